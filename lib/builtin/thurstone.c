@@ -1,0 +1,115 @@
+/*
+ * thurstone: the chance that the top score stays on top under normal noise,
+ *
+ *     the integral of phi(u) times the product over rivals of Phi(u - z / SIGMA).
+ *
+ * The integrand is entire and falls off like a Gaussian, so the trapezoid rule converges faster
+ * than any power of its step.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "lib/builtin/builtin.h"
+#include "lib/util.h"
+
+#define LOWEST_NODE (-8.2)
+#define HIGHEST_NODE 9.2
+
+/* A table's rows are made of the same few points, so each score's factors are kept for the batch.
+ */
+enum { SLOT_BITS = 7, SLOTS = 1 << SLOT_BITS };
+
+struct rule {
+    size_t nodes;
+    double step;
+    double sigma;
+    double scores[SLOTS];
+    double *factors; /* `nodes` for each slot */
+    double *density;
+    double *product;
+};
+
+static int resolve(struct rankfs_grid *grid, double sigma, const char **culprit,
+                   struct rankfs_error *error)
+{
+    if (!(sigma > 0))
+        return blame(culprit, "function", error, "thurstone's SIGMA must be positive");
+    return builtin_resolve_scores(grid, "thurstone", -6 * sigma, culprit, error);
+}
+
+static const double *factors_of(struct rule *rule, double score)
+{
+    uint64_t bits;
+
+    memcpy(&bits, &score, sizeof bits);
+    size_t slot = ((bits ^ bits >> 32) * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - SLOT_BITS);
+    double *factors = rule->factors + slot * rule->nodes;
+
+    if (rule->scores[slot] != score) {
+        rule->scores[slot] = score;
+        for (size_t k = 0; k < rule->nodes; k++) {
+            double margin = LOWEST_NODE + (double)k * rule->step - score / rule->sigma;
+
+            factors[k] = margin > 8.5 ? 1 : 0.5 * erfc(-M_SQRT1_2 * margin);
+        }
+    }
+    return factors;
+}
+
+static double integrate(struct rule *rule, const double *scores, size_t length, double far)
+{
+    double *restrict product = rule->product;
+    double sum = 0;
+
+    if (length == 1 || scores[1] <= far)
+        return 1;
+    memcpy(product, rule->density, rule->nodes * sizeof *product);
+    for (size_t i = 1; i < length && scores[i] > far; i++) {
+        const double *restrict factors = factors_of(rule, scores[i]);
+
+        for (size_t k = 0; k < rule->nodes; k++) {
+            double next = product[k] * factors[k];
+
+            product[k] = next < 1e-100 ? 0 : next; /* denormals are slow */
+        }
+    }
+    for (size_t k = 0; k < rule->nodes; k++)
+        sum += product[k];
+    return fmin(sum, 1);
+}
+
+static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
+                   size_t length, double *values)
+{
+    /* Many close rivals narrow the integrand. A float needs half the digits, so twice the step. */
+    double step = (settings->type == RANKFS_FLOAT64 ? 0.5 : 0.8) / (1 + 0.62 * log((double)length));
+    struct rule rule = {(size_t)((HIGHEST_NODE - LOWEST_NODE) / step) + 1, step,
+                        .sigma = settings->parameter};
+    AUTO_FREE double *memory = malloc((SLOTS + 2) * rule.nodes * sizeof *memory);
+
+    if (!memory)
+        return -ENOMEM;
+    rule.density = memory;
+    rule.product = memory + rule.nodes;
+    rule.factors = memory + 2 * rule.nodes;
+    for (size_t slot = 0; slot < SLOTS; slot++)
+        rule.scores[slot] = NAN;
+    for (size_t k = 0; k < rule.nodes; k++) {
+        double u = LOWEST_NODE + (double)k * step;
+
+        rule.density[k] = step * exp(-0.5 * u * u) / sqrt(2 * M_PI);
+    }
+    for (size_t row = 0; row < count; row++)
+        values[row] = integrate(&rule, rows + row * length, length, settings->far);
+    return 0;
+}
+
+const struct builtin builtin_thurstone = {
+    .name = "thurstone",
+    .version = 1,
+    .parameter = "SIGMA",
+    .default_parameter = 1,
+    .quick = true,
+    .resolve = resolve,
+    .compute = compute,
+};

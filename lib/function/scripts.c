@@ -1,0 +1,254 @@
+/*
+ * Which words of a shell command are scripts. Hashing too few serves stale values after an edit.
+ * Hashing too many throws a store away because a log grew or the system's Python was upgraded. So a
+ * script is a file that is run, or handed to an interpreter, or named like one. Other files are for
+ * `depends` to name. The rules decide fingerprints, so a change to them needs a migration.
+ */
+#include <ctype.h>
+#include <limits.h>
+#include <stdio.h>
+
+#include "lib/file.h"
+#include "lib/function/sources.h"
+#include "lib/hash.h"
+#include "lib/names.h"
+#include "lib/util.h"
+
+static const char *const interpreters[] = {
+    "awk",    "bash",   "bun",     "dash", "deno", "gawk",   "guile",  "java", "julia", "ksh",
+    "lua",    "luajit", "mawk",    "nawk", "node", "nodejs", "octave", "perl", "php",   "pypy",
+    "python", "racket", "rscript", "ruby", "sh",   "tclsh",  "zsh",    NULL,
+};
+static const char *const extensions[] = {
+    "awk", "bash", "cjs", "jar", "java", "jl",  "js", "lua", "m",  "mjs", "php",
+    "pl",  "py",   "r",   "rb",  "rkt",  "scm", "sh", "tcl", "ts", "zsh", NULL,
+};
+/* Words after which a command's name is still to come. */
+static const char *const prefixes[] = {
+    "!",     "command", "do",   "elif", "else",    "env",   "exec",  "if", "nice",
+    "nohup", "stdbuf",  "then", "time", "timeout", "until", "while", "{",  NULL,
+};
+
+enum expecting { A_PROGRAM, A_SCRIPT, A_DIRECTORY, A_MODULE, A_COMMAND, AN_ARGUMENT };
+
+struct scan {
+    struct sources *sources;
+    uint64_t hash;
+    char directory[PATH_MAX];
+    struct rankfs_error *error;
+};
+
+/* One word, with its quotes removed and its variables expanded. One too long for a path is cut. */
+struct word {
+    char text[PATH_MAX];
+    size_t length;
+};
+
+static void append(struct word *word, const char *text, size_t length)
+{
+    length = MIN(length, sizeof word->text - 1 - word->length);
+    memcpy(word->text + word->length, text, length);
+    word->text[word->length += length] = '\0';
+}
+
+static const char *expand(const struct scan *scan, struct word *word, const char *at)
+{
+    bool braces = at[1] == '{';
+    const char *start = at + 1 + braces, *end = start;
+    char name[128];
+
+    while (isalnum((unsigned char)*end) || *end == '_')
+        end++;
+    snprintf(name, sizeof name, "%.*s", (int)MIN(end - start, 127), start);
+
+    const char *value = strcmp(name, "PWD") == 0 ? scan->directory : getenv(name);
+    append(word, value ? value : "$", value ? strlen(value) : 1);
+    return end + (braces && *end == '}');
+}
+
+static const char *read_word(const struct scan *scan, const char *at, struct word *word)
+{
+    char quote = 0;
+
+    word->text[word->length = 0] = '\0';
+    while (*at && (quote || !strchr(" \t\n;|&()<>`", *at))) {
+        if (quote ? *at == quote : *at == '\'' || *at == '"') {
+            quote = quote ? '\0' : *at;
+            at++;
+        } else if (*at == '$' && quote != '\'') {
+            at = expand(scan, word, at);
+        } else {
+            at += *at == '\\' && at[1] && (!quote || (quote == '"' && strchr("\"$`\\", at[1])));
+            append(word, at++, 1);
+        }
+    }
+    return at;
+}
+
+static bool is_interpreter(const char *word)
+{
+    char name[16];
+    const char *base = basename(word);
+
+    snprintf(name, sizeof name, "%.*s", (int)MIN(strcspn(base, "0123456789"), 15), base);
+    return names_find(interpreters, name) >= 0;
+}
+
+static bool is_named_like_a_script(const char *word)
+{
+    const char *dot = strrchr(word, '.');
+
+    return dot && names_find(extensions, dot + 1) >= 0;
+}
+
+static char *regular_file(const char *directory, const char *name)
+{
+    char *path = path_resolve(directory, name);
+    struct stat status;
+
+    if (path && stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        return path;
+    free(path);
+    return NULL;
+}
+
+/* The user's own program by this name. The system's change with its upgrades, and are left out. */
+static char *own_program(const struct scan *scan, const char *name)
+{
+    const char *search = getenv("PATH");
+    char *path = strchr(name, '/') ? regular_file(scan->directory, name) : NULL;
+
+    for (const char *at = search; !path && !strchr(name, '/') && at && *at; at += *at == ':') {
+        int length = (int)strcspn(at, ":");
+        AUTO_FREE char *candidate = format_string("%.*s%s%s", length, at, length ? "/" : "", name);
+
+        path = candidate ? regular_file(scan->directory, candidate) : NULL;
+        at += length;
+    }
+    if (path && (access(path, X_OK) || path_within(path, "/bin") || path_within(path, "/sbin") ||
+                 (path_within(path, "/usr") && !path_within(path, "/usr/local")))) {
+        free(path);
+        return NULL;
+    }
+    return path;
+}
+
+static char *python_module(const struct scan *scan, struct word *word)
+{
+    for (char *dot = word->text; (dot = strchr(dot, '.'));)
+        *dot = '/';
+    AUTO_FREE char *plain = format_string("%s.py", word->text);
+    AUTO_FREE char *package = format_string("%s/__main__.py", word->text);
+    char *path = plain ? regular_file(scan->directory, plain) : NULL;
+
+    return path || !package ? path : regular_file(scan->directory, package);
+}
+
+static void change_directory(struct scan *scan, const char *name)
+{
+    AUTO_FREE char *path = path_resolve(scan->directory, name);
+
+    if (path)
+        snprintf(scan->directory, sizeof scan->directory, "%s", path);
+}
+
+static char *take_program(const struct scan *scan, const char *word, enum expecting *expecting)
+{
+    if (names_find(prefixes, basename(word)) >= 0 || strchr(word, '=') || *word == '-' ||
+        !word[strspn(word, "0123456789.")])
+        *expecting = strcmp(word, ".") == 0 ? A_SCRIPT : A_PROGRAM;
+    else if (strcmp(word, "cd") == 0)
+        *expecting = A_DIRECTORY;
+    else if (is_interpreter(word) && !is_named_like_a_script(word))
+        *expecting = A_SCRIPT;
+    else
+        return own_program(scan, word);
+    return NULL;
+}
+
+/* The first file after an interpreter is its script, unless the program was given in line. */
+static char *take_script(const struct scan *scan, const char *word, enum expecting *expecting)
+{
+    char *path = regular_file(scan->directory, word + (strncmp(word, "-f", 2) == 0 ? 2 : 0));
+
+    if (strcmp(word, "-m") == 0)
+        *expecting = A_MODULE;
+    else if (strcmp(word, "-c") == 0)
+        *expecting = A_COMMAND;
+    else if (!path && !strpbrk(word, "{($;"))
+        *expecting = A_SCRIPT;
+    return path;
+}
+
+/* Returns the script that this word names, if any, and says what the next word is. */
+static char *take_word(struct scan *scan, struct word *word, enum expecting *expecting)
+{
+    enum expecting now = *expecting;
+
+    *expecting = AN_ARGUMENT;
+    if (now == A_PROGRAM)
+        return take_program(scan, word->text, expecting);
+    if (now == A_SCRIPT)
+        return take_script(scan, word->text, expecting);
+    if (now == A_MODULE)
+        return python_module(scan, word);
+    if (now == A_DIRECTORY)
+        change_directory(scan, word->text);
+    else if (is_named_like_a_script(word->text))
+        return regular_file(scan->directory, word->text);
+    else if (is_interpreter(word->text))
+        *expecting = A_SCRIPT;
+    return NULL;
+}
+
+static int add_script(struct scan *scan, const char *path)
+{
+    int status = sources_add(scan->sources, path, scan->error);
+
+    if (!status)
+        scan->hash = hash_number(scan->hash, scan->sources->files[scan->sources->count - 1].hash);
+    return status;
+}
+
+/* The command of a `sh -c` is `nested`: it is searched for scripts, but not for a third level. */
+static int scan_command(struct scan *scan, const char *at, bool nested)
+{
+    enum expecting expecting = A_PROGRAM;
+    bool redirected = false;
+    struct word word;
+    int status = 0;
+
+    while (!status && *(at += strspn(at, " \t")) && *at != '#') {
+        const char *start = at;
+        AUTO_FREE char *script = NULL;
+
+        if (strchr("\n;|&()<>`", *at)) {
+            redirected = *at == '>' || *at == '<' || (redirected && *at == '&');
+            expecting = redirected ? expecting : A_PROGRAM;
+            at++;
+        } else {
+            at = read_word(scan, at, &word);
+            if (expecting == A_COMMAND && !nested)
+                status = scan_command(scan, word.text, true);
+            if (!redirected)
+                script = take_word(scan, &word, &expecting);
+            redirected = false;
+        }
+        if (script && !status)
+            status = add_script(scan, script);
+        else if (!nested)
+            scan->hash = hash_bytes(scan->hash, start, at - start);
+    }
+    return status;
+}
+
+int sources_add_command(struct sources *sources, const char *command, const char *directory,
+                        uint64_t *hash, struct rankfs_error *error)
+{
+    struct scan scan = {sources, hash_text(0, "command"), .error = error};
+
+    snprintf(scan.directory, sizeof scan.directory, "%s", directory);
+    int status = scan_command(&scan, command, false);
+    *hash = scan.hash;
+    return status;
+}

@@ -1,0 +1,161 @@
+/* simd.h for AVX2 with FMA. */
+#ifndef LIB_SIMD_AVX2_H
+#define LIB_SIMD_AVX2_H
+
+#include <immintrin.h>
+
+#define KERNEL(name) name##_avx2
+#define KERNEL_NAME "avx2"
+#define LANES 4
+
+typedef __m256d vd;
+typedef __m256i vi;
+typedef __m256d vm;
+typedef __m256 vf;
+typedef uint32_t vw __attribute__((vector_size(32)));
+
+#define vd_set _mm256_set1_pd
+#define vi_set _mm256_set1_epi64x
+#define vd_load _mm256_loadu_pd
+#define vd_lane(x, lane) ((x)[lane])
+#define vd_min _mm256_min_pd
+#define vd_max _mm256_max_pd
+#define vd_abs(x) _mm256_andnot_pd(vd_set(-0.0), x)
+#define vd_fma _mm256_fmadd_pd
+#define vd_floor _mm256_floor_pd
+#define vd_round(x) _mm256_round_pd(x, _MM_FROUND_NO_EXC)
+
+/* Adding 2^52 leaves a whole number in the low bits, which stands in for a conversion. */
+#define vd_to_index(x) ((vi)((x) + 0x1p52) - (vi)vd_set(0x1p52))
+#define vd_scale(x, power) ((vd)((vi)(x) + _mm256_slli_epi64((vi)((power) + 0x1.8p52), 52)))
+
+#define vd_less(a, b) _mm256_cmp_pd(a, b, _CMP_LT_OQ)
+#define vd_at_most(a, b) _mm256_cmp_pd(a, b, _CMP_LE_OQ)
+#define vd_differ(a, b) _mm256_cmp_pd(a, b, _CMP_NEQ_UQ)
+#define vi_less(a, b) ((vm)_mm256_cmpgt_epi64(b, a))
+#define vi_equal(a, b) ((vm)_mm256_cmpeq_epi64(a, b))
+#define vm_and _mm256_and_pd
+#define vm_bits(m) ((unsigned)_mm256_movemask_pd(m))
+#define vd_select(m, a, b) _mm256_blendv_pd(b, a, m)
+#define vi_select(m, a, b) ((vi)vd_select(m, (vd)(a), (vd)(b)))
+
+#define vf_set _mm256_set1_ps
+#define vf_min _mm256_min_ps
+#define vf_max _mm256_max_ps
+#define vf_abs(x) _mm256_andnot_ps(vf_set(-0.0F), x)
+#define vf_fma _mm256_fmadd_ps
+#define vf_round(x) _mm256_round_ps(x, _MM_FROUND_NO_EXC)
+#define vf_scale(x, power) ((vf)((vw)(x) + ((vw)_mm256_cvtps_epi32(power) << 23)))
+#define vf_where_less(a, b, x) _mm256_and_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ), x)
+#define vf_any(x) (!_mm256_testz_si256((vi)(x), (vi)(x)))
+
+INLINE vi first_lanes(size_t count)
+{
+    return (vi)vi_less(_mm256_setr_epi64x(0, 1, 2, 3), vi_set((int64_t)count));
+}
+
+#define vd_load_part(from, count) _mm256_maskload_pd(from, first_lanes(count))
+
+/* A masked store is slow on AMD's processors. */
+INLINE void vd_store_part(double *to, vd x, size_t count)
+{
+    if (count >= LANES)
+        _mm256_storeu_pd(to, x);
+    else
+        for (size_t lane = 0; lane < count; lane++)
+            to[lane] = x[lane];
+}
+
+INLINE void vd_transpose(vd rows[4])
+{
+    vd even_top = _mm256_unpacklo_pd(rows[0], rows[1]);
+    vd odd_top = _mm256_unpackhi_pd(rows[0], rows[1]);
+    vd even_bottom = _mm256_unpacklo_pd(rows[2], rows[3]);
+    vd odd_bottom = _mm256_unpackhi_pd(rows[2], rows[3]);
+
+    rows[0] = _mm256_permute2f128_pd(even_top, even_bottom, 0x20);
+    rows[1] = _mm256_permute2f128_pd(odd_top, odd_bottom, 0x20);
+    rows[2] = _mm256_permute2f128_pd(even_top, even_bottom, 0x31);
+    rows[3] = _mm256_permute2f128_pd(odd_top, odd_bottom, 0x31);
+}
+
+/* There is no permute of doubles by a vector of indices, so each is moved as two floats. */
+INLINE vd lookup_eight(const double *table, vi index)
+{
+    vi halves = (index << 1 | index << 33) + vi_set(INT64_C(1) << 32);
+
+    return vd_select((vm)(index << 61),
+                     (vd)_mm256_permutevar8x32_ps((vf)vd_load(table + 4), halves),
+                     (vd)_mm256_permutevar8x32_ps((vf)vd_load(table), halves));
+}
+
+INLINE vd vd_lookup(const double *table, vi index, size_t reach)
+{
+    if (reach <= 8)
+        return lookup_eight(table, index);
+    if (reach <= 16)
+        return vd_select((vm)(index << 60), lookup_eight(table + 8, index),
+                         lookup_eight(table, index));
+    return _mm256_i64gather_pd(table, index, 8);
+}
+
+#define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
+#define vd_gather(m, table, index) _mm256_mask_i64gather_pd(vd_set(0), table, index, m, 8)
+
+INLINE vd vd_gather_floats(vm m, const float *table, vi index)
+{
+    __m128 narrow = _mm_shuffle_ps(_mm256_castps256_ps128((vf)m), _mm256_extractf128_ps((vf)m, 1),
+                                   _MM_SHUFFLE(2, 0, 2, 0));
+
+    return _mm256_cvtps_pd(_mm256_mask_i64gather_ps(_mm_setzero_ps(), table, index, narrow, 4));
+}
+
+INLINE vf vf_from_doubles(vd low, vd high)
+{
+    return _mm256_set_m128(_mm256_cvtpd_ps(high), _mm256_cvtpd_ps(low));
+}
+
+INLINE vd vf_half(vf x, int half)
+{
+    return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x));
+}
+
+/* Sixteen bytes from every fourth row, each in a 128-bit lane. */
+INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
+{
+    return (vw)_mm256_loadu2_m128i((const void *)(row + 4 * stride), (const void *)row);
+}
+
+#define vw_mix_low(a, b) ((vw)_mm256_unpacklo_epi32((vi)(a), (vi)(b)))
+#define vw_mix_high(a, b) ((vw)_mm256_unpackhi_epi32((vi)(a), (vi)(b)))
+#define vw_any_negative(x) _mm256_movemask_ps((vf)(x))
+#define vw_min(a, b) ((vw)_mm256_min_epu32((vi)(a), (vi)(b)))
+#define VW_REACH 32
+
+INLINE vf lookup_sixteen(const uint32_t *table, vw index)
+{
+    vf low = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)table), (vi)index);
+    vf high = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)table + 8), (vi)index);
+
+    return _mm256_blendv_ps(low, high, (vf)(index << 28));
+}
+
+INLINE vw vw_lookup(const uint32_t *table, vw index, size_t reach)
+{
+    if (reach <= 16)
+        return (vw)lookup_sixteen(table, index);
+    if (reach <= VW_REACH)
+        return (vw)_mm256_blendv_ps(lookup_sixteen(table, index), lookup_sixteen(table + 16, index),
+                                    (vf)(index << 27));
+    return (vw)_mm256_i32gather_epi32((const int *)table, (vi)index, 4);
+}
+
+INLINE vi vw_half(vw x, int half)
+{
+    return _mm256_cvtepu32_epi64(half ? _mm256_extracti128_si256((vi)x, 1)
+                                      : _mm256_castsi256_si128((vi)x));
+}
+
+#define vi_store(to, x) _mm256_storeu_si256((void *)(to), x)
+
+#endif

@@ -1,0 +1,154 @@
+/* simd.h for AVX-512 with the F, DQ, BW and VL extensions. */
+#ifndef LIB_SIMD_AVX512_H
+#define LIB_SIMD_AVX512_H
+
+#include <immintrin.h>
+
+#define KERNEL(name) name##_avx512
+#define KERNEL_NAME "avx512"
+#define LANES 8
+
+typedef __m512d vd;
+typedef __m512i vi;
+typedef __mmask8 vm;
+typedef __m512 vf;
+typedef uint32_t vw __attribute__((vector_size(64)));
+
+#define vd_set _mm512_set1_pd
+#define vi_set _mm512_set1_epi64
+#define vd_load _mm512_loadu_pd
+#define vd_lane(x, lane) ((x)[lane])
+#define vd_min _mm512_min_pd
+#define vd_max _mm512_max_pd
+#define vd_abs _mm512_abs_pd
+#define vd_fma _mm512_fmadd_pd
+#define vd_floor _mm512_floor_pd
+#define vd_round(x) _mm512_roundscale_pd(x, _MM_FROUND_NO_EXC)
+#define vd_scale _mm512_scalef_pd /* x times 2 to a whole power */
+#define vd_to_index _mm512_cvttpd_epi64
+
+#define vd_less(a, b) _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)
+#define vd_at_most(a, b) _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ)
+#define vd_differ(a, b) _mm512_cmp_pd_mask(a, b, _CMP_NEQ_UQ)
+#define vi_less _mm512_cmplt_epi64_mask
+#define vi_equal _mm512_cmpeq_epi64_mask
+#define vm_and _kand_mask8
+#define vm_bits(m) ((unsigned)(m))
+#define vd_select(m, a, b) _mm512_mask_blend_pd(m, b, a)
+#define vi_select(m, a, b) _mm512_mask_blend_epi64(m, b, a)
+
+#define vf_set _mm512_set1_ps
+#define vf_min _mm512_min_ps
+#define vf_max _mm512_max_ps
+#define vf_abs _mm512_abs_ps
+#define vf_fma _mm512_fmadd_ps
+#define vf_round(x) _mm512_roundscale_ps(x, _MM_FROUND_NO_EXC)
+#define vf_scale _mm512_scalef_ps
+#define vf_where_less(a, b, x) _mm512_maskz_mov_ps(_mm512_cmp_ps_mask(a, b, _CMP_LT_OQ), x)
+#define vf_any(x) _mm512_test_epi32_mask((vi)(x), (vi)(x))
+
+INLINE vm first_lanes(size_t count)
+{
+    return count < LANES ? (1U << count) - 1 : 0xff;
+}
+
+#define vd_load_part(from, count) _mm512_maskz_loadu_pd(first_lanes(count), from)
+#define vd_store_part(to, x, count) _mm512_mask_storeu_pd(to, first_lanes(count), x)
+
+INLINE void vd_transpose(vd rows[8])
+{
+    vd pairs[8], quads[8];
+
+    UNROLLED
+    for (int i = 0; i < 8; i += 2) {
+        pairs[i] = _mm512_unpacklo_pd(rows[i], rows[i + 1]);
+        pairs[i + 1] = _mm512_unpackhi_pd(rows[i], rows[i + 1]);
+    }
+    UNROLLED
+    for (int k = 0; k < 4; k++) {
+        int i = k / 2 * 4 + k % 2;
+
+        quads[i] = _mm512_shuffle_f64x2(pairs[i], pairs[i + 2], 0x88);
+        quads[i + 2] = _mm512_shuffle_f64x2(pairs[i], pairs[i + 2], 0xdd);
+    }
+    UNROLLED
+    for (int i = 0; i < 4; i++) {
+        rows[i] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0x88);
+        rows[i + 4] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0xdd);
+    }
+}
+
+INLINE vd vd_lookup(const double *table, vi index, size_t reach)
+{
+    if (reach <= 8)
+        return _mm512_permutexvar_pd(index, vd_load(table));
+    if (reach > 32)
+        return _mm512_i64gather_pd(index, table, 8);
+
+    vd low = _mm512_permutex2var_pd(vd_load(table), index, vd_load(table + 8));
+    if (reach <= 16)
+        return low;
+    return vd_select(vi_less(index, vi_set(16)), low,
+                     _mm512_permutex2var_pd(vd_load(table + 16), index, vd_load(table + 24)));
+}
+
+#define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
+#define vd_gather(m, table, index) _mm512_mask_i64gather_pd(vd_set(0), m, index, table, 8)
+#define vd_gather_floats(m, table, index) \
+    _mm512_cvtps_pd(_mm512_mask_i64gather_ps(_mm256_setzero_ps(), m, index, table, 4))
+
+INLINE vf vf_from_doubles(vd low, vd high)
+{
+    return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(low)), _mm512_cvtpd_ps(high),
+                              1);
+}
+
+INLINE vd vf_half(vf x, int half)
+{
+    return _mm512_cvtps_pd(half ? _mm512_extractf32x8_ps(x, 1) : _mm512_castps512_ps256(x));
+}
+
+/* Sixteen bytes from every fourth row, each in a 128-bit lane. */
+INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
+{
+    vi x = _mm512_castsi128_si512(_mm_loadu_si128((const void *)row));
+
+    x = _mm512_inserti32x4(x, _mm_loadu_si128((const void *)(row + 4 * stride)), 1);
+    x = _mm512_inserti32x4(x, _mm_loadu_si128((const void *)(row + 8 * stride)), 2);
+    return (vw)_mm512_inserti32x4(x, _mm_loadu_si128((const void *)(row + 12 * stride)), 3);
+}
+
+#define vw_mix_low(a, b) ((vw)_mm512_unpacklo_epi32((vi)(a), (vi)(b)))
+#define vw_mix_high(a, b) ((vw)_mm512_unpackhi_epi32((vi)(a), (vi)(b)))
+#define vw_any_negative(x) _mm512_movepi32_mask((vi)(x))
+#define vw_min(a, b) ((vw)_mm512_min_epu32((vi)(a), (vi)(b)))
+#define VW_REACH 64
+
+INLINE vw vw_lookup(const uint32_t *table, vw index, size_t reach)
+{
+    vi at = (vi)index;
+
+    if (reach <= 16)
+        return (vw)_mm512_permutexvar_epi32(at, _mm512_loadu_si512(table));
+    if (reach > VW_REACH)
+        return (vw)_mm512_i32gather_epi32(at, table, 4);
+
+    vi low =
+        _mm512_permutex2var_epi32(_mm512_loadu_si512(table), at, _mm512_loadu_si512(table + 16));
+    if (reach <= 32)
+        return (vw)low;
+    vi high = _mm512_permutex2var_epi32(_mm512_loadu_si512(table + 32), at,
+                                        _mm512_loadu_si512(table + 48));
+    return (vw)_mm512_mask_blend_epi32(_mm512_test_epi32_mask(at, _mm512_set1_epi32(32)), low,
+                                       high);
+}
+
+INLINE vi vw_half(vw x, int half)
+{
+    return _mm512_cvtepu32_epi64(half ? _mm512_extracti64x4_epi64((vi)x, 1)
+                                      : _mm512_castsi512_si256((vi)x));
+}
+
+#define vi_store(to, x) _mm512_storeu_si512(to, x)
+
+#endif

@@ -1,0 +1,244 @@
+/*
+ * rankfs: memo tables for functions of sorted arguments, with no keys stored.
+ *
+ * A grid is a description: an axis of `columns` points, and `depth` arguments. A key is `depth`
+ * sorted columns, and its rank is its index in the table. A table is a grid opened with its values.
+ *
+ * - Calls return 0 or a negative errno: EINVAL for malformed input or a wrong row width, EDOM for
+ *   input outside the grid, EIO for a failed computation or for damage that cannot be repaired,
+ *   ENODATA for an absent entry under RANKFS_NO_COMPUTE. `error` may be NULL. After a failure the
+ *   output array holds nothing of use.
+ * - Every array comes with its row width, so an edited configuration is an error, not an overrun.
+ * - Calls on one table are safe from many threads, except rankfs_close(). After fork(), open the
+ *   table again in the child.
+ * - A stored block is checked on first use and then read through a mapping of the store. A process
+ *   that must survive its store being damaged or truncated under it passes RANKFS_RECHECK.
+ */
+#ifndef RANKFS_H
+#define RANKFS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "rankfs_plugin.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define RANKFS_MAX_COLUMNS 65535
+#define RANKFS_MAX_DEPTH 256
+#define RANKFS_MAX_ENTRIES (UINT64_C(1) << 53)
+#define RANKFS_MAX_BYTES (UINT64_C(1) << 62)
+#define RANKFS_MAX_OUTPUTS 4096
+#define RANKFS_MAX_WORKERS 1024
+#define RANKFS_MAX_LENGTH 1048576       /* arguments in one row */
+#define RANKFS_MAX_NAME 128             /* bytes in a grid's name */
+#define RANKFS_MAX_BLOCK_BYTES 16777216 /* `block` times the size of an entry */
+
+struct rankfs_error {
+    int code;   /* the negative errno that the call returned */
+    size_t row; /* the row at fault, counted from 0, where the call takes rows */
+    char message[512];
+};
+
+enum rankfs_method {
+    RANKFS_DEFAULT = 0, /* the grid's own */
+    RANKFS_NEAREST = 1,
+    RANKFS_LINEAR = 2,
+    RANKFS_QUADRATIC = 3,
+    RANKFS_ONGRID = 4, /* refuses arguments between points */
+    RANKFS_EXACT = 5,  /* calls the function and stores nothing */
+};
+
+enum rankfs_type {
+    RANKFS_FLOAT32 = 0,
+    RANKFS_FLOAT64 = 1,
+    RANKFS_UINT8 = 2,
+    RANKFS_UINT16 = 3,
+    RANKFS_UINT32 = 4,
+    RANKFS_INT32 = 5,
+};
+
+enum rankfs_lead {
+    RANKFS_LEAD_DEFAULT = 0,
+    RANKFS_LEAD_FREE = 1,
+    RANKFS_LEAD_PINNED = 2,
+    RANKFS_LEAD_SUBTRACT = 3,
+    RANKFS_LEAD_DIVIDE = 4,
+};
+
+enum rankfs_tail {
+    RANKFS_TAIL_DEFAULT = 0,
+    RANKFS_TAIL_STRICT = 1,
+    RANKFS_TAIL_PAD = 2,
+};
+
+/* Flags for opening a table. */
+enum {
+    RANKFS_NO_COMPUTE = 1,  /* never load or call the function */
+    RANKFS_READ_ONLY = 2,   /* create and write nothing on disk */
+    RANKFS_RECHECK = 4,     /* read and check a block at every use, and map nothing */
+    RANKFS_PRELOAD = 8,     /* as if the grid said `preload = yes` */
+    RANKFS_NO_PRELOAD = 16, /* as if it said `preload = no` */
+};
+
+/*
+ * A grid described in C. The members mean what the keys in rankfs.ini(5) mean, and zero asks for
+ * the default. Later releases add members at the end only, which `size` allows for.
+ *
+ *     struct rankfs_grid grid = {.size = sizeof grid, .callback = f, .columns = 12, .depth = 8};
+ */
+struct rankfs_grid {
+    size_t size;
+    const char *name;      /* names the store in the cache; "grid" if NULL */
+    const char *directory; /* where relative paths start; the working directory if NULL */
+
+    /* At most one of these four. */
+    const char *function;
+    const char *plugin;
+    const char *command;
+    rankfs_compute *callback; /* safe from many threads; stored on disk only given a `revision` */
+
+    const char *symbol; /* in `plugin` */
+    void *context;      /* for `callback` */
+    const char *revision;
+    const char *const *depends; /* file names, ended by NULL */
+
+    size_t columns;
+    size_t depth;
+    size_t outputs;
+    double range[2];      /* NEAR and FAR */
+    double power;         /* G in `spacing = power G` */
+    const double *points; /* `columns` of them, in place of `range` and `power` */
+    const size_t *halve_at;
+    size_t halvings; /* the length of `halve_at` */
+    enum rankfs_lead lead;
+    enum rankfs_tail tail;
+    enum rankfs_method method;
+    enum rankfs_type type;
+
+    const char *store; /* a directory, or "none" */
+    size_t block;
+    size_t workers;
+    size_t preload;
+    double timeout;
+};
+
+/* What an open table is, with every default filled in. Pointers last until rankfs_close(). */
+struct rankfs_shape {
+    const char *name;
+    uint64_t entries;
+    size_t columns;
+    size_t depth;
+    size_t outputs;
+    const double *points;    /* `columns` of them, NEAR first */
+    const uint64_t *offsets; /* rank = the sum of offsets[i * columns + key[i]] */
+    enum rankfs_lead lead;
+    enum rankfs_tail tail;
+    enum rankfs_method method;
+    enum rankfs_type type;
+};
+
+struct rankfs_table;
+
+/* Returns NULL on failure. The table keeps no pointer into `grid`, other than `context`. */
+RANKFS_API struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
+                                            struct rankfs_error *error);
+RANKFS_API void rankfs_close(struct rankfs_table *table);
+RANKFS_API const struct rankfs_shape *rankfs_shape(const struct rankfs_table *table);
+
+/*
+ * Some trouble fails no call, because the right value is still to be had: damage that was
+ * recomputed, or a store that cannot be written. `notify` hears of it, one call at a time, starting
+ * with anything found while opening. It must not call into the table.
+ */
+RANKFS_API void rankfs_on_notice(struct rankfs_table *table,
+                                 void (*notify)(void *context, const char *message), void *context);
+
+/* keys: `count` rows of `depth` sorted columns. */
+RANKFS_API int rankfs_rank(const struct rankfs_table *table, size_t count, const uint16_t *keys,
+                           size_t depth, uint64_t *ranks, struct rankfs_error *error);
+RANKFS_API int rankfs_unrank(const struct rankfs_table *table, size_t count, const uint64_t *ranks,
+                             uint16_t *keys, size_t depth, struct rankfs_error *error);
+
+/* Writes the `count` keys from rank `first` on. Much cheaper than unranking each. */
+RANKFS_API int rankfs_sweep(const struct rankfs_table *table, uint64_t first, size_t count,
+                            uint16_t *keys, size_t depth, struct rankfs_error *error);
+
+/* The keys that start with `length` sorted columns have the `*count` ranks from `*first` on. */
+RANKFS_API int rankfs_prefix(const struct rankfs_table *table, const uint16_t *prefix,
+                             size_t length, uint64_t *first, uint64_t *count,
+                             struct rankfs_error *error);
+
+/* values: `count` rows of `outputs` values. `type` must be the table's own. */
+RANKFS_API int rankfs_get(struct rankfs_table *table, size_t count, const uint16_t *keys,
+                          size_t depth, void *values, size_t outputs, enum rankfs_type type,
+                          struct rankfs_error *error);
+
+/* As rankfs_get(), for the `count` entries from rank `first` on. */
+RANKFS_API int rankfs_read(struct rankfs_table *table, uint64_t first, size_t count, void *values,
+                           size_t outputs, enum rankfs_type type, struct rankfs_error *error);
+
+/* arguments: `count` rows of `length` numbers, each in any order. Sorted rows are the fast case. */
+RANKFS_API int rankfs_eval(struct rankfs_table *table, size_t count, const double *arguments,
+                           size_t length, double *values, size_t outputs, enum rankfs_method method,
+                           struct rankfs_error *error);
+
+/* Computes and stores every absent or damaged entry. `threads` may be 0, for all cores. */
+RANKFS_API int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error *error);
+
+RANKFS_API const char *rankfs_version(void);
+
+/* The vector code in use: "avx512", "avx2" or "portable". */
+RANKFS_API const char *rankfs_isa(void);
+
+/*
+ * A view of a preloaded table, for lookups one at a time with no call into the library. It lasts
+ * until rankfs_close(). rankfs_view() fails unless the table is preloaded and has this shape.
+ *
+ * `terms` has a row for each position, long enough for any 16-bit column. A kept column's term is
+ * its offset plus one RANKFS_VIEW_MARK and any other term is 0, so one sum both ranks a key and
+ * counts its valid columns.
+ */
+struct rankfs_view {
+    const void *values;
+    const uint64_t *terms;
+    size_t depth;
+};
+
+#define RANKFS_VIEW_STRIDE 65560 /* past 65,536, so that the rows fall in different cache sets */
+#define RANKFS_VIEW_MARK (UINT64_C(1) << 54)
+
+RANKFS_API int rankfs_view(struct rankfs_table *table, struct rankfs_view *view, size_t depth,
+                           size_t outputs, enum rankfs_type type, struct rankfs_error *error);
+
+/*
+ * The key's rank, or -1 if it is not a key of the grid. Its entry starts at element rank * outputs
+ * of view->values. A constant `depth` lets the compiler unroll the loop.
+ */
+static inline int64_t rankfs_view_rank(const struct rankfs_view *view, const uint16_t *key,
+                                       size_t depth)
+{
+    uint64_t sum = 0 - depth * RANKFS_VIEW_MARK;
+    size_t previous = 0;
+
+    if (depth != view->depth)
+        return -1;
+#pragma GCC unroll 32
+    for (size_t i = 0; i < depth; i++) {
+        size_t column = key[i];
+
+        if (column < previous)
+            return -1;
+        sum += view->terms[i * RANKFS_VIEW_STRIDE + column];
+        previous = column;
+    }
+    return sum < RANKFS_VIEW_MARK ? (int64_t)sum : -1;
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

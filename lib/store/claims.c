@@ -1,0 +1,72 @@
+#include "lib/store/claims.h"
+
+#include <fcntl.h>
+
+#include "lib/file.h"
+#include "lib/store/files.h"
+#include "lib/team.h"
+#include "lib/util.h"
+
+void claims_init(struct claims *claims)
+{
+    *claims = (struct claims){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, NULL, -1};
+}
+
+void claims_destroy(struct claims *claims)
+{
+    pthread_mutex_destroy(&claims->lock);
+    pthread_cond_destroy(&claims->released);
+}
+
+static bool is_taken(const struct claims *claims, const struct claim *claim)
+{
+    for (const struct claim *other = claims->held; other; other = other->next)
+        if (other->first < claim->first + claim->count &&
+            claim->first < other->first + other->count)
+            return true;
+    return false;
+}
+
+static bool lock_blocks(const struct claims *claims, const struct claim *claim, short type)
+{
+    return claims->file < 0 ||
+           file_lock(claims->file, type, LOCK_FIRST_BLOCK + claim->first, claim->count, false);
+}
+
+static void unlist(struct claims *claims, const struct claim *claim)
+{
+    struct claim **link = &claims->held;
+
+    pthread_mutex_lock(&claims->lock);
+    while (*link != claim)
+        link = &(*link)->next;
+    *link = claim->next;
+    pthread_cond_broadcast(&claims->released);
+    pthread_mutex_unlock(&claims->lock);
+}
+
+bool claims_try(struct claims *claims, struct claim *claim, double patience)
+{
+    pthread_mutex_lock(&claims->lock);
+    if (is_taken(claims, claim))
+        wait_briefly(&claims->released, &claims->lock, patience);
+    bool listed = !is_taken(claims, claim);
+    if (listed) {
+        claim->next = claims->held;
+        claims->held = claim;
+    }
+    pthread_mutex_unlock(&claims->lock);
+
+    if (!listed || lock_blocks(claims, claim, F_WRLCK))
+        return listed;
+    /* Only a signal can end a wait for a lock, and a library has none to send. So we poll. */
+    unlist(claims, claim);
+    usleep((useconds_t)(patience * 1e6));
+    return false;
+}
+
+void claims_release(struct claims *claims, struct claim *claim)
+{
+    lock_blocks(claims, claim, F_UNLCK);
+    unlist(claims, claim);
+}

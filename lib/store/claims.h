@@ -1,0 +1,33 @@
+/*
+ * The right to compute some blocks, so that nothing is computed twice and everyone sees one answer.
+ * Threads are kept apart by a list. Processes are kept apart by locks on the store's lock file,
+ * which the kernel drops when one is killed.
+ */
+#ifndef LIB_CLAIMS_H
+#define LIB_CLAIMS_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+struct claim {
+    uint64_t first;
+    uint64_t count;
+    struct claim *next;
+};
+
+struct claims {
+    pthread_mutex_t lock;
+    pthread_cond_t released;
+    struct claim *held;
+    int file; /* not owned; -1 where no other process can write */
+};
+
+void claims_init(struct claims *claims);
+void claims_destroy(struct claims *claims);
+
+/* Waits about `patience` seconds at most, so that the caller can look up between tries. */
+bool claims_try(struct claims *claims, struct claim *claim, double patience);
+void claims_release(struct claims *claims, struct claim *claim);
+
+#endif

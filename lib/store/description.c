@@ -1,0 +1,185 @@
+#include "lib/store/description.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdio.h>
+
+#include "lib/file.h"
+#include "lib/hash.h"
+#include "lib/names.h"
+#include "lib/store/files.h"
+#include "lib/type.h"
+#include "lib/util.h"
+
+void description_set_text(char *member, size_t size, const char *text)
+{
+    snprintf(member, size, "%s", text ? text : "");
+    if (!is_utf8(member))
+        for (char *c = member; *c; c++)
+            *c = *c & 0x80 ? '?' : *c;
+}
+
+struct hex {
+    char text[17];
+};
+
+static struct hex to_hex(uint64_t number)
+{
+    struct hex hex;
+
+    snprintf(hex.text, sizeof hex.text, "%016" PRIx64, number);
+    return hex;
+}
+
+/* Of the object's one canonical spelling, so that it holds whatever the file's layout is. */
+static struct hex checksum_of(const json_t *object)
+{
+    AUTO_FREE char *text = json_dumps(object, JSON_COMPACT | JSON_SORT_KEYS);
+
+    return to_hex(text ? hash_text(0, text) : 0);
+}
+
+static bool is_intact(json_t *object)
+{
+    json_auto_t *claimed = json_incref(json_object_get(object, "checksum"));
+
+    return json_is_string(claimed) && json_object_del(object, "checksum") == 0 &&
+           strcmp(json_string_value(claimed), checksum_of(object).text) == 0;
+}
+
+static bool unpack(struct description *description, json_t *object)
+{
+    const char *layout, *type, *grid, *function_text, *revision;
+    json_int_t entries, outputs, block, columns, depth;
+    json_t *function;
+
+    if (json_unpack(object, "{ss so sI sI ss sI sI sI ss ss ss}", "layout", &layout, "function",
+                    &function, "entries", &entries, "outputs", &outputs, "type", &type, "block",
+                    &block, "columns", &columns, "depth", &depth, "grid", &grid, "function_text",
+                    &function_text, "revision", &revision) ||
+        names_find(type_names, type) < 0)
+        return false;
+    *description = (struct description){
+        .layout = strtoull(layout, NULL, 16),
+        .has_function = json_is_string(function),
+        .function = json_is_string(function) ? strtoull(json_string_value(function), NULL, 16) : 0,
+        .entries = entries,
+        .outputs = outputs,
+        .type = names_find(type_names, type),
+        .block = block,
+        .columns = columns,
+        .depth = depth,
+    };
+    description_set_text(description->grid, sizeof description->grid, grid);
+    description_set_text(description->function_text, sizeof description->function_text,
+                         function_text);
+    description_set_text(description->revision, sizeof description->revision, revision);
+    if (entries < 1 || description->entries > RANKFS_MAX_ENTRIES || outputs < 1 ||
+        outputs > RANKFS_MAX_OUTPUTS)
+        return false;
+    size_t entry_size = outputs * type_size(description->type);
+    return block >= 1 && description->block <= RANKFS_MAX_BLOCK_BYTES / entry_size &&
+           description->entries <= RANKFS_MAX_BYTES / entry_size;
+}
+
+int description_parse(struct description *description, const char *text, size_t size,
+                      struct rankfs_error *error)
+{
+    json_auto_t *object = json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL);
+    json_int_t format = json_integer_value(json_object_get(object, "format"));
+    bool intact = is_intact(object);
+
+    if (intact && format > STORE_FORMAT)
+        return fail(error, ENOTSUP, "it has format %lld, and needs a later release of rankfs",
+                    (long long)format);
+    if (!intact || format != STORE_FORMAT || !unpack(description, object))
+        return fail(error, EIO,
+                    "its " STORE_DESCRIPTION " is damaged, and so is the copy. Restore one from a "
+                    "backup, or remove the store to start again");
+    return 0;
+}
+
+int description_read(struct description *description, int directory, bool *whole,
+                     struct rankfs_error *error)
+{
+    static const char *const names[] = {STORE_DESCRIPTION, STORE_DESCRIPTION_COPY};
+    char texts[2][DESCRIPTION_MAX_SIZE];
+    ssize_t sizes[2];
+    int status = -ENOENT;
+
+    for (size_t i = 0; i < 2; i++) {
+        AUTO_CLOSE int fd = openat(directory, names[i], O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+
+        if (fd < 0 && errno != ENOENT)
+            return fail_errno(error, "cannot read its %s", names[i]);
+        sizes[i] = fd < 0 ? -1 : file_read_at(fd, texts[i], sizeof texts[i], 0);
+        if (fd >= 0 && status && status != -ENOTSUP)
+            status = description_parse(description, texts[i], MAX(sizes[i], 0), error);
+    }
+    *whole = sizes[0] > 0 && sizes[0] == sizes[1] && memcmp(texts[0], texts[1], sizes[0]) == 0;
+    return status == -ENOENT ? fail(error, ENOENT, "it has no " STORE_DESCRIPTION) : status;
+}
+
+int description_write(const struct description *description, int directory)
+{
+    json_auto_t *object = json_pack(
+        "{si ss ss ss ss? ss sI sI sI sI ss sI}", "format", STORE_FORMAT, "grid", description->grid,
+        "function_text", description->function_text, "revision", description->revision, "function",
+        description->has_function ? to_hex(description->function).text : NULL, "layout",
+        to_hex(description->layout).text, "columns", (json_int_t)description->columns, "depth",
+        (json_int_t)description->depth, "entries", (json_int_t)description->entries, "outputs",
+        (json_int_t)description->outputs, "type", type_names[description->type], "block",
+        (json_int_t)description->block);
+    char text[DESCRIPTION_MAX_SIZE];
+
+    errno = ENOMEM;
+    if (!object || json_object_set_new(object, "checksum", json_string(checksum_of(object).text)))
+        return -1;
+    size_t size = json_dumpb(object, text, sizeof text - 1, JSON_INDENT(2));
+    if (!size || size >= sizeof text)
+        return -1;
+    text[size++] = '\n';
+    if (file_replace(directory, STORE_DESCRIPTION, text, size))
+        return -1;
+    return file_replace(directory, STORE_DESCRIPTION_COPY, text, size);
+}
+
+static int layout_differs(const struct description *found, const struct description *wanted,
+                          struct rankfs_error *error)
+{
+    if (found->columns != wanted->columns || found->depth != wanted->depth)
+        return fail(error, ESTALE, "it has %zu columns at depth %zu, not %zu at depth %zu",
+                    found->columns, found->depth, wanted->columns, wanted->depth);
+    if (found->type != wanted->type || found->outputs != wanted->outputs)
+        return fail(error, ESTALE, "its type and outputs are %s and %zu, not %s and %zu",
+                    type_names[found->type], found->outputs, type_names[wanted->type],
+                    wanted->outputs);
+    if (found->entries != wanted->entries)
+        return fail(error, ESTALE, "it has another `lead` or `halve_at`");
+    return fail(error, ESTALE, "its axis has other points (`range`, `spacing` or `points`)");
+}
+
+int description_match(const struct description *found, const struct description *wanted,
+                      struct rankfs_error *error)
+{
+    if (found->layout != wanted->layout || found->entries != wanted->entries ||
+        found->type != wanted->type || found->outputs != wanted->outputs) {
+        int status = layout_differs(found, wanted, error);
+
+        error_prefix(error, "its layout differs: ");
+        return status;
+    }
+    if (!wanted->has_function || (found->has_function && found->function == wanted->function))
+        return 0;
+    if (!found->has_function)
+        return fail(error, ESTALE, "its values were imported, for a grid with no function");
+    if (strcmp(found->revision, wanted->revision) != 0)
+        return fail(error, ESTALE, "its function has revision `%.40s`, not `%.40s`",
+                    found->revision, wanted->revision);
+    if (strcmp(found->function_text, wanted->function_text) != 0)
+        return fail(error, ESTALE, "its function is `%.60s`, not `%.60s`", found->function_text,
+                    wanted->function_text);
+    return fail(error, ESTALE, "the function has changed since it was made (`%.60s`)",
+                found->function_text);
+}

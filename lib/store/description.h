@@ -1,0 +1,50 @@
+/*
+ * Whose values a store holds. Without this the rest cannot be trusted, so it is kept twice, and
+ * each copy has a checksum. It is data only: nothing in it is ever run or opened.
+ */
+#ifndef LIB_DESCRIPTION_H
+#define LIB_DESCRIPTION_H
+
+#include <stdbool.h>
+
+#include "lib/rankfs.h"
+
+#define STORE_FORMAT 1
+#define DESCRIPTION_MAX_SIZE 16384
+
+struct description {
+    uint64_t layout; /* the two fingerprints */
+    uint64_t function;
+    bool has_function;
+    uint64_t entries;
+    size_t outputs;
+    enum rankfs_type type;
+    size_t block;
+
+    /* For people, and to say what differs. */
+    size_t columns;
+    size_t depth;
+    char grid[RANKFS_MAX_NAME + 1];
+    char function_text[200];
+    char revision[100];
+};
+
+/* Copies text into one of the members above, cut to fit, and fit for JSON. */
+void description_set_text(char *member, size_t size, const char *text);
+
+/* Fails with EIO for damage, and with ENOTSUP for a later format. */
+int description_parse(struct description *description, const char *text, size_t size,
+                      struct rankfs_error *error);
+
+/* Fails with ENOENT if neither copy exists. `*whole` is whether both are there, and agree. */
+int description_read(struct description *description, int directory, bool *whole,
+                     struct rankfs_error *error);
+
+/* Sets errno and returns -1 on failure. */
+int description_write(const struct description *description, int directory);
+
+/* Fails with ESTALE and what differs. A `wanted` with no function matches on layout alone. */
+int description_match(const struct description *found, const struct description *wanted,
+                      struct rankfs_error *error);
+
+#endif

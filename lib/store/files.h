@@ -1,0 +1,26 @@
+/* What is in a store's directory. docs/store.md specifies each. */
+#ifndef LIB_FILES_H
+#define LIB_FILES_H
+
+#define STORE_VALUES "values.npy"
+#define STORE_CHECKSUMS "checksums"
+#define STORE_DESCRIPTION "description.json"
+#define STORE_DESCRIPTION_COPY "description.copy"
+#define STORE_COMPLETE "complete"
+#define STORE_DAMAGED "damaged"
+#define STORE_LOCK "lock"
+#define STORE_SHARDS "shards"
+#define STORE_USERS "users"
+#define STORE_STAGED_VALUES STORE_VALUES ".new"
+#define STORE_STAGED_CHECKSUMS STORE_CHECKSUMS ".new"
+
+#define STORE_HEADER_SIZE 4096
+
+/* The bytes of the lock file. */
+enum {
+    LOCK_SETUP = 0,       /* exclusive while the files are made or mended */
+    LOCK_IN_USE = 1,      /* shared while open; exclusive to replace or remove the store */
+    LOCK_FIRST_BLOCK = 2, /* from here on, one for each block: exclusive while it is computed */
+};
+
+#endif

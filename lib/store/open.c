@@ -1,0 +1,301 @@
+/* Making, opening and mending a store's files. */
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+#include "lib/error.h"
+#include "lib/file.h"
+#include "lib/store/npy.h"
+#include "lib/store/store.h"
+#include "lib/type.h"
+
+/* Links are not followed, so that a store from elsewhere cannot aim our writes at other files. */
+#define FOR_WRITING (O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK)
+#define FOR_READING (O_RDONLY | O_CLOEXEC | O_NONBLOCK)
+
+struct blocking blocking_of(const struct description *description)
+{
+    return (struct blocking){
+        .entries = description->entries,
+        .entry_size = description->outputs * type_size(description->type),
+        .block = description->block,
+        .blocks = divide_up(description->entries, description->block),
+    };
+}
+
+static uint64_t values_size(const struct store *store)
+{
+    return STORE_HEADER_SIZE + store->blocking.entries * store->blocking.entry_size;
+}
+
+static bool has_size(int fd, uint64_t size)
+{
+    struct stat status;
+
+    return fstat(fd, &status) == 0 && (uint64_t)status.st_size == size;
+}
+
+static bool has_header(const struct store *store, char header[STORE_HEADER_SIZE])
+{
+    const struct description *description = &store->description;
+    char found[STORE_HEADER_SIZE];
+
+    npy_header(header, STORE_HEADER_SIZE, description->type, description->entries,
+               description->outputs);
+    return file_read_at(store->scattered, found, sizeof found, 0) == sizeof found &&
+           memcmp(found, header, sizeof found) == 0;
+}
+
+int store_mend(const struct store *store)
+{
+    const uint64_t checksums_size = store->blocking.blocks * sizeof(uint64_t);
+    char header[STORE_HEADER_SIZE];
+
+    if (!has_size(store->values, values_size(store)) &&
+        ftruncate(store->values, (off_t)values_size(store)))
+        return -1;
+    if (!has_size(store->checksums, checksums_size) &&
+        ftruncate(store->checksums, (off_t)checksums_size))
+        return -1;
+    return has_header(store, header) ? 0 : file_write_at(store->values, header, sizeof header, 0);
+}
+
+static const char *find_wound(const struct store *store)
+{
+    char header[STORE_HEADER_SIZE];
+
+    if (!has_size(store->values, values_size(store)))
+        return STORE_VALUES " has the wrong size";
+    if (!has_size(store->checksums, store->blocking.blocks * sizeof(uint64_t)))
+        return STORE_CHECKSUMS " has the wrong size";
+    return has_header(store, header) ? NULL : "the header of " STORE_VALUES " is damaged";
+}
+
+/* A file that cannot be written makes the whole store read-only. One that is missing reads empty.
+ */
+static int open_file(struct store *store, const char *name)
+{
+    int fd = store->unwritable ? -1 : openat(store->directory, name, FOR_WRITING, 0666);
+
+    if (fd < 0 && !store->unwritable)
+        store->unwritable = errno;
+    return fd < 0 ? openat(store->directory, name, FOR_READING) : fd;
+}
+
+static int open_data(struct store *store, struct rankfs_error *error)
+{
+    store->blocking = blocking_of(&store->description);
+    if ((store->values = open_file(store, STORE_VALUES)) < 0 && errno != ENOENT)
+        return fail_errno(error, "cannot open its " STORE_VALUES);
+    if ((store->checksums = open_file(store, STORE_CHECKSUMS)) < 0 && errno != ENOENT)
+        return fail_errno(error, "cannot open its " STORE_CHECKSUMS);
+    store->scattered = openat(store->directory, STORE_VALUES, FOR_READING);
+    if (store->scattered < 0 && store->values >= 0)
+        return fail_errno(error, "cannot open its " STORE_VALUES);
+    posix_fadvise(store->scattered, 0, 0, POSIX_FADV_RANDOM);
+    return 0;
+}
+
+static bool has_file(const struct store *store, const char *name)
+{
+    return faccessat(store->directory, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+/*
+ * The description goes last, so that nobody meets a store half made. Until then the lock file says
+ * that these files are ours: if we are killed, the next to come starts again.
+ */
+static int create(struct store *store, const struct description *wanted, struct rankfs_error *error)
+{
+    int status;
+
+    store->description = *wanted;
+    if ((status = open_data(store, error)))
+        return status;
+    errno = store->unwritable;
+    if (!store->unwritable && !store_mend(store) && !description_write(wanted, store->directory))
+        return 0;
+    if (errno == EFBIG || errno == EINVAL)
+        status =
+            fail(error, EFBIG,
+                 "the table, %.3g bytes, is too large for a file there. Choose a smaller grid, "
+                 "a `store` on another filesystem, or `store = none`",
+                 (double)values_size(store));
+    else
+        status = fail_errno(error, "it cannot be written");
+    unlinkat(store->directory, STORE_DESCRIPTION, 0);
+    unlinkat(store->directory, STORE_VALUES, 0);
+    unlinkat(store->directory, STORE_CHECKSUMS, 0);
+    unlinkat(store->directory, STORE_LOCK, 0);
+    return status;
+}
+
+/* Whether files with our names but no description are somebody's data, not a start cut short. */
+static bool holds_orphans(const struct store *store)
+{
+    struct stat status;
+
+    if (fstatat(store->directory, STORE_CHECKSUMS, &status, 0) == 0 && status.st_blocks > 0)
+        return true;
+    if (fstatat(store->directory, STORE_VALUES, &status, 0) || status.st_size == 0)
+        return false;
+    return !has_file(store, STORE_CHECKSUMS) || status.st_blocks * 512 > 4L * STORE_HEADER_SIZE;
+}
+
+static int adopt(struct store *store, const struct description *wanted, struct rankfs_error *error)
+{
+    size_t block = store->description.block;
+    int status = store_take_over(store, error);
+
+    if (status)
+        return status;
+    store->description = *wanted;
+    store->description.block = block;
+    if (description_write(&store->description, store->directory))
+        return fail_errno(error, "it cannot be written");
+    return 0;
+}
+
+static int check_owner(struct store *store, const struct description *wanted, unsigned flags,
+                       struct rankfs_error *error)
+{
+    struct description layout_only = *wanted;
+    struct rankfs_error cause;
+
+    layout_only.has_function = false;
+    if (description_match(&store->description, &layout_only, &cause))
+        return fail(error, ESTALE, "%s. It is left as it is: name another `store`, or remove it",
+                    cause.message);
+    if (!description_match(&store->description, wanted, &cause))
+        return 0;
+    if (flags & STORE_ADOPT)
+        return adopt(store, wanted, error);
+    return fail(error, ESTALE,
+                "%s. If the values are the same, `rankfs merge CONFIG GRID STORE --adopt` keeps "
+                "them; if not, name another `store` or remove this one",
+                cause.message);
+}
+
+static int reopen(struct store *store, bool whole, struct rankfs_error *error)
+{
+    int status = open_data(store, error);
+
+    if (status)
+        return status;
+    store->was_complete = has_file(store, STORE_COMPLETE);
+    if ((store->wound = find_wound(store))) {
+        store_unseal(store);
+        if (!store->unwritable && store_mend(store))
+            store->unwritable = errno;
+    }
+    if (!whole && !store->unwritable)
+        description_write(&store->description, store->directory);
+    /* With no copy at all, its maker was only stopped between the two. */
+    if (!whole && !store->wound && (store->was_complete || has_file(store, STORE_DESCRIPTION_COPY)))
+        store->wound = "one copy of its description is damaged";
+    return 0;
+}
+
+static int open_locked(struct store *store, const struct description *wanted, unsigned flags,
+                       struct rankfs_error *error)
+{
+    bool whole;
+    int status = description_read(&store->description, store->directory, &whole, error);
+
+    if (status == -ENOENT && holds_orphans(store))
+        return fail(error, EEXIST,
+                    "it has a " STORE_VALUES " but no " STORE_DESCRIPTION ", so it is left as it "
+                    "is: name another `store`, and `rankfs import` that file if it is whole");
+    if (status == -ENOENT && wanted && (flags & STORE_CREATE))
+        return create(store, wanted, error);
+    if (!status && wanted)
+        status = check_owner(store, wanted, flags, error);
+    return status ? status : reopen(store, whole, error);
+}
+
+static int open_directory(struct store *store, const struct description *wanted, unsigned flags,
+                          struct rankfs_error *error)
+{
+    if ((flags & STORE_CREATE) && file_make_directories(store->path))
+        return fail_errno(error, "it cannot be written");
+    store->directory = open(store->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (store->directory < 0)
+        return fail_errno(error, "cannot open it");
+    if (flags & STORE_READ_ONLY)
+        store->unwritable = EROFS;
+
+    /* Without the lock file, or a filesystem that locks, work may be repeated but is never wrong.
+     */
+    store->lock = open_file(store, STORE_LOCK);
+    if (!file_lock(store->lock, F_RDLCK, LOCK_IN_USE, 1, false))
+        return fail(error, EBUSY, "it is being replaced or removed: try again afterwards");
+    file_lock(store->lock, store->unwritable ? F_RDLCK : F_WRLCK, LOCK_SETUP, 1, true);
+    int status = open_locked(store, wanted, flags, error);
+    file_lock(store->lock, F_UNLCK, LOCK_SETUP, 1, false);
+    return status;
+}
+
+static struct store *allocate(void)
+{
+    struct store *store = malloc(sizeof *store);
+
+    if (store)
+        *store = (struct store){
+            .directory = -1, .lock = -1, .values = -1, .scattered = -1, .checksums = -1};
+    return store;
+}
+
+int store_open(struct store **opened, const char *path, const struct description *wanted,
+               unsigned flags, struct rankfs_error *error)
+{
+    struct store *store = allocate();
+    int status = store && (store->path = strdup(path)) ? open_directory(store, wanted, flags, error)
+                                                       : fail_memory(error);
+
+    if (status) {
+        error_prefix(error, "store %s: ", path);
+        store_close(store);
+    }
+    *opened = status ? NULL : store;
+    return status;
+}
+
+int store_open_memory(struct store **opened, const struct description *description,
+                      struct rankfs_error *error)
+{
+    struct store *store = *opened = allocate();
+
+    if (!store)
+        return fail_memory(error);
+    store->description = *description;
+    store->blocking = blocking_of(description);
+    if ((store->values = memfd_create("rankfs-values", MFD_CLOEXEC)) < 0 ||
+        (store->checksums = memfd_create("rankfs-checksums", MFD_CLOEXEC)) < 0 ||
+        (store->scattered = fcntl(store->values, F_DUPFD_CLOEXEC, 0)) < 0)
+        return fail_errno(error, "cannot make a store in memory");
+    return 0;
+}
+
+void store_close(struct store *store)
+{
+    if (!store)
+        return;
+    close_descriptor(&store->checksums);
+    close_descriptor(&store->scattered);
+    close_descriptor(&store->values);
+    close_descriptor(&store->lock);
+    close_descriptor(&store->directory);
+    free(store->path);
+    free(store);
+}
+
+int store_take_over(struct store *store, struct rankfs_error *error)
+{
+    errno = store->unwritable;
+    if (store->unwritable)
+        return fail_errno(error, "it cannot be written");
+    if (!file_lock(store->lock, F_WRLCK, LOCK_IN_USE, 1, false))
+        return fail(error, EBUSY, "it is in use: unmount it, or end the program that has it open");
+    return 0;
+}

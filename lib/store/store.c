@@ -1,0 +1,209 @@
+/* Reading and writing an open store. */
+#include "lib/store/store.h"
+
+#include <fcntl.h>
+#include <sys/statvfs.h>
+
+#include "lib/file.h"
+#include "lib/hash.h"
+
+enum { SUM_SIZE = sizeof(uint64_t), LONGEST_LIST = 1 << 20 };
+
+static uint64_t offset_of(const struct store *store, uint64_t block)
+{
+    return STORE_HEADER_SIZE + block * blocking_stride(&store->blocking);
+}
+
+uint64_t store_checksum(const struct store *store, uint64_t block, const void *data)
+{
+    uint64_t sum = hash_bytes(store->description.layout + block, data,
+                              blocking_bytes(&store->blocking, block, 1));
+
+    return sum ? sum : 1;
+}
+
+/* Returns how many are present. What cannot be read counts as absent. */
+static size_t read_checksums(const struct store *store, uint64_t first, size_t count,
+                             uint64_t *sums)
+{
+    ssize_t got = file_read_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
+    size_t whole = MAX(got, 0) / SUM_SIZE, present = 0;
+
+    memset(sums + whole, 0, (count - whole) * SUM_SIZE);
+    for (size_t i = 0; i < whole; i++)
+        present += sums[i] != 0;
+    return present;
+}
+
+void store_read(const struct store *store, uint64_t first, size_t count, void *buffer,
+                uint8_t *states)
+{
+    const struct blocking *blocking = &store->blocking;
+    const size_t stride = blocking_stride(blocking);
+    uint64_t sums[STORE_MAX_RUN];
+    ssize_t got = 0;
+
+    /* Checksums first: one that is there was written after its data, so a writer cannot race us. */
+    if (read_checksums(store, first, count, sums))
+        got = file_read_at(count > 2 ? store->values : store->scattered, buffer,
+                           blocking_bytes(blocking, first, count), offset_of(store, first));
+    for (size_t i = 0; i < count; i++) {
+        char *data = (char *)buffer + i * stride;
+
+        if (got < 0 && count > 1) /* one bad sector need not cost its neighbours */
+            store_read(store, first + i, 1, data, states + i);
+        else if (!sums[i])
+            states[i] = store->was_complete ? BLOCK_DAMAGED : BLOCK_ABSENT;
+        else if (got < (ssize_t)blocking_bytes(blocking, first, i + 1))
+            states[i] = BLOCK_DAMAGED;
+        else
+            states[i] =
+                store_checksum(store, first + i, data) == sums[i] ? BLOCK_GOOD : BLOCK_DAMAGED;
+    }
+}
+
+int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer)
+{
+    const size_t stride = blocking_stride(&store->blocking);
+    uint64_t sums[STORE_MAX_RUN];
+
+    if (store->unwritable) {
+        errno = store->unwritable;
+        return -1;
+    }
+    for (size_t i = 0; i < count; i++)
+        sums[i] = store_checksum(store, first + i, (const char *)buffer + i * stride);
+    if (file_write_at(store->values, buffer, blocking_bytes(&store->blocking, first, count),
+                      offset_of(store, first)))
+        return -1;
+    return file_write_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
+}
+
+void store_prefetch(const struct store *store, uint64_t block)
+{
+    posix_fadvise(store->checksums, (off_t)(block * SUM_SIZE), SUM_SIZE, POSIX_FADV_WILLNEED);
+    posix_fadvise(store->scattered, (off_t)offset_of(store, block),
+                  (off_t)blocking_bytes(&store->blocking, block, 1), POSIX_FADV_WILLNEED);
+}
+
+bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end)
+{
+    off_t data = lseek(store->checksums, (off_t)(*first * SUM_SIZE), SEEK_DATA);
+
+    if (data < 0 && (errno == ENXIO || errno == EBADF))
+        return false;
+    off_t hole = data < 0 ? -1 : lseek(store->checksums, data, SEEK_HOLE);
+    *first = MAX(*first, (uint64_t)MAX(data, 0) / SUM_SIZE);
+    *end = MIN(hole < 0 ? UINT64_MAX : divide_up(hole, SUM_SIZE), store->blocking.blocks);
+    return *first < *end;
+}
+
+uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
+{
+    uint64_t sums[STORE_MAX_RUN], entries = 0, stretch_end;
+
+    while (store_next_stretch(store, &first, &stretch_end) && first < end)
+        for (size_t count; first < MIN(stretch_end, end); first += count) {
+            count = MIN(STORE_MAX_RUN, MIN(stretch_end, end) - first);
+            entries += read_checksums(store, first, count, sums) * store->blocking.block;
+            if (sums[count - 1]) /* it may be the last, which is short */
+                entries -= store->blocking.block -
+                           blocking_entries(&store->blocking, first + count - 1, 1);
+        }
+    return entries;
+}
+
+bool store_is_full(const struct store *store)
+{
+    uint64_t sums[STORE_MAX_RUN];
+
+    /* From the end, where a table that is being read in order is last to fill. */
+    for (uint64_t end = store->blocking.blocks, count; end; end -= count) {
+        count = MIN(STORE_MAX_RUN, end);
+        if (read_checksums(store, end - count, count, sums) < count)
+            return false;
+    }
+    return true;
+}
+
+int store_sync(const struct store *store, struct rankfs_error *error)
+{
+    if (fdatasync(store->values) || fdatasync(store->checksums))
+        return fail_errno(error, "store %s cannot be written", store->path);
+    return 0;
+}
+
+bool store_is_sealed(const struct store *store)
+{
+    if (store->unwritable && store->damaged)
+        return false;
+    return faccessat(store->directory, STORE_COMPLETE, F_OK, 0) == 0 &&
+           faccessat(store->directory, STORE_DAMAGED, F_OK, 0) != 0;
+}
+
+int store_seal(struct store *store, struct rankfs_error *error)
+{
+    errno = store->unwritable;
+    if (store->unwritable || store_mend(store) || store_sync(store, NULL) ||
+        file_replace(store->directory, STORE_COMPLETE, "", 0))
+        return fail_errno(error, "store %s cannot be written", store->path);
+    unlinkat(store->directory, STORE_DAMAGED, 0);
+    store->damaged = false;
+    return 0;
+}
+
+void store_unseal(struct store *store)
+{
+    store->damaged = true;
+    if (!store->unwritable && store_is_sealed(store)) {
+        AUTO_CLOSE int fd =
+            openat(store->directory, STORE_DAMAGED, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+
+        if (fd < 0 && errno != EEXIST)
+            unlinkat(store->directory, STORE_COMPLETE, 0);
+    }
+}
+
+int store_check_room(const struct store *store, uint64_t entries, struct rankfs_error *error)
+{
+    double needed = (double)entries * ((double)store->blocking.entry_size +
+                                       (double)SUM_SIZE / (double)store->blocking.block);
+    struct statvfs disk;
+
+    /* Some filesystems report no size at all. */
+    if (fstatvfs(store->directory, &disk) || !disk.f_blocks)
+        return 0;
+    double room = (double)disk.f_bavail * (double)disk.f_frsize;
+    if (needed <= room)
+        return 0;
+    return fail(error, ENOSPC,
+                "store %s needs %.1f MB more, and its filesystem has space for %.1f MB: free some, "
+                "or choose another `store`",
+                store->path, needed / 1e6, room / 1e6);
+}
+
+char *store_lines(const struct store *store, const char *list)
+{
+    AUTO_CLOSE int fd = openat(store->directory, list, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    size_t size = MIN(MAX(lseek(fd, 0, SEEK_END), 0), LONGEST_LIST);
+    char *text = calloc(size + 1, 1);
+
+    if (text && size)
+        file_read_at(fd, text, size, 0);
+    return text;
+}
+
+void store_add_line(const struct store *store, const char *list, const char *line)
+{
+    AUTO_FREE char *lines = store->unwritable ? NULL : store_lines(store, list);
+    AUTO_FREE char *added = format_string("%s\n", line);
+
+    if (!lines || !added || strchr(line, '\n'))
+        return;
+    for (const char *at = lines; (at = strstr(at, added)); at++)
+        if (at == lines || at[-1] == '\n')
+            return;
+    AUTO_CLOSE int fd = openat(store->directory, list,
+                               O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
+    file_write_at(fd, added, strlen(added), strlen(lines));
+}

@@ -1,0 +1,125 @@
+/*
+ * Values on disk, in checksummed blocks. A block's data is written before its checksum, and a
+ * checksum of 0 means absent. So a torn or lost write is only a block to compute again, and there
+ * is no journal. Everything goes through pread() and pwrite(): a full disk or a truncated file is
+ * then an error and not a signal.
+ *
+ * Reading and writing blocks is safe from many threads. Who may write a block is for claims.h.
+ */
+#ifndef LIB_STORE_H
+#define LIB_STORE_H
+
+#include <stdatomic.h>
+
+#include "lib/store/description.h"
+#include "lib/store/files.h"
+#include "lib/util.h"
+
+/* The most blocks in one read or write. */
+#define STORE_MAX_RUN 1024
+
+struct blocking {
+    uint64_t entries;
+    size_t entry_size;
+    size_t block; /* entries in each but the last */
+    uint64_t blocks;
+};
+
+struct blocking blocking_of(const struct description *description);
+
+static inline uint64_t blocking_entries(const struct blocking *blocking, uint64_t first,
+                                        uint64_t count)
+{
+    return MIN((first + count) * blocking->block, blocking->entries) - first * blocking->block;
+}
+
+static inline uint64_t blocking_bytes(const struct blocking *blocking, uint64_t first,
+                                      uint64_t count)
+{
+    return blocking_entries(blocking, first, count) * blocking->entry_size;
+}
+
+/* The bytes in a whole block. */
+static inline size_t blocking_stride(const struct blocking *blocking)
+{
+    return blocking->block * blocking->entry_size;
+}
+
+/* How many blocks to move at a time: few enough to stay in a core's cache on the way. */
+static inline size_t blocking_run(const struct blocking *blocking)
+{
+    return MAX(MIN((512 << 10) / blocking_stride(blocking), STORE_MAX_RUN), 1);
+}
+
+struct store {
+    struct description description;
+    struct blocking blocking;
+    char *path; /* NULL for a store in memory */
+    int directory;
+    int lock;
+    int values;
+    int scattered; /* the values again, with no readahead */
+    int checksums;
+    int unwritable;    /* the errno that keeps it from being written, or 0 */
+    const char *wound; /* what was wrong with its files when it was opened, or NULL */
+    bool was_complete; /* when it was opened; so a block that is absent has been lost */
+    atomic_bool damaged;
+};
+
+enum {
+    STORE_CREATE = 1,
+    STORE_READ_ONLY = 2,
+    STORE_ADOPT = 4,
+};
+
+/*
+ * Opens the store at `path` if it matches `wanted`, or whatever is there if that is NULL. Mends its
+ * files where it can. Fails with ENOENT if there is none, and with ESTALE if it is another's.
+ */
+int store_open(struct store **opened, const char *path, const struct description *wanted,
+               unsigned flags, struct rankfs_error *error);
+int store_open_memory(struct store **opened, const struct description *description,
+                      struct rankfs_error *error);
+void store_close(struct store *store);
+
+/* Puts back the header and the sizes of the files. Sets errno and returns -1 on failure. */
+int store_mend(const struct store *store);
+
+/* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is closed. */
+int store_take_over(struct store *store, struct rankfs_error *error);
+
+enum block_state { BLOCK_ABSENT, BLOCK_GOOD, BLOCK_DAMAGED };
+
+/* Reads and checks `count` blocks. What `buffer` holds for one that is not good is undefined. */
+void store_read(const struct store *store, uint64_t first, size_t count, void *buffer,
+                uint8_t *states);
+
+/* Sets errno and returns -1 on failure. */
+int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
+uint64_t store_checksum(const struct store *store, uint64_t block, const void *data);
+
+/* Asks the disk for a block, without waiting. */
+void store_prefetch(const struct store *store, uint64_t block);
+
+/* The next stretch of blocks from `*first` on in which any may be present. False at the end. */
+bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end);
+
+/* Of these blocks' entries, how many have a checksum. */
+uint64_t store_count(const struct store *store, uint64_t first, uint64_t end);
+bool store_is_full(const struct store *store);
+
+int store_sync(const struct store *store, struct rankfs_error *error);
+
+/* A sealed store is full, checked and synced, and no damage has been found since. */
+bool store_is_sealed(const struct store *store);
+int store_seal(struct store *store, struct rankfs_error *error);
+void store_unseal(struct store *store);
+
+/* Fails with ENOSPC unless its filesystem has room for this many more entries. */
+int store_check_room(const struct store *store, uint64_t entries, struct rankfs_error *error);
+
+/* The small lists of lines, STORE_SHARDS and STORE_USERS. They are advice, so nothing fails. */
+void store_add_line(const struct store *store, const char *list, const char *line);
+char *store_lines(const struct store *store, const char *list);
+
+#endif

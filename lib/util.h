@@ -1,0 +1,48 @@
+/* The few helpers that C leaves out. */
+#ifndef LIB_UTIL_H
+#define LIB_UTIL_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <sys/param.h> /* MIN and MAX */
+#include <time.h>
+#include <unistd.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+
+/* `AUTO_FREE char *text = ...` and `AUTO_CLOSE int fd = ...` are released at the end of scope. */
+#define AUTO_FREE __attribute__((cleanup(free_pointer)))
+#define AUTO_CLOSE __attribute__((cleanup(close_descriptor)))
+
+static inline void free_pointer(void *pointer)
+{
+    free(*(void **)pointer);
+}
+
+static inline void close_descriptor(int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+    *fd = -1;
+}
+
+static inline uint64_t divide_up(uint64_t count, uint64_t unit)
+{
+    return count / unit + (count % unit != 0);
+}
+
+static inline double seconds_now(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+bool is_utf8(const char *text);
+
+/* Returns an allocated string, or NULL when out of memory. */
+__attribute__((format(printf, 1, 2))) char *format_string(const char *format, ...);
+
+#endif

@@ -1,0 +1,56 @@
+project('rankfs', 'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=c11', 'cpp_std=c++20', 'warning_level=2', 'buildtype=release'],
+)
+
+cc = meson.get_compiler('c')
+assert(host_machine.endian() == 'little', 'tables are little-endian, and are read in place')
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-D_FILE_OFFSET_BITS=64',
+  '-DRANKFS_VERSION="@0@"'.format(meson.project_version()),
+  # A fused multiply-add happens only where the source asks for one. Otherwise a value's last bit
+  # could depend on how the compiler unrolled the loop, and so on its place in the batch.
+  '-ffp-contract=off',
+  '-fno-math-errno',
+  '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wformat=2', '-Wvla',
+  language: 'c',
+)
+
+# The project's own includes name their directory. The installed headers include each other bare.
+includes = include_directories('.', 'lib', 'mountopts')
+
+# xxHash is compiled in from its header, once for each vector path.
+xxhash = dependency('libxxhash', version: '>= 0.8').partial_dependency(compile_args: true)
+library_dependencies = [
+  dependency('threads'),
+  dependency('dl'),
+  dependency('inih'),
+  dependency('jansson'),
+  cc.find_library('m'),
+]
+
+subdir('lib')
+subdir('mountopts')
+
+# The library with its internals in reach, for the program and the tests.
+core = static_library('core', lib_sources, mountopts_sources,
+  objects: kernel_objects,
+  include_directories: includes,
+  dependencies: [library_dependencies, xxhash],
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+core_dependency = declare_dependency(
+  link_with: core,
+  include_directories: includes,
+  dependencies: library_dependencies,
+)
+
+if get_option('program')
+  subdir('fs')
+endif
+subdir('tests')

@@ -1,0 +1,328 @@
+/*
+ * inih decides what each line is. But as built by default it cuts a line at 200 bytes and a
+ * section's name at 50, joins an indented key to the value above, takes " ;" in a command for a
+ * comment, and says nothing of an empty or repeated section. Only Debian's build can be told
+ * otherwise. So we hand it the start of each line, unindented, and take names and values from the
+ * whole line ourselves.
+ */
+#include "mountopts/config.h"
+
+#include <fcntl.h>
+#include <ini.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/file.h"
+#include "lib/layout.h"
+#include "lib/util.h"
+#include "mountopts/keys.h"
+#include "mountopts/text.h"
+
+struct parser {
+    struct config *config;
+    struct text text;
+    char *line; /* the one that inih is looking at, whole */
+    bool indented;
+    size_t bytes;
+    size_t value_size; /* of the latest setting */
+    int status;
+    struct rankfs_error *error;
+};
+
+static struct section *last_section(const struct parser *parser)
+{
+    return parser->config->count ? &parser->config->sections[parser->config->count - 1] : NULL;
+}
+
+static struct setting *last_setting(const struct parser *parser)
+{
+    const struct section *section = last_section(parser);
+
+    return section && section->count ? &section->settings[section->count - 1] : NULL;
+}
+
+const struct setting *section_find(const struct section *section, const char *key)
+{
+    for (size_t i = 0; key && i < section->count; i++)
+        if (strcmp(section->settings[i].key, key) == 0)
+            return &section->settings[i];
+    return NULL;
+}
+
+static bool is_comment(const char *text)
+{
+    return *text == ';' || *text == '#';
+}
+
+static char *cut_comment(char *value)
+{
+    char quote = 0;
+
+    for (char *at = value; *at; at++) {
+        bool starts_word = at == value || at[-1] == ' ' || at[-1] == '\t';
+
+        if (quote ? *at == quote : starts_word && (*at == '"' || *at == '\''))
+            quote = quote ? '\0' : *at;
+        else if (!quote && starts_word && is_comment(at)) {
+            *at = '\0';
+            break;
+        }
+    }
+    return text_trim(value);
+}
+
+/* Takes off quotes that enclose the whole value, which a comment may follow. */
+static char *unquote(char *value)
+{
+    char *end = *value == '"' || *value == '\'' ? strchr(value + 1, *value) : NULL;
+    const char *after = end ? end + 1 + strspn(end + 1, " \t") : NULL;
+
+    if (!end || (*after && *after != '#'))
+        return value;
+    *end = '\0';
+    return value + 1;
+}
+
+static char *clean_value(char *value, enum value_form form)
+{
+    value = text_trim(form <= VALUE_LIST ? text_simplify(value) : value);
+    value = unquote(form == VALUE_FREE ? value : cut_comment(value));
+    return form <= VALUE_LIST ? text_trim(value) : value;
+}
+
+static int add_section(struct parser *parser)
+{
+    struct config *config = parser->config;
+    char *end = strchr(parser->line, ']');
+
+    if (!end || (*text_trim(end + 1) && !is_comment(text_trim(end + 1))))
+        return fail(parser->error, EINVAL, "a section starts with [NAME], alone on its line");
+    *end = '\0';
+    const char *name = unquote(text_trim(parser->line + 1));
+    int status = grid_check_name(name, parser->error);
+    if (status)
+        return status;
+    for (size_t i = 0; i < config->count; i++)
+        if (strcmp(config->sections[i].grid.name, name) == 0)
+            return fail(parser->error, EINVAL, "[%s] is repeated: it is on line %zu too", name,
+                        config->sections[i].line);
+    if (config->count == CONFIG_MAX_GRIDS)
+        return fail(parser->error, EINVAL, "a file has at most %d grids", CONFIG_MAX_GRIDS);
+
+    struct section *sections = reallocarray(config->sections, config->count + 1, sizeof *sections);
+    if (!sections)
+        return fail_memory(parser->error);
+    config->sections = sections;
+    sections[config->count++] = (struct section){
+        {sizeof(struct rankfs_grid), .name = strdup(name), .directory = config->directory},
+        .line = parser->text.number,
+    };
+    return last_section(parser)->grid.name ? 0 : fail_memory(parser->error);
+}
+
+static int add_setting(struct parser *parser, const char *name)
+{
+    struct section *section = last_section(parser);
+    const struct key *key = key_find(name, parser->error);
+    char *separator = strpbrk(parser->line, "=:");
+
+    if (!key || !separator)
+        return -EINVAL;
+    if (!section)
+        return fail(parser->error, EINVAL, "`%s` comes before any [NAME] of a grid", key->name);
+    const struct setting *earlier = section_find(section, key->name);
+    if (earlier)
+        return fail(parser->error, EINVAL, "`%s` is repeated: it is on line %zu too", key->name,
+                    earlier->line);
+
+    struct setting *settings =
+        reallocarray(section->settings, section->count + 1, sizeof *settings);
+    if (!settings)
+        return fail_memory(parser->error);
+    section->settings = settings;
+    char *value = strdup(clean_value(separator + 1, key->form));
+    if (!value)
+        return fail_memory(parser->error);
+    settings[section->count++] = (struct setting){key->name, value, parser->text.number, NULL};
+    parser->value_size = strlen(value);
+    return 0;
+}
+
+static bool continues_list(const struct parser *parser)
+{
+    const struct setting *setting = last_setting(parser);
+
+    return parser->indented && setting && *parser->line &&
+           strchr("+-.,0123456789\xe2", *parser->line) &&
+           key_find(setting->key, NULL)->form == VALUE_LIST;
+}
+
+static int extend_list(struct parser *parser)
+{
+    struct setting *setting = last_setting(parser);
+    const char *more = clean_value(parser->line, VALUE_LIST);
+    size_t used = parser->value_size, size = strlen(more);
+    char *value = realloc(setting->value, used + size + 2);
+
+    if (!value)
+        return fail_memory(parser->error);
+    /* The break between lines stands for whichever separator the list uses. */
+    if (used && value[used - 1] != ',' && *more != ',')
+        value[used++] = strchr(more, ',') ? ',' : ' ';
+    memcpy(value + used, more, size + 1);
+    setting->value = value;
+    parser->value_size = used + size;
+    return 0;
+}
+
+/* Deals with sections and continued lists, and leaves a blank line in their place. */
+static int next_line(struct parser *parser)
+{
+    char *line;
+    size_t length;
+    int status = text_line(&parser->text, &line, &length, true, parser->error);
+
+    if (status <= 0)
+        return status;
+    if ((parser->bytes += length + 1) > CONFIG_MAX_SIZE)
+        return fail(parser->error, EINVAL, "a configuration has at most %d MiB",
+                    CONFIG_MAX_SIZE >> 20);
+    parser->line = text_trim(line);
+    parser->indented = parser->line != line;
+    if (*parser->line != '[' && !continues_list(parser))
+        return 1;
+    status = *parser->line == '[' ? add_section(parser) : extend_list(parser);
+    *parser->line = '\0';
+    return status ? status : 1;
+}
+
+static char *give_line(char *start, int size, void *context)
+{
+    struct parser *parser = context;
+    int status = parser->status ? parser->status : next_line(parser);
+
+    parser->status = MIN(status, 0);
+    if (status <= 0)
+        return NULL;
+    snprintf(start, size - 1, "%s", parser->line);
+    return text_simplify(start);
+}
+
+static int take_setting(void *context, const char *section, const char *name, const char *cut_value)
+{
+    struct parser *parser = context;
+
+    (void)section, (void)cut_value;
+    parser->status = add_setting(parser, name);
+    return 1;
+}
+
+static int parse(struct config *config, int fd, struct rankfs_error *error)
+{
+    struct parser parser = {config, .error = error};
+
+    parser.status = text_open(&parser.text, fd, error);
+    int bad_line = ini_parse_stream(give_line, &parser, take_setting, &parser);
+    uint64_t line = bad_line > 0 ? (uint64_t)bad_line : MAX(parser.text.number, 1);
+
+    if (bad_line)
+        parser.status =
+            fail(error, EINVAL,
+                 "this is not `KEY = VALUE`, a [NAME] or a comment. Only the numbers of "
+                 "`points` and `halve_at` can go on over indented lines");
+    else if (!parser.status && !config->count)
+        parser.status =
+            fail(error, EINVAL, "there is no grid here: start one with a line like [NAME]");
+    if (parser.status)
+        error_prefix(error, "%s:%zu: ", config->path, (size_t)line);
+    text_close(&parser.text);
+    return parser.status;
+}
+
+static int apply_settings(struct section *section, const char **culprit, struct rankfs_error *error)
+{
+    static const char *const replaced[] = {"columns", "range", "spacing"};
+
+    if (!section->count)
+        return blame(culprit, NULL, error, "the section is empty");
+    for (size_t i = 0; i < COUNT_OF(replaced); i++)
+        if (section_find(section, "points") && section_find(section, replaced[i]))
+            return blame(culprit, replaced[i], error,
+                         "`points` replaces `%s`: give only one of them", replaced[i]);
+    for (size_t i = 0; i < section->count; i++) {
+        struct setting *setting = &section->settings[i];
+        int status = *setting->value || strcmp(setting->key, "revision") == 0
+                         ? key_find(setting->key, NULL)->apply(&section->grid, setting, error)
+                         : fail(error, EINVAL, "`%s` has no value", setting->key);
+
+        *culprit = setting->key;
+        if (status)
+            return status;
+    }
+    return 0;
+}
+
+int config_parse(struct config *config, int fd, struct rankfs_error *error)
+{
+    int status = parse(config, fd, error);
+    const char *culprit;
+
+    for (size_t i = 0; !status && i < config->count; i++)
+        if ((status = apply_settings(&config->sections[i], &culprit, error)))
+            config_blame(config, &config->sections[i], culprit, error);
+    return status;
+}
+
+static int read_file(struct config *config, const char *path, struct rankfs_error *error)
+{
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
+
+    if (fd < 0)
+        return fail_errno(error, "cannot read %s", path);
+    int status = file_check_trust(path, error);
+    if (status)
+        return status;
+    if (!(config->path = strdup(path)) || !(config->real_path = path_resolve(NULL, path)) ||
+        !(config->directory = strdup(config->real_path)))
+        return fail_errno(error, "%s", path);
+
+    char *slash = strrchr(config->directory, '/');
+    slash[slash == config->directory] = '\0';
+    /* A pipe, such as /dev/stdin, lies in no directory of the user's. */
+    if (lseek(fd, 0, SEEK_CUR) < 0) {
+        free(config->directory);
+        if (!(config->directory = getcwd(NULL, 0)))
+            return fail_errno(error, "cannot find the working directory");
+    }
+    return config_parse(config, fd, error);
+}
+
+struct config *config_read(const char *path, struct rankfs_error *error)
+{
+    struct config *config = calloc(1, sizeof *config);
+
+    if (config ? read_file(config, path, error) : fail_memory(error)) {
+        config_free(config);
+        return NULL;
+    }
+    return config;
+}
+
+void config_free(struct config *config)
+{
+    if (!config)
+        return;
+    for (struct section *section = config->sections; config->count--; section++) {
+        for (size_t i = 0; i < section->count; i++) {
+            free(section->settings[i].value);
+            free(section->settings[i].parsed);
+        }
+        free(section->settings);
+        free((char *)section->grid.name);
+    }
+    free(config->sections);
+    free(config->directory);
+    free(config->real_path);
+    free(config->path);
+    free(config);
+}

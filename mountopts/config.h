@@ -1,0 +1,61 @@
+/* A configuration file, read into one struct rankfs_grid for each section. */
+#ifndef MOUNTOPTS_CONFIG_H
+#define MOUNTOPTS_CONFIG_H
+
+#include "lib/rankfs.h"
+
+#define CONFIG_MAX_SIZE (8 << 20)
+#define CONFIG_MAX_GRIDS 1000
+
+struct setting {
+    const char *key; /* in lower case */
+    char *value;     /* as written, less its quotes and comment */
+    size_t line;
+    void *parsed; /* what the grid points to, other than `value` */
+};
+
+struct section {
+    struct rankfs_grid grid; /* as written: no default is filled in, and `depth` may be missing */
+    size_t line;
+    struct setting *settings;
+    size_t count;
+};
+
+struct config {
+    char *path; /* as given, for messages */
+    char *real_path;
+    char *directory; /* absolute */
+    struct section *sections;
+    size_t count; /* at least 1 */
+};
+
+/* Checks the syntax and each value alone. Whether they make a grid is for config_open() to say. */
+struct config *config_read(const char *path, struct rankfs_error *error);
+void config_free(struct config *config);
+
+#define AUTO_CONFIG __attribute__((cleanup(config_cleanup)))
+
+static inline void config_cleanup(struct config **config)
+{
+    config_free(*config);
+}
+
+/* The middle of config_read(), for a `config` that has its paths and no sections. */
+int config_parse(struct config *config, int fd, struct rankfs_error *error);
+
+/* NULL if the section does not give this key. */
+const struct setting *section_find(const struct section *section, const char *key);
+
+/* `name` may be NULL if there is one section. Failing, it lists the names that exist. */
+struct section *config_find(const struct config *config, const char *name,
+                            struct rankfs_error *error);
+
+/* Puts "FILE:LINE: [GRID] " before the message: the line of key `culprit`, or of the section. */
+void config_blame(const struct config *config, const struct section *section, const char *culprit,
+                  struct rankfs_error *error);
+
+/* table_open(), then config_blame(). The table outlives the configuration. */
+struct rankfs_table *config_open(const struct config *config, const struct section *section,
+                                 unsigned flags, struct rankfs_error *error);
+
+#endif

@@ -1,0 +1,67 @@
+/* From a section of a configuration to an open table. */
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/names.h"
+#include "lib/table.h"
+#include "mountopts/config.h"
+#include "mountopts/rankfs_config.h"
+
+struct section *config_find(const struct config *config, const char *name,
+                            struct rankfs_error *error)
+{
+    struct section *alike = NULL;
+    size_t alike_count = 0;
+    char known[300] = "";
+
+    for (struct section *at = config->sections; at < config->sections + config->count; at++) {
+        if (name ? strcmp(at->grid.name, name) == 0 : config->count == 1)
+            return at;
+        if (name && names_match(at->grid.name, name)) {
+            alike = at;
+            alike_count++;
+        }
+        snprintf(strchr(known, '\0'), sizeof known - strlen(known), "%s%s", *known ? ", " : "",
+                 at->grid.name);
+    }
+    if (alike_count == 1)
+        return alike;
+    if (name)
+        error_set(error, ENOENT, "%s has no grid `%s`. It has: %s", config->path, name, known);
+    else
+        error_set(error, EINVAL, "%s has several grids, so name one: %s", config->path, known);
+    return NULL;
+}
+
+void config_blame(const struct config *config, const struct section *section, const char *culprit,
+                  struct rankfs_error *error)
+{
+    const struct setting *setting = section_find(section, culprit);
+
+    error_prefix(error, "%s:%zu: [%s] ", config->path, setting ? setting->line : section->line,
+                 section->grid.name);
+}
+
+struct rankfs_table *config_open(const struct config *config, const struct section *section,
+                                 unsigned flags, struct rankfs_error *error)
+{
+    const char *culprit;
+    struct rankfs_table *table = table_open(&section->grid, flags, &culprit, error);
+
+    if (!table)
+        config_blame(config, section, culprit, error);
+    /* So that `rankfs prune` can tell whether anyone still wants this store. */
+    else if (table->in_cache && table->store)
+        store_add_line(table->store, STORE_USERS, config->real_path);
+    return table;
+}
+
+struct rankfs_table *rankfs_open_config(const char *path, const char *grid, unsigned flags,
+                                        struct rankfs_error *error)
+{
+    AUTO_CONFIG struct config *config =
+        table_check_flags(flags, error) ? NULL : config_read(path, error);
+    const struct section *section = config ? config_find(config, grid, error) : NULL;
+
+    return section ? config_open(config, section, flags, error) : NULL;
+}

@@ -1,0 +1,175 @@
+/* Configuration files, clean and as people save them, and mount options. */
+#include <stdio.h>
+
+#include "lib/table.h"
+#include "mountopts/options.h"
+#include "mountopts/rankfs_config.h"
+#include "tests/unit/suite.h"
+
+static struct rankfs_table *open_text(const char *text, size_t size, struct rankfs_error *error)
+{
+    return rankfs_open_config(scratch_file("grids.ini", text, size), NULL, RANKFS_READ_ONLY, error);
+}
+
+/* The name of the store in the cache, which covers the grid's name, layout and function. */
+static char *identity(const char *text, size_t size)
+{
+    struct rankfs_error error;
+    struct rankfs_table *table = open_text(text, size, &error);
+
+    ck_assert_msg(table, "%s", error.message);
+    char *path = strdup(table->store_path);
+    rankfs_close(table);
+    return path;
+}
+
+static const char clean[] = "[g]\nfunction = entmax 1.5\npoints = 0 -0.5 -1 -2\ndepth = 3\n";
+
+static const char *const saved[] = {
+    "\xef\xbb\xbf[g]\r\nfunction = entmax 1.5\r\npoints = 0 -0.5 -1 -2\r\ndepth = 3\r\n\x1a",
+    "[g]\rfunction = entmax\rpoints = 0 -0.5 -1 -2\rdepth = 3",
+    "[g]\nFUNCTION = Entmax 1.5\nPoints = 0 -0.5 -1 -2\nDepth = 3\nLead = SUBTRACT\n",
+    "  [ g ] ; a grid\n  function = entmax 1.5\n\tpoints=0 -0.5 -1 -2\n    depth : 3\n",
+    "[g]\nfunction = \"entmax 1.5\"\npoints = '0 -0.5 -1 -2' # why\ndepth = \"3\" ; so\n",
+    "# note\n[g]\n\nfunction = entmax 1.5\npoints = 0, -0.5,\n  ; note\n  -1, -2\ndepth = 3.0\n",
+    "[g]\nfunction = entmax 1.5\npoints =\n  0 -0.5\n  -1 -2\n  depth = 3\n",
+    "[g]\nfunction = \u201centmax 1.5\u201d\npoints = [0,\u22120.5,\u22121,\u22122]\ndepth\u00a0= "
+    "3\n",
+};
+
+START_TEST(a_file_as_people_save_it_gives_the_same_grid)
+{
+    AUTO_FREE char *wanted = identity(clean, strlen(clean));
+    AUTO_FREE char *found = identity(saved[_i], strlen(saved[_i]));
+
+    ck_assert_str_eq(found, wanted);
+}
+END_TEST
+
+START_TEST(wide_text_gives_the_same_grid)
+{
+    const size_t unit = _i < 4 ? 2 : 4, big = _i % 2, marked = _i < 2 || _i >= 4;
+    char wide[4 * sizeof clean] = {0};
+
+    for (size_t i = !marked; i < sizeof clean; i++) {
+        unsigned code = i ? (unsigned)clean[i - 1] : 0xfeff;
+
+        wide[(i - !marked) * unit + (big ? unit - 1 : 0)] = (char)code;
+        wide[(i - !marked) * unit + (big ? unit - 2 : 1)] = (char)(code >> 8);
+    }
+    AUTO_FREE char *wanted = identity(clean, strlen(clean));
+    AUTO_FREE char *found = identity(wide, (strlen(clean) + marked) * unit);
+    ck_assert_str_eq(found, wanted);
+}
+END_TEST
+
+START_TEST(long_lists_names_and_commands_are_not_cut)
+{
+    AUTO_FREE char *text = malloc(1 << 20);
+    char *at = text + sprintf(text, "[%0100d]\ndepth = 1\ncommand = a ; b # c\npoints =", 7);
+    struct rankfs_error error;
+
+    for (int v = 0; v < 65535; v++)
+        at += sprintf(at, " %d.5", v);
+    struct rankfs_table *table = open_text(text, at - text, &error);
+    ck_assert_msg(table, "%s", error.message);
+    ck_assert_uint_eq(strlen(table->shape.name), 100);
+    ck_assert_double_eq(table->shape.points[65534], 65534.5);
+    ck_assert_str_eq(table->function.description, "command a ; b # c");
+    rankfs_close(table);
+
+    at += sprintf(at, " 70000");
+    ck_assert_ptr_null(open_text(text, at - text, &error));
+    assert_says(error, "at most 65535");
+}
+END_TEST
+
+#define LUCE "[g]\nfunction = plackett-luce\ncolumns = 4\ndepth = 3\n"
+#define OWN "[g]\ncommand = cat\ndepth = 3\n"
+
+static const struct {
+    const char *text, *says;
+} refused[] = {
+    {"", ":1: there is no grid"},
+    {"depth = 3\n", ":1: `depth` comes before"},
+    {"[g]\n", ":1: [g] the section is empty"},
+    {"[g\n", ":1: a section starts"},
+    {LUCE "colums = 3\n", ":5: unknown key `colums`: did you mean `columns`?"},
+    {LUCE "depth = 4\n", ":5: `depth` is repeated: it is on line 4"},
+    {LUCE "[g]\n", ":5: [g] is repeated"},
+    {LUCE "  5\n", ":5: this is not `KEY = VALUE`"},
+    {LUCE "lead =\n", ":5: [g] `lead` has no value"},
+    {LUCE "lead = first\n", "one of free, pinned, subtract, divide"},
+    {LUCE "range = 0 2\n", ":5: [g] plackett-luce runs from 0 to 1"},
+    {LUCE "range = 0 0\n", "two different numbers"},
+    {LUCE "points = 0 1\n", ":3: [g] `points` replaces `columns`"},
+    {LUCE "command = cat\n", "at most one of"},
+    {LUCE "outputs = 2\n", "one output"},
+    {LUCE "type = uint8\n", "needs float32 or float64"},
+    {LUCE "method = exact\n", "one of nearest, linear, quadratic, ongrid"},
+    {LUCE "halve_at = 4\n", ":5: [g] `halve_at` takes depths from 1 to 3"},
+    {LUCE "halve_at = 2\nmethod = linear\n", ":6: [g] `linear` needs keys"},
+    {LUCE "spacing = power 1,5\n", "`power G`"},
+    {LUCE "spacing = power 9000\n", ":5: [g] the points must be distinct"},
+    {LUCE "timeout = 0\n", "positive number of seconds"},
+    {LUCE "block = 9999999\n", "`block` is at most"},
+    {LUCE "depends = absent\n", ":5: [g] cannot read"},
+    {OWN, ":1: [g] it needs `columns`"},
+    {OWN "columns = 1\n", "from 2 to 65535"},
+    {OWN "columns = 1.000\n", "from 2 to 65535"},
+    {OWN "points = 0 0,5 1\n", "ambiguous"},
+    {OWN "points = 0, 0,5, 1\n", "ambiguous"},
+    {OWN "points = 0 2 1\n", ":4: [g] the points must be distinct"},
+    {OWN "points = 0 nan\n", "not a finite number"},
+    {OWN "points = 1 2\nlead = subtract\n", "NEAR must be 0"},
+    {OWN "points = 0 1\nmethod = quadratic\n", "three columns"},
+    {"[g]\nfunction = luce\n", "They are plackett-luce, entmax"},
+    {"[g]\nfunction = entmax 1\n", "ALPHA"},
+    {"[g]\nfunction = thurstone\nrange = 0 6\n", "fall from 0"},
+    {"[g]\nfunction = bingham\ntail = pad\n", "`tail = strict`"},
+    {"[g]\ncolumns = 3\ndepth = 2\n", "`store` directory of its own"},
+    {"[g]\nfunction = bingham\ncolumns = 999\ndepth = 99\n", "more than 2^53"},
+    {"[..]\n", "cannot start with `.`"},
+    {"[a/b]\n", "slash"},
+    {"[\xe9]\n", "UTF-8"},
+};
+
+START_TEST(a_bad_file_is_refused_with_its_line_and_cause)
+{
+    struct rankfs_error error;
+
+    ck_assert_ptr_null(open_text(refused[_i].text, strlen(refused[_i].text), &error));
+    assert_says(error, "grids.ini:");
+    assert_says(error, refused[_i].says);
+}
+END_TEST
+
+START_TEST(mount_options_are_sorted_out)
+{
+    struct mount_options options = {0};
+    struct rankfs_error error;
+
+    assert_ok(mount_options_parse(&options,
+                                  "rw,nofail,_netdev,relatime,dev,suid,x-systemd.automount,"
+                                  "allow_other,readahead=1024,cache=/c,fsname=n",
+                                  false, &error),
+              error);
+    ck_assert_str_eq(options.fuse, "allow_other,fsname=n");
+    ck_assert_str_eq(options.cache, "/c");
+    ck_assert_uint_eq(options.readahead, 1 << 20);
+    ck_assert_int_eq(mount_options_parse(&options, "readahead=much", false, &error), -EINVAL);
+    ck_assert_int_eq(mount_options_parse(&options, "alow_other", true, &error), 0);
+    ck_assert_int_eq(mount_options_parse(&options, "alow_other", false, &error), -EINVAL);
+    assert_says(error, "`allow_other`");
+    mount_options_free(&options);
+}
+END_TEST
+
+void test_cases(TCase *cases)
+{
+    tcase_add_loop_test(cases, a_file_as_people_save_it_gives_the_same_grid, 0, COUNT_OF(saved));
+    tcase_add_loop_test(cases, wide_text_gives_the_same_grid, 0, 6);
+    tcase_add_test(cases, long_lists_names_and_commands_are_not_cut);
+    tcase_add_loop_test(cases, a_bad_file_is_refused_with_its_line_and_cause, 0, COUNT_OF(refused));
+    tcase_add_test(cases, mount_options_are_sorted_out);
+}
