@@ -42,11 +42,8 @@ static int check_ready(const struct rankfs_table *table, struct span blocks,
     if (!table->store)
         return fail(error, EINVAL, "there is no store to build: `store` is none, or is read-only");
 
-    uint64_t absent =
-        blocks.first == blocks.end
-            ? 0
-            : blocking_entries(&table->blocking, blocks.first, blocks.end - blocks.first) -
-                  store_count(table->store, blocks.first, blocks.end);
+    uint64_t absent = span_entries(&table->blocking, blocks) -
+                      store_count(table->store, blocks.first, blocks.end);
     errno = table->store->unwritable;
     if (absent && table->store->unwritable)
         return fail_errno(error, "store %s cannot be written", table->store_path);

@@ -17,6 +17,13 @@ struct chore {
     const atomic_bool *cancel;
 };
 
+static inline uint64_t span_entries(const struct blocking *blocking, struct span blocks)
+{
+    return blocks.first < blocks.end
+               ? blocking_entries(blocking, blocks.first, blocks.end - blocks.first)
+               : 0;
+}
+
 /* The blocks of shard `place` of `shards`, counted from 0. */
 struct span shard_blocks(const struct blocking *blocking, uint64_t place, uint64_t shards);
 
@@ -42,6 +49,23 @@ struct findings {
 /* Reads and checks every block that is or should be there, and changes nothing. */
 int store_verify(const struct store *store, const struct chore *chore, struct findings *findings,
                  struct rankfs_error *error);
+
+struct drift {
+    uint64_t sampled;
+    uint64_t differing;
+    size_t count;
+    struct drifted {
+        uint64_t rank;
+        double stored, computed; /* the first output that differs */
+    } examples[8];
+};
+
+/*
+ * Computes about `samples` stored entries again, spread at random over the store, and compares them
+ * to within a relative `tolerance`. The chore's ticks count entries.
+ */
+int table_resample(struct rankfs_table *table, uint64_t samples, double tolerance,
+                   const struct chore *chore, struct drift *drift, struct rankfs_error *error);
 
 struct merged {
     _Atomic uint64_t copied; /* entries */

@@ -27,6 +27,7 @@ lib_sources = files(
   'merge.c',
   'names.c',
   'number.c',
+  'resample.c',
   'store/claims.c',
   'store/description.c',
   'store/npy.c',

@@ -111,6 +111,7 @@ static int create(struct store *store, const struct description *wanted, struct 
     int status;
 
     store->description = *wanted;
+    store->created = true;
     if ((status = open_data(store, error)))
         return status;
     errno = store->unwritable;
@@ -298,4 +299,27 @@ int store_take_over(struct store *store, struct rankfs_error *error)
     if (!file_lock(store->lock, F_WRLCK, LOCK_IN_USE, 1, false))
         return fail(error, EBUSY, "it is in use: unmount it, or end the program that has it open");
     return 0;
+}
+
+int store_remove(struct store *store, struct rankfs_error *error)
+{
+    /* In this order, a removal that is cut short leaves a store that still opens. */
+    static const char *const names[] = {
+        STORE_COMPLETE,      STORE_DAMAGED,
+        STORE_CHECKSUMS,     STORE_VALUES,
+        STORE_STAGED_VALUES, STORE_STAGED_CHECKSUMS,
+        STORE_SHARDS,        STORE_DESCRIPTION_COPY,
+        STORE_DESCRIPTION,   STORE_USERS,
+        STORE_LOCK,
+    };
+    int status = store_take_over(store, error);
+
+    for (size_t i = 0; !status && i < COUNT_OF(names); i++)
+        if (unlinkat(store->directory, names[i], 0) && errno != ENOENT)
+            status = fail_errno(error, "cannot remove its %s", names[i]);
+    if (status)
+        error_prefix(error, "store %s: ", store->path);
+    else
+        rmdir(store->path);
+    return status;
 }

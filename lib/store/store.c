@@ -22,9 +22,7 @@ uint64_t store_checksum(const struct store *store, uint64_t block, const void *d
     return sum ? sum : 1;
 }
 
-/* Returns how many are present. What cannot be read counts as absent. */
-static size_t read_checksums(const struct store *store, uint64_t first, size_t count,
-                             uint64_t *sums)
+size_t store_read_checksums(const struct store *store, uint64_t first, size_t count, uint64_t *sums)
 {
     ssize_t got = file_read_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
     size_t whole = MAX(got, 0) / SUM_SIZE, present = 0;
@@ -44,7 +42,7 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
     ssize_t got = 0;
 
     /* Checksums first: one that is there was written after its data, so a writer cannot race us. */
-    if (read_checksums(store, first, count, sums))
+    if (store_read_checksums(store, first, count, sums))
         got = file_read_at(count > 2 ? store->values : store->scattered, buffer,
                            blocking_bytes(blocking, first, count), offset_of(store, first));
     for (size_t i = 0; i < count; i++) {
@@ -105,7 +103,7 @@ uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
     while (store_next_stretch(store, &first, &stretch_end) && first < end)
         for (size_t count; first < MIN(stretch_end, end); first += count) {
             count = MIN(STORE_MAX_RUN, MIN(stretch_end, end) - first);
-            entries += read_checksums(store, first, count, sums) * store->blocking.block;
+            entries += store_read_checksums(store, first, count, sums) * store->blocking.block;
             if (sums[count - 1]) /* it may be the last, which is short */
                 entries -= store->blocking.block -
                            blocking_entries(&store->blocking, first + count - 1, 1);
@@ -120,7 +118,7 @@ bool store_is_full(const struct store *store)
     /* From the end, where a table that is being read in order is last to fill. */
     for (uint64_t end = store->blocking.blocks, count; end; end -= count) {
         count = MIN(STORE_MAX_RUN, end);
-        if (read_checksums(store, end - count, count, sums) < count)
+        if (store_read_checksums(store, end - count, count, sums) < count)
             return false;
     }
     return true;

@@ -62,6 +62,7 @@ struct store {
     int checksums;
     int unwritable;    /* the errno that keeps it from being written, or 0 */
     const char *wound; /* what was wrong with its files when it was opened, or NULL */
+    bool created;      /* by this opening */
     bool was_complete; /* when it was opened; so a block that is absent has been lost */
     atomic_bool damaged;
 };
@@ -82,11 +83,22 @@ int store_open_memory(struct store **opened, const struct description *descripti
                       struct rankfs_error *error);
 void store_close(struct store *store);
 
+#define AUTO_STORE __attribute__((cleanup(store_cleanup)))
+
+static inline void store_cleanup(struct store **store)
+{
+    store_close(*store);
+}
+
 /* Puts back the header and the sizes of the files. Sets errno and returns -1 on failure. */
 int store_mend(const struct store *store);
 
 /* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is closed. */
 int store_take_over(struct store *store, struct rankfs_error *error);
+
+/* Takes it over, and deletes its files, and its directory if that leaves it empty. Close it still.
+ */
+int store_remove(struct store *store, struct rankfs_error *error);
 
 enum block_state { BLOCK_ABSENT, BLOCK_GOOD, BLOCK_DAMAGED };
 
@@ -103,6 +115,11 @@ void store_prefetch(const struct store *store, uint64_t block);
 
 /* The next stretch of blocks from `*first` on in which any may be present. False at the end. */
 bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end);
+
+/* Reads the checksums of `count` blocks, with 0 for any that it cannot. Returns how many are not 0.
+ */
+size_t store_read_checksums(const struct store *store, uint64_t first, size_t count,
+                            uint64_t *sums);
 
 /* Of these blocks' entries, how many have a checksum. */
 uint64_t store_count(const struct store *store, uint64_t first, uint64_t end);

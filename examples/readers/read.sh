@@ -1,0 +1,14 @@
+#!/bin/sh
+# usage: sh read.sh MOUNT/GRID COLUMN...
+set -eu
+directory=$1
+shift
+place=$(jq -r '. as $grid | $ARGS.positional | sort | to_entries
+    | if length == $grid.depth and all(.[]; . as $c | $grid.kept[$c.key] | index($c.value))
+      then map($grid.offsets[.key][.value]) | add else error("not a key of this grid") end
+    | "\(.) \($grid.dtype[1:] | sub("i"; "d")) \(($grid.dtype[2:] | tonumber) * $grid.outputs)"' \
+    "$directory/grid.json" --jsonargs "$@")
+echo "$place" | {
+    read -r rank type size
+    od -An -v -t "$type" -w"$size" -j "$((rank * size))" -N "$size" "$directory/values"
+}

@@ -1,0 +1,37 @@
+/* Values on their way out: as lines of text, which the mount serves too, or as a .npy array. */
+#ifndef FS_ANSWERS_H
+#define FS_ANSWERS_H
+
+#include <stdio.h>
+
+#include "fs/cli.h"
+
+/* The type whose digits an answer deserves. */
+enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_method method);
+
+/* Writes one line, newline included, in room for NUMBER_SIZE bytes an output. Returns its length.
+ */
+size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs_type type);
+
+struct answers {
+    FILE *file;
+    const char *path; /* NULL for standard output */
+    char *draft;      /* written in its place until all is well; NULL if it is no regular file */
+    bool as_array;
+    enum rankfs_type type;
+    size_t outputs;
+    uint64_t rows;
+};
+
+int answers_open(struct answers *answers, const char *path, const struct rankfs_shape *shape,
+                 enum rankfs_method method, struct rankfs_error *error);
+
+/* Flushes them too. */
+int answers_write(struct answers *answers, size_t count, const double *values,
+                  struct rankfs_error *error);
+
+/* Puts the file in place if `status` is 0, and otherwise leaves what was there. Returns the status.
+ */
+int answers_close(struct answers *answers, int status, struct rankfs_error *error);
+
+#endif

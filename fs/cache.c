@@ -1,0 +1,81 @@
+#include "fs/cache.h"
+
+#include <dirent.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "fs/cli.h"
+#include "lib/table.h"
+
+uint64_t store_disk_bytes(const struct store *store)
+{
+    struct stat values = {0}, checksums = {0};
+
+    fstat(store->values, &values);
+    fstat(store->checksums, &checksums);
+    return (uint64_t)(values.st_blocks + checksums.st_blocks) * 512;
+}
+
+static const struct section *section_named(const struct config *config, const char *name)
+{
+    const struct section *section = config_find(config, name, NULL);
+
+    return section && strcmp(section->grid.name, name) == 0 ? section : NULL;
+}
+
+/* A configuration that cannot be read just now may be mended, so it keeps its store. */
+static bool leads_to(const struct config *config, const struct store *store)
+{
+    const struct section *section = config ? section_named(config, store->description.grid) : NULL;
+    AUTO_TABLE struct rankfs_table *table =
+        section ? config_open(config, section, RANKFS_NO_COMPUTE | TABLE_NO_STORE, NULL) : NULL;
+
+    if (!table)
+        return !config || section;
+    return table->store_path && strcmp(table->store_path, store->path) == 0;
+}
+
+static bool file_leads_to(const char *path, const struct store *store)
+{
+    struct stat status;
+
+    if (stat(path, &status))
+        return errno != ENOENT;
+    AUTO_CONFIG struct config *config = S_ISREG(status.st_mode) ? config_read(path, NULL) : NULL;
+    return leads_to(config, store);
+}
+
+static bool is_earlier(const struct config *config, const struct store *store)
+{
+    AUTO_FREE char *users = store_lines(store, STORE_USERS);
+    bool ours = section_named(config, store->description.grid);
+
+    /* One that no configuration made belongs to a program, which cannot be asked. */
+    if (!users || !*users || leads_to(config, store))
+        return false;
+    for (char *rest = users, *path; (path = strsep(&rest, "\n")) && *path;)
+        if (strcmp(path, config->real_path) == 0)
+            ours = true;
+        else if (file_leads_to(path, store))
+            return false;
+    return ours;
+}
+
+void cache_visit_earlier(const struct config *config, const char *grid,
+                         void (*visit)(void *context, const struct store *store), void *context)
+{
+    AUTO_FREE char *cache = cache_directory(NULL);
+    AUTO_FREE struct dirent **entries = NULL;
+    const int count = cache ? scandir(cache, &entries, NULL, alphasort) : 0;
+
+    for (int i = 0; i < count; i++) {
+        AUTO_FREE struct dirent *entry = entries[i];
+        AUTO_FREE char *path = format_string("%s/%s", cache, entry->d_name);
+        AUTO_STORE struct store *store = NULL;
+
+        if (path && *entry->d_name != '.' && entry->d_type != DT_LNK &&
+            store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0 &&
+            (!grid || strcmp(grid, store->description.grid) == 0) && is_earlier(config, store))
+            visit(context, store);
+    }
+}

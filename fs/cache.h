@@ -1,0 +1,19 @@
+/* The stores that earlier versions of a configuration's grids have left in the cache. */
+#ifndef FS_CACHE_H
+#define FS_CACHE_H
+
+#include "lib/store/store.h"
+#include "mountopts/config.h"
+
+/*
+ * Calls `visit` with each, opened read-only. A store counts if it is of `grid`, or with a NULL
+ * `grid` of any that this configuration has or had, and no configuration that ever used it still
+ * leads to it.
+ */
+void cache_visit_earlier(const struct config *config, const char *grid,
+                         void (*visit)(void *context, const struct store *store), void *context);
+
+/* What its values and checksums take on disk. */
+uint64_t store_disk_bytes(const struct store *store);
+
+#endif

@@ -1,0 +1,161 @@
+#include "fs/cli.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/human.h"
+#include "lib/number.h"
+#include "mountopts/keys.h"
+
+static void say(const char *format, va_list arguments) PRINTF_LIKE(1, 0);
+static void say(const char *format, va_list arguments)
+{
+    char line[2 * RANKFS_MAX_DEPTH * NUMBER_SIZE];
+
+    vsnprintf(line, sizeof line, format, arguments);
+    make_printable(line);
+    fflush(stdout);
+    /* On a terminal, a progress bar may be on this line. */
+    fprintf(stderr, "%srankfs: %s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "", line);
+}
+
+#define SAY(format)                  \
+    do {                             \
+        va_list arguments;           \
+        va_start(arguments, format); \
+        say(format, arguments);      \
+        va_end(arguments);           \
+    } while (0)
+
+void cli_say(const char *format, ...)
+{
+    SAY(format);
+}
+
+int cli_fail(const char *format, ...)
+{
+    SAY(format);
+    return EXIT_FAILURE;
+}
+
+int cli_report(const struct rankfs_error *error)
+{
+    return cli_fail("%s", error->message);
+}
+
+int cli_usage(const struct command *command, const char *format, ...)
+{
+    SAY(format);
+    fprintf(stderr, "usage: rankfs %s %s\n`rankfs %s --help` says more.\n", command->name,
+            command->synopsis, command->name);
+    return EXIT_USAGE;
+}
+
+int cli_option(const struct command *command, int argc, char **argv, const char *letters,
+               const struct option *options)
+{
+    char quiet[32];
+
+    snprintf(quiet, sizeof quiet, ":%s", letters);
+    int option = getopt_long(argc, argv, quiet, options, NULL);
+    if (option == ':')
+        cli_usage(command, "%s needs a value", argv[optind - 1]);
+    else if (option == '?' && optopt && strncmp(argv[optind - 1], "--", 2) != 0)
+        cli_usage(command, "unknown option -%c", optopt);
+    else if (option == '?')
+        cli_usage(command, "unknown option %s", argv[optind - 1]);
+    return option == ':' ? '?' : option;
+}
+
+bool cli_operands(const struct command *command, int argc, int least, int most)
+{
+    if (argc - optind < least || argc - optind > most)
+        cli_usage(command, "too %s arguments", argc - optind < least ? "few" : "many");
+    return argc - optind >= least && argc - optind <= most;
+}
+
+bool cli_count(const struct command *command, const char *option, uint64_t least, uint64_t most,
+               uint64_t *count)
+{
+    if (parse_count(optarg, least, most, count))
+        return true;
+    cli_usage(command, "%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not `%s`", option,
+              least, most, optarg);
+    return false;
+}
+
+bool cli_positive(const struct command *command, const char *option, double *number)
+{
+    const char *end = strchr(optarg, '\0');
+
+    if (number_parse(optarg, end, number) == end && *number > 0 && *number < 1e300)
+        return true;
+    cli_usage(command, "%s takes a positive number, not `%s`", option, optarg);
+    return false;
+}
+
+static void notice(void *context, const char *message)
+{
+    (void)context;
+    cli_say("%s", message);
+}
+
+struct section *cli_find(struct config **config, const char *path, const char *grid)
+{
+    struct rankfs_error error;
+    struct section *section =
+        (*config = config_read(path, &error)) ? config_find(*config, grid, &error) : NULL;
+
+    if (!section)
+        cli_report(&error);
+    return section;
+}
+
+struct rankfs_table *cli_open_section(const struct config *config, const struct section *section,
+                                      unsigned flags)
+{
+    struct rankfs_error error;
+    struct rankfs_table *table = config_open(config, section, flags, &error);
+
+    if (table)
+        rankfs_on_notice(table, notice, NULL);
+    else
+        cli_report(&error);
+    return table;
+}
+
+struct rankfs_table *cli_open(const char *path, const char *grid, unsigned flags)
+{
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find(&config, path, grid);
+
+    return section ? cli_open_section(config, section, flags) : NULL;
+}
+
+static atomic_bool signalled;
+
+static void note_signal(int number)
+{
+    (void)number;
+    signalled = true;
+}
+
+const atomic_bool *cli_catch_signals(void)
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
+    const struct sigaction action = {.sa_handler = note_signal,
+                                     .sa_flags = SA_RESETHAND | SA_RESTART};
+
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        struct sigaction before;
+
+        /* Under nohup, a hangup is to be ignored. */
+        sigaction(numbers[i], NULL, &before);
+        if (numbers[i] != SIGHUP || before.sa_handler != SIG_IGN)
+            sigaction(numbers[i], &action, NULL);
+    }
+    return &signalled;
+}

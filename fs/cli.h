@@ -1,0 +1,58 @@
+/* What the commands share. A new command is a file in commands/ and a row in main.c. */
+#ifndef FS_CLI_H
+#define FS_CLI_H
+
+#include <getopt.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+
+#include "lib/error.h"
+#include "lib/util.h"
+#include "mountopts/config.h"
+
+enum { EXIT_USAGE = 2 };
+
+struct command {
+    const char *name;
+    const char *summary;  /* one line, for the list of commands */
+    const char *synopsis; /* what follows "rankfs NAME" */
+    const char *help;     /* what it does, its options, and an example; main() serves --help */
+    int (*run)(int argc, char **argv); /* argv[0] is its name; returns the exit status */
+};
+
+extern const struct command mount_command, info_command, query_command, build_command,
+    merge_command, import_command, verify_command, design_command, prune_command;
+
+/* Each prints "rankfs: ..." on standard error. The last three return the exit status for it. */
+PRINTF_LIKE(1, 2) void cli_say(const char *format, ...);
+PRINTF_LIKE(1, 2) int cli_fail(const char *format, ...);
+int cli_report(const struct rankfs_error *error);
+PRINTF_LIKE(2, 3) int cli_usage(const struct command *command, const char *format, ...);
+
+/* getopt_long() that reports an unknown option or a missing value itself, and then returns '?'. */
+int cli_option(const struct command *command, int argc, char **argv, const char *letters,
+               const struct option *options);
+
+/* These return false having reported wrong usage. The last two read `optarg`. */
+bool cli_operands(const struct command *command, int argc, int least, int most);
+bool cli_count(const struct command *command, const char *option, uint64_t least, uint64_t most,
+               uint64_t *count);
+bool cli_positive(const struct command *command, const char *option, double *number);
+
+/* These return NULL having said why. A table's notices go to standard error. */
+struct section *cli_find(struct config **config, const char *path, const char *grid);
+struct rankfs_table *cli_open_section(const struct config *config, const struct section *section,
+                                      unsigned flags);
+struct rankfs_table *cli_open(const char *path, const char *grid, unsigned flags);
+
+#define AUTO_TABLE __attribute__((cleanup(table_cleanup)))
+
+static inline void table_cleanup(struct rankfs_table **table)
+{
+    rankfs_close(*table);
+}
+
+/* From now on SIGINT, SIGTERM and SIGHUP set this flag. A second one ends the process. */
+const atomic_bool *cli_catch_signals(void);
+
+#endif

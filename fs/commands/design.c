@@ -1,0 +1,2 @@
+#include "fs/cli.h"
+const struct command design_command = {"design", "", "", "", NULL};

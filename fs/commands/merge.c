@@ -1,0 +1,201 @@
+#include <inttypes.h>
+#include <string.h>
+
+#include "fs/human.h"
+#include "fs/progress.h"
+#include "fs/shard.h"
+#include "lib/build.h"
+#include "lib/file.h"
+
+enum { MOST_NAMED = 20 };
+
+/* What a look at the sources found, before anything is written. */
+struct survey {
+    size_t block;    /* of the first */
+    uint64_t most;   /* entries in the fullest */
+    uint64_t sum;    /* entries in all */
+    uint64_t shards; /* the N of their I/N; 0 if they do not say */
+    bool includes_own;
+};
+
+static void note_shards(struct survey *survey, const struct store *store)
+{
+    AUTO_FREE char *lines = store_lines(store, STORE_SHARDS);
+    struct shard shard;
+
+    for (char *rest = lines, *line; (line = strsep(&rest, "\n"));)
+        if (shard_parse(&shard, line))
+            survey->shards = MAX(survey->shards, shard.count);
+}
+
+static int open_source(struct store **store, const char *path, const struct rankfs_table *table,
+                       bool adopt, struct rankfs_error *error)
+{
+    struct description wanted = table->description;
+
+    wanted.has_function &= !adopt;
+    return store_open(store, path, &wanted, STORE_READ_ONLY, error);
+}
+
+/* With no function to match, the sources must at least match each other. */
+static int check_source(const struct store *store, struct description *first, bool adopt,
+                        struct rankfs_error *error)
+{
+    if (!first->has_function)
+        *first = store->description;
+    int status = adopt ? 0 : description_match(&store->description, first, error);
+    if (status)
+        error_prefix(
+            error, "store %s is unlike those before it, and --adopt was not given: ", store->path);
+    return status;
+}
+
+static bool survey_sources(struct survey *survey, const struct rankfs_table *table, char **paths,
+                           bool adopt)
+{
+    struct description first = {0};
+    struct rankfs_error error;
+    bool all_ours = true;
+
+    for (; *paths; paths++) {
+        AUTO_FREE char *path = path_resolve(NULL, *paths);
+        AUTO_STORE struct store *store = NULL;
+
+        if (open_source(&store, *paths, table, adopt, &error) ||
+            check_source(store, &first, adopt, &error)) {
+            all_ours = false;
+            cli_report(&error);
+            continue;
+        }
+        uint64_t entries = store_count(store, 0, store->blocking.blocks);
+        survey->block = survey->block ? survey->block : store->blocking.block;
+        survey->most = MAX(survey->most, entries);
+        survey->sum += entries;
+        survey->includes_own |= path && strcmp(path, table->store_path) == 0;
+        note_shards(survey, store);
+    }
+    return all_ours;
+}
+
+static int merge_one(struct rankfs_table *table, const char *path, bool adopt,
+                     struct rankfs_error *error)
+{
+    AUTO_FREE char *resolved = path_resolve(NULL, path);
+    AUTO_STORE struct store *source = NULL;
+    struct merged merged = {0};
+    struct progress progress;
+
+    if (resolved && strcmp(resolved, table->store_path) == 0)
+        return 0;
+    int status = open_source(&source, path, table, adopt, error);
+    if (status)
+        return status;
+    progress_start(&progress, "merging", "entries",
+                   store_count(source, 0, source->blocking.blocks));
+    progress.block = table->blocking.block;
+    status = table_merge(table, source, &(struct chore){.tick = progress_tick, &progress}, &merged,
+                         error);
+    progress_end(&progress);
+
+    cli_say("%s: %s entries copied", path, count_text(merged.copied).text);
+    if (merged.damaged)
+        cli_say("%s: %s entries are damaged, and were left out", path,
+                count_text(merged.damaged).text);
+    if (merged.differing)
+        cli_say("%s: blocks of %s entries differ from those already stored, which were kept", path,
+                count_text(merged.differing).text);
+    return status;
+}
+
+static void name_missing_shards(const struct rankfs_table *table, uint64_t shards)
+{
+    const struct blocking *blocking = &table->blocking;
+    uint64_t named = 0;
+
+    for (uint64_t place = 0; place < shards; place++) {
+        const struct span blocks = shard_blocks(blocking, place, shards);
+        const uint64_t wanted = span_entries(blocking, blocks);
+        const uint64_t stored = store_count(table->store, blocks.first, blocks.end);
+
+        if (stored < wanted && ++named <= MOST_NAMED)
+            cli_say("shard %" PRIu64 "/%" PRIu64 " is %s: ranks %" PRIu64 " to %" PRIu64, place,
+                    shards, stored ? "incomplete" : "missing", blocks.first * blocking->block,
+                    blocks.first * blocking->block + wanted - 1);
+    }
+    if (named > MOST_NAMED)
+        cli_say("and %" PRIu64 " more shards", named - MOST_NAMED);
+}
+
+static int merge_all(struct rankfs_table *table, char **paths, bool adopt,
+                     const struct survey *survey)
+{
+    const uint64_t entries = table->shape.entries, before = table_stored(table);
+    struct rankfs_error error;
+
+    /* Shards do not overlap, but other sources may. */
+    uint64_t after = MIN(survey->shards ? survey->sum : survey->most, entries);
+    if (store_check_room(table->store, after - MIN(before, after), &error))
+        return cli_report(&error);
+    for (; *paths; paths++)
+        if (merge_one(table, *paths, adopt, &error))
+            return cli_report(&error);
+    if (table_seal(table, NULL)) {
+        cli_say("%s has all its %s entries in %s", table->shape.name, count_text(entries).text,
+                table->store_path);
+        return EXIT_SUCCESS;
+    }
+    after = table_stored(table);
+    if (after == entries)
+        return cli_fail("store %s has damage that no source could mend: `rankfs verify` names it",
+                        table->store_path);
+    name_missing_shards(table, survey->shards);
+    cli_say("%s has %s of its %s entries in %s", table->shape.name, count_text(after).text,
+            count_text(entries).text, table->store_path);
+    return survey->shards ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static int run(int argc, char **argv)
+{
+    static const struct option options[] = {{"adopt", no_argument, NULL, 'a'}, {0}};
+    const unsigned flags = RANKFS_NO_COMPUTE | RANKFS_NO_PRELOAD | RANKFS_RECHECK;
+    struct survey survey = {0};
+    bool adopt = false;
+
+    for (int option; (option = cli_option(&merge_command, argc, argv, "", options)) != -1;
+         adopt = true)
+        if (option == '?')
+            return EXIT_USAGE;
+    if (!cli_operands(&merge_command, argc, 3, argc))
+        return EXIT_USAGE;
+
+    AUTO_CONFIG struct config *config = NULL;
+    struct section *section = cli_find(&config, argv[optind], argv[optind + 1]);
+    AUTO_TABLE struct rankfs_table *wanted =
+        section ? cli_open_section(config, section, flags | TABLE_NO_STORE) : NULL;
+    if (!wanted)
+        return EXIT_FAILURE;
+    if (!wanted->store_path)
+        return cli_fail("with `store = none` there is nowhere to merge into");
+    if (!survey_sources(&survey, wanted, argv + optind + 2, adopt))
+        return cli_fail("nothing was merged");
+
+    if (!section->grid.block)
+        section->grid.block = survey.block;
+    AUTO_TABLE struct rankfs_table *table = cli_open_section(
+        config, section, flags | TABLE_CREATE | (adopt && survey.includes_own ? TABLE_ADOPT : 0));
+    return table ? merge_all(table, argv + optind + 2, adopt, &survey) : EXIT_FAILURE;
+}
+
+const struct command merge_command = {
+    "merge",
+    "join shards or other stores to a grid's own",
+    "CONFIG GRID STORE... [--adopt]",
+    "Copies each sound block that the grid's store lacks. If any STORE is of another grid or "
+    "function,\n"
+    "it copies nothing. If shards are missing, it keeps the rest, names them, and exits with 1.\n\n"
+    "  --adopt            the function has changed but its values have not, so take them anyway.\n"
+    "                     STORE may then be the grid's own\n"
+    "\nExample:\n"
+    "  rankfs merge grids.ini luce parts/*\n",
+    run,
+};

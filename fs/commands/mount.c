@@ -1,0 +1,114 @@
+#include <fcntl.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+#include "fs/cli.h"
+#include "fs/daemon/daemon.h"
+#include "fs/daemon/mountpoint.h"
+#include "lib/file.h"
+
+/* Until now, errors went to the user's terminal. `*parent` is a pipe to it, or -1 with -f. */
+static void become_ready(void *parent)
+{
+    /* Every path is absolute by now, and we should not keep a disk busy by standing on it. */
+    if (chdir("/"))
+        cli_say("cannot change to /: %s", strerror(errno));
+    if (*(int *)parent < 0)
+        return;
+
+    AUTO_CLOSE int nothing = open("/dev/null", O_RDWR | O_CLOEXEC);
+    log_to_syslog();
+    setsid();
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        dup2(nothing, fd);
+    if (write(*(int *)parent, "", 1) != 1)
+        cli_say("nobody is waiting for the mount");
+    close_descriptor(parent);
+}
+
+static int wait_for_child(pid_t child, int pipe)
+{
+    char ready;
+    int status;
+
+    if (read(pipe, &ready, 1) == 1)
+        return EXIT_SUCCESS;
+    if (waitpid(child, &status, 0) == child && WIFSIGNALED(status))
+        return cli_fail("the daemon died while starting: %s", strsignal(WTERMSIG(status)));
+    return EXIT_FAILURE; /* it has said why */
+}
+
+/* Each grid holds several files, and each of its processes three more. */
+static void raise_file_limit(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = MAX(limit.rlim_cur, MIN(limit.rlim_max, 65536));
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static int mount_grids(const char *path, const char *directory, const struct mount_options *options,
+                       bool foreground)
+{
+    AUTO_FREE char *mountpoint = path_resolve(NULL, directory);
+    struct rankfs_error error;
+    int ends[2] = {-1, -1};
+
+    if (!mountpoint || (options->cache && setenv("RANKFS_CACHE", options->cache, 1)))
+        return cli_fail("%s: %s", directory, strerror(errno));
+    AUTO_CONFIG struct config *config = config_read(path, &error);
+    if (!config || fuse_check_system(&error) || mountpoint_prepare(mountpoint, &error))
+        return cli_report(&error);
+
+    const pid_t child = foreground ? 0 : pipe2(ends, O_CLOEXEC) ? -1 : fork();
+    if (child < 0)
+        return cli_fail("cannot start the daemon: %s", strerror(errno));
+    close_descriptor(&ends[child != 0]);
+    AUTO_CLOSE int pipe = ends[child == 0];
+    if (child)
+        return wait_for_child(child, pipe);
+    raise_file_limit();
+    return daemon_run(config, mountpoint, options, become_ready, &pipe, &error) ? cli_report(&error)
+                                                                                : EXIT_SUCCESS;
+}
+
+static int run(int argc, char **argv)
+{
+    static const struct option longs[] = {{"foreground", no_argument, NULL, 'f'}, {0}};
+    __attribute__((cleanup(mount_options_free))) struct mount_options options = {0};
+    struct rankfs_error error;
+    bool foreground = false, sloppy = false;
+
+    for (int option; (option = cli_option(&mount_command, argc, argv, "fdso:", longs)) != -1;) {
+        if (option == '?')
+            return EXIT_USAGE;
+        if (option == 'o' && mount_options_parse(&options, optarg, sloppy, &error))
+            return cli_usage(&mount_command, "%s", error.message);
+        foreground |= option == 'f';
+        options.debug |= option == 'd';
+        sloppy |= option == 's';
+    }
+    if (!cli_operands(&mount_command, argc, 2, 2))
+        return EXIT_USAGE;
+    return mount_grids(argv[optind], argv[optind + 1], &options, foreground || options.debug);
+}
+
+const struct command mount_command = {
+    "mount",
+    "serve a configuration's grids as files",
+    "CONFIG MOUNTPOINT [-f] [-o OPTION,...]",
+    "Returns once the mount answers. `fusermount3 -u MOUNTPOINT` ends it. A configuration can run "
+    "code,\n"
+    "so mount only one that you trust.\n\n"
+    "  -f, --foreground   stay in the foreground, and log to standard error in place of syslog\n"
+    "  -o readahead=KIB   how far the kernel reads ahead; only root can go above 128\n"
+    "  -o cache=DIR       where the stores go that the configuration does not place\n"
+    "  -o allow_other     let other users read the mount\n"
+    "  -o debug           trace every request; implies -f\n"
+    "\nExample:\n"
+    "  rankfs mount grids.ini mnt && cat mnt/luce/at/0,0.1,0.4\n",
+    run,
+};

@@ -1,0 +1,128 @@
+#include <inttypes.h>
+
+#include "fs/cli.h"
+#include "fs/human.h"
+#include "fs/progress.h"
+#include "lib/build.h"
+#include "lib/number.h"
+#include "lib/type.h"
+
+static void print_findings(const struct rankfs_table *table, const struct findings *findings)
+{
+    uint64_t named = 0;
+
+    if (table->store->wound)
+        printf("damaged: %s\n", table->store->wound);
+    for (const struct span *span = findings->ranks; span < findings->ranks + findings->count;
+         span++) {
+        printf("damaged: ranks %" PRIu64 " to %" PRIu64 "\n", span->first, span->end - 1);
+        named += span->end - span->first;
+    }
+    if (named < findings->damaged)
+        printf("damaged: %s more entries\n", count_text(findings->damaged - named).text);
+    printf("%s: %s entries sound, %s damaged, %s not stored\n", table->shape.name,
+           count_text(findings->good).text, count_text(findings->damaged).text,
+           count_text(table->shape.entries - findings->good - findings->damaged).text);
+}
+
+static int check_blocks(const struct rankfs_table *table, size_t threads)
+{
+    struct rankfs_error error;
+    struct findings findings;
+    struct progress progress;
+
+    progress_start(&progress, "verifying", "entries", table->shape.entries);
+    progress.block = table->blocking.block;
+    int status = store_verify(
+        table->store, &(struct chore){threads, progress_tick, &progress, NULL}, &findings, &error);
+    progress_end(&progress);
+    if (status)
+        return cli_report(&error);
+    print_findings(table, &findings);
+    if (!findings.damaged && !table->store->wound)
+        return EXIT_SUCCESS;
+    return cli_fail("store %s is damaged: %s", table->store_path,
+                    table->function.kind == FUNCTION_NONE ? "import or merge its values again"
+                                                          : "`rankfs build` repairs it");
+}
+
+static int check_function(struct rankfs_table *table, uint64_t samples, double tolerance)
+{
+    const enum rankfs_type type = table->shape.type;
+    struct rankfs_error error;
+    struct progress progress;
+    struct drift drift;
+
+    /* Vector paths, and machines' mathematics libraries, may differ in the last digit. */
+    if (!tolerance && !type_is_integer(type))
+        tolerance = type == RANKFS_FLOAT32 ? 3e-7 : 1e-14;
+    progress_start(&progress, "recomputing", "entries", MIN(samples, table_stored(table)));
+    int status = table_resample(table, samples, tolerance,
+                                &(struct chore){.tick = progress_tick, &progress}, &drift, &error);
+    progress_end(&progress);
+    if (status)
+        return cli_report(&error);
+    for (size_t i = 0; i < drift.count; i++) {
+        char stored[NUMBER_SIZE], computed[NUMBER_SIZE];
+
+        number_format(stored, drift.examples[i].stored, type);
+        number_format(computed, drift.examples[i].computed, type);
+        printf("drifted: rank %" PRIu64 " holds %s, and the function now gives %s\n",
+               drift.examples[i].rank, stored, computed);
+    }
+    printf("%s: %s entries recomputed, %s differ\n", table->shape.name,
+           count_text(drift.sampled).text, count_text(drift.differing).text);
+    return drift.differing ? cli_fail("the function has drifted: change `revision` to start afresh")
+                           : EXIT_SUCCESS;
+}
+
+static int run(int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"sample", required_argument, NULL, 's'},
+        {"tolerance", required_argument, NULL, 'r'},
+        {"threads", required_argument, NULL, 't'},
+        {0},
+    };
+    const struct command *command = &verify_command;
+    uint64_t samples = 0, threads = 0;
+    double tolerance = 0;
+
+    for (int option; (option = cli_option(command, argc, argv, "", options)) != -1;)
+        if (option == '?' ||
+            (option == 's' && !cli_count(command, "--sample", 1, RANKFS_MAX_ENTRIES, &samples)) ||
+            (option == 'r' && !cli_positive(command, "--tolerance", &tolerance)) ||
+            (option == 't' && !cli_count(command, "--threads", 1, RANKFS_MAX_WORKERS, &threads)))
+            return EXIT_USAGE;
+    if (!cli_operands(command, argc, 2, 2))
+        return EXIT_USAGE;
+
+    AUTO_TABLE struct rankfs_table *table = cli_open(
+        argv[optind], argv[optind + 1],
+        RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK | (samples ? 0 : RANKFS_NO_COMPUTE));
+    if (!table)
+        return EXIT_FAILURE;
+    if (!table->store)
+        return cli_fail("there is no store to verify: %s",
+                        table->store_path ? table->store_path : "`store` is none");
+    if (samples && table->function.kind == FUNCTION_NONE)
+        return cli_fail("--sample calls the function, and this grid has none");
+    int status = check_blocks(table, threads);
+    return samples && check_function(table, samples, tolerance) ? EXIT_FAILURE : status;
+}
+
+const struct command verify_command = {
+    "verify",
+    "check every stored block, and the function if asked",
+    "CONFIG GRID [--sample N] [--tolerance T] [--threads N]",
+    "Reads every stored block against its checksum, and changes nothing. It exits with 1 if any "
+    "is\n"
+    "damaged, and names the ranks.\n\n"
+    "  --sample N         also compute N stored entries again, to catch a function that has "
+    "drifted\n"
+    "  --tolerance T      the relative difference to allow them; the last digit by default\n"
+    "  --threads N        all cores by default\n"
+    "\nExample:\n"
+    "  rankfs verify grids.ini luce --sample 1000\n",
+    run,
+};

@@ -1,0 +1,215 @@
+/* Setting the daemon up, running it, and taking it down in the opposite order. */
+#include "fs/daemon/daemon.h"
+
+#include <malloc.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "fs/cli.h"
+#include "fs/daemon/errand.h"
+#include "fs/daemon/mountpoint.h"
+#include "lib/file.h"
+
+/* Each client that waits for a function holds a thread, and the rest must still be served. */
+enum { MOST_THREADS = 4096, IDLE_THREADS = 16, PAGE = 4096, KERNEL_READAHEAD = 128 << 10 };
+
+#define PARTING_SECONDS 2.0 /* for work in progress to notice that we are going */
+
+static int refuse_inside(const char *what, const char *path, const char *mountpoint,
+                         struct rankfs_error *error)
+{
+    if (path && path_within(path, mountpoint))
+        return fail(error, EDEADLK,
+                    "its %s, %s, is inside the mountpoint, where the daemon would wait for itself: "
+                    "move one of them",
+                    what, path);
+    return 0;
+}
+
+/* Every grid is checked before any store is made or any code is loaded. */
+static int check_grid(const struct config *config, const struct section *section,
+                      const char *mountpoint, struct rankfs_error *error)
+{
+    AUTO_TABLE struct rankfs_table *table =
+        config_open(config, section, RANKFS_NO_COMPUTE | TABLE_NO_STORE, error);
+
+    if (!table)
+        return error->code;
+    int status = refuse_inside("store", table->store_path, mountpoint, error);
+    if (!status && section->grid.command)
+        status = refuse_inside("command's directory", config->directory, mountpoint, error);
+    for (size_t i = 0; !status && i < table->function.sources.count; i++)
+        status =
+            refuse_inside("function", table->function.sources.files[i].path, mountpoint, error);
+    if (status)
+        config_blame(config, section, NULL, error);
+    return status;
+}
+
+static int open_grids(struct daemon *daemon, const struct config *config, const char *mountpoint,
+                      struct rankfs_error *error)
+{
+    int status =
+        (daemon->grids = calloc(config->count, sizeof *daemon->grids)) ? 0 : fail_memory(error);
+
+    for (size_t i = 0; !status && i < config->count; i++)
+        status = check_grid(config, &config->sections[i], mountpoint, error);
+    for (size_t i = 0; !status && i < config->count; i++) {
+        /* A mount may live for weeks, so no block is trusted for having been sound once. */
+        struct rankfs_table *table =
+            config_open(config, &config->sections[i], RANKFS_RECHECK, error);
+
+        status = table ? grid_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error)
+                       : error->code;
+    }
+    return status;
+}
+
+/* Readahead multiplies the work behind a page fault, which only a quick function can afford. */
+static size_t choose_readahead(const struct daemon *daemon)
+{
+    for (size_t i = 0; i < daemon->grid_count; i++) {
+        const struct rankfs_table *table = daemon->grids[i].table;
+
+        if (table->function.compute && !table->function.quick && !table->preloaded &&
+            !(table->store && store_is_full(table->store)))
+            return PAGE;
+    }
+    return 0;
+}
+
+static PRINTF_LIKE(2, 0) void log_from_fuse(enum fuse_log_level level, const char *format,
+                                            va_list arguments)
+{
+    char line[512];
+
+    vsnprintf(line, sizeof line, format, arguments);
+    log_line((int)level, "%.*s", (int)strcspn(line, "\n"), line); /* its levels are syslog's */
+}
+
+static struct fuse_session *new_session(struct daemon *daemon, const struct config *config,
+                                        const struct mount_options *options)
+{
+    AUTO_FREE char *name = format_string("fsname=%s", config->real_path);
+    AUTO_FREE char *list = NULL;
+    struct fuse_args arguments = FUSE_ARGS_INIT(0, NULL);
+    struct fuse_session *session = NULL;
+
+    if (name && !fuse_opt_add_opt(&list, "ro,default_permissions,subtype=rankfs") &&
+        !fuse_opt_add_opt_escaped(&list, name) &&
+        !(options->fuse && fuse_opt_add_opt(&list, options->fuse)) &&
+        !(options->debug && fuse_opt_add_opt(&list, "debug")) &&
+        !fuse_opt_add_arg(&arguments, "rankfs") && !fuse_opt_add_arg(&arguments, "-o") &&
+        !fuse_opt_add_arg(&arguments, list))
+        session =
+            fuse_session_new(&arguments, &daemon_operations, sizeof daemon_operations, daemon);
+    fuse_opt_free_args(&arguments);
+    return session;
+}
+
+/* The kernel's first request is INIT. Once that is answered, the mount is. */
+static int answer_first_request(struct daemon *daemon, const char *mountpoint,
+                                struct rankfs_error *error)
+{
+    struct fuse_buf request = {0};
+    int size = fuse_session_receive_buf(daemon->session, &request);
+
+    if (size > 0)
+        fuse_session_process_buf(daemon->session, &request);
+    free(request.mem);
+    if (size <= 0)
+        return fail(error, EIO, "the kernel did not take up the mount");
+    if (daemon->readahead > KERNEL_READAHEAD &&
+        mountpoint_raise_readahead(mountpoint, daemon->readahead, error))
+        cli_report(error);
+    return 0;
+}
+
+static int serve(struct daemon *daemon, struct rankfs_error *error)
+{
+    struct fuse_loop_config *loop = fuse_loop_cfg_create();
+
+    if (!loop)
+        return fail_memory(error);
+    fuse_loop_cfg_set_max_threads(loop, MOST_THREADS);
+    fuse_loop_cfg_set_idle_threads(loop, IDLE_THREADS);
+    int result = fuse_session_loop_mt(daemon->session, loop); /* a signal's number is a clean end */
+    fuse_loop_cfg_destroy(loop);
+    errno = -result;
+    return result < 0 ? fail_errno(error, "the connection to the kernel failed") : 0;
+}
+
+static int mount_and_serve(struct daemon *daemon, const char *mountpoint,
+                           void (*ready)(void *context), void *context, struct rankfs_error *error)
+{
+    if (fuse_set_signal_handlers(daemon->session))
+        return fail_errno(error, "cannot handle signals");
+    int status = fuse_session_mount(daemon->session, mountpoint)
+                     ? fail(error, EIO, "cannot mount on %s", mountpoint)
+                     : 0;
+
+    if (!status) {
+        if (!(status = answer_first_request(daemon, mountpoint, error))) {
+            ready(context);
+            log_line(LOG_INFO, "serving %zu grid%s on %s", daemon->grid_count,
+                     daemon->grid_count > 1 ? "s" : "", mountpoint);
+            status = serve(daemon, error);
+            log_line(status ? LOG_ERR : LOG_INFO, "%s: %s", mountpoint,
+                     status ? error->message : "unmounted");
+        }
+        fuse_session_unmount(daemon->session);
+    }
+    fuse_remove_signal_handlers(daemon->session);
+    return status;
+}
+
+/* No interrupt comes for a dead client's readahead, so work may still be going on. */
+static void close_grids(struct daemon *daemon)
+{
+    for (size_t i = 0; i < daemon->grid_count; i++)
+        daemon->grids[i].table->function.aborted = true;
+    const bool quiet = errands_wait(PARTING_SECONDS);
+
+    /* A plugin that will not return keeps its table. Commands always stop, and must be ended. */
+    for (size_t i = 0; i < daemon->grid_count; i++)
+        if (quiet || (daemon->grids[i].table->function.kind == FUNCTION_COMMAND &&
+                      !daemon->grids[i].sealing))
+            grid_close(&daemon->grids[i]);
+    if (!quiet)
+        _exit(EXIT_SUCCESS);
+    free(daemon->grids);
+}
+
+int daemon_run(const struct config *config, const char *mountpoint,
+               const struct mount_options *options, void (*ready)(void *context), void *context,
+               struct rankfs_error *error)
+{
+    AUTO_FREE struct daemon *daemon = calloc(1, sizeof *daemon);
+
+    if (!daemon)
+        return fail_memory(error);
+    /* Threads come and go, and each read wants a large buffer: keep one small pool of memory for
+     * all. */
+    mallopt(M_ARENA_MAX, 4);
+    mallopt(M_MMAP_THRESHOLD, 2 << 20);
+    mallopt(M_TRIM_THRESHOLD, 4 << 20);
+    fuse_set_log_func(log_from_fuse);
+    daemon->model = (struct stat){.st_uid = geteuid(), .st_gid = getegid(), .st_blksize = PAGE};
+    daemon->model.st_atime = daemon->model.st_mtime = daemon->model.st_ctime = time(NULL);
+    recent_init(&daemon->recent);
+
+    int status = open_grids(daemon, config, mountpoint, error);
+    if (!status)
+        status = tree_init(&daemon->tree, daemon->grids, daemon->grid_count, error);
+    if (!status && !(daemon->session = new_session(daemon, config, options)))
+        status = fail(error, EINVAL, "libfuse refused the mount's options");
+    if (!status) {
+        daemon->readahead = options->readahead ? options->readahead : choose_readahead(daemon);
+        status = mount_and_serve(daemon, mountpoint, ready, context, error);
+        fuse_session_destroy(daemon->session);
+    }
+    close_grids(daemon);
+    tree_free(&daemon->tree);
+    recent_free(&daemon->recent);
+    return status;
+}

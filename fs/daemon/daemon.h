@@ -1,0 +1,34 @@
+/* The daemon: its state, and the two halves that know of FUSE. */
+#ifndef FS_DAEMON_H
+#define FS_DAEMON_H
+
+#define FUSE_USE_VERSION 312
+#include <fuse_lowlevel.h>
+
+#include "fs/daemon/recent.h"
+#include "fs/daemon/tree.h"
+#include "mountopts/config.h"
+#include "mountopts/options.h"
+
+struct daemon {
+    struct fuse_session *session;
+    struct grid *grids;
+    size_t grid_count;
+    struct tree tree;
+    struct recent recent;
+    size_t readahead;  /* in bytes; 0 leaves the kernel's */
+    struct stat model; /* the owner and times of every file */
+};
+
+/* operations.c: each request, translated. */
+extern const struct fuse_lowlevel_ops daemon_operations;
+
+/*
+ * daemon.c: opens the tables, mounts, and serves until unmounted or told to stop. `ready` is called
+ * once the mount answers. It starts threads, so any fork() comes first.
+ */
+int daemon_run(const struct config *config, const char *mountpoint,
+               const struct mount_options *options, void (*ready)(void *context), void *context,
+               struct rankfs_error *error);
+
+#endif

@@ -1,0 +1,94 @@
+/* at/, key/, rank/ and unrank/: directories whose files are one line each. */
+#include <inttypes.h>
+
+#include "fs/answers.h"
+#include "fs/daemon/files/files.h"
+#include "fs/daemon/keypath.h"
+#include "lib/number.h"
+#include "lib/type.h"
+
+static void print_values(const struct node *node, const double *values, FILE *out)
+{
+    const struct rankfs_shape *shape = &node->grid->table->shape;
+    char line[RANKFS_MAX_OUTPUTS * NUMBER_SIZE];
+
+    fwrite(line, 1, answer_line(line, values, shape->outputs, answer_type(shape, node->method)),
+           out);
+}
+
+static int print_at(const struct node *node, const struct request *request, FILE *out,
+                    struct rankfs_error *error)
+{
+    double arguments[KEYPATH_MAX_NUMBERS], values[RANKFS_MAX_OUTPUTS];
+    size_t length;
+    int status = keypath_arguments(node->name, arguments, &length, error);
+
+    if (!status && !(status = table_eval(node->grid->table, request, 1, arguments, length, values,
+                                         node->method, error)))
+        print_values(node, values, out);
+    return status;
+}
+
+static int print_entry(const struct node *node, const struct request *request, FILE *out,
+                       struct rankfs_error *error)
+{
+    struct rankfs_table *table = node->grid->table;
+    double entry[RANKFS_MAX_OUTPUTS], values[RANKFS_MAX_OUTPUTS];
+    uint64_t rank;
+    int status = keypath_key(&table->layout, node->name, &rank, error);
+
+    if (status || (status = table_fetch(table, request, 1, &rank, entry, error)))
+        return status;
+    type_decode(table->shape.type, table->shape.outputs, entry, values);
+    print_values(node, values, out);
+    return 0;
+}
+
+static int print_rank(const struct node *node, const struct request *request, FILE *out,
+                      struct rankfs_error *error)
+{
+    uint64_t rank;
+    int status = keypath_key(&node->grid->table->layout, node->name, &rank, error);
+
+    (void)request;
+    if (!status)
+        fprintf(out, "%" PRIu64 "\n", rank);
+    return status;
+}
+
+static int print_key(const struct node *node, const struct request *request, FILE *out,
+                     struct rankfs_error *error)
+{
+    const struct layout *layout = &node->grid->table->layout;
+    uint16_t key[RANKFS_MAX_DEPTH];
+    uint64_t rank;
+    int status = keypath_rank(layout, node->name, &rank, error);
+
+    (void)request;
+    if (status)
+        return status;
+    index_unrank(&layout->index, rank, key);
+    for (size_t i = 0; i < layout->index.depth; i++)
+        fprintf(out, "%u%c", key[i], i + 1 < layout->index.depth ? ',' : '\n');
+    return 0;
+}
+
+/* A line that is at hand gets its true size. One that must be computed waits until it is opened. */
+static int prepare_line(struct node *node, struct rankfs_error *error)
+{
+    int status = node_keep_text(node, error);
+
+    return status == -ENODATA ? 0 : status;
+}
+
+#define LINES_DIRECTORY(print)                                                                 \
+    {                                                                                          \
+        .mode = DIRECTORY_MODE,                                                                \
+        .children =                                                                            \
+            &(const struct kind){.mode = FILE_MODE, .prepare = prepare_line, .text = (print)}, \
+    }
+
+const struct kind at_directory = LINES_DIRECTORY(print_at);
+const struct kind key_directory = LINES_DIRECTORY(print_entry);
+const struct kind rank_directory = LINES_DIRECTORY(print_rank);
+const struct kind unrank_directory = LINES_DIRECTORY(print_key);

@@ -1,0 +1,96 @@
+/* README: what this grid is, with commands that work as typed. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "fs/daemon/files/files.h"
+#include "fs/human.h"
+#include "lib/names.h"
+#include "lib/number.h"
+#include "lib/type.h"
+
+enum { LONGEST_NAME = 1024 /* that every kernel takes */ };
+
+/* One entry, named in each of the ways. */
+struct example {
+    uint64_t rank;
+    char arguments[RANKFS_MAX_DEPTH * NUMBER_SIZE];
+    char columns[RANKFS_MAX_DEPTH * sizeof "65535"];
+};
+
+static void make_example(struct example *example, const struct layout *layout, uint64_t rank)
+{
+    char *arguments = example->arguments, *columns = example->columns;
+    uint16_t key[RANKFS_MAX_DEPTH];
+
+    example->rank = rank;
+    index_unrank(&layout->index, rank, key);
+    for (size_t i = 0; i < layout->index.depth; i++) {
+        arguments +=
+            sprintf(arguments, "%s%s", i ? "," : "", number_text(layout->axis.points[key[i]]).text);
+        columns += sprintf(columns, "%s%u", i ? "," : "", key[i]);
+    }
+}
+
+static void print_command(FILE *out, const struct grid *grid, const char *purpose,
+                          const char *program, const char *file, const char *name)
+{
+    AUTO_FREE char *path = format_string("%s/%s%s", grid->path, file, name);
+
+    if (!path || strlen(name) > LONGEST_NAME)
+        return;
+    fprintf(out, "\n%s\n\n    %s ", purpose, program);
+    print_quoted(out, path);
+    fputc('\n', out);
+}
+
+static void print_summary(FILE *out, const struct rankfs_table *table)
+{
+    const struct rankfs_shape *shape = &table->shape;
+
+    fprintf(out, "%s is a memo table, served by rankfs.\n\n", shape->name);
+    fprintf(out, "Function: %s\n", table->function.description);
+    fprintf(out,
+            "Arguments: %zu, in any order, on %zu points from %s to %s (lead = %s, tail = %s)\n",
+            shape->depth, shape->columns, number_text(shape->points[0]).text,
+            number_text(shape->points[shape->columns - 1]).text, lead_names[shape->lead],
+            tail_names[shape->tail]);
+    fprintf(out, "Entries: %s, each %zu of %s, %s in all\n", count_text(shape->entries).text,
+            shape->outputs, type_names[shape->type], size_text((double)table_bytes(table)).text);
+    fprintf(out, "Between points: %s. at/METHOD/ has the other methods.\n",
+            method_names[shape->method]);
+}
+
+static int print(const struct node *node, const struct request *request, FILE *out,
+                 struct rankfs_error *error)
+{
+    const struct grid *grid = node->grid;
+    struct example example;
+    char rank[24], python[160];
+
+    (void)request, (void)error;
+    make_example(&example, &grid->table->layout, grid->table->shape.entries / 2);
+    if (strlen(example.arguments) > LONGEST_NAME)
+        make_example(&example, &grid->table->layout, 0);
+    snprintf(rank, sizeof rank, "%" PRIu64, example.rank);
+    snprintf(python, sizeof python,
+             "python3 -c 'import sys, numpy; print(numpy.load(sys.argv[1], mmap_mode=\"r\")[%s])'",
+             rank);
+
+    print_summary(out, grid->table);
+    print_command(out, grid, "The value at some arguments:", "cat", "at/", example.arguments);
+    print_command(out, grid, "The same entry by its key, whose columns count from 0:", "cat",
+                  "key/", example.columns);
+    print_command(out, grid, "That key's rank, which is its index in `values`:", "cat", "rank/",
+                  example.columns);
+    print_command(out, grid, "The key of that rank:", "cat", "unrank/", rank);
+    print_command(out, grid,
+                  "That entry through mmap, which computes the page that it is on:", python,
+                  "values.npy", "");
+    print_command(out, grid,
+                  "For other languages, rank = the sum of offsets[i][key[i]], from:", "cat",
+                  "grid.json", "");
+    print_command(out, grid, "How much is stored, and why a read failed:", "cat", "status", "");
+    return 0;
+}
+
+const struct kind readme_file = {FILE_MODE, node_keep_text, .text = print};

@@ -1,0 +1,21 @@
+/* status: how things stand at the moment that it is opened. */
+#include <inttypes.h>
+
+#include "fs/daemon/files/files.h"
+
+static int print(const struct node *node, const struct request *request, FILE *out,
+                 struct rankfs_error *error)
+{
+    const struct rankfs_table *table = node->grid->table;
+
+    (void)request, (void)error;
+    fprintf(out,
+            "entries: %" PRIu64 "\nstored: %" PRIu64 "\ncomputed: %" PRIu64
+            "\nstore: %s\npid: %d\n",
+            table->shape.entries, table_stored(table), (uint64_t)table->computed,
+            table->store_path ? table->store_path : "none", getpid());
+    grid_print_troubles(node->grid, out);
+    return 0;
+}
+
+const struct kind status_file = {FILE_MODE, .text = print};

@@ -1,0 +1,51 @@
+/* stored.npy: a link to the store's own file, once that is full, checked and synced. */
+#include "fs/daemon/errand.h"
+#include "fs/daemon/files/files.h"
+#include "lib/build.h"
+
+/* Sealing reads the whole table. A listing waits this long for it, and then goes without the link.
+ */
+#define PATIENCE 3.0
+
+static int seal(struct errand *errand, const struct request *request, struct rankfs_error *error)
+{
+    struct grid *grid = errand->node->grid;
+
+    (void)request, (void)error;
+    table_seal(grid->table, &grid->table->function.aborted);
+    grid->sealing = false;
+    return 0;
+}
+
+static bool is_past(void *deadline)
+{
+    return seconds_now() > *(double *)deadline;
+}
+
+static bool exists(const struct node *node)
+{
+    struct grid *grid = node->grid;
+    const struct store *store = grid->table->store;
+    double deadline = seconds_now() + PATIENCE;
+
+    if (!store || store_is_sealed(store))
+        return store;
+    if (!store->unwritable && store_is_full(store) && !atomic_exchange(&grid->sealing, true) &&
+        errand_run(&(struct errand){seal, .to_the_end = true}, node, is_past, &deadline) == ENOMEM)
+        grid->sealing = false;
+    return store_is_sealed(store);
+}
+
+static int print_target(const struct node *node, const struct request *request, FILE *out,
+                        struct rankfs_error *error)
+{
+    const char *path = node->grid->table->store_path;
+
+    (void)request;
+    if (!path)
+        return fail(error, ENOENT, "there is no store");
+    fprintf(out, "%s/" STORE_VALUES, path);
+    return 0;
+}
+
+const struct kind stored_npy_link = {S_IFLNK | 0777, node_keep_text, exists, .text = print_target};

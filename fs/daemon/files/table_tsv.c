@@ -1,0 +1,111 @@
+/* table.tsv: every entry as text. Its rows have one width, so any part can be made on its own. */
+#include <string.h>
+
+#include "fs/daemon/files/files.h"
+#include "lib/number.h"
+#include "lib/type.h"
+
+enum { HEADER_ROOM = (RANKFS_MAX_DEPTH + RANKFS_MAX_OUTPUTS) * sizeof "value4096" + 1 };
+
+static size_t make_header(const struct rankfs_shape *shape, char *header)
+{
+    size_t used = 0;
+
+    for (size_t i = 1; i <= shape->depth; i++)
+        used += sprintf(header + used, "x%zu\t", i);
+    for (size_t k = 1; k < shape->outputs; k++)
+        used += sprintf(header + used, "value%zu\t", k);
+    return used + (shape->outputs > 1 ? sprintf(header + used, "value%zu\n", shape->outputs)
+                                      : sprintf(header + used, "value\n"));
+}
+
+/* The node's `place` is the width of the widest point. */
+static size_t row_size(const struct node *node)
+{
+    const struct rankfs_shape *shape = &node->grid->table->shape;
+
+    return shape->depth * (node->place + 1) + shape->outputs * (number_width(shape->type) + 1);
+}
+
+static int prepare(struct node *node, struct rankfs_error *error)
+{
+    const struct rankfs_shape *shape = &node->grid->table->shape;
+    char header[HEADER_ROOM];
+
+    for (size_t v = 0; v < shape->columns; v++) {
+        size_t width = number_format(header, shape->points[v], RANKFS_FLOAT64);
+
+        node->place = MAX(node->place, width);
+    }
+    if (shape->entries > RANKFS_MAX_BYTES / row_size(node))
+        return fail(error, ENOENT, "no file can be that large");
+    node->size = make_header(shape, header) + shape->entries * row_size(node);
+    return 0;
+}
+
+static char *put_cell(char *at, size_t width, double number, enum rankfs_type type)
+{
+    char text[NUMBER_SIZE];
+    const size_t length = number_format(text, number, type);
+
+    memset(at, ' ', width - length);
+    memcpy(at + width - length, text, length);
+    at[width] = '\t';
+    return at + width + 1;
+}
+
+static void put_rows(const struct node *node, uint64_t first, size_t count, const char *entries,
+                     char *at)
+{
+    const struct rankfs_table *table = node->grid->table;
+    const struct rankfs_shape *shape = &table->shape;
+    double values[RANKFS_MAX_OUTPUTS];
+    uint16_t key[RANKFS_MAX_DEPTH];
+
+    index_unrank(&table->layout.index, first, key);
+    for (size_t row = 0; row < count; row++, index_next(&table->layout.index, key, shape->depth)) {
+        type_decode(shape->type, shape->outputs, entries + row * table->layout.entry_size, values);
+        for (size_t i = 0; i < shape->depth; i++)
+            at = put_cell(at, node->place, shape->points[key[i]], RANKFS_FLOAT64);
+        for (size_t k = 0; k < shape->outputs; k++)
+            at = put_cell(at, number_width(shape->type), values[k], shape->type);
+        at[-1] = '\n';
+    }
+}
+
+/* `offset` counts from the first row. */
+static int read_rows(const struct node *node, const struct request *request, uint64_t offset,
+                     size_t size, char *buffer, struct rankfs_error *error)
+{
+    struct rankfs_table *table = node->grid->table;
+    const size_t width = row_size(node), entry_size = table->layout.entry_size;
+    const uint64_t first = offset / width;
+    const size_t count = divide_up(offset + size, width) - first;
+    AUTO_FREE char *entries = malloc(count * (entry_size + width));
+    int status =
+        entries ? table_read(table, request, first * entry_size, count * entry_size, entries, error)
+                : fail_memory(error);
+
+    if (status)
+        return status;
+    char *text = entries + count * entry_size;
+    put_rows(node, first, count, entries, text);
+    memcpy(buffer, text + offset % width, size);
+    return 0;
+}
+
+static int read_part(const struct node *node, const struct request *request, uint64_t offset,
+                     size_t size, void *buffer, struct rankfs_error *error)
+{
+    char header[HEADER_ROOM];
+    const size_t header_size = make_header(&node->grid->table->shape, header);
+    const size_t part = offset < header_size ? MIN(size, header_size - offset) : 0;
+
+    if (part)
+        memcpy(buffer, header + offset, part);
+    return part == size ? 0
+                        : read_rows(node, request, offset + part - header_size, size - part,
+                                    (char *)buffer + part, error);
+}
+
+const struct kind table_tsv_file = {FILE_MODE, prepare, .read = read_part};

@@ -1,0 +1,63 @@
+/* values, values.npy and slice/: the table's bytes. */
+#include <string.h>
+
+#include "fs/daemon/files/files.h"
+#include "fs/daemon/keypath.h"
+#include "lib/store/npy.h"
+
+static int prepare_values(struct node *node, struct rankfs_error *error)
+{
+    (void)error;
+    node->size = table_bytes(node->grid->table);
+    return 0;
+}
+
+static int prepare_slice(struct node *node, struct rankfs_error *error)
+{
+    const struct layout *layout = &node->grid->table->layout;
+    uint16_t prefix[RANKFS_MAX_DEPTH];
+    size_t length;
+    int status = keypath_prefix(layout, node->name, prefix, &length, error);
+
+    if (status)
+        return status;
+    index_prefix(&layout->index, prefix, length, &node->place, &node->size);
+    node->place *= layout->entry_size;
+    node->size *= layout->entry_size;
+    return 0;
+}
+
+static int read_values(const struct node *node, const struct request *request, uint64_t offset,
+                       size_t size, void *buffer, struct rankfs_error *error)
+{
+    return table_read(node->grid->table, request, node->place + offset, size, buffer, error);
+}
+
+static int prepare_npy(struct node *node, struct rankfs_error *error)
+{
+    (void)error;
+    node->size = STORE_HEADER_SIZE + table_bytes(node->grid->table);
+    return 0;
+}
+
+static int read_npy(const struct node *node, const struct request *request, uint64_t offset,
+                    size_t size, void *buffer, struct rankfs_error *error)
+{
+    const struct rankfs_shape *shape = &node->grid->table->shape;
+    const size_t part = offset < STORE_HEADER_SIZE ? MIN(size, STORE_HEADER_SIZE - offset) : 0;
+    char header[STORE_HEADER_SIZE];
+
+    if (part) {
+        npy_header(header, sizeof header, shape->type, shape->entries, shape->outputs);
+        memcpy(buffer, header + offset, part);
+    }
+    return part == size ? 0
+                        : read_values(node, request, offset + part - STORE_HEADER_SIZE, size - part,
+                                      (char *)buffer + part, error);
+}
+
+static const struct kind slice_file = {FILE_MODE, prepare_slice, .read = read_values};
+
+const struct kind values_file = {FILE_MODE, prepare_values, .read = read_values};
+const struct kind values_npy_file = {FILE_MODE, prepare_npy, .read = read_npy};
+const struct kind slice_directory = {DIRECTORY_MODE, .children = &slice_file};

@@ -1,0 +1,109 @@
+#include "fs/daemon/grid.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "fs/human.h"
+
+enum { LONGEST_LINE = 800, MOST_LOGGED_A_SECOND = 20 };
+
+static const struct {
+    const char *name;
+    int priority;
+} troubles[] = {
+    [TROUBLE_ERROR] = {"error", LOG_ERR},
+    [TROUBLE_NOTICE] = {"notice", LOG_WARNING},
+    [TROUBLE_REFUSED] = {"refusal", LOG_INFO},
+};
+
+static atomic_bool use_syslog;
+
+void log_to_syslog(void)
+{
+    openlog("rankfs", LOG_PID, LOG_DAEMON);
+    use_syslog = true;
+}
+
+void log_line(int priority, const char *format, ...)
+{
+    char line[LONGEST_LINE + RANKFS_MAX_NAME];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    if (use_syslog)
+        syslog(priority, "%s", line);
+    else
+        fprintf(stderr, "rankfs: %s\n", line);
+}
+
+void grid_note(struct grid *grid, enum trouble kind, const char *format, ...)
+{
+    const time_t now = time(NULL);
+    char line[LONGEST_LINE];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    make_printable(line);
+
+    pthread_mutex_lock(&grid->lock);
+    char **slot = &grid->latest[kind][grid->counts[kind]++ % TROUBLES_KEPT];
+    free(*slot);
+    *slot = strdup(line);
+    if (grid->second != now)
+        memset(grid->logged, 0, sizeof grid->logged);
+    grid->second = now;
+    const bool to_log = grid->logged[kind]++ < MOST_LOGGED_A_SECOND;
+    pthread_mutex_unlock(&grid->lock);
+
+    if (to_log)
+        log_line(troubles[kind].priority, "%s: %s", grid->table->shape.name, line);
+}
+
+void grid_print_troubles(struct grid *grid, FILE *out)
+{
+    pthread_mutex_lock(&grid->lock);
+    for (size_t kind = 0; kind < TROUBLE_KINDS; kind++) {
+        const uint64_t count = grid->counts[kind];
+
+        fprintf(out, "%ss: %" PRIu64 "\n", troubles[kind].name, count);
+        for (uint64_t n = count - MIN(count, TROUBLES_KEPT); n < count; n++)
+            if (grid->latest[kind][n % TROUBLES_KEPT])
+                fprintf(out, "%s: %s\n", troubles[kind].name,
+                        grid->latest[kind][n % TROUBLES_KEPT]);
+    }
+    pthread_mutex_unlock(&grid->lock);
+}
+
+static void take_notice(void *grid, const char *message)
+{
+    grid_note(grid, TROUBLE_NOTICE, "%s", message);
+}
+
+int grid_init(struct grid *grid, struct rankfs_table *table, const char *mountpoint,
+              struct rankfs_error *error)
+{
+    *grid = (struct grid){table, format_string("%s/%s", mountpoint, table->shape.name),
+                          .lock = PTHREAD_MUTEX_INITIALIZER};
+    rankfs_on_notice(table, take_notice, grid);
+    if (table->function.kind == FUNCTION_NONE && !table->store)
+        grid_note(grid, TROUBLE_NOTICE,
+                  "store %s does not exist yet: import its values, and mount again",
+                  table->store_path);
+    return grid->path ? 0 : fail_memory(error);
+}
+
+void grid_close(struct grid *grid)
+{
+    rankfs_close(grid->table);
+    for (size_t kind = 0; kind < TROUBLE_KINDS; kind++)
+        for (size_t n = 0; n < TROUBLES_KEPT; n++)
+            free(grid->latest[kind][n]);
+    pthread_mutex_destroy(&grid->lock);
+    free(grid->path);
+}

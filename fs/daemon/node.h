@@ -1,0 +1,60 @@
+/* The files and directories in the mount. Nothing here knows of FUSE. */
+#ifndef FS_NODE_H
+#define FS_NODE_H
+
+#include <sys/stat.h>
+
+#include "fs/daemon/grid.h"
+
+struct node;
+
+/* What a node is. A file has `text` or `read`, unless its text was put in the node beforehand. */
+struct kind {
+    mode_t mode;
+
+    /* Sets a new node's size, or its text, and computes nothing. ENOENT leaves a fixed file out. */
+    int (*prepare)(struct node *node, struct rankfs_error *error);
+    /* For one that comes and goes. */
+    bool (*exists)(const struct node *node);
+
+    /* For a directory of key paths: the kind of any name in it. */
+    const struct kind *children;
+
+    /* Prints the whole file. Under `stored_only` it may fail with ENODATA, to be asked again. */
+    int (*text)(const struct node *node, const struct request *request, FILE *out,
+                struct rankfs_error *error);
+    /* Fills `buffer` with part of a large file, with the same rule. */
+    int (*read)(const struct node *node, const struct request *request, uint64_t offset,
+                size_t size, void *buffer, struct rankfs_error *error);
+};
+
+/* It does not change once others can see it, except for `holds`. */
+struct node {
+    const struct kind *kind;
+    struct grid *grid;
+    const struct node *parent;
+    const char *name;
+    uint64_t id;     /* by which the kernel asks for it */
+    uint64_t number; /* st_ino */
+    enum rankfs_method method;
+    uint64_t place; /* its kind's own: where a slice starts in the values, for one */
+    uint64_t size;
+    char *text; /* `size` bytes, if it is at hand */
+    size_t holds;
+};
+
+/* kind->text() into memory. Free `*text`. */
+int node_make_text(const struct node *node, const struct request *request, char **text,
+                   uint64_t *size, struct rankfs_error *error);
+
+/* A `prepare` for a file whose text never changes. */
+int node_keep_text(struct node *node, struct rankfs_error *error);
+
+/* A node of its own with this name, like `model` but for its text. Free it with node_free(). */
+struct node *node_copy(const struct node *model, const char *name);
+void node_free(struct node *node);
+
+/* Notes a failure in its grid's status, and returns the errno that the client gets. */
+int node_report(const struct node *node, const struct rankfs_error *error);
+
+#endif

@@ -1,0 +1,96 @@
+#include "fs/daemon/tree.h"
+
+#include <string.h>
+
+#include "fs/daemon/files/files.h"
+
+static const struct kind plain_directory = {.mode = DIRECTORY_MODE};
+
+/* A row at level 2 is inside the last row at level 1 before it. */
+static const struct {
+    int level;
+    const char *name;
+    const struct kind *kind;
+    enum rankfs_method method;
+} rows[] = {
+    {0, NULL, &plain_directory, RANKFS_DEFAULT},
+    {1, "README", &readme_file, RANKFS_DEFAULT},
+    {1, "grid.json", &grid_json_file, RANKFS_DEFAULT},
+    {1, "status", &status_file, RANKFS_DEFAULT},
+    {1, "values", &values_file, RANKFS_DEFAULT},
+    {1, "values.npy", &values_npy_file, RANKFS_DEFAULT},
+    {1, "table.tsv", &table_tsv_file, RANKFS_DEFAULT},
+    {1, "at", &at_directory, RANKFS_DEFAULT},
+    {2, "nearest", &at_directory, RANKFS_NEAREST},
+    {2, "linear", &at_directory, RANKFS_LINEAR},
+    {2, "quadratic", &at_directory, RANKFS_QUADRATIC},
+    {2, "ongrid", &at_directory, RANKFS_ONGRID},
+    {2, "exact", &at_directory, RANKFS_EXACT},
+    {1, "key", &key_directory, RANKFS_DEFAULT},
+    {1, "rank", &rank_directory, RANKFS_DEFAULT},
+    {1, "unrank", &unrank_directory, RANKFS_DEFAULT},
+    {1, "slice", &slice_directory, RANKFS_DEFAULT},
+    {1, "stored.npy", &stored_npy_link, RANKFS_DEFAULT},
+};
+
+static int add_grid(struct tree *tree, struct grid *grid, struct rankfs_error *error)
+{
+    const struct node *parents[4] = {&tree->nodes[TREE_ROOT]};
+
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        const uint64_t id = tree->count++;
+        struct node *node = &tree->nodes[id];
+
+        *node = (struct node){rows[i].kind,
+                              grid,
+                              parents[rows[i].level],
+                              rows[i].name ? rows[i].name : grid->table->shape.name,
+                              id,
+                              id,
+                              .method = rows[i].method};
+        parents[rows[i].level + 1] = node;
+
+        int status = node->kind->prepare ? node->kind->prepare(node, error) : 0;
+        if (status == -ENOENT)
+            node->kind = NULL;
+        else if (status)
+            return status;
+    }
+    return 0;
+}
+
+int tree_init(struct tree *tree, struct grid *grids, size_t count, struct rankfs_error *error)
+{
+    int status = 0;
+
+    *tree = (struct tree){calloc(TREE_ROOT + 1 + count * COUNT_OF(rows), sizeof *tree->nodes), 0};
+    if (!tree->nodes)
+        return fail_memory(error);
+    tree->nodes[TREE_ROOT] = (struct node){&plain_directory, .name = "", TREE_ROOT, TREE_ROOT};
+    tree->count = TREE_ROOT + 1;
+    for (size_t g = 0; !status && g < count; g++)
+        status = add_grid(tree, &grids[g], error);
+    return status;
+}
+
+void tree_free(struct tree *tree)
+{
+    for (size_t id = 0; id < tree->count; id++)
+        free(tree->nodes[id].text);
+    free(tree->nodes);
+    *tree = (struct tree){0};
+}
+
+const struct node *tree_next_child(const struct tree *tree, const struct node *directory,
+                                   uint64_t after)
+{
+    for (uint64_t id = MAX(after, directory->id) + 1; id < tree->count; id++) {
+        const struct node *node = &tree->nodes[id];
+
+        if (directory->grid && node->grid != directory->grid)
+            break;
+        if (node->parent == directory && node->kind)
+            return node;
+    }
+    return NULL;
+}

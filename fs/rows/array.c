@@ -1,0 +1,213 @@
+#include "fs/rows/array.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <string.h>
+
+#include "lib/file.h"
+#include "lib/store/npy.h"
+
+enum { LONGEST_HEADER = 1 << 20, CHUNK = 256 << 10 };
+
+static const char *skip_blanks(const char *at)
+{
+    return at + strspn(at, " \t\r\n");
+}
+
+/* The value of a key in a Python dictionary. */
+static const char *find_value(const char *header, const char *key)
+{
+    const size_t length = strlen(key);
+
+    for (const char *at = header; (at = strpbrk(at, "'\"")); at++)
+        if (strncmp(at + 1, key, length) == 0 && at[length + 1] == *at &&
+            *skip_blanks(at + length + 2) == ':')
+            return skip_blanks(skip_blanks(at + length + 2) + 1);
+    return NULL;
+}
+
+static bool parse_type(struct array *array, const char *at)
+{
+    if (strnlen(at, 5) < 5 || !strchr("'\"", *at) || at[4] != *at || !strchr("<>|=", at[1]))
+        return false;
+    array->big_endian = at[1] == '>';
+    array->kind = at[2];
+    array->size = at[3] - '0';
+    return strchr("fiub", at[2]) && strchr(at[2] == 'f'   ? "248"
+                                           : at[2] == 'b' ? "1"
+                                                          : "1248",
+                                           at[3]);
+}
+
+static int parse_shape(struct array_shape *shape, const char *at, struct rankfs_error *error)
+{
+    uint64_t sizes[2] = {0, 1};
+
+    for (at = skip_blanks(at + 1); *at >= '0' && *at <= '9'; shape->dimensions++) {
+        char *end;
+
+        sizes[MIN(shape->dimensions, 1)] = strtoull(at, &end, 10);
+        at = skip_blanks(end + (*end == 'L')); /* Python 2 wrote long integers so */
+        if (*at != ',' && *at != ')')
+            break;
+        at = skip_blanks(at + (*at == ','));
+    }
+    if (*at != ')')
+        return fail(error, EINVAL, "its .npy header has no readable shape");
+    if (shape->dimensions < 1 || shape->dimensions > 2)
+        return fail(error, EINVAL, "the array has %zu dimensions: reshape it to rows and columns",
+                    shape->dimensions);
+    if (!sizes[1] || sizes[1] > RANKFS_MAX_LENGTH || sizes[0] > RANKFS_MAX_BYTES / 8 / sizes[1])
+        return fail(error, EINVAL,
+                    "the array is too large, or its rows do not have 1 to %d numbers",
+                    RANKFS_MAX_LENGTH);
+    shape->rows = sizes[0];
+    shape->width = sizes[1];
+    return 0;
+}
+
+int array_parse_header(struct array *array, const char *header, struct rankfs_error *error)
+{
+    const char *type = find_value(header, "descr"), *shape = find_value(header, "shape");
+    const char *order = find_value(header, "fortran_order");
+
+    *array = (struct array){.by_columns = order && strncmp(order, "True", 4) == 0};
+    if (!type || !shape || *shape != '(' || !order ||
+        (!array->by_columns && strncmp(order, "False", 5) != 0))
+        return fail(error, EINVAL, "its .npy header is damaged");
+    if (!parse_type(array, type))
+        return fail(error, EINVAL,
+                    "the array's dtype, %.*s, is not plain numbers: save it with "
+                    "astype(float)",
+                    (int)MIN(strcspn(type, ",\n"), 20), type);
+    int status = parse_shape(&array->shape, shape, error);
+    array->by_columns &= array->shape.width > 1;
+    return status;
+}
+
+static int read_header(struct array *array, struct text *text, struct rankfs_error *error)
+{
+    unsigned char start[sizeof NPY_MAGIC + 1];
+    uint32_t size = 0;
+
+    if (text_bytes(text, start, sizeof start) != sizeof start)
+        return fail(error, EINVAL, "it ends inside its .npy header");
+    const int version = start[sizeof NPY_MAGIC - 1];
+    const ssize_t length_size = version == 1 ? 2 : 4;
+    if (version < 1 || version > 3)
+        return fail(error, EINVAL, "it has .npy version %d, and we read 1 to 3", version);
+    if (text_bytes(text, &size, length_size) != length_size || size > LONGEST_HEADER)
+        return fail(error, EINVAL, "its .npy header is damaged");
+
+    AUTO_FREE char *header = calloc(size + 1, 1);
+    if (!header)
+        return fail_memory(error);
+    if (text_bytes(text, header, size) != size)
+        return fail(error, EINVAL, "it ends inside its .npy header");
+    return array_parse_header(array, header, error);
+}
+
+int array_open(struct array *array, struct text *text, struct rankfs_error *error)
+{
+    int status = read_header(array, text, error);
+
+    if (status)
+        return status;
+    array->data = lseek(text->fd, 0, SEEK_CUR) - (off_t)(text->end - text->start);
+    if (array->by_columns && array->data < 0)
+        return fail(error, EINVAL,
+                    "an array in Fortran order cannot be read from a pipe: name its file");
+    array->room = CHUNK / (array->shape.width * array->size) + 1;
+    array->bytes = malloc(array->room * array->shape.width * array->size);
+    return array->bytes ? 0 : fail_memory(error);
+}
+
+void array_close(struct array *array)
+{
+    free(array->bytes);
+    *array = (struct array){0};
+}
+
+static int refill(struct array *array, struct text *text, struct rankfs_error *error)
+{
+    const size_t rows = MIN(array->room, array->shape.rows - array->read);
+    const size_t pieces = array->by_columns ? array->shape.width : 1;
+    const size_t size = rows * array->size * array->shape.width / pieces;
+
+    for (size_t j = 0; j < pieces; j++) {
+        uint64_t offset = array->data + (j * array->shape.rows + array->read) * array->size;
+        ssize_t got = array->by_columns
+                          ? file_read_at(text->fd, array->bytes + j * size, size, offset)
+                          : text_bytes(text, array->bytes, size);
+
+        if (got < 0)
+            return fail_errno(error, "cannot read it");
+        if ((size_t)got < size)
+            return fail(error, EINVAL,
+                        "the file is cut short of the %" PRIu64 " rows in its header",
+                        array->shape.rows);
+    }
+    array->held = rows;
+    array->used = 0;
+    return 0;
+}
+
+static double from_half(uint64_t bits)
+{
+    const int exponent = (int)(bits >> 10 & 31);
+    const double fraction = (double)(bits & 1023), sign = bits >> 15 ? -1 : 1;
+
+    if (exponent == 31)
+        return fraction ? NAN : sign * INFINITY;
+    return sign * (exponent ? ldexp(1024 + fraction, exponent - 25) : ldexp(fraction, -24));
+}
+
+static double decode(const struct array *array, const unsigned char *bytes)
+{
+    const int unused = 64 - 8 * (int)array->size;
+    union {
+        uint64_t bits;
+        double wide;
+        float narrow;
+    } value = {0};
+
+    if (array->size == 8)
+        memcpy(&value, bytes, 8);
+    else if (array->size == 4)
+        memcpy(&value, bytes, 4);
+    else
+        value.bits = bytes[0] | (array->size == 2 ? bytes[1] << 8 : 0);
+    if (array->big_endian)
+        value.bits = __builtin_bswap64(value.bits) >> unused;
+    if (array->kind == 'f')
+        return array->size == 8   ? value.wide
+               : array->size == 4 ? value.narrow
+                                  : from_half(value.bits);
+    return array->kind == 'i' ? (double)((int64_t)(value.bits << unused) >> unused)
+                              : (double)value.bits;
+}
+
+int array_next(struct array *array, struct text *text, double *numbers, bool wait,
+               struct rankfs_error *error)
+{
+    const size_t width = array->shape.width;
+    char extra;
+
+    if (array->used == array->held && !wait)
+        return -EAGAIN;
+    if (array->read == array->shape.rows && !array->by_columns && text_bytes(text, &extra, 1) > 0)
+        return fail(error, EINVAL, "the file goes on past the rows in its header");
+    if (array->read == array->shape.rows)
+        return 0;
+    int status = array->used == array->held ? refill(array, text, error) : 0;
+    if (status)
+        return status;
+
+    const size_t first = array->by_columns ? array->used : array->used * width;
+    const size_t step = array->by_columns ? array->held : 1;
+    for (size_t j = 0; j < width; j++)
+        numbers[j] = decode(array, array->bytes + (first + j * step) * array->size);
+    array->used++;
+    array->read++;
+    return 1;
+}

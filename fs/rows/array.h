@@ -1,0 +1,33 @@
+/* Reading NumPy's .npy format, versions 1 to 3: numbers of any size and byte order, in any order.
+ */
+#ifndef FS_ARRAY_H
+#define FS_ARRAY_H
+
+#include "fs/rows/reader.h"
+#include "mountopts/text.h"
+
+struct array {
+    struct array_shape shape;
+    char kind; /* NumPy's: 'f', 'i', 'u' or 'b' */
+    size_t size;
+    bool big_endian;
+    bool by_columns;
+
+    off_t data;    /* where it starts, for one stored by columns */
+    uint64_t read; /* rows so far */
+    unsigned char *bytes;
+    size_t room, held, used; /* in rows */
+};
+
+/* `header` is the dictionary, NUL-terminated. */
+int array_parse_header(struct array *array, const char *header, struct rankfs_error *error);
+
+/* Reads the header from the start of a file. array_close() is safe after a failure. */
+int array_open(struct array *array, struct text *text, struct rankfs_error *error);
+void array_close(struct array *array);
+
+/* As reader_next(), for one row of shape.width numbers. */
+int array_next(struct array *array, struct text *text, double *numbers, bool wait,
+               struct rankfs_error *error);
+
+#endif

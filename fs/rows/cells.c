@@ -1,0 +1,167 @@
+#include "fs/rows/cells.h"
+
+#include <string.h>
+
+#include "lib/names.h"
+#include "lib/number.h"
+#include "mountopts/text.h"
+
+#define BLANKS " \t"
+#define DIGITS "0123456789"
+
+enum { LONGEST_GROUPED = 64 };
+
+char find_delimiter(const char *line)
+{
+    static const char order[] = "\t;|, ";
+    const char *best = strchr(order, '\0');
+    bool quoted = false;
+
+    for (const char *at = line + strspn(line, " "); *at; at++) {
+        const char *found = quoted ? NULL : strchr(order, *at);
+
+        quoted ^= *at == '"';
+        /* Blanks beside another delimiter, or at the end, only line things up. */
+        if (found && strchr(BLANKS, *at) &&
+            (strchr(",;|", at[strspn(at, BLANKS)]) || (at > line && strchr(",;|", at[-1]))))
+            at += strspn(at, BLANKS) - 1;
+        else if (found && found < best)
+            best = found;
+    }
+    return *best;
+}
+
+static int add_cell(struct cells *cells, char *cell, struct rankfs_error *error)
+{
+    if (cells->count == RANKFS_MAX_LENGTH)
+        return fail(error, EINVAL, "a row has at most %d cells", RANKFS_MAX_LENGTH);
+    if (cells->count == cells->room) {
+        char **more = reallocarray(cells->at, 2 * cells->room + 16, sizeof *more);
+
+        if (!more)
+            return fail_memory(error);
+        cells->at = more;
+        cells->room = 2 * cells->room + 16;
+    }
+    cells->at[cells->count++] = cell;
+    return 0;
+}
+
+/* Moves what is inside the quotes down over the first. Returns what follows them, or NULL. */
+static char *unquote(char *at)
+{
+    const char quote = *at;
+    char *out = at;
+
+    for (at++; *at && (*at != quote || at[1] == quote); at++) {
+        at += *at == quote;
+        *out++ = *at;
+    }
+    if (!*at)
+        return NULL;
+    memset(out, ' ', at + 1 - out);
+    return at + 1;
+}
+
+int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_error *error)
+{
+    const bool by_blanks = delimiter == ' ' || !delimiter;
+    const char *ends = by_blanks ? BLANKS : (char[]){delimiter, '\0'};
+    char *at = by_blanks ? text_trim(line) : line;
+
+    cells->count = 0;
+    cells->first_quoted = at[strspn(at, " ")] == '"';
+    for (bool more = true; more;) {
+        char *cell = at += strspn(at, delimiter == '\t' ? " " : BLANKS);
+
+        if (*at == '"' && !(at = unquote(at)))
+            return fail(error, EINVAL, "a quote is not closed on this line");
+        at += strcspn(at, ends);
+        more = *at;
+        *at++ = '\0';
+
+        /* A spreadsheet marks text with an apostrophe before it, and some programs quote with them.
+         */
+        char *last = strchr(cell = text_trim(cell), '\0') - 1;
+        if (*cell == '\'' && last > cell && *last == '\'')
+            *last = '\0';
+        int status = add_cell(cells, cell + (*cell == '\''), error);
+        if (status)
+            return status;
+    }
+    return 0;
+}
+
+/*
+ * Reads a number with this decimal mark. The other mark, or an apostrophe, may separate thousands.
+ * A space may not, since two numbers with no delimiter between them look just the same.
+ */
+static bool read_with(const char *cell, char mark, double *value)
+{
+    const char separators[] = {mark == '.' ? ',' : '.', '\'', '\0'};
+    const size_t sign = *cell == '-' || *cell == '+', lead = strspn(cell + sign, DIGITS);
+    const char *at = cell + sign + lead;
+    char plain[LONGEST_GROUPED], *out = plain + sign + lead;
+
+    if (strlen(cell) >= sizeof plain)
+        return mark == '.' && number_parse(cell, strchr(cell, '\0'), value) == strchr(cell, '\0');
+    memcpy(plain, cell, sign + lead);
+    for (; *at && strchr(separators, *at); at += 4, out += 3) {
+        if (lead < 1 || lead > 3 || cell[sign] == '0' || strspn(at + 1, DIGITS) != 3)
+            return false;
+        memcpy(out, at + 1, 3);
+    }
+    if (strpbrk(at, separators))
+        return false;
+    for (; *at; at++)
+        *out++ = *at == mark ? '.' : *at;
+    return number_parse(plain, out, value) == out;
+}
+
+static bool looks_numeric(const char *cell)
+{
+    static const char *const missing[] = {"na", "n/a", "null", "none", "-", "?", NULL};
+    const char *at = cell + strspn(cell, "+-.,($");
+
+    return (*at >= '0' && *at <= '9') || names_find(missing, cell) >= 0 ||
+           (*cell == '#' && !strpbrk(cell, "abcdefghijklmnopqrstuvwxyz ") && cell[1]);
+}
+
+enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double *value)
+{
+    double other;
+
+    if (!*cell)
+        return CELL_EMPTY;
+    const bool with_point = *decimal != ',' && read_with(cell, '.', value);
+    const bool with_comma = *decimal != '.' && read_with(cell, ',', &other);
+
+    if (!with_point && !with_comma)
+        return looks_numeric(cell) ? CELL_MALFORMED : CELL_TEXT;
+    if (with_point && with_comma && (strchr(cell, ',') || (in_doubt && strchr(cell, '.'))))
+        return CELL_AMBIGUOUS;
+    if (!with_point)
+        *value = other;
+    if (strpbrk(cell, ".,"))
+        *decimal = with_point ? '.' : ',';
+    return CELL_NUMBER;
+}
+
+char find_decimal(const char *text, char delimiter)
+{
+    const char ends[] = {' ', '"', '\t', '\r', '\n', delimiter, '\0'};
+    bool quoted = false;
+    char decimal = 0, cell[LONGEST_GROUPED];
+    double value;
+
+    /* The last piece may be only the start of a number, so it does not count. */
+    for (size_t length; !decimal && text[length = strcspn(text, quoted ? "\"\r\n" : ends)];
+         text += length + 1) {
+        if (length < sizeof cell) {
+            *(char *)mempcpy(cell, text, length) = '\0';
+            cell_read(text_simplify(cell), &decimal, true, &value);
+        }
+        quoted = text[length] == '"' && !quoted;
+    }
+    return decimal;
+}

@@ -1,0 +1,36 @@
+/* One line of text: into cells, and each cell into a number, whatever its country's habits. */
+#ifndef FS_CELLS_H
+#define FS_CELLS_H
+
+#include "fs/cli.h"
+
+struct cells {
+    char **at; /* into the line: trimmed, and without their quotes */
+    size_t count, room;
+    bool first_quoted;
+};
+
+/* Tab, ';', '|' or ',' if the line has one outside quotes, in that order; ' ' for blanks; or 0. */
+char find_delimiter(const char *line);
+
+/* Cuts up the line in place. A delimiter of ' ' or 0 is any run of blanks. */
+int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_error *error);
+
+enum cell_kind {
+    CELL_EMPTY,
+    CELL_NUMBER,
+    CELL_AMBIGUOUS, /* as 1,065 is, until the decimal mark is known */
+    CELL_MALFORMED, /* it starts like a number, or is a spreadsheet's word for a missing one */
+    CELL_TEXT,
+};
+
+/*
+ * `*decimal` is the file's decimal mark, or 0 until a cell such as this one shows it. Where points
+ * are `in_doubt`, 1.065 is ambiguous too.
+ */
+enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double *value);
+
+/* The decimal mark that the first telling number in some text shows, or 0. */
+char find_decimal(const char *text, char delimiter);
+
+#endif

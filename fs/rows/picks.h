@@ -1,0 +1,32 @@
+/* The columns of a file that --columns asks for. */
+#ifndef FS_PICKS_H
+#define FS_PICKS_H
+
+#include "fs/rows/cells.h"
+
+struct pick {
+    const char *name;  /* NULL for a number or a range */
+    size_t first, end; /* counted from 0; for a name, set by picks_match() */
+};
+
+struct picks {
+    struct pick *list; /* NULL for every column */
+    size_t count;
+    bool unmatched; /* it has names, and no header has had them all yet */
+    char *text;
+};
+
+/* `text` may be NULL. picks_free() is safe after a failure. */
+int picks_parse(struct picks *picks, const char *text, struct rankfs_error *error);
+void picks_free(struct picks *picks);
+
+/* Takes a line for the header if it has every name. Fails if it has one of them twice. */
+int picks_match(struct picks *picks, const struct cells *header, struct rankfs_error *error);
+
+/* Walks the picked columns of a row that has `width`. One past the width is reported once. */
+struct pick_walk {
+    size_t pick, column;
+};
+bool picks_next(const struct picks *picks, struct pick_walk *walk, size_t width, size_t *column);
+
+#endif
