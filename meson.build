@@ -2,7 +2,7 @@ project('rankfs', 'c',
   version: '0.1.0',
   license: 'MIT',
   meson_version: '>= 1.0',
-  default_options: ['c_std=c11', 'cpp_std=c++20', 'warning_level=2', 'buildtype=release'],
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=release'],
 )
 
 cc = meson.get_compiler('c')
@@ -50,7 +50,35 @@ core_dependency = declare_dependency(
   dependencies: library_dependencies,
 )
 
+library_arguments = {
+  'dependencies': library_dependencies,
+  'install': true,
+}
+shared = shared_library('rankfs', link_whole: core, version: '1.0.0', kwargs: library_arguments)
+
+# Hidden symbols in an archive still collide with a user's own. So the objects are linked into one,
+# in which all but the interface is then made local.
+joined = custom_target(
+  input: core,
+  output: 'joined.o',
+  command: [cc.cmd_array(), '-r', '-nostdlib', '-Wl,--whole-archive', '@INPUT@', '-o', '@OUTPUT@'],
+)
+localised = custom_target(
+  input: joined,
+  output: 'rankfs.o',
+  command: [find_program('objcopy'), '--localize-hidden', '@INPUT@', '@OUTPUT@'],
+)
+static_library('rankfs', localised, link_language: 'c', kwargs: library_arguments)
+
+install_headers('lib/rankfs.h', 'lib/rankfs_plugin.h', 'lib/rankfs_taper.h',
+                'mountopts/rankfs_config.h')
+import('pkgconfig').generate(shared,
+  description: 'Memo tables for functions of sorted arguments, with no keys stored')
+
 if get_option('program')
   subdir('fs')
 endif
 subdir('tests')
+if get_option('bench')
+  subdir('bench')
+endif

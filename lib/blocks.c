@@ -4,27 +4,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/names.h"
-#include "lib/number.h"
 #include "lib/team.h"
-#include "lib/type.h"
 
 /* Doubles in one call of the function, so that its rows and values stay in the first cache. */
 enum { BATCH_NUMBERS = 3072, LEAST_BATCH = 16 };
-
-static int encode(const struct rankfs_table *table, const struct call *call, void *entries,
-                  struct rankfs_error *error)
-{
-    const struct layout *layout = &table->layout;
-    size_t total = call->count * layout->outputs;
-    size_t done = type_encode(layout->type, total, call->values, entries);
-
-    if (done == total)
-        return 0;
-    return function_fail(call, done / layout->outputs, error,
-                         "the result is %s, which `type = %s` cannot hold",
-                         number_text(call->values[done]).text, type_names[layout->type]);
-}
 
 int blocks_compute(struct rankfs_table *table, const struct request *request, uint64_t first,
                    size_t count, void *entries, struct rankfs_error *error)
@@ -41,7 +24,8 @@ int blocks_compute(struct rankfs_table *table, const struct request *request, ui
         sweep_rows(&table->sweep, first + done, call.count, rows);
         status = function_compute(&table->function, &call, error);
         if (!status)
-            status = encode(table, &call, (char *)entries + done * table->layout.entry_size, error);
+            status = function_encode(&table->function, &call,
+                                     (char *)entries + done * table->layout.entry_size, error);
     }
     return status;
 }

@@ -49,20 +49,23 @@ static bool count_suffixes(struct index *index)
 
 static bool split_offsets(struct index *index)
 {
-    size_t size = index->depth * index->columns + TABLE_SLACK;
-    bool wide = index->entries > INDEX_NOT_KEPT;
+    const size_t columns = index->columns;
+    const bool wide = index->entries > INDEX_NOT_KEPT;
 
-    index->high = calloc(size, sizeof *index->high);
-    index->low = wide ? calloc(size, sizeof *index->low) : NULL;
+    index->pitch = columns > 32 && columns <= 64 ? 64 : roundup(columns, 16);
+    const size_t size = index->depth * index->pitch * sizeof *index->high;
+    index->high = aligned_alloc(64, size);
+    index->low = wide ? aligned_alloc(64, size) : NULL;
     if (!index->high || (wide && !index->low))
         return false;
     for (size_t i = 0, at = 0; i < index->depth; i++)
-        for (size_t v = 0; v < index->columns; v++, at++) {
-            uint32_t high = index->offsets[at] >> (wide ? INDEX_LOW_BITS : 0);
+        for (size_t v = 0; v < index->pitch; v++, at++) {
+            const bool kept = index_keeps(index, i, v);
+            const uint64_t offset = kept ? index->offsets[i * columns + v] : 0;
 
-            index->high[at] = index_keeps(index, i, v) ? high : INDEX_NOT_KEPT;
+            index->high[at] = kept ? offset >> (wide ? INDEX_LOW_BITS : 0) : INDEX_NOT_KEPT;
             if (wide)
-                index->low[at] = index->offsets[at] & ((1U << INDEX_LOW_BITS) - 1);
+                index->low[at] = offset & ((1U << INDEX_LOW_BITS) - 1);
         }
     return true;
 }

@@ -34,7 +34,9 @@ struct index {
     /*
      * The offsets again, for 32-bit lanes. `high` has INDEX_NOT_KEPT for a column that is not kept.
      * Where every rank fits in 31 bits it holds the whole offset, and `low` is NULL.
+     * Short rows are padded to 16, 32 or 64 columns, so that each is whole aligned registers.
      */
+    size_t pitch;
     uint32_t *high;
     uint32_t *low;
 };

@@ -9,7 +9,7 @@
 
 enum {
     STEP = 32,  /* keys ranked at a time from a table in memory */
-    AHEAD = 4,  /* steps between asking for an entry and reading it */
+    AHEAD = 2,  /* steps between asking for an entry and reading it */
     TILE = 4096 /* keys ranked at a time otherwise */
 };
 

@@ -250,8 +250,7 @@ static int combine_in_place(struct job *job, struct rankfs_error *error)
 
         /* A prefetch may be given any address, so unused terms need no test. */
         for (size_t i = 0; i < terms; i++)
-            __builtin_prefetch((const void *)(values + // NOLINT(performance-no-int-to-ptr)
-                                              job->stencil.ranks[i] * layout->entry_size));
+            prefetch_at(values + job->stencil.ranks[i] * layout->entry_size);
     }
     job->kernels->combine(&job->stencil, job->count, job->source->values, layout->type, job->out);
     return 0;

@@ -144,8 +144,8 @@ static uint64_t *make_terms(const struct rankfs_table *table)
     return terms;
 }
 
-int rankfs_view(struct rankfs_table *table, struct rankfs_view *view, size_t depth, size_t outputs,
-                enum rankfs_type type, struct rankfs_error *error)
+int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t depth,
+                   size_t outputs, enum rankfs_type type, struct rankfs_error *error)
 {
     int status = table_check_depth(table, depth, error);
 

@@ -36,6 +36,7 @@ lib_sources = files(
   'store/store.c',
   'sweep.c',
   'table.c',
+  'taper.c',
   'team.c',
   'type.c',
   'util.c',

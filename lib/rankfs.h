@@ -146,7 +146,7 @@ struct rankfs_table;
 RANKFS_API struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
                                             struct rankfs_error *error);
 RANKFS_API void rankfs_close(struct rankfs_table *table);
-RANKFS_API const struct rankfs_shape *rankfs_shape(const struct rankfs_table *table);
+RANKFS_API const struct rankfs_shape *rankfs_shape_of(const struct rankfs_table *table);
 
 /*
  * Some trouble fails no call, because the right value is still to be had: damage that was
@@ -195,7 +195,7 @@ RANKFS_API const char *rankfs_isa(void);
 
 /*
  * A view of a preloaded table, for lookups one at a time with no call into the library. It lasts
- * until rankfs_close(). rankfs_view() fails unless the table is preloaded and has this shape.
+ * until rankfs_close(). rankfs_view_of() fails unless the table is preloaded and has this shape.
  *
  * `terms` has a row for each position, long enough for any 16-bit column. A kept column's term is
  * its offset plus one RANKFS_VIEW_MARK and any other term is 0, so one sum both ranks a key and
@@ -210,8 +210,8 @@ struct rankfs_view {
 #define RANKFS_VIEW_STRIDE 65560 /* past 65,536, so that the rows fall in different cache sets */
 #define RANKFS_VIEW_MARK (UINT64_C(1) << 54)
 
-RANKFS_API int rankfs_view(struct rankfs_table *table, struct rankfs_view *view, size_t depth,
-                           size_t outputs, enum rankfs_type type, struct rankfs_error *error);
+RANKFS_API int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t depth,
+                              size_t outputs, enum rankfs_type type, struct rankfs_error *error);
 
 /*
  * The key's rank, or -1 if it is not a key of the grid. Its entry starts at element rank * outputs

@@ -251,7 +251,7 @@ void rankfs_on_notice(struct rankfs_table *table,
     pthread_mutex_unlock(&table->lock);
 }
 
-const struct rankfs_shape *rankfs_shape(const struct rankfs_table *table)
+const struct rankfs_shape *rankfs_shape_of(const struct rankfs_table *table)
 {
     return &table->shape;
 }

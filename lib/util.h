@@ -32,6 +32,12 @@ static inline uint64_t divide_up(uint64_t count, uint64_t unit)
     return count / unit + (count % unit != 0);
 }
 
+/* Takes an address and not a pointer, since it need not be a valid one. */
+static inline __attribute__((always_inline)) void prefetch_at(uintptr_t address)
+{
+    __builtin_prefetch((const void *)address); // NOLINT(performance-no-int-to-ptr)
+}
+
 static inline double seconds_now(void)
 {
     struct timespec now;

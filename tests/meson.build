@@ -16,6 +16,6 @@ foreach name : ['builtin', 'index', 'lookup', 'table']
   endforeach
 endforeach
 
-foreach name : ['config', 'number']
+foreach name : ['config', 'number', 'taper']
   test(name, executable(name, 'unit' / name + '.c', dependencies: suite), suite: 'unit', timeout: 600)
 endforeach

@@ -17,7 +17,7 @@
 
 /* A table's rows are made of the same few points, so each score's factors are kept for the batch.
  */
-enum { SLOT_BITS = 7, SLOTS = 1 << SLOT_BITS };
+enum { SLOT_BITS = 7, SLOTS = 1 << SLOT_BITS, SHARED = 32 };
 
 struct rule {
     size_t nodes;
@@ -25,8 +25,7 @@ struct rule {
     double sigma;
     double scores[SLOTS];
     double *factors; /* `nodes` for each slot */
-    double *density;
-    double *product;
+    double *products;
 };
 
 static int resolve(struct rankfs_grid *grid, double sigma, const char **culprit,
@@ -56,26 +55,35 @@ static const double *factors_of(struct rule *rule, double score)
     return factors;
 }
 
-static double integrate(struct rule *rule, const double *scores, size_t length, double far)
+/* Row i of `products` is the integrand with the first i rivals. The last row takes all the rest. */
+static double *product_at(const struct rule *rule, size_t rivals)
 {
-    double *restrict product = rule->product;
+    return rule->products + MIN(rivals, SHARED) * rule->nodes;
+}
+
+/* Consecutive keys share most of their scores, so the products for `previous` are taken up again.
+ */
+static double integrate(struct rule *rule, const double *scores, const double *previous,
+                        size_t length, double far)
+{
+    size_t i = 1;
     double sum = 0;
 
-    if (length == 1 || scores[1] <= far)
-        return 1;
-    memcpy(product, rule->density, rule->nodes * sizeof *product);
-    for (size_t i = 1; i < length && scores[i] > far; i++) {
-        const double *restrict factors = factors_of(rule, scores[i]);
+    while (previous && i < MIN(length, SHARED) && scores[i] > far && scores[i] == previous[i])
+        i++;
+    for (; i < length && scores[i] > far; i++) {
+        const double *factors = factors_of(rule, scores[i]), *before = product_at(rule, i - 1);
+        double *after = product_at(rule, i);
 
         for (size_t k = 0; k < rule->nodes; k++) {
-            double next = product[k] * factors[k];
+            double next = before[k] * factors[k];
 
-            product[k] = next < 1e-100 ? 0 : next; /* denormals are slow */
+            after[k] = next < 1e-100 ? 0 : next; /* denormals are slow */
         }
     }
     for (size_t k = 0; k < rule->nodes; k++)
-        sum += product[k];
-    return fmin(sum, 1);
+        sum += product_at(rule, i - 1)[k];
+    return i == 1 ? 1 : fmin(sum, 1);
 }
 
 static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
@@ -85,22 +93,22 @@ static int compute(const struct builtin_settings *settings, size_t count, const 
     double step = (settings->type == RANKFS_FLOAT64 ? 0.5 : 0.8) / (1 + 0.62 * log((double)length));
     struct rule rule = {(size_t)((HIGHEST_NODE - LOWEST_NODE) / step) + 1, step,
                         .sigma = settings->parameter};
-    AUTO_FREE double *memory = malloc((SLOTS + 2) * rule.nodes * sizeof *memory);
+    AUTO_FREE double *memory = malloc((SLOTS + SHARED + 1) * rule.nodes * sizeof *memory);
 
     if (!memory)
         return -ENOMEM;
-    rule.density = memory;
-    rule.product = memory + rule.nodes;
-    rule.factors = memory + 2 * rule.nodes;
+    rule.factors = memory;
+    rule.products = memory + SLOTS * rule.nodes;
     for (size_t slot = 0; slot < SLOTS; slot++)
         rule.scores[slot] = NAN;
     for (size_t k = 0; k < rule.nodes; k++) {
         double u = LOWEST_NODE + (double)k * step;
 
-        rule.density[k] = step * exp(-0.5 * u * u) / sqrt(2 * M_PI);
+        rule.products[k] = step * exp(-0.5 * u * u) / sqrt(2 * M_PI);
     }
     for (size_t row = 0; row < count; row++)
-        values[row] = integrate(&rule, rows + row * length, length, settings->far);
+        values[row] = integrate(&rule, rows + row * length, row ? rows + (row - 1) * length : NULL,
+                                length, settings->far);
     return 0;
 }
 

@@ -6,8 +6,10 @@
 #include "lib/builtin/builtin.h"
 #include "lib/file.h"
 #include "lib/hash.h"
+#include "lib/names.h"
 #include "lib/number.h"
 #include "lib/team.h"
+#include "lib/type.h"
 #include "lib/util.h"
 
 struct builtin_state {
@@ -135,6 +137,19 @@ int function_compute(struct function *function, const struct call *call, struct 
         status = function->compute(function, call, error);
     /* After the call, since a script may be read at any moment of it. */
     return status ? status : sources_check(&function->sources, error);
+}
+
+int function_encode(const struct function *function, const struct call *call, void *entries,
+                    struct rankfs_error *error)
+{
+    const size_t total = call->count * function->outputs;
+    const size_t done = type_encode(function->type, total, call->values, entries);
+
+    if (done == total)
+        return 0;
+    return function_fail(call, done / function->outputs, error,
+                         "the result is %s, which `type = %s` cannot hold",
+                         number_text(call->values[done]).text, type_names[function->type]);
 }
 
 int function_fail(const struct call *call, size_t row, struct rankfs_error *error,

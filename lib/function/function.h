@@ -54,6 +54,10 @@ void function_close(struct function *function);
 int function_compute(struct function *function, const struct call *call,
                      struct rankfs_error *error);
 
+/* Converts a finished call's values to the grid's type. Fails with EIO if it cannot hold one. */
+int function_encode(const struct function *function, const struct call *call, void *entries,
+                    struct rankfs_error *error);
+
 /* Fails with EINTR once `cancel`, which may be NULL, or `aborted` is set. */
 int function_check_cancel(const struct function *function, const atomic_bool *cancel,
                           struct rankfs_error *error);

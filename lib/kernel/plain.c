@@ -15,7 +15,7 @@ size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys,
             if (keys[i] < previous || keys[i] >= columns)
                 return k;
             rank += index->offsets[i * columns + keys[i]];
-            marks |= index->high[i * columns + keys[i]];
+            marks |= index->high[i * index->pitch + keys[i]];
         }
         if (marks & INDEX_NOT_KEPT)
             return k;

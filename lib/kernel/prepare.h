@@ -36,11 +36,10 @@ INLINE void sort_lanes(vd *order, vi *payload, size_t count)
                 order[i] = vd_min(a, b);
                 order[i + gap] = vd_max(b, a);
                 if (payload) {
-                    vm swap = vd_less(b, a);
-                    vi x = payload[i], y = payload[i + gap];
+                    vi change = vi_where(vd_less(b, a), payload[i] ^ payload[i + gap]);
 
-                    payload[i] = vi_select(swap, y, x);
-                    payload[i + gap] = vi_select(swap, x, y);
+                    payload[i] ^= change;
+                    payload[i + gap] ^= change;
                 }
             }
 }
@@ -55,6 +54,11 @@ INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, do
         vd columns[LANES];
 
         load_columns(columns, rows, count, length, first);
+        /* We read in bursts with much work between, which the processor's own prefetching trails.
+         */
+        UNROLLED
+        for (size_t i = 0; i < LANES * LANES; i += 8)
+            prefetch_at((uintptr_t)rows + ((2 * length + first) * LANES + i) * sizeof *rows);
         UNROLLED
         for (size_t j = 0; j < LANES; j++) {
             if (first + j == length)

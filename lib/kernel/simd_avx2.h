@@ -37,6 +37,7 @@ typedef uint32_t vw __attribute__((vector_size(32)));
 #define vm_and _mm256_and_pd
 #define vm_bits(m) ((unsigned)_mm256_movemask_pd(m))
 #define vd_select(m, a, b) _mm256_blendv_pd(b, a, m)
+#define vi_where(m, x) ((vi)(m) & (x))
 #define vi_select(m, a, b) ((vi)vd_select(m, (vd)(a), (vd)(b)))
 
 #define vf_set _mm256_set1_ps
@@ -128,7 +129,8 @@ INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
 
 #define vw_mix_low(a, b) ((vw)_mm256_unpacklo_epi32((vi)(a), (vi)(b)))
 #define vw_mix_high(a, b) ((vw)_mm256_unpackhi_epi32((vi)(a), (vi)(b)))
-#define vw_any_negative(x) _mm256_movemask_ps((vf)(x))
+#define vw_excess(a, b) ((vw)_mm256_subs_epu16((vi)(a), (vi)(b))) /* of each half, or 0 */
+#define vw_any_low_half(x) (!_mm256_testz_si256((vi)(x), _mm256_set1_epi32(0xffff)))
 #define vw_min(a, b) ((vw)_mm256_min_epu32((vi)(a), (vi)(b)))
 #define VW_REACH 32
 

@@ -35,6 +35,7 @@ typedef uint32_t vw __attribute__((vector_size(64)));
 #define vm_and _kand_mask8
 #define vm_bits(m) ((unsigned)(m))
 #define vd_select(m, a, b) _mm512_mask_blend_pd(m, b, a)
+#define vi_where _mm512_maskz_mov_epi64
 #define vi_select(m, a, b) _mm512_mask_blend_epi64(m, b, a)
 
 #define vf_set _mm512_set1_ps
@@ -120,7 +121,8 @@ INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
 
 #define vw_mix_low(a, b) ((vw)_mm512_unpacklo_epi32((vi)(a), (vi)(b)))
 #define vw_mix_high(a, b) ((vw)_mm512_unpackhi_epi32((vi)(a), (vi)(b)))
-#define vw_any_negative(x) _mm512_movepi32_mask((vi)(x))
+#define vw_excess(a, b) ((vw)_mm512_subs_epu16((vi)(a), (vi)(b))) /* of each half, or 0 */
+#define vw_any_low_half(x) _mm512_test_epi32_mask((vi)(x), _mm512_set1_epi32(0xffff))
 #define vw_min(a, b) ((vw)_mm512_min_epu32((vi)(a), (vi)(b)))
 #define VW_REACH 64
 

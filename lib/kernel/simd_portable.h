@@ -33,6 +33,7 @@ typedef bool vm;
 #define vm_and(a, b) ((a) & (b))
 #define vm_bits(m) ((unsigned)(m))
 #define vd_select(m, a, b) ((m) ? (a) : (b))
+#define vi_where(m, x) (-(vi)(m) & (x)) /* or 0 */
 #define vi_select(m, a, b) ((m) ? (a) : (b))
 
 #define vd_lookup(table, index, reach) ((void)(reach), (table)[index])

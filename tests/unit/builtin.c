@@ -189,6 +189,24 @@ START_TEST(thurstone_agrees_with_another_integral_and_closed_forms)
 }
 END_TEST
 
+START_TEST(thurstone_does_not_depend_on_the_rows_before)
+{
+    enum { COUNT = 200, LENGTH = 40 };
+    static double rows[COUNT * LENGTH];
+    const struct builtin_settings settings = precise(1, -6);
+    double values[COUNT];
+
+    for (double *row = rows; row < rows + COUNT * LENGTH; row += LENGTH)
+        for (size_t i = 1, shared = row > rows ? random_below(LENGTH) : 0; i < LENGTH; i++)
+            row[i] = i <= shared ? (row - LENGTH)[i]
+                                 : fmax(row[i - 1] - 0.3 * (double)random_below(2), -6);
+    ck_assert_int_eq(builtin_thurstone.compute(&settings, COUNT, rows, LENGTH, values), 0);
+    for (size_t row = 0; row < COUNT; row++)
+        ck_assert_double_eq(values[row],
+                            call(&builtin_thurstone, settings, rows + row * LENGTH, LENGTH));
+}
+END_TEST
+
 /* Shifted so that no coefficient is negative, the integral is a power series with no cancellation.
  */
 static double bingham_by_series(const double *z, size_t length)
@@ -247,5 +265,6 @@ void test_cases(TCase *cases)
     tcase_add_test(cases, luce_has_its_closed_forms);
     tcase_add_loop_test(cases, entmax_agrees_with_bisection, 0, COUNT_OF(alphas));
     tcase_add_test(cases, thurstone_agrees_with_another_integral_and_closed_forms);
+    tcase_add_test(cases, thurstone_does_not_depend_on_the_rows_before);
     tcase_add_loop_test(cases, bingham_agrees_with_a_power_series, 0, COUNT_OF(dimensions));
 }

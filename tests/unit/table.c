@@ -176,7 +176,7 @@ START_TEST(a_view_ranks_and_checks_like_the_library)
     grid.halvings = 1;
     grid.lead = RANKFS_LEAD_PINNED;
     struct rankfs_table *table = open_grid(grid, RANKFS_PRELOAD);
-    ck_assert_int_eq(rankfs_view(table, &view, DEPTH, 1, RANKFS_UINT32, NULL), 0);
+    ck_assert_int_eq(rankfs_view_of(table, &view, DEPTH, 1, RANKFS_UINT32, NULL), 0);
     for (int trial = 0; trial < COUNT; trial++) {
         uint16_t key[DEPTH];
         uint64_t rank;
@@ -212,7 +212,7 @@ START_TEST(wrong_widths_and_ranks_are_errors)
     ck_assert_int_eq(rankfs_eval(table, 0, NULL, DEPTH, value, 1, 9, NULL), -EINVAL);
     ck_assert_int_eq(rankfs_unrank(table, 1, &rank, key, DEPTH, NULL), -EDOM);
     ck_assert_int_eq(rankfs_read(table, 1, SIZE_MAX, value, 1, RANKFS_UINT32, NULL), -EDOM);
-    ck_assert_int_eq(rankfs_view(table, &view, DEPTH, 1, RANKFS_UINT32, NULL), -EINVAL);
+    ck_assert_int_eq(rankfs_view_of(table, &view, DEPTH, 1, RANKFS_UINT32, NULL), -EINVAL);
     ck_assert_int_eq(rankfs_prefix(table, (uint16_t[]){8, 9}, 2, &rank, &count, NULL), 0);
     ck_assert(rank == ENTRIES - 2 && count == 1);
     rankfs_close(table);
