@@ -1,0 +1,279 @@
+#include <math.h>
+#include <string.h>
+
+#include "fs/design/design.h"
+#include "lib/lookup.h"
+
+enum {
+    MOST_ROWS = 60000,
+    MOST_NUMBERS = 8 << 20,
+    LEAST_ROWS = 3,
+    MOST_FITTED = 3000,
+    CALLS_PER_ROW =
+        40, /* of the budget: a row costs a call for each entry of each grid tried on it */
+};
+
+struct kept_row {
+    size_t length;
+    double numbers[];
+};
+
+/* A uniform random choice among the rows so far, in random order. */
+struct reservoir {
+    struct kept_row *rows[MOST_ROWS];
+    size_t count, room, numbers;
+    unsigned short state[3];
+    struct layout rules;
+    bool all_lead_at_near;
+};
+
+int design_rules(const struct design *design, size_t depth, struct layout *layout,
+                 struct rankfs_error *error)
+{
+    struct rankfs_grid grid = design->grid;
+    const char *culprit;
+
+    grid.columns = 2;
+    grid.depth = depth;
+    grid.method = RANKFS_NEAREST;
+    return layout_init(layout, &grid, &culprit, error);
+}
+
+static size_t rows_for(uint64_t calls)
+{
+    return MIN(MAX(calls / CALLS_PER_ROW, 12), MOST_ROWS);
+}
+
+static void discard(struct reservoir *reservoir, struct kept_row *row)
+{
+    reservoir->numbers -= row->length;
+    free(row);
+}
+
+static void keep(struct reservoir *reservoir, struct kept_row *row, uint64_t seen)
+{
+    const uint64_t place = (uint64_t)(erand48(reservoir->state) * (double)seen);
+
+    reservoir->numbers += row->length;
+    if (place >= reservoir->room) {
+        discard(reservoir, row);
+        return;
+    }
+    if (reservoir->count < reservoir->room)
+        reservoir->rows[reservoir->count++] = reservoir->rows[place];
+    else
+        discard(reservoir, reservoir->rows[place]);
+    reservoir->rows[place] = row;
+    while (reservoir->numbers > MOST_NUMBERS && reservoir->count > LEAST_ROWS)
+        discard(reservoir, reservoir->rows[reservoir->room = --reservoir->count]);
+}
+
+static int take_row(struct design *design, struct reservoir *reservoir, const struct row *row,
+                    struct rankfs_error *error)
+{
+    const bool strict = design->grid.tail == RANKFS_TAIL_STRICT;
+    int status = 0;
+
+    if (!design->sample.read++) {
+        if (strict && !design->grid.depth)
+            design->grid.depth = row->length;
+        status = design_rules(design, strict ? design->grid.depth : 1, &reservoir->rules, error);
+    }
+    struct kept_row *kept =
+        status ? NULL : malloc(sizeof *kept + row->length * sizeof *kept->numbers);
+    if (!kept)
+        return status ? status : fail_memory(error);
+    kept->length = row->length;
+    if ((status = lookup_arguments(&reservoir->rules, 1, row->numbers, row->length, kept->numbers,
+                                   row->length, error))) {
+        free(kept);
+        return status;
+    }
+    reservoir->all_lead_at_near &= kept->numbers[0] == design->grid.range[0];
+    keep(reservoir, kept, design->sample.read);
+    return 0;
+}
+
+static int read_rows(struct design *design, struct reservoir *reservoir, struct reader *reader,
+                     struct rankfs_error *error)
+{
+    struct row row;
+    int status;
+
+    while ((status = reader_next(reader, &row, true, error)) > 0)
+        if ((status = take_row(design, reservoir, &row, error))) {
+            reader_blame(reader, row.line, error);
+            break;
+        }
+    return status;
+}
+
+/* A plugin or command is stated to take `depth` arguments, and never gets more. */
+static size_t choose_width(const struct design *design, const struct reservoir *reservoir)
+{
+    size_t longest = 1;
+
+    if (design->grid.depth && !design->grid.function)
+        return design->grid.depth;
+    for (size_t i = 0; i < reservoir->count; i++)
+        longest = MAX(longest, reservoir->rows[i]->length);
+    return MIN(longest, RANKFS_MAX_DEPTH);
+}
+
+static void pad_row(const struct design *design, const struct kept_row *kept, double *row)
+{
+    for (size_t i = 0; i < design->sample.width; i++)
+        row[i] = i < kept->length ? kept->numbers[i] : design->grid.range[1];
+}
+
+static int find_truths(struct design *design, const struct reservoir *reservoir,
+                       struct rankfs_error *error)
+{
+    struct sample *sample = &design->sample;
+    const size_t width = sample->width, outputs = design->grid.outputs;
+
+    for (size_t i = 0; i < reservoir->count; i++)
+        pad_row(design, reservoir->rows[i], sample->rows + i * width);
+    int status =
+        oracle_ask(&design->oracle, reservoir->count, sample->rows, width, sample->truths, error);
+
+    for (size_t i = 0; !status && i < reservoir->count; i++) {
+        const struct kept_row *kept = reservoir->rows[i];
+        double *truth = sample->truths + i * outputs, sum = 0;
+
+        if (design->grid.function && kept->length > width)
+            status = oracle_ask(&design->oracle, 1, kept->numbers, kept->length, truth, error);
+        for (size_t k = 0; k < outputs; k++)
+            sum += truth[k];
+        if (isfinite(sum)) {
+            memmove(sample->truths + sample->count * outputs, truth, outputs * sizeof *truth);
+            pad_row(design, kept, sample->rows + sample->count++ * width);
+        }
+    }
+    sample->dropped = reservoir->count - sample->count;
+    return status;
+}
+
+static bool add_level(struct sample *sample, double level, double sign)
+{
+    size_t at = 0;
+
+    while (at < sample->level_count && sign * sample->levels[at] < sign * level)
+        at++;
+    if (at < sample->level_count && sample->levels[at] == level)
+        return true;
+    if (sample->level_count == MOST_LEVELS)
+        return false;
+    memmove(sample->levels + at + 1, sample->levels + at,
+            (sample->level_count++ - at) * sizeof level);
+    sample->levels[at] = level;
+    return true;
+}
+
+/* Dice and cards take a few values again and again, and those make an axis with no error. */
+static void find_levels(struct design *design)
+{
+    struct sample *sample = &design->sample;
+    const double *range = design->grid.range, sign = range[0] < range[1] ? 1 : -1;
+    bool few = add_level(sample, range[0], sign) && add_level(sample, range[1], sign);
+
+    for (size_t i = 0; few && i < sample->searched * sample->width; i++)
+        few = add_level(sample, sample->rows[i], sign);
+    if (!few || sample->level_count > sample->searched * sample->width / 8)
+        sample->level_count = 0;
+}
+
+/* A limit in seconds is shared out as one in calls is, once a few calls have shown their pace. */
+static int fit_to_deadline(struct design *design, struct reservoir *reservoir,
+                           struct rankfs_error *error)
+{
+    struct oracle *oracle = &design->oracle;
+    const size_t rows = MIN(reservoir->count, 2 * oracle->function.fan_out + 2),
+                 width = design->sample.width;
+    double started = 0;
+    int status = 0;
+
+    /* The first round pays for starting processes. */
+    for (size_t round = 0; !status && round < 2; round++) {
+        const size_t first = round * rows / 2, count = (round + 1) * rows / 2 - first;
+
+        for (size_t i = 0; i < count; i++)
+            pad_row(design, reservoir->rows[first + i], design->sample.rows + i * width);
+        started = seconds_now();
+        status =
+            oracle_ask(oracle, count, design->sample.rows, width, design->sample.truths, error);
+    }
+    const double now = seconds_now(), each = (now - started) / (double)divide_up(rows + 1, 2);
+    design->calls = (uint64_t)fmin((double)design->calls, fmax(oracle->deadline - now, 0) / each);
+    while (reservoir->count > rows_for(design->calls))
+        discard(reservoir, reservoir->rows[--reservoir->count]);
+    return status;
+}
+
+static int make_sample(struct design *design, struct reservoir *reservoir,
+                       struct rankfs_error *error)
+{
+    struct sample *sample = &design->sample;
+
+    sample->width = choose_width(design, reservoir);
+    sample->rows = calloc(reservoir->count + 1, sample->width * sizeof *sample->rows);
+    sample->truths = calloc(reservoir->count + 1, design->grid.outputs * sizeof *sample->truths);
+    if (!sample->rows || !sample->truths)
+        return fail_memory(error);
+    int status = design->seconds && !design->oracle.function.quick
+                     ? fit_to_deadline(design, reservoir, error)
+                     : 0;
+    if (status || (status = find_truths(design, reservoir, error)))
+        return status;
+    if (sample->count < LEAST_ROWS)
+        return fail(error, EINVAL,
+                    "the sample has %zu rows with a finite value, and needs at least %d",
+                    sample->count, LEAST_ROWS);
+    sample->searched = sample->count - sample->count / 3;
+    sample->fitted = MIN(sample->searched, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
+    find_levels(design);
+
+    if (reservoir->all_lead_at_near && design->grid.lead == RANKFS_LEAD_FREE &&
+        !design->section->grid.lead) {
+        design->remark =
+            "Every row leads with NEAR, so `lead = pinned` would make the table smaller.";
+        if (design->grid.function && design->grid.tail == RANKFS_TAIL_PAD) {
+            design->grid.lead = RANKFS_LEAD_PINNED;
+            design->remark = "Every row leads with NEAR, so that argument is pinned.";
+        }
+    }
+    return 0;
+}
+
+int sample_load(struct design *design, struct reader *reader, struct rankfs_error *error)
+{
+    AUTO_FREE struct reservoir *reservoir = calloc(1, sizeof *reservoir);
+    const uint64_t seed = (design->seed + 1) * UINT64_C(0x9e3779b97f4a7c15);
+
+    if (!reservoir)
+        return fail_memory(error);
+    reservoir->room = rows_for(design->calls);
+    reservoir->all_lead_at_near = true;
+    memcpy(reservoir->state, (const char *)&seed + 2, sizeof reservoir->state);
+
+    int status = read_rows(design, reservoir, reader, error);
+    if (!status)
+        status = make_sample(design, reservoir, error);
+    for (size_t i = 0; i < reservoir->count; i++)
+        free(reservoir->rows[i]);
+    layout_free(&reservoir->rules);
+    return status;
+}
+
+int sample_cut(struct design *design, size_t first, size_t count, size_t depth, double *values,
+               struct rankfs_error *error)
+{
+    const struct sample *sample = &design->sample;
+    AUTO_FREE double *rows = malloc(count * depth * sizeof *rows + 1);
+
+    if (!rows)
+        return fail_memory(error);
+    for (size_t i = 0; i < count; i++)
+        memcpy(rows + i * depth, sample->rows + (first + i) * sample->width, depth * sizeof *rows);
+    return oracle_ask(&design->oracle, count, rows, depth, values, error);
+}

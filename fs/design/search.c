@@ -1,0 +1,440 @@
+/*
+ * Which grids to try. At one size the choice is between columns and depth, and the error has about
+ * one dip along that line, so it is found by walking. Sizes are climbed by tens, each starting from
+ * the last one's answer, and a target error is then closed in on. Small grids cost few calls, and
+ * each step leaves a usable answer, so running out of budget only makes the answer less sharp.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "fs/design/design.h"
+
+#define FIRST_SIZE 100.0
+#define SHOWN_SIZE 1e9 /* how far the trade-off goes when nothing is asked for */
+
+/* In standard errors: how far below the target a grid must measure, to meet it on fresh rows too.
+ */
+#define MARGIN 3.0
+
+enum { PATIENCE = 2, BISECTIONS = 6, LAST_ROUNDS = 6, FITTED_RIVALS = 3 };
+
+static const struct halving halvings[] = {{0, 0}, {3, 1}, {3, 2}, {5, 2},
+                                          {4, 3}, {7, 3}, {6, 5}, {10, 5}};
+
+struct search {
+    struct design *design;
+    struct rankfs_error *error;
+    int status;
+    size_t most_depth;
+    size_t families; /* how many of `halvings` are in play */
+};
+
+static bool same_shape(struct shape a, struct shape b)
+{
+    return memcmp(&a, &b, sizeof a) == 0;
+}
+
+/* The fitted candidate most like this shape, or failing that any. */
+static const struct candidate *model_for(const struct design *design, struct shape shape)
+{
+    const struct candidate *model = NULL;
+    double least = INFINITY;
+
+    for (size_t i = 0; i < design->candidate_count; i++) {
+        const struct candidate *other = design->candidates[i];
+        const double distance = fabs(log((double)other->shape.columns / (double)shape.columns)) +
+                                fabs(log((double)other->shape.depth / (double)shape.depth)) +
+                                100 * !other->fitted;
+
+        if (!other->on_levels && distance < least) {
+            least = distance;
+            model = other;
+        }
+    }
+    return model;
+}
+
+/* NULL once the search has failed or run out of budget. */
+static struct candidate *candidate_for(struct search *search, struct shape shape, bool on_levels)
+{
+    struct design *design = search->design;
+
+    for (size_t i = 0; i < design->candidate_count; i++)
+        if (same_shape(design->candidates[i]->shape, shape) &&
+            design->candidates[i]->on_levels == on_levels)
+            return design->candidates[i];
+    if (search->status)
+        return NULL;
+
+    struct candidate fresh = {shape, shape_bytes(design, shape), .on_levels = on_levels};
+    search->status = candidate_start(design, &fresh, model_for(design, shape), search->error);
+    if (isnan(fresh.error))
+        return NULL;
+    struct candidate **all =
+        reallocarray(design->candidates, design->candidate_count + 1, sizeof(struct candidate *));
+    if (all)
+        design->candidates = all;
+    if (!all || !(all[design->candidate_count] = malloc(sizeof fresh))) {
+        search->status = fail_memory(search->error);
+        return NULL;
+    }
+    *all[design->candidate_count] = fresh;
+    return all[design->candidate_count++];
+}
+
+static void fit(struct search *search, struct candidate *candidate)
+{
+    if (candidate && !search->status)
+        search->status = candidate_fit(search->design, candidate, search->error);
+}
+
+/* Its error on all the rows that the search may see, or its first estimate if that cannot be had.
+ */
+static double confirmed_error(struct search *search, struct candidate *candidate, double margin)
+{
+    struct errors errors;
+
+    if (!candidate->searched.rows && !search->status &&
+        !(search->status =
+              candidate_measure(search->design, candidate, search->design->sample.truths, 0,
+                                search->design->sample.searched, &errors, search->error)))
+        candidate->searched = errors;
+    if (!candidate->searched.rows)
+        return candidate->error * (1 + margin / sqrt((double)search->design->sample.fitted));
+    return candidate->searched.mean + margin * candidate->searched.standard_error;
+}
+
+static bool meets(struct search *search, struct candidate *candidate)
+{
+    const double wanted = search->design->wanted_error;
+
+    return candidate && candidate->error <= 1.1 * wanted &&
+           confirmed_error(search, candidate, MARGIN) <= wanted;
+}
+
+/* The most columns that fit at this depth, or 0. */
+static size_t most_columns(const struct design *design, struct shape shape, double bytes)
+{
+    const size_t least = design->grid.method == RANKFS_QUADRATIC ? 3 : 2;
+    size_t fits = least - 1, too_many = RANKFS_MAX_COLUMNS + 1;
+
+    while (fits + 1 < too_many) {
+        shape.columns = MIN(2 * fits, fits + (too_many - fits) / 2);
+        *(shape_bytes(design, shape) <= bytes ? &fits : &too_many) = shape.columns;
+    }
+    return fits < least ? 0 : fits;
+}
+
+/* The shapes within a size to which neither a column nor depth can be added, shallowest first. */
+static size_t list_shapes(const struct search *search, struct halving halving, double bytes,
+                          struct shape *shapes)
+{
+    size_t count = 0;
+
+    for (size_t depth = MAX(search->design->least_depth, halving.first);
+         depth <= search->most_depth; depth++) {
+        struct shape shape = {0, depth, halving};
+
+        if (!(shape.columns = most_columns(search->design, shape, bytes)))
+            break;
+        count -= count && shapes[count - 1].columns == shape.columns;
+        shapes[count++] = shape;
+    }
+    return count;
+}
+
+static struct candidate *better_of(struct candidate *a, struct candidate *b)
+{
+    return !a || (b && b->error < a->error) ? b : a;
+}
+
+static struct candidate *best_so_far(const struct design *design, double bytes)
+{
+    struct candidate *best = NULL;
+
+    for (size_t i = 0; i < design->candidate_count; i++)
+        if (design->candidates[i]->bytes <= bytes)
+            best = better_of(best, design->candidates[i]);
+    return best;
+}
+
+static void walk(struct search *search, struct halving halving, double bytes)
+{
+    const struct candidate *hint = best_so_far(search->design, 10 * bytes);
+    struct shape shapes[RANKFS_MAX_DEPTH];
+    const size_t count = list_shapes(search, halving, bytes, shapes);
+    size_t start = hint ? 0 : count / 2;
+
+    while (hint && start + 1 < count && shapes[start].depth < hint->shape.depth)
+        start++;
+    struct candidate *best = count ? candidate_for(search, shapes[start], false) : NULL;
+    for (int way = 1; best && way >= -1; way -= 2)
+        for (size_t at = start + way, worse = 0; at < count && worse < PATIENCE; at += way) {
+            /* A cut that alone costs this much cannot be made up for. */
+            if (way < 0 && search->design->profile.cut[shapes[at].depth] > 2 * best->error)
+                break;
+            struct candidate *next = better_of(best, candidate_for(search, shapes[at], false));
+
+            worse = next == best ? worse + 1 : 0;
+            best = next;
+        }
+}
+
+static struct candidate *best_within(struct search *search, double bytes)
+{
+    for (size_t family = 0; family < search->families; family++)
+        walk(search, halvings[family], bytes);
+    return best_so_far(search->design, bytes);
+}
+
+/* Fits the best few, since an axis from a model does some shapes more justice than others. */
+static void fit_rivals(struct search *search, double bytes, double worth_it)
+{
+    const struct design *design = search->design;
+
+    for (int round = 0; round < FITTED_RIVALS; round++) {
+        struct candidate *best = NULL;
+
+        for (size_t i = 0; i < design->candidate_count; i++) {
+            struct candidate *candidate = design->candidates[i];
+
+            if (!candidate->fitted && !candidate->on_levels && candidate->shape.columns > 2 &&
+                candidate->bytes <= bytes && candidate->error < worth_it)
+                best = better_of(best, candidate);
+        }
+        fit(search, best);
+    }
+}
+
+static struct candidate *smallest_that_meets(struct search *search)
+{
+    struct candidate *smallest = NULL;
+
+    /* From the newest, which are the likeliest to spare us confirming the rest. */
+    for (size_t i = search->design->candidate_count; i-- > 0;) {
+        struct candidate *candidate = search->design->candidates[i];
+
+        if ((!smallest || candidate->bytes < smallest->bytes) && meets(search, candidate))
+            smallest = candidate;
+    }
+    return smallest;
+}
+
+static void try_levels(struct search *search, double bytes)
+{
+    struct design *design = search->design;
+    struct shape shape = {design->sample.level_count, search->most_depth, {0, 0}};
+
+    while (shape.columns && shape.depth >= design->least_depth &&
+           shape_bytes(design, shape) > bytes)
+        shape.depth--;
+    if (shape.depth >= design->least_depth &&
+        shape.columns >= (design->grid.method == RANKFS_QUADRATIC ? 3 : 2))
+        candidate_for(search, shape, true);
+}
+
+/* Returns the last size that did not meet the target error. */
+static double climb(struct search *search, double limit)
+{
+    const bool generous = search->design->oracle.function.quick;
+    double missed = 0, fitted_at = 0;
+
+    for (int tens = 0; !search->status && missed < limit; tens++) {
+        const double bytes = fmin(FIRST_SIZE * pow(10, tens), limit);
+        struct candidate *best = best_within(search, bytes);
+
+        /* With few calls, fitting is kept for the end. */
+        if (generous && best && bytes >= 100 * fitted_at && !best->fitted &&
+            best->shape.columns > 3) {
+            fit(search, best);
+            fitted_at = bytes;
+        }
+        if (search->design->wanted_error && smallest_that_meets(search))
+            break;
+        missed = bytes;
+    }
+    return missed;
+}
+
+static void close_in(struct search *search, double missed)
+{
+    const double wanted = search->design->wanted_error;
+    struct candidate *smallest = smallest_that_meets(search);
+
+    for (int round = 0; smallest && !search->status && round < LAST_ROUNDS; round++) {
+        double low = fmax(round ? smallest->bytes / 4 : missed, 1);
+
+        for (int step = 0; step < BISECTIONS && smallest->bytes > 1.02 * low; step++) {
+            const double middle = sqrt(low * smallest->bytes);
+
+            best_within(search, middle);
+            smallest = smallest_that_meets(search);
+            low = smallest->bytes > middle ? middle : low;
+        }
+        const double before = smallest->bytes;
+        best_within(search, before - 1);
+        fit_rivals(search, before - 1, 1.8 * wanted);
+        smallest = smallest_that_meets(search);
+        if (!smallest || smallest->bytes >= before)
+            break;
+    }
+}
+
+static struct candidate *most_accurate(struct search *search, double bytes)
+{
+    struct candidate *first = best_so_far(search->design, bytes), *best = first;
+
+    for (size_t i = 0; first && i < search->design->candidate_count; i++) {
+        struct candidate *rival = search->design->candidates[i];
+
+        if (rival->bytes > bytes || rival->error > 1.1 * first->error)
+            continue;
+        const double theirs = confirmed_error(search, rival, 0),
+                     ours = confirmed_error(search, best, 0);
+        if (theirs < ours || (theirs == ours && rival->bytes < best->bytes))
+            best = rival;
+    }
+    return best;
+}
+
+static void choose(struct search *search)
+{
+    struct design *design = search->design;
+    const double limit = design->wanted_bytes   ? design->wanted_bytes
+                         : design->wanted_error ? LARGEST_TABLE
+                                                : SHOWN_SIZE;
+
+    try_levels(search, limit);
+    if (design->grid.method != RANKFS_ONGRID) {
+        /* With a size to fill and few calls, the sizes below it are not worth them. */
+        const double missed =
+            design->wanted_bytes && !design->oracle.function.quick ? 0 : climb(search, limit);
+        const struct candidate *best = design->wanted_bytes ? best_within(search, limit) : NULL;
+
+        if (best)
+            fit_rivals(search, limit, 1.8 * best->error);
+        if (design->wanted_error)
+            close_in(search, missed);
+    }
+    design->chosen = design->wanted_error ? smallest_that_meets(search) : NULL;
+    design->met = design->chosen || !design->wanted_error;
+    if (!design->chosen)
+        design->chosen = most_accurate(search, limit);
+}
+
+static int by_size(const void *left, const void *right)
+{
+    const struct candidate *a = *(struct candidate *const *)left,
+                           *b = *(struct candidate *const *)right;
+
+    return a->bytes != b->bytes ? (a->bytes < b->bytes ? -1 : 1)
+                                : (a->error > b->error) - (a->error < b->error);
+}
+
+size_t search_frontier(const struct design *design, struct candidate **frontier, size_t most)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < design->candidate_count; i++) {
+        struct candidate *candidate = design->candidates[i];
+
+        if (count && candidate->error >= frontier[count - 1]->error && candidate != design->chosen)
+            continue;
+        /* One that is hardly larger than the last stands in for it. */
+        count -= count && frontier[count - 1] != design->chosen &&
+                 candidate->bytes < 1.15 * frontier[count - 1]->bytes;
+        frontier[count++] = candidate;
+        if (count <= most)
+            continue;
+        /* Drop the one whose neighbours are closest. */
+        size_t crowded = frontier[0] == design->chosen;
+        for (size_t k = 1, found = 0; k + 1 < count; k++)
+            if (frontier[k] != design->chosen &&
+                (!found++ || frontier[k + 1]->bytes / frontier[k - 1]->bytes <
+                                 frontier[crowded + 1]->bytes / frontier[crowded - 1]->bytes))
+                crowded = k;
+        memmove(frontier + crowded, frontier + crowded + 1,
+                (--count - crowded) * sizeof(struct candidate *));
+    }
+    return count;
+}
+
+static int measure_held_back(struct design *design, struct candidate *candidate,
+                             struct rankfs_error *error)
+{
+    const struct sample *sample = &design->sample;
+
+    return candidate->held_back.rows
+               ? 0
+               : candidate_measure(design, candidate, sample->truths, sample->searched,
+                                   sample->count - sample->searched, &candidate->held_back, error);
+}
+
+/* The function on cut rows lies between the truth and the table, and parts the error in two. */
+static int split_error(struct design *design, size_t rows, struct rankfs_error *error)
+{
+    const struct sample *sample = &design->sample;
+    const size_t outputs = design->grid.outputs, skipped = sample->searched * outputs;
+    AUTO_FREE double *cut = malloc(sample->count * outputs * sizeof *cut);
+    struct errors errors;
+    int status = cut ? sample_cut(design, sample->searched, rows, design->chosen->shape.depth,
+                                  cut + skipped, error)
+                     : fail_memory(error);
+
+    if (status || (status = candidate_measure(design, design->chosen, cut, sample->searched, rows,
+                                              &errors, error)))
+        return status;
+    design->cut_error = mean_distance(cut + skipped, sample->truths + skipped, rows * outputs);
+    design->axis_error = errors.mean;
+    return 0;
+}
+
+/* The chosen grid comes first, and the others get what is left of the budget. */
+static int judge(struct design *design, struct rankfs_error *error)
+{
+    struct candidate *frontier[FRONTIER_SHOWN + 1];
+    const size_t count = search_frontier(design, frontier, FRONTIER_SHOWN);
+    int status = measure_held_back(design, design->chosen, error);
+    const size_t rows = design->chosen->held_back.rows;
+
+    if (!rows)
+        return status;
+    design->cut_error = design->profile.cut[design->chosen->shape.depth];
+    design->axis_error = fmax(design->chosen->held_back.mean - design->cut_error, 0);
+    if (!status)
+        status = split_error(design, rows, error);
+    for (size_t i = 0; !status && i < count; i++)
+        if ((status = measure_held_back(design, frontier[i], error)))
+            frontier[i]->held_back.rows = 0;
+    return status == -ECANCELED ? 0 : status;
+}
+
+int search_run(struct design *design, struct rankfs_error *error)
+{
+    struct oracle *oracle = &design->oracle;
+    const struct oracle whole = {.limit = oracle->limit, .deadline = oracle->deadline};
+    struct search search = {design, error, 0, design->sample.width,
+                            design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1};
+
+    /* A fifth of the budget is kept for the rows held back. */
+    oracle->limit -= oracle->limit / 5;
+    oracle->deadline -= design->seconds / 5;
+    choose(&search);
+    oracle->limit = whole.limit;
+    oracle->deadline = whole.deadline;
+
+    design->cut_short = search.status == -ECANCELED;
+    if (search.status && !(design->cut_short && design->chosen))
+        return search.status;
+    if (!design->chosen && design->grid.method == RANKFS_ONGRID)
+        return fail(error, EDOM,
+                    "`ongrid` needs a sample with a few distinct arguments, whose table fits");
+    if (!design->chosen)
+        return fail(
+            error, EDOM, "no grid is that small: the least has %.0f bytes",
+            shape_bytes(design, (struct shape){2 + (design->grid.method == RANKFS_QUADRATIC),
+                                               design->least_depth,
+                                               {0, 0}}));
+    qsort(design->candidates, design->candidate_count, sizeof(struct candidate *), by_size);
+    return judge(design, error);
+}

@@ -1,0 +1,97 @@
+/* A table pays only if the function costs more than a lookup, so both are timed on the sample. */
+#include <math.h>
+#include <string.h>
+
+#include "fs/design/design.h"
+#include "lib/lookup.h"
+
+enum { MOST_ROWS = 4096, ROUNDS = 5, MOST_BLANK = 32 << 20 };
+
+/* Memory that is read as a table would be. A larger table is folded onto it. */
+struct blank {
+    char *bytes;
+    size_t entries, entry_size;
+};
+
+struct race {
+    struct design *design;
+    struct layout layout;
+    struct source source;
+    double *values;
+    size_t rows;
+};
+
+static int fetch_blank(void *context, size_t count, const uint64_t *ranks, void *entries,
+                       struct rankfs_error *error)
+{
+    const struct blank *blank = context;
+
+    (void)error;
+    for (size_t i = 0; i < count; i++)
+        memcpy((char *)entries + i * blank->entry_size,
+               blank->bytes + ranks[i] % blank->entries * blank->entry_size, blank->entry_size);
+    return 0;
+}
+
+/* The least time for a row over a few rounds, `batch` rows to a call. */
+static double time_rows(struct race *race, bool of_function, size_t batch)
+{
+    const struct sample *sample = &race->design->sample;
+    double least = INFINITY;
+
+    for (int round = 0; round < ROUNDS; round++) {
+        const double started = seconds_now();
+
+        for (size_t row = 0; row < race->rows; row += batch) {
+            const struct call call = {batch, sample->rows + row * sample->width, sample->width,
+                                      .values = race->values};
+
+            if (of_function)
+                function_compute(&race->design->oracle.function, &call, NULL);
+            else
+                lookup_values(&race->layout, &race->source, race->layout.method, batch, call.rows,
+                              call.length, race->values, NULL);
+        }
+        least = fmin(least, (seconds_now() - started) / (double)race->rows);
+    }
+    return least;
+}
+
+static void run_race(struct race *race)
+{
+    struct oracle *oracle = &race->design->oracle;
+    struct timing *timing = &race->design->timing;
+
+    timing->lookup = time_rows(race, false, 1);
+    timing->batch_lookup = time_rows(race, false, race->rows);
+    timing->entry = timing->function = timing->batch_function =
+        oracle->seconds / (double)MAX(oracle->calls, 1);
+    /* The user's own function has been timed all along, and its calls are not ours to waste. */
+    if (oracle->function.quick) {
+        timing->function = time_rows(race, true, 1);
+        timing->batch_function = time_rows(race, true, race->rows);
+    }
+}
+
+int timing_measure(struct design *design, struct rankfs_error *error)
+{
+    const size_t size = (size_t)fmin(design->chosen->bytes, MOST_BLANK);
+    struct race race = {design, .rows = MIN(design->sample.count, MOST_ROWS)};
+    AUTO_FREE double *values = race.values =
+        malloc(race.rows * design->grid.outputs * sizeof *values);
+    AUTO_FREE char *bytes = malloc(size);
+    int status = candidate_layout(design, design->chosen, &race.layout, error);
+
+    if (!status && (!values || !bytes))
+        status = fail_memory(error);
+    if (!status) {
+        struct blank blank = {memset(bytes, 0x3f, size), size / race.layout.entry_size,
+                              race.layout.entry_size};
+
+        race.source =
+            (struct source){design->chosen->bytes > MOST_BLANK ? NULL : bytes, fetch_blank, &blank};
+        run_race(&race);
+    }
+    layout_free(&race.layout);
+    return status;
+}
