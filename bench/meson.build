@@ -1,0 +1,22 @@
+add_languages('cpp', native: false)
+
+# The peers are compiled for this processor. The library is the same shared one that gets installed.
+native = ['-march=native']
+common = {
+  'include_directories': includes,
+  'link_with': shared,
+  'c_args': native,
+  'dependencies': cc.find_library('m'),
+}
+foreach name : ['client', 'disk', 'functions', 'ranks']
+  executable(name, name + '.c', kwargs: common)
+endforeach
+executable('peer', 'peer.c', dependencies: fuse)
+shared_module('trivial', 'trivial.c', name_prefix: '', include_directories: includes, c_args: native)
+executable('tables', 'tables.cc',
+  include_directories: includes,
+  link_with: shared,
+  override_options: ['cpp_std=c++20'],
+  cpp_args: native + ['-DNDEBUG'],
+  dependencies: [dependency('absl_flat_hash_map'), dependency('boost', version: '>= 1.81')],
+)
