@@ -113,6 +113,7 @@ static inline void draw_keys(struct rankfs_table *table, size_t count, uint64_t 
 /* A function that costs next to nothing, but depends on its arguments. */
 static inline double trivial(const double *row, size_t depth)
 {
+    // NOLINTNEXTLINE(clang-analyzer-core.Undefined*): callers fill `depth` of them
     return row[0] + 32 * row[depth / 2] + 1024 * row[depth - 1];
 }
 

@@ -10,6 +10,8 @@ import numpy
 
 from workshop import Row, Workshop, agree, evict
 
+SUMMING = "{ for (i = 1; i <= NF; i++) s += $i } END { print s }"
+
 
 def size_of(shop: Workshop, config: Path) -> int:
     return int(json.loads(shop.run(shop.rankfs, "info", config, "--json"))[0]["bytes"])
@@ -76,14 +78,15 @@ def measure_query(shop: Workshop) -> Iterator[Row]:
     config = shop.grid("query", function="plackett-luce", columns=8, depth=16, lead="pinned")
     shop.run(shop.rankfs, "build", config, "g")
     for length, digits in ((32, 9), (32, 17), (4, 4)):
-        steps = numpy.random.default_rng(1).random((500 if shop.small else 6400000 // length, length))
+        count = 500 if shop.small else 6400000 // length
+        steps = numpy.random.default_rng(1).random((count, length))
         steps[:, 0] = 0
         rows = 1 - numpy.cumprod(1 - steps / 5, axis=1)
         numpy.savetxt(shop.path / "rows.csv", rows, fmt=f"%.{digits}g", delimiter=",")
         query = [shop.rankfs, "query", config, "g", "rows.csv"]
         agree("the number of rows", len(shop.run(*query).splitlines()), len(rows))
         for awk in ("mawk", "gawk"):
-            total = [awk, "-F,", "{ for (i = 1; i <= NF; i++) s += $i } END { print s }", "rows.csv"]
+            total = [awk, "-F,", SUMMING, "rows.csv"]
             yield compare(f"query rows of {length} numbers with {digits} digits", f"{awk} summing",
                           [(shop.timed(*total), shop.timed(*query, "-o", "/dev/null"))
                            for _ in range(1 if shop.small else 3)])

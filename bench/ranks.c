@@ -16,6 +16,7 @@ static void fill_triangle(void)
 
 /* The paper's Equation 1, with no branches and no checks. Like ours, it is told the shape at run
  * time. */
+// NOLINTNEXTLINE(clang-diagnostic-unknown-attributes): it is GCC's
 __attribute__((noipa)) static void rank_by_formula(size_t columns, size_t depth,
                                                    const uint16_t *keys, uint64_t *ranks)
 {

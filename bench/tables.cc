@@ -44,8 +44,7 @@ template <class T> struct Allocator {
     }
     T *allocate(size_t count)
     {
-        const size_t size = count * sizeof(T),
-                     alignment = size < 64 ? 8 : 64; // NOLINT: T may be a pointer
+        const size_t size = count * sizeof(T), alignment = size < 64 ? 8 : 64;
 
         arena->used = (arena->used + alignment - 1) / alignment * alignment + size;
         return reinterpret_cast<T *>(arena->start + arena->used - size);

@@ -13,6 +13,7 @@ static void append(struct rankfs_error *error, const char *text)
     error->message[used + length] = '\0';
 }
 
+PRINTF_LIKE(3, 0)
 static void describe(struct rankfs_error *error, int code, const char *format, va_list arguments)
 {
     error->code = -code;

@@ -296,6 +296,7 @@ static int fetch_and_combine(struct job *job, struct rankfs_error *error)
                     (char *)job->fetched + first * job->layout->entry_size, numbers);
         for (size_t i = 0; i < count; i++)
             for (size_t k = 0; k < outputs; k++)
+                // NOLINTNEXTLINE(clang-analyzer-core.Undefined*): compact_terms() set `row_of`
                 sums[row_of[first + i] * outputs + k] +=
                     job->stencil.weights[first + i] * numbers[i * outputs + k];
     }

@@ -222,6 +222,7 @@ static size_t write_fraction(char *text, double value, bool single)
     /* Fewer digits than these always read back, and show here as zeros at the end. */
     for (int decimals = MAX((single ? 6 : 15) - before_point, 1);; decimals++) {
         const int shift = 52 - exponent - decimals;
+        // NOLINTNEXTLINE(clang-analyzer-core.Undefined*): 17 digits always end the loop
         const uint128 scaled = (uint128)mantissa * fives[decimals];
         const uint64_t digits = shift > 0 ? ((scaled >> (shift - 1)) + 1) >> 1 : scaled << -shift;
 

@@ -80,7 +80,7 @@ static int run(int argc, char **argv)
     };
     const char *which = "0/1", *pattern = NULL;
     struct rankfs_error error;
-    struct shard shard;
+    struct shard shard = {0, 1};
     uint64_t threads = 0;
 
     for (int option; (option = cli_option(&build_command, argc, argv, "", options)) != -1;)

@@ -49,9 +49,10 @@ static int check_grid(const struct config *config, const struct section *section
 static int open_grids(struct daemon *daemon, const struct config *config, const char *mountpoint,
                       struct rankfs_error *error)
 {
-    int status =
-        (daemon->grids = calloc(config->count, sizeof *daemon->grids)) ? 0 : fail_memory(error);
+    int status = 0;
 
+    if (!(daemon->grids = calloc(config->count, sizeof *daemon->grids)))
+        return fail_memory(error);
     for (size_t i = 0; !status && i < config->count; i++)
         status = check_grid(config, &config->sections[i], mountpoint, error);
     for (size_t i = 0; !status && i < config->count; i++) {
@@ -59,8 +60,9 @@ static int open_grids(struct daemon *daemon, const struct config *config, const 
         struct rankfs_table *table =
             config_open(config, &config->sections[i], RANKFS_RECHECK, error);
 
-        status = table ? grid_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error)
-                       : error->code;
+        if (!table)
+            return error_negative(error->code);
+        status = grid_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error);
     }
     return status;
 }

@@ -8,29 +8,29 @@ static const struct kind plain_directory = {.mode = DIRECTORY_MODE};
 
 /* A row at level 2 is inside the last row at level 1 before it. */
 static const struct {
-    int level;
     const char *name;
     const struct kind *kind;
+    int level;
     enum rankfs_method method;
 } rows[] = {
-    {0, NULL, &plain_directory, RANKFS_DEFAULT},
-    {1, "README", &readme_file, RANKFS_DEFAULT},
-    {1, "grid.json", &grid_json_file, RANKFS_DEFAULT},
-    {1, "status", &status_file, RANKFS_DEFAULT},
-    {1, "values", &values_file, RANKFS_DEFAULT},
-    {1, "values.npy", &values_npy_file, RANKFS_DEFAULT},
-    {1, "table.tsv", &table_tsv_file, RANKFS_DEFAULT},
-    {1, "at", &at_directory, RANKFS_DEFAULT},
-    {2, "nearest", &at_directory, RANKFS_NEAREST},
-    {2, "linear", &at_directory, RANKFS_LINEAR},
-    {2, "quadratic", &at_directory, RANKFS_QUADRATIC},
-    {2, "ongrid", &at_directory, RANKFS_ONGRID},
-    {2, "exact", &at_directory, RANKFS_EXACT},
-    {1, "key", &key_directory, RANKFS_DEFAULT},
-    {1, "rank", &rank_directory, RANKFS_DEFAULT},
-    {1, "unrank", &unrank_directory, RANKFS_DEFAULT},
-    {1, "slice", &slice_directory, RANKFS_DEFAULT},
-    {1, "stored.npy", &stored_npy_link, RANKFS_DEFAULT},
+    {NULL, &plain_directory, 0, RANKFS_DEFAULT},
+    {"README", &readme_file, 1, RANKFS_DEFAULT},
+    {"grid.json", &grid_json_file, 1, RANKFS_DEFAULT},
+    {"status", &status_file, 1, RANKFS_DEFAULT},
+    {"values", &values_file, 1, RANKFS_DEFAULT},
+    {"values.npy", &values_npy_file, 1, RANKFS_DEFAULT},
+    {"table.tsv", &table_tsv_file, 1, RANKFS_DEFAULT},
+    {"at", &at_directory, 1, RANKFS_DEFAULT},
+    {"nearest", &at_directory, 2, RANKFS_NEAREST},
+    {"linear", &at_directory, 2, RANKFS_LINEAR},
+    {"quadratic", &at_directory, 2, RANKFS_QUADRATIC},
+    {"ongrid", &at_directory, 2, RANKFS_ONGRID},
+    {"exact", &at_directory, 2, RANKFS_EXACT},
+    {"key", &key_directory, 1, RANKFS_DEFAULT},
+    {"rank", &rank_directory, 1, RANKFS_DEFAULT},
+    {"unrank", &unrank_directory, 1, RANKFS_DEFAULT},
+    {"slice", &slice_directory, 1, RANKFS_DEFAULT},
+    {"stored.npy", &stored_npy_link, 1, RANKFS_DEFAULT},
 };
 
 static int add_grid(struct tree *tree, struct grid *grid, struct rankfs_error *error)

@@ -104,7 +104,7 @@ int profile_measure(struct design *design, struct rankfs_error *error)
     const size_t affordable = MAX(design->calls / BUDGET_SHARE / (2 * width), 1);
     const size_t count =
         MIN(MIN(sample->searched, affordable), MIN(MOST_ROWS, MOST_NUMBERS / (width * width) + 1));
-    AUTO_FREE double *values = malloc(2 * count * outputs * sizeof *values);
+    AUTO_FREE double *values = calloc(2 * count * outputs + 1, sizeof *values);
     int status = values ? measure_influence(design, count, values, error) : fail_memory(error);
 
     design->profile.decay = fit_decay(design->profile.influence, width);

@@ -12,6 +12,10 @@
 
 #include "lib/builtin/builtin.h"
 
+#ifndef CMPLX /* glibc hides it from Clang */
+#define CMPLX(real, imaginary) __builtin_complex((double)(real), (double)(imaginary))
+#endif
+
 #define LEAN 0.6 /* of the asymptotes; at 1, a sharp peak in many dimensions would lose digits */
 
 static int resolve(struct rankfs_grid *grid, double parameter, const char **culprit,

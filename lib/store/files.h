@@ -11,8 +11,8 @@
 #define STORE_LOCK "lock"
 #define STORE_SHARDS "shards"
 #define STORE_USERS "users"
-#define STORE_STAGED_VALUES STORE_VALUES ".new"
-#define STORE_STAGED_CHECKSUMS STORE_CHECKSUMS ".new"
+#define STORE_STAGED_VALUES "values.npy.new"
+#define STORE_STAGED_CHECKSUMS "checksums.new"
 
 #define STORE_HEADER_SIZE 4096
 

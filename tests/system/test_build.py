@@ -154,7 +154,8 @@ def test_verify_names_damaged_ranks_and_changes_nothing(box):
 def test_verify_catches_a_function_that_drifted(box):
     config = box.grid(command="awk '{ print $1 + ENVIRON[\"DRIFT\"] }'", columns=9, depth=3)
     box.run("build", config, "g", "--shard", "1/2")
-    assert "20 entries recomputed, 0 differ" in box.run("verify", config, "g", "--sample", 20).stdout
+    steady = box.run("verify", config, "g", "--sample", 20)
+    assert "20 entries recomputed, 0 differ" in steady.stdout
     drifted = box.run("verify", config, "g", "--sample", 999, env={"DRIFT": "0.001"}, status=1)
     assert "83 entries recomputed, 83 differ" in drifted.stdout and "rank 82 " in drifted.stdout
 

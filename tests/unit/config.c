@@ -33,8 +33,8 @@ static const char *const saved[] = {
     "[g]\nfunction = \"entmax 1.5\"\npoints = '0 -0.5 -1 -2' # why\ndepth = \"3\" ; so\n",
     "# note\n[g]\n\nfunction = entmax 1.5\npoints = 0, -0.5,\n  ; note\n  -1, -2\ndepth = 3.0\n",
     "[g]\nfunction = entmax 1.5\npoints =\n  0 -0.5\n  -1 -2\n  depth = 3\n",
-    "[g]\nfunction = \u201centmax 1.5\u201d\npoints = [0,\u22120.5,\u22121,\u22122]\ndepth\u00a0= "
-    "3\n",
+    ("[g]\nfunction = \u201centmax 1.5\u201d\n"
+     "points = [0,\u22120.5,\u22121,\u22122]\ndepth\u00a0= 3\n"),
 };
 
 START_TEST(a_file_as_people_save_it_gives_the_same_grid)

@@ -53,7 +53,7 @@ static void round_to_nearest(const struct rankfs_table *table, const double *x, 
 
 static double by_simplex(const struct rankfs_shape *shape, const double *x)
 {
-    double key[DEEPEST], fraction[DEEPEST], sum = 0, previous = 1;
+    double key[DEEPEST] = {0}, fraction[DEEPEST] = {0}, sum = 0, previous = 1;
 
     for (size_t i = 0; i < shape->depth; i++)
         for (size_t v = 0; v + 1 < shape->columns; v++) {
