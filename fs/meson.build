@@ -26,6 +26,7 @@ program_sources = files(
   'daemon/node.c',
   'daemon/operations.c',
   'daemon/recent.c',
+  'daemon/streams.c',
   'daemon/tree.c',
   'design/candidate.c',
   'design/oracle.c',

@@ -47,7 +47,9 @@ static bool read_blocks(struct rankfs_table *table, uint64_t first, size_t count
     const struct store *home = table_home(table);
     bool all_good = true;
 
-    if (home)
+    if (home && store_read_quickly(home, first, count, buffer))
+        memset(states, BLOCK_GOOD, count);
+    else if (home)
         store_read(home, first, count, buffer, states);
     else
         memset(states, BLOCK_ABSENT, count);

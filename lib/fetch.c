@@ -117,20 +117,29 @@ static int serve_range(void *context, uint64_t first, size_t count, void *buffer
     return status;
 }
 
+/* `*page` is the page of checksums that was asked for last. */
+static void ask_for(const struct store *store, uint64_t block, uint64_t *page)
+{
+    if (*page != block / STORE_PAGE_OF_SUMS)
+        store_prefetch_checksums(store, *page = block / STORE_PAGE_OF_SUMS);
+    store_prefetch(store, block);
+}
+
 /* Takes what is stored, with the disk working ahead, and leaves the rest on the list. */
 static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *error)
 {
     const struct request stored_only = {.stored_only = true};
     const struct store *store = fetch->table->store;
     const bool may_compute = fetch->table->function.compute && !fetch->request->stored_only;
-    /* Asking costs two calls, which a key path's few blocks would rarely repay. */
+    /* Asking costs a call, which a key path's few blocks would rarely repay. */
     const size_t least = fetch->table->flags & RANKFS_RECHECK ? SHORT_LIST : 2;
     size_t left = 0, asked = store && fetch->count >= least ? 0 : fetch->count, in_flight = 0;
+    uint64_t page = UINT64_MAX;
 
     for (size_t i = 0, end; i < fetch->count; i = end) {
         for (; asked < fetch->count && in_flight < DISK_AHEAD; asked++)
             if (asked == i || starts_block(fetch, asked)) {
-                store_prefetch(store, fetch->wanted[asked].block);
+                ask_for(store, fetch->wanted[asked].block, &page);
                 in_flight++;
             }
         in_flight -= in_flight > 0;

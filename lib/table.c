@@ -10,7 +10,7 @@
 #include "lib/hash.h"
 #include "lib/memory.h"
 
-enum { PAGE = 4096, BUILTIN_SPILL_LIMIT = 16 << 20 };
+enum { BUILTIN_SPILL_LIMIT = 16 << 20 };
 
 char *cache_directory(struct rankfs_error *error)
 {
@@ -110,6 +110,7 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
     if (status)
         return status == -ENOENT && !create ? 0 : status;
     table->description.block = table->store->description.block;
+    store_remember_checksums(table->store);
     if (!table->store->unwritable)
         table->claims.file = table->store->lock;
     if (table->store->wound && !read_only)

@@ -11,7 +11,7 @@
 #include "lib/file.h"
 
 /* Each client that waits for a function holds a thread, and the rest must still be served. */
-enum { MOST_THREADS = 4096, IDLE_THREADS = 16, PAGE = 4096, KERNEL_READAHEAD = 128 << 10 };
+enum { MOST_THREADS = 4096, IDLE_THREADS = 16, KERNEL_READAHEAD = 128 << 10 };
 
 #define PARTING_SECONDS 2.0 /* for work in progress to notice that we are going */
 
@@ -199,6 +199,7 @@ int daemon_run(const struct config *config, const char *mountpoint,
     daemon->model = (struct stat){.st_uid = geteuid(), .st_gid = getegid(), .st_blksize = PAGE};
     daemon->model.st_atime = daemon->model.st_mtime = daemon->model.st_ctime = time(NULL);
     recent_init(&daemon->recent);
+    streams_init(&daemon->streams);
 
     int status = open_grids(daemon, config, mountpoint, error);
     if (!status)
@@ -213,5 +214,6 @@ int daemon_run(const struct config *config, const char *mountpoint,
     close_grids(daemon);
     tree_free(&daemon->tree);
     recent_free(&daemon->recent);
+    streams_free(&daemon->streams);
     return status;
 }

@@ -6,6 +6,7 @@
 #include <fuse_lowlevel.h>
 
 #include "fs/daemon/recent.h"
+#include "fs/daemon/streams.h"
 #include "fs/daemon/tree.h"
 #include "mountopts/config.h"
 #include "mountopts/options.h"
@@ -16,6 +17,7 @@ struct daemon {
     size_t grid_count;
     struct tree tree;
     struct recent recent;
+    struct streams streams;
     size_t readahead;  /* in bytes; 0 leaves the kernel's */
     struct stat model; /* the owner and times of every file */
 };

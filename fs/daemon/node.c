@@ -23,6 +23,21 @@ int node_make_text(const struct node *node, const struct request *request, char 
     return 0;
 }
 
+int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
+              char **bytes, struct rankfs_error *error)
+{
+    /* The kernel copies them in and out a page at a time, and is quicker where pages line up. */
+    char *buffer = aligned_alloc(PAGE, roundup(size, PAGE));
+    int status =
+        buffer ? node->kind->read(node, request, offset, size, buffer, error) : fail_memory(error);
+
+    if (status)
+        free(buffer);
+    else
+        *bytes = buffer;
+    return status;
+}
+
 int node_keep_text(struct node *node, struct rankfs_error *error)
 {
     return node_make_text(node, &(struct request){.stored_only = true}, &node->text, &node->size,

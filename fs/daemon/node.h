@@ -47,6 +47,10 @@ struct node {
 int node_make_text(const struct node *node, const struct request *request, char **text,
                    uint64_t *size, struct rankfs_error *error);
 
+/* kind->read() into memory. Free `*bytes`. */
+int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
+              char **bytes, struct rankfs_error *error);
+
 /* A `prepare` for a file whose text never changes. */
 int node_keep_text(struct node *node, struct rankfs_error *error);
 

@@ -196,11 +196,7 @@ static int make_text(struct errand *errand, const struct request *request,
 static int read_part(struct errand *errand, const struct request *request,
                      struct rankfs_error *error)
 {
-    const struct node *node = errand->node;
-
-    if (!(errand->result = malloc(errand->size)))
-        return fail_memory(error);
-    return node->kind->read(node, request, errand->offset, errand->size, errand->result, error);
+    return node_read(errand->node, request, errand->offset, errand->size, &errand->result, error);
 }
 
 /* Here and now if all that it needs is stored, and otherwise on a thread of its own. */
@@ -212,8 +208,6 @@ static int carry_out(fuse_req_t request, const struct node *node, struct errand 
     int status = errand->work(errand, &stored_only, &error);
     if (status != -ENODATA)
         return status ? node_report(node, &error) : 0;
-    free(errand->result);
-    errand->result = NULL;
     return errand_run(errand, node, is_unwanted, request);
 }
 
@@ -264,29 +258,50 @@ static void do_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     fuse_reply_err(request, 0);
 }
 
-/* In full or not at all: the kernel takes a short read for the end of the file. */
-static void do_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
-                    struct fuse_file_info *file)
+static void reply_text(fuse_req_t request, struct snapshot whole, uint64_t offset, size_t size)
 {
-    struct daemon *daemon = fuse_req_userdata(request);
-    const struct node *node = hold(daemon, id); /* it is open, so it is there */
-    const struct snapshot whole =
-        file->fh ? *snapshot_of(file) : (struct snapshot){node->text, node->size};
-    const uint64_t start = MIN((uint64_t)offset, whole.size);
-    struct errand errand = {read_part, .offset = start, MIN(size, whole.size - start)};
-    int code = 0;
+    const uint64_t start = MIN(offset, whole.size);
 
+    size = MIN(size, whole.size - start);
     /* The reply frees the client to close the file, so it is made from a copy. */
-    if (whole.text && (errand.result = malloc(errand.size + 1)))
-        memcpy(errand.result, whole.text + start, errand.size);
-    else if (errand.size)
-        code = whole.text ? ENOMEM : carry_out(request, node, &errand);
-    release(daemon, id);
+    AUTO_FREE char *part = malloc(size + 1);
+    if (part)
+        fuse_reply_buf(request, memcpy(part, whole.text + start, size), size);
+    else
+        fuse_reply_err(request, ENOMEM);
+}
+
+/* In full or not at all: the kernel takes a short read for the end of the file. */
+static void reply_part(fuse_req_t request, const struct node *node, uint64_t offset, size_t size)
+{
+    struct streams *streams = &((struct daemon *)fuse_req_userdata(request))->streams;
+    const uint64_t start = MIN(offset, node->size);
+    struct errand errand = {read_part, .offset = start, MIN(size, node->size - start)};
+    const bool follows = streams_take(streams, node, start, errand.size, &errand.result);
+    const int code = errand.result || !errand.size ? 0 : carry_out(request, node, &errand);
+
     if (code)
         fuse_reply_err(request, code);
     else
         fuse_reply_buf(request, errand.result, errand.size);
     free(errand.result);
+    if (!code)
+        streams_expect(streams, node, start, errand.size, follows);
+}
+
+static void do_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
+                    struct fuse_file_info *file)
+{
+    struct daemon *daemon = fuse_req_userdata(request);
+    const struct node *node = hold(daemon, id); /* it is open, so it is there */
+
+    if (file->fh)
+        reply_text(request, *snapshot_of(file), offset, size);
+    else if (node->text)
+        reply_text(request, (struct snapshot){node->text, node->size}, offset, size);
+    else
+        reply_part(request, node, offset, size);
+    release(daemon, id);
 }
 
 static void do_statfs(fuse_req_t request, fuse_ino_t id)

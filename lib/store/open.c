@@ -287,6 +287,7 @@ void store_close(struct store *store)
     close_descriptor(&store->values);
     close_descriptor(&store->lock);
     close_descriptor(&store->directory);
+    free(store->remembered);
     free(store->path);
     free(store);
 }

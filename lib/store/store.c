@@ -7,7 +7,11 @@
 #include "lib/file.h"
 #include "lib/hash.h"
 
-enum { SUM_SIZE = sizeof(uint64_t), LONGEST_LIST = 1 << 20 };
+enum {
+    SUM_SIZE = sizeof(uint64_t),
+    REMEMBERED = 1 << 18, /* checksums: those of a gigabyte, in 2 MB */
+    LONGEST_LIST = 1 << 20,
+};
 
 static uint64_t offset_of(const struct store *store, uint64_t block)
 {
@@ -33,6 +37,59 @@ size_t store_read_checksums(const struct store *store, uint64_t first, size_t co
     return present;
 }
 
+static ssize_t read_data(const struct store *store, uint64_t first, size_t count, void *buffer)
+{
+    return file_read_at(count > 2 ? store->values : store->scattered, buffer,
+                        blocking_bytes(&store->blocking, first, count), offset_of(store, first));
+}
+
+void store_remember_checksums(struct store *store)
+{
+    store->remembered = calloc(MIN(store->blocking.blocks, REMEMBERED), sizeof *store->remembered);
+}
+
+static bool is_remembered(const struct store *store, uint64_t block, uint64_t sum)
+{
+    return atomic_load_explicit(&store->remembered[block % REMEMBERED], memory_order_relaxed) ==
+           sum;
+}
+
+static void remember_around(const struct store *store, uint64_t block)
+{
+    const uint64_t first = block - block % STORE_PAGE_OF_SUMS;
+    const size_t count = MIN(STORE_PAGE_OF_SUMS, store->blocking.blocks - first);
+    uint64_t sums[STORE_PAGE_OF_SUMS];
+
+    store_read_checksums(store, first, count, sums);
+    for (size_t i = 0; i < count; i++)
+        atomic_store_explicit(&store->remembered[(first + i) % REMEMBERED], sums[i],
+                              memory_order_relaxed);
+}
+
+/* A checksum is seeded by its block's number, so a slot needs no label: another's fails to match.
+ */
+bool store_read_quickly(const struct store *store, uint64_t first, size_t count, char *buffer)
+{
+    if (!store->remembered)
+        return false;
+    if (is_remembered(store, first, 0))
+        remember_around(store, first);
+    if (is_remembered(store, first, 0) ||
+        read_data(store, first, count, buffer) !=
+            (ssize_t)blocking_bytes(&store->blocking, first, count))
+        return false;
+    for (uint64_t block = first; block < first + count; block++) {
+        const uint64_t sum = store_checksum(store, block, buffer);
+
+        if (!is_remembered(store, block, sum))
+            remember_around(store, block);
+        if (!is_remembered(store, block, sum))
+            return false;
+        buffer += blocking_stride(&store->blocking);
+    }
+    return true;
+}
+
 void store_read(const struct store *store, uint64_t first, size_t count, void *buffer,
                 uint8_t *states)
 {
@@ -43,8 +100,7 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
 
     /* Checksums first: one that is there was written after its data, so a writer cannot race us. */
     if (store_read_checksums(store, first, count, sums))
-        got = file_read_at(count > 2 ? store->values : store->scattered, buffer,
-                           blocking_bytes(blocking, first, count), offset_of(store, first));
+        got = read_data(store, first, count, buffer);
     for (size_t i = 0; i < count; i++) {
         char *data = (char *)buffer + i * stride;
 
@@ -77,9 +133,13 @@ int store_write(const struct store *store, uint64_t first, size_t count, const v
     return file_write_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
 }
 
+void store_prefetch_checksums(const struct store *store, uint64_t page)
+{
+    posix_fadvise(store->checksums, (off_t)(page * PAGE), PAGE, POSIX_FADV_WILLNEED);
+}
+
 void store_prefetch(const struct store *store, uint64_t block)
 {
-    posix_fadvise(store->checksums, (off_t)(block * SUM_SIZE), SUM_SIZE, POSIX_FADV_WILLNEED);
     posix_fadvise(store->scattered, (off_t)offset_of(store, block),
                   (off_t)blocking_bytes(&store->blocking, block, 1), POSIX_FADV_WILLNEED);
 }

@@ -17,6 +17,7 @@
 
 /* The most blocks in one read or write. */
 #define STORE_MAX_RUN 1024
+#define STORE_PAGE_OF_SUMS (PAGE / sizeof(uint64_t))
 
 struct blocking {
     uint64_t entries;
@@ -65,6 +66,7 @@ struct store {
     bool created;      /* by this opening */
     bool was_complete; /* when it was opened; so a block that is absent has been lost */
     atomic_bool damaged;
+    _Atomic uint64_t *remembered; /* some checksums, or NULL */
 };
 
 enum {
@@ -106,12 +108,20 @@ enum block_state { BLOCK_ABSENT, BLOCK_GOOD, BLOCK_DAMAGED };
 void store_read(const struct store *store, uint64_t first, size_t count, void *buffer,
                 uint8_t *states);
 
+/*
+ * Once checksums are remembered, reading mostly takes one system call and not two. It returns
+ * whether all were good; if not, store_read() says why.
+ */
+void store_remember_checksums(struct store *store);
+bool store_read_quickly(const struct store *store, uint64_t first, size_t count, char *buffer);
+
 /* Sets errno and returns -1 on failure. */
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
 uint64_t store_checksum(const struct store *store, uint64_t block, const void *data);
 
-/* Asks the disk for a block, without waiting. */
+/* These ask the disk, and do not wait. One request brings a whole page of checksums. */
 void store_prefetch(const struct store *store, uint64_t block);
+void store_prefetch_checksums(const struct store *store, uint64_t page);
 
 /* The next stretch of blocks from `*first` on in which any may be present. False at the end. */
 bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end);

@@ -1,0 +1,37 @@
+/*
+ * Parts of large files, read and checked a few requests early. The kernel asks for a file that is
+ * read in order one part at a time, and would otherwise sit waiting while each is checked. Only
+ * what is stored is read early, so nothing is computed for it.
+ *
+ * Safe from many threads.
+ */
+#ifndef FS_STREAMS_H
+#define FS_STREAMS_H
+
+#include "fs/daemon/node.h"
+
+#define STREAM_SLOTS 8
+
+/* A read that is expected next. */
+struct expected {
+    pthread_mutex_t lock;
+    uint64_t id, offset, size;
+    char *bytes; /* NULL if nothing was read for it */
+};
+
+struct streams {
+    struct expected slots[STREAM_SLOTS];
+};
+
+void streams_init(struct streams *streams);
+void streams_free(struct streams *streams);
+
+/* Whether this read follows on from an earlier one. If so `*bytes` may be its answer: free it. */
+bool streams_take(struct streams *streams, const struct node *node, uint64_t offset, size_t size,
+                  char **bytes);
+
+/* After answering that read: expects a later one, and gets it ready if this one followed on. */
+void streams_expect(struct streams *streams, const struct node *node, uint64_t offset, size_t size,
+                    bool follows);
+
+#endif
