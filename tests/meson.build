@@ -19,3 +19,7 @@ endforeach
 foreach name : ['config', 'number', 'taper']
   test(name, executable(name, 'unit' / name + '.c', dependencies: suite), suite: 'unit', timeout: 600)
 endforeach
+
+if get_option('program')
+  subdir('fuzz')
+endif

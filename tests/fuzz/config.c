@@ -1,0 +1,51 @@
+/* Configurations, as far as their layouts. No function is opened, so nothing is run. */
+#include "mountopts/config.h"
+
+#include "lib/layout.h"
+#include "tests/fuzz/fuzz.h"
+
+static void check_layout(const struct layout *layout)
+{
+    const struct index *index = &layout->index;
+    const double *points = layout->axis.points;
+    uint16_t key[RANKFS_MAX_DEPTH];
+    uint64_t rank = 0;
+
+    for (size_t v = 1; v < index->columns; v++)
+        REQUIRE(layout->axis.sign * (points[v] - points[v - 1]) > 0);
+    index_unrank(index, index->entries - 1, key);
+    for (size_t i = 0; i < index->depth; i++)
+        rank += index->offsets[i * index->columns + key[i]];
+    REQUIRE(rank == index->entries - 1 && index->entries <= RANKFS_MAX_ENTRIES);
+}
+
+static void try_grid(struct rankfs_grid grid)
+{
+    struct layout layout = {0};
+    struct rankfs_error error;
+    const char *culprit;
+    int status = grid_resolve(&grid, &culprit, &error);
+
+    REQUIRE(*grid.name && *grid.name != '.' && !strchr(grid.name, '/'));
+    if (status || (status = layout_init(&layout, &grid, &culprit, &error)))
+        REQUIRE(is_explained(status, &error));
+    else
+        check_layout(&layout);
+    layout_free(&layout);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    AUTO_CLOSE int fd = file_of(data, size);
+    AUTO_CONFIG struct config *config = malloc(sizeof *config);
+    struct rankfs_error error;
+
+    REQUIRE(config);
+    *config = (struct config){strdup("in.ini"), strdup("/in.ini"), .directory = strdup("/")};
+    const int status = config_parse(config, fd, &error);
+    if (status)
+        REQUIRE(is_explained(status, &error) && strncmp(error.message, "in.ini:", 7) == 0);
+    for (size_t i = 0; !status && i < config->count; i++)
+        try_grid(config->sections[i].grid);
+    return 0;
+}

@@ -1,0 +1,43 @@
+/* A store's description: as it comes, and with a true checksum, which chance would never find. */
+#include <inttypes.h>
+#include <jansson.h>
+
+#include "lib/hash.h"
+#include "lib/store/store.h"
+#include "tests/fuzz/fuzz.h"
+
+static void try_text(const char *text, size_t size)
+{
+    struct description description;
+    struct rankfs_error error;
+    const int status = description_parse(&description, text, size, &error);
+
+    if (status) {
+        REQUIRE(is_explained(status, &error));
+        return;
+    }
+    const struct blocking blocking = blocking_of(&description);
+    REQUIRE(blocking.blocks >= 1 && blocking_stride(&blocking) <= RANKFS_MAX_BLOCK_BYTES);
+    REQUIRE(blocking_entries(&blocking, 0, blocking.blocks) == description.entries);
+    REQUIRE(description_match(&description, &description, &error) == 0);
+}
+
+static char *with_checksum(json_t *object)
+{
+    json_object_del(object, "checksum");
+    AUTO_FREE char *bare = json_dumps(object, JSON_COMPACT | JSON_SORT_KEYS);
+
+    json_object_set_new(object, "checksum", json_sprintf("%016" PRIx64, hash_text(0, bare)));
+    return json_dumps(object, 0);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    json_auto_t *object = json_loadb((const char *)data, size, 0, NULL);
+    AUTO_FREE char *text = json_is_object(object) ? with_checksum(object) : NULL;
+
+    try_text((const char *)data, size);
+    if (text)
+        try_text(text, strlen(text));
+    return 0;
+}

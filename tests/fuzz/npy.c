@@ -1,0 +1,21 @@
+/* The dictionary in a .npy header. */
+#include "fs/rows/array.h"
+#include "tests/fuzz/fuzz.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    AUTO_FREE char *header = strndup((const char *)data, size);
+    struct array array = {0};
+    struct rankfs_error error;
+    const int status = array_parse_header(&array, header, &error);
+
+    if (status) {
+        REQUIRE(is_explained(status, &error));
+        return 0;
+    }
+    REQUIRE(array.kind && strchr("fiub", array.kind) && array.size >= 1 && array.size <= 8);
+    REQUIRE(array.shape.dimensions >= 1 && array.shape.dimensions <= 2);
+    REQUIRE(array.shape.width >= 1 && array.shape.width <= RANKFS_MAX_LENGTH);
+    REQUIRE(array.shape.rows <= UINT64_MAX / array.shape.width / array.size);
+    return 0;
+}
