@@ -16,23 +16,20 @@ uint64_t store_disk_bytes(const struct store *store)
     return (uint64_t)(values.st_blocks + checksums.st_blocks) * 512;
 }
 
-static const struct section *section_named(const struct config *config, const char *name)
-{
-    const struct section *section = config_find(config, name, NULL);
-
-    return section && strcmp(section->grid.name, name) == 0 ? section : NULL;
-}
-
-/* A configuration that cannot be read just now may be mended, so it keeps its store. */
+/* What cannot be read or opened just now may be mended, so it keeps its store. */
 static bool leads_to(const struct config *config, const struct store *store)
 {
-    const struct section *section = config ? section_named(config, store->description.grid) : NULL;
-    AUTO_TABLE struct rankfs_table *table =
-        section ? config_open(config, section, RANKFS_NO_COMPUTE | TABLE_NO_STORE, NULL) : NULL;
+    for (size_t i = 0; config && i < config->count; i++) {
+        const struct section *section = &config->sections[i];
 
-    if (!table)
-        return !config || section;
-    return table->store_path && strcmp(table->store_path, store->path) == 0;
+        if (!section->grid.store && strcmp(section->grid.name, store->description.grid) != 0)
+            continue;
+        AUTO_TABLE struct rankfs_table *table =
+            config_open(config, section, RANKFS_NO_COMPUTE | TABLE_NO_STORE, NULL);
+        if (!table || (table->store_path && strcmp(table->store_path, store->path) == 0))
+            return true;
+    }
+    return !config;
 }
 
 static bool file_leads_to(const char *path, const struct store *store)
@@ -48,7 +45,7 @@ static bool file_leads_to(const char *path, const struct store *store)
 static bool is_earlier(const struct config *config, const struct store *store)
 {
     AUTO_FREE char *users = store_lines(store, STORE_USERS);
-    bool ours = section_named(config, store->description.grid);
+    bool ours = false;
 
     /* One that no configuration made belongs to a program, which cannot be asked. */
     if (!users || !*users || leads_to(config, store))

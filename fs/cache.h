@@ -7,8 +7,7 @@
 
 /*
  * Calls `visit` with each, opened read-only. A store counts if it is of `grid`, or with a NULL
- * `grid` of any that this configuration has or had, and no configuration that ever used it still
- * leads to it.
+ * `grid` of any; if this configuration has used it; and if none that ever did still leads to it.
  */
 void cache_visit_earlier(const struct config *config, const char *grid,
                          void (*visit)(void *context, const struct store *store), void *context);

@@ -8,7 +8,6 @@
 
 #include "fs/human.h"
 #include "lib/number.h"
-#include "mountopts/keys.h"
 
 static void say(const char *format, va_list arguments) PRINTF_LIKE(1, 0);
 static void say(const char *format, va_list arguments)
@@ -80,7 +79,7 @@ bool cli_operands(const struct command *command, int argc, int least, int most)
 bool cli_count(const struct command *command, const char *option, uint64_t least, uint64_t most,
                uint64_t *count)
 {
-    if (parse_count(optarg, least, most, count))
+    if (number_parse_count(optarg, least, most, count))
         return true;
     cli_usage(command, "%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not `%s`", option,
               least, most, optarg);

@@ -1,10 +1,11 @@
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "fs/cli.h"
 #include "lib/kernel/kernel.h"
-#include "mountopts/keys.h"
+#include "lib/names.h"
 
 static const struct command *const commands[] = {
     &mount_command,  &info_command,   &query_command,  &build_command, &merge_command,
@@ -56,7 +57,7 @@ static int refuse_command(const char *word)
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         names[i] = commands[i]->name;
     cli_say("`%s` is no command and no file: did you mean `%s`? `rankfs --help` lists them.", word,
-            nearest_name(word, names, COUNT_OF(names), sizeof *names));
+            names_nearest(word, names, COUNT_OF(names), sizeof *names));
     return EXIT_USAGE;
 }
 
@@ -83,8 +84,17 @@ static int dispatch(int argc, char **argv)
     return refuse_command(argv[1]);
 }
 
+/* Otherwise a store's file could get one of their numbers, and our messages with it. */
+static void fill_standard_descriptors(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDONLY) != fd)
+            exit(EXIT_FAILURE);
+}
+
 int main(int argc, char **argv)
 {
+    fill_standard_descriptors();
     if (argc < 2) {
         list_commands(stderr);
         return EXIT_USAGE;

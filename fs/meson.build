@@ -20,12 +20,13 @@ program_sources = files(
   'daemon/files/stored_npy.c',
   'daemon/files/table_tsv.c',
   'daemon/files/values.c',
-  'daemon/grid.c',
   'daemon/keypath.c',
+  'daemon/log.c',
   'daemon/mountpoint.c',
   'daemon/node.c',
   'daemon/operations.c',
   'daemon/recent.c',
+  'daemon/served.c',
   'daemon/streams.c',
   'daemon/tree.c',
   'design/candidate.c',
@@ -54,3 +55,12 @@ program_dependency = declare_dependency(
   dependencies: [core_dependency, fuse],
 )
 rankfs = executable('rankfs', 'main.c', dependencies: program_dependency, install: true)
+
+install_data('completion.bash', rename: 'rankfs',
+             install_dir: get_option('datadir') / 'bash-completion' / 'completions')
+configure_file(
+  input: 'rankfs@.service.in',
+  output: 'rankfs@.service',
+  configuration: {'bindir': get_option('prefix') / get_option('bindir')},
+  install_dir: 'lib' / 'systemd' / 'system',
+)

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "mountopts/keys.h"
+#include "lib/number.h"
 
 /*
  * mpirun's come first, since it may run inside a Slurm step. Slurm sets SLURM_PROCID and
@@ -23,15 +23,15 @@ bool shard_parse(struct shard *shard, const char *text)
     char place[24];
 
     snprintf(place, sizeof place, "%.*s", (int)MIN(length, sizeof place), text);
-    return text[length] && parse_count(text + length + 1, 1, MOST_SHARDS, &shard->count) &&
-           parse_count(place, 0, shard->count - 1, &shard->place);
+    return text[length] && number_parse_count(text + length + 1, 1, MOST_SHARDS, &shard->count) &&
+           number_parse_count(place, 0, shard->count - 1, &shard->place);
 }
 
 static bool read_variable(const char *name, uint64_t *number)
 {
     const char *text = getenv(name);
 
-    return text && parse_count(text, 0, UINT32_MAX, number);
+    return text && number_parse_count(text, 0, UINT32_MAX, number);
 }
 
 static int detect_array(struct shard *shard, struct rankfs_error *error)

@@ -40,9 +40,9 @@ static void mark_checked(struct rankfs_table *table, const struct store *store, 
     }
 }
 
-/* Returns whether all of them are good. */
+/* Returns whether all of them are good, in the store or else, `with_spill`, in memory. */
 static bool read_blocks(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,
-                        uint8_t *states)
+                        uint8_t *states, bool with_spill)
 {
     const struct store *home = table_home(table);
     bool all_good = true;
@@ -58,7 +58,7 @@ static bool read_blocks(struct rankfs_table *table, uint64_t first, size_t count
 
         if (states[i] == BLOCK_GOOD)
             mark_checked(table, home, first + i);
-        else if (home != table->spill && table->spilled)
+        else if (with_spill && home != table->spill && table->spilled)
             store_read(table->spill, first + i, 1, buffer + i * blocking_stride(&table->blocking),
                        &spilled);
         if (spilled == BLOCK_GOOD)
@@ -165,13 +165,15 @@ static int obtain(struct rankfs_table *table, const struct request *request, uin
 
     if (status)
         return status;
-    read_blocks(table, first, count, buffer, states);
+    read_blocks(table, first, count, buffer, states, true);
     for (size_t i = 0, end; !status && i < count; i = end) {
+        char *run = buffer + i * blocking_stride(&table->blocking);
+
         end = blocks_run_end(states, i, count);
         if (states[i] != BLOCK_GOOD)
-            status =
-                compute_and_keep(table, request, first + i, end - i,
-                                 buffer + i * blocking_stride(&table->blocking), states + i, error);
+            status = compute_and_keep(table, request, first + i, end - i, run, states + i, error);
+        else if (request->must_store && table->spilled) /* they may be in memory alone */
+            status = keep(table, request, first + i, end - i, run, error);
     }
     claims_release(&table->claims, &claim);
     return status;
@@ -237,7 +239,7 @@ int blocks_load(struct rankfs_table *table, const struct request *request, uint6
     uint8_t states[STORE_MAX_RUN];
     struct load load = {table, request, first, buffer, states};
 
-    if (!count || read_blocks(table, first, count, buffer, states))
+    if (!count || read_blocks(table, first, count, buffer, states, !request->must_store))
         return 0;
     if (request->stored_only || !table->function.compute) {
         size_t bad = states[0] == BLOCK_GOOD ? blocks_run_end(states, 0, count) : 0;

@@ -2,7 +2,7 @@
 #include "lib/lookup.h"
 #include "lib/memory.h"
 
-struct reader {
+struct fetcher {
     struct rankfs_table *table;
     const struct request *request;
 };
@@ -10,17 +10,17 @@ struct reader {
 static int fetch(void *context, size_t count, const uint64_t *ranks, void *entries,
                  struct rankfs_error *error)
 {
-    const struct reader *reader = context;
+    const struct fetcher *fetcher = context;
 
-    return table_fetch(reader->table, reader->request, count, ranks, entries, error);
+    return table_fetch(fetcher->table, fetcher->request, count, ranks, entries, error);
 }
 
 int table_eval(struct rankfs_table *table, const struct request *request, size_t count,
                const double *arguments, size_t length, double *values, enum rankfs_method method,
                struct rankfs_error *error)
 {
-    struct reader reader = {table, request};
-    const struct source source = {table_values(table), fetch, &reader};
+    struct fetcher fetcher = {table, request};
+    const struct source source = {table_values(table), fetch, &fetcher};
     int status = layout_check_method(&table->layout, method, error);
 
     if (status)

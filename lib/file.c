@@ -62,6 +62,12 @@ bool file_lock(int fd, short type, uint64_t first, uint64_t count, bool wait)
     return true;
 }
 
+int file_sync_directory(int directory)
+{
+    /* Some network filesystems cannot. */
+    return fsync(directory) && errno != EINVAL ? -1 : 0;
+}
+
 int file_replace(int directory, const char *name, const void *text, size_t size)
 {
     char draft[NAME_MAX + 1];
@@ -79,8 +85,7 @@ int file_replace(int directory, const char *name, const void *text, size_t size)
         errno = cause;
         return -1;
     }
-    /* Some network filesystems cannot sync a directory. */
-    return fsync(directory) && errno != EINVAL ? -1 : 0;
+    return file_sync_directory(directory);
 }
 
 static char *join(const char *directory, const char *name)

@@ -11,6 +11,7 @@
 ssize_t file_read_at(int fd, void *buffer, size_t size, uint64_t offset); /* short at the end */
 int file_write_at(int fd, const void *buffer, size_t size, uint64_t offset);
 int file_make_directories(const char *path);
+int file_sync_directory(int directory);
 
 /*
  * Locks or unlocks bytes for this open file, with fcntl()'s `type`. False only if another holds

@@ -1,6 +1,8 @@
 #include "lib/memory.h"
 
+#include <string.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 #include "lib/blocks.h"
 #include "lib/build.h"
@@ -112,6 +114,19 @@ void table_map(struct rankfs_table *table)
     }
     madvise(mapping, size, MADV_RANDOM);
     table->mapped = mapping + STORE_HEADER_SIZE;
+}
+
+void table_watch(struct rankfs_table *table, bool ours)
+{
+    struct stat status;
+
+    if (!table->mapped || !table->store || fstat(table->store->values, &status))
+        return;
+    if (!ours && memcmp(&table->changed, &status.st_ctim, sizeof table->changed) != 0) {
+        madvise((void *)table->checked, checked_size(table), MADV_DONTNEED); /* all zeros again */
+        table->checked_count = 0;
+    }
+    table->changed = status.st_ctim;
 }
 
 static size_t terms_size(const struct rankfs_table *table)

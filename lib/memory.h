@@ -13,6 +13,12 @@ int table_preload(struct rankfs_table *table, struct rankfs_error *error);
 /* Sets table->mapped if it can. Without it every read goes through the store, which is slower. */
 void table_map(struct rankfs_table *table);
 
+/*
+ * Has every block checked again if the store's values have been written since the last call. That
+ * may be `ours`, to be let pass. No other thread may be using the table.
+ */
+void table_watch(struct rankfs_table *table, bool ours);
+
 void table_unmap(struct rankfs_table *table);
 
 /* Every entry, if all can be read from memory with no check, or else NULL. */

@@ -58,6 +58,8 @@ static void compare(const struct merge *merge, uint64_t first, size_t count, con
     uint8_t held[STORE_MAX_RUN];
 
     store_read(merge->table->store, first, count, ours, held);
+    if (memchr(held, BLOCK_DAMAGED, count))
+        store_unseal(merge->table->store);
     for (size_t i = 0; i < count; i++) {
         uint64_t entries = blocking_entries(blocking, first + i, 1);
 

@@ -1,6 +1,7 @@
 #include "lib/names.h"
 
-#include <stddef.h>
+#include <string.h>
+#include <sys/param.h>
 
 const char *const method_names[] = {"", "nearest", "linear", "quadratic", "ongrid", "exact", NULL};
 const char *const type_names[] = {"float32", "float64", "uint8", "uint16", "uint32", "int32", NULL};
@@ -27,4 +28,39 @@ int names_find(const char *const *names, const char *word)
         if (names_match(names[i], word))
             return i;
     return -1;
+}
+
+/* Levenshtein's distance, over no more than the start of each word. */
+static size_t distance(const char *a, const char *b)
+{
+    enum { LONGEST = 32 };
+    const size_t length = strnlen(b, LONGEST);
+    size_t row[LONGEST + 1];
+
+    for (size_t j = 0; j <= length; j++)
+        row[j] = j;
+    for (size_t i = 0; a[i] && i < LONGEST; i++) {
+        size_t diagonal = row[0]++;
+
+        for (size_t j = 0; j < length; j++) {
+            size_t change = diagonal + (lower(a[i]) != b[j]);
+
+            diagonal = row[j + 1];
+            row[j + 1] = MIN(change, MIN(row[j], diagonal) + 1);
+        }
+    }
+    return row[length];
+}
+
+const char *names_nearest(const char *word, const char *const *names, size_t count, size_t stride)
+{
+    const char *best = *names;
+
+    for (size_t i = 1; i < count; i++) {
+        const char *name = *(const char *const *)((const char *)names + i * stride);
+
+        if (distance(word, name) < distance(word, best))
+            best = name;
+    }
+    return best;
 }

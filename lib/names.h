@@ -3,6 +3,7 @@
 #define LIB_NAMES_H
 
 #include <stdbool.h>
+#include <stddef.h>
 
 /* Indexed by the enumerator, and ended by NULL. An enumerator that means "default" has "". */
 extern const char *const method_names[];
@@ -15,5 +16,8 @@ bool names_match(const char *name, const char *word);
 
 /* The index of `word` among `names`, in any letter case, or -1. */
 int names_find(const char *const *names, const char *word);
+
+/* Of `count` names that lie `stride` bytes apart, the one that `word` is most likely a slip for. */
+const char *names_nearest(const char *word, const char *const *names, size_t count, size_t stride);
 
 #endif

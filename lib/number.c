@@ -277,3 +277,17 @@ struct number_text number_text(double value)
     number_format(number.text, value, RANKFS_FLOAT64);
     return number;
 }
+
+bool number_parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *count)
+{
+    const char *end = strchr(text, '\0');
+    double value;
+
+    /* In 1.000 the point may be a thousands separator. */
+    if (number_parse(text, end, &value) != end || strstr(text, ".000") ||
+        !(value >= (double)least && value <= (double)MIN(most, RANKFS_MAX_ENTRIES)) ||
+        value != floor(value))
+        return false;
+    *count = (uint64_t)value;
+    return true;
+}

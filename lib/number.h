@@ -2,6 +2,7 @@
 #ifndef LIB_NUMBER_H
 #define LIB_NUMBER_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #include "lib/rankfs.h"
@@ -14,6 +15,9 @@
  * it, or NULL if no number starts there. Blanks are not skipped, and hexadecimal is not read.
  */
 const char *number_parse(const char *text, const char *end, double *value);
+
+/* Reads a whole number from `least` to `most`. */
+bool number_parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *count);
 
 /*
  * Writes `value`, as `type` holds it, in the fewest digits that read back to the same number.

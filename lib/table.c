@@ -84,11 +84,13 @@ static int find_store(struct rankfs_table *table, const struct rankfs_grid *grid
                     "needs a `revision` that names it and its version");
     if (none || anonymous)
         return 0;
+    AUTO_FREE char *cache = cache_directory(grid->store ? NULL : error);
     if (grid->store) {
-        table->store_path = path_resolve(grid->directory, grid->store);
-        return table->store_path ? 0 : fail_errno(error, "store %s", grid->store);
+        if (!(table->store_path = path_resolve(grid->directory, grid->store)))
+            return fail_errno(error, "store %s", grid->store);
+        table->in_cache = cache && path_within(table->store_path, cache);
+        return 0;
     }
-    AUTO_FREE char *cache = cache_directory(error);
     if (!cache)
         return -EINVAL;
     table->in_cache = true;

@@ -31,7 +31,7 @@ struct rankfs_table {
     struct blocking blocking;
 
     char *store_path;    /* NULL for `store = none` */
-    bool in_cache;       /* whether we chose that path */
+    bool in_cache;       /* whether that path lies there */
     struct store *store; /* NULL too where it does not exist, and this table would not make it */
     struct store *spill; /* in memory: what was computed and could not go to disk */
     uint64_t spill_limit;
@@ -41,6 +41,7 @@ struct rankfs_table {
     const void *mapped;        /* table_home()'s values, to be read only where `checked` says so */
     _Atomic uint64_t *checked; /* a bit for each block */
     _Atomic uint64_t checked_count;
+    struct timespec changed; /* the values file's, as table_watch() last saw it */
     uint64_t *view_terms;
 
     _Atomic uint64_t computed;       /* entries, since the table was opened */

@@ -9,12 +9,12 @@
 #include <time.h>
 #include <unistd.h>
 
-#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
-
-/* `AUTO_FREE char *text = ...` and `AUTO_CLOSE int fd = ...` are released at the end of scope. */
 /* The unit of the page cache, and so the usual size of a block. */
 #define PAGE 4096
 
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+
+/* `AUTO_FREE char *text = ...` and `AUTO_CLOSE int fd = ...` are released at the end of scope. */
 #define AUTO_FREE __attribute__((cleanup(free_pointer)))
 #define AUTO_CLOSE __attribute__((cleanup(close_descriptor)))
 

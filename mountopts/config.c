@@ -85,9 +85,22 @@ static char *unquote(char *value)
 
 static char *clean_value(char *value, enum value_form form)
 {
-    value = text_trim(form <= VALUE_LIST ? text_simplify(value) : value);
+    value = text_trim(value);
+    /* A path may have any character, but one that starts with a curly quote was meant to be quoted.
+     */
+    if (form <= VALUE_LIST || strncmp(value, "\u201c", strlen("\u201c")) == 0)
+        value = text_trim(text_simplify(value));
     value = unquote(form == VALUE_FREE ? value : cut_comment(value));
     return form <= VALUE_LIST ? text_trim(value) : value;
+}
+
+const char *setting_quote(const struct setting *setting)
+{
+    AUTO_FREE char *copy = strdup(setting->value);
+
+    if (copy && strcmp(clean_value(copy, key_find(setting->key, NULL)->form), setting->value) == 0)
+        return "";
+    return strchr(setting->value, '"') ? "'" : "\"";
 }
 
 static int add_section(struct parser *parser)
@@ -120,6 +133,14 @@ static int add_section(struct parser *parser)
     return last_section(parser)->grid.name ? 0 : fail_memory(parser->error);
 }
 
+/* As in `points = 0 ; 1 ; 2`. */
+static bool hides_numbers(const char *value)
+{
+    const char *comment = strstr(value, " ;");
+
+    return comment && strchr(comment + 2, ';') && !comment[strspn(comment, " \t;,.+-0123456789")];
+}
+
 static int add_setting(struct parser *parser, const char *name)
 {
     struct section *section = last_section(parser);
@@ -140,6 +161,10 @@ static int add_setting(struct parser *parser, const char *name)
     if (!settings)
         return fail_memory(parser->error);
     section->settings = settings;
+    if (key->form == VALUE_LIST && hides_numbers(separator + 1))
+        return fail(parser->error, EINVAL,
+                    "` ;` starts a comment, which here has only numbers: put blanks or commas "
+                    "between them, or a word in the comment");
     char *value = strdup(clean_value(separator + 1, key->form));
     if (!value)
         return fail_memory(parser->error);
@@ -157,18 +182,28 @@ static bool continues_list(const struct parser *parser)
            key_find(setting->key, NULL)->form == VALUE_LIST;
 }
 
+/* Whether a blank follows the first comma of a list, or that comma ends it so far. */
+static bool is_spaced(const char *list, size_t size)
+{
+    const char *comma = memchr(list, ',', MIN(size, 100));
+
+    return comma && (comma + 1 == list + size || comma[1] == ' ');
+}
+
 static int extend_list(struct parser *parser)
 {
     struct setting *setting = last_setting(parser);
     const char *more = clean_value(parser->line, VALUE_LIST);
     size_t used = parser->value_size, size = strlen(more);
-    char *value = realloc(setting->value, used + size + 2);
+    char *value = realloc(setting->value, used + size + 3);
 
     if (!value)
         return fail_memory(parser->error);
     /* The break between lines stands for whichever separator the list uses. */
     if (used && value[used - 1] != ',' && *more != ',')
         value[used++] = strchr(more, ',') ? ',' : ' ';
+    if (used && value[used - 1] == ',' && is_spaced(value, used))
+        value[used++] = ' ';
     memcpy(value + used, more, size + 1);
     setting->value = value;
     parser->value_size = used + size;

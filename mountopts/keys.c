@@ -20,20 +20,6 @@ static int refuse(const struct setting *setting, const char *wanted, struct rank
                 setting->value);
 }
 
-bool parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *count)
-{
-    const char *end = strchr(text, '\0');
-    double value;
-
-    /* In 1.000 the point may be a thousands separator. */
-    if (number_parse(text, end, &value) != end || strstr(text, ".000") ||
-        !(value >= (double)least && value <= (double)MIN(most, RANKFS_MAX_ENTRIES)) ||
-        value != floor(value))
-        return false;
-    *count = (uint64_t)value;
-    return true;
-}
-
 static int read_count(const struct setting *setting, uint64_t least, uint64_t most, size_t *count,
                       struct rankfs_error *error)
 {
@@ -41,7 +27,7 @@ static int read_count(const struct setting *setting, uint64_t least, uint64_t mo
     uint64_t value;
 
     snprintf(wanted, sizeof wanted, "a whole number from %" PRIu64 " to %" PRIu64, least, most);
-    if (!parse_count(setting->value, least, most, &value))
+    if (!number_parse_count(setting->value, least, most, &value))
         return refuse(setting, wanted, error);
     *count = value;
     return 0;
@@ -307,47 +293,12 @@ static const struct key keys[] = {
     {"workers", VALUE_WORDS, apply_workers},
 };
 
-/* Levenshtein's distance, over no more than the start of each word. */
-static size_t distance(const char *a, const char *b)
-{
-    enum { LONGEST = 32 };
-    const size_t length = strnlen(b, LONGEST);
-    size_t row[LONGEST + 1];
-
-    for (size_t j = 0; j <= length; j++)
-        row[j] = j;
-    for (size_t i = 0; a[i] && i < LONGEST; i++) {
-        size_t diagonal = row[0]++;
-
-        for (size_t j = 0; j < length; j++) {
-            size_t change = diagonal + (tolower((unsigned char)a[i]) != b[j]);
-
-            diagonal = row[j + 1];
-            row[j + 1] = MIN(change, MIN(row[j], diagonal) + 1);
-        }
-    }
-    return row[length];
-}
-
-const char *nearest_name(const char *word, const char *const *names, size_t count, size_t stride)
-{
-    const char *best = *names;
-
-    for (size_t i = 1; i < count; i++) {
-        const char *name = *(const char *const *)((const char *)names + i * stride);
-
-        if (distance(word, name) < distance(word, best))
-            best = name;
-    }
-    return best;
-}
-
 const struct key *key_find(const char *name, struct rankfs_error *error)
 {
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         if (names_match(keys[i].name, name))
             return &keys[i];
     error_set(error, EINVAL, "unknown key `%.40s`: did you mean `%s`?", name,
-              nearest_name(name, &keys->name, COUNT_OF(keys), sizeof *keys));
+              names_nearest(name, &keys->name, COUNT_OF(keys), sizeof *keys));
     return NULL;
 }

@@ -22,10 +22,4 @@ struct key {
 /* In any letter case. Failing, it suggests the nearest. */
 const struct key *key_find(const char *name, struct rankfs_error *error);
 
-/* Of `count` names that lie `stride` bytes apart, the one that `word` is most likely a slip for. */
-const char *nearest_name(const char *word, const char *const *names, size_t count, size_t stride);
-
-/* Reads a whole number from `least` to `most`. */
-bool parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *count);
-
 #endif

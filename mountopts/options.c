@@ -3,8 +3,9 @@
 #include <string.h>
 
 #include "lib/error.h"
+#include "lib/names.h"
+#include "lib/number.h"
 #include "lib/util.h"
-#include "mountopts/keys.h"
 
 enum handling { PASS, IGNORE, DEBUG, READAHEAD, CACHE };
 
@@ -47,6 +48,11 @@ static const struct option_kind {
     {"sync", IGNORE},
     {"async", IGNORE},
     {"dirsync", IGNORE},
+    {"silent", IGNORE},
+    {"loud", IGNORE},
+    {"iversion", IGNORE},
+    {"noiversion", IGNORE},
+    {"nomand", IGNORE},
     /* These are for mount(8) and systemd, which pass them on all the same. */
     {"defaults", IGNORE},
     {"auto", IGNORE},
@@ -96,11 +102,24 @@ static int take(struct mount_options *options, const char *option, enum handling
                       : fail(error, EINVAL, "-o cache= needs a directory");
     if (handling != READAHEAD)
         return 0;
-    if (!parse_count(value, 0, MOST_READAHEAD_KIB, &kib))
+    if (!number_parse_count(value, 0, MOST_READAHEAD_KIB, &kib))
         return fail(error, EINVAL, "-o readahead= takes KiB, from 0 to %d, not `%s`",
                     MOST_READAHEAD_KIB, value);
     options->readahead = MAX(kib, 4) << 10;
     return 0;
+}
+
+/* As strsep(), but a comma between quotes, as in an SELinux context, parts nothing. */
+static char *next_option(char **rest)
+{
+    char *option = *rest, *at = option;
+
+    for (bool quoted = false; at && *at && (quoted || *at != ','); at++)
+        quoted ^= *at == '"';
+    *rest = at && *at ? at + 1 : NULL;
+    if (*rest)
+        *at = '\0';
+    return option;
 }
 
 int mount_options_parse(struct mount_options *options, const char *list, bool sloppy,
@@ -109,14 +128,14 @@ int mount_options_parse(struct mount_options *options, const char *list, bool sl
     AUTO_FREE char *copy = strdup(list);
     int status = copy ? 0 : fail_memory(error);
 
-    for (char *rest = copy, *option; !status && (option = strsep(&rest, ","));) {
+    for (char *rest = copy, *option; !status && (option = next_option(&rest));) {
         const struct option_kind *kind = find_kind(option);
 
         if (kind)
             status = take(options, option, kind->handling, error);
         else if (*option && !sloppy && strncasecmp(option, "x-", 2) != 0)
             status = fail(error, EINVAL, "unknown mount option `%s`: did you mean `%s`?", option,
-                          nearest_name(option, &kinds->name, COUNT_OF(kinds), sizeof *kinds));
+                          names_nearest(option, &kinds->name, COUNT_OF(kinds), sizeof *kinds));
     }
     return status;
 }

@@ -119,14 +119,15 @@ const struct command build_command = {
     "build",
     "compute and store every entry",
     "CONFIG GRID [--threads N] [--shard I/N|auto] [--store DIR]",
-    "Computes whatever is absent or damaged. It resumes however it was stopped, and can run beside "
-    "a\n"
-    "mount or another build.\n\n"
+    "Computes whatever is absent or damaged. It resumes however it was stopped, and\n"
+    "can run beside a mount or another build.\n"
+    "\n"
     "  --threads N        all cores by default\n"
     "  --shard I/N        only part I of N, counted from 0\n"
     "  --shard auto       take I and N from a Slurm array or step, or from mpirun\n"
     "  --store DIR        in place of the grid's own; " SHARD_MARK " in DIR stands for I\n"
-    "\nExample:\n"
+    "\n"
+    "Example:\n"
     "  mpirun -n 8 rankfs build grids.ini luce --shard auto --store parts/" SHARD_MARK "\n",
     run,
 };

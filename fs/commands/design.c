@@ -81,30 +81,40 @@ static int study(struct design *design, struct reader *reader, struct rankfs_err
     return status;
 }
 
-static int conclude(const struct design *design, const char *plot)
+static int check_result(const struct design *design)
 {
     const struct candidate *chosen = design->chosen;
     const struct errors *errors = &chosen->held_back;
     const double wanted = design->wanted_error;
+
+    if (!isfinite(errors->mean))
+        return cli_fail("the function is not finite at some points of the best grid: narrow the "
+                        "`range`, or try --method nearest");
+    if (!design->met || (wanted && errors->mean - 2 * errors->standard_error > wanted))
+        return cli_fail(
+            "an error of %g %s. The best found is %.2e, with %zu columns at depth %zu, in %s",
+            wanted,
+            errors->mean <= wanted ? "cannot be confirmed on so few rows"
+            : design->met          ? "is out of reach on the rows held back"
+            : design->cut_short    ? "is out of reach of this budget"
+                                   : "is out of reach of any table up to 1 TB",
+            errors->mean, chosen->shape.columns, chosen->shape.depth,
+            size_text(chosen->bytes).text);
+    if (wanted && errors->mean > wanted)
+        cli_say("the rows held back miss the target, though by no more than chance could");
+    return EXIT_SUCCESS;
+}
+
+static int conclude(const struct design *design, const char *plot)
+{
     struct rankfs_error error;
 
     report_print(design, stderr);
-    if (plot && plot_write(design, plot, &error))
-        return cli_report(&error);
-    if (!design->met || (wanted && errors->mean - 2 * errors->standard_error > wanted))
-        return cli_fail("an error of %g is out of reach %s. The best found is %.2e, with %zu "
-                        "columns at depth %zu, in %s",
-                        wanted,
-                        design->met         ? "on the rows held back"
-                        : design->cut_short ? "of this budget"
-                                            : "of any table up to 1 TB",
-                        errors->mean, chosen->shape.columns, chosen->shape.depth,
-                        size_text(chosen->bytes).text);
-    if (wanted && errors->mean > wanted)
-        cli_say("the rows held back miss the target, though by no more than chance could");
-    if ((wanted || design->wanted_bytes) && section_print(design, stdout, &error))
-        return cli_report(&error);
-    return EXIT_SUCCESS;
+    int status = check_result(design);
+    if (!status && (design->wanted_error || design->wanted_bytes) &&
+        section_print(design, stdout, &error))
+        status = cli_report(&error);
+    return plot && plot_write(design, plot, &error) ? cli_report(&error) : status;
 }
 
 static void design_free(struct design *design)
@@ -197,19 +207,20 @@ const struct command design_command = {
     "design",
     "choose a grid from a sample of real queries",
     "CONFIG GRID --sample FILE [--error E | --size BYTES] [--plot FILE.svg]",
-    "Takes the section's function, range, lead, tail, type and outputs, and prints a complete "
-    "section on\n"
-    "standard output, with a report on standard error. It builds no table. With neither --error "
-    "nor\n"
-    "--size, it only reports the trade-off.\n\n"
+    "Takes the section's function, range, lead, tail, type and outputs, and its\n"
+    "method if it names one. Prints a complete section on standard output, and a\n"
+    "report on standard error. It builds no table. With neither --error nor --size,\n"
+    "it only reports the trade-off.\n"
+    "\n"
     "  --sample FILE      typical queries, one to a row; thousands if you can\n"
     "  --error E          the smallest table whose mean absolute error is at most E\n"
     "  --size BYTES       the most accurate table within a size, such as 2M\n"
     "  --method METHOD    only this one; `nearest` also tries halving\n"
-    "  --calls N          the most calls of the function; 40,000 for a command by default\n"
-    "  --seconds S        the most time; the result then depends on the machine's speed\n"
+    "  --calls N          the most calls of the function; 40,000 for a command\n"
+    "  --seconds S        the most time; the result then depends on the machine\n"
     "  --seed N           for the choice of rows to hold back\n"
-    "  --plot FILE.svg    draw the trade-off\n" READER_HELP "\nExample:\n"
-    "  rankfs design grids.ini luce --sample queries.csv --error 2e-4 > better.ini\n",
+    "  --plot FILE.svg    draw the trade-off\n" READER_HELP "\n"
+    "Example:\n"
+    "  rankfs design grids.ini luce --sample rows.csv --error 2e-4 > better.ini\n",
     run,
 };

@@ -7,7 +7,7 @@
 #include "lib/lookup.h"
 #include "lib/names.h"
 #include "lib/number.h"
-#include "lib/store/staging.h"
+#include "lib/staging.h"
 #include "lib/type.h"
 
 enum { MOST_NAMED = 10 /* of each kind of fault */ };
@@ -159,7 +159,11 @@ static int check_complete(const struct import *import, struct rankfs_error *erro
             "%s. Missing keys: %s.%s",
             count_text(import->bad_rows).text, count_text(import->conflicts).text,
             count_text(missing).text,
-            missing ? " If those keys cannot occur, --fill VALUE stands in for them." : "");
+            !missing ? ""
+            : import->table->function.kind == FUNCTION_NONE
+                ? " If those keys cannot occur, --fill VALUE stands in for them."
+                : " --fill VALUE is only for keys that cannot occur: the function would never be "
+                  "asked for them.");
     return 0;
 }
 
@@ -268,11 +272,13 @@ const struct command import_command = {
     "import",
     "make an existing memo into a table",
     "CONFIG GRID FILE [--fill VALUE] [--replace]",
-    "FILE has rows of arguments and then values, in any order, or is a .npy of the values in rank\n"
-    "order. It is all or nothing: rows off the grid, conflicting duplicates and missing keys are\n"
-    "named, and the store is left as it was.\n\n"
+    "FILE has rows of arguments and then values, in any order, or is a .npy of the\n"
+    "values in rank order. It is all or nothing: rows off the grid, conflicting\n"
+    "duplicates and missing keys are named, and the store is left as it was.\n"
+    "\n"
     "  --fill VALUE       the value of every key that FILE lacks, such as nan\n"
-    "  --replace          overwrite other values that the store holds\n" READER_HELP "\nExample:\n"
+    "  --replace          overwrite other values that the store holds\n" READER_HELP "\n"
+    "Example:\n"
     "  rankfs import grids.ini constants memo.tsv\n",
     run,
 };

@@ -123,11 +123,12 @@ const struct command info_command = {
     "info",
     "show each grid's size, how much is stored, and where",
     "CONFIG [GRID] [--json]",
-    "Also lists the files that a function's fingerprint covers, and the stores that earlier "
-    "versions of\n"
-    "a grid left in the cache. It runs no function, and writes nothing.\n\n"
+    "Also lists the files that a function's fingerprint covers, and the stores that\n"
+    "earlier versions of a grid left in the cache. It runs no function.\n"
+    "\n"
     "  --json             print an array with an object for each grid\n"
-    "\nExample:\n"
+    "\n"
+    "Example:\n"
     "  rankfs info grids.ini luce\n",
     run,
 };

@@ -16,6 +16,7 @@ struct survey {
     uint64_t sum;    /* entries in all */
     uint64_t shards; /* the N of their I/N; 0 if they do not say */
     bool includes_own;
+    struct description first; /* of the first store that has a function, our own before all */
 };
 
 static void note_shards(struct survey *survey, const struct store *store)
@@ -37,7 +38,7 @@ static int open_source(struct store **store, const char *path, const struct rank
     return store_open(store, path, &wanted, STORE_READ_ONLY, error);
 }
 
-/* With no function to match, the sources must at least match each other. */
+/* With no function to match, the sources must at least match our store and each other. */
 static int check_source(const struct store *store, struct description *first, bool adopt,
                         struct rankfs_error *error)
 {
@@ -45,24 +46,26 @@ static int check_source(const struct store *store, struct description *first, bo
         *first = store->description;
     int status = adopt ? 0 : description_match(&store->description, first, error);
     if (status)
-        error_prefix(
-            error, "store %s is unlike those before it, and --adopt was not given: ", store->path);
+        error_prefix(error,
+                     "store %s is unlike the others, and --adopt was not given: ", store->path);
     return status;
 }
 
 static bool survey_sources(struct survey *survey, const struct rankfs_table *table, char **paths,
                            bool adopt)
 {
-    struct description first = {0};
+    AUTO_STORE struct store *own = NULL;
     struct rankfs_error error;
     bool all_ours = true;
 
+    if (open_source(&own, table->store_path, table, false, NULL) == 0)
+        survey->first = own->description;
     for (; *paths; paths++) {
         AUTO_FREE char *path = path_resolve(NULL, *paths);
         AUTO_STORE struct store *store = NULL;
 
         if (open_source(&store, *paths, table, adopt, &error) ||
-            check_source(store, &first, adopt, &error)) {
+            check_source(store, &survey->first, adopt, &error)) {
             all_ours = false;
             cli_report(&error);
             continue;
@@ -126,6 +129,20 @@ static void name_missing_shards(const struct rankfs_table *table, uint64_t shard
         cli_say("and %" PRIu64 " more shards", named - MOST_NAMED);
 }
 
+/* So that a later merge can tell another function's values, though the grid names none. */
+static int record_function(const struct rankfs_table *table, struct description source,
+                           struct rankfs_error *error)
+{
+    const struct store *store = table->store;
+
+    if (store->description.has_function || !source.has_function || table_stored(table))
+        return 0;
+    source.block = store->description.block;
+    if (description_write(&source, store->directory))
+        return fail_errno(error, "store %s cannot be written", store->path);
+    return 0;
+}
+
 static int merge_all(struct rankfs_table *table, char **paths, bool adopt,
                      const struct survey *survey)
 {
@@ -134,7 +151,8 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt,
 
     /* Shards do not overlap, but other sources may. */
     uint64_t after = MIN(survey->shards ? survey->sum : survey->most, entries);
-    if (store_check_room(table->store, after - MIN(before, after), &error))
+    if (store_check_room(table->store, after - MIN(before, after), &error) ||
+        record_function(table, survey->first, &error))
         return cli_report(&error);
     for (; *paths; paths++)
         if (merge_one(table, *paths, adopt, &error))
@@ -149,6 +167,10 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt,
         return cli_fail("store %s has damage that no source could mend: `rankfs verify` names it",
                         table->store_path);
     name_missing_shards(table, survey->shards);
+    if (survey->block % table->blocking.block)
+        cli_say("this store's `block` is %zu and the first source's is %zu, so a block that lies "
+                "across two sources was left out: `rankfs build` computes those",
+                table->blocking.block, survey->block);
     cli_say("%s has %s of its %s entries in %s", table->shape.name, count_text(after).text,
             count_text(entries).text, table->store_path);
     return survey->shards ? EXIT_FAILURE : EXIT_SUCCESS;
@@ -190,12 +212,14 @@ const struct command merge_command = {
     "merge",
     "join shards or other stores to a grid's own",
     "CONFIG GRID STORE... [--adopt]",
-    "Copies each sound block that the grid's store lacks. If any STORE is of another grid or "
-    "function,\n"
-    "it copies nothing. If shards are missing, it keeps the rest, names them, and exits with 1.\n\n"
-    "  --adopt            the function has changed but its values have not, so take them anyway.\n"
-    "                     STORE may then be the grid's own\n"
-    "\nExample:\n"
+    "Copies each sound block that the grid's store lacks. If any STORE is of another\n"
+    "grid or function, it copies nothing. If shards are missing, it keeps the rest,\n"
+    "names them, and exits with 1.\n"
+    "\n"
+    "  --adopt            the function has changed but its values have not, so take\n"
+    "                     them anyway. STORE may then be the grid's own\n"
+    "\n"
+    "Example:\n"
     "  rankfs merge grids.ini luce parts/*\n",
     run,
 };

@@ -5,6 +5,7 @@
 
 #include "fs/cli.h"
 #include "fs/daemon/daemon.h"
+#include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/file.h"
 
@@ -100,15 +101,16 @@ const struct command mount_command = {
     "mount",
     "serve a configuration's grids as files",
     "CONFIG MOUNTPOINT [-f] [-o OPTION,...]",
-    "Returns once the mount answers. `fusermount3 -u MOUNTPOINT` ends it. A configuration can run "
-    "code,\n"
-    "so mount only one that you trust.\n\n"
-    "  -f, --foreground   stay in the foreground, and log to standard error in place of syslog\n"
-    "  -o readahead=KIB   how far the kernel reads ahead; only root can go above 128\n"
-    "  -o cache=DIR       where the stores go that the configuration does not place\n"
+    "Returns once the mount answers. `fusermount3 -u MOUNTPOINT` ends it.\n"
+    "A configuration can run code, so mount only one that you trust.\n"
+    "\n"
+    "  -f, --foreground   stay in the foreground, and log to standard error\n"
+    "  -o readahead=KIB   how far the kernel reads ahead; only root can pass 128\n"
+    "  -o cache=DIR       where stores go that the configuration does not place\n"
     "  -o allow_other     let other users read the mount\n"
     "  -o debug           trace every request; implies -f\n"
-    "\nExample:\n"
+    "\n"
+    "Example:\n"
     "  rankfs mount grids.ini mnt && cat mnt/luce/at/0,0.1,0.4\n",
     run,
 };

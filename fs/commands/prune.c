@@ -74,13 +74,15 @@ static int run(int argc, char **argv)
 
 const struct command prune_command = {
     "prune",
-    "remove the stores that earlier versions of a grid left in the cache",
+    "remove the stores that a grid's earlier versions left in the cache",
     "CONFIG [GRID] [--yes]",
-    "Lists them, and removes them only if told to. It never touches a store that is open, one that "
-    "a\n"
-    "`store` key names, or one that another configuration still leads to.\n\n"
+    "Lists them, and removes them only if told to. It never touches a store that is\n"
+    "open, one outside the cache, or one that any configuration which has used it\n"
+    "still leads to.\n"
+    "\n"
     "  -y, --yes          remove them\n"
-    "\nExample:\n"
+    "\n"
+    "Example:\n"
     "  rankfs prune grids.ini --yes\n",
     run,
 };

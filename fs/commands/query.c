@@ -5,8 +5,8 @@
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/rows/reader.h"
+#include "lib/memory.h"
 #include "lib/names.h"
-#include "lib/table.h"
 
 enum { BATCH_ROWS = 1024, BATCH_NUMBERS = 32768 };
 
@@ -68,8 +68,12 @@ static int answer_batch(struct query *query, struct rankfs_error *error)
     struct check *check = query->check;
     const uint64_t computed = query->table->computed;
     double seconds = 0;
-    int status = evaluate(query, query->method, query->values, &seconds, error);
 
+    /* A co-process may live for weeks, and its store be damaged meanwhile. */
+    table_watch(query->table, false);
+    int status = evaluate(query, query->method, query->values, &seconds, error);
+    if (query->table->computed != computed)
+        table_watch(query->table, true);
     if (status || !check)
         return status;
     /* Filling the table is not looking it up, so that batch is timed again. */
@@ -243,13 +247,15 @@ const struct command query_command = {
     "query",
     "answer rows of arguments, one line of values for each",
     "CONFIG GRID [FILE] [--method METHOD] [--output FILE] [--check]",
-    "Reads rows of arguments from FILE or standard input: CSV, TSV, space-separated text, or a\n"
-    "two-dimensional .npy. It answers each line before waiting for the next, so it can be a\n"
-    "co-process. It stops at the first bad row.\n\n"
-    "  --method METHOD    nearest, linear, quadratic, ongrid or exact, in place of the grid's own\n"
+    "Reads rows of arguments from FILE or standard input: CSV, TSV, space-separated\n"
+    "text, or a two-dimensional .npy. It answers each line before waiting for the\n"
+    "next, so it can be a co-process. It stops at the first bad row.\n"
+    "\n"
+    "  --method METHOD    nearest, linear, quadratic, ongrid or exact\n"
     "  -o, --output FILE  write there, as an array of doubles if it ends in .npy\n"
-    "  --check            call the function too, and report the error and both speeds\n" READER_HELP
-    "\nExample:\n"
+    "  --check            call the function too; report the error and both speeds\n" READER_HELP
+    "\n"
+    "Example:\n"
     "  echo 0,0.1,0.4 | rankfs query grids.ini luce\n",
     run,
 };

@@ -115,14 +115,14 @@ const struct command verify_command = {
     "verify",
     "check every stored block, and the function if asked",
     "CONFIG GRID [--sample N] [--tolerance T] [--threads N]",
-    "Reads every stored block against its checksum, and changes nothing. It exits with 1 if any "
-    "is\n"
-    "damaged, and names the ranks.\n\n"
-    "  --sample N         also compute N stored entries again, to catch a function that has "
-    "drifted\n"
-    "  --tolerance T      the relative difference to allow them; the last digit by default\n"
+    "Reads every stored block against its checksum, and changes nothing. It exits\n"
+    "with 1 if any is damaged, and names the ranks.\n"
+    "\n"
+    "  --sample N         also compute N stored entries again, to catch drift\n"
+    "  --tolerance T      the relative difference allowed; the last digit by default\n"
     "  --threads N        all cores by default\n"
-    "\nExample:\n"
+    "\n"
+    "Example:\n"
     "  rankfs verify grids.ini luce --sample 1000\n",
     run,
 };

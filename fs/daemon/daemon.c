@@ -3,10 +3,10 @@
 
 #include <malloc.h>
 #include <string.h>
-#include <syslog.h>
 
 #include "fs/cli.h"
 #include "fs/daemon/errand.h"
+#include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/file.h"
 
@@ -62,7 +62,7 @@ static int open_grids(struct daemon *daemon, const struct config *config, const 
 
         if (!table)
             return error_negative(error->code);
-        status = grid_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error);
+        status = served_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error);
     }
     return status;
 }
@@ -176,7 +176,7 @@ static void close_grids(struct daemon *daemon)
     for (size_t i = 0; i < daemon->grid_count; i++)
         if (quiet || (daemon->grids[i].table->function.kind == FUNCTION_COMMAND &&
                       !daemon->grids[i].sealing))
-            grid_close(&daemon->grids[i]);
+            served_close(&daemon->grids[i]);
     if (!quiet)
         _exit(EXIT_SUCCESS);
     free(daemon->grids);

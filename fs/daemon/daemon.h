@@ -13,7 +13,7 @@
 
 struct daemon {
     struct fuse_session *session;
-    struct grid *grids;
+    struct served *grids;
     size_t grid_count;
     struct tree tree;
     struct recent recent;

@@ -83,7 +83,7 @@ int node_report(const struct node *node, const struct rankfs_error *error)
         snprintf(path, sizeof path, "%.100s%s%s%.110s", at->name,
                  strlen(at->name) > 100 ? "..." : "", *below ? "/" : "", below);
     }
-    grid_note(node->grid, refused ? TROUBLE_REFUSED : TROUBLE_ERROR, "%s: %s", path,
-              error->message);
+    served_note(node->grid, refused ? TROUBLE_REFUSED : TROUBLE_ERROR, "%s: %s", path,
+                error->message);
     return refused ? code : EIO;
 }

@@ -4,7 +4,7 @@
 
 #include <sys/stat.h>
 
-#include "fs/daemon/grid.h"
+#include "fs/daemon/served.h"
 
 struct node;
 
@@ -31,7 +31,7 @@ struct kind {
 /* It does not change once others can see it, except for `holds`. */
 struct node {
     const struct kind *kind;
-    struct grid *grid;
+    struct served *grid;
     const struct node *parent;
     const char *name;
     uint64_t id;     /* by which the kernel asks for it */

@@ -33,7 +33,7 @@ static const struct {
     {"stored.npy", &stored_npy_link, 1, RANKFS_DEFAULT},
 };
 
-static int add_grid(struct tree *tree, struct grid *grid, struct rankfs_error *error)
+static int add_grid(struct tree *tree, struct served *grid, struct rankfs_error *error)
 {
     const struct node *parents[4] = {&tree->nodes[TREE_ROOT]};
 
@@ -59,7 +59,7 @@ static int add_grid(struct tree *tree, struct grid *grid, struct rankfs_error *e
     return 0;
 }
 
-int tree_init(struct tree *tree, struct grid *grids, size_t count, struct rankfs_error *error)
+int tree_init(struct tree *tree, struct served *grids, size_t count, struct rankfs_error *error)
 {
     int status = 0;
 

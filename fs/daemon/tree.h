@@ -13,7 +13,7 @@ struct tree {
 };
 
 /* tree_free() is safe after a failure. */
-int tree_init(struct tree *tree, struct grid *grids, size_t count, struct rankfs_error *error);
+int tree_init(struct tree *tree, struct served *grids, size_t count, struct rankfs_error *error);
 void tree_free(struct tree *tree);
 
 /* The first fixed child of a directory whose id is past `after`, or NULL. */

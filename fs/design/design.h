@@ -114,6 +114,13 @@ double shape_bytes(const struct design *design, struct shape shape);
 /* Its `halve_at`. Returns how many there are: 16 at most. */
 size_t shape_halvings(struct shape shape, size_t *halve_at);
 
+/* As the section will have it: `ongrid` is measured as `nearest`. */
+static inline enum rankfs_method candidate_method(const struct design *design,
+                                                  const struct candidate *candidate)
+{
+    return design->grid.method ? design->grid.method : candidate->method;
+}
+
 int candidate_layout(const struct design *design, const struct candidate *candidate,
                      struct layout *layout, struct rankfs_error *error);
 

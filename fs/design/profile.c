@@ -7,7 +7,7 @@
 /* Of the axis. Large enough to show in the six digits that awk prints. */
 #define NUDGE 0.01
 
-enum { MOST_ROWS = 2000, MOST_NUMBERS = 2 << 20, BUDGET_SHARE = 8 };
+enum { MOST_ROWS = 2000, MOST_NUMBERS = 2 << 20, BUDGET_SHARE = 8, SHORTER_ROWS = 4 };
 
 double mean_distance(const double *a, const double *b, size_t count)
 {
@@ -72,29 +72,44 @@ static double fit_decay(const double *influence, size_t count)
     return n > 1 ? exp((n * xy - x * y) / (n * xx - x * x)) : NAN;
 }
 
-/* A smaller table calls the function with fewer arguments, which it may not have been written for.
- */
-static int check_shorter_rows(struct design *design, double *values, struct rankfs_error *error)
+/* Whether the function takes a row of `depth` for the same row padded. */
+static int takes_shorter(struct design *design, size_t which, size_t depth, double *values,
+                         bool *takes, struct rankfs_error *error)
 {
     const size_t width = design->sample.width, outputs = design->grid.outputs;
     double row[RANKFS_MAX_DEPTH];
 
-    memcpy(row, design->sample.rows, width * sizeof *row);
-    row[width - 1] = design->grid.range[1];
+    for (size_t i = 0; i < width; i++)
+        row[i] = i < depth ? design->sample.rows[which * width + i] : design->grid.range[1];
     int status = oracle_ask(&design->oracle, 1, row, width, values, error);
     if (status)
         return status;
     /* Asked directly, since the oracle would take the two rows for one. */
     design->oracle.calls++;
-    if (function_compute(&design->oracle.function,
-                         &(struct call){1, row, width - 1, .values = values + outputs}, NULL) ||
-        !(mean_distance(values, values + outputs, outputs) <= 1e-5 * fabs(values[0])) ||
-        isnan(values[outputs])) {
-        design->least_depth = width;
-        design->remark =
-            "The function does not take a shorter row for a padded one, so the depth stays.";
-    }
+    *takes = !function_compute(&design->oracle.function,
+                               &(struct call){1, row, depth, .values = values + outputs}, NULL) &&
+             mean_distance(values, values + outputs, outputs) <= 1e-5 * fabs(values[0]) &&
+             !isnan(values[outputs]);
     return 0;
+}
+
+/* A smaller table calls the function with fewer arguments, which it may not be written for. */
+static int check_shorter_rows(struct design *design, size_t rows, double *values,
+                              struct rankfs_error *error)
+{
+    bool takes = true;
+    int status = 0;
+
+    for (size_t depth = design->sample.width - 1; depth >= design->least_depth; depth--) {
+        for (size_t which = 0; !status && takes && which < rows; which++)
+            status = takes_shorter(design, which, depth, values, &takes, error);
+        if (!takes) {
+            design->least_depth = depth + 1;
+            design->remark =
+                "The function does not take every short row for a padded one, so depth is kept.";
+        }
+    }
+    return status;
 }
 
 int profile_measure(struct design *design, struct rankfs_error *error)
@@ -112,7 +127,7 @@ int profile_measure(struct design *design, struct rankfs_error *error)
                               ? width
                               : MIN(width, 1 + (design->grid.lead != RANKFS_LEAD_FREE));
     if (!status && design->least_depth < width && !design->grid.function)
-        status = check_shorter_rows(design, values, error);
+        status = check_shorter_rows(design, MIN(count, SHORTER_ROWS), values, error);
     for (size_t depth = design->least_depth; !status && depth <= width; depth++)
         if (!(status = sample_cut(design, 0, count, depth, values, error)))
             design->profile.cut[depth] = mean_distance(values, sample->truths, count * outputs);

@@ -40,9 +40,9 @@ static void print_warnings(const struct design *design, FILE *out)
 {
     const struct sample *sample = &design->sample;
 
-    if (sample->read < FEW_ROWS)
-        fprintf(out, "Warning: %llu rows are too few to trust these figures. Use thousands.\n",
-                (unsigned long long)sample->read);
+    if (sample->count < FEW_ROWS)
+        fprintf(out, "Warning: %zu rows are too few to trust these figures. %s.\n", sample->count,
+                sample->read < FEW_ROWS ? "Use thousands" : "Raise the budget");
     if (sample->dropped)
         fprintf(out, "Warning: %zu rows have no finite value, and were left out.\n",
                 sample->dropped);
@@ -115,11 +115,12 @@ static void print_frontier(const struct design *design, FILE *out)
         const struct candidate *candidate = frontier[i];
         const bool judged = candidate->held_back.rows;
 
-        fprintf(
-            out, "%c%9s %8zu %6zu  %-10s %10.2e%s%s\n", candidate == design->chosen ? '*' : ' ',
-            size_text(candidate->bytes).text, candidate->shape.columns, candidate->shape.depth,
-            method_names[candidate->method], judged ? candidate->held_back.mean : candidate->error,
-            candidate->shape.halving.first ? "  halved" : "", judged ? "" : "  (on searched rows)");
+        fprintf(out, "%c%9s %8zu %6zu  %-10s %10.2e%s%s\n", candidate == design->chosen ? '*' : ' ',
+                size_text(candidate->bytes).text, candidate->shape.columns, candidate->shape.depth,
+                method_names[candidate_method(design, candidate)],
+                judged ? candidate->held_back.mean : candidate->error,
+                candidate->shape.halving.first ? "  halved" : "",
+                judged ? "" : "  (on searched rows)");
     }
 }
 

@@ -3,6 +3,7 @@
 
 #include "fs/design/design.h"
 #include "lib/lookup.h"
+#include "lib/type.h"
 
 enum {
     MOST_ROWS = 60000,
@@ -25,6 +26,8 @@ struct reservoir {
     unsigned short state[3];
     struct layout rules;
     bool all_lead_at_near;
+    bool many_levels;
+    uint64_t arguments; /* in all the rows read */
 };
 
 int design_rules(const struct design *design, size_t depth, struct layout *layout,
@@ -68,6 +71,33 @@ static void keep(struct reservoir *reservoir, struct kept_row *row, uint64_t see
         discard(reservoir, reservoir->rows[reservoir->room = --reservoir->count]);
 }
 
+static bool add_level(struct sample *sample, double level, double sign)
+{
+    size_t at = 0;
+
+    while (at < sample->level_count && sign * sample->levels[at] < sign * level)
+        at++;
+    if (at < sample->level_count && sample->levels[at] == level)
+        return true;
+    if (sample->level_count == MOST_LEVELS)
+        return false;
+    memmove(sample->levels + at + 1, sample->levels + at,
+            (sample->level_count++ - at) * sizeof level);
+    sample->levels[at] = level;
+    return true;
+}
+
+/* Dice and cards take a few values again and again, and those make an axis with no error. */
+static void note_levels(struct design *design, struct reservoir *reservoir, const double *numbers,
+                        size_t count)
+{
+    const double sign = design->grid.range[0] < design->grid.range[1] ? 1 : -1;
+
+    for (size_t i = 0; !reservoir->many_levels && i < count; i++)
+        reservoir->many_levels = !add_level(&design->sample, numbers[i], sign);
+    reservoir->arguments += count;
+}
+
 static int take_row(struct design *design, struct reservoir *reservoir, const struct row *row,
                     struct rankfs_error *error)
 {
@@ -90,6 +120,7 @@ static int take_row(struct design *design, struct reservoir *reservoir, const st
         return status;
     }
     reservoir->all_lead_at_near &= kept->numbers[0] == design->grid.range[0];
+    note_levels(design, reservoir, kept->numbers, kept->length);
     keep(reservoir, kept, design->sample.read);
     return 0;
 }
@@ -154,35 +185,6 @@ static int find_truths(struct design *design, const struct reservoir *reservoir,
     return status;
 }
 
-static bool add_level(struct sample *sample, double level, double sign)
-{
-    size_t at = 0;
-
-    while (at < sample->level_count && sign * sample->levels[at] < sign * level)
-        at++;
-    if (at < sample->level_count && sample->levels[at] == level)
-        return true;
-    if (sample->level_count == MOST_LEVELS)
-        return false;
-    memmove(sample->levels + at + 1, sample->levels + at,
-            (sample->level_count++ - at) * sizeof level);
-    sample->levels[at] = level;
-    return true;
-}
-
-/* Dice and cards take a few values again and again, and those make an axis with no error. */
-static void find_levels(struct design *design)
-{
-    struct sample *sample = &design->sample;
-    const double *range = design->grid.range, sign = range[0] < range[1] ? 1 : -1;
-    bool few = add_level(sample, range[0], sign) && add_level(sample, range[1], sign);
-
-    for (size_t i = 0; few && i < sample->searched * sample->width; i++)
-        few = add_level(sample, sample->rows[i], sign);
-    if (!few || sample->level_count > sample->searched * sample->width / 8)
-        sample->level_count = 0;
-}
-
 /* A limit in seconds is shared out as one in calls is, once a few calls have shown their pace. */
 static int fit_to_deadline(struct design *design, struct reservoir *reservoir,
                            struct rankfs_error *error)
@@ -231,7 +233,12 @@ static int make_sample(struct design *design, struct reservoir *reservoir,
                     sample->count, LEAST_ROWS);
     sample->searched = sample->count - sample->count / 3;
     sample->fitted = MIN(sample->searched, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
-    find_levels(design);
+    note_levels(design, reservoir, design->grid.range, 2);
+    if (reservoir->many_levels || sample->level_count > reservoir->arguments / 8)
+        sample->level_count = 0;
+    /* A function of whole numbers seldom means anything between them. */
+    if (sample->level_count && type_is_integer(design->grid.type) && !design->grid.method)
+        design->grid.method = RANKFS_ONGRID;
 
     if (reservoir->all_lead_at_near && design->grid.lead == RANKFS_LEAD_FREE &&
         !design->section->grid.lead) {

@@ -112,10 +112,15 @@ static bool meets(struct search *search, struct candidate *candidate)
            confirmed_error(search, candidate, MARGIN) <= wanted;
 }
 
+static size_t least_columns(const struct design *design)
+{
+    return design->grid.method == RANKFS_QUADRATIC ? 3 : 2;
+}
+
 /* The most columns that fit at this depth, or 0. */
 static size_t most_columns(const struct design *design, struct shape shape, double bytes)
 {
-    const size_t least = design->grid.method == RANKFS_QUADRATIC ? 3 : 2;
+    const size_t least = least_columns(design);
     size_t fits = least - 1, too_many = RANKFS_MAX_COLUMNS + 1;
 
     while (fits + 1 < too_many) {
@@ -228,8 +233,7 @@ static void try_levels(struct search *search, double bytes)
     while (shape.columns && shape.depth >= design->least_depth &&
            shape_bytes(design, shape) > bytes)
         shape.depth--;
-    if (shape.depth >= design->least_depth &&
-        shape.columns >= (design->grid.method == RANKFS_QUADRATIC ? 3 : 2))
+    if (shape.depth >= design->least_depth && shape.columns >= least_columns(design))
         candidate_for(search, shape, true);
 }
 
@@ -430,11 +434,9 @@ int search_run(struct design *design, struct rankfs_error *error)
         return fail(error, EDOM,
                     "`ongrid` needs a sample with a few distinct arguments, whose table fits");
     if (!design->chosen)
-        return fail(
-            error, EDOM, "no grid is that small: the least has %.0f bytes",
-            shape_bytes(design, (struct shape){2 + (design->grid.method == RANKFS_QUADRATIC),
-                                               design->least_depth,
-                                               {0, 0}}));
+        return fail(error, EDOM, "no grid is that small: the least has %.0f bytes",
+                    shape_bytes(design, (struct shape){
+                                            least_columns(design), design->least_depth, {0, 0}}));
     qsort(design->candidates, design->candidate_count, sizeof(struct candidate *), by_size);
     return judge(design, error);
 }

@@ -6,7 +6,6 @@
 #include "lib/file.h"
 #include "lib/names.h"
 #include "lib/number.h"
-#include "mountopts/keys.h"
 
 enum { LINE = 90 };
 
@@ -22,14 +21,6 @@ static bool names_old_store(const struct design *design, const struct setting *s
     return path && access(path, F_OK) == 0;
 }
 
-/* A value that would lose its end to a comment needs its quotes back. */
-static const char *quote_for(const struct setting *setting)
-{
-    const bool is_free = key_find(setting->key, NULL)->form == VALUE_FREE;
-
-    return !is_free && strpbrk(setting->value, ";#") && !strchr(setting->value, '"') ? "\"" : "";
-}
-
 static void print_kept(const struct design *design, FILE *out)
 {
     const struct section *section = design->section;
@@ -40,8 +31,8 @@ static void print_kept(const struct design *design, FILE *out)
             fprintf(out, "# store %s is the old grid's, so this one's goes in the cache.\n",
                     setting->value);
         else if (names_find(replaced, setting->key) < 0)
-            fprintf(out, "%-8s = %s%s%s\n", setting->key, quote_for(setting), setting->value,
-                    quote_for(setting));
+            fprintf(out, "%-8s = %s%s%s\n", setting->key, setting_quote(setting), setting->value,
+                    setting_quote(setting));
 }
 
 static void print_points(const struct axis *axis, FILE *out)
@@ -70,7 +61,7 @@ int section_print(const struct design *design, FILE *out, struct rankfs_error *e
         print_kept(design, out);
         fprintf(out, "lead     = %s\ntail     = %s\ndepth    = %zu\nmethod   = %s\n",
                 lead_names[layout.lead], tail_names[layout.tail], chosen->shape.depth,
-                method_names[design->grid.method ? design->grid.method : chosen->method]);
+                method_names[candidate_method(design, chosen)]);
         for (size_t h = 0; h < halvings; h++)
             fprintf(out, "%s %zu%s", h ? "" : "halve_at =", halve_at[h],
                     h + 1 < halvings ? "" : "\n");

@@ -187,15 +187,23 @@ static double decode(const struct array *array, const unsigned char *bytes)
                               : (double)value.bits;
 }
 
+static bool goes_on(const struct array *array, struct text *text)
+{
+    const uint64_t end = array->data + array->shape.rows * array->shape.width * array->size;
+    char extra;
+
+    return (array->by_columns ? file_read_at(text->fd, &extra, 1, end)
+                              : text_bytes(text, &extra, 1)) > 0;
+}
+
 int array_next(struct array *array, struct text *text, double *numbers, bool wait,
                struct rankfs_error *error)
 {
     const size_t width = array->shape.width;
-    char extra;
 
     if (array->used == array->held && !wait)
         return -EAGAIN;
-    if (array->read == array->shape.rows && !array->by_columns && text_bytes(text, &extra, 1) > 0)
+    if (array->read == array->shape.rows && goes_on(array, text))
         return fail(error, EINVAL, "the file goes on past the rows in its header");
     if (array->read == array->shape.rows)
         return 0;

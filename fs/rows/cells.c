@@ -21,12 +21,15 @@ char find_delimiter(const char *line)
         const char *found = quoted ? NULL : strchr(order, *at);
 
         quoted ^= *at == '"';
+        const size_t blanks = found ? strspn(at, BLANKS) : 0;
         /* Blanks beside another delimiter, or at the end, only line things up. */
-        if (found && strchr(BLANKS, *at) &&
-            (strchr(",;|", at[strspn(at, BLANKS)]) || (at > line && strchr(",;|", at[-1]))))
-            at += strspn(at, BLANKS) - 1;
-        else if (found && found < best)
+        if (blanks && (strchr(",;|", at[blanks]) || (at > line && strchr(",;|", at[-1]))))
+            found = NULL;
+        else if (blanks && memchr(at, '\t', blanks))
+            found = order;
+        if (found && found < best)
             best = found;
+        at += blanks - (blanks > 0);
     }
     return *best;
 }
@@ -121,7 +124,7 @@ static bool read_with(const char *cell, char mark, double *value)
 static bool looks_numeric(const char *cell)
 {
     static const char *const missing[] = {"na", "n/a", "null", "none", "-", "?", NULL};
-    const char *at = cell + strspn(cell, "+-.,($");
+    const char *at = cell + strspn(cell, "+-.,([{$\u20ac\u00a3\u00a5");
 
     return (*at >= '0' && *at <= '9') || names_find(missing, cell) >= 0 ||
            (*cell == '#' && !strpbrk(cell, "abcdefghijklmnopqrstuvwxyz ") && cell[1]);
@@ -145,6 +148,17 @@ enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double 
     if (strpbrk(cell, ".,"))
         *decimal = with_point ? '.' : ',';
     return CELL_NUMBER;
+}
+
+bool has_spaced_thousands(const char *line)
+{
+    static const char *const spaces[] = {"\u00a0", "\u2009", "\u202f"};
+
+    for (size_t i = 0; i < COUNT_OF(spaces); i++)
+        for (const char *at = line; (at = strstr(at, spaces[i])); at++)
+            if (at > line && strchr(DIGITS, at[-1]) && strspn(at + strlen(spaces[i]), DIGITS) == 3)
+                return true;
+    return false;
 }
 
 char find_decimal(const char *text, char delimiter)

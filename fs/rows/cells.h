@@ -30,6 +30,9 @@ enum cell_kind {
  */
 enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double *value);
 
+/* Whether a typographic space stands between a digit and three more, as in the French for 1500. */
+bool has_spaced_thousands(const char *line);
+
 /* The decimal mark that the first telling number in some text shows, or 0. */
 char find_decimal(const char *text, char delimiter);
 

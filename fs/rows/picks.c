@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "lib/names.h"
-#include "mountopts/keys.h"
+#include "lib/number.h"
 #include "mountopts/text.h"
 
 static int parse_pick(struct pick *pick, char *word, struct rankfs_error *error)
@@ -17,8 +17,8 @@ static int parse_pick(struct pick *pick, char *word, struct rankfs_error *error)
     }
     if (dash)
         *dash++ = '\0';
-    if (((*word || !dash) && !parse_count(word, 1, RANKFS_MAX_LENGTH, &first)) ||
-        (dash && *dash && !parse_count(dash, first, RANKFS_MAX_LENGTH, &last)))
+    if (((*word || !dash) && !number_parse_count(word, 1, RANKFS_MAX_LENGTH, &first)) ||
+        (dash && *dash && !number_parse_count(dash, first, RANKFS_MAX_LENGTH, &last)))
         return fail(error, EINVAL,
                     "--columns takes names, numbers from 1, and ranges such as 2-5 or 3-");
     *pick = (struct pick){NULL, first - 1, dash ? last : first};
@@ -38,7 +38,7 @@ int picks_parse(struct picks *picks, const char *text, struct rankfs_error *erro
 
         if (status)
             return status;
-        picks->unmatched |= picks->list[picks->count].name != NULL;
+        picks->unmatched = picks->has_names |= picks->list[picks->count].name != NULL;
     }
     return 0;
 }

@@ -12,7 +12,8 @@ struct pick {
 struct picks {
     struct pick *list; /* NULL for every column */
     size_t count;
-    bool unmatched; /* it has names, and no header has had them all yet */
+    bool has_names;
+    bool unmatched; /* no header has had all the names yet */
     char *text;
 };
 

@@ -9,6 +9,11 @@
 #include "lib/number.h"
 #include "lib/store/npy.h"
 
+struct numbers {
+    double *at;
+    size_t room;
+};
+
 struct reader {
     const char *name;
     int fd;
@@ -23,12 +28,24 @@ struct reader {
     char header_delimiter;
     size_t header_width;
     bool header_starts_empty;
+    bool header_indented;
     bool in_data; /* past any title and header */
     bool had_comma;
 
     struct cells cells;
-    double *whole, *picked; /* each has room for the longest row, and is touched only as needed */
+    struct numbers whole, picked;
 };
+
+static int make_room(struct numbers *numbers, size_t count, struct rankfs_error *error)
+{
+    if (count <= numbers->room)
+        return 0;
+    double *more = reallocarray(numbers->at, 2 * count, sizeof *more);
+    if (!more)
+        return fail_memory(error);
+    *numbers = (struct numbers){more, 2 * count};
+    return 0;
+}
 
 bool reader_option(struct reader_options *options, const struct command *command, int option)
 {
@@ -73,10 +90,6 @@ static int open_reader(struct reader *reader, const char *path, const char *colu
         standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     if (reader->fd < 0)
         return fail_errno(error, "cannot read %s", reader->name);
-    reader->whole = malloc(RANKFS_MAX_LENGTH * sizeof *reader->whole);
-    reader->picked = malloc(RANKFS_MAX_LENGTH * sizeof *reader->picked);
-    if (!reader->whole || !reader->picked)
-        return fail_memory(error);
 
     int status = picks_parse(&reader->picks, columns, error);
     if (!status && (status = open_input(reader, error)))
@@ -102,8 +115,8 @@ void reader_close(struct reader *reader)
 {
     if (!reader)
         return;
-    free(reader->whole);
-    free(reader->picked);
+    free(reader->whole.at);
+    free(reader->picked.at);
     free(reader->cells.at);
     array_close(&reader->array);
     picks_free(&reader->picks);
@@ -128,7 +141,10 @@ static int add_number(struct reader *reader, struct row *row, double number,
 {
     if (row->length == RANKFS_MAX_LENGTH)
         return fail(error, EINVAL, "a row has at most %d numbers", RANKFS_MAX_LENGTH);
-    reader->picked[row->length++] = number;
+    if (make_room(&reader->picked, row->length + 1, error))
+        return -ENOMEM;
+    row->numbers = reader->picked.at;
+    reader->picked.at[row->length++] = number;
     return 0;
 }
 
@@ -140,22 +156,31 @@ static int finish_row(const struct reader *reader, const struct row *row,
     return row->length > 0;
 }
 
+/* A label with a stray delimiter in it, or a first column with no name, would shift every name. */
+static int check_width(const struct reader *reader, size_t width, struct rankfs_error *error)
+{
+    if (reader->picks.has_names && width > reader->header_width)
+        return fail(error, EINVAL,
+                    "the header has fewer cells than this row: pick columns by number");
+    return 0;
+}
+
 /* For a row in reader->whole that is all numbers. Returns 1, as a row that was read does. */
 static int pick_numbers(struct reader *reader, size_t width, struct row *row,
                         struct rankfs_error *error)
 {
     struct pick_walk walk = {0};
-    int status = 0;
+    int status = check_width(reader, width, error);
 
     if (!reader->picks.list) {
-        row->numbers = reader->whole;
+        row->numbers = reader->whole.at;
         row->length = width;
         return 1;
     }
     for (size_t column; !status && picks_next(&reader->picks, &walk, width, &column);) {
         row->ends_empty = column >= width;
         if (column < width)
-            status = add_number(reader, row, reader->whole[column], error);
+            status = add_number(reader, row, reader->whole.at[column], error);
         else if (reader_array(reader))
             status = fail(error, EINVAL, "the array has only %zu columns", width);
     }
@@ -166,7 +191,7 @@ static int pick_numbers(struct reader *reader, size_t width, struct row *row,
 static size_t read_plain(const struct reader *reader, const char *at, const char *end)
 {
     const char delimiter = reader->delimiter;
-    double *numbers = reader->whole;
+    double *numbers = reader->whole.at;
 
     /* With semicolons, 1.065 may be a thousand and more until something shows otherwise. */
     if (reader->decimal == ',' || (!reader->decimal && memchr(at, '.', end - at)))
@@ -193,6 +218,17 @@ static bool is_number(const char *cell)
     return kind == CELL_NUMBER || kind == CELL_AMBIGUOUS;
 }
 
+/* ",0,1,2", which pandas writes above columns that have no names. */
+static bool is_numbering(const struct cells *cells)
+{
+    uint64_t number;
+
+    for (size_t i = 1; i < cells->count; i++)
+        if (strchr(cells->at[i], '.') || !number_parse_count(cells->at[i], i - 1, i - 1, &number))
+            return false;
+    return cells->count > 2 && !*cells->at[0];
+}
+
 /*
  * A title or a header has words where numbers should be. One that has numbers as well could be a
  * first row with a slip in it, so only a sentence that starts with a word is let through.
@@ -211,36 +247,44 @@ static bool is_heading(const struct reader *reader, char delimiter)
                        ? CELL_NUMBER
                        : cell_read(cells->at[column], &(char){0}, false, &value)]++;
     const size_t numeric = counts[CELL_NUMBER] + counts[CELL_MALFORMED];
+    if (is_numbering(cells))
+        return true;
+    if (reader->picks.has_names && !reader->picks.unmatched) /* then only a line of units can be */
+        return counts[CELL_TEXT] && !numeric;
     if (cell_read(cells->at[0], &(char){0}, false, &value) != CELL_TEXT || is_number(cells->at[0]))
         return counts[CELL_TEXT] && !numeric;
     return !numeric || (delimiter == ' ' && counts[CELL_TEXT] >= numeric && cells->count > 2) ||
            (!counts[CELL_NUMBER] && counts[CELL_TEXT]);
 }
 
-static int take_heading(struct reader *reader, char delimiter, struct rankfs_error *error)
+static int take_heading(struct reader *reader, char delimiter, bool indented,
+                        struct rankfs_error *error)
 {
-    reader->header_delimiter = delimiter;
-    reader->header_width = reader->cells.count;
-    reader->header_starts_empty = !*reader->cells.at[0];
+    if (!reader->picks.has_names || reader->picks.unmatched) {
+        reader->header_delimiter = delimiter;
+        reader->header_width = reader->cells.count;
+        reader->header_starts_empty = !*reader->cells.at[0];
+        reader->header_indented = indented;
+    }
     cli_say("%s:%" PRIu64 ": taken for a title or header: `%.30s%s`", reader->name,
             reader->text.number, reader->cells.at[0], reader->cells.count > 1 ? " ..." : "");
     return reader->picks.unmatched ? picks_match(&reader->picks, &reader->cells, error) : 0;
 }
 
 /* Data frames are saved with their row numbers first, which must not be taken for arguments. */
-static int check_first_row(const struct reader *reader, struct rankfs_error *error)
+static int check_first_row(const struct reader *reader, char delimiter, struct rankfs_error *error)
 {
     const struct cells *cells = &reader->cells;
-    const bool named_by_r =
-        cells->first_quoted && reader->header_width > 1 && cells->count == reader->header_width + 1;
+    /* R counts them from 1, and a frame that pandas has printed counts from 0. */
+    const bool numbered =
+        reader->header_width > 1 && cells->count == reader->header_width + 1 &&
+        delimiter == reader->header_delimiter &&
+        (cells->first_quoted || strcmp(cells->at[0], reader->header_indented ? "0" : "1") == 0);
 
     if (reader->picks.unmatched)
         return fail(error, EINVAL,
                     "no header above this line has all the names given to --columns");
-    if (named_by_r && reader->picks.list && reader->picks.list->name)
-        return fail(error, EINVAL,
-                    "the header has fewer cells than this row: pick columns by number");
-    if (!reader->picks.list && *cells->at[0] && (reader->header_starts_empty || named_by_r))
+    if (!reader->picks.list && *cells->at[0] && (reader->header_starts_empty || numbered))
         return fail(error, EINVAL,
                     "the first column has no name, so it may be row numbers: give "
                     "--columns 2- to leave it out, or --columns 1- to keep it");
@@ -282,8 +326,11 @@ static int read_cells(struct reader *reader, struct row *row, struct rankfs_erro
 {
     const struct cells *cells = &reader->cells;
     struct pick_walk walk = {0};
-    int status = 0;
+    size_t width = cells->count;
 
+    while (width && !*cells->at[width - 1])
+        width--;
+    int status = check_width(reader, width, error);
     for (size_t column; !status && picks_next(&reader->picks, &walk, cells->count, &column);) {
         const char *cell = column < cells->count ? cells->at[column] : "";
         double value;
@@ -307,6 +354,10 @@ static char choose_delimiter(const struct reader *reader, const char *line)
     const char found = find_delimiter(line);
     const char known = reader->delimiter ? reader->delimiter : reader->header_delimiter;
 
+    /* The cells that are not picked may hold any text, so they have no say. */
+    if (reader->picks.list && known && known != ' ' &&
+        (reader->in_data || (reader->picks.has_names && !reader->picks.unmatched)))
+        return known;
     if (found == ',' && known && strchr("\t;|", known) && !strchr(line, '.'))
         return known;
     if (found == ',' && reader->decimal == ',' && known != ',' && !strchr(line, '"'))
@@ -314,11 +365,13 @@ static char choose_delimiter(const struct reader *reader, const char *line)
     return found ? found : reader->delimiter;
 }
 
+/* The blank matters: "#1" is a label, and a spreadsheet's errors start with # in every language. */
 static bool is_comment(const char *line)
 {
-    const size_t word = strcspn(line, " \t,;|");
+    const char *after = line + strspn(line, "#");
 
-    return *line == '#' && (word == 1 || strspn(line, "#ABCDEFGHIJKLMNOPQRSTUVWXYZ/0!?") < word);
+    return *line == '#' &&
+           (*after ? strchr(" -=*", *after) != NULL : !line[1] || after - line > 30);
 }
 
 static int check_delimiter(struct reader *reader, char delimiter, struct rankfs_error *error)
@@ -336,24 +389,30 @@ static int check_delimiter(struct reader *reader, char delimiter, struct rankfs_
 static int read_any_line(struct reader *reader, char *line, struct row *row,
                          struct rankfs_error *error)
 {
+    const bool spaced = has_spaced_thousands(line);
     const char *start = line + strspn(text_simplify(line), " \t");
+    const bool commented = is_comment(start), indented = *line == ' ';
 
-    if (!start[strspn(start, " \t,;|\"")] || (is_comment(start) && !reader->picks.unmatched))
+    if (!start[strspn(start, " \t,;|\"")] || (commented && !reader->picks.unmatched))
         return 0;
     if (!reader->in_data && strncasecmp(start + (*start == '"'), "sep=", 4) == 0) {
         reader->header_delimiter = start[(*start == '"') + 4];
         return 0;
     }
-    if (is_comment(start)) /* NumPy writes its header as one */
+    if (*start == '#' && reader->picks.unmatched) /* NumPy writes its header as a comment */
         line += start - line + 1;
 
     const char delimiter = choose_delimiter(reader, line);
     int status = cells_split(&reader->cells, line, delimiter, error);
     if (status)
         return status;
-    if (!reader->in_data && is_heading(reader, delimiter))
-        return take_heading(reader, delimiter, error);
-    if ((!reader->in_data && (status = check_first_row(reader, error))) ||
+    if (commented || (!reader->in_data && is_heading(reader, delimiter)))
+        return take_heading(reader, delimiter, indented, error);
+    if (spaced && delimiter == ' ')
+        return fail(error, EINVAL,
+                    "a no-break space here is ambiguous, between thousands or between numbers: "
+                    "take it out, or use a plain one");
+    if ((!reader->in_data && (status = check_first_row(reader, delimiter, error))) ||
         (status = check_delimiter(reader, delimiter, error)))
         return status;
     status = read_cells(reader, row, error);
@@ -374,6 +433,8 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
             return status;
         if (row->line <= reader->skip)
             continue;
+        if (make_room(&reader->whole, MIN(length / 2 + 2, RANKFS_MAX_LENGTH), error))
+            return -ENOMEM;
         size_t width = reader->in_data ? read_plain(reader, line, line + length) : 0;
         status = width ? pick_numbers(reader, width, row, error)
                        : read_any_line(reader, line, row, error);
@@ -385,18 +446,20 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
 static int next_from_array(struct reader *reader, struct row *row, bool wait,
                            struct rankfs_error *error)
 {
-    int status;
+    int status = make_room(&reader->whole, reader->array.shape.width, error);
 
+    if (status)
+        return status;
     do {
         row->line = reader->array.read + 1;
-        status = array_next(&reader->array, &reader->text, reader->whole, wait, error);
+        status = array_next(&reader->array, &reader->text, reader->whole.at, wait, error);
     } while (status > 0 && row->line <= reader->skip);
     return status > 0 ? pick_numbers(reader, reader->array.shape.width, row, error) : status;
 }
 
 int reader_next(struct reader *reader, struct row *row, bool wait, struct rankfs_error *error)
 {
-    *row = (struct row){.numbers = reader->picked};
+    *row = (struct row){0};
 
     int status = reader_array(reader) ? next_from_array(reader, row, wait, error)
                                       : next_from_text(reader, row, wait, error);

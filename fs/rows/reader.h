@@ -24,10 +24,10 @@ enum { OPTION_COLUMNS = 256, OPTION_SKIP, OPTION_DECIMAL };
     {"decimal", required_argument, NULL, OPTION_DECIMAL}
 // clang-format on
 
-#define READER_HELP                                                                            \
-    "  --columns LIST     read only these: names from the header, or numbers from 1 (2,4-9)\n" \
-    "  --skip N           pass over the first N lines\n"                                       \
-    "  --decimal MARK     `point` or `comma`, where the file does not show which it uses\n"
+#define READER_HELP                                                              \
+    "  --columns LIST     only these: header names, or numbers from 1 (2,4-9)\n" \
+    "  --skip N           pass over the first N lines\n"                         \
+    "  --decimal MARK     `point` or `comma`, where the file does not show which\n"
 
 /* Takes one of those, or '?'. Returns false for wrong usage, which has been reported. */
 bool reader_option(struct reader_options *options, const struct command *command, int option);

@@ -8,7 +8,15 @@ static int resolve(struct rankfs_grid *grid, double alpha, const char **culprit,
 {
     if (!(alpha >= 1.001 && alpha <= 100))
         return blame(culprit, "function", error, "entmax's ALPHA must be from 1.001 to 100");
-    return builtin_resolve_scores(grid, "entmax", -1 / (alpha - 1), culprit, error);
+    const double far = -1 / (alpha - 1);
+    int status = builtin_resolve_scores(grid, "entmax", far, culprit, error);
+
+    if (!status && grid->tail == RANKFS_TAIL_PAD && grid->range[1] > 0.999 * far)
+        return blame(
+            culprit, grid_range_key(grid), error,
+            "a logit counts until %g, so padding would too: move FAR there, or use `tail = strict`",
+            far);
+    return status;
 }
 
 /* ALPHA = 1.5: a quadratic in t over the support, which grows while the next logit is above t. */

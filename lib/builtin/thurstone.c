@@ -33,7 +33,14 @@ static int resolve(struct rankfs_grid *grid, double sigma, const char **culprit,
 {
     if (!(sigma > 0))
         return blame(culprit, "function", error, "thurstone's SIGMA must be positive");
-    return builtin_resolve_scores(grid, "thurstone", -6 * sigma, culprit, error);
+    int status = builtin_resolve_scores(grid, "thurstone", -6 * sigma, culprit, error);
+
+    if (!status && grid->range[1] > -2.999 * sigma)
+        return blame(culprit, grid_range_key(grid), error,
+                     "thurstone takes a score at FAR for absent, so FAR must be %g or less, and is "
+                     "best at %g",
+                     -3 * sigma, -6 * sigma);
+    return status;
 }
 
 static const double *factors_of(struct rule *rule, double score)

@@ -61,14 +61,14 @@ static void give_back(struct pool *pool, struct process *process)
     pthread_mutex_unlock(&pool->lock);
 }
 
-/* Whether a whole number was rounded to be printed, as awk does with 2.14748e+09. */
+/* Whether a whole number may have been rounded to be printed, as awk does with 2.14748e+09. */
 static bool lost_digits(const char *text, const char *end, double value)
 {
     const char *point = memchr(text, '.', end - text);
     size_t decimals = point ? strspn(point + 1, "0123456789") : 0;
 
-    return decimals >= 3 && point + 1 + decimals < end &&
-           fabs(value) >= pow(10, (double)decimals + 1);
+    return strcspn(text, "eE") < (size_t)(end - text) &&
+           fabs(value) >= pow(10, decimals < 3 ? 6 : (double)decimals + 1);
 }
 
 static int parse_answer(const struct function *function, const char *answer, double *values,
@@ -86,7 +86,7 @@ static int parse_answer(const struct function *function, const char *answer, dou
                         function->outputs == 1 ? "a number" : "numbers with spaces between");
         if (type_is_integer(function->type) && lost_digits(at, end, value))
             return fail(error, EIO,
-                        "the command printed `%.60s`, which has lost digits: print "
+                        "the command printed `%.60s`, which may have lost digits: print "
                         "whole numbers in full",
                         answer);
         if (count < function->outputs)

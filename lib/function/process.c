@@ -11,11 +11,12 @@
 #include <termios.h>
 
 #include "lib/error.h"
+#include "lib/function/waiting.h"
 #include "lib/number.h"
 #include "lib/util.h"
 
 #define TICK 0.02          /* seconds between looks at the clock, the process and the abort flag */
-#define FIRST_PATIENCE 0.2 /* for a new process to show that it reads its input by blocking */
+#define FIRST_PATIENCE 0.2 /* for a new process to start reading, where /proc cannot show it */
 
 enum { ERRORS_KEPT = 240, QUICK_LOOKS = 20 };
 
@@ -25,7 +26,8 @@ struct process {
     int theirs;   /* their side, to see whether they are reading it */
     int errors;
     bool asked;
-    bool blocks; /* it has been seen waiting in read(), as most do and event loops do not */
+    bool blocks; /* it has been seen waiting in read(), as most do */
+    bool polls;  /* or in an event loop */
     char tail[2 * ERRORS_KEPT + 1];
     size_t tail_size;
 };
@@ -230,10 +232,15 @@ static int check_silence(struct process *process, struct rankfs_error *error)
                 (int)strcspn(stray, "\r\n"), stray);
 }
 
-/*
- * Waits until the command is back at its input, for only then is its output known to be whole. One
- * that never shows this gets a moment's grace when new, and is trusted after that.
- */
+/* How long to wait for one that has never been seen to wait for us, before trusting it. */
+static double patience_for(const struct process *process, enum waiting waiting, double timeout)
+{
+    if (process->asked)
+        return 0;
+    return waiting == WAITING_UNKNOWN ? MIN(FIRST_PATIENCE, timeout / 4) : timeout / 4;
+}
+
+/* Waits until the command is at its input, for only then is its output known to be whole. */
 static int settle(struct process *process, const struct exchange *exchange, double deadline,
                   struct rankfs_error *error)
 {
@@ -242,16 +249,23 @@ static int settle(struct process *process, const struct exchange *exchange, doub
 
     for (int looks = 0;; looks++) {
         bool reading = is_reading(process), exited = !reading && find_exit(process, &ending);
+        enum waiting waiting =
+            reading || process->blocks ? WAITING_FOR_OTHER : waiting_of(process->pid);
         double waited = seconds_now() - started;
         int status = check_silence(process, error);
 
         process->blocks |= reading;
-        if (status || reading)
+        process->polls |= waiting == WAITING_FOR_EVENTS;
+        if (status || reading || waiting == WAITING_FOR_EVENTS)
             return status;
+        if (waiting == WAITING_STOPPED)
+            return fail(error, EIO,
+                        "the command was stopped, as one is that reads in the background. "
+                        "If it runs under `timeout`, give that --foreground");
         if (exited)
             return ending.si_status ? report_exit(&ending, error) : 0;
-        if (!process->blocks &&
-            (process->asked || waited > MIN(FIRST_PATIENCE, exchange->timeout / 4)))
+        if (!process->blocks && !process->polls &&
+            waited >= patience_for(process, waiting, exchange->timeout))
             return 0;
         if ((status = check_time(exchange, deadline, "did not go back to reading", error)))
             return status;

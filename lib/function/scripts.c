@@ -5,6 +5,7 @@
  * `depends` to name. The rules decide fingerprints, so a change to them needs a migration.
  */
 #include <ctype.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
 
@@ -15,13 +16,13 @@
 #include "lib/util.h"
 
 static const char *const interpreters[] = {
-    "awk",    "bash",   "bun",     "dash", "deno", "gawk",   "guile",  "java", "julia", "ksh",
-    "lua",    "luajit", "mawk",    "nawk", "node", "nodejs", "octave", "perl", "php",   "pypy",
-    "python", "racket", "rscript", "ruby", "sh",   "tclsh",  "zsh",    NULL,
+    "awk",  "bash",   "bun",    "dash",    "deno", "gawk", "guile",  "java",   "jq",   "julia",
+    "ksh",  "lua",    "luajit", "mawk",    "nawk", "node", "nodejs", "octave", "perl", "php",
+    "pypy", "python", "racket", "rscript", "ruby", "sed",  "sh",     "tclsh",  "zsh",  NULL,
 };
 static const char *const extensions[] = {
-    "awk", "bash", "cjs", "jar", "java", "jl",  "js", "lua", "m",  "mjs", "php",
-    "pl",  "py",   "r",   "rb",  "rkt",  "scm", "sh", "tcl", "ts", "zsh", NULL,
+    "awk", "bash", "cjs", "jar", "java", "jl",  "jq",  "js", "lua", "m",  "mjs", "php", "pl",
+    "py",  "r",    "rb",  "rkt", "sage", "scm", "sed", "sh", "tcl", "ts", "zsh", NULL,
 };
 /* Words after which a command's name is still to come. */
 static const char *const prefixes[] = {
@@ -35,6 +36,7 @@ struct scan {
     struct sources *sources;
     uint64_t hash;
     char directory[PATH_MAX];
+    bool runs_here; /* the latest interpreter, which is not handed to something like ssh */
     struct rankfs_error *error;
 };
 
@@ -112,7 +114,14 @@ static char *regular_file(const char *directory, const char *name)
     return NULL;
 }
 
-/* The user's own program by this name. The system's change with its upgrades, and are left out. */
+/* These change with the system's upgrades, and are left out. */
+static bool is_the_systems(const char *path)
+{
+    return path_within(path, "/bin") || path_within(path, "/sbin") ||
+           (path_within(path, "/usr") && !path_within(path, "/usr/local"));
+}
+
+/* The user's own program by this name. */
 static char *own_program(const struct scan *scan, const char *name)
 {
     const char *search = getenv("PATH");
@@ -125,12 +134,36 @@ static char *own_program(const struct scan *scan, const char *name)
         path = candidate ? regular_file(scan->directory, candidate) : NULL;
         at += length;
     }
-    if (path && (access(path, X_OK) || path_within(path, "/bin") || path_within(path, "/sbin") ||
-                 (path_within(path, "/usr") && !path_within(path, "/usr/local")))) {
+    if (path && ((!strchr(name, '/') && access(path, X_OK)) || is_the_systems(path))) {
         free(path);
         return NULL;
     }
     return path;
+}
+
+/* One that is handed to another, as to taskset. Some filesystems call every file executable. */
+static char *program_as_argument(const struct scan *scan, const char *name)
+{
+    char *path = strchr(name, '/') ? own_program(scan, name) : NULL;
+    AUTO_CLOSE int fd = path ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    char start[4] = "";
+
+    if (file_read_at(fd, start, sizeof start, 0) > 0 &&
+        (memcmp(start, "#!", 2) == 0 || memcmp(start, "\177ELF", 4) == 0))
+        return path;
+    free(path);
+    return NULL;
+}
+
+/* A script that is not there yet is named all the same, so that opening fails on it. */
+static char *if_absent(const struct scan *scan, const char *name)
+{
+    char *path = strpbrk(name, "$*?") ? NULL : path_resolve(scan->directory, name);
+
+    if (path && access(path, F_OK))
+        return path;
+    free(path);
+    return NULL;
 }
 
 static char *python_module(const struct scan *scan, struct word *word)
@@ -152,8 +185,11 @@ static void change_directory(struct scan *scan, const char *name)
         snprintf(scan->directory, sizeof scan->directory, "%s", path);
 }
 
-static char *take_program(const struct scan *scan, const char *word, enum expecting *expecting)
+static char *take_program(struct scan *scan, const char *word, enum expecting *expecting)
 {
+    char *path = NULL;
+
+    scan->runs_here = true;
     if (names_find(prefixes, basename(word)) >= 0 || strchr(word, '=') || *word == '-' ||
         !word[strspn(word, "0123456789.")])
         *expecting = strcmp(word, ".") == 0 ? A_SCRIPT : A_PROGRAM;
@@ -161,9 +197,17 @@ static char *take_program(const struct scan *scan, const char *word, enum expect
         *expecting = A_DIRECTORY;
     else if (is_interpreter(word) && !is_named_like_a_script(word))
         *expecting = A_SCRIPT;
-    else
-        return own_program(scan, word);
-    return NULL;
+    else if (!(path = own_program(scan, word)) && strchr(word, '/'))
+        path = if_absent(scan, word);
+    return path;
+}
+
+/* "-m", or "-um". */
+static bool ends_with_flag(const char *word, char flag)
+{
+    const size_t length = strlen(word);
+
+    return *word == '-' && length <= 4 && word[1] != '-' && word[length - 1] == flag;
 }
 
 /* The first file after an interpreter is its script, unless the program was given in line. */
@@ -171,9 +215,12 @@ static char *take_script(const struct scan *scan, const char *word, enum expecti
 {
     char *path = regular_file(scan->directory, word + (strncmp(word, "-f", 2) == 0 ? 2 : 0));
 
-    if (strcmp(word, "-m") == 0)
+    if (!path && scan->runs_here && is_named_like_a_script(word) && !strpbrk(word, " ={(;") &&
+        *word != '-')
+        return if_absent(scan, word);
+    if (ends_with_flag(word, 'm'))
         *expecting = A_MODULE;
-    else if (strcmp(word, "-c") == 0)
+    else if (ends_with_flag(word, 'c'))
         *expecting = A_COMMAND;
     else if (!path && !strpbrk(word, "{($;"))
         *expecting = A_SCRIPT;
@@ -188,16 +235,19 @@ static char *take_word(struct scan *scan, struct word *word, enum expecting *exp
     *expecting = AN_ARGUMENT;
     if (now == A_PROGRAM)
         return take_program(scan, word->text, expecting);
-    if (now == A_SCRIPT)
+    if (now == A_SCRIPT || (now == A_COMMAND && *word->text == '-'))
         return take_script(scan, word->text, expecting);
     if (now == A_MODULE)
         return python_module(scan, word);
+    scan->runs_here = false;
     if (now == A_DIRECTORY)
         change_directory(scan, word->text);
     else if (is_named_like_a_script(word->text))
         return regular_file(scan->directory, word->text);
     else if (is_interpreter(word->text))
         *expecting = A_SCRIPT;
+    else if (now == AN_ARGUMENT)
+        return program_as_argument(scan, word->text);
     return NULL;
 }
 

@@ -1,5 +1,6 @@
 /* Making, opening and mending a store's files. */
 #include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -83,23 +84,33 @@ static int open_file(struct store *store, const char *name)
     return fd < 0 ? openat(store->directory, name, FOR_READING) : fd;
 }
 
+static bool has_file(const struct store *store, const char *name)
+{
+    return faccessat(store->directory, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+/* An import renames its values into place and then its checksums, and may be killed between. */
+static const char *find_checksums(const struct store *store)
+{
+    if (!has_file(store, STORE_STAGED_CHECKSUMS) || has_file(store, STORE_STAGED_VALUES) ||
+        (!store->unwritable &&
+         !renameat(store->directory, STORE_STAGED_CHECKSUMS, store->directory, STORE_CHECKSUMS)))
+        return STORE_CHECKSUMS;
+    return STORE_STAGED_CHECKSUMS;
+}
+
 static int open_data(struct store *store, struct rankfs_error *error)
 {
     store->blocking = blocking_of(&store->description);
     if ((store->values = open_file(store, STORE_VALUES)) < 0 && errno != ENOENT)
         return fail_errno(error, "cannot open its " STORE_VALUES);
-    if ((store->checksums = open_file(store, STORE_CHECKSUMS)) < 0 && errno != ENOENT)
+    if ((store->checksums = open_file(store, find_checksums(store))) < 0 && errno != ENOENT)
         return fail_errno(error, "cannot open its " STORE_CHECKSUMS);
     store->scattered = openat(store->directory, STORE_VALUES, FOR_READING);
     if (store->scattered < 0 && store->values >= 0)
         return fail_errno(error, "cannot open its " STORE_VALUES);
     posix_fadvise(store->scattered, 0, 0, POSIX_FADV_RANDOM);
     return 0;
-}
-
-static bool has_file(const struct store *store, const char *name)
-{
-    return faccessat(store->directory, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
 }
 
 /*
@@ -306,12 +317,9 @@ int store_remove(struct store *store, struct rankfs_error *error)
 {
     /* In this order, a removal that is cut short leaves a store that still opens. */
     static const char *const names[] = {
-        STORE_COMPLETE,      STORE_DAMAGED,
-        STORE_CHECKSUMS,     STORE_VALUES,
-        STORE_STAGED_VALUES, STORE_STAGED_CHECKSUMS,
-        STORE_SHARDS,        STORE_DESCRIPTION_COPY,
-        STORE_DESCRIPTION,   STORE_USERS,
-        STORE_LOCK,
+        STORE_COMPLETE,         STORE_DAMAGED,       STORE_CHECKSUMS, STORE_VALUES,
+        STORE_STAGED_CHECKSUMS, STORE_STAGED_VALUES, STORE_SHARDS,    STORE_DESCRIPTION_COPY,
+        STORE_DESCRIPTION,      STORE_USERS,         STORE_LOCK,
     };
     int status = store_take_over(store, error);
 

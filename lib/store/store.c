@@ -199,11 +199,19 @@ bool store_is_sealed(const struct store *store)
            faccessat(store->directory, STORE_DAMAGED, F_OK, 0) != 0;
 }
 
+static int create_marker(const struct store *store, const char *name)
+{
+    AUTO_CLOSE int fd = openat(store->directory, name,
+                               O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0666);
+
+    return fd < 0 ? -1 : file_sync_directory(store->directory);
+}
+
 int store_seal(struct store *store, struct rankfs_error *error)
 {
     errno = store->unwritable;
     if (store->unwritable || store_mend(store) || store_sync(store, NULL) ||
-        file_replace(store->directory, STORE_COMPLETE, "", 0))
+        create_marker(store, STORE_COMPLETE))
         return fail_errno(error, "store %s cannot be written", store->path);
     unlinkat(store->directory, STORE_DAMAGED, 0);
     store->damaged = false;
@@ -213,13 +221,8 @@ int store_seal(struct store *store, struct rankfs_error *error)
 void store_unseal(struct store *store)
 {
     store->damaged = true;
-    if (!store->unwritable && store_is_sealed(store)) {
-        AUTO_CLOSE int fd =
-            openat(store->directory, STORE_DAMAGED, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-
-        if (fd < 0 && errno != EEXIST)
-            unlinkat(store->directory, STORE_COMPLETE, 0);
-    }
+    if (!store->unwritable && store_is_sealed(store) && create_marker(store, STORE_DAMAGED))
+        unlinkat(store->directory, STORE_COMPLETE, 0);
 }
 
 int store_check_room(const struct store *store, uint64_t entries, struct rankfs_error *error)

@@ -184,3 +184,47 @@ def test_prune_removes_only_what_nobody_wants(box):
         assert unwanted in box.run("prune", "a.ini").stdout and os.path.exists(unwanted)
         assert "in use" in box.run("prune", "a.ini", "--yes", status=1).stderr
     assert {str(path) for path in box.cache.iterdir()} == {shared, busy, current}
+
+
+def test_prune_spares_a_named_store_and_a_moved_configuration(box):
+    def build(file, columns):
+        config = box.grid(file=file, function="entmax", columns=columns, depth=2)
+        box.run("build", config, "g")
+        return box.info(config)["store"]
+
+    named, moved = build("a.ini", 3), build("b.ini", 4)
+    os.rename(box.path / "b.ini", box.path / "c.ini")
+    current = build("a.ini", 5)
+    with open(box.path / "a.ini", "a") as config:
+        config.write(f"[old]\nfunction = entmax\ncolumns = 3\ndepth = 2\nstore = {named}\n")
+    box.run("prune", "a.ini", "--yes")
+    assert {str(path) for path in box.cache.iterdir()} == {named, moved, current}
+
+
+def test_two_functions_are_not_mixed_by_two_merges(box):
+    for n in range(2):
+        config = box.grid(command=f"awk '{{ print {n} }}'", columns=4, depth=2)
+        box.run("build", config, "g", "--shard", f"{n}/2", "--store", f"p{n}")
+    config = box.grid(columns=4, depth=2, store="all")
+    assert "1/2 is missing" in box.run("merge", config, "g", "p0", status=1).stderr
+    assert "--adopt" in box.run("merge", config, "g", "p1", status=1).stderr
+    box.run("merge", config, "g", "p1", "--adopt")
+
+
+def test_a_merge_that_meets_damage_does_not_call_the_store_whole(box):
+    config, _ = digits_grid(box)
+    box.run("build", config, "g")
+    with open(box.path / "store/values.npy", "r+b") as file:
+        file.seek(5000)
+        file.write(b"oops")
+    shutil.copytree(box.path / "store", box.path / "copy")
+    assert "no source could mend" in box.run("merge", config, "g", "copy", status=1).stderr
+    assert not box.info(config)["complete"]
+
+
+def test_builds_that_finish_together_all_succeed(box):
+    config, _ = digits_grid(box)
+    for _ in range(10):
+        builds = [box.start("build", config, "g") for _ in range(3)]
+        assert [build.wait(60) for build in builds] == [0, 0, 0]
+        shutil.rmtree(box.path / "store")

@@ -93,14 +93,23 @@ def test_a_failure_is_eio_with_its_reason_and_stores_nothing(box, mode, says):
     assert not any(harness.is_running(pid) for pid, _ in calls(box))
 
 
-def test_a_banner_is_not_taken_for_an_answer(box):
-    config = box.grid(command="echo 7; awk '{ print $1 }'", **AXIS)
-    assert "`7` unasked" in box.run("query", config, "g", input="1 2 3", status=1).stderr
+@pytest.mark.parametrize("command, says", [
+    ("echo 7; awk '{ print $1 }'", "`7` unasked"),
+    ("sleep 0.5; echo 7; while read x; do sleep 0.4; echo 1; done", "`7` unasked"),
+    ("sleep 0.5; while read x; do echo 7; sleep 0.4; echo 1; done", "`1` unasked"),
+    ("node -e \"process.stdin.on('data', () => { console.log(7); "
+     "for (const t = Date.now(); Date.now() < t + 400;); console.log(1) })\"", "`1` unasked"),
+    ("timeout 60 awk '{ print $1 }'; true", "--foreground"),
+])
+def test_a_stray_line_is_never_taken_for_an_answer(box, command, says):
+    config = box.grid(command=command, **AXIS)
+    assert says in box.run("query", config, "g", input="1 2 3", status=1).stderr
+    assert box.info(config)["stored"] == 0
 
 
-def test_a_whole_number_that_lost_digits_is_refused(box):
-    config = box.grid(command="awk '{ printf \"%.6g\\n\", 3000000001 + 1234567 }'", type="uint32",
-                      **AXIS)
+@pytest.mark.parametrize("number", [3001234568, 3000000003])
+def test_a_whole_number_that_lost_digits_is_refused(box, number):
+    config = box.grid(command=f"awk '{{ printf \"%.6g\\n\", {number} }}'", type="uint32", **AXIS)
     assert "lost digits" in box.run("query", config, "g", input="1 2 3", status=1).stderr
 
 
@@ -209,14 +218,23 @@ def test_an_edited_script_never_adds_to_the_old_store(box):
     ("X=1 env nice -n 5 /usr/bin/python3 'a b' 2>>log", ["a b"]), ("python3 -m f", ["f.py"]),
     ("cd sub && exec sh prog", ["sub/prog"]), ("sh -c 'perl prog; ./run'", ["prog", "run"]),
     ("tee -a log | awk '{ print }' log", []), ("uv run \"$PWD/f.py\"", ["f.py"]),
+    ("taskset -c 0 ./run ./log", ["run"]), ("stdbuf -o L ./run", ["run"]), ("./prog", ["prog"]),
+    ("sed -u -f prog", ["prog"]), ("jq -M -c -f prog", ["prog"]), ("python3 -um f", ["f.py"]),
+    ("ssh there python3 absent.py", []),
 ])
 def test_the_fingerprint_covers_scripts_and_not_logs(box, command, scripts):
     (box.path / "sub").mkdir()
     for name in ("f.py", "run", "prog", "a b", "log", "sub/prog"):
         box.write(name, name)
+    box.write("run", "#!/bin/sh")
     (box.path / "run").chmod(0o755)
     sources = box.info(box.grid(command=command, **AXIS))["sources"]
     assert sources == [str(box.path / name) for name in scripts]
+
+
+@pytest.mark.parametrize("command", ["./absent", "python3 absent.py"])
+def test_a_script_that_is_not_there_cannot_be_fingerprinted(box, command):
+    assert "absent" in box.run("info", box.grid(command=command, **AXIS), status=1).stderr
 
 
 def test_what_changes_a_fingerprint_and_what_does_not(box):

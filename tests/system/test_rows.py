@@ -2,8 +2,10 @@
 
 import io
 import math
+import os
 import select
 import subprocess
+import time
 
 import numpy
 import pytest
@@ -78,6 +80,14 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(ask, name):
     ('1,"2\n', 0, "quote"),
     (b"1,2\n3\0\n", 1, "rows:2: this is not text"),
     (b"PK\3\4....", 0, "workbook"),
+    ("0;0,5\n#¡DIV/0!;0,1\n", 1, "rows:2: `#¡DIV/0!`"),
+    ("1,2\n#Error,2,3\n", 1, "rows:2: `#Error`"),
+    ("   a    b\n0  0.1  0.2\n", 0, "row numbers"),
+    ("a\tb\n1\t5\t6\n", 0, "row numbers"),
+    (",0,1\n0,0.1,0.2\n", 0, "row numbers"),
+    ("1;2\n1\u00a0500\n", 1, "rows:2: a no-break space"),
+    ("[0.1 0.2]\n", 0, "rows:1: `[0.1`"),
+    ("€1,€2\n", 0, "rows:1: `€1`"),
 ])
 def test_a_bad_row_is_never_skipped(ask, content, answered, says):
     rows, message = ask(content, status=1)
@@ -100,6 +110,19 @@ def test_columns_are_picked_by_name_or_number(ask):
     assert "nothing in the columns" in ask(table, "--columns", "5", status=1)[1]
 
 
+def test_labels_never_move_or_hide_the_columns_picked(ask):
+    assert ask("id,a,b\n#1,5,1\nx;y,7,2\n", "--columns", "a,b") == [[5, 1], [7, 2]]
+    assert ask("# run 7\n# a b\n1 2\n", "--columns", "b") == [[2]]
+    assert ask(",0,1\n0,4,5\n", "--columns", "2-") == [[5, 4]]
+    for rows, says in [("a\tb\n1\t5\t6\n", "fewer cells"), ("n,b\nx,1\nSmith, J,2\n", "fewer cells"),
+                       ("a\tb\nx\t1\nRace 5 6\t\n", "nothing in"), ("a,b\nfoo,\n", "nothing in")]:
+        assert says in ask(rows, "--columns", "b", status=1)[1]
+
+
+def test_a_long_run_of_blanks_is_read_in_one_pass(ask):
+    assert ask("2" + " " * 8_000_000 + "1\n") == [[2, 1]]
+
+
 def npy(array, version=None):
     out = io.BytesIO()
     numpy.lib.format.write_array(out, array, version)
@@ -117,6 +140,7 @@ def test_arrays_of_any_type_order_and_version(ask, dtype):
 @pytest.mark.parametrize("content, says", [
     (npy(numpy.zeros((2, 3)))[:-1], "cut short"), (npy(numpy.zeros(3)), "one dimension"),
     (npy(numpy.zeros((2, 2, 2))), "3 dimensions"), (npy(numpy.zeros((2, 3), complex)), "'<c16'"),
+    (npy(numpy.zeros((2, 3), order="F")) * 2, "goes on past"),
     (npy(numpy.zeros((2, 3))) * 2, "goes on past"), (npy(numpy.zeros((2, 3)))[:40], "header"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_bad_arrays_are_refused(ask, content, says):
@@ -134,6 +158,20 @@ def test_query_answers_each_line_at_once(box):
         harness.wait_for(lambda: select.select([query.stdout], [], [], 0)[0])
         assert float(query.stdout.readline()) == pytest.approx(1 / min(n, 16))
     assert query.communicate(timeout=20) == (b"", None) and query.returncode == 0
+
+
+@pytest.mark.parametrize("size", [4096, 10 ** 6])
+def test_a_co_process_survives_damage_to_its_store(box, size):
+    config = box.grid(**LUCE, store="store")
+    box.run("build", config, "g")
+    query = box.start("query", config, "g", stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                      bufsize=0)
+    for _ in range(2):
+        query.stdin.write(b"0 0\n")
+        assert query.stdout.readline() == b"0.5\n"
+        time.sleep(0.02)  # a file's times may be this coarse
+        os.truncate(box.path / "store/values.npy", 4096)
+        os.truncate(box.path / "store/values.npy", size)
 
 
 def test_query_writes_npy_and_checks_against_the_function(box):

@@ -211,3 +211,22 @@ def test_a_table_too_large_for_its_filesystem_says_so(box):
     done = box.shell("prlimit", "--fsize=1000000", harness.RANKFS, "query", config, "g",
                      input="0", status=1)
     assert "too large" in done.stderr and os.listdir(box.path / "store") == []
+
+
+@pytest.mark.parametrize("renamed, answer", [([], "1"), (["values.npy"], "2")])
+def test_an_import_killed_at_its_renames_leaves_the_old_table_or_the_new(box, renamed, answer):
+    for name, value in (("new", 2), ("store", 1)):
+        config = box.grid(columns=2, depth=1, store=name)
+        box.run("import", config, "g", "-", input=f"0 {value}\n1 {value}\n")
+    for name in ("values.npy", "checksums"):
+        (box.path / "new" / name).rename(box.path / "store" / (name + ".new" * (name not in renamed)))
+    box.run("verify", config, "g")
+    assert box.run("query", config, "g", input="0").stdout == answer + "\n"
+
+
+def test_with_its_standard_files_closed_it_writes_nothing_into_a_store(box):
+    config, _ = digits_grid(box)
+    box.run("build", config, "g")
+    box.write("rows", "a title\n0 0 0 0 0 0 0\n")
+    box.shell("sh", "-c", '"$0" query "$1" g rows <&- >&- 2>&-', harness.RANKFS, config, status=1)
+    box.run("verify", config, "g")

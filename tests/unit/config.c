@@ -32,6 +32,8 @@ static const char *const saved[] = {
     "  [ g ] ; a grid\n  function = entmax 1.5\n\tpoints=0 -0.5 -1 -2\n    depth : 3\n",
     "[g]\nfunction = \"entmax 1.5\"\npoints = '0 -0.5 -1 -2' # why\ndepth = \"3\" ; so\n",
     "# note\n[g]\n\nfunction = entmax 1.5\npoints = 0, -0.5,\n  ; note\n  -1, -2\ndepth = 3.0\n",
+    "[g]\nfunction = entmax 1.5\npoints = [0, -0.5,\n  -1,\n  -2]\ndepth = 3\n",
+    "[g]\nfunction = entmax 1.5\npoints = 0,-0.5,\n  -1,-2\ndepth = 3\n",
     "[g]\nfunction = entmax 1.5\npoints =\n  0 -0.5\n  -1 -2\n  depth = 3\n",
     ("[g]\nfunction = \u201centmax 1.5\u201d\n"
      "points = [0,\u22120.5,\u22121,\u22122]\ndepth\u00a0= 3\n"),
@@ -126,6 +128,9 @@ static const struct {
     {"[g]\nfunction = luce\n", "They are plackett-luce, entmax"},
     {"[g]\nfunction = entmax 1\n", "ALPHA"},
     {"[g]\nfunction = thurstone\nrange = 0 6\n", "fall from 0"},
+    {"[g]\nfunction = thurstone\nrange = 0 -1\n", "FAR must be -3 or less"},
+    {"[g]\nfunction = entmax\nrange = 0 -1\n", "counts until -2"},
+    {"[g]\npoints = 0 1 ; 2 ; 3\n", "starts a comment"},
     {"[g]\nfunction = bingham\ntail = pad\n", "`tail = strict`"},
     {"[g]\ncolumns = 3\ndepth = 2\n", "`store` directory of its own"},
     {"[g]\nfunction = bingham\ncolumns = 999\ndepth = 99\n", "more than 2^53"},

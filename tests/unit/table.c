@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "lib/file.h"
-#include "lib/store/files.h"
+#include "lib/table.h"
 #include "tests/unit/suite.h"
 
 enum { COLUMNS = 10, DEPTH = 7, ENTRIES = 11440, COUNT = 5000 };
@@ -246,8 +246,30 @@ START_TEST(another_functions_store_is_refused_and_kept)
 }
 END_TEST
 
+START_TEST(a_build_stores_what_an_earlier_failure_left_in_memory)
+{
+    struct rankfs_table *table = open_grid(digits_grid(), 0);
+    const int writable = dup(table->store->values);
+    struct rankfs_error error;
+    uint32_t value;
+
+    dup2(table->store->scattered, table->store->values);
+    assert_ok(rankfs_read(table, 1, 1, &value, 1, RANKFS_UINT32, &error), error);
+    dup2(writable, table->store->values);
+    assert_ok(rankfs_build(table, 2, &error), error);
+    ck_assert_uint_eq(calls, ENTRIES);
+    rankfs_close(table);
+
+    table = open_grid(digits_grid(), RANKFS_NO_COMPUTE);
+    assert_ok(rankfs_read(table, 2, 1, &value, 1, RANKFS_UINT32, &error), error);
+    ck_assert_uint_eq(value, 2);
+    rankfs_close(table);
+}
+END_TEST
+
 void test_cases(TCase *cases)
 {
+    tcase_add_test(cases, a_build_stores_what_an_earlier_failure_left_in_memory);
     tcase_add_loop_test(cases, each_entry_is_right_and_is_computed_once, 0, COUNT_OF(modes));
     tcase_add_test(cases, threads_and_tables_that_share_a_store_repeat_nothing);
     tcase_add_test(cases, damage_is_recomputed_or_is_an_error);

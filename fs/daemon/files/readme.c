@@ -31,7 +31,7 @@ static void make_example(struct example *example, const struct layout *layout, u
     }
 }
 
-static void print_command(FILE *out, const struct grid *grid, const char *purpose,
+static void print_command(FILE *out, const struct served *grid, const char *purpose,
                           const char *program, const char *file, const char *name)
 {
     AUTO_FREE char *path = format_string("%s/%s%s", grid->path, file, name);
@@ -63,7 +63,7 @@ static void print_summary(FILE *out, const struct rankfs_table *table)
 static int print(const struct node *node, const struct request *request, FILE *out,
                  struct rankfs_error *error)
 {
-    const struct grid *grid = node->grid;
+    const struct served *grid = node->grid;
     struct example example;
     char rank[24], python[160];
 

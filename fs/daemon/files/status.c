@@ -14,7 +14,7 @@ static int print(const struct node *node, const struct request *request, FILE *o
             "\nstore: %s\npid: %d\n",
             table->shape.entries, table_stored(table), (uint64_t)table->computed,
             table->store_path ? table->store_path : "none", getpid());
-    grid_print_troubles(node->grid, out);
+    served_print_troubles(node->grid, out);
     return 0;
 }
 

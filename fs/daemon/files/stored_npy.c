@@ -9,7 +9,7 @@
 
 static int seal(struct errand *errand, const struct request *request, struct rankfs_error *error)
 {
-    struct grid *grid = errand->node->grid;
+    struct served *grid = errand->node->grid;
 
     (void)request, (void)error;
     table_seal(grid->table, &grid->table->function.aborted);
@@ -24,7 +24,7 @@ static bool is_past(void *deadline)
 
 static bool exists(const struct node *node)
 {
-    struct grid *grid = node->grid;
+    struct served *grid = node->grid;
     const struct store *store = grid->table->store;
     double deadline = seconds_now() + PATIENCE;
 

@@ -1,6 +1,6 @@
 /* A table as it is served, with the record of what has gone wrong with it lately. */
-#ifndef FS_GRID_H
-#define FS_GRID_H
+#ifndef FS_SERVED_H
+#define FS_SERVED_H
 
 #include <stdio.h>
 
@@ -11,7 +11,7 @@ enum trouble { TROUBLE_ERROR, TROUBLE_NOTICE, TROUBLE_REFUSED, TROUBLE_KINDS };
 
 #define TROUBLES_KEPT 4
 
-struct grid {
+struct served {
     struct rankfs_table *table;
     char *path; /* of its directory in the mount */
     atomic_bool sealing;
@@ -23,17 +23,13 @@ struct grid {
     unsigned logged[TROUBLE_KINDS]; /* in that second */
 };
 
-/* Takes over the table. grid_close() is safe after a failure. */
-int grid_init(struct grid *grid, struct rankfs_table *table, const char *mountpoint,
-              struct rankfs_error *error);
-void grid_close(struct grid *grid);
+/* Takes over the table. served_close() is safe after a failure. */
+int served_init(struct served *grid, struct rankfs_table *table, const char *mountpoint,
+                struct rankfs_error *error);
+void served_close(struct served *grid);
 
 /* Puts it in `status` and the log. Safe from many threads. */
-PRINTF_LIKE(3, 4) void grid_note(struct grid *grid, enum trouble kind, const char *format, ...);
-void grid_print_troubles(struct grid *grid, FILE *out);
-
-/* The log is standard error until this is called. */
-void log_to_syslog(void);
-PRINTF_LIKE(2, 3) void log_line(int priority, const char *format, ...);
+PRINTF_LIKE(3, 4) void served_note(struct served *grid, enum trouble kind, const char *format, ...);
+void served_print_troubles(struct served *grid, FILE *out);
 
 #endif

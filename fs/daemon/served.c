@@ -1,10 +1,10 @@
-#include "fs/daemon/grid.h"
+#include "fs/daemon/served.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
-#include <syslog.h>
 
+#include "fs/daemon/log.h"
 #include "fs/human.h"
 
 enum { LONGEST_LINE = 800, MOST_LOGGED_A_SECOND = 20 };
@@ -18,29 +18,7 @@ static const struct {
     [TROUBLE_REFUSED] = {"refusal", LOG_INFO},
 };
 
-static atomic_bool use_syslog;
-
-void log_to_syslog(void)
-{
-    openlog("rankfs", LOG_PID, LOG_DAEMON);
-    use_syslog = true;
-}
-
-void log_line(int priority, const char *format, ...)
-{
-    char line[LONGEST_LINE + RANKFS_MAX_NAME];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(line, sizeof line, format, arguments);
-    va_end(arguments);
-    if (use_syslog)
-        syslog(priority, "%s", line);
-    else
-        fprintf(stderr, "rankfs: %s\n", line);
-}
-
-void grid_note(struct grid *grid, enum trouble kind, const char *format, ...)
+void served_note(struct served *grid, enum trouble kind, const char *format, ...)
 {
     const time_t now = time(NULL);
     char line[LONGEST_LINE];
@@ -65,7 +43,7 @@ void grid_note(struct grid *grid, enum trouble kind, const char *format, ...)
         log_line(troubles[kind].priority, "%s: %s", grid->table->shape.name, line);
 }
 
-void grid_print_troubles(struct grid *grid, FILE *out)
+void served_print_troubles(struct served *grid, FILE *out)
 {
     pthread_mutex_lock(&grid->lock);
     for (size_t kind = 0; kind < TROUBLE_KINDS; kind++) {
@@ -82,23 +60,23 @@ void grid_print_troubles(struct grid *grid, FILE *out)
 
 static void take_notice(void *grid, const char *message)
 {
-    grid_note(grid, TROUBLE_NOTICE, "%s", message);
+    served_note(grid, TROUBLE_NOTICE, "%s", message);
 }
 
-int grid_init(struct grid *grid, struct rankfs_table *table, const char *mountpoint,
-              struct rankfs_error *error)
+int served_init(struct served *grid, struct rankfs_table *table, const char *mountpoint,
+                struct rankfs_error *error)
 {
-    *grid = (struct grid){table, format_string("%s/%s", mountpoint, table->shape.name),
-                          .lock = PTHREAD_MUTEX_INITIALIZER};
+    *grid = (struct served){table, format_string("%s/%s", mountpoint, table->shape.name),
+                            .lock = PTHREAD_MUTEX_INITIALIZER};
     rankfs_on_notice(table, take_notice, grid);
     if (table->function.kind == FUNCTION_NONE && !table->store)
-        grid_note(grid, TROUBLE_NOTICE,
-                  "store %s does not exist yet: import its values, and mount again",
-                  table->store_path);
+        served_note(grid, TROUBLE_NOTICE,
+                    "store %s does not exist yet: import its values, and mount again",
+                    table->store_path);
     return grid->path ? 0 : fail_memory(error);
 }
 
-void grid_close(struct grid *grid)
+void served_close(struct served *grid)
 {
     rankfs_close(grid->table);
     for (size_t kind = 0; kind < TROUBLE_KINDS; kind++)

@@ -1,4 +1,4 @@
-#include "lib/store/staging.h"
+#include "lib/staging.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -16,9 +16,17 @@ struct staging {
     size_t size;
 };
 
+/* In this order: new checksums on their own are taken for those of the values in place. */
+static void remove_files(const struct store *store)
+{
+    if (faccessat(store->directory, STORE_STAGED_VALUES, F_OK, AT_SYMLINK_NOFOLLOW) == 0) {
+        unlinkat(store->directory, STORE_STAGED_CHECKSUMS, 0);
+        unlinkat(store->directory, STORE_STAGED_VALUES, 0);
+    }
+}
+
 static int create_file(const struct store *store, const char *name)
 {
-    unlinkat(store->directory, name, 0);
     return openat(store->directory, name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
 }
 
@@ -64,7 +72,7 @@ struct staging *staging_open(struct rankfs_table *table, struct rankfs_error *er
                    .checksums = -1},
         .size = STORE_HEADER_SIZE + table_bytes(table),
     };
-    unlinkat(store->directory, STORE_STAGED_VALUES, 0); /* left by an import that was killed */
+    remove_files(store); /* left by an import that was killed */
     if (store_check_room(store, table->shape.entries, error) || create_files(staging, error)) {
         staging_close(staging);
         return NULL;
@@ -142,7 +150,6 @@ void staging_close(struct staging *staging)
         munmap(staging->mapping, staging->size);
     close_descriptor(&staging->staged.values);
     close_descriptor(&staging->staged.checksums);
-    unlinkat(staging->store->directory, STORE_STAGED_VALUES, 0);
-    unlinkat(staging->store->directory, STORE_STAGED_CHECKSUMS, 0);
+    remove_files(staging->store);
     free(staging);
 }
