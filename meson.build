@@ -75,8 +75,13 @@ install_headers('lib/rankfs.h', 'lib/rankfs_plugin.h', 'lib/rankfs_taper.h',
 import('pkgconfig').generate(shared,
   description: 'Memo tables for functions of sorted arguments, with no keys stored')
 
+documents = get_option('datadir') / 'doc' / 'rankfs'
+install_data('LICENSE', 'README.md', install_dir: documents)
+
 if get_option('program')
   subdir('fs')
+  subdir('docs')
+  install_subdir('examples', exclude_files: 'demo.sh', install_dir: documents)
 endif
 subdir('tests')
 if get_option('bench')

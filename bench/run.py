@@ -14,6 +14,7 @@ from pathlib import Path
 
 import commands
 import mounts
+import soak
 from workshop import Row, Workshop
 
 SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
@@ -27,7 +28,9 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "query": commands.measure_query,
     "disk": commands.measure_disk,
     "out-of-core": commands.measure_out_of_core,
+    "soak": soak.soak,
 }
+ON_REQUEST = {"out-of-core", "soak"}
 
 
 def cell(value: str | float) -> str:
@@ -55,8 +58,8 @@ def describe_machine() -> Row:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE",
-                        help=f"any of {', '.join(SUITES)}; by default all but the last, which "
-                             "needs 23 GB of disk")
+                        help=f"any of {', '.join(SUITES)}; by default all but out-of-core, which "
+                             "needs 23 GB of disk, and soak, which takes ten minutes")
     parser.add_argument("--json", type=Path, help="write the figures here, or update those there")
     parser.add_argument("--small", action="store_true", help="check the answers, not the times")
     parser.add_argument("--scratch", default="/var/tmp", help="a directory on the disk to measure")
@@ -67,7 +70,7 @@ def main() -> None:
 
     results = json.loads(options.json.read_text()) if options.json and options.json.exists() else {}
     results["machine"] = describe_machine()
-    for name in options.suites or list(SUITES)[:None if options.small else -1]:
+    for name in options.suites or [name for name in SUITES if name not in ON_REQUEST]:
         print(f"measuring {name}", file=sys.stderr)
         tables: dict[str, list[Row]] = {}
         with tempfile.TemporaryDirectory(prefix="rankfs-", dir=options.scratch) as scratch:

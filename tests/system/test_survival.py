@@ -219,7 +219,8 @@ def test_an_import_killed_at_its_renames_leaves_the_old_table_or_the_new(box, re
         config = box.grid(columns=2, depth=1, store=name)
         box.run("import", config, "g", "-", input=f"0 {value}\n1 {value}\n")
     for name in ("values.npy", "checksums"):
-        (box.path / "new" / name).rename(box.path / "store" / (name + ".new" * (name not in renamed)))
+        ending = "" if name in renamed else ".new"
+        (box.path / "new" / name).rename(box.path / "store" / (name + ending))
     box.run("verify", config, "g")
     assert box.run("query", config, "g", input="0").stdout == answer + "\n"
 

@@ -1,0 +1,141 @@
+"""rankfs design. What it claims is measured afterwards, with query, on rows that it never saw."""
+
+import random
+import re
+from xml.etree import ElementTree
+
+import numpy
+import pytest
+
+import harness
+
+
+def workload(count):
+    """The paper's rows."""
+    rows, state = numpy.zeros((count, 32)), 12345
+    for row in rows:
+        reached = 0
+        for i in range(1, 32):
+            state = (state * 1103515245 + 12345) % 2 ** 32
+            reached += (state >> 16) / 65535 * (1 - reached) / 5
+            row[i] = min(reached, 0.999999)
+    return rows
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    place, rows = tmp_path_factory.mktemp("paper"), workload(40000)
+    numpy.save(place / "sample.npy", rows[:20000])
+    numpy.save(place / "fresh.npy", rows[20000:])
+    return place / "sample.npy", place / "fresh.npy"
+
+
+def write_rows(box, name, draw, count=3000):
+    chance = random.Random(name)
+    return box.write(name, "".join(harness.csv(draw(chance)) + "\n" for _ in range(count)))
+
+
+def design(box, config, sample, *options, status=0):
+    done = box.run("design", config, "g", "--sample", sample, *options, status=status, timeout=600)
+    box.write("designed.ini", done.stdout)
+    return done
+
+
+def judge(box, fresh, truth="grids.ini"):
+    """The designed table's bytes, and its mean error against the grid that it was designed from."""
+    box.run("query", "designed.ini", "g", fresh, "-o", "found.npy")
+    box.run("query", truth, "g", fresh, "-o", "true.npy", "--method", "exact")
+    misses = numpy.load(box.path / "found.npy") - numpy.load(box.path / "true.npy")
+    return box.info("designed.ini")["bytes"], abs(misses).mean()
+
+
+LUCE = dict(function="plackett-luce", columns=2, depth=2)
+
+
+@pytest.mark.parametrize("error, size", [(2.65e-3, 10e3), (2e-4, 3e6)])
+def test_the_papers_workload_is_met_in_little_space(box, paper, error, size):
+    box.grid(**LUCE)
+    report = design(box, box.grid(file="bare.ini", function="plackett-luce"), paper[0],
+                    "--error", error, "--plot", "plot.svg").stderr
+    assert not box.cache.exists()
+    found_size, found_error = judge(box, paper[1])
+    assert found_size <= size and found_error <= error
+    claimed = float(re.search(r"held back: mean error (\S+)", report)[1])
+    assert claimed == pytest.approx(found_error, 0.1)
+    assert len(report.splitlines()) <= 24 and max(map(len, report.splitlines())) <= 80
+    assert len(ElementTree.parse(box.path / "plot.svg").findall("{*}circle")) > 10
+
+
+def test_real_races_within_a_megabyte(box, shared_data):
+    rows = [row for row in open(shared_data / "races.csv") if row[0].isdigit()]
+    design(box, box.grid(**LUCE), box.write("sample", "".join(rows[::2])), "--size", "1M")
+    size, error = judge(box, box.write("fresh", "".join(rows[1::2])))
+    assert size <= 1e6 and error < 4e-4
+
+
+def test_a_few_chess_positions_work_with_a_warning(box, shared_data):
+    rows = shared_data / "chess-centipawns.csv"
+    config = box.grid(function="thurstone 100", columns=2, depth=2)
+    assert "38 rows are too few" in design(box, config, rows, "--size", "100k").stderr
+    assert judge(box, rows)[1] < 5e-3
+
+
+def test_the_seed_alone_decides_the_section(box, paper):
+    sections = [design(box, box.grid(**LUCE), paper[0], "--size", "3k", "--seed", seed).stdout
+                for seed in (1, 1, 2)]
+    assert sections[0] == sections[1] != sections[2]
+
+
+def test_nearest_is_halved_and_no_goal_prints_no_section(box, paper):
+    config = box.grid(**LUCE)
+    section = design(box, config, paper[0], "--size", "20k", "--method", "nearest").stdout
+    assert "method   = nearest" in section and judge(box, paper[1])[0] <= 20e3
+    done = design(box, config, paper[0], "--method", "nearest", "--calls", 400000)
+    assert done.stdout == "" and "halved" in done.stderr
+
+
+def test_a_target_out_of_reach_names_the_best(box, paper):
+    done = design(box, box.grid(**LUCE), paper[0], "--error", 1e-9, "--calls", 300000, status=1)
+    assert done.stdout == "" and re.search("out of reach.*The best found is", done.stderr)
+
+
+@pytest.mark.skipif(harness.SANITIZED, reason="the verdict rests on the speed of the two")
+def test_a_closed_form_is_told_first_that_no_table_pays(box):
+    rows = write_rows(box, "rows", lambda chance: [chance.gauss(0, 2) for _ in range(8)])
+    report = design(box, box.grid(function="entmax 1.5"), rows, "--error", 1e-4).stderr
+    assert report.startswith("A table will never pay")
+
+
+def test_a_command_keeps_to_its_budget_and_depth_and_is_asked_nothing_twice(box):
+    config = box.grid(command="tee -a log | mawk -W interactive '{ print exp(-$1) + $2 * $3 }'",
+                      columns=2, depth=3, workers=1)
+    rows = write_rows(box, "rows", lambda chance: [chance.random() for _ in range(3)])
+    report = design(box, config, rows, "--error", 2e-3, "--calls", 5000).stderr
+    asked = (box.path / "log").read_text().splitlines()
+    assert len(asked) == len(set(asked)) <= 5000 and {len(row.split()) for row in asked} == {3}
+    assert "pays for itself after" in report and "Raise the budget" in report
+    assert judge(box, rows)[1] < 2.5e-3
+
+
+def test_depth_stays_for_a_command_that_counts_on_it(box):
+    program = "{ s = 0; for (i = 1; i <= 12; i++) s += (1 - $i) * 0.3 ^ (i - 1); print s }"
+    config = box.grid(command=f"awk '{program}'", columns=2, depth=12, tail="pad")
+    rows = write_rows(box, "rows", lambda chance: [chance.random() for _ in range(12)], 500)
+    design(box, config, rows, "--error", 1e-2, "--calls", 10000)
+    assert judge(box, rows)[1] < 1e-2
+
+
+def test_dice_get_their_own_points(box):
+    config = box.grid(command="awk '{ print $1 * $2 + $3 }'", range="1 6", columns=6, depth=3,
+                      type="uint8", revision='" a "')
+    rows = write_rows(box, "rows", lambda chance: [chance.randint(1, 6) for _ in range(3)])
+    section = design(box, config, rows, "--error", 0.01).stdout
+    assert "method   = ongrid" in section and judge(box, rows) == (56, 0)
+    assert box.info("designed.ini")["store"] == box.info(config)["store"]
+
+
+def test_an_infinite_error_is_a_failure(box):
+    config = box.grid(command="awk '{ print log($1) + log($2) }'", depth=2)
+    rows = write_rows(box, "rows", lambda chance: [chance.random() ** 4, chance.random()], 900)
+    done = design(box, config, rows, "--size", 100, "--method", "linear", status=1)
+    assert "not finite" in done.stderr
