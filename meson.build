@@ -73,6 +73,7 @@ static_library('rankfs', localised, link_language: 'c', kwargs: library_argument
 install_headers('lib/rankfs.h', 'lib/rankfs_plugin.h', 'lib/rankfs_taper.h',
                 'mountopts/rankfs_config.h')
 import('pkgconfig').generate(shared,
+  libraries_private: library_dependencies,
   description: 'Memo tables for functions of sorted arguments, with no keys stored')
 
 documents = get_option('datadir') / 'doc' / 'rankfs'

@@ -220,8 +220,9 @@ static int refuse(struct rankfs_table *table, uint64_t block, enum block_state s
     }
     if (table->function.kind == FUNCTION_NONE)
         return fail(error, table->flags & RANKFS_NO_COMPUTE ? ENODATA : EIO,
-                    "store %s lacks %s, and there is no function: import or merge them%s",
-                    table->store_path, ranks.text, table->store ? "" : ", then open it again");
+                    "store %s %s %s, and there is no function: import or merge them%s",
+                    table->store_path, table->store ? "lacks" : "does not exist, to hold",
+                    ranks.text, table->store ? "" : ", then open it again");
     return fail(error, ENODATA, "%s are not stored yet", ranks.text);
 }
 

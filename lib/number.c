@@ -281,7 +281,7 @@ struct number_text number_text(double value)
 bool number_parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *count)
 {
     const char *end = strchr(text, '\0');
-    double value;
+    double value = 0;
 
     /* In 1.000 the point may be a thousands separator. */
     if (number_parse(text, end, &value) != end || strstr(text, ".000") ||

@@ -17,5 +17,5 @@ my %formats = (f4 => 'f<', f8 => 'd<', u1 => 'C', u2 => 'v', u4 => 'V', i4 => 'l
 my $size = substr($grid->{dtype}, 2) * $grid->{outputs};
 open my $values, '<:raw', "$directory/values";
 sysseek $values, $rank * $size, 0;
-sysread $values, my $entry, $size;
+sysread($values, my $entry, $size);
 print join(' ', unpack $formats{substr $grid->{dtype}, 1} . '*', $entry), "\n";

@@ -265,6 +265,8 @@ static int run(int argc, char **argv)
         return cli_report(&error);
     cli_say("imported %s entries into %s, and filled %s more", count_text(import.distinct).text,
             table->store_path, count_text(table->shape.entries - import.distinct).text);
+    if (table->function.kind != FUNCTION_NONE)
+        cli_say("they now count as the function's own: `rankfs verify --sample` compares some");
     return EXIT_SUCCESS;
 }
 

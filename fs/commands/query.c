@@ -66,18 +66,18 @@ static void compare(struct query *query)
 static int answer_batch(struct query *query, struct rankfs_error *error)
 {
     struct check *check = query->check;
-    const uint64_t computed = query->table->computed;
     double seconds = 0;
 
     /* A co-process may live for weeks, and its store be damaged meanwhile. */
     table_watch(query->table, false);
+    const uint64_t computed = query->table->computed, checked = query->table->checked_count;
     int status = evaluate(query, query->method, query->values, &seconds, error);
     if (query->table->computed != computed)
         table_watch(query->table, true);
     if (status || !check)
         return status;
-    /* Filling the table is not looking it up, so that batch is timed again. */
-    if (query->table->computed != computed)
+    /* A block's first use is no lookup, so such a batch is timed again. */
+    if (query->table->computed != computed || query->table->checked_count != checked)
         status = evaluate(query, query->method, query->values, &check->table_seconds, error);
     else
         check->table_seconds += seconds;

@@ -72,7 +72,8 @@ static int check_function(struct rankfs_table *table, uint64_t samples, double t
     }
     printf("%s: %s entries recomputed, %s differ\n", table->shape.name,
            count_text(drift.sampled).text, count_text(drift.differing).text);
-    return drift.differing ? cli_fail("the function has drifted: change `revision` to start afresh")
+    return drift.differing ? cli_fail("the function has drifted, or other values were imported: "
+                                      "change `revision` to start afresh")
                            : EXIT_SUCCESS;
 }
 

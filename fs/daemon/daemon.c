@@ -51,6 +51,7 @@ static int open_grids(struct daemon *daemon, const struct config *config, const 
 {
     int status = 0;
 
+    daemon->grid_count = 0;
     if (!(daemon->grids = calloc(config->count, sizeof *daemon->grids)))
         return fail_memory(error);
     for (size_t i = 0; !status && i < config->count; i++)
@@ -62,7 +63,8 @@ static int open_grids(struct daemon *daemon, const struct config *config, const 
 
         if (!table)
             return error_negative(error->code);
-        status = served_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error);
+        status = served_init(&daemon->grids[i], table, mountpoint, error);
+        daemon->grid_count = i + 1;
     }
     return status;
 }

@@ -40,7 +40,7 @@ static int measure_influence(struct design *design, size_t count, double *values
 {
     const struct sample *sample = &design->sample;
     const size_t width = sample->width, total = count * design->grid.outputs;
-    AUTO_FREE double *rows = malloc(count * width * sizeof *rows);
+    AUTO_FREE double *rows = malloc(count * width * sizeof *rows + 1);
     int status =
         rows ? sample_cut(design, 0, count, width, values + total, error) : fail_memory(error);
 

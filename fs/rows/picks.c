@@ -38,8 +38,10 @@ int picks_parse(struct picks *picks, const char *text, struct rankfs_error *erro
 
         if (status)
             return status;
-        picks->unmatched = picks->has_names |= picks->list[picks->count].name != NULL;
+        if (!picks->unmatched)
+            picks->unmatched = picks->list[picks->count].name;
     }
+    picks->has_names = picks->unmatched;
     return 0;
 }
 
@@ -73,10 +75,12 @@ int picks_match(struct picks *picks, const struct cells *header, struct rankfs_e
         if (found > 1)
             return fail(error, EINVAL, "two columns are named `%s`: pick one by number",
                         pick->name);
-        if (!found)
+        if (!found) {
+            picks->unmatched = pick->name;
             return 0;
+        }
     }
-    picks->unmatched = false;
+    picks->unmatched = NULL;
     return 0;
 }
 

@@ -13,7 +13,7 @@ struct picks {
     struct pick *list; /* NULL for every column */
     size_t count;
     bool has_names;
-    bool unmatched; /* no header has had all the names yet */
+    const char *unmatched; /* a name that the latest header lacks; NULL once one has had them all */
     char *text;
 };
 

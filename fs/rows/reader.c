@@ -282,8 +282,8 @@ static int check_first_row(const struct reader *reader, char delimiter, struct r
         (cells->first_quoted || strcmp(cells->at[0], reader->header_indented ? "0" : "1") == 0);
 
     if (reader->picks.unmatched)
-        return fail(error, EINVAL,
-                    "no header above this line has all the names given to --columns");
+        return fail(error, EINVAL, "no header above this line has `%s`, which --columns names",
+                    reader->picks.unmatched);
     if (!reader->picks.list && *cells->at[0] && (reader->header_starts_empty || numbered))
         return fail(error, EINVAL,
                     "the first column has no name, so it may be row numbers: give "

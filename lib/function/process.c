@@ -276,6 +276,17 @@ static int settle(struct process *process, const struct exchange *exchange, doub
     }
 }
 
+/* A line editor such as Node's, seeing a terminal, repeats the question with its own line ending.
+ */
+static void drop_echo(const struct exchange *exchange, size_t *received)
+{
+    const size_t line = exchange->question_size - 1, echo = line + 2;
+
+    if (*received >= echo && memcmp(exchange->answer, exchange->question, line) == 0 &&
+        memcmp(exchange->answer + line, "\r\n", 2) == 0)
+        memmove(exchange->answer, exchange->answer + echo, (*received -= echo) + 1);
+}
+
 /* Returns 1 once the answer is a whole line. */
 static int receive(struct process *process, const struct exchange *exchange, size_t *received,
                    struct rankfs_error *error)
@@ -288,9 +299,11 @@ static int receive(struct process *process, const struct exchange *exchange, siz
     fresh[got] = '\0';
     *received += got;
 
-    char *newline = memchr(fresh, '\n', got);
     if (memchr(fresh, '\0', got))
         return fail(error, EIO, "the command printed bytes that are not text");
+    drop_echo(exchange, received);
+
+    char *newline = strchr(exchange->answer, '\n');
     if (!newline && *received == exchange->answer_room - 1)
         return fail(error, EIO, "the command printed too long a line: `%.40s...`",
                     exchange->answer);
@@ -329,6 +342,9 @@ static int converse(struct process *process, const struct exchange *exchange, do
             status = check_time(exchange, deadline,
                                 received ? "did not end its line" : "did not answer", error);
     }
+    if (status == -EIO && !received && seconds_now() > deadline && is_reading(process))
+        error_prefix(error, "it must answer each line before it waits for the next, and a stage "
+                            "that writes to a pipe must flush: ");
     if (status > 0 && sent < exchange->question_size)
         return fail(error, EIO, "the command answered before it had read its arguments");
     return MIN(status, 0);

@@ -59,6 +59,10 @@ static const char *expand(const struct scan *scan, struct word *word, const char
     const char *start = at + 1 + braces, *end = start;
     char name[128];
 
+    if (strncmp(at, "$(pwd)", strlen("$(pwd)")) == 0) {
+        append(word, scan->directory, strlen(scan->directory));
+        return at + strlen("$(pwd)");
+    }
     while (isalnum((unsigned char)*end) || *end == '_')
         end++;
     snprintf(name, sizeof name, "%.*s", (int)MIN(end - start, 127), start);
@@ -210,10 +214,30 @@ static bool ends_with_flag(const char *word, char flag)
     return *word == '-' && length <= 4 && word[1] != '-' && word[length - 1] == flag;
 }
 
+/* What follows the sign in "--file=f.awk", or any other word whole. */
+static const char *option_value(const char *word)
+{
+    return strncmp(word, "--", 2) == 0 && strchr(word, '=') ? strchr(word, '=') + 1 : word;
+}
+
+/* Node and Python complete a name in these ways. */
+static char *script_named(const struct scan *scan, const char *name)
+{
+    static const char *const endings[] = {"", ".js", "/index.js", "/__main__.py"};
+    char *path = NULL;
+
+    for (size_t i = 0; *name && !path && i < COUNT_OF(endings); i++) {
+        AUTO_FREE char *whole = format_string("%s%s", name, endings[i]);
+
+        path = whole ? regular_file(scan->directory, whole) : NULL;
+    }
+    return path;
+}
+
 /* The first file after an interpreter is its script, unless the program was given in line. */
 static char *take_script(const struct scan *scan, const char *word, enum expecting *expecting)
 {
-    char *path = regular_file(scan->directory, word + (strncmp(word, "-f", 2) == 0 ? 2 : 0));
+    char *path = script_named(scan, strncmp(word, "-f", 2) == 0 ? word + 2 : option_value(word));
 
     if (!path && scan->runs_here && is_named_like_a_script(word) && !strpbrk(word, " ={(;") &&
         *word != '-')
@@ -243,7 +267,7 @@ static char *take_word(struct scan *scan, struct word *word, enum expecting *exp
     if (now == A_DIRECTORY)
         change_directory(scan, word->text);
     else if (is_named_like_a_script(word->text))
-        return regular_file(scan->directory, word->text);
+        return regular_file(scan->directory, option_value(word->text));
     else if (is_interpreter(word->text))
         *expecting = A_SCRIPT;
     else if (now == AN_ARGUMENT)
@@ -274,7 +298,10 @@ static int scan_command(struct scan *scan, const char *at, bool nested)
 
         if (strchr("\n;|&()<>`", *at)) {
             redirected = *at == '>' || *at == '<' || (redirected && *at == '&');
-            expecting = redirected ? expecting : A_PROGRAM;
+            /* In "$(...)/f.py", what follows is only the end of a name. */
+            expecting = redirected                          ? expecting
+                        : at[1] == '/' && strchr(")`", *at) ? AN_ARGUMENT
+                                                            : A_PROGRAM;
             at++;
         } else {
             at = read_word(scan, at, &word);

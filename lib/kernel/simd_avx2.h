@@ -103,12 +103,12 @@ INLINE vd vd_lookup(const double *table, vi index, size_t reach)
 #define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
 #define vd_gather(m, table, index) _mm256_mask_i64gather_pd(vd_set(0), table, index, m, 8)
 
+/* Four loads beat the gather instruction. A lane that is not wanted reads the first entry. */
 INLINE vd vd_gather_floats(vm m, const float *table, vi index)
 {
-    __m128 narrow = _mm_shuffle_ps(_mm256_castps256_ps128((vf)m), _mm256_extractf128_ps((vf)m, 1),
-                                   _MM_SHUFFLE(2, 0, 2, 0));
+    const vi at = vi_where(m, index);
 
-    return _mm256_cvtps_pd(_mm256_mask_i64gather_ps(_mm_setzero_ps(), table, index, narrow, 4));
+    return _mm256_cvtps_pd(_mm_setr_ps(table[at[0]], table[at[1]], table[at[2]], table[at[3]]));
 }
 
 INLINE vf vf_from_doubles(vd low, vd high)

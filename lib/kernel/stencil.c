@@ -71,6 +71,21 @@ INLINE const uint64_t *offsets_at(const struct index *index, size_t position)
     return index->offsets + position * index->columns;
 }
 
+/* On an even axis, rounding needs no cell: a tie goes down, as in nearer(). */
+INLINE void nearest_evenly(const struct group *group, size_t reach)
+{
+    const struct axis *axis = group->axis;
+    const struct index *index = group->index;
+    vi rank = vi_set(0);
+
+    for (size_t i = index->pinned; i < index->depth; i++) {
+        vd cells = snap(axis, (group->x[i] - axis->ascending[0]) * axis->even_scale);
+
+        rank += vi_lookup(offsets_at(index, i), vd_to_index(0 - vd_floor(0.5 - cells)), reach);
+    }
+    group->ranks[0] = rank;
+}
+
 INLINE void nearest(const struct group *group, bool on_grid, struct fault *fault, size_t reach)
 {
     const struct axis *axis = group->axis;
@@ -220,6 +235,8 @@ INLINE struct fault fill(const struct layout *layout, const struct rows *rows,
             linear(&group, reach);
         else if (method == RANKFS_QUADRATIC)
             quadratic(&group, reach);
+        else if (method == RANKFS_NEAREST && axis.even_scale && !layout->index.halved)
+            nearest_evenly(&group, reach);
         else
             nearest(&group, method == RANKFS_ONGRID, &fault, reach);
         if (fault.kind) {

@@ -205,7 +205,7 @@ static int reopen(struct store *store, bool whole, struct rankfs_error *error)
         description_write(&store->description, store->directory);
     /* With no copy at all, its maker was only stopped between the two. */
     if (!whole && !store->wound && (store->was_complete || has_file(store, STORE_DESCRIPTION_COPY)))
-        store->wound = "one copy of its description is damaged";
+        store->wound = "one copy of its description is damaged or missing";
     return 0;
 }
 

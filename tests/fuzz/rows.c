@@ -1,5 +1,6 @@
 /* Files of rows, as text or as .npy, under each kind of option. */
 #include "fs/rows/reader.h"
+#include "lib/hash.h"
 #include "tests/fuzz/fuzz.h"
 
 static const struct reader_options choices[] = {
@@ -18,11 +19,9 @@ static void read_through(const char *path, const struct reader_options *options,
 
     for (uint64_t line = 0; status > 0 && (status = reader_next(reader, &row, true, &error)) > 0;
          line = row.line) {
-        volatile double sum = 0;
-
         REQUIRE(row.line > line && row.line <= size && row.length <= RANKFS_MAX_LENGTH);
-        for (size_t i = 0; i < row.length; i++)
-            sum += row.numbers[i];
+        REQUIRE(row.length > 0);
+        hash_bytes(0, row.numbers, row.length * sizeof *row.numbers); /* all must be readable */
     }
     REQUIRE(!status || is_explained(status, &error));
 }

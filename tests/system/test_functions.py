@@ -107,6 +107,20 @@ def test_a_stray_line_is_never_taken_for_an_answer(box, command, says):
     assert box.info(config)["stored"] == 0
 
 
+def test_nodes_readline_may_echo(box):
+    box.write("f.js", """
+        require('readline').createInterface({input: process.stdin, output: process.stdout})
+            .on('line', line => console.log(line.split(' ').reduce((a, b) => a * b)))
+    """)
+    config = box.grid(command="node f.js", **AXIS)
+    assert box.run("query", config, "g", input="1 2 3\n2 2 2\n").stdout == "6\n8\n"
+
+
+def test_a_command_that_holds_its_answer_back_is_told_so(box):
+    config = box.grid(command="sort", timeout=0.3, **AXIS)
+    assert "must flush" in box.run("query", config, "g", input="1 2 3", status=1).stderr
+
+
 @pytest.mark.parametrize("number", [3001234568, 3000000003])
 def test_a_whole_number_that_lost_digits_is_refused(box, number):
     config = box.grid(command=f"awk '{{ printf \"%.6g\\n\", {number} }}'", type="uint32", **AXIS)
@@ -220,11 +234,13 @@ def test_an_edited_script_never_adds_to_the_old_store(box):
     ("tee -a log | awk '{ print }' log", []), ("uv run \"$PWD/f.py\"", ["f.py"]),
     ("taskset -c 0 ./run ./log", ["run"]), ("stdbuf -o L ./run", ["run"]), ("./prog", ["prog"]),
     ("sed -u -f prog", ["prog"]), ("jq -M -c -f prog", ["prog"]), ("python3 -um f", ["f.py"]),
-    ("ssh there python3 absent.py", []),
+    ("ssh there python3 absent.py", []), ("gawk --file=prog", ["prog"]),
+    ("python3 $(pwd)/f.py", ["f.py"]), ("node sub", ["sub/index.js"]),
+    ("$(dirname run)/absent", []),
 ])
 def test_the_fingerprint_covers_scripts_and_not_logs(box, command, scripts):
     (box.path / "sub").mkdir()
-    for name in ("f.py", "run", "prog", "a b", "log", "sub/prog"):
+    for name in ("f.py", "run", "prog", "a b", "log", "sub/prog", "sub/index.js"):
         box.write(name, name)
     box.write("run", "#!/bin/sh")
     (box.path / "run").chmod(0o755)
