@@ -8,7 +8,7 @@
 #include "bench/bench.h"
 #include "mountopts/rankfs_config.h"
 
-enum { MOST_KEYS = 20000, DEEPEST = 16, PAGE = 4096, HEADER = 4096 };
+enum { MOST_KEYS = 20000, DEEPEST = 16, PAGE = 4096, HEADER = 4096, BARE_AHEAD = 128 };
 
 static char **words;
 static uint64_t ranks[MOST_KEYS];
@@ -78,6 +78,28 @@ static void check_values(size_t count, const float *values)
     rankfs_close(table);
 }
 
+/* What the disk allows: as many other pages, read with no checksums and no library. */
+static double time_bare(size_t count, size_t ahead)
+{
+    const struct file file = open_cold();
+    const size_t pages = file.size / PAGE;
+    const double started = now();
+    float value;
+
+    posix_fadvise(file.fd, 0, 0, POSIX_FADV_RANDOM);
+    for (size_t k = 0; k < count + ahead; k++) {
+        if (ahead && k < count)
+            posix_fadvise(file.fd, (off_t)(mix(k + ahead * count) % pages * PAGE), PAGE,
+                          POSIX_FADV_WILLNEED);
+        if (k >= ahead && pread(file.fd, &value, sizeof value,
+                                (off_t)(mix(k - ahead + ahead * count) % pages * PAGE)) < 0)
+            err(1, "%s", words[3]);
+    }
+    const double seconds = now() - started;
+    close_file(file);
+    return seconds / (double)count;
+}
+
 static void measure_cold(size_t count, size_t batch)
 {
     static float values[MOST_KEYS];
@@ -97,10 +119,12 @@ static void measure_cold(size_t count, size_t batch)
 
     if (pages > 1)
         errx(1, "%g pages of values were read for each key", pages);
-    emit("cold", "'GB': %g, 'keys a call': %zu, 'us a key': %g, 'pages read a key': %g",
-         (double)file.size / 1e9, batch, seconds / (double)count * 1e6, pages);
     rankfs_close(table);
     close_file(file);
+    emit("cold",
+         "'GB': %g, 'keys a call': %zu, 'us a key': %g, 'pages read a key': %g, 'bare us': %g",
+         (double)file.size / 1e9, batch, seconds / (double)count * 1e6, pages,
+         time_bare(count, batch > 1 ? BARE_AHEAD : 0) * 1e6);
     check_values(count, values);
 }
 

@@ -213,7 +213,7 @@ static void measure_other(struct rankfs_grid grid, size_t length, double span, d
         rows[i] = span * rows[i / length * LENGTH + i % length + (length < LENGTH)];
     double function_ns = time_eval(table, length, RANKFS_EXACT, 2, truths);
     if (strcmp(grid.function, "entmax") == 0) {
-        function_ns = time_solver(entmax, count, values);
+        function_ns = fmin(function_ns, time_solver(entmax, count, values));
         if (!(compare(count).largest < 1e-12))
             errx(1, "entmax differs from its closed form");
     }

@@ -15,13 +15,22 @@ from pathlib import Path
 import commands
 import mounts
 import soak
-from workshop import Row, Workshop
+from workshop import Row, Workshop, agree
+
+
+def measure_functions(shop: Workshop) -> list[Row]:
+    rows = shop.rows("functions") + [
+        row for isa in shop.paths()[1:] for row in shop.rows("functions", "brief", isa=isa)]
+    for method in ("nearest", "linear", "quadratic"):
+        agree(f"the error of {method}", *(f"{row['mean error']:.3g}" for row in rows
+                                          if row.get("method") == method and row["B"] == 8))
+    return rows
+
 
 SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "rank": lambda shop: [row for isa in shop.paths() for row in shop.rows("ranks", isa=isa)],
     "tables": lambda shop: shop.rows("tables") + shop.rows("tables", "sweep"),
-    "functions": lambda shop: shop.rows("functions") + [
-        row for isa in shop.paths()[1:] for row in shop.rows("functions", "brief", isa=isa)],
+    "functions": measure_functions,
     "mount": mounts.measure_mount,
     "python": mounts.measure_python,
     "build": commands.measure_building,

@@ -148,12 +148,17 @@ template <size_t DEPTH> class Contest
     void enter_rankfs()
     {
         const double bytes = 4.0 * static_cast<double>(entries);
-        const double floor =
-            std::min(time([&] { read_ranks(0); }), time([&] { read_ranks(4 * AHEAD); }));
-        const double batch = time([&] {
+        const auto get = [&] {
             must(rankfs_get(table, count, keys, DEPTH, answers, 1, RANKFS_FLOAT32, &bench_error));
-        });
+        };
+        double floor = 1e9, batch = 1e9;
 
+        // These two are close, so they take turns, and a busy moment of the machine falls on both.
+        for (int turn = 0; turn < 4; turn++) {
+            floor = std::min(
+                {floor, time([&] { read_ranks(0); }), time([&] { read_ranks(4 * AHEAD); })});
+            batch = std::min(batch, time(get));
+        }
         report("known ranks", floor, time([&] { read_ranks(0); }), bytes, build_seconds);
         report("rankfs", batch, time([&] { look_through_view(); }), bytes, build_seconds);
     }

@@ -22,7 +22,7 @@ typedef bool vm;
 #define vd_min(a, b) ((a) < (b) ? (a) : (b))
 #define vd_max(a, b) ((a) > (b) ? (a) : (b))
 #define vd_abs(x) __builtin_fabs(x)
-#define vd_floor(x) ((vd)(vi)(x)) /* never negative here */
+#define vd_floor(x) __builtin_floor(x)
 #define vd_to_index(x) ((vi)(x))
 
 #define vd_less(a, b) ((a) < (b))
