@@ -192,14 +192,28 @@ static void measure_fill(void)
 /* The closed form that the paper times, for sorted logits: it stops at the end of the support. */
 static double entmax(const double *z, size_t length)
 {
-    double sum = 0, squares = 0, threshold = -1;
+    double sum = 0, squares = 0, k = 1;
 
-    for (size_t k = 1; k <= length && (z[k - 1] - z[0]) / 2 > threshold; k++) {
-        sum += (z[k - 1] - z[0]) / 2;
-        squares += (z[k - 1] - z[0]) * (z[k - 1] - z[0]) / 4;
-        threshold = (sum - sqrt(sum * sum - (double)k * (squares - 1))) / (double)k;
+    for (size_t i = 1; i < length; i++) {
+        const double next = (z[i] - z[0]) / 2;
+
+        if (squares + next * (k * next - 2 * sum) >= 1)
+            break;
+        sum += next;
+        squares += next * next;
+        k++;
     }
-    return threshold;
+    return (sum - sqrt(sum * sum - k * (squares - 1))) / k;
+}
+
+static double time_singly(struct rankfs_table *table, size_t length)
+{
+    double seconds, value;
+
+    LEAST_TIME(seconds, 3,
+               for (size_t i = 0; i < count; i++) must(rankfs_eval(
+                   table, 1, rows + i * length, length, &value, 1, RANKFS_DEFAULT, &bench_error)));
+    return seconds / (double)count * 1e9;
 }
 
 /* The workload's rows, stretched over `span` of the function's own units. */
@@ -224,9 +238,9 @@ static void measure_other(struct rankfs_grid grid, size_t length, double span, d
         errx(1, "%s has a mean error of %g", grid.function, mean);
     emit("other functions",
          "'function': '%s', 'B': %zu, 'd': %zu, 'MB': %g, 'mean error': %g, 'function ns': %g, "
-         "'table ns': %g, 'times': %g",
+         "'table ns': %g, 'singly ns': %g",
          grid.function, grid.columns, grid.depth, 4e-6 * (double)rankfs_shape_of(table)->entries,
-         mean, function_ns, ns, function_ns / ns);
+         mean, function_ns, ns, time_singly(table, length));
     rankfs_close(table);
 }
 
