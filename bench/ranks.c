@@ -14,8 +14,10 @@ static void fill_triangle(void)
             choose[n][k] = !k ? 1 : !n ? 0 : choose[n - 1][k - 1] + choose[n - 1][k];
 }
 
-/* The paper's Equation 1, with no branches and no checks. Like ours, it is told the shape at run
- * time. */
+/*
+ * The paper's Equation 1, with no branches and no checks. Like ours, it is told the shape at
+ * run time.
+ */
 // NOLINTNEXTLINE(clang-diagnostic-unknown-attributes): it is GCC's
 __attribute__((noipa)) static void rank_by_formula(size_t columns, size_t depth,
                                                    const uint16_t *keys, uint64_t *ranks)

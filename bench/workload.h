@@ -1,4 +1,6 @@
-/* The paper's Plackett-Luce queries: sorted vectors that each close a random part of the gap to 1.
+/*
+ * The paper's Plackett-Luce queries: sorted vectors that each close a random part of the gap
+ * to 1.
  */
 #ifndef BENCH_WORKLOAD_H
 #define BENCH_WORKLOAD_H

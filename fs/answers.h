@@ -9,7 +9,9 @@
 /* The type whose digits an answer deserves. */
 enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_method method);
 
-/* Writes one line, newline included, in room for NUMBER_SIZE bytes an output. Returns its length.
+/*
+ * Writes one line, newline included, in room for NUMBER_SIZE bytes an output. Returns its
+ * length.
  */
 size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs_type type);
 
@@ -30,7 +32,9 @@ int answers_open(struct answers *answers, const char *path, const struct rankfs_
 int answers_write(struct answers *answers, size_t count, const double *values,
                   struct rankfs_error *error);
 
-/* Puts the file in place if `status` is 0, and otherwise leaves what was there. Returns the status.
+/*
+ * Puts the file in place if `status` is 0, and otherwise leaves what was there. Returns the
+ * status.
  */
 int answers_close(struct answers *answers, int status, struct rankfs_error *error);
 

@@ -42,6 +42,7 @@ program_sources = files(
   'progress.c',
   'rows/array.c',
   'rows/cells.c',
+  'rows/header.c',
   'rows/picks.c',
   'rows/reader.c',
   'shard.c',

@@ -1,4 +1,6 @@
-/* Work on a whole store, or on a shard of one: filling it, checking it, and joining others to it.
+/*
+ * Work on a whole store, or on a shard of one: filling it, checking it, and joining others
+ * to it.
  */
 #ifndef LIB_BUILD_H
 #define LIB_BUILD_H

@@ -22,7 +22,9 @@ static struct span cover(const struct merge *merge, uint64_t first, size_t count
                          divide_up(rank + blocking_entries(ours, first, count), theirs)};
 }
 
-/* Reads the source for `count` of our blocks. Returns where in `buffer` the first of them starts.
+/*
+ * Reads the source for `count` of our blocks. Returns where in `buffer` the first of them
+ * starts.
  */
 static const char *read_source(const struct merge *merge, uint64_t first, size_t count,
                                char *buffer, uint8_t *states)

@@ -40,8 +40,10 @@ static double log_size(double r, double s, double budget)
     for (int step = 0; step < 2 * BISECTIONS; step++) {
         const double log_first = (low + high) / 2, growth = fabs(b - a);
 
-        /* Both sums are geometric. The first is taken from its largest term, so that it cannot
-         * overflow. */
+        /*
+         * Both sums are geometric. The first is taken from its largest term, so that it
+         * cannot overflow.
+         */
         active = ceil(log_first / b);
         double largest = exp(fmax(b - a, 0) * (active - 1) - log_first);
         double resolved = largest * (growth ? expm1(-growth * active) / expm1(-growth) : active);

@@ -11,7 +11,9 @@ struct verify {
     struct findings *findings;
 };
 
-/* Shares finish in any order, so a span is put in its place, and joined to those that it touches.
+/*
+ * Shares finish in any order, so a span is put in its place, and joined to those that it
+ * touches.
  */
 static void add_damage(struct findings *findings, struct span ranks)
 {

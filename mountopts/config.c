@@ -86,7 +86,9 @@ static char *unquote(char *value)
 static char *clean_value(char *value, enum value_form form)
 {
     value = text_trim(value);
-    /* A path may have any character, but one that starts with a curly quote was meant to be quoted.
+    /*
+     * A path may have any character, but one that starts with a curly quote was meant to be
+     * quoted.
      */
     if (form <= VALUE_LIST || strncmp(value, "\u201c", strlen("\u201c")) == 0)
         value = text_trim(text_simplify(value));

@@ -34,7 +34,9 @@ static bool parse_size(const char *text, double *bytes)
     return *bytes >= 1 && *bytes <= RANKFS_MAX_BYTES && (!*unit || names_match("b", unit));
 }
 
-/* Only the function and the meaning of its arguments are taken. The axis and the halving are ours.
+/*
+ * Only the function and the meaning of its arguments are taken. The axis and the halving are
+ * ours.
  */
 static int open_function(struct design *design, const struct config *config,
                          struct rankfs_error *error)

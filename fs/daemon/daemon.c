@@ -192,8 +192,10 @@ int daemon_run(const struct config *config, const char *mountpoint,
 
     if (!daemon)
         return fail_memory(error);
-    /* Threads come and go, and each read wants a large buffer: keep one small pool of memory for
-     * all. */
+    /*
+     * Threads come and go, and each read wants a large buffer: keep one small pool of memory
+     * for all.
+     */
     mallopt(M_ARENA_MAX, 4);
     mallopt(M_MMAP_THRESHOLD, 2 << 20);
     mallopt(M_TRIM_THRESHOLD, 4 << 20);

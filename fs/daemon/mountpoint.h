@@ -1,5 +1,7 @@
-/* The machine's side of a mount: what must be in place for one, and what to tell a user who lacks
- * it. */
+/*
+ * The machine's side of a mount: what must be in place for one, and what to tell a user who
+ * lacks it.
+ */
 #ifndef FS_MOUNTPOINT_H
 #define FS_MOUNTPOINT_H
 

@@ -255,7 +255,9 @@ int candidate_start(struct design *design, struct candidate *candidate,
     if (candidate->on_levels)
         return consider(design, candidate, &trial, &better, error);
 
-    /* A model that was fitted is a better start than any. Else: even, or finer toward either end.
+    /*
+     * A model that was fitted is a better start than any. Else: even, or finer toward either
+     * end.
      */
     for (int start = 0; !status && start < (model && model->fitted ? 1
                                             : knots > 1            ? 3

@@ -124,14 +124,18 @@ static inline enum rankfs_method candidate_method(const struct design *design,
 int candidate_layout(const struct design *design, const struct candidate *candidate,
                      struct layout *layout, struct rankfs_error *error);
 
-/* Against `truths`, which has a row for each in the sample. Out of budget, it reports the rows
- * done. */
+/*
+ * Against `truths`, which has a row for each in the sample. Out of budget, it reports the
+ * rows done.
+ */
 int candidate_measure(struct design *design, const struct candidate *candidate,
                       const double *truths, size_t first, size_t count, struct errors *errors,
                       struct rankfs_error *error);
 
-/* Picks its first axis and method, from the usual ones and from those of `model`, which may be
- * NULL. */
+/*
+ * Picks its first axis and method, from the usual ones and from those of `model`, which may
+ * be NULL.
+ */
 int candidate_start(struct design *design, struct candidate *candidate,
                     const struct candidate *model, struct rankfs_error *error);
 int candidate_fit(struct design *design, struct candidate *candidate, struct rankfs_error *error);

@@ -79,7 +79,9 @@ static void print_influence(const struct design *design, size_t shown, FILE *out
     fputc('\n', out);
 }
 
-/* The model is of rounding to the nearest point, which is why it asks for more than `linear` needs.
+/*
+ * The model is of rounding to the nearest point, which is why it asks for more than `linear`
+ * needs.
  */
 static void print_taper(const struct design *design, size_t shown, FILE *out)
 {

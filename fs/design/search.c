@@ -12,7 +12,9 @@
 #define FIRST_SIZE 100.0
 #define SHOWN_SIZE 1e9 /* how far the trade-off goes when nothing is asked for */
 
-/* In standard errors: how far below the target a grid must measure, to meet it on fresh rows too.
+/*
+ * In standard errors: how far below the target a grid must measure, to meet it on fresh rows
+ * too.
  */
 #define MARGIN 3.0
 
@@ -88,7 +90,9 @@ static void fit(struct search *search, struct candidate *candidate)
         search->status = candidate_fit(search->design, candidate, search->error);
 }
 
-/* Its error on all the rows that the search may see, or its first estimate if that cannot be had.
+/*
+ * Its error on all the rows that the search may see, or its first estimate if that cannot be
+ * had.
  */
 static double confirmed_error(struct search *search, struct candidate *candidate, double margin)
 {

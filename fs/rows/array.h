@@ -1,4 +1,6 @@
-/* Reading NumPy's .npy format, versions 1 to 3: numbers of any size and byte order, in any order.
+/*
+ * Reading NumPy's .npy format, versions 1 to 3: numbers of any size and byte order, in any
+ * order.
  */
 #ifndef FS_ARRAY_H
 #define FS_ARRAY_H

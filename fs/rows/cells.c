@@ -83,7 +83,9 @@ int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_e
         more = *at;
         *at++ = '\0';
 
-        /* A spreadsheet marks text with an apostrophe before it, and some programs quote with them.
+        /*
+         * A spreadsheet marks text with an apostrophe before it, and some programs quote
+         * with them.
          */
         char *last = strchr(cell = text_trim(cell), '\0') - 1;
         if (*cell == '\'' && last > cell && *last == '\'')
@@ -178,4 +180,13 @@ char find_decimal(const char *text, char delimiter)
         quoted = text[length] == '"' && !quoted;
     }
     return decimal;
+}
+
+bool cell_is_number(const char *cell)
+{
+    char decimal = 0;
+    double value;
+    enum cell_kind kind = cell_read(cell, &decimal, false, &value);
+
+    return kind == CELL_NUMBER || kind == CELL_AMBIGUOUS;
 }

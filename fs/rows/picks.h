@@ -17,6 +17,11 @@ struct picks {
     char *text;
 };
 
+static inline bool picks_matched(const struct picks *picks)
+{
+    return picks->has_names && !picks->unmatched;
+}
+
 /* `text` may be NULL. picks_free() is safe after a failure. */
 int picks_parse(struct picks *picks, const char *text, struct rankfs_error *error);
 void picks_free(struct picks *picks);

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "fs/rows/array.h"
-#include "fs/rows/picks.h"
+#include "fs/rows/header.h"
 #include "lib/number.h"
 #include "lib/store/npy.h"
 
@@ -25,10 +25,7 @@ struct reader {
     /* What the text has shown of itself so far. */
     char delimiter;
     char decimal;
-    char header_delimiter;
-    size_t header_width;
-    bool header_starts_empty;
-    bool header_indented;
+    struct header header;
     bool in_data; /* past any title and header */
     bool had_comma;
 
@@ -156,21 +153,12 @@ static int finish_row(const struct reader *reader, const struct row *row,
     return row->length > 0;
 }
 
-/* A label with a stray delimiter in it, or a first column with no name, would shift every name. */
-static int check_width(const struct reader *reader, size_t width, struct rankfs_error *error)
-{
-    if (reader->picks.has_names && width > reader->header_width)
-        return fail(error, EINVAL,
-                    "the header has fewer cells than this row: pick columns by number");
-    return 0;
-}
-
 /* For a row in reader->whole that is all numbers. Returns 1, as a row that was read does. */
 static int pick_numbers(struct reader *reader, size_t width, struct row *row,
                         struct rankfs_error *error)
 {
     struct pick_walk walk = {0};
-    int status = check_width(reader, width, error);
+    int status = header_check_width(&reader->header, &reader->picks, width, error);
 
     if (!reader->picks.list) {
         row->numbers = reader->whole.at;
@@ -209,86 +197,15 @@ static size_t read_plain(const struct reader *reader, const char *at, const char
     return 0;
 }
 
-static bool is_number(const char *cell)
-{
-    char decimal = 0;
-    double value;
-    enum cell_kind kind = cell_read(cell, &decimal, false, &value);
-
-    return kind == CELL_NUMBER || kind == CELL_AMBIGUOUS;
-}
-
-/* ",0,1,2", which pandas writes above columns that have no names. */
-static bool is_numbering(const struct cells *cells)
-{
-    uint64_t number;
-
-    for (size_t i = 1; i < cells->count; i++)
-        if (strchr(cells->at[i], '.') || !number_parse_count(cells->at[i], i - 1, i - 1, &number))
-            return false;
-    return cells->count > 2 && !*cells->at[0];
-}
-
-/*
- * A title or a header has words where numbers should be. One that has numbers as well could be a
- * first row with a slip in it, so only a sentence that starts with a word is let through.
- */
-static bool is_heading(const struct reader *reader, char delimiter)
-{
-    const struct cells *cells = &reader->cells;
-    const struct picks *picks = reader->picks.unmatched ? &(struct picks){0} : &reader->picks;
-    size_t counts[CELL_TEXT + 1] = {0};
-    struct pick_walk walk = {0};
-    double value;
-
-    for (size_t column; picks_next(picks, &walk, cells->count, &column);)
-        if (column < cells->count)
-            counts[is_number(cells->at[column])
-                       ? CELL_NUMBER
-                       : cell_read(cells->at[column], &(char){0}, false, &value)]++;
-    const size_t numeric = counts[CELL_NUMBER] + counts[CELL_MALFORMED];
-    if (is_numbering(cells))
-        return true;
-    if (reader->picks.has_names && !reader->picks.unmatched) /* then only a line of units can be */
-        return counts[CELL_TEXT] && !numeric;
-    if (cell_read(cells->at[0], &(char){0}, false, &value) != CELL_TEXT || is_number(cells->at[0]))
-        return counts[CELL_TEXT] && !numeric;
-    return !numeric || (delimiter == ' ' && counts[CELL_TEXT] >= numeric && cells->count > 2) ||
-           (!counts[CELL_NUMBER] && counts[CELL_TEXT]);
-}
-
 static int take_heading(struct reader *reader, char delimiter, bool indented,
                         struct rankfs_error *error)
 {
-    if (!reader->picks.has_names || reader->picks.unmatched) {
-        reader->header_delimiter = delimiter;
-        reader->header_width = reader->cells.count;
-        reader->header_starts_empty = !*reader->cells.at[0];
-        reader->header_indented = indented;
-    }
+    if (!picks_matched(&reader->picks))
+        reader->header =
+            (struct header){delimiter, reader->cells.count, !*reader->cells.at[0], indented};
     cli_say("%s:%" PRIu64 ": taken for a title or header: `%.30s%s`", reader->name,
             reader->text.number, reader->cells.at[0], reader->cells.count > 1 ? " ..." : "");
     return reader->picks.unmatched ? picks_match(&reader->picks, &reader->cells, error) : 0;
-}
-
-/* Data frames are saved with their row numbers first, which must not be taken for arguments. */
-static int check_first_row(const struct reader *reader, char delimiter, struct rankfs_error *error)
-{
-    const struct cells *cells = &reader->cells;
-    /* R counts them from 1, and a frame that pandas has printed counts from 0. */
-    const bool numbered =
-        reader->header_width > 1 && cells->count == reader->header_width + 1 &&
-        delimiter == reader->header_delimiter &&
-        (cells->first_quoted || strcmp(cells->at[0], reader->header_indented ? "0" : "1") == 0);
-
-    if (reader->picks.unmatched)
-        return fail(error, EINVAL, "no header above this line has `%s`, which --columns names",
-                    reader->picks.unmatched);
-    if (!reader->picks.list && *cells->at[0] && (reader->header_starts_empty || numbered))
-        return fail(error, EINVAL,
-                    "the first column has no name, so it may be row numbers: give "
-                    "--columns 2- to leave it out, or --columns 1- to keep it");
-    return 0;
 }
 
 /* The rest of this row and whatever else has been read may settle what one cell cannot. */
@@ -312,7 +229,7 @@ static int refuse_cell(const struct reader *reader, size_t column, enum cell_kin
                     "`%s` is ambiguous, with decimals or thousands: give --decimal "
                     "point or --decimal comma",
                     cell);
-    if (is_number(cell))
+    if (cell_is_number(cell))
         return fail(error, EINVAL, "`%.40s` does not have the decimal %s of the numbers before it",
                     cell, reader->decimal == '.' ? "point" : "comma");
     return fail(error, EINVAL, "`%.40s` in column %zu is not a number%s", cell, column + 1,
@@ -330,7 +247,7 @@ static int read_cells(struct reader *reader, struct row *row, struct rankfs_erro
 
     while (width && !*cells->at[width - 1])
         width--;
-    int status = check_width(reader, width, error);
+    int status = header_check_width(&reader->header, &reader->picks, width, error);
     for (size_t column; !status && picks_next(&reader->picks, &walk, cells->count, &column);) {
         const char *cell = column < cells->count ? cells->at[column] : "";
         double value;
@@ -352,11 +269,11 @@ static int read_cells(struct reader *reader, struct row *row, struct rankfs_erro
 static char choose_delimiter(const struct reader *reader, const char *line)
 {
     const char found = find_delimiter(line);
-    const char known = reader->delimiter ? reader->delimiter : reader->header_delimiter;
+    const char known = reader->delimiter ? reader->delimiter : reader->header.delimiter;
 
     /* The cells that are not picked may hold any text, so they have no say. */
     if (reader->picks.list && known && known != ' ' &&
-        (reader->in_data || (reader->picks.has_names && !reader->picks.unmatched)))
+        (reader->in_data || picks_matched(&reader->picks)))
         return known;
     if (found == ',' && known && strchr("\t;|", known) && !strchr(line, '.'))
         return known;
@@ -396,7 +313,7 @@ static int read_any_line(struct reader *reader, char *line, struct row *row,
     if (!start[strspn(start, " \t,;|\"")] || (commented && !reader->picks.unmatched))
         return 0;
     if (!reader->in_data && strncasecmp(start + (*start == '"'), "sep=", 4) == 0) {
-        reader->header_delimiter = start[(*start == '"') + 4];
+        reader->header.delimiter = start[(*start == '"') + 4];
         return 0;
     }
     if (*start == '#' && reader->picks.unmatched) /* NumPy writes its header as a comment */
@@ -406,13 +323,14 @@ static int read_any_line(struct reader *reader, char *line, struct row *row,
     int status = cells_split(&reader->cells, line, delimiter, error);
     if (status)
         return status;
-    if (commented || (!reader->in_data && is_heading(reader, delimiter)))
+    if (commented || (!reader->in_data && is_heading(&reader->cells, &reader->picks, delimiter)))
         return take_heading(reader, delimiter, indented, error);
     if (spaced && delimiter == ' ')
         return fail(error, EINVAL,
                     "a no-break space here is ambiguous, between thousands or between numbers: "
                     "take it out, or use a plain one");
-    if ((!reader->in_data && (status = check_first_row(reader, delimiter, error))) ||
+    if ((!reader->in_data && (status = header_check_first_row(&reader->header, &reader->picks,
+                                                              &reader->cells, delimiter, error))) ||
         (status = check_delimiter(reader, delimiter, error)))
         return status;
     status = read_cells(reader, row, error);

@@ -57,7 +57,9 @@ static double find_saddle(const double *z, size_t length, double *width)
     }
 }
 
-/* The square root of a + bi, for b >= 0. csqrt() guards against overflows that cannot happen here.
+/*
+ * The square root of a + bi, for b >= 0. csqrt() guards against overflows that cannot happen
+ * here.
  */
 static double complex root_above(double a, double b)
 {

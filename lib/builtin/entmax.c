@@ -35,7 +35,9 @@ static double threshold_of_squares(const double *z, size_t length)
     }
 }
 
-/* Newton's method inside a bracket: past ALPHA = 2 the sum is not convex, and it alone can stray.
+/*
+ * Newton's method inside a bracket: past ALPHA = 2 the sum is not convex, and it alone can
+ * stray.
  */
 static double threshold(const double *z, size_t length, double alpha)
 {

@@ -15,7 +15,9 @@
 #define LOWEST_NODE (-8.2)
 #define HIGHEST_NODE 9.2
 
-/* A table's rows are made of the same few points, so each score's factors are kept for the batch.
+/*
+ * A table's rows are made of the same few points, so each score's factors are kept for the
+ * batch.
  */
 enum { SLOT_BITS = 7, SLOTS = 1 << SLOT_BITS, SHARED = 32 };
 
@@ -68,7 +70,9 @@ static double *product_at(const struct rule *rule, size_t rivals)
     return rule->products + MIN(rivals, SHARED) * rule->nodes;
 }
 
-/* Consecutive keys share most of their scores, so the products for `previous` are taken up again.
+/*
+ * Consecutive keys share most of their scores, so the products for `previous` are taken up
+ * again.
  */
 static double integrate(struct rule *rule, const double *scores, const double *previous,
                         size_t length, double far)

@@ -76,7 +76,9 @@ static void release(void *state)
 
     if (plugin->library)
         dlclose(plugin->library);
-    /* The loader knows a library by its path. While this one lingers, no other may get that path.
+    /*
+     * The loader knows a library by its path. While this one lingers, no other may get that
+     * path.
      */
     if (plugin->copy >= 0 && !dlopen(plugin->copy_path, RTLD_NOW | RTLD_NOLOAD))
         close(plugin->copy);

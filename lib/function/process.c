@@ -276,7 +276,9 @@ static int settle(struct process *process, const struct exchange *exchange, doub
     }
 }
 
-/* A line editor such as Node's, seeing a terminal, repeats the question with its own line ending.
+/*
+ * A line editor such as Node's, seeing a terminal, repeats the question with its own line
+ * ending.
  */
 static void drop_echo(const struct exchange *exchange, size_t *received)
 {

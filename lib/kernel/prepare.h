@@ -54,7 +54,9 @@ INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, do
         vd columns[LANES];
 
         load_columns(columns, rows, count, length, first);
-        /* We read in bursts with much work between, which the processor's own prefetching trails.
+        /*
+         * We read in bursts with much work between, which the processor's own prefetching
+         * trails.
          */
         UNROLLED
         for (size_t i = 0; i < LANES * LANES; i += 8)

@@ -140,7 +140,9 @@ size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, co
     size_t done = 0;
 
 #if LANES > 1
-    /* A key's last chunk reads on into the keys after it, so the last few are left to plain code.
+    /*
+     * A key's last chunk reads on into the keys after it, so the last few are left to plain
+     * code.
      */
     size_t spare = index->depth < CHUNK / 2 ? CHUNK : 1;
     size_t safe = MIN(count, readable - MIN(readable, spare));

@@ -73,7 +73,9 @@ static const char *find_wound(const struct store *store)
     return has_header(store, header) ? NULL : "the header of " STORE_VALUES " is damaged";
 }
 
-/* A file that cannot be written makes the whole store read-only. One that is missing reads empty.
+/*
+ * A file that cannot be written makes the whole store read-only. One that is missing reads
+ * empty.
  */
 static int open_file(struct store *store, const char *name)
 {
@@ -237,7 +239,9 @@ static int open_directory(struct store *store, const struct description *wanted,
     if (flags & STORE_READ_ONLY)
         store->unwritable = EROFS;
 
-    /* Without the lock file, or a filesystem that locks, work may be repeated but is never wrong.
+    /*
+     * Without the lock file, or a filesystem that locks, work may be repeated but is never
+     * wrong.
      */
     store->lock = open_file(store, STORE_LOCK);
     if (!file_lock(store->lock, F_RDLCK, LOCK_IN_USE, 1, false))

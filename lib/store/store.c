@@ -66,7 +66,9 @@ static void remember_around(const struct store *store, uint64_t block)
                               memory_order_relaxed);
 }
 
-/* A checksum is seeded by its block's number, so a slot needs no label: another's fails to match.
+/*
+ * A checksum is seeded by its block's number, so a slot needs no label: another's fails to
+ * match.
  */
 bool store_read_quickly(const struct store *store, uint64_t first, size_t count, char *buffer)
 {

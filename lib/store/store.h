@@ -98,7 +98,9 @@ int store_mend(const struct store *store);
 /* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is closed. */
 int store_take_over(struct store *store, struct rankfs_error *error);
 
-/* Takes it over, and deletes its files, and its directory if that leaves it empty. Close it still.
+/*
+ * Takes it over, and deletes its files, and its directory if that leaves it empty. Close it
+ * still.
  */
 int store_remove(struct store *store, struct rankfs_error *error);
 
@@ -126,7 +128,9 @@ void store_prefetch_checksums(const struct store *store, uint64_t page);
 /* The next stretch of blocks from `*first` on in which any may be present. False at the end. */
 bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end);
 
-/* Reads the checksums of `count` blocks, with 0 for any that it cannot. Returns how many are not 0.
+/*
+ * Reads the checksums of `count` blocks, with 0 for any that it cannot. Returns how many are
+ * not 0.
  */
 size_t store_read_checksums(const struct store *store, uint64_t first, size_t count,
                             uint64_t *sums);

@@ -144,7 +144,9 @@ START_TEST(entmax_agrees_with_bisection)
 }
 END_TEST
 
-/* Simpson's rule over the best rival's noisy score, which is another integral for the same chance.
+/*
+ * Simpson's rule over the best rival's noisy score, which is another integral for the same
+ * chance.
  */
 static double thurstone_by_rivals(const double *z, size_t length, double sigma)
 {
@@ -207,7 +209,9 @@ START_TEST(thurstone_does_not_depend_on_the_rows_before)
 }
 END_TEST
 
-/* Shifted so that no coefficient is negative, the integral is a power series with no cancellation.
+/*
+ * Shifted so that no coefficient is negative, the integral is a power series with no
+ * cancellation.
  */
 static double bingham_by_series(const double *z, size_t length)
 {

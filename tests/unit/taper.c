@@ -82,7 +82,9 @@ START_TEST(the_theorem_holds_over_the_papers_range)
                                     1e-9);
             ck_assert(s == r ? penalty.exact == 1
                              : penalty.exact > 1 && penalty.exact < penalty.asymptote);
-            /* The paper finds its formula within 8.2%, over tapers that stop short of this corner.
+            /*
+             * The paper finds its formula within 8.2%, over tapers that stop short of this
+             * corner.
              */
             const double slack = r == 0.25 && s == 0.9 ? 1.11 : 1.083;
             ck_assert_double_le(penalty.formula_low, penalty.exact * slack);

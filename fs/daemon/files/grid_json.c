@@ -1,5 +1,7 @@
-/* grid.json: all that a client needs. It is printed directly, since it may hold millions of
- * numbers. */
+/*
+ * grid.json: all that a client needs. It is printed directly, since it may hold millions of
+ * numbers.
+ */
 #include <inttypes.h>
 #include <jansson.h>
 

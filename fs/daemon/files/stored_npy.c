@@ -3,7 +3,9 @@
 #include "fs/daemon/files/files.h"
 #include "lib/build.h"
 
-/* Sealing reads the whole table. A listing waits this long for it, and then goes without the link.
+/*
+ * Sealing reads the whole table. A listing waits this long for it, and then goes without the
+ * link.
  */
 #define PATIENCE 3.0
 
