@@ -1,5 +1,6 @@
 /* FUSE's requests, translated to nodes and back. */
 #include <fcntl.h>
+#include <malloc.h>
 #include <string.h>
 #include <sys/statvfs.h>
 
@@ -10,7 +11,7 @@
 #define FOREVER 1e9 /* seconds */
 
 /* Readahead waits in one queue for the whole mount, which a slow grid must not be able to fill. */
-enum { MOST_BACKGROUND = 1024, DOT_ENTRIES = 2 };
+enum { MOST_BACKGROUND = 1024, DOT_ENTRIES = 2, TRIM_EVERY = 2048 };
 
 static const struct request stored_only = {.stored_only = true};
 
@@ -99,8 +100,12 @@ static void look_up_key(fuse_req_t request, const struct node *directory, const 
         fuse_reply_err(request, code);
         return;
     }
+    const fuse_ino_t id = node->id;
     reply_entry(request, node);
-    release(daemon, node->id);
+    release(daemon, id);
+    /* Small nodes that live long lie among the buffers of reads, so the heap's top never falls. */
+    if (id % TRIM_EVERY == 0)
+        malloc_trim(0);
 }
 
 static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)

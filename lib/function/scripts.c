@@ -76,7 +76,7 @@ static const char *read_word(const struct scan *scan, const char *at, struct wor
 {
     char quote = 0;
 
-    word->text[word->length = 0] = '\0';
+    *word = (struct word){0};
     while (*at && (quote || !strchr(" \t\n;|&()<>`", *at))) {
         if (quote ? *at == quote : *at == '\'' || *at == '"') {
             quote = quote ? '\0' : *at;
