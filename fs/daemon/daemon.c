@@ -204,6 +204,7 @@ int daemon_run(const struct config *config, const char *mountpoint,
     daemon->model.st_atime = daemon->model.st_mtime = daemon->model.st_ctime = time(NULL);
     recent_init(&daemon->recent);
     streams_init(&daemon->streams);
+    pthread_mutex_init(&daemon->pushing, NULL);
 
     int status = open_grids(daemon, config, mountpoint, error);
     if (!status)
@@ -219,5 +220,6 @@ int daemon_run(const struct config *config, const char *mountpoint,
     tree_free(&daemon->tree);
     recent_free(&daemon->recent);
     streams_free(&daemon->streams);
+    pthread_mutex_destroy(&daemon->pushing);
     return status;
 }

@@ -18,6 +18,7 @@ struct daemon {
     struct tree tree;
     struct recent recent;
     struct streams streams;
+    pthread_mutex_t pushing;
     size_t readahead;  /* in bytes; 0 leaves the kernel's */
     struct stat model; /* the owner and times of every file */
 };

@@ -28,7 +28,7 @@ struct kind {
                 size_t size, void *buffer, struct rankfs_error *error);
 };
 
-/* It does not change once others can see it, except for `holds`. */
+/* It does not change once others can see it, except for the last two members. */
 struct node {
     const struct kind *kind;
     struct served *grid;
@@ -41,6 +41,7 @@ struct node {
     uint64_t size;
     char *text; /* `size` bytes, if it is at hand */
     size_t holds;
+    bool pushed; /* to the kernel's cache */
 };
 
 /* kind->text() into memory. Free `*text`. */

@@ -241,6 +241,23 @@ static void close_file(struct daemon *daemon, fuse_ino_t id, const struct fuse_f
     release(daemon, id);
 }
 
+/*
+ * Puts a key path's line in the page cache at its first open, which spares the client a request.
+ * That locks the page, and must never wait behind a read that we have yet to answer. So it is done
+ * once only, and no open of the node is answered until it is over.
+ */
+static void push_line(struct daemon *daemon, struct node *node)
+{
+    struct fuse_bufvec line = FUSE_BUFVEC_INIT(node->size);
+
+    line.buf[0].mem = node->text;
+    pthread_mutex_lock(&daemon->pushing);
+    if (!node->pushed)
+        fuse_lowlevel_notify_store(daemon->session, node->id, 0, &line, 0);
+    node->pushed = true;
+    pthread_mutex_unlock(&daemon->pushing);
+}
+
 static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct daemon *daemon = fuse_req_userdata(request);
@@ -249,6 +266,8 @@ static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fi
 
     if (!code && !node->text && !node->kind->read)
         code = take_snapshot(request, node, file);
+    if (!code && node->text && id >= RECENT_FIRST_ID)
+        push_line(daemon, (struct node *)node);
     file->keep_cache = true;
     if (code)
         fuse_reply_err(request, code);
