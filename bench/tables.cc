@@ -271,13 +271,11 @@ template <size_t DEPTH> class Contest
     float *answers;
 };
 
-template <size_t DEPTH> void run(const char *title, size_t columns, bool peers)
+template <size_t DEPTH> void run(const char *title, size_t columns)
 {
     Contest<DEPTH> contest(title, columns);
 
     contest.enter_rankfs();
-    if (!peers)
-        return;
     contest.template enter<Flat>("flat table");
     contest.template enter<Boost>("boost::unordered_flat_map");
     contest.template enter<Abseil>("absl::flat_hash_map");
@@ -286,14 +284,12 @@ template <size_t DEPTH> void run(const char *title, size_t columns, bool peers)
 
 } // namespace
 
-// The argument is "sweep", "alone" for the head-to-head with no peers, or nothing.
+// The argument is "sweep", or nothing for the head-to-head.
 int main(int argc, char **argv)
 {
-    const char *what = argc > 1 ? argv[1] : "";
-
-    if (strcmp(what, "sweep") != 0)
-        run<13>("head-to-head", is_small() ? 7 : 16, !*what);
+    if (argc < 2 || strcmp(argv[1], "sweep") != 0)
+        run<13>("head-to-head", is_small() ? 7 : 16);
     else
         for (size_t columns : {10, 14, 18, 22})
-            run<10>("sweep", is_small() ? columns / 3 : columns, true);
+            run<10>("sweep", is_small() ? columns / 3 : columns);
 }

@@ -19,7 +19,7 @@ struct staging {
 /* In this order: new checksums on their own are taken for those of the values in place. */
 static void remove_files(const struct store *store)
 {
-    if (faccessat(store->directory, STORE_STAGED_VALUES, F_OK, AT_SYMLINK_NOFOLLOW) == 0) {
+    if (store_has_file(store, STORE_STAGED_VALUES)) {
         unlinkat(store->directory, STORE_STAGED_CHECKSUMS, 0);
         unlinkat(store->directory, STORE_STAGED_VALUES, 0);
     }

@@ -1,6 +1,5 @@
 #include "mountopts/keys.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>

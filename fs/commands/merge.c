@@ -135,7 +135,7 @@ static int record_function(const struct rankfs_table *table, struct description 
 {
     const struct store *store = table->store;
 
-    if (store->description.has_function || !source.has_function || table_stored(table))
+    if (store->description.has_function || !source.has_function)
         return 0;
     source.block = store->description.block;
     if (description_write(&source, store->directory))
@@ -152,7 +152,7 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt,
     /* Shards do not overlap, but other sources may. */
     uint64_t after = MIN(survey->shards ? survey->sum : survey->most, entries);
     if (store_check_room(table->store, after - MIN(before, after), &error) ||
-        record_function(table, survey->first, &error))
+        (!before && record_function(table, survey->first, &error)))
         return cli_report(&error);
     for (; *paths; paths++)
         if (merge_one(table, *paths, adopt, &error))

@@ -51,7 +51,7 @@ static int open_grids(struct daemon *daemon, const struct config *config, const 
 {
     int status = 0;
 
-    daemon->grid_count = 0;
+    daemon->grid_count = 0; /* it is already, but the analyser loses track */
     if (!(daemon->grids = calloc(config->count, sizeof *daemon->grids)))
         return fail_memory(error);
     for (size_t i = 0; !status && i < config->count; i++)

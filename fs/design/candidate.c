@@ -240,6 +240,15 @@ static int try_methods(struct design *design, struct candidate *candidate,
     return status;
 }
 
+enum start { EVEN, FINE_AT_NEAR, FINE_AT_FAR };
+
+static double usual_knot(enum start start, size_t k, size_t knots)
+{
+    if (start == EVEN)
+        return 0;
+    return log((double)(start == FINE_AT_NEAR ? 2 * k + 1 : 2 * (knots - k) - 1));
+}
+
 int candidate_start(struct design *design, struct candidate *candidate,
                     const struct candidate *model, struct rankfs_error *error)
 {
@@ -255,18 +264,13 @@ int candidate_start(struct design *design, struct candidate *candidate,
     if (candidate->on_levels)
         return consider(design, candidate, &trial, &better, error);
 
-    /*
-     * A model that was fitted is a better start than any. Else: even, or finer toward either
-     * end.
-     */
-    for (int start = 0; !status && start < (model && model->fitted ? 1
-                                            : knots > 1            ? 3
-                                                                   : 1);
-         start++) {
+    /* A model that was fitted is a better start than any of the usual ones. */
+    const bool inherits = model && model->fitted;
+    const enum start last = inherits || knots == 1 ? EVEN : FINE_AT_FAR;
+
+    for (enum start start = EVEN; !status && start <= last; start++) {
         for (size_t k = 0; k < knots; k++)
-            trial.knots[k] = model && model->fitted ? log_width(model, k, knots)
-                             : start ? log((double)(start == 1 ? 2 * k + 1 : 2 * (knots - k) - 1))
-                                     : 0;
+            trial.knots[k] = inherits ? log_width(model, k, knots) : usual_knot(start, k, knots);
         status = consider(design, candidate, &trial, &better, error);
     }
     return status ? status : try_methods(design, candidate, error);

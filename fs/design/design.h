@@ -99,10 +99,6 @@ int sample_load(struct design *design, struct reader *reader, struct rankfs_erro
 int sample_cut(struct design *design, size_t first, size_t count, size_t depth, double *values,
                struct rankfs_error *error);
 
-/* A layout with the design's rules for arguments, for preparing rows of up to `depth`. */
-int design_rules(const struct design *design, size_t depth, struct layout *layout,
-                 struct rankfs_error *error);
-
 /* The mean absolute difference of two lists, leaving out what is not finite in the first. */
 double mean_distance(const double *a, const double *b, size_t count);
 

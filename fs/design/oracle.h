@@ -9,8 +9,7 @@ struct memo_slot;
 
 struct oracle {
     struct function function;
-    double
-        padding; /* an argument at the end of a row that changes nothing, or NaN if there is none */
+    double padding; /* what changes nothing at the end of a row, or NaN */
     uint64_t calls;
     uint64_t limit;  /* on `calls` */
     double deadline; /* by seconds_now() */

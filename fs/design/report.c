@@ -5,7 +5,6 @@
 #include "fs/human.h"
 #include "lib/names.h"
 #include "lib/rankfs_taper.h"
-#include "lib/team.h"
 #include "lib/type.h"
 
 enum { BAR_LINES = 3, MOST_BARS = 24, FEW_ROWS = 300 };

@@ -10,8 +10,7 @@ enum {
     MOST_NUMBERS = 8 << 20,
     LEAST_ROWS = 3,
     MOST_FITTED = 3000,
-    CALLS_PER_ROW =
-        40, /* of the budget: a row costs a call for each entry of each grid tried on it */
+    CALLS_PER_ROW = 40, /* of the budget: a row costs calls for each grid tried on it */
 };
 
 struct kept_row {
@@ -30,8 +29,9 @@ struct reservoir {
     uint64_t arguments; /* in all the rows read */
 };
 
-int design_rules(const struct design *design, size_t depth, struct layout *layout,
-                 struct rankfs_error *error)
+/* A layout with the design's rules for arguments, for preparing rows of up to `depth`. */
+static int design_rules(const struct design *design, size_t depth, struct layout *layout,
+                        struct rankfs_error *error)
 {
     struct rankfs_grid grid = design->grid;
     const char *culprit;

@@ -27,7 +27,6 @@ struct search {
     struct design *design;
     struct rankfs_error *error;
     int status;
-    size_t most_depth;
     size_t families; /* how many of `halvings` are in play */
 };
 
@@ -141,7 +140,7 @@ static size_t list_shapes(const struct search *search, struct halving halving, d
     size_t count = 0;
 
     for (size_t depth = MAX(search->design->least_depth, halving.first);
-         depth <= search->most_depth; depth++) {
+         depth <= search->design->sample.width; depth++) {
         struct shape shape = {0, depth, halving};
 
         if (!(shape.columns = most_columns(search->design, shape, bytes)))
@@ -232,7 +231,7 @@ static struct candidate *smallest_that_meets(struct search *search)
 static void try_levels(struct search *search, double bytes)
 {
     struct design *design = search->design;
-    struct shape shape = {design->sample.level_count, search->most_depth, {0, 0}};
+    struct shape shape = {design->sample.level_count, design->sample.width, {0, 0}};
 
     while (shape.columns && shape.depth >= design->least_depth &&
            shape_bytes(design, shape) > bytes)
@@ -421,7 +420,7 @@ int search_run(struct design *design, struct rankfs_error *error)
 {
     struct oracle *oracle = &design->oracle;
     const struct oracle whole = {.limit = oracle->limit, .deadline = oracle->deadline};
-    struct search search = {design, error, 0, design->sample.width,
+    struct search search = {design, error, 0,
                             design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1};
 
     /* A fifth of the budget is kept for the rows held back. */

@@ -182,11 +182,11 @@ char find_decimal(const char *text, char delimiter)
     return decimal;
 }
 
-bool cell_is_number(const char *cell)
+enum cell_kind cell_kind_of(const char *cell)
 {
     char decimal = 0;
     double value;
     enum cell_kind kind = cell_read(cell, &decimal, false, &value);
 
-    return kind == CELL_NUMBER || kind == CELL_AMBIGUOUS;
+    return kind == CELL_AMBIGUOUS ? CELL_NUMBER : kind;
 }

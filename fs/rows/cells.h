@@ -30,8 +30,8 @@ enum cell_kind {
  */
 enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double *value);
 
-/* With either decimal mark. */
-bool cell_is_number(const char *cell);
+/* With either decimal mark, so it is never CELL_AMBIGUOUS. */
+enum cell_kind cell_kind_of(const char *cell);
 
 /* Whether a typographic space stands between a digit and three more, as in the French for 1500. */
 bool has_spaced_thousands(const char *line);

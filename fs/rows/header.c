@@ -24,20 +24,16 @@ bool is_heading(const struct cells *cells, const struct picks *wanted, char deli
     const struct picks *picks = wanted->unmatched ? &(struct picks){0} : wanted;
     size_t counts[CELL_TEXT + 1] = {0};
     struct pick_walk walk = {0};
-    double value;
 
-    for (size_t column; picks_next(picks, &walk, cells->count, &column);)
-        if (column < cells->count)
-            counts[cell_is_number(cells->at[column])
-                       ? CELL_NUMBER
-                       : cell_read(cells->at[column], &(char){0}, false, &value)]++;
-    const size_t numeric = counts[CELL_NUMBER] + counts[CELL_MALFORMED];
     if (is_numbering(cells))
         return true;
-    if (picks_matched(wanted)) /* then only a line of units can be */
-        return counts[CELL_TEXT] && !numeric;
-    if (cell_read(cells->at[0], &(char){0}, false, &value) != CELL_TEXT ||
-        cell_is_number(cells->at[0]))
+    for (size_t column; picks_next(picks, &walk, cells->count, &column);)
+        if (column < cells->count)
+            counts[cell_kind_of(cells->at[column])]++;
+    const size_t numeric = counts[CELL_NUMBER] + counts[CELL_MALFORMED];
+
+    /* Below the names there can only be a line of units, and a sentence starts with a word. */
+    if (picks_matched(wanted) || cell_kind_of(cells->at[0]) != CELL_TEXT)
         return counts[CELL_TEXT] && !numeric;
     return !numeric || (delimiter == ' ' && counts[CELL_TEXT] >= numeric && cells->count > 2) ||
            (!counts[CELL_NUMBER] && counts[CELL_TEXT]);

@@ -4,8 +4,7 @@
 
 #include "fs/rows/picks.h"
 
-/* The line with the names that were picked, or else the last heading. All zeros if there is none.
- */
+/* The line with the names that were picked, or else the last heading; zeros if none. */
 struct header {
     char delimiter;
     size_t width;

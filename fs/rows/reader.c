@@ -229,7 +229,7 @@ static int refuse_cell(const struct reader *reader, size_t column, enum cell_kin
                     "`%s` is ambiguous, with decimals or thousands: give --decimal "
                     "point or --decimal comma",
                     cell);
-    if (cell_is_number(cell))
+    if (cell_kind_of(cell) == CELL_NUMBER)
         return fail(error, EINVAL, "`%.40s` does not have the decimal %s of the numbers before it",
                     cell, reader->decimal == '.' ? "point" : "comma");
     return fail(error, EINVAL, "`%.40s` in column %zu is not a number%s", cell, column + 1,

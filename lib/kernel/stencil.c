@@ -223,8 +223,8 @@ INLINE void quadratic(const struct group *group, size_t reach)
 INLINE struct fault fill(const struct layout *layout, const struct rows *rows,
                          enum rankfs_method method, const struct stencil *stencil, size_t reach)
 {
-    const struct axis axis =
-        layout->axis; /* a copy, which our stores cannot be thought to change */
+    /* A copy, which our stores cannot be thought to change. */
+    const struct axis axis = layout->axis;
     struct group group = {&axis, &layout->index, (const vd *)rows->scratch, (vi *)stencil->ranks,
                           (vd *)stencil->weights};
     struct fault fault = {0};

@@ -86,7 +86,7 @@ static int open_file(struct store *store, const char *name)
     return fd < 0 ? openat(store->directory, name, FOR_READING) : fd;
 }
 
-static bool has_file(const struct store *store, const char *name)
+bool store_has_file(const struct store *store, const char *name)
 {
     return faccessat(store->directory, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
 }
@@ -94,7 +94,8 @@ static bool has_file(const struct store *store, const char *name)
 /* An import renames its values into place and then its checksums, and may be killed between. */
 static const char *find_checksums(const struct store *store)
 {
-    if (!has_file(store, STORE_STAGED_CHECKSUMS) || has_file(store, STORE_STAGED_VALUES) ||
+    if (!store_has_file(store, STORE_STAGED_CHECKSUMS) ||
+        store_has_file(store, STORE_STAGED_VALUES) ||
         (!store->unwritable &&
          !renameat(store->directory, STORE_STAGED_CHECKSUMS, store->directory, STORE_CHECKSUMS)))
         return STORE_CHECKSUMS;
@@ -154,7 +155,8 @@ static bool holds_orphans(const struct store *store)
         return true;
     if (fstatat(store->directory, STORE_VALUES, &status, 0) || status.st_size == 0)
         return false;
-    return !has_file(store, STORE_CHECKSUMS) || status.st_blocks * 512 > 4L * STORE_HEADER_SIZE;
+    return !store_has_file(store, STORE_CHECKSUMS) ||
+           status.st_blocks * 512 > 4L * STORE_HEADER_SIZE;
 }
 
 static int adopt(struct store *store, const struct description *wanted, struct rankfs_error *error)
@@ -197,7 +199,7 @@ static int reopen(struct store *store, bool whole, struct rankfs_error *error)
 
     if (status)
         return status;
-    store->was_complete = has_file(store, STORE_COMPLETE);
+    store->was_complete = store_has_file(store, STORE_COMPLETE);
     if ((store->wound = find_wound(store))) {
         store_unseal(store);
         if (!store->unwritable && store_mend(store))
@@ -206,7 +208,8 @@ static int reopen(struct store *store, bool whole, struct rankfs_error *error)
     if (!whole && !store->unwritable)
         description_write(&store->description, store->directory);
     /* With no copy at all, its maker was only stopped between the two. */
-    if (!whole && !store->wound && (store->was_complete || has_file(store, STORE_DESCRIPTION_COPY)))
+    if (!whole && !store->wound &&
+        (store->was_complete || store_has_file(store, STORE_DESCRIPTION_COPY)))
         store->wound = "one copy of its description is damaged or missing";
     return 0;
 }

@@ -92,6 +92,8 @@ static inline void store_cleanup(struct store **store)
     store_close(*store);
 }
 
+bool store_has_file(const struct store *store, const char *name);
+
 /* Puts back the header and the sizes of the files. Sets errno and returns -1 on failure. */
 int store_mend(const struct store *store);
 

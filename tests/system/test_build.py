@@ -169,12 +169,17 @@ def test_a_builds_memory_does_not_grow_with_the_table(box):
     assert peak(12) < peak(9) + 4e6
 
 
-def test_prune_removes_only_what_nobody_wants(box):
-    def build(file, columns):
+@pytest.fixture
+def build(box):
+    """Builds a small grid in the cache, and returns its store."""
+    def store_of(file, columns):
         config = box.grid(file=file, function="entmax", columns=columns, depth=2)
         box.run("build", config, "g")
         return box.info(config)["store"]
+    return store_of
 
+
+def test_prune_removes_only_what_nobody_wants(box, build):
     unwanted, shared, busy = build("a.ini", 3), build("a.ini", 4), build("a.ini", 5)
     assert build("b.ini", 4) == shared
     with box.mount("a.ini"):
@@ -186,12 +191,7 @@ def test_prune_removes_only_what_nobody_wants(box):
     assert {str(path) for path in box.cache.iterdir()} == {shared, busy, current}
 
 
-def test_prune_spares_a_named_store_and_a_moved_configuration(box):
-    def build(file, columns):
-        config = box.grid(file=file, function="entmax", columns=columns, depth=2)
-        box.run("build", config, "g")
-        return box.info(config)["store"]
-
+def test_prune_spares_a_named_store_and_a_moved_configuration(box, build):
     named, moved = build("a.ini", 3), build("b.ini", 4)
     os.rename(box.path / "b.ini", box.path / "c.ini")
     current = build("a.ini", 5)

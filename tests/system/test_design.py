@@ -41,10 +41,10 @@ def design(box, config, sample, *options, status=0):
     return done
 
 
-def judge(box, fresh, truth="grids.ini"):
+def judge(box, fresh):
     """The designed table's bytes, and its mean error against the grid that it was designed from."""
     box.run("query", "designed.ini", "g", fresh, "-o", "found.npy")
-    box.run("query", truth, "g", fresh, "-o", "true.npy", "--method", "exact")
+    box.run("query", "grids.ini", "g", fresh, "-o", "true.npy", "--method", "exact")
     misses = numpy.load(box.path / "found.npy") - numpy.load(box.path / "true.npy")
     return box.info("designed.ini")["bytes"], abs(misses).mean()
 
