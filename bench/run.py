@@ -1,6 +1,6 @@
 """Measures rankfs beside its peers, and reproduces the paper's experiments.
 
-Every contender's answers are checked, and a wrong one ends the run.
+A wrong answer from any contender whose values are checked ends the run.
 """
 
 import argparse
