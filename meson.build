@@ -20,8 +20,8 @@ add_project_arguments(
   language: 'c',
 )
 
-# The project's own includes name their directory. The installed headers include each other bare.
-includes = include_directories('.', 'lib', 'mountopts')
+# The project's own includes name their directory. The installed headers are included bare.
+includes = include_directories('.', 'lib/include')
 
 # xxHash is compiled in from its header, once for each vector path.
 xxhash = dependency('libxxhash', version: '>= 0.8').partial_dependency(compile_args: true)
@@ -70,8 +70,8 @@ localised = custom_target(
 )
 static_library('rankfs', localised, link_language: 'c', kwargs: library_arguments)
 
-install_headers('lib/rankfs.h', 'lib/rankfs_plugin.h', 'lib/rankfs_taper.h',
-                'mountopts/rankfs_config.h')
+install_headers('lib/include/rankfs.h', 'lib/include/rankfs_plugin.h', 'lib/include/rankfs_taper.h',
+                'lib/include/rankfs_config.h')
 import('pkgconfig').generate(shared,
   libraries_private: library_dependencies,
   description: 'Memo tables for functions of sorted arguments, with no keys stored')

@@ -13,7 +13,7 @@
 #include <sys/mman.h>
 #include <time.h>
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 #define HUGE_PAGE ((size_t)2 << 20)
 

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "bench/bench.h"
-#include "mountopts/rankfs_config.h"
+#include "rankfs_config.h"
 
 enum { MOST_KEYS = 20000, DEEPEST = 16, PAGE = 4096, HEADER = 4096, BARE_AHEAD = 128 };
 

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "lib/names.h"
-#include "lib/number.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
 #include "lib/store/npy.h"
 
 enum { HEADER_SIZE = 128 };

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "fs/human.h"
-#include "lib/number.h"
+#include "lib/base/number.h"
 
 static void say(const char *format, va_list arguments) PRINTF_LIKE(1, 0);
 static void say(const char *format, va_list arguments)

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "lib/util.h"
+#include "lib/base/util.h"
 
 static struct short_text scaled(double amount, const char *const *units)
 {

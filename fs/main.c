@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "fs/cli.h"
-#include "lib/kernel/kernel.h"
-#include "lib/names.h"
+#include "lib/base/names.h"
+#include "lib/grid/kernel/kernel.h"
 
 static const struct command *const commands[] = {
     &mount_command,  &info_command,   &query_command,  &build_command, &merge_command,

@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "fs/human.h"
-#include "lib/util.h"
+#include "lib/base/util.h"
 
 enum { BAR = 20 };
 

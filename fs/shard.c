@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/number.h"
+#include "lib/base/number.h"
 
 /*
  * mpirun's come first, since it may run inside a Slurm step. Slurm sets SLURM_PROCID and

@@ -1,47 +1,6 @@
-lib_sources = files(
-  'axis.c',
-  'blocks.c',
-  'build.c',
-  'builtin/bingham.c',
-  'builtin/builtin.c',
-  'builtin/entmax.c',
-  'builtin/luce.c',
-  'builtin/thurstone.c',
-  'error.c',
-  'eval.c',
-  'fetch.c',
-  'file.c',
-  'function/command.c',
-  'function/function.c',
-  'function/plugin.c',
-  'function/process.c',
-  'function/scripts.c',
-  'function/sources.c',
-  'function/waiting.c',
-  'index.c',
-  'kernel/dispatch.c',
-  'kernel/plain.c',
-  'keys.c',
-  'layout.c',
-  'lookup.c',
-  'memory.c',
-  'merge.c',
-  'names.c',
-  'number.c',
-  'resample.c',
-  'staging.c',
-  'store/claims.c',
-  'store/description.c',
-  'store/npy.c',
-  'store/open.c',
-  'store/store.c',
-  'sweep.c',
-  'table.c',
-  'taper.c',
-  'team.c',
-  'type.c',
-  'util.c',
-  'verify.c',
-)
+lib_sources = []
 
-subdir('kernel')
+# Each room uses only those before it.
+foreach room : ['base', 'grid', 'function', 'store', 'table']
+  subdir(room)
+endforeach

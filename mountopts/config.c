@@ -12,10 +12,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/file.h"
-#include "lib/layout.h"
-#include "lib/util.h"
-#include "mountopts/keys.h"
+#include "lib/base/file.h"
+#include "lib/base/util.h"
+#include "lib/grid/layout.h"
+#include "mountopts/settings.h"
 #include "mountopts/text.h"
 
 struct parser {

@@ -2,7 +2,7 @@
 #ifndef MOUNTOPTS_CONFIG_H
 #define MOUNTOPTS_CONFIG_H
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 #define CONFIG_MAX_SIZE (8 << 20)
 #define CONFIG_MAX_GRIDS 1000

@@ -1,1 +1,1 @@
-mountopts_sources = files('config.c', 'keys.c', 'open.c', 'options.c', 'text.c')
+mountopts_sources = files('config.c', 'open.c', 'options.c', 'settings.c', 'text.c')

@@ -2,10 +2,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/names.h"
-#include "lib/table.h"
+#include "lib/base/names.h"
+#include "lib/table/table.h"
 #include "mountopts/config.h"
-#include "mountopts/rankfs_config.h"
+#include "rankfs_config.h"
 
 struct section *config_find(const struct config *config, const char *name,
                             struct rankfs_error *error)

@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-#include "lib/error.h"
-#include "lib/names.h"
-#include "lib/number.h"
-#include "lib/util.h"
+#include "lib/base/error.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/base/util.h"
 
 enum handling { PASS, IGNORE, DEBUG, READAHEAD, CACHE };
 

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 struct mount_options {
     size_t readahead; /* `readahead=KIB`, in bytes; 0 if not given */

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "lib/error.h"
-#include "lib/util.h"
+#include "lib/base/error.h"
+#include "lib/base/util.h"
 
 enum { READ_SIZE = 256 << 10, WIDE_READ_SIZE = 16 << 10 };
 

@@ -9,7 +9,7 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 #define TEXT_MAX_LINE (32 << 20)
 

@@ -4,8 +4,8 @@
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/shard.h"
-#include "lib/build.h"
-#include "lib/file.h"
+#include "lib/base/file.h"
+#include "lib/table/build.h"
 
 #define SHARD_MARK "{shard}"
 #define PATIENCE 1.0 /* seconds, after Ctrl-C, for the entries in progress to finish */

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "fs/human.h"
-#include "lib/names.h"
-#include "lib/number.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
 
 enum { PLUGIN_CALLS = 1000000 };
 

@@ -4,11 +4,11 @@
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/rows/reader.h"
-#include "lib/lookup.h"
-#include "lib/names.h"
-#include "lib/number.h"
-#include "lib/staging.h"
-#include "lib/type.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
+#include "lib/grid/interpolate.h"
+#include "lib/table/import.h"
 
 enum { MOST_NAMED = 10 /* of each kind of fault */ };
 

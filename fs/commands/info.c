@@ -4,9 +4,9 @@
 #include "fs/cache.h"
 #include "fs/cli.h"
 #include "fs/human.h"
-#include "lib/names.h"
-#include "lib/number.h"
-#include "lib/table.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/table/table.h"
 
 /* A path need not be UTF-8, and JSON must be. */
 static json_t *json_text(const char *text)

@@ -4,8 +4,8 @@
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/shard.h"
-#include "lib/build.h"
-#include "lib/file.h"
+#include "lib/base/file.h"
+#include "lib/table/build.h"
 
 enum { MOST_NAMED = 20 };
 

@@ -7,7 +7,7 @@
 #include "fs/daemon/daemon.h"
 #include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
-#include "lib/file.h"
+#include "lib/base/file.h"
 
 /* Until now, errors went to the user's terminal. `*parent` is a pipe to it, or -1 with -f. */
 static void become_ready(void *parent)

@@ -5,8 +5,8 @@
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/rows/reader.h"
-#include "lib/memory.h"
-#include "lib/names.h"
+#include "lib/base/names.h"
+#include "lib/table/mapping.h"
 
 enum { BATCH_ROWS = 1024, BATCH_NUMBERS = 32768 };
 

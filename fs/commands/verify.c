@@ -3,9 +3,9 @@
 #include "fs/cli.h"
 #include "fs/human.h"
 #include "fs/progress.h"
-#include "lib/build.h"
-#include "lib/number.h"
-#include "lib/type.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
+#include "lib/table/build.h"
 
 static void print_findings(const struct rankfs_table *table, const struct findings *findings)
 {

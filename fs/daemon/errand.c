@@ -1,6 +1,6 @@
 #include "fs/daemon/errand.h"
 
-#include "lib/team.h"
+#include "lib/base/team.h"
 
 #define TICK 0.02
 

@@ -4,8 +4,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "lib/number.h"
-#include "lib/util.h"
+#include "lib/base/number.h"
+#include "lib/base/util.h"
 
 /* Shells, editors and git try names of their own in every directory, and expect ENOENT. */
 static bool is_meant_for_a_key(const char *name)

@@ -2,7 +2,7 @@
 #ifndef FS_KEYPATH_H
 #define FS_KEYPATH_H
 
-#include "lib/layout.h"
+#include "lib/grid/layout.h"
 
 /* The kernel allows a name 4,095 bytes at most. */
 #define KEYPATH_MAX_NUMBERS 2048

@@ -4,7 +4,7 @@
 
 #include <syslog.h>
 
-#include "lib/error.h"
+#include "lib/base/error.h"
 
 /* The log is standard error until this is called. */
 void log_to_syslog(void);

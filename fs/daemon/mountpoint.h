@@ -5,7 +5,7 @@
 #ifndef FS_MOUNTPOINT_H
 #define FS_MOUNTPOINT_H
 
-#include "lib/error.h"
+#include "lib/base/error.h"
 
 /* Checks for /dev/fuse, and for fusermount3 where it is needed. */
 int fuse_check_system(struct rankfs_error *error);

@@ -6,7 +6,7 @@
 
 #include "fs/daemon/daemon.h"
 #include "fs/daemon/errand.h"
-#include "lib/hash.h"
+#include "lib/base/hash.h"
 
 #define FOREVER 1e9 /* seconds */
 

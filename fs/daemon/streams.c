@@ -1,6 +1,6 @@
 #include "fs/daemon/streams.h"
 
-#include "lib/hash.h"
+#include "lib/base/hash.h"
 
 /* The kernel has two reads under way, so the first that it has not asked for is the third on. */
 enum { LEAD = 3 };

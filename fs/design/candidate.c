@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "fs/design/design.h"
-#include "lib/lookup.h"
-#include "lib/type.h"
+#include "lib/base/type.h"
+#include "lib/grid/interpolate.h"
 
 enum { CHUNK = 64, MOST_HALVINGS = 16, MOST_PASSES = 4 };
 

@@ -13,7 +13,7 @@
 
 #include "fs/design/oracle.h"
 #include "fs/rows/reader.h"
-#include "lib/layout.h"
+#include "lib/grid/layout.h"
 
 #define KNOTS 8
 #define MOST_LEVELS 256    /* see struct sample */

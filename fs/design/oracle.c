@@ -1,8 +1,8 @@
 #include "fs/design/oracle.h"
 
-#include "lib/hash.h"
-#include "lib/team.h"
-#include "lib/util.h"
+#include "lib/base/hash.h"
+#include "lib/base/team.h"
+#include "lib/base/util.h"
 
 enum { BATCH = 512, QUICK_MEMORY = 1 << 16, MOST_MEMORY = 1 << 22 };
 

@@ -3,9 +3,9 @@
 
 #include "fs/design/design.h"
 #include "fs/human.h"
-#include "lib/names.h"
-#include "lib/rankfs_taper.h"
-#include "lib/type.h"
+#include "lib/base/names.h"
+#include "lib/base/type.h"
+#include "rankfs_taper.h"
 
 enum { BAR_LINES = 3, MOST_BARS = 24, FEW_ROWS = 300 };
 

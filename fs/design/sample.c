@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "fs/design/design.h"
-#include "lib/lookup.h"
-#include "lib/type.h"
+#include "lib/base/type.h"
+#include "lib/grid/interpolate.h"
 
 enum {
     MOST_ROWS = 60000,

@@ -3,9 +3,9 @@
 
 #include "fs/design/design.h"
 #include "fs/human.h"
-#include "lib/file.h"
-#include "lib/names.h"
-#include "lib/number.h"
+#include "lib/base/file.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
 
 enum { LINE = 90 };
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "fs/design/design.h"
-#include "lib/lookup.h"
+#include "lib/grid/interpolate.h"
 
 enum { MOST_ROWS = 4096, ROUNDS = 5, MOST_BLANK = 32 << 20 };
 

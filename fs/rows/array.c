@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "lib/file.h"
+#include "lib/base/file.h"
 #include "lib/store/npy.h"
 
 enum { LONGEST_HEADER = 1 << 20, CHUNK = 256 << 10 };

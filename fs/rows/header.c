@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "lib/number.h"
+#include "lib/base/number.h"
 
 /* ",0,1,2", which pandas writes above columns that have no names. */
 static bool is_numbering(const struct cells *cells)

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "lib/names.h"
-#include "lib/number.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
 #include "mountopts/text.h"
 
 static int parse_pick(struct pick *pick, char *word, struct rankfs_error *error)

@@ -6,7 +6,7 @@
 
 #include "fs/rows/array.h"
 #include "fs/rows/header.h"
-#include "lib/number.h"
+#include "lib/base/number.h"
 #include "lib/store/npy.h"
 
 struct numbers {

@@ -3,14 +3,14 @@
 #include <pthread.h>
 #include <string.h>
 
-#include "lib/error.h"
-#include "lib/file.h"
+#include "lib/base/error.h"
+#include "lib/base/file.h"
+#include "lib/base/number.h"
+#include "lib/base/team.h"
+#include "lib/base/type.h"
+#include "lib/base/util.h"
 #include "lib/function/function.h"
 #include "lib/function/process.h"
-#include "lib/number.h"
-#include "lib/team.h"
-#include "lib/type.h"
-#include "lib/util.h"
 
 #define DEFAULT_TIMEOUT 60
 #define GRACE 0.25 /* seconds for a process to finish after its input has ended */

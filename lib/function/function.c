@@ -3,14 +3,14 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "lib/builtin/builtin.h"
-#include "lib/file.h"
-#include "lib/hash.h"
-#include "lib/names.h"
-#include "lib/number.h"
-#include "lib/team.h"
-#include "lib/type.h"
-#include "lib/util.h"
+#include "lib/base/file.h"
+#include "lib/base/hash.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/base/team.h"
+#include "lib/base/type.h"
+#include "lib/base/util.h"
+#include "lib/function/builtin/builtin.h"
 
 struct builtin_state {
     const struct builtin *builtin;

@@ -6,10 +6,10 @@
 #include <sys/mman.h>
 #include <sys/sendfile.h>
 
-#include "lib/file.h"
+#include "lib/base/file.h"
+#include "lib/base/hash.h"
+#include "lib/base/util.h"
 #include "lib/function/function.h"
-#include "lib/hash.h"
-#include "lib/util.h"
 
 #define DEFAULT_SYMBOL "rankfs_plugin"
 

@@ -10,10 +10,10 @@
 #include <sys/wait.h>
 #include <termios.h>
 
-#include "lib/error.h"
+#include "lib/base/error.h"
+#include "lib/base/number.h"
+#include "lib/base/util.h"
 #include "lib/function/waiting.h"
-#include "lib/number.h"
-#include "lib/util.h"
 
 #define TICK 0.02          /* seconds between looks at the clock, the process and the abort flag */
 #define FIRST_PATIENCE 0.2 /* for a new process to start reading, where /proc cannot show it */

@@ -12,7 +12,7 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 struct process;
 

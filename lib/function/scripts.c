@@ -9,11 +9,11 @@
 #include <limits.h>
 #include <stdio.h>
 
-#include "lib/file.h"
+#include "lib/base/file.h"
+#include "lib/base/hash.h"
+#include "lib/base/names.h"
+#include "lib/base/util.h"
 #include "lib/function/sources.h"
-#include "lib/hash.h"
-#include "lib/names.h"
-#include "lib/util.h"
 
 static const char *const interpreters[] = {
     "awk",  "bash",   "bun",    "dash",    "deno", "gawk", "guile",  "java",   "jq",   "julia",

@@ -2,9 +2,9 @@
 
 #include <fcntl.h>
 
-#include "lib/file.h"
-#include "lib/hash.h"
-#include "lib/util.h"
+#include "lib/base/file.h"
+#include "lib/base/hash.h"
+#include "lib/base/util.h"
 
 enum { PIECE = 64 << 10 }; /* part of the fingerprint's definition */
 

@@ -5,7 +5,7 @@
 #include <stdbool.h>
 #include <sys/stat.h>
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 struct source_file {
     char *path;

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/util.h"
+#include "lib/base/util.h"
 
 static bool read_about(pid_t pid, const char *name, char *text, size_t size)
 {

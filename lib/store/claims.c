@@ -2,10 +2,10 @@
 
 #include <fcntl.h>
 
-#include "lib/file.h"
+#include "lib/base/file.h"
+#include "lib/base/team.h"
+#include "lib/base/util.h"
 #include "lib/store/files.h"
-#include "lib/team.h"
-#include "lib/util.h"
 
 void claims_init(struct claims *claims)
 {

@@ -5,12 +5,12 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "lib/file.h"
-#include "lib/hash.h"
-#include "lib/names.h"
+#include "lib/base/file.h"
+#include "lib/base/hash.h"
+#include "lib/base/names.h"
+#include "lib/base/type.h"
+#include "lib/base/util.h"
 #include "lib/store/files.h"
-#include "lib/type.h"
-#include "lib/util.h"
 
 void description_set_text(char *member, size_t size, const char *text)
 {

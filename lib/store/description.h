@@ -7,7 +7,7 @@
 
 #include <stdbool.h>
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 #define STORE_FORMAT 1
 #define DESCRIPTION_MAX_SIZE 16384

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/type.h"
+#include "lib/base/type.h"
 
 enum { MAGIC_SIZE = sizeof NPY_MAGIC - 1, PREAMBLE_SIZE = MAGIC_SIZE + 4 };
 

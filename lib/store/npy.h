@@ -2,7 +2,7 @@
 #ifndef LIB_NPY_H
 #define LIB_NPY_H
 
-#include "lib/rankfs.h"
+#include "rankfs.h"
 
 #define NPY_MAGIC "\x93NUMPY"
 

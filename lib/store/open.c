@@ -5,11 +5,11 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
-#include "lib/error.h"
-#include "lib/file.h"
+#include "lib/base/error.h"
+#include "lib/base/file.h"
+#include "lib/base/type.h"
 #include "lib/store/npy.h"
 #include "lib/store/store.h"
-#include "lib/type.h"
 
 /* Links are not followed, so that a store from elsewhere cannot aim our writes at other files. */
 #define FOR_WRITING (O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK)

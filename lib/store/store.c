@@ -4,8 +4,8 @@
 #include <fcntl.h>
 #include <sys/statvfs.h>
 
-#include "lib/file.h"
-#include "lib/hash.h"
+#include "lib/base/file.h"
+#include "lib/base/hash.h"
 
 enum {
     SUM_SIZE = sizeof(uint64_t),

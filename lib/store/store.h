@@ -11,9 +11,9 @@
 
 #include <stdatomic.h>
 
+#include "lib/base/util.h"
 #include "lib/store/description.h"
 #include "lib/store/files.h"
-#include "lib/util.h"
 
 /* The most blocks in one read or write. */
 #define STORE_MAX_RUN 1024

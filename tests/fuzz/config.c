@@ -1,7 +1,7 @@
 /* Configurations, as far as their layouts. No function is opened, so nothing is run. */
 #include "mountopts/config.h"
 
-#include "lib/layout.h"
+#include "lib/grid/layout.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_layout(const struct layout *layout)

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <jansson.h>
 
-#include "lib/hash.h"
+#include "lib/base/hash.h"
 #include "lib/store/store.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -6,9 +6,9 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "lib/error.h"
-#include "lib/file.h"
-#include "lib/util.h"
+#include "lib/base/error.h"
+#include "lib/base/file.h"
+#include "lib/base/util.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "lib/table.h"
+#include "lib/table/table.h"
 #include "tests/fuzz/fuzz.h"
 
 static const struct rankfs_grid grids[] = {

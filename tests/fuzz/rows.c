@@ -1,6 +1,6 @@
 /* Files of rows, as text or as .npy, under each kind of option. */
 #include "fs/rows/reader.h"
-#include "lib/hash.h"
+#include "lib/base/hash.h"
 #include "tests/fuzz/fuzz.h"
 
 static const struct reader_options choices[] = {

@@ -17,6 +17,7 @@ import pytest
 
 SOURCE = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("RANKFS_BUILD", SOURCE / "build")).resolve()
+HEADERS = SOURCE / "lib" / "include"
 RANKFS = BUILD / "fs" / "rankfs"
 SANITIZED = bool(os.environ.get("RANKFS_SANITIZED"))
 PATIENCE = 300  # seconds that a mount may live
@@ -145,7 +146,7 @@ class Sandbox:
     def plugin(self, name, source):
         path = self.write(f"{name}.c", source)
         library = self.path / f"{name}.so"
-        self.shell("cc", "-O1", "-shared", "-fPIC", f"-I{SOURCE}/lib", path, "-o", library, "-lm")
+        self.shell("cc", "-O1", "-shared", "-fPIC", f"-I{HEADERS}", path, "-o", library, "-lm")
         return library
 
     def shell(self, *words, status=0, env=None, timeout=120, **options):

@@ -67,7 +67,7 @@ def test_the_demo_reads_a_mount_and_says_how_to_end_it(box):
 @pytest.mark.skipif(harness.SANITIZED, reason="it links to the ordinary library")
 def test_the_library_pages_program_runs(box):
     save_files(box, (SOURCE / "docs/library.md").read_text())
-    box.shell("cc", "-Wall", "-Werror", f"-I{SOURCE}/lib", "spread.c", f"-L{BUILD}", "-lrankfs")
+    box.shell("cc", "-Wall", "-Werror", f"-I{SOURCE}/lib/include", "spread.c", f"-L{BUILD}", "-lrankfs")
     assert box.shell("./a.out", env={"LD_LIBRARY_PATH": str(BUILD)}).stdout == "0.500\n"
 
 
@@ -81,7 +81,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_key_and_option_is_in_the_manual(box):
-    keys = re.findall(r'\{"(\w+)", VALUE_', (SOURCE / "mountopts/keys.c").read_text())
+    keys = re.findall(r'\{"(\w+)", VALUE_', (SOURCE / "mountopts/settings.c").read_text())
     sources = "".join(path.read_text() for path in SOURCE.glob("fs/**/*.[ch]"))
     options = re.findall(r'\{"(\w+)", (?:no|required)_argument', sources)
     assert len(keys) > 20 and len(options) > 20

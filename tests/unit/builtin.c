@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "bench/workload.h"
-#include "lib/builtin/builtin.h"
+#include "lib/function/builtin/builtin.h"
 #include "tests/unit/suite.h"
 
 enum { LONGEST = 256 };

@@ -1,9 +1,9 @@
 /* Configuration files, clean and as people save them, and mount options. */
 #include <stdio.h>
 
-#include "lib/table.h"
+#include "lib/table/table.h"
 #include "mountopts/options.h"
-#include "mountopts/rankfs_config.h"
+#include "rankfs_config.h"
 #include "tests/unit/suite.h"
 
 static struct rankfs_table *open_text(const char *text, size_t size, struct rankfs_error *error)

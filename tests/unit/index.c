@@ -1,5 +1,5 @@
 /* Ranks against brute force: an odometer over all vectors, keeping those that are keys. */
-#include "lib/kernel/kernel.h"
+#include "lib/grid/kernel/kernel.h"
 #include "tests/unit/suite.h"
 
 enum { DEEPEST = 8, MOST_KEYS = 20000 };

@@ -1,7 +1,7 @@
 /* The vector lookups against their definitions, done the slow way: with keys, and with no ranks. */
 #include <math.h>
 
-#include "lib/table.h"
+#include "lib/table/table.h"
 #include "tests/unit/suite.h"
 
 enum { DEEPEST = 20, ROWS = 150 };

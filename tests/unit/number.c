@@ -1,10 +1,10 @@
 /* Our number conversions against the C library's. */
-#include "lib/number.h"
+#include "lib/base/number.h"
 
 #include <math.h>
 #include <stdio.h>
 
-#include "lib/type.h"
+#include "lib/base/type.h"
 #include "tests/unit/suite.h"
 
 static bool same(double a, double b)

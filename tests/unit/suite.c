@@ -4,8 +4,8 @@
 #include <limits.h>
 #include <stdio.h>
 
-#include "lib/file.h"
-#include "lib/kernel/kernel.h"
+#include "lib/base/file.h"
+#include "lib/grid/kernel/kernel.h"
 
 enum { SKIPPED = 77 };
 

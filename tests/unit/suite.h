@@ -7,8 +7,8 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "lib/error.h"
-#include "lib/util.h"
+#include "lib/base/error.h"
+#include "lib/base/util.h"
 
 void test_cases(TCase *cases);
 

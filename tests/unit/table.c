@@ -4,8 +4,8 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
-#include "lib/file.h"
-#include "lib/table.h"
+#include "lib/base/file.h"
+#include "lib/table/table.h"
 #include "tests/unit/suite.h"
 
 enum { COLUMNS = 10, DEPTH = 7, ENTRIES = 11440, COUNT = 5000 };

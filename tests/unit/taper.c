@@ -1,7 +1,7 @@
 /* The taper's penalty against the paper's table, and against water-filling done term by term. */
 #include <math.h>
 
-#include "lib/rankfs_taper.h"
+#include "rankfs_taper.h"
 #include "tests/unit/suite.h"
 
 static const struct {

@@ -6,9 +6,9 @@
 #include <jansson.h>
 
 #include "fs/daemon/files/files.h"
-#include "lib/names.h"
-#include "lib/number.h"
-#include "lib/type.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
 
 static void print_rows(const struct index *index, const char *name, bool offsets, FILE *out)
 {

@@ -4,8 +4,8 @@
 #include "fs/answers.h"
 #include "fs/daemon/files/files.h"
 #include "fs/daemon/keypath.h"
-#include "lib/number.h"
-#include "lib/type.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
 
 static void print_values(const struct node *node, const double *values, FILE *out)
 {

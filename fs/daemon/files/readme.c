@@ -4,9 +4,9 @@
 
 #include "fs/daemon/files/files.h"
 #include "fs/human.h"
-#include "lib/names.h"
-#include "lib/number.h"
-#include "lib/type.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
 
 enum { LONGEST_NAME = 1024 /* that every kernel takes */ };
 

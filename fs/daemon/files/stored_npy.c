@@ -1,7 +1,7 @@
 /* stored.npy: a link to the store's own file, once that is full, checked and synced. */
 #include "fs/daemon/errand.h"
 #include "fs/daemon/files/files.h"
-#include "lib/build.h"
+#include "lib/table/build.h"
 
 /*
  * Sealing reads the whole table. A listing waits this long for it, and then goes without the

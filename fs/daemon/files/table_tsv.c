@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "fs/daemon/files/files.h"
-#include "lib/number.h"
-#include "lib/type.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
 
 enum { HEADER_ROOM = (RANKFS_MAX_DEPTH + RANKFS_MAX_OUTPUTS) * sizeof "value4096" + 1 };
 

@@ -1,0 +1,7 @@
+program_sources += files(
+  'array.c',
+  'cells.c',
+  'header.c',
+  'picks.c',
+  'reader.c',
+)

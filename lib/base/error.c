@@ -1,0 +1,63 @@
+#include "lib/base/error.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+static void append(struct rankfs_error *error, const char *text)
+{
+    size_t used = strlen(error->message);
+    size_t length = strnlen(text, sizeof error->message - 1 - used);
+
+    memcpy(error->message + used, text, length);
+    error->message[used + length] = '\0';
+}
+
+PRINTF_LIKE(3, 0)
+static void describe(struct rankfs_error *error, int code, const char *format, va_list arguments)
+{
+    error->code = -code;
+    error->row = 0;
+    vsnprintf(error->message, sizeof error->message, format, arguments);
+}
+
+void error_set(struct rankfs_error *error, int code, const char *format, ...)
+{
+    va_list arguments;
+
+    if (!error)
+        return;
+    va_start(arguments, format);
+    describe(error, code, format, arguments);
+    va_end(arguments);
+}
+
+int error_set_errno(struct rankfs_error *error, const char *format, ...)
+{
+    int code = errno ? errno : EIO;
+    char reason[128];
+    va_list arguments;
+
+    if (!error)
+        return -code;
+    va_start(arguments, format);
+    describe(error, code, format, arguments);
+    va_end(arguments);
+    append(error, ": ");
+    append(error, strerror_r(code, reason, sizeof reason));
+    return -code;
+}
+
+void error_prefix(struct rankfs_error *error, const char *format, ...)
+{
+    char rest[sizeof error->message];
+    va_list arguments;
+
+    if (!error)
+        return;
+    memcpy(rest, error->message, sizeof rest);
+    va_start(arguments, format);
+    vsnprintf(error->message, sizeof error->message, format, arguments);
+    va_end(arguments);
+    append(error, rest);
+}

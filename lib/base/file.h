@@ -1,0 +1,37 @@
+/* Files and paths: the loops and checks that every user of them would otherwise repeat. */
+#ifndef LIB_FILE_H
+#define LIB_FILE_H
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#include "rankfs.h"
+
+/* These set errno and return -1 on failure, as the calls beneath them do. */
+ssize_t file_read_at(int fd, void *buffer, size_t size, uint64_t offset); /* short at the end */
+int file_write_at(int fd, const void *buffer, size_t size, uint64_t offset);
+int file_make_directories(const char *path);
+int file_sync_directory(int directory);
+
+/*
+ * Locks or unlocks bytes for this open file, with fcntl()'s `type`. False only if another holds
+ * them: where locks do not work, everyone gets one.
+ */
+bool file_lock(int fd, short type, uint64_t first, uint64_t count, bool wait);
+
+/* Replaces a small file in a directory, whole or not at all, and syncs it. */
+int file_replace(int directory, const char *name, const void *text, size_t size);
+
+/*
+ * An absolute path for `path`, which starts at `directory`, or at the working directory if that is
+ * NULL. "~/" is the home directory. Links are resolved in the part that exists. Free it.
+ */
+char *path_resolve(const char *directory, const char *path);
+
+/* Whether one resolved path is another, or lies beneath it. */
+bool path_within(const char *path, const char *directory);
+
+/* As root, refuses a file that says what code to run if another user could change or replace it. */
+int file_check_trust(const char *path, struct rankfs_error *error);
+
+#endif

@@ -1,0 +1,35 @@
+/* Threads that share out a range of items, and stop together at the first failure. */
+#ifndef LIB_TEAM_H
+#define LIB_TEAM_H
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "rankfs.h"
+
+struct team {
+    size_t threads;
+    uint64_t first, end; /* the items */
+    size_t most;         /* in one share; shares start at 1, and grow while they are done quickly */
+    size_t buffer_size;  /* each thread's own, for `work`; may be 0 */
+
+    int (*work)(void *context, uint64_t first, size_t count, void *buffer,
+                struct rankfs_error *error);
+    /* May be NULL. Called from the caller's thread, several times a second, with the items done. */
+    void (*tick)(void *context, uint64_t done);
+    void *context;
+    const atomic_bool *cancel; /* may be NULL; once set, the team fails with EINTR */
+};
+
+int team_run(const struct team *team, struct rankfs_error *error);
+
+/* The next size for a piece of work, so that each takes some milliseconds. */
+size_t pace(size_t size, double seconds, size_t most);
+
+/* Those that this process may use. */
+size_t core_count(void);
+
+/* pthread_cond_wait() for a caller that also has flags to watch. */
+void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds);
+
+#endif

@@ -1,0 +1,87 @@
+/* entmax: the t with sum of max(0, (ALPHA - 1) z - t)^(1 / (ALPHA - 1)) = 1, the top z being 0. */
+#include <math.h>
+
+#include "lib/function/builtin/builtin.h"
+
+static int resolve(struct rankfs_grid *grid, double alpha, const char **culprit,
+                   struct rankfs_error *error)
+{
+    if (!(alpha >= 1.001 && alpha <= 100))
+        return blame(culprit, "function", error, "entmax's ALPHA must be from 1.001 to 100");
+    const double far = -1 / (alpha - 1);
+    int status = builtin_resolve_scores(grid, "entmax", far, culprit, error);
+
+    if (!status && grid->tail == RANKFS_TAIL_PAD && grid->range[1] > 0.999 * far)
+        return blame(
+            culprit, grid_range_key(grid), error,
+            "a logit counts until %g, so padding would too: move FAR there, or use `tail = strict`",
+            far);
+    return status;
+}
+
+/* ALPHA = 1.5: a quadratic in t over the support, which grows while the next logit is above t. */
+static double threshold_of_squares(const double *z, size_t length)
+{
+    double sum = 0, squares = 0;
+
+    for (size_t k = 1;; k++) {
+        /* The sum of squares at t = the next half-logit, with no root taken until the end. */
+        double n = (double)k, next = k < length ? 0.5 * z[k] : 0;
+
+        if (k == length || squares - 2 * next * sum + n * next * next >= 1)
+            return (sum - sqrt(sum * sum - n * (squares - 1))) / n;
+        sum += next;
+        squares += next * next;
+    }
+}
+
+/*
+ * Newton's method inside a bracket: past ALPHA = 2 the sum is not convex, and it alone can
+ * stray.
+ */
+static double threshold(const double *z, size_t length, double alpha)
+{
+    const double scale = alpha - 1, power = 1 / scale;
+    double low = -1, high = 0, t = -1, last_step = 2;
+
+    for (int iteration = 0; iteration < 2200; iteration++) {
+        double excess = -1, slope = 0;
+
+        for (size_t i = 0; i < length && scale * z[i] > t; i++) {
+            double term = pow(scale * z[i] - t, power);
+
+            excess += term;
+            slope += power * term / (scale * z[i] - t);
+        }
+        *(excess > 0 ? &low : &high) = t;
+        double step = excess / slope;
+        if (fabs(step) <= 0x1p-52 * -t && (alpha <= 2 || fabs(excess) < 1e-12))
+            return t + step;
+        if (!(t + step > low && t + step < high) || fabs(step) > 0.5 * last_step)
+            step = 0.5 * (low + high) - t;
+        if (t + step == low || t + step == high)
+            break;
+        t += step;
+        last_step = fabs(step);
+    }
+    return t;
+}
+
+static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
+                   size_t length, double *values)
+{
+    for (size_t row = 0; row < count; row++, rows += length)
+        values[row] = settings->parameter == 1.5 ? threshold_of_squares(rows, length)
+                                                 : threshold(rows, length, settings->parameter);
+    return 0;
+}
+
+const struct builtin builtin_entmax = {
+    .name = "entmax",
+    .version = 1,
+    .parameter = "ALPHA",
+    .default_parameter = 1.5,
+    .quick = true,
+    .resolve = resolve,
+    .compute = compute,
+};

@@ -1,0 +1,134 @@
+/*
+ * thurstone: the chance that the top score stays on top under normal noise,
+ *
+ *     the integral of phi(u) times the product over rivals of Phi(u - z / SIGMA).
+ *
+ * The integrand is entire and falls off like a Gaussian, so the trapezoid rule converges faster
+ * than any power of its step.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "lib/base/util.h"
+#include "lib/function/builtin/builtin.h"
+
+#define LOWEST_NODE (-8.2)
+#define HIGHEST_NODE 9.2
+
+/*
+ * A table's rows are made of the same few points, so each score's factors are kept for the
+ * batch.
+ */
+enum { SLOT_BITS = 7, SLOTS = 1 << SLOT_BITS, SHARED = 32 };
+
+struct rule {
+    size_t nodes;
+    double step;
+    double sigma;
+    double scores[SLOTS];
+    double *factors; /* `nodes` for each slot */
+    double *products;
+};
+
+static int resolve(struct rankfs_grid *grid, double sigma, const char **culprit,
+                   struct rankfs_error *error)
+{
+    if (!(sigma > 0))
+        return blame(culprit, "function", error, "thurstone's SIGMA must be positive");
+    int status = builtin_resolve_scores(grid, "thurstone", -6 * sigma, culprit, error);
+
+    if (!status && grid->range[1] > -2.999 * sigma)
+        return blame(culprit, grid_range_key(grid), error,
+                     "thurstone takes a score at FAR for absent, so FAR must be %g or less, and is "
+                     "best at %g",
+                     -3 * sigma, -6 * sigma);
+    return status;
+}
+
+static const double *factors_of(struct rule *rule, double score)
+{
+    uint64_t bits;
+
+    memcpy(&bits, &score, sizeof bits);
+    size_t slot = ((bits ^ bits >> 32) * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - SLOT_BITS);
+    double *factors = rule->factors + slot * rule->nodes;
+
+    if (rule->scores[slot] != score) {
+        rule->scores[slot] = score;
+        for (size_t k = 0; k < rule->nodes; k++) {
+            double margin = LOWEST_NODE + (double)k * rule->step - score / rule->sigma;
+
+            factors[k] = margin > 8.5 ? 1 : 0.5 * erfc(-M_SQRT1_2 * margin);
+        }
+    }
+    return factors;
+}
+
+/* Row i of `products` is the integrand with the first i rivals. The last row takes all the rest. */
+static double *product_at(const struct rule *rule, size_t rivals)
+{
+    return rule->products + MIN(rivals, SHARED) * rule->nodes;
+}
+
+/*
+ * Consecutive keys share most of their scores, so the products for `previous` are taken up
+ * again.
+ */
+static double integrate(struct rule *rule, const double *scores, const double *previous,
+                        size_t length, double far)
+{
+    size_t i = 1;
+    double sum = 0;
+
+    while (previous && i < MIN(length, SHARED) && scores[i] > far && scores[i] == previous[i])
+        i++;
+    for (; i < length && scores[i] > far; i++) {
+        const double *factors = factors_of(rule, scores[i]), *before = product_at(rule, i - 1);
+        double *after = product_at(rule, i);
+
+        for (size_t k = 0; k < rule->nodes; k++) {
+            double next = before[k] * factors[k];
+
+            after[k] = next < 1e-100 ? 0 : next; /* denormals are slow */
+        }
+    }
+    for (size_t k = 0; k < rule->nodes; k++)
+        sum += product_at(rule, i - 1)[k];
+    return i == 1 ? 1 : fmin(sum, 1);
+}
+
+static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
+                   size_t length, double *values)
+{
+    /* Many close rivals narrow the integrand. A float needs half the digits, so twice the step. */
+    double step = (settings->type == RANKFS_FLOAT64 ? 0.5 : 0.8) / (1 + 0.62 * log((double)length));
+    struct rule rule = {(size_t)((HIGHEST_NODE - LOWEST_NODE) / step) + 1, step,
+                        .sigma = settings->parameter};
+    AUTO_FREE double *memory = malloc((SLOTS + SHARED + 1) * rule.nodes * sizeof *memory);
+
+    if (!memory)
+        return -ENOMEM;
+    rule.factors = memory;
+    rule.products = memory + SLOTS * rule.nodes;
+    for (size_t slot = 0; slot < SLOTS; slot++)
+        rule.scores[slot] = NAN;
+    for (size_t k = 0; k < rule.nodes; k++) {
+        double u = LOWEST_NODE + (double)k * step;
+
+        rule.products[k] = step * exp(-0.5 * u * u) / sqrt(2 * M_PI);
+    }
+    for (size_t row = 0; row < count; row++)
+        values[row] = integrate(&rule, rows + row * length, row ? rows + (row - 1) * length : NULL,
+                                length, settings->far);
+    return 0;
+}
+
+const struct builtin builtin_thurstone = {
+    .name = "thurstone",
+    .version = 1,
+    .parameter = "SIGMA",
+    .default_parameter = 1,
+    .quick = true,
+    .resolve = resolve,
+    .compute = compute,
+};

@@ -1,0 +1,173 @@
+#include "lib/grid/axis.h"
+
+#include <math.h>
+
+#include "lib/base/error.h"
+#include "lib/base/number.h"
+#include "lib/base/util.h"
+#include "lib/grid/index.h"
+
+/* Interpolation multiplies two distances, which must neither overflow nor vanish. */
+#define LARGEST_POINT 1e150
+#define NARROWEST_CELL 1e-150
+
+enum { SHORT_AXIS = 32, BUCKETS_PER_COLUMN = 4, TABLES = 10 };
+
+/* Long doubles leave each point with one rounding, so 3/10 is 0.3 and whole numbers are exact. */
+static double spaced_point(const struct rankfs_grid *grid, size_t column)
+{
+    long double near = grid->range[0], far = grid->range[1], last = grid->columns - 1;
+    long double done = column, whole = last;
+
+    if (column == 0 || column == grid->columns - 1)
+        return grid->range[column != 0];
+    if (grid->power == 2) {
+        done *= done;
+        whole *= whole;
+    } else if (grid->power != 0 && grid->power != 1) {
+        done = powl(done / last, grid->power);
+        whole = 1;
+    }
+    double point = (double)((near * (whole - done) + far * done) / whole);
+    double scale = grid->power > 1 ? fabs(point) : fmax(fabs(grid->range[0]), fabs(grid->range[1]));
+    return fabs(point - round(point)) <= 0x1p-52 * scale ? round(point) : point;
+}
+
+static int check_points(const struct axis *axis, struct rankfs_error *error)
+{
+    for (size_t v = 0; v < axis->columns; v++) {
+        if (!(fabs(axis->points[v]) <= LARGEST_POINT))
+            return fail(error, EINVAL, "the point %s is not a number within 1e150 of zero",
+                        number_text(axis->points[v]).text);
+        if (v && !(axis->ascending[v] - axis->ascending[v - 1] >= NARROWEST_CELL))
+            return fail(error, EINVAL,
+                        "the points must be distinct, and run one way from NEAR to FAR, but "
+                        "column %zu is %s and column %zu is %s",
+                        v - 1, number_text(axis->points[v - 1]).text, v,
+                        number_text(axis->points[v]).text);
+    }
+    return 0;
+}
+
+/* Six significant digits or six decimals, as awk and printf() give, but never much of a cell. */
+static double tolerance_at(const struct axis *axis, size_t v)
+{
+    const double *point = axis->ascending + v;
+    double below = v ? point[0] - point[-1] : INFINITY;
+    double above = v + 1 < axis->columns ? point[1] - point[0] : INFINITY;
+
+    if (*point == round(*point))
+        return 1e-6 * fmin(below, above);
+    return fmin(fmax(5.1e-6 * fabs(*point), 5.1e-7), 0.1 * fmin(below, above));
+}
+
+/* Side 0 is the column below and side 1 the column above. At an end, one is two columns in. */
+static void fit_parabola(struct axis *axis, size_t v)
+{
+    double down = axis->ascending[v ? v - 1 : 2] - axis->ascending[v];
+    double up = axis->ascending[v + 1 < axis->columns ? v + 1 : v - 2] - axis->ascending[v];
+
+    axis->side[0][v] = down;
+    axis->side[1][v] = up;
+    axis->per_side[0][v] = 1 / (down * (down - up));
+    axis->per_side[1][v] = 1 / (up * (up - down));
+}
+
+static double even_scale(const struct axis *axis)
+{
+    const double *point = axis->ascending;
+    double scale = (double)(axis->columns - 1) / (point[axis->columns - 1] - point[0]);
+
+    for (size_t v = 0; v < axis->columns; v++)
+        if ((point[v] - point[0]) * scale + axis->snap != (double)v + axis->snap)
+            return 0;
+    return scale;
+}
+
+/* Returns the most cells that a search must still pass after the guide. */
+static size_t fill_guide(struct axis *axis, size_t buckets)
+{
+    const double *point = axis->ascending;
+    size_t cell = 0, most = 0;
+
+    axis->guide_scale = (double)buckets / (point[axis->columns - 1] - point[0]);
+    for (size_t bucket = 0; bucket <= buckets; bucket++) {
+        axis->guide[bucket] = (int64_t)cell;
+        while (cell + 2 < axis->columns &&
+               floor((point[cell + 1] - point[0]) * axis->guide_scale) <= (double)bucket)
+            cell++;
+        most = MAX(most, cell - axis->guide[bucket]);
+    }
+    return most;
+}
+
+static int plan_search(struct axis *axis, struct rankfs_error *error)
+{
+    size_t reach = axis->columns - 2;
+
+    axis->even_scale = even_scale(axis);
+    if (axis->columns > SHORT_AXIS) {
+        size_t buckets = BUCKETS_PER_COLUMN * axis->columns;
+
+        axis->guide = calloc(buckets + 1, sizeof *axis->guide);
+        if (!axis->guide)
+            return fail_memory(error);
+        reach = fill_guide(axis, buckets);
+    }
+    for (size_t step = 1; step <= reach; step *= 2)
+        axis->first_step = step;
+    return 0;
+}
+
+static bool allocate_tables(struct axis *axis)
+{
+    size_t size = axis->columns + TABLE_SLACK;
+
+    axis->points = calloc((TABLES + 1) * size, sizeof(double));
+    if (!axis->points)
+        return false;
+    double **tables[] = {&axis->ascending, &axis->per_width,   &axis->tolerance,   &axis->side[0],
+                         &axis->side[1],   &axis->per_side[0], &axis->per_side[1], &axis->search};
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
+        *tables[i] = axis->points + (i + 1) * size;
+    /* `search` is last, and thrice as long: a probe may overshoot by twice the axis. */
+    for (size_t v = 0; v < 3 * size; v++)
+        axis->search[v] = INFINITY;
+    return true;
+}
+
+int axis_init(struct axis *axis, const struct rankfs_grid *grid, struct rankfs_error *error)
+{
+    *axis = (struct axis){.columns = grid->columns, .snap = 256};
+    axis->sign = grid->range[1] < grid->range[0] ? -1 : 1;
+    if (!allocate_tables(axis))
+        return fail_memory(error);
+    for (size_t v = 0; v < axis->columns; v++) {
+        /* Adding zero turns -0 into 0, which prints and hashes differently. */
+        axis->points[v] = (grid->points ? grid->points[v] : spaced_point(grid, v)) + 0.0;
+        axis->ascending[v] = axis->sign * axis->points[v];
+    }
+    int status = check_points(axis, error);
+    if (status)
+        return status;
+
+    for (size_t v = 0; v < axis->columns; v++) {
+        axis->tolerance[v] = tolerance_at(axis, v);
+        if (axis->columns >= 3)
+            fit_parabola(axis, v);
+        if (v + 1 < axis->columns) {
+            axis->search[v] = axis->ascending[v];
+            axis->per_width[v] = 1 / (axis->ascending[v + 1] - axis->ascending[v]);
+            while (axis->snap < fmin(8 * fabs(axis->points[v]) * axis->per_width[v], 0x1p28))
+                axis->snap *= 2;
+        }
+    }
+    return plan_search(axis, error);
+}
+
+void axis_free(struct axis *axis)
+{
+    free(axis->points);
+    free(axis->guide);
+    *axis = (struct axis){0};
+}

@@ -1,0 +1,41 @@
+/*
+ * The axis: its points, and the tables that find an argument's place among them.
+ *
+ * Lookups work on arguments times `sign`, so that every axis ascends from NEAR to FAR.
+ */
+#ifndef LIB_AXIS_H
+#define LIB_AXIS_H
+
+#include "rankfs.h"
+
+struct axis {
+    size_t columns;
+    double sign;
+    double *points; /* in the arguments' units, NEAR first */
+    /*
+     * A place within a cell is rounded by adding this and taking it away: to 2^-44 of the width, or
+     * to a few last digits of an argument if that is more. So 1.3 - 1 lands on the point 0.3, and
+     * no entry is read for a weight that is only rounding error.
+     */
+    double snap;
+
+    /* The rest are by column, and along the ascending axis. */
+    double *ascending;
+    double *search;      /* `ascending` with infinity from the last column on: it starts no cell */
+    double *per_width;   /* 1 / the width of the cell that starts here */
+    double *tolerance;   /* how far off an argument may be and still count as on the grid */
+    double *side[2];     /* the distances to the other two points of this column's parabola */
+    double *per_side[2]; /* the reciprocals of those points' Lagrange denominators */
+
+    /* A search starts at guide[(argument - NEAR) * guide_scale], with a stride of `first_step`. */
+    int64_t *guide; /* NULL on a short axis, which is searched whole */
+    double guide_scale;
+    size_t first_step;
+    double even_scale; /* cells per unit if that places every point exactly, with no search; or 0 */
+};
+
+/* The grid's defaults are filled in. Fails if the points are not finite, in order and distinct. */
+int axis_init(struct axis *axis, const struct rankfs_grid *grid, struct rankfs_error *error);
+void axis_free(struct axis *axis);
+
+#endif

@@ -1,0 +1,223 @@
+/*
+ * The Plackett-Luce solver, with a row in each lane. It finds u with sum of 2^(a u) = 1, where each
+ * a is the leader's strength over a rival's: Halley's method in floats, which are twice as many to
+ * a vector, and then one step or so in doubles. A lane stops by its own test, so its bits do not
+ * depend on its neighbours. One that will not settle goes to the plain solver.
+ *
+ * The exponentials are written out because a call to a vector library spills every register, which
+ * here costs as much as the exponential.
+ */
+#include "lib/grid/kernel/simd.h"
+
+#include <math.h>
+
+#if LANES == 1
+
+int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
+                 bool precise, double *values)
+{
+    (void)precise;
+    for (size_t row = 0; row < count; row++)
+        values[row] = luce_plain(rows + row * length, length, base, sign);
+    return 0;
+}
+
+#else
+
+enum { ROWS = 2 * LANES, SHORT_ROW = 64, ROUGH_STEPS = 12, FINE_STEPS = 4 };
+
+/* A rival this weak adds nothing while u is below NEAREST_ROOT. The plain solver has the rest. */
+#define WEAKEST 1e9
+#define NEAREST_ROOT (-1e-6)
+
+struct ratios {
+    vd fine[2];
+    vf rough;
+};
+
+/* Chebyshev fits to 2^x on [-1/2, 1/2], good to 3e-6, 4e-11 and 3e-18. */
+static const float fit_rough[] = {1, 0.69312105F, 0.24022349F, 0.055921976F, 0.0096663685F};
+static const double fit_single[] = {
+    0.9999999999595618,   0.6931471805568324,    0.24022651213498092,    0.055504109063258665,
+    0.009618025613318034, 0.0013333478473685416, 0.00015469729214118296, 1.5303700711365693e-05};
+static const double fit_double[] = {
+    1.0,
+    0.6931471805599453,
+    0.24022650695910158,
+    0.055504108664821625,
+    0.009618129107587256,
+    0.001333355814640647,
+    0.00015403530463724353,
+    1.5252733841556773e-05,
+    1.3215432535912375e-06,
+    1.0178057087733941e-07,
+    7.074194297288521e-09,
+    4.4558179083360645e-10,
+};
+
+/* The floors keep clear of denormals, and leave terms that are lost in any sum. */
+INLINE vf exp2_rough(vf x)
+{
+    x = vf_max(x, vf_set(-120));
+    vf whole = vf_round(x), part = x - whole, sum = vf_set(fit_rough[COUNT_OF(fit_rough) - 1]);
+
+    UNROLLED
+    for (size_t i = COUNT_OF(fit_rough) - 1; i > 0; i--)
+        sum = vf_fma(sum, part, vf_set(fit_rough[i - 1]));
+    return vf_scale(sum, whole);
+}
+
+INLINE vd exp2_fine(vd x, bool precise)
+{
+    const double *fit = precise ? fit_double : fit_single;
+    const size_t degree = (precise ? COUNT_OF(fit_double) : COUNT_OF(fit_single)) - 1;
+
+    x = vd_max(x, vd_set(-500));
+    vd whole = vd_round(x), part = x - whole, sum = vd_set(fit[degree]);
+
+    UNROLLED
+    for (size_t i = degree; i > 0; i--)
+        sum = vd_fma(sum, part, vd_set(fit[i - 1]));
+    return vd_scale(sum, whole);
+}
+
+/* Returns a first guess at u: p is close to 1 / (the sum of squared relative strengths). */
+INLINE vf load_ratios(struct ratios *a, vd lead[2], const double *rows, size_t count, size_t length,
+                      double base, double sign)
+{
+    vd squares[2];
+
+    UNROLLED
+    for (size_t half = 0; half < 2; half++) {
+        const size_t skip = half && count > LANES ? LANES : 0;
+
+        lead[half] = squares[half] = vd_set(0);
+        for (size_t first = 0; first < length; first += LANES) {
+            vd columns[LANES];
+
+            load_columns(columns, rows + skip * length, count - skip, length, first);
+            if (first == 0)
+                lead[half] = vd_abs(base + sign * columns[0]);
+            UNROLLED
+            for (size_t j = 0; j < LANES; j++) {
+                if (first + j == length)
+                    break;
+                vd strength = vd_abs(vd_fma(vd_set(sign), columns[j], vd_set(base)));
+
+                squares[half] = vd_fma(strength, strength, squares[half]);
+                a[first + j].fine[half] = vd_min(lead[half] / strength, vd_set(WEAKEST));
+            }
+        }
+        squares[half] /= lead[half] * lead[half];
+    }
+    for (size_t i = 0; i < length; i++)
+        a[i].rough = vf_from_doubles(a[i].fine[0], a[i].fine[1]);
+
+    /* A float's bits, read as an integer, are close to its logarithm. */
+    vf total = vf_from_doubles(squares[0], squares[1]);
+    vf logarithm = __builtin_convertvector((vw)total, vf) * 0x1p-23F - 126.95F;
+    return -vf_min(vf_max(logarithm, vf_set(0.05F)), vf_set(24));
+}
+
+/* Halley's method on the logarithm of the sum, which is nearly a straight line in u. */
+INLINE vf solve_roughly(const struct ratios *a, size_t length, vf u)
+{
+    vf moving = vf_set(1);
+
+    for (int iteration = 0; iteration < ROUGH_STEPS && vf_any(moving); iteration++) {
+        vf sum = vf_set(0), first = sum, second = sum;
+
+        for (size_t i = 0; i < length; i++) {
+            vf term = exp2_rough(a[i].rough * u), slope = term * a[i].rough;
+
+            sum += term;
+            first += slope;
+            second = vf_fma(slope, a[i].rough, second);
+        }
+        vf logarithm = 2 * (sum - 1) / (sum + 1), per_first = 1 / first;
+        vf curve = second * per_first, bend = 0.5F * logarithm * (curve * sum * per_first - 1);
+        vf step = logarithm * sum * per_first / vf_max(1 - bend, vf_set(0.5F));
+
+        u = vf_min(u - moving * step * (float)M_LOG2E, u * (1 - 0.875F * moving));
+        moving = vf_where_less(vf_set(0.04F), vf_abs(step) * curve, moving);
+    }
+    return u;
+}
+
+/* Returns the lanes that have settled. */
+INLINE unsigned solve_finely(const struct ratios *a, size_t length, size_t half, vd *root,
+                             bool precise)
+{
+    const vd enough = vd_set(precise ? 2e-5 : 1e-3);
+    vm settled = vd_less(enough, vd_set(0));
+    vd u = *root;
+
+    for (int iteration = 0; iteration < FINE_STEPS; iteration++) {
+        vd sum = vd_set(0), first = sum, second = sum;
+
+        /* Smallest terms first, for the last digit. */
+        for (size_t i = length; i-- > 0;) {
+            vd term = exp2_fine(a[i].fine[half] * u, precise), slope = term * a[i].fine[half];
+
+            sum += term;
+            first += slope;
+            second = vd_fma(slope, a[i].fine[half], second);
+        }
+        vd excess = sum - 1, step = excess * first / (first * first - 0.5 * excess * second);
+        vm small = vm_and(vd_less(vd_abs(step) * second, enough * first),
+                          vd_less(vd_abs(step), -1e-2 * u));
+
+        u = vd_select(settled, u, vd_min(u - step * M_LOG2E, 0.125 * u));
+        settled = vd_less(vd_select(settled, vd_set(-1), vd_select(small, u, vd_set(0))),
+                          vd_set(NEAREST_ROOT));
+        if (vm_bits(settled) == (1U << LANES) - 1)
+            break;
+    }
+    *root = u;
+    return vm_bits(settled);
+}
+
+INLINE void solve(struct ratios *a, size_t count, const double *rows, size_t length, double base,
+                  double sign, bool precise, double *values)
+{
+    vd lead[2];
+    vf rough = solve_roughly(a, length, load_ratios(a, lead, rows, count, length, base, sign));
+
+    UNROLLED
+    for (size_t half = 0; half < 2; half++) {
+        const size_t first = half * LANES;
+        if (first >= count)
+            break;
+        vd u = vf_half(rough, (int)half);
+        unsigned settled = solve_finely(a, length, half, &u, precise);
+
+        vd_store_part(values + first, exp2_fine(u * lead[half], precise), count - first);
+        for (unsigned rest = ~settled & ((1U << MIN(LANES, count - first)) - 1); rest;
+             rest &= rest - 1) {
+            size_t row = first + __builtin_ctz(rest);
+
+            values[row] = luce_plain(rows + row * length, length, base, sign);
+        }
+    }
+}
+
+int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
+                 bool precise, double *values)
+{
+    struct ratios few[SHORT_ROW];
+    AUTO_FREE struct ratios *many =
+        length > SHORT_ROW ? aligned_alloc(sizeof(vd), length * sizeof *many) : NULL;
+    struct ratios *a = length > SHORT_ROW ? many : few;
+
+    if (!a)
+        return -ENOMEM;
+    for (size_t row = 0; row < count; row += ROWS) {
+        if (precise)
+            solve(a, count - row, rows + row * length, length, base, sign, true, values + row);
+        else
+            solve(a, count - row, rows + row * length, length, base, sign, false, values + row);
+    }
+    return 0;
+}
+
+#endif

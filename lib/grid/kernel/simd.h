@@ -1,0 +1,57 @@
+/*
+ * The vector operations that the kernels are written in. A lane is a row, so rows are transposed on
+ * the way in, and nothing after that moves between lanes or depends on a neighbour.
+ *
+ *   vd, vi   LANES doubles, or 64-bit integers; they take C's operators
+ *   vm       a flag for each of LANES
+ *   vf, vw   2 * LANES floats, or 32-bit words (the vector paths alone)
+ *
+ * A lookup's `reach` is a constant bound on its indices. A table within reach of a few registers
+ * is permuted, which is several times as fast as a gather.
+ */
+#ifndef LIB_SIMD_H
+#define LIB_SIMD_H
+
+#include "lib/base/util.h"
+#include "lib/grid/kernel/kernel.h"
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
+#define ANY_REACH 65536
+
+#if defined(KERNEL_AVX512)
+#include "lib/grid/kernel/simd_avx512.h"
+#elif defined(KERNEL_AVX2)
+#include "lib/grid/kernel/simd_avx2.h"
+#else
+#include "lib/grid/kernel/simd_portable.h"
+#endif
+
+/* Columns `first` to `first + LANES` of `count` rows. Lanes past the last row repeat it. */
+INLINE void load_columns(vd columns[LANES], const double *rows, size_t count, size_t length,
+                         size_t first)
+{
+    if (count >= LANES && first + LANES <= length) {
+        UNROLLED
+        for (size_t r = 0; r < LANES; r++)
+            columns[r] = vd_load(rows + r * length + first);
+    } else {
+        UNROLLED
+        for (size_t r = 0; r < LANES; r++)
+            columns[r] = vd_load_part(rows + MIN(r, count - 1) * length + first, length - first);
+    }
+    vd_transpose(columns);
+}
+
+size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
+                    uint64_t *ranks);
+struct fault KERNEL(arguments)(const struct layout *layout, const struct rows *rows, double *out,
+                               size_t width);
+struct fault KERNEL(stencil)(const struct layout *layout, const struct rows *rows,
+                             enum rankfs_method method, const struct stencil *stencil);
+void KERNEL(combine)(const struct stencil *stencil, size_t count, const void *table,
+                     enum rankfs_type type, double *values);
+int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
+                 bool precise, double *values);
+
+#endif

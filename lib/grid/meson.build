@@ -1,0 +1,10 @@
+lib_sources += files(
+  'axis.c',
+  'index.c',
+  'interpolate.c',
+  'layout.c',
+  'sweep.c',
+  'taper.c',
+)
+
+subdir('kernel')

@@ -1,0 +1,94 @@
+#include <string.h>
+
+#include "lib/base/team.h"
+#include "lib/table/build.h"
+
+struct verify {
+    const struct store *store;
+    const struct chore *chore;
+    uint64_t skipped; /* blocks before this stretch */
+    pthread_mutex_t lock;
+    struct findings *findings;
+};
+
+/*
+ * Shares finish in any order, so a span is put in its place, and joined to those that it
+ * touches.
+ */
+static void add_damage(struct findings *findings, struct span ranks)
+{
+    struct span *kept = findings->ranks;
+    size_t at = 0;
+
+    findings->damaged += ranks.end - ranks.first;
+    while (at < findings->count && kept[at].end < ranks.first)
+        at++;
+    while (at < findings->count && kept[at].first <= ranks.end) {
+        ranks = (struct span){MIN(ranks.first, kept[at].first), MAX(ranks.end, kept[at].end)};
+        memmove(kept + at, kept + at + 1, (--findings->count - at) * sizeof *kept);
+    }
+    if (at == FINDINGS_KEPT)
+        return;
+    findings->count = MIN(findings->count + 1, FINDINGS_KEPT);
+    memmove(kept + at + 1, kept + at, (findings->count - 1 - at) * sizeof *kept);
+    kept[at] = ranks;
+}
+
+static int verify_share(void *context, uint64_t first, size_t count, void *buffer,
+                        struct rankfs_error *error)
+{
+    struct verify *verify = context;
+    const struct blocking *blocking = &verify->store->blocking;
+    uint8_t states[STORE_MAX_RUN];
+
+    (void)error;
+    store_read(verify->store, first, count, buffer, states);
+    pthread_mutex_lock(&verify->lock);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t rank = (first + i) * blocking->block;
+        uint64_t entries = blocking_entries(blocking, first + i, 1);
+
+        if (states[i] == BLOCK_GOOD)
+            verify->findings->good += entries;
+        if (states[i] == BLOCK_DAMAGED)
+            add_damage(verify->findings, (struct span){rank, rank + entries});
+    }
+    pthread_mutex_unlock(&verify->lock);
+    return 0;
+}
+
+static void tick(void *context, uint64_t done)
+{
+    const struct verify *verify = context;
+
+    verify->chore->tick(verify->chore->context, verify->skipped + done);
+}
+
+int store_verify(const struct store *store, const struct chore *chore, struct findings *findings,
+                 struct rankfs_error *error)
+{
+    const size_t run = blocking_run(&store->blocking);
+    struct verify verify = {store, chore, 0, PTHREAD_MUTEX_INITIALIZER, findings};
+    struct team team = {chore->threads ? chore->threads : core_count(),
+                        0,
+                        store->blocking.blocks,
+                        run,
+                        run * blocking_stride(&store->blocking),
+                        verify_share,
+                        chore->tick ? tick : NULL,
+                        &verify,
+                        chore->cancel};
+    int status = 0;
+
+    *findings = (struct findings){0};
+    if (store->was_complete)
+        status = team_run(&team, error);
+    else
+        for (; !status && store_next_stretch(store, &team.first, &team.end);
+             team.first = team.end) {
+            verify.skipped = team.first;
+            status = team_run(&team, error);
+        }
+    pthread_mutex_destroy(&verify.lock);
+    return status;
+}

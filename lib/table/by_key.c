@@ -1,0 +1,177 @@
+/* The library's calls that take keys and ranks. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "lib/base/names.h"
+#include "lib/grid/interpolate.h"
+#include "lib/grid/kernel/kernel.h"
+#include "lib/table/mapping.h"
+
+enum {
+    STEP = 32,  /* keys ranked at a time from a table in memory */
+    AHEAD = 2,  /* steps between asking for an entry and reading it */
+    TILE = 4096 /* keys ranked at a time otherwise */
+};
+
+int table_check_depth(const struct rankfs_table *table, size_t depth, struct rankfs_error *error)
+{
+    if (depth != table->shape.depth)
+        return fail(error, EINVAL, "the keys have %zu columns, and the grid's depth is %zu", depth,
+                    table->shape.depth);
+    return 0;
+}
+
+int table_check_entry(const struct rankfs_table *table, size_t outputs, enum rankfs_type type,
+                      struct rankfs_error *error)
+{
+    if (outputs != table->shape.outputs)
+        return fail(error, EINVAL, "the rows have %zu outputs, and the grid has %zu", outputs,
+                    table->shape.outputs);
+    if (type != table->shape.type)
+        return fail(error, EINVAL, "the grid's type is %s, which is not the type asked for",
+                    type_names[table->shape.type]);
+    return 0;
+}
+
+static int check_ranks(const struct rankfs_table *table, uint64_t first, size_t count,
+                       struct rankfs_error *error)
+{
+    const uint64_t entries = table->shape.entries;
+
+    if (first <= entries && count <= entries - first)
+        return 0;
+    return fail(error, EDOM, "rank %" PRIu64 " is past the last, %" PRIu64, MAX(first, entries),
+                entries - 1);
+}
+
+static int refuse_key(const struct index *index, const uint16_t *keys, size_t row,
+                      struct rankfs_error *error)
+{
+    return error_at_row(error, index_check(index, keys + row * index->depth, index->depth, error),
+                        row);
+}
+
+int rankfs_rank(const struct rankfs_table *table, size_t count, const uint16_t *keys, size_t depth,
+                uint64_t *ranks, struct rankfs_error *error)
+{
+    const struct index *index = &table->layout.index;
+    int status = table_check_depth(table, depth, error);
+
+    if (status || !count)
+        return status;
+    size_t done = kernels()->rank(index, count, count, keys, ranks);
+    return done < count ? refuse_key(index, keys, done, error) : 0;
+}
+
+int rankfs_unrank(const struct rankfs_table *table, size_t count, const uint64_t *ranks,
+                  uint16_t *keys, size_t depth, struct rankfs_error *error)
+{
+    int status = table_check_depth(table, depth, error);
+
+    for (size_t i = 0; !status && i < count; i++)
+        if (!(status = error_at_row(error, check_ranks(table, ranks[i], 1, error), i)))
+            index_unrank(&table->layout.index, ranks[i], keys + i * depth);
+    return status;
+}
+
+int rankfs_sweep(const struct rankfs_table *table, uint64_t first, size_t count, uint16_t *keys,
+                 size_t depth, struct rankfs_error *error)
+{
+    int status = table_check_depth(table, depth, error);
+
+    if (status || (status = check_ranks(table, first, count, error)) || !count)
+        return status;
+    index_unrank(&table->layout.index, first, keys);
+    for (; --count; keys += depth) {
+        memcpy(keys + depth, keys, depth * sizeof *keys);
+        index_next(&table->layout.index, keys + depth, depth);
+    }
+    return 0;
+}
+
+int rankfs_prefix(const struct rankfs_table *table, const uint16_t *prefix, size_t length,
+                  uint64_t *first, uint64_t *count, struct rankfs_error *error)
+{
+    int status = index_check(&table->layout.index, prefix, length, error);
+
+    if (!status)
+        index_prefix(&table->layout.index, prefix, length, first, count);
+    return status;
+}
+
+/*
+ * Ranks a step of keys and asks for their entries, then reads those of some steps ago. Small steps
+ * keep the memory busy while we rank. Returns how many keys came before the first that is not
+ * valid.
+ */
+static size_t get_from_memory(const struct layout *layout, const char *table, size_t count,
+                              const uint16_t *keys, char *values)
+{
+    const struct kernels *kernel = kernels();
+    const size_t depth = layout->index.depth, size = layout->entry_size;
+    uint64_t ranks[AHEAD][STEP];
+
+    for (size_t step = 0; step < divide_up(count, STEP) + AHEAD; step++) {
+        uint64_t *ring = ranks[step % AHEAD];
+        const size_t first = step * STEP, old = first - AHEAD * STEP;
+
+        if (step >= AHEAD)
+            gather_entries(table, size, MIN(STEP, count - old), ring, values + old * size);
+        if (first >= count)
+            continue;
+        const size_t fresh = MIN(STEP, count - first);
+        const size_t done =
+            kernel->rank(&layout->index, fresh, count - first, keys + first * depth, ring);
+        if (done < fresh)
+            return first + done;
+        for (size_t i = 0; i < fresh; i++)
+            __builtin_prefetch(table + ring[i] * size);
+        for (size_t i = 0; first + (AHEAD + 1) * STEP <= count && i < STEP * depth; i += 32)
+            __builtin_prefetch(keys + (first + AHEAD * STEP) * depth + i);
+    }
+    return count;
+}
+
+static int get_from_store(struct rankfs_table *table, size_t count, const uint16_t *keys,
+                          char *values, struct rankfs_error *error)
+{
+    const size_t depth = table->shape.depth;
+    uint64_t ranks[TILE];
+
+    for (size_t first = 0; first < count; first += TILE) {
+        const size_t tile = MIN(TILE, count - first);
+        int status = rankfs_rank(table, tile, keys + first * depth, depth, ranks, error);
+
+        if (!status)
+            status = table_fetch(table, &(struct request){0}, tile, ranks,
+                                 values + first * table->layout.entry_size, error);
+        if (status)
+            return error_at_row(error, status, error ? first + error->row : 0);
+    }
+    return 0;
+}
+
+int rankfs_get(struct rankfs_table *table, size_t count, const uint16_t *keys, size_t depth,
+               void *values, size_t outputs, enum rankfs_type type, struct rankfs_error *error)
+{
+    const void *in_memory = table_values(table);
+    int status = table_check_depth(table, depth, error);
+
+    if (status || (status = table_check_entry(table, outputs, type, error)))
+        return status;
+    if (!in_memory)
+        return get_from_store(table, count, keys, values, error);
+    size_t done = get_from_memory(&table->layout, in_memory, count, keys, values);
+    return done < count ? refuse_key(&table->layout.index, keys, done, error) : 0;
+}
+
+int rankfs_read(struct rankfs_table *table, uint64_t first, size_t count, void *values,
+                size_t outputs, enum rankfs_type type, struct rankfs_error *error)
+{
+    const size_t size = table->layout.entry_size;
+    int status = table_check_entry(table, outputs, type, error);
+
+    if (status || (status = check_ranks(table, first, count, error)) || !count)
+        return status;
+    return table_read(table, &(struct request){0}, first * size, count * size, values, error);
+}

@@ -1,0 +1,236 @@
+/* Entries by rank: scattered ones, or a range of bytes. */
+#include <string.h>
+
+#include "lib/base/team.h"
+#include "lib/grid/interpolate.h"
+#include "lib/table/blocks.h"
+
+enum {
+    AHEAD = 32,       /* entries prefetched from memory */
+    DISK_AHEAD = 128, /* blocks asked of the disk before they are needed */
+    SHORT_LIST = 64,
+};
+
+/* Longer than this for AHEAD entries, and their pages are coming from the disk. */
+#define DISK_SECONDS 300e-6
+
+struct wanted {
+    uint64_t block;
+    size_t index; /* in the caller's list */
+};
+
+struct fetch {
+    struct rankfs_table *table;
+    const struct request *request;
+    const uint64_t *ranks;
+    char *entries;
+    struct wanted *wanted; /* those not yet had, by block */
+    size_t count;
+};
+
+static uint64_t block_of(const struct rankfs_table *table, uint64_t rank)
+{
+    size_t block = table->blocking.block;
+
+    return powerof2(block) ? rank >> __builtin_ctzll(block) : rank / block;
+}
+
+/* Checked blocks come straight from the mapping. The rest go on the list. */
+static void take_checked(struct fetch *fetch, size_t count)
+{
+    const struct rankfs_table *table = fetch->table;
+    const size_t size = table->layout.entry_size;
+    const char *values = table->mapped;
+    bool from_disk = false;
+
+    for (size_t first = 0, asked = 0; first < count; first += AHEAD) {
+        const size_t end = MIN(first + AHEAD, count);
+        const double started = count > AHEAD ? seconds_now() : 0;
+        const size_t listed = fetch->count;
+
+        for (size_t i = first; i < end; i++) {
+            uint64_t block = block_of(table, fetch->ranks[i]);
+
+            if (i + AHEAD < count)
+                __builtin_prefetch(values + fetch->ranks[i + AHEAD] * size);
+            if (!block_is_checked(table, block))
+                fetch->wanted[fetch->count++] = (struct wanted){block, i};
+        }
+        if (fetch->count == listed)
+            gather_entries(values, size, end - first, fetch->ranks + first,
+                           fetch->entries + first * size);
+        else
+            for (size_t i = first, next = listed; i < end; i++)
+                if (next < fetch->count && fetch->wanted[next].index == i)
+                    next++;
+                else
+                    memcpy(fetch->entries + i * size, values + fetch->ranks[i] * size, size);
+
+        /* A checked page may since have been evicted, and faults would fetch them one by one. */
+        from_disk |= count > AHEAD && seconds_now() - started > DISK_SECONDS;
+        for (asked = MAX(asked, end); from_disk && asked < MIN(end + DISK_AHEAD, count); asked++)
+            store_prefetch(table_home(table), block_of(table, fetch->ranks[asked]));
+    }
+}
+
+static int by_block(const void *left, const void *right)
+{
+    const struct wanted *a = left, *b = right;
+
+    if (a->block != b->block)
+        return a->block < b->block ? -1 : 1;
+    return (a->index > b->index) - (a->index < b->index);
+}
+
+static bool starts_block(const struct fetch *fetch, size_t i)
+{
+    return i == 0 || fetch->wanted[i].block != fetch->wanted[i - 1].block;
+}
+
+/* Loads the block of wanted[first], and hands out every entry on the list that is in it. */
+static int serve(const struct fetch *fetch, const struct request *request, size_t first,
+                 char *buffer, struct rankfs_error *error)
+{
+    const struct blocking *blocking = &fetch->table->blocking;
+    const uint64_t block = fetch->wanted[first].block;
+    const size_t size = blocking->entry_size;
+    int status = blocks_load(fetch->table, request, block, 1, buffer, error);
+
+    for (size_t i = first; !status && i < fetch->count && fetch->wanted[i].block == block; i++) {
+        size_t index = fetch->wanted[i].index;
+
+        memcpy(fetch->entries + index * size,
+               buffer + (fetch->ranks[index] - block * blocking->block) * size, size);
+    }
+    return error_at_row(error, status, fetch->wanted[first].index);
+}
+
+static int serve_range(void *context, uint64_t first, size_t count, void *buffer,
+                       struct rankfs_error *error)
+{
+    const struct fetch *fetch = context;
+    int status = 0;
+
+    for (size_t i = first; !status && i < first + count; i++)
+        if (starts_block(fetch, i))
+            status = serve(fetch, fetch->request, i, buffer, error);
+    return status;
+}
+
+/* `*page` is the page of checksums that was asked for last. */
+static void ask_for(const struct store *store, uint64_t block, uint64_t *page)
+{
+    if (*page != block / STORE_PAGE_OF_SUMS)
+        store_prefetch_checksums(store, *page = block / STORE_PAGE_OF_SUMS);
+    store_prefetch(store, block);
+}
+
+/* Takes what is stored, with the disk working ahead, and leaves the rest on the list. */
+static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *error)
+{
+    const struct request stored_only = {.stored_only = true};
+    const struct store *store = fetch->table->store;
+    const bool may_compute = fetch->table->function.compute && !fetch->request->stored_only;
+    /* Asking costs a call, which a key path's few blocks would rarely repay. */
+    const size_t least = fetch->table->flags & RANKFS_RECHECK ? SHORT_LIST : 2;
+    size_t left = 0, asked = store && fetch->count >= least ? 0 : fetch->count, in_flight = 0;
+    uint64_t page = UINT64_MAX;
+
+    for (size_t i = 0, end; i < fetch->count; i = end) {
+        for (; asked < fetch->count && in_flight < DISK_AHEAD; asked++)
+            if (asked == i || starts_block(fetch, asked)) {
+                ask_for(store, fetch->wanted[asked].block, &page);
+                in_flight++;
+            }
+        in_flight -= in_flight > 0;
+        for (end = i + 1; end < fetch->count && !starts_block(fetch, end);)
+            end++;
+        int status = serve(fetch, &stored_only, i, buffer, may_compute ? NULL : error);
+
+        if (status && !may_compute)
+            return status;
+        for (; status && i < end; i++)
+            fetch->wanted[left++] = fetch->wanted[i];
+    }
+    fetch->count = left;
+    return 0;
+}
+
+static int take_unchecked(struct fetch *fetch, struct rankfs_error *error)
+{
+    const size_t stride = blocking_stride(&fetch->table->blocking);
+    AUTO_FREE char *buffer = malloc(stride);
+
+    if (!buffer)
+        return fail_memory(error);
+    qsort(fetch->wanted, fetch->count, sizeof *fetch->wanted, by_block);
+    int status = take_stored(fetch, buffer, error);
+    if (status || !fetch->count)
+        return status;
+
+    const struct team team = {blocks_threads(fetch->table, fetch->request),
+                              0,
+                              fetch->count,
+                              1,
+                              stride,
+                              serve_range,
+                              .context = fetch};
+    return team.threads > 1 ? team_run(&team, error)
+                            : serve_range(fetch, 0, fetch->count, buffer, error);
+}
+
+int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,
+                const uint64_t *ranks, void *entries, struct rankfs_error *error)
+{
+    if (table->preloaded) {
+        gather_entries(table->preloaded, table->layout.entry_size, count, ranks, entries);
+        return 0;
+    }
+    struct wanted few[SHORT_LIST];
+    AUTO_FREE struct wanted *many = count > SHORT_LIST ? malloc(count * sizeof *many) : NULL;
+    struct fetch fetch = {table, request, ranks, entries, count > SHORT_LIST ? many : few, 0};
+
+    if (!fetch.wanted)
+        return fail_memory(error);
+    if (table->mapped)
+        take_checked(&fetch, count);
+    else
+        for (; fetch.count < count; fetch.count++)
+            fetch.wanted[fetch.count] =
+                (struct wanted){block_of(table, ranks[fetch.count]), fetch.count};
+    return fetch.count ? take_unchecked(&fetch, error) : 0;
+}
+
+static int read_part_of_block(struct rankfs_table *table, const struct request *request,
+                              uint64_t offset, size_t size, void *part, struct rankfs_error *error)
+{
+    const size_t stride = blocking_stride(&table->blocking);
+    AUTO_FREE char *block = malloc(stride);
+    int status =
+        block ? blocks_load(table, request, offset / stride, 1, block, error) : fail_memory(error);
+
+    if (!status)
+        memcpy(part, block + offset % stride, size);
+    return status;
+}
+
+int table_read(struct rankfs_table *table, const struct request *request, uint64_t offset,
+               size_t size, void *buffer, struct rankfs_error *error)
+{
+    const size_t stride = blocking_stride(&table->blocking);
+    int status = 0;
+
+    if (table->preloaded) {
+        memcpy(buffer, (const char *)table->preloaded + offset, size);
+        return 0;
+    }
+    for (size_t part; !status && size; offset += part, size -= part) {
+        size_t whole = offset % stride ? 0 : MIN(size / stride, STORE_MAX_RUN);
+
+        part = whole ? whole * stride : MIN(size, stride - offset % stride);
+        status = whole ? blocks_load(table, request, offset / stride, whole, buffer, error)
+                       : read_part_of_block(table, request, offset, part, buffer, error);
+        buffer = (char *)buffer + part;
+    }
+    return status;
+}

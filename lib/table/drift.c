@@ -1,0 +1,104 @@
+/* Catching a function that no longer gives what it gave, though its fingerprint is the same. */
+#include <math.h>
+
+#include "lib/base/type.h"
+#include "lib/table/blocks.h"
+#include "lib/table/build.h"
+
+struct sampler {
+    struct rankfs_table *table;
+    const struct chore *chore;
+    struct drift *drift;
+    double tolerance;
+    double spacing;  /* one sample falls in each stretch of this many stored entries */
+    uint64_t drawn;  /* how many of those stretches have had theirs */
+    uint64_t next;   /* the next sample, counting stored entries only */
+    uint64_t passed; /* stored entries before the block in hand */
+    unsigned short seed[3];
+    char *block; /* with room for one more entry after it */
+};
+
+static bool agree(double stored, double computed, double tolerance)
+{
+    return stored == computed || (isnan(stored) && isnan(computed)) ||
+           fabs(stored - computed) <= tolerance * fmin(fabs(stored), fabs(computed));
+}
+
+static int compare_entry(struct sampler *sampler, uint64_t rank, const void *entry,
+                         struct rankfs_error *error)
+{
+    const struct layout *layout = &sampler->table->layout;
+    const struct request request = {.cancel = sampler->chore->cancel};
+    void *fresh = sampler->block + blocking_stride(&sampler->table->blocking);
+    double stored[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
+    struct drift *drift = sampler->drift;
+    size_t k = 0;
+    int status = blocks_compute(sampler->table, &request, rank, 1, fresh, error);
+
+    if (status)
+        return status;
+    type_decode(layout->type, layout->outputs, entry, stored);
+    type_decode(layout->type, layout->outputs, fresh, computed);
+    while (k < layout->outputs && agree(stored[k], computed[k], sampler->tolerance))
+        k++;
+    drift->sampled++;
+    drift->differing += k < layout->outputs;
+    if (k < layout->outputs && drift->count < COUNT_OF(drift->examples))
+        drift->examples[drift->count++] = (struct drifted){rank, stored[k], computed[k]};
+    if (sampler->chore->tick)
+        sampler->chore->tick(sampler->chore->context, drift->sampled);
+    return 0;
+}
+
+static void draw(struct sampler *sampler)
+{
+    uint64_t first = (uint64_t)((double)sampler->drawn * sampler->spacing);
+    uint64_t end = (uint64_t)((double)++sampler->drawn * sampler->spacing);
+
+    sampler->next = first + (uint64_t)(erand48(sampler->seed) * (double)(end - first));
+}
+
+static int sample_block(struct sampler *sampler, uint64_t block, struct rankfs_error *error)
+{
+    const struct blocking *blocking = &sampler->table->blocking;
+    const uint64_t before = sampler->passed;
+    uint8_t state = BLOCK_ABSENT;
+    int status = 0;
+
+    sampler->passed += blocking_entries(blocking, block, 1);
+    if (sampler->next < sampler->passed)
+        store_read(sampler->table->store, block, 1, sampler->block, &state);
+    for (; !status && sampler->next < sampler->passed; draw(sampler))
+        if (state == BLOCK_GOOD)
+            status = compare_entry(sampler, block * blocking->block + (sampler->next - before),
+                                   sampler->block + (sampler->next - before) * blocking->entry_size,
+                                   error);
+    return status;
+}
+
+int table_resample(struct rankfs_table *table, uint64_t samples, double tolerance,
+                   const struct chore *chore, struct drift *drift, struct rankfs_error *error)
+{
+    AUTO_FREE char *block = malloc(blocking_stride(&table->blocking) + table->layout.entry_size);
+    struct sampler sampler = {table,
+                              chore,
+                              drift,
+                              tolerance,
+                              fmax((double)table_stored(table) / (double)samples, 1),
+                              .seed = {0, (unsigned short)getpid(), (unsigned short)time(NULL)},
+                              .block = block};
+    uint64_t sums[STORE_MAX_RUN], end;
+    int status = block ? 0 : fail_memory(error);
+
+    *drift = (struct drift){0};
+    draw(&sampler);
+    for (uint64_t first = 0; !status && store_next_stretch(table->store, &first, &end);) {
+        const size_t count = MIN(STORE_MAX_RUN, end - first);
+
+        store_read_checksums(table->store, first, count, sums);
+        for (size_t i = 0; !status && i < count; i++)
+            status = sums[i] ? sample_block(&sampler, first + i, error) : 0;
+        first += count;
+    }
+    return status;
+}

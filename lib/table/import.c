@@ -1,0 +1,155 @@
+#include "lib/table/import.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "lib/base/file.h"
+
+struct staging {
+    struct store *store;
+    struct description description;
+    struct store staged; /* the store, but with the new files */
+    char *mapping;
+    size_t size;
+};
+
+/* In this order: new checksums on their own are taken for those of the values in place. */
+static void remove_files(const struct store *store)
+{
+    if (store_has_file(store, STORE_STAGED_VALUES)) {
+        unlinkat(store->directory, STORE_STAGED_CHECKSUMS, 0);
+        unlinkat(store->directory, STORE_STAGED_VALUES, 0);
+    }
+}
+
+static int create_file(const struct store *store, const char *name)
+{
+    return openat(store->directory, name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+}
+
+static int create_files(struct staging *staging, struct rankfs_error *error)
+{
+    struct store *staged = &staging->staged;
+
+    /* Every byte is reserved, because a write to a mapping on a full disk is SIGBUS. */
+    if ((staged->values = staged->scattered = create_file(staged, STORE_STAGED_VALUES)) < 0 ||
+        (staged->checksums = create_file(staged, STORE_STAGED_CHECKSUMS)) < 0 ||
+        store_mend(staged) || (errno = posix_fallocate(staged->values, 0, (off_t)staging->size)))
+        return fail_errno(error, "store %s cannot be written", staged->path);
+
+    void *mapping =
+        mmap(NULL, staging->size, PROT_READ | PROT_WRITE, MAP_SHARED, staged->values, 0);
+    if (mapping == MAP_FAILED)
+        return fail_errno(error, "cannot map a table of %zu bytes", staging->size);
+    staging->mapping = mapping;
+    return 0;
+}
+
+struct staging *staging_open(struct rankfs_table *table, struct rankfs_error *error)
+{
+    struct store *store = table->store;
+
+    if (!store) {
+        error_set(error, EINVAL, "with `store = none` there is nowhere to put the values");
+        return NULL;
+    }
+    if (store_take_over(store, error)) {
+        error_prefix(error, "store %s: ", store->path);
+        return NULL;
+    }
+    struct staging *staging = malloc(sizeof *staging);
+    if (!staging) {
+        error_set(error, ENOMEM, "out of memory");
+        return NULL;
+    }
+    *staging = (struct staging){
+        .store = store,
+        .description = table->description,
+        .staged = {store->description, store->blocking, store->path, store->directory, .values = -1,
+                   .checksums = -1},
+        .size = STORE_HEADER_SIZE + table_bytes(table),
+    };
+    remove_files(store); /* left by an import that was killed */
+    if (store_check_room(store, table->shape.entries, error) || create_files(staging, error)) {
+        staging_close(staging);
+        return NULL;
+    }
+    return staging;
+}
+
+void *staging_values(const struct staging *staging)
+{
+    return staging->mapping + STORE_HEADER_SIZE;
+}
+
+static int check_agreement(const struct staging *staging, uint64_t first, size_t count,
+                           char *buffer, struct rankfs_error *error)
+{
+    const struct blocking *blocking = &staging->store->blocking;
+    const size_t stride = blocking_stride(blocking);
+    const char *values = (char *)staging_values(staging) + first * stride;
+    uint8_t states[STORE_MAX_RUN];
+
+    store_read(staging->store, first, count, buffer, states);
+    for (size_t i = 0; i < count; i++)
+        if (states[i] == BLOCK_GOOD && memcmp(buffer + i * stride, values + i * stride,
+                                              blocking_bytes(blocking, first + i, 1)) != 0)
+            return fail(error, EEXIST,
+                        "store %s already holds other values, from rank %" PRIu64 " on",
+                        staging->store->path, (first + i) * blocking->block);
+    return 0;
+}
+
+static int write_checksums(const struct staging *staging, bool replace, struct rankfs_error *error)
+{
+    const struct blocking *blocking = &staging->store->blocking;
+    const size_t stride = blocking_stride(blocking), run = blocking_run(blocking);
+    AUTO_FREE char *buffer = malloc(run * stride);
+    uint64_t sums[STORE_MAX_RUN];
+    int status = buffer ? 0 : fail_memory(error);
+
+    for (uint64_t first = 0; !status && first < blocking->blocks; first += run) {
+        size_t count = MIN(run, blocking->blocks - first);
+
+        for (size_t i = 0; i < count; i++)
+            sums[i] = store_checksum(&staging->staged, first + i,
+                                     (char *)staging_values(staging) + (first + i) * stride);
+        if (file_write_at(staging->staged.checksums, sums, count * sizeof *sums,
+                          first * sizeof *sums))
+            return fail_errno(error, "store %s cannot be written", staging->store->path);
+        if (!replace)
+            status = check_agreement(staging, first, count, buffer, error);
+    }
+    return status;
+}
+
+int staging_commit(struct staging *staging, bool replace, struct rankfs_error *error)
+{
+    const int directory = staging->store->directory;
+    int status = write_checksums(staging, replace, error);
+
+    if (status || (status = store_sync(&staging->staged, error)))
+        return status;
+    /* Values that replace a function's are no longer that function's. */
+    if ((replace && description_write(&staging->description, directory)) ||
+        (unlinkat(directory, STORE_COMPLETE, 0) && errno != ENOENT) ||
+        renameat(directory, STORE_STAGED_VALUES, directory, STORE_VALUES) ||
+        renameat(directory, STORE_STAGED_CHECKSUMS, directory, STORE_CHECKSUMS))
+        return fail_errno(error, "store %s cannot be written", staging->store->path);
+    return store_seal(&staging->staged, error);
+}
+
+void staging_close(struct staging *staging)
+{
+    if (!staging)
+        return;
+    if (staging->mapping)
+        munmap(staging->mapping, staging->size);
+    close_descriptor(&staging->staged.values);
+    close_descriptor(&staging->staged.checksums);
+    remove_files(staging->store);
+    free(staging);
+}

@@ -1,0 +1,138 @@
+#include <string.h>
+
+#include "lib/base/team.h"
+#include "lib/table/blocks.h"
+#include "lib/table/build.h"
+
+struct merge {
+    struct rankfs_table *table;
+    const struct store *source;
+    const struct chore *chore;
+    struct merged *merged;
+    uint64_t skipped; /* blocks in the stretches before this one */
+};
+
+/* The source's blocks that cover some of ours. It may have been made with another `block`. */
+static struct span cover(const struct merge *merge, uint64_t first, size_t count)
+{
+    const struct blocking *ours = &merge->table->blocking;
+    const uint64_t rank = first * ours->block, theirs = merge->source->blocking.block;
+
+    return (struct span){rank / theirs,
+                         divide_up(rank + blocking_entries(ours, first, count), theirs)};
+}
+
+/*
+ * Reads the source for `count` of our blocks. Returns where in `buffer` the first of them
+ * starts.
+ */
+static const char *read_source(const struct merge *merge, uint64_t first, size_t count,
+                               char *buffer, uint8_t *states)
+{
+    const struct blocking *ours = &merge->table->blocking, *theirs = &merge->source->blocking;
+    const struct span span = cover(merge, first, count);
+    uint8_t found[STORE_MAX_RUN];
+
+    memset(states, BLOCK_GOOD, count);
+    for (uint64_t at = span.first; at < span.end; at += STORE_MAX_RUN) {
+        size_t run = MIN(STORE_MAX_RUN, span.end - at);
+
+        store_read(merge->source, at, run, buffer + (at - span.first) * blocking_stride(theirs),
+                   found);
+        for (size_t i = 0; i < run; i++) {
+            uint64_t rank = (at + i) * theirs->block;
+            uint64_t end = MIN(divide_up(rank + theirs->block, ours->block), first + count);
+
+            for (uint64_t b = MAX(rank / ours->block, first); found[i] != BLOCK_GOOD && b < end;
+                 b++)
+                states[b - first] = found[i];
+        }
+    }
+    return buffer + (first * ours->block - span.first * theirs->block) * ours->entry_size;
+}
+
+/* Leaves `offered` good only for the blocks that we lack. */
+static void compare(const struct merge *merge, uint64_t first, size_t count, const char *theirs,
+                    char *ours, uint8_t *offered)
+{
+    const struct blocking *blocking = &merge->table->blocking;
+    const size_t stride = blocking_stride(blocking);
+    uint8_t held[STORE_MAX_RUN];
+
+    store_read(merge->table->store, first, count, ours, held);
+    if (memchr(held, BLOCK_DAMAGED, count))
+        store_unseal(merge->table->store);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t entries = blocking_entries(blocking, first + i, 1);
+
+        if (offered[i] == BLOCK_DAMAGED)
+            merge->merged->damaged += entries;
+        if (offered[i] != BLOCK_GOOD || held[i] != BLOCK_GOOD)
+            continue;
+        if (memcmp(ours + i * stride, theirs + i * stride, entries * blocking->entry_size) != 0)
+            merge->merged->differing += entries;
+        offered[i] = BLOCK_ABSENT;
+    }
+}
+
+static int merge_share(void *context, uint64_t first, size_t count, void *buffer,
+                       struct rankfs_error *error)
+{
+    const struct merge *merge = context;
+    struct rankfs_table *table = merge->table;
+    const size_t stride = blocking_stride(&table->blocking);
+    struct claim claim = {first, count, NULL};
+    uint8_t offered[STORE_MAX_RUN];
+    const char *theirs = read_source(merge, first, count, (char *)buffer + count * stride, offered);
+    int status =
+        blocks_claim(table, &(struct request){.cancel = merge->chore->cancel}, &claim, error);
+
+    if (status)
+        return status;
+    compare(merge, first, count, theirs, buffer, offered);
+    for (size_t i = 0, end; !status && i < count; i = end) {
+        end = blocks_run_end(offered, i, count);
+        if (offered[i] != BLOCK_GOOD)
+            continue;
+        if (store_write(table->store, first + i, end - i, theirs + i * stride))
+            status = fail_errno(error, "store %s cannot be written", table->store_path);
+        else
+            merge->merged->copied += blocking_entries(&table->blocking, first + i, end - i);
+    }
+    claims_release(&table->claims, &claim);
+    return status;
+}
+
+static void tick(void *context, uint64_t done)
+{
+    const struct merge *merge = context;
+
+    merge->chore->tick(merge->chore->context, merge->skipped + done);
+}
+
+int table_merge(struct rankfs_table *table, const struct store *source, const struct chore *chore,
+                struct merged *merged, struct rankfs_error *error)
+{
+    const struct blocking *ours = &table->blocking, *theirs = &source->blocking;
+    const size_t run = blocking_run(ours);
+    struct merge merge = {table, source, chore, merged, 0};
+    struct team team = {
+        .threads = chore->threads ? chore->threads : core_count(),
+        .most = run,
+        .buffer_size = 2 * (run * blocking_stride(ours) + blocking_stride(theirs)),
+        .work = merge_share,
+        .tick = chore->tick ? tick : NULL,
+        .context = &merge,
+        .cancel = chore->cancel,
+    };
+    int status = 0;
+
+    for (struct span span = {0}; !status && store_next_stretch(source, &span.first, &span.end);
+         span.first = span.end) {
+        team.first = MAX(span.first * theirs->block / ours->block, team.end);
+        team.end = MIN(divide_up(span.end * theirs->block, ours->block), ours->blocks);
+        status = team_run(&team, error);
+        merge.skipped += team.end - team.first;
+    }
+    return status ? status : store_sync(table->store, error);
+}

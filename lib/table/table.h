@@ -1,0 +1,115 @@
+/*
+ * A grid opened with its values. rankfs.h has the calls that users get. These are the same calls
+ * with what the program needs besides: giving up, and not waiting for the function.
+ */
+#ifndef LIB_TABLE_H
+#define LIB_TABLE_H
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "lib/function/function.h"
+#include "lib/grid/layout.h"
+#include "lib/grid/sweep.h"
+#include "lib/store/claims.h"
+#include "lib/store/store.h"
+
+/* Beside the flags in rankfs.h. */
+enum {
+    TABLE_CREATE = 1 << 16,   /* make the store even though there is no function to fill it */
+    TABLE_ADOPT = 1 << 17,    /* declare that the store's values are this function's */
+    TABLE_NO_STORE = 1 << 18, /* find where the store is, but leave it alone */
+};
+
+struct rankfs_table {
+    struct rankfs_shape shape;
+    unsigned flags;
+    struct layout layout;
+    struct sweep sweep;
+    struct function function;
+    struct description description; /* what its store must match */
+    struct blocking blocking;
+
+    char *store_path;    /* NULL for `store = none` */
+    bool in_cache;       /* whether that path lies there */
+    struct store *store; /* NULL too where it does not exist, and this table would not make it */
+    struct store *spill; /* in memory: what was computed and could not go to disk */
+    uint64_t spill_limit;
+    struct claims claims;
+
+    const void *preloaded;
+    const void *mapped;        /* table_home()'s values, to be read only where `checked` says so */
+    _Atomic uint64_t *checked; /* a bit for each block */
+    _Atomic uint64_t checked_count;
+    struct timespec changed; /* the values file's, as table_watch() last saw it */
+    uint64_t *view_terms;
+
+    _Atomic uint64_t computed;       /* entries, since the table was opened */
+    _Atomic uint64_t spilled;        /* bytes */
+    _Atomic size_t run;              /* how many blocks to compute between two writes */
+    _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
+    atomic_bool write_failed;
+    atomic_bool spill_full;
+
+    pthread_mutex_t lock; /* for `view_terms` and the notices */
+    void (*notify)(void *context, const char *message);
+    void *notify_context;
+    char notice[512]; /* the latest that nobody has heard */
+};
+
+struct request {
+    bool stored_only;          /* fail with ENODATA rather than compute */
+    bool must_store;           /* fail rather than go on with a store that cannot be written */
+    bool keeps_result;         /* so there is no need to spill it */
+    bool one_thread;           /* because the caller has several already */
+    const atomic_bool *cancel; /* may be NULL; once set, fail with EINTR between computations */
+};
+
+/* As rankfs_open(). On failure `*culprit` is the configuration key at fault, or NULL. */
+struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
+                                const char **culprit, struct rankfs_error *error);
+
+/* Refuses any but the flags of rankfs.h. */
+int table_check_flags(unsigned flags, struct rankfs_error *error);
+
+/* These refuse a caller whose rows are not the table's. */
+int table_check_depth(const struct rankfs_table *table, size_t depth, struct rankfs_error *error);
+int table_check_entry(const struct rankfs_table *table, size_t outputs, enum rankfs_type type,
+                      struct rankfs_error *error);
+
+PRINTF_LIKE(2, 3) void table_notice(struct rankfs_table *table, const char *format, ...);
+
+/* As rankfs_eval(), with rows of the table's own outputs. */
+int table_eval(struct rankfs_table *table, const struct request *request, size_t count,
+               const double *arguments, size_t length, double *values, enum rankfs_method method,
+               struct rankfs_error *error);
+
+/* The entries at `count` valid ranks. On failure error->row is the index of one at fault. */
+int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,
+                const uint64_t *ranks, void *entries, struct rankfs_error *error);
+
+/* `size` bytes of the table's values from byte `offset` on, checked afresh. */
+int table_read(struct rankfs_table *table, const struct request *request, uint64_t offset,
+               size_t size, void *buffer, struct rankfs_error *error);
+
+/* The directory of the stores that no configuration names. Free it. */
+char *cache_directory(struct rankfs_error *error);
+
+/* Where blocks are looked for first. It may be NULL. */
+static inline const struct store *table_home(const struct rankfs_table *table)
+{
+    return table->store ? table->store : table->spill;
+}
+
+/* How many entries are on disk, going by the checksums alone. */
+static inline uint64_t table_stored(const struct rankfs_table *table)
+{
+    return table->store ? store_count(table->store, 0, table->blocking.blocks) : 0;
+}
+
+static inline uint64_t table_bytes(const struct rankfs_table *table)
+{
+    return table->shape.entries * table->layout.entry_size;
+}
+
+#endif

@@ -1,0 +1,303 @@
+#include "mountopts/settings.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/base/error.h"
+#include "lib/base/file.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/base/util.h"
+
+#define BLANKS " \t"
+
+static int refuse(const struct setting *setting, const char *wanted, struct rankfs_error *error)
+{
+    return fail(error, EINVAL, "`%s` must be %s, not `%.60s`", setting->key, wanted,
+                setting->value);
+}
+
+static int read_count(const struct setting *setting, uint64_t least, uint64_t most, size_t *count,
+                      struct rankfs_error *error)
+{
+    char wanted[64];
+    uint64_t value;
+
+    snprintf(wanted, sizeof wanted, "a whole number from %" PRIu64 " to %" PRIu64, least, most);
+    if (!number_parse_count(setting->value, least, most, &value))
+        return refuse(setting, wanted, error);
+    *count = value;
+    return 0;
+}
+
+static int read_choice(const struct setting *setting, const char *const *names, size_t count,
+                       int *choice, struct rankfs_error *error)
+{
+    char wanted[128] = "one of";
+
+    *choice = names_find(names, setting->value);
+    if (*choice >= 0 && (size_t)*choice < count)
+        return 0;
+    for (size_t i = 0; i < count; i++)
+        if (*names[i])
+            snprintf(strchr(wanted, '\0'), sizeof wanted - strlen(wanted), " %s%s", names[i],
+                     i + 1 < count ? "," : "");
+    return refuse(setting, wanted, error);
+}
+
+/* `0 0,5 1` has decimal commas, most likely, and must not be taken for four numbers. */
+static bool mixes_separators(const char *text)
+{
+    bool tight_comma = false, bare_blank = false;
+
+    for (const char *at = text; *(at += strcspn(at, BLANKS ",;"));) {
+        size_t gap = strspn(at, BLANKS ",;");
+
+        tight_comma |= gap == 1 && *at == ',' && at[1];
+        bare_blank |= !memchr(at, ',', gap) || (gap > 1 && !strchr(text, '.'));
+        at += gap;
+    }
+    return tight_comma && bare_blank;
+}
+
+/* Numbers with blanks or commas between, into setting->parsed. */
+static int read_list(struct setting *setting, size_t most, size_t *count,
+                     struct rankfs_error *error)
+{
+    const char *at = setting->value, *stop = strchr(at, '\0');
+    double *numbers = setting->parsed = calloc(MIN(most, (size_t)(stop - at)) + 1, sizeof *numbers);
+
+    if (!numbers)
+        return fail_memory(error);
+    if (*at == '[' && stop[-1] == ']')
+        at++, stop--;
+    if (mixes_separators(at))
+        return fail(error, EINVAL,
+                    "`%s` is ambiguous: write decimals with a point, and put the same thing "
+                    "between all the numbers",
+                    setting->key);
+    for (*count = 0; (at += strspn(at, BLANKS ",")) < stop; ++*count) {
+        const char *end = MIN(at + strcspn(at, BLANKS ","), stop);
+
+        if (*count == most)
+            return fail(error, EINVAL, "`%s` has at most %zu numbers", setting->key, most);
+        if (number_parse(at, end, &numbers[*count]) != end || !isfinite(numbers[*count]))
+            return fail(error, EINVAL, "`%.*s` in `%s` is not a finite number",
+                        (int)MIN(end - at, 40), at, setting->key);
+        at = end;
+    }
+    return 0;
+}
+
+/* Words, which may be quoted, as an array ended by NULL in setting->parsed. */
+static char **read_words(struct setting *setting)
+{
+    const size_t size = strlen(setting->value) + 1, slots = size / 2 + 2;
+    char **words = setting->parsed = calloc(1, slots * sizeof *words + size);
+    size_t count = 0;
+
+    if (!words)
+        return NULL;
+    for (char *at = memcpy(words + slots, setting->value, size); *(at += strspn(at, BLANKS));) {
+        const char quote[] = {*at == '"' || *at == '\'' ? *at : '\0', '\0'};
+
+        words[count++] = at += *quote != 0;
+        at += strcspn(at, *quote ? quote : BLANKS);
+        if (*at)
+            *at++ = '\0';
+    }
+    return words;
+}
+
+static bool names_a_file(const struct rankfs_grid *grid, const char *name)
+{
+    AUTO_FREE char *path = path_resolve(grid->directory, name);
+
+    return path && access(path, F_OK) == 0;
+}
+
+#define KEY(name)                                                              \
+    static int apply_##name(struct rankfs_grid *grid, struct setting *setting, \
+                            struct rankfs_error *error)
+
+#define TEXT_KEY(name)               \
+    KEY(name)                        \
+    {                                \
+        (void)error;                 \
+        grid->name = setting->value; \
+        return 0;                    \
+    }
+
+#define COUNT_KEY(name, least, most)                                 \
+    KEY(name)                                                        \
+    {                                                                \
+        return read_count(setting, least, most, &grid->name, error); \
+    }
+
+#define CHOICE_KEY(name, count)                                                         \
+    KEY(name)                                                                           \
+    {                                                                                   \
+        int choice, status = read_choice(setting, name##_names, count, &choice, error); \
+                                                                                        \
+        grid->name = MAX(choice, 0);                                                    \
+        return status;                                                                  \
+    }
+
+TEXT_KEY(function)
+TEXT_KEY(revision)
+COUNT_KEY(columns, 2, RANKFS_MAX_COLUMNS)
+COUNT_KEY(depth, 1, RANKFS_MAX_DEPTH)
+COUNT_KEY(outputs, 1, RANKFS_MAX_OUTPUTS)
+COUNT_KEY(block, 1, RANKFS_MAX_BLOCK_BYTES)
+COUNT_KEY(workers, 1, RANKFS_MAX_WORKERS)
+CHOICE_KEY(lead, RANKFS_LEAD_DIVIDE + 1)
+CHOICE_KEY(tail, RANKFS_TAIL_PAD + 1)
+CHOICE_KEY(method, RANKFS_ONGRID + 1)
+CHOICE_KEY(type, RANKFS_INT32 + 1)
+
+/* Quotes round the whole value are gone by now, though they may have been meant for the shell. */
+KEY(command)
+{
+    grid->command = setting->value;
+    if (strchr(setting->value, ' ') && !strchr(setting->value, '\'') &&
+        names_a_file(grid, setting->value))
+        grid->command = setting->parsed = format_string("'%s'", setting->value);
+    return grid->command ? 0 : fail_memory(error);
+}
+
+KEY(plugin)
+{
+    char **words = read_words(setting);
+
+    if (!words)
+        return fail_memory(error);
+    grid->plugin = setting->value;
+    if (names_a_file(grid, setting->value))
+        return 0;
+    if (!words[0] || (words[1] && words[2]))
+        return refuse(setting, "LIBRARY.so and an optional SYMBOL", error);
+    grid->plugin = words[0];
+    grid->symbol = words[1];
+    return 0;
+}
+
+KEY(depends)
+{
+    char **words = read_words(setting);
+
+    if (!words)
+        return fail_memory(error);
+    if (names_a_file(grid, setting->value)) {
+        words[0] = setting->value;
+        words[1] = NULL;
+    }
+    grid->depends = (const char *const *)words;
+    return 0;
+}
+
+KEY(store)
+{
+    (void)error;
+    grid->store = names_match("none", setting->value) ? "none" : setting->value;
+    return 0;
+}
+
+KEY(range)
+{
+    size_t count;
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, &count, error);
+    const double *ends = setting->parsed;
+
+    if (status)
+        return status;
+    if (count != 2 || ends[0] == ends[1])
+        return refuse(setting, "two different numbers, NEAR and FAR", error);
+    memcpy(grid->range, ends, sizeof grid->range);
+    return 0;
+}
+
+KEY(spacing)
+{
+    static const char *const kinds[] = {"uniform", "power", NULL};
+    char **words = read_words(setting);
+
+    if (!words)
+        return fail_memory(error);
+    int kind = words[0] ? names_find(kinds, words[0]) : -1;
+    if (kind == 0 && !words[1])
+        return 0;
+    const char *end = kind == 1 && words[1] && !words[2] ? strchr(words[1], '\0') : NULL;
+    if (!end || number_parse(words[1], end, &grid->power) != end || !(grid->power > 0))
+        return refuse(setting, "`uniform`, or `power G` with a positive G such as 1.5", error);
+    return 0;
+}
+
+KEY(points)
+{
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, &grid->columns, error);
+
+    grid->points = setting->parsed;
+    return status || grid->columns >= 2 ? status : refuse(setting, "two numbers or more", error);
+}
+
+KEY(halve_at)
+{
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, &grid->halvings, error);
+    AUTO_FREE double *depths = setting->parsed;
+    size_t *halve_at = setting->parsed =
+        status ? NULL : calloc(grid->halvings + 1, sizeof *halve_at);
+
+    if (!halve_at)
+        return status ? status : fail_memory(error);
+    grid->halve_at = halve_at;
+    for (size_t i = 0; i < grid->halvings; i++) {
+        if (depths[i] < 1 || depths[i] > RANKFS_MAX_DEPTH || depths[i] != floor(depths[i]))
+            return refuse(setting, "depths, counted from 1", error);
+        halve_at[i] = (size_t)depths[i];
+    }
+    return 0;
+}
+
+KEY(preload)
+{
+    static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1", NULL};
+    int found = names_find(words, setting->value);
+
+    grid->preload = found % 2 == 1;
+    return found < 0 ? refuse(setting, "yes or no", error) : 0;
+}
+
+KEY(timeout)
+{
+    const char *end = strchr(setting->value, '\0');
+
+    if (number_parse(setting->value, end, &grid->timeout) != end || !(grid->timeout > 0))
+        return refuse(setting, "a positive number of seconds, such as 2.5", error);
+    return 0;
+}
+
+static const struct key keys[] = {
+    {"function", VALUE_WORDS, apply_function}, {"plugin", VALUE_PATHS, apply_plugin},
+    {"command", VALUE_FREE, apply_command},    {"revision", VALUE_FREE, apply_revision},
+    {"depends", VALUE_PATHS, apply_depends},   {"columns", VALUE_WORDS, apply_columns},
+    {"depth", VALUE_WORDS, apply_depth},       {"range", VALUE_WORDS, apply_range},
+    {"spacing", VALUE_WORDS, apply_spacing},   {"points", VALUE_LIST, apply_points},
+    {"lead", VALUE_WORDS, apply_lead},         {"tail", VALUE_WORDS, apply_tail},
+    {"halve_at", VALUE_LIST, apply_halve_at},  {"method", VALUE_WORDS, apply_method},
+    {"type", VALUE_WORDS, apply_type},         {"outputs", VALUE_WORDS, apply_outputs},
+    {"store", VALUE_PATHS, apply_store},       {"block", VALUE_WORDS, apply_block},
+    {"preload", VALUE_WORDS, apply_preload},   {"timeout", VALUE_WORDS, apply_timeout},
+    {"workers", VALUE_WORDS, apply_workers},
+};
+
+const struct key *key_find(const char *name, struct rankfs_error *error)
+{
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        if (names_match(keys[i].name, name))
+            return &keys[i];
+    error_set(error, EINVAL, "unknown key `%.40s`: did you mean `%s`?", name,
+              names_nearest(name, &keys->name, COUNT_OF(keys), sizeof *keys));
+    return NULL;
+}
