@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "fs/cli.h"
+#include "lib/base/isa.h"
 #include "lib/base/names.h"
-#include "lib/grid/kernel/kernel.h"
 
 static const struct command *const commands[] = {
     &mount_command,  &info_command,   &query_command,  &build_command, &merge_command,
@@ -70,7 +70,7 @@ static int dispatch(int argc, char **argv)
         return show_help(argc > 2 ? find_command(argv[2]) : NULL);
     if (has_flag(argc, argv, "--help", "-h"))
         return show_help(command);
-    if (kernels_check(&error))
+    if (isa_check(&error))
         return cli_report(&error);
     if (has_flag(argc, argv, "--version", "-V")) {
         printf("rankfs %s (%s)\n", rankfs_version(), rankfs_isa());

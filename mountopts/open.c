@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "lib/base/names.h"
+#include "lib/table/open.h"
 #include "lib/table/table.h"
 #include "mountopts/config.h"
 #include "rankfs_config.h"

@@ -6,6 +6,7 @@
 #include "fs/human.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
+#include "lib/function/function.h"
 
 enum { PLUGIN_CALLS = 1000000 };
 
@@ -46,7 +47,7 @@ static int open_function(struct design *design, const struct config *config,
     const char *culprit = NULL;
     int status =
         grid->function || grid->plugin || grid->command
-            ? grid_resolve(grid, &culprit, error)
+            ? function_resolve(grid, &culprit, error)
             : fail(error, EINVAL, "design needs a `function`, `plugin` or `command` to measure");
 
     if (status || (status = function_open(&oracle->function, grid, true, &culprit, error))) {

@@ -9,6 +9,7 @@
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 #include "lib/table/import.h"
+#include "lib/table/open.h"
 
 enum { MOST_NAMED = 10 /* of each kind of fault */ };
 

@@ -6,6 +6,8 @@
 #include "fs/shard.h"
 #include "lib/base/file.h"
 #include "lib/table/build.h"
+#include "lib/table/merge.h"
+#include "lib/table/open.h"
 
 enum { MOST_NAMED = 20 };
 

@@ -7,6 +7,7 @@
 #include "fs/rows/reader.h"
 #include "lib/base/names.h"
 #include "lib/table/mapping.h"
+#include "lib/table/open.h"
 
 enum { BATCH_ROWS = 1024, BATCH_NUMBERS = 32768 };
 

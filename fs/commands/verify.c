@@ -5,7 +5,8 @@
 #include "fs/progress.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
-#include "lib/table/build.h"
+#include "lib/store/verify.h"
+#include "lib/table/drift.h"
 
 static void print_findings(const struct rankfs_table *table, const struct findings *findings)
 {

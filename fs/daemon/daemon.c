@@ -9,6 +9,7 @@
 #include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/base/file.h"
+#include "lib/table/open.h"
 
 /* Each client that waits for a function holds a thread, and the rest must still be served. */
 enum { MOST_THREADS = 4096, IDLE_THREADS = 16, KERNEL_READAHEAD = 128 << 10 };

@@ -5,7 +5,7 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
-#include "rankfs.h"
+#include "lib/base/error.h"
 
 /* These set errno and return -1 on failure, as the calls beneath them do. */
 ssize_t file_read_at(int fd, void *buffer, size_t size, uint64_t offset); /* short at the end */

@@ -4,12 +4,15 @@
 
 #include <string.h>
 
-#include "lib/grid/kernel/kernel.h"
+#include "lib/base/isa.h"
+
+typedef uint64_t hasher(uint64_t seed, const void *bytes, size_t size);
+hasher hash_portable, hash_avx2, hash_avx512;
 
 /* Each step is seeded by the one before, so a fingerprint is a chain of these from 0. */
 static inline uint64_t hash_bytes(uint64_t seed, const void *bytes, size_t size)
 {
-    return kernels()->hash(bytes, size, seed);
+    return ISA_PICK(hash)(seed, bytes, size);
 }
 
 static inline uint64_t hash_text(uint64_t seed, const char *text)

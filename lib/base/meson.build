@@ -1,9 +1,12 @@
 lib_sources += files(
   'error.c',
   'file.c',
+  'isa.c',
+  'machine.c',
   'names.c',
   'number.c',
   'team.c',
   'type.c',
   'util.c',
 )
+kernel_sources += files('hash.c')

@@ -1,7 +1,5 @@
 #include "lib/base/team.h"
 
-#include <sched.h>
-
 #include "lib/base/error.h"
 #include "lib/base/util.h"
 
@@ -15,15 +13,6 @@ struct shift {
     size_t working;
     struct rankfs_error error; /* the first */
 };
-
-size_t core_count(void)
-{
-    cpu_set_t cores;
-
-    if (sched_getaffinity(0, sizeof cores, &cores))
-        return MIN(MAX(sysconf(_SC_NPROCESSORS_ONLN), 1), RANKFS_MAX_WORKERS);
-    return CPU_COUNT(&cores);
-}
 
 void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds)
 {

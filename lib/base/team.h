@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "lib/base/machine.h"
 #include "rankfs.h"
 
 struct team {
@@ -21,13 +22,22 @@ struct team {
     const atomic_bool *cancel; /* may be NULL; once set, the team fails with EINTR */
 };
 
+struct span {
+    uint64_t first, end;
+};
+
+/* How long work is shared out and watched. It may be all zeros. */
+struct chore {
+    size_t threads; /* 0 for all cores */
+    void (*tick)(void *context, uint64_t done);
+    void *context;
+    const atomic_bool *cancel;
+};
+
 int team_run(const struct team *team, struct rankfs_error *error);
 
 /* The next size for a piece of work, so that each takes some milliseconds. */
 size_t pace(size_t size, double seconds, size_t most);
-
-/* Those that this process may use. */
-size_t core_count(void);
 
 /* pthread_cond_wait() for a caller that also has flags to watch. */
 void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds);

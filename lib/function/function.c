@@ -1,59 +1,21 @@
 #include "lib/function/function.h"
 
-#include <stdarg.h>
-#include <stdio.h>
-
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
-#include "lib/base/names.h"
-#include "lib/base/number.h"
-#include "lib/base/team.h"
-#include "lib/base/type.h"
+#include "lib/base/machine.h"
 #include "lib/base/util.h"
-#include "lib/function/builtin/builtin.h"
+#include "lib/function/builtin/catalogue.h"
+#include "lib/function/command/command.h"
+#include "lib/function/plugin.h"
+#include "lib/grid/layout.h"
 
-struct builtin_state {
-    const struct builtin *builtin;
-    struct builtin_settings settings;
-};
-
-static int builtin_compute(struct function *function, const struct call *call,
-                           struct rankfs_error *error)
+int function_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
-    const struct builtin_state *state = function->state;
-    struct builtin_settings settings = state->settings;
+    int status = grid_check(grid, culprit, error);
 
-    if (call->full_precision)
-        settings.type = RANKFS_FLOAT64;
-    if (state->builtin->compute(&settings, call->count, call->rows, call->length, call->values))
-        return fail_memory(error);
-    return 0;
-}
-
-static int builtin_open(struct function *function, const struct rankfs_grid *grid,
-                        struct rankfs_error *error)
-{
-    struct builtin_state *state = function->state = malloc(sizeof *state);
-
-    function->release = free;
-    if (!state)
-        return fail_memory(error);
-    state->settings = (struct builtin_settings){.far = grid->range[1], .type = grid->type};
-    state->builtin = builtin_find(grid->function, &state->settings.parameter, error);
-    if (!state->builtin)
-        return -EINVAL;
-
-    function->kind = FUNCTION_BUILTIN;
-    function->compute = builtin_compute;
-    function->quick = state->builtin->quick;
-    function->description = state->builtin->parameter
-                                ? format_string("%s %s", state->builtin->name,
-                                                number_text(state->settings.parameter).text)
-                                : strdup(state->builtin->name);
-    if (function->description)
-        function->fingerprint =
-            hash_number(hash_text(0, function->description), state->builtin->version);
-    return 0;
+    if (!status && grid->function)
+        status = builtin_resolve(grid, culprit, error);
+    return status ? status : grid_resolve(grid, culprit, error);
 }
 
 static int open_kind(struct function *function, const struct rankfs_grid *grid, bool load,
@@ -119,55 +81,4 @@ void function_close(struct function *function)
     free(function->description);
     sources_free(&function->sources);
     *function = (struct function){0};
-}
-
-int function_check_cancel(const struct function *function, const atomic_bool *cancel,
-                          struct rankfs_error *error)
-{
-    return function->aborted || (cancel && *cancel) ? fail(error, EINTR, "interrupted") : 0;
-}
-
-int function_compute(struct function *function, const struct call *call, struct rankfs_error *error)
-{
-    if (!function->compute)
-        return fail(error, EINVAL, "this grid has no function to call");
-
-    int status = function_check_cancel(function, call->cancel, error);
-    if (!status)
-        status = function->compute(function, call, error);
-    /* After the call, since a script may be read at any moment of it. */
-    return status ? status : sources_check(&function->sources, error);
-}
-
-int function_encode(const struct function *function, const struct call *call, void *entries,
-                    struct rankfs_error *error)
-{
-    const size_t total = call->count * function->outputs;
-    const size_t done = type_encode(function->type, total, call->values, entries);
-
-    if (done == total)
-        return 0;
-    return function_fail(call, done / function->outputs, error,
-                         "the result is %s, which `type = %s` cannot hold",
-                         number_text(call->values[done]).text, type_names[function->type]);
-}
-
-int function_fail(const struct call *call, size_t row, struct rankfs_error *error,
-                  const char *format, ...)
-{
-    char reason[sizeof error->message], arguments[160 + NUMBER_SIZE];
-    size_t used = 0, shown = 0;
-    va_list list;
-
-    for (; shown < call->length && used < sizeof arguments - NUMBER_SIZE - 1; shown++) {
-        arguments[used++] = ' ';
-        used +=
-            number_format(arguments + used, call->rows[row * call->length + shown], RANKFS_FLOAT64);
-    }
-    va_start(list, format);
-    vsnprintf(reason, sizeof reason, format, list);
-    va_end(list);
-    error_set(error, EIO, "at arguments%.*s%s: %s", (int)used, arguments,
-              shown < call->length ? " ..." : "", reason);
-    return error_at_row(error, -EIO, row);
 }

@@ -1,11 +1,10 @@
 lib_sources += files(
-  'command.c',
+  'call.c',
+  'exact.c',
   'function.c',
   'plugin.c',
-  'process.c',
-  'scripts.c',
-  'sources.c',
-  'waiting.c',
 )
 
 subdir('builtin')
+subdir('command')
+subdir('sources')

@@ -1,4 +1,5 @@
-/* Functions with the batch interface of rankfs_plugin.h: loaded from a library, or given in C. */
+#include "lib/function/plugin.h"
+
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <pthread.h>
@@ -9,7 +10,6 @@
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
 #include "lib/base/util.h"
-#include "lib/function/function.h"
 
 #define DEFAULT_SYMBOL "rankfs_plugin"
 

@@ -11,8 +11,6 @@ enum {
     /* Terms handled at a time: many, to keep a disk busy, or few, to stay in the first cache. */
     MOST_TERMS = (2 * RANKFS_MAX_DEPTH + 1) * KERNEL_MAX_LANES,
     CACHED_TERMS = 512,
-    EXACT_NUMBERS = 2048, /* in one call of the function */
-    LEAST_BATCH = 2 * KERNEL_MAX_LANES,
     SHORT_ROW = RANKFS_MAX_DEPTH,
     LARGE_TABLE = 2 << 20, /* bytes; past a core's own cache, prefetching pays */
 };
@@ -102,29 +100,6 @@ int lookup_arguments(const struct layout *layout, size_t count, const double *ar
         return status;
     struct fault fault = kernels()->arguments(layout, &raw, rows, width);
     return fault.kind ? refuse(layout, fault, 0, error) : 0;
-}
-
-int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
-                 size_t count, const double *arguments, size_t length, double *values,
-                 struct rankfs_error *error)
-{
-    const size_t depth = layout->index.depth;
-    const size_t width = function->kind == FUNCTION_BUILTIN ? MAX(length, depth) : depth;
-    const size_t batch = MIN(roundup(EXACT_NUMBERS / width + 1, LEAST_BATCH), MAX(count, 1));
-    AUTO_FREE double *rows = malloc(batch * MIN(width, RANKFS_MAX_LENGTH) * sizeof *rows);
-
-    if (!rows)
-        return fail_memory(error);
-    for (size_t first = 0; first < count; first += batch) {
-        const struct call call = {MIN(batch, count - first),        rows, width,
-                                  values + first * layout->outputs, true, cancel};
-        int status = lookup_arguments(layout, call.count, arguments + first * length, length, rows,
-                                      width, error);
-
-        if (status || (status = function_compute(function, &call, error)))
-            return error_at_row(error, status, error ? first + error->row : 0);
-    }
-    return 0;
 }
 
 /* One call of lookup_values() or lookup_ranks(), which goes through its rows a tile at a time. */

@@ -8,7 +8,6 @@
 #ifndef LIB_INTERPOLATE_H
 #define LIB_INTERPOLATE_H
 
-#include "lib/function/function.h"
 #include "lib/grid/layout.h"
 
 struct source {
@@ -35,11 +34,6 @@ int lookup_ranks(const struct layout *layout, enum rankfs_method method, size_t 
 int lookup_values(const struct layout *layout, const struct source *source,
                   enum rankfs_method method, size_t count, const double *arguments, size_t length,
                   double *values, struct rankfs_error *error);
-
-/* Writes the function's own values. A built-in gets every argument, however long the row. */
-int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
-                 size_t count, const double *arguments, size_t length, double *values,
-                 struct rankfs_error *error);
 
 /* Copies the entries at `count` ranks out of a table in memory. */
 void gather_entries(const void *values, size_t entry_size, size_t count, const uint64_t *ranks,

@@ -8,7 +8,6 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
-#include "lib/function/builtin/builtin.h"
 
 int grid_check_name(const char *name, struct rankfs_error *error)
 {
@@ -49,22 +48,6 @@ static int check_choices(const struct rankfs_grid *grid, const char **culprit,
     return 0;
 }
 
-static int resolve_builtin(struct rankfs_grid *grid, const char **culprit,
-                           struct rankfs_error *error)
-{
-    double parameter;
-    const struct builtin *builtin = builtin_find(grid->function, &parameter, error);
-
-    *culprit = "function";
-    if (!builtin)
-        return -EINVAL;
-    if (grid->outputs != 1)
-        return blame(culprit, "outputs", error, "%s has one output", builtin->name);
-    if (type_is_integer(grid->type))
-        return blame(culprit, "type", error, "%s needs float32 or float64", builtin->name);
-    return builtin->resolve(grid, parameter, culprit, error);
-}
-
 static int check_lead(const struct rankfs_grid *grid, const char **culprit,
                       struct rankfs_error *error)
 {
@@ -77,7 +60,7 @@ static int check_lead(const struct rankfs_grid *grid, const char **culprit,
     return 0;
 }
 
-int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
+int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
     int status = check_choices(grid, culprit, error);
 
@@ -89,8 +72,11 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
         grid->range[0] = grid->points[0];
         grid->range[1] = grid->points[grid->columns - 1];
     }
-    if (grid->function && (status = resolve_builtin(grid, culprit, error)))
-        return status;
+    return 0;
+}
+
+int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
+{
     if (!grid_has_range(grid))
         grid->range[1] = 1;
     if (!isfinite(grid->range[0] - grid->range[1]) || grid->range[0] == grid->range[1])

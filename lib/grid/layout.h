@@ -22,10 +22,11 @@ struct layout {
 };
 
 /*
- * Fills in the defaults of `range`, `lead`, `tail` and `outputs`, a built-in's own among them, and
- * checks that they agree. It needs neither `columns` nor `depth`. On failure `*culprit` is the
- * configuration key at fault.
+ * Two steps fill in the defaults of `range`, `lead`, `tail` and `outputs`, and check that they
+ * agree. function_resolve() takes both, and lets a built-in put its own in between. They need
+ * neither `columns` nor `depth`. On failure `*culprit` is the configuration key at fault.
  */
+int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error);
 int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error);
 
 /* Takes a resolved grid, and keeps no pointer into it. layout_free() is safe after a failure. */

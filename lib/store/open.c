@@ -1,4 +1,4 @@
-/* Making, opening and mending a store's files. */
+/* Making, opening and removing a store's files. */
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -8,7 +8,7 @@
 #include "lib/base/error.h"
 #include "lib/base/file.h"
 #include "lib/base/type.h"
-#include "lib/store/npy.h"
+#include "lib/store/mend.h"
 #include "lib/store/store.h"
 
 /* Links are not followed, so that a store from elsewhere cannot aim our writes at other files. */
@@ -23,54 +23,6 @@ struct blocking blocking_of(const struct description *description)
         .block = description->block,
         .blocks = divide_up(description->entries, description->block),
     };
-}
-
-static uint64_t values_size(const struct store *store)
-{
-    return STORE_HEADER_SIZE + store->blocking.entries * store->blocking.entry_size;
-}
-
-static bool has_size(int fd, uint64_t size)
-{
-    struct stat status;
-
-    return fstat(fd, &status) == 0 && (uint64_t)status.st_size == size;
-}
-
-static bool has_header(const struct store *store, char header[STORE_HEADER_SIZE])
-{
-    const struct description *description = &store->description;
-    char found[STORE_HEADER_SIZE];
-
-    npy_header(header, STORE_HEADER_SIZE, description->type, description->entries,
-               description->outputs);
-    return file_read_at(store->scattered, found, sizeof found, 0) == sizeof found &&
-           memcmp(found, header, sizeof found) == 0;
-}
-
-int store_mend(const struct store *store)
-{
-    const uint64_t checksums_size = store->blocking.blocks * sizeof(uint64_t);
-    char header[STORE_HEADER_SIZE];
-
-    if (!has_size(store->values, values_size(store)) &&
-        ftruncate(store->values, (off_t)values_size(store)))
-        return -1;
-    if (!has_size(store->checksums, checksums_size) &&
-        ftruncate(store->checksums, (off_t)checksums_size))
-        return -1;
-    return has_header(store, header) ? 0 : file_write_at(store->values, header, sizeof header, 0);
-}
-
-static const char *find_wound(const struct store *store)
-{
-    char header[STORE_HEADER_SIZE];
-
-    if (!has_size(store->values, values_size(store)))
-        return STORE_VALUES " has the wrong size";
-    if (!has_size(store->checksums, store->blocking.blocks * sizeof(uint64_t)))
-        return STORE_CHECKSUMS " has the wrong size";
-    return has_header(store, header) ? NULL : "the header of " STORE_VALUES " is damaged";
 }
 
 /*
@@ -136,7 +88,7 @@ static int create(struct store *store, const struct description *wanted, struct 
             fail(error, EFBIG,
                  "the table, %.3g bytes, is too large for a file there. Choose a smaller grid, "
                  "a `store` on another filesystem, or `store = none`",
-                 (double)values_size(store));
+                 (double)store_values_size(store));
     else
         status = fail_errno(error, "it cannot be written");
     unlinkat(store->directory, STORE_DESCRIPTION, 0);
@@ -200,7 +152,7 @@ static int reopen(struct store *store, bool whole, struct rankfs_error *error)
     if (status)
         return status;
     store->was_complete = store_has_file(store, STORE_COMPLETE);
-    if ((store->wound = find_wound(store))) {
+    if ((store->wound = store_find_wound(store))) {
         store_unseal(store);
         if (!store->unwritable && store_mend(store))
             store->unwritable = errno;

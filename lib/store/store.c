@@ -6,6 +6,7 @@
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
+#include "lib/store/mend.h"
 
 enum {
     SUM_SIZE = sizeof(uint64_t),

@@ -11,6 +11,7 @@
 
 #include <stdatomic.h>
 
+#include "lib/base/team.h"
 #include "lib/base/util.h"
 #include "lib/store/description.h"
 #include "lib/store/files.h"
@@ -38,6 +39,13 @@ static inline uint64_t blocking_bytes(const struct blocking *blocking, uint64_t 
                                       uint64_t count)
 {
     return blocking_entries(blocking, first, count) * blocking->entry_size;
+}
+
+static inline uint64_t span_entries(const struct blocking *blocking, struct span blocks)
+{
+    return blocks.first < blocks.end
+               ? blocking_entries(blocking, blocks.first, blocks.end - blocks.first)
+               : 0;
 }
 
 /* The bytes in a whole block. */
@@ -93,9 +101,6 @@ static inline void store_cleanup(struct store **store)
 }
 
 bool store_has_file(const struct store *store, const char *name);
-
-/* Puts back the header and the sizes of the files. Sets errno and returns -1 on failure. */
-int store_mend(const struct store *store);
 
 /* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is closed. */
 int store_take_over(struct store *store, struct rankfs_error *error);

@@ -1,7 +1,6 @@
-#include <string.h>
+#include "lib/store/verify.h"
 
-#include "lib/base/team.h"
-#include "lib/table/build.h"
+#include <string.h>
 
 struct verify {
     const struct store *store;

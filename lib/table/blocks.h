@@ -8,10 +8,6 @@
 int blocks_load(struct rankfs_table *table, const struct request *request, uint64_t first,
                 size_t count, void *buffer, struct rankfs_error *error);
 
-/* Calls the function for `count` entries from rank `first` on, and stores nothing. */
-int blocks_compute(struct rankfs_table *table, const struct request *request, uint64_t first,
-                   size_t count, void *entries, struct rankfs_error *error);
-
 /* Waits until nobody else is computing the blocks of `claim`. End it with claims_release(). */
 int blocks_claim(struct rankfs_table *table, const struct request *request, struct claim *claim,
                  struct rankfs_error *error);

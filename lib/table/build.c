@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 
-#include "lib/base/team.h"
+#include "lib/store/verify.h"
 #include "lib/table/blocks.h"
 
 struct build {

@@ -1,5 +1,8 @@
-/* Values at any arguments: interpolated from the table, or exact from the function. */
+#include "lib/table/by_arguments.h"
+
+#include "lib/function/exact.h"
 #include "lib/grid/interpolate.h"
+#include "lib/table/by_rank.h"
 #include "lib/table/mapping.h"
 
 struct fetcher {

@@ -2,9 +2,9 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "lib/base/names.h"
 #include "lib/grid/interpolate.h"
 #include "lib/grid/kernel/kernel.h"
+#include "lib/table/by_rank.h"
 #include "lib/table/mapping.h"
 
 enum {
@@ -12,26 +12,6 @@ enum {
     AHEAD = 2,  /* steps between asking for an entry and reading it */
     TILE = 4096 /* keys ranked at a time otherwise */
 };
-
-int table_check_depth(const struct rankfs_table *table, size_t depth, struct rankfs_error *error)
-{
-    if (depth != table->shape.depth)
-        return fail(error, EINVAL, "the keys have %zu columns, and the grid's depth is %zu", depth,
-                    table->shape.depth);
-    return 0;
-}
-
-int table_check_entry(const struct rankfs_table *table, size_t outputs, enum rankfs_type type,
-                      struct rankfs_error *error)
-{
-    if (outputs != table->shape.outputs)
-        return fail(error, EINVAL, "the rows have %zu outputs, and the grid has %zu", outputs,
-                    table->shape.outputs);
-    if (type != table->shape.type)
-        return fail(error, EINVAL, "the grid's type is %s, which is not the type asked for",
-                    type_names[table->shape.type]);
-    return 0;
-}
 
 static int check_ranks(const struct rankfs_table *table, uint64_t first, size_t count,
                        struct rankfs_error *error)

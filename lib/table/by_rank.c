@@ -1,4 +1,5 @@
-/* Entries by rank: scattered ones, or a range of bytes. */
+#include "lib/table/by_rank.h"
+
 #include <string.h>
 
 #include "lib/base/team.h"

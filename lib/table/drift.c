@@ -1,9 +1,9 @@
-/* Catching a function that no longer gives what it gave, though its fingerprint is the same. */
+#include "lib/table/drift.h"
+
 #include <math.h>
 
 #include "lib/base/type.h"
-#include "lib/table/blocks.h"
-#include "lib/table/build.h"
+#include "lib/table/compute.h"
 
 struct sampler {
     struct rankfs_table *table;
@@ -33,7 +33,7 @@ static int compare_entry(struct sampler *sampler, uint64_t rank, const void *ent
     double stored[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
     struct drift *drift = sampler->drift;
     size_t k = 0;
-    int status = blocks_compute(sampler->table, &request, rank, 1, fresh, error);
+    int status = table_compute(sampler->table, &request, rank, 1, fresh, error);
 
     if (status)
         return status;

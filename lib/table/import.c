@@ -7,6 +7,7 @@
 #include <sys/mman.h>
 
 #include "lib/base/file.h"
+#include "lib/store/mend.h"
 
 struct staging {
     struct store *store;

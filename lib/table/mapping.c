@@ -10,11 +10,6 @@
 
 enum { HUGE_PAGE = 2 << 20 };
 
-uint64_t memory_size(void)
-{
-    return (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
-}
-
 /* Zeros that take no memory until they are written. */
 static void *reserve(size_t size)
 {
@@ -24,7 +19,7 @@ static void *reserve(size_t size)
     return memory == MAP_FAILED ? NULL : memory;
 }
 
-static void *reserve_sparse(size_t size)
+void *reserve_sparse(size_t size)
 {
     void *memory = reserve(size);
 
@@ -129,49 +124,12 @@ void table_watch(struct rankfs_table *table, bool ours)
     table->changed = status.st_ctim;
 }
 
-static size_t terms_size(const struct rankfs_table *table)
-{
-    return table->shape.depth * RANKFS_VIEW_STRIDE * sizeof *table->view_terms;
-}
-
 void table_unmap(struct rankfs_table *table)
 {
     if (table->preloaded)
         munmap((void *)table->preloaded, preload_size(table));
-    if (table->view_terms)
-        munmap(table->view_terms, terms_size(table));
     if (table->mapped) {
         munmap((char *)table->mapped - STORE_HEADER_SIZE, STORE_HEADER_SIZE + table_bytes(table));
         munmap((void *)table->checked, checked_size(table));
     }
-}
-
-static uint64_t *make_terms(const struct rankfs_table *table)
-{
-    const struct index *index = &table->layout.index;
-    uint64_t *terms = reserve_sparse(terms_size(table));
-
-    for (size_t i = 0; terms && i < index->depth; i++)
-        for (size_t v = 0; v < index->columns; v++)
-            if (index_keeps(index, i, v))
-                terms[i * RANKFS_VIEW_STRIDE + v] =
-                    index->offsets[i * index->columns + v] + RANKFS_VIEW_MARK;
-    return terms;
-}
-
-int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t depth,
-                   size_t outputs, enum rankfs_type type, struct rankfs_error *error)
-{
-    int status = table_check_depth(table, depth, error);
-
-    if (status || (status = table_check_entry(table, outputs, type, error)))
-        return status;
-    if (!table->preloaded)
-        return fail(error, EINVAL, "a view needs `preload = yes`, or the flag RANKFS_PRELOAD");
-    pthread_mutex_lock(&table->lock);
-    if (!table->view_terms)
-        table->view_terms = make_terms(table);
-    *view = (struct rankfs_view){table->preloaded, table->view_terms, depth};
-    pthread_mutex_unlock(&table->lock);
-    return view->terms ? 0 : fail_memory(error);
 }

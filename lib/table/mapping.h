@@ -4,8 +4,8 @@
 
 #include "lib/table/table.h"
 
-/* The machine's RAM, in bytes. */
-uint64_t memory_size(void);
+/* Zeros that take memory only a page at a time, as they are written. Ended by munmap(). */
+void *reserve_sparse(size_t size);
 
 /* Reads or computes every entry into table->preloaded. */
 int table_preload(struct rankfs_table *table, struct rankfs_error *error);

@@ -1,8 +1,8 @@
+#include "lib/table/merge.h"
+
 #include <string.h>
 
-#include "lib/base/team.h"
 #include "lib/table/blocks.h"
-#include "lib/table/build.h"
 
 struct merge {
     struct rankfs_table *table;

@@ -4,9 +4,13 @@ lib_sources += files(
   'by_arguments.c',
   'by_key.c',
   'by_rank.c',
+  'compute.c',
   'drift.c',
   'import.c',
+  'locate.c',
   'mapping.c',
   'merge.c',
+  'open.c',
   'table.c',
+  'view.c',
 )

@@ -1,6 +1,6 @@
 /*
- * A grid opened with its values. rankfs.h has the calls that users get. These are the same calls
- * with what the program needs besides: giving up, and not waiting for the function.
+ * A grid opened with its values, and what every part of this room needs of one. A request comes in
+ * by_arguments, by_key or by_rank, each of which leans on the next, and ends in blocks.
  */
 #ifndef LIB_TABLE_H
 #define LIB_TABLE_H
@@ -65,35 +65,12 @@ struct request {
     const atomic_bool *cancel; /* may be NULL; once set, fail with EINTR between computations */
 };
 
-/* As rankfs_open(). On failure `*culprit` is the configuration key at fault, or NULL. */
-struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
-                                const char **culprit, struct rankfs_error *error);
-
-/* Refuses any but the flags of rankfs.h. */
-int table_check_flags(unsigned flags, struct rankfs_error *error);
-
 /* These refuse a caller whose rows are not the table's. */
 int table_check_depth(const struct rankfs_table *table, size_t depth, struct rankfs_error *error);
 int table_check_entry(const struct rankfs_table *table, size_t outputs, enum rankfs_type type,
                       struct rankfs_error *error);
 
 PRINTF_LIKE(2, 3) void table_notice(struct rankfs_table *table, const char *format, ...);
-
-/* As rankfs_eval(), with rows of the table's own outputs. */
-int table_eval(struct rankfs_table *table, const struct request *request, size_t count,
-               const double *arguments, size_t length, double *values, enum rankfs_method method,
-               struct rankfs_error *error);
-
-/* The entries at `count` valid ranks. On failure error->row is the index of one at fault. */
-int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,
-                const uint64_t *ranks, void *entries, struct rankfs_error *error);
-
-/* `size` bytes of the table's values from byte `offset` on, checked afresh. */
-int table_read(struct rankfs_table *table, const struct request *request, uint64_t offset,
-               size_t size, void *buffer, struct rankfs_error *error);
-
-/* The directory of the stores that no configuration names. Free it. */
-char *cache_directory(struct rankfs_error *error);
 
 /* Where blocks are looked for first. It may be NULL. */
 static inline const struct store *table_home(const struct rankfs_table *table)

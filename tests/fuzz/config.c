@@ -1,6 +1,7 @@
 /* Configurations, as far as their layouts. No function is opened, so nothing is run. */
 #include "mountopts/config.h"
 
+#include "lib/function/function.h"
 #include "lib/grid/layout.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -24,7 +25,7 @@ static void try_grid(struct rankfs_grid grid)
     struct layout layout = {0};
     struct rankfs_error error;
     const char *culprit;
-    int status = grid_resolve(&grid, &culprit, &error);
+    int status = function_resolve(&grid, &culprit, &error);
 
     REQUIRE(*grid.name && *grid.name != '.' && !strchr(grid.name, '/'));
     if (status || (status = layout_init(&layout, &grid, &culprit, &error)))

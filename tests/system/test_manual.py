@@ -67,7 +67,8 @@ def test_the_demo_reads_a_mount_and_says_how_to_end_it(box):
 @pytest.mark.skipif(harness.SANITIZED, reason="it links to the ordinary library")
 def test_the_library_pages_program_runs(box):
     save_files(box, (SOURCE / "docs/library.md").read_text())
-    box.shell("cc", "-Wall", "-Werror", f"-I{SOURCE}/lib/include", "spread.c", f"-L{BUILD}", "-lrankfs")
+    box.shell("cc", "-Wall", "-Werror", f"-I{harness.HEADERS}", "spread.c", f"-L{BUILD}",
+              "-lrankfs")
     assert box.shell("./a.out", env={"LD_LIBRARY_PATH": str(BUILD)}).stdout == "0.500\n"
 
 

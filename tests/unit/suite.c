@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "lib/base/file.h"
-#include "lib/grid/kernel/kernel.h"
+#include "lib/base/isa.h"
 
 enum { SKIPPED = 77 };
 
@@ -96,7 +96,7 @@ static int remove_one(const char *path, const struct stat *status, int kind, str
 
 int main(int argc, char **argv)
 {
-    if (kernels_check(NULL))
+    if (isa_check(NULL))
         return SKIPPED; /* RANKFS_ISA names a path that this processor lacks */
     if (!mkdtemp(scratch) || setenv("XDG_CACHE_HOME", scratch, 1)) {
         perror(scratch);

@@ -6,6 +6,8 @@
 #include "fs/daemon/keypath.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
+#include "lib/table/by_arguments.h"
+#include "lib/table/by_rank.h"
 
 static void print_values(const struct node *node, const double *values, FILE *out)
 {

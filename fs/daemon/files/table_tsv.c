@@ -4,6 +4,7 @@
 #include "fs/daemon/files/files.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
+#include "lib/table/by_rank.h"
 
 enum { HEADER_ROOM = (RANKFS_MAX_DEPTH + RANKFS_MAX_OUTPUTS) * sizeof "value4096" + 1 };
 

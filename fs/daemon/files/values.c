@@ -4,6 +4,7 @@
 #include "fs/daemon/files/files.h"
 #include "fs/daemon/keypath.h"
 #include "lib/store/npy.h"
+#include "lib/table/by_rank.h"
 
 static int prepare_values(struct node *node, struct rankfs_error *error)
 {

@@ -1,4 +1,4 @@
-/* The functions that come with rankfs. A new one is a source file and a row in builtin.c. */
+/* The functions that come with rankfs. A new one is a source file and a row in catalogue.c. */
 #ifndef LIB_BUILTIN_H
 #define LIB_BUILTIN_H
 
@@ -41,9 +41,6 @@ extern const struct builtin builtin_plackett_luce;
 extern const struct builtin builtin_entmax;
 extern const struct builtin builtin_thurstone;
 extern const struct builtin builtin_bingham;
-
-/* Reads "NAME [PARAMETER]". Returns NULL, with the names that exist, for anything else. */
-const struct builtin *builtin_find(const char *text, double *parameter, struct rankfs_error *error);
 
 /* For built-ins of scores that fall from a leader at 0. `far` is the default FAR. */
 int builtin_resolve_scores(struct rankfs_grid *grid, const char *name, double far,

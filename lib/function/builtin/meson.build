@@ -1,7 +1,8 @@
 lib_sources += files(
   'bingham.c',
-  'builtin.c',
+  'catalogue.c',
   'entmax.c',
   'luce.c',
+  'scores.c',
   'thurstone.c',
 )

@@ -5,6 +5,7 @@
 #ifndef LIB_KERNEL_H
 #define LIB_KERNEL_H
 
+#include "lib/base/isa.h"
 #include "lib/grid/layout.h"
 
 #define KERNEL_MAX_LANES 8
@@ -47,10 +48,7 @@ struct rows {
 };
 
 struct kernels {
-    const char *name;
     size_t lanes;
-
-    uint64_t (*hash)(const void *bytes, size_t size, uint64_t seed);
 
     /*
      * Ranks `count` keys of an array that has `readable` or more. Returns how many came before the
@@ -73,14 +71,12 @@ struct kernels {
                 bool precise, double *values);
 };
 
-/* The best that this processor runs, or a lesser one if RANKFS_ISA names it. */
-const struct kernels *kernels(void);
+extern const struct kernels kernels_avx512, kernels_avx2, kernels_portable;
 
-/* Fails if RANKFS_ISA names a path that does not exist or that this processor cannot run. */
-int kernels_check(struct rankfs_error *error);
-
-/* Every set that this processor runs, best first, ended by NULL. */
-const struct kernels *const *kernels_available(void);
+static inline const struct kernels *kernels(void)
+{
+    return ISA_PICK(&kernels);
+}
 
 /* The plain twins of the two kernels that are not the same source on every path. */
 size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks);

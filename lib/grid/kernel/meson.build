@@ -1,22 +1,2 @@
-lib_sources += files('dispatch.c', 'plain.c')
-
-kernel_paths = {'portable': []}
-if host_machine.cpu_family() == 'x86_64'
-  kernel_paths += {
-    'avx2': ['-DKERNEL_AVX2', '-mavx2', '-mfma'],
-    'avx512': ['-DKERNEL_AVX512', '-mavx2', '-mfma',
-               '-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl'],
-  }
-endif
-
-kernel_objects = []
-foreach name, flags : kernel_paths
-  kernel_objects += static_library('kernels-' + name,
-    'arguments.c', 'luce.c', 'rank.c', 'set.c', 'stencil.c',
-    c_args: flags,
-    include_directories: includes,
-    dependencies: xxhash,
-    gnu_symbol_visibility: 'hidden',
-    pic: true,
-  ).extract_all_objects(recursive: false)
-endforeach
+lib_sources += files('plain.c')
+kernel_sources += files('arguments.c', 'luce.c', 'rank.c', 'set.c', 'stencil.c')

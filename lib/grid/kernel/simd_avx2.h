@@ -4,8 +4,6 @@
 
 #include <immintrin.h>
 
-#define KERNEL(name) name##_avx2
-#define KERNEL_NAME "avx2"
 #define LANES 4
 
 typedef __m256d vd;

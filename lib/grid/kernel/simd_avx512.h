@@ -4,8 +4,6 @@
 
 #include <immintrin.h>
 
-#define KERNEL(name) name##_avx512
-#define KERNEL_NAME "avx512"
 #define LANES 8
 
 typedef __m512d vd;

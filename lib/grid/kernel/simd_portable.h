@@ -2,8 +2,6 @@
 #ifndef LIB_SIMD_PORTABLE_H
 #define LIB_SIMD_PORTABLE_H
 
-#define KERNEL(name) name##_portable
-#define KERNEL_NAME "portable"
 #define LANES 1
 
 typedef double vd;

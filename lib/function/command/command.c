@@ -1,4 +1,5 @@
-/* A function that is a pool of long-running processes, each answering one entry at a time. */
+#include "lib/function/command/command.h"
+
 #include <math.h>
 #include <pthread.h>
 #include <string.h>
@@ -9,8 +10,7 @@
 #include "lib/base/team.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
-#include "lib/function/function.h"
-#include "lib/function/process.h"
+#include "lib/function/command/process.h"
 
 #define DEFAULT_TIMEOUT 60
 #define GRACE 0.25 /* seconds for a process to finish after its input has ended */

@@ -13,7 +13,7 @@
 #include "lib/base/hash.h"
 #include "lib/base/names.h"
 #include "lib/base/util.h"
-#include "lib/function/sources.h"
+#include "lib/function/sources/sources.h"
 
 static const char *const interpreters[] = {
     "awk",  "bash",   "bun",    "dash",    "deno", "gawk", "guile",  "java",   "jq",   "julia",

@@ -1,4 +1,4 @@
-#include "lib/function/process.h"
+#include "lib/function/command/process.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -13,7 +13,7 @@
 #include "lib/base/error.h"
 #include "lib/base/number.h"
 #include "lib/base/util.h"
-#include "lib/function/waiting.h"
+#include "lib/function/command/waiting.h"
 
 #define TICK 0.02          /* seconds between looks at the clock, the process and the abort flag */
 #define FIRST_PATIENCE 0.2 /* for a new process to start reading, where /proc cannot show it */

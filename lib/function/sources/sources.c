@@ -1,4 +1,4 @@
-#include "lib/function/sources.h"
+#include "lib/function/sources/sources.h"
 
 #include <fcntl.h>
 

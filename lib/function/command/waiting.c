@@ -1,4 +1,4 @@
-#include "lib/function/waiting.h"
+#include "lib/function/command/waiting.h"
 
 #include <fcntl.h>
 #include <stdio.h>

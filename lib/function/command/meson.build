@@ -1,0 +1,5 @@
+lib_sources += files(
+  'command.c',
+  'process.c',
+  'waiting.c',
+)

@@ -1,0 +1,12 @@
+/* Functions with the batch interface of rankfs_plugin.h: loaded from a library, or given in C. */
+#ifndef LIB_PLUGIN_H
+#define LIB_PLUGIN_H
+
+#include "lib/function/call.h"
+
+int plugin_open(struct function *function, const struct rankfs_grid *grid, bool load,
+                struct rankfs_error *error);
+int callback_open(struct function *function, const struct rankfs_grid *grid,
+                  struct rankfs_error *error);
+
+#endif

@@ -1,0 +1,4 @@
+lib_sources += files(
+  'scripts.c',
+  'sources.c',
+)

@@ -1,0 +1,20 @@
+/* Checking a whole store against its checksums. */
+#ifndef LIB_VERIFY_H
+#define LIB_VERIFY_H
+
+#include "lib/store/store.h"
+
+#define FINDINGS_KEPT 64
+
+struct findings {
+    uint64_t good; /* entries */
+    uint64_t damaged;
+    size_t count;
+    struct span ranks[FINDINGS_KEPT]; /* the first damaged ones, in order */
+};
+
+/* Reads and checks every block that is or should be there, and changes nothing. */
+int store_verify(const struct store *store, const struct chore *chore, struct findings *findings,
+                 struct rankfs_error *error);
+
+#endif

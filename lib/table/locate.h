@@ -1,0 +1,17 @@
+/* Where a table's store is, in the cache or by name, and opening it there. */
+#ifndef LIB_LOCATE_H
+#define LIB_LOCATE_H
+
+#include "lib/table/table.h"
+
+/* The directory of the stores that no configuration names. Free it. */
+char *cache_directory(struct rankfs_error *error);
+
+/* Sets table->store_path, and touches nothing on disk. */
+int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
+                     struct rankfs_error *error);
+
+/* Opens that store, and the one in memory that takes what cannot go to disk. */
+int table_open_store(struct rankfs_table *table, struct rankfs_error *error);
+
+#endif

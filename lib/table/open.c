@@ -1,0 +1,130 @@
+#include "lib/table/open.h"
+
+#include <string.h>
+
+#include "lib/base/isa.h"
+#include "lib/table/locate.h"
+#include "lib/table/mapping.h"
+#include "lib/table/view.h"
+
+static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
+                    struct rankfs_error *error)
+{
+    const struct layout *layout = &table->layout;
+    struct description *description = &table->description;
+    size_t usual = grid->command ? 1 : MAX(PAGE / layout->entry_size, 1);
+
+    if (grid->block > RANKFS_MAX_BLOCK_BYTES / layout->entry_size)
+        return fail(error, EINVAL, "`block` is at most %zu entries of this size",
+                    RANKFS_MAX_BLOCK_BYTES / layout->entry_size);
+    *description = (struct description){
+        .layout = layout->fingerprint,
+        .has_function = table->function.kind != FUNCTION_NONE,
+        .function = table->function.fingerprint,
+        .entries = layout->index.entries,
+        .outputs = layout->outputs,
+        .type = layout->type,
+        .block = grid->block ? grid->block : usual,
+        .columns = grid->columns,
+        .depth = grid->depth,
+    };
+    description_set_text(description->grid, sizeof description->grid, grid->name);
+    description_set_text(description->function_text, sizeof description->function_text,
+                         table->function.description);
+    description_set_text(description->revision, sizeof description->revision, grid->revision);
+    table->shape = (struct rankfs_shape){
+        description->grid, layout->index.entries, grid->columns,         grid->depth,
+        layout->outputs,   layout->axis.points,   layout->index.offsets, layout->lead,
+        layout->tail,      layout->method,        layout->type,
+    };
+    return 0;
+}
+
+static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, const char **culprit,
+                      struct rankfs_error *error)
+{
+    const unsigned flags = table->flags;
+    int status;
+
+    if ((status = isa_check(error)) || (status = grid_check_name(grid->name, error)) ||
+        (status = function_resolve(grid, culprit, error)) ||
+        (status = layout_init(&table->layout, grid, culprit, error)) ||
+        (status = sweep_init(&table->sweep, &table->layout, error)) ||
+        (status =
+             function_open(&table->function, grid, !(flags & RANKFS_NO_COMPUTE), culprit, error)))
+        return status;
+    *culprit = "block";
+    if ((status = describe(table, grid, error)))
+        return status;
+    *culprit = "store";
+    if ((status = table_find_store(table, grid, error)) || (flags & TABLE_NO_STORE) ||
+        (status = table_open_store(table, error)))
+        return status;
+    *culprit = "preload";
+    if ((grid->preload || (flags & RANKFS_PRELOAD)) && !(flags & RANKFS_NO_PRELOAD))
+        return table_preload(table, error);
+    if (!(flags & RANKFS_RECHECK))
+        table_map(table);
+    return 0;
+}
+
+struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
+                                const char **culprit, struct rankfs_error *error)
+{
+    struct rankfs_table *table = malloc(sizeof *table);
+    struct rankfs_grid resolved = *grid;
+
+    *culprit = NULL;
+    if (!table) {
+        error_set(error, ENOMEM, "out of memory");
+        return NULL;
+    }
+    *table = (struct rankfs_table){.flags = flags, .run = 1, .lock = PTHREAD_MUTEX_INITIALIZER};
+    claims_init(&table->claims);
+    if (!resolved.name)
+        resolved.name = "grid";
+    if (open_parts(table, &resolved, culprit, error) == 0)
+        return table;
+    rankfs_close(table);
+    return NULL;
+}
+
+int table_check_flags(unsigned flags, struct rankfs_error *error)
+{
+    return flags < 2 * RANKFS_NO_PRELOAD ? 0 : fail(error, EINVAL, "unknown flags: %#x", flags);
+}
+
+struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
+                                 struct rankfs_error *error)
+{
+    /* As first released. A caller compiled then has this much, and later members count as zero. */
+    const size_t least = offsetof(struct rankfs_grid, timeout) + sizeof grid->timeout;
+    struct rankfs_grid whole = {0};
+    const char *culprit;
+
+    if (!grid || grid->size < least || grid->size > sizeof whole) {
+        error_set(error, EINVAL,
+                  "the grid's `size` must be sizeof(struct rankfs_grid), from this "
+                  "release of rankfs or an earlier one");
+        return NULL;
+    }
+    memcpy(&whole, grid, grid->size);
+    return table_check_flags(flags, error) ? NULL : table_open(&whole, flags, &culprit, error);
+}
+
+void rankfs_close(struct rankfs_table *table)
+{
+    if (!table)
+        return;
+    view_free(table);
+    table_unmap(table);
+    function_close(&table->function);
+    store_close(table->spill);
+    store_close(table->store);
+    free(table->store_path);
+    sweep_free(&table->sweep);
+    layout_free(&table->layout);
+    claims_destroy(&table->claims);
+    pthread_mutex_destroy(&table->lock);
+    free(table);
+}

@@ -1,0 +1,14 @@
+/* Opening and closing a table. */
+#ifndef LIB_OPEN_H
+#define LIB_OPEN_H
+
+#include "lib/table/table.h"
+
+/* As rankfs_open(). On failure `*culprit` is the configuration key at fault, or NULL. */
+struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
+                                const char **culprit, struct rankfs_error *error);
+
+/* Refuses any but the flags of rankfs.h. */
+int table_check_flags(unsigned flags, struct rankfs_error *error);
+
+#endif
