@@ -131,7 +131,7 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
         for (size_t i = 0; i < depth; i++)
             rows[row * depth + i] = layout->axis.points[key[i]];
     }
-    const struct call call = {count, rows, depth, .values = rows + count * depth};
+    const struct call call = {count, rows, depth, layout->outputs, .values = rows + count * depth};
     int status = oracle_ask(stand_in->oracle, count, rows, depth, call.values, error);
 
     return status ? status : function_encode(&stand_in->oracle->function, &call, entries, error);

@@ -64,6 +64,7 @@ static int compute_share(void *context, uint64_t first, size_t count, void *unus
     struct fresh *fresh = context;
     struct function *function = &fresh->oracle->function;
     const struct call call = {count, fresh->rows + first * fresh->length, fresh->length,
+                              function->outputs,
                               .values = fresh->values + first * function->outputs};
     const double started = seconds_now();
 

@@ -44,7 +44,7 @@ static double time_rows(struct race *race, bool of_function, size_t batch)
 
         for (size_t row = 0; row < race->rows; row += batch) {
             const struct call call = {batch, sample->rows + row * sample->width, sample->width,
-                                      .values = race->values};
+                                      race->layout.outputs, .values = race->values};
 
             if (of_function)
                 function_compute(&race->design->oracle.function, &call, NULL);

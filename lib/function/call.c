@@ -29,12 +29,12 @@ int function_compute(struct function *function, const struct call *call, struct 
 int function_encode(const struct function *function, const struct call *call, void *entries,
                     struct rankfs_error *error)
 {
-    const size_t total = call->count * function->outputs;
+    const size_t total = call->count * call->outputs;
     const size_t done = type_encode(function->type, total, call->values, entries);
 
     if (done == total)
         return 0;
-    return function_fail(call, done / function->outputs, error,
+    return function_fail(call, done / call->outputs, error,
                          "the result is %s, which `type = %s` cannot hold",
                          number_text(call->values[done]).text, type_names[function->type]);
 }

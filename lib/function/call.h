@@ -18,9 +18,10 @@ enum function_kind {
 
 struct call {
     size_t count;
-    const double *rows;        /* from lookup_arguments(), or a key's points */
-    size_t length;             /* `depth`, except that a built-in takes any */
-    double *values;            /* `count` rows of the grid's outputs */
+    const double *rows; /* from lookup_arguments(), or a key's points */
+    size_t length;      /* `depth`, except that a built-in takes any */
+    size_t outputs;
+    double *values;            /* `count` rows of `outputs` */
     bool full_precision;       /* otherwise that of the grid's type is enough */
     const atomic_bool *cancel; /* may be NULL; once set, no further entry is started */
 };

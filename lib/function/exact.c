@@ -21,7 +21,7 @@ int lookup_exact(const struct layout *layout, struct function *function, const a
     if (!rows)
         return fail_memory(error);
     for (size_t first = 0; first < count; first += batch) {
-        const struct call call = {MIN(batch, count - first),        rows, width,
+        const struct call call = {MIN(batch, count - first),        rows, width, layout->outputs,
                                   values + first * layout->outputs, true, cancel};
         int status = lookup_arguments(layout, call.count, arguments + first * length, length, rows,
                                       width, error);

@@ -42,11 +42,11 @@ static size_t first_unwritten(const double *values, size_t count)
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
     struct plugin *plugin = function->state;
-    const size_t total = call->count * function->outputs;
+    const size_t total = call->count * call->outputs;
     const uint64_t unwritten = UNWRITTEN;
     char message[256] = "";
     const struct rankfs_batch batch = {
-        call->count,  call->length, function->outputs,  call->rows,
+        call->count,  call->length, call->outputs,      call->rows,
         call->values, message,      sizeof message - 1, plugin->context,
     };
 
@@ -59,14 +59,14 @@ static int compute(struct function *function, const struct call *call, struct ra
         pthread_mutex_unlock(&plugin->turn);
 
     size_t stopped = first_unwritten(call->values, total);
-    size_t row = stopped < total ? stopped / function->outputs : 0;
+    size_t row = stopped < total ? stopped / call->outputs : 0;
     if (result)
         return function_fail(call, row, error, "the function failed%s (it returned %d)%s%s",
                              call->count > 1 ? " here or elsewhere in its batch" : "", result,
                              *message ? ": " : "", message);
     if (stopped < total)
         return function_fail(call, row, error, "the function did not write output %zu of %zu",
-                             stopped % function->outputs + 1, function->outputs);
+                             stopped % call->outputs + 1, call->outputs);
     return 0;
 }
 

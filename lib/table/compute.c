@@ -12,8 +12,12 @@ int table_compute(struct rankfs_table *table, const struct request *request, uin
     int status = rows ? 0 : fail_memory(error);
 
     for (size_t done = 0; !status && done < count; done += batch) {
-        const struct call call = {MIN(batch, count - done), rows, depth,
-                                  rows + batch * depth + SWEEP_SLACK, .cancel = request->cancel};
+        const struct call call = {MIN(batch, count - done),
+                                  rows,
+                                  depth,
+                                  table->shape.outputs,
+                                  rows + batch * depth + SWEEP_SLACK,
+                                  .cancel = request->cancel};
 
         sweep_rows(&table->sweep, first + done, call.count, rows);
         status = function_compute(&table->function, &call, error);

@@ -71,8 +71,8 @@ static bool lost_digits(const char *text, const char *end, double value)
            fabs(value) >= pow(10, decimals < 3 ? 6 : (double)decimals + 1);
 }
 
-static int parse_answer(const struct function *function, const char *answer, double *values,
-                        struct rankfs_error *error)
+static int parse_answer(const struct function *function, const struct call *call,
+                        const char *answer, double *values, struct rankfs_error *error)
 {
     static const char blanks[] = " \t\r";
     size_t count = 0;
@@ -83,19 +83,19 @@ static int parse_answer(const struct function *function, const char *answer, dou
 
         if (number_parse(at, end, &value) != end)
             return fail(error, EIO, "the command printed `%.60s`, which is not %s", answer,
-                        function->outputs == 1 ? "a number" : "numbers with spaces between");
+                        call->outputs == 1 ? "a number" : "numbers with spaces between");
         if (type_is_integer(function->type) && lost_digits(at, end, value))
             return fail(error, EIO,
                         "the command printed `%.60s`, which may have lost digits: print "
                         "whole numbers in full",
                         answer);
-        if (count < function->outputs)
+        if (count < call->outputs)
             values[count] = value;
         at = end;
     }
-    if (count != function->outputs)
+    if (count != call->outputs)
         return fail(error, EIO, "the command printed %zu numbers (`%.60s`), and `outputs` is %zu",
-                    count, answer, function->outputs);
+                    count, answer, call->outputs);
     return 0;
 }
 
@@ -133,8 +133,8 @@ static int compute_row(struct function *function, const struct call *call, size_
 
     int status = process_ask(*process, &exchange, &cause);
     if (!status)
-        status =
-            parse_answer(function, exchange.answer, call->values + row * function->outputs, &cause);
+        status = parse_answer(function, call, exchange.answer, call->values + row * call->outputs,
+                              &cause);
     if (!status)
         return 0;
 
@@ -150,7 +150,7 @@ static int compute_row(struct function *function, const struct call *call, size_
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
     struct pool *pool = function->state;
-    const size_t room = (function->outputs + 10) * ROOM_PER_OUTPUT;
+    const size_t room = (call->outputs + 10) * ROOM_PER_OUTPUT;
     AUTO_FREE char *answer = malloc(room);
     const struct exchange exchange = {NULL, 0, answer, room, pool->timeout, &function->aborted};
     struct process *process;
