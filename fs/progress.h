@@ -14,7 +14,9 @@ struct progress {
     double started;
     double drawn;
     bool visible;
-    uint64_t block; /* for progress_tick(): the units in each block */
+    uint64_t block;  /* for progress_tick(): the units in each block */
+    double deadline; /* by seconds_now(): when the work ends even if it is not done; or 0 */
+    char note[64];   /* shown last */
 };
 
 /* `unit` is a plural, such as "entries". A `total` of 0 is unknown: only the count is shown. */

@@ -39,7 +39,7 @@ static bool parse_size(const char *text, double *bytes)
  * Only the function and the meaning of its arguments are taken. The axis and the halving are
  * ours.
  */
-static int open_function(struct design *design, const struct config *config,
+static int open_function(struct design *design, const struct config *config, uint64_t calls,
                          struct rankfs_error *error)
 {
     struct rankfs_grid *grid = &design->grid;
@@ -60,61 +60,72 @@ static int open_function(struct design *design, const struct config *config,
     grid->power = 0;
     grid->halvings = 0;
     oracle->padding = grid->tail == RANKFS_TAIL_PAD && !grid->function ? grid->range[1] : NAN;
-    oracle->deadline = design->seconds ? seconds_now() + design->seconds : INFINITY;
-    oracle->limit = design->calls ? design->calls : default_calls(&oracle->function);
-    if (design->seconds && !design->calls)
-        oracle->limit = MAX(oracle->limit, PLUGIN_CALLS);
-    design->calls = oracle->limit;
-    return oracle_init(oracle, oracle->limit, error);
+    if (!calls)
+        calls = MAX(default_calls(&oracle->function), design->seconds ? PLUGIN_CALLS : 0);
+
+    const double seconds = design->seconds ? design->seconds : INFINITY;
+    design->started = seconds_now();
+    design->last_try = design->started + 0.8 * seconds;
+    return oracle_init(oracle, (struct budget){calls, design->started + seconds}, error);
 }
 
 static int study(struct design *design, struct reader *reader, struct rankfs_error *error)
 {
-    int status;
+    struct oracle *oracle = &design->oracle;
+    int status = sample_load(design, reader, error);
 
-    progress_start(&design->oracle.progress, "designing", "calls",
-                   design->oracle.function.quick ? 0 : design->calls);
-    if (!(status = sample_load(design, reader, error)) &&
-        !(status = profile_measure(design, error)) && !(status = search_run(design, error)))
+    if (status)
+        return status;
+    oracle->interrupt = cli_catch_signals();
+    progress_start(&oracle->progress, "designing", "calls", oracle->whole.calls);
+    oracle->progress.deadline = design->seconds ? oracle->whole.deadline : 0;
+    snprintf(oracle->progress.note, sizeof oracle->progress.note, "no grid yet");
+    if (!(status = rounds_run(design, error)))
         status = timing_measure(design, error);
-    progress_end(&design->oracle.progress);
+    progress_end(&oracle->progress);
     if (status == -ECANCELED)
-        error_prefix(error, "the budget is too small to try and judge even one grid (raise --calls "
-                            "or --seconds): ");
+        return fail(error, ECANCELED,
+                    "it stopped after %s calls in %s, too few to measure even one grid. %s",
+                    count_text(oracle->calls).text,
+                    duration_text(seconds_now() - design->started).text,
+                    report_budget_cure(design));
     return status;
 }
 
 static int check_result(const struct design *design)
 {
-    const struct candidate *chosen = design->chosen;
-    const struct errors *errors = &chosen->held_back;
+    const struct outcome *outcome = &design->outcome;
+    const struct errors *errors = candidate_errors(outcome->chosen);
     const double wanted = design->wanted_error;
+    const bool unsure = errors->mean <= wanted, by_budget = unsure || outcome->cut_short;
 
     if (!isfinite(errors->mean))
         return cli_fail("the function is not finite at some points of the best grid: narrow the "
                         "`range`, or try --method nearest");
-    if (!design->met || (wanted && errors->mean - 2 * errors->standard_error > wanted))
-        return cli_fail(
-            "an error of %g %s. The best found is %.2e, with %zu columns at depth %zu, in %s",
-            wanted,
-            errors->mean <= wanted ? "cannot be confirmed on so few rows"
-            : design->met          ? "is out of reach on the rows held back"
-            : design->cut_short    ? "is out of reach of this budget"
-                                   : "is out of reach of any table up to 1 TB",
-            errors->mean, chosen->shape.columns, chosen->shape.depth,
-            size_text(chosen->bytes).text);
+    if (!outcome->met || (wanted && errors->mean - 2 * errors->standard_error > wanted))
+        return cli_fail("an error of %g %s. The best found is %.2e, in %s. %s", wanted,
+                        unsure               ? "cannot be confirmed on so few rows"
+                        : outcome->met       ? "is out of reach on the rows held back"
+                        : outcome->cut_short ? "is out of reach of this budget"
+                                             : "is out of reach of any table up to 1 TB",
+                        errors->mean, size_text(outcome->chosen->bytes).text,
+                        by_budget ? report_budget_cure(design) : "Raise --error");
     if (wanted && errors->mean > wanted)
         cli_say("the rows held back miss the target, though by no more than chance could");
     return EXIT_SUCCESS;
 }
 
+/* Whoever interrupts gets the best grid so far, even if it is not yet what was asked for. */
 static int conclude(const struct design *design, const char *plot)
 {
+    const bool interrupted = oracle_interrupted(&design->oracle);
     struct rankfs_error error;
 
     report_print(design, stderr);
     int status = check_result(design);
-    if (!status && (design->wanted_error || design->wanted_bytes) &&
+    if (interrupted)
+        cli_say("interrupted: this is the best grid so far");
+    if ((interrupted || (!status && (design->wanted_error || design->wanted_bytes))) &&
         section_print(design, stdout, &error))
         status = cli_report(&error);
     return plot && plot_write(design, plot, &error) ? cli_report(&error) : status;
@@ -122,16 +133,14 @@ static int conclude(const struct design *design, const char *plot)
 
 static void design_free(struct design *design)
 {
-    for (size_t i = 0; i < design->candidate_count; i++)
-        free(design->candidates[i]);
-    free(design->candidates);
-    free(design->sample.rows);
-    free(design->sample.truths);
+    outcome_free(&design->outcome);
+    sample_free(&design->sample);
     oracle_close(&design->oracle);
 }
 
 struct wishes {
     const char *sample, *plot;
+    uint64_t calls;
     enum rankfs_method method;
     struct reader_options reading;
 };
@@ -145,12 +154,14 @@ static bool take_option(struct design *design, struct wishes *wishes, int option
         return (wishes->sample = optarg);
     case 'p':
         return (wishes->plot = optarg);
+    case 'x':
+        return (design->explain = true);
     case 'e':
         return cli_positive(command, "--error", &design->wanted_error);
     case 't':
         return cli_positive(command, "--seconds", &design->seconds);
     case 'c':
-        return cli_count(command, "--calls", 1, RANKFS_MAX_ENTRIES, &design->calls);
+        return cli_count(command, "--calls", 1, RANKFS_MAX_ENTRIES, &wishes->calls);
     case 'r':
         return cli_count(command, "--seed", 0, RANKFS_MAX_ENTRIES, &design->seed);
     case 's':
@@ -177,6 +188,7 @@ static int run(int argc, char **argv)
         {"seconds", required_argument, NULL, 't'},
         {"seed", required_argument, NULL, 'r'},
         {"plot", required_argument, NULL, 'p'},
+        {"explain", no_argument, NULL, 'x'},
         READER_OPTIONS,
         {0},
     };
@@ -201,7 +213,8 @@ static int run(int argc, char **argv)
     if (wishes.method)
         design.grid.method = wishes.method;
     AUTO_READER struct reader *reader = reader_open(wishes.sample, &wishes.reading, &error);
-    if (!reader || open_function(&design, config, &error) || study(&design, reader, &error))
+    if (!reader || open_function(&design, config, wishes.calls, &error) ||
+        study(&design, reader, &error))
         return cli_report(&error);
     return conclude(&design, wishes.plot);
 }
@@ -210,10 +223,10 @@ const struct command design_command = {
     "design",
     "choose a grid from a sample of real queries",
     "CONFIG GRID --sample FILE [--error E | --size BYTES] [--plot FILE.svg]",
-    "Takes the section's function, range, lead, tail, type and outputs, and its\n"
-    "method if it names one. Prints a complete section on standard output, and a\n"
-    "report on standard error. It builds no table. With neither --error nor --size,\n"
-    "it only reports the trade-off.\n"
+    "Finds the points, depth and method that suit the section's function and your\n"
+    "queries. Prints a complete section on standard output, and a report on standard\n"
+    "error. It builds no table. With neither --error nor --size, it only reports the\n"
+    "trade-off. Ctrl-C ends the search, and prints the best grid so far.\n"
     "\n"
     "  --sample FILE      typical queries, one to a row; thousands if you can\n"
     "  --error E          the smallest table whose mean absolute error is at most E\n"
@@ -222,7 +235,8 @@ const struct command design_command = {
     "  --calls N          the most calls of the function; 40,000 for a command\n"
     "  --seconds S        the most time; the result then depends on the machine\n"
     "  --seed N           for the choice of rows to hold back\n"
-    "  --plot FILE.svg    draw the trade-off\n" READER_HELP "\n"
+    "  --plot FILE.svg    draw the trade-off\n"
+    "  --explain          add the theory: influence, water-filling and halving\n" READER_HELP "\n"
     "Example:\n"
     "  rankfs design grids.ini luce --sample rows.csv --error 2e-4 > better.ini\n",
     run,

@@ -6,7 +6,7 @@
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 
-enum { CHUNK = 64, MOST_HALVINGS = 16, MOST_PASSES = 4 };
+enum { CHUNK = 256, MOST_HALVINGS = 16, MOST_PASSES = 4 };
 
 #define WIDEST_SPREAD 6.0 /* of a knot from 0 */
 
@@ -166,13 +166,10 @@ static void errors_finish(struct errors *errors)
 }
 
 int candidate_measure(struct design *design, const struct candidate *candidate,
-                      const double *truths, size_t first, size_t count, struct errors *errors,
-                      struct rankfs_error *error)
+                      const struct row_set *set, struct errors *errors, struct rankfs_error *error)
 {
-    const struct sample *sample = &design->sample;
-    const size_t outputs = design->grid.outputs,
-                 chunk = design->oracle.function.quick ? 4 * CHUNK : CHUNK / 8;
-    AUTO_FREE double *values = malloc(chunk * outputs * sizeof *values);
+    const size_t outputs = design->grid.outputs, width = design->sample.width;
+    AUTO_FREE double *values = malloc(CHUNK * outputs * sizeof *values);
     struct layout layout;
     struct stand_in stand_in = {&design->oracle, &layout};
     const struct source source = {NULL, fetch, &stand_in};
@@ -181,13 +178,13 @@ int candidate_measure(struct design *design, const struct candidate *candidate,
     *errors = (struct errors){0};
     if (!status && !values)
         status = fail_memory(error);
-    for (size_t row = first; !status && row < first + count; row += chunk) {
-        const size_t part = MIN(chunk, first + count - row);
+    for (size_t row = 0; !status && row < set->count; row += CHUNK) {
+        const size_t part = MIN(CHUNK, set->count - row);
 
-        status = lookup_values(&layout, &source, candidate->method, part,
-                               sample->rows + row * sample->width, sample->width, values, error);
+        status = lookup_values(&layout, &source, candidate->method, part, set->rows + row * width,
+                               width, values, error);
         for (size_t i = 0; !status && i < part; i++)
-            errors_add(errors, values + i * outputs, truths + (row + i) * outputs, outputs);
+            errors_add(errors, values + i * outputs, set->truths + (row + i) * outputs, outputs);
     }
     errors_finish(errors);
     layout_free(&layout);
@@ -199,13 +196,12 @@ static int consider(struct design *design, struct candidate *best, const struct 
                     bool *better, struct rankfs_error *error)
 {
     struct errors errors;
-    int status = candidate_measure(design, trial, design->sample.truths, 0, design->sample.fitted,
-                                   &errors, error);
+    int status = candidate_measure(design, trial, &design->sample.fitted, &errors, error);
 
-    *better = !status && (isnan(best->error) || errors.mean < 0.998 * best->error);
+    *better = !status && (!best->first.rows || errors.mean < 0.998 * best->first.mean);
     if (*better) {
         *best = *trial;
-        best->error = errors.mean;
+        best->first = errors;
         best->searched = (struct errors){0};
     }
     return status;
@@ -260,7 +256,6 @@ int candidate_start(struct design *design, struct candidate *candidate,
     trial.method = model ? model->method : RANKFS_LINEAR;
     while (!allows(design, &trial, trial.method))
         trial.method = trial.method == RANKFS_NEAREST ? RANKFS_QUADRATIC : trial.method - 1;
-    candidate->error = NAN;
     if (candidate->on_levels)
         return consider(design, candidate, &trial, &better, error);
 
@@ -304,10 +299,10 @@ int candidate_fit(struct design *design, struct candidate *candidate, struct ran
         return 0;
     candidate->fitted = true;
     for (int pass = 0; !status && pass < MOST_PASSES; pass++) {
-        const double before = candidate->error;
+        const double before = candidate->first.mean;
 
         status = adjust_knots(design, candidate, step, error);
-        if (candidate->error > 0.9 * before)
+        if (candidate->first.mean > 0.9 * before)
             step /= 2.5;
         if (step < 0.04)
             break;

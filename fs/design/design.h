@@ -2,9 +2,10 @@
  * Choosing a grid for a sample of queries. No table is built: a grid's error is measured by sending
  * rows through the same lookups that a table uses, with the function standing in for the store.
  *
- *   sample.c     rows, and their true values      search.c    which grids to try
- *   profile.c    influence, and the cost of cuts  timing.c    whether a table pays
- *   candidate.c  one grid's axis and error        report.c, plot.c, section.c   the results
+ *   sample.c     rows, and their true values      judge.c    errors on the rows held back
+ *   profile.c    influence, and the cost of cuts  rounds.c   all that, with ever more calls
+ *   candidate.c  one grid's axis and error        timing.c   whether a table pays
+ *   search.c     which grids to try               report.c, plot.c, section.c   the results
  */
 #ifndef FS_DESIGN_H
 #define FS_DESIGN_H
@@ -16,23 +17,35 @@
 #include "lib/grid/layout.h"
 
 #define KNOTS 8
+#define MOST_LISTED_GRIDS 7
 #define MOST_LEVELS 256    /* see struct sample */
 #define LARGEST_TABLE 1e12 /* bytes, when only an error is asked for */
 
-/* Prepared rows of one width, in random order. The search never sees those from `searched` on. */
-struct sample {
-    uint64_t read; /* in the file */
-    size_t count, searched;
-    size_t fitted; /* the first few, on which axes are fitted and grids first compared */
-    size_t width;
+/* Prepared rows of the sample's width, and the function's values for them. */
+struct row_set {
+    size_t count;
     double *rows;
     double *truths;
-    size_t dropped;             /* for having no finite value */
+};
+
+struct kept_row;
+
+/* A random choice of the file's rows. Each round takes more of them out of `pool`. */
+struct sample {
+    uint64_t read; /* in the file */
+    struct kept_row **pool;
+    size_t pooled, taken;
+    size_t width;
+    struct row_set searched, held_back;
+    struct row_set
+        fitted;     /* the first few of `searched`: axes are fitted and grids compared here */
+    size_t dropped; /* for having no finite value */
     double levels[MOST_LEVELS]; /* NEAR, FAR and the distinct arguments, if there are so few */
     size_t level_count;
 };
 
 struct profile {
+    size_t rows; /* on which it was measured; 0 if the budget has not allowed that yet */
     double influence[RANKFS_MAX_DEPTH]; /* the mean change in value, for a move from NEAR to FAR */
     double cut[RANKFS_MAX_DEPTH + 1];   /* by depth: the mean error from that alone */
     double decay;                       /* r, or NaN */
@@ -60,9 +73,24 @@ struct candidate {
     double knots[KNOTS]; /* the logarithms of the cells' widths, from NEAR to FAR */
     bool on_levels;      /* its points are the sample's own values, and not from `knots` */
     bool fitted;
-    double error;            /* on the fitted rows */
+    struct errors first;     /* on the fitted rows */
     struct errors searched;  /* on all that the search may see, once that has been needed */
     struct errors held_back; /* on the rest, once the search is over */
+};
+
+/* What one round found. */
+struct outcome {
+    struct candidate **candidates; /* by size, once they are judged */
+    size_t count;
+    struct candidate *chosen;
+    bool met;       /* whether that is what was asked for */
+    bool cut_short; /* by the budget */
+
+    /* The chosen one, and a few that nothing smaller beats, by size. */
+    struct candidate *listed[MOST_LISTED_GRIDS + 1];
+    size_t listed_count;
+    size_t rows;                  /* of the sample that it used */
+    double cut_error, axis_error; /* the two parts of the chosen one's error, or 0 if not known */
 };
 
 struct timing {
@@ -75,28 +103,30 @@ struct design {
     const struct section *section;
     struct rankfs_grid grid;           /* resolved */
     double wanted_error, wanted_bytes; /* 0 if not asked for */
-    uint64_t calls, seed;
-    double seconds;
+    uint64_t seed;
+    double seconds; /* 0 for no limit */
+    bool explain;
 
     struct oracle oracle;
+    double started, last_try; /* by seconds_now(); after the second, grids are only judged */
+    uint64_t calls;           /* the present round's budget */
     struct sample sample;
     struct profile profile;
     size_t least_depth;
     const char *remark; /* on something that was decided for the user, or NULL */
-    bool cut_short;     /* by the budget */
 
-    struct candidate **candidates;
-    size_t candidate_count;
-    struct candidate *chosen;
-    bool met;
-    double cut_error, axis_error; /* the chosen one's two parts, on the rows held back */
+    struct outcome outcome; /* of the best round so far */
     struct timing timing;
 };
 
 int sample_load(struct design *design, struct reader *reader, struct rankfs_error *error);
+void sample_free(struct sample *sample);
 
-/* Rows `first` to `first + count`, cut to `depth`, and their values by the function. */
-int sample_cut(struct design *design, size_t first, size_t count, size_t depth, double *values,
+/* Takes as many rows as the round's budget warrants, and finds their true values. */
+int sample_grow(struct design *design, struct rankfs_error *error);
+
+/* The function's values for rows that are cut to `depth`. */
+int sample_cut(struct design *design, const struct row_set *set, size_t depth, double *values,
                struct rankfs_error *error);
 
 /* The mean absolute difference of two lists, leaving out what is not finite in the first. */
@@ -120,13 +150,20 @@ static inline enum rankfs_method candidate_method(const struct design *design,
 int candidate_layout(const struct design *design, const struct candidate *candidate,
                      struct layout *layout, struct rankfs_error *error);
 
-/*
- * Against `truths`, which has a row for each in the sample. Out of budget, it reports the
- * rows done.
- */
 int candidate_measure(struct design *design, const struct candidate *candidate,
-                      const double *truths, size_t first, size_t count, struct errors *errors,
-                      struct rankfs_error *error);
+                      const struct row_set *set, struct errors *errors, struct rankfs_error *error);
+
+/* The best figures that the search had for it. */
+static inline const struct errors *search_errors(const struct candidate *candidate)
+{
+    return candidate->searched.rows ? &candidate->searched : &candidate->first;
+}
+
+/* The figures to show, wherever it is shown. */
+static inline const struct errors *candidate_errors(const struct candidate *candidate)
+{
+    return candidate->held_back.rows ? &candidate->held_back : search_errors(candidate);
+}
 
 /*
  * Picks its first axis and method, from the usual ones and from those of `model`, which may
@@ -136,16 +173,22 @@ int candidate_start(struct design *design, struct candidate *candidate,
                     const struct candidate *model, struct rankfs_error *error);
 int candidate_fit(struct design *design, struct candidate *candidate, struct rankfs_error *error);
 
-/* Sets `chosen` and `met`, and measures the grids that will be shown on the rows held back. */
-int search_run(struct design *design, struct rankfs_error *error);
+/* The first fills in an empty outcome as far as `cut_short`, and the second does the rest. */
+int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error);
+int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
+void outcome_free(struct outcome *outcome);
 
-/* Up to `most` candidates that nothing smaller beats, spread out by size, with the chosen one. */
-size_t search_frontier(const struct design *design, struct candidate **frontier, size_t most);
-#define FRONTIER_SHOWN 7
+/* Sets design->outcome. Fails with ECANCELED only if no grid was measured at all. */
+int rounds_run(struct design *design, struct rankfs_error *error);
 
 int timing_measure(struct design *design, struct rankfs_error *error);
 
 void report_print(const struct design *design, FILE *out);
+void report_progress(struct design *design, const struct candidate *best);
+
+/* A sentence, less its full stop, on how to get more calls than this run had. */
+const char *report_budget_cure(const struct design *design);
+
 int plot_write(const struct design *design, const char *path, struct rankfs_error *error);
 int section_print(const struct design *design, FILE *out, struct rankfs_error *error);
 

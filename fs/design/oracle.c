@@ -1,10 +1,14 @@
 #include "fs/design/oracle.h"
 
+#include <math.h>
+
 #include "lib/base/hash.h"
 #include "lib/base/team.h"
 #include "lib/base/util.h"
 
 enum { BATCH = 512, QUICK_MEMORY = 1 << 16, MOST_MEMORY = 1 << 22 };
+
+#define GRACE 1.0 /* seconds, after Ctrl-C, to judge the best grid so far */
 
 /* Rows are known by 128 bits of hash, which is far smaller than the rows and as sure. */
 struct memo_slot {
@@ -12,13 +16,14 @@ struct memo_slot {
     size_t answer; /* counted from 1; 0 for an empty slot */
 };
 
-int oracle_init(struct oracle *oracle, uint64_t most_calls, struct rankfs_error *error)
+int oracle_init(struct oracle *oracle, struct budget whole, struct rankfs_error *error)
 {
     const size_t outputs = oracle->function.outputs;
     /* A quick function is cheaper to call again than to find in a table that misses the cache. */
     const uint64_t wanted =
-        MIN(oracle->function.quick ? QUICK_MEMORY : most_calls, MOST_MEMORY / outputs);
+        MIN(oracle->function.quick ? QUICK_MEMORY : whole.calls, MOST_MEMORY / outputs);
 
+    oracle->whole = oracle->part = whole;
     for (oracle->capacity = BATCH; oracle->capacity < wanted;)
         oracle->capacity *= 2;
     oracle->slots = calloc(2 * oracle->capacity, sizeof *oracle->slots);
@@ -50,13 +55,39 @@ static struct memo_slot *find_slot(struct oracle *oracle, const double *row, siz
     }
 }
 
+/* Rows that the function has to compute. */
 struct fresh {
     struct oracle *oracle;
-    double *rows;
+    const double *rows;
     size_t length;
     double *values;
-    _Atomic uint64_t nanoseconds;
+    double deadline;
+    _Atomic uint64_t done, nanoseconds;
 };
+
+static int check_time(const struct oracle *oracle, double deadline, struct rankfs_error *error)
+{
+    if (oracle_interrupted(oracle) && !oracle->judging)
+        return fail(error, ECANCELED, "it was interrupted");
+    return seconds_now() > deadline ? fail(error, ECANCELED, "the time is up") : 0;
+}
+
+/* Keeps the user informed and obeyed, however long one call takes. */
+static void watch(struct oracle *oracle, uint64_t calls)
+{
+    if (oracle_interrupted(oracle))
+        oracle->whole.deadline = fmin(oracle->whole.deadline, seconds_now() + GRACE);
+    progress_update(&oracle->progress, calls);
+}
+
+static void tick(void *context, uint64_t done)
+{
+    struct oracle *oracle = ((struct fresh *)context)->oracle;
+
+    watch(oracle, oracle->calls + done);
+    if (seconds_now() > oracle->whole.deadline)
+        oracle->function.aborted = true;
+}
 
 static int compute_share(void *context, uint64_t first, size_t count, void *unused,
                          struct rankfs_error *error)
@@ -67,36 +98,40 @@ static int compute_share(void *context, uint64_t first, size_t count, void *unus
                               function->outputs,
                               .values = fresh->values + first * function->outputs};
     const double started = seconds_now();
+    int status = check_time(fresh->oracle, fresh->deadline, error);
 
     (void)unused;
-    if (started > fresh->oracle->deadline)
+    if (status)
+        return status;
+    if ((status = function_compute(function, &call, error)) == -EINTR)
         return fail(error, ECANCELED, "the time is up");
-    int status = function_compute(function, &call, error);
+    fresh->done += count;
     fresh->nanoseconds += (uint64_t)(1e9 * (seconds_now() - started));
     return status;
 }
 
-static int compute(struct fresh *fresh, size_t count, struct rankfs_error *error)
+int oracle_ask_afresh(struct oracle *oracle, size_t count, const double *rows, size_t length,
+                      double *values, struct rankfs_error *error)
 {
-    struct oracle *oracle = fresh->oracle;
-    const struct team team = {oracle->function.fan_out, 0, count, BATCH, .work = compute_share,
-                              .context = fresh};
+    struct fresh fresh = {oracle, rows, length, values,
+                          .deadline = fmin(oracle->part.deadline, oracle->whole.deadline)};
+    const struct team team = {oracle->function.fan_out, 0, count, BATCH, 0, compute_share, tick,
+                              .context = &fresh};
 
-    if (count > oracle->limit - MIN(oracle->calls, oracle->limit))
+    if (oracle->calls + count > oracle->part.calls)
         return fail(error, ECANCELED, "the calls are used up");
-    int status = oracle->function.kind == FUNCTION_BUILTIN
-                     ? compute_share(fresh, 0, count, NULL, error)
-                     : team_run(&team, error);
-    oracle->calls += count;
-    oracle->seconds += 1e-9 * (double)fresh->nanoseconds;
-    progress_update(&oracle->progress, oracle->calls);
+    /* A quick function is done with a batch before a thread could start. */
+    int status = oracle->function.quick ? compute_share(&fresh, 0, count, NULL, error)
+                                        : team_run(&team, error);
+    oracle->calls += fresh.done;
+    oracle->seconds += 1e-9 * (double)fresh.nanoseconds;
     return status;
 }
 
-static int ask_batch(struct oracle *oracle, size_t count, const double *rows, struct fresh fresh,
-                     double *values, struct rankfs_error *error)
+static int ask_batch(struct oracle *oracle, size_t count, const double *rows, size_t length,
+                     double *room, double *values, struct rankfs_error *error)
 {
-    const size_t outputs = oracle->function.outputs, size = fresh.length * sizeof *rows;
+    const size_t outputs = oracle->function.outputs, size = length * sizeof *rows;
     struct memo_slot *slots[BATCH];
     size_t unknown = 0;
 
@@ -105,13 +140,13 @@ static int ask_batch(struct oracle *oracle, size_t count, const double *rows, st
         oracle->remembered = 0;
     }
     for (size_t i = 0; i < count; i++)
-        if (!(slots[i] = find_slot(oracle, rows + i * fresh.length, fresh.length))->answer) {
-            memcpy(fresh.rows + unknown * fresh.length, rows + i * fresh.length, size);
+        if (!(slots[i] = find_slot(oracle, rows + i * length, length))->answer) {
+            memcpy(room + unknown * length, rows + i * length, size);
             slots[i]->answer = oracle->remembered + ++unknown;
         }
-    fresh.values = oracle->answers + oracle->remembered * outputs;
 
-    int status = unknown ? compute(&fresh, unknown, error) : 0;
+    double *answers = oracle->answers + oracle->remembered * outputs;
+    int status = unknown ? oracle_ask_afresh(oracle, unknown, room, length, answers, error) : 0;
     for (size_t i = 0; i < count; i++)
         if (!status)
             memcpy(values + i * outputs, oracle->answers + (slots[i]->answer - 1) * outputs,
@@ -128,9 +163,10 @@ int oracle_ask(struct oracle *oracle, size_t count, const double *rows, size_t l
     AUTO_FREE double *room = malloc(MIN(count, BATCH) * length * sizeof *room + 1);
     int status = room ? 0 : fail_memory(error);
 
-    for (size_t first = 0; !status && first < count; first += BATCH)
-        status = ask_batch(oracle, MIN(BATCH, count - first), rows + first * length,
-                           (struct fresh){oracle, room, .length = length},
+    for (size_t first = 0; !status && first < count; first += BATCH) {
+        watch(oracle, oracle->calls);
+        status = ask_batch(oracle, MIN(BATCH, count - first), rows + first * length, length, room,
                            values + first * oracle->function.outputs, error);
+    }
     return status;
 }

@@ -7,14 +7,23 @@
 
 struct memo_slot;
 
+struct budget {
+    uint64_t calls;  /* counted from the very first */
+    double deadline; /* by seconds_now() */
+};
+
 struct oracle {
     struct function function;
     double padding; /* what changes nothing at the end of a row, or NaN */
     uint64_t calls;
-    uint64_t limit;  /* on `calls` */
-    double deadline; /* by seconds_now() */
-    double seconds;  /* spent in those calls, summed over the workers */
+    double seconds; /* spent in those calls, summed over the workers */
     struct progress progress;
+
+    struct budget whole; /* at its deadline, the calls in progress are abandoned */
+    struct budget part;  /* what the present step may use of that */
+    /* Once this is set only judging goes on, and the whole budget ends within a moment. */
+    const atomic_bool *interrupt;
+    bool judging;
 
     struct memo_slot *slots;
     double *answers;
@@ -22,11 +31,20 @@ struct oracle {
 };
 
 /* The function is open. oracle_close() closes it too, and is safe after a failure. */
-int oracle_init(struct oracle *oracle, uint64_t most_calls, struct rankfs_error *error);
+int oracle_init(struct oracle *oracle, struct budget whole, struct rankfs_error *error);
 void oracle_close(struct oracle *oracle);
+
+static inline bool oracle_interrupted(const struct oracle *oracle)
+{
+    return oracle->interrupt && *oracle->interrupt;
+}
 
 /* The values of `count` prepared rows. Fails with ECANCELED rather than go over the budget. */
 int oracle_ask(struct oracle *oracle, size_t count, const double *rows, size_t length,
                double *values, struct rankfs_error *error);
+
+/* The same, but the function sees each row as it is, even one that only lacks padding. */
+int oracle_ask_afresh(struct oracle *oracle, size_t count, const double *rows, size_t length,
+                      double *values, struct rankfs_error *error);
 
 #endif

@@ -7,7 +7,7 @@
 /* Of the axis. Large enough to show in the six digits that awk prints. */
 #define NUDGE 0.01
 
-enum { MOST_ROWS = 2000, MOST_NUMBERS = 2 << 20, BUDGET_SHARE = 8, SHORTER_ROWS = 4 };
+enum { MOST_ROWS = 2000, MOST_NUMBERS = 2 << 20, BUDGET_SHARE = 12, SHORTER_ROWS = 4 };
 
 double mean_distance(const double *a, const double *b, size_t count)
 {
@@ -35,17 +35,16 @@ static void nudge(const struct design *design, double *row, size_t position)
     row[position] = moved;
 }
 
-static int measure_influence(struct design *design, size_t count, double *values,
+static int measure_influence(struct design *design, const struct row_set *set, double *values,
                              struct rankfs_error *error)
 {
-    const struct sample *sample = &design->sample;
-    const size_t width = sample->width, total = count * design->grid.outputs;
+    const size_t count = set->count, width = design->sample.width;
+    const size_t total = count * design->grid.outputs;
     AUTO_FREE double *rows = malloc(count * width * sizeof *rows + 1);
-    int status =
-        rows ? sample_cut(design, 0, count, width, values + total, error) : fail_memory(error);
+    int status = rows ? sample_cut(design, set, width, values + total, error) : fail_memory(error);
 
     for (size_t i = design->grid.lead != RANKFS_LEAD_FREE; !status && i < width; i++) {
-        memcpy(rows, sample->rows, count * width * sizeof *rows);
+        memcpy(rows, set->rows, count * width * sizeof *rows);
         for (size_t row = 0; row < count; row++)
             nudge(design, rows + row * width, i);
         if (!(status = oracle_ask(&design->oracle, count, rows, width, values, error)))
@@ -72,64 +71,71 @@ static double fit_decay(const double *influence, size_t count)
     return n > 1 ? exp((n * xy - x * y) / (n * xx - x * x)) : NAN;
 }
 
-/* Whether the function takes a row of `depth` for the same row padded. */
-static int takes_shorter(struct design *design, size_t which, size_t depth, double *values,
+/* Whether the function takes rows of `depth` for the same rows padded. */
+static int takes_shorter(struct design *design, size_t count, size_t depth, double *values,
                          bool *takes, struct rankfs_error *error)
 {
-    const size_t width = design->sample.width, outputs = design->grid.outputs;
-    double row[RANKFS_MAX_DEPTH];
+    const size_t width = design->sample.width, total = count * design->grid.outputs;
+    double padded[SHORTER_ROWS * RANKFS_MAX_DEPTH] = {0}, shorter[SHORTER_ROWS * RANKFS_MAX_DEPTH];
 
-    for (size_t i = 0; i < width; i++)
-        row[i] = i < depth ? design->sample.rows[which * width + i] : design->grid.range[1];
-    int status = oracle_ask(&design->oracle, 1, row, width, values, error);
+    for (size_t row = 0; row < count; row++)
+        for (size_t i = 0; i < width; i++)
+            padded[row * width + i] = i < depth ? shorter[row * depth + i] =
+                                                      design->sample.searched.rows[row * width + i]
+                                                : design->grid.range[1];
+    int status = oracle_ask(&design->oracle, count, padded, width, values, error);
     if (status)
         return status;
-    /* Asked directly, since the oracle would take the two rows for one. */
-    design->oracle.calls++;
-    *takes = !function_compute(&design->oracle.function,
-                               &(struct call){1, row, depth, .values = values + outputs}, NULL) &&
-             mean_distance(values, values + outputs, outputs) <= 1e-5 * fabs(values[0]) &&
-             !isnan(values[outputs]);
-    return 0;
+    status = oracle_ask_afresh(&design->oracle, count, shorter, depth, values + total, error);
+    *takes = !status;
+    for (size_t i = 0; *takes && i < total; i++)
+        *takes =
+            !isfinite(values[i]) || fabs(values[i] - values[total + i]) <= 1e-5 * fabs(values[i]);
+    return status == -ECANCELED ? status : 0;
 }
 
 /* A smaller table calls the function with fewer arguments, which it may not be written for. */
-static int check_shorter_rows(struct design *design, size_t rows, double *values,
-                              struct rankfs_error *error)
+static int find_least_depth(struct design *design, size_t rows, double *values,
+                            struct rankfs_error *error)
 {
+    const size_t width = design->sample.width;
+    const size_t least = design->grid.tail == RANKFS_TAIL_STRICT
+                             ? width
+                             : MIN(width, 1 + (design->grid.lead != RANKFS_LEAD_FREE));
     bool takes = true;
     int status = 0;
 
-    for (size_t depth = design->sample.width - 1; depth >= design->least_depth; depth--) {
-        for (size_t which = 0; !status && takes && which < rows; which++)
-            status = takes_shorter(design, which, depth, values, &takes, error);
-        if (!takes) {
-            design->least_depth = depth + 1;
-            design->remark =
-                "The function does not take every short row for a padded one, so depth is kept.";
-        }
-    }
+    design->least_depth = design->grid.function ? least : width;
+    while (
+        rows && design->least_depth > least &&
+        !(status = takes_shorter(design, rows, design->least_depth - 1, values, &takes, error)) &&
+        takes)
+        design->least_depth--;
+    if (!status && !takes)
+        design->remark =
+            "The function does not take every short row for a padded one, so depth is kept.";
     return status;
 }
 
 int profile_measure(struct design *design, struct rankfs_error *error)
 {
-    const struct sample *sample = &design->sample;
-    const size_t width = sample->width, outputs = design->grid.outputs;
-    const size_t affordable = MAX(design->calls / BUDGET_SHARE / (2 * width), 1);
-    const size_t count =
-        MIN(MIN(sample->searched, affordable), MIN(MOST_ROWS, MOST_NUMBERS / (width * width) + 1));
-    AUTO_FREE double *values = calloc(2 * count * outputs + 1, sizeof *values);
-    int status = values ? measure_influence(design, count, values, error) : fail_memory(error);
+    const size_t width = design->sample.width, outputs = design->grid.outputs;
+    struct profile *profile = &design->profile;
+    struct row_set set = design->sample.searched;
 
-    design->profile.decay = fit_decay(design->profile.influence, width);
-    design->least_depth = design->grid.tail == RANKFS_TAIL_STRICT
-                              ? width
-                              : MIN(width, 1 + (design->grid.lead != RANKFS_LEAD_FREE));
-    if (!status && design->least_depth < width && !design->grid.function)
-        status = check_shorter_rows(design, MIN(count, SHORTER_ROWS), values, error);
+    set.count = MIN(MIN(set.count, design->calls / BUDGET_SHARE / (2 * width)),
+                    MIN(MOST_ROWS, MOST_NUMBERS / (width * width) + 1));
+    AUTO_FREE double *values = calloc(2 * set.count * outputs + 1, sizeof *values);
+    int status = values ? 0 : fail_memory(error);
+
+    if (!status && profile->rows < SHORTER_ROWS)
+        status = find_least_depth(design, MIN(set.count, SHORTER_ROWS), values, error);
+    if (status || !set.count || (status = measure_influence(design, &set, values, error)))
+        return status;
+    profile->decay = fit_decay(profile->influence, width);
+    profile->rows = set.count;
     for (size_t depth = design->least_depth; !status && depth <= width; depth++)
-        if (!(status = sample_cut(design, 0, count, depth, values, error)))
-            design->profile.cut[depth] = mean_distance(values, sample->truths, count * outputs);
+        if (!(status = sample_cut(design, &set, depth, values, error)))
+            profile->cut[depth] = mean_distance(values, set.truths, set.count * outputs);
     return status;
 }

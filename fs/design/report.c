@@ -1,5 +1,7 @@
-/* The report, which keeps to 24 lines of 80 columns. */
+/* The report: the chosen grid first, then the others, and the theory only if it is asked for. */
 #include <math.h>
+#include <stdarg.h>
+#include <string.h>
 
 #include "fs/design/design.h"
 #include "fs/human.h"
@@ -7,63 +9,202 @@
 #include "lib/base/type.h"
 #include "rankfs_taper.h"
 
-enum { BAR_LINES = 3, MOST_BARS = 24, FEW_ROWS = 300 };
+enum { WIDTH = 80, BAR_LINES = 3, MOST_BARS = 24, MOST_LISTED = 8, FEW_ROWS = 300 };
 
 /* Below this ratio the gain is within what the table's cache misses take back. */
 #define WORTHWHILE 1.25
+
+PRINTF_LIKE(2, 3) static void paragraph(FILE *out, const char *format, ...)
+{
+    char text[1024], *line = text;
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    for (char *blank; strlen(line) > WIDTH && (blank = memrchr(line, ' ', WIDTH + 1));
+         line = blank + 1)
+        *blank = '\n';
+    fprintf(out, "%s\n", text);
+}
 
 static double entries_of(const struct design *design, const struct candidate *candidate)
 {
     return candidate->bytes / (double)(design->grid.outputs * type_size(design->grid.type));
 }
 
+static void print_choice(const struct design *design, FILE *out)
+{
+    const struct candidate *chosen = design->outcome.chosen;
+    const struct errors *errors = candidate_errors(chosen);
+    const double entries = entries_of(design, chosen);
+    const size_t workers = design->oracle.function.fan_out;
+
+    paragraph(out, "The best grid has %zu columns at depth %zu, with method = %s.",
+              chosen->shape.columns, chosen->shape.depth,
+              method_names[candidate_method(design, chosen)]);
+    paragraph(out, "Its %s entries take %s, and about %s to build with %zu worker%s.",
+              count_text((uint64_t)entries).text, size_text(chosen->bytes).text,
+              duration_text(entries * design->timing.entry / (double)workers).text, workers,
+              workers > 1 ? "s" : "");
+    paragraph(out, "On %s rows %s: mean error %.2e +- %.0e, largest %.1e.",
+              count_text(errors->rows).text, chosen->held_back.rows ? "held back" : "searched",
+              errors->mean, errors->standard_error, errors->largest);
+}
+
+/* Whether the list makes a smaller grid look as if it should have been chosen. */
+static bool looks_better(const struct design *design, const struct candidate *smaller)
+{
+    const double mean = candidate_errors(smaller)->mean;
+
+    return design->wanted_error ? mean <= design->wanted_error
+                                : mean <= candidate_errors(design->outcome.chosen)->mean;
+}
+
+static const char *passed_over(const struct design *design, const struct candidate *smaller)
+{
+    if (!design->wanted_error)
+        return looks_better(design, smaller) ? "less accurate in the search" : "less accurate";
+    return looks_better(design, smaller) ? "not safely within --error" : "misses --error";
+}
+
+/* Of the smaller grids in the list, the one that the user is likeliest to wonder about. */
+static void print_runner_up(const struct design *design, FILE *out)
+{
+    const struct outcome *outcome = &design->outcome;
+    const struct candidate *rival = NULL;
+
+    for (size_t i = 0; outcome->listed[i]->bytes < outcome->chosen->bytes; i++)
+        if (!rival || !looks_better(design, rival))
+            rival = outcome->listed[i];
+    if (!rival)
+        return;
+
+    const struct errors *searched = search_errors(rival);
+    const struct short_text size = size_text(rival->bytes);
+    if (!looks_better(design, rival))
+        paragraph(out, "The grid of %s was passed over: its error, %.2e, is %s.", size.text,
+                  candidate_errors(rival)->mean, design->wanted_error ? "above --error" : "larger");
+    else if (design->wanted_error)
+        paragraph(out,
+                  "The grid of %s was passed over, because it may miss --error on new rows: on "
+                  "the %s rows searched, its error was %.2e +- %.0e.",
+                  size.text, count_text(searched->rows).text, searched->mean,
+                  searched->standard_error);
+    else
+        paragraph(out,
+                  "The grid of %s was passed over, because the rows searched decide, and on those "
+                  "its error was %.2e against %.2e.",
+                  size.text, searched->mean, search_errors(outcome->chosen)->mean);
+}
+
 static void print_verdict(const struct design *design, FILE *out)
 {
     const struct timing *timing = &design->timing;
-    const double build = entries_of(design, design->chosen) * timing->entry;
+    const double build = entries_of(design, design->outcome.chosen) * timing->entry;
 
     if (timing->function < WORTHWHILE * timing->lookup)
-        fputs("A table will never pay for itself here: call the function instead.\n", out);
+        paragraph(out, "A table will never pay for itself here: call the function instead.");
     else
-        fprintf(out, "A table pays for itself after %s queries%s.\n",
-                amount_text(ceil(build / (timing->function - timing->lookup))).text,
-                timing->batch_function < WORTHWHILE * timing->batch_lookup
-                    ? " made singly, but not in batches"
-                    : "");
-    fprintf(out, "The function takes %s and a lookup %s; in batches, %s and %s.\n",
-            duration_text(timing->function).text, duration_text(timing->lookup).text,
-            duration_text(timing->batch_function).text, duration_text(timing->batch_lookup).text);
+        paragraph(out, "A table pays for itself after %s queries%s.",
+                  amount_text(ceil(build / (timing->function - timing->lookup))).text,
+                  timing->batch_function < WORTHWHILE * timing->batch_lookup
+                      ? " made singly, but not in batches"
+                      : "");
+    paragraph(out, "The function takes %s and a lookup %s; in batches, %s and %s.",
+              duration_text(timing->function).text, duration_text(timing->lookup).text,
+              duration_text(timing->batch_function).text, duration_text(timing->batch_lookup).text);
+}
+
+const char *report_budget_cure(const struct design *design)
+{
+    if (oracle_interrupted(&design->oracle))
+        return "Let it run for longer";
+    if (design->seconds &&
+        (design->calls < design->oracle.whole.calls || seconds_now() > design->last_try))
+        return "Raise the budget with --seconds";
+    return "Raise the budget with --calls";
 }
 
 static void print_warnings(const struct design *design, FILE *out)
 {
     const struct sample *sample = &design->sample;
+    const struct outcome *outcome = &design->outcome;
 
-    if (sample->count < FEW_ROWS)
-        fprintf(out, "Warning: %zu rows are too few to trust these figures. %s.\n", sample->count,
-                sample->read < FEW_ROWS ? "Use thousands" : "Raise the budget");
+    if (outcome->rows < FEW_ROWS)
+        paragraph(out, "Warning: %zu rows are too few to trust these figures. %s.", outcome->rows,
+                  outcome->rows + sample->dropped < sample->read ? report_budget_cure(design)
+                                                                 : "Give --sample thousands");
+    else if (outcome->cut_short)
+        paragraph(out, "The search stopped after %s calls. %s to try more grids.",
+                  count_text(design->oracle.calls).text, report_budget_cure(design));
     if (sample->dropped)
-        fprintf(out, "Warning: %zu rows have no finite value, and were left out.\n",
-                sample->dropped);
+        paragraph(out, "Warning: %zu rows have no finite value, and were left out.",
+                  sample->dropped);
     if (design->remark)
-        fprintf(out, "%s\n", design->remark);
+        paragraph(out, "%s", design->remark);
+}
+
+static void print_list(const struct design *design, FILE *out)
+{
+    const struct outcome *outcome = &design->outcome;
+    bool marked = false;
+
+    fputs("\n      size  columns  depth  method     mean error\n", out);
+    for (size_t i = 0; i < outcome->listed_count; i++) {
+        const struct candidate *candidate = outcome->listed[i];
+        const bool chosen = candidate == outcome->chosen, rough = !candidate->held_back.rows;
+
+        fprintf(out, "%c%9s %8zu %6zu  %-10s %10.2e%c %s\n", chosen ? '*' : ' ',
+                size_text(candidate->bytes).text, candidate->shape.columns, candidate->shape.depth,
+                candidate->shape.halving.first ? "halved"
+                                               : method_names[candidate_method(design, candidate)],
+                candidate_errors(candidate)->mean, rough ? '~' : ' ',
+                chosen                                      ? "the best"
+                : candidate->bytes < outcome->chosen->bytes ? passed_over(design, candidate)
+                                                            : "larger");
+        marked |= rough;
+    }
+    if (marked)
+        paragraph(out, "~ is on rows that the search has seen, so it may be too low.");
+    fputc('\n', out);
+}
+
+static void print_sources(const struct design *design, FILE *out)
+{
+    const struct outcome *outcome = &design->outcome;
+    const double bias = candidate_errors(outcome->chosen)->bias;
+
+    if (outcome->cut_error > 0)
+        paragraph(out,
+                  "Cutting rows to depth %zu costs %.1e, and the gaps between points %.1e. On "
+                  "average the table is too %s by %.1e.",
+                  outcome->chosen->shape.depth, outcome->cut_error, outcome->axis_error,
+                  bias < 0 ? "low" : "high", fabs(bias));
+    else if (bias != 0)
+        paragraph(out, "On average the table is too %s by %.1e.", bias < 0 ? "low" : "high",
+                  fabs(bias));
+}
+
+/* " 0.4 0.12 ...", for the first few. */
+static const char *list_numbers(char *text, const double *numbers, size_t count, bool whole)
+{
+    char *at = text;
+
+    *at = '\0';
+    for (size_t i = 0; i < MIN(count, MOST_LISTED); i++)
+        at += sprintf(at, whole && numbers[i] < 1e6 ? " %.0f" : " %.2g", numbers[i]);
+    if (count > MOST_LISTED)
+        sprintf(at, "...");
+    return text;
 }
 
 /* Each line of a bar is worth four steps. */
-static void print_influence(const struct design *design, size_t shown, FILE *out)
+static void print_bars(const double *influence, size_t count, double most, FILE *out)
 {
-    const double *influence = design->profile.influence;
-    double most = 0;
-
-    for (size_t i = 0; i < shown; i++)
-        most = fmax(most, influence[i]);
-    fputs("Influence of each position", out);
-    if (!isnan(design->profile.decay))
-        fprintf(out, ", with decay ratio r = %.2f", design->profile.decay);
-    fputs(":\n", out);
     for (int line = BAR_LINES - 1; line >= 0; line--) {
         fprintf(out, "%8.2g", most * (line + 1) / BAR_LINES);
-        for (size_t i = 0; i < shown; i++) {
+        for (size_t i = 0; i < count; i++) {
             const double steps =
                 most ? ceil(influence[i] / most * 4 * BAR_LINES - 0.05) - 4 * line : 0;
             const char mark = " _-=#"[(int)fmin(fmax(steps, 0), 4)];
@@ -73,83 +214,69 @@ static void print_influence(const struct design *design, size_t shown, FILE *out
         fputc('\n', out);
     }
     fputs("position", out);
-    for (size_t i = 0; i < shown; i++)
+    for (size_t i = 0; i < count; i++)
         fprintf(out, "%3zu", i + 1);
     fputc('\n', out);
 }
 
-/*
- * The model is of rounding to the nearest point, which is why it asks for more than `linear`
- * needs.
- */
-static void print_taper(const struct design *design, size_t shown, FILE *out)
+static void print_theory(const struct design *design, FILE *out)
 {
     const struct profile *profile = &design->profile;
-    const double budget =
-        design->wanted_error ? design->wanted_error : design->chosen->held_back.mean;
+    const size_t width = design->sample.width;
+    const double budget = design->wanted_error ? design->wanted_error
+                                               : candidate_errors(design->outcome.chosen)->mean;
     double points[RANKFS_MAX_DEPTH], most = 0;
     struct rankfs_penalty penalty;
+    char list[16 * (MOST_LISTED + 1)];
 
-    if (rankfs_water_fill(profile->influence, design->sample.width, budget, points, NULL))
-        return;
-    int used = fprintf(out, "Water-filling, in points to round to:");
-    for (size_t i = 0; i < shown; i++) {
+    for (size_t i = 0; i < width; i++)
         most = fmax(most, profile->influence[i]);
-        if (used < 68)
-            used += fprintf(out, points[i] < 1e6 ? " %.0f" : " %.0e", points[i]);
-    }
-    fputs(used < 68 ? "\n" : " ...\n", out);
+    print_bars(profile->influence, MIN(width, MOST_BARS), most, out);
+    if (!isnan(profile->decay))
+        paragraph(out, "Each position has about r = %.2f times the influence of the one before.",
+                  profile->decay);
+
+    paragraph(out, "\nWater-filling gives each position points in proportion to its influence, "
+                   "which makes the smallest table that only rounds and does not interpolate.");
+    if (rankfs_water_fill(profile->influence, width, budget, points, NULL) == 0)
+        paragraph(out, "For an error of %.1e it needs this many points:%s", budget,
+                  list_numbers(list, points, width, true));
+
+    paragraph(out, "\nHalving gives each position half the points of the one before, whatever "
+                   "their influence, and `halve_at` does that at the depths that you list.");
     if (rankfs_taper_penalty(profile->decay, 0.5, budget / most, &penalty, NULL) == 0)
-        fprintf(out, "Halving at each depth would make ln(size) %.2f times what s = r does.\n",
-                penalty.exact);
+        paragraph(out, "Where water-filling needs N entries, it would need N to the power %.2f.",
+                  penalty.exact);
     else
-        fputs("The cost of halving against s = r is not defined for these influences.\n", out);
-}
-
-static void print_frontier(const struct design *design, FILE *out)
-{
-    struct candidate *frontier[FRONTIER_SHOWN + 1];
-    const size_t count = search_frontier(design, frontier, FRONTIER_SHOWN);
-
-    fputs("      size  columns  depth  method     mean error\n", out);
-    for (size_t i = 0; i < count; i++) {
-        const struct candidate *candidate = frontier[i];
-        const bool judged = candidate->held_back.rows;
-
-        fprintf(out, "%c%9s %8zu %6zu  %-10s %10.2e%s%s\n", candidate == design->chosen ? '*' : ' ',
-                size_text(candidate->bytes).text, candidate->shape.columns, candidate->shape.depth,
-                method_names[candidate_method(design, candidate)],
-                judged ? candidate->held_back.mean : candidate->error,
-                candidate->shape.halving.first ? "  halved" : "",
-                judged ? "" : "  (on searched rows)");
-    }
-}
-
-static void print_choice(const struct design *design, FILE *out)
-{
-    const struct errors *errors = &design->chosen->held_back;
-    const size_t workers = design->oracle.function.fan_out;
-
-    fprintf(out, "* On %s rows held back: mean error %.2e +- %.0e, largest %.1e.\n",
-            count_text(errors->rows).text, errors->mean, errors->standard_error, errors->largest);
-    fprintf(out, "  Cutting the vector costs %.1e and the axis %.1e; the bias is %+.1e.\n",
-            design->cut_error, design->axis_error, errors->bias);
-    fprintf(
-        out, "  It builds in %s on %zu core%s. The search made %s calls%s.\n",
-        duration_text(entries_of(design, design->chosen) * design->timing.entry / (double)workers)
-            .text,
-        workers, workers > 1 ? "s" : "", count_text(design->oracle.calls).text,
-        design->cut_short ? ", all its budget" : "");
+        paragraph(out, "It suits influences that fall steadily, and these do not.");
 }
 
 void report_print(const struct design *design, FILE *out)
 {
-    const size_t shown = MIN(design->sample.width, MOST_BARS);
+    char list[16 * (MOST_LISTED + 1)];
 
+    print_choice(design, out);
+    print_runner_up(design, out);
     print_verdict(design, out);
     print_warnings(design, out);
-    print_influence(design, shown, out);
-    print_taper(design, shown, out);
-    print_frontier(design, out);
-    print_choice(design, out);
+    print_list(design, out);
+    print_sources(design, out);
+    if (design->profile.rows)
+        paragraph(out,
+                  "The influence of each argument, which is how far it moves the answer over the "
+                  "whole range, in sorted order:%s",
+                  list_numbers(list, design->profile.influence, design->sample.width, false));
+    if (design->explain && design->profile.rows)
+        print_theory(design, out);
+    else if (design->explain)
+        paragraph(out, "There were too few calls to measure what --explain shows. %s.",
+                  report_budget_cure(design));
+}
+
+void report_progress(struct design *design, const struct candidate *best)
+{
+    struct progress *progress = &design->oracle.progress;
+
+    snprintf(progress->note, sizeof progress->note, "best: %.1e in %s",
+             candidate_errors(best)->mean, size_text(best->bytes).text);
 }

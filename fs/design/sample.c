@@ -1,3 +1,4 @@
+/* Reading the sample, and finding the true values of as many rows as the budget allows. */
 #include <math.h>
 #include <string.h>
 
@@ -9,6 +10,8 @@ enum {
     MOST_ROWS = 60000,
     MOST_NUMBERS = 8 << 20,
     LEAST_ROWS = 3,
+    FIRST_ROWS = 6,
+    FAIR_ROWS = 60,
     MOST_FITTED = 3000,
     CALLS_PER_ROW = 40, /* of the budget: a row costs calls for each grid tried on it */
 };
@@ -20,7 +23,7 @@ struct kept_row {
 
 /* A uniform random choice among the rows so far, in random order. */
 struct reservoir {
-    struct kept_row *rows[MOST_ROWS];
+    struct kept_row **rows;
     size_t count, room, numbers;
     unsigned short state[3];
     struct layout rules;
@@ -42,9 +45,10 @@ static int design_rules(const struct design *design, size_t depth, struct layout
     return layout_init(layout, &grid, &culprit, error);
 }
 
+/* A small budget spends more of itself on rows, or its errors would mean nothing. */
 static size_t rows_for(uint64_t calls)
 {
-    return MIN(MAX(calls / CALLS_PER_ROW, 12), MOST_ROWS);
+    return MIN(MAX(calls / CALLS_PER_ROW, MAX(MIN(calls / 8, FAIR_ROWS), FIRST_ROWS)), MOST_ROWS);
 }
 
 static void discard(struct reservoir *reservoir, struct kept_row *row)
@@ -128,14 +132,19 @@ static int take_row(struct design *design, struct reservoir *reservoir, const st
 static int read_rows(struct design *design, struct reservoir *reservoir, struct reader *reader,
                      struct rankfs_error *error)
 {
+    struct progress progress;
     struct row row;
     int status;
 
-    while ((status = reader_next(reader, &row, true, error)) > 0)
+    progress_start(&progress, "reading", "rows", 0);
+    while ((status = reader_next(reader, &row, true, error)) > 0) {
         if ((status = take_row(design, reservoir, &row, error))) {
             reader_blame(reader, row.line, error);
             break;
         }
+        progress_update(&progress, design->sample.read);
+    }
+    progress_end(&progress);
     return status;
 }
 
@@ -157,59 +166,75 @@ static void pad_row(const struct design *design, const struct kept_row *kept, do
         row[i] = i < kept->length ? kept->numbers[i] : design->grid.range[1];
 }
 
-static int find_truths(struct design *design, const struct reservoir *reservoir,
-                       struct rankfs_error *error)
+/* Every third row is held back, so that none changes sides as the sample grows. */
+static void deal_row(struct design *design, const struct kept_row *kept, const double *truth)
+{
+    struct sample *sample = &design->sample;
+    const size_t outputs = design->grid.outputs;
+    struct row_set *set = (sample->searched.count + sample->held_back.count) % 3 == 2
+                              ? &sample->held_back
+                              : &sample->searched;
+    double sum = 0;
+
+    for (size_t k = 0; k < outputs; k++)
+        sum += truth[k];
+    if (!isfinite(sum)) {
+        sample->dropped++;
+        return;
+    }
+    memcpy(set->truths + set->count * outputs, truth, outputs * sizeof *truth);
+    pad_row(design, kept, set->rows + set->count++ * sample->width);
+}
+
+static int take_rows(struct design *design, size_t count, struct rankfs_error *error)
 {
     struct sample *sample = &design->sample;
     const size_t width = sample->width, outputs = design->grid.outputs;
+    struct kept_row **kept = sample->pool + sample->taken;
+    AUTO_FREE double *rows = malloc(count * (width + outputs) * sizeof *rows);
 
-    for (size_t i = 0; i < reservoir->count; i++)
-        pad_row(design, reservoir->rows[i], sample->rows + i * width);
-    int status =
-        oracle_ask(&design->oracle, reservoir->count, sample->rows, width, sample->truths, error);
+    if (!rows)
+        return fail_memory(error);
+    double *truths = rows + count * width;
+    for (size_t i = 0; i < count; i++)
+        pad_row(design, kept[i], rows + i * width);
+    int status = oracle_ask(&design->oracle, count, rows, width, truths, error);
 
-    for (size_t i = 0; !status && i < reservoir->count; i++) {
-        const struct kept_row *kept = reservoir->rows[i];
-        double *truth = sample->truths + i * outputs, sum = 0;
-
-        if (design->grid.function && kept->length > width)
-            status = oracle_ask(&design->oracle, 1, kept->numbers, kept->length, truth, error);
-        for (size_t k = 0; k < outputs; k++)
-            sum += truth[k];
-        if (isfinite(sum)) {
-            memmove(sample->truths + sample->count * outputs, truth, outputs * sizeof *truth);
-            pad_row(design, kept, sample->rows + sample->count++ * width);
-        }
+    for (size_t i = 0; !status && i < count; i++) {
+        if (design->grid.function && kept[i]->length > width)
+            status = oracle_ask(&design->oracle, 1, kept[i]->numbers, kept[i]->length,
+                                truths + i * outputs, error);
+        if (!status)
+            deal_row(design, kept[i], truths + i * outputs);
     }
-    sample->dropped = reservoir->count - sample->count;
+    sample->taken += count;
     return status;
 }
 
-/* A limit in seconds is shared out as one in calls is, once a few calls have shown their pace. */
-static int fit_to_deadline(struct design *design, struct reservoir *reservoir,
-                           struct rankfs_error *error)
+int sample_grow(struct design *design, struct rankfs_error *error)
 {
-    struct oracle *oracle = &design->oracle;
-    const size_t rows = MIN(reservoir->count, 2 * oracle->function.fan_out + 2),
-                 width = design->sample.width;
-    double started = 0;
+    struct sample *sample = &design->sample;
+    const size_t wanted = rows_for(design->calls);
     int status = 0;
 
-    /* The first round pays for starting processes. */
-    for (size_t round = 0; !status && round < 2; round++) {
-        const size_t first = round * rows / 2, count = (round + 1) * rows / 2 - first;
-
-        for (size_t i = 0; i < count; i++)
-            pad_row(design, reservoir->rows[first + i], design->sample.rows + i * width);
-        started = seconds_now();
+    while (!status && sample->taken < sample->pooled && sample->taken - sample->dropped < wanted)
         status =
-            oracle_ask(oracle, count, design->sample.rows, width, design->sample.truths, error);
-    }
-    const double now = seconds_now(), each = (now - started) / (double)divide_up(rows + 1, 2);
-    design->calls = (uint64_t)fmin((double)design->calls, fmax(oracle->deadline - now, 0) / each);
-    while (reservoir->count > rows_for(design->calls))
-        discard(reservoir, reservoir->rows[--reservoir->count]);
+            take_rows(design, MIN(wanted + sample->dropped, sample->pooled) - sample->taken, error);
+    if (!status && sample->taken - sample->dropped < LEAST_ROWS)
+        return fail(error, EINVAL,
+                    "the sample has %zu rows with a finite value, and needs at least %d",
+                    sample->taken - sample->dropped, LEAST_ROWS);
+    sample->fitted = sample->searched;
+    sample->fitted.count =
+        MIN(sample->searched.count, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
     return status;
+}
+
+static bool make_room(const struct design *design, struct row_set *set, size_t count)
+{
+    set->rows = calloc(count + 1, design->sample.width * sizeof *set->rows);
+    set->truths = calloc(count + 1, design->grid.outputs * sizeof *set->truths);
+    return set->rows && set->truths;
 }
 
 static int make_sample(struct design *design, struct reservoir *reservoir,
@@ -218,21 +243,9 @@ static int make_sample(struct design *design, struct reservoir *reservoir,
     struct sample *sample = &design->sample;
 
     sample->width = choose_width(design, reservoir);
-    sample->rows = calloc(reservoir->count + 1, sample->width * sizeof *sample->rows);
-    sample->truths = calloc(reservoir->count + 1, design->grid.outputs * sizeof *sample->truths);
-    if (!sample->rows || !sample->truths)
+    if (!make_room(design, &sample->searched, sample->pooled - sample->pooled / 3) ||
+        !make_room(design, &sample->held_back, sample->pooled / 3))
         return fail_memory(error);
-    int status = design->seconds && !design->oracle.function.quick
-                     ? fit_to_deadline(design, reservoir, error)
-                     : 0;
-    if (status || (status = find_truths(design, reservoir, error)))
-        return status;
-    if (sample->count < LEAST_ROWS)
-        return fail(error, EINVAL,
-                    "the sample has %zu rows with a finite value, and needs at least %d",
-                    sample->count, LEAST_ROWS);
-    sample->searched = sample->count - sample->count / 3;
-    sample->fitted = MIN(sample->searched, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
     note_levels(design, reservoir, design->grid.range, 2);
     if (reservoir->many_levels || sample->level_count > reservoir->arguments / 8)
         sample->level_count = 0;
@@ -254,33 +267,40 @@ static int make_sample(struct design *design, struct reservoir *reservoir,
 
 int sample_load(struct design *design, struct reader *reader, struct rankfs_error *error)
 {
-    AUTO_FREE struct reservoir *reservoir = calloc(1, sizeof *reservoir);
     const uint64_t seed = (design->seed + 1) * UINT64_C(0x9e3779b97f4a7c15);
+    struct reservoir reservoir = {.room = rows_for(design->oracle.whole.calls),
+                                  .all_lead_at_near = true};
 
-    if (!reservoir)
+    if (!(design->sample.pool = reservoir.rows = calloc(reservoir.room, sizeof *reservoir.rows)))
         return fail_memory(error);
-    reservoir->room = rows_for(design->calls);
-    reservoir->all_lead_at_near = true;
-    memcpy(reservoir->state, (const char *)&seed + 2, sizeof reservoir->state);
+    memcpy(reservoir.state, (const char *)&seed + 2, sizeof reservoir.state);
 
-    int status = read_rows(design, reservoir, reader, error);
-    if (!status)
-        status = make_sample(design, reservoir, error);
-    for (size_t i = 0; i < reservoir->count; i++)
-        free(reservoir->rows[i]);
-    layout_free(&reservoir->rules);
-    return status;
+    int status = read_rows(design, &reservoir, reader, error);
+    design->sample.pooled = reservoir.count;
+    layout_free(&reservoir.rules);
+    return status ? status : make_sample(design, &reservoir, error);
 }
 
-int sample_cut(struct design *design, size_t first, size_t count, size_t depth, double *values,
+void sample_free(struct sample *sample)
+{
+    for (size_t i = 0; i < sample->pooled; i++)
+        free(sample->pool[i]);
+    free(sample->pool);
+    free(sample->searched.rows);
+    free(sample->searched.truths);
+    free(sample->held_back.rows);
+    free(sample->held_back.truths);
+}
+
+int sample_cut(struct design *design, const struct row_set *set, size_t depth, double *values,
                struct rankfs_error *error)
 {
-    const struct sample *sample = &design->sample;
+    const size_t count = set->count;
     AUTO_FREE double *rows = malloc(count * depth * sizeof *rows + 1);
 
     if (!rows)
         return fail_memory(error);
     for (size_t i = 0; i < count; i++)
-        memcpy(rows + i * depth, sample->rows + (first + i) * sample->width, depth * sizeof *rows);
+        memcpy(rows + i * depth, set->rows + i * design->sample.width, depth * sizeof *rows);
     return oracle_ask(&design->oracle, count, rows, depth, values, error);
 }

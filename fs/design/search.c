@@ -25,9 +25,11 @@ static const struct halving halvings[] = {{0, 0}, {3, 1}, {3, 2}, {5, 2},
 
 struct search {
     struct design *design;
+    struct outcome *outcome;
     struct rankfs_error *error;
     int status;
-    size_t families; /* how many of `halvings` are in play */
+    size_t families;    /* how many of `halvings` are in play */
+    double least_error; /* so far, for the progress bar */
 };
 
 static bool same_shape(struct shape a, struct shape b)
@@ -36,13 +38,13 @@ static bool same_shape(struct shape a, struct shape b)
 }
 
 /* The fitted candidate most like this shape, or failing that any. */
-static const struct candidate *model_for(const struct design *design, struct shape shape)
+static const struct candidate *model_for(const struct search *search, struct shape shape)
 {
     const struct candidate *model = NULL;
     double least = INFINITY;
 
-    for (size_t i = 0; i < design->candidate_count; i++) {
-        const struct candidate *other = design->candidates[i];
+    for (size_t i = 0; i < search->outcome->count; i++) {
+        const struct candidate *other = search->outcome->candidates[i];
         const double distance = fabs(log((double)other->shape.columns / (double)shape.columns)) +
                                 fabs(log((double)other->shape.depth / (double)shape.depth)) +
                                 100 * !other->fitted;
@@ -60,27 +62,34 @@ static struct candidate *candidate_for(struct search *search, struct shape shape
 {
     struct design *design = search->design;
 
-    for (size_t i = 0; i < design->candidate_count; i++)
-        if (same_shape(design->candidates[i]->shape, shape) &&
-            design->candidates[i]->on_levels == on_levels)
-            return design->candidates[i];
+    for (size_t i = 0; i < search->outcome->count; i++)
+        if (same_shape(search->outcome->candidates[i]->shape, shape) &&
+            search->outcome->candidates[i]->on_levels == on_levels)
+            return search->outcome->candidates[i];
     if (search->status)
         return NULL;
 
     struct candidate fresh = {shape, shape_bytes(design, shape), .on_levels = on_levels};
-    search->status = candidate_start(design, &fresh, model_for(design, shape), search->error);
-    if (isnan(fresh.error))
+    search->status = candidate_start(design, &fresh, model_for(search, shape), search->error);
+    if (!fresh.first.rows)
         return NULL;
-    struct candidate **all =
-        reallocarray(design->candidates, design->candidate_count + 1, sizeof(struct candidate *));
+    /* The first grid may take what it needs. After it, a fifth is kept for the rows held back. */
+    design->oracle.part = (struct budget){design->calls - design->calls / 5, design->last_try};
+
+    struct candidate **all = reallocarray(search->outcome->candidates, search->outcome->count + 1,
+                                          sizeof(struct candidate *));
     if (all)
-        design->candidates = all;
-    if (!all || !(all[design->candidate_count] = malloc(sizeof fresh))) {
+        search->outcome->candidates = all;
+    if (!all || !(all[search->outcome->count] = malloc(sizeof fresh))) {
         search->status = fail_memory(search->error);
         return NULL;
     }
-    *all[design->candidate_count] = fresh;
-    return all[design->candidate_count++];
+    *all[search->outcome->count] = fresh;
+    if (!design->outcome.chosen && fresh.first.mean < search->least_error) {
+        search->least_error = fresh.first.mean;
+        report_progress(design, &fresh);
+    }
+    return all[search->outcome->count++];
 }
 
 static void fit(struct search *search, struct candidate *candidate)
@@ -98,12 +107,12 @@ static double confirmed_error(struct search *search, struct candidate *candidate
     struct errors errors;
 
     if (!candidate->searched.rows && !search->status &&
-        !(search->status =
-              candidate_measure(search->design, candidate, search->design->sample.truths, 0,
-                                search->design->sample.searched, &errors, search->error)))
+        !(search->status = candidate_measure(
+              search->design, candidate, &search->design->sample.searched, &errors, search->error)))
         candidate->searched = errors;
     if (!candidate->searched.rows)
-        return candidate->error * (1 + margin / sqrt((double)search->design->sample.fitted));
+        return candidate->first.mean *
+               (1 + margin / sqrt((double)search->design->sample.fitted.count));
     return candidate->searched.mean + margin * candidate->searched.standard_error;
 }
 
@@ -111,7 +120,7 @@ static bool meets(struct search *search, struct candidate *candidate)
 {
     const double wanted = search->design->wanted_error;
 
-    return candidate && candidate->error <= 1.1 * wanted &&
+    return candidate && candidate->first.mean <= 1.1 * wanted &&
            confirmed_error(search, candidate, MARGIN) <= wanted;
 }
 
@@ -153,22 +162,22 @@ static size_t list_shapes(const struct search *search, struct halving halving, d
 
 static struct candidate *better_of(struct candidate *a, struct candidate *b)
 {
-    return !a || (b && b->error < a->error) ? b : a;
+    return !a || (b && b->first.mean < a->first.mean) ? b : a;
 }
 
-static struct candidate *best_so_far(const struct design *design, double bytes)
+static struct candidate *best_so_far(const struct search *search, double bytes)
 {
     struct candidate *best = NULL;
 
-    for (size_t i = 0; i < design->candidate_count; i++)
-        if (design->candidates[i]->bytes <= bytes)
-            best = better_of(best, design->candidates[i]);
+    for (size_t i = 0; i < search->outcome->count; i++)
+        if (search->outcome->candidates[i]->bytes <= bytes)
+            best = better_of(best, search->outcome->candidates[i]);
     return best;
 }
 
 static void walk(struct search *search, struct halving halving, double bytes)
 {
-    const struct candidate *hint = best_so_far(search->design, 10 * bytes);
+    const struct candidate *hint = best_so_far(search, 10 * bytes);
     struct shape shapes[RANKFS_MAX_DEPTH];
     const size_t count = list_shapes(search, halving, bytes, shapes);
     size_t start = hint ? 0 : count / 2;
@@ -179,7 +188,7 @@ static void walk(struct search *search, struct halving halving, double bytes)
     for (int way = 1; best && way >= -1; way -= 2)
         for (size_t at = start + way, worse = 0; at < count && worse < PATIENCE; at += way) {
             /* A cut that alone costs this much cannot be made up for. */
-            if (way < 0 && search->design->profile.cut[shapes[at].depth] > 2 * best->error)
+            if (way < 0 && search->design->profile.cut[shapes[at].depth] > 2 * best->first.mean)
                 break;
             struct candidate *next = better_of(best, candidate_for(search, shapes[at], false));
 
@@ -192,22 +201,20 @@ static struct candidate *best_within(struct search *search, double bytes)
 {
     for (size_t family = 0; family < search->families; family++)
         walk(search, halvings[family], bytes);
-    return best_so_far(search->design, bytes);
+    return best_so_far(search, bytes);
 }
 
 /* Fits the best few, since an axis from a model does some shapes more justice than others. */
 static void fit_rivals(struct search *search, double bytes, double worth_it)
 {
-    const struct design *design = search->design;
-
     for (int round = 0; round < FITTED_RIVALS; round++) {
         struct candidate *best = NULL;
 
-        for (size_t i = 0; i < design->candidate_count; i++) {
-            struct candidate *candidate = design->candidates[i];
+        for (size_t i = 0; i < search->outcome->count; i++) {
+            struct candidate *candidate = search->outcome->candidates[i];
 
             if (!candidate->fitted && !candidate->on_levels && candidate->shape.columns > 2 &&
-                candidate->bytes <= bytes && candidate->error < worth_it)
+                candidate->bytes <= bytes && candidate->first.mean < worth_it)
                 best = better_of(best, candidate);
         }
         fit(search, best);
@@ -219,8 +226,8 @@ static struct candidate *smallest_that_meets(struct search *search)
     struct candidate *smallest = NULL;
 
     /* From the newest, which are the likeliest to spare us confirming the rest. */
-    for (size_t i = search->design->candidate_count; i-- > 0;) {
-        struct candidate *candidate = search->design->candidates[i];
+    for (size_t i = search->outcome->count; i-- > 0;) {
+        struct candidate *candidate = search->outcome->candidates[i];
 
         if ((!smallest || candidate->bytes < smallest->bytes) && meets(search, candidate))
             smallest = candidate;
@@ -289,12 +296,12 @@ static void close_in(struct search *search, double missed)
 
 static struct candidate *most_accurate(struct search *search, double bytes)
 {
-    struct candidate *first = best_so_far(search->design, bytes), *best = first;
+    struct candidate *first = best_so_far(search, bytes), *best = first;
 
-    for (size_t i = 0; first && i < search->design->candidate_count; i++) {
-        struct candidate *rival = search->design->candidates[i];
+    for (size_t i = 0; first && i < search->outcome->count; i++) {
+        struct candidate *rival = search->outcome->candidates[i];
 
-        if (rival->bytes > bytes || rival->error > 1.1 * first->error)
+        if (rival->bytes > bytes || rival->first.mean > 1.1 * first->first.mean)
             continue;
         const double theirs = confirmed_error(search, rival, 0),
                      ours = confirmed_error(search, best, 0);
@@ -319,127 +326,32 @@ static void choose(struct search *search)
         const struct candidate *best = design->wanted_bytes ? best_within(search, limit) : NULL;
 
         if (best)
-            fit_rivals(search, limit, 1.8 * best->error);
+            fit_rivals(search, limit, 1.8 * best->first.mean);
         if (design->wanted_error)
             close_in(search, missed);
     }
-    design->chosen = design->wanted_error ? smallest_that_meets(search) : NULL;
-    design->met = design->chosen || !design->wanted_error;
-    if (!design->chosen)
-        design->chosen = most_accurate(search, limit);
+    search->outcome->chosen = design->wanted_error ? smallest_that_meets(search) : NULL;
+    search->outcome->met = search->outcome->chosen || !design->wanted_error;
+    if (!search->outcome->chosen)
+        search->outcome->chosen = most_accurate(search, limit);
 }
 
-static int by_size(const void *left, const void *right)
+int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
-    const struct candidate *a = *(struct candidate *const *)left,
-                           *b = *(struct candidate *const *)right;
+    struct search search = {
+        design,  outcome, error, 0, design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1,
+        INFINITY};
 
-    return a->bytes != b->bytes ? (a->bytes < b->bytes ? -1 : 1)
-                                : (a->error > b->error) - (a->error < b->error);
-}
-
-size_t search_frontier(const struct design *design, struct candidate **frontier, size_t most)
-{
-    size_t count = 0;
-
-    for (size_t i = 0; i < design->candidate_count; i++) {
-        struct candidate *candidate = design->candidates[i];
-
-        if (count && candidate->error >= frontier[count - 1]->error && candidate != design->chosen)
-            continue;
-        /* One that is hardly larger than the last stands in for it. */
-        count -= count && frontier[count - 1] != design->chosen &&
-                 candidate->bytes < 1.15 * frontier[count - 1]->bytes;
-        frontier[count++] = candidate;
-        if (count <= most)
-            continue;
-        /* Drop the one whose neighbours are closest. */
-        size_t crowded = frontier[0] == design->chosen;
-        for (size_t k = 1, found = 0; k + 1 < count; k++)
-            if (frontier[k] != design->chosen &&
-                (!found++ || frontier[k + 1]->bytes / frontier[k - 1]->bytes <
-                                 frontier[crowded + 1]->bytes / frontier[crowded - 1]->bytes))
-                crowded = k;
-        memmove(frontier + crowded, frontier + crowded + 1,
-                (--count - crowded) * sizeof(struct candidate *));
-    }
-    return count;
-}
-
-static int measure_held_back(struct design *design, struct candidate *candidate,
-                             struct rankfs_error *error)
-{
-    const struct sample *sample = &design->sample;
-
-    return candidate->held_back.rows
-               ? 0
-               : candidate_measure(design, candidate, sample->truths, sample->searched,
-                                   sample->count - sample->searched, &candidate->held_back, error);
-}
-
-/* The function on cut rows lies between the truth and the table, and parts the error in two. */
-static int split_error(struct design *design, size_t rows, struct rankfs_error *error)
-{
-    const struct sample *sample = &design->sample;
-    const size_t outputs = design->grid.outputs, skipped = sample->searched * outputs;
-    AUTO_FREE double *cut = malloc(sample->count * outputs * sizeof *cut);
-    struct errors errors;
-    int status = cut ? sample_cut(design, sample->searched, rows, design->chosen->shape.depth,
-                                  cut + skipped, error)
-                     : fail_memory(error);
-
-    if (status || (status = candidate_measure(design, design->chosen, cut, sample->searched, rows,
-                                              &errors, error)))
-        return status;
-    design->cut_error = mean_distance(cut + skipped, sample->truths + skipped, rows * outputs);
-    design->axis_error = errors.mean;
-    return 0;
-}
-
-/* The chosen grid comes first, and the others get what is left of the budget. */
-static int judge(struct design *design, struct rankfs_error *error)
-{
-    struct candidate *frontier[FRONTIER_SHOWN + 1];
-    const size_t count = search_frontier(design, frontier, FRONTIER_SHOWN);
-    int status = measure_held_back(design, design->chosen, error);
-    const size_t rows = design->chosen->held_back.rows;
-
-    if (!rows)
-        return status;
-    design->cut_error = design->profile.cut[design->chosen->shape.depth];
-    design->axis_error = fmax(design->chosen->held_back.mean - design->cut_error, 0);
-    if (!status)
-        status = split_error(design, rows, error);
-    for (size_t i = 0; !status && i < count; i++)
-        if ((status = measure_held_back(design, frontier[i], error)))
-            frontier[i]->held_back.rows = 0;
-    return status == -ECANCELED ? 0 : status;
-}
-
-int search_run(struct design *design, struct rankfs_error *error)
-{
-    struct oracle *oracle = &design->oracle;
-    const struct oracle whole = {.limit = oracle->limit, .deadline = oracle->deadline};
-    struct search search = {design, error, 0,
-                            design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1};
-
-    /* A fifth of the budget is kept for the rows held back. */
-    oracle->limit -= oracle->limit / 5;
-    oracle->deadline -= design->seconds / 5;
     choose(&search);
-    oracle->limit = whole.limit;
-    oracle->deadline = whole.deadline;
-
-    design->cut_short = search.status == -ECANCELED;
-    if (search.status && !(design->cut_short && design->chosen))
+    outcome->cut_short = search.status == -ECANCELED;
+    if (search.status && !(outcome->cut_short && outcome->chosen))
         return search.status;
-    if (!design->chosen && design->grid.method == RANKFS_ONGRID)
+    if (!outcome->chosen && design->grid.method == RANKFS_ONGRID)
         return fail(error, EDOM,
                     "`ongrid` needs a sample with a few distinct arguments, whose table fits");
-    if (!design->chosen)
+    if (!outcome->chosen)
         return fail(error, EDOM, "no grid is that small: the least has %.0f bytes",
                     shape_bytes(design, (struct shape){
                                             least_columns(design), design->least_depth, {0, 0}}));
-    qsort(design->candidates, design->candidate_count, sizeof(struct candidate *), by_size);
-    return judge(design, error);
+    return 0;
 }

@@ -49,7 +49,7 @@ static void print_points(const struct axis *axis, FILE *out)
 
 int section_print(const struct design *design, FILE *out, struct rankfs_error *error)
 {
-    const struct candidate *chosen = design->chosen;
+    const struct candidate *chosen = design->outcome.chosen;
     size_t halve_at[RANKFS_MAX_DEPTH];
     const size_t halvings = shape_halvings(chosen->shape, halve_at);
     struct layout layout;
@@ -57,7 +57,7 @@ int section_print(const struct design *design, FILE *out, struct rankfs_error *e
 
     if (!status) {
         fprintf(out, "[%s]\n# %s, with a mean error of %.2e on rows like the sample's.\n",
-                design->grid.name, size_text(chosen->bytes).text, chosen->held_back.mean);
+                design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
         print_kept(design, out);
         fprintf(out, "lead     = %s\ntail     = %s\ndepth    = %zu\nmethod   = %s\n",
                 lead_names[layout.lead], tail_names[layout.tail], chosen->shape.depth,

@@ -43,8 +43,8 @@ static double time_rows(struct race *race, bool of_function, size_t batch)
         const double started = seconds_now();
 
         for (size_t row = 0; row < race->rows; row += batch) {
-            const struct call call = {batch, sample->rows + row * sample->width, sample->width,
-                                      race->layout.outputs, .values = race->values};
+            const struct call call = {batch, sample->searched.rows + row * sample->width,
+                                      sample->width, race->layout.outputs, .values = race->values};
 
             if (of_function)
                 function_compute(&race->design->oracle.function, &call, NULL);
@@ -75,12 +75,12 @@ static void run_race(struct race *race)
 
 int timing_measure(struct design *design, struct rankfs_error *error)
 {
-    const size_t size = (size_t)fmin(design->chosen->bytes, MOST_BLANK);
-    struct race race = {design, .rows = MIN(design->sample.count, MOST_ROWS)};
+    const size_t size = (size_t)fmin(design->outcome.chosen->bytes, MOST_BLANK);
+    struct race race = {design, .rows = MIN(design->sample.searched.count, MOST_ROWS)};
     AUTO_FREE double *values = race.values =
         malloc(race.rows * design->grid.outputs * sizeof *values);
     AUTO_FREE char *bytes = malloc(size);
-    int status = candidate_layout(design, design->chosen, &race.layout, error);
+    int status = candidate_layout(design, design->outcome.chosen, &race.layout, error);
 
     if (!status && (!values || !bytes))
         status = fail_memory(error);
@@ -88,8 +88,8 @@ int timing_measure(struct design *design, struct rankfs_error *error)
         struct blank blank = {memset(bytes, 0x3f, size), size / race.layout.entry_size,
                               race.layout.entry_size};
 
-        race.source =
-            (struct source){design->chosen->bytes > MOST_BLANK ? NULL : bytes, fetch_blank, &blank};
+        race.source = (struct source){design->outcome.chosen->bytes > MOST_BLANK ? NULL : bytes,
+                                      fetch_blank, &blank};
         run_race(&race);
     }
     layout_free(&race.layout);

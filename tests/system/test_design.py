@@ -1,7 +1,12 @@
 """rankfs design. What it claims is measured afterwards, with query, on rows that it never saw."""
 
+import os
+import pty
 import random
 import re
+import select
+import signal
+import subprocess
 from xml.etree import ElementTree
 
 import numpy
@@ -63,7 +68,44 @@ def test_the_papers_workload_is_met_in_little_space(box, paper, error, size):
     claimed = float(re.search(r"held back: mean error (\S+)", report)[1])
     assert claimed == pytest.approx(found_error, 0.1)
     assert len(report.splitlines()) <= 24 and max(map(len, report.splitlines())) <= 80
-    assert len(ElementTree.parse(box.path / "plot.svg").findall("{*}circle")) > 10
+
+
+def listed(report):
+    """The size, the error and the verdict of each grid in the report's list."""
+    return re.findall(r"^[ *] *([\d.]+ .?B) .* (\d\.\d\de.\d\d)~? +(.*)$", report, re.M)
+
+
+def test_the_report_opens_with_the_grid_and_the_plot_agrees_with_it(box, paper):
+    report = design(box, box.grid(**LUCE), paper[0], "--error", 2e-3, "--plot", "plot.svg").stderr
+    shape, opening = box.info("designed.ini"), " ".join(report.split("\n\n")[0].split())
+    assert re.match(f"The best grid has {shape['columns']} columns at depth {shape['depth']},.* "
+                    f"{shape['entries']:,} entries .* to build .* mean error .* largest .* "
+                    "passed over", opening)
+    grids = listed(report)
+    best = [verdict for _, _, verdict in grids].index("the best")
+    assert best and all(verdict == ("misses --error" if float(error) > 2e-3 else
+                                    "not safely within --error")
+                        for _, error, verdict in grids[:best])
+
+    plot = ElementTree.parse(box.path / "plot.svg")
+    texts = [text.text for text in plot.findall(".//{*}text")]
+    assert {"mean absolute error", "size of the table", "the best grid", "--error 0.002"} < {*texts}
+    assert all(size in texts and error in texts for size, error, _ in grids)
+    # Heights are read against the axis, as a person would read them.
+    ticks = [(numpy.log10(float(text.text)), float(text.get("y")) - 4)
+             for text in plot.findall("{*}text") if re.fullmatch(r"1e-?\d+", text.text)]
+    heights = [float(point.split(",")[1]) for point in
+               plot.find("{*}polyline").get("points").split()]
+    drawn = 10 ** numpy.polyval(numpy.polyfit(*numpy.array(ticks).T[::-1], 1), heights)
+    assert drawn == pytest.approx([float(error) for _, error, _ in grids], rel=0.02)
+
+
+def test_the_theory_waits_to_be_asked_for(box, paper):
+    plain, explained = (design(box, box.grid(**LUCE), paper[0], "--size", "2k", *options)
+                        for options in ([], ["--explain"]))
+    assert plain.stdout == explained.stdout
+    for word in ("Water-filling", "Halving"):
+        assert word not in plain.stderr and word in explained.stderr
 
 
 def test_real_races_within_a_megabyte(box, shared_data):
@@ -103,7 +145,7 @@ def test_a_target_out_of_reach_names_the_best(box, paper):
 def test_a_closed_form_is_told_first_that_no_table_pays(box):
     rows = write_rows(box, "rows", lambda chance: [chance.gauss(0, 2) for _ in range(8)])
     report = design(box, box.grid(function="entmax 1.5"), rows, "--error", 1e-4).stderr
-    assert report.startswith("A table will never pay")
+    assert "A table will never pay" in report
 
 
 def test_a_command_keeps_to_its_budget_and_depth_and_is_asked_nothing_twice(box):
@@ -113,7 +155,7 @@ def test_a_command_keeps_to_its_budget_and_depth_and_is_asked_nothing_twice(box)
     report = design(box, config, rows, "--error", 2e-3, "--calls", 5000).stderr
     asked = (box.path / "log").read_text().splitlines()
     assert len(asked) == len(set(asked)) <= 5000 and {len(row.split()) for row in asked} == {3}
-    assert "pays for itself after" in report and "Raise the budget" in report
+    assert "pays for itself after" in report and "--calls" in report
     assert judge(box, rows)[1] < 2.5e-3
 
 
@@ -139,3 +181,69 @@ def test_an_infinite_error_is_a_failure(box):
     rows = write_rows(box, "rows", lambda chance: [chance.random() ** 4, chance.random()], 900)
     done = design(box, config, rows, "--size", 100, "--method", "linear", status=1)
     assert "not finite" in done.stderr
+
+
+# It answers its first `sys.argv[1]` rows, and then never does.
+STALLING = """
+    import math, sys, time
+    for count, line in enumerate(sys.stdin):
+        if count == int(sys.argv[1]):
+            open("stalled", "w").close()
+            time.sleep(600)
+        print(math.exp(-sum(map(float, line.split()))))
+"""
+
+
+def stalling(box, answers):
+    box.write("f.py", STALLING)
+    rows = write_rows(box, "rows", lambda chance: [chance.random() for _ in range(3)])
+    return box.grid(command=f"python3 f.py {answers}", columns=2, depth=3, workers=1,
+                    timeout=600), rows
+
+
+@pytest.mark.parametrize("goal, answers, status", [
+    (["--size", "10k"], 40, 0), (["--size", "10k"], 1500, 0), (["--error", 1e-9], 400, 1)])
+def test_ctrl_c_prints_the_best_grid_so_far(box, goal, answers, status):
+    config, rows = stalling(box, answers)
+    process = box.start("design", config, "g", "--sample", rows, *goal, text=True,
+                        stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    harness.wait_for((box.path / "stalled").exists, 120)
+    process.send_signal(signal.SIGINT)
+    section, report = process.communicate(timeout=60)
+    assert process.returncode == status and "best grid so far" in report
+
+    box.write("designed.ini", section.replace(f"f.py {answers}", "f.py -1"))
+    fresh = numpy.random.default_rng(1).random((100, 3))
+    numpy.save(box.path / "fresh.npy", fresh)
+    box.run("query", "designed.ini", "g", "fresh.npy", "-o", "found.npy")
+    assert abs(numpy.load(box.path / "found.npy") - numpy.exp(-fresh.sum(axis=1))).mean() < 5e-3
+
+
+def test_progress_comes_before_the_first_answer_and_seconds_end_a_call(box):
+    config, rows = stalling(box, 0)
+    ours, theirs = pty.openpty()
+    process = box.start("design", config, "g", "--sample", rows, "--seconds", 3, stderr=theirs)
+    shown = b""
+    while b"--seconds" not in shown:
+        assert select.select([ours], [], [], 60)[0]
+        shown += os.read(ours, 4096)
+    assert process.wait(60) == 1
+    os.close(ours)
+    os.close(theirs)
+    left = [float(seconds) for seconds in re.findall(rb"designing.*? (\S+) s left", shown)]
+    assert left and max(left) <= 3 and b"even one grid" in shown
+
+
+def test_every_worker_is_asked_at_once(box):
+    """No process answers until five of them have a question."""
+    box.write("f.py", """
+        import glob, os, sys, time
+        for line in sys.stdin:
+            open(f"asked-{os.getpid()}", "w").close()
+            while len(glob.glob("asked-*")) < 5:
+                time.sleep(0.01)
+            print(sum(map(float, line.split())) ** 2)
+    """)
+    rows = write_rows(box, "rows", lambda chance: [chance.random(), chance.random()])
+    config = box.grid(command="python3 f.py", depth=2, workers=5)
+    assert "with 5 workers" in design(box, config, rows, "--size", 200, "--calls", 900).stderr

@@ -1,0 +1,102 @@
+/* Once the search has chosen: which grids to list, and their errors on the rows held back. */
+#include <math.h>
+#include <string.h>
+
+#include "fs/design/design.h"
+
+static int by_size(const void *left, const void *right)
+{
+    const struct candidate *a = *(struct candidate *const *)left,
+                           *b = *(struct candidate *const *)right;
+
+    return a->bytes != b->bytes ? (a->bytes < b->bytes ? -1 : 1)
+                                : (a->first.mean > b->first.mean) - (a->first.mean < b->first.mean);
+}
+
+/* Drops the one whose neighbours are closest. */
+static void thin_list(struct outcome *outcome)
+{
+    struct candidate **listed = outcome->listed;
+    size_t crowded = listed[0] == outcome->chosen;
+
+    for (size_t k = 1, found = 0; k + 1 < outcome->listed_count; k++)
+        if (listed[k] != outcome->chosen &&
+            (!found++ || listed[k + 1]->bytes / listed[k - 1]->bytes <
+                             listed[crowded + 1]->bytes / listed[crowded - 1]->bytes))
+            crowded = k;
+    memmove(listed + crowded, listed + crowded + 1,
+            (--outcome->listed_count - crowded) * sizeof(struct candidate *));
+}
+
+static void make_list(struct outcome *outcome)
+{
+    qsort(outcome->candidates, outcome->count, sizeof(struct candidate *), by_size);
+    for (size_t i = 0; i < outcome->count; i++) {
+        struct candidate *candidate = outcome->candidates[i];
+        const struct candidate *last = i ? outcome->listed[outcome->listed_count - 1] : NULL;
+
+        if (last && candidate->first.mean >= last->first.mean && candidate != outcome->chosen)
+            continue;
+        /* One that is hardly larger than the last stands in for it. */
+        if (last && last != outcome->chosen && candidate->bytes < 1.15 * last->bytes)
+            outcome->listed_count--;
+        outcome->listed[outcome->listed_count++] = candidate;
+        if (outcome->listed_count > MOST_LISTED_GRIDS)
+            thin_list(outcome);
+    }
+}
+
+/* A figure from only some of the rows could not be compared with the others. */
+static int measure_held_back(struct design *design, struct candidate *candidate,
+                             struct rankfs_error *error)
+{
+    struct errors errors;
+    int status =
+        candidate->held_back.rows
+            ? 0
+            : candidate_measure(design, candidate, &design->sample.held_back, &errors, error);
+
+    if (!status && !candidate->held_back.rows)
+        candidate->held_back = errors;
+    return status;
+}
+
+/* The function on cut rows lies between the truth and the table, and parts the error in two. */
+static int split_error(struct design *design, struct outcome *outcome, struct rankfs_error *error)
+{
+    const struct row_set *rows = &design->sample.held_back;
+    const size_t total = rows->count * design->grid.outputs;
+    AUTO_FREE double *values = malloc(total * sizeof *values);
+    const struct row_set cut = {rows->count, rows->rows, values};
+    struct errors errors;
+    int status = values ? sample_cut(design, rows, outcome->chosen->shape.depth, values, error)
+                        : fail_memory(error);
+
+    if (status || (status = candidate_measure(design, outcome->chosen, &cut, &errors, error)))
+        return status;
+    outcome->cut_error = mean_distance(values, rows->truths, total);
+    outcome->axis_error = errors.mean;
+    return 0;
+}
+
+/* The chosen grid comes first, and the others get what is left of the round's calls. */
+int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error)
+{
+    struct oracle *oracle = &design->oracle;
+
+    make_list(outcome);
+    outcome->rows = design->sample.searched.count + design->sample.held_back.count;
+    oracle->judging = true;
+    oracle->part = oracle->whole;
+    int status = measure_held_back(design, outcome->chosen, error);
+
+    oracle->part.calls = design->calls;
+    if (!status)
+        status = split_error(design, outcome, error);
+    for (size_t i = outcome->listed_count; !status && i-- > 0;)
+        if (outcome->listed[i]->bytes < outcome->chosen->bytes)
+            status = measure_held_back(design, outcome->listed[i], error);
+    for (size_t i = 0; !status && i < outcome->listed_count; i++)
+        status = measure_held_back(design, outcome->listed[i], error);
+    return status == -ECANCELED ? 0 : status;
+}

@@ -1,0 +1,95 @@
+/*
+ * A slow function gets the whole search several times over, each time with more calls and more
+ * rows. So there is a grid to show after a few dozen calls, whenever the user stops waiting. The
+ * early rounds cost little, because the oracle remembers their calls.
+ */
+#include <math.h>
+
+#include "fs/design/design.h"
+
+enum { FIRST_CALLS = 24, GROWTH = 6 };
+
+/* What the time that is left will pay for, at the pace so far. */
+static uint64_t affordable_calls(const struct design *design)
+{
+    const struct oracle *oracle = &design->oracle;
+    const double now = seconds_now(), pace = (double)oracle->calls / (now - design->started);
+
+    if (!design->seconds)
+        return oracle->whole.calls;
+    const double more = oracle->calls ? pace * fmax(oracle->whole.deadline - now, 0) : FIRST_CALLS;
+    return (uint64_t)fmin((double)oracle->whole.calls, (double)oracle->calls + more);
+}
+
+/* Counted from the very first call. 0 if another round would gain too little. */
+static uint64_t next_calls(const struct design *design)
+{
+    const uint64_t used = MAX(design->calls, design->oracle.calls);
+
+    if (design->oracle.function.quick)
+        return used ? 0 : design->oracle.whole.calls;
+    uint64_t calls = affordable_calls(design);
+    if (calls < used + used / 2)
+        return 0;
+    while (calls / GROWTH >= MAX(2 * used, FIRST_CALLS))
+        calls /= GROWTH;
+    return calls;
+}
+
+static int run_round(struct design *design, struct outcome *outcome, struct rankfs_error *error)
+{
+    struct oracle *oracle = &design->oracle;
+    int status;
+
+    oracle->part = oracle->whole;
+    oracle->judging = false;
+    if ((status = sample_grow(design, error)) || (status = profile_measure(design, error)) ||
+        (status = search_run(design, outcome, error)))
+        return status;
+    return judge_outcome(design, outcome, error);
+}
+
+/* A later round has more rows, so it is believed unless it was stopped on its way. */
+static bool replaces(const struct design *design, const struct outcome *later)
+{
+    const struct outcome *earlier = &design->outcome;
+    const bool stopped = later->cut_short &&
+                         (oracle_interrupted(&design->oracle) || seconds_now() > design->last_try);
+
+    if (!earlier->chosen || !stopped)
+        return true;
+    if (later->met != earlier->met)
+        return later->met;
+    if (later->met && design->wanted_error)
+        return later->chosen->bytes <= earlier->chosen->bytes;
+
+    const struct errors *old = candidate_errors(earlier->chosen);
+    return candidate_errors(later->chosen)->mean <= old->mean + 2 * old->standard_error;
+}
+
+void outcome_free(struct outcome *outcome)
+{
+    for (size_t i = 0; i < outcome->count; i++)
+        free(outcome->candidates[i]);
+    free(outcome->candidates);
+}
+
+int rounds_run(struct design *design, struct rankfs_error *error)
+{
+    int status = 0;
+
+    for (uint64_t calls; !status && (calls = next_calls(design));) {
+        struct outcome outcome = {0};
+
+        design->calls = calls;
+        status = run_round(design, &outcome, error);
+        if (!status && replaces(design, &outcome)) {
+            outcome_free(&design->outcome);
+            design->outcome = outcome;
+            report_progress(design, outcome.chosen);
+        } else {
+            outcome_free(&outcome);
+        }
+    }
+    return status == -ECANCELED && design->outcome.chosen ? 0 : status;
+}
