@@ -7,7 +7,7 @@
 #include "lib/base/number.h"
 #include "lib/base/util.h"
 
-enum handling { PASS, IGNORE, DEBUG, READAHEAD, CACHE };
+enum handling { PASS, LABEL, IGNORE, DEBUG, READAHEAD, CACHE };
 
 enum { MOST_READAHEAD_KIB = 1 << 20 };
 
@@ -23,8 +23,11 @@ static const struct option_kind {
     {"allow_root", PASS},
     {"auto_unmount", PASS},
     {"fsname=", PASS},
-    {"context=", PASS},
     {"noexec", PASS},
+    {"context=", LABEL},
+    {"fscontext=", LABEL},
+    {"defcontext=", LABEL},
+    {"rootcontext=", LABEL},
     /* The mount is always read-only, with no devices, no set-user-ID files and fixed times. */
     {"ro", IGNORE},
     {"rw", IGNORE},
@@ -85,6 +88,24 @@ static int replace(char **text, char *with, struct rankfs_error *error)
     return (*text = with) ? 0 : fail_memory(error);
 }
 
+/* libfuse knows nothing of quotes, and parts its list at any comma with no backslash before it. */
+static int pass_on(struct mount_options *options, const char *option, struct rankfs_error *error)
+{
+    AUTO_FREE char *escaped = malloc(2 * strlen(option) + 1);
+    char *at = escaped;
+
+    if (!escaped)
+        return fail_memory(error);
+    do {
+        if (*option == ',')
+            *at++ = '\\';
+    } while ((*at++ = *option++));
+    return replace(&options->fuse,
+                   format_string("%s%s%s", options->fuse ? options->fuse : "",
+                                 options->fuse ? "," : "", escaped),
+                   error);
+}
+
 static int take(struct mount_options *options, const char *option, enum handling handling,
                 struct rankfs_error *error)
 {
@@ -92,11 +113,9 @@ static int take(struct mount_options *options, const char *option, enum handling
     uint64_t kib;
 
     options->debug |= handling == DEBUG;
-    if (handling == PASS)
-        return replace(&options->fuse,
-                       format_string("%s%s%s", options->fuse ? options->fuse : "",
-                                     options->fuse ? "," : "", option),
-                       error);
+    /* A kernel without SELinux refuses a label, so it is dropped there, as mount(8) drops it. */
+    if (handling == PASS || (handling == LABEL && access("/sys/fs/selinux", F_OK) == 0))
+        return pass_on(options, option, error);
     if (handling == CACHE)
         return *value ? replace(&options->cache, strdup(value), error)
                       : fail(error, EINVAL, "-o cache= needs a directory");

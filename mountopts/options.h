@@ -10,7 +10,7 @@ struct mount_options {
     size_t readahead; /* `readahead=KIB`, in bytes; 0 if not given */
     char *cache;      /* `cache=DIR`: in place of the XDG cache's rankfs directory; or NULL */
     bool debug;
-    char *fuse; /* those that libfuse should see, comma-separated; or NULL */
+    char *fuse; /* those that libfuse should see, as it takes them; or NULL */
 };
 
 /* Adds one comma-separated list to options that start zeroed. Unknown ones fail unless `sloppy`. */
