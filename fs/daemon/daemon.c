@@ -173,7 +173,7 @@ static void close_grids(struct daemon *daemon)
 {
     for (size_t i = 0; i < daemon->grid_count; i++)
         daemon->grids[i].table->function.aborted = true;
-    const bool quiet = errands_wait(PARTING_SECONDS);
+    const bool quiet = errands_end(PARTING_SECONDS);
 
     /* A plugin that will not return keeps its table. Commands always stop, and must be ended. */
     for (size_t i = 0; i < daemon->grid_count; i++)
@@ -205,7 +205,7 @@ int daemon_run(const struct config *config, const char *mountpoint,
     daemon->model.st_atime = daemon->model.st_mtime = daemon->model.st_ctime = time(NULL);
     recent_init(&daemon->recent);
     streams_init(&daemon->streams);
-    pthread_mutex_init(&daemon->pushing, NULL);
+    pthread_mutex_init(&daemon->texts.lock, NULL);
 
     int status = open_grids(daemon, config, mountpoint, error);
     if (!status)
@@ -221,6 +221,6 @@ int daemon_run(const struct config *config, const char *mountpoint,
     tree_free(&daemon->tree);
     recent_free(&daemon->recent);
     streams_free(&daemon->streams);
-    pthread_mutex_destroy(&daemon->pushing);
+    pthread_mutex_destroy(&daemon->texts.lock);
     return status;
 }

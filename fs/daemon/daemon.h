@@ -2,11 +2,10 @@
 #ifndef FS_DAEMON_H
 #define FS_DAEMON_H
 
-#define FUSE_USE_VERSION 312
-#include <fuse_lowlevel.h>
-
+#include "fs/daemon/libfuse.h"
 #include "fs/daemon/recent.h"
 #include "fs/daemon/streams.h"
+#include "fs/daemon/texts.h"
 #include "fs/daemon/tree.h"
 #include "mountopts/config.h"
 #include "mountopts/options.h"
@@ -18,9 +17,9 @@ struct daemon {
     struct tree tree;
     struct recent recent;
     struct streams streams;
-    pthread_mutex_t pushing;
+    struct texts texts;
     size_t readahead;  /* in bytes; 0 leaves the kernel's */
-    struct stat model; /* the owner and times of every file */
+    struct stat model; /* the owner of every file, and the time of mounting */
 };
 
 /* operations.c: each request, translated. */

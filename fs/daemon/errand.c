@@ -1,19 +1,27 @@
 #include "fs/daemon/errand.h"
 
+#include <string.h>
+
 #include "lib/base/team.h"
 
 #define TICK 0.02
 
-/* Shared by the thread and its waiter, and freed by whichever is last. */
+enum { MOST_KEPT = 1024 }; /* results that nobody has come back for */
+
+/* Shared by the thread and its waiters, and freed by whichever is last. */
 struct running {
-    struct errand errand;
+    struct errand asked, errand; /* the second is the thread's until it is done */
+    struct running *next;
     atomic_bool cancel;
     pthread_cond_t ended;
+    pid_t thread;
+    size_t waiters;
     int code;
-    bool done, abandoned;
+    bool done;
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct running *joinable; /* the newest first: those at work, and those that are kept */
 static _Atomic size_t unfinished;
 
 static void discard(struct running *running)
@@ -24,20 +32,61 @@ static void discard(struct running *running)
     free(running);
 }
 
+static void unlist(const struct running *running)
+{
+    struct running **link = &joinable;
+
+    while (*link && *link != running)
+        link = &(*link)->next;
+    if (*link)
+        *link = running->next;
+}
+
+static void drop_kept(size_t spared)
+{
+    size_t kept = 0;
+
+    for (struct running **link = &joinable, *running; (running = *link);)
+        if (running->done && ++kept > spared) {
+            *link = running->next;
+            discard(running);
+        } else {
+            link = &running->next;
+        }
+}
+
+static void finish(struct running *running, int code)
+{
+    running->code = code;
+    running->done = true;
+    pthread_cond_broadcast(&running->ended);
+    if (!running->waiters && !code && running->asked.keeps_result) {
+        drop_kept(MOST_KEPT);
+        return;
+    }
+    unlist(running);
+    if (!running->waiters)
+        discard(running);
+}
+
 static void *do_errand(void *argument)
 {
     struct running *running = argument;
     struct errand *errand = &running->errand;
+    const struct function *function = &errand->node->grid->table->function;
     const struct request request = {.cancel = &running->cancel};
     struct rankfs_error error;
-    const int code = errand->work(errand, &request, &error) ? node_report(errand->node, &error) : 0;
+    int code;
 
     pthread_mutex_lock(&lock);
-    running->code = code;
-    running->done = true;
-    pthread_cond_signal(&running->ended);
-    if (running->abandoned)
-        discard(running);
+    running->thread = gettid();
+    /* Somebody may join just after the work has seen that nobody was waiting. */
+    do {
+        pthread_mutex_unlock(&lock);
+        code = errand->work(errand, &request, &error) ? node_report(errand->node, &error) : 0;
+        pthread_mutex_lock(&lock);
+    } while (code == EINTR && running->waiters && !function->aborted);
+    finish(running, code);
     pthread_mutex_unlock(&lock);
     unfinished--;
     return NULL;
@@ -50,51 +99,104 @@ static struct running *start(const struct errand *errand, const struct node *nod
 
     if (!running)
         return NULL;
-    *running = (struct running){*errand, .ended = PTHREAD_COND_INITIALIZER};
-    running->errand.node = node_copy(node, node->name);
+    *running = (struct running){*errand, *errand, joinable, .ended = PTHREAD_COND_INITIALIZER};
+    running->asked.node = running->errand.node = node_copy(node, node->name);
     unfinished++;
     if (running->errand.node && pthread_create(&thread, NULL, do_errand, running) == 0) {
         pthread_detach(thread);
-        return running;
+        return joinable = running;
     }
     unfinished--;
     discard(running);
     return NULL;
 }
 
+/* By name, since the kernel may have forgotten the node and looked it up again. */
+static bool is_same(const struct errand *asked, const struct errand *errand,
+                    const struct node *node)
+{
+    return asked->work == errand->work && asked->offset == errand->offset &&
+           asked->size == errand->size && asked->node->parent == node->parent &&
+           strcmp(asked->node->name, node->name) == 0;
+}
+
+static struct running *join(const struct errand *errand, const struct node *node)
+{
+    struct running *running = joinable;
+
+    while (running && !is_same(&running->asked, errand, node))
+        running = running->next;
+    if (!running && !(running = start(errand, node)))
+        return NULL;
+    if (running->done)
+        unlist(running);
+    running->waiters++;
+    running->cancel = false;
+    return running;
+}
+
+/* The last waiter takes the result itself, and the others a copy. */
+static int collect(struct running *running, struct errand *errand)
+{
+    struct errand *done = &running->errand;
+    const int code = running->code;
+
+    errand->size = done->size;
+    if (!running->waiters) {
+        errand->result = done->result;
+        done->result = NULL;
+        discard(running);
+    } else if (done->result) {
+        if (!(errand->result = malloc(done->size)))
+            return ENOMEM;
+        memcpy(errand->result, done->result, done->size);
+    }
+    return code;
+}
+
 int errand_run(struct errand *errand, const struct node *node, bool (*give_up)(void *context),
                void *context)
 {
-    struct running *running = start(errand, node);
-    int code = EINTR;
+    int code = ENOMEM;
 
-    if (!running)
-        return ENOMEM;
     pthread_mutex_lock(&lock);
+    struct running *running = join(errand, node);
     /* Even a client that is showered with signals must get somewhere, so each try has one tick. */
-    do
-        if (!running->done)
-            wait_briefly(&running->ended, &lock, TICK);
-    while (!running->done && !give_up(context));
-    if (running->done) {
-        code = running->code;
-        errand->size = running->errand.size;
-        errand->result = running->errand.result;
-        running->errand.result = NULL;
-        discard(running);
-    } else {
-        running->abandoned = true;
-        running->cancel = !errand->to_the_end;
+    for (bool leaving = !running; !leaving && !running->done;) {
+        wait_briefly(&running->ended, &lock, TICK);
+        if (running->done)
+            break;
+        pthread_mutex_unlock(&lock);
+        leaving = give_up(context);
+        pthread_mutex_lock(&lock);
+    }
+    if (running) {
+        running->cancel = --running->waiters == 0;
+        code = running->done ? collect(running, errand) : EINTR;
     }
     pthread_mutex_unlock(&lock);
     return code;
 }
 
-bool errands_wait(double seconds)
+bool errand_has_thread(const struct served *grid, pid_t thread)
+{
+    bool found = false;
+
+    pthread_mutex_lock(&lock);
+    for (const struct running *running = joinable; running; running = running->next)
+        found |= !running->done && running->thread == thread && running->asked.node->grid == grid;
+    pthread_mutex_unlock(&lock);
+    return found;
+}
+
+bool errands_end(double seconds)
 {
     const double deadline = seconds_now() + seconds;
 
     while (unfinished && seconds_now() < deadline)
         usleep(1000);
+    pthread_mutex_lock(&lock);
+    drop_kept(0);
+    pthread_mutex_unlock(&lock);
     return !unfinished;
 }

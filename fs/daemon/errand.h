@@ -1,6 +1,10 @@
 /*
  * Work that may call a function, done on a thread of its own. A plugin cannot be interrupted, and a
  * command's entry is worth finishing, so it is the waiting that gets given up and not the work.
+ * Whoever asks for the same thing meanwhile joins it. Work that nobody waits for finishes the
+ * blocks that it has begun, and begins no more.
+ *
+ * Safe from many threads.
  */
 #ifndef FS_ERRAND_H
 #define FS_ERRAND_H
@@ -12,8 +16,8 @@ struct errand {
     struct node *node; /* a copy, since the original may be dropped meanwhile */
     uint64_t offset;
     uint64_t size;
-    char *result;    /* allocated by `work` */
-    bool to_the_end; /* otherwise it starts no new entry once nobody is waiting */
+    char *result;      /* allocated by `work` */
+    bool keeps_result; /* if nobody is waiting for it, until somebody asks again */
 };
 
 /*
@@ -24,7 +28,10 @@ struct errand {
 int errand_run(struct errand *errand, const struct node *node, bool (*give_up)(void *context),
                void *context);
 
-/* Whether all have ended within this long. */
-bool errands_wait(double seconds);
+/* Whether that thread of ours is doing work for this grid. */
+bool errand_has_thread(const struct served *grid, pid_t thread);
+
+/* Whether all have ended within this long. Drops the results that were kept. */
+bool errands_end(double seconds);
 
 #endif

@@ -1,4 +1,5 @@
 program_sources += files(
+  'client.c',
   'daemon.c',
   'errand.c',
   'files/grid_json.c',
@@ -16,5 +17,6 @@ program_sources += files(
   'recent.c',
   'served.c',
   'streams.c',
+  'texts.c',
   'tree.c',
 )

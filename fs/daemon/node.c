@@ -54,9 +54,10 @@ struct node *node_copy(const struct node *model, const char *name)
                               model->grid,
                               model->parent,
                               memcpy(node + 1, name, size),
-                              .method = model->method,
+                              .number = model->number,
+                              model->method,
                               model->place,
-                              model->size};
+                              .size = model->size};
     return node;
 }
 
@@ -70,7 +71,7 @@ void node_free(struct node *node)
 int node_report(const struct node *node, const struct rankfs_error *error)
 {
     const int code = -error->code;
-    const bool refused = code == EINVAL || code == EDOM || code == ENOENT;
+    const bool refused = code == EINVAL || code == EDOM || code == ENOENT || code == ENFILE;
     char path[256] = "";
 
     if (code == EINTR)
@@ -85,5 +86,5 @@ int node_report(const struct node *node, const struct rankfs_error *error)
     }
     served_note(node->grid, refused ? TROUBLE_REFUSED : TROUBLE_ERROR, "%s: %s", path,
                 error->message);
-    return refused ? code : EIO;
+    return refused || code == EDEADLK ? code : EIO;
 }

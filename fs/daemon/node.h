@@ -17,6 +17,11 @@ struct kind {
     /* For one that comes and goes. */
     bool (*exists)(const struct node *node);
 
+    /* Its text changes, so each use of its name finds a node of its own, with the text of then. */
+    bool changes;
+    /* Its text is in no store, so each open() makes it again. */
+    bool unstored;
+
     /* For a directory of key paths: the kind of any name in it. */
     const struct kind *children;
 
@@ -28,7 +33,7 @@ struct kind {
                 size_t size, void *buffer, struct rankfs_error *error);
 };
 
-/* It does not change once others can see it, except for the last two members. */
+/* It does not change once others can see it, except for what texts.h and recent.h keep. */
 struct node {
     const struct kind *kind;
     struct served *grid;
@@ -37,10 +42,11 @@ struct node {
     uint64_t id;     /* by which the kernel asks for it */
     uint64_t number; /* st_ino */
     enum rankfs_method method;
-    uint64_t place; /* its kind's own: where a slice starts in the values, for one */
+    uint64_t place;           /* its kind's own: where a slice starts in the values, for one */
+    struct timespec modified; /* zero for the time of mounting */
     uint64_t size;
     char *text; /* `size` bytes, if it is at hand */
-    size_t holds;
+    unsigned holds, opens, weight;
     bool pushed; /* to the kernel's cache */
 };
 

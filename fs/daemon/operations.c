@@ -4,6 +4,7 @@
 #include <string.h>
 #include <sys/statvfs.h>
 
+#include "fs/daemon/client.h"
 #include "fs/daemon/daemon.h"
 #include "fs/daemon/errand.h"
 #include "lib/base/hash.h"
@@ -15,19 +16,8 @@ enum { MOST_BACKGROUND = 1024, DOT_ENTRIES = 2, TRIM_EVERY = 2048 };
 
 static const struct request stored_only = {.stored_only = true};
 
-/* The text of a file that is made afresh for each open(). */
-struct snapshot {
-    char *text;
-    uint64_t size;
-};
-
-static struct snapshot *snapshot_of(const struct fuse_file_info *file)
-{
-    return (struct snapshot *)(uintptr_t)file->fh; // NOLINT(performance-no-int-to-ptr)
-}
-
 /* NULL for a key path that has been dropped. Otherwise it needs a release(). */
-static const struct node *hold(struct daemon *daemon, fuse_ino_t id)
+static struct node *hold(struct daemon *daemon, fuse_ino_t id)
 {
     return id < daemon->tree.count ? &daemon->tree.nodes[id] : recent_hold(&daemon->recent, id);
 }
@@ -38,22 +28,37 @@ static void release(struct daemon *daemon, fuse_ino_t id)
         recent_release(&daemon->recent, id);
 }
 
+/* Whether it is one for texts.h. */
+static bool has_own_text(const struct node *node)
+{
+    return node->id >= RECENT_FIRST_ID && node->kind->text;
+}
+
 static bool exists(const struct node *node)
 {
     return !node->kind->exists || node->kind->exists(node);
 }
 
-static struct stat attributes_of(const struct daemon *daemon, const struct node *node)
+static struct stat attributes_of(const struct daemon *daemon, const struct node *node,
+                                 uint64_t size)
 {
     struct stat attributes = daemon->model;
 
     attributes.st_ino = node->number;
     attributes.st_mode = node->kind->mode;
     attributes.st_nlink = 1; /* for a directory: "not counted", so that find looks inside */
-    attributes.st_size = (off_t)node->size;
+    attributes.st_size = (off_t)size;
     /* An entry that is not computed yet is no hole, and cp and tar must not take it for one. */
-    attributes.st_blocks = (blkcnt_t)divide_up(node->size, 512);
+    attributes.st_blocks = (blkcnt_t)divide_up(size, 512);
+    if (node->modified.tv_sec)
+        attributes.st_mtim = attributes.st_ctim = node->modified;
     return attributes;
+}
+
+/* No text is empty, so a size of 0 says that it is not made yet, and may be at any moment. */
+static double lifetime_of(const struct stat *attributes)
+{
+    return S_ISREG(attributes->st_mode) && !attributes->st_size ? 0 : FOREVER;
 }
 
 static void do_init(void *userdata, struct fuse_conn_info *connection)
@@ -63,36 +68,32 @@ static void do_init(void *userdata, struct fuse_conn_info *connection)
     if (daemon->readahead)
         connection->max_readahead = MIN(connection->max_readahead, daemon->readahead);
     connection->max_background = connection->congestion_threshold = MOST_BACKGROUND;
-    connection->want &= ~FUSE_CAP_AUTO_INVAL_DATA; /* no file that is cached ever changes */
+    connection->want &= ~FUSE_CAP_AUTO_INVAL_DATA; /* only texts.c changes a cached file */
 }
 
 static void reply_entry(fuse_req_t request, const struct node *node)
 {
+    const struct stat attributes = attributes_of(fuse_req_userdata(request), node, node->size);
     const struct fuse_entry_param entry = {
         .ino = node->id,
-        .attr = attributes_of(fuse_req_userdata(request), node),
-        .attr_timeout = FOREVER,
-        .entry_timeout = node->kind->exists ? 0 : FOREVER,
+        .attr = attributes,
+        .attr_timeout = lifetime_of(&attributes),
+        .entry_timeout = node->kind->exists || node->kind->changes ? 0 : FOREVER,
     };
 
     fuse_reply_entry(request, &entry);
 }
 
 /* The kernel holds the directory's lock meanwhile, so this must never wait for a function. */
-static void look_up_key(fuse_req_t request, const struct node *directory, const char *name)
+static void reply_new_node(fuse_req_t request, const struct node *model, const char *name)
 {
     struct daemon *daemon = fuse_req_userdata(request);
-    const struct node model = {directory->kind->children, directory->grid, directory,
-                               .method = directory->method};
-    struct node *node = node_copy(&model, name);
+    struct node *node = node_copy(model, name);
     struct rankfs_error error;
     int code = node ? 0 : ENOMEM;
 
     if (!code && node->kind->prepare(node, &error))
         code = node_report(node, &error);
-    /* A path must keep its st_ino when it is dropped and looked up again, or cp takes fright. */
-    if (!code)
-        node->number = hash_text(directory->id, name) | RECENT_FIRST_ID;
     if (!code && !recent_add(&daemon->recent, node))
         code = ENFILE;
     if (code) {
@@ -108,6 +109,16 @@ static void look_up_key(fuse_req_t request, const struct node *directory, const 
         malloc_trim(0);
 }
 
+static void look_up_key(fuse_req_t request, const struct node *directory, const char *name)
+{
+    /* A path must keep its st_ino when it is dropped and looked up again, or cp takes fright. */
+    const struct node model = {directory->kind->children, directory->grid, directory,
+                               .number = hash_text(directory->id, name) | RECENT_FIRST_ID,
+                               .method = directory->method};
+
+    reply_new_node(request, &model, name);
+}
+
 static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
     struct daemon *daemon = fuse_req_userdata(request);
@@ -116,7 +127,9 @@ static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 
     while (child && strcmp(child->name, name) != 0)
         child = tree_next_child(&daemon->tree, directory, child->id);
-    if (child && exists(child))
+    if (child && child->kind->changes)
+        reply_new_node(request, child, name);
+    else if (child && exists(child))
         reply_entry(request, child);
     else if (directory->kind->children)
         look_up_key(request, directory, name);
@@ -136,16 +149,27 @@ static void do_forget(fuse_req_t request, fuse_ino_t id, uint64_t lookups)
 static void do_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct daemon *daemon = fuse_req_userdata(request);
-    const struct node *node = hold(daemon, id);
+    struct node *node = hold(daemon, id);
 
     (void)file;
     if (!node) {
         fuse_reply_err(request, ESTALE);
         return;
     }
-    const struct stat attributes = attributes_of(daemon, node);
+    const struct stat attributes = attributes_of(
+        daemon, node, has_own_text(node) ? texts_measure(&daemon->texts, node) : node->size);
     release(daemon, id);
-    fuse_reply_attr(request, &attributes, FOREVER);
+    fuse_reply_attr(request, &attributes, lifetime_of(&attributes));
+}
+
+/* There are none. Saying that we do not know the question would make tar warn of each file. */
+static void do_listxattr(fuse_req_t request, fuse_ino_t id, size_t size)
+{
+    (void)id;
+    if (size)
+        fuse_reply_buf(request, NULL, 0);
+    else
+        fuse_reply_xattr(request, 0);
 }
 
 static void do_readlink(fuse_req_t request, fuse_ino_t id)
@@ -171,7 +195,7 @@ static void do_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t off
         if (!node)
             break;
         const char *name = dots ? (offset ? ".." : ".") : node->name;
-        const struct stat attributes = attributes_of(daemon, node);
+        const struct stat attributes = attributes_of(daemon, node, 0);
 
         offset = dots ? offset + 1 : (off_t)node->id + DOT_ENTRIES;
         if (!exists(node))
@@ -185,11 +209,23 @@ static void do_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t off
     fuse_reply_buf(request, buffer, used);
 }
 
-static bool is_unwanted(void *request)
+static bool is_summoned(fuse_req_t request, enum summons least)
 {
     const struct daemon *daemon = fuse_req_userdata(request);
 
-    return fuse_req_interrupted(request) || fuse_session_exited(daemon->session);
+    return fuse_session_exited(daemon->session) ||
+           (fuse_req_interrupted(request) && client_summons(fuse_req_ctx(request)->pid) >= least);
+}
+
+static bool must_stop(void *request)
+{
+    return is_summoned(request, SUMMONS_STOP);
+}
+
+/* A read may stand for a page fault, where EINTR would be SIGBUS to a client that means to live. */
+static bool is_dying(void *request)
+{
+    return is_summoned(request, SUMMONS_FATAL);
 }
 
 static int make_text(struct errand *errand, const struct request *request,
@@ -205,7 +241,8 @@ static int read_part(struct errand *errand, const struct request *request,
 }
 
 /* Here and now if all that it needs is stored, and otherwise on a thread of its own. */
-static int carry_out(fuse_req_t request, const struct node *node, struct errand *errand)
+static int carry_out(fuse_req_t request, const struct node *node, struct errand *errand,
+                     bool (*give_up)(void *request))
 {
     struct rankfs_error error;
 
@@ -213,84 +250,71 @@ static int carry_out(fuse_req_t request, const struct node *node, struct errand 
     int status = errand->work(errand, &stored_only, &error);
     if (status != -ENODATA)
         return status ? node_report(node, &error) : 0;
-    return errand_run(errand, node, is_unwanted, request);
+    return errand_run(errand, node, give_up, request);
 }
 
-/* Its size was given as 0, so the page cache must be kept out of it, as in /proc. */
-static int take_snapshot(fuse_req_t request, const struct node *node, struct fuse_file_info *file)
+/* Returns an errno, or 0 for a node that then needs a close_file(). */
+static int open_recent(fuse_req_t request, struct node *node)
 {
-    struct errand errand = {.work = make_text};
-    int code = carry_out(request, node, &errand);
-    struct snapshot *snapshot = code ? NULL : malloc(sizeof *snapshot);
+    struct daemon *daemon = fuse_req_userdata(request);
+    struct errand errand = {.work = make_text, .keeps_result = node->kind->unstored};
+    struct rankfs_error error;
+    int code = 0;
 
-    if (!snapshot) {
-        free(errand.result);
-        return code ? code : ENOMEM;
-    }
-    *snapshot = (struct snapshot){errand.result, errand.size};
-    file->fh = (uintptr_t)snapshot;
-    file->direct_io = true;
-    return 0;
+    if (has_own_text(node) && (node->kind->unstored || !texts_size(&daemon->texts, node)))
+        code = carry_out(request, node, &errand, must_stop);
+    if (!code &&
+        texts_open(&daemon->texts, daemon->session, node, errand.result, errand.size, &error))
+        code = node_report(node, &error);
+    return code;
 }
 
-static void close_file(struct daemon *daemon, fuse_ino_t id, const struct fuse_file_info *file)
+static struct node *node_of(const struct fuse_file_info *file)
 {
-    if (file->fh)
-        free(snapshot_of(file)->text);
-    free(snapshot_of(file));
-    release(daemon, id);
+    return (struct node *)(uintptr_t)file->fh; // NOLINT(performance-no-int-to-ptr)
 }
 
-/*
- * Puts a key path's line in the page cache at its first open, which spares the client a request.
- * That locks the page, and must never wait behind a read that we have yet to answer. So it is done
- * once only, and no open of the node is answered until it is over.
- */
-static void push_line(struct daemon *daemon, struct node *node)
+static void close_file(struct daemon *daemon, struct node *node)
 {
-    struct fuse_bufvec line = FUSE_BUFVEC_INIT(node->size);
-
-    line.buf[0].mem = node->text;
-    pthread_mutex_lock(&daemon->pushing);
-    if (!node->pushed)
-        fuse_lowlevel_notify_store(daemon->session, node->id, 0, &line, 0);
-    node->pushed = true;
-    pthread_mutex_unlock(&daemon->pushing);
+    if (node->id >= RECENT_FIRST_ID)
+        texts_close(&daemon->texts, node);
+    release(daemon, node->id);
 }
 
 static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct daemon *daemon = fuse_req_userdata(request);
-    const struct node *node = hold(daemon, id);
+    struct node *node = hold(daemon, id);
     int code = !node ? ESTALE : (file->flags & O_ACCMODE) != O_RDONLY ? EROFS : 0;
 
-    if (!code && !node->text && !node->kind->read)
-        code = take_snapshot(request, node, file);
-    if (!code && node->text && id >= RECENT_FIRST_ID)
-        push_line(daemon, (struct node *)node);
+    if (!code && id >= RECENT_FIRST_ID)
+        code = open_recent(request, node);
     file->keep_cache = true;
+    file->fh = (uintptr_t)node;
+    if (code && node)
+        release(daemon, id);
     if (code)
         fuse_reply_err(request, code);
-    /* If the kernel has lost interest, no release will come. */
-    if (node && (code || fuse_reply_open(request, file) == -ENOENT))
-        close_file(daemon, id, file);
+    else if (fuse_reply_open(request, file) == -ENOENT)
+        close_file(daemon, node); /* the kernel has lost interest, so no release will come */
 }
 
 static void do_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
-    close_file(fuse_req_userdata(request), id, file);
+    (void)id;
+    close_file(fuse_req_userdata(request), node_of(file));
     fuse_reply_err(request, 0);
 }
 
-static void reply_text(fuse_req_t request, struct snapshot whole, uint64_t offset, size_t size)
+static void reply_text(fuse_req_t request, const struct node *node, uint64_t offset, size_t size)
 {
-    const uint64_t start = MIN(offset, whole.size);
+    const uint64_t start = MIN(offset, node->size);
 
-    size = MIN(size, whole.size - start);
+    size = MIN(size, node->size - start);
     /* The reply frees the client to close the file, so it is made from a copy. */
     AUTO_FREE char *part = malloc(size + 1);
     if (part)
-        fuse_reply_buf(request, memcpy(part, whole.text + start, size), size);
+        fuse_reply_buf(request, memcpy(part, node->text + start, size), size);
     else
         fuse_reply_err(request, ENOMEM);
 }
@@ -302,7 +326,8 @@ static void reply_part(fuse_req_t request, const struct node *node, uint64_t off
     const uint64_t start = MIN(offset, node->size);
     struct errand errand = {read_part, .offset = start, MIN(size, node->size - start)};
     const bool follows = streams_take(streams, node, start, errand.size, &errand.result);
-    const int code = errand.result || !errand.size ? 0 : carry_out(request, node, &errand);
+    const int code =
+        errand.result || !errand.size ? 0 : carry_out(request, node, &errand, is_dying);
 
     if (code)
         fuse_reply_err(request, code);
@@ -317,12 +342,11 @@ static void do_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
                     struct fuse_file_info *file)
 {
     struct daemon *daemon = fuse_req_userdata(request);
-    const struct node *node = hold(daemon, id); /* it is open, so it is there */
+    struct node *node = hold(daemon, id); /* it is open, so it is there */
 
-    if (file->fh)
-        reply_text(request, *snapshot_of(file), offset, size);
-    else if (node->text)
-        reply_text(request, (struct snapshot){node->text, node->size}, offset, size);
+    (void)file;
+    if (node->text)
+        reply_text(request, node, offset, size);
     else
         reply_part(request, node, offset, size);
     release(daemon, id);
@@ -340,6 +364,7 @@ const struct fuse_lowlevel_ops daemon_operations = {
     .lookup = do_lookup,
     .forget = do_forget,
     .getattr = do_getattr,
+    .listxattr = do_listxattr,
     .readlink = do_readlink,
     .readdir = do_readdir,
     .open = do_open,

@@ -18,9 +18,12 @@ void recent_free(struct recent *recent)
     pthread_mutex_destroy(&recent->lock);
 }
 
-static size_t bytes_of(const struct node *node)
+/* Its text may be made later, by anyone who holds it. So call this only when nobody else does. */
+static void weigh(struct recent *recent, struct node *node)
 {
-    return sizeof *node + strlen(node->name) + (node->text ? node->size : 0);
+    recent->bytes -= node->weight;
+    node->weight = sizeof *node + strlen(node->name) + (node->text ? node->size : 0);
+    recent->bytes += node->weight;
 }
 
 /* Returns whether the slot is now free. */
@@ -29,7 +32,7 @@ static bool drop(struct recent *recent, uint64_t id)
     struct node **slot = &recent->slots[id % RECENT_SLOTS];
 
     if (*slot && !(*slot)->holds) {
-        recent->bytes -= bytes_of(*slot);
+        recent->bytes -= (*slot)->weight;
         node_free(*slot);
         *slot = NULL;
     }
@@ -50,7 +53,7 @@ bool recent_add(struct recent *recent, struct node *node)
     if (added) {
         node->holds = 1;
         recent->slots[node->id % RECENT_SLOTS] = node;
-        recent->bytes += bytes_of(node);
+        weigh(recent, node);
     }
     pthread_mutex_unlock(&recent->lock);
     return added;
@@ -77,8 +80,8 @@ void recent_release(struct recent *recent, uint64_t id)
 {
     pthread_mutex_lock(&recent->lock);
     struct node *node = find(recent, id);
-    if (node)
-        node->holds--;
+    if (node && --node->holds == 0)
+        weigh(recent, node);
     pthread_mutex_unlock(&recent->lock);
 }
 

@@ -15,7 +15,9 @@
 #include "fs/daemon/node.h"
 
 #define RECENT_FIRST_ID (UINT64_C(1) << 32)
-#define RECENT_SLOTS 65536
+#define RECENT_MOST_OPEN 65536
+/* Some more than that, so that `status` can still be looked up to say why a path is refused. */
+#define RECENT_SLOTS (RECENT_MOST_OPEN + 1024)
 
 struct recent {
     pthread_mutex_t lock;

@@ -1,8 +1,10 @@
 #include "fs/daemon/served.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "fs/daemon/log.h"
 #include "fs/human.h"
@@ -63,11 +65,26 @@ static void take_notice(void *grid, const char *message)
     served_note(grid, TROUBLE_NOTICE, "%s", message);
 }
 
+/*
+ * An entry does not change by being computed, and an import puts a new file in place. So that
+ * file's birth dates the table. Where the filesystem does not know it, the last write must do.
+ */
+static struct timespec birth_of(const struct store *store)
+{
+    struct statx file;
+
+    if (!store || statx(store->values, "", AT_EMPTY_PATH, STATX_BTIME | STATX_MTIME, &file))
+        return (struct timespec){0};
+    const struct statx_timestamp born =
+        file.stx_mask & STATX_BTIME && file.stx_btime.tv_sec ? file.stx_btime : file.stx_mtime;
+    return (struct timespec){born.tv_sec, born.tv_nsec};
+}
+
 int served_init(struct served *grid, struct rankfs_table *table, const char *mountpoint,
                 struct rankfs_error *error)
 {
     *grid = (struct served){table, format_string("%s/%s", mountpoint, table->shape.name),
-                            .lock = PTHREAD_MUTEX_INITIALIZER};
+                            birth_of(table->store), .lock = PTHREAD_MUTEX_INITIALIZER};
     rankfs_on_notice(table, take_notice, grid);
     if (table->function.kind == FUNCTION_NONE && !table->store)
         served_note(grid, TROUBLE_NOTICE,

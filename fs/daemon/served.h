@@ -13,7 +13,8 @@ enum trouble { TROUBLE_ERROR, TROUBLE_NOTICE, TROUBLE_REFUSED, TROUBLE_KINDS };
 
 struct served {
     struct rankfs_table *table;
-    char *path; /* of its directory in the mount */
+    char *path;           /* of its directory in the mount */
+    struct timespec born; /* when its store got this table; zero if there is none */
     atomic_bool sealing;
 
     pthread_mutex_t lock; /* for the rest */

@@ -25,7 +25,7 @@ static const struct {
     {"linear", &at_directory, 2, RANKFS_LINEAR},
     {"quadratic", &at_directory, 2, RANKFS_QUADRATIC},
     {"ongrid", &at_directory, 2, RANKFS_ONGRID},
-    {"exact", &at_directory, 2, RANKFS_EXACT},
+    {"exact", &exact_directory, 2, RANKFS_EXACT},
     {"key", &key_directory, 1, RANKFS_DEFAULT},
     {"rank", &rank_directory, 1, RANKFS_DEFAULT},
     {"unrank", &unrank_directory, 1, RANKFS_DEFAULT},

@@ -75,7 +75,7 @@ static int print_key(const struct node *node, const struct request *request, FIL
     return 0;
 }
 
-/* A line that is at hand gets its true size. One that must be computed waits until it is opened. */
+/* A line that is at hand gets its true size. One that must be computed is left to texts.h. */
 static int prepare_line(struct node *node, struct rankfs_error *error)
 {
     int status = node_keep_text(node, error);
@@ -83,14 +83,14 @@ static int prepare_line(struct node *node, struct rankfs_error *error)
     return status == -ENODATA ? 0 : status;
 }
 
-#define LINES_DIRECTORY(print)                                                                 \
-    {                                                                                          \
-        .mode = DIRECTORY_MODE,                                                                \
-        .children =                                                                            \
-            &(const struct kind){.mode = FILE_MODE, .prepare = prepare_line, .text = (print)}, \
+#define LINES_DIRECTORY(...)                                                                       \
+    {                                                                                              \
+        .mode = DIRECTORY_MODE,                                                                    \
+        .children = &(const struct kind){.mode = FILE_MODE, .prepare = prepare_line, __VA_ARGS__}, \
     }
 
-const struct kind at_directory = LINES_DIRECTORY(print_at);
-const struct kind key_directory = LINES_DIRECTORY(print_entry);
-const struct kind rank_directory = LINES_DIRECTORY(print_rank);
-const struct kind unrank_directory = LINES_DIRECTORY(print_key);
+const struct kind at_directory = LINES_DIRECTORY(.text = print_at);
+const struct kind exact_directory = LINES_DIRECTORY(.text = print_at, .unstored = true);
+const struct kind key_directory = LINES_DIRECTORY(.text = print_entry);
+const struct kind rank_directory = LINES_DIRECTORY(.text = print_rank);
+const struct kind unrank_directory = LINES_DIRECTORY(.text = print_key);

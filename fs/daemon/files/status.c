@@ -18,4 +18,12 @@ static int print(const struct node *node, const struct request *request, FILE *o
     return 0;
 }
 
-const struct kind status_file = {FILE_MODE, .text = print};
+/* So that no cache takes it for the last one, which may have had the same size. */
+static int prepare(struct node *node, struct rankfs_error *error)
+{
+    (void)error;
+    clock_gettime(CLOCK_REALTIME, &node->modified);
+    return 0;
+}
+
+const struct kind status_file = {FILE_MODE, prepare, .changes = true, .text = print};

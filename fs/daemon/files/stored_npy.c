@@ -3,10 +3,7 @@
 #include "fs/daemon/files/files.h"
 #include "lib/table/build.h"
 
-/*
- * Sealing reads the whole table. A listing waits this long for it, and then goes without the
- * link.
- */
+/* Sealing reads the whole table. A listing waits this long, and then goes without the link. */
 #define PATIENCE 3.0
 
 static int seal(struct errand *errand, const struct request *request, struct rankfs_error *error)
@@ -14,6 +11,7 @@ static int seal(struct errand *errand, const struct request *request, struct ran
     struct served *grid = errand->node->grid;
 
     (void)request, (void)error;
+    grid->sealing = true;
     table_seal(grid->table, &grid->table->function.aborted);
     grid->sealing = false;
     return 0;
@@ -32,9 +30,8 @@ static bool exists(const struct node *node)
 
     if (!store || store_is_sealed(store))
         return store;
-    if (!store->unwritable && store_is_full(store) && !atomic_exchange(&grid->sealing, true) &&
-        errand_run(&(struct errand){seal, .to_the_end = true}, node, is_past, &deadline) == ENOMEM)
-        grid->sealing = false;
+    if (!store->unwritable && !grid->sealing && store_is_full(store))
+        errand_run(&(struct errand){.work = seal}, node, is_past, &deadline);
     return store_is_sealed(store);
 }
 

@@ -40,6 +40,7 @@ static int prepare(struct node *node, struct rankfs_error *error)
     }
     if (shape->entries > RANKFS_MAX_BYTES / row_size(node))
         return fail(error, ENOENT, "no file can be that large");
+    node->modified = node->grid->born;
     node->size = make_header(shape, header) + shape->entries * row_size(node);
     return 0;
 }

@@ -9,6 +9,7 @@
 static int prepare_values(struct node *node, struct rankfs_error *error)
 {
     (void)error;
+    node->modified = node->grid->born;
     node->size = table_bytes(node->grid->table);
     return 0;
 }
@@ -23,6 +24,7 @@ static int prepare_slice(struct node *node, struct rankfs_error *error)
     if (status)
         return status;
     index_prefix(&layout->index, prefix, length, &node->place, &node->size);
+    node->modified = node->grid->born;
     node->place *= layout->entry_size;
     node->size *= layout->entry_size;
     return 0;
@@ -37,6 +39,7 @@ static int read_values(const struct node *node, const struct request *request, u
 static int prepare_npy(struct node *node, struct rankfs_error *error)
 {
     (void)error;
+    node->modified = node->grid->born;
     node->size = STORE_HEADER_SIZE + table_bytes(node->grid->table);
     return 0;
 }
