@@ -59,7 +59,7 @@ static bool is_earlier(const struct config *config, const struct store *store)
     return ours;
 }
 
-void cache_visit_earlier(const struct config *config, const char *grid,
+static void visit_stores(const struct config *config, const char *grid, bool even_empty,
                          void (*visit)(void *context, const struct store *store), void *context)
 {
     AUTO_FREE char *cache = cache_directory(NULL);
@@ -73,7 +73,21 @@ void cache_visit_earlier(const struct config *config, const char *grid,
 
         if (path && *entry->d_name != '.' && entry->d_type != DT_LNK &&
             store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0 &&
-            (!grid || strcmp(grid, store->description.grid) == 0) && is_earlier(config, store))
+            (!grid || strcmp(grid, store->description.grid) == 0) &&
+            (even_empty || store_count(store, 0, store->blocking.blocks)) &&
+            is_earlier(config, store))
             visit(context, store);
     }
+}
+
+void cache_visit_earlier(const struct config *config, const char *grid,
+                         void (*visit)(void *context, const struct store *store), void *context)
+{
+    visit_stores(config, grid, false, visit, context);
+}
+
+void cache_visit_unwanted(const struct config *config, const char *grid,
+                          void (*visit)(void *context, const struct store *store), void *context)
+{
+    visit_stores(config, grid, true, visit, context);
 }

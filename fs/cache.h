@@ -9,6 +9,10 @@
  * Calls `visit` with each, opened read-only. A store counts if it is of `grid`, or with a NULL
  * `grid` of any; if this configuration has used it; and if none that ever did still leads to it.
  */
+void cache_visit_unwanted(const struct config *config, const char *grid,
+                          void (*visit)(void *context, const struct store *store), void *context);
+
+/* Of those, the ones that hold values. Each failed attempt at a script leaves one that does not. */
 void cache_visit_earlier(const struct config *config, const char *grid,
                          void (*visit)(void *context, const struct store *store), void *context);
 

@@ -8,6 +8,7 @@
 #include "lib/table/build.h"
 #include "lib/table/merge.h"
 #include "lib/table/open.h"
+#include "lib/table/origin.h"
 
 enum { MOST_NAMED = 20 };
 
@@ -19,7 +20,14 @@ struct survey {
     uint64_t shards; /* the N of their I/N; 0 if they do not say */
     bool includes_own;
     struct description first; /* of the first store that has a function, our own before all */
+    struct record files;      /* of the first that has a record of them */
+    bool has_files;
 };
+
+static void survey_free(struct survey *survey)
+{
+    record_free(&survey->files);
+}
 
 static void note_shards(struct survey *survey, const struct store *store)
 {
@@ -31,29 +39,44 @@ static void note_shards(struct survey *survey, const struct store *store)
             survey->shards = MAX(survey->shards, shard.count);
 }
 
-static int open_source(struct store **store, const char *path, const struct rankfs_table *table,
+static int open_source(struct store **store, const char *path, struct rankfs_table *table,
                        bool adopt, struct rankfs_error *error)
 {
     struct description wanted = table->description;
+    struct rankfs_error cause;
 
     wanted.has_function &= !adopt;
-    return store_open(store, path, &wanted, STORE_READ_ONLY, error);
+    const int status = store_open(store, path, &wanted, STORE_READ_ONLY, error);
+    if (status || adopt || !table->function.sources.watch ||
+        origin_match(&table->function.sources.named, *store, &cause) == 0)
+        return status;
+    return fail(error, ESTALE, "store %s: %s. " STORE_STALE_CURE, path, cause.message);
+}
+
+static void note_function(struct survey *survey, const struct store *store)
+{
+    if (!survey->first.has_function)
+        survey->first = store->description;
+    if (!survey->has_files && store->description.has_function &&
+        !(survey->has_files = origin_read(&survey->files, store)))
+        record_free(&survey->files);
 }
 
 /* With no function to match, the sources must at least match our store and each other. */
-static int check_source(const struct store *store, struct description *first, bool adopt,
+static int check_source(struct survey *survey, const struct store *store, bool adopt,
                         struct rankfs_error *error)
 {
-    if (!first->has_function)
-        *first = store->description;
-    int status = adopt ? 0 : description_match(&store->description, first, error);
+    note_function(survey, store);
+    int status = adopt ? 0 : description_match(&store->description, &survey->first, error);
+    if (!status && !adopt && survey->has_files)
+        status = origin_match(&survey->files, store, error);
     if (status)
         error_prefix(error,
                      "store %s is unlike the others, and --adopt was not given: ", store->path);
     return status;
 }
 
-static bool survey_sources(struct survey *survey, const struct rankfs_table *table, char **paths,
+static bool survey_sources(struct survey *survey, struct rankfs_table *table, char **paths,
                            bool adopt)
 {
     AUTO_STORE struct store *own = NULL;
@@ -61,13 +84,13 @@ static bool survey_sources(struct survey *survey, const struct rankfs_table *tab
     bool all_ours = true;
 
     if (open_source(&own, table->store_path, table, false, NULL) == 0)
-        survey->first = own->description;
+        note_function(survey, own);
     for (; *paths; paths++) {
         AUTO_FREE char *path = path_resolve(NULL, *paths);
         AUTO_STORE struct store *store = NULL;
 
         if (open_source(&store, *paths, table, adopt, &error) ||
-            check_source(store, &survey->first, adopt, &error)) {
+            check_source(survey, store, adopt, &error)) {
             all_ours = false;
             cli_report(&error);
             continue;
@@ -95,6 +118,8 @@ static int merge_one(struct rankfs_table *table, const char *path, bool adopt,
     int status = open_source(&source, path, table, adopt, error);
     if (status)
         return status;
+    if (!adopt)
+        origin_learn(table, source);
     progress_start(&progress, "merging", "entries",
                    store_count(source, 0, source->blocking.blocks));
     progress.block = table->blocking.block;
@@ -132,21 +157,23 @@ static void name_missing_shards(const struct rankfs_table *table, uint64_t shard
 }
 
 /* So that a later merge can tell another function's values, though the grid names none. */
-static int record_function(const struct rankfs_table *table, struct description source,
+static int record_function(const struct rankfs_table *table, struct survey *survey,
                            struct rankfs_error *error)
 {
     const struct store *store = table->store;
+    struct description source = survey->first;
 
     if (store->description.has_function || !source.has_function)
         return 0;
     source.block = store->description.block;
-    if (description_write(&source, store->directory))
+    source.layout = store->description.layout;
+    if ((survey->has_files && origin_write(&survey->files, store, true)) ||
+        description_write(&source, store->directory))
         return fail_errno(error, "store %s cannot be written", store->path);
     return 0;
 }
 
-static int merge_all(struct rankfs_table *table, char **paths, bool adopt,
-                     const struct survey *survey)
+static int merge_all(struct rankfs_table *table, char **paths, bool adopt, struct survey *survey)
 {
     const uint64_t entries = table->shape.entries, before = table_stored(table);
     struct rankfs_error error;
@@ -154,7 +181,7 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt,
     /* Shards do not overlap, but other sources may. */
     uint64_t after = MIN(survey->shards ? survey->sum : survey->most, entries);
     if (store_check_room(table->store, after - MIN(before, after), &error) ||
-        (!before && record_function(table, survey->first, &error)))
+        (!before && record_function(table, survey, &error)))
         return cli_report(&error);
     for (; *paths; paths++)
         if (merge_one(table, *paths, adopt, &error))
@@ -182,7 +209,7 @@ static int run(int argc, char **argv)
 {
     static const struct option options[] = {{"adopt", no_argument, NULL, 'a'}, {0}};
     const unsigned flags = RANKFS_NO_COMPUTE | RANKFS_NO_PRELOAD | RANKFS_RECHECK;
-    struct survey survey = {0};
+    __attribute__((cleanup(survey_free))) struct survey survey = {0};
     bool adopt = false;
 
     for (int option; (option = cli_option(&merge_command, argc, argv, "", options)) != -1;

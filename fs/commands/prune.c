@@ -56,7 +56,7 @@ static int run(int argc, char **argv)
     if (!config)
         return cli_report(&error);
 
-    cache_visit_earlier(config, argv[optind + 1], list_store, &doomed);
+    cache_visit_unwanted(config, argv[optind + 1], list_store, &doomed);
     for (size_t i = 0; i < doomed.count; i++) {
         removed += sure && remove_store(doomed.paths[i]);
         free(doomed.paths[i]);

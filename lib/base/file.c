@@ -1,12 +1,16 @@
 #include "lib/base/file.h"
 
 #include <fcntl.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
+#include <sys/sysmacros.h>
 
 #include "lib/base/error.h"
+#include "lib/base/hash.h"
 #include "lib/base/util.h"
 
 ssize_t file_read_at(int fd, void *buffer, size_t size, uint64_t offset)
@@ -68,29 +72,150 @@ int file_sync_directory(int directory)
     return fsync(directory) && errno != EINVAL ? -1 : 0;
 }
 
-int file_replace(int directory, const char *name, const void *text, size_t size)
+/* Under a name that no other writer has, on this machine or another. */
+static int create_draft(int directory, const char *name, char draft[NAME_MAX + 1])
 {
-    char draft[NAME_MAX + 1];
+    for (uint64_t tag = (uint64_t)(seconds_now() * 1e9);; tag++) {
+        snprintf(draft, NAME_MAX + 1, "%s.%d-%" PRIx64 ".new", name, getpid(), tag);
+        const int fd = openat(directory, draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
 
-    snprintf(draft, sizeof draft, "%s.new", name);
-    unlinkat(directory, draft, 0);
-    AUTO_CLOSE int fd = openat(directory, draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (fd < 0)
-        return -1;
-    if (file_write_at(fd, text, size, 0) || fsync(fd) ||
-        renameat(directory, draft, directory, name)) {
-        int cause = errno;
-
-        unlinkat(directory, draft, 0);
-        errno = cause;
-        return -1;
+        if (fd >= 0 || errno != EEXIST)
+            return fd;
     }
-    return file_sync_directory(directory);
 }
 
-static char *join(const char *directory, const char *name)
+/* A link is exclusive even over NFS. A filesystem with none gets the next best thing. */
+static int rename_if_free(int directory, const char *draft, const char *name)
+{
+    if (linkat(directory, draft, directory, name, 0) == 0)
+        return 0;
+    if (errno == EEXIST || faccessat(directory, name, F_OK, 0) == 0) {
+        errno = EEXIST;
+        return -1;
+    }
+    return renameat(directory, draft, directory, name);
+}
+
+static int publish(int directory, const char *name, const void *text, size_t size, bool replace)
+{
+    char draft[NAME_MAX + 1];
+    AUTO_CLOSE int fd = create_draft(directory, name, draft);
+
+    if (fd < 0)
+        return -1;
+    const bool failed = file_write_at(fd, text, size, 0) || fsync(fd) ||
+                        (replace ? renameat(directory, draft, directory, name)
+                                 : rename_if_free(directory, draft, name));
+    const int cause = errno;
+
+    close_descriptor(&fd);
+    unlinkat(directory, draft, 0);
+    errno = cause;
+    return failed ? -1 : file_sync_directory(directory);
+}
+
+int file_replace(int directory, const char *name, const void *text, size_t size)
+{
+    return publish(directory, name, text, size, true);
+}
+
+int file_create(int directory, const char *name, const void *text, size_t size)
+{
+    return publish(directory, name, text, size, false);
+}
+
+char *file_read_text(int directory, const char *name, size_t most)
+{
+    AUTO_CLOSE int fd = openat(directory, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    struct stat status;
+
+    if (fd < 0 || fstat(fd, &status))
+        return NULL;
+    /* The kernel's own files have no size until they are read. */
+    const size_t size = status.st_size ? MIN((uint64_t)status.st_size, most) : MIN(PAGE, most);
+    char *text = calloc(size + 1, 1);
+
+    if (text && file_read_at(fd, text, size, 0) >= 0)
+        return text;
+    free(text);
+    return NULL;
+}
+
+static uint64_t stamp_of(const struct stat *status)
+{
+    const uint64_t parts[] = {status->st_ino, status->st_size, status->st_ctim.tv_sec,
+                              status->st_ctim.tv_nsec};
+
+    return hash_bytes(0, parts, sizeof parts) | 2;
+}
+
+uint64_t file_stamp(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode) ? stamp_of(&status) : 0;
+}
+
+int hash_file(const char *path, uint64_t most, uint64_t *hash, uint64_t *stamp,
+              struct rankfs_error *error)
+{
+    enum { PIECE = 64 << 10 }; /* part of the fingerprint's definition */
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    AUTO_FREE char *piece = malloc(PIECE);
+    struct stat status;
+
+    if (fd < 0 || !piece || fstat(fd, &status))
+        return fail_errno(error, "cannot read %s", path);
+    if (!S_ISREG(status.st_mode))
+        return fail(error, EINVAL, "%s is not a regular file", path);
+    *stamp = stamp_of(&status);
+    *hash = 0;
+    for (uint64_t offset = 0;; offset += PIECE) {
+        ssize_t got = file_read_at(fd, piece, MIN(PIECE, most - offset), offset);
+
+        if (got < 0)
+            return fail_errno(error, "cannot read %s", path);
+        *hash = hash_bytes(*hash, piece, got);
+        if (got < PIECE)
+            return 0;
+    }
+}
+
+bool file_is_served(const char *path)
+{
+    enum { FUSE_MAGIC = 0x65735546 };
+    AUTO_FREE char *line = NULL;
+    struct statfs filesystem;
+    struct stat status;
+    char device[32];
+    bool served = false;
+
+    if (statfs(path, &filesystem) || filesystem.f_type != FUSE_MAGIC || stat(path, &status))
+        return false;
+    snprintf(device, sizeof device, " %u:%u ", major(status.st_dev), minor(status.st_dev));
+    FILE *mounts = fopen("/proc/self/mountinfo", "re");
+    for (size_t size = 0; mounts && !served && getline(&line, &size, mounts) > 0;)
+        served = strstr(line, device) && strstr(line, " - fuse.rankfs ");
+    if (mounts)
+        fclose(mounts);
+    return served;
+}
+
+int by_bytes(const struct dirent **one, const struct dirent **other)
+{
+    return strcmp((*one)->d_name, (*other)->d_name);
+}
+
+char *path_join(const char *directory, const char *name)
 {
     return format_string("%s/%s", strcmp(directory, "/") != 0 ? directory : "", name);
+}
+
+const char *path_base(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+
+    return slash ? slash + 1 : path;
 }
 
 /* realpath() for an absolute path whose last parts may not exist yet. It cuts `path` short. */
@@ -107,7 +232,7 @@ static char *resolve_existing(char *path)
         return NULL;
     if (!slash[1] || strcmp(slash + 1, ".") == 0)
         return strdup(parent);
-    return join(parent, slash + 1);
+    return path_join(parent, slash + 1);
 }
 
 char *path_resolve(const char *directory, const char *path)
@@ -125,7 +250,7 @@ char *path_resolve(const char *directory, const char *path)
     AUTO_FREE char *base = *path == '/' ? strdup("/")
                            : directory  ? path_resolve(NULL, directory)
                                         : getcwd(NULL, 0);
-    AUTO_FREE char *whole = base ? join(base, path + (*path == '/')) : NULL;
+    AUTO_FREE char *whole = base ? path_join(base, path + (*path == '/')) : NULL;
     return whole ? resolve_existing(whole) : NULL;
 }
 

@@ -2,6 +2,7 @@
 #ifndef LIB_FILE_H
 #define LIB_FILE_H
 
+#include <dirent.h>
 #include <stdbool.h>
 #include <sys/types.h>
 
@@ -19,8 +20,34 @@ int file_sync_directory(int directory);
  */
 bool file_lock(int fd, short type, uint64_t first, uint64_t count, bool wait);
 
-/* Replaces a small file in a directory, whole or not at all, and syncs it. */
+/*
+ * These write a small file in a directory, whole or not at all, and sync it. They need no lock. The
+ * second fails with EEXIST if the file is there, so of several writers exactly one succeeds.
+ */
 int file_replace(int directory, const char *name, const void *text, size_t size);
+int file_create(int directory, const char *name, const void *text, size_t size);
+
+/* Up to `most` bytes of a file, as a string to free. Sets errno and returns NULL on failure. */
+char *file_read_text(int directory, const char *name, size_t most);
+
+/* A number above 1 that changes whenever a regular file does, or 0 if there is none. */
+uint64_t file_stamp(const char *path);
+
+/* Of a regular file's first `most` bytes. It also gives the stamp that the file had before. */
+int hash_file(const char *path, uint64_t most, uint64_t *hash, uint64_t *stamp,
+              struct rankfs_error *error);
+
+/* Whether it lies in a mount of rankfs. */
+bool file_is_served(const char *path);
+
+/* For scandir(): an order that no locale changes. */
+int by_bytes(const struct dirent **one, const struct dirent **other);
+
+/* Resolves nothing. Free it. */
+char *path_join(const char *directory, const char *name);
+
+/* What follows the last slash. */
+const char *path_base(const char *path);
 
 /*
  * An absolute path for `path`, which starts at `directory`, or at the working directory if that is

@@ -1,6 +1,7 @@
 lib_sources += files(
   'error.c',
   'file.c',
+  'fork.c',
   'isa.c',
   'machine.c',
   'names.c',

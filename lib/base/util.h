@@ -49,6 +49,9 @@ static inline double seconds_now(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
+/* For qsort() on strings: an order that no locale changes. */
+int by_text(const void *one, const void *other);
+
 bool is_utf8(const char *text);
 
 /* Returns an allocated string, or NULL when out of memory. */

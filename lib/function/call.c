@@ -19,11 +19,12 @@ int function_compute(struct function *function, const struct call *call, struct 
     if (!function->compute)
         return fail(error, EINVAL, "this grid has no function to call");
 
+    uint64_t ticket;
     int status = function_check_cancel(function, call->cancel, error);
-    if (!status)
-        status = function->compute(function, call, error);
-    /* After the call, since a script may be read at any moment of it. */
-    return status ? status : sources_check(&function->sources, error);
+
+    if (status || (status = sources_begin(&function->sources, &ticket, error)))
+        return status;
+    return sources_end(&function->sources, ticket, function->compute(function, call, error), error);
 }
 
 int function_encode(const struct function *function, const struct call *call, void *entries,

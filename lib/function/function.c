@@ -77,7 +77,7 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
 void function_close(struct function *function)
 {
     if (function->state)
-        function->release(function->state);
+        sources_finish(&function->sources, function->release, function->state);
     free(function->description);
     sources_free(&function->sources);
     *function = (struct function){0};

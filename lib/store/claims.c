@@ -7,13 +7,26 @@
 #include "lib/base/util.h"
 #include "lib/store/files.h"
 
+/* The threads that held these are not in the child. */
+static void forget_all(void *context)
+{
+    struct claims *claims = context;
+
+    claims->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    claims->released = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
+    claims->held = NULL;
+}
+
 void claims_init(struct claims *claims)
 {
-    *claims = (struct claims){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, NULL, -1};
+    claims->file = -1;
+    forget_all(claims);
+    fork_watch(&claims->fork, forget_all, claims);
 }
 
 void claims_destroy(struct claims *claims)
 {
+    fork_unwatch(&claims->fork);
     pthread_mutex_destroy(&claims->lock);
     pthread_cond_destroy(&claims->released);
 }
@@ -38,9 +51,10 @@ static void unlist(struct claims *claims, const struct claim *claim)
     struct claim **link = &claims->held;
 
     pthread_mutex_lock(&claims->lock);
-    while (*link != claim)
+    while (*link && *link != claim)
         link = &(*link)->next;
-    *link = claim->next;
+    if (*link) /* unless the function itself forked, and this is its child */
+        *link = claim->next;
     pthread_cond_broadcast(&claims->released);
     pthread_mutex_unlock(&claims->lock);
 }

@@ -10,6 +10,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "lib/base/fork.h"
+
 struct claim {
     uint64_t first;
     uint64_t count;
@@ -21,6 +23,7 @@ struct claims {
     pthread_cond_t released;
     struct claim *held;
     int file; /* not owned; -1 where no other process can write */
+    struct fork_watch fork;
 };
 
 void claims_init(struct claims *claims);

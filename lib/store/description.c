@@ -121,7 +121,8 @@ int description_read(struct description *description, int directory, bool *whole
     return status == -ENOENT ? fail(error, ENOENT, "it has no " STORE_DESCRIPTION) : status;
 }
 
-int description_write(const struct description *description, int directory)
+/* Returns the size, or 0. */
+static size_t spell(const struct description *description, char text[DESCRIPTION_MAX_SIZE])
 {
     json_auto_t *object = json_pack(
         "{si ss ss ss ss? ss sI sI sI sI ss sI}", "format", STORE_FORMAT, "grid", description->grid,
@@ -131,18 +132,41 @@ int description_write(const struct description *description, int directory)
         (json_int_t)description->depth, "entries", (json_int_t)description->entries, "outputs",
         (json_int_t)description->outputs, "type", type_names[description->type], "block",
         (json_int_t)description->block);
-    char text[DESCRIPTION_MAX_SIZE];
 
     errno = ENOMEM;
     if (!object || json_object_set_new(object, "checksum", json_string(checksum_of(object).text)))
-        return -1;
-    size_t size = json_dumpb(object, text, sizeof text - 1, JSON_INDENT(2));
-    if (!size || size >= sizeof text)
-        return -1;
+        return 0;
+    size_t size = json_dumpb(object, text, DESCRIPTION_MAX_SIZE - 1, JSON_INDENT(2));
+    if (!size || size >= DESCRIPTION_MAX_SIZE)
+        return 0;
     text[size++] = '\n';
-    if (file_replace(directory, STORE_DESCRIPTION, text, size))
+    return size;
+}
+
+int description_create(const struct description *description, int directory)
+{
+    char text[DESCRIPTION_MAX_SIZE];
+    const size_t size = spell(description, text);
+
+    return size ? file_create(directory, STORE_DESCRIPTION, text, size) : -1;
+}
+
+int description_copy(const struct description *description, int directory)
+{
+    char text[DESCRIPTION_MAX_SIZE];
+    const size_t size = spell(description, text);
+
+    return size ? file_replace(directory, STORE_DESCRIPTION_COPY, text, size) : -1;
+}
+
+int description_write(const struct description *description, int directory)
+{
+    char text[DESCRIPTION_MAX_SIZE];
+    const size_t size = spell(description, text);
+
+    if (!size || file_replace(directory, STORE_DESCRIPTION, text, size))
         return -1;
-    return file_replace(directory, STORE_DESCRIPTION_COPY, text, size);
+    return description_copy(description, directory);
 }
 
 static int layout_differs(const struct description *found, const struct description *wanted,

@@ -40,7 +40,12 @@ int description_parse(struct description *description, const char *text, size_t 
 int description_read(struct description *description, int directory, bool *whole,
                      struct rankfs_error *error);
 
-/* Sets errno and returns -1 on failure. */
+/*
+ * These set errno and return -1 on failure. They write the first copy, unless there is one already,
+ * which is EEXIST; the second; and both.
+ */
+int description_create(const struct description *description, int directory);
+int description_copy(const struct description *description, int directory);
 int description_write(const struct description *description, int directory);
 
 /* Fails with ESTALE and what differs. A `wanted` with no function matches on layout alone. */

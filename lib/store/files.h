@@ -6,6 +6,7 @@
 #define STORE_CHECKSUMS "checksums"
 #define STORE_DESCRIPTION "description.json"
 #define STORE_DESCRIPTION_COPY "description.copy"
+#define STORE_SOURCES "sources"
 #define STORE_COMPLETE "complete"
 #define STORE_DAMAGED "damaged"
 #define STORE_LOCK "lock"

@@ -25,7 +25,7 @@ static bool has_header(const struct store *store, char header[STORE_HEADER_SIZE]
 
     npy_header(header, STORE_HEADER_SIZE, description->type, description->entries,
                description->outputs);
-    return file_read_at(store->scattered, found, sizeof found, 0) == sizeof found &&
+    return file_read_at(store->values, found, sizeof found, 0) == sizeof found &&
            memcmp(found, header, sizeof found) == 0;
 }
 

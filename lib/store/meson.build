@@ -1,4 +1,5 @@
 lib_sources += files(
+  '../table/origin.c',
   'claims.c',
   'description.c',
   'mend.c',

@@ -1,8 +1,8 @@
 /* Making, opening and removing a store's files. */
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 
 #include "lib/base/error.h"
@@ -61,41 +61,49 @@ static int open_data(struct store *store, struct rankfs_error *error)
         return fail_errno(error, "cannot open its " STORE_VALUES);
     if ((store->checksums = open_file(store, find_checksums(store))) < 0 && errno != ENOENT)
         return fail_errno(error, "cannot open its " STORE_CHECKSUMS);
-    store->scattered = openat(store->directory, STORE_VALUES, FOR_READING);
-    if (store->scattered < 0 && store->values >= 0)
-        return fail_errno(error, "cannot open its " STORE_VALUES);
-    posix_fadvise(store->scattered, 0, 0, POSIX_FADV_RANDOM);
+    posix_fadvise(store->values, 0, 0, POSIX_FADV_RANDOM);
     return 0;
 }
 
+static int give_up(const struct store *store, struct rankfs_error *error)
+{
+    const int status =
+        errno == EFBIG || errno == EINVAL
+            ? fail(error, EFBIG,
+                   "the table, %.3g bytes, is too large for a file there. Choose a smaller grid, "
+                   "a `store` on another filesystem, or `store = none`",
+                   (double)store_values_size(store))
+            : fail_errno(error, "it cannot be written");
+
+    /* Where there are no locks, another process may have finished the store, and be filling it. */
+    if (store_has_file(store, STORE_DESCRIPTION_COPY) || store_count(store, 0, UINT64_MAX))
+        return status;
+    unlinkat(store->directory, STORE_VALUES, 0);
+    unlinkat(store->directory, STORE_CHECKSUMS, 0);
+    unlinkat(store->directory, STORE_DESCRIPTION, 0);
+    unlinkat(store->directory, STORE_LOCK, 0);
+    return status;
+}
+
 /*
- * The description goes last, so that nobody meets a store half made. Until then the lock file says
- * that these files are ours: if we are killed, the next to come starts again.
+ * Of several processes, only one can make the description, even with no locks, and the rest fail
+ * with EEXIST. All else follows from it, so whoever meets the store half made can finish it. The
+ * copy goes last, and says that it is finished.
  */
 static int create(struct store *store, const struct description *wanted, struct rankfs_error *error)
 {
-    int status;
-
     store->description = *wanted;
+    errno = store->unwritable;
+    if (store->unwritable || description_create(wanted, store->directory))
+        return fail_errno(error, "it cannot be written");
     store->created = true;
-    if ((status = open_data(store, error)))
+    const int status = open_data(store, error);
+    if (status)
         return status;
     errno = store->unwritable;
-    if (!store->unwritable && !store_mend(store) && !description_write(wanted, store->directory))
-        return 0;
-    if (errno == EFBIG || errno == EINVAL)
-        status =
-            fail(error, EFBIG,
-                 "the table, %.3g bytes, is too large for a file there. Choose a smaller grid, "
-                 "a `store` on another filesystem, or `store = none`",
-                 (double)store_values_size(store));
-    else
-        status = fail_errno(error, "it cannot be written");
-    unlinkat(store->directory, STORE_DESCRIPTION, 0);
-    unlinkat(store->directory, STORE_VALUES, 0);
-    unlinkat(store->directory, STORE_CHECKSUMS, 0);
-    unlinkat(store->directory, STORE_LOCK, 0);
-    return status;
+    if (store->unwritable || store_mend(store) || description_copy(wanted, store->directory))
+        return give_up(store, error);
+    return 0;
 }
 
 /* Whether files with our names but no description are somebody's data, not a start cut short. */
@@ -139,48 +147,84 @@ static int check_owner(struct store *store, const struct description *wanted, un
         return 0;
     if (flags & STORE_ADOPT)
         return adopt(store, wanted, error);
-    return fail(error, ESTALE,
-                "%s. If the values are the same, `rankfs merge CONFIG GRID STORE --adopt` keeps "
-                "them; if not, name another `store` or remove this one",
-                cause.message);
+    return fail(error, ESTALE, "%s. " STORE_STALE_CURE, cause.message);
 }
 
-static int reopen(struct store *store, bool whole, struct rankfs_error *error)
+static int reopen(struct store *store, bool finished, bool whole, struct rankfs_error *error)
 {
     int status = open_data(store, error);
 
     if (status)
         return status;
     store->was_complete = store_has_file(store, STORE_COMPLETE);
-    if ((store->wound = store_find_wound(store))) {
+    const bool half_made = !finished && !store_count(store, 0, UINT64_MAX);
+    const char *wound = store_find_wound(store);
+
+    if (wound && !half_made) {
+        store->wound = wound;
         store_unseal(store);
-        if (!store->unwritable && store_mend(store))
-            store->unwritable = errno;
     }
+    if (wound && !store->unwritable && store_mend(store))
+        store->unwritable = errno;
     if (!whole && !store->unwritable)
         description_write(&store->description, store->directory);
-    /* With no copy at all, its maker was only stopped between the two. */
-    if (!whole && !store->wound &&
-        (store->was_complete || store_has_file(store, STORE_DESCRIPTION_COPY)))
+    if (!whole && !store->wound && finished)
         store->wound = "one copy of its description is damaged or missing";
     return 0;
 }
 
+/* Each look comes before that at the description, which another process may be making first. */
 static int open_locked(struct store *store, const struct description *wanted, unsigned flags,
                        struct rankfs_error *error)
 {
+    const bool finished =
+        store_has_file(store, STORE_DESCRIPTION_COPY) || store_has_file(store, STORE_COMPLETE);
+    const bool orphans = holds_orphans(store);
     bool whole;
     int status = description_read(&store->description, store->directory, &whole, error);
 
-    if (status == -ENOENT && holds_orphans(store))
+    if (status == -ENOENT && orphans)
         return fail(error, EEXIST,
                     "it has a " STORE_VALUES " but no " STORE_DESCRIPTION ", so it is left as it "
                     "is: name another `store`, and `rankfs import` that file if it is whole");
-    if (status == -ENOENT && wanted && (flags & STORE_CREATE))
-        return create(store, wanted, error);
+    if (status == -ENOENT && wanted && (flags & STORE_CREATE)) {
+        if ((status = create(store, wanted, error)) != -EEXIST)
+            return status;
+        status = description_read(&store->description, store->directory, &whole, error);
+    }
     if (!status && wanted)
         status = check_owner(store, wanted, flags, error);
-    return status ? status : reopen(store, whole, error);
+    return status ? status : reopen(store, finished, whole, error);
+}
+
+void store_lock_setup(const struct store *store)
+{
+    file_lock(store->lock, store->unwritable ? F_RDLCK : F_WRLCK, LOCK_SETUP, 1, true);
+}
+
+void store_unlock_setup(const struct store *store)
+{
+    file_lock(store->lock, F_UNLCK, LOCK_SETUP, 1, false);
+}
+
+void store_share(const struct store *store)
+{
+    file_lock(store->lock, F_RDLCK, LOCK_IN_USE, 1, false);
+}
+
+/*
+ * A lock belongs to an open file, which a child shares. It would keep its parent's claims alive
+ * after that had died, and the two could not keep each other out. So it opens the file anew.
+ */
+static void reopen_lock(void *context)
+{
+    struct store *store = context;
+    const int mode = fcntl(store->lock, F_GETFL) & O_ACCMODE;
+    AUTO_CLOSE int own = openat(store->directory, STORE_LOCK, mode | O_CLOEXEC | O_NONBLOCK);
+
+    /* Failing that, the number goes to something that cannot be locked for writing. */
+    if (dup3(own >= 0 ? own : store->directory, store->lock, O_CLOEXEC) >= 0)
+        store_share(store);
 }
 
 static int open_directory(struct store *store, const struct description *wanted, unsigned flags,
@@ -194,16 +238,15 @@ static int open_directory(struct store *store, const struct description *wanted,
     if (flags & STORE_READ_ONLY)
         store->unwritable = EROFS;
 
-    /*
-     * Without the lock file, or a filesystem that locks, work may be repeated but is never
-     * wrong.
-     */
-    store->lock = open_file(store, STORE_LOCK);
-    if (!file_lock(store->lock, F_RDLCK, LOCK_IN_USE, 1, false))
-        return fail(error, EBUSY, "it is being replaced or removed: try again afterwards");
-    file_lock(store->lock, store->unwritable ? F_RDLCK : F_WRLCK, LOCK_SETUP, 1, true);
-    int status = open_locked(store, wanted, flags, error);
-    file_lock(store->lock, F_UNLCK, LOCK_SETUP, 1, false);
+    /* Without the lock file, or a filesystem that locks, work may be repeated but is never lost. */
+    if ((store->lock = open_file(store, STORE_LOCK)) >= 0)
+        fork_watch(&store->fork, reopen_lock, store);
+    store_lock_setup(store);
+    const int status =
+        file_lock(store->lock, F_RDLCK, LOCK_IN_USE, 1, false)
+            ? open_locked(store, wanted, flags, error)
+            : fail(error, EBUSY, "it is being replaced or removed: try again afterwards");
+    store_unlock_setup(store);
     return status;
 }
 
@@ -212,8 +255,7 @@ static struct store *allocate(void)
     struct store *store = malloc(sizeof *store);
 
     if (store)
-        *store = (struct store){
-            .directory = -1, .lock = -1, .values = -1, .scattered = -1, .checksums = -1};
+        *store = (struct store){.directory = -1, .lock = -1, .values = -1, .checksums = -1};
     return store;
 }
 
@@ -233,7 +275,7 @@ int store_open(struct store **opened, const char *path, const struct description
 }
 
 int store_open_memory(struct store **opened, const struct description *description,
-                      struct rankfs_error *error)
+                      bool when_needed, struct rankfs_error *error)
 {
     struct store *store = *opened = allocate();
 
@@ -241,9 +283,7 @@ int store_open_memory(struct store **opened, const struct description *descripti
         return fail_memory(error);
     store->description = *description;
     store->blocking = blocking_of(description);
-    if ((store->values = memfd_create("rankfs-values", MFD_CLOEXEC)) < 0 ||
-        (store->checksums = memfd_create("rankfs-checksums", MFD_CLOEXEC)) < 0 ||
-        (store->scattered = fcntl(store->values, F_DUPFD_CLOEXEC, 0)) < 0)
+    if (!when_needed && store_make_files(store))
         return fail_errno(error, "cannot make a store in memory");
     return 0;
 }
@@ -252,8 +292,10 @@ void store_close(struct store *store)
 {
     if (!store)
         return;
+    fork_unwatch(&store->fork);
+    if (store->stream)
+        close(store->stream - 1);
     close_descriptor(&store->checksums);
-    close_descriptor(&store->scattered);
     close_descriptor(&store->values);
     close_descriptor(&store->lock);
     close_descriptor(&store->directory);
@@ -272,16 +314,34 @@ int store_take_over(struct store *store, struct rankfs_error *error)
     return 0;
 }
 
+/* Those that file_replace() had begun when its process was killed. */
+static void remove_drafts(const struct store *store, const char *name)
+{
+    DIR *directory = opendir(store->path);
+    char pattern[64];
+
+    snprintf(pattern, sizeof pattern, "%s*.new", name);
+    for (const struct dirent *entry; directory && (entry = readdir(directory));)
+        if (fnmatch(pattern, entry->d_name, 0) == 0)
+            unlinkat(store->directory, entry->d_name, 0);
+    if (directory)
+        closedir(directory);
+}
+
 int store_remove(struct store *store, struct rankfs_error *error)
 {
     /* In this order, a removal that is cut short leaves a store that still opens. */
     static const char *const names[] = {
         STORE_COMPLETE,         STORE_DAMAGED,       STORE_CHECKSUMS, STORE_VALUES,
-        STORE_STAGED_CHECKSUMS, STORE_STAGED_VALUES, STORE_SHARDS,    STORE_DESCRIPTION_COPY,
-        STORE_DESCRIPTION,      STORE_USERS,         STORE_LOCK,
+        STORE_STAGED_CHECKSUMS, STORE_STAGED_VALUES, STORE_SHARDS,    STORE_SOURCES,
+        STORE_DESCRIPTION_COPY, STORE_DESCRIPTION,   STORE_USERS,     STORE_LOCK,
     };
     int status = store_take_over(store, error);
 
+    if (!status) {
+        remove_drafts(store, "description");
+        remove_drafts(store, STORE_SOURCES);
+    }
     for (size_t i = 0; !status && i < COUNT_OF(names); i++)
         if (unlinkat(store->directory, names[i], 0) && errno != ENOENT)
             status = fail_errno(error, "cannot remove its %s", names[i]);

@@ -2,6 +2,8 @@
 #include "lib/store/store.h"
 
 #include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 
 #include "lib/base/file.h"
@@ -38,10 +40,34 @@ size_t store_read_checksums(const struct store *store, uint64_t first, size_t co
     return present;
 }
 
+static bool is_same_file(int one, int other)
+{
+    struct stat first, second;
+
+    return fstat(one, &first) == 0 && fstat(other, &second) == 0 && first.st_ino == second.st_ino;
+}
+
+/* Readahead belongs to a descriptor. A mount may have thousands of stores, and most never stream.
+ */
+static int stream_of(const struct store *store)
+{
+    if (!store->stream && store->path) {
+        int fd = openat(store->directory, STORE_VALUES, O_RDONLY | O_CLOEXEC | O_NONBLOCK),
+            none = 0;
+
+        if (!is_same_file(fd, store->values) ||
+            !atomic_compare_exchange_strong(&((struct store *)store)->stream, &none, fd + 1))
+            close_descriptor(&fd);
+    }
+    return store->stream ? store->stream - 1 : store->values;
+}
+
 static ssize_t read_data(const struct store *store, uint64_t first, size_t count, void *buffer)
 {
-    return file_read_at(count > 2 ? store->values : store->scattered, buffer,
-                        blocking_bytes(&store->blocking, first, count), offset_of(store, first));
+    const size_t size = blocking_bytes(&store->blocking, first, count);
+
+    return file_read_at(size > 2 * PAGE && count > 2 ? stream_of(store) : store->values, buffer,
+                        size, offset_of(store, first));
 }
 
 void store_remember_checksums(struct store *store)
@@ -119,6 +145,25 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
     }
 }
 
+static int make_file(int *fd, const char *name)
+{
+    if (__atomic_load_n(fd, __ATOMIC_ACQUIRE) >= 0)
+        return 0;
+    int made = memfd_create(name, MFD_CLOEXEC), none = -1;
+    if (made < 0)
+        return -1;
+    if (!__atomic_compare_exchange_n(fd, &none, made, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE))
+        close(made);
+    return 0;
+}
+
+int store_make_files(struct store *store)
+{
+    return make_file(&store->values, "rankfs-values")
+               ? -1
+               : make_file(&store->checksums, "rankfs-checksums");
+}
+
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer)
 {
     const size_t stride = blocking_stride(&store->blocking);
@@ -128,12 +173,53 @@ int store_write(const struct store *store, uint64_t first, size_t count, const v
         errno = store->unwritable;
         return -1;
     }
+    if (!store->path && store_make_files((struct store *)store))
+        return -1;
     for (size_t i = 0; i < count; i++)
         sums[i] = store_checksum(store, first + i, (const char *)buffer + i * stride);
     if (file_write_at(store->values, buffer, blocking_bytes(&store->blocking, first, count),
                       offset_of(store, first)))
         return -1;
     return file_write_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
+}
+
+static int erase_run(const struct store *store, uint64_t first, size_t count, char *buffer)
+{
+    static const uint64_t zeros[STORE_MAX_RUN];
+    uint64_t sums[STORE_MAX_RUN];
+
+    if (!store_read_checksums(store, first, count, sums))
+        return 0;
+    if (file_write_at(store->checksums, zeros, count * SUM_SIZE, first * SUM_SIZE))
+        return -1;
+    for (size_t i = 0; i < count; i++) {
+        const ssize_t size = sums[i] ? read_data(store, first + i, 1, buffer) : 0;
+
+        for (ssize_t k = 0; k < size; k++)
+            buffer[k] = (char)~buffer[k];
+        if (size > 0 && file_write_at(store->values, buffer, size, offset_of(store, first + i)))
+            return -1;
+    }
+    return 0;
+}
+
+int store_erase(struct store *store, uint64_t first, uint64_t count)
+{
+    const uint64_t last = first + MIN(count, store->blocking.blocks - first);
+    AUTO_FREE char *buffer = malloc(blocking_stride(&store->blocking));
+
+    errno = store->unwritable ? store->unwritable : ENOMEM;
+    if (store->unwritable || !buffer)
+        return -1;
+    store->was_complete = false;
+    if (store->path && unlinkat(store->directory, STORE_COMPLETE, 0) == 0 &&
+        file_sync_directory(store->directory))
+        return -1;
+    for (uint64_t end; first < last && store_next_stretch(store, &first, &end);)
+        for (size_t run; first < MIN(end, last); first += run)
+            if (erase_run(store, first, run = MIN(STORE_MAX_RUN, MIN(end, last) - first), buffer))
+                return -1;
+    return store->path ? fdatasync(store->checksums) : 0;
 }
 
 void store_prefetch_checksums(const struct store *store, uint64_t page)
@@ -143,7 +229,7 @@ void store_prefetch_checksums(const struct store *store, uint64_t page)
 
 void store_prefetch(const struct store *store, uint64_t block)
 {
-    posix_fadvise(store->scattered, (off_t)offset_of(store, block),
+    posix_fadvise(store->values, (off_t)offset_of(store, block),
                   (off_t)blocking_bytes(&store->blocking, block, 1), POSIX_FADV_WILLNEED);
 }
 
@@ -248,13 +334,9 @@ int store_check_room(const struct store *store, uint64_t entries, struct rankfs_
 
 char *store_lines(const struct store *store, const char *list)
 {
-    AUTO_CLOSE int fd = openat(store->directory, list, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    size_t size = MIN(MAX(lseek(fd, 0, SEEK_END), 0), LONGEST_LIST);
-    char *text = calloc(size + 1, 1);
+    char *text = file_read_text(store->directory, list, LONGEST_LIST);
 
-    if (text && size)
-        file_read_at(fd, text, size, 0);
-    return text;
+    return text ? text : strdup("");
 }
 
 void store_add_line(const struct store *store, const char *list, const char *line)

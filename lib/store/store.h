@@ -11,6 +11,7 @@
 
 #include <stdatomic.h>
 
+#include "lib/base/fork.h"
 #include "lib/base/team.h"
 #include "lib/base/util.h"
 #include "lib/store/description.h"
@@ -66,16 +67,21 @@ struct store {
     char *path; /* NULL for a store in memory */
     int directory;
     int lock;
-    int values;
-    int scattered; /* the values again, with no readahead */
+    int values; /* with no readahead */
     int checksums;
+    atomic_int stream; /* one more than `values` again, with readahead; 0 until a long read */
     int unwritable;    /* the errno that keeps it from being written, or 0 */
     const char *wound; /* what was wrong with its files when it was opened, or NULL */
     bool created;      /* by this opening */
-    bool was_complete; /* when it was opened; so a block that is absent has been lost */
+    atomic_bool was_complete; /* when it was opened; so a block that is absent has been lost */
     atomic_bool damaged;
     _Atomic uint64_t *remembered; /* some checksums, or NULL */
+    struct fork_watch fork;
 };
+
+#define STORE_STALE_CURE                                                                        \
+    "If the values are the same, `rankfs merge CONFIG GRID STORE --adopt` keeps them; if not, " \
+    "name another `store` or remove this one"
 
 enum {
     STORE_CREATE = 1,
@@ -89,8 +95,10 @@ enum {
  */
 int store_open(struct store **opened, const char *path, const struct description *wanted,
                unsigned flags, struct rankfs_error *error);
+
+/* With `when_needed`, it takes no descriptors before its first write, and so cannot be mapped. */
 int store_open_memory(struct store **opened, const struct description *description,
-                      struct rankfs_error *error);
+                      bool when_needed, struct rankfs_error *error);
 void store_close(struct store *store);
 
 #define AUTO_STORE __attribute__((cleanup(store_cleanup)))
@@ -102,8 +110,13 @@ static inline void store_cleanup(struct store **store)
 
 bool store_has_file(const struct store *store, const char *name);
 
-/* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is closed. */
+/* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is shared. */
 int store_take_over(struct store *store, struct rankfs_error *error);
+void store_share(const struct store *store);
+
+/* Between these, no other process opens the store or changes its small files. */
+void store_lock_setup(const struct store *store);
+void store_unlock_setup(const struct store *store);
 
 /*
  * Takes it over, and deletes its files, and its directory if that leaves it empty. Close it
@@ -124,9 +137,16 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
 void store_remember_checksums(struct store *store);
 bool store_read_quickly(const struct store *store, uint64_t first, size_t count, char *buffer);
 
-/* Sets errno and returns -1 on failure. */
+/* These set errno and return -1 on failure. The first is for a store in memory. */
+int store_make_files(struct store *store);
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
 uint64_t store_checksum(const struct store *store, uint64_t block, const void *data);
+
+/*
+ * Makes any number of blocks absent again, on disk before it returns. Their bytes are spoilt too,
+ * for those who remember their checksums. Sets errno and returns -1 on failure.
+ */
+int store_erase(struct store *store, uint64_t first, uint64_t count);
 
 /* These ask the disk, and do not wait. One request brings a whole page of checksums. */
 void store_prefetch(const struct store *store, uint64_t block);

@@ -36,7 +36,7 @@ static int create_files(struct staging *staging, struct rankfs_error *error)
     struct store *staged = &staging->staged;
 
     /* Every byte is reserved, because a write to a mapping on a full disk is SIGBUS. */
-    if ((staged->values = staged->scattered = create_file(staged, STORE_STAGED_VALUES)) < 0 ||
+    if ((staged->values = create_file(staged, STORE_STAGED_VALUES)) < 0 ||
         (staged->checksums = create_file(staged, STORE_STAGED_CHECKSUMS)) < 0 ||
         store_mend(staged) || (errno = posix_fallocate(staged->values, 0, (off_t)staging->size)))
         return fail_errno(error, "store %s cannot be written", staged->path);

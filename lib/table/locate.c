@@ -2,9 +2,12 @@
 
 #include <inttypes.h>
 #include <pwd.h>
+#include <stdio.h>
+#include <sys/stat.h>
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
+#include "lib/table/origin.h"
 
 enum { BUILTIN_SPILL_LIMIT = 16 << 20 };
 
@@ -31,12 +34,73 @@ char *cache_directory(struct rankfs_error *error)
     return path;
 }
 
+static uint64_t room_taken(const char *store)
+{
+    AUTO_FREE char *path = path_join(store, STORE_VALUES);
+    struct stat status;
+
+    return path && stat(path, &status) == 0 ? status.st_blocks : 0;
+}
+
+/* Versions of a command that differ only beyond its fingerprint are NAME, and NAME-SUFFIX. */
+static char *fullest_version(struct record *ours, const char *cache, const char *name)
+{
+    DIR *directory = opendir(cache);
+    char *best = NULL;
+
+    for (const struct dirent *entry; directory && (entry = readdir(directory));) {
+        if (strncmp(entry->d_name, name, strlen(name)) != 0)
+            continue;
+        AUTO_FREE char *path = path_join(cache, entry->d_name);
+        AUTO_FREE char *record = path ? path_join(path, STORE_SOURCES) : NULL;
+        const char *suffix = entry->d_name + strlen(name);
+        const bool is_version =
+            *suffix == '-' && strlen(suffix) == 9 && strspn(suffix + 1, "0123456789abcdef") == 8;
+
+        if (record && (!*suffix || (is_version && file_stamp(record))) && room_taken(path) &&
+            origin_allows(ours, path) && (!best || room_taken(path) > room_taken(best))) {
+            free(best);
+            best = strdup(path);
+        }
+    }
+    if (directory)
+        closedir(directory);
+    return best;
+}
+
+static char *new_version(struct record *ours, const char *cache, const char *name)
+{
+    for (uint32_t suffix = record_hash(ours);; suffix++) {
+        char *path = suffix ? format_string("%s/%s-%08" PRIx32, cache, name, suffix)
+                            : path_join(cache, name);
+
+        if (!path || origin_allows(ours, path))
+            return path;
+        free(path);
+    }
+}
+
+static char *find_in_cache(struct rankfs_table *table, const char *cache, const char *grid)
+{
+    struct sources *sources = &table->function.sources;
+    char name[RANKFS_MAX_NAME + 18];
+
+    snprintf(name, sizeof name, "%s-%016" PRIx64, grid,
+             hash_number(table->description.layout, table->description.function));
+    if (!sources->watch)
+        return path_join(cache, name);
+    char *path = fullest_version(&sources->named, cache, name);
+    return path ? path : new_version(&sources->named, cache, name);
+}
+
 int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
                      struct rankfs_error *error)
 {
     const bool none = grid->store && strcmp(grid->store, "none") == 0;
     const bool anonymous = grid->callback && !(grid->revision && *grid->revision);
 
+    if (table->function.sources.warning && !grid->depends && !grid->revision && !none)
+        table_notice(table, "%s", table->function.sources.warning);
     if (table->function.kind == FUNCTION_NONE && (!grid->store || none))
         return fail(error, EINVAL,
                     "it needs a `function`, `plugin` or `command`; or for imported values, a "
@@ -57,9 +121,7 @@ int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
     if (!cache)
         return -EINVAL;
     table->in_cache = true;
-    table->store_path =
-        format_string("%s/%s-%016" PRIx64, cache, grid->name,
-                      hash_number(table->description.layout, table->description.function));
+    table->store_path = find_in_cache(table, cache, grid->name);
     return table->store_path ? 0 : fail_memory(error);
 }
 
@@ -74,6 +136,13 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
 
     if (status)
         return status == -ENOENT && !create ? 0 : status;
+    if ((status = origin_open(table, error)) == -ENOENT) {
+        store_close(table->store);
+        table->store = NULL;
+        return 0;
+    }
+    if (status)
+        return status;
     table->description.block = table->store->description.block;
     store_remember_checksums(table->store);
     if (!table->store->unwritable)
@@ -93,11 +162,13 @@ int table_open_store(struct rankfs_table *table, struct rankfs_error *error)
     int status = table->store_path ? open_store(table, error) : 0;
 
     table->blocking = blocking_of(&table->description);
+    /* Even with no store, a command's files are held to how they were at this moment. */
+    record_hash(&table->function.sources.named);
     if (status || !table->function.compute)
         return status;
     /* A built-in gives the same bits again, so a daemon need not hoard them. */
     table->spill_limit = table->function.kind == FUNCTION_BUILTIN && (table->flags & RANKFS_RECHECK)
                              ? BUILTIN_SPILL_LIMIT
                              : memory_size() / 4;
-    return store_open_memory(&table->spill, &table->description, error);
+    return store_open_memory(&table->spill, &table->description, table->store != NULL, error);
 }

@@ -98,7 +98,7 @@ void table_map(struct rankfs_table *table)
 {
     const size_t size = STORE_HEADER_SIZE + table_bytes(table);
     const struct store *home = table_home(table);
-    char *mapping = home ? mmap(NULL, size, PROT_READ, MAP_SHARED, home->scattered, 0) : MAP_FAILED;
+    char *mapping = home ? mmap(NULL, size, PROT_READ, MAP_SHARED, home->values, 0) : MAP_FAILED;
 
     if (mapping == MAP_FAILED)
         return;

@@ -253,7 +253,9 @@ START_TEST(a_build_stores_what_an_earlier_failure_left_in_memory)
     struct rankfs_error error;
     uint32_t value;
 
-    dup2(table->store->scattered, table->store->values);
+    const int readable = openat(table->store->directory, STORE_VALUES, O_RDONLY);
+    dup2(readable, table->store->values);
+    close(readable);
     assert_ok(rankfs_read(table, 1, 1, &value, 1, RANKFS_UINT32, &error), error);
     dup2(writable, table->store->values);
     assert_ok(rankfs_build(table, 2, &error), error);

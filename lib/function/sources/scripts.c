@@ -1,25 +1,14 @@
-/*
- * Which words of a shell command are scripts. Hashing too few serves stale values after an edit.
- * Hashing too many throws a store away because a log grew or the system's Python was upgraded. So a
- * script is a file that is run, or handed to an interpreter, or named like one. Other files are for
- * `depends` to name. The rules decide fingerprints, so a change to them needs a migration.
- */
-#include <ctype.h>
+#include "lib/function/sources/scripts.h"
+
 #include <fcntl.h>
-#include <limits.h>
 #include <stdio.h>
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
 #include "lib/base/names.h"
 #include "lib/base/util.h"
-#include "lib/function/sources/sources.h"
+#include "lib/function/sources/shell.h"
 
-static const char *const interpreters[] = {
-    "awk",  "bash",   "bun",    "dash",    "deno", "gawk", "guile",  "java",   "jq",   "julia",
-    "ksh",  "lua",    "luajit", "mawk",    "nawk", "node", "nodejs", "octave", "perl", "php",
-    "pypy", "python", "racket", "rscript", "ruby", "sed",  "sh",     "tclsh",  "zsh",  NULL,
-};
 static const char *const extensions[] = {
     "awk", "bash", "cjs", "jar", "java", "jl",  "jq",  "js", "lua", "m",  "mjs", "php", "pl",
     "py",  "r",    "rb",  "rkt", "sage", "scm", "sed", "sh", "tcl", "ts", "zsh", NULL,
@@ -40,66 +29,6 @@ struct scan {
     struct rankfs_error *error;
 };
 
-/* One word, with its quotes removed and its variables expanded. One too long for a path is cut. */
-struct word {
-    char text[PATH_MAX];
-    size_t length;
-};
-
-static void append(struct word *word, const char *text, size_t length)
-{
-    length = MIN(length, sizeof word->text - 1 - word->length);
-    memcpy(word->text + word->length, text, length);
-    word->text[word->length += length] = '\0';
-}
-
-static const char *expand(const struct scan *scan, struct word *word, const char *at)
-{
-    bool braces = at[1] == '{';
-    const char *start = at + 1 + braces, *end = start;
-    char name[128];
-
-    if (strncmp(at, "$(pwd)", strlen("$(pwd)")) == 0) {
-        append(word, scan->directory, strlen(scan->directory));
-        return at + strlen("$(pwd)");
-    }
-    while (isalnum((unsigned char)*end) || *end == '_')
-        end++;
-    snprintf(name, sizeof name, "%.*s", (int)MIN(end - start, 127), start);
-
-    const char *value = strcmp(name, "PWD") == 0 ? scan->directory : getenv(name);
-    append(word, value ? value : "$", value ? strlen(value) : 1);
-    return end + (braces && *end == '}');
-}
-
-static const char *read_word(const struct scan *scan, const char *at, struct word *word)
-{
-    char quote = 0;
-
-    *word = (struct word){0};
-    while (*at && (quote || !strchr(" \t\n;|&()<>`", *at))) {
-        if (quote ? *at == quote : *at == '\'' || *at == '"') {
-            quote = quote ? '\0' : *at;
-            at++;
-        } else if (*at == '$' && quote != '\'') {
-            at = expand(scan, word, at);
-        } else {
-            at += *at == '\\' && at[1] && (!quote || (quote == '"' && strchr("\"$`\\", at[1])));
-            append(word, at++, 1);
-        }
-    }
-    return at;
-}
-
-static bool is_interpreter(const char *word)
-{
-    char name[16];
-    const char *base = basename(word);
-
-    snprintf(name, sizeof name, "%.*s", (int)MIN(strcspn(base, "0123456789"), 15), base);
-    return names_find(interpreters, name) >= 0;
-}
-
 static bool is_named_like_a_script(const char *word)
 {
     const char *dot = strrchr(word, '.');
@@ -107,49 +36,11 @@ static bool is_named_like_a_script(const char *word)
     return dot && names_find(extensions, dot + 1) >= 0;
 }
 
-static char *regular_file(const char *directory, const char *name)
-{
-    char *path = path_resolve(directory, name);
-    struct stat status;
-
-    if (path && stat(path, &status) == 0 && S_ISREG(status.st_mode))
-        return path;
-    free(path);
-    return NULL;
-}
-
-/* These change with the system's upgrades, and are left out. */
-static bool is_the_systems(const char *path)
-{
-    return path_within(path, "/bin") || path_within(path, "/sbin") ||
-           (path_within(path, "/usr") && !path_within(path, "/usr/local"));
-}
-
-/* The user's own program by this name. */
-static char *own_program(const struct scan *scan, const char *name)
-{
-    const char *search = getenv("PATH");
-    char *path = strchr(name, '/') ? regular_file(scan->directory, name) : NULL;
-
-    for (const char *at = search; !path && !strchr(name, '/') && at && *at; at += *at == ':') {
-        int length = (int)strcspn(at, ":");
-        AUTO_FREE char *candidate = format_string("%.*s%s%s", length, at, length ? "/" : "", name);
-
-        path = candidate ? regular_file(scan->directory, candidate) : NULL;
-        at += length;
-    }
-    if (path && ((!strchr(name, '/') && access(path, X_OK)) || is_the_systems(path))) {
-        free(path);
-        return NULL;
-    }
-    return path;
-}
-
 /* One that is handed to another, as to taskset. Some filesystems call every file executable. */
 static char *program_as_argument(const struct scan *scan, const char *name)
 {
-    char *path = strchr(name, '/') ? own_program(scan, name) : NULL;
-    AUTO_CLOSE int fd = path ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    char *path = strchr(name, '/') ? own_program(scan->directory, name) : NULL;
+    AUTO_CLOSE int fd = path && !file_is_served(path) ? open(path, O_RDONLY | O_CLOEXEC) : -1;
     char start[4] = "";
 
     if (file_read_at(fd, start, sizeof start, 0) > 0 &&
@@ -181,37 +72,21 @@ static char *python_module(const struct scan *scan, struct word *word)
     return path || !package ? path : regular_file(scan->directory, package);
 }
 
-static void change_directory(struct scan *scan, const char *name)
-{
-    AUTO_FREE char *path = path_resolve(scan->directory, name);
-
-    if (path)
-        snprintf(scan->directory, sizeof scan->directory, "%s", path);
-}
-
 static char *take_program(struct scan *scan, const char *word, enum expecting *expecting)
 {
     char *path = NULL;
 
     scan->runs_here = true;
-    if (names_find(prefixes, basename(word)) >= 0 || strchr(word, '=') || *word == '-' ||
+    if (names_find(prefixes, path_base(word)) >= 0 || strchr(word, '=') || *word == '-' ||
         !word[strspn(word, "0123456789.")])
         *expecting = strcmp(word, ".") == 0 ? A_SCRIPT : A_PROGRAM;
     else if (strcmp(word, "cd") == 0)
         *expecting = A_DIRECTORY;
     else if (is_interpreter(word) && !is_named_like_a_script(word))
         *expecting = A_SCRIPT;
-    else if (!(path = own_program(scan, word)) && strchr(word, '/'))
+    else if (!(path = own_program(scan->directory, word)) && strchr(word, '/'))
         path = if_absent(scan, word);
     return path;
-}
-
-/* "-m", or "-um". */
-static bool ends_with_flag(const char *word, char flag)
-{
-    const size_t length = strlen(word);
-
-    return *word == '-' && length <= 4 && word[1] != '-' && word[length - 1] == flag;
 }
 
 /* What follows the sign in "--file=f.awk", or any other word whole. */
@@ -265,7 +140,7 @@ static char *take_word(struct scan *scan, struct word *word, enum expecting *exp
         return python_module(scan, word);
     scan->runs_here = false;
     if (now == A_DIRECTORY)
-        change_directory(scan, word->text);
+        change_directory(scan->directory, word->text);
     else if (is_named_like_a_script(word->text))
         return regular_file(scan->directory, option_value(word->text));
     else if (is_interpreter(word->text))
@@ -296,7 +171,7 @@ static int scan_command(struct scan *scan, const char *at, bool nested)
         const char *start = at;
         AUTO_FREE char *script = NULL;
 
-        if (strchr("\n;|&()<>`", *at)) {
+        if (strchr(SHELL_OPERATORS, *at)) {
             redirected = *at == '>' || *at == '<' || (redirected && *at == '&');
             /* In "$(...)/f.py", what follows is only the end of a name. */
             expecting = redirected                          ? expecting
@@ -304,7 +179,7 @@ static int scan_command(struct scan *scan, const char *at, bool nested)
                                                             : A_PROGRAM;
             at++;
         } else {
-            at = read_word(scan, at, &word);
+            at = read_word(scan->directory, at, &word);
             if (expecting == A_COMMAND && !nested)
                 status = scan_command(scan, word.text, true);
             if (!redirected)
@@ -319,8 +194,8 @@ static int scan_command(struct scan *scan, const char *at, bool nested)
     return status;
 }
 
-int sources_add_command(struct sources *sources, const char *command, const char *directory,
-                        uint64_t *hash, struct rankfs_error *error)
+int scripts_add(struct sources *sources, const char *command, const char *directory, uint64_t *hash,
+                struct rankfs_error *error)
 {
     struct scan scan = {sources, hash_text(0, "command"), .error = error};
 

@@ -1,0 +1,122 @@
+#include "lib/function/sources/shell.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "lib/base/file.h"
+#include "lib/base/names.h"
+#include "lib/base/util.h"
+
+static const char *const interpreters[] = {
+    "awk",  "bash",   "bun",    "dash",    "deno", "gawk", "guile",  "java",   "jq",   "julia",
+    "ksh",  "lua",    "luajit", "mawk",    "nawk", "node", "nodejs", "octave", "perl", "php",
+    "pypy", "python", "racket", "rscript", "ruby", "sed",  "sh",     "tclsh",  "zsh",  NULL,
+};
+
+static void append(struct word *word, const char *text, size_t length)
+{
+    length = MIN(length, sizeof word->text - 1 - word->length);
+    memcpy(word->text + word->length, text, length);
+    word->text[word->length += length] = '\0';
+}
+
+static const char *expand(const char *directory, struct word *word, const char *at)
+{
+    bool braces = at[1] == '{';
+    const char *start = at + 1 + braces, *end = start;
+    char name[128];
+
+    if (strncmp(at, "$(pwd)", strlen("$(pwd)")) == 0) {
+        append(word, directory, strlen(directory));
+        return at + strlen("$(pwd)");
+    }
+    while (isalnum((unsigned char)*end) || *end == '_')
+        end++;
+    snprintf(name, sizeof name, "%.*s", (int)MIN(end - start, 127), start);
+
+    const char *value = strcmp(name, "PWD") == 0 ? directory : getenv(name);
+    append(word, value ? value : "$", value ? strlen(value) : 1);
+    return end + (braces && *end == '}');
+}
+
+const char *read_word(const char *directory, const char *at, struct word *word)
+{
+    char quote = 0;
+
+    *word = (struct word){0};
+    while (*at && (quote || !strchr(" \t" SHELL_OPERATORS, *at))) {
+        if (quote ? *at == quote : *at == '\'' || *at == '"') {
+            quote = quote ? '\0' : *at;
+            at++;
+        } else if (*at == '$' && quote != '\'') {
+            at = expand(directory, word, at);
+        } else {
+            at += *at == '\\' && at[1] && (!quote || (quote == '"' && strchr("\"$`\\", at[1])));
+            append(word, at++, 1);
+        }
+    }
+    return at;
+}
+
+void change_directory(char directory[PATH_MAX], const char *name)
+{
+    AUTO_FREE char *path = path_resolve(directory, name);
+
+    if (path)
+        snprintf(directory, PATH_MAX, "%s", path);
+}
+
+bool ends_with_flag(const char *word, char flag)
+{
+    const size_t length = strlen(word);
+
+    return *word == '-' && length <= 4 && word[1] != '-' && word[length - 1] == flag;
+}
+
+bool is_interpreter(const char *word)
+{
+    char name[16];
+    const char *base = path_base(word);
+
+    snprintf(name, sizeof name, "%.*s", (int)MIN(strcspn(base, "0123456789"), 15), base);
+    return names_find(interpreters, name) >= 0;
+}
+
+char *regular_file(const char *directory, const char *name)
+{
+    char *path = path_resolve(directory, name);
+    struct stat status;
+
+    if (path && stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        return path;
+    free(path);
+    return NULL;
+}
+
+/* These change with the system's upgrades, and are left out. */
+static bool is_the_systems(const char *path)
+{
+    return path_within(path, "/bin") || path_within(path, "/sbin") ||
+           (path_within(path, "/usr") && !path_within(path, "/usr/local"));
+}
+
+char *own_program(const char *directory, const char *name)
+{
+    const char *search = getenv("PATH");
+    char *path = strchr(name, '/') ? regular_file(directory, name) : NULL;
+
+    for (const char *at = search; !path && !strchr(name, '/') && at && *at; at += *at == ':') {
+        int length = (int)strcspn(at, ":");
+        AUTO_FREE char *candidate = format_string("%.*s%s%s", length, at, length ? "/" : "", name);
+
+        path = candidate ? regular_file(directory, candidate) : NULL;
+        at += length;
+    }
+    if (path && ((!strchr(name, '/') && access(path, X_OK)) || is_the_systems(path))) {
+        free(path);
+        return NULL;
+    }
+    return path;
+}

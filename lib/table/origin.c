@@ -1,0 +1,199 @@
+#include "lib/table/origin.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "lib/base/file.h"
+
+enum { LONGEST_RECORD = 16 << 20 };
+
+/* Fails with ENOENT if there is none. */
+static int read_record(struct record *kept, int directory, struct rankfs_error *error)
+{
+    AUTO_FREE char *text = file_read_text(directory, STORE_SOURCES, LONGEST_RECORD);
+
+    if (!text)
+        return fail_errno(error, "cannot read its " STORE_SOURCES);
+    return record_parse(kept, text) ? 0 : fail(error, ESTALE, "its " STORE_SOURCES " is damaged");
+}
+
+int origin_write(struct record *record, const struct store *store, bool replace)
+{
+    AUTO_FREE char *text = record_format(record);
+
+    if (!text)
+        return -1;
+    return (replace ? file_replace : file_create)(store->directory, STORE_SOURCES, text,
+                                                  strlen(text));
+}
+
+static int refuse(const char *name, struct rankfs_error *error)
+{
+    return fail(error, ESTALE, "the function has changed since it was made (in `%.60s`)", name);
+}
+
+static int match(struct record *ours, int directory, struct rankfs_error *error)
+{
+    AUTO_RECORD struct record kept = {0};
+    const int status = read_record(&kept, directory, error);
+
+    if (status)
+        return status == -ENOENT ? 0 : status;
+    const char *changed = record_compare(ours, &kept, false).changed;
+    return changed ? refuse(changed, error) : 0;
+}
+
+bool origin_allows(struct record *ours, const char *path)
+{
+    AUTO_CLOSE int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    return directory < 0 || match(ours, directory, NULL) == 0;
+}
+
+int origin_match(struct record *ours, const struct store *store, struct rankfs_error *error)
+{
+    return match(ours, store->directory, error);
+}
+
+bool origin_read(struct record *kept, const struct store *store)
+{
+    return read_record(kept, store->directory, NULL) == 0;
+}
+
+static bool holds_values(const struct rankfs_table *table)
+{
+    return store_count(table->store, 0, table->store->blocking.blocks);
+}
+
+static void keep(void *context)
+{
+    struct rankfs_table *table = context;
+    AUTO_RECORD struct record kept = {0};
+
+    store_lock_setup(table->store);
+    if (origin_read(&kept, table->store) && record_share(&table->function.sources.named, &kept) &&
+        !table->store->unwritable)
+        origin_write(&kept, table->store, true);
+    store_unlock_setup(table->store);
+}
+
+void origin_learn(struct rankfs_table *table, const struct store *source)
+{
+    AUTO_RECORD struct record theirs = {0};
+
+    if (!table->function.sources.watch || !origin_read(&theirs, source))
+        return;
+    record_share(&table->function.sources.named, &theirs);
+    keep(table);
+}
+
+static double modified(int directory, const char *name)
+{
+    struct stat status;
+
+    if (fstatat(directory, name, &status, 0))
+        return 0;
+    return (double)status.st_mtim.tv_sec + 1e-9 * (double)status.st_mtim.tv_nsec;
+}
+
+/*
+ * The first release kept no record, so its values are taken to come from the files as they are. One
+ * that is older than the store was not written while that was being filled, and so is no log.
+ */
+static void assume_unchanged(struct rankfs_table *table)
+{
+    enum { SLACK = 60 }; /* seconds, for a log's last lines and for the order of a copy */
+    const struct record *ours = &table->function.sources.named;
+    const double begun = modified(table->store->directory, STORE_DESCRIPTION);
+    const double filled = modified(table->store->directory, STORE_CHECKSUMS);
+
+    for (struct named_file *file = ours->files; file < ours->files + ours->count; file++) {
+        if (file->use == USE_WRITTEN || !file_stamp(file->path))
+            continue;
+        if (modified(AT_FDCWD, file->path) < begun)
+            file->use = MAX(file->use, USE_NAMED);
+        if (modified(AT_FDCWD, file->path) > filled + SLACK)
+            table_notice(table,
+                         "%s is newer than the values in store %s, which has no record of it. They "
+                         "are kept, and `rankfs verify --sample` tells whether they still hold",
+                         file->path, table->store_path);
+    }
+}
+
+/* A store is ours for the taking if we are told so, or if it holds nothing and nobody has it. */
+static int take(struct rankfs_table *table, struct rankfs_error *error)
+{
+    int status = store_take_over(table->store, error);
+
+    if (status)
+        return status;
+    if (!(table->flags & TABLE_ADOPT) && holds_values(table))
+        status = -ESTALE;
+    else if (origin_write(&table->function.sources.named, table->store, true))
+        status = fail_errno(error, "it cannot be written");
+    store_share(table->store);
+    return status;
+}
+
+static int hold_to(struct rankfs_table *table, struct record *kept, struct rankfs_error *error)
+{
+    struct record *ours = &table->function.sources.named;
+    struct difference difference = record_compare(ours, kept, false);
+    const bool empty = (difference.changed || difference.doubtful) && !holds_values(table);
+
+    if (empty && take(table, NULL) == 0)
+        return 0;
+    /* Its first call may be in progress elsewhere, and writing a log that nobody knows as one. */
+    if (empty)
+        difference = record_compare(ours, kept, true);
+    if (difference.changed)
+        return empty && table->store->unwritable ? -ENOENT : refuse(difference.changed, error);
+    if (difference.doubtful && !empty)
+        table_notice(table,
+                     "`%s` has changed as a log would, so the values in store %s are kept. The "
+                     "next call of the command shows whether it is one, as `rankfs verify --sample "
+                     "1` does",
+                     difference.doubtful, table->store_path);
+    record_accept(ours, kept);
+    record_share(ours, kept);
+    return 0;
+}
+
+static int settle(struct rankfs_table *table, struct rankfs_error *error)
+{
+    struct store *store = table->store;
+    AUTO_RECORD struct record kept = {0};
+
+    if (table->flags & TABLE_ADOPT)
+        return take(table, error);
+    if (!store_has_file(store, STORE_SOURCES)) {
+        if (holds_values(table))
+            assume_unchanged(table);
+        if (store->unwritable || origin_write(&table->function.sources.named, store, false) == 0)
+            return 0;
+        /* No value may be added that a record would not vouch for. */
+        if (errno != EEXIST) {
+            store->unwritable = errno;
+            return 0;
+        }
+    }
+    const int status = read_record(&kept, store->directory, error);
+    return status ? status : hold_to(table, &kept, error);
+}
+
+int origin_open(struct rankfs_table *table, struct rankfs_error *error)
+{
+    struct rankfs_error cause = {0};
+
+    if (!table->function.sources.watch)
+        return 0;
+    store_lock_setup(table->store);
+    const int status = settle(table, &cause);
+    store_unlock_setup(table->store);
+    if (status)
+        return fail(error, -status, "store %s: %s%s", table->store_path, cause.message,
+                    status == -ESTALE ? ". " STORE_STALE_CURE : "");
+    watch_keep_with(table->function.sources.watch, keep, table);
+    return 0;
+}
