@@ -1,4 +1,4 @@
-/* How much of the machine this process may use. */
+/* How much of the machine this process may use, within its affinity and its cgroups' limits. */
 #ifndef LIB_MACHINE_H
 #define LIB_MACHINE_H
 

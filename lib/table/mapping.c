@@ -69,7 +69,9 @@ static int load_share(void *context, uint64_t first, size_t count, void *unused,
 int table_preload(struct rankfs_table *table, struct rankfs_error *error)
 {
     if (table_bytes(table) > memory_size() / 10 * 9)
-        return fail(error, ENOMEM, "the table, %.1f GB, is too large to preload in %.1f GB of RAM",
+        return fail(error, ENOMEM,
+                    "the table, %.3g GB, is too large to preload in the %.3g GB of RAM that this "
+                    "process may use",
                     (double)table_bytes(table) / 1e9, (double)memory_size() / 1e9);
 
     struct preload preload = {table, reserve_huge(preload_size(table))};

@@ -302,6 +302,7 @@ bool named_add(struct sources *sources, const char *command, const char *directo
     search.python = (struct python){add_file, &search, .directory = search.directory};
     python_search(&search.python, getenv("PYTHONPATH"));
     search_command(&search, command, 0);
+    python_follow_imports(&search.python);
     if (search.unnamed && !covers_a_file_here(&search))
         sources->warning = format_string(
             "the command names no file, so an edit to %s would go unnoticed, and mix old values "

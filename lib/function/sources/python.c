@@ -13,23 +13,22 @@
 
 enum { LONGEST_SOURCE = 64 << 20 };
 
-/* Takes `path`. Returns whether it is new. */
-static bool add_path(struct python *python, struct paths *paths, char *path)
+/* Takes `path`. */
+static void add_path(struct python *python, struct paths *paths, char *path)
 {
     for (size_t i = 0; path && i < paths->count; i++)
         if (strcmp(paths->items[i], path) == 0) {
             free(path);
-            return false;
+            return;
         }
     char **items = path ? reallocarray(paths->items, paths->count + 1, sizeof *items) : NULL;
     if (!items) {
         free(path);
         python->out_of_memory = true;
-        return false;
+        return;
     }
     paths->items = items;
     items[paths->count++] = path;
-    return true;
 }
 
 static void free_paths(struct paths *paths)
@@ -42,7 +41,7 @@ static void free_paths(struct paths *paths)
 void python_free(struct python *python)
 {
     free_paths(&python->roots);
-    free_paths(&python->scanned);
+    free_paths(&python->sources);
 }
 
 static bool is_directory(const char *path)
@@ -83,19 +82,13 @@ static bool has_stem(const char *file, const char *stem, size_t length, const ch
     return strncmp(file, stem, length) == 0 && file[length] == '.' && ends_with(file, ending);
 }
 
-static void scan_code(struct python *python, const char *code, const char *directory);
-
 static void take_file(struct python *python, const char *path, enum use use)
 {
     if (!file_stamp(path))
         return;
     python->found(python->context, path, use);
-    if (ends_with(path, ".so") || !add_path(python, &python->scanned, path_resolve(NULL, path)))
-        return;
-    AUTO_FREE char *code = file_read_text(AT_FDCWD, path, LONGEST_SOURCE);
-    AUTO_FREE char *directory = strndup(path, path_base(path) - path);
-    if (code && directory)
-        scan_code(python, code, directory);
+    if (!ends_with(path, ".so"))
+        add_path(python, &python->sources, path_resolve(NULL, path));
 }
 
 /* The source or compiled module `name` of a directory; or with "*", all its sources. */
@@ -299,6 +292,22 @@ static void scan_code(struct python *python, const char *code, const char *direc
             take_string(python, &statement, directory, reader.text);
         else if (kind == A_NAME || (*reader.text == '*' && statement.state == IMPORTING))
             take_name(python, &statement, directory, reader.text);
+}
+
+void python_follow_imports(struct python *python)
+{
+    /* One module may extend the path on which another's imports are found. */
+    for (size_t roots = 0; roots != python->roots.count;) {
+        roots = python->roots.count;
+        for (size_t i = 0; i < python->sources.count; i++) {
+            const char *path = python->sources.items[i];
+            AUTO_FREE char *code = file_read_text(AT_FDCWD, path, LONGEST_SOURCE);
+            AUTO_FREE char *directory = strndup(path, path_base(path) - path);
+
+            if (code && directory)
+                scan_code(python, code, directory);
+        }
+    }
 }
 
 void python_run_file(struct python *python, const char *path)

@@ -19,7 +19,7 @@ struct python {
     void *context;
     const char *directory; /* where the command runs */
     struct paths roots;    /* where modules may be */
-    struct paths scanned;
+    struct paths sources;  /* the files to look for imports in */
     bool out_of_memory;
 };
 
@@ -32,6 +32,9 @@ void python_search(struct python *python, const char *list);
 void python_run_file(struct python *python, const char *path);
 void python_run_module(struct python *python, const char *name);
 void python_run_code(struct python *python, const char *code);
+
+/* Finds what all those import, and what that imports. */
+void python_follow_imports(struct python *python);
 
 /* By its name or its first line. */
 bool python_is_script(const char *path);
