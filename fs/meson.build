@@ -18,7 +18,9 @@ program_dependency = declare_dependency(
   link_with: static_library('program', program_sources, dependencies: [core_dependency, fuse]),
   dependencies: [core_dependency, fuse],
 )
-rankfs = executable('rankfs', 'main.c', dependencies: program_dependency, install: true)
+# musl takes the size of a thread's stack from the program, and would otherwise give 128 KiB.
+rankfs = executable('rankfs', 'main.c', dependencies: program_dependency,
+                    link_args: '-Wl,-z,stack-size=8388608', install: true)
 
 install_data('completion.bash', rename: 'rankfs',
              install_dir: get_option('datadir') / 'bash-completion' / 'completions')

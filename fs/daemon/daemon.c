@@ -193,13 +193,12 @@ int daemon_run(const struct config *config, const char *mountpoint,
 
     if (!daemon)
         return fail_memory(error);
-    /*
-     * Threads come and go, and each read wants a large buffer: keep one small pool of memory
-     * for all.
-     */
+#ifdef __GLIBC__
+    /* Threads come and go, and each read wants a large buffer: keep one small pool for all. */
     mallopt(M_ARENA_MAX, 4);
     mallopt(M_MMAP_THRESHOLD, 2 << 20);
     mallopt(M_TRIM_THRESHOLD, 4 << 20);
+#endif
     fuse_set_log_func(log_from_fuse);
     daemon->model = (struct stat){.st_uid = geteuid(), .st_gid = getegid(), .st_blksize = PAGE};
     daemon->model.st_atime = daemon->model.st_mtime = daemon->model.st_ctime = time(NULL);

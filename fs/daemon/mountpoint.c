@@ -11,6 +11,7 @@
 #include <sys/wait.h>
 
 #include "fs/cli.h"
+#include "fs/daemon/statx.h"
 
 #define OUR_TYPE "fuse.rankfs"
 
@@ -114,14 +115,14 @@ int mountpoint_prepare(const char *path, struct rankfs_error *error)
 
 int mountpoint_raise_readahead(const char *path, size_t bytes, struct rankfs_error *error)
 {
-    struct statx status;
+    struct facts mount;
     char setting[64];
 
     /* We are not answering yet, so the kernel must not ask us anything. */
-    if (statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, 0, &status))
+    if (get_facts(AT_FDCWD, path, FACTS_CACHED, 0, &mount))
         return fail_errno(error, "cannot find the mount's device");
-    snprintf(setting, sizeof setting, "/sys/class/bdi/%u:%u/read_ahead_kb", status.stx_dev_major,
-             status.stx_dev_minor);
+    snprintf(setting, sizeof setting, "/sys/class/bdi/%u:%u/read_ahead_kb", mount.device_major,
+             mount.device_minor);
 
     AUTO_CLOSE int fd = open(setting, O_WRONLY | O_CLOEXEC);
     if (fd < 0 || dprintf(fd, "%zu\n", bytes >> 10) < 0)

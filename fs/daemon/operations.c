@@ -104,9 +104,11 @@ static void reply_new_node(fuse_req_t request, const struct node *model, const c
     const fuse_ino_t id = node->id;
     reply_entry(request, node);
     release(daemon, id);
+#ifdef __GLIBC__
     /* Small nodes that live long lie among the buffers of reads, so the heap's top never falls. */
     if (id % TRIM_EVERY == 0)
         malloc_trim(0);
+#endif
 }
 
 static void look_up_key(fuse_req_t request, const struct node *directory, const char *name)

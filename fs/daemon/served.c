@@ -1,12 +1,11 @@
 #include "fs/daemon/served.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "fs/daemon/log.h"
+#include "fs/daemon/statx.h"
 #include "fs/human.h"
 
 enum { LONGEST_LINE = 800, MOST_LOGGED_A_SECOND = 20 };
@@ -71,13 +70,13 @@ static void take_notice(void *grid, const char *message)
  */
 static struct timespec birth_of(const struct store *store)
 {
-    struct statx file;
+    struct facts file = {0};
 
-    if (!store || statx(store->values, "", AT_EMPTY_PATH, STATX_BTIME | STATX_MTIME, &file))
-        return (struct timespec){0};
-    const struct statx_timestamp born =
-        file.stx_mask & STATX_BTIME && file.stx_btime.tv_sec ? file.stx_btime : file.stx_mtime;
-    return (struct timespec){born.tv_sec, born.tv_nsec};
+    if (store)
+        get_facts(store->values, "", AT_EMPTY_PATH, FACT_BORN | FACT_MODIFIED, &file);
+    const struct moment born =
+        file.known & FACT_BORN && file.born.seconds ? file.born : file.modified;
+    return (struct timespec){born.seconds, born.nanoseconds};
 }
 
 int served_init(struct served *grid, struct rankfs_table *table, const char *mountpoint,

@@ -115,7 +115,8 @@ def test_stat_has_the_size_as_soon_as_anyone_has_stored_the_value(box):
         assert [path.stat().st_size for path in paths] == [2, 0]
         box.run("build", config, "g")
         done = box.shell("tar", "--xattrs", "-C", mount / "g", "-cf", "all.tar", "at/2.5,3", ".")
-        assert done.stderr == "" and box.shell("tar", "-xOf", "all.tar", "at/2.5,3").stdout == "5.5\n"
+        assert done.stderr == ""
+        assert box.shell("tar", "-xOf", "all.tar", "at/2.5,3").stdout == "5.5\n"
 
 
 def test_status_is_new_at_each_open_and_still_while_it_is_open(box):
@@ -177,7 +178,8 @@ def test_status_says_why_one_key_path_too_many_is_refused(box):
             for first in range(0, 65536, share):
                 holder = holders.enter_context(box.start(
                     f"--nofile={share + 9}", sys.executable, script, mount / "g/unrank", first,
-                    first + share, program="prlimit", stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+                    first + share, program="prlimit", stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE))
                 assert holder.stdout.readline() == b"\n"
             assert mount.errno("g/unrank/65536") == errno.ENFILE
             assert "65536 key paths are open" in mount.status("g")["refusal"]
