@@ -1,5 +1,4 @@
 lib_sources += files(
-  '../table/origin.c',
   'claims.c',
   'description.c',
   'mend.c',

@@ -11,6 +11,7 @@ lib_sources += files(
   'mapping.c',
   'merge.c',
   'open.c',
+  'origin.c',
   'table.c',
   'view.c',
 )
