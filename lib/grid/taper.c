@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "lib/base/error.h"
+#include "lib/base/floating.h"
 
 enum { BISECTIONS = 100 };
 
@@ -11,6 +12,7 @@ enum { BISECTIONS = 100 };
 int rankfs_water_fill(const double *influence, size_t count, double budget, double *points,
                       struct rankfs_error *error)
 {
+    PLAIN_ARITHMETIC;
     double low = 0, high = budget, total = 0;
 
     for (size_t i = 0; i < count; i++)
@@ -55,6 +57,7 @@ static double log_size(double r, double s, double budget)
 int rankfs_taper_penalty(double r, double s, double budget, struct rankfs_penalty *penalty,
                          struct rankfs_error *error)
 {
+    PLAIN_ARITHMETIC;
     if (!(r > 0 && r < 1 && s > 0 && s < 1 && budget > 0 && budget < 0.5 / (1 - r)))
         return fail(error, EINVAL,
                     "r and s must be between 0 and 1, and the budget below 1 / (2 - 2 r)");
