@@ -14,12 +14,13 @@
 
 #include "lib/base/file.h"
 #include "lib/base/util.h"
-#include "lib/grid/layout.h"
+#include "lib/grid/resolve.h"
 #include "mountopts/settings.h"
 #include "mountopts/text.h"
 
 struct parser {
     struct config *config;
+    struct section *section; /* the latest */
     struct text text;
     char *line; /* the one that inih is looking at, whole */
     bool indented;
@@ -29,14 +30,9 @@ struct parser {
     struct rankfs_error *error;
 };
 
-static struct section *last_section(const struct parser *parser)
-{
-    return parser->config->count ? &parser->config->sections[parser->config->count - 1] : NULL;
-}
-
 static struct setting *last_setting(const struct parser *parser)
 {
-    const struct section *section = last_section(parser);
+    const struct section *section = parser->section;
 
     return section && section->count ? &section->settings[section->count - 1] : NULL;
 }
@@ -105,34 +101,81 @@ const char *setting_quote(const struct setting *setting)
     return strchr(setting->value, '"') ? "'" : "\"";
 }
 
-static int add_section(struct parser *parser)
+static struct section *find_section(struct section *sections, size_t count, const char *name)
+{
+    for (size_t i = 0; i < count; i++)
+        if (strcmp(sections[i].grid.name, name) == 0)
+            return &sections[i];
+    return NULL;
+}
+
+static int append_section(struct parser *parser, struct section **sections, size_t *count,
+                          const char *name)
+{
+    struct section *more = reallocarray(*sections, *count + 1, sizeof *more);
+
+    if (!more)
+        return fail_memory(parser->error);
+    *sections = more;
+    parser->section = &more[(*count)++];
+    *parser->section = (struct section){
+        {sizeof(struct rankfs_grid), .name = strdup(name), .directory = parser->config->directory},
+        .line = parser->text.number,
+    };
+    return parser->section->grid.name ? 0 : fail_memory(parser->error);
+}
+
+static int add_grid(struct parser *parser, const char *name)
 {
     struct config *config = parser->config;
+    const struct section *earlier = find_section(config->sections, config->count, name);
+    int status = grid_check_name(name, parser->error);
+
+    if (status)
+        return status;
+    if (earlier)
+        return fail(parser->error, EINVAL, "[%s] is repeated: it is on line %zu too", name,
+                    earlier->line);
+    if (config->count == CONFIG_MAX_GRIDS)
+        return fail(parser->error, EINVAL, "a file has at most %d grids", CONFIG_MAX_GRIDS);
+    return append_section(parser, &config->sections, &config->count, name);
+}
+
+static int add_group(struct parser *parser, const char *grid, const char *name)
+{
+    struct section *owner = find_section(parser->config->sections, parser->config->count, grid);
+
+    if (grid_check_name(grid, NULL) || grid_check_name(name, NULL))
+        return fail(parser->error, EINVAL,
+                    "a group starts with [GRID/GROUP]: two names with one slash between, neither "
+                    "of which starts with a dot or a hyphen");
+    if (!owner)
+        return fail(
+            parser->error, EINVAL,
+            "[%s/%s] is a group of the grid [%s]: put that section, with the function, above it",
+            grid, name, grid);
+    const struct section *earlier = find_section(owner->groups, owner->grid.group_count, name);
+    if (earlier)
+        return fail(parser->error, EINVAL,
+                    "[%s/%s] is repeated: it is on line %zu too. Give each group a name of its own",
+                    grid, name, earlier->line);
+    if (owner->grid.group_count == RANKFS_MAX_DEPTH)
+        return fail(parser->error, EINVAL, "a grid has at most %d groups", RANKFS_MAX_DEPTH);
+    return append_section(parser, &owner->groups, &owner->grid.group_count, name);
+}
+
+static int add_section(struct parser *parser)
+{
     char *end = strchr(parser->line, ']');
 
     if (!end || (*text_trim(end + 1) && !is_comment(text_trim(end + 1))))
         return fail(parser->error, EINVAL, "a section starts with [NAME], alone on its line");
     *end = '\0';
-    const char *name = unquote(text_trim(parser->line + 1));
-    int status = grid_check_name(name, parser->error);
-    if (status)
-        return status;
-    for (size_t i = 0; i < config->count; i++)
-        if (strcmp(config->sections[i].grid.name, name) == 0)
-            return fail(parser->error, EINVAL, "[%s] is repeated: it is on line %zu too", name,
-                        config->sections[i].line);
-    if (config->count == CONFIG_MAX_GRIDS)
-        return fail(parser->error, EINVAL, "a file has at most %d grids", CONFIG_MAX_GRIDS);
-
-    struct section *sections = reallocarray(config->sections, config->count + 1, sizeof *sections);
-    if (!sections)
-        return fail_memory(parser->error);
-    config->sections = sections;
-    sections[config->count++] = (struct section){
-        {sizeof(struct rankfs_grid), .name = strdup(name), .directory = config->directory},
-        .line = parser->text.number,
-    };
-    return last_section(parser)->grid.name ? 0 : fail_memory(parser->error);
+    char *name = unquote(text_trim(parser->line + 1)), *slash = strchr(name, '/');
+    if (!slash)
+        return add_grid(parser, name);
+    *slash = '\0';
+    return add_group(parser, text_trim(name), text_trim(slash + 1));
 }
 
 /* As in `points = 0 ; 1 ; 2`. */
@@ -145,7 +188,7 @@ static bool hides_numbers(const char *value)
 
 static int add_setting(struct parser *parser, const char *name)
 {
-    struct section *section = last_section(parser);
+    struct section *section = parser->section;
     const struct key *key = key_find(name, parser->error);
     char *separator = strpbrk(parser->line, "=:");
 
@@ -299,13 +342,65 @@ static int apply_settings(struct section *section, const char **culprit, struct 
     return 0;
 }
 
+static int apply_group(struct section *section, struct rankfs_group *group, const char **culprit,
+                       struct rankfs_error *error)
+{
+    for (const struct setting *at = section->settings; at < section->settings + section->count;
+         at++)
+        if (key_find(at->key, NULL)->home == OF_GRID)
+            return blame(culprit, at->key, error,
+                         "`%s` belongs to the whole grid: move it up, above the groups", at->key);
+    int status = apply_settings(section, culprit, error);
+
+    *group = grid_as_group(&section->grid);
+    group->method = section->grid.method;
+    return status;
+}
+
+static int apply_grid(struct section *section, const char **culprit, struct rankfs_error *error)
+{
+    const size_t count = section->grid.group_count;
+    struct rankfs_group *groups = count ? calloc(count, sizeof *groups) : NULL;
+    int status = count && !groups ? fail_memory(error) : apply_settings(section, culprit, error);
+
+    section->grid.groups = groups;
+    for (size_t i = 0; !status && count && i < section->count; i++)
+        if (key_find(section->settings[i].key, NULL)->home == OF_AXIS)
+            status = blame(culprit, section->settings[i].key, error,
+                           "a grid with groups has no `%s` of its own: move it into a group",
+                           section->settings[i].key);
+    for (size_t g = 0; !status && g < count; g++)
+        status = error_at_row(error, apply_group(&section->groups[g], &groups[g], culprit, error),
+                              g + 1);
+    return status;
+}
+
+void config_blame(const struct config *config, const struct section *section, const char *culprit,
+                  struct rankfs_error *error)
+{
+    const size_t groups = section->grid.group_count;
+    const struct section *at = section;
+
+    if (!error)
+        return;
+    if (error->row && error->row <= groups)
+        at = &section->groups[error->row - 1];
+    else if (groups == 1 && section_find(section->groups, culprit))
+        at = section->groups; /* a built-in has taken its one group for the grid's own */
+
+    const struct setting *setting = section_find(at, culprit);
+    error_prefix(error, "%s:%zu: [%s%s%s] ", config->path, setting ? setting->line : at->line,
+                 section->grid.name, at != section ? "/" : "", at != section ? at->grid.name : "");
+    error->row = 0;
+}
+
 int config_parse(struct config *config, int fd, struct rankfs_error *error)
 {
     int status = parse(config, fd, error);
-    const char *culprit;
+    const char *culprit = NULL;
 
     for (size_t i = 0; !status && i < config->count; i++)
-        if ((status = apply_settings(&config->sections[i], &culprit, error)))
+        if ((status = apply_grid(&config->sections[i], &culprit, error)))
             config_blame(config, &config->sections[i], culprit, error);
     return status;
 }
@@ -345,19 +440,26 @@ struct config *config_read(const char *path, struct rankfs_error *error)
     return config;
 }
 
-void config_free(struct config *config)
+static void free_sections(struct section *sections, size_t count)
 {
-    if (!config)
-        return;
-    for (struct section *section = config->sections; config->count--; section++) {
+    for (struct section *section = sections; count--; section++) {
         for (size_t i = 0; i < section->count; i++) {
             free(section->settings[i].value);
             free(section->settings[i].parsed);
         }
         free(section->settings);
+        free_sections(section->groups, section->grid.group_count);
+        free((void *)section->grid.groups);
         free((char *)section->grid.name);
     }
-    free(config->sections);
+    free(sections);
+}
+
+void config_free(struct config *config)
+{
+    if (!config)
+        return;
+    free_sections(config->sections, config->count);
     free(config->directory);
     free(config->real_path);
     free(config->path);

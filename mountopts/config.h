@@ -1,4 +1,4 @@
-/* A configuration file, read into one struct rankfs_grid for each section. */
+/* A configuration file, read into one struct rankfs_grid for each grid. */
 #ifndef MOUNTOPTS_CONFIG_H
 #define MOUNTOPTS_CONFIG_H
 
@@ -15,10 +15,12 @@ struct setting {
 };
 
 struct section {
-    struct rankfs_grid grid; /* as written: no default is filled in, and `depth` may be missing */
+    /* As written: no default is filled in, and `depth` may be missing. A group has one too. */
+    struct rankfs_grid grid;
     size_t line;
     struct setting *settings;
     size_t count;
+    struct section *groups; /* the grid.group_count sections [GRID/GROUP], each named GROUP */
 };
 
 struct config {
@@ -53,7 +55,10 @@ const struct setting *section_find(const struct section *section, const char *ke
 struct section *config_find(const struct config *config, const char *name,
                             struct rankfs_error *error);
 
-/* Puts "FILE:LINE: [GRID] " before the message: the line of key `culprit`, or of the section. */
+/*
+ * Puts "FILE:LINE: [GRID] " before the message: the line of key `culprit`, or of the section. If
+ * error->row names a group, as lib/grid/resolve.h has it, the section is that group's.
+ */
 void config_blame(const struct config *config, const struct section *section, const char *culprit,
                   struct rankfs_error *error);
 

@@ -34,15 +34,6 @@ struct section *config_find(const struct config *config, const char *name,
     return NULL;
 }
 
-void config_blame(const struct config *config, const struct section *section, const char *culprit,
-                  struct rankfs_error *error)
-{
-    const struct setting *setting = section_find(section, culprit);
-
-    error_prefix(error, "%s:%zu: [%s] ", config->path, setting ? setting->line : section->line,
-                 section->grid.name);
-}
-
 struct rankfs_table *config_open(const struct config *config, const struct section *section,
                                  unsigned flags, struct rankfs_error *error)
 {

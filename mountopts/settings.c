@@ -63,7 +63,7 @@ static bool mixes_separators(const char *text)
 }
 
 /* Numbers with blanks or commas between, into setting->parsed. */
-static int read_list(struct setting *setting, size_t most, size_t *count,
+static int read_list(struct setting *setting, size_t most, bool finite, size_t *count,
                      struct rankfs_error *error)
 {
     const char *at = setting->value, *stop = strchr(at, '\0');
@@ -83,9 +83,10 @@ static int read_list(struct setting *setting, size_t most, size_t *count,
 
         if (*count == most)
             return fail(error, EINVAL, "`%s` has at most %zu numbers", setting->key, most);
-        if (number_parse(at, end, &numbers[*count]) != end || !isfinite(numbers[*count]))
-            return fail(error, EINVAL, "`%.*s` in `%s` is not a finite number",
-                        (int)MIN(end - at, 40), at, setting->key);
+        if (number_parse(at, end, &numbers[*count]) != end ||
+            (finite && !isfinite(numbers[*count])))
+            return fail(error, EINVAL, "`%.*s` in `%s` is not a %snumber", (int)MIN(end - at, 40),
+                        at, setting->key, finite ? "finite " : "");
         at = end;
     }
     return 0;
@@ -118,6 +119,15 @@ static bool names_a_file(const struct rankfs_grid *grid, const char *name)
     return path && access(path, F_OK) == 0;
 }
 
+static int read_flag(const struct setting *setting, size_t *flag, struct rankfs_error *error)
+{
+    static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1", NULL};
+    int found = names_find(words, setting->value);
+
+    *flag = found % 2 == 1;
+    return found < 0 ? refuse(setting, "yes or no", error) : 0;
+}
+
 #define KEY(name)                                                              \
     static int apply_##name(struct rankfs_grid *grid, struct setting *setting, \
                             struct rankfs_error *error)
@@ -145,17 +155,39 @@ static bool names_a_file(const struct rankfs_grid *grid, const char *name)
         return status;                                                                  \
     }
 
+#define FLAG_KEY(name)                                 \
+    KEY(name)                                          \
+    {                                                  \
+        return read_flag(setting, &grid->name, error); \
+    }
+
 TEXT_KEY(function)
 TEXT_KEY(revision)
 COUNT_KEY(columns, 2, RANKFS_MAX_COLUMNS)
 COUNT_KEY(depth, 1, RANKFS_MAX_DEPTH)
-COUNT_KEY(outputs, 1, RANKFS_MAX_OUTPUTS)
+COUNT_KEY(repeats, 1, RANKFS_MAX_DEPTH)
+COUNT_KEY(longest, 1, RANKFS_MAX_OUTPUTS)
 COUNT_KEY(block, 1, RANKFS_MAX_BLOCK_BYTES)
 COUNT_KEY(workers, 1, RANKFS_MAX_WORKERS)
 CHOICE_KEY(lead, RANKFS_LEAD_DIVIDE + 1)
 CHOICE_KEY(tail, RANKFS_TAIL_PAD + 1)
 CHOICE_KEY(method, RANKFS_ONGRID + 1)
 CHOICE_KEY(type, RANKFS_INT32 + 1)
+FLAG_KEY(ordered)
+FLAG_KEY(preload)
+FLAG_KEY(recursive)
+FLAG_KEY(restore)
+
+KEY(outputs)
+{
+    if (names_match("each", setting->value))
+        grid->outputs = RANKFS_EACH;
+    else if (read_count(setting, 1, RANKFS_MAX_OUTPUTS, &grid->outputs, NULL))
+        return fail(error, EINVAL,
+                    "`outputs` must be `each`, or a whole number from 1 to %d, not `%.60s`",
+                    RANKFS_MAX_OUTPUTS, setting->value);
+    return 0;
+}
 
 /* Quotes round the whole value are gone by now, though they may have been meant for the shell. */
 KEY(command)
@@ -207,7 +239,7 @@ KEY(store)
 KEY(range)
 {
     size_t count;
-    int status = read_list(setting, RANKFS_MAX_COLUMNS, &count, error);
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &count, error);
     const double *ends = setting->parsed;
 
     if (status)
@@ -215,6 +247,20 @@ KEY(range)
     if (count != 2 || ends[0] == ends[1])
         return refuse(setting, "two different numbers, NEAR and FAR", error);
     memcpy(grid->range, ends, sizeof grid->range);
+    return 0;
+}
+
+KEY(bounds)
+{
+    size_t count;
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, false, &count, error);
+    const double *ends = setting->parsed;
+
+    if (status)
+        return status;
+    if (count != 2 || !(ends[0] < ends[1]))
+        return refuse(setting, "LOW and then a greater HIGH, as in `0 1` or `0 inf`", error);
+    memcpy(grid->bounds, ends, sizeof grid->bounds);
     return 0;
 }
 
@@ -236,7 +282,7 @@ KEY(spacing)
 
 KEY(points)
 {
-    int status = read_list(setting, RANKFS_MAX_COLUMNS, &grid->columns, error);
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &grid->columns, error);
 
     grid->points = setting->parsed;
     return status || grid->columns >= 2 ? status : refuse(setting, "two numbers or more", error);
@@ -244,7 +290,7 @@ KEY(points)
 
 KEY(halve_at)
 {
-    int status = read_list(setting, RANKFS_MAX_COLUMNS, &grid->halvings, error);
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &grid->halvings, error);
     AUTO_FREE double *depths = setting->parsed;
     size_t *halve_at = setting->parsed =
         status ? NULL : calloc(grid->halvings + 1, sizeof *halve_at);
@@ -260,15 +306,6 @@ KEY(halve_at)
     return 0;
 }
 
-KEY(preload)
-{
-    static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1", NULL};
-    int found = names_find(words, setting->value);
-
-    grid->preload = found % 2 == 1;
-    return found < 0 ? refuse(setting, "yes or no", error) : 0;
-}
-
 KEY(timeout)
 {
     const char *end = strchr(setting->value, '\0');
@@ -279,17 +316,43 @@ KEY(timeout)
 }
 
 static const struct key keys[] = {
-    {"function", VALUE_WORDS, apply_function}, {"plugin", VALUE_PATHS, apply_plugin},
-    {"command", VALUE_FREE, apply_command},    {"revision", VALUE_FREE, apply_revision},
-    {"depends", VALUE_PATHS, apply_depends},   {"columns", VALUE_WORDS, apply_columns},
-    {"depth", VALUE_WORDS, apply_depth},       {"range", VALUE_WORDS, apply_range},
-    {"spacing", VALUE_WORDS, apply_spacing},   {"points", VALUE_LIST, apply_points},
-    {"lead", VALUE_WORDS, apply_lead},         {"tail", VALUE_WORDS, apply_tail},
-    {"halve_at", VALUE_LIST, apply_halve_at},  {"method", VALUE_WORDS, apply_method},
-    {"type", VALUE_WORDS, apply_type},         {"outputs", VALUE_WORDS, apply_outputs},
-    {"store", VALUE_PATHS, apply_store},       {"block", VALUE_WORDS, apply_block},
-    {"preload", VALUE_WORDS, apply_preload},   {"timeout", VALUE_WORDS, apply_timeout},
-    {"workers", VALUE_WORDS, apply_workers},
+    {"function", VALUE_WORDS, OF_GRID, apply_function},
+    {"plugin", VALUE_PATHS, OF_GRID, apply_plugin},
+    {"command", VALUE_FREE, OF_GRID, apply_command},
+    {"revision", VALUE_FREE, OF_GRID, apply_revision},
+    {"depends", VALUE_PATHS, OF_GRID, apply_depends},
+    {"recursive", VALUE_WORDS, OF_GRID, apply_recursive},
+    {"timeout", VALUE_WORDS, OF_GRID, apply_timeout},
+    {"workers", VALUE_WORDS, OF_GRID, apply_workers},
+    {"columns", VALUE_WORDS, OF_AXIS, apply_columns},
+    {"depth", VALUE_WORDS, OF_AXIS, apply_depth},
+    {"range", VALUE_WORDS, OF_AXIS, apply_range},
+    {"spacing", VALUE_WORDS, OF_AXIS, apply_spacing},
+    {"points", VALUE_LIST, OF_AXIS, apply_points},
+    {"lead", VALUE_WORDS, OF_AXIS, apply_lead},
+    {"tail", VALUE_WORDS, OF_AXIS, apply_tail},
+    {"halve_at", VALUE_LIST, OF_AXIS, apply_halve_at},
+    {"ordered", VALUE_WORDS, OF_AXIS, apply_ordered},
+    {"repeats", VALUE_WORDS, OF_AXIS, apply_repeats},
+    {"method", VALUE_WORDS, OF_BOTH, apply_method},
+    {"type", VALUE_WORDS, OF_GRID, apply_type},
+    {"outputs", VALUE_WORDS, OF_GRID, apply_outputs},
+    {"restore", VALUE_WORDS, OF_GRID, apply_restore},
+    {"bounds", VALUE_WORDS, OF_GRID, apply_bounds},
+    {"longest", VALUE_WORDS, OF_GRID, apply_longest},
+    {"store", VALUE_PATHS, OF_GRID, apply_store},
+    {"block", VALUE_WORDS, OF_GRID, apply_block},
+    {"preload", VALUE_WORDS, OF_GRID, apply_preload},
+};
+
+/* What people call a key, where its spelling is no help. */
+static const struct {
+    const char *guess, *key;
+} guesses[] = {
+    {"script", "command"}, {"program", "command"}, {"cmd", "command"}, {"exec", "command"},
+    {"run", "command"},    {"library", "plugin"},  {"dtype", "type"},  {"values", "points"},
+    {"axis", "points"},    {"arguments", "depth"}, {"args", "depth"},  {"min", "range"},
+    {"max", "range"},      {"threads", "workers"}, {"cache", "store"}, {"version", "revision"},
 };
 
 const struct key *key_find(const char *name, struct rankfs_error *error)
@@ -297,7 +360,11 @@ const struct key *key_find(const char *name, struct rankfs_error *error)
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         if (names_match(keys[i].name, name))
             return &keys[i];
-    error_set(error, EINVAL, "unknown key `%.40s`: did you mean `%s`?", name,
-              names_nearest(name, &keys->name, COUNT_OF(keys), sizeof *keys));
+
+    const char *meant = names_nearest(name, &keys->name, COUNT_OF(keys), sizeof *keys);
+    for (size_t i = 0; i < COUNT_OF(guesses); i++)
+        if (names_match(guesses[i].guess, name))
+            meant = guesses[i].key;
+    error_set(error, EINVAL, "unknown key `%.40s`: did you mean `%s`?", name, meant);
     return NULL;
 }

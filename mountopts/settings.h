@@ -13,9 +13,17 @@ enum value_form {
     VALUE_FREE, /* to the end of the line: it can have no comment */
 };
 
+/* The kinds of section that may have a key. */
+enum key_home {
+    OF_GRID,
+    OF_AXIS, /* a group, or a grid that has none */
+    OF_BOTH,
+};
+
 struct key {
     const char *name;
     enum value_form form;
+    enum key_home home;
     int (*apply)(struct rankfs_grid *grid, struct setting *setting, struct rankfs_error *error);
 };
 

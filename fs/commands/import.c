@@ -46,14 +46,15 @@ static int rank_row(const struct import *import, const struct row *row, uint64_t
     if (import->in_rank_order)
         return 0;
     if (row->length > full || row->length <= layout->outputs ||
-        (row->length < full && layout->tail == RANKFS_TAIL_STRICT))
+        (row->length < full && layout->groups->tail == RANKFS_TAIL_STRICT))
         return fail(error, EINVAL, "%zu numbers, where %zu arguments and %zu value%s make %zu",
                     row->length, depth, layout->outputs, layout->outputs > 1 ? "s" : "", full);
     if (row->length < full && row->ends_empty)
         return fail(error, EINVAL,
                     "a short row that ends in an empty cell is ambiguous: its value may "
                     "be missing. Put the value in the last column");
-    return lookup_ranks(layout, RANKFS_ONGRID, 1, row->numbers, row->length - layout->outputs, rank,
+    return lookup_ranks(layout, RANKFS_ONGRID,
+                        &(struct rows){1, row->length - layout->outputs, row->numbers, NULL}, rank,
                         error);
 }
 

@@ -128,7 +128,7 @@ static int add_row(struct query *query, const struct row *row, struct rankfs_err
     double *arguments = query->arguments + query->count * (query->width = width);
     memcpy(arguments, row->numbers, row->length * sizeof *arguments);
     for (size_t i = row->length; i < width; i++)
-        arguments[i] = query->table->layout.axis.sign * INFINITY;
+        arguments[i] = layout_absent(&query->table->layout, i);
     query->lines[query->count++] = row->line;
     return 0;
 }

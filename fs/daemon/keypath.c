@@ -76,7 +76,7 @@ int keypath_key(const struct layout *layout, const char *name, uint64_t *rank,
 
     if (status)
         return status;
-    if (length < index->depth && layout->tail == RANKFS_TAIL_STRICT)
+    if (length < index->depth && layout->groups->tail == RANKFS_TAIL_STRICT)
         return fail(error, EDOM, "a key has %zu columns under `tail = strict`, not %zu",
                     index->depth, length);
     while (length < index->depth)

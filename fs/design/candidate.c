@@ -29,8 +29,12 @@ double shape_bytes(const struct design *design, struct shape shape)
     double entries = 1;
 
     if (shape.halving.first) {
-        int status = index_init(&index, shape.columns, shape.depth, pinned, halve_at,
-                                shape_halvings(shape, halve_at), NULL);
+        const struct rankfs_group group = {.columns = shape.columns,
+                                           .depth = shape.depth,
+                                           .lead = design->grid.lead,
+                                           .halve_at = halve_at,
+                                           .halvings = shape_halvings(shape, halve_at)};
+        int status = index_init(&index, &group, 1, NULL);
 
         entries = status ? INFINITY : (double)index.entries;
         index_free(&index);
@@ -129,7 +133,7 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
     for (size_t row = 0; row < count; row++) {
         index_unrank(&layout->index, ranks[row], key);
         for (size_t i = 0; i < depth; i++)
-            rows[row * depth + i] = layout->axis.points[key[i]];
+            rows[row * depth + i] = layout_point(layout, i, key[i]);
     }
     const struct call call = {count, rows, depth, layout->outputs, .values = rows + count * depth};
     int status = oracle_ask(stand_in->oracle, count, rows, depth, call.values, error);
@@ -181,8 +185,9 @@ int candidate_measure(struct design *design, const struct candidate *candidate,
     for (size_t row = 0; !status && row < set->count; row += CHUNK) {
         const size_t part = MIN(CHUNK, set->count - row);
 
-        status = lookup_values(&layout, &source, candidate->method, part, set->rows + row * width,
-                               width, values, error);
+        status = lookup_values(&layout, &source, candidate->method,
+                               &(struct rows){part, width, set->rows + row * width, NULL}, values,
+                               error);
         for (size_t i = 0; !status && i < part; i++)
             errors_add(errors, values + i * outputs, set->truths + (row + i) * outputs, outputs);
     }

@@ -118,8 +118,8 @@ static int take_row(struct design *design, struct reservoir *reservoir, const st
     if (!kept)
         return status ? status : fail_memory(error);
     kept->length = row->length;
-    if ((status = lookup_arguments(&reservoir->rules, 1, row->numbers, row->length, kept->numbers,
-                                   row->length, error))) {
+    if ((status = rows_sort(&reservoir->rules, &(struct rows){1, row->length, row->numbers, NULL},
+                            kept->numbers, row->length, error))) {
         free(kept);
         return status;
     }

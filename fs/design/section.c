@@ -60,12 +60,12 @@ int section_print(const struct design *design, FILE *out, struct rankfs_error *e
                 design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
         print_kept(design, out);
         fprintf(out, "lead     = %s\ntail     = %s\ndepth    = %zu\nmethod   = %s\n",
-                lead_names[layout.lead], tail_names[layout.tail], chosen->shape.depth,
-                method_names[candidate_method(design, chosen)]);
+                lead_names[layout.groups->lead], tail_names[layout.groups->tail],
+                chosen->shape.depth, method_names[candidate_method(design, chosen)]);
         for (size_t h = 0; h < halvings; h++)
             fprintf(out, "%s %zu%s", h ? "" : "halve_at =", halve_at[h],
                     h + 1 < halvings ? "" : "\n");
-        print_points(&layout.axis, out);
+        print_points(&layout.groups->axis, out);
     }
     layout_free(&layout);
     return status;

@@ -49,8 +49,9 @@ static double time_rows(struct race *race, bool of_function, size_t batch)
             if (of_function)
                 function_compute(&race->design->oracle.function, &call, NULL);
             else
-                lookup_values(&race->layout, &race->source, race->layout.method, batch, call.rows,
-                              call.length, race->values, NULL);
+                lookup_values(&race->layout, &race->source, race->layout.method,
+                              &(struct rows){batch, call.length, call.rows, NULL}, race->values,
+                              NULL);
         }
         least = fmin(least, (seconds_now() - started) / (double)race->rows);
     }

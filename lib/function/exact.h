@@ -2,12 +2,12 @@
 #ifndef LIB_EXACT_H
 #define LIB_EXACT_H
 
-#include "lib/function/function.h"
-#include "lib/grid/layout.h"
+#include "lib/function/call.h"
+#include "lib/grid/rows.h"
 
-/* Writes the function's own values. A built-in gets every argument, however long the row. */
+/* Writes layout_answers() for each row. The function gets up to layout->longest of its arguments.
+ */
 int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
-                 size_t count, const double *arguments, size_t length, double *values,
-                 struct rankfs_error *error);
+                 const struct rows *rows, double *answers, struct rankfs_error *error);
 
 #endif

@@ -14,22 +14,23 @@
 enum { SHORT_AXIS = 32, BUCKETS_PER_COLUMN = 4, TABLES = 10 };
 
 /* Long doubles leave each point with one rounding, so 3/10 is 0.3 and whole numbers are exact. */
-static double spaced_point(const struct rankfs_grid *grid, size_t column)
+static double spaced_point(const struct rankfs_group *group, size_t column)
 {
-    long double near = grid->range[0], far = grid->range[1], last = grid->columns - 1;
+    long double near = group->range[0], far = group->range[1], last = group->columns - 1;
     long double done = column, whole = last;
 
-    if (column == 0 || column == grid->columns - 1)
-        return grid->range[column != 0];
-    if (grid->power == 2) {
+    if (column == 0 || column == group->columns - 1)
+        return group->range[column != 0];
+    if (group->power == 2) {
         done *= done;
         whole *= whole;
-    } else if (grid->power != 0 && grid->power != 1) {
-        done = powl(done / last, grid->power);
+    } else if (group->power != 0 && group->power != 1) {
+        done = powl(done / last, group->power);
         whole = 1;
     }
     double point = (double)((near * (whole - done) + far * done) / whole);
-    double scale = grid->power > 1 ? fabs(point) : fmax(fabs(grid->range[0]), fabs(grid->range[1]));
+    double scale =
+        group->power > 1 ? fabs(point) : fmax(fabs(group->range[0]), fabs(group->range[1]));
     return fabs(point - round(point)) <= 0x1p-52 * scale ? round(point) : point;
 }
 
@@ -71,6 +72,12 @@ static void fit_parabola(struct axis *axis, size_t v)
     axis->side[1][v] = up;
     axis->per_side[0][v] = 1 / (down * (down - up));
     axis->per_side[1][v] = 1 / (up * (up - down));
+}
+
+/* With two columns there is only a line, to the other one. */
+static void fit_line(struct axis *axis, size_t v)
+{
+    axis->per_side[!v][v] = 1 / (axis->ascending[!v] - axis->ascending[v]);
 }
 
 static double even_scale(const struct axis *axis)
@@ -136,15 +143,15 @@ static bool allocate_tables(struct axis *axis)
     return true;
 }
 
-int axis_init(struct axis *axis, const struct rankfs_grid *grid, struct rankfs_error *error)
+int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs_error *error)
 {
-    *axis = (struct axis){.columns = grid->columns, .snap = 256};
-    axis->sign = grid->range[1] < grid->range[0] ? -1 : 1;
+    *axis = (struct axis){.columns = group->columns, .snap = 256};
+    axis->sign = group->range[1] < group->range[0] ? -1 : 1;
     if (!allocate_tables(axis))
         return fail_memory(error);
     for (size_t v = 0; v < axis->columns; v++) {
         /* Adding zero turns -0 into 0, which prints and hashes differently. */
-        axis->points[v] = (grid->points ? grid->points[v] : spaced_point(grid, v)) + 0.0;
+        axis->points[v] = (group->points ? group->points[v] : spaced_point(group, v)) + 0.0;
         axis->ascending[v] = axis->sign * axis->points[v];
     }
     int status = check_points(axis, error);
@@ -155,6 +162,8 @@ int axis_init(struct axis *axis, const struct rankfs_grid *grid, struct rankfs_e
         axis->tolerance[v] = tolerance_at(axis, v);
         if (axis->columns >= 3)
             fit_parabola(axis, v);
+        else
+            fit_line(axis, v);
         if (v + 1 < axis->columns) {
             axis->search[v] = axis->ascending[v];
             axis->per_width[v] = 1 / (axis->ascending[v + 1] - axis->ascending[v]);

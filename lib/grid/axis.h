@@ -1,5 +1,5 @@
 /*
- * The axis: its points, and the tables that find an argument's place among them.
+ * An axis: its points, and the tables that find an argument's place among them.
  *
  * Lookups work on arguments times `sign`, so that every axis ascends from NEAR to FAR.
  */
@@ -34,8 +34,8 @@ struct axis {
     double even_scale; /* cells per unit if that places every point exactly, with no search; or 0 */
 };
 
-/* The grid's defaults are filled in. Fails if the points are not finite, in order and distinct. */
-int axis_init(struct axis *axis, const struct rankfs_grid *grid, struct rankfs_error *error);
+/* The group's defaults are filled in. Fails if the points are not finite, in order and distinct. */
+int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs_error *error);
 void axis_free(struct axis *axis);
 
 #endif

@@ -1,44 +1,71 @@
 #include "lib/grid/index.h"
 
+#include <string.h>
+
 #include "lib/base/error.h"
 #include "lib/base/util.h"
 
 bool index_keeps(const struct index *index, size_t position, size_t column)
 {
-    if (position == 0 && index->pinned)
-        return column == 0;
-    return column < index->columns && index_round_up(index, position, column) == column;
+    const struct position *at = &index->positions[position];
+
+    return column >= at->least && position_round_up(at, column) == column;
 }
 
-static void set_strides(struct index *index, const size_t *halve_at, size_t halvings)
+/* The position `i` of a group. In a set, each leaves room for those before it and after it. */
+static struct position position_in(const struct rankfs_group *group, size_t i)
 {
-    for (size_t i = 0; i < index->depth; i++)
-        index->stride[i] = 1;
-    for (size_t h = 0; h < halvings; h++)
-        for (size_t i = halve_at[h] - 1; i < index->depth; i++)
-            if (index->stride[i] < index->columns - 1) {
-                index->stride[i] *= 2;
-                index->halved = true;
-            }
+    const bool set = group->repeats == 1;
+    struct position at = {
+        .columns = group->columns,
+        .least = set ? i : 0,
+        .most = group->columns - (set ? group->depth - i : 1),
+        .stride = 1,
+        .follows = i && !group->ordered,
+        .rise = i && set,
+        .repeats = !set && i >= group->repeats ? group->repeats : 0,
+    };
+
+    if (i == 0 && group->lead > RANKFS_LEAD_FREE)
+        at.most = 0;
+    for (size_t h = 0; h < group->halvings; h++)
+        if (group->halve_at[h] <= i + 1 && at.stride < group->columns - 1)
+            at.stride *= 2;
+    return at;
+}
+
+static void add_group(struct index *index, const struct rankfs_group *group)
+{
+    for (size_t i = 0; i < group->depth; i++) {
+        const struct position at = position_in(group, i);
+
+        index->halved |= at.stride > 1;
+        index->limited |= at.repeats > 0;
+        index->just_sorted &= (at.follows || !index->depth) && !at.rise && !at.repeats;
+        index->positions[index->depth++] = at;
+    }
+    index->columns = MAX(index->columns, group->columns);
 }
 
 /*
- * From the last position back. A suffix that starts at column v > 0 goes on with any later suffix
- * that starts at v or above, and the next row of offsets has counted those already.
+ * From the last position back. A suffix that starts at a position's least column goes on with any
+ * later suffix. So does every suffix, unless the next position follows this one: then it goes on
+ * with those that start high enough, and the next row of offsets has counted them already.
  */
 static bool count_suffixes(struct index *index)
 {
     const size_t columns = index->columns;
 
-    index->entries = 1; /* the key of all zeros; every other has a first column above 0 somewhere */
+    index->entries = 1; /* the suffixes so far, of which there is first the empty one */
     for (size_t i = index->depth; i-- > 0;) {
+        const struct position *at = &index->positions[i];
         uint64_t *row = index->offsets + i * columns;
-        const uint64_t *next = i + 1 < index->depth ? row + columns : NULL;
+        const uint64_t *next = i + 1 < index->depth && at[1].follows ? row + columns : NULL;
 
-        for (size_t v = 1; v < columns; v++) {
-            uint64_t endings = next ? next[columns - 1] - next[v - 1] : 1;
-
-            row[v] = row[v - 1] + (index_keeps(index, i, v) ? endings : 0);
+        for (size_t v = at->least + 1; v < columns; v++) {
+            row[v] = row[v - 1];
+            if (index_keeps(index, i, v))
+                row[v] += next ? next[columns - 1] - next[v + at[1].rise - 1] : index->entries;
             if (row[v] > RANKFS_MAX_ENTRIES - index->entries)
                 return false;
         }
@@ -70,50 +97,84 @@ static bool split_offsets(struct index *index)
     return true;
 }
 
-int index_init(struct index *index, size_t columns, size_t depth, bool pinned,
-               const size_t *halve_at, size_t halvings, struct rankfs_error *error)
+int index_init(struct index *index, const struct rankfs_group *groups, size_t count,
+               struct rankfs_error *error)
 {
-    *index = (struct index){.columns = columns, .depth = depth, .pinned = pinned};
-    set_strides(index, halve_at, halvings);
+    *index = (struct index){.just_sorted = true};
+    if (!(index->positions = calloc(RANKFS_MAX_DEPTH, sizeof *index->positions)))
+        return fail_memory(error);
+    for (size_t g = 0; g < count; g++)
+        add_group(index, &groups[g]);
 
-    uint64_t *table = calloc(1 + depth * columns + TABLE_SLACK, sizeof *table);
+    uint64_t *table = calloc(1 + index->depth * index->columns + TABLE_SLACK, sizeof *table);
     if (!table)
         return fail_memory(error);
     index->offsets = table + 1;
     if (!count_suffixes(index))
         return fail(error, EOVERFLOW,
                     "%zu columns at depth %zu make more than 2^53 entries: lower one of them",
-                    columns, depth);
+                    index->columns, index->depth);
     return split_offsets(index) ? 0 : fail_memory(error);
 }
 
 void index_free(struct index *index)
 {
     free(index->offsets ? index->offsets - 1 : NULL);
+    free(index->positions);
     free(index->high);
     free(index->low);
     *index = (struct index){0};
 }
 
+static int check_order(const struct position *at, const uint16_t *column,
+                       struct rankfs_error *error)
+{
+    if (*column >= at->columns)
+        return fail(error, EDOM, "column %u is past the last, %u", *column, at->columns - 1);
+    if (at->follows && *column < column[-1])
+        return fail(error, EINVAL, "the key is not sorted: column %u follows %u", *column,
+                    column[-1]);
+
+    const unsigned repeats = at->rise ? 1 : at->repeats;
+    if (repeats && *column == *(column - repeats))
+        return fail(error, EDOM, "column %u comes more often than `repeats = %u` allows", *column,
+                    repeats);
+    return 0;
+}
+
+static int refuse_column(const struct position *at, size_t position, unsigned column,
+                         struct rankfs_error *error)
+{
+    if (!at->most)
+        return fail(error, EDOM, "the first column is pinned to 0, and this one is %u", column);
+    if (at->stride == 1)
+        return fail(error, EDOM, "column %u at depth %zu leaves no room for the rest of its set",
+                    column, position + 1);
+    return fail(error, EDOM, "column %u is not kept at depth %zu: see `halve_at`", column,
+                position + 1);
+}
+
 int index_check(const struct index *index, const uint16_t *key, size_t length,
                 struct rankfs_error *error)
 {
+    int status = 0;
+
     if (length > index->depth)
         return fail(error, EDOM, "%zu columns are more than the depth, %zu", length, index->depth);
-    for (size_t i = 0; i < length; i++) {
-        if (key[i] >= index->columns)
-            return fail(error, EDOM, "column %u is past the last, %zu", key[i], index->columns - 1);
-        if (i && key[i] < key[i - 1])
-            return fail(error, EINVAL, "the key is not sorted: column %u follows %u", key[i],
-                        key[i - 1]);
-    }
-    if (length && index->pinned && key[0])
-        return fail(error, EDOM, "the first column is pinned to 0, and this one is %u", key[0]);
-    for (size_t i = 0; i < length; i++)
+    for (size_t i = 0; !status && i < length; i++)
+        status = check_order(&index->positions[i], key + i, error);
+    for (size_t i = 0; !status && i < length; i++)
         if (!index_keeps(index, i, key[i]))
-            return fail(error, EDOM, "column %u is not kept at depth %zu: see `halve_at`", key[i],
-                        i + 1);
-    return 0;
+            status = refuse_column(&index->positions[i], i, key[i], error);
+    return status;
+}
+
+bool index_possible(const struct index *index, const uint16_t *key)
+{
+    for (size_t i = 0; index->limited && i < index->depth; i++)
+        if (index->positions[i].repeats && key[i] == key[i - index->positions[i].repeats])
+            return false;
+    return true;
 }
 
 uint64_t index_rank(const struct index *index, const uint16_t *key)
@@ -121,16 +182,16 @@ uint64_t index_rank(const struct index *index, const uint16_t *key)
     uint64_t rank = 0;
 
     for (size_t i = 0; i < index->depth; i++)
-        rank += index->offsets[i * index->columns + key[i]];
+        rank += index_offsets(index, i)[key[i]];
     return rank;
 }
 
 /* The first column whose offset reaches `wanted`. Offsets rise only at kept columns. */
-static size_t first_reaching(const uint64_t *row, size_t columns, uint64_t wanted)
+static size_t first_reaching(const uint64_t *row, const struct position *at, uint64_t wanted)
 {
-    size_t low = 0;
+    size_t low = at->least;
 
-    for (size_t high = columns - 1; low < high;) {
+    for (size_t high = at->most; low < high;) {
         size_t middle = low + (high - low) / 2;
 
         if (row[middle] < wanted)
@@ -150,10 +211,10 @@ void index_unrank(const struct index *index, uint64_t rank, uint16_t *key)
     uint64_t short_by = index->entries - 1 - rank;
 
     for (size_t i = 0; i < index->depth; i++) {
-        const uint64_t *row = index->offsets + i * index->columns;
+        const uint64_t *row = index_offsets(index, i);
         uint64_t most = row[index->columns - 1];
 
-        key[i] = first_reaching(row, index->columns, most - MIN(most, short_by));
+        key[i] = first_reaching(row, &index->positions[i], most - MIN(most, short_by));
         short_by -= most - row[key[i]];
     }
 }
@@ -161,16 +222,13 @@ void index_unrank(const struct index *index, uint64_t rank, uint16_t *key)
 void index_prefix(const struct index *index, const uint16_t *prefix, size_t length, uint64_t *first,
                   uint64_t *count)
 {
-    size_t column = 0;
+    uint16_t key[RANKFS_MAX_DEPTH];
 
-    *first = 0;
+    if (length)
+        memcpy(key, prefix, length * sizeof *key);
+    index_complete(index, key, length, index->depth);
+    *first = index_rank(index, key);
     *count = 1;
-    for (size_t i = 0; i < index->depth; i++) {
-        const uint64_t *row = index->offsets + i * index->columns;
-
-        column = i < length ? prefix[i] : index_round_up(index, i, column);
-        *first += row[column];
-        if (i >= length)
-            *count += row[index->columns - 1] - row[column];
-    }
+    for (size_t i = length; i < index->depth; i++)
+        *count += index_offsets(index, i)[index->columns - 1] - index_offsets(index, i)[key[i]];
 }

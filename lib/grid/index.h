@@ -1,6 +1,6 @@
 /*
- * Keys to ranks and back. Uniform, pinned and halved grids are one mechanism: each position keeps
- * a set of columns, and a key's rank is the sum of one offset per position.
+ * Keys to ranks and back. Every grid is one mechanism: each position keeps a set of columns and may
+ * have to follow the position before it, and a key's rank is the sum of one offset per position.
  *
  * An index does not change once made, so it is safe from many threads.
  */
@@ -18,17 +18,27 @@
 #define INDEX_LOW_BITS 23
 #define INDEX_NOT_KEPT UINT32_C(0x80000000)
 
+struct position {
+    uint32_t columns; /* of its axis */
+    /* It keeps the multiples of `stride` from `least` on, and `most`. */
+    uint32_t least, most, stride;
+    bool follows; /* whether its column is at least the previous one plus `rise` */
+    bool rise;
+    /* If not 0, a key whose column this far back is the same has a rank, but is impossible. */
+    uint16_t repeats;
+};
+
 struct index {
-    size_t columns;
+    size_t columns; /* of the longest axis */
     size_t depth;
     uint64_t entries;
-    bool pinned;
     bool halved;
-    /* A position keeps the multiples of its stride, and the last column. */
-    uint32_t stride[RANKFS_MAX_DEPTH];
+    bool limited;     /* whether some keys are impossible */
+    bool just_sorted; /* whether any sorted row of kept columns is a key, and no other */
+    struct position *positions;
     /*
-     * offsets[i * columns + v] counts the sorted suffixes from position i that start in (0, v].
-     * There is one spare element before it.
+     * offsets[i * columns + v] counts the suffixes from position i that start in (least, v]. There
+     * is one spare element before it.
      */
     uint64_t *offsets;
     /*
@@ -41,30 +51,50 @@ struct index {
     uint32_t *low;
 };
 
-/* Fails with EOVERFLOW past RANKFS_MAX_ENTRIES. index_free() is safe after a failure. */
-int index_init(struct index *index, size_t columns, size_t depth, bool pinned,
-               const size_t *halve_at, size_t halvings, struct rankfs_error *error);
+/*
+ * Takes resolved groups whose shapes have been checked. Fails with EOVERFLOW past
+ * RANKFS_MAX_ENTRIES. index_free() is safe after a failure.
+ */
+int index_init(struct index *index, const struct rankfs_group *groups, size_t count,
+               struct rankfs_error *error);
 void index_free(struct index *index);
 
 bool index_keeps(const struct index *index, size_t position, size_t column);
 
-/* Says why these `length` columns start no key, if they do not. */
+/* Says why these `length` columns start no possible key, if they do not. */
 int index_check(const struct index *index, const uint16_t *key, size_t length,
                 struct rankfs_error *error);
 
-/* The rest take valid input. */
+/* The rest take keys that have a rank. */
+bool index_possible(const struct index *index, const uint16_t *key);
 uint64_t index_rank(const struct index *index, const uint16_t *key);
 void index_unrank(const struct index *index, uint64_t rank, uint16_t *key);
 void index_prefix(const struct index *index, const uint16_t *prefix, size_t length, uint64_t *first,
                   uint64_t *count);
 
-/* The first kept column at or above `column`, for a position that is not pinned. */
-static inline size_t index_round_up(const struct index *index, size_t position, size_t column)
+static inline const uint64_t *index_offsets(const struct index *index, size_t position)
 {
-    size_t mask = index->stride[position] - 1;
+    return index->offsets + position * index->columns;
+}
+
+/* The first kept column at or above `column`, or else the last. */
+static inline size_t position_round_up(const struct position *at, size_t column)
+{
+    size_t mask = at->stride - 1;
     size_t kept = (column + mask) & ~mask;
 
-    return kept < index->columns ? kept : index->columns - 1;
+    return kept < at->most ? kept : at->most;
+}
+
+/* Sets a key's columns from `first` to `end` to the least that can follow those before. */
+static inline void index_complete(const struct index *index, uint16_t *key, size_t first,
+                                  size_t end)
+{
+    for (size_t i = first; i < end; i++) {
+        const struct position *at = &index->positions[i];
+
+        key[i] = i && at->follows ? position_round_up(at, key[i - 1] + at->rise) : 0;
+    }
 }
 
 /*
@@ -75,14 +105,12 @@ static inline size_t index_next(const struct index *index, uint16_t *key, size_t
 {
     size_t end = length;
 
-    while (end > index->pinned && key[end - 1] == index->columns - 1)
+    while (end && key[end - 1] == index->positions[end - 1].most)
         end--;
-    if (end <= index->pinned)
+    if (!end)
         return length;
-    for (size_t i = end - 1, column = key[i] + 1U; i < length; i++) {
-        column = index_round_up(index, i, column);
-        key[i] = (uint16_t)column;
-    }
+    key[end - 1] = position_round_up(&index->positions[end - 1], key[end - 1] + 1U);
+    index_complete(index, key, end, length);
     return end - 1;
 }
 

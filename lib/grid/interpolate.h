@@ -1,14 +1,11 @@
 /*
- * Arguments to ranks, and entries to a value. This knows a layout only: where the entries come
- * from is the caller's business. Everything here is safe from many threads.
- *
- * Each call takes `count` rows of `length` raw arguments in any order, and applies `lead` and
- * `tail`. It fails with EINVAL or EDOM at the first row that they refuse, and names it in `error`.
+ * Rows of arguments to ranks, and entries to answers. This knows a layout only: where the entries
+ * come from is the caller's business. Everything here is safe from many threads.
  */
 #ifndef LIB_INTERPOLATE_H
 #define LIB_INTERPOLATE_H
 
-#include "lib/grid/layout.h"
+#include "lib/grid/rows.h"
 
 struct source {
     const void *values; /* the whole table, if it is in memory */
@@ -21,19 +18,14 @@ struct source {
     void *context;
 };
 
-/* Writes rows of `width` arguments as a function takes them: leading one first, cut or padded. */
-int lookup_arguments(const struct layout *layout, size_t count, const double *arguments,
-                     size_t length, double *rows, size_t width, struct rankfs_error *error);
-
 /* Writes each row's one rank. `method` is RANKFS_NEAREST or RANKFS_ONGRID. */
-int lookup_ranks(const struct layout *layout, enum rankfs_method method, size_t count,
-                 const double *arguments, size_t length, uint64_t *ranks,
-                 struct rankfs_error *error);
+int lookup_ranks(const struct layout *layout, enum rankfs_method method, const struct rows *rows,
+                 uint64_t *ranks, struct rankfs_error *error);
 
-/* Writes rows of layout->outputs values, by any method but RANKFS_DEFAULT and RANKFS_EXACT. */
+/* Writes layout_answers() for each row, by any method but RANKFS_DEFAULT and RANKFS_EXACT. */
 int lookup_values(const struct layout *layout, const struct source *source,
-                  enum rankfs_method method, size_t count, const double *arguments, size_t length,
-                  double *values, struct rankfs_error *error);
+                  enum rankfs_method method, const struct rows *rows, double *answers,
+                  struct rankfs_error *error);
 
 /* Copies the entries at `count` ranks out of a table in memory. */
 void gather_entries(const void *values, size_t entry_size, size_t count, const uint64_t *ranks,

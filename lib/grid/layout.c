@@ -2,165 +2,188 @@
 
 #include <math.h>
 
-#include "lib/base/error.h"
 #include "lib/base/hash.h"
 #include "lib/base/names.h"
-#include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
 
-int grid_check_name(const char *name, struct rankfs_error *error)
+/* Takes a group whose pointers are the grid's, and leaves it with its own. */
+static int own_group(struct rankfs_group *described, struct axis *axis, size_t place,
+                     struct rankfs_error *error)
 {
-    if (!*name || strlen(name) > RANKFS_MAX_NAME)
-        return fail(error, EINVAL, "a grid's name must have 1 to %d bytes", RANKFS_MAX_NAME);
-    if (*name == '.' || *name == '-')
-        return fail(error, EINVAL, "a grid's name cannot start with `%c`", *name);
-    for (const unsigned char *c = (const unsigned char *)name; *c; c++)
-        if (*c == '/' || *c < ' ' || *c == 0x7f)
-            return fail(error, EINVAL, "a grid's name cannot have a slash or a control character");
-    if (!is_utf8(name))
-        return fail(error, EINVAL, "a grid's name must be UTF-8");
-    return 0;
+    const size_t size = described->halvings * sizeof *described->halve_at;
+    int status = axis_init(axis, described, error);
+    size_t *halve_at = size ? malloc(size) : NULL;
+
+    described->halve_at = halve_at ? memcpy(halve_at, described->halve_at, size) : NULL;
+    described->name = described->name ? strdup(described->name) : format_string("%zu", place + 1);
+    described->points = axis->points;
+    return !status && (!described->name || (size && !halve_at)) ? fail_memory(error) : status;
 }
 
-static int check_choices(const struct rankfs_grid *grid, const char **culprit,
-                         struct rankfs_error *error)
+static int add_group(struct layout *layout, struct rankfs_group described, const char **culprit,
+                     struct rankfs_error *error)
 {
-    if (!!grid->function + !!grid->plugin + !!grid->command + !!grid->callback > 1)
-        return blame(culprit, grid->command ? "command" : "plugin", error,
-                     "a grid has at most one of `function`, `plugin` and `command`");
-    if ((unsigned)grid->lead > RANKFS_LEAD_DIVIDE || (unsigned)grid->tail > RANKFS_TAIL_PAD ||
-        (unsigned)grid->method > RANKFS_EXACT || (unsigned)grid->type >= TYPE_COUNT)
-        return blame(culprit, NULL, error, "`lead`, `tail`, `method` or `type` is no enumerator");
-    if (grid->method == RANKFS_EXACT)
-        return blame(culprit, "method", error,
-                     "`exact` stores nothing, so it cannot be a grid's own method: read at/exact/");
-    if (grid->outputs > RANKFS_MAX_OUTPUTS)
-        return blame(culprit, "outputs", error, "`outputs` is at most %d", RANKFS_MAX_OUTPUTS);
-    if (grid->workers > RANKFS_MAX_WORKERS)
-        return blame(culprit, "workers", error, "`workers` is at most %d", RANKFS_MAX_WORKERS);
-    if (!(grid->power >= 0 && isfinite(grid->power)))
-        return blame(culprit, "spacing", error, "the power must be a positive number");
-    if (!(grid->timeout >= 0))
-        return blame(culprit, "timeout", error, "`timeout` must be a positive number of seconds");
-    if (grid->points && (grid->columns < 2 || grid->columns > RANKFS_MAX_COLUMNS))
-        return blame(culprit, "points", error, "an axis has 2 to %d points", RANKFS_MAX_COLUMNS);
-    return 0;
-}
-
-static int check_lead(const struct rankfs_grid *grid, const char **culprit,
-                      struct rankfs_error *error)
-{
-    int near = grid->lead == RANKFS_LEAD_DIVIDE;
-
-    if (grid->lead >= RANKFS_LEAD_SUBTRACT && grid->range[0] != near)
-        return blame(culprit, "lead", error,
-                     "`lead = %s` makes the leading argument %d, so NEAR must be %d and not %s",
-                     lead_names[grid->lead], near, near, number_text(grid->range[0]).text);
-    return 0;
-}
-
-int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
-{
-    int status = check_choices(grid, culprit, error);
+    const size_t g = layout->group_count;
+    struct group *group = &layout->groups[g];
+    const size_t first = g ? group[-1].first + group[-1].depth : 0;
+    int status = group_check_shape(&described, culprit, error);
 
     if (status)
         return status;
-    if (!grid->outputs)
-        grid->outputs = 1;
-    if (grid->points) {
-        grid->range[0] = grid->points[0];
-        grid->range[1] = grid->points[grid->columns - 1];
+    if (first + described.depth > RANKFS_MAX_DEPTH)
+        return blame(culprit, "depth", error, "the groups' depths add up to at most %d",
+                     RANKFS_MAX_DEPTH);
+    *group = (struct group){
+        .first = first,
+        .depth = described.depth,
+        .lead = described.lead,
+        .tail = described.tail,
+        .pinned = described.lead != RANKFS_LEAD_FREE,
+        .halved = described.halvings && described.columns > 2,
+        .ordered = described.ordered,
+        .on_grid = described.method == RANKFS_ONGRID,
+        .repeats = described.repeats,
+    };
+    *culprit = described.power && !described.points ? "spacing" : range_key(&described);
+    status = own_group(&described, &group->axis, g, error);
+    group->name = described.name;
+    layout->described[layout->group_count++] = described;
+    return status;
+}
+
+static void list_positions(struct layout *layout)
+{
+    for (size_t g = 0; g < layout->group_count; g++) {
+        struct group *group = &layout->groups[g];
+
+        group->one_of_several = layout->group_count > 1;
+        for (size_t i = 0; i < group->depth; i++) {
+            layout->group_of[group->first + i] = g;
+            if (i == 0 || group->ordered)
+                layout->runs[layout->run_count++] =
+                    (struct run){group, group->first + i, group->ordered ? 1 : group->depth};
+            if (!group->on_grid && i >= group->pinned)
+                layout->movers[layout->mover_count++] = group->first + i;
+        }
     }
+}
+
+static int add_groups(struct layout *layout, const struct rankfs_grid *grid, const char **culprit,
+                      struct rankfs_error *error)
+{
+    const size_t count = grid_group_count(grid);
+    int status = 0;
+
+    layout->groups = calloc(count, sizeof *layout->groups);
+    layout->described = calloc(count, sizeof *layout->described);
+    if (!layout->groups || !layout->described)
+        return fail_memory(error);
+    for (size_t g = 0; !status && g < count; g++)
+        status = grid_blame_group(grid, g, add_group(layout, grid_group(grid, g), culprit, error),
+                                  error);
+    if (status)
+        return status;
+    for (size_t g = 0; !grid->function && g < count; g++) {
+        const struct rankfs_group group = grid_group(grid, g);
+
+        layout->groups[g].has_default_range =
+            !group.points && group.range[0] == 0 && group.range[1] == 1;
+    }
+    *culprit = "depth";
+    if ((status = index_init(&layout->index, layout->described, count, error)))
+        return status;
+    if (!(layout->runs = calloc(layout->index.depth, sizeof *layout->runs)))
+        return fail_memory(error);
+    list_positions(layout);
     return 0;
 }
 
-int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
+static uint64_t hash_spacing(uint64_t hash, const struct rankfs_group *group)
 {
-    if (!grid_has_range(grid))
-        grid->range[1] = 1;
-    if (!isfinite(grid->range[0] - grid->range[1]) || grid->range[0] == grid->range[1])
-        return blame(culprit, grid_range_key(grid), error,
-                     "NEAR and FAR must be finite, and must differ");
-    if (!grid->lead)
-        grid->lead = RANKFS_LEAD_FREE;
-    if (!grid->tail)
-        grid->tail = RANKFS_TAIL_STRICT;
-    return check_lead(grid, culprit, error);
+    const double recipe[] = {group->range[0] + 0.0, group->range[1] + 0.0,
+                             group->power ? group->power : 1};
+
+    return hash_number(hash_bytes(hash, recipe, sizeof recipe), group->columns);
 }
 
-static int check_shape(const struct rankfs_grid *grid, const char **culprit,
-                       struct rankfs_error *error)
+/* docs/store.md specifies this, and stores depend on it. Without `grid` it hashes every point. */
+static uint64_t fingerprint(const struct layout *layout, const struct rankfs_grid *grid)
 {
-    if (!grid->columns)
-        return blame(culprit, NULL, error, "it needs `columns` or `points`");
-    if (!grid->depth)
-        return blame(culprit, NULL, error, "it needs `depth`");
-    if (grid->columns < 2 || grid->columns > RANKFS_MAX_COLUMNS)
-        return blame(culprit, "columns", error, "`columns` is 2 to %d", RANKFS_MAX_COLUMNS);
-    if (grid->depth > RANKFS_MAX_DEPTH)
-        return blame(culprit, "depth", error, "`depth` is 1 to %d", RANKFS_MAX_DEPTH);
-    for (size_t h = 0; h < grid->halvings; h++)
-        if (grid->halve_at[h] < 1 || grid->halve_at[h] > grid->depth)
-            return blame(culprit, "halve_at", error,
-                         "`halve_at` takes depths from 1 to %zu, not %zu", grid->depth,
-                         grid->halve_at[h]);
-    return 0;
+    uint64_t hash = hash_number(hash_text(0, type_dtype(layout->type)), layout->outputs);
+
+    for (const struct run *run = layout->runs; run < layout->runs + layout->run_count; run++) {
+        const struct group *group = run->group;
+        const size_t g = group - layout->groups;
+        uint32_t strides[RANKFS_MAX_DEPTH];
+
+        for (size_t i = 0; i < run->depth; i++)
+            strides[i] = layout->index.positions[run->first + i].stride;
+        hash = hash_bytes(hash_number(hash, group->pinned), strides, run->depth * sizeof *strides);
+        hash = grid && !grid_group(grid, g).points
+                   ? hash_spacing(hash, &layout->described[g])
+                   : hash_bytes(hash, group->axis.points, group->axis.columns * sizeof(double));
+        if (group->repeats && group->repeats < run->depth)
+            hash = hash_number(hash, group->repeats);
+    }
+    return hash;
 }
 
-/* docs/store.md specifies this, and stores depend on it. */
-static uint64_t fingerprint(const struct layout *layout)
+static enum rankfs_method default_method(const struct layout *layout)
 {
-    const struct index *index = &layout->index;
-    uint64_t hash = hash_text(0, type_dtype(layout->type));
+    enum rankfs_method method = RANKFS_ONGRID;
 
-    hash = hash_number(hash, layout->outputs);
-    hash = hash_number(hash, index->pinned);
-    hash = hash_bytes(hash, index->stride, index->depth * sizeof *index->stride);
-    return hash_bytes(hash, layout->axis.points, index->columns * sizeof *layout->axis.points);
-}
-
-static enum rankfs_method default_method(const struct rankfs_grid *grid)
-{
-    if (type_is_integer(grid->type))
-        return RANKFS_ONGRID;
-    return grid->halvings ? RANKFS_NEAREST : RANKFS_LINEAR;
+    for (size_t g = 0; !type_is_integer(layout->type) && g < layout->group_count; g++)
+        if (!layout->groups[g].on_grid && method != RANKFS_NEAREST)
+            method = layout->described[g].halvings ? RANKFS_NEAREST : RANKFS_LINEAR;
+    return method;
 }
 
 int layout_init(struct layout *layout, const struct rankfs_grid *grid, const char **culprit,
                 struct rankfs_error *error)
 {
+    const bool bounded = grid_has_bounds(grid);
+
     *layout = (struct layout){
-        .lead = grid->lead,
-        .tail = grid->tail,
-        .method = grid->method ? grid->method : default_method(grid),
         .type = grid->type,
-        .outputs = grid->outputs,
-        .entry_size = grid->outputs * type_size(grid->type),
+        .each = grid->outputs == RANKFS_EACH,
+        .restore = grid->restore,
+        .bounded = bounded,
+        .bounds = {bounded ? grid->bounds[0] : -INFINITY, bounded ? grid->bounds[1] : INFINITY},
+        .cut_value = grid->function ? 0 : NAN,
     };
-    int status = check_shape(grid, culprit, error);
+    int status = add_groups(layout, grid, culprit, error);
     if (status)
         return status;
 
-    *culprit = grid->power && !grid->points ? "spacing" : grid_range_key(grid);
-    if ((status = axis_init(&layout->axis, grid, error)))
-        return status;
-    *culprit = "depth";
-    if ((status =
-             index_init(&layout->index, grid->columns, grid->depth, grid->lead != RANKFS_LEAD_FREE,
-                        grid->halve_at, grid->halvings, error)))
-        return status;
+    const size_t depth = layout->index.depth;
+    layout->method = grid->method ? grid->method : default_method(layout);
+    layout->outputs = layout->each ? depth : grid->outputs;
+    layout->entry_size = layout->outputs * type_size(grid->type);
+    layout->longest = grid->function ? RANKFS_MAX_LENGTH : MAX(grid->longest, depth);
+    if (grid->longest && grid->longest < depth)
+        return blame(culprit, "longest", error, "`longest` cannot be less than the depth, %zu",
+                     depth);
     if (layout->index.entries > RANKFS_MAX_BYTES / layout->entry_size)
         return blame(culprit, "outputs", error, "the table would have more than 2^62 bytes");
-    layout->fingerprint = fingerprint(layout);
+    layout->fingerprint = fingerprint(layout, NULL);
+    layout->recipe = fingerprint(layout, grid);
     *culprit = "method";
     return layout_check_method(layout, layout->method, error);
 }
 
 void layout_free(struct layout *layout)
 {
-    axis_free(&layout->axis);
+    for (size_t g = 0; g < layout->group_count; g++) {
+        axis_free(&layout->groups[g].axis);
+        free((void *)layout->described[g].name);
+        free((void *)layout->described[g].halve_at);
+    }
+    free(layout->groups);
+    free(layout->described);
+    free(layout->runs);
     index_free(&layout->index);
+    *layout = (struct layout){0};
 }
 
 int layout_check_method(const struct layout *layout, enum rankfs_method method,
@@ -168,10 +191,21 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
 {
     if ((unsigned)method > RANKFS_EXACT)
         return fail(error, EINVAL, "%d is no method", (int)method);
-    if (layout->index.halved && (method == RANKFS_LINEAR || method == RANKFS_QUADRATIC))
-        return fail(error, EINVAL, "`%s` needs keys that `halve_at` leaves out: use `nearest`",
-                    method_names[method]);
-    if (layout->index.columns < 3 && method == RANKFS_QUADRATIC)
-        return fail(error, EINVAL, "`quadratic` needs three columns");
+    if (!layout->index.halved || (method != RANKFS_LINEAR && method != RANKFS_QUADRATIC))
+        return 0;
+    for (size_t g = 0; g < layout->group_count; g++)
+        if (layout->groups[g].halved && !layout->groups[g].on_grid)
+            return fail(error, EINVAL, "`%s` needs keys that `halve_at` leaves out: use `nearest`",
+                        method_names[method]);
     return 0;
+}
+
+bool layout_possible(const struct layout *layout, const double *points)
+{
+    const struct index *index = &layout->index;
+
+    for (size_t i = 0; index->limited && i < index->depth; i++)
+        if (index->positions[i].repeats && points[i] == points[i - index->positions[i].repeats])
+            return false;
+    return true;
 }

@@ -5,31 +5,61 @@
 #ifndef LIB_LAYOUT_H
 #define LIB_LAYOUT_H
 
-#include "lib/base/error.h"
 #include "lib/grid/axis.h"
 #include "lib/grid/index.h"
+#include "lib/grid/resolve.h"
 
-struct layout {
+/* Positions whose arguments are sorted together: a whole group, or one place of an ordered one. */
+struct run {
+    const struct group *group;
+    size_t first, depth;
+};
+
+struct group {
+    const char *name; /* the grid's own, where that names none */
     struct axis axis;
-    struct index index;
+    size_t first, depth; /* its positions in a key */
     enum rankfs_lead lead;
     enum rankfs_tail tail;
+    bool one_of_several, has_default_range; /* for messages */
+    bool pinned;
+    bool halved;
+    bool ordered;
+    bool on_grid;   /* whatever the method */
+    size_t repeats; /* or 0 */
+};
+
+struct layout {
+    struct group *groups;
+    size_t group_count;
+    struct rankfs_group *described; /* the groups again, as rankfs_group_of() gives them */
+    struct run *runs;
+    size_t run_count;
+    uint8_t group_of[RANKFS_MAX_DEPTH]; /* by position */
+    uint8_t movers[RANKFS_MAX_DEPTH];   /* the positions that are interpolated */
+    size_t mover_count;
+    struct index index;
+
     enum rankfs_method method;
     enum rankfs_type type;
-    size_t outputs;
+    size_t outputs;    /* of an entry */
     size_t entry_size; /* in bytes */
+    bool each;
+    bool restore;
+    bool bounded;
+    double bounds[2];
+    double cut_value; /* under `each`, the answer for an argument that was cut */
+    size_t longest;   /* the most arguments that the function takes; at least the depth */
+
     uint64_t fingerprint;
+    /* The same, but of how points are spaced and not of their bits, which may vary by processor. */
+    uint64_t recipe;
 };
 
 /*
- * Two steps fill in the defaults of `range`, `lead`, `tail` and `outputs`, and check that they
- * agree. function_resolve() takes both, and lets a built-in put its own in between. They need
- * neither `columns` nor `depth`. On failure `*culprit` is the configuration key at fault.
+ * Takes a resolved grid, and keeps no pointer into it. It lays blame as resolve.h says.
+ * layout_free() is safe after a failure.
  */
-int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error);
-int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error);
-
-/* Takes a resolved grid, and keeps no pointer into it. layout_free() is safe after a failure. */
 int layout_init(struct layout *layout, const struct rankfs_grid *grid, const char **culprit,
                 struct rankfs_error *error);
 void layout_free(struct layout *layout);
@@ -38,21 +68,31 @@ void layout_free(struct layout *layout);
 int layout_check_method(const struct layout *layout, enum rankfs_method method,
                         struct rankfs_error *error);
 
-/* Fails with EINVAL, and names the configuration key at fault. */
-#define blame(culprit, key, error, ...) (*(culprit) = (key), fail(error, EINVAL, __VA_ARGS__))
+/* Whether `repeats` allows the key that has these points. */
+bool layout_possible(const struct layout *layout, const double *points);
 
-static inline bool grid_has_range(const struct rankfs_grid *grid)
+/* The group of a key's position, or of a place in a flat row, where the last takes the rest. */
+static inline const struct group *layout_group_at(const struct layout *layout, size_t place)
 {
-    return grid->points || grid->range[0] != 0 || grid->range[1] != 0;
+    return &layout->groups[place < layout->index.depth ? layout->group_of[place]
+                                                       : layout->group_count - 1];
 }
 
-/* The key that gave NEAR and FAR. */
-static inline const char *grid_range_key(const struct rankfs_grid *grid)
+static inline double layout_point(const struct layout *layout, size_t position, size_t column)
 {
-    return grid->points ? "points" : "range";
+    return layout->groups[layout->group_of[position]].axis.points[column];
 }
 
-/* A name is a directory's name in the mount and in the cache. */
-int grid_check_name(const char *name, struct rankfs_error *error);
+/* How many values answer a row of `length` arguments. */
+static inline size_t layout_answers(const struct layout *layout, size_t length)
+{
+    return layout->each ? length : layout->outputs;
+}
+
+/* An argument that counts as FAR at this place, whatever `lead` does. It needs `tail = pad`. */
+static inline double layout_absent(const struct layout *layout, size_t place)
+{
+    return layout_group_at(layout, place)->axis.sign * __builtin_inf();
+}
 
 #endif

@@ -3,6 +3,8 @@ lib_sources += files(
   'index.c',
   'interpolate.c',
   'layout.c',
+  'resolve.c',
+  'rows.c',
   'sweep.c',
   'taper.c',
 )

@@ -13,7 +13,7 @@ static size_t suffix_of(const struct sweep *sweep, const uint16_t *key)
     size_t place = 0;
 
     for (size_t i = sweep->prefix; i < index->depth; i++)
-        place += index->offsets[i * index->columns + key[i]];
+        place += index_offsets(index, i)[key[i]];
     return place;
 }
 
@@ -21,7 +21,7 @@ static void choose_suffix(struct sweep *sweep)
 {
     const struct index *index = &sweep->layout->index;
 
-    for (size_t length = 0; sweep->prefix > index->pinned && length < LONGEST_SUFFIX; length++) {
+    for (size_t length = 0; sweep->prefix && length < LONGEST_SUFFIX; length++) {
         uint64_t more = index->offsets[sweep->prefix * index->columns - 1];
 
         if (length && sweep->suffixes + more > MOST_SUFFIXES)
@@ -44,12 +44,14 @@ int sweep_init(struct sweep *sweep, const struct layout *layout, struct rankfs_e
     if (!sweep->points || !sweep->starts)
         return fail_memory(error);
 
+    index_unrank(index, 0, key);
     for (size_t s = 0; s < sweep->suffixes; s++, index_next(index, key, index->depth))
         for (size_t i = 0; i < length; i++)
-            sweep->points[s * length + i] = layout->axis.points[key[sweep->prefix + i]];
-    for (size_t v = 0; v < index->columns; v++) {
-        for (size_t i = sweep->prefix, column = v; i < index->depth; i++)
-            key[i] = column = index_round_up(index, i, column);
+            sweep->points[s * length + i] =
+                layout_point(layout, sweep->prefix + i, key[sweep->prefix + i]);
+    for (size_t v = 0; sweep->prefix && v < index->columns; v++) {
+        key[sweep->prefix - 1] = v;
+        index_complete(index, key, sweep->prefix, index->depth);
         sweep->starts[v] = suffix_of(sweep, key);
     }
     return 0;
@@ -91,7 +93,7 @@ void sweep_rows(const struct sweep *sweep, uint64_t first, size_t count, double 
         const double *tail = sweep->points + suffix * length;
 
         for (size_t i = changed; i < prefix; i++)
-            head[i] = sweep->layout->axis.points[key[i]];
+            head[i] = layout_point(sweep->layout, i, key[i]);
         /* A constant count of pieces keeps a short head in registers. */
         if (prefix <= PIECE)
             join(rows, run, head, prefix, tail, length, 1);

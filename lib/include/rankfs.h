@@ -3,6 +3,8 @@
  *
  * A grid is a description: an axis of `columns` points, and `depth` arguments. A key is `depth`
  * sorted columns, and its rank is its index in the table. A table is a grid opened with its values.
+ * A grid may instead have several groups of arguments, each with an axis of its own. Keys and rows
+ * of arguments are then flat: the groups in order, each sorted by itself.
  *
  * - Calls return 0 or a negative errno: EINVAL for malformed input or a wrong row width, EDOM for
  *   input outside the grid, EIO for a failed computation or for damage that cannot be repaired,
@@ -35,6 +37,8 @@ extern "C" {
 #define RANKFS_MAX_LENGTH 1048576       /* arguments in one row */
 #define RANKFS_MAX_NAME 128             /* bytes in a grid's name */
 #define RANKFS_MAX_BLOCK_BYTES 16777216 /* `block` times the size of an entry */
+
+#define RANKFS_EACH SIZE_MAX /* for `outputs`: one value for each argument */
 
 struct rankfs_error {
     int code;   /* the negative errno that the call returned */
@@ -84,6 +88,28 @@ enum {
 };
 
 /*
+ * Arguments that share an axis, as in a section [GRID/GROUP]. Zero asks for the default.
+ *
+ *     struct rankfs_group groups[] = {{sizeof *groups, "hand", .columns = 13, .depth = 4}, ...};
+ */
+struct rankfs_group {
+    size_t size; /* sizeof(struct rankfs_group), which is also the stride of an array of them */
+    const char *name;
+    size_t columns;
+    size_t depth;
+    double range[2];
+    double power;
+    const double *points;
+    const size_t *halve_at;
+    size_t halvings;
+    enum rankfs_lead lead;
+    enum rankfs_tail tail;
+    enum rankfs_method method; /* RANKFS_ONGRID, or RANKFS_DEFAULT for that of the call */
+    size_t ordered;
+    size_t repeats;
+};
+
+/*
  * A grid described in C. The members mean what the keys in rankfs.ini(5) mean, and zero asks for
  * the default. Later releases add members at the end only, which `size` allows for.
  *
@@ -123,9 +149,24 @@ struct rankfs_grid {
     size_t workers;
     size_t preload;
     double timeout;
+
+    size_t ordered;
+    size_t repeats;
+    /* A grid that has groups leaves at zero the members that a group has, but for `method`. */
+    const struct rankfs_group *groups;
+    size_t group_count;
+
+    size_t restore;
+    double bounds[2]; /* LOW and HIGH */
+    size_t longest;
+    size_t recursive;
 };
 
-/* What an open table is, with every default filled in. Pointers last until rankfs_close(). */
+/*
+ * What an open table is, with every default filled in. Pointers last until rankfs_close(). With
+ * several groups, `columns` is that of the longest axis, `depth` is that of a whole key, and
+ * `points`, `lead` and `tail` are zero: see rankfs_group_of().
+ */
 struct rankfs_shape {
     const char *name;
     uint64_t entries;
@@ -138,6 +179,13 @@ struct rankfs_shape {
     enum rankfs_tail tail;
     enum rankfs_method method;
     enum rankfs_type type;
+
+    size_t group_count; /* 1 for a grid that names none */
+    size_t each;        /* if so, `outputs` is `depth` */
+    size_t restore;
+    double bounds[2]; /* infinite where there are none */
+    size_t longest;   /* at least `depth` */
+    size_t recursive;
 };
 
 struct rankfs_table;
@@ -147,6 +195,10 @@ RANKFS_API struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsi
                                             struct rankfs_error *error);
 RANKFS_API void rankfs_close(struct rankfs_table *table);
 RANKFS_API const struct rankfs_shape *rankfs_shape_of(const struct rankfs_table *table);
+
+/* A group, counted from 0, with its `points` and every default filled in. NULL past the last. */
+RANKFS_API const struct rankfs_group *rankfs_group_of(const struct rankfs_table *table,
+                                                      size_t group);
 
 /*
  * Some trouble fails no call, because the right value is still to be had: damage that was
@@ -180,7 +232,11 @@ RANKFS_API int rankfs_get(struct rankfs_table *table, size_t count, const uint16
 RANKFS_API int rankfs_read(struct rankfs_table *table, uint64_t first, size_t count, void *values,
                            size_t outputs, enum rankfs_type type, struct rankfs_error *error);
 
-/* arguments: `count` rows of `length` numbers, each in any order. Sorted rows are the fast case. */
+/*
+ * arguments: `count` rows of `length` numbers, in any order within a group. Sorted rows are the
+ * fast case. Every group but the last takes `depth` of them. With RANKFS_EACH, `outputs` is
+ * `length`.
+ */
 RANKFS_API int rankfs_eval(struct rankfs_table *table, size_t count, const double *arguments,
                            size_t length, double *values, size_t outputs, enum rankfs_method method,
                            struct rankfs_error *error);
@@ -199,7 +255,8 @@ RANKFS_API const char *rankfs_isa(void);
  *
  * `terms` has a row for each position, long enough for any 16-bit column. A kept column's term is
  * its offset plus one RANKFS_VIEW_MARK and any other term is 0, so one sum both ranks a key and
- * counts its valid columns.
+ * counts its valid columns. That serves a grid whose keys are just the sorted ones. Any other has
+ * zeros in those rows, and its terms in `depth` more, each with a rule after its last column.
  */
 struct rankfs_view {
     const void *values;
@@ -213,6 +270,25 @@ struct rankfs_view {
 RANKFS_API int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t depth,
                               size_t outputs, enum rankfs_type type, struct rankfs_error *error);
 
+/* A rule: the least column is the previous one plus RISE, or 0 if there is no FOLLOWS. */
+enum { RANKFS_VIEW_FOLLOWS = 65536, RANKFS_VIEW_RISE, RANKFS_VIEW_REPEATS };
+
+static inline int64_t rankfs_view_rank_by_rules(const uint64_t *terms, const uint16_t *key,
+                                                size_t depth)
+{
+    uint64_t sum = 0 - depth * RANKFS_VIEW_MARK, previous = 0;
+
+    for (size_t i = 0; i < depth; previous = key[i++], terms += RANKFS_VIEW_STRIDE) {
+        const size_t repeats = terms[RANKFS_VIEW_REPEATS];
+
+        if (key[i] < (previous & terms[RANKFS_VIEW_FOLLOWS]) + terms[RANKFS_VIEW_RISE] ||
+            (repeats && repeats <= i && key[i - repeats] == key[i]))
+            return -1;
+        sum += terms[key[i]];
+    }
+    return sum < RANKFS_VIEW_MARK ? (int64_t)sum : -1;
+}
+
 /*
  * The key's rank, or -1 if it is not a key of the grid. Its entry starts at element rank * outputs
  * of view->values. A constant `depth` lets the compiler unroll the loop.
@@ -225,6 +301,8 @@ static inline int64_t rankfs_view_rank(const struct rankfs_view *view, const uin
 
     if (depth != view->depth)
         return -1;
+    if (__builtin_expect(!view->terms[0], 0))
+        return rankfs_view_rank_by_rules(view->terms + depth * RANKFS_VIEW_STRIDE, key, depth);
 #pragma GCC unroll 32
     for (size_t i = 0; i < depth; i++) {
         size_t column = key[i];

@@ -2,11 +2,11 @@
 #ifndef LIB_BY_ARGUMENTS_H
 #define LIB_BY_ARGUMENTS_H
 
+#include "lib/grid/rows.h"
 #include "lib/table/table.h"
 
-/* As rankfs_eval(), with rows of the table's own outputs. */
-int table_eval(struct rankfs_table *table, const struct request *request, size_t count,
-               const double *arguments, size_t length, double *values, enum rankfs_method method,
-               struct rankfs_error *error);
+/* As rankfs_eval(). It writes layout_answers() for each row. */
+int table_eval(struct rankfs_table *table, const struct request *request, const struct rows *rows,
+               double *answers, enum rankfs_method method, struct rankfs_error *error);
 
 #endif

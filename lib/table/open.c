@@ -2,10 +2,36 @@
 
 #include <string.h>
 
+#include "lib/base/floating.h"
 #include "lib/base/isa.h"
 #include "lib/table/locate.h"
 #include "lib/table/mapping.h"
 #include "lib/table/view.h"
+
+static struct rankfs_shape shape_of(const struct layout *layout, const char *name, bool recursive)
+{
+    const struct group none = {0}, *only = layout->group_count == 1 ? layout->groups : &none;
+
+    return (struct rankfs_shape){
+        .name = name,
+        .entries = layout->index.entries,
+        .columns = layout->index.columns,
+        .depth = layout->index.depth,
+        .outputs = layout->outputs,
+        .points = only->axis.points,
+        .offsets = layout->index.offsets,
+        .lead = only->lead,
+        .tail = only->tail,
+        .method = layout->method,
+        .type = layout->type,
+        .group_count = layout->group_count,
+        .each = layout->each,
+        .restore = layout->restore,
+        .bounds = {layout->bounds[0], layout->bounds[1]},
+        .longest = layout->longest,
+        .recursive = recursive,
+    };
+}
 
 static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
                     struct rankfs_error *error)
@@ -25,18 +51,14 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
         .outputs = layout->outputs,
         .type = layout->type,
         .block = grid->block ? grid->block : usual,
-        .columns = grid->columns,
-        .depth = grid->depth,
+        .columns = layout->index.columns,
+        .depth = layout->index.depth,
     };
     description_set_text(description->grid, sizeof description->grid, grid->name);
     description_set_text(description->function_text, sizeof description->function_text,
                          table->function.description);
     description_set_text(description->revision, sizeof description->revision, grid->revision);
-    table->shape = (struct rankfs_shape){
-        description->grid, layout->index.entries, grid->columns,         grid->depth,
-        layout->outputs,   layout->axis.points,   layout->index.offsets, layout->lead,
-        layout->tail,      layout->method,        layout->type,
-    };
+    table->shape = shape_of(layout, description->grid, grid->recursive);
     return 0;
 }
 
@@ -62,7 +84,7 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         return status;
     *culprit = "preload";
     if ((grid->preload || (flags & RANKFS_PRELOAD)) && !(flags & RANKFS_NO_PRELOAD))
-        return table_preload(table, error);
+        return error_at_row(error, table_preload(table, error), 0);
     if (!(flags & RANKFS_RECHECK))
         table_map(table);
     return 0;
@@ -71,6 +93,7 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
 struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
                                 const char **culprit, struct rankfs_error *error)
 {
+    PLAIN_ARITHMETIC;
     struct rankfs_table *table = malloc(sizeof *table);
     struct rankfs_grid resolved = *grid;
 
@@ -109,7 +132,19 @@ struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
         return NULL;
     }
     memcpy(&whole, grid, grid->size);
-    return table_check_flags(flags, error) ? NULL : table_open(&whole, flags, &culprit, error);
+    if (table_check_flags(flags, error))
+        return NULL;
+    struct rankfs_table *table = table_open(&whole, flags, &culprit, error);
+    if (!table && error && error->row) {
+        error_prefix(error, "group %zu: ", error->row);
+        error->row = 0;
+    }
+    return table;
+}
+
+const struct rankfs_group *rankfs_group_of(const struct rankfs_table *table, size_t group)
+{
+    return group < table->layout.group_count ? &table->layout.described[group] : NULL;
 }
 
 void rankfs_close(struct rankfs_table *table)

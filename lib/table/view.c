@@ -6,7 +6,7 @@
 
 static size_t terms_size(const struct rankfs_table *table)
 {
-    return table->shape.depth * RANKFS_VIEW_STRIDE * sizeof *table->view_terms;
+    return 2 * table->shape.depth * RANKFS_VIEW_STRIDE * sizeof *table->view_terms;
 }
 
 static uint64_t *make_terms(const struct rankfs_table *table)
@@ -14,11 +14,19 @@ static uint64_t *make_terms(const struct rankfs_table *table)
     const struct index *index = &table->layout.index;
     uint64_t *terms = reserve_sparse(terms_size(table));
 
-    for (size_t i = 0; terms && i < index->depth; i++)
+    for (size_t i = 0; terms && i < index->depth; i++) {
+        const struct position *at = &index->positions[i];
+        uint64_t *row = terms + (i + (index->just_sorted ? 0 : index->depth)) * RANKFS_VIEW_STRIDE;
+
         for (size_t v = 0; v < index->columns; v++)
             if (index_keeps(index, i, v))
-                terms[i * RANKFS_VIEW_STRIDE + v] =
-                    index->offsets[i * index->columns + v] + RANKFS_VIEW_MARK;
+                row[v] = index_offsets(index, i)[v] + RANKFS_VIEW_MARK;
+        if (index->just_sorted)
+            continue;
+        row[RANKFS_VIEW_FOLLOWS] = at->follows ? UINT16_MAX : 0;
+        row[RANKFS_VIEW_RISE] = at->rise;
+        row[RANKFS_VIEW_REPEATS] = at->repeats;
+    }
     return terms;
 }
 

@@ -8,13 +8,17 @@
 static void check_layout(const struct layout *layout)
 {
     const struct index *index = &layout->index;
-    const double *points = layout->axis.points;
     uint16_t key[RANKFS_MAX_DEPTH];
     uint64_t rank = 0;
 
-    for (size_t v = 1; v < index->columns; v++)
-        REQUIRE(layout->axis.sign * (points[v] - points[v - 1]) > 0);
+    for (size_t g = 0; g < layout->group_count; g++) {
+        const struct axis *axis = &layout->groups[g].axis;
+
+        for (size_t v = 1; v < axis->columns; v++)
+            REQUIRE(axis->sign * (axis->points[v] - axis->points[v - 1]) > 0);
+    }
     index_unrank(index, index->entries - 1, key);
+    REQUIRE((index_check(index, key, index->depth, NULL) == 0) == index_possible(index, key));
     for (size_t i = 0; i < index->depth; i++)
         rank += index->offsets[i * index->columns + key[i]];
     REQUIRE(rank == index->entries - 1 && index->entries <= RANKFS_MAX_ENTRIES);

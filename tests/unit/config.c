@@ -87,6 +87,7 @@ START_TEST(long_lists_names_and_commands_are_not_cut)
 END_TEST
 
 #define LUCE "[g]\nfunction = plackett-luce\ncolumns = 4\ndepth = 3\n"
+#define TWO "[g]\ncommand = cat\n[g/a]\ncolumns = 3\n[g/b]\ncolumns = 4\n"
 #define OWN "[g]\ncommand = cat\ndepth = 3\n"
 
 static const struct {
@@ -124,7 +125,6 @@ static const struct {
     {OWN "points = 0 2 1\n", ":4: [g] the points must be distinct"},
     {OWN "points = 0 nan\n", "not a finite number"},
     {OWN "points = 1 2\nlead = subtract\n", "NEAR must be 0"},
-    {OWN "points = 0 1\nmethod = quadratic\n", "three columns"},
     {"[g]\nfunction = luce\n", "They are plackett-luce, entmax"},
     {"[g]\nfunction = entmax 1\n", "ALPHA"},
     {"[g]\nfunction = thurstone\nrange = 0 6\n", "fall from 0"},
@@ -135,7 +135,37 @@ static const struct {
     {"[g]\ncolumns = 3\ndepth = 2\n", "`store` directory of its own"},
     {"[g]\nfunction = bingham\ncolumns = 999\ndepth = 99\n", "more than 2^53"},
     {"[..]\n", "cannot start with `.`"},
-    {"[a/b]\n", "slash"},
+    {"[a/b]\n", ":1: [a/b] is a group of the grid [a]: put that section"},
+    {TWO "[g/c/d]\n", ":7: a group starts with [GRID/GROUP]"},
+    {TWO "[g/]\n", ":7: a group starts with [GRID/GROUP]"},
+    {TWO "[g/a]\n", ":7: [g/a] is repeated: it is on line 3"},
+    {TWO "[g/c]\n", ":7: [g/c] the section is empty"},
+    {TWO "[g/c]\ndepth = 2\n", ":7: [g/c] it needs `columns`"},
+    {TWO "type = uint8\n", ":7: [g/b] `type` belongs to the whole grid: move it up"},
+    {TWO "method = linear\n", ":7: [g/b] a group's `method` can only be `ongrid`"},
+    {TWO "depth = 5\nrepeats = 1\n", ":8: [g/b] 4 columns, at most 1 of each, cannot make"},
+    {TWO "ordered = yes\nrepeats = 1\n", ":8: [g/b] `repeats` is for sorted arguments"},
+    {TWO "ordered = yes\nlead = pinned\n", ":8: [g/b] `lead` is for sorted arguments"},
+    {TWO "depth = 2\nrepeats = 1\nhalve_at = 2\n", ":9: [g/b] `repeats` needs every column"},
+    {TWO "depth = 256\n", ":7: [g/b] the groups' depths add up to at most 256"},
+    {TWO "range = 1 2\nlead = subtract\n", ":8: [g/b] `lead = subtract` makes"},
+    {OWN "[g/a]\ncolumns = 3\n", ":3: [g] a grid with groups has no `depth` of its own"},
+    {"[g]\nfunction = entmax\n[g/a]\ncolumns = 3\n[g/b]\ncolumns = 3\n",
+     ":2: [g] a built-in function takes one group"},
+    {"[g]\nfunction = entmax\n[g/a]\ncolumns = 3\nrange = 0 1\n", ":5: [g/a] entmax takes scores"},
+    {"[g]\ncommand = cat\nrestore = yes\n[g/a]\ncolumns = 3\n[g/b]\ncolumns = 3\n",
+     ":3: [g] `restore` is for a grid of one group"},
+    {OWN "columns = 3\nrestore = yes\n", ":5: [g] `restore` undoes `lead = subtract`"},
+    {OWN "columns = 3\nlongest = 9\n", ":5: [g] `longest` needs `tail = pad`"},
+    {OWN "columns = 3\nlongest = 2\ntail = pad\n",
+     ":5: [g] `longest` cannot be less than the depth"},
+    {OWN "bounds = 1 0\n", ":4: [g] `bounds` must be LOW and then a greater HIGH"},
+    {OWN "outputs = all\n", "`outputs` must be `each`, or a whole number"},
+    {LUCE "ordered = yes\n", ":5: [g] plackett-luce takes sorted arguments"},
+    {LUCE "recursive = yes\n", ":5: [g] `recursive` needs a `command` or a `plugin`"},
+    {LUCE "range = 1 0\nrestore = yes\n",
+     ":6: [g] `restore` would make the values of plackett-luce wrong"},
+    {"[g]\nscript = f.py\n", "did you mean `command`?"},
     {"[\xe9]\n", "UTF-8"},
 };
 

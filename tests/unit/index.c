@@ -10,14 +10,24 @@ struct shape {
     size_t halve_at[6], halvings;
 };
 
+static int init(struct index *index, const struct shape *shape, struct rankfs_error *error)
+{
+    const struct rankfs_group group = {.columns = shape->columns,
+                                       .depth = shape->depth,
+                                       .halve_at = shape->halve_at,
+                                       .halvings = shape->halvings,
+                                       .lead =
+                                           shape->pinned ? RANKFS_LEAD_PINNED : RANKFS_LEAD_FREE};
+
+    return index_init(index, &group, 1, error);
+}
+
 static struct index make(const struct shape *shape)
 {
     struct rankfs_error error;
     struct index index;
 
-    assert_ok(index_init(&index, shape->columns, shape->depth, shape->pinned, shape->halve_at,
-                         shape->halvings, &error),
-              error);
+    assert_ok(init(&index, shape, &error), error);
     return index;
 }
 
@@ -185,12 +195,13 @@ START_TEST(more_than_2_to_the_53_entries_are_refused)
     struct index index;
 
     /* C(56, 28) is 7.6e15 and C(57, 28) is 1.5e16. */
-    assert_ok(index_init(&index, 29, 28, false, NULL, 0, &error), error);
+    assert_ok(init(&index, &(struct shape){29, 28, .pinned = false}, &error), error);
     ck_assert_uint_eq(index.entries, UINT64_C(7648690600760440));
     index_free(&index);
-    ck_assert_int_eq(index_init(&index, 30, 28, false, NULL, 0, &error), -EOVERFLOW);
+    ck_assert_int_eq(init(&index, &(struct shape){30, 28, .pinned = false}, &error), -EOVERFLOW);
     index_free(&index);
-    ck_assert_int_eq(index_init(&index, 65535, 256, false, NULL, 0, &error), -EOVERFLOW);
+    ck_assert_int_eq(init(&index, &(struct shape){65535, 256, .pinned = false}, &error),
+                     -EOVERFLOW);
     index_free(&index);
 }
 END_TEST

@@ -82,7 +82,14 @@ static double by_parabolas(const struct rankfs_shape *shape, const double *x, do
     const double centre = entry(shape, key);
     double sum = centre;
 
-    for (size_t i = shape->lead != RANKFS_LEAD_FREE; i < shape->depth; i++) {
+    for (size_t i = shape->lead != RANKFS_LEAD_FREE; shape->columns == 2 && i < shape->depth; i++) {
+        const double own = key[i], *p = shape->points;
+
+        key[i] = 1 - own;
+        sum += fabs(x[i] - p[(size_t)own]) / fabs(p[1] - p[0]) * (entry(shape, key) - centre);
+        key[i] = own;
+    }
+    for (size_t i = shape->lead != RANKFS_LEAD_FREE; shape->columns > 2 && i < shape->depth; i++) {
         const size_t own = (size_t)key[i], first = MIN(own - (own > 0), shape->columns - 3);
         const double *p = shape->points + first;
 
@@ -334,11 +341,11 @@ START_TEST(whole_number_points_are_exact)
 {
     for (size_t columns = 2; columns < 200; columns++) {
         const double last = (double)columns - 1;
-        struct rankfs_grid grid = {.columns = columns, .range = {7, 7 - 3 * last}};
+        struct rankfs_group grid = {.columns = columns, .range = {7, 7 - 3 * last}};
         struct axis axis, squares;
 
         ck_assert_int_eq(axis_init(&axis, &grid, NULL), 0);
-        grid = (struct rankfs_grid){.columns = columns, .range = {0, pow(last, 3)}, .power = 3};
+        grid = (struct rankfs_group){.columns = columns, .range = {0, pow(last, 3)}, .power = 3};
         ck_assert_int_eq(axis_init(&squares, &grid, NULL), 0);
         for (size_t v = 0; v < columns; v++)
             ck_assert(axis.points[v] == 7 - 3 * (double)v &&

@@ -25,7 +25,8 @@ static int print_at(const struct node *node, const struct request *request, FILE
     size_t length;
     int status = keypath_arguments(node->name, arguments, &length, error);
 
-    if (!status && !(status = table_eval(node->grid->table, request, 1, arguments, length, values,
+    if (!status && !(status = table_eval(node->grid->table, request,
+                                         &(struct rows){1, length, arguments, NULL}, values,
                                          node->method, error)))
         print_values(node, values, out);
     return status;

@@ -25,8 +25,8 @@ static void make_example(struct example *example, const struct layout *layout, u
     example->rank = rank;
     index_unrank(&layout->index, rank, key);
     for (size_t i = 0; i < layout->index.depth; i++) {
-        arguments +=
-            sprintf(arguments, "%s%s", i ? "," : "", number_text(layout->axis.points[key[i]]).text);
+        arguments += sprintf(arguments, "%s%s", i ? "," : "",
+                             number_text(layout_point(layout, i, key[i])).text);
         columns += sprintf(columns, "%s%u", i ? "," : "", key[i]);
     }
 }

@@ -22,10 +22,10 @@ static int resolve(struct rankfs_grid *grid, double parameter, const char **culp
                    struct rankfs_error *error)
 {
     (void)parameter;
-    if (!grid_has_range(grid))
+    if (!has_range(grid))
         grid->range[1] = -400;
     if (grid->range[0] > 0 || grid->range[1] > 0)
-        return blame(culprit, grid_range_key(grid), error,
+        return blame(culprit, range_key(grid), error,
                      "bingham takes concentrations of 0 or less, as in `range = 0 -400`");
     if (grid->tail == RANKFS_TAIL_PAD)
         return blame(culprit, "tail", error,
@@ -81,34 +81,52 @@ static double complex integrand(const double *z, size_t length, double saddle, d
     return cexp(shift) / product;
 }
 
-static double log_constant(const double *z, size_t length, double step, double negligible)
+/*
+ * Returns the logarithm. Its derivative in a z puts a factor 1 / 2(s - z) under the integral, so
+ * `slopes`, if not NULL, come from the same nodes.
+ */
+static double log_constant(const double *z, size_t length, bool precise, double *slopes)
 {
+    const double step = precise ? 0.1 : 0.16, negligible = precise ? 1e-16 : 1e-10;
     double width, saddle = find_saddle(z, length, &width), scale = 1.2 * width;
     double logarithm = saddle + 0.5 * ((double)(length + 1) * log(M_PI) - log(saddle));
     double sum = 0.5; /* the node on the real axis; the path's two halves are conjugate */
 
     for (size_t i = 0; i < length; i++)
         logarithm -= 0.5 * log(saddle - z[i]);
+    for (size_t i = 0; slopes && i < length; i++)
+        slopes[i] = sum / (saddle - z[i]);
     for (int node = 1; node < 1000; node++) {
         double grow = exp(node * step), across = 0.5 * (grow + 1 / grow), up = across - 1 / grow;
-        double complex term = integrand(z, length, saddle, scale * CMPLX(LEAN * (1 - across), up)) *
-                              CMPLX(-LEAN * up, across);
+        double complex shift = scale * CMPLX(LEAN * (1 - across), up);
+        double complex term = integrand(z, length, saddle, shift) * CMPLX(-LEAN * up, across);
 
         sum += cimag(term);
+        for (size_t i = 0; slopes && i < length; i++)
+            slopes[i] += cimag(term / (saddle + shift - z[i]));
         if (fabs(creal(term)) + fabs(cimag(term)) < negligible)
             break;
     }
+    for (size_t i = 0; slopes && i < length; i++)
+        slopes[i] /= 2 * sum;
     return logarithm + log(2 * step * scale * sum / M_PI);
 }
 
 static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
                    size_t length, double *values)
 {
-    bool precise = settings->type == RANKFS_FLOAT64;
-
     for (size_t row = 0; row < count; row++)
-        values[row] = log_constant(rows + row * length, length, precise ? 0.1 : 0.16,
-                                   precise ? 1e-16 : 1e-10);
+        values[row] =
+            log_constant(rows + row * length, length, settings->type == RANKFS_FLOAT64, NULL);
+    return 0;
+}
+
+static int compute_each(const struct builtin_settings *settings, size_t count, const double *rows,
+                        size_t length, double *values)
+{
+    for (size_t row = 0; row < count; row++)
+        log_constant(rows + row * length, length, settings->type == RANKFS_FLOAT64,
+                     values + row * length);
     return 0;
 }
 
@@ -117,4 +135,5 @@ const struct builtin builtin_bingham = {
     .version = 1,
     .resolve = resolve,
     .compute = compute,
+    .compute_each = compute_each,
 };

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "lib/grid/layout.h"
+#include "lib/grid/resolve.h"
 
 /* What a built-in needs to know of its grid. */
 struct builtin_settings {
@@ -18,7 +18,11 @@ struct builtin {
     unsigned version;      /* part of the fingerprint: raise it when stored values become wrong */
     const char *parameter; /* its name for messages, or NULL if it takes none */
     double default_parameter;
-    bool quick; /* whether a page of entries takes about a millisecond at most */
+    bool quick;       /* whether a page of entries takes about a millisecond at most */
+    double bounds[2]; /* of its one value, if it has any; those for each argument are 0 and 1 */
+
+    /* Whether `restore` gives its one value for the arguments as they were. NULL for never. */
+    bool (*restores)(double parameter);
 
     /*
      * Fills in its own defaults where `range` is 0 0 or `lead` or `tail` is the default, and
@@ -35,6 +39,9 @@ struct builtin {
      */
     int (*compute)(const struct builtin_settings *settings, size_t count, const double *rows,
                    size_t length, double *values);
+    /* The same under `outputs = each`, with `length` values for each row. */
+    int (*compute_each)(const struct builtin_settings *settings, size_t count, const double *rows,
+                        size_t length, double *values);
 };
 
 extern const struct builtin builtin_plackett_luce;

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/floating.h"
 #include "lib/base/hash.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
@@ -68,8 +69,19 @@ int builtin_resolve(struct rankfs_grid *grid, const char **culprit, struct rankf
     *culprit = "function";
     if (!builtin)
         return -EINVAL;
-    if (grid->outputs != 1)
-        return blame(culprit, "outputs", error, "%s has one output", builtin->name);
+    const bool each = grid->outputs == RANKFS_EACH;
+    if (grid->outputs != 1 && !each)
+        return blame(culprit, "outputs", error,
+                     "%s has one output, or with `outputs = each` one for each argument",
+                     builtin->name);
+    if (grid->ordered)
+        return blame(culprit, "ordered", error, "%s takes sorted arguments: remove `ordered`",
+                     builtin->name);
+    if (grid->restore && (each || !builtin->restores || !builtin->restores(parameter)))
+        return blame(culprit, "restore", error,
+                     "`restore` would make the values of %s wrong: remove it", builtin->name);
+    if (!grid_has_bounds(grid) && !grid->restore)
+        memcpy(grid->bounds, each ? (const double[]){0, 1} : builtin->bounds, sizeof grid->bounds);
     if (type_is_integer(grid->type))
         return blame(culprit, "type", error, "%s needs float32 or float64", builtin->name);
     return builtin->resolve(grid, parameter, culprit, error);
@@ -78,17 +90,20 @@ int builtin_resolve(struct rankfs_grid *grid, const char **culprit, struct rankf
 struct builtin_state {
     const struct builtin *builtin;
     struct builtin_settings settings;
+    bool each;
 };
 
 static int builtin_compute(struct function *function, const struct call *call,
                            struct rankfs_error *error)
 {
+    PLAIN_ARITHMETIC;
     const struct builtin_state *state = function->state;
     struct builtin_settings settings = state->settings;
 
     if (call->full_precision)
         settings.type = RANKFS_FLOAT64;
-    if (state->builtin->compute(&settings, call->count, call->rows, call->length, call->values))
+    if ((state->each ? state->builtin->compute_each : state->builtin->compute)(
+            &settings, call->count, call->rows, call->length, call->values))
         return fail_memory(error);
     return 0;
 }
@@ -109,10 +124,11 @@ int builtin_open(struct function *function, const struct rankfs_grid *grid,
     function->kind = FUNCTION_BUILTIN;
     function->compute = builtin_compute;
     function->quick = state->builtin->quick;
-    function->description = state->builtin->parameter
-                                ? format_string("%s %s", state->builtin->name,
-                                                number_text(state->settings.parameter).text)
-                                : strdup(state->builtin->name);
+    state->each = grid->outputs == RANKFS_EACH;
+    function->description =
+        format_string("%s%s%s%s", state->builtin->name, state->builtin->parameter ? " " : "",
+                      state->builtin->parameter ? number_text(state->settings.parameter).text : "",
+                      state->each ? " for each" : "");
     if (function->description)
         function->fingerprint =
             hash_number(hash_text(0, function->description), state->builtin->version);

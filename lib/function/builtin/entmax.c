@@ -13,7 +13,7 @@ static int resolve(struct rankfs_grid *grid, double alpha, const char **culprit,
 
     if (!status && grid->tail == RANKFS_TAIL_PAD && grid->range[1] > 0.999 * far)
         return blame(
-            culprit, grid_range_key(grid), error,
+            culprit, range_key(grid), error,
             "a logit counts until %g, so padding would too: move FAR there, or use `tail = strict`",
             far);
     return status;
@@ -67,13 +67,51 @@ static double threshold(const double *z, size_t length, double alpha)
     return t;
 }
 
+static double solve(const double *z, size_t length, double alpha)
+{
+    return alpha == 1.5 ? threshold_of_squares(z, length) : threshold(z, length, alpha);
+}
+
 static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
                    size_t length, double *values)
 {
     for (size_t row = 0; row < count; row++, rows += length)
-        values[row] = settings->parameter == 1.5 ? threshold_of_squares(rows, length)
-                                                 : threshold(rows, length, settings->parameter);
+        values[row] = solve(rows, length, settings->parameter);
     return 0;
+}
+
+/*
+ * Past ALPHA = 2 a term rises from 0 infinitely steeply, so one at the very threshold cannot be had
+ * from it. Such terms share what the others leave.
+ */
+static void share(const double *z, size_t length, double alpha, double *shares)
+{
+    const double t = solve(z, length, alpha), edge = alpha > 2 ? -1e-9 * t : 0;
+    double left = 1, at_edge = 0;
+
+    for (size_t i = 0; i < length; i++) {
+        const double gap = (alpha - 1) * z[i] - t;
+
+        left -= shares[i] = gap <= edge ? 0 : alpha == 1.5 ? gap * gap : pow(gap, 1 / (alpha - 1));
+        at_edge += fabs(gap) <= edge;
+    }
+    for (size_t i = 0; alpha > 2 && i < length; i++)
+        if (fabs((alpha - 1) * z[i] - t) <= edge)
+            shares[i] = fmax(left, 0) / at_edge;
+}
+
+static int compute_each(const struct builtin_settings *settings, size_t count, const double *rows,
+                        size_t length, double *values)
+{
+    for (size_t row = 0; row < count; row++)
+        share(rows + row * length, length, settings->parameter, values + row * length);
+    return 0;
+}
+
+/* The threshold moves by ALPHA - 1 times a shift of the logits. */
+static bool restores(double alpha)
+{
+    return alpha == 2;
 }
 
 const struct builtin builtin_entmax = {
@@ -82,6 +120,9 @@ const struct builtin builtin_entmax = {
     .parameter = "ALPHA",
     .default_parameter = 1.5,
     .quick = true,
+    .bounds = {-1, 0},
+    .restores = restores,
     .resolve = resolve,
     .compute = compute,
+    .compute_each = compute_each,
 };

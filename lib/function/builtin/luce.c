@@ -1,4 +1,6 @@
 /* plackett-luce: the p in (0, 1] with sum of p^(1 / (1 - x)) = 1. Its solver is a kernel. */
+#include <math.h>
+
 #include "lib/function/builtin/builtin.h"
 #include "lib/grid/kernel/kernel.h"
 
@@ -6,12 +8,12 @@ static int resolve(struct rankfs_grid *grid, double parameter, const char **culp
                    struct rankfs_error *error)
 {
     (void)parameter;
-    if (!grid_has_range(grid))
+    if (!has_range(grid))
         grid->range[grid->lead != RANKFS_LEAD_DIVIDE] = 1;
     bool strengths = grid->range[0] == 1 && grid->range[1] == 0;
 
     if (!strengths && (grid->range[0] != 0 || grid->range[1] != 1))
-        return blame(culprit, grid_range_key(grid), error,
+        return blame(culprit, range_key(grid), error,
                      "plackett-luce runs from 0 to 1, or from 1 to 0 for raw strengths");
     if (strengths && !grid->lead)
         grid->lead = RANKFS_LEAD_DIVIDE;
@@ -31,10 +33,36 @@ static int compute(const struct builtin_settings *settings, size_t count, const 
                            settings->type == RANKFS_FLOAT64, values);
 }
 
+/* Each share is its term. The one values go first in the array, so rows are filled from the last.
+ */
+static int compute_each(const struct builtin_settings *settings, size_t count, const double *rows,
+                        size_t length, double *values)
+{
+    const double base = settings->far == 0 ? 0 : 1, sign = settings->far == 0 ? 1 : -1;
+    int status = kernels()->luce(count, rows, length, base, sign, true, values);
+
+    for (size_t row = count; !status && row-- > 0;) {
+        const double *x = rows + row * length;
+        /* Near 1, the value has lost the digits of its logarithm that weak rivals depend on. */
+        const double log_p =
+            values[row] < 0.999 ? log(values[row]) : luce_plain(x, length, base, sign);
+
+        for (size_t i = 0; i < length; i++) {
+            const double strength = base + sign * x[i];
+
+            values[row * length + i] =
+                strength > 1e-300 * (base + sign * x[0]) ? exp(log_p / strength) : 0;
+        }
+    }
+    return status;
+}
+
 const struct builtin builtin_plackett_luce = {
     .name = "plackett-luce",
     .version = 1,
     .quick = true,
+    .bounds = {0, 1},
     .resolve = resolve,
     .compute = compute,
+    .compute_each = compute_each,
 };

@@ -26,7 +26,8 @@ struct rule {
     double step;
     double sigma;
     double scores[SLOTS];
-    double *factors; /* `nodes` for each slot */
+    bool each;
+    double *factors; /* `nodes` for each slot, and under `each` as many densities over them */
     double *products;
 };
 
@@ -38,11 +39,17 @@ static int resolve(struct rankfs_grid *grid, double sigma, const char **culprit,
     int status = builtin_resolve_scores(grid, "thurstone", -6 * sigma, culprit, error);
 
     if (!status && grid->range[1] > -2.999 * sigma)
-        return blame(culprit, grid_range_key(grid), error,
+        return blame(culprit, range_key(grid), error,
                      "thurstone takes a score at FAR for absent, so FAR must be %g or less, and is "
                      "best at %g",
                      -3 * sigma, -6 * sigma);
     return status;
+}
+
+/* Times the step, as the rule weighs it. */
+static double density(const struct rule *rule, double u)
+{
+    return rule->step * exp(-0.5 * u * u) / sqrt(2 * M_PI);
 }
 
 static const double *factors_of(struct rule *rule, double score)
@@ -51,7 +58,7 @@ static const double *factors_of(struct rule *rule, double score)
 
     memcpy(&bits, &score, sizeof bits);
     size_t slot = ((bits ^ bits >> 32) * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - SLOT_BITS);
-    double *factors = rule->factors + slot * rule->nodes;
+    double *factors = rule->factors + 2 * slot * rule->nodes;
 
     if (rule->scores[slot] != score) {
         rule->scores[slot] = score;
@@ -59,6 +66,8 @@ static const double *factors_of(struct rule *rule, double score)
             double margin = LOWEST_NODE + (double)k * rule->step - score / rule->sigma;
 
             factors[k] = margin > 8.5 ? 1 : 0.5 * erfc(-M_SQRT1_2 * margin);
+            if (rule->each)
+                factors[rule->nodes + k] = margin > 20 ? 0 : density(rule, margin) / factors[k];
         }
     }
     return factors;
@@ -97,30 +106,76 @@ static double integrate(struct rule *rule, const double *scores, const double *p
     return i == 1 ? 1 : fmin(sum, 1);
 }
 
-static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
-                   size_t length, double *values)
+/* Returns its memory, to be freed, or NULL. */
+static double *rule_init(struct rule *rule, const struct builtin_settings *settings, size_t length,
+                         bool each)
 {
     /* Many close rivals narrow the integrand. A float needs half the digits, so twice the step. */
     double step = (settings->type == RANKFS_FLOAT64 ? 0.5 : 0.8) / (1 + 0.62 * log((double)length));
-    struct rule rule = {(size_t)((HIGHEST_NODE - LOWEST_NODE) / step) + 1, step,
-                        .sigma = settings->parameter};
-    AUTO_FREE double *memory = malloc((SLOTS + SHARED + 1) * rule.nodes * sizeof *memory);
 
-    if (!memory)
-        return -ENOMEM;
-    rule.factors = memory;
-    rule.products = memory + SLOTS * rule.nodes;
+    *rule = (struct rule){(size_t)((HIGHEST_NODE - LOWEST_NODE) / step) + 1, step,
+                          .sigma = settings->parameter, .each = each};
+    if (!(rule->factors = malloc((2 * SLOTS + SHARED + 1) * rule->nodes * sizeof(double))))
+        return NULL;
+    rule->products = rule->factors + 2 * SLOTS * rule->nodes;
     for (size_t slot = 0; slot < SLOTS; slot++)
-        rule.scores[slot] = NAN;
-    for (size_t k = 0; k < rule.nodes; k++) {
-        double u = LOWEST_NODE + (double)k * step;
+        rule->scores[slot] = NAN;
+    for (size_t k = 0; k < rule->nodes; k++)
+        rule->products[k] = density(rule, LOWEST_NODE + (double)k * step);
+    return rule->factors;
+}
 
-        rule.products[k] = step * exp(-0.5 * u * u) / sqrt(2 * M_PI);
-    }
-    for (size_t row = 0; row < count; row++)
+static int compute(const struct builtin_settings *settings, size_t count, const double *rows,
+                   size_t length, double *values)
+{
+    struct rule rule;
+    AUTO_FREE double *memory = rule_init(&rule, settings, length, false);
+
+    for (size_t row = 0; memory && row < count; row++)
         values[row] = integrate(&rule, rows + row * length, row ? rows + (row - 1) * length : NULL,
                                 length, settings->far);
-    return 0;
+    return memory ? 0 : -ENOMEM;
+}
+
+/*
+ * Here u is the winning score. Every alternative's integrand is the product of all the factors,
+ * with its own density in place of its own factor.
+ */
+static void integrate_each(struct rule *rule, const double *scores, size_t length, double far,
+                           double *chances)
+{
+    double *product = product_at(rule, 1);
+    size_t present = 0;
+
+    for (size_t k = 0; k < rule->nodes; k++)
+        product[k] = 1;
+    for (; present < length && scores[present] > far; present++) {
+        const double *factors = factors_of(rule, scores[present]);
+
+        for (size_t k = 0; k < rule->nodes; k++)
+            product[k] = product[k] < 1e-100 ? 0 : product[k] * factors[k];
+    }
+    for (size_t i = 0; i < present; i++) {
+        const double *ratios = factors_of(rule, scores[i]) + rule->nodes;
+        double sum = 0;
+
+        for (size_t k = 0; k < rule->nodes; k++)
+            sum += product[k] * ratios[k];
+        chances[i] = present == 1 ? 1 : fmin(sum, 1);
+    }
+    for (size_t i = present; i < length; i++)
+        chances[i] = 0;
+}
+
+static int compute_each(const struct builtin_settings *settings, size_t count, const double *rows,
+                        size_t length, double *values)
+{
+    struct rule rule;
+    AUTO_FREE double *memory = rule_init(&rule, settings, length, true);
+
+    for (size_t row = 0; memory && row < count; row++)
+        integrate_each(&rule, rows + row * length, length, settings->far, values + row * length);
+    return memory ? 0 : -ENOMEM;
 }
 
 const struct builtin builtin_thurstone = {
@@ -129,6 +184,8 @@ const struct builtin builtin_thurstone = {
     .parameter = "SIGMA",
     .default_parameter = 1,
     .quick = true,
+    .bounds = {0, 1},
     .resolve = resolve,
     .compute = compute,
+    .compute_each = compute_each,
 };

@@ -1,6 +1,9 @@
 /*
  * The inner loops. Each source file here is compiled once for each vector path, against that path's
  * simd.h, and kernels() picks a set when the program runs.
+ *
+ * Rows go through them in vectors of `lanes`. An array with n items for each row has a row's item i
+ * at (vector * n + i) * lanes + lane.
  */
 #ifndef LIB_KERNEL_H
 #define LIB_KERNEL_H
@@ -12,14 +15,18 @@
 #define KERNEL_ALIGNED _Alignas(64)
 
 /*
- * The entries that answer some rows, and their weights. Rows go in groups of `lanes`, and a row's
- * term t is at (group * terms + t) * lanes + lane. A rank whose weight is 0 need not be valid.
+ * The entries that answer some rows, and their weights. A rank whose weight is 0 need not be valid.
  * With one term there are no weights.
  */
 struct stencil {
     size_t terms;
     uint64_t *ranks;
     double *weights;
+    /*
+     * For `quadratic` under `each`, or NULL. Terms 2k + 1 and 2k + 2 move the argument at
+     * layout->movers[k], and this is its position once that key has been sorted again.
+     */
+    int64_t *slots;
 };
 
 enum fault_kind {
@@ -30,6 +37,7 @@ enum fault_kind {
     FAULT_PAST_NEAR,
     FAULT_PAST_FAR,
     FAULT_OFF_GRID,
+    FAULT_REPEATED,
 };
 
 /* The first row that was refused. */
@@ -37,14 +45,24 @@ struct fault {
     enum fault_kind kind;
     size_t row;
     double argument;
+    const struct group *group;
 };
 
-/* Rows of raw arguments, with aligned room for max(length, width or depth) + 8 vectors. */
-struct rows {
-    size_t count;
-    size_t length;
+/* Rows of raw arguments on their way to being `width` sorted ones, and what that takes from them.
+ */
+struct intake {
+    size_t count, length;
     const double *arguments;
-    double *scratch;
+    size_t width;
+    double *leads;   /* under `restore`, one for each row: its leading argument */
+    int64_t *places; /* under `each`, `width` for each row: where the caller had it, or -1 */
+
+    /* Scratch for one vector of rows, each of `length` + `width` + 8 vectors, if it is needed. */
+    double *sorted;
+    double *raw;       /* with several runs */
+    int64_t *unsorted; /* under `each` */
+
+    size_t given[RANKFS_MAX_DEPTH]; /* how many of a row's arguments each run takes */
 };
 
 struct kernels {
@@ -57,14 +75,14 @@ struct kernels {
     size_t (*rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                    uint64_t *ranks);
 
-    struct fault (*arguments)(const struct layout *layout, const struct rows *rows, double *out,
-                              size_t width);
-    struct fault (*stencil)(const struct layout *layout, const struct rows *rows,
+    struct fault (*arguments)(const struct layout *layout, const struct intake *intake,
+                              double *out);
+    struct fault (*stencil)(const struct layout *layout, const struct intake *intake,
                             enum rankfs_method method, const struct stencil *stencil);
 
-    /* Weighted sums from a table of single floats or doubles. */
-    void (*combine)(const struct stencil *stencil, size_t count, const void *table,
-                    enum rankfs_type type, double *values);
+    /* Rows of weighted sums, from entries of layout->outputs floats or doubles. */
+    void (*combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
+                    const void *entries, enum rankfs_type type, double *values);
 
     /* Each alternative's strength is `base` + `sign` * its argument. */
     int (*luce)(size_t count, const double *rows, size_t length, double base, double sign,
@@ -78,8 +96,10 @@ static inline const struct kernels *kernels(void)
     return ISA_PICK(&kernels);
 }
 
-/* The plain twins of the two kernels that are not the same source on every path. */
+/* What the vector code leaves over: the last few keys, and a row that it cannot settle. */
 size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks);
+
+/* The logarithm of the solver's value. */
 double luce_plain(const double *row, size_t length, double base, double sign);
 
 #endif

@@ -11,19 +11,6 @@
 
 #include <math.h>
 
-#if LANES == 1
-
-int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
-                 bool precise, double *values)
-{
-    (void)precise;
-    for (size_t row = 0; row < count; row++)
-        values[row] = luce_plain(rows + row * length, length, base, sign);
-    return 0;
-}
-
-#else
-
 enum { ROWS = 2 * LANES, SHORT_ROW = 64, ROUGH_STEPS = 12, FINE_STEPS = 4 };
 
 /* A rival this weak adds nothing while u is below NEAREST_ROOT. The plain solver has the rest. */
@@ -196,7 +183,7 @@ INLINE void solve(struct ratios *a, size_t count, const double *rows, size_t len
              rest &= rest - 1) {
             size_t row = first + __builtin_ctz(rest);
 
-            values[row] = luce_plain(rows + row * length, length, base, sign);
+            values[row] = exp(luce_plain(rows + row * length, length, base, sign));
         }
     }
 }
@@ -219,5 +206,3 @@ int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, d
     }
     return 0;
 }
-
-#endif

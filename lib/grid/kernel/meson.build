@@ -1,2 +1,10 @@
 lib_sources += files('plain.c')
-kernel_sources += files('arguments.c', 'luce.c', 'rank.c', 'set.c', 'stencil.c')
+kernel_sources += files(
+  'arguments.c',
+  'combine.c',
+  'luce.c',
+  'prepare.c',
+  'rank.c',
+  'set.c',
+  'stencil.c',
+)

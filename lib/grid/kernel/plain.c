@@ -1,9 +1,11 @@
-/* The portable path for ranking and for the solver, and what the vector paths leave to it. */
+/* What the vector code leaves over, one key or one row at a time. */
 #include "lib/grid/kernel/kernel.h"
 
 #include <math.h>
 
-size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks)
+/* With a constant `just_sorted`, the usual grid pays nothing for the rules of the others. */
+static inline size_t rank_keys(const struct index *index, size_t count, const uint16_t *keys,
+                               uint64_t *ranks, bool just_sorted)
 {
     const size_t columns = index->columns, depth = index->depth;
 
@@ -11,17 +13,25 @@ size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys,
         uint64_t rank = 0;
         uint32_t marks = 0;
 
-        for (size_t i = 0, previous = 0; i < depth; previous = keys[i++]) {
-            if (keys[i] < previous || keys[i] >= columns)
+        for (size_t i = 0, least = 0; i < depth; least = keys[i++]) {
+            if (!just_sorted)
+                least = index->positions[i].follows ? least + index->positions[i].rise : 0;
+            if (keys[i] < least || keys[i] >= columns)
                 return k;
             rank += index->offsets[i * columns + keys[i]];
             marks |= index->high[i * index->pitch + keys[i]];
         }
-        if (marks & INDEX_NOT_KEPT)
+        if ((marks & INDEX_NOT_KEPT) || (!just_sorted && !index_possible(index, keys)))
             return k;
         ranks[k] = rank;
     }
     return count;
+}
+
+size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks)
+{
+    return index->just_sorted ? rank_keys(index, count, keys, ranks, true)
+                              : rank_keys(index, count, keys, ranks, false);
 }
 
 /*
@@ -38,7 +48,7 @@ double luce_plain(const double *row, size_t length, double base, double sign)
     while (length > 1 && base + sign * row[length - 1] <= 1e-300 * lead)
         length--;
     if (length == 1)
-        return 1;
+        return 0;
 
     const double least = lead / (base + sign * row[1]);
     double s = log((double)length) / least;
@@ -59,5 +69,5 @@ double luce_plain(const double *row, size_t length, double base, double sign)
         if (fabs(step) <= 1e-9 * s)
             break;
     }
-    return exp(-s * lead);
+    return -s * lead;
 }

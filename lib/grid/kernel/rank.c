@@ -4,16 +4,18 @@
  */
 #include "lib/grid/kernel/simd.h"
 
-#if LANES > 1
+/* Without a permute there is nothing to gain on plain code. */
+#if LANES > 2
 
 enum { KEYS = 2 * LANES, CHUNK = 8 /* the columns in sixteen bytes */ };
 
-/* What is constant for a batch. The last four are known at compile time, as far as can be. */
+/* What is constant for a batch. The last five are known at compile time, as far as can be. */
 struct plan {
     const uint32_t *high, *low;
+    const struct position *positions;
     size_t depth, columns;
     size_t reach, pitch;
-    bool wide, halved;
+    bool wide, halved, just_sorted;
 };
 
 /* A column is the low half of a word. The high half is whatever lay beside it, and is ignored. */
@@ -38,14 +40,26 @@ INLINE void load_pairs(vw pairs[4], const uint16_t *keys, size_t depth)
     pairs[3] = vw_mix_high(ac_high, bd_high);
 }
 
-INLINE void add_position(struct sums *sums, struct plan plan, size_t row, vw column)
+/* A sorted run is in range if its last column is. Returns what the next column must reach. */
+INLINE vw end_run(struct sums *sums, struct plan plan)
 {
+    sums->disorder |= vw_excess(sums->previous, (vw){0} + (uint32_t)(plan.columns - 1));
+    return (vw){0};
+}
+
+INLINE void add_position(struct sums *sums, struct plan plan, size_t position, vw column)
+{
+    const size_t row = position * plan.pitch;
     /* A permute wraps a wild column, but a gather would follow it. */
     vw safe = plan.reach > VW_REACH
                   ? vw_min(column & 0xffff, (vw){0} + (uint32_t)(plan.columns - 1))
                   : column;
     vw offset = vw_lookup(plan.high + row, safe, plan.reach);
 
+    if (!plan.just_sorted && !plan.positions[position].follows)
+        sums->previous = end_run(sums, plan);
+    if (!plan.just_sorted && plan.positions[position].rise)
+        sums->previous = vw_step_up(sums->previous);
     sums->disorder |= vw_excess(sums->previous, column);
     sums->previous = column;
     sums->high += offset;
@@ -66,8 +80,7 @@ INLINE void add_chunk(struct sums *sums, struct plan plan, const uint16_t *keys,
     for (size_t i = 0; i < CHUNK; i++) {
         if (i == count)
             break;
-        add_position(sums, plan, (first + i) * plan.pitch,
-                     i % 2 ? pairs[i / 2] >> 16 : pairs[i / 2]);
+        add_position(sums, plan, first + i, i % 2 ? pairs[i / 2] >> 16 : pairs[i / 2]);
     }
 }
 
@@ -88,16 +101,23 @@ INLINE bool rank_vector(struct plan plan, const uint16_t *keys, uint64_t *ranks)
             high = (high << INDEX_LOW_BITS) + vw_half(sums.low, half);
         vi_store(ranks + half * LANES, high);
     }
-    sums.disorder |= vw_excess(sums.previous, (vw){0} + (uint32_t)(plan.columns - 1));
+    end_run(&sums, plan);
     return !vw_any_low_half(sums.disorder | (sums.marks | sums.high) >> 31);
 }
 
 INLINE size_t rank_vectors(const struct index *index, size_t count, const uint16_t *keys,
-                           uint64_t *ranks, size_t reach, bool wide, bool halved)
+                           uint64_t *ranks, size_t reach, bool wide, bool halved, bool just_sorted)
 {
-    const struct plan plan = {index->high,    index->low, index->depth,
-                              index->columns, reach,      reach > VW_REACH ? index->pitch : reach,
-                              wide,           halved};
+    const struct plan plan = {index->high,
+                              index->low,
+                              index->positions,
+                              index->depth,
+                              index->columns,
+                              reach,
+                              reach > VW_REACH ? index->pitch : reach,
+                              wide,
+                              halved,
+                              just_sorted};
     size_t done = 0;
 
     /* The last vector steps back to end with the keys, and ranks a few of them again. */
@@ -114,10 +134,13 @@ INLINE size_t rank_vectors(const struct index *index, size_t count, const uint16
 INLINE size_t rank_by_kind(const struct index *index, size_t count, const uint16_t *keys,
                            uint64_t *ranks, size_t reach)
 {
+    if (!index->just_sorted)
+        return index->low ? rank_vectors(index, count, keys, ranks, reach, true, true, false)
+                          : rank_vectors(index, count, keys, ranks, reach, false, true, false);
     if (index->low)
-        return rank_vectors(index, count, keys, ranks, reach, true, true);
-    return index->halved ? rank_vectors(index, count, keys, ranks, reach, false, true)
-                         : rank_vectors(index, count, keys, ranks, reach, false, false);
+        return rank_vectors(index, count, keys, ranks, reach, true, true, true);
+    return index->halved ? rank_vectors(index, count, keys, ranks, reach, false, true, true)
+                         : rank_vectors(index, count, keys, ranks, reach, false, false, true);
 }
 
 static size_t rank_by_reach(const struct index *index, size_t count, const uint16_t *keys,
@@ -139,15 +162,15 @@ size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, co
 {
     size_t done = 0;
 
-#if LANES > 1
-    /*
-     * A key's last chunk reads on into the keys after it, so the last few are left to plain
-     * code.
-     */
+#if LANES > 2
+    /* A key's last chunk reads on into later keys, so the last few are left to plain code. */
     size_t spare = index->depth < CHUNK / 2 ? CHUNK : 1;
     size_t safe = MIN(count, readable - MIN(readable, spare));
 
     done = rank_by_reach(index, safe, keys, ranks);
+    for (size_t k = 0; index->limited && k < done; k++)
+        if (!index_possible(index, keys + k * index->depth))
+            return k;
 #else
     (void)readable;
 #endif

@@ -4,7 +4,7 @@
  *
  *   vd, vi   LANES doubles, or 64-bit integers; they take C's operators
  *   vm       a flag for each of LANES
- *   vf, vw   2 * LANES floats, or 32-bit words (the vector paths alone)
+ *   vf, vw   2 * LANES floats, or 32-bit words
  *
  * A lookup's `reach` is a constant bound on its indices. A table within reach of a few registers
  * is permuted, which is several times as fast as a gather.
@@ -43,14 +43,36 @@ INLINE void load_columns(vd columns[LANES], const double *rows, size_t count, si
     vd_transpose(columns);
 }
 
+#define ALL_LANES ((1U << LANES) - 1)
+
+/* Keeps the fault of the first lane that is not `fine`, unless an earlier lane has one. */
+INLINE void require(struct fault *fault, const struct group *group, vm fine, enum fault_kind kind,
+                    vd argument)
+{
+    unsigned bad = ~vm_bits(fine) & ALL_LANES;
+
+    if (__builtin_expect(!bad, 1))
+        return;
+    size_t lane = __builtin_ctz(bad);
+    if (!fault->kind || lane < fault->row)
+        *fault = (struct fault){kind, lane, vd_lane(argument, lane), group};
+}
+
+/*
+ * Fills intake->sorted for the vector of rows from `row` on: each run sorted on its ascending axis,
+ * with `lead` and `tail` applied. Even a refused lane is left in range.
+ */
+void KERNEL(prepare)(const struct layout *layout, const struct intake *intake, size_t row,
+                     bool on_grid, struct fault *fault);
+
 size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                     uint64_t *ranks);
-struct fault KERNEL(arguments)(const struct layout *layout, const struct rows *rows, double *out,
-                               size_t width);
-struct fault KERNEL(stencil)(const struct layout *layout, const struct rows *rows,
+struct fault KERNEL(arguments)(const struct layout *layout, const struct intake *intake,
+                               double *out);
+struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *intake,
                              enum rankfs_method method, const struct stencil *stencil);
-void KERNEL(combine)(const struct stencil *stencil, size_t count, const void *table,
-                     enum rankfs_type type, double *values);
+void KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
+                     const void *entries, enum rankfs_type type, double *values);
 int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
                  bool precise, double *values);
 

@@ -48,12 +48,12 @@ typedef uint32_t vw __attribute__((vector_size(32)));
 #define vf_where_less(a, b, x) _mm256_and_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ), x)
 #define vf_any(x) (!_mm256_testz_si256((vi)(x), (vi)(x)))
 
-INLINE vi first_lanes(size_t count)
-{
-    return (vi)vi_less(_mm256_setr_epi64x(0, 1, 2, 3), vi_set((int64_t)count));
-}
-
-#define vd_load_part(from, count) _mm256_maskload_pd(from, first_lanes(count))
+#define vi_lanes _mm256_setr_epi64x(0, 1, 2, 3)
+#define vd_load_part(from, count) \
+    _mm256_maskload_pd(from, (vi)vi_less(vi_lanes, vi_set((int64_t)(count))))
+#define vd_load_floats(from, count)  \
+    _mm256_cvtps_pd(_mm_maskload_ps( \
+        from, _mm_cmpgt_epi32(_mm_set1_epi32((int)(count)), _mm_setr_epi32(0, 1, 2, 3))))
 
 /* A masked store is slow on AMD's processors. */
 INLINE void vd_store_part(double *to, vd x, size_t count)
@@ -128,6 +128,7 @@ INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
 #define vw_mix_low(a, b) ((vw)_mm256_unpacklo_epi32((vi)(a), (vi)(b)))
 #define vw_mix_high(a, b) ((vw)_mm256_unpackhi_epi32((vi)(a), (vi)(b)))
 #define vw_excess(a, b) ((vw)_mm256_subs_epu16((vi)(a), (vi)(b))) /* of each half, or 0 */
+#define vw_step_up(x) ((vw)_mm256_adds_epu16((vi)(x), _mm256_set1_epi16(1))) /* never wrapping */
 #define vw_any_low_half(x) (!_mm256_testz_si256((vi)(x), _mm256_set1_epi32(0xffff)))
 #define vw_min(a, b) ((vw)_mm256_min_epu32((vi)(a), (vi)(b)))
 #define VW_REACH 32

@@ -52,6 +52,8 @@ INLINE vm first_lanes(size_t count)
 }
 
 #define vd_load_part(from, count) _mm512_maskz_loadu_pd(first_lanes(count), from)
+#define vd_load_floats(from, count) _mm512_cvtps_pd(_mm256_maskz_loadu_ps(first_lanes(count), from))
+#define vi_lanes _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7)
 #define vd_store_part(to, x, count) _mm512_mask_storeu_pd(to, first_lanes(count), x)
 
 INLINE void vd_transpose(vd rows[8])
@@ -91,6 +93,7 @@ INLINE vd vd_lookup(const double *table, vi index, size_t reach)
                      _mm512_permutex2var_pd(vd_load(table + 16), index, vd_load(table + 24)));
 }
 
+#define vd_permute(x, index) _mm512_permutexvar_pd(index, x)
 #define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
 #define vd_gather(m, table, index) _mm512_mask_i64gather_pd(vd_set(0), m, index, table, 8)
 #define vd_gather_floats(m, table, index) \
@@ -120,6 +123,7 @@ INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
 #define vw_mix_low(a, b) ((vw)_mm512_unpacklo_epi32((vi)(a), (vi)(b)))
 #define vw_mix_high(a, b) ((vw)_mm512_unpackhi_epi32((vi)(a), (vi)(b)))
 #define vw_excess(a, b) ((vw)_mm512_subs_epu16((vi)(a), (vi)(b))) /* of each half, or 0 */
+#define vw_step_up(x) ((vw)_mm512_adds_epu16((vi)(x), _mm512_set1_epi16(1))) /* never wrapping */
 #define vw_any_low_half(x) _mm512_test_epi32_mask((vi)(x), _mm512_set1_epi32(0xffff))
 #define vw_min(a, b) ((vw)_mm512_min_epu32((vi)(a), (vi)(b)))
 #define VW_REACH 64

@@ -1,0 +1,262 @@
+#include "lib/grid/resolve.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
+#include "lib/base/util.h"
+
+int grid_check_name(const char *name, struct rankfs_error *error)
+{
+    if (!*name || strlen(name) > RANKFS_MAX_NAME)
+        return fail(error, EINVAL, "a grid's name must have 1 to %d bytes", RANKFS_MAX_NAME);
+    if (*name == '.' || *name == '-')
+        return fail(error, EINVAL, "a grid's name cannot start with `%c`", *name);
+    for (const unsigned char *c = (const unsigned char *)name; *c; c++)
+        if (*c == '/' || *c < ' ' || *c == 0x7f)
+            return fail(error, EINVAL, "a grid's name cannot have a slash or a control character");
+    if (!is_utf8(name))
+        return fail(error, EINVAL, "a grid's name must be UTF-8");
+    return 0;
+}
+
+/* Copies what a grid and a group both have, whichever each of these is. */
+#define COPY_AXIS(to, from)                                    \
+    do {                                                       \
+        (to)->columns = (from)->columns;                       \
+        (to)->depth = (from)->depth;                           \
+        memcpy((to)->range, (from)->range, sizeof(to)->range); \
+        (to)->power = (from)->power;                           \
+        (to)->points = (from)->points;                         \
+        (to)->halve_at = (from)->halve_at;                     \
+        (to)->halvings = (from)->halvings;                     \
+        (to)->lead = (from)->lead;                             \
+        (to)->tail = (from)->tail;                             \
+        (to)->ordered = (from)->ordered;                       \
+        (to)->repeats = (from)->repeats;                       \
+    } while (0)
+
+struct rankfs_group grid_as_group(const struct rankfs_grid *grid)
+{
+    struct rankfs_group group = {sizeof group, .name = grid->name};
+
+    COPY_AXIS(&group, grid);
+    return group;
+}
+
+static struct rankfs_group as_written(const struct rankfs_grid *grid, size_t g)
+{
+    return grid->group_count ? grid->groups[g] : grid_as_group(grid);
+}
+
+struct rankfs_group grid_group(const struct rankfs_grid *grid, size_t g)
+{
+    struct rankfs_group group = as_written(grid, g);
+
+    if (group.points) {
+        group.range[0] = group.points[0];
+        group.range[1] = group.points[group.columns - 1];
+    }
+    if (!has_range(&group))
+        group.range[1] = 1;
+    if (!group.depth && grid->group_count)
+        group.depth = 1;
+    if (!group.lead)
+        group.lead = RANKFS_LEAD_FREE;
+    if (!group.tail)
+        group.tail = RANKFS_TAIL_STRICT;
+    if (group.repeats)
+        group.method = RANKFS_ONGRID;
+    return group;
+}
+
+static int check_choices(const struct rankfs_grid *grid, const char **culprit,
+                         struct rankfs_error *error)
+{
+    if (!!grid->function + !!grid->plugin + !!grid->command + !!grid->callback > 1)
+        return blame(culprit, grid->command ? "command" : "plugin", error,
+                     "a grid has at most one of `function`, `plugin` and `command`");
+    if ((unsigned)grid->method > RANKFS_EXACT || (unsigned)grid->type >= TYPE_COUNT)
+        return blame(culprit, NULL, error, "`method` or `type` is no enumerator");
+    if (grid->method == RANKFS_EXACT)
+        return blame(culprit, "method", error,
+                     "`exact` stores nothing, so it cannot be a grid's own method: read at/exact/");
+    if (grid->outputs > RANKFS_MAX_OUTPUTS && grid->outputs != RANKFS_EACH)
+        return blame(culprit, "outputs", error, "`outputs` is at most %d", RANKFS_MAX_OUTPUTS);
+    if (grid->longest > RANKFS_MAX_OUTPUTS)
+        return blame(culprit, "longest", error, "`longest` is at most %d", RANKFS_MAX_OUTPUTS);
+    if (grid->workers > RANKFS_MAX_WORKERS)
+        return blame(culprit, "workers", error, "`workers` is at most %d", RANKFS_MAX_WORKERS);
+    if (!(grid->timeout >= 0))
+        return blame(culprit, "timeout", error, "`timeout` must be a positive number of seconds");
+    if (grid_has_bounds(grid) && !(grid->bounds[0] < grid->bounds[1]))
+        return blame(culprit, "bounds", error, "`bounds` takes LOW and then a greater HIGH");
+    return 0;
+}
+
+/* The first key that belongs in a group and that the grid has itself, or NULL. */
+static const char *own_axis_key(const struct rankfs_grid *grid)
+{
+    return has_range(grid)  ? range_key(grid)
+           : grid->columns  ? "columns"
+           : grid->depth    ? "depth"
+           : grid->power    ? "spacing"
+           : grid->halvings ? "halve_at"
+           : grid->lead     ? "lead"
+           : grid->tail     ? "tail"
+           : grid->ordered  ? "ordered"
+           : grid->repeats  ? "repeats"
+                            : NULL;
+}
+
+static int check_list(const struct rankfs_grid *grid, const char **culprit,
+                      struct rankfs_error *error)
+{
+    const char *key = own_axis_key(grid);
+
+    if (!grid->groups || grid->group_count > RANKFS_MAX_DEPTH)
+        return blame(culprit, NULL, error, "a grid has 1 to %d groups", RANKFS_MAX_DEPTH);
+    for (size_t g = 0; g < grid->group_count; g++)
+        if (grid->groups[g].size != sizeof *grid->groups)
+            return blame(culprit, NULL, error,
+                         "a group's `size` must be sizeof(struct rankfs_group)");
+    if (key)
+        return blame(culprit, key, error,
+                     "a grid with groups has no `%s` of its own: move it into a group", key);
+    if (grid->function && grid->group_count > 1)
+        return blame(culprit, "function", error,
+                     "a built-in function takes one group: use a `command` or a `plugin`");
+    return 0;
+}
+
+static int check_group_choices(struct rankfs_group group, const char **culprit,
+                               struct rankfs_error *error)
+{
+    if ((unsigned)group.lead > RANKFS_LEAD_DIVIDE || (unsigned)group.tail > RANKFS_TAIL_PAD)
+        return blame(culprit, NULL, error, "`lead` or `tail` is no enumerator");
+    if (group.method && group.method != RANKFS_ONGRID)
+        return blame(culprit, "method", error,
+                     "a group's `method` can only be `ongrid`: give any other to the grid");
+    if (!(group.power >= 0 && isfinite(group.power)))
+        return blame(culprit, "spacing", error, "the power must be a positive number");
+    if (group.points && (group.columns < 2 || group.columns > RANKFS_MAX_COLUMNS))
+        return blame(culprit, "points", error, "an axis has 2 to %d points", RANKFS_MAX_COLUMNS);
+    return 0;
+}
+
+/* A built-in reads and sets the grid's own members, so its one group moves there. */
+static void dissolve_group(struct rankfs_grid *grid)
+{
+    COPY_AXIS(grid, grid->groups);
+    grid->depth = MAX(grid->depth, 1);
+    if (grid->groups->method)
+        grid->method = grid->groups->method;
+    grid->groups = NULL;
+    grid->group_count = 0;
+}
+
+int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
+{
+    int status = check_choices(grid, culprit, error);
+
+    if (!status && grid->group_count)
+        status = check_list(grid, culprit, error);
+    for (size_t g = 0; !status && g < grid_group_count(grid); g++)
+        status = grid_blame_group(grid, g, check_group_choices(as_written(grid, g), culprit, error),
+                                  error);
+    if (status)
+        return status;
+    if (grid->function && grid->group_count)
+        dissolve_group(grid);
+    if (!grid->outputs)
+        grid->outputs = 1;
+    if (grid->points)
+        memcpy(grid->range, grid_group(grid, 0).range, sizeof grid->range);
+    return 0;
+}
+
+static int check_meaning(struct rankfs_group group, const char **culprit,
+                         struct rankfs_error *error)
+{
+    const int near = group.lead == RANKFS_LEAD_DIVIDE;
+    const char *needs_sorting = group.lead != RANKFS_LEAD_FREE ? "lead"
+                                : group.repeats                ? "repeats"
+                                : group.halvings               ? "halve_at"
+                                                               : NULL;
+
+    if (!isfinite(group.range[0] - group.range[1]) || group.range[0] == group.range[1])
+        return blame(culprit, range_key(&group), error,
+                     "NEAR and FAR must be finite, and must differ");
+    if (group.ordered && needs_sorting)
+        return blame(culprit, needs_sorting, error,
+                     "`%s` is for sorted arguments: remove it, or `ordered`", needs_sorting);
+    if (group.repeats && group.halvings)
+        return blame(culprit, "halve_at", error, "`repeats` needs every column: remove `halve_at`");
+    if (group.lead >= RANKFS_LEAD_SUBTRACT && group.range[0] != near)
+        return blame(culprit, "lead", error,
+                     "`lead = %s` makes the leading argument %d, so NEAR must be %d and not %s",
+                     lead_names[group.lead], near, near, number_text(group.range[0]).text);
+    return 0;
+}
+
+static int check_answers(const struct rankfs_grid *grid, const char **culprit,
+                         struct rankfs_error *error)
+{
+    const struct rankfs_group last = grid_group(grid, grid_group_count(grid) - 1);
+
+    if (grid->restore && grid->group_count > 1)
+        return blame(culprit, "restore", error, "`restore` is for a grid of one group: remove it");
+    if (grid->restore && last.lead < RANKFS_LEAD_SUBTRACT)
+        return blame(
+            culprit, "restore", error,
+            "`restore` undoes `lead = subtract` or `lead = divide`: give one, or remove it");
+    if (grid->longest && (last.tail != RANKFS_TAIL_PAD || last.ordered))
+        return blame(culprit, "longest", error,
+                     "`longest` needs `tail = pad`%s, or no row can be longer than `depth`",
+                     grid->group_count || last.ordered ? " in a last group that is not ordered"
+                                                       : "");
+    if (grid->recursive && !grid->plugin && !grid->command && !grid->callback)
+        return blame(culprit, "recursive", error, "`recursive` needs a `command` or a `plugin`");
+    return 0;
+}
+
+int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
+{
+    int status = 0;
+
+    for (size_t g = 0; !status && g < grid_group_count(grid); g++)
+        status =
+            grid_blame_group(grid, g, check_meaning(grid_group(grid, g), culprit, error), error);
+    if (!grid->group_count) {
+        const struct rankfs_group own = grid_group(grid, 0);
+
+        COPY_AXIS(grid, &own);
+    }
+    return status ? status : check_answers(grid, culprit, error);
+}
+
+int group_check_shape(const struct rankfs_group *group, const char **culprit,
+                      struct rankfs_error *error)
+{
+    if (!group->columns)
+        return blame(culprit, NULL, error, "it needs `columns` or `points`");
+    if (!group->depth)
+        return blame(culprit, NULL, error, "it needs `depth`");
+    if (group->columns < 2 || group->columns > RANKFS_MAX_COLUMNS)
+        return blame(culprit, "columns", error, "`columns` is 2 to %d", RANKFS_MAX_COLUMNS);
+    if (group->depth > RANKFS_MAX_DEPTH)
+        return blame(culprit, "depth", error, "`depth` is 1 to %d", RANKFS_MAX_DEPTH);
+    if (group->repeats && group->repeats < divide_up(group->depth, group->columns))
+        return blame(culprit, "repeats", error,
+                     "%zu columns, at most %zu of each, cannot make a key of depth %zu: raise "
+                     "`repeats`, or lower `depth`",
+                     group->columns, group->repeats, group->depth);
+    for (size_t h = 0; h < group->halvings; h++)
+        if (group->halve_at[h] < 1 || group->halve_at[h] > group->depth)
+            return blame(culprit, "halve_at", error,
+                         "`halve_at` takes depths from 1 to %zu, not %zu", group->depth,
+                         group->halve_at[h]);
+    return 0;
+}

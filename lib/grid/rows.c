@@ -1,0 +1,212 @@
+#include "lib/grid/rows.h"
+
+#include "lib/base/number.h"
+
+/* Passes `status` on, and where there are several groups, says which one it is about. */
+static int in_group(const struct group *group, int status, struct rankfs_error *error)
+{
+    if (group->one_of_several)
+        error_prefix(error, "in the group `%s`: ", group->name);
+    return status;
+}
+
+static size_t part_of(const struct layout *layout, const struct rows *rows, size_t g)
+{
+    const struct group *group = &layout->groups[g];
+
+    if (rows->parts)
+        return rows->parts[g];
+    return g + 1 < layout->group_count ? group->depth
+                                       : rows->length - MIN(group->first, rows->length);
+}
+
+static int check_part(const struct group *group, size_t part, struct rankfs_error *error)
+{
+    if (group->tail == RANKFS_TAIL_STRICT && part != group->depth)
+        return fail(error, EDOM, "%zu argument%s, where `tail = strict` needs exactly %zu", part,
+                    part == 1 ? "" : "s", group->depth);
+    if (group->ordered && part > group->depth)
+        return fail(error, EDOM, "%zu arguments, where `ordered` has places for %zu", part,
+                    group->depth);
+    if (group->pinned && !part)
+        return fail(error, EDOM, "no argument, where `lead` needs one");
+    return 0;
+}
+
+static int share_out(struct intake *intake, const struct layout *layout, const struct rows *rows,
+                     struct rankfs_error *error)
+{
+    const struct group *last = &layout->groups[layout->group_count - 1];
+    size_t *given = intake->given, total = 0;
+
+    if (!rows->length || rows->length > RANKFS_MAX_LENGTH)
+        return fail(error, EINVAL, "a row has 1 to %d arguments, not %zu", RANKFS_MAX_LENGTH,
+                    rows->length);
+    if (!rows->parts && rows->length < last->first)
+        return fail(error, EDOM, "%zu argument%s, where the groups before `%s` take %zu",
+                    rows->length, rows->length == 1 ? "" : "s", last->name, last->first);
+    for (const struct group *group = layout->groups; group <= last; group++) {
+        const size_t part = part_of(layout, rows, group - layout->groups);
+        const int status = check_part(group, part, error);
+
+        if (status)
+            return in_group(group, status, error);
+        if (!group->ordered)
+            *given++ = part;
+        for (size_t i = 0; group->ordered && i < group->depth; i++)
+            *given++ = i < part;
+        total += part;
+    }
+    return total == rows->length ? 0
+                                 : fail(error, EINVAL, "the groups' parts do not make up the row");
+}
+
+size_t rows_width(const struct layout *layout, const struct rows *rows)
+{
+    const size_t g = layout->group_count - 1;
+
+    return MIN(MAX(layout->groups[g].first + part_of(layout, rows, g), layout->index.depth),
+               layout->longest);
+}
+
+bool rows_are_cut(const struct layout *layout, const struct rows *rows)
+{
+    const size_t last = layout->group_count - 1;
+
+    for (size_t g = 0; g < last; g++)
+        if (part_of(layout, rows, g) > layout->groups[g].depth)
+            return true;
+    return layout->groups[last].first + part_of(layout, rows, last) > layout->longest;
+}
+
+int intake_init(struct intake *intake, struct arena *arena, const struct layout *layout,
+                const struct rows *rows, size_t width, size_t tile, struct rankfs_error *error)
+{
+    const size_t lanes = kernels()->lanes,
+                 scratch = (rows->length + width + 8) * lanes * sizeof(double);
+    const size_t column = roundup(tile, KERNEL_MAX_LANES) * sizeof(double);
+    int status = share_out(intake, layout, rows, error);
+
+    if (status)
+        return status;
+    intake->count = MIN(rows->count, tile);
+    intake->length = rows->length;
+    intake->arguments = rows->arguments;
+    intake->width = width;
+    intake->sorted = arena_take(arena, scratch);
+    intake->raw = layout->run_count > 1 ? arena_take(arena, scratch) : NULL;
+    intake->unsorted = layout->each ? arena_take(arena, scratch) : NULL;
+    intake->places = layout->each ? arena_take(arena, width * column) : NULL;
+    intake->leads = layout->restore ? arena_take(arena, column) : NULL;
+    return arena->failed ? fail_memory(error) : 0;
+}
+
+static int explain(struct fault fault, struct rankfs_error *error)
+{
+    const struct group *group = fault.group;
+    const struct number_text argument = number_text(fault.argument + 0.0);
+    const struct number_text near = number_text(group->axis.points[0]);
+    const struct number_text far = number_text(group->axis.points[group->axis.columns - 1]);
+    const char *shifted = group->lead == RANKFS_LEAD_SUBTRACT ? " (less the leading one)"
+                          : group->lead == RANKFS_LEAD_DIVIDE ? " (over the leading one)"
+                                                              : "";
+    const char *cure = group->has_default_range
+                           ? ". The axis runs from 0 to 1 unless `range` or `points` gives another"
+                           : "";
+
+    switch (fault.kind) {
+    case FAULT_NAN:
+        return fail(error, EINVAL, "an argument is NaN");
+    case FAULT_BAD_LEAD:
+        return fail(error, EDOM, "the leading argument is %s, and must be finite%s", argument.text,
+                    group->lead == RANKFS_LEAD_DIVIDE ? " and positive" : "");
+    case FAULT_NOT_PINNED:
+        return fail(error, EDOM, "the leading argument is %s, and `lead = pinned` needs NEAR, %s",
+                    argument.text, near.text);
+    case FAULT_PAST_NEAR:
+        return fail(error, EDOM, "the argument %s is past NEAR, %s%s", argument.text, near.text,
+                    cure);
+    case FAULT_PAST_FAR:
+        return fail(error, EDOM, "the argument %s%s is past FAR, %s, under `tail = strict`%s",
+                    argument.text, shifted, far.text, cure);
+    case FAULT_REPEATED:
+        return fail(error, EDOM, "the argument %s%s comes more often than `repeats = %zu` allows",
+                    argument.text, shifted, group->repeats);
+    default:
+        return fail(error, EDOM, "the argument %s%s is off the grid: it is no %s", argument.text,
+                    shifted, group->halved ? "point kept at its depth" : "point of the axis");
+    }
+}
+
+int intake_verdict(struct fault fault, struct rankfs_error *error)
+{
+    return fault.kind
+               ? error_at_row(error, in_group(fault.group, explain(fault, error), error), fault.row)
+               : 0;
+}
+
+int intake_sort(const struct intake *intake, const struct layout *layout, double *sorted,
+                struct rankfs_error *error)
+{
+    return intake_verdict(kernels()->arguments(layout, intake, sorted), error);
+}
+
+int rows_sort(const struct layout *layout, const struct rows *rows, double *sorted, size_t width,
+              struct rankfs_error *error)
+{
+    ARENA(arena);
+    struct intake intake;
+    int status = intake_init(&intake, &arena, layout, rows, width, rows->count, error);
+
+    return status ? status : intake_sort(&intake, layout, sorted, error);
+}
+
+static void restore(const struct intake *intake, enum rankfs_lead lead, size_t outputs,
+                    double *values)
+{
+    for (size_t row = 0; row < intake->count; row++, values += outputs)
+        for (size_t k = 0; k < outputs; k++)
+            values[k] = lead == RANKFS_LEAD_SUBTRACT ? values[k] + intake->leads[row]
+                                                     : values[k] * intake->leads[row];
+}
+
+/* Written so that NaN stays NaN. */
+static void hold_within(double low, double high, size_t count, double *values)
+{
+    for (size_t i = 0; i < count; i++) {
+        const double raised = low > values[i] ? low : values[i];
+
+        values[i] = high < raised ? high : raised;
+    }
+}
+
+static void unsort(const struct intake *intake, double cut_value, const double *values,
+                   double *answers)
+{
+    const size_t lanes = kernels()->lanes, width = intake->width, length = intake->length;
+    size_t kept = 0;
+
+    for (size_t i = 0; i < width; i++)
+        kept += intake_place(intake, lanes, 0, i) >= 0;
+    for (size_t i = 0; kept < length && i < intake->count * length; i++)
+        answers[i] = cut_value;
+    for (size_t i = 0; i < width; i++) {
+        if (intake_place(intake, lanes, 0, i) < 0)
+            continue;
+        for (size_t row = 0; row < intake->count; row++)
+            answers[row * length + intake_place(intake, lanes, row, i)] = values[row * width + i];
+    }
+}
+
+void intake_answer(const struct intake *intake, const struct layout *layout, bool interpolated,
+                   double *values, double *answers)
+{
+    const size_t outputs = layout_answers(layout, intake->width);
+
+    if (layout->restore)
+        restore(intake, layout->groups->lead, outputs, values);
+    if (layout->bounded && interpolated)
+        hold_within(layout->bounds[0], layout->bounds[1], intake->count * outputs, values);
+    if (layout->each && intake->count)
+        unsort(intake, layout->cut_value, values, answers);
+}
