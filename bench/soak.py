@@ -34,11 +34,34 @@ columns = 41
 range   = 0 40
 depth   = 6
 store   = slow
+
+[teams]
+command = cat
+outputs = each
+store   = teams
+
+[teams/mine]
+columns = 9
+range   = 0 8
+depth   = 3
+tail    = pad
+
+[teams/cards]
+columns = 12
+range   = 0 11
+depth   = 2
+repeats = 1
+
+[teams/terms]
+points  = 0 2 4
+depth   = 2
+ordered = yes
 """
 BAD_NAMES = {
     "quick/at/0,,1": errno.EINVAL, "quick/at/0,nan": errno.EINVAL, "quick/at/0,-1": errno.EDOM,
     "slow/key/1,2": errno.EDOM, "quick/unrank/99999999999": errno.EDOM,
     "slow/at/.git": errno.ENOENT, "absent": errno.ENOENT,
+    "teams/at/1:5,5:0,0": errno.EDOM, "teams/at/1:2,3:0:0": errno.EINVAL,
 }
 
 
@@ -65,14 +88,33 @@ class Client:
         key, _ = self.draw()
         self.check(key, float((self.mount / "quick/key" / ",".join(map(str, key))).read_text()))
 
-    def cat_slowly(self) -> None:
-        row = sorted(self.chance.randrange(81) / 2 for _ in range(6))
+    def expect_line(self, name: str, wanted: list[float]) -> None:
+        """Reads it as busybox would, which believes the file's size."""
         try:
-            value = float((self.mount / "slow/at" / ",".join(map(str, row))).read_text())
+            with open(self.mount / name, "rb") as file:
+                line = file.read(os.fstat(file.fileno()).st_size)
         except OSError as failure:
             expect(failure, failure.errno == errno.EIO)  # its process was killed
             return
-        expect(f"{value} at {row}", value == sum(i * x for i, x in enumerate(row, 1)))
+        expect(f"{line!r} in {name}", [float(word) for word in line.split()] == wanted)
+
+    def cat_slowly(self) -> None:
+        row = sorted(self.chance.randrange(81) / 2 for _ in range(6))
+        method = self.chance.choices(["linear", "exact"], [4, 1])[0]
+        self.expect_line(f"slow/at/{method}/" + ",".join(map(str, row)),
+                         [sum(i * x for i, x in enumerate(row, 1))])
+
+    def cat_groups(self) -> None:
+        """The function gives back its arguments, so the answer is the question."""
+        groups = [[self.chance.randrange(17) / 2 for _ in range(self.chance.randint(1, 3))],
+                  [float(card) for card in self.chance.sample(range(12), 2)],
+                  [self.chance.randrange(9) / 2 for _ in range(2)]]
+        self.expect_line("teams/at/" + ":".join(",".join(map(str, group)) for group in groups),
+                         sum(groups, []))
+
+    def watch(self) -> None:
+        text = (self.mount / "teams/status").read_text()
+        expect(text, text.startswith("entries: 98010\n") and "\nrefusals: " in text)
 
     def map(self) -> None:
         with open(self.mount / "quick/values", "rb") as file:
@@ -96,11 +138,12 @@ class Client:
             expect(failure, failure.errno == wanted)
 
     def run(self, until: float, counts: "multiprocessing.SimpleQueue[int]") -> None:
+        mix = {self.cat: 16, self.cat_slowly: 8, self.cat_groups: 6, self.map: 4, self.stream: 2,
+               self.misspell: 8, self.watch: 1}
         done = 0
         while time.monotonic() < until:
             signal.alarm(PATIENCE)
-            self.chance.choices([self.cat, self.cat_slowly, self.map, self.stream, self.misspell],
-                                [8, 4, 2, 1, 4])[0]()
+            self.chance.choices(list(mix), list(mix.values()))[0]()
             done += 1
         counts.put(done)
 
@@ -151,7 +194,7 @@ def soak(shop: Workshop) -> Iterator[Row]:
         for client in clients:
             client.join(2 * PATIENCE)
             expect(f"a client ended with {client.exitcode}", client.exitcode == 0)
-    for grid in ("quick", "slow"):
+    for grid in ("quick", "slow", "teams"):
         shop.run(shop.rankfs, "verify", config, grid, "--sample", 1000)
 
     third = len(weights) // 3

@@ -3,8 +3,15 @@
 const fs = require("fs");
 
 const grid = JSON.parse(fs.readFileSync(`${process.argv[2]}/grid.json`, "utf8"));
-const key = process.argv.slice(3).map(Number).sort((a, b) => a - b);
-if (key.length !== grid.depth || key.some((c, i) => !grid.kept[i].includes(c))) {
+const given = process.argv.slice(3).map(Number);
+const key = [];
+let valid = grid.format <= 2 && given.length === grid.depth;
+for (const {depth, ordered, repeats} of grid.groups) {
+    const part = given.splice(0, depth);
+    valid &&= !repeats || part.every(c => part.filter(other => other === c).length <= repeats);
+    key.push(...(ordered ? part : part.sort((a, b) => a - b)));
+}
+if (!valid || key.some((c, i) => !grid.kept[i].includes(c))) {
     throw new Error("not a key of this grid");
 }
 const rank = key.reduce((sum, c, i) => sum + grid.offsets[i][c], 0);

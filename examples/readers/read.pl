@@ -9,8 +9,15 @@ use List::Util qw(any sum);
 my $directory = shift;
 open my $json, '<', "$directory/grid.json";
 my $grid = decode_json(join '', <$json>);
-my @key = sort { $a <=> $b } @ARGV;
-die "not a key of this grid\n" if @key != $grid->{depth}
+my $valid = $grid->{format} <= 2 && @ARGV == $grid->{depth};
+my @key;
+for my $group (@{$grid->{groups}}) {
+    my @part = splice @ARGV, 0, $group->{depth};
+    my %seen;
+    $valid = 0 if $group->{repeats} && any { ++$seen{$_ + 0} > $group->{repeats} } @part;
+    push @key, $group->{ordered} ? @part : sort { $a <=> $b } @part;
+}
+die "not a key of this grid\n" if !$valid
     || any { my $c = $key[$_]; !any { $_ == $c } @{$grid->{kept}[$_]} } 0 .. $#key;
 my $rank = sum map { $grid->{offsets}[$_][$key[$_]] } 0 .. $#key;
 my %formats = (f4 => 'f<', f8 => 'd<', u1 => 'C', u2 => 'v', u4 => 'V', i4 => 'l<');

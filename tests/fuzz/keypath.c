@@ -1,16 +1,34 @@
-/* Names in the mount. Numbers must agree with strtod(), and keys with unranking. */
+/* Names in the mount. Numbers must agree with strtod(), groups with colons, and keys with
+ * unranking. */
 #include "fs/daemon/keypath.h"
 
 #include <math.h>
 
-#include "lib/table/table.h"
+#include "lib/table/by_arguments.h"
+#include "rankfs_plugin.h"
 #include "tests/fuzz/fuzz.h"
+
+static const struct rankfs_group groups[] = {
+    {sizeof *groups, "a", 5, 3, {0, 4}, .tail = RANKFS_TAIL_PAD},
+    {sizeof *groups, "b", 3, 2, {2, 0}, .tail = RANKFS_TAIL_PAD, .ordered = 1},
+    {sizeof *groups, "c", 6, 2, {0, 5}, .tail = RANKFS_TAIL_PAD},
+    {sizeof *groups, "d", 6, 2, {0, 5}, .repeats = 1},
+    {sizeof *groups, "e", 3, 3, {0, 2}, .tail = RANKFS_TAIL_PAD, .repeats = 2},
+};
+
+static int echo(const struct rankfs_batch *batch)
+{
+    memcpy(batch->values, batch->arguments, batch->count * batch->depth * sizeof *batch->values);
+    return 0;
+}
 
 static const struct rankfs_grid grids[] = {
     {.columns = 5, .depth = 4},
     {.columns = 22, .depth = 15, .range = {1, 0}},
     {.columns = 17, .depth = 5, .halve_at = (const size_t[]){4}, .halvings = 1},
     {.columns = 300, .depth = 3, .lead = RANKFS_LEAD_PINNED, .tail = RANKFS_TAIL_STRICT},
+    {.groups = groups, .group_count = 3, .callback = echo, .outputs = RANKFS_EACH},
+    {.groups = groups + 2, .group_count = 3, .callback = echo, .outputs = RANKFS_EACH},
 };
 
 static struct rankfs_table *table_of(size_t which)
@@ -19,7 +37,7 @@ static struct rankfs_table *table_of(size_t which)
     struct rankfs_grid grid = grids[which];
 
     grid.size = sizeof grid;
-    grid.function = "plackett-luce";
+    grid.function = grid.callback ? NULL : "plackett-luce";
     grid.store = "none";
     grid.block = 4;
     if (!tables[which])
@@ -33,21 +51,44 @@ static bool is_refusal(int status, const struct rankfs_error *error)
            (status == -ENOENT || status == -EINVAL || status == -EDOM);
 }
 
+/* Each colon must fall where a group ends. */
+static void check_parts(const struct layout *layout, const struct keypath *path)
+{
+    size_t used = 0, colon = 0;
+
+    for (size_t g = 0; g < layout->group_count; g++) {
+        used += path->parts[g];
+        colon += colon < path->colons && path->ends[colon] == used;
+    }
+    REQUIRE(used == path->count && colon == path->colons);
+}
+
 static void try_arguments(struct rankfs_table *table, char *name)
 {
-    double numbers[KEYPATH_MAX_NUMBERS], value;
+    double answers[KEYPATH_MAX_NUMBERS];
     struct rankfs_error error;
-    size_t count;
-    int status = keypath_arguments(name, numbers, &count, &error);
+    struct keypath path;
+    struct rows row;
+    int status = keypath_arguments(&table->layout, name, &path, &row, &error);
 
     REQUIRE(!status || is_refusal(status, &error));
     if (status)
         return;
-    for (size_t i = 0; i < count; i++, name++)
-        REQUIRE(numbers[i] == strtod(name, &name) && *name == (i + 1 < count ? ',' : '\0'));
+    REQUIRE(!row.parts == !strchr(name, ':'));
+    if (row.parts)
+        check_parts(&table->layout, &path);
+    for (size_t i = 0; i < row.length; i++) {
+        name += i && *name == ',' ? 1 : strspn(name, ":");
+        REQUIRE(row.arguments[i] == strtod(name, &name));
+    }
+    REQUIRE(!name[strspn(name, ":")]);
     for (enum rankfs_method method = RANKFS_NEAREST; method <= RANKFS_EXACT; method++) {
-        status = rankfs_eval(table, 1, numbers, count, &value, 1, method, &error);
-        REQUIRE(status ? is_refusal(status, &error) : isfinite(value));
+        status = table_eval(table, &(struct request){0}, &row, answers, method, &error);
+        REQUIRE(status ? is_refusal(status, &error) : table->layout.each || isfinite(*answers));
+        /* An echo is NaN for what was cut, and FAR for what lay past it. */
+        for (size_t i = 0; !status && table->layout.each && i < row.length; i++)
+            REQUIRE(method != RANKFS_LINEAR || !(row.arguments[i] >= 0 && row.arguments[i] <= 2) ||
+                    !(fabs(answers[i] - row.arguments[i]) > 1e-4));
     }
 }
 
@@ -67,6 +108,7 @@ static void try_key(const struct layout *layout, const char *name)
     }
     REQUIRE(rank < layout->index.entries);
     index_unrank(&layout->index, rank, key);
+    REQUIRE(index_possible(&layout->index, key));
     if (keypath_prefix(layout, name, prefix, &length, NULL) == 0)
         REQUIRE(memcmp(prefix, key, length * sizeof *key) == 0);
 }

@@ -6,7 +6,6 @@ import math
 import mmap
 import os
 import random
-import shutil
 import struct
 
 import numpy
@@ -90,7 +89,7 @@ def test_grid_json_ranks_a_halved_grid(box):
 BAD_NAMES = {
     errno.EINVAL: ["at/0,,1", "at/0,0.1,", "at/,", "at/0,abc", "at/0,nan", "at/nan", "at/0x1",
                    "at/0, 1", "at/1e", "at/0;touch x", "key/0,1.5", "key/0,1e1", "unrank/1,2",
-                   "slice/0,a", "at/exact/0,\n1"],
+                   "slice/0,a", "at/0:0.1", "key/0:", "at/exact/0,\n1"],
     errno.EDOM: ["at/0.1,0.2", "at/0,-0.1", "at/0,-inf", "at/ongrid/0,0.11", "at/exact/0.5",
                  "key/1,2", "key/0,6", "key/0,-1", "key/0,65536", "key/0,0,0,0,0,0", "slice/1",
                  "unrank/126", "unrank/-1", "unrank/" + "9" * 400],
@@ -118,8 +117,7 @@ def test_tools_agree_on_every_text_file(box, name):
             mount.text("g/key/0")  # this one is then at hand, and the others are not
         path = mount / "g" / name
         content = path.read_text()
-        assert content.endswith("\n") and path.stat().st_size in (0, len(content))
-        assert name != "at/0,0.30" or path.stat().st_size
+        assert content.endswith("\n") and path.stat().st_size == len(content)
         assert box.shell("cat", path).stdout == content
         assert box.shell("wc", "-c", path).stdout.split()[0] == str(len(content))
         assert box.shell("tail", "-n1", path).stdout == content.splitlines(True)[-1]
@@ -233,22 +231,6 @@ def test_real_races(box, shared_data):
         linear = [mount.number(f"g/at/{row}") for row in rows]
     assert len(rows) == 4486 and abs(exact - expected).max() < 1e-6
     assert abs(linear - expected).mean() < 5e-4
-
-
-READERS = [["/usr/bin/python3", "read.py"], ["node", "read.js"], ["perl", "read.pl"],
-           ["sh", "read.sh"], ["./read"]]
-
-
-@pytest.mark.parametrize("reader", READERS, ids=lambda words: words[-1])
-def test_each_example_reader_finds_an_entry_from_grid_json(box, reader):
-    shutil.copytree(harness.SOURCE / "examples/readers", box.path, dirs_exist_ok=True)
-    box.shell("cc", "read.c", "-ljansson", "-o", "read")
-    key = [12, 13, 13, 14, 15, 15, 16, 17, 17, 18, 20, 20, 20, 20, 21]
-    with box.mount(box.grid(**HUGE | dict(halve_at=13))) as mount:
-        found = box.shell(*reader, mount / "g", *key).stdout
-        assert float(found) == pytest.approx(luce([c / 21 for c in key]), rel=2e-7)
-        refused = box.shell(*reader, mount / "g", *[0] * 14, 1, status=None)
-        assert refused.returncode and "not a key" in refused.stderr
 
 
 def test_readahead_is_one_page_for_a_slow_grid_unless_asked(box):

@@ -1,6 +1,4 @@
-/*
- * grid.json: all that a client needs. It is printed directly, since it may hold millions of
- * numbers.
+/* grid.json: all that a client needs. It is printed directly, as it may have millions of numbers.
  */
 #include <inttypes.h>
 #include <jansson.h>
@@ -10,14 +8,77 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 
-static void print_rows(const struct index *index, const char *name, bool offsets, FILE *out)
+/*
+ * A reader of format 1 sorts the whole key, and trusts the sum for any key of kept columns. Under a
+ * limit of more than one repeat that finds the right entry still, which is blank if impossible.
+ */
+static bool suits_format_1(const struct layout *layout)
+{
+    const struct group *group = layout->groups;
+
+    return layout->group_count == 1 &&
+           (group->depth == 1 || (!group->ordered && group->repeats != 1));
+}
+
+static const char *truth(bool value)
+{
+    return value ? "true" : "false";
+}
+
+static bool print_name(const char *name, FILE *out)
+{
+    json_auto_t *string = json_string(name);
+
+    fputs("\"name\": ", out);
+    return json_dumpf(string, out, JSON_ENCODE_ANY) == 0;
+}
+
+static void print_points(const struct axis *axis, FILE *out)
+{
+    fputs("\"points\": [", out);
+    for (size_t v = 0; v < axis->columns; v++)
+        fprintf(out, "%s%s", v ? ", " : "", number_text(axis->points[v]).text);
+    fputc(']', out);
+}
+
+static bool print_groups(const struct layout *layout, FILE *out)
+{
+    fputs(",\n  \"groups\": [", out);
+    for (size_t g = 0; g < layout->group_count; g++) {
+        const struct group *group = &layout->groups[g];
+
+        fprintf(out, "%s\n    {", g ? "," : "");
+        if (!print_name(group->name, out))
+            return false;
+        fprintf(out,
+                ", \"depth\": %zu, \"lead\": \"%s\", \"tail\": \"%s\", \"ordered\": %s, "
+                "\"repeats\": %zu,\n     ",
+                group->depth, lead_names[group->lead], tail_names[group->tail],
+                truth(group->ordered), layout->described[g].repeats);
+        print_points(&group->axis, out);
+        fputc('}', out);
+    }
+    fputs("\n  ]", out);
+    return true;
+}
+
+/* A set's row is its whole axis: that no column comes twice is all that a reader need check. */
+static bool is_kept(const struct layout *layout, size_t position, size_t column)
+{
+    const struct group *group = layout_group_at(layout, position);
+
+    return index_keeps(&layout->index, position, column) ||
+           (group->repeats == 1 && !(group->pinned && position == group->first));
+}
+
+static void print_rows(const struct layout *layout, const char *name, bool offsets, FILE *out)
 {
     fprintf(out, ",\n  \"%s\": [", name);
-    for (size_t i = 0; i < index->depth; i++) {
+    for (size_t i = 0; i < layout->index.depth; i++) {
         fprintf(out, "%s\n    [0", i ? "," : "");
-        for (size_t v = 1; v < index->columns; v++)
-            if (offsets || index_keeps(index, i, v))
-                fprintf(out, ", %" PRIu64, offsets ? index->offsets[i * index->columns + v] : v);
+        for (size_t v = 1; v < layout_group_at(layout, i)->axis.columns; v++)
+            if (offsets || is_kept(layout, i, v))
+                fprintf(out, ", %" PRIu64, offsets ? index_offsets(&layout->index, i)[v] : v);
         fputc(']', out);
     }
     fputs("\n  ]", out);
@@ -26,27 +87,31 @@ static void print_rows(const struct index *index, const char *name, bool offsets
 static int print(const struct node *node, const struct request *request, FILE *out,
                  struct rankfs_error *error)
 {
-    const struct rankfs_table *table = node->grid->table;
-    const struct rankfs_shape *shape = &table->shape;
-    json_auto_t *name = json_string(shape->name);
+    const struct rankfs_shape *shape = &node->grid->table->shape;
+    const struct layout *layout = &node->grid->table->layout;
 
     (void)request;
-    fputs("{\n  \"format\": 1,\n  \"name\": ", out);
-    if (json_dumpf(name, out, JSON_ENCODE_ANY))
+    fprintf(out, "{\n  \"format\": %d,\n  ", suits_format_1(layout) ? 1 : 2);
+    if (!print_name(shape->name, out))
         return fail_memory(error);
-    fprintf(
-        out,
-        ",\n  \"lead\": \"%s\",\n  \"tail\": \"%s\",\n  \"method\": \"%s\",\n  \"columns\": %zu,\n"
-        "  \"depth\": %zu,\n  \"entries\": %" PRIu64
-        ",\n  \"outputs\": %zu,\n  \"dtype\": \"%s\",\n"
-        "  \"points\": [",
-        lead_names[shape->lead], tail_names[shape->tail], method_names[shape->method],
-        shape->columns, shape->depth, shape->entries, shape->outputs, type_dtype(shape->type));
-    for (size_t v = 0; v < shape->columns; v++)
-        fprintf(out, "%s%s", v ? ", " : "", number_text(shape->points[v]).text);
-    fputc(']', out);
-    print_rows(&table->layout.index, "kept", false, out);
-    print_rows(&table->layout.index, "offsets", true, out);
+    if (layout->group_count == 1)
+        fprintf(out, ",\n  \"lead\": \"%s\",\n  \"tail\": \"%s\"", lead_names[shape->lead],
+                tail_names[shape->tail]);
+    else
+        fputs(",\n  \"lead\": null,\n  \"tail\": null", out);
+    fprintf(out,
+            ",\n  \"method\": \"%s\",\n  \"depth\": %zu,\n  \"entries\": %" PRIu64
+            ",\n  \"outputs\": %zu,\n  \"each\": %s,\n  \"restore\": %s,\n  \"dtype\": \"%s\"",
+            method_names[shape->method], shape->depth, shape->entries, shape->outputs,
+            truth(layout->each), truth(layout->restore), type_dtype(shape->type));
+    if (suits_format_1(layout)) {
+        fprintf(out, ",\n  \"columns\": %zu,\n  ", shape->columns);
+        print_points(&layout->groups->axis, out);
+    }
+    if (!print_groups(layout, out))
+        return fail_memory(error);
+    print_rows(layout, "kept", false, out);
+    print_rows(layout, "offsets", true, out);
     fputs("\n}\n", out);
     return 0;
 }

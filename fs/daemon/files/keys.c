@@ -9,26 +9,27 @@
 #include "lib/table/by_arguments.h"
 #include "lib/table/by_rank.h"
 
-static void print_values(const struct node *node, const double *values, FILE *out)
+static void print_values(const double *values, size_t count, enum rankfs_type type, FILE *out)
 {
-    const struct rankfs_shape *shape = &node->grid->table->shape;
     char line[RANKFS_MAX_OUTPUTS * NUMBER_SIZE];
 
-    fwrite(line, 1, answer_line(line, values, shape->outputs, answer_type(shape, node->method)),
-           out);
+    fwrite(line, 1, answer_line(line, values, count, type), out);
 }
+
+_Static_assert(KEYPATH_MAX_NUMBERS <= RANKFS_MAX_OUTPUTS, "there is room for an answer to each");
 
 static int print_at(const struct node *node, const struct request *request, FILE *out,
                     struct rankfs_error *error)
 {
-    double arguments[KEYPATH_MAX_NUMBERS], values[RANKFS_MAX_OUTPUTS];
-    size_t length;
-    int status = keypath_arguments(node->name, arguments, &length, error);
+    struct rankfs_table *table = node->grid->table;
+    double answers[RANKFS_MAX_OUTPUTS];
+    struct keypath path;
+    struct rows row;
+    int status = keypath_arguments(&table->layout, node->name, &path, &row, error);
 
-    if (!status && !(status = table_eval(node->grid->table, request,
-                                         &(struct rows){1, length, arguments, NULL}, values,
-                                         node->method, error)))
-        print_values(node, values, out);
+    if (!status && !(status = table_eval(table, request, &row, answers, node->method, error)))
+        print_values(answers, layout_answers(&table->layout, row.length),
+                     answer_type(&table->shape, node->method), out);
     return status;
 }
 
@@ -43,7 +44,7 @@ static int print_entry(const struct node *node, const struct request *request, F
     if (status || (status = table_fetch(table, request, 1, &rank, entry, error)))
         return status;
     type_decode(table->shape.type, table->shape.outputs, entry, values);
-    print_values(node, values, out);
+    print_values(values, table->shape.outputs, table->shape.type, out);
     return 0;
 }
 

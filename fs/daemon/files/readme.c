@@ -17,17 +17,33 @@ struct example {
     char columns[RANKFS_MAX_DEPTH * sizeof "65535"];
 };
 
-static void make_example(struct example *example, const struct layout *layout, uint64_t rank)
+/* Moves columns as little as it takes for none to come more often than `repeats` allows. */
+static void make_possible(const struct group *group, uint16_t *columns)
+{
+    for (size_t i = 0, repeats = group->repeats; repeats && i < group->depth; i++) {
+        const size_t most = group->axis.columns - 1 - (group->depth - 1 - i) / repeats;
+        const size_t least =
+            MAX(i ? columns[i - 1] : 0, i < repeats ? 0 : columns[i - repeats] + 1);
+
+        columns[i] = MAX(MIN(columns[i], most), least);
+    }
+}
+
+static void make_example(struct example *example, const struct layout *layout, uint64_t near_rank)
 {
     char *arguments = example->arguments, *columns = example->columns;
     uint16_t key[RANKFS_MAX_DEPTH];
 
-    example->rank = rank;
-    index_unrank(&layout->index, rank, key);
+    index_unrank(&layout->index, near_rank, key);
+    for (size_t g = 0; g < layout->group_count; g++)
+        make_possible(&layout->groups[g], key + layout->groups[g].first);
+    example->rank = index_rank(&layout->index, key);
     for (size_t i = 0; i < layout->index.depth; i++) {
-        arguments += sprintf(arguments, "%s%s", i ? "," : "",
-                             number_text(layout_point(layout, i, key[i])).text);
-        columns += sprintf(columns, "%s%u", i ? "," : "", key[i]);
+        const char *before = !i ? "" : i == layout_group_at(layout, i)->first ? ":" : ",";
+
+        arguments +=
+            sprintf(arguments, "%s%s", before, number_text(layout_point(layout, i, key[i])).text);
+        columns += sprintf(columns, "%s%u", before, key[i]);
     }
 }
 
@@ -43,17 +59,50 @@ static void print_command(FILE *out, const struct served *grid, const char *purp
     fputc('\n', out);
 }
 
+static void print_group(FILE *out, const struct group *group)
+{
+    const struct axis *axis = &group->axis;
+
+    fprintf(out, "%zu, %son %zu points from %s to %s (lead = %s, tail = %s", group->depth,
+            group->depth == 1 ? ""
+            : group->ordered  ? "each in its own place, "
+                              : "in any order, ",
+            axis->columns, number_text(axis->points[0]).text,
+            number_text(axis->points[axis->columns - 1]).text, lead_names[group->lead],
+            tail_names[group->tail]);
+    if (group->repeats)
+        fprintf(out, ", repeats = %zu", group->repeats);
+    fputs(group->on_grid ? ", method = ongrid)\n" : ")\n", out);
+}
+
+static void print_arguments(FILE *out, const struct layout *layout)
+{
+    fputs("Arguments: ", out);
+    if (layout->group_count > 1)
+        fprintf(out, "%zu groups, in this order. A colon may end each but the last.\n",
+                layout->group_count);
+    for (size_t g = 0; g < layout->group_count; g++) {
+        if (layout->group_count > 1)
+            fprintf(out, "  %s: ", layout->groups[g].name);
+        print_group(out, &layout->groups[g]);
+    }
+    if (layout->each)
+        fputs("Answers: at/ gives one for each argument, in the order in which you give them.\n",
+              out);
+    if (layout->restore)
+        fputs("Scale: at/ undoes `lead` on its answers. The other files hold them as stored.\n",
+              out);
+}
+
 static void print_summary(FILE *out, const struct rankfs_table *table)
 {
     const struct rankfs_shape *shape = &table->shape;
 
     fprintf(out, "%s is a memo table, served by rankfs.\n\n", shape->name);
     fprintf(out, "Function: %s\n", table->function.description);
-    fprintf(out,
-            "Arguments: %zu, in any order, on %zu points from %s to %s (lead = %s, tail = %s)\n",
-            shape->depth, shape->columns, number_text(shape->points[0]).text,
-            number_text(shape->points[shape->columns - 1]).text, lead_names[shape->lead],
-            tail_names[shape->tail]);
+    if (shape->recursive)
+        fputs("It is recursive: reading an entry first computes all those of lower rank.\n", out);
+    print_arguments(out, &table->layout);
     fprintf(out, "Entries: %s, each %zu of %s, %s in all\n", count_text(shape->entries).text,
             shape->outputs, type_names[shape->type], size_text((double)table_bytes(table)).text);
     fprintf(out, "Between points: %s. at/METHOD/ has the other methods.\n",
@@ -83,6 +132,11 @@ static int print(const struct node *node, const struct request *request, FILE *o
     print_command(out, grid, "That key's rank, which is its index in `values`:", "cat", "rank/",
                   example.columns);
     print_command(out, grid, "The key of that rank:", "cat", "unrank/", rank);
+    if (grid->table->layout.group_count > 1) {
+        example.columns[strcspn(example.columns, ":")] = '\0';
+        print_command(out, grid, "The part of `values` under that key's first group:", "ls -l",
+                      "slice/", example.columns);
+    }
     print_command(out, grid,
                   "That entry through mmap, which computes the page that it is on:", python,
                   "values.npy", "");

@@ -6,14 +6,23 @@
 #include "lib/base/type.h"
 #include "lib/table/by_rank.h"
 
-enum { HEADER_ROOM = (RANKFS_MAX_DEPTH + RANKFS_MAX_OUTPUTS) * sizeof "value4096" + 1 };
+enum {
+    HEADER_ROOM = RANKFS_MAX_DEPTH * (RANKFS_MAX_NAME + sizeof "_256") +
+                  RANKFS_MAX_OUTPUTS * sizeof "value4096" + 1
+};
 
-static size_t make_header(const struct rankfs_shape *shape, char *header)
+static size_t make_header(const struct rankfs_table *table, char *header)
 {
+    const struct rankfs_shape *shape = &table->shape;
     size_t used = 0;
 
-    for (size_t i = 1; i <= shape->depth; i++)
-        used += sprintf(header + used, "x%zu\t", i);
+    for (size_t i = 0; i < shape->depth; i++) {
+        const struct group *group = layout_group_at(&table->layout, i);
+
+        used += table->layout.group_count > 1
+                    ? sprintf(header + used, "%s_%zu\t", group->name, i - group->first + 1)
+                    : sprintf(header + used, "x%zu\t", i + 1);
+    }
     for (size_t k = 1; k < shape->outputs; k++)
         used += sprintf(header + used, "value%zu\t", k);
     return used + (shape->outputs > 1 ? sprintf(header + used, "value%zu\n", shape->outputs)
@@ -30,18 +39,23 @@ static size_t row_size(const struct node *node)
 
 static int prepare(struct node *node, struct rankfs_error *error)
 {
-    const struct rankfs_shape *shape = &node->grid->table->shape;
+    const struct rankfs_table *table = node->grid->table;
+    const struct rankfs_shape *shape = &table->shape;
     char header[HEADER_ROOM];
 
-    for (size_t v = 0; v < shape->columns; v++) {
-        size_t width = number_format(header, shape->points[v], RANKFS_FLOAT64);
+    for (size_t g = 0; g < table->layout.group_count; g++) {
+        const struct axis *axis = &table->layout.groups[g].axis;
 
-        node->place = MAX(node->place, width);
+        for (size_t v = 0; v < axis->columns; v++) {
+            size_t width = number_format(header, axis->points[v], RANKFS_FLOAT64);
+
+            node->place = MAX(node->place, width);
+        }
     }
     if (shape->entries > RANKFS_MAX_BYTES / row_size(node))
         return fail(error, ENOENT, "no file can be that large");
     node->modified = node->grid->born;
-    node->size = make_header(shape, header) + shape->entries * row_size(node);
+    node->size = make_header(table, header) + shape->entries * row_size(node);
     return 0;
 }
 
@@ -68,7 +82,7 @@ static void put_rows(const struct node *node, uint64_t first, size_t count, cons
     for (size_t row = 0; row < count; row++, index_next(&table->layout.index, key, shape->depth)) {
         type_decode(shape->type, shape->outputs, entries + row * table->layout.entry_size, values);
         for (size_t i = 0; i < shape->depth; i++)
-            at = put_cell(at, node->place, shape->points[key[i]], RANKFS_FLOAT64);
+            at = put_cell(at, node->place, layout_point(&table->layout, i, key[i]), RANKFS_FLOAT64);
         for (size_t k = 0; k < shape->outputs; k++)
             at = put_cell(at, number_width(shape->type), values[k], shape->type);
         at[-1] = '\n';
@@ -100,7 +114,7 @@ static int read_part(const struct node *node, const struct request *request, uin
                      size_t size, void *buffer, struct rankfs_error *error)
 {
     char header[HEADER_ROOM];
-    const size_t header_size = make_header(&node->grid->table->shape, header);
+    const size_t header_size = make_header(node->grid->table, header);
     const size_t part = offset < header_size ? MIN(size, header_size - offset) : 0;
 
     if (part)
