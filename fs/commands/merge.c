@@ -67,6 +67,7 @@ static int check_source(struct survey *survey, const struct store *store, bool a
                         struct rankfs_error *error)
 {
     note_function(survey, store);
+    survey->first.layout = store->description.layout; /* each has matched the grid's already */
     int status = adopt ? 0 : description_match(&store->description, &survey->first, error);
     if (!status && !adopt && survey->has_files)
         status = origin_match(&survey->files, store, error);

@@ -50,18 +50,20 @@ static bool is_intact(json_t *object)
 
 static bool unpack(struct description *description, json_t *object)
 {
-    const char *layout, *type, *grid, *function_text, *revision;
+    const char *layout, *type, *grid, *function_text, *revision, *recipe = "", *groups = "";
     json_int_t entries, outputs, block, columns, depth;
     json_t *function;
 
-    if (json_unpack(object, "{ss so sI sI ss sI sI sI ss ss ss}", "layout", &layout, "function",
-                    &function, "entries", &entries, "outputs", &outputs, "type", &type, "block",
-                    &block, "columns", &columns, "depth", &depth, "grid", &grid, "function_text",
-                    &function_text, "revision", &revision) ||
+    if (json_unpack(object, "{ss so sI sI ss sI sI sI ss ss ss s?s s?s}", "layout", &layout,
+                    "function", &function, "entries", &entries, "outputs", &outputs, "type", &type,
+                    "block", &block, "columns", &columns, "depth", &depth, "grid", &grid,
+                    "function_text", &function_text, "revision", &revision, "recipe", &recipe,
+                    "groups", &groups) ||
         names_find(type_names, type) < 0)
         return false;
     *description = (struct description){
         .layout = strtoull(layout, NULL, 16),
+        .recipe = strtoull(recipe, NULL, 16),
         .has_function = json_is_string(function),
         .function = json_is_string(function) ? strtoull(json_string_value(function), NULL, 16) : 0,
         .entries = entries,
@@ -71,6 +73,7 @@ static bool unpack(struct description *description, json_t *object)
         .columns = columns,
         .depth = depth,
     };
+    description_set_text(description->groups, sizeof description->groups, groups);
     description_set_text(description->grid, sizeof description->grid, grid);
     description_set_text(description->function_text, sizeof description->function_text,
                          function_text);
@@ -124,14 +127,17 @@ int description_read(struct description *description, int directory, bool *whole
 /* Returns the size, or 0. */
 static size_t spell(const struct description *description, char text[DESCRIPTION_MAX_SIZE])
 {
-    json_auto_t *object = json_pack(
-        "{si ss ss ss ss? ss sI sI sI sI ss sI}", "format", STORE_FORMAT, "grid", description->grid,
-        "function_text", description->function_text, "revision", description->revision, "function",
-        description->has_function ? to_hex(description->function).text : NULL, "layout",
-        to_hex(description->layout).text, "columns", (json_int_t)description->columns, "depth",
-        (json_int_t)description->depth, "entries", (json_int_t)description->entries, "outputs",
-        (json_int_t)description->outputs, "type", type_names[description->type], "block",
-        (json_int_t)description->block);
+    json_auto_t *object =
+        json_pack("{si ss ss ss ss? ss sI sI sI sI ss sI ss* ss*}", "format", STORE_FORMAT, "grid",
+                  description->grid, "function_text", description->function_text, "revision",
+                  description->revision, "function",
+                  description->has_function ? to_hex(description->function).text : NULL, "layout",
+                  to_hex(description->layout).text, "columns", (json_int_t)description->columns,
+                  "depth", (json_int_t)description->depth, "entries",
+                  (json_int_t)description->entries, "outputs", (json_int_t)description->outputs,
+                  "type", type_names[description->type], "block", (json_int_t)description->block,
+                  "recipe", description->recipe ? to_hex(description->recipe).text : NULL, "groups",
+                  *description->groups ? description->groups : NULL);
 
     errno = ENOMEM;
     if (!object || json_object_set_new(object, "checksum", json_string(checksum_of(object).text)))
@@ -169,26 +175,50 @@ int description_write(const struct description *description, int directory)
     return description_copy(description, directory);
 }
 
+struct keys_text {
+    char text[sizeof((struct description){0}).groups];
+};
+
+static struct keys_text keys_of(const struct description *description)
+{
+    struct keys_text keys;
+
+    if (*description->groups)
+        memcpy(keys.text, description->groups, sizeof keys.text);
+    else
+        snprintf(keys.text, sizeof keys.text, "%zu columns at depth %zu", description->columns,
+                 description->depth);
+    return keys;
+}
+
+static bool same_layout(const struct description *found, const struct description *wanted)
+{
+    return (found->layout == wanted->layout || (wanted->twin && found->layout == wanted->twin) ||
+            (wanted->recipe && found->recipe == wanted->recipe)) &&
+           found->entries == wanted->entries && found->type == wanted->type &&
+           found->outputs == wanted->outputs;
+}
+
 static int layout_differs(const struct description *found, const struct description *wanted,
                           struct rankfs_error *error)
 {
-    if (found->columns != wanted->columns || found->depth != wanted->depth)
-        return fail(error, ESTALE, "it has %zu columns at depth %zu, not %zu at depth %zu",
-                    found->columns, found->depth, wanted->columns, wanted->depth);
+    if (strcmp(keys_of(found).text, keys_of(wanted).text) != 0)
+        return fail(error, ESTALE, "it has %.140s, not %.140s", keys_of(found).text,
+                    keys_of(wanted).text);
     if (found->type != wanted->type || found->outputs != wanted->outputs)
         return fail(error, ESTALE, "its type and outputs are %s and %zu, not %s and %zu",
                     type_names[found->type], found->outputs, type_names[wanted->type],
                     wanted->outputs);
     if (found->entries != wanted->entries)
         return fail(error, ESTALE, "it has another `lead` or `halve_at`");
-    return fail(error, ESTALE, "its axis has other points (`range`, `spacing` or `points`)");
+    return fail(error, ESTALE, "%s axis has other points (`range`, `spacing` or `points`)",
+                *wanted->groups ? "an" : "its");
 }
 
 int description_match(const struct description *found, const struct description *wanted,
                       struct rankfs_error *error)
 {
-    if (found->layout != wanted->layout || found->entries != wanted->entries ||
-        found->type != wanted->type || found->outputs != wanted->outputs) {
+    if (!same_layout(found, wanted)) {
         int status = layout_differs(found, wanted, error);
 
         error_prefix(error, "its layout differs: ");

@@ -15,6 +15,8 @@
 struct description {
     uint64_t layout; /* the two fingerprints */
     uint64_t function;
+    uint64_t recipe; /* the layout's again, by how its points are spaced; 0 if unknown */
+    uint64_t twin;   /* never stored: what `layout` is on another kind of machine, or 0 */
     bool has_function;
     uint64_t entries;
     size_t outputs;
@@ -24,6 +26,7 @@ struct description {
     /* For people, and to say what differs. */
     size_t columns;
     size_t depth;
+    char groups[200]; /* empty for a grid of one plain group */
     char grid[RANKFS_MAX_NAME + 1];
     char function_text[200];
     char revision[100];

@@ -121,13 +121,14 @@ static bool holds_orphans(const struct store *store)
 
 static int adopt(struct store *store, const struct description *wanted, struct rankfs_error *error)
 {
-    size_t block = store->description.block;
+    const struct description before = store->description;
     int status = store_take_over(store, error);
 
     if (status)
         return status;
     store->description = *wanted;
-    store->description.block = block;
+    store->description.block = before.block;
+    store->description.layout = before.layout; /* its checksums are seeded by that */
     if (description_write(&store->description, store->directory))
         return fail_errno(error, "it cannot be written");
     return 0;
@@ -192,9 +193,15 @@ static int open_locked(struct store *store, const struct description *wanted, un
             return status;
         status = description_read(&store->description, store->directory, &whole, error);
     }
-    if (!status && wanted)
-        status = check_owner(store, wanted, flags, error);
-    return status ? status : reopen(store, finished, whole, error);
+    if (status || (wanted && (status = check_owner(store, wanted, flags, error))) ||
+        (status = reopen(store, finished, whole, error)))
+        return status;
+    /* With this, a store of the first release is sure to open on any machine. */
+    if (wanted && wanted->recipe && !store->description.recipe && !store->unwritable) {
+        store->description.recipe = wanted->recipe;
+        description_write(&store->description, store->directory);
+    }
+    return 0;
 }
 
 void store_lock_setup(const struct store *store)

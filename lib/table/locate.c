@@ -8,6 +8,7 @@
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
 #include "lib/table/origin.h"
+#include "lib/table/twin.h"
 
 enum { BUILTIN_SPILL_LIMIT = 16 << 20 };
 
@@ -80,17 +81,56 @@ static char *new_version(struct record *ours, const char *cache, const char *nam
     }
 }
 
-static char *find_in_cache(struct rankfs_table *table, const char *cache, const char *grid)
+static char *find_by_layout(struct rankfs_table *table, const char *cache, uint64_t layout)
 {
     struct sources *sources = &table->function.sources;
     char name[RANKFS_MAX_NAME + 18];
 
-    snprintf(name, sizeof name, "%s-%016" PRIx64, grid,
-             hash_number(table->description.layout, table->description.function));
+    snprintf(name, sizeof name, "%s-%016" PRIx64, table->description.grid,
+             hash_number(layout, table->description.function));
     if (!sources->watch)
         return path_join(cache, name);
     char *path = fullest_version(&sources->named, cache, name);
     return path ? path : new_version(&sources->named, cache, name);
+}
+
+/* Machines of two kinds may share a home directory. */
+static char *find_in_cache(struct rankfs_table *table, const char *cache)
+{
+    AUTO_FREE char *own = find_by_layout(table, cache, table->description.layout);
+    AUTO_FREE char *twins = own && table->description.twin && access(own, F_OK)
+                                ? find_by_layout(table, cache, table->description.twin)
+                                : NULL;
+
+    return own ? strdup(twins && access(twins, F_OK) == 0 ? twins : own) : NULL;
+}
+
+static void describe_groups(const struct layout *layout, char *text, size_t size)
+{
+    const struct group *end = layout->groups + layout->group_count;
+
+    if (layout->group_count == 1 && !layout->groups->ordered && !layout->groups->repeats)
+        return;
+    for (const struct group *group = layout->groups; group < end; group++) {
+        char repeats[48] = "";
+
+        if (group->repeats)
+            snprintf(repeats, sizeof repeats, " with `repeats = %zu`", group->repeats);
+        snprintf(strchr(text, '\0'), size - strlen(text), "%s%zu columns at depth %zu%s%s",
+                 *text ? " + " : "", group->axis.columns, group->depth,
+                 group->ordered ? " in order" : "", repeats);
+    }
+}
+
+/* What a store needs beyond the fingerprints, to match on any machine and to say why not. */
+static void complete_description(struct rankfs_table *table, const struct rankfs_grid *grid)
+{
+    struct description *description = &table->description;
+
+    if (table->layout.recipe != description->layout)
+        description->recipe = table->layout.recipe;
+    description->twin = twin_fingerprint(grid, &table->layout);
+    describe_groups(&table->layout, description->groups, sizeof description->groups);
 }
 
 int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
@@ -111,6 +151,7 @@ int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
                     "needs a `revision` that names it and its version");
     if (none || anonymous)
         return 0;
+    complete_description(table, grid);
     AUTO_FREE char *cache = cache_directory(grid->store ? NULL : error);
     if (grid->store) {
         if (!(table->store_path = path_resolve(grid->directory, grid->store)))
@@ -121,7 +162,7 @@ int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
     if (!cache)
         return -EINVAL;
     table->in_cache = true;
-    table->store_path = find_in_cache(table, cache, grid->name);
+    table->store_path = find_in_cache(table, cache);
     return table->store_path ? 0 : fail_memory(error);
 }
 
@@ -143,6 +184,7 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
     }
     if (status)
         return status;
+    table->description.layout = table->store->description.layout; /* which may be its twin */
     table->description.block = table->store->description.block;
     store_remember_checksums(table->store);
     if (!table->store->unwritable)

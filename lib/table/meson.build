@@ -13,5 +13,6 @@ lib_sources += files(
   'open.c',
   'origin.c',
   'table.c',
+  'twin.c',
   'view.c',
 )

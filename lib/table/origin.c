@@ -1,6 +1,7 @@
 #include "lib/table/origin.h"
 
 #include <fcntl.h>
+#include <math.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -105,7 +106,8 @@ static void assume_unchanged(struct rankfs_table *table)
 {
     enum { SLACK = 60 }; /* seconds, for a log's last lines and for the order of a copy */
     const struct record *ours = &table->function.sources.named;
-    const double begun = modified(table->store->directory, STORE_DESCRIPTION);
+    const double begun = fmin(modified(table->store->directory, STORE_LOCK),
+                              modified(table->store->directory, STORE_DESCRIPTION));
     const double filled = modified(table->store->directory, STORE_CHECKSUMS);
 
     for (struct named_file *file = ours->files; file < ours->files + ours->count; file++) {

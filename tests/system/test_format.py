@@ -1,6 +1,7 @@
 """Stores of each released format still open, and docs/store.md is enough to read one."""
 
 import ctypes
+import itertools
 import json
 import math
 import shutil
@@ -66,3 +67,110 @@ def test_a_reader_written_from_the_specification(grid, dtype, pinned, strides, p
         assert checksum in (0, xxh3((layout + number) % 2 ** 64, entries.tobytes()) or 1)
         sound -= len(entries) if checksum else 0
     assert sound == 0
+
+
+def copy_of(box, name):
+    shutil.copytree(STORES / name, box.path, dirs_exist_ok=True)
+    box.shell("chmod", "-R", "go-w", ".")
+    return "grids.ini"
+
+
+def description_of(store):
+    return json.loads((store / "description.json").read_text())
+
+
+@pytest.mark.parametrize("machine, other", [("x86-64", "aarch64"), ("aarch64", "x86-64")])
+def test_a_first_store_opens_whichever_machine_made_it(box, machine, other):
+    config = copy_of(box, "1-machines")
+    layout = description_of(box.path / machine)["layout"]
+    assert layout != description_of(box.path / other)["layout"]
+    assert "20 entries sound" in box.run("verify", config, machine).stdout
+    assert "; 0 were computed" in box.run("build", config, machine).stderr
+    box.run("merge", config, machine, other)
+    box.run("merge", box.grid(file="new.ini", columns=20, spacing="power 1.7", depth=1,
+                              type="float64", store="new"), "g", other, machine)
+    about = description_of(box.path / machine)
+    assert about["layout"] == layout
+    assert about["recipe"] == description_of(box.path / "new")["recipe"]
+
+
+def test_a_store_is_known_by_its_spacing_whatever_its_points_came_to(box):
+    axis = dict(columns=4, depth=1, spacing="power 1.5", type="float64", store="s")
+    box.run("build", box.grid(command="cat", **axis), "g")
+    about, values = description_of(box.path / "s"), harness.stored_values(box.path / "s")
+    del about["checksum"]
+    about["layout"] = f"{12345:016x}"
+    bare = json.dumps(about, separators=(",", ":"), sort_keys=True)
+    for name in ("s/description.json", "s/description.copy"):
+        box.write(name, json.dumps(about | {"checksum": f"{xxh3(0, bare.encode()):016x}"}))
+    sums = [xxh3(12345 + b, values[8 * b:][:8]) for b in range(4)]
+    box.write("s/checksums", numpy.array(sums, "<u8").tobytes())
+    box.run("merge", box.grid(command="cat -", **axis), "g", "s", "--adopt")
+    assert "4 entries sound" in box.run("verify", "grids.ini", "g").stdout
+    box.run("verify", box.grid(command="cat -", **axis | dict(spacing="power 1.6")), "g", status=1)
+
+
+def test_a_store_with_groups_and_sources_is_as_specified(box):
+    config = copy_of(box, "1-recorded")
+    assert box.run("query", config, "g", input="3 10\n1 20").stdout == "26\n42\n"
+    assert not (box.path / "calls").exists()
+
+    def chain(axis):
+        hashed = 0
+        pinned, stride = struct.pack("<Q", 0), struct.pack("<I", 1)
+        for part in (b"|u1", struct.pack("<Q", 1), pinned, stride, *axis, pinned, stride,
+                     struct.pack("<2d", 10, 20)):
+            hashed = xxh3(hashed, part)
+        return f"{hashed:016x}"
+
+    about = description_of(box.path / "store")
+    assert about["layout"] == chain([struct.pack("<3d", 1, 2, 3)])
+    assert about["recipe"] == chain([struct.pack("<3d", 1, 3, 1), struct.pack("<Q", 3)])
+    factor, calls, end = map(str.split, (box.path / "store/sources").read_text().splitlines())
+    assert factor[:3] == ["read", "2", "%016x" % xxh3(0, b"2\n")] and factor[4] == "factor"
+    assert (calls[0], calls[4], end) == ("written", "calls", ["end"])
+    box.write("factor", "3\n")
+    assert "`factor`" in box.run("info", config, status=1).stderr
+
+
+GROUPS = """
+    [g]
+    command = awk '{ s = 0; for (i = 1; i <= NF; i++) s = 10 * s + $i; print s }'
+    store = all
+    [g/hand]
+    points = 1 2 3
+    depth = 3
+    repeats = 2
+    [g/board]
+    points = 4 5
+    depth = 2
+    ordered = yes
+"""
+
+
+def test_shards_of_groups_merge_and_verify(box):
+    config = box.write("grids.ini", GROUPS)
+    for shard in range(3):
+        box.run("build", config, "g", "--shard", f"{shard}/3", "--store", f"part-{shard}")
+    assert "1/3 is missing" in box.run("merge", config, "g", "part-0", "part-2", status=1).stderr
+    box.run("merge", config, "g", "part-1")
+    truth = [float("".join(hand + board)) if len(set(hand)) > 1 else math.nan
+             for hand in itertools.combinations_with_replacement("123", 3)
+             for board in itertools.product("45", repeat=2)]
+    numpy.testing.assert_array_equal(numpy.load(box.path / "all/values.npy"), truth)
+    assert "40 entries recomputed, 0 d" in box.run("verify", config, "g", "--sample", 99).stdout
+    with open(box.path / "all/values.npy", "r+b") as values:
+        values.seek(4096 + 4 * 17)
+        values.write(b"oops")
+    assert "ranks 17 to 17" in box.run("verify", config, "g", status=1).stdout
+
+
+@pytest.mark.parametrize("old, new, says", [
+    ("repeats = 2", "", "3 columns at depth 3 with `repeats = 2` + 2 columns at depth 2 in order, "
+                        "not 3 columns at depth 3 + 2"),
+    ("ordered = yes", "", "in order, not"), ("4 5", "4 6", "an axis has other points"),
+])
+def test_a_store_of_other_groups_says_how_they_differ(box, old, new, says):
+    box.run("build", box.write("grids.ini", GROUPS), "g")
+    config = box.write("grids.ini", GROUPS.replace(old, new))
+    assert says in box.run("build", config, "g", status=1).stderr

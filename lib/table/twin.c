@@ -1,0 +1,72 @@
+#include "lib/table/twin.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "lib/base/util.h"
+
+/* theirs() rounds the result of one operation as the other machine would. */
+#if LDBL_MANT_DIG == 113
+typedef long double wide;
+#define wide_power powl
+#define SPLITTER (0x1p49L + 1) /* Veltkamp's, to leave 64 bits */
+#elif defined(__HAVE_FLOAT128) && __HAVE_FLOAT128
+typedef _Float128 wide;
+#define wide_power powf128
+#define SPLITTER 0
+#else
+typedef long double wide; /* there is nothing wider, so no twin is ever found */
+#define wide_power powl
+#define SPLITTER 0
+#endif
+
+static wide theirs(wide number)
+{
+    const wide scaled = number * SPLITTER;
+
+    return SPLITTER ? scaled - (scaled - number) : number;
+}
+
+/* The first release's arithmetic, which must stay as it is whatever axis.c comes to do. */
+static double point_there(const struct rankfs_grid *grid, size_t column)
+{
+    const wide near = grid->range[0], far = grid->range[1];
+    wide done = column, whole = grid->columns - 1;
+
+    if (column == 0 || column == grid->columns - 1)
+        return grid->range[column != 0];
+    if (grid->power == 2) {
+        done *= done;
+        whole *= whole;
+    } else if (grid->power != 0 && grid->power != 1) {
+        done = theirs(wide_power(theirs(done / whole), grid->power));
+        whole = 1;
+    }
+    const wide sum = theirs(theirs(near * theirs(whole - done)) + theirs(far * done));
+    const double point = (double)theirs(sum / whole);
+    const double scale =
+        grid->power > 1 ? fabs(point) : fmax(fabs(grid->range[0]), fabs(grid->range[1]));
+
+    return fabs(point - round(point)) <= 0x1p-52 * scale ? round(point) : point;
+}
+
+uint64_t twin_fingerprint(const struct rankfs_grid *grid, const struct layout *layout)
+{
+    AUTO_FREE double *points =
+        grid->group_count || grid->points ? NULL : calloc(grid->columns, sizeof *points);
+    struct rankfs_grid spelt_out = *grid;
+    struct layout twin;
+    const char *culprit;
+    bool differs = false;
+
+    for (size_t v = 0; points && v < grid->columns; v++)
+        differs |= (points[v] = point_there(grid, v)) != layout->groups->axis.points[v];
+    if (!differs)
+        return 0;
+    spelt_out.points = points;
+    spelt_out.power = 0;
+    const uint64_t fingerprint =
+        layout_init(&twin, &spelt_out, &culprit, NULL) ? 0 : twin.fingerprint;
+    layout_free(&twin);
+    return fingerprint;
+}

@@ -1,0 +1,4 @@
+while read -r a b; do
+    echo "$a $b" >>"$2"
+    echo $(((a + b) * $(cat "$1")))
+done
