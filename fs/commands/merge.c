@@ -168,6 +168,7 @@ static int record_function(const struct rankfs_table *table, struct survey *surv
         return 0;
     source.block = store->description.block;
     source.layout = store->description.layout;
+    source.recipe = store->description.recipe;
     if ((survey->has_files && origin_write(&survey->files, store, true)) ||
         description_write(&source, store->directory))
         return fail_errno(error, "store %s cannot be written", store->path);

@@ -184,7 +184,10 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
     }
     if (status)
         return status;
-    table->description.layout = table->store->description.layout; /* which may be its twin */
+    if (table->description.layout != table->store->description.layout) {
+        table->description.twin = table->description.layout;
+        table->description.layout = table->store->description.layout;
+    }
     table->description.block = table->store->description.block;
     store_remember_checksums(table->store);
     if (!table->store->unwritable)
