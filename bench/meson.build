@@ -11,6 +11,8 @@ common = {
 foreach name : ['client', 'disk', 'functions', 'ranks']
   executable(name, name + '.c', kwargs: common)
 endforeach
+executable('lookups', 'lookups.c', include_directories: includes,
+           dependencies: [dependency('dl'), cc.find_library('m')])
 executable('peer', 'peer.c', dependencies: fuse)
 shared_module('trivial', 'trivial.c', name_prefix: '', include_directories: includes, c_args: native)
 executable('tables', 'tables.cc',

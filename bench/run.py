@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import platform
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
@@ -16,6 +17,8 @@ import commands
 import mounts
 import soak
 from workshop import Row, Workshop, agree
+
+FIRST_RELEASE = "156f833"
 
 
 def measure_functions(shop: Workshop) -> list[Row]:
@@ -27,10 +30,30 @@ def measure_functions(shop: Workshop) -> list[Row]:
     return rows
 
 
+def build_first_release(shop: Workshop) -> list[Path]:
+    """Its library, or nothing where the source came without its history."""
+    source = Path(__file__).resolve().parents[1]
+    archive = subprocess.run(["git", "-C", source, "archive", "-o", shop.path / "first.tar",
+                              "--prefix=first/", FIRST_RELEASE], capture_output=True)
+    if archive.returncode:
+        print("the first release is not in git here, so it is left out", file=sys.stderr)
+        return []
+    shop.run("tar", "xf", "first.tar")
+    shop.run("meson", "setup", "-Dprogram=false", "-Dtests=disabled", "first/build", "first")
+    shop.run("ninja", "-C", "first/build")
+    return [shop.path / "first/build/librankfs.so"]
+
+
+def measure_lookups(shop: Workshop) -> list[Row]:
+    libraries = [shop.build / "librankfs.so", *build_first_release(shop)]
+    return [row for isa in shop.paths() for row in shop.rows("lookups", *libraries, isa=isa)]
+
+
 SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "rank": lambda shop: [row for isa in shop.paths() for row in shop.rows("ranks", isa=isa)],
     "tables": lambda shop: shop.rows("tables") + shop.rows("tables", "sweep"),
     "functions": measure_functions,
+    "lookups": measure_lookups,
     "mount": mounts.measure_mount,
     "python": mounts.measure_python,
     "build": commands.measure_building,

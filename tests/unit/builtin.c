@@ -262,10 +262,135 @@ START_TEST(bingham_agrees_with_a_power_series)
 }
 END_TEST
 
+/* Returns the sum of the values. */
+static double call_each(const struct builtin *builtin, struct builtin_settings settings,
+                        const double *row, size_t length, double *values)
+{
+    double sum = 0;
+
+    ck_assert_int_eq(builtin->compute_each(&settings, 1, row, length, values), 0);
+    for (size_t i = 0; i < length; i++)
+        sum += values[i];
+    return sum;
+}
+
+/* By bisection on the logarithm of -ln p, which keeps the digits of a leader that is all but sure.
+ */
+static void shares_by_bisection(const double *x, size_t length, double *shares)
+{
+    long double low = -60, high = 5;
+
+    for (int step = 0; step < 70; step++) {
+        long double middle = (low + high) / 2, rest = 0;
+
+        for (size_t i = 0; i < length; i++) {
+            shares[i] = x[i] < 1 ? (double)expl(-expl(middle) / (1 - (long double)x[i])) : 0;
+            rest += i ? shares[i] : 0;
+        }
+        *(rest > -expm1l(-expl(middle)) ? &low : &high) = middle;
+    }
+}
+
+START_TEST(luce_gives_every_share)
+{
+    enum { COUNT = 40 };
+    static double rows[COUNT * LONGEST], shares[COUNT * LONGEST];
+    const struct builtin_settings settings = single(0, 1);
+    const size_t length = lengths[_i];
+    double truth[LONGEST];
+
+    for (size_t row = 0; row < COUNT; row++) {
+        draw_luce(rows + row * length, length);
+        rows[row * length] = 0;
+    }
+    ck_assert_int_eq(builtin_plackett_luce.compute_each(&settings, COUNT, rows, length, shares), 0);
+    for (size_t row = 0; row < COUNT; row++) {
+        double sum = 0;
+
+        shares_by_bisection(rows + row * length, length, truth);
+        for (size_t i = 0; i < length; sum += shares[row * length + i++])
+            ck_assert_double_eq_tol(shares[row * length + i], truth[i], 1e-11);
+        ck_assert_double_eq_tol(sum, 1, 1e-11);
+    }
+}
+END_TEST
+
+/* The maximiser's own conditions: on the support, (ALPHA - 1) z - p^(ALPHA - 1) is one constant. */
+START_TEST(entmax_gives_every_probability)
+{
+    const double alpha = _i < (int)COUNT_OF(alphas) ? alphas[_i] : 100;
+    double z[LONGEST], p[LONGEST];
+
+    for (int trial = 0; trial < 200; trial++) {
+        const size_t length = 1 + random_below(20);
+
+        draw_scores(z, length, 1.5 / (alpha - 1));
+        ck_assert_double_eq_tol(call_each(&builtin_entmax, precise(alpha, -1e9), z, length, p), 1,
+                                1e-7);
+        for (size_t i = 0; i < length; i++) {
+            const double excess = (alpha - 1) * z[i] - pow(p[i], alpha - 1) + pow(p[0], alpha - 1);
+
+            ck_assert(p[i] > 0 ? fabs(excess) < 1e-8 : p[i] == 0 && excess < 1e-8);
+        }
+    }
+}
+END_TEST
+
+START_TEST(thurstone_gives_every_chance)
+{
+    double z[LONGEST], chances[LONGEST], seen[LONGEST];
+
+    for (int trial = 0; trial < 25; trial++) {
+        const size_t length = 2 + random_below(9);
+
+        draw_scores(z, length, 599);
+        z[length] = -600;
+        ck_assert_double_eq_tol(
+            call_each(&builtin_thurstone, single(100, -600), z, length + 1, chances), 1, 1e-7);
+        ck_assert_double_eq_tol(
+            call_each(&builtin_thurstone, precise(100, -600), z, length + 1, chances), 1, 1e-12);
+        ck_assert_double_eq(chances[length], 0);
+        for (size_t i = 0; i < length; i++) {
+            for (size_t j = 0; j < length; j++)
+                seen[j] = z[(i + j) % length] - z[i];
+            ck_assert_double_eq_tol(chances[i], thurstone_by_rivals(seen, length, 100), 1e-9);
+        }
+    }
+}
+END_TEST
+
+START_TEST(bingham_gives_every_derivative)
+{
+    const size_t length = dimensions[_i];
+    double z[LONGEST], slopes[LONGEST], sides[2];
+
+    for (int trial = 0; trial < 4; trial++) {
+        draw_scores(z, length, 300);
+        for (size_t i = 0; i < length; i++)
+            z[i] -= 0.01 * (double)(i + 1);
+        call_each(&builtin_bingham, precise(0, -400), z, length, slopes);
+        for (size_t i = 0; i < length; i++) {
+            for (int side = 0; side < 2; side++) {
+                const double own = z[i];
+
+                z[i] += side ? 1e-3 : -1e-3;
+                sides[side] = bingham_by_series(z, length);
+                z[i] = own;
+            }
+            ck_assert_double_eq_tol(slopes[i], (sides[1] - sides[0]) / 2e-3, 1e-8);
+        }
+    }
+}
+END_TEST
+
 void test_cases(TCase *cases)
 {
     tcase_add_loop_test(cases, luce_is_right_to_the_last_digit_whatever_the_batch, 0,
                         COUNT_OF(lengths));
+    tcase_add_loop_test(cases, luce_gives_every_share, 0, COUNT_OF(lengths));
+    tcase_add_loop_test(cases, entmax_gives_every_probability, 0, COUNT_OF(alphas) + 1);
+    tcase_add_test(cases, thurstone_gives_every_chance);
+    tcase_add_loop_test(cases, bingham_gives_every_derivative, 0, 4);
     tcase_add_test(cases, luce_has_its_closed_forms);
     tcase_add_loop_test(cases, entmax_agrees_with_bisection, 0, COUNT_OF(alphas));
     tcase_add_test(cases, thurstone_agrees_with_another_integral_and_closed_forms);
