@@ -22,7 +22,7 @@ _rankfs() {
     elif [[ $current == -* ]]; then
         _rankfs_offer < <("$program" "$command" --help | sed -n 's/^  \(-., \)\?\(-[-a-z]\+\).*/\2/p' | sort -u)
     elif ((COMP_CWORD == 3)) && [[ $command != mount && -f $config ]]; then
-        _rankfs_offer < <(sed -n 's/^\s*\[\s*\([^]]*[^] ]\)\s*\].*/\1/p' "$config")
+        _rankfs_offer < <(sed -n 's|^\s*\[\s*\([^]/]*[^]/ ]\)\s*[]/].*|\1|p' "$config" | sort -u)
     fi
     return 0
 }

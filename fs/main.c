@@ -15,7 +15,7 @@ static const struct command *const commands[] = {
 static void list_commands(FILE *out)
 {
     fputs("usage: rankfs COMMAND CONFIG ...\n\n"
-          "Serves memo tables for functions of sorted arguments as files.\n\n",
+          "Serves memo tables of costly functions as files.\n\n",
           out);
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         fprintf(out, "  %-8s%s\n", commands[i]->name, commands[i]->summary);

@@ -1,4 +1,6 @@
+/* rankfs info: what each grid is and how much of it is stored, for people or as JSON. */
 #include <jansson.h>
+#include <math.h>
 #include <string.h>
 
 #include "fs/cache.h"
@@ -26,25 +28,82 @@ static void add_earlier(void *list, const struct store *store)
                                     store->description.function_text));
 }
 
-static json_t *describe(const struct config *config, const struct rankfs_table *table)
+/* JSON has no infinity. */
+static json_t *json_bound(double bound)
+{
+    return isfinite(bound) ? json_real(bound) : json_null();
+}
+
+static json_t *describe_group(const struct group *group)
+{
+    json_t *points = json_array();
+
+    for (size_t v = 0; v < group->axis.columns; v++)
+        json_array_append_new(points, json_real(group->axis.points[v]));
+    return json_pack("{ss sI sI so ss ss sb so sb}", "name", group->name, "columns",
+                     (json_int_t)group->axis.columns, "depth", (json_int_t)group->depth, "points",
+                     points, "lead", lead_names[group->lead], "tail", tail_names[group->tail],
+                     "ordered", group->ordered, "repeats",
+                     group->repeats ? json_integer((json_int_t)group->repeats) : json_null(),
+                     "ongrid", group->on_grid);
+}
+
+static json_t *describe_function(const struct rankfs_table *table)
 {
     const struct rankfs_shape *shape = &table->shape;
-    json_t *sources = json_array(), *earlier = json_array();
+    json_t *sources = json_array();
+    const char *path;
 
-    for (size_t i = 0; i < table->function.sources.count; i++)
-        json_array_append_new(sources, json_text(table->function.sources.files[i].path));
-    cache_visit_earlier(config, shape->name, add_earlier, earlier);
-    return json_pack("{ss so so sI sI ss ss ss ss sI sI sI sI so sI sI sb so}", "name", shape->name,
-                     "function", json_text(table->function.description), "sources", sources,
-                     "columns", (json_int_t)shape->columns, "depth", (json_int_t)shape->depth,
-                     "lead", lead_names[shape->lead], "tail", tail_names[shape->tail], "method",
-                     method_names[shape->method], "type", type_names[shape->type], "outputs",
-                     (json_int_t)shape->outputs, "entries", (json_int_t)shape->entries, "bytes",
-                     (json_int_t)table_bytes(table), "block", (json_int_t)table->blocking.block,
-                     "store", json_text(table->store_path), "stored",
-                     (json_int_t)table_stored(table), "disk_bytes",
+    for (size_t i = 0; (path = sources_path(&table->function.sources, i)); i++)
+        json_array_append_new(sources, json_text(path));
+    return json_pack("{ss so so sI sb}", "name", shape->name, "function",
+                     json_text(table->function.description), "sources", sources, "longest",
+                     (json_int_t)shape->longest, "recursive", shape->recursive != 0);
+}
+
+static json_t *describe_keys(const struct layout *layout)
+{
+    const struct group *first = layout->groups;
+    json_t *groups = json_array();
+
+    for (size_t g = 0; g < layout->group_count; g++)
+        json_array_append_new(groups, describe_group(first + g));
+    if (layout->group_count > 1)
+        return json_pack("{sI so}", "depth", (json_int_t)layout->index.depth, "groups", groups);
+    return json_pack("{sI sI ss ss so}", "columns", (json_int_t)first->axis.columns, "depth",
+                     (json_int_t)first->depth, "lead", lead_names[first->lead], "tail",
+                     tail_names[first->tail], "groups", groups);
+}
+
+static json_t *describe_answers(const struct rankfs_shape *shape)
+{
+    return json_pack("{ss ss sI sb sb s[oo]}", "method", method_names[shape->method], "type",
+                     type_names[shape->type], "outputs", (json_int_t)shape->outputs, "each",
+                     shape->each != 0, "restore", shape->restore != 0, "bounds",
+                     json_bound(shape->bounds[0]), json_bound(shape->bounds[1]));
+}
+
+static json_t *describe_store(const struct config *config, const struct rankfs_table *table)
+{
+    json_t *earlier = json_array();
+
+    cache_visit_earlier(config, table->shape.name, add_earlier, earlier);
+    return json_pack("{sI sI sI so sI sI sb so}", "entries", (json_int_t)table->shape.entries,
+                     "bytes", (json_int_t)table_bytes(table), "block",
+                     (json_int_t)table->blocking.block, "store", json_text(table->store_path),
+                     "stored", (json_int_t)table_stored(table), "disk_bytes",
                      (json_int_t)(table->store ? store_disk_bytes(table->store) : 0), "complete",
                      table->store && store_is_sealed(table->store), "earlier", earlier);
+}
+
+static json_t *describe(const struct config *config, const struct rankfs_table *table)
+{
+    json_t *grid = describe_function(table);
+
+    json_object_update_new(grid, describe_keys(&table->layout));
+    json_object_update_new(grid, describe_answers(&table->shape));
+    json_object_update_new(grid, describe_store(config, table));
+    return grid;
 }
 
 static void print_earlier(void *count, const struct store *store)
@@ -54,19 +113,56 @@ static void print_earlier(void *count, const struct store *store)
            size_text((double)store_disk_bytes(store)).text);
 }
 
+static void print_group(const struct group *group)
+{
+    const struct axis *axis = &group->axis;
+
+    printf("%zu columns from %s to %s, depth %zu, lead %s, tail %s%s", axis->columns,
+           number_text(axis->points[0]).text, number_text(axis->points[axis->columns - 1]).text,
+           group->depth, lead_names[group->lead], tail_names[group->tail],
+           group->ordered ? ", ordered" : "");
+    if (group->repeats)
+        printf(", repeats %zu", group->repeats);
+}
+
+static void print_layout(const struct layout *layout)
+{
+    printf("  grid      ");
+    if (layout->group_count == 1)
+        print_group(layout->groups);
+    else
+        printf("%zu groups, depth %zu", layout->group_count, layout->index.depth);
+    printf(", method %s", method_names[layout->method]);
+    if (layout->each)
+        printf(", outputs each");
+    if (layout->restore)
+        printf(", restore");
+    if (layout->bounded)
+        printf(", bounds %s %s", number_text(layout->bounds[0]).text,
+               number_text(layout->bounds[1]).text);
+    if (layout->longest > layout->index.depth && layout->longest < RANKFS_MAX_LENGTH)
+        printf(", longest %zu", layout->longest);
+    for (size_t g = 0; layout->group_count > 1 && g < layout->group_count; g++) {
+        printf("\n  group     %s: ", layout->groups[g].name);
+        print_group(&layout->groups[g]);
+        if (layout->groups[g].on_grid)
+            printf(", method ongrid");
+    }
+    putchar('\n');
+}
+
 static void print_grid(const struct config *config, const struct rankfs_table *table,
                        size_t *earlier)
 {
     const struct rankfs_shape *shape = &table->shape;
     const uint64_t stored = table_stored(table);
+    const char *path;
 
-    printf("[%s]\n  function  %s\n", shape->name, table->function.description);
-    for (size_t i = 0; i < table->function.sources.count; i++)
-        printf("  source    %s\n", table->function.sources.files[i].path);
-    printf("  grid      %zu columns from %s to %s, depth %zu, lead %s, tail %s, method %s\n",
-           shape->columns, number_text(shape->points[0]).text,
-           number_text(shape->points[shape->columns - 1]).text, shape->depth,
-           lead_names[shape->lead], tail_names[shape->tail], method_names[shape->method]);
+    printf("[%s]\n  function  %s%s\n", shape->name, table->function.description,
+           shape->recursive ? " (recursive)" : "");
+    for (size_t i = 0; (path = sources_path(&table->function.sources, i)); i++)
+        printf("  source    %s\n", path);
+    print_layout(&table->layout);
     printf("  entries   %s, each %zu of %s: %s\n", count_text(shape->entries).text, shape->outputs,
            type_names[shape->type], size_text((double)table_bytes(table)).text);
     printf("  stored    %s (%.4g%%), %s on disk\n", count_text(stored).text,
