@@ -1,18 +1,33 @@
 #include "fs/answers.h"
 
+#include <float.h>
+#include <math.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
 
+#include "lib/base/file.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/store/npy.h"
 
-enum { HEADER_SIZE = 128 };
+enum { HEADER_SIZE = 128, CHUNK_NUMBERS = 32768 };
 
 enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_method method)
 {
-    return shape->type == RANKFS_FLOAT32 && method != RANKFS_EXACT ? RANKFS_FLOAT32
-                                                                   : RANKFS_FLOAT64;
+    /* A large leading argument, added back, would crowd out the table's digits. */
+    const bool shifted = shape->restore && shape->lead == RANKFS_LEAD_SUBTRACT;
+
+    return shape->type == RANKFS_FLOAT32 && method != RANKFS_EXACT && !shifted ? RANKFS_FLOAT32
+                                                                               : RANKFS_FLOAT64;
+}
+
+/* `restore` may scale a value out of the range of the table's type. */
+static size_t format_answer(char *text, double value, enum rankfs_type type)
+{
+    const bool fits = (fabs(value) >= FLT_MIN && fabs(value) <= FLT_MAX) || (float)value == value;
+
+    return number_format(text, value, type == RANKFS_FLOAT32 && !fits ? RANKFS_FLOAT64 : type);
 }
 
 size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs_type type)
@@ -20,7 +35,7 @@ size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs
     size_t used = 0;
 
     for (size_t k = 0; k < outputs; k++) {
-        used += number_format(line + used, values[k], type);
+        used += format_answer(line + used, values[k], type);
         line[used++] = k + 1 < outputs ? ' ' : '\n';
     }
     return used;
@@ -36,9 +51,35 @@ static bool write_header(const struct answers *answers)
 {
     char header[HEADER_SIZE];
 
-    npy_header(header, sizeof header, RANKFS_FLOAT64, answers->rows, answers->outputs);
+    npy_header(header, sizeof header, RANKFS_FLOAT64, answers->rows, answers->width);
     return fseek(answers->file, 0, SEEK_SET) == 0 &&
            fwrite(header, sizeof header, 1, answers->file);
+}
+
+static const char *_Atomic unfinished; /* the draft */
+
+static void remove_draft(int number)
+{
+    const char *draft = unfinished;
+
+    if (draft)
+        unlink(draft);
+    raise(number);
+}
+
+/* The process still dies of the signal, as a shell's loop needs to see. */
+static void guard_draft(const char *draft)
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE, SIGXCPU};
+    const struct sigaction action = {.sa_handler = remove_draft, .sa_flags = SA_RESETHAND};
+
+    unfinished = draft;
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        struct sigaction before;
+
+        if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler == SIG_DFL)
+            sigaction(numbers[i], &action, NULL);
+    }
 }
 
 int answers_open(struct answers *answers, const char *path, const struct rankfs_shape *shape,
@@ -48,7 +89,7 @@ int answers_open(struct answers *answers, const char *path, const struct rankfs_
     struct stat status;
 
     *answers =
-        (struct answers){stdout, .type = answer_type(shape, method), .outputs = shape->outputs};
+        (struct answers){stdout, .type = answer_type(shape, method), .width = shape->outputs};
     if (!path || strcmp(path, "-") == 0)
         return 0;
     answers->path = path;
@@ -56,28 +97,93 @@ int answers_open(struct answers *answers, const char *path, const struct rankfs_
     if ((lstat(path, &status) || S_ISREG(status.st_mode)) &&
         !(answers->draft = format_string("%s.%d.part", path, getpid())))
         return fail_memory(error);
-    answers->file = answers->draft ? fopen(answers->draft, "wxe") : fopen(path, "we");
+    if (answers->draft)
+        guard_draft(answers->draft);
+    answers->file = answers->draft ? fopen(answers->draft, "w+xe")
+                                   : fopen(path, answers->as_array ? "w+e" : "we");
     if (!answers->file || (answers->as_array && !write_header(answers)))
         return answers_close(answers, cannot_write(answers, error), error);
     return 0;
 }
 
-int answers_write(struct answers *answers, size_t count, const double *values,
+/* Spreads out the rows written so far, from the last back, so that none is overwritten unread. */
+static int widen(struct answers *answers, size_t width, struct rankfs_error *error)
+{
+    const size_t old = answers->width, most = CHUNK_NUMBERS / width + 1, size = sizeof(double);
+    const int fd = fileno(answers->file);
+    AUTO_FREE double *chunk = malloc(most * width * size);
+
+    if (!chunk)
+        return fail_memory(error);
+    if (fflush(answers->file))
+        return cannot_write(answers, error);
+    for (uint64_t first = answers->rows; first;) {
+        const size_t count = MIN(most, first);
+
+        first -= count;
+        if (file_read_at(fd, chunk, count * old * size, HEADER_SIZE + first * old * size) !=
+            (ssize_t)(count * old * size))
+            return cannot_write(answers, error);
+        for (size_t row = count; row--;) {
+            memmove(chunk + row * width, chunk + row * old, old * size);
+            for (size_t k = old; k < width; k++)
+                chunk[row * width + k] = NAN;
+        }
+        if (file_write_at(fd, chunk, count * width * size, HEADER_SIZE + first * width * size))
+            return cannot_write(answers, error);
+    }
+    answers->width = width;
+    return fseek(answers->file, 0, SEEK_END) ? cannot_write(answers, error) : 0;
+}
+
+static void write_array(struct answers *answers, size_t count, const double *values, size_t outputs)
+{
+    static const double absent = NAN;
+
+    if (outputs == answers->width) {
+        fwrite(values, outputs * sizeof *values, count, answers->file);
+        return;
+    }
+    for (size_t row = 0; row < count; row++) {
+        fwrite(values + row * outputs, sizeof *values, outputs, answers->file);
+        for (size_t k = outputs; k < answers->width; k++)
+            fwrite(&absent, sizeof absent, 1, answers->file);
+    }
+}
+
+static void write_lines(struct answers *answers, size_t count, const double *values, size_t outputs)
+{
+    char text[1024 * NUMBER_SIZE];
+    size_t used = 0;
+
+    for (size_t row = 0; row < count; row++)
+        for (size_t k = 0; k < outputs; k++) {
+            if (used > sizeof text - NUMBER_SIZE) {
+                fwrite(text, 1, used, answers->file);
+                used = 0;
+            }
+            used += format_answer(text + used, *values++, answers->type);
+            text[used++] = k + 1 < outputs ? ' ' : '\n';
+        }
+    fwrite(text, 1, used, answers->file);
+}
+
+int answers_write(struct answers *answers, size_t count, const double *values, size_t outputs,
                   struct rankfs_error *error)
 {
-    const size_t outputs = answers->outputs;
-    char text[2 * RANKFS_MAX_OUTPUTS * NUMBER_SIZE];
+    if (!answers->rows)
+        answers->width = outputs;
+    int status = answers->as_array && outputs > answers->width ? widen(answers, outputs, error) : 0;
 
+    if (status)
+        return status;
+    (answers->as_array ? write_array : write_lines)(answers, count, values, outputs);
     answers->rows += count;
-    if (answers->as_array)
-        fwrite(values, outputs * sizeof *values, count, answers->file);
-    for (size_t row = 0, used = 0; !answers->as_array && row < count; row++) {
-        used += answer_line(text + used, values + row * outputs, outputs, answers->type);
-        if (used > sizeof text / 2 || row + 1 == count) {
-            fwrite(text, 1, used, answers->file);
-            used = 0;
-        }
-    }
+    return 0;
+}
+
+int answers_flush(struct answers *answers, struct rankfs_error *error)
+{
     return fflush(answers->file) || ferror(answers->file) ? cannot_write(answers, error) : 0;
 }
 
@@ -93,6 +199,7 @@ int answers_close(struct answers *answers, int status, struct rankfs_error *erro
         status = cannot_write(answers, error);
     if (status && answers->draft && answers->file)
         unlink(answers->draft);
+    unfinished = NULL;
     free(answers->draft);
     return status;
 }

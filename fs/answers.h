@@ -9,33 +9,29 @@
 /* The type whose digits an answer deserves. */
 enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_method method);
 
-/*
- * Writes one line, newline included, in room for NUMBER_SIZE bytes an output. Returns its
- * length.
- */
+/* Writes a line and its newline, in room for NUMBER_SIZE bytes an output. Returns its length. */
 size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs_type type);
 
+/* One at a time in a process, since a signal must know which draft to remove. */
 struct answers {
     FILE *file;
     const char *path; /* NULL for standard output */
     char *draft;      /* written in its place until all is well; NULL if it is no regular file */
     bool as_array;
     enum rankfs_type type;
-    size_t outputs;
+    size_t width; /* of the array, which grows to that of the longest row */
     uint64_t rows;
 };
 
 int answers_open(struct answers *answers, const char *path, const struct rankfs_shape *shape,
                  enum rankfs_method method, struct rankfs_error *error);
 
-/* Flushes them too. */
-int answers_write(struct answers *answers, size_t count, const double *values,
+/* Takes `count` rows of `outputs` values. In an array, NaN fills up a row that is short. */
+int answers_write(struct answers *answers, size_t count, const double *values, size_t outputs,
                   struct rankfs_error *error);
+int answers_flush(struct answers *answers, struct rankfs_error *error);
 
-/*
- * Puts the file in place if `status` is 0, and otherwise leaves what was there. Returns the
- * status.
- */
+/* Puts the file in place if `status` is 0, or else leaves what was there. Returns the status. */
 int answers_close(struct answers *answers, int status, struct rankfs_error *error);
 
 #endif

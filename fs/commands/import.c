@@ -1,13 +1,15 @@
+/* rankfs import: a memo's rows or array into a store, all or nothing. */
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 #include "fs/human.h"
 #include "fs/progress.h"
-#include "fs/rows/reader.h"
+#include "fs/rows/memo.h"
+#include "fs/rows/places.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
-#include "lib/grid/interpolate.h"
 #include "lib/table/import.h"
 #include "lib/table/open.h"
 
@@ -15,13 +17,13 @@ enum { MOST_NAMED = 10 /* of each kind of fault */ };
 
 struct import {
     struct rankfs_table *table;
-    struct reader *reader;
+    struct memo memo;
     char *values;
-    uint8_t *seen; /* a bit for each entry */
-    uint64_t rows, distinct;
+    uint8_t *seen; /* a bit for each entry, set from the start for an impossible one */
+    uint64_t rows, distinct, impossible;
     uint64_t bad_rows, conflicts;
-    bool in_rank_order;
-    const double *fill; /* or NULL */
+    uint64_t dropped; /* values that an array has for impossible keys */
+    bool only_values; /* an array with no arguments */
     bool replace;
 };
 
@@ -36,26 +38,14 @@ static int encode(const struct layout *layout, const double *numbers, void *entr
     return 0;
 }
 
-static int rank_row(const struct import *import, const struct row *row, uint64_t *rank,
-                    struct rankfs_error *error)
+static int encode_alike(const struct layout *layout, double number, void *entry,
+                        struct rankfs_error *error)
 {
-    const struct layout *layout = &import->table->layout;
-    const size_t depth = layout->index.depth, full = depth + layout->outputs;
+    double numbers[RANKFS_MAX_OUTPUTS];
 
-    *rank = import->rows;
-    if (import->in_rank_order)
-        return 0;
-    if (row->length > full || row->length <= layout->outputs ||
-        (row->length < full && layout->groups->tail == RANKFS_TAIL_STRICT))
-        return fail(error, EINVAL, "%zu numbers, where %zu arguments and %zu value%s make %zu",
-                    row->length, depth, layout->outputs, layout->outputs > 1 ? "s" : "", full);
-    if (row->length < full && row->ends_empty)
-        return fail(error, EINVAL,
-                    "a short row that ends in an empty cell is ambiguous: its value may "
-                    "be missing. Put the value in the last column");
-    return lookup_ranks(layout, RANKFS_ONGRID,
-                        &(struct rows){1, row->length - layout->outputs, row->numbers, NULL}, rank,
-                        error);
+    for (size_t k = 0; k < layout->outputs; k++)
+        numbers[k] = number;
+    return encode(layout, numbers, entry, error);
 }
 
 static bool is_seen(const struct import *import, uint64_t rank)
@@ -63,8 +53,48 @@ static bool is_seen(const struct import *import, uint64_t rank)
     return import->seen[rank / 8] >> rank % 8 & 1;
 }
 
+static void put_entry(struct import *import, uint64_t rank, const void *entry)
+{
+    const size_t size = import->table->layout.entry_size;
+
+    memcpy(import->values + rank * size, entry, size);
+    import->seen[rank / 8] |= 1 << rank % 8;
+}
+
+static uint64_t count_missing(const struct import *import)
+{
+    return import->table->shape.entries - import->distinct - import->impossible;
+}
+
+static void put_impossible(struct import *import)
+{
+    const struct layout *layout = &import->table->layout;
+    const struct index *index = &layout->index;
+    double entry[RANKFS_MAX_OUTPUTS];
+    uint16_t key[RANKFS_MAX_DEPTH];
+
+    if (!index->limited)
+        return;
+    encode_alike(layout, memo_placeholder(layout), entry, NULL);
+    index_unrank(index, 0, key);
+    for (uint64_t rank = 0; rank < index->entries; rank++, index_next(index, key, index->depth))
+        if (!index_possible(index, key)) {
+            put_entry(import, rank, entry);
+            import->impossible++;
+        }
+}
+
+/* Undoing `restore` rounds, so two rows that agree may then differ in the last digit. */
+static bool agree(const struct layout *layout, double old, double new, double offset)
+{
+    const double slack = 1e-14 * (fabs(new) + fabs(offset)) +
+                         (layout->type == RANKFS_FLOAT32 ? 0x1p-23 * fabs(new) : 0);
+
+    return old == new || (isnan(old) && isnan(new)) || (layout->restore && fabs(old - new) < slack);
+}
+
 static int check_duplicate(const struct layout *layout, const void *earlier, const void *entry,
-                           struct rankfs_error *error)
+                           double offset, struct rankfs_error *error)
 {
     double old[RANKFS_MAX_OUTPUTS], new[RANKFS_MAX_OUTPUTS];
 
@@ -73,48 +103,74 @@ static int check_duplicate(const struct layout *layout, const void *earlier, con
     for (size_t k = 0; k < layout->outputs; k++) {
         char was[NUMBER_SIZE], is[NUMBER_SIZE];
 
+        if (agree(layout, old[k], new[k], offset))
+            continue;
         number_format(was, old[k], layout->type);
         number_format(is, new[k], layout->type);
-        if (old[k] != new[k] && strcmp(was, is) != 0)
-            return fail(error, EEXIST,
-                        "a conflicting duplicate: this has %s, and an earlier row with "
-                        "the same arguments has %s",
-                        is, was);
+        return fail(error, EEXIST,
+                    "a conflicting duplicate: this has %s, and an earlier row with the same key "
+                    "has %s%s",
+                    is, was,
+                    layout->restore ? ", once `restore` is undone"
+                    : layout->group_count == 1 && layout->groups[0].lead >= RANKFS_LEAD_SUBTRACT
+                        ? ". If values follow the leading argument, set `restore = yes`"
+                        : "");
     }
     return 0;
 }
 
-static int place_row(struct import *import, const struct row *row, struct rankfs_error *error)
+static int place_row(struct import *import, struct row *row, struct rankfs_error *error)
 {
     const struct layout *layout = &import->table->layout;
-    double entry[RANKFS_MAX_OUTPUTS];
-    uint64_t rank;
-    int status = rank_row(import, row, &rank, error);
+    double encoded[RANKFS_MAX_OUTPUTS];
+    struct memo_entry entry;
+    int status = memo_read_row(&import->memo, row, &entry, error);
 
-    if (status ||
-        (status = encode(layout, row->numbers + row->length - layout->outputs, entry, error)))
+    if (status <= 0 || (status = encode(layout, entry.values, encoded, error)))
         return status;
-    char *place = import->values + rank * layout->entry_size;
-    if (is_seen(import, rank))
-        return check_duplicate(layout, place, entry, error);
-    memcpy(place, entry, layout->entry_size);
-    import->seen[rank / 8] |= 1 << rank % 8;
+    if (is_seen(import, entry.rank))
+        return check_duplicate(layout, import->values + entry.rank * layout->entry_size, encoded,
+                               entry.offset, error);
+    put_entry(import, entry.rank, encoded);
     import->distinct++;
+    return 0;
+}
+
+static int place_values(struct import *import, const struct row *row, struct rankfs_error *error)
+{
+    const struct layout *layout = &import->table->layout;
+    uint64_t rank = memo_array_rank(&import->memo, reader_array(import->memo.reader), import->rows);
+    double encoded[RANKFS_MAX_OUTPUTS];
+
+    for (size_t at = 0; at < row->length; at += layout->outputs, rank++) {
+        if (is_seen(import, rank)) {
+            import->dropped += !memo_is_placeholder(layout, row->numbers + at);
+            continue;
+        }
+        int status = encode(layout, row->numbers + at, encoded, error);
+        if (status)
+            return status;
+        put_entry(import, rank, encoded);
+        import->distinct++;
+    }
     return 0;
 }
 
 static int read_rows(struct import *import, struct rankfs_error *error)
 {
-    const struct array_shape *array = reader_array(import->reader);
+    struct reader *reader = import->memo.reader;
+    const struct array_shape *array = reader_array(reader);
     struct progress progress;
     struct row row;
     int status;
 
     progress_start(&progress, "importing", "rows", array ? array->rows : 0);
-    for (; (status = reader_next(import->reader, &row, true, error)) > 0; import->rows++) {
-        if ((status = place_row(import, &row, error)) &&
+    for (; (status = reader_next(reader, &row, true, error)) > 0; import->rows++) {
+        status = import->only_values ? place_values(import, &row, error)
+                                     : place_row(import, &row, error);
+        if (status &&
             ++*(status == -EEXIST ? &import->conflicts : &import->bad_rows) <= MOST_NAMED) {
-            reader_blame(import->reader, row.line, error);
+            reader_blame(reader, row.line, error);
             cli_report(error);
         }
         if (import->rows % 4096 == 0)
@@ -137,7 +193,8 @@ static void name_missing(const struct import *import)
             continue;
         index_unrank(&import->table->layout.index, rank, key);
         for (size_t i = 0; i < shape->depth; i++) {
-            used += number_format(arguments + used, shape->points[key[i]], RANKFS_FLOAT64);
+            used += number_format(arguments + used, layout_point(&import->table->layout, i, key[i]),
+                                  RANKFS_FLOAT64);
             arguments[used++] = ',';
         }
         cli_say("missing: the key of rank %" PRIu64 ", with arguments %.*s", rank, (int)used - 1,
@@ -148,7 +205,7 @@ static void name_missing(const struct import *import)
 
 static int check_complete(const struct import *import, struct rankfs_error *error)
 {
-    const uint64_t missing = import->fill ? 0 : import->table->shape.entries - import->distinct;
+    const uint64_t missing = import->memo.fill ? 0 : count_missing(import);
 
     if (!import->rows)
         return fail(error, EINVAL, "nothing was imported: the file has no rows");
@@ -163,73 +220,86 @@ static int check_complete(const struct import *import, struct rankfs_error *erro
             count_text(missing).text,
             !missing ? ""
             : import->table->function.kind == FUNCTION_NONE
-                ? " If those keys cannot occur, --fill VALUE stands in for them."
+                ? " If those keys cannot occur, `repeats` may say so, or --fill VALUE stands in "
+                  "for them."
                 : " --fill VALUE is only for keys that cannot occur: the function would never be "
                   "asked for them.");
     return 0;
 }
 
-static int encode_fill(const struct import *import, void *entry, struct rankfs_error *error)
-{
-    double numbers[RANKFS_MAX_OUTPUTS];
-
-    for (size_t k = 0; k < import->table->shape.outputs; k++)
-        numbers[k] = import->fill ? *import->fill : 0;
-    return encode(&import->table->layout, numbers, entry, error);
-}
-
-/* An array is the values in rank order, unless it is wide enough to have arguments too. */
-static int check_array(struct import *import, const struct reader_options *reading,
-                       struct rankfs_error *error)
-{
-    const struct array_shape *array = reader_array(import->reader);
-    const struct rankfs_shape *shape = &import->table->shape;
-
-    if (!array || reading->columns || reading->skip ||
-        array->width == shape->depth + shape->outputs)
-        return 0;
-    import->in_rank_order = true;
-    if (array->rows != shape->entries || array->width != shape->outputs)
-        return fail(error, EINVAL,
-                    "the array has %" PRIu64 " rows of %zu, and the grid has %" PRIu64
-                    " entries of %zu",
-                    array->rows, array->width, shape->entries, shape->outputs);
-    return 0;
-}
-
 static int stage(struct import *import, struct staging *staging, struct rankfs_error *error)
 {
-    const size_t size = import->table->layout.entry_size;
-    const uint64_t entries = import->table->shape.entries;
+    const struct layout *layout = &import->table->layout;
+    const uint64_t entries = layout->index.entries;
     AUTO_FREE uint8_t *seen = import->seen = calloc(entries / 8 + 1, 1);
     double fill[RANKFS_MAX_OUTPUTS];
-    int status = seen ? encode_fill(import, fill, error) : fail_memory(error);
+    int status = seen
+                     ? encode_alike(layout, import->memo.fill ? *import->memo.fill : 0, fill, error)
+                     : fail_memory(error);
 
-    import->values = staging_values(staging);
-    if (status || (status = read_rows(import, error)) || (status = check_complete(import, error)))
+    if (status)
         return status;
-    for (uint64_t rank = 0; import->distinct < entries && rank < entries; rank++)
+    import->values = staging_values(staging);
+    put_impossible(import);
+    if ((status = read_rows(import, error)) || (status = check_complete(import, error)))
+        return status;
+    for (uint64_t rank = 0; count_missing(import) && rank < entries; rank++)
         if (!is_seen(import, rank))
-            memcpy(import->values + rank * size, fill, size);
+            put_entry(import, rank, fill);
     if ((status = staging_commit(staging, import->replace, error)) == -EEXIST)
         error_prefix(error, "nothing was imported, for want of --replace: ");
     return status;
 }
 
-static int import_file(struct import *import, const char *path,
-                       const struct reader_options *reading, struct rankfs_error *error)
+static int open_memo(struct import *import, const char *path, struct reader_options *reading,
+                     struct rankfs_error *error)
 {
-    AUTO_READER struct reader *reader = import->reader = reader_open(path, reading, error);
+    const struct layout *layout = import->memo.layout = &import->table->layout;
+
+    reading->any_dimensions = true;
+    /* With no room for a label, one would put its rows off the grid or leave keys missing. */
+    if (last_group(layout)->tail == RANKFS_TAIL_STRICT || !import->memo.fill)
+        reading->whole_width = layout->index.depth + layout->outputs;
+    if (!(import->memo.reader = reader_open(path, reading, error)))
+        return error->code;
+
+    const struct array_shape *array = reader_array(import->memo.reader);
+    int status =
+        array ? memo_check_array(&import->memo, array, reading->columns || reading->skip, error)
+              : 0;
+    import->only_values = status > 0;
+    if (import->only_values && reading->empty)
+        return fail(error, EINVAL, "--empty is for rows, and this array has only values");
+    return MIN(status, 0);
+}
+
+static int import_file(struct import *import, const char *path, struct reader_options *reading,
+                       struct rankfs_error *error)
+{
     struct staging *staging =
-        reader && !check_array(import, reading, error) ? staging_open(import->table, error) : NULL;
+        open_memo(import, path, reading, error) ? NULL : staging_open(import->table, error);
     int status = staging ? stage(import, staging, error) : error->code;
 
     staging_close(staging);
+    reader_close(import->memo.reader);
     /* An empty store would only be in the way of the next try, perhaps with another axis. */
     if (status && import->table->store && import->table->store->created &&
         !table_stored(import->table))
         store_remove(import->table->store, NULL);
     return status;
+}
+
+static void report(const struct import *import)
+{
+    const struct rankfs_table *table = import->table;
+
+    cli_say("imported %s entries into %s, and filled %s more", count_text(import->distinct).text,
+            table->store_path, count_text(count_missing(import)).text);
+    if (import->dropped)
+        cli_say("left out the values of %s keys that `repeats` forbids",
+                count_text(import->dropped).text);
+    if (table->function.kind != FUNCTION_NONE)
+        cli_say("they now count as the function's own: `rankfs verify --sample` compares some");
 }
 
 static int run(int argc, char **argv)
@@ -250,7 +320,7 @@ static int run(int argc, char **argv)
             number_parse(optarg, strchr(optarg, '\0'), &fill) != strchr(optarg, '\0'))
             return cli_usage(&import_command, "--fill takes a number, or nan or inf");
         if (option == 'f')
-            import.fill = &fill;
+            import.memo.fill = &fill;
         else if (option == 'r')
             import.replace = true;
         else if (!reader_option(&reading, &import_command, option))
@@ -265,10 +335,7 @@ static int run(int argc, char **argv)
         return EXIT_FAILURE;
     if (import_file(&import, argv[optind + 2], &reading, &error))
         return cli_report(&error);
-    cli_say("imported %s entries into %s, and filled %s more", count_text(import.distinct).text,
-            table->store_path, count_text(table->shape.entries - import.distinct).text);
-    if (table->function.kind != FUNCTION_NONE)
-        cli_say("they now count as the function's own: `rankfs verify --sample` compares some");
+    report(&import);
     return EXIT_SUCCESS;
 }
 
@@ -276,9 +343,10 @@ const struct command import_command = {
     "import",
     "make an existing memo into a table",
     "CONFIG GRID FILE [--fill VALUE] [--replace]",
-    "FILE has rows of arguments and then values, in any order, or is a .npy of the\n"
-    "values in rank order. It is all or nothing: rows off the grid, conflicting\n"
-    "duplicates and missing keys are named, and the store is left as it was.\n"
+    "FILE has rows of arguments and then values, in any order. Or it is a .npy of the\n"
+    "values alone: in rank order, or with an axis for each ordered argument. It is\n"
+    "all or nothing: rows off the grid, conflicting duplicates and missing keys are\n"
+    "named, and the store is left as it was.\n"
     "\n"
     "  --fill VALUE       the value of every key that FILE lacks, such as nan\n"
     "  --replace          overwrite other values that the store holds\n" READER_HELP "\n"

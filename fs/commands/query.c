@@ -1,136 +1,117 @@
-#include <math.h>
+/* rankfs query: rows in, a line of values out for each, a batch at a time. */
 #include <string.h>
 
 #include "fs/answers.h"
 #include "fs/human.h"
 #include "fs/progress.h"
-#include "fs/rows/reader.h"
+#include "fs/rows/check.h"
+#include "fs/rows/places.h"
+#include "fs/rows/probe.h"
 #include "lib/base/names.h"
 #include "lib/table/mapping.h"
 #include "lib/table/open.h"
 
-enum { BATCH_ROWS = 1024, BATCH_NUMBERS = 32768 };
-
-struct check {
-    uint64_t values;
-    double sum, absolute_sum, largest;
-    uint64_t worst_line;
-    double table_seconds, function_seconds;
-};
-
 struct query {
     struct rankfs_table *table;
     struct reader *reader;
+    struct batch *batch;
     struct answers answers;
     enum rankfs_method method;
     struct check *check; /* NULL without --check */
     struct progress progress;
     bool from_stdin; /* which may be someone typing, or a co-process: no bar for those */
-    uint64_t rows;
 
-    /* The batch: `count` rows, each `width` long. */
-    size_t count, width, most;
-    double *arguments, *values, *exact;
-    uint64_t lines[BATCH_ROWS];
+    size_t longest;  /* the most arguments that the function is given */
+    uint64_t cut;    /* rows that were too long for that */
+    size_t most_cut; /* the length of the longest of them */
 };
-
-static int evaluate(struct query *query, enum rankfs_method method, double *values, double *seconds,
-                    struct rankfs_error *error)
-{
-    const double started = seconds_now();
-    int status = rankfs_eval(query->table, query->count, query->arguments, query->width, values,
-                             query->table->shape.outputs, method, error);
-
-    *seconds += seconds_now() - started;
-    return status;
-}
-
-static void compare(struct query *query)
-{
-    const size_t outputs = query->table->shape.outputs;
-    struct check *check = query->check;
-
-    for (size_t i = 0; i < query->count * outputs; i++, check->values++) {
-        const double value = query->values[i], exact = query->exact[i];
-        const double miss = value == exact || (isnan(value) && isnan(exact)) ? 0 : value - exact;
-        const double size = isnan(miss) ? INFINITY : fabs(miss);
-
-        check->sum += miss;
-        check->absolute_sum += size;
-        if (size > check->largest || !check->values) {
-            check->largest = size;
-            check->worst_line = query->lines[i / outputs];
-        }
-    }
-}
 
 static int answer_batch(struct query *query, struct rankfs_error *error)
 {
+    struct rankfs_table *table = query->table;
+    struct batch *batch = query->batch;
     struct check *check = query->check;
     double seconds = 0;
 
     /* A co-process may live for weeks, and its store be damaged meanwhile. */
-    table_watch(query->table, false);
-    const uint64_t computed = query->table->computed, checked = query->table->checked_count;
-    int status = evaluate(query, query->method, query->values, &seconds, error);
-    if (query->table->computed != computed)
-        table_watch(query->table, true);
+    table_watch(table, false);
+    const uint64_t computed = table->computed, checked = table->checked_count;
+    int status = batch_eval(batch, query->method, batch->values, &seconds, error);
+    if (table->computed != computed)
+        table_watch(table, true);
     if (status || !check)
         return status;
     /* A block's first use is no lookup, so such a batch is timed again. */
-    if (query->table->computed != computed || query->table->checked_count != checked)
-        status = evaluate(query, query->method, query->values, &check->table_seconds, error);
+    if (table->computed != computed || table->checked_count != checked)
+        status = batch_eval(batch, query->method, batch->values, &check->table_seconds, error);
     else
         check->table_seconds += seconds;
     if (status ||
-        (status = evaluate(query, RANKFS_EXACT, query->exact, &check->function_seconds, error)))
+        (status = batch_eval(batch, RANKFS_EXACT, batch->exact, &check->function_seconds, error)))
         return status;
-    compare(query);
+    check_compare(check, batch);
     return 0;
+}
+
+/* Values that were only asked for to pad a row are left out. */
+static int write_batch(struct query *query, struct rankfs_error *error)
+{
+    const struct layout *layout = &query->table->layout;
+    const struct batch *batch = query->batch;
+    const struct batch_row *row = batch->rows, *end = row + batch->count;
+    int status = 0;
+
+    for (size_t run; !status && row < end; row += run) {
+        const size_t outputs = layout_answers(layout, row->length);
+
+        for (run = 1; row + run < end && row[run].value == row->value + run * outputs &&
+                      layout_answers(layout, row[run].length) == outputs;)
+            run++;
+        status = answers_write(&query->answers, run, batch->values + row->value, outputs, error);
+    }
+    return status ? status : answers_flush(&query->answers, error);
 }
 
 /* A row that fails ends the query, but the rows before it still get their answers. */
 static int flush(struct query *query, struct rankfs_error *error)
 {
+    struct batch *batch = query->batch;
     int status = 0, failure;
 
-    while (query->count && (failure = answer_batch(query, error))) {
+    while (batch->count && (failure = answer_batch(query, error))) {
         status = failure;
-        query->count = MIN(error->row, query->count - 1);
-        reader_blame(query->reader, query->lines[query->count], error);
+        batch->count = MIN(error->row, batch->count - 1);
+        reader_blame(query->reader, batch->rows[batch->count].line, error);
     }
-    failure = answers_write(&query->answers, query->count, query->values, status ? NULL : error);
-    progress_update(&query->progress, query->rows += query->count);
-    query->count = 0;
+    failure = write_batch(query, status ? NULL : error);
+    progress_update(&query->progress, query->answers.rows);
+    batch->count = 0;
     return status ? status : failure;
-}
-
-/* Padding lets ragged rows share a batch. A built-in sees every argument, so it gets no extra. */
-static size_t width_for(const struct query *query, size_t length)
-{
-    const size_t least = MAX(length, query->table->shape.depth);
-
-    if (query->table->shape.tail == RANKFS_TAIL_STRICT)
-        return length;
-    if (query->check || query->method == RANKFS_EXACT || query->width > 4 * least)
-        return least;
-    return MAX(least, query->width);
 }
 
 static int add_row(struct query *query, const struct row *row, struct rankfs_error *error)
 {
-    const size_t width = width_for(query, row->length);
-    const bool full = query->count == query->most || (query->count + 1) * width > BATCH_NUMBERS;
-    int status = query->count && (full || width != query->width) ? flush(query, error) : 0;
+    int status = 0;
 
-    if (status)
+    if (row->length > query->longest &&
+        arguments_lose(&query->table->layout, row->numbers, row->length, query->longest)) {
+        query->cut++;
+        query->most_cut = MAX(query->most_cut, row->length);
+    }
+    while (!status && !batch_add(query->batch, row))
+        status = flush(query, error);
+    return status;
+}
+
+static int next_row(struct query *query, struct row *row, struct rankfs_error *error)
+{
+    int status = reader_next(query->reader, row, !query->batch->count, error);
+
+    if (status <= 0)
         return status;
-    double *arguments = query->arguments + query->count * (query->width = width);
-    memcpy(arguments, row->numbers, row->length * sizeof *arguments);
-    for (size_t i = row->length; i < width; i++)
-        arguments[i] = layout_absent(&query->table->layout, i);
-    query->lines[query->count++] = row->line;
-    return 0;
+    if ((status = row_arguments(query->reader, &query->table->layout, row, error)))
+        reader_blame(query->reader, row->line, error);
+    return status ? status : 1;
 }
 
 static int answer_all(struct query *query, struct rankfs_error *error)
@@ -140,54 +121,51 @@ static int answer_all(struct query *query, struct rankfs_error *error)
     int status = 0, got;
 
     /* All that is owed goes out before we wait for more, so a co-process is never kept waiting. */
-    while (!status && (got = reader_next(query->reader, &row, !query->count, &unreadable)))
+    while (!status && (got = next_row(query, &row, &unreadable)))
         if (got > 0)
             status = add_row(query, &row, error);
-        else if (got == -EAGAIN && query->count)
+        else if (got == -EAGAIN && query->batch->count)
             status = flush(query, error);
         else if (!(status = flush(query, error)))
             status = fail(error, -got, "%s", unreadable.message);
     return status ? status : flush(query, error);
 }
 
-static void report_check(const struct query *query)
+/* What comparing the table with `exact` cannot show, because both treat a row alike. */
+static void tell_blind_spots(struct query *query)
 {
-    const struct check *check = query->check;
-    const double rows = (double)query->rows, values = (double)check->values;
+    struct findings found = {0};
 
-    fprintf(stderr, "rows: %llu\n", (unsigned long long)query->rows);
-    if (!query->rows)
-        return;
-    fprintf(stderr, "mean error: %.5e\n", check->absolute_sum / values);
-    fprintf(stderr, "largest error: %.5e (line %llu)\n", check->largest,
-            (unsigned long long)check->worst_line);
-    fprintf(stderr, "bias: %+.5e (table less function)\n", check->sum / values);
-    fprintf(stderr, "table: %s a row\n", duration_text(check->table_seconds / rows).text);
-    fprintf(stderr, "function: %s a row, %.3g times the table's\n",
-            duration_text(check->function_seconds / rows).text,
-            check->function_seconds / check->table_seconds);
+    if (query->cut)
+        cli_say("%s of %s rows %s cut to %zu arguments for the function%s. If it takes longer "
+                "rows, set `longest = %zu`",
+                count_text(query->cut).text, count_text(query->answers.rows).text,
+                query->cut == 1 ? "was" : "were", query->longest,
+                query->check ? " too, so what that costs is not measured" : "", query->most_cut);
+    if (query->check && query->check->rows && !query->table->shape.recursive)
+        probe_function(&query->table->function, &query->table->layout, &found);
+    for (size_t i = 0; i < found.count; i++)
+        cli_say("%s", found.notices[i]);
 }
 
 static int run_query(struct query *query, const char *output, struct rankfs_error *error)
 {
     const struct rankfs_shape *shape = &query->table->shape;
     const struct array_shape *array = reader_array(query->reader);
-    const size_t most = MIN(BATCH_ROWS, BATCH_NUMBERS / shape->outputs);
-    AUTO_FREE double *arguments = malloc(RANKFS_MAX_LENGTH * sizeof *arguments);
-    AUTO_FREE double *values = malloc(2 * most * shape->outputs * sizeof *values);
+    const bool for_function = query->check || query->method == RANKFS_EXACT;
+    AUTO_FREE struct batch *batch = query->batch = batch_new(query->table, for_function);
     int status = layout_check_method(&query->table->layout, query->method, error);
 
     if (status)
         return status;
-    if (!arguments || !values)
+    if (!batch)
         return fail_memory(error);
     if (array && array->dimensions == 1 && shape->depth > 1)
         return fail(error, EINVAL,
                     "the array has one dimension: reshape it to a row for each query");
-    query->most = most;
-    query->arguments = arguments;
-    query->values = values;
-    query->exact = values + most * shape->outputs;
+    query->longest = for_function && query->table->function.kind != FUNCTION_BUILTIN
+                         ? shape->longest
+                         : RANKFS_MAX_LENGTH;
     if ((status = answers_open(&query->answers, output, shape, query->method, error)))
         return status;
 
@@ -195,9 +173,12 @@ static int run_query(struct query *query, const char *output, struct rankfs_erro
     query->progress.visible &= output || (!query->from_stdin && !isatty(STDOUT_FILENO));
     status = answers_close(&query->answers, answer_all(query, error), error);
     progress_end(&query->progress);
-    if (!status && query->check)
-        report_check(query);
-    return status;
+    if (status)
+        return status;
+    if (query->check)
+        check_report(query->check);
+    tell_blind_spots(query);
+    return 0;
 }
 
 static int run(int argc, char **argv)
@@ -209,7 +190,7 @@ static int run(int argc, char **argv)
         READER_OPTIONS,
         {0},
     };
-    struct reader_options reading = {0};
+    struct reader_options reading = {.answered = true};
     struct check check = {0};
     struct query query = {0};
     struct rankfs_error error;
@@ -257,6 +238,7 @@ const struct command query_command = {
     "  --check            call the function too; report the error and both speeds\n" READER_HELP
     "\n"
     "Example:\n"
-    "  echo 0,0.1,0.4 | rankfs query grids.ini luce\n",
+    "  echo 0,0.1,0.4 | rankfs query grids.ini luce\n"
+    "  rankfs query grids.ini luce X.npy -o Y.npy\n",
     run,
 };

@@ -39,31 +39,40 @@ static bool parse_type(struct array *array, const char *at)
                                            at[3]);
 }
 
-static int parse_shape(struct array_shape *shape, const char *at, struct rankfs_error *error)
+static int count_rows(struct array_shape *shape, struct rankfs_error *error)
 {
-    uint64_t sizes[2] = {0, 1};
+    const size_t leading = MAX(shape->dimensions - 1, 1);
+    const uint64_t width = shape->dimensions > 1 ? shape->sizes[leading] : 1;
+    bool too_large = !width || width > RANKFS_MAX_LENGTH;
 
-    for (at = skip_blanks(at + 1); *at >= '0' && *at <= '9'; shape->dimensions++) {
-        char *end;
-
-        sizes[MIN(shape->dimensions, 1)] = strtoull(at, &end, 10);
-        at = skip_blanks(end + (*end == 'L')); /* Python 2 wrote long integers so */
-        if (*at != ',' && *at != ')')
-            break;
-        at = skip_blanks(at + (*at == ','));
-    }
-    if (*at != ')')
-        return fail(error, EINVAL, "its .npy header has no readable shape");
-    if (shape->dimensions < 1 || shape->dimensions > 2)
-        return fail(error, EINVAL, "the array has %zu dimensions: reshape it to rows and columns",
-                    shape->dimensions);
-    if (!sizes[1] || sizes[1] > RANKFS_MAX_LENGTH || sizes[0] > RANKFS_MAX_BYTES / 8 / sizes[1])
+    shape->rows = 1;
+    for (size_t i = 0; i < leading; i++)
+        too_large |= __builtin_mul_overflow(shape->rows, shape->sizes[i], &shape->rows);
+    if (too_large || shape->rows > RANKFS_MAX_BYTES / 8 / width)
         return fail(error, EINVAL,
                     "the array is too large, or its rows do not have 1 to %d numbers",
                     RANKFS_MAX_LENGTH);
-    shape->rows = sizes[0];
-    shape->width = sizes[1];
+    shape->width = width;
     return 0;
+}
+
+static int parse_shape(struct array_shape *shape, const char *at, struct rankfs_error *error)
+{
+    at = skip_blanks(at + 1);
+    while (*at >= '0' && *at <= '9' && shape->dimensions < ARRAY_MAX_DIMENSIONS) {
+        char *end;
+
+        shape->sizes[shape->dimensions++] = strtoull(at, &end, 10);
+        at = skip_blanks(end + (*end == 'L')); /* Python 2 wrote long integers so */
+        if (*at != ',')
+            break;
+        at = skip_blanks(at + 1);
+    }
+    if (*at != ')')
+        return fail(error, EINVAL, "its .npy header has no readable shape");
+    if (!shape->dimensions)
+        return fail(error, EINVAL, "the array has 0 dimensions: reshape it to rows and columns");
+    return count_rows(shape, error);
 }
 
 int array_parse_header(struct array *array, const char *header, struct rankfs_error *error)
@@ -71,18 +80,22 @@ int array_parse_header(struct array *array, const char *header, struct rankfs_er
     const char *type = find_value(header, "descr"), *shape = find_value(header, "shape");
     const char *order = find_value(header, "fortran_order");
 
-    *array = (struct array){.by_columns = order && strncmp(order, "True", 4) == 0};
+    *array = (struct array){.shape.by_columns = order && strncmp(order, "True", 4) == 0};
     if (!type || !shape || *shape != '(' || !order ||
-        (!array->by_columns && strncmp(order, "False", 5) != 0))
+        (!array->shape.by_columns && strncmp(order, "False", 5) != 0))
         return fail(error, EINVAL, "its .npy header is damaged");
     if (!parse_type(array, type))
         return fail(error, EINVAL,
                     "the array's dtype, %.*s, is not plain numbers: save it with "
                     "astype(float)",
                     (int)MIN(strcspn(type, ",\n"), 20), type);
-    int status = parse_shape(&array->shape, shape, error);
-    array->by_columns &= array->shape.width > 1;
-    return status;
+    return parse_shape(&array->shape, shape, error);
+}
+
+/* Whether each row lies in pieces all over the file. */
+static bool is_scattered(const struct array *array)
+{
+    return array->shape.by_columns && array->shape.width > 1;
 }
 
 static int read_header(struct array *array, struct text *text, struct rankfs_error *error)
@@ -114,7 +127,7 @@ int array_open(struct array *array, struct text *text, struct rankfs_error *erro
     if (status)
         return status;
     array->data = lseek(text->fd, 0, SEEK_CUR) - (off_t)(text->end - text->start);
-    if (array->by_columns && array->data < 0)
+    if (is_scattered(array) && array->data < 0)
         return fail(error, EINVAL,
                     "an array in Fortran order cannot be read from a pipe: name its file");
     array->room = CHUNK / (array->shape.width * array->size) + 1;
@@ -131,12 +144,12 @@ void array_close(struct array *array)
 static int refill(struct array *array, struct text *text, struct rankfs_error *error)
 {
     const size_t rows = MIN(array->room, array->shape.rows - array->read);
-    const size_t pieces = array->by_columns ? array->shape.width : 1;
+    const size_t pieces = is_scattered(array) ? array->shape.width : 1;
     const size_t size = rows * array->size * array->shape.width / pieces;
 
     for (size_t j = 0; j < pieces; j++) {
         uint64_t offset = array->data + (j * array->shape.rows + array->read) * array->size;
-        ssize_t got = array->by_columns
+        ssize_t got = is_scattered(array)
                           ? file_read_at(text->fd, array->bytes + j * size, size, offset)
                           : text_bytes(text, array->bytes, size);
 
@@ -187,13 +200,24 @@ static double decode(const struct array *array, const unsigned char *bytes)
                               : (double)value.bits;
 }
 
+double array_rounding(const struct array *array)
+{
+    return array->kind != 'f' || array->size == 8 ? 0 : array->size == 4 ? 0x1p-24 : 0x1p-11;
+}
+
+bool array_same(const struct array *array, double element, double number)
+{
+    return element == number || (isnan(element) && isnan(number)) ||
+           (isfinite(number) && fabs(element - number) < array_rounding(array) * fabs(number));
+}
+
 static bool goes_on(const struct array *array, struct text *text)
 {
     const uint64_t end = array->data + array->shape.rows * array->shape.width * array->size;
     char extra;
 
-    return (array->by_columns ? file_read_at(text->fd, &extra, 1, end)
-                              : text_bytes(text, &extra, 1)) > 0;
+    return (is_scattered(array) ? file_read_at(text->fd, &extra, 1, end)
+                                : text_bytes(text, &extra, 1)) > 0;
 }
 
 int array_next(struct array *array, struct text *text, double *numbers, bool wait,
@@ -211,8 +235,8 @@ int array_next(struct array *array, struct text *text, double *numbers, bool wai
     if (status)
         return status;
 
-    const size_t first = array->by_columns ? array->used : array->used * width;
-    const size_t step = array->by_columns ? array->held : 1;
+    const size_t first = is_scattered(array) ? array->used : array->used * width;
+    const size_t step = is_scattered(array) ? array->held : 1;
     for (size_t j = 0; j < width; j++)
         numbers[j] = decode(array, array->bytes + (first + j * step) * array->size);
     array->used++;

@@ -1,7 +1,4 @@
-/*
- * Reading NumPy's .npy format, versions 1 to 3: numbers of any size and byte order, in any
- * order.
- */
+/* Reading NumPy's .npy format, versions 1 to 3: real numbers of any size, in any order. */
 #ifndef FS_ARRAY_H
 #define FS_ARRAY_H
 
@@ -13,7 +10,6 @@ struct array {
     char kind; /* NumPy's: 'f', 'i', 'u' or 'b' */
     size_t size;
     bool big_endian;
-    bool by_columns;
 
     off_t data;    /* where it starts, for one stored by columns */
     uint64_t read; /* rows so far */
@@ -27,6 +23,12 @@ int array_parse_header(struct array *array, const char *header, struct rankfs_er
 /* Reads the header from the start of a file. array_close() is safe after a failure. */
 int array_open(struct array *array, struct text *text, struct rankfs_error *error);
 void array_close(struct array *array);
+
+/* For struct row. */
+double array_rounding(const struct array *array);
+
+/* Whether an element is what the array's type makes of `number`, which may be NaN. */
+bool array_same(const struct array *array, double element, double number);
 
 /* As reader_next(), for one row of shape.width numbers. */
 int array_next(struct array *array, struct text *text, double *numbers, bool wait,

@@ -123,13 +123,20 @@ static bool read_with(const char *cell, char mark, double *value)
     return number_parse(plain, out, value) == out;
 }
 
+bool cell_is_missing(const char *cell)
+{
+    static const char *const words[] = {"na",      "n/a", "<na>", "null", "none", "nil",
+                                        "missing", "\\N", "-",    ".",    "?",    NULL};
+
+    return names_find(words, cell) >= 0 ||
+           (*cell == '#' && !strpbrk(cell, "abcdefghijklmnopqrstuvwxyz ") && cell[1]);
+}
+
 static bool looks_numeric(const char *cell)
 {
-    static const char *const missing[] = {"na", "n/a", "null", "none", "-", "?", NULL};
     const char *at = cell + strspn(cell, "+-.,([{$\u20ac\u00a3\u00a5");
 
-    return (*at >= '0' && *at <= '9') || names_find(missing, cell) >= 0 ||
-           (*cell == '#' && !strpbrk(cell, "abcdefghijklmnopqrstuvwxyz ") && cell[1]);
+    return (*at >= '0' && *at <= '9') || cell_is_missing(cell);
 }
 
 enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double *value)

@@ -33,6 +33,9 @@ enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double 
 /* With either decimal mark, so it is never CELL_AMBIGUOUS. */
 enum cell_kind cell_kind_of(const char *cell);
 
+/* Whether it is some program's word for a missing number, such as NULL or #N/A. */
+bool cell_is_missing(const char *cell);
+
 /* Whether a typographic space stands between a digit and three more, as in the French for 1500. */
 bool has_spaced_thousands(const char *line);
 

@@ -1,10 +1,50 @@
 #include "fs/rows/header.h"
 
+#include <ctype.h>
+#include <stdio.h>
 #include <string.h>
 
+#include "lib/base/names.h"
 #include "lib/base/number.h"
 
-/* ",0,1,2", which pandas writes above columns that have no names. */
+/* Whether a name of several words, such as `race_id` or `raceId`, ends in this one. */
+static bool ends_in_word(const char *name, const char *word)
+{
+    const size_t length = strlen(name), size = strlen(word);
+    const unsigned char *at = (const unsigned char *)name + length - MIN(size, length);
+
+    return length > size && names_match(word, (const char *)at) &&
+           (strchr("_-. ", at[-1]) || (isupper(*at) && islower(at[-1])));
+}
+
+/* Nothing in the numbers tells an identifier from an argument, so this has to go by the name. */
+static bool is_label(const char *name)
+{
+    static const char *const names[] = {
+        "id",         "idx",
+        "index",      "key",
+        "label",      "name",
+        "#",          "no",
+        "no.",        "nr",
+        "row",        "rowid",
+        "rownum",     "row_num",
+        "row_number", "row_index",
+        "rownames",   "row.names",
+        "serial",     "date",
+        "timestamp",  "uuid",
+        "Unnamed: 0", "Unnamed: 0.1",
+        "level_0",    "__index_level_0__",
+        "...1",       NULL,
+    };
+    static const char *const endings[] = {"id", "no", "no.", "nr", "#"};
+
+    for (size_t i = 0; i < COUNT_OF(endings); i++)
+        if (ends_in_word(name, endings[i]))
+            return true;
+    return names_find(names, name) >= 0 || strncasecmp(name, "id_", 3) == 0;
+}
+
+/* ",0,1,2" or "id,0,1,2", which pandas writes above columns that have no names. */
 static bool is_numbering(const struct cells *cells)
 {
     uint64_t number;
@@ -12,7 +52,7 @@ static bool is_numbering(const struct cells *cells)
     for (size_t i = 1; i < cells->count; i++)
         if (strchr(cells->at[i], '.') || !number_parse_count(cells->at[i], i - 1, i - 1, &number))
             return false;
-    return cells->count > 2 && !*cells->at[0];
+    return cells->count > 2 && (!*cells->at[0] || is_label(cells->at[0]));
 }
 
 /*
@@ -39,22 +79,83 @@ bool is_heading(const struct cells *cells, const struct picks *wanted, char deli
            (!counts[CELL_NUMBER] && counts[CELL_TEXT]);
 }
 
+struct header header_of(const struct cells *cells, char delimiter, bool indented)
+{
+    struct header header = {delimiter, cells->count, .indented = indented, .plain = true};
+
+    for (size_t i = 0; i < cells->count; i++) {
+        const char *name = cells->at[i];
+
+        if (!*name)
+            continue;
+        if (!header.end_named)
+            header.first_named = i;
+        header.end_named = i + 1;
+        header.plain &= is_label(name) || (!strpbrk(name, "=:") && cell_kind_of(name) == CELL_TEXT);
+    }
+    header.plain |= is_numbering(cells);
+    return header;
+}
+
+static void list_others(char *list, size_t room, const struct cells *cells)
+{
+    size_t used = 0;
+
+    for (size_t first = 0, end = 0; first < cells->count && used < room; first = ++end) {
+        while (end < cells->count && !is_label(cells->at[end]))
+            end++;
+        if (end == first)
+            continue;
+        used += snprintf(list + used, room - used, "%s%zu%s", used ? "," : "", first + 1,
+                         end == cells->count || end > first + 1 ? "-" : "");
+        if (end < cells->count && end > first + 1 && used < room)
+            used += snprintf(list + used, room - used, "%zu", end);
+    }
+}
+
+void label_find(struct label *label, const struct cells *cells, char delimiter, bool commented)
+{
+    struct label found = {.delimiter = delimiter, .width = cells->count};
+    size_t column = 0;
+
+    while (column < cells->count && !is_label(cells->at[column]))
+        column++;
+    if (column == cells->count || (commented && delimiter == ' ' && column))
+        return;
+    found.in_prose = commented || (delimiter == ' ' && column);
+    snprintf(found.name, sizeof found.name, "%s", cells->at[column]);
+    list_others(found.others, sizeof found.others, cells);
+    /* Where every column is an identifier, those are the arguments. */
+    if (*found.others)
+        *label = found;
+}
+
+int label_check(const struct label *label, const struct cells *cells, char delimiter,
+                struct rankfs_error *error)
+{
+    if (!*label->name || label->delimiter != delimiter ||
+        (label->in_prose && label->width != cells->count))
+        return 0;
+    return fail(error, EINVAL,
+                "the column `%s` seems to label the rows, and to be no argument: give --columns %s "
+                "to leave it out, or --columns 1- to keep it",
+                label->name, label->others);
+}
+
 /* Data frames are saved with their row numbers first, which must not be taken for arguments. */
-int header_check_first_row(const struct header *header, const struct picks *picks,
-                           const struct cells *cells, char delimiter, struct rankfs_error *error)
+int header_check_row_numbers(const struct header *header, const struct cells *cells, char delimiter,
+                             struct rankfs_error *error)
 {
     /* R counts them from 1, and a frame that pandas has printed counts from 0. */
     const bool numbered =
         header->width > 1 && cells->count == header->width + 1 && delimiter == header->delimiter &&
         (cells->first_quoted || strcmp(cells->at[0], header->indented ? "0" : "1") == 0);
 
-    if (picks->unmatched)
-        return fail(error, EINVAL, "no header above this line has `%s`, which --columns names",
-                    picks->unmatched);
-    if (!picks->list && *cells->at[0] && (header->starts_empty || numbered))
+    if (*cells->at[0] && (header->first_named || numbered))
         return fail(error, EINVAL,
                     "the first column has no name, so it may be row numbers: give "
-                    "--columns 2- to leave it out, or --columns 1- to keep it");
+                    "--columns %zu- to leave it out, or --columns 1- to keep it",
+                    MAX(header->first_named, 1) + 1);
     return 0;
 }
 

@@ -8,15 +8,33 @@
 struct header {
     char delimiter;
     size_t width;
-    bool starts_empty;
+    size_t first_named, end_named; /* the cells outside these are empty */
     bool indented;
+    bool plain; /* it has only names, with no sign of data such as `a=1` */
+};
+
+/* A column whose name says that it only tells the rows apart. */
+struct label {
+    char name[32];   /* empty if there is none */
+    char others[64]; /* the --columns that leaves out every such column */
+    char delimiter;
+    size_t width;
+    bool in_prose; /* the line may be a sentence, so it counts only above rows of its width */
 };
 
 /* For a line above the first row. */
 bool is_heading(const struct cells *cells, const struct picks *wanted, char delimiter);
+struct header header_of(const struct cells *cells, char delimiter, bool indented);
 
-int header_check_first_row(const struct header *header, const struct picks *picks,
-                           const struct cells *cells, char delimiter, struct rankfs_error *error);
+/* Changes `label` only if this heading or comment has one. */
+void label_find(struct label *label, const struct cells *cells, char delimiter, bool commented);
+
+/* These two are for the first row, where no columns were picked. */
+int label_check(const struct label *label, const struct cells *cells, char delimiter,
+                struct rankfs_error *error);
+int header_check_row_numbers(const struct header *header, const struct cells *cells, char delimiter,
+                             struct rankfs_error *error);
+
 int header_check_width(const struct header *header, const struct picks *picks, size_t width,
                        struct rankfs_error *error);
 

@@ -84,16 +84,28 @@ int picks_match(struct picks *picks, const struct cells *header, struct rankfs_e
     return 0;
 }
 
+size_t picks_widest(const struct picks *picks)
+{
+    size_t widest = 0;
+
+    for (size_t i = 0; i < picks->count; i++) {
+        const struct pick *pick = &picks->list[i];
+
+        widest = MAX(widest, pick->end == RANKFS_MAX_LENGTH ? pick->first + 1 : pick->end);
+    }
+    return widest;
+}
+
 bool picks_next(const struct picks *picks, struct pick_walk *walk, size_t width, size_t *column)
 {
     if (!picks->list)
         return (*column = walk->column++) < width;
     for (; walk->pick < picks->count; walk->pick++, walk->column = 0) {
         const struct pick *pick = &picks->list[walk->pick];
-        const size_t open_end = pick->end == RANKFS_MAX_LENGTH ? width : width + 1;
+        const size_t end = pick->end == RANKFS_MAX_LENGTH ? MAX(width, pick->first + 1) : pick->end;
 
         *column = pick->first + walk->column++;
-        if (*column < MIN(pick->end, MAX(open_end, pick->first + 1)))
+        if (*column < end)
             return true;
     }
     return false;

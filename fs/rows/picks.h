@@ -29,7 +29,10 @@ void picks_free(struct picks *picks);
 /* Takes a line for the header if it has every name. Fails if it has one of them twice. */
 int picks_match(struct picks *picks, const struct cells *header, struct rankfs_error *error);
 
-/* Walks the picked columns of a row that has `width`. One past the width is reported once. */
+/* How many columns a row must have for none of the picks to lie past its end. */
+size_t picks_widest(const struct picks *picks);
+
+/* Walks the picked columns of a row that has `width`. They may lie past its end. */
 struct pick_walk {
     size_t pick, column;
 };

@@ -2,52 +2,38 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "fs/rows/array.h"
-#include "fs/rows/header.h"
+#include "fs/rows/sheet.h"
 #include "lib/base/number.h"
 #include "lib/store/npy.h"
 
-struct numbers {
-    double *at;
-    size_t room;
-};
+enum { LEAST_NUMBERED_ROWS = 5 };
 
 struct reader {
     const char *name;
     int fd;
     struct text text;
-    struct picks picks;
     struct array array; /* its shape has no dimensions if this is text */
-    uint64_t skip;
+    struct sheet sheet;
+    unsigned doubted; /* a bit for each doubt that has been said */
 
-    /* What the text has shown of itself so far. */
-    char delimiter;
-    char decimal;
-    struct header header;
-    bool in_data; /* past any title and header */
-    bool had_comma;
-
-    struct cells cells;
-    struct numbers whole, picked;
+    uint64_t rows, first_line;
+    size_t first_length;
+    bool first_counts; /* the first row is 0, 1, 2... */
+    bool numbered;     /* the rows so far start with one whole number after another */
+    double last_number;
 };
-
-static int make_room(struct numbers *numbers, size_t count, struct rankfs_error *error)
-{
-    if (count <= numbers->room)
-        return 0;
-    double *more = reallocarray(numbers->at, 2 * count, sizeof *more);
-    if (!more)
-        return fail_memory(error);
-    *numbers = (struct numbers){more, 2 * count};
-    return 0;
-}
 
 bool reader_option(struct reader_options *options, const struct command *command, int option)
 {
     if (option == OPTION_COLUMNS)
         options->columns = optarg;
+    if (option == OPTION_EMPTY)
+        options->empty = optarg;
     if (option == OPTION_SKIP)
         return cli_count(command, "--skip", 0, RANKFS_MAX_ENTRIES, &options->skip);
     if (option != OPTION_DECIMAL)
@@ -60,6 +46,19 @@ bool reader_option(struct reader_options *options, const struct command *command
     return options->decimal;
 }
 
+static int open_array(struct reader *reader, struct rankfs_error *error)
+{
+    const struct sheet *sheet = &reader->sheet;
+
+    if (sheet->picks.unmatched)
+        return fail(error, EINVAL, "an array's columns have no names: pick them by number");
+    int status = array_open(&reader->array, &reader->text, error);
+    if (!status && reader->array.shape.dimensions > 2 && !sheet->options.any_dimensions)
+        return fail(error, EINVAL, "the array has %zu dimensions: reshape it to rows and columns",
+                    reader->array.shape.dimensions);
+    return status;
+}
+
 static int open_input(struct reader *reader, struct rankfs_error *error)
 {
     int status = text_open(&reader->text, reader->fd, error);
@@ -70,15 +69,13 @@ static int open_input(struct reader *reader, struct rankfs_error *error)
         strncmp(reader->text.buffer, "\x1f\x8b", 2) == 0)
         return fail(error, EINVAL,
                     "this is compressed, or a workbook: unpack it, or save it as CSV");
-    if (strncmp(reader->text.buffer, NPY_MAGIC, sizeof NPY_MAGIC - 1) != 0)
-        return 0;
-    if (reader->picks.unmatched)
-        return fail(error, EINVAL, "an array's columns have no names: pick them by number");
-    return array_open(&reader->array, &reader->text, error);
+    if (strncmp(reader->text.buffer, NPY_MAGIC, sizeof NPY_MAGIC - 1) == 0)
+        return open_array(reader, error);
+    return 0;
 }
 
-static int open_reader(struct reader *reader, const char *path, const char *columns,
-                       struct rankfs_error *error)
+static int open_reader(struct reader *reader, const char *path,
+                       const struct reader_options *options, struct rankfs_error *error)
 {
     const bool standard = !path || strcmp(path, "-") == 0;
 
@@ -88,7 +85,7 @@ static int open_reader(struct reader *reader, const char *path, const char *colu
     if (reader->fd < 0)
         return fail_errno(error, "cannot read %s", reader->name);
 
-    int status = picks_parse(&reader->picks, columns, error);
+    int status = sheet_init(&reader->sheet, reader->name, options, error);
     if (!status && (status = open_input(reader, error)))
         error_prefix(error, "%s: ", reader->name);
     return status;
@@ -100,8 +97,8 @@ struct reader *reader_open(const char *path, const struct reader_options *option
     struct reader *reader = malloc(sizeof *reader);
 
     if (reader)
-        *reader = (struct reader){.fd = -1, .skip = options->skip, .decimal = options->decimal};
-    if (reader ? open_reader(reader, path, options->columns, error) : fail_memory(error)) {
+        *reader = (struct reader){.fd = -1};
+    if (reader ? open_reader(reader, path, options, error) : fail_memory(error)) {
         reader_close(reader);
         return NULL;
     }
@@ -112,11 +109,8 @@ void reader_close(struct reader *reader)
 {
     if (!reader)
         return;
-    free(reader->whole.at);
-    free(reader->picked.at);
-    free(reader->cells.at);
+    sheet_free(&reader->sheet);
     array_close(&reader->array);
-    picks_free(&reader->picks);
     text_close(&reader->text);
     close_descriptor(&reader->fd);
     free(reader);
@@ -127,215 +121,125 @@ const struct array_shape *reader_array(const struct reader *reader)
     return reader->array.shape.dimensions ? &reader->array.shape : NULL;
 }
 
-void reader_blame(const struct reader *reader, uint64_t line, struct rankfs_error *error)
+size_t reader_names(const struct reader *reader)
+{
+    return reader->sheet.header.end_named - reader->sheet.header.first_named;
+}
+
+static void put_place(const struct reader *reader, uint64_t line, struct rankfs_error *error)
 {
     error_prefix(error, "%s:%s%" PRIu64 ": ", reader->name, reader_array(reader) ? " row " : "",
                  line);
 }
 
-static int add_number(struct reader *reader, struct row *row, double number,
-                      struct rankfs_error *error)
+void reader_blame(const struct reader *reader, uint64_t line, struct rankfs_error *error)
 {
-    if (row->length == RANKFS_MAX_LENGTH)
-        return fail(error, EINVAL, "a row has at most %d numbers", RANKFS_MAX_LENGTH);
-    if (make_room(&reader->picked, row->length + 1, error))
-        return -ENOMEM;
-    row->numbers = reader->picked.at;
-    reader->picked.at[row->length++] = number;
-    return 0;
+    const size_t used = strlen(error->message);
+
+    if (line == reader->first_line && reader->doubted & 1 << DOUBT_NUMBERED_COLUMNS)
+        snprintf(error->message + used, sizeof error->message - used,
+                 ". If this line is a header, give --skip %" PRIu64, line);
+    put_place(reader, line, error);
 }
 
-static int finish_row(const struct reader *reader, const struct row *row,
-                      struct rankfs_error *error)
+void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt)
 {
-    if (!row->length && reader->picks.list)
-        return fail(error, EINVAL, "this row has nothing in the columns picked");
-    return row->length > 0;
+    static const char *const messages[] = {
+        [DOUBT_EMPTY_ROW] = "a row of empty cells is passed over, and gets no answer",
+        [DOUBT_BLANK_LINE] = "a blank line is passed over. If it is an empty cell, the answers "
+                             "below it do not line up with their rows",
+        [DOUBT_NUMBERED_COLUMNS] = "read as a row of numbers. If it is the header that pandas "
+                                   "gives to columns with no names, pass over it with --skip",
+        [DOUBT_NUMBERED_ROWS] = "the first column counts up from here, and was read as an "
+                                "argument. If it only numbers the rows, give --columns 2-",
+        [DOUBT_WIDE_ROW] = "this row has more numbers than the header has names. All are read, "
+                           "unless --columns picks some",
+        [DOUBT_PADDING] = "NA or NaN at the end of the arguments is taken for padding, here and "
+                          "below",
+    };
+    struct rankfs_error notice;
+
+    if (reader->doubted & 1 << doubt)
+        return;
+    reader->doubted |= 1 << doubt;
+    error_set(&notice, EINVAL, "%s", messages[doubt]);
+    put_place(reader, line, &notice);
+    cli_say("%s", notice.message);
 }
 
-/* For a row in reader->whole that is all numbers. Returns 1, as a row that was read does. */
-static int pick_numbers(struct reader *reader, size_t width, struct row *row,
-                        struct rankfs_error *error)
+static bool counts_from_zero(const struct row *row)
 {
-    struct pick_walk walk = {0};
-    int status = header_check_width(&reader->header, &reader->picks, width, error);
+    for (size_t i = 0; i < row->length; i++)
+        if (row->numbers[i] != (double)i)
+            return false;
+    return true;
+}
 
-    if (!reader->picks.list) {
-        row->numbers = reader->whole.at;
-        row->length = width;
-        return 1;
+/* Columns or rows that are numbered look like data, so this can only be a doubt. */
+static void watch_numbering(struct reader *reader, const struct row *row)
+{
+    const struct sheet *sheet = &reader->sheet;
+    const double number = row->numbers[0];
+
+    if (!reader->rows++) {
+        reader->first_line = row->line;
+        reader->first_length = row->length;
+        reader->first_counts =
+            !sheet->decimal_in_first_row && reader_names(reader) < 2 && counts_from_zero(row);
+        reader->numbered = number == floor(number) && !sheet->picks.list &&
+                           row->length != sheet->options.whole_width;
+    } else {
+        reader->numbered &= number == reader->last_number + 1 && row->length > 1;
     }
-    for (size_t column; !status && picks_next(&reader->picks, &walk, width, &column);) {
-        row->ends_empty = column >= width;
-        if (column < width)
-            status = add_number(reader, row, reader->whole.at[column], error);
-        else if (reader_array(reader))
-            status = fail(error, EINVAL, "the array has only %zu columns", width);
-    }
-    return status ? status : finish_row(reader, row, error);
+    reader->last_number = number;
+    if (reader->rows == 2 && reader->first_counts && row->length == reader->first_length &&
+        (row->length > 1 || number != 1))
+        reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_COLUMNS);
 }
 
-/* The usual line: plain numbers and one delimiter. Returns how many, or 0 for any other line. */
-static size_t read_plain(const struct reader *reader, const char *at, const char *end)
+/* A line that gets no answer puts every answer below it beside the wrong row. */
+static int check_passed_over(struct reader *reader, struct row *row, struct rankfs_error *error)
 {
-    const char delimiter = reader->delimiter;
-    double *numbers = reader->whole.at;
+    struct sheet *sheet = &reader->sheet;
+    const uint64_t empty = sheet->empty_line, blank = sheet->blank_line;
 
-    /* With semicolons, 1.065 may be a thousand and more until something shows otherwise. */
-    if (reader->decimal == ',' || (!reader->decimal && memchr(at, '.', end - at)))
+    sheet->empty_line = sheet->blank_line = 0;
+    if (!sheet->options.answered)
         return 0;
-    for (size_t count = 0; count < RANKFS_MAX_LENGTH; at++) {
-        while (*at == ' ')
-            at++;
-        if (!(at = number_parse(at, end, &numbers[count++])))
-            return 0;
-        if (at == end)
-            return count;
-        if (*at != delimiter)
-            return 0;
-    }
-    return 0;
-}
-
-static int take_heading(struct reader *reader, char delimiter, bool indented,
-                        struct rankfs_error *error)
-{
-    if (!picks_matched(&reader->picks))
-        reader->header =
-            (struct header){delimiter, reader->cells.count, !*reader->cells.at[0], indented};
-    cli_say("%s:%" PRIu64 ": taken for a title or header: `%.30s%s`", reader->name,
-            reader->text.number, reader->cells.at[0], reader->cells.count > 1 ? " ..." : "");
-    return reader->picks.unmatched ? picks_match(&reader->picks, &reader->cells, error) : 0;
-}
-
-/* The rest of this row and whatever else has been read may settle what one cell cannot. */
-static void look_for_decimal(struct reader *reader)
-{
-    double value;
-
-    for (size_t i = 0; !reader->decimal && i < reader->cells.count; i++)
-        cell_read(reader->cells.at[i], &reader->decimal, true, &value);
-    if (!reader->decimal)
-        reader->decimal = find_decimal(reader->text.buffer + reader->text.start, reader->delimiter);
-}
-
-static int refuse_cell(const struct reader *reader, size_t column, enum cell_kind kind,
-                       struct rankfs_error *error)
-{
-    const char *cell = reader->cells.at[column];
-
-    if (kind == CELL_AMBIGUOUS)
+    if (empty && (reader->rows || reader_names(reader) > 1)) {
+        row->line = empty;
         return fail(error, EINVAL,
-                    "`%s` is ambiguous, with decimals or thousands: give --decimal "
-                    "point or --decimal comma",
-                    cell);
-    if (cell_kind_of(cell) == CELL_NUMBER)
-        return fail(error, EINVAL, "`%.40s` does not have the decimal %s of the numbers before it",
-                    cell, reader->decimal == '.' ? "point" : "comma");
-    return fail(error, EINVAL, "`%.40s` in column %zu is not a number%s", cell, column + 1,
-                strchr(cell, ' ') && reader->delimiter == ','
-                    ? ". With spaces between decimal commas, give --decimal comma"
-                : reader->in_data ? ""
-                                  : ". --skip passes over a header, and --columns over a label");
-}
-
-static int read_cells(struct reader *reader, struct row *row, struct rankfs_error *error)
-{
-    const struct cells *cells = &reader->cells;
-    struct pick_walk walk = {0};
-    size_t width = cells->count;
-
-    while (width && !*cells->at[width - 1])
-        width--;
-    int status = header_check_width(&reader->header, &reader->picks, width, error);
-    for (size_t column; !status && picks_next(&reader->picks, &walk, cells->count, &column);) {
-        const char *cell = column < cells->count ? cells->at[column] : "";
-        double value;
-        enum cell_kind kind = cell_read(cell, &reader->decimal, reader->delimiter == ';', &value);
-
-        if (kind == CELL_AMBIGUOUS) {
-            look_for_decimal(reader);
-            kind = cell_read(cell, &reader->decimal, true, &value);
-        }
-        row->ends_empty = kind == CELL_EMPTY;
-        if (kind != CELL_EMPTY)
-            status = kind == CELL_NUMBER ? add_number(reader, row, value, error)
-                                         : refuse_cell(reader, column, kind, error);
+                    "a row of empty cells has no answer, so the answers below it would not line "
+                    "up with their rows: delete it, or fill it in");
     }
-    return status ? status : finish_row(reader, row, error);
-}
-
-/* Once tabs or semicolons part the cells, a comma in a row of one cell is a decimal comma. */
-static char choose_delimiter(const struct reader *reader, const char *line)
-{
-    const char found = find_delimiter(line);
-    const char known = reader->delimiter ? reader->delimiter : reader->header.delimiter;
-
-    /* The cells that are not picked may hold any text, so they have no say. */
-    if (reader->picks.list && known && known != ' ' &&
-        (reader->in_data || picks_matched(&reader->picks)))
-        return known;
-    if (found == ',' && known && strchr("\t;|", known) && !strchr(line, '.'))
-        return known;
-    if (found == ',' && reader->decimal == ',' && known != ',' && !strchr(line, '"'))
-        return ' ';
-    return found ? found : reader->delimiter;
-}
-
-/* The blank matters: "#1" is a label, and a spreadsheet's errors start with # in every language. */
-static bool is_comment(const char *line)
-{
-    const char *after = line + strspn(line, "#");
-
-    return *line == '#' &&
-           (*after ? strchr(" -=*", *after) != NULL : !line[1] || after - line > 30);
-}
-
-static int check_delimiter(struct reader *reader, char delimiter, struct rankfs_error *error)
-{
-    if (reader->had_comma && delimiter && strchr("\t;|", delimiter))
-        return fail(error, EINVAL,
-                    "commas parted the cells above, but not here. If those were "
-                    "decimal commas, give --decimal comma");
-    reader->had_comma |= delimiter == ',';
-    reader->delimiter = delimiter;
+    if (empty)
+        reader_doubt(reader, empty, DOUBT_EMPTY_ROW);
+    if (blank && reader->rows && !sheet->delimiter)
+        reader_doubt(reader, blank, DOUBT_BLANK_LINE);
     return 0;
 }
 
-/* Returns 0 for a line that holds no row. */
-static int read_any_line(struct reader *reader, char *line, struct row *row,
-                         struct rankfs_error *error)
+static int take_text_row(struct reader *reader, struct row *row, struct rankfs_error *error)
 {
-    const bool spaced = has_spaced_thousands(line);
-    const char *start = line + strspn(text_simplify(line), " \t");
-    const bool commented = is_comment(start), indented = *line == ' ';
+    const struct sheet *sheet = &reader->sheet;
+    int status = check_passed_over(reader, row, error);
 
-    if (!start[strspn(start, " \t,;|\"")] || (commented && !reader->picks.unmatched))
-        return 0;
-    if (!reader->in_data && strncasecmp(start + (*start == '"'), "sep=", 4) == 0) {
-        reader->header.delimiter = start[(*start == '"') + 4];
-        return 0;
-    }
-    if (*start == '#' && reader->picks.unmatched) /* NumPy writes its header as a comment */
-        line += start - line + 1;
-
-    const char delimiter = choose_delimiter(reader, line);
-    int status = cells_split(&reader->cells, line, delimiter, error);
     if (status)
         return status;
-    if (commented || (!reader->in_data && is_heading(&reader->cells, &reader->picks, delimiter)))
-        return take_heading(reader, delimiter, indented, error);
-    if (spaced && delimiter == ' ')
-        return fail(error, EINVAL,
-                    "a no-break space here is ambiguous, between thousands or between numbers: "
-                    "take it out, or use a plain one");
-    if ((!reader->in_data && (status = header_check_first_row(&reader->header, &reader->picks,
-                                                              &reader->cells, delimiter, error))) ||
-        (status = check_delimiter(reader, delimiter, error)))
-        return status;
-    status = read_cells(reader, row, error);
-    reader->in_data = true;
-    return status;
+    if (reader_names(reader) > 1 && row->length > reader_names(reader) && !sheet->picks.list &&
+        sheet->delimiter == sheet->header.delimiter && sheet->delimiter != ' ')
+        reader_doubt(reader, row->line, DOUBT_WIDE_ROW);
+    watch_numbering(reader, row);
+    return 1;
+}
+
+static int end_text(struct reader *reader, struct row *row, struct rankfs_error *error)
+{
+    if (reader->sheet.empty_line && reader->sheet.options.answered)
+        reader_doubt(reader, reader->sheet.empty_line, DOUBT_EMPTY_ROW);
+    if (reader->numbered && reader->rows >= LEAST_NUMBERED_ROWS)
+        reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_ROWS);
+    return sheet_end(&reader->sheet, row, error);
 }
 
 static int next_from_text(struct reader *reader, struct row *row, bool wait,
@@ -348,36 +252,45 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
 
         row->line = reader->text.number;
         if (status <= 0)
-            return status;
-        if (row->line <= reader->skip)
+            return status ? status : end_text(reader, row, error);
+        if (row->line <= reader->sheet.options.skip)
             continue;
-        if (make_room(&reader->whole, MIN(length / 2 + 2, RANKFS_MAX_LENGTH), error))
-            return -ENOMEM;
-        size_t width = reader->in_data ? read_plain(reader, line, line + length) : 0;
-        status = width ? pick_numbers(reader, width, row, error)
-                       : read_any_line(reader, line, row, error);
+        status = sheet_read(&reader->sheet, line, length, reader->text.buffer + reader->text.start,
+                            row, error);
         if (status)
-            return status;
+            return status < 0 ? status : take_text_row(reader, row, error);
     }
 }
 
 static int next_from_array(struct reader *reader, struct row *row, bool wait,
                            struct rankfs_error *error)
 {
-    int status = make_room(&reader->whole, reader->array.shape.width, error);
+    struct sheet *sheet = &reader->sheet;
+    const size_t width = reader->array.shape.width;
+    double *numbers = sheet_room(sheet, width);
+    int status;
 
-    if (status)
-        return status;
+    if (!numbers)
+        return fail_memory(error);
+    if (picks_widest(&sheet->picks) > width)
+        return fail(error, EINVAL, "the array has only %zu columns", width);
     do {
         row->line = reader->array.read + 1;
-        status = array_next(&reader->array, &reader->text, reader->whole.at, wait, error);
-    } while (status > 0 && row->line <= reader->skip);
-    return status > 0 ? pick_numbers(reader, reader->array.shape.width, row, error) : status;
+        status = array_next(&reader->array, &reader->text, numbers, wait, error);
+    } while (status > 0 && row->line <= sheet->options.skip);
+    if (status <= 0)
+        return status;
+
+    row->rounding = array_rounding(&reader->array);
+    for (size_t i = 0; sheet->empty_is_number && i < width; i++)
+        if (array_same(&reader->array, numbers[i], sheet->empty_number))
+            numbers[i] = sheet->empty_number;
+    return sheet_pick(sheet, width, row, error);
 }
 
 int reader_next(struct reader *reader, struct row *row, bool wait, struct rankfs_error *error)
 {
-    *row = (struct row){0};
+    *row = (struct row){.line = 1};
 
     int status = reader_array(reader) ? next_from_array(reader, row, wait, error)
                                       : next_from_text(reader, row, wait, error);

@@ -14,8 +14,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     }
     REQUIRE(array.kind && strchr("fiub", array.kind) && array.size >= 1 && array.size <= 8);
-    REQUIRE(array.shape.dimensions >= 1 && array.shape.dimensions <= 2);
+    REQUIRE(array.shape.dimensions >= 1 && array.shape.dimensions <= ARRAY_MAX_DIMENSIONS);
     REQUIRE(array.shape.width >= 1 && array.shape.width <= RANKFS_MAX_LENGTH);
     REQUIRE(array.shape.rows <= UINT64_MAX / array.shape.width / array.size);
+
+    uint64_t elements = 1;
+    for (size_t i = 0; i < array.shape.dimensions; i++)
+        elements *= array.shape.sizes[i];
+    REQUIRE(elements == array.shape.rows * array.shape.width);
     return 0;
 }

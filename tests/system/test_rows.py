@@ -4,6 +4,7 @@ import io
 import math
 import os
 import select
+import signal
 import subprocess
 import time
 
@@ -46,7 +47,17 @@ SAVED = {
     "latin-1 header": "größe,b,c\n".encode("latin-1") + CLEAN.encode(),
     "comments": "# a, b\n0,-0.5,-1.25\n# 1,2\n1065,-2\n3\n",
     "quotes": '"a","b, c","d"\n"0","-0.5","-1.25"\n"1,065","-2",""\n"3"\n',
-    "blank rows": "\n,,\n0,-0.5,-1.25\n\n1065,-2,\n , ,\n,3,\n\n",
+    "blank rows": "\n,,\n0,-0.5,-1.25\n\n1065,-2,\n \n,3,\n\n , ,\n",
+    "spaced title": "Scores,,\n,,\na,b,c\n" + CLEAN,
+    "margin": ",a,b,c\n,0,-0.5,-1.25\n,1065,-2\n,3\n",
+    "json lines": "[0,-0.5,-1.25]\n[1065, -2]\n[3]\n",
+    "tuples": "(0, -0.5, -1.25),\n(1065, -2),\n(3,)\n",
+    "printed matrix": "[[ 0.   -0.5  -1.25]\n [1065.  -2. ]\n [3.]]\n",
+    "notes": "0,-0.5,-1.25 # a; b\n1065 -2\t# 7\n3# last\n",
+    "padded by R": '"a","b","c"\n0,-0.5,-1.25\n1065,-2,NA\n3,NA,NA\n',
+    "padded by NumPy": "0 -0.5 -1.25\n1065 -2 nan\n3 nan nan\n",
+    "names like labels": "bid,power_index,grid\n" + CLEAN,
+    "only identifiers": "card1_id,card2_id,card3_id\n" + CLEAN,
     "semicolons": "0;-0,5;-1,25\n1.065;-2;\n3,0\n",
     "sep": "sep=;\n0;-0.5;-1.25\n1065;-2\n3\n",
     "quoted decimal commas": '0,"-0,5","-1,25"\n1065,-2\n"3,0"\n',
@@ -86,12 +97,104 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(ask, name):
     ("a\tb\n1\t5\t6\n", 0, "row numbers"),
     (",0,1\n0,0.1,0.2\n", 0, "row numbers"),
     ("1;2\n1\u00a0500\n", 1, "rows:2: a no-break space"),
-    ("[0.1 0.2]\n", 0, "rows:1: `[0.1`"),
+    ("[0.1 0.2\n 0.3]\n", 0, "rows:1: `[0.1`"),
+    ("(5)\n", 0, "rows:1: `(5)`"),
+    ("[1,2;3,4]\n", 0, "rows:1: `[1,2`"),
+    ("[[1,2],[3,4]]\n", 0, "jq -c '.[]'"),
+    ("[\n 1,\n 2\n]\n", 0, "jq -c '.[]'"),
+    ("1,2\n,\n3,4\n", 1, "rows:2: a row of empty cells"),
+    (b"1\t2\n\t\n3\t4\n", 1, "rows:2: a row of empty cells"),
+    ('1\n""\n3\n', 1, "rows:2: a row of empty cells"),
+    ("[1]\n[]\n[3]\n", 1, "rows:2: a row of empty cells"),
+    ("a,b\n,\n3,4\n", 0, "rows:2: a row of empty cells"),
+    ("1,NA,2\n", 0, "--empty NA"),
+    ("1,2\nnan,nan\n", 1, "rows:2: an argument is NaN"),
+    ("1,NULL\n", 0, "--empty"),
+    ("30,20 #note\n", 0, "A comment starts with `# `"),
+    (",a,b\n,1,2\n3,4,5\n", 1, "rows:3: column 1 has no name"),
     ("€1,€2\n", 0, "rows:1: `€1`"),
 ])
 def test_a_bad_row_is_never_skipped(ask, content, answered, says):
     rows, message = ask(content, status=1)
     assert len(rows) == answered and says in message
+
+
+@pytest.mark.parametrize("header, cure", [
+    ("id,a,b", "2-"), ("index,a,b", "2-"), ("Unnamed: 0,a,b", "2-"), ("race_id,a,b", "2-"),
+    ('"Race ID","a","b"', "2-"), ("#,a,b", "2-"), ("# id,a,b", "2-"), ("id,0,1", "2-"),
+    ("id,a,b\n,kg,kg", "2-"), ("a,raceId,b", "1,3-"), ("a,b,ID", "1-2"), ("idx,a,game_no", "2"),
+])
+def test_a_label_is_no_argument_and_the_cure_works(ask, header, cure):
+    table = f"{header}\n101,30,20\n"
+    rows, message = ask(table, status=1)
+    assert not rows and f"--columns {cure} " in message
+    kept = {"2-": [30, 20], "1,3-": [101, 20], "1-2": [101, 30], "2": [30]}[cure]
+    assert ask(table, "--columns", cure) == [kept]
+    assert ask(table, "--columns", "1-") == [[101, 30, 20]]
+
+
+@pytest.mark.parametrize("line", ['{"a":1,"b":2}', "a=1 b=2", "ace,king", "Red Rum 30 20"])
+@pytest.mark.parametrize("count", [2, 100000])
+def test_a_file_with_no_rows_of_numbers_is_one_error(ask, line, count):
+    rows, message = ask(f"{line}\n" * count, status=1)
+    assert not rows and message.count("\n") == 1 and "rows:1: " in message
+
+
+def test_a_header_alone_is_no_error_unless_it_holds_data(ask):
+    assert ask("a,b\n") == ask("") == ask("a=1,b=2\n", status=1)[0] == []
+
+
+@pytest.mark.parametrize("content, answers, says", [
+    ("0,1,2\n30.0,20.0,45.0\n", 2, "input:1: read as a row of numbers"),
+    ("0\n0.5\n", 2, "input:1: read as a row of numbers"),
+    ("race,a\n" + "".join(f"{n},5\n" for n in range(7, 13)), 6, "--columns 2-"),
+    ("1,2\n,\n", 1, "input:2: a row of empty cells"),
+    ("1\n\n2\n", 2, "input:2: a blank line"),
+    ("a,b\n1,5,2,5\n", 1, "input:2: this row has more numbers"),
+    ("1,nan\n" * 3, 3, "input:1: NA or NaN"),
+    ("0,1,2\n", 1, ""), ("0.0,1.0\n3,4\n", 2, ""), ("1,2\n\n3,4\n", 2, ""),
+])
+def test_a_doubt_is_said_once(box, content, answers, says):
+    config = box.grid(function="thurstone", columns=2, depth=2)
+    done = box.run("query", config, "g", input=content)
+    doubts = [line for line in done.stderr.splitlines() if "title or header" not in line]
+    assert done.stdout.count("\n") == answers
+    assert len(doubts) == bool(says) and says in done.stderr
+
+
+def test_a_header_of_numbers_that_is_off_the_grid_names_its_cure(box):
+    done = box.run("query", box.grid(**LUCE | {"tail": "strict", "depth": 3}), "g", status=1,
+                   input="0,1,2\n0.0,0.5,0.7\n")
+    assert "--skip 1" in done.stderr
+
+
+def test_empty_names_what_stands_for_an_empty_cell(ask):
+    assert ask("NULL,1\n2,null,3\n", "--empty", "NULL") == [[1], [3, 2]]
+    assert ask("1,2\n-999.0,1\n2,-999,3\n", "--empty", -999) == [[2, 1], [1], [3, 2]]
+    assert ask(npy(numpy.array([[math.nan, 1]])), "--empty", "nan") == [[1]]
+    assert ask(npy(numpy.array([[-9.9, 1]], "f4")), "--empty", -9.9) == [[1]]
+    assert ask(npy(numpy.array([[1, 2], [3, math.nan]]))) == [[2, 1], [3]]
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f2"])
+@pytest.mark.parametrize("settings, row, seen", [
+    (dict(range="0 0.1"), [0.1, 0], [0, 0.1]),
+    (dict(range="0.7 0.1", lead="pinned"), [0.1, 0.7], [0.7, 0.1]),
+    (dict(range="0 -0.1", lead="subtract"), [0.2, 0.3], [0, -0.1]),
+    (dict(range="1 0.1", lead="divide"), [0.03, 0.3], [1, 0.1]),
+    (dict(range="0 1", method="ongrid"), [1 / 3, 2 / 3], [1 / 3, 2 / 3]),
+])
+def test_a_narrow_float_means_the_point_that_rounds_to_it(box, dtype, settings, row, seen):
+    config = box.grid(command="cat", columns=4, depth=2, outputs=2, type="float64", **settings)
+    answer = box.run("query", config, "g", input=npy(numpy.array([row], dtype))).stdout
+    assert [float(x) for x in answer.split()] == pytest.approx(seen, abs=1e-14)
+
+
+def test_a_narrow_float_that_is_past_far_is_still_refused(box):
+    past = numpy.nextafter(numpy.float32(0.1), numpy.float32(1))
+    config = box.grid(command="cat", columns=4, depth=1, range="0 0.1")
+    assert b"past FAR" in box.run("query", config, "g", input=npy(numpy.array([past])),
+                                  status=1).stderr
 
 
 def test_options_settle_what_is_ambiguous(ask):
@@ -106,6 +209,7 @@ def test_columns_are_picked_by_name_or_number(ask):
     assert ask(table, "--columns", "A,c") == ask(table, "--columns", "3,5") == [[3, 1], [4]]
     assert ask(table, "--columns", "3-") == [[3, 2, 1], [5, 4]]
     assert ask("# a b\n1 2\n3 4\n", "--columns", "b") == [[2], [4]]
+    assert ask("n,a\nLot 7 # 2,5\n", "--columns", "a") == [[5]]
     assert "no header" in ask(table, "--columns", "z", status=1)[1]
     assert "nothing in the columns" in ask(table, "--columns", "5", status=1)[1]
 
@@ -193,6 +297,19 @@ def test_query_writes_npy_and_checks_against_the_function(box):
     assert (box.path / "out.npy").read_bytes() == kept
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_leaves_no_draft_and_spares_the_old_file(box, number):
+    box.write("out.npy", "old")
+    query = box.start("query", box.grid(**LUCE), "g", "-o", "out.npy", stdin=subprocess.PIPE,
+                      preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
+    query.stdin.write(b"0,0.5\n")
+    query.stdin.flush()
+    harness.wait_for(lambda: list(box.path.glob("*.part")))
+    query.send_signal(number)
+    assert query.wait(20) == -number
+    assert not list(box.path.glob("*.part")) and (box.path / "out.npy").read_text() == "old"
+
+
 def test_a_row_of_100000_arguments(box):
     row = "0.5," * 99999 + "0"
     found = float(box.run("query", box.grid(**LUCE), "g", "--method", "exact", input=row).stdout)
@@ -244,6 +361,32 @@ def test_import_names_every_kind_of_fault_and_leaves_nothing(box):
         assert says in message
     assert not (box.path / "store").exists()
     assert "5 rows of 2" in import_rows(box, npy(numpy.zeros((5, 2))), status=1)
+
+
+@pytest.mark.parametrize("rows, says", [
+    (["0,1,,21"], "value 1, in cell 3, is empty"), (["0,1,20,"], "value 2, in cell 4, is empty"),
+    (["0,1,NA,21"], "is `NA`"), (["0,,21"], "is empty"), ([",0,1,20,"], "ambiguous"),
+    (["a,b,v,w", "0,1,21"], "fewer cells than the header"), (["id,a,v,w", "0,1,2,3"], "--columns"),
+])
+def test_import_never_takes_an_argument_for_a_value(box, rows, says):
+    config = box.grid(points="0 1 2", depth=2, outputs=2, tail="pad", store="store")
+    done = box.run("import", config, "g", "-", "--fill", 0, input="\n".join(rows), status=1)
+    assert says in done.stderr and not (box.path / "store").exists()
+
+
+def test_import_takes_short_rows_however_they_are_padded(box):
+    config = box.grid(points="0 1 2", depth=2, outputs=2, tail="pad", store="store")
+    rows = "0,0,1,2,\n0,1,,3,4\n,,,\n0,,5,6\n1,1,7,nan\n1,9,10\n2,NA,11,12\n"
+    box.run("import", config, "g", "-", input=rows)
+    numpy.testing.assert_equal(imported(box),
+                               [[1, 2], [3, 4], [5, 6], [7, math.nan], [9, 10], [11, 12]])
+
+
+def test_an_argument_may_be_named_like_a_label_where_the_rows_fit(box):
+    config = box.grid(points="0 1 2 3 4", depth=1, store="store")
+    rows = "index,value\n" + "".join(f"{n},{n * n}\n" for n in range(5))
+    assert "--columns" not in box.run("import", config, "g", "-", input=rows).stderr
+    assert imported(box) == [0, 1, 4, 9, 16]
 
 
 def test_fill_stands_in_and_only_replace_overwrites(box):

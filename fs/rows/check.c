@@ -1,0 +1,60 @@
+#include "fs/rows/check.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+#include "fs/human.h"
+
+static void compare(struct check *check, double value, double exact, uint64_t line)
+{
+    const double miss = value == exact || (isnan(value) && isnan(exact)) ? 0 : value - exact;
+    const double size = isnan(miss) ? INFINITY : fabs(miss);
+
+    check->sum += miss;
+    check->absolute_sum += size;
+    if (size > check->largest || !check->values) {
+        check->largest = size;
+        check->worst_line = line;
+    }
+    check->values++;
+}
+
+void check_compare(struct check *check, const struct batch *batch)
+{
+    const struct layout *layout = &batch->table->layout;
+
+    for (const struct batch_row *row = batch->rows; row < batch->rows + batch->count; row++) {
+        const size_t end = row->value + layout_answers(layout, row->length);
+        /* Under `outputs = each`, so many arguments were cut, and may have NaN for a value. */
+        size_t cut = layout->each ? row->length - MIN(row->length, layout->index.depth) : 0;
+
+        for (size_t i = row->value; i < end; i++) {
+            if (cut && isnan(batch->values[i])) {
+                check->unanswered += !isnan(batch->exact[i]);
+                cut--;
+            } else {
+                compare(check, batch->values[i], batch->exact[i], row->line);
+            }
+        }
+    }
+    check->rows += batch->count;
+}
+
+void check_report(const struct check *check)
+{
+    const double rows = (double)check->rows, values = (double)check->values;
+
+    fprintf(stderr, "rows: %" PRIu64 "\n", check->rows);
+    if (!check->values)
+        return;
+    fprintf(stderr, "mean error: %.5e\n", check->absolute_sum / values);
+    fprintf(stderr, "largest error: %.5e (line %" PRIu64 ")\n", check->largest, check->worst_line);
+    fprintf(stderr, "bias: %+.5e (table less function)\n", check->sum / values);
+    if (check->unanswered)
+        fprintf(stderr, "left out: %" PRIu64 " (NaN, for arguments past the table's depth)\n",
+                check->unanswered);
+    fprintf(stderr, "table: %s a row\n", duration_text(check->table_seconds / rows).text);
+    fprintf(stderr, "function: %s a row, %.3g times the table's\n",
+            duration_text(check->function_seconds / rows).text,
+            check->function_seconds / check->table_seconds);
+}

@@ -1,0 +1,38 @@
+/* A row's cells as a grid's arguments, with none moved out of its place. */
+#ifndef FS_PLACES_H
+#define FS_PLACES_H
+
+#include "fs/rows/reader.h"
+#include "lib/grid/layout.h"
+
+/* How many of the cells hold a number. */
+size_t row_count(const struct row *row);
+
+/*
+ * Makes the row one of raw arguments, with no gaps. An empty cell is left out where that can shift
+ * nothing, and elsewhere counts as FAR or is refused. A narrow float that is a point of the axis,
+ * as nearly as its type allows, becomes that point.
+ */
+int row_arguments(struct reader *reader, const struct layout *layout, struct row *row,
+                  struct rankfs_error *error);
+
+/* Whether keeping only `kept` arguments would lose one that is short of FAR. */
+bool arguments_lose(const struct layout *layout, const double *arguments, size_t length,
+                    size_t kept);
+
+/* For a row no longer than a key: order[i] is the argument that sorts to position i. */
+void arguments_order(const struct layout *layout, const double *arguments, size_t length,
+                     size_t *order);
+
+/* Whether the arguments are one heap, in which no cell has a meaning of its own. */
+static inline bool places_are_free(const struct layout *layout)
+{
+    return layout->group_count == 1 && !layout->groups[0].ordered && !layout->each;
+}
+
+static inline const struct group *last_group(const struct layout *layout)
+{
+    return &layout->groups[layout->group_count - 1];
+}
+
+#endif

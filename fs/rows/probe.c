@@ -1,0 +1,262 @@
+#include "fs/rows/probe.h"
+
+#include <fcntl.h>
+#include <math.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+#include "fs/rows/places.h"
+#include "lib/base/number.h"
+#include "lib/base/team.h"
+
+enum { TRIALS = PROBE_MOST_CALLS / 2 / 2 /* of each kind, at two calls each and one to confirm */ };
+
+/* Well above the last of the six digits that awk prints. */
+#define LEAST_CHANGE 1e-4
+
+/* One call. It lies in shared memory, so that a child process can make it. */
+struct attempt {
+    struct function *function;
+    double arguments[RANKFS_MAX_DEPTH]; /* always `depth`, for a plugin that ignores the length */
+    size_t length, outputs;
+    double values[RANKFS_MAX_OUTPUTS];
+    double deadline;
+    bool answered, overran;
+};
+
+struct trial {
+    const struct layout *layout;
+    struct findings *found;
+    struct attempt usual, odd;
+    size_t source[RANKFS_MAX_DEPTH]; /* where each odd argument is in the usual row */
+};
+
+static void make_call(struct attempt *attempt)
+{
+    const struct call call = {.count = 1,
+                              .rows = attempt->arguments,
+                              .length = attempt->length,
+                              .outputs = attempt->outputs,
+                              .values = attempt->values,
+                              .full_precision = true};
+    struct rankfs_error error;
+
+    attempt->answered = !function_compute(attempt->function, &call, &error);
+}
+
+static int work(void *attempt, uint64_t first, size_t count, void *buffer,
+                struct rankfs_error *error)
+{
+    (void)first, (void)count, (void)buffer, (void)error;
+    make_call(attempt);
+    return 0;
+}
+
+static void watch(void *context, uint64_t done)
+{
+    struct attempt *attempt = context;
+
+    if (!done && seconds_now() > attempt->deadline)
+        attempt->overran |= !atomic_exchange(&attempt->function->aborted, true);
+}
+
+/* A script that reads so many numbers, and not a line, waits for the rest of a short row. */
+static void call_watched(struct attempt *attempt, double seconds)
+{
+    attempt->deadline = seconds_now() + seconds;
+    team_run(&(struct team){1, 0, 1, 1, .work = work, .tick = watch, .context = attempt}, NULL);
+    if (attempt->overran)
+        attempt->function->aborted = false;
+}
+
+/* A plugin may assert that its rows are sorted and whole. */
+static void call_in_child(struct attempt *attempt, double seconds)
+{
+    const pid_t child = fork();
+
+    if (child == 0) {
+        prctl(PR_SET_DUMPABLE, 0);
+        dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDERR_FILENO);
+        signal(SIGALRM, SIG_DFL);
+        alarm((unsigned)lround(seconds));
+        make_call(attempt);
+        _exit(0);
+    }
+    while (child > 0 && waitpid(child, NULL, 0) < 0 && errno == EINTR)
+        ;
+}
+
+/* Spread evenly over each axis, so that no column repeats more than it must. */
+static void make_usual(struct trial *trial, size_t number)
+{
+    const struct layout *layout = trial->layout;
+    const double phase = ((double)((number + 1) % TRIALS) + 0.4) / TRIALS;
+
+    for (size_t i = 0; i < layout->index.depth; i++) {
+        const struct group *group = layout_group_at(layout, i);
+        const double share = ((double)(i - group->first) + phase) / (double)group->depth;
+        const bool pinned = i == group->first && group->pinned;
+
+        trial->usual.arguments[i] =
+            group->axis.points[pinned ? 0 : (size_t)(share * (double)group->axis.columns)];
+        trial->source[i] = i;
+    }
+    trial->usual.length = trial->odd.length = layout->index.depth;
+}
+
+/* Reverses or rotates each group. A pinned argument stays first, where `lead` promises it. */
+static bool shuffle(struct trial *trial, size_t number)
+{
+    const struct layout *layout = trial->layout;
+    bool changed = false;
+
+    for (size_t i = 0; i < layout->index.depth; i++) {
+        const struct group *group = layout_group_at(layout, i);
+        const size_t first = group->first + group->pinned;
+        const size_t end = group->first + group->depth;
+
+        if (group->ordered || i < first)
+            continue;
+        trial->source[i] = number % 2 == 0 ? first + end - 1 - i : i + 1 < end ? i + 1 : first;
+        changed |= trial->usual.arguments[trial->source[i]] != trial->usual.arguments[i];
+    }
+    return changed;
+}
+
+/* Only the last group can be short in a flat row. */
+static bool shorten(struct trial *trial, size_t number)
+{
+    const struct group *group = last_group(trial->layout);
+    const size_t depth = trial->layout->index.depth;
+    const double far = group->axis.points[group->axis.columns - 1];
+    size_t at_far = 0;
+
+    if (group->tail != RANKFS_TAIL_PAD || group->depth < 2)
+        return false;
+    trial->odd.length = depth - (number == 1 ? group->depth / 2 : 1);
+    for (size_t i = group->first; i < depth; i++) {
+        if (i >= trial->odd.length)
+            trial->usual.arguments[i] = far;
+        at_far += trial->usual.arguments[i] == far;
+    }
+    return !group->repeats || at_far <= group->repeats;
+}
+
+static double usual_value(const struct trial *trial, size_t output)
+{
+    return trial->usual.values[trial->layout->each ? trial->source[output] : output];
+}
+
+/* The first output that changed, or their number if none did. */
+static size_t find_change(const struct trial *trial)
+{
+    double scale = 0;
+    size_t k = 0;
+
+    for (size_t i = 0; i < trial->usual.length; i++)
+        scale = fmax(scale, fabs(trial->usual.arguments[i]));
+    for (; k < trial->odd.outputs; k++) {
+        const double usual = usual_value(trial, k), odd = trial->odd.values[k];
+
+        /* A sum that should be 0 is all rounding, and that depends on the order. */
+        if (fabs(usual - odd) > LEAST_CHANGE * fmin(fabs(usual), fabs(odd)) + 1e-12 * scale)
+            break;
+    }
+    return k;
+}
+
+/* A Monte Carlo function changes by itself. */
+static bool is_repeatable(struct trial *trial)
+{
+    struct attempt again = trial->usual;
+
+    trial->found->calls++;
+    make_call(&again);
+    return again.answered &&
+           memcmp(again.values, trial->usual.values, again.outputs * sizeof *again.values) == 0;
+}
+
+struct row_text {
+    char text[64 + NUMBER_SIZE];
+};
+
+static struct row_text row_text(const struct attempt *attempt)
+{
+    struct row_text row;
+    size_t used = 0, i = 0;
+
+    for (; i < attempt->length && used < sizeof row.text - NUMBER_SIZE - sizeof " ..."; i++)
+        used += sprintf(row.text + used, i ? " %.6g" : "%.6g", attempt->arguments[i]);
+    snprintf(row.text + used, sizeof row.text - used, "%s", i < attempt->length ? " ..." : "");
+    return row;
+}
+
+/* Returns whether the function answered both rows. */
+static bool ask_both(struct trial *trial)
+{
+    const double started = seconds_now();
+
+    for (size_t i = 0; i < trial->usual.length; i++)
+        trial->odd.arguments[i] = trial->usual.arguments[trial->source[i]];
+    trial->usual.outputs = trial->layout->outputs;
+    trial->odd.outputs = layout_answers(trial->layout, trial->odd.length);
+    trial->odd.answered = trial->odd.overran = false;
+    trial->found->calls++;
+    make_call(&trial->usual);
+    if (!trial->usual.answered)
+        return false;
+
+    const double patience = 2 + 5 * (seconds_now() - started);
+    trial->found->calls++;
+    (trial->odd.function->kind == FUNCTION_PLUGIN ? call_in_child : call_watched)(&trial->odd,
+                                                                                  patience);
+    return trial->odd.answered;
+}
+
+static void try_rows(struct trial *trial, bool (*make_odd)(struct trial *, size_t),
+                     const char *claim, const char *cure)
+{
+    struct findings *found = trial->found;
+
+    for (size_t number = 0; number < TRIALS; number++) {
+        make_usual(trial, number);
+        if (!make_odd(trial, number))
+            continue;
+        if (!ask_both(trial))
+            return;
+        const size_t k = find_change(trial);
+        if (k == trial->odd.outputs)
+            continue;
+        if (is_repeatable(trial))
+            snprintf(found->notices[found->count++], sizeof *found->notices,
+                     "%s: it gives %.6g for `%s`, but %.6g for `%s`. The errors reported leave "
+                     "that out. %s",
+                     claim, usual_value(trial, k), row_text(&trial->usual).text,
+                     trial->odd.values[k], row_text(&trial->odd).text, cure);
+        return;
+    }
+}
+
+void probe_function(struct function *function, const struct layout *layout, struct findings *found)
+{
+    *found = (struct findings){0};
+    if (function->kind == FUNCTION_BUILTIN)
+        return;
+    struct trial *trial =
+        mmap(NULL, sizeof *trial, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (trial == MAP_FAILED)
+        return;
+    trial->layout = layout;
+    trial->found = found;
+    trial->usual.function = trial->odd.function = function;
+    try_rows(trial, shuffle, "the function depends on the order of its arguments",
+             "A table sorts them, so unless the function counts on that, set `ordered = yes`");
+    try_rows(trial, shorten, "the function changes when a short row is padded with FAR",
+             "`tail = pad` needs FAR to have no influence, so unless the function counts on whole "
+             "rows, make it ignore FAR or set `tail = strict`");
+    munmap(trial, sizeof *trial);
+}

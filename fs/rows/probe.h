@@ -1,0 +1,27 @@
+/*
+ * Tries what a grid takes on trust: that its function ignores the order within a group, and under
+ * `tail = pad` an argument at FAR. A comparison with `exact` shows neither, since that sorts and
+ * pads too. A function may rely on sorted rows of full length, so a change is only worth a notice,
+ * and a failure on such a row is worth none.
+ */
+#ifndef FS_PROBE_H
+#define FS_PROBE_H
+
+#include "lib/function/call.h"
+#include "lib/grid/layout.h"
+
+enum { PROBE_MOST_CALLS = 14 };
+
+struct findings {
+    char notices[2][512];
+    size_t count;
+    size_t calls;
+};
+
+/*
+ * Its rows are made of the layout's points. No other call of the function may be running. It does
+ * nothing for a built-in, which is known to keep both promises, or for a recursive function.
+ */
+void probe_function(struct function *function, const struct layout *layout, struct findings *found);
+
+#endif
