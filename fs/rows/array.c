@@ -200,6 +200,23 @@ static double decode(const struct array *array, const unsigned char *bytes)
                               : (double)value.bits;
 }
 
+static void decode_row(const struct array *array, const unsigned char *bytes, size_t step,
+                       double *numbers)
+{
+    const size_t width = array->shape.width;
+    const size_t native = array->kind == 'f' && !array->big_endian ? array->size : 0;
+
+    if (native == sizeof(double))
+        for (size_t j = 0; j < width; j++)
+            memcpy(numbers + j, bytes + j * step, sizeof(double));
+    else if (native == sizeof(float))
+        for (size_t j = 0; j < width; j++)
+            numbers[j] = *(float *)memcpy(&(float){0}, bytes + j * step, sizeof(float));
+    else
+        for (size_t j = 0; j < width; j++)
+            numbers[j] = decode(array, bytes + j * step);
+}
+
 double array_rounding(const struct array *array)
 {
     return array->kind != 'f' || array->size == 8 ? 0 : array->size == 4 ? 0x1p-24 : 0x1p-11;
@@ -237,8 +254,7 @@ int array_next(struct array *array, struct text *text, double *numbers, bool wai
 
     const size_t first = is_scattered(array) ? array->used : array->used * width;
     const size_t step = is_scattered(array) ? array->held : 1;
-    for (size_t j = 0; j < width; j++)
-        numbers[j] = decode(array, array->bytes + (first + j * step) * array->size);
+    decode_row(array, array->bytes + first * array->size, step * array->size, numbers);
     array->used++;
     array->read++;
     return 1;

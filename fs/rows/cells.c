@@ -78,7 +78,9 @@ int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_e
         char *cell = at += strspn(at, delimiter == '\t' ? " " : BLANKS);
 
         if (*at == '"' && !(at = unquote(at)))
-            return fail(error, EINVAL, "a quote is not closed on this line");
+            return fail(error, EINVAL,
+                        "a quote is not closed on this line: close it, or take the line break out "
+                        "of its cell");
         at += strcspn(at, ends);
         more = *at;
         *at++ = '\0';

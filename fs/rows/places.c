@@ -125,31 +125,36 @@ static int settle_gaps(struct reader *reader, const struct layout *layout, struc
                                                      : fill_gaps(layout, row, error);
 }
 
-/* Written without a branch to mispredict, since it runs for every number of a large array. */
+/* It runs for every number of a large array, so the search has no branch to mispredict. */
 static size_t find_cell(const struct axis *axis, double place)
 {
+    const double cells = (place - axis->ascending[0]) * axis->even_scale;
     size_t cell = 0;
 
+    if (cells > 0 && cells < (double)(axis->columns - 1))
+        return (size_t)cells;
     for (size_t left = axis->columns - 1; left > 1; left -= left / 2)
         cell += axis->ascending[cell + left / 2] <= place ? left / 2 : 0;
     return cell;
 }
 
-static void snap_group(const struct group *group, struct row *row, size_t end)
+static void snap_group(const struct group *group, double *restrict numbers, size_t end,
+                       double rounding)
 {
     const struct axis *axis = &group->axis;
-    const struct frame frame = frame_of(group, row->numbers, end);
+    const struct frame frame = frame_of(group, numbers, end);
     /* The leading argument was rounded too. */
     const double share = group->lead == RANKFS_LEAD_DIVIDE ? 2 : 1;
 
     for (size_t i = group->first; axis->columns > 1 && frame.scale > 0 && i < end; i++) {
-        const double place = on_axis(&frame, row->numbers[i]);
+        const double place = on_axis(&frame, numbers[i]);
         const double *ends = axis->ascending + find_cell(axis, place);
-        const double point = ends[place - ends[0] > ends[1] - place], miss = fabs(place - point);
-        const double rounding = row->rounding * (share * fabs(row->numbers[i]) + fabs(frame.shift));
+        const double below = fabs(place - ends[0]), above = fabs(ends[1] - place);
+        const double miss = below < above ? below : above;
+        const double slack = rounding * (share * fabs(numbers[i]) + fabs(frame.shift));
 
-        if (miss * frame.scale <= rounding && miss <= MOST_SNAP * (ends[1] - ends[0]) && miss > 0)
-            row->numbers[i] = frame.sign * (point * frame.scale + frame.shift);
+        if (miss * frame.scale <= slack && miss > 0 && miss <= MOST_SNAP * (ends[1] - ends[0]))
+            numbers[i] = frame.sign * (ends[above < below] * frame.scale + frame.shift);
     }
 }
 
@@ -163,7 +168,7 @@ int row_arguments(struct reader *reader, const struct layout *layout, struct row
     row->gaps = NULL;
     for (const struct group *group = layout->groups; row->rounding && group <= last_group(layout);
          group++)
-        snap_group(group, row, end_of(layout, group, row->length));
+        snap_group(group, row->numbers, end_of(layout, group, row->length), row->rounding);
     return 0;
 }
 

@@ -183,10 +183,14 @@ static const char *cure_for(const struct sheet *sheet, const char *cell)
         return ". If it stands for an empty cell, name it with --empty";
     if (strchr(cell, '#'))
         return ". A comment starts with `# `, after a number or on a line of its own";
-    if (strchr(cell, ' ') && !cell[strspn(cell, "0123456789+- ")] && sheet->delimiter == ',')
-        return ". With spaces between decimal commas, give --decimal comma";
-    return sheet->in_data ? ". Correct it, or leave its column out with --columns"
-                          : ". --skip passes over a header, and --columns over a label";
+    if (strchr(cell, ' ') && !cell[strspn(cell, "0123456789+-., ")])
+        return sheet->delimiter == ',' && !strchr(cell, '.')
+                   ? ". Take out a space between thousands. With spaces between decimal commas, "
+                     "give --decimal comma"
+                   : ". Take out a space between thousands, or put a delimiter between two numbers";
+    return sheet->in_data
+               ? ". Correct it, or leave its column out with --columns"
+               : ". Correct it, or pass over a header with --skip, or a label with --columns";
 }
 
 static int refuse_cell(const struct sheet *sheet, size_t column, enum cell_kind kind,
@@ -355,6 +359,8 @@ static int read_any_line(struct sheet *sheet, char *whole, const char *ahead, st
         sheet->header.delimiter = start[(*start == '"') + 4];
         return 0;
     }
+    if (strncmp(start, "```", 3) == 0) /* pasted from Markdown */
+        return 0;
     line_cut_comment(whole, sheet->picks.list);
     char *line = line_unwrap(whole, error);
     if (!line)
