@@ -40,12 +40,11 @@ static json_t *describe_group(const struct group *group)
 
     for (size_t v = 0; v < group->axis.columns; v++)
         json_array_append_new(points, json_real(group->axis.points[v]));
-    return json_pack("{ss sI sI so ss ss sb so sb}", "name", group->name, "columns",
+    return json_pack("{ss sI sI so ss ss sb sI sb}", "name", group->name, "columns",
                      (json_int_t)group->axis.columns, "depth", (json_int_t)group->depth, "points",
                      points, "lead", lead_names[group->lead], "tail", tail_names[group->tail],
-                     "ordered", group->ordered, "repeats",
-                     group->repeats ? json_integer((json_int_t)group->repeats) : json_null(),
-                     "ongrid", group->on_grid);
+                     "ordered", group->ordered, "repeats", (json_int_t)group->repeats, "ongrid",
+                     group->on_grid);
 }
 
 static json_t *describe_function(const struct rankfs_table *table)

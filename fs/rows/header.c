@@ -17,31 +17,30 @@ static bool ends_in_word(const char *name, const char *word)
            (strchr("_-. ", at[-1]) || (isupper(*at) && islower(at[-1])));
 }
 
-/* Nothing in the numbers tells an identifier from an argument, so this has to go by the name. */
-static bool is_label(const char *name)
+/* Nothing in the numbers tells a label from an argument, so these two have to go by the name. */
+static bool is_identifier(const char *name)
 {
     static const char *const names[] = {
-        "id",         "idx",
-        "index",      "key",
-        "label",      "name",
-        "#",          "no",
-        "no.",        "nr",
-        "row",        "rowid",
-        "rownum",     "row_num",
-        "row_number", "row_index",
-        "rownames",   "row.names",
-        "serial",     "date",
-        "timestamp",  "uuid",
-        "Unnamed: 0", "Unnamed: 0.1",
-        "level_0",    "__index_level_0__",
-        "...1",       NULL,
+        "id",      "idx",        "uuid",       "rowid",        "rownum",
+        "row_num", "row_number", "row_index",  "rownames",     "row.names",
+        "level_0", "...1",       "Unnamed: 0", "Unnamed: 0.1", "__index_level_0__",
+        NULL,
     };
-    static const char *const endings[] = {"id", "no", "no.", "nr", "#"};
 
-    for (size_t i = 0; i < COUNT_OF(endings); i++)
-        if (ends_in_word(name, endings[i]))
+    return names_find(names, name) >= 0 || ends_in_word(name, "id") ||
+           strncasecmp(name, "id_", 3) == 0;
+}
+
+static bool is_label(const char *name)
+{
+    static const char *const words[] = {"index",  "key",  "label",     "name", "row",
+                                        "serial", "date", "timestamp", NULL};
+    static const char *const numbers[] = {"no", "no.", "nr", "#"};
+
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        if (names_match(name, numbers[i]) || ends_in_word(name, numbers[i]))
             return true;
-    return names_find(names, name) >= 0 || strncasecmp(name, "id_", 3) == 0;
+    return names_find(words, name) >= 0 || is_identifier(name);
 }
 
 /* ",0,1,2" or "id,0,1,2", which pandas writes above columns that have no names. */
@@ -118,11 +117,14 @@ void label_find(struct label *label, const struct cells *cells, char delimiter, 
     struct label found = {.delimiter = delimiter, .width = cells->count};
     size_t column = 0;
 
+    if (!commented && label->everyday)
+        *label = (struct label){0};
     while (column < cells->count && !is_label(cells->at[column]))
         column++;
     if (column == cells->count || (commented && delimiter == ' ' && column))
         return;
-    found.in_prose = commented || (delimiter == ' ' && column);
+    found.everyday = !is_identifier(cells->at[column]);
+    found.in_prose = commented || (delimiter == ' ' && (column || found.everyday));
     snprintf(found.name, sizeof found.name, "%s", cells->at[column]);
     list_others(found.others, sizeof found.others, cells);
     /* Where every column is an identifier, those are the arguments. */

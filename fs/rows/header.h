@@ -19,6 +19,7 @@ struct label {
     char others[64]; /* the --columns that leaves out every such column */
     char delimiter;
     size_t width;
+    bool everyday; /* a word such as "Date", which may start a line of notes above the header */
     bool in_prose; /* the line may be a sentence, so it counts only above rows of its width */
 };
 
@@ -26,7 +27,7 @@ struct label {
 bool is_heading(const struct cells *cells, const struct picks *wanted, char delimiter);
 struct header header_of(const struct cells *cells, char delimiter, bool indented);
 
-/* Changes `label` only if this heading or comment has one. */
+/* Takes each heading and comment in turn. A line of units does not hide the `id` above it. */
 void label_find(struct label *label, const struct cells *cells, char delimiter, bool commented);
 
 /* These two are for the first row, where no columns were picked. */

@@ -16,7 +16,7 @@ size_t row_count(const struct row *row);
 int row_arguments(struct reader *reader, const struct layout *layout, struct row *row,
                   struct rankfs_error *error);
 
-/* Whether keeping only `kept` arguments would lose one that is short of FAR. */
+/* Whether keeping only `kept` arguments would lose one that has influence, being short of FAR. */
 bool arguments_lose(const struct layout *layout, const double *arguments, size_t length,
                     size_t kept);
 

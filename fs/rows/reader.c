@@ -123,7 +123,11 @@ const struct array_shape *reader_array(const struct reader *reader)
 
 size_t reader_names(const struct reader *reader)
 {
-    return reader->sheet.header.end_named - reader->sheet.header.first_named;
+    const struct sheet *sheet = &reader->sheet;
+    const struct header *header = &sheet->header;
+    const bool is_title = sheet->delimiter && sheet->delimiter != header->delimiter;
+
+    return is_title ? 0 : header->end_named - header->first_named;
 }
 
 static void put_place(const struct reader *reader, uint64_t line, struct rankfs_error *error)
@@ -227,7 +231,7 @@ static int take_text_row(struct reader *reader, struct row *row, struct rankfs_e
     if (status)
         return status;
     if (reader_names(reader) > 1 && row->length > reader_names(reader) && !sheet->picks.list &&
-        sheet->delimiter == sheet->header.delimiter && sheet->delimiter != ' ')
+        sheet->delimiter != ' ')
         reader_doubt(reader, row->line, DOUBT_WIDE_ROW);
     watch_numbering(reader, row);
     return 1;

@@ -221,7 +221,7 @@ def test_info_describes_each_group(box):
     assert (info["entries"], info["depth"], info["each"]) == (12, 4, True) and "columns" not in info
     assert [(group["name"], group["points"], group["tail"], group["ordered"], group["repeats"])
             for group in info["groups"]] == [("hand", [1, 2, 3], "strict", False, 1),
-                                             ("pot", [5, 9], "pad", True, None)]
+                                             ("pot", [5, 9], "pad", True, 0)]
     text = box.run("info", config).stdout
     assert "hand: 3 columns from 1 to 3, depth 2" in text and "repeats 1" in text
 
