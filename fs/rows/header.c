@@ -58,8 +58,11 @@ static bool is_numbering(const struct cells *cells)
  * A title or a header has words where numbers should be. One that has numbers as well could be a
  * first row with a slip in it, so only a sentence that starts with a word is let through.
  */
-bool is_heading(const struct cells *cells, const struct picks *wanted, char delimiter)
+bool is_heading(const struct cells *cells, const struct picks *wanted, const struct header *above,
+                char delimiter)
 {
+    const bool below_names = wanted->has_names ? picks_matched(wanted)
+                                               : wanted->list && header_names(above, delimiter) > 1;
     const struct picks *picks = wanted->unmatched ? &(struct picks){0} : wanted;
     size_t counts[CELL_TEXT + 1] = {0};
     struct pick_walk walk = {0};
@@ -72,7 +75,7 @@ bool is_heading(const struct cells *cells, const struct picks *wanted, char deli
     const size_t numeric = counts[CELL_NUMBER] + counts[CELL_MALFORMED];
 
     /* Below the names there can only be a line of units, and a sentence starts with a word. */
-    if (picks_matched(wanted) || cell_kind_of(cells->at[0]) != CELL_TEXT)
+    if (below_names || cell_kind_of(cells->at[0]) != CELL_TEXT)
         return counts[CELL_TEXT] && !numeric;
     return !numeric || (delimiter == ' ' && counts[CELL_TEXT] >= numeric && cells->count > 2) ||
            (!counts[CELL_NUMBER] && counts[CELL_TEXT]);

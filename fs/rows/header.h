@@ -23,8 +23,16 @@ struct label {
     bool in_prose; /* the line may be a sentence, so it counts only above rows of its width */
 };
 
+/* How many columns it names above rows with this delimiter. A title has another, and names none. */
+static inline size_t header_names(const struct header *header, char delimiter)
+{
+    return delimiter && delimiter != header->delimiter ? 0
+                                                       : header->end_named - header->first_named;
+}
+
 /* For a line above the first row. */
-bool is_heading(const struct cells *cells, const struct picks *wanted, char delimiter);
+bool is_heading(const struct cells *cells, const struct picks *wanted, const struct header *above,
+                char delimiter);
 struct header header_of(const struct cells *cells, char delimiter, bool indented);
 
 /* Takes each heading and comment in turn. A line of units does not hide the `id` above it. */

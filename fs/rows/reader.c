@@ -123,11 +123,7 @@ const struct array_shape *reader_array(const struct reader *reader)
 
 size_t reader_names(const struct reader *reader)
 {
-    const struct sheet *sheet = &reader->sheet;
-    const struct header *header = &sheet->header;
-    const bool is_title = sheet->delimiter && sheet->delimiter != header->delimiter;
-
-    return is_title ? 0 : header->end_named - header->first_named;
+    return header_names(&reader->sheet.header, reader->sheet.delimiter);
 }
 
 static void put_place(const struct reader *reader, uint64_t line, struct rankfs_error *error)

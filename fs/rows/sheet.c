@@ -240,7 +240,7 @@ static int read_cells(struct sheet *sheet, const char *ahead, struct row *row,
         filled--;
     /* For import, an empty cell at the end may be a value that was lost, whatever the header. */
     const size_t named = sheet->options.answered ? sheet->header.end_named : 0;
-    const size_t width = named > sheet->header.first_named + 1
+    const size_t width = named && header_names(&sheet->header, sheet->delimiter) > 1
                              ? MAX(filled, MIN(named, cells->count))
                              : cells->count;
     struct pick_walk walk = {.column = sheet->margin};
@@ -374,7 +374,7 @@ static int read_any_line(struct sheet *sheet, char *whole, const char *ahead, st
     int status = split(sheet, line, delimiter, error);
     if (status)
         return status;
-    if (!sheet->in_data && is_heading(&sheet->cells, &sheet->picks, delimiter))
+    if (!sheet->in_data && is_heading(&sheet->cells, &sheet->picks, &sheet->header, delimiter))
         return take_heading(sheet, delimiter, indented, false, row, error);
     if (spaced && delimiter == ' ')
         return fail(error, EINVAL,

@@ -223,6 +223,7 @@ def test_labels_never_move_or_hide_the_columns_picked(ask):
     assert ask("id,a,b\n#1,5,1\nx;y,7,2\n", "--columns", "a,b") == [[5, 1], [7, 2]]
     assert ask("# run 7\n# a b\n1 2\n", "--columns", "b") == [[2]]
     assert ask(",0,1\n0,4,5\n", "--columns", "2-") == [[5, 4]]
+    assert "rows:2: " in ask("n,a,b\nAnn,,\nBob,1,2\n", "--columns", "2-", status=1)[1]
     for rows, says in [("a\tb\n1\t5\t6\n", "fewer cells"),
                        ("n,b\nx,1\nSmith, J,2\n", "fewer cells"),
                        ("a\tb\nx\t1\nRace 5 6\t\n", "nothing in"), ("a,b\nfoo,\n", "nothing in")]:
