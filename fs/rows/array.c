@@ -43,12 +43,12 @@ static int count_rows(struct array_shape *shape, struct rankfs_error *error)
 {
     const size_t leading = MAX(shape->dimensions - 1, 1);
     const uint64_t width = shape->dimensions > 1 ? shape->sizes[leading] : 1;
-    bool too_large = !width || width > RANKFS_MAX_LENGTH;
+    bool too_large = width > RANKFS_MAX_LENGTH;
 
     shape->rows = 1;
     for (size_t i = 0; i < leading; i++)
         too_large |= __builtin_mul_overflow(shape->rows, shape->sizes[i], &shape->rows);
-    if (too_large || shape->rows > RANKFS_MAX_BYTES / 8 / width)
+    if (!width || too_large || shape->rows > RANKFS_MAX_BYTES / 8 / width)
         return fail(error, EINVAL,
                     "the array is too large, or its rows do not have 1 to %d numbers",
                     RANKFS_MAX_LENGTH);
