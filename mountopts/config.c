@@ -357,7 +357,7 @@ static int apply_group(struct section *section, struct rankfs_group *group, cons
     return status;
 }
 
-static int apply_grid(struct section *section, const char **culprit, struct rankfs_error *error)
+int section_apply(struct section *section, const char **culprit, struct rankfs_error *error)
 {
     const size_t count = section->grid.group_count;
     struct rankfs_group *groups = count ? calloc(count, sizeof *groups) : NULL;
@@ -400,7 +400,7 @@ int config_parse(struct config *config, int fd, struct rankfs_error *error)
     const char *culprit = NULL;
 
     for (size_t i = 0; !status && i < config->count; i++)
-        if ((status = apply_grid(&config->sections[i], &culprit, error)))
+        if ((status = section_apply(&config->sections[i], &culprit, error)))
             config_blame(config, &config->sections[i], culprit, error);
     return status;
 }

@@ -45,6 +45,9 @@ static inline void config_cleanup(struct config **config)
 /* The middle of config_read(), for a `config` that has its paths and no sections. */
 int config_parse(struct config *config, int fd, struct rankfs_error *error);
 
+/* Fills in section->grid from its settings and its groups'. It lays blame as resolve.h says. */
+int section_apply(struct section *section, const char **culprit, struct rankfs_error *error);
+
 /* What must stand around its value, if anything, for that to read back the same. */
 const char *setting_quote(const struct setting *setting);
 

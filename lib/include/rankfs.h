@@ -186,6 +186,7 @@ struct rankfs_shape {
     double bounds[2]; /* infinite where there are none */
     size_t longest;   /* at least `depth` */
     size_t recursive;
+    size_t preload; /* as the grid says, whatever the flags */
 };
 
 struct rankfs_table;

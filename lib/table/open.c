@@ -59,6 +59,7 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
                          table->function.description);
     description_set_text(description->revision, sizeof description->revision, grid->revision);
     table->shape = shape_of(layout, description->grid, grid->recursive);
+    table->shape.preload = grid->preload;
     return 0;
 }
 
