@@ -35,47 +35,53 @@ static bool parse_size(const char *text, double *bytes)
     return *bytes >= 1 && *bytes <= RANKFS_MAX_BYTES && (!*unit || names_match("b", unit));
 }
 
-/*
- * Only the function and the meaning of its arguments are taken. The axis and the halving are
- * ours.
- */
-static int open_function(struct design *design, const struct config *config, uint64_t calls,
-                         struct rankfs_error *error)
+static int open_function(struct design *design, struct rankfs_error *error)
 {
     struct rankfs_grid *grid = &design->grid;
-    struct oracle *oracle = &design->oracle;
     const char *culprit = NULL;
-    int status =
-        grid->function || grid->plugin || grid->command
-            ? function_resolve(grid, &culprit, error)
-            : fail(error, EINVAL, "design needs a `function`, `plugin` or `command` to measure");
+    int status;
 
-    if (status || (status = function_open(&oracle->function, grid, true, &culprit, error))) {
-        config_blame(config, design->section, culprit, error);
-        return status;
-    }
-    if (grid->halvings && !grid->method)
-        grid->method = RANKFS_NEAREST;
-    grid->points = NULL;
-    grid->power = 0;
-    grid->halvings = 0;
-    oracle->padding = grid->tail == RANKFS_TAIL_PAD && !grid->function ? grid->range[1] : NAN;
-    if (!calls)
-        calls = MAX(default_calls(&oracle->function), design->seconds ? PLUGIN_CALLS : 0);
-
-    const double seconds = design->seconds ? design->seconds : INFINITY;
-    design->started = seconds_now();
-    design->last_try = design->started + 0.8 * seconds;
-    return oracle_init(oracle, (struct budget){calls, design->started + seconds}, error);
+    if (!grid->function && !grid->plugin && !grid->command)
+        status = fail(error, EINVAL, "design needs a `function`, `plugin` or `command` to measure");
+    else if (grid->recursive)
+        status = blame(&culprit, "recursive", error,
+                       "a recursive function answers only with its own table, so design cannot "
+                       "measure it: choose the points yourself");
+    else if (!(status = function_resolve(grid, &culprit, error)))
+        status = function_open(&design->oracle.function, grid, true, &culprit, error);
+    if (status)
+        config_blame(design->config, design->section, culprit, error);
+    return status;
 }
 
-static int study(struct design *design, struct reader *reader, struct rankfs_error *error)
+/* The clock starts before the sample is read, since --seconds is for the whole run. */
+static int prepare(struct design *design, struct reader *reader, uint64_t calls,
+                   struct rankfs_error *error)
 {
+    const double seconds = design->seconds ? design->seconds : INFINITY;
     struct oracle *oracle = &design->oracle;
-    int status = sample_load(design, reader, error);
 
+    design->started = seconds_now();
+    design->last_try = design->started + 0.8 * seconds;
+    if (!calls)
+        calls = MAX(default_calls(&oracle->function), design->seconds ? PLUGIN_CALLS : 0);
+    int status = sample_load(design, reader, calls, error);
     if (status)
         return status;
+
+    const struct rankfs_group *last = &last_part(design)->group;
+    const bool pads =
+        last->tail == RANKFS_TAIL_PAD && !design->grid.function && !design->sample.rules.each;
+    oracle->padding = pads ? last->range[1] : NAN;
+    return oracle_init(oracle, (struct budget){calls, design->started + seconds},
+                       design->sample.answers, error);
+}
+
+static int study(struct design *design, struct rankfs_error *error)
+{
+    struct oracle *oracle = &design->oracle;
+    int status;
+
     oracle->interrupt = cli_catch_signals();
     progress_start(&oracle->progress, "designing", "calls", oracle->whole.calls);
     oracle->progress.deadline = design->seconds ? oracle->whole.deadline : 0;
@@ -135,6 +141,7 @@ static void design_free(struct design *design)
 {
     outcome_free(&design->outcome);
     sample_free(&design->sample);
+    free(design->parts);
     oracle_close(&design->oracle);
 }
 
@@ -209,12 +216,13 @@ static int run(int argc, char **argv)
     AUTO_CONFIG struct config *config = NULL;
     if (!(design.section = cli_find(&config, argv[optind], argv[optind + 1])))
         return EXIT_FAILURE;
+    design.config = config;
     design.grid = design.section->grid;
     if (wishes.method)
         design.grid.method = wishes.method;
     AUTO_READER struct reader *reader = reader_open(wishes.sample, &wishes.reading, &error);
-    if (!reader || open_function(&design, config, wishes.calls, &error) ||
-        study(&design, reader, &error))
+    if (!reader || open_function(&design, &error) ||
+        prepare(&design, reader, wishes.calls, &error) || study(&design, &error))
         return cli_report(&error);
     return conclude(&design, wishes.plot);
 }

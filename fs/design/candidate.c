@@ -1,67 +1,43 @@
-/* One grid that might do: its size, its axis, and its error. */
+/* One grid that might do: its axes, its method, and its error. */
 #include <math.h>
 #include <string.h>
 
 #include "fs/design/design.h"
-#include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 
-enum { CHUNK = 256, MOST_HALVINGS = 16, MOST_PASSES = 4 };
+enum { CHUNK = 256, MOST_PASSES = 4, TELLING_COLUMNS = 5 };
 
 #define WIDEST_SPREAD 6.0 /* of a knot from 0 */
 
-size_t shape_halvings(struct shape shape, size_t *halve_at)
+/* Whether the group's points come from `knots`, and not from the section or the sample. */
+static bool has_knots(const struct design *design, const struct candidate *candidate, size_t g)
 {
-    size_t count = 0;
+    const struct part *part = &design->parts[g];
 
-    for (size_t depth = shape.halving.first;
-         depth && depth <= shape.depth && (1U << count) < shape.columns - 1;
-         depth += shape.halving.period)
-        halve_at[count++] = depth;
-    return count;
-}
-
-double shape_bytes(const struct design *design, struct shape shape)
-{
-    const bool pinned = design->grid.lead != RANKFS_LEAD_FREE;
-    size_t halve_at[MOST_HALVINGS];
-    struct index index;
-    double entries = 1;
-
-    if (shape.halving.first) {
-        const struct rankfs_group group = {.columns = shape.columns,
-                                           .depth = shape.depth,
-                                           .lead = design->grid.lead,
-                                           .halve_at = halve_at,
-                                           .halvings = shape_halvings(shape, halve_at)};
-        int status = index_init(&index, &group, 1, NULL);
-
-        entries = status ? INFINITY : (double)index.entries;
-        index_free(&index);
-    } else {
-        for (size_t k = 1; k + pinned <= shape.depth; k++)
-            entries = round(entries * (double)(shape.columns - 1 + k) / (double)k);
-    }
-    return entries > RANKFS_MAX_ENTRIES
-               ? INFINITY
-               : entries * (double)(design->grid.outputs * type_size(design->grid.type));
+    return !part->exact && candidate->shape.columns[g] != part->level_count;
 }
 
 /* A short axis has a knot for each cell. */
-static size_t knot_count(const struct candidate *candidate)
+static size_t knot_count(const struct candidate *candidate, size_t g)
 {
-    return MIN(candidate->shape.columns - 1, KNOTS);
+    return MIN(candidate->shape.columns[g] - 1, KNOTS);
+}
+
+static bool has_inner_points(const struct design *design, const struct candidate *candidate,
+                             size_t g)
+{
+    return has_knots(design, candidate, g) && knot_count(candidate, g) > 1;
 }
 
 /* The logarithm of the width of cell `cell`, in an axis like this one with `cells` of them. */
-static double log_width(const struct candidate *candidate, size_t cell, size_t cells)
+static double log_width(const struct candidate *candidate, size_t g, size_t cell, size_t cells)
 {
-    const size_t knots = knot_count(candidate);
-    const double at = cells > 1 ? (double)cell / (double)(cells - 1) * (double)(knots - 1) : 0;
-    const size_t below = (size_t)at, above = MIN(below + 1, knots - 1);
+    const size_t count = knot_count(candidate, g);
+    const double *knots = candidate->knots[g];
+    const double at = cells > 1 ? (double)cell / (double)(cells - 1) * (double)(count - 1) : 0;
+    const size_t below = (size_t)at, above = MIN(below + 1, count - 1);
 
-    return candidate->knots[below] +
-           (at - (double)below) * (candidate->knots[above] - candidate->knots[below]);
+    return knots[below] + (at - (double)below) * (knots[above] - knots[below]);
 }
 
 /* To the fewest decimals that move it by little of a cell, so that the section is readable. */
@@ -72,17 +48,17 @@ static double tidy(double point, double width)
     return decimals > 0 ? round(point * scale) / scale : round(point / scale) * scale;
 }
 
-static void make_points(const struct design *design, const struct candidate *candidate,
-                        double *points)
+static double *make_points(const struct design *design, const struct candidate *candidate, size_t g,
+                           double *points)
 {
-    const size_t cells = candidate->shape.columns - 1;
-    const double near = design->grid.range[0], far = design->grid.range[1];
+    const size_t cells = candidate->shape.columns[g] - 1;
+    const double near = design->parts[g].group.range[0], far = design->parts[g].group.range[1];
     double total = 0, reached = 0;
 
     for (size_t cell = 0; cell < cells; cell++)
-        total += points[cell] = exp(log_width(candidate, cell, cells));
+        total += points[cell] = exp(log_width(candidate, g, cell, cells));
     for (size_t cell = 0, v = 1; v < cells; cell++, v++) {
-        double before = exp(log_width(candidate, cell, cells)), after = points[v];
+        double before = exp(log_width(candidate, g, cell, cells)), after = points[v];
 
         reached += before;
         points[v] = tidy(near + (far - near) * reached / total,
@@ -90,27 +66,28 @@ static void make_points(const struct design *design, const struct candidate *can
     }
     points[0] = near;
     points[cells] = far;
+    return points;
 }
 
 int candidate_layout(const struct design *design, const struct candidate *candidate,
                      struct layout *layout, struct rankfs_error *error)
 {
-    AUTO_FREE double *points = malloc(candidate->shape.columns * sizeof *points);
-    struct rankfs_grid grid = design->grid;
-    size_t halve_at[MOST_HALVINGS];
-    const char *culprit;
+    const double *points[MOST_GROUPS] = {0};
+    size_t total = 1;
 
     *layout = (struct layout){0};
-    if (!points)
+    for (size_t g = 0; g < design->part_count; g++)
+        total += candidate->shape.columns[g];
+    AUTO_FREE double *room = malloc(total * sizeof *room);
+    if (!room)
         return fail_memory(error);
-    make_points(design, candidate, points);
-    grid.columns = candidate->shape.columns;
-    grid.depth = candidate->shape.depth;
-    grid.points = candidate->on_levels ? design->sample.levels : points;
-    grid.halve_at = halve_at;
-    grid.halvings = shape_halvings(candidate->shape, halve_at);
-    grid.method = candidate->method;
-    return layout_init(layout, &grid, &culprit, error);
+
+    for (size_t g = 0, used = 0; g < design->part_count; used += candidate->shape.columns[g++])
+        if (has_knots(design, candidate, g))
+            points[g] = make_points(design, candidate, g, room + used);
+        else if (!design->parts[g].exact)
+            points[g] = design->parts[g].levels;
+    return shape_layout(design, &candidate->shape, points, candidate->method, layout, error);
 }
 
 struct stand_in {
@@ -136,63 +113,82 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
             rows[row * depth + i] = layout_point(layout, i, key[i]);
     }
     const struct call call = {count, rows, depth, layout->outputs, .values = rows + count * depth};
-    int status = oracle_ask(stand_in->oracle, count, rows, depth, call.values, error);
+    int status = oracle_ask(stand_in->oracle, &call, error);
 
     return status ? status : function_encode(&stand_in->oracle->function, &call, entries, error);
 }
 
-/* Until errors_finish(), the members hold sums. */
-static void errors_add(struct errors *errors, const double *values, const double *truths,
-                       size_t outputs)
+int candidate_values(struct design *design, const struct candidate *candidate,
+                     const struct row_set *set, double *values, struct rankfs_error *error)
 {
-    double row = 0;
-
-    for (size_t k = 0; k < outputs; k++) {
-        double miss = isnan(values[k]) ? INFINITY : values[k] - truths[k];
-
-        row += fabs(miss) / (double)outputs;
-        errors->bias += miss / (double)outputs;
-        errors->largest = fmax(errors->largest, fabs(miss));
-    }
-    errors->rows++;
-    errors->mean += row;
-    errors->standard_error += row * row;
-}
-
-static void errors_finish(struct errors *errors)
-{
-    const double rows = (double)MAX(errors->rows, 1);
-
-    errors->mean /= rows;
-    errors->bias /= rows;
-    errors->standard_error = sqrt(
-        fmax(errors->standard_error / rows - errors->mean * errors->mean, 0) / fmax(rows - 1, 1));
-}
-
-int candidate_measure(struct design *design, const struct candidate *candidate,
-                      const struct row_set *set, struct errors *errors, struct rankfs_error *error)
-{
-    const size_t outputs = design->grid.outputs, width = design->sample.width;
-    AUTO_FREE double *values = malloc(CHUNK * outputs * sizeof *values);
+    const size_t answers = design->sample.answers, width = design->sample.width;
     struct layout layout;
     struct stand_in stand_in = {&design->oracle, &layout};
     const struct source source = {NULL, fetch, &stand_in};
     int status = candidate_layout(design, candidate, &layout, error);
 
-    *errors = (struct errors){0};
-    if (!status && !values)
-        status = fail_memory(error);
-    for (size_t row = 0; !status && row < set->count; row += CHUNK) {
-        const size_t part = MIN(CHUNK, set->count - row);
-
-        status = lookup_values(&layout, &source, candidate->method,
-                               &(struct rows){part, width, set->rows + row * width, NULL}, values,
-                               error);
-        for (size_t i = 0; !status && i < part; i++)
-            errors_add(errors, values + i * outputs, set->truths + (row + i) * outputs, outputs);
-    }
-    errors_finish(errors);
+    for (size_t row = 0; !status && row < set->count; row += CHUNK)
+        status = lookup_values(
+            &layout, &source, candidate->method,
+            &(struct rows){MIN(CHUNK, set->count - row), width, set->rows + row * width, NULL},
+            values + row * answers, error);
     layout_free(&layout);
+    return status;
+}
+
+/* Returns how many of one row's answers count, and adds their errors to `*sum`. */
+static double compare_row(const double *values, const double *truths, size_t answers, double *sum,
+                          struct errors *errors)
+{
+    double compared = 0;
+
+    for (size_t k = 0; k < answers; k++)
+        if (!isnan(truths[k])) {
+            const double miss = isnan(values[k]) ? INFINITY : values[k] - truths[k];
+
+            compared++;
+            *sum += fabs(miss);
+            errors->bias += miss;
+            errors->largest = fmax(errors->largest, fabs(miss));
+        }
+    return compared;
+}
+
+/* The mean is over all the answers, as in `query --check`. Only whole rows are independent. */
+static struct errors compare(const double *values, const struct row_set *set, size_t answers)
+{
+    struct errors errors = {.rows = set->count};
+    const double rows = (double)set->count;
+    double n = 0, s = 0, nn = 0, ns = 0, ss = 0;
+
+    for (size_t at = 0; at < set->count * answers; at += answers) {
+        double sum = 0;
+        const double count = compare_row(values + at, set->truths + at, answers, &sum, &errors);
+
+        n += count;
+        s += sum;
+        nn += count * count;
+        ns += count * sum;
+        ss += sum * sum;
+    }
+    n = fmax(n, 1);
+    errors.mean = s / n;
+    errors.bias /= n;
+
+    const double scatter = ss - 2 * errors.mean * ns + errors.mean * errors.mean * nn;
+    errors.standard_error = sqrt(fmax(scatter, 0) * rows / fmax(rows - 1, 1)) / n;
+    return errors;
+}
+
+int candidate_measure(struct design *design, const struct candidate *candidate,
+                      const struct row_set *set, struct errors *errors, struct rankfs_error *error)
+{
+    AUTO_FREE double *values = calloc(set->count + 1, design->sample.answers * sizeof *values);
+    int status =
+        values ? candidate_values(design, candidate, set, values, error) : fail_memory(error);
+
+    if (!status)
+        *errors = compare(values, set, design->sample.answers);
     return status;
 }
 
@@ -207,20 +203,9 @@ static int consider(struct design *design, struct candidate *best, const struct 
     if (*better) {
         *best = *trial;
         best->first = errors;
-        best->searched = (struct errors){0};
+        best->searched = best->held_back = (struct errors){0};
     }
     return status;
-}
-
-static bool allows(const struct design *design, const struct candidate *candidate,
-                   enum rankfs_method method)
-{
-    const enum rankfs_method asked = design->grid.method;
-
-    if (method == RANKFS_QUADRATIC && candidate->shape.columns < 3)
-        return false;
-    /* `ongrid` is for a sample that is on the grid, where `nearest` gives the same. */
-    return asked ? method == (asked == RANKFS_ONGRID ? RANKFS_NEAREST : asked) : true;
 }
 
 static int try_methods(struct design *design, struct candidate *candidate,
@@ -230,69 +215,93 @@ static int try_methods(struct design *design, struct candidate *candidate,
     int status = 0;
     bool better;
 
-    for (enum rankfs_method method = RANKFS_NEAREST; !status && method <= RANKFS_QUADRATIC;
-         method++) {
+    for (enum rankfs_method method = RANKFS_NEAREST;
+         !status && !design->grid.method && method <= RANKFS_QUADRATIC; method++) {
         struct candidate trial = *candidate;
 
         trial.method = method;
-        if (method != current && allows(design, candidate, method))
+        if (method != current)
             status = consider(design, candidate, &trial, &better, error);
     }
     return status;
 }
 
-enum start { EVEN, FINE_AT_NEAR, FINE_AT_FAR };
-
-static double usual_knot(enum start start, size_t k, size_t knots)
+/* Besides the even axis, there are two usual ones: fine at NEAR, and fine at FAR. */
+static int try_usual_axes(struct design *design, struct candidate *candidate, size_t g,
+                          struct rankfs_error *error)
 {
-    if (start == EVEN)
-        return 0;
-    return log((double)(start == FINE_AT_NEAR ? 2 * k + 1 : 2 * (knots - k) - 1));
+    const size_t count = knot_count(candidate, g);
+    bool better = false;
+    int status = 0;
+
+    for (int at_far = 0; !status && !better && at_far < 2; at_far++) {
+        struct candidate trial = *candidate;
+
+        for (size_t k = 0; k < count; k++)
+            trial.knots[g][k] = log((double)(at_far ? 2 * (count - k) - 1 : 2 * k + 1));
+        status = consider(design, candidate, &trial, &better, error);
+    }
+    return status;
+}
+
+/* A model's axis is a better start than any of the usual ones, if it is fitted or much like ours.
+ */
+static bool inherits(const struct design *design, const struct candidate *candidate,
+                     const struct candidate *model, size_t g)
+{
+    const size_t ours = candidate->shape.columns[g], theirs = model ? model->shape.columns[g] : 0;
+
+    if (!model || !has_inner_points(design, model, g))
+        return false;
+    return model->fitted || theirs == ours ||
+           (theirs >= TELLING_COLUMNS && 2 * ours <= 3 * theirs && 2 * theirs <= 3 * ours);
 }
 
 int candidate_start(struct design *design, struct candidate *candidate,
                     const struct candidate *model, struct rankfs_error *error)
 {
-    const size_t knots = knot_count(candidate);
     struct candidate trial = *candidate;
-    int status = 0;
     bool better;
 
-    trial.method = model ? model->method : RANKFS_LINEAR;
-    while (!allows(design, &trial, trial.method))
-        trial.method = trial.method == RANKFS_NEAREST ? RANKFS_QUADRATIC : trial.method - 1;
-    if (candidate->on_levels)
-        return consider(design, candidate, &trial, &better, error);
+    trial.method = design->grid.method ? design->grid.method
+                   : model             ? model->method
+                                       : RANKFS_LINEAR;
+    for (size_t g = 0; g < design->part_count; g++)
+        for (size_t k = 0; inherits(design, &trial, model, g) && k < knot_count(&trial, g); k++)
+            trial.knots[g][k] = log_width(model, g, k, knot_count(&trial, g));
+    int status = consider(design, candidate, &trial, &better, error);
 
-    /* A model that was fitted is a better start than any of the usual ones. */
-    const bool inherits = model && model->fitted;
-    const enum start last = inherits || knots == 1 ? EVEN : FINE_AT_FAR;
-
-    for (enum start start = EVEN; !status && start <= last; start++) {
-        for (size_t k = 0; k < knots; k++)
-            trial.knots[k] = inherits ? log_width(model, k, knots) : usual_knot(start, k, knots);
-        status = consider(design, candidate, &trial, &better, error);
-    }
+    for (size_t g = 0; !status && g < design->part_count; g++)
+        if (has_inner_points(design, candidate, g) && !inherits(design, candidate, model, g))
+            status = try_usual_axes(design, candidate, g, error);
     return status ? status : try_methods(design, candidate, error);
 }
 
-/* One pass of a pattern search: widens or narrows each part of the axis while that helps. */
-static int adjust_knots(struct design *design, struct candidate *candidate, double step,
+/* One pass of a pattern search: widens or narrows each part of an axis while that helps. */
+static int adjust_knots(struct design *design, struct candidate *candidate, size_t g, double step,
                         struct rankfs_error *error)
 {
     int status = 0;
 
-    for (size_t k = 0; !status && k < knot_count(candidate); k++)
+    for (size_t k = 0; !status && k < knot_count(candidate, g); k++)
         for (int way = 1, gains = 0; !status && way >= -1 && !gains; way -= 2)
             for (bool better = true; !status && better; gains += better) {
                 struct candidate trial = *candidate;
 
-                trial.knots[k] += way * step;
+                trial.knots[g][k] += way * step;
                 better = false;
-                if (fabs(trial.knots[k]) <= WIDEST_SPREAD)
+                if (fabs(trial.knots[g][k]) <= WIDEST_SPREAD)
                     status = consider(design, candidate, &trial, &better, error);
             }
     return status;
+}
+
+bool candidate_can_fit(const struct design *design, const struct candidate *candidate)
+{
+    for (size_t g = 0; !candidate->fitted && g < design->part_count; g++)
+        if (has_inner_points(design, candidate, g))
+            return true;
+    return false;
 }
 
 int candidate_fit(struct design *design, struct candidate *candidate, struct rankfs_error *error)
@@ -300,13 +309,13 @@ int candidate_fit(struct design *design, struct candidate *candidate, struct ran
     double step = 0.3;
     int status = 0;
 
-    if (candidate->fitted || candidate->on_levels || knot_count(candidate) < 2)
-        return 0;
     candidate->fitted = true;
     for (int pass = 0; !status && pass < MOST_PASSES; pass++) {
         const double before = candidate->first.mean;
 
-        status = adjust_knots(design, candidate, step, error);
+        for (size_t g = 0; !status && g < design->part_count; g++)
+            if (has_inner_points(design, candidate, g))
+                status = adjust_knots(design, candidate, g, step, error);
         if (candidate->first.mean > 0.9 * before)
             step /= 2.5;
         if (step < 0.04)

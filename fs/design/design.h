@@ -2,10 +2,11 @@
  * Choosing a grid for a sample of queries. No table is built: a grid's error is measured by sending
  * rows through the same lookups that a table uses, with the function standing in for the store.
  *
- *   sample.c     rows, and their true values      judge.c    errors on the rows held back
+ *   sample.c     reading the rows                 search.c   which grids to try
+ *   truths.c     the function's values for them   judge.c    errors on the rows held back
  *   profile.c    influence, and the cost of cuts  rounds.c   all that, with ever more calls
- *   candidate.c  one grid's axis and error        timing.c   whether a table pays
- *   search.c     which grids to try               report.c, plot.c, section.c   the results
+ *   shape.c      columns and depth within a size  timing.c   whether a table pays
+ *   candidate.c  one grid's axes and error        report.c, plot.c, section.c   the results
  */
 #ifndef FS_DESIGN_H
 #define FS_DESIGN_H
@@ -13,35 +14,48 @@
 #include <stdio.h>
 
 #include "fs/design/oracle.h"
+#include "fs/human.h"
 #include "fs/rows/reader.h"
-#include "lib/grid/layout.h"
 
 #define KNOTS 8
+#define MOST_GROUPS 64 /* with two columns each, fewer than this fill the largest table */
+#define MOST_LEVELS 256
 #define MOST_LISTED_GRIDS 7
-#define MOST_LEVELS 256    /* see struct sample */
 #define LARGEST_TABLE 1e12 /* bytes, when only an error is asked for */
 
-/* Prepared rows of the sample's width, and the function's values for them. */
+/* A group of arguments, and what the sample says of it. A plain grid has one. */
+struct part {
+    struct rankfs_group group; /* resolved; unless it is `exact`, with no points of its own */
+    size_t first;              /* its first position in a key */
+    bool exact;                /* so its axis and depth stay as they are written */
+    /* NEAR, FAR and its distinct arguments, if there are few. So many columns have no error. */
+    double levels[MOST_LEVELS];
+    size_t level_count;
+};
+
+/* Raw arguments, with each group sorted. */
+struct kept_row {
+    size_t length;
+    double numbers[];
+};
+
+/* Such rows, cut or padded to the sample's width, with sample->answers true values for each. */
 struct row_set {
     size_t count;
     double *rows;
-    double *truths;
+    double *truths; /* NaN for a place that has no argument, under `outputs = each` */
 };
-
-struct kept_row;
 
 /* A random choice of the file's rows. Each round takes more of them out of `pool`. */
 struct sample {
-    uint64_t read; /* in the file */
+    uint64_t read, cut; /* rows in the file, and those that are longer than the function takes */
     struct kept_row **pool;
     size_t pooled, taken;
-    size_t width;
-    struct row_set searched, held_back;
-    struct row_set
-        fitted;     /* the first few of `searched`: axes are fitted and grids compared here */
     size_t dropped; /* for having no finite value */
-    double levels[MOST_LEVELS]; /* NEAR, FAR and the distinct arguments, if there are so few */
-    size_t level_count;
+    size_t width, answers;
+    struct layout rules; /* for what arguments mean; its depth is `width` */
+    struct row_set searched, held_back;
+    struct row_set fitted; /* the first few of `searched`, on which grids are first compared */
 };
 
 struct profile {
@@ -49,6 +63,7 @@ struct profile {
     double influence[RANKFS_MAX_DEPTH]; /* the mean change in value, for a move from NEAR to FAR */
     double cut[RANKFS_MAX_DEPTH + 1];   /* by depth: the mean error from that alone */
     double decay;                       /* r, or NaN */
+    double coarse_error[MOST_GROUPS];   /* what each axis costs with few columns, if they compete */
 };
 
 /* The columns are halved at depth `first`, and at every `period` after. Never, if `first` is 0. */
@@ -57,7 +72,8 @@ struct halving {
 };
 
 struct shape {
-    size_t columns, depth;
+    uint16_t columns[MOST_GROUPS];
+    size_t depth; /* of a key. Only the last group's can change, or rows would mean other things. */
     struct halving halving;
 };
 
@@ -70,8 +86,7 @@ struct candidate {
     struct shape shape;
     double bytes;
     enum rankfs_method method;
-    double knots[KNOTS]; /* the logarithms of the cells' widths, from NEAR to FAR */
-    bool on_levels;      /* its points are the sample's own values, and not from `knots` */
+    double knots[MOST_GROUPS][KNOTS]; /* the logarithms of the cells' widths, from NEAR to FAR */
     bool fitted;
     struct errors first;     /* on the fitted rows */
     struct errors searched;  /* on all that the search may see, once that has been needed */
@@ -100,8 +115,11 @@ struct timing {
 };
 
 struct design {
+    const struct config *config;
     const struct section *section;
-    struct rankfs_grid grid;           /* resolved */
+    struct rankfs_grid grid; /* resolved */
+    struct part *parts;
+    size_t part_count;
     double wanted_error, wanted_bytes; /* 0 if not asked for */
     uint64_t seed;
     double seconds; /* 0 for no limit */
@@ -111,47 +129,80 @@ struct design {
     double started, last_try; /* by seconds_now(); after the second, grids are only judged */
     uint64_t calls;           /* the present round's budget */
     struct sample sample;
+    size_t longest; /* the most arguments that a plugin or command is known to take, or 0 */
     struct profile profile;
-    size_t least_depth;
-    const char *remark; /* on something that was decided for the user, or NULL */
+    size_t least_depth, most_depth;
+    const char *lead_remark, *depth_remark; /* on what was decided for the user, or NULL */
 
     struct outcome outcome; /* of the best round so far */
     struct timing timing;
 };
 
-int sample_load(struct design *design, struct reader *reader, struct rankfs_error *error);
-void sample_free(struct sample *sample);
-
-/* Takes as many rows as the round's budget warrants, and finds their true values. */
-int sample_grow(struct design *design, struct rankfs_error *error);
-
-/* The function's values for rows that are cut to `depth`. */
-int sample_cut(struct design *design, const struct row_set *set, size_t depth, double *values,
-               struct rankfs_error *error);
-
-/* The mean absolute difference of two lists, leaving out what is not finite in the first. */
-double mean_distance(const double *a, const double *b, size_t count);
-
-int profile_measure(struct design *design, struct rankfs_error *error);
-
-/* Infinity if it has too many entries. */
-double shape_bytes(const struct design *design, struct shape shape);
-
-/* Its `halve_at`. Returns how many there are: 16 at most. */
-size_t shape_halvings(struct shape shape, size_t *halve_at);
-
-/* As the section will have it: `ongrid` is measured as `nearest`. */
-static inline enum rankfs_method candidate_method(const struct design *design,
-                                                  const struct candidate *candidate)
+static inline struct part *last_part(const struct design *design)
 {
-    return design->grid.method ? design->grid.method : candidate->method;
+    return &design->parts[design->part_count - 1];
 }
 
+/* sample.c: fills in the parts, and pools as many rows as so many calls could use. */
+int sample_load(struct design *design, struct reader *reader, uint64_t calls,
+                struct rankfs_error *error);
+size_t sample_rows_for(uint64_t calls);
+void sample_free(struct sample *sample);
+
+/* truths.c: takes as many rows as the round's budget warrants, and finds their true values. */
+int truths_grow(struct design *design, struct rankfs_error *error);
+
+/* The function's values for a set's rows, cut to `depth`. They are NaN wherever its truths are. */
+int truths_at_depth(struct design *design, const struct row_set *set, size_t depth, double *values,
+                    struct rankfs_error *error);
+
+/* The mean absolute difference of two lists, leaving out what is not finite in either. */
+double mean_distance(const double *a, const double *b, size_t count);
+
+/* profile.c */
+int profile_measure(struct design *design, struct rankfs_error *error);
+
+/* shape.c: the shape with these columns for every group, as far as each allows. */
+struct shape shape_with(const struct design *design, size_t columns, size_t depth);
+
+/* Infinity if it has too many entries. */
+double shape_entries(const struct design *design, const struct shape *shape);
+double shape_bytes(const struct design *design, const struct shape *shape);
+
+/*
+ * Gives the shape the most columns that fit in `bytes`, with the groups' cells in proportion to
+ * `shares`. Returns false if even the fewest do not fit.
+ */
+bool shape_fill(const struct design *design, struct shape *shape, const double *shares,
+                double bytes);
+
+/* Whether its `halving` makes any difference. */
+bool shape_is_halved(const struct design *design, const struct shape *shape);
+
+/* `points` has each group's, or NULL for even ones, and may itself be NULL. */
+int shape_layout(const struct design *design, const struct shape *shape,
+                 const double *const *points, enum rankfs_method method, struct layout *layout,
+                 struct rankfs_error *error);
+
+struct short_text shape_columns_text(const struct design *design, const struct shape *shape);
+
+/* candidate.c */
 int candidate_layout(const struct design *design, const struct candidate *candidate,
                      struct layout *layout, struct rankfs_error *error);
 
+/* What its table would answer. */
+int candidate_values(struct design *design, const struct candidate *candidate,
+                     const struct row_set *set, double *values, struct rankfs_error *error);
 int candidate_measure(struct design *design, const struct candidate *candidate,
                       const struct row_set *set, struct errors *errors, struct rankfs_error *error);
+
+/* Picks its first axes and method, from the usual ones or from `model`, which may be NULL. */
+int candidate_start(struct design *design, struct candidate *candidate,
+                    const struct candidate *model, struct rankfs_error *error);
+
+/* Whether it has inner points that fitting could move, and has not yet. */
+bool candidate_can_fit(const struct design *design, const struct candidate *candidate);
+int candidate_fit(struct design *design, struct candidate *candidate, struct rankfs_error *error);
 
 /* The best figures that the search had for it. */
 static inline const struct errors *search_errors(const struct candidate *candidate)
@@ -165,21 +216,22 @@ static inline const struct errors *candidate_errors(const struct candidate *cand
     return candidate->held_back.rows ? &candidate->held_back : search_errors(candidate);
 }
 
-/*
- * Picks its first axis and method, from the usual ones and from those of `model`, which may
- * be NULL.
- */
-int candidate_start(struct design *design, struct candidate *candidate,
-                    const struct candidate *model, struct rankfs_error *error);
-int candidate_fit(struct design *design, struct candidate *candidate, struct rankfs_error *error);
+/* Whether the rows held back say that it misses the error that was asked for. */
+static inline bool is_refuted(const struct design *design, const struct candidate *candidate)
+{
+    return design->wanted_error && candidate->held_back.mean > design->wanted_error;
+}
 
-/* The first fills in an empty outcome as far as `cut_short`, and the second does the rest. */
+/* search.c: sets an outcome as far as `cut_short`. It may be called again, to choose again. */
 int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error);
-int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
-void outcome_free(struct outcome *outcome);
 
-/* Sets design->outcome. Fails with ECANCELED only if no grid was measured at all. */
+/* judge.c: measures the chosen grid on the rows held back, and then sets the rest. */
+int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error);
+int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
+
+/* rounds.c: sets design->outcome. Fails with ECANCELED only if no grid was measured at all. */
 int rounds_run(struct design *design, struct rankfs_error *error);
+void outcome_free(struct outcome *outcome);
 
 int timing_measure(struct design *design, struct rankfs_error *error);
 

@@ -46,30 +46,24 @@ static void make_list(struct outcome *outcome)
     }
 }
 
-/* A figure from only some of the rows could not be compared with the others. */
 static int measure_held_back(struct design *design, struct candidate *candidate,
                              struct rankfs_error *error)
 {
-    struct errors errors;
-    int status =
-        candidate->held_back.rows
-            ? 0
-            : candidate_measure(design, candidate, &design->sample.held_back, &errors, error);
-
-    if (!status && !candidate->held_back.rows)
-        candidate->held_back = errors;
-    return status;
+    if (candidate->held_back.rows)
+        return 0;
+    return candidate_measure(design, candidate, &design->sample.held_back, &candidate->held_back,
+                             error);
 }
 
 /* The function on cut rows lies between the truth and the table, and parts the error in two. */
 static int split_error(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
     const struct row_set *rows = &design->sample.held_back;
-    const size_t total = rows->count * design->grid.outputs;
+    const size_t total = rows->count * design->sample.answers;
     AUTO_FREE double *values = malloc(total * sizeof *values);
     const struct row_set cut = {rows->count, rows->rows, values};
     struct errors errors;
-    int status = values ? sample_cut(design, rows, outcome->chosen->shape.depth, values, error)
+    int status = values ? truths_at_depth(design, rows, outcome->chosen->shape.depth, values, error)
                         : fail_memory(error);
 
     if (status || (status = candidate_measure(design, outcome->chosen, &cut, &errors, error)))
@@ -79,18 +73,21 @@ static int split_error(struct design *design, struct outcome *outcome, struct ra
     return 0;
 }
 
+int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error)
+{
+    design->oracle.judging = true;
+    design->oracle.part = design->oracle.whole;
+    return measure_held_back(design, chosen, error);
+}
+
 /* The chosen grid comes first, and the others get what is left of the round's calls. */
 int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
-    struct oracle *oracle = &design->oracle;
-
     make_list(outcome);
     outcome->rows = design->sample.searched.count + design->sample.held_back.count;
-    oracle->judging = true;
-    oracle->part = oracle->whole;
-    int status = measure_held_back(design, outcome->chosen, error);
+    int status = judge_choice(design, outcome->chosen, error);
 
-    oracle->part.calls = design->calls;
+    design->oracle.part.calls = design->calls;
     if (!status)
         status = split_error(design, outcome, error);
     for (size_t i = outcome->listed_count; !status && i-- > 0;)

@@ -9,5 +9,7 @@ program_sources += files(
   'sample.c',
   'search.c',
   'section.c',
+  'shape.c',
   'timing.c',
+  'truths.c',
 )

@@ -13,17 +13,26 @@ enum { BATCH = 512, QUICK_MEMORY = 1 << 16, MOST_MEMORY = 1 << 22 };
 /* Rows are known by 128 bits of hash, which is far smaller than the rows and as sure. */
 struct memo_slot {
     uint64_t hash[2];
-    size_t answer; /* counted from 1; 0 for an empty slot */
+    size_t answer; /* where it starts in `answers`, counted from 1; 0 for an empty slot */
 };
 
-int oracle_init(struct oracle *oracle, struct budget whole, struct rankfs_error *error)
+static int ask_front(struct function *front, const struct call *call, struct rankfs_error *error)
 {
-    const size_t outputs = oracle->function.outputs;
+    return oracle_ask(front->state, call, error);
+}
+
+int oracle_init(struct oracle *oracle, struct budget whole, size_t outputs,
+                struct rankfs_error *error)
+{
     /* A quick function is cheaper to call again than to find in a table that misses the cache. */
     const uint64_t wanted =
         MIN(oracle->function.quick ? QUICK_MEMORY : whole.calls, MOST_MEMORY / outputs);
 
+    oracle->front =
+        (struct function){oracle->function.kind, .type = oracle->function.type, .workers = 1,
+                          .fan_out = 1,          .compute = ask_front,          .state = oracle};
     oracle->whole = oracle->part = whole;
+    oracle->outputs = outputs;
     for (oracle->capacity = BATCH; oracle->capacity < wanted;)
         oracle->capacity *= 2;
     oracle->slots = calloc(2 * oracle->capacity, sizeof *oracle->slots);
@@ -58,9 +67,7 @@ static struct memo_slot *find_slot(struct oracle *oracle, const double *row, siz
 /* Rows that the function has to compute. */
 struct fresh {
     struct oracle *oracle;
-    const double *rows;
-    size_t length;
-    double *values;
+    const struct call *call;
     double deadline;
     _Atomic uint64_t done, nanoseconds;
 };
@@ -94,9 +101,9 @@ static int compute_share(void *context, uint64_t first, size_t count, void *unus
 {
     struct fresh *fresh = context;
     struct function *function = &fresh->oracle->function;
-    const struct call call = {count, fresh->rows + first * fresh->length, fresh->length,
-                              function->outputs,
-                              .values = fresh->values + first * function->outputs};
+    const struct call *all = fresh->call;
+    const struct call call = {count, all->rows + first * all->length, all->length, all->outputs,
+                              .values = all->values + first * all->outputs};
     const double started = seconds_now();
     int status = check_time(fresh->oracle, fresh->deadline, error);
 
@@ -110,63 +117,98 @@ static int compute_share(void *context, uint64_t first, size_t count, void *unus
     return status;
 }
 
-int oracle_ask_afresh(struct oracle *oracle, size_t count, const double *rows, size_t length,
-                      double *values, struct rankfs_error *error)
+int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct rankfs_error *error)
 {
-    struct fresh fresh = {oracle, rows, length, values,
+    struct fresh fresh = {oracle, call,
                           .deadline = fmin(oracle->part.deadline, oracle->whole.deadline)};
-    const struct team team = {oracle->function.fan_out, 0, count, BATCH, 0, compute_share, tick,
-                              .context = &fresh};
+    const struct team team = {
+        oracle->function.fan_out, 0, call->count, BATCH, .work = compute_share, .tick = tick,
+        .context = &fresh};
 
-    if (oracle->calls + count > oracle->part.calls)
+    if (oracle->calls + call->count > oracle->part.calls)
         return fail(error, ECANCELED, "the calls are used up");
     /* A quick function is done with a batch before a thread could start. */
-    int status = oracle->function.quick ? compute_share(&fresh, 0, count, NULL, error)
+    int status = oracle->function.quick ? compute_share(&fresh, 0, call->count, NULL, error)
                                         : team_run(&team, error);
     oracle->calls += fresh.done;
     oracle->seconds += 1e-9 * (double)fresh.nanoseconds;
     return status;
 }
 
-static int ask_batch(struct oracle *oracle, size_t count, const double *rows, size_t length,
-                     double *room, double *values, struct rankfs_error *error)
+/* `room` is for as many rows as the call has. */
+static int ask_batch(struct oracle *oracle, const struct call *call, double *room,
+                     struct rankfs_error *error)
 {
-    const size_t outputs = oracle->function.outputs, size = length * sizeof *rows;
+    const size_t length = call->length, outputs = call->outputs;
     struct memo_slot *slots[BATCH];
-    size_t unknown = 0;
 
-    if (oracle->remembered + count > oracle->capacity) {
+    if (oracle->remembered + call->count > oracle->capacity) {
         memset(oracle->slots, 0, 2 * oracle->capacity * sizeof *oracle->slots);
         oracle->remembered = 0;
     }
-    for (size_t i = 0; i < count; i++)
-        if (!(slots[i] = find_slot(oracle, rows + i * length, length))->answer) {
-            memcpy(room + unknown * length, rows + i * length, size);
-            slots[i]->answer = oracle->remembered + ++unknown;
+    const size_t known = oracle->remembered * oracle->outputs;
+    struct call unknown = {0, room, length, outputs, .values = oracle->answers + known};
+    for (size_t i = 0; i < call->count; i++)
+        if (!(slots[i] = find_slot(oracle, call->rows + i * length, length))->answer) {
+            memcpy(room + unknown.count * length, call->rows + i * length, length * sizeof *room);
+            slots[i]->answer = 1 + known + unknown.count++ * outputs;
         }
 
-    double *answers = oracle->answers + oracle->remembered * outputs;
-    int status = unknown ? oracle_ask_afresh(oracle, unknown, room, length, answers, error) : 0;
-    for (size_t i = 0; i < count; i++)
+    int status = unknown.count ? oracle_ask_afresh(oracle, &unknown, error) : 0;
+    for (size_t i = 0; i < call->count; i++)
         if (!status)
-            memcpy(values + i * outputs, oracle->answers + (slots[i]->answer - 1) * outputs,
-                   outputs * sizeof *values);
-        else if (slots[i]->answer > oracle->remembered)
+            memcpy(call->values + i * outputs, oracle->answers + slots[i]->answer - 1,
+                   outputs * sizeof *call->values);
+        else if (slots[i]->answer > known)
             slots[i]->answer = 0;
-    oracle->remembered += status ? 0 : unknown;
+    oracle->remembered += status ? 0 : unknown.count;
     return status;
 }
 
-int oracle_ask(struct oracle *oracle, size_t count, const double *rows, size_t length,
-               double *values, struct rankfs_error *error)
+int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_error *error)
 {
-    AUTO_FREE double *room = malloc(MIN(count, BATCH) * length * sizeof *room + 1);
+    if (call->outputs > oracle->outputs)
+        return oracle_ask_afresh(oracle, call, error);
+    AUTO_FREE double *room = malloc(MIN(call->count, BATCH) * call->length * sizeof *room + 1);
     int status = room ? 0 : fail_memory(error);
 
-    for (size_t first = 0; !status && first < count; first += BATCH) {
+    for (size_t first = 0; !status && first < call->count; first += BATCH) {
+        const struct call batch = {MIN(BATCH, call->count - first),
+                                   call->rows + first * call->length, call->length, call->outputs,
+                                   .values = call->values + first * call->outputs};
+
         watch(oracle, oracle->calls);
-        status = ask_batch(oracle, MIN(BATCH, count - first), rows + first * length, length, room,
-                           values + first * oracle->function.outputs, error);
+        status = ask_batch(oracle, &batch, room, error);
     }
     return status;
+}
+
+struct probing {
+    struct fresh fresh; /* first, for tick() */
+    const struct layout *layout;
+};
+
+static int probe(void *context, uint64_t first, size_t count, void *unused,
+                 struct rankfs_error *error)
+{
+    const struct probing *probing = context;
+    struct oracle *oracle = probing->fresh.oracle;
+
+    (void)first, (void)count, (void)unused, (void)error;
+    probe_function(&oracle->function, probing->layout, &oracle->findings);
+    return 0;
+}
+
+/* On a thread of its own, so that it is watched as other calls are. */
+void oracle_probe(struct oracle *oracle, const struct layout *layout)
+{
+    struct probing probing = {{.oracle = oracle}, layout};
+    const double started = seconds_now();
+
+    if (oracle->probed || oracle->calls + PROBE_MOST_CALLS > oracle->part.calls)
+        return;
+    team_run(&(struct team){1, 0, 1, 1, .work = probe, .tick = tick, .context = &probing}, NULL);
+    oracle->probed = true;
+    oracle->calls += oracle->findings.calls;
+    oracle->seconds += seconds_now() - started;
 }

@@ -3,6 +3,7 @@
 #define FS_ORACLE_H
 
 #include "fs/progress.h"
+#include "fs/rows/probe.h"
 #include "lib/function/function.h"
 
 struct memo_slot;
@@ -14,7 +15,8 @@ struct budget {
 
 struct oracle {
     struct function function;
-    double padding; /* what changes nothing at the end of a row, or NaN */
+    struct function front; /* for code that takes a function: its calls go to oracle_ask() */
+    double padding;        /* what changes nothing at the end of a row, or NaN */
     uint64_t calls;
     double seconds; /* spent in those calls, summed over the workers */
     struct progress progress;
@@ -27,11 +29,18 @@ struct oracle {
 
     struct memo_slot *slots;
     double *answers;
-    size_t capacity, remembered;
+    size_t capacity, remembered, outputs;
+
+    struct findings findings;
+    bool probed;
 };
 
-/* The function is open. oracle_close() closes it too, and is safe after a failure. */
-int oracle_init(struct oracle *oracle, struct budget whole, struct rankfs_error *error);
+/*
+ * The function is open, and no answer with more than `outputs` values is worth remembering.
+ * oracle_close() closes the function too, and is safe after a failure.
+ */
+int oracle_init(struct oracle *oracle, struct budget whole, size_t outputs,
+                struct rankfs_error *error);
 void oracle_close(struct oracle *oracle);
 
 static inline bool oracle_interrupted(const struct oracle *oracle)
@@ -39,12 +48,13 @@ static inline bool oracle_interrupted(const struct oracle *oracle)
     return oracle->interrupt && *oracle->interrupt;
 }
 
-/* The values of `count` prepared rows. Fails with ECANCELED rather than go over the budget. */
-int oracle_ask(struct oracle *oracle, size_t count, const double *rows, size_t length,
-               double *values, struct rankfs_error *error);
+/* As function_compute(), but it fails with ECANCELED rather than go over the budget. */
+int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_error *error);
 
 /* The same, but the function sees each row as it is, even one that only lacks padding. */
-int oracle_ask_afresh(struct oracle *oracle, size_t count, const double *rows, size_t length,
-                      double *values, struct rankfs_error *error);
+int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct rankfs_error *error);
+
+/* Sets `findings` by probe_function(), if the budget allows. */
+void oracle_probe(struct oracle *oracle, const struct layout *layout);
 
 #endif

@@ -28,6 +28,7 @@ struct scale {
 
 struct plot {
     FILE *out;
+    const struct design *design;
     struct scale x, y;
 };
 
@@ -111,10 +112,11 @@ static void draw_grid(const struct plot *plot, const struct candidate *candidate
 
     if (isfinite(error))
         fprintf(plot->out,
-                "<circle cx='%.1f' cy='%.1f' %s><title>%s, %zu columns, depth %zu: %.2e</title>"
+                "<circle cx='%.1f' cy='%.1f' %s><title>%s, %s columns, depth %zu: %.2e</title>"
                 "</circle>\n",
                 x_of(plot, candidate->bytes), y_of(plot, error), marks[mark].style,
-                size_text(candidate->bytes).text, candidate->shape.columns, candidate->shape.depth,
+                size_text(candidate->bytes).text,
+                shape_columns_text(plot->design, &candidate->shape).text, candidate->shape.depth,
                 error);
 }
 
@@ -160,7 +162,7 @@ static void draw_grids(const struct plot *plot, const struct outcome *outcome)
 int plot_write(const struct design *design, const char *path, struct rankfs_error *error)
 {
     const struct outcome *outcome = &design->outcome;
-    struct plot plot = {fopen(path, "we"), {99, -99}, {99, -99}};
+    struct plot plot = {fopen(path, "we"), design, {99, -99}, {99, -99}};
 
     if (!plot.out)
         return fail_errno(error, "cannot write %s", path);

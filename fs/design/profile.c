@@ -1,54 +1,84 @@
-/* What each position is worth: how the value moves with it, and what leaving it out costs. */
+/* What each position and each axis is worth: how the value moves with it, and what a cut costs. */
 #include <math.h>
 #include <string.h>
 
 #include "fs/design/design.h"
+#include "lib/grid/rows.h"
 
 /* Of the axis. Large enough to show in the six digits that awk prints. */
 #define NUDGE 0.01
 
 enum { MOST_ROWS = 2000, MOST_NUMBERS = 2 << 20, BUDGET_SHARE = 12, SHORTER_ROWS = 4 };
 
-double mean_distance(const double *a, const double *b, size_t count)
-{
-    double sum = 0;
+/* The second has every point of the first, and one more in each cell. */
+enum { COARSE_COLUMNS = 4, FINER_COLUMNS = 7 };
 
-    for (size_t i = 0; i < count; i++)
-        sum += isfinite(a[i]) ? fabs(a[i] - b[i]) : 0;
-    return sum / (double)count;
+/* Moves one raw argument toward FAR, or back if it is too near. One that is absent stays so. */
+static void nudge(const struct rankfs_group *group, double *arguments, size_t i)
+{
+    const double unit = group->lead == RANKFS_LEAD_DIVIDE ? arguments[0] : 1;
+    const double origin = group->lead == RANKFS_LEAD_SUBTRACT ? arguments[0] : 0;
+    const double step = NUDGE * (group->range[1] - group->range[0]) * unit;
+    const double room = (origin + group->range[1] * unit - arguments[i]) / step;
+
+    if (room > 0 || group->tail == RANKFS_TAIL_STRICT)
+        arguments[i] += room >= 1.001 ? step : -step;
 }
 
-/* Moves one argument toward FAR and keeps the row sorted. Under `pad`, one at FAR is absent. */
-static void nudge(const struct design *design, double *row, size_t position)
-{
-    const double far = design->grid.range[1], step = NUDGE * (far - design->grid.range[0]);
-    const bool has_room = (far - row[position]) / step >= 1;
-    const double moved = row[position] + (has_room ? step : -step);
-
-    if (row[position] == far && design->grid.tail == RANKFS_TAIL_PAD)
-        return;
-    for (; position + 1 < design->sample.width && (moved - row[position + 1]) / step > 0;
-         position++)
-        row[position] = row[position + 1];
-    for (; position > 0 && (moved - row[position - 1]) / step < 0; position--)
-        row[position] = row[position - 1];
-    row[position] = moved;
-}
-
+/* `values` has room for the set's answers twice over. */
 static int measure_influence(struct design *design, const struct row_set *set, double *values,
                              struct rankfs_error *error)
 {
-    const size_t count = set->count, width = design->sample.width;
-    const size_t total = count * design->grid.outputs;
-    AUTO_FREE double *rows = malloc(count * width * sizeof *rows + 1);
-    int status = rows ? sample_cut(design, set, width, values + total, error) : fail_memory(error);
+    const struct layout *rules = &design->sample.rules;
+    const size_t width = design->sample.width, total = set->count * design->sample.answers;
+    AUTO_FREE double *rows = malloc(set->count * width * sizeof *rows + 1);
+    const struct row_set moved = {set->count, rows, set->truths};
+    int status =
+        rows ? truths_at_depth(design, set, width, values + total, error) : fail_memory(error);
 
-    for (size_t i = design->grid.lead != RANKFS_LEAD_FREE; !status && i < width; i++) {
-        memcpy(rows, set->rows, count * width * sizeof *rows);
-        for (size_t row = 0; row < count; row++)
-            nudge(design, rows + row * width, i);
-        if (!(status = oracle_ask(&design->oracle, count, rows, width, values, error)))
+    for (size_t i = 0; !status && i < width; i++) {
+        const struct part *part = &design->parts[rules->group_of[i]];
+
+        if (part->exact || design->grid.method == RANKFS_ONGRID ||
+            (i == part->first && part->group.lead != RANKFS_LEAD_FREE))
+            continue;
+        memcpy(rows, set->rows, set->count * width * sizeof *rows);
+        for (size_t row = 0; row < set->count; row++)
+            nudge(&part->group, rows + row * width + part->first, i - part->first);
+        if (!(status = truths_at_depth(design, &moved, width, values, error)))
             design->profile.influence[i] = mean_distance(values, values + total, total) / NUDGE;
+    }
+    return status;
+}
+
+/*
+ * A slope costs nothing to interpolate, so what a group deserves is not shown by its slope. It is
+ * shown by how far the answers of a coarse grid move when that group alone gets more columns.
+ */
+static int measure_axes(struct design *design, struct row_set set, double *values,
+                        struct rankfs_error *error)
+{
+    struct candidate coarse = {shape_with(design, COARSE_COLUMNS, design->sample.width),
+                               .method = design->grid.method ? design->grid.method : RANKFS_LINEAR};
+    const struct shape finer = shape_with(design, FINER_COLUMNS, design->sample.width);
+    size_t rivals = 0;
+
+    for (size_t g = 0; g < design->part_count; g++)
+        rivals += !design->parts[g].exact && coarse.method != RANKFS_ONGRID;
+    if (rivals < 2 || isinf(shape_entries(design, &finer)))
+        return 0;
+    set.count = divide_up(set.count, divide_up(rivals, 2));
+
+    const size_t total = set.count * design->sample.answers;
+    int status = candidate_values(design, &coarse, &set, values + total, error);
+    for (size_t g = 0; !status && g < design->part_count; g++) {
+        struct candidate trial = coarse;
+
+        /* A group with so few levels is exact already, and is set against fewer columns. */
+        trial.shape.columns[g] = finer.columns[g] > coarse.shape.columns[g] ? finer.columns[g] : 2;
+        if (!design->parts[g].exact &&
+            !(status = candidate_values(design, &trial, &set, values, error)))
+            design->profile.coarse_error[g] = mean_distance(values, values + total, total);
     }
     return status;
 }
@@ -75,18 +105,23 @@ static double fit_decay(const double *influence, size_t count)
 static int takes_shorter(struct design *design, size_t count, size_t depth, double *values,
                          bool *takes, struct rankfs_error *error)
 {
-    const size_t width = design->sample.width, total = count * design->grid.outputs;
-    double padded[SHORTER_ROWS * RANKFS_MAX_DEPTH] = {0}, shorter[SHORTER_ROWS * RANKFS_MAX_DEPTH];
+    const struct sample *sample = &design->sample;
+    const size_t width = sample->width, total = count * sample->answers;
+    double padded[SHORTER_ROWS * RANKFS_MAX_DEPTH], shorter[SHORTER_ROWS * RANKFS_MAX_DEPTH];
+    const struct call whole = {count, padded, width, sample->answers, .values = values};
+    const struct call cut = {count, shorter, depth, sample->answers, .values = values + total};
+    int status =
+        rows_sort(&sample->rules, &(struct rows){count, width, sample->searched.rows, NULL}, padded,
+                  width, error);
 
-    for (size_t row = 0; row < count; row++)
-        for (size_t i = 0; i < width; i++)
-            padded[row * width + i] = i < depth ? shorter[row * depth + i] =
-                                                      design->sample.searched.rows[row * width + i]
-                                                : design->grid.range[1];
-    int status = oracle_ask(&design->oracle, count, padded, width, values, error);
-    if (status)
+    for (size_t row = 0; !status && row < count; row++) {
+        memcpy(shorter + row * depth, padded + row * width, depth * sizeof *shorter);
+        for (size_t i = depth; i < width; i++)
+            padded[row * width + i] = last_part(design)->group.range[1];
+    }
+    if (status || (status = oracle_ask(&design->oracle, &whole, error)))
         return status;
-    status = oracle_ask_afresh(&design->oracle, count, shorter, depth, values + total, error);
+    status = oracle_ask_afresh(&design->oracle, &cut, error);
     *takes = !status;
     for (size_t i = 0; *takes && i < total; i++)
         *takes =
@@ -94,48 +129,71 @@ static int takes_shorter(struct design *design, size_t count, size_t depth, doub
     return status == -ECANCELED ? status : 0;
 }
 
+static size_t least_possible_depth(const struct design *design)
+{
+    const struct part *last = last_part(design);
+
+    /* Only a built-in has an answer for an argument that was cut. */
+    if (last->exact || last->group.ordered || last->group.tail == RANKFS_TAIL_STRICT ||
+        (design->sample.rules.each && !design->grid.function))
+        return design->most_depth;
+    return MIN(design->most_depth, last->first + 1 + (last->group.lead != RANKFS_LEAD_FREE));
+}
+
 /* A smaller table calls the function with fewer arguments, which it may not be written for. */
 static int find_least_depth(struct design *design, size_t rows, double *values,
                             struct rankfs_error *error)
 {
-    const size_t width = design->sample.width;
-    const size_t least = design->grid.tail == RANKFS_TAIL_STRICT
-                             ? width
-                             : MIN(width, 1 + (design->grid.lead != RANKFS_LEAD_FREE));
+    const size_t least = least_possible_depth(design);
     bool takes = true;
     int status = 0;
 
-    design->least_depth = design->grid.function ? least : width;
+    design->least_depth = design->grid.function ? least : design->most_depth;
     while (
         rows && design->least_depth > least &&
         !(status = takes_shorter(design, rows, design->least_depth - 1, values, &takes, error)) &&
         takes)
         design->least_depth--;
     if (!status && !takes)
-        design->remark =
-            "The function does not take every short row for a padded one, so depth is kept.";
+        design->depth_remark = "The function does not take every short row for a padded one, so "
+                               "the depth was not lowered as far as it might be.";
     return status;
+}
+
+/* The probe makes its rows of a layout's points, so it needs some between NEAR and FAR. */
+static void probe(struct design *design)
+{
+    const struct candidate candidate = {shape_with(design, FINER_COLUMNS, design->most_depth),
+                                        .method = RANKFS_NEAREST};
+    struct layout layout;
+
+    if (!candidate_layout(design, &candidate, &layout, NULL))
+        oracle_probe(&design->oracle, &layout);
+    layout_free(&layout);
 }
 
 int profile_measure(struct design *design, struct rankfs_error *error)
 {
-    const size_t width = design->sample.width, outputs = design->grid.outputs;
+    const size_t width = design->sample.width, answers = design->sample.answers;
     struct profile *profile = &design->profile;
     struct row_set set = design->sample.searched;
 
     set.count = MIN(MIN(set.count, design->calls / BUDGET_SHARE / (2 * width)),
                     MIN(MOST_ROWS, MOST_NUMBERS / (width * width) + 1));
-    AUTO_FREE double *values = calloc(2 * set.count * outputs + 1, sizeof *values);
+    AUTO_FREE double *values = calloc(2 * set.count * answers + 1, sizeof *values);
     int status = values ? 0 : fail_memory(error);
 
+    if (design->calls >= 4 * PROBE_MOST_CALLS)
+        probe(design);
     if (!status && profile->rows < SHORTER_ROWS)
         status = find_least_depth(design, MIN(set.count, SHORTER_ROWS), values, error);
-    if (status || !set.count || (status = measure_influence(design, &set, values, error)))
+    if (status || !set.count || (status = measure_influence(design, &set, values, error)) ||
+        (status = measure_axes(design, set, values, error)))
         return status;
-    profile->decay = fit_decay(profile->influence, width);
+    profile->decay = design->part_count == 1 ? fit_decay(profile->influence, width) : NAN;
     profile->rows = set.count;
-    for (size_t depth = design->least_depth; !status && depth <= width; depth++)
-        if (!(status = sample_cut(design, &set, depth, values, error)))
-            profile->cut[depth] = mean_distance(values, set.truths, set.count * outputs);
+    for (size_t depth = design->least_depth; !status && depth <= design->most_depth; depth++)
+        if (!(status = truths_at_depth(design, &set, depth, values, error)))
+            profile->cut[depth] = mean_distance(values, set.truths, set.count * answers);
     return status;
 }

@@ -6,7 +6,6 @@
 #include "fs/design/design.h"
 #include "fs/human.h"
 #include "lib/base/names.h"
-#include "lib/base/type.h"
 #include "rankfs_taper.h"
 
 enum { WIDTH = 80, BAR_LINES = 3, MOST_BARS = 24, MOST_LISTED = 8, FEW_ROWS = 300 };
@@ -28,21 +27,35 @@ PRINTF_LIKE(2, 3) static void paragraph(FILE *out, const char *format, ...)
     fprintf(out, "%s\n", text);
 }
 
-static double entries_of(const struct design *design, const struct candidate *candidate)
+static void print_groups(const struct design *design, FILE *out)
 {
-    return candidate->bytes / (double)(design->grid.outputs * type_size(design->grid.type));
+    const struct shape *shape = &design->outcome.chosen->shape;
+
+    for (size_t g = 0; g < design->part_count; g++) {
+        const struct part *part = &design->parts[g];
+        const size_t depth =
+            part == last_part(design) ? shape->depth - part->first : part->group.depth;
+
+        fprintf(out, "  %s: %u columns at depth %zu%s\n", part->group.name, shape->columns[g],
+                depth, part->exact ? ", exact, and left as it was" : "");
+    }
 }
 
 static void print_choice(const struct design *design, FILE *out)
 {
     const struct candidate *chosen = design->outcome.chosen;
     const struct errors *errors = candidate_errors(chosen);
-    const double entries = entries_of(design, chosen);
+    const double entries = shape_entries(design, &chosen->shape);
     const size_t workers = design->oracle.function.fan_out;
 
-    paragraph(out, "The best grid has %zu columns at depth %zu, with method = %s.",
-              chosen->shape.columns, chosen->shape.depth,
-              method_names[candidate_method(design, chosen)]);
+    if (design->grid.group_count) {
+        paragraph(out,
+                  "The best grid has method = %s, and these groups:", method_names[chosen->method]);
+        print_groups(design, out);
+    } else {
+        paragraph(out, "The best grid has %u columns at depth %zu, with method = %s.",
+                  chosen->shape.columns[0], chosen->shape.depth, method_names[chosen->method]);
+    }
     paragraph(out, "Its %s entries take %s, and about %s to build with %zu worker%s.",
               count_text((uint64_t)entries).text, size_text(chosen->bytes).text,
               duration_text(entries * design->timing.entry / (double)workers).text, workers,
@@ -101,7 +114,7 @@ static void print_runner_up(const struct design *design, FILE *out)
 static void print_verdict(const struct design *design, FILE *out)
 {
     const struct timing *timing = &design->timing;
-    const double build = entries_of(design, design->outcome.chosen) * timing->entry;
+    const double build = shape_entries(design, &design->outcome.chosen->shape) * timing->entry;
 
     if (timing->function < WORTHWHILE * timing->lookup)
         paragraph(out, "A table will never pay for itself here: call the function instead.");
@@ -141,8 +154,17 @@ static void print_warnings(const struct design *design, FILE *out)
     if (sample->dropped)
         paragraph(out, "Warning: %zu rows have no finite value, and were left out.",
                   sample->dropped);
-    if (design->remark)
-        paragraph(out, "%s", design->remark);
+    if (sample->cut)
+        paragraph(out,
+                  "Warning: %s rows have more than the %zu arguments that the function takes, and "
+                  "the errors leave out what cutting them costs. If it takes more, set `longest`.",
+                  count_text(sample->cut).text, design->longest);
+    for (size_t i = 0; i < design->oracle.findings.count; i++)
+        paragraph(out, "Warning: %s.", design->oracle.findings.notices[i]);
+    if (design->lead_remark)
+        paragraph(out, "%s", design->lead_remark);
+    if (design->depth_remark)
+        paragraph(out, "%s", design->depth_remark);
 }
 
 static void print_list(const struct design *design, FILE *out)
@@ -150,15 +172,15 @@ static void print_list(const struct design *design, FILE *out)
     const struct outcome *outcome = &design->outcome;
     bool marked = false;
 
-    fputs("\n      size  columns  depth  method     mean error\n", out);
+    fputs("\n      size      columns  depth  method     mean error\n", out);
     for (size_t i = 0; i < outcome->listed_count; i++) {
         const struct candidate *candidate = outcome->listed[i];
         const bool chosen = candidate == outcome->chosen, rough = !candidate->held_back.rows;
 
-        fprintf(out, "%c%9s %8zu %6zu  %-10s %10.2e%c %s\n", chosen ? '*' : ' ',
-                size_text(candidate->bytes).text, candidate->shape.columns, candidate->shape.depth,
-                candidate->shape.halving.first ? "halved"
-                                               : method_names[candidate_method(design, candidate)],
+        fprintf(out, "%c%9s %12s %6zu  %-10s %10.2e%c %s\n", chosen ? '*' : ' ',
+                size_text(candidate->bytes).text,
+                shape_columns_text(design, &candidate->shape).text, candidate->shape.depth,
+                candidate->shape.halving.first ? "halved" : method_names[candidate->method],
                 candidate_errors(candidate)->mean, rough ? '~' : ' ',
                 chosen                                      ? "the best"
                 : candidate->bytes < outcome->chosen->bytes ? passed_over(design, candidate)
@@ -251,21 +273,38 @@ static void print_theory(const struct design *design, FILE *out)
         paragraph(out, "It suits influences that fall steadily, and these do not.");
 }
 
-void report_print(const struct design *design, FILE *out)
+static void print_influence(const struct design *design, FILE *out)
 {
+    const struct profile *profile = &design->profile;
+    const struct layout *rules = &design->sample.rules;
     char list[16 * (MOST_LISTED + 1)];
 
+    paragraph(out, "Influence, or how far each argument moves the answer over its whole range:");
+    for (size_t g = 0; g < design->part_count; g++) {
+        const struct group *group = &rules->groups[g];
+
+        if (design->parts[g].exact)
+            continue;
+        fprintf(out, "  %s:%s", group->name,
+                list_numbers(list, profile->influence + group->first, group->depth, false));
+        if (profile->coarse_error[g] > 0)
+            fprintf(out, " (a coarse axis costs %.1e)", profile->coarse_error[g]);
+        fputc('\n', out);
+    }
+}
+
+void report_print(const struct design *design, FILE *out)
+{
     print_choice(design, out);
     print_runner_up(design, out);
     print_verdict(design, out);
     print_warnings(design, out);
     print_list(design, out);
     print_sources(design, out);
+    if (design->grid.method == RANKFS_ONGRID)
+        return;
     if (design->profile.rows)
-        paragraph(out,
-                  "The influence of each argument, which is how far it moves the answer over the "
-                  "whole range, in sorted order:%s",
-                  list_numbers(list, design->profile.influence, design->sample.width, false));
+        print_influence(design, out);
     if (design->explain && design->profile.rows)
         print_theory(design, out);
     else if (design->explain)

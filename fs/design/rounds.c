@@ -7,7 +7,7 @@
 
 #include "fs/design/design.h"
 
-enum { FIRST_CALLS = 24, GROWTH = 6 };
+enum { FIRST_CALLS = 24, GROWTH = 6, MOST_CHOICES = 6 };
 
 /* What the time that is left will pay for, at the pace so far. */
 static uint64_t affordable_calls(const struct design *design)
@@ -36,6 +36,29 @@ static uint64_t next_calls(const struct design *design)
     return calls;
 }
 
+/*
+ * The search can miss an error that is rare and large, which the rows held back then show. Their
+ * verdict stands against a grid only if another can be found and judged.
+ */
+static int choose_again(struct design *design, struct outcome *outcome, struct rankfs_error *error)
+{
+    int status = judge_choice(design, outcome->chosen, error);
+
+    for (int choices = 1;
+         !status && outcome->met && is_refuted(design, outcome->chosen) && choices < MOST_CHOICES;
+         choices++) {
+        struct candidate *before = outcome->chosen;
+
+        if ((status = search_run(design, outcome, error)) || !outcome->met ||
+            (status = judge_choice(design, outcome->chosen, error))) {
+            outcome->chosen = before;
+            outcome->met = true;
+            break;
+        }
+    }
+    return status == -ECANCELED ? 0 : status;
+}
+
 static int run_round(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
     struct oracle *oracle = &design->oracle;
@@ -43,8 +66,9 @@ static int run_round(struct design *design, struct outcome *outcome, struct rank
 
     oracle->part = oracle->whole;
     oracle->judging = false;
-    if ((status = sample_grow(design, error)) || (status = profile_measure(design, error)) ||
-        (status = search_run(design, outcome, error)))
+    if ((status = truths_grow(design, error)) || (status = profile_measure(design, error)) ||
+        (status = search_run(design, outcome, error)) ||
+        (status = choose_again(design, outcome, error)))
         return status;
     return judge_outcome(design, outcome, error);
 }

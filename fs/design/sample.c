@@ -1,136 +1,199 @@
-/* Reading the sample, and finding the true values of as many rows as the budget allows. */
+/* Reading the sample: a random choice of its rows, and what all of them say about each group. */
 #include <math.h>
 #include <string.h>
 
 #include "fs/design/design.h"
+#include "fs/rows/places.h"
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 
 enum {
-    MOST_ROWS = 60000,
-    MOST_NUMBERS = 8 << 20,
-    LEAST_ROWS = 3,
     FIRST_ROWS = 6,
     FAIR_ROWS = 60,
-    MOST_FITTED = 3000,
+    MOST_ROWS = 60000,
+    MOST_NUMBERS = 8 << 20,
     CALLS_PER_ROW = 40, /* of the budget: a row costs calls for each grid tried on it */
 };
 
-struct kept_row {
-    size_t length;
-    double numbers[];
-};
-
-/* A uniform random choice among the rows so far, in random order. */
-struct reservoir {
-    struct kept_row **rows;
-    size_t count, room, numbers;
-    unsigned short state[3];
+struct reading {
+    struct design *design;
+    struct sample *sample;
     struct layout rules;
+    size_t room, numbers; /* the most rows in the pool, and the numbers that it has now */
+    unsigned short state[3];
     bool all_lead_at_near;
-    bool many_levels;
-    uint64_t arguments; /* in all the rows read */
+    bool many_levels[MOST_GROUPS];
+    uint64_t arguments[MOST_GROUPS];
 };
-
-/* A layout with the design's rules for arguments, for preparing rows of up to `depth`. */
-static int design_rules(const struct design *design, size_t depth, struct layout *layout,
-                        struct rankfs_error *error)
-{
-    struct rankfs_grid grid = design->grid;
-    const char *culprit;
-
-    grid.columns = 2;
-    grid.depth = depth;
-    grid.method = RANKFS_NEAREST;
-    return layout_init(layout, &grid, &culprit, error);
-}
 
 /* A small budget spends more of itself on rows, or its errors would mean nothing. */
-static size_t rows_for(uint64_t calls)
+size_t sample_rows_for(uint64_t calls)
 {
     return MIN(MAX(calls / CALLS_PER_ROW, MAX(MIN(calls / 8, FAIR_ROWS), FIRST_ROWS)), MOST_ROWS);
 }
 
-static void discard(struct reservoir *reservoir, struct kept_row *row)
+/* Only the meaning of a group's arguments is taken. Its axis and its halving are ours. */
+static int make_parts(struct design *design, struct rankfs_error *error)
 {
-    reservoir->numbers -= row->length;
+    design->part_count = grid_group_count(&design->grid);
+    if (design->part_count > MOST_GROUPS)
+        return fail(error, EINVAL, "design takes at most %d groups", MOST_GROUPS);
+    if (!(design->parts = calloc(design->part_count, sizeof *design->parts)))
+        return fail_memory(error);
+
+    for (size_t g = 0, first = 0; g < design->part_count; g++) {
+        struct part *part = &design->parts[g];
+
+        part->group = grid_group(&design->grid, g);
+        part->first = first;
+        first += part->group.depth;
+        if ((part->exact = part->group.method == RANKFS_ONGRID))
+            continue;
+        if (part->group.halvings && !design->grid.method)
+            design->grid.method = RANKFS_NEAREST;
+        part->group.points = NULL;
+        part->group.power = 0;
+        part->group.halvings = 0;
+    }
+    return 0;
+}
+
+/* A layout with two columns for each axis, which is all that it takes to prepare arguments. */
+static int make_rules(const struct design *design, size_t depth, struct layout *rules,
+                      struct rankfs_error *error)
+{
+    struct shape shape = {.depth = depth};
+
+    for (size_t g = 0; g < design->part_count; g++)
+        shape.columns[g] = 2;
+    int status = shape_layout(design, &shape, NULL, RANKFS_NEAREST, rules, error);
+    if (status)
+        config_blame(design->config, design->section, NULL, error);
+    return status;
+}
+
+/* Without `depth`, the first row gives it, unless rows may differ in length. */
+static int start_reading(struct reading *reading, const struct row *row, struct rankfs_error *error)
+{
+    struct design *design = reading->design;
+    struct part *last = last_part(design);
+
+    if (!last->group.depth && (last->group.tail == RANKFS_TAIL_STRICT || last->group.ordered))
+        last->group.depth = last->group.tail == RANKFS_TAIL_STRICT ? row_count(row) : row->length;
+    if (last->group.depth && !design->grid.function)
+        design->longest = MAX(last->first + last->group.depth, design->grid.longest);
+    return make_rules(design, last->first + MAX(last->group.depth, 1), &reading->rules, error);
+}
+
+static void discard(struct reading *reading, struct kept_row *row)
+{
+    reading->numbers -= row->length;
     free(row);
 }
 
-static void keep(struct reservoir *reservoir, struct kept_row *row, uint64_t seen)
+/* The pool stays a uniform random choice among the rows so far, in random order. */
+static void keep(struct reading *reading, struct kept_row *row)
 {
-    const uint64_t place = (uint64_t)(erand48(reservoir->state) * (double)seen);
+    struct sample *sample = reading->sample;
+    const uint64_t place = (uint64_t)(erand48(reading->state) * (double)sample->read);
 
-    reservoir->numbers += row->length;
-    if (place >= reservoir->room) {
-        discard(reservoir, row);
+    reading->numbers += row->length;
+    if (place >= reading->room) {
+        discard(reading, row);
         return;
     }
-    if (reservoir->count < reservoir->room)
-        reservoir->rows[reservoir->count++] = reservoir->rows[place];
+    if (sample->pooled < reading->room)
+        sample->pool[sample->pooled++] = sample->pool[place];
     else
-        discard(reservoir, reservoir->rows[place]);
-    reservoir->rows[place] = row;
-    while (reservoir->numbers > MOST_NUMBERS && reservoir->count > LEAST_ROWS)
-        discard(reservoir, reservoir->rows[reservoir->room = --reservoir->count]);
+        discard(reading, sample->pool[place]);
+    sample->pool[place] = row;
+    while (reading->numbers > MOST_NUMBERS && sample->pooled > FIRST_ROWS)
+        discard(reading, sample->pool[reading->room = --sample->pooled]);
 }
 
-static bool add_level(struct sample *sample, double level, double sign)
+static bool add_level(struct part *part, double level)
 {
+    const double sign = part->group.range[0] < part->group.range[1] ? 1 : -1;
     size_t at = 0;
 
-    while (at < sample->level_count && sign * sample->levels[at] < sign * level)
+    while (at < part->level_count && sign * part->levels[at] < sign * level)
         at++;
-    if (at < sample->level_count && sample->levels[at] == level)
+    if (at < part->level_count && part->levels[at] == level)
         return true;
-    if (sample->level_count == MOST_LEVELS)
+    if (part->level_count == MOST_LEVELS)
         return false;
-    memmove(sample->levels + at + 1, sample->levels + at,
-            (sample->level_count++ - at) * sizeof level);
-    sample->levels[at] = level;
+    memmove(part->levels + at + 1, part->levels + at, (part->level_count++ - at) * sizeof level);
+    part->levels[at] = level;
     return true;
 }
 
 /* Dice and cards take a few values again and again, and those make an axis with no error. */
-static void note_levels(struct design *design, struct reservoir *reservoir, const double *numbers,
-                        size_t count)
+static void note_level(struct reading *reading, size_t g, double level)
 {
-    const double sign = design->grid.range[0] < design->grid.range[1] ? 1 : -1;
-
-    for (size_t i = 0; !reservoir->many_levels && i < count; i++)
-        reservoir->many_levels = !add_level(&design->sample, numbers[i], sign);
-    reservoir->arguments += count;
+    reading->arguments[g]++;
+    if (!reading->many_levels[g])
+        reading->many_levels[g] = !add_level(&reading->design->parts[g], level);
 }
 
-static int take_row(struct design *design, struct reservoir *reservoir, const struct row *row,
-                    struct rankfs_error *error)
+static int ascending(const void *left, const void *right)
 {
-    const bool strict = design->grid.tail == RANKFS_TAIL_STRICT;
-    int status = 0;
+    const double a = *(const double *)left, b = *(const double *)right;
 
-    if (!design->sample.read++) {
-        if (strict && !design->grid.depth)
-            design->grid.depth = row->length;
-        status = design_rules(design, strict ? design->grid.depth : 1, &reservoir->rules, error);
+    return (a > b) - (a < b);
+}
+
+static int descending(const void *left, const void *right)
+{
+    return -ascending(left, right);
+}
+
+/* So that cutting a row is taking its start. Sorted rows are also the quickest to look up. */
+static void sort_groups(const struct layout *rules, struct kept_row *row)
+{
+    for (size_t g = 0; g < rules->group_count && rules->groups[g].first < row->length; g++) {
+        const struct group *group = &rules->groups[g];
+        const size_t rest = row->length - group->first;
+
+        if (!group->ordered)
+            qsort(row->numbers + group->first,
+                  g + 1 < rules->group_count ? MIN(rest, group->depth) : rest, sizeof *row->numbers,
+                  group->axis.sign > 0 ? ascending : descending);
     }
-    struct kept_row *kept =
-        status ? NULL : malloc(sizeof *kept + row->length * sizeof *kept->numbers);
-    if (!kept)
-        return status ? status : fail_memory(error);
-    kept->length = row->length;
-    if ((status = rows_sort(&reservoir->rules, &(struct rows){1, row->length, row->numbers, NULL},
-                            kept->numbers, row->length, error))) {
-        free(kept);
+}
+
+static int take_row(struct reading *reading, const struct row *row, struct rankfs_error *error)
+{
+    const struct layout *rules = &reading->rules;
+    const size_t width = MAX(row->length, rules->index.depth), longest = reading->design->longest;
+    AUTO_FREE double *prepared = malloc(width * sizeof *prepared);
+    const struct rows rows = {1, row->length, row->numbers, NULL};
+    uint64_t rank;
+    int status;
+
+    if (!prepared)
+        return fail_memory(error);
+    /* The rank is not needed, but finding it refuses a row that is off an exact group's points. */
+    if ((status = lookup_ranks(rules, RANKFS_NEAREST, &rows, &rank, error)) ||
+        (status = rows_sort(rules, &rows, prepared, width, error)))
         return status;
-    }
-    reservoir->all_lead_at_near &= kept->numbers[0] == design->grid.range[0];
-    note_levels(design, reservoir, kept->numbers, kept->length);
-    keep(reservoir, kept, design->sample.read);
+    reading->all_lead_at_near &= prepared[0] == rules->groups->axis.points[0];
+    for (size_t i = 0; i < row->length; i++)
+        note_level(reading, layout_group_at(rules, i) - rules->groups, prepared[i]);
+    if (longest && longest < width &&
+        prepared[longest] != last_part(reading->design)->group.range[1])
+        reading->sample->cut++;
+
+    struct kept_row *kept = malloc(sizeof *kept + row->length * sizeof *kept->numbers);
+    if (!kept)
+        return fail_memory(error);
+    kept->length = row->length;
+    memcpy(kept->numbers, row->numbers, row->length * sizeof *kept->numbers);
+    sort_groups(rules, kept);
+    keep(reading, kept);
     return 0;
 }
 
-static int read_rows(struct design *design, struct reservoir *reservoir, struct reader *reader,
-                     struct rankfs_error *error)
+static int read_rows(struct reading *reading, struct reader *reader, struct rankfs_error *error)
 {
     struct progress progress;
     struct row row;
@@ -138,147 +201,133 @@ static int read_rows(struct design *design, struct reservoir *reservoir, struct 
 
     progress_start(&progress, "reading", "rows", 0);
     while ((status = reader_next(reader, &row, true, error)) > 0) {
-        if ((status = take_row(design, reservoir, &row, error))) {
+        if (!reading->sample->read++ && (status = start_reading(reading, &row, error)))
+            break;
+        if ((status = row_arguments(reader, &reading->rules, &row, error)) ||
+            (status = take_row(reading, &row, error))) {
             reader_blame(reader, row.line, error);
             break;
         }
-        progress_update(&progress, design->sample.read);
+        progress_update(&progress, reading->sample->read);
     }
     progress_end(&progress);
-    return status;
+    return status || reading->sample->read ? status : fail(error, EINVAL, "the sample has no rows");
 }
 
-/* A plugin or command is stated to take `depth` arguments, and never gets more. */
-static size_t choose_width(const struct design *design, const struct reservoir *reservoir)
+static bool lists_every_level(const struct rankfs_group *written, const struct part *part)
 {
-    size_t longest = 1;
+    size_t found = 0;
 
-    if (design->grid.depth && !design->grid.function)
-        return design->grid.depth;
-    for (size_t i = 0; i < reservoir->count; i++)
-        longest = MAX(longest, reservoir->rows[i]->length);
-    return MIN(longest, RANKFS_MAX_DEPTH);
+    for (size_t v = 0; written->points && v < written->columns && found < part->level_count; v++)
+        found += written->points[v] == part->levels[found];
+    return found == part->level_count;
 }
 
-static void pad_row(const struct design *design, const struct kept_row *kept, double *row)
+static int settle_levels(struct reading *reading, struct rankfs_error *error)
 {
-    for (size_t i = 0; i < design->sample.width; i++)
-        row[i] = i < kept->length ? kept->numbers[i] : design->grid.range[1];
-}
-
-/* Every third row is held back, so that none changes sides as the sample grows. */
-static void deal_row(struct design *design, const struct kept_row *kept, const double *truth)
-{
-    struct sample *sample = &design->sample;
-    const size_t outputs = design->grid.outputs;
-    struct row_set *set = (sample->searched.count + sample->held_back.count) % 3 == 2
-                              ? &sample->held_back
-                              : &sample->searched;
-    double sum = 0;
-
-    for (size_t k = 0; k < outputs; k++)
-        sum += truth[k];
-    if (!isfinite(sum)) {
-        sample->dropped++;
-        return;
-    }
-    memcpy(set->truths + set->count * outputs, truth, outputs * sizeof *truth);
-    pad_row(design, kept, set->rows + set->count++ * sample->width);
-}
-
-static int take_rows(struct design *design, size_t count, struct rankfs_error *error)
-{
-    struct sample *sample = &design->sample;
-    const size_t width = sample->width, outputs = design->grid.outputs;
-    struct kept_row **kept = sample->pool + sample->taken;
-    AUTO_FREE double *rows = malloc(count * (width + outputs) * sizeof *rows);
-
-    if (!rows)
-        return fail_memory(error);
-    double *truths = rows + count * width;
-    for (size_t i = 0; i < count; i++)
-        pad_row(design, kept[i], rows + i * width);
-    int status = oracle_ask(&design->oracle, count, rows, width, truths, error);
-
-    for (size_t i = 0; !status && i < count; i++) {
-        if (design->grid.function && kept[i]->length > width)
-            status = oracle_ask(&design->oracle, 1, kept[i]->numbers, kept[i]->length,
-                                truths + i * outputs, error);
-        if (!status)
-            deal_row(design, kept[i], truths + i * outputs);
-    }
-    sample->taken += count;
-    return status;
-}
-
-int sample_grow(struct design *design, struct rankfs_error *error)
-{
-    struct sample *sample = &design->sample;
-    const size_t wanted = rows_for(design->calls);
-    int status = 0;
-
-    while (!status && sample->taken < sample->pooled && sample->taken - sample->dropped < wanted)
-        status =
-            take_rows(design, MIN(wanted + sample->dropped, sample->pooled) - sample->taken, error);
-    if (!status && sample->taken - sample->dropped < LEAST_ROWS)
-        return fail(error, EINVAL,
-                    "the sample has %zu rows with a finite value, and needs at least %d",
-                    sample->taken - sample->dropped, LEAST_ROWS);
-    sample->fitted = sample->searched;
-    sample->fitted.count =
-        MIN(sample->searched.count, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
-    return status;
-}
-
-static bool make_room(const struct design *design, struct row_set *set, size_t count)
-{
-    set->rows = calloc(count + 1, design->sample.width * sizeof *set->rows);
-    set->truths = calloc(count + 1, design->grid.outputs * sizeof *set->truths);
-    return set->rows && set->truths;
-}
-
-static int make_sample(struct design *design, struct reservoir *reservoir,
-                       struct rankfs_error *error)
-{
-    struct sample *sample = &design->sample;
-
-    sample->width = choose_width(design, reservoir);
-    if (!make_room(design, &sample->searched, sample->pooled - sample->pooled / 3) ||
-        !make_room(design, &sample->held_back, sample->pooled / 3))
-        return fail_memory(error);
-    note_levels(design, reservoir, design->grid.range, 2);
-    if (reservoir->many_levels || sample->level_count > reservoir->arguments / 8)
-        sample->level_count = 0;
+    struct design *design = reading->design;
+    enum rankfs_method *method = &design->grid.method;
     /* A function of whole numbers seldom means anything between them. */
-    if (sample->level_count && type_is_integer(design->grid.type) && !design->grid.method)
-        design->grid.method = RANKFS_ONGRID;
+    const bool on_grid = *method ? *method == RANKFS_ONGRID : type_is_integer(design->grid.type);
+    bool all_have_levels = true, all_exact = true;
 
-    if (reservoir->all_lead_at_near && design->grid.lead == RANKFS_LEAD_FREE &&
-        !design->section->grid.lead) {
-        design->remark =
-            "Every row leads with NEAR, so `lead = pinned` would make the table smaller.";
-        if (design->grid.function && design->grid.tail == RANKFS_TAIL_PAD) {
-            design->grid.lead = RANKFS_LEAD_PINNED;
-            design->remark = "Every row leads with NEAR, so that argument is pinned.";
+    for (size_t g = 0; g < design->part_count; g++) {
+        const struct rankfs_group written = grid_group(&design->grid, g);
+        struct part *part = &design->parts[g];
+
+        note_level(reading, g, part->group.range[0]);
+        note_level(reading, g, part->group.range[1]);
+        if (on_grid && !part->exact && written.depth && !reading->many_levels[g] &&
+            lists_every_level(&written, part)) {
+            part->group = written;
+            part->exact = true;
         }
+        if (part->exact || reading->many_levels[g] || part->level_count > reading->arguments[g] / 8)
+            part->level_count = 0;
+        all_have_levels &= part->exact || part->level_count;
+        all_exact &= part->exact;
     }
+    if (!*method && (all_exact || (on_grid && all_have_levels)))
+        *method = RANKFS_ONGRID;
+    if (*method == RANKFS_ONGRID && !all_have_levels)
+        return fail(error, EDOM,
+                    "`ongrid` needs a sample with a few distinct arguments, or `points` that have "
+                    "them all");
     return 0;
 }
 
-int sample_load(struct design *design, struct reader *reader, struct rankfs_error *error)
+static void settle_lead(struct design *design)
+{
+    struct rankfs_group *group = &design->parts->group;
+
+    if (group->lead != RANKFS_LEAD_FREE || design->section->grid.lead || group->ordered ||
+        design->parts->exact)
+        return;
+    design->lead_remark =
+        "Every row leads with NEAR, so `lead = pinned` would make the table smaller.";
+    if (design->grid.function && group->tail == RANKFS_TAIL_PAD) {
+        group->lead = RANKFS_LEAD_PINNED;
+        design->lead_remark = "Every row leads with NEAR, so that argument is pinned.";
+    }
+}
+
+/* A plugin or command never gets more arguments than it is stated to take. */
+static size_t choose_width(const struct design *design)
+{
+    const struct part *last = last_part(design);
+    const size_t stated = last->first + last->group.depth;
+    size_t width = design->longest || last->exact || last->group.ordered ? stated : 1;
+
+    for (size_t i = 0; !last->group.ordered && i < design->sample.pooled; i++)
+        width = MAX(width, design->sample.pool[i]->length);
+    return MIN(width, design->longest ? MIN(design->longest, RANKFS_MAX_DEPTH) : RANKFS_MAX_DEPTH);
+}
+
+static bool make_room(const struct sample *sample, struct row_set *set, size_t count)
+{
+    set->rows = calloc(count + 1, sample->width * sizeof *set->rows);
+    set->truths = calloc(count + 1, sample->answers * sizeof *set->truths);
+    return set->rows && set->truths;
+}
+
+static int finish_reading(struct reading *reading, struct rankfs_error *error)
+{
+    struct design *design = reading->design;
+    struct sample *sample = reading->sample;
+    const struct part *last = last_part(design);
+    int status = settle_levels(reading, error);
+
+    if (reading->all_lead_at_near)
+        settle_lead(design);
+    sample->width = choose_width(design);
+    design->most_depth =
+        last->exact && last->group.depth ? last->first + last->group.depth : sample->width;
+    if (!design->longest && !design->grid.function)
+        design->longest = sample->width;
+    if (status || (status = make_rules(design, sample->width, &sample->rules, error)))
+        return status;
+    sample->answers = layout_answers(&sample->rules, sample->width);
+    return make_room(sample, &sample->searched, sample->pooled - sample->pooled / 3) &&
+                   make_room(sample, &sample->held_back, sample->pooled / 3)
+               ? 0
+               : fail_memory(error);
+}
+
+int sample_load(struct design *design, struct reader *reader, uint64_t calls,
+                struct rankfs_error *error)
 {
     const uint64_t seed = (design->seed + 1) * UINT64_C(0x9e3779b97f4a7c15);
-    struct reservoir reservoir = {.room = rows_for(design->oracle.whole.calls),
-                                  .all_lead_at_near = true};
+    struct reading reading = {design, &design->sample, .room = sample_rows_for(calls),
+                              .all_lead_at_near = true};
+    int status;
 
-    if (!(design->sample.pool = reservoir.rows = calloc(reservoir.room, sizeof *reservoir.rows)))
+    if (!(design->sample.pool = calloc(reading.room, sizeof(struct kept_row *))))
         return fail_memory(error);
-    memcpy(reservoir.state, (const char *)&seed + 2, sizeof reservoir.state);
-
-    int status = read_rows(design, &reservoir, reader, error);
-    design->sample.pooled = reservoir.count;
-    layout_free(&reservoir.rules);
-    return status ? status : make_sample(design, &reservoir, error);
+    memcpy(reading.state, (const char *)&seed + 2, sizeof reading.state);
+    if (!(status = make_parts(design, error)) && !(status = read_rows(&reading, reader, error)))
+        status = finish_reading(&reading, error);
+    layout_free(&reading.rules);
+    return status;
 }
 
 void sample_free(struct sample *sample)
@@ -290,17 +339,5 @@ void sample_free(struct sample *sample)
     free(sample->searched.truths);
     free(sample->held_back.rows);
     free(sample->held_back.truths);
-}
-
-int sample_cut(struct design *design, const struct row_set *set, size_t depth, double *values,
-               struct rankfs_error *error)
-{
-    const size_t count = set->count;
-    AUTO_FREE double *rows = malloc(count * depth * sizeof *rows + 1);
-
-    if (!rows)
-        return fail_memory(error);
-    for (size_t i = 0; i < count; i++)
-        memcpy(rows + i * depth, set->rows + i * design->sample.width, depth * sizeof *rows);
-    return oracle_ask(&design->oracle, count, rows, depth, values, error);
+    layout_free(&sample->rules);
 }

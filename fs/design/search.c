@@ -3,6 +3,7 @@
  * one dip along that line, so it is found by walking. Sizes are climbed by tens, each starting from
  * the last one's answer, and a target error is then closed in on. Small grids cost few calls, and
  * each step leaves a usable answer, so running out of budget only makes the answer less sharp.
+ * Several groups share the columns by what their axes cost, and then trade them while that helps.
  */
 #include <math.h>
 #include <string.h>
@@ -18,6 +19,8 @@
  */
 #define MARGIN 3.0
 
+#define LEAST_WORTH 1e-6 /* of an axis, against the costliest: none is shut out for good */
+
 enum { PATIENCE = 2, BISECTIONS = 6, LAST_ROUNDS = 6, FITTED_RIVALS = 3 };
 
 static const struct halving halvings[] = {{0, 0}, {3, 1}, {3, 2}, {5, 2},
@@ -28,28 +31,30 @@ struct search {
     struct outcome *outcome;
     struct rankfs_error *error;
     int status;
-    size_t families;    /* how many of `halvings` are in play */
-    double least_error; /* so far, for the progress bar */
+    size_t families;            /* how many of `halvings` are in play */
+    double least_error;         /* so far, for the progress bar */
+    double shares[MOST_GROUPS]; /* of the cells; 0 for an exact group */
 };
 
-static bool same_shape(struct shape a, struct shape b)
+static bool same_shape(const struct shape *a, const struct shape *b)
 {
-    return memcmp(&a, &b, sizeof a) == 0;
+    return memcmp(a, b, sizeof *a) == 0;
 }
 
 /* The fitted candidate most like this shape, or failing that any. */
-static const struct candidate *model_for(const struct search *search, struct shape shape)
+static const struct candidate *model_for(const struct search *search, const struct shape *shape)
 {
     const struct candidate *model = NULL;
     double least = INFINITY;
 
     for (size_t i = 0; i < search->outcome->count; i++) {
         const struct candidate *other = search->outcome->candidates[i];
-        const double distance = fabs(log((double)other->shape.columns / (double)shape.columns)) +
-                                fabs(log((double)other->shape.depth / (double)shape.depth)) +
-                                100 * !other->fitted;
+        double distance =
+            fabs(log((double)other->shape.depth / (double)shape->depth)) + 100 * !other->fitted;
 
-        if (!other->on_levels && distance < least) {
+        for (size_t g = 0; g < search->design->part_count; g++)
+            distance += fabs(log((double)other->shape.columns[g] / (double)shape->columns[g]));
+        if (distance < least) {
             least = distance;
             model = other;
         }
@@ -57,24 +62,29 @@ static const struct candidate *model_for(const struct search *search, struct sha
     return model;
 }
 
+/* The first grid may take what it needs. After it, a fifth is kept for the rows held back. */
+static void limit_search(struct design *design)
+{
+    design->oracle.part = (struct budget){design->calls - design->calls / 5, design->last_try};
+    design->oracle.judging = false;
+}
+
 /* NULL once the search has failed or run out of budget. */
-static struct candidate *candidate_for(struct search *search, struct shape shape, bool on_levels)
+static struct candidate *candidate_for(struct search *search, const struct shape *shape)
 {
     struct design *design = search->design;
 
     for (size_t i = 0; i < search->outcome->count; i++)
-        if (same_shape(search->outcome->candidates[i]->shape, shape) &&
-            search->outcome->candidates[i]->on_levels == on_levels)
+        if (same_shape(&search->outcome->candidates[i]->shape, shape))
             return search->outcome->candidates[i];
     if (search->status)
         return NULL;
 
-    struct candidate fresh = {shape, shape_bytes(design, shape), .on_levels = on_levels};
+    struct candidate fresh = {*shape, .bytes = shape_bytes(design, shape)};
     search->status = candidate_start(design, &fresh, model_for(search, shape), search->error);
     if (!fresh.first.rows)
         return NULL;
-    /* The first grid may take what it needs. After it, a fifth is kept for the rows held back. */
-    design->oracle.part = (struct budget){design->calls - design->calls / 5, design->last_try};
+    limit_search(design);
 
     struct candidate **all = reallocarray(search->outcome->candidates, search->outcome->count + 1,
                                           sizeof(struct candidate *));
@@ -94,7 +104,7 @@ static struct candidate *candidate_for(struct search *search, struct shape shape
 
 static void fit(struct search *search, struct candidate *candidate)
 {
-    if (candidate && !search->status)
+    if (candidate && !search->status && candidate_can_fit(search->design, candidate))
         search->status = candidate_fit(search->design, candidate, search->error);
 }
 
@@ -121,40 +131,25 @@ static bool meets(struct search *search, struct candidate *candidate)
     const double wanted = search->design->wanted_error;
 
     return candidate && candidate->first.mean <= 1.1 * wanted &&
+           !is_refuted(search->design, candidate) &&
            confirmed_error(search, candidate, MARGIN) <= wanted;
-}
-
-static size_t least_columns(const struct design *design)
-{
-    return design->grid.method == RANKFS_QUADRATIC ? 3 : 2;
-}
-
-/* The most columns that fit at this depth, or 0. */
-static size_t most_columns(const struct design *design, struct shape shape, double bytes)
-{
-    const size_t least = least_columns(design);
-    size_t fits = least - 1, too_many = RANKFS_MAX_COLUMNS + 1;
-
-    while (fits + 1 < too_many) {
-        shape.columns = MIN(2 * fits, fits + (too_many - fits) / 2);
-        *(shape_bytes(design, shape) <= bytes ? &fits : &too_many) = shape.columns;
-    }
-    return fits < least ? 0 : fits;
 }
 
 /* The shapes within a size to which neither a column nor depth can be added, shallowest first. */
 static size_t list_shapes(const struct search *search, struct halving halving, double bytes,
                           struct shape *shapes)
 {
+    const struct design *design = search->design;
     size_t count = 0;
 
-    for (size_t depth = MAX(search->design->least_depth, halving.first);
-         depth <= search->design->sample.width; depth++) {
-        struct shape shape = {0, depth, halving};
+    for (size_t depth = design->least_depth; depth <= design->most_depth; depth++) {
+        struct shape shape = {.depth = depth, .halving = halving};
 
-        if (!(shape.columns = most_columns(search->design, shape, bytes)))
+        if (!shape_fill(design, &shape, search->shares, bytes))
             break;
-        count -= count && shapes[count - 1].columns == shape.columns;
+        if (halving.first && !shape_is_halved(design, &shape))
+            continue;
+        count -= count && !memcmp(shapes[count - 1].columns, shape.columns, sizeof shape.columns);
         shapes[count++] = shape;
     }
     return count;
@@ -184,13 +179,13 @@ static void walk(struct search *search, struct halving halving, double bytes)
 
     while (hint && start + 1 < count && shapes[start].depth < hint->shape.depth)
         start++;
-    struct candidate *best = count ? candidate_for(search, shapes[start], false) : NULL;
+    struct candidate *best = count ? candidate_for(search, &shapes[start]) : NULL;
     for (int way = 1; best && way >= -1; way -= 2)
         for (size_t at = start + way, worse = 0; at < count && worse < PATIENCE; at += way) {
             /* A cut that alone costs this much cannot be made up for. */
             if (way < 0 && search->design->profile.cut[shapes[at].depth] > 2 * best->first.mean)
                 break;
-            struct candidate *next = better_of(best, candidate_for(search, shapes[at], false));
+            struct candidate *next = better_of(best, candidate_for(search, &shapes[at]));
 
             worse = next == best ? worse + 1 : 0;
             best = next;
@@ -204,6 +199,78 @@ static struct candidate *best_within(struct search *search, double bytes)
     return best_so_far(search, bytes);
 }
 
+/*
+ * An axis of n cells costs about w / n^p, and makes a table of depth k about n^k times as large. So
+ * the best n is in proportion to (w / k)^(1 / p).
+ */
+static void share_by_profile(struct search *search)
+{
+    const struct design *design = search->design;
+    const double p = design->grid.method == RANKFS_NEAREST ? 1 : 2;
+    double most = 0;
+
+    for (size_t g = 0; g < design->part_count; g++)
+        most = fmax(most, design->profile.coarse_error[g]);
+    for (size_t g = 0; g < design->part_count; g++) {
+        const double w = most ? fmax(design->profile.coarse_error[g] / most, LEAST_WORTH) : 1;
+
+        if (!design->parts[g].exact)
+            search->shares[g] = pow(w / (double)MAX(design->parts[g].group.depth, 1), 1 / p);
+    }
+}
+
+/* An axis cannot have less than one cell, so that it has one does not show that it needs it. */
+static void share_like(struct search *search, const struct candidate *candidate)
+{
+    const uint16_t *columns = candidate->shape.columns;
+    double scale = 0;
+
+    share_by_profile(search);
+    for (size_t g = 0; g < search->design->part_count; g++)
+        if (search->shares[g] > 0 && columns[g] > 2)
+            scale = scale ? fmin(scale, (columns[g] - 1) / search->shares[g])
+                          : (columns[g] - 1) / search->shares[g];
+    for (size_t g = 0; scale && g < search->design->part_count; g++)
+        if (search->shares[g] > 0)
+            search->shares[g] =
+                columns[g] > 2 ? columns[g] - 1 : fmin(scale * search->shares[g], 1);
+}
+
+/* The grid of this size in which one group has more cells than in `best`, or fewer. */
+static struct candidate *tilt(struct search *search, const struct candidate *best, size_t g,
+                              int way, double bytes)
+{
+    const double cells = best->shape.columns[g] - 1;
+    struct shape shape = best->shape;
+
+    share_like(search, best);
+    search->shares[g] = cells * pow(cells > 3 ? 1.5 : 2, way);
+    return shape_fill(search->design, &shape, search->shares, bytes) ? candidate_for(search, &shape)
+                                                                     : NULL;
+}
+
+/* The profile's shares are for one method and few columns, so they are only a start. */
+static void trade_columns(struct search *search, double bytes)
+{
+    struct candidate *best = best_so_far(search, bytes), *before = NULL;
+    size_t rivals = 0;
+
+    for (size_t g = 0; g < search->design->part_count; g++)
+        rivals += search->shares[g] > 0;
+    if (!best || rivals < 2)
+        return;
+    while (best != before) {
+        before = best;
+        for (size_t g = 0; g < search->design->part_count; g++)
+            for (int way = -1; search->shares[g] > 0 && way <= 1; way += 2)
+                for (const struct candidate *last = NULL; last != best;) {
+                    last = best;
+                    best = better_of(best, tilt(search, best, g, way, bytes));
+                }
+    }
+    share_like(search, best);
+}
+
 /* Fits the best few, since an axis from a model does some shapes more justice than others. */
 static void fit_rivals(struct search *search, double bytes, double worth_it)
 {
@@ -213,8 +280,8 @@ static void fit_rivals(struct search *search, double bytes, double worth_it)
         for (size_t i = 0; i < search->outcome->count; i++) {
             struct candidate *candidate = search->outcome->candidates[i];
 
-            if (!candidate->fitted && !candidate->on_levels && candidate->shape.columns > 2 &&
-                candidate->bytes <= bytes && candidate->first.mean < worth_it)
+            if (candidate_can_fit(search->design, candidate) && candidate->bytes <= bytes &&
+                candidate->first.mean < worth_it)
                 best = better_of(best, candidate);
         }
         fit(search, best);
@@ -235,18 +302,6 @@ static struct candidate *smallest_that_meets(struct search *search)
     return smallest;
 }
 
-static void try_levels(struct search *search, double bytes)
-{
-    struct design *design = search->design;
-    struct shape shape = {design->sample.level_count, design->sample.width, {0, 0}};
-
-    while (shape.columns && shape.depth >= design->least_depth &&
-           shape_bytes(design, shape) > bytes)
-        shape.depth--;
-    if (shape.depth >= design->least_depth && shape.columns >= least_columns(design))
-        candidate_for(search, shape, true);
-}
-
 /* Returns the last size that did not meet the target error. */
 static double climb(struct search *search, double limit)
 {
@@ -259,10 +314,14 @@ static double climb(struct search *search, double limit)
 
         /* With few calls, fitting is kept for the end. */
         if (generous && best && bytes >= 100 * fitted_at && !best->fitted &&
-            best->shape.columns > 3) {
+            best->shape.columns[0] > 3) {
             fit(search, best);
             fitted_at = bytes;
         }
+        /* Trading is cheap while a whole table is a small part of the budget. */
+        if (best &&
+            shape_entries(search->design, &best->shape) <= (double)search->design->calls / 20)
+            trade_columns(search, bytes);
         if (search->design->wanted_error && smallest_that_meets(search))
             break;
         missed = bytes;
@@ -287,6 +346,7 @@ static void close_in(struct search *search, double missed)
         }
         const double before = smallest->bytes;
         best_within(search, before - 1);
+        trade_columns(search, before - 1);
         fit_rivals(search, before - 1, 1.8 * wanted);
         smallest = smallest_that_meets(search);
         if (!smallest || smallest->bytes >= before)
@@ -318,18 +378,17 @@ static void choose(struct search *search)
                          : design->wanted_error ? LARGEST_TABLE
                                                 : SHOWN_SIZE;
 
-    try_levels(search, limit);
-    if (design->grid.method != RANKFS_ONGRID) {
-        /* With a size to fill and few calls, the sizes below it are not worth them. */
-        const double missed =
-            design->wanted_bytes && !design->oracle.function.quick ? 0 : climb(search, limit);
-        const struct candidate *best = design->wanted_bytes ? best_within(search, limit) : NULL;
+    share_by_profile(search);
+    /* With a size to fill and few calls, the sizes below it are not worth them. */
+    const double missed =
+        design->wanted_bytes && !design->oracle.function.quick ? 0 : climb(search, limit);
 
-        if (best)
-            fit_rivals(search, limit, 1.8 * best->first.mean);
-        if (design->wanted_error)
-            close_in(search, missed);
+    if (design->wanted_bytes && best_within(search, limit)) {
+        trade_columns(search, limit);
+        fit_rivals(search, limit, 1.8 * best_within(search, limit)->first.mean);
     }
+    if (design->wanted_error)
+        close_in(search, missed);
     search->outcome->chosen = design->wanted_error ? smallest_that_meets(search) : NULL;
     search->outcome->met = search->outcome->chosen || !design->wanted_error;
     if (!search->outcome->chosen)
@@ -338,20 +397,22 @@ static void choose(struct search *search)
 
 int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
-    struct search search = {
-        design,  outcome, error, 0, design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1,
-        INFINITY};
+    struct search search = {design,
+                            outcome,
+                            error,
+                            0,
+                            design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1,
+                            .least_error = INFINITY};
 
+    if (outcome->count)
+        limit_search(design);
     choose(&search);
     outcome->cut_short = search.status == -ECANCELED;
     if (search.status && !(outcome->cut_short && outcome->chosen))
         return search.status;
-    if (!outcome->chosen && design->grid.method == RANKFS_ONGRID)
-        return fail(error, EDOM,
-                    "`ongrid` needs a sample with a few distinct arguments, whose table fits");
-    if (!outcome->chosen)
-        return fail(error, EDOM, "no grid is that small: the least has %.0f bytes",
-                    shape_bytes(design, (struct shape){
-                                            least_columns(design), design->least_depth, {0, 0}}));
-    return 0;
+    if (outcome->chosen)
+        return 0;
+    const struct shape least = shape_with(design, 2, design->least_depth);
+    return fail(error, EDOM, "no grid is that small: the least has %.0f bytes. Raise --size",
+                shape_bytes(design, &least));
 }

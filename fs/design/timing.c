@@ -17,7 +17,7 @@ struct race {
     struct design *design;
     struct layout layout;
     struct source source;
-    double *values;
+    double *prepared, *values;
     size_t rows;
 };
 
@@ -43,8 +43,9 @@ static double time_rows(struct race *race, bool of_function, size_t batch)
         const double started = seconds_now();
 
         for (size_t row = 0; row < race->rows; row += batch) {
-            const struct call call = {batch, sample->searched.rows + row * sample->width,
-                                      sample->width, race->layout.outputs, .values = race->values};
+            const struct call call = {
+                batch, (of_function ? race->prepared : sample->searched.rows) + row * sample->width,
+                sample->width, sample->answers, .values = race->values};
 
             if (of_function)
                 function_compute(&race->design->oracle.function, &call, NULL);
@@ -78,13 +79,20 @@ int timing_measure(struct design *design, struct rankfs_error *error)
 {
     const size_t size = (size_t)fmin(design->outcome.chosen->bytes, MOST_BLANK);
     struct race race = {design, .rows = MIN(design->sample.searched.count, MOST_ROWS)};
+    const size_t width = design->sample.width;
     AUTO_FREE double *values = race.values =
-        malloc(race.rows * design->grid.outputs * sizeof *values);
+        malloc(race.rows * (design->sample.answers + width) * sizeof *values);
     AUTO_FREE char *bytes = malloc(size);
     int status = candidate_layout(design, design->outcome.chosen, &race.layout, error);
 
     if (!status && (!values || !bytes))
         status = fail_memory(error);
+    if (!status) {
+        race.prepared = values + race.rows * design->sample.answers;
+        status = rows_sort(&design->sample.rules,
+                           &(struct rows){race.rows, width, design->sample.searched.rows, NULL},
+                           race.prepared, width, error);
+    }
     if (!status) {
         struct blank blank = {memset(bytes, 0x3f, size), size / race.layout.entry_size,
                               race.layout.entry_size};

@@ -1,5 +1,6 @@
 """rankfs design. What it claims is measured afterwards, with query, on rows that it never saw."""
 
+import math
 import os
 import pty
 import random
@@ -122,6 +123,25 @@ def test_a_few_chess_positions_work_with_a_warning(box, shared_data):
     assert judge(box, rows)[1] < 5e-3
 
 
+def best_move_chance(scores):
+    """thurstone 100, by a plain sum over the winner's noise."""
+    noise = numpy.linspace(-8, 8, 81)
+    margins = noise[:, None] + (max(scores) - numpy.sort(scores)[:-1]) / 100
+    beaten = numpy.vectorize(math.erfc, otypes=[float])(-margins / math.sqrt(2)) / 2
+    return (numpy.exp(-noise ** 2 / 2) * beaten.prod(axis=1)).sum() * 0.2 / math.sqrt(2 * math.pi)
+
+
+def test_the_shipped_chess_grid_suits_an_engines_scores(box, shared_data):
+    """It was designed from the odd lines, so the even ones are fresh."""
+    config = box.write("grids.ini", (harness.SOURCE / "examples/grids.ini").read_text()
+                       .split("# Each poker")[0])
+    lines = (shared_data / "stockfish.txt").read_text().splitlines()[1::2]
+    found = box.run("query", config, "chess", input="\n".join(lines)).stdout.split()
+    true = [best_move_chance([float(score) for score in line.split()]) for line in lines]
+    assert abs(numpy.array(found, float) - true).mean() < 3.5e-3
+    assert box.info(config, "chess")["bytes"] <= 1e6
+
+
 def test_the_seed_alone_decides_the_section(box, paper):
     sections = [design(box, box.grid(**LUCE), paper[0], "--size", "3k", "--seed", seed).stdout
                 for seed in (1, 1, 2)]
@@ -154,7 +174,8 @@ def test_a_command_keeps_to_its_budget_and_depth_and_is_asked_nothing_twice(box)
     rows = write_rows(box, "rows", lambda chance: [chance.random() for _ in range(3)])
     report = design(box, config, rows, "--error", 2e-3, "--calls", 5000).stderr
     asked = (box.path / "log").read_text().splitlines()
-    assert len(asked) == len(set(asked)) <= 5000 and {len(row.split()) for row in asked} == {3}
+    assert len(asked) <= 5000 and {len(row.split()) for row in asked} == {3}
+    assert len(asked) - len(set(asked)) < 5  # a row is repeated to see if the function is random
     assert "pays for itself after" in report and "--calls" in report
     assert judge(box, rows)[1] < 2.5e-3
 
@@ -247,3 +268,19 @@ def test_every_worker_is_asked_at_once(box):
     rows = write_rows(box, "rows", lambda chance: [chance.random(), chance.random()])
     config = box.grid(command="python3 f.py", depth=2, workers=5)
     assert "with 5 workers" in design(box, config, rows, "--size", 200, "--calls", 900).stderr
+
+
+def test_a_function_that_minds_order_or_padding_is_pointed_out(box):
+    rows = write_rows(box, "rows", lambda chance: [chance.random() for _ in range(3)])
+    for program, tail, warning in (
+            ("$1 + 10 * $2 + 100 * $3", "strict", "depends on the order"),
+            ("($1 + $2 + $3) / NF", "pad", "short row is padded"),
+            ("$1 + $2 + $3", "strict", None)):
+        config = box.grid(command=f"awk '{{ print {program} }}'", depth=3, tail=tail)
+        report = " ".join(design(box, config, rows, "--size", 99, "--calls", 999).stderr.split())
+        assert warning in report if warning else "Warning: the function" not in report
+
+
+def test_a_recursive_function_is_refused(box):
+    config = box.grid(command="cat", depth=1, recursive="yes")
+    assert "recursive" in design(box, config, box.write("rows", "0.5\n"), status=1).stderr

@@ -1,0 +1,188 @@
+/* A grid's columns and depth: what they cost, and how many of them fit in a size. */
+#include <math.h>
+#include <string.h>
+
+#include "fs/design/design.h"
+#include "lib/base/type.h"
+
+enum { MOST_HALVINGS = 16 };
+
+#define MOST_SCALE 1e12  /* of shares to cells: enough to fill a group with a tiny share */
+#define LEAST_SHARE 0.01 /* of the largest, for a group to get columns that are left over */
+
+static size_t most_columns(const struct part *part)
+{
+    return part->exact         ? part->group.columns
+           : part->level_count ? part->level_count
+                               : RANKFS_MAX_COLUMNS;
+}
+
+static uint16_t allowed_columns(const struct design *design, size_t g, double columns)
+{
+    const struct part *part = &design->parts[g];
+    const bool fixed = part->exact || design->grid.method == RANKFS_ONGRID;
+
+    return (uint16_t)fmin(fixed ? INFINITY : fmax(columns, 2), (double)most_columns(part));
+}
+
+struct shape shape_with(const struct design *design, size_t columns, size_t depth)
+{
+    struct shape shape = {.depth = depth};
+
+    for (size_t g = 0; g < design->part_count; g++)
+        shape.columns[g] = allowed_columns(design, g, (double)columns);
+    return shape;
+}
+
+static struct rankfs_group shape_group(const struct design *design, const struct shape *shape,
+                                       size_t g, size_t *halve_at)
+{
+    const struct part *part = &design->parts[g];
+    struct rankfs_group group = part->group;
+
+    if (part == last_part(design))
+        group.depth = shape->depth - part->first;
+    if (part->exact)
+        return group;
+    group.columns = shape->columns[g];
+    group.halve_at = halve_at;
+    for (size_t depth = group.ordered ? 0 : shape->halving.first;
+         depth && depth <= group.depth && (1U << group.halvings) < group.columns - 1;
+         depth += shape->halving.period)
+        halve_at[group.halvings++] = depth;
+    return group;
+}
+
+/* The search asks this very often, so it makes an index only where it has no formula. */
+static double group_entries(const struct rankfs_group *group)
+{
+    double entries = 1;
+
+    if (group->halvings || group->repeats) {
+        struct index index;
+
+        entries = index_init(&index, group, 1, NULL) ? INFINITY : (double)index.entries;
+        index_free(&index);
+        return entries;
+    }
+    if (group->ordered)
+        return pow((double)group->columns, (double)group->depth);
+    for (size_t k = 1; k + (group->lead != RANKFS_LEAD_FREE) <= group->depth; k++)
+        entries = round(entries * (double)(group->columns - 1 + k) / (double)k);
+    return entries;
+}
+
+double shape_entries(const struct design *design, const struct shape *shape)
+{
+    size_t halve_at[MOST_HALVINGS];
+    double entries = 1;
+
+    for (size_t g = 0; g < design->part_count; g++) {
+        const struct rankfs_group group = shape_group(design, shape, g, halve_at);
+
+        entries *= group_entries(&group);
+    }
+    return entries > RANKFS_MAX_ENTRIES ? INFINITY : entries;
+}
+
+double shape_bytes(const struct design *design, const struct shape *shape)
+{
+    const size_t outputs =
+        design->grid.outputs == RANKFS_EACH ? shape->depth : design->grid.outputs;
+
+    return shape_entries(design, shape) * (double)(outputs * type_size(design->grid.type));
+}
+
+static void scale_columns(const struct design *design, struct shape *shape, const double *shares,
+                          double scale)
+{
+    for (size_t g = 0; g < design->part_count; g++)
+        if (shares[g] > 0)
+            shape->columns[g] = allowed_columns(design, g, 1 + round(scale * shares[g]));
+}
+
+/* Grows the groups that have a share. The shape fits in `bytes` at the scale `fits`. */
+static void grow(const struct design *design, struct shape *shape, const double *shares,
+                 double fits, double bytes)
+{
+    for (double too_many = MOST_SCALE; fits + 1 < too_many;) {
+        const double scale = fmin(2 * fits + 1, floor((fits + too_many) / 2));
+
+        scale_columns(design, shape, shares, scale);
+        *(shape_bytes(design, shape) <= bytes ? &fits : &too_many) = scale;
+    }
+    scale_columns(design, shape, shares, fits);
+}
+
+bool shape_fill(const struct design *design, struct shape *shape, const double *shares,
+                double bytes)
+{
+    double left[MOST_GROUPS], most = 0;
+
+    memcpy(shape->columns, shape_with(design, 2, shape->depth).columns, sizeof shape->columns);
+    if (shape_bytes(design, shape) > bytes)
+        return false;
+    for (size_t g = 0; g < design->part_count; g++)
+        most = fmax(most, shares[g]);
+    for (size_t g = 0; g < design->part_count; g++)
+        left[g] = shares[g] / most;
+    grow(design, shape, left, 0, bytes);
+
+    /* Rounding leaves some room, which goes to each group in the order of their shares. */
+    for (size_t turn = 0; turn < design->part_count; turn++) {
+        double alone[MOST_GROUPS] = {0};
+        size_t next = 0;
+
+        for (size_t g = 0; g < design->part_count; g++)
+            next = left[g] > left[next] ? g : next;
+        if (left[next] < LEAST_SHARE)
+            break;
+        alone[next] = 1;
+        left[next] = -1;
+        grow(design, shape, alone, shape->columns[next] - 1, bytes);
+    }
+    return true;
+}
+
+bool shape_is_halved(const struct design *design, const struct shape *shape)
+{
+    size_t halve_at[MOST_HALVINGS];
+
+    for (size_t g = 0; g < design->part_count; g++)
+        if (!design->parts[g].exact && shape_group(design, shape, g, halve_at).halvings)
+            return true;
+    return false;
+}
+
+int shape_layout(const struct design *design, const struct shape *shape,
+                 const double *const *points, enum rankfs_method method, struct layout *layout,
+                 struct rankfs_error *error)
+{
+    struct rankfs_group groups[MOST_GROUPS];
+    size_t halve_at[MOST_GROUPS][MOST_HALVINGS];
+    struct rankfs_grid grid = design->grid;
+    const char *culprit;
+
+    for (size_t g = 0; g < design->part_count; g++) {
+        groups[g] = shape_group(design, shape, g, halve_at[g]);
+        if (points && points[g])
+            groups[g].points = points[g];
+    }
+    grid.groups = groups;
+    grid.group_count = design->part_count;
+    grid.method = method;
+    grid.longest = 0;
+    return layout_init(layout, &grid, &culprit, error);
+}
+
+struct short_text shape_columns_text(const struct design *design, const struct shape *shape)
+{
+    struct short_text out = {{0}};
+    size_t used = 0, g = 0;
+
+    for (; g < design->part_count && used < sizeof out.text - sizeof "x65535..."; g++)
+        used += sprintf(out.text + used, g ? "x%u" : "%u", shape->columns[g]);
+    if (g < design->part_count)
+        memcpy(out.text + used, "...", sizeof "...");
+    return out;
+}

@@ -1,0 +1,142 @@
+/* The function's own values for the sample's rows, as `exact` would give them to a caller. */
+#include <math.h>
+#include <string.h>
+
+#include "fs/design/design.h"
+#include "lib/function/exact.h"
+
+enum { LEAST_ROWS = 3, MOST_FITTED = 3000 };
+
+double mean_distance(const double *a, const double *b, size_t count)
+{
+    double sum = 0, compared = 0;
+
+    for (size_t i = 0; i < count; i++)
+        if (isfinite(a[i] - b[i])) {
+            sum += fabs(a[i] - b[i]);
+            compared++;
+        }
+    return sum / fmax(compared, 1);
+}
+
+static int exact(struct design *design, const struct layout *layout, size_t count,
+                 const double *rows, size_t length, double *values, struct rankfs_error *error)
+{
+    return lookup_exact(layout, &design->oracle.front, NULL,
+                        &(struct rows){count, length, rows, NULL}, values, error);
+}
+
+static void pad_row(const struct sample *sample, const struct kept_row *kept, double *row)
+{
+    for (size_t i = 0; i < sample->width; i++)
+        row[i] = i < kept->length ? kept->numbers[i] : layout_absent(&sample->rules, i);
+}
+
+/* Every third row is held back, so that none changes sides as the sample grows. */
+static void deal_row(struct sample *sample, const struct kept_row *kept, const double *truth)
+{
+    struct row_set *set = (sample->searched.count + sample->held_back.count) % 3 == 2
+                              ? &sample->held_back
+                              : &sample->searched;
+    double *row = set->rows + set->count * sample->width;
+    double *copy = set->truths + set->count * sample->answers;
+
+    pad_row(sample, kept, row);
+    for (size_t k = 0; k < sample->answers; k++) {
+        const bool absent = sample->rules.each && isinf(row[k]);
+
+        if (!absent && !isfinite(truth[k])) {
+            sample->dropped++;
+            return;
+        }
+        copy[k] = absent ? NAN : truth[k];
+    }
+    set->count++;
+}
+
+/* A built-in takes rows that are longer than any key. */
+static int take_whole_row(struct design *design, const struct kept_row *kept, double *truth,
+                          struct rankfs_error *error)
+{
+    const struct sample *sample = &design->sample;
+    AUTO_FREE double *values =
+        malloc(layout_answers(&sample->rules, kept->length) * sizeof *values);
+    int status = values
+                     ? exact(design, &sample->rules, 1, kept->numbers, kept->length, values, error)
+                     : fail_memory(error);
+
+    if (!status)
+        memcpy(truth, values, sample->answers * sizeof *truth);
+    return status;
+}
+
+static int take_rows(struct design *design, size_t count, struct rankfs_error *error)
+{
+    struct sample *sample = &design->sample;
+    const size_t width = sample->width, answers = sample->answers;
+    struct kept_row **kept = sample->pool + sample->taken;
+    AUTO_FREE double *rows = malloc(count * (width + answers) * sizeof *rows + 1);
+
+    if (!rows)
+        return fail_memory(error);
+    double *truths = rows + count * width;
+    for (size_t i = 0; i < count; i++)
+        pad_row(sample, kept[i], rows + i * width);
+    int status = exact(design, &sample->rules, count, rows, width, truths, error);
+
+    for (size_t i = 0; !status && i < count; i++) {
+        if (design->grid.function && kept[i]->length > width)
+            status = take_whole_row(design, kept[i], truths + i * answers, error);
+        if (!status) {
+            deal_row(sample, kept[i], truths + i * answers);
+            sample->taken++;
+        }
+    }
+    return status;
+}
+
+int truths_grow(struct design *design, struct rankfs_error *error)
+{
+    struct sample *sample = &design->sample;
+    const size_t wanted = sample_rows_for(design->calls);
+    int status = 0;
+
+    while (!status && sample->taken < sample->pooled && sample->taken - sample->dropped < wanted)
+        status =
+            take_rows(design, MIN(wanted + sample->dropped, sample->pooled) - sample->taken, error);
+    if (!status && sample->taken - sample->dropped < LEAST_ROWS)
+        return fail(error, EINVAL,
+                    "the sample has %zu rows with a finite value, and needs at least %d",
+                    sample->taken - sample->dropped, LEAST_ROWS);
+    sample->fitted = sample->searched;
+    sample->fitted.count =
+        MIN(sample->searched.count, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
+    return status;
+}
+
+int truths_at_depth(struct design *design, const struct row_set *set, size_t depth, double *values,
+                    struct rankfs_error *error)
+{
+    const struct sample *sample = &design->sample;
+    const size_t given = layout_answers(&sample->rules, depth), answers = sample->answers;
+    const struct shape shape = shape_with(design, 2, depth);
+    AUTO_FREE double *rows = malloc(set->count * (depth + given) * sizeof *rows + 1);
+    struct layout layout;
+
+    if (!rows)
+        return fail_memory(error);
+    double *found = rows + set->count * depth;
+    for (size_t i = 0; i < set->count; i++)
+        memcpy(rows + i * depth, set->rows + i * sample->width, depth * sizeof *rows);
+    int status = shape_layout(design, &shape, NULL, RANKFS_NEAREST, &layout, error);
+    if (!status)
+        status = exact(design, &layout, set->count, rows, depth, found, error);
+
+    for (size_t i = 0; !status && i < set->count; i++)
+        for (size_t k = 0; k < answers; k++)
+            values[i * answers + k] = isnan(set->truths[i * answers + k]) ? NAN
+                                      : k < given                         ? found[i * given + k]
+                                                                          : layout.cut_value;
+    layout_free(&layout);
+    return status;
+}
