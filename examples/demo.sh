@@ -24,7 +24,7 @@ printf '\nIn %s:\n' "$place"
 
 show 'rankfs mount grids.ini mnt && ls mnt mnt/luce'
 show 'cat mnt/luce/at/0,0.1,0.4 mnt/luce/at/exact/0,0.1,0.4'
-show 'cat mnt/icm/at/5000,3000,2000'
+show 'cat mnt/icm/at/3000,5000,2000'
 show 'cat mnt/yahtzee/at/5,2,5,2,5'
 show "python3 -c 'import numpy; v = numpy.load(\"mnt/luce/values.npy\", mmap_mode=\"r\"); print(v.size, v[-3:])'"
 show 'head -n 3 mnt/luce/status'
