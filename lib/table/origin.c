@@ -110,7 +110,9 @@ static void assume_unchanged(struct rankfs_table *table)
                               modified(table->store->directory, STORE_DESCRIPTION));
     const double filled = modified(table->store->directory, STORE_CHECKSUMS);
 
-    for (struct named_file *file = ours->files; file < ours->files + ours->count; file++) {
+    for (size_t i = 0; i < ours->count; i++) {
+        struct named_file *file = &ours->files[i];
+
         if (file->use == USE_WRITTEN || !file_stamp(file->path))
             continue;
         if (modified(AT_FDCWD, file->path) < begun)

@@ -1,8 +1,12 @@
-/* A store's description: as it comes, and with a true checksum, which chance would never find. */
+/*
+ * A store's description: as it comes, and with a true checksum, which chance would never find. Also
+ * its record of sources.
+ */
 #include <inttypes.h>
 #include <jansson.h>
 
 #include "lib/base/hash.h"
+#include "lib/function/sources/record.h"
 #include "lib/store/store.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -22,6 +26,20 @@ static void try_text(const char *text, size_t size)
     REQUIRE(description_match(&description, &description, &error) == 0);
 }
 
+static void try_record(const char *text, size_t size)
+{
+    AUTO_FREE char *string = strndup(text, size);
+    AUTO_RECORD struct record record = {0};
+    AUTO_RECORD struct record again = {0};
+
+    if (!record_parse(&record, string))
+        return;
+    AUTO_FREE char *written = record_format(&record);
+    REQUIRE(record_parse(&again, written) && again.count == record.count);
+    REQUIRE(record_hash(&again) == record_hash(&record));
+    record_compare(&record, &again, false);
+}
+
 static char *with_checksum(json_t *object)
 {
     json_object_del(object, "checksum");
@@ -37,6 +55,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     AUTO_FREE char *text = json_is_object(object) ? with_checksum(object) : NULL;
 
     try_text((const char *)data, size);
+    try_record((const char *)data, size);
     if (text)
         try_text(text, strlen(text));
     return 0;

@@ -110,7 +110,9 @@ uint64_t record_hash(struct record *record)
 {
     uint64_t hash = 0;
 
-    for (struct named_file *file = record->files; file < record->files + record->count; file++) {
+    for (size_t i = 0; i < record->count; i++) {
+        struct named_file *file = &record->files[i];
+
         fill_in(file, NULL);
         if (file->use != USE_WRITTEN && file->content.size)
             hash = hash_number(hash_text(hash, file->name), file->content.hash);
@@ -138,10 +140,12 @@ char *record_format(struct record *record)
     if (!out)
         return NULL;
     record_hash(record);
-    for (const struct named_file *file = record->files; file < record->files + record->count;
-         file++)
+    for (size_t i = 0; i < record->count; i++) {
+        struct named_file *file = &record->files[i];
+
         fprintf(out, "%s %" PRIu64 " %016" PRIx64 " %016" PRIx64 " %s\n", use_names[file->use],
                 file->content.size, file->content.hash, file->content.stamp, file->name);
+    }
     const bool failed = fputs(LAST_LINE, out) < 0 || ferror(out);
     if (fclose(out) == 0 && !failed)
         return text;
@@ -185,13 +189,12 @@ bool record_parse(struct record *record, const char *text)
     return true;
 }
 
-static bool changed_as_a_log(const struct named_file *file, struct content before)
+bool file_starts_with(const char *path, struct content content)
 {
     uint64_t hash, stamp;
 
-    return !before.size || !file->content.size ||
-           (file->path && hash_file(file->path, before.size, &hash, &stamp, NULL) == 0 &&
-            hash == before.hash);
+    return !content.size || (path && hash_file(path, content.size, &hash, &stamp, NULL) == 0 &&
+                             hash == content.hash);
 }
 
 struct difference record_compare(struct record *ours, const struct record *kept, bool in_any_way)
@@ -199,10 +202,14 @@ struct difference record_compare(struct record *ours, const struct record *kept,
     static const struct named_file nothing = {.use = USE_READ};
     struct difference difference = {0};
 
-    for (const struct named_file *file = kept->files; file < kept->files + kept->count; file++)
+    for (size_t i = 0; i < kept->count; i++) {
+        struct named_file *file = &kept->files[i];
+
         if (file->use != USE_WRITTEN && file->content.size && !find(ours, file->name))
             return (struct difference){.changed = file->name};
-    for (struct named_file *file = ours->files; file < ours->files + ours->count; file++) {
+    }
+    for (size_t i = 0; i < ours->count; i++) {
+        struct named_file *file = &ours->files[i];
         const struct named_file *theirs = find(kept, file->name);
 
         if (!theirs)
@@ -213,7 +220,7 @@ struct difference record_compare(struct record *ours, const struct record *kept,
             same_bytes(file->content, theirs->content))
             continue;
         if (MAX(file->use, theirs->use) != USE_UNTRIED ||
-            !(in_any_way || changed_as_a_log(file, theirs->content)))
+            !(in_any_way || !file->content.size || file_starts_with(file->path, theirs->content)))
             return (struct difference){.changed = file->name};
         difference.doubtful = file->name;
     }
@@ -222,7 +229,8 @@ struct difference record_compare(struct record *ours, const struct record *kept,
 
 void record_accept(struct record *ours, const struct record *kept)
 {
-    for (struct named_file *file = ours->files; file < ours->files + ours->count; file++) {
+    for (size_t i = 0; i < ours->count; i++) {
+        struct named_file *file = &ours->files[i];
         const struct named_file *theirs = find(kept, file->name);
 
         /* No file has the stamp 1, so the next look at this one reads it. */
@@ -235,7 +243,8 @@ bool record_share(struct record *ours, struct record *kept)
 {
     bool gained = false;
 
-    for (struct named_file *file = ours->files; file < ours->files + ours->count; file++) {
+    for (size_t i = 0; i < ours->count; i++) {
+        struct named_file *file = &ours->files[i];
         struct named_file *theirs = find(kept, file->name);
 
         if (!theirs)

@@ -49,6 +49,9 @@ uint64_t record_hash(struct record *record);
 /* Whether a file no longer has its content. */
 bool named_file_changed(struct named_file *file);
 
+/* Whether a file that had this content has at most grown. */
+bool file_starts_with(const char *path, struct content content);
+
 /* The first is NULL when out of memory. The second is false for that, or for damaged text. */
 char *record_format(struct record *record);
 bool record_parse(struct record *record, const char *text);

@@ -21,7 +21,7 @@ struct trail {
     uint64_t doubted_at; /* when a call was first found both to read and to change it, or 0 */
     int descriptor;      /* inotify's, or -1 if reads of it cannot be seen */
     bool read;           /* during any call */
-    bool moved_late;     /* between calls, just after one */
+    bool grew_late;      /* between calls, just after one */
     bool edited;         /* and the function may have seen that, so there is no going back */
 };
 
@@ -115,7 +115,8 @@ static void start_trail(struct watch *watch, const struct named_file *file, stru
     struct stat status;
 
     if (stamp != trail->stamp && stat(file->path, &status) == 0)
-        trail->moved_late = watch->clock && status.st_mtime <= watch->ended + AFTERMATH;
+        trail->grew_late = watch->clock && status.st_mtime <= watch->ended + AFTERMATH &&
+                           file_starts_with(file->path, file->content);
     if (stamp && (stamp != trail->stamp || trail->descriptor < 0)) {
         if (watch->events < 0)
             watch->events = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
@@ -198,7 +199,7 @@ static void judge(const struct watch *watch, struct named_file *file, struct tra
     trail->stamp = stamp;
     const bool moved = trail->moved_at >= ticket;
 
-    if (moved ? !read || !file->content.size : trail->moved_late && !read)
+    if (moved ? !read || !file->content.size : trail->grew_late && !read)
         file->use = USE_WRITTEN;
     else if (!named_file_changed(file))
         file->use = MAX(file->use, !answered                    ? USE_UNTRIED
