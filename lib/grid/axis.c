@@ -154,6 +154,7 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
         axis->points[v] = (group->points ? group->points[v] : spaced_point(group, v)) + 0.0;
         axis->ascending[v] = axis->sign * axis->points[v];
     }
+    axis->near = axis->ascending[0];
     int status = check_points(axis, error);
     if (status)
         return status;

@@ -11,6 +11,7 @@
 struct axis {
     size_t columns;
     double sign;
+    double near;    /* on the ascending axis */
     double *points; /* in the arguments' units, NEAR first */
     /*
      * A place within a cell is rounded by adding this and taking it away: to 2^-44 of the width, or

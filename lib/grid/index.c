@@ -97,6 +97,21 @@ static bool split_offsets(struct index *index)
     return true;
 }
 
+static bool slice_offsets(struct index *index)
+{
+    const size_t planes = index->planes = index->entries >> 24 < INDEX_BYTE_NOT_KEPT ? 4 : 6;
+
+    if (index->columns > INDEX_BYTE_REACH || index->entries >> 40 >= INDEX_BYTE_NOT_KEPT)
+        return true;
+    uint8_t *byte = index->bytes = aligned_alloc(64, index->depth * planes * INDEX_BYTE_REACH);
+    for (size_t i = 0; byte && i < index->depth; i++)
+        for (size_t p = 0; p < planes; p++)
+            for (size_t v = 0; v < INDEX_BYTE_REACH; v++)
+                *byte++ = index_keeps(index, i, v) ? (uint8_t)(index_offsets(index, i)[v] >> 8 * p)
+                                                   : INDEX_BYTE_NOT_KEPT;
+    return byte;
+}
+
 int index_init(struct index *index, const struct rankfs_group *groups, size_t count,
                struct rankfs_error *error)
 {
@@ -114,7 +129,7 @@ int index_init(struct index *index, const struct rankfs_group *groups, size_t co
         return fail(error, EOVERFLOW,
                     "%zu columns at depth %zu make more than 2^53 entries: lower one of them",
                     index->columns, index->depth);
-    return split_offsets(index) ? 0 : fail_memory(error);
+    return split_offsets(index) && slice_offsets(index) ? 0 : fail_memory(error);
 }
 
 void index_free(struct index *index)
@@ -123,6 +138,7 @@ void index_free(struct index *index)
     free(index->positions);
     free(index->high);
     free(index->low);
+    free(index->bytes);
     *index = (struct index){0};
 }
 

@@ -18,6 +18,10 @@
 #define INDEX_LOW_BITS 23
 #define INDEX_NOT_KEPT UINT32_C(0x80000000)
 
+/* The tables of bytes serve axes this short. No rank has this in its top byte. */
+#define INDEX_BYTE_REACH 32
+#define INDEX_BYTE_NOT_KEPT 0xff
+
 struct position {
     uint32_t columns; /* of its axis */
     /* It keeps the multiples of `stride` from `least` on, and `most`. */
@@ -49,6 +53,12 @@ struct index {
     size_t pitch;
     uint32_t *high;
     uint32_t *low;
+    /*
+     * And for byte shuffles, or NULL: byte p of an offset is bytes[(i * planes + p) * REACH + v].
+     * There are 4 or 6 planes, and the last has INDEX_BYTE_NOT_KEPT for a column that is not kept.
+     */
+    size_t planes;
+    uint8_t *bytes;
 };
 
 /*

@@ -155,7 +155,7 @@ static size_t list_wanted(const struct job *job)
                 if (first + lane >= count)
                     stencil->weights[at] = 0;
                 job->wanted[used] = stencil->ranks[at];
-                stencil->ranks[at] = used;
+                stencil->ranks[at] = stencil->weights[at] != 0 ? used : 0;
                 used += stencil->weights[at] != 0;
             }
     return used;

@@ -99,6 +99,21 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
     return 0;
 }
 
+static bool list_moves(struct layout *layout)
+{
+    const size_t depth = layout->outputs;
+
+    layout->moves = calloc(depth * depth, roundup(depth, 8));
+    for (size_t from = 0; layout->moves && from < depth; from++)
+        for (size_t to = 0; to < depth; to++) {
+            uint8_t *slots = (uint8_t *)layout_moves(layout, from, to);
+
+            for (size_t i = 0; i < depth; i++)
+                slots[i] = i == from ? to : i - (from < i && i <= to) + (to <= i && i < from);
+        }
+    return layout->moves;
+}
+
 static uint64_t hash_spacing(uint64_t hash, const struct rankfs_group *group)
 {
     const double recipe[] = {group->range[0] + 0.0, group->range[1] + 0.0,
@@ -166,6 +181,8 @@ int layout_init(struct layout *layout, const struct rankfs_grid *grid, const cha
                      depth);
     if (layout->index.entries > RANKFS_MAX_BYTES / layout->entry_size)
         return blame(culprit, "outputs", error, "the table would have more than 2^62 bytes");
+    if (layout->each && !list_moves(layout))
+        return fail_memory(error);
     layout->fingerprint = fingerprint(layout, NULL);
     layout->recipe = fingerprint(layout, grid);
     *culprit = "method";
@@ -182,6 +199,7 @@ void layout_free(struct layout *layout)
     free(layout->groups);
     free(layout->described);
     free(layout->runs);
+    free(layout->moves);
     index_free(&layout->index);
     *layout = (struct layout){0};
 }

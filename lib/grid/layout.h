@@ -49,6 +49,7 @@ struct layout {
     bool bounded;
     double bounds[2];
     double cut_value; /* under `each`, the answer for an argument that was cut */
+    uint8_t *moves;   /* under `each`: see layout_moves() */
     size_t longest;   /* the most arguments that the function takes; at least the depth */
 
     uint64_t fingerprint;
@@ -87,6 +88,15 @@ static inline double layout_point(const struct layout *layout, size_t position, 
 static inline size_t layout_answers(const struct layout *layout, size_t length)
 {
     return layout->each ? length : layout->outputs;
+}
+
+/*
+ * Where each argument of a key lies once the one at position `from` has been sorted to `to`. The
+ * list is padded with zeros to a multiple of 8.
+ */
+static inline const uint8_t *layout_moves(const struct layout *layout, size_t from, size_t to)
+{
+    return layout->moves + (from * layout->outputs + to) * ((layout->outputs + 7) & ~(size_t)7);
 }
 
 /* An argument that counts as FAR at this place, whatever `lead` does. It needs `tail = pad`. */

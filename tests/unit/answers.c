@@ -32,6 +32,13 @@ static int compute_bowl(const struct rankfs_batch *batch)
     return 0;
 }
 
+static int number_off(const struct rankfs_batch *batch)
+{
+    for (size_t i = 0; i < batch->count * batch->depth; i++)
+        batch->values[i] = (double)(i % batch->depth);
+    return 0;
+}
+
 static int add_up(const struct rankfs_batch *batch)
 {
     for (size_t row = 0; row < batch->count; row++) {
@@ -143,6 +150,11 @@ static const struct {
      4,
      {1, 5, 2, 4},
      {NAN, 0, -1.5, -1}},
+    {{.callback = number_off, .columns = 2, .depth = 5, EACH},
+     RANKFS_ONGRID,
+     5,
+     {1, 0, 1, 0, 0},
+     {3, 0, 4, 1, 2}},
     {{.callback = add_up, STACKS}, RANKFS_LINEAR, 3, {2.5, 10, 5}, {1.75}},
     {{.callback = add_up, STACKS, .restore = 1}, RANKFS_LINEAR, 3, {2.5, 10, 5}, {17.5}},
     {{.callback = add_up, STACKS, .restore = 1}, RANKFS_EXACT, 5, {1, 1, 2.5, 10, 5}, {17.5}},

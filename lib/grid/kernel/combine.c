@@ -1,26 +1,29 @@
 /*
- * Entries and their weights to values. Terms are always added in order, and one of weight 0 is left
- * out, so that an infinite neighbour spoils nothing. A sum starts at -0, which changes no entry.
+ * Entries and their weights to values. Terms are always added in order. One of weight 0 adds -0,
+ * which changes no sum, so that an infinite neighbour spoils nothing.
  */
 #include "lib/grid/kernel/simd.h"
+
+enum { BLOCK = KERNEL_MAX_LANES, VECTORS = BLOCK / LANES }; /* outputs summed at a time */
 
 /* With one output, a lane is a row. */
 INLINE void combine_rows(const struct stencil *stencil, size_t count, const void *entries,
                          bool single, double *values)
 {
-    const vi *ranks = (const vi *)stencil->ranks;
+    const uint64_t *ranks = stencil->ranks;
     const vd *weights = (const vd *)stencil->weights;
     const size_t terms = stencil->terms;
 
     for (size_t row = 0; row < count; row += LANES) {
         vd sum = vd_set(-0.0);
 
-        for (size_t term = 0; term < terms; term++, ranks++, weights++) {
-            vm used = vd_differ(*weights, vd_set(0));
-            vd entry = single ? vd_gather_floats(used, (const float *)entries, *ranks)
-                              : vd_gather(used, (const double *)entries, *ranks);
+        for (size_t term = 0; term < terms; term++, ranks += LANES, weights++) {
+            const vm used = vd_differ(*weights, vd_set(0));
+            const vd entry = single ? vd_gather_floats(used, (const float *)entries, ranks)
+                                    : vd_gather(used, (const double *)entries, ranks);
 
-            sum = vd_select(used, sum + *weights * entry, sum);
+            /* Taking away -x is adding x, and taking away 0 is adding -0. */
+            sum -= (vd)vi_where(used, (vi)(-*weights * entry));
         }
         vd_store_part(values + row, sum, count - row);
     }
@@ -28,111 +31,117 @@ INLINE void combine_rows(const struct stencil *stencil, size_t count, const void
 
 /* With several, a lane is an output. These are one row's terms, which lie LANES apart. */
 struct terms {
-    size_t count, outputs;
-    const uint64_t *ranks; /* all valid */
+    size_t count;
+    const uint64_t *addresses;
     const double *weights;
     const int64_t *slots;
-    const void *entries;
-    bool single;
 };
 
-/* Adds a term's outputs from `first` on to `sum`. */
-INLINE vd add_term(struct terms terms, size_t term, size_t first, vd sum)
+/* Turns ranks into addresses, and aims a term with no weight at zeros. */
+INLINE void find_entries(const struct stencil *stencil, size_t count, const void *entries,
+                         size_t size)
 {
-    const size_t at = terms.ranks[term * LANES] * terms.outputs + first,
-                 left = terms.outputs - first;
-    const vd weight = vd_set(terms.weights[term * LANES]);
-    const vd entry = terms.single ? vd_load_floats((const float *)terms.entries + at, left)
-                                  : vd_load_part((const double *)terms.entries + at, left);
+    static double zeros[RANKFS_MAX_OUTPUTS];
+    vi *ranks = (vi *)stencil->ranks;
+    vd *weights = (vd *)stencil->weights;
 
-    return vd_select(vd_differ(weight, vd_set(0)), sum + weight * entry, sum);
-}
+    for (size_t i = 0, end = divide_up(count, LANES) * stencil->terms; i < end; i++) {
+        const vm used = vd_differ(weights[i], vd_set(0));
 
-INLINE void combine_outputs(struct terms terms, double *values)
-{
-    for (size_t first = 0; first < terms.outputs; first += LANES) {
-        vd sum = vd_set(-0.0);
-
-        for (size_t term = 0; term < terms.count; term++)
-            sum = add_term(terms, term, first, sum);
-        vd_store_part(values + first, sum, terms.outputs - first);
+        ranks[i] = vi_select(used, vi_where(used, ranks[i]) * (int64_t)size + (intptr_t)entries,
+                             vi_set((intptr_t)zeros));
+        weights[i] = vd_select(used, weights[i], vd_set(-0.0));
     }
 }
 
-/* The outputs at `slot` of the entry that starts at element `at`. */
-INLINE vd pick_outputs(struct terms terms, size_t at, vi slot, vm used)
+INLINE void load_block(vd block[VECTORS], const void *entry, bool single, size_t first,
+                       size_t width)
 {
-    const float *floats = (const float *)terms.entries + at;
-    const double *doubles = (const double *)terms.entries + at;
+    UNROLLED
+    for (size_t v = 0, at = first; v < VECTORS; v++, at += LANES)
+        block[v] = v * LANES >= width ? vd_set(0)
+                   : single           ? vd_load_floats((const float *)entry + at, width - v * LANES)
+                                      : vd_load_part((const double *)entry + at, width - v * LANES);
+}
 
-#if LANES == 8
-    if (terms.outputs <= LANES)
-        return vd_permute(terms.single ? vd_load_floats(floats, terms.outputs)
-                                       : vd_load_part(doubles, terms.outputs),
-                          slot);
+INLINE void load_slots(vd block[VECTORS], const void *entry, bool single, size_t outputs,
+                       const uint8_t *slots)
+{
+#if LANES > 2
+    if (single && outputs <= BLOCK) {
+        vd_shuffle_floats(block, entry, outputs, slots);
+        return;
+    }
 #endif
-    return terms.single ? vd_gather_floats(used, floats, slot) : vd_gather(used, doubles, slot);
+    (void)outputs;
+    UNROLLED
+    for (size_t v = 0; v < VECTORS; v++) {
+        UNROLLED
+        for (size_t lane = 0; lane < LANES; lane++, slots++)
+            block[v][lane] =
+                single ? ((const float *)entry)[*slots] : ((const double *)entry)[*slots];
+    }
 }
 
-/*
- * An argument that moved to another slot has its output there, and those that it passed have theirs
- * one slot nearer to where it was. So each output is taken from where its argument went.
- */
-INLINE vd add_moved_term(struct terms terms, size_t term, size_t mover, size_t first, vd sum)
+/* Sums `width` outputs from `first` on. If `moved`, each is taken from where its argument went. */
+INLINE void combine_block(const struct layout *layout, struct terms terms, bool single, bool moved,
+                          size_t first, size_t width, double *values)
 {
-    const vi own = vi_lanes + (int64_t)first, from = vi_set((int64_t)mover);
-    const vi to = vi_set(terms.slots[term * LANES]), one = vi_set(1);
-    const vi without = own - vi_where(vi_less(from, own), one);
-    const vi slot =
-        vi_select(vi_equal(own, from), to, without + 1 - vi_where(vi_less(without, to), one));
-    const size_t at = terms.ranks[term * LANES] * terms.outputs;
-    const vd weight = vd_set(terms.weights[term * LANES]);
-    const vm used =
-        vm_and(vd_differ(weight, vd_set(0)), vi_less(own, vi_set((int64_t)terms.outputs)));
-    const vd entry = pick_outputs(terms, at, slot, used);
+    vd sums[VECTORS], block[VECTORS] = {0};
 
-    return vd_select(used, sum + weight * entry, sum);
+    UNROLLED
+    for (size_t v = 0; v < VECTORS; v++)
+        sums[v] = vd_set(-0.0);
+    for (size_t term = 0, at = 0; term < terms.count; term++, at += LANES) {
+        const void *entry = (const void *)terms.addresses[at]; // NOLINT(performance-no-int-to-ptr)
+
+        if (moved && term)
+            load_slots(block, entry, single, layout->outputs,
+                       layout_moves(layout, layout->movers[(term - 1) / 2], terms.slots[at]) +
+                           first);
+        else
+            load_block(block, entry, single, first, width);
+        UNROLLED
+        for (size_t v = 0; v < VECTORS; v++)
+            sums[v] += terms.weights[at] * block[v];
+    }
+    UNROLLED
+    for (size_t v = 0; v < VECTORS; v++)
+        if (v * LANES < width)
+            vd_store_part(values + first + v * LANES, sums[v], width - v * LANES);
 }
 
-INLINE void combine_moved(struct terms terms, const uint8_t *movers, double *values)
+INLINE void combine_outputs(const struct layout *layout, const struct stencil *stencil,
+                            size_t count, bool single, bool moved, double *values)
 {
-    for (size_t first = 0; first < terms.outputs; first += LANES) {
-        vd sum = add_term(terms, 0, first, vd_set(-0.0));
+    const size_t outputs = layout->outputs;
 
-        for (size_t term = 1; term < terms.count; term += 2) {
-            sum = add_moved_term(terms, term, movers[term / 2], first, sum);
-            sum = add_moved_term(terms, term + 1, movers[term / 2], first, sum);
-        }
-        vd_store_part(values + first, sum, terms.outputs - first);
+    for (size_t row = 0; row < count; row++, values += outputs) {
+        const size_t at = row / LANES * stencil->terms * LANES + row % LANES;
+        const struct terms terms = {stencil->terms, stencil->ranks + at, stencil->weights + at,
+                                    moved ? stencil->slots + at : NULL};
+        size_t first = 0;
+
+        for (; first + BLOCK <= outputs; first += BLOCK)
+            combine_block(layout, terms, single, moved, first, BLOCK, values);
+        if (first < outputs)
+            combine_block(layout, terms, single, moved, first, outputs - first, values);
     }
 }
 
 INLINE void combine(const struct layout *layout, const struct stencil *stencil, size_t count,
                     const void *entries, bool single, double *values)
 {
-    const size_t outputs = layout->outputs, each = stencil->terms;
-
-    if (outputs == 1) {
+    if (layout->outputs == 1 && !stencil->slots) {
         combine_rows(stencil, count, entries, single, values);
         return;
     }
-    for (size_t i = 0; i < divide_up(count, LANES) * each; i++) {
-        vi *ranks = (vi *)stencil->ranks + i;
-
-        *ranks = vi_where(vd_differ(((const vd *)stencil->weights)[i], vd_set(0)), *ranks);
-    }
-    for (size_t row = 0; row < count; row++, values += outputs) {
-        const size_t at = row / LANES * each * LANES + row % LANES;
-        struct terms terms = {each,    outputs, stencil->ranks + at, stencil->weights + at, NULL,
-                              entries, single};
-
-        if (stencil->slots) {
-            terms.slots = stencil->slots + at;
-            combine_moved(terms, layout->movers, values);
-        } else {
-            combine_outputs(terms, values);
-        }
-    }
+    find_entries(stencil, count, entries,
+                 layout->outputs * (single ? sizeof(float) : sizeof(double)));
+    if (stencil->slots)
+        combine_outputs(layout, stencil, count, single, true, values);
+    else
+        combine_outputs(layout, stencil, count, single, false, values);
 }
 
 void KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,

@@ -15,8 +15,8 @@
 #define KERNEL_ALIGNED _Alignas(64)
 
 /*
- * The entries that answer some rows, and their weights. A rank whose weight is 0 need not be valid.
- * With one term there are no weights.
+ * The entries that answer some rows, and their weights. A rank whose weight is 0 may be no key's,
+ * but unless there are `slots` it is in range. With one term there are no weights.
  */
 struct stencil {
     size_t terms;

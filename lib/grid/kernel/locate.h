@@ -14,13 +14,19 @@ INLINE vd snap(const struct axis *axis, vd fraction)
     return (fraction + axis->snap) - axis->snap;
 }
 
+/* For an even axis: how far an argument is from NEAR. */
+INLINE vd in_cells(const struct axis *axis, vd x)
+{
+    return snap(axis, (x - axis->near) * axis->even_scale);
+}
+
 INLINE struct place locate(const struct axis *axis, vd x, size_t reach)
 {
-    vd from_near = x - axis->ascending[0];
+    vd from_near = x - axis->near;
     vi cell = vi_set(0);
 
     if (axis->even_scale) {
-        vd cells = snap(axis, from_near * axis->even_scale);
+        vd cells = in_cells(axis, x);
         vd whole = vd_min(vd_floor(cells), vd_set((double)(axis->columns - 2)));
 
         return (struct place){vd_to_index(whole), cells - whole};

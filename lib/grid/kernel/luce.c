@@ -11,7 +11,11 @@
 
 #include <math.h>
 
-enum { ROWS = 2 * LANES, SHORT_ROW = 64, ROUGH_STEPS = 12, FINE_STEPS = 4 };
+enum { ROWS = 2 * LANES, SHORT_ROW = 64, ROUGH_STEPS = 12, FINE_STEPS = 4, ABREAST = 4 };
+
+#define FOR_ABREAST(j, count) \
+    UNROLLED                  \
+    for (size_t j = 0; j < (count); j++)
 
 /* A rival this weak adds nothing while u is below NEAREST_ROOT. The plain solver has the rest. */
 #define WEAKEST 1e9
@@ -42,30 +46,83 @@ static const double fit_double[] = {
     4.4558179083360645e-10,
 };
 
-/* The floors keep clear of denormals, and leave terms that are lost in any sum. */
-INLINE vf exp2_rough(vf x)
+/*
+ * These take `count` powers at once, step by step, since one alone would mostly wait for its own
+ * last result. The floors keep clear of denormals, and leave terms that are lost in any sum.
+ */
+INLINE void exp2_rough(vf *x, size_t count)
 {
-    x = vf_max(x, vf_set(-120));
-    vf whole = vf_round(x), part = x - whole, sum = vf_set(fit_rough[COUNT_OF(fit_rough) - 1]);
+    vf whole[ABREAST], part[ABREAST];
 
+    FOR_ABREAST (j, count) {
+        const vf floored = vf_max(x[j], vf_set(-120));
+
+        whole[j] = vf_round(floored);
+        part[j] = floored - whole[j];
+        x[j] = vf_set(fit_rough[COUNT_OF(fit_rough) - 1]);
+    }
     UNROLLED
     for (size_t i = COUNT_OF(fit_rough) - 1; i > 0; i--)
-        sum = vf_fma(sum, part, vf_set(fit_rough[i - 1]));
-    return vf_scale(sum, whole);
+        FOR_ABREAST (j, count)
+            x[j] = vf_fma(x[j], part[j], vf_set(fit_rough[i - 1]));
+    FOR_ABREAST (j, count)
+        x[j] = vf_scale(x[j], whole[j]);
 }
 
-INLINE vd exp2_fine(vd x, bool precise)
+INLINE void exp2_fine(vd *x, size_t count, bool precise)
 {
     const double *fit = precise ? fit_double : fit_single;
     const size_t degree = (precise ? COUNT_OF(fit_double) : COUNT_OF(fit_single)) - 1;
+    vd whole[ABREAST], part[ABREAST];
 
-    x = vd_max(x, vd_set(-500));
-    vd whole = vd_round(x), part = x - whole, sum = vd_set(fit[degree]);
+    FOR_ABREAST (j, count) {
+        const vd floored = vd_max(x[j], vd_set(-500));
 
+        whole[j] = vd_round(floored);
+        part[j] = floored - whole[j];
+        x[j] = vd_set(fit[degree]);
+    }
     UNROLLED
     for (size_t i = degree; i > 0; i--)
-        sum = vd_fma(sum, part, vd_set(fit[i - 1]));
-    return vd_scale(sum, whole);
+        FOR_ABREAST (j, count)
+            x[j] = vd_fma(x[j], part[j], vd_set(fit[i - 1]));
+    FOR_ABREAST (j, count)
+        x[j] = vd_scale(x[j], whole[j]);
+}
+
+/* Adds `count` terms to the sum, to its first derivative and to its second. */
+INLINE void add_rough(vf sums[3], const struct ratios *a, size_t count, vf u)
+{
+    vf terms[ABREAST];
+
+    FOR_ABREAST (j, count)
+        terms[j] = a[j].rough * u;
+    exp2_rough(terms, count);
+    FOR_ABREAST (j, count) {
+        const vf slope = terms[j] * a[j].rough;
+
+        sums[0] += terms[j];
+        sums[1] += slope;
+        sums[2] = vf_fma(slope, a[j].rough, sums[2]);
+    }
+}
+
+/* The same for the `count` terms before `end`, the smallest first, for the last digit. */
+INLINE void add_fine(vd sums[3], const struct ratios *end, size_t count, size_t half, vd u,
+                     bool precise)
+{
+    vd terms[ABREAST];
+
+    FOR_ABREAST (j, count)
+        terms[j] = (end - 1 - j)->fine[half] * u;
+    exp2_fine(terms, count, precise);
+    FOR_ABREAST (j, count) {
+        const vd ratio = (end - 1 - j)->fine[half], slope = terms[j] * ratio;
+
+        sums[0] += terms[j];
+        sums[1] += slope;
+        sums[2] = vd_fma(slope, ratio, sums[2]);
+    }
 }
 
 /* Returns a first guess at u: p is close to 1 / (the sum of squared relative strengths). */
@@ -112,15 +169,15 @@ INLINE vf solve_roughly(const struct ratios *a, size_t length, vf u)
     vf moving = vf_set(1);
 
     for (int iteration = 0; iteration < ROUGH_STEPS && vf_any(moving); iteration++) {
-        vf sum = vf_set(0), first = sum, second = sum;
+        vf sums[3] = {0};
+        size_t i = 0;
 
-        for (size_t i = 0; i < length; i++) {
-            vf term = exp2_rough(a[i].rough * u), slope = term * a[i].rough;
+        for (; i + ABREAST <= length; i += ABREAST)
+            add_rough(sums, a + i, ABREAST, u);
+        for (; i < length; i++)
+            add_rough(sums, a + i, 1, u);
 
-            sum += term;
-            first += slope;
-            second = vf_fma(slope, a[i].rough, second);
-        }
+        const vf sum = sums[0], first = sums[1], second = sums[2];
         vf logarithm = 2 * (sum - 1) / (sum + 1), per_first = 1 / first;
         vf curve = second * per_first, bend = 0.5F * logarithm * (curve * sum * per_first - 1);
         vf step = logarithm * sum * per_first / vf_max(1 - bend, vf_set(0.5F));
@@ -140,16 +197,15 @@ INLINE unsigned solve_finely(const struct ratios *a, size_t length, size_t half,
     vd u = *root;
 
     for (int iteration = 0; iteration < FINE_STEPS; iteration++) {
-        vd sum = vd_set(0), first = sum, second = sum;
+        vd sums[3] = {0};
+        size_t i = length;
 
-        /* Smallest terms first, for the last digit. */
-        for (size_t i = length; i-- > 0;) {
-            vd term = exp2_fine(a[i].fine[half] * u, precise), slope = term * a[i].fine[half];
+        for (; i >= ABREAST; i -= ABREAST)
+            add_fine(sums, a + i, ABREAST, half, u, precise);
+        for (; i; i--)
+            add_fine(sums, a + i, 1, half, u, precise);
 
-            sum += term;
-            first += slope;
-            second = vd_fma(slope, a[i].fine[half], second);
-        }
+        const vd sum = sums[0], first = sums[1], second = sums[2];
         vd excess = sum - 1, step = excess * first / (first * first - 0.5 * excess * second);
         vm small = vm_and(vd_less(vd_abs(step) * second, enough * first),
                           vd_less(vd_abs(step), -1e-2 * u));
@@ -178,7 +234,9 @@ INLINE void solve(struct ratios *a, size_t count, const double *rows, size_t len
         vd u = vf_half(rough, (int)half);
         unsigned settled = solve_finely(a, length, half, &u, precise);
 
-        vd_store_part(values + first, exp2_fine(u * lead[half], precise), count - first);
+        u *= lead[half];
+        exp2_fine(&u, 1, precise);
+        vd_store_part(values + first, u, count - first);
         for (unsigned rest = ~settled & ((1U << MIN(LANES, count - first)) - 1); rest;
              rest &= rest - 1) {
             size_t row = first + __builtin_ctz(rest);

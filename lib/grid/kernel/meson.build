@@ -6,5 +6,6 @@ kernel_sources += files(
   'prepare.c',
   'rank.c',
   'set.c',
+  'sort.c',
   'stencil.c',
 )

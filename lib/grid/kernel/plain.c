@@ -15,7 +15,7 @@ static inline size_t rank_keys(const struct index *index, size_t count, const ui
 
         for (size_t i = 0, least = 0; i < depth; least = keys[i++]) {
             if (!just_sorted)
-                least = index->positions[i].follows ? least + index->positions[i].rise : 0;
+                least = least * index->positions[i].follows + index->positions[i].rise;
             if (keys[i] < least || keys[i] >= columns)
                 return k;
             rank += index->offsets[i * columns + keys[i]];

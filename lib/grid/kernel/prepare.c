@@ -1,7 +1,7 @@
 /* Raw rows to sorted vectors on the ascending axes, with `lead` and `tail` applied. */
 #include <math.h>
 
-#include "lib/grid/kernel/sort.h"
+#include "lib/grid/kernel/simd.h"
 
 /* One run of a vector of rows. */
 struct part {
@@ -52,12 +52,15 @@ INLINE bool take_rows(vd *x, const vd *raw, size_t length, double sign)
 
 static void sort_part(struct part part, vi *places, struct fault *fault)
 {
-    for (size_t i = 0; i < part.given; i++)
-        require(fault, part.group, vd_at_most(part.x[i], vd_set(INFINITY)), FAULT_NAN, part.x[i]);
+    vm numbers = vd_at_most(part.x[0], vd_set(INFINITY));
+
+    for (size_t i = 1; i < part.given; i++)
+        numbers = vm_and(numbers, vd_at_most(part.x[i], vd_set(INFINITY)));
+    require(fault, part.group, numbers, FAULT_NAN, vd_set(NAN));
     if (places)
-        sort_lanes(part.x, places, part.given);
+        KERNEL(sort_with)(part.x, places, part.given);
     else
-        sort_lanes(part.x, NULL, part.given);
+        KERNEL(sort)(part.x, part.given);
 }
 
 /* Applies `lead` to the first `kept` arguments, and returns what it makes of the last of all. */

@@ -7,7 +7,8 @@
  *   vf, vw   2 * LANES floats, or 32-bit words
  *
  * A lookup's `reach` is a constant bound on its indices. A table within reach of a few registers
- * is permuted, which is several times as fast as a gather.
+ * is permuted, which is several times as fast as a gather. A gather takes its indices from memory,
+ * and all must be valid: its flags only say which lanes it need not read.
  */
 #ifndef LIB_SIMD_H
 #define LIB_SIMD_H
@@ -57,6 +58,11 @@ INLINE void require(struct fault *fault, const struct group *group, vm fine, enu
     if (!fault->kind || lane < fault->row)
         *fault = (struct fault){kind, lane, vd_lane(argument, lane), group};
 }
+
+/* These put each lane of `order` in rising order. In the second, `payload` goes along and
+ * breaks ties. */
+void KERNEL(sort)(vd *order, size_t count);
+void KERNEL(sort_with)(vd *order, vi *payload, size_t count);
 
 /*
  * Fills intake->sorted for the vector of rows from `row` on: each run sorted on its ascending axis,

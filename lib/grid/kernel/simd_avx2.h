@@ -32,9 +32,11 @@ typedef uint32_t vw __attribute__((vector_size(32)));
 #define vd_differ(a, b) _mm256_cmp_pd(a, b, _CMP_NEQ_UQ)
 #define vi_less(a, b) ((vm)_mm256_cmpgt_epi64(b, a))
 #define vi_equal(a, b) ((vm)_mm256_cmpeq_epi64(a, b))
+#define vm_or _mm256_or_pd
 #define vm_and _mm256_and_pd
 #define vm_bits(m) ((unsigned)_mm256_movemask_pd(m))
 #define vd_select(m, a, b) _mm256_blendv_pd(b, a, m)
+#define vd_unless _mm256_andnot_pd
 #define vi_where(m, x) ((vi)(m) & (x))
 #define vi_select(m, a, b) ((vi)vd_select(m, (vd)(a), (vd)(b)))
 
@@ -48,12 +50,20 @@ typedef uint32_t vw __attribute__((vector_size(32)));
 #define vf_where_less(a, b, x) _mm256_and_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ), x)
 #define vf_any(x) (!_mm256_testz_si256((vi)(x), (vi)(x)))
 
-#define vi_lanes _mm256_setr_epi64x(0, 1, 2, 3)
-#define vd_load_part(from, count) \
-    _mm256_maskload_pd(from, (vi)vi_less(vi_lanes, vi_set((int64_t)(count))))
-#define vd_load_floats(from, count)  \
-    _mm256_cvtps_pd(_mm_maskload_ps( \
-        from, _mm_cmpgt_epi32(_mm_set1_epi32((int)(count)), _mm_setr_epi32(0, 1, 2, 3))))
+INLINE vd vd_load_part(const double *from, size_t count)
+{
+    if (count >= LANES)
+        return vd_load(from);
+    return _mm256_maskload_pd(from,
+                              (vi)vi_less(_mm256_setr_epi64x(0, 1, 2, 3), vi_set((int64_t)count)));
+}
+
+INLINE vd vd_load_floats(const float *from, size_t count)
+{
+    const __m128i wanted = _mm_cmpgt_epi32(_mm_set1_epi32((int)count), _mm_setr_epi32(0, 1, 2, 3));
+
+    return _mm256_cvtps_pd(count >= LANES ? _mm_loadu_ps(from) : _mm_maskload_ps(from, wanted));
+}
 
 /* A masked store is slow on AMD's processors. */
 INLINE void vd_store_part(double *to, vd x, size_t count)
@@ -88,25 +98,55 @@ INLINE vd lookup_eight(const double *table, vi index)
                      (vd)_mm256_permutevar8x32_ps((vf)vd_load(table), halves));
 }
 
-INLINE vd vd_lookup(const double *table, vi index, size_t reach)
+/* Through memory, which is the cheapest way for the lanes to become addresses. */
+#define SPILL(name, index)                   \
+    _Alignas(32) int64_t name[LANES];        \
+    _mm256_store_si256((vi *)(name), index); \
+    __asm__("" : "+m"(name))
+
+/* Four loads beat the gather instruction. */
+INLINE vd vd_lookup(const void *table, vi index, size_t reach)
 {
+    typedef double any_eight_bytes __attribute__((may_alias));
+    const any_eight_bytes *bits = table;
+
     if (reach <= 8)
         return lookup_eight(table, index);
-    if (reach <= 16)
-        return vd_select((vm)(index << 60), lookup_eight(table + 8, index),
-                         lookup_eight(table, index));
-    return _mm256_i64gather_pd(table, index, 8);
+    SPILL(at, index);
+    return _mm256_setr_pd(bits[at[0]], bits[at[1]], bits[at[2]], bits[at[3]]);
 }
 
-#define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
-#define vd_gather(m, table, index) _mm256_mask_i64gather_pd(vd_set(0), table, index, m, 8)
+#define vi_lookup(table, index, reach) ((vi)vd_lookup(table, index, reach))
 
-/* Four loads beat the gather instruction. A lane that is not wanted reads the first entry. */
-INLINE vd vd_gather_floats(vm m, const float *table, vi index)
+INLINE void vi_lookup_pair(vi pair[2], const uint64_t *table, vi index, size_t reach)
 {
-    const vi at = vi_where(m, index);
+    SPILL(at, index);
+    const vi even =
+        _mm256_loadu2_m128i((const void *)(table + at[2]), (const void *)(table + at[0]));
+    const vi odd =
+        _mm256_loadu2_m128i((const void *)(table + at[3]), (const void *)(table + at[1]));
 
-    return _mm256_cvtps_pd(_mm_setr_ps(table[at[0]], table[at[1]], table[at[2]], table[at[3]]));
+    (void)reach;
+    pair[0] = _mm256_unpacklo_epi64(even, odd);
+    pair[1] = _mm256_unpackhi_epi64(even, odd);
+}
+
+#define vd_gather(m, table, at) \
+    _mm256_setr_pd((table)[(at)[0]], (table)[(at)[1]], (table)[(at)[2]], (table)[(at)[3]])
+#define vd_gather_floats(m, table, at) \
+    _mm256_cvtps_pd(                   \
+        _mm_setr_ps((table)[(at)[0]], (table)[(at)[1]], (table)[(at)[2]], (table)[(at)[3]]))
+
+INLINE void vd_shuffle_floats(vd out[2], const float *from, size_t count, const uint8_t *slots)
+{
+    const vi wanted = _mm256_cmpgt_epi32(_mm256_set1_epi32((int)count),
+                                         _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    const vf x =
+        _mm256_permutevar8x32_ps(_mm256_maskload_ps(from, wanted),
+                                 _mm256_cvtepu8_epi32(_mm_loadl_epi64((const void *)slots)));
+
+    out[0] = _mm256_cvtps_pd(_mm256_castps256_ps128(x));
+    out[1] = _mm256_cvtps_pd(_mm256_extractf128_ps(x, 1));
 }
 
 INLINE vf vf_from_doubles(vd low, vd high)
@@ -118,45 +158,5 @@ INLINE vd vf_half(vf x, int half)
 {
     return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x));
 }
-
-/* Sixteen bytes from every fourth row, each in a 128-bit lane. */
-INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
-{
-    return (vw)_mm256_loadu2_m128i((const void *)(row + 4 * stride), (const void *)row);
-}
-
-#define vw_mix_low(a, b) ((vw)_mm256_unpacklo_epi32((vi)(a), (vi)(b)))
-#define vw_mix_high(a, b) ((vw)_mm256_unpackhi_epi32((vi)(a), (vi)(b)))
-#define vw_excess(a, b) ((vw)_mm256_subs_epu16((vi)(a), (vi)(b))) /* of each half, or 0 */
-#define vw_step_up(x) ((vw)_mm256_adds_epu16((vi)(x), _mm256_set1_epi16(1))) /* never wrapping */
-#define vw_any_low_half(x) (!_mm256_testz_si256((vi)(x), _mm256_set1_epi32(0xffff)))
-#define vw_min(a, b) ((vw)_mm256_min_epu32((vi)(a), (vi)(b)))
-#define VW_REACH 32
-
-INLINE vf lookup_sixteen(const uint32_t *table, vw index)
-{
-    vf low = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)table), (vi)index);
-    vf high = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)table + 8), (vi)index);
-
-    return _mm256_blendv_ps(low, high, (vf)(index << 28));
-}
-
-INLINE vw vw_lookup(const uint32_t *table, vw index, size_t reach)
-{
-    if (reach <= 16)
-        return (vw)lookup_sixteen(table, index);
-    if (reach <= VW_REACH)
-        return (vw)_mm256_blendv_ps(lookup_sixteen(table, index), lookup_sixteen(table + 16, index),
-                                    (vf)(index << 27));
-    return (vw)_mm256_i32gather_epi32((const int *)table, (vi)index, 4);
-}
-
-INLINE vi vw_half(vw x, int half)
-{
-    return _mm256_cvtepu32_epi64(half ? _mm256_extracti128_si256((vi)x, 1)
-                                      : _mm256_castsi256_si128((vi)x));
-}
-
-#define vi_store(to, x) _mm256_storeu_si256((void *)(to), x)
 
 #endif

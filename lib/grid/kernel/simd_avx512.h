@@ -30,9 +30,11 @@ typedef uint32_t vw __attribute__((vector_size(64)));
 #define vd_differ(a, b) _mm512_cmp_pd_mask(a, b, _CMP_NEQ_UQ)
 #define vi_less _mm512_cmplt_epi64_mask
 #define vi_equal _mm512_cmpeq_epi64_mask
+#define vm_or _kor_mask8
 #define vm_and _kand_mask8
 #define vm_bits(m) ((unsigned)(m))
 #define vd_select(m, a, b) _mm512_mask_blend_pd(m, b, a)
+#define vd_unless(m, x) _mm512_maskz_mov_pd((vm) ~(m), x) /* or 0 */
 #define vi_where _mm512_maskz_mov_epi64
 #define vi_select(m, a, b) _mm512_mask_blend_epi64(m, b, a)
 
@@ -53,7 +55,6 @@ INLINE vm first_lanes(size_t count)
 
 #define vd_load_part(from, count) _mm512_maskz_loadu_pd(first_lanes(count), from)
 #define vd_load_floats(from, count) _mm512_cvtps_pd(_mm256_maskz_loadu_ps(first_lanes(count), from))
-#define vi_lanes _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7)
 #define vd_store_part(to, x, count) _mm512_mask_storeu_pd(to, first_lanes(count), x)
 
 INLINE void vd_transpose(vd rows[8])
@@ -93,11 +94,26 @@ INLINE vd vd_lookup(const double *table, vi index, size_t reach)
                      _mm512_permutex2var_pd(vd_load(table + 16), index, vd_load(table + 24)));
 }
 
-#define vd_permute(x, index) _mm512_permutexvar_pd(index, x)
 #define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
-#define vd_gather(m, table, index) _mm512_mask_i64gather_pd(vd_set(0), m, index, table, 8)
-#define vd_gather_floats(m, table, index) \
-    _mm512_cvtps_pd(_mm512_mask_i64gather_ps(_mm256_setzero_ps(), m, index, table, 4))
+
+INLINE void vi_lookup_pair(vi pair[2], const uint64_t *table, vi index, size_t reach)
+{
+    pair[0] = vi_lookup(table, index, reach);
+    pair[1] = vi_lookup(table + 1, index, reach);
+}
+
+#define vd_gather(m, table, at) \
+    _mm512_mask_i64gather_pd(vd_set(0), m, _mm512_loadu_si512(at), table, 8)
+#define vd_gather_floats(m, table, at) \
+    _mm512_cvtps_pd(                   \
+        _mm512_mask_i64gather_ps(_mm256_setzero_ps(), m, _mm512_loadu_si512(at), table, 4))
+
+INLINE void vd_shuffle_floats(vd out[1], const float *from, size_t count, const uint8_t *slots)
+{
+    out[0] = _mm512_cvtps_pd(
+        _mm256_permutevar8x32_ps(_mm256_maskz_loadu_ps(first_lanes(count), from),
+                                 _mm256_cvtepu8_epi32(_mm_loadl_epi64((const void *)slots))));
+}
 
 INLINE vf vf_from_doubles(vd low, vd high)
 {

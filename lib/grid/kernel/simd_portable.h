@@ -24,7 +24,6 @@ typedef vw
     vm; /* as words, since compilers take flags of 64 bits apart where SSE2 has few of those */
 
 #define vd_lane(x, lane) ((x)[lane])
-#define vi_lanes ((vi){0, 1})
 
 INLINE vd vd_set(double x)
 {
@@ -52,7 +51,9 @@ INLINE vd vd_load(const double *from)
 #define vd_less(a, b) ((vm)((a) < (b)))
 #define vd_at_most(a, b) ((vm)((a) <= (b)))
 #define vd_differ(a, b) ((vm)((a) != (b)))
+#define vm_or(a, b) ((a) | (b))
 #define vm_and(a, b) ((a) & (b))
+#define vd_unless(m, x) ((vd)(~(m) & (vm)(x)))
 #define vi_where(m, x) ((vi)((m) & (vm)(x)))
 #define vi_select(m, a, b) ((vi)pick(m, (vm)(a), (vm)(b)))
 #define vd_select(m, a, b) ((vd)pick(m, (vm)(a), (vm)(b)))
@@ -122,8 +123,7 @@ INLINE vd vd_floor(vd x)
 }
 
 #define vd_load_part(from, count) ((count) >= LANES ? vd_load(from) : (vd){*(from), 0})
-#define vd_load_floats(from, count) \
-    ((count) >= LANES ? (vd){(from)[0], (from)[1]} : (vd){*(from), 0})
+#define vd_load_floats(from, count) vf_half(((vf){(from)[0], (from)[(count) >= LANES]}), 0)
 
 INLINE void vd_store_part(double *to, vd x, size_t count)
 {
@@ -153,14 +153,18 @@ INLINE vi vi_lookup(const void *table, vi index, size_t reach)
     return (vi){((const int64_t *)table)[index[0]], ((const int64_t *)table)[index[1]]};
 }
 
-/* A lane that is not wanted reads the first entry. */
-#define vd_gather(m, table, index) vd_lookup(table, vi_where(m, index), 0)
-
-INLINE vd vd_gather_floats(vm m, const float *table, vi index)
+INLINE void vi_lookup_pair(vi pair[2], const uint64_t *table, vi index, size_t reach)
 {
-    const vi at = vi_where(m, index);
+    vd rows[2] = {vd_load((const void *)(table + index[0])),
+                  vd_load((const void *)(table + index[1]))};
 
-    return (vd){table[at[0]], table[at[1]]};
+    (void)reach;
+    vd_transpose(rows);
+    pair[0] = (vi)rows[0];
+    pair[1] = (vi)rows[1];
 }
+
+#define vd_gather(m, table, at) ((vd){(table)[(at)[0]], (table)[(at)[1]]})
+#define vd_gather_floats(m, table, at) vf_half(((vf){(table)[(at)[0]], (table)[(at)[1]]}), 0)
 
 #endif

@@ -2,8 +2,11 @@
  * Which entries answer a row, and with what weights. Moving one position by a column changes the
  * rank by a difference of two offsets, so no neighbouring key is ever written out or sorted.
  */
+#include <string.h>
+
 #include "lib/grid/kernel/locate.h"
-#include "lib/grid/kernel/sort.h"
+
+typedef uint64_t any_word __attribute__((may_alias));
 
 /* One vector of rows, and where its stencil goes. */
 struct vector {
@@ -55,10 +58,10 @@ INLINE vi nearest_kept(const struct axis *axis, int64_t stride, vd x, vi cell, v
     return vi_select(vi_less(column, least), least, column);
 }
 
-/* On an even axis, rounding needs no cell: a tie goes down, as in nearer(). */
-INLINE vi nearest_evenly(const struct axis *axis, vd x)
+/* On an even axis, rounding needs no cell. A tie goes down, as in nearer(). */
+INLINE vd nearest_whole(vd cells)
 {
-    return vd_to_index(0 - vd_floor(0.5 - snap(axis, (x - axis->ascending[0]) * axis->even_scale)));
+    return 0 - vd_floor(0.5 - cells);
 }
 
 /* A run's share of the rank of the nearest key. */
@@ -71,7 +74,7 @@ INLINE vi round_run(const struct vector *vector, const struct run *run, bool on_
 
     for (size_t i = stretch.first; i < stretch.end; i++) {
         if (evenly) {
-            column = nearest_evenly(axis, vector->x[i]);
+            column = vd_to_index(nearest_whole(in_cells(axis, vector->x[i])));
         } else {
             const struct place place = locate(axis, vector->x[i], reach);
             const int64_t stride = vector->layout->index.positions[i].stride;
@@ -102,13 +105,51 @@ INLINE vi fixed_rank(const struct vector *vector, enum rankfs_method method, siz
 }
 
 /*
- * The Kuhn simplex: from the cell's lower corner, raise one position at a time, largest fraction
- * first. Between tied fractions lies a vertex that may be no key, but its weight is 0.
+ * A fraction is a multiple of 2^-44, so once 1 is added its last byte is free to say whose it is.
+ * Then the sort has nothing else to carry.
  */
-INLINE void linear(const struct vector *vector, vi rank, size_t reach)
+INLINE vd tag(vd fraction, size_t k)
 {
-    vd *fractions = vector->weights;
-    vi *steps = vector->ranks;
+    return (vd)((vi)(fraction + 1) | (int64_t)k);
+}
+
+/* From the top down, each vertex goes in the slot above the step that leaves it. */
+INLINE void climb(const struct vector *vector, const vd *tagged, const vi *steps, size_t moving,
+                  vi corner)
+{
+    uint64_t *ranks = (uint64_t *)vector->ranks, rank[LANES];
+    vd previous = vd_set(2);
+
+    memcpy(rank, &corner, sizeof rank);
+    for (size_t k = moving; k-- > 0;) {
+        const vd fraction = (vd)((vi)tagged[k] & ~(int64_t)UINT8_MAX);
+
+        vector->weights[k + 1] = previous - fraction;
+        previous = fraction;
+        UNROLLED
+        for (size_t lane = 0; lane < LANES; lane++) {
+            const size_t whose = ((const uint8_t *)(tagged + k))[lane * sizeof(double)];
+
+            ranks[(k + 1) * LANES + lane] = rank[lane];
+            rank[lane] += ((const any_word *)(steps + whose))[lane];
+            __asm__("" : "+r"(rank[lane])); /* or the compiler makes a slower vector of these */
+        }
+    }
+    UNROLLED
+    for (size_t lane = 0; lane < LANES; lane++)
+        ranks[lane] = rank[lane];
+    vector->weights[0] = previous - 1;
+}
+
+/*
+ * The Kuhn simplex: from the cell's lower corner, raise one position at a time, largest fraction
+ * first. Between tied fractions lies a vertex that may be no key, but its weight is 0, and its rank
+ * is between those of the corners.
+ */
+INLINE void linear(const struct vector *vector, vi corner, size_t reach)
+{
+    vd *tagged = vector->x;
+    vi steps[RANKFS_MAX_DEPTH];
     size_t moving = 0;
 
     FOR_EACH_RUN (run, vector->layout) {
@@ -117,42 +158,79 @@ INLINE void linear(const struct vector *vector, vi rank, size_t reach)
         if (run->group->on_grid)
             continue;
         for (size_t i = stretch.first; i < stretch.end; i++, moving++) {
-            const uint64_t *offsets = offsets_at(&stretch, i);
             const struct place place = locate(&stretch.axis, vector->x[i], reach);
-            const vi below = vi_lookup(offsets, place.cell, reach);
+            vi offsets[2];
 
-            rank += below;
-            steps[moving] = vi_lookup(offsets + 1, place.cell, reach) - below;
-            fractions[moving] = place.fraction;
+            vi_lookup_pair(offsets, offsets_at(&stretch, i), place.cell, reach);
+            corner += offsets[0];
+            steps[moving] = offsets[1] - offsets[0];
+            tagged[moving] = tag(place.fraction, moving);
         }
     }
-    sort_lanes(fractions, steps, moving);
-
-    /* In place, from the top down: each vertex goes in the slot above the step that leaves it. */
-    vd previous = vd_set(1);
-    for (size_t k = moving; k-- > 0;) {
-        vector->ranks[k + 1] = rank;
-        vector->weights[k + 1] = previous - fractions[k];
-        previous = fractions[k];
-        rank += steps[k];
-    }
-    vector->ranks[0] = rank;
-    vector->weights[0] = previous;
+    KERNEL(sort)(tagged, moving);
+    climb(vector, tagged, steps, moving, corner);
 }
 
-/* Finds a run's nearest columns, and leaves in `x` how far each argument is from its own. */
-INLINE vi find_centre(const struct stretch *stretch, vd *x, vi *columns, size_t reach)
+/* Returns an argument's nearest column, and gives the weights of that column's two sides. */
+INLINE vi bend(const struct axis *axis, vd x, vd *weights, size_t reach)
 {
+    const struct place place = locate(axis, x, reach);
+    const vm between = vd_less(vd_abs(place.fraction - 0.5), vd_set(0.5));
+    const vi column = nearer(place.fraction, place.cell, place.cell + 1);
+    const vd miss = vd_select(between, x - vd_lookup(axis->ascending, column, reach), vd_set(0));
+
+    UNROLLED
+    for (size_t side = 0; side < 2; side++) {
+        vd rise = miss;
+
+        if (axis->columns > 2)
+            rise *= miss - vd_lookup(axis->side[!side], column, reach);
+        weights[side] = rise * vd_lookup(axis->per_side[side], column, reach);
+    }
+    return column;
+}
+
+/*
+ * On an even axis that takes no tables. The parabola's three columns are the same as for the
+ * nearest inner column, and at an end the side that is missing is the farthest of them.
+ */
+INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
+{
+    const vd cells = in_cells(axis, x), column = nearest_whole(cells);
+    const vd inner = vd_min(vd_max(column, vd_set(1)), vd_set((double)axis->columns - 2));
+    const vd t = cells - inner, low = 0.5 * t * (t - 1), middle = (1 - t) * (1 + t),
+             high = 0.5 * t * (t + 1);
+    const vm first = vd_less(column, inner), last = vd_less(inner, column);
+
+    weights[0] = vd_select(first, high, vd_select(last, middle, low));
+    weights[1] = vd_select(first, middle, vd_select(last, low, high));
+    return vd_to_index(column);
+}
+
+/*
+ * Finds a run's nearest columns, and returns their share of the rank. It leaves two terms for each
+ * argument, which have the weights of its parabola, and the steps of rank down and up for ranks.
+ */
+INLINE vi find_centre(const struct stretch *stretch, const vd *x, vi *columns, vi *steps,
+                      vd *weights, size_t reach)
+{
+    const struct axis *axis = &stretch->axis;
     vi rank = vi_set(0);
 
-    for (size_t i = stretch->first; i < stretch->end; i++) {
-        const struct place place = locate(&stretch->axis, x[i], reach);
-        const vm between = vd_less(vd_abs(place.fraction - 0.5), vd_set(0.5));
+    for (size_t i = stretch->first; i < stretch->end; i++, steps += 2, weights += 2) {
+        const uint64_t *offsets = offsets_at(stretch, i);
+        vi column, below[2], above[2];
 
-        columns[i] = nearer(place.fraction, place.cell, place.cell + 1);
-        x[i] = vd_select(between, x[i] - vd_lookup(stretch->axis.ascending, columns[i], reach),
-                         vd_set(0));
-        rank += vi_lookup(offsets_at(stretch, i), columns[i], reach);
+        if (axis->even_scale && axis->columns > 2)
+            column = bend_evenly(axis, x[i], weights);
+        else
+            column = bend(axis, x[i], weights, reach);
+        vi_lookup_pair(below, offsets - 1, column, reach);
+        vi_lookup_pair(above, offsets, column, reach);
+        steps[0] = below[0] - below[1];
+        steps[1] = above[1] - below[1];
+        rank += below[1];
+        columns[i] = column;
     }
     return rank;
 }
@@ -178,23 +256,15 @@ INLINE struct second find_seconds(const struct stretch *stretch, const vi *colum
     return second;
 }
 
-INLINE vd side_weight(const struct axis *axis, size_t side, vi column, vd miss, size_t reach)
-{
-    const vd scale = vd_lookup(axis->per_side[side], column, reach);
-
-    if (axis->columns == 2)
-        return miss * scale;
-    return miss * (miss - vd_lookup(axis->side[!side], column, reach)) * scale;
-}
-
 /*
- * A parabola for each argument. Sorting a moved key again comes to this: of the positions in one
- * column, it is the last that moves up and the first that moves down. So they share two entries,
- * whose ranks are known at the last of them. If `shared`, that one gets all their weight too.
- * Returns what is left of the centre's weight, `own`.
+ * Sorting a moved key again comes to this: of the positions in one column, it is the last that
+ * moves up and the first that moves down. So they share two entries, whose ranks are known at the
+ * last of them. If `shared`, that one gets all their weight too. A term left with none then gets
+ * the centre's rank, since its own may be out of range. Returns what is left of the centre's
+ * weight, `own`.
  */
-INLINE vd bend_run(const struct stretch *stretch, const vi *columns, const vd *misses, vi centre,
-                   vd own, vi *ranks, vd *weights, bool shared, size_t reach)
+INLINE vd join_ties(const struct stretch *stretch, const vi *columns, vi centre, vd own, vi *ranks,
+                    vd *weights, bool shared)
 {
     const vi last = vi_set((int64_t)stretch->axis.columns - 1);
     const struct second second = find_seconds(stretch, columns);
@@ -203,23 +273,22 @@ INLINE vd bend_run(const struct stretch *stretch, const vi *columns, const vd *m
     vm goes_on = vi_less(last, down);
 
     for (size_t i = stretch->first; i < stretch->end; i++, ranks += 2, weights += 2) {
-        const uint64_t *offsets = offsets_at(stretch, i);
-        const vi column = columns[i], here = vi_lookup(offsets, column, reach);
-        const vi up = vi_lookup(offsets + 1, column, reach) - here;
-        const vd miss = misses[i];
+        const vi column = columns[i], up = ranks[1];
 
-        down = vi_select(goes_on, down, vi_lookup(offsets - 1, column, reach) - here);
+        down = vi_select(goes_on, down, ranks[0]);
         goes_on = vi_equal(column, i + 1 < stretch->end ? columns[i + 1] : vi_set(-1));
-        ranks[0] = centre + vi_select(vi_equal(column, vi_set(0)), up + second.up, down);
-        ranks[1] = centre + vi_select(vi_equal(column, last), down + second.down, up);
+        const vi steps[] = {vi_select(vi_equal(column, vi_set(0)), up + second.up, down),
+                            vi_select(vi_equal(column, last), down + second.down, up)};
         UNROLLED
         for (size_t side = 0; side < 2; side++) {
-            const vd weight = side_weight(&stretch->axis, side, column, miss, reach);
-
-            own -= weight;
-            sums[side] += weight;
-            weights[side] = shared ? vd_select(goes_on, vd_set(0), sums[side]) : weight;
-            sums[side] = vd_select(goes_on, sums[side], vd_set(0));
+            own -= weights[side];
+            sums[side] += weights[side];
+            if (shared)
+                weights[side] = vd_unless(goes_on, sums[side]);
+            sums[side] = (vd)vi_where(goes_on, (vi)sums[side]);
+            ranks[side] = centre + vi_where(shared ? vd_differ(weights[side], vd_set(0))
+                                                   : vi_equal(last, last),
+                                            steps[side]);
         }
     }
     return own;
@@ -254,33 +323,38 @@ static void find_slots(size_t first, size_t end, int64_t last, const vi *columns
     }
 }
 
+/* The nearest entry, corrected along a parabola for each argument. */
 INLINE void quadratic(const struct vector *vector, vi centre, size_t reach)
 {
-    vi columns[RANKFS_MAX_DEPTH];
-    vd own = vd_set(1);
+    vi columns[RANKFS_MAX_DEPTH], *ranks = vector->ranks;
+    vd own = vd_set(1), *weights = vector->weights;
     size_t term = 1;
 
     FOR_EACH_RUN (run, vector->layout) {
         const struct stretch stretch = stretch_of(vector->layout, run);
 
-        if (!run->group->on_grid)
-            centre += find_centre(&stretch, vector->x, columns, reach);
+        if (run->group->on_grid)
+            continue;
+        centre += find_centre(&stretch, vector->x, columns, ranks + term, weights + term, reach);
+        term += 2 * (stretch.end - stretch.first);
     }
+    term = 1;
     FOR_EACH_RUN (run, vector->layout) {
         const struct stretch stretch = stretch_of(vector->layout, run);
-        vi *ranks = vector->ranks + term;
 
         if (run->group->on_grid)
             continue;
-        own = bend_run(&stretch, columns, vector->x, centre, own, ranks, vector->weights + term,
-                       !vector->slots, reach);
-        if (vector->slots)
+        if (vector->slots) {
+            own = join_ties(&stretch, columns, centre, own, ranks + term, weights + term, false);
             find_slots(stretch.first, stretch.end, (int64_t)stretch.axis.columns - 1, columns,
-                       ranks, vector->slots + term);
+                       ranks + term, vector->slots + term);
+        } else {
+            own = join_ties(&stretch, columns, centre, own, ranks + term, weights + term, true);
+        }
         term += 2 * (stretch.end - stretch.first);
     }
-    vector->ranks[0] = centre;
-    vector->weights[0] = own;
+    ranks[0] = centre;
+    weights[0] = own;
 }
 
 INLINE struct fault fill(const struct layout *layout, const struct intake *intake,
@@ -318,7 +392,7 @@ struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *i
 {
     if (LANES > 2 && layout->index.columns <= 8)
         return fill(layout, intake, method, stencil, 8);
-    if (LANES > 2 && layout->index.columns <= 16)
+    if (LANES > 4 && layout->index.columns <= 16)
         return fill(layout, intake, method, stencil, 16);
     if (LANES > 4 && layout->index.columns <= 32)
         return fill(layout, intake, method, stencil, 32);
