@@ -50,6 +50,11 @@ static int detect_array(struct shard *shard, struct rankfs_error *error)
             error, EINVAL,
             "--shard auto needs a Slurm array of evenly spaced indices, such as --array=0-7. "
             "To repeat some shards, give --shard $SLURM_ARRAY_TASK_ID/N");
+    /* Such as --array=5, which can only be meant to repeat a shard of some larger array. */
+    if (shard->count == 1 && id)
+        return fail(error, EINVAL,
+                    "--shard auto would build the whole table, since this Slurm array has one "
+                    "task. To repeat a shard, give --shard $SLURM_ARRAY_TASK_ID/N");
     return 0;
 }
 

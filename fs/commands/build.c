@@ -97,6 +97,9 @@ static int run(int argc, char **argv)
         return cli_usage(&build_command, "--shard takes `auto`, or I/N with I from 0 to N - 1");
     if (strcmp(which, "auto") == 0 && shard_detect(&shard, &error))
         return cli_report(&error);
+    if (strcmp(which, "auto") == 0 && shard.count == 1)
+        cli_say("this job has one task, which will build the whole table. To repeat one shard of "
+                "several, give --shard I/N");
 
     AUTO_CONFIG struct config *config = NULL;
     AUTO_FREE char *store = pattern ? store_for(pattern, shard) : NULL;
@@ -105,6 +108,9 @@ static int run(int argc, char **argv)
     struct section *section = cli_find(&config, argv[optind], argv[optind + 1]);
     if (!section)
         return EXIT_FAILURE;
+    if (shard.count > 1 && section->grid.recursive)
+        return cli_fail("a recursive grid cannot be built in shards, since each entry needs those "
+                        "of lower rank: leave out --shard");
     if (store)
         section->grid.store = store;
     if (threads)

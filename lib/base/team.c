@@ -3,6 +3,8 @@
 #include "lib/base/error.h"
 #include "lib/base/util.h"
 
+enum { STACK_SIZE = 8 << 20 }; /* musl's own is too small for a lookup */
+
 struct shift {
     const struct team *team;
     _Atomic uint64_t next;
@@ -30,6 +32,14 @@ size_t pace(size_t size, double seconds, size_t most)
     if (seconds < 0.01)
         return MIN(2 * size, most);
     return seconds < 0.04 ? size : MAX((size_t)((double)size * 0.02 / seconds), 1);
+}
+
+void pace_shared(_Atomic size_t *shared, size_t size, double seconds, size_t most)
+{
+    const size_t next = pace(size, seconds, most);
+
+    if (next <= size || next > *shared)
+        *shared = next;
 }
 
 /* Shares shrink toward the end, so that the threads finish together. */
@@ -99,13 +109,18 @@ int team_run(const struct team *team, struct rankfs_error *error)
                           .left = PTHREAD_COND_INITIALIZER};
     size_t wanted = MAX(MIN(MIN(team->threads, RANKFS_MAX_WORKERS), team->end - team->first), 1);
     pthread_t threads[RANKFS_MAX_WORKERS];
+    pthread_attr_t attributes;
     size_t started = 0;
+
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
 
     /* The caller's thread works too, unless it has ticks to give. Fewer threads will do. */
     pthread_mutex_lock(&shift.lock);
     while (started < wanted - !team->tick &&
-           !pthread_create(&threads[started], NULL, member, &shift))
+           !pthread_create(&threads[started], &attributes, member, &shift))
         started++;
+    pthread_attr_destroy(&attributes);
     bool watching = team->tick && started;
     shift.working = started + !watching;
     pthread_mutex_unlock(&shift.lock);

@@ -39,6 +39,9 @@ int team_run(const struct team *team, struct rankfs_error *error);
 /* The next size for a piece of work, so that each takes some milliseconds. */
 size_t pace(size_t size, double seconds, size_t most);
 
+/* As pace(), for a size that is shared: a quick piece that had no more to do says nothing of it. */
+void pace_shared(_Atomic size_t *shared, size_t size, double seconds, size_t most);
+
 /* pthread_cond_wait() for a caller that also has flags to watch. */
 void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds);
 

@@ -7,11 +7,40 @@
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
+#include "lib/base/util.h"
 
 int function_check_cancel(const struct function *function, const atomic_bool *cancel,
                           struct rankfs_error *error)
 {
     return function->aborted || (cancel && *cancel) ? fail(error, EINTR, "interrupted") : 0;
+}
+
+static int take_worker(struct function *function, const struct call *call,
+                       struct rankfs_error *error)
+{
+    int status = function_check_cancel(function, call->cancel, error);
+
+    if (status || !function->workers)
+        return status;
+    if (function->kind == FUNCTION_COMMAND && function->owner != getpid())
+        return fail(error, EINVAL, "after fork(), open the table again to use its command");
+    pthread_mutex_lock(&function->lock);
+    while (function->busy >= function->workers && function->owner == getpid() &&
+           !(status = function_check_cancel(function, call->cancel, error)))
+        wait_briefly(&function->freed, &function->lock, 0.05);
+    function->busy += !status;
+    pthread_mutex_unlock(&function->lock);
+    return status;
+}
+
+static void free_worker(struct function *function)
+{
+    if (!function->workers)
+        return;
+    pthread_mutex_lock(&function->lock);
+    function->busy--;
+    pthread_cond_signal(&function->freed);
+    pthread_mutex_unlock(&function->lock);
 }
 
 int function_compute(struct function *function, const struct call *call, struct rankfs_error *error)
@@ -20,11 +49,44 @@ int function_compute(struct function *function, const struct call *call, struct 
         return fail(error, EINVAL, "this grid has no function to call");
 
     uint64_t ticket;
-    int status = function_check_cancel(function, call->cancel, error);
+    int status = take_worker(function, call, error);
 
-    if (status || (status = sources_begin(&function->sources, &ticket, error)))
+    if (status)
         return status;
-    return sources_end(&function->sources, ticket, function->compute(function, call, error), error);
+    if (!(status = sources_begin(&function->sources, &ticket, error)))
+        status = sources_end(&function->sources, ticket, function->compute(function, call, error),
+                             error);
+    free_worker(function);
+    return status;
+}
+
+int function_settle(struct function *function, const atomic_bool *cancel,
+                    struct rankfs_error *error)
+{
+    return function->settle && function->owner == getpid()
+               ? function->settle(function->state, cancel, error)
+               : 0;
+}
+
+bool function_has_process(struct function *function, pid_t pid)
+{
+    return function->has_process && function->has_process(function->state, pid);
+}
+
+int function_hand_over(struct function *function, const struct call *call, size_t rows,
+                       struct rankfs_error *error)
+{
+    if (!rows || !call->client || !call->client->take)
+        return 0;
+    const int status = sources_check(&function->sources, error);
+    return status ? status : call->client->take(call->client, rows, error);
+}
+
+int function_ask(const struct call *call, struct question *question, struct rankfs_error *error)
+{
+    if (!call->client || !call->client->ask)
+        return fail(error, EIO, "the function asked its own table, which needs `recursive = yes`");
+    return call->client->ask(call->client, question, error);
 }
 
 int function_encode(const struct function *function, const struct call *call, void *entries,

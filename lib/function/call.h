@@ -4,8 +4,10 @@
 
 #include <stdatomic.h>
 #include <stdbool.h>
+#include <sys/types.h>
 
 #include "lib/base/error.h"
+#include "lib/base/team.h"
 #include "lib/function/sources/sources.h"
 
 enum function_kind {
@@ -16,6 +18,34 @@ enum function_kind {
     FUNCTION_COMMAND,
 };
 
+/* What a recursive function wants to know: the table's answers for rows of raw arguments. */
+struct question {
+    size_t row; /* of the call, for which it asks; those before have their values */
+    size_t count;
+    const double *arguments;
+    size_t length;
+    const size_t *parts; /* the lengths between a command's colons */
+    size_t part_count;   /* 0 if it has none */
+    double *values;
+    size_t answers; /* becomes the number of values in each row */
+};
+
+/* How to take back answers that are already stored. */
+struct recall {
+    void (*withdraw)(void *table, const struct span *blocks, size_t count, const char *reason);
+    void *table;
+};
+
+/* The table on whose behalf a call is made. Any member may be zero. */
+struct client {
+    int (*ask)(struct client *client, struct question *question, struct rankfs_error *error);
+    /* Takes the first `rows` of a call that is not ending yet, or is going to fail. */
+    int (*take)(struct client *client, size_t rows, struct rankfs_error *error);
+    struct recall recall;
+    const struct span *blocks; /* where the answers go */
+    size_t block_spans;
+};
+
 struct call {
     size_t count;
     const double *rows; /* from lookup_arguments(), or a key's points */
@@ -23,23 +53,33 @@ struct call {
     size_t outputs;
     double *values;            /* `count` rows of `outputs` */
     bool full_precision;       /* otherwise that of the grid's type is enough */
-    const atomic_bool *cancel; /* may be NULL; once set, no further entry is started */
+    const atomic_bool *cancel; /* may be NULL; once set, no further batch is started */
+    struct client *client;     /* may be NULL */
 };
 
 struct function {
     enum function_kind kind;
     char *description; /* for people: "entmax 1.5" */
+    char *warning;     /* that it looks as if it could not run, or NULL */
     uint64_t fingerprint;
     struct sources sources; /* the files that the fingerprint covers */
     size_t outputs;
     enum rankfs_type type;
-    bool quick;          /* see struct builtin */
-    size_t workers;      /* the most calls that can usefully run at once */
+    bool quick; /* see struct builtin */
+    bool recursive;
+    size_t workers;      /* the most calls that may run at once, or 0 for any number */
     size_t fan_out;      /* the most of those that one request should take */
     atomic_bool aborted; /* set it to end the calls in progress, as far as their kind allows */
 
+    pid_t owner;
+    pthread_mutex_t lock;
+    pthread_cond_t freed;
+    size_t busy; /* calls, where `workers` limits them */
+
     /* Each kind's own. `compute` is NULL where there is no function, or it was not loaded. */
     int (*compute)(struct function *function, const struct call *call, struct rankfs_error *error);
+    int (*settle)(void *state, const atomic_bool *cancel, struct rankfs_error *error);
+    bool (*has_process)(void *state, pid_t pid);
     void (*release)(void *state);
     void *state;
 };
@@ -48,6 +88,16 @@ struct function {
 int function_compute(struct function *function, const struct call *call,
                      struct rankfs_error *error);
 
+/*
+ * Ends a command's idle processes, which shows whether any had a line too many. Fails with EIO if
+ * that was so of any process since the function was opened, or with EINTR.
+ */
+int function_settle(struct function *function, const atomic_bool *cancel,
+                    struct rankfs_error *error);
+
+/* Whether `pid` is the shell of a command that this function is running. Safe from many threads. */
+bool function_has_process(struct function *function, pid_t pid);
+
 /* Converts a finished call's values to the grid's type. Fails with EIO if it cannot hold one. */
 int function_encode(const struct function *function, const struct call *call, void *entries,
                     struct rankfs_error *error);
@@ -55,6 +105,13 @@ int function_encode(const struct function *function, const struct call *call, vo
 /* Fails with EINTR once `cancel`, which may be NULL, or `aborted` is set. */
 int function_check_cancel(const struct function *function, const atomic_bool *cancel,
                           struct rankfs_error *error);
+
+/* For the kinds: gives the client the first `rows` of a call, so that they are not lost with it. */
+int function_hand_over(struct function *function, const struct call *call, size_t rows,
+                       struct rankfs_error *error);
+
+/* For the kinds: puts a function's question to its table. The entry must fail if this does. */
+int function_ask(const struct call *call, struct question *question, struct rankfs_error *error);
 
 /* For the kinds: fails with EIO, naming the arguments of one row before the reason. */
 __attribute__((format(printf, 4, 5))) int function_fail(const struct call *call, size_t row,

@@ -9,6 +9,9 @@
 #include "lib/function/plugin.h"
 #include "lib/grid/layout.h"
 
+/* More than cores, so that a few hung ones do not hold up every other entry. */
+enum { LEAST_WORKERS = 4 };
+
 int function_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
     int status = grid_check(grid, culprit, error);
@@ -18,14 +21,14 @@ int function_resolve(struct rankfs_grid *grid, const char **culprit, struct rank
     return status ? status : grid_resolve(grid, culprit, error);
 }
 
-static int open_kind(struct function *function, const struct rankfs_grid *grid, bool load,
+static int open_kind(struct function *function, const struct rankfs_grid *grid,
                      const char **culprit, struct rankfs_error *error)
 {
     *culprit = grid->function ? "function" : grid->plugin ? "plugin" : "command";
     if (grid->function)
         return builtin_open(function, grid, error);
     if (grid->plugin)
-        return plugin_open(function, grid, load, error);
+        return plugin_open(function, grid, error);
     if (grid->command)
         return command_open(function, grid, error);
     if (grid->callback)
@@ -57,10 +60,19 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
     *function = (struct function){
         .outputs = grid->outputs,
         .type = grid->type,
-        .workers = grid->workers ? grid->workers : core_count(),
+        .recursive = grid->recursive,
+        .fan_out = grid->workers ? grid->workers : core_count(),
+        .owner = getpid(),
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .freed = PTHREAD_COND_INITIALIZER,
     };
-    function->fan_out = function->workers;
-    int status = open_kind(function, grid, load, culprit, error);
+    /* A built-in or a callback runs on as many threads as its host cares to use. */
+    function->workers = grid->workers || !(grid->plugin || grid->command)
+                            ? grid->workers
+                            : MAX(function->fan_out, LEAST_WORKERS);
+    if (grid->recursive)
+        function->fan_out = 1; /* each entry may need the one before */
+    int status = open_kind(function, grid, culprit, error);
 
     if (status)
         return status;
@@ -71,7 +83,10 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
     if (grid->revision && *grid->revision)
         function->fingerprint = hash_text(function->fingerprint, grid->revision);
     *culprit = "depends";
-    return add_dependencies(function, grid, error);
+    if ((status = add_dependencies(function, grid, error)) || !load || !grid->plugin)
+        return status;
+    *culprit = "plugin";
+    return plugin_load(function, grid, error);
 }
 
 void function_close(struct function *function)
@@ -79,6 +94,7 @@ void function_close(struct function *function)
     if (function->state)
         sources_finish(&function->sources, function->release, function->state);
     free(function->description);
+    free(function->warning);
     sources_free(&function->sources);
     *function = (struct function){0};
 }

@@ -2,6 +2,7 @@ lib_sources += files(
   'call.c',
   'exact.c',
   'function.c',
+  'library.c',
   'plugin.c',
 )
 

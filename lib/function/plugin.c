@@ -1,15 +1,12 @@
 #include "lib/function/plugin.h"
 
 #include <dlfcn.h>
-#include <fcntl.h>
-#include <pthread.h>
-#include <stdio.h>
-#include <sys/mman.h>
-#include <sys/sendfile.h>
+#include <string.h>
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
 #include "lib/base/util.h"
+#include "lib/function/library.h"
 
 #define DEFAULT_SYMBOL "rankfs_plugin"
 
@@ -19,11 +16,17 @@
 struct plugin {
     rankfs_compute *compute;
     void *context;
-    void *library;
-    int copy; /* the library's bytes in memory, or -1 */
-    char copy_path[32];
-    bool serial;
-    pthread_mutex_t turn;
+    struct library *library;
+};
+
+/* What a function is given, and behind it what it needs to call back. */
+struct asking {
+    struct rankfs_batch batch;
+    struct function *function;
+    const struct call *call;
+    size_t row;
+    int status; /* of the first call back that failed */
+    struct rankfs_error error;
 };
 
 static size_t first_unwritten(const double *values, size_t count)
@@ -39,34 +42,79 @@ static size_t first_unwritten(const double *values, size_t count)
     return count;
 }
 
-static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
+static int ask(const struct rankfs_batch *batch, size_t count, const double *arguments,
+               size_t length, double *values)
 {
-    struct plugin *plugin = function->state;
-    const size_t total = call->count * call->outputs;
+    struct asking *asking = (struct asking *)batch;
+    struct question question = {asking->row, count, arguments, length, .values = values};
+
+    if (!asking->status && count)
+        asking->status = function_ask(asking->call, &question, &asking->error);
+    return asking->status;
+}
+
+static int done(const struct rankfs_batch *batch, size_t rows)
+{
+    struct asking *asking = (struct asking *)batch;
+    const size_t written =
+        first_unwritten(batch->values, MIN(rows, batch->count) * batch->outputs) / batch->outputs;
+
+    if (!asking->status)
+        asking->status = function_hand_over(asking->function, asking->call, asking->row + written,
+                                            &asking->error);
+    return asking->status ? asking->status
+                          : function_check_cancel(asking->function, asking->call->cancel, NULL);
+}
+
+static int compute_rows(struct function *function, const struct call *call, size_t first,
+                        size_t count, struct rankfs_error *error)
+{
+    const struct plugin *plugin = function->state;
+    const size_t total = count * call->outputs;
     const uint64_t unwritten = UNWRITTEN;
-    char message[256] = "";
-    const struct rankfs_batch batch = {
-        call->count,  call->length, call->outputs,      call->rows,
-        call->values, message,      sizeof message - 1, plugin->context,
-    };
+    double *values = call->values + first * call->outputs;
+    char message[400] = "";
+    struct asking asking = {{count, call->length, call->outputs, call->rows + first * call->length,
+                             values, message, sizeof message - 1, plugin->context, ask, done},
+                            .function = function,
+                            .call = call,
+                            .row = first};
 
     for (size_t i = 0; i < total; i++)
-        memcpy(&call->values[i], &unwritten, sizeof unwritten);
-    if (plugin->serial)
-        pthread_mutex_lock(&plugin->turn);
-    int result = plugin->compute(&batch);
-    if (plugin->serial)
-        pthread_mutex_unlock(&plugin->turn);
+        memcpy(&values[i], &unwritten, sizeof unwritten);
+    const int result = plugin->compute(&asking.batch);
+    const size_t stopped = first_unwritten(values, total);
+    const size_t row = first + (stopped < total ? stopped / call->outputs : 0);
+    const char *where = count > 1 ? " here or elsewhere in its batch" : "";
 
-    size_t stopped = first_unwritten(call->values, total);
-    size_t row = stopped < total ? stopped / call->outputs : 0;
+    /* Whatever it returned, it cannot have had the right value to go on with. */
+    if (asking.status)
+        return function_fail(call, row, error, "%s", asking.error.message);
+    if (result && function_check_cancel(function, call->cancel, error))
+        return -EINTR;
+    if (result && *message)
+        return function_fail(call, row, error, "the function failed%s: %s", where, message);
     if (result)
-        return function_fail(call, row, error, "the function failed%s (it returned %d)%s%s",
-                             call->count > 1 ? " here or elsewhere in its batch" : "", result,
-                             *message ? ": " : "", message);
+        return function_fail(call, row, error, "the function failed%s (it returned %d)", where,
+                             result);
     if (stopped < total)
         return function_fail(call, row, error, "the function did not write output %zu of %zu",
                              stopped % call->outputs + 1, call->outputs);
+    return 0;
+}
+
+static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
+{
+    if (!function->recursive)
+        return compute_rows(function, call, 0, call->count, error);
+    for (size_t row = 0; row < call->count; row++) {
+        int status = function_check_cancel(function, call->cancel, error);
+
+        if (status || (status = compute_rows(function, call, row, 1, error))) {
+            function_hand_over(function, call, row, &(struct rankfs_error){0});
+            return status;
+        }
+    }
     return 0;
 }
 
@@ -75,83 +123,53 @@ static void release(void *state)
     struct plugin *plugin = state;
 
     if (plugin->library)
-        dlclose(plugin->library);
-    /*
-     * The loader knows a library by its path. While this one lingers, no other may get that
-     * path.
-     */
-    if (plugin->copy >= 0 && !dlopen(plugin->copy_path, RTLD_NOW | RTLD_NOLOAD))
-        close(plugin->copy);
-    pthread_mutex_destroy(&plugin->turn);
+        library_release(plugin->library);
     free(plugin);
 }
 
 static struct plugin *create(struct function *function, enum function_kind kind)
 {
-    struct plugin *plugin = function->state = malloc(sizeof *plugin);
-
-    if (plugin)
-        *plugin = (struct plugin){.copy = -1, .turn = PTHREAD_MUTEX_INITIALIZER};
     function->kind = kind;
     function->compute = compute;
     function->release = release;
-    return plugin;
+    return function->state = calloc(1, sizeof(struct plugin));
 }
 
-/*
- * Rebuilding a loaded library in place changes the running code, so a copy is what runs. That
- * cannot find libraries by $ORIGIN; such a plugin is loaded where it lies, and watched.
- */
-static void *load_copy(struct plugin *plugin, const char *path)
+static const char *symbol_of(const struct rankfs_grid *grid)
 {
-    AUTO_CLOSE int original = open(path, O_RDONLY | O_CLOEXEC);
-    ssize_t sent;
-
-    plugin->copy = memfd_create("rankfs-plugin", MFD_CLOEXEC);
-    if (original < 0 || plugin->copy < 0)
-        return NULL;
-    snprintf(plugin->copy_path, sizeof plugin->copy_path, "/proc/self/fd/%d", plugin->copy);
-    while ((sent = sendfile(plugin->copy, original, NULL, 1 << 30)) > 0)
-        ;
-    return sent < 0 ? NULL : dlopen(plugin->copy_path, RTLD_NOW | RTLD_LOCAL);
+    return grid->symbol ? grid->symbol : DEFAULT_SYMBOL;
 }
 
-static int load_plugin(struct function *function, const char *symbol, struct rankfs_error *error)
+int plugin_load(struct function *function, const struct rankfs_grid *grid,
+                struct rankfs_error *error)
 {
     struct plugin *plugin = function->state;
-    struct source_file *file = &function->sources.files[0];
-    int status = file_check_trust(file->path, error);
+    const char *path = function->sources.files[0].path;
+    int status = file_check_trust(path, error);
 
-    if (status)
+    if (status || (status = library_load(&plugin->library, &function->sources, error)))
         return status;
-    bool copied = (plugin->library = load_copy(plugin, file->path)) != NULL;
-    if (!copied && !(plugin->library = dlopen(file->path, RTLD_NOW | RTLD_LOCAL)))
-        return fail(error, EINVAL, "cannot load the plugin: %s", dlerror());
-    if ((status = sources_check(&function->sources, error)))
-        return status;
-    file->watched = !copied;
 
-    const struct rankfs_plugin *entry = dlsym(plugin->library, symbol);
+    const struct rankfs_plugin *entry = dlsym(plugin->library->handle, symbol_of(grid));
     if (!entry)
         return fail(error, EINVAL,
                     "%s has no symbol `%s`: define it with RANKFS_PLUGIN from rankfs_plugin.h",
-                    file->path, symbol);
-    if (entry->abi != RANKFS_PLUGIN_ABI || !entry->compute)
+                    path, symbol_of(grid));
+    if (entry->abi < 1 || entry->abi > RANKFS_PLUGIN_ABI || !entry->compute)
         return fail(error, EINVAL,
-                    "`%s` in %s is not a plugin of ABI version %d: define it with RANKFS_PLUGIN "
-                    "from this release's rankfs_plugin.h",
-                    symbol, file->path, RANKFS_PLUGIN_ABI);
+                    "`%s` in %s is not a plugin of ABI version 1 to %d: define it with "
+                    "RANKFS_PLUGIN from this release's rankfs_plugin.h",
+                    symbol_of(grid), path, RANKFS_PLUGIN_ABI);
     plugin->compute = entry->compute;
-    plugin->serial = entry->flags & RANKFS_PLUGIN_SERIAL;
-    if (plugin->serial)
+    if (entry->flags & RANKFS_PLUGIN_SERIAL)
         function->workers = 1;
     return 0;
 }
 
-int plugin_open(struct function *function, const struct rankfs_grid *grid, bool load,
+int plugin_open(struct function *function, const struct rankfs_grid *grid,
                 struct rankfs_error *error)
 {
-    const char *symbol = grid->symbol ? grid->symbol : DEFAULT_SYMBOL;
+    const char *symbol = symbol_of(grid);
     AUTO_FREE char *path = path_resolve(grid->directory, grid->plugin);
 
     if (!path)
@@ -163,7 +181,7 @@ int plugin_open(struct function *function, const struct rankfs_grid *grid, bool 
         return status;
     function->description = format_string("plugin %s %s", grid->plugin, symbol);
     function->fingerprint = hash_text(function->sources.files[0].hash, symbol);
-    return load ? load_plugin(function, symbol, error) : 0;
+    return 0;
 }
 
 int callback_open(struct function *function, const struct rankfs_grid *grid,

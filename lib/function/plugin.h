@@ -4,8 +4,12 @@
 
 #include "lib/function/call.h"
 
-int plugin_open(struct function *function, const struct rankfs_grid *grid, bool load,
+/* Opening only takes the fingerprint. Loading comes once all the function's files are known. */
+int plugin_open(struct function *function, const struct rankfs_grid *grid,
                 struct rankfs_error *error);
+int plugin_load(struct function *function, const struct rankfs_grid *grid,
+                struct rankfs_error *error);
+
 int callback_open(struct function *function, const struct rankfs_grid *grid,
                   struct rankfs_error *error);
 

@@ -24,7 +24,7 @@ extern "C" {
 #define RANKFS_EXTERN extern
 #endif
 
-#define RANKFS_PLUGIN_ABI 1
+#define RANKFS_PLUGIN_ABI 2
 
 /* Members are only ever added at the end, along with a new RANKFS_PLUGIN_ABI. */
 struct rankfs_batch {
@@ -36,9 +36,24 @@ struct rankfs_batch {
     char *message;           /* for the reason of a failure */
     size_t message_size;
     void *context; /* a callback's own; NULL for a plugin */
+
+    /*
+     * Under `recursive = yes`, where a batch has one row: as rankfs_eval() on the function's own
+     * table, for rows that need only entries of lower rank. Pass it the batch itself, not a copy,
+     * and from one thread at a time. It returns 0 or a negative errno, and once it has failed, so
+     * has the entry.
+     */
+    int (*ask)(const struct rankfs_batch *batch, size_t count, const double *arguments,
+               size_t length, double *values);
+
+    /*
+     * Optional, for a function that may be slow: says that the first `rows` have their values, so
+     * that they are stored now. It returns 0, or a negative errno if the function should give up.
+     */
+    int (*done)(const struct rankfs_batch *batch, size_t rows);
 };
 
-/* Returns 0, or anything else to fail the whole batch, of which nothing is then stored. */
+/* Returns 0, or anything else to fail the whole batch, of which nothing more is stored. */
 typedef int rankfs_compute(const struct rankfs_batch *batch);
 
 enum {

@@ -2,11 +2,22 @@
 #ifndef LIB_BLOCKS_H
 #define LIB_BLOCKS_H
 
-#include "lib/table/table.h"
+#include "lib/table/kept.h"
 
 /* Fills `buffer` with `count` blocks, STORE_MAX_RUN at most. Safe from many threads. */
 int blocks_load(struct rankfs_table *table, const struct request *request, uint64_t first,
                 size_t count, void *buffer, struct rankfs_error *error);
+
+/*
+ * The same for scattered `blocks`, in rising order, that were not found stored and may be computed.
+ * On failure `*failed` is the place in the list of one at fault.
+ */
+int blocks_obtain(struct rankfs_table *table, const struct request *request, const uint64_t *blocks,
+                  size_t count, void *buffer, size_t *failed, struct rankfs_error *error);
+
+/* Has every block of a recursive table before `end` stored. */
+int blocks_fill(struct rankfs_table *table, const struct request *request, uint64_t end,
+                struct rankfs_error *error);
 
 /* Waits until nobody else is computing the blocks of `claim`. End it with claims_release(). */
 int blocks_claim(struct rankfs_table *table, const struct request *request, struct claim *claim,
@@ -23,13 +34,6 @@ static inline size_t blocks_run_end(const uint8_t *states, size_t first, size_t 
     while (end < count && (states[end] == BLOCK_GOOD) == (states[first] == BLOCK_GOOD))
         end++;
     return end;
-}
-
-/* Whether a block may be read from table->mapped. */
-static inline bool block_is_checked(const struct rankfs_table *table, uint64_t block)
-{
-    return atomic_load_explicit(&table->checked[block / 64], memory_order_acquire) >> block % 64 &
-           1;
 }
 
 #endif

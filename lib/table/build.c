@@ -56,18 +56,25 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
     const size_t run = blocking_run(&table->blocking);
     struct build build = {
         table, {.must_store = true, .one_thread = true, .cancel = chore->cancel}, chore};
-    const struct team team = {chore->threads ? chore->threads : table->function.fan_out,
-                              blocks.first,
-                              blocks.end,
-                              run,
-                              run * blocking_stride(&table->blocking),
-                              build_share,
-                              chore->tick ? tick : NULL,
-                              &build,
-                              chore->cancel};
+    const struct team team = {
+        chore->threads && !table->function.recursive ? chore->threads : table->function.fan_out,
+        blocks.first,
+        blocks.end,
+        run,
+        run * blocking_stride(&table->blocking),
+        build_share,
+        chore->tick ? tick : NULL,
+        &build,
+        chore->cancel};
+    const uint64_t withdrawals = table->withdrawals;
     int status = check_ready(table, blocks, error);
 
-    if (status || (status = team_run(&team, error)) || table->store->unwritable)
+    if (status || (status = team_run(&team, error)))
+        return status;
+    /* Settling also reports strays of long ago, whose entries this build has made good. */
+    if (function_settle(&table->function, chore->cancel, error) == -EINTR)
+        return -EINTR;
+    if ((status = kept_check(table, withdrawals, error)) || table->store->unwritable)
         return status;
     if (blocks.end - blocks.first == table->blocking.blocks)
         return store_seal(table->store, error);
@@ -79,7 +86,8 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
 int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error *error)
 {
     return table_build(table, (struct span){0, table->blocking.blocks},
-                       &(struct chore){.threads = threads}, error);
+                       &(struct chore){.threads = threads, .cancel = &table->function.aborted},
+                       error);
 }
 
 bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
@@ -95,7 +103,8 @@ bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
     if (table->seal_failed_at == table->computed + 1)
         return false;
     uint64_t computed = table->computed;
-    if (store_verify(store, &(struct chore){.cancel = cancel}, &findings, NULL))
+    if (function_settle(&table->function, cancel, NULL) == -EINTR ||
+        store_verify(store, &(struct chore){.cancel = cancel}, &findings, NULL))
         return false;
     if (findings.good < table->shape.entries) {
         table->seal_failed_at = computed + 1;

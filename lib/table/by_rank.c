@@ -10,6 +10,7 @@ enum {
     AHEAD = 32,       /* entries prefetched from memory */
     DISK_AHEAD = 128, /* blocks asked of the disk before they are needed */
     SHORT_LIST = 64,
+    TOGETHER = 256, /* entries from scattered blocks, in one call of the function */
 };
 
 /* Longer than this for AHEAD entries, and their pages are coming from the disk. */
@@ -88,34 +89,53 @@ static bool starts_block(const struct fetch *fetch, size_t i)
     return i == 0 || fetch->wanted[i].block != fetch->wanted[i - 1].block;
 }
 
-/* Loads the block of wanted[first], and hands out every entry on the list that is in it. */
-static int serve(const struct fetch *fetch, const struct request *request, size_t first,
-                 char *buffer, struct rankfs_error *error)
+/* Hands out every entry on the list that is in the block of wanted[first]. */
+static void hand_out(const struct fetch *fetch, size_t first, const char *buffer)
 {
     const struct blocking *blocking = &fetch->table->blocking;
     const uint64_t block = fetch->wanted[first].block;
     const size_t size = blocking->entry_size;
-    int status = blocks_load(fetch->table, request, block, 1, buffer, error);
 
-    for (size_t i = first; !status && i < fetch->count && fetch->wanted[i].block == block; i++) {
+    for (size_t i = first; i < fetch->count && fetch->wanted[i].block == block; i++) {
         size_t index = fetch->wanted[i].index;
 
         memcpy(fetch->entries + index * size,
                buffer + (fetch->ranks[index] - block * blocking->block) * size, size);
     }
-    return error_at_row(error, status, fetch->wanted[first].index);
 }
 
+/* Small blocks are computed several at a time, as neighbours would be. */
+static size_t most_together(const struct blocking *blocking)
+{
+    return MAX(MIN(TOGETHER / blocking->block, blocking_run(blocking)), 1);
+}
+
+/* Obtains the blocks that start in this part of the list. */
 static int serve_range(void *context, uint64_t first, size_t count, void *buffer,
                        struct rankfs_error *error)
 {
     const struct fetch *fetch = context;
-    int status = 0;
+    const struct blocking *blocking = &fetch->table->blocking;
 
-    for (size_t i = first; !status && i < first + count; i++)
-        if (starts_block(fetch, i))
-            status = serve(fetch, fetch->request, i, buffer, error);
-    return status;
+    for (size_t i = first; i < first + count;) {
+        uint64_t blocks[TOGETHER];
+        size_t starts[TOGETHER], listed = 0, failed = 0;
+
+        for (; i < first + count && listed < most_together(blocking); i++)
+            if (starts_block(fetch, i)) {
+                starts[listed] = i;
+                blocks[listed++] = fetch->wanted[i].block;
+            }
+        if (!listed)
+            break;
+        int status =
+            blocks_obtain(fetch->table, fetch->request, blocks, listed, buffer, &failed, error);
+        if (status)
+            return error_at_row(error, status, fetch->wanted[starts[failed]].index);
+        for (size_t k = 0; k < listed; k++)
+            hand_out(fetch, starts[k], (char *)buffer + k * blocking_stride(blocking));
+    }
+    return 0;
 }
 
 /* `*page` is the page of checksums that was asked for last. */
@@ -146,10 +166,13 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
         in_flight -= in_flight > 0;
         for (end = i + 1; end < fetch->count && !starts_block(fetch, end);)
             end++;
-        int status = serve(fetch, &stored_only, i, buffer, may_compute ? NULL : error);
+        int status = blocks_load(fetch->table, &stored_only, fetch->wanted[i].block, 1, buffer,
+                                 may_compute ? NULL : error);
 
         if (status && !may_compute)
-            return status;
+            return error_at_row(error, status, fetch->wanted[i].index);
+        if (!status)
+            hand_out(fetch, i, buffer);
         for (; status && i < end; i++)
             fetch->wanted[left++] = fetch->wanted[i];
     }
@@ -159,8 +182,10 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
 
 static int take_unchecked(struct fetch *fetch, struct rankfs_error *error)
 {
-    const size_t stride = blocking_stride(&fetch->table->blocking);
-    AUTO_FREE char *buffer = malloc(stride);
+    const struct blocking *blocking = &fetch->table->blocking;
+    const size_t room = MIN(most_together(blocking), fetch->count) * blocking_stride(blocking);
+    const uint64_t withdrawals = fetch->table->withdrawals;
+    AUTO_FREE char *buffer = malloc(room);
 
     if (!buffer)
         return fail_memory(error);
@@ -172,12 +197,13 @@ static int take_unchecked(struct fetch *fetch, struct rankfs_error *error)
     const struct team team = {blocks_threads(fetch->table, fetch->request),
                               0,
                               fetch->count,
-                              1,
-                              stride,
+                              most_together(blocking),
+                              room,
                               serve_range,
                               .context = fetch};
-    return team.threads > 1 ? team_run(&team, error)
-                            : serve_range(fetch, 0, fetch->count, buffer, error);
+    status = team.threads > 1 ? team_run(&team, error)
+                              : serve_range(fetch, 0, fetch->count, buffer, error);
+    return status ? status : kept_check(fetch->table, withdrawals, error);
 }
 
 int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,

@@ -1,12 +1,42 @@
 #include "lib/table/compute.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "lib/base/floating.h"
 #include "lib/base/type.h"
+#include "lib/table/kept.h"
+#include "lib/table/lower.h"
 
 /* Doubles in one call of the function, so that its rows and values stay in the first cache. */
 enum { BATCH_NUMBERS = 3072, LEAST_BATCH = 16 };
+
+/* A callback may be an interpreter, for which each call is costly. */
+enum { CALLBACK_NUMBERS = 16 * BATCH_NUMBERS };
+
+/* Rows of a call whose entries are neighbours. */
+struct segment {
+    size_t row, count;
+    size_t place; /* of the first, counting entries through the order */
+    uint64_t rank;
+    char *entries;
+};
+
+/* One call of the function after another, until an order is filled. */
+struct batch {
+    struct client client;
+    struct rankfs_table *table;
+    struct order *order;
+    size_t stretch, within; /* where the next call starts */
+    size_t place;           /* the same, counting through the order */
+
+    double *rows;
+    struct call call;
+    struct segment *segments; /* the call's, and then one with no rows */
+    struct segment *segment;  /* that of row `encoded` */
+    size_t encoded;
+    struct asker asker;
+};
 
 /* How many of these rows, from the first on, are all `possible` under `repeats`, or all not. */
 static size_t rows_alike(const struct layout *layout, const double *rows, size_t count,
@@ -19,48 +49,179 @@ static size_t rows_alike(const struct layout *layout, const double *rows, size_t
     return alike;
 }
 
-static int compute_rows(struct rankfs_table *table, struct call call, char *entries,
-                        struct rankfs_error *error)
+static void write_impossible(const struct layout *layout, size_t count, char *entries)
 {
-    const struct layout *layout = &table->layout;
+    const double nothing = type_is_integer(layout->type) ? 0 : NAN;
+    const size_t size = layout->entry_size / layout->outputs;
+
+    for (size_t i = 0; i < count * layout->outputs; i++)
+        type_encode(layout->type, 1, &nothing, entries + i * size);
+}
+
+/* Adds the next `count` keys of a stretch to the call, or those that are possible. */
+static void add_rows(struct batch *batch, const struct stretch *stretch, size_t count)
+{
+    const struct layout *layout = &batch->table->layout;
+    const size_t depth = batch->call.length;
+    const double *swept = batch->rows + batch->call.count * depth;
+
+    sweep_rows(&batch->table->sweep, stretch->first + batch->within, count,
+               batch->rows + batch->call.count * depth);
+    for (size_t alike; count; count -= alike, swept += alike * depth) {
+        const bool possible = layout_possible(layout, swept);
+        char *entries = stretch->entries + batch->within * layout->entry_size;
+        double *rows = batch->rows + batch->call.count * depth;
+
+        alike = rows_alike(layout, swept, count, possible);
+        if (possible) {
+            *batch->segment++ = (struct segment){batch->call.count, alike, batch->place,
+                                                 stretch->first + batch->within, entries};
+            if (rows != swept)
+                memmove(rows, swept, alike * depth * sizeof *rows);
+            batch->call.count += alike;
+        } else {
+            write_impossible(layout, alike, entries);
+        }
+        batch->within += alike;
+        batch->place += alike;
+    }
+}
+
+static void gather_rows(struct batch *batch, size_t most)
+{
+    const size_t end = batch->place + most;
+
+    batch->segment = batch->segments;
+    batch->call.count = 0;
+    while (batch->place < end && batch->stretch < batch->order->count) {
+        const struct stretch *stretch = &batch->order->stretches[batch->stretch];
+
+        add_rows(batch, stretch, MIN(end - batch->place, stretch->count - batch->within));
+        if (batch->within == stretch->count) {
+            batch->stretch++;
+            batch->within = 0;
+        }
+    }
+    *batch->segment = (struct segment){batch->call.count, 0, .place = batch->place};
+    batch->segment = batch->segments;
+    batch->encoded = 0;
+}
+
+static size_t place_of(const struct batch *batch, size_t row)
+{
+    const struct segment *segment = batch->segment;
+
+    while (segment->count && row >= segment->row + segment->count)
+        segment++;
+    return segment->place + (MAX(row, segment->row) - segment->row);
+}
+
+/* Turns the call's values into entries, as far as row `end`. */
+static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
+{
+    const struct rankfs_table *table = batch->table;
     int status = 0;
 
-    for (size_t left = call.count; !status && left; left -= call.count) {
-        const bool possible = layout_possible(layout, call.rows);
+    while (!status && batch->encoded < end) {
+        const struct segment *segment = batch->segment;
+        const size_t row = batch->encoded;
+        struct call part = batch->call;
 
-        call.count = rows_alike(layout, call.rows, left, possible);
-        if (possible)
-            status = function_compute(&table->function, &call, error);
-        for (size_t i = 0; !possible && i < call.count * call.outputs; i++)
-            call.values[i] = type_is_integer(layout->type) ? 0 : NAN;
-        if (!status)
-            status = function_encode(&table->function, &call, entries, error);
-        call.rows += call.count * call.length;
-        entries += call.count * layout->entry_size;
+        part.count = MIN(end, segment->row + segment->count) - row;
+        part.rows += row * part.length;
+        part.values += row * part.outputs;
+        status = function_encode(&table->function, &part,
+                                 segment->entries + (row - segment->row) * table->layout.entry_size,
+                                 error);
+        batch->encoded += status ? error->row : part.count;
+        batch->segment += batch->encoded == segment->row + segment->count;
     }
+    batch->order->done = place_of(batch, batch->encoded);
+    return error_at_row(error, status, batch->encoded);
+}
+
+static int take(struct client *client, size_t rows, struct rankfs_error *error)
+{
+    struct batch *batch = (struct batch *)client;
+    const int status = encode(batch, rows, error);
+
+    return status || !batch->order->keep ? status : batch->order->keep(batch->order, error);
+}
+
+/* The rows before the one that asks are encoded first, so it sees what will be stored. */
+static int ask(struct client *client, struct question *question, struct rankfs_error *error)
+{
+    struct batch *batch = (struct batch *)client;
+    const int status = encode(batch, question->row, error);
+
+    batch->asker.rank = batch->segment->rank + (batch->encoded - batch->segment->row);
+    return status ? status : asker_answer(&batch->asker, question, error);
+}
+
+static size_t most_rows(const struct rankfs_table *table)
+{
+    const size_t numbers =
+        table->function.kind == FUNCTION_CALLBACK ? CALLBACK_NUMBERS : BATCH_NUMBERS;
+
+    return roundup(numbers / (table->shape.depth + table->shape.outputs) + 1, LEAST_BATCH);
+}
+
+static int fill_order(struct batch *batch, size_t total, size_t most, struct rankfs_error *error)
+{
+    int status = 0;
+
+    while (!status && batch->order->done < total) {
+        gather_rows(batch, most);
+        if (batch->call.count)
+            status = function_compute(&batch->table->function, &batch->call, error);
+        if (!status)
+            status = encode(batch, batch->call.count, error);
+    }
+    if (status)
+        batch->order->failed = place_of(batch, error->row);
+    batch->order->lost = batch->asker.lost;
+    asker_finish(&batch->asker);
     return status;
 }
 
-int table_compute(struct rankfs_table *table, const struct request *request, uint64_t first,
-                  size_t count, void *entries, struct rankfs_error *error)
+int table_compute(struct rankfs_table *table, const struct request *request, struct order *order,
+                  struct rankfs_error *error)
 {
     PLAIN_ARITHMETIC;
     const size_t depth = table->shape.depth, width = depth + table->shape.outputs;
-    const size_t batch = MIN(roundup(BATCH_NUMBERS / width + 1, LEAST_BATCH), count);
-    AUTO_FREE double *rows = malloc((batch * width + SWEEP_SLACK) * sizeof *rows);
-    int status = rows ? 0 : fail_memory(error);
+    struct rankfs_error cause;
+    size_t total = 0;
 
-    for (size_t done = 0; !status && done < count; done += batch) {
-        const struct call call = {MIN(batch, count - done),
-                                  rows,
-                                  depth,
-                                  table->shape.outputs,
-                                  rows + batch * depth + SWEEP_SLACK,
-                                  .cancel = request->cancel};
+    for (size_t i = 0; i < order->count; i++)
+        total += order->stretches[i].count;
+    const size_t most = MIN(most_rows(table), total);
+    AUTO_FREE double *rows = malloc((most * width + SWEEP_SLACK) * sizeof *rows);
+    AUTO_FREE struct segment *segments = malloc((most + 1) * sizeof *segments);
+    struct batch batch = {
+        {table->function.recursive ? ask : NULL,
+         take,
+         {kept_withdraw, table},
+         order->blocks,
+         order->blocks ? order->count : 0},
+        table,
+        order,
+        .rows = rows,
+        .segments = segments,
+        .asker = {table, .first = order->stretches->first, order->stretches->entries},
+    };
 
-        sweep_rows(&table->sweep, first + done, call.count, rows);
-        status =
-            compute_rows(table, call, (char *)entries + done * table->layout.entry_size, error);
-    }
+    order->lost = order->done = order->failed = 0;
+    if (!rows || !segments)
+        return fail_memory(error);
+    batch.call = (struct call){0,
+                               rows,
+                               depth,
+                               table->shape.outputs,
+                               rows + most * depth + SWEEP_SLACK,
+                               .cancel = request->cancel,
+                               .client = &batch.client};
+    const int status = fill_order(&batch, total, most, &cause);
+    if (status && error)
+        *error = cause;
     return status;
 }

@@ -33,7 +33,8 @@ static int compare_entry(struct sampler *sampler, uint64_t rank, const void *ent
     double stored[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
     struct drift *drift = sampler->drift;
     size_t k = 0;
-    int status = table_compute(sampler->table, &request, rank, 1, fresh, error);
+    struct order order = {&(struct stretch){rank, 1, fresh}, .count = 1};
+    int status = table_compute(sampler->table, &request, &order, error);
 
     if (status)
         return status;
@@ -100,5 +101,5 @@ int table_resample(struct rankfs_table *table, uint64_t samples, double toleranc
             status = sums[i] ? sample_block(&sampler, first + i, error) : 0;
         first += count;
     }
-    return status;
+    return status ? status : function_settle(&table->function, chore->cancel, error);
 }

@@ -3,8 +3,10 @@
 #include <string.h>
 
 #include "lib/base/floating.h"
+#include "lib/base/hash.h"
 #include "lib/base/isa.h"
 #include "lib/table/locate.h"
+#include "lib/table/lower.h"
 #include "lib/table/mapping.h"
 #include "lib/table/view.h"
 
@@ -31,6 +33,20 @@ static struct rankfs_shape shape_of(const struct layout *layout, const char *nam
         .longest = layout->longest,
         .recursive = recursive,
     };
+}
+
+/* A recursive function's values also depend on how its questions are answered. */
+static uint64_t hash_answering(uint64_t hash, const struct layout *layout)
+{
+    hash =
+        hash_number(hash_number(hash_number(hash, layout->method), layout->restore), layout->each);
+    if (layout->bounded)
+        hash = hash_bytes(hash, layout->bounds, sizeof layout->bounds);
+    for (const struct group *group = layout->groups; group < layout->groups + layout->group_count;
+         group++)
+        hash =
+            hash_number(hash_number(hash_number(hash, group->lead), group->tail), group->on_grid);
+    return hash;
 }
 
 static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
@@ -76,6 +92,10 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         (status =
              function_open(&table->function, grid, !(flags & RANKFS_NO_COMPUTE), culprit, error)))
         return status;
+    if (grid->recursive)
+        table->function.fingerprint = hash_answering(table->function.fingerprint, &table->layout);
+    if (table->function.warning && table->function.compute)
+        table_notice(table, "%s", table->function.warning);
     *culprit = "block";
     if ((status = describe(table, grid, error)))
         return status;
@@ -152,9 +172,10 @@ void rankfs_close(struct rankfs_table *table)
 {
     if (!table)
         return;
+    function_close(&table->function); /* first, since it may still withdraw entries */
+    lower_free(table->lower);
     view_free(table);
     table_unmap(table);
-    function_close(&table->function);
     store_close(table->spill);
     store_close(table->store);
     free(table->store_path);

@@ -2,6 +2,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "lib/base/names.h"
 
@@ -27,16 +28,19 @@ int table_check_entry(const struct rankfs_table *table, size_t outputs, enum ran
 
 void table_notice(struct rankfs_table *table, const char *format, ...)
 {
+    char notice[768];
     va_list arguments;
 
-    pthread_mutex_lock(&table->lock);
     va_start(arguments, format);
-    vsnprintf(table->notice, sizeof table->notice, format, arguments);
+    vsnprintf(notice, sizeof notice, format, arguments);
     va_end(arguments);
-    if (table->notify) {
-        table->notify(table->notify_context, table->notice);
-        *table->notice = '\0';
-    }
+
+    pthread_mutex_lock(&table->lock);
+    const size_t used = strlen(table->notices);
+    if (table->notify)
+        table->notify(table->notify_context, notice);
+    else if (used + strlen(notice) + 1 < sizeof table->notices)
+        snprintf(table->notices + used, sizeof table->notices - used, "%s\n", notice);
     pthread_mutex_unlock(&table->lock);
 }
 
@@ -46,9 +50,9 @@ void rankfs_on_notice(struct rankfs_table *table,
     pthread_mutex_lock(&table->lock);
     table->notify = notify;
     table->notify_context = context;
-    if (notify && *table->notice)
-        notify(context, table->notice);
-    *table->notice = '\0';
+    for (char *rest = table->notices, *line; notify && (line = strsep(&rest, "\n")) && rest;)
+        notify(context, line);
+    *table->notices = '\0';
     pthread_mutex_unlock(&table->lock);
 }
 

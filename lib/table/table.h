@@ -48,13 +48,19 @@ struct rankfs_table {
     _Atomic uint64_t spilled;        /* bytes */
     _Atomic size_t run;              /* how many blocks to compute between two writes */
     _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
+    _Atomic uint64_t withdrawals;    /* how often stored answers have been taken back */
     atomic_bool write_failed;
     atomic_bool spill_full;
 
-    pthread_mutex_t lock; /* for `view_terms` and the notices */
+    _Atomic uint64_t filled;     /* in a recursive table: the blocks before this were found sound */
+    struct lower *_Atomic lower; /* and its entries that were last asked for */
+
+    pthread_mutex_t lock; /* for `view_terms` and all that follows */
+    struct pending *pending;
+    char withdrawn[512]; /* the latest reason */
     void (*notify)(void *context, const char *message);
     void *notify_context;
-    char notice[512]; /* the latest that nobody has heard */
+    char notices[2048]; /* those that nobody has heard, a line each */
 };
 
 struct request {
@@ -62,6 +68,7 @@ struct request {
     bool must_store;           /* fail rather than go on with a store that cannot be written */
     bool keeps_result;         /* so there is no need to spill it */
     bool one_thread;           /* because the caller has several already */
+    bool whole_blocks;         /* `cancel` is heeded only where nothing computed would be lost */
     const atomic_bool *cancel; /* may be NULL; once set, fail with EINTR between computations */
 };
 

@@ -119,6 +119,7 @@ def array(id, least, most, step, count):
     (array(1, 0, 1, 1, 2) | dict(SLURM_PROCID="1", SLURM_STEP_NUM_TASKS="3"), "shard 4/6"),
     (dict(PMI_RANK="1", PMI_SIZE="2", SLURM_PROCID="0", SLURM_STEP_NUM_TASKS="1"), "shard 1/2"),
     (array(5, 1, 7, 1, 3), "evenly spaced"),
+    (array(5, 5, 5, 1, 1), "--shard $SLURM_ARRAY_TASK_ID/N"),
     ({}, "found no Slurm array"),
 ])
 def test_shard_auto_reads_its_place(box, environment, says):

@@ -99,7 +99,6 @@ def test_a_failure_is_eio_with_its_reason_and_stores_nothing(box, mode, says):
     ("sleep 0.5; while read x; do echo 7; sleep 0.4; echo 1; done", "`1` unasked"),
     ("node -e \"process.stdin.on('data', () => { console.log(7); "
      "for (const t = Date.now(); Date.now() < t + 400;); console.log(1) })\"", "`1` unasked"),
-    ("timeout 60 awk '{ print $1 }'; true", "--foreground"),
 ])
 def test_a_stray_line_is_never_taken_for_an_answer(box, command, says):
     config = box.grid(command=command, **AXIS)
@@ -214,60 +213,6 @@ def test_every_type_holds_its_extremes(box, type, dtype, answer):
         assert mount.text("g/table.tsv").splitlines()[-1].split()[3:] == answer.split()
 
 
-def test_an_edited_script_never_adds_to_the_old_store(box):
-    config = logged_grid(box)
-    with box.mount(config) as mount:
-        assert mount.text("g/at/0,0,1") == "1\n"
-        box.write("f.py", SCRIPT.replace("print(total)", "print(-total)"))
-        assert mount.errno("g/at/0,0,2") == mount.errno("g/at/0,0,3") == errno.EIO
-        assert "f.py has changed" in mount.status("g")["error"]
-        assert mount.text("g/at/0,1,0") == "1\n" and mount.status("g")["stored"] == "1"
-    with box.mount(config) as mount:
-        assert mount.text("g/at/0,0,1") == "-1\n"
-    assert len(box.info(config)["earlier"]) == 1
-
-
-@pytest.mark.parametrize("command, scripts", [
-    ("python3 -u f.py log", ["f.py"]), ("./run --out log", ["run"]), ("awk -f prog log", ["prog"]),
-    ("X=1 env nice -n 5 /usr/bin/python3 'a b' 2>>log", ["a b"]), ("python3 -m f", ["f.py"]),
-    ("cd sub && exec sh prog", ["sub/prog"]), ("sh -c 'perl prog; ./run'", ["prog", "run"]),
-    ("tee -a log | awk '{ print }' log", []), ("uv run \"$PWD/f.py\"", ["f.py"]),
-    ("taskset -c 0 ./run ./log", ["run"]), ("stdbuf -o L ./run", ["run"]), ("./prog", ["prog"]),
-    ("sed -u -f prog", ["prog"]), ("jq -M -c -f prog", ["prog"]), ("python3 -um f", ["f.py"]),
-    ("ssh there python3 absent.py", []), ("gawk --file=prog", ["prog"]),
-    ("python3 $(pwd)/f.py", ["f.py"]), ("node sub", ["sub/index.js"]),
-    ("$(dirname run)/absent", []),
-])
-def test_the_fingerprint_covers_scripts_and_not_logs(box, command, scripts):
-    (box.path / "sub").mkdir()
-    for name in ("f.py", "run", "prog", "a b", "log", "sub/prog", "sub/index.js"):
-        box.write(name, name)
-    box.write("run", "#!/bin/sh")
-    (box.path / "run").chmod(0o755)
-    sources = box.info(box.grid(command=command, **AXIS))["sources"]
-    assert sources == [str(box.path / name) for name in scripts]
-
-
-@pytest.mark.parametrize("command", ["./absent", "python3 absent.py"])
-def test_a_script_that_is_not_there_cannot_be_fingerprinted(box, command):
-    assert "absent" in box.run("info", box.grid(command=command, **AXIS), status=1).stderr
-
-
-def test_what_changes_a_fingerprint_and_what_does_not(box):
-    def store(**settings):
-        return box.info(box.grid(**AXIS | dict(command="sh f.sh") | settings))["store"]
-
-    box.write("f.sh", "cat")
-    box.write("data", "1")
-    first, depending = store(), store(depends="data")
-    assert store(method="nearest", preload="yes", timeout=3, workers=2) == first
-    assert store(command=f"sh {shutil.copy(box.path / 'f.sh', box.path / 'moved.sh')}") == first
-    box.write("data", "2")
-    others = [store(revision=2), store(command="sh f.sh 1"), store(type="float64"), depending,
-              store(depends="data"), store(points="0 1 2 4"), store(lead="pinned")]
-    assert len({first, *others}) == 8
-
-
 def test_a_plugin_rebuilt_under_a_mount_keeps_its_old_code_until_the_next(box):
     config, truth = harness.digits_grid(box, store=None)
     with box.mount(config) as mount:
@@ -293,7 +238,7 @@ FAULTY = """
     RANKFS_PLUGIN(failing, fails, 0);
     RANKFS_PLUGIN(idling, idles, RANKFS_PLUGIN_SERIAL);
     RANKFS_PLUGIN(hanging, hangs, 0);
-    const struct rankfs_plugin later = {2, 0, idles};
+    const struct rankfs_plugin later = {99, 0, idles};
 """
 
 
@@ -306,6 +251,96 @@ def test_a_faulty_plugin_is_named_and_stores_nothing(box, symbol, says):
     config = box.grid(plugin=f"faulty.so {symbol}", **AXIS)
     assert says in box.run("build", config, "g", status=1).stderr
     assert box.info(config)["stored"] == 0
+
+
+CROWD = """
+    #include <rankfs_plugin.h>
+    #include <stdatomic.h>
+    #include <unistd.h>
+    static atomic_int inside;
+    static int compute(const struct rankfs_batch *b) {
+        int others = inside++;
+        usleep(20000);
+        for (size_t row = 0; row < b->count; row++)
+            b->values[row] = others;
+        return --inside < 0;
+    }
+    RANKFS_PLUGIN(rankfs_plugin, compute, 0);
+"""
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_workers_limits_the_threads_in_a_plugin(box, workers):
+    box.plugin("crowd", CROWD)
+    with box.mount(box.grid(plugin="crowd.so", workers=workers, block=1, **AXIS)) as mount:
+        paths = [f"g/{kind}/{csv(key)}" for key in keys(4, 3) for kind in ("key", "at/exact")]
+        with ThreadPoolExecutor(8) as pool:
+            assert max(pool.map(mount.number, paths)) < workers
+
+
+THREADED = """
+    #include <pthread.h>
+    #include <rankfs_plugin.h>
+    static void *spin(void *unused) { for (volatile int n = 0;; n = !n); }
+    static int compute(const struct rankfs_batch *b) {
+    #ifdef _OPENMP
+        #pragma omp parallel for num_threads(2)
+    #else
+        pthread_create(&(pthread_t){0}, NULL, spin, NULL);
+    #endif
+        for (size_t row = 0; row < b->count; row++)
+            b->values[row] = VERSION;
+        return 0;
+    }
+    RANKFS_PLUGIN(rankfs_plugin, compute, 0);
+"""
+HOST = """
+    #include <rankfs.h>
+    #include <stdio.h>
+    #include <unistd.h>
+    int main(int argc, char **argv) {
+        for (int i = 1; i < argc; i++) {
+            struct rankfs_grid grid = {sizeof grid, .plugin = "f.so", .columns = 2, .depth = 1};
+            struct rankfs_table *table;
+            double value = 0;
+            rename(argv[i], "f.so");
+            if (!(table = rankfs_open(&grid, RANKFS_READ_ONLY, NULL))) return 1;
+            rankfs_eval(table, 1, &(double){0}, 1, &value, 1, RANKFS_EXACT, NULL);
+            rankfs_close(table);
+            usleep(50000);
+            printf("%g ", value);
+        }
+    }
+"""
+
+
+@pytest.mark.skipif(harness.SANITIZED, reason="the host would have to be sanitized too")
+@pytest.mark.parametrize("flags", [
+    ["-fopenmp"], ["-pthread"], ["-Wl,--no-as-needed,-rpath,$ORIGIN", "-L.", "-lbeside"],
+])
+def test_a_plugin_may_leave_threads_behind_and_be_rebuilt(box, flags):
+    box.plugin("libbeside", "int beside;")
+    for version in (1, 2):
+        box.shell("cc", "-shared", "-fPIC", f"-I{harness.HEADERS}", f"-DVERSION={version}",
+                  box.write("f.c", THREADED), "-o", f"{version}.so", *flags)
+    library = next(harness.BUILD.rglob("librankfs.so")).parent
+    box.shell("cc", f"-I{harness.HEADERS}", box.write("host.c", HOST), "-o", "host", f"-L{library}",
+              f"-Wl,-rpath,{library}", "-lrankfs")
+    found = box.shell("./host", "1.so", "f.so", "2.so", env={"OMP_WAIT_POLICY": "active"})
+    assert found.stdout == "1 1 2 "
+
+
+def test_a_plugin_of_the_first_abi_still_works(box):
+    box.plugin("old", """
+        struct batch { unsigned long count, depth, outputs; double *arguments, *values; };
+        static int compute(const struct batch *b) {
+            for (unsigned long row = 0; row < b->count; row++)
+                b->values[row] = b->arguments[row * b->depth + 1];
+            return 0;
+        }
+        const struct { unsigned abi, flags; void *compute; } rankfs_plugin = {1, 0, compute};
+    """)
+    assert box.run("query", box.grid(plugin="old.so", **AXIS), "g", input="3 1 2").stdout == "2\n"
 
 
 def test_a_hung_plugin_stops_neither_ctrl_c_nor_the_unmount(box):

@@ -1,188 +1,173 @@
 #include "lib/function/command/command.h"
 
-#include <math.h>
-#include <pthread.h>
 #include <string.h>
 
-#include "lib/base/error.h"
 #include "lib/base/file.h"
 #include "lib/base/number.h"
-#include "lib/base/team.h"
-#include "lib/base/type.h"
-#include "lib/base/util.h"
-#include "lib/function/command/process.h"
+#include "lib/function/command/count.h"
+#include "lib/function/command/missing.h"
+#include "lib/function/command/pool.h"
 
 #define DEFAULT_TIMEOUT 60
-#define GRACE 0.25 /* seconds for a process to finish after its input has ended */
 
-/* More processes than cores, so that a few hung ones do not hold up every other entry. */
-enum { LEAST_WORKERS = 4, ROOM_PER_OUTPUT = 400 /* printf("%f", 1e308) */ };
-
-struct pool {
-    char *command;
-    char *directory;
-    double timeout;
-    pid_t owner;
-    pthread_mutex_t lock;
-    pthread_cond_t freed;
-    size_t busy;
-    size_t idle_count;
-    struct process *idle[RANKFS_MAX_WORKERS];
+enum {
+    ROOM_PER_OUTPUT = 400, /* printf("%f", 1e308) */
+    LEAST_ROOM = 16 << 10,
+    MOST_IN_A_BATCH = 512,
 };
 
-/* Takes a place in the pool. `*process` is NULL if there is no process in it yet. */
-static int acquire(struct function *function, const struct call *call, struct process **process,
+/* One call, on its way through the rows. */
+struct progress {
+    struct pool *pool;
+    const struct call *call;
+    struct worker *worker; /* or NULL */
+    size_t done;           /* rows */
+    size_t doubted;        /* those before this were in a batch that went wrong, and go singly */
+    bool withdrawn;        /* some of its own answers, so it can only fail */
+};
+
+static bool wants_batches(const struct progress *progress)
+{
+    const struct manners *manners = &progress->pool->manners;
+
+    return manners->batch > 1 && manners->blocks && !manners->singly && !manners->wide &&
+           !manners->function->recursive && progress->worker &&
+           progress->worker->process->answered && progress->done >= progress->doubted &&
+           progress->call->count - progress->done > 1;
+}
+
+static int find_worker(struct progress *progress, struct rankfs_error *error)
+{
+    const size_t room = (progress->call->outputs + 10) * ROOM_PER_OUTPUT;
+
+    if (progress->worker && progress->worker->process->wide == progress->pool->manners.wide)
+        return 0;
+    if (progress->worker)
+        pool_give_back(progress->pool, progress->worker);
+    if (!(progress->worker = pool_take(progress->pool, MAX(room, LEAST_ROOM), error)))
+        return error->code;
+    return worker_note(progress->worker, progress->call, error);
+}
+
+static int prepare(struct progress *progress, struct exchange *exchange, struct rankfs_error *error)
+{
+    struct manners *manners = &progress->pool->manners;
+    int status = find_worker(progress, error);
+    const bool batches = wants_batches(progress), in_turn = manners->in_turn && !manners->singly;
+    const size_t most = MIN(manners->batch, progress->call->count - progress->done);
+
+    if (status || (status = exchange_init(exchange, manners, progress->call, progress->done,
+                                          batches && in_turn ? most : 1, error)))
+        return status;
+    exchange->probe = batches && !in_turn;
+    if (exchange->size <= TERMINAL_ROOM)
+        return 0;
+    manners->wide = true;
+    return find_worker(progress, error);
+}
+
+static enum verdict ask(struct progress *progress, struct exchange *exchange)
+{
+    struct manners *manners = &progress->pool->manners;
+    struct process *process = progress->worker->process;
+    const bool on_trial = !manners->proven && !process->answered, warm = process->answered;
+    enum verdict verdict = exchange_run(exchange, process);
+
+    if (verdict == VERDICT_ANSWERED && on_trial && (exchange->sound || exchange->copied))
+        verdict = count_first(exchange);
+    if (verdict == VERDICT_ANSWERED && warm)
+        pace_shared(&manners->batch, exchange->count, exchange->seconds, MOST_IN_A_BATCH);
+    if (verdict == VERDICT_STRAY || (verdict == VERDICT_UNSURE && exchange->handed))
+        return VERDICT_STRAY;
+    if (verdict != VERDICT_STOPPED && exchange->sound < exchange->sure) {
+        exchange->error = exchange->flaw;
+        return VERDICT_FAILED;
+    }
+    return verdict == VERDICT_ANSWERED && (on_trial || process->child.ended) ? VERDICT_LEFT
+                                                                             : verdict;
+}
+
+static int explain(const struct progress *progress, const struct exchange *exchange,
                    struct rankfs_error *error)
 {
-    struct pool *pool = function->state;
+    char complaints[240];
+
+    process_complaints(progress->worker->process, complaints, sizeof complaints);
+    return function_fail(progress->call, progress->done, error, "%s%s%s", exchange->error.message,
+                         *complaints ? "; its standard error: " : "", complaints);
+}
+
+static int conclude(struct progress *progress, const struct exchange *exchange,
+                    enum verdict verdict, struct rankfs_error *error)
+{
+    const bool doubt =
+        exchange->count > 1 && (verdict == VERDICT_UNSURE || verdict == VERDICT_STRAY);
     int status = 0;
 
-    if (pool->owner != getpid())
-        return fail(error, EINVAL, "after fork(), open the table again to use its command");
-    pthread_mutex_lock(&pool->lock);
-    while (!(status = function_check_cancel(function, call->cancel, error)) &&
-           pool->busy >= function->workers)
-        wait_briefly(&pool->freed, &pool->lock, 0.05);
-    if (!status) {
-        pool->busy++;
-        *process = pool->idle_count ? pool->idle[--pool->idle_count] : NULL;
-    }
-    pthread_mutex_unlock(&pool->lock);
-    return status;
-}
-
-static void give_back(struct pool *pool, struct process *process)
-{
-    pthread_mutex_lock(&pool->lock);
-    pool->busy--;
-    if (process)
-        pool->idle[pool->idle_count++] = process;
-    pthread_cond_signal(&pool->freed);
-    pthread_mutex_unlock(&pool->lock);
-}
-
-/* Whether a whole number may have been rounded to be printed, as awk does with 2.14748e+09. */
-static bool lost_digits(const char *text, const char *end, double value)
-{
-    const char *point = memchr(text, '.', end - text);
-    size_t decimals = point ? strspn(point + 1, "0123456789") : 0;
-
-    return strcspn(text, "eE") < (size_t)(end - text) &&
-           fabs(value) >= pow(10, decimals < 3 ? 6 : (double)decimals + 1);
-}
-
-static int parse_answer(const struct function *function, const struct call *call,
-                        const char *answer, double *values, struct rankfs_error *error)
-{
-    static const char blanks[] = " \t\r";
-    size_t count = 0;
-
-    for (const char *at = answer; *(at += strspn(at, blanks)); count++) {
-        const char *end = at + strcspn(at, blanks);
-        double value;
-
-        if (number_parse(at, end, &value) != end)
-            return fail(error, EIO, "the command printed `%.60s`, which is not %s", answer,
-                        call->outputs == 1 ? "a number" : "numbers with spaces between");
-        if (type_is_integer(function->type) && lost_digits(at, end, value))
-            return fail(error, EIO,
-                        "the command printed `%.60s`, which may have lost digits: print "
-                        "whole numbers in full",
-                        answer);
-        if (count < call->outputs)
-            values[count] = value;
-        at = end;
-    }
-    if (count != call->outputs)
-        return fail(error, EIO, "the command printed %zu numbers (`%.60s`), and `outputs` is %zu",
-                    count, answer, call->outputs);
-    return 0;
-}
-
-static int ensure_running(struct function *function, struct process **process,
-                          struct rankfs_error *error)
-{
-    const struct pool *pool = function->state;
-
-    if (*process && !process_exited(*process))
+    if (verdict != VERDICT_STRAY)
+        progress->done += exchange_done(exchange);
+    if (verdict == VERDICT_ANSWERED)
         return 0;
-    if (*process)
-        process_end(*process, 0);
-    *process = NULL;
-    int status = sources_check(&function->sources, error);
-    if (status)
-        return status;
-    return (*process = process_start(pool->command, pool->directory, error)) ? 0 : -EIO;
+    if (verdict == VERDICT_STOPPED)
+        status = (*error = exchange->error).code;
+    else if (verdict != VERDICT_LEFT)
+        status = explain(progress, exchange, error);
+    if (doubt)
+        progress->doubted = exchange->first + exchange->count;
+    if (verdict == VERDICT_STRAY) {
+        progress->withdrawn = true;
+        pool_withdraw(progress->pool, progress->worker, error);
+    } else {
+        pool_drop(progress->pool, progress->worker);
+    }
+    progress->worker = NULL;
+    return doubt ? 0 : status;
 }
 
-static int compute_row(struct function *function, const struct call *call, size_t row,
-                       struct process **process, struct exchange exchange,
-                       struct rankfs_error *error)
+/* `error` keeps the reason for a doubt, in case asking singly finds no better one. */
+static int step(struct progress *progress, struct rankfs_error *error)
 {
-    char question[RANKFS_MAX_DEPTH * NUMBER_SIZE];
+    struct exchange exchange = {0};
     struct rankfs_error cause;
+    int status = prepare(progress, &exchange, &cause);
 
-    for (size_t i = 0; i < call->length; i++) {
-        exchange.question_size += number_format(question + exchange.question_size,
-                                                call->rows[row * call->length + i], RANKFS_FLOAT64);
-        question[exchange.question_size++] = i + 1 < call->length ? ' ' : '\n';
-    }
-    exchange.question = question;
-    if (ensure_running(function, process, &cause))
-        return function_fail(call, row, error, "%s", cause.message);
-
-    int status = process_ask(*process, &exchange, &cause);
-    if (!status)
-        status = parse_answer(function, call, exchange.answer, call->values + row * call->outputs,
-                              &cause);
-    if (!status)
-        return 0;
-
-    const char *errors = process_errors(*process);
-    status = status == -EINTR ? fail(error, EINTR, "interrupted")
-                              : function_fail(call, row, error, "%s%s%s", cause.message,
-                                              *errors ? "; its standard error: " : "", errors);
-    process_end(*process, 0);
-    *process = NULL;
+    if (status)
+        status = function_fail(progress->call, progress->done, error, "%s", cause.message);
+    else
+        status = conclude(progress, &exchange, ask(progress, &exchange), error);
+    exchange_free(&exchange);
     return status;
 }
 
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
-    struct pool *pool = function->state;
-    const size_t room = (call->outputs + 10) * ROOM_PER_OUTPUT;
-    AUTO_FREE char *answer = malloc(room);
-    const struct exchange exchange = {NULL, 0, answer, room, pool->timeout, &function->aborted};
-    struct process *process;
-    int status = answer ? acquire(function, call, &process, error) : fail_memory(error);
+    struct progress progress = {function->state, .call = call};
+    struct manners *manners = &progress.pool->manners;
+    struct rankfs_error reason;
+    double kept_at = seconds_now();
+    int status = 0;
 
-    if (status)
-        return status;
-    for (size_t row = 0; !status && row < call->count; row++)
-        if (!(status = function_check_cancel(function, call->cancel, error)))
-            status = compute_row(function, call, row, &process, exchange, error);
-    give_back(pool, process);
-    return status;
-}
-
-static void release(void *state)
-{
-    struct pool *pool = state;
-    const bool ours = pool->owner == getpid();
-    const double deadline = seconds_now() + GRACE;
-
-    for (size_t i = 0; ours && i < pool->idle_count; i++)
-        process_dismiss(pool->idle[i]);
-    for (size_t i = 0; i < pool->idle_count; i++)
-        if (ours)
-            process_end(pool->idle[i], deadline);
-        else
-            process_forget(pool->idle[i]);
-    pthread_mutex_destroy(&pool->lock);
-    pthread_cond_destroy(&pool->freed);
-    free(pool->command);
-    free(pool->directory);
-    free(pool);
+    while (!status && progress.done < (progress.withdrawn ? progress.doubted : call->count)) {
+        if (!(status = function_check_cancel(function, call->cancel, &reason)))
+            status = step(&progress, &reason);
+        /* The next row may take a day. */
+        if (!status && !progress.withdrawn && progress.done < call->count &&
+            seconds_now() > kept_at + TICK) {
+            status = function_hand_over(function, call, progress.done, &reason);
+            kept_at = seconds_now();
+        }
+    }
+    if (progress.worker)
+        pool_give_back(progress.pool, progress.worker);
+    if (!status && progress.doubted)
+        manners->singly = true; /* it is batches that it cannot take */
+    if (!status && !progress.withdrawn)
+        return 0;
+    if (!progress.withdrawn)
+        function_hand_over(function, call, progress.done, &(struct rankfs_error){0});
+    if (error)
+        *error = reason;
+    return reason.code;
 }
 
 int command_open(struct function *function, const struct rankfs_grid *grid,
@@ -193,25 +178,26 @@ int command_open(struct function *function, const struct rankfs_grid *grid,
     if (!pool)
         return fail_memory(error);
     *pool = (struct pool){
-        .command = strdup(grid->command),
-        .directory = path_resolve(grid->directory, "."),
-        .timeout = grid->timeout ? grid->timeout : DEFAULT_TIMEOUT,
-        .owner = getpid(),
+        .manners = {function, strdup(grid->command), path_resolve(grid->directory, "."),
+                    grid->timeout ? grid->timeout : DEFAULT_TIMEOUT, .batch = 1},
         .lock = PTHREAD_MUTEX_INITIALIZER,
-        .freed = PTHREAD_COND_INITIALIZER,
+        .stirred = PTHREAD_COND_INITIALIZER,
     };
     function->kind = FUNCTION_COMMAND;
     function->compute = compute;
-    function->release = release;
+    function->settle = pool_settle;
+    function->has_process = pool_has_process;
+    function->release = pool_free;
     function->description = format_string("command %s", grid->command);
-    if (!grid->workers)
-        function->workers = MAX(function->workers, LEAST_WORKERS);
-    if (!pool->command || !pool->directory)
+    if (!pool->manners.command || !pool->manners.directory)
         return fail_errno(error, "cannot find the command's directory");
 
-    int status = sources_add_command(&function->sources, grid->command, pool->directory,
+    int status = sources_add_command(&function->sources, grid->command, pool->manners.directory,
                                      &function->fingerprint, error);
     for (size_t i = 0; !status && i < function->sources.count; i++)
         status = file_check_trust(function->sources.files[i].path, error);
+    if (!status)
+        function->warning = missing_from(grid->command, pool->manners.directory,
+                                         !sources_path(&function->sources, 0));
     return status;
 }

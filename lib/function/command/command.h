@@ -1,4 +1,9 @@
-/* A function that is a pool of long-running processes. */
+/*
+ * A function that is a shell command. The nth line that one of its processes prints is the answer
+ * to the nth line that it reads, and it may have printed no more when its input ends. The first
+ * process is ended after one question, to check that before anything is stored; if a later one has
+ * a line too many, all that it gave is withdrawn.
+ */
 #ifndef LIB_COMMAND_H
 #define LIB_COMMAND_H
 

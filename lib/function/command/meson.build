@@ -1,5 +1,10 @@
 lib_sources += files(
   'command.c',
+  'count.c',
+  'exchange.c',
+  'lines.c',
+  'missing.c',
+  'pool.c',
   'process.c',
-  'waiting.c',
+  'spawn.c',
 )

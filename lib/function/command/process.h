@@ -1,49 +1,88 @@
 /*
- * One running command, which answers a line with a line. For one thread at a time.
+ * One running command, and the terminal through which it is spoken to. For one thread at a time.
  *
  * Its standard input and output are a pseudo-terminal, because programs that see a pipe hold their
- * output back, and mawk holds back its input too. The terminal is raw, because one in line mode
- * cuts long lines. It is also the controlling terminal, so the command gets SIGHUP if we are
- * killed.
+ * output back, and mawk holds back its input too. The terminal is in line mode, so each read gets
+ * one line however many are waiting, and the input can be ended. It is also the controlling
+ * terminal, so the command gets SIGHUP if we are killed.
  */
 #ifndef LIB_PROCESS_H
 #define LIB_PROCESS_H
 
-#include <stdatomic.h>
-#include <stdbool.h>
-
+#include "lib/function/command/spawn.h"
 #include "rankfs.h"
 
-struct process;
+/* The most input that a terminal holds, and so its longest line. */
+#define TERMINAL_ROOM 4095
 
-struct exchange {
-    const char *question; /* one line, with its newline */
-    size_t question_size;
-    char *answer; /* becomes one line, without it */
-    size_t answer_room;
-    double timeout;
-    const atomic_bool *aborted;
+struct process {
+    struct child child;
+    int terminal; /* our side */
+    int theirs;   /* their side, to see what they have read */
+    int errors;
+    bool wide;      /* it takes lines of any length, a word to each read */
+    bool answered;  /* at least once */
+    size_t ends;    /* how often it has been given the end of its input */
+    double slowest; /* the most seconds that an answer has taken */
+
+    char complaints[4096]; /* the end of its standard error */
+    size_t complaints_size;
+
+    size_t start, end, room; /* in `heard`: its output that has not been taken */
+    char heard[];
 };
 
-struct process *process_start(const char *command, const char *directory,
+/* `room` is for its longest line of output. */
+struct process *process_start(const char *command, const char *directory, bool wide, size_t room,
                               struct rankfs_error *error);
 
-/* Fails with EIO and what the command did, or with EINTR. It must then be ended. */
-int process_ask(struct process *process, const struct exchange *exchange,
-                struct rankfs_error *error);
-
-bool process_exited(const struct process *process);
-
-/* The end of what it has written to standard error during this exchange, on one line. */
-const char *process_errors(struct process *process);
-
-/* Gives it the end of its input, so that it can finish in its own way. */
-void process_dismiss(struct process *process);
-
-/* Waits for it until `deadline`, a time from seconds_now(), then kills its group and frees it. */
-void process_end(struct process *process, double deadline);
+/* Kills its group and frees it. */
+void process_end(struct process *process);
 
 /* Frees it and leaves it running: for the child of a fork(), which must not share it. */
 void process_forget(struct process *process);
+
+/* Waits for output, or `to_write` for room as well. `seconds` is less than 1. */
+void process_await(struct process *process, bool to_write, double seconds);
+
+/* Takes in all that it has printed by now, as far as there is room. Returns whether any is new. */
+bool process_listen(struct process *process);
+
+/* The next whole line heard, without its newline, or NULL. It lasts until the next listening. */
+char *process_line(struct process *process);
+
+/* What has been heard and not taken. */
+static inline const char *process_rest(const struct process *process)
+{
+    return process->heard + process->start;
+}
+
+static inline bool process_is_full(const struct process *process)
+{
+    return process->end - process->start == process->room;
+}
+
+bool process_has_input(const struct process *process);
+
+/* The bytes of that input. Any still on their way through the kernel are missed. */
+size_t process_unread(const struct process *process);
+
+/* Whether it has read all of its input, and is waiting in read() for more. */
+bool process_is_reading(const struct process *process);
+
+/* Whether it has taken the terminal out of line mode, as a line editor does. */
+bool process_edits_lines(const struct process *process);
+
+/* While this is on, whatever it prints makes it wait. */
+void process_hold_output(const struct process *process, bool hold);
+
+/* Makes one read give the end of the input. */
+void process_end_input(struct process *process);
+
+/* Fails with EIO, and how it ended. */
+int process_report_end(const struct process *process, struct rankfs_error *error);
+
+/* Writes the last telling lines of its standard error, as one line. */
+void process_complaints(struct process *process, char *text, size_t size);
 
 #endif

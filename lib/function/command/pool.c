@@ -1,0 +1,255 @@
+#include "lib/function/command/pool.h"
+
+#include <signal.h>
+
+#include "lib/function/command/count.h"
+
+/* A process that has given this many is counted and replaced, so that the list stays small. */
+enum { MOST_SPANS = 1 << 16 };
+
+static void unlist(struct pool *pool, const struct worker *worker)
+{
+    struct worker **link = &pool->workers;
+
+    pthread_mutex_lock(&pool->lock);
+    while (*link != worker)
+        link = &(*link)->next;
+    *link = worker->next;
+    pthread_cond_broadcast(&pool->stirred);
+    pthread_mutex_unlock(&pool->lock);
+}
+
+void pool_drop(struct pool *pool, struct worker *worker)
+{
+    unlist(pool, worker);
+    process_end(worker->process);
+    free(worker->given);
+    free(worker);
+}
+
+void pool_withdraw(struct pool *pool, struct worker *worker, const struct rankfs_error *reason)
+{
+    pthread_mutex_lock(&pool->lock);
+    pool->stray = *reason;
+    pthread_mutex_unlock(&pool->lock);
+    if (worker->spans)
+        worker->recall.withdraw(worker->recall.table, worker->given, worker->spans,
+                                reason->message);
+    pool_drop(pool, worker);
+}
+
+static int retire(struct pool *pool, struct worker *worker, const atomic_bool *cancel,
+                  struct rankfs_error *error)
+{
+    const int status = count_last(&pool->manners, worker->process, cancel, error);
+
+    if (status == -EIO)
+        pool_withdraw(pool, worker, error);
+    else
+        pool_drop(pool, worker);
+    return status;
+}
+
+static struct worker *take_idle(struct pool *pool)
+{
+    pthread_mutex_lock(&pool->lock);
+    struct worker *worker = pool->workers;
+    while (worker && worker->busy)
+        worker = worker->next;
+    if (worker)
+        worker->busy = true;
+    pthread_mutex_unlock(&pool->lock);
+    return worker;
+}
+
+static struct worker *hire(struct pool *pool, size_t room, struct rankfs_error *error)
+{
+    const struct manners *manners = &pool->manners;
+    struct worker *worker = calloc(1, sizeof *worker);
+
+    if (!worker)
+        error_set(error, ENOMEM, "out of memory");
+    if (!worker || sources_check(&manners->function->sources, error) ||
+        !(worker->process =
+              process_start(manners->command, manners->directory, manners->wide, room, error))) {
+        free(worker);
+        return NULL;
+    }
+    worker->pid = worker->process->child.pid;
+    worker->busy = true;
+    pthread_mutex_lock(&pool->lock);
+    worker->next = pool->workers;
+    pool->workers = worker;
+    pthread_mutex_unlock(&pool->lock);
+    return worker;
+}
+
+struct worker *pool_take(struct pool *pool, size_t room, struct rankfs_error *error)
+{
+    for (struct worker *worker; (worker = take_idle(pool));) {
+        const struct process *process = worker->process;
+
+        if (count_idle(worker->process, error)) {
+            pool_withdraw(pool, worker, error);
+            return NULL;
+        }
+        if (process->wide == pool->manners.wide && process->room >= room &&
+            worker->spans < MOST_SPANS)
+            return worker;
+        if (retire(pool, worker, NULL, error))
+            return NULL;
+    }
+    return hire(pool, room, error);
+}
+
+static bool note_span(struct worker *worker, struct span span)
+{
+    struct span *last = worker->spans ? &worker->given[worker->spans - 1] : NULL;
+
+    if (last && last->first <= span.first && span.first <= last->end) {
+        last->end = MAX(last->end, span.end);
+        return true;
+    }
+    if (worker->spans == worker->room) {
+        struct span *given = reallocarray(worker->given, 2 * worker->room + 16, sizeof *given);
+
+        if (!given)
+            return false;
+        worker->given = given;
+        worker->room = 2 * worker->room + 16;
+    }
+    worker->given[worker->spans++] = span;
+    return true;
+}
+
+int worker_note(struct worker *worker, const struct call *call, struct rankfs_error *error)
+{
+    for (size_t i = 0; call->client && i < call->client->block_spans; i++) {
+        worker->recall = call->client->recall;
+        if (!note_span(worker, call->client->blocks[i]))
+            return fail_memory(error);
+    }
+    return 0;
+}
+
+static struct worker *find_stray(struct pool *pool, struct rankfs_error *reason)
+{
+    struct worker *worker = pool->workers;
+
+    while (worker && (worker->busy || !count_idle(worker->process, reason)))
+        worker = worker->next;
+    return worker;
+}
+
+/* The line that shows a wrong value may come when nobody has a question, and must not wait. */
+static void *watch(void *argument)
+{
+    struct pool *pool = argument;
+    struct rankfs_error reason;
+
+    pthread_mutex_lock(&pool->lock);
+    while (!pool->closing) {
+        struct worker *worker = find_stray(pool, &reason);
+        const double rest = (seconds_now() - pool->last_used) / 8;
+
+        if (!worker) {
+            pool->dozing = rest > TICK;
+            wait_briefly(&pool->stirred, &pool->lock, MIN(MAX(rest, TICK), 0.9));
+            continue;
+        }
+        worker->busy = pool->withdrawing = true;
+        pthread_mutex_unlock(&pool->lock);
+        pool_withdraw(pool, worker, &reason);
+        pthread_mutex_lock(&pool->lock);
+        pool->withdrawing = false;
+        pthread_cond_broadcast(&pool->stirred);
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return NULL;
+}
+
+/* Signals are the host's. Without this thread a stray line is still found, at the next use. */
+static bool start_watching(struct pool *pool)
+{
+    sigset_t all, before;
+
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    const bool started = pthread_create(&pool->watcher, NULL, watch, pool) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return started;
+}
+
+void pool_give_back(struct pool *pool, struct worker *worker)
+{
+    pthread_mutex_lock(&pool->lock);
+    worker->busy = false;
+    pool->last_used = seconds_now();
+    pool->watching = pool->watching || start_watching(pool);
+    if (pool->dozing)
+        pthread_cond_broadcast(&pool->stirred);
+    pthread_mutex_unlock(&pool->lock);
+}
+
+int pool_settle(void *state, const atomic_bool *cancel, struct rankfs_error *error)
+{
+    struct pool *pool = state;
+    struct worker *idle[RANKFS_MAX_WORKERS];
+    struct rankfs_error reason;
+    size_t count = 0;
+    bool interrupted = false;
+
+    while (count < COUNT_OF(idle) && (idle[count] = take_idle(pool)))
+        count++;
+    /* All are told at once, so that they finish together. */
+    for (size_t i = 0; i < count; i++)
+        if (!count_idle(idle[i]->process, NULL))
+            process_end_input(idle[i]->process);
+    for (size_t i = 0; i < count; i++)
+        interrupted |= retire(pool, idle[i], cancel, &reason) == -EINTR;
+
+    pthread_mutex_lock(&pool->lock);
+    while (pool->withdrawing)
+        pthread_cond_wait(&pool->stirred, &pool->lock);
+    reason = pool->stray;
+    pthread_mutex_unlock(&pool->lock);
+    if (reason.code)
+        return fail(error, EIO, "%s", reason.message);
+    return interrupted ? fail(error, EINTR, "interrupted") : 0;
+}
+
+bool pool_has_process(void *state, pid_t pid)
+{
+    struct pool *pool = state;
+
+    pthread_mutex_lock(&pool->lock);
+    const struct worker *worker = pool->workers;
+    while (worker && worker->pid != pid)
+        worker = worker->next;
+    pthread_mutex_unlock(&pool->lock);
+    return worker;
+}
+
+void pool_free(void *state)
+{
+    struct pool *pool = state;
+
+    if (pool->manners.function->owner == getpid()) {
+        pool_settle(pool, NULL, NULL);
+        pthread_mutex_lock(&pool->lock);
+        pool->closing = true;
+        pthread_cond_broadcast(&pool->stirred);
+        pthread_mutex_unlock(&pool->lock);
+        if (pool->watching)
+            pthread_join(pool->watcher, NULL);
+    }
+    for (struct worker *worker = pool->workers, *next; worker; worker = next) {
+        next = worker->next;
+        process_forget(worker->process);
+        free(worker->given);
+        free(worker);
+    }
+    free(pool->manners.command);
+    free(pool->manners.directory);
+    free(pool);
+}

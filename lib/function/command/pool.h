@@ -1,0 +1,49 @@
+/*
+ * A command's running processes, and what each has given. One that turns out to have printed a line
+ * too many has all of that withdrawn. Safe from many threads.
+ */
+#ifndef LIB_POOL_H
+#define LIB_POOL_H
+
+#include "lib/function/command/manners.h"
+#include "lib/function/command/process.h"
+
+struct worker {
+    struct process *process;
+    pid_t pid;
+    bool busy;
+    struct recall recall;
+    struct span *given; /* the blocks that have its answers */
+    size_t spans, room;
+    struct worker *next;
+};
+
+struct pool {
+    struct manners manners;
+    pthread_mutex_t lock;
+    pthread_cond_t stirred;
+    struct worker *workers;
+    double last_used;  /* when one last became idle */
+    pthread_t watcher; /* of the idle ones */
+    bool watching, dozing, withdrawing, closing;
+    struct rankfs_error stray; /* the latest reason for a withdrawal, if it has a code */
+};
+
+/* An idle worker, or else a new one with `room` for a line of output. NULL on failure. */
+struct worker *pool_take(struct pool *pool, size_t room, struct rankfs_error *error);
+
+/* Notes where a call's answers go, before the worker gives any. */
+int worker_note(struct worker *worker, const struct call *call, struct rankfs_error *error);
+
+/* Each of these ends a turn with a worker. The last two also end its process. */
+void pool_give_back(struct pool *pool, struct worker *worker);
+void pool_drop(struct pool *pool, struct worker *worker);
+void pool_withdraw(struct pool *pool, struct worker *worker, const struct rankfs_error *reason);
+
+/* As function_settle() and function_has_process(). */
+int pool_settle(void *state, const atomic_bool *cancel, struct rankfs_error *error);
+bool pool_has_process(void *state, pid_t pid);
+
+void pool_free(void *state);
+
+#endif

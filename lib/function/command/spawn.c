@@ -1,0 +1,196 @@
+#include "lib/function/command/spawn.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+#include "lib/base/util.h"
+
+#define KEEPER_FD 3
+#define MOST_FDS_TRIED 4096 /* where there is no /proc to list them */
+
+/* Older C libraries cannot change directory for us, so the shell does. */
+#define PLAIN_SCRIPT "cd -P -- \"$1\" && exec /bin/sh -c \"$2\" sh"
+
+/*
+ * A host that ignores or handles SIGCHLD may reap our children, which loses their status and frees
+ * their numbers. There the shell stays as a keeper: it reports the status, and lives until killed.
+ */
+#define KEEPER_SCRIPT "cd -P -- \"$1\" && /bin/sh -c \"$2\" sh 3>&-; echo $? >&3; read -r _ <&3"
+
+static bool host_may_reap(void)
+{
+    struct sigaction action;
+
+    return sigaction(SIGCHLD, NULL, &action) || action.sa_handler != SIG_DFL ||
+           (action.sa_flags & SA_NOCLDWAIT);
+}
+
+/* Ours, but with a decimal point whatever the locale, and no colours for the terminal. */
+static char **make_environment(char **language)
+{
+    static char *const added[] = {"LC_NUMERIC=C", "TERM=dumb", "NO_COLOR=1"};
+    static const char *const dropped[] = {"LC_NUMERIC=", "TERM=", "NO_COLOR=", "LC_ALL=", "LANG="};
+    const char *all = getenv("LC_ALL"), *lang = all && *all ? all : getenv("LANG");
+    size_t count = 0, used = COUNT_OF(added);
+
+    while (environ && environ[count])
+        count++;
+    char **environment = calloc(count + used + 2, sizeof *environment);
+    if (!environment)
+        return NULL;
+    memcpy(environment, added, sizeof added);
+    for (size_t i = 0; i < count; i++) {
+        bool keep = true;
+
+        for (size_t k = 0; k < COUNT_OF(dropped); k++)
+            keep &= strncmp(environ[i], dropped[k], strlen(dropped[k])) != 0;
+        if (keep)
+            environment[used++] = environ[i];
+    }
+    environment[used] = *language = lang ? format_string("LANG=%s", lang) : NULL;
+    return environment;
+}
+
+static int close_if_inherited(posix_spawn_file_actions_t *actions, int fd, int least)
+{
+    if (fd < least || fcntl(fd, F_GETFD) != 0)
+        return 0;
+    /* EBADF is for one above a limit that has since been lowered. */
+    return posix_spawn_file_actions_addclose(actions, fd) == ENOMEM ? ENOMEM : 0;
+}
+
+/* A host's pipe that a command kept open would never reach its end. */
+static int close_inherited(posix_spawn_file_actions_t *actions, int least)
+{
+    DIR *listing = opendir("/proc/self/fd");
+    int code = 0;
+
+    for (int fd = least; !listing && !code && fd < MOST_FDS_TRIED; fd++)
+        code = close_if_inherited(actions, fd, least);
+    for (const struct dirent *entry; listing && !code && (entry = readdir(listing));)
+        code = close_if_inherited(actions, (int)strtol(entry->d_name, NULL, 10), least);
+    if (listing)
+        closedir(listing);
+    return code;
+}
+
+static int arrange_files(posix_spawn_file_actions_t *actions, const char *terminal, int errors,
+                         int keeper)
+{
+    if (posix_spawn_file_actions_adddup2(actions, errors, STDERR_FILENO) ||
+        (keeper >= 0 && posix_spawn_file_actions_adddup2(actions, keeper, KEEPER_FD)) ||
+        posix_spawn_file_actions_addopen(actions, STDIN_FILENO, terminal, O_RDWR, 0) ||
+        posix_spawn_file_actions_adddup2(actions, STDIN_FILENO, STDOUT_FILENO))
+        return ENOMEM;
+    return close_inherited(actions, KEEPER_FD + (keeper >= 0));
+}
+
+static int spawn_shell(pid_t *pid, char *const *words, const posix_spawn_file_actions_t *actions)
+{
+    AUTO_FREE char *language = NULL;
+    AUTO_FREE char **environment = make_environment(&language);
+    posix_spawnattr_t attributes;
+    sigset_t none, all;
+
+    if (!environment)
+        return ENOMEM;
+    sigemptyset(&none);
+    sigfillset(&all);
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setsigmask(&attributes, &none);
+    posix_spawnattr_setsigdefault(&attributes, &all);
+    posix_spawnattr_setflags(&attributes,
+                             POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
+    const int code = posix_spawn(pid, "/bin/sh", actions, &attributes, words, environment);
+    posix_spawnattr_destroy(&attributes);
+    return code;
+}
+
+int child_spawn(struct child *child, const char *command, const char *directory,
+                const char *terminal, int errors)
+{
+    const bool kept = host_may_reap();
+    char *const script = kept ? KEEPER_SCRIPT : PLAIN_SCRIPT;
+    char *const words[] = {"sh", "-c", script, "sh", (char *)directory, (char *)command, NULL};
+    posix_spawn_file_actions_t actions;
+    int ends[2] = {-1, -1};
+
+    *child = (struct child){.keeper = -1};
+    if (kept && socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
+        return errno;
+    child->keeper = ends[0];
+
+    /* Moved clear of the numbers that it is to get, which a host may have left free. */
+    AUTO_CLOSE int theirs = kept ? fcntl(ends[1], F_DUPFD_CLOEXEC, KEEPER_FD + 1) : -1;
+    int code = kept && theirs < 0 ? errno : 0;
+    close_descriptor(&ends[1]);
+
+    posix_spawn_file_actions_init(&actions);
+    if (!code && !(code = arrange_files(&actions, terminal, errors, theirs)))
+        code = spawn_shell(&child->pid, words, &actions);
+    posix_spawn_file_actions_destroy(&actions);
+    return code;
+}
+
+static void lose(struct child *child)
+{
+    child->pid = 0;
+    child->status = child->ended ? child->status : STATUS_LOST;
+    child->ended = true;
+}
+
+static void hear_keeper(struct child *child)
+{
+    char text[16] = "";
+    const ssize_t got = recv(child->keeper, text, sizeof text - 1, MSG_DONTWAIT);
+
+    if (got > 0) {
+        const int status = (int)strtol(text, NULL, 10);
+
+        child->ended = true;
+        child->status = status > 128 && status < 128 + NSIG ? 128 - status : status;
+    } else if (got == 0) {
+        waitid(P_PID, child->pid, &(siginfo_t){0}, WEXITED | WNOHANG);
+        lose(child);
+    }
+}
+
+/* It is left unreaped, so that its group's number stays its own until we have killed that. */
+static void look(struct child *child)
+{
+    siginfo_t ending = {0};
+
+    if (waitid(P_PID, child->pid, &ending, WEXITED | WNOHANG | WNOWAIT)) {
+        lose(child);
+    } else if (child->keeper >= 0) {
+        hear_keeper(child);
+    } else if (ending.si_pid) {
+        child->ended = true;
+        child->status = ending.si_code == CLD_EXITED ? ending.si_status : -ending.si_status;
+    }
+}
+
+bool child_has_ended(struct child *child)
+{
+    if (!child->ended)
+        look(child);
+    return child->ended;
+}
+
+void child_kill(struct child *child)
+{
+    if (child->pid)
+        look(child);
+    if (!child->pid)
+        return;
+    kill(-child->pid, SIGKILL);
+    while (waitpid(child->pid, NULL, 0) < 0 && errno == EINTR)
+        ;
+    child->pid = 0;
+}

@@ -1,0 +1,26 @@
+/* Starting a shell command in a session of its own, learning how it ended, and killing it. */
+#ifndef LIB_SPAWN_H
+#define LIB_SPAWN_H
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+enum { STATUS_LOST = 1000 };
+
+struct child {
+    pid_t pid;  /* 0 once that number may be another's */
+    int keeper; /* a socket to the shell that waits in our place, or -1 */
+    bool ended;
+    int status; /* then: its exit status, or a signal's number negated, or STATUS_LOST */
+};
+
+/* `terminal` names its standard input and output. Returns 0 or an errno. */
+int child_spawn(struct child *child, const char *command, const char *directory,
+                const char *terminal, int errors);
+
+bool child_has_ended(struct child *child);
+
+/* Kills its process group, and reaps it. */
+void child_kill(struct child *child);
+
+#endif

@@ -1,0 +1,133 @@
+#include "lib/function/library.h"
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/sendfile.h>
+
+#include "lib/base/error.h"
+#include "lib/base/file.h"
+#include "lib/base/util.h"
+
+/* Only ever added to, so it needs no lock, which a fork() could leave held. */
+static struct library *_Atomic libraries;
+
+static struct library *enlist(const struct source_file *file, void *handle, bool copied)
+{
+    struct library *library = malloc(sizeof *library);
+
+    if (!library)
+        return NULL;
+    *library = (struct library){handle, strdup(file->path), file->hash, copied, true, libraries};
+    if (!library->path) {
+        free(library);
+        return NULL;
+    }
+    while (!atomic_compare_exchange_weak(&libraries, &library->next, library))
+        ;
+    return library;
+}
+
+static int refuse_stale(const char *path, struct rankfs_error *error)
+{
+    return fail(error, ESTALE,
+                "%s has changed since this process loaded it: start the program again to use the "
+                "new version",
+                path);
+}
+
+/* The loader would give a plugin the old code of a library, under the new one's fingerprint. */
+static int check_dependency(const struct source_file *file, struct rankfs_error *error)
+{
+    if (!strstr(path_base(file->path), ".so"))
+        return 0;
+    for (const struct library *library = libraries; library; library = library->next)
+        if (!library->handle && strcmp(library->path, file->path) == 0)
+            return library->hash == file->hash ? 0 : refuse_stale(file->path, error);
+    return enlist(file, NULL, false) ? 0 : fail_memory(error);
+}
+
+static struct library *take_over(const struct source_file *file)
+{
+    struct library *library = libraries;
+
+    while (library && !(library->handle && library->hash == file->hash &&
+                        (library->copied || strcmp(library->path, file->path) == 0) &&
+                        !atomic_exchange(&library->in_use, true)))
+        library = library->next;
+    return library;
+}
+
+/* The loader knows a library by its path, so the descriptor in that stays open. */
+static void *load_copy(const char *path)
+{
+    AUTO_CLOSE int original = open(path, O_RDONLY | O_CLOEXEC);
+    AUTO_CLOSE int copy = memfd_create("rankfs-plugin", MFD_CLOEXEC);
+    char name[32];
+    ssize_t sent;
+
+    if (original < 0 || copy < 0)
+        return NULL;
+    snprintf(name, sizeof name, "/proc/self/fd/%d", copy);
+    while ((sent = sendfile(copy, original, NULL, 1 << 30)) > 0)
+        ;
+    void *handle = sent < 0 ? NULL : dlopen(name, RTLD_NOW | RTLD_LOCAL);
+    if (handle)
+        copy = -1;
+    return handle;
+}
+
+/* Each version gets a spelling of the path to itself, with one more slash in front. */
+static int load_in_place(const struct source_file *file, void **handle, struct rankfs_error *error)
+{
+    char name[2 * PATH_MAX];
+    size_t slashes = 0;
+
+    for (const struct library *library = libraries; library; library = library->next)
+        if (library->handle && !library->copied && slashes < PATH_MAX)
+            name[slashes++] = '/';
+    snprintf(name + slashes, sizeof name - slashes, "%s", file->path);
+    if (!(*handle = dlopen(name, RTLD_NOW | RTLD_LOCAL)))
+        return fail(error, EINVAL, "cannot load the plugin: %s", dlerror());
+    for (const struct library *library = libraries; library; library = library->next)
+        if (library->handle == *handle && library->hash != file->hash)
+            return refuse_stale(file->path, error);
+    return 0;
+}
+
+/*
+ * Rebuilding a loaded library in place changes the running code, so a copy is what runs. That
+ * cannot find libraries by $ORIGIN; such a plugin is loaded where it lies, and watched.
+ */
+static int load_afresh(struct library **loaded, const struct sources *sources,
+                       struct rankfs_error *error)
+{
+    const struct source_file *file = &sources->files[0];
+    void *handle = load_copy(file->path);
+    const bool copied = handle;
+    int status = copied ? 0 : load_in_place(file, &handle, error);
+
+    if (status || (status = sources_check(sources, error)))
+        return status;
+    return (*loaded = enlist(file, handle, copied)) ? 0 : fail_memory(error);
+}
+
+int library_load(struct library **loaded, struct sources *sources, struct rankfs_error *error)
+{
+    int status = 0;
+
+    for (size_t i = 1; !status && i < sources->count; i++)
+        status = check_dependency(&sources->files[i], error);
+    if (!status && !(*loaded = take_over(&sources->files[0])))
+        status = load_afresh(loaded, sources, error);
+    if (!status)
+        sources->files[0].watched = !(*loaded)->copied;
+    return status;
+}
+
+void library_release(struct library *library)
+{
+    library->in_use = false;
+}

@@ -1,0 +1,204 @@
+#include "lib/table/lower.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/base/number.h"
+#include "lib/grid/interpolate.h"
+#include "lib/table/kept.h"
+
+enum { FIRST_SLOTS = 16 };
+
+/*
+ * Checked copies of stored entries, in lines of whole blocks. Line n can be only in slot n modulo
+ * their number. A mapping would do as well, but for a mount, which must outlive a truncated store.
+ */
+struct lower {
+    size_t blocks, entries; /* in a line */
+    size_t slots;           /* a power of two */
+    struct span *held;      /* the ranks in each */
+    char *values;
+    uint64_t misses;
+    uint64_t highest;     /* line that was ever loaded */
+    uint64_t withdrawals; /* the table's, when it was made */
+};
+
+void lower_free(struct lower *lower)
+{
+    if (!lower)
+        return;
+    free(lower->held);
+    free(lower->values);
+    free(lower);
+}
+
+/* It is left empty, or as it was if there is no memory. */
+static bool resize(struct lower *lower, size_t slots, size_t entry_size)
+{
+    struct span *held = calloc(slots, sizeof *held);
+    char *values = malloc(slots * lower->entries * entry_size);
+
+    free(held && values ? lower->held : held);
+    free(held && values ? (void *)lower->values : values);
+    lower->misses = 0;
+    if (!held || !values)
+        return false;
+    lower->held = held;
+    lower->values = values;
+    lower->slots = slots;
+    return true;
+}
+
+/* Only one thread at a time is normally computing, so one set of lines is passed around. */
+static struct lower *take_lines(struct rankfs_table *table)
+{
+    const size_t stride = blocking_stride(&table->blocking);
+    struct lower *lower = atomic_exchange(&table->lower, NULL);
+
+    if (lower && lower->withdrawals == table->withdrawals)
+        return lower;
+    lower_free(lower);
+    if (!(lower = malloc(sizeof *lower)))
+        return NULL;
+    *lower = (struct lower){1, .withdrawals = table->withdrawals};
+    while (2 * lower->blocks * stride <= PAGE && 2 * lower->blocks <= STORE_MAX_RUN)
+        lower->blocks *= 2;
+    lower->entries = lower->blocks * table->blocking.block;
+    if (resize(lower, FIRST_SLOTS, table->blocking.entry_size))
+        return lower;
+    lower_free(lower);
+    return NULL;
+}
+
+void asker_finish(struct asker *asker)
+{
+    if (asker->lower)
+        lower_free(atomic_exchange(&asker->table->lower, asker->lower));
+    asker->lower = NULL;
+}
+
+/* Only coming back for a line counts, so a function that looks just behind it needs few slots. */
+static void grow_if_crowded(struct lower *lower, uint64_t line, size_t entry_size)
+{
+    lower->misses += line + 1 < lower->highest;
+    lower->highest = MAX(lower->highest, line);
+    if (lower->misses > lower->slots && lower->slots <= lower->highest &&
+        4 * lower->slots * lower->entries * entry_size <= memory_size() / 4)
+        resize(lower, 4 * lower->slots, entry_size);
+}
+
+static bool load_line(struct asker *asker, uint64_t line, uint64_t rank)
+{
+    const struct blocking *blocking = &asker->table->blocking;
+    struct lower *lower = asker->lower;
+    const uint64_t first = line * lower->blocks;
+    const size_t count = MIN(lower->blocks, blocking->blocks - first);
+    uint8_t states[STORE_MAX_RUN];
+    size_t good = 0;
+
+    grow_if_crowded(lower, line, blocking->entry_size);
+    const size_t slot = line & (lower->slots - 1);
+    kept_read(asker->table, first, count,
+              lower->values + slot * lower->entries * blocking->entry_size, states, true);
+    while (good < count && states[good] == BLOCK_GOOD)
+        good++;
+    lower->held[slot] = (struct span){line * lower->entries, (first + good) * blocking->block};
+    if (rank < lower->held[slot].end)
+        return true;
+    asker->lost = lower->held[slot].end + 1;
+    return false;
+}
+
+struct key_text {
+    char text[100];
+};
+
+static struct key_text text_of(const double *numbers, size_t count)
+{
+    struct key_text key = {""};
+    size_t used = 0, shown = 0;
+
+    for (; shown < count && used + NUMBER_SIZE + 4 < sizeof key.text; shown++) {
+        key.text[used] = ' ';
+        used += shown > 0;
+        used += number_format(key.text + used, numbers[shown], RANKFS_FLOAT64);
+    }
+    snprintf(key.text + used, sizeof key.text - used, "%s", shown < count ? " ..." : "");
+    return key;
+}
+
+static int refuse_rank(const struct asker *asker, uint64_t rank, struct rankfs_error *error)
+{
+    double points[RANKFS_MAX_DEPTH + SWEEP_SLACK];
+
+    sweep_rows(&asker->table->sweep, rank, 1, points);
+    return fail(error, EIO,
+                "that needs %s %s, of rank %" PRIu64 ", and it may use only ranks below %" PRIu64
+                ". Order the groups and direct each axis so that what is asked for comes first",
+                rank == asker->rank ? "its own entry," : "the entry",
+                text_of(points, asker->table->shape.depth).text, rank, asker->rank);
+}
+
+static inline __attribute__((always_inline)) int gather(struct asker *asker, size_t count,
+                                                        const uint64_t *ranks, char *entries,
+                                                        size_t size, struct rankfs_error *error)
+{
+    const struct lower *lower = asker->lower;
+    const size_t in_line = lower->entries;
+    const int shift = powerof2(in_line) ? __builtin_ctzll(in_line) : -1;
+
+    for (size_t i = 0; i < count; i++, entries += size) {
+        const uint64_t rank = ranks[i], line = shift < 0 ? rank / in_line : rank >> shift;
+
+        if (rank >= asker->first) {
+            if (rank >= asker->rank)
+                return error_at_row(error, refuse_rank(asker, rank, error), i);
+            memcpy(entries, asker->fresh + (rank - asker->first) * size, size);
+            continue;
+        }
+        const struct span held = lower->held[line & (lower->slots - 1)];
+        if (rank - held.first >= held.end - held.first && !load_line(asker, line, rank))
+            return error_at_row(error,
+                                fail(error, EIO,
+                                     "rank %" PRIu64 " is damaged, or could not be kept",
+                                     asker->lost - 1),
+                                i);
+        memcpy(entries,
+               lower->values + (rank - (line & ~(uint64_t)(lower->slots - 1)) * in_line) * size,
+               size);
+    }
+    return 0;
+}
+
+/* With a constant size, each copy is one move. */
+static int fetch(void *context, size_t count, const uint64_t *ranks, void *entries,
+                 struct rankfs_error *error)
+{
+    struct asker *asker = context;
+    const size_t size = asker->table->layout.entry_size;
+
+    return size == 4   ? gather(asker, count, ranks, entries, 4, error)
+           : size == 8 ? gather(asker, count, ranks, entries, 8, error)
+                       : gather(asker, count, ranks, entries, size, error);
+}
+
+int asker_answer(struct asker *asker, struct question *question, struct rankfs_error *error)
+{
+    const struct layout *layout = &asker->table->layout;
+    const struct rows rows = {question->count, question->length, question->arguments,
+                              question->part_count ? question->parts : NULL};
+
+    if (!asker->lower && !(asker->lower = take_lines(asker->table)))
+        return fail_memory(error);
+    question->answers = layout_answers(layout, question->length);
+    const int status =
+        question->part_count && question->part_count != layout->group_count
+            ? fail(error, EINVAL, "a colon must end each group but the last, or else none")
+            : lookup_values(layout, &(struct source){NULL, fetch, asker}, layout->method, &rows,
+                            question->values, error);
+    if (status)
+        error_prefix(error, "it asked for `%s`: ",
+                     text_of(rows.arguments + error->row * rows.length, rows.length).text);
+    return status;
+}
