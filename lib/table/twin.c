@@ -13,7 +13,7 @@ typedef long double wide;
 #elif defined(__HAVE_FLOAT128) && __HAVE_FLOAT128
 typedef _Float128 wide;
 #define wide_power powf128
-#define SPLITTER 0
+#define SPLITTER 0 /* which leaves all */
 #else
 typedef long double wide; /* there is nothing wider, so no twin is ever found */
 #define wide_power powl
@@ -24,7 +24,7 @@ static wide theirs(wide number)
 {
     const wide scaled = number * SPLITTER;
 
-    return SPLITTER ? scaled - (scaled - number) : number;
+    return scaled - (scaled - number);
 }
 
 /* The first release's arithmetic, which must stay as it is whatever axis.c comes to do. */
