@@ -83,7 +83,7 @@ int table_preload(struct rankfs_table *table, struct rankfs_error *error)
     table->preloaded = preload.values;
 
     int status = team_run(&team, error);
-    if (status)
+    if (status || (status = function_settle(&table->function, NULL, error)))
         return status;
     mprotect(preload.values, preload_size(table), PROT_READ);
     if (table->computed)

@@ -46,7 +46,7 @@ def test_bash_completes(box, words, offered):
 
 @pytest.mark.skipif(harness.SANITIZED, reason="a sanitizer adds symbols of its own")
 def test_the_libraries_export_their_interface_and_no_more(box):
-    headers = "".join(path.read_text() for path in SOURCE.glob("*/rankfs*.h"))
+    headers = "".join(path.read_text() for path in harness.HEADERS.glob("*.h"))
     declared = set(re.findall(r"^RANKFS_API [^(;]*?(rankfs_\w+)\(", headers, re.M))
     for flag, name in (("-D", "librankfs.so"), ("-g", "librankfs.a")):
         symbols = box.shell("nm", flag, "--defined-only", BUILD / name).stdout
@@ -179,7 +179,8 @@ def test_odd_names_break_neither_grid_json_nor_the_readme(box):
 
 @pytest.mark.parametrize("name", ["..", "../x", "a/b", ".x", "-x", "a\x1bb", "x" * 129])
 def test_a_name_cannot_lead_elsewhere(box, name):
-    assert "a grid's name" in box.run("info", box.grid(name, **SMALL), status=1).stderr
+    said = box.run("info", box.grid(name, **SMALL), status=1).stderr
+    assert ("group" if "/" in name else "a grid's name") in said
 
 
 def test_numbers_ignore_the_locale(box):

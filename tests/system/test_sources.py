@@ -124,13 +124,14 @@ def test_an_edit_under_a_mount_stops_the_computing(box, command, edited):
         assert mount.text("g/at/2,1") == "3\n" and mount.status("g")["stored"] == "1"
 
 
-def test_an_edit_to_a_file_that_is_read_only_later_is_not_a_log(box):
+@pytest.mark.parametrize("key", ["1,2", "2,2"])
+def test_an_edit_to_a_file_that_is_read_only_later_is_not_a_log(box, key):
     put(box, "k", "1")
     put(box, "f.sh", "while read a b; do [ $a = 1 ] && echo 0 || echo $(cat $1); done")
     with box.mount(box.grid(command="sh f.sh k", **AXIS)) as mount:
         assert mount.text("g/at/1,1") == "0\n"
         put(box, "k", "2")
-        assert mount.errno("g/at/1,2") == errno.EIO
+        assert mount.errno(f"g/at/{key}") == errno.EIO
     assert box.info("grids.ini")["stored"] == 0
 
 

@@ -159,9 +159,22 @@ static int check_inputs(struct watch *watch, struct rankfs_error *error)
     return status;
 }
 
+/* A call that stores answers as it goes cannot wait for judge() to find this. */
+static bool was_edited_and_then_read(struct named_file *file, const struct trail *trail)
+{
+    return file->use < USE_READ && trail->read && !trail->moved_at &&
+           file_stamp(file->path) == trail->stamp && named_file_changed(file);
+}
+
 int watch_check(struct watch *watch, struct rankfs_error *error)
 {
     pthread_mutex_lock(&watch->lock);
+    take_events(watch);
+    for (size_t i = 0; i < watch->record->count; i++)
+        if (was_edited_and_then_read(&watch->record->files[i], &watch->trails[i])) {
+            watch->record->files[i].use = USE_NAMED;
+            watch->trails[i].edited = true;
+        }
     const int status = check_inputs(watch, error);
     pthread_mutex_unlock(&watch->lock);
     return status;
