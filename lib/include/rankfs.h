@@ -245,6 +245,36 @@ RANKFS_API int rankfs_eval(struct rankfs_table *table, size_t count, const doubl
 /* Computes and stores every absent or damaged entry. `threads` may be 0, for all cores. */
 RANKFS_API int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error *error);
 
+/*
+ * As rankfs_eval(), but it never computes, nor waits for another who does. It fails with ENODATA
+ * where it would have to.
+ */
+RANKFS_API int rankfs_peek(struct rankfs_table *table, size_t count, const double *arguments,
+                           size_t length, double *values, size_t outputs, enum rankfs_method method,
+                           struct rankfs_error *error);
+
+/*
+ * As rankfs_build(), and then `*values` points to all the entries, in the table's type, until
+ * rankfs_close(). They are read-only, and mapped from the store, so they need not fit in RAM. It
+ * also takes a table that has no store, or a full store and no function. With one thread, a
+ * callback runs on the caller's own.
+ */
+RANKFS_API int rankfs_fill(struct rankfs_table *table, size_t threads, const void **values,
+                           struct rankfs_error *error);
+
+/*
+ * About how many entries this table has computed, or read and found sound. It is cheap, so another
+ * thread can poll it for a build's progress. It is 0 under RANKFS_RECHECK.
+ */
+RANKFS_API uint64_t rankfs_ready(const struct rankfs_table *table);
+
+/*
+ * While this is on, the table's calls fail with EINTR rather than compute or wait. A command is
+ * stopped in mid-entry, and any other function at the end of its batch. What was finished is kept.
+ * It is safe in a signal handler.
+ */
+RANKFS_API void rankfs_interrupt(struct rankfs_table *table, int on);
+
 RANKFS_API const char *rankfs_version(void);
 
 /* The vector code in use: "avx512", "avx2" or "portable". */

@@ -6,6 +6,7 @@ lib_sources += files(
   'by_rank.c',
   'compute.c',
   'drift.c',
+  'host.c',
   'import.c',
   'kept.c',
   'locate.c',
