@@ -50,6 +50,11 @@ core_dependency = declare_dependency(
   dependencies: library_dependencies,
 )
 
+subdir('lib/python')
+if get_option('wheel')
+  subdir_done()
+endif
+
 library_arguments = {
   'dependencies': library_dependencies,
   'install': true,

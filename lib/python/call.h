@@ -1,0 +1,64 @@
+/*
+ * A call into the library that may take long. It runs on the caller's thread without the GIL, and
+ * Ctrl-C ends it.
+ */
+#ifndef PYTHON_CALL_H
+#define PYTHON_CALL_H
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "lib/python/numbers.h"
+#include "rankfs.h"
+
+/* An open table. It is closed when the last reference goes, which may be an array's. */
+struct handle {
+    PyObject ob_base;
+    struct rankfs_table *table;
+    const struct rankfs_shape *shape;
+    unsigned long forks;          /* as it was when the table was opened */
+    const void *values;           /* once it is filled */
+    size_t calls;                 /* in progress, on all threads */
+    bool whole[RANKFS_MAX_DEPTH]; /* by position: whether its axis has only whole numbers */
+    bool all_whole;
+
+    pthread_mutex_t lock;
+    char notices[2048]; /* those not yet passed on, a line each */
+    atomic_bool has_notices;
+};
+
+struct call {
+    struct handle *handle;
+    PyObject *function; /* for the table's callback to run, or None */
+    int vectorized;
+
+    PyThreadState *thread;
+    const struct rankfs_batch *batch; /* the one that `function` is at work on, or NULL */
+    bool ask_failed;
+    struct call *outer;
+};
+
+/* How many times fork() stands between this process and the one that imported the module. */
+extern unsigned long forks;
+
+int calls_init(void);
+
+/* For rankfs_on_notice(), with a handle for context. It needs no GIL. */
+void handle_hear(void *context, const char *message);
+
+/* These return false or NULL with an exception set. Notices become warnings. */
+bool handle_warn(struct handle *handle);
+PyObject *raise_error(const struct rankfs_error *error);
+
+/*
+ * Runs `work`, and again if an interruption raised nothing. It returns false with the exception of
+ * the function or of a signal handler, or else one made from `error`.
+ */
+bool call_run(struct call *call, int (*work)(struct call *call, void *context), void *context,
+              const struct rankfs_error *error);
+
+/* This thread's innermost call, on any table or on that one, or NULL. The first needs no GIL. */
+struct call *call_innermost(void);
+struct call *call_on(const struct handle *handle);
+
+#endif

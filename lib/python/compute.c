@@ -1,0 +1,138 @@
+#include "lib/python/compute.h"
+
+void compute_init(struct handle *handle)
+{
+    const struct rankfs_group *group;
+    bool *whole = handle->whole;
+
+    handle->all_whole = true;
+    for (size_t g = 0; (group = rankfs_group_of(handle->table, g)); g++) {
+        size_t column = 0;
+
+        while (column < group->columns && is_whole(group->points[column]))
+            column++;
+        memset(whole, column == group->columns, group->depth);
+        whole += group->depth;
+        handle->all_whole &= column == group->columns;
+    }
+}
+
+static PyObject *make_arguments(const double *row, size_t length, const bool *whole, size_t depth)
+{
+    PyObject *arguments = PyTuple_New((Py_ssize_t)length);
+
+    for (size_t i = 0; arguments && i < length; i++) {
+        /* `exact` may bring more arguments than a key has, and ones between points. */
+        PyObject *number = whole[Py_MIN(i, depth - 1)] && is_whole(row[i])
+                               ? PyLong_FromLongLong((long long)row[i])
+                               : PyFloat_FromDouble(row[i]);
+
+        if (number)
+            PyTuple_SET_ITEM(arguments, i, number);
+        else
+            Py_CLEAR(arguments);
+    }
+    return arguments;
+}
+
+static bool read_result(PyObject *result, size_t outputs, double *values, const char *name,
+                        PyObject *arguments)
+{
+    const bool is_text = PyUnicode_Check(result) || PyBytes_Check(result);
+    /* An array of no dimensions passes for a sequence, but has no length. */
+    const bool several = !is_text && PySequence_Check(result) && PySequence_Size(result) >= 0;
+
+    PyErr_Clear();
+    if (!several && !PyNumber_Check(result))
+        return PyErr_Format(PyExc_TypeError,
+                            "%s%R returned %.100R, which is not a number or a sequence of them",
+                            name, arguments, result);
+    OWNED PyObject *items = several ? PySequence_Tuple(result) : PyTuple_Pack(1, result);
+    if (items && (size_t)PyTuple_GET_SIZE(items) != outputs)
+        return PyErr_Format(PyExc_ValueError,
+                            "%s%R returned %zd value(s), and `outputs` asks for %zu", name,
+                            arguments, PyTuple_GET_SIZE(items), outputs);
+    return items && numbers_read(PySequence_Fast_ITEMS(items), outputs, values);
+}
+
+static bool compute_each(const struct call *call, const struct rankfs_batch *batch)
+{
+    const struct handle *handle = call->handle;
+
+    for (size_t row = 0; row < batch->count; row++) {
+        OWNED PyObject *arguments =
+            make_arguments(batch->arguments + row * batch->depth, batch->depth, handle->whole,
+                           handle->shape->depth);
+        OWNED PyObject *result = arguments ? PyObject_Call(call->function, arguments, NULL) : NULL;
+
+        if (!result || !read_result(result, batch->outputs, batch->values + row * batch->outputs,
+                                    handle->shape->name, arguments))
+            return false;
+    }
+    return true;
+}
+
+/* Returns whether all were whole. */
+static bool copy_as_integers(const double *numbers, size_t count, int64_t *integers)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (!is_whole(numbers[i]))
+            return false;
+        integers[i] = (int64_t)numbers[i];
+    }
+    return true;
+}
+
+/* The function gets a copy of the rows, since it may keep them or write to them. */
+static bool compute_together(const struct call *call, const struct rankfs_batch *batch)
+{
+    const size_t count = batch->count * batch->depth,
+                 size = batch->count * batch->outputs * sizeof(double);
+    OWNED PyObject *rows =
+        PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)(count * sizeof(double)));
+    Py_buffer values;
+
+    if (!rows)
+        return false;
+    void *copy = PyByteArray_AS_STRING(rows);
+    const bool integers =
+        call->handle->all_whole && copy_as_integers(batch->arguments, count, copy);
+    if (!integers)
+        memcpy(copy, batch->arguments, count * sizeof(double));
+    OWNED PyObject *result =
+        PyObject_CallFunction(call->function, "Osnn", rows, integers ? "int64" : "float64",
+                              (Py_ssize_t)batch->depth, (Py_ssize_t)batch->outputs);
+    if (!result || PyObject_GetBuffer(result, &values, PyBUF_SIMPLE))
+        return false;
+    const bool fits = (size_t)values.len == size;
+    if (fits)
+        memcpy(batch->values, values.buf, size);
+    PyBuffer_Release(&values);
+    return fits || PyErr_Format(PyExc_SystemError, "a batch's values have the wrong size");
+}
+
+int compute_batch(const struct rankfs_batch *batch)
+{
+    struct call *call = call_innermost();
+
+    if (!call || call->handle != batch->context) {
+        snprintf(batch->message, batch->message_size, "it was called from another thread");
+        return -1;
+    }
+    const struct rankfs_batch *outer = call->batch;
+    PyEval_RestoreThread(call->thread);
+    call->batch = batch;
+    const bool done = !PyErr_Occurred() && (call->vectorized ? compute_together(call, batch)
+                                                             : compute_each(call, batch));
+    call->batch = outer;
+    PyEval_SaveThread();
+    return !done;
+}
+
+bool compute_ask(struct call *call, size_t count, const double *arguments, size_t length,
+                 double *values, enum rankfs_method method)
+{
+    (void)count, (void)arguments, (void)length, (void)values, (void)method;
+    return PyErr_Format(PyExc_RecursionError, "%s calls itself, which needs recursive=True",
+                        call->handle->shape->name);
+}

@@ -1,0 +1,20 @@
+/* A Python function as a table's callback. */
+#ifndef PYTHON_COMPUTE_H
+#define PYTHON_COMPUTE_H
+
+#include "lib/python/call.h"
+
+/* Finds the places at which the function gets ints. */
+void compute_init(struct handle *handle);
+
+/*
+ * The callback, with a handle for context. It runs the function of this thread's call, and leaves
+ * its exception set.
+ */
+int compute_batch(const struct rankfs_batch *batch);
+
+/* Answers a function that calls its own table. Returns false with an exception set. */
+bool compute_ask(struct call *call, size_t count, const double *arguments, size_t length,
+                 double *values, enum rankfs_method method);
+
+#endif

@@ -1,0 +1,317 @@
+#include "lib/python/handle.h"
+
+#include "lib/python/compute.h"
+#include "rankfs_config.h"
+
+/* Preloading could not be interrupted, and would run a callback on other threads. */
+enum { FLAGS = RANKFS_NO_PRELOAD };
+
+static const struct {
+    char *format; /* as the struct module has it */
+    Py_ssize_t size;
+} types[] = {
+    [RANKFS_FLOAT32] = {"f", 4}, [RANKFS_FLOAT64] = {"d", 8}, [RANKFS_UINT8] = {"B", 1},
+    [RANKFS_UINT16] = {"H", 2},  [RANKFS_UINT32] = {"I", 4},  [RANKFS_INT32] = {"i", 4},
+};
+
+int read_method(PyObject *name, void *method)
+{
+    static const char *const names[] = {"nearest", "linear", "quadratic", "ongrid", "exact"};
+    enum rankfs_method *found = method;
+
+    *found = RANKFS_DEFAULT;
+    for (size_t i = 0; !*found && PyUnicode_Check(name) && i < Py_ARRAY_LENGTH(names); i++)
+        if (PyUnicode_CompareWithASCIIString(name, names[i]) == 0)
+            *found = RANKFS_NEAREST + i;
+    return *found || name == Py_None ||
+           PyErr_Format(PyExc_ValueError,
+                        "`method` must be nearest, linear, quadratic, ongrid or exact, not %R",
+                        name);
+}
+
+static struct handle *new_handle(void)
+{
+    struct handle *handle = (struct handle *)PyType_GenericAlloc(&handle_type, 0);
+
+    if (handle) {
+        handle->forks = forks;
+        pthread_mutex_init(&handle->lock, NULL);
+    }
+    return handle;
+}
+
+static PyObject *finish_opening(struct handle *handle, const struct rankfs_error *error)
+{
+    if (handle->table) {
+        handle->shape = rankfs_shape_of(handle->table);
+        compute_init(handle);
+        rankfs_on_notice(handle->table, handle_hear, handle);
+    }
+    if (handle->table ? handle_warn(handle) : raise_error(error) != NULL)
+        return (PyObject *)handle;
+    Py_DECREF(handle);
+    return NULL;
+}
+
+PyObject *handle_open_config(PyObject *module, PyObject *arguments)
+{
+    const char *path, *grid;
+    struct rankfs_error error;
+    struct handle *handle;
+
+    (void)module;
+    if (!PyArg_ParseTuple(arguments, "yz", &path, &grid) || !(handle = new_handle()))
+        return NULL;
+    PyThreadState *thread = PyEval_SaveThread();
+    handle->table = rankfs_open_config(path, grid, FLAGS, &error);
+    PyEval_RestoreThread(thread);
+    return finish_opening(handle, &error);
+}
+
+PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
+{
+    struct rankfs_grid base = {sizeof base, .callback = compute_batch};
+    struct rankfs_error error;
+    struct handle *handle = NULL;
+    PyObject *given;
+
+    (void)module;
+    if (!PyArg_ParseTuple(arguments, "syO!", &base.name, &base.directory, &PyTuple_Type, &given))
+        return NULL;
+    const Py_ssize_t count = PyTuple_GET_SIZE(given);
+    struct rankfs_setting *settings = PyMem_Calloc(count + 1, sizeof *settings);
+    if (!settings)
+        return PyErr_NoMemory();
+
+    Py_ssize_t i = 0;
+    while (i < count && PyArg_ParseTuple(PyTuple_GET_ITEM(given, i), "zsy", &settings[i].group,
+                                         &settings[i].key, &settings[i].value))
+        i++;
+    if (i == count && (base.context = handle = new_handle())) {
+        PyThreadState *thread = PyEval_SaveThread();
+
+        handle->table = rankfs_open_settings(&base, settings, count, FLAGS, &error);
+        PyEval_RestoreThread(thread);
+    }
+    PyMem_Free(settings);
+    return handle ? finish_opening(handle, &error) : NULL;
+}
+
+static void destroy(PyObject *self)
+{
+    struct handle *handle = (struct handle *)self;
+
+    /* A child leaves its parent's table alone: a thread that is gone may have been inside it. */
+    if (handle->forks == forks) {
+        PyThreadState *thread = PyEval_SaveThread();
+
+        rankfs_close(handle->table);
+        PyEval_RestoreThread(thread);
+    }
+    Py_TYPE(self)->tp_free(self);
+}
+
+struct evaluation {
+    Py_buffer rows, values;
+    size_t count, length;
+    enum rankfs_method method;
+    Py_ssize_t first; /* the number that messages give the first row, or -1 for none */
+    struct rankfs_error error;
+};
+
+static int evaluate(struct call *call, void *context)
+{
+    struct evaluation *job = context;
+    const int status =
+        rankfs_eval(call->handle->table, job->count, job->rows.buf, job->length, job->values.buf,
+                    handle_answers(call->handle, job->length), job->method, &job->error);
+    const struct rankfs_error cause = job->error;
+
+    if (status && job->first >= 0)
+        snprintf(job->error.message, sizeof job->error.message, "row %zu: %.480s",
+                 job->first + cause.row, cause.message);
+    return status;
+}
+
+static bool run_evaluation(struct call *call, struct evaluation *job)
+{
+    struct call *asker = call_on(call->handle);
+
+    job->count = job->length ? job->rows.len / sizeof(double) / job->length : 1;
+    if ((size_t)job->values.len !=
+        job->count * handle_answers(call->handle, job->length) * sizeof(double))
+        return PyErr_Format(PyExc_SystemError, "the values have the wrong size");
+    if (asker && asker->batch)
+        return compute_ask(asker, job->count, job->rows.buf, job->length, job->values.buf,
+                           job->method);
+    return call_run(call, evaluate, job, &job->error);
+}
+
+static PyObject *eval(PyObject *self, PyObject *arguments)
+{
+    struct call call = {.handle = (struct handle *)self};
+    struct evaluation job = {0};
+
+    if (!PyArg_ParseTuple(arguments, "(Op)y*nw*O&n", &call.function, &call.vectorized, &job.rows,
+                          &job.length, &job.values, read_method, &job.method, &job.first))
+        return NULL;
+    const bool done = run_evaluation(&call, &job);
+    PyBuffer_Release(&job.rows);
+    PyBuffer_Release(&job.values);
+    return done ? Py_BuildValue("") : NULL;
+}
+
+struct filling {
+    size_t threads;
+    const void *values;
+    struct rankfs_error error;
+};
+
+static int fill_table(struct call *call, void *context)
+{
+    struct filling *job = context;
+
+    return rankfs_fill(call->handle->table, job->threads, &job->values, &job->error);
+}
+
+static PyObject *fill(PyObject *self, PyObject *arguments)
+{
+    struct call call = {.handle = (struct handle *)self};
+    struct filling job;
+
+    if (!PyArg_ParseTuple(arguments, "(Op)n", &call.function, &call.vectorized, &job.threads))
+        return NULL;
+    if (call_on(call.handle))
+        return PyErr_Format(PyExc_RecursionError, "%s cannot fill its own table",
+                            call.handle->shape->name);
+    if (!call_run(&call, fill_table, &job, &job.error))
+        return NULL;
+    call.handle->values = job.values;
+    Py_RETURN_NONE;
+}
+
+/* Both take `count` keys and `count` ranks, and fill in the second of their arguments. */
+static PyObject *convert(PyObject *self, PyObject *arguments, bool to_ranks)
+{
+    const struct rankfs_table *table = ((struct handle *)self)->table;
+    Py_buffer keys, ranks;
+    struct rankfs_error error;
+    size_t depth;
+
+    if (!PyArg_ParseTuple(arguments, "y*w*n", to_ranks ? &keys : &ranks, to_ranks ? &ranks : &keys,
+                          &depth))
+        return NULL;
+    const size_t count = Py_MIN(ranks.len / sizeof(uint64_t),
+                                depth ? keys.len / sizeof(uint16_t) / depth : SIZE_MAX);
+    PyThreadState *thread = PyEval_SaveThread();
+    const int status = to_ranks ? rankfs_rank(table, count, keys.buf, depth, ranks.buf, &error)
+                                : rankfs_unrank(table, count, ranks.buf, keys.buf, depth, &error);
+    PyEval_RestoreThread(thread);
+    PyBuffer_Release(&keys);
+    PyBuffer_Release(&ranks);
+    return status ? raise_error(&error) : Py_BuildValue("");
+}
+
+static PyObject *rank(PyObject *self, PyObject *arguments)
+{
+    return convert(self, arguments, true);
+}
+
+static PyObject *unrank(PyObject *self, PyObject *arguments)
+{
+    return convert(self, arguments, false);
+}
+
+static PyObject *describe_groups(const struct handle *handle)
+{
+    PyObject *groups = PyTuple_New((Py_ssize_t)handle->shape->group_count);
+
+    for (size_t g = 0; groups && g < handle->shape->group_count; g++) {
+        const struct rankfs_group *group = rankfs_group_of(handle->table, g);
+        PyObject *described =
+            Py_BuildValue("NnNNn", PyUnicode_DecodeFSDefault(group->name), group->depth,
+                          numbers_tuple(group->points, group->columns),
+                          PyBool_FromLong(group->ordered != 0), group->repeats);
+
+        if (described)
+            PyTuple_SET_ITEM(groups, g, described);
+        else
+            Py_CLEAR(groups);
+    }
+    return groups;
+}
+
+static PyObject *describe(PyObject *self, PyObject *unused)
+{
+    const struct handle *handle = (struct handle *)self;
+    const struct rankfs_shape *shape = handle->shape;
+
+    (void)unused;
+    return Py_BuildValue("NKnnNsNN", PyUnicode_DecodeFSDefault(shape->name),
+                         (unsigned long long)shape->entries, shape->depth, shape->outputs,
+                         PyBool_FromLong(shape->each != 0), types[shape->type].format,
+                         PyBool_FromLong(shape->preload != 0), describe_groups(handle));
+}
+
+static PyObject *get_ready(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyLong_FromUnsignedLongLong(rankfs_ready(((struct handle *)self)->table));
+}
+
+static PyObject *get_filled(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyBool_FromLong(((struct handle *)self)->values != NULL);
+}
+
+static PyObject *get_inherited(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyBool_FromLong(((struct handle *)self)->forks != forks);
+}
+
+static PyObject *get_calls(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyLong_FromSize_t(((struct handle *)self)->calls);
+}
+
+static int export_values(PyObject *self, Py_buffer *view, int flags)
+{
+    const struct handle *handle = (struct handle *)self;
+    const struct rankfs_shape *shape = handle->shape;
+
+    if (handle->values)
+        return PyBuffer_FillInfo(
+            view, self, (void *)handle->values,
+            (Py_ssize_t)(shape->entries * shape->outputs) * types[shape->type].size, true, flags);
+    view->obj = NULL;
+    PyErr_SetString(PyExc_BufferError, "the table has not been filled");
+    return -1;
+}
+
+static PyMethodDef methods[] = {
+    {"eval", eval, METH_VARARGS, NULL},        {"fill", fill, METH_VARARGS, NULL},
+    {"rank", rank, METH_VARARGS, NULL},        {"unrank", unrank, METH_VARARGS, NULL},
+    {"describe", describe, METH_NOARGS, NULL}, {0},
+};
+
+static PyGetSetDef properties[] = {
+    {.name = "ready", .get = get_ready},
+    {.name = "filled", .get = get_filled},
+    {.name = "inherited", .get = get_inherited},
+    {.name = "calls", .get = get_calls},
+    {0},
+};
+
+PyTypeObject handle_type = {
+    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
+    .tp_name = "rankfs._core.Handle",
+    .tp_basicsize = sizeof(struct handle),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_dealloc = destroy,
+    .tp_methods = methods,
+    .tp_getset = properties,
+    .tp_as_buffer = &(PyBufferProcs){export_values, NULL},
+};

@@ -1,0 +1,21 @@
+/* The type Handle: an open table, with a method for each call of the library. */
+#ifndef PYTHON_HANDLE_H
+#define PYTHON_HANDLE_H
+
+#include "lib/python/call.h"
+
+extern PyTypeObject handle_type;
+
+/* The module's functions that make one. */
+PyObject *handle_open_config(PyObject *module, PyObject *arguments);
+PyObject *handle_open_settings(PyObject *module, PyObject *arguments);
+
+/* A converter for "O&", from a method's name or None to an enum rankfs_method. */
+int read_method(PyObject *name, void *method);
+
+static inline size_t handle_answers(const struct handle *handle, size_t length)
+{
+    return handle->shape->each ? length : handle->shape->outputs;
+}
+
+#endif

@@ -1,0 +1,25 @@
+/* rankfs._core, the part of the module that is in C. rankfs/_core.pyi describes it. */
+#include "lib/python/caller.h"
+#include "lib/python/handle.h"
+
+static PyMethodDef functions[] = {
+    {"open_config", handle_open_config, METH_VARARGS, NULL},
+    {"open_settings", handle_open_settings, METH_VARARGS, NULL},
+    {0},
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "rankfs._core", .m_size = -1,
+                                 .m_methods = functions};
+
+PyMODINIT_FUNC PyInit__core(void);
+
+PyMODINIT_FUNC PyInit__core(void)
+{
+    PyObject *module = calls_init() ? PyErr_NoMemory() : PyModule_Create(&definition);
+
+    if (module &&
+        (PyModule_AddType(module, &handle_type) || PyModule_AddType(module, &caller_type) ||
+         PyModule_AddStringConstant(module, "version", rankfs_version())))
+        Py_CLEAR(module);
+    return module;
+}

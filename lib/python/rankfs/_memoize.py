@@ -1,0 +1,177 @@
+"""A Python function as a table's own, kept in a store that is named for its fingerprint."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from . import _core
+from ._fingerprint import Fingerprinter, package_of
+from ._table import Table, real_array
+
+Settings = dict[tuple["str | None", str], str]  # by group and key
+
+
+def spell(key: str, value: Any) -> str:
+    """A keyword's value, as a configuration would have it."""
+    if isinstance(value, (str, bytes, os.PathLike)):
+        return os.fsdecode(value)
+    if key == "revision":
+        return str(value)
+    if key == "type":
+        name = str(getattr(value, "__name__", value))
+        return {"float": "float64", "int": "int32"}.get(name, name)
+    if isinstance(value, Iterable):
+        return " ".join(spell(key, item) for item in value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    try:
+        return str(value.__index__() if hasattr(value, "__index__") else float(value))
+    except TypeError:
+        raise TypeError(f"`{key}` cannot be {value!r}") from None
+
+
+def spell_settings(keys: Mapping[str, Any], groups: Iterable[Mapping[str, Any]]) -> Settings:
+    sections: dict[str | None, Mapping[str, Any]] = {None: keys}
+    for place, group in enumerate(groups, 1):
+        if not isinstance(group, Mapping):
+            raise TypeError("`groups` must be a list of dicts, one for each group")
+        name = str(group.get("name", place))
+        if name in sections:
+            raise ValueError(f"two groups have the name `{name}`")
+        sections[name] = {"depth": 1, **group, "name": None}
+    return {(name, key.lower()): spell(key, value) for name, section in sections.items()
+            for key, value in section.items() if value is not None}
+
+
+def as_list(names: Any) -> list[str]:
+    return list(map(os.fsdecode, [names] if isinstance(names, (str, os.PathLike)) else names))
+
+
+def on_batches(function: Callable[..., object], name: str) -> Callable[..., object]:
+    """Adapts a function of an array to the bytes that the callback has."""
+    import numpy
+
+    def compute(arguments: bytearray, kind: str, depth: int, outputs: int) -> object:
+        rows = numpy.frombuffer(arguments, kind).reshape(-1, depth)
+        count = len(rows)
+        values = real_array(function(rows), f"what {name} returns")
+        if values.shape != (count, outputs) and (outputs > 1 or values.shape != (count,)):
+            raise ValueError(f"{name} returned the shape {values.shape} for {count} rows, where "
+                             f"`outputs` asks for {(count, outputs) if outputs > 1 else (count,)}")
+        return numpy.ascontiguousarray(values, numpy.float64)
+
+    return compute
+
+
+class Memoized(Table):
+    """What memoize() makes of a function, which is its `__wrapped__`."""
+
+    __wrapped__: Callable[..., object]
+
+    def __init__(self, function: Callable[..., object], name: str | None, settings: Settings,
+                 vectorized: bool, depends: list[str], ignore: list[str], home: str) -> None:
+        if not callable(function):
+            raise TypeError(f"memoize takes a function, not {function!r}")
+        functools.update_wrapper(self, function, updated=())
+        self.name = name or getattr(function, "__name__", type(function).__name__).strip("<>")
+        self._function = (on_batches(function, self.name) if vectorized else function, vectorized)
+        self._settings = dict(settings)
+        if not vectorized:
+            self._settings.setdefault((None, "block"), "1")
+        self._directory = os.getcwd()
+        self._depends = [os.path.join(os.getcwd(), os.path.expanduser(path)) for path in depends]
+        self._fingerprinter = Fingerprinter(function, ignore, home)
+        self._on_disk = settings.get((None, "store"), "").lower() != "none"
+        self._version: Settings = {}  # what the fingerprint adds to the settings
+        self._digest = ""  # of the function as it left itself
+        self._users: dict[int, tuple[threading.RLock, list[None]]] = {}  # by process
+
+        # The store must wait for the first use, since the function may use names that come later.
+        self._blank = self._open({(None, "store"): "none"})
+        self._describe(self._blank)
+
+    def __reduce__(self) -> str:
+        return str(getattr(self, "__qualname__", self.name))
+
+    def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
+        """What its answers depend on, for the fingerprint of a function that calls it."""
+        settings = [(group, key, value) for (group, key), value in self._settings.items()
+                    if key not in ("store", "block", "workers", "preload", "timeout")]
+        return (self.__wrapped__, (settings, self._function[1]), self._depends,
+                self._fingerprinter.ignore)
+
+    def _open(self, changes: Settings) -> _core.Handle:
+        settings = {**self._settings, **changes}
+        return _core.open_settings(self.name, os.fsencode(self._directory), tuple(
+            (group, key, os.fsencode(value)) for (group, key), value in settings.items()))
+
+    def _index(self) -> _core.Handle:
+        self._check_open()
+        return self._blank
+
+    def _find_version(self) -> None:
+        """Leaves the store behind if anyone but the function has changed what it captures."""
+        if self._digest and self._fingerprinter.take().digest == self._digest:
+            return
+        self._use()
+        self._handle, self._digest = None, ""
+        fingerprint = self._fingerprinter.take_afresh()
+        if fingerprint.refusal and self._on_disk:
+            raise ValueError(
+                f"{self.name} cannot be kept on disk, because a change to it could go unseen: "
+                f"{fingerprint.refusal}. If the values do not depend on that, put its name in "
+                "ignore=[...]; if they do, also give a `revision`, and change it when they change")
+        revision = self._settings.get((None, "revision"))
+        self._version = {(None, "revision"): " ".join(filter(None, [
+            revision, "vectorized" * self._function[1], fingerprint.digest]))}
+        if files := dict.fromkeys(self._depends + fingerprint.files):
+            self._version[None, "depends"] = " ".join(
+                f"'{path}'" if '"' in path else f'"{path}"' for path in files)
+        self._digest = fingerprint.digest
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[_core.Handle]:
+        self._check_open()
+        lock, users = self._users.setdefault(os.getpid(), (threading.RLock(), []))
+        with lock:
+            if not users:
+                self._find_version()
+            handle, fresh = self._handle, False
+            if handle is None or handle.inherited:
+                handle = self._handle = self._open(self._version)
+                fresh = True
+                self._use(handle, self._fingerprinter.take().bindings)
+            users.append(None)
+        try:
+            if fresh and self._preload:
+                self._fill(handle, 1)
+            yield handle
+        finally:
+            with lock:
+                users.pop()
+                if not users and self._handle is handle:
+                    fingerprint = self._fingerprinter.take_after_running()
+                    self._digest = fingerprint.digest
+                    self._use(handle, fingerprint.bindings)
+
+
+def memoize(*, groups: Iterable[Mapping[str, Any]] = (), vectorized: bool = False,
+            name: str | None = None, ignore: Iterable[str] = (),
+            depends: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
+            **keys: Any) -> Callable[[Callable[..., object]], Memoized]:
+    """Makes a table of a function. The keywords are the keys of rankfs.ini(5), and these:
+
+    groups: a dict of keys for each group of arguments.
+    vectorized: the function takes an array of rows, and returns an array of values.
+    name: the grid's name, if not the function's.
+    ignore: names that the function uses, on which its values do not depend.
+    """
+    settings, files, names = spell_settings(keys, groups), as_list(depends), as_list(ignore)
+    home = package_of(sys._getframe(1).f_globals)
+    return lambda function: Memoized(function, name, settings, bool(vectorized), files, names, home)

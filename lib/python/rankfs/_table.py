@@ -1,0 +1,238 @@
+"""A table as Python sees it. NumPy is imported only when an array comes in or goes out."""
+
+from __future__ import annotations
+
+import array
+import contextlib
+import operator
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, overload
+
+from . import _core
+from ._progress import progress
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+Method = Literal["nearest", "linear", "quadratic", "ongrid", "exact"]
+Self = TypeVar("Self", bound="Table")
+
+# Arguments in one call of the library. So no array is copied whole, and signals get their turn.
+PIECE = 1 << 18
+
+
+class Group(NamedTuple):
+    """Arguments that share an axis. `repeats` is 0 where there is no limit."""
+
+    name: str
+    depth: int
+    points: tuple[float, ...]
+    ordered: bool
+    repeats: int
+
+
+def is_sequence(thing: object) -> bool:
+    return hasattr(thing, "__len__") and getattr(thing, "ndim", 1) > 0
+
+
+def sole_row(arguments: Sequence[Any]) -> Sequence[Any] | None:
+    """The row in `f(1, 2)` or `f([1, 2])`, or None for `f(rows)`."""
+    if len(arguments) != 1 or not is_sequence(arguments[0]):
+        return arguments
+    given = arguments[0]
+    if isinstance(given, (str, bytes, dict)):
+        raise TypeError(f"a row must hold numbers, and this is a {type(given).__name__}")
+    if hasattr(given, "ndim"):
+        return real_array(given, "a row").tolist() if given.ndim == 1 else None
+    return None if not len(given) or is_sequence(next(iter(given))) else list(given)
+
+
+def real_array(given: Any, what: str, kinds: str = "biuf") -> NDArray[Any]:
+    import numpy
+
+    if hasattr(given, "recordmask") and given.recordmask.any():
+        raise ValueError(f"{what} cannot have masked numbers: fill them in, or leave them out")
+    numbers = numpy.asarray(given)
+    if numbers.dtype == object and "f" in kinds:
+        # NumPy's own conversion would take None for NaN, and read text.
+        numbers = numpy.array(array.array("d", numbers.flat)).reshape(numbers.shape)
+    if numbers.dtype.kind not in kinds and numbers.size:
+        raise TypeError(f"{what} must hold {'real numbers' if 'f' in kinds else 'integers'}, "
+                        f"not {numbers.dtype}")
+    return numbers
+
+
+def check_within(least: int, most: int, end: int, what: str) -> None:
+    if least < 0 or most >= end:
+        raise ValueError(f"there is no {what} {least if least < 0 else most}: "
+                         f"they run from 0 to {end - 1}")
+
+
+class Table(_core.Caller):
+    """A grid opened with its values. Call it with one row of arguments, or an array of rows.
+
+    It is safe from many threads, and opens itself again in another process.
+    """
+
+    name: str
+    entries: int
+    depth: int
+    outputs: int
+    groups: tuple[Group, ...]
+
+    _function: tuple[Callable[..., object] | None, bool] = (None, False)
+    _handle: _core.Handle | None = None
+    _closed = False
+
+    def __init__(self, config: str | os.PathLike[str], grid: str | None = None) -> None:
+        self._config, self._grid = os.path.join(os.getcwd(), config), grid
+        with self._opened() as handle:
+            if self._preload:
+                self._fill(handle, 0)
+
+    if TYPE_CHECKING:
+        @overload
+        def __call__(self, *arguments: float, method: Method | None = None) -> Any: ...
+        @overload
+        def __call__(self, rows: ArrayLike, /, *, method: Method | None = None) -> Any: ...
+        def __call__(self, *arguments: Any, method: Method | None = None) -> Any: ...
+
+    @property
+    def points(self) -> tuple[Any, ...]:
+        """The points of the axis, NEAR first. With several groups, a tuple of them for each."""
+        axes = tuple(group.points for group in self.groups)
+        return axes if len(axes) > 1 else axes[0]
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """Every entry in rank order, read-only and not copied. It fills the table first."""
+        import numpy
+
+        with self._opened() as handle:
+            if not handle.filled:
+                self._fill(handle, 0)
+        values: NDArray[Any] = numpy.frombuffer(handle, self._format)  # type: ignore
+        return values.reshape(self.entries, self.outputs) if self._several else values
+
+    def build(self, threads: int = 0) -> None:
+        """Computes every entry that is absent. `threads` may be 0, for all cores."""
+        if threads < 0:
+            raise ValueError("`threads` cannot be negative")
+        with self._opened() as handle:
+            self._fill(handle, threads)
+
+    def rank(self, *key: Any) -> Any:
+        """The rank of a key of sorted columns, or an array of ranks for an array of keys."""
+        columns, row = max(len(group.points) for group in self.groups), sole_row(key)
+        if row is not None:
+            row, found = [operator.index(column) for column in row], array.array("Q", [0])
+            check_within(min(row, default=0), max(row, default=0), columns, "column")
+            self._index().rank(array.array("H", row), found, len(row))
+            return found[0]
+        import numpy
+
+        keys = real_array(key[0], "keys", "iu")
+        check_within(keys.min(initial=0), keys.max(initial=0), columns, "column")
+        ranks = numpy.empty(keys.shape[:-1], numpy.int64)
+        self._index().rank(numpy.ascontiguousarray(keys, numpy.uint16), ranks, keys.shape[-1])
+        return ranks
+
+    def unrank(self, rank: Any) -> Any:
+        """The key of a rank, or an array of keys for an array of ranks."""
+        if not is_sequence(rank):
+            rank, key = operator.index(rank), array.array("H", [0] * self.depth)
+            check_within(rank, rank, self.entries, "rank")
+            self._index().unrank(array.array("Q", [rank]), key, self.depth)
+            return tuple(key)
+        import numpy
+
+        ranks = real_array(rank, "ranks", "iu")
+        check_within(ranks.min(initial=0), ranks.max(initial=0), self.entries, "rank")
+        keys = numpy.empty((*ranks.shape, self.depth), numpy.uint16)
+        self._index().unrank(numpy.ascontiguousarray(ranks, numpy.uint64), keys, self.depth)
+        return keys
+
+    def close(self) -> None:
+        """Lets go of the store, once no call or array of `values` still uses it."""
+        self._closed, self._handle = True, None
+        self._use()
+
+    def __enter__(self: Self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return Table, (self._config, self._grid)
+
+    def __repr__(self) -> str:
+        return f"<rankfs.{type(self).__name__} {self.name}: {self.entries:,} entries>"
+
+    def _describe(self, handle: _core.Handle) -> None:
+        (self.name, self.entries, self.depth, self.outputs, self._each, self._format, self._preload,
+         groups) = handle.describe()
+        self.groups = tuple(Group(*group) for group in groups)
+        self._several = self._each or self.outputs > 1
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise ValueError(f"the table {self.name} is closed")
+
+    def _index(self) -> _core.Handle:
+        """A handle that is good for ranking."""
+        self._check_open()
+        handle = self._handle
+        if handle is None or handle.inherited:
+            handle = self._handle = _core.open_config(os.fsencode(self._config), self._grid)
+            self._describe(handle)
+            self._use(handle, ())
+        return handle
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[_core.Handle]:
+        """A handle that is good for reading and computing."""
+        yield self._index()
+
+    def _fill(self, handle: _core.Handle, threads: int) -> None:
+        with progress(self.name, lambda: handle.ready, self.entries):
+            # A Python function stays on the caller's thread, where Ctrl-C can reach it.
+            handle.fill(self._function, 1 if self._function[0] else threads)
+
+    def _answer(self, *arguments: Any, method: Method | None = None, **others: object) -> Any:
+        """Takes every call that Caller cannot answer by itself."""
+        if others:
+            raise TypeError(f"{self.name} takes its arguments by position, not as "
+                            f"`{next(iter(others))}=`")
+        row = sole_row(arguments)
+        if row is None:
+            return self._answer_rows(real_array(arguments[0], "rows"), method)
+        if any(is_sequence(number) or getattr(number, "imag", False) for number in row):
+            raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
+        with self._opened() as handle:
+            values = array.array("d", [0] * (len(row) if self._each else self.outputs))
+            handle.eval(self._function, array.array("d", row), len(row), values, method, -1)
+        return tuple(values) if self._several else values[0]
+
+    def _answer_rows(self, given: NDArray[Any], method: Method | None) -> NDArray[Any]:
+        import numpy
+
+        if given.ndim == 1:  # an empty list
+            given = given.reshape(0, self.depth)
+        length = given.shape[-1]
+        if not length:
+            raise ValueError("the rows have no arguments")
+        rows, step = given.reshape(-1, length), max(PIECE // length, 1)
+        with self._opened() as handle:
+            values = numpy.empty((len(rows), length if self._each else self.outputs))
+            for first in range(0, len(rows), step):
+                piece = slice(first, first + step)
+                handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
+                            length, values[piece], method, first)
+        return values.reshape(given.shape[:-1] + (values.shape[1:] if self._several else ()))
+
+
+def open(config: str | os.PathLike[str], grid: str | None = None) -> Table:
+    """Opens a grid of a configuration. `grid` may be left out if the file has only one."""
+    return Table(config, grid)

@@ -1,0 +1,143 @@
+"""A memoized function never gets another's values, and keeps its own."""
+
+import re
+import sys
+
+import pytest
+
+import pythons
+from pythons import run
+
+HEAD = """\
+import abc, collections, dataclasses, decimal, enum, functools, logging, math, random, re, types
+import typing, numpy
+from random import random as draw
+memoize = rankfs.memoize(points=range(4), depth=1)
+"""
+
+# Each defines f, with f(1) == N.
+WAYS = {
+    "source": "def f(x): return x * N",
+    "lambda": "g, f = (lambda x: 0), (lambda x: x * N)",
+    "default": "k = N\ndef f(x, k=k): return x * k",
+    "keyword default": "k = N\ndef f(x, *, k=k): return x * k",
+    "global": "def f(x): return sum(k for _ in range(x))\nk = N",
+    "closure": "def make(k): return lambda x: x * k\nf = make(N)",
+    "helper": "def f(x): return g(x)\ndef g(x): return h(x)\ndef h(x): return g(0) + N if x else 0",
+    "attribute": "def f(x): return f.k\nf.k = N",
+    "containers": "k = {'a': [{'b', 'c', 'd'}, (N,)]}\ndef f(x): return k['a'][1][0]",
+    "cycle": "k = [N]\nk.append(k)\ndef f(x): return k[1][0]",
+    "array": "k = numpy.zeros(9000)[::2]\nk[4000] = N\ndef f(x): return k.sum()",
+    "shape": "k = numpy.zeros(30).reshape(N, -1)\ndef f(x): return len(k)",
+    "scalars": "k = numpy.float32(N), decimal.Decimal(1), re.compile('a')\ndef f(x): return k[0]",
+    "installed": "from math import KIND as g\ndef f(x): return g(2.5) + 0 * draw()",
+    "partial": "f = functools.partial(lambda k, x: k * x, N)",
+    "cached": "@functools.lru_cache\ndef g(): return N\ndef f(x): return g()",
+    "decorated": "def d(g): return functools.wraps(g)(lambda x: g(x))\n@d\ndef f(x): return N",
+    "vectorize": "g = numpy.vectorize(lambda x: N)\ndef f(x): return g(x)",
+    "memoized": "@memoize\ndef g(x): return N\ndef f(x): return g(x)",
+    "its grid": "g = rankfs.memoize(points=[0, N], depth=1, method='nearest')(lambda x: x)\n"
+                "def f(x): return g(2)",
+    "method": "class A(abc.ABC):\n def __init__(s, k): s.k = k\n def g(s, x): return s.k\n"
+              "f = A(N).g",
+    "class": "class A:\n @property\n def k(s): return N\nclass B(A): __slots__ = 'a',\n"
+             "def f(x): return B().k",
+    "dataclass": "@dataclasses.dataclass(frozen=True)\nclass A:\n k: int = 0\n"
+                 " more: list = dataclasses.field(default_factory=list)\n"
+                 "a = A(N)\ndef f(x): return a.k",
+    "named tuple": "class A(typing.NamedTuple): k: int\na = A(N)\ndef f(x): return a.k",
+    "enum": "class A(enum.Enum): K = N\ndef f(x): return A.K.value",
+    "counter": "k = collections.defaultdict(int, a=N)\ndef f(x): return k['a']",
+    "namespace": "k, log = types.SimpleNamespace(a=N), logging.getLogger('f')\n"
+                 "def f(x): return log.debug('f') or k.a",
+    "module": "import helper\ndef f(x): return helper.g()",
+    "module passed": "import helper\ndef g(m): return getattr(m, 'k')\ndef f(x): return g(helper)",
+    "late import": "def f(x):\n import json\n from helper import g\n return g()",
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_change_is_seen_and_the_same_function_keeps_its_store(box, way):
+    for seed, n in enumerate((2, 3, 2)):
+        box.environment["PYTHONHASHSEED"] = str(seed)
+        box.write("helper.py", f"import threading\nlock = threading.Lock()\nk = {n}\n"
+                               "def g(): return k")
+        source = WAYS[way].replace("KIND", "floor" if n == 2 else "ceil")
+        source = re.sub(r"\bN\b", str(n), source)
+        use = "print(rankfs.memoize(points=range(4), depth=1, name='top')(f)(1))"
+        assert run(box, "# moved\n" * seed + f"{HEAD}{source}\n{use}") == f"{n}.0\n"
+    assert len(list(box.cache.glob("top-*"))) == 2
+
+
+def test_a_function_with_no_file_is_known_by_its_bytecode(box):
+    for n in (2, 3, 2):
+        code = f"import rankfs; print(rankfs.memoize(columns=2, depth=1)(lambda x: {n})(1))"
+        assert box.shell(sys.executable, "-c", code, env=pythons.environment()).stdout == f"{n}.0\n"
+    assert len(list(box.cache.glob("lambda-*"))) == 2
+
+
+def test_a_file_edited_after_its_import_does_not_lend_its_name(box):
+    source = "import rankfs\n@rankfs.memoize(columns=2, depth=1)\ndef f(x): return 2\n"
+    box.write("model.py", source)
+    assert run(box, f"""
+        import model
+        open("model.py", "w").write({source.replace("return 2", "return 3")!r})
+        print(model.f(1))
+    """) == "2.0\n"
+    assert run(box, "import model; print(model.f(1))") == "3.0\n"
+
+
+def test_revision_and_depends_count(box):
+    script = """
+        @rankfs.memoize(columns=2, depth=1, revision=sys.argv[1], depends="my data")
+        def f(x):
+            return float(open("my data").read()) + float(sys.argv[2])
+        print(f(1))
+    """
+    box.write("my data", "10")
+    assert [run(box, script, *words) for words in ("a1", "a2", "b3")] == [
+        "11.0\n", "11.0\n", "13.0\n"]
+    box.write("my data", "20")
+    assert run(box, script, "b", "3") == "23.0\n"
+
+
+def test_a_change_while_the_program_runs_goes_to_another_store(box):
+    run(box, """
+        scale, weights, count, log = 2, [1] * 100, 0, []
+
+        @rankfs.memoize(points=range(200), depth=1)
+        def f(x):
+            global count
+            count += 1
+            log.append(x)
+            return x * scale * weights[0]
+
+        assert [f(x) for x in range(100)] * 2 == [f(x % 100) for x in range(200)]
+        assert count == len(log) == 100
+        scale = 3
+        assert f(1) == 3
+        weights[0] = 10
+        assert f(2) == 60 and f(1) == 30
+        scale, weights[0], count = 2, 1, 0
+        log.clear()
+        assert f(2) == 4 and count == 0
+    """)
+
+
+@pytest.mark.parametrize("thing", ["open(__file__)", "[threading.Lock()]", "(x for x in 'a')",
+                                   "rankfs.open('grids.ini')"])
+def test_what_cannot_be_covered_is_refused(box, thing):
+    box.grid(command="cat", columns=2, depth=1)
+    run(box, f"""
+        import threading
+        thing = {thing}
+
+        def f(x):
+            return x if thing else 0
+
+        with raises(ValueError, "`thing` holds a"):
+            rankfs.memoize(columns=2, depth=1)(f)(1)
+        assert rankfs.memoize(columns=2, depth=1, store="none")(f)(1) == 1
+        assert rankfs.memoize(columns=2, depth=1, ignore="thing")(f)(1) == 1
+    """)
+    assert len(list(box.cache.glob("f-*"))) == 1
