@@ -55,19 +55,41 @@ static bool read_result(PyObject *result, size_t outputs, double *values, const 
     return items && numbers_read(PySequence_Fast_ITEMS(items), outputs, values);
 }
 
-static bool compute_each(const struct call *call, const struct rankfs_batch *batch)
+static bool compute_row(const struct call *call, const struct rankfs_batch *batch, size_t row)
 {
     const struct handle *handle = call->handle;
+    OWNED PyObject *arguments = make_arguments(batch->arguments + row * batch->depth, batch->depth,
+                                               handle->whole, handle->shape->depth);
+    OWNED PyObject *result = arguments ? PyObject_Call(call->function, arguments, NULL) : NULL;
+
+    return result && read_result(result, batch->outputs, batch->values + row * batch->outputs,
+                                 handle->shape->name, arguments);
+}
+
+/* It moves on every few milliseconds, and costs little to read. */
+static int64_t coarse_time(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+/* Finished rows are stored as time passes, since the next may take a day, or fail. */
+static bool compute_each(const struct call *call, const struct rankfs_batch *batch)
+{
+    int64_t stored_at = coarse_time();
 
     for (size_t row = 0; row < batch->count; row++) {
-        OWNED PyObject *arguments =
-            make_arguments(batch->arguments + row * batch->depth, batch->depth, handle->whole,
-                           handle->shape->depth);
-        OWNED PyObject *result = arguments ? PyObject_Call(call->function, arguments, NULL) : NULL;
-
-        if (!result || !read_result(result, batch->outputs, batch->values + row * batch->outputs,
-                                    handle->shape->name, arguments))
+        if (row && coarse_time() != stored_at) {
+            if (batch->done(batch, row))
+                return false;
+            stored_at = coarse_time();
+        }
+        if (!compute_row(call, batch, row)) {
+            batch->done(batch, row);
             return false;
+        }
     }
     return true;
 }
@@ -119,12 +141,15 @@ int compute_batch(const struct rankfs_batch *batch)
         snprintf(batch->message, batch->message_size, "it was called from another thread");
         return -1;
     }
-    const struct rankfs_batch *outer = call->batch;
     PyEval_RestoreThread(call->thread);
     call->batch = batch;
+    call->ask_failed = false;
     const bool done = !PyErr_Occurred() && (call->vectorized ? compute_together(call, batch)
                                                              : compute_each(call, batch));
-    call->batch = outer;
+    call->batch = NULL;
+    /* That exception only ended the function. The library knows the reason, and may have a cure. */
+    if (call->ask_failed && PyErr_ExceptionMatches(PyExc_Exception))
+        PyErr_Clear();
     PyEval_SaveThread();
     return !done;
 }
@@ -132,7 +157,13 @@ int compute_batch(const struct rankfs_batch *batch)
 bool compute_ask(struct call *call, size_t count, const double *arguments, size_t length,
                  double *values, enum rankfs_method method)
 {
-    (void)count, (void)arguments, (void)length, (void)values, (void)method;
-    return PyErr_Format(PyExc_RecursionError, "%s calls itself, which needs recursive=True",
-                        call->handle->shape->name);
+    const struct rankfs_shape *shape = call->handle->shape;
+
+    if (method && method != shape->method)
+        return PyErr_Format(PyExc_ValueError, "%s can call itself only with its grid's own method",
+                            shape->name);
+    if (call->batch->ask(call->batch, count, arguments, length, values) == 0)
+        return true;
+    call->ask_failed = true;
+    return PyErr_Format(PyExc_OSError, "%s cannot have that value of its own table", shape->name);
 }

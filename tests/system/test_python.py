@@ -230,6 +230,51 @@ def test_the_functions_exception_reaches_the_caller(box, vectorized):
     """)
 
 
+def test_a_failure_loses_no_finished_entry(box):
+    assert run(box, """
+        @rankfs.memoize(points=range(3000), depth=1)
+        def f(n):
+            if n == 2500 and "MENDED" not in os.environ:
+                raise KeyError
+            print(n)
+            return n
+
+        with raises(KeyError):
+            f.build()
+        os.environ["MENDED"] = "yes"
+        f.build()
+    """).split() == list(map(str, range(3000)))
+
+
+def test_a_recursive_function_calls_itself(box):
+    run(box, """
+        import math
+
+        @rankfs.memoize(points=range(21), depth=2, type="float64", recursive=True)
+        def paths(a, b):
+            return paths(a - 1, b) + paths(a, b - 1) if a else 1
+
+        assert paths(20, 17) == math.comb(37, 17)
+
+        @rankfs.memoize(points=range(20000), depth=1, outputs=2, type="uint32", recursive=True)
+        def chain(n):
+            return (chain(n - 1)[0] + n, chain([[n // 2], [0]])[0, 1] + 1) if n else (0, 0)
+
+        assert chain(19999) == (19999 * 10000, (19999).bit_length())
+
+        def onward(n):
+            return table(n + 1) if n < 3 else 0
+
+        table = rankfs.memoize(points=range(4), depth=1, recursive=True)(onward)
+        with raises(OSError, "at arguments 0: it asked for `1`"):
+            table(0)
+        table = rankfs.memoize(points=range(3, -1, -1), depth=1)(onward)
+        assert table(3) == 0
+        with raises(OSError, "recursive = yes"):
+            table(2)
+    """)
+
+
 def test_threads_share_the_work_and_keep_their_own_exceptions(box):
     run(box, """
         import concurrent.futures, time
@@ -376,7 +421,8 @@ def test_processes_share_a_store(box, how):
 def serve(box, source, target="model.py:f", **settings):
     box.environment |= pythons.environment()
     box.write("model.py", source)
-    return box.grid(command=f"{sys.executable} -m rankfs {target}", points="1 2 3", **settings)
+    settings.setdefault("points", "1 2 3")
+    return box.grid(command=f"{sys.executable} -m rankfs {target}", **settings)
 
 
 @pytest.mark.parametrize("result", ["a, b / 4", "[a, b / 4]", "numpy.array([a, b / 4], 'f4')",
@@ -410,3 +456,10 @@ def test_a_served_function_is_known_by_its_file(box, target):
 def test_a_served_function_that_fails_says_why(box, source, words):
     config = serve(box, source, depth=1)
     assert words in box.run("query", config, "g", input="2\n", status=1).stderr
+
+
+def test_a_served_function_may_call_itself(box):
+    config = serve(box, "def f(n): return f(n - 1) + f(n - 2) if n > 1 else n",
+                   "model.py:f --recursive", depth=1, recursive="yes", type="float64",
+                   points=harness.csv(range(71)))
+    assert float(box.run("query", config, "g", input="70\n").stdout) == 190392490709135

@@ -1,8 +1,9 @@
-"""usage: python3 -m rankfs FILE.py:FUNCTION
-       python3 -m rankfs MODULE:FUNCTION
+"""usage: python3 -m rankfs FILE.py:FUNCTION [--recursive]
+       python3 -m rankfs MODULE:FUNCTION [--recursive]
 
 Serves an ordinary function as a grid's `command`. The function gets the numbers of each line as its
-arguments, and returns a number, a sequence or an array. What it prints goes to standard error."""
+arguments, and returns a number, a sequence or an array. What it prints goes to standard error.
+With --recursive, for a grid that has `recursive = yes`, its calls of itself go to its table."""
 
 from __future__ import annotations
 
@@ -71,13 +72,26 @@ def spell(result: Any) -> str:
     return " ".join(map(spell, result))
 
 
+def divert_own_calls(function: Callable[..., Any], questions: TextIO, answers: TextIO) -> None:
+    def ask(*arguments: float) -> float | tuple[float, ...]:
+        print("?", spell(arguments), file=answers, flush=True)
+        values = tuple(map(float, next(questions).split()))
+        return values if len(values) > 1 else values[0]
+
+    namespace = getattr(function, "__wrapped__", function).__globals__
+    namespace.update({name: ask for name, thing in namespace.items() if thing is function})
+
+
 def main() -> None:
-    if len(sys.argv) != 2 or not all(sys.argv[1].rpartition(":")):
-        asked = sys.argv[1:] in (["-h"], ["--help"])
+    words = sys.argv[1:]
+    if not words or not all(words[0].rpartition(":")) or words[1:] not in ([], ["--recursive"]):
+        asked = words in (["-h"], ["--help"])
         print(__doc__, file=sys.stdout if asked else sys.stderr)
         sys.exit(0 if asked else 2)
     questions, answers = take_streams()
-    function = find_function(sys.argv[1])
+    function = find_function(words[0])
+    if words[1:]:
+        divert_own_calls(function, questions, answers)
     for line in questions:
         answers.write(spell(function(*map(read_number, line.split()))) + "\n")
         answers.flush()
