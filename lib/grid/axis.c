@@ -172,6 +172,7 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
                 axis->snap *= 2;
         }
     }
+    axis->fraction_bits = 52 - ilogb(axis->snap);
     return plan_search(axis, error);
 }
 

@@ -19,6 +19,7 @@ struct axis {
      * no entry is read for a weight that is only rounding error.
      */
     double snap;
+    int fraction_bits; /* that a number has once `snap` is added to it */
 
     /* The rest are by column, and along the ascending axis. */
     double *ascending;

@@ -7,7 +7,7 @@
 enum {
     /* Terms handled at a time: many, to keep a disk busy, or few, to stay in the first cache. */
     MOST_TERMS = 4096,
-    CACHED_TERMS = 512,
+    CACHED_TERMS = 768,
     LARGE_TABLE = 2 << 20, /* bytes; past a core's own cache, prefetching pays */
 };
 
@@ -35,6 +35,14 @@ static size_t terms_of(const struct layout *layout, enum rankfs_method method)
                                                                    : 0);
 }
 
+/* Whole chunks if there is room for one, and otherwise whole vectors. */
+static size_t tile_rows(size_t most, size_t per_row)
+{
+    const size_t rows = MAX(most / per_row, KERNEL_MAX_LANES);
+
+    return rows & -(size_t)(rows < KERNEL_MOST_CHUNK ? KERNEL_MAX_LANES : KERNEL_MOST_CHUNK);
+}
+
 static int job_init(struct job *job, struct arena *arena, const struct rows *rows, size_t most,
                     struct rankfs_error *error)
 {
@@ -43,11 +51,9 @@ static int job_init(struct job *job, struct arena *arena, const struct rows *row
     const size_t per_row = layout->each ? MAX(terms, depth) : terms;
 
     job->kernels = kernels();
-    job->tile = rows->count <= KERNEL_MAX_LANES
-                    ? job->kernels->lanes * (1 + (rows->count > job->kernels->lanes))
-                    : MIN(MAX(most / per_row / KERNEL_MAX_LANES, 1),
-                          divide_up(rows->count, KERNEL_MAX_LANES)) *
-                          KERNEL_MAX_LANES;
+    job->tile = rows->count <= job->kernels->lanes
+                    ? job->kernels->lanes
+                    : MIN(tile_rows(most, per_row), roundup(rows->count, KERNEL_MAX_LANES));
 
     const size_t size = job->tile * terms * sizeof(double);
     job->stencil = (struct stencil){terms, arena_take(arena, size), arena_take(arena, size), NULL};
@@ -223,9 +229,10 @@ static int answer_tile(const struct job *job, double *answers, struct rankfs_err
     return status;
 }
 
-int lookup_values(const struct layout *layout, const struct source *source,
-                  enum rankfs_method method, const struct rows *rows, double *answers,
-                  struct rankfs_error *error)
+/* Not inlined, so that one row does not pay for its frame. */
+__attribute__((noinline)) static int
+answer_batch(const struct layout *layout, const struct source *source, enum rankfs_method method,
+             const struct rows *rows, double *answers, struct rankfs_error *error)
 {
     const size_t each = layout_answers(layout, rows->length);
     ARENA(arena);
@@ -243,4 +250,14 @@ int lookup_values(const struct layout *layout, const struct source *source,
             error, status ? status : answer_tile(&job, answers + row * each, error), row);
     }
     return status;
+}
+
+int lookup_values(const struct layout *layout, const struct source *source,
+                  enum rankfs_method method, const struct rows *rows, double *answers,
+                  struct rankfs_error *error)
+{
+    if (rows->count == 1 && !rows->parts && source->values &&
+        answer_one_row(layout, source->values, method, rows->arguments, rows->length, answers))
+        return 0;
+    return answer_batch(layout, source, method, rows, answers, error);
 }

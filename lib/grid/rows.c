@@ -82,8 +82,13 @@ bool rows_are_cut(const struct layout *layout, const struct rows *rows)
 int intake_init(struct intake *intake, struct arena *arena, const struct layout *layout,
                 const struct rows *rows, size_t width, size_t tile, struct rankfs_error *error)
 {
-    const size_t lanes = kernels()->lanes,
-                 scratch = (rows->length + width + 8) * lanes * sizeof(double);
+    const size_t lanes = kernels()->lanes, stride = rows->length + width;
+    /* With one run there is little to share, and rows from memory are best taken a few at a time.
+     */
+    const size_t most =
+        stride > RANKFS_MAX_DEPTH ? lanes : KERNEL_MOST_CHUNK / (layout->run_count > 1 ? 1 : 2);
+    const size_t chunk = MIN((tile + lanes - 1) & -lanes, most),
+                 scratch = chunk * stride * sizeof(double);
     const size_t column = roundup(tile, KERNEL_MAX_LANES) * sizeof(double);
     int status = share_out(intake, layout, rows, error);
 
@@ -93,6 +98,8 @@ int intake_init(struct intake *intake, struct arena *arena, const struct layout 
     intake->length = rows->length;
     intake->arguments = rows->arguments;
     intake->width = width;
+    intake->chunk = MAX(chunk, lanes);
+    intake->stride = stride;
     intake->sorted = arena_take(arena, scratch);
     intake->raw = layout->run_count > 1 ? arena_take(arena, scratch) : NULL;
     intake->unsorted = layout->each ? arena_take(arena, scratch) : NULL;
@@ -170,14 +177,10 @@ static void restore(const struct intake *intake, enum rankfs_lead lead, size_t o
                                                      : values[k] * intake->leads[row];
 }
 
-/* Written so that NaN stays NaN. */
-static void hold_within(double low, double high, size_t count, double *values)
+static void hold_within(const double bounds[2], size_t count, double *restrict values)
 {
-    for (size_t i = 0; i < count; i++) {
-        const double raised = low > values[i] ? low : values[i];
-
-        values[i] = high < raised ? high : raised;
-    }
+    for (size_t i = 0; i < count; i++)
+        values[i] = within(bounds, values[i]);
 }
 
 static void unsort(const struct intake *intake, double cut_value, const double *values,
@@ -206,7 +209,7 @@ void intake_answer(const struct intake *intake, const struct layout *layout, boo
     if (layout->restore)
         restore(intake, layout->groups->lead, outputs, values);
     if (layout->bounded && interpolated)
-        hold_within(layout->bounds[0], layout->bounds[1], intake->count * outputs, values);
+        hold_within(layout->bounds, intake->count * outputs, values);
     if (layout->each && intake->count)
         unsort(intake, layout->cut_value, values, answers);
 }

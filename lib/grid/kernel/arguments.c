@@ -2,16 +2,13 @@
 #include "lib/grid/kernel/locate.h"
 
 /* Back to the caller's units. Adding zero turns -0 into 0, as a key's points have it. */
-INLINE void finish_run(const struct group *group, vd *x, size_t width, struct fault *fault)
+INLINE void finish_run(struct check check, vd *x, size_t width)
 {
-    const double sign = group->axis.sign;
+    const struct axis *axis = &check.group->axis;
+    const double sign = axis->sign;
 
-    for (size_t i = 0; group->on_grid && i < width; i++) {
-        const struct place place = locate(&group->axis, x[i], ANY_REACH);
-
-        take_point(group, x, i, nearer(place.fraction, place.cell, place.cell + 1), fault,
-                   ANY_REACH);
-    }
+    for (size_t i = 0; check.group->on_grid && i < width; i++)
+        take_point(check, x, i, nearest(axis, x[i], ANY_REACH), ANY_REACH);
     for (size_t i = 0; i < width; i++)
         x[i] = x[i] * sign + 0.0;
 }
@@ -35,21 +32,21 @@ INLINE void store_rows(double *out, const vd *x, size_t count, size_t width)
 struct fault KERNEL(arguments)(const struct layout *layout, const struct intake *intake,
                                double *out)
 {
-    const struct run *last = layout->runs + layout->run_count - 1;
-    const size_t width = intake->width;
-    vd *x = (vd *)intake->sorted;
+    const size_t width = intake->width, depth = layout->index.depth;
     struct fault fault = {0};
 
-    for (size_t row = 0; row < intake->count; row += LANES) {
-        KERNEL(prepare)(layout, intake, row, false, &fault);
-        for (const struct run *run = layout->runs; run <= last; run++)
-            finish_run(run->group, x + run->first, run < last ? run->depth : width - run->first,
-                       &fault);
-        if (fault.kind) {
-            fault.row += row;
-            break;
+    for (size_t first = 0; !fault.kind && first < intake->count; first += intake->chunk) {
+        const struct chunk chunk = chunk_at(layout, intake, first, &fault);
+
+        KERNEL(prepare)(&chunk, intake, false);
+        for (size_t v = 0, row = first; v < chunk.vectors; v++, row += LANES) {
+            vd *x = chunk.x + v * chunk.stride;
+
+            FOR_EACH_RUN (run, layout)
+                finish_run((struct check){&fault, run->group, row}, x + run->first,
+                           run->first + run->depth < depth ? run->depth : width - run->first);
+            store_rows(out + row * width, x, intake->count - row, width);
         }
-        store_rows(out + row * width, x, intake->count - row, width);
     }
     return fault;
 }

@@ -30,7 +30,7 @@ INLINE void combine_rows(const struct stencil *stencil, size_t count, const void
 }
 
 /* With several, a lane is an output. These are one row's terms, which lie LANES apart. */
-struct terms {
+struct row_terms {
     size_t count;
     const uint64_t *addresses;
     const double *weights;
@@ -84,8 +84,8 @@ INLINE void load_slots(vd block[VECTORS], const void *entry, bool single, size_t
 }
 
 /* Sums `width` outputs from `first` on. If `moved`, each is taken from where its argument went. */
-INLINE void combine_block(const struct layout *layout, struct terms terms, bool single, bool moved,
-                          size_t first, size_t width, double *values)
+INLINE void combine_block(const struct layout *layout, struct row_terms terms, bool single,
+                          bool moved, size_t first, size_t width, double *values)
 {
     vd sums[VECTORS], block[VECTORS] = {0};
 
@@ -118,8 +118,8 @@ INLINE void combine_outputs(const struct layout *layout, const struct stencil *s
 
     for (size_t row = 0; row < count; row++, values += outputs) {
         const size_t at = row / LANES * stencil->terms * LANES + row % LANES;
-        const struct terms terms = {stencil->terms, stencil->ranks + at, stencil->weights + at,
-                                    moved ? stencil->slots + at : NULL};
+        const struct row_terms terms = {stencil->terms, stencil->ranks + at, stencil->weights + at,
+                                        moved ? stencil->slots + at : NULL};
         size_t first = 0;
 
         for (; first + BLOCK <= outputs; first += BLOCK)

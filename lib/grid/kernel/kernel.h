@@ -12,7 +12,7 @@
 #include "lib/grid/layout.h"
 
 #define KERNEL_MAX_LANES 8
-#define KERNEL_ALIGNED _Alignas(64)
+#define KERNEL_MOST_CHUNK 32 /* rows */
 
 /*
  * The entries that answer some rows, and their weights. A rank whose weight is 0 may be no key's,
@@ -57,7 +57,8 @@ struct intake {
     double *leads;   /* under `restore`, one for each row: its leading argument */
     int64_t *places; /* under `each`, `width` for each row: where the caller had it, or -1 */
 
-    /* Scratch for one vector of rows, each of `length` + `width` + 8 vectors, if it is needed. */
+    /* Scratch for `chunk` rows, `stride` numbers for each, where it is needed. */
+    size_t chunk, stride;
     double *sorted;
     double *raw;       /* with several runs */
     int64_t *unsorted; /* under `each` */
@@ -94,6 +95,18 @@ extern const struct kernels kernels_avx512, kernels_avx2, kernels_portable;
 static inline const struct kernels *kernels(void)
 {
     return ISA_PICK(&kernels);
+}
+
+/* Answers a row from entries in memory as a batch would. Returns false to leave it to that code. */
+bool answer_one_row(const struct layout *layout, const void *entries, enum rankfs_method method,
+                    const double *arguments, size_t length, double *answer);
+
+/* Written so that NaN stays NaN. */
+static inline double within(const double bounds[2], double value)
+{
+    const double raised = bounds[0] > value ? bounds[0] : value;
+
+    return bounds[1] < raised ? bounds[1] : raised;
 }
 
 /* What the vector code leaves over: the last few keys, and a row that it cannot settle. */

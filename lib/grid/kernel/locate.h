@@ -4,9 +4,13 @@
 
 #include "lib/grid/kernel/simd.h"
 
+/*
+ * A fraction is a multiple of 2^-44 at the finest, from 0 to 1. It is kept with 1 added, which
+ * leaves its last byte free.
+ */
 struct place {
-    vi cell;     /* the column at or below the argument, never the last */
-    vd fraction; /* from 0 to 1 */
+    vi cell; /* the column at or below the argument, never the last */
+    vd one_and_fraction;
 };
 
 INLINE vd snap(const struct axis *axis, vd fraction)
@@ -14,52 +18,99 @@ INLINE vd snap(const struct axis *axis, vd fraction)
     return (fraction + axis->snap) - axis->snap;
 }
 
-/* For an even axis: how far an argument is from NEAR. */
+/* On an even axis, an argument's cells from NEAR, plus `snap`: its low bits are a fixed-point
+ * number. */
 INLINE vd in_cells(const struct axis *axis, vd x)
 {
-    return snap(axis, (x - axis->near) * axis->even_scale);
+    return (x - axis->near) * axis->even_scale + axis->snap;
 }
 
-INLINE struct place locate(const struct axis *axis, vd x, size_t reach)
+INLINE vi fixed_point(const struct axis *axis, vd cells)
 {
-    vd from_near = x - axis->near;
+    return (vi)cells - (vi)vd_set(axis->snap);
+}
+
+/* A tie goes down. */
+INLINE vi nearest_evenly(const struct axis *axis, vd cells)
+{
+    return vi_shift_down(fixed_point(axis, cells) + (((int64_t)1 << (axis->fraction_bits - 1)) - 1),
+                         axis->fraction_bits);
+}
+
+INLINE struct place locate_evenly(const struct axis *axis, vd x)
+{
+    const int bits = axis->fraction_bits;
+    const vd cells = in_cells(axis, x),
+             inner = vd_min(cells, vd_set(axis->snap + (double)(int)(axis->columns - 2)));
+    const vi fraction = (vi)cells - ((vi)inner & -((int64_t)1 << bits));
+
+    return (struct place){vi_shift_down(fixed_point(axis, inner), bits),
+                          (vd)((fraction << (52 - bits)) + (vi)vd_set(1))};
+}
+
+INLINE struct place locate_by_search(const struct axis *axis, vd x, size_t reach)
+{
     vi cell = vi_set(0);
 
-    if (axis->even_scale) {
-        vd cells = in_cells(axis, x);
-        vd whole = vd_min(vd_floor(cells), vd_set((double)(axis->columns - 2)));
-
-        return (struct place){vd_to_index(whole), cells - whole};
-    }
     if (reach == ANY_REACH && axis->guide)
-        cell = vi_lookup(axis->guide, vd_to_index(vd_floor(from_near * axis->guide_scale)), reach);
+        cell = vi_lookup(axis->guide, vd_to_index(vd_floor((x - axis->near) * axis->guide_scale)),
+                         reach);
     for (int64_t step = (int64_t)axis->first_step; step; step /= 2) {
         vi probe = cell + step;
 
         cell = vi_select(vd_at_most(vd_lookup(axis->search, probe, reach), x), probe, cell);
     }
-    vd above = x - vd_lookup(axis->ascending, cell, reach);
-    return (struct place){cell, snap(axis, above * vd_lookup(axis->per_width, cell, reach))};
+    const vd fraction =
+        (x - vd_lookup(axis->ascending, cell, reach)) * vd_lookup(axis->per_width, cell, reach);
+    return (struct place){cell, (fraction + axis->snap) - (axis->snap - 1)};
 }
 
-INLINE vi nearer(vd fraction, vi below, vi above)
+INLINE struct place locate(const struct axis *axis, vd x, size_t reach)
 {
-    return vi_select(vd_less(vd_set(0.5), fraction), above, below);
+    return axis->even_scale ? locate_evenly(axis, x) : locate_by_search(axis, x, reach);
+}
+
+/* A tie goes down. */
+INLINE vi nearer(struct place place)
+{
+    return vi_select(vd_less(vd_set(1.5), place.one_and_fraction), place.cell + 1, place.cell);
+}
+
+INLINE vi nearest(const struct axis *axis, vd x, size_t reach)
+{
+    if (axis->even_scale)
+        return nearest_evenly(axis, in_cells(axis, x));
+    return nearer(locate_by_search(axis, x, reach));
+}
+
+/* The free byte says whose fraction it is, so that a sort has nothing else to carry. */
+INLINE vd tag(struct place place, size_t whose)
+{
+    return (vd)((vi)place.one_and_fraction | (int64_t)whose);
+}
+
+INLINE vd untag(vd tagged)
+{
+    return (vd)((vi)tagged & ~(int64_t)UINT8_MAX);
+}
+
+INLINE size_t tag_of(const vd *tagged, size_t lane)
+{
+    return ((const uint8_t *)tagged)[lane * sizeof(double)];
 }
 
 /* Moves x[i] onto the point of `column`, if it is that to within printing and `repeats` allows. */
-INLINE void take_point(const struct group *group, vd *x, size_t i, vi column, struct fault *fault,
-                       size_t reach)
+INLINE void take_point(struct check check, vd *x, size_t i, vi column, size_t reach)
 {
-    const struct axis *axis = &group->axis;
-    const vd point = vd_lookup(axis->ascending, column, reach), shown = x[i] * axis->sign;
+    const struct axis *axis = &check.group->axis;
+    const size_t repeats = check.group->repeats;
+    const vd point = vd_lookup(axis->ascending, column, reach), argument = x[i];
 
-    require(fault, group,
-            vd_at_most(vd_abs(x[i] - point), vd_lookup(axis->tolerance, column, reach)),
-            FAULT_OFF_GRID, shown);
+    require(check, vd_at_most(vd_abs(argument - point), vd_lookup(axis->tolerance, column, reach)),
+            FAULT_OFF_GRID, argument);
     x[i] = point;
-    if (group->repeats && i >= group->repeats)
-        require(fault, group, vd_less(x[i - group->repeats], point), FAULT_REPEATED, shown);
+    if (repeats && i >= repeats)
+        require(check, vd_less(x[i - repeats], point), FAULT_REPEATED, argument);
 }
 
 #endif

@@ -1,9 +1,11 @@
-lib_sources += files('plain.c')
+lib_sources += files('one_row.c', 'plain.c')
 kernel_sources += files(
   'arguments.c',
   'combine.c',
+  'linear.c',
   'luce.c',
   'prepare.c',
+  'quadratic.c',
   'rank.c',
   'set.c',
   'sort.c',

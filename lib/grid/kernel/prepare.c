@@ -3,15 +3,36 @@
 
 #include "lib/grid/kernel/simd.h"
 
-/* One run of a vector of rows. */
-struct part {
-    const struct group *group;
-    vd *x;
-    size_t given, width;
+/* What is to be done to one run: copies, which our stores cannot be thought to change. */
+struct rules {
+    size_t given, kept, width;
+    enum rankfs_lead lead;
+    bool strict;
+    double sign, near, far;
+    double near_give, far_give; /* for rounding in `lead`, or for printed numbers on the grid */
 };
 
+INLINE struct rules rules_of(const struct group *group, size_t given, size_t width, bool on_grid)
+{
+    const struct axis *axis = &group->axis;
+    const size_t last = axis->columns - 1;
+    const double near = axis->near, far = axis->ascending[last];
+
+    return (struct rules){given,
+                          MIN(given, width),
+                          width,
+                          group->lead,
+                          group->tail == RANKFS_TAIL_STRICT,
+                          axis->sign,
+                          near,
+                          far,
+                          on_grid ? axis->tolerance[0] : 0,
+                          on_grid ? axis->tolerance[last] : 1e-12 * (far - near)};
+}
+
 /* Returns whether every row was sorted already. One with a NaN is not. */
-INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, double sign)
+INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, double sign,
+                      size_t ahead)
 {
     vd previous = vd_set(-INFINITY);
     vm sorted = vd_at_most(previous, vd_set(0));
@@ -23,7 +44,7 @@ INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, do
         /* We read in bursts with much work between, which the processor's prefetching trails. */
         UNROLLED
         for (size_t i = 0; i < LANES * LANES; i += 8)
-            prefetch_at((uintptr_t)rows + ((2 * length + first) * LANES + i) * sizeof *rows);
+            prefetch_at((uintptr_t)rows + (ahead * length + first * LANES + i) * sizeof *rows);
         UNROLLED
         for (size_t j = 0; j < LANES; j++) {
             if (first + j == length)
@@ -50,107 +71,124 @@ INLINE bool take_rows(vd *x, const vd *raw, size_t length, double sign)
     return vm_bits(sorted) == ALL_LANES;
 }
 
-static void sort_part(struct part part, vi *places, struct fault *fault)
+INLINE void sort_run(struct check check, vd *x, vi *places, size_t given)
 {
-    vm numbers = vd_at_most(part.x[0], vd_set(INFINITY));
+    vm numbers = vd_at_most(x[0], vd_set(INFINITY));
 
-    for (size_t i = 1; i < part.given; i++)
-        numbers = vm_and(numbers, vd_at_most(part.x[i], vd_set(INFINITY)));
-    require(fault, part.group, numbers, FAULT_NAN, vd_set(NAN));
+    for (size_t i = 1; i < given; i++)
+        numbers = vm_and(numbers, vd_at_most(x[i], vd_set(INFINITY)));
+    require(check, numbers, FAULT_NAN, vd_set(NAN));
     if (places)
-        KERNEL(sort_with)(part.x, places, part.given);
+        KERNEL(sort_with)(x, places, given);
     else
-        KERNEL(sort)(part.x, part.given);
+        KERNEL(sort)(x, given);
 }
 
-/* Applies `lead` to the first `kept` arguments, and returns what it makes of the last of all. */
-INLINE vd apply_lead(const struct group *group, vd *x, size_t kept, vd last, struct fault *fault)
+/* Applies `lead` to the arguments that are kept, and returns what it makes of the last of all. */
+INLINE vd apply_lead(struct check check, const struct rules *rules, vd *x)
 {
-    const vd first = x[0], lead = first * group->axis.sign;
+    const vd first = x[0], last = x[rules->given - 1], lead = first * rules->sign;
 
-    if (group->lead < RANKFS_LEAD_SUBTRACT)
+    if (rules->lead < RANKFS_LEAD_SUBTRACT)
         return last;
-    require(fault, group, vd_less(vd_abs(lead), vd_set(INFINITY)), FAULT_BAD_LEAD, lead);
-    if (group->lead == RANKFS_LEAD_SUBTRACT) {
-        for (size_t i = 0; i < kept; i++)
+    require(check, vd_less(vd_abs(lead), vd_set(INFINITY)), FAULT_BAD_LEAD, first);
+    if (rules->lead == RANKFS_LEAD_SUBTRACT) {
+        for (size_t i = 0; i < rules->kept; i++)
             x[i] -= first;
         return last - first;
     }
-    require(fault, group, vd_less(vd_set(0), lead), FAULT_BAD_LEAD, lead);
-    for (size_t i = 0; i < kept; i++)
+    require(check, vd_less(vd_set(0), lead), FAULT_BAD_LEAD, first);
+    for (size_t i = 0; i < rules->kept; i++)
         x[i] /= lead;
     return last / lead;
 }
 
-/* The ends give a little: for rounding in `lead`, or for printed numbers if `on_grid`. */
-INLINE void fit_part(struct part part, bool on_grid, struct fault *fault)
+INLINE void fit_run(struct check check, const struct rules *rules, vd *x)
 {
-    const struct group *group = part.group;
-    const struct axis *axis = &group->axis;
-    const size_t kept = MIN(part.given, part.width), end = axis->columns - 1;
-    const double near = axis->ascending[0], far = axis->ascending[end], sign = axis->sign;
-    const double near_give = on_grid ? axis->tolerance[0] : 0;
-    const double far_give = on_grid ? axis->tolerance[end] : 1e-12 * (far - near);
-    vd *x = part.x;
+    if (rules->kept) {
+        const vd last = apply_lead(check, rules, x);
 
-    if (kept) {
-        const vd last = apply_lead(group, x, kept, x[part.given - 1], fault);
-
-        require(fault, group, vd_at_most(vd_set(near - near_give), x[0]), FAULT_PAST_NEAR,
-                x[0] * sign);
-        if (group->pinned) {
-            require(fault, group, vd_at_most(x[0], vd_set(near + near_give)), FAULT_NOT_PINNED,
-                    x[0] * sign);
-            x[0] = vd_set(near);
+        require(check, vd_at_most(vd_set(rules->near - rules->near_give), x[0]), FAULT_PAST_NEAR,
+                x[0]);
+        if (rules->lead != RANKFS_LEAD_FREE) {
+            require(check, vd_at_most(x[0], vd_set(rules->near + rules->near_give)),
+                    FAULT_NOT_PINNED, x[0]);
+            x[0] = vd_set(rules->near);
         }
-        if (group->tail == RANKFS_TAIL_STRICT)
-            require(fault, group, vd_at_most(last, vd_set(far + far_give)), FAULT_PAST_FAR,
-                    last * sign);
+        if (rules->strict)
+            require(check, vd_at_most(last, vd_set(rules->far + rules->far_give)), FAULT_PAST_FAR,
+                    last);
     }
-    for (size_t i = 0; i < kept; i++)
-        x[i] = vd_min(vd_max(x[i], vd_set(near)), vd_set(far));
-    for (size_t i = kept; i < part.width; i++)
-        x[i] = vd_set(far);
+    for (size_t i = 0; i < rules->kept; i++)
+        x[i] = vd_min(vd_max(x[i], vd_set(rules->near)), vd_set(rules->far));
+    for (size_t i = rules->kept; i < rules->width; i++)
+        x[i] = vd_set(rules->far);
 }
 
-/* Sorts a part whose first argument is the caller's `start`, and notes where each came from. */
-static void sort_and_trace(struct part part, bool sorted, size_t start, vi *unsorted, vi *places,
-                           struct fault *fault)
+/* Sorts a run whose first argument is the caller's `start`, and notes where each came from. */
+static void sort_and_trace(struct check check, size_t given, size_t width, vd *x, bool sorted,
+                           size_t start, vi *unsorted, vi *places)
 {
-    for (size_t i = 0; i < part.given; i++)
+    for (size_t i = 0; i < given; i++)
         unsorted[i] = vi_set((int64_t)(start + i));
     if (!sorted)
-        sort_part(part, unsorted, fault);
-    for (size_t i = 0; i < part.width; i++)
-        places[i] = i < part.given ? unsorted[i] : vi_set(-1);
+        sort_run(check, x, unsorted, given);
+    for (size_t i = 0; i < width; i++)
+        places[i] = i < given ? unsorted[i] : vi_set(-1);
+}
+
+/* The run's arguments are the caller's from `start` on. If `traced`, there may be places or leads.
+ */
+INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
+                        const struct run *run, struct rules rules, size_t start, bool alone,
+                        bool traced)
+{
+    const struct chunk chunk = *whole;
+    const vd *raw = (const vd *)intake->raw;
+    struct check check = {chunk.fault, run->group, chunk.row};
+    vd *x = chunk.x + run->first;
+
+    for (size_t v = 0; v < chunk.vectors; v++, check.row += LANES, x += chunk.stride) {
+        const bool sorted =
+            alone ? load_rows(x, intake->arguments + check.row * rules.given,
+                              intake->count - check.row, rules.given, rules.sign, 2 * intake->chunk)
+                  : take_rows(x, raw + v * chunk.stride + start, rules.given, rules.sign);
+
+        if (traced && intake->places)
+            sort_and_trace(check, rules.given, rules.width, x, sorted, start,
+                           (vi *)intake->unsorted,
+                           (vi *)(intake->places + check.row * intake->width) + run->first);
+        else if (!sorted)
+            sort_run(check, x, NULL, rules.given);
+        if (traced && intake->leads)
+            *(vd *)(intake->leads + check.row) = x[0] * rules.sign;
+        fit_run(check, &rules, x);
+    }
 }
 
 /* A run with arguments to spare spills over the places of later ones, which are written after it.
  */
-void KERNEL(prepare)(const struct layout *layout, const struct intake *intake, size_t row,
-                     bool on_grid, struct fault *fault)
+void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake, bool on_grid)
 {
-    const size_t length = intake->length, count = intake->count - row, runs = layout->run_count;
-    const double *rows = intake->arguments + row * length;
-    vd *raw = (vd *)intake->raw;
+    const size_t runs = chunk->layout->run_count, length = intake->length;
 
-    if (runs > 1)
-        load_rows(raw, rows, count, length, 1);
+    for (size_t v = 0, row = chunk->row; runs > 1 && v < chunk->vectors; v++, row += LANES)
+        load_rows((vd *)intake->raw + v * chunk->stride, intake->arguments + row * length,
+                  intake->count - row, length, 1, 2 * intake->chunk);
     for (size_t r = 0, start = 0; r < runs; start += intake->given[r++]) {
-        const struct run run = layout->runs[r];
-        const struct part part = {run.group, (vd *)intake->sorted + run.first, intake->given[r],
-                                  r + 1 < runs ? run.depth : intake->width - run.first};
-        const double sign = run.group->axis.sign;
-        const bool sorted = runs > 1 ? take_rows(part.x, raw + start, part.given, sign)
-                                     : load_rows(part.x, rows, count, length, sign);
+        const struct run *run = &chunk->layout->runs[r];
+        struct rules rules = rules_of(run->group, intake->given[r],
+                                      r + 1 < runs ? run->depth : intake->width - run->first,
+                                      on_grid || run->group->on_grid);
 
-        if (intake->places)
-            sort_and_trace(part, sorted, start, (vi *)intake->unsorted,
-                           (vi *)(intake->places + row * intake->width) + run.first, fault);
-        else if (!sorted)
-            sort_part(part, NULL, fault);
-        if (intake->leads)
-            *(vd *)(intake->leads + row) = part.x[0] * sign;
-        fit_part(part, on_grid || run.group->on_grid, fault);
+        if (runs == 1) {
+            prepare_run(chunk, intake, run, rules, 0, true, true);
+        } else if (rules.given == 1 && rules.width == 1 && rules.lead == RANKFS_LEAD_FREE &&
+                   !intake->places) {
+            rules.given = rules.kept = rules.width = 1; /* as constants, which leave no loops */
+            prepare_run(chunk, intake, run, rules, start, false, false);
+        } else {
+            prepare_run(chunk, intake, run, rules, start, false, true);
+        }
     }
 }

@@ -46,18 +46,52 @@ INLINE void load_columns(vd columns[LANES], const double *rows, size_t count, si
 
 #define ALL_LANES ((1U << LANES) - 1)
 
-/* Keeps the fault of the first lane that is not `fine`, unless an earlier lane has one. */
-INLINE void require(struct fault *fault, const struct group *group, vm fine, enum fault_kind kind,
-                    vd argument)
+/* What is being checked: a group of the vector of rows that starts at `row`. */
+struct check {
+    struct fault *fault;
+    const struct group *group;
+    size_t row;
+};
+
+/* Keeps the fault of the first lane that is not `fine`, unless an earlier row has one. */
+INLINE void require(struct check check, vm fine, enum fault_kind kind, vd on_axis)
 {
-    unsigned bad = ~vm_bits(fine) & ALL_LANES;
+    const unsigned bad = ~vm_bits(fine) & ALL_LANES;
 
     if (__builtin_expect(!bad, 1))
         return;
-    size_t lane = __builtin_ctz(bad);
-    if (!fault->kind || lane < fault->row)
-        *fault = (struct fault){kind, lane, vd_lane(argument, lane), group};
+    const size_t lane = __builtin_ctz(bad);
+    if (!check.fault->kind || check.row + lane < check.fault->row)
+        *check.fault = (struct fault){kind, check.row + lane,
+                                      vd_lane(on_axis, lane) * check.group->axis.sign, check.group};
 }
+
+/*
+ * A few vectors of an intake's rows, which go through each step together. Then a step reads what it
+ * needs to know of a group once for them all, and many small groups cost little more than one.
+ */
+struct chunk {
+    const struct layout *layout;
+    size_t row, vectors;
+    vd *x; /* vector v's sorted arguments start at x[v * stride] */
+    size_t stride;
+    struct fault *fault;
+};
+
+INLINE struct chunk chunk_at(const struct layout *layout, const struct intake *intake, size_t row,
+                             struct fault *fault)
+{
+    return (struct chunk){layout,
+                          row,
+                          divide_up(MIN(intake->chunk, intake->count - row), LANES),
+                          (vd *)intake->sorted,
+                          intake->stride,
+                          fault};
+}
+
+#define FOR_EACH_RUN(run, layout)                                                               \
+    for (const struct run *run = (layout)->runs, *end_ = run + (layout)->run_count; run < end_; \
+         run++)
 
 /* These put each lane of `order` in rising order. In the second, `payload` goes along and
  * breaks ties. */
@@ -65,11 +99,10 @@ void KERNEL(sort)(vd *order, size_t count);
 void KERNEL(sort_with)(vd *order, vi *payload, size_t count);
 
 /*
- * Fills intake->sorted for the vector of rows from `row` on: each run sorted on its ascending axis,
- * with `lead` and `tail` applied. Even a refused lane is left in range.
+ * Fills a chunk: each run sorted on its ascending axis, with `lead` and `tail` applied. Even a
+ * refused lane is left in range.
  */
-void KERNEL(prepare)(const struct layout *layout, const struct intake *intake, size_t row,
-                     bool on_grid, struct fault *fault);
+void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake, bool on_grid);
 
 size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                     uint64_t *ranks);

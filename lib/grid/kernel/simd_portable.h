@@ -112,6 +112,7 @@ INLINE vm by_low_words(vs flags)
 #define vd_to_index(x) ((vi)((x) + 0x1p52) - (vi)vd_set(0x1p52))
 
 typedef unsigned long long vu __attribute__((vector_size(16)));
+#define vi_shift_down(x, bits) ((vi)((vu)(x) >> (bits)))
 #define vd_scale(x, power) ((vd)((vu)(x) + ((vu)((power) + 0x1.8p52) << 52)))
 #define vf_scale(x, power) ((vf)((vw)(x) + ((vw)((power) + 0x1.8p23F) << 23)))
 

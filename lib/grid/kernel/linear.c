@@ -1,0 +1,86 @@
+/*
+ * The Kuhn simplex: from the cell's lower corner, raise one position at a time, largest fraction
+ * first. Between tied fractions lies a vertex that may be no key, but its weight is 0, and its rank
+ * is between those of the corners.
+ */
+#include "lib/grid/kernel/stencil.h"
+
+typedef uint64_t any_word __attribute__((may_alias));
+
+/*
+ * Adds a run's share of the lower corner to term 0. Its arguments are the movers from `first` on:
+ * each leaves its tagged fraction among the weights, and its step of rank among the arguments.
+ */
+INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run *run, size_t first,
+                       bool evenly, size_t reach)
+{
+    const struct stretch stretch = stretch_of(chunk.layout, run);
+
+    for (size_t v = 0; v < chunk.vectors;
+         v++, chunk.x += chunk.stride, terms.ranks += terms.count, terms.weights += terms.count) {
+        vi corner = terms.ranks[0], offsets[2];
+
+        for (size_t i = stretch.first, k = first; i < stretch.end; i++, k++) {
+            const struct place place = evenly ? locate_evenly(&stretch.axis, chunk.x[i])
+                                              : locate_by_search(&stretch.axis, chunk.x[i], reach);
+
+            vi_lookup_pair(offsets, offsets_at(&stretch, i), place.cell, reach);
+            corner += offsets[0];
+            chunk.x[k] = (vd)(offsets[1] - offsets[0]);
+            terms.weights[k] = tag(place, k);
+        }
+        terms.ranks[0] = corner;
+    }
+}
+
+/* In place, from the top down: each vertex goes in the slot above the step that leaves it. */
+INLINE void climb(any_word *ranks, vd *weights, const vd *steps, size_t movers)
+{
+    uint64_t rank[LANES];
+    vd previous = vd_set(2);
+
+    UNROLLED
+    for (size_t lane = 0; lane < LANES; lane++)
+        rank[lane] = ranks[lane];
+    for (size_t k = movers; k-- > 0;) {
+        UNROLLED
+        for (size_t lane = 0; lane < LANES; lane++) {
+            ranks[(k + 1) * LANES + lane] = rank[lane];
+            rank[lane] += ((const any_word *)(steps + tag_of(weights + k, lane)))[lane];
+            __asm__("" : "+r"(rank[lane])); /* or the compiler makes a slower vector of these */
+        }
+        weights[k + 1] = previous - untag(weights[k]);
+        previous = untag(weights[k]);
+    }
+    UNROLLED
+    for (size_t lane = 0; lane < LANES; lane++)
+        ranks[lane] = rank[lane];
+    weights[0] = previous - 1;
+}
+
+INLINE void find_all_cells(const struct chunk *chunk, const struct terms *terms, size_t reach)
+{
+    size_t first = 0;
+
+    FOR_EACH_RUN (run, chunk->layout) {
+        if (run->group->on_grid)
+            continue;
+        if (run->group->axis.even_scale)
+            find_cells(*chunk, *terms, run, first, true, reach);
+        else
+            find_cells(*chunk, *terms, run, first, false, reach);
+        first += run->depth - run->group->pinned;
+    }
+}
+
+void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms)
+{
+    const size_t count = terms->count;
+
+    BY_REACH(chunk->layout, find_all_cells, chunk, terms);
+    for (size_t v = 0; v < chunk->vectors; v++)
+        KERNEL(sort)(terms->weights + v * count, count - 1);
+    for (size_t v = 0; v < chunk->vectors; v++)
+        climb((any_word *)(terms->ranks + v * count), terms->weights + v * count,
+              chunk->x + v * chunk->stride, count - 1);
+}

@@ -1,0 +1,143 @@
+/*
+ * One row, with none of the setting up that pays only over many. It places arguments with the code
+ * of the portable path, of which it reads one lane, and adds terms in the same order, so its bits
+ * are those of a batch. Whatever is unusual or wrong it leaves to the batch code.
+ */
+#include <math.h>
+
+#include "lib/base/type.h"
+#include "lib/grid/kernel/locate.h"
+
+enum { LONGEST = 32 };
+
+/* As prepare.c. Returns false for a row that might be refused. */
+INLINE bool prepare(const struct group *group, const double *arguments, size_t given, size_t depth,
+                    vd *x)
+{
+    const struct axis *axis = &group->axis;
+    const double near = axis->near, far = axis->ascending[axis->columns - 1];
+    bool numbers = true;
+
+    for (size_t i = 0; i < given; i++) {
+        x[i] = vd_set(arguments[i] * axis->sign);
+        numbers &= !isnan(arguments[i]);
+    }
+    KERNEL(sort)(x, given);
+    if (group->lead >= RANKFS_LEAD_SUBTRACT) {
+        const double first = x[0][0], lead = first * axis->sign;
+
+        numbers &= isfinite(lead) && (group->lead == RANKFS_LEAD_SUBTRACT || lead > 0);
+        for (size_t i = 0; i < MIN(given, depth); i++)
+            x[i] = group->lead == RANKFS_LEAD_SUBTRACT ? x[i] - first : x[i] / lead;
+    }
+    if (!numbers || !(group->pinned ? x[0][0] == near : x[0][0] >= near))
+        return false;
+    if (group->tail == RANKFS_TAIL_STRICT)
+        return given == depth && x[depth - 1][0] <= far;
+    for (size_t i = 0; i < depth; i++)
+        x[i] = i < given ? vd_min(x[i], vd_set(far)) : vd_set(far);
+    return true;
+}
+
+struct simplex {
+    uint64_t rank; /* of the lower corner */
+    size_t movers;
+    vd tagged[LONGEST];
+    uint64_t steps[LONGEST];
+};
+
+INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const struct run *run,
+                    enum rankfs_method method, vd *x)
+{
+    const struct group *group = run->group;
+    const struct axis axis = group->axis;
+    const bool on_grid = group->on_grid || method == RANKFS_ONGRID;
+    const uint64_t *offsets = index_offsets(&layout->index, run->first + group->pinned);
+    const size_t depth = run->depth, pitch = layout->index.columns;
+    size_t movers = simplex->movers;
+    struct fault fault = {0};
+    uint64_t rank = 0;
+
+    for (size_t i = group->pinned; (on_grid || method == RANKFS_NEAREST) && i < depth;
+         i++, offsets += pitch) {
+        const vi column = nearest(&axis, x[i], ANY_REACH);
+
+        rank += offsets[column[0]];
+        if (on_grid)
+            take_point((struct check){&fault, group, 0}, x, i, column, ANY_REACH);
+    }
+    for (size_t i = group->pinned; !on_grid && method == RANKFS_LINEAR && i < depth;
+         i++, offsets += pitch) {
+        const struct place place = locate(&axis, x[i], ANY_REACH);
+
+        rank += offsets[place.cell[0]];
+        simplex->steps[movers] = offsets[place.cell[0] + 1] - offsets[place.cell[0]];
+        simplex->tagged[movers] = tag(place, movers);
+        movers++;
+    }
+    simplex->rank += rank;
+    simplex->movers = movers;
+    return !fault.kind;
+}
+
+INLINE double entry_at(const struct layout *layout, const void *entries, uint64_t rank)
+{
+    return layout->type == RANKFS_FLOAT32 ? ((const float *)entries)[rank]
+                                          : ((const double *)entries)[rank];
+}
+
+/* As linear.c and combine.c, which start from the upper corner. */
+INLINE double climb(struct simplex *simplex, const struct layout *layout, const void *entries)
+{
+    const size_t movers = simplex->movers;
+    uint64_t rank = simplex->rank;
+    double sum = -0.0, below = 1;
+
+    KERNEL(sort)(simplex->tagged, movers);
+    for (size_t k = 0; k < movers; k++)
+        rank += simplex->steps[k];
+    for (size_t k = 0;; k++) {
+        const double above = k < movers ? untag(simplex->tagged[k])[0] : 2;
+
+        if (above != below)
+            sum += (above - below) * entry_at(layout, entries, rank);
+        if (k == movers)
+            return sum;
+        rank -= simplex->steps[tag_of(simplex->tagged + k, 0)];
+        below = above;
+    }
+}
+
+static bool is_usual(const struct layout *layout, enum rankfs_method method, size_t length)
+{
+    const struct run *last = layout->runs + layout->run_count - 1;
+
+    return length <= LONGEST && layout->index.depth <= LONGEST && length > last->first &&
+           (!last->group->ordered || length == layout->index.depth) && !layout->each &&
+           !layout->restore && !layout->index.halved && method != RANKFS_QUADRATIC &&
+           (method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64));
+}
+
+bool answer_one_row(const struct layout *layout, const void *entries, enum rankfs_method method,
+                    const double *arguments, size_t length, double *answer)
+{
+    struct simplex simplex;
+    vd x[LONGEST];
+
+    if (!is_usual(layout, method, length))
+        return false;
+    simplex.rank = simplex.movers = 0;
+    FOR_EACH_RUN (run, layout) {
+        const size_t given = run + 1 < end_ ? run->depth : length - run->first;
+
+        if (!prepare(run->group, arguments + run->first, given, run->depth, x) ||
+            !add_run(&simplex, layout, run, method, x))
+            return false;
+    }
+    if (simplex.movers)
+        *answer = within(layout->bounds, climb(&simplex, layout, entries));
+    else
+        type_decode(layout->type, layout->outputs,
+                    (const char *)entries + simplex.rank * layout->entry_size, answer);
+    return true;
+}

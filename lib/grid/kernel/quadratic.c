@@ -1,0 +1,210 @@
+/* The nearest entry, corrected along a parabola for each argument, or a line on two columns. */
+#include "lib/grid/kernel/stencil.h"
+
+/* Returns an argument's nearest column, and gives the weights of that column's two sides. */
+INLINE vi bend(const struct axis *axis, vd x, vd *weights, size_t reach)
+{
+    const struct place place = locate(axis, x, reach);
+    const vm between = vd_less(vd_abs(place.one_and_fraction - 1.5), vd_set(0.5));
+    const vi column = nearer(place);
+    const vd miss = vd_select(between, x - vd_lookup(axis->ascending, column, reach), vd_set(0));
+
+    UNROLLED
+    for (size_t side = 0; side < 2; side++) {
+        vd rise = miss;
+
+        if (axis->columns > 2)
+            rise *= miss - vd_lookup(axis->side[!side], column, reach);
+        weights[side] = rise * vd_lookup(axis->per_side[side], column, reach);
+    }
+    return column;
+}
+
+/*
+ * On an even axis that takes no tables. The parabola's three columns are the same as for the
+ * nearest inner column, and at an end the side that is missing is the farthest of them.
+ */
+INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
+{
+    const vd cells = in_cells(axis, x) - axis->snap, column = 0 - vd_floor(0.5 - cells);
+    const vd inner = vd_min(vd_max(column, vd_set(1)), vd_set((double)axis->columns - 2));
+    const vd t = cells - inner, low = 0.5 * t * (t - 1), middle = (1 - t) * (1 + t),
+             high = 0.5 * t * (t + 1);
+    const vm first = vd_less(column, inner), last = vd_less(inner, column);
+
+    weights[0] = vd_select(first, high, vd_select(last, middle, low));
+    weights[1] = vd_select(first, middle, vd_select(last, low, high));
+    return nearest_evenly(axis, in_cells(axis, x));
+}
+
+/*
+ * Puts a run's nearest columns in place of its arguments, and adds their share of the rank to term
+ * 0. Each argument has two terms from `term` on, which get the weights of its parabola, and the
+ * steps of rank down and up for ranks.
+ */
+INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run *run, size_t term,
+                        bool evenly, size_t reach)
+{
+    const struct stretch stretch = stretch_of(chunk.layout, run);
+
+    for (size_t v = 0; v < chunk.vectors;
+         v++, chunk.x += chunk.stride, terms.ranks += terms.count, terms.weights += terms.count) {
+        vi centre = terms.ranks[0], column, below[2], above[2];
+
+        for (size_t i = stretch.first, t = term; i < stretch.end; i++, t += 2) {
+            if (evenly)
+                column = bend_evenly(&stretch.axis, chunk.x[i], terms.weights + t);
+            else
+                column = bend(&stretch.axis, chunk.x[i], terms.weights + t, reach);
+            vi_lookup_pair(below, offsets_at(&stretch, i) - 1, column, reach);
+            vi_lookup_pair(above, offsets_at(&stretch, i), column, reach);
+            terms.ranks[t] = below[0] - below[1];
+            terms.ranks[t + 1] = above[1] - below[1];
+            centre += below[1];
+            chunk.x[i] = (vd)column;
+        }
+        terms.ranks[0] = centre;
+    }
+}
+
+/* What moving an argument of an end column a second column in adds to the rank. */
+struct second {
+    vi up, down;
+};
+
+INLINE struct second find_seconds(const struct stretch *stretch, const vi *columns)
+{
+    const int64_t last = (int64_t)stretch->axis.columns - 1;
+    struct second second = {vi_set(0), vi_set(0)};
+
+    for (size_t i = stretch->first, j = stretch->end - 1; i < stretch->end; i++, j--) {
+        const uint64_t *low = offsets_at(stretch, i), *high = offsets_at(stretch, j);
+
+        second.up = vi_select(vi_less(columns[i], vi_set(2)), vi_set((int64_t)(low[2] - low[1])),
+                              second.up);
+        second.down = vi_select(vi_less(columns[j], vi_set(last - 1)), second.down,
+                                vi_set((int64_t)(high[last - 2] - high[last - 1])));
+    }
+    return second;
+}
+
+/*
+ * Sorting a moved key again comes to this: of the positions in one column, it is the last that
+ * moves up and the first that moves down. So they share two entries, whose ranks are known at the
+ * last of them. If `shared`, that one gets all their weight too. A term left with none then gets
+ * the centre's rank, since its own may be out of range. Returns what is left of the centre's
+ * weight, `own`.
+ */
+INLINE vd join_ties(const struct stretch *stretch, const vi *columns, vi centre, vd own, vi *ranks,
+                    vd *weights, bool shared)
+{
+    const vi last = vi_set((int64_t)stretch->axis.columns - 1);
+    const struct second second = find_seconds(stretch, columns);
+    vd sums[2] = {vd_set(0), vd_set(0)};
+    vi down = vi_set(0);
+    vm goes_on = vi_less(last, down);
+
+    for (size_t i = stretch->first; i < stretch->end; i++, ranks += 2, weights += 2) {
+        const vi column = columns[i], up = ranks[1];
+
+        down = vi_select(goes_on, down, ranks[0]);
+        goes_on = vi_equal(column, i + 1 < stretch->end ? columns[i + 1] : vi_set(-1));
+        const vi steps[] = {vi_select(vi_equal(column, vi_set(0)), up + second.up, down),
+                            vi_select(vi_equal(column, last), down + second.down, up)};
+        UNROLLED
+        for (size_t side = 0; side < 2; side++) {
+            own -= weights[side];
+            sums[side] += weights[side];
+            if (shared)
+                weights[side] = vd_unless(goes_on, sums[side]);
+            sums[side] = (vd)vi_where(goes_on, (vi)sums[side]);
+            ranks[side] = centre + vi_where(shared ? vd_differ(weights[side], vd_set(0))
+                                                   : vi_equal(last, last),
+                                            steps[side]);
+        }
+    }
+    return own;
+}
+
+/*
+ * With a value for each argument, those in one column read their shared entries in different
+ * orders. So each gets those ranks for itself, and the position that it would be sorted to.
+ */
+static void find_slots(size_t first, size_t end, int64_t last, const vi *columns, vi *ranks,
+                       vi *slots)
+{
+    vi lowest = vi_set(0), highest = lowest, last_near = lowest, first_far = lowest;
+
+    for (size_t i = first, j = end - 1; i < end; i++, j--) {
+        last_near = vi_select(vi_less(columns[i], vi_set(2)), vi_set((int64_t)i), last_near);
+        first_far = vi_select(vi_less(columns[j], vi_set(last - 1)), first_far, vi_set((int64_t)j));
+    }
+    for (size_t i = first, t = 0; i < end; i++, t += 2) {
+        lowest = vi_select(vi_equal(columns[i], i > first ? columns[i - 1] : vi_set(-1)), lowest,
+                           vi_set((int64_t)i));
+        slots[t] = vi_select(vi_equal(columns[i], vi_set(0)), last_near, lowest);
+    }
+    for (size_t i = end; i-- > first;) {
+        const size_t t = 2 * (i - first), next = i + 1 < end ? t + 2 : t;
+        const vm goes_on = vi_equal(columns[i], i + 1 < end ? columns[i + 1] : vi_set(-1));
+
+        highest = vi_select(goes_on, highest, vi_set((int64_t)i));
+        slots[t + 1] = vi_select(vi_equal(columns[i], vi_set(last)), first_far, highest);
+        ranks[t] = vi_select(goes_on, ranks[next], ranks[t]);
+        ranks[t + 1] = vi_select(goes_on, ranks[next + 1], ranks[t + 1]);
+    }
+}
+
+INLINE void find_centres(const struct chunk *chunk, const struct terms *terms, size_t reach)
+{
+    size_t term = 1;
+
+    FOR_EACH_RUN (run, chunk->layout) {
+        if (run->group->on_grid)
+            continue;
+        if (run->group->axis.even_scale && run->group->axis.columns > 2)
+            find_centre(*chunk, *terms, run, term, true, reach);
+        else
+            find_centre(*chunk, *terms, run, term, false, reach);
+        term += 2 * (run->depth - run->group->pinned);
+    }
+}
+
+INLINE void join_run(struct chunk chunk, struct terms terms, const struct stretch *stretch,
+                     size_t term, bool shared)
+{
+    for (size_t v = 0, at = 0; v < chunk.vectors; v++, at += terms.count) {
+        const vi *columns = (const vi *)chunk.x + v * chunk.stride;
+        vi *ranks = terms.ranks + at;
+        vd *weights = terms.weights + at;
+
+        weights[0] =
+            join_ties(stretch, columns, ranks[0], weights[0], ranks + term, weights + term, shared);
+        if (!shared)
+            find_slots(stretch->first, stretch->end, (int64_t)stretch->axis.columns - 1, columns,
+                       ranks + term, terms.slots + at + term);
+    }
+}
+
+void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms)
+{
+    size_t term = 1;
+
+    BY_REACH(chunk->layout, find_centres, chunk, terms);
+    for (size_t v = 0; v < chunk->vectors; v++)
+        terms->weights[v * terms->count] = vd_set(1);
+    FOR_EACH_RUN (run, chunk->layout) {
+        const struct stretch stretch = stretch_of(chunk->layout, run);
+
+        if (run->group->on_grid)
+            continue;
+        if (terms->slots)
+            join_run(*chunk, *terms, &stretch, term, false);
+        else if (stretch.end ==
+                 stretch.first + 1) /* NOLINT(bugprone-branch-clone): it has no loops */
+            join_run(*chunk, *terms, &stretch, term, true);
+        else
+            join_run(*chunk, *terms, &stretch, term, true);
+        term += 2 * (stretch.end - stretch.first);
+    }
+}

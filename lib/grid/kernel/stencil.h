@@ -1,0 +1,50 @@
+/*
+ * What the methods share in making a stencil. Moving one position by a column changes the rank by a
+ * difference of two offsets, so no neighbouring key is ever written out or sorted.
+ */
+#ifndef LIB_STENCIL_H
+#define LIB_STENCIL_H
+
+#include "lib/grid/kernel/locate.h"
+
+/* Where a chunk's stencil goes: vector v's terms start at v * count. */
+struct terms {
+    size_t count;
+    vi *ranks;
+    vd *weights;
+    vi *slots;
+};
+
+/* The positions of a run that are not pinned: copies, which our stores cannot be thought to change.
+ */
+struct stretch {
+    struct axis axis;
+    size_t first, end;
+    const uint64_t *offsets;
+    size_t pitch;
+};
+
+INLINE struct stretch stretch_of(const struct layout *layout, const struct run *run)
+{
+    return (struct stretch){run->group->axis, run->first + run->group->pinned,
+                            run->first + run->depth, layout->index.offsets, layout->index.columns};
+}
+
+INLINE const uint64_t *offsets_at(const struct stretch *stretch, size_t position)
+{
+    return stretch->offsets + position * stretch->pitch;
+}
+
+/* Calls `method` with the least constant reach that covers the layout's axes, after its arguments.
+ */
+#define BY_REACH(layout, method, ...)                                       \
+    (LANES > 2 && (layout)->index.columns <= 8    ? method(__VA_ARGS__, 8)  \
+     : LANES > 4 && (layout)->index.columns <= 16 ? method(__VA_ARGS__, 16) \
+     : LANES > 4 && (layout)->index.columns <= 32 ? method(__VA_ARGS__, 32) \
+                                                  : method(__VA_ARGS__, ANY_REACH))
+
+/* Each finds in term 0 the share of the rank that it does not interpolate. */
+void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms);
+void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms);
+
+#endif
