@@ -187,16 +187,20 @@ static void race_methods(const char *table, const char *name)
     }
 }
 
-/* At one depth and one length of axis, groups make the larger table. These all stay in cache. */
-static void groups_beside_plain(const char *name, size_t columns, size_t count, size_t ordered)
+/*
+ * The first group has `depth` arguments, and the others `later` each. At one depth and one length
+ * of axis, groups make the larger table, so the axes are short enough for both to stay in cache.
+ */
+static void groups_beside_plain(const char *name, size_t columns, size_t depth, size_t later)
 {
+    const size_t count = 1 + (DEPTH - depth) / later;
     struct rankfs_group groups[DEPTH];
     struct rankfs_grid grid = plain;
     char title[64];
 
     for (size_t g = 0; g < count; g++)
-        groups[g] = (struct rankfs_group){sizeof *groups, .columns = columns,
-                                          .depth = DEPTH / count, .ordered = ordered};
+        groups[g] =
+            (struct rankfs_group){sizeof *groups, .columns = columns, .depth = g ? later : depth};
     grid.columns = columns;
     enter(&peer, &this, grid, DEPTH);
     enter(&ours, &this,
@@ -218,9 +222,10 @@ int main(int argc, char **argv)
         first = load(argv[2], offsetof(struct rankfs_grid, timeout) + sizeof(double));
         beside_the_first_release();
     }
-    groups_beside_plain("2 groups of 4", 8, 2, 0);
-    groups_beside_plain("4 groups of 2", 6, 4, 0);
-    groups_beside_plain("8 ordered", 4, 1, 1);
+    groups_beside_plain("7 and 1", 8, 7, 1);
+    groups_beside_plain("4 and 4", 6, 4, 4);
+    groups_beside_plain("four pairs", 4, 2, 2);
+    groups_beside_plain("8 ordered", 3, 1, 1);
 
     each.callback = compute_copy;
     each.outputs = RANKFS_EACH;

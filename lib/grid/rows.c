@@ -186,18 +186,21 @@ static void hold_within(const double bounds[2], size_t count, double *restrict v
 static void unsort(const struct intake *intake, double cut_value, const double *values,
                    double *answers)
 {
-    const size_t lanes = kernels()->lanes, width = intake->width, length = intake->length;
+    const size_t lanes = kernels()->lanes, width = intake->width, length = intake->length,
+                 count = intake->count;
     size_t kept = 0;
 
     for (size_t i = 0; i < width; i++)
         kept += intake_place(intake, lanes, 0, i) >= 0;
-    for (size_t i = 0; kept < length && i < intake->count * length; i++)
+    for (size_t i = 0; kept < length && i < count * length; i++)
         answers[i] = cut_value;
-    for (size_t i = 0; i < width; i++) {
-        if (intake_place(intake, lanes, 0, i) < 0)
-            continue;
-        for (size_t row = 0; row < intake->count; row++)
-            answers[row * length + intake_place(intake, lanes, row, i)] = values[row * width + i];
+    for (size_t row = 0; row < count; row++, values += width, answers += length) {
+        const int64_t *place = intake->places + (row & -lanes) * width + (row & (lanes - 1));
+
+#pragma GCC unroll 4
+        for (size_t i = 0; i < width; i++, place += lanes)
+            if (*place >= 0)
+                answers[*place] = values[i];
     }
 }
 

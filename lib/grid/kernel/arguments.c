@@ -29,6 +29,41 @@ INLINE void store_rows(double *out, const vd *x, size_t count, size_t width)
     }
 }
 
+/* Whether nothing is to be done to a row that is sorted and in range, and longer than a vector. */
+static bool may_pass(const struct layout *layout, const struct intake *intake)
+{
+    return layout->run_count == 1 && layout->groups->lead < RANKFS_LEAD_SUBTRACT &&
+           !layout->groups->on_grid && !layout->each && intake->length == intake->width &&
+           intake->width > LANES;
+}
+
+/* Copies rows without transposing them twice. Returns false at one that needs more than that. */
+static bool pass_rows(const struct group *group, const double *rows, size_t count, size_t length,
+                      double *out)
+{
+    const double sign = group->axis.sign, near = group->axis.near,
+                 far = group->axis.ascending[group->axis.columns - 1];
+    const double most_first = group->pinned ? near : far;
+
+    for (; count--; rows += length, out += length) {
+        vm sorted = vd_at_most(vd_set(near), vd_set(rows[0] * sign));
+
+        for (size_t next = 0; next + 1 < length; next += LANES) {
+            const size_t i = MIN(next, length - 1 - LANES);
+            const vd after = vd_load(rows + i + 1);
+
+            prefetch_at((uintptr_t)(rows + next) + KERNEL_MOST_CHUNK * length * sizeof *rows);
+            sorted = vm_and(sorted, vd_at_most(vd_load(rows + i) * sign, after * sign));
+            vd_store_part(out + i + 1, after + 0.0, LANES);
+        }
+        out[0] = rows[0] + 0.0;
+        if (vm_bits(sorted) != ALL_LANES || rows[0] * sign > most_first ||
+            rows[length - 1] * sign > far)
+            return false;
+    }
+    return true;
+}
+
 struct fault KERNEL(arguments)(const struct layout *layout, const struct intake *intake,
                                double *out)
 {
@@ -38,6 +73,10 @@ struct fault KERNEL(arguments)(const struct layout *layout, const struct intake 
     for (size_t first = 0; !fault.kind && first < intake->count; first += intake->chunk) {
         const struct chunk chunk = chunk_at(layout, intake, first, &fault);
 
+        if (may_pass(layout, intake) &&
+            pass_rows(layout->groups, intake->arguments + first * width,
+                      MIN(intake->chunk, intake->count - first), width, out + first * width))
+            continue;
         KERNEL(prepare)(&chunk, intake, false);
         for (size_t v = 0, row = first; v < chunk.vectors; v++, row += LANES) {
             vd *x = chunk.x + v * chunk.stride;

@@ -16,20 +16,21 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
 {
     const struct stretch stretch = stretch_of(chunk.layout, run);
 
-    for (size_t v = 0; v < chunk.vectors;
-         v++, chunk.x += chunk.stride, terms.ranks += terms.count, terms.weights += terms.count) {
-        vi corner = terms.ranks[0], offsets[2];
+    for (size_t i = stretch.first, k = first; i < stretch.end; i++, k++) {
+        const uint64_t *offsets = offsets_at(&stretch, i);
+        vd *x = chunk.x;
 
-        for (size_t i = stretch.first, k = first; i < stretch.end; i++, k++) {
-            const struct place place = evenly ? locate_evenly(&stretch.axis, chunk.x[i])
-                                              : locate_by_search(&stretch.axis, chunk.x[i], reach);
+        for (size_t at = 0; at < chunk.vectors * terms.count;
+             at += terms.count, x += chunk.stride) {
+            const struct place place = evenly ? locate_evenly(&stretch.axis, x[i])
+                                              : locate_by_search(&stretch.axis, x[i], reach);
+            vi ends[2];
 
-            vi_lookup_pair(offsets, offsets_at(&stretch, i), place.cell, reach);
-            corner += offsets[0];
-            chunk.x[k] = (vd)(offsets[1] - offsets[0]);
-            terms.weights[k] = tag(place, k);
+            vi_lookup_pair(ends, offsets, place.cell, reach);
+            terms.ranks[at] += ends[0];
+            x[k] = (vd)(ends[1] - ends[0]);
+            terms.weights[at + k] = tag(place, k);
         }
-        terms.ranks[0] = corner;
     }
 }
 

@@ -3,35 +3,43 @@
 
 #include <math.h>
 
-/* With a constant `just_sorted`, the usual grid pays nothing for the rules of the others. */
+/* With the last two constant, the usual grid pays nothing for the needs of the others. */
 static inline size_t rank_keys(const struct index *index, size_t count, const uint16_t *keys,
-                               uint64_t *ranks, bool just_sorted)
+                               uint64_t *ranks, bool wide, bool just_sorted)
 {
-    const size_t columns = index->columns, depth = index->depth;
+    const size_t columns = index->columns, depth = index->depth, pitch = index->pitch;
+    const uint32_t *high = index->high;
+    int32_t slack[RANKFS_MAX_DEPTH]; /* how far below the previous column one may be */
 
+    for (size_t i = 0; !just_sorted && i < depth; i++)
+        slack[i] = index->positions[i].follows ? -index->positions[i].rise : RANKFS_MAX_COLUMNS;
     for (size_t k = 0; k < count; k++, keys += depth) {
-        uint64_t rank = 0;
-        uint32_t marks = 0;
+        uint64_t rank = 0, sum = 0;
+        int32_t previous = 0;
 
-        for (size_t i = 0, least = 0; i < depth; least = keys[i++]) {
-            if (!just_sorted)
-                least = least * index->positions[i].follows + index->positions[i].rise;
-            if (keys[i] < least || keys[i] >= columns)
+#pragma GCC unroll 4
+        for (size_t i = 0; i < depth; previous = keys[i++]) {
+            if (keys[i] + (just_sorted ? 0 : slack[i]) < previous || keys[i] >= columns)
                 return k;
-            rank += index->offsets[i * columns + keys[i]];
-            marks |= index->high[i * index->pitch + keys[i]];
+            sum += high[i * pitch + keys[i]];
+            rank += wide ? index->offsets[i * columns + keys[i]] : 0;
         }
-        if ((marks & INDEX_NOT_KEPT) || (!just_sorted && !index_possible(index, keys)))
+        /* The offsets of kept columns never add up to the mark. */
+        if (sum >= INDEX_NOT_KEPT ||
+            (!just_sorted && index->limited && !index_possible(index, keys)))
             return k;
-        ranks[k] = rank;
+        ranks[k] = wide ? rank : sum;
     }
     return count;
 }
 
 size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks)
 {
-    return index->just_sorted ? rank_keys(index, count, keys, ranks, true)
-                              : rank_keys(index, count, keys, ranks, false);
+    if (index->just_sorted)
+        return index->low ? rank_keys(index, count, keys, ranks, true, true)
+                          : rank_keys(index, count, keys, ranks, false, true);
+    return index->low ? rank_keys(index, count, keys, ranks, true, false)
+                      : rank_keys(index, count, keys, ranks, false, false);
 }
 
 /*

@@ -80,6 +80,8 @@ INLINE void sort_run(struct check check, vd *x, vi *places, size_t given)
     require(check, numbers, FAULT_NAN, vd_set(NAN));
     if (places)
         KERNEL(sort_with)(x, places, given);
+    else if (given == 2)
+        exchange(x, 0, 1);
     else
         KERNEL(sort)(x, given);
 }
@@ -166,6 +168,14 @@ INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
     }
 }
 
+/* Most runs among several are like this, and with a constant `depth` they leave no loops. */
+INLINE void prepare_full_run(const struct chunk *chunk, const struct intake *intake,
+                             const struct run *run, struct rules rules, size_t start, size_t depth)
+{
+    rules.given = rules.kept = rules.width = depth;
+    prepare_run(chunk, intake, run, rules, start, false, false);
+}
+
 /* A run with arguments to spare spills over the places of later ones, which are written after it.
  */
 void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake, bool on_grid)
@@ -181,14 +191,15 @@ void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake, boo
                                       r + 1 < runs ? run->depth : intake->width - run->first,
                                       on_grid || run->group->on_grid);
 
-        if (runs == 1) {
+        if (runs == 1)
             prepare_run(chunk, intake, run, rules, 0, true, true);
-        } else if (rules.given == 1 && rules.width == 1 && rules.lead == RANKFS_LEAD_FREE &&
-                   !intake->places) {
-            rules.given = rules.kept = rules.width = 1; /* as constants, which leave no loops */
-            prepare_run(chunk, intake, run, rules, start, false, false);
-        } else {
+        else if (rules.given != rules.width || rules.lead != RANKFS_LEAD_FREE || intake->places)
             prepare_run(chunk, intake, run, rules, start, false, true);
-        }
+        else if (rules.width == 1)
+            prepare_full_run(chunk, intake, run, rules, start, 1);
+        else if (rules.width == 2)
+            prepare_full_run(chunk, intake, run, rules, start, 2);
+        else
+            prepare_full_run(chunk, intake, run, rules, start, rules.width);
     }
 }

@@ -47,23 +47,25 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
 {
     const struct stretch stretch = stretch_of(chunk.layout, run);
 
-    for (size_t v = 0; v < chunk.vectors;
-         v++, chunk.x += chunk.stride, terms.ranks += terms.count, terms.weights += terms.count) {
-        vi centre = terms.ranks[0], column, below[2], above[2];
+    for (size_t i = stretch.first; i < stretch.end; i++, term += 2) {
+        const uint64_t *offsets = offsets_at(&stretch, i);
+        vd *x = chunk.x + i;
 
-        for (size_t i = stretch.first, t = term; i < stretch.end; i++, t += 2) {
+        for (size_t at = 0; at < chunk.vectors * terms.count;
+             at += terms.count, x += chunk.stride) {
+            vi column, below[2], above[2];
+
             if (evenly)
-                column = bend_evenly(&stretch.axis, chunk.x[i], terms.weights + t);
+                column = bend_evenly(&stretch.axis, *x, terms.weights + at + term);
             else
-                column = bend(&stretch.axis, chunk.x[i], terms.weights + t, reach);
-            vi_lookup_pair(below, offsets_at(&stretch, i) - 1, column, reach);
-            vi_lookup_pair(above, offsets_at(&stretch, i), column, reach);
-            terms.ranks[t] = below[0] - below[1];
-            terms.ranks[t + 1] = above[1] - below[1];
-            centre += below[1];
-            chunk.x[i] = (vd)column;
+                column = bend(&stretch.axis, *x, terms.weights + at + term, reach);
+            vi_lookup_pair(below, offsets - 1, column, reach);
+            vi_lookup_pair(above, offsets, column, reach);
+            terms.ranks[at + term] = below[0] - below[1];
+            terms.ranks[at + term + 1] = above[1] - below[1];
+            terms.ranks[at] += below[1];
+            *x = (vd)column;
         }
-        terms.ranks[0] = centre;
     }
 }
 

@@ -78,6 +78,7 @@ INLINE void add_position(struct sums *sums, struct plan plan, size_t position, v
     if (!plan.just_sorted && plan.positions[position].rise)
         sums->previous = _mm256_adds_epu16(sums->previous, _mm256_set1_epi16(1));
     sums->disorder |= _mm256_subs_epu16(sums->previous, column);
+    __asm__("" : "+x"(sums->disorder));
     sums->previous = column;
     UNROLLED
     for (size_t p = 0; p < plan.planes; p++, bytes += INDEX_BYTE_REACH) {
@@ -86,6 +87,7 @@ INLINE void add_position(struct sums *sums, struct plan plan, size_t position, v
         if (plan.reach > 16)
             part |= pick_bytes(bytes + 16, high);
         sums->planes[p] = _mm256_add_epi16(sums->planes[p], part);
+        __asm__("" : "+x"(sums->planes[p])); /* or the compiler adds in a tree, which spills */
     }
 }
 

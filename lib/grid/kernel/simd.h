@@ -93,6 +93,14 @@ INLINE struct chunk chunk_at(const struct layout *layout, const struct intake *i
     for (const struct run *run = (layout)->runs, *end_ = run + (layout)->run_count; run < end_; \
          run++)
 
+INLINE void exchange(vd *order, size_t i, size_t j)
+{
+    const vd a = order[i], b = order[j];
+
+    order[i] = vd_min(b, a);
+    order[j] = vd_max(a, b);
+}
+
 /* These put each lane of `order` in rising order. In the second, `payload` goes along and
  * breaks ties. */
 void KERNEL(sort)(vd *order, size_t count);

@@ -6,12 +6,11 @@
 
 enum { SHORT_BITS = 4, SHORT = 1 << SHORT_BITS };
 
-INLINE void exchange(vd *order, vi *payload, size_t i, size_t j)
+INLINE void exchange_with(vd *order, vi *payload, size_t i, size_t j)
 {
     const vd a = order[i], b = order[j];
 
-    order[i] = vd_min(b, a);
-    order[j] = vd_max(a, b);
+    exchange(order, i, j);
     if (payload) {
         const vm tied = vm_and(vd_at_most(b, a), vi_less(payload[j], payload[i]));
         const vi change = vi_where(vm_or(vd_less(b, a), tied), payload[i] ^ payload[j]);
@@ -28,7 +27,7 @@ INLINE void sort_long(vd *order, vi *payload, size_t count)
     for (size_t p = top; p; p /= 2)
         for (size_t q = top, r = 0, gap = p; gap; gap = q - p, q /= 2, r = p)
             for (size_t i = r; i + gap < count; i++, i += (i & p) ^ r)
-                exchange(order, payload, i, i + gap);
+                exchange_with(order, payload, i, i + gap);
 }
 
 /* The same comparisons, in loops that a compiler can count. */
@@ -51,7 +50,7 @@ INLINE void sort_short(vd *order, vi *payload, size_t count)
             UNROLLED
             for (size_t i = 0; i < SHORT; i++)
                 if ((i & p) == r && i + gap < count)
-                    exchange(x, payload ? with : NULL, i, i + gap);
+                    exchange_with(x, payload ? with : NULL, i, i + gap);
         }
     }
     UNROLLED

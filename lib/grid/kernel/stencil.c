@@ -24,25 +24,30 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
     const struct stretch stretch = stretch_of(chunk.layout, run);
     const struct axis *axis = &stretch.axis;
     const struct position *positions = chunk.layout->index.positions;
-    struct check check = {chunk.fault, run->group, chunk.row};
+    vi columns[KERNEL_MOST_CHUNK / LANES]; /* the latest of each vector */
 
-    for (size_t v = 0; v < chunk.vectors; v++, check.row += LANES) {
-        vd *x = chunk.x + v * chunk.stride;
-        vi rank = terms.ranks[v * terms.count], column = vi_set(0);
+    for (size_t v = 0; !evenly && v < chunk.vectors; v++)
+        columns[v] = vi_set(0);
+    for (size_t i = stretch.first; i < stretch.end; i++) {
+        const uint64_t *offsets = offsets_at(&stretch, i);
+        const int64_t stride = positions[i].stride;
+        vd *x = chunk.x;
 
-        for (size_t i = stretch.first; i < stretch.end; i++) {
+        for (size_t v = 0; v < chunk.vectors; v++, x += chunk.stride) {
+            vi column;
+
             if (evenly)
                 column = nearest_evenly(axis, in_cells(axis, x[i]));
-            else if (positions[i].stride > 1)
-                column = nearest_kept(axis, positions[i].stride, x[i],
-                                      locate(axis, x[i], reach).cell, column, reach);
+            else if (stride > 1)
+                column = columns[v] = nearest_kept(
+                    axis, stride, x[i], locate(axis, x[i], reach).cell, columns[v], reach);
             else
-                column = nearer(locate(axis, x[i], reach));
-            rank += vi_lookup(offsets_at(&stretch, i), column, reach);
+                column = columns[v] = nearer(locate(axis, x[i], reach));
+            terms.ranks[v * terms.count] += vi_lookup(offsets, column, reach);
             if (on_grid)
-                take_point(check, x + run->first, i - run->first, column, reach);
+                take_point((struct check){chunk.fault, run->group, chunk.row + v * LANES},
+                           x + run->first, i - run->first, column, reach);
         }
-        terms.ranks[v * terms.count] = rank;
     }
 }
 
