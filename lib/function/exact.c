@@ -5,8 +5,9 @@ enum {
     LEAST_BATCH = 2 * KERNEL_MAX_LANES,
 };
 
-int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
-                 const struct rows *rows, double *answers, struct rankfs_error *error)
+int lookup_exact_for(const struct layout *layout, struct function *function,
+                     const atomic_bool *cancel, struct client *client, const struct rows *rows,
+                     double *answers, struct rankfs_error *error)
 {
     const size_t width = rows_width(layout, rows), outputs = layout_answers(layout, width);
     const size_t batch = MIN(roundup(EXACT_NUMBERS / width + 1, LEAST_BATCH), MAX(rows->count, 1));
@@ -18,8 +19,8 @@ int lookup_exact(const struct layout *layout, struct function *function, const a
 
     for (size_t first = 0; !status && first < rows->count; first += batch) {
         double *out = answers + first * layout_answers(layout, rows->length);
-        const struct call call = {MIN(batch, rows->count - first), sorted, width,           outputs,
-                                  values ? values : out,           true,   .cancel = cancel};
+        const struct call call = {MIN(batch, rows->count - first), sorted, width,  outputs,
+                                  values ? values : out,           true,   cancel, client};
 
         intake.count = call.count;
         intake.arguments = rows->arguments + first * rows->length;
@@ -29,4 +30,10 @@ int lookup_exact(const struct layout *layout, struct function *function, const a
         intake_answer(&intake, layout, false, call.values, out);
     }
     return status;
+}
+
+int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
+                 const struct rows *rows, double *answers, struct rankfs_error *error)
+{
+    return lookup_exact_for(layout, function, cancel, NULL, rows, answers, error);
 }

@@ -10,4 +10,9 @@
 int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
                  const struct rows *rows, double *answers, struct rankfs_error *error);
 
+/* The same for a recursive function, whose questions go to `client`. */
+int lookup_exact_for(const struct layout *layout, struct function *function,
+                     const atomic_bool *cancel, struct client *client, const struct rows *rows,
+                     double *answers, struct rankfs_error *error);
+
 #endif

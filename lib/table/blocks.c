@@ -287,11 +287,10 @@ static void raise_filled(struct rankfs_table *table, uint64_t blocks)
 }
 
 /*
- * Goes through a recursive table in rank order, from `first` at the latest. Every thread and
- * process does the same, and holds no claim while it waits, so none can wait for itself. If a
- * question meets damage behind it, it starts again, which mends that first.
+ * Every thread and process goes the same way, and holds no claim while it waits, so there is no
+ * deadlock. If a question meets damage behind it, it starts again, which mends that first.
  */
-static int fill(struct rankfs_table *table, const struct request *request, uint64_t first,
+int blocks_fill(struct rankfs_table *table, const struct request *request, uint64_t first,
                 uint64_t end, struct rankfs_error *error)
 {
     const size_t run = blocking_run(&table->blocking);
@@ -316,12 +315,6 @@ static int fill(struct rankfs_table *table, const struct request *request, uint6
     return status;
 }
 
-int blocks_fill(struct rankfs_table *table, const struct request *request, uint64_t end,
-                struct rankfs_error *error)
-{
-    return fill(table, request, end, end, error);
-}
-
 static int obtain_recursive(struct load *load, size_t count, struct rankfs_error *error)
 {
     for (size_t i = 0, end; i < count; i = end) {
@@ -331,7 +324,7 @@ static int obtain_recursive(struct load *load, size_t count, struct rankfs_error
         if (load->states[i] == BLOCK_GOOD)
             continue;
         load->failed = i;
-        const int status = fill(load->table, load->request, first, first + end - i, error);
+        const int status = blocks_fill(load->table, load->request, first, first + end - i, error);
         if (status)
             return status;
         if (!kept_read(load->table, first, end - i, buffer_at(load, i), load->states + i, true))

@@ -1,9 +1,13 @@
 #include "lib/table/by_arguments.h"
 
+#include <string.h>
+
 #include "lib/base/floating.h"
 #include "lib/function/exact.h"
 #include "lib/grid/interpolate.h"
+#include "lib/table/blocks.h"
 #include "lib/table/by_rank.h"
+#include "lib/table/lower.h"
 #include "lib/table/mapping.h"
 
 struct fetcher {
@@ -17,6 +21,67 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
     const struct fetcher *fetcher = context;
 
     return table_fetch(fetcher->table, fetcher->request, count, ranks, entries, error);
+}
+
+/* A call of a recursive function for one row, which need not be a key. */
+struct exact {
+    struct client client;
+    struct asker asker;
+};
+
+static int ask(struct client *client, struct question *question, struct rankfs_error *error)
+{
+    return asker_answer(&((struct exact *)client)->asker, question, error);
+}
+
+static int note_highest(void *context, size_t count, const uint64_t *ranks, void *entries,
+                        struct rankfs_error *error)
+{
+    struct asker *asker = context;
+
+    (void)error;
+    for (size_t i = 0; i < count; i++)
+        asker->first = asker->rank = MAX(asker->rank, ranks[i]);
+    memset(entries, 0, count * asker->table->layout.entry_size);
+    return 0;
+}
+
+/* It may ask for what the highest of the keys around it may. Damage there costs a second try. */
+static int recur_exactly(struct rankfs_table *table, const struct request *request,
+                         const struct rows *row, double *answers, struct rankfs_error *error)
+{
+    const struct layout *layout = &table->layout;
+    struct exact exact = {{.ask = ask}, {.table = table}};
+    const enum rankfs_method around =
+        layout_check_method(layout, RANKFS_LINEAR, NULL) ? RANKFS_NEAREST : RANKFS_LINEAR;
+    int status = lookup_values(layout, &(struct source){NULL, note_highest, &exact.asker}, around,
+                               row, answers, error);
+    const uint64_t end = divide_up(exact.asker.rank, table->blocking.block);
+
+    for (int tries = 0; tries ? tries < 2 && exact.asker.lost : !status; tries++)
+        if (!(status = blocks_fill(table, request, tries ? 0 : end, end, error)))
+            status = lookup_exact_for(layout, &table->function, request->cancel, &exact.client, row,
+                                      answers, error);
+    asker_finish(&exact.asker);
+    return status;
+}
+
+static int eval_exactly(struct rankfs_table *table, const struct request *request,
+                        const struct rows *rows, double *answers, struct rankfs_error *error)
+{
+    const size_t width = layout_answers(&table->layout, rows->length);
+
+    if (!table->function.recursive)
+        return lookup_exact(&table->layout, &table->function, request->cancel, rows, answers,
+                            error);
+    for (size_t i = 0; i < rows->count; i++) {
+        const struct rows row = {1, rows->length, rows->arguments + i * rows->length, rows->parts};
+        const int status = recur_exactly(table, request, &row, answers + i * width, error);
+
+        if (status)
+            return error_at_row(error, status, i);
+    }
+    return 0;
 }
 
 int table_eval(struct rankfs_table *table, const struct request *request, const struct rows *rows,
@@ -36,7 +101,7 @@ int table_eval(struct rankfs_table *table, const struct request *request, const 
     if (table->function.kind == FUNCTION_NONE)
         return fail(error, EINVAL, "`exact` calls the function, and this grid has none");
     if (table->function.compute && !request->stored_only)
-        return lookup_exact(layout, &table->function, request->cancel, rows, answers, error);
+        return eval_exactly(table, request, rows, answers, error);
 
     /* Bad arguments are still the first thing to report. */
     const struct rows first = {MIN(rows->count, 1), rows->length, rows->arguments, rows->parts};

@@ -358,7 +358,7 @@ def test_the_examples_give_known_answers(box):
         stacks, prizes = (5000, 3000, 2000), (0.5, 0.3, 0.2)
         equity = sum(a / 10000 * b / (10000 - a) * prizes[(a, b, c).index(5000)]
                      for a, b, c in itertools.permutations(stacks))
-        assert mount.number("icm/at/3000,5000,2000") == pytest.approx(equity)
+        assert float(mount.text("icm/at/3000,5000,2000").split()[1]) == pytest.approx(equity)
         assert mount.number("chess/at/210,58") == pytest.approx(math.erfc(-152 / 200) / 2, abs=2e-3)
         assert mount.text("yahtzee/at/5,2,5,2,5") == "19 0 25 0 0 0 19\n"
         rolls = numpy.sort(list(itertools.product(range(6), repeat=5)))
