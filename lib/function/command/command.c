@@ -9,11 +9,13 @@
 #include "lib/function/command/pool.h"
 
 #define DEFAULT_TIMEOUT 60
+#define QUICK_ROW 25e-6 /* seconds; below this, a read for each line is much of the cost */
 
 enum {
     ROOM_PER_OUTPUT = 400, /* printf("%f", 1e308) */
     LEAST_ROOM = 16 << 10,
     MOST_IN_A_BATCH = 512,
+    ROWS_BEFORE_BULK = 2000,
 };
 
 /* One call, on its way through the rows. */
@@ -60,6 +62,8 @@ static int prepare(struct progress *progress, struct exchange *exchange, struct 
                                           batches && in_turn ? most : 1, error)))
         return status;
     exchange->probe = batches && !in_turn;
+    exchange->bulk =
+        exchange->count > 1 && manners->quick_rows > ROWS_BEFORE_BULK && !manners->no_bulk;
     if (exchange->size <= TERMINAL_ROOM)
         return 0;
     manners->wide = true;
@@ -77,6 +81,8 @@ static enum verdict ask(struct progress *progress, struct exchange *exchange)
         verdict = count_first(exchange);
     if (verdict == VERDICT_ANSWERED && warm)
         pace_shared(&manners->batch, exchange->count, exchange->seconds, MOST_IN_A_BATCH);
+    if (verdict == VERDICT_ANSWERED && process->per_row < QUICK_ROW)
+        manners->quick_rows += exchange->count;
     if (verdict == VERDICT_STRAY || (verdict == VERDICT_UNSURE && exchange->handed))
         return VERDICT_STRAY;
     if (verdict != VERDICT_STOPPED && exchange->sound < exchange->sure) {
@@ -112,7 +118,9 @@ static int conclude(struct progress *progress, const struct exchange *exchange,
         status = (*error = exchange->error).code;
     else if (verdict != VERDICT_LEFT)
         status = explain(progress, exchange, error);
-    if (doubt)
+    if (doubt && exchange->bulk)
+        progress->pool->manners.no_bulk = true;
+    if (doubt && (verdict == VERDICT_STRAY || !exchange->bulk))
         progress->doubted = exchange->first + exchange->count;
     if (verdict == VERDICT_STRAY) {
         progress->withdrawn = true;

@@ -9,6 +9,8 @@
 #define PROBE_SECONDS 0.004 /* for a process whose answer is held up to show that it reads on */
 #define FIRST_LOOK 0.05     /* for a new command to show that it waits in read() */
 
+#define BULK_SECONDS 1.0 /* after which a batch in bulk is given up, to be stored as it goes */
+
 enum { QUICK_LOOKS = 20 };
 
 #define judge(exchange, verdict, ...) (error_set(&(exchange)->error, EIO, __VA_ARGS__), (verdict))
@@ -191,7 +193,7 @@ static bool take_lines(struct exchange *exchange, bool *echoed)
             take_answer(exchange, line);
         }
     }
-    if (exchange->lines > before)
+    if (exchange->lines > before && !exchange->bulk)
         exchange->deadline = seconds_now() + exchange->manners->timeout;
     return true;
 }
@@ -199,7 +201,7 @@ static bool take_lines(struct exchange *exchange, bool *echoed)
 /* For trouble with the row in hand, which is known only if the process has read just that far. */
 static enum verdict place_failure(struct exchange *exchange)
 {
-    if (exchange->count > 1 && count_taken(exchange) != exchange->lines + 1)
+    if (exchange->bulk || (exchange->count > 1 && count_taken(exchange) != exchange->lines + 1))
         return VERDICT_UNSURE;
     exchange->sure = exchange->lines;
     return VERDICT_FAILED;
@@ -208,7 +210,8 @@ static enum verdict place_failure(struct exchange *exchange)
 static enum verdict judge_exit(struct exchange *exchange)
 {
     const struct process *process = exchange->process;
-    const bool between = count_taken(exchange) == exchange->lines && !*process_rest(process);
+    const bool between =
+        !exchange->bulk && count_taken(exchange) == exchange->lines && !*process_rest(process);
 
     if (between && (exchange->lines ? !process->child.status : process->answered)) {
         exchange->sure = exchange->lines;
@@ -231,7 +234,7 @@ static enum verdict judge_timeout(struct exchange *exchange)
     const struct process *process = exchange->process;
     const struct number_text timeout = number_text(exchange->manners->timeout);
 
-    if (!count_taken(exchange))
+    if (!count_taken(exchange) && !exchange->bulk)
         return judge(exchange, VERDICT_FAILED,
                      "the command timed out: it did not read its arguments from standard input "
                      "within its `timeout` of %s s. If it runs under timeout(1), give that "
@@ -250,8 +253,8 @@ static enum verdict judge_timeout(struct exchange *exchange)
 /* The batch has met a slow row, so the answers before it should not wait to be stored. */
 static int hand_over(struct exchange *exchange)
 {
-    if (exchange->sure == exchange->lines || count_taken(exchange) != exchange->lines + 1 ||
-        process_listen(exchange->process))
+    if (exchange->bulk || exchange->sure == exchange->lines ||
+        count_taken(exchange) != exchange->lines + 1 || process_listen(exchange->process))
         return 0;
     exchange->sure = exchange->lines;
     exchange->handed = exchange_done(exchange);
@@ -276,6 +279,15 @@ static enum verdict judge_silence(struct exchange *exchange, int *idle)
     return VERDICT_ANSWERED;
 }
 
+/* To be woken for each line would cost both sides more than the line does. */
+static void doze(const struct exchange *exchange)
+{
+    const double left = exchange->process->per_row * (double)(exchange->count - exchange->lines);
+
+    if (left > 100e-6)
+        usleep((useconds_t)(MIN(left / 2, 1e-3) * 1e6));
+}
+
 static enum verdict converse(struct exchange *exchange)
 {
     struct process *process = exchange->process;
@@ -285,12 +297,14 @@ static enum verdict converse(struct exchange *exchange)
 
     for (int idle = 0; !verdict;) {
         send_more(exchange);
+        if (exchange->bulk)
+            doze(exchange);
         process_await(process, exchange->sent < exchange->size, TICK);
 
         /* Looks come before listening, so that whatever it had printed by then is heard. */
         const bool ended = !heard && child_has_ended(&process->child);
-        const bool took_all =
-            exchange->count > 1 && exchange->sent == exchange->size && !process_has_input(process);
+        const bool took_all = !exchange->bulk && exchange->count > 1 &&
+                              exchange->sent == exchange->size && !process_has_input(process);
         const size_t before = exchange->lines;
 
         heard = process_listen(process);
@@ -421,11 +435,19 @@ enum verdict exchange_run(struct exchange *exchange, struct process *process)
         process->complaints_size = 0;
     if (exchange->probe)
         probe(exchange);
+    if (exchange->bulk) {
+        exchange->deadline = seconds_now() + MIN(exchange->manners->timeout, BULK_SECONDS);
+        exchange->sent = exchange->size;
+        if (!process_send_as_one(process, exchange->text, exchange->size))
+            return judge(exchange, VERDICT_UNSURE, "the terminal did not take a batch");
+    }
 
     const double started = seconds_now();
     enum verdict verdict = converse(exchange);
     exchange->seconds = seconds_now() - started;
     process->slowest = MAX(process->slowest, exchange->seconds);
+    process->per_row = exchange->seconds / (double)exchange->count;
+    exchange->deadline = seconds_now() + exchange->manners->timeout;
     if (verdict == VERDICT_ANSWERED)
         verdict = judge_answers(exchange);
     if (verdict == VERDICT_ANSWERED)

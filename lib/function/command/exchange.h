@@ -23,6 +23,7 @@ struct exchange {
     const struct call *call;
     size_t first, count; /* the rows */
     bool probe;          /* find out, with one row, whether it answers in turn */
+    bool bulk;           /* send them all in one read, so that any trouble is VERDICT_UNSURE */
 
     char *text; /* what is being sent: the questions, or replies to its own */
     size_t size, room, sent;

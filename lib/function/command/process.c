@@ -11,6 +11,7 @@
 #include "lib/base/util.h"
 
 #define END_OF_INPUT '\4'
+#define LITERAL_NEXT '\26'
 
 static int open_terminal(struct process *process, char *name, size_t size)
 {
@@ -25,7 +26,8 @@ static int open_terminal(struct process *process, char *name, size_t size)
     if (process->theirs < 0 || tcgetattr(process->theirs, &settings))
         return -1;
     cfmakeraw(&settings);
-    settings.c_lflag |= ICANON;
+    settings.c_lflag |= ICANON | IEXTEN;
+    settings.c_cc[VLNEXT] = LITERAL_NEXT;
     settings.c_cc[VEOF] = END_OF_INPUT;
     /* A terminal cuts a line that overfills it, so there each blank must end one. */
     settings.c_cc[VEOL] = process->wide ? ' ' : _POSIX_VDISABLE;
@@ -171,6 +173,19 @@ bool process_edits_lines(const struct process *process)
 void process_hold_output(const struct process *process, bool hold)
 {
     tcflow(process->theirs, hold ? TCOOFF : TCOON);
+}
+
+bool process_send_as_one(const struct process *process, const char *lines, size_t size)
+{
+    char text[2 * TERMINAL_ROOM];
+    size_t used = 0;
+
+    for (size_t i = 0; i < size; i++) {
+        if (lines[i] == '\n' && i + 1 < size)
+            text[used++] = LITERAL_NEXT;
+        text[used++] = lines[i];
+    }
+    return write(process->terminal, text, used) == (ssize_t)used;
 }
 
 void process_end_input(struct process *process)

@@ -23,6 +23,7 @@ struct process {
     bool wide;      /* it takes lines of any length, a word to each read */
     bool answered;  /* at least once */
     size_t ends;    /* how often it has been given the end of its input */
+    double per_row; /* the seconds that each answer took in the latest exchange */
     double slowest; /* the most seconds that an answer has taken */
 
     char complaints[4096]; /* the end of its standard error */
@@ -75,6 +76,9 @@ bool process_edits_lines(const struct process *process);
 
 /* While this is on, whatever it prints makes it wait. */
 void process_hold_output(const struct process *process, bool hold);
+
+/* Sends up to TERMINAL_ROOM bytes of lines so that one read can take them all. */
+bool process_send_as_one(const struct process *process, const char *lines, size_t size);
 
 /* Makes one read give the end of the input. */
 void process_end_input(struct process *process);
