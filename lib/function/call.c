@@ -60,12 +60,29 @@ int function_compute(struct function *function, const struct call *call, struct 
     return status;
 }
 
+struct settling {
+    struct function *function;
+    const atomic_bool *cancel;
+    struct rankfs_error *error;
+    int status;
+};
+
+static void settle(void *context)
+{
+    struct settling *settling = context;
+    struct function *function = settling->function;
+
+    settling->status = function->settle(function->state, settling->cancel, settling->error);
+}
+
 int function_settle(struct function *function, const atomic_bool *cancel,
                     struct rankfs_error *error)
 {
-    return function->settle && function->owner == getpid()
-               ? function->settle(function->state, cancel, error)
-               : 0;
+    struct settling settling = {function, cancel, error, 0};
+
+    if (function->settle && function->owner == getpid())
+        sources_finish(&function->sources, settle, &settling);
+    return settling.status;
 }
 
 bool function_has_process(struct function *function, pid_t pid)

@@ -19,6 +19,7 @@ struct lower {
     size_t slots;           /* a power of two */
     struct span *held;      /* the ranks in each */
     char *values;
+    uint64_t in_order; /* the ranks below this are all held, and so lie as in the table */
     uint64_t misses;
     uint64_t highest;     /* line that was ever loaded */
     uint64_t withdrawals; /* the table's, when it was made */
@@ -47,6 +48,7 @@ static bool resize(struct lower *lower, size_t slots, size_t entry_size)
     lower->held = held;
     lower->values = values;
     lower->slots = slots;
+    lower->in_order = 0;
     return true;
 }
 
@@ -88,26 +90,49 @@ static void grow_if_crowded(struct lower *lower, uint64_t line, size_t entry_siz
         resize(lower, 4 * lower->slots, entry_size);
 }
 
-static bool load_line(struct asker *asker, uint64_t line, uint64_t rank)
+static struct span read_line(struct rankfs_table *table, struct lower *lower, uint64_t line)
 {
-    const struct blocking *blocking = &asker->table->blocking;
-    struct lower *lower = asker->lower;
+    const struct blocking *blocking = &table->blocking;
     const uint64_t first = line * lower->blocks;
     const size_t count = MIN(lower->blocks, blocking->blocks - first);
+    const size_t slot = line & (lower->slots - 1);
     uint8_t states[STORE_MAX_RUN];
     size_t good = 0;
 
-    grow_if_crowded(lower, line, blocking->entry_size);
-    const size_t slot = line & (lower->slots - 1);
-    kept_read(asker->table, first, count,
-              lower->values + slot * lower->entries * blocking->entry_size, states, true);
+    kept_read(table, first, count, lower->values + slot * lower->entries * blocking->entry_size,
+              states, true);
     while (good < count && states[good] == BLOCK_GOOD)
         good++;
-    lower->held[slot] = (struct span){line * lower->entries, (first + good) * blocking->block};
-    if (rank < lower->held[slot].end)
-        return true;
-    asker->lost = lower->held[slot].end + 1;
-    return false;
+    lower->in_order = MIN(lower->in_order, slot * lower->entries);
+    return lower->held[slot] =
+               (struct span){line * lower->entries, (first + good) * blocking->block};
+}
+
+/* Where every line so far has a slot to itself, they are all read, to be found faster. */
+static void put_in_order(struct rankfs_table *table, struct lower *lower)
+{
+    for (uint64_t line = lower->in_order / lower->entries; line <= lower->highest; line++) {
+        const uint64_t first = line * lower->entries, end = first + lower->entries;
+        struct span held = lower->held[line];
+
+        if (held.first != first || held.end < end)
+            held = read_line(table, lower, line);
+        if ((lower->in_order = held.end) < end)
+            return;
+    }
+}
+
+static bool load_line(struct asker *asker, uint64_t line, uint64_t rank)
+{
+    struct lower *lower = asker->lower;
+
+    grow_if_crowded(lower, line, asker->table->blocking.entry_size);
+    const struct span held = read_line(asker->table, lower, line);
+    if (lower->highest < lower->slots)
+        put_in_order(asker->table, lower);
+    if (rank >= held.end)
+        asker->lost = held.end + 1;
+    return rank < held.end;
 }
 
 struct key_text {
@@ -140,33 +165,40 @@ static int refuse_rank(const struct asker *asker, uint64_t rank, struct rankfs_e
                 text_of(points, asker->table->shape.depth).text, rank, asker->rank);
 }
 
+/* Finds any entry that may be asked for, however slowly. */
+static int find_entry(struct asker *asker, uint64_t rank, char *entry, struct rankfs_error *error)
+{
+    const struct lower *lower = asker->lower;
+    const size_t size = asker->table->layout.entry_size;
+
+    if (rank >= asker->rank)
+        return refuse_rank(asker, rank, error);
+    if (rank >= asker->first) {
+        memcpy(entry, asker->fresh + (rank - asker->first) * size, size);
+        return 0;
+    }
+    const uint64_t line = rank / lower->entries;
+    const struct span held = lower->held[line & (lower->slots - 1)];
+    if ((rank < held.first || rank >= held.end) && !load_line(asker, line, rank))
+        return fail(error, EIO, "rank %" PRIu64 " is damaged, or could not be kept",
+                    asker->lost - 1);
+    memcpy(entry, lower->values + (rank - (line & -lower->slots) * lower->entries) * size, size);
+    return 0;
+}
+
 static inline __attribute__((always_inline)) int gather(struct asker *asker, size_t count,
                                                         const uint64_t *ranks, char *entries,
                                                         size_t size, struct rankfs_error *error)
 {
-    const struct lower *lower = asker->lower;
-    const size_t in_line = lower->entries;
-    const int shift = powerof2(in_line) ? __builtin_ctzll(in_line) : -1;
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t in_order = MIN(asker->lower->in_order, asker->rank);
+        const char *values = asker->lower->values;
 
-    for (size_t i = 0; i < count; i++, entries += size) {
-        const uint64_t rank = ranks[i], line = shift < 0 ? rank / in_line : rank >> shift;
-
-        if (rank >= asker->first) {
-            if (rank >= asker->rank)
-                return error_at_row(error, refuse_rank(asker, rank, error), i);
-            memcpy(entries, asker->fresh + (rank - asker->first) * size, size);
-            continue;
-        }
-        const struct span held = lower->held[line & (lower->slots - 1)];
-        if (rank - held.first >= held.end - held.first && !load_line(asker, line, rank))
-            return error_at_row(error,
-                                fail(error, EIO,
-                                     "rank %" PRIu64 " is damaged, or could not be kept",
-                                     asker->lost - 1),
-                                i);
-        memcpy(entries,
-               lower->values + (rank - (line & ~(uint64_t)(lower->slots - 1)) * in_line) * size,
-               size);
+        for (; i < count && ranks[i] < in_order; i++)
+            memcpy(entries + i * size, values + ranks[i] * size, size);
+        const int status = i < count ? find_entry(asker, ranks[i], entries + i * size, error) : 0;
+        if (status)
+            return error_at_row(error, status, i);
     }
     return 0;
 }

@@ -268,7 +268,7 @@ def test_a_command_that_answers_out_of_turn_gets_no_batches(box, command):
 @pytest.mark.parametrize("trouble, says, once", [
     ("raise ValueError('no good')", "no good", True), ("value = 'text'", "not a number", True),
     ("value = -1", "cannot hold", True), ("time.sleep(99)", "timed out", True),
-    ("print(value); sys.exit(3)", "status 3", True), ("sys.exit(0)", "no answer", True),
+    ("print(value); sys.exit(3)", "status 3", False), ("sys.exit(0)", "no answer", True),
     ("continue", "timed out", False), ("print('debugging')", "debugging", False),
 ])
 def test_a_failure_in_a_batch_names_its_own_row(box, trouble, says, once):
@@ -280,6 +280,35 @@ def test_a_failure_in_a_batch_names_its_own_row(box, trouble, says, once):
     if once:
         assert len(stored(box)) == TROUBLED
         assert len(set(lines(box, "calls"))) == len(lines(box, "calls"))
+
+
+@pytest.mark.parametrize("trouble, says", [
+    ("raise ValueError('no good')", "no good"), ("continue", "timed out"), ("print(1)", "unasked"),
+    ("time.sleep(1.2)", None),
+])
+def test_trouble_far_into_a_very_quick_script_is_placed_too(box, trouble, says):
+    box.write("f.py", f"""
+        import sys, time
+        for line in sys.stdin:
+            if line == "2 3 4 5 6 7 8\\n":
+                {trouble}
+            print(line.replace(" ", ""), end="")
+    """)
+    config = box.grid(command=f"{PYTHON} f.py", timeout=2 if says else 60, **LARGE | dict(depth=7))
+    said = box.run("build", config, "g", "--threads", 1, status=1 if says else 0).stderr
+    truth = [int("".join(map(str, key))) for key in keys(9, 7)]
+    assert all(truth[rank] == value for rank, value in stored(box).items())
+    assert not says or ("at arguments 2 3 4 5 6 7 8: " in said and says in said)
+
+
+def test_a_script_may_take_each_read_for_a_line(box):
+    box.write("f.py", """
+        import os
+        while line := os.read(0, 9999):
+            print(int(b"".join(line.split()[:7])))
+    """)
+    box.run("build", box.grid(command=f"{PYTHON} f.py", **LARGE | dict(depth=7)), "g")
+    assert list(stored(box).values()) == [int("".join(map(str, key))) for key in keys(9, 7)]
 
 
 def test_a_query_names_the_line_that_failed_in_a_batch(box):

@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "lib/base/file.h"
 #include "lib/table/table.h"
@@ -269,8 +270,72 @@ START_TEST(a_build_stores_what_an_earlier_failure_left_in_memory)
 }
 END_TEST
 
+/* The number of paths from the origin, in steps of one along either axis. */
+static int count_paths(const struct rankfs_batch *batch)
+{
+    const double x = batch->arguments[0], y = batch->arguments[1];
+    double before[2] = {1, 0};
+
+    calls += batch->count;
+    if (x && y && batch->ask(batch, 2, (double[]){x - 1, y, x, y - 1}, 2, before))
+        return 1;
+    batch->values[0] = before[0] + before[1];
+    return 0;
+}
+
+START_TEST(a_callback_may_ask_its_own_table)
+{
+    struct rankfs_grid grid = {sizeof grid,     .callback = count_paths, .columns = 21,
+                               .depth = 2,      .range = {0, 20},        .type = RANKFS_FLOAT64,
+                               .ordered = true, .recursive = true,       .block = 1};
+    struct rankfs_table *table = open_grid(grid, 0);
+    struct rankfs_error error;
+    double paths;
+
+    assert_ok(rankfs_eval(table, 1, (double[]){2, 3}, 2, &paths, 1, RANKFS_DEFAULT, &error), error);
+    ck_assert_double_eq(paths, 10);
+    ck_assert_uint_eq(calls, 2 * 21 + 3 + 1);
+    assert_ok(rankfs_eval(table, 1, (double[]){20, 20}, 2, &paths, 1, RANKFS_DEFAULT, &error),
+              error);
+    ck_assert_double_eq(paths, 137846528820);
+    ck_assert_uint_eq(calls, 441);
+    rankfs_close(table);
+}
+END_TEST
+
+static int fail_at_digits(const struct rankfs_batch *batch)
+{
+    compute_digits(batch);
+    for (size_t row = 0; row < batch->count; row++)
+        if (batch->values[row] == 1234) {
+            batch->done(batch, row);
+            return snprintf(batch->message, batch->message_size, "unlucky");
+        }
+    return 0;
+}
+
+START_TEST(a_callback_that_fails_gives_its_reason_and_keeps_what_it_had_done)
+{
+    struct rankfs_grid grid = digits_grid();
+    struct rankfs_error error;
+    uint64_t rank;
+
+    grid.callback = fail_at_digits;
+    grid.block = 1;
+    struct rankfs_table *table = open_grid(grid, 0);
+    assert_ok(rankfs_rank(table, 1, (uint16_t[]){0, 0, 0, 1, 2, 3, 4}, DEPTH, &rank, &error),
+              error);
+    ck_assert_int_eq(rankfs_build(table, 1, &error), -EIO);
+    ck_assert_ptr_nonnull(strstr(error.message, ": unlucky"));
+    ck_assert_uint_eq(table_stored(table), rank);
+    rankfs_close(table);
+}
+END_TEST
+
 void test_cases(TCase *cases)
 {
+    tcase_add_test(cases, a_callback_may_ask_its_own_table);
+    tcase_add_test(cases, a_callback_that_fails_gives_its_reason_and_keeps_what_it_had_done);
     tcase_add_test(cases, a_build_stores_what_an_earlier_failure_left_in_memory);
     tcase_add_loop_test(cases, each_entry_is_right_and_is_computed_once, 0, COUNT_OF(modes));
     tcase_add_test(cases, threads_and_tables_that_share_a_store_repeat_nothing);

@@ -6,7 +6,7 @@
 
 #define GRACE 0.3         /* seconds for a process to finish, beyond the time of its answers */
 #define MOST_PATIENCE 30. /* for one that may never finish */
-#define PARTING 2.        /* for any, once the function is aborted */
+#define PARTING 2.        /* for any, once the request is cancelled */
 
 #define TO_THE_END SIZE_MAX
 
@@ -80,8 +80,8 @@ static int listen_for(struct ending *ending, double seconds, size_t lines)
         if (ending->exited || ending->answers == ENDLESS || waited >= seconds ||
             ending->lines > lines)
             return 0;
-        if ((ending->cancel && *ending->cancel) ||
-            (ending->manners->function->aborted && waited > PARTING))
+        if (waited > PARTING &&
+            function_check_cancel(ending->manners->function, ending->cancel, NULL))
             return -EINTR;
         process_await(ending->process, false, MIN(waited / 4 + 1e-3, TICK));
     }

@@ -213,7 +213,10 @@ static enum verdict judge_exit(struct exchange *exchange)
     const bool between =
         !exchange->bulk && count_taken(exchange) == exchange->lines && !*process_rest(process);
 
-    if (between && (exchange->lines ? !process->child.status : process->answered)) {
+    /* An event loop that is already leaving still takes a line. */
+    const bool leaving = !exchange->manners->blocks && !process->child.status && process->answered;
+
+    if (leaving || (between && (exchange->lines ? !process->child.status : process->answered))) {
         exchange->sure = exchange->lines;
         return VERDICT_LEFT;
     }
@@ -223,10 +226,7 @@ static enum verdict judge_exit(struct exchange *exchange)
         error_set(&exchange->error, EIO,
                   "the command exited with status 0, and no answer. It must read lines of "
                   "arguments from standard input in a loop, and print a whole line for each");
-    if (!between || !exchange->lines)
-        return place_failure(exchange);
-    exchange->sure = exchange->lines - 1; /* it printed that line on its way out */
-    return VERDICT_FAILED;
+    return place_failure(exchange);
 }
 
 static enum verdict judge_timeout(struct exchange *exchange)
@@ -288,53 +288,69 @@ static void doze(const struct exchange *exchange)
         usleep((useconds_t)(MIN(left / 2, 1e-3) * 1e6));
 }
 
+/* What one round of waiting has shown. */
+struct round {
+    bool ended;    /* the process had, before it was heard */
+    bool took_all; /* of a batch's questions, before it was heard */
+    bool heard;
+    bool answered;
+    bool echoed;       /* the last line sent */
+    double quiet_from; /* the last answer, or the last look into its silence */
+    int idle;          /* such looks in a row that found it reading */
+};
+
+/* VERDICT_ANSWERED here means that it may yet answer. */
+static enum verdict judge_round(struct exchange *exchange, struct round *round)
+{
+    const double now = seconds_now();
+
+    if (exchange->manners->function->aborted)
+        return exchange_interrupt(exchange);
+    if (process_is_full(exchange->process)) {
+        error_set(&exchange->error, EIO, "the command printed too long a line: `%.40s...`",
+                  process_rest(exchange->process));
+        return place_failure(exchange);
+    }
+    if (round->ended)
+        return judge_exit(exchange);
+    if (round->took_all && exchange->lines + 1 < exchange->count)
+        return judge_disorder(exchange);
+    if (now > exchange->deadline)
+        return judge_timeout(exchange);
+    if (!round->answered && now < round->quiet_from + TICK / 2)
+        return VERDICT_ANSWERED;
+    round->quiet_from = now;
+    round->idle = round->answered ? 0 : round->idle;
+    return round->answered ? VERDICT_ANSWERED : judge_silence(exchange, &round->idle);
+}
+
 static enum verdict converse(struct exchange *exchange)
 {
     struct process *process = exchange->process;
+    struct round round = {.heard = true, .quiet_from = seconds_now()};
     enum verdict verdict = VERDICT_ANSWERED;
-    double looked = seconds_now();
-    bool echoed = false, heard = true;
 
-    for (int idle = 0; !verdict;) {
+    while (!verdict && exchange->lines < exchange->count) {
+        const size_t before = exchange->lines;
+
         send_more(exchange);
         if (exchange->bulk)
             doze(exchange);
         process_await(process, exchange->sent < exchange->size, TICK);
 
         /* Looks come before listening, so that whatever it had printed by then is heard. */
-        const bool ended = !heard && child_has_ended(&process->child);
+        const bool ended = !round.heard && child_has_ended(&process->child);
         const bool took_all = !exchange->bulk && exchange->count > 1 &&
                               exchange->sent == exchange->size && !process_has_input(process);
-        const size_t before = exchange->lines;
 
-        heard = process_listen(process);
-        const bool full = process_is_full(process);
-        if (!take_lines(exchange, &echoed))
+        round.heard = process_listen(process);
+        round.ended = ended && !process_is_full(process);
+        round.took_all = took_all && !process_is_full(process);
+        if (!take_lines(exchange, &round.echoed))
             return VERDICT_FAILED;
-        if (exchange->lines == exchange->count)
-            break;
-        if (exchange->manners->function->aborted)
-            return exchange_interrupt(exchange);
-        if (process_is_full(process)) {
-            error_set(&exchange->error, EIO, "the command printed too long a line: `%.40s...`",
-                      process_rest(process));
-            return place_failure(exchange);
-        }
-        if (full)
-            continue;
-        if (ended)
-            return judge_exit(exchange);
-        if (took_all && exchange->lines + 1 < exchange->count)
-            return judge_disorder(exchange);
-
-        const double now = seconds_now();
-        if (now > exchange->deadline)
-            return judge_timeout(exchange);
-        idle = exchange->lines > before ? 0 : idle;
-        if (exchange->lines == before && now > looked + TICK / 2) {
-            verdict = judge_silence(exchange, &idle);
-            looked = now;
-        }
+        round.answered = exchange->lines > before;
+        if (exchange->lines < exchange->count)
+            verdict = judge_round(exchange, &round);
     }
     return verdict;
 }
