@@ -128,7 +128,10 @@ static int answer_all(struct query *query, struct rankfs_error *error)
             status = flush(query, error);
         else if (!(status = flush(query, error)))
             status = fail(error, -got, "%s", unreadable.message);
-    return status ? status : flush(query, error);
+    if (status || (status = flush(query, error)))
+        return status;
+    /* A command's stray line may show only when its input ends. */
+    return function_settle(&query->table->function, NULL, error);
 }
 
 /* What comparing the table with `exact` cannot show, because both treat a row alike. */
@@ -142,7 +145,7 @@ static void tell_blind_spots(struct query *query)
                 count_text(query->cut).text, count_text(query->answers.rows).text,
                 query->cut == 1 ? "was" : "were", query->longest,
                 query->check ? " too, so what that costs is not measured" : "", query->most_cut);
-    if (query->check && query->check->rows && !query->table->shape.recursive)
+    if (query->check && query->check->rows)
         probe_function(&query->table->function, &query->table->layout, &found);
     for (size_t i = 0; i < found.count; i++)
         cli_say("%s", found.notices[i]);

@@ -244,7 +244,7 @@ static void try_rows(struct trial *trial, bool (*make_odd)(struct trial *, size_
 void probe_function(struct function *function, const struct layout *layout, struct findings *found)
 {
     *found = (struct findings){0};
-    if (function->kind == FUNCTION_BUILTIN)
+    if (function->kind == FUNCTION_BUILTIN || function->recursive)
         return;
     struct trial *trial =
         mmap(NULL, sizeof *trial, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);

@@ -19,8 +19,9 @@ struct findings {
 };
 
 /*
- * Its rows are made of the layout's points. No other call of the function may be running. It does
- * nothing for a built-in, which is known to keep both promises, or for a recursive function.
+ * Its rows are made of the layout's points. No other call of the function may be running, and
+ * function_settle() should come first, so that an upset script casts no doubt on stored values. It
+ * does nothing for a built-in, which is known to keep both promises, or for a recursive function.
  */
 void probe_function(struct function *function, const struct layout *layout, struct findings *found);
 
