@@ -124,15 +124,15 @@ def entropy(rows: Array) -> Any:
     return -(chances * numpy.log(chances)).sum(axis=1)
 
 
-def measure_building(shop: Workshop, function: Callable[[Array], Any]) -> Row:
+def measure_building(shop: Workshop, function: Callable[[Array], Any], columns: int,
+                     depth: int) -> Row:
     import rankfs
 
-    columns, depth = (5, 5) if shop.small else (12, 9)
     axis, stores = numpy.linspace(0, 1, columns), itertools.count()
     rows = numpy.array(list(itertools.combinations_with_replacement(axis, depth)))
 
     def build() -> float:
-        store = shop.path / f"{function.__name__}{next(stores)}"
+        store = shop.path / f"{function.__name__}-{columns}-{next(stores)}"
         memoize = rankfs.memoize(columns=columns, depth=depth, vectorized=True, store=store)
         with memoize(function) as table:
             taken = seconds(table.build)
@@ -151,4 +151,5 @@ def measure_module(shop: Workshop) -> Iterator[Row]:
     yield from measure_calls(shop)
     yield from measure_interpolation(shop)
     for function in (entropy, spread):
-        yield measure_building(shop, function)
+        for columns, depth in [(5, 5)] if shop.small else [(12, 9), (16, 9)]:
+            yield measure_building(shop, function, columns, depth)

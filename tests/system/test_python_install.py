@@ -1,5 +1,6 @@
 """The Python module as a user meets it: installed, typed, and as its page shows it."""
 
+import importlib.util
 import os
 import re
 import shutil
@@ -46,7 +47,7 @@ def test_meson_installs_it(box):
 
 @ordinary
 def test_pip_installs_a_module_that_works_by_itself(box):
-    harness.need(box.shell(sys.executable, "-c", "import mesonpy, pip", status=None).returncode == 0,
+    harness.need(all(map(importlib.util.find_spec, ("mesonpy", "pip"))),
                  "python3-mesonpy AND python3-pip")
     shutil.copytree(SOURCE, box.path / "checkout",
                     ignore=lambda at, names: [name for name in names if at == str(SOURCE)
