@@ -82,6 +82,7 @@ static int study(struct design *design, struct rankfs_error *error)
     struct oracle *oracle = &design->oracle;
     int status;
 
+    design->shown_error = INFINITY;
     oracle->interrupt = cli_catch_signals();
     progress_start(&oracle->progress, "designing", "calls", oracle->whole.calls);
     oracle->progress.deadline = design->seconds ? oracle->whole.deadline : 0;
@@ -90,32 +91,43 @@ static int study(struct design *design, struct rankfs_error *error)
         status = timing_measure(design, error);
     progress_end(&oracle->progress);
     if (status == -ECANCELED)
-        return fail(error, ECANCELED,
-                    "it stopped after %s calls in %s, too few to measure even one grid. %s",
-                    count_text(oracle->calls).text,
-                    duration_text(seconds_now() - design->started).text,
-                    report_budget_cure(design));
+        return fail(
+            error, ECANCELED,
+            "it stopped after %s calls in %s, and to measure even one grid takes about %zu. %s",
+            count_text(oracle->calls).text, duration_text(seconds_now() - design->started).text,
+            LEAST_ROWS + 2 * (design->most_depth + 1), report_budget_cure(design));
     return status;
+}
+
+static int fail_target(const struct design *design)
+{
+    const struct outcome *outcome = &design->outcome;
+    const double mean = candidate_errors(outcome->chosen)->mean;
+    const char *reason = "is out of reach of any table up to 1 TB", *cure = "Raise --error";
+
+    if (mean <= design->wanted_error || outcome->met) {
+        reason = outcome->met ? "is out of reach on the rows held back"
+                              : "cannot be confirmed on so few rows";
+        cure = report_rows_cure(design);
+    } else if (outcome->cut_short) {
+        reason = oracle_interrupted(&design->oracle) ? "is not reached yet"
+                                                     : "is out of reach of this budget";
+        cure = report_budget_cure(design);
+    }
+    return cli_fail("an error of %g %s. The best found is %.2e, in %s. %s", design->wanted_error,
+                    reason, mean, size_text(outcome->chosen->bytes).text, cure);
 }
 
 static int check_result(const struct design *design)
 {
-    const struct outcome *outcome = &design->outcome;
-    const struct errors *errors = candidate_errors(outcome->chosen);
+    const struct errors *errors = candidate_errors(design->outcome.chosen);
     const double wanted = design->wanted_error;
-    const bool unsure = errors->mean <= wanted, by_budget = unsure || outcome->cut_short;
 
     if (!isfinite(errors->mean))
         return cli_fail("the function is not finite at some points of the best grid: narrow the "
                         "`range`, or try --method nearest");
-    if (!outcome->met || (wanted && errors->mean - 2 * errors->standard_error > wanted))
-        return cli_fail("an error of %g %s. The best found is %.2e, in %s. %s", wanted,
-                        unsure               ? "cannot be confirmed on so few rows"
-                        : outcome->met       ? "is out of reach on the rows held back"
-                        : outcome->cut_short ? "is out of reach of this budget"
-                                             : "is out of reach of any table up to 1 TB",
-                        errors->mean, size_text(outcome->chosen->bytes).text,
-                        by_budget ? report_budget_cure(design) : "Raise --error");
+    if (!design->outcome.met || (wanted && errors->mean - 2 * errors->standard_error > wanted))
+        return fail_target(design);
     if (wanted && errors->mean > wanted)
         cli_say("the rows held back miss the target, though by no more than chance could");
     return EXIT_SUCCESS;

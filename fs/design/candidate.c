@@ -204,6 +204,7 @@ static int consider(struct design *design, struct candidate *best, const struct 
         *best = *trial;
         best->first = errors;
         best->searched = best->held_back = (struct errors){0};
+        report_progress(design, best);
     }
     return status;
 }

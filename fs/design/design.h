@@ -19,6 +19,7 @@
 
 #define KNOTS 8
 #define MOST_GROUPS 64 /* with two columns each, fewer than this fill the largest table */
+#define LEAST_ROWS 3
 #define MOST_LEVELS 256
 #define MOST_LISTED_GRIDS 7
 #define LARGEST_TABLE 1e12 /* bytes, when only an error is asked for */
@@ -135,6 +136,7 @@ struct design {
     const char *lead_remark, *depth_remark; /* on what was decided for the user, or NULL */
 
     struct outcome outcome; /* of the best round so far */
+    double shown_error;     /* in the progress bar */
     struct timing timing;
 };
 
@@ -236,9 +238,12 @@ void outcome_free(struct outcome *outcome);
 int timing_measure(struct design *design, struct rankfs_error *error);
 
 void report_print(const struct design *design, FILE *out);
-void report_progress(struct design *design, const struct candidate *best);
 
-/* A sentence, less its full stop, on how to get more calls than this run had. */
+/* Names a grid in the progress bar, if it is the best so far. */
+void report_progress(struct design *design, const struct candidate *candidate);
+
+/* Each is a sentence, less its full stop, on how to get more than this run had. */
+const char *report_rows_cure(const struct design *design);
 const char *report_budget_cure(const struct design *design);
 
 int plot_write(const struct design *design, const char *path, struct rankfs_error *error);

@@ -60,9 +60,10 @@ static void print_choice(const struct design *design, FILE *out)
               count_text((uint64_t)entries).text, size_text(chosen->bytes).text,
               duration_text(entries * design->timing.entry / (double)workers).text, workers,
               workers > 1 ? "s" : "");
-    paragraph(out, "On %s rows %s: mean error %.2e +- %.0e, largest %.1e.",
-              count_text(errors->rows).text, chosen->held_back.rows ? "held back" : "searched",
-              errors->mean, errors->standard_error, errors->largest);
+    paragraph(out, "On %s row%s %s: mean error %.2e +- %.0e, largest %.1e.",
+              count_text(errors->rows).text, errors->rows > 1 ? "s" : "",
+              chosen->held_back.rows ? "held back" : "searched", errors->mean,
+              errors->standard_error, errors->largest);
 }
 
 /* Whether the list makes a smaller grid look as if it should have been chosen. */
@@ -139,6 +140,13 @@ const char *report_budget_cure(const struct design *design)
     return "Raise the budget with --calls";
 }
 
+const char *report_rows_cure(const struct design *design)
+{
+    const bool has_more = design->outcome.rows + design->sample.dropped < design->sample.read;
+
+    return has_more ? report_budget_cure(design) : "Give --sample more rows";
+}
+
 static void print_warnings(const struct design *design, FILE *out)
 {
     const struct sample *sample = &design->sample;
@@ -146,8 +154,7 @@ static void print_warnings(const struct design *design, FILE *out)
 
     if (outcome->rows < FEW_ROWS)
         paragraph(out, "Warning: %zu rows are too few to trust these figures. %s.", outcome->rows,
-                  outcome->rows + sample->dropped < sample->read ? report_budget_cure(design)
-                                                                 : "Give --sample thousands");
+                  report_rows_cure(design));
     else if (outcome->cut_short)
         paragraph(out, "The search stopped after %s calls. %s to try more grids.",
                   count_text(design->oracle.calls).text, report_budget_cure(design));
@@ -312,10 +319,15 @@ void report_print(const struct design *design, FILE *out)
                   report_budget_cure(design));
 }
 
-void report_progress(struct design *design, const struct candidate *best)
+/* Until a round has ended, the best is the most accurate. */
+void report_progress(struct design *design, const struct candidate *candidate)
 {
     struct progress *progress = &design->oracle.progress;
+    const double error = candidate_errors(candidate)->mean;
 
-    snprintf(progress->note, sizeof progress->note, "best: %.1e in %s",
-             candidate_errors(best)->mean, size_text(best->bytes).text);
+    if (design->outcome.chosen ? candidate != design->outcome.chosen : error >= design->shown_error)
+        return;
+    design->shown_error = error;
+    snprintf(progress->note, sizeof progress->note, "best: %.1e in %s", error,
+             size_text(candidate->bytes).text);
 }

@@ -8,7 +8,6 @@
 #include "lib/grid/interpolate.h"
 
 enum {
-    FIRST_ROWS = 6,
     FAIR_ROWS = 60,
     MOST_ROWS = 60000,
     MOST_NUMBERS = 8 << 20,
@@ -29,7 +28,7 @@ struct reading {
 /* A small budget spends more of itself on rows, or its errors would mean nothing. */
 size_t sample_rows_for(uint64_t calls)
 {
-    return MIN(MAX(calls / CALLS_PER_ROW, MAX(MIN(calls / 8, FAIR_ROWS), FIRST_ROWS)), MOST_ROWS);
+    return MIN(MAX(calls / CALLS_PER_ROW, MAX(MIN(calls / 8, FAIR_ROWS), LEAST_ROWS)), MOST_ROWS);
 }
 
 /* Only the meaning of a group's arguments is taken. Its axis and its halving are ours. */
@@ -107,7 +106,7 @@ static void keep(struct reading *reading, struct kept_row *row)
     else
         discard(reading, sample->pool[place]);
     sample->pool[place] = row;
-    while (reading->numbers > MOST_NUMBERS && sample->pooled > FIRST_ROWS)
+    while (reading->numbers > MOST_NUMBERS && sample->pooled > LEAST_ROWS)
         discard(reading, sample->pool[reading->room = --sample->pooled]);
 }
 

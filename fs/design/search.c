@@ -11,6 +11,7 @@
 #include "fs/design/design.h"
 
 #define FIRST_SIZE 100.0
+#define FAR_OFF 30.0   /* times the target error */
 #define SHOWN_SIZE 1e9 /* how far the trade-off goes when nothing is asked for */
 
 /*
@@ -32,7 +33,6 @@ struct search {
     struct rankfs_error *error;
     int status;
     size_t families;            /* how many of `halvings` are in play */
-    double least_error;         /* so far, for the progress bar */
     double shares[MOST_GROUPS]; /* of the cells; 0 for an exact group */
 };
 
@@ -95,10 +95,6 @@ static struct candidate *candidate_for(struct search *search, const struct shape
         return NULL;
     }
     *all[search->outcome->count] = fresh;
-    if (!design->outcome.chosen && fresh.first.mean < search->least_error) {
-        search->least_error = fresh.first.mean;
-        report_progress(design, &fresh);
-    }
     return all[search->outcome->count++];
 }
 
@@ -306,6 +302,7 @@ static struct candidate *smallest_that_meets(struct search *search)
 static double climb(struct search *search, double limit)
 {
     const bool generous = search->design->oracle.function.quick;
+    const double wanted = search->design->wanted_error;
     double missed = 0, fitted_at = 0;
 
     for (int tens = 0; !search->status && missed < limit; tens++) {
@@ -320,11 +317,13 @@ static double climb(struct search *search, double limit)
         }
         /* Trading is cheap while a whole table is a small part of the budget. */
         if (best &&
-            shape_entries(search->design, &best->shape) <= (double)search->design->calls / 20)
+            shape_entries(search->design, &best->shape) <= (double)search->design->calls / 60)
             trade_columns(search, bytes);
-        if (search->design->wanted_error && smallest_that_meets(search))
+        if (wanted && smallest_that_meets(search))
             break;
         missed = bytes;
+        /* Each size costs about as many calls, so those far from the target are not worth them. */
+        tens += !generous && best && wanted && best->first.mean > FAR_OFF * wanted;
     }
     return missed;
 }
@@ -397,12 +396,9 @@ static void choose(struct search *search)
 
 int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
-    struct search search = {design,
-                            outcome,
-                            error,
-                            0,
-                            design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1,
-                            .least_error = INFINITY};
+    struct search search = {design, outcome, error,
+                            .families =
+                                design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1};
 
     if (outcome->count)
         limit_search(design);

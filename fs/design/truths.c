@@ -5,7 +5,7 @@
 #include "fs/design/design.h"
 #include "lib/function/exact.h"
 
-enum { LEAST_ROWS = 3, MOST_FITTED = 3000 };
+enum { MOST_FITTED = 3000 };
 
 double mean_distance(const double *a, const double *b, size_t count)
 {
@@ -98,7 +98,8 @@ static int take_rows(struct design *design, size_t count, struct rankfs_error *e
 int truths_grow(struct design *design, struct rankfs_error *error)
 {
     struct sample *sample = &design->sample;
-    const size_t wanted = sample_rows_for(design->calls);
+    /* A row for each worker takes no longer than one. */
+    const size_t wanted = MAX(sample_rows_for(design->calls), MIN(design->grid.workers, design->calls / 4));
     int status = 0;
 
     while (!status && sample->taken < sample->pooled && sample->taken - sample->dropped < wanted)
