@@ -53,7 +53,8 @@ void progress_update(struct progress *progress, uint64_t done)
     const int bar = *progress->note ? BAR / 2 : BAR;
     snprintf(line, sizeof line, "%s [%-*.*s] %3d%%  %s %s/s  %s left  %s", progress->label, bar,
              (int)(part * bar), "####################", (int)(part * 100), amount_text(rate).text,
-             progress->unit, isfinite(left) ? duration_text(fmax(ceil(left), 1)).text : "?", progress->note);
+             progress->unit, isfinite(left) ? duration_text(fmax(ceil(left), 1)).text : "?",
+             progress->note);
     draw(line);
 }
 

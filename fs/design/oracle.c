@@ -29,8 +29,7 @@ int oracle_init(struct oracle *oracle, struct budget whole, size_t outputs,
         MIN(oracle->function.quick ? QUICK_MEMORY : whole.calls, MOST_MEMORY / outputs);
 
     oracle->front =
-        (struct function){oracle->function.kind, .type = oracle->function.type, .workers = 1,
-                          .fan_out = 1,          .compute = ask_front,          .state = oracle};
+        (struct function){oracle->function.kind, .type = oracle->function.type, .fan_out = 1,          .compute = ask_front,          .state = oracle};
     oracle->whole = oracle->part = whole;
     oracle->outputs = outputs;
     for (oracle->capacity = BATCH; oracle->capacity < wanted;)

@@ -245,7 +245,10 @@ static struct candidate *tilt(struct search *search, const struct candidate *bes
                                                                      : NULL;
 }
 
-/* The profile's shares are for one method and few columns, so they are only a start. */
+/*
+ * The profile's shares are for one method and few columns, so they are only a start. This is for a
+ * size near the final one: what suits a tiny table says nothing of a large one.
+ */
 static void trade_columns(struct search *search, double bytes)
 {
     struct candidate *best = best_so_far(search, bytes), *before = NULL;
@@ -315,10 +318,6 @@ static double climb(struct search *search, double limit)
             fit(search, best);
             fitted_at = bytes;
         }
-        /* Trading is cheap while a whole table is a small part of the budget. */
-        if (best &&
-            shape_entries(search->design, &best->shape) <= (double)search->design->calls / 60)
-            trade_columns(search, bytes);
         if (wanted && smallest_that_meets(search))
             break;
         missed = bytes;
@@ -333,6 +332,8 @@ static void close_in(struct search *search, double missed)
     const double wanted = search->design->wanted_error;
     struct candidate *smallest = smallest_that_meets(search);
 
+    if (smallest)
+        trade_columns(search, smallest->bytes);
     for (int round = 0; smallest && !search->status && round < LAST_ROUNDS; round++) {
         double low = fmax(round ? smallest->bytes / 4 : missed, 1);
 

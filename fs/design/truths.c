@@ -99,7 +99,8 @@ int truths_grow(struct design *design, struct rankfs_error *error)
 {
     struct sample *sample = &design->sample;
     /* A row for each worker takes no longer than one. */
-    const size_t wanted = MAX(sample_rows_for(design->calls), MIN(design->grid.workers, design->calls / 4));
+    const size_t wanted =
+        MAX(sample_rows_for(design->calls), MIN(design->grid.workers, design->calls / 4));
     int status = 0;
 
     while (!status && sample->taken < sample->pooled && sample->taken - sample->dropped < wanted)
