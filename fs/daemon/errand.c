@@ -1,6 +1,7 @@
 #include "fs/daemon/errand.h"
 
 #include <string.h>
+#include <sys/syscall.h>
 
 #include "lib/base/team.h"
 
@@ -74,12 +75,12 @@ static void *do_errand(void *argument)
     struct running *running = argument;
     struct errand *errand = &running->errand;
     const struct function *function = &errand->node->grid->table->function;
-    const struct request request = {.cancel = &running->cancel};
+    const struct request request = {.whole_blocks = true, .cancel = &running->cancel};
     struct rankfs_error error;
     int code;
 
     pthread_mutex_lock(&lock);
-    running->thread = gettid();
+    running->thread = (pid_t)syscall(SYS_gettid);
     /* Somebody may join just after the work has seen that nobody was waiting. */
     do {
         pthread_mutex_unlock(&lock);

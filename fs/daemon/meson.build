@@ -15,6 +15,7 @@ program_sources += files(
   'node.c',
   'operations.c',
   'recent.c',
+  'reentry.c',
   'served.c',
   'streams.c',
   'texts.c',

@@ -57,7 +57,8 @@ struct node *node_copy(const struct node *model, const char *name)
                               .number = model->number,
                               model->method,
                               model->place,
-                              .size = model->size};
+                              .withdrawals = model->grid->table->withdrawals,
+                              model->size};
     return node;
 }
 

@@ -7,6 +7,7 @@
 #include "fs/daemon/client.h"
 #include "fs/daemon/daemon.h"
 #include "fs/daemon/errand.h"
+#include "fs/daemon/reentry.h"
 #include "lib/base/hash.h"
 
 #define FOREVER 1e9 /* seconds */
@@ -252,6 +253,8 @@ static int carry_out(fuse_req_t request, const struct node *node, struct errand 
     int status = errand->work(errand, &stored_only, &error);
     if (status != -ENODATA)
         return status ? node_report(node, &error) : 0;
+    if (reentry_refuse(node, fuse_req_ctx(request)->pid, &error))
+        return node_report(node, &error);
     return errand_run(errand, node, give_up, request);
 }
 
@@ -263,12 +266,23 @@ static int open_recent(fuse_req_t request, struct node *node)
     struct rankfs_error error;
     int code = 0;
 
+    /* Its value may be among those that were taken back, so the kernel must look it up afresh. */
+    if (node->withdrawals != node->grid->table->withdrawals && !node->kind->changes)
+        return ESTALE;
     if (has_own_text(node) && (node->kind->unstored || !texts_size(&daemon->texts, node)))
         code = carry_out(request, node, &errand, must_stop);
     if (!code &&
         texts_open(&daemon->texts, daemon->session, node, errand.result, errand.size, &error))
         code = node_report(node, &error);
     return code;
+}
+
+/* True once for each time that values are taken back from the table. */
+static bool has_stale_pages(struct node *fixed)
+{
+    const uint64_t withdrawals = fixed->grid->table->withdrawals;
+
+    return atomic_exchange(&fixed->withdrawals, withdrawals) != withdrawals;
 }
 
 static struct node *node_of(const struct fuse_file_info *file)
@@ -289,9 +303,11 @@ static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fi
     struct node *node = hold(daemon, id);
     int code = !node ? ESTALE : (file->flags & O_ACCMODE) != O_RDONLY ? EROFS : 0;
 
+    if (!code && node->kind->read)
+        reentry_warn(node, fuse_req_ctx(request)->pid);
     if (!code && id >= RECENT_FIRST_ID)
         code = open_recent(request, node);
-    file->keep_cache = true;
+    file->keep_cache = !code && (id >= RECENT_FIRST_ID || !has_stale_pages(node));
     file->fh = (uintptr_t)node;
     if (code && node)
         release(daemon, id);

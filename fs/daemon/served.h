@@ -15,7 +15,7 @@ struct served {
     struct rankfs_table *table;
     char *path;           /* of its directory in the mount */
     struct timespec born; /* when its store got this table; zero if there is none */
-    atomic_bool sealing;
+    atomic_bool sealing, reentered;
 
     pthread_mutex_t lock; /* for the rest */
     uint64_t counts[TROUBLE_KINDS];

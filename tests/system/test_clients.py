@@ -98,11 +98,12 @@ def test_a_line_may_be_longer_than_a_page(box, read):
 
 @WAYS
 def test_exact_asks_the_function_at_each_open_whatever_the_length_of_its_answer(box, read):
-    config = box.grid(command="while read x; do cat answer; done", **AXIS)
-    with box.mount(config) as mount:
+    box.write("f.sh", "while read x; do cat answer; done")
+    with box.mount(box.grid(command="sh f.sh", **AXIS)) as mount:
         for answer in (b"123\n", b"456\n", b"7\n", b"123456\n", b"123456\n", b"12\n"):
             box.write("answer", answer)
-            wait_for(lambda: read(box, mount / "g/at/exact/1,2") == answer or time.sleep(0.1), 2)
+            # The kernel tells of a close() later, and until then the old answer is shared.
+            wait_for(lambda: read(box, mount / "g/at/exact/1,2") == answer)
             assert (mount / "g/at/exact/1,2").stat().st_size == len(answer)
 
 

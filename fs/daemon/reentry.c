@@ -1,0 +1,37 @@
+#include "fs/daemon/reentry.h"
+
+#include "fs/daemon/errand.h"
+
+#define CURE "set `recursive = yes`, and let it ask the table directly"
+
+/* A command's shell leads a session of its own. A thread that we cannot see has the id 0. */
+static bool is_own_function(const struct served *grid, pid_t thread)
+{
+    struct function *function = &grid->table->function;
+
+    if (thread && function->kind == FUNCTION_COMMAND)
+        return function_has_process(function, getsid(thread));
+    return thread && function->kind == FUNCTION_PLUGIN && errand_has_thread(grid, thread);
+}
+
+int reentry_refuse(const struct node *node, pid_t thread, struct rankfs_error *error)
+{
+    if (!is_own_function(node->grid, thread))
+        return 0;
+    return fail(error, EDEADLK,
+                "the function read its own grid through the mount, where it would wait for "
+                "itself: " CURE);
+}
+
+/* If it wants a page that another client is waiting for, the kernel makes it wait and asks us
+ * nothing. */
+void reentry_warn(const struct node *node, pid_t thread)
+{
+    struct served *grid = node->grid;
+
+    if (!grid->reentered && is_own_function(grid, thread) &&
+        !atomic_exchange(&grid->reentered, true))
+        served_note(grid, TROUBLE_NOTICE,
+                    "the function opened its own table through the mount, where it may wait for "
+                    "itself: " CURE);
+}
