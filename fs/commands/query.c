@@ -184,6 +184,19 @@ static int run_query(struct query *query, const char *output, struct rankfs_erro
     return 0;
 }
 
+/* `exact` has no use for a store, unless the function asks its own table. */
+static struct rankfs_table *open_table(const char *path, const char *grid,
+                                       enum rankfs_method method)
+{
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find(&config, path, grid);
+
+    if (!section)
+        return NULL;
+    return cli_open_section(
+        config, section, method == RANKFS_EXACT && !section->grid.recursive ? TABLE_NO_STORE : 0);
+}
+
 static int run(int argc, char **argv)
 {
     static const struct option options[] = {
@@ -215,9 +228,8 @@ static int run(int argc, char **argv)
     if (!cli_operands(&query_command, argc, 2, 3))
         return EXIT_USAGE;
 
-    const unsigned flags = query.method == RANKFS_EXACT ? TABLE_NO_STORE : 0;
     AUTO_TABLE struct rankfs_table *table = query.table =
-        cli_open(argv[optind], argv[optind + 1], flags);
+        open_table(argv[optind], argv[optind + 1], query.method);
     if (!table)
         return EXIT_FAILURE;
     if (query.check && table->function.kind == FUNCTION_NONE)

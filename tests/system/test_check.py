@@ -114,3 +114,14 @@ def test_the_first_row_that_fails_is_the_one_named(box):
     done = box.run("query", config, "g", "--method", "exact", status=1,
                    input="1\n0.75\n" * 5 + "0.25\n" * 20)
     assert done.stdout == "1\n0.75\n" * 5 and "input:11: " in done.stderr
+
+
+@pytest.mark.parametrize("option", ["--method=exact", "--check"])
+def test_a_recursive_function_is_answered_from_its_store(box, option):
+    ask = "print('?', x[0] - 1) or float(input()) + x[0] if x[0] else 0"
+    config = box.grid(command=script(box, ask, "open('calls', 'a').write('.')"), range="0 20",
+                      columns=21, depth=1, recursive="yes")
+    box.run("build", config, "g")
+    (box.path / "calls").unlink()
+    assert box.run("query", config, "g", option, input="20\n").stdout == "210\n"
+    assert (box.path / "calls").read_text() == "."
