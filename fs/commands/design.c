@@ -87,7 +87,7 @@ static int study(struct design *design, struct rankfs_error *error)
     progress_start(&oracle->progress, "designing", "calls", oracle->whole.calls);
     oracle->progress.deadline = design->seconds ? oracle->whole.deadline : 0;
     snprintf(oracle->progress.note, sizeof oracle->progress.note, "no grid yet");
-    if (!(status = rounds_run(design, error)))
+    if (!(status = rounds_run(design, error)) && !(status = oracle_settle(oracle, error)))
         status = timing_measure(design, error);
     progress_end(&oracle->progress);
     if (status == -ECANCELED)

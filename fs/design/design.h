@@ -133,6 +133,7 @@ struct design {
     size_t longest; /* the most arguments that a plugin or command is known to take, or 0 */
     struct profile profile;
     size_t least_depth, most_depth;
+    bool tried_odd_rows;
     const char *lead_remark, *depth_remark; /* on what was decided for the user, or NULL */
 
     struct outcome outcome; /* of the best round so far */

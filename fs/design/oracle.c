@@ -28,8 +28,8 @@ int oracle_init(struct oracle *oracle, struct budget whole, size_t outputs,
     const uint64_t wanted =
         MIN(oracle->function.quick ? QUICK_MEMORY : whole.calls, MOST_MEMORY / outputs);
 
-    oracle->front =
-        (struct function){oracle->function.kind, .type = oracle->function.type, .fan_out = 1,          .compute = ask_front,          .state = oracle};
+    oracle->front = (struct function){oracle->function.kind, .type = oracle->function.type,
+                                      .fan_out = 1, .compute = ask_front, .state = oracle};
     oracle->whole = oracle->part = whole;
     oracle->outputs = outputs;
     for (oracle->capacity = BATCH; oracle->capacity < wanted;)
@@ -121,7 +121,7 @@ int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct ran
     struct fresh fresh = {oracle, call,
                           .deadline = fmin(oracle->part.deadline, oracle->whole.deadline)};
     const struct team team = {
-        oracle->function.fan_out, 0, call->count, BATCH, .work = compute_share, .tick = tick,
+        oracle_workers(oracle), 0, call->count, BATCH, .work = compute_share, .tick = tick,
         .context = &fresh};
 
     if (oracle->calls + call->count > oracle->part.calls)
@@ -130,7 +130,8 @@ int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct ran
     int status = oracle->function.quick ? compute_share(&fresh, 0, call->count, NULL, error)
                                         : team_run(&team, error);
     oracle->calls += fresh.done;
-    oracle->seconds += 1e-9 * (double)fresh.nanoseconds;
+    oracle->stopwatch.calls += fresh.done;
+    oracle->stopwatch.seconds += 1e-9 * (double)fresh.nanoseconds;
     return status;
 }
 
@@ -182,6 +183,13 @@ int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_err
     return status;
 }
 
+int oracle_settle(struct oracle *oracle, struct rankfs_error *error)
+{
+    int status = function_settle(&oracle->function, NULL, error);
+
+    return status == -EINTR ? 0 : status;
+}
+
 struct probing {
     struct fresh fresh; /* first, for tick() */
     const struct layout *layout;
@@ -202,12 +210,9 @@ static int probe(void *context, uint64_t first, size_t count, void *unused,
 void oracle_probe(struct oracle *oracle, const struct layout *layout)
 {
     struct probing probing = {{.oracle = oracle}, layout};
-    const double started = seconds_now();
 
-    if (oracle->probed || oracle->calls + PROBE_MOST_CALLS > oracle->part.calls)
+    if (oracle->calls + PROBE_MOST_CALLS > oracle->part.calls)
         return;
     team_run(&(struct team){1, 0, 1, 1, .work = probe, .tick = tick, .context = &probing}, NULL);
-    oracle->probed = true;
     oracle->calls += oracle->findings.calls;
-    oracle->seconds += seconds_now() - started;
 }

@@ -4,6 +4,7 @@
 
 #include "fs/progress.h"
 #include "fs/rows/probe.h"
+#include "lib/base/util.h"
 #include "lib/function/function.h"
 
 struct memo_slot;
@@ -13,12 +14,18 @@ struct budget {
     double deadline; /* by seconds_now() */
 };
 
+/* For the time that a call takes. */
+struct stopwatch {
+    uint64_t calls;
+    double seconds; /* summed over the workers */
+};
+
 struct oracle {
     struct function function;
     struct function front; /* for code that takes a function: its calls go to oracle_ask() */
     double padding;        /* what changes nothing at the end of a row, or NaN */
     uint64_t calls;
-    double seconds; /* spent in those calls, summed over the workers */
+    struct stopwatch stopwatch;
     struct progress progress;
 
     struct budget whole; /* at its deadline, the calls in progress are abandoned */
@@ -32,7 +39,6 @@ struct oracle {
     size_t capacity, remembered, outputs;
 
     struct findings findings;
-    bool probed;
 };
 
 /*
@@ -42,6 +48,14 @@ struct oracle {
 int oracle_init(struct oracle *oracle, struct budget whole, size_t outputs,
                 struct rankfs_error *error);
 void oracle_close(struct oracle *oracle);
+
+/* A serial plugin has fewer workers than the machine has cores. */
+static inline size_t oracle_workers(const struct oracle *oracle)
+{
+    const struct function *function = &oracle->function;
+
+    return function->workers ? MIN(function->workers, function->fan_out) : function->fan_out;
+}
 
 static inline bool oracle_interrupted(const struct oracle *oracle)
 {
@@ -53,6 +67,9 @@ int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_err
 
 /* The same, but the function sees each row as it is, even one that only lacks padding. */
 int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct rankfs_error *error);
+
+/* Fails with EIO if a command has printed a line too many, which puts all its answers in doubt. */
+int oracle_settle(struct oracle *oracle, struct rankfs_error *error);
 
 /* Sets `findings` by probe_function(), if the budget allows. */
 void oracle_probe(struct oracle *oracle, const struct layout *layout);

@@ -141,19 +141,17 @@ static size_t least_possible_depth(const struct design *design)
 }
 
 /* A smaller table calls the function with fewer arguments, which it may not be written for. */
-static int find_least_depth(struct design *design, size_t rows, double *values,
-                            struct rankfs_error *error)
+static int lower_least_depth(struct design *design, struct rankfs_error *error)
 {
     const size_t least = least_possible_depth(design);
+    const size_t rows = MIN(design->sample.searched.count, SHORTER_ROWS);
+    AUTO_FREE double *values = calloc(2 * rows, design->sample.answers * sizeof *values);
+    int status = values ? 0 : fail_memory(error);
     bool takes = true;
-    int status = 0;
 
-    design->least_depth = design->grid.function ? least : design->most_depth;
-    while (
-        rows && design->least_depth > least &&
-        !(status = takes_shorter(design, rows, design->least_depth - 1, values, &takes, error)) &&
-        takes)
-        design->least_depth--;
+    while (!status && takes && design->least_depth > least)
+        if (!(status = takes_shorter(design, rows, design->least_depth - 1, values, &takes, error)))
+            design->least_depth -= takes;
     if (!status && !takes)
         design->depth_remark = "The function does not take every short row for a padded one, so "
                                "the depth was not lowered as far as it might be.";
@@ -172,6 +170,30 @@ static void probe(struct design *design)
     layout_free(&layout);
 }
 
+/*
+ * A script may be upset by a row that is short or shuffled, and print lines that it should not.
+ * That is no fault of its own, so it then gets a fresh start.
+ */
+static int try_odd_rows(struct design *design, struct rankfs_error *error)
+{
+    struct function *function = &design->oracle.function;
+    const struct stopwatch usual = design->oracle.stopwatch;
+    const char *culprit;
+    int status = oracle_settle(&design->oracle, error);
+
+    if (status)
+        return status;
+    design->tried_odd_rows = true;
+    status = lower_least_depth(design, error);
+    if (!status)
+        probe(design);
+    design->oracle.stopwatch = usual; /* such a row may have taken the whole `timeout` */
+    if (!oracle_settle(&design->oracle, NULL))
+        return status;
+    function_close(function);
+    return function_open(function, &design->grid, true, &culprit, error);
+}
+
 int profile_measure(struct design *design, struct rankfs_error *error)
 {
     const size_t width = design->sample.width, answers = design->sample.answers;
@@ -183,10 +205,12 @@ int profile_measure(struct design *design, struct rankfs_error *error)
     AUTO_FREE double *values = calloc(2 * set.count * answers + 1, sizeof *values);
     int status = values ? 0 : fail_memory(error);
 
-    if (design->calls >= 4 * PROBE_MOST_CALLS)
-        probe(design);
-    if (!status && profile->rows < SHORTER_ROWS)
-        status = find_least_depth(design, MIN(set.count, SHORTER_ROWS), values, error);
+    if (!design->tried_odd_rows)
+        design->least_depth =
+            design->grid.function ? least_possible_depth(design) : design->most_depth;
+    if (!status && !design->tried_odd_rows && !design->grid.function && set.count &&
+        design->calls >= 4 * PROBE_MOST_CALLS)
+        status = try_odd_rows(design, error);
     if (status || !set.count || (status = measure_influence(design, &set, values, error)) ||
         (status = measure_axes(design, set, values, error)))
         return status;

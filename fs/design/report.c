@@ -46,7 +46,7 @@ static void print_choice(const struct design *design, FILE *out)
     const struct candidate *chosen = design->outcome.chosen;
     const struct errors *errors = candidate_errors(chosen);
     const double entries = shape_entries(design, &chosen->shape);
-    const size_t workers = design->oracle.function.fan_out;
+    const size_t workers = oracle_workers(&design->oracle);
 
     if (design->grid.group_count) {
         paragraph(out,

@@ -67,7 +67,7 @@ static void run_race(struct race *race)
     timing->lookup = time_rows(race, false, 1);
     timing->batch_lookup = time_rows(race, false, race->rows);
     timing->entry = timing->function = timing->batch_function =
-        oracle->seconds / (double)MAX(oracle->calls, 1);
+        oracle->stopwatch.seconds / (double)MAX(oracle->stopwatch.calls, 1);
     /* The user's own function has been timed all along, and its calls are not ours to waste. */
     if (oracle->function.quick) {
         timing->function = time_rows(race, true, 1);

@@ -284,3 +284,22 @@ def test_a_function_that_minds_order_or_padding_is_pointed_out(box):
 def test_a_recursive_function_is_refused(box):
     config = box.grid(command="cat", depth=1, recursive="yes")
     assert "recursive" in design(box, config, box.write("rows", "0.5\n"), status=1).stderr
+
+
+SUMMING = """
+    import sys
+    for line in sys.stdin:
+        row = [float(word) for word in line.split()]
+        %s
+        print(sum(row), flush=True)
+"""
+
+
+def test_only_a_stray_line_on_a_proper_row_is_a_failure(box):
+    rows = write_rows(box, "rows", lambda chance: [chance.random() for _ in range(3)])
+    config = box.grid(command="python3 f.py", range="1 0", columns=2, depth=3, tail="pad")
+    box.write("f.py", SUMMING % "if len(row) < 3 or row[0] < row[1]: print(-1)")
+    design(box, config, rows, "--size", 99, "--calls", 999)
+    assert judge(box, rows)[1] < 1e-6
+    box.write("f.py", SUMMING % "if row == [1, 1, 0]: print(-1)")
+    assert design(box, config, rows, "--size", 16, "--calls", 999, status=1).stdout == ""
