@@ -55,9 +55,9 @@ def test_a_recursive_read_can_be_interrupted_and_loses_nothing(box):
         wait_for(lambda: "6 0" in calls(box))
         cat.send_signal(signal.SIGINT)
         assert cat.wait(20) == -signal.SIGINT
-        assert mount.text("g/at/5,2") == "10\n"
         (box.path / "wait").unlink()
         wait_for(lambda: (mount / "g/at/6,0").stat().st_size)
+        assert mount.text("g/at/5,2") == "10\n"
         assert "12 6" not in calls(box)
         assert mount.text("g/at/12,6") == "924\n"
     assert len(calls(box)) == len(set(calls(box)))
