@@ -40,7 +40,7 @@ int main(int argc, char **argv)
     json_t *groups, *kept, *offsets;
     json_int_t format, entries, depth, outputs, rank = 0;
     const char *dtype;
-    long key[256];
+    long key[256] = {0};
 
     if (json_unpack(grid, "{sI so so so sI sI sI ss}", "format", &format, "groups", &groups, "kept",
                     &kept, "offsets", &offsets, "entries", &entries, "depth", &depth, "outputs",

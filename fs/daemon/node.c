@@ -57,8 +57,7 @@ struct node *node_copy(const struct node *model, const char *name)
                               .number = model->number,
                               model->method,
                               model->place,
-                              .withdrawals = model->grid->table->withdrawals,
-                              model->size};
+                              .withdrawals = model->grid->table->withdrawals};
     return node;
 }
 
