@@ -257,7 +257,8 @@ int lookup_values(const struct layout *layout, const struct source *source,
                   struct rankfs_error *error)
 {
     if (rows->count == 1 && !rows->parts && source->values &&
-        answer_one_row(layout, source->values, method, rows->arguments, rows->length, answers))
+        answer_one_row(layout, &(struct at_hand){.values = source->values}, method, rows->arguments,
+                       rows->length, answers))
         return 0;
     return answer_batch(layout, source, method, rows, answers, error);
 }

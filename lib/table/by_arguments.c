@@ -5,6 +5,7 @@
 #include "lib/base/floating.h"
 #include "lib/function/exact.h"
 #include "lib/grid/interpolate.h"
+#include "lib/grid/kernel/kernel.h"
 #include "lib/table/blocks.h"
 #include "lib/table/by_rank.h"
 #include "lib/table/lower.h"
@@ -84,6 +85,16 @@ static int eval_exactly(struct rankfs_table *table, const struct request *reques
     return 0;
 }
 
+/* One row of a table that is only partly checked, as a memo table mostly is. */
+static bool answer_from_mapping(const struct rankfs_table *table, const struct rows *rows,
+                                enum rankfs_method method, double *answer)
+{
+    const struct at_hand entries = {table->mapped, table->checked, table->blocking.block};
+
+    return rows->count == 1 && !rows->parts && table->mapped &&
+           answer_one_row(&table->layout, &entries, method, rows->arguments, rows->length, answer);
+}
+
 int table_eval(struct rankfs_table *table, const struct request *request, const struct rows *rows,
                double *answers, enum rankfs_method method, struct rankfs_error *error)
 {
@@ -95,9 +106,11 @@ int table_eval(struct rankfs_table *table, const struct request *request, const 
 
     if (status)
         return status;
+    method = method ? method : layout->method;
     if (method != RANKFS_EXACT)
-        return lookup_values(layout, &source, method ? method : layout->method, rows, answers,
-                             error);
+        return !source.values && answer_from_mapping(table, rows, method, answers)
+                   ? 0
+                   : lookup_values(layout, &source, method, rows, answers, error);
     if (table->function.kind == FUNCTION_NONE)
         return fail(error, EINVAL, "`exact` calls the function, and this grid has none");
     if (table->function.compute && !request->stored_only)

@@ -97,9 +97,16 @@ static inline const struct kernels *kernels(void)
     return ISA_PICK(&kernels);
 }
 
-/* Answers a row from entries in memory as a batch would. Returns false to leave it to that code. */
-bool answer_one_row(const struct layout *layout, const void *entries, enum rankfs_method method,
-                    const double *arguments, size_t length, double *answer);
+struct at_hand {
+    const void *values;
+    const _Atomic uint64_t *sound; /* a bit for each block that may be read, or NULL for all */
+    size_t block;                  /* entries in each */
+};
+
+/* Answers a row from entries at hand as a batch would. Returns false to leave it to that code. */
+bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
+                    enum rankfs_method method, const double *arguments, size_t length,
+                    double *answer);
 
 /* Written so that NaN stays NaN. */
 static inline double within(const double bounds[2], double value)

@@ -80,14 +80,23 @@ INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const 
     return !fault.kind;
 }
 
-INLINE double entry_at(const struct layout *layout, const void *entries, uint64_t rank)
+/* NULL if it may not be read. */
+INLINE const void *entry_at(const struct layout *layout, const struct at_hand *entries,
+                            uint64_t rank)
 {
-    return layout->type == RANKFS_FLOAT32 ? ((const float *)entries)[rank]
-                                          : ((const double *)entries)[rank];
+    if (entries->sound) {
+        const uint64_t block = powerof2(entries->block) ? rank >> __builtin_ctzll(entries->block)
+                                                        : rank / entries->block;
+
+        if (!(entries->sound[block / 64] >> block % 64 & 1))
+            return NULL;
+    }
+    return (const char *)entries->values + rank * layout->entry_size;
 }
 
 /* As linear.c and combine.c, which start from the upper corner. */
-INLINE double climb(struct simplex *simplex, const struct layout *layout, const void *entries)
+INLINE bool climb(struct simplex *simplex, const struct layout *layout,
+                  const struct at_hand *entries, double *answer)
 {
     const size_t movers = simplex->movers;
     uint64_t rank = simplex->rank;
@@ -99,10 +108,18 @@ INLINE double climb(struct simplex *simplex, const struct layout *layout, const 
     for (size_t k = 0;; k++) {
         const double above = k < movers ? untag(simplex->tagged[k])[0] : 2;
 
-        if (above != below)
-            sum += (above - below) * entry_at(layout, entries, rank);
-        if (k == movers)
-            return sum;
+        if (above != below) {
+            const void *entry = entry_at(layout, entries, rank);
+
+            if (!entry)
+                return false;
+            sum += (above - below) * (layout->type == RANKFS_FLOAT32 ? *(const float *)entry
+                                                                     : *(const double *)entry);
+        }
+        if (k == movers) {
+            *answer = within(layout->bounds, sum);
+            return true;
+        }
         rank -= simplex->steps[tag_of(simplex->tagged + k, 0)];
         below = above;
     }
@@ -118,8 +135,9 @@ static bool is_usual(const struct layout *layout, enum rankfs_method method, siz
            (method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64));
 }
 
-bool answer_one_row(const struct layout *layout, const void *entries, enum rankfs_method method,
-                    const double *arguments, size_t length, double *answer)
+bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
+                    enum rankfs_method method, const double *arguments, size_t length,
+                    double *answer)
 {
     struct simplex simplex;
     vd x[LONGEST];
@@ -135,9 +153,9 @@ bool answer_one_row(const struct layout *layout, const void *entries, enum rankf
             return false;
     }
     if (simplex.movers)
-        *answer = within(layout->bounds, climb(&simplex, layout, entries));
-    else
-        type_decode(layout->type, layout->outputs,
-                    (const char *)entries + simplex.rank * layout->entry_size, answer);
-    return true;
+        return climb(&simplex, layout, entries, answer);
+    const void *entry = entry_at(layout, entries, simplex.rank);
+    if (entry)
+        type_decode(layout->type, layout->outputs, entry, answer);
+    return entry;
 }
