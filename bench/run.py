@@ -14,7 +14,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import commands
+import module
 import mounts
+import scripts
 import soak
 from workshop import Row, Workshop, agree
 
@@ -56,6 +58,9 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "lookups": measure_lookups,
     "mount": mounts.measure_mount,
     "python": mounts.measure_python,
+    "module": module.measure_module,
+    "script": scripts.measure_script,
+    "recursion": scripts.measure_recursion,
     "build": commands.measure_building,
     "query": commands.measure_query,
     "disk": commands.measure_disk,

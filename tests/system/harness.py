@@ -124,6 +124,7 @@ class Sandbox:
         self.path = path
         self.cache = path / "cache" / "rankfs"
         self.environment = dict(os.environ, XDG_CACHE_HOME=str(path / "cache"))
+        self.environment.pop("RANKFS_CACHE", None)
         self.mounts = []
         self.processes = []
 
