@@ -30,7 +30,7 @@ def provide_scipy(build: Path) -> None:
     """
     if importlib.util.find_spec("scipy"):
         return
-    home = build / "scipy"
+    home = build / "unpacked-scipy"
     if not home.exists():
         with tempfile.TemporaryDirectory(dir=build) as place:
             subprocess.run(["apt-get", "-qq", "download", "python3-scipy", "python3-decorator",

@@ -84,8 +84,8 @@ void handle_hear(void *context, const char *message)
 
     pthread_mutex_lock(&handle->lock);
     const size_t used = strlen(handle->notices);
-    snprintf(handle->notices + used, sizeof handle->notices - used, "%s%s", used ? "\n" : "",
-             message);
+    snprintf(handle->notices + used, sizeof handle->notices - used, "%s%s: %s", used ? "\n" : "",
+             handle->shape->name, message);
     handle->has_notices = true;
     pthread_mutex_unlock(&handle->lock);
 }
@@ -101,7 +101,7 @@ bool handle_warn(struct handle *handle)
     *handle->notices = '\0';
     handle->has_notices = false;
     pthread_mutex_unlock(&handle->lock);
-    return PyErr_WarnFormat(PyExc_RuntimeWarning, 1, "%s: %s", handle->shape->name, notices) == 0;
+    return PyErr_WarnFormat(PyExc_RuntimeWarning, 1, "%s", notices) == 0;
 }
 
 PyObject *raise_error(const struct rankfs_error *error)

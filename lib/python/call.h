@@ -19,6 +19,7 @@ struct handle {
     unsigned long forks;          /* as it was when the table was opened */
     const void *values;           /* once it is filled */
     size_t calls;                 /* in progress, on all threads */
+    size_t batches;               /* that the function has been given */
     bool whole[RANKFS_MAX_DEPTH]; /* by position: whether its axis has only whole numbers */
     bool all_whole;
 

@@ -45,7 +45,8 @@ static PyObject *answer_quickly(const struct caller *caller, const double *row, 
     struct handle *handle = caller->handle;
     double values[MOST_NUMBERS];
 
-    if (!handle || handle->forks != forks || handle->shape->outputs > MOST_NUMBERS)
+    if (!handle || handle->forks != forks || handle->has_notices ||
+        handle->shape->outputs > MOST_NUMBERS)
         return NULL;
     const size_t outputs = handle_answers(handle, length);
     const bool several = outputs > 1 || handle->shape->each;

@@ -142,6 +142,7 @@ int compute_batch(const struct rankfs_batch *batch)
         return -1;
     }
     PyEval_RestoreThread(call->thread);
+    call->handle->batches++;
     call->batch = batch;
     call->ask_failed = false;
     const bool done = !PyErr_Occurred() && (call->vectorized ? compute_together(call, batch)

@@ -74,9 +74,11 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
     struct rankfs_error error;
     struct handle *handle = NULL;
     PyObject *given;
+    int compute;
 
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "syO!", &base.name, &base.directory, &PyTuple_Type, &given))
+    if (!PyArg_ParseTuple(arguments, "syO!p", &base.name, &base.directory, &PyTuple_Type, &given,
+                          &compute))
         return NULL;
     const Py_ssize_t count = PyTuple_GET_SIZE(given);
     struct rankfs_setting *settings = PyMem_Calloc(count + 1, sizeof *settings);
@@ -90,24 +92,33 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
     if (i == count && (base.context = handle = new_handle())) {
         PyThreadState *thread = PyEval_SaveThread();
 
-        handle->table = rankfs_open_settings(&base, settings, count, FLAGS, &error);
+        handle->table = rankfs_open_settings(&base, settings, count,
+                                             FLAGS | (compute ? 0 : RANKFS_NO_COMPUTE), &error);
         PyEval_RestoreThread(thread);
     }
     PyMem_Free(settings);
     return handle ? finish_opening(handle, &error) : NULL;
 }
 
+/* A command may turn out only now to have printed a line too many, and the user must hear. */
+static void close_table(struct handle *handle)
+{
+    PyThreadState *thread = PyEval_SaveThread();
+    PyObject *type, *value, *traceback;
+
+    rankfs_close(handle->table);
+    PyEval_RestoreThread(thread);
+    PyErr_Fetch(&type, &value, &traceback);
+    if (!handle_warn(handle))
+        PyErr_WriteUnraisable(NULL);
+    PyErr_Restore(type, value, traceback);
+}
+
 static void destroy(PyObject *self)
 {
-    struct handle *handle = (struct handle *)self;
-
     /* A child leaves its parent's table alone: a thread that is gone may have been inside it. */
-    if (handle->forks == forks) {
-        PyThreadState *thread = PyEval_SaveThread();
-
-        rankfs_close(handle->table);
-        PyEval_RestoreThread(thread);
-    }
+    if (((struct handle *)self)->forks == forks)
+        close_table((struct handle *)self);
     Py_TYPE(self)->tp_free(self);
 }
 
@@ -271,10 +282,10 @@ static PyObject *get_inherited(PyObject *self, void *unused)
     return PyBool_FromLong(((struct handle *)self)->forks != forks);
 }
 
-static PyObject *get_calls(PyObject *self, void *unused)
+static PyObject *get_batches(PyObject *self, void *unused)
 {
     (void)unused;
-    return PyLong_FromSize_t(((struct handle *)self)->calls);
+    return PyLong_FromSize_t(((struct handle *)self)->batches);
 }
 
 static int export_values(PyObject *self, Py_buffer *view, int flags)
@@ -301,7 +312,7 @@ static PyGetSetDef properties[] = {
     {.name = "ready", .get = get_ready},
     {.name = "filled", .get = get_filled},
     {.name = "inherited", .get = get_inherited},
-    {.name = "calls", .get = get_calls},
+    {.name = "batches", .get = get_batches},
     {0},
 };
 

@@ -31,6 +31,12 @@ def test_a_table_answers_as_the_program_does(box):
     assert float(theirs) == pytest.approx(harness.luce([0, 0.1, 0.4]))
 
 
+def test_rows_may_differ_in_length_where_the_grid_pads(box):
+    box.grid(**LUCE)
+    printed = run(box, """print(*rankfs.open("grids.ini")([[0, 0], [0.25, 0, 0.5]]))""")
+    assert list(map(float, printed.split())) == pytest.approx([0.5, harness.luce([0, 0.25, 0.5])])
+
+
 def test_arrays_of_any_real_type_and_stride(box):
     run(box, """
         import fractions, numpy
@@ -152,6 +158,18 @@ def test_values_are_checked_before_they_are_handed_out(box):
         with warnings.catch_warnings(record=True) as heard:
             assert rankfs.open("grids.ini").values.tobytes() == open("truth", "rb").read()
         assert "damage" in str(heard[0].message)
+    """)
+
+
+def test_a_stray_line_is_heard_of_even_at_closing(box):
+    box.grid(command="cat | while read x; do [ $x = 0 ] || { echo 7; until [ -e go ]; do "
+                     "sleep 0.01; done; }; echo $x; done", columns=2, depth=1, workers=1)
+    run(box, """
+        import warnings
+        with warnings.catch_warnings(record=True) as heard, rankfs.open("grids.ini") as table:
+            table(0), table(1)
+            open("go", "w").close()
+        assert "withdrawn" in str(heard[0].message)
     """)
 
 
@@ -408,11 +426,13 @@ def test_processes_share_a_store(box, how):
             return table(n)
 
         table = rankfs.open("grids.ini")
+        kept = rankfs.memoize(points=range(4), depth=1, ignore="table")(inherited)
         if __name__ == "__main__":
             assert triple(0) == table(0) == 0
             with multiprocessing.get_context("{how}").Pool(2) as pool:
                 assert pool.map(triple, [*range(30)] * 2, 1) == [*range(0, 90, 3)] * 2
                 assert pool.map(inherited, [0, 1]) == [0, 1] and pool.map(table, [2]) == [2]
+                assert pool.map(kept, [3]) == [3]
             assert triple.values[29] == 87 and table(3) == 3
     """)
     assert sorted(map(int, printed.split())) == list(range(30))

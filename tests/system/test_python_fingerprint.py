@@ -103,22 +103,22 @@ def test_revision_and_depends_count(box):
 
 def test_a_change_while_the_program_runs_goes_to_another_store(box):
     run(box, """
-        scale, weights, count, log = 2, [1] * 100, 0, []
+        scale, weights, count, log = 2, [[1] for _ in range(100)], 0, []
 
         @rankfs.memoize(points=range(200), depth=1)
         def f(x):
             global count
             count += 1
             log.append(x)
-            return x * scale * weights[0]
+            return x * scale * weights[0][0]
 
         assert [f(x) for x in range(100)] * 2 == [f(x % 100) for x in range(200)]
         assert count == len(log) == 100
         scale = 3
         assert f(1) == 3
-        weights[0] = 10
+        weights[0][0] = 10
         assert f(2) == 60 and f(1) == 30
-        scale, weights[0], count = 2, 1, 0
+        scale, weights[0][0], count = 2, 1, 0
         log.clear()
         assert f(2) == 4 and count == 0
     """)

@@ -6,6 +6,7 @@ content, found as pickle would find it, and what pickle cannot see into is refus
 
 from __future__ import annotations
 
+import copy
 import copyreg
 import functools
 import hashlib
@@ -71,12 +72,12 @@ def is_frozen_array(array: Any) -> bool:
 class Fingerprinter:
     """Takes one function's fingerprint again and again, and remembers what cannot have changed."""
 
-    def __init__(self, function: Callable[..., object], ignore: Iterable[str], home: str) -> None:
-        self.function, self.ignore = function, frozenset(ignore)
+    def __init__(self, function: Callable[..., object], ignore: frozenset[str], home: str) -> None:
+        self.function, self.ignore = function, ignore
         self.home = home  # a package that is the user's own, even if it is installed
         self.sources: dict[int, tuple[types.CodeType, _source.Source]] = {}
         # These are by id(), and hold the object so that its id is not used again.
-        self.known: dict[int, tuple[object, object, bytes]] = {}  # with a shallow copy, or None
+        self.known: dict[int, tuple[object, object, bytes]] = {}  # with a copy, or None
         self.lengths: dict[int, tuple[Any, int]] = {}
         self.scratch: dict[int, object] = {}
 
@@ -105,7 +106,7 @@ class Walk:
         self.bindings: list[object] = []
         self.path: list[str] = []
         self.refusal: str | None = None
-        self.mutables = 0  # met so far
+        self.plain: set[int] = set()  # containers that hold only plain values, and more such
 
     def finish(self) -> Fingerprint:
         parts = [self.cover(self.memory.function)]
@@ -147,7 +148,6 @@ class Walk:
         if kind in PLAIN:
             return digest_of(hex(thing) if kind is int else repr(thing))
         if id(thing) in self.seen:
-            self.mutables += kind is not tuple or id(thing) not in self.memory.known
             return self.seen[id(thing)][1]
         self.seen[id(thing)] = thing, digest_of("cycle", str(len(self.path)), kind.__name__)
         try:
@@ -180,21 +180,22 @@ class Walk:
 
     def cover_container(self, thing: Any) -> bytes:
         memory, key, kind = self.memory, id(thing), type(thing)
-        mutable = kind not in (tuple, frozenset)
-        self.mutables += mutable
         if key in memory.scratch:
             return b"scratch"
-        if mutable and len(thing) >= LARGE:
+        if len(thing) >= LARGE:
             memory.lengths[key] = thing, len(thing)
-        if key in self.known and (not mutable or thing == self.known[key][1]):
+        if key in self.known and (thing is self.known[key][1] or thing == self.known[key][1]):
+            self.plain.add(key)
             memory.known[key] = self.known[key]
             return self.known[key][2]
 
-        mutables, copy = self.mutables, thing.copy() if mutable else thing
-        items = [self.cover(item) for item in ([*copy, *copy.values()] if kind is dict else copy)]
-        digest = digest_of(kind.__name__, *(sorted(items) if kind in (set, frozenset) else items))
-        if mutables == self.mutables and len(copy) >= LARGE:
-            memory.known[key] = thing, copy, digest
+        items = [*thing, *thing.values()] if kind is dict else [*thing]
+        parts = [self.cover(item) for item in items]
+        digest = digest_of(kind.__name__, *(sorted(parts) if kind in (set, frozenset) else parts))
+        if all(type(item) in PLAIN or id(item) in self.plain for item in items):
+            self.plain.add(key)
+            if len(thing) >= LARGE:
+                memory.known[key] = thing, copy.deepcopy(thing), digest
         return digest
 
     def cover_array(self, array: Any) -> bytes:
@@ -209,7 +210,6 @@ class Walk:
         return self.known[id(array)][2]
 
     def cover_other(self, thing: Any) -> bytes:
-        self.mutables += 1
         numpy = sys.modules.get("numpy")
         if isinstance(thing, types.FunctionType):
             return self.cover_function(thing)

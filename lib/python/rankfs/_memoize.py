@@ -8,13 +8,23 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import _core
-from ._fingerprint import Fingerprinter, package_of
+from ._fingerprint import Fingerprint, Fingerprinter, package_of
 from ._table import Table, real_array
 
 Settings = dict[tuple["str | None", str], str]  # by group and key
+
+
+class Options(NamedTuple):
+    name: str | None
+    settings: Settings
+    vectorized: bool
+    depends: list[str]
+    ignore: frozenset[str]
+    directory: str  # where a relative `store` starts
+    home: str  # the package that called memoize()
 
 
 def spell(key: str, value: Any) -> str:
@@ -74,79 +84,82 @@ class Memoized(Table):
 
     __wrapped__: Callable[..., object]
 
-    def __init__(self, function: Callable[..., object], name: str | None, settings: Settings,
-                 vectorized: bool, depends: list[str], ignore: list[str], home: str) -> None:
+    def __init__(self, function: Callable[..., object], options: Options) -> None:
         if not callable(function):
             raise TypeError(f"memoize takes a function, not {function!r}")
         functools.update_wrapper(self, function, updated=())
-        self.name = name or getattr(function, "__name__", type(function).__name__).strip("<>")
-        self._function = (on_batches(function, self.name) if vectorized else function, vectorized)
-        self._settings = dict(settings)
-        if not vectorized:
-            self._settings.setdefault((None, "block"), "1")
-        self._directory = os.getcwd()
-        self._depends = [os.path.join(os.getcwd(), os.path.expanduser(path)) for path in depends]
-        self._fingerprinter = Fingerprinter(function, ignore, home)
-        self._on_disk = settings.get((None, "store"), "").lower() != "none"
+        own_name = getattr(function, "__name__", type(function).__name__)
+        self.name, self._options = options.name or own_name.strip("<>"), options
+        self._function = (on_batches(function, self.name) if options.vectorized else function,
+                          options.vectorized)
+        self._fingerprinter = Fingerprinter(function, options.ignore, options.home)
         self._version: Settings = {}  # what the fingerprint adds to the settings
         self._digest = ""  # of the function as it left itself
+        self._batches = 0  # how often the handle had run it by then
         self._users: dict[int, tuple[threading.RLock, list[None]]] = {}  # by process
 
         # The store must wait for the first use, since the function may use names that come later.
-        self._blank = self._open({(None, "store"): "none"})
+        self._blank = self._open({(None, "store"): "none"}, compute=False)
         self._describe(self._blank)
 
-    def __reduce__(self) -> str:
-        return str(getattr(self, "__qualname__", self.name))
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """Under `@`, the function's name leads to the table. Otherwise it leads to the function."""
+        name = getattr(self, "__qualname__", "")
+        found: object = sys.modules.get(self.__module__)
+        for word in name.split("."):
+            found = getattr(found, word, None)
+        return name if found is self else (Memoized, (self.__wrapped__, self._options))
 
     def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
         """What its answers depend on, for the fingerprint of a function that calls it."""
-        settings = [(group, key, value) for (group, key), value in self._settings.items()
+        options = self._options
+        settings = [(group, key, value) for (group, key), value in options.settings.items()
                     if key not in ("store", "block", "workers", "preload", "timeout")]
-        return (self.__wrapped__, (settings, self._function[1]), self._depends,
-                self._fingerprinter.ignore)
+        return self.__wrapped__, (settings, options.vectorized), options.depends, options.ignore
 
-    def _open(self, changes: Settings) -> _core.Handle:
-        settings = {**self._settings, **changes}
-        return _core.open_settings(self.name, os.fsencode(self._directory), tuple(
-            (group, key, os.fsencode(value)) for (group, key), value in settings.items()))
+    def _open(self, changes: Settings, compute: bool = True) -> _core.Handle:
+        settings = tuple((group, key, os.fsencode(value))
+                         for (group, key), value in {**self._options.settings, **changes}.items())
+        return _core.open_settings(self.name, os.fsencode(self._options.directory), settings,
+                                   compute)
 
     def _index(self) -> _core.Handle:
         self._check_open()
         return self._blank
 
-    def _find_version(self) -> None:
+    def _find_version(self) -> Fingerprint:
         """Leaves the store behind if anyone but the function has changed what it captures."""
-        if self._digest and self._fingerprinter.take().digest == self._digest:
-            return
+        if self._digest and (fingerprint := self._fingerprinter.take()).digest == self._digest:
+            return fingerprint
         self._use()
         self._handle, self._digest = None, ""
-        fingerprint = self._fingerprinter.take_afresh()
-        if fingerprint.refusal and self._on_disk:
+        fingerprint, options = self._fingerprinter.take_afresh(), self._options
+        if fingerprint.refusal and options.settings.get((None, "store"), "").lower() != "none":
             raise ValueError(
                 f"{self.name} cannot be kept on disk, because a change to it could go unseen: "
                 f"{fingerprint.refusal}. If the values do not depend on that, put its name in "
                 "ignore=[...]; if they do, also give a `revision`, and change it when they change")
-        revision = self._settings.get((None, "revision"))
+        revision = options.settings.get((None, "revision"))
         self._version = {(None, "revision"): " ".join(filter(None, [
-            revision, "vectorized" * self._function[1], fingerprint.digest]))}
-        if files := dict.fromkeys(self._depends + fingerprint.files):
+            revision, "vectorized" * options.vectorized, fingerprint.digest]))}
+        if files := dict.fromkeys(options.depends + fingerprint.files):
             self._version[None, "depends"] = " ".join(
                 f"'{path}'" if '"' in path else f'"{path}"' for path in files)
         self._digest = fingerprint.digest
+        return fingerprint
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[_core.Handle]:
         self._check_open()
         lock, users = self._users.setdefault(os.getpid(), (threading.RLock(), []))
         with lock:
-            if not users:
-                self._find_version()
+            fingerprint = None if users else self._find_version()
             handle, fresh = self._handle, False
             if handle is None or handle.inherited:
                 handle = self._handle = self._open(self._version)
-                fresh = True
-                self._use(handle, self._fingerprinter.take().bindings)
+                fresh, self._batches = True, 0
+            if fingerprint:
+                self._use(handle, fingerprint.bindings)
             users.append(None)
         try:
             if fresh and self._preload:
@@ -155,9 +168,9 @@ class Memoized(Table):
         finally:
             with lock:
                 users.pop()
-                if not users and self._handle is handle:
+                if not users and self._handle is handle and handle.batches != self._batches:
                     fingerprint = self._fingerprinter.take_after_running()
-                    self._digest = fingerprint.digest
+                    self._digest, self._batches = fingerprint.digest, handle.batches
                     self._use(handle, fingerprint.bindings)
 
 
@@ -172,6 +185,10 @@ def memoize(*, groups: Iterable[Mapping[str, Any]] = (), vectorized: bool = Fals
     name: the grid's name, if not the function's.
     ignore: names that the function uses, on which its values do not depend.
     """
-    settings, files, names = spell_settings(keys, groups), as_list(depends), as_list(ignore)
-    home = package_of(sys._getframe(1).f_globals)
-    return lambda function: Memoized(function, name, settings, bool(vectorized), files, names, home)
+    settings, directory = spell_settings(keys, groups), os.getcwd()
+    if not vectorized:
+        settings.setdefault((None, "block"), "1")
+    files = [os.path.join(directory, os.path.expanduser(path)) for path in as_list(depends)]
+    options = Options(name, settings, bool(vectorized), files, frozenset(as_list(ignore)),
+                      directory, package_of(sys._getframe(1).f_globals))
+    return lambda function: Memoized(function, options)

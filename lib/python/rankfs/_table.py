@@ -48,6 +48,10 @@ def sole_row(arguments: Sequence[Any]) -> Sequence[Any] | None:
     return None if not len(given) or is_sequence(next(iter(given))) else list(given)
 
 
+def is_ragged(rows: Any) -> bool:
+    return isinstance(rows, (list, tuple)) and len(set(map(len, rows))) > 1
+
+
 def real_array(given: Any, what: str, kinds: str = "biuf") -> NDArray[Any]:
     import numpy
 
@@ -206,6 +210,8 @@ class Table(_core.Caller):
             raise TypeError(f"{self.name} takes its arguments by position, not as "
                             f"`{next(iter(others))}=`")
         row = sole_row(arguments)
+        if row is None and is_ragged(arguments[0]) and not self._each:
+            return real_array([self(each, method=method) for each in arguments[0]], "values")
         if row is None:
             return self._answer_rows(real_array(arguments[0], "rows"), method)
         if any(is_sequence(number) or getattr(number, "imag", False) for number in row):
