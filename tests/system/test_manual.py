@@ -77,7 +77,7 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / (target or page.name)
         assert os.path.exists(path)
-        assert not anchor or re.search(f"^#+ {anchor.replace('-', ' ')}$", path.read_text(),
+        assert not anchor or re.search(f"^#+ {anchor.replace('-', '[- ]')}$", path.read_text(),
                                        re.M | re.I)
 
 
