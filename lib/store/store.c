@@ -222,9 +222,10 @@ int store_erase(struct store *store, uint64_t first, uint64_t count)
     return store->path ? fdatasync(store->checksums) : 0;
 }
 
-void store_prefetch_checksums(const struct store *store, uint64_t page)
+void store_prefetch_checksums(const struct store *store, uint64_t page, size_t pages)
 {
-    posix_fadvise(store->checksums, (off_t)(page * PAGE), PAGE, POSIX_FADV_WILLNEED);
+    posix_fadvise(store->checksums, (off_t)(page * PAGE), (off_t)(pages * PAGE),
+                  POSIX_FADV_WILLNEED);
 }
 
 void store_prefetch(const struct store *store, uint64_t block)

@@ -148,9 +148,9 @@ uint64_t store_checksum(const struct store *store, uint64_t block, const void *d
  */
 int store_erase(struct store *store, uint64_t first, uint64_t count);
 
-/* These ask the disk, and do not wait. One request brings a whole page of checksums. */
+/* These ask the disk, and do not wait. Checksums come by the page. */
 void store_prefetch(const struct store *store, uint64_t block);
-void store_prefetch_checksums(const struct store *store, uint64_t page);
+void store_prefetch_checksums(const struct store *store, uint64_t page, size_t pages);
 
 /* The next stretch of blocks from `*first` on in which any may be present. False at the end. */
 bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end);

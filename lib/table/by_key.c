@@ -8,9 +8,10 @@
 #include "lib/table/mapping.h"
 
 enum {
-    STEP = 32,  /* keys ranked at a time from a table in memory */
-    AHEAD = 2,  /* steps between asking for an entry and reading it */
-    TILE = 4096 /* keys ranked at a time otherwise */
+    STEP = 32,    /* keys ranked at a time from a table in memory */
+    AHEAD = 2,    /* steps between asking for an entry and reading it */
+    FEW = 256,    /* keys whose ranks go on the stack */
+    TILE = 65536, /* keys ranked at a time otherwise: many, so that they share pages of checksums */
 };
 
 static int check_ranks(const struct rankfs_table *table, uint64_t first, size_t count,
@@ -116,8 +117,11 @@ static int get_from_store(struct rankfs_table *table, size_t count, const uint16
                           char *values, struct rankfs_error *error)
 {
     const size_t depth = table->shape.depth;
-    uint64_t ranks[TILE];
+    AUTO_FREE uint64_t *many = count > FEW ? malloc(MIN(count, TILE) * sizeof *many) : NULL;
+    uint64_t few[FEW], *ranks = count > FEW ? many : few;
 
+    if (!ranks)
+        return fail_memory(error);
     for (size_t first = 0; first < count; first += TILE) {
         const size_t tile = MIN(TILE, count - first);
         int status = rankfs_rank(table, tile, keys + first * depth, depth, ranks, error);

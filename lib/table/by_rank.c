@@ -7,8 +7,10 @@
 #include "lib/table/blocks.h"
 
 enum {
-    AHEAD = 32,       /* entries prefetched from memory */
-    DISK_AHEAD = 128, /* blocks asked of the disk before they are needed */
+    AHEAD = 32,        /* entries prefetched from memory */
+    DISK_AHEAD = 128,  /* blocks asked of the disk before they are needed */
+    SUMS_REQUEST = 32, /* pages of checksums asked for at once */
+    SUMS_GAP = 6,      /* such pages in a row that are asked for though not needed */
     SHORT_LIST = 64,
     TOGETHER = 256, /* entries from scattered blocks, in one call of the function */
 };
@@ -138,11 +140,25 @@ static int serve_range(void *context, uint64_t first, size_t count, void *buffer
     return 0;
 }
 
-/* `*page` is the page of checksums that was asked for last. */
-static void ask_for(const struct store *store, uint64_t block, uint64_t *page)
+/*
+ * Asks for the block of wanted[i], and for its checksum unless that is before page `*end`. Pages of
+ * checksums that lie close go in one request, which costs the disk little more than one page does.
+ */
+static void ask_for(const struct fetch *fetch, size_t i, uint64_t *end)
 {
-    if (*page != block / STORE_PAGE_OF_SUMS)
-        store_prefetch_checksums(store, *page = block / STORE_PAGE_OF_SUMS);
+    const struct store *store = fetch->table->store;
+    const uint64_t block = fetch->wanted[i].block, first = block / STORE_PAGE_OF_SUMS;
+
+    if (first >= *end) {
+        for (*end = first + 1; ++i < fetch->count;) {
+            const uint64_t next = fetch->wanted[i].block / STORE_PAGE_OF_SUMS;
+
+            if (next > *end + SUMS_GAP || next >= first + SUMS_REQUEST)
+                break;
+            *end = next + 1;
+        }
+        store_prefetch_checksums(store, first, *end - first);
+    }
     store_prefetch(store, block);
 }
 
@@ -155,12 +171,12 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
     /* Asking costs a call, which a key path's few blocks would rarely repay. */
     const size_t least = fetch->table->flags & RANKFS_RECHECK ? SHORT_LIST : 2;
     size_t left = 0, asked = store && fetch->count >= least ? 0 : fetch->count, in_flight = 0;
-    uint64_t page = UINT64_MAX;
+    uint64_t sums_end = 0;
 
     for (size_t i = 0, end; i < fetch->count; i = end) {
         for (; asked < fetch->count && in_flight < DISK_AHEAD; asked++)
             if (asked == i || starts_block(fetch, asked)) {
-                ask_for(store, fetch->wanted[asked].block, &page);
+                ask_for(fetch, asked, &sums_end);
                 in_flight++;
             }
         in_flight -= in_flight > 0;
