@@ -10,18 +10,41 @@ struct caller {
     vectorcallfunc vectorcall;
     struct handle *handle; /* or NULL */
     /*
-     * Triples of a dict, a key and its value, or of a cell, None and its content. The handle is the
-     * right one while they all hold.
+     * The handle is the right one while these all hold. They come in threes: a dict, a key and its
+     * value; a cell, None and its content; or a list, dict or memoryview, Ellipsis and a copy.
      */
     PyObject *bindings;
 };
+
+/* The copy is bytes for a memoryview. Otherwise it is a tuple, with a dict's keys among its values.
+ */
+static bool is_unchanged(PyObject *thing, PyObject *copy)
+{
+    if (PyMemoryView_Check(thing))
+        return memcmp(PyMemoryView_GET_BUFFER(thing)->buf, PyBytes_AS_STRING(copy),
+                      PyBytes_GET_SIZE(copy)) == 0;
+    PyObject *const *items = PySequence_Fast_ITEMS(copy), *key, *value;
+    const Py_ssize_t count = PyTuple_GET_SIZE(copy);
+
+    if (PyList_Check(thing))
+        return PyList_GET_SIZE(thing) == count &&
+               (!count || memcmp(PySequence_Fast_ITEMS(thing), items, count * sizeof(void *)) == 0);
+    if (2 * PyDict_GET_SIZE(thing) != count)
+        return false;
+    for (Py_ssize_t place = 0; PyDict_Next(thing, &place, &key, &value); items += 2)
+        if (key != items[0] || value != items[1])
+            return false;
+    return true;
+}
 
 static bool bindings_hold(PyObject *bindings)
 {
     PyObject *const *at = PySequence_Fast_ITEMS(bindings);
 
     for (PyObject *const *end = at + PyTuple_GET_SIZE(bindings); end - at >= 3; at += 3)
-        if ((PyCell_Check(at[0]) ? PyCell_GET(at[0]) : PyDict_GetItem(at[0], at[1])) != at[2])
+        if (at[1] == Py_Ellipsis ? !is_unchanged(at[0], at[2])
+            : at[1] == Py_None   ? PyCell_GET(at[0]) != at[2]
+                                 : PyDict_GetItem(at[0], at[1]) != at[2])
             return false;
     return true;
 }

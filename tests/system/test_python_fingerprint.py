@@ -32,6 +32,12 @@ WAYS = {
     "scalars": "k = numpy.float32(N), decimal.Decimal(1), re.compile('a')\ndef f(x): return k[0]",
     "installed": "from math import KIND as g\ndef f(x): return g(2.5) + 0 * draw()",
     "partial": "f = functools.partial(lambda k, x: k * x, N)",
+    "named partial": "def g(k, x): return k\n"
+                     "f = functools.update_wrapper(functools.partial(g, N), g)",
+    "made class": "A = dataclasses.make_dataclass('A', [], namespace={'k': N})\n"
+                  "def f(x): return A.k",
+    "from numpy": "from numpy import sum, exp, median\ndef f(x): return median(sum([N]) * exp(0))",
+    "on a table": "@memoize\ndef g(x): return g.k\ng.k = N\ndef f(x): return g(x)",
     "cached": "@functools.lru_cache\ndef g(): return N\ndef f(x): return g()",
     "decorated": "def d(g): return functools.wraps(g)(lambda x: g(x))\n@d\ndef f(x): return N",
     "vectorize": "g = numpy.vectorize(lambda x: N)\ndef f(x): return g(x)",
@@ -124,12 +130,33 @@ def test_a_change_while_the_program_runs_goes_to_another_store(box):
     """)
 
 
+def test_a_small_change_in_place_is_seen_even_by_a_stored_call(box):
+    run(box, """
+        import numpy
+
+        class Model:
+            pass
+
+        model, options, terms, weights = Model(), {"a": 0}, [0], numpy.zeros(3)
+        model.k = 0
+
+        @rankfs.memoize(columns=2, depth=1)
+        def f(x):
+            return model.k + sum(options.values()) + sum(terms) + weights.sum()
+
+        for done, change in enumerate(["model.k = 1", "options['a'] = 1", "options['b'] = 1",
+                                       "terms[0] = 1", "terms.append(1)", "weights[2] = 1", ""]):
+            assert f(1) == f(1) == done
+            exec(change)
+    """)
+
+
 @pytest.mark.parametrize("thing", ["open(__file__)", "[threading.Lock()]", "(x for x in 'a')",
-                                   "rankfs.open('grids.ini')"])
+                                   "rankfs.open('grids.ini')", "numpy.frompyfunc(abs, 1, 1)"])
 def test_what_cannot_be_covered_is_refused(box, thing):
     box.grid(command="cat", columns=2, depth=1)
     run(box, f"""
-        import threading
+        import numpy, threading
         thing = {thing}
 
         def f(x):

@@ -13,9 +13,10 @@ import hashlib
 import importlib.machinery
 import importlib.util
 import os
+import pickle
 import sys
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from . import _source
@@ -29,6 +30,8 @@ BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__slotnames_
                "__parameters__", "__dataclass_fields__", "__dataclass_params__", "__firstlineno__",
                "__static_attributes__"}
 LARGE = 64  # items in a container, from which it pays not to go through it again
+WATCHED = 128  # items of smaller ones, in all, that even a call of a stored entry looks at
+HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
 
 
 class Fingerprint(NamedTuple):
@@ -61,6 +64,13 @@ def package_of(namespace: dict[str, Any]) -> str:
 
 def namespace_of(thing: object) -> dict[str, Any]:
     return getattr(sys.modules.get(getattr(thing, "__module__", None) or ""), "__dict__", {})
+
+
+def goes_by_its_name(thing: object) -> bool:
+    found: object = sys.modules.get(getattr(thing, "__module__", None) or "")
+    for word in str(getattr(thing, "__qualname__", "")).split("."):
+        found = getattr(found, word, None)
+    return found is thing
 
 
 def is_frozen_array(array: Any) -> bool:
@@ -104,6 +114,7 @@ class Walk:
         self.words: set[str] = set()
         self.files: list[str] = []
         self.bindings: list[object] = []
+        self.watched = 0
         self.path: list[str] = []
         self.refusal: str | None = None
         self.plain: set[int] = set()  # containers that hold only plain values, and more such
@@ -178,6 +189,20 @@ class Walk:
             self.bindings += namespace, name, namespace[name]
         return self.cover_named(name, namespace[name])
 
+    def watch(self, thing: Any) -> None:
+        """Adds a binding for the content of a small list, dict or array."""
+        is_array = type(thing) not in (list, dict)
+        count = thing.nbytes // 256 if is_array else len(thing)
+        if count >= LARGE or self.watched + count >= WATCHED:
+            return
+        self.watched += count + 1
+        if is_array:
+            self.bindings += memoryview(thing), ..., thing.tobytes()
+        elif type(thing) is dict:
+            self.bindings += thing, ..., tuple(part for item in thing.items() for part in item)
+        else:
+            self.bindings += thing, ..., tuple(thing)
+
     def cover_container(self, thing: Any) -> bytes:
         memory, key, kind = self.memory, id(thing), type(thing)
         if key in memory.scratch:
@@ -189,6 +214,8 @@ class Walk:
             memory.known[key] = self.known[key]
             return self.known[key][2]
 
+        if kind in (list, dict):
+            self.watch(thing)
         items = [*thing, *thing.values()] if kind is dict else [*thing]
         parts = [self.cover(item) for item in items]
         digest = digest_of(kind.__name__, *(sorted(parts) if kind in (set, frozenset) else parts))
@@ -200,8 +227,10 @@ class Walk:
 
     def cover_array(self, array: Any) -> bytes:
         if id(array) not in self.known or not is_frozen_array(array):
+            if array.flags.writeable and array.flags.c_contiguous and array.dtype.kind in "biufc":
+                self.watch(array)
             flat = sys.modules["numpy"].ascontiguousarray(array).reshape(-1)
-            content = (self.cover(flat.tolist()) if array.dtype.hasobject
+            content = (self.cover(tuple(flat)) if array.dtype.hasobject
                        else hashlib.sha256(flat.view("u1")).digest())
             self.known[id(array)] = array, None, digest_of(
                 type(array).__name__, str(array.dtype), str(array.shape), content)
@@ -234,15 +263,15 @@ class Walk:
         if isinstance(thing, functools.cached_property):
             return self.cover_all("property", [thing.func])
         if isinstance(thing, types.MappingProxyType):
-            return self.cover(dict(thing))
+            return self.cover(tuple(thing.items()))
         return self.cover_instance(thing)
 
     def cover_function(self, function: types.FunctionType) -> bytes:
         code, namespace = function.__code__, function.__globals__
+        if self.is_installed(namespace_of(function)) and goes_by_its_name(function):
+            return self.name_of(function, function.__qualname__)
         if not self.is_installed(namespace):
             parts = self.cover_code(code, namespace)
-        elif "<" not in function.__qualname__ and namespace is namespace_of(function):
-            return self.name_of(function, function.__qualname__)
         else:  # a package has made it, perhaps round a function of the user's
             parts = [digest_of(package_of(namespace), code.co_name)]
         for name, cell in zip(code.co_freevars, function.__closure__ or ()):
@@ -286,7 +315,9 @@ class Walk:
         return digest_of("module", str(len(self.modules)))
 
     def cover_class(self, kind: type) -> bytes:
-        if self.is_installed(namespace_of(kind)) or self.add_compiled(namespace_of(kind)):
+        home = namespace_of(kind)
+        if self.add_compiled(home) or self.is_installed(home) and (
+                not kind.__flags__ & HEAP_TYPE or goes_by_its_name(kind)):
             return self.name_of(kind, kind.__qualname__)
         members = sorted(vars(kind).keys() - BOOKKEEPING)
         return digest_of(kind.__name__, self.cover_all("class", [type(kind), *kind.__bases__]),
@@ -299,7 +330,9 @@ class Walk:
         self.files += [file for file in files if file not in self.files]
         outer, self.ignore = self.ignore, self.ignore | ignore
         try:
-            return self.cover_all("memoized", [settings, function])
+            added = {name: value for name, value in vars(table).items()
+                     if not name.startswith("_") and name not in Table.__annotations__}
+            return digest_of(repr(settings), self.cover(function), self.cover_attributes(added))
         finally:
             self.ignore = outer
 
@@ -310,18 +343,26 @@ class Walk:
             for name, value in home.items():
                 if value is thing and name != "_":
                     return self.name_of(kind, name)
-            # The likes of lru_cache. Their state is not the function's.
-            if "__wrapped__" in getattr(thing, "__dict__", ()):
-                return self.cover_all("wrapper", [kind, thing.__wrapped__])
+            if package_of(home) == "numba" and hasattr(thing, "py_func"):  # pickled with a UUID
+                return self.cover_all("compiled", [thing.py_func])
         reducer = copyreg.dispatch_table.get(kind)
         recipe: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)
+        attributes = getattr(thing, "__dict__", None)
         if isinstance(recipe, str):
-            return self.cover_all(recipe, [kind, getattr(thing, "__dict__", None)])
+            if hasattr(thing, "__wrapped__"):  # as under lru_cache
+                return self.cover_all("wrapper", [kind, thing.__wrapped__])
+            pickle.dumps(thing)  # fails unless that name leads to it
+            return digest_of(recipe, self.cover(kind), self.cover_attributes(attributes or {}))
         maker, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
-        if isinstance(state, dict):
-            state = {name: value for name, value in state.items() if name not in self.ignore}
-        return self.cover_all("instance", [kind, maker, arguments, state, list(items or ()),
-                                           list(pairs or ())])
+        if type(attributes) is dict:
+            self.watch(attributes)
+        return digest_of(
+            self.cover_all("instance", [kind, maker, arguments, (*(items or ()), *(pairs or ()))]),
+            self.cover_attributes(state) if isinstance(state, dict) else self.cover(state))
+
+    def cover_attributes(self, attributes: Mapping[Any, Any]) -> bytes:
+        return digest_of(*(self.cover_named(str(name), value)
+                           for name, value in list(attributes.items())))
 
 
 def has_content(cell: types.CellType) -> bool:

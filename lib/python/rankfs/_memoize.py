@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from . import _core
-from ._fingerprint import Fingerprint, Fingerprinter, package_of
+from ._fingerprint import Fingerprint, Fingerprinter, goes_by_its_name, package_of
 from ._table import Table, real_array
 
 Settings = dict[tuple["str | None", str], str]  # by group and key
@@ -104,11 +104,9 @@ class Memoized(Table):
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         """Under `@`, the function's name leads to the table. Otherwise it leads to the function."""
-        name = getattr(self, "__qualname__", "")
-        found: object = sys.modules.get(self.__module__)
-        for word in name.split("."):
-            found = getattr(found, word, None)
-        return name if found is self else (Memoized, (self.__wrapped__, self._options))
+        if goes_by_its_name(self):
+            return str(getattr(self, "__qualname__"))
+        return Memoized, (self.__wrapped__, self._options)
 
     def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
         """What its answers depend on, for the fingerprint of a function that calls it."""
