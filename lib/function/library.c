@@ -64,18 +64,16 @@ static struct library *take_over(const struct source_file *file)
 static void *load_copy(const char *path)
 {
     AUTO_CLOSE int original = open(path, O_RDONLY | O_CLOEXEC);
-    AUTO_CLOSE int copy = memfd_create("rankfs-plugin", MFD_CLOEXEC);
+    int copy = memfd_create("rankfs-plugin", MFD_CLOEXEC);
     char name[32];
     ssize_t sent;
 
-    if (original < 0 || copy < 0)
-        return NULL;
     snprintf(name, sizeof name, "/proc/self/fd/%d", copy);
     while ((sent = sendfile(copy, original, NULL, 1 << 30)) > 0)
         ;
     void *handle = sent < 0 ? NULL : dlopen(name, RTLD_NOW | RTLD_LOCAL);
-    if (handle)
-        copy = -1;
+    if (!handle)
+        close_descriptor(&copy);
     return handle;
 }
 

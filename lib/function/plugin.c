@@ -9,6 +9,7 @@
 #include "lib/function/library.h"
 
 #define DEFAULT_SYMBOL "rankfs_plugin"
+#define KEEP_SECONDS 0.1 /* after which rows that have turned slow are stored as they come */
 
 /* A NaN that no arithmetic gives, to show up a value that the function did not write. */
 #define UNWRITTEN UINT64_C(0x7ff7dead7ff7dead)
@@ -107,9 +108,15 @@ static int compute(struct function *function, const struct call *call, struct ra
 {
     if (!function->recursive)
         return compute_rows(function, call, 0, call->count, error);
+
+    double kept_at = seconds_now();
     for (size_t row = 0; row < call->count; row++) {
         int status = function_check_cancel(function, call->cancel, error);
 
+        if (!status && seconds_now() > kept_at + KEEP_SECONDS) {
+            status = function_hand_over(function, call, row, error);
+            kept_at = seconds_now();
+        }
         if (status || (status = compute_rows(function, call, row, 1, error))) {
             function_hand_over(function, call, row, &(struct rankfs_error){0});
             return status;

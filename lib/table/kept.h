@@ -15,8 +15,8 @@ bool kept_read(struct rankfs_table *table, uint64_t first, size_t count, char *b
 int kept_write(struct rankfs_table *table, const struct request *request, uint64_t first,
                size_t count, const void *buffer, struct rankfs_error *error);
 
-/* Erases what a command's process gave, and says so. This is a table's `struct recall`. */
-void kept_withdraw(void *table, const struct span *blocks, size_t count, const char *reason);
+/* Erases what a command's process gave, and says so. `context` is the table. */
+void kept_withdraw(void *context, const struct span *blocks, size_t count, const char *reason);
 
 /* Fails with EIO, and the reason, if table->withdrawals is no longer as given. */
 int kept_check(struct rankfs_table *table, uint64_t withdrawals, struct rankfs_error *error);

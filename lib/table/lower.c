@@ -8,7 +8,10 @@
 #include "lib/grid/interpolate.h"
 #include "lib/table/kept.h"
 
-enum { FIRST_SLOTS = 16 };
+enum {
+    FIRST_SLOTS = 16,
+    TOGETHER = 64, /* rows, so that their terms stay in the first cache */
+};
 
 /*
  * Checked copies of stored entries, in lines of whole blocks. Line n can be only in slot n modulo
@@ -218,19 +221,26 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
 int asker_answer(struct asker *asker, struct question *question, struct rankfs_error *error)
 {
     const struct layout *layout = &asker->table->layout;
-    const struct rows rows = {question->count, question->length, question->arguments,
-                              question->part_count ? question->parts : NULL};
+    const size_t length = question->length;
+    const size_t *parts = question->part_count ? question->parts : NULL;
 
+    if (parts && question->part_count != layout->group_count)
+        return fail(error, EINVAL, "in a question, a colon ends every group but the last, or none");
     if (!asker->lower && !(asker->lower = take_lines(asker->table)))
         return fail_memory(error);
-    question->answers = layout_answers(layout, question->length);
-    const int status =
-        question->part_count && question->part_count != layout->group_count
-            ? fail(error, EINVAL, "a colon must end each group but the last, or else none")
-            : lookup_values(layout, &(struct source){NULL, fetch, asker}, layout->method, &rows,
-                            question->values, error);
-    if (status)
-        error_prefix(error, "it asked for `%s`: ",
-                     text_of(rows.arguments + error->row * rows.length, rows.length).text);
-    return status;
+    question->answers = layout_answers(layout, length);
+    for (size_t first = 0; first < question->count; first += TOGETHER) {
+        const struct rows rows = {MIN(TOGETHER, question->count - first), length,
+                                  question->arguments + first * length, parts};
+        const int status =
+            lookup_values(layout, &(struct source){NULL, fetch, asker}, layout->method, &rows,
+                          question->values + first * question->answers, error);
+
+        if (status) {
+            error_prefix(error, "it asked for `%s`: ",
+                         text_of(rows.arguments + error->row * length, length).text);
+            return status;
+        }
+    }
+    return 0;
 }

@@ -107,8 +107,7 @@ def test_a_late_stray_line_takes_back_what_its_process_gave(box, before):
 def test_a_query_fails_if_its_last_answer_was_a_stray(box, words):
     config = digits_grid(box, "print(7); time.sleep(0.5)", "cat | ", workers=1)
     said = box.run(*words, config, "g", input="0 0 0 1\n0 0 0 2\n2 3 4 5\n", status=1).stderr
-    assert "unasked" in said
-    assert_sound(box)
+    assert "unasked" in said and box.info(config)["stored"] <= 1
 
 
 def test_a_mount_withdraws_without_being_asked_again(box):
@@ -319,8 +318,9 @@ def test_a_query_names_the_line_that_failed_in_a_batch(box):
     assert f":{rows.index((2, 3, 4, 5)) + 1}: at arguments 2 3 4 5" in said
 
 
-def test_a_slow_row_does_not_hold_back_those_before_it(box):
-    config = digits_grid(box, "time.sleep(999)", timeout=999)
+@pytest.mark.parametrize("before", ["", "cat | "])
+def test_a_slow_row_does_not_hold_back_those_before_it(box, before):
+    config = digits_grid(box, "time.sleep(999)", before, timeout=999)
     with box.mount(config) as mount:
         build = box.start("build", config, "g", "--threads", 1)
         wait_for(lambda: len(stored(box)) == TROUBLED)

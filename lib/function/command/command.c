@@ -61,6 +61,7 @@ static int prepare(struct progress *progress, struct exchange *exchange, struct 
     if (status || (status = exchange_init(exchange, manners, progress->call, progress->done,
                                           batches && in_turn ? most : 1, error)))
         return status;
+    exchange->storing = !progress->withdrawn;
     exchange->probe = batches && !in_turn;
     exchange->bulk =
         exchange->count > 1 && manners->quick_rows > ROWS_BEFORE_BULK && !manners->no_bulk;
@@ -83,7 +84,8 @@ static enum verdict ask(struct progress *progress, struct exchange *exchange)
         pace_shared(&manners->batch, exchange->count, exchange->seconds, MOST_IN_A_BATCH);
     if (verdict == VERDICT_ANSWERED && process->per_row < QUICK_ROW)
         manners->quick_rows += exchange->count;
-    if (verdict == VERDICT_STRAY || (verdict == VERDICT_UNSURE && exchange->handed))
+    if (verdict == VERDICT_STRAY ||
+        (verdict == VERDICT_UNSURE && exchange->handed > exchange->first))
         return VERDICT_STRAY;
     if (verdict != VERDICT_STOPPED && exchange->sound < exchange->sure) {
         exchange->error = exchange->flaw;

@@ -112,13 +112,12 @@ static enum verdict ask_nothing(struct exchange *exchange, struct ending *contro
                                      exchange->process->room, &exchange->error);
     if (!control->process)
         return VERDICT_FAILED;
-    if (listen_for(control, patience, 0)) {
-        verdict = exchange_interrupt(exchange);
-    } else if (control->lines) {
+    const int status = listen_for(control, patience, 0);
+    if (control->lines) {
         error_set(&exchange->error, EIO, "the command printed `%.*s` unasked. " STRAY_CURE,
                   line_shown(first_line(control)), first_line(control));
         verdict = VERDICT_STRAY;
-    } else if (listen_for(control, patience, TO_THE_END)) {
+    } else if (status || listen_for(control, patience, TO_THE_END)) {
         verdict = exchange_interrupt(exchange);
     }
     process_end(control->process);

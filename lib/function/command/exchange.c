@@ -250,16 +250,18 @@ static enum verdict judge_timeout(struct exchange *exchange)
     return place_failure(exchange);
 }
 
-/* The batch has met a slow row, so the answers before it should not wait to be stored. */
+/* It has met a slow row, so the answers before that should not wait to be stored. */
 static int hand_over(struct exchange *exchange)
 {
-    if (exchange->bulk || exchange->sure == exchange->lines ||
-        count_taken(exchange) != exchange->lines + 1 || process_listen(exchange->process))
+    if (!exchange->bulk && exchange->sure < exchange->lines &&
+        count_taken(exchange) == exchange->lines + 1 && !process_listen(exchange->process))
+        exchange->sure = exchange->lines;
+
+    const size_t rows = exchange->first + exchange_done(exchange);
+    if (rows <= exchange->handed)
         return 0;
-    exchange->sure = exchange->lines;
-    exchange->handed = exchange_done(exchange);
-    return function_hand_over(exchange->manners->function, exchange->call,
-                              exchange->first + exchange->handed, &exchange->error);
+    exchange->handed = rows;
+    return function_hand_over(exchange->manners->function, exchange->call, rows, &exchange->error);
 }
 
 static enum verdict judge_disorder(struct exchange *exchange)
@@ -274,7 +276,7 @@ static enum verdict judge_silence(struct exchange *exchange, int *idle)
     *idle = exchange->count > 1 && process_is_reading(exchange->process) ? *idle + 1 : 0;
     if (*idle > 2)
         return judge_disorder(exchange);
-    if (!*idle && hand_over(exchange))
+    if (!*idle && exchange->storing && hand_over(exchange))
         return VERDICT_STOPPED;
     return VERDICT_ANSWERED;
 }

@@ -23,6 +23,7 @@ struct exchange {
     const struct call *call;
     size_t first, count; /* the rows */
     bool probe;          /* find out, with one row, whether it answers in turn */
+    bool storing;        /* the call's answers so far may go to the client */
     bool bulk;           /* send them all in one read, so that any trouble is VERDICT_UNSURE */
 
     char *text; /* what is being sent: the questions, or replies to its own */
@@ -33,7 +34,7 @@ struct exchange {
     size_t lines;  /* received as answers */
     size_t sound;  /* of those, how many before the first that is no answer */
     size_t sure;   /* how many are known to belong to their questions */
-    size_t handed; /* of those, how many the client has already */
+    size_t handed; /* the call's rows that it has given to the client */
     bool copied;   /* the only answer is a copy of its question, and may be an echo */
     char latest[64];
     double deadline;

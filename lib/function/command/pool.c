@@ -110,7 +110,7 @@ static bool note_span(struct worker *worker, struct span span)
         last->end = MAX(last->end, span.end);
         return true;
     }
-    if (worker->spans == worker->room) {
+    if (!worker->given || worker->spans == worker->room) {
         struct span *given = reallocarray(worker->given, 2 * worker->room + 16, sizeof *given);
 
         if (!given)
