@@ -267,7 +267,7 @@ int candidate_start(struct design *design, struct candidate *candidate,
     trial.method = design->grid.method ? design->grid.method
                    : model             ? model->method
                                        : RANKFS_LINEAR;
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; model && g < design->part_count; g++)
         for (size_t k = 0; inherits(design, &trial, model, g) && k < knot_count(&trial, g); k++)
             trial.knots[g][k] = log_width(model, g, k, knot_count(&trial, g));
     int status = consider(design, candidate, &trial, &better, error);

@@ -178,7 +178,10 @@ int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_err
                                    .values = call->values + first * call->outputs};
 
         watch(oracle, oracle->calls);
-        status = ask_batch(oracle, &batch, room, error);
+        /* Even remembered answers take time to go through. */
+        if (!(status =
+                  check_time(oracle, oracle->judging ? INFINITY : oracle->whole.deadline, error)))
+            status = ask_batch(oracle, &batch, room, error);
     }
     return status;
 }

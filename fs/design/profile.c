@@ -83,6 +83,21 @@ static int measure_axes(struct design *design, struct row_set set, double *value
     return status;
 }
 
+static int measure_cuts(struct design *design, const struct row_set *set, double *values,
+                        struct rankfs_error *error)
+{
+    double *cut = design->profile.cut;
+    int status = 0;
+
+    memset(cut, 0, sizeof design->profile.cut);
+    for (size_t depth = design->least_depth; depth <= design->most_depth; depth++)
+        if ((status = truths_at_depth(design, set, depth, values, error)) ||
+            (cut[depth] =
+                 mean_distance(values, set->truths, set->count * design->sample.answers)) == 0)
+            break;
+    return status;
+}
+
 /* A straight line through the logarithms, leaving out those that are lost in rounding. */
 static double fit_decay(const double *influence, size_t count)
 {
@@ -216,8 +231,5 @@ int profile_measure(struct design *design, struct rankfs_error *error)
         return status;
     profile->decay = design->part_count == 1 ? fit_decay(profile->influence, width) : NAN;
     profile->rows = set.count;
-    for (size_t depth = design->least_depth; !status && depth <= design->most_depth; depth++)
-        if (!(status = truths_at_depth(design, &set, depth, values, error)))
-            profile->cut[depth] = mean_distance(values, set.truths, set.count * answers);
-    return status;
+    return measure_cuts(design, &set, values, error);
 }

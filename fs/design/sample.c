@@ -164,7 +164,7 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
 {
     const struct layout *rules = &reading->rules;
     const size_t width = MAX(row->length, rules->index.depth), longest = reading->design->longest;
-    AUTO_FREE double *prepared = malloc(width * sizeof *prepared);
+    AUTO_FREE double *prepared = calloc(width + 1, sizeof *prepared);
     const struct rows rows = {1, row->length, row->numbers, NULL};
     uint64_t rank;
     int status;
@@ -200,7 +200,8 @@ static int read_rows(struct reading *reading, struct reader *reader, struct rank
 
     progress_start(&progress, "reading", "rows", 0);
     while ((status = reader_next(reader, &row, true, error)) > 0) {
-        if (!reading->sample->read++ && (status = start_reading(reading, &row, error)))
+        reading->sample->read++;
+        if (!reading->rules.groups && (status = start_reading(reading, &row, error)))
             break;
         if ((status = row_arguments(reader, &reading->rules, &row, error)) ||
             (status = take_row(reading, &row, error))) {

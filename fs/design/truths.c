@@ -108,8 +108,8 @@ int truths_grow(struct design *design, struct rankfs_error *error)
             take_rows(design, MIN(wanted + sample->dropped, sample->pooled) - sample->taken, error);
     if (!status && sample->taken - sample->dropped < LEAST_ROWS)
         return fail(error, EINVAL,
-                    "the sample has %zu rows with a finite value, and needs at least %d",
-                    sample->taken - sample->dropped, LEAST_ROWS);
+                    "the sample needs at least %d rows with a finite value, and has %zu",
+                    LEAST_ROWS, sample->taken - sample->dropped);
     sample->fitted = sample->searched;
     sample->fitted.count =
         MIN(sample->searched.count, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
@@ -123,22 +123,25 @@ int truths_at_depth(struct design *design, const struct row_set *set, size_t dep
     const size_t given = layout_answers(&sample->rules, depth), answers = sample->answers;
     const struct shape shape = shape_with(design, 2, depth);
     AUTO_FREE double *rows = malloc(set->count * (depth + given) * sizeof *rows + 1);
-    struct layout layout;
+    struct layout shorter = {0};
+    const struct layout *layout = depth < sample->width ? &shorter : &sample->rules;
 
     if (!rows)
         return fail_memory(error);
     double *found = rows + set->count * depth;
     for (size_t i = 0; i < set->count; i++)
         memcpy(rows + i * depth, set->rows + i * sample->width, depth * sizeof *rows);
-    int status = shape_layout(design, &shape, NULL, RANKFS_NEAREST, &layout, error);
+    int status = layout == &shorter
+                     ? shape_layout(design, &shape, NULL, RANKFS_NEAREST, &shorter, error)
+                     : 0;
     if (!status)
-        status = exact(design, &layout, set->count, rows, depth, found, error);
+        status = exact(design, layout, set->count, rows, depth, found, error);
 
     for (size_t i = 0; !status && i < set->count; i++)
         for (size_t k = 0; k < answers; k++)
             values[i * answers + k] = isnan(set->truths[i * answers + k]) ? NAN
                                       : k < given                         ? found[i * given + k]
-                                                                          : layout.cut_value;
-    layout_free(&layout);
+                                                                          : layout->cut_value;
+    layout_free(&shorter);
     return status;
 }
