@@ -1,3 +1,4 @@
+/* The program: it finds the command that was asked for, and runs it. */
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>

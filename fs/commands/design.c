@@ -1,3 +1,4 @@
+/* rankfs design: its options, and the order of its steps. */
 #include "fs/design/design.h"
 
 #include <math.h>

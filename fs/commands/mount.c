@@ -1,3 +1,4 @@
+/* rankfs mount: its options, as people, fstab and systemd give them. */
 #include <fcntl.h>
 #include <string.h>
 #include <sys/resource.h>

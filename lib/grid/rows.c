@@ -69,16 +69,6 @@ size_t rows_width(const struct layout *layout, const struct rows *rows)
                layout->longest);
 }
 
-bool rows_are_cut(const struct layout *layout, const struct rows *rows)
-{
-    const size_t last = layout->group_count - 1;
-
-    for (size_t g = 0; g < last; g++)
-        if (part_of(layout, rows, g) > layout->groups[g].depth)
-            return true;
-    return layout->groups[last].first + part_of(layout, rows, last) > layout->longest;
-}
-
 int intake_init(struct intake *intake, struct arena *arena, const struct layout *layout,
                 const struct rows *rows, size_t width, size_t tile, struct rankfs_error *error)
 {

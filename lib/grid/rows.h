@@ -27,9 +27,6 @@ int rows_sort(const struct layout *layout, const struct rows *rows, double *sort
  */
 size_t rows_width(const struct layout *layout, const struct rows *rows);
 
-/* Whether the function would not see some arguments of these rows. */
-bool rows_are_cut(const struct layout *layout, const struct rows *rows);
-
 /* Readies an intake for `tile` of these rows at a time, with its memory from `arena`. */
 int intake_init(struct intake *intake, struct arena *arena, const struct layout *layout,
                 const struct rows *rows, size_t width, size_t tile, struct rankfs_error *error);

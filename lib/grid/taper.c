@@ -1,3 +1,4 @@
+/* The arithmetic behind rankfs_taper.h. */
 #include "rankfs_taper.h"
 
 #include <math.h>

@@ -111,18 +111,18 @@ INLINE vd join_ties(const struct stretch *stretch, const vi *columns, vi centre,
 
         down = vi_select(goes_on, down, ranks[0]);
         goes_on = vi_equal(column, i + 1 < stretch->end ? columns[i + 1] : vi_set(-1));
-        const vi steps[] = {vi_select(vi_equal(column, vi_set(0)), up + second.up, down),
-                            vi_select(vi_equal(column, last), down + second.down, up)};
+        vi steps[] = {vi_select(vi_equal(column, vi_set(0)), up + second.up, down),
+                      vi_select(vi_equal(column, last), down + second.down, up)};
         UNROLLED
         for (size_t side = 0; side < 2; side++) {
             own -= weights[side];
             sums[side] += weights[side];
-            if (shared)
+            if (shared) {
                 weights[side] = vd_unless(goes_on, sums[side]);
+                steps[side] = vi_where(vd_differ(weights[side], vd_set(0)), steps[side]);
+            }
             sums[side] = (vd)vi_where(goes_on, (vi)sums[side]);
-            ranks[side] = centre + vi_where(shared ? vd_differ(weights[side], vd_set(0))
-                                                   : vi_equal(last, last),
-                                            steps[side]);
+            ranks[side] = centre + steps[side];
         }
     }
     return own;
@@ -202,9 +202,6 @@ void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms)
             continue;
         if (terms->slots)
             join_run(*chunk, *terms, &stretch, term, false);
-        else if (stretch.end ==
-                 stretch.first + 1) /* NOLINT(bugprone-branch-clone): it has no loops */
-            join_run(*chunk, *terms, &stretch, term, true);
         else
             join_run(*chunk, *terms, &stretch, term, true);
         term += 2 * (stretch.end - stretch.first);
