@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 import harness
+import pythons
 from harness import wait_for
 
 AXIS = dict(points="1 2 3", depth=2)
@@ -133,6 +134,18 @@ def test_an_edit_to_a_file_that_is_read_only_later_is_not_a_log(box, key):
         put(box, "k", "2")
         assert mount.errno(f"g/at/{key}") == errno.EIO
     assert box.info("grids.ini")["stored"] == 0
+
+
+def test_a_served_functions_modules_count(box):
+    put(box, "model.py", "from helper import K\n\ndef score(a, b):\n    return K * (a + b)\n")
+    config = box.grid(command=f"{PYTHON} -m rankfs model.py:score", **AXIS)
+    box.environment["PYTHONPATH"] = pythons.environment()["PYTHONPATH"]
+    if harness.SANITIZED:
+        box.environment |= pythons.environment()
+    for k in (1, 2):
+        put(box, "helper.py", f"K = {k}\n")
+        assert ask(box, config) == [str(3 * k)]
+    assert box.info(config)["sources"] == [str(box.path / f) for f in ("model.py", "helper.py")]
 
 
 def test_an_edit_that_only_adds_a_line_is_not_a_log(box):
