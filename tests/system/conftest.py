@@ -1,10 +1,16 @@
 """Fixtures for the tests that run the program itself. RANKFS_BUILD names the build directory."""
 
 import os
+import signal
 
 import pytest
 
 import harness
+
+# A shell's background job and nohup ignore these, and what we run would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGQUIT, signal.SIG_DFL)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture

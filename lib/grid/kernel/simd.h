@@ -17,7 +17,11 @@
 #include "lib/grid/kernel/kernel.h"
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 16")
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define UNROLLED /* with a check at every step, that would take minutes to compile */
+#else
+#define UNROLLED _Pragma("GCC unroll 64")
+#endif
 #define ANY_REACH 65536
 
 #if defined(KERNEL_AVX512)

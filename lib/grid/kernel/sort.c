@@ -4,7 +4,16 @@
  */
 #include "lib/grid/kernel/simd.h"
 
-enum { SHORT_BITS = 4, SHORT = 1 << SHORT_BITS };
+enum { SHORT = 16 };
+
+/* What sort_long() compares for sixteen, a hexadecimal digit for each place. Fewer leave some out.
+ */
+static const uint8_t network[] = {
+    0x08, 0x19, 0x2a, 0x3b, 0x4c, 0x5d, 0x6e, 0x7f, 0x04, 0x15, 0x26, 0x37, 0x8c, 0x9d, 0xae, 0xbf,
+    0x48, 0x59, 0x6a, 0x7b, 0x02, 0x13, 0x46, 0x57, 0x8a, 0x9b, 0xce, 0xdf, 0x28, 0x39, 0x6c, 0x7d,
+    0x24, 0x35, 0x68, 0x79, 0xac, 0xbd, 0x01, 0x23, 0x45, 0x67, 0x89, 0xab, 0xcd, 0xef, 0x18, 0x3a,
+    0x5c, 0x7e, 0x14, 0x36, 0x58, 0x7a, 0x9c, 0xbe, 0x12, 0x34, 0x56, 0x78, 0x9a, 0xbc, 0xde,
+};
 
 INLINE void exchange_with(vd *order, vi *payload, size_t i, size_t j)
 {
@@ -30,7 +39,6 @@ INLINE void sort_long(vd *order, vi *payload, size_t count)
                 exchange_with(order, payload, i, i + gap);
 }
 
-/* The same comparisons, in loops that a compiler can count. */
 INLINE void sort_short(vd *order, vi *payload, size_t count)
 {
     vd x[SHORT];
@@ -42,17 +50,9 @@ INLINE void sort_short(vd *order, vi *payload, size_t count)
         with[i] = payload ? payload[i] : vi_set(0);
     }
     UNROLLED
-    for (int a = SHORT_BITS - 1; a >= 0; a--) {
-        UNROLLED
-        for (int b = SHORT_BITS; b > a; b--) {
-            const size_t p = 1U << a, r = b < SHORT_BITS ? p : 0, gap = r ? (1U << b) - p : p;
-
-            UNROLLED
-            for (size_t i = 0; i < SHORT; i++)
-                if ((i & p) == r && i + gap < count)
-                    exchange_with(x, payload ? with : NULL, i, i + gap);
-        }
-    }
+    for (size_t k = 0; k < COUNT_OF(network); k++)
+        if (network[k] % SHORT < count)
+            exchange_with(x, payload ? with : NULL, network[k] / SHORT, network[k] % SHORT);
     UNROLLED
     for (size_t i = 0; i < count; i++) {
         order[i] = x[i];
