@@ -312,7 +312,8 @@ static int parse(struct config *config, int fd, struct rankfs_error *error)
                  "`points` and `halve_at` can go on over indented lines");
     else if (!parser.status && !config->count)
         parser.status =
-            fail(error, EINVAL, "there is no grid here: start one with a line like [NAME]");
+            fail(error, EINVAL, "there is no grid here%s: start one with a line like [NAME]",
+                 parser.bytes ? "" : ", for the file is empty, as `>` leaves it");
     if (parser.status)
         error_prefix(error, "%s:%zu: ", config->path, (size_t)line);
     text_close(&parser.text);

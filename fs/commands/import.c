@@ -114,6 +114,8 @@ static int check_duplicate(const struct layout *layout, const void *earlier, con
                     layout->restore ? ", once `restore` is undone"
                     : layout->group_count == 1 && layout->groups[0].lead >= RANKFS_LEAD_SUBTRACT
                         ? ". If values follow the leading argument, set `restore = yes`"
+                    : !layout->groups[0].ordered && layout->groups[0].depth > 1
+                        ? ". Arguments are sorted, so if their order matters, set `ordered = yes`"
                         : "");
     }
     return 0;

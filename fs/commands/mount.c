@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 
 #include "fs/cli.h"
@@ -95,6 +96,10 @@ static int run(int argc, char **argv)
     }
     if (!cli_operands(&mount_command, argc, 2, 2))
         return EXIT_USAGE;
+    struct stat first;
+    if (stat(argv[optind], &first) == 0 && S_ISDIR(first.st_mode))
+        return cli_usage(&mount_command, "%s is a directory, and the configuration comes first",
+                         argv[optind]);
     return mount_grids(argv[optind], argv[optind + 1], &options, foreground || options.debug);
 }
 

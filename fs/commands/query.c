@@ -1,5 +1,6 @@
 /* rankfs query: rows in, a line of values out for each, a batch at a time. */
 #include <string.h>
+#include <sys/stat.h>
 
 #include "fs/answers.h"
 #include "fs/human.h"
@@ -197,6 +198,15 @@ static struct rankfs_table *open_table(const char *path, const char *grid,
         config, section, method == RANKFS_EXACT && !section->grid.recursive ? TABLE_NO_STORE : 0);
 }
 
+static bool is_same_file(const char *input, const char *output)
+{
+    struct stat in, out;
+
+    return output && !(input ? stat(input, &in) : fstat(STDIN_FILENO, &in)) &&
+           !stat(output, &out) && S_ISREG(in.st_mode) && in.st_dev == out.st_dev &&
+           in.st_ino == out.st_ino;
+}
+
 static int run(int argc, char **argv)
 {
     static const struct option options[] = {
@@ -227,6 +237,15 @@ static int run(int argc, char **argv)
     }
     if (!cli_operands(&query_command, argc, 2, 3))
         return EXIT_USAGE;
+    if (is_same_file(argv[optind + 2], output))
+        return cli_fail("the answers would replace the rows in %s: give --output another name",
+                        output);
+    const char *file = argv[optind + 2];
+    if (file && *file && !file[strspn(file, "0123456789+-.,e")] && strchr(file, ',') &&
+        access(file, F_OK))
+        return cli_usage(
+            &query_command,
+            "rows come from a file or standard input: try `echo %s | rankfs query ...`", file);
 
     AUTO_TABLE struct rankfs_table *table = query.table =
         open_table(argv[optind], argv[optind + 1], query.method);

@@ -13,7 +13,11 @@
 #include "lib/base/number.h"
 #include "lib/base/team.h"
 
-enum { TRIALS = PROBE_MOST_CALLS / 2 / 2 /* of each kind, at two calls each and one to confirm */ };
+enum { TRIALS = 3 /* of order and of padding, at two calls each and one to confirm */ };
+
+/* What `lead` would take out of a row again. */
+#define SHIFT 3.0
+#define SCALE 4.0
 
 /* Well above the last of the six digits that awk prints. */
 #define LEAST_CHANGE 1e-4
@@ -33,6 +37,7 @@ struct trial {
     struct findings *found;
     struct attempt usual, odd;
     size_t source[RANKFS_MAX_DEPTH]; /* where each odd argument is in the usual row */
+    bool unled;                      /* whether the odd row is shifted or scaled too */
 };
 
 static void make_call(struct attempt *attempt)
@@ -146,6 +151,23 @@ static bool shorten(struct trial *trial, size_t number)
     return !group->repeats || at_far <= group->repeats;
 }
 
+/* The row as a caller might give it, before `lead`. One trial is enough. */
+static bool unlead(struct trial *trial, size_t number)
+{
+    for (size_t g = 0; g < trial->layout->group_count; g++)
+        trial->unled |= trial->layout->groups[g].lead >= RANKFS_LEAD_SUBTRACT;
+    return trial->unled && number == 0;
+}
+
+static double before_lead(const struct trial *trial, size_t position, double number)
+{
+    const enum rankfs_lead lead = layout_group_at(trial->layout, position)->lead;
+
+    if (!trial->unled || lead < RANKFS_LEAD_SUBTRACT)
+        return number;
+    return lead == RANKFS_LEAD_SUBTRACT ? number + SHIFT : number * SCALE;
+}
+
 static double usual_value(const struct trial *trial, size_t output)
 {
     return trial->usual.values[trial->layout->each ? trial->source[output] : output];
@@ -160,7 +182,8 @@ static size_t find_change(const struct trial *trial)
     for (size_t i = 0; i < trial->usual.length; i++)
         scale = fmax(scale, fabs(trial->usual.arguments[i]));
     for (; k < trial->odd.outputs; k++) {
-        const double usual = usual_value(trial, k), odd = trial->odd.values[k];
+        const double own = usual_value(trial, k), odd = trial->odd.values[k];
+        const double usual = trial->layout->restore ? before_lead(trial, 0, own) : own;
 
         /* A sum that should be 0 is all rounding, and that depends on the order. */
         if (fabs(usual - odd) > LEAST_CHANGE * fmin(fabs(usual), fabs(odd)) + 1e-12 * scale)
@@ -201,7 +224,7 @@ static bool ask_both(struct trial *trial)
     const double started = seconds_now();
 
     for (size_t i = 0; i < trial->usual.length; i++)
-        trial->odd.arguments[i] = trial->usual.arguments[trial->source[i]];
+        trial->odd.arguments[i] = before_lead(trial, i, trial->usual.arguments[trial->source[i]]);
     trial->usual.outputs = trial->layout->outputs;
     trial->odd.outputs = layout_answers(trial->layout, trial->odd.length);
     trial->odd.answered = trial->odd.overran = false;
@@ -258,5 +281,14 @@ void probe_function(struct function *function, const struct layout *layout, stru
     try_rows(trial, shorten, "the function changes when a short row is padded with FAR",
              "`tail = pad` needs FAR to have no influence, so unless the function counts on whole "
              "rows, make it ignore FAR or set `tail = strict`");
+    if (layout->restore)
+        try_rows(
+            trial, unlead,
+            "the function does not shift or scale with its arguments, as `restore` assumes",
+            "Unless it counts on rows that `lead` has changed, remove `restore`, or `lead` too");
+    else
+        try_rows(trial, unlead, "the function changes when `lead` shifts or scales a row",
+                 "Answers are for the changed row. If they follow the leading argument, set "
+                 "`restore = yes`, and if not, remove `lead`");
     munmap(trial, sizeof *trial);
 }

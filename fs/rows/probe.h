@@ -1,8 +1,8 @@
 /*
- * Tries what a grid takes on trust: that its function ignores the order within a group, and under
- * `tail = pad` an argument at FAR. A comparison with `exact` shows neither, since that sorts and
- * pads too. A function may rely on sorted rows of full length, so a change is only worth a notice,
- * and a failure on such a row is worth none.
+ * Tries what a grid takes on trust: that its function ignores the order within a group, under
+ * `tail = pad` an argument at FAR, and what `lead` does, unless `restore` undoes that. A comparison
+ * with `exact` shows none of these, since that changes a row in the same ways. A function may rely
+ * on such rows, so a change is only worth a notice, and a failure on another row is worth none.
  */
 #ifndef FS_PROBE_H
 #define FS_PROBE_H
@@ -10,10 +10,10 @@
 #include "lib/function/call.h"
 #include "lib/grid/layout.h"
 
-enum { PROBE_MOST_CALLS = 14 };
+enum { PROBE_MOST_CALLS = 17 };
 
 struct findings {
-    char notices[2][512];
+    char notices[3][512];
     size_t count;
     size_t calls;
 };
@@ -21,7 +21,7 @@ struct findings {
 /*
  * Its rows are made of the layout's points. No other call of the function may be running, and
  * function_settle() should come first, so that an upset script casts no doubt on stored values. It
- * does nothing for a built-in, which is known to keep both promises, or for a recursive function.
+ * does nothing for a built-in, which is known to keep these promises, or for a recursive function.
  */
 void probe_function(struct function *function, const struct layout *layout, struct findings *found);
 

@@ -196,8 +196,10 @@ static int check_meaning(struct rankfs_group group, const char **culprit,
         return blame(culprit, "halve_at", error, "`repeats` needs every column: remove `halve_at`");
     if (group.lead >= RANKFS_LEAD_SUBTRACT && group.range[0] != near)
         return blame(culprit, "lead", error,
-                     "`lead = %s` makes the leading argument %d, so NEAR must be %d and not %s",
-                     lead_names[group.lead], near, near, number_text(group.range[0]).text);
+                     "`lead = %s` makes the leading argument %d, so NEAR must be %d and not %s, as "
+                     "in `range = %s`",
+                     lead_names[group.lead], near, near, number_text(group.range[0]).text,
+                     near ? "1 0" : "0 -10");
     return 0;
 }
 

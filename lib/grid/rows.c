@@ -23,8 +23,10 @@ static size_t part_of(const struct layout *layout, const struct rows *rows, size
 static int check_part(const struct group *group, size_t part, struct rankfs_error *error)
 {
     if (group->tail == RANKFS_TAIL_STRICT && part != group->depth)
-        return fail(error, EDOM, "%zu argument%s, where `tail = strict` needs exactly %zu", part,
-                    part == 1 ? "" : "s", group->depth);
+        return fail(error, EDOM,
+                    "%zu argument%s, where `tail = strict` needs exactly %zu, the `depth`. For "
+                    "rows of any length, set `tail = pad`",
+                    part, part == 1 ? "" : "s", group->depth);
     if (group->ordered && part > group->depth)
         return fail(error, EDOM, "%zu arguments, where `ordered` has places for %zu", part,
                     group->depth);
@@ -45,6 +47,10 @@ static int share_out(struct intake *intake, const struct layout *layout, const s
     if (!rows->parts && rows->length < last->first)
         return fail(error, EDOM, "%zu argument%s, where the groups before `%s` take %zu",
                     rows->length, rows->length == 1 ? "" : "s", last->name, last->first);
+    if (!rows->parts && last->one_of_several && last->tail == RANKFS_TAIL_STRICT &&
+        rows->length != layout->index.depth)
+        return fail(error, EDOM, "%zu arguments, where the groups take exactly %zu in all",
+                    rows->length, layout->index.depth);
     for (const struct group *group = layout->groups; group <= last; group++) {
         const size_t part = part_of(layout, rows, group - layout->groups);
         const int status = check_part(group, part, error);

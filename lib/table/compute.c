@@ -116,10 +116,29 @@ static size_t place_of(const struct batch *batch, size_t row)
     return segment->place + (MAX(row, segment->row) - segment->row);
 }
 
+/* 123456792 looks exact, as 0.1234568 does not. A few values of each call are enough to see it. */
+static void mind_rounding(struct rankfs_table *table, const struct call *call)
+{
+    const size_t total = call->count * call->outputs;
+
+    if (table->layout.type != RANKFS_FLOAT32 || table->told_of_rounding)
+        return;
+    for (size_t i = total - MIN(total, 16); i < total; i++) {
+        const double value = call->values[i];
+
+        if (fabs(value) < 0x1p53 && value != (float)value && value == floor(value) &&
+            !atomic_exchange(&table->told_of_rounding, true))
+            table_notice(table,
+                         "the result %.0f is stored as %.0f, since `float32` keeps seven digits: "
+                         "for all of them, set `type = float64`",
+                         value, (double)(float)value);
+    }
+}
+
 /* Turns the call's values into entries, as far as row `end`. */
 static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
 {
-    const struct rankfs_table *table = batch->table;
+    struct rankfs_table *table = batch->table;
     int status = 0;
 
     while (!status && batch->encoded < end) {
@@ -133,6 +152,8 @@ static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
         status = function_encode(&table->function, &part,
                                  segment->entries + (row - segment->row) * table->layout.entry_size,
                                  error);
+        if (!status)
+            mind_rounding(table, &part);
         batch->encoded += status ? error->row : part.count;
         batch->segment += batch->encoded == segment->row + segment->count;
     }

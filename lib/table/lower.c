@@ -163,7 +163,8 @@ static int refuse_rank(const struct asker *asker, uint64_t rank, struct rankfs_e
     sweep_rows(&asker->table->sweep, rank, 1, points);
     return fail(error, EIO,
                 "that needs %s %s, of rank %" PRIu64 ", and it may use only ranks below %" PRIu64
-                ". Order the groups and direct each axis so that what is asked for comes first",
+                ". Order the groups and direct each axis so that what is asked for comes first, "
+                "and mind that a question between points needs the entries around it",
                 rank == asker->rank ? "its own entry," : "the entry",
                 text_of(points, asker->table->shape.depth).text, rank, asker->rank);
 }

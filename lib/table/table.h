@@ -51,6 +51,7 @@ struct rankfs_table {
     _Atomic uint64_t withdrawals;    /* how often stored answers have been taken back */
     atomic_bool write_failed;
     atomic_bool spill_full;
+    atomic_bool told_of_rounding;
 
     _Atomic uint64_t filled;     /* in a recursive table: the blocks before this were found sound */
     struct lower *_Atomic lower; /* and its entries that were last asked for */

@@ -125,3 +125,32 @@ def test_a_recursive_function_is_answered_from_its_store(box, option):
     (box.path / "calls").unlink()
     assert box.run("query", config, "g", option, input="20\n").stdout == "210\n"
     assert (box.path / "calls").read_text() == "."
+
+
+SQUARES, SHARE = "sum(v * v for v in x)", "x[0] / sum(x)"
+
+
+@pytest.mark.parametrize("expression, settings, says", [
+    (SHARE, dict(lead="divide"), None),
+    ("sum(x)", dict(lead="divide", restore="yes"), None),
+    ("max(x)", dict(lead="subtract", range="0 -9", restore="yes"), None),
+    ("sum(x)", dict(lead="divide"), "set `restore = yes`"),
+    (SQUARES, dict(lead="divide", restore="yes"), "as `restore` assumes"),
+    (SHARE, dict(lead="divide", restore="yes"), "as `restore` assumes"),
+])
+def test_a_lead_that_does_not_suit_the_function_is_noticed(box, expression, settings, says):
+    report = check(box, command=script(box, expression), **settings)
+    assert "mean error" in report and (says in report if says else "`lead`" not in report)
+
+
+def test_a_whole_number_that_a_float_rounds_is_noticed_once(box):
+    config = box.grid(command=script(box, "123456789"), points="1 2 3", depth=1)
+    done = box.run("query", config, "g", input="1\n2\n3\n")
+    assert done.stderr.count("123456789 is stored as 123456792") == 1
+
+
+def test_answers_never_replace_their_rows(box):
+    rows = box.write("rows.csv", "0.5,0.25,1\n")
+    config = box.grid(command=script(box, "sum(x)"), **PADDED)
+    assert "another name" in box.run("query", config, "g", rows, "-o", "rows.csv", status=1).stderr
+    assert rows.read_text() == "0.5,0.25,1\n"

@@ -58,11 +58,16 @@ int line_answer(const char *line, enum rankfs_type type, double *values, size_t 
     if (count < 0 && strchr(line, '\x7f'))
         return fail(error, EIO, "the command printed bytes that are not text");
     if (count < 0)
-        return fail(error, EIO, "the command printed `%.*s`, which is not %s", line_shown(line),
-                    line, outputs == 1 ? "a number" : "numbers with spaces between");
+        return fail(error, EIO,
+                    "the command printed `%.*s`, which is not %s: print all else to standard error",
+                    line_shown(line), line,
+                    outputs == 1 ? "a number" : "numbers with spaces between");
     if ((size_t)count != outputs)
-        return fail(error, EIO, "the command printed %zd numbers (`%.*s`), and `outputs` is %zu",
-                    count, line_shown(line), line, outputs);
+        return fail(error, EIO,
+                    "the command printed %zd numbers (`%.*s%s`), and `outputs` is %zu: make them "
+                    "agree, or for a value for each argument set `outputs = each`",
+                    count, line_shown(line), line,
+                    strcspn(line, "\r\n") > (size_t)line_shown(line) ? "..." : "", outputs);
     if (type_is_integer(type) && lost_digits(line, values))
         return fail(error, EIO,
                     "the command printed `%.*s`, which may have lost digits: print whole numbers "
