@@ -259,17 +259,30 @@ def gnubg_order(checkers):
     return numpy.argsort([bits(key) for key in keys(7, checkers)])
 
 
-def test_the_bearoff_example_agrees_with_gnubg(box):
+# gnubg keeps a signed 16-bit equity, and cuts it toward zero at every turn.
+CUT_AS_GNUBG = """
+    const long total = (long)(batch->values[side] * 65535 * 36 + 0.5);
+    batch->values[side] = (double)((total - 36 * 32768) / 36 + 32768) / 65535;
+    return 0;
+}
+
+static int compute("""
+
+
+@pytest.mark.parametrize("cut", [False, True], ids=["as it is", "cut as gnubg does"])
+def test_the_bearoff_example_agrees_with_gnubg(box, cut):
     harness.need(MAKEBEAROFF, "gnubg")
     box.shell(MAKEBEAROFF, "-t", "6x4", "--no-cubeful", "-s", 100000, "-f", "theirs")
-    box.plugin("bearoff", (SOURCE / "examples/functions/bearoff.c").read_text())
+    source = (SOURCE / "examples/functions/bearoff.c").read_text()
+    ending = "    return 0;\n}\n\nstatic int compute("
+    box.plugin("bearoff", source.replace(ending, CUT_AS_GNUBG) if cut else source)
     whole = box.write("whole.ini", (SOURCE / "examples/functions/bearoff.ini").read_text())
     assert box.info(whole, "bearoff")["entries"] == 853776
-    config = box.write("four.ini", whole.read_text().replace("depth  = 6", "depth  = 4"))
+    config = box.write("four.ini", whole.read_text().replace("depth  = 6", "depth  = 4")
+                       .replace("outputs ", "type = float64\noutputs "))
     side, order = math.comb(10, 4), gnubg_order(4)
     with box.mount(config) as mount:
         ours = numpy.load(mount / "bearoff/values.npy").reshape(side, side, 2)[order][:, order]
     theirs = numpy.fromfile(box.path / "theirs", "<u2", offset=40).reshape(side, side)
-    # gnubg cuts to 16 bits at every turn, so its last two are not its own.
-    assert abs(65535 * ours[..., 0] - theirs).max() < 4
+    assert abs(65535 * ours[..., 0] - theirs).max() < (1e-6 if cut else 4)
     assert (ours[..., 0] == ours[..., 1].T).all()
