@@ -1,5 +1,7 @@
 #include "lib/python/handle.h"
 
+#include <sys/mman.h>
+
 #include "lib/python/compute.h"
 #include "rankfs_config.h"
 
@@ -130,9 +132,25 @@ struct evaluation {
     struct rankfs_error error;
 };
 
+/* A new array has no pages yet, and one request for them all is cheaper than a fault for each. */
+static void take_pages(const Py_buffer *buffer)
+{
+#ifdef MADV_POPULATE_WRITE
+    const size_t page = sysconf(_SC_PAGESIZE), size = buffer->len,
+                 before = -(uintptr_t)buffer->buf % page;
+
+    if (size > 16 * page)
+        madvise((char *)buffer->buf + before, (size - before) / page * page, MADV_POPULATE_WRITE);
+#else
+    (void)buffer;
+#endif
+}
+
 static int evaluate(struct call *call, void *context)
 {
     struct evaluation *job = context;
+
+    take_pages(&job->values);
     const int status =
         rankfs_eval(call->handle->table, job->count, job->rows.buf, job->length, job->values.buf,
                     handle_answers(call->handle, job->length), job->method, &job->error);
