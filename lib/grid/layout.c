@@ -127,9 +127,10 @@ static uint64_t fingerprint(const struct layout *layout, const struct rankfs_gri
 {
     uint64_t hash = hash_number(hash_text(0, type_dtype(layout->type)), layout->outputs);
 
-    for (const struct run *run = layout->runs; run < layout->runs + layout->run_count; run++) {
-        const struct group *group = run->group;
-        const size_t g = group - layout->groups;
+    for (size_t r = 0; r < layout->run_count; r++) {
+        const struct run *run = &layout->runs[r];
+        const size_t g = layout->group_of[run->first];
+        const struct group *group = &layout->groups[g];
         uint32_t strides[RANKFS_MAX_DEPTH];
 
         for (size_t i = 0; i < run->depth; i++)

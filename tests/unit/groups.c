@@ -189,7 +189,7 @@ START_TEST(random_mixes_agree_with_brute_force)
     static uint16_t keys[MOST_KEYS * DEEPEST], swept[MOST_KEYS * DEEPEST];
 
     for (int trial = 0; trial < 150; trial++) {
-        struct mix mix;
+        struct mix mix = {0};
         struct rankfs_view view;
         size_t wrong = 0;
 
@@ -245,7 +245,7 @@ static void draw_row(const struct rankfs_table *table, const struct mix *mix, do
         x[i] = point(table, mix, i, key[i]);
         if (group->repeats || (leads && group->lead == RANKFS_LEAD_PINNED) || !random_below(6))
             continue;
-        x[i] = !leads && !random_below(5)
+        x[i] = i && !leads && !random_below(5)
                    ? x[i - 1]
                    : x[i] + random_unit() * (point(table, mix, i, other) - x[i]);
     }
@@ -262,9 +262,9 @@ START_TEST(an_affine_function_is_interpolated_exactly)
     const bool each = _i % 2;
 
     for (int trial = 0; trial < 150; trial++) {
-        double rows[ROWS * DEEPEST], values[ROWS * DEEPEST], alone[DEEPEST];
+        double rows[ROWS * DEEPEST] = {0}, values[ROWS * DEEPEST], alone[DEEPEST];
         struct rankfs_error error;
-        struct mix mix;
+        struct mix mix = {0};
         size_t wrong = 0;
 
         draw_mix(&mix, trial % 3 ? 6 : 40);
@@ -292,8 +292,8 @@ END_TEST
 START_TEST(nearest_rounds_each_group_by_itself)
 {
     for (int trial = 0; trial < 100; trial++) {
-        double rows[ROWS * DEEPEST], values[ROWS * DEEPEST];
-        struct mix mix;
+        double rows[ROWS * DEEPEST] = {0}, values[ROWS * DEEPEST];
+        struct mix mix = {0};
         size_t wrong = 0;
 
         draw_mix(&mix, trial % 3 ? 6 : 40);

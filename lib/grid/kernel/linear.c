@@ -10,14 +10,16 @@ typedef uint64_t any_word __attribute__((may_alias));
 /*
  * Adds a run's share of the lower corner to term 0. Its arguments are the movers from `first` on:
  * each leaves its tagged fraction among the weights, and its step of rank among the arguments.
+ * The offsets of an argument that is `alone` in its run are multiples of one, and need no lookup.
  */
 INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run *run, size_t first,
-                       bool evenly, size_t reach)
+                       bool evenly, bool alone, size_t reach)
 {
     const struct stretch stretch = stretch_of(chunk.layout, run);
 
     for (size_t i = stretch.first, k = first; i < stretch.end; i++, k++) {
         const uint64_t *offsets = offsets_at(&stretch, i);
+        const vi step = vi_set((int64_t)offsets[1]);
         vd *x = chunk.x;
 
         for (size_t at = 0; at < chunk.vectors * terms.count;
@@ -26,7 +28,12 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
                                               : locate_by_search(&stretch.axis, x[i], reach);
             vi ends[2];
 
-            vi_lookup_pair(ends, offsets, place.cell, reach);
+            if (alone) {
+                ends[0] = vi_times(place.cell, step);
+                ends[1] = ends[0] + step;
+            } else {
+                vi_lookup_pair(ends, offsets, place.cell, reach);
+            }
             terms.ranks[at] += ends[0];
             x[k] = (vd)(ends[1] - ends[0]);
             terms.weights[at + k] = tag(place, k);
@@ -66,10 +73,12 @@ INLINE void find_all_cells(const struct chunk *chunk, const struct terms *terms,
     FOR_EACH_RUN (run, chunk->layout) {
         if (run->group->on_grid)
             continue;
-        if (run->group->axis.even_scale)
-            find_cells(*chunk, *terms, run, first, true, reach);
+        if (!run->group->axis.even_scale)
+            find_cells(*chunk, *terms, run, first, false, false, reach);
+        else if (run->depth == 1 && chunk->layout->index.entries <= UINT32_MAX)
+            find_cells(*chunk, *terms, run, first, true, true, reach);
         else
-            find_cells(*chunk, *terms, run, first, false, reach);
+            find_cells(*chunk, *terms, run, first, true, false, reach);
         first += run->depth - run->group->pinned;
     }
 }

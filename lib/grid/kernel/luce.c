@@ -13,9 +13,11 @@
 
 enum { ROWS = 2 * LANES, SHORT_ROW = 64, ROUGH_STEPS = 12, FINE_STEPS = 4, ABREAST = 4 };
 
+// NOLINTBEGIN(bugprone-macro-parentheses): `j` is a name
 #define FOR_ABREAST(j, count) \
     UNROLLED                  \
     for (size_t j = 0; j < (count); j++)
+// NOLINTEND(bugprone-macro-parentheses)
 
 /* A rival this weak adds nothing while u is below NEAREST_ROOT. The plain solver has the rest. */
 #define WEAKEST 1e9

@@ -168,11 +168,30 @@ INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
     }
 }
 
+/* For a run of one argument. Returns whether that is all, as it is if none lies past an end. */
+INLINE bool take_inner(const struct chunk *chunk, const vd *raw, size_t position,
+                       const struct rules *rules)
+{
+    const vd near = vd_set(rules->near), far = vd_set(rules->far);
+    vm inner = vd_at_most(near, far);
+    vd *x = chunk->x + position;
+
+    for (size_t at = 0, stride = chunk->stride, end = chunk->vectors * stride; at < end;
+         at += stride) {
+        const vd argument = x[at] = raw[at] * rules->sign;
+
+        inner = vm_and(inner, vm_and(vd_at_most(near, argument), vd_at_most(argument, far)));
+    }
+    return vm_bits(inner) == ALL_LANES;
+}
+
 /* Most runs among several are like this, and with a constant `depth` they leave no loops. */
 INLINE void prepare_full_run(const struct chunk *chunk, const struct intake *intake,
                              const struct run *run, struct rules rules, size_t start, size_t depth)
 {
     rules.given = rules.kept = rules.width = depth;
+    if (depth == 1 && take_inner(chunk, (const vd *)intake->raw + start, run->first, &rules))
+        return;
     prepare_run(chunk, intake, run, rules, start, false, false);
 }
 

@@ -188,6 +188,14 @@ INLINE void join_run(struct chunk chunk, struct terms terms, const struct stretc
     }
 }
 
+/* With a constant length, a run of one leaves no loops. */
+INLINE void join_lone(const struct chunk *chunk, const struct terms *terms, struct stretch stretch,
+                      size_t term)
+{
+    stretch.end = stretch.first + 1;
+    join_run(*chunk, *terms, &stretch, term, true);
+}
+
 void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms)
 {
     size_t term = 1;
@@ -202,6 +210,8 @@ void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms)
             continue;
         if (terms->slots)
             join_run(*chunk, *terms, &stretch, term, false);
+        else if (run->depth == 1 && !run->group->pinned)
+            join_lone(chunk, terms, stretch, term);
         else
             join_run(*chunk, *terms, &stretch, term, true);
         term += 2 * (stretch.end - stretch.first);

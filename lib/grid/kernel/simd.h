@@ -93,9 +93,11 @@ INLINE struct chunk chunk_at(const struct layout *layout, const struct intake *i
                           fault};
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): `run` is a name
 #define FOR_EACH_RUN(run, layout)                                                               \
     for (const struct run *run = (layout)->runs, *end_ = run + (layout)->run_count; run < end_; \
          run++)
+// NOLINTEND(bugprone-macro-parentheses)
 
 INLINE void exchange(vd *order, size_t i, size_t j)
 {

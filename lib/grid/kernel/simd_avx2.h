@@ -25,6 +25,7 @@ typedef uint32_t vw __attribute__((vector_size(32)));
 
 /* Adding 2^52 leaves a whole number in the low bits, which stands in for a conversion. */
 #define vd_to_index(x) ((vi)((x) + 0x1p52) - (vi)vd_set(0x1p52))
+#define vi_times _mm256_mul_epu32
 #define vi_shift_down(x, bits) _mm256_srl_epi64(x, _mm_cvtsi32_si128(bits))
 #define vd_scale(x, power) ((vd)((vi)(x) + _mm256_slli_epi64((vi)((power) + 0x1.8p52), 52)))
 

@@ -23,6 +23,7 @@ typedef uint32_t vw __attribute__((vector_size(64)));
 #define vd_floor _mm512_floor_pd
 #define vd_round(x) _mm512_roundscale_pd(x, _MM_FROUND_NO_EXC)
 #define vd_scale _mm512_scalef_pd /* x times 2 to a whole power */
+#define vi_times _mm512_mul_epu32 /* of numbers below 2^32 */
 #define vi_shift_down(x, bits) _mm512_srl_epi64(x, _mm_cvtsi32_si128(bits))
 #define vd_to_index _mm512_cvttpd_epi64
 

@@ -74,6 +74,7 @@ INLINE vm by_low_words(vs flags)
 
 /* The second operand if either is NaN. NEON's own differ there, so it selects. */
 #ifdef __SSE2__
+#define vi_times(a, b) ((vi)_mm_mul_epu32((__m128i)(a), (__m128i)(b)))
 #define vd_min _mm_min_pd
 #define vd_max _mm_max_pd
 #define vf_min _mm_min_ps
@@ -83,6 +84,7 @@ INLINE vm by_low_words(vs flags)
 #define vf_from_doubles(low, high) _mm_movelh_ps(_mm_cvtpd_ps(low), _mm_cvtpd_ps(high))
 #define vf_half(x, half) _mm_cvtps_pd((half) ? _mm_movehl_ps(x, x) : (__m128)(x))
 #else
+#define vi_times(a, b) ((a) * (b))
 #define vd_min(a, b) vd_select(vd_less(a, b), a, b)
 #define vd_max(a, b) vd_select(vd_less(b, a), a, b)
 #define vf_min(a, b) ((vf)pick((vm)((a) < (b)), (vm)(a), (vm)(b)))
