@@ -37,9 +37,9 @@ struct row_terms {
     const int64_t *slots;
 };
 
-/* Turns ranks into addresses, and aims a term with no weight at zeros. */
+/* Turns ranks into addresses, and aims a term with no weight at zeros. `few` ranks fit 32 bits. */
 INLINE void find_entries(const struct stencil *stencil, size_t count, const void *entries,
-                         size_t size)
+                         size_t size, bool few)
 {
     static double zeros[RANKFS_MAX_OUTPUTS];
     vi *ranks = (vi *)stencil->ranks;
@@ -47,9 +47,11 @@ INLINE void find_entries(const struct stencil *stencil, size_t count, const void
 
     for (size_t i = 0, end = divide_up(count, LANES) * stencil->terms; i < end; i++) {
         const vm used = vd_differ(weights[i], vd_set(0));
+        vi offset = vi_times(ranks[i], vi_set((int64_t)size));
 
-        ranks[i] = vi_select(used, vi_where(used, ranks[i]) * (int64_t)size + (intptr_t)entries,
-                             vi_set((intptr_t)zeros));
+        if (!few)
+            offset = vi_where(used, ranks[i]) * (int64_t)size;
+        ranks[i] = vi_select(used, offset + (intptr_t)entries, vi_set((intptr_t)zeros));
         weights[i] = vd_select(used, weights[i], vd_set(-0.0));
     }
 }
@@ -137,7 +139,8 @@ INLINE void combine(const struct layout *layout, const struct stencil *stencil, 
         return;
     }
     find_entries(stencil, count, entries,
-                 layout->outputs * (single ? sizeof(float) : sizeof(double)));
+                 layout->outputs * (single ? sizeof(float) : sizeof(double)),
+                 layout->index.entries <= UINT32_MAX);
     if (stencil->slots)
         combine_outputs(layout, stencil, count, single, true, values);
     else

@@ -32,7 +32,7 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
                 ends[0] = vi_times(place.cell, step);
                 ends[1] = ends[0] + step;
             } else {
-                vi_lookup_pair(ends, offsets, place.cell, reach);
+                vi_lookup_row(ends, 2, offsets, place.cell, reach);
             }
             terms.ranks[at] += ends[0];
             x[k] = (vd)(ends[1] - ends[0]);

@@ -25,16 +25,25 @@ INLINE vd in_cells(const struct axis *axis, vd x)
     return (x - axis->near) * axis->even_scale + axis->snap;
 }
 
-INLINE vi fixed_point(const struct axis *axis, vd cells)
+INLINE vi whole_cells(const struct axis *axis, vd cells)
 {
-    return (vi)cells - (vi)vd_set(axis->snap);
+    return vi_shift_down((vi)cells - (vi)vd_set(axis->snap), axis->fraction_bits);
 }
 
-/* A tie goes down. */
-INLINE vi nearest_evenly(const struct axis *axis, vd cells)
+/* Adds just less than half a cell, so that cutting off the fraction rounds, and a tie goes down. */
+INLINE vd past_half(const struct axis *axis, vd cells)
 {
-    return vi_shift_down(fixed_point(axis, cells) + (((int64_t)1 << (axis->fraction_bits - 1)) - 1),
-                         axis->fraction_bits);
+    return (vd)((vi)cells + (((int64_t)1 << (axis->fraction_bits - 1)) - 1));
+}
+
+INLINE vd cut_fraction(const struct axis *axis, vd cells)
+{
+    return (vd)((vi)cells & -((int64_t)1 << axis->fraction_bits));
+}
+
+INLINE vi nearest_evenly(const struct axis *axis, vd x)
+{
+    return whole_cells(axis, past_half(axis, in_cells(axis, x)));
 }
 
 INLINE struct place locate_evenly(const struct axis *axis, vd x)
@@ -42,9 +51,9 @@ INLINE struct place locate_evenly(const struct axis *axis, vd x)
     const int bits = axis->fraction_bits;
     const vd cells = in_cells(axis, x),
              inner = vd_min(cells, vd_set(axis->snap + (double)(int)(axis->columns - 2)));
-    const vi fraction = (vi)cells - ((vi)inner & -((int64_t)1 << bits));
+    const vi fraction = (vi)cells - (vi)cut_fraction(axis, inner);
 
-    return (struct place){vi_shift_down(fixed_point(axis, inner), bits),
+    return (struct place){whole_cells(axis, inner),
                           (vd)((fraction << (52 - bits)) + (vi)vd_set(1))};
 }
 
@@ -79,7 +88,7 @@ INLINE vi nearer(struct place place)
 INLINE vi nearest(const struct axis *axis, vd x, size_t reach)
 {
     if (axis->even_scale)
-        return nearest_evenly(axis, in_cells(axis, x));
+        return nearest_evenly(axis, x);
     return nearer(locate_by_search(axis, x, reach));
 }
 

@@ -105,6 +105,17 @@ INLINE vd apply_lead(struct check check, const struct rules *rules, vd *x)
     return last / lead;
 }
 
+/* The ends of a sorted run speak for the rest, unless a NaN has been found among them. */
+INLINE bool is_inside(struct check check, const struct rules *rules, const vd *x)
+{
+    const size_t second = rules->kept > 1; /* a pinned first has been moved already */
+    const vm low =
+        vm_and(vd_at_most(vd_set(rules->near), x[0]), vd_at_most(vd_set(rules->near), x[second]));
+
+    return vm_bits(vm_and(low, vd_at_most(x[rules->kept - 1], vd_set(rules->far)))) == ALL_LANES &&
+           !check.fault->kind;
+}
+
 INLINE void fit_run(struct check check, const struct rules *rules, vd *x)
 {
     if (rules->kept) {
@@ -121,8 +132,9 @@ INLINE void fit_run(struct check check, const struct rules *rules, vd *x)
             require(check, vd_at_most(last, vd_set(rules->far + rules->far_give)), FAULT_PAST_FAR,
                     last);
     }
-    for (size_t i = 0; i < rules->kept; i++)
-        x[i] = vd_min(vd_max(x[i], vd_set(rules->near)), vd_set(rules->far));
+    if (rules->kept && !is_inside(check, rules, x))
+        for (size_t i = 0; i < rules->kept; i++)
+            x[i] = vd_min(vd_max(x[i], vd_set(rules->near)), vd_set(rules->far));
     for (size_t i = rules->kept; i < rules->width; i++)
         x[i] = vd_set(rules->far);
 }

@@ -21,20 +21,19 @@ INLINE vi bend(const struct axis *axis, vd x, vd *weights, size_t reach)
 }
 
 /*
- * On an even axis that takes no tables. The parabola's three columns are the same as for the
- * nearest inner column, and at an end the side that is missing is the farthest of them.
+ * On an even axis that takes no tables. At an end, the side that is missing is two columns in, and
+ * its weight comes out the same as anywhere. Only the other side's differs.
  */
 INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
 {
-    const vd cells = in_cells(axis, x) - axis->snap, column = 0 - vd_floor(0.5 - cells);
-    const vd inner = vd_min(vd_max(column, vd_set(1)), vd_set((double)axis->columns - 2));
-    const vd t = cells - inner, low = 0.5 * t * (t - 1), middle = (1 - t) * (1 + t),
-             high = 0.5 * t * (t + 1);
-    const vm first = vd_less(column, inner), last = vd_less(inner, column);
+    const vd cells = in_cells(axis, x), whole = cut_fraction(axis, past_half(axis, cells));
+    const vd miss = cells - whole, half = 0.5 * miss;
+    const vd down = half * miss - half, up = half * miss + half;
 
-    weights[0] = vd_select(first, high, vd_select(last, middle, low));
-    weights[1] = vd_select(first, middle, vd_select(last, low, high));
-    return nearest_evenly(axis, in_cells(axis, x));
+    weights[0] = vd_select(vd_less(whole, vd_set(axis->snap + (double)(int)(axis->columns - 1))),
+                           down, -2 * up - miss);
+    weights[1] = vd_select(vd_less(vd_set(axis->snap), whole), up, miss - 2 * down);
+    return whole_cells(axis, whole);
 }
 
 /*
@@ -53,17 +52,16 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
 
         for (size_t at = 0; at < chunk.vectors * terms.count;
              at += terms.count, x += chunk.stride) {
-            vi column, below[2], above[2];
+            vi column, around[3];
 
             if (evenly)
                 column = bend_evenly(&stretch.axis, *x, terms.weights + at + term);
             else
                 column = bend(&stretch.axis, *x, terms.weights + at + term, reach);
-            vi_lookup_pair(below, offsets - 1, column, reach);
-            vi_lookup_pair(above, offsets, column, reach);
-            terms.ranks[at + term] = below[0] - below[1];
-            terms.ranks[at + term + 1] = above[1] - below[1];
-            terms.ranks[at] += below[1];
+            vi_lookup_row(around, 3, offsets - 1, column, reach);
+            terms.ranks[at + term] = around[0] - around[1];
+            terms.ranks[at + term + 1] = around[2] - around[1];
+            terms.ranks[at] += around[1];
             *x = (vd)column;
         }
     }

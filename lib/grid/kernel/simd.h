@@ -7,7 +7,8 @@
  *   vf, vw   2 * LANES floats, or 32-bit words
  *
  * A lookup's `reach` is a constant bound on its indices. A table within reach of a few registers
- * is permuted, which is several times as fast as a gather. A gather takes its indices from memory,
+ * is permuted, which is several times as fast as a gather. vi_lookup_row() gives `count` neighbours
+ * from each index on. A gather takes its indices from memory,
  * and all must be valid: its flags only say which lanes it need not read.
  */
 #ifndef LIB_SIMD_H

@@ -120,17 +120,22 @@ INLINE vd vd_lookup(const void *table, vi index, size_t reach)
 
 #define vi_lookup(table, index, reach) ((vi)vd_lookup(table, index, reach))
 
-INLINE void vi_lookup_pair(vi pair[2], const uint64_t *table, vi index, size_t reach)
+INLINE void vi_lookup_row(vi *row, size_t count, const uint64_t *table, vi index, size_t reach)
 {
     SPILL(at, index);
-    const vi even =
-        _mm256_loadu2_m128i((const void *)(table + at[2]), (const void *)(table + at[0]));
-    const vi odd =
-        _mm256_loadu2_m128i((const void *)(table + at[3]), (const void *)(table + at[1]));
 
     (void)reach;
-    pair[0] = _mm256_unpacklo_epi64(even, odd);
-    pair[1] = _mm256_unpackhi_epi64(even, odd);
+    UNROLLED
+    for (size_t k = 0; k < count; k += 2, table += 2) {
+        const vi even =
+            _mm256_loadu2_m128i((const void *)(table + at[2]), (const void *)(table + at[0]));
+        const vi odd =
+            _mm256_loadu2_m128i((const void *)(table + at[3]), (const void *)(table + at[1]));
+
+        row[k] = _mm256_unpacklo_epi64(even, odd);
+        if (k + 1 < count)
+            row[k + 1] = _mm256_unpackhi_epi64(even, odd);
+    }
 }
 
 #define vd_gather(m, table, at) \

@@ -98,10 +98,11 @@ INLINE vd vd_lookup(const double *table, vi index, size_t reach)
 
 #define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
 
-INLINE void vi_lookup_pair(vi pair[2], const uint64_t *table, vi index, size_t reach)
+INLINE void vi_lookup_row(vi *row, size_t count, const uint64_t *table, vi index, size_t reach)
 {
-    pair[0] = vi_lookup(table, index, reach);
-    pair[1] = vi_lookup(table + 1, index, reach);
+    UNROLLED
+    for (size_t k = 0; k < count; k++)
+        row[k] = vi_lookup(table + k, index, reach);
 }
 
 #define vd_gather(m, table, at) \

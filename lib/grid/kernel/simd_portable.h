@@ -84,7 +84,7 @@ INLINE vm by_low_words(vs flags)
 #define vf_from_doubles(low, high) _mm_movelh_ps(_mm_cvtpd_ps(low), _mm_cvtpd_ps(high))
 #define vf_half(x, half) _mm_cvtps_pd((half) ? _mm_movehl_ps(x, x) : (__m128)(x))
 #else
-#define vi_times(a, b) ((a) * (b))
+#define vi_times(a, b) ((vi)((vu)(a) * (vu)(b)))
 #define vd_min(a, b) vd_select(vd_less(a, b), a, b)
 #define vd_max(a, b) vd_select(vd_less(b, a), a, b)
 #define vf_min(a, b) ((vf)pick((vm)((a) < (b)), (vm)(a), (vm)(b)))
@@ -156,15 +156,19 @@ INLINE vi vi_lookup(const void *table, vi index, size_t reach)
     return (vi){((const int64_t *)table)[index[0]], ((const int64_t *)table)[index[1]]};
 }
 
-INLINE void vi_lookup_pair(vi pair[2], const uint64_t *table, vi index, size_t reach)
+INLINE void vi_lookup_row(vi *row, size_t count, const uint64_t *table, vi index, size_t reach)
 {
-    vd rows[2] = {vd_load((const void *)(table + index[0])),
-                  vd_load((const void *)(table + index[1]))};
-
     (void)reach;
-    vd_transpose(rows);
-    pair[0] = (vi)rows[0];
-    pair[1] = (vi)rows[1];
+    UNROLLED
+    for (size_t k = 0; k < count; k += 2, table += 2) {
+        vd pairs[2] = {vd_load((const void *)(table + index[0])),
+                       vd_load((const void *)(table + index[1]))};
+
+        vd_transpose(pairs);
+        row[k] = (vi)pairs[0];
+        if (k + 1 < count)
+            row[k + 1] = (vi)pairs[1];
+    }
 }
 
 #define vd_gather(m, table, at) ((vd){(table)[(at)[0]], (table)[(at)[1]]})

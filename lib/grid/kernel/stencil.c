@@ -37,7 +37,7 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
             vi column;
 
             if (evenly)
-                column = nearest_evenly(axis, in_cells(axis, x[i]));
+                column = nearest_evenly(axis, x[i]);
             else if (stride > 1)
                 column = columns[v] = nearest_kept(
                     axis, stride, x[i], locate(axis, x[i], reach).cell, columns[v], reach);
