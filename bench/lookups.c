@@ -137,31 +137,54 @@ static int compute_copy(const struct rankfs_batch *batch)
 
 static const struct rankfs_grid plain = {.callback = compute_sum, .columns = 12, .depth = DEPTH};
 
-static void beside_the_first_release(void)
+static void enter_both(struct rankfs_grid grid, size_t length)
+{
+    enter(&ours, &this, grid, length);
+    enter(&peer, &first, grid, length);
+}
+
+/* The rows that the contenders hold, in a batch and then one at a time. */
+static void race_rows(const char *name)
 {
     static double batch[ROWS];
-    const struct rankfs_grid luce = {
-        .function = "plackett-luce", .columns = 8, .depth = 16, .lead = RANKFS_LEAD_PINNED};
+    char title[64];
 
-    enter(&ours, &this, luce, WORKLOAD_LENGTH);
-    enter(&peer, &first, luce, WORKLOAD_LENGTH);
-    workload_fill(ours.rows, ROWS);
-    workload_fill(peer.rows, ROWS);
-    for (enum rankfs_method method = RANKFS_NEAREST; method <= RANKFS_EXACT; method++)
-        if (method != RANKFS_ONGRID)
-            race_first("the workload", BATCH, method);
-
-    enter(&ours, &this, plain, DEPTH);
-    enter(&peer, &first, plain, DEPTH);
-    race_first("rank", RANK, 0);
-    race_first("get", GET, 0);
+    snprintf(title, sizeof title, "%s, one row", name);
     for (enum rankfs_method method = RANKFS_NEAREST; method <= RANKFS_QUADRATIC; method++) {
-        race_first("unsorted", BATCH, method);
+        race_first(name, BATCH, method);
         memcpy(batch, ours.values, sizeof batch);
-        race_first("one unsorted row", SINGLY, method);
+        race_first(title, SINGLY, method);
         if (memcmp((char *)batch, (char *)ours.values, sizeof batch) != 0)
             errx(1, "a row alone has other bits than in a batch");
     }
+}
+
+static void race_workload(const char *name, size_t columns, size_t depth, double power)
+{
+    enter_both((struct rankfs_grid){.function = "plackett-luce",
+                                    .columns = columns,
+                                    .depth = depth,
+                                    .power = power,
+                                    .lead = RANKFS_LEAD_PINNED},
+               WORKLOAD_LENGTH);
+    workload_fill(ours.rows, ROWS);
+    workload_fill(peer.rows, ROWS);
+    race_rows(name);
+}
+
+static void beside_the_first_release(void)
+{
+    race_workload("the workload, tapered", 12, 8, 2);
+    race_workload("the workload", 8, 16, 1);
+    race_first("the workload", BATCH, RANKFS_EXACT);
+
+    enter_both(plain, DEPTH);
+    race_first("rank", RANK, 0);
+    race_first("get", GET, 0);
+    race_rows("unsorted");
+    enter_both((struct rankfs_grid){.callback = compute_sum, .columns = 62, .depth = 3, .power = 2},
+               3);
+    race_rows("a long uneven axis");
 }
 
 /* Both functions are affine, so interpolation must give them back. */
