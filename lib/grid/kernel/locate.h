@@ -57,7 +57,16 @@ INLINE struct place locate_evenly(const struct axis *axis, vd x)
                           (vd)((fraction << (52 - bits)) + (vi)vd_set(1))};
 }
 
-INLINE struct place locate_by_search(const struct axis *axis, vd x, size_t reach)
+INLINE vi count_cells(const struct axis *axis, vd x)
+{
+    vi cell = vi_set(0);
+
+    for (size_t v = 1; v + 1 < axis->columns; v++)
+        cell = vi_count(cell, vd_at_most(vd_set(axis->ascending[v]), x));
+    return cell;
+}
+
+INLINE vi search_cells(const struct axis *axis, vd x, size_t reach)
 {
     vi cell = vi_set(0);
 
@@ -69,8 +78,16 @@ INLINE struct place locate_by_search(const struct axis *axis, vd x, size_t reach
 
         cell = vi_select(vd_at_most(vd_lookup(axis->search, probe, reach), x), probe, cell);
     }
+    return cell;
+}
+
+INLINE struct place locate_by_search(const struct axis *axis, vd x, size_t reach)
+{
+    const vi cell =
+        axis->columns <= COUNTED_COLUMNS ? count_cells(axis, x) : search_cells(axis, x, reach);
     const vd fraction =
         (x - vd_lookup(axis->ascending, cell, reach)) * vd_lookup(axis->per_width, cell, reach);
+
     return (struct place){cell, (fraction + axis->snap) - (axis->snap - 1)};
 }
 

@@ -14,6 +14,7 @@
 #endif
 
 #define LANES 2
+#define COUNTED_COLUMNS 12
 
 typedef double vd __attribute__((vector_size(16), may_alias));
 typedef long long vi __attribute__((vector_size(16), may_alias));
@@ -54,6 +55,7 @@ INLINE vd vd_load(const double *from)
 #define vm_or(a, b) ((a) | (b))
 #define vm_and(a, b) ((a) & (b))
 #define vd_unless(m, x) ((vd)(~(m) & (vm)(x)))
+#define vi_count(x, m) ((x) - (vi)(m))
 #define vi_where(m, x) ((vi)((m) & (vm)(x)))
 #define vi_select(m, a, b) ((vi)pick(m, (vm)(a), (vm)(b)))
 #define vd_select(m, a, b) ((vd)pick(m, (vm)(a), (vm)(b)))
