@@ -11,7 +11,7 @@
 #define LARGEST_POINT 1e150
 #define NARROWEST_CELL 1e-150
 
-enum { SHORT_AXIS = 32, BUCKETS_PER_COLUMN = 4, TABLES = 10 };
+enum { SHORT_AXIS = 32, BUCKETS_PER_COLUMN = 4, LEAST_BUCKETS = 1024, TABLES = 8 };
 
 /* Long doubles leave each point with one rounding, so 3/10 is 0.3 and whole numbers are exact. */
 static double spaced_point(const struct rankfs_group *group, size_t column)
@@ -65,11 +65,14 @@ static double tolerance_at(const struct axis *axis, size_t v)
 /* Side 0 is the column below and side 1 the column above. At an end, one is two columns in. */
 static void fit_parabola(struct axis *axis, size_t v)
 {
-    double down = axis->ascending[v ? v - 1 : 2] - axis->ascending[v];
-    double up = axis->ascending[v + 1 < axis->columns ? v + 1 : v - 2] - axis->ascending[v];
+    double *point = axis->ascending + v;
 
-    axis->side[0][v] = down;
-    axis->side[1][v] = up;
+    if (v == 0)
+        point[-1] = point[2];
+    if (v + 1 == axis->columns)
+        point[1] = point[-2];
+
+    const double down = point[-1] - *point, up = point[1] - *point;
     axis->per_side[0][v] = 1 / (down * (down - up));
     axis->per_side[1][v] = 1 / (up * (up - down));
 }
@@ -114,7 +117,7 @@ static int plan_search(struct axis *axis, struct rankfs_error *error)
 
     axis->even_scale = even_scale(axis);
     if (axis->columns > SHORT_AXIS) {
-        size_t buckets = BUCKETS_PER_COLUMN * axis->columns;
+        size_t buckets = MAX(BUCKETS_PER_COLUMN * axis->columns, (size_t)LEAST_BUCKETS);
 
         axis->guide = calloc(buckets + 1, sizeof *axis->guide);
         if (!axis->guide)
@@ -133,8 +136,8 @@ static bool allocate_tables(struct axis *axis)
     axis->points = calloc((TABLES + 1) * size, sizeof(double));
     if (!axis->points)
         return false;
-    double **tables[] = {&axis->ascending, &axis->per_width,   &axis->tolerance,   &axis->side[0],
-                         &axis->side[1],   &axis->per_side[0], &axis->per_side[1], &axis->search};
+    double **tables[] = {&axis->ascending,   &axis->per_width,   &axis->tolerance,
+                         &axis->per_side[0], &axis->per_side[1], &axis->search};
     for (size_t i = 0; i < COUNT_OF(tables); i++)
         *tables[i] = axis->points + (i + 1) * size;
     /* `search` is last, and thrice as long: a probe may overshoot by twice the axis. */

@@ -22,12 +22,11 @@ struct axis {
     int fraction_bits; /* that a number has once `snap` is added to it */
 
     /* The rest are by column, and along the ascending axis. */
-    double *ascending;
+    double *ascending;   /* just past each end is the third point of that end's parabola */
     double *search;      /* `ascending` with infinity from the last column on: it starts no cell */
     double *per_width;   /* 1 / the width of the cell that starts here */
     double *tolerance;   /* how far off an argument may be and still count as on the grid */
-    double *side[2];     /* the distances to the other two points of this column's parabola */
-    double *per_side[2]; /* the reciprocals of those points' Lagrange denominators */
+    double *per_side[2]; /* 1 / the Lagrange denominators of the points below and above */
 
     /* A search starts at guide[(argument - NEAR) * guide_scale], with a stride of `first_step`. */
     int64_t *guide; /* NULL on a short axis, which is searched whole */

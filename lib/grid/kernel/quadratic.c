@@ -2,19 +2,20 @@
 #include "lib/grid/kernel/stencil.h"
 
 /* Returns an argument's nearest column, and gives the weights of that column's two sides. */
-INLINE vi bend(const struct axis *axis, vd x, vd *weights, size_t reach)
+INLINE vi bend(const struct axis *axis, vd x, struct place place, vd *weights, size_t reach)
 {
-    const struct place place = locate(axis, x, reach);
     const vm between = vd_less(vd_abs(place.one_and_fraction - 1.5), vd_set(0.5));
     const vi column = nearer(place);
-    const vd miss = vd_select(between, x - vd_lookup(axis->ascending, column, reach), vd_set(0));
+    vi points[3];
 
+    vi_lookup_row(points, 3, (const void *)(axis->ascending - 1), column, reach);
+    const vd miss = vd_select(between, x - (vd)points[1], vd_set(0));
     UNROLLED
     for (size_t side = 0; side < 2; side++) {
         vd rise = miss;
 
         if (axis->columns > 2)
-            rise *= miss - vd_lookup(axis->side[!side], column, reach);
+            rise *= miss - ((vd)points[side ? 0 : 2] - (vd)points[1]);
         weights[side] = rise * vd_lookup(axis->per_side[side], column, reach);
     }
     return column;
@@ -37,6 +38,22 @@ INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
 }
 
 /*
+ * Leaves each argument's place in the first of its two terms. A search mostly waits for loads, and
+ * in a short loop of their own the processor overlaps several.
+ */
+INLINE void find_places(struct chunk chunk, struct terms terms, const struct stretch *stretch,
+                        size_t term, size_t reach)
+{
+    for (size_t i = stretch->first; i < stretch->end; i++, term += 2)
+        for (size_t v = 0, at = term; v < chunk.vectors; v++, at += terms.count) {
+            const struct place place = locate(&stretch->axis, chunk.x[v * chunk.stride + i], reach);
+
+            terms.ranks[at] = place.cell;
+            terms.weights[at] = place.one_and_fraction;
+        }
+}
+
+/*
  * Puts a run's nearest columns in place of its arguments, and adds their share of the rank to term
  * 0. Each argument has two terms from `term` on, which get the weights of its parabola, and the
  * steps of rank down and up for ranks.
@@ -46,18 +63,22 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
 {
     const struct stretch stretch = stretch_of(chunk.layout, run);
 
+    if (!evenly)
+        find_places(chunk, terms, &stretch, term, reach);
     for (size_t i = stretch.first; i < stretch.end; i++, term += 2) {
         const uint64_t *offsets = offsets_at(&stretch, i);
         vd *x = chunk.x + i;
 
         for (size_t at = 0; at < chunk.vectors * terms.count;
              at += terms.count, x += chunk.stride) {
+            vd *weights = terms.weights + at + term;
             vi column, around[3];
 
             if (evenly)
-                column = bend_evenly(&stretch.axis, *x, terms.weights + at + term);
+                column = bend_evenly(&stretch.axis, *x, weights);
             else
-                column = bend(&stretch.axis, *x, terms.weights + at + term, reach);
+                column = bend(&stretch.axis, *x, (struct place){terms.ranks[at + term], *weights},
+                              weights, reach);
             vi_lookup_row(around, 3, offsets - 1, column, reach);
             terms.ranks[at + term] = around[0] - around[1];
             terms.ranks[at + term + 1] = around[2] - around[1];
