@@ -150,6 +150,7 @@ static const struct rankfs_grid grids[] = {
     {.columns = 9, .depth = 4, .range = {2, -1}},
     {.columns = 16, .depth = 4, .power = 1.5, .range = {0, -3}},
     {.columns = 17, .depth = 4, .power = 0.7},
+    {.columns = 24, .depth = 3, .power = 2},
     {.columns = 32, .depth = 3, .power = 2},
     {.columns = 33, .depth = 3, .power = 2},
     {.columns = 300, .depth = 2, .power = 1.7, .type = RANKFS_FLOAT64},
@@ -298,6 +299,26 @@ START_TEST(a_very_long_row_is_sorted_and_cut)
 }
 END_TEST
 
+/* A row that is in order is not sorted, but what is cut off must still be looked at. */
+START_TEST(the_end_of_one_long_row_counts)
+{
+    const struct rankfs_grid grid = {
+        .callback = compute_sum, .columns = 5, .depth = 2, .tail = PAD};
+    struct rankfs_table *table = open_grid(grid, RANKFS_PRELOAD);
+    double row[] = {0.25, 0.5, 0.75, 0.75, 1}, value;
+    struct rankfs_error error;
+
+    assert_ok(rankfs_eval(table, 1, row, 5, &value, 1, RANKFS_LINEAR, &error), error);
+    ck_assert_double_eq(value, 0.25 + 2 * 0.5);
+    row[4] = 0;
+    assert_ok(rankfs_eval(table, 1, row, 5, &value, 1, RANKFS_LINEAR, &error), error);
+    ck_assert_double_eq(value, 0 + 2 * 0.25);
+    row[4] = NAN;
+    ck_assert_int_eq(rankfs_eval(table, 1, row, 5, &value, 1, RANKFS_LINEAR, &error), -EINVAL);
+    rankfs_close(table);
+}
+END_TEST
+
 START_TEST(entries_of_zero_weight_are_not_read)
 {
     const struct rankfs_grid grid = {
@@ -361,6 +382,7 @@ void test_cases(TCase *cases)
     tcase_add_loop_test(cases, each_method_follows_its_definition, 0, 2 * COUNT_OF(grids));
     tcase_add_loop_test(cases, lead_and_tail_follow_their_rules, 0, COUNT_OF(rules));
     tcase_add_test(cases, a_very_long_row_is_sorted_and_cut);
+    tcase_add_test(cases, the_end_of_one_long_row_counts);
     tcase_add_test(cases, entries_of_zero_weight_are_not_read);
     tcase_add_loop_test(cases, ongrid_allows_for_printing_and_no_more, 0, COUNT_OF(printed));
     tcase_add_test(cases, whole_number_points_are_exact);

@@ -10,19 +10,31 @@
 
 enum { LONGEST = 32 };
 
+/* A row with a NaN is not. */
+INLINE bool is_sorted(const double *arguments, size_t given, double sign)
+{
+    for (size_t i = 1; i < given; i++)
+        if (!(arguments[i - 1] * sign <= arguments[i] * sign))
+            return false;
+    return true;
+}
+
 /* As prepare.c. Returns false for a row that might be refused. */
 INLINE bool prepare(const struct group *group, const double *arguments, size_t given, size_t depth,
                     vd *x)
 {
     const struct axis *axis = &group->axis;
     const double near = axis->near, far = axis->ascending[axis->columns - 1];
+    /* Of a long row that is in order, only the start is needed. */
+    const bool sorted = given > depth && is_sorted(arguments, given, axis->sign);
     bool numbers = true;
 
-    for (size_t i = 0; i < given; i++) {
+    for (size_t i = 0; i < (sorted ? depth : given); i++) {
         x[i] = vd_set(arguments[i] * axis->sign);
         numbers &= !isnan(arguments[i]);
     }
-    KERNEL(sort)(x, given);
+    if (!sorted)
+        KERNEL(sort)(x, given);
     if (group->lead >= RANKFS_LEAD_SUBTRACT) {
         const double first = x[0][0], lead = first * axis->sign;
 
