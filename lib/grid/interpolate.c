@@ -151,19 +151,23 @@ static void combine_in_place(const struct job *job, double *values)
 /* Lists the ranks that have weight, and leaves each term with its place on that list for a rank. */
 static size_t list_wanted(const struct job *job)
 {
-    const struct stencil *stencil = &job->stencil;
+    const struct stencil stencil = job->stencil;
     const size_t lanes = job->kernels->lanes, count = job->intake.count;
-    size_t used = 0, at = 0;
+    const size_t end = roundup(count, lanes) * stencil.terms;
+    uint64_t *wanted = job->wanted;
+    size_t used = 0;
 
-    for (size_t first = 0; first < count; first += lanes)
-        for (size_t term = 0; term < stencil->terms; term++)
-            for (size_t lane = 0; lane < lanes; lane++, at++) {
-                if (first + lane >= count)
-                    stencil->weights[at] = 0;
-                job->wanted[used] = stencil->ranks[at];
-                stencil->ranks[at] = stencil->weights[at] != 0 ? used : 0;
-                used += stencil->weights[at] != 0;
-            }
+    for (size_t lane = count % lanes; lane && lane < lanes; lane++)
+        for (size_t at = end - lanes * stencil.terms + lane; at < end; at += lanes)
+            stencil.weights[at] = 0;
+    /* With no branch, since a tie that leaves a term no weight cannot be foreseen. */
+    for (size_t at = 0; at < end; at++) {
+        const size_t has_weight = stencil.weights[at] != 0;
+
+        wanted[used] = stencil.ranks[at];
+        stencil.ranks[at] = used & -has_weight;
+        used += has_weight;
+    }
     return used;
 }
 

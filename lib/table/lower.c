@@ -170,10 +170,10 @@ static int refuse_rank(const struct asker *asker, uint64_t rank, struct rankfs_e
 }
 
 /* Finds any entry that may be asked for, however slowly. */
-static int find_entry(struct asker *asker, uint64_t rank, char *entry, struct rankfs_error *error)
+static inline __attribute__((always_inline)) int
+find_entry(struct asker *asker, uint64_t rank, char *entry, size_t size, struct rankfs_error *error)
 {
     const struct lower *lower = asker->lower;
-    const size_t size = asker->table->layout.entry_size;
 
     if (rank >= asker->rank)
         return refuse_rank(asker, rank, error);
@@ -200,7 +200,8 @@ static inline __attribute__((always_inline)) int gather(struct asker *asker, siz
 
         for (; i < count && ranks[i] < in_order; i++)
             memcpy(entries + i * size, values + ranks[i] * size, size);
-        const int status = i < count ? find_entry(asker, ranks[i], entries + i * size, error) : 0;
+        const int status =
+            i < count ? find_entry(asker, ranks[i], entries + i * size, size, error) : 0;
         if (status)
             return error_at_row(error, status, i);
     }
