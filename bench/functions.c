@@ -63,6 +63,38 @@ static double time_eval(struct rankfs_table *table, size_t length, enum rankfs_m
     return seconds / (double)count * 1e9;
 }
 
+struct pace {
+    double ns, times_newton;
+};
+
+static int by_size(const void *left, const void *right)
+{
+    const double a = *(const double *)left, b = *(const double *)right;
+
+    return (a > b) - (a < b);
+}
+
+/* A machine's speed drifts, so Newton takes turns with us, on a twentieth of the rows each time. */
+static struct pace race_newton(struct rankfs_table *table, enum rankfs_method method)
+{
+    enum { ROUNDS = 20 };
+    const size_t share = count / ROUNDS;
+    double least = INFINITY, ratios[ROUNDS];
+
+    for (size_t round = 0; round < ROUNDS; round++) {
+        double seconds;
+
+        LEAST_TIME(seconds, 1,
+                   for (size_t i = round * share; i < (round + 1) * share; i++) truths[i] =
+                       newton(rows + i * LENGTH, LENGTH));
+        const double ns = time_eval(table, LENGTH, method, 1, values);
+        ratios[round] = seconds / (double)share * 1e9 / ns;
+        least = fmin(least, ns);
+    }
+    qsort(ratios, ROUNDS, sizeof *ratios, by_size);
+    return (struct pace){least, (ratios[ROUNDS / 2 - 1] + ratios[ROUNDS / 2]) / 2};
+}
+
 struct miss {
     double mean, bias, largest;
 };
@@ -80,7 +112,7 @@ static struct miss compare(size_t some)
     return miss;
 }
 
-static void report_solver(const char *name, double ns, double newton_ns, size_t some)
+static void report_solver(const char *name, struct pace pace, size_t some)
 {
     const double largest = compare(some).largest;
 
@@ -88,7 +120,7 @@ static void report_solver(const char *name, double ns, double newton_ns, size_t 
         errx(1, "%s differs from Newton's method by %g", name, largest);
     emit("solvers",
          "'path': '%s', 'solver': '%s', 'largest error': %g, 'ns': %g, 'times Newton': %g",
-         rankfs_isa(), name, largest, ns, newton_ns / ns);
+         rankfs_isa(), name, largest, pace.ns, pace.times_newton);
 }
 
 static struct rankfs_table *open_luce(size_t columns, size_t depth, double power, unsigned flags)
@@ -112,14 +144,14 @@ static const struct {
     {10, 20, 1, 0},
 };
 
-static void measure_grid(size_t g, double newton_ns)
+static void measure_grid(size_t g)
 {
     static const char *const methods[] = {"", "nearest", "linear", "quadratic"};
     struct rankfs_table *table =
         open_luce(grids[g].columns, grids[g].depth, grids[g].power, RANKFS_PRELOAD);
 
     for (enum rankfs_method method = RANKFS_NEAREST; method <= RANKFS_QUADRATIC; method++) {
-        const double ns = time_eval(table, LENGTH, method, 9, values);
+        const struct pace pace = race_newton(table, method);
         const struct miss miss = compare(count);
         const double published = method == RANKFS_NEAREST ? grids[g].published : 0;
 
@@ -132,7 +164,7 @@ static void measure_grid(size_t g, double newton_ns)
              rankfs_isa(), grids[g].columns, grids[g].depth,
              grids[g].power == 2 ? "power 2" : "uniform",
              4e-6 * (double)rankfs_shape_of(table)->entries, methods[method], miss.mean,
-             fabs(miss.bias) / miss.mean, ns, newton_ns / ns);
+             fabs(miss.bias) / miss.mean, pace.ns, pace.times_newton);
     }
     rankfs_close(table);
 }
@@ -143,17 +175,18 @@ static void measure_luce(bool every_grid)
     const double newton_ns = time_solver(newton, count, truths);
 
     memcpy(values, truths, count * sizeof *values);
-    report_solver("Newton", newton_ns, newton_ns, count);
-    if (every_grid)
-        report_solver("bisection", time_solver(bisection, count / 20, values), newton_ns,
-                      count / 20);
-    report_solver("rankfs exact", time_eval(table, LENGTH, RANKFS_EXACT, 9, values), newton_ns,
-                  count);
+    report_solver("Newton", (struct pace){newton_ns, 1}, count);
+    if (every_grid) {
+        const double ns = time_solver(bisection, count / 20, values);
+
+        report_solver("bisection", (struct pace){ns, newton_ns / ns}, count / 20);
+    }
+    report_solver("rankfs exact", race_newton(table, RANKFS_EXACT), count);
     rankfs_close(table);
     for (size_t g = 0; g < sizeof grids / sizeof *grids; g++)
         if (every_grid ? !is_small() || grids[g].columns * grids[g].depth < 200
                        : grids[g].columns == 8)
-            measure_grid(g, newton_ns);
+            measure_grid(g);
 }
 
 /* Newton is timed on keys drawn evenly from the table. */
