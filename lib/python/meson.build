@@ -4,6 +4,10 @@ python = import('python').find_installation(interpreter == '' ? [] : interpreter
 if not python.found() or meson.is_cross_build() and get_option('python').auto()
   subdir_done()
 endif
+# Meson remembers a compiler's "no", and would go on saying it after the headers are installed.
+if get_option('python').auto() and not import('fs').is_file(python.get_path('include') / 'Python.h')
+  subdir_done()
+endif
 python_headers = python.dependency(required: get_option('python'), include_type: 'system')
 if not python_headers.found() or not cc.has_header('Python.h', dependencies: python_headers,
                                                    required: get_option('python'))
