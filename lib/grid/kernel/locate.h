@@ -57,12 +57,13 @@ INLINE struct place locate_evenly(const struct axis *axis, vd x)
                           (vd)((fraction << (52 - bits)) + (vi)vd_set(1))};
 }
 
+/* A flag is -1 already, so taking that away is one instruction. */
 INLINE vi count_cells(const struct axis *axis, vd x)
 {
     vi cell = vi_set(0);
 
     for (size_t v = 1; v + 1 < axis->columns; v++)
-        cell = vi_count(cell, vd_at_most(vd_set(axis->ascending[v]), x));
+        cell -= vi_where(vd_at_most(vd_set(axis->ascending[v]), x), vi_set(-1));
     return cell;
 }
 

@@ -11,8 +11,8 @@
  * from each index on. A gather takes its indices from memory, and all must be valid: its flags only
  * say which lanes it need not read.
  *
- * vi_count() adds one where a flag is set. On an axis of up to COUNTED_COLUMNS, counting the points
- * below an argument is quicker than the lookups of a search.
+ * On an axis of up to COUNTED_COLUMNS, counting the points below an argument is quicker than the
+ * lookups of a search.
  */
 #ifndef LIB_SIMD_H
 #define LIB_SIMD_H

@@ -40,7 +40,6 @@ typedef uint32_t vw __attribute__((vector_size(32)));
 #define vm_bits(m) ((unsigned)_mm256_movemask_pd(m))
 #define vd_select(m, a, b) _mm256_blendv_pd(b, a, m)
 #define vd_unless _mm256_andnot_pd
-#define vi_count(x, m) ((x) - (vi)(m))
 #define vi_where(m, x) ((vi)(m) & (x))
 #define vi_select(m, a, b) ((vi)vd_select(m, (vd)(a), (vd)(b)))
 

@@ -38,7 +38,6 @@ typedef uint32_t vw __attribute__((vector_size(64)));
 #define vm_bits(m) ((unsigned)(m))
 #define vd_select(m, a, b) _mm512_mask_blend_pd(m, b, a)
 #define vd_unless(m, x) _mm512_maskz_mov_pd((vm) ~(m), x) /* or 0 */
-#define vi_count(x, m) ((x) + vi_where(m, vi_set(1)))
 #define vi_where _mm512_maskz_mov_epi64
 #define vi_select(m, a, b) _mm512_mask_blend_epi64(m, b, a)
 
