@@ -27,13 +27,13 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
     const double near = axis->near, far = axis->ascending[axis->columns - 1];
     /* Of a long row that is in order, only the start is needed. */
     const bool sorted = given > depth && is_sorted(arguments, given, axis->sign);
-    bool numbers = !isnan(arguments[0]);
+    bool numbers = true;
+    size_t taken = 0;
 
-    x[0] = vd_set(arguments[0] * axis->sign);
-    for (size_t i = 1; i < (sorted ? depth : given); i++) {
-        x[i] = vd_set(arguments[i] * axis->sign);
-        numbers &= !isnan(arguments[i]);
-    }
+    do {
+        x[taken] = vd_set(arguments[taken] * axis->sign);
+        numbers &= !isnan(arguments[taken]);
+    } while (++taken < (sorted ? depth : given));
     if (!sorted)
         KERNEL(sort)(x, given);
     if (group->lead >= RANKFS_LEAD_SUBTRACT) {
