@@ -116,7 +116,8 @@ static int plan_search(struct axis *axis, struct rankfs_error *error)
     size_t reach = axis->columns - 2;
 
     axis->even_scale = even_scale(axis);
-    if (axis->columns > SHORT_AXIS) {
+    if (!axis->even_scale && axis->columns > SHORT_AXIS) {
+        /* A taper crowds its first points, and more buckets there save a step of every search. */
         size_t buckets = MAX(BUCKETS_PER_COLUMN * axis->columns, (size_t)LEAST_BUCKETS);
 
         axis->guide = calloc(buckets + 1, sizeof *axis->guide);

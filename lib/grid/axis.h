@@ -29,7 +29,7 @@ struct axis {
     double *per_side[2]; /* 1 / the Lagrange denominators of the points below and above */
 
     /* A search starts at guide[(argument - NEAR) * guide_scale], with a stride of `first_step`. */
-    int64_t *guide; /* NULL on a short axis, which is searched whole */
+    int64_t *guide; /* NULL on an even axis, and on a short one, which is searched whole */
     double guide_scale;
     size_t first_step;
     double even_scale; /* cells per unit if that places every point exactly, with no search; or 0 */
