@@ -4,6 +4,7 @@
 
 #include "bench/bench.h"
 #include "bench/workload.h"
+#include "lib/base/util.h"
 
 #define LENGTH WORKLOAD_LENGTH
 
@@ -44,12 +45,14 @@ static double bisection(const double *x, size_t length)
     return p;
 }
 
-static double time_solver(double (*solve)(const double *, size_t), size_t some, double *out)
+static double time_solver(double (*solve)(const double *, size_t), size_t first, size_t some,
+                          int rounds, double *out)
 {
     double seconds;
 
-    LEAST_TIME(seconds, 3,
-               for (size_t i = 0; i < some; i++) out[i] = solve(rows + i * LENGTH, LENGTH));
+    LEAST_TIME(seconds, rounds,
+               for (size_t i = first; i < first + some; i++) out[i] =
+                   solve(rows + i * LENGTH, LENGTH));
     return seconds / (double)some * 1e9;
 }
 
@@ -67,13 +70,6 @@ struct pace {
     double ns, times_newton;
 };
 
-static int by_size(const void *left, const void *right)
-{
-    const double a = *(const double *)left, b = *(const double *)right;
-
-    return (a > b) - (a < b);
-}
-
 /* A machine's speed drifts, so Newton takes turns with us, on a twentieth of the rows each time. */
 static struct pace race_newton(struct rankfs_table *table, enum rankfs_method method)
 {
@@ -82,16 +78,13 @@ static struct pace race_newton(struct rankfs_table *table, enum rankfs_method me
     double least = INFINITY, ratios[ROUNDS];
 
     for (size_t round = 0; round < ROUNDS; round++) {
-        double seconds;
-
-        LEAST_TIME(seconds, 1,
-                   for (size_t i = round * share; i < (round + 1) * share; i++) truths[i] =
-                       newton(rows + i * LENGTH, LENGTH));
+        const double newton_ns = time_solver(newton, round * share, share, 1, truths);
         const double ns = time_eval(table, LENGTH, method, 1, values);
-        ratios[round] = seconds / (double)share * 1e9 / ns;
+
+        ratios[round] = newton_ns / ns;
         least = fmin(least, ns);
     }
-    qsort(ratios, ROUNDS, sizeof *ratios, by_size);
+    qsort(ratios, ROUNDS, sizeof *ratios, by_number);
     return (struct pace){least, (ratios[ROUNDS / 2 - 1] + ratios[ROUNDS / 2]) / 2};
 }
 
@@ -172,12 +165,12 @@ static void measure_grid(size_t g)
 static void measure_luce(bool every_grid)
 {
     struct rankfs_table *table = open_luce(8, 16, 1, 0);
-    const double newton_ns = time_solver(newton, count, truths);
+    const double newton_ns = time_solver(newton, 0, count, 3, truths);
 
     memcpy(values, truths, count * sizeof *values);
     report_solver("Newton", (struct pace){newton_ns, 1}, count);
     if (every_grid) {
-        const double ns = time_solver(bisection, count / 20, values);
+        const double ns = time_solver(bisection, 0, count / 20, 3, values);
 
         report_solver("bisection", (struct pace){ns, newton_ns / ns}, count / 20);
     }
@@ -260,7 +253,7 @@ static void measure_other(struct rankfs_grid grid, size_t length, double span, d
         rows[i] = span * rows[i / length * LENGTH + i % length + (length < LENGTH)];
     double function_ns = time_eval(table, length, RANKFS_EXACT, 2, truths);
     if (strcmp(grid.function, "entmax") == 0) {
-        function_ns = fmin(function_ns, time_solver(entmax, count, values));
+        function_ns = fmin(function_ns, time_solver(entmax, 0, count, 3, values));
         if (!(compare(count).largest < 1e-12))
             errx(1, "entmax differs from its closed form");
     }

@@ -134,16 +134,9 @@ static void note_level(struct reading *reading, size_t g, double level)
         reading->many_levels[g] = !add_level(&reading->design->parts[g], level);
 }
 
-static int ascending(const void *left, const void *right)
-{
-    const double a = *(const double *)left, b = *(const double *)right;
-
-    return (a > b) - (a < b);
-}
-
 static int descending(const void *left, const void *right)
 {
-    return -ascending(left, right);
+    return -by_number(left, right);
 }
 
 /* So that cutting a row is taking its start. Sorted rows are also the quickest to look up. */
@@ -156,7 +149,7 @@ static void sort_groups(const struct layout *rules, struct kept_row *row)
         if (!group->ordered)
             qsort(row->numbers + group->first,
                   g + 1 < rules->group_count ? MIN(rest, group->depth) : rest, sizeof *row->numbers,
-                  group->axis.sign > 0 ? ascending : descending);
+                  group->axis.sign > 0 ? by_number : descending);
     }
 }
 

@@ -52,6 +52,14 @@ static inline double seconds_now(void)
 /* For qsort() on strings: an order that no locale changes. */
 int by_text(const void *one, const void *other);
 
+/* For qsort() on doubles. */
+static inline int by_number(const void *one, const void *other)
+{
+    const double a = *(const double *)one, b = *(const double *)other;
+
+    return (a > b) - (a < b);
+}
+
 bool is_utf8(const char *text);
 
 /* Returns an allocated string, or NULL when out of memory. */

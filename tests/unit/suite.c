@@ -6,6 +6,7 @@
 
 #include "lib/base/file.h"
 #include "lib/base/isa.h"
+#include "lib/base/util.h"
 
 enum { SKIPPED = 77 };
 
@@ -76,16 +77,9 @@ void shuffle(double *numbers, size_t count)
     }
 }
 
-static int ascending(const void *left, const void *right)
-{
-    double a = *(const double *)left, b = *(const double *)right;
-
-    return (a > b) - (a < b);
-}
-
 void sort_numbers(double *numbers, size_t count)
 {
-    qsort(numbers, count, sizeof *numbers, ascending);
+    qsort(numbers, count, sizeof *numbers, by_number);
 }
 
 static int remove_one(const char *path, const struct stat *status, int kind, struct FTW *walk)
