@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 
 #include "fs/cli.h"
-#include "lib/table/locate.h"
+#include "lib/table/store_path.h"
 #include "lib/table/table.h"
 
 uint64_t store_disk_bytes(const struct store *store)

@@ -1,5 +1,6 @@
 program_sources = files(
   'answers.c',
+  'assumptions.c',
   'cache.c',
   'cli.c',
   'human.c',

@@ -6,7 +6,7 @@
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/rows/memo.h"
-#include "fs/rows/places.h"
+#include "fs/rows/row_arguments.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"

@@ -8,7 +8,7 @@
 #include "lib/table/build.h"
 #include "lib/table/merge.h"
 #include "lib/table/open.h"
-#include "lib/table/origin.h"
+#include "lib/table/source_manifest.h"
 
 enum { MOST_NAMED = 20 };
 
@@ -48,7 +48,7 @@ static int open_source(struct store **store, const char *path, struct rankfs_tab
     wanted.has_function &= !adopt;
     const int status = store_open(store, path, &wanted, STORE_READ_ONLY, error);
     if (status || adopt || !table->function.sources.watch ||
-        origin_match(&table->function.sources.named, *store, &cause) == 0)
+        manifest_match(&table->function.sources.named, *store, &cause) == 0)
         return status;
     return fail(error, ESTALE, "store %s: %s. " STORE_STALE_CURE, path, cause.message);
 }
@@ -58,7 +58,7 @@ static void note_function(struct survey *survey, const struct store *store)
     if (!survey->first.has_function)
         survey->first = store->description;
     if (!survey->has_files && store->description.has_function &&
-        !(survey->has_files = origin_read(&survey->files, store)))
+        !(survey->has_files = manifest_read(&survey->files, store)))
         record_free(&survey->files);
 }
 
@@ -70,7 +70,7 @@ static int check_source(struct survey *survey, const struct store *store, bool a
     survey->first.layout = store->description.layout; /* each has matched the grid's already */
     int status = adopt ? 0 : description_match(&store->description, &survey->first, error);
     if (!status && !adopt && survey->has_files)
-        status = origin_match(&survey->files, store, error);
+        status = manifest_match(&survey->files, store, error);
     if (status)
         error_prefix(error,
                      "store %s is unlike the others, and --adopt was not given: ", store->path);
@@ -120,7 +120,7 @@ static int merge_one(struct rankfs_table *table, const char *path, bool adopt,
     if (status)
         return status;
     if (!adopt)
-        origin_learn(table, source);
+        manifest_learn(table, source);
     progress_start(&progress, "merging", "entries",
                    store_count(source, 0, source->blocking.blocks));
     progress.block = table->blocking.block;
@@ -169,7 +169,7 @@ static int record_function(const struct rankfs_table *table, struct survey *surv
     source.block = store->description.block;
     source.layout = store->description.layout;
     source.recipe = store->description.recipe;
-    if ((survey->has_files && origin_write(&survey->files, store, true)) ||
+    if ((survey->has_files && manifest_write(&survey->files, store, true)) ||
         description_write(&source, store->directory))
         return fail_errno(error, "store %s cannot be written", store->path);
     return 0;

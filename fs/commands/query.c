@@ -3,11 +3,11 @@
 #include <sys/stat.h>
 
 #include "fs/answers.h"
+#include "fs/assumptions.h"
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/rows/check.h"
-#include "fs/rows/places.h"
-#include "fs/rows/probe.h"
+#include "fs/rows/row_arguments.h"
 #include "lib/base/names.h"
 #include "lib/table/mapping.h"
 #include "lib/table/open.h"
@@ -138,7 +138,7 @@ static int answer_all(struct query *query, struct rankfs_error *error)
 /* What comparing the table with `exact` cannot show, because both treat a row alike. */
 static void tell_blind_spots(struct query *query)
 {
-    struct findings found = {0};
+    struct broken_assumptions found = {0};
 
     if (query->cut)
         cli_say("%s of %s rows %s cut to %zu arguments for the function%s. If it takes longer "
@@ -147,7 +147,7 @@ static void tell_blind_spots(struct query *query)
                 query->cut == 1 ? "was" : "were", query->longest,
                 query->check ? " too, so what that costs is not measured" : "", query->most_cut);
     if (query->check && query->check->rows)
-        probe_function(&query->table->function, &query->table->layout, &found);
+        check_assumptions(&query->table->function, &query->table->layout, &found);
     for (size_t i = 0; i < found.count; i++)
         cli_say("%s", found.notices[i]);
 }

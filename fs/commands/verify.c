@@ -6,41 +6,40 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/store/verify.h"
-#include "lib/table/drift.h"
+#include "lib/table/resample.h"
 
-static void print_findings(const struct rankfs_table *table, const struct findings *findings)
+static void print_report(const struct rankfs_table *table, const struct verify_report *report)
 {
     uint64_t named = 0;
 
     if (table->store->wound)
         printf("damaged: %s\n", table->store->wound);
-    for (const struct span *span = findings->ranks; span < findings->ranks + findings->count;
-         span++) {
+    for (const struct span *span = report->ranks; span < report->ranks + report->count; span++) {
         printf("damaged: ranks %" PRIu64 " to %" PRIu64 "\n", span->first, span->end - 1);
         named += span->end - span->first;
     }
-    if (named < findings->damaged)
-        printf("damaged: %s more entries\n", count_text(findings->damaged - named).text);
+    if (named < report->damaged)
+        printf("damaged: %s more entries\n", count_text(report->damaged - named).text);
     printf("%s: %s entries sound, %s damaged, %s not stored\n", table->shape.name,
-           count_text(findings->good).text, count_text(findings->damaged).text,
-           count_text(table->shape.entries - findings->good - findings->damaged).text);
+           count_text(report->good).text, count_text(report->damaged).text,
+           count_text(table->shape.entries - report->good - report->damaged).text);
 }
 
 static int check_blocks(const struct rankfs_table *table, size_t threads)
 {
     struct rankfs_error error;
-    struct findings findings;
+    struct verify_report report;
     struct progress progress;
 
     progress_start(&progress, "verifying", "entries", table->shape.entries);
     progress.block = table->blocking.block;
     int status = store_verify(
-        table->store, &(struct chore){threads, progress_tick, &progress, NULL}, &findings, &error);
+        table->store, &(struct chore){threads, progress_tick, &progress, NULL}, &report, &error);
     progress_end(&progress);
     if (status)
         return cli_report(&error);
-    print_findings(table, &findings);
-    if (!findings.damaged && !table->store->wound)
+    print_report(table, &report);
+    if (!report.damaged && !table->store->wound)
         return EXIT_SUCCESS;
     return cli_fail("store %s is damaged: %s", table->store_path,
                     table->function.kind == FUNCTION_NONE ? "import or merge its values again"

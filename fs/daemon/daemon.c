@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "fs/cli.h"
-#include "fs/daemon/errand.h"
+#include "fs/daemon/background_job.h"
 #include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/base/file.h"
@@ -173,7 +173,7 @@ static void close_grids(struct daemon *daemon)
 {
     for (size_t i = 0; i < daemon->grid_count; i++)
         daemon->grids[i].table->function.aborted = true;
-    const bool quiet = errands_end(PARTING_SECONDS);
+    const bool quiet = jobs_end(PARTING_SECONDS);
 
     /* A plugin that will not return keeps its table. Commands always stop, and must be ended. */
     for (size_t i = 0; i < daemon->grid_count; i++)
@@ -202,7 +202,7 @@ int daemon_run(const struct config *config, const char *mountpoint,
     fuse_set_log_func(log_from_fuse);
     daemon->model = (struct stat){.st_uid = geteuid(), .st_gid = getegid(), .st_blksize = PAGE};
     daemon->model.st_atime = daemon->model.st_mtime = daemon->model.st_ctime = time(NULL);
-    recent_init(&daemon->recent);
+    keypath_cache_init(&daemon->keypaths);
     streams_init(&daemon->streams);
     pthread_mutex_init(&daemon->texts.lock, NULL);
 
@@ -218,7 +218,7 @@ int daemon_run(const struct config *config, const char *mountpoint,
     }
     close_grids(daemon);
     tree_free(&daemon->tree);
-    recent_free(&daemon->recent);
+    keypath_cache_free(&daemon->keypaths);
     streams_free(&daemon->streams);
     pthread_mutex_destroy(&daemon->texts.lock);
     return status;

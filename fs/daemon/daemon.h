@@ -2,8 +2,8 @@
 #ifndef FS_DAEMON_H
 #define FS_DAEMON_H
 
+#include "fs/daemon/keypath_cache.h"
 #include "fs/daemon/libfuse.h"
-#include "fs/daemon/recent.h"
 #include "fs/daemon/streams.h"
 #include "fs/daemon/texts.h"
 #include "fs/daemon/tree.h"
@@ -15,7 +15,7 @@ struct daemon {
     struct served *grids;
     size_t grid_count;
     struct tree tree;
-    struct recent recent;
+    struct keypath_cache keypaths;
     struct streams streams;
     struct texts texts;
     size_t readahead;  /* in bytes; 0 leaves the kernel's */

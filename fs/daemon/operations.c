@@ -4,9 +4,9 @@
 #include <string.h>
 #include <sys/statvfs.h>
 
+#include "fs/daemon/background_job.h"
 #include "fs/daemon/client.h"
 #include "fs/daemon/daemon.h"
-#include "fs/daemon/errand.h"
 #include "fs/daemon/reentry.h"
 #include "lib/base/hash.h"
 
@@ -20,19 +20,20 @@ static const struct request stored_only = {.stored_only = true};
 /* NULL for a key path that has been dropped. Otherwise it needs a release(). */
 static struct node *hold(struct daemon *daemon, fuse_ino_t id)
 {
-    return id < daemon->tree.count ? &daemon->tree.nodes[id] : recent_hold(&daemon->recent, id);
+    return id < daemon->tree.count ? &daemon->tree.nodes[id]
+                                   : keypath_cache_hold(&daemon->keypaths, id);
 }
 
 static void release(struct daemon *daemon, fuse_ino_t id)
 {
-    if (id >= RECENT_FIRST_ID)
-        recent_release(&daemon->recent, id);
+    if (id >= KEYPATH_FIRST_ID)
+        keypath_cache_release(&daemon->keypaths, id);
 }
 
 /* Whether it is one for texts.h. */
 static bool has_own_text(const struct node *node)
 {
-    return node->id >= RECENT_FIRST_ID && node->kind->text;
+    return node->id >= KEYPATH_FIRST_ID && node->kind->text;
 }
 
 static bool exists(const struct node *node)
@@ -95,7 +96,7 @@ static void reply_new_node(fuse_req_t request, const struct node *model, const c
 
     if (!code && node->kind->prepare(node, &error))
         code = node_report(node, &error);
-    if (!code && !recent_add(&daemon->recent, node))
+    if (!code && !keypath_cache_add(&daemon->keypaths, node))
         code = ENFILE;
     if (code) {
         node_free(node);
@@ -116,7 +117,7 @@ static void look_up_key(fuse_req_t request, const struct node *directory, const 
 {
     /* A path must keep its st_ino when it is dropped and looked up again, or cp takes fright. */
     const struct node model = {directory->kind->children, directory->grid, directory,
-                               .number = hash_text(directory->id, name) | RECENT_FIRST_ID,
+                               .number = hash_text(directory->id, name) | KEYPATH_FIRST_ID,
                                .method = directory->method};
 
     reply_new_node(request, &model, name);
@@ -145,7 +146,7 @@ static void do_forget(fuse_req_t request, fuse_ino_t id, uint64_t lookups)
     struct daemon *daemon = fuse_req_userdata(request);
 
     (void)lookups; /* each lookup of a key path makes a node of its own */
-    recent_forget(&daemon->recent, id);
+    keypath_cache_forget(&daemon->keypaths, id);
     fuse_reply_none(request);
 }
 
@@ -231,38 +232,38 @@ static bool is_dying(void *request)
     return is_summoned(request, SUMMONS_FATAL);
 }
 
-static int make_text(struct errand *errand, const struct request *request,
+static int make_text(struct background_job *job, const struct request *request,
                      struct rankfs_error *error)
 {
-    return node_make_text(errand->node, request, &errand->result, &errand->size, error);
+    return node_make_text(job->node, request, &job->result, &job->size, error);
 }
 
-static int read_part(struct errand *errand, const struct request *request,
+static int read_part(struct background_job *job, const struct request *request,
                      struct rankfs_error *error)
 {
-    return node_read(errand->node, request, errand->offset, errand->size, &errand->result, error);
+    return node_read(job->node, request, job->offset, job->size, &job->result, error);
 }
 
 /* Here and now if all that it needs is stored, and otherwise on a thread of its own. */
-static int carry_out(fuse_req_t request, const struct node *node, struct errand *errand,
+static int carry_out(fuse_req_t request, const struct node *node, struct background_job *job,
                      bool (*give_up)(void *request))
 {
     struct rankfs_error error;
 
-    errand->node = (struct node *)node;
-    int status = errand->work(errand, &stored_only, &error);
+    job->node = (struct node *)node;
+    int status = job->work(job, &stored_only, &error);
     if (status != -ENODATA)
         return status ? node_report(node, &error) : 0;
     if (reentry_refuse(node, fuse_req_ctx(request)->pid, &error))
         return node_report(node, &error);
-    return errand_run(errand, node, give_up, request);
+    return job_run(job, node, give_up, request);
 }
 
 /* Returns an errno, or 0 for a node that then needs a close_file(). */
-static int open_recent(fuse_req_t request, struct node *node)
+static int open_keypath(fuse_req_t request, struct node *node)
 {
     struct daemon *daemon = fuse_req_userdata(request);
-    struct errand errand = {.work = make_text, .keeps_result = node->kind->unstored};
+    struct background_job job = {.work = make_text, .keeps_result = node->kind->unstored};
     struct rankfs_error error;
     int code = 0;
 
@@ -270,9 +271,8 @@ static int open_recent(fuse_req_t request, struct node *node)
     if (node->withdrawals != node->grid->table->withdrawals && !node->kind->changes)
         return ESTALE;
     if (has_own_text(node) && (node->kind->unstored || !texts_size(&daemon->texts, node)))
-        code = carry_out(request, node, &errand, must_stop);
-    if (!code &&
-        texts_open(&daemon->texts, daemon->session, node, errand.result, errand.size, &error))
+        code = carry_out(request, node, &job, must_stop);
+    if (!code && texts_open(&daemon->texts, daemon->session, node, job.result, job.size, &error))
         code = node_report(node, &error);
     return code;
 }
@@ -292,7 +292,7 @@ static struct node *node_of(const struct fuse_file_info *file)
 
 static void close_file(struct daemon *daemon, struct node *node)
 {
-    if (node->id >= RECENT_FIRST_ID)
+    if (node->id >= KEYPATH_FIRST_ID)
         texts_close(&daemon->texts, node);
     release(daemon, node->id);
 }
@@ -305,9 +305,9 @@ static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fi
 
     if (!code && node->kind->read)
         reentry_warn(node, fuse_req_ctx(request)->pid);
-    if (!code && id >= RECENT_FIRST_ID)
-        code = open_recent(request, node);
-    file->keep_cache = !code && (id >= RECENT_FIRST_ID || !has_stale_pages(node));
+    if (!code && id >= KEYPATH_FIRST_ID)
+        code = open_keypath(request, node);
+    file->keep_cache = !code && (id >= KEYPATH_FIRST_ID || !has_stale_pages(node));
     file->fh = (uintptr_t)node;
     if (code && node)
         release(daemon, id);
@@ -342,18 +342,17 @@ static void reply_part(fuse_req_t request, const struct node *node, uint64_t off
 {
     struct streams *streams = &((struct daemon *)fuse_req_userdata(request))->streams;
     const uint64_t start = MIN(offset, node->size);
-    struct errand errand = {read_part, .offset = start, MIN(size, node->size - start)};
-    const bool follows = streams_take(streams, node, start, errand.size, &errand.result);
-    const int code =
-        errand.result || !errand.size ? 0 : carry_out(request, node, &errand, is_dying);
+    struct background_job job = {read_part, .offset = start, MIN(size, node->size - start)};
+    const bool follows = streams_take(streams, node, start, job.size, &job.result);
+    const int code = job.result || !job.size ? 0 : carry_out(request, node, &job, is_dying);
 
     if (code)
         fuse_reply_err(request, code);
     else
-        fuse_reply_buf(request, errand.result, errand.size);
-    free(errand.result);
+        fuse_reply_buf(request, job.result, job.size);
+    free(job.result);
     if (!code)
-        streams_expect(streams, node, start, errand.size, follows);
+        streams_expect(streams, node, start, job.size, follows);
 }
 
 static void do_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,

@@ -1,6 +1,6 @@
 #include "fs/daemon/reentry.h"
 
-#include "fs/daemon/errand.h"
+#include "fs/daemon/background_job.h"
 
 #define CURE "set `recursive = yes`, and let it ask the table directly"
 
@@ -11,7 +11,7 @@ static bool is_own_function(const struct served *grid, pid_t thread)
 
     if (thread && function->kind == FUNCTION_COMMAND)
         return function_has_process(function, getsid(thread));
-    return thread && function->kind == FUNCTION_PLUGIN && errand_has_thread(grid, thread);
+    return thread && function->kind == FUNCTION_PLUGIN && job_has_thread(grid, thread);
 }
 
 int reentry_refuse(const struct node *node, pid_t thread, struct rankfs_error *error)

@@ -31,7 +31,7 @@ void served_note(struct served *grid, enum trouble kind, const char *format, ...
     make_printable(line);
 
     pthread_mutex_lock(&grid->lock);
-    char **slot = &grid->latest[kind][grid->counts[kind]++ % TROUBLES_KEPT];
+    char **slot = &grid->latest[kind][grid->counts[kind]++ % TROUBLES_SHOWN];
     free(*slot);
     *slot = strdup(line);
     if (grid->second != now)
@@ -51,10 +51,10 @@ void served_print_troubles(struct served *grid, FILE *out)
         const uint64_t count = grid->counts[kind];
 
         fprintf(out, "%ss: %" PRIu64 "\n", troubles[kind].name, count);
-        for (uint64_t n = count - MIN(count, TROUBLES_KEPT); n < count; n++)
-            if (grid->latest[kind][n % TROUBLES_KEPT])
+        for (uint64_t n = count - MIN(count, TROUBLES_SHOWN); n < count; n++)
+            if (grid->latest[kind][n % TROUBLES_SHOWN])
                 fprintf(out, "%s: %s\n", troubles[kind].name,
-                        grid->latest[kind][n % TROUBLES_KEPT]);
+                        grid->latest[kind][n % TROUBLES_SHOWN]);
     }
     pthread_mutex_unlock(&grid->lock);
 }
@@ -96,7 +96,7 @@ void served_close(struct served *grid)
 {
     rankfs_close(grid->table);
     for (size_t kind = 0; kind < TROUBLE_KINDS; kind++)
-        for (size_t n = 0; n < TROUBLES_KEPT; n++)
+        for (size_t n = 0; n < TROUBLES_SHOWN; n++)
             free(grid->latest[kind][n]);
     pthread_mutex_destroy(&grid->lock);
     free(grid->path);

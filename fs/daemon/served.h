@@ -9,7 +9,7 @@
 /* Kept apart, so that a client's many typing slips do not push out one failed computation. */
 enum trouble { TROUBLE_ERROR, TROUBLE_NOTICE, TROUBLE_REFUSED, TROUBLE_KINDS };
 
-#define TROUBLES_KEPT 4
+#define TROUBLES_SHOWN 4
 
 struct served {
     struct rankfs_table *table;
@@ -19,7 +19,7 @@ struct served {
 
     pthread_mutex_t lock; /* for the rest */
     uint64_t counts[TROUBLE_KINDS];
-    char *latest[TROUBLE_KINDS][TROUBLES_KEPT]; /* a ring for each kind */
+    char *latest[TROUBLE_KINDS][TROUBLES_SHOWN]; /* a ring for each kind */
     time_t second;
     unsigned logged[TROUBLE_KINDS]; /* in that second */
 };

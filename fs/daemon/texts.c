@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "fs/daemon/recent.h"
+#include "fs/daemon/keypath_cache.h"
 
 static void set_text(struct node *node, char *text, uint64_t size)
 {
@@ -66,7 +66,7 @@ int texts_open(struct texts *texts, struct fuse_session *session, struct node *n
                uint64_t size, struct rankfs_error *error)
 {
     pthread_mutex_lock(&texts->lock);
-    const bool refused = !node->opens && texts->open >= RECENT_MOST_OPEN && !node->kind->changes;
+    const bool refused = !node->opens && texts->open >= KEYPATH_MOST_OPEN && !node->kind->changes;
 
     if (refused || node->opens++) {
         free(text);
@@ -77,7 +77,7 @@ int texts_open(struct texts *texts, struct fuse_session *session, struct node *n
     pthread_mutex_unlock(&texts->lock);
     return refused ? fail(error, ENFILE,
                           "%d key paths are open, which is the most for one mount: close some",
-                          RECENT_MOST_OPEN)
+                          KEYPATH_MOST_OPEN)
                    : 0;
 }
 

@@ -1,5 +1,5 @@
 /*
- * The texts of recent nodes, which are key paths and `status`, and the kernel's copies of them.
+ * The texts of looked-up nodes, which are key paths and `status`, and the kernel's copies of them.
  *
  * mmap, sendfile, splice and copy_file_range believe the size that the kernel has, and see only its
  * page cache. A text may not be made until its file is opened, so each open() ends with the kernel
@@ -25,8 +25,8 @@ uint64_t texts_size(struct texts *texts, const struct node *node);
 uint64_t texts_measure(struct texts *texts, struct node *node);
 
 /*
- * Opens a recent node of any kind, and takes over `text`, a newer one for it, unless that is NULL.
- * Fails with ENFILE if too many are open. Otherwise it needs a texts_close().
+ * Opens a looked-up node of any kind, and takes over `text`, a newer one for it, unless that is
+ * NULL. Fails with ENFILE if too many are open. Otherwise it needs a texts_close().
  */
 int texts_open(struct texts *texts, struct fuse_session *session, struct node *node, char *text,
                uint64_t size, struct rankfs_error *error);

@@ -137,14 +137,14 @@ int candidate_values(struct design *design, const struct candidate *candidate,
 }
 
 /* Returns how many of one row's answers count, and adds their errors to `*sum`. */
-static double compare_row(const double *values, const double *truths, size_t answers, double *sum,
-                          struct errors *errors)
+static double compare_row(const double *values, const double *true_values, size_t answers,
+                          double *sum, struct errors *errors)
 {
     double compared = 0;
 
     for (size_t k = 0; k < answers; k++)
-        if (!isnan(truths[k])) {
-            const double miss = isnan(values[k]) ? INFINITY : values[k] - truths[k];
+        if (!isnan(true_values[k])) {
+            const double miss = isnan(values[k]) ? INFINITY : values[k] - true_values[k];
 
             compared++;
             *sum += fabs(miss);
@@ -163,7 +163,8 @@ static struct errors compare(const double *values, const struct row_set *set, si
 
     for (size_t at = 0; at < set->count * answers; at += answers) {
         double sum = 0;
-        const double count = compare_row(values + at, set->truths + at, answers, &sum, &errors);
+        const double count =
+            compare_row(values + at, set->true_values + at, answers, &sum, &errors);
 
         n += count;
         s += sum;

@@ -3,7 +3,7 @@
  * rows through the same lookups that a table uses, with the function standing in for the store.
  *
  *   sample.c     reading the rows                 search.c   which grids to try
- *   truths.c     the function's values for them   judge.c    errors on the rows held back
+ *   true_values.c     the function's values for them   judge.c    errors on the rows held back
  *   profile.c    influence, and the cost of cuts  rounds.c   all that, with ever more calls
  *   shape.c      columns and depth within a size  timing.c   whether a table pays
  *   candidate.c  one grid's axes and error        report.c, plot.c, section.c   the results
@@ -35,7 +35,7 @@ struct part {
 };
 
 /* Raw arguments, with each group sorted. */
-struct kept_row {
+struct sample_row {
     size_t length;
     double numbers[];
 };
@@ -44,13 +44,13 @@ struct kept_row {
 struct row_set {
     size_t count;
     double *rows;
-    double *truths; /* NaN for a place that has no argument, under `outputs = each` */
+    double *true_values; /* NaN for a place that has no argument, under `outputs = each` */
 };
 
 /* A random choice of the file's rows. Each round takes more of them out of `pool`. */
 struct sample {
     uint64_t read, cut; /* rows in the file, and those that are longer than the function takes */
-    struct kept_row **pool;
+    struct sample_row **pool;
     size_t pooled, taken;
     size_t dropped; /* for having no finite value */
     size_t width, answers;
@@ -152,12 +152,13 @@ int sample_load(struct design *design, struct reader *reader, uint64_t calls,
 size_t sample_rows_for(uint64_t calls);
 void sample_free(struct sample *sample);
 
-/* truths.c: takes as many rows as the round's budget warrants, and finds their true values. */
-int truths_grow(struct design *design, struct rankfs_error *error);
+/* true_values.c: takes as many rows as the round's budget warrants, and finds their true values. */
+int true_values_grow(struct design *design, struct rankfs_error *error);
 
-/* The function's values for a set's rows, cut to `depth`. They are NaN wherever its truths are. */
-int truths_at_depth(struct design *design, const struct row_set *set, size_t depth, double *values,
-                    struct rankfs_error *error);
+/* The function's values for a set's rows, cut to `depth`. They are NaN wherever its true_values
+ * are. */
+int true_values_at_depth(struct design *design, const struct row_set *set, size_t depth,
+                         double *values, struct rankfs_error *error);
 
 /* The mean absolute difference of two lists, leaving out what is not finite in either. */
 double mean_distance(const double *a, const double *b, size_t count);

@@ -63,12 +63,13 @@ static int split_error(struct design *design, struct outcome *outcome, struct ra
     AUTO_FREE double *values = malloc(total * sizeof *values);
     const struct row_set cut = {rows->count, rows->rows, values};
     struct errors errors;
-    int status = values ? truths_at_depth(design, rows, outcome->chosen->shape.depth, values, error)
-                        : fail_memory(error);
+    int status =
+        values ? true_values_at_depth(design, rows, outcome->chosen->shape.depth, values, error)
+               : fail_memory(error);
 
     if (status || (status = candidate_measure(design, outcome->chosen, &cut, &errors, error)))
         return status;
-    outcome->cut_error = mean_distance(values, rows->truths, total);
+    outcome->cut_error = mean_distance(values, rows->true_values, total);
     outcome->axis_error = errors.mean;
     return 0;
 }

@@ -11,5 +11,5 @@ program_sources += files(
   'section.c',
   'shape.c',
   'timing.c',
-  'truths.c',
+  'true_values.c',
 )

@@ -205,7 +205,7 @@ static int probe(void *context, uint64_t first, size_t count, void *unused,
     struct oracle *oracle = probing->fresh.oracle;
 
     (void)first, (void)count, (void)unused, (void)error;
-    probe_function(&oracle->function, probing->layout, &oracle->findings);
+    check_assumptions(&oracle->function, probing->layout, &oracle->findings);
     return 0;
 }
 
@@ -214,7 +214,7 @@ void oracle_probe(struct oracle *oracle, const struct layout *layout)
 {
     struct probing probing = {{.oracle = oracle}, layout};
 
-    if (oracle->calls + PROBE_MOST_CALLS > oracle->part.calls)
+    if (oracle->calls + ASSUMPTIONS_MOST_CALLS > oracle->part.calls)
         return;
     team_run(&(struct team){1, 0, 1, 1, .work = probe, .tick = tick, .context = &probing}, NULL);
     oracle->calls += oracle->findings.calls;

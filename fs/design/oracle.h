@@ -2,8 +2,8 @@
 #ifndef FS_ORACLE_H
 #define FS_ORACLE_H
 
+#include "fs/assumptions.h"
 #include "fs/progress.h"
-#include "fs/rows/probe.h"
 #include "lib/base/util.h"
 #include "lib/function/function.h"
 
@@ -38,7 +38,7 @@ struct oracle {
     double *answers;
     size_t capacity, remembered, outputs;
 
-    struct findings findings;
+    struct broken_assumptions findings;
 };
 
 /*
@@ -71,7 +71,7 @@ int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct ran
 /* Fails with EIO if a command has printed a line too many, which puts all its answers in doubt. */
 int oracle_settle(struct oracle *oracle, struct rankfs_error *error);
 
-/* Sets `findings` by probe_function(), if the budget allows. */
+/* Sets `findings` by check_assumptions(), if the budget allows. */
 void oracle_probe(struct oracle *oracle, const struct layout *layout);
 
 #endif

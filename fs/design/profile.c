@@ -32,9 +32,9 @@ static int measure_influence(struct design *design, const struct row_set *set, d
     const struct layout *rules = &design->sample.rules;
     const size_t width = design->sample.width, total = set->count * design->sample.answers;
     AUTO_FREE double *rows = malloc(set->count * width * sizeof *rows + 1);
-    const struct row_set moved = {set->count, rows, set->truths};
+    const struct row_set moved = {set->count, rows, set->true_values};
     int status =
-        rows ? truths_at_depth(design, set, width, values + total, error) : fail_memory(error);
+        rows ? true_values_at_depth(design, set, width, values + total, error) : fail_memory(error);
 
     for (size_t i = 0; !status && i < width; i++) {
         const struct part *part = &design->parts[rules->group_of[i]];
@@ -45,7 +45,7 @@ static int measure_influence(struct design *design, const struct row_set *set, d
         memcpy(rows, set->rows, set->count * width * sizeof *rows);
         for (size_t row = 0; row < set->count; row++)
             nudge(&part->group, rows + row * width + part->first, i - part->first);
-        if (!(status = truths_at_depth(design, &moved, width, values, error)))
+        if (!(status = true_values_at_depth(design, &moved, width, values, error)))
             design->profile.influence[i] = mean_distance(values, values + total, total) / NUDGE;
     }
     return status;
@@ -91,9 +91,9 @@ static int measure_cuts(struct design *design, const struct row_set *set, double
 
     memset(cut, 0, sizeof design->profile.cut);
     for (size_t depth = design->least_depth; depth <= design->most_depth; depth++)
-        if ((status = truths_at_depth(design, set, depth, values, error)) ||
+        if ((status = true_values_at_depth(design, set, depth, values, error)) ||
             (cut[depth] =
-                 mean_distance(values, set->truths, set->count * design->sample.answers)) == 0)
+                 mean_distance(values, set->true_values, set->count * design->sample.answers)) == 0)
             break;
     return status;
 }
@@ -224,7 +224,7 @@ int profile_measure(struct design *design, struct rankfs_error *error)
         design->least_depth =
             design->grid.function ? least_possible_depth(design) : design->most_depth;
     if (!status && !design->tried_odd_rows && !design->grid.function && set.count &&
-        design->calls >= 4 * PROBE_MOST_CALLS)
+        design->calls >= 4 * ASSUMPTIONS_MOST_CALLS)
         status = try_odd_rows(design, error);
     if (status || !set.count || (status = measure_influence(design, &set, values, error)) ||
         (status = measure_axes(design, set, values, error)))

@@ -66,7 +66,7 @@ static int run_round(struct design *design, struct outcome *outcome, struct rank
 
     oracle->part = oracle->whole;
     oracle->judging = false;
-    if ((status = truths_grow(design, error)) || (status = profile_measure(design, error)) ||
+    if ((status = true_values_grow(design, error)) || (status = profile_measure(design, error)) ||
         (status = search_run(design, outcome, error)) ||
         (status = choose_again(design, outcome, error)))
         return status;

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "fs/design/design.h"
-#include "fs/rows/places.h"
+#include "fs/rows/row_arguments.h"
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 
@@ -84,14 +84,14 @@ static int start_reading(struct reading *reading, const struct row *row, struct 
     return make_rules(design, last->first + MAX(last->group.depth, 1), &reading->rules, error);
 }
 
-static void discard(struct reading *reading, struct kept_row *row)
+static void discard(struct reading *reading, struct sample_row *row)
 {
     reading->numbers -= row->length;
     free(row);
 }
 
 /* The pool stays a uniform random choice among the rows so far, in random order. */
-static void keep(struct reading *reading, struct kept_row *row)
+static void keep(struct reading *reading, struct sample_row *row)
 {
     struct sample *sample = reading->sample;
     const uint64_t place = (uint64_t)(erand48(reading->state) * (double)sample->read);
@@ -140,7 +140,7 @@ static int descending(const void *left, const void *right)
 }
 
 /* So that cutting a row is taking its start. Sorted rows are also the quickest to look up. */
-static void sort_groups(const struct layout *rules, struct kept_row *row)
+static void sort_groups(const struct layout *rules, struct sample_row *row)
 {
     for (size_t g = 0; g < rules->group_count && rules->groups[g].first < row->length; g++) {
         const struct group *group = &rules->groups[g];
@@ -175,7 +175,7 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
         prepared[longest] != last_part(reading->design)->group.range[1])
         reading->sample->cut++;
 
-    struct kept_row *kept = malloc(sizeof *kept + row->length * sizeof *kept->numbers);
+    struct sample_row *kept = malloc(sizeof *kept + row->length * sizeof *kept->numbers);
     if (!kept)
         return fail_memory(error);
     kept->length = row->length;
@@ -279,8 +279,8 @@ static size_t choose_width(const struct design *design)
 static bool make_room(const struct sample *sample, struct row_set *set, size_t count)
 {
     set->rows = calloc(count + 1, sample->width * sizeof *set->rows);
-    set->truths = calloc(count + 1, sample->answers * sizeof *set->truths);
-    return set->rows && set->truths;
+    set->true_values = calloc(count + 1, sample->answers * sizeof *set->true_values);
+    return set->rows && set->true_values;
 }
 
 static int finish_reading(struct reading *reading, struct rankfs_error *error)
@@ -314,7 +314,7 @@ int sample_load(struct design *design, struct reader *reader, uint64_t calls,
                               .all_lead_at_near = true};
     int status;
 
-    if (!(design->sample.pool = calloc(reading.room, sizeof(struct kept_row *))))
+    if (!(design->sample.pool = calloc(reading.room, sizeof(struct sample_row *))))
         return fail_memory(error);
     memcpy(reading.state, (const char *)&seed + 2, sizeof reading.state);
     if (!(status = make_parts(design, error)) && !(status = read_rows(&reading, reader, error)))
@@ -329,8 +329,8 @@ void sample_free(struct sample *sample)
         free(sample->pool[i]);
     free(sample->pool);
     free(sample->searched.rows);
-    free(sample->searched.truths);
+    free(sample->searched.true_values);
     free(sample->held_back.rows);
-    free(sample->held_back.truths);
+    free(sample->held_back.true_values);
     layout_free(&sample->rules);
 }

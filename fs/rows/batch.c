@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "fs/rows/places.h"
+#include "fs/rows/row_arguments.h"
 #include "lib/base/team.h"
 
 enum { BATCH_NUMBERS = 32768 };

@@ -58,18 +58,19 @@ static bool is_numbering(const struct cells *cells)
  * A title or a header has words where numbers should be. One that has numbers as well could be a
  * first row with a slip in it, so only a sentence that starts with a word is let through.
  */
-bool is_heading(const struct cells *cells, const struct picks *wanted, const struct header *above,
-                char delimiter)
+bool is_heading(const struct cells *cells, const struct column_selection *wanted,
+                const struct header *above, char delimiter)
 {
-    const bool below_names = wanted->has_names ? picks_matched(wanted)
+    const bool below_names = wanted->has_names ? selection_matched(wanted)
                                                : wanted->list && header_names(above, delimiter) > 1;
-    const struct picks *picks = wanted->unmatched ? &(struct picks){0} : wanted;
+    const struct column_selection *selection =
+        wanted->unmatched ? &(struct column_selection){0} : wanted;
     size_t counts[CELL_TEXT + 1] = {0};
-    struct pick_walk walk = {0};
+    struct selection_walk walk = {0};
 
     if (is_numbering(cells))
         return true;
-    for (size_t column; picks_next(picks, &walk, cells->count, &column);)
+    for (size_t column; selection_next(selection, &walk, cells->count, &column);)
         if (column < cells->count)
             counts[cell_kind_of(cells->at[column])]++;
     const size_t numeric = counts[CELL_NUMBER] + counts[CELL_MALFORMED];
@@ -165,10 +166,10 @@ int header_check_row_numbers(const struct header *header, const struct cells *ce
 }
 
 /* A label with a stray delimiter in it, or a first column with no name, would shift every name. */
-int header_check_width(const struct header *header, const struct picks *picks, size_t width,
-                       struct rankfs_error *error)
+int header_check_width(const struct header *header, const struct column_selection *selection,
+                       size_t width, struct rankfs_error *error)
 {
-    if (picks->has_names && width > header->width)
+    if (selection->has_names && width > header->width)
         return fail(error, EINVAL,
                     "the header has fewer cells than this row: pick columns by number");
     return 0;

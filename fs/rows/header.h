@@ -2,7 +2,7 @@
 #ifndef FS_HEADER_H
 #define FS_HEADER_H
 
-#include "fs/rows/picks.h"
+#include "fs/rows/column_selection.h"
 
 /* The line with the names that were picked, or else the last heading; zeros if none. */
 struct header {
@@ -31,8 +31,8 @@ static inline size_t header_names(const struct header *header, char delimiter)
 }
 
 /* For a line above the first row. */
-bool is_heading(const struct cells *cells, const struct picks *wanted, const struct header *above,
-                char delimiter);
+bool is_heading(const struct cells *cells, const struct column_selection *wanted,
+                const struct header *above, char delimiter);
 struct header header_of(const struct cells *cells, char delimiter, bool indented);
 
 /* Takes each heading and comment in turn. A line of units does not hide the `id` above it. */
@@ -44,7 +44,7 @@ int label_check(const struct label *label, const struct cells *cells, char delim
 int header_check_row_numbers(const struct header *header, const struct cells *cells, char delimiter,
                              struct rankfs_error *error);
 
-int header_check_width(const struct header *header, const struct picks *picks, size_t width,
-                       struct rankfs_error *error);
+int header_check_width(const struct header *header, const struct column_selection *selection,
+                       size_t width, struct rankfs_error *error);
 
 #endif

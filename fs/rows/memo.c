@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/rows/places.h"
+#include "fs/rows/row_arguments.h"
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "fs/rows/array.h"
-#include "fs/rows/sheet.h"
+#include "fs/rows/text_parser.h"
 #include "lib/base/number.h"
 #include "lib/store/npy.h"
 
@@ -18,7 +18,7 @@ struct reader {
     int fd;
     struct text text;
     struct array array; /* its shape has no dimensions if this is text */
-    struct sheet sheet;
+    struct text_parser parser;
     unsigned doubted; /* a bit for each doubt that has been said */
 
     uint64_t rows, first_line;
@@ -48,12 +48,12 @@ bool reader_option(struct reader_options *options, const struct command *command
 
 static int open_array(struct reader *reader, struct rankfs_error *error)
 {
-    const struct sheet *sheet = &reader->sheet;
+    const struct text_parser *parser = &reader->parser;
 
-    if (sheet->picks.unmatched)
+    if (parser->selection.unmatched)
         return fail(error, EINVAL, "an array's columns have no names: pick them by number");
     int status = array_open(&reader->array, &reader->text, error);
-    if (!status && reader->array.shape.dimensions > 2 && !sheet->options.any_dimensions)
+    if (!status && reader->array.shape.dimensions > 2 && !parser->options.any_dimensions)
         return fail(error, EINVAL, "the array has %zu dimensions: reshape it to rows and columns",
                     reader->array.shape.dimensions);
     return status;
@@ -85,7 +85,7 @@ static int open_reader(struct reader *reader, const char *path,
     if (reader->fd < 0)
         return fail_errno(error, "cannot read %s", reader->name);
 
-    int status = sheet_init(&reader->sheet, reader->name, options, error);
+    int status = text_parser_init(&reader->parser, reader->name, options, error);
     if (!status && (status = open_input(reader, error)))
         error_prefix(error, "%s: ", reader->name);
     return status;
@@ -109,7 +109,7 @@ void reader_close(struct reader *reader)
 {
     if (!reader)
         return;
-    sheet_free(&reader->sheet);
+    text_parser_free(&reader->parser);
     array_close(&reader->array);
     text_close(&reader->text);
     close_descriptor(&reader->fd);
@@ -123,7 +123,7 @@ const struct array_shape *reader_array(const struct reader *reader)
 
 size_t reader_names(const struct reader *reader)
 {
-    return header_names(&reader->sheet.header, reader->sheet.delimiter);
+    return header_names(&reader->parser.header, reader->parser.delimiter);
 }
 
 static void put_place(const struct reader *reader, uint64_t line, struct rankfs_error *error)
@@ -153,7 +153,7 @@ void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt)
         [DOUBT_NUMBERED_ROWS] = "the first column counts up from here, and was read as an "
                                 "argument. If it only numbers the rows, give --columns 2-",
         [DOUBT_WIDE_ROW] = "this row has more numbers than the header has names. All are read, "
-                           "unless --columns picks some",
+                           "unless --columns selection some",
         [DOUBT_PADDING] = "NA or NaN at the end of the arguments is taken for padding, here and "
                           "below",
     };
@@ -178,16 +178,16 @@ static bool counts_from_zero(const struct row *row)
 /* Columns or rows that are numbered look like data, so this can only be a doubt. */
 static void watch_numbering(struct reader *reader, const struct row *row)
 {
-    const struct sheet *sheet = &reader->sheet;
+    const struct text_parser *parser = &reader->parser;
     const double number = row->numbers[0];
 
     if (!reader->rows++) {
         reader->first_line = row->line;
         reader->first_length = row->length;
         reader->first_counts =
-            !sheet->decimal_in_first_row && reader_names(reader) < 2 && counts_from_zero(row);
-        reader->numbered = number == floor(number) && !sheet->picks.list &&
-                           row->length != sheet->options.whole_width;
+            !parser->decimal_in_first_row && reader_names(reader) < 2 && counts_from_zero(row);
+        reader->numbered = number == floor(number) && !parser->selection.list &&
+                           row->length != parser->options.whole_width;
     } else {
         reader->numbered &= number == reader->last_number + 1 && row->length > 1;
     }
@@ -200,11 +200,11 @@ static void watch_numbering(struct reader *reader, const struct row *row)
 /* A line that gets no answer puts every answer below it beside the wrong row. */
 static int check_passed_over(struct reader *reader, struct row *row, struct rankfs_error *error)
 {
-    struct sheet *sheet = &reader->sheet;
-    const uint64_t empty = sheet->empty_line, blank = sheet->blank_line;
+    struct text_parser *parser = &reader->parser;
+    const uint64_t empty = parser->empty_line, blank = parser->blank_line;
 
-    sheet->empty_line = sheet->blank_line = 0;
-    if (!sheet->options.answered)
+    parser->empty_line = parser->blank_line = 0;
+    if (!parser->options.answered)
         return 0;
     if (empty && (reader->rows || reader_names(reader) > 1)) {
         row->line = empty;
@@ -214,20 +214,20 @@ static int check_passed_over(struct reader *reader, struct row *row, struct rank
     }
     if (empty)
         reader_doubt(reader, empty, DOUBT_EMPTY_ROW);
-    if (blank && reader->rows && !sheet->delimiter)
+    if (blank && reader->rows && !parser->delimiter)
         reader_doubt(reader, blank, DOUBT_BLANK_LINE);
     return 0;
 }
 
 static int take_text_row(struct reader *reader, struct row *row, struct rankfs_error *error)
 {
-    const struct sheet *sheet = &reader->sheet;
+    const struct text_parser *parser = &reader->parser;
     int status = check_passed_over(reader, row, error);
 
     if (status)
         return status;
-    if (reader_names(reader) > 1 && row->length > reader_names(reader) && !sheet->picks.list &&
-        sheet->delimiter != ' ')
+    if (reader_names(reader) > 1 && row->length > reader_names(reader) && !parser->selection.list &&
+        parser->delimiter != ' ')
         reader_doubt(reader, row->line, DOUBT_WIDE_ROW);
     watch_numbering(reader, row);
     return 1;
@@ -235,11 +235,11 @@ static int take_text_row(struct reader *reader, struct row *row, struct rankfs_e
 
 static int end_text(struct reader *reader, struct row *row, struct rankfs_error *error)
 {
-    if (reader->sheet.empty_line && reader->sheet.options.answered)
-        reader_doubt(reader, reader->sheet.empty_line, DOUBT_EMPTY_ROW);
+    if (reader->parser.empty_line && reader->parser.options.answered)
+        reader_doubt(reader, reader->parser.empty_line, DOUBT_EMPTY_ROW);
     if (reader->numbered && reader->rows >= LEAST_NUMBERED_ROWS)
         reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_ROWS);
-    return sheet_end(&reader->sheet, row, error);
+    return text_parser_end(&reader->parser, row, error);
 }
 
 static int next_from_text(struct reader *reader, struct row *row, bool wait,
@@ -253,10 +253,10 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
         row->line = reader->text.number;
         if (status <= 0)
             return status ? status : end_text(reader, row, error);
-        if (row->line <= reader->sheet.options.skip)
+        if (row->line <= reader->parser.options.skip)
             continue;
-        status = sheet_read(&reader->sheet, line, length, reader->text.buffer + reader->text.start,
-                            row, error);
+        status = text_parser_read(&reader->parser, line, length,
+                                  reader->text.buffer + reader->text.start, row, error);
         if (status)
             return status < 0 ? status : take_text_row(reader, row, error);
     }
@@ -265,27 +265,27 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
 static int next_from_array(struct reader *reader, struct row *row, bool wait,
                            struct rankfs_error *error)
 {
-    struct sheet *sheet = &reader->sheet;
+    struct text_parser *parser = &reader->parser;
     const size_t width = reader->array.shape.width;
-    double *numbers = sheet_room(sheet, width);
+    double *numbers = text_parser_room(parser, width);
     int status;
 
     if (!numbers)
         return fail_memory(error);
-    if (picks_widest(&sheet->picks) > width)
+    if (selection_widest(&parser->selection) > width)
         return fail(error, EINVAL, "the array has only %zu columns", width);
     do {
         row->line = reader->array.read + 1;
         status = array_next(&reader->array, &reader->text, numbers, wait, error);
-    } while (status > 0 && row->line <= sheet->options.skip);
+    } while (status > 0 && row->line <= parser->options.skip);
     if (status <= 0)
         return status;
 
     row->rounding = array_rounding(&reader->array);
-    for (size_t i = 0; sheet->empty_is_number && i < width; i++)
-        if (array_same(&reader->array, numbers[i], sheet->empty_number))
-            numbers[i] = sheet->empty_number;
-    return sheet_pick(sheet, width, row, error);
+    for (size_t i = 0; parser->empty_is_number && i < width; i++)
+        if (array_same(&reader->array, numbers[i], parser->empty_number))
+            numbers[i] = parser->empty_number;
+    return text_parser_pick(parser, width, row, error);
 }
 
 int reader_next(struct reader *reader, struct row *row, bool wait, struct rankfs_error *error)

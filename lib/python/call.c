@@ -10,7 +10,7 @@
 
 unsigned long forks;
 
-static _Thread_local struct call *innermost;
+static _Thread_local struct python_call *innermost;
 static struct rankfs_table *_Atomic interruptible;
 static atomic_int handlers_running; /* the signal may come to any thread */
 static atomic_bool interrupted;
@@ -118,7 +118,8 @@ PyObject *raise_error(const struct rankfs_error *error)
     return NULL;
 }
 
-static int attempt(struct call *call, int (*work)(struct call *call, void *context), void *context)
+static int attempt(struct python_call *call, int (*work)(struct python_call *call, void *context),
+                   void *context)
 {
     const bool on_main_thread = syscall(SYS_gettid) == getpid();
     const bool caught = on_main_thread && catch_interrupts();
@@ -137,8 +138,8 @@ static int attempt(struct call *call, int (*work)(struct call *call, void *conte
     return status;
 }
 
-bool call_run(struct call *call, int (*work)(struct call *call, void *context), void *context,
-              const struct rankfs_error *error)
+bool call_run(struct python_call *call, int (*work)(struct python_call *call, void *context),
+              void *context, const struct rankfs_error *error)
 {
     enum { PAUSE_US = 10000 }; /* for the main thread to let the table work again */
     int status;
@@ -161,14 +162,14 @@ bool call_run(struct call *call, int (*work)(struct call *call, void *context), 
     return !status || raise_error(error);
 }
 
-struct call *call_innermost(void)
+struct python_call *call_innermost(void)
 {
     return innermost;
 }
 
-struct call *call_on(const struct handle *handle)
+struct python_call *call_on(const struct handle *handle)
 {
-    struct call *call = handle->calls ? innermost : NULL;
+    struct python_call *call = handle->calls ? innermost : NULL;
 
     while (call && call->handle != handle)
         call = call->outer;

@@ -28,7 +28,7 @@ struct handle {
     atomic_bool has_notices;
 };
 
-struct call {
+struct python_call {
     struct handle *handle;
     PyObject *function; /* for the table's callback to run, or None */
     int vectorized;
@@ -36,7 +36,7 @@ struct call {
     PyThreadState *thread;
     const struct rankfs_batch *batch; /* the one that `function` is at work on, or NULL */
     bool ask_failed;
-    struct call *outer;
+    struct python_call *outer;
 };
 
 /* How many times fork() stands between this process and the one that imported the module. */
@@ -55,11 +55,11 @@ PyObject *raise_error(const struct rankfs_error *error);
  * Runs `work`, and again if an interruption raised nothing. It returns false with the exception of
  * the function or of a signal handler, or else one made from `error`.
  */
-bool call_run(struct call *call, int (*work)(struct call *call, void *context), void *context,
-              const struct rankfs_error *error);
+bool call_run(struct python_call *call, int (*work)(struct python_call *call, void *context),
+              void *context, const struct rankfs_error *error);
 
 /* This thread's innermost call, on any table or on that one, or NULL. The first needs no GIL. */
-struct call *call_innermost(void);
-struct call *call_on(const struct handle *handle);
+struct python_call *call_innermost(void);
+struct python_call *call_on(const struct handle *handle);
 
 #endif

@@ -73,7 +73,7 @@ static PyObject *answer_quickly(const struct caller *caller, const double *row, 
         return NULL;
     const size_t outputs = handle_answers(handle, length);
     const bool several = outputs > 1 || handle->shape->each;
-    struct call *asker = handle->calls ? call_on(handle) : NULL;
+    struct python_call *asker = handle->calls ? call_on(handle) : NULL;
 
     if (asker && asker->batch) {
         if (!compute_ask(asker, 1, row, length, values, method))

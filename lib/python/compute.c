@@ -55,7 +55,8 @@ static bool read_result(PyObject *result, size_t outputs, double *values, const 
     return items && numbers_read(PySequence_Fast_ITEMS(items), outputs, values);
 }
 
-static bool compute_row(const struct call *call, const struct rankfs_batch *batch, size_t row)
+static bool compute_row(const struct python_call *call, const struct rankfs_batch *batch,
+                        size_t row)
 {
     const struct handle *handle = call->handle;
     OWNED PyObject *arguments = make_arguments(batch->arguments + row * batch->depth, batch->depth,
@@ -76,7 +77,7 @@ static int64_t coarse_time(void)
 }
 
 /* Finished rows are stored as time passes, since the next may take a day, or fail. */
-static bool compute_each(const struct call *call, const struct rankfs_batch *batch)
+static bool compute_each(const struct python_call *call, const struct rankfs_batch *batch)
 {
     int64_t stored_at = coarse_time();
 
@@ -106,7 +107,7 @@ static bool copy_as_integers(const double *numbers, size_t count, int64_t *integ
 }
 
 /* The function gets a copy of the rows, since it may keep them or write to them. */
-static bool compute_together(const struct call *call, const struct rankfs_batch *batch)
+static bool compute_together(const struct python_call *call, const struct rankfs_batch *batch)
 {
     const size_t count = batch->count * batch->depth,
                  size = batch->count * batch->outputs * sizeof(double);
@@ -135,7 +136,7 @@ static bool compute_together(const struct call *call, const struct rankfs_batch 
 
 int compute_batch(const struct rankfs_batch *batch)
 {
-    struct call *call = call_innermost();
+    struct python_call *call = call_innermost();
 
     if (!call || call->handle != batch->context) {
         snprintf(batch->message, batch->message_size, "it was called from another thread");
@@ -155,7 +156,7 @@ int compute_batch(const struct rankfs_batch *batch)
     return !done;
 }
 
-bool compute_ask(struct call *call, size_t count, const double *arguments, size_t length,
+bool compute_ask(struct python_call *call, size_t count, const double *arguments, size_t length,
                  double *values, enum rankfs_method method)
 {
     const struct rankfs_shape *shape = call->handle->shape;

@@ -146,7 +146,7 @@ static void take_pages(const Py_buffer *buffer)
 #endif
 }
 
-static int evaluate(struct call *call, void *context)
+static int evaluate(struct python_call *call, void *context)
 {
     struct evaluation *job = context;
 
@@ -162,9 +162,9 @@ static int evaluate(struct call *call, void *context)
     return status;
 }
 
-static bool run_evaluation(struct call *call, struct evaluation *job)
+static bool run_evaluation(struct python_call *call, struct evaluation *job)
 {
-    struct call *asker = call_on(call->handle);
+    struct python_call *asker = call_on(call->handle);
 
     job->count = job->length ? job->rows.len / sizeof(double) / job->length : 1;
     if ((size_t)job->values.len !=
@@ -178,7 +178,7 @@ static bool run_evaluation(struct call *call, struct evaluation *job)
 
 static PyObject *eval(PyObject *self, PyObject *arguments)
 {
-    struct call call = {.handle = (struct handle *)self};
+    struct python_call call = {.handle = (struct handle *)self};
     struct evaluation job = {0};
 
     if (!PyArg_ParseTuple(arguments, "(Op)y*nw*O&n", &call.function, &call.vectorized, &job.rows,
@@ -196,7 +196,7 @@ struct filling {
     struct rankfs_error error;
 };
 
-static int fill_table(struct call *call, void *context)
+static int fill_table(struct python_call *call, void *context)
 {
     struct filling *job = context;
 
@@ -205,7 +205,7 @@ static int fill_table(struct call *call, void *context)
 
 static PyObject *fill(PyObject *self, PyObject *arguments)
 {
-    struct call call = {.handle = (struct handle *)self};
+    struct python_call call = {.handle = (struct handle *)self};
     struct filling job;
 
     if (!PyArg_ParseTuple(arguments, "(Op)n", &call.function, &call.vectorized, &job.threads))

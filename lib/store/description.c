@@ -193,7 +193,8 @@ static struct keys_text keys_of(const struct description *description)
 
 static bool same_layout(const struct description *found, const struct description *wanted)
 {
-    return (found->layout == wanted->layout || (wanted->twin && found->layout == wanted->twin) ||
+    return (found->layout == wanted->layout ||
+            (wanted->foreign_layout && found->layout == wanted->foreign_layout) ||
             (wanted->recipe && found->recipe == wanted->recipe)) &&
            found->entries == wanted->entries && found->type == wanted->type &&
            found->outputs == wanted->outputs;

@@ -124,7 +124,7 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
 {
     const struct blocking *blocking = &store->blocking;
     const size_t stride = blocking_stride(blocking);
-    uint64_t sums[STORE_MAX_RUN];
+    uint64_t sums[STORE_MAX_BLOCKS];
     ssize_t got = 0;
 
     /* Checksums first: one that is there was written after its data, so a writer cannot race us. */
@@ -167,7 +167,7 @@ int store_make_files(struct store *store)
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer)
 {
     const size_t stride = blocking_stride(&store->blocking);
-    uint64_t sums[STORE_MAX_RUN];
+    uint64_t sums[STORE_MAX_BLOCKS];
 
     if (store->unwritable) {
         errno = store->unwritable;
@@ -185,8 +185,8 @@ int store_write(const struct store *store, uint64_t first, size_t count, const v
 
 static int erase_run(const struct store *store, uint64_t first, size_t count, char *buffer)
 {
-    static const uint64_t zeros[STORE_MAX_RUN];
-    uint64_t sums[STORE_MAX_RUN];
+    static const uint64_t zeros[STORE_MAX_BLOCKS];
+    uint64_t sums[STORE_MAX_BLOCKS];
 
     if (!store_read_checksums(store, first, count, sums))
         return 0;
@@ -215,9 +215,10 @@ int store_erase(struct store *store, uint64_t first, uint64_t count)
     if (store->path && unlinkat(store->directory, STORE_COMPLETE, 0) == 0 &&
         file_sync_directory(store->directory))
         return -1;
-    for (uint64_t end; first < last && store_next_stretch(store, &first, &end);)
+    for (uint64_t end; first < last && store_next_span(store, &first, &end);)
         for (size_t run; first < MIN(end, last); first += run)
-            if (erase_run(store, first, run = MIN(STORE_MAX_RUN, MIN(end, last) - first), buffer))
+            if (erase_run(store, first, run = MIN(STORE_MAX_BLOCKS, MIN(end, last) - first),
+                          buffer))
                 return -1;
     return store->path ? fdatasync(store->checksums) : 0;
 }
@@ -234,7 +235,7 @@ void store_prefetch(const struct store *store, uint64_t block)
                   (off_t)blocking_bytes(&store->blocking, block, 1), POSIX_FADV_WILLNEED);
 }
 
-bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end)
+bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end)
 {
     off_t data = lseek(store->checksums, (off_t)(*first * SUM_SIZE), SEEK_DATA);
 
@@ -248,11 +249,11 @@ bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *en
 
 uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
 {
-    uint64_t sums[STORE_MAX_RUN], entries = 0, stretch_end;
+    uint64_t sums[STORE_MAX_BLOCKS], entries = 0, stretch_end;
 
-    while (store_next_stretch(store, &first, &stretch_end) && first < end)
+    while (store_next_span(store, &first, &stretch_end) && first < end)
         for (size_t count; first < MIN(stretch_end, end); first += count) {
-            count = MIN(STORE_MAX_RUN, MIN(stretch_end, end) - first);
+            count = MIN(STORE_MAX_BLOCKS, MIN(stretch_end, end) - first);
             entries += store_read_checksums(store, first, count, sums) * store->blocking.block;
             if (sums[count - 1]) /* it may be the last, which is short */
                 entries -= store->blocking.block -
@@ -263,11 +264,11 @@ uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
 
 bool store_is_full(const struct store *store)
 {
-    uint64_t sums[STORE_MAX_RUN];
+    uint64_t sums[STORE_MAX_BLOCKS];
 
     /* From the end, where a table that is being read in order is last to fill. */
     for (uint64_t end = store->blocking.blocks, count; end; end -= count) {
-        count = MIN(STORE_MAX_RUN, end);
+        count = MIN(STORE_MAX_BLOCKS, end);
         if (store_read_checksums(store, end - count, count, sums) < count)
             return false;
     }

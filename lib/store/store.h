@@ -18,7 +18,7 @@
 #include "lib/store/files.h"
 
 /* The most blocks in one read or write. */
-#define STORE_MAX_RUN 1024
+#define STORE_MAX_BLOCKS 1024
 #define STORE_PAGE_OF_SUMS (PAGE / sizeof(uint64_t))
 
 struct blocking {
@@ -56,9 +56,9 @@ static inline size_t blocking_stride(const struct blocking *blocking)
 }
 
 /* How many blocks to move at a time: few enough to stay in a core's cache on the way. */
-static inline size_t blocking_run(const struct blocking *blocking)
+static inline size_t blocks_per_transfer(const struct blocking *blocking)
 {
-    return MAX(MIN((512 << 10) / blocking_stride(blocking), STORE_MAX_RUN), 1);
+    return MAX(MIN((512 << 10) / blocking_stride(blocking), STORE_MAX_BLOCKS), 1);
 }
 
 struct store {
@@ -153,7 +153,7 @@ void store_prefetch(const struct store *store, uint64_t block);
 void store_prefetch_checksums(const struct store *store, uint64_t page, size_t pages);
 
 /* The next stretch of blocks from `*first` on in which any may be present. False at the end. */
-bool store_next_stretch(const struct store *store, uint64_t *first, uint64_t *end);
+bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end);
 
 /*
  * Reads the checksums of `count` blocks, with 0 for any that it cannot. Returns how many are

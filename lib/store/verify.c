@@ -7,30 +7,30 @@ struct verify {
     const struct chore *chore;
     uint64_t skipped; /* blocks before this stretch */
     pthread_mutex_t lock;
-    struct findings *findings;
+    struct verify_report *report;
 };
 
 /*
  * Shares finish in any order, so a span is put in its place, and joined to those that it
  * touches.
  */
-static void add_damage(struct findings *findings, struct span ranks)
+static void add_damage(struct verify_report *report, struct span ranks)
 {
-    struct span *kept = findings->ranks;
+    struct span *listed = report->ranks;
     size_t at = 0;
 
-    findings->damaged += ranks.end - ranks.first;
-    while (at < findings->count && kept[at].end < ranks.first)
+    report->damaged += ranks.end - ranks.first;
+    while (at < report->count && listed[at].end < ranks.first)
         at++;
-    while (at < findings->count && kept[at].first <= ranks.end) {
-        ranks = (struct span){MIN(ranks.first, kept[at].first), MAX(ranks.end, kept[at].end)};
-        memmove(kept + at, kept + at + 1, (--findings->count - at) * sizeof *kept);
+    while (at < report->count && listed[at].first <= ranks.end) {
+        ranks = (struct span){MIN(ranks.first, listed[at].first), MAX(ranks.end, listed[at].end)};
+        memmove(listed + at, listed + at + 1, (--report->count - at) * sizeof *listed);
     }
-    if (at == FINDINGS_KEPT)
+    if (at == MOST_DAMAGED_SPANS)
         return;
-    findings->count = MIN(findings->count + 1, FINDINGS_KEPT);
-    memmove(kept + at + 1, kept + at, (findings->count - 1 - at) * sizeof *kept);
-    kept[at] = ranks;
+    report->count = MIN(report->count + 1, MOST_DAMAGED_SPANS);
+    memmove(listed + at + 1, listed + at, (report->count - 1 - at) * sizeof *listed);
+    listed[at] = ranks;
 }
 
 static int verify_share(void *context, uint64_t first, size_t count, void *buffer,
@@ -38,7 +38,7 @@ static int verify_share(void *context, uint64_t first, size_t count, void *buffe
 {
     struct verify *verify = context;
     const struct blocking *blocking = &verify->store->blocking;
-    uint8_t states[STORE_MAX_RUN];
+    uint8_t states[STORE_MAX_BLOCKS];
 
     (void)error;
     store_read(verify->store, first, count, buffer, states);
@@ -48,9 +48,9 @@ static int verify_share(void *context, uint64_t first, size_t count, void *buffe
         uint64_t entries = blocking_entries(blocking, first + i, 1);
 
         if (states[i] == BLOCK_GOOD)
-            verify->findings->good += entries;
+            verify->report->good += entries;
         if (states[i] == BLOCK_DAMAGED)
-            add_damage(verify->findings, (struct span){rank, rank + entries});
+            add_damage(verify->report, (struct span){rank, rank + entries});
     }
     pthread_mutex_unlock(&verify->lock);
     return 0;
@@ -63,28 +63,27 @@ static void tick(void *context, uint64_t done)
     verify->chore->tick(verify->chore->context, verify->skipped + done);
 }
 
-int store_verify(const struct store *store, const struct chore *chore, struct findings *findings,
+int store_verify(const struct store *store, const struct chore *chore, struct verify_report *report,
                  struct rankfs_error *error)
 {
-    const size_t run = blocking_run(&store->blocking);
-    struct verify verify = {store, chore, 0, PTHREAD_MUTEX_INITIALIZER, findings};
+    const size_t most = blocks_per_transfer(&store->blocking);
+    struct verify verify = {store, chore, 0, PTHREAD_MUTEX_INITIALIZER, report};
     struct team team = {chore->threads ? chore->threads : core_count(),
                         0,
                         store->blocking.blocks,
-                        run,
-                        run * blocking_stride(&store->blocking),
+                        most,
+                        most * blocking_stride(&store->blocking),
                         verify_share,
                         chore->tick ? tick : NULL,
                         &verify,
                         chore->cancel};
     int status = 0;
 
-    *findings = (struct findings){0};
+    *report = (struct verify_report){0};
     if (store->was_complete)
         status = team_run(&team, error);
     else
-        for (; !status && store_next_stretch(store, &team.first, &team.end);
-             team.first = team.end) {
+        for (; !status && store_next_span(store, &team.first, &team.end); team.first = team.end) {
             verify.skipped = team.first;
             status = team_run(&team, error);
         }

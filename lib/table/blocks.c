@@ -4,373 +4,173 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/table/compute.h"
-
-enum { MOST_CLAIMS = 64 }; /* held by one thread */
-
-/* Blocks that are wanted, each with a place in a buffer. */
-struct load {
-    struct rankfs_table *table;
-    const struct request *request;
-    uint64_t first;
-    const uint64_t *blocks; /* rising; NULL if they simply follow `first` */
-    char *buffer;
-    uint8_t *states;
-    _Atomic size_t failed; /* the place of one that could not be computed */
-    uint64_t lost;         /* as in struct order */
-};
-
-/* Those of a load that are claimed and absent, and are computed together. */
-struct work {
-    struct order order;
-    struct load *load;
-    struct stretch stretches[MOST_CLAIMS];
-    struct span blocks[MOST_CLAIMS];
-    size_t kept; /* entries, counting through the stretches */
-};
-
-static uint64_t block_at(const struct load *load, size_t place)
+static void mark_checked(struct rankfs_table *table, const struct store *store, uint64_t block)
 {
-    return load->blocks ? load->blocks[place] : load->first + place;
-}
+    if (table->checked && store == table_home(table) && !block_is_checked(table, block)) {
+        uint64_t bit = UINT64_C(1) << block % 64;
 
-static char *buffer_at(const struct load *load, size_t place)
-{
-    return load->buffer + place * blocking_stride(&load->table->blocking);
-}
-
-/* The end of the neighbouring blocks from `place` on whose states are all good, or all not. */
-static size_t stretch_end(const struct load *load, size_t place, size_t most)
-{
-    size_t end = place + 1;
-
-    while (end < most && block_at(load, end) == block_at(load, end - 1) + 1 &&
-           (load->states[end] == BLOCK_GOOD) == (load->states[place] == BLOCK_GOOD))
-        end++;
-    return end;
-}
-
-struct ranks_text {
-    char text[64];
-};
-
-static struct ranks_text ranks_of(const struct rankfs_table *table, uint64_t first, size_t count)
-{
-    uint64_t rank = first * table->blocking.block;
-    struct ranks_text ranks;
-
-    snprintf(ranks.text, sizeof ranks.text, "ranks %" PRIu64 " to %" PRIu64, rank,
-             rank + blocking_entries(&table->blocking, first, count) - 1);
-    return ranks;
-}
-
-/* Stores the blocks that have been finished since the last time. */
-static int keep_done(struct order *order, struct rankfs_error *error)
-{
-    struct work *work = (struct work *)order;
-    struct rankfs_table *table = work->load->table;
-    const size_t block = table->blocking.block;
-    int status = 0;
-
-    for (size_t i = 0, before = 0; !status && i < order->count && before < order->done;
-         before += work->stretches[i++].count) {
-        const struct stretch *stretch = &work->stretches[i];
-        const size_t from = work->kept - MIN(before, work->kept), done = order->done - before;
-        const size_t to = done < stretch->count ? done - done % block : stretch->count;
-
-        if (to <= from)
-            continue;
-        status = kept_write(table, work->load->request, (stretch->first + from) / block,
-                            divide_up(to - from, block),
-                            stretch->entries + from * table->blocking.entry_size, error);
-        table->computed += to - from;
-        work->kept = before + to;
+        if (!(atomic_fetch_or(&table->checked[block / 64], bit) & bit))
+            table->checked_count++;
     }
-    return status;
 }
 
-static size_t place_of_failure(const struct work *work)
+bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,
+                 uint8_t *states, bool with_spill)
 {
-    const struct blocking *blocking = &work->load->table->blocking;
-    const struct stretch *stretch = work->stretches;
-    size_t entry = work->order.failed;
+    const struct store *home = table_home(table);
+    bool all_good = true;
 
-    for (; stretch + 1 < work->stretches + work->order.count && entry >= stretch->count; stretch++)
-        entry -= stretch->count;
-    return (stretch->entries - work->load->buffer) / blocking_stride(blocking) +
-           MIN(entry, stretch->count - 1) / blocking->block;
+    if (home && store_read_quickly(home, first, count, buffer))
+        memset(states, BLOCK_GOOD, count);
+    else if (home)
+        store_read(home, first, count, buffer, states);
+    else
+        memset(states, BLOCK_ABSENT, count);
+    for (size_t i = 0; i < count; i++) {
+        uint8_t spilled = BLOCK_ABSENT;
+
+        if (states[i] == BLOCK_GOOD)
+            mark_checked(table, home, first + i);
+        else if (with_spill && home != table->spill && table->spilled)
+            store_read(table->spill, first + i, 1, buffer + i * blocking_stride(&table->blocking),
+                       &spilled);
+        if (spilled == BLOCK_GOOD)
+            states[i] = BLOCK_GOOD;
+        all_good &= states[i] == BLOCK_GOOD;
+    }
+    return all_good;
 }
 
-static int do_work(struct work *work, struct rankfs_error *error)
+static bool write_blocks(struct rankfs_table *table, const struct store *store, uint64_t first,
+                         size_t count, const void *buffer)
 {
-    struct rankfs_table *table = work->load->table;
-    struct request request = *work->load->request;
-    struct pending pending = {work->blocks, .count = work->order.count};
-    const double started = seconds_now();
+    if (store_write(store, first, count, buffer))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        mark_checked(table, store, first + i);
+    return true;
+}
 
-    if (!work->order.count)
+static void spill(struct rankfs_table *table, uint64_t first, size_t count, const void *buffer)
+{
+    uint64_t bytes = blocking_bytes(&table->blocking, first, count);
+
+    if (table->spilled + bytes <= table->spill_limit &&
+        write_blocks(table, table->spill, first, count, buffer))
+        table->spilled += bytes;
+    else if (table->function.kind != FUNCTION_BUILTIN && !atomic_exchange(&table->spill_full, true))
+        table_notice(table, "no more values can be kept in memory, so some will be computed again");
+}
+
+int blocks_write(struct rankfs_table *table, const struct request *request, uint64_t first,
+                 size_t count, const void *buffer, struct rankfs_error *error)
+{
+    struct rankfs_error cause;
+
+    if (table->store && write_blocks(table, table->store, first, count, buffer))
         return 0;
-    int status = function_check_cancel(&table->function, request.cancel, error);
-    if (status)
-        return status;
-    if (request.whole_blocks && table->blocking.block > 1)
-        request.cancel = NULL;
-    kept_expect(table, &pending);
-    status = table_compute(table, &request, &work->order, error);
-    const double seconds = seconds_now() - started;
-    const int stored = keep_done(&work->order, status ? NULL : error);
-    const int stands = kept_confirm(table, &pending, status ? NULL : error);
+    if (table->store) {
+        int status = fail_errno(&cause, "store %s cannot be written", table->store_path);
 
-    if (status || (status = stored ? stored : stands)) {
-        work->load->failed = place_of_failure(work);
-        if (work->order.lost)
-            work->load->lost = work->order.lost;
-        return status;
+        if (request->must_store)
+            return fail(error, -status, "%s", cause.message);
+        if (!atomic_exchange(&table->write_failed, true))
+            table_notice(table, "%s. New values are kept in memory only", cause.message);
     }
-    pace_shared(&table->run, divide_up(work->kept, table->blocking.block), seconds, STORE_MAX_RUN);
-    work->kept = work->order.count = 0;
+    if (!request->keeps_result || table->function.recursive)
+        spill(table, first, count, buffer);
     return 0;
 }
 
-static int add_work(struct work *work, size_t place, size_t count, struct rankfs_error *error)
+/* Returns how many entries were there. */
+static uint64_t erase(struct rankfs_table *table, struct store *store, struct span blocks)
 {
-    const struct load *load = work->load;
-    struct rankfs_table *table = load->table;
-    const uint64_t first = block_at(load, place);
+    const uint64_t entries = store ? store_count(store, blocks.first, blocks.end) : 0;
+    const bool mapped = table->checked && store == table_home(table);
 
-    if (table->store && memchr(load->states + place, BLOCK_DAMAGED, count)) {
-        store_unseal(table->store);
-        table_notice(table, "store %s has damage in %s, which are being computed again",
-                     table->store_path, ranks_of(table, first, count).text);
-    }
-    work->blocks[work->order.count] = (struct span){first, first + count};
-    work->stretches[work->order.count++] =
-        (struct stretch){first * table->blocking.block,
-                         blocking_entries(&table->blocking, first, count), buffer_at(load, place)};
-    /* A recursive function finds all but its own stretch in the store. */
-    return work->order.count == MOST_CLAIMS || table->function.recursive ? do_work(work, error) : 0;
-}
-
-/* Whoever had the claim before us may have done the work, so the store is read again under it. */
-static int add_claimed(struct work *work, size_t place, size_t count, struct rankfs_error *error)
-{
-    const struct load *load = work->load;
-    struct rankfs_table *table = load->table;
-    int status = 0;
-
-    kept_read(table, block_at(load, place), count, buffer_at(load, place), load->states + place,
-              true);
-    for (size_t i = place, end; !status && i < place + count; i = end) {
-        end = stretch_end(load, i, place + count);
-        if (load->states[i] != BLOCK_GOOD)
-            status = add_work(work, i, end - i, error);
-        else if (load->request->must_store && table->spilled) /* they may be in memory alone */
-            status = kept_write(table, load->request, block_at(load, i), end - i,
-                                buffer_at(load, i), error);
-    }
-    return status;
-}
-
-static double patience_at(int tries)
-{
-    return 50e-6 * (1 << MIN(tries, 8));
-}
-
-int blocks_claim(struct rankfs_table *table, const struct request *request, struct claim *claim,
-                 struct rankfs_error *error)
-{
-    for (int tries = 0; !claims_try(&table->claims, claim, patience_at(tries)); tries++)
-        if (function_check_cancel(&table->function, request->cancel, error))
-            return -EINTR;
-    return 0;
-}
-
-/*
- * Waits for a block that another has claimed. Returns 1 with the claim, or 0 if the block was
- * stored meanwhile, as it is when a later one of that claim is slow.
- */
-static int await_block(const struct load *load, size_t place, struct claim *claim,
-                       struct rankfs_error *error)
-{
-    struct rankfs_table *table = load->table;
-
-    *claim = (struct claim){block_at(load, place), .count = 1};
-    for (int tries = 0; !claims_try(&table->claims, claim, patience_at(tries)); tries++) {
-        if (function_check_cancel(&table->function, load->request->cancel, error))
-            return -EINTR;
-        if (kept_read(table, claim->first, 1, buffer_at(load, place), load->states + place,
-                      !load->request->must_store))
-            return 0;
-    }
-    return 1;
-}
-
-/* Obtains one run of blocks, and moves `*place` past them. It never waits while it has a claim. */
-static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_error *error)
-{
-    struct rankfs_table *table = load->table;
-    struct claim claims[MOST_CLAIMS];
-    struct work work = {{work.stretches, 0, work.blocks, .keep = keep_done}, .load = load};
-    size_t held = 0, left = table->run;
-    int status = 0;
-
-    while (!status && left && held < MOST_CLAIMS && *place < end) {
-        const size_t i = *place, next = stretch_end(load, i, MIN(end, i + left));
-        struct claim *claim = &claims[held];
-
-        if (load->states[i] == BLOCK_GOOD) {
-            *place = next;
-            continue;
-        }
-        *claim = (struct claim){block_at(load, i), .count = next - i};
-        if (!claims_try(&table->claims, claim, 0)) {
-            if (held || (status = await_block(load, i, claim, error)) <= 0)
-                break;
-            left = 1;
-        }
-        held++;
-        left -= claim->count;
-        *place += claim->count;
-        status = add_claimed(&work, i, claim->count, error);
-    }
-    if (!status)
-        status = do_work(&work, error);
-    while (held)
-        claims_release(&table->claims, &claims[--held]);
-    return status;
-}
-
-static int obtain_missing(void *context, uint64_t start, size_t count, void *unused,
-                          struct rankfs_error *error)
-{
-    int status = 0;
-
-    (void)unused;
-    for (size_t place = start; !status && place < start + count;)
-        status = obtain(context, &place, start + count, error);
-    return status;
-}
-
-static int refuse(struct rankfs_table *table, uint64_t block, enum block_state state,
-                  struct rankfs_error *error)
-{
-    const struct ranks_text ranks = ranks_of(table, block, 1);
-
-    if (state == BLOCK_DAMAGED && !table->function.compute) {
-        store_unseal(table->store);
-        return fail(error, EIO,
-                    "store %s has damage in %s, and no function to compute them with: import or "
-                    "merge them again",
-                    table->store_path, ranks.text);
-    }
-    if (table->function.kind == FUNCTION_NONE)
-        return fail(error, table->flags & RANKFS_NO_COMPUTE ? ENODATA : EIO,
-                    "store %s %s %s, and there is no function: import or merge them%s",
-                    table->store_path, table->store ? "lacks" : "does not exist, to hold",
-                    ranks.text, table->store ? "" : ", then open it again");
-    return fail(error, ENODATA, "%s are not stored yet", ranks.text);
-}
-
-size_t blocks_threads(const struct rankfs_table *table, const struct request *request)
-{
-    /* Other kinds run in this process, which has not asked us for threads. */
-    if (table->function.kind != FUNCTION_COMMAND || request->one_thread)
-        return 1;
-    return table->function.fan_out;
-}
-
-static void raise_filled(struct rankfs_table *table, uint64_t blocks)
-{
-    for (uint64_t was = table->filled;
-         was < blocks && !atomic_compare_exchange_weak(&table->filled, &was, blocks);)
-        ;
-}
-
-/*
- * Every thread and process goes the same way, and holds no claim while it waits, so there is no
- * deadlock. If a question meets damage behind it, it starts again, which mends that first.
- */
-int blocks_fill(struct rankfs_table *table, const struct request *request, uint64_t first,
-                uint64_t end, struct rankfs_error *error)
-{
-    const size_t run = blocking_run(&table->blocking);
-    AUTO_FREE char *buffer = malloc(run * blocking_stride(&table->blocking));
-    uint8_t states[STORE_MAX_RUN];
-    int status = buffer ? 0 : fail_memory(error);
-
-    for (uint64_t at = MIN(table->filled, first), lost = 0; !status && at < end;) {
-        const size_t count = MIN(run, end - at);
-        struct load load = {table, request, at, NULL, buffer, .states = states};
-
-        if (!kept_read(table, at, count, buffer, states, !request->must_store))
-            status = obtain_missing(&load, 0, count, NULL, error);
-        if (status && load.lost > lost) {
-            lost = load.lost;
-            table->filled = at = status = 0;
-        } else if (!status) {
-            raise_filled(table, at += count);
-            status = at < end ? function_check_cancel(&table->function, request->cancel, error) : 0;
-        }
-    }
-    return status;
-}
-
-static int obtain_recursive(struct load *load, size_t count, struct rankfs_error *error)
-{
-    for (size_t i = 0, end; i < count; i = end) {
-        const uint64_t first = block_at(load, i);
-
-        end = stretch_end(load, i, count);
-        if (load->states[i] == BLOCK_GOOD)
-            continue;
-        load->failed = i;
-        const int status = blocks_fill(load->table, load->request, first, first + end - i, error);
-        if (status)
-            return status;
-        if (!kept_read(load->table, first, end - i, buffer_at(load, i), load->states + i, true))
-            return fail(error, EIO, "%s could not be kept, as a recursive table's must be",
-                        ranks_of(load->table, first, end - i).text);
-    }
-    return 0;
-}
-
-static int obtain_all(struct load *load, size_t count, size_t threads, struct rankfs_error *error)
-{
-    const struct team team = {threads,        0, count, STORE_MAX_RUN, .work = obtain_missing,
-                              .context = load};
-
-    if (load->table->function.recursive)
-        return obtain_recursive(load, count, error);
-    return threads > 1 && count > 1 ? team_run(&team, error)
-                                    : obtain_missing(load, 0, count, NULL, error);
-}
-
-int blocks_load(struct rankfs_table *table, const struct request *request, uint64_t first,
-                size_t count, void *buffer, struct rankfs_error *error)
-{
-    uint8_t states[STORE_MAX_RUN];
-    struct load load = {table, request, first, NULL, buffer, .states = states};
-    const uint64_t withdrawals = table->withdrawals;
-
-    if (!count || kept_read(table, first, count, buffer, states, !request->must_store))
+    if (!entries)
         return 0;
-    if (request->stored_only || !table->function.compute) {
-        size_t bad = states[0] == BLOCK_GOOD ? stretch_end(&load, 0, count) : 0;
-
-        return refuse(table, first + bad, states[bad], error);
-    }
-    const int status = obtain_all(&load, count, blocks_threads(table, request), error);
-    return status ? status : kept_check(table, withdrawals, error);
+    for (uint64_t at = blocks.first, end;
+         mapped && store_next_span(store, &at, &end) && at < blocks.end;)
+        for (; at < MIN(end, blocks.end); at++)
+            if (block_is_checked(table, at)) {
+                table->checked_count--;
+                table->checked[at / 64] &= ~(UINT64_C(1) << at % 64);
+            }
+    store_erase(store, blocks.first, blocks.end - blocks.first);
+    return entries;
 }
 
-int blocks_obtain(struct rankfs_table *table, const struct request *request, const uint64_t *blocks,
-                  size_t count, void *buffer, size_t *failed, struct rankfs_error *error)
+static uint64_t erase_everywhere(struct rankfs_table *table, struct span blocks)
 {
-    uint8_t states[STORE_MAX_RUN];
-    struct load load = {table, request, 0, blocks, buffer, .states = states};
+    return erase(table, table->store, blocks) + erase(table, table->spill, blocks);
+}
 
-    memset(states, BLOCK_ABSENT, count);
-    const int status = obtain_all(&load, count, 1, error);
-    *failed = load.failed;
+static bool overlaps(const struct pending *pending, struct span blocks)
+{
+    for (size_t i = 0; i < pending->count; i++)
+        if (pending->blocks[i].first < blocks.end && blocks.first < pending->blocks[i].end)
+            return true;
+    return false;
+}
+
+void blocks_withdraw(void *context, const struct span *blocks, size_t count, const char *reason)
+{
+    struct rankfs_table *table = context;
+    struct span onward = {UINT64_MAX, table->blocking.blocks};
+    uint64_t entries = 0;
+
+    /* Any later entry of a recursive table may have been made from these. */
+    if (table->function.recursive) {
+        for (size_t i = 0; i < count; i++)
+            onward.first = MIN(onward.first, blocks[i].first);
+        blocks = &onward;
+        count = 1;
+        table->filled = 0;
+    }
+    pthread_mutex_lock(&table->lock);
+    snprintf(table->withdrawn, sizeof table->withdrawn, "%s", reason);
+    for (size_t i = 0; i < count; i++) {
+        for (struct pending *pending = table->pending; pending; pending = pending->next)
+            pending->withdrawn |= overlaps(pending, blocks[i]);
+        entries += erase_everywhere(table, blocks[i]);
+    }
+    table->withdrawals += entries > 0;
+    pthread_mutex_unlock(&table->lock);
+    if (entries)
+        table_notice(table, "%" PRIu64 " entr%s withdrawn, and any read already may be wrong: %s",
+                     entries, entries == 1 ? "y is" : "ies are", reason);
+}
+
+void blocks_expect(struct rankfs_table *table, struct pending *pending)
+{
+    pthread_mutex_lock(&table->lock);
+    pending->next = table->pending;
+    table->pending = pending;
+    pthread_mutex_unlock(&table->lock);
+}
+
+int blocks_confirm(struct rankfs_table *table, struct pending *pending, struct rankfs_error *error)
+{
+    struct pending **link = &table->pending;
+
+    pthread_mutex_lock(&table->lock);
+    while (*link != pending)
+        link = &(*link)->next;
+    *link = pending->next;
+    for (size_t i = 0; pending->withdrawn && i < pending->count; i++)
+        erase_everywhere(table, pending->blocks[i]);
+    const int status = pending->withdrawn ? fail(error, EIO, "%s", table->withdrawn) : 0;
+    pthread_mutex_unlock(&table->lock);
     return status;
+}
+
+int blocks_check(struct rankfs_table *table, uint64_t withdrawals, struct rankfs_error *error)
+{
+    if (table->withdrawals == withdrawals)
+        return 0;
+    pthread_mutex_lock(&table->lock);
+    error_set(error, EIO, "%s", table->withdrawn);
+    pthread_mutex_unlock(&table->lock);
+    return -EIO;
 }

@@ -1,39 +1,43 @@
-/* Blocks: from the store if they are there and sound, and otherwise computed now and stored. */
+/*
+ * Blocks where they are kept: in the store, or else in memory. Nothing here computes or waits for a
+ * claim. Safe from many threads.
+ */
 #ifndef LIB_BLOCKS_H
 #define LIB_BLOCKS_H
 
-#include "lib/table/kept.h"
+#include "lib/table/table.h"
 
-/* Fills `buffer` with `count` blocks, STORE_MAX_RUN at most. Safe from many threads. */
-int blocks_load(struct rankfs_table *table, const struct request *request, uint64_t first,
-                size_t count, void *buffer, struct rankfs_error *error);
+/* Returns whether all of them are good, in the store or else, `with_spill`, in memory. */
+bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,
+                 uint8_t *states, bool with_spill);
 
-/*
- * The same for scattered `blocks`, in rising order, that were not found stored and may be computed.
- * On failure `*failed` is the place in the list of one at fault.
- */
-int blocks_obtain(struct rankfs_table *table, const struct request *request, const uint64_t *blocks,
-                  size_t count, void *buffer, size_t *failed, struct rankfs_error *error);
+/* Fails only for a request that must store them. */
+int blocks_write(struct rankfs_table *table, const struct request *request, uint64_t first,
+                 size_t count, const void *buffer, struct rankfs_error *error);
 
-/* Fills a recursive table in rank order up to block `end`, checking afresh from `first` on. */
-int blocks_fill(struct rankfs_table *table, const struct request *request, uint64_t first,
-                uint64_t end, struct rankfs_error *error);
+/* Erases what a command's process gave, and says so. `context` is the table. */
+void blocks_withdraw(void *context, const struct span *blocks, size_t count, const char *reason);
 
-/* Waits until nobody else is computing the blocks of `claim`. End it with claims_release(). */
-int blocks_claim(struct rankfs_table *table, const struct request *request, struct claim *claim,
-                 struct rankfs_error *error);
+/* Fails with EIO, and the reason, if table->withdrawals is no longer as given. */
+int blocks_check(struct rankfs_table *table, uint64_t withdrawals, struct rankfs_error *error);
 
-/* How many threads to put on one request's absent blocks. */
-size_t blocks_threads(const struct rankfs_table *table, const struct request *request);
+/* Blocks that are being computed, and so might be written just after they were withdrawn. */
+struct pending {
+    const struct span *blocks;
+    size_t count;
+    bool withdrawn;
+    struct pending *next;
+};
 
-/* The end of the run of blocks from `first` on whose states are all good, or all not. */
-static inline size_t blocks_run_end(const uint8_t *states, size_t first, size_t count)
+/* These go around the computing and the writing. The second fails with EIO if it erases them. */
+void blocks_expect(struct rankfs_table *table, struct pending *pending);
+int blocks_confirm(struct rankfs_table *table, struct pending *pending, struct rankfs_error *error);
+
+/* Whether a block may be read from table->mapped. */
+static inline bool block_is_checked(const struct rankfs_table *table, uint64_t block)
 {
-    size_t end = first + 1;
-
-    while (end < count && (states[end] == BLOCK_GOOD) == (states[first] == BLOCK_GOOD))
-        end++;
-    return end;
+    return atomic_load_explicit(&table->checked[block / 64], memory_order_acquire) >> block % 64 &
+           1;
 }
 
 #endif

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 
 #include "lib/store/verify.h"
-#include "lib/table/blocks.h"
+#include "lib/table/obtain.h"
 
 struct build {
     struct rankfs_table *table;
@@ -23,7 +23,7 @@ static int build_share(void *context, uint64_t first, size_t count, void *buffer
 {
     const struct build *build = context;
 
-    return blocks_load(build->table, &build->request, first, count, buffer, error);
+    return obtain_blocks(build->table, &build->request, first, count, buffer, error);
 }
 
 static void tick(void *context, uint64_t done)
@@ -53,15 +53,15 @@ static int check_ready(const struct rankfs_table *table, struct span blocks,
 int table_build(struct rankfs_table *table, struct span blocks, const struct chore *chore,
                 struct rankfs_error *error)
 {
-    const size_t run = blocking_run(&table->blocking);
+    const size_t most = blocks_per_transfer(&table->blocking);
     struct build build = {
         table, {.must_store = true, .one_thread = true, .cancel = chore->cancel}, chore};
     const struct team team = {
         chore->threads && !table->function.recursive ? chore->threads : table->function.fan_out,
         blocks.first,
         blocks.end,
-        run,
-        run * blocking_stride(&table->blocking),
+        most,
+        most * blocking_stride(&table->blocking),
         build_share,
         chore->tick ? tick : NULL,
         &build,
@@ -74,7 +74,7 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
     /* Settling also reports strays of long ago, whose entries this build has made good. */
     if (function_settle(&table->function, chore->cancel, error) == -EINTR)
         return -EINTR;
-    if ((status = kept_check(table, withdrawals, error)) || table->store->unwritable)
+    if ((status = blocks_check(table, withdrawals, error)) || table->store->unwritable)
         return status;
     if (blocks.end - blocks.first == table->blocking.blocks)
         return store_seal(table->store, error);
@@ -93,7 +93,7 @@ int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error
 bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
 {
     struct store *store = table->store;
-    struct findings findings;
+    struct verify_report report;
 
     if (!store || store_is_sealed(store))
         return store;
@@ -104,9 +104,9 @@ bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
         return false;
     uint64_t computed = table->computed;
     if (function_settle(&table->function, cancel, NULL) == -EINTR ||
-        store_verify(store, &(struct chore){.cancel = cancel}, &findings, NULL))
+        store_verify(store, &(struct chore){.cancel = cancel}, &report, NULL))
         return false;
-    if (findings.good < table->shape.entries) {
+    if (report.good < table->shape.entries) {
         table->seal_failed_at = computed + 1;
         return false;
     }

@@ -6,10 +6,10 @@
 #include "lib/function/exact.h"
 #include "lib/grid/interpolate.h"
 #include "lib/grid/kernel/kernel.h"
-#include "lib/table/blocks.h"
 #include "lib/table/by_rank.h"
-#include "lib/table/lower.h"
 #include "lib/table/mapping.h"
+#include "lib/table/obtain.h"
+#include "lib/table/recursion_cache.h"
 
 struct fetcher {
     struct rankfs_table *table;
@@ -60,7 +60,7 @@ static int recur_exactly(struct rankfs_table *table, const struct request *reque
     const uint64_t end = divide_up(exact.asker.rank, table->blocking.block);
 
     for (int tries = 0; tries ? tries < 2 && exact.asker.lost : !status; tries++)
-        if (!(status = blocks_fill(table, request, tries ? 0 : end, end, error)))
+        if (!(status = obtain_fill(table, request, tries ? 0 : end, end, error)))
             status = lookup_exact_for(layout, &table->function, request->cancel, &exact.client, row,
                                       answers, error);
     asker_finish(&exact.asker);

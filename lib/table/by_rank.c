@@ -4,7 +4,7 @@
 
 #include "lib/base/team.h"
 #include "lib/grid/interpolate.h"
-#include "lib/table/blocks.h"
+#include "lib/table/obtain.h"
 
 enum {
     AHEAD = 32,        /* entries prefetched from memory */
@@ -109,7 +109,7 @@ static void hand_out(const struct fetch *fetch, size_t first, const char *buffer
 /* Small blocks are computed several at a time, as neighbours would be. */
 static size_t most_together(const struct blocking *blocking)
 {
-    return MAX(MIN(TOGETHER / blocking->block, blocking_run(blocking)), 1);
+    return MAX(MIN(TOGETHER / blocking->block, blocks_per_transfer(blocking)), 1);
 }
 
 /* Obtains the blocks that start in this part of the list. */
@@ -131,7 +131,7 @@ static int serve_range(void *context, uint64_t first, size_t count, void *buffer
         if (!listed)
             break;
         int status =
-            blocks_obtain(fetch->table, fetch->request, blocks, listed, buffer, &failed, error);
+            obtain_scattered(fetch->table, fetch->request, blocks, listed, buffer, &failed, error);
         if (status)
             return error_at_row(error, status, fetch->wanted[starts[failed]].index);
         for (size_t k = 0; k < listed; k++)
@@ -182,8 +182,8 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
         in_flight -= in_flight > 0;
         for (end = i + 1; end < fetch->count && !starts_block(fetch, end);)
             end++;
-        int status = blocks_load(fetch->table, &stored_only, fetch->wanted[i].block, 1, buffer,
-                                 may_compute ? NULL : error);
+        int status = obtain_blocks(fetch->table, &stored_only, fetch->wanted[i].block, 1, buffer,
+                                   may_compute ? NULL : error);
 
         if (status && !may_compute)
             return error_at_row(error, status, fetch->wanted[i].index);
@@ -210,7 +210,7 @@ static int take_unchecked(struct fetch *fetch, struct rankfs_error *error)
     if (status || !fetch->count)
         return status;
 
-    const struct team team = {blocks_threads(fetch->table, fetch->request),
+    const struct team team = {obtain_threads(fetch->table, fetch->request),
                               0,
                               fetch->count,
                               most_together(blocking),
@@ -219,7 +219,7 @@ static int take_unchecked(struct fetch *fetch, struct rankfs_error *error)
                               .context = fetch};
     status = team.threads > 1 ? team_run(&team, error)
                               : serve_range(fetch, 0, fetch->count, buffer, error);
-    return status ? status : kept_check(fetch->table, withdrawals, error);
+    return status ? status : blocks_check(fetch->table, withdrawals, error);
 }
 
 int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,
@@ -249,8 +249,8 @@ static int read_part_of_block(struct rankfs_table *table, const struct request *
 {
     const size_t stride = blocking_stride(&table->blocking);
     AUTO_FREE char *block = malloc(stride);
-    int status =
-        block ? blocks_load(table, request, offset / stride, 1, block, error) : fail_memory(error);
+    int status = block ? obtain_blocks(table, request, offset / stride, 1, block, error)
+                       : fail_memory(error);
 
     if (!status)
         memcpy(part, block + offset % stride, size);
@@ -268,10 +268,10 @@ int table_read(struct rankfs_table *table, const struct request *request, uint64
         return 0;
     }
     for (size_t part; !status && size; offset += part, size -= part) {
-        size_t whole = offset % stride ? 0 : MIN(size / stride, STORE_MAX_RUN);
+        size_t whole = offset % stride ? 0 : MIN(size / stride, STORE_MAX_BLOCKS);
 
         part = whole ? whole * stride : MIN(size, stride - offset % stride);
-        status = whole ? blocks_load(table, request, offset / stride, whole, buffer, error)
+        status = whole ? obtain_blocks(table, request, offset / stride, whole, buffer, error)
                        : read_part_of_block(table, request, offset, part, buffer, error);
         buffer = (char *)buffer + part;
     }

@@ -5,8 +5,8 @@
 
 #include "lib/base/floating.h"
 #include "lib/base/type.h"
-#include "lib/table/kept.h"
-#include "lib/table/lower.h"
+#include "lib/table/blocks.h"
+#include "lib/table/recursion_cache.h"
 
 /* Doubles in one call of the function, so that its rows and values stay in the first cache. */
 enum { BATCH_NUMBERS = 3072, LEAST_BATCH = 16 };
@@ -221,7 +221,7 @@ int table_compute(struct rankfs_table *table, const struct request *request, str
     struct batch batch = {
         {table->function.recursive ? ask : NULL,
          take,
-         {kept_withdraw, table},
+         {blocks_withdraw, table},
          order->blocks,
          order->blocks ? order->count : 0},
         table,

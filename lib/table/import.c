@@ -92,7 +92,7 @@ static int check_agreement(const struct staging *staging, uint64_t first, size_t
     const struct blocking *blocking = &staging->store->blocking;
     const size_t stride = blocking_stride(blocking);
     const char *values = (char *)staging_values(staging) + first * stride;
-    uint8_t states[STORE_MAX_RUN];
+    uint8_t states[STORE_MAX_BLOCKS];
 
     store_read(staging->store, first, count, buffer, states);
     for (size_t i = 0; i < count; i++)
@@ -107,13 +107,13 @@ static int check_agreement(const struct staging *staging, uint64_t first, size_t
 static int write_checksums(const struct staging *staging, bool replace, struct rankfs_error *error)
 {
     const struct blocking *blocking = &staging->store->blocking;
-    const size_t stride = blocking_stride(blocking), run = blocking_run(blocking);
-    AUTO_FREE char *buffer = malloc(run * stride);
-    uint64_t sums[STORE_MAX_RUN];
+    const size_t stride = blocking_stride(blocking), most = blocks_per_transfer(blocking);
+    AUTO_FREE char *buffer = malloc(most * stride);
+    uint64_t sums[STORE_MAX_BLOCKS];
     int status = buffer ? 0 : fail_memory(error);
 
-    for (uint64_t first = 0; !status && first < blocking->blocks; first += run) {
-        size_t count = MIN(run, blocking->blocks - first);
+    for (uint64_t first = 0; !status && first < blocking->blocks; first += most) {
+        size_t count = MIN(most, blocking->blocks - first);
 
         for (size_t i = 0; i < count; i++)
             sums[i] = store_checksum(&staging->staged, first + i,

@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 
 #include "lib/base/team.h"
-#include "lib/table/blocks.h"
 #include "lib/table/build.h"
+#include "lib/table/obtain.h"
 
 enum { HUGE_PAGE = 2 << 20 };
 
@@ -62,8 +62,9 @@ static int load_share(void *context, uint64_t first, size_t count, void *unused,
     const struct request request = {.keeps_result = true, .one_thread = true};
 
     (void)unused;
-    return blocks_load(preload->table, &request, first, count,
-                       preload->values + first * blocking_stride(&preload->table->blocking), error);
+    return obtain_blocks(preload->table, &request, first, count,
+                         preload->values + first * blocking_stride(&preload->table->blocking),
+                         error);
 }
 
 int table_preload(struct rankfs_table *table, struct rankfs_error *error)
@@ -76,7 +77,7 @@ int table_preload(struct rankfs_table *table, struct rankfs_error *error)
 
     struct preload preload = {table, reserve_huge(preload_size(table))};
     const struct team team = {table->function.fan_out, 0,
-                              table->blocking.blocks,  blocking_run(&table->blocking),
+                              table->blocking.blocks,  blocks_per_transfer(&table->blocking),
                               .work = load_share,      .context = &preload};
     if (!preload.values)
         return fail_errno(error, "cannot preload the table");

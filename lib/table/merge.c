@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "lib/table/blocks.h"
+#include "lib/table/obtain.h"
 
 struct merge {
     struct rankfs_table *table;
@@ -31,11 +31,11 @@ static const char *read_source(const struct merge *merge, uint64_t first, size_t
 {
     const struct blocking *ours = &merge->table->blocking, *theirs = &merge->source->blocking;
     const struct span span = cover(merge, first, count);
-    uint8_t found[STORE_MAX_RUN];
+    uint8_t found[STORE_MAX_BLOCKS];
 
     memset(states, BLOCK_GOOD, count);
-    for (uint64_t at = span.first; at < span.end; at += STORE_MAX_RUN) {
-        size_t run = MIN(STORE_MAX_RUN, span.end - at);
+    for (uint64_t at = span.first; at < span.end; at += STORE_MAX_BLOCKS) {
+        size_t run = MIN(STORE_MAX_BLOCKS, span.end - at);
 
         store_read(merge->source, at, run, buffer + (at - span.first) * blocking_stride(theirs),
                    found);
@@ -57,7 +57,7 @@ static void compare(const struct merge *merge, uint64_t first, size_t count, con
 {
     const struct blocking *blocking = &merge->table->blocking;
     const size_t stride = blocking_stride(blocking);
-    uint8_t held[STORE_MAX_RUN];
+    uint8_t held[STORE_MAX_BLOCKS];
 
     store_read(merge->table->store, first, count, ours, held);
     if (memchr(held, BLOCK_DAMAGED, count))
@@ -82,16 +82,16 @@ static int merge_share(void *context, uint64_t first, size_t count, void *buffer
     struct rankfs_table *table = merge->table;
     const size_t stride = blocking_stride(&table->blocking);
     struct claim claim = {first, count, NULL};
-    uint8_t offered[STORE_MAX_RUN];
+    uint8_t offered[STORE_MAX_BLOCKS];
     const char *theirs = read_source(merge, first, count, (char *)buffer + count * stride, offered);
     int status =
-        blocks_claim(table, &(struct request){.cancel = merge->chore->cancel}, &claim, error);
+        obtain_claim(table, &(struct request){.cancel = merge->chore->cancel}, &claim, error);
 
     if (status)
         return status;
     compare(merge, first, count, theirs, buffer, offered);
     for (size_t i = 0, end; !status && i < count; i = end) {
-        end = blocks_run_end(offered, i, count);
+        end = alike_until(offered, i, count);
         if (offered[i] != BLOCK_GOOD)
             continue;
         if (store_write(table->store, first + i, end - i, theirs + i * stride))
@@ -114,7 +114,7 @@ int table_merge(struct rankfs_table *table, const struct store *source, const st
                 struct merged *merged, struct rankfs_error *error)
 {
     const struct blocking *ours = &table->blocking, *theirs = &source->blocking;
-    const size_t run = blocking_run(ours);
+    const size_t run = blocks_per_transfer(ours);
     struct merge merge = {table, source, chore, merged, 0};
     struct team team = {
         .threads = chore->threads ? chore->threads : core_count(),
@@ -127,7 +127,7 @@ int table_merge(struct rankfs_table *table, const struct store *source, const st
     };
     int status = 0;
 
-    for (struct span span = {0}; !status && store_next_stretch(source, &span.first, &span.end);
+    for (struct span span = {0}; !status && store_next_span(source, &span.first, &span.end);
          span.first = span.end) {
         team.first = MAX(span.first * theirs->block / ours->block, team.end);
         team.end = MIN(divide_up(span.end * theirs->block, ours->block), ours->blocks);

@@ -5,9 +5,9 @@
 #include "lib/base/floating.h"
 #include "lib/base/hash.h"
 #include "lib/base/isa.h"
-#include "lib/table/locate.h"
-#include "lib/table/lower.h"
 #include "lib/table/mapping.h"
+#include "lib/table/recursion_cache.h"
+#include "lib/table/store_path.h"
 #include "lib/table/view.h"
 
 static struct rankfs_shape shape_of(const struct layout *layout, const char *name, bool recursive)
@@ -123,7 +123,8 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
         error_set(error, ENOMEM, "out of memory");
         return NULL;
     }
-    *table = (struct rankfs_table){.flags = flags, .run = 1, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *table = (struct rankfs_table){
+        .flags = flags, .blocks_per_write = 1, .lock = PTHREAD_MUTEX_INITIALIZER};
     claims_init(&table->claims);
     if (!resolved.name)
         resolved.name = "grid";
@@ -173,7 +174,7 @@ void rankfs_close(struct rankfs_table *table)
     if (!table)
         return;
     function_close(&table->function); /* first, since it may still withdraw entries */
-    lower_free(table->lower);
+    recursion_cache_free(table->lower);
     view_free(table);
     table_unmap(table);
     store_close(table->spill);

@@ -46,15 +46,15 @@ struct rankfs_table {
 
     _Atomic uint64_t computed;       /* entries, since the table was opened */
     _Atomic uint64_t spilled;        /* bytes */
-    _Atomic size_t run;              /* how many blocks to compute between two writes */
+    _Atomic size_t blocks_per_write; /* how many blocks to compute between two writes */
     _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
     _Atomic uint64_t withdrawals;    /* how often stored answers have been taken back */
     atomic_bool write_failed;
     atomic_bool spill_full;
     atomic_bool told_of_rounding;
 
-    _Atomic uint64_t filled;     /* in a recursive table: the blocks before this were found sound */
-    struct lower *_Atomic lower; /* and its entries that were last asked for */
+    _Atomic uint64_t filled; /* in a recursive table: the blocks before this were found sound */
+    struct recursion_cache *_Atomic lower; /* and its entries that were last asked for */
 
     pthread_mutex_t lock; /* for `view_terms` and all that follows */
     struct pending *pending;

@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "fs/rows/memo.h"
-#include "fs/rows/places.h"
+#include "fs/rows/row_arguments.h"
 #include "lib/base/hash.h"
 #include "tests/fuzz/fuzz.h"
 

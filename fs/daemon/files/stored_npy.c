@@ -1,14 +1,15 @@
 /* stored.npy: a link to the store's own file, once that is full, checked and synced. */
-#include "fs/daemon/errand.h"
+#include "fs/daemon/background_job.h"
 #include "fs/daemon/files/files.h"
 #include "lib/table/build.h"
 
 /* Sealing reads the whole table. A listing waits this long, and then goes without the link. */
 #define PATIENCE 3.0
 
-static int seal(struct errand *errand, const struct request *request, struct rankfs_error *error)
+static int seal(struct background_job *job, const struct request *request,
+                struct rankfs_error *error)
 {
-    struct served *grid = errand->node->grid;
+    struct served *grid = job->node->grid;
 
     (void)request, (void)error;
     grid->sealing = true;
@@ -31,7 +32,7 @@ static bool exists(const struct node *node)
     if (!store || store_is_sealed(store))
         return store;
     if (!store->unwritable && !grid->sealing && store_is_full(store))
-        errand_run(&(struct errand){.work = seal}, node, is_past, &deadline);
+        job_run(&(struct background_job){.work = seal}, node, is_past, &deadline);
     return store_is_sealed(store);
 }
 

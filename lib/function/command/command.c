@@ -30,10 +30,10 @@ struct progress {
 
 static bool wants_batches(const struct progress *progress)
 {
-    const struct manners *manners = &progress->pool->manners;
+    const struct command_traits *traits = &progress->pool->traits;
 
-    return manners->batch > 1 && manners->blocks && !manners->singly && !manners->wide &&
-           !manners->function->recursive && progress->worker &&
+    return traits->batch > 1 && traits->blocks && !traits->singly && !traits->wide &&
+           !traits->function->recursive && progress->worker &&
            progress->worker->process->answered && progress->done >= progress->doubted &&
            progress->call->count - progress->done > 1;
 }
@@ -42,7 +42,7 @@ static int find_worker(struct progress *progress, struct rankfs_error *error)
 {
     const size_t room = (progress->call->outputs + 10) * ROOM_PER_OUTPUT;
 
-    if (progress->worker && progress->worker->process->wide == progress->pool->manners.wide)
+    if (progress->worker && progress->worker->process->wide == progress->pool->traits.wide)
         return 0;
     if (progress->worker)
         pool_give_back(progress->pool, progress->worker);
@@ -53,37 +53,37 @@ static int find_worker(struct progress *progress, struct rankfs_error *error)
 
 static int prepare(struct progress *progress, struct exchange *exchange, struct rankfs_error *error)
 {
-    struct manners *manners = &progress->pool->manners;
+    struct command_traits *traits = &progress->pool->traits;
     int status = find_worker(progress, error);
-    const bool batches = wants_batches(progress), in_turn = manners->in_turn && !manners->singly;
-    const size_t most = MIN(manners->batch, progress->call->count - progress->done);
+    const bool batches = wants_batches(progress), in_turn = traits->in_turn && !traits->singly;
+    const size_t most = MIN(traits->batch, progress->call->count - progress->done);
 
-    if (status || (status = exchange_init(exchange, manners, progress->call, progress->done,
+    if (status || (status = exchange_init(exchange, traits, progress->call, progress->done,
                                           batches && in_turn ? most : 1, error)))
         return status;
     exchange->storing = !progress->withdrawn;
     exchange->probe = batches && !in_turn;
     exchange->bulk =
-        exchange->count > 1 && manners->quick_rows > ROWS_BEFORE_BULK && !manners->no_bulk;
+        exchange->count > 1 && traits->quick_rows > ROWS_BEFORE_BULK && !traits->no_bulk;
     if (exchange->size <= TERMINAL_ROOM)
         return 0;
-    manners->wide = true;
+    traits->wide = true;
     return find_worker(progress, error);
 }
 
 static enum verdict ask(struct progress *progress, struct exchange *exchange)
 {
-    struct manners *manners = &progress->pool->manners;
+    struct command_traits *traits = &progress->pool->traits;
     struct process *process = progress->worker->process;
-    const bool on_trial = !manners->proven && !process->answered, warm = process->answered;
+    const bool on_trial = !traits->proven && !process->answered, warm = process->answered;
     enum verdict verdict = exchange_run(exchange, process);
 
     if (verdict == VERDICT_ANSWERED && on_trial && (exchange->sound || exchange->copied))
         verdict = count_first(exchange);
     if (verdict == VERDICT_ANSWERED && warm)
-        pace_shared(&manners->batch, exchange->count, exchange->seconds, MOST_IN_A_BATCH);
+        pace_shared(&traits->batch, exchange->count, exchange->seconds, MOST_IN_A_BATCH);
     if (verdict == VERDICT_ANSWERED && process->per_row < QUICK_ROW)
-        manners->quick_rows += exchange->count;
+        traits->quick_rows += exchange->count;
     if (verdict == VERDICT_STRAY ||
         (verdict == VERDICT_UNSURE && exchange->handed > exchange->first))
         return VERDICT_STRAY;
@@ -121,7 +121,7 @@ static int conclude(struct progress *progress, const struct exchange *exchange,
     else if (verdict != VERDICT_LEFT)
         status = explain(progress, exchange, error);
     if (doubt && exchange->bulk)
-        progress->pool->manners.no_bulk = true;
+        progress->pool->traits.no_bulk = true;
     if (doubt && (verdict == VERDICT_STRAY || !exchange->bulk))
         progress->doubted = exchange->first + exchange->count;
     if (verdict == VERDICT_STRAY) {
@@ -152,7 +152,7 @@ static int step(struct progress *progress, struct rankfs_error *error)
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
     struct progress progress = {function->state, .call = call};
-    struct manners *manners = &progress.pool->manners;
+    struct command_traits *traits = &progress.pool->traits;
     struct rankfs_error reason;
     double kept_at = seconds_now();
     int status = 0;
@@ -170,7 +170,7 @@ static int compute(struct function *function, const struct call *call, struct ra
     if (progress.worker)
         pool_give_back(progress.pool, progress.worker);
     if (!status && progress.doubted)
-        manners->singly = true; /* it is batches that it cannot take */
+        traits->singly = true; /* it is batches that it cannot take */
     if (!status && !progress.withdrawn)
         return 0;
     if (!progress.withdrawn)
@@ -188,8 +188,8 @@ int command_open(struct function *function, const struct rankfs_grid *grid,
     if (!pool)
         return fail_memory(error);
     *pool = (struct pool){
-        .manners = {function, strdup(grid->command), path_resolve(grid->directory, "."),
-                    grid->timeout ? grid->timeout : DEFAULT_TIMEOUT, .batch = 1},
+        .traits = {function, strdup(grid->command), path_resolve(grid->directory, "."),
+                   grid->timeout ? grid->timeout : DEFAULT_TIMEOUT, .batch = 1},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .stirred = PTHREAD_COND_INITIALIZER,
     };
@@ -199,15 +199,15 @@ int command_open(struct function *function, const struct rankfs_grid *grid,
     function->has_process = pool_has_process;
     function->release = pool_free;
     function->description = format_string("command %s", grid->command);
-    if (!pool->manners.command || !pool->manners.directory)
+    if (!pool->traits.command || !pool->traits.directory)
         return fail_errno(error, "cannot find the command's directory");
 
-    int status = sources_add_command(&function->sources, grid->command, pool->manners.directory,
+    int status = sources_add_command(&function->sources, grid->command, pool->traits.directory,
                                      &function->fingerprint, error);
     for (size_t i = 0; !status && i < function->sources.count; i++)
         status = file_check_trust(function->sources.files[i].path, error);
     if (!status)
-        function->warning = missing_from(grid->command, pool->manners.directory,
+        function->warning = missing_from(grid->command, pool->traits.directory,
                                          !sources_path(&function->sources, 0));
     return status;
 }

@@ -14,7 +14,7 @@ enum { ENDLESS = 16 }; /* as many answers as this are a loop that takes no notic
 
 /* What a process does after its last answer. */
 struct ending {
-    struct manners *manners;
+    struct command_traits *traits;
     struct process *process;
     const atomic_bool *cancel;
     size_t lines;      /* that it has printed, but for blank ones */
@@ -81,7 +81,7 @@ static int listen_for(struct ending *ending, double seconds, size_t lines)
             ending->lines > lines)
             return 0;
         if (waited > PARTING &&
-            function_check_cancel(ending->manners->function, ending->cancel, NULL))
+            function_check_cancel(ending->traits->function, ending->cancel, NULL))
             return -EINTR;
         process_await(ending->process, false, MIN(waited / 4 + 1e-3, TICK));
     }
@@ -104,11 +104,11 @@ static const char *first_line(const struct ending *ending)
  */
 static enum verdict ask_nothing(struct exchange *exchange, struct ending *control)
 {
-    const struct manners *manners = exchange->manners;
+    const struct command_traits *traits = exchange->traits;
     const double patience = patience_for(exchange->process);
     enum verdict verdict = VERDICT_ANSWERED;
 
-    control->process = process_start(manners->command, manners->directory, false,
+    control->process = process_start(traits->command, traits->directory, false,
                                      exchange->process->room, &exchange->error);
     if (!control->process)
         return VERDICT_FAILED;
@@ -132,23 +132,23 @@ static enum verdict ask_nothing(struct exchange *exchange, struct ending *contro
 static enum verdict ask_again(struct exchange *exchange, const struct ending *ending,
                               double seconds)
 {
-    struct manners *manners = exchange->manners;
-    AUTO_ENDING struct ending again = {.manners = manners};
+    struct command_traits *traits = exchange->traits;
+    AUTO_ENDING struct ending again = {.traits = traits};
     int status = 0;
 
     if (exchange->replying || exchange->size > TERMINAL_ROOM)
         return exchange_blame(exchange, first_line(ending));
-    again.process = process_start(manners->command, manners->directory, false,
+    again.process = process_start(traits->command, traits->directory, false,
                                   exchange->process->room, &exchange->error);
     if (!again.process)
         return VERDICT_FAILED;
     if (write(again.process->terminal, exchange->text, exchange->size) > 0)
-        status = listen_for(&again, GRACE + 2 * seconds, 1 + manners->echoes);
+        status = listen_for(&again, GRACE + 2 * seconds, 1 + traits->echoes);
     process_end(again.process);
     if (status)
         return exchange_interrupt(exchange);
-    return again.lines == 1U + manners->echoes ? VERDICT_ANSWERED
-                                               : exchange_blame(exchange, first_line(ending));
+    return again.lines == 1U + traits->echoes ? VERDICT_ANSWERED
+                                              : exchange_blame(exchange, first_line(ending));
 }
 
 static bool is_over(const struct ending *ending)
@@ -160,7 +160,7 @@ static bool is_over(const struct ending *ending)
 static enum verdict await_end(struct exchange *exchange, struct ending *ending,
                               struct ending *control)
 {
-    struct manners *manners = exchange->manners;
+    struct command_traits *traits = exchange->traits;
     enum verdict verdict = VERDICT_ANSWERED;
     bool stays = false;
 
@@ -171,7 +171,7 @@ static enum verdict await_end(struct exchange *exchange, struct ending *ending,
 
     if (exchange->copied && ending->first) {
         exchange_correct(exchange, ending->first);
-        manners->echoes = true;
+        traits->echoes = true;
         ending->answers -= line_numbers(ending->first, NULL, 0) > 0;
         ending->lines--;
     }
@@ -182,20 +182,20 @@ static enum verdict await_end(struct exchange *exchange, struct ending *ending,
     if (!verdict && listen_for(ending, stays ? 0 : exchange->deadline - seconds_now(), TO_THE_END))
         return exchange_interrupt(exchange);
     if (stays && !verdict)
-        manners->stays = true;
+        traits->stays = true;
     if (verdict || stays || is_over(ending) || ending->lines)
         return verdict;
     error_set(&exchange->error, EIO,
               "the command timed out: it did not end with its input, within its `timeout` of %s s",
-              number_text(manners->timeout).text);
+              number_text(traits->timeout).text);
     return VERDICT_FAILED;
 }
 
 enum verdict count_first(struct exchange *exchange)
 {
-    struct manners *manners = exchange->manners;
-    AUTO_ENDING struct ending ending = {manners, .process = exchange->process};
-    AUTO_ENDING struct ending control = {.manners = manners};
+    struct command_traits *traits = exchange->traits;
+    AUTO_ENDING struct ending ending = {traits, .process = exchange->process};
+    AUTO_ENDING struct ending control = {.traits = traits};
 
     exchange->sure = 0;
     const double started = seconds_now() - exchange->seconds;
@@ -217,8 +217,8 @@ enum verdict count_first(struct exchange *exchange)
     exchange->sure = 1;
     /* One that never looks for a second line stays on trial, since that costs it nothing. */
     if (has_read_the_end(&ending) && exchange->sound) {
-        manners->farewell = MAX(manners->farewell, control.answers);
-        manners->proven = true;
+        traits->farewell = MAX(traits->farewell, control.answers);
+        traits->proven = true;
     }
     return VERDICT_ANSWERED;
 }
@@ -237,17 +237,17 @@ int count_idle(struct process *process, struct rankfs_error *error)
     return *process_rest(process) ? refuse(process_rest(process), error) : 0;
 }
 
-int count_last(struct manners *manners, struct process *process, const atomic_bool *cancel,
+int count_last(struct command_traits *traits, struct process *process, const atomic_bool *cancel,
                struct rankfs_error *error)
 {
-    AUTO_ENDING struct ending ending = {manners, process, .cancel = cancel};
+    AUTO_ENDING struct ending ending = {traits, process, .cancel = cancel};
     int status = process->ends ? 0 : count_idle(process, error);
 
     if (status)
         return status;
     status =
-        listen_for(&ending, manners->stays ? patience_for(process) : manners->timeout, TO_THE_END);
-    if (ending.answers > manners->farewell)
+        listen_for(&ending, traits->stays ? patience_for(process) : traits->timeout, TO_THE_END);
+    if (ending.answers > traits->farewell)
         return refuse(first_line(&ending), error);
     return status ? fail(error, EINTR, "interrupted") : 0;
 }

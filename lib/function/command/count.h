@@ -14,7 +14,7 @@
 enum verdict count_first(struct exchange *exchange);
 
 /* Ends the input of any other. Fails with EIO if it had a line too many, or with EINTR. */
-int count_last(struct manners *manners, struct process *process, const atomic_bool *cancel,
+int count_last(struct command_traits *traits, struct process *process, const atomic_bool *cancel,
                struct rankfs_error *error);
 
 /* Fails with EIO if an idle process has printed anything. */

@@ -32,10 +32,10 @@ static bool append(struct exchange *exchange, const double *numbers, size_t coun
     return true;
 }
 
-int exchange_init(struct exchange *exchange, struct manners *manners, const struct call *call,
+int exchange_init(struct exchange *exchange, struct command_traits *traits, const struct call *call,
                   size_t first, size_t most, struct rankfs_error *error)
 {
-    *exchange = (struct exchange){manners, .call = call, .first = first};
+    *exchange = (struct exchange){traits, .call = call, .first = first};
     for (; exchange->count < most; exchange->count++) {
         const size_t last = exchange->last;
 
@@ -128,15 +128,15 @@ static int reply(struct exchange *exchange, char *line)
 static bool is_echo(struct exchange *exchange, const char *line, bool *echoed)
 {
     const size_t length = exchange->size - exchange->last - 1;
-    struct manners *manners = exchange->manners;
+    struct command_traits *traits = exchange->traits;
 
     if (*echoed || exchange->count > 1 ||
         strncmp(line, exchange->text + exchange->last, length) != 0 ||
         strcmp(line + length, "\r") != 0)
         return false;
     if (process_edits_lines(exchange->process))
-        manners->echoes = true;
-    *echoed = manners->echoes;
+        traits->echoes = true;
+    *echoed = traits->echoes;
     exchange->copied = !*echoed;
     return *echoed;
 }
@@ -147,7 +147,7 @@ static void take_answer(struct exchange *exchange, const char *line)
     double *values = call->values + (exchange->first + exchange->lines) * call->outputs;
 
     if (exchange->sound == exchange->lines++ &&
-        !line_answer(line, exchange->manners->function->type, values, call->outputs,
+        !line_answer(line, exchange->traits->function->type, values, call->outputs,
                      &exchange->flaw))
         exchange->sound++;
     if (exchange->lines == exchange->count)
@@ -194,7 +194,7 @@ static bool take_lines(struct exchange *exchange, bool *echoed)
         }
     }
     if (exchange->lines > before && !exchange->bulk)
-        exchange->deadline = seconds_now() + exchange->manners->timeout;
+        exchange->deadline = seconds_now() + exchange->traits->timeout;
     return true;
 }
 
@@ -214,7 +214,7 @@ static enum verdict judge_exit(struct exchange *exchange)
         !exchange->bulk && count_taken(exchange) == exchange->lines && !*process_rest(process);
 
     /* An event loop that is already leaving still takes a line. */
-    const bool leaving = !exchange->manners->blocks && !process->child.status && process->answered;
+    const bool leaving = !exchange->traits->blocks && !process->child.status && process->answered;
 
     if (leaving || (between && (exchange->lines ? !process->child.status : process->answered))) {
         exchange->sure = exchange->lines;
@@ -232,7 +232,7 @@ static enum verdict judge_exit(struct exchange *exchange)
 static enum verdict judge_timeout(struct exchange *exchange)
 {
     const struct process *process = exchange->process;
-    const struct number_text timeout = number_text(exchange->manners->timeout);
+    const struct number_text timeout = number_text(exchange->traits->timeout);
 
     if (!count_taken(exchange) && !exchange->bulk)
         return judge(exchange, VERDICT_FAILED,
@@ -261,7 +261,7 @@ static int hand_over(struct exchange *exchange)
     if (rows <= exchange->handed)
         return 0;
     exchange->handed = rows;
-    return function_hand_over(exchange->manners->function, exchange->call, rows, &exchange->error);
+    return function_hand_over(exchange->traits->function, exchange->call, rows, &exchange->error);
 }
 
 static enum verdict judge_disorder(struct exchange *exchange)
@@ -306,7 +306,7 @@ static enum verdict judge_round(struct exchange *exchange, struct round *round)
 {
     const double now = seconds_now();
 
-    if (exchange->manners->function->aborted)
+    if (exchange->traits->function->aborted)
         return exchange_interrupt(exchange);
     if (process_is_full(exchange->process)) {
         error_set(&exchange->error, EIO, "the command printed too long a line: `%.40s...`",
@@ -370,19 +370,19 @@ static bool is_seen_to_block(const struct process *process)
 static enum verdict settle(struct exchange *exchange)
 {
     struct process *process = exchange->process;
-    struct manners *manners = exchange->manners;
+    struct command_traits *traits = exchange->traits;
     const double started = seconds_now(), patience = process->answered ? 0 : FIRST_LOOK;
 
     for (int looks = 0;; looks++) {
         const bool reading =
-            manners->blocks ? process_is_reading(process) : is_seen_to_block(process);
+            traits->blocks ? process_is_reading(process) : is_seen_to_block(process);
         const bool ended = !reading && child_has_ended(&process->child);
         const double waited = seconds_now() - started;
 
         if (reading)
-            manners->blocks = true;
+            traits->blocks = true;
         process_listen(process);
-        if (exchange->copied && !manners->proven)
+        if (exchange->copied && !traits->proven)
             return VERDICT_ANSWERED;
         if (*process_rest(process))
             return exchange_blame(exchange, process_rest(process));
@@ -391,16 +391,16 @@ static enum verdict settle(struct exchange *exchange)
             process_report_end(process, &exchange->error);
             return VERDICT_FAILED;
         }
-        if (reading || ended || (!manners->blocks && (manners->proven || waited >= patience)))
+        if (reading || ended || (!traits->blocks && (traits->proven || waited >= patience)))
             return VERDICT_ANSWERED;
-        if (manners->function->aborted)
+        if (traits->function->aborted)
             return exchange_interrupt(exchange);
         if (started + waited > exchange->deadline) {
             exchange->sure = exchange->count - 1;
             return judge(exchange, VERDICT_FAILED,
                          "the command timed out: it did not go back to reading within its "
                          "`timeout` of %s s",
-                         number_text(manners->timeout).text);
+                         number_text(traits->timeout).text);
         }
         if (looks < QUICK_LOOKS)
             sched_yield();
@@ -413,7 +413,7 @@ static enum verdict settle(struct exchange *exchange)
 static void probe(struct exchange *exchange)
 {
     struct process *process = exchange->process;
-    struct manners *manners = exchange->manners;
+    struct command_traits *traits = exchange->traits;
     const double deadline = seconds_now() + FIRST_LOOK;
 
     process_hold_output(process, true);
@@ -422,8 +422,8 @@ static void probe(struct exchange *exchange)
         usleep(100);
     if (!process_has_input(process) && usleep(PROBE_SECONDS * 1e6) == 0) {
         if (process_is_reading(process) || process_edits_lines(process))
-            manners->singly = true;
-        manners->in_turn = true;
+            traits->singly = true;
+        traits->in_turn = true;
     }
     process_hold_output(process, false);
 }
@@ -448,13 +448,13 @@ static enum verdict judge_answers(struct exchange *exchange)
 enum verdict exchange_run(struct exchange *exchange, struct process *process)
 {
     exchange->process = process;
-    exchange->deadline = seconds_now() + exchange->manners->timeout;
+    exchange->deadline = seconds_now() + exchange->traits->timeout;
     if (process->answered)
         process->complaints_size = 0;
     if (exchange->probe)
         probe(exchange);
     if (exchange->bulk) {
-        exchange->deadline = seconds_now() + MIN(exchange->manners->timeout, BULK_SECONDS);
+        exchange->deadline = seconds_now() + MIN(exchange->traits->timeout, BULK_SECONDS);
         exchange->sent = exchange->size;
         if (!process_send_as_one(process, exchange->text, exchange->size))
             return judge(exchange, VERDICT_UNSURE, "the terminal did not take a batch");
@@ -465,7 +465,7 @@ enum verdict exchange_run(struct exchange *exchange, struct process *process)
     exchange->seconds = seconds_now() - started;
     process->slowest = MAX(process->slowest, exchange->seconds);
     process->per_row = exchange->seconds / (double)exchange->count;
-    exchange->deadline = seconds_now() + exchange->manners->timeout;
+    exchange->deadline = seconds_now() + exchange->traits->timeout;
     if (verdict == VERDICT_ANSWERED)
         verdict = judge_answers(exchange);
     if (verdict == VERDICT_ANSWERED)

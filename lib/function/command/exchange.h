@@ -5,7 +5,7 @@
 #ifndef LIB_EXCHANGE_H
 #define LIB_EXCHANGE_H
 
-#include "lib/function/command/manners.h"
+#include "lib/function/command/command_traits.h"
 #include "lib/function/command/process.h"
 
 enum verdict {
@@ -18,7 +18,7 @@ enum verdict {
 };
 
 struct exchange {
-    struct manners *manners;
+    struct command_traits *traits;
     struct process *process;
     const struct call *call;
     size_t first, count; /* the rows */
@@ -44,7 +44,7 @@ struct exchange {
 };
 
 /* Takes up to `most` rows: one at least, and no more than a terminal holds. */
-int exchange_init(struct exchange *exchange, struct manners *manners, const struct call *call,
+int exchange_init(struct exchange *exchange, struct command_traits *traits, const struct call *call,
                   size_t first, size_t most, struct rankfs_error *error);
 void exchange_free(struct exchange *exchange);
 

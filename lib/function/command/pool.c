@@ -41,7 +41,7 @@ void pool_withdraw(struct pool *pool, struct worker *worker, const struct rankfs
 static int retire(struct pool *pool, struct worker *worker, const atomic_bool *cancel,
                   struct rankfs_error *error)
 {
-    const int status = count_last(&pool->manners, worker->process, cancel, error);
+    const int status = count_last(&pool->traits, worker->process, cancel, error);
 
     if (status == -EIO)
         pool_withdraw(pool, worker, error);
@@ -64,14 +64,14 @@ static struct worker *take_idle(struct pool *pool)
 
 static struct worker *hire(struct pool *pool, size_t room, struct rankfs_error *error)
 {
-    const struct manners *manners = &pool->manners;
+    const struct command_traits *traits = &pool->traits;
     struct worker *worker = calloc(1, sizeof *worker);
 
     if (!worker)
         error_set(error, ENOMEM, "out of memory");
-    if (!worker || sources_check(&manners->function->sources, error) ||
+    if (!worker || sources_check(&traits->function->sources, error) ||
         !(worker->process =
-              process_start(manners->command, manners->directory, manners->wide, room, error))) {
+              process_start(traits->command, traits->directory, traits->wide, room, error))) {
         free(worker);
         return NULL;
     }
@@ -93,7 +93,7 @@ struct worker *pool_take(struct pool *pool, size_t room, struct rankfs_error *er
             pool_withdraw(pool, worker, error);
             return NULL;
         }
-        if (process->wide == pool->manners.wide && process->room >= room &&
+        if (process->wide == pool->traits.wide && process->room >= room &&
             worker->spans < MOST_SPANS)
             return worker;
         if (retire(pool, worker, NULL, error))
@@ -234,7 +234,7 @@ void pool_free(void *state)
 {
     struct pool *pool = state;
 
-    if (pool->manners.function->owner == getpid()) {
+    if (pool->traits.function->owner == getpid()) {
         pool_settle(pool, NULL, NULL);
         pthread_mutex_lock(&pool->lock);
         pool->closing = true;
@@ -249,7 +249,7 @@ void pool_free(void *state)
         free(worker->given);
         free(worker);
     }
-    free(pool->manners.command);
-    free(pool->manners.directory);
+    free(pool->traits.command);
+    free(pool->traits.directory);
     free(pool);
 }

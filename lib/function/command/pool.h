@@ -5,7 +5,7 @@
 #ifndef LIB_POOL_H
 #define LIB_POOL_H
 
-#include "lib/function/command/manners.h"
+#include "lib/function/command/command_traits.h"
 #include "lib/function/command/process.h"
 
 struct worker {
@@ -19,7 +19,7 @@ struct worker {
 };
 
 struct pool {
-    struct manners manners;
+    struct command_traits traits;
     pthread_mutex_t lock;
     pthread_cond_t stirred;
     struct worker *workers;

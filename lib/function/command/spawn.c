@@ -65,7 +65,7 @@ static int close_if_inherited(posix_spawn_file_actions_t *actions, int fd, int l
     return posix_spawn_file_actions_addclose(actions, fd) == ENOMEM ? ENOMEM : 0;
 }
 
-/* A host's pipe that a command kept open would never reach its end. */
+/* A host's pipe that a command held open would never reach its end. */
 static int close_inherited(posix_spawn_file_actions_t *actions, int least)
 {
     DIR *listing = opendir("/proc/self/fd");
@@ -115,20 +115,20 @@ static int spawn_shell(pid_t *pid, char *const *words, const posix_spawn_file_ac
 int child_spawn(struct child *child, const char *command, const char *directory,
                 const char *terminal, int errors)
 {
-    const bool kept = host_may_reap();
-    char *const script = kept ? KEEPER_SCRIPT : PLAIN_SCRIPT;
+    const bool has_keeper = host_may_reap();
+    char *const script = has_keeper ? KEEPER_SCRIPT : PLAIN_SCRIPT;
     char *const words[] = {"sh", "-c", script, "sh", (char *)directory, (char *)command, NULL};
     posix_spawn_file_actions_t actions;
     int ends[2] = {-1, -1};
 
     *child = (struct child){.keeper = -1};
-    if (kept && socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
+    if (has_keeper && socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
         return errno;
     child->keeper = ends[0];
 
     /* Moved clear of the numbers that it is to get, which a host may have left free. */
-    AUTO_CLOSE int theirs = kept ? fcntl(ends[1], F_DUPFD_CLOEXEC, KEEPER_FD + 1) : -1;
-    int code = kept && theirs < 0 ? errno : 0;
+    AUTO_CLOSE int theirs = has_keeper ? fcntl(ends[1], F_DUPFD_CLOEXEC, KEEPER_FD + 1) : -1;
+    int code = has_keeper && theirs < 0 ? errno : 0;
     close_descriptor(&ends[1]);
 
     posix_spawn_file_actions_init(&actions);

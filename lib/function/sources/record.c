@@ -90,13 +90,14 @@ static struct content read_content(struct named_file *file)
     return content;
 }
 
-static void fill_in(struct named_file *file, const struct named_file *kept)
+static void fill_in(struct named_file *file, const struct named_file *recorded)
 {
     if (file->known || file->use == USE_WRITTEN)
         return;
     file->known = true;
-    if (kept && kept->content.size >= LARGE && kept->content.stamp == file_stamp(file->path))
-        file->content = kept->content;
+    if (recorded && recorded->content.size >= LARGE &&
+        recorded->content.stamp == file_stamp(file->path))
+        file->content = recorded->content;
     else
         file->content = read_content(file);
 }
@@ -197,20 +198,21 @@ bool file_starts_with(const char *path, struct content content)
                              hash == content.hash);
 }
 
-struct difference record_compare(struct record *ours, const struct record *kept, bool in_any_way)
+struct difference record_compare(struct record *ours, const struct record *recorded,
+                                 bool in_any_way)
 {
     static const struct named_file nothing = {.use = USE_READ};
     struct difference difference = {0};
 
-    for (size_t i = 0; i < kept->count; i++) {
-        struct named_file *file = &kept->files[i];
+    for (size_t i = 0; i < recorded->count; i++) {
+        struct named_file *file = &recorded->files[i];
 
         if (file->use != USE_WRITTEN && file->content.size && !find(ours, file->name))
             return (struct difference){.changed = file->name};
     }
     for (size_t i = 0; i < ours->count; i++) {
         struct named_file *file = &ours->files[i];
-        const struct named_file *theirs = find(kept, file->name);
+        const struct named_file *theirs = find(recorded, file->name);
 
         if (!theirs)
             theirs = &nothing;
@@ -227,11 +229,11 @@ struct difference record_compare(struct record *ours, const struct record *kept,
     return difference;
 }
 
-void record_accept(struct record *ours, const struct record *kept)
+void record_accept(struct record *ours, const struct record *recorded)
 {
     for (size_t i = 0; i < ours->count; i++) {
         struct named_file *file = &ours->files[i];
-        const struct named_file *theirs = find(kept, file->name);
+        const struct named_file *theirs = find(recorded, file->name);
 
         /* No file has the stamp 1, so the next look at this one reads it. */
         if (theirs && !same_bytes(file->content, theirs->content))
@@ -239,13 +241,13 @@ void record_accept(struct record *ours, const struct record *kept)
     }
 }
 
-bool record_share(struct record *ours, struct record *kept)
+bool record_share(struct record *ours, struct record *recorded)
 {
     bool gained = false;
 
     for (size_t i = 0; i < ours->count; i++) {
         struct named_file *file = &ours->files[i];
-        struct named_file *theirs = find(kept, file->name);
+        struct named_file *theirs = find(recorded, file->name);
 
         if (!theirs)
             continue;

@@ -62,12 +62,13 @@ struct difference {
 };
 
 /* `in_any_way` lets an untried file be rewritten, and not only grow or be emptied. */
-struct difference record_compare(struct record *ours, const struct record *kept, bool in_any_way);
+struct difference record_compare(struct record *ours, const struct record *recorded,
+                                 bool in_any_way);
 
 /* From here on, `ours` is held to the contents that the store has. */
-void record_accept(struct record *ours, const struct record *kept);
+void record_accept(struct record *ours, const struct record *recorded);
 
-/* Gives each what the other knows of uses. Returns whether `kept` has gained anything. */
-bool record_share(struct record *ours, struct record *kept);
+/* Gives each what the other knows of uses. Returns whether `recorded` has gained anything. */
+bool record_share(struct record *ours, struct record *recorded);
 
 #endif

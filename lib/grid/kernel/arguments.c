@@ -1,5 +1,5 @@
 /* Raw rows to the rows that a function takes. */
-#include "lib/grid/kernel/locate.h"
+#include "lib/grid/kernel/cell_search.h"
 
 /* Back to the caller's units. Adding zero turns -0 into 0, as a key's points have it. */
 INLINE void finish_run(struct check check, vd *x, size_t width)

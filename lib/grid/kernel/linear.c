@@ -15,17 +15,17 @@ typedef uint64_t any_word __attribute__((may_alias));
 INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run *run, size_t first,
                        bool evenly, bool alone, size_t reach)
 {
-    const struct stretch stretch = stretch_of(chunk.layout, run);
+    const struct moving_positions moving = moving_positions_of(chunk.layout, run);
 
-    for (size_t i = stretch.first, k = first; i < stretch.end; i++, k++) {
-        const uint64_t *offsets = offsets_at(&stretch, i);
+    for (size_t i = moving.first, k = first; i < moving.end; i++, k++) {
+        const uint64_t *offsets = offsets_at(&moving, i);
         const vi step = vi_set((int64_t)offsets[1]);
         vd *x = chunk.x;
 
         for (size_t at = 0; at < chunk.vectors * terms.count;
              at += terms.count, x += chunk.stride) {
-            const struct place place = evenly ? locate_evenly(&stretch.axis, x[i])
-                                              : locate_by_search(&stretch.axis, x[i], reach);
+            const struct place place = evenly ? locate_evenly(&moving.axis, x[i])
+                                              : locate_by_search(&moving.axis, x[i], reach);
             vi ends[2];
 
             if (alone) {

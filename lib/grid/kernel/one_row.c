@@ -6,7 +6,7 @@
 #include <math.h>
 
 #include "lib/base/type.h"
-#include "lib/grid/kernel/locate.h"
+#include "lib/grid/kernel/cell_search.h"
 
 enum { LONGEST = 32 };
 

@@ -41,12 +41,12 @@ INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
  * Leaves each argument's place in the first of its two terms. A search mostly waits for loads, and
  * in a short loop of their own the processor overlaps several.
  */
-INLINE void find_places(struct chunk chunk, struct terms terms, const struct stretch *stretch,
-                        size_t term, size_t reach)
+INLINE void find_places(struct chunk chunk, struct terms terms,
+                        const struct moving_positions *moving, size_t term, size_t reach)
 {
-    for (size_t i = stretch->first; i < stretch->end; i++, term += 2)
+    for (size_t i = moving->first; i < moving->end; i++, term += 2)
         for (size_t v = 0, at = term; v < chunk.vectors; v++, at += terms.count) {
-            const struct place place = locate(&stretch->axis, chunk.x[v * chunk.stride + i], reach);
+            const struct place place = locate(&moving->axis, chunk.x[v * chunk.stride + i], reach);
 
             terms.ranks[at] = place.cell;
             terms.weights[at] = place.one_and_fraction;
@@ -61,12 +61,12 @@ INLINE void find_places(struct chunk chunk, struct terms terms, const struct str
 INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run *run, size_t term,
                         bool evenly, size_t reach)
 {
-    const struct stretch stretch = stretch_of(chunk.layout, run);
+    const struct moving_positions moving = moving_positions_of(chunk.layout, run);
 
     if (!evenly)
-        find_places(chunk, terms, &stretch, term, reach);
-    for (size_t i = stretch.first; i < stretch.end; i++, term += 2) {
-        const uint64_t *offsets = offsets_at(&stretch, i);
+        find_places(chunk, terms, &moving, term, reach);
+    for (size_t i = moving.first; i < moving.end; i++, term += 2) {
+        const uint64_t *offsets = offsets_at(&moving, i);
         vd *x = chunk.x + i;
 
         for (size_t at = 0; at < chunk.vectors * terms.count;
@@ -75,9 +75,9 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
             vi column, around[3];
 
             if (evenly)
-                column = bend_evenly(&stretch.axis, *x, weights);
+                column = bend_evenly(&moving.axis, *x, weights);
             else
-                column = bend(&stretch.axis, *x, (struct place){terms.ranks[at + term], *weights},
+                column = bend(&moving.axis, *x, (struct place){terms.ranks[at + term], *weights},
                               weights, reach);
             vi_lookup_row(around, 3, offsets - 1, column, reach);
             terms.ranks[at + term] = around[0] - around[1];
@@ -93,13 +93,13 @@ struct second {
     vi up, down;
 };
 
-INLINE struct second find_seconds(const struct stretch *stretch, const vi *columns)
+INLINE struct second find_seconds(const struct moving_positions *moving, const vi *columns)
 {
-    const int64_t last = (int64_t)stretch->axis.columns - 1;
+    const int64_t last = (int64_t)moving->axis.columns - 1;
     struct second second = {vi_set(0), vi_set(0)};
 
-    for (size_t i = stretch->first, j = stretch->end - 1; i < stretch->end; i++, j--) {
-        const uint64_t *low = offsets_at(stretch, i), *high = offsets_at(stretch, j);
+    for (size_t i = moving->first, j = moving->end - 1; i < moving->end; i++, j--) {
+        const uint64_t *low = offsets_at(moving, i), *high = offsets_at(moving, j);
 
         second.up = vi_select(vi_less(columns[i], vi_set(2)), vi_set((int64_t)(low[2] - low[1])),
                               second.up);
@@ -116,20 +116,20 @@ INLINE struct second find_seconds(const struct stretch *stretch, const vi *colum
  * the centre's rank, since its own may be out of range. Returns what is left of the centre's
  * weight, `own`.
  */
-INLINE vd join_ties(const struct stretch *stretch, const vi *columns, vi centre, vd own, vi *ranks,
-                    vd *weights, bool shared)
+INLINE vd join_ties(const struct moving_positions *moving, const vi *columns, vi centre, vd own,
+                    vi *ranks, vd *weights, bool shared)
 {
-    const vi last = vi_set((int64_t)stretch->axis.columns - 1);
-    const struct second second = find_seconds(stretch, columns);
+    const vi last = vi_set((int64_t)moving->axis.columns - 1);
+    const struct second second = find_seconds(moving, columns);
     vd sums[2] = {vd_set(0), vd_set(0)};
     vi down = vi_set(0);
     vm goes_on = vi_less(last, down);
 
-    for (size_t i = stretch->first; i < stretch->end; i++, ranks += 2, weights += 2) {
+    for (size_t i = moving->first; i < moving->end; i++, ranks += 2, weights += 2) {
         const vi column = columns[i], up = ranks[1];
 
         down = vi_select(goes_on, down, ranks[0]);
-        goes_on = vi_equal(column, i + 1 < stretch->end ? columns[i + 1] : vi_set(-1));
+        goes_on = vi_equal(column, i + 1 < moving->end ? columns[i + 1] : vi_set(-1));
         vi steps[] = {vi_select(vi_equal(column, vi_set(0)), up + second.up, down),
                       vi_select(vi_equal(column, last), down + second.down, up)};
         UNROLLED
@@ -191,7 +191,7 @@ INLINE void find_centres(const struct chunk *chunk, const struct terms *terms, s
     }
 }
 
-INLINE void join_run(struct chunk chunk, struct terms terms, const struct stretch *stretch,
+INLINE void join_run(struct chunk chunk, struct terms terms, const struct moving_positions *moving,
                      size_t term, bool shared)
 {
     for (size_t v = 0, at = 0; v < chunk.vectors; v++, at += terms.count) {
@@ -200,19 +200,19 @@ INLINE void join_run(struct chunk chunk, struct terms terms, const struct stretc
         vd *weights = terms.weights + at;
 
         weights[0] =
-            join_ties(stretch, columns, ranks[0], weights[0], ranks + term, weights + term, shared);
+            join_ties(moving, columns, ranks[0], weights[0], ranks + term, weights + term, shared);
         if (!shared)
-            find_slots(stretch->first, stretch->end, (int64_t)stretch->axis.columns - 1, columns,
+            find_slots(moving->first, moving->end, (int64_t)moving->axis.columns - 1, columns,
                        ranks + term, terms.slots + at + term);
     }
 }
 
 /* With a constant length, a run of one leaves no loops. */
-INLINE void join_lone(const struct chunk *chunk, const struct terms *terms, struct stretch stretch,
-                      size_t term)
+INLINE void join_lone(const struct chunk *chunk, const struct terms *terms,
+                      struct moving_positions moving, size_t term)
 {
-    stretch.end = stretch.first + 1;
-    join_run(*chunk, *terms, &stretch, term, true);
+    moving.end = moving.first + 1;
+    join_run(*chunk, *terms, &moving, term, true);
 }
 
 void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms)
@@ -223,16 +223,16 @@ void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms)
     for (size_t v = 0; v < chunk->vectors; v++)
         terms->weights[v * terms->count] = vd_set(1);
     FOR_EACH_RUN (run, chunk->layout) {
-        const struct stretch stretch = stretch_of(chunk->layout, run);
+        const struct moving_positions moving = moving_positions_of(chunk->layout, run);
 
         if (run->group->on_grid)
             continue;
         if (terms->slots)
-            join_run(*chunk, *terms, &stretch, term, false);
+            join_run(*chunk, *terms, &moving, term, false);
         else if (run->depth == 1 && !run->group->pinned)
-            join_lone(chunk, terms, stretch, term);
+            join_lone(chunk, terms, moving, term);
         else
-            join_run(*chunk, *terms, &stretch, term, true);
-        term += 2 * (stretch.end - stretch.first);
+            join_run(*chunk, *terms, &moving, term, true);
+        term += 2 * (moving.end - moving.first);
     }
 }

@@ -21,15 +21,15 @@ INLINE vi nearest_kept(const struct axis *axis, int64_t stride, vd x, vi cell, v
 INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *run, bool on_grid,
                       bool evenly, size_t reach)
 {
-    const struct stretch stretch = stretch_of(chunk.layout, run);
-    const struct axis *axis = &stretch.axis;
+    const struct moving_positions moving = moving_positions_of(chunk.layout, run);
+    const struct axis *axis = &moving.axis;
     const struct position *positions = chunk.layout->index.positions;
     vi columns[KERNEL_MOST_CHUNK / LANES]; /* the latest of each vector */
 
     for (size_t v = 0; !evenly && v < chunk.vectors; v++)
         columns[v] = vi_set(0);
-    for (size_t i = stretch.first; i < stretch.end; i++) {
-        const uint64_t *offsets = offsets_at(&stretch, i);
+    for (size_t i = moving.first; i < moving.end; i++) {
+        const uint64_t *offsets = offsets_at(&moving, i);
         const int64_t stride = positions[i].stride;
         vd *x = chunk.x;
 

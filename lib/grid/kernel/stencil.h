@@ -5,7 +5,7 @@
 #ifndef LIB_STENCIL_H
 #define LIB_STENCIL_H
 
-#include "lib/grid/kernel/locate.h"
+#include "lib/grid/kernel/cell_search.h"
 
 /* Where a chunk's stencil goes: vector v's terms start at v * count. */
 struct terms {
@@ -17,22 +17,24 @@ struct terms {
 
 /* The positions of a run that are not pinned: copies, which our stores cannot be thought to change.
  */
-struct stretch {
+struct moving_positions {
     struct axis axis;
     size_t first, end;
     const uint64_t *offsets;
     size_t pitch;
 };
 
-INLINE struct stretch stretch_of(const struct layout *layout, const struct run *run)
+INLINE struct moving_positions moving_positions_of(const struct layout *layout,
+                                                   const struct run *run)
 {
-    return (struct stretch){run->group->axis, run->first + run->group->pinned,
-                            run->first + run->depth, layout->index.offsets, layout->index.columns};
+    return (struct moving_positions){run->group->axis, run->first + run->group->pinned,
+                                     run->first + run->depth, layout->index.offsets,
+                                     layout->index.columns};
 }
 
-INLINE const uint64_t *offsets_at(const struct stretch *stretch, size_t position)
+INLINE const uint64_t *offsets_at(const struct moving_positions *moving, size_t position)
 {
-    return stretch->offsets + position * stretch->pitch;
+    return moving->offsets + position * moving->pitch;
 }
 
 /* Calls `method` with the least constant reach that covers the layout's axes, after its arguments.

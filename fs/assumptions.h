@@ -4,15 +4,15 @@
  * with `exact` shows none of these, since that changes a row in the same ways. A function may rely
  * on such rows, so a change is only worth a notice, and a failure on another row is worth none.
  */
-#ifndef FS_PROBE_H
-#define FS_PROBE_H
+#ifndef FS_ASSUMPTIONS_H
+#define FS_ASSUMPTIONS_H
 
 #include "lib/function/call.h"
 #include "lib/grid/layout.h"
 
-enum { PROBE_MOST_CALLS = 17 };
+enum { ASSUMPTIONS_MOST_CALLS = 17 };
 
-struct findings {
+struct broken_assumptions {
     char notices[3][512];
     size_t count;
     size_t calls;
@@ -23,6 +23,7 @@ struct findings {
  * function_settle() should come first, so that an upset script casts no doubt on stored values. It
  * does nothing for a built-in, which is known to keep these promises, or for a recursive function.
  */
-void probe_function(struct function *function, const struct layout *layout, struct findings *found);
+void check_assumptions(struct function *function, const struct layout *layout,
+                       struct broken_assumptions *found);
 
 #endif

@@ -9,32 +9,32 @@
  *
  * Safe from many threads.
  */
-#ifndef FS_RECENT_H
-#define FS_RECENT_H
+#ifndef FS_KEYPATH_CACHE_H
+#define FS_KEYPATH_CACHE_H
 
 #include "fs/daemon/node.h"
 
-#define RECENT_FIRST_ID (UINT64_C(1) << 32)
-#define RECENT_MOST_OPEN 65536
+#define KEYPATH_FIRST_ID (UINT64_C(1) << 32)
+#define KEYPATH_MOST_OPEN 65536
 /* Some more than that, so that `status` can still be looked up to say why a path is refused. */
-#define RECENT_SLOTS (RECENT_MOST_OPEN + 1024)
+#define KEYPATH_SLOTS (KEYPATH_MOST_OPEN + 1024)
 
-struct recent {
+struct keypath_cache {
     pthread_mutex_t lock;
     uint64_t oldest, next; /* ids, which are never used twice */
     size_t bytes;
-    struct node *slots[RECENT_SLOTS];
+    struct node *slots[KEYPATH_SLOTS];
 };
 
-void recent_init(struct recent *recent);
-void recent_free(struct recent *recent);
+void keypath_cache_init(struct keypath_cache *cache);
+void keypath_cache_free(struct keypath_cache *cache);
 
 /* Gives the node an id, and takes it over, with one hold. False if every slot has an open file. */
-bool recent_add(struct recent *recent, struct node *node);
+bool keypath_cache_add(struct keypath_cache *cache, struct node *node);
 
 /* NULL if it has been dropped. */
-struct node *recent_hold(struct recent *recent, uint64_t id);
-void recent_release(struct recent *recent, uint64_t id);
-void recent_forget(struct recent *recent, uint64_t id);
+struct node *keypath_cache_hold(struct keypath_cache *cache, uint64_t id);
+void keypath_cache_release(struct keypath_cache *cache, uint64_t id);
+void keypath_cache_forget(struct keypath_cache *cache, uint64_t id);
 
 #endif

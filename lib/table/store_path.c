@@ -1,4 +1,4 @@
-#include "lib/table/locate.h"
+#include "lib/table/store_path.h"
 
 #include <inttypes.h>
 #include <pwd.h>
@@ -7,8 +7,8 @@
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
-#include "lib/table/origin.h"
-#include "lib/table/twin.h"
+#include "lib/table/foreign_points.h"
+#include "lib/table/source_manifest.h"
 
 enum { BUILTIN_SPILL_LIMIT = 16 << 20 };
 
@@ -59,7 +59,7 @@ static char *fullest_version(struct record *ours, const char *cache, const char 
             *suffix == '-' && strlen(suffix) == 9 && strspn(suffix + 1, "0123456789abcdef") == 8;
 
         if (record && (!*suffix || (is_version && file_stamp(record))) && room_taken(path) &&
-            origin_allows(ours, path) && (!best || room_taken(path) > room_taken(best))) {
+            manifest_allows(ours, path) && (!best || room_taken(path) > room_taken(best))) {
             free(best);
             best = strdup(path);
         }
@@ -75,7 +75,7 @@ static char *new_version(struct record *ours, const char *cache, const char *nam
         char *path = suffix ? format_string("%s/%s-%08" PRIx32, cache, name, suffix)
                             : path_join(cache, name);
 
-        if (!path || origin_allows(ours, path))
+        if (!path || manifest_allows(ours, path))
             return path;
         free(path);
     }
@@ -98,11 +98,11 @@ static char *find_by_layout(struct rankfs_table *table, const char *cache, uint6
 static char *find_in_cache(struct rankfs_table *table, const char *cache)
 {
     AUTO_FREE char *own = find_by_layout(table, cache, table->description.layout);
-    AUTO_FREE char *twins = own && table->description.twin && access(own, F_OK)
-                                ? find_by_layout(table, cache, table->description.twin)
-                                : NULL;
+    AUTO_FREE char *foreign = own && table->description.foreign_layout && access(own, F_OK)
+                                  ? find_by_layout(table, cache, table->description.foreign_layout)
+                                  : NULL;
 
-    return own ? strdup(twins && access(twins, F_OK) == 0 ? twins : own) : NULL;
+    return own ? strdup(foreign && access(foreign, F_OK) == 0 ? foreign : own) : NULL;
 }
 
 static void describe_groups(const struct layout *layout, char *text, size_t size)
@@ -129,7 +129,7 @@ static void complete_description(struct rankfs_table *table, const struct rankfs
 
     if (table->layout.recipe != description->layout)
         description->recipe = table->layout.recipe;
-    description->twin = twin_fingerprint(grid, &table->layout);
+    description->foreign_layout = foreign_fingerprint(grid, &table->layout);
     describe_groups(&table->layout, description->groups, sizeof description->groups);
 }
 
@@ -177,7 +177,7 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
 
     if (status)
         return status == -ENOENT && !create ? 0 : status;
-    if ((status = origin_open(table, error)) == -ENOENT) {
+    if ((status = manifest_open(table, error)) == -ENOENT) {
         store_close(table->store);
         table->store = NULL;
         return 0;
@@ -185,7 +185,7 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
     if (status)
         return status;
     if (table->description.layout != table->store->description.layout) {
-        table->description.twin = table->description.layout;
+        table->description.foreign_layout = table->description.layout;
         table->description.layout = table->store->description.layout;
     }
     table->description.block = table->store->description.block;

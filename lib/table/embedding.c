@@ -1,9 +1,9 @@
 /* The library's calls for a host that must stay responsive, such as an interpreter. */
 #include <sys/mman.h>
 
-#include "lib/table/blocks.h"
 #include "lib/table/build.h"
 #include "lib/table/by_arguments.h"
+#include "lib/table/obtain.h"
 
 int rankfs_peek(struct rankfs_table *table, size_t count, const double *arguments, size_t length,
                 double *values, size_t outputs, enum rankfs_method method,
@@ -32,19 +32,20 @@ uint64_t rankfs_ready(const struct rankfs_table *table)
 static int load_share(void *context, uint64_t first, size_t count, void *buffer,
                       struct rankfs_error *error)
 {
-    return blocks_load(context, &(struct request){.one_thread = true}, first, count, buffer, error);
+    return obtain_blocks(context, &(struct request){.one_thread = true}, first, count, buffer,
+                         error);
 }
 
 /* For a table that has no store to build, or no function to build it with. */
 static int load_all(struct rankfs_table *table, const struct chore *chore,
                     struct rankfs_error *error)
 {
-    const size_t run = blocking_run(&table->blocking);
+    const size_t most = blocks_per_transfer(&table->blocking);
     const struct team team = {
         .threads = chore->threads ? chore->threads : table->function.fan_out,
         .end = table->blocking.blocks,
-        .most = run,
-        .buffer_size = run * blocking_stride(&table->blocking),
+        .most = most,
+        .buffer_size = most * blocking_stride(&table->blocking),
         .work = load_share,
         .context = table,
         .cancel = chore->cancel,

@@ -1,6 +1,6 @@
 /* A row's cells as a grid's arguments, with none moved out of its place. */
-#ifndef FS_PLACES_H
-#define FS_PLACES_H
+#ifndef FS_ROW_ARGUMENTS_H
+#define FS_ROW_ARGUMENTS_H
 
 #include "fs/rows/reader.h"
 #include "lib/grid/layout.h"

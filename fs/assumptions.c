@@ -1,4 +1,4 @@
-#include "fs/rows/probe.h"
+#include "fs/assumptions.h"
 
 #include <fcntl.h>
 #include <math.h>
@@ -9,7 +9,7 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
-#include "fs/rows/places.h"
+#include "fs/rows/row_arguments.h"
 #include "lib/base/number.h"
 #include "lib/base/team.h"
 
@@ -34,7 +34,7 @@ struct attempt {
 
 struct trial {
     const struct layout *layout;
-    struct findings *found;
+    struct broken_assumptions *found;
     struct attempt usual, odd;
     size_t source[RANKFS_MAX_DEPTH]; /* where each odd argument is in the usual row */
     bool unled;                      /* whether the odd row is shifted or scaled too */
@@ -243,7 +243,7 @@ static bool ask_both(struct trial *trial)
 static void try_rows(struct trial *trial, bool (*make_odd)(struct trial *, size_t),
                      const char *claim, const char *cure)
 {
-    struct findings *found = trial->found;
+    struct broken_assumptions *found = trial->found;
 
     for (size_t number = 0; number < TRIALS; number++) {
         make_usual(trial, number);
@@ -264,9 +264,10 @@ static void try_rows(struct trial *trial, bool (*make_odd)(struct trial *, size_
     }
 }
 
-void probe_function(struct function *function, const struct layout *layout, struct findings *found)
+void check_assumptions(struct function *function, const struct layout *layout,
+                       struct broken_assumptions *found)
 {
-    *found = (struct findings){0};
+    *found = (struct broken_assumptions){0};
     if (function->kind == FUNCTION_BUILTIN || function->recursive)
         return;
     struct trial *trial =

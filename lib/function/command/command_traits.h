@@ -1,13 +1,13 @@
 /* What has been learnt about a command, and holds for each of its processes. */
-#ifndef LIB_MANNERS_H
-#define LIB_MANNERS_H
+#ifndef LIB_COMMAND_TRAITS_H
+#define LIB_COMMAND_TRAITS_H
 
 #include "lib/base/util.h"
 #include "lib/function/call.h"
 
 #define TICK 0.02 /* seconds between looks at the clock, the process and the abort flag */
 
-struct manners {
+struct command_traits {
     /* These do not change. */
     struct function *function;
     char *command;

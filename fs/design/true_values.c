@@ -26,20 +26,20 @@ static int exact(struct design *design, const struct layout *layout, size_t coun
                         &(struct rows){count, length, rows, NULL}, values, error);
 }
 
-static void pad_row(const struct sample *sample, const struct kept_row *kept, double *row)
+static void pad_row(const struct sample *sample, const struct sample_row *kept, double *row)
 {
     for (size_t i = 0; i < sample->width; i++)
         row[i] = i < kept->length ? kept->numbers[i] : layout_absent(&sample->rules, i);
 }
 
 /* Every third row is held back, so that none changes sides as the sample grows. */
-static void deal_row(struct sample *sample, const struct kept_row *kept, const double *truth)
+static void deal_row(struct sample *sample, const struct sample_row *kept, const double *truth)
 {
     struct row_set *set = (sample->searched.count + sample->held_back.count) % 3 == 2
                               ? &sample->held_back
                               : &sample->searched;
     double *row = set->rows + set->count * sample->width;
-    double *copy = set->truths + set->count * sample->answers;
+    double *copy = set->true_values + set->count * sample->answers;
 
     pad_row(sample, kept, row);
     for (size_t k = 0; k < sample->answers; k++) {
@@ -55,7 +55,7 @@ static void deal_row(struct sample *sample, const struct kept_row *kept, const d
 }
 
 /* A built-in takes rows that are longer than any key. */
-static int take_whole_row(struct design *design, const struct kept_row *kept, double *truth,
+static int take_whole_row(struct design *design, const struct sample_row *kept, double *truth,
                           struct rankfs_error *error)
 {
     const struct sample *sample = &design->sample;
@@ -74,28 +74,28 @@ static int take_rows(struct design *design, size_t count, struct rankfs_error *e
 {
     struct sample *sample = &design->sample;
     const size_t width = sample->width, answers = sample->answers;
-    struct kept_row **kept = sample->pool + sample->taken;
+    struct sample_row **kept = sample->pool + sample->taken;
     AUTO_FREE double *rows = malloc(count * (width + answers) * sizeof *rows + 1);
 
     if (!rows)
         return fail_memory(error);
-    double *truths = rows + count * width;
+    double *true_values = rows + count * width;
     for (size_t i = 0; i < count; i++)
         pad_row(sample, kept[i], rows + i * width);
-    int status = exact(design, &sample->rules, count, rows, width, truths, error);
+    int status = exact(design, &sample->rules, count, rows, width, true_values, error);
 
     for (size_t i = 0; !status && i < count; i++) {
         if (design->grid.function && kept[i]->length > width)
-            status = take_whole_row(design, kept[i], truths + i * answers, error);
+            status = take_whole_row(design, kept[i], true_values + i * answers, error);
         if (!status) {
-            deal_row(sample, kept[i], truths + i * answers);
+            deal_row(sample, kept[i], true_values + i * answers);
             sample->taken++;
         }
     }
     return status;
 }
 
-int truths_grow(struct design *design, struct rankfs_error *error)
+int true_values_grow(struct design *design, struct rankfs_error *error)
 {
     struct sample *sample = &design->sample;
     /* A row for each worker takes no longer than one. */
@@ -116,8 +116,8 @@ int truths_grow(struct design *design, struct rankfs_error *error)
     return status;
 }
 
-int truths_at_depth(struct design *design, const struct row_set *set, size_t depth, double *values,
-                    struct rankfs_error *error)
+int true_values_at_depth(struct design *design, const struct row_set *set, size_t depth,
+                         double *values, struct rankfs_error *error)
 {
     const struct sample *sample = &design->sample;
     const size_t given = layout_answers(&sample->rules, depth), answers = sample->answers;
@@ -139,9 +139,9 @@ int truths_at_depth(struct design *design, const struct row_set *set, size_t dep
 
     for (size_t i = 0; !status && i < set->count; i++)
         for (size_t k = 0; k < answers; k++)
-            values[i * answers + k] = isnan(set->truths[i * answers + k]) ? NAN
-                                      : k < given                         ? found[i * given + k]
-                                                                          : layout->cut_value;
+            values[i * answers + k] = isnan(set->true_values[i * answers + k]) ? NAN
+                                      : k < given ? found[i * given + k]
+                                                  : layout->cut_value;
     layout_free(&shorter);
     return status;
 }

@@ -6,13 +6,14 @@
  *
  * Safe from many threads.
  */
-#ifndef FS_ERRAND_H
-#define FS_ERRAND_H
+#ifndef FS_BACKGROUND_JOB_H
+#define FS_BACKGROUND_JOB_H
 
 #include "fs/daemon/node.h"
 
-struct errand {
-    int (*work)(struct errand *errand, const struct request *request, struct rankfs_error *error);
+struct background_job {
+    int (*work)(struct background_job *job, const struct request *request,
+                struct rankfs_error *error);
     struct node *node; /* a copy, since the original may be dropped meanwhile */
     uint64_t offset;
     uint64_t size;
@@ -21,17 +22,17 @@ struct errand {
 };
 
 /*
- * Runs a copy of `errand` and waits, asking `give_up` many times a second. Returns 0 with its
+ * Runs a copy of `job` and waits, asking `give_up` many times a second. Returns 0 with its
  * result and size copied back, or the errno for the client: EINTR if it gave up. It reports its own
  * failures.
  */
-int errand_run(struct errand *errand, const struct node *node, bool (*give_up)(void *context),
-               void *context);
+int job_run(struct background_job *job, const struct node *node, bool (*give_up)(void *context),
+            void *context);
 
 /* Whether that thread of ours is doing work for this grid. */
-bool errand_has_thread(const struct served *grid, pid_t thread);
+bool job_has_thread(const struct served *grid, pid_t thread);
 
 /* Whether all have ended within this long. Drops the results that were kept. */
-bool errands_end(double seconds);
+bool jobs_end(double seconds);
 
 #endif

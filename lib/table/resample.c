@@ -1,4 +1,4 @@
-#include "lib/table/drift.h"
+#include "lib/table/resample.h"
 
 #include <math.h>
 
@@ -88,13 +88,13 @@ int table_resample(struct rankfs_table *table, uint64_t samples, double toleranc
                               fmax((double)table_stored(table) / (double)samples, 1),
                               .seed = {0, (unsigned short)getpid(), (unsigned short)time(NULL)},
                               .block = block};
-    uint64_t sums[STORE_MAX_RUN], end;
+    uint64_t sums[STORE_MAX_BLOCKS], end;
     int status = block ? 0 : fail_memory(error);
 
     *drift = (struct drift){0};
     draw(&sampler);
-    for (uint64_t first = 0; !status && store_next_stretch(table->store, &first, &end);) {
-        const size_t count = MIN(STORE_MAX_RUN, end - first);
+    for (uint64_t first = 0; !status && store_next_span(table->store, &first, &end);) {
+        const size_t count = MIN(STORE_MAX_BLOCKS, end - first);
 
         store_read_checksums(table->store, first, count, sums);
         for (size_t i = 0; !status && i < count; i++)

@@ -1,4 +1,4 @@
-#include "fs/daemon/errand.h"
+#include "fs/daemon/background_job.h"
 
 #include <string.h>
 #include <sys/syscall.h>
@@ -11,7 +11,7 @@ enum { MOST_KEPT = 1024 }; /* results that nobody has come back for */
 
 /* Shared by the thread and its waiters, and freed by whichever is last. */
 struct running {
-    struct errand asked, errand; /* the second is the thread's until it is done */
+    struct background_job asked, job; /* the second is the thread's until it is done */
     struct running *next;
     atomic_bool cancel;
     pthread_cond_t ended;
@@ -28,8 +28,8 @@ static _Atomic size_t unfinished;
 static void discard(struct running *running)
 {
     pthread_cond_destroy(&running->ended);
-    node_free(running->errand.node);
-    free(running->errand.result);
+    node_free(running->job.node);
+    free(running->job.result);
     free(running);
 }
 
@@ -70,11 +70,11 @@ static void finish(struct running *running, int code)
         discard(running);
 }
 
-static void *do_errand(void *argument)
+static void *do_job(void *argument)
 {
     struct running *running = argument;
-    struct errand *errand = &running->errand;
-    const struct function *function = &errand->node->grid->table->function;
+    struct background_job *job = &running->job;
+    const struct function *function = &job->node->grid->table->function;
     const struct request request = {.whole_blocks = true, .cancel = &running->cancel};
     struct rankfs_error error;
     int code;
@@ -84,7 +84,7 @@ static void *do_errand(void *argument)
     /* Somebody may join just after the work has seen that nobody was waiting. */
     do {
         pthread_mutex_unlock(&lock);
-        code = errand->work(errand, &request, &error) ? node_report(errand->node, &error) : 0;
+        code = job->work(job, &request, &error) ? node_report(job->node, &error) : 0;
         pthread_mutex_lock(&lock);
     } while (code == EINTR && running->waiters && !function->aborted);
     finish(running, code);
@@ -93,17 +93,17 @@ static void *do_errand(void *argument)
     return NULL;
 }
 
-static struct running *start(const struct errand *errand, const struct node *node)
+static struct running *start(const struct background_job *job, const struct node *node)
 {
     struct running *running = malloc(sizeof *running);
     pthread_t thread;
 
     if (!running)
         return NULL;
-    *running = (struct running){*errand, *errand, joinable, .ended = PTHREAD_COND_INITIALIZER};
-    running->asked.node = running->errand.node = node_copy(node, node->name);
+    *running = (struct running){*job, *job, joinable, .ended = PTHREAD_COND_INITIALIZER};
+    running->asked.node = running->job.node = node_copy(node, node->name);
     unfinished++;
-    if (running->errand.node && pthread_create(&thread, NULL, do_errand, running) == 0) {
+    if (running->job.node && pthread_create(&thread, NULL, do_job, running) == 0) {
         pthread_detach(thread);
         return joinable = running;
     }
@@ -113,21 +113,20 @@ static struct running *start(const struct errand *errand, const struct node *nod
 }
 
 /* By name, since the kernel may have forgotten the node and looked it up again. */
-static bool is_same(const struct errand *asked, const struct errand *errand,
+static bool is_same(const struct background_job *asked, const struct background_job *job,
                     const struct node *node)
 {
-    return asked->work == errand->work && asked->offset == errand->offset &&
-           asked->size == errand->size && asked->node->parent == node->parent &&
-           strcmp(asked->node->name, node->name) == 0;
+    return asked->work == job->work && asked->offset == job->offset && asked->size == job->size &&
+           asked->node->parent == node->parent && strcmp(asked->node->name, node->name) == 0;
 }
 
-static struct running *join(const struct errand *errand, const struct node *node)
+static struct running *join(const struct background_job *job, const struct node *node)
 {
     struct running *running = joinable;
 
-    while (running && !is_same(&running->asked, errand, node))
+    while (running && !is_same(&running->asked, job, node))
         running = running->next;
-    if (!running && !(running = start(errand, node)))
+    if (!running && !(running = start(job, node)))
         return NULL;
     if (running->done)
         unlist(running);
@@ -137,31 +136,31 @@ static struct running *join(const struct errand *errand, const struct node *node
 }
 
 /* The last waiter takes the result itself, and the others a copy. */
-static int collect(struct running *running, struct errand *errand)
+static int collect(struct running *running, struct background_job *job)
 {
-    struct errand *done = &running->errand;
+    struct background_job *done = &running->job;
     const int code = running->code;
 
-    errand->size = done->size;
+    job->size = done->size;
     if (!running->waiters) {
-        errand->result = done->result;
+        job->result = done->result;
         done->result = NULL;
         discard(running);
     } else if (done->result) {
-        if (!(errand->result = malloc(done->size)))
+        if (!(job->result = malloc(done->size)))
             return ENOMEM;
-        memcpy(errand->result, done->result, done->size);
+        memcpy(job->result, done->result, done->size);
     }
     return code;
 }
 
-int errand_run(struct errand *errand, const struct node *node, bool (*give_up)(void *context),
-               void *context)
+int job_run(struct background_job *job, const struct node *node, bool (*give_up)(void *context),
+            void *context)
 {
     int code = ENOMEM;
 
     pthread_mutex_lock(&lock);
-    struct running *running = join(errand, node);
+    struct running *running = join(job, node);
     /* Even a client that is showered with signals must get somewhere, so each try has one tick. */
     for (bool leaving = !running; !leaving && !running->done;) {
         wait_briefly(&running->ended, &lock, TICK);
@@ -173,13 +172,13 @@ int errand_run(struct errand *errand, const struct node *node, bool (*give_up)(v
     }
     if (running) {
         running->cancel = --running->waiters == 0;
-        code = running->done ? collect(running, errand) : EINTR;
+        code = running->done ? collect(running, job) : EINTR;
     }
     pthread_mutex_unlock(&lock);
     return code;
 }
 
-bool errand_has_thread(const struct served *grid, pid_t thread)
+bool job_has_thread(const struct served *grid, pid_t thread)
 {
     bool found = false;
 
@@ -190,7 +189,7 @@ bool errand_has_thread(const struct served *grid, pid_t thread)
     return found;
 }
 
-bool errands_end(double seconds)
+bool jobs_end(double seconds)
 {
     const double deadline = seconds_now() + seconds;
 

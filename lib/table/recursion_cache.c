@@ -1,4 +1,4 @@
-#include "lib/table/lower.h"
+#include "lib/table/recursion_cache.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -6,7 +6,7 @@
 
 #include "lib/base/number.h"
 #include "lib/grid/interpolate.h"
-#include "lib/table/kept.h"
+#include "lib/table/blocks.h"
 
 enum {
     FIRST_SLOTS = 16,
@@ -17,7 +17,7 @@ enum {
  * Checked copies of stored entries, in lines of whole blocks. Line n can be only in slot n modulo
  * their number. A mapping would do as well, but for a mount, which must outlive a truncated store.
  */
-struct lower {
+struct recursion_cache {
     size_t blocks, entries; /* in a line */
     size_t slots;           /* a power of two */
     struct span *held;      /* the ranks in each */
@@ -28,7 +28,7 @@ struct lower {
     uint64_t withdrawals; /* the table's, when it was made */
 };
 
-void lower_free(struct lower *lower)
+void recursion_cache_free(struct recursion_cache *lower)
 {
     if (!lower)
         return;
@@ -38,7 +38,7 @@ void lower_free(struct lower *lower)
 }
 
 /* It is left empty, or as it was if there is no memory. */
-static bool resize(struct lower *lower, size_t slots, size_t entry_size)
+static bool resize(struct recursion_cache *lower, size_t slots, size_t entry_size)
 {
     struct span *held = calloc(slots, sizeof *held);
     char *values = malloc(slots * lower->entries * entry_size);
@@ -56,35 +56,35 @@ static bool resize(struct lower *lower, size_t slots, size_t entry_size)
 }
 
 /* Only one thread at a time is normally computing, so one set of lines is passed around. */
-static struct lower *take_lines(struct rankfs_table *table)
+static struct recursion_cache *take_lines(struct rankfs_table *table)
 {
     const size_t stride = blocking_stride(&table->blocking);
-    struct lower *lower = atomic_exchange(&table->lower, NULL);
+    struct recursion_cache *lower = atomic_exchange(&table->lower, NULL);
 
     if (lower && lower->withdrawals == table->withdrawals)
         return lower;
-    lower_free(lower);
+    recursion_cache_free(lower);
     if (!(lower = malloc(sizeof *lower)))
         return NULL;
-    *lower = (struct lower){1, .withdrawals = table->withdrawals};
-    while (2 * lower->blocks * stride <= PAGE && 2 * lower->blocks <= STORE_MAX_RUN)
+    *lower = (struct recursion_cache){1, .withdrawals = table->withdrawals};
+    while (2 * lower->blocks * stride <= PAGE && 2 * lower->blocks <= STORE_MAX_BLOCKS)
         lower->blocks *= 2;
     lower->entries = lower->blocks * table->blocking.block;
     if (resize(lower, FIRST_SLOTS, table->blocking.entry_size))
         return lower;
-    lower_free(lower);
+    recursion_cache_free(lower);
     return NULL;
 }
 
 void asker_finish(struct asker *asker)
 {
     if (asker->lower)
-        lower_free(atomic_exchange(&asker->table->lower, asker->lower));
+        recursion_cache_free(atomic_exchange(&asker->table->lower, asker->lower));
     asker->lower = NULL;
 }
 
 /* Only coming back for a line counts, so a function that looks just behind it needs few slots. */
-static void grow_if_crowded(struct lower *lower, uint64_t line, size_t entry_size)
+static void grow_if_crowded(struct recursion_cache *lower, uint64_t line, size_t entry_size)
 {
     lower->misses += line + 1 < lower->highest;
     lower->highest = MAX(lower->highest, line);
@@ -93,17 +93,18 @@ static void grow_if_crowded(struct lower *lower, uint64_t line, size_t entry_siz
         resize(lower, 4 * lower->slots, entry_size);
 }
 
-static struct span read_line(struct rankfs_table *table, struct lower *lower, uint64_t line)
+static struct span read_line(struct rankfs_table *table, struct recursion_cache *lower,
+                             uint64_t line)
 {
     const struct blocking *blocking = &table->blocking;
     const uint64_t first = line * lower->blocks;
     const size_t count = MIN(lower->blocks, blocking->blocks - first);
     const size_t slot = line & (lower->slots - 1);
-    uint8_t states[STORE_MAX_RUN];
+    uint8_t states[STORE_MAX_BLOCKS];
     size_t good = 0;
 
-    kept_read(table, first, count, lower->values + slot * lower->entries * blocking->entry_size,
-              states, true);
+    blocks_read(table, first, count, lower->values + slot * lower->entries * blocking->entry_size,
+                states, true);
     while (good < count && states[good] == BLOCK_GOOD)
         good++;
     lower->in_order = MIN(lower->in_order, slot * lower->entries);
@@ -112,7 +113,7 @@ static struct span read_line(struct rankfs_table *table, struct lower *lower, ui
 }
 
 /* Where every line so far has a slot to itself, they are all read, to be found faster. */
-static void put_in_order(struct rankfs_table *table, struct lower *lower)
+static void put_in_order(struct rankfs_table *table, struct recursion_cache *lower)
 {
     for (uint64_t line = lower->in_order / lower->entries; line <= lower->highest; line++) {
         const uint64_t first = line * lower->entries, end = first + lower->entries;
@@ -127,7 +128,7 @@ static void put_in_order(struct rankfs_table *table, struct lower *lower)
 
 static bool load_line(struct asker *asker, uint64_t line, uint64_t rank)
 {
-    struct lower *lower = asker->lower;
+    struct recursion_cache *lower = asker->lower;
 
     grow_if_crowded(lower, line, asker->table->blocking.entry_size);
     const struct span held = read_line(asker->table, lower, line);
@@ -173,7 +174,7 @@ static int refuse_rank(const struct asker *asker, uint64_t rank, struct rankfs_e
 static inline __attribute__((always_inline)) int
 find_entry(struct asker *asker, uint64_t rank, char *entry, size_t size, struct rankfs_error *error)
 {
-    const struct lower *lower = asker->lower;
+    const struct recursion_cache *lower = asker->lower;
 
     if (rank >= asker->rank)
         return refuse_rank(asker, rank, error);

@@ -1,4 +1,4 @@
-#include "lib/table/twin.h"
+#include "lib/table/foreign_points.h"
 
 #include <float.h>
 #include <math.h>
@@ -15,7 +15,7 @@ typedef _Float128 wide;
 #define wide_power powf128
 #define SPLITTER 0 /* which leaves all */
 #else
-typedef long double wide; /* there is nothing wider, so no twin is ever found */
+typedef long double wide; /* there is nothing wider, so the points never differ */
 #define wide_power powl
 #define SPLITTER 0
 #endif
@@ -50,12 +50,12 @@ static double point_there(const struct rankfs_grid *grid, size_t column)
     return fabs(point - round(point)) <= 0x1p-52 * scale ? round(point) : point;
 }
 
-uint64_t twin_fingerprint(const struct rankfs_grid *grid, const struct layout *layout)
+uint64_t foreign_fingerprint(const struct rankfs_grid *grid, const struct layout *layout)
 {
     AUTO_FREE double *points =
         grid->group_count || grid->points ? NULL : calloc(grid->columns, sizeof *points);
     struct rankfs_grid spelt_out = *grid;
-    struct layout twin;
+    struct layout foreign;
     const char *culprit;
     bool differs = false;
 
@@ -66,7 +66,7 @@ uint64_t twin_fingerprint(const struct rankfs_grid *grid, const struct layout *l
     spelt_out.points = points;
     spelt_out.power = 0;
     const uint64_t fingerprint =
-        layout_init(&twin, &spelt_out, &culprit, NULL) ? 0 : twin.fingerprint;
-    layout_free(&twin);
+        layout_init(&foreign, &spelt_out, &culprit, NULL) ? 0 : foreign.fingerprint;
+    layout_free(&foreign);
     return fingerprint;
 }

@@ -1,4 +1,4 @@
-#include "fs/rows/places.h"
+#include "fs/rows/row_arguments.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 /* Catching a function that no longer gives what it gave, though its fingerprint is the same. */
-#ifndef LIB_DRIFT_H
-#define LIB_DRIFT_H
+#ifndef LIB_RESAMPLE_H
+#define LIB_RESAMPLE_H
 
 #include "lib/table/table.h"
 

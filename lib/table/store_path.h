@@ -1,6 +1,6 @@
 /* Where a table's store is, in the cache or by name, and opening it there. */
-#ifndef LIB_LOCATE_H
-#define LIB_LOCATE_H
+#ifndef LIB_STORE_PATH_H
+#define LIB_STORE_PATH_H
 
 #include "lib/table/table.h"
 

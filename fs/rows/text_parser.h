@@ -1,9 +1,9 @@
 /*
- * Lines into rows. A sheet learns the file's delimiter, decimal mark and header as it goes, and
- * picks the columns that were asked for. Only the reader uses it.
+ * Lines into rows. A parser learns the file's delimiter, decimal mark and header as it goes, and
+ * selects the columns that were asked for. Only the reader uses it.
  */
-#ifndef FS_SHEET_H
-#define FS_SHEET_H
+#ifndef FS_TEXT_PARSER_H
+#define FS_TEXT_PARSER_H
 
 #include "fs/rows/header.h"
 #include "fs/rows/reader.h"
@@ -21,10 +21,10 @@ struct headings {
     char first[40];
 };
 
-struct sheet {
+struct text_parser {
     const char *name;
     struct reader_options options;
-    struct picks picks;
+    struct column_selection selection;
     bool empty_is_number; /* whether the word of --empty is */
     double empty_number;
 
@@ -45,23 +45,24 @@ struct sheet {
     struct numbers whole, picked;
 };
 
-/* sheet_free() is safe after a failure. */
-int sheet_init(struct sheet *sheet, const char *name, const struct reader_options *options,
-               struct rankfs_error *error);
-void sheet_free(struct sheet *sheet);
+/* text_parser_free() is safe after a failure. */
+int text_parser_init(struct text_parser *parser, const char *name,
+                     const struct reader_options *options, struct rankfs_error *error);
+void text_parser_free(struct text_parser *parser);
 
 /*
  * Takes a row that has only its `line` set. Returns 1, or 0 for a line that holds no row. `ahead`
  * is whatever has been read of the lines below.
  */
-int sheet_read(struct sheet *sheet, char *line, size_t length, const char *ahead, struct row *row,
-               struct rankfs_error *error);
+int text_parser_read(struct text_parser *parser, char *line, size_t length, const char *ahead,
+                     struct row *row, struct rankfs_error *error);
 
 /* Fails for a file that has text but no rows, unless that text is one plain header. */
-int sheet_end(struct sheet *sheet, struct row *row, struct rankfs_error *error);
+int text_parser_end(struct text_parser *parser, struct row *row, struct rankfs_error *error);
 
 /* For a row that is numbers already: write them in the room, and then pick, which returns 1. */
-double *sheet_room(struct sheet *sheet, size_t count);
-int sheet_pick(struct sheet *sheet, size_t width, struct row *row, struct rankfs_error *error);
+double *text_parser_room(struct text_parser *parser, size_t count);
+int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
+                     struct rankfs_error *error);
 
 #endif

@@ -2,8 +2,8 @@
  * Answers to a recursive function's questions, from entries of lower rank than its own. Those have
  * been stored before it is called, so a question never computes and never waits.
  */
-#ifndef LIB_LOWER_H
-#define LIB_LOWER_H
+#ifndef LIB_RECURSION_CACHE_H
+#define LIB_RECURSION_CACHE_H
 
 #include "lib/table/table.h"
 
@@ -17,12 +17,12 @@ struct asker {
     const char *fresh;
 
     uint64_t lost; /* one more than the rank of an entry that should have been stored, or 0 */
-    struct lower *lower;
+    struct recursion_cache *lower;
 };
 
 int asker_answer(struct asker *asker, struct question *question, struct rankfs_error *error);
 void asker_finish(struct asker *asker);
 
-void lower_free(struct lower *lower);
+void recursion_cache_free(struct recursion_cache *lower);
 
 #endif

@@ -1,4 +1,4 @@
-#include "lib/table/origin.h"
+#include "lib/table/source_manifest.h"
 
 #include <fcntl.h>
 #include <math.h>
@@ -10,16 +10,17 @@
 enum { LONGEST_RECORD = 16 << 20 };
 
 /* Fails with ENOENT if there is none. */
-static int read_record(struct record *kept, int directory, struct rankfs_error *error)
+static int read_record(struct record *recorded, int directory, struct rankfs_error *error)
 {
     AUTO_FREE char *text = file_read_text(directory, STORE_SOURCES, LONGEST_RECORD);
 
     if (!text)
         return fail_errno(error, "cannot read its " STORE_SOURCES);
-    return record_parse(kept, text) ? 0 : fail(error, ESTALE, "its " STORE_SOURCES " is damaged");
+    return record_parse(recorded, text) ? 0
+                                        : fail(error, ESTALE, "its " STORE_SOURCES " is damaged");
 }
 
-int origin_write(struct record *record, const struct store *store, bool replace)
+int manifest_write(struct record *record, const struct store *store, bool replace)
 {
     AUTO_FREE char *text = record_format(record);
 
@@ -36,30 +37,30 @@ static int refuse(const char *name, struct rankfs_error *error)
 
 static int match(struct record *ours, int directory, struct rankfs_error *error)
 {
-    AUTO_RECORD struct record kept = {0};
-    const int status = read_record(&kept, directory, error);
+    AUTO_RECORD struct record recorded = {0};
+    const int status = read_record(&recorded, directory, error);
 
     if (status)
         return status == -ENOENT ? 0 : status;
-    const char *changed = record_compare(ours, &kept, false).changed;
+    const char *changed = record_compare(ours, &recorded, false).changed;
     return changed ? refuse(changed, error) : 0;
 }
 
-bool origin_allows(struct record *ours, const char *path)
+bool manifest_allows(struct record *ours, const char *path)
 {
     AUTO_CLOSE int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
     return directory < 0 || match(ours, directory, NULL) == 0;
 }
 
-int origin_match(struct record *ours, const struct store *store, struct rankfs_error *error)
+int manifest_match(struct record *ours, const struct store *store, struct rankfs_error *error)
 {
     return match(ours, store->directory, error);
 }
 
-bool origin_read(struct record *kept, const struct store *store)
+bool manifest_read(struct record *recorded, const struct store *store)
 {
-    return read_record(kept, store->directory, NULL) == 0;
+    return read_record(recorded, store->directory, NULL) == 0;
 }
 
 static bool holds_values(const struct rankfs_table *table)
@@ -70,20 +71,20 @@ static bool holds_values(const struct rankfs_table *table)
 static void keep(void *context)
 {
     struct rankfs_table *table = context;
-    AUTO_RECORD struct record kept = {0};
+    AUTO_RECORD struct record recorded = {0};
 
     store_lock_setup(table->store);
-    if (origin_read(&kept, table->store) && record_share(&table->function.sources.named, &kept) &&
-        !table->store->unwritable)
-        origin_write(&kept, table->store, true);
+    if (manifest_read(&recorded, table->store) &&
+        record_share(&table->function.sources.named, &recorded) && !table->store->unwritable)
+        manifest_write(&recorded, table->store, true);
     store_unlock_setup(table->store);
 }
 
-void origin_learn(struct rankfs_table *table, const struct store *source)
+void manifest_learn(struct rankfs_table *table, const struct store *source)
 {
     AUTO_RECORD struct record theirs = {0};
 
-    if (!table->function.sources.watch || !origin_read(&theirs, source))
+    if (!table->function.sources.watch || !manifest_read(&theirs, source))
         return;
     record_share(&table->function.sources.named, &theirs);
     keep(table);
@@ -99,8 +100,8 @@ static double modified(int directory, const char *name)
 }
 
 /*
- * The first release kept no record, so its values are taken to come from the files as they are. One
- * that is older than the store was not written while that was being filled, and so is no log.
+ * The first release recorded no record, so its values are taken to come from the files as they are.
+ * One that is older than the store was not written while that was being filled, and so is no log.
  */
 static void assume_unchanged(struct rankfs_table *table)
 {
@@ -134,23 +135,23 @@ static int take(struct rankfs_table *table, struct rankfs_error *error)
         return status;
     if (!(table->flags & TABLE_ADOPT) && holds_values(table))
         status = -ESTALE;
-    else if (origin_write(&table->function.sources.named, table->store, true))
+    else if (manifest_write(&table->function.sources.named, table->store, true))
         status = fail_errno(error, "it cannot be written");
     store_share(table->store);
     return status;
 }
 
-static int hold_to(struct rankfs_table *table, struct record *kept, struct rankfs_error *error)
+static int hold_to(struct rankfs_table *table, struct record *recorded, struct rankfs_error *error)
 {
     struct record *ours = &table->function.sources.named;
-    struct difference difference = record_compare(ours, kept, false);
+    struct difference difference = record_compare(ours, recorded, false);
     const bool empty = (difference.changed || difference.doubtful) && !holds_values(table);
 
     if (empty && take(table, NULL) == 0)
         return 0;
     /* Its first call may be in progress elsewhere, and writing a log that nobody knows as one. */
     if (empty)
-        difference = record_compare(ours, kept, true);
+        difference = record_compare(ours, recorded, true);
     if (difference.changed)
         return empty && table->store->unwritable ? -ENOENT : refuse(difference.changed, error);
     if (difference.doubtful && !empty)
@@ -159,22 +160,22 @@ static int hold_to(struct rankfs_table *table, struct record *kept, struct rankf
                      "next call of the command shows whether it is one, as `rankfs verify --sample "
                      "1` does",
                      difference.doubtful, table->store_path);
-    record_accept(ours, kept);
-    record_share(ours, kept);
+    record_accept(ours, recorded);
+    record_share(ours, recorded);
     return 0;
 }
 
 static int settle(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct store *store = table->store;
-    AUTO_RECORD struct record kept = {0};
+    AUTO_RECORD struct record recorded = {0};
 
     if (table->flags & TABLE_ADOPT)
         return take(table, error);
     if (!store_has_file(store, STORE_SOURCES)) {
         if (holds_values(table))
             assume_unchanged(table);
-        if (store->unwritable || origin_write(&table->function.sources.named, store, false) == 0)
+        if (store->unwritable || manifest_write(&table->function.sources.named, store, false) == 0)
             return 0;
         /* No value may be added that a record would not vouch for. */
         if (errno != EEXIST) {
@@ -182,11 +183,11 @@ static int settle(struct rankfs_table *table, struct rankfs_error *error)
             return 0;
         }
     }
-    const int status = read_record(&kept, store->directory, error);
-    return status ? status : hold_to(table, &kept, error);
+    const int status = read_record(&recorded, store->directory, error);
+    return status ? status : hold_to(table, &recorded, error);
 }
 
-int origin_open(struct rankfs_table *table, struct rankfs_error *error)
+int manifest_open(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct rankfs_error cause = {0};
 

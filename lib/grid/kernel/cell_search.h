@@ -1,6 +1,6 @@
 /* An argument's place among the points of its axis. */
-#ifndef LIB_LOCATE_H
-#define LIB_LOCATE_H
+#ifndef LIB_CELL_SEARCH_H
+#define LIB_CELL_SEARCH_H
 
 #include "lib/grid/kernel/simd.h"
 

@@ -1,0 +1,406 @@
+#include "fs/rows/text_parser.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/rows/line.h"
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "mountopts/text.h"
+
+enum { MOST_HEADINGS = 1000 };
+
+int text_parser_init(struct text_parser *parser, const char *name,
+                     const struct reader_options *options, struct rankfs_error *error)
+{
+    const char *empty = options->empty, *end = empty ? strchr(empty, '\0') : NULL;
+
+    *parser = (struct text_parser){name, *options, .decimal = options->decimal};
+    parser->empty_is_number = empty && number_parse(empty, end, &parser->empty_number) == end;
+    return selection_parse(&parser->selection, options->columns, error);
+}
+
+void text_parser_free(struct text_parser *parser)
+{
+    free(parser->whole.at);
+    free(parser->picked.at);
+    free(parser->cells.at);
+    selection_free(&parser->selection);
+}
+
+static bool make_room(struct numbers *numbers, size_t count)
+{
+    if (count <= numbers->room)
+        return true;
+    double *more = reallocarray(numbers->at, 2 * count, sizeof *more + 1);
+    if (!more)
+        return false;
+    memmove(more + 2 * count, more + numbers->room, numbers->room);
+    *numbers = (struct numbers){more, (uint8_t *)(more + 2 * count), 2 * count};
+    return true;
+}
+
+double *text_parser_room(struct text_parser *parser, size_t count)
+{
+    return make_room(&parser->whole, count) ? parser->whole.at : NULL;
+}
+
+static int add_cell(struct text_parser *parser, struct row *row, double number, enum gap gap,
+                    struct rankfs_error *error)
+{
+    if (row->length == RANKFS_MAX_LENGTH)
+        return fail(error, EINVAL, "a row has at most %d numbers", RANKFS_MAX_LENGTH);
+    if (!make_room(&parser->picked, row->length + 1))
+        return fail_memory(error);
+    if (!gap && parser->empty_is_number &&
+        (number == parser->empty_number || (isnan(number) && isnan(parser->empty_number))))
+        gap = GAP_EMPTY;
+    row->numbers = parser->picked.at;
+    row->gaps = parser->picked.gaps;
+    parser->picked.gaps[row->length] = gap;
+    row->numbers[row->length++] = gap ? NAN : number;
+    return 0;
+}
+
+static int finish_row(const struct text_parser *parser, const struct row *row,
+                      struct rankfs_error *error)
+{
+    for (size_t i = 0; i < row->length; i++)
+        if (row->gaps[i] != GAP_EMPTY)
+            return 1;
+    return fail(error, EINVAL, "this row has nothing in %s: delete it, or fill it in",
+                parser->selection.list ? "the columns picked" : "it");
+}
+
+int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
+                     struct rankfs_error *error)
+{
+    struct selection_walk walk = {0};
+
+    if (!parser->selection.list && !parser->empty_is_number) {
+        row->numbers = parser->whole.at;
+        row->length = width;
+        return 1;
+    }
+    int status = header_check_width(&parser->header, &parser->selection, width, error);
+    for (size_t column; !status && selection_next(&parser->selection, &walk, width, &column);)
+        status = column < width ? add_cell(parser, row, parser->whole.at[column], GAP_NONE, error)
+                                : add_cell(parser, row, NAN, GAP_EMPTY, error);
+    return status ? status : finish_row(parser, row, error);
+}
+
+/* The usual line: plain numbers and one delimiter. Returns how many, or 0 for any other line. */
+static size_t read_plain(const struct text_parser *parser, const char *at, const char *end)
+{
+    const char delimiter = parser->delimiter;
+    double *numbers = parser->whole.at;
+
+    /* With semicolons, 1.065 may be a thousand and more until something shows otherwise. */
+    if (parser->decimal == ',' || (!parser->decimal && memchr(at, '.', end - at)))
+        return 0;
+    for (size_t count = 0; count < RANKFS_MAX_LENGTH; at++) {
+        while (*at == ' ')
+            at++;
+        if (!(at = number_parse(at, end, &numbers[count++])))
+            return 0;
+        if (at == end)
+            return count;
+        if (*at != delimiter)
+            return 0;
+    }
+    return 0;
+}
+
+static int refuse_headings(const struct text_parser *parser, struct row *row,
+                           struct rankfs_error *error)
+{
+    row->line = parser->headings.first_line;
+    if (parser->selection.unmatched)
+        return fail(error, EINVAL, "no header has `%s`, which --columns names",
+                    parser->selection.unmatched);
+    return fail(error, EINVAL,
+                "`%s` is not a row of numbers, and none follows%s. A row is like `1,2,3`: "
+                "--columns leaves out labels, and --skip passes over lines",
+                parser->headings.first, parser->headings.count > MOST_HEADINGS ? " soon" : "");
+}
+
+static int take_heading(struct text_parser *parser, char delimiter, bool indented, bool commented,
+                        struct row *row, struct rankfs_error *error)
+{
+    const struct cells *cells = &parser->cells;
+    struct headings *headings = &parser->headings;
+
+    if (!selection_matched(&parser->selection))
+        parser->header = header_of(cells, delimiter, indented);
+    label_find(&parser->label, cells, delimiter, false);
+    parser->empty_line = 0;
+    if (!commented && !headings->count++) {
+        headings->first_line = row->line;
+        snprintf(headings->first, sizeof headings->first, "%.30s%s", cells->at[0],
+                 cells->count > 1 ? " ..." : "");
+    }
+    if (headings->count > MOST_HEADINGS)
+        return refuse_headings(parser, row, error);
+    return parser->selection.unmatched ? selection_match(&parser->selection, cells, error) : 0;
+}
+
+/* Said only when it is known that they are not all that the file has. */
+static void tell_headings(struct text_parser *parser)
+{
+    struct headings *headings = &parser->headings;
+    char more[48] = "";
+
+    if (headings->count > 1)
+        snprintf(more, sizeof more, ", and %zu more line%s", headings->count - 1,
+                 headings->count > 2 ? "s" : "");
+    if (headings->count)
+        cli_say("%s:%" PRIu64 ": taken for a title or header: `%s`%s", parser->name,
+                headings->first_line, headings->first, more);
+    headings->count = 0;
+}
+
+int text_parser_end(struct text_parser *parser, struct row *row, struct rankfs_error *error)
+{
+    if (parser->headings.count > parser->header.plain)
+        return refuse_headings(parser, row, error);
+    tell_headings(parser);
+    return 0;
+}
+
+/* The rest of this row and whatever else has been read may settle what one cell cannot. */
+static void look_for_decimal(struct text_parser *parser, const char *ahead)
+{
+    double value;
+
+    for (size_t i = 0; !parser->decimal && i < parser->cells.count; i++)
+        cell_read(parser->cells.at[i], &parser->decimal, true, &value);
+    if (!parser->decimal)
+        parser->decimal = find_decimal(ahead, parser->delimiter);
+}
+
+static const char *cure_for(const struct text_parser *parser, const char *cell)
+{
+    if (cell_is_missing(cell))
+        return ". If it stands for an empty cell, name it with --empty";
+    if (strchr(cell, '#'))
+        return ". A comment starts with `# `, after a number or on a line of its own";
+    if (strchr(cell, ' ') && !cell[strspn(cell, "0123456789+-., ")])
+        return parser->delimiter == ',' && !strchr(cell, '.')
+                   ? ". Take out a space between thousands. With spaces between decimal commas, "
+                     "give --decimal comma"
+                   : ". Take out a space between thousands, or put a delimiter between two numbers";
+    return parser->in_data
+               ? ". Correct it, or leave its column out with --columns"
+               : ". Correct it, or pass over a header with --skip, or a label with --columns";
+}
+
+static int refuse_cell(const struct text_parser *parser, size_t column, enum cell_kind kind,
+                       struct rankfs_error *error)
+{
+    const char *cell = parser->cells.at[column];
+
+    if (kind == CELL_AMBIGUOUS)
+        return fail(error, EINVAL,
+                    "`%s` is ambiguous, with decimals or thousands: give --decimal "
+                    "point or --decimal comma",
+                    cell);
+    if (cell_kind_of(cell) == CELL_NUMBER)
+        return fail(error, EINVAL, "`%.40s` does not have the decimal %s of the numbers before it",
+                    cell, parser->decimal == '.' ? "point" : "comma");
+    return fail(error, EINVAL, "`%.40s` in column %zu is not a number%s", cell, column + 1,
+                cure_for(parser, cell));
+}
+
+static int read_cell(struct text_parser *parser, size_t column, const char *ahead, struct row *row,
+                     struct rankfs_error *error)
+{
+    const char *cell = column < parser->cells.count ? parser->cells.at[column] : "";
+    double value;
+    enum cell_kind kind = cell_read(cell, &parser->decimal, parser->delimiter == ';', &value);
+
+    if (kind == CELL_AMBIGUOUS) {
+        look_for_decimal(parser, ahead);
+        kind = cell_read(cell, &parser->decimal, true, &value);
+    }
+    parser->decimal_in_first_row |= !parser->in_data && strpbrk(cell, ".,");
+    if (kind == CELL_NUMBER)
+        return add_cell(parser, row, value, GAP_NONE, error);
+    if (kind == CELL_EMPTY || names_match(cell, "NA"))
+        return add_cell(parser, row, NAN, kind == CELL_EMPTY ? GAP_EMPTY : GAP_NA, error);
+    return refuse_cell(parser, column, kind, error);
+}
+
+/* Empty cells to the left and right of the header's names are a margin, and no part of the row. */
+static int read_cells(struct text_parser *parser, const char *ahead, struct row *row,
+                      struct rankfs_error *error)
+{
+    const struct cells *cells = &parser->cells;
+    size_t filled = cells->count;
+
+    while (filled && !*cells->at[filled - 1])
+        filled--;
+    /* For import, an empty cell at the end may be a value that was lost, whatever the header. */
+    const size_t named = parser->options.answered ? parser->header.end_named : 0;
+    const size_t width = named && header_names(&parser->header, parser->delimiter) > 1
+                             ? MAX(filled, MIN(named, cells->count))
+                             : cells->count;
+    struct selection_walk walk = {.column = parser->margin};
+    int status = header_check_width(&parser->header, &parser->selection, filled, error);
+
+    for (size_t column = 0; column < MIN(parser->margin, filled); column++)
+        if (*cells->at[column])
+            return fail(error, EINVAL,
+                        "column %zu has no name, and was empty until now: pick columns with "
+                        "--columns",
+                        column + 1);
+    for (size_t column; !status && selection_next(&parser->selection, &walk, width, &column);)
+        status = read_cell(parser, column, ahead, row, error);
+    return status ? status : finish_row(parser, row, error);
+}
+
+/* Once tabs or semicolons part the cells, a comma in a row of one cell is a decimal comma. */
+static char choose_delimiter(const struct text_parser *parser, const char *line)
+{
+    const char found = find_delimiter(line);
+    const char known = parser->delimiter ? parser->delimiter : parser->header.delimiter;
+
+    /* The cells that are not picked may hold any text, so they have no say. */
+    if (parser->selection.list && known && known != ' ' &&
+        (parser->in_data || selection_matched(&parser->selection)))
+        return known;
+    if (found == ',' && known && strchr("\t;|", known) && !strchr(line, '.'))
+        return known;
+    if (found == ',' && parser->decimal == ',' && known != ',' && !strchr(line, '"'))
+        return ' ';
+    return found ? found : parser->delimiter;
+}
+
+static int check_delimiter(struct text_parser *parser, char delimiter, struct rankfs_error *error)
+{
+    if (parser->had_comma && delimiter && strchr("\t;|", delimiter))
+        return fail(error, EINVAL,
+                    "commas parted the cells above, but not here. If those were "
+                    "decimal commas, give --decimal comma");
+    parser->had_comma |= delimiter == ',';
+    parser->delimiter = delimiter;
+    return 0;
+}
+
+static int check_first_row(struct text_parser *parser, char delimiter, struct rankfs_error *error)
+{
+    const struct cells *cells = &parser->cells;
+    int status = 0;
+
+    if (parser->selection.unmatched)
+        return fail(error, EINVAL, "no header above this line has `%s`, which --columns names",
+                    parser->selection.unmatched);
+    if (!parser->selection.list) {
+        status = header_check_row_numbers(&parser->header, cells, delimiter, error);
+        if (!status && cells->count != parser->options.whole_width)
+            status = label_check(&parser->label, cells, delimiter, error);
+        while (parser->margin < MIN(parser->header.first_named, cells->count) &&
+               !*cells->at[parser->margin])
+            parser->margin++;
+    }
+    if (!status)
+        tell_headings(parser);
+    return status;
+}
+
+static int split(struct text_parser *parser, char *line, char delimiter, struct rankfs_error *error)
+{
+    int status = cells_split(&parser->cells, line, delimiter, error);
+
+    for (size_t i = 0; !status && parser->options.empty && i < parser->cells.count; i++)
+        if (names_match(parser->options.empty, parser->cells.at[i]))
+            *parser->cells.at[i] = '\0';
+    return status;
+}
+
+/* NumPy writes its header as a comment. */
+static int read_comment(struct text_parser *parser, char *text, struct row *row,
+                        struct rankfs_error *error)
+{
+    if (parser->in_data)
+        return 0;
+    const char delimiter = choose_delimiter(parser, text);
+    if (cells_split(&parser->cells, text, delimiter, NULL))
+        return 0;
+    if (parser->selection.unmatched)
+        return take_heading(parser, delimiter, false, true, row, error);
+    label_find(&parser->label, &parser->cells, delimiter, true);
+    return 0;
+}
+
+/* Notes the first line since the last row that has no cells, and the first with only empty ones. */
+static bool is_vacant(struct text_parser *parser, const char *line, bool listed, uint64_t number)
+{
+    if (line[strspn(line, " \t,;|\"")])
+        return false;
+    const bool has_cells =
+        listed || line[strspn(line, " \t")] ||
+        (strchr(line, '\t') &&
+         (parser->in_data ? parser->delimiter : parser->header.delimiter) == '\t');
+    uint64_t *first = has_cells ? &parser->empty_line : &parser->blank_line;
+
+    if (!*first)
+        *first = number;
+    return true;
+}
+
+static int read_any_line(struct text_parser *parser, char *whole, const char *ahead,
+                         struct row *row, struct rankfs_error *error)
+{
+    const bool spaced = has_spaced_thousands(whole);
+    char *start = whole + strspn(text_simplify(whole), " \t");
+    const bool indented = *whole == ' ';
+
+    if (is_comment(start))
+        return read_comment(parser, start + 1, row, error);
+    if (!parser->in_data && strncasecmp(start + (*start == '"'), "sep=", 4) == 0) {
+        parser->header.delimiter = start[(*start == '"') + 4];
+        return 0;
+    }
+    if (strncmp(start, "```", 3) == 0) /* pasted from Markdown */
+        return 0;
+    line_cut_comment(whole, parser->selection.list);
+    char *line = line_unwrap(whole, error);
+    if (!line)
+        return -EINVAL;
+    if (is_vacant(parser, line, line != whole, row->line))
+        return 0;
+    if (*start == '#' && parser->selection.unmatched && !strchr("\t;|,", start[1]))
+        line = start + 1;
+
+    const char delimiter = choose_delimiter(parser, line);
+    int status = split(parser, line, delimiter, error);
+    if (status)
+        return status;
+    if (!parser->in_data &&
+        is_heading(&parser->cells, &parser->selection, &parser->header, delimiter))
+        return take_heading(parser, delimiter, indented, false, row, error);
+    if (spaced && delimiter == ' ')
+        return fail(error, EINVAL,
+                    "a no-break space here is ambiguous, between thousands or between numbers: "
+                    "take it out, or use a plain one");
+    if ((!parser->in_data && (status = check_first_row(parser, delimiter, error))) ||
+        (status = check_delimiter(parser, delimiter, error)))
+        return status;
+    status = read_cells(parser, ahead, row, error);
+    parser->in_data = true;
+    return status;
+}
+
+int text_parser_read(struct text_parser *parser, char *line, size_t length, const char *ahead,
+                     struct row *row, struct rankfs_error *error)
+{
+    if (!text_parser_room(parser, MIN(length / 2 + 2, RANKFS_MAX_LENGTH)))
+        return fail_memory(error);
+    const size_t width =
+        parser->in_data && !parser->margin ? read_plain(parser, line, line + length) : 0;
+
+    return width ? text_parser_pick(parser, width, row, error)
+                 : read_any_line(parser, line, ahead, row, error);
+}
