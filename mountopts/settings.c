@@ -173,6 +173,7 @@ CHOICE_KEY(lead, RANKFS_LEAD_DIVIDE + 1)
 CHOICE_KEY(tail, RANKFS_TAIL_PAD + 1)
 CHOICE_KEY(method, RANKFS_ONGRID + 1)
 CHOICE_KEY(type, RANKFS_INT32 + 1)
+FLAG_KEY(batch)
 FLAG_KEY(ordered)
 FLAG_KEY(preload)
 FLAG_KEY(recursive)
@@ -215,18 +216,30 @@ KEY(plugin)
     return 0;
 }
 
-KEY(depends)
+/* A value that names a file as it stands is that one file, blanks and all. */
+static int read_files(const struct rankfs_grid *grid, struct setting *setting,
+                      const char *const **files, struct rankfs_error *error)
 {
     char **words = read_words(setting);
 
     if (!words)
         return fail_memory(error);
-    if (names_a_file(grid, setting->value)) {
+    if (*setting->value && names_a_file(grid, setting->value)) {
         words[0] = setting->value;
         words[1] = NULL;
     }
-    grid->depends = (const char *const *)words;
+    *files = (const char *const *)words;
     return 0;
+}
+
+KEY(depends)
+{
+    return read_files(grid, setting, &grid->depends, error);
+}
+
+KEY(logs)
+{
+    return read_files(grid, setting, &grid->logs, error);
 }
 
 KEY(store)
@@ -321,6 +334,8 @@ static const struct key keys[] = {
     {"command", VALUE_FREE, OF_GRID, apply_command},
     {"revision", VALUE_FREE, OF_GRID, apply_revision},
     {"depends", VALUE_PATHS, OF_GRID, apply_depends},
+    {"logs", VALUE_PATHS, OF_GRID, apply_logs},
+    {"batch", VALUE_WORDS, OF_GRID, apply_batch},
     {"recursive", VALUE_WORDS, OF_GRID, apply_recursive},
     {"timeout", VALUE_WORDS, OF_GRID, apply_timeout},
     {"workers", VALUE_WORDS, OF_GRID, apply_workers},

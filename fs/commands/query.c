@@ -36,14 +36,14 @@ static int answer_batch(struct query *query, struct rankfs_error *error)
 
     /* A co-process may live for weeks, and its store be damaged meanwhile. */
     table_watch(table, false);
-    const uint64_t computed = table->computed, checked = table->checked_count;
+    const uint64_t computed = table->computed, ready = rankfs_ready(table);
     int status = batch_eval(batch, query->method, batch->values, &seconds, error);
     if (table->computed != computed)
         table_watch(table, true);
     if (status || !check)
         return status;
     /* A block's first use is no lookup, so such a batch is timed again. */
-    if (table->computed != computed || table->checked_count != checked)
+    if (table->computed != computed || rankfs_ready(table) != ready)
         status = batch_eval(batch, query->method, batch->values, &check->table_seconds, error);
     else
         check->table_seconds += seconds;

@@ -76,7 +76,7 @@ static size_t choose_readahead(const struct daemon *daemon)
     for (size_t i = 0; i < daemon->grid_count; i++) {
         const struct rankfs_table *table = daemon->grids[i].table;
 
-        if (table->function.compute && !table->function.quick && !table->preloaded &&
+        if (table->function.compute && !table->function.quick && !table->shape.preload &&
             !(table->store && store_is_full(table->store)))
             return PAGE;
     }

@@ -57,7 +57,7 @@ struct node *node_copy(const struct node *model, const char *name)
                               .number = model->number,
                               model->method,
                               model->place,
-                              .withdrawals = model->grid->table->withdrawals};
+                              .generation = table_generation(model->grid->table)};
     return node;
 }
 

@@ -33,7 +33,7 @@ struct kind {
                 size_t size, void *buffer, struct rankfs_error *error);
 };
 
-/* It does not change once others can see it, except for `withdrawals` and what follows it. */
+/* It does not change once others can see it, except for `generation` and what follows it. */
 struct node {
     const struct kind *kind;
     struct served *grid;
@@ -44,9 +44,9 @@ struct node {
     enum rankfs_method method;
     uint64_t place;           /* its kind's own: where a slice starts in the values, for one */
     struct timespec modified; /* zero for the time of mounting */
-    /* The table's count of them when the node was made, or a fixed one's pages were last dropped.
+    /* The table's, when the node was made or a fixed node's pages were last dropped.
      */
-    _Atomic uint64_t withdrawals;
+    _Atomic uint64_t generation;
     uint64_t size;
     char *text; /* `size` bytes, if it is at hand */
     unsigned holds, opens, weight;

@@ -268,7 +268,7 @@ static int open_keypath(fuse_req_t request, struct node *node)
     int code = 0;
 
     /* Its value may be among those that were taken back, so the kernel must look it up afresh. */
-    if (node->withdrawals != node->grid->table->withdrawals && !node->kind->changes)
+    if (node->generation != table_generation(node->grid->table) && !node->kind->changes)
         return ESTALE;
     if (has_own_text(node) && (node->kind->unstored || !texts_size(&daemon->texts, node)))
         code = carry_out(request, node, &job, must_stop);
@@ -280,9 +280,9 @@ static int open_keypath(fuse_req_t request, struct node *node)
 /* True once for each time that values are taken back from the table. */
 static bool has_stale_pages(struct node *fixed)
 {
-    const uint64_t withdrawals = fixed->grid->table->withdrawals;
+    const uint64_t generation = table_generation(fixed->grid->table);
 
-    return atomic_exchange(&fixed->withdrawals, withdrawals) != withdrawals;
+    return atomic_exchange(&fixed->generation, generation) != generation;
 }
 
 static struct node *node_of(const struct fuse_file_info *file)

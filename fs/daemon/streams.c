@@ -32,7 +32,7 @@ bool streams_take(struct streams *streams, const struct node *node, uint64_t off
 
     pthread_mutex_lock(&slot->lock);
     const bool follows = slot->id == node->id && slot->offset == offset;
-    if (follows && slot->size >= size && slot->withdrawals == node->grid->table->withdrawals) {
+    if (follows && slot->size >= size && slot->generation == table_generation(node->grid->table)) {
         *bytes = slot->bytes;
         slot->bytes = NULL;
     }
@@ -52,7 +52,7 @@ void streams_expect(struct streams *streams, const struct node *node, uint64_t o
     slot->bytes = NULL;
     slot->id = node->id;
     slot->offset = offset;
-    slot->withdrawals = node->grid->table->withdrawals;
+    slot->generation = table_generation(node->grid->table);
     slot->size = MIN(size, node->size - offset);
     if (follows && slot->size)
         node_read(node, &(struct request){.stored_only = true}, offset, slot->size, &slot->bytes,

@@ -16,8 +16,8 @@
 struct expected {
     pthread_mutex_t lock;
     uint64_t id, offset, size;
-    uint64_t withdrawals; /* the table's count of them, before it was read */
-    char *bytes;          /* NULL if nothing was read for it */
+    uint64_t generation; /* the table's, before it was read */
+    char *bytes;         /* NULL if nothing was read for it */
 };
 
 struct streams {

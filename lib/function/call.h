@@ -71,6 +71,10 @@ struct function {
     size_t fan_out;      /* the most of those that one request should take */
     atomic_bool aborted; /* set it to end the calls in progress, as far as their kind allows */
 
+    /* Tells the table's user of something that fails no call. It may be NULL. */
+    void (*notice)(void *table, const char *message);
+    void *table;
+
     pid_t owner;
     pthread_mutex_t lock;
     pthread_cond_t freed;

@@ -221,6 +221,9 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
                                                        : "");
     if (grid->recursive && !grid->plugin && !grid->command && !grid->callback)
         return blame(culprit, "recursive", error, "`recursive` needs a `command` or a `plugin`");
+    if (!grid->command && (grid->logs || grid->batch))
+        return blame(culprit, grid->logs ? "logs" : "batch", error,
+                     "`%s` is only for a `command`: remove it", grid->logs ? "logs" : "batch");
     return 0;
 }
 

@@ -160,6 +160,9 @@ struct rankfs_grid {
     double bounds[2]; /* LOW and HIGH */
     size_t longest;
     size_t recursive;
+
+    const char *const *logs; /* file names, ended by NULL; NULL itself leaves them to be found */
+    size_t batch;
 };
 
 /*

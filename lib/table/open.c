@@ -79,6 +79,11 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
     return 0;
 }
 
+static void pass_on_notice(void *table, const char *message)
+{
+    table_notice(table, "%s", message);
+}
+
 static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, const char **culprit,
                       struct rankfs_error *error)
 {
@@ -92,6 +97,8 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         (status =
              function_open(&table->function, grid, !(flags & RANKFS_NO_COMPUTE), culprit, error)))
         return status;
+    table->function.notice = pass_on_notice;
+    table->function.table = table;
     if (grid->recursive)
         table->function.fingerprint = hash_answering(table->function.fingerprint, &table->layout);
     if (table->function.warning && table->function.compute)

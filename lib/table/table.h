@@ -80,6 +80,12 @@ int table_check_entry(const struct rankfs_table *table, size_t outputs, enum ran
 
 PRINTF_LIKE(2, 3) void table_notice(struct rankfs_table *table, const char *format, ...);
 
+/* It changes whenever entries are withdrawn. What was read under another number may be stale. */
+static inline uint64_t table_generation(struct rankfs_table *table)
+{
+    return table->withdrawals;
+}
+
 /* Where blocks are looked for first. It may be NULL. */
 static inline const struct store *table_home(const struct rankfs_table *table)
 {
