@@ -47,7 +47,7 @@ static int open_source(struct store **store, const char *path, struct rankfs_tab
 
     wanted.has_function &= !adopt;
     const int status = store_open(store, path, &wanted, STORE_READ_ONLY, error);
-    if (status || adopt || !table->function.sources.watch ||
+    if (status || adopt || table->function.kind != FUNCTION_COMMAND ||
         manifest_match(&table->function.sources.named, *store, &cause) == 0)
         return status;
     return fail(error, ESTALE, "store %s: %s. " STORE_STALE_CURE, path, cause.message);

@@ -9,7 +9,7 @@
 #include "fs/rows/check.h"
 #include "fs/rows/row_arguments.h"
 #include "lib/base/names.h"
-#include "lib/table/mapping.h"
+#include "lib/table/blocks.h"
 #include "lib/table/open.h"
 
 struct query {

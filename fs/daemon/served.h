@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "lib/table/table.h"
+#include "lib/table/blocks.h"
 
 /* Kept apart, so that a client's many typing slips do not push out one failed computation. */
 enum trouble { TROUBLE_ERROR, TROUBLE_NOTICE, TROUBLE_REFUSED, TROUBLE_KINDS };

@@ -17,7 +17,10 @@
 
 #define STORE_HEADER_SIZE 4096
 
-/* The bytes of the lock file. */
+/* Held shared by whoever has run a command that reads and rewrites a file. No block lies here. */
+#define LOCK_COMMAND_RUNS (INT64_MAX - 1)
+
+/* The other bytes of the lock file. */
 enum {
     LOCK_SETUP = 0,       /* exclusive while the files are made or mended */
     LOCK_IN_USE = 1,      /* shared while open; exclusive to replace or remove the store */

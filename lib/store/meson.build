@@ -1,6 +1,7 @@
 lib_sources += files(
   'claims.c',
   'description.c',
+  'generation.c',
   'mend.c',
   'npy.c',
   'open.c',

@@ -38,11 +38,6 @@ static int open_file(struct store *store, const char *name)
     return fd < 0 ? openat(store->directory, name, FOR_READING) : fd;
 }
 
-bool store_has_file(const struct store *store, const char *name)
-{
-    return faccessat(store->directory, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
-}
-
 /* An import renames its values into place and then its checksums, and may be killed between. */
 static const char *find_checksums(const struct store *store)
 {
@@ -196,22 +191,12 @@ static int open_locked(struct store *store, const struct description *wanted, un
     if (status || (wanted && (status = check_owner(store, wanted, flags, error))) ||
         (status = reopen(store, finished, whole, error)))
         return status;
-    /* With this, a store of the first release is sure to open on any machine. */
+    /* With this, a store that lacks `recipe` is sure to open on any machine. */
     if (wanted && wanted->recipe && !store->description.recipe && !store->unwritable) {
         store->description.recipe = wanted->recipe;
         description_write(&store->description, store->directory);
     }
     return 0;
-}
-
-void store_lock_setup(const struct store *store)
-{
-    file_lock(store->lock, store->unwritable ? F_RDLCK : F_WRLCK, LOCK_SETUP, 1, true);
-}
-
-void store_unlock_setup(const struct store *store)
-{
-    file_lock(store->lock, F_UNLCK, LOCK_SETUP, 1, false);
 }
 
 void store_share(const struct store *store)
@@ -300,6 +285,7 @@ void store_close(struct store *store)
     if (!store)
         return;
     fork_unwatch(&store->fork);
+    store_unmap_generation(store);
     if (store->stream)
         close(store->stream - 1);
     close_descriptor(&store->checksums);

@@ -12,9 +12,23 @@
 
 enum {
     SUM_SIZE = sizeof(uint64_t),
-    REMEMBERED = 1 << 18, /* checksums: those of a gigabyte, in 2 MB */
     LONGEST_LIST = 1 << 20,
 };
+
+bool store_has_file(const struct store *store, const char *name)
+{
+    return faccessat(store->directory, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+void store_lock_setup(const struct store *store)
+{
+    file_lock(store->lock, store->unwritable ? F_RDLCK : F_WRLCK, LOCK_SETUP, 1, true);
+}
+
+void store_unlock_setup(const struct store *store)
+{
+    file_lock(store->lock, F_UNLCK, LOCK_SETUP, 1, false);
+}
 
 static uint64_t offset_of(const struct store *store, uint64_t block)
 {
@@ -70,18 +84,18 @@ static ssize_t read_data(const struct store *store, uint64_t first, size_t count
                         size, offset_of(store, first));
 }
 
-void store_remember_checksums(struct store *store)
+static uint64_t remembered_at(const struct store *store, uint64_t block)
 {
-    store->remembered = calloc(MIN(store->blocking.blocks, REMEMBERED), sizeof *store->remembered);
+    return atomic_load_explicit(&store->remembered[block % STORE_REMEMBERED], memory_order_relaxed);
 }
 
-static bool is_remembered(const struct store *store, uint64_t block, uint64_t sum)
+/* A checksum from another generation no longer matches, so the slots never need clearing. */
+static uint64_t tagged(uint64_t sum, uint64_t generation)
 {
-    return atomic_load_explicit(&store->remembered[block % REMEMBERED], memory_order_relaxed) ==
-           sum;
+    return sum ? sum + generation : 0;
 }
 
-static void remember_around(const struct store *store, uint64_t block)
+static void remember_around(const struct store *store, uint64_t generation, uint64_t block)
 {
     const uint64_t first = block - block % STORE_PAGE_OF_SUMS;
     const size_t count = MIN(STORE_PAGE_OF_SUMS, store->blocking.blocks - first);
@@ -89,30 +103,28 @@ static void remember_around(const struct store *store, uint64_t block)
 
     store_read_checksums(store, first, count, sums);
     for (size_t i = 0; i < count; i++)
-        atomic_store_explicit(&store->remembered[(first + i) % REMEMBERED], sums[i],
-                              memory_order_relaxed);
+        atomic_store_explicit(&store->remembered[(first + i) % STORE_REMEMBERED],
+                              tagged(sums[i], generation), memory_order_relaxed);
 }
 
-/*
- * A checksum is seeded by its block's number, so a slot needs no label: another's fails to
- * match.
- */
-bool store_read_quickly(const struct store *store, uint64_t first, size_t count, char *buffer)
+/* A checksum is seeded by its block's number, so one that shares the slot fails to match. */
+bool store_read_quickly(const struct store *store, uint64_t generation, uint64_t first,
+                        size_t count, char *buffer)
 {
+    const ssize_t size = (ssize_t)blocking_bytes(&store->blocking, first, count);
+
     if (!store->remembered)
         return false;
-    if (is_remembered(store, first, 0))
-        remember_around(store, first);
-    if (is_remembered(store, first, 0) ||
-        read_data(store, first, count, buffer) !=
-            (ssize_t)blocking_bytes(&store->blocking, first, count))
+    if (!remembered_at(store, first))
+        remember_around(store, generation, first);
+    if (!remembered_at(store, first) || read_data(store, first, count, buffer) != size)
         return false;
     for (uint64_t block = first; block < first + count; block++) {
-        const uint64_t sum = store_checksum(store, block, buffer);
+        const uint64_t sum = tagged(store_checksum(store, block, buffer), generation);
 
-        if (!is_remembered(store, block, sum))
-            remember_around(store, block);
-        if (!is_remembered(store, block, sum))
+        if (remembered_at(store, block) != sum)
+            remember_around(store, generation, block);
+        if (remembered_at(store, block) != sum)
             return false;
         buffer += blocking_stride(&store->blocking);
     }
@@ -128,15 +140,19 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
     ssize_t got = 0;
 
     /* Checksums first: one that is there was written after its data, so a writer cannot race us. */
-    if (store_read_checksums(store, first, count, sums))
+    const size_t present = store_read_checksums(store, first, count, sums);
+    if (present)
         got = read_data(store, first, count, buffer);
+    /* Whoever withdraws blocks removes the mark first. */
+    const bool should_be_full =
+        present < count && store->was_complete && store_has_file(store, STORE_COMPLETE);
     for (size_t i = 0; i < count; i++) {
         char *data = (char *)buffer + i * stride;
 
         if (got < 0 && count > 1) /* one bad sector need not cost its neighbours */
             store_read(store, first + i, 1, data, states + i);
         else if (!sums[i])
-            states[i] = store->was_complete ? BLOCK_DAMAGED : BLOCK_ABSENT;
+            states[i] = should_be_full ? BLOCK_DAMAGED : BLOCK_ABSENT;
         else if (got < (ssize_t)blocking_bytes(blocking, first, i + 1))
             states[i] = BLOCK_DAMAGED;
         else
@@ -183,44 +199,21 @@ int store_write(const struct store *store, uint64_t first, size_t count, const v
     return file_write_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
 }
 
-static int erase_run(const struct store *store, uint64_t first, size_t count, char *buffer)
+int store_erase(struct store *store, uint64_t first, uint64_t end)
 {
     static const uint64_t zeros[STORE_MAX_BLOCKS];
-    uint64_t sums[STORE_MAX_BLOCKS];
 
-    if (!store_read_checksums(store, first, count, sums))
-        return 0;
-    if (file_write_at(store->checksums, zeros, count * SUM_SIZE, first * SUM_SIZE))
-        return -1;
-    for (size_t i = 0; i < count; i++) {
-        const ssize_t size = sums[i] ? read_data(store, first + i, 1, buffer) : 0;
-
-        for (ssize_t k = 0; k < size; k++)
-            buffer[k] = (char)~buffer[k];
-        if (size > 0 && file_write_at(store->values, buffer, size, offset_of(store, first + i)))
-            return -1;
-    }
-    return 0;
-}
-
-int store_erase(struct store *store, uint64_t first, uint64_t count)
-{
-    const uint64_t last = first + MIN(count, store->blocking.blocks - first);
-    AUTO_FREE char *buffer = malloc(blocking_stride(&store->blocking));
-
-    errno = store->unwritable ? store->unwritable : ENOMEM;
-    if (store->unwritable || !buffer)
-        return -1;
     store->was_complete = false;
     if (store->path && unlinkat(store->directory, STORE_COMPLETE, 0) == 0 &&
         file_sync_directory(store->directory))
         return -1;
-    for (uint64_t end; first < last && store_next_span(store, &first, &end);)
-        for (size_t run; first < MIN(end, last); first += run)
-            if (erase_run(store, first, run = MIN(STORE_MAX_BLOCKS, MIN(end, last) - first),
-                          buffer))
+    for (uint64_t span_end; store_next_span(store, &first, &span_end) && first < end;)
+        for (size_t count; first < MIN(span_end, end); first += count) {
+            count = MIN(STORE_MAX_BLOCKS, MIN(span_end, end) - first);
+            if (file_write_at(store->checksums, zeros, count * SUM_SIZE, first * SUM_SIZE))
                 return -1;
-    return store->path ? fdatasync(store->checksums) : 0;
+        }
+    return 0;
 }
 
 void store_prefetch_checksums(const struct store *store, uint64_t page, size_t pages)
@@ -249,11 +242,11 @@ bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end)
 
 uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
 {
-    uint64_t sums[STORE_MAX_BLOCKS], entries = 0, stretch_end;
+    uint64_t sums[STORE_MAX_BLOCKS], entries = 0, span_end;
 
-    while (store_next_span(store, &first, &stretch_end) && first < end)
-        for (size_t count; first < MIN(stretch_end, end); first += count) {
-            count = MIN(STORE_MAX_BLOCKS, MIN(stretch_end, end) - first);
+    while (store_next_span(store, &first, &span_end) && first < end)
+        for (size_t count; first < MIN(span_end, end); first += count) {
+            count = MIN(STORE_MAX_BLOCKS, MIN(span_end, end) - first);
             entries += store_read_checksums(store, first, count, sums) * store->blocking.block;
             if (sums[count - 1]) /* it may be the last, which is short */
                 entries -= store->blocking.block -
@@ -328,10 +321,12 @@ int store_check_room(const struct store *store, uint64_t entries, struct rankfs_
     double room = (double)disk.f_bavail * (double)disk.f_frsize;
     if (needed <= room)
         return 0;
+    const bool small = needed < 1e6;
+    const double unit = small ? 1 : 1e6;
     return fail(error, ENOSPC,
-                "store %s needs %.1f MB more, and its filesystem has space for %.1f MB: free some, "
-                "or choose another `store`",
-                store->path, needed / 1e6, room / 1e6);
+                "store %s needs %.*f %s more, and its filesystem has space for %.*f: free some, or "
+                "choose another `store`",
+                store->path, !small, needed / unit, small ? "bytes" : "MB", !small, room / unit);
 }
 
 char *store_lines(const struct store *store, const char *list)

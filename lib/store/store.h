@@ -19,6 +19,7 @@
 
 /* The most blocks in one read or write. */
 #define STORE_MAX_BLOCKS 1024
+#define STORE_REMEMBERED (1 << 18) /* checksums: those of a gigabyte, in 2 MB */
 #define STORE_PAGE_OF_SUMS (PAGE / sizeof(uint64_t))
 
 struct blocking {
@@ -49,6 +50,12 @@ static inline uint64_t span_entries(const struct blocking *blocking, struct span
                : 0;
 }
 
+static inline uint64_t block_of(const struct blocking *blocking, uint64_t rank)
+{
+    return powerof2(blocking->block) ? rank >> __builtin_ctzll(blocking->block)
+                                     : rank / blocking->block;
+}
+
 /* The bytes in a whole block. */
 static inline size_t blocking_stride(const struct blocking *blocking)
 {
@@ -75,7 +82,8 @@ struct store {
     bool created;      /* by this opening */
     atomic_bool was_complete; /* when it was opened; so a block that is absent has been lost */
     atomic_bool damaged;
-    _Atomic uint64_t *remembered; /* some checksums, or NULL */
+    _Atomic uint64_t *remembered;       /* some checksums, or NULL */
+    const _Atomic uint64_t *generation; /* in a mapping of the lock file, or NULL */
     struct fork_watch fork;
 };
 
@@ -130,29 +138,52 @@ enum block_state { BLOCK_ABSENT, BLOCK_GOOD, BLOCK_DAMAGED };
 void store_read(const struct store *store, uint64_t first, size_t count, void *buffer,
                 uint8_t *states);
 
+/* The end of the blocks from `first` on whose states are all good, or all not. */
+static inline size_t alike_until(const uint8_t *states, size_t first, size_t count)
+{
+    size_t end = first + 1;
+
+    while (end < count && (states[end] == BLOCK_GOOD) == (states[first] == BLOCK_GOOD))
+        end++;
+    return end;
+}
+
+/* Readies it for many reads. With `may_map`, store_generation() then takes no system call. */
+void store_start_reading(struct store *store, bool may_map);
+
 /*
- * Once checksums are remembered, reading mostly takes one system call and not two. It returns
- * whether all were good; if not, store_read() says why.
+ * As store_read(), but mostly in one system call and not two, by checksums that it remembers from
+ * the same `generation`. Returns whether all were good; if not, store_read() says why.
  */
-void store_remember_checksums(struct store *store);
-bool store_read_quickly(const struct store *store, uint64_t first, size_t count, char *buffer);
+bool store_read_quickly(const struct store *store, uint64_t generation, uint64_t first,
+                        size_t count, char *buffer);
+
+/* A number that all who have the store open share, at the start of its lock file. */
+uint64_t store_read_generation(const struct store *store);
+int store_advance_generation(const struct store *store); /* sets errno on failure */
+void store_unmap_generation(const struct store *store);
+
+/* Takes NULL. */
+static inline uint64_t store_generation(const struct store *store)
+{
+    if (!store)
+        return 0;
+    return store->generation ? *store->generation : store_read_generation(store);
+}
 
 /* These set errno and return -1 on failure. The first is for a store in memory. */
 int store_make_files(struct store *store);
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
 uint64_t store_checksum(const struct store *store, uint64_t block, const void *data);
 
-/*
- * Makes any number of blocks absent again, on disk before it returns. Their bytes are spoilt too,
- * for those who remember their checksums. Sets errno and returns -1 on failure.
- */
-int store_erase(struct store *store, uint64_t first, uint64_t count);
+/* Clears the checksums of the blocks from `first` to `end`, and leaves their bytes alone. */
+int store_erase(struct store *store, uint64_t first, uint64_t end);
 
 /* These ask the disk, and do not wait. Checksums come by the page. */
 void store_prefetch(const struct store *store, uint64_t block);
 void store_prefetch_checksums(const struct store *store, uint64_t page, size_t pages);
 
-/* The next stretch of blocks from `*first` on in which any may be present. False at the end. */
+/* The next span of blocks from `*first` on in which any may be present. False at the end. */
 bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end);
 
 /*

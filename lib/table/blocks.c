@@ -3,121 +3,201 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 
-static void mark_checked(struct rankfs_table *table, const struct store *store, uint64_t block)
+enum {
+    BUILTIN_SPILL_LIMIT = 16 << 20,
+    MOST_REPEATS = 8, /* of one request, while entries keep being withdrawn */
+};
+
+int blocks_open(struct rankfs_table *table, struct rankfs_error *error)
 {
-    if (table->checked && store == table_home(table) && !block_is_checked(table, block)) {
-        uint64_t bit = UINT64_C(1) << block % 64;
+    const bool maps_nothing = table->flags & RANKFS_RECHECK;
 
-        if (!(atomic_fetch_or(&table->checked[block / 64], bit) & bit))
-            table->checked_count++;
-    }
+    table->blocking = blocking_of(&table->description);
+    if (table->store)
+        store_start_reading(table->store, !maps_nothing);
+    table_generation(table);
+    if (!table->function.compute)
+        return 0;
+    /* A built-in gives the same bits again, so a daemon need not hoard them. */
+    table->spill_limit = table->function.kind == FUNCTION_BUILTIN && maps_nothing
+                             ? BUILTIN_SPILL_LIMIT
+                             : memory_size() / 4;
+    return store_open_memory(&table->spill, &table->description, table->store != NULL, error);
+}
+
+void blocks_close(struct rankfs_table *table)
+{
+    image_free(&table->image);
+    store_close(table->spill);
+    store_close(table->store);
+}
+
+static void offer(struct rankfs_table *table, const struct store *holder, uint64_t generation,
+                  uint64_t first, size_t count, const char *bytes)
+{
+    /* A mapping shows one store's bytes only. */
+    if (table->image.kind != IMAGE_MAPPED || holder == table_home(table))
+        image_offer(&table->image, generation, first, count, bytes);
 }
 
 bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,
-                 uint8_t *states, bool with_spill)
+                 uint8_t *states, enum block_source source)
 {
+    const uint64_t generation = table->image.generation;
     const struct store *home = table_home(table);
+    const bool try_spill = source != FROM_DISK && home != table->spill && table->spilled;
+    const bool for_image = table->image.kind != IMAGE_QUESTIONS || source == FOR_A_QUESTION;
     bool all_good = true;
 
-    if (home && store_read_quickly(home, first, count, buffer))
-        memset(states, BLOCK_GOOD, count);
-    else if (home)
-        store_read(home, first, count, buffer, states);
-    else
+    if (!home || table->distrusted)
         memset(states, BLOCK_ABSENT, count);
-    for (size_t i = 0; i < count; i++) {
-        uint8_t spilled = BLOCK_ABSENT;
+    else if (store_read_quickly(home, generation, first, count, buffer))
+        memset(states, BLOCK_GOOD, count);
+    else
+        store_read(home, first, count, buffer, states);
 
-        if (states[i] == BLOCK_GOOD)
-            mark_checked(table, home, first + i);
-        else if (with_spill && home != table->spill && table->spilled)
-            store_read(table->spill, first + i, 1, buffer + i * blocking_stride(&table->blocking),
-                       &spilled);
-        if (spilled == BLOCK_GOOD)
+    for (size_t i = 0, end; i < count; i = end) {
+        char *bytes = buffer + i * blocking_stride(&table->blocking);
+        const struct store *holder = home;
+        uint8_t in_spill = BLOCK_ABSENT;
+
+        end = states[i] == BLOCK_GOOD ? alike_until(states, i, count) : i + 1;
+        if (states[i] != BLOCK_GOOD && try_spill)
+            store_read(table->spill, first + i, 1, bytes, &in_spill);
+        if (in_spill == BLOCK_GOOD) {
             states[i] = BLOCK_GOOD;
+            holder = table->spill;
+        }
+        if (states[i] == BLOCK_GOOD && for_image)
+            offer(table, holder, generation, first + i, end - i, bytes);
         all_good &= states[i] == BLOCK_GOOD;
     }
     return all_good;
 }
 
-static bool write_blocks(struct rankfs_table *table, const struct store *store, uint64_t first,
-                         size_t count, const void *buffer)
+/* Returns the store that took the blocks, or NULL. */
+static const struct store *spill(struct rankfs_table *table, uint64_t first, size_t count,
+                                 const void *buffer)
 {
-    if (store_write(store, first, count, buffer))
-        return false;
-    for (size_t i = 0; i < count; i++)
-        mark_checked(table, store, first + i);
-    return true;
-}
-
-static void spill(struct rankfs_table *table, uint64_t first, size_t count, const void *buffer)
-{
-    uint64_t bytes = blocking_bytes(&table->blocking, first, count);
+    const uint64_t bytes = blocking_bytes(&table->blocking, first, count);
 
     if (table->spilled + bytes <= table->spill_limit &&
-        write_blocks(table, table->spill, first, count, buffer))
+        store_write(table->spill, first, count, buffer) == 0) {
         table->spilled += bytes;
-    else if (table->function.kind != FUNCTION_BUILTIN && !atomic_exchange(&table->spill_full, true))
+        return table->spill;
+    }
+    if (table->function.kind != FUNCTION_BUILTIN && !atomic_exchange(&table->spill_full, true))
         table_notice(table, "no more values can be kept in memory, so some will be computed again");
+    return NULL;
 }
 
-int blocks_write(struct rankfs_table *table, const struct request *request, uint64_t first,
-                 size_t count, const void *buffer, struct rankfs_error *error)
+/* Sets `*holder` to the store that took the blocks, or NULL. */
+static int write_somewhere(struct rankfs_table *table, const struct request *request,
+                           uint64_t first, size_t count, const void *buffer,
+                           const struct store **holder, struct rankfs_error *error)
 {
     struct rankfs_error cause;
 
-    if (table->store && write_blocks(table, table->store, first, count, buffer))
+    *holder = table->store;
+    if (table->store && store_write(table->store, first, count, buffer) == 0)
         return 0;
     if (table->store) {
-        int status = fail_errno(&cause, "store %s cannot be written", table->store_path);
+        const int status = fail_errno(&cause, "store %s cannot be written", table->store_path);
 
         if (request->must_store)
             return fail(error, -status, "%s", cause.message);
         if (!atomic_exchange(&table->write_failed, true))
             table_notice(table, "%s. New values are kept in memory only", cause.message);
     }
-    if (!request->keeps_result || table->function.recursive)
-        spill(table, first, count, buffer);
+    /* A preloaded image holds them anyway, but a recursive table is filled from its checksums. */
+    const bool held_already = table->image.kind == IMAGE_PRELOADED && !table->function.recursive;
+    *holder = held_already ? NULL : spill(table, first, count, buffer);
     return 0;
 }
 
-/* Returns how many entries were there. */
-static uint64_t erase(struct rankfs_table *table, struct store *store, struct span blocks)
+int blocks_check_withdrawn(struct rankfs_table *table, uint64_t generation,
+                           struct rankfs_error *error)
 {
-    const uint64_t entries = store ? store_count(store, blocks.first, blocks.end) : 0;
-    const bool mapped = table->checked && store == table_home(table);
-
-    if (!entries)
-        return 0;
-    for (uint64_t at = blocks.first, end;
-         mapped && store_next_span(store, &at, &end) && at < blocks.end;)
-        for (; at < MIN(end, blocks.end); at++)
-            if (block_is_checked(table, at)) {
-                table->checked_count--;
-                table->checked[at / 64] &= ~(UINT64_C(1) << at % 64);
-            }
-    store_erase(store, blocks.first, blocks.end - blocks.first);
-    return entries;
+    pthread_mutex_lock(&table->lock);
+    const bool withdrawn = table->distrusted || table->withdrawn_at > generation;
+    const int status = withdrawn ? fail(error, EIO, "%s", table->withdrawn_because) : 0;
+    pthread_mutex_unlock(&table->lock);
+    return status;
 }
 
-static uint64_t erase_everywhere(struct rankfs_table *table, struct span blocks)
+static int refuse_stale(struct rankfs_table *table, uint64_t generation, struct rankfs_error *error)
 {
-    return erase(table, table->store, blocks) + erase(table, table->spill, blocks);
+    if (blocks_check_withdrawn(table, generation, error))
+        return -EIO;
+    return fail(error, EIO, "another process keeps withdrawing entries from store %s",
+                table->store_path);
 }
 
-static bool overlaps(const struct pending *pending, struct span blocks)
+int blocks_write(struct rankfs_table *table, const struct request *request, uint64_t generation,
+                 uint64_t first, size_t count, const void *buffer, struct rankfs_error *error)
 {
-    for (size_t i = 0; i < pending->count; i++)
-        if (pending->blocks[i].first < blocks.end && blocks.first < pending->blocks[i].end)
-            return true;
-    return false;
+    const struct store *holder;
+
+    if (table->distrusted || table_generation(table) != generation)
+        return refuse_stale(table, generation, error);
+    const int status = write_somewhere(table, request, first, count, buffer, &holder, error);
+    if (status)
+        return status;
+
+    /* A withdrawal that began since the test above may have passed these blocks by. */
+    if (table_generation(table) != generation) {
+        blocks_withdraw(table, &(struct span){first, first + count}, 1, NULL);
+        return refuse_stale(table, generation, error);
+    }
+    if (table->image.kind != IMAGE_QUESTIONS)
+        offer(table, holder, generation, first, count, buffer);
+    return 0;
 }
 
+/* Adds the entries that were there to `*entries`. Sets errno and returns -1 on failure. */
+static int erase(struct store *store, const struct span *blocks, size_t count, uint64_t *entries)
+{
+    for (size_t i = 0; store && i < count; i++) {
+        const uint64_t stored = store_count(store, blocks[i].first, blocks[i].end);
+
+        *entries += stored;
+        if (stored && store_erase(store, blocks[i].first, blocks[i].end))
+            return -1;
+    }
+    return 0;
+}
+
+/*
+ * The generation advances before the checksums are cleared, to stop writers, and again afterwards,
+ * for readers that verified a block in between.
+ */
+static int erase_everywhere(struct rankfs_table *table, const struct span *blocks, size_t count,
+                            uint64_t *entries, struct rankfs_error *error)
+{
+    struct store *store = table->store && !table->store->unwritable ? table->store : NULL;
+    int status = 0;
+
+    table->own_withdrawals++;
+    if (store)
+        store_advance_generation(store);
+    if (erase(table->spill, blocks, count, entries) || erase(store, blocks, count, entries) ||
+        (store && (store_advance_generation(store) || store_sync(store, NULL))))
+        status = fail_errno(error,
+                            "store %s may hold wrong values, so remove it. They could not be "
+                            "withdrawn",
+                            table->store_path);
+    table->own_withdrawals++;
+    return status;
+}
+
+/* With no `reason`, the blocks are the caller's own, and nobody need be told. */
 void blocks_withdraw(void *context, const struct span *blocks, size_t count, const char *reason)
 {
     struct rankfs_table *table = context;
     struct span onward = {UINT64_MAX, table->blocking.blocks};
+    struct rankfs_error failure;
     uint64_t entries = 0;
 
     /* Any later entry of a recursive table may have been made from these. */
@@ -126,51 +206,48 @@ void blocks_withdraw(void *context, const struct span *blocks, size_t count, con
             onward.first = MIN(onward.first, blocks[i].first);
         blocks = &onward;
         count = 1;
-        table->filled = 0;
     }
     pthread_mutex_lock(&table->lock);
-    snprintf(table->withdrawn, sizeof table->withdrawn, "%s", reason);
-    for (size_t i = 0; i < count; i++) {
-        for (struct pending *pending = table->pending; pending; pending = pending->next)
-            pending->withdrawn |= overlaps(pending, blocks[i]);
-        entries += erase_everywhere(table, blocks[i]);
+    const int status = erase_everywhere(table, blocks, count, &entries, &failure);
+    if (!table->distrusted && (status || reason)) {
+        snprintf(table->withdrawn_because, sizeof table->withdrawn_because, "%s",
+                 status ? failure.message : reason);
+        table->withdrawn_at = table_generation(table);
+        table->distrusted = status != 0;
     }
-    table->withdrawals += entries > 0;
     pthread_mutex_unlock(&table->lock);
-    if (entries)
+
+    if (status)
+        table_notice(table, "%s", failure.message);
+    else if (entries && reason)
         table_notice(table, "%" PRIu64 " entr%s withdrawn, and any read already may be wrong: %s",
                      entries, entries == 1 ? "y is" : "ies are", reason);
 }
 
-void blocks_expect(struct rankfs_table *table, struct pending *pending)
+bool reading_restart(struct rankfs_table *table, struct reading *reading, int *status,
+                     struct rankfs_error *error)
 {
-    pthread_mutex_lock(&table->lock);
-    pending->next = table->pending;
-    table->pending = pending;
-    pthread_mutex_unlock(&table->lock);
+    /* If our own function is at fault, asking it again would only hide that. */
+    const bool failed_by_itself =
+        *status == -EINTR || (*status && blocks_check_withdrawn(table, reading->generation, NULL));
+
+    if (failed_by_itself)
+        return false;
+    if (++reading->repeats > MOST_REPEATS) {
+        *status = refuse_stale(table, reading->generation, error);
+        return false;
+    }
+    reading->generation = table_generation(table);
+    return true;
 }
 
-int blocks_confirm(struct rankfs_table *table, struct pending *pending, struct rankfs_error *error)
+void table_watch(struct rankfs_table *table, bool ours)
 {
-    struct pending **link = &table->pending;
+    struct stat status;
 
-    pthread_mutex_lock(&table->lock);
-    while (*link != pending)
-        link = &(*link)->next;
-    *link = pending->next;
-    for (size_t i = 0; pending->withdrawn && i < pending->count; i++)
-        erase_everywhere(table, pending->blocks[i]);
-    const int status = pending->withdrawn ? fail(error, EIO, "%s", table->withdrawn) : 0;
-    pthread_mutex_unlock(&table->lock);
-    return status;
-}
-
-int blocks_check(struct rankfs_table *table, uint64_t withdrawals, struct rankfs_error *error)
-{
-    if (table->withdrawals == withdrawals)
-        return 0;
-    pthread_mutex_lock(&table->lock);
-    error_set(error, EIO, "%s", table->withdrawn);
-    pthread_mutex_unlock(&table->lock);
-    return -EIO;
+    if (table->image.kind != IMAGE_MAPPED || !table->store || fstat(table->store->values, &status))
+        return;
+    if (!ours && memcmp(&table->changed, &status.st_ctim, sizeof table->changed) != 0)
+        image_forget(&table->image, table->image.generation);
+    table->changed = status.st_ctim;
 }

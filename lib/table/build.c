@@ -50,6 +50,19 @@ static int check_ready(const struct rankfs_table *table, struct span blocks,
     return store_check_room(table->store, absent, error);
 }
 
+static int build_once(struct rankfs_table *table, const struct team *team, uint64_t generation,
+                      struct rankfs_error *error)
+{
+    const int status = team_run(team, error);
+
+    if (status)
+        return status;
+    /* Ignore old errors about extra output: this build has computed those entries again. */
+    if (function_settle(&table->function, team->cancel, error) == -EINTR)
+        return -EINTR;
+    return blocks_check_withdrawn(table, generation, error);
+}
+
 int table_build(struct rankfs_table *table, struct span blocks, const struct chore *chore,
                 struct rankfs_error *error)
 {
@@ -66,15 +79,15 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
         chore->tick ? tick : NULL,
         &build,
         chore->cancel};
-    const uint64_t withdrawals = table->withdrawals;
+    struct reading reading = reading_begin(table);
     int status = check_ready(table, blocks, error);
 
-    if (status || (status = team_run(&team, error)))
+    if (status)
         return status;
-    /* Settling also reports strays of long ago, whose entries this build has made good. */
-    if (function_settle(&table->function, chore->cancel, error) == -EINTR)
-        return -EINTR;
-    if ((status = blocks_check(table, withdrawals, error)) || table->store->unwritable)
+    do
+        status = build_once(table, &team, reading.generation, error);
+    while (reading_is_stale(table, &reading, &status, error));
+    if (status || table->store->unwritable)
         return status;
     if (blocks.end - blocks.first == table->blocking.blocks)
         return store_seal(table->store, error);
@@ -111,4 +124,53 @@ bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
         return false;
     }
     return store_seal(store, NULL) == 0;
+}
+
+static int load_share(void *context, uint64_t first, size_t count, void *buffer,
+                      struct rankfs_error *error)
+{
+    return obtain_blocks(context, &(struct request){.one_thread = true}, first, count, buffer,
+                         error);
+}
+
+int table_load_all(struct rankfs_table *table, const struct chore *chore,
+                   struct rankfs_error *error)
+{
+    const size_t most = blocks_per_transfer(&table->blocking);
+    const struct team team = {
+        .threads = chore->threads ? chore->threads : table->function.fan_out,
+        .end = table->blocking.blocks,
+        .most = most,
+        .buffer_size = most * blocking_stride(&table->blocking),
+        .work = load_share,
+        .context = table,
+        .cancel = chore->cancel,
+    };
+    struct reading reading = reading_begin(table);
+    int status;
+
+    if (table->image.kind != IMAGE_PRELOADED && table->function.compute &&
+        table_bytes(table) > table->spill_limit)
+        return fail(error, ENOMEM, "the table, %.3g GB, is too large to keep with no `store`",
+                    (double)table_bytes(table) / 1e9);
+    do
+        status = build_once(table, &team, reading.generation, error);
+    while (reading_is_stale(table, &reading, &status, error));
+    return status;
+}
+
+int table_preload(struct rankfs_table *table, struct rankfs_error *error)
+{
+    if (table_bytes(table) > memory_size() / 10 * 9)
+        return fail(error, ENOMEM,
+                    "the table, %.3g GB, is too large to preload in the %.3g GB of RAM that this "
+                    "process may use",
+                    (double)table_bytes(table) / 1e9, (double)memory_size() / 1e9);
+    if (!image_allocate(&table->image, IMAGE_PRELOADED, &table->blocking))
+        return fail_errno(error, "cannot preload the table");
+
+    const int status = table_load_all(table, &(struct chore){0}, error);
+    if (!status && table->computed)
+        table_seal(table, NULL);
+    return status;
 }

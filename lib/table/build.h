@@ -14,6 +14,13 @@ struct span shard_blocks(const struct blocking *blocking, uint64_t place, uint64
 int table_build(struct rankfs_table *table, struct span blocks, const struct chore *chore,
                 struct rankfs_error *error);
 
+/* Reads or computes every entry, with no need of a store, so that the image has them all. */
+int table_load_all(struct rankfs_table *table, const struct chore *chore,
+                   struct rankfs_error *error);
+
+/* The same, into a new image in our own memory. */
+int table_preload(struct rankfs_table *table, struct rankfs_error *error);
+
 /* Seals the store if it is full and sound, which means reading it. Returns whether it is sealed. */
 bool table_seal(struct rankfs_table *table, const atomic_bool *cancel);
 

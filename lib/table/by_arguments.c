@@ -7,9 +7,8 @@
 #include "lib/grid/interpolate.h"
 #include "lib/grid/kernel/kernel.h"
 #include "lib/table/by_rank.h"
-#include "lib/table/mapping.h"
 #include "lib/table/obtain.h"
-#include "lib/table/recursion_cache.h"
+#include "lib/table/questions.h"
 
 struct fetcher {
     struct rankfs_table *table;
@@ -21,7 +20,7 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
 {
     const struct fetcher *fetcher = context;
 
-    return table_fetch(fetcher->table, fetcher->request, count, ranks, entries, error);
+    return fetch_entries(fetcher->table, fetcher->request, count, ranks, entries, error);
 }
 
 /* A call of a recursive function for one row, which need not be a key. */
@@ -85,43 +84,57 @@ static int eval_exactly(struct rankfs_table *table, const struct request *reques
     return 0;
 }
 
-/* One row of a table that is only partly checked, as a memo table mostly is. */
-static bool answer_from_mapping(const struct rankfs_table *table, const struct rows *rows,
-                                enum rankfs_method method, double *answer)
+static int interpolate(struct rankfs_table *table, const struct request *request,
+                       const struct rows *rows, double *answers, enum rankfs_method method,
+                       struct rankfs_error *error)
 {
-    const struct at_hand entries = {table->mapped, table->checked, table->blocking.block};
+    const struct image *image = &table->image;
+    struct fetcher fetcher = {table, request};
+    const struct source source = {image->whole, fetch, &fetcher};
 
-    return rows->count == 1 && !rows->parts && table->mapped &&
-           answer_one_row(&table->layout, &entries, method, rows->arguments, rows->length, answer);
+    /* One row of a table that is only partly verified, as a memo table mostly is. */
+    if (!source.values && image->values && rows->count == 1 && !rows->parts) {
+        const struct at_hand entries = {image->values, image->verified, table->blocking.block};
+
+        if (answer_one_row(&table->layout, &entries, method, rows->arguments, rows->length,
+                           answers))
+            return 0;
+    }
+    return lookup_values(&table->layout, &source, method, rows, answers, error);
+}
+
+static int refuse_exact(const struct rankfs_table *table, const struct rows *rows,
+                        struct rankfs_error *error)
+{
+    const struct rows first = {MIN(rows->count, 1), rows->length, rows->arguments, rows->parts};
+    double sorted[RANKFS_MAX_DEPTH];
+
+    if (table->function.kind == FUNCTION_NONE)
+        return fail(error, EINVAL, "`exact` calls the function, and this grid has none");
+    /* Bad arguments are still the first thing to report. */
+    const int status = rows_sort(&table->layout, &first, sorted, table->shape.depth, error);
+    return status ? status
+                  : fail(error, ENODATA, "`exact` must compute, which is not allowed here");
 }
 
 int table_eval(struct rankfs_table *table, const struct request *request, const struct rows *rows,
                double *answers, enum rankfs_method method, struct rankfs_error *error)
 {
     PLAIN_ARITHMETIC;
-    const struct layout *layout = &table->layout;
-    struct fetcher fetcher = {table, request};
-    const struct source source = {table_values(table), fetch, &fetcher};
-    int status = method ? layout_check_method(layout, method, error) : 0;
+    int status = method ? layout_check_method(&table->layout, method, error) : 0;
 
     if (status)
         return status;
-    method = method ? method : layout->method;
-    if (method != RANKFS_EXACT)
-        return !source.values && answer_from_mapping(table, rows, method, answers)
-                   ? 0
-                   : lookup_values(layout, &source, method, rows, answers, error);
-    if (table->function.kind == FUNCTION_NONE)
-        return fail(error, EINVAL, "`exact` calls the function, and this grid has none");
-    if (table->function.compute && !request->stored_only)
-        return eval_exactly(table, request, rows, answers, error);
+    method = method ? method : table->layout.method;
+    if (method == RANKFS_EXACT && (!table->function.compute || request->stored_only))
+        return refuse_exact(table, rows, error);
 
-    /* Bad arguments are still the first thing to report. */
-    const struct rows first = {MIN(rows->count, 1), rows->length, rows->arguments, rows->parts};
-    double sorted[RANKFS_MAX_DEPTH];
-    status = rows_sort(layout, &first, sorted, table->shape.depth, error);
-    return status ? status
-                  : fail(error, ENODATA, "`exact` must compute, which is not allowed here");
+    struct reading reading = reading_begin(table);
+    do
+        status = method == RANKFS_EXACT ? eval_exactly(table, request, rows, answers, error)
+                                        : interpolate(table, request, rows, answers, method, error);
+    while (reading_is_stale(table, &reading, &status, error));
+    return status;
 }
 
 int rankfs_eval(struct rankfs_table *table, size_t count, const double *arguments, size_t length,

@@ -4,8 +4,8 @@
 
 #include "lib/grid/interpolate.h"
 #include "lib/grid/kernel/kernel.h"
+#include "lib/table/blocks.h"
 #include "lib/table/by_rank.h"
-#include "lib/table/mapping.h"
 
 enum {
     STEP = 32,    /* keys ranked at a time from a table in memory */
@@ -127,26 +127,37 @@ static int get_from_store(struct rankfs_table *table, size_t count, const uint16
         int status = rankfs_rank(table, tile, keys + first * depth, depth, ranks, error);
 
         if (!status)
-            status = table_fetch(table, &(struct request){0}, tile, ranks,
-                                 values + first * table->layout.entry_size, error);
+            status = fetch_entries(table, &(struct request){0}, tile, ranks,
+                                   values + first * table->layout.entry_size, error);
         if (status)
             return error_at_row(error, status, error ? first + error->row : 0);
     }
     return 0;
 }
 
+static int get_entries(struct rankfs_table *table, size_t count, const uint16_t *keys, void *values,
+                       struct rankfs_error *error)
+{
+    const void *whole = table->image.whole;
+
+    if (!whole)
+        return get_from_store(table, count, keys, values, error);
+    const size_t done = get_from_memory(&table->layout, whole, count, keys, values);
+    return done < count ? refuse_key(&table->layout.index, keys, done, error) : 0;
+}
+
 int rankfs_get(struct rankfs_table *table, size_t count, const uint16_t *keys, size_t depth,
                void *values, size_t outputs, enum rankfs_type type, struct rankfs_error *error)
 {
-    const void *in_memory = table_values(table);
     int status = table_check_depth(table, depth, error);
 
     if (status || (status = table_check_entry(table, outputs, type, error)))
         return status;
-    if (!in_memory)
-        return get_from_store(table, count, keys, values, error);
-    size_t done = get_from_memory(&table->layout, in_memory, count, keys, values);
-    return done < count ? refuse_key(&table->layout.index, keys, done, error) : 0;
+    struct reading reading = reading_begin(table);
+    do
+        status = get_entries(table, count, keys, values, error);
+    while (reading_is_stale(table, &reading, &status, error));
+    return status;
 }
 
 int rankfs_read(struct rankfs_table *table, uint64_t first, size_t count, void *values,

@@ -32,32 +32,26 @@ struct fetch {
     size_t count;
 };
 
-static uint64_t block_of(const struct rankfs_table *table, uint64_t rank)
-{
-    size_t block = table->blocking.block;
-
-    return powerof2(block) ? rank >> __builtin_ctzll(block) : rank / block;
-}
-
-/* Checked blocks come straight from the mapping. The rest go on the list. */
-static void take_checked(struct fetch *fetch, size_t count)
+/* Verified blocks come straight from the image. The rest go on the list. */
+static void take_from_image(struct fetch *fetch, size_t count)
 {
     const struct rankfs_table *table = fetch->table;
     const size_t size = table->layout.entry_size;
-    const char *values = table->mapped;
+    const char *values = table->image.values;
+    const bool may_be_evicted = table->image.kind == IMAGE_MAPPED && count > AHEAD;
     bool from_disk = false;
 
     for (size_t first = 0, asked = 0; first < count; first += AHEAD) {
         const size_t end = MIN(first + AHEAD, count);
-        const double started = count > AHEAD ? seconds_now() : 0;
+        const double started = may_be_evicted ? seconds_now() : 0;
         const size_t listed = fetch->count;
 
         for (size_t i = first; i < end; i++) {
-            uint64_t block = block_of(table, fetch->ranks[i]);
+            uint64_t block = block_of(&table->blocking, fetch->ranks[i]);
 
             if (i + AHEAD < count)
                 __builtin_prefetch(values + fetch->ranks[i + AHEAD] * size);
-            if (!block_is_checked(table, block))
+            if (!image_has(&table->image, block))
                 fetch->wanted[fetch->count++] = (struct wanted){block, i};
         }
         if (fetch->count == listed)
@@ -71,9 +65,9 @@ static void take_checked(struct fetch *fetch, size_t count)
                     memcpy(fetch->entries + i * size, values + fetch->ranks[i] * size, size);
 
         /* A checked page may since have been evicted, and faults would fetch them one by one. */
-        from_disk |= count > AHEAD && seconds_now() - started > DISK_SECONDS;
+        from_disk |= may_be_evicted && seconds_now() - started > DISK_SECONDS;
         for (asked = MAX(asked, end); from_disk && asked < MIN(end + DISK_AHEAD, count); asked++)
-            store_prefetch(table_home(table), block_of(table, fetch->ranks[asked]));
+            store_prefetch(table_home(table), block_of(&table->blocking, fetch->ranks[asked]));
     }
 }
 
@@ -196,11 +190,10 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
     return 0;
 }
 
-static int take_unchecked(struct fetch *fetch, struct rankfs_error *error)
+static int take_by_block(struct fetch *fetch, struct rankfs_error *error)
 {
     const struct blocking *blocking = &fetch->table->blocking;
     const size_t room = MIN(most_together(blocking), fetch->count) * blocking_stride(blocking);
-    const uint64_t withdrawals = fetch->table->withdrawals;
     AUTO_FREE char *buffer = malloc(room);
 
     if (!buffer)
@@ -217,16 +210,17 @@ static int take_unchecked(struct fetch *fetch, struct rankfs_error *error)
                               room,
                               serve_range,
                               .context = fetch};
-    status = team.threads > 1 ? team_run(&team, error)
-                              : serve_range(fetch, 0, fetch->count, buffer, error);
-    return status ? status : blocks_check(fetch->table, withdrawals, error);
+    return team.threads > 1 ? team_run(&team, error)
+                            : serve_range(fetch, 0, fetch->count, buffer, error);
 }
 
-int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,
-                const uint64_t *ranks, void *entries, struct rankfs_error *error)
+int fetch_entries(struct rankfs_table *table, const struct request *request, size_t count,
+                  const uint64_t *ranks, void *entries, struct rankfs_error *error)
 {
-    if (table->preloaded) {
-        gather_entries(table->preloaded, table->layout.entry_size, count, ranks, entries);
+    const void *whole = table->image.whole;
+
+    if (whole) {
+        gather_entries(whole, table->layout.entry_size, count, ranks, entries);
         return 0;
     }
     struct wanted few[SHORT_LIST];
@@ -235,13 +229,25 @@ int table_fetch(struct rankfs_table *table, const struct request *request, size_
 
     if (!fetch.wanted)
         return fail_memory(error);
-    if (table->mapped)
-        take_checked(&fetch, count);
+    if (table->image.values)
+        take_from_image(&fetch, count);
     else
         for (; fetch.count < count; fetch.count++)
             fetch.wanted[fetch.count] =
-                (struct wanted){block_of(table, ranks[fetch.count]), fetch.count};
-    return fetch.count ? take_unchecked(&fetch, error) : 0;
+                (struct wanted){block_of(&table->blocking, ranks[fetch.count]), fetch.count};
+    return fetch.count ? take_by_block(&fetch, error) : 0;
+}
+
+int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,
+                const uint64_t *ranks, void *entries, struct rankfs_error *error)
+{
+    struct reading reading = reading_begin(table);
+    int status;
+
+    do
+        status = fetch_entries(table, request, count, ranks, entries, error);
+    while (reading_is_stale(table, &reading, &status, error));
+    return status;
 }
 
 static int read_part_of_block(struct rankfs_table *table, const struct request *request,
@@ -257,14 +263,14 @@ static int read_part_of_block(struct rankfs_table *table, const struct request *
     return status;
 }
 
-int table_read(struct rankfs_table *table, const struct request *request, uint64_t offset,
-               size_t size, void *buffer, struct rankfs_error *error)
+static int read_bytes(struct rankfs_table *table, const struct request *request, uint64_t offset,
+                      size_t size, void *buffer, struct rankfs_error *error)
 {
     const size_t stride = blocking_stride(&table->blocking);
     int status = 0;
 
-    if (table->preloaded) {
-        memcpy(buffer, (const char *)table->preloaded + offset, size);
+    if (table->image.kind == IMAGE_PRELOADED && table->image.whole) {
+        memcpy(buffer, table->image.values + offset, size);
         return 0;
     }
     for (size_t part; !status && size; offset += part, size -= part) {
@@ -275,5 +281,17 @@ int table_read(struct rankfs_table *table, const struct request *request, uint64
                        : read_part_of_block(table, request, offset, part, buffer, error);
         buffer = (char *)buffer + part;
     }
+    return status;
+}
+
+int table_read(struct rankfs_table *table, const struct request *request, uint64_t offset,
+               size_t size, void *buffer, struct rankfs_error *error)
+{
+    struct reading reading = reading_begin(table);
+    int status;
+
+    do
+        status = read_bytes(table, request, offset, size, buffer, error);
+    while (reading_is_stale(table, &reading, &status, error));
     return status;
 }

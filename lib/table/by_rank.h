@@ -8,6 +8,10 @@
 int table_fetch(struct rankfs_table *table, const struct request *request, size_t count,
                 const uint64_t *ranks, void *entries, struct rankfs_error *error);
 
+/* The same, for a caller that has a `struct reading` of its own. */
+int fetch_entries(struct rankfs_table *table, const struct request *request, size_t count,
+                  const uint64_t *ranks, void *entries, struct rankfs_error *error);
+
 /* `size` bytes of the table's values from byte `offset` on, checked afresh. */
 int table_read(struct rankfs_table *table, const struct request *request, uint64_t offset,
                size_t size, void *buffer, struct rankfs_error *error);

@@ -1,12 +1,13 @@
 #include "lib/table/compute.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #include "lib/base/floating.h"
 #include "lib/base/type.h"
 #include "lib/table/blocks.h"
-#include "lib/table/recursion_cache.h"
+#include "lib/table/questions.h"
 
 /* Doubles in one call of the function, so that its rows and values stay in the first cache. */
 enum { BATCH_NUMBERS = 3072, LEAST_BATCH = 16 };
@@ -117,14 +118,10 @@ static size_t place_of(const struct batch *batch, size_t row)
 }
 
 /* 123456792 looks exact, as 0.1234568 does not. A few values of each call are enough to see it. */
-static void mind_rounding(struct rankfs_table *table, const struct call *call)
+static void mind_rounding(struct rankfs_table *table, const double *values, size_t count)
 {
-    const size_t total = call->count * call->outputs;
-
-    if (table->layout.type != RANKFS_FLOAT32 || table->told_of_rounding)
-        return;
-    for (size_t i = total - MIN(total, 16); i < total; i++) {
-        const double value = call->values[i];
+    for (size_t i = count - MIN(count, 16); !table->told_of_rounding && i < count; i++) {
+        const double value = values[i];
 
         if (fabs(value) < 0x1p53 && value != (float)value && value == floor(value) &&
             !atomic_exchange(&table->told_of_rounding, true))
@@ -133,6 +130,27 @@ static void mind_rounding(struct rankfs_table *table, const struct call *call)
                          "for all of them, set `type = float64`",
                          value, (double)(float)value);
     }
+}
+
+/* Below FLT_MIN a float has fewer and fewer digits, and at last is 0. */
+static bool underflows(double value)
+{
+    return (fabs(value) < FLT_MIN / 16) & (value != 0);
+}
+
+static void mind_underflow(struct rankfs_table *table, const double *values, size_t count)
+{
+    int any = 0;
+
+    /* No early exit, so that the compiler vectorises the usual case. */
+    for (size_t i = 0; i < count; i++)
+        any |= fabsf((float)values[i]) < FLT_MIN;
+    for (size_t i = 0; any && !table->told_of_underflow && i < count; i++)
+        if (underflows(values[i]) && !atomic_exchange(&table->told_of_underflow, true))
+            table_notice(table,
+                         "the result %g is too small for `float32`, and is stored as %g: to keep "
+                         "it, set `type = float64`",
+                         values[i], (double)(float)values[i]);
 }
 
 /* Turns the call's values into entries, as far as row `end`. */
@@ -152,8 +170,10 @@ static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
         status = function_encode(&table->function, &part,
                                  segment->entries + (row - segment->row) * table->layout.entry_size,
                                  error);
-        if (!status)
-            mind_rounding(table, &part);
+        if (!status && table->layout.type == RANKFS_FLOAT32) {
+            mind_rounding(table, part.values, part.count * part.outputs);
+            mind_underflow(table, part.values, part.count * part.outputs);
+        }
         batch->encoded += status ? error->row : part.count;
         batch->segment += batch->encoded == segment->row + segment->count;
     }

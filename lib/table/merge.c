@@ -9,7 +9,7 @@ struct merge {
     const struct store *source;
     const struct chore *chore;
     struct merged *merged;
-    uint64_t skipped; /* blocks in the stretches before this one */
+    uint64_t skipped; /* blocks in the spans before this one */
 };
 
 /* The source's blocks that cover some of ours. It may have been made with another `block`. */
@@ -35,11 +35,11 @@ static const char *read_source(const struct merge *merge, uint64_t first, size_t
 
     memset(states, BLOCK_GOOD, count);
     for (uint64_t at = span.first; at < span.end; at += STORE_MAX_BLOCKS) {
-        size_t run = MIN(STORE_MAX_BLOCKS, span.end - at);
+        size_t part = MIN(STORE_MAX_BLOCKS, span.end - at);
 
-        store_read(merge->source, at, run, buffer + (at - span.first) * blocking_stride(theirs),
+        store_read(merge->source, at, part, buffer + (at - span.first) * blocking_stride(theirs),
                    found);
-        for (size_t i = 0; i < run; i++) {
+        for (size_t i = 0; i < part; i++) {
             uint64_t rank = (at + i) * theirs->block;
             uint64_t end = MIN(divide_up(rank + theirs->block, ours->block), first + count);
 
@@ -59,7 +59,7 @@ static void compare(const struct merge *merge, uint64_t first, size_t count, con
     const size_t stride = blocking_stride(blocking);
     uint8_t held[STORE_MAX_BLOCKS];
 
-    store_read(merge->table->store, first, count, ours, held);
+    blocks_read(merge->table, first, count, ours, held, FROM_DISK);
     if (memchr(held, BLOCK_DAMAGED, count))
         store_unseal(merge->table->store);
     for (size_t i = 0; i < count; i++) {
@@ -84,8 +84,8 @@ static int merge_share(void *context, uint64_t first, size_t count, void *buffer
     struct claim claim = {first, count, NULL};
     uint8_t offered[STORE_MAX_BLOCKS];
     const char *theirs = read_source(merge, first, count, (char *)buffer + count * stride, offered);
-    int status =
-        obtain_claim(table, &(struct request){.cancel = merge->chore->cancel}, &claim, error);
+    const struct request request = {.must_store = true, .cancel = merge->chore->cancel};
+    int status = obtain_claim(table, &request, &claim, error);
 
     if (status)
         return status;
@@ -94,9 +94,9 @@ static int merge_share(void *context, uint64_t first, size_t count, void *buffer
         end = alike_until(offered, i, count);
         if (offered[i] != BLOCK_GOOD)
             continue;
-        if (store_write(table->store, first + i, end - i, theirs + i * stride))
-            status = fail_errno(error, "store %s cannot be written", table->store_path);
-        else
+        status = blocks_write(table, &request, table_generation(table), first + i, end - i,
+                              theirs + i * stride, error);
+        if (!status)
             merge->merged->copied += blocking_entries(&table->blocking, first + i, end - i);
     }
     claims_release(&table->claims, &claim);
@@ -114,12 +114,12 @@ int table_merge(struct rankfs_table *table, const struct store *source, const st
                 struct merged *merged, struct rankfs_error *error)
 {
     const struct blocking *ours = &table->blocking, *theirs = &source->blocking;
-    const size_t run = blocks_per_transfer(ours);
+    const size_t most = blocks_per_transfer(ours);
     struct merge merge = {table, source, chore, merged, 0};
     struct team team = {
         .threads = chore->threads ? chore->threads : core_count(),
-        .most = run,
-        .buffer_size = 2 * (run * blocking_stride(ours) + blocking_stride(theirs)),
+        .most = most,
+        .buffer_size = 2 * (most * blocking_stride(ours) + blocking_stride(theirs)),
         .work = merge_share,
         .tick = chore->tick ? tick : NULL,
         .context = &merge,

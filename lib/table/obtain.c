@@ -26,8 +26,14 @@ struct work {
     struct load *load;
     struct stretch stretches[MOST_CLAIMS];
     struct span blocks[MOST_CLAIMS];
-    size_t kept; /* entries, counting through the stretches */
+    uint64_t generation; /* when their computation began */
+    size_t written;      /* entries, counting through the stretches */
 };
+
+static enum block_source source_for(const struct request *request)
+{
+    return request->must_store ? FROM_DISK : FROM_ANYWHERE;
+}
 
 static uint64_t block_at(const struct load *load, size_t place)
 {
@@ -75,16 +81,16 @@ static int keep_done(struct order *order, struct rankfs_error *error)
     for (size_t i = 0, before = 0; !status && i < order->count && before < order->done;
          before += work->stretches[i++].count) {
         const struct stretch *stretch = &work->stretches[i];
-        const size_t from = work->kept - MIN(before, work->kept), done = order->done - before;
+        const size_t from = work->written - MIN(before, work->written), done = order->done - before;
         const size_t to = done < stretch->count ? done - done % block : stretch->count;
 
         if (to <= from)
             continue;
-        status = blocks_write(table, work->load->request, (stretch->first + from) / block,
-                              divide_up(to - from, block),
+        status = blocks_write(table, work->load->request, work->generation,
+                              (stretch->first + from) / block, divide_up(to - from, block),
                               stretch->entries + from * table->blocking.entry_size, error);
-        table->computed += to - from;
-        work->kept = before + to;
+        table->computed += status ? 0 : to - from;
+        work->written = before + to;
     }
     return status;
 }
@@ -105,7 +111,6 @@ static int do_work(struct work *work, struct rankfs_error *error)
 {
     struct rankfs_table *table = work->load->table;
     struct request request = *work->load->request;
-    struct pending pending = {work->blocks, .count = work->order.count};
     const double started = seconds_now();
 
     if (!work->order.count)
@@ -115,21 +120,20 @@ static int do_work(struct work *work, struct rankfs_error *error)
         return status;
     if (request.whole_blocks && table->blocking.block > 1)
         request.cancel = NULL;
-    blocks_expect(table, &pending);
+    work->generation = table->image.generation;
     status = table_compute(table, &request, &work->order, error);
     const double seconds = seconds_now() - started;
     const int stored = keep_done(&work->order, status ? NULL : error);
-    const int stands = blocks_confirm(table, &pending, status ? NULL : error);
 
-    if (status || (status = stored ? stored : stands)) {
+    if (status || stored) {
         work->load->failed = place_of_failure(work);
         if (work->order.lost)
             work->load->lost = work->order.lost;
-        return status;
+        return status ? status : stored;
     }
-    pace_shared(&table->blocks_per_write, divide_up(work->kept, table->blocking.block), seconds,
+    pace_shared(&table->blocks_per_write, divide_up(work->written, table->blocking.block), seconds,
                 STORE_MAX_BLOCKS);
-    work->kept = work->order.count = 0;
+    work->written = work->order.count = 0;
     return 0;
 }
 
@@ -157,16 +161,17 @@ static int add_claimed(struct work *work, size_t place, size_t count, struct ran
 {
     const struct load *load = work->load;
     struct rankfs_table *table = load->table;
+    const uint64_t generation = table->image.generation;
     int status = 0;
 
     blocks_read(table, block_at(load, place), count, buffer_at(load, place), load->states + place,
-                true);
+                FROM_ANYWHERE);
     for (size_t i = place, end; !status && i < place + count; i = end) {
         end = stretch_end(load, i, place + count);
         if (load->states[i] != BLOCK_GOOD)
             status = add_work(work, i, end - i, error);
         else if (load->request->must_store && table->spilled) /* they may be in memory alone */
-            status = blocks_write(table, load->request, block_at(load, i), end - i,
+            status = blocks_write(table, load->request, generation, block_at(load, i), end - i,
                                   buffer_at(load, i), error);
     }
     return status;
@@ -200,13 +205,14 @@ static int await_block(const struct load *load, size_t place, struct claim *clai
         if (function_check_cancel(&table->function, load->request->cancel, error))
             return -EINTR;
         if (blocks_read(table, claim->first, 1, buffer_at(load, place), load->states + place,
-                        !load->request->must_store))
+                        source_for(load->request)))
             return 0;
     }
     return 1;
 }
 
-/* Obtains one run of blocks, and moves `*place` past them. It never waits while it has a claim. */
+/* Obtains as many blocks as go in one write, and moves `*place` past them. It never waits while it
+ * has a claim. */
 static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_error *error)
 {
     struct rankfs_table *table = load->table;
@@ -294,16 +300,19 @@ static void raise_filled(struct rankfs_table *table, uint64_t blocks)
 int obtain_fill(struct rankfs_table *table, const struct request *request, uint64_t first,
                 uint64_t end, struct rankfs_error *error)
 {
-    const size_t run = blocks_per_transfer(&table->blocking);
-    AUTO_FREE char *buffer = malloc(run * blocking_stride(&table->blocking));
+    const uint64_t generation = table->image.generation;
+    const size_t most = blocks_per_transfer(&table->blocking);
+    AUTO_FREE char *buffer = malloc(most * blocking_stride(&table->blocking));
     uint8_t states[STORE_MAX_BLOCKS];
     int status = buffer ? 0 : fail_memory(error);
 
+    if (atomic_exchange(&table->filled_generation, generation) != generation)
+        table->filled = 0;
     for (uint64_t at = MIN(table->filled, first), lost = 0; !status && at < end;) {
-        const size_t count = MIN(run, end - at);
+        const size_t count = MIN(most, end - at);
         struct load load = {table, request, at, NULL, buffer, .states = states};
 
-        if (!blocks_read(table, at, count, buffer, states, !request->must_store))
+        if (!blocks_read(table, at, count, buffer, states, source_for(request)))
             status = obtain_missing(&load, 0, count, NULL, error);
         if (status && load.lost > lost) {
             lost = load.lost;
@@ -328,7 +337,8 @@ static int obtain_recursive(struct load *load, size_t count, struct rankfs_error
         const int status = obtain_fill(load->table, load->request, first, first + end - i, error);
         if (status)
             return status;
-        if (!blocks_read(load->table, first, end - i, buffer_at(load, i), load->states + i, true))
+        if (!blocks_read(load->table, first, end - i, buffer_at(load, i), load->states + i,
+                         FROM_ANYWHERE))
             return fail(error, EIO, "%s could not be kept, as a recursive table's must be",
                         ranks_of(load->table, first, end - i).text);
     }
@@ -351,17 +361,15 @@ int obtain_blocks(struct rankfs_table *table, const struct request *request, uin
 {
     uint8_t states[STORE_MAX_BLOCKS];
     struct load load = {table, request, first, NULL, buffer, .states = states};
-    const uint64_t withdrawals = table->withdrawals;
 
-    if (!count || blocks_read(table, first, count, buffer, states, !request->must_store))
+    if (!count || blocks_read(table, first, count, buffer, states, source_for(request)))
         return 0;
     if (request->stored_only || !table->function.compute) {
         size_t bad = states[0] == BLOCK_GOOD ? stretch_end(&load, 0, count) : 0;
 
         return refuse(table, first + bad, states[bad], error);
     }
-    const int status = obtain_all(&load, count, obtain_threads(table, request), error);
-    return status ? status : blocks_check(table, withdrawals, error);
+    return obtain_all(&load, count, obtain_threads(table, request), error);
 }
 
 int obtain_scattered(struct rankfs_table *table, const struct request *request,

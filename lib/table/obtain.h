@@ -27,14 +27,4 @@ int obtain_claim(struct rankfs_table *table, const struct request *request, stru
 /* How many threads to put on one request's absent blocks. */
 size_t obtain_threads(const struct rankfs_table *table, const struct request *request);
 
-/* The end of the run of blocks from `first` on whose states are all good, or all not. */
-static inline size_t alike_until(const uint8_t *states, size_t first, size_t count)
-{
-    size_t end = first + 1;
-
-    while (end < count && (states[end] == BLOCK_GOOD) == (states[first] == BLOCK_GOOD))
-        end++;
-    return end;
-}
-
 #endif

@@ -5,8 +5,8 @@
 #include "lib/base/floating.h"
 #include "lib/base/hash.h"
 #include "lib/base/isa.h"
-#include "lib/table/mapping.h"
-#include "lib/table/recursion_cache.h"
+#include "lib/table/blocks.h"
+#include "lib/table/build.h"
 #include "lib/table/store_path.h"
 #include "lib/table/view.h"
 
@@ -108,13 +108,16 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         return status;
     *culprit = "store";
     if ((status = table_find_store(table, grid, error)) || (flags & TABLE_NO_STORE) ||
-        (status = table_open_store(table, error)))
+        (status = table_open_store(table, error)) || (status = blocks_open(table, error)))
         return status;
     *culprit = "preload";
     if ((grid->preload || (flags & RANKFS_PRELOAD)) && !(flags & RANKFS_NO_PRELOAD))
         return error_at_row(error, table_preload(table, error), 0);
-    if (!(flags & RANKFS_RECHECK))
-        table_map(table);
+    /* With no image every read goes through the store, which is only slower. */
+    if (!(flags & RANKFS_RECHECK) && table_home(table))
+        image_map(&table->image, table_home(table));
+    else if (grid->recursive)
+        image_allocate(&table->image, IMAGE_QUESTIONS, &table->blocking);
     return 0;
 }
 
@@ -132,6 +135,7 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
     }
     *table = (struct rankfs_table){
         .flags = flags, .blocks_per_write = 1, .lock = PTHREAD_MUTEX_INITIALIZER};
+    pthread_mutex_init(&table->image.lock, NULL);
     claims_init(&table->claims);
     if (!resolved.name)
         resolved.name = "grid";
@@ -181,11 +185,8 @@ void rankfs_close(struct rankfs_table *table)
     if (!table)
         return;
     function_close(&table->function); /* first, since it may still withdraw entries */
-    recursion_cache_free(table->lower);
     view_free(table);
-    table_unmap(table);
-    store_close(table->spill);
-    store_close(table->store);
+    blocks_close(table);
     free(table->store_path);
     sweep_free(&table->sweep);
     layout_free(&table->layout);

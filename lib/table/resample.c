@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "lib/base/type.h"
+#include "lib/table/blocks.h"
 #include "lib/table/compute.h"
 
 struct sampler {
@@ -68,7 +69,7 @@ static int sample_block(struct sampler *sampler, uint64_t block, struct rankfs_e
 
     sampler->passed += blocking_entries(blocking, block, 1);
     if (sampler->next < sampler->passed)
-        store_read(sampler->table->store, block, 1, sampler->block, &state);
+        blocks_read(sampler->table, block, 1, sampler->block, &state, FROM_DISK);
     for (; !status && sampler->next < sampler->passed; draw(sampler))
         if (state == BLOCK_GOOD)
             status = compare_entry(sampler, block * blocking->block + (sampler->next - before),

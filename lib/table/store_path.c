@@ -10,8 +10,6 @@
 #include "lib/table/foreign_points.h"
 #include "lib/table/source_manifest.h"
 
-enum { BUILTIN_SPILL_LIMIT = 16 << 20 };
-
 char *cache_directory(struct rankfs_error *error)
 {
     const char *own = getenv("RANKFS_CACHE"), *xdg = getenv("XDG_CACHE_HOME");
@@ -35,18 +33,22 @@ char *cache_directory(struct rankfs_error *error)
     return path;
 }
 
-static uint64_t room_taken(const char *store)
+/* A store that records its command's files beats one that does not. Then the fuller one wins. */
+static uint64_t merit_of(const char *store, bool has_record)
 {
     AUTO_FREE char *path = path_join(store, STORE_VALUES);
     struct stat status;
 
-    return path && stat(path, &status) == 0 ? status.st_blocks : 0;
+    if (!path || stat(path, &status) || !status.st_blocks)
+        return 0;
+    return status.st_blocks + ((uint64_t)has_record << 62);
 }
 
 /* Versions of a command that differ only beyond its fingerprint are NAME, and NAME-SUFFIX. */
-static char *fullest_version(struct record *ours, const char *cache, const char *name)
+static char *best_version(struct record *ours, const char *cache, const char *name)
 {
     DIR *directory = opendir(cache);
+    uint64_t best_merit = 0;
     char *best = NULL;
 
     for (const struct dirent *entry; directory && (entry = readdir(directory));) {
@@ -55,13 +57,15 @@ static char *fullest_version(struct record *ours, const char *cache, const char 
         AUTO_FREE char *path = path_join(cache, entry->d_name);
         AUTO_FREE char *record = path ? path_join(path, STORE_SOURCES) : NULL;
         const char *suffix = entry->d_name + strlen(name);
-        const bool is_version =
-            *suffix == '-' && strlen(suffix) == 9 && strspn(suffix + 1, "0123456789abcdef") == 8;
+        const bool has_record = record && file_stamp(record);
+        const bool is_version = has_record && *suffix == '-' && strlen(suffix) == 9 &&
+                                strspn(suffix + 1, "0123456789abcdef") == 8;
+        const uint64_t merit = path && (!*suffix || is_version) ? merit_of(path, has_record) : 0;
 
-        if (record && (!*suffix || (is_version && file_stamp(record))) && room_taken(path) &&
-            manifest_allows(ours, path) && (!best || room_taken(path) > room_taken(best))) {
+        if (merit > best_merit && manifest_allows(ours, path)) {
             free(best);
             best = strdup(path);
+            best_merit = merit;
         }
     }
     if (directory)
@@ -88,9 +92,9 @@ static char *find_by_layout(struct rankfs_table *table, const char *cache, uint6
 
     snprintf(name, sizeof name, "%s-%016" PRIx64, table->description.grid,
              hash_number(layout, table->description.function));
-    if (!sources->watch)
+    if (table->function.kind != FUNCTION_COMMAND)
         return path_join(cache, name);
-    char *path = fullest_version(&sources->named, cache, name);
+    char *path = best_version(&sources->named, cache, name);
     return path ? path : new_version(&sources->named, cache, name);
 }
 
@@ -189,7 +193,6 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
         table->description.layout = table->store->description.layout;
     }
     table->description.block = table->store->description.block;
-    store_remember_checksums(table->store);
     if (!table->store->unwritable)
         table->claims.file = table->store->lock;
     if (table->store->wound && !read_only)
@@ -206,14 +209,10 @@ int table_open_store(struct rankfs_table *table, struct rankfs_error *error)
 {
     int status = table->store_path ? open_store(table, error) : 0;
 
-    table->blocking = blocking_of(&table->description);
+    /* A script that is missing changes the fingerprint, but that is not what the user must hear. */
+    if (status == -ESTALE && table->function.warning)
+        return fail(error, ENOENT, "%s", table->function.warning);
     /* Even with no store, a command's files are held to how they were at this moment. */
     record_hash(&table->function.sources.named);
-    if (status || !table->function.compute)
-        return status;
-    /* A built-in gives the same bits again, so a daemon need not hoard them. */
-    table->spill_limit = table->function.kind == FUNCTION_BUILTIN && (table->flags & RANKFS_RECHECK)
-                             ? BUILTIN_SPILL_LIMIT
-                             : memory_size() / 4;
-    return store_open_memory(&table->spill, &table->description, table->store != NULL, error);
+    return status;
 }

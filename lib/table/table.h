@@ -1,6 +1,7 @@
 /*
  * A grid opened with its values, and what every part of this room needs of one. A request comes in
- * by_arguments, by_key or by_rank, each of which leans on the next, and ends in blocks.
+ * by_arguments, by_key or by_rank, each of which leans on the next. It ends in obtain.h, which
+ * computes what the block layer does not have.
  */
 #ifndef LIB_TABLE_H
 #define LIB_TABLE_H
@@ -13,6 +14,7 @@
 #include "lib/grid/sweep.h"
 #include "lib/store/claims.h"
 #include "lib/store/store.h"
+#include "lib/table/image.h"
 
 /* Beside the flags in rankfs.h. */
 enum {
@@ -33,32 +35,31 @@ struct rankfs_table {
     char *store_path;    /* NULL for `store = none` */
     bool in_cache;       /* whether that path lies there */
     struct store *store; /* NULL too where it does not exist, and this table would not make it */
-    struct store *spill; /* in memory: what was computed and could not go to disk */
-    uint64_t spill_limit;
     struct claims claims;
 
-    const void *preloaded;
-    const void *mapped;        /* table_home()'s values, to be read only where `checked` says so */
-    _Atomic uint64_t *checked; /* a bit for each block */
-    _Atomic uint64_t checked_count;
-    struct timespec changed; /* the values file's, as table_watch() last saw it */
-    uint64_t *view_terms;
-
-    _Atomic uint64_t computed;       /* entries, since the table was opened */
-    _Atomic uint64_t spilled;        /* bytes */
-    _Atomic size_t blocks_per_write; /* how many blocks to compute between two writes */
-    _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
-    _Atomic uint64_t withdrawals;    /* how often stored answers have been taken back */
+    /* The block layer's own. */
+    struct image image;
+    struct store *spill; /* in memory: what was computed and could not go to disk */
+    uint64_t spill_limit;
+    _Atomic uint64_t spilled;         /* bytes */
+    _Atomic uint64_t own_withdrawals; /* our part of the generation, which needs no store */
     atomic_bool write_failed;
     atomic_bool spill_full;
-    atomic_bool told_of_rounding;
+    atomic_bool distrusted;  /* because a withdrawal failed, so nothing more is read or stored */
+    struct timespec changed; /* the values file's, as table_watch() last saw it */
 
-    _Atomic uint64_t filled; /* in a recursive table: the blocks before this were found sound */
-    struct recursion_cache *_Atomic lower; /* and its entries that were last asked for */
+    _Atomic uint64_t computed;       /* entries, since the table was opened */
+    _Atomic size_t blocks_per_write; /* so that each write follows some milliseconds of work */
+    _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
+    atomic_bool told_of_rounding, told_of_underflow;
 
-    pthread_mutex_t lock; /* for `view_terms` and all that follows */
-    struct pending *pending;
-    char withdrawn[512]; /* the latest reason */
+    /* In a recursive table, the blocks before `filled` were found sound in `filled_generation`. */
+    _Atomic uint64_t filled, filled_generation;
+
+    pthread_mutex_t lock; /* for all that follows */
+    uint64_t *view_terms;
+    uint64_t withdrawn_at; /* the generation after our latest withdrawal */
+    char withdrawn_because[512];
     void (*notify)(void *context, const char *message);
     void *notify_context;
     char notices[2048]; /* those that nobody has heard, a line each */
@@ -67,7 +68,6 @@ struct rankfs_table {
 struct request {
     bool stored_only;          /* fail with ENODATA rather than compute */
     bool must_store;           /* fail rather than go on with a store that cannot be written */
-    bool keeps_result;         /* so there is no need to spill it */
     bool one_thread;           /* because the caller has several already */
     bool whole_blocks;         /* `cancel` is heeded only where nothing computed would be lost */
     const atomic_bool *cancel; /* may be NULL; once set, fail with EINTR between computations */
@@ -79,12 +79,6 @@ int table_check_entry(const struct rankfs_table *table, size_t outputs, enum ran
                       struct rankfs_error *error);
 
 PRINTF_LIKE(2, 3) void table_notice(struct rankfs_table *table, const char *format, ...);
-
-/* It changes whenever entries are withdrawn. What was read under another number may be stale. */
-static inline uint64_t table_generation(struct rankfs_table *table)
-{
-    return table->withdrawals;
-}
 
 /* Where blocks are looked for first. It may be NULL. */
 static inline const struct store *table_home(const struct rankfs_table *table)

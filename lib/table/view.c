@@ -2,7 +2,7 @@
 
 #include <sys/mman.h>
 
-#include "lib/table/mapping.h"
+#include "lib/table/image.h"
 
 static size_t terms_size(const struct rankfs_table *table)
 {
@@ -37,12 +37,12 @@ int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t 
 
     if (status || (status = table_check_entry(table, outputs, type, error)))
         return status;
-    if (!table->preloaded)
+    if (table->image.kind != IMAGE_PRELOADED)
         return fail(error, EINVAL, "a view needs `preload = yes`, or the flag RANKFS_PRELOAD");
     pthread_mutex_lock(&table->lock);
     if (!table->view_terms)
         table->view_terms = make_terms(table);
-    *view = (struct rankfs_view){table->preloaded, table->view_terms, depth};
+    *view = (struct rankfs_view){table->image.values, table->view_terms, depth};
     pthread_mutex_unlock(&table->lock);
     return view->terms ? 0 : fail_memory(error);
 }

@@ -2,8 +2,8 @@
  * Answers to a recursive function's questions, from entries of lower rank than its own. Those have
  * been stored before it is called, so a question never computes and never waits.
  */
-#ifndef LIB_RECURSION_CACHE_H
-#define LIB_RECURSION_CACHE_H
+#ifndef LIB_QUESTIONS_H
+#define LIB_QUESTIONS_H
 
 #include "lib/table/table.h"
 
@@ -17,12 +17,10 @@ struct asker {
     const char *fresh;
 
     uint64_t lost; /* one more than the rank of an entry that should have been stored, or 0 */
-    struct recursion_cache *lower;
+    char *block;   /* room for one that the image lacks, or NULL */
 };
 
 int asker_answer(struct asker *asker, struct question *question, struct rankfs_error *error);
 void asker_finish(struct asker *asker);
-
-void recursion_cache_free(struct recursion_cache *lower);
 
 #endif

@@ -1,0 +1,171 @@
+#include "lib/table/image.h"
+
+#include <string.h>
+#include <sys/mman.h>
+
+enum {
+    HUGE_PAGE = 2 << 20,
+    /* The pages of a larger mapping may be evicted, and need the care that table_fetch() takes. */
+    LARGEST_WHOLE_MAPPING = 256 << 20,
+};
+
+static void *reserve(size_t size)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+
+    return memory == MAP_FAILED ? NULL : memory;
+}
+
+void *reserve_sparse(size_t size)
+{
+    void *memory = reserve(size);
+
+    if (memory)
+        madvise(memory, size, MADV_NOHUGEPAGE);
+    return memory;
+}
+
+/* The kernel gives huge pages only to aligned ranges. */
+static char *reserve_huge(size_t size)
+{
+    char *memory = reserve(size + HUGE_PAGE);
+
+    if (!memory)
+        return NULL;
+    const size_t before = -(uintptr_t)memory % HUGE_PAGE;
+    if (before)
+        munmap(memory, before);
+    munmap(memory + before + size, HUGE_PAGE - before);
+    madvise(memory + before, size, MADV_HUGEPAGE);
+    return memory + before;
+}
+
+static uint64_t values_size(const struct blocking *blocking)
+{
+    return blocking->entries * blocking->entry_size;
+}
+
+static size_t copy_size(const struct blocking *blocking)
+{
+    const uint64_t size = values_size(blocking);
+
+    return roundup(size, size < HUGE_PAGE / 8 ? (uint64_t)sysconf(_SC_PAGESIZE) : HUGE_PAGE);
+}
+
+static size_t bitmap_words(const struct blocking *blocking)
+{
+    return divide_up(blocking->blocks, 64);
+}
+
+/* `verified` and `offered` share one reservation. */
+static size_t bitmaps_size(const struct blocking *blocking)
+{
+    return 2 * bitmap_words(blocking) * sizeof(uint64_t);
+}
+
+/* Takes over `values`, even if it fails. */
+static bool start(struct image *image, enum image_kind kind, const struct blocking *blocking,
+                  char *values)
+{
+    uint64_t *bitmaps = reserve_sparse(bitmaps_size(blocking));
+
+    image->kind = kind;
+    image->blocking = *blocking;
+    image->values = values;
+    image->verified = (_Atomic uint64_t *)bitmaps;
+    if (!bitmaps) {
+        image_free(image);
+        return false;
+    }
+    image->offered = bitmaps + bitmap_words(blocking);
+    image->room = blocking->blocks;
+    if (kind == IMAGE_QUESTIONS)
+        image->room = memory_size() / 4 / blocking_stride(blocking);
+    return true;
+}
+
+bool image_map(struct image *image, const struct store *store)
+{
+    const size_t size = STORE_HEADER_SIZE + values_size(&store->blocking);
+    char *mapping = mmap(NULL, size, PROT_READ, MAP_SHARED, store->values, 0);
+
+    if (mapping == MAP_FAILED)
+        return false;
+    madvise(mapping, size, MADV_RANDOM);
+    return start(image, IMAGE_MAPPED, &store->blocking, mapping + STORE_HEADER_SIZE);
+}
+
+bool image_allocate(struct image *image, enum image_kind kind, const struct blocking *blocking)
+{
+    char *values = kind == IMAGE_PRELOADED ? reserve_huge(copy_size(blocking))
+                                           : reserve_sparse(copy_size(blocking));
+
+    return values && start(image, kind, blocking, values);
+}
+
+void image_free(struct image *image)
+{
+    const struct blocking *blocking = &image->blocking;
+
+    if (image->kind == IMAGE_MAPPED)
+        munmap(image->values - STORE_HEADER_SIZE, STORE_HEADER_SIZE + values_size(blocking));
+    else if (image->values)
+        munmap(image->values, copy_size(blocking));
+    if (image->verified)
+        munmap((void *)image->verified, bitmaps_size(blocking));
+    image->kind = IMAGE_NONE;
+    image->values = NULL;
+    image->verified = NULL;
+}
+
+/* A function that only looks just behind it asks for each block once, and so needs no copies. */
+static bool is_wanted(struct image *image, uint64_t block)
+{
+    const uint64_t bit = UINT64_C(1) << block % 64;
+
+    if (image_has(image, block) || image->verified_count >= image->room)
+        return false;
+    if (image->kind != IMAGE_QUESTIONS || (image->offered[block / 64] & bit))
+        return true;
+    image->offered[block / 64] |= bit;
+    return false;
+}
+
+static void take_block(struct image *image, uint64_t block, const char *bytes)
+{
+    char *place = image->values + block * blocking_stride(&image->blocking);
+
+    if (image->kind != IMAGE_MAPPED && place != bytes)
+        memcpy(place, bytes, blocking_bytes(&image->blocking, block, 1));
+    image->verified[block / 64] |= UINT64_C(1) << block % 64;
+    image->verified_count++;
+}
+
+void image_offer(struct image *image, uint64_t generation, uint64_t first, size_t count,
+                 const char *bytes)
+{
+    const struct blocking *blocking = &image->blocking;
+
+    if (image->kind == IMAGE_NONE)
+        return;
+    pthread_mutex_lock(&image->lock);
+    for (size_t i = 0; generation == image->generation && i < count; i++)
+        if (is_wanted(image, first + i))
+            take_block(image, first + i, bytes + i * blocking_stride(blocking));
+    if (image->verified_count == blocking->blocks &&
+        (image->kind != IMAGE_MAPPED || values_size(blocking) <= LARGEST_WHOLE_MAPPING))
+        image->whole = image->values;
+    pthread_mutex_unlock(&image->lock);
+}
+
+void image_forget(struct image *image, uint64_t generation)
+{
+    pthread_mutex_lock(&image->lock);
+    image->whole = NULL;
+    if (image->verified_count) /* this makes the pages all zeros again */
+        madvise((void *)image->verified, bitmaps_size(&image->blocking), MADV_DONTNEED);
+    image->verified_count = 0;
+    image->generation = generation;
+    pthread_mutex_unlock(&image->lock);
+}
