@@ -1,10 +1,12 @@
 #include <inttypes.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/shard.h"
 #include "lib/base/file.h"
+#include "lib/function/command/command.h"
 #include "lib/table/build.h"
 
 #define SHARD_MARK "{shard}"
@@ -15,7 +17,19 @@ struct watch {
     struct progress progress;
     const atomic_bool *cancel;
     double cancelled_at;
+    bool advised;
 };
+
+static void advise_batches(struct watch *watch)
+{
+    if (watch->advised || !command_needs_batches(&watch->table->function))
+        return;
+    watch->advised = true;
+    if (watch->progress.visible)
+        fputs("\r\033[K", stderr);
+    cli_say("much of the time goes on sending the command one line at a time. If it answers every "
+            "line, in order, `batch = yes` is quicker");
+}
 
 static void tick(void *context, uint64_t blocks)
 {
@@ -24,6 +38,7 @@ static void tick(void *context, uint64_t blocks)
     const uint64_t done = MAX(blocks * watch->table->blocking.block, computed);
 
     watch->progress.skipped = done - computed;
+    advise_batches(watch);
     progress_update(&watch->progress, done);
     if (*watch->cancel && !watch->cancelled_at)
         watch->cancelled_at = seconds_now();
@@ -52,6 +67,7 @@ static int build(struct rankfs_table *table, struct shard shard, size_t threads)
                         count_text(table->computed).text);
     if (status)
         return cli_report(&error);
+    advise_batches(&watch);
     cli_say("%s%s has all its %s entries in %s; %s were computed, in %s",
             shard.count > 1 ? "shard " : table->shape.name, shard.count > 1 ? name : "",
             count_text(entries).text, table->store_path, count_text(table->computed).text,

@@ -2,6 +2,7 @@
 
 import math
 import os
+import resource
 import signal
 
 import numpy
@@ -13,6 +14,7 @@ from harness import csv, keys, wait_for
 SMALL = dict(points="1 2 3", depth=2)
 LARGE = dict(points=csv(range(9)), depth=4, type="uint32", store="store")
 PYTHON = "/usr/bin/python3"
+EITHER_WAY = pytest.mark.parametrize("batch", ["no", "yes"])
 
 # Its answer is its arguments as digits, so that an answer on the wrong entry shows.
 DIGITS = """
@@ -136,8 +138,10 @@ def test_a_mount_withdraws_without_being_asked_again(box):
     "node -e \"const r = require('readline').createInterface(process.stdin, process.stdout); "
     "r.question('', l => { r.close(); console.log(l.split(' ').reduce((s, x) => s + +x, 0)) })\"",
 ])
-def test_commands_may_end_in_their_own_way(box, command):
-    config = box.grid(command=command, store="store", type="uint32", workers=1, **SMALL)
+@EITHER_WAY
+def test_commands_may_end_in_their_own_way(box, command, batch):
+    config = box.grid(command=command, store="store", type="uint32", workers=1, batch=batch,
+                      **SMALL)
     assert "withdrawn" not in box.run("build", config, "g").stderr
     assert list(stored(box).values()) == [2, 3, 4, 4, 5, 6]
 
@@ -216,7 +220,7 @@ def test_what_a_command_lacks_is_said_at_the_start(box, command, says):
 
 
 def test_batches_compute_nothing_twice_and_start_few_processes(box):
-    box.run("build", digits_grid(box), "g", "--threads", 2)
+    box.run("build", digits_grid(box, batch="yes"), "g", "--threads", 2)
     assert list(stored(box).values()) == TRUTH
     assert len(lines(box, "calls")) == len(TRUTH) and len(lines(box, "starts")) <= 4
 
@@ -230,17 +234,57 @@ WAITING = """
 """
 
 
-def test_a_quick_command_gets_batches_and_a_slow_one_does_not(box):
+@EITHER_WAY
+def test_only_a_quick_command_gets_batches_and_only_if_allowed(box, batch):
     box.write("f.py", WAITING.replace("time.sleep(SECONDS)", "pass"))
-    config = box.grid(command=f"{PYTHON} f.py", **LARGE | dict(depth=6, workers=1))
+    config = box.grid(command=f"{PYTHON} f.py", batch=batch, **LARGE | dict(depth=6, workers=1))
     scattered = "".join(f"{csv(key)}\n" for key in keys(9, 6)[::2])
-    assert max(map(int, box.run("query", config, "g", input=scattered).stdout.split())) > 1
+    waiting = max(map(int, box.run("query", config, "g", input=scattered).stdout.split()))
+    assert waiting > 1 if batch == "yes" else waiting == 0
     assert len(stored(box)) == math.ceil(3003 / 2)
 
     box.write("f.py", WAITING.replace("SECONDS", "0.05"))
-    config = box.grid(command=f"{PYTHON} f.py", workers=1, points="1 2 3", depth=4)
+    config = box.grid(command=f"{PYTHON} f.py", batch=batch, workers=1, points="1 2 3", depth=4)
     scattered = "".join(f"{csv(k + 1 for k in key)}\n" for key in keys(3, 4))
     assert set(box.run("query", config, "g", input=scattered).stdout.split()) == {"0"}
+
+
+@pytest.mark.parametrize("command, settings, batches", [
+    ("{} -m rankfs f.py:f", {}, True), ("A=1 {} -B -um rankfs 'f.py:f'", {}, True),
+    ("{} -m rankfs f.py:f | cat", {}, False), ("{} -m other rankfs", {}, False),
+    ("{} -m rankfs f.py:f", dict(recursive="yes"), False),
+    ("{}", dict(recursive="yes", batch="yes"), False),
+])
+def test_who_gets_batches_unasked_and_who_never(box, command, settings, batches):
+    box.write("f.py", "")
+    script = box.write("waiting.py", WAITING.replace("time.sleep(SECONDS)", "pass"))
+    box.write("python3", f"#!/bin/sh\nexec {PYTHON} -u {script}\n").chmod(0o755)
+    config = box.grid(command=command.format("./python3"), **LARGE | settings)
+    box.run("build", config, "g", "--threads", 1)
+    assert any(stored(box).values()) == batches
+
+
+@pytest.mark.parametrize("batch, times", [("no", 1), ("yes", 0)])
+def test_build_names_batch_once_where_it_would_help(box, batch, times):
+    config = box.grid(command="awk '{ print $1 }'", batch=batch, **LARGE | dict(depth=7))
+    assert box.run("build", config, "g").stderr.count("`batch = yes`") == times
+
+
+@pytest.mark.parametrize("extra, missing", [(1500, 1510), (1500, 1501), (1, 2), (2998, 2999)])
+def test_a_missing_line_does_not_hide_an_extra_one(box, extra, missing):
+    box.write("f.py", f"""
+        import sys
+        for line in sys.stdin:
+            if int(line) == {extra}:
+                print(7)
+            if int(line) != {missing}:
+                print(line, end="")
+    """)
+    config = box.grid(command=f"{PYTHON} f.py", range="0 2999", columns=3000, depth=1,
+                      type="uint32", store="store")
+    said = box.run("build", config, "g", "--threads", 1, status=1).stderr
+    assert f"at arguments {extra}: " in said and "unasked" in said
+    assert all(rank == value for rank, value in stored(box).items())
 
 
 THREADS = """
@@ -270,10 +314,13 @@ def test_a_command_that_answers_out_of_turn_gets_no_batches(box, command):
     ("print(value); sys.exit(3)", "status 3", False), ("sys.exit(0)", "no answer", True),
     ("continue", "timed out", False), ("print('debugging')", "debugging", False),
 ])
-def test_a_failure_in_a_batch_names_its_own_row(box, trouble, says, once):
-    config = digits_grid(box, trouble, timeout=2)
+@EITHER_WAY
+def test_a_failure_names_its_own_row(box, trouble, says, once, batch):
+    config = digits_grid(box, trouble, timeout=1, batch=batch)
     said = box.run("build", config, "g", "--threads", 1, status=1).stderr
-    assert "at arguments 2 3 4 5: " in said and says in said
+    may_name_the_batch = batch == "yes" and trouble in ("continue", "print(value); sys.exit(3)")
+    assert says in said
+    assert "at arguments 2 3 4 5: " in said or (may_name_the_batch and "in the batch of" in said)
     assert_sound(box)
     assert TROUBLED not in stored(box)
     if once:
@@ -285,7 +332,8 @@ def test_a_failure_in_a_batch_names_its_own_row(box, trouble, says, once):
     ("raise ValueError('no good')", "no good"), ("continue", "timed out"), ("print(1)", "unasked"),
     ("time.sleep(1.2)", None),
 ])
-def test_trouble_far_into_a_very_quick_script_is_placed_too(box, trouble, says):
+@EITHER_WAY
+def test_trouble_far_into_a_very_quick_script_shifts_nothing(box, trouble, says, batch):
     box.write("f.py", f"""
         import sys, time
         for line in sys.stdin:
@@ -293,11 +341,15 @@ def test_trouble_far_into_a_very_quick_script_is_placed_too(box, trouble, says):
                 {trouble}
             print(line.replace(" ", ""), end="")
     """)
-    config = box.grid(command=f"{PYTHON} f.py", timeout=2 if says else 60, **LARGE | dict(depth=7))
+    config = box.grid(command=f"{PYTHON} f.py", timeout=1 if says else 60, batch=batch,
+                      **LARGE | dict(depth=7))
     said = box.run("build", config, "g", "--threads", 1, status=1 if says else 0).stderr
     truth = [int("".join(map(str, key))) for key in keys(9, 7)]
     assert all(truth[rank] == value for rank, value in stored(box).items())
-    assert not says or ("at arguments 2 3 4 5 6 7 8: " in said and says in said)
+    if says:
+        may_name_the_batch = batch == "yes" and says != "no good"
+        assert says in said
+        assert "arguments 2 3 4 5 6 7 8: " in said or (may_name_the_batch and "batch of" in said)
 
 
 def test_a_script_may_take_each_read_for_a_line(box):
@@ -311,16 +363,16 @@ def test_a_script_may_take_each_read_for_a_line(box):
 
 
 def test_a_query_names_the_line_that_failed_in_a_batch(box):
-    config = digits_grid(box, "raise ValueError", workers=1)
+    config = digits_grid(box, "raise ValueError", workers=1, batch="yes")
     rows = keys(9, 4)[TROUBLED % 2::2]
     said = box.run("query", config, "g", input="".join(f"{csv(key)}\n" for key in rows),
                    status=1).stderr
     assert f":{rows.index((2, 3, 4, 5)) + 1}: at arguments 2 3 4 5" in said
 
 
-@pytest.mark.parametrize("before", ["", "cat | "])
-def test_a_slow_row_does_not_hold_back_those_before_it(box, before):
-    config = digits_grid(box, "time.sleep(999)", before, timeout=999)
+@pytest.mark.parametrize("before, batch", [("", "no"), ("cat | ", "no"), ("", "yes")])
+def test_a_slow_row_does_not_hold_back_those_before_it(box, before, batch):
+    config = digits_grid(box, "time.sleep(999)", before, timeout=999, batch=batch)
     with box.mount(config) as mount:
         build = box.start("build", config, "g", "--threads", 1)
         wait_for(lambda: len(stored(box)) == TROUBLED)
@@ -330,7 +382,7 @@ def test_a_slow_row_does_not_hold_back_those_before_it(box, before):
 
 
 def test_exact_values_come_in_batches_too(box):
-    config = digits_grid(box)
+    config = digits_grid(box, batch="yes")
     rows = "".join(f"{csv(key)}\n" for key in keys(9, 4))
     found = box.run("query", config, "g", "--method", "exact", input=rows).stdout
     assert list(map(int, found.split())) == TRUTH
@@ -341,3 +393,50 @@ def test_a_long_line_may_come_after_short_ones(box):
                       points="0 0.30000000000000004")
     rows = "".join(csv([0] * (256 - n) + [0.30000000000000004] * n) + "\n" for n in (0, 1, 2, 256))
     assert box.run("query", config, "g", input=rows).stdout.split() == ["511", "529", "547", "5119"]
+
+
+@pytest.mark.parametrize("outputs", [300, 4096])
+def test_a_long_reply_to_a_question_arrives_whole(box, outputs):
+    box.write("f.py", f"""
+        import sys
+        for line in sys.stdin:
+            if int(line):
+                print("?", int(line) - 1, " " * 20000)
+            print(input() if int(line) else f"{{1 / 3}} " * {outputs})
+    """)
+    config = box.grid(command=f"{PYTHON} f.py", recursive="yes", points="0 1 2 3", depth=1,
+                      outputs=outputs, type="float64")
+    found = box.run("query", config, "g", input="3").stdout
+    assert list(map(float, found.split())) == [1 / 3] * outputs
+
+
+@pytest.mark.parametrize("number, warnings", [(2**53 + 1, 1), (2**60, 0), ("1e23", 0)])
+def test_a_whole_number_that_is_rounded_gives_one_warning(box, number, warnings):
+    config = box.grid(command=f"while read x; do echo {number}; done", type="float64", **SMALL)
+    assert box.run("build", config, "g").stderr.count("`type = int64`") == warnings
+
+
+def build_after(box, setup, config, **options):
+    """Builds with four threads, once `setup` has run among mounts of its own."""
+    harness.need_root()
+    return box.shell("unshare", "--mount", "sh", "-ec", f'{setup}; exec "$@"', "sh", harness.RANKFS,
+                     "build", config, "g", "--threads", "4", **options)
+
+
+@pytest.mark.parametrize("terminals, ending", [(1, ""), (2, ""), (2, "; echo done")])
+def test_a_build_goes_on_with_the_terminals_that_are_left(box, terminals, ending):
+    config = box.grid(command=f"while read a b c d; do echo $a$b$c$d; done{ending}", **LARGE)
+    build_after(box, f"mount -t devpts -o newinstance,max={terminals} devpts /dev/pts; "
+                "mount --bind /dev/pts/ptmx /dev/ptmx", config)
+    assert list(stored(box).values()) == TRUTH
+
+
+def test_a_missing_ptmx_is_named(box):
+    said = build_after(box, "mount -t tmpfs tmpfs /dev", digits_grid(box), status=1).stderr
+    assert "/dev/ptmx: No such file" in said
+
+
+def test_a_build_goes_on_with_the_descriptors_that_are_left(box):
+    box.run("build", digits_grid(box), "g", "--threads", 16,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32)))
+    assert list(stored(box).values()) == TRUTH

@@ -7,191 +7,230 @@
 #include "lib/function/command/count.h"
 #include "lib/function/command/missing.h"
 #include "lib/function/command/pool.h"
+#include "lib/function/sources/shell.h"
 
 #define DEFAULT_TIMEOUT 60
-#define QUICK_ROW 25e-6 /* seconds; below this, a read for each line is much of the cost */
+#define QUICK_ROW 250e-6 /* seconds; below this, the round trip is much of a row's time */
 
-enum {
-    ROOM_PER_OUTPUT = 400, /* printf("%f", 1e308) */
-    LEAST_ROOM = 16 << 10,
-    MOST_IN_A_BATCH = 512,
-    ROWS_BEFORE_BULK = 2000,
+enum { MOST_IN_A_BATCH = 512, ROWS_BEFORE_ADVICE = 2000 };
+
+struct command_state {
+    struct pool pool;          /* first, since the pool's callbacks are given this state */
+    _Atomic size_t batch_size; /* how many rows it answers in some milliseconds */
+    atomic_bool told_of_rounding;
+
+    /* Of the rows that went singly to a process that had already started. */
+    _Atomic uint64_t rows, quick_rows, microseconds;
 };
 
 /* One call, on its way through the rows. */
 struct progress {
-    struct pool *pool;
+    struct command_state *state;
     const struct call *call;
     struct worker *worker; /* or NULL */
     size_t done;           /* rows */
-    size_t doubted;        /* those before this were in a batch that went wrong, and go singly */
-    bool withdrawn;        /* some of its own answers, so it can only fail */
+    bool withdrawn;        /* its worker's answers, so none of the call's may be handed over */
 };
 
-static bool wants_batches(const struct progress *progress)
+/* A process gets its first question alone, and a line editor would mix echoes with answers. */
+static size_t rows_to_send(const struct progress *progress)
 {
-    const struct command_traits *traits = &progress->pool->traits;
+    const struct command_traits *traits = &progress->state->pool.traits;
 
-    return traits->batch > 1 && traits->blocks && !traits->singly && !traits->wide &&
-           !traits->function->recursive && progress->worker &&
-           progress->worker->process->answered && progress->done >= progress->doubted &&
-           progress->call->count - progress->done > 1;
+    if (!traits->batches || traits->echoes || !progress->worker->process->answered)
+        return 1;
+    return MIN(progress->state->batch_size, progress->call->count - progress->done);
 }
 
-static int find_worker(struct progress *progress, struct rankfs_error *error)
+static void note_pace(struct command_state *state, const struct exchange *exchange)
 {
-    const size_t room = (progress->call->outputs + 10) * ROOM_PER_OUTPUT;
+    const double seconds = exchange->since - exchange->started;
 
-    if (progress->worker && progress->worker->process->wide == progress->pool->traits.wide)
-        return 0;
-    if (progress->worker)
-        pool_give_back(progress->pool, progress->worker);
-    if (!(progress->worker = pool_take(progress->pool, MAX(room, LEAST_ROOM), error)))
-        return error->code;
-    return worker_note(progress->worker, progress->call, error);
+    if (state->pool.traits.batches) {
+        pace_shared(&state->batch_size, exchange->dialogue.count, seconds, MOST_IN_A_BATCH);
+        return;
+    }
+    state->rows++;
+    state->quick_rows += seconds < QUICK_ROW;
+    state->microseconds += (uint64_t)(seconds * 1e6);
 }
 
-static int prepare(struct progress *progress, struct exchange *exchange, struct rankfs_error *error)
+bool command_needs_batches(const struct function *function)
 {
-    struct command_traits *traits = &progress->pool->traits;
-    int status = find_worker(progress, error);
-    const bool batches = wants_batches(progress), in_turn = traits->in_turn && !traits->singly;
-    const size_t most = MIN(traits->batch, progress->call->count - progress->done);
+    const struct command_state *state = function->state;
 
-    if (status || (status = exchange_init(exchange, traits, progress->call, progress->done,
-                                          batches && in_turn ? most : 1, error)))
-        return status;
-    exchange->storing = !progress->withdrawn;
-    exchange->probe = batches && !in_turn;
-    exchange->bulk =
-        exchange->count > 1 && traits->quick_rows > ROWS_BEFORE_BULK && !traits->no_bulk;
-    if (exchange->size <= TERMINAL_ROOM)
-        return 0;
-    traits->wide = true;
-    return find_worker(progress, error);
+    if (function->kind != FUNCTION_COMMAND || function->recursive || state->pool.traits.echoes)
+        return false;
+    /* Most rows are quick, and the others do not take so long that this hardly matters. */
+    return state->quick_rows >= ROWS_BEFORE_ADVICE && state->quick_rows > state->rows / 2 &&
+           (double)state->microseconds / 1e6 < 4 * QUICK_ROW * (double)state->quick_rows;
+}
+
+static void tell_of_rounding(struct command_state *state, const char *number)
+{
+    const struct function *function = state->pool.traits.function;
+
+    if (!function->notice || atomic_exchange(&state->told_of_rounding, true))
+        return;
+    AUTO_FREE char *message =
+        format_string("the command printed %s, which is rounded, since even `float64` keeps only "
+                      "16 digits: for whole numbers below 2^63, set `type = int64`",
+                      number);
+    if (message)
+        function->notice(function->table, message);
 }
 
 static enum verdict ask(struct progress *progress, struct exchange *exchange)
 {
-    struct command_traits *traits = &progress->pool->traits;
-    struct process *process = progress->worker->process;
-    const bool on_trial = !traits->proven && !process->answered, warm = process->answered;
-    enum verdict verdict = exchange_run(exchange, process);
+    struct command_traits *traits = exchange->traits;
+    const struct dialogue *dialogue = &exchange->dialogue;
+    enum verdict verdict = exchange_run(exchange, rows_to_send(progress));
 
-    if (verdict == VERDICT_ANSWERED && on_trial && (exchange->sound || exchange->copied))
+    if (dialogue->blocks)
+        traits->blocks = true;
+    if (dialogue->echoes)
+        traits->echoes = true;
+    if (verdict == VERDICT_ANSWERED && dialogue->warm)
+        note_pace(progress->state, exchange);
+    else if (verdict == VERDICT_ANSWERED && !dialogue->proven)
         verdict = count_first(exchange);
-    if (verdict == VERDICT_ANSWERED && warm)
-        pace_shared(&traits->batch, exchange->count, exchange->seconds, MOST_IN_A_BATCH);
-    if (verdict == VERDICT_ANSWERED && process->per_row < QUICK_ROW)
-        traits->quick_rows += exchange->count;
-    if (verdict == VERDICT_STRAY ||
-        (verdict == VERDICT_UNSURE && exchange->handed > exchange->first))
+    if (*dialogue->rounded && dialogue_good_rows(dialogue))
+        tell_of_rounding(progress->state, dialogue->rounded);
+
+    /* Rows that were stored in the middle of this batch may have been shifted. */
+    if (verdict == VERDICT_UNSURE && exchange->handed > exchange->first)
         return VERDICT_STRAY;
-    if (verdict != VERDICT_STOPPED && exchange->sound < exchange->sure) {
-        exchange->error = exchange->flaw;
-        return VERDICT_FAILED;
-    }
-    return verdict == VERDICT_ANSWERED && (on_trial || process->child.ended) ? VERDICT_LEFT
-                                                                             : verdict;
+    return verdict == VERDICT_ANSWERED && exchange->process->child.ended ? VERDICT_LEFT : verdict;
 }
 
-static int explain(const struct progress *progress, const struct exchange *exchange,
-                   struct rankfs_error *error)
+static int explain(const struct exchange *exchange, struct rankfs_error *error)
 {
+    const struct dialogue *dialogue = &exchange->dialogue;
     char complaints[240];
 
-    process_complaints(progress->worker->process, complaints, sizeof complaints);
-    return function_fail(progress->call, progress->done, error, "%s%s%s", exchange->error.message,
-                         *complaints ? "; its standard error: " : "", complaints);
+    process_complaints(exchange->process, complaints, sizeof complaints);
+    return function_fail(exchange->call, exchange->first + dialogue->culprit, error, "%s%s%s",
+                         dialogue->error.message, *complaints ? "; its standard error: " : "",
+                         complaints);
 }
 
-static int conclude(struct progress *progress, const struct exchange *exchange,
-                    enum verdict verdict, struct rankfs_error *error)
+static int find_worker(struct progress *progress, struct rankfs_error *error)
 {
-    const bool doubt =
-        exchange->count > 1 && (verdict == VERDICT_UNSURE || verdict == VERDICT_STRAY);
-    int status = 0;
+    struct rankfs_error cause;
 
-    if (verdict != VERDICT_STRAY)
-        progress->done += exchange_done(exchange);
-    if (verdict == VERDICT_ANSWERED)
+    progress->worker = pool_take(&progress->state->pool, progress->call->cancel, &cause);
+    if (progress->worker && !worker_note(progress->worker, progress->call, &cause))
         return 0;
-    if (verdict == VERDICT_STOPPED)
-        status = (*error = exchange->error).code;
-    else if (verdict != VERDICT_LEFT)
-        status = explain(progress, exchange, error);
-    if (doubt && exchange->bulk)
-        progress->pool->traits.no_bulk = true;
-    if (doubt && (verdict == VERDICT_STRAY || !exchange->bulk))
-        progress->doubted = exchange->first + exchange->count;
-    if (verdict == VERDICT_STRAY) {
-        progress->withdrawn = true;
-        pool_withdraw(progress->pool, progress->worker, error);
-    } else {
-        pool_drop(progress->pool, progress->worker);
-    }
-    progress->worker = NULL;
-    return doubt ? 0 : status;
+    if (cause.code == -EINTR)
+        return fail(error, EINTR, "interrupted");
+    return error_negative(
+        function_fail(progress->call, progress->done, error, "%s", cause.message));
 }
 
-/* `error` keeps the reason for a doubt, in case asking singly finds no better one. */
+/* Asks for the next row or batch. Unless the process can go on, it is ended. */
 static int step(struct progress *progress, struct rankfs_error *error)
 {
-    struct exchange exchange = {0};
-    struct rankfs_error cause;
-    int status = prepare(progress, &exchange, &cause);
+    struct pool *pool = &progress->state->pool;
+    const bool took_turns = pool->one_trial;
+    int status = progress->worker ? 0 : find_worker(progress, error);
 
     if (status)
-        status = function_fail(progress->call, progress->done, error, "%s", cause.message);
+        return status;
+    struct exchange exchange = {&pool->traits, progress->worker->process, progress->call,
+                                .first = progress->done};
+    const enum verdict verdict = ask(progress, &exchange);
+    const struct dialogue *dialogue = &exchange.dialogue;
+
+    free(exchange.text);
+    progress->done += dialogue_good_rows(dialogue);
+    if (verdict == VERDICT_ANSWERED)
+        return 0;
+    if (verdict == VERDICT_STOPPED) {
+        *error = dialogue->error;
+        status = error->code;
+    } else if (!dialogue->proven && !took_turns && process_is_shortage(&dialogue->error)) {
+        pool->one_trial = true; /* and the row is asked again */
+    } else if (verdict != VERDICT_LEFT) {
+        status = explain(&exchange, error);
+    }
+    progress->withdrawn = verdict == VERDICT_STRAY;
+    if (progress->withdrawn)
+        pool_withdraw(pool, progress->worker, error);
     else
-        status = conclude(progress, &exchange, ask(progress, &exchange), error);
-    exchange_free(&exchange);
+        pool_drop(pool, progress->worker);
+    progress->worker = NULL;
     return status;
 }
 
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
     struct progress progress = {function->state, .call = call};
-    struct command_traits *traits = &progress.pool->traits;
     struct rankfs_error reason;
-    double kept_at = seconds_now();
+    double handed_at = seconds_now();
     int status = 0;
 
-    while (!status && progress.done < (progress.withdrawn ? progress.doubted : call->count)) {
-        if (!(status = function_check_cancel(function, call->cancel, &reason)))
+    while (!status && progress.done < call->count) {
+        status = function_check_cancel(function, call->cancel, &reason);
+        if (!status)
             status = step(&progress, &reason);
-        /* The next row may take a day. */
-        if (!status && !progress.withdrawn && progress.done < call->count &&
-            seconds_now() > kept_at + TICK) {
+        /* Store as we go, so that a kill loses little. */
+        if (!status && progress.done < call->count && seconds_now() > handed_at + TICK) {
             status = function_hand_over(function, call, progress.done, &reason);
-            kept_at = seconds_now();
+            handed_at = seconds_now();
         }
     }
     if (progress.worker)
-        pool_give_back(progress.pool, progress.worker);
-    if (!status && progress.doubted)
-        traits->singly = true; /* it is batches that it cannot take */
-    if (!status && !progress.withdrawn)
+        pool_give_back(&progress.state->pool, progress.worker);
+    if (!status)
         return 0;
     if (!progress.withdrawn)
         function_hand_over(function, call, progress.done, &(struct rankfs_error){0});
     if (error)
         *error = reason;
-    return reason.code;
+    return status;
+}
+
+/* Whether the whole command is `python3 -m rankfs ...`, which answers every line in order. */
+static bool is_python_server(const char *command, const char *directory)
+{
+    enum { PROGRAM, OPTIONS, MODULE, ARGUMENTS } expected = PROGRAM;
+    struct word word;
+
+    for (const char *at = command + strspn(command, " \t"); *at; at += strspn(at, " \t")) {
+        if (strchr(SHELL_OPERATORS, *at))
+            return false;
+        at = read_word(directory, at, &word);
+
+        const char *text = word.text;
+        const bool is_python = is_interpreter(text) && strncmp(path_base(text), "py", 2) == 0;
+        const bool is_setting = expected == PROGRAM && strchr(text, '=');
+        const bool is_option = expected == OPTIONS && *text == '-' && !strchr(text, 'c');
+        if (expected == PROGRAM && is_python && !is_setting)
+            expected = OPTIONS;
+        else if (is_option && ends_with_flag(text, 'm'))
+            expected = MODULE;
+        else if (expected == MODULE && strcmp(text, "rankfs") == 0)
+            expected = ARGUMENTS;
+        else if (expected != ARGUMENTS && !is_setting && !is_option)
+            return false;
+    }
+    return expected == ARGUMENTS;
 }
 
 int command_open(struct function *function, const struct rankfs_grid *grid,
                  struct rankfs_error *error)
 {
-    struct pool *pool = function->state = malloc(sizeof *pool);
+    struct command_state *state = function->state = malloc(sizeof *state);
 
-    if (!pool)
+    if (!state)
         return fail_memory(error);
-    *pool = (struct pool){
-        .traits = {function, strdup(grid->command), path_resolve(grid->directory, "."),
-                   grid->timeout ? grid->timeout : DEFAULT_TIMEOUT, .batch = 1},
-        .lock = PTHREAD_MUTEX_INITIALIZER,
-        .stirred = PTHREAD_COND_INITIALIZER,
+    struct pool *pool = &state->pool;
+    *state = (struct command_state){
+        .pool.traits = {function, strdup(grid->command), path_resolve(grid->directory, "."),
+                        .timeout = grid->timeout ? grid->timeout : DEFAULT_TIMEOUT},
+        .pool.lock = PTHREAD_MUTEX_INITIALIZER,
+        .pool.stirred = PTHREAD_COND_INITIALIZER,
+        .batch_size = 1,
     };
     function->kind = FUNCTION_COMMAND;
     function->compute = compute;
@@ -201,6 +240,8 @@ int command_open(struct function *function, const struct rankfs_grid *grid,
     function->description = format_string("command %s", grid->command);
     if (!pool->traits.command || !pool->traits.directory)
         return fail_errno(error, "cannot find the command's directory");
+    pool->traits.batches = !grid->recursive &&
+                           (grid->batch || is_python_server(grid->command, pool->traits.directory));
 
     int status = sources_add_command(&function->sources, grid->command, pool->traits.directory,
                                      &function->fingerprint, error);

@@ -12,4 +12,7 @@
 int command_open(struct function *function, const struct rankfs_grid *grid,
                  struct rankfs_error *error);
 
+/* Whether `function` is a command whose time has gone mostly on round trips, as `batch` saves. */
+bool command_needs_batches(const struct function *function);
+
 #endif

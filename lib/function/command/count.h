@@ -9,7 +9,7 @@
 
 /*
  * Ends the input of a process that has answered its first question, and so puts its command on
- * trial. If it passes, later processes are kept running.
+ * trial. If it passes, the verdict is VERDICT_LEFT, and later processes are left running.
  */
 enum verdict count_first(struct exchange *exchange);
 

@@ -1,6 +1,8 @@
 #include "lib/function/command/lines.h"
 
+#include <float.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/type.h"
@@ -73,6 +75,54 @@ int line_answer(const char *line, enum rankfs_type type, double *values, size_t 
                     "the command printed `%.*s`, which may have lost digits: print whole numbers "
                     "in full",
                     line_shown(line), line);
+    return 0;
+}
+
+static bool is_rounded(const char *word, double value)
+{
+    const char *digits = word + strspn(word, "+-0");
+    const size_t length = strspn(digits, "0123456789");
+    const char *end = digits + length + strspn(digits + length, ".0");
+    char held[DBL_MAX_10_EXP + 2];
+
+    if (!length || (*end && !strchr(LINE_BLANKS, *end)))
+        return false;
+    snprintf(held, sizeof held, "%.0f", fabs(value));
+    return strlen(held) != length || strncmp(held, digits, length) != 0;
+}
+
+const char *line_rounded_number(const char *line, const double *values)
+{
+    for (const char *at = line + strspn(line, LINE_BLANKS); *at; values++) {
+        if (fabs(*values) >= 0x1p53 && is_rounded(at, *values))
+            return at;
+        at += strcspn(at, LINE_BLANKS);
+        at += strspn(at, LINE_BLANKS);
+    }
+    return NULL;
+}
+
+int line_question(const char *line, struct question *question, double *arguments, size_t *parts,
+                  struct rankfs_error *error)
+{
+    const bool colons = strchr(line, ':');
+    AUTO_FREE char *text = strdup(line + 1);
+
+    if (!text)
+        return fail_memory(error);
+    for (char *comma = strchr(text, ','); comma; comma = strchr(comma, ','))
+        *comma = ' ';
+    for (char *rest = text; rest;) {
+        const size_t room = RANKFS_MAX_OUTPUTS - question->length;
+        const ssize_t count = line_numbers(strsep(&rest, ":"), arguments + question->length, room);
+
+        if (count < 0 || (size_t)count > room || question->part_count == RANKFS_MAX_DEPTH)
+            return fail(error, EIO, "the command printed `%.*s`, which is not `?` and arguments",
+                        line_shown(line), line);
+        question->length += count;
+        parts[question->part_count] = count;
+        question->part_count += colons;
+    }
     return 0;
 }
 

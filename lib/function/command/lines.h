@@ -17,6 +17,13 @@ ssize_t line_numbers(const char *line, double *numbers, size_t most);
 int line_answer(const char *line, enum rankfs_type type, double *values, size_t outputs,
                 struct rankfs_error *error);
 
+/* Finds in an answer a whole number, printed in full, that its value is not exactly. Or NULL. */
+const char *line_rounded_number(const char *line, const double *values);
+
+/* Reads "? 1 2 : 3" into a question, and into the two arrays that it points to. Fails with EIO. */
+int line_question(const char *line, struct question *question, double *arguments, size_t *parts,
+                  struct rankfs_error *error);
+
 /* How much of a line to show in a message, as in "%.*s". */
 int line_shown(const char *line);
 

@@ -1,6 +1,7 @@
 lib_sources += files(
   'command.c',
   'count.c',
+  'dialogue.c',
   'exchange.c',
   'lines.c',
   'missing.c',

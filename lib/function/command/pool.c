@@ -7,24 +7,29 @@
 /* A process that has given this many is counted and replaced, so that the list stays small. */
 enum { MOST_SPANS = 1 << 16 };
 
-static void unlist(struct pool *pool, const struct worker *worker)
+#define CROWDED_SECONDS 10 /* after a shortage, until more processes are tried again */
+
+/* The caller holds the lock. */
+static void unlist(struct pool *pool, struct worker *worker)
 {
     struct worker **link = &pool->workers;
 
-    pthread_mutex_lock(&pool->lock);
     while (*link != worker)
         link = &(*link)->next;
     *link = worker->next;
+    pool->count--;
     pthread_cond_broadcast(&pool->stirred);
-    pthread_mutex_unlock(&pool->lock);
+    free(worker->given);
+    free(worker);
 }
 
 void pool_drop(struct pool *pool, struct worker *worker)
 {
-    unlist(pool, worker);
     process_end(worker->process);
-    free(worker->given);
-    free(worker);
+    pthread_mutex_lock(&pool->lock);
+    pool->departures++;
+    unlist(pool, worker);
+    pthread_mutex_unlock(&pool->lock);
 }
 
 void pool_withdraw(struct pool *pool, struct worker *worker, const struct rankfs_error *reason)
@@ -50,56 +55,91 @@ static int retire(struct pool *pool, struct worker *worker, const atomic_bool *c
     return status;
 }
 
+/* The caller holds the lock. */
 static struct worker *take_idle(struct pool *pool)
 {
-    pthread_mutex_lock(&pool->lock);
     struct worker *worker = pool->workers;
+
     while (worker && worker->busy)
         worker = worker->next;
     if (worker)
         worker->busy = true;
-    pthread_mutex_unlock(&pool->lock);
     return worker;
 }
 
-static struct worker *hire(struct pool *pool, size_t room, struct rankfs_error *error)
+static bool has_room(const struct pool *pool)
+{
+    if (pool->one_trial && !pool->traits.proven)
+        return !pool->count;
+    return !pool->most || pool->count < pool->most ||
+           seconds_now() > pool->crowded_at + CROWDED_SECONDS;
+}
+
+/*
+ * Starts a worker, with the lock released meanwhile. It succeeds with no worker if there was a
+ * shortage that the other workers may account for.
+ */
+static int hire(struct pool *pool, struct worker **hired, struct rankfs_error *error)
 {
     const struct command_traits *traits = &pool->traits;
-    struct worker *worker = calloc(1, sizeof *worker);
+    const size_t departures = pool->departures;
+    struct worker *worker = malloc(sizeof *worker);
 
     if (!worker)
-        error_set(error, ENOMEM, "out of memory");
-    if (!worker || sources_check(&traits->function->sources, error) ||
-        !(worker->process =
-              process_start(traits->command, traits->directory, traits->wide, room, error))) {
-        free(worker);
-        return NULL;
-    }
-    worker->pid = worker->process->child.pid;
-    worker->busy = true;
-    pthread_mutex_lock(&pool->lock);
-    worker->next = pool->workers;
+        return fail_memory(error);
+    *worker = (struct worker){.busy = true, .next = pool->workers};
     pool->workers = worker;
+    pool->count++;
+    pthread_mutex_unlock(&pool->lock);
+    if (!sources_check(&traits->function->sources, error))
+        worker->process = process_start(traits->command, traits->directory, error);
+    pthread_mutex_lock(&pool->lock);
+    if (worker->process) {
+        worker->pid = worker->process->child.pid;
+        *hired = worker;
+        return 0;
+    }
+    unlist(pool, worker);
+
+    const bool was_alone = !pool->count && pool->departures == departures;
+    if (was_alone || !process_is_shortage(error))
+        return -EIO;
+    pool->most = MAX(pool->count, 1);
+    pool->crowded_at = seconds_now();
+    return 0;
+}
+
+static struct worker *take_any(struct pool *pool, const atomic_bool *cancel,
+                               struct rankfs_error *error)
+{
+    struct worker *worker = NULL;
+    int status = 0;
+
+    pthread_mutex_lock(&pool->lock);
+    while (!status && !worker) {
+        worker = take_idle(pool);
+        if (!worker && has_room(pool)) {
+            status = hire(pool, &worker, error);
+        } else if (!worker) {
+            wait_briefly(&pool->stirred, &pool->lock, TICK);
+            status = function_check_cancel(pool->traits.function, cancel, error);
+        }
+    }
     pthread_mutex_unlock(&pool->lock);
     return worker;
 }
 
-struct worker *pool_take(struct pool *pool, size_t room, struct rankfs_error *error)
+struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct rankfs_error *error)
 {
-    for (struct worker *worker; (worker = take_idle(pool));) {
-        const struct process *process = worker->process;
+    struct worker *worker = take_any(pool, cancel, error);
 
-        if (count_idle(worker->process, error)) {
-            pool_withdraw(pool, worker, error);
-            return NULL;
-        }
-        if (process->wide == pool->traits.wide && process->room >= room &&
-            worker->spans < MOST_SPANS)
-            return worker;
-        if (retire(pool, worker, NULL, error))
-            return NULL;
+    while (worker && worker->spans >= MOST_SPANS)
+        worker = retire(pool, worker, NULL, error) ? NULL : take_any(pool, cancel, error);
+    if (worker && worker->process->answered && count_idle(worker->process, error)) {
+        pool_withdraw(pool, worker, error);
+        return NULL;
     }
-    return hire(pool, room, error);
+    return worker;
 }
 
 static bool note_span(struct worker *worker, struct span span)
@@ -186,7 +226,7 @@ void pool_give_back(struct pool *pool, struct worker *worker)
     worker->busy = false;
     pool->last_used = seconds_now();
     pool->watching = pool->watching || start_watching(pool);
-    if (pool->dozing)
+    if (pool->dozing || pool->most)
         pthread_cond_broadcast(&pool->stirred);
     pthread_mutex_unlock(&pool->lock);
 }
@@ -199,8 +239,13 @@ int pool_settle(void *state, const atomic_bool *cancel, struct rankfs_error *err
     size_t count = 0;
     bool interrupted = false;
 
-    while (count < COUNT_OF(idle) && (idle[count] = take_idle(pool)))
-        count++;
+    pthread_mutex_lock(&pool->lock);
+    for (; count < COUNT_OF(idle); count++) {
+        idle[count] = take_idle(pool);
+        if (!idle[count])
+            break;
+    }
+    pthread_mutex_unlock(&pool->lock);
     /* All are told at once, so that they finish together. */
     for (size_t i = 0; i < count; i++)
         if (!count_idle(idle[i]->process, NULL))
@@ -224,7 +269,7 @@ bool pool_has_process(void *state, pid_t pid)
 
     pthread_mutex_lock(&pool->lock);
     const struct worker *worker = pool->workers;
-    while (worker && worker->pid != pid)
+    while (worker && (!worker->pid || worker->pid != pid))
         worker = worker->next;
     pthread_mutex_unlock(&pool->lock);
     return worker;
@@ -245,7 +290,8 @@ void pool_free(void *state)
     }
     for (struct worker *worker = pool->workers, *next; worker; worker = next) {
         next = worker->next;
-        process_forget(worker->process);
+        if (worker->process)
+            process_forget(worker->process);
         free(worker->given);
         free(worker);
     }

@@ -23,14 +23,22 @@ struct pool {
     pthread_mutex_t lock;
     pthread_cond_t stirred;
     struct worker *workers;
-    double last_used;  /* when one last became idle */
-    pthread_t watcher; /* of the idle ones */
+    size_t count;      /* of workers, with those that are being started */
+    size_t departures; /* how many have ended */
+    size_t most;       /* that the system had room for, at `crowded_at` */
+    double crowded_at;
+    atomic_bool one_trial; /* a trial lacked room for its second process, so they take turns */
+    double last_used;      /* when one last became idle */
+    pthread_t watcher;     /* of the idle ones */
     bool watching, dozing, withdrawing, closing;
     struct rankfs_error stray; /* the latest reason for a withdrawal, if it has a code */
 };
 
-/* An idle worker, or else a new one with `room` for a line of output. NULL on failure. */
-struct worker *pool_take(struct pool *pool, size_t room, struct rankfs_error *error);
+/*
+ * An idle worker, or else a new one. If the system has no room for another, it waits for one of
+ * those that exist. NULL on failure.
+ */
+struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct rankfs_error *error);
 
 /* Notes where a call's answers go, before the worker gives any. */
 int worker_note(struct worker *worker, const struct call *call, struct rankfs_error *error);

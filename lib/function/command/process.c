@@ -11,7 +11,6 @@
 #include "lib/base/util.h"
 
 #define END_OF_INPUT '\4'
-#define LITERAL_NEXT '\26'
 
 static int open_terminal(struct process *process, char *name, size_t size)
 {
@@ -26,39 +25,59 @@ static int open_terminal(struct process *process, char *name, size_t size)
     if (process->theirs < 0 || tcgetattr(process->theirs, &settings))
         return -1;
     cfmakeraw(&settings);
-    settings.c_lflag |= ICANON | IEXTEN;
-    settings.c_cc[VLNEXT] = LITERAL_NEXT;
+    settings.c_lflag |= ICANON;
     settings.c_cc[VEOF] = END_OF_INPUT;
-    /* A terminal cuts a line that overfills it, so there each blank must end one. */
-    settings.c_cc[VEOL] = process->wide ? ' ' : _POSIX_VDISABLE;
     return tcsetattr(process->theirs, TCSANOW, &settings);
 }
 
-struct process *process_start(const char *command, const char *directory, bool wide, size_t room,
+static int spawn_on(struct process *process, const char *terminal, const char *command,
+                    const char *directory)
+{
+    int ends[2];
+
+    if (pipe2(ends, O_CLOEXEC))
+        return -1;
+    process->errors = ends[0];
+    fcntl(ends[0], F_SETFL, O_NONBLOCK);
+    const int code = child_spawn(&process->child, command, directory, terminal, ends[1]);
+    close(ends[1]);
+    errno = code;
+    return code ? -1 : 0;
+}
+
+struct process *process_start(const char *command, const char *directory,
                               struct rankfs_error *error)
 {
-    struct process *process = malloc(sizeof *process + room + 1);
+    struct process *process = malloc(sizeof *process + HEARD_ROOM + 1);
     char terminal[64];
-    int ends[2];
 
     if (!process) {
         error_set(error, ENOMEM, "out of memory");
         return NULL;
     }
-    *process = (struct process){{.keeper = -1}, -1, -1, -1, wide, .room = room};
+    *process = (struct process){.child.keeper = -1, .terminal = -1, .theirs = -1, .errors = -1};
     *process->heard = '\0';
-    if (open_terminal(process, terminal, sizeof terminal) == 0 && pipe2(ends, O_CLOEXEC) == 0) {
-        process->errors = ends[0];
-        fcntl(ends[0], F_SETFL, O_NONBLOCK);
-        int code = child_spawn(&process->child, command, directory, terminal, ends[1]);
-        close(ends[1]);
-        if (!code)
-            return process;
-        errno = code;
+    if (open_terminal(process, terminal, sizeof terminal)) {
+        if (errno == ENOSPC)
+            error_set(error, ENOSPC,
+                      "no pseudo-terminal is left for the command: see "
+                      "/proc/sys/kernel/pty/max, and the `max` of /dev/pts");
+        else
+            error_set_errno(error, "cannot open a pseudo-terminal for the command, from /dev/ptmx");
+    } else if (spawn_on(process, terminal, command, directory)) {
+        error_set_errno(error, "cannot start /bin/sh for the command");
+    } else {
+        return process;
     }
-    error_set_errno(error, "cannot start the command on a pseudo-terminal in %s", directory);
     process_forget(process);
     return NULL;
+}
+
+bool process_is_shortage(const struct rankfs_error *error)
+{
+    const int code = -error->code;
+
+    return code == ENOSPC || code == EMFILE || code == ENFILE || code == EAGAIN || code == ENOMEM;
 }
 
 void process_end(struct process *process)
@@ -109,21 +128,20 @@ void process_await(struct process *process, bool to_write, double seconds)
         drain_errors(process);
 }
 
-bool process_listen(struct process *process)
+void process_listen(struct process *process)
 {
     const size_t old = process->end - process->start;
     ssize_t got = 1;
 
     memmove(process->heard, process->heard + process->start, old);
     process->start = 0;
-    for (process->end = old; got > 0 && process->end < process->room; process->end += MAX(got, 0))
-        got = read(process->terminal, process->heard + process->end, process->room - process->end);
+    for (process->end = old; got > 0 && process->end < HEARD_ROOM; process->end += MAX(got, 0))
+        got = read(process->terminal, process->heard + process->end, HEARD_ROOM - process->end);
     process->heard[process->end] = '\0';
 
     /* A NUL would hide the rest of its line. */
     for (char *at = process->heard + old; (at += strlen(at)) < process->heard + process->end;)
         *at = '\x7f';
-    return process->end > old;
 }
 
 char *process_line(struct process *process)
@@ -170,22 +188,22 @@ bool process_edits_lines(const struct process *process)
     return tcgetattr(process->theirs, &settings) == 0 && !(settings.c_lflag & ICANON);
 }
 
-void process_hold_output(const struct process *process, bool hold)
+void process_split_lines(struct process *process, bool split)
 {
-    tcflow(process->theirs, hold ? TCOOFF : TCOON);
+    struct termios settings;
+
+    if (split == process->split || tcgetattr(process->theirs, &settings))
+        return;
+    settings.c_cc[VEOL] = split ? ' ' : _POSIX_VDISABLE;
+    tcsetattr(process->theirs, TCSANOW, &settings);
+    process->split = split;
 }
 
-bool process_send_as_one(const struct process *process, const char *lines, size_t size)
+size_t process_send(const struct process *process, const char *text, size_t size)
 {
-    char text[2 * TERMINAL_ROOM];
-    size_t used = 0;
+    const ssize_t put = write(process->terminal, text, size);
 
-    for (size_t i = 0; i < size; i++) {
-        if (lines[i] == '\n' && i + 1 < size)
-            text[used++] = LITERAL_NEXT;
-        text[used++] = lines[i];
-    }
-    return write(process->terminal, text, used) == (ssize_t)used;
+    return MAX(put, 0);
 }
 
 void process_end_input(struct process *process)
@@ -193,17 +211,6 @@ void process_end_input(struct process *process)
     process->ends++;
     while (write(process->terminal, &(char){END_OF_INPUT}, 1) < 0 && errno == EINTR)
         ;
-}
-
-int process_report_end(const struct process *process, struct rankfs_error *error)
-{
-    const int status = process->child.status;
-
-    if (status == STATUS_LOST)
-        return fail(error, EIO, "the command was killed, or else reaped by this program");
-    if (status < 0)
-        return fail(error, EIO, "the command was killed by signal %d", -status);
-    return fail(error, EIO, "the command exited with status %d", status);
 }
 
 /* Not a traceback's row of carets, nor the frames that Node and Java put after the reason. */

@@ -15,12 +15,15 @@
 /* The most input that a terminal holds, and so its longest line. */
 #define TERMINAL_ROOM 4095
 
+/* The longest line of output: printf("%f", 1e308) for each of the most outputs. */
+#define HEARD_ROOM ((size_t)(RANKFS_MAX_OUTPUTS + 10) * 400)
+
 struct process {
     struct child child;
     int terminal; /* our side */
     int theirs;   /* their side, to see what they have read */
     int errors;
-    bool wide;      /* it takes lines of any length, a word to each read */
+    bool split;     /* see process_split_lines() */
     bool answered;  /* at least once */
     size_t ends;    /* how often it has been given the end of its input */
     double per_row; /* the seconds that each answer took in the latest exchange */
@@ -29,13 +32,15 @@ struct process {
     char complaints[4096]; /* the end of its standard error */
     size_t complaints_size;
 
-    size_t start, end, room; /* in `heard`: its output that has not been taken */
+    size_t start, end; /* in `heard`: its output that has not been taken */
     char heard[];
 };
 
-/* `room` is for its longest line of output. */
-struct process *process_start(const char *command, const char *directory, bool wide, size_t room,
+struct process *process_start(const char *command, const char *directory,
                               struct rankfs_error *error);
+
+/* Whether process_start() failed for want of something that other processes may be holding. */
+bool process_is_shortage(const struct rankfs_error *error);
 
 /* Kills its group and frees it. */
 void process_end(struct process *process);
@@ -46,8 +51,8 @@ void process_forget(struct process *process);
 /* Waits for output, or `to_write` for room as well. `seconds` is less than 1. */
 void process_await(struct process *process, bool to_write, double seconds);
 
-/* Takes in all that it has printed by now, as far as there is room. Returns whether any is new. */
-bool process_listen(struct process *process);
+/* Takes in all that it has printed by now, as far as there is room. */
+void process_listen(struct process *process);
 
 /* The next whole line heard, without its newline, or NULL. It lasts until the next listening. */
 char *process_line(struct process *process);
@@ -60,7 +65,7 @@ static inline const char *process_rest(const struct process *process)
 
 static inline bool process_is_full(const struct process *process)
 {
-    return process->end - process->start == process->room;
+    return process->end - process->start == HEARD_ROOM;
 }
 
 bool process_has_input(const struct process *process);
@@ -74,17 +79,14 @@ bool process_is_reading(const struct process *process);
 /* Whether it has taken the terminal out of line mode, as a line editor does. */
 bool process_edits_lines(const struct process *process);
 
-/* While this is on, whatever it prints makes it wait. */
-void process_hold_output(const struct process *process, bool hold);
+/* A terminal cuts a line that overfills it. While `split` is on, each word is a read of its own. */
+void process_split_lines(struct process *process, bool split);
 
-/* Sends up to TERMINAL_ROOM bytes of lines so that one read can take them all. */
-bool process_send_as_one(const struct process *process, const char *lines, size_t size);
+/* Returns how many of the bytes the terminal had room for. */
+size_t process_send(const struct process *process, const char *text, size_t size);
 
 /* Makes one read give the end of the input. */
 void process_end_input(struct process *process);
-
-/* Fails with EIO, and how it ended. */
-int process_report_end(const struct process *process, struct rankfs_error *error);
 
 /* Writes the last telling lines of its standard error, as one line. */
 void process_complaints(struct process *process, char *text, size_t size);
