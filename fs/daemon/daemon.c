@@ -39,9 +39,9 @@ static int check_grid(const struct config *config, const struct section *section
     int status = refuse_inside("store", table->store_path, mountpoint, error);
     if (!status && section->grid.command)
         status = refuse_inside("command's directory", config->directory, mountpoint, error);
-    for (size_t i = 0; !status && i < table->function.sources.count; i++)
-        status =
-            refuse_inside("function", table->function.sources.files[i].path, mountpoint, error);
+    const struct record *files = &table->function.sources.fingerprinted;
+    for (size_t i = 0; !status && i < files->count; i++)
+        status = refuse_inside("function", files->files[i].path, mountpoint, error);
     if (status)
         config_blame(config, section, NULL, error);
     return status;

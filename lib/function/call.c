@@ -8,6 +8,7 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
+#include "lib/function/sources/python.h"
 
 int function_check_cancel(const struct function *function, const atomic_bool *cancel,
                           struct rankfs_error *error)
@@ -43,46 +44,82 @@ static void free_worker(struct function *function)
     pthread_mutex_unlock(&function->lock);
 }
 
+/* Python would take a quick edit of one digit for no edit, and run its old bytecode. */
+static void drop_stale_bytecode(const struct record *record)
+{
+    for (size_t i = 0; i < record->count; i++)
+        python_drop_stale_bytecode(record->files[i].path);
+}
+
+/* Fails with EAGAIN if one of the function's files was touched meanwhile. */
+static int compute_watched(struct function *function, struct call call, bool is_repeat,
+                           struct rankfs_error *error)
+{
+    struct sources *sources = &function->sources;
+
+    if (function->kind == FUNCTION_COMMAND && (is_repeat || !watch_has_begun(sources->watch))) {
+        drop_stale_bytecode(&sources->fingerprinted);
+        drop_stale_bytecode(&sources->named);
+    }
+    int status = watch_begin(sources->watch, &call.sources_version, error);
+    if (status)
+        return status;
+    status = function->compute(function, &call, error);
+    /* What a command does to its files as it ends must show in a repeat too. */
+    if (is_repeat && function->settle)
+        function->settle(function->state, call.cancel, NULL);
+
+    struct rankfs_error doubt;
+    const int verdict = watch_end(sources->watch, call.sources_version, !status, &doubt);
+    if (!verdict || status == -EINTR)
+        return status;
+    return fail(error, -verdict, "%s", doubt.message);
+}
+
+static int compute_undisturbed(struct function *function, const struct call *call,
+                               struct rankfs_error *error)
+{
+    enum { MOST_REPEATS = 5, PAUSE_US = 30000 }; /* so that one save cannot disturb two calls */
+    int status = compute_watched(function, *call, false, error);
+
+    for (int repeats = 0; status == -EAGAIN && repeats < MOST_REPEATS; repeats++) {
+        usleep(PAUSE_US);
+        status = compute_watched(function, *call, true, error);
+    }
+    if (status == -EAGAIN && error)
+        error->code = -EIO;
+    return status == -EAGAIN ? -EIO : status;
+}
+
 int function_compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
     if (!function->compute)
         return fail(error, EINVAL, "this grid has no function to call");
 
-    uint64_t ticket;
     int status = take_worker(function, call, error);
-
     if (status)
         return status;
-    if (!(status = sources_begin(&function->sources, &ticket, error)))
-        status = sources_end(&function->sources, ticket, function->compute(function, call, error),
-                             error);
+    status = function->sources.watch ? compute_undisturbed(function, call, error)
+                                     : function->compute(function, call, error);
     free_worker(function);
     return status;
-}
-
-struct settling {
-    struct function *function;
-    const atomic_bool *cancel;
-    struct rankfs_error *error;
-    int status;
-};
-
-static void settle(void *context)
-{
-    struct settling *settling = context;
-    struct function *function = settling->function;
-
-    settling->status = function->settle(function->state, settling->cancel, settling->error);
 }
 
 int function_settle(struct function *function, const atomic_bool *cancel,
                     struct rankfs_error *error)
 {
-    struct settling settling = {function, cancel, error, 0};
+    struct watch *watch = function->sources.watch;
+    uint64_t version;
 
-    if (function->settle && function->owner == getpid())
-        sources_finish(&function->sources, settle, &settling);
-    return settling.status;
+    if (!function->settle || function->owner != getpid() || !watch || !watch_has_begun(watch))
+        return 0;
+    /* A process may write its log only as it ends. */
+    const bool watching = watch_begin(watch, &version, NULL) == 0;
+    const int status = function->settle(function->state, cancel, error);
+    if (watching)
+        watch_end(watch, version, false, NULL);
+    watch_note_ending(watch);
+    return status;
 }
 
 bool function_has_process(struct function *function, pid_t pid)
@@ -95,7 +132,8 @@ int function_hand_over(struct function *function, const struct call *call, size_
 {
     if (!rows || !call->client || !call->client->take)
         return 0;
-    const int status = sources_check(&function->sources, error);
+    struct watch *watch = function->sources.watch;
+    const int status = watch ? watch_check(watch, call->sources_version, error) : 0;
     return status ? status : call->client->take(call->client, rows, error);
 }
 

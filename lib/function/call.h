@@ -55,6 +55,7 @@ struct call {
     bool full_precision;       /* otherwise that of the grid's type is enough */
     const atomic_bool *cancel; /* may be NULL; once set, no further batch is started */
     struct client *client;     /* may be NULL */
+    uint64_t sources_version;  /* when it began; function_compute() sets this */
 };
 
 struct function {

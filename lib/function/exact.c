@@ -19,8 +19,16 @@ int lookup_exact_for(const struct layout *layout, struct function *function,
 
     for (size_t first = 0; !status && first < rows->count; first += batch) {
         double *out = answers + first * layout_answers(layout, rows->length);
-        const struct call call = {MIN(batch, rows->count - first), sorted, width,  outputs,
-                                  values ? values : out,           true,   cancel, client};
+        const struct call call = {
+            .count = MIN(batch, rows->count - first),
+            .rows = sorted,
+            .length = width,
+            .outputs = outputs,
+            .values = values ? values : out,
+            .full_precision = true,
+            .cancel = cancel,
+            .client = client,
+        };
 
         intake.count = call.count;
         intake.arguments = rows->arguments + first * rows->length;

@@ -40,16 +40,15 @@ static int open_kind(struct function *function, const struct rankfs_grid *grid,
 static int add_dependencies(struct function *function, const struct rankfs_grid *grid,
                             struct rankfs_error *error)
 {
-    struct sources *sources = &function->sources;
-
     for (const char *const *name = grid->depends; name && *name; name++) {
         AUTO_FREE char *path = path_resolve(grid->directory, *name);
-        int status = path ? sources_add(sources, path, error) : fail_errno(error, "%s", *name);
+        uint64_t hash;
+        const int status = path ? sources_add(&function->sources, path, &hash, error)
+                                : fail_errno(error, "%s", *name);
 
         if (status)
             return status;
-        function->fingerprint =
-            hash_number(function->fingerprint, sources->files[sources->count - 1].hash);
+        function->fingerprint = hash_number(function->fingerprint, hash);
     }
     return 0;
 }
@@ -83,7 +82,10 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
     if (grid->revision && *grid->revision)
         function->fingerprint = hash_text(function->fingerprint, grid->revision);
     *culprit = "depends";
-    if ((status = add_dependencies(function, grid, error)) || !load || !grid->plugin)
+    sources_declare_logs(&function->sources, grid);
+    if ((status = add_dependencies(function, grid, error)) ||
+        (status = sources_watch(&function->sources, grid->command, error)) || !load ||
+        !grid->plugin)
         return status;
     *culprit = "plugin";
     return plugin_load(function, grid, error);
@@ -91,8 +93,9 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
 
 void function_close(struct function *function)
 {
+    function_settle(function, NULL, NULL);
     if (function->state)
-        sources_finish(&function->sources, function->release, function->state);
+        function->release(function->state);
     free(function->description);
     free(function->warning);
     sources_free(&function->sources);

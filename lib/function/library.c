@@ -20,7 +20,8 @@ static struct library *enlist(const struct source_file *file, void *handle, bool
 
     if (!library)
         return NULL;
-    *library = (struct library){handle, strdup(file->path), file->hash, copied, true, libraries};
+    *library =
+        (struct library){handle, strdup(file->path), file->content.hash, copied, true, libraries};
     if (!library->path) {
         free(library);
         return NULL;
@@ -45,7 +46,7 @@ static int check_dependency(const struct source_file *file, struct rankfs_error 
         return 0;
     for (const struct library *library = libraries; library; library = library->next)
         if (!library->handle && strcmp(library->path, file->path) == 0)
-            return library->hash == file->hash ? 0 : refuse_stale(file->path, error);
+            return library->hash == file->content.hash ? 0 : refuse_stale(file->path, error);
     return enlist(file, NULL, false) ? 0 : fail_memory(error);
 }
 
@@ -53,7 +54,7 @@ static struct library *take_over(const struct source_file *file)
 {
     struct library *library = libraries;
 
-    while (library && !(library->handle && library->hash == file->hash &&
+    while (library && !(library->handle && library->hash == file->content.hash &&
                         (library->copied || strcmp(library->path, file->path) == 0) &&
                         !atomic_exchange(&library->in_use, true)))
         library = library->next;
@@ -90,7 +91,7 @@ static int load_in_place(const struct source_file *file, void **handle, struct r
     if (!(*handle = dlopen(name, RTLD_NOW | RTLD_LOCAL)))
         return fail(error, EINVAL, "cannot load the plugin: %s", dlerror());
     for (const struct library *library = libraries; library; library = library->next)
-        if (library->handle == *handle && library->hash != file->hash)
+        if (library->handle == *handle && library->hash != file->content.hash)
             return refuse_stale(file->path, error);
     return 0;
 }
@@ -102,13 +103,15 @@ static int load_in_place(const struct source_file *file, void **handle, struct r
 static int load_afresh(struct library **loaded, const struct sources *sources,
                        struct rankfs_error *error)
 {
-    const struct source_file *file = &sources->files[0];
+    const struct source_file *file = &sources->fingerprinted.files[0];
     void *handle = load_copy(file->path);
     const bool copied = handle;
     int status = copied ? 0 : load_in_place(file, &handle, error);
 
-    if (status || (status = sources_check(sources, error)))
+    if (status)
         return status;
+    if (!same_bytes(content_read(file->path), file->content))
+        return fail(error, EIO, "%s has changed while it was being loaded: try again", file->path);
     return (*loaded = enlist(file, handle, copied)) ? 0 : fail_memory(error);
 }
 
@@ -116,12 +119,12 @@ int library_load(struct library **loaded, struct sources *sources, struct rankfs
 {
     int status = 0;
 
-    for (size_t i = 1; !status && i < sources->count; i++)
-        status = check_dependency(&sources->files[i], error);
-    if (!status && !(*loaded = take_over(&sources->files[0])))
+    for (size_t i = 1; !status && i < sources->fingerprinted.count; i++)
+        status = check_dependency(&sources->fingerprinted.files[i], error);
+    if (!status && !(*loaded = take_over(&sources->fingerprinted.files[0])))
         status = load_afresh(loaded, sources, error);
-    if (!status)
-        sources->files[0].watched = !(*loaded)->copied;
+    if (!status && (*loaded)->copied)
+        sources->fingerprinted.files[0].use = USE_IGNORED;
     return status;
 }
 

@@ -109,13 +109,13 @@ static int compute(struct function *function, const struct call *call, struct ra
     if (!function->recursive)
         return compute_rows(function, call, 0, call->count, error);
 
-    double kept_at = seconds_now();
+    double stored_at = seconds_now();
     for (size_t row = 0; row < call->count; row++) {
         int status = function_check_cancel(function, call->cancel, error);
 
-        if (!status && seconds_now() > kept_at + KEEP_SECONDS) {
+        if (!status && seconds_now() > stored_at + KEEP_SECONDS) {
             status = function_hand_over(function, call, row, error);
-            kept_at = seconds_now();
+            stored_at = seconds_now();
         }
         if (status || (status = compute_rows(function, call, row, 1, error))) {
             function_hand_over(function, call, row, &(struct rankfs_error){0});
@@ -151,7 +151,7 @@ int plugin_load(struct function *function, const struct rankfs_grid *grid,
                 struct rankfs_error *error)
 {
     struct plugin *plugin = function->state;
-    const char *path = function->sources.files[0].path;
+    const char *path = function->sources.fingerprinted.files[0].path;
     int status = file_check_trust(path, error);
 
     if (status || (status = library_load(&plugin->library, &function->sources, error)))
@@ -183,11 +183,12 @@ int plugin_open(struct function *function, const struct rankfs_grid *grid,
         return fail_errno(error, "%s", grid->plugin);
     if (!create(function, FUNCTION_PLUGIN))
         return fail_memory(error);
-    int status = sources_add(&function->sources, path, error);
+    uint64_t hash;
+    const int status = sources_add(&function->sources, path, &hash, error);
     if (status)
         return status;
     function->description = format_string("plugin %s %s", grid->plugin, symbol);
-    function->fingerprint = hash_text(function->sources.files[0].hash, symbol);
+    function->fingerprint = hash_text(hash, symbol);
     return 0;
 }
 

@@ -17,7 +17,7 @@
 
 #define STORE_HEADER_SIZE 4096
 
-/* Held shared by whoever has run a command that reads and rewrites a file. No block lies here. */
+/* Held shared by whoever has run the store's command. No block lies here. */
 #define LOCK_COMMAND_RUNS (INT64_MAX - 1)
 
 /* The other bytes of the lock file. */

@@ -35,6 +35,14 @@ static int refuse(const char *name, struct rankfs_error *error)
     return fail(error, ESTALE, "the function has changed since it was made (in `%.60s`)", name);
 }
 
+static bool command_runs(int directory)
+{
+    AUTO_CLOSE int fd = openat(directory, STORE_LOCK, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    struct flock range = {.l_type = F_WRLCK, .l_start = LOCK_COMMAND_RUNS, .l_len = 1};
+
+    return fcntl(fd, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+}
+
 static int match(struct record *ours, int directory, struct rankfs_error *error)
 {
     AUTO_RECORD struct record recorded = {0};
@@ -42,7 +50,7 @@ static int match(struct record *ours, int directory, struct rankfs_error *error)
 
     if (status)
         return status == -ENOENT ? 0 : status;
-    const char *changed = record_compare(ours, &recorded, false).changed;
+    const char *changed = record_compare(ours, &recorded, command_runs(directory)).changed;
     return changed ? refuse(changed, error) : 0;
 }
 
@@ -68,15 +76,29 @@ static bool holds_values(const struct rankfs_table *table)
     return store_count(table->store, 0, table->store->blocking.blocks);
 }
 
-static void keep(void *context)
+/* Shares what we know with the store's record. The caller holds the store's set-up lock. */
+static void update_record(struct rankfs_table *table)
+{
+    AUTO_RECORD struct record recorded = {0};
+    AUTO_FREE char *before =
+        manifest_read(&recorded, table->store) ? record_format(&recorded) : NULL;
+
+    if (!before)
+        return;
+    record_share(&table->function.sources.named, &recorded);
+    AUTO_FREE char *after = record_format(&recorded);
+    if (after && strcmp(before, after) != 0 && !table->store->unwritable)
+        manifest_write(&recorded, table->store, true);
+}
+
+static void save(void *context)
 {
     struct rankfs_table *table = context;
-    AUTO_RECORD struct record recorded = {0};
 
+    if (watch_has_begun(table->function.sources.watch))
+        file_lock(table->store->lock, F_RDLCK, LOCK_COMMAND_RUNS, 1, false);
     store_lock_setup(table->store);
-    if (manifest_read(&recorded, table->store) &&
-        record_share(&table->function.sources.named, &recorded) && !table->store->unwritable)
-        manifest_write(&recorded, table->store, true);
+    update_record(table);
     store_unlock_setup(table->store);
 }
 
@@ -84,10 +106,10 @@ void manifest_learn(struct rankfs_table *table, const struct store *source)
 {
     AUTO_RECORD struct record theirs = {0};
 
-    if (!table->function.sources.watch || !manifest_read(&theirs, source))
+    if (table->function.kind != FUNCTION_COMMAND || !manifest_read(&theirs, source))
         return;
     record_share(&table->function.sources.named, &theirs);
-    keep(table);
+    save(table);
 }
 
 static double modified(int directory, const char *name)
@@ -100,8 +122,8 @@ static double modified(int directory, const char *name)
 }
 
 /*
- * The first release recorded no record, so its values are taken to come from the files as they are.
- * One that is older than the store was not written while that was being filled, and so is no log.
+ * The values in a store without `sources` are taken to come from the files as they are. A file that
+ * is older than the store was not written while that was being filled, and so is no log.
  */
 static void assume_unchanged(struct rankfs_table *table)
 {
@@ -112,12 +134,12 @@ static void assume_unchanged(struct rankfs_table *table)
     const double filled = modified(table->store->directory, STORE_CHECKSUMS);
 
     for (size_t i = 0; i < ours->count; i++) {
-        struct named_file *file = &ours->files[i];
+        struct source_file *file = &ours->files[i];
 
-        if (file->use == USE_WRITTEN || !file_stamp(file->path))
+        if (!is_input(file) || !file_stamp(file->path))
             continue;
         if (modified(AT_FDCWD, file->path) < begun)
-            file->use = MAX(file->use, USE_NAMED);
+            file->use = MAX(file->use, USE_OPENED);
         if (modified(AT_FDCWD, file->path) > filled + SLACK)
             table_notice(table,
                          "%s is newer than the values in store %s, which has no record of it. They "
@@ -144,14 +166,12 @@ static int take(struct rankfs_table *table, struct rankfs_error *error)
 static int hold_to(struct rankfs_table *table, struct record *recorded, struct rankfs_error *error)
 {
     struct record *ours = &table->function.sources.named;
-    struct difference difference = record_compare(ours, recorded, false);
+    const struct difference difference =
+        record_compare(ours, recorded, command_runs(table->store->directory));
     const bool empty = (difference.changed || difference.doubtful) && !holds_values(table);
 
     if (empty && take(table, NULL) == 0)
         return 0;
-    /* Its first call may be in progress elsewhere, and writing a log that nobody knows as one. */
-    if (empty)
-        difference = record_compare(ours, recorded, true);
     if (difference.changed)
         return empty && table->store->unwritable ? -ENOENT : refuse(difference.changed, error);
     if (difference.doubtful && !empty)
@@ -161,7 +181,7 @@ static int hold_to(struct rankfs_table *table, struct record *recorded, struct r
                      "1` does",
                      difference.doubtful, table->store_path);
     record_accept(ours, recorded);
-    record_share(ours, recorded);
+    update_record(table);
     return 0;
 }
 
@@ -191,7 +211,7 @@ int manifest_open(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct rankfs_error cause = {0};
 
-    if (!table->function.sources.watch)
+    if (table->function.kind != FUNCTION_COMMAND)
         return 0;
     store_lock_setup(table->store);
     const int status = settle(table, &cause);
@@ -199,6 +219,6 @@ int manifest_open(struct rankfs_table *table, struct rankfs_error *error)
     if (status)
         return fail(error, -status, "store %s: %s%s", table->store_path, cause.message,
                     status == -ESTALE ? ". " STORE_STALE_CURE : "");
-    watch_keep_with(table->function.sources.watch, keep, table);
+    watch_save_with(table->function.sources.watch, save, table);
     return 0;
 }

@@ -246,9 +246,153 @@ def test_a_log_never_costs_the_store(box, how, there):
     assert ask(box, config, "1 1") == ["2"]
     assert ask(box, config, "1 2") == ["3"]
     box.run("build", config, "g")
-    put(box, "log", "rotated\n")
+    put(box, "log", "" if "read" in how else "rotated\n")
     about = box.info(config)
     assert about["stored"] == 6 and about["sources"] == [str(box.path / "f.py")]
+
+
+WEIGHTED = """
+    import json, numpy, sys
+    path = sys.argv[1]
+    LOAD
+    for line in sys.stdin:
+        print(k * sum(map(int, line.split())))
+        EACH
+    END
+"""
+SAVE = "json.dump(state, open(path, 'w'))"
+LOAD = "state = json.load(open(path)); k = state['k']"
+
+
+def weighted(box, load=LOAD, each="pass", end="pass", **settings):
+    put(box, "f.py", WEIGHTED.replace("LOAD", load).replace("EACH", each).replace("END", end))
+    return box.grid(command=f"{PYTHON} f.py w", **AXIS | settings)
+
+
+@pytest.mark.parametrize("edited", [b"\7\1", b"\2\1\5"], ids=["in place", "longer"])
+def test_a_file_that_is_mapped_for_writing_is_still_an_input(box, edited):
+    config = weighted(box, "w = numpy.memmap(path); k = int(w[0]) * int(w[-1])")
+    box.write("w", b"\2\1")
+    assert ask(box, config) == ["6"]
+    box.write("w", edited)
+    assert ask(box, config) == [str(3 * edited[0] * edited[-1])]
+
+
+@pytest.mark.parametrize("saving", [
+    dict(end=SAVE), dict(each=SAVE, workers=1), dict(end=SAVE, depends="w"),
+    dict(end=f"state['runs'] = state.get('runs', 0) + 1; {SAVE}", workers=1),
+], ids=["at exit", "after each line", "in depends", "with a count"])
+@pytest.mark.parametrize("spelling", ['{"k": %d}', '{ "k":%d }\n'])
+def test_a_script_may_save_the_file_that_it_loads(box, saving, spelling):
+    config = weighted(box, **saving)
+    if "depends" in saving:  # that is in the fingerprint, so it must keep its bytes
+        spelling = '{"k": %d}'
+    for k in (2, 5):
+        put(box, "w", spelling % k)
+        assert ask(box, config, "1 1") == [str(2 * k)]
+        assert "; 5 were computed" in box.run("build", config, "g").stderr
+        assert "; 0 were computed" in box.run("build", config, "g").stderr
+        assert ask(box, config, "1 2\n3 3") == [str(3 * k), str(6 * k)]
+
+
+LATE_READER = """
+    import os, sys, time
+    k = None
+    for line in sys.stdin:
+        n = int(line)
+        if n in (EDIT_AT, UNDO_AT) and not os.path.exists(f"go{n}"):
+            open(f"at{n}", "w")
+            while not os.path.exists(f"go{n}"):
+                time.sleep(0.005)
+        if n >= 100 and (k is None or n % 3 == 0) and os.path.exists(sys.argv[1]):
+            k = int(open(sys.argv[1]).read().split()[-1])
+        print(n * (k or 1))
+"""
+
+
+@pytest.mark.parametrize("original, edited", [("1", "2"), ("1\n", "1\n2\n"), (None, "2")],
+                         ids=["rewritten", "added to", "created"])
+@pytest.mark.parametrize("edit_at, undo_at", [(50, None), (103, None), (104, 106)])
+def test_no_entry_comes_from_an_edit_that_is_later_undone(box, original, edited, edit_at, undo_at):
+    def set_to(text):
+        (box.path / "k.txt").unlink(missing_ok=True) if text is None else put(box, "k.txt", text)
+
+    put(box, "f.py", LATE_READER.replace("EDIT_AT", str(edit_at)).replace("UNDO_AT", str(undo_at)))
+    set_to(original)
+    config = box.grid(command=f"{PYTHON} f.py k.txt", range="0 399", columns=400, depth=1)
+    build = box.start("build", config, "g", "--threads", 1)
+    for row, text in ((edit_at, edited), (undo_at, original))[:1 + bool(undo_at)]:
+        wait_for(lambda: (box.path / f"at{row}").exists() or build.poll() is not None)
+        set_to(text)
+        put(box, f"go{row}", "")
+    assert build.wait(60) == 1 or undo_at
+    set_to(original)
+    assert box.info(config)["stored"] >= 1
+    assert ask(box, config, "".join(f"{n}\n" for n in range(400))) == list(map(str, range(400)))
+
+
+def test_reading_a_seldom_written_log_does_not_stop_a_build(box):
+    put(box, "f.sh", """while read n; do
+        [ $n != 3 ] || echo odd >>$1
+        [ $n != 6 ] || { touch held; until [ -e go ]; do sleep 0.01; done; }
+        echo $n; done""")
+    config = box.grid(command="sh f.sh log", range="0 9", columns=10, depth=1, store="s")
+    put(box, "log", "from an earlier run\n")
+    build = box.start("build", config, "g", "--threads", 1)
+    wait_for((box.path / "held").exists)
+    assert (box.path / "log").read_text().endswith("odd\n")
+    put(box, "go", "")
+    assert build.wait(60) == 0 and box.info(config)["stored"] == 10
+
+
+def test_logs_replaces_every_guess(box):
+    put(box, "f.sh", "while read a b; do [ $a = 1 ] || echo $a >$1; cat $1 >&2; echo $b; done")
+    put(box, "state", "0\n")
+    settings = dict(command="sh f.sh state", store="s", workers=1, **AXIS)
+    assert "`logs`" in box.run("build", box.grid(**settings), "g", status=1).stderr
+    box.run("build", box.grid(logs="state", **settings), "g")
+    put(box, "state", "anything")
+    assert box.info("grids.ini")["stored"] == 6
+
+    config = box.grid(command="tee -a seen | while read a b; do echo $b; done", logs="", **AXIS)
+    assert "seen has changed" in box.run("build", config, "g", status=1).stderr
+    assert "only for a `command`" in box.run(
+        "info", box.grid(function="entmax", logs="a", columns=3, depth=2), status=1).stderr
+
+
+def bytes_read(pid):
+    return int(open(f"/proc/{pid}/io").readline().split()[1])
+
+
+def test_a_touched_file_is_hashed_once(box):
+    size = 4 << 20
+    box.write("data", bytes(size))
+    with box.mount(box.grid(command="awk '{ print $2 }'", depends="data", **AXIS)) as mount:
+        assert mount.text("g/at/1,1") == "1\n"
+        os.utime(box.path / "data")
+        before = bytes_read(mount.process.pid)
+        assert [mount.number(f"g/at/{a},3") for a in (1, 2, 3)] == [3] * 3
+        assert size <= bytes_read(mount.process.pid) - before < 2 * size
+
+
+def test_a_store_that_records_its_files_beats_one_that_does_not(box):
+    edit = scaled(box, "./scale f.bc", "f.bc")
+    config = box.grid(command="./scale f.bc", range="0 60", columns=61, depth=2)
+    box.run("build", config, "g")
+    other = box.info(config)["store"]
+    edit(2)
+    assert ask(box, config) == ["6"]
+    os.unlink(f"{other}/sources")
+    assert ask(box, config) == ["6"]
+
+
+def test_a_missing_script_is_not_called_a_change(box):
+    put(box, "prog", "{ print 1 }")
+    config = box.grid(command="awk -f prog", store="s", **AXIS)
+    ask(box, config)
+    (box.path / "prog").unlink()
+    said = box.run("query", config, "g", input="1 2", status=1).stderr
+    assert "prog, which is not in" in said and "changed" not in said
 
 
 def test_grids_and_processes_may_share_a_log(box):
@@ -351,7 +495,7 @@ def test_failed_attempts_at_a_script_bring_no_hint_to_prune(box):
 
 @pytest.fixture
 def old(box):
-    """A project and its cache, as the first release left them."""
+    """A project and its cache, whose stores have no `sources`."""
     shutil.copytree(harness.SOURCE / "tests/stores/1-unrecorded", box.path, dirs_exist_ok=True)
     box.shell("chmod", "-R", "go-w", ".")
     return "grids.ini"

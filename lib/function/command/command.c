@@ -7,6 +7,8 @@
 #include "lib/function/command/count.h"
 #include "lib/function/command/missing.h"
 #include "lib/function/command/pool.h"
+#include "lib/function/sources/named.h"
+#include "lib/function/sources/scripts.h"
 #include "lib/function/sources/shell.h"
 
 #define DEFAULT_TIMEOUT 60
@@ -243,10 +245,13 @@ int command_open(struct function *function, const struct rankfs_grid *grid,
     pool->traits.batches = !grid->recursive &&
                            (grid->batch || is_python_server(grid->command, pool->traits.directory));
 
-    int status = sources_add_command(&function->sources, grid->command, pool->traits.directory,
-                                     &function->fingerprint, error);
-    for (size_t i = 0; !status && i < function->sources.count; i++)
-        status = file_check_trust(function->sources.files[i].path, error);
+    struct sources *sources = &function->sources;
+    int status =
+        scripts_add(sources, grid->command, pool->traits.directory, &function->fingerprint, error);
+    if (!status && !named_add(sources, grid->command, pool->traits.directory))
+        return fail_memory(error);
+    for (size_t i = 0; !status && i < sources->fingerprinted.count; i++)
+        status = file_check_trust(sources->fingerprinted.files[i].path, error);
     if (!status)
         function->warning = missing_from(grid->command, pool->traits.directory,
                                          !sources_path(&function->sources, 0));

@@ -91,8 +91,8 @@ static int hire(struct pool *pool, struct worker **hired, struct rankfs_error *e
     pool->workers = worker;
     pool->count++;
     pthread_mutex_unlock(&pool->lock);
-    if (!sources_check(&traits->function->sources, error))
-        worker->process = process_start(traits->command, traits->directory, error);
+    worker->sources_version = sources_version(&traits->function->sources);
+    worker->process = process_start(traits->command, traits->directory, error);
     pthread_mutex_lock(&pool->lock);
     if (worker->process) {
         worker->pid = worker->process->child.pid;
@@ -129,11 +129,19 @@ static struct worker *take_any(struct pool *pool, const atomic_bool *cancel,
     return worker;
 }
 
+static bool is_worn_out(const struct pool *pool, const struct worker *worker)
+{
+    const uint64_t version = sources_version(&pool->traits.function->sources);
+
+    return worker->process->answered &&
+           (worker->spans >= MOST_SPANS || worker->sources_version != version);
+}
+
 struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct rankfs_error *error)
 {
     struct worker *worker = take_any(pool, cancel, error);
 
-    while (worker && worker->spans >= MOST_SPANS)
+    while (worker && is_worn_out(pool, worker))
         worker = retire(pool, worker, NULL, error) ? NULL : take_any(pool, cancel, error);
     if (worker && worker->process->answered && count_idle(worker->process, error)) {
         pool_withdraw(pool, worker, error);

@@ -12,6 +12,7 @@ struct worker {
     struct process *process;
     pid_t pid;
     bool busy;
+    uint64_t sources_version; /* when it started; under another, it may hold an edited file */
     struct recall recall;
     struct span *given; /* the blocks that have its answers */
     size_t spans, room;

@@ -1,5 +1,5 @@
 lib_sources += files(
-  'command_files.c',
+  'content.c',
   'named.c',
   'python.c',
   'record.c',

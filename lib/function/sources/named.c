@@ -31,18 +31,7 @@ struct clause {
     bool begun; /* its program has been named */
 };
 
-static bool is_the_systems(const char *path)
-{
-    static const char *const places[] = {"/bin", "/sbin", "/lib", "/lib64",
-                                         "/usr", "/proc", "/sys"};
-
-    for (size_t i = 0; i < COUNT_OF(places); i++)
-        if (path_within(path, places[i]))
-            return !path_within(path, "/usr/local");
-    return path_within(path, "/dev") && !path_within(path, "/dev/shm");
-}
-
-/* A link is kept as it is, so that pointing it elsewhere is a change. */
+/* A link is listed as it is, so that pointing it elsewhere is a change. */
 static void add_file(void *context, const char *path, enum use use)
 {
     struct search *search = context;
@@ -52,11 +41,13 @@ static void add_file(void *context, const char *path, enum use use)
     AUTO_FREE char *real = link ? path_resolve(NULL, link) : NULL;
 
     /* /dev/stdin and its like lead somewhere else for the command than for us. */
-    if (!real || (is_the_systems(path) && !path_within(path, "/usr")) ||
-        (is_the_systems(real) &&
-         !(is_the_systems(search->home) && path_within(real, search->home))))
+    if (!real || (owner_of(path) != OWNER_USER && !path_within(path, "/usr")))
         return;
-    struct source_file *script = sources_find(search->sources, real);
+    const bool project_is_installed =
+        owner_of(search->home) != OWNER_USER && path_within(real, search->home);
+    if (owner_of(real) != OWNER_USER && !project_is_installed)
+        return;
+    struct source_file *script = record_find_path(&search->sources->fingerprinted, real);
     if (!script)
         search->out_of_memory |= !record_add(&search->sources->named, link, use);
     else if (!script->link && strcmp(link, real) != 0)
@@ -75,7 +66,7 @@ static char *path_of(const struct search *search, const char *name)
 static void take_file(struct search *search, const char *path, enum use use)
 {
     add_file(search, path, use);
-    if (use != USE_WRITTEN && file_stamp(path) && !file_is_served(path) && python_is_script(path))
+    if (use != USE_IGNORED && file_stamp(path) && !file_is_served(path) && python_is_script(path))
         python_run_file(&search->python, path);
 }
 
@@ -190,7 +181,7 @@ static bool is_python(const char *word)
     return is_interpreter(word) && strncmp(path_base(word), "py", 2) == 0;
 }
 
-static void search_command(struct search *search, const char *at, size_t depth);
+static void search_command(struct search *search, const char *command, size_t depth);
 
 /* The words whose meaning an earlier one gives. Returns whether that is all there is to this. */
 static bool take_expected(struct search *search, struct clause *clause, const char *word,
@@ -201,7 +192,7 @@ static bool take_expected(struct search *search, struct clause *clause, const ch
         change_directory(search->directory, word);
         return true;
     case OUTPUTS:
-        take_name(search, word, USE_WRITTEN);
+        take_name(search, word, USE_IGNORED);
         return true;
     case PYTHON:
         if (ends_with_flag(word, 'm') || ends_with_flag(word, 'c'))
@@ -257,29 +248,19 @@ static void take_word(struct search *search, struct clause *clause, const char *
         clause->next = COMMAND;
 }
 
-static void search_command(struct search *search, const char *at, size_t depth)
+static void search_command(struct search *search, const char *command, size_t depth)
 {
     struct clause clause = {0};
-    struct word word = {0}, before;
-    char redirection = 0;
+    struct shell_reader reader = {.end = command};
 
-    while (*(at += strspn(at, " \t")) && *at != '#') {
-        if (strchr(SHELL_OPERATORS, *at)) {
-            if (*at == '<' || *at == '>')
-                redirection = *at;
-            else if (!redirection)
-                clause = (struct clause){0};
-            at++;
-            continue;
-        }
-        before = word;
-        at = read_word(search->directory, at, &word);
-        if (redirection)
-            take_name(search, word.text, redirection == '>' ? USE_WRITTEN : USE_UNTRIED);
-        else
-            take_word(search, &clause, word.text, before.text, depth);
-        redirection = 0;
-    }
+    while (shell_next(&reader, search->directory))
+        if (reader.is_word && reader.redirection)
+            take_name(search, reader.word.text,
+                      reader.redirection == '>' ? USE_IGNORED : USE_UNTRIED);
+        else if (reader.is_word)
+            take_word(search, &clause, reader.word.text, reader.before.text, depth);
+        else if (!reader.redirection)
+            clause = (struct clause){0};
 }
 
 /* A toolchain that the user installed is covered, but says nothing of what it runs. */

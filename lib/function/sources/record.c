@@ -15,9 +15,11 @@
 /* From this size on, a file that has the stamp in a store's record is not read again. */
 enum { LARGE = 16 << 20 };
 
-static const char *const use_names[] = {"untried", "named", "read", "written", NULL};
+static const char *const use_names[] = {
+    "untried", "named", "opened", "read", "resaved", "written", "updated", "written", NULL,
+};
 
-static struct named_file *find(const struct record *record, const char *name)
+static struct source_file *find(const struct record *record, const char *name)
 {
     for (size_t i = 0; i < record->count; i++)
         if (strcmp(record->files[i].name, name) == 0)
@@ -26,19 +28,19 @@ static struct named_file *find(const struct record *record, const char *name)
 }
 
 /* Takes the file's strings, even if it fails. */
-static bool append(struct record *record, struct named_file file)
+static struct source_file *append(struct record *record, struct source_file file)
 {
-    struct named_file *files =
+    struct source_file *files =
         file.name ? reallocarray(record->files, record->count + 1, sizeof *files) : NULL;
 
     if (!files) {
         free(file.name);
         free(file.path);
-        return false;
+        return NULL;
     }
     record->files = files;
-    files[record->count++] = file;
-    return true;
+    files[record->count] = file;
+    return &files[record->count++];
 }
 
 static char *unused_name(const struct record *record, const char *path)
@@ -56,15 +58,26 @@ static char *unused_name(const struct record *record, const char *path)
     return name;
 }
 
-bool record_add(struct record *record, const char *path, enum use use)
+struct source_file *record_find_path(const struct record *record, const char *path)
 {
     for (size_t i = 0; i < record->count; i++)
-        if (strcmp(record->files[i].path, path) == 0) {
-            record->files[i].use = MAX(record->files[i].use, use);
-            return true;
-        }
+        if (strcmp(record->files[i].path, path) == 0)
+            return &record->files[i];
+    return NULL;
+}
+
+struct source_file *record_add(struct record *record, const char *path, enum use use)
+{
+    struct source_file *file = record_find_path(record, path);
+
+    if (file) {
+        file->use = MAX(file->use, use);
+        return file;
+    }
     char *copy = strdup(path);
-    return copy && append(record, (struct named_file){unused_name(record, path), copy, .use = use});
+    if (!copy)
+        return NULL;
+    return append(record, (struct source_file){unused_name(record, path), copy, .use = use});
 }
 
 void record_free(struct record *record)
@@ -72,39 +85,24 @@ void record_free(struct record *record)
     for (size_t i = 0; i < record->count; i++) {
         free(record->files[i].name);
         free(record->files[i].path);
+        free(record->files[i].link);
     }
     free(record->files);
     *record = (struct record){0};
 }
 
-static struct content read_content(struct named_file *file)
+static void fill_in(struct source_file *file, const struct source_file *stored)
 {
-    struct content content = {.stamp = file_stamp(file->path)};
-    struct stat status;
-
-    /* To read another table's file would be to compute all of it. */
-    if (content.stamp && file_is_served(file->path))
-        file->use = USE_WRITTEN;
-    else if (content.stamp && stat(file->path, &status) == 0 && (content.size = status.st_size))
-        hash_file(file->path, content.size, &content.hash, &content.stamp, NULL);
-    return content;
-}
-
-static void fill_in(struct named_file *file, const struct named_file *recorded)
-{
-    if (file->known || file->use == USE_WRITTEN)
+    if (file->known)
         return;
     file->known = true;
-    if (recorded && recorded->content.size >= LARGE &&
-        recorded->content.stamp == file_stamp(file->path))
-        file->content = recorded->content;
+    if (file_is_served(file->path)) /* to read another table's file would be to compute all of it */
+        file->use = USE_IGNORED;
+    else if (stored && stored->content.size >= LARGE &&
+             stored->content.stamp == file_stamp(file->path))
+        file->content = stored->content;
     else
-        file->content = read_content(file);
-}
-
-static bool same_bytes(struct content one, struct content other)
-{
-    return one.size == other.size && one.hash == other.hash;
+        file->content = content_read(file->path);
 }
 
 uint64_t record_hash(struct record *record)
@@ -112,24 +110,14 @@ uint64_t record_hash(struct record *record)
     uint64_t hash = 0;
 
     for (size_t i = 0; i < record->count; i++) {
-        struct named_file *file = &record->files[i];
+        struct source_file *file = &record->files[i];
 
-        fill_in(file, NULL);
-        if (file->use != USE_WRITTEN && file->content.size)
+        if (is_input(file))
+            fill_in(file, NULL);
+        if (is_input(file) && file->content.size)
             hash = hash_number(hash_text(hash, file->name), file->content.hash);
     }
     return hash;
-}
-
-bool named_file_changed(struct named_file *file)
-{
-    if (file_stamp(file->path) == file->content.stamp)
-        return false;
-    const struct content now = read_content(file);
-    if (!same_bytes(now, file->content))
-        return file->use != USE_WRITTEN;
-    file->content = now;
-    return false;
 }
 
 char *record_format(struct record *record)
@@ -142,7 +130,7 @@ char *record_format(struct record *record)
         return NULL;
     record_hash(record);
     for (size_t i = 0; i < record->count; i++) {
-        struct named_file *file = &record->files[i];
+        struct source_file *file = &record->files[i];
 
         fprintf(out, "%s %" PRIu64 " %016" PRIx64 " %016" PRIx64 " %s\n", use_names[file->use],
                 file->content.size, file->content.hash, file->content.stamp, file->name);
@@ -168,7 +156,7 @@ static bool parse_number(const char **at, int base, uint64_t *number)
 bool record_parse(struct record *record, const char *text)
 {
     while (strcmp(text, LAST_LINE) != 0) {
-        struct named_file file = {.known = true};
+        struct source_file file = {.known = true};
         const size_t length = strcspn(text, " ");
         char word[16];
 
@@ -190,74 +178,103 @@ bool record_parse(struct record *record, const char *text)
     return true;
 }
 
-bool file_starts_with(const char *path, struct content content)
+bool may_grow_unread(const struct source_file *file)
 {
-    uint64_t hash, stamp;
-
-    return !content.size || (path && hash_file(path, content.size, &hash, &stamp, NULL) == 0 &&
-                             hash == content.hash);
+    /* A command may have looked for a file that was absent, and that leaves no trace. */
+    return !file->is_no_log &&
+           (file->use == USE_UNTRIED || (file->use == USE_NAMED && file->content.size));
 }
 
-struct difference record_compare(struct record *ours, const struct record *recorded,
-                                 bool in_any_way)
+/* Takes back a store's word that a file is a log, where we know better. */
+static void review(const struct source_file *file, struct source_file *stored)
 {
-    static const struct named_file nothing = {.use = USE_READ};
+    struct stat status;
+
+    if (is_input(stored) || file->use == USE_IGNORED)
+        return;
+    if (file->is_no_log)
+        stored->use = USE_READ;
+    /* A `written` line that has a size may be of a file that was only ever opened for writing. */
+    else if (stored->use == USE_WRITTEN && stored->content.size && file->path &&
+             stat(file->path, &status) == 0 && (uint64_t)status.st_size == stored->content.size)
+        stored->use = USE_OPENED;
+}
+
+enum likeness { ALIKE, DOUBTFUL, UNLIKE };
+
+static enum likeness compare_file(struct source_file *file, struct source_file *stored,
+                                  bool command_runs)
+{
+    review(file, stored);
+    if (file->use == USE_IGNORED || stored->use == USE_WRITTEN)
+        return ALIKE;
+    fill_in(file, stored);
+    if (!is_input(file) || same_bytes(file->content, stored->content))
+        return ALIKE;
+
+    const bool like_a_log = !file->content.size || file_starts_with(file->path, stored->content);
+    if (stored->use == USE_UPDATED)
+        return like_a_log || command_runs ? ALIKE : UNLIKE;
+    if (file->use > USE_NAMED || file->is_no_log || !may_grow_unread(stored))
+        return UNLIKE;
+    if (stored->use == USE_UNTRIED)
+        return like_a_log || command_runs ? DOUBTFUL : UNLIKE;
+    return like_a_log && file->content.size ? ALIKE : UNLIKE;
+}
+
+struct difference record_compare(struct record *ours, struct record *stored, bool command_runs)
+{
     struct difference difference = {0};
 
-    for (size_t i = 0; i < recorded->count; i++) {
-        struct named_file *file = &recorded->files[i];
+    for (size_t i = 0; i < stored->count; i++) {
+        const struct source_file *file = &stored->files[i];
 
-        if (file->use != USE_WRITTEN && file->content.size && !find(ours, file->name))
+        if (is_input(file) && file->content.size && !find(ours, file->name))
             return (struct difference){.changed = file->name};
     }
     for (size_t i = 0; i < ours->count; i++) {
-        struct named_file *file = &ours->files[i];
-        const struct named_file *theirs = find(recorded, file->name);
+        struct source_file *file = &ours->files[i], *theirs = find(stored, file->name);
+        struct source_file absent = {.use = USE_READ};
+        const enum likeness likeness = compare_file(file, theirs ? theirs : &absent, command_runs);
 
-        if (!theirs)
-            theirs = &nothing;
-        if (theirs->use != USE_WRITTEN)
-            fill_in(file, theirs);
-        if (MAX(file->use, theirs->use) == USE_WRITTEN ||
-            same_bytes(file->content, theirs->content))
-            continue;
-        if (MAX(file->use, theirs->use) != USE_UNTRIED ||
-            !(in_any_way || !file->content.size || file_starts_with(file->path, theirs->content)))
+        if (likeness == UNLIKE)
             return (struct difference){.changed = file->name};
-        difference.doubtful = file->name;
+        if (likeness == DOUBTFUL)
+            difference.doubtful = file->name;
     }
     return difference;
 }
 
-void record_accept(struct record *ours, const struct record *recorded)
+void record_accept(struct record *ours, const struct record *stored)
 {
     for (size_t i = 0; i < ours->count; i++) {
-        struct named_file *file = &ours->files[i];
-        const struct named_file *theirs = find(recorded, file->name);
-
-        /* No file has the stamp 1, so the next look at this one reads it. */
-        if (theirs && !same_bytes(file->content, theirs->content))
-            file->content = (struct content){theirs->content.size, theirs->content.hash, 1};
-    }
-}
-
-bool record_share(struct record *ours, struct record *recorded)
-{
-    bool gained = false;
-
-    for (size_t i = 0; i < ours->count; i++) {
-        struct named_file *file = &ours->files[i];
-        struct named_file *theirs = find(recorded, file->name);
+        struct source_file *file = &ours->files[i];
+        const struct source_file *theirs = find(stored, file->name);
 
         if (!theirs)
             continue;
-        gained |= file->use > theirs->use;
-        file->use = theirs->use = MAX(file->use, theirs->use);
-        if (file->content.size >= LARGE && same_bytes(file->content, theirs->content) &&
-            file->content.stamp > 1 && file->content.stamp != theirs->content.stamp) {
-            theirs->content = file->content;
-            gained = true;
-        }
+        if (!same_bytes(file->content, theirs->content) || !file->known)
+            file->content = (struct content){theirs->content.size, theirs->content.hash, NO_STAMP};
+        file->known = true;
     }
-    return gained;
+}
+
+void record_share(struct record *ours, struct record *stored)
+{
+    for (size_t i = 0; i < ours->count; i++) {
+        struct source_file *file = &ours->files[i], *theirs = find(stored, file->name);
+
+        if (!theirs)
+            continue;
+        review(file, theirs);
+        file->use = theirs->use = MAX(file->use, theirs->use);
+
+        const bool has_newer_stamp = file->content.size >= LARGE &&
+                                     same_bytes(file->content, theirs->content) &&
+                                     file->content.stamp != NO_STAMP;
+        if (file->use == USE_WRITTEN || file->use == USE_IGNORED)
+            file->content = theirs->content = (struct content){0};
+        else if (has_newer_stamp || (file->use == USE_UPDATED && file->content.stamp != NO_STAMP))
+            theirs->content = file->content;
+    }
 }

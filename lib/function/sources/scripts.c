@@ -152,44 +152,35 @@ static char *take_word(struct scan *scan, struct word *word, enum expecting *exp
 
 static int add_script(struct scan *scan, const char *path)
 {
-    int status = sources_add(scan->sources, path, scan->error);
+    uint64_t hash;
+    const int status = sources_add(scan->sources, path, &hash, scan->error);
 
     if (!status)
-        scan->hash = hash_number(scan->hash, scan->sources->files[scan->sources->count - 1].hash);
+        scan->hash = hash_number(scan->hash, hash);
     return status;
 }
 
 /* The command of a `sh -c` is `nested`: it is searched for scripts, but not for a third level. */
-static int scan_command(struct scan *scan, const char *at, bool nested)
+static int scan_command(struct scan *scan, const char *command, bool nested)
 {
+    struct shell_reader reader = {.end = command};
     enum expecting expecting = A_PROGRAM;
-    bool redirected = false;
-    struct word word;
     int status = 0;
 
-    while (!status && *(at += strspn(at, " \t")) && *at != '#') {
-        const char *start = at;
+    while (!status && shell_next(&reader, scan->directory)) {
         AUTO_FREE char *script = NULL;
 
-        if (strchr(SHELL_OPERATORS, *at)) {
-            redirected = *at == '>' || *at == '<' || (redirected && *at == '&');
-            /* In "$(...)/f.py", what follows is only the end of a name. */
-            expecting = redirected                          ? expecting
-                        : at[1] == '/' && strchr(")`", *at) ? AN_ARGUMENT
-                                                            : A_PROGRAM;
-            at++;
-        } else {
-            at = read_word(scan->directory, at, &word);
-            if (expecting == A_COMMAND && !nested)
-                status = scan_command(scan, word.text, true);
-            if (!redirected)
-                script = take_word(scan, &word, &expecting);
-            redirected = false;
-        }
+        if (reader.is_word && expecting == A_COMMAND && !nested)
+            status = scan_command(scan, reader.word.text, true);
+        if (reader.is_word && !reader.redirection)
+            script = take_word(scan, &reader.word, &expecting);
+        else if (!reader.redirection) /* in "$(...)/f.py", what follows is the end of a name */
+            expecting = *reader.end == '/' && strchr(")`", *reader.start) ? AN_ARGUMENT : A_PROGRAM;
+
         if (script && !status)
             status = add_script(scan, script);
         else if (!nested)
-            scan->hash = hash_bytes(scan->hash, start, at - start);
+            scan->hash = hash_bytes(scan->hash, reader.start, reader.end - reader.start);
     }
     return status;
 }

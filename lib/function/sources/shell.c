@@ -60,6 +60,28 @@ const char *read_word(const char *directory, const char *at, struct word *word)
     return at;
 }
 
+bool shell_next(struct shell_reader *reader, const char *directory)
+{
+    const char *at = reader->start = reader->end + strspn(reader->end, " \t");
+
+    if (!*at || *at == '#')
+        return false;
+    if (reader->is_word)
+        reader->redirection = 0;
+    reader->is_word = !strchr(SHELL_OPERATORS, *at);
+    if (reader->is_word) {
+        reader->before = reader->word;
+        reader->end = read_word(directory, at, &reader->word);
+        return true;
+    }
+    if (*at == '<' || *at == '>')
+        reader->redirection = *at;
+    else if (*at != '&') /* as in 2>&1 */
+        reader->redirection = 0;
+    reader->end = at + 1;
+    return true;
+}
+
 void change_directory(char directory[PATH_MAX], const char *name)
 {
     AUTO_FREE char *path = path_resolve(directory, name);
@@ -95,11 +117,16 @@ char *regular_file(const char *directory, const char *name)
     return NULL;
 }
 
-/* These change with the system's upgrades, and are left out. */
-static bool is_the_systems(const char *path)
+enum owner owner_of(const char *path)
 {
-    return path_within(path, "/bin") || path_within(path, "/sbin") ||
-           (path_within(path, "/usr") && !path_within(path, "/usr/local"));
+    if (path_within(path, "/usr/local") || path_within(path, "/dev/shm"))
+        return OWNER_USER;
+    if (path_within(path, "/bin") || path_within(path, "/sbin") || path_within(path, "/usr"))
+        return OWNER_SYSTEM_PROGRAMS;
+    if (path_within(path, "/lib") || path_within(path, "/lib64") || path_within(path, "/proc") ||
+        path_within(path, "/sys") || path_within(path, "/dev"))
+        return OWNER_SYSTEM;
+    return OWNER_USER;
 }
 
 char *own_program(const char *directory, const char *name)
@@ -114,7 +141,8 @@ char *own_program(const char *directory, const char *name)
         path = candidate ? regular_file(directory, candidate) : NULL;
         at += length;
     }
-    if (path && ((!strchr(name, '/') && access(path, X_OK)) || is_the_systems(path))) {
+    if (path &&
+        ((!strchr(name, '/') && access(path, X_OK)) || owner_of(path) == OWNER_SYSTEM_PROGRAMS)) {
         free(path);
         return NULL;
     }

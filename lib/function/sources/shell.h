@@ -17,6 +17,26 @@ struct word {
     size_t length;
 };
 
+/* Goes through a command piece by piece. A piece is one character of an operator, or a word. */
+struct shell_reader {
+    const char *start, *end; /* of the latest piece */
+    bool is_word;
+    char redirection;   /* '<' or '>' if the piece is such an operator or its file, or else 0 */
+    struct word word;   /* the latest */
+    struct word before; /* the one before that */
+};
+
+/* Start with `end` at the command's text, and all else zero. False at its end, or at a comment. */
+bool shell_next(struct shell_reader *reader, const char *directory);
+
+enum owner {
+    OWNER_USER,
+    OWNER_SYSTEM,         /* so it changes with the system's upgrades, or all the time */
+    OWNER_SYSTEM_PROGRAMS /* the same, and no fingerprint covers a program there */
+};
+
+enum owner owner_of(const char *path);
+
 /* Returns where the word ends. `directory` is the shell's at that point. */
 const char *read_word(const char *directory, const char *at, struct word *word);
 void change_directory(char directory[PATH_MAX], const char *name);

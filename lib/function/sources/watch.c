@@ -1,64 +1,83 @@
 #include "lib/function/sources/watch.h"
 
-#include <pthread.h>
 #include <stdalign.h>
-#include <string.h>
 #include <sys/inotify.h>
 #include <sys/stat.h>
 
 #include "lib/base/file.h"
 #include "lib/base/fork.h"
+#include "lib/base/team.h"
 #include "lib/base/util.h"
 
-/* Seconds in which a command may still be logging an answer that it has given. */
-#define AFTERMATH 1
+#define AFTERMATH 0.1 /* seconds in which a command may still be logging an answer that it gave */
+#define HEAD_START 1. /* seconds for which the first call may run alone */
 #define READS (IN_ACCESS | IN_CLOSE_NOWRITE)
 
-/* Times are those of the watch's clock, which ticks as each call begins. */
+/* How many calls in a row must show something before it is taken for the command's own doing. */
+enum { CALLS_TO_BE_A_LOG = 2, CALLS_TO_BE_READ = 2, CALLS_TO_BE_RESAVED = 3 };
+
+/* What has been seen of one file. */
 struct trail {
-    uint64_t stamp;      /* as last seen */
-    uint64_t moved_at;   /* when a call last changed that, or 0 */
-    uint64_t doubted_at; /* when a call was first found both to read and to change it, or 0 */
-    int descriptor;      /* inotify's, or -1 if reads of it cannot be seen */
-    bool read;           /* during any call */
-    bool grew_late;      /* between calls, just after one */
-    bool edited;         /* and the function may have seen that, so there is no going back */
+    struct source_file *file;
+    uint64_t stamp;   /* at the last look */
+    bool differs;     /* from the content that it is held to */
+    bool only_grew;   /* if it differs */
+    bool logged_soon; /* it changed during the trial, so reading it casts no doubt on a log */
+
+    int descriptor;    /* inotify's, or -1 */
+    bool read, opened; /* during calls */
+
+    uint64_t touched_at; /* the version that its latest disturbance began */
+    uint64_t counted_at; /* the version when `streak` last grew */
+    int streak;          /* of calls that it has disturbed, each begun after the last had ended */
 };
 
 struct watch {
-    struct record *record;
-    void (*keep)(void *context);
+    void (*save)(void *context);
     void *context;
+    bool restarted;
     pthread_mutex_t lock;
+    pthread_cond_t call_ended;
     struct fork_watch fork;
-    _Atomic uint64_t clock;
-    size_t calls; /* in progress */
-    time_t ended; /* when the last one did */
-    int events;   /* open only while there is something to learn from it */
+    _Atomic uint64_t version;
+    atomic_bool begun;
+    bool past_trial;    /* a call has ended well */
+    bool learnt;        /* something that has not been saved */
+    size_t calls;       /* in progress */
+    double last_ended;  /* by the calendar, as a file's times are */
+    const char *poison; /* the file that a function may have seen edited, if it is not restarted */
+    int events;         /* open only while there is something to learn from it */
+    size_t count;
     struct trail trails[];
 };
 
-/* Events are the parent's to read. Without them, every file counts as read. */
+/* Events are the parent's to read. */
 static void in_child(void *context)
 {
     struct watch *watch = context;
 
     watch->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    watch->call_ended = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     watch->calls = 0;
     close_descriptor(&watch->events);
-    for (size_t i = 0; i < watch->record->count; i++)
-        watch->trails[i].descriptor = -1;
 }
 
-struct watch *watch_create(struct record *record)
+struct watch *watch_create(struct record *fingerprinted, struct record *named, bool restarted)
 {
-    struct watch *watch = malloc(sizeof *watch + record->count * sizeof *watch->trails);
+    const size_t count = fingerprinted->count + named->count;
+    struct watch *watch = malloc(sizeof *watch + count * sizeof *watch->trails);
 
     if (!watch)
         return NULL;
-    *watch = (struct watch){record, .lock = PTHREAD_MUTEX_INITIALIZER, .events = -1};
-    for (size_t i = 0; i < record->count; i++)
-        watch->trails[i] = (struct trail){.descriptor = -1};
+    *watch = (struct watch){.restarted = restarted, .events = -1, .count = count};
+    in_child(watch);
+    for (size_t i = 0; i < count; i++) {
+        struct source_file *file = i < fingerprinted->count
+                                       ? &fingerprinted->files[i]
+                                       : &named->files[i - fingerprinted->count];
+
+        watch->trails[i] = (struct trail){file, NO_STAMP, .descriptor = -1};
+    }
     fork_watch(&watch->fork, in_child, watch);
     return watch;
 }
@@ -69,197 +88,336 @@ void watch_free(struct watch *watch)
         return;
     fork_unwatch(&watch->fork);
     close_descriptor(&watch->events);
-    pthread_mutex_destroy(&watch->lock);
     free(watch);
 }
 
-void watch_keep_with(struct watch *watch, void (*keep)(void *context), void *context)
+void watch_save_with(struct watch *watch, void (*save)(void *context), void *context)
 {
-    watch->keep = keep;
+    watch->save = save;
     watch->context = context;
+}
+
+uint64_t watch_version(const struct watch *watch)
+{
+    return watch->version;
 }
 
 bool watch_has_begun(const struct watch *watch)
 {
-    return watch->clock;
+    return watch->begun;
 }
 
-/* A log that is opened for writing may get its first line only much later. */
-static void note_event(struct watch *watch, const struct inotify_event *event)
+// NOLINTBEGIN(bugprone-macro-parentheses): `each` is a name
+#define FOR_EACH_TRAIL(each, watch) \
+    for (struct trail *each = (watch)->trails; each < (watch)->trails + (watch)->count; each++)
+// NOLINTEND(bugprone-macro-parentheses)
+
+static const char *path_of(const struct source_file *file)
 {
-    for (struct trail *trail = watch->trails; trail < watch->trails + watch->record->count;
-         trail++) {
-        const uint32_t mask = event->wd == trail->descriptor ? event->mask : 0;
-
-        trail->read |= (mask & READS) || (event->mask & IN_Q_OVERFLOW);
-        if (mask & IN_CLOSE_WRITE)
-            trail->moved_at = watch->clock;
-    }
+    return file->link ? file->link : file->path;
 }
 
-/* Between calls, whoever reads a file is not the command. */
-static void take_events(struct watch *watch)
+static double calendar_seconds(struct timespec time)
+{
+    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+}
+
+static void learn(struct watch *watch, struct trail *trail, enum use use)
+{
+    watch->learnt |= trail->file->use != use;
+    trail->file->use = use;
+    if (use == USE_UPDATED)
+        trail->file->content.stamp = NO_STAMP;
+}
+
+static void save(struct watch *watch)
+{
+    if (watch->save)
+        watch->save(watch->context);
+    watch->learnt = false;
+}
+
+static void disturb(struct watch *watch, struct trail *trail)
+{
+    trail->touched_at = ++watch->version;
+}
+
+/* Between calls, whoever reads a file is not the command. Nor is it when we have hashed `ours`. */
+static void take_events(struct watch *watch, const struct trail *ours)
 {
     alignas(struct inotify_event) char buffer[4096];
-    const struct inotify_event *event;
+    ssize_t got;
 
-    for (ssize_t got; watch->events >= 0 && (got = read(watch->events, buffer, sizeof buffer)) > 0;)
-        for (char *at = buffer; watch->calls && at < buffer + got; at += sizeof *event + event->len)
-            note_event(watch, event = (const struct inotify_event *)at);
+    while (watch->events >= 0 && (got = read(watch->events, buffer, sizeof buffer)) > 0)
+        for (const char *at = buffer; watch->calls && at < buffer + got;) {
+            const struct inotify_event *event = (const struct inotify_event *)at;
+
+            FOR_EACH_TRAIL (trail, watch) {
+                const uint32_t mask =
+                    trail != ours && trail->descriptor == event->wd ? event->mask : 0;
+
+                trail->read |= (mask & READS) || (event->mask & IN_Q_OVERFLOW);
+                trail->opened |= (mask & IN_OPEN) != 0;
+            }
+            at += sizeof *event + event->len;
+        }
 }
 
-/* Starts from how an unsettled file is now, so that no earlier change is laid to this call. */
-static void start_trail(struct watch *watch, const struct named_file *file, struct trail *trail)
+static bool reads_matter(const struct source_file *file)
 {
-    const uint64_t stamp = file_stamp(file->path);
+    return !file->is_no_log && (file->use < USE_READ || file->use == USE_WRITTEN);
+}
+
+/* A file whose reads cannot be seen counts as read. */
+static void listen_to(struct watch *watch, struct trail *trail)
+{
+    if (!trail->stamp || !reads_matter(trail->file))
+        return;
+    if (watch->events < 0)
+        watch->events = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+    trail->descriptor = inotify_add_watch(watch->events, trail->file->path, READS | IN_OPEN);
+    trail->read |= trail->descriptor < 0;
+}
+
+static bool command_may_have_written(const struct watch *watch, const char *path)
+{
     struct stat status;
 
-    if (stamp != trail->stamp && stat(file->path, &status) == 0)
-        trail->grew_late = watch->clock && status.st_mtime <= watch->ended + AFTERMATH &&
-                           file_starts_with(file->path, file->content);
-    if (stamp && (stamp != trail->stamp || trail->descriptor < 0)) {
-        if (watch->events < 0)
-            watch->events = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-        trail->descriptor = inotify_add_watch(watch->events, file->path, READS | IN_CLOSE_WRITE);
+    return watch->calls || (stat(path, &status) == 0 &&
+                            calendar_seconds(status.st_mtim) <= watch->last_ended + AFTERMATH);
+}
+
+/* An input's stamp has changed. Its bytes decide what that means. */
+static void examine_input(struct watch *watch, struct trail *trail)
+{
+    struct source_file *file = trail->file;
+    const struct content now = content_read(path_of(file));
+
+    trail->stamp = now.stamp;
+    trail->differs = !same_bytes(now, file->content);
+    trail->only_grew = trail->differs && file_starts_with(file->path, file->content);
+    take_events(watch, trail);
+    if (!trail->differs) {
+        file->content.stamp = now.stamp;
+        if (file->use != USE_RESAVED)
+            disturb(watch, trail);
+        if (!watch->calls)
+            trail->streak = 0;
+        return;
     }
-    trail->stamp = stamp;
+    const bool in_trial = watch->calls && !watch->past_trial;
+    const bool grew_unread = trail->only_grew && !trail->read && reads_matter(file);
+    if (grew_unread && command_may_have_written(watch, file->path)) {
+        learn(watch, trail, USE_WRITTEN);
+        trail->logged_soon = in_trial;
+    }
+    /* Nothing listens to a file until it exists, so a later call must show that it goes unread. */
+    if (is_input(file) || (trail->descriptor < 0 && !in_trial))
+        disturb(watch, trail);
 }
 
-static void keep(const struct watch *watch)
+static void look_at(struct watch *watch, struct trail *trail)
 {
-    if (watch->keep)
-        watch->keep(watch->context);
+    struct source_file *file = trail->file;
+
+    if (file->use > USE_WRITTEN)
+        return;
+    const uint64_t stamp = file_stamp(path_of(file));
+    if (stamp != trail->stamp) {
+        const bool as_hashed = trail->stamp == NO_STAMP && stamp == file->content.stamp;
+
+        trail->stamp = stamp;
+        if (!is_input(file))
+            trail->logged_soon |= watch->calls && !watch->past_trial;
+        else if (!as_hashed)
+            examine_input(watch, trail);
+        listen_to(watch, trail);
+    }
+    if (file->use != USE_WRITTEN || !trail->read || !watch->calls)
+        return;
+    /* Whoever has read this log may be a person with `cat`, or else it is no log. */
+    if (trail->logged_soon)
+        learn(watch, trail, USE_UPDATED);
+    else
+        disturb(watch, trail);
+    trail->read = trail->descriptor < 0;
 }
 
-/* Another process that shares the store may know by now that the file is a log. */
-static int refuse(const struct watch *watch, const struct named_file *file,
-                  struct rankfs_error *error)
+static void look_at_all(struct watch *watch)
 {
-    keep(watch);
-    if (file->use == USE_WRITTEN)
-        return 0;
+    take_events(watch, NULL);
+    FOR_EACH_TRAIL (trail, watch)
+        look_at(watch, trail);
+}
+
+static bool is_changed_input(const struct trail *trail)
+{
+    const bool harmless = trail->only_grew && !trail->read && may_grow_unread(trail->file);
+
+    return is_input(trail->file) && trail->differs && !harmless;
+}
+
+/* Until a call has ended well, any file that the command names may prove to be its log. */
+static bool may_prove_a_log(const struct trail *trail)
+{
+    return trail->file->use == USE_UNTRIED && !trail->file->is_no_log;
+}
+
+static int refuse_edit(const char *path, bool may_be_a_log, struct rankfs_error *error)
+{
     return fail(error, EIO,
                 "%s has changed since this store was begun, so nothing more is computed for it: "
-                "mount or run again to use the new version. If it is the command's own log, "
-                "write `: >>FILE;` before the command",
-                file->path);
+                "put it back, or mount or run again to use the new version%s",
+                path, may_be_a_log ? ". If it is the command's own log, list it in `logs`" : "");
 }
 
-static int check_inputs(struct watch *watch, struct rankfs_error *error)
+/* With `patient`, a file that may yet prove to be a log is let pass. */
+static int check_inputs(struct watch *watch, bool patient, struct rankfs_error *error)
 {
-    int status = 0;
-
-    for (size_t i = 0; !status && i < watch->record->count; i++) {
-        struct named_file *file = &watch->record->files[i];
-
-        if (file->use != USE_WRITTEN &&
-            (watch->trails[i].edited || (file->use == USE_READ && named_file_changed(file))))
-            status = refuse(watch, file, error);
+    if (watch->poison)
+        return fail(error, EIO,
+                    "%s has changed while the function ran, so nothing more is computed for this "
+                    "store: mount or run again",
+                    watch->poison);
+    FOR_EACH_TRAIL (trail, watch) {
+        if (!is_changed_input(trail) || (patient && may_prove_a_log(trail)))
+            continue;
+        save(watch); /* another process that shares the store may know by now that it is a log */
+        if (!is_input(trail->file))
+            continue;
+        if (!watch->restarted && watch->calls)
+            watch->poison = path_of(trail->file);
+        return refuse_edit(path_of(trail->file), watch->restarted, error);
     }
-    return status;
+    return 0;
 }
 
-/* A call that stores answers as it goes cannot wait for judge() to find this. */
-static bool was_edited_and_then_read(struct named_file *file, const struct trail *trail)
+/* The trial process may save a file as it ends, just as a second process is loading it. */
+static void let_the_trial_go_first(struct watch *watch)
 {
-    return file->use < USE_READ && trail->read && !trail->moved_at &&
-           file_stamp(file->path) == trail->stamp && named_file_changed(file);
+    const double deadline = seconds_now() + HEAD_START;
+    bool at_risk = false;
+
+    FOR_EACH_TRAIL (trail, watch)
+        at_risk |= trail->stamp && (may_prove_a_log(trail) || trail->file->use == USE_RESAVED ||
+                                    trail->file->use == USE_UPDATED);
+    while (at_risk && watch->calls && !watch->past_trial && seconds_now() < deadline)
+        wait_briefly(&watch->call_ended, &watch->lock, 0.05);
 }
 
-int watch_check(struct watch *watch, struct rankfs_error *error)
+int watch_begin(struct watch *watch, uint64_t *version, struct rankfs_error *error)
 {
     pthread_mutex_lock(&watch->lock);
-    take_events(watch);
-    for (size_t i = 0; i < watch->record->count; i++)
-        if (was_edited_and_then_read(&watch->record->files[i], &watch->trails[i])) {
-            watch->record->files[i].use = USE_NAMED;
-            watch->trails[i].edited = true;
-        }
-    const int status = check_inputs(watch, error);
+    if (!atomic_exchange(&watch->begun, true))
+        save(watch);
+    if (!watch->past_trial)
+        let_the_trial_go_first(watch);
+    look_at_all(watch);
+    const int status = check_inputs(watch, true, error);
+    watch->calls += !status;
+    *version = watch->version;
     pthread_mutex_unlock(&watch->lock);
     return status;
 }
 
-int watch_begin(struct watch *watch, uint64_t *ticket, struct rankfs_error *error)
+/* Answers are about to be stored, so the record must say what they may have come from. */
+static void note_uses(struct watch *watch)
 {
-    struct record *record = watch->record;
+    FOR_EACH_TRAIL (trail, watch) {
+        const enum use seen = trail->read ? USE_READ : trail->opened ? USE_OPENED : USE_NAMED;
 
-    pthread_mutex_lock(&watch->lock);
-    if (!watch->clock)
-        record_hash(record);
-    for (size_t i = 0; !watch->calls && i < record->count; i++)
-        if (record->files[i].use < USE_READ)
-            start_trail(watch, &record->files[i], &watch->trails[i]);
-    const int status = check_inputs(watch, error);
-    if (!status) {
-        take_events(watch);
-        watch->calls++;
-        *ticket = ++watch->clock;
+        if (trail->file->use < seen)
+            learn(watch, trail, seen);
     }
+    watch->past_trial = true;
+}
+
+/* Whether the answers of a call that began under `version` may be used. */
+static int judge_call(struct watch *watch, uint64_t version, bool answered,
+                      struct rankfs_error *error)
+{
+    const bool disturbed = watch->version != version;
+    int status = check_inputs(watch, disturbed, error);
+
+    FOR_EACH_TRAIL (trail, watch)
+        if (!status && trail->touched_at > version)
+            status = fail(error, EAGAIN,
+                          "%s keeps changing while the function runs, so its answers are not "
+                          "stored. If it is the command's own log, list it in `logs`",
+                          path_of(trail->file));
+    if (!status && answered)
+        note_uses(watch);
+    if (watch->learnt)
+        save(watch);
+    return status;
+}
+
+int watch_check(struct watch *watch, uint64_t version, struct rankfs_error *error)
+{
+    pthread_mutex_lock(&watch->lock);
+    look_at_all(watch);
+    const int status = judge_call(watch, version, true, error);
     pthread_mutex_unlock(&watch->lock);
     return status;
 }
 
-/* What the call with this ticket has shown about a file that is neither code nor a known log. */
-static void judge(const struct watch *watch, struct named_file *file, struct trail *trail,
-                  uint64_t ticket, bool answered)
+/* A file has disturbed one more call. Once that has happened often enough, it is the command's. */
+static void extend_streak(struct watch *watch, struct trail *trail)
 {
-    const uint64_t stamp = file_stamp(file->path);
-    const bool read = trail->read || trail->descriptor < 0;
+    struct source_file *file = trail->file;
 
-    if (stamp != trail->stamp)
-        trail->moved_at = watch->clock;
-    trail->stamp = stamp;
-    const bool moved = trail->moved_at >= ticket;
+    trail->counted_at = watch->version;
+    trail->streak++;
+    if (file->use == USE_WRITTEN && trail->streak >= CALLS_TO_BE_READ) {
+        file->is_no_log = true;
+        learn(watch, trail, USE_READ);
+        examine_input(watch, trail);
+    } else if (is_input(file) && !trail->differs && trail->streak >= CALLS_TO_BE_RESAVED) {
+        learn(watch, trail, USE_RESAVED);
+    } else if (trail->differs && may_prove_a_log(trail) &&
+               (trail->streak >= CALLS_TO_BE_A_LOG || !file->content.size)) {
+        struct stat status;
+        /* One that keeps its size may be read and written through a mapping. */
+        const bool same_size =
+            stat(file->path, &status) == 0 && (uint64_t)status.st_size == file->content.size;
 
-    if (moved ? !read || !file->content.size : trail->grew_late && !read)
-        file->use = USE_WRITTEN;
-    else if (!named_file_changed(file))
-        file->use = MAX(file->use, !answered                    ? USE_UNTRIED
-                                   : read && file->content.size ? USE_READ
-                                                                : USE_NAMED);
-    else if (moved && !trail->doubted_at)
-        trail->doubted_at = watch->clock;
-    else if (ticket > trail->doubted_at && (moved || answered)) {
-        file->use = moved ? USE_WRITTEN : USE_NAMED;
-        trail->edited = !moved;
+        learn(watch, trail, trail->read || same_size ? USE_UPDATED : USE_WRITTEN);
+        trail->logged_soon = true;
     }
 }
 
-static bool has_more_to_learn(const struct watch *watch)
+int watch_end(struct watch *watch, uint64_t version, bool answered, struct rankfs_error *error)
 {
-    for (size_t i = 0; i < watch->record->count; i++)
-        if (watch->record->files[i].use < USE_READ && watch->trails[i].stamp)
-            return true;
-    return false;
-}
-
-int watch_end(struct watch *watch, uint64_t ticket, int status, struct rankfs_error *error)
-{
-    struct record *record = watch->record;
-    bool learnt = false;
+    struct timespec now;
+    bool listening = false;
 
     pthread_mutex_lock(&watch->lock);
-    take_events(watch);
-    for (size_t i = 0; i < record->count; i++) {
-        struct named_file *file = &record->files[i];
-        const enum use before = file->use;
-
-        if (before < USE_READ && !watch->trails[i].edited)
-            judge(watch, file, &watch->trails[i], ticket, !status);
-        else if (before == USE_READ)
-            watch->trails[i].edited |= named_file_changed(file);
-        learnt |= file->use != before;
+    look_at_all(watch);
+    FOR_EACH_TRAIL (trail, watch) {
+        if (version >= trail->counted_at && trail->touched_at > version)
+            extend_streak(watch, trail);
+        else if (version >= trail->counted_at)
+            trail->streak = 0;
     }
-    if (learnt)
-        keep(watch);
-    for (size_t i = 0; !status && i < record->count; i++)
-        if (watch->trails[i].edited && record->files[i].use != USE_WRITTEN)
-            status = refuse(watch, &record->files[i], error);
-    if (!has_more_to_learn(watch))
+    const int status = judge_call(watch, version, answered, error);
+    FOR_EACH_TRAIL (trail, watch)
+        listening |= trail->stamp && reads_matter(trail->file);
+    if (!listening)
         close_descriptor(&watch->events);
+    clock_gettime(CLOCK_REALTIME, &now);
+    watch->last_ended = calendar_seconds(now);
     watch->calls--;
-    watch->ended = time(NULL);
+    pthread_cond_broadcast(&watch->call_ended);
     pthread_mutex_unlock(&watch->lock);
     return status;
+}
+
+void watch_note_ending(struct watch *watch)
+{
+    pthread_mutex_lock(&watch->lock);
+    FOR_EACH_TRAIL (trail, watch)
+        if (trail->file->use == USE_UPDATED)
+            trail->file->content = content_read(trail->file->path);
+    save(watch);
+    pthread_mutex_unlock(&watch->lock);
 }

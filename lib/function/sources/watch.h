@@ -1,30 +1,44 @@
 /*
- * Tells a command's logs from its inputs, by what happens to its files during calls.
+ * Holds a function's files to their bytes while it is in use, and tells a command's logs from its
+ * inputs. docs/store.md gives the rules.
  *
- * The kernel does not tell an ordinary user who wrote a file, but it does tell whether anyone read
- * it. So a file that changes during a call is a log if it was empty, or if nothing read it: it
- * cannot have shaped an answer. One that was also read is a log only if a later call changes it
- * again, which an editor would not. Every other change is an edit.
+ * The kernel does not tell an ordinary user who changed a file. So a call during which an input was
+ * touched is thrown away and made again: what happens every time is the command's own doing, and
+ * anything else is an edit. Filesystem events only ever say that a file was read or opened.
+ *
+ * Safe from many threads.
  */
 #ifndef LIB_WATCH_H
 #define LIB_WATCH_H
 
 #include "lib/function/sources/record.h"
+#include "rankfs.h"
 
 struct watch;
 
-/* The record must outlive it, and gain no more files. NULL when out of memory. */
-struct watch *watch_create(struct record *record);
+/*
+ * The records must outlive it, and gain no more files. A function that cannot be `restarted` may
+ * still hold what it read from an edited file, so undoing the edit is no cure for that one.
+ */
+struct watch *watch_create(struct record *fingerprinted, struct record *named, bool restarted);
 void watch_free(struct watch *watch);
 
-/* `keep` is called, never twice at once, when a use has been learnt or an edit is suspected. */
-void watch_keep_with(struct watch *watch, void (*keep)(void *context), void *context);
+/* `save` is called, never twice at once, to share what has been learnt with the store's record. */
+void watch_save_with(struct watch *watch, void (*save)(void *context), void *context);
 
-/* As sources_check(), sources_begin() and sources_end(). */
-int watch_check(struct watch *watch, struct rankfs_error *error);
-int watch_begin(struct watch *watch, uint64_t *ticket, struct rankfs_error *error);
-int watch_end(struct watch *watch, uint64_t ticket, int status, struct rankfs_error *error);
-
+/* It advances whenever an input is touched. What was begun under another is not to be trusted. */
+uint64_t watch_version(const struct watch *watch);
 bool watch_has_begun(const struct watch *watch);
+
+/*
+ * These go around each call. All three fail with EIO if an input has been edited. The last two fail
+ * with EAGAIN if the call's answers must not be used, but another call's might be.
+ */
+int watch_begin(struct watch *watch, uint64_t *version, struct rankfs_error *error);
+int watch_check(struct watch *watch, uint64_t version, struct rankfs_error *error);
+int watch_end(struct watch *watch, uint64_t version, bool answered, struct rankfs_error *error);
+
+/* Notes how the command has left the files that it updates, once its processes have ended. */
+void watch_note_ending(struct watch *watch);
 
 #endif
