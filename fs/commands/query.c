@@ -62,13 +62,13 @@ static int write_batch(struct query *query, struct rankfs_error *error)
     const struct batch_row *row = batch->rows, *end = row + batch->count;
     int status = 0;
 
-    for (size_t run; !status && row < end; row += run) {
+    for (size_t alike; !status && row < end; row += alike) {
         const size_t outputs = layout_answers(layout, row->length);
 
-        for (run = 1; row + run < end && row[run].value == row->value + run * outputs &&
-                      layout_answers(layout, row[run].length) == outputs;)
-            run++;
-        status = answers_write(&query->answers, run, batch->values + row->value, outputs, error);
+        for (alike = 1; row + alike < end && row[alike].value == row->value + alike * outputs &&
+                        layout_answers(layout, row[alike].length) == outputs;)
+            alike++;
+        status = answers_write(&query->answers, alike, batch->values + row->value, outputs, error);
     }
     return status ? status : answers_flush(&query->answers, error);
 }

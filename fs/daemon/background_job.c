@@ -7,7 +7,7 @@
 
 #define TICK 0.02
 
-enum { MOST_KEPT = 1024 }; /* results that nobody has come back for */
+enum { MOST_FINISHED = 1024 }; /* results that nobody has come back for */
 
 /* Shared by the thread and its waiters, and freed by whichever is last. */
 struct running {
@@ -22,7 +22,7 @@ struct running {
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct running *joinable; /* the newest first: those at work, and those that are kept */
+static struct running *joinable; /* the newest first: those at work, and some finished */
 static _Atomic size_t unfinished;
 
 static void discard(struct running *running)
@@ -43,12 +43,12 @@ static void unlist(const struct running *running)
         *link = running->next;
 }
 
-static void drop_kept(size_t spared)
+static void drop_finished(size_t spared)
 {
-    size_t kept = 0;
+    size_t finished = 0;
 
     for (struct running **link = &joinable, *running; (running = *link);)
-        if (running->done && ++kept > spared) {
+        if (running->done && ++finished > spared) {
             *link = running->next;
             discard(running);
         } else {
@@ -62,7 +62,7 @@ static void finish(struct running *running, int code)
     running->done = true;
     pthread_cond_broadcast(&running->ended);
     if (!running->waiters && !code && running->asked.keeps_result) {
-        drop_kept(MOST_KEPT);
+        drop_finished(MOST_FINISHED);
         return;
     }
     unlist(running);
@@ -196,7 +196,7 @@ bool jobs_end(double seconds)
     while (unfinished && seconds_now() < deadline)
         usleep(1000);
     pthread_mutex_lock(&lock);
-    drop_kept(0);
+    drop_finished(0);
     pthread_mutex_unlock(&lock);
     return !unfinished;
 }

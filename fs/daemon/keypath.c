@@ -57,10 +57,10 @@ static int parse(const char *name, size_t groups, bool whole, struct keypath *pa
 
 /*
  * Shares the numbers among the groups. Those past a group's depth and before the next colon either
- * `run_on` into the next group, or make this one long. Returns the first group that is short with
- * no colon after it, or else the last.
+ * `spill_over` into the next group, or make this one long. Returns the first group that is short
+ * with no colon after it, or else the last.
  */
-static size_t share_out(const struct layout *layout, const struct keypath *path, bool run_on,
+static size_t share_out(const struct layout *layout, const struct keypath *path, bool spill_over,
                         size_t *parts)
 {
     const size_t last = layout->group_count - 1;
@@ -72,7 +72,7 @@ static size_t share_out(const struct layout *layout, const struct keypath *path,
         const size_t left = (colon_ahead ? path->ends[colon] : path->count) - used;
         /* Each colon that is left needs a group to end. */
         const bool ended =
-            colon_ahead && (left <= depth || !run_on || path->colons - colon == last - g);
+            colon_ahead && (left <= depth || !spill_over || path->colons - colon == last - g);
 
         parts[g] = ended ? left : MIN(left, depth);
         colon += ended;
@@ -90,12 +90,12 @@ static int refuse_unfinished(const struct group *group, size_t part, struct rank
 }
 
 /* Whether that way of sharing gives each group a number of arguments that it can take. */
-static bool fits(const struct layout *layout, const struct keypath *path, bool run_on,
+static bool fits(const struct layout *layout, const struct keypath *path, bool spill_over,
                  size_t *parts)
 {
     const size_t last = layout->group_count - 1;
 
-    if (share_out(layout, path, run_on, parts) < last ||
+    if (share_out(layout, path, spill_over, parts) < last ||
         (!parts[last] && path->ends[path->colons - 1] < path->count))
         return false;
     for (size_t g = 0; g <= last; g++) {

@@ -38,7 +38,7 @@ int node_read(const struct node *node, const struct request *request, uint64_t o
     return status;
 }
 
-int node_keep_text(struct node *node, struct rankfs_error *error)
+int node_cache_text(struct node *node, struct rankfs_error *error)
 {
     return node_make_text(node, &(struct request){.stored_only = true}, &node->text, &node->size,
                           error);

@@ -62,7 +62,7 @@ int node_read(const struct node *node, const struct request *request, uint64_t o
               char **bytes, struct rankfs_error *error);
 
 /* A `prepare` for a file whose text never changes. */
-int node_keep_text(struct node *node, struct rankfs_error *error);
+int node_cache_text(struct node *node, struct rankfs_error *error);
 
 /* A node of its own with this name, like `model` but with no text or size. node_free() it. */
 struct node *node_copy(const struct node *model, const char *name);

@@ -91,7 +91,7 @@ static void discard(struct reading *reading, struct sample_row *row)
 }
 
 /* The pool stays a uniform random choice among the rows so far, in random order. */
-static void keep(struct reading *reading, struct sample_row *row)
+static void add_to_pool(struct reading *reading, struct sample_row *row)
 {
     struct sample *sample = reading->sample;
     const uint64_t place = (uint64_t)(erand48(reading->state) * (double)sample->read);
@@ -175,13 +175,13 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
         prepared[longest] != last_part(reading->design)->group.range[1])
         reading->sample->cut++;
 
-    struct sample_row *kept = malloc(sizeof *kept + row->length * sizeof *kept->numbers);
-    if (!kept)
+    struct sample_row *copy = malloc(sizeof *copy + row->length * sizeof *copy->numbers);
+    if (!copy)
         return fail_memory(error);
-    kept->length = row->length;
-    memcpy(kept->numbers, row->numbers, row->length * sizeof *kept->numbers);
-    sort_groups(rules, kept);
-    keep(reading, kept);
+    copy->length = row->length;
+    memcpy(copy->numbers, row->numbers, row->length * sizeof *copy->numbers);
+    sort_groups(rules, copy);
+    add_to_pool(reading, copy);
     return 0;
 }
 

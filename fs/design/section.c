@@ -29,7 +29,7 @@ static void print_setting(const struct setting *setting, FILE *out)
 }
 
 /* What the section says of the function, the answers and the store. */
-static void print_kept(const struct design *design, FILE *out)
+static void print_unchanged(const struct design *design, FILE *out)
 {
     const struct section *section = design->section;
 
@@ -91,7 +91,7 @@ int section_print(const struct design *design, FILE *out, struct rankfs_error *e
     if (!status) {
         fprintf(out, "[%s]\n# %s, with a mean error of %.2e on rows like the sample's.\n",
                 design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
-        print_kept(design, out);
+        print_unchanged(design, out);
         fprintf(out, "method   = %s\n", method_names[chosen->method]);
         /* Without this, `exact` would cut a row as the table does, and hide what that costs. */
         if (design->longest > chosen->shape.depth)

@@ -26,14 +26,14 @@ static int exact(struct design *design, const struct layout *layout, size_t coun
                         &(struct rows){count, length, rows, NULL}, values, error);
 }
 
-static void pad_row(const struct sample *sample, const struct sample_row *kept, double *row)
+static void pad_row(const struct sample *sample, const struct sample_row *pooled, double *row)
 {
     for (size_t i = 0; i < sample->width; i++)
-        row[i] = i < kept->length ? kept->numbers[i] : layout_absent(&sample->rules, i);
+        row[i] = i < pooled->length ? pooled->numbers[i] : layout_absent(&sample->rules, i);
 }
 
 /* Every third row is held back, so that none changes sides as the sample grows. */
-static void deal_row(struct sample *sample, const struct sample_row *kept, const double *truth)
+static void deal_row(struct sample *sample, const struct sample_row *pooled, const double *truth)
 {
     struct row_set *set = (sample->searched.count + sample->held_back.count) % 3 == 2
                               ? &sample->held_back
@@ -41,7 +41,7 @@ static void deal_row(struct sample *sample, const struct sample_row *kept, const
     double *row = set->rows + set->count * sample->width;
     double *copy = set->true_values + set->count * sample->answers;
 
-    pad_row(sample, kept, row);
+    pad_row(sample, pooled, row);
     for (size_t k = 0; k < sample->answers; k++) {
         const bool absent = sample->rules.each && isinf(row[k]);
 
@@ -55,15 +55,15 @@ static void deal_row(struct sample *sample, const struct sample_row *kept, const
 }
 
 /* A built-in takes rows that are longer than any key. */
-static int take_whole_row(struct design *design, const struct sample_row *kept, double *truth,
+static int take_whole_row(struct design *design, const struct sample_row *pooled, double *truth,
                           struct rankfs_error *error)
 {
     const struct sample *sample = &design->sample;
     AUTO_FREE double *values =
-        malloc(layout_answers(&sample->rules, kept->length) * sizeof *values);
-    int status = values
-                     ? exact(design, &sample->rules, 1, kept->numbers, kept->length, values, error)
-                     : fail_memory(error);
+        malloc(layout_answers(&sample->rules, pooled->length) * sizeof *values);
+    int status =
+        values ? exact(design, &sample->rules, 1, pooled->numbers, pooled->length, values, error)
+               : fail_memory(error);
 
     if (!status)
         memcpy(truth, values, sample->answers * sizeof *truth);
@@ -74,21 +74,21 @@ static int take_rows(struct design *design, size_t count, struct rankfs_error *e
 {
     struct sample *sample = &design->sample;
     const size_t width = sample->width, answers = sample->answers;
-    struct sample_row **kept = sample->pool + sample->taken;
+    struct sample_row **pooled = sample->pool + sample->taken;
     AUTO_FREE double *rows = malloc(count * (width + answers) * sizeof *rows + 1);
 
     if (!rows)
         return fail_memory(error);
     double *true_values = rows + count * width;
     for (size_t i = 0; i < count; i++)
-        pad_row(sample, kept[i], rows + i * width);
+        pad_row(sample, pooled[i], rows + i * width);
     int status = exact(design, &sample->rules, count, rows, width, true_values, error);
 
     for (size_t i = 0; !status && i < count; i++) {
-        if (design->grid.function && kept[i]->length > width)
-            status = take_whole_row(design, kept[i], true_values + i * answers, error);
+        if (design->grid.function && pooled[i]->length > width)
+            status = take_whole_row(design, pooled[i], true_values + i * answers, error);
         if (!status) {
-            deal_row(sample, kept[i], true_values + i * answers);
+            deal_row(sample, pooled[i], true_values + i * answers);
             sample->taken++;
         }
     }

@@ -78,16 +78,16 @@ static int eval_rows(void *context, uint64_t first, size_t count, void *buffer,
     const struct batch_row *row = batch->rows + first, *end = row + count;
 
     (void)buffer;
-    for (size_t run; row < end; row += run) {
-        for (run = 1; row + run < end && row[run].width == row->width;)
-            run++;
+    for (size_t alike; row < end; row += alike) {
+        for (alike = 1; row + alike < end && row[alike].width == row->width;)
+            alike++;
         const double started = seconds_now();
         int status =
-            rankfs_eval(batch->table, run, batch->arguments + row->argument, row->width,
+            rankfs_eval(batch->table, alike, batch->arguments + row->argument, row->width,
                         task->values + row->value, row[1].value - row->value, task->method, error);
 
         if (status)
-            return error_at_row(error, status, row - batch->rows + MIN(error->row, run - 1));
+            return error_at_row(error, status, row - batch->rows + MIN(error->row, alike - 1));
         task->nanoseconds += (uint64_t)(1e9 * (seconds_now() - started));
     }
     return 0;

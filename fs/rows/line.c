@@ -24,14 +24,14 @@ static char *back_over(const char *line, char *end, const char *set)
 
 static bool ends_in_number(char *line, char *end, bool by_blanks)
 {
-    const char *stops = by_blanks ? " \"[(" : DELIMITERS "\"[(", kept = *end;
+    const char *stops = by_blanks ? " \"[(" : DELIMITERS "\"[(", saved = *end;
     char *start = end;
 
     while (start > line && !strchr(stops, start[-1]))
         start--;
     *end = '\0';
     const bool number = cell_kind_of(start + strspn(start, " ")) == CELL_NUMBER;
-    *end = kept;
+    *end = saved;
     return number;
 }
 
@@ -64,14 +64,14 @@ static char *refuse_json(const char *what, const char *filter, struct rankfs_err
 /* Accountants write (1,250) for a negative number, and MATLAB [1,2;3,4] for two rows. */
 static bool is_list(char bracket, char *inside, char *end)
 {
-    const char kept = *end;
+    const char saved = *end;
     char point = '.';
     double value;
 
     *end = '\0';
     const bool list = !strpbrk(inside, "[](){};") &&
                       (bracket != '(' || cell_read(inside, &point, false, &value) != CELL_NUMBER);
-    *end = kept;
+    *end = saved;
     return list;
 }
 

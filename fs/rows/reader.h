@@ -2,7 +2,7 @@
  * Rows of numbers from a file as people save it: CSV, TSV or space-separated text, or a .npy array.
  * It streams, with no look ahead that could stall a co-process. Whatever is ambiguous is an error
  * that names the line, and whatever it passes over, it says so. It knows nothing of grids:
- * places.h makes arguments of its rows.
+ * row_arguments.h makes arguments of its rows.
  */
 #ifndef FS_READER_H
 #define FS_READER_H

@@ -173,19 +173,19 @@ int row_arguments(struct reader *reader, const struct layout *layout, struct row
 }
 
 bool arguments_lose(const struct layout *layout, const double *arguments, size_t length,
-                    size_t kept)
+                    size_t width)
 {
     const struct group *group = last_group(layout);
     const double far = group->axis.ascending[group->axis.columns - 1];
 
-    if (length <= kept)
+    if (length <= width)
         return false;
     const struct frame frame = frame_of(group, arguments, length);
     size_t needed = group->first;
 
     for (size_t i = group->first; i < length; i++)
         needed += on_axis(&frame, arguments[i]) < far;
-    return needed > kept;
+    return needed > width;
 }
 
 void arguments_order(const struct layout *layout, const double *arguments, size_t length,

@@ -16,9 +16,9 @@ size_t row_count(const struct row *row);
 int row_arguments(struct reader *reader, const struct layout *layout, struct row *row,
                   struct rankfs_error *error);
 
-/* Whether keeping only `kept` arguments would lose one that has influence, being short of FAR. */
+/* Whether keeping only `width` arguments would lose one that has influence, being short of FAR. */
 bool arguments_lose(const struct layout *layout, const double *arguments, size_t length,
-                    size_t kept);
+                    size_t width);
 
 /* For a row no longer than a key: order[i] is the argument that sorts to position i. */
 void arguments_order(const struct layout *layout, const double *arguments, size_t length,

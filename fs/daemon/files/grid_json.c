@@ -116,4 +116,4 @@ static int print(const struct node *node, const struct request *request, FILE *o
     return 0;
 }
 
-const struct kind grid_json_file = {FILE_MODE, node_keep_text, .text = print};
+const struct kind grid_json_file = {FILE_MODE, node_cache_text, .text = print};

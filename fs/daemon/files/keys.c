@@ -80,7 +80,7 @@ static int print_key(const struct node *node, const struct request *request, FIL
 /* A line that is at hand gets its true size. One that must be computed is left to texts.h. */
 static int prepare_line(struct node *node, struct rankfs_error *error)
 {
-    int status = node_keep_text(node, error);
+    int status = node_cache_text(node, error);
 
     return status == -ENODATA ? 0 : status;
 }

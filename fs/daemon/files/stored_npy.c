@@ -48,4 +48,4 @@ static int print_target(const struct node *node, const struct request *request, 
     return 0;
 }
 
-const struct kind stored_npy_link = {S_IFLNK | 0777, node_keep_text, exists, .text = print_target};
+const struct kind stored_npy_link = {S_IFLNK | 0777, node_cache_text, exists, .text = print_target};
