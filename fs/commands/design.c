@@ -1,5 +1,10 @@
 /* rankfs design: its options, and the order of its steps. */
-#include "fs/design/design.h"
+#include "fs/design/plot.h"
+#include "fs/design/report.h"
+#include "fs/design/rounds.h"
+#include "fs/design/sample.h"
+#include "fs/design/section.h"
+#include "fs/design/timing.h"
 
 #include <math.h>
 #include <string.h>

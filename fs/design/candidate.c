@@ -1,8 +1,11 @@
 /* One grid that might do: its axes, its method, and its error. */
+#include "fs/design/candidate.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/best_so_far.h"
+#include "fs/design/shape.h"
 #include "lib/grid/interpolate.h"
 
 enum { CHUNK = 256, MOST_PASSES = 4, TELLING_COLUMNS = 5 };
@@ -205,7 +208,7 @@ static int consider(struct design *design, struct candidate *best, const struct 
         *best = *trial;
         best->first = errors;
         best->searched = best->held_back = (struct errors){0};
-        report_progress(design, best);
+        best_so_far_show(design, best);
     }
     return status;
 }

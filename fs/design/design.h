@@ -2,20 +2,14 @@
  * Choosing a grid for a sample of queries. No table is built: a grid's error is measured by sending
  * rows through the same lookups that a table uses, with the function standing in for the store.
  *
- *   sample.c     reading the rows                 search.c   which grids to try
- *   true_values.c     the function's values for them   judge.c    errors on the rows held back
- *   profile.c    influence, and the cost of cuts  rounds.c   all that, with ever more calls
- *   shape.c      columns and depth within a size  timing.c   whether a table pays
- *   candidate.c  one grid's axes and error        report.c, plot.c, section.c   the results
+ * This header has the state that the files of this directory share. Each of them declares its
+ * functions in a header of its own, and rounds.h is the place to start.
  */
 #ifndef FS_DESIGN_H
 #define FS_DESIGN_H
 
-#include <stdio.h>
-
 #include "fs/design/oracle.h"
-#include "fs/human.h"
-#include "fs/rows/reader.h"
+#include "mountopts/config.h"
 
 #define KNOTS 8
 #define MOST_GROUPS 64 /* with two columns each, fewer than this fill the largest table */
@@ -146,68 +140,6 @@ static inline struct part *last_part(const struct design *design)
     return &design->parts[design->part_count - 1];
 }
 
-/* sample.c: fills in the parts, and pools as many rows as so many calls could use. */
-int sample_load(struct design *design, struct reader *reader, uint64_t calls,
-                struct rankfs_error *error);
-size_t sample_rows_for(uint64_t calls);
-void sample_free(struct sample *sample);
-
-/* true_values.c: takes as many rows as the round's budget warrants, and finds their true values. */
-int true_values_grow(struct design *design, struct rankfs_error *error);
-
-/* The function's values for a set's rows, cut to `depth`. They are NaN wherever its true_values
- * are. */
-int true_values_at_depth(struct design *design, const struct row_set *set, size_t depth,
-                         double *values, struct rankfs_error *error);
-
-/* The mean absolute difference of two lists, leaving out what is not finite in either. */
-double mean_distance(const double *a, const double *b, size_t count);
-
-/* profile.c */
-int profile_measure(struct design *design, struct rankfs_error *error);
-
-/* shape.c: the shape with these columns for every group, as far as each allows. */
-struct shape shape_with(const struct design *design, size_t columns, size_t depth);
-
-/* Infinity if it has too many entries. */
-double shape_entries(const struct design *design, const struct shape *shape);
-double shape_bytes(const struct design *design, const struct shape *shape);
-
-/*
- * Gives the shape the most columns that fit in `bytes`, with the groups' cells in proportion to
- * `shares`. Returns false if even the fewest do not fit.
- */
-bool shape_fill(const struct design *design, struct shape *shape, const double *shares,
-                double bytes);
-
-/* Whether its `halving` makes any difference. */
-bool shape_is_halved(const struct design *design, const struct shape *shape);
-
-/* `points` has each group's, or NULL for even ones, and may itself be NULL. */
-int shape_layout(const struct design *design, const struct shape *shape,
-                 const double *const *points, enum rankfs_method method, struct layout *layout,
-                 struct rankfs_error *error);
-
-struct short_text shape_columns_text(const struct design *design, const struct shape *shape);
-
-/* candidate.c */
-int candidate_layout(const struct design *design, const struct candidate *candidate,
-                     struct layout *layout, struct rankfs_error *error);
-
-/* What its table would answer. */
-int candidate_values(struct design *design, const struct candidate *candidate,
-                     const struct row_set *set, double *values, struct rankfs_error *error);
-int candidate_measure(struct design *design, const struct candidate *candidate,
-                      const struct row_set *set, struct errors *errors, struct rankfs_error *error);
-
-/* Picks its first axes and method, from the usual ones or from `model`, which may be NULL. */
-int candidate_start(struct design *design, struct candidate *candidate,
-                    const struct candidate *model, struct rankfs_error *error);
-
-/* Whether it has inner points that fitting could move, and has not yet. */
-bool candidate_can_fit(const struct design *design, const struct candidate *candidate);
-int candidate_fit(struct design *design, struct candidate *candidate, struct rankfs_error *error);
-
 /* The best figures that the search had for it. */
 static inline const struct errors *search_errors(const struct candidate *candidate)
 {
@@ -225,30 +157,5 @@ static inline bool is_refuted(const struct design *design, const struct candidat
 {
     return design->wanted_error && candidate->held_back.mean > design->wanted_error;
 }
-
-/* search.c: sets an outcome as far as `cut_short`. It may be called again, to choose again. */
-int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error);
-
-/* judge.c: measures the chosen grid on the rows held back, and then sets the rest. */
-int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error);
-int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
-
-/* rounds.c: sets design->outcome. Fails with ECANCELED only if no grid was measured at all. */
-int rounds_run(struct design *design, struct rankfs_error *error);
-void outcome_free(struct outcome *outcome);
-
-int timing_measure(struct design *design, struct rankfs_error *error);
-
-void report_print(const struct design *design, FILE *out);
-
-/* Names a grid in the progress bar, if it is the best so far. */
-void report_progress(struct design *design, const struct candidate *candidate);
-
-/* Each is a sentence, less its full stop, on how to get more than this run had. */
-const char *report_rows_cure(const struct design *design);
-const char *report_budget_cure(const struct design *design);
-
-int plot_write(const struct design *design, const char *path, struct rankfs_error *error);
-int section_print(const struct design *design, FILE *out, struct rankfs_error *error);
 
 #endif

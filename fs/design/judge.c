@@ -1,8 +1,11 @@
 /* Once the search has chosen: which grids to list, and their errors on the rows held back. */
+#include "fs/design/judge.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/candidate.h"
+#include "fs/design/true_values.h"
 
 static int by_size(const void *left, const void *right)
 {

@@ -1,4 +1,5 @@
 program_sources += files(
+  'best_so_far.c',
   'candidate.c',
   'judge.c',
   'oracle.c',

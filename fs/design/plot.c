@@ -1,8 +1,10 @@
 /* The report's list as SVG: error against size, on logarithmic axes, among the other grids tried.
  */
+#include "fs/design/plot.h"
+
 #include <math.h>
 
-#include "fs/design/design.h"
+#include "fs/design/shape.h"
 #include "fs/human.h"
 
 enum { WIDTH = 720, HEIGHT = 470, LEFT = 75, RIGHT = 660, TOP = 50, BOTTOM = 385, MOST_TICKS = 10 };

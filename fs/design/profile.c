@@ -1,8 +1,12 @@
 /* What each position and each axis is worth: how the value moves with it, and what a cut costs. */
+#include "fs/design/profile.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/candidate.h"
+#include "fs/design/shape.h"
+#include "fs/design/true_values.h"
 #include "lib/grid/rows.h"
 
 /* Of the axis. Large enough to show in the six digits that awk prints. */

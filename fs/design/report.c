@@ -1,9 +1,11 @@
 /* The report: the chosen grid first, then the others, and the theory only if it is asked for. */
+#include "fs/design/report.h"
+
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/shape.h"
 #include "fs/human.h"
 #include "lib/base/names.h"
 #include "rankfs_taper.h"
@@ -317,17 +319,4 @@ void report_print(const struct design *design, FILE *out)
     else if (design->explain)
         paragraph(out, "There were too few calls to measure what --explain shows. %s.",
                   report_budget_cure(design));
-}
-
-/* Until a round has ended, the best is the most accurate. */
-void report_progress(struct design *design, const struct candidate *candidate)
-{
-    struct progress *progress = &design->oracle.progress;
-    const double error = candidate_errors(candidate)->mean;
-
-    if (design->outcome.chosen ? candidate != design->outcome.chosen : error >= design->shown_error)
-        return;
-    design->shown_error = error;
-    snprintf(progress->note, sizeof progress->note, "best: %.1e in %s", error,
-             size_text(candidate->bytes).text);
 }

@@ -3,9 +3,15 @@
  * rows. So there is a grid to show after a few dozen calls, whenever the user stops waiting. The
  * early rounds cost little, because the oracle remembers their calls.
  */
+#include "fs/design/rounds.h"
+
 #include <math.h>
 
-#include "fs/design/design.h"
+#include "fs/design/best_so_far.h"
+#include "fs/design/judge.h"
+#include "fs/design/profile.h"
+#include "fs/design/search.h"
+#include "fs/design/true_values.h"
 
 enum { FIRST_CALLS = 24, GROWTH = 6, MOST_CHOICES = 6 };
 
@@ -110,7 +116,7 @@ int rounds_run(struct design *design, struct rankfs_error *error)
         if (!status && replaces(design, &outcome)) {
             outcome_free(&design->outcome);
             design->outcome = outcome;
-            report_progress(design, outcome.chosen);
+            best_so_far_show(design, outcome.chosen);
         } else {
             outcome_free(&outcome);
         }

@@ -1,8 +1,10 @@
 /* Reading the sample: a random choice of its rows, and what all of them say about each group. */
+#include "fs/design/sample.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/shape.h"
 #include "fs/rows/row_arguments.h"
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"

@@ -5,10 +5,13 @@
  * each step leaves a usable answer, so running out of budget only makes the answer less sharp.
  * Several groups share the columns by what their axes cost, and then trade them while that helps.
  */
+#include "fs/design/search.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/candidate.h"
+#include "fs/design/shape.h"
 
 #define FIRST_SIZE 100.0
 #define FAR_OFF 30.0   /* times the target error */

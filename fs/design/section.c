@@ -1,7 +1,8 @@
-/* The chosen grid as a section of a configuration. */
+#include "fs/design/section.h"
+
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/candidate.h"
 #include "fs/human.h"
 #include "lib/base/file.h"
 #include "lib/base/names.h"

@@ -1,8 +1,9 @@
 /* A grid's columns and depth: what they cost, and how many of them fit in a size. */
+#include "fs/design/shape.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
 #include "lib/base/type.h"
 
 enum { MOST_HALVINGS = 16 };

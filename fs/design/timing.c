@@ -1,8 +1,10 @@
 /* A table pays only if the function costs more than a lookup, so both are timed on the sample. */
+#include "fs/design/timing.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/candidate.h"
 #include "lib/grid/interpolate.h"
 
 enum { MOST_ROWS = 4096, ROUNDS = 5, MOST_BLANK = 32 << 20 };

@@ -1,8 +1,11 @@
 /* The function's own values for the sample's rows, as `exact` would give them to a caller. */
+#include "fs/design/true_values.h"
+
 #include <math.h>
 #include <string.h>
 
-#include "fs/design/design.h"
+#include "fs/design/sample.h"
+#include "fs/design/shape.h"
 #include "lib/function/exact.h"
 
 enum { MOST_FITTED = 3000 };

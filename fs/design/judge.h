@@ -1,0 +1,11 @@
+/* Errors on the rows that were held back from the search. */
+#ifndef FS_DESIGN_JUDGE_H
+#define FS_DESIGN_JUDGE_H
+
+#include "fs/design/design.h"
+
+/* Measures the chosen grid on the rows held back, and then sets the rest. */
+int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error);
+int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
+
+#endif

@@ -1,0 +1,9 @@
+/* Whether a table pays: the time of a lookup beside that of the function. */
+#ifndef FS_DESIGN_TIMING_H
+#define FS_DESIGN_TIMING_H
+
+#include "fs/design/design.h"
+
+int timing_measure(struct design *design, struct rankfs_error *error);
+
+#endif
