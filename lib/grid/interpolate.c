@@ -1,5 +1,6 @@
 #include "lib/grid/interpolate.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "lib/base/type.h"
@@ -132,7 +133,7 @@ static int take_entries(const struct job *job, double *values, struct rankfs_err
     return status;
 }
 
-static void combine_in_place(const struct job *job, double *values)
+static bool combine_in_place(const struct job *job, double *values)
 {
     const struct layout *layout = job->layout;
 
@@ -144,8 +145,8 @@ static void combine_in_place(const struct job *job, double *values)
         for (size_t i = 0; i < terms; i++)
             prefetch_at(entries + job->stencil.ranks[i] * layout->entry_size);
     }
-    job->kernels->combine(layout, &job->stencil, job->intake.count, job->source->values,
-                          layout->type, values);
+    return job->kernels->combine(layout, &job->stencil, job->intake.count, job->source->values,
+                                 layout->type, values);
 }
 
 /* Lists the ranks that have weight, and leaves each term with its place on that list for a rank. */
@@ -183,9 +184,15 @@ static size_t row_wanting(const struct job *job, size_t place)
     return 0;
 }
 
-static int fetch_and_combine(const struct job *job, double *values, struct rankfs_error *error)
+/* Sums the stencil's entries. Sets `finite` only if every value is. */
+static int combine(const struct job *job, double *values, bool *finite, struct rankfs_error *error)
 {
     const struct layout *layout = job->layout;
+
+    if (!job->wanted) {
+        *finite = combine_in_place(job, values);
+        return 0;
+    }
     const size_t used = list_wanted(job);
     int status = fetch(job, used, job->wanted, error);
 
@@ -193,9 +200,9 @@ static int fetch_and_combine(const struct job *job, double *values, struct rankf
         return error_at_row(error, status, error ? row_wanting(job, error->row) : 0);
     if (job->decoded)
         type_decode(layout->type, used * layout->outputs, job->fetched, job->decoded);
-    job->kernels->combine(layout, &job->stencil, job->intake.count,
-                          job->decoded ? job->decoded : job->fetched,
-                          job->decoded ? RANKFS_FLOAT64 : layout->type, values);
+    *finite = job->kernels->combine(layout, &job->stencil, job->intake.count,
+                                    job->decoded ? job->decoded : job->fetched,
+                                    job->decoded ? RANKFS_FLOAT64 : layout->type, values);
     return 0;
 }
 
@@ -217,19 +224,57 @@ static int take_room(struct job *job, struct arena *arena, size_t rows, struct r
     return arena->failed ? fail_memory(error) : 0;
 }
 
+static bool are_finite(const double *values, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (!isfinite(values[i]))
+            return false;
+    return true;
+}
+
+/*
+ * A parabola reaches outside the cell, and has negative weights that would turn an infinity round.
+ * So a value that `quadratic` left infinite or NaN is replaced with that of `linear`.
+ */
+static int fall_back_to_linear(const struct job *quadratic, double *values,
+                               struct rankfs_error *error)
+{
+    struct job job = *quadratic;
+    const size_t count = job.intake.count, outputs = job.layout->outputs,
+                 lanes = job.kernels->lanes, terms = terms_of(job.layout, RANKFS_LINEAR);
+    AUTO_FREE double *linear = malloc(count * outputs * sizeof *linear);
+    bool finite;
+
+    if (!linear)
+        return fail_memory(error);
+    job.stencil.terms = terms;
+    job.stencil.slots = NULL;
+    job.kernels->stencil(job.layout, &job.intake, RANKFS_LINEAR, &job.stencil);
+    /* The other rows lose their weights, so that no entry is computed for their sake. */
+    for (size_t row = 0; row < count; row++)
+        if (are_finite(values + row * outputs, outputs))
+            for (size_t term = 0; term < terms; term++)
+                job.stencil.weights[(row / lanes * terms + term) * lanes + row % lanes] = 0;
+
+    const int status = combine(&job, linear, &finite, error);
+    for (size_t i = 0; !status && i < count * outputs; i++)
+        if (!isfinite(values[i]))
+            values[i] = linear[i];
+    return status;
+}
+
 static int answer_tile(const struct job *job, double *answers, struct rankfs_error *error)
 {
     double *values = job->values ? job->values : answers;
-    int status = 0;
+    const bool interpolates = job->method == RANKFS_LINEAR || job->method == RANKFS_QUADRATIC;
+    bool finite = true;
+    int status = job->stencil.terms == 1 ? take_entries(job, values, error)
+                                         : combine(job, values, &finite, error);
 
-    if (job->stencil.terms == 1)
-        status = take_entries(job, values, error);
-    else if (job->wanted)
-        status = fetch_and_combine(job, values, error);
-    else
-        combine_in_place(job, values);
+    if (!status && !finite && job->method == RANKFS_QUADRATIC)
+        status = fall_back_to_linear(job, values, error);
     if (!status)
-        intake_answer(&job->intake, job->layout, job->stencil.terms > 1, values, answers);
+        intake_answer(&job->intake, job->layout, interpolates, values, answers);
     return status;
 }
 

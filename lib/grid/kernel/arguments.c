@@ -77,7 +77,7 @@ struct fault KERNEL(arguments)(const struct layout *layout, const struct intake 
             pass_rows(layout->groups, intake->arguments + first * width,
                       MIN(intake->chunk, intake->count - first), width, out + first * width))
             continue;
-        KERNEL(prepare)(&chunk, intake, false);
+        KERNEL(prepare)(&chunk, intake);
         for (size_t v = 0, row = first; v < chunk.vectors; v++, row += LANES) {
             vd *x = chunk.x + v * chunk.stride;
 

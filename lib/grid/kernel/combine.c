@@ -1,18 +1,23 @@
 /*
  * Entries and their weights to values. Terms are always added in order. One of weight 0 adds -0,
  * which changes no sum, so that an infinite neighbour spoils nothing.
+ *
+ * The inner functions also return the total of their sums, which is finite only if each sum is.
  */
+#include <math.h>
+
 #include "lib/grid/kernel/simd.h"
 
 enum { BLOCK = KERNEL_MAX_LANES, VECTORS = BLOCK / LANES }; /* outputs summed at a time */
 
 /* With one output, a lane is a row. */
-INLINE void combine_rows(const struct stencil *stencil, size_t count, const void *entries,
-                         bool single, double *values)
+INLINE vd combine_rows(const struct stencil *stencil, size_t count, const void *entries,
+                       bool single, double *values)
 {
     const uint64_t *ranks = stencil->ranks;
     const vd *weights = (const vd *)stencil->weights;
     const size_t terms = stencil->terms;
+    vd total = vd_set(0);
 
     for (size_t row = 0; row < count; row += LANES) {
         vd sum = vd_set(-0.0);
@@ -26,7 +31,9 @@ INLINE void combine_rows(const struct stencil *stencil, size_t count, const void
             sum -= (vd)vi_where(used, (vi)(-*weights * entry));
         }
         vd_store_part(values + row, sum, count - row);
+        total += sum;
     }
+    return total;
 }
 
 /* With several, a lane is an output. These are one row's terms, which lie LANES apart. */
@@ -86,10 +93,10 @@ INLINE void load_slots(vd block[VECTORS], const void *entry, bool single, size_t
 }
 
 /* Sums `width` outputs from `first` on. If `moved`, each is taken from where its argument went. */
-INLINE void combine_block(const struct layout *layout, struct row_terms terms, bool single,
-                          bool moved, size_t first, size_t width, double *values)
+INLINE vd combine_block(const struct layout *layout, struct row_terms terms, bool single,
+                        bool moved, size_t first, size_t width, double *values)
 {
-    vd sums[VECTORS], block[VECTORS] = {0};
+    vd sums[VECTORS], block[VECTORS] = {0}, total = vd_set(-0.0);
 
     UNROLLED
     for (size_t v = 0; v < VECTORS; v++)
@@ -109,14 +116,18 @@ INLINE void combine_block(const struct layout *layout, struct row_terms terms, b
     }
     UNROLLED
     for (size_t v = 0; v < VECTORS; v++)
-        if (v * LANES < width)
+        if (v * LANES < width) {
             vd_store_part(values + first + v * LANES, sums[v], width - v * LANES);
+            total += sums[v];
+        }
+    return total;
 }
 
-INLINE void combine_outputs(const struct layout *layout, const struct stencil *stencil,
-                            size_t count, bool single, bool moved, double *values)
+INLINE vd combine_outputs(const struct layout *layout, const struct stencil *stencil, size_t count,
+                          bool single, bool moved, double *values)
 {
     const size_t outputs = layout->outputs;
+    vd total = vd_set(0);
 
     for (size_t row = 0; row < count; row++, values += outputs) {
         const size_t at = row / LANES * stencil->terms * LANES + row % LANES;
@@ -125,33 +136,32 @@ INLINE void combine_outputs(const struct layout *layout, const struct stencil *s
         size_t first = 0;
 
         for (; first + BLOCK <= outputs; first += BLOCK)
-            combine_block(layout, terms, single, moved, first, BLOCK, values);
+            total += combine_block(layout, terms, single, moved, first, BLOCK, values);
         if (first < outputs)
-            combine_block(layout, terms, single, moved, first, outputs - first, values);
+            total += combine_block(layout, terms, single, moved, first, outputs - first, values);
     }
+    return total;
 }
 
-INLINE void combine(const struct layout *layout, const struct stencil *stencil, size_t count,
-                    const void *entries, bool single, double *values)
+INLINE vd combine(const struct layout *layout, const struct stencil *stencil, size_t count,
+                  const void *entries, bool single, double *values)
 {
-    if (layout->outputs == 1 && !stencil->slots) {
-        combine_rows(stencil, count, entries, single, values);
-        return;
-    }
+    if (layout->outputs == 1 && !stencil->slots)
+        return combine_rows(stencil, count, entries, single, values);
     find_entries(stencil, count, entries,
                  layout->outputs * (single ? sizeof(float) : sizeof(double)),
                  layout->index.entries <= UINT32_MAX);
     if (stencil->slots)
-        combine_outputs(layout, stencil, count, single, true, values);
-    else
-        combine_outputs(layout, stencil, count, single, false, values);
+        return combine_outputs(layout, stencil, count, single, true, values);
+    return combine_outputs(layout, stencil, count, single, false, values);
 }
 
-void KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
+bool KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
                      const void *entries, enum rankfs_type type, double *values)
 {
-    if (type == RANKFS_FLOAT32)
-        combine(layout, stencil, count, entries, true, values);
-    else
-        combine(layout, stencil, count, entries, false, values);
+    const vd total = type == RANKFS_FLOAT32
+                         ? combine(layout, stencil, count, entries, true, values)
+                         : combine(layout, stencil, count, entries, false, values);
+
+    return vm_bits(vd_less(vd_abs(total), vd_set(INFINITY))) == ALL_LANES;
 }

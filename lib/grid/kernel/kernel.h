@@ -81,8 +81,11 @@ struct kernels {
     struct fault (*stencil)(const struct layout *layout, const struct intake *intake,
                             enum rankfs_method method, const struct stencil *stencil);
 
-    /* Rows of weighted sums, from entries of layout->outputs floats or doubles. */
-    void (*combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
+    /*
+     * Rows of weighted sums, from entries of layout->outputs floats or doubles. Returns true only
+     * if every sum is finite.
+     */
+    bool (*combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
                     const void *entries, enum rankfs_type type, double *values);
 
     /* Each alternative's strength is `base` + `sign` * its argument. */

@@ -168,7 +168,10 @@ bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
     if (simplex.movers)
         return climb(&simplex, layout, entries, answer);
     const void *entry = entry_at(layout, entries, simplex.rank);
-    if (entry)
-        type_decode(layout->type, layout->outputs, entry, answer);
-    return entry;
+    if (!entry)
+        return false;
+    type_decode(layout->type, layout->outputs, entry, answer);
+    if (method == RANKFS_LINEAR) /* which is_usual() allows with one output only */
+        *answer = within(layout->bounds, *answer);
+    return true;
 }

@@ -9,10 +9,10 @@ struct rules {
     enum rankfs_lead lead;
     bool strict;
     double sign, near, far;
-    double near_give, far_give; /* for rounding in `lead`, or for printed numbers on the grid */
+    double near_give, far_give; /* how far past an end rounding may have put an argument */
 };
 
-INLINE struct rules rules_of(const struct group *group, size_t given, size_t width, bool on_grid)
+INLINE struct rules rules_of(const struct group *group, size_t given, size_t width)
 {
     const struct axis *axis = &group->axis;
     const size_t last = axis->columns - 1;
@@ -26,8 +26,8 @@ INLINE struct rules rules_of(const struct group *group, size_t given, size_t wid
                           axis->sign,
                           near,
                           far,
-                          on_grid ? axis->tolerance[0] : 0,
-                          on_grid ? axis->tolerance[last] : 1e-12 * (far - near)};
+                          axis->tolerance[0],
+                          MAX(axis->tolerance[last], 1e-12 * (far - near))};
 }
 
 /* Returns whether every row was sorted already. One with a NaN is not. */
@@ -209,7 +209,7 @@ INLINE void prepare_full_run(const struct chunk *chunk, const struct intake *int
 
 /* A run with arguments to spare spills over the places of later ones, which are written after it.
  */
-void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake, bool on_grid)
+void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake)
 {
     const size_t runs = chunk->layout->run_count, length = intake->length;
 
@@ -219,8 +219,7 @@ void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake, boo
     for (size_t r = 0, start = 0; r < runs; start += intake->given[r++]) {
         const struct run *run = &chunk->layout->runs[r];
         struct rules rules = rules_of(run->group, intake->given[r],
-                                      r + 1 < runs ? run->depth : intake->width - run->first,
-                                      on_grid || run->group->on_grid);
+                                      r + 1 < runs ? run->depth : intake->width - run->first);
 
         if (runs == 1)
             prepare_run(chunk, intake, run, rules, 0, true, true);

@@ -120,7 +120,7 @@ void KERNEL(sort_with)(vd *order, vi *payload, size_t count);
  * Fills a chunk: each run sorted on its ascending axis, with `lead` and `tail` applied. Even a
  * refused lane is left in range.
  */
-void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake, bool on_grid);
+void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake);
 
 size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                     uint64_t *ranks);
@@ -128,7 +128,7 @@ struct fault KERNEL(arguments)(const struct layout *layout, const struct intake 
                                double *out);
 struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *intake,
                              enum rankfs_method method, const struct stencil *stencil);
-void KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
+bool KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
                      const void *entries, enum rankfs_type type, double *values);
 int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
                  bool precise, double *values);

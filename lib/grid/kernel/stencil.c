@@ -81,7 +81,7 @@ struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *i
                                     (vd *)(stencil->weights + at),
                                     stencil->slots ? (vi *)(stencil->slots + at) : NULL};
 
-        KERNEL(prepare)(&chunk, intake, method == RANKFS_ONGRID);
+        KERNEL(prepare)(&chunk, intake);
         BY_REACH(layout, round_runs, &chunk, &terms, method);
         if (method == RANKFS_LINEAR)
             KERNEL(linear)(&chunk, &terms);
