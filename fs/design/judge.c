@@ -101,3 +101,36 @@ int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_
         status = measure_held_back(design, outcome->listed[i], error);
     return status == -ECANCELED ? 0 : status;
 }
+
+static double least_error_within(const struct outcome *outcome, double bytes)
+{
+    double least = INFINITY;
+
+    for (size_t i = 0; i < outcome->count; i++)
+        if (outcome->candidates[i]->bytes <= bytes)
+            least = fmin(least, outcome->candidates[i]->first.mean);
+    return least;
+}
+
+/*
+ * Error falls as a power of size, and more slowly once it nears the rounding of the values. So the
+ * trend over the largest sizes that were tried is a hopeful guide to the largest table of all.
+ */
+bool outcome_is_hopeless(const struct design *design, const struct outcome *outcome)
+{
+    const double span = 30;       /* the least ratio of the two sizes that are compared */
+    const double too_small = 1e5; /* bytes, below which there is no trend to go by */
+    double large = 0, small = 0;
+
+    for (size_t i = 0; i < outcome->count; i++)
+        large = fmax(large, outcome->candidates[i]->bytes);
+    for (size_t i = 0; i < outcome->count; i++)
+        if (outcome->candidates[i]->bytes <= large / span)
+            small = fmax(small, outcome->candidates[i]->bytes);
+    if (outcome->met || large < too_small || !small)
+        return false;
+
+    const double reached = least_error_within(outcome, large);
+    const double power = log(reached / least_error_within(outcome, small)) / log(large / small);
+    return reached * pow(LARGEST_TABLE / large, power) > design->wanted_error;
+}

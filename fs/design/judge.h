@@ -8,4 +8,8 @@
 int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error);
 int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
 
+/* Whether the error falls so slowly with size that no budget would find a grid that is asked for.
+ */
+bool outcome_is_hopeless(const struct design *design, const struct outcome *outcome);
+
 #endif

@@ -5,6 +5,7 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "fs/design/judge.h"
 #include "fs/design/shape.h"
 #include "fs/human.h"
 #include "lib/base/names.h"
@@ -153,11 +154,14 @@ static void print_warnings(const struct design *design, FILE *out)
 {
     const struct sample *sample = &design->sample;
     const struct outcome *outcome = &design->outcome;
+    const bool hopeless = outcome_is_hopeless(design, outcome);
 
-    if (outcome->rows < FEW_ROWS)
+    if (outcome->rows < FEW_ROWS && hopeless)
+        paragraph(out, "Warning: with only %zu rows, these figures are rough.", outcome->rows);
+    else if (outcome->rows < FEW_ROWS)
         paragraph(out, "Warning: %zu rows are too few to trust these figures. %s.", outcome->rows,
                   report_rows_cure(design));
-    else if (outcome->cut_short)
+    else if (outcome->cut_short && !hopeless)
         paragraph(out, "The search stopped after %s calls. %s to try more grids.",
                   count_text(design->oracle.calls).text, report_budget_cure(design));
     if (sample->dropped)

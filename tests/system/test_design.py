@@ -161,6 +161,16 @@ def test_a_target_out_of_reach_names_the_best(box, paper):
     assert done.stdout == "" and re.search("out of reach.*The best found is", done.stderr)
 
 
+@pytest.mark.parametrize("error, could_be_reached", [(1e-7, False), (1e-2, True)])
+def test_a_larger_budget_is_advised_only_if_it_could_help(box, error, could_be_reached):
+    program = "{ for (i = 1; i <= NF; i++) s += sqrt($i); print s * s; s = 0 }"
+    config = box.grid(command=f"mawk -W interactive '{program}'", columns=2, depth=6)
+    rows = write_rows(box, "rows", lambda chance: [chance.random() for _ in range(6)])
+    calls = 300 if could_be_reached else 4000
+    report = design(box, config, rows, "--error", error, "--calls", calls, status=1).stderr
+    assert ("Raise the budget" in report) == could_be_reached, report
+
+
 @pytest.mark.skipif(harness.SANITIZED, reason="the verdict rests on the speed of the two")
 def test_a_closed_form_is_told_first_that_no_table_pays(box):
     rows = write_rows(box, "rows", lambda chance: [chance.gauss(0, 2) for _ in range(8)])
