@@ -52,6 +52,8 @@ core_dependency = declare_dependency(
 
 subdir('lib/python')
 if get_option('wheel')
+  # xxHash's licence asks that its notice go wherever its code does.
+  python.install_sources('docs/xxhash-licence.txt', pure: false, subdir: 'rankfs')
   subdir_done()
 endif
 

@@ -58,5 +58,6 @@ def test_pip_installs_a_module_that_works_by_itself(box):
     shutil.rmtree(box.path / "checkout")
     found = box.shell("venv/bin/python", box.write("use.py", USE)).stdout
     assert found.startswith(str(box.path / "venv"))
+    assert "Yann Collet" in harness.Path(found.strip()).with_name("xxhash-licence.txt").read_text()
     assert [path.name for path in (box.path / "venv").glob("lib/*/site-packages/*")
             if not path.name.endswith(".dist-info")] == ["rankfs"]
