@@ -145,6 +145,9 @@ static int add_group(struct parser *parser, const char *grid, const char *name)
 {
     struct section *owner = find_section(parser->config->sections, parser->config->count, grid);
 
+    if (strlen(grid) > RANKFS_MAX_NAME || strlen(name) > RANKFS_MAX_NAME)
+        return fail(parser->error, EINVAL, "the name of a grid or group must have 1 to %d bytes",
+                    RANKFS_MAX_NAME);
     if (grid_check_name(grid, NULL) || grid_check_name(name, NULL))
         return fail(parser->error, EINVAL,
                     "a group starts with [GRID/GROUP]: two names with one slash between, neither "
