@@ -1,4 +1,5 @@
 /* rankfs design: its options, and the order of its steps. */
+#include "fs/design/judge.h"
 #include "fs/design/plot.h"
 #include "fs/design/report.h"
 #include "fs/design/rounds.h"
@@ -115,6 +116,8 @@ static int fail_target(const struct design *design)
         reason = outcome->met ? "is out of reach on the rows held back"
                               : "cannot be confirmed on so few rows";
         cure = report_rows_cure(design);
+    } else if (outcome->cut_short && outcome_is_hopeless(design, outcome)) {
+        reason = "is out of reach of any table up to 1 TB, at the rate that the error falls";
     } else if (outcome->cut_short) {
         reason = oracle_interrupted(&design->oracle) ? "is not reached yet"
                                                      : "is out of reach of this budget";
@@ -238,6 +241,8 @@ static int run(int argc, char **argv)
     design.grid = design.section->grid;
     if (wishes.method)
         design.grid.method = wishes.method;
+    wishes.reading.groups = design.grid.groups;
+    wishes.reading.group_count = design.grid.group_count;
     AUTO_READER struct reader *reader = reader_open(wishes.sample, &wishes.reading, &error);
     if (!reader || open_function(&design, &error) ||
         prepare(&design, reader, wishes.calls, &error) || study(&design, &error))

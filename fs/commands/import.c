@@ -25,6 +25,7 @@ struct import {
     uint64_t dropped; /* values that an array has for impossible keys */
     bool only_values; /* an array with no arguments */
     bool replace;
+    double underflow; /* the first value that `float32` made 0 of, or 0 */
 };
 
 static int encode(const struct layout *layout, const double *numbers, void *entry,
@@ -36,6 +37,15 @@ static int encode(const struct layout *layout, const double *numbers, void *entr
         return fail(error, EINVAL, "`type = %s` cannot hold %s", type_names[layout->type],
                     number_text(numbers[done]).text);
     return 0;
+}
+
+static void note_underflow(struct import *import, const double *numbers)
+{
+    const struct layout *layout = &import->table->layout;
+
+    for (size_t k = 0; layout->type == RANKFS_FLOAT32 && k < layout->outputs; k++)
+        if (!import->underflow && (float)numbers[k] == 0)
+            import->underflow = numbers[k];
 }
 
 static int encode_alike(const struct layout *layout, double number, void *entry,
@@ -130,6 +140,7 @@ static int place_row(struct import *import, struct row *row, struct rankfs_error
 
     if (status <= 0 || (status = encode(layout, entry.values, encoded, error)))
         return status;
+    note_underflow(import, entry.values);
     if (is_seen(import, entry.rank))
         return check_duplicate(layout, import->values + entry.rank * layout->entry_size, encoded,
                                entry.offset, error);
@@ -152,6 +163,7 @@ static int place_values(struct import *import, const struct row *row, struct ran
         int status = encode(layout, row->numbers + at, encoded, error);
         if (status)
             return status;
+        note_underflow(import, row->numbers + at);
         put_entry(import, rank, encoded);
         import->distinct++;
     }
@@ -259,6 +271,10 @@ static int open_memo(struct import *import, const char *path, struct reader_opti
     const struct layout *layout = import->memo.layout = &import->table->layout;
 
     reading->any_dimensions = true;
+    reading->groups = layout->described;
+    reading->group_count = layout->group_count;
+    reading->values = layout->outputs;
+    reading->each = layout->each;
     /* With no room for a label, one would put its rows off the grid or leave keys missing. */
     if (last_group(layout)->tail == RANKFS_TAIL_STRICT || !import->memo.fill)
         reading->whole_width = layout->index.depth + layout->outputs;
@@ -297,6 +313,10 @@ static void report(const struct import *import)
 
     cli_say("imported %s entries into %s, and filled %s more", count_text(import->distinct).text,
             table->store_path, count_text(count_missing(import)).text);
+    if (import->underflow)
+        cli_say("the value %s is stored as 0, since it is too small for `float32`: set `type = "
+                "float64`",
+                number_text(import->underflow).text);
     if (import->dropped)
         cli_say("left out the values of %s keys that `repeats` forbids",
                 count_text(import->dropped).text);

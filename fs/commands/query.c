@@ -254,6 +254,9 @@ static int run(int argc, char **argv)
     if (query.check && table->function.kind == FUNCTION_NONE)
         return cli_fail("--check calls the function, and this grid has none");
     query.from_stdin = !argv[optind + 2];
+    reading.groups = table->layout.described;
+    reading.group_count = table->layout.group_count;
+    reading.each = table->layout.each;
     AUTO_READER struct reader *reader = query.reader =
         reader_open(argv[optind + 2], &reading, &error);
     return !reader || run_query(&query, output, &error) ? cli_report(&error) : EXIT_SUCCESS;

@@ -1,5 +1,6 @@
 #include "fs/rows/array.h"
 
+#include <float.h>
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
@@ -226,6 +227,23 @@ bool array_same(const struct array *array, double element, double number)
 {
     return element == number || (isnan(element) && isnan(number)) ||
            (isfinite(number) && fabs(element - number) < array_rounding(array) * fabs(number));
+}
+
+bool array_is_rounded(const struct array *array, size_t column)
+{
+    const size_t row = array->used - 1;
+    const size_t at =
+        is_scattered(array) ? column * array->held + row : row * array->shape.width + column;
+    uint64_t magnitude;
+
+    if (array->kind == 'f' || array->size != sizeof magnitude)
+        return false;
+    memcpy(&magnitude, array->bytes + at * sizeof magnitude, sizeof magnitude);
+    if (array->big_endian)
+        magnitude = __builtin_bswap64(magnitude);
+    if (array->kind == 'i' && magnitude > INT64_MAX)
+        magnitude = -magnitude;
+    return magnitude && magnitude >> __builtin_ctzll(magnitude) >> DBL_MANT_DIG;
 }
 
 static bool goes_on(const struct array *array, struct text *text)

@@ -30,6 +30,9 @@ double array_rounding(const struct array *array);
 /* Whether an element is what the array's type makes of `number`, which may be NaN. */
 bool array_same(const struct array *array, double element, double number);
 
+/* Whether the latest row has an integer in this column that a double cannot hold. */
+bool array_is_rounded(const struct array *array, size_t column);
+
 /* As reader_next(), for one row of shape.width numbers. */
 int array_next(struct array *array, struct text *text, double *numbers, bool wait,
                struct rankfs_error *error);

@@ -1,5 +1,8 @@
 #include "fs/rows/cells.h"
 
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/names.h"
@@ -159,6 +162,20 @@ enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double 
     if (strpbrk(cell, ".,"))
         *decimal = with_point ? '.' : ',';
     return CELL_NUMBER;
+}
+
+bool cell_is_rounded_whole(const char *cell, char decimal, double value)
+{
+    char held[DBL_MAX_10_EXP + 2];
+    const char *digit = held;
+
+    if (!isfinite(value) || strpbrk(cell, "eExX"))
+        return false;
+    snprintf(held, sizeof held, "%.0f", fabs(value));
+    for (cell += strcspn(cell, "123456789"); *cell && *cell != decimal; cell++)
+        if (strchr(DIGITS, *cell) && *cell != *digit++)
+            return true;
+    return false;
 }
 
 bool has_spaced_thousands(const char *line)

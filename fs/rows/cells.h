@@ -30,6 +30,9 @@ enum cell_kind {
  */
 enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double *value);
 
+/* Whether the cell spells out a whole number, and `value`, which was read from it, is another. */
+bool cell_is_rounded_whole(const char *cell, char decimal, double value);
+
 /* With either decimal mark, so it is never CELL_AMBIGUOUS. */
 enum cell_kind cell_kind_of(const char *cell);
 

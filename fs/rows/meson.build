@@ -4,6 +4,7 @@ program_sources += files(
   'cells.c',
   'check.c',
   'column_selection.c',
+  'group_columns.c',
   'header.c',
   'line.c',
   'memo.c',

@@ -153,9 +153,11 @@ void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt)
         [DOUBT_NUMBERED_ROWS] = "the first column counts up from here, and was read as an "
                                 "argument. If it only numbers the rows, give --columns 2-",
         [DOUBT_WIDE_ROW] = "this row has more numbers than the header has names. All are read, "
-                           "unless --columns selection some",
+                           "unless --columns picks some",
         [DOUBT_PADDING] = "NA or NaN at the end of the arguments is taken for padding, here and "
                           "below",
+        [DOUBT_ROUNDED_WHOLE] = "a whole number past 2^53 is rounded, since `float64` has 15 to 17 "
+                                "digits: `type = int64` holds one of up to 2^63",
     };
     struct rankfs_error notice;
 
@@ -229,6 +231,8 @@ static int take_text_row(struct reader *reader, struct row *row, struct rankfs_e
     if (reader_names(reader) > 1 && row->length > reader_names(reader) && !parser->selection.list &&
         parser->delimiter != ' ')
         reader_doubt(reader, row->line, DOUBT_WIDE_ROW);
+    if (parser->rounded_whole)
+        reader_doubt(reader, row->line, DOUBT_ROUNDED_WHOLE);
     watch_numbering(reader, row);
     return 1;
 }
@@ -281,6 +285,11 @@ static int next_from_array(struct reader *reader, struct row *row, bool wait,
     if (status <= 0)
         return status;
 
+    struct selection_walk walk = {0};
+    for (size_t column;
+         parser->options.values && selection_next(&parser->selection, &walk, width, &column);)
+        if (array_is_rounded(&reader->array, column))
+            reader_doubt(reader, row->line, DOUBT_ROUNDED_WHOLE);
     row->rounding = array_rounding(&reader->array);
     for (size_t i = 0; parser->empty_is_number && i < width; i++)
         if (array_same(&reader->array, numbers[i], parser->empty_number))

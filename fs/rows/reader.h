@@ -1,7 +1,7 @@
 /*
  * Rows of numbers from a file as people save it: CSV, TSV or space-separated text, or a .npy array.
  * It streams, with no look ahead that could stall a co-process. Whatever is ambiguous is an error
- * that names the line, and whatever it passes over, it says so. It knows nothing of grids:
+ * that names the line, and whatever it passes over, it says so. Of a grid it knows only the names:
  * row_arguments.h makes arguments of its rows.
  */
 #ifndef FS_READER_H
@@ -19,6 +19,12 @@ struct reader_options {
     bool answered;       /* answers must line up with the rows, so none may be passed over */
     bool any_dimensions; /* an array may have more than two */
     size_t whole_width;  /* rows this wide have no column to spare for a label; 0 if unknown */
+
+    /* The groups that a header may name. They must outlast the reader. */
+    const struct rankfs_group *groups;
+    size_t group_count;
+    size_t values; /* how many columns of values follow the arguments */
+    bool each;     /* values are in the order of the arguments */
 };
 
 /* For each command that reads rows: its rows in a table of options, and their help. */
@@ -109,6 +115,7 @@ enum doubt {
     DOUBT_NUMBERED_ROWS,
     DOUBT_WIDE_ROW,
     DOUBT_PADDING,
+    DOUBT_ROUNDED_WHOLE,
 };
 
 void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt);

@@ -28,6 +28,7 @@ void text_parser_free(struct text_parser *parser)
     free(parser->picked.at);
     free(parser->cells.at);
     selection_free(&parser->selection);
+    group_names_free(&parser->group_names);
 }
 
 static bool make_room(struct numbers *numbers, size_t count)
@@ -91,6 +92,12 @@ int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
     return status ? status : finish_row(parser, row, error);
 }
 
+/* Whether this number's text must be looked at, to see if reading it has lost digits. */
+static bool may_be_rounded(const struct text_parser *parser, double number)
+{
+    return parser->options.values && !parser->rounded_whole && fabs(number) >= 0x1p53;
+}
+
 /* The usual line: plain numbers and one delimiter. Returns how many, or 0 for any other line. */
 static size_t read_plain(const struct text_parser *parser, const char *at, const char *end)
 {
@@ -104,6 +111,8 @@ static size_t read_plain(const struct text_parser *parser, const char *at, const
         while (*at == ' ')
             at++;
         if (!(at = number_parse(at, end, &numbers[count++])))
+            return 0;
+        if (may_be_rounded(parser, numbers[count - 1]))
             return 0;
         if (at == end)
             return count;
@@ -143,7 +152,9 @@ static int take_heading(struct text_parser *parser, char delimiter, bool indente
     }
     if (headings->count > MOST_HEADINGS)
         return refuse_headings(parser, row, error);
-    return parser->selection.unmatched ? selection_match(&parser->selection, cells, error) : 0;
+    if (parser->selection.unmatched)
+        return selection_match(&parser->selection, cells, error);
+    return group_names_note(&parser->group_names, &parser->options, cells, false, error);
 }
 
 /* Said only when it is known that they are not all that the file has. */
@@ -225,6 +236,8 @@ static int read_cell(struct text_parser *parser, size_t column, const char *ahea
         kind = cell_read(cell, &parser->decimal, true, &value);
     }
     parser->decimal_in_first_row |= !parser->in_data && strpbrk(cell, ".,");
+    if (kind == CELL_NUMBER && may_be_rounded(parser, value))
+        parser->rounded_whole = cell_is_rounded_whole(cell, parser->decimal, value);
     if (kind == CELL_NUMBER)
         return add_cell(parser, row, value, GAP_NONE, error);
     if (kind == CELL_EMPTY || names_match(cell, "NA"))
@@ -288,6 +301,18 @@ static int check_delimiter(struct text_parser *parser, char delimiter, struct ra
     return 0;
 }
 
+static int follow_group_names(struct text_parser *parser, struct rankfs_error *error)
+{
+    const int width = group_names_follow(&parser->group_names, &parser->options, &parser->cells,
+                                         &parser->selection, error);
+
+    if (width > 0) {
+        parser->header.width = width;
+        parser->margin = 0;
+    }
+    return MIN(width, 0);
+}
+
 static int check_first_row(struct text_parser *parser, char delimiter, struct rankfs_error *error)
 {
     const struct cells *cells = &parser->cells;
@@ -304,6 +329,8 @@ static int check_first_row(struct text_parser *parser, char delimiter, struct ra
                !*cells->at[parser->margin])
             parser->margin++;
     }
+    if (!status)
+        status = follow_group_names(parser, error);
     if (!status)
         tell_headings(parser);
     return status;
@@ -331,7 +358,7 @@ static int read_comment(struct text_parser *parser, char *text, struct row *row,
     if (parser->selection.unmatched)
         return take_heading(parser, delimiter, false, true, row, error);
     label_find(&parser->label, &parser->cells, delimiter, true);
-    return 0;
+    return group_names_note(&parser->group_names, &parser->options, &parser->cells, true, error);
 }
 
 /* Notes the first line since the last row that has no cells, and the first with only empty ones. */

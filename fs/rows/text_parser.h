@@ -5,6 +5,7 @@
 #ifndef FS_TEXT_PARSER_H
 #define FS_TEXT_PARSER_H
 
+#include "fs/rows/group_columns.h"
 #include "fs/rows/header.h"
 #include "fs/rows/reader.h"
 
@@ -34,9 +35,11 @@ struct text_parser {
     struct headings headings;
     struct header header;
     struct label label;
+    struct group_names group_names;
     size_t margin; /* columns on the left with no name and nothing in them */
     bool in_data;  /* past any title and header */
     bool had_comma;
+    bool rounded_whole; /* it has had a whole number that a double cannot hold */
     bool decimal_in_first_row;
     uint64_t empty_line,
         blank_line; /* the first of each kind passed over since they were cleared */

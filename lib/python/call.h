@@ -22,6 +22,7 @@ struct handle {
     size_t batches;               /* that the function has been given */
     bool whole[RANKFS_MAX_DEPTH]; /* by position: whether its axis has only whole numbers */
     bool all_whole;
+    bool told_of_rounding; /* of an int that the function returned */
 
     pthread_mutex_t lock;
     char notices[2048]; /* those not yet passed on, a line each */

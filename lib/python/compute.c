@@ -35,9 +35,25 @@ static PyObject *make_arguments(const double *row, size_t length, const bool *wh
     return arguments;
 }
 
-static bool read_result(PyObject *result, size_t outputs, double *values, const char *name,
+/* Warns of the first int that its double, `value`, does not equal. */
+static void mind_rounding(struct handle *handle, PyObject *result, double value)
+{
+    if (fabs(value) < 0x1p53 || handle->told_of_rounding || !PyIndex_Check(result))
+        return;
+    OWNED PyObject *whole = PyNumber_Index(result);
+    OWNED PyObject *held = whole ? PyFloat_FromDouble(value) : NULL;
+
+    handle->told_of_rounding = held && PyObject_RichCompareBool(whole, held, Py_NE) > 0;
+    PyErr_Clear();
+    if (handle->told_of_rounding)
+        handle_hear(handle, "a whole result past 2^53 is rounded, since `float64` has 15 to 17 "
+                            "digits: `type = int64` holds one of up to 2^63");
+}
+
+static bool read_result(struct handle *handle, PyObject *result, size_t outputs, double *values,
                         PyObject *arguments)
 {
+    const char *name = handle->shape->name;
     const bool is_text = PyUnicode_Check(result) || PyBytes_Check(result);
     /* An array of no dimensions passes for a sequence, but has no length. */
     const bool several = !is_text && PySequence_Check(result) && PySequence_Size(result) >= 0;
@@ -52,19 +68,23 @@ static bool read_result(PyObject *result, size_t outputs, double *values, const 
         return PyErr_Format(PyExc_ValueError,
                             "%s%R returned %zd value(s), and `outputs` asks for %zu", name,
                             arguments, PyTuple_GET_SIZE(items), outputs);
-    return items && numbers_read(PySequence_Fast_ITEMS(items), outputs, values);
+    if (!items || !numbers_read(PySequence_Fast_ITEMS(items), outputs, values))
+        return false;
+    for (size_t k = 0; k < outputs; k++)
+        mind_rounding(handle, PyTuple_GET_ITEM(items, k), values[k]);
+    return true;
 }
 
 static bool compute_row(const struct python_call *call, const struct rankfs_batch *batch,
                         size_t row)
 {
-    const struct handle *handle = call->handle;
+    struct handle *handle = call->handle;
     OWNED PyObject *arguments = make_arguments(batch->arguments + row * batch->depth, batch->depth,
                                                handle->whole, handle->shape->depth);
     OWNED PyObject *result = arguments ? PyObject_Call(call->function, arguments, NULL) : NULL;
 
-    return result && read_result(result, batch->outputs, batch->values + row * batch->outputs,
-                                 handle->shape->name, arguments);
+    return result && read_result(handle, result, batch->outputs,
+                                 batch->values + row * batch->outputs, arguments);
 }
 
 /* It moves on every few milliseconds, and costs little to read. */

@@ -7,7 +7,8 @@
 """
 
 from ._core import version as __version__
+from ._columns import Group
 from ._memoize import Memoized, memoize
-from ._table import Group, Table, open
+from ._table import Table, open
 
 __all__ = ["Group", "Memoized", "Table", "__version__", "memoize", "open"]

@@ -7,6 +7,7 @@ import functools
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -67,14 +68,29 @@ def on_batches(function: Callable[..., object], name: str) -> Callable[..., obje
     """Adapts a function of an array to the bytes that the callback has."""
     import numpy
 
+    told_of_rounding = False
+
+    def is_rounded(number: Any) -> bool:
+        return isinstance(number, (int, numpy.integer)) and int(number) != float(number)
+
     def compute(arguments: bytearray, kind: str, depth: int, outputs: int) -> object:
+        nonlocal told_of_rounding
         rows = numpy.frombuffer(arguments, kind).reshape(-1, depth)
         count = len(rows)
-        values = real_array(function(rows), f"what {name} returns")
+        result = function(rows)
+        values = real_array(result, f"what {name} returns")
         if values.shape != (count, outputs) and (outputs > 1 or values.shape != (count,)):
             raise ValueError(f"{name} returned the shape {values.shape} for {count} rows, where "
                              f"`outputs` asks for {(count, outputs) if outputs > 1 else (count,)}")
-        return numpy.ascontiguousarray(values, numpy.float64)
+        doubles = numpy.ascontiguousarray(values, numpy.float64)
+        were_floats = values is result and values.dtype.kind == "f"
+        if not (were_floats or told_of_rounding) and (abs(doubles) >= 2.0 ** 53).any():
+            told_of_rounding = any(map(is_rounded, numpy.asarray(result, object).flat))
+            if told_of_rounding:
+                warnings.warn(f"{name}: a whole result past 2^53 is rounded, since `float64` has "
+                              "15 to 17 digits: `type = int64` holds one of up to 2^63",
+                              RuntimeWarning)
+        return doubles
 
     return compute
 

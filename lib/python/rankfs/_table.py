@@ -7,9 +7,10 @@ import contextlib
 import operator
 import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from . import _core
+from ._columns import Group, order_by_name
 from ._progress import progress
 
 if TYPE_CHECKING:
@@ -20,16 +21,6 @@ Self = TypeVar("Self", bound="Table")
 
 # Arguments in one call of the library. So no array is copied whole, and signals get their turn.
 PIECE = 1 << 18
-
-
-class Group(NamedTuple):
-    """Arguments that share an axis. `repeats` is 0 where there is no limit."""
-
-    name: str
-    depth: int
-    points: tuple[float, ...]
-    ordered: bool
-    repeats: int
 
 
 def is_sequence(thing: object) -> bool:
@@ -209,6 +200,8 @@ class Table(_core.Caller):
         if others:
             raise TypeError(f"{self.name} takes its arguments by position, not as "
                             f"`{next(iter(others))}=`")
+        if len(arguments) == 1:
+            arguments = (self._in_group_order(arguments[0]),)
         row = sole_row(arguments)
         if row is None and is_ragged(arguments[0]) and not self._each:
             return real_array([self(each, method=method) for each in arguments[0]], "values")
@@ -220,6 +213,20 @@ class Table(_core.Caller):
             values = array.array("d", [0] * (len(row) if self._each else self.outputs))
             handle.eval(self._function, array.array("d", row), len(row), values, method, -1)
         return tuple(values) if self._several else values[0]
+
+    def _in_group_order(self, given: Any) -> Any:
+        """A DataFrame, a row of one, or a structured array as a plain array, if it names groups."""
+        fields = getattr(getattr(given, "dtype", None), "names", None)
+        is_series = hasattr(given, "iloc") and given.ndim == 1
+        names = list(fields or getattr(given, "index" if is_series else "columns", ()))
+        order = order_by_name(names, self.groups, self._each) if names else None
+        if order is None:
+            return given
+        import numpy
+
+        if fields:
+            return numpy.stack([real_array(given[names[i]], "rows") for i in order], axis=-1)
+        return real_array(given, "rows")[..., order]
 
     def _answer_rows(self, given: NDArray[Any], method: Method | None) -> NDArray[Any]:
         import numpy

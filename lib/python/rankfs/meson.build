@@ -7,8 +7,8 @@ python.extension_module('_core', python_sources,
   kwargs: python_place,
 )
 
-foreach name : ['__init__.py', '__main__.py', '_core.pyi', '_fingerprint.py', '_memoize.py',
-                '_progress.py', '_source.py', '_table.py', 'py.typed']
+foreach name : ['__init__.py', '__main__.py', '_columns.py', '_core.pyi', '_fingerprint.py',
+                '_memoize.py', '_progress.py', '_source.py', '_table.py', 'py.typed']
   if 'subdir' in python_place
     python.install_sources(name, pure: false, kwargs: python_place)
   else

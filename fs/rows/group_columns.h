@@ -1,0 +1,30 @@
+/* Columns that a header names for a grid's groups, put in the order of the groups. */
+#ifndef FS_GROUP_COLUMNS_H
+#define FS_GROUP_COLUMNS_H
+
+#include "fs/rows/column_selection.h"
+#include "fs/rows/reader.h"
+
+/* A copy of the line above the rows that has the most names of groups. All zeros if none has any.
+ */
+struct group_names {
+    struct cells cells; /* the line's, after an empty one for row numbers that it does not name */
+    size_t named;
+    bool commented;
+};
+
+/* Takes each heading and comment in turn. */
+int group_names_note(struct group_names *names, const struct reader_options *options,
+                     const struct cells *line, bool commented, struct rankfs_error *error);
+void group_names_free(struct group_names *names);
+
+/*
+ * For the first row. If every selected argument is named for a group, but they stand in another
+ * order than the grid's, it makes `selection` take them in the grid's order and returns how many
+ * cells the names cover. Otherwise it returns 0, or fails if following the names would be a guess.
+ */
+int group_names_follow(const struct group_names *names, const struct reader_options *options,
+                       const struct cells *row, struct column_selection *selection,
+                       struct rankfs_error *error);
+
+#endif

@@ -1,0 +1,132 @@
+"""Columns that are named for groups, and numbers that lose digits on their way into a table."""
+
+import itertools
+
+import numpy
+import pytest
+
+from pythons import run
+
+DIGITS = "mawk -W interactive '{ print 100 * $1 + 10 * $2 + $3 }'"
+
+
+def groups(box, top=f"command = {DIGITS}"):
+    return box.write("grids.ini", f"[g]\n{top}\n[g/a]\npoints = 1 2 3\ndepth = 2\nordered = yes\n"
+                                  "[g/b]\npoints = 1 2 3\n")
+
+
+@pytest.mark.parametrize("text, options", [
+    ("a1,a2,b\n1,2,3", []), ("b,a1,a2\n3,1,2", []), ("a_2;B;a_1\n2;3;1", []),
+    ("b a a\n3 1 2", []), ("b,a,a.1\n3,1,2", []), ("# b,a1,a2\n3,1,2", []),
+    ("A title\nb,a1,a2\nkg,m,m\n3,1,2", []), (",b,a1,a2,\n,3,1,2,", []),
+    (",b,a1,a2\n0,3,1,2", ["--columns", "2-"]),
+    ("b,a1,a2\n1,3,1,2", ["--columns", "2-"]), ("a1,a2,b\n1,1,2,3", ["--columns", "2-"]),
+    ("# b\n1,2,3", []),
+    ("b,a1,a2\n1,2,3", ["--columns", "1,2,3"]), ("b,x,y\n1,2,3", []),
+])
+def test_query_follows_a_header_that_names_only_groups(box, text, options):
+    text += "\n" + text.splitlines()[-1] + "\n"
+    assert box.run("query", groups(box), "g", *options, input=text).stdout == "123\n123\n"
+
+
+@pytest.mark.parametrize("text, top, words", [
+    ("a1,b,b\n1,2,3", "", "the group `a` takes 2"),
+    ("b,a1,a2\n3,2,1,1", "", "fewer cells"),
+    (",b,a1,a2\n0,1,2,3", "", "has no name"),
+    ("b,a1,a2\n1,2,3", "outputs = each", "in doubt"),
+])
+def test_names_that_cannot_be_followed_are_refused(box, text, top, words):
+    config = groups(box, f"command = {DIGITS}\n{top}")
+    assert words in box.run("query", config, "g", input=text + "\n", status=1).stderr
+
+
+def test_import_follows_the_header(box):
+    config = groups(box, "store = s")
+    rows = "".join(f"{b},{y},{x},{x}{y}{b}\n" for x, y, b in itertools.product("123", repeat=3))
+    refusal = box.run("import", config, "g", "-", input="value,a2,a1,b\n" + rows, status=1)
+    assert "value before an argument" in refusal.stderr
+    box.run("import", config, "g", "-", input="b,a2,a1,value\n" + rows)
+    assert box.run("query", config, "g", input="1,2,3\n").stdout == "123\n"
+
+
+def test_design_follows_the_header_and_prints_the_keys_of_a_command(box):
+    config = box.write("grids.ini", f"[g]\ncommand = {DIGITS}\nlogs =\nbatch = yes\n"
+                                    "[g/a]\nrange = 0 1\n[g/b]\nrange = 10 20\n")
+    rows = box.write("rows", "b,a\n" + "".join(f"{10 + i / 10},{i * 7 % 100 / 100}\n"
+                                               for i in range(100)))
+    section = box.run("design", config, "g", "--sample", rows, "--error", 0.1, "--calls", 2000)
+    assert "logs     =" in section.stdout and "batch    = yes" in section.stdout
+    box.write("new.ini", section.stdout)
+    assert box.run("query", "new.ini", "g", input="1,10\n").stdout == "200\n"
+
+
+def test_python_matches_frames_and_structured_arrays_by_name(box):
+    run(box, """
+        import numpy
+
+        class Frame:
+            def __init__(self, columns, rows):
+                self.rows, self.ndim, self.iloc = rows, numpy.ndim(rows), None
+                setattr(self, "columns" if self.ndim == 2 else "index", columns)
+
+            def __len__(self):
+                return len(self.rows)
+
+            def __array__(self, *_, **__):
+                return numpy.array(self.rows)
+
+        @rankfs.memoize(groups=[dict(name="a", points=range(4), depth=2, ordered=True),
+                                dict(name="b", points=range(4))])
+        def digits(x, y, z):
+            return 100 * x + 10 * y + z
+
+        assert digits(Frame(["b", "a2", "a1"], [[3, 2, 1], [0, 1, 2]])).tolist() == [123, 210]
+        assert digits(Frame(["b", "a", "a"], [3, 1, 2])) == 123
+        for unnamed in [2, 1, 0], ["b", "x", "y"]:
+            assert digits(Frame(unnamed, [[1, 2, 3]])).tolist() == [123]
+        records = numpy.array([(3, 1, 2)], [("b", "i4"), ("a_1", "f8"), ("a_2", "u1")])
+        assert digits(records).tolist() == [123] and digits(records[0]) == 123
+        with raises(ValueError, "the group `a` takes 2"):
+            digits(Frame(["a", "b", "b"], [[1, 2, 3]]))
+    """)
+
+
+@pytest.mark.parametrize("whole, warnings", [(2**53 + 1, 1), (-2**62 - 1, 1), (2**60, 0), (7, 0)])
+def test_a_whole_number_that_is_rounded_gets_one_warning(box, whole, warnings):
+    config = box.grid(points="0 1", depth=1, type="float64", store="s")
+    box.write("rows.csv", f"0,1\n1,{whole}\n1,{whole}\n")
+    numpy.save(box.path / "values.npy", numpy.array([whole, whole]))
+    numpy.save(box.path / "rows.npy", numpy.array([[0, 1], [whole, 1]], ">i8").T)
+    for name in "rows.csv", "values.npy", "rows.npy":
+        said = box.run("import", config, "g", name, "--replace").stderr
+        assert said.count("`type = int64`") == warnings, name
+    printed = run(box, f"""
+        import numpy, warnings
+
+        for vectorized, function in [(False, lambda x: {whole}),
+                                     (False, lambda x: numpy.int64({whole})),
+                                     (True, lambda rows: rows[:, 0] * 0 + {whole}),
+                                     (True, lambda rows: [0.5] + [{whole}] * (len(rows) - 1))]:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                rankfs.memoize(points=range(20), depth=1, type="float64", block=5,
+                               vectorized=vectorized)(function).build()
+            print(sum("`type = int64`" in str(warning.message) for warning in caught))
+    """)
+    assert printed.split() == [str(warnings)] * 4
+
+
+@pytest.mark.parametrize("kind, value, warnings",
+                         [("float32", 1e-48, 1), ("float32", 0, 0), ("float64", 1e-48, 0)])
+def test_import_warns_of_a_value_that_is_stored_as_zero(box, kind, value, warnings):
+    config = box.grid(points="0 1", depth=1, type=kind, store="s")
+    box.write("rows.csv", f"0,{value}\n1,{-value}\n")
+    numpy.save(box.path / "values.npy", numpy.array([value, 0]))
+    for name in "rows.csv", "values.npy":
+        said = box.run("import", config, "g", name, "--replace").stderr
+        assert said.count("`type = float64`") == warnings
+
+
+def test_a_long_group_name_is_blamed_on_its_length(box):
+    config = box.write("grids.ini", f"[g]\nstore = s\n[g/{'n' * 129}]\npoints = 0 1\n")
+    assert "1 to 128 bytes" in box.run("info", config, status=1).stderr
