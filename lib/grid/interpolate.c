@@ -242,7 +242,7 @@ static int fall_back_to_linear(const struct job *quadratic, double *values,
     struct job job = *quadratic;
     const size_t count = job.intake.count, outputs = job.layout->outputs,
                  lanes = job.kernels->lanes, terms = terms_of(job.layout, RANKFS_LINEAR);
-    AUTO_FREE double *linear = malloc(count * outputs * sizeof *linear);
+    AUTO_FREE double *linear = calloc(count * outputs, sizeof *linear);
     bool finite;
 
     if (!linear)

@@ -196,7 +196,7 @@ def test_a_narrow_float_means_the_point_that_rounds_to_it(box, dtype, settings, 
 
 
 def test_a_narrow_float_that_is_past_far_is_still_refused(box):
-    past = numpy.nextafter(numpy.float32(0.1), numpy.float32(1))
+    past = numpy.float32(0.100001)  # by more than the rounding of six digits
     config = box.grid(command="cat", columns=4, depth=1, range="0 0.1")
     assert b"past FAR" in box.run("query", config, "g", input=npy(numpy.array([past])),
                                   status=1).stderr

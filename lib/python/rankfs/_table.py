@@ -218,7 +218,8 @@ class Table(_core.Caller):
         """A DataFrame, a row of one, or a structured array as a plain array, if it names groups."""
         fields = getattr(getattr(given, "dtype", None), "names", None)
         is_series = hasattr(given, "iloc") and given.ndim == 1
-        names = list(fields or getattr(given, "index" if is_series else "columns", ()))
+        labels: Any = getattr(given, "index" if is_series else "columns", ())
+        names = list(fields or labels)
         order = order_by_name(names, self.groups, self._each) if names else None
         if order is None:
             return given
