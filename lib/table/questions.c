@@ -113,12 +113,15 @@ int asker_answer(struct asker *asker, struct question *question, struct rankfs_e
 
     if (parts && question->part_count != layout->group_count)
         return fail(error, EINVAL, "in a question, a colon ends every group but the last, or none");
+    /* A stored entry is never held to `bounds`, and with nothing to interpolate that is the answer.
+     */
+    const enum rankfs_method method = layout->mover_count ? layout->method : RANKFS_ONGRID;
     question->answers = layout_answers(layout, length);
     for (size_t first = 0; first < question->count; first += TOGETHER) {
         const struct rows rows = {MIN(TOGETHER, question->count - first), length,
                                   question->arguments + first * length, parts};
         const int status =
-            lookup_values(layout, &(struct source){NULL, fetch, asker}, layout->method, &rows,
+            lookup_values(layout, &(struct source){NULL, fetch, asker}, method, &rows,
                           question->values + first * question->answers, error);
 
         if (status) {

@@ -72,7 +72,7 @@ def test_a_withdrawal_that_cannot_be_written_is_an_error(box):
                 return errno = EIO, -1;
             return syscall(SYS_pwrite64, fd, bytes, size, at);
         }
-    """)
+    """.replace("broken", str(box.path / "broken")))
     box.shell("cc", "-shared", "-fPIC", "refuse.c", "-o", "refuse.so")
     box.environment |= dict(LD_PRELOAD=str(box.path / "refuse.so"),
                             ASAN_OPTIONS="verify_asan_link_order=0")

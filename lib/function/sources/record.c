@@ -194,7 +194,7 @@ static void review(const struct source_file *file, struct source_file *stored)
         return;
     if (file->is_no_log)
         stored->use = USE_READ;
-    /* A `written` line that has a size may be of a file that was only ever opened for writing. */
+    /* A log that has grown no longer has the size in its line, unless it was never a log. */
     else if (stored->use == USE_WRITTEN && stored->content.size && file->path &&
              stat(file->path, &status) == 0 && (uint64_t)status.st_size == stored->content.size)
         stored->use = USE_OPENED;
@@ -272,8 +272,8 @@ void record_share(struct record *ours, struct record *stored)
         const bool has_newer_stamp = file->content.size >= LARGE &&
                                      same_bytes(file->content, theirs->content) &&
                                      file->content.stamp != NO_STAMP;
-        if (file->use == USE_WRITTEN || file->use == USE_IGNORED)
-            file->content = theirs->content = (struct content){0};
+        if (!is_input(file) && file->use != USE_UPDATED && file->known && !file->content.size)
+            theirs->content = (struct content){0};
         else if (has_newer_stamp || (file->use == USE_UPDATED && file->content.stamp != NO_STAMP))
             theirs->content = file->content;
     }

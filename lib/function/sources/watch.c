@@ -1,6 +1,7 @@
 #include "lib/function/sources/watch.h"
 
 #include <stdalign.h>
+#include <string.h>
 #include <sys/inotify.h>
 #include <sys/stat.h>
 
@@ -24,8 +25,9 @@ struct trail {
     bool only_grew;   /* if it differs */
     bool logged_soon; /* it changed during the trial, so reading it casts no doubt on a log */
 
-    int descriptor;    /* inotify's, or -1 */
-    bool read, opened; /* during calls */
+    int descriptor;             /* inotify's, or -1 */
+    int directory;              /* the same for its directory, while it does not exist */
+    bool read, opened, created; /* during calls */
 
     uint64_t touched_at; /* the version that its latest disturbance began */
     uint64_t counted_at; /* the version when `streak` last grew */
@@ -76,7 +78,7 @@ struct watch *watch_create(struct record *fingerprinted, struct record *named, b
                                        ? &fingerprinted->files[i]
                                        : &named->files[i - fingerprinted->count];
 
-        watch->trails[i] = (struct trail){file, NO_STAMP, .descriptor = -1};
+        watch->trails[i] = (struct trail){file, NO_STAMP, .descriptor = -1, .directory = -1};
     }
     fork_watch(&watch->fork, in_child, watch);
     return watch;
@@ -158,6 +160,8 @@ static void take_events(struct watch *watch, const struct trail *ours)
 
                 trail->read |= (mask & READS) || (event->mask & IN_Q_OVERFLOW);
                 trail->opened |= (mask & IN_OPEN) != 0;
+                trail->created |= trail->directory == event->wd && event->len &&
+                                  strcmp(event->name, path_base(trail->file->path)) == 0;
             }
             at += sizeof *event + event->len;
         }
@@ -168,15 +172,29 @@ static bool reads_matter(const struct source_file *file)
     return !file->is_no_log && (file->use < USE_READ || file->use == USE_WRITTEN);
 }
 
+/* Most words of a command name no file and never will, so an absent one must look like a name. */
+static bool needs_events(const struct trail *trail)
+{
+    return reads_matter(trail->file) && (trail->stamp || strchr(path_base(trail->file->path), '.'));
+}
+
 /* A file whose reads cannot be seen counts as read. */
 static void listen_to(struct watch *watch, struct trail *trail)
 {
-    if (!trail->stamp || !reads_matter(trail->file))
+    const char *path = trail->file->path;
+
+    if (!needs_events(trail))
         return;
     if (watch->events < 0)
         watch->events = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-    trail->descriptor = inotify_add_watch(watch->events, trail->file->path, READS | IN_OPEN);
-    trail->read |= trail->descriptor < 0;
+    if (trail->stamp) {
+        trail->descriptor = inotify_add_watch(watch->events, path, READS | IN_OPEN);
+        trail->read |= trail->descriptor < 0;
+        return;
+    }
+    AUTO_FREE char *directory = strndup(path, path_base(path) - path);
+    if (directory)
+        trail->directory = inotify_add_watch(watch->events, directory, IN_CREATE | IN_MOVED_TO);
 }
 
 static bool command_may_have_written(const struct watch *watch, const char *path)
@@ -206,8 +224,10 @@ static void examine_input(struct watch *watch, struct trail *trail)
         return;
     }
     const bool in_trial = watch->calls && !watch->past_trial;
-    const bool grew_unread = trail->only_grew && !trail->read && reads_matter(file);
-    if (grew_unread && command_may_have_written(watch, file->path)) {
+    /* After the trial, look_at() finds out whether a read of it was the command's. */
+    const bool grew_like_a_log =
+        trail->only_grew && reads_matter(file) && !(in_trial && trail->read);
+    if (grew_like_a_log && command_may_have_written(watch, file->path)) {
         learn(watch, trail, USE_WRITTEN);
         trail->logged_soon = in_trial;
     }
@@ -232,7 +252,10 @@ static void look_at(struct watch *watch, struct trail *trail)
         else if (!as_hashed)
             examine_input(watch, trail);
         listen_to(watch, trail);
+    } else if (!stamp && trail->created && is_input(file)) {
+        disturb(watch, trail); /* it has come and gone */
     }
+    trail->created = false;
     if (file->use != USE_WRITTEN || !trail->read || !watch->calls)
         return;
     /* Whoever has read this log may be a person with `cat`, or else it is no log. */
@@ -383,6 +406,7 @@ static void extend_streak(struct watch *watch, struct trail *trail)
 
         learn(watch, trail, trail->read || same_size ? USE_UPDATED : USE_WRITTEN);
         trail->logged_soon = true;
+        file->content = (struct content){.stamp = NO_STAMP};
     }
 }
 
@@ -401,7 +425,7 @@ int watch_end(struct watch *watch, uint64_t version, bool answered, struct rankf
     }
     const int status = judge_call(watch, version, answered, error);
     FOR_EACH_TRAIL (trail, watch)
-        listening |= trail->stamp && reads_matter(trail->file);
+        listening |= needs_events(trail);
     if (!listening)
         close_descriptor(&watch->events);
     clock_gettime(CLOCK_REALTIME, &now);
