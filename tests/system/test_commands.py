@@ -440,3 +440,11 @@ def test_a_build_goes_on_with_the_descriptors_that_are_left(box):
     box.run("build", digits_grid(box), "g", "--threads", 16,
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32)))
     assert list(stored(box).values()) == TRUTH
+
+
+@pytest.mark.parametrize("room, status", [("flock -n .", 0), ("false", 1)])
+def test_a_build_goes_on_with_the_processes_that_are_left(box, room, status):
+    """The lock stands for a limit with room for one command, since root has no real limit."""
+    command = f"{room} awk '{{ print $1 $2 $3 $4 }}' || {{ echo 'sh: Cannot fork' >&2; exit 2; }}"
+    done = box.run("build", box.grid(command=command, **LARGE), "g", "--threads", 4, status=status)
+    assert "Cannot fork" in done.stderr if status else list(stored(box).values()) == TRUTH

@@ -116,6 +116,13 @@ static int explain(const struct exchange *exchange, struct rankfs_error *error)
                          complaints);
 }
 
+/* A shortage of processes mostly strikes inside the shell, where only its message shows it. */
+static bool could_not_fork(const struct dialogue *dialogue, const struct rankfs_error *error)
+{
+    return !dialogue->warm && !dialogue->lines &&
+           (strstr(error->message, "Cannot fork") || strstr(error->message, ": fork: "));
+}
+
 static int find_worker(struct progress *progress, struct rankfs_error *error)
 {
     struct rankfs_error cause;
@@ -154,6 +161,8 @@ static int step(struct progress *progress, struct rankfs_error *error)
         pool->one_trial = true; /* and the row is asked again */
     } else if (verdict != VERDICT_LEFT) {
         status = explain(&exchange, error);
+        if (could_not_fork(dialogue, error) && pool_note_shortage(pool, progress->worker))
+            status = 0;
     }
     progress->withdrawn = verdict == VERDICT_STRAY;
     if (progress->withdrawn)

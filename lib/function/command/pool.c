@@ -75,6 +75,24 @@ static bool has_room(const struct pool *pool)
            seconds_now() > pool->crowded_at + CROWDED_SECONDS;
 }
 
+/* The caller holds the lock. */
+static bool note_shortage(struct pool *pool, const struct worker *worker)
+{
+    const size_t others = pool->count - 1;
+
+    pool->most = MAX(others, 1);
+    pool->crowded_at = seconds_now();
+    return others || pool->departures != worker->departures;
+}
+
+bool pool_note_shortage(struct pool *pool, const struct worker *worker)
+{
+    pthread_mutex_lock(&pool->lock);
+    const bool try_again = note_shortage(pool, worker);
+    pthread_mutex_unlock(&pool->lock);
+    return try_again;
+}
+
 /*
  * Starts a worker, with the lock released meanwhile. It succeeds with no worker if there was a
  * shortage that the other workers may account for.
@@ -82,12 +100,11 @@ static bool has_room(const struct pool *pool)
 static int hire(struct pool *pool, struct worker **hired, struct rankfs_error *error)
 {
     const struct command_traits *traits = &pool->traits;
-    const size_t departures = pool->departures;
     struct worker *worker = malloc(sizeof *worker);
 
     if (!worker)
         return fail_memory(error);
-    *worker = (struct worker){.busy = true, .next = pool->workers};
+    *worker = (struct worker){.busy = true, .departures = pool->departures, .next = pool->workers};
     pool->workers = worker;
     pool->count++;
     pthread_mutex_unlock(&pool->lock);
@@ -99,14 +116,9 @@ static int hire(struct pool *pool, struct worker **hired, struct rankfs_error *e
         *hired = worker;
         return 0;
     }
+    const bool try_again = process_is_shortage(error) && note_shortage(pool, worker);
     unlist(pool, worker);
-
-    const bool was_alone = !pool->count && pool->departures == departures;
-    if (was_alone || !process_is_shortage(error))
-        return -EIO;
-    pool->most = MAX(pool->count, 1);
-    pool->crowded_at = seconds_now();
-    return 0;
+    return try_again ? 0 : -EIO;
 }
 
 static struct worker *take_any(struct pool *pool, const atomic_bool *cancel,

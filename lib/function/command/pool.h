@@ -12,6 +12,7 @@ struct worker {
     struct process *process;
     pid_t pid;
     bool busy;
+    size_t departures;        /* the pool's, when this one was started */
     uint64_t sources_version; /* when it started; under another, it may hold an edited file */
     struct recall recall;
     struct span *given; /* the blocks that have its answers */
@@ -40,6 +41,12 @@ struct pool {
  * those that exist. NULL on failure.
  */
 struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct rankfs_error *error);
+
+/*
+ * Notes that the system had no room for all that `worker` needed. Returns whether other workers may
+ * account for that, so that it is worth trying again with fewer.
+ */
+bool pool_note_shortage(struct pool *pool, const struct worker *worker);
 
 /* Notes where a call's answers go, before the worker gives any. */
 int worker_note(struct worker *worker, const struct call *call, struct rankfs_error *error);
