@@ -1,6 +1,8 @@
 /*
  * usage: lookups THIS.so [FIRST.so]
+ *        lookups --last THIS.so LAST.so
  * Lookups beside the first release's, and grids of groups or of many outputs beside plain ones.
+ * With --last, lookups beside the last release's: preloaded, and mapped from stores made here.
  * Both libraries are loaded into this process, and the two contenders take turns.
  */
 #include <dlfcn.h>
@@ -15,6 +17,7 @@ enum { ROWS = 4096, DEPTH = 8 };
 struct library {
     __typeof__(rankfs_open) *open;
     __typeof__(rankfs_close) *close;
+    __typeof__(rankfs_build) *build;
     __typeof__(rankfs_eval) *eval;
     __typeof__(rankfs_rank) *rank;
     __typeof__(rankfs_get) *get;
@@ -24,7 +27,9 @@ struct library {
     size_t grid_size;
 };
 
-static struct library this, first;
+static struct library this, earlier;
+static const char *comparison; /* the title of the figures beside the earlier release */
+static bool mapped;            /* whether tables are read from a store, and not preloaded */
 static const char *const methods[] = {"", "nearest", "linear", "quadratic", "ongrid", "exact"};
 
 static struct library load(const char *path, size_t grid_size)
@@ -33,15 +38,11 @@ static struct library load(const char *path, size_t grid_size)
 
     if (!handle)
         errx(1, "%s", dlerror());
-    return (struct library){dlsym(handle, "rankfs_open"),
-                            dlsym(handle, "rankfs_close"),
-                            dlsym(handle, "rankfs_eval"),
-                            dlsym(handle, "rankfs_rank"),
-                            dlsym(handle, "rankfs_get"),
-                            dlsym(handle, "rankfs_unrank"),
-                            dlsym(handle, "rankfs_shape_of"),
-                            dlsym(handle, "rankfs_isa"),
-                            grid_size};
+    return (struct library){dlsym(handle, "rankfs_open"),   dlsym(handle, "rankfs_close"),
+                            dlsym(handle, "rankfs_build"),  dlsym(handle, "rankfs_eval"),
+                            dlsym(handle, "rankfs_rank"),   dlsym(handle, "rankfs_get"),
+                            dlsym(handle, "rankfs_unrank"), dlsym(handle, "rankfs_shape_of"),
+                            dlsym(handle, "rankfs_isa"),    grid_size};
 }
 
 enum task { BATCH, SINGLY, RANK, GET };
@@ -58,6 +59,24 @@ struct contender {
 
 static struct contender ours, peer;
 
+/* Fills a new store, and opens it again as a reader would find it. */
+static struct rankfs_table *open_mapped(const struct library *library, struct rankfs_grid grid)
+{
+    static int stores;
+    char store[32];
+
+    snprintf(store, sizeof store, "store-%d", stores++);
+    grid.store = store;
+    grid.revision = "1";
+
+    struct rankfs_table *table = library->open(&grid, 0, &bench_error);
+
+    must(table == NULL);
+    must(library->build(table, 0, &bench_error));
+    library->close(table);
+    return library->open(&grid, RANKFS_NO_PRELOAD, &bench_error);
+}
+
 static void enter(struct contender *it, const struct library *library, struct rankfs_grid grid,
                   size_t length)
 {
@@ -66,7 +85,9 @@ static void enter(struct contender *it, const struct library *library, struct ra
     grid.size = library->grid_size;
     grid.store = "none";
     it->library = library;
-    must(!(it->table = library->open(&grid, RANKFS_PRELOAD, &bench_error)));
+    it->table =
+        mapped ? open_mapped(library, grid) : library->open(&grid, RANKFS_PRELOAD, &bench_error);
+    must(it->table == NULL);
     it->length = length;
     it->outputs = grid.outputs == RANKFS_EACH ? length : 1;
 
@@ -109,9 +130,9 @@ static void race(const char *table, const char *name, enum task task, enum rankf
          name, method ? ", " : "", methods[method], peer.ns, ours.ns, ours.ns / peer.ns);
 }
 
-static void race_first(const char *name, enum task task, enum rankfs_method method)
+static void race_earlier(const char *name, enum task task, enum rankfs_method method)
 {
-    race("beside the first release", name, task, method);
+    race(comparison, name, task, method);
     for (size_t i = 0; task < RANK && i < ROWS; i++)
         if (!(fabs(ours.values[i] - peer.values[i]) <= 1e-6 * fabs(peer.values[i])))
             errx(1, "%s: the releases give %g and %g", name, ours.values[i], peer.values[i]);
@@ -140,7 +161,7 @@ static const struct rankfs_grid plain = {.callback = compute_sum, .columns = 12,
 static void enter_both(struct rankfs_grid grid, size_t length)
 {
     enter(&ours, &this, grid, length);
-    enter(&peer, &first, grid, length);
+    enter(&peer, &earlier, grid, length);
 }
 
 /* The rows that the contenders hold, in a batch and then one at a time. */
@@ -151,9 +172,9 @@ static void race_rows(const char *name)
 
     snprintf(title, sizeof title, "%s, one row", name);
     for (enum rankfs_method method = RANKFS_NEAREST; method <= RANKFS_QUADRATIC; method++) {
-        race_first(name, BATCH, method);
+        race_earlier(name, BATCH, method);
         memcpy(batch, ours.values, sizeof batch);
-        race_first(title, SINGLY, method);
+        race_earlier(title, SINGLY, method);
         if (memcmp((char *)batch, (char *)ours.values, sizeof batch) != 0)
             errx(1, "a row alone has other bits than in a batch");
     }
@@ -172,15 +193,16 @@ static void race_workload(const char *name, size_t columns, size_t depth, double
     race_rows(name);
 }
 
-static void beside_the_first_release(void)
+static void beside_the_earlier_release(const char *title)
 {
+    comparison = title;
     race_workload("the workload, tapered", 12, 8, 2);
     race_workload("the workload", 8, 16, 1);
-    race_first("the workload", BATCH, RANKFS_EXACT);
+    race_earlier("the workload", BATCH, RANKFS_EXACT);
 
     enter_both(plain, DEPTH);
-    race_first("rank", RANK, 0);
-    race_first("get", GET, 0);
+    race_earlier("rank", RANK, 0);
+    race_earlier("get", GET, 0);
     race_rows("unsorted");
     enter_both((struct rankfs_grid){.callback = compute_sum, .columns = 62, .depth = 3, .power = 2},
                3);
@@ -239,11 +261,19 @@ int main(int argc, char **argv)
     struct rankfs_grid each = plain;
 
     if (argc < 2)
-        errx(2, "usage: lookups THIS.so [FIRST.so]");
+        errx(2, "usage: lookups THIS.so [FIRST.so], or lookups --last THIS.so LAST.so");
+    if (argc == 4 && strcmp(argv[1], "--last") == 0) {
+        this = load(argv[2], sizeof(struct rankfs_grid));
+        earlier = load(argv[3], offsetof(struct rankfs_grid, recursive) + sizeof(size_t));
+        beside_the_earlier_release("preloaded, beside the last release");
+        mapped = true;
+        beside_the_earlier_release("mapped, beside the last release");
+        return 0;
+    }
     this = load(argv[1], sizeof(struct rankfs_grid));
     if (argc > 2) {
-        first = load(argv[2], offsetof(struct rankfs_grid, timeout) + sizeof(double));
-        beside_the_first_release();
+        earlier = load(argv[2], offsetof(struct rankfs_grid, timeout) + sizeof(double));
+        beside_the_earlier_release("beside the first release");
     }
     groups_beside_plain("7 and 1", 8, 7, 1);
     groups_beside_plain("4 and 4", 6, 4, 4);

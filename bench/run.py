@@ -1,26 +1,27 @@
 """Measures rankfs beside its peers, and reproduces the paper's experiments.
 
-A wrong answer from any contender whose values are checked ends the run.
+A wrong answer from any contender whose values are checked ends the run. Earlier releases are built
+from git, unless a variable such as RANKFS_BUILD_8971E40 names a build of that commit.
 """
 
 import argparse
 import json
 import os
 import platform
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import commands
+import episodes
+import last_release
 import module
 import mounts
+import releases
 import scripts
 import soak
 from workshop import Row, Workshop, agree
-
-FIRST_RELEASE = "156f833"
 
 
 def measure_functions(shop: Workshop) -> list[Row]:
@@ -32,22 +33,9 @@ def measure_functions(shop: Workshop) -> list[Row]:
     return rows
 
 
-def build_first_release(shop: Workshop) -> list[Path]:
-    """Its library, or nothing where the source came without its history."""
-    source = Path(__file__).resolve().parents[1]
-    archive = subprocess.run(["git", "-C", source, "archive", "-o", shop.path / "first.tar",
-                              "--prefix=first/", FIRST_RELEASE], capture_output=True)
-    if archive.returncode:
-        print("the first release is not in git here, so it is left out", file=sys.stderr)
-        return []
-    shop.run("tar", "xf", "first.tar")
-    shop.run("meson", "setup", "-Dprogram=false", "-Dtests=disabled", "first/build", "first")
-    shop.run("ninja", "-C", "first/build")
-    return [shop.path / "first/build/librankfs.so"]
-
-
 def measure_lookups(shop: Workshop) -> list[Row]:
-    libraries = [shop.build / "librankfs.so", *build_first_release(shop)]
+    first = releases.build_of(shop, releases.FIRST)
+    libraries = [build / "librankfs.so" for build in (shop.build, first) if build]
     return [row for isa in shop.paths() for row in shop.rows("lookups", *libraries, isa=isa)]
 
 
@@ -56,6 +44,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "tables": lambda shop: shop.rows("tables") + shop.rows("tables", "sweep"),
     "functions": measure_functions,
     "lookups": measure_lookups,
+    "release": last_release.measure,
     "mount": mounts.measure_mount,
     "python": mounts.measure_python,
     "module": module.measure_module,
@@ -65,9 +54,11 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "query": commands.measure_query,
     "disk": commands.measure_disk,
     "out-of-core": commands.measure_out_of_core,
-    "soak": soak.soak,
+    "soak": lambda shop: [*soak.soak(shop), episodes.soak(shop)],
+    "episodes": lambda shop: [episodes.soak(shop)],
+    "known-faults": episodes.find_known_faults,
 }
-ON_REQUEST = {"out-of-core", "soak"}
+ON_REQUEST = {"out-of-core", "soak", "episodes", "known-faults"}
 
 
 def cell(value: str | float) -> str:
@@ -96,7 +87,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE",
                         help=f"any of {', '.join(SUITES)}; by default all but out-of-core, which "
-                             "needs 23 GB of disk, and soak, which takes ten minutes")
+                             "needs 23 GB of disk, soak, which takes twelve minutes, episodes, "
+                             "which is its last two, and known-faults, which tries those on "
+                             f"commit {releases.LAST}")
     parser.add_argument("--json", type=Path, help="write the figures here, or update those there")
     parser.add_argument("--small", action="store_true", help="check the answers, not the times")
     parser.add_argument("--scratch", default="/var/tmp", help="a directory on the disk to measure")

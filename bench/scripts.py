@@ -1,7 +1,8 @@
-"""Building from your own code: a quick script, and a recursive plugin beside gnubg."""
+"""Building from your own code: a script beside itself, and a recursive plugin beside gnubg."""
 
 import itertools
 import shutil
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,27 +12,41 @@ from commands import build_afresh, compare
 from workshop import Row, Workshop, agree
 
 SOURCE = Path(__file__).resolve().parents[1]
-SUMMING = """\
-import sys
+# It spins, since a sleep would overshoot and would leave the processor to rankfs.
+SCRIPT = """\
+import sys, time
+seconds = float(sys.argv[1])
 for line in sys.stdin:
+    until = time.perf_counter() + seconds
+    while time.perf_counter() < until:
+        pass
     print(sum(map(float, line.split())))
 """
 
 
-def measure_script(shop: Workshop) -> Iterator[Row]:
-    keys = list(itertools.combinations_with_replacement(range(12), 4 if shop.small else 8))
-    (shop.path / "sum.py").write_text(SUMMING)
+def time_script(shop: Workshop, microseconds: int, columns: int, target: float,
+                **settings: object) -> Row:
+    """One worker's build, beside the same script reading the same rows from a file."""
+    keys = list(itertools.combinations_with_replacement(range(columns), 3))
     numpy.savetxt(shop.path / "rows", keys, fmt="%d")
-    # Alone, the script writes in large pieces unless told not to. For rankfs it writes each line.
-    for case, command in (("", "/usr/bin/python3 -E sum.py"),
-                          (", unbuffered", "/usr/bin/python3 -Eu sum.py")):
-        config = shop.grid("sum", command=command, range="0 11", columns=12, depth=len(keys[0]))
-        times = [(shop.timed("sh", "-c", f"{command} <rows >sums"), build_afresh(shop, config))
-                 for _ in range(1 if shop.small else 9)]
-        agree("the sums", numpy.load(shop.path / "sum/values.npy").tolist(),
-              numpy.loadtxt(shop.path / "sums").tolist(), [sum(key) for key in keys])
-        yield compare(f"build {len(keys):,} entries from a Python script{case}",
-                      "the script on a file", times)
+    command = f"/usr/bin/python3 -E sum.py {microseconds / 1e6}"
+    config = shop.grid("sum", command=command, range=f"0 {columns - 1}", columns=columns, depth=3,
+                       workers=1, **settings)
+    times = [(shop.timed("sh", "-c", f"{command} <rows >sums"),
+              build_afresh(shop, config, "--threads", 1)) for _ in range(1 if shop.small else 5)]
+    agree("the sums", numpy.load(shop.path / "sum/values.npy").tolist(),
+          numpy.loadtxt(shop.path / "sums").tolist(), [sum(key) for key in keys])
+    return {"table": "building from a script", "us a row": microseconds,
+            "batch": str(settings.get("batch", "no")), "entries": len(keys),
+            "alone s": statistics.median(alone for alone, _ in times),
+            "build s": statistics.median(built for _, built in times),
+            "ratio": statistics.median(built / alone for alone, built in times), "target": target}
+
+
+def measure_script(shop: Workshop) -> Iterator[Row]:
+    (shop.path / "sum.py").write_text(SCRIPT)
+    yield time_script(shop, 1000, 5 if shop.small else 22, 1.2)
+    yield time_script(shop, 100, 10 if shop.small else 48, 1.3, batch="yes")
 
 
 def gnubg_order(checkers: int) -> list[int]:
