@@ -11,6 +11,7 @@ import numpy
 import pytest
 
 import harness
+import pythons
 
 STORES = harness.SOURCE / "tests/stores"
 GRIDS = ["builtin", "command", "imported"]
@@ -174,3 +175,74 @@ def test_a_store_of_other_groups_says_how_they_differ(box, old, new, says):
     box.run("build", box.write("grids.ini", GROUPS), "g")
     config = box.write("grids.ini", GROUPS.replace(old, new))
     assert says in box.run("build", config, "g", status=1).stderr
+
+
+def expected_entries(grid):
+    """What the scripts in tests/stores/1-8971e40 compute, by brute force."""
+    if grid == "groups":
+        return [int("".join(hand + board)) for hand in itertools.combinations("1234", 2)
+                for board in itertools.product("56", repeat=2)]
+    if grid == "recursive":
+        return [math.comb(n, k) for n in range(8) for k in range(8)]
+    points = {"logged": (1, 2, 3), "cached": (4, 5, 6)}[grid]
+    return [2 * sum(key) for key in itertools.combinations_with_replacement(points, 2)]
+
+
+def all_values(box):
+    return {path: path.read_bytes() for path in box.path.rglob("values.npy")}
+
+
+@pytest.mark.parametrize("grid, dtype", [("groups", "<u4"), ("recursive", "<u2"),
+                                         ("logged", "<f4"), ("cached", "<f4")])
+def test_a_store_of_8971e40_opens_whole_and_computes_nothing(box, grid, dtype):
+    config, truth = copy_of(box, "1-8971e40"), expected_entries(grid)
+    before = all_values(box)
+    assert f"{len(truth)} entries sound" in box.run("verify", config, grid).stdout
+    with box.mount(config) as mount:
+        assert numpy.frombuffer((mount / grid / "values").read_bytes(), dtype).tolist() == truth
+    assert "; 0 were computed" in box.run("build", config, grid).stderr
+    assert not (box.path / "computed").exists() and all_values(box) == before
+
+
+def test_a_record_of_8971e40_still_tells_its_log_from_its_input(box):
+    config = copy_of(box, "1-8971e40")
+    with open(box.path / "calls", "a") as log:
+        log.write("1 1\n")
+    assert box.run("query", config, "logged", input="1 3").stdout == "8\n"
+    assert box.run("query", config, "cached", input="4 6").stdout == "20\n"
+    assert not (box.path / "computed").exists()
+    box.write("factor", "3\n")
+    assert "`factor`" in box.run("query", config, "logged", input="1 3", status=1).stderr
+    assert box.run("query", config, "cached", input="4 6").stdout == "30\n"
+
+
+def test_a_memoized_function_finds_its_store_of_8971e40(box):
+    """Python 3.11 made them. A fingerprint goes by the source, so any version must find them."""
+    copy_of(box, "1-8971e40")
+    before = all_values(box)
+    pythons.run(box, """
+        import itertools
+        from memoized import power, score
+        for dice in itertools.product((1, 2, 3), repeat=3):
+            assert score(*dice) == 10 * sum(dice) + 25 * (len(set(dice)) == 1)
+        for die, times in itertools.product((1, 2, 3), range(4)):
+            assert power(die, times) == (10 * die) ** times
+        score.build()
+        power.build()
+    """)
+    assert not (box.path / "computed").exists() and all_values(box) == before
+
+
+def test_grid_json_of_format_2_has_all_that_8971e40_wrote(box):
+    """Members may be added, since a reader passes over those that it does not know."""
+    def known_part(new, old):
+        if isinstance(old, dict):
+            return {name: known_part(new[name], member) for name, member in old.items()}
+        if isinstance(old, list):
+            return [known_part(*pair) for pair in zip(new, old, strict=True)]
+        return new
+
+    with box.mount(copy_of(box, "1-8971e40")) as mount:
+        new = json.loads(mount.text("groups/grid.json"))
+    old = json.loads((box.path / "groups.grid.json").read_text())
+    assert old["format"] == 2 and json.dumps(known_part(new, old)) == json.dumps(old)
