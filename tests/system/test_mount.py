@@ -176,6 +176,7 @@ def test_a_path_outlives_the_daemons_memory_of_it(box):
 
 
 @pytest.mark.skipif(harness.SANITIZED, reason="a sanitizer's own memory would be counted")
+@pytest.mark.slow
 def test_memory_stays_small_under_many_paths_and_gigabytes(box):
     with box.mount(box.grid(**HUGE, store="none")) as mount:
         directory = os.open(mount / "g/at", os.O_RDONLY)

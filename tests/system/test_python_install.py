@@ -46,6 +46,7 @@ def test_meson_installs_it(box):
 
 
 @ordinary
+@pytest.mark.slow
 def test_pip_installs_a_module_that_works_by_itself(box):
     harness.need(all(map(importlib.util.find_spec, ("mesonpy", "pip"))),
                  "python3-mesonpy AND python3-pip")

@@ -93,6 +93,7 @@ def test_cat_fills_an_empty_table_as_far_as_it_must(box, kind, settings):
         assert mount.status("g")["computed"] == "3000"
 
 
+@pytest.mark.slow
 def test_a_chain_of_a_million_works_in_flat_memory(box):
     def peak(thousands):
         config, truth = chain_grid(box, thousands, divisor=10**9, store=f"store{thousands}")
