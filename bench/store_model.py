@@ -173,13 +173,15 @@ class Episode:
                     "edit in a call": self.edit_in_a_call, "damage": self.damage,
                     "kill": self.kill}
         chosen = [troubles[name] for name in self.troubles]
-        everyday = [self.read, self.read, self.read, self.query, self.build_a_part, self.undo]
+        everyday: list[Callable[[], None]] = [
+            self.read, self.read, self.read, self.query, self.build_a_part, self.undo]
         self.prepare()
         try:
             self.query([0])  # so a named store belongs to the original inputs
             for _ in range(STEPS):
                 self.open_readers()
-                self.chance.choice(self.chance.choice([chosen, everyday]))()
+                steps_of_a_kind = self.chance.choice([chosen, everyday])
+                self.chance.choice(steps_of_a_kind)()
                 self.read_again()
             self.finish()
         except Failure as failure:
