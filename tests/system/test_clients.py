@@ -170,6 +170,7 @@ HOLDER = """
 """
 
 
+@pytest.mark.slow
 def test_status_says_why_one_key_path_too_many_is_refused(box):
     share = 4096
     harness.need(resource.getrlimit(resource.RLIMIT_NOFILE)[1] >= share + 9, "MORE OPEN FILES")
