@@ -239,6 +239,8 @@ KEY(depends)
 
 KEY(logs)
 {
+    if (strstr(setting->value, ", ") && !strpbrk(setting->value, "\"'"))
+        return refuse(setting, "names with only blanks between, or in quotes", error);
     return read_files(grid, setting, &grid->logs, error);
 }
 

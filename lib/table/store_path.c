@@ -37,11 +37,13 @@ char *cache_directory(struct rankfs_error *error)
 static uint64_t merit_of(const char *store, bool has_record)
 {
     AUTO_FREE char *path = path_join(store, STORE_VALUES);
+    AUTO_FREE char *mark = path_join(store, STORE_COMPLETE);
     struct stat status;
 
     if (!path || stat(path, &status) || !status.st_blocks)
         return 0;
-    return status.st_blocks + ((uint64_t)has_record << 62);
+    const bool is_complete = mark && file_stamp(mark);
+    return ((uint64_t)has_record << 62) + ((uint64_t)is_complete << 61) + status.st_blocks;
 }
 
 /* Versions of a command that differ only beyond its fingerprint are NAME, and NAME-SUFFIX. */

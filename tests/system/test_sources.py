@@ -279,7 +279,8 @@ def test_a_file_that_is_mapped_for_writing_is_still_an_input(box, edited):
 
 
 @pytest.mark.parametrize("saving", [
-    dict(end=SAVE), dict(each=SAVE, workers=1), dict(end=SAVE, depends="w"),
+    dict(end=SAVE), dict(each=SAVE, workers=1),
+    dict(end=SAVE, depends="w", workers=1),
     dict(end=f"state['runs'] = state.get('runs', 0) + 1; {SAVE}", workers=1),
 ], ids=["at exit", "after each line", "in depends", "with a count"])
 @pytest.mark.parametrize("spelling", ['{"k": %d}', '{ "k":%d }\n'])
@@ -351,6 +352,9 @@ def test_logs_replaces_every_guess(box):
     settings = dict(command="sh f.sh state", store="s", workers=1, **AXIS)
     assert "`logs`" in box.run("build", box.grid(**settings), "g", status=1).stderr
     box.run("build", box.grid(logs="state", **settings), "g")
+    box.run("build", box.grid(logs="*.log st*", **settings), "g")
+    assert "only blanks" in box.run("info", box.grid(file="commas.ini", logs="a, b", **settings),
+                                    status=1).stderr
     put(box, "state", "anything")
     assert box.info("grids.ini")["stored"] == 6
 

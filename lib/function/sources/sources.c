@@ -1,5 +1,6 @@
 #include "lib/function/sources/sources.h"
 
+#include <fnmatch.h>
 #include <string.h>
 
 #include "lib/base/error.h"
@@ -32,7 +33,7 @@ static bool is_listed(const struct rankfs_grid *grid, const struct source_file *
     for (const char *const *name = grid->logs; real && *name; name++) {
         AUTO_FREE char *log = path_resolve(grid->directory, *name);
 
-        listed |= log && strcmp(log, real) == 0;
+        listed |= log && (strcmp(log, real) == 0 || fnmatch(log, real, FNM_PATHNAME) == 0);
     }
     return listed;
 }

@@ -209,6 +209,12 @@ static bool command_may_have_written(const struct watch *watch, const char *path
 static void examine_input(struct watch *watch, struct trail *trail)
 {
     struct source_file *file = trail->file;
+
+    /* It may be in our own mount, where we would wait for ourselves. */
+    if (file_is_served(path_of(file))) {
+        learn(watch, trail, USE_IGNORED);
+        return;
+    }
     const struct content now = content_read(path_of(file));
 
     trail->stamp = now.stamp;
