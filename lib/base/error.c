@@ -32,20 +32,9 @@ void error_set(struct rankfs_error *error, int code, const char *format, ...)
     va_end(arguments);
 }
 
-/* glibc has its own kind of strerror_r(), which may leave the buffer alone. */
-static const char *reason_for(int code, char *buffer, size_t size)
-{
-#ifdef __GLIBC__
-    return strerror_r(code, buffer, size);
-#else
-    return strerror_r(code, buffer, size) ? "unknown error" : buffer;
-#endif
-}
-
 int error_set_errno(struct rankfs_error *error, const char *format, ...)
 {
     int code = errno ? errno : EIO;
-    char reason[128];
     va_list arguments;
 
     if (!error)
@@ -54,7 +43,7 @@ int error_set_errno(struct rankfs_error *error, const char *format, ...)
     describe(error, code, format, arguments);
     va_end(arguments);
     append(error, ": ");
-    append(error, reason_for(code, reason, sizeof reason));
+    append(error, strerror(code));
     return -code;
 }
 

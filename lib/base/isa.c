@@ -47,10 +47,7 @@ int isa_check(struct rankfs_error *error)
 {
     const char *wish = getenv("RANKFS_ISA");
 
-    for (enum isa isa = 0; wish && *wish && isa <= best(); isa++)
-        if (strcmp(wish, names[isa]) == 0)
-            return 0;
-    if (!wish || !*wish)
+    if (!wish || !*wish || strcmp(wish, names[choose()]) == 0)
         return 0;
     return fail(error, EINVAL,
                 "RANKFS_ISA must be avx512, avx2 or portable, and no more than this processor's %s",

@@ -41,12 +41,23 @@ static inline __attribute__((always_inline)) void prefetch_at(uintptr_t address)
     __builtin_prefetch((const void *)address); // NOLINT(performance-no-int-to-ptr)
 }
 
-static inline double seconds_now(void)
+static inline double seconds_of(struct timespec time)
+{
+    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+}
+
+/* A file's times are by CLOCK_REALTIME. */
+static inline double seconds_by(clockid_t clock)
 {
     struct timespec now;
 
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+    clock_gettime(clock, &now);
+    return seconds_of(now);
+}
+
+static inline double seconds_now(void)
+{
+    return seconds_by(CLOCK_MONOTONIC);
 }
 
 /* For qsort() on strings: an order that no locale changes. */

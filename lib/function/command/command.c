@@ -205,18 +205,13 @@ static int compute(struct function *function, const struct call *call, struct ra
 static bool is_python_server(const char *command, const char *directory)
 {
     enum { PROGRAM, OPTIONS, MODULE, ARGUMENTS } expected = PROGRAM;
-    struct word word;
+    struct shell_reader reader = {.end = command};
 
-    for (const char *at = command + strspn(command, " \t"); *at; at += strspn(at, " \t")) {
-        if (strchr(SHELL_OPERATORS, *at))
-            return false;
-        at = read_word(directory, at, &word);
-
-        const char *text = word.text;
-        const bool is_python = is_interpreter(text) && strncmp(path_base(text), "py", 2) == 0;
+    while (shell_next(&reader, directory) && reader.is_word) {
+        const char *text = reader.word.text;
         const bool is_setting = expected == PROGRAM && strchr(text, '=');
         const bool is_option = expected == OPTIONS && *text == '-' && !strchr(text, 'c');
-        if (expected == PROGRAM && is_python && !is_setting)
+        if (expected == PROGRAM && is_python(text) && !is_setting)
             expected = OPTIONS;
         else if (is_option && ends_with_flag(text, 'm'))
             expected = MODULE;
@@ -225,7 +220,7 @@ static bool is_python_server(const char *command, const char *directory)
         else if (expected != ARGUMENTS && !is_setting && !is_option)
             return false;
     }
-    return expected == ARGUMENTS;
+    return expected == ARGUMENTS && reader.is_word && !strchr(reader.start, '\n');
 }
 
 int command_open(struct function *function, const struct rankfs_grid *grid,

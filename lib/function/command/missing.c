@@ -17,28 +17,11 @@ static const char *const shell_words[] = {
     "trap", "ulimit", "umask", "unset",    "until", "wait", "while",   "{",       NULL,
 };
 
-static bool exists(const char *directory, const char *name)
-{
-    AUTO_FREE char *path = path_resolve(directory, name);
-
-    return !path || access(path, F_OK) == 0;
-}
-
 static bool is_on_path(const char *directory, const char *name)
 {
-    const char *at = getenv("PATH");
+    AUTO_FREE char *path = any_program(directory, name);
 
-    if (!at || strchr(name, '/'))
-        return !strchr(name, '/') || exists(directory, name);
-    do {
-        const int length = (int)strcspn(at, ":");
-        AUTO_FREE char *path = format_string("%.*s%s%s", length, at, length ? "/" : "", name);
-
-        if (!path || exists(directory, path))
-            return true;
-        at += length;
-    } while (*at++);
-    return false;
+    return path || (!getenv("PATH") && !strchr(name, '/')); /* the shell has a default */
 }
 
 static bool may_be_a_script(const char *word, const char *before)
@@ -55,38 +38,37 @@ static bool may_be_a_script(const char *word, const char *before)
 
 char *missing_from(const char *command, const char *directory, bool no_files)
 {
-    struct word word = {0}, before;
+    struct shell_reader reader = {.end = command};
+    const char *word = reader.word.text, *before = reader.before.text;
     char here[PATH_MAX];
-    bool begun = false, redirected = false;
+    bool begun = false;
 
     snprintf(here, sizeof here, "%s", directory);
-    for (const char *at = command; *(at += strspn(at, " \t")) && !strchr("#(`", *at);) {
-        if (strchr(SHELL_OPERATORS, *at)) {
-            redirected = *at == '<' || *at == '>' || (redirected && *at == '&');
-            begun &= redirected;
-            at++;
+    while (shell_next(&reader, here) && !strchr("(`", *reader.start)) {
+        const char next = *reader.end;
+
+        if (!reader.is_word) {
+            begun = begun && reader.redirection;
             continue;
         }
-        before = word;
-        at = read_word(here, at, &word);
-        if (strncmp(word.text, "PATH=", strlen("PATH=")) == 0 ||
-            (!begun && (*at == '(' || strchr(word.text, '$') || *word.text == '~' ||
-                        names_find(shell_words, word.text) >= 0)))
+        if (strncmp(word, "PATH=", strlen("PATH=")) == 0 ||
+            (!begun && (next == '(' || strchr(word, '$') || *word == '~' ||
+                        names_find(shell_words, word) >= 0)))
             break;
-        if (redirected || (*at && strchr("<>", *at))) {
-            redirected = false;
-        } else if (begun && strcmp(before.text, "cd") == 0) {
-            change_directory(here, word.text);
+        if (reader.redirection || next == '<' || next == '>')
+            continue;
+        if (begun && strcmp(before, "cd") == 0) {
+            change_directory(here, word);
         } else if (begun) {
-            if (no_files && may_be_a_script(word.text, before.text) && !exists(here, word.text))
-                return format_string("the command names %s, which is not in %s", word.text, here);
-        } else if (!strchr(word.text, '=') && strcmp(word.text, "exec") != 0) {
-            if (strcmp(word.text, "cd") != 0 && !is_on_path(here, word.text))
-                return format_string("the command runs `%s`, which is not on the PATH", word.text);
-            if (at == command + strlen("timeout") && strcmp(word.text, "timeout") == 0 &&
-                !strstr(at, "--foreground"))
+            if (no_files && may_be_a_script(word, before) && is_absent(here, word))
+                return format_string("the command names %s, which is not in %s", word, here);
+        } else if (!strchr(word, '=') && strcmp(word, "exec") != 0) {
+            if (strcmp(word, "cd") != 0 && !is_on_path(here, word))
+                return format_string("the command runs `%s`, which is not on the PATH", word);
+            if (reader.start == command && strcmp(word, "timeout") == 0 &&
+                !strstr(reader.end, "--foreground"))
                 return strdup("the command may be unable to read: give `timeout` --foreground");
-            no_files &= strcmp(word.text, "tee") != 0 && strcmp(word.text, "ssh") != 0;
+            no_files &= strcmp(word, "tee") != 0 && strcmp(word, "ssh") != 0;
             begun = true;
         }
     }

@@ -10,15 +10,6 @@
 
 enum { MOST_WAITS = 5 };
 
-static double seconds_since_change(const struct stat *status)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (double)(now.tv_sec - status->st_ctim.tv_sec) +
-           1e-9 * (double)(now.tv_nsec - status->st_ctim.tv_nsec);
-}
-
 struct content content_read(const char *path)
 {
     struct content content = {0};
@@ -28,7 +19,7 @@ struct content content_read(const char *path)
         content.stamp = file_stamp(path);
         if (!content.stamp || stat(path, &status))
             return content;
-        const double age = seconds_since_change(&status);
+        const double age = seconds_by(CLOCK_REALTIME) - seconds_of(status.st_ctim);
         if (age < 0 || age >= TIMESTAMP_SECONDS || waits == MOST_WAITS)
             break;
         usleep((useconds_t)((TIMESTAMP_SECONDS - age) * 1e6));

@@ -176,11 +176,6 @@ static void take_python_function(struct search *search, const char *word)
         python_run_module(&search->python, module);
 }
 
-static bool is_python(const char *word)
-{
-    return is_interpreter(word) && strncmp(path_base(word), "py", 2) == 0;
-}
-
 static void search_command(struct search *search, const char *command, size_t depth);
 
 /* The words whose meaning an earlier one gives. Returns whether that is all there is to this. */

@@ -13,35 +13,15 @@
 
 enum { LONGEST_SOURCE = 64 << 20 };
 
-/* Takes `path`. */
-static void add_path(struct python *python, struct paths *paths, char *path)
+static void add_path(struct python *python, struct record *paths, const char *path)
 {
-    for (size_t i = 0; path && i < paths->count; i++)
-        if (strcmp(paths->items[i], path) == 0) {
-            free(path);
-            return;
-        }
-    char **items = path ? reallocarray(paths->items, paths->count + 1, sizeof *items) : NULL;
-    if (!items) {
-        free(path);
-        python->out_of_memory = true;
-        return;
-    }
-    paths->items = items;
-    items[paths->count++] = path;
-}
-
-static void free_paths(struct paths *paths)
-{
-    for (size_t i = 0; i < paths->count; i++)
-        free(paths->items[i]);
-    free(paths->items);
+    python->out_of_memory |= !path || !record_add(paths, path, USE_READ);
 }
 
 void python_free(struct python *python)
 {
-    free_paths(&python->roots);
-    free_paths(&python->sources);
+    record_free(&python->roots);
+    record_free(&python->sources);
 }
 
 static bool is_directory(const char *path)
@@ -53,13 +33,11 @@ static bool is_directory(const char *path)
 
 static void add_root(struct python *python, const char *directory, const char *name)
 {
-    char *path = path_resolve(directory, name);
+    AUTO_FREE char *path = path_resolve(directory, name);
 
     if (path && is_directory(path) && !strstr(path, "/site-packages") &&
         !strstr(path, "/dist-packages"))
         add_path(python, &python->roots, path);
-    else
-        free(path);
 }
 
 void python_search(struct python *python, const char *list)
@@ -87,8 +65,9 @@ static void take_file(struct python *python, const char *path, enum use use)
     if (!file_stamp(path))
         return;
     python->found(python->context, path, use);
+    AUTO_FREE char *resolved = path_resolve(NULL, path);
     if (!ends_with(path, ".so"))
-        add_path(python, &python->sources, path_resolve(NULL, path));
+        add_path(python, &python->sources, resolved);
 }
 
 /* The source or compiled module `name` of a directory; or with "*", all its sources. */
@@ -139,7 +118,7 @@ static void import(struct python *python, const char *directory, const char *nam
     if (strchr(name, '/') || (strcspn(name, ".") == 6 && strncmp(name, "rankfs", 6) == 0))
         return;
     for (size_t i = 0; !dots && i < python->roots.count; i++)
-        import_under(python, python->roots.items[i], name);
+        import_under(python, python->roots.files[i].path, name);
     snprintf(package, sizeof package, "%s", directory);
     for (size_t i = 1; i < dots; i++)
         strncat(package, "/..", sizeof package - strlen(package) - 1);
@@ -300,7 +279,7 @@ void python_follow_imports(struct python *python)
     for (size_t roots = 0; roots != python->roots.count;) {
         roots = python->roots.count;
         for (size_t i = 0; i < python->sources.count; i++) {
-            const char *path = python->sources.items[i];
+            const char *path = python->sources.files[i].path;
             AUTO_FREE char *code = file_read_text(AT_FDCWD, path, LONGEST_SOURCE);
             AUTO_FREE char *directory = strndup(path, path_base(path) - path);
 
@@ -347,11 +326,6 @@ bool python_is_script(const char *path)
            (strstr(start, "python") || strstr(start, "pypy") || strstr(start, "uv run"));
 }
 
-static bool is_older(struct timespec one, struct timespec other)
-{
-    return one.tv_sec != other.tv_sec ? one.tv_sec < other.tv_sec : one.tv_nsec <= other.tv_nsec;
-}
-
 void python_drop_stale_bytecode(const char *path)
 {
     const char *name = path_base(path);
@@ -366,7 +340,7 @@ void python_drop_stale_bytecode(const char *path)
     for (const struct dirent *entry; (entry = readdir(directory));)
         if (has_stem(entry->d_name, name, strlen(name) - strlen(".py"), ".pyc") &&
             fstatat(dirfd(directory), entry->d_name, &compiled, 0) == 0 &&
-            is_older(compiled.st_mtim, source.st_ctim))
+            seconds_of(compiled.st_mtim) <= seconds_of(source.st_ctim))
             unlinkat(dirfd(directory), entry->d_name, 0);
     closedir(directory);
 }

@@ -8,18 +8,13 @@
 
 #include "lib/function/sources/record.h"
 
-struct paths {
-    char **items;
-    size_t count;
-};
-
 struct python {
     /* Called for each file found, maybe more than once. */
     void (*found)(void *context, const char *path, enum use use);
     void *context;
     const char *directory; /* where the command runs */
-    struct paths roots;    /* where modules may be */
-    struct paths sources;  /* the files to look for imports in */
+    struct record roots;   /* where modules may be */
+    struct record sources; /* the files to look for imports in */
     bool out_of_memory;
 };
 

@@ -53,12 +53,9 @@ static char *program_as_argument(const struct scan *scan, const char *name)
 /* A script that is not there yet is named all the same, so that opening fails on it. */
 static char *if_absent(const struct scan *scan, const char *name)
 {
-    char *path = strpbrk(name, "$*?") ? NULL : path_resolve(scan->directory, name);
+    const bool is_missing = !strpbrk(name, "$*?") && is_absent(scan->directory, name);
 
-    if (path && access(path, F_OK))
-        return path;
-    free(path);
-    return NULL;
+    return is_missing ? path_resolve(scan->directory, name) : NULL;
 }
 
 static char *python_module(const struct scan *scan, struct word *word)

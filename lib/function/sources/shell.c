@@ -9,6 +9,8 @@
 #include "lib/base/names.h"
 #include "lib/base/util.h"
 
+#define SHELL_OPERATORS "\n;|&()<>`"
+
 static const char *const interpreters[] = {
     "awk",  "bash",   "bun",    "dash",    "deno", "gawk", "guile",  "java",   "jq",   "julia",
     "ksh",  "lua",    "luajit", "mawk",    "nawk", "node", "nodejs", "octave", "perl", "php",
@@ -41,7 +43,8 @@ static const char *expand(const char *directory, struct word *word, const char *
     return end + (braces && *end == '}');
 }
 
-const char *read_word(const char *directory, const char *at, struct word *word)
+/* Returns where the word ends. */
+static const char *read_word(const char *directory, const char *at, struct word *word)
 {
     char quote = 0;
 
@@ -106,6 +109,18 @@ bool is_interpreter(const char *word)
     return names_find(interpreters, name) >= 0;
 }
 
+bool is_python(const char *word)
+{
+    return is_interpreter(word) && strncmp(path_base(word), "py", 2) == 0;
+}
+
+bool is_absent(const char *directory, const char *name)
+{
+    AUTO_FREE char *path = path_resolve(directory, name);
+
+    return path && access(path, F_OK) != 0;
+}
+
 char *regular_file(const char *directory, const char *name)
 {
     char *path = path_resolve(directory, name);
@@ -129,7 +144,7 @@ enum owner owner_of(const char *path)
     return OWNER_USER;
 }
 
-char *own_program(const char *directory, const char *name)
+char *any_program(const char *directory, const char *name)
 {
     const char *search = getenv("PATH");
     char *path = strchr(name, '/') ? regular_file(directory, name) : NULL;
@@ -141,6 +156,13 @@ char *own_program(const char *directory, const char *name)
         path = candidate ? regular_file(directory, candidate) : NULL;
         at += length;
     }
+    return path;
+}
+
+char *own_program(const char *directory, const char *name)
+{
+    char *path = any_program(directory, name);
+
     if (path &&
         ((!strchr(name, '/') && access(path, X_OK)) || owner_of(path) == OWNER_SYSTEM_PROGRAMS)) {
         free(path);

@@ -9,8 +9,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#define SHELL_OPERATORS "\n;|&()<>`"
-
 /* One word, with its quotes removed and its variables expanded. One too long for a path is cut. */
 struct word {
     char text[PATH_MAX];
@@ -37,8 +35,6 @@ enum owner {
 
 enum owner owner_of(const char *path);
 
-/* Returns where the word ends. `directory` is the shell's at that point. */
-const char *read_word(const char *directory, const char *at, struct word *word);
 void change_directory(char directory[PATH_MAX], const char *name);
 
 /* "-m", or "-um". */
@@ -46,9 +42,13 @@ bool ends_with_flag(const char *word, char flag);
 
 /* Whether a program's name is that of an interpreter, up to its first digit. */
 bool is_interpreter(const char *word);
+bool is_python(const char *word);
 
-/* These return a resolved path to free, or NULL. The second looks on PATH, but not in /usr. */
+bool is_absent(const char *directory, const char *name);
+
+/* These return a resolved path to free, or NULL. The last two look on PATH. */
 char *regular_file(const char *directory, const char *name);
-char *own_program(const char *directory, const char *name);
+char *any_program(const char *directory, const char *name);
+char *own_program(const char *directory, const char *name); /* not one of the system's */
 
 #endif

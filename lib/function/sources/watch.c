@@ -119,11 +119,6 @@ static const char *path_of(const struct source_file *file)
     return file->link ? file->link : file->path;
 }
 
-static double calendar_seconds(struct timespec time)
-{
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
-
 static void learn(struct watch *watch, struct trail *trail, enum use use)
 {
     watch->learnt |= trail->file->use != use;
@@ -202,7 +197,7 @@ static bool command_may_have_written(const struct watch *watch, const char *path
     struct stat status;
 
     return watch->calls || (stat(path, &status) == 0 &&
-                            calendar_seconds(status.st_mtim) <= watch->last_ended + AFTERMATH);
+                            seconds_of(status.st_mtim) <= watch->last_ended + AFTERMATH);
 }
 
 /* An input's stamp has changed. Its bytes decide what that means. */
@@ -418,7 +413,6 @@ static void extend_streak(struct watch *watch, struct trail *trail)
 
 int watch_end(struct watch *watch, uint64_t version, bool answered, struct rankfs_error *error)
 {
-    struct timespec now;
     bool listening = false;
 
     pthread_mutex_lock(&watch->lock);
@@ -434,8 +428,7 @@ int watch_end(struct watch *watch, uint64_t version, bool answered, struct rankf
         listening |= needs_events(trail);
     if (!listening)
         close_descriptor(&watch->events);
-    clock_gettime(CLOCK_REALTIME, &now);
-    watch->last_ended = calendar_seconds(now);
+    watch->last_ended = seconds_by(CLOCK_REALTIME);
     watch->calls--;
     pthread_cond_broadcast(&watch->call_ended);
     pthread_mutex_unlock(&watch->lock);
