@@ -332,6 +332,23 @@ def test_no_entry_comes_from_an_edit_that_is_later_undone(box, original, edited,
     assert ask(box, config, "".join(f"{n}\n" for n in range(400))) == list(map(str, range(400)))
 
 
+@pytest.mark.parametrize("first_use", [0, 5], ids=["in the first call", "later"])
+def test_a_longer_file_that_is_renamed_over_an_input_is_not_a_log(box, first_use):
+    put(box, "k", "1\n")
+    put(box, "f.sh", f"""while read n; do
+        [ $n != {first_use} ] || {{ touch held; until [ -e go ]; do sleep 0.01; done; }}
+        [ $n != {first_use} ] && echo 1 || tail -n 1 $1; done""")
+    config = box.grid(command="sh f.sh k", range="0 9", columns=10, depth=1)
+    build = box.start("build", config, "g", "--threads", 1)
+    wait_for((box.path / "held").exists)
+    put(box, "draft", "1\n2\n")
+    (box.path / "draft").rename(box.path / "k")
+    put(box, "go", "")
+    status = build.wait(60)
+    put(box, "k", "1\n")
+    assert ask(box, config, str(first_use)) == ["1"] and status == 1
+
+
 def test_reading_a_seldom_written_log_does_not_stop_a_build(box):
     put(box, "f.sh", """while read n; do
         [ $n != 3 ] || echo odd >>$1

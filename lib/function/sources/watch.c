@@ -200,6 +200,13 @@ static bool command_may_have_written(const struct watch *watch, const char *path
                             seconds_of(status.st_mtim) <= watch->last_ended + AFTERMATH);
 }
 
+/* Whether its path leads to another file than the one that we have been listening to. */
+static bool was_replaced(const struct watch *watch, const struct trail *trail)
+{
+    return trail->descriptor >= 0 && inotify_add_watch(watch->events, trail->file->path,
+                                                       READS | IN_OPEN) != trail->descriptor;
+}
+
 /* An input's stamp has changed. Its bytes decide what that means. */
 static void examine_input(struct watch *watch, struct trail *trail)
 {
@@ -225,6 +232,9 @@ static void examine_input(struct watch *watch, struct trail *trail)
         return;
     }
     const bool in_trial = watch->calls && !watch->past_trial;
+    /* An editor saves by renaming, and the command may have read the new file unheard. */
+    if (in_trial && trail->only_grew && file->content.size && was_replaced(watch, trail))
+        trail->read = true;
     /* After the trial, look_at() finds out whether a read of it was the command's. */
     const bool grew_like_a_log =
         trail->only_grew && reads_matter(file) && !(in_trial && trail->read);
@@ -232,8 +242,8 @@ static void examine_input(struct watch *watch, struct trail *trail)
         learn(watch, trail, USE_WRITTEN);
         trail->logged_soon = in_trial;
     }
-    /* Nothing listens to a file until it exists, so a later call must show that it goes unread. */
-    if (is_input(file) || (trail->descriptor < 0 && !in_trial))
+    /* We miss reads of a new file, and any while we hash. So a later call must leave it unread. */
+    if (is_input(file) || !in_trial)
         disturb(watch, trail);
 }
 
