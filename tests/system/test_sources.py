@@ -349,6 +349,16 @@ def test_a_longer_file_that_is_renamed_over_an_input_is_not_a_log(box, first_use
     assert ask(box, config, str(first_use)) == ["1"] and status == 1
 
 
+def test_an_input_that_is_caught_half_saved_is_not_edited(box):
+    put(box, "k", "3\n")
+    put(box, "f.sh", """while read n; do
+        [ $n != 2 ] || [ -e saved ] || { touch saved; : >k; (sleep 0.1; echo 3 >k) & }
+        echo $((3 * n)); done""")
+    config = box.grid(command="sh f.sh", depends="k", range="0 9", columns=10, depth=1)
+    with box.mount(config) as mount:
+        assert [mount.text(f"g/key/{n}") for n in (1, 2)] == ["3\n", "6\n"]
+
+
 def test_reading_a_seldom_written_log_does_not_stop_a_build(box):
     put(box, "f.sh", """while read n; do
         [ $n != 3 ] || echo odd >>$1

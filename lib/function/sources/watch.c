@@ -12,6 +12,7 @@
 
 #define AFTERMATH 0.1 /* seconds in which a command may still be logging an answer that it gave */
 #define HEAD_START 1. /* seconds for which the first call may run alone */
+#define SAVING 0.5    /* seconds for which a file that is being saved may be empty */
 #define READS (IN_ACCESS | IN_CLOSE_NOWRITE)
 
 /* How many calls in a row must show something before it is taken for the command's own doing. */
@@ -207,6 +208,21 @@ static bool was_replaced(const struct watch *watch, const struct trail *trail)
                                                        READS | IN_OPEN) != trail->descriptor;
 }
 
+/* One of the command's processes may be half way through saving an input, and that is no edit. */
+static struct content read_when_saved(const struct watch *watch, const struct source_file *file)
+{
+    const double deadline = seconds_now() + SAVING;
+
+    for (;; usleep(5000)) {
+        const struct content now = content_read(path_of(file));
+        const bool half_saved = now.stamp && (!now.size || now.stamp != file_stamp(path_of(file)));
+
+        if (!half_saved || same_bytes(now, file->content) || !watch->calls || reads_matter(file) ||
+            seconds_now() > deadline)
+            return now;
+    }
+}
+
 /* An input's stamp has changed. Its bytes decide what that means. */
 static void examine_input(struct watch *watch, struct trail *trail)
 {
@@ -217,7 +233,7 @@ static void examine_input(struct watch *watch, struct trail *trail)
         learn(watch, trail, USE_IGNORED);
         return;
     }
-    const struct content now = content_read(path_of(file));
+    const struct content now = read_when_saved(watch, file);
 
     trail->stamp = now.stamp;
     trail->differs = !same_bytes(now, file->content);
