@@ -30,6 +30,7 @@ library_dependencies = [
   dependency('dl'),
   dependency('inih'),
   dependency('jansson'),
+  dependency('libzstd', version: '>= 1.4'),
   cc.find_library('m'),
 ]
 

@@ -62,7 +62,7 @@ static bool is_earlier(const struct config *config, const struct store *store)
 static void visit_stores(const struct config *config, const char *grid, bool even_empty,
                          void (*visit)(void *context, const struct store *store), void *context)
 {
-    AUTO_FREE char *cache = cache_directory(NULL);
+    AUTO_FREE char *cache = config->is_table ? NULL : cache_directory(NULL);
     AUTO_FREE struct dirent **entries = NULL;
     const int count = cache ? scandir(cache, &entries, NULL, alphasort) : 0;
 
@@ -72,10 +72,9 @@ static void visit_stores(const struct config *config, const char *grid, bool eve
         AUTO_STORE struct store *store = NULL;
 
         if (path && *entry->d_name != '.' && entry->d_type != DT_LNK &&
-            store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0 &&
+            store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0 && !store->pack &&
             (!grid || strcmp(grid, store->description.grid) == 0) &&
-            (even_empty || store_count(store, 0, store->blocking.blocks)) &&
-            is_earlier(config, store))
+            (even_empty || store_total(store)) && is_earlier(config, store))
             visit(context, store);
     }
 }

@@ -8,6 +8,7 @@
 
 #include "fs/human.h"
 #include "lib/base/number.h"
+#include "lib/table/open.h"
 
 static void say(const char *format, va_list arguments) PRINTF_LIKE(1, 0);
 static void say(const char *format, va_list arguments)
@@ -76,6 +77,16 @@ bool cli_operands(const struct command *command, int argc, int least, int most)
     return argc - optind >= least && argc - optind <= most;
 }
 
+bool cli_table_operands(const struct command *command, int argc, char **argv, int more)
+{
+    /* One operand that is not there may be a table's name mistyped, and is reported as that. */
+    const bool is_table = optind < argc && (table_is_at(argv[optind]) ||
+                                            (optind + 1 == argc && access(argv[optind], F_OK)));
+    const int least = is_table ? 1 : 2;
+
+    return cli_operands(command, argc, least, least + more);
+}
+
 bool cli_count(const struct command *command, const char *option, uint64_t least, uint64_t most,
                uint64_t *count)
 {
@@ -108,6 +119,19 @@ struct section *cli_find(struct config **config, const char *path, const char *g
     struct section *section =
         (*config = config_read(path, &error)) ? config_find(*config, grid, &error) : NULL;
 
+    if (!section)
+        cli_report(&error);
+    return section;
+}
+
+struct section *cli_find_table(struct config **config, char **argv)
+{
+    struct rankfs_error error;
+    struct section *section = NULL;
+
+    *config = config_read_or_table(argv[optind++], &error);
+    if (*config)
+        section = config_find(*config, (*config)->is_table ? NULL : argv[optind++], &error);
     if (!section)
         cli_report(&error);
     return section;

@@ -21,7 +21,7 @@ struct command {
 };
 
 extern const struct command mount_command, info_command, query_command, build_command,
-    merge_command, import_command, verify_command, design_command, prune_command;
+    merge_command, import_command, verify_command, design_command, prune_command, pack_command;
 
 /* Each prints "rankfs: ..." on standard error. The last three return the exit status for it. */
 PRINTF_LIKE(1, 2) void cli_say(const char *format, ...);
@@ -35,12 +35,16 @@ int cli_option(const struct command *command, int argc, char **argv, const char 
 
 /* These return false having reported wrong usage. The last two read `optarg`. */
 bool cli_operands(const struct command *command, int argc, int least, int most);
+/* For operands that start with `CONFIG GRID` or `TABLE`, after which `more` may come. */
+bool cli_table_operands(const struct command *command, int argc, char **argv, int more);
 bool cli_count(const struct command *command, const char *option, uint64_t least, uint64_t most,
                uint64_t *count);
 bool cli_positive(const struct command *command, const char *option, double *number);
 
 /* These return NULL having said why. A table's notices go to standard error. */
 struct section *cli_find(struct config **config, const char *path, const char *grid);
+/* Takes `CONFIG GRID` or `TABLE` from the operands, and moves `optind` past that. */
+struct section *cli_find_table(struct config **config, char **argv);
 struct rankfs_table *cli_open_section(const struct config *config, const struct section *section,
                                       unsigned flags);
 struct rankfs_table *cli_open(const char *path, const char *grid, unsigned flags);

@@ -74,12 +74,3 @@ void print_quoted(FILE *out, const char *word)
             fputc(*word, out);
     fputc('\'', out);
 }
-
-void make_printable(char *line)
-{
-    const bool keep_high = is_utf8(line);
-
-    for (unsigned char *c = (unsigned char *)line; *c; c++)
-        if (*c < ' ' || *c == 0x7f || (*c > 0x7f && !keep_high))
-            *c = '?';
-}

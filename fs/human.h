@@ -5,6 +5,8 @@
 #include <stdint.h>
 #include <stdio.h>
 
+#include "lib/base/util.h"
+
 struct short_text {
     char text[32];
 };
@@ -13,9 +15,6 @@ struct short_text size_text(double bytes);       /* "22.3 GB" */
 struct short_text count_text(uint64_t count);    /* "5,567,902,560" */
 struct short_text amount_text(double amount);    /* "45.1 M" */
 struct short_text duration_text(double seconds); /* "21 ns", "3.5 s", "2 h 05 min" */
-
-/* Messages quote their input, which must not be able to forge a line or drive a terminal. */
-void make_printable(char *line);
 
 /* Prints a word so that a shell reads it back as it is. */
 void print_quoted(FILE *out, const char *word);

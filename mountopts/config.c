@@ -15,6 +15,7 @@
 #include "lib/base/file.h"
 #include "lib/base/util.h"
 #include "lib/grid/resolve.h"
+#include "lib/table/open.h"
 #include "mountopts/settings.h"
 #include "mountopts/text.h"
 
@@ -389,6 +390,10 @@ void config_blame(const struct config *config, const struct section *section, co
 
     if (!error)
         return;
+    if (config->is_table) {
+        error_prefix(error, "%s: ", config->path);
+        return;
+    }
     if (error->row && error->row <= groups)
         at = &section->groups[error->row - 1];
     else if (groups == 1 && section_find(section->groups, culprit))
@@ -417,6 +422,11 @@ static int read_file(struct config *config, const char *path, struct rankfs_erro
 
     if (fd < 0)
         return fail_errno(error, "cannot read %s", path);
+    if (table_is_at(path))
+        return fail(error, EINVAL,
+                    "%s is a table, which is only data: this needs a configuration, and the name "
+                    "of a grid in it",
+                    path);
     int status = file_check_trust(path, error);
     if (status)
         return status;

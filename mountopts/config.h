@@ -2,6 +2,8 @@
 #ifndef MOUNTOPTS_CONFIG_H
 #define MOUNTOPTS_CONFIG_H
 
+#include <stdbool.h>
+
 #include "rankfs.h"
 
 #define CONFIG_MAX_SIZE (8 << 20)
@@ -27,6 +29,7 @@ struct config {
     char *path; /* as given, for messages */
     char *real_path;
     char *directory; /* absolute */
+    bool is_table;   /* the path is a store or a pack, and its one section has only a name */
     struct section *sections;
     size_t count; /* at least 1 */
 };
@@ -64,6 +67,9 @@ struct section *config_find(const struct config *config, const char *name,
  */
 void config_blame(const struct config *config, const struct section *section, const char *culprit,
                   struct rankfs_error *error);
+
+/* As config_read(), but the path may also be a store or a pack. */
+struct config *config_read_or_table(const char *path, struct rankfs_error *error);
 
 /* table_open(), then config_blame(). The table outlives the configuration. */
 struct rankfs_table *config_open(const struct config *config, const struct section *section,

@@ -34,10 +34,38 @@ struct section *config_find(const struct config *config, const char *name,
     return NULL;
 }
 
+struct config *config_read_or_table(const char *path, struct rankfs_error *error)
+{
+    if (!table_is_at(path))
+        return config_read(path, error);
+
+    struct rankfs_table *table = table_open_path(path, TABLE_NO_STORE, error);
+    struct config *config = table ? calloc(1, sizeof *config) : NULL;
+    if (config) {
+        *config = (struct config){strdup(path), strdup(table->store_path), .is_table = true};
+        config->sections = calloc(1, sizeof *config->sections);
+    }
+    if (config && config->sections)
+        config->sections[config->count++].grid.name = strdup(table->shape.name);
+    const bool whole =
+        config && config->path && config->real_path && config->count && config->sections->grid.name;
+
+    if (table && !whole)
+        error_set(error, ENOMEM, "out of memory");
+    rankfs_close(table);
+    if (whole)
+        return config;
+    config_free(config);
+    return NULL;
+}
+
 struct rankfs_table *config_open(const struct config *config, const struct section *section,
                                  unsigned flags, struct rankfs_error *error)
 {
     const char *culprit;
+
+    if (config->is_table)
+        return table_open_path(config->real_path, flags, error);
     struct rankfs_table *table = table_open(&section->grid, flags, &culprit, error);
 
     if (!table)
@@ -52,7 +80,7 @@ struct rankfs_table *rankfs_open_config(const char *path, const char *grid, unsi
                                         struct rankfs_error *error)
 {
     AUTO_CONFIG struct config *config =
-        table_check_flags(flags, error) ? NULL : config_read(path, error);
+        table_check_flags(flags, error) ? NULL : config_read_or_table(path, error);
     const struct section *section = config ? config_find(config, grid, error) : NULL;
 
     return section ? config_open(config, section, flags, error) : NULL;

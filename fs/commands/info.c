@@ -21,11 +21,10 @@ static json_t *json_text(const char *text)
 
 static void add_earlier(void *list, const struct store *store)
 {
-    json_array_append_new(list,
-                          json_pack("{so sI sI ss}", "store", json_text(store->path), "stored",
-                                    (json_int_t)store_count(store, 0, store->blocking.blocks),
-                                    "disk_bytes", (json_int_t)store_disk_bytes(store), "function",
-                                    store->description.function_text));
+    json_array_append_new(list, json_pack("{so sI sI ss}", "store", json_text(store->path),
+                                          "stored", (json_int_t)store_total(store), "disk_bytes",
+                                          (json_int_t)store_disk_bytes(store), "function",
+                                          store->description.function_text));
 }
 
 /* JSON has no infinity. */
@@ -87,12 +86,13 @@ static json_t *describe_store(const struct config *config, const struct rankfs_t
     json_t *earlier = json_array();
 
     cache_visit_earlier(config, table->shape.name, add_earlier, earlier);
-    return json_pack("{sI sI sI so sI sI sb so}", "entries", (json_int_t)table->shape.entries,
+    return json_pack("{sI sI sI so sI sI sb so sb sf}", "entries", (json_int_t)table->shape.entries,
                      "bytes", (json_int_t)table_bytes(table), "block",
                      (json_int_t)table->blocking.block, "store", json_text(table->store_path),
                      "stored", (json_int_t)table_stored(table), "disk_bytes",
                      (json_int_t)(table->store ? store_disk_bytes(table->store) : 0), "complete",
-                     table->store && store_is_sealed(table->store), "earlier", earlier);
+                     table->store && store_is_sealed(table->store), "earlier", earlier, "pack",
+                     table->store && table->store->pack, "error", store_error(table->store));
 }
 
 static json_t *describe(const struct config *config, const struct rankfs_table *table)
@@ -167,7 +167,10 @@ static void print_grid(const struct config *config, const struct rankfs_table *t
     printf("  stored    %s (%.4g%%), %s on disk\n", count_text(stored).text,
            100 * (double)stored / (double)shape->entries,
            size_text(table->store ? (double)store_disk_bytes(table->store) : 0).text);
-    printf("  store     %s\n", table->store_path ? table->store_path : "none");
+    printf("  %-10s%s\n", store_noun(table->store), table->store_path ? table->store_path : "none");
+    if (store_error(table->store))
+        printf("  error     each value was moved by at most %s\n",
+               number_text(store_error(table->store)).text);
     cache_visit_earlier(config, shape->name, print_earlier, earlier);
 }
 
@@ -186,7 +189,7 @@ static int run(int argc, char **argv)
             return EXIT_USAGE;
     if (!cli_operands(&info_command, argc, 1, 2))
         return EXIT_USAGE;
-    AUTO_CONFIG struct config *config = config_read(argv[optind], &error);
+    AUTO_CONFIG struct config *config = config_read_or_table(argv[optind], &error);
     const char *name = argv[optind + 1];
     const struct section *first = !config ? NULL
                                   : name  ? config_find(config, name, &error)
@@ -217,7 +220,7 @@ static int run(int argc, char **argv)
 const struct command info_command = {
     "info",
     "show each grid's size, how much is stored, and where",
-    "CONFIG [GRID] [--json]",
+    "CONFIG [GRID]|TABLE [--json]",
     "Also lists the files that a function's fingerprint covers, and the stores that\n"
     "earlier versions of a grid left in the cache. It runs no function.\n"
     "\n"

@@ -8,6 +8,7 @@
 #include "lib/table/build.h"
 #include "lib/table/merge.h"
 #include "lib/table/open.h"
+#include "lib/table/recorded_layout.h"
 #include "lib/table/source_manifest.h"
 
 enum { MOST_NAMED = 20 };
@@ -46,11 +47,18 @@ static int open_source(struct store **store, const char *path, struct rankfs_tab
     struct rankfs_error cause;
 
     wanted.has_function &= !adopt;
-    const int status = store_open(store, path, &wanted, STORE_READ_ONLY, error);
-    if (status || adopt || table->function.kind != FUNCTION_COMMAND ||
-        manifest_match(&table->function.sources.named, *store, &cause) == 0)
+    int status = store_open(store, path, &wanted, STORE_READ_ONLY, error);
+    if (!status && store_error(*store))
+        return fail(error, EINVAL,
+                    "pack %s was made with --error, so its values are not the function's own",
+                    path);
+    if (status || adopt)
         return status;
-    return fail(error, ESTALE, "store %s: %s. " STORE_STALE_CURE, path, cause.message);
+    if (table->function.kind == FUNCTION_COMMAND &&
+        manifest_match(&table->function.sources.named, *store, &cause))
+        return fail(error, ESTALE, "%s %s: %s. " STORE_STALE_CURE, store_noun(*store), path,
+                    cause.message);
+    return recorded_layout_match(table, *store, error);
 }
 
 static void note_function(struct survey *survey, const struct store *store)
@@ -96,8 +104,8 @@ static bool survey_sources(struct survey *survey, struct rankfs_table *table, ch
             cli_report(&error);
             continue;
         }
-        uint64_t entries = store_count(store, 0, store->blocking.blocks);
-        survey->block = survey->block ? survey->block : store->blocking.block;
+        uint64_t entries = store_total(store);
+        survey->block = survey->block ? survey->block : store->description.block;
         survey->most = MAX(survey->most, entries);
         survey->sum += entries;
         survey->includes_own |= path && strcmp(path, table->store_path) == 0;
@@ -121,8 +129,7 @@ static int merge_one(struct rankfs_table *table, const char *path, bool adopt,
         return status;
     if (!adopt)
         manifest_learn(table, source);
-    progress_start(&progress, "merging", "entries",
-                   store_count(source, 0, source->blocking.blocks));
+    progress_start(&progress, "merging", "entries", store_total(source));
     progress.block = table->blocking.block;
     status = table_merge(table, source, &(struct chore){.tick = progress_tick, &progress}, &merged,
                          error);
@@ -229,6 +236,9 @@ static int run(int argc, char **argv)
         return EXIT_FAILURE;
     if (!wanted->store_path)
         return cli_fail("with `store = none` there is nowhere to merge into");
+    if (pack_is_at(wanted->store_path))
+        return cli_fail("%s is a pack, which cannot be written: name another `store`",
+                        wanted->store_path);
     if (!survey_sources(&survey, wanted, argv + optind + 2, adopt))
         return cli_fail("nothing was merged");
 
@@ -243,9 +253,9 @@ const struct command merge_command = {
     "merge",
     "join shards or other stores to a grid's own",
     "CONFIG GRID STORE... [--adopt]",
-    "Copies each sound block that the grid's store lacks. If any STORE is of another\n"
-    "grid or function, it copies nothing. If shards are missing, it keeps the rest,\n"
-    "names them, and exits with 1.\n"
+    "Copies each sound block that the grid's store lacks. A STORE may be a pack.\n"
+    "If any is of another grid or function, it copies nothing. If shards are\n"
+    "missing, it keeps the rest, names them, and exits with 1.\n"
     "\n"
     "  --adopt            the function has changed but its values have not, so take\n"
     "                     them anyway. STORE may then be the grid's own\n"

@@ -5,6 +5,7 @@ program_sources += files(
   'info.c',
   'merge.c',
   'mount.c',
+  'pack.c',
   'prune.c',
   'query.c',
   'verify.c',

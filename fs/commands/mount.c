@@ -10,6 +10,7 @@
 #include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/base/file.h"
+#include "lib/table/open.h"
 
 /* Until now, errors went to the user's terminal. `*parent` is a pipe to it, or -1 with -f. */
 static void become_ready(void *parent)
@@ -53,17 +54,30 @@ static void raise_file_limit(void)
     }
 }
 
-static int mount_grids(const char *path, const char *directory, const struct mount_options *options,
-                       bool foreground)
+static void free_configs(struct config ***configs)
 {
+    for (struct config **config = *configs; config && *config; config++)
+        config_free(*config);
+    free(*configs);
+}
+
+static int mount_grids(char **paths, size_t count, const char *directory,
+                       const struct mount_options *options, bool foreground)
+{
+    __attribute__((cleanup(free_configs))) struct config **configs =
+        calloc(count + 1, sizeof *configs);
     AUTO_FREE char *mountpoint = path_resolve(NULL, directory);
     struct rankfs_error error;
     int ends[2] = {-1, -1};
 
-    if (!mountpoint || (options->cache && setenv("RANKFS_CACHE", options->cache, 1)))
+    if (!configs || !mountpoint || (options->cache && setenv("RANKFS_CACHE", options->cache, 1)))
         return cli_fail("%s: %s", directory, strerror(errno));
-    AUTO_CONFIG struct config *config = config_read(path, &error);
-    if (!config || fuse_check_system(&error) || mountpoint_prepare(mountpoint, &error))
+    for (size_t i = 0; i < count; i++) {
+        configs[i] = config_read_or_table(paths[i], &error);
+        if (!configs[i])
+            return cli_report(&error);
+    }
+    if (fuse_check_system(&error) || mountpoint_prepare(mountpoint, &error))
         return cli_report(&error);
 
     const pid_t child = foreground ? 0 : pipe2(ends, O_CLOEXEC) ? -1 : fork();
@@ -74,8 +88,9 @@ static int mount_grids(const char *path, const char *directory, const struct mou
     if (child)
         return wait_for_child(child, pipe);
     raise_file_limit();
-    return daemon_run(config, mountpoint, options, become_ready, &pipe, &error) ? cli_report(&error)
-                                                                                : EXIT_SUCCESS;
+    return daemon_run(configs, mountpoint, options, become_ready, &pipe, &error)
+               ? cli_report(&error)
+               : EXIT_SUCCESS;
 }
 
 static int run(int argc, char **argv)
@@ -94,21 +109,30 @@ static int run(int argc, char **argv)
         options.debug |= option == 'd';
         sloppy |= option == 's';
     }
-    if (!cli_operands(&mount_command, argc, 2, 2))
+    if (!cli_operands(&mount_command, argc, 2, CONFIG_MAX_GRIDS))
         return EXIT_USAGE;
-    struct stat first;
-    if (stat(argv[optind], &first) == 0 && S_ISDIR(first.st_mode))
-        return cli_usage(&mount_command, "%s is a directory, and the configuration comes first",
-                         argv[optind]);
-    return mount_grids(argv[optind], argv[optind + 1], &options, foreground || options.debug);
+    for (int i = optind; i + 1 < argc; i++) {
+        struct stat status;
+
+        if (stat(argv[i], &status) == 0 && S_ISDIR(status.st_mode) && !table_is_at(argv[i]))
+            return cli_usage(
+                &mount_command,
+                "%s is a directory that is no store, and the configuration comes first", argv[i]);
+    }
+    if (table_is_at(argv[argc - 1]))
+        return cli_usage(&mount_command, "%s is a table, and the mountpoint comes last",
+                         argv[argc - 1]);
+    return mount_grids(argv + optind, argc - optind - 1, argv[argc - 1], &options,
+                       foreground || options.debug);
 }
 
 const struct command mount_command = {
     "mount",
-    "serve a configuration's grids as files",
-    "CONFIG MOUNTPOINT [-f] [-o OPTION,...]",
+    "serve grids, stores or packs as files",
+    "CONFIG|TABLE... MOUNTPOINT [-f] [-o OPTION,...]",
     "Returns once the mount answers. `fusermount3 -u MOUNTPOINT` ends it.\n"
-    "A configuration can run code, so mount only one that you trust.\n"
+    "A configuration can run code, so mount only one that you trust. A TABLE,\n"
+    "which is a store's directory or a pack, is only data.\n"
     "\n"
     "  -f, --foreground   stay in the foreground, and log to standard error\n"
     "  -o readahead=KIB   how far the kernel reads ahead; only root can pass 128\n"

@@ -23,8 +23,7 @@ static void list_store(void *context, const struct store *store)
     doomed->count++;
     doomed->bytes += store_disk_bytes(store);
     printf("%s\t%s\t%s entries of %s\n", store->path,
-           size_text((double)store_disk_bytes(store)).text,
-           count_text(store_count(store, 0, store->blocking.blocks)).text,
+           size_text((double)store_disk_bytes(store)).text, count_text(store_total(store)).text,
            store->description.function_text);
 }
 

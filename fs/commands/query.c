@@ -186,11 +186,10 @@ static int run_query(struct query *query, const char *output, struct rankfs_erro
 }
 
 /* `exact` has no use for a store, unless the function asks its own table. */
-static struct rankfs_table *open_table(const char *path, const char *grid,
-                                       enum rankfs_method method)
+static struct rankfs_table *open_table(char **argv, enum rankfs_method method)
 {
     AUTO_CONFIG struct config *config = NULL;
-    const struct section *section = cli_find(&config, path, grid);
+    const struct section *section = cli_find_table(&config, argv);
 
     if (!section)
         return NULL;
@@ -235,37 +234,38 @@ static int run(int argc, char **argv)
         else if (!reader_option(&reading, &query_command, option))
             return EXIT_USAGE;
     }
-    if (!cli_operands(&query_command, argc, 2, 3))
+    if (!cli_table_operands(&query_command, argc, argv, 1))
         return EXIT_USAGE;
-    if (is_same_file(argv[optind + 2], output))
+    const char *file = argv[optind + (table_is_at(argv[optind]) || optind + 1 == argc ? 1 : 2)];
+    if (is_same_file(file, output))
         return cli_fail("the answers would replace the rows in %s: give --output another name",
                         output);
-    const char *file = argv[optind + 2];
+    if (output && pack_is_at(output))
+        return cli_fail("the answers would replace the pack %s: give --output another name",
+                        output);
     if (file && *file && !file[strspn(file, "0123456789+-.,e")] && strchr(file, ',') &&
         access(file, F_OK))
         return cli_usage(
             &query_command,
             "rows come from a file or standard input: try `echo %s | rankfs query ...`", file);
 
-    AUTO_TABLE struct rankfs_table *table = query.table =
-        open_table(argv[optind], argv[optind + 1], query.method);
+    AUTO_TABLE struct rankfs_table *table = query.table = open_table(argv, query.method);
     if (!table)
         return EXIT_FAILURE;
     if (query.check && table->function.kind == FUNCTION_NONE)
         return cli_fail("--check calls the function, and this grid has none");
-    query.from_stdin = !argv[optind + 2];
+    query.from_stdin = !file;
     reading.groups = table->layout.described;
     reading.group_count = table->layout.group_count;
     reading.each = table->layout.each;
-    AUTO_READER struct reader *reader = query.reader =
-        reader_open(argv[optind + 2], &reading, &error);
+    AUTO_READER struct reader *reader = query.reader = reader_open(file, &reading, &error);
     return !reader || run_query(&query, output, &error) ? cli_report(&error) : EXIT_SUCCESS;
 }
 
 const struct command query_command = {
     "query",
     "answer rows of arguments, one line of values for each",
-    "CONFIG GRID [FILE] [--method METHOD] [--output FILE] [--check]",
+    "CONFIG GRID|TABLE [FILE] [--method METHOD] [--output FILE] [--check]",
     "Reads rows of arguments from FILE or standard input: CSV, TSV, space-separated\n"
     "text, or a two-dimensional .npy. It answers each line before waiting for the\n"
     "next, so it can be a co-process. It stops at the first bad row.\n"

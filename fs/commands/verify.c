@@ -41,6 +41,9 @@ static int check_blocks(const struct rankfs_table *table, size_t threads)
     print_report(table, &report);
     if (!report.damaged && !table->store->wound)
         return EXIT_SUCCESS;
+    if (table->store->pack)
+        return cli_fail("pack %s is damaged: %s. Get another copy", table->store_path,
+                        table->store->wound ? table->store->wound : table->store->pack->trouble);
     return cli_fail("store %s is damaged: %s", table->store_path,
                     table->function.kind == FUNCTION_NONE ? "import or merge its values again"
                                                           : "`rankfs build` repairs it");
@@ -95,12 +98,15 @@ static int run(int argc, char **argv)
             (option == 'r' && !cli_positive(command, "--tolerance", &tolerance)) ||
             (option == 't' && !cli_count(command, "--threads", 1, RANKFS_MAX_WORKERS, &threads)))
             return EXIT_USAGE;
-    if (!cli_operands(command, argc, 2, 2))
+    if (!cli_table_operands(command, argc, argv, 0))
         return EXIT_USAGE;
 
-    AUTO_TABLE struct rankfs_table *table = cli_open(
-        argv[optind], argv[optind + 1],
-        RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK | (samples ? 0 : RANKFS_NO_COMPUTE));
+    const unsigned flags =
+        RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK | (samples ? 0 : RANKFS_NO_COMPUTE);
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find_table(&config, argv);
+    AUTO_TABLE struct rankfs_table *table =
+        section ? cli_open_section(config, section, flags) : NULL;
     if (!table)
         return EXIT_FAILURE;
     if (!table->store)
@@ -115,7 +121,7 @@ static int run(int argc, char **argv)
 const struct command verify_command = {
     "verify",
     "check every stored block, and the function if asked",
-    "CONFIG GRID [--sample N] [--tolerance T] [--threads N]",
+    "CONFIG GRID|TABLE [--sample N] [--tolerance T] [--threads N]",
     "Reads every stored block against its checksum, and changes nothing. It exits\n"
     "with 1 if any is damaged, and names the ranks.\n"
     "\n"

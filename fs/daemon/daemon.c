@@ -47,26 +47,51 @@ static int check_grid(const struct config *config, const struct section *section
     return status;
 }
 
-static int open_grids(struct daemon *daemon, const struct config *config, const char *mountpoint,
+static int check_name(struct config *const *configs, const struct config *config, const char *name,
                       struct rankfs_error *error)
 {
+    for (; *configs != config; configs++)
+        for (size_t i = 0; i < (*configs)->count; i++)
+            if (strcmp((*configs)->sections[i].grid.name, name) == 0)
+                return fail(error, EEXIST,
+                            "%s and %s both have a grid named `%s`: mount them in two places",
+                            (*configs)->path, config->path, name);
+    return 0;
+}
+
+static int open_grid(struct daemon *daemon, const struct config *config,
+                     const struct section *section, const char *mountpoint,
+                     struct rankfs_error *error)
+{
+    /* A mount may live for weeks, so no block is trusted for having been sound once. */
+    struct rankfs_table *table = config_open(config, section, RANKFS_RECHECK, error);
+
+    if (!table)
+        return error_negative(error->code);
+    return served_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error);
+}
+
+static int open_grids(struct daemon *daemon, struct config *const *configs, const char *mountpoint,
+                      struct rankfs_error *error)
+{
+    size_t total = 0;
     int status = 0;
 
-    daemon->grid_count = 0; /* it is already, but the analyser loses track */
-    if (!(daemon->grids = calloc(config->count, sizeof *daemon->grids)))
-        return fail_memory(error);
-    for (size_t i = 0; !status && i < config->count; i++)
-        status = check_grid(config, &config->sections[i], mountpoint, error);
-    for (size_t i = 0; !status && i < config->count; i++) {
-        /* A mount may live for weeks, so no block is trusted for having been sound once. */
-        struct rankfs_table *table =
-            config_open(config, &config->sections[i], RANKFS_RECHECK, error);
+    for (struct config *const *config = configs; *config; config++)
+        for (size_t i = 0; !status && i < (*config)->count; i++, total++) {
+            const struct section *section = &(*config)->sections[i];
 
-        if (!table)
-            return error_negative(error->code);
-        status = served_init(&daemon->grids[i], table, mountpoint, error);
-        daemon->grid_count = i + 1;
-    }
+            status = check_name(configs, *config, section->grid.name, error);
+            if (!status)
+                status = check_grid(*config, section, mountpoint, error);
+        }
+    daemon->grid_count = 0; /* it is already, but the analyser loses track */
+    daemon->grids = calloc(total + 1, sizeof *daemon->grids);
+    if (!daemon->grids)
+        return fail_memory(error);
+    for (struct config *const *config = configs; *config; config++)
+        for (size_t i = 0; !status && i < (*config)->count; i++)
+            status = open_grid(daemon, *config, &(*config)->sections[i], mountpoint, error);
     return status;
 }
 
@@ -185,7 +210,7 @@ static void close_grids(struct daemon *daemon)
     free(daemon->grids);
 }
 
-int daemon_run(const struct config *config, const char *mountpoint,
+int daemon_run(struct config *const *configs, const char *mountpoint,
                const struct mount_options *options, void (*ready)(void *context), void *context,
                struct rankfs_error *error)
 {
@@ -206,10 +231,10 @@ int daemon_run(const struct config *config, const char *mountpoint,
     streams_init(&daemon->streams);
     pthread_mutex_init(&daemon->texts.lock, NULL);
 
-    int status = open_grids(daemon, config, mountpoint, error);
+    int status = open_grids(daemon, configs, mountpoint, error);
     if (!status)
         status = tree_init(&daemon->tree, daemon->grids, daemon->grid_count, error);
-    if (!status && !(daemon->session = new_session(daemon, config, options)))
+    if (!status && !(daemon->session = new_session(daemon, configs[0], options)))
         status = fail(error, EINVAL, "libfuse refused the mount's options");
     if (!status) {
         daemon->readahead = options->readahead ? options->readahead : choose_readahead(daemon);

@@ -26,10 +26,11 @@ struct daemon {
 extern const struct fuse_lowlevel_ops daemon_operations;
 
 /*
- * daemon.c: opens the tables, mounts, and serves until unmounted or told to stop. `ready` is called
- * once the mount answers. It starts threads, so any fork() comes first.
+ * daemon.c: opens the grids of `configs`, which ends with NULL, mounts, and serves until unmounted
+ * or told to stop. `ready` is called once the mount answers. It starts threads, so any fork() comes
+ * first.
  */
-int daemon_run(const struct config *config, const char *mountpoint,
+int daemon_run(struct config *const *configs, const char *mountpoint,
                const struct mount_options *options, void (*ready)(void *context), void *context,
                struct rankfs_error *error);
 

@@ -3,6 +3,7 @@ lib_sources += files(
   'file.c',
   'fork.c',
   'isa.c',
+  'json.c',
   'machine.c',
   'names.c',
   'number.c',

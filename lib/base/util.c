@@ -29,3 +29,18 @@ bool is_utf8(const char *text)
     json_decref(string);
     return valid;
 }
+
+void make_printable(char *line)
+{
+    const bool keep_high = is_utf8(line);
+
+    for (unsigned char *c = (unsigned char *)line; *c; c++) {
+        const bool starts_control =
+            *c == 0xc2 && c[1] >= 0x80 && c[1] < 0xa0; /* U+0080 to U+009F */
+
+        if (starts_control)
+            *c++ = '?';
+        if (starts_control || *c < ' ' || *c == 0x7f || (*c > 0x7f && !keep_high))
+            *c = '?';
+    }
+}

@@ -39,6 +39,7 @@ static int add_group(struct layout *layout, struct rankfs_group described, const
         .depth = described.depth,
         .lead = described.lead,
         .tail = described.tail,
+        .listed = described.points != NULL,
         .pinned = described.lead != RANKFS_LEAD_FREE,
         .halved = described.halvings && described.columns > 2,
         .ordered = described.ordered,

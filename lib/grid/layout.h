@@ -22,6 +22,7 @@ struct group {
     enum rankfs_lead lead;
     enum rankfs_tail tail;
     bool one_of_several, has_default_range; /* for messages */
+    bool listed;                            /* its points were given one by one */
     bool pinned;
     bool halved;
     bool ordered;

@@ -3,6 +3,7 @@ lib_sources += files(
   'index.c',
   'interpolate.c',
   'layout.c',
+  'layout_text.c',
   'resolve.c',
   'rows.c',
   'sweep.c',

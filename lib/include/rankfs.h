@@ -197,6 +197,13 @@ struct rankfs_table;
 /* Returns NULL on failure. The table keeps no pointer into `grid`, other than `context`. */
 RANKFS_API struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
                                             struct rankfs_error *error);
+
+/*
+ * Opens a store's directory or a pack, which describe themselves. It is only data: nothing in it is
+ * run, nothing is written to it, and the table has no function. Returns NULL on failure.
+ */
+RANKFS_API struct rankfs_table *rankfs_open_path(const char *path, unsigned flags,
+                                                 struct rankfs_error *error);
 RANKFS_API void rankfs_close(struct rankfs_table *table);
 RANKFS_API const struct rankfs_shape *rankfs_shape_of(const struct rankfs_table *table);
 
@@ -247,6 +254,12 @@ RANKFS_API int rankfs_eval(struct rankfs_table *table, size_t count, const doubl
 
 /* Computes and stores every absent or damaged entry. `threads` may be 0, for all cores. */
 RANKFS_API int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error *error);
+
+enum { RANKFS_PACK_PARTIAL = 1 }; /* pack what is stored, even if that is not every entry */
+
+/* Writes the stored entries as a pack. Each finite float may move by `most_error`, to save room. */
+RANKFS_API int rankfs_pack(struct rankfs_table *table, const char *path, unsigned flags,
+                           double most_error, struct rankfs_error *error);
 
 /*
  * As rankfs_eval(), but it never computes, nor waits for another who does. It fails with ENODATA

@@ -10,7 +10,8 @@ extern "C" {
 
 /*
  * `grid` names a section, and may be NULL if the file has only one. `flags` are as for
- * rankfs_open(). Returns NULL on failure, with the file and line in the message.
+ * rankfs_open(). Returns NULL on failure, with the file and line in the message. `path` may also be
+ * a store or a pack, as for rankfs_open_path().
  */
 RANKFS_API struct rankfs_table *rankfs_open_config(const char *path, const char *grid,
                                                    unsigned flags, struct rankfs_error *error);

@@ -1,12 +1,11 @@
 #include "lib/store/description.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
-#include <jansson.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "lib/base/file.h"
-#include "lib/base/hash.h"
+#include "lib/base/json.h"
 #include "lib/base/names.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
@@ -18,34 +17,6 @@ void description_set_text(char *member, size_t size, const char *text)
     if (!is_utf8(member))
         for (char *c = member; *c; c++)
             *c = *c & 0x80 ? '?' : *c;
-}
-
-struct hex {
-    char text[17];
-};
-
-static struct hex to_hex(uint64_t number)
-{
-    struct hex hex;
-
-    snprintf(hex.text, sizeof hex.text, "%016" PRIx64, number);
-    return hex;
-}
-
-/* Of the object's one canonical spelling, so that it holds whatever the file's layout is. */
-static struct hex checksum_of(const json_t *object)
-{
-    AUTO_FREE char *text = json_dumps(object, JSON_COMPACT | JSON_SORT_KEYS);
-
-    return to_hex(text ? hash_text(0, text) : 0);
-}
-
-static bool is_intact(json_t *object)
-{
-    json_auto_t *claimed = json_incref(json_object_get(object, "checksum"));
-
-    return json_is_string(claimed) && json_object_del(object, "checksum") == 0 &&
-           strcmp(json_string_value(claimed), checksum_of(object).text) == 0;
 }
 
 static bool unpack(struct description *description, json_t *object)
@@ -78,6 +49,8 @@ static bool unpack(struct description *description, json_t *object)
     description_set_text(description->function_text, sizeof description->function_text,
                          function_text);
     description_set_text(description->revision, sizeof description->revision, revision);
+    make_printable(description->groups);
+    make_printable(description->function_text);
     if (entries < 1 || description->entries > RANKFS_MAX_ENTRIES || outputs < 1 ||
         outputs > RANKFS_MAX_OUTPUTS)
         return false;
@@ -89,14 +62,13 @@ static bool unpack(struct description *description, json_t *object)
 int description_parse(struct description *description, const char *text, size_t size,
                       struct rankfs_error *error)
 {
-    json_auto_t *object = json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL);
-    json_int_t format = json_integer_value(json_object_get(object, "format"));
-    bool intact = is_intact(object);
+    json_auto_t *object = json_unseal(text, size);
+    const json_int_t format = json_integer_value(json_object_get(object, "format"));
 
-    if (intact && format > STORE_FORMAT)
+    if (format > STORE_FORMAT)
         return fail(error, ENOTSUP, "it has format %lld, and needs a later release of rankfs",
                     (long long)format);
-    if (!intact || format != STORE_FORMAT || !unpack(description, object))
+    if (format != STORE_FORMAT || !unpack(description, object))
         return fail(error, EIO,
                     "its " STORE_DESCRIPTION " is damaged, and so is the copy. Restore one from a "
                     "backup, or remove the store to start again");
@@ -124,8 +96,7 @@ int description_read(struct description *description, int directory, bool *whole
     return status == -ENOENT ? fail(error, ENOENT, "it has no " STORE_DESCRIPTION) : status;
 }
 
-/* Returns the size, or 0. */
-static size_t spell(const struct description *description, char text[DESCRIPTION_MAX_SIZE])
+char *description_format(const struct description *description)
 {
     json_auto_t *object =
         json_pack("{si ss ss ss ss? ss sI sI sI sI ss sI ss* ss*}", "format", STORE_FORMAT, "grid",
@@ -140,37 +111,28 @@ static size_t spell(const struct description *description, char text[DESCRIPTION
                   *description->groups ? description->groups : NULL);
 
     errno = ENOMEM;
-    if (!object || json_object_set_new(object, "checksum", json_string(checksum_of(object).text)))
-        return 0;
-    size_t size = json_dumpb(object, text, DESCRIPTION_MAX_SIZE - 1, JSON_INDENT(2));
-    if (!size || size >= DESCRIPTION_MAX_SIZE)
-        return 0;
-    text[size++] = '\n';
-    return size;
+    return json_seal(object);
 }
 
 int description_create(const struct description *description, int directory)
 {
-    char text[DESCRIPTION_MAX_SIZE];
-    const size_t size = spell(description, text);
+    AUTO_FREE char *text = description_format(description);
 
-    return size ? file_create(directory, STORE_DESCRIPTION, text, size) : -1;
+    return text ? file_create(directory, STORE_DESCRIPTION, text, strlen(text)) : -1;
 }
 
 int description_copy(const struct description *description, int directory)
 {
-    char text[DESCRIPTION_MAX_SIZE];
-    const size_t size = spell(description, text);
+    AUTO_FREE char *text = description_format(description);
 
-    return size ? file_replace(directory, STORE_DESCRIPTION_COPY, text, size) : -1;
+    return text ? file_replace(directory, STORE_DESCRIPTION_COPY, text, strlen(text)) : -1;
 }
 
 int description_write(const struct description *description, int directory)
 {
-    char text[DESCRIPTION_MAX_SIZE];
-    const size_t size = spell(description, text);
+    AUTO_FREE char *text = description_format(description);
 
-    if (!size || file_replace(directory, STORE_DESCRIPTION, text, size))
+    if (!text || file_replace(directory, STORE_DESCRIPTION, text, strlen(text)))
         return -1;
     return description_copy(description, directory);
 }

@@ -39,6 +39,9 @@ void description_set_text(char *member, size_t size, const char *text);
 int description_parse(struct description *description, const char *text, size_t size,
                       struct rankfs_error *error);
 
+/* The text to free, or NULL when out of memory. */
+char *description_format(const struct description *description);
+
 /* Fails with ENOENT if neither copy exists. `*whole` is whether both are there, and agree. */
 int description_read(struct description *description, int directory, bool *whole,
                      struct rankfs_error *error);

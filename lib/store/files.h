@@ -6,6 +6,7 @@
 #define STORE_CHECKSUMS "checksums"
 #define STORE_DESCRIPTION "description.json"
 #define STORE_DESCRIPTION_COPY "description.copy"
+#define STORE_LAYOUT "layout.json"
 #define STORE_SOURCES "sources"
 #define STORE_COMPLETE "complete"
 #define STORE_DAMAGED "damaged"
@@ -16,6 +17,7 @@
 #define STORE_STAGED_CHECKSUMS "checksums.new"
 
 #define STORE_HEADER_SIZE 4096
+#define STORE_LONGEST_TEXT (32 << 20) /* of the layout, and of the sources */
 
 /* Held shared by whoever has run the store's command. No block lies here. */
 #define LOCK_COMMAND_RUNS (INT64_MAX - 1)

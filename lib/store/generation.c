@@ -51,6 +51,10 @@ void store_start_reading(struct store *store, bool may_map)
 {
     uint64_t number;
 
+    if (store->pack) {
+        store->generation = &never_advanced;
+        return;
+    }
     store->remembered =
         calloc(MIN(store->blocking.blocks, STORE_REMEMBERED), sizeof *store->remembered);
     /* It is written now, since the disk may be full by the time that it must advance. */

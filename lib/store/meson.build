@@ -1,10 +1,13 @@
 lib_sources += files(
+  'chunk.c',
   'claims.c',
   'description.c',
   'generation.c',
   'mend.c',
   'npy.c',
   'open.c',
+  'pack.c',
+  'pack_writer.c',
   'store.c',
   'verify.c',
 )

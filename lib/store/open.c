@@ -15,16 +15,6 @@
 #define FOR_WRITING (O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK)
 #define FOR_READING (O_RDONLY | O_CLOEXEC | O_NONBLOCK)
 
-struct blocking blocking_of(const struct description *description)
-{
-    return (struct blocking){
-        .entries = description->entries,
-        .entry_size = description->outputs * type_size(description->type),
-        .block = description->block,
-        .blocks = divide_up(description->entries, description->block),
-    };
-}
-
 /*
  * A file that cannot be written makes the whole store read-only. One that is missing reads
  * empty.
@@ -51,7 +41,7 @@ static const char *find_checksums(const struct store *store)
 
 static int open_data(struct store *store, struct rankfs_error *error)
 {
-    store->blocking = blocking_of(&store->description);
+    store->blocking = blocking_of(&store->description, store->description.block);
     if ((store->values = open_file(store, STORE_VALUES)) < 0 && errno != ENOENT)
         return fail_errno(error, "cannot open its " STORE_VALUES);
     if ((store->checksums = open_file(store, find_checksums(store))) < 0 && errno != ENOENT)
@@ -242,6 +232,27 @@ static int open_directory(struct store *store, const struct description *wanted,
     return status;
 }
 
+static int open_pack(struct store *store, const struct description *wanted, unsigned flags,
+                     struct rankfs_error *error)
+{
+    store->unwritable = EROFS;
+    store->values = open(store->path, FOR_READING);
+    if (store->values < 0)
+        return fail_errno(error, "cannot open it");
+    store->pack = pack_open(store->values, &store->description, error);
+    if (!store->pack)
+        return error->code;
+
+    /* With nothing absent, a block may as well be a whole chunk, which is unpacked at once. */
+    const struct pack_header *header = &store->pack->header;
+    store->was_complete = header->stored == store->description.entries;
+    store->blocking =
+        blocking_of(&store->description,
+                    store->was_complete ? header->chunk_entries : store->description.block);
+    store->wound = *store->pack->wound ? store->pack->wound : NULL;
+    return wanted ? check_owner(store, wanted, flags, error) : 0;
+}
+
 static struct store *allocate(void)
 {
     struct store *store = malloc(sizeof *store);
@@ -254,12 +265,21 @@ static struct store *allocate(void)
 int store_open(struct store **opened, const char *path, const struct description *wanted,
                unsigned flags, struct rankfs_error *error)
 {
+    const bool is_pack = pack_is_at(path);
     struct store *store = allocate();
-    int status = store && (store->path = strdup(path)) ? open_directory(store, wanted, flags, error)
-                                                       : fail_memory(error);
+    struct rankfs_error cause;
+    int status;
 
+    if (store)
+        store->path = strdup(path);
+    if (!store || !store->path)
+        status = fail_memory(&cause);
+    else if (is_pack)
+        status = open_pack(store, wanted, flags, &cause);
+    else
+        status = open_directory(store, wanted, flags, &cause);
     if (status) {
-        error_prefix(error, "store %s: ", path);
+        error_set(error, -status, "%s %s: %s", is_pack ? "pack" : "store", path, cause.message);
         store_close(store);
     }
     *opened = status ? NULL : store;
@@ -274,7 +294,7 @@ int store_open_memory(struct store **opened, const struct description *descripti
     if (!store)
         return fail_memory(error);
     store->description = *description;
-    store->blocking = blocking_of(description);
+    store->blocking = blocking_of(description, description->block);
     if (!when_needed && store_make_files(store))
         return fail_errno(error, "cannot make a store in memory");
     return 0;
@@ -286,6 +306,7 @@ void store_close(struct store *store)
         return;
     fork_unwatch(&store->fork);
     store_unmap_generation(store);
+    pack_close(store->pack);
     if (store->stream)
         close(store->stream - 1);
     close_descriptor(&store->checksums);
@@ -325,15 +346,16 @@ int store_remove(struct store *store, struct rankfs_error *error)
 {
     /* In this order, a removal that is cut short leaves a store that still opens. */
     static const char *const names[] = {
-        STORE_COMPLETE,         STORE_DAMAGED,       STORE_CHECKSUMS, STORE_VALUES,
-        STORE_STAGED_CHECKSUMS, STORE_STAGED_VALUES, STORE_SHARDS,    STORE_SOURCES,
-        STORE_DESCRIPTION_COPY, STORE_DESCRIPTION,   STORE_USERS,     STORE_LOCK,
+        STORE_COMPLETE,      STORE_DAMAGED, STORE_CHECKSUMS, STORE_VALUES, STORE_STAGED_CHECKSUMS,
+        STORE_STAGED_VALUES, STORE_SHARDS,  STORE_SOURCES,   STORE_LAYOUT, STORE_DESCRIPTION_COPY,
+        STORE_DESCRIPTION,   STORE_USERS,   STORE_LOCK,
     };
     int status = store_take_over(store, error);
 
     if (!status) {
         remove_drafts(store, "description");
         remove_drafts(store, STORE_SOURCES);
+        remove_drafts(store, STORE_LAYOUT);
     }
     for (size_t i = 0; !status && i < COUNT_OF(names); i++)
         if (unlinkat(store->directory, names[i], 0) && errno != ENOENT)

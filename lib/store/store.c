@@ -17,7 +17,18 @@ enum {
 
 bool store_has_file(const struct store *store, const char *name)
 {
+    if (store->pack)
+        return pack_text(store->pack, name);
     return faccessat(store->directory, name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+char *store_read_text(const struct store *store, const char *name)
+{
+    if (!store->pack)
+        return file_read_text(store->directory, name, STORE_LONGEST_TEXT);
+    const char *text = pack_text(store->pack, name);
+    errno = ENOENT;
+    return text ? strdup(text) : NULL;
 }
 
 void store_lock_setup(const struct store *store)
@@ -139,6 +150,10 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
     uint64_t sums[STORE_MAX_BLOCKS];
     ssize_t got = 0;
 
+    if (store->pack) {
+        pack_read(store->pack, blocking, first, count, buffer, states);
+        return;
+    }
     /* Checksums first: one that is there was written after its data, so a writer cannot race us. */
     const size_t present = store_read_checksums(store, first, count, sums);
     if (present)
@@ -230,6 +245,9 @@ void store_prefetch(const struct store *store, uint64_t block)
 
 bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end)
 {
+    if (store->pack)
+        return pack_next_span(store->pack, &store->blocking, first, end);
+
     off_t data = lseek(store->checksums, (off_t)(*first * SUM_SIZE), SEEK_DATA);
 
     if (data < 0 && (errno == ENXIO || errno == EBADF))
@@ -255,10 +273,17 @@ uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
     return entries;
 }
 
+uint64_t store_total(const struct store *store)
+{
+    return store->pack ? store->pack->header.stored : store_count(store, 0, store->blocking.blocks);
+}
+
 bool store_is_full(const struct store *store)
 {
     uint64_t sums[STORE_MAX_BLOCKS];
 
+    if (store->pack)
+        return store->was_complete;
     /* From the end, where a table that is being read in order is last to fill. */
     for (uint64_t end = store->blocking.blocks, count; end; end -= count) {
         count = MIN(STORE_MAX_BLOCKS, end);
@@ -279,6 +304,8 @@ bool store_is_sealed(const struct store *store)
 {
     if (store->unwritable && store->damaged)
         return false;
+    if (store->pack)
+        return store->was_complete;
     return faccessat(store->directory, STORE_COMPLETE, F_OK, 0) == 0 &&
            faccessat(store->directory, STORE_DAMAGED, F_OK, 0) != 0;
 }

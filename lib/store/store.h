@@ -4,6 +4,8 @@
  * is no journal. Everything goes through pread() and pwrite(): a full disk or a truncated file is
  * then an error and not a signal.
  *
+ * A store may also be in memory, or be a pack, which is read-only.
+ *
  * Reading and writing blocks is safe from many threads. Who may write a block is for claims.h.
  */
 #ifndef LIB_STORE_H
@@ -14,64 +16,17 @@
 #include "lib/base/fork.h"
 #include "lib/base/team.h"
 #include "lib/base/util.h"
-#include "lib/store/description.h"
 #include "lib/store/files.h"
+#include "lib/store/pack.h"
 
-/* The most blocks in one read or write. */
-#define STORE_MAX_BLOCKS 1024
 #define STORE_REMEMBERED (1 << 18) /* checksums: those of a gigabyte, in 2 MB */
 #define STORE_PAGE_OF_SUMS (PAGE / sizeof(uint64_t))
-
-struct blocking {
-    uint64_t entries;
-    size_t entry_size;
-    size_t block; /* entries in each but the last */
-    uint64_t blocks;
-};
-
-struct blocking blocking_of(const struct description *description);
-
-static inline uint64_t blocking_entries(const struct blocking *blocking, uint64_t first,
-                                        uint64_t count)
-{
-    return MIN((first + count) * blocking->block, blocking->entries) - first * blocking->block;
-}
-
-static inline uint64_t blocking_bytes(const struct blocking *blocking, uint64_t first,
-                                      uint64_t count)
-{
-    return blocking_entries(blocking, first, count) * blocking->entry_size;
-}
-
-static inline uint64_t span_entries(const struct blocking *blocking, struct span blocks)
-{
-    return blocks.first < blocks.end
-               ? blocking_entries(blocking, blocks.first, blocks.end - blocks.first)
-               : 0;
-}
-
-static inline uint64_t block_of(const struct blocking *blocking, uint64_t rank)
-{
-    return powerof2(blocking->block) ? rank >> __builtin_ctzll(blocking->block)
-                                     : rank / blocking->block;
-}
-
-/* The bytes in a whole block. */
-static inline size_t blocking_stride(const struct blocking *blocking)
-{
-    return blocking->block * blocking->entry_size;
-}
-
-/* How many blocks to move at a time: few enough to stay in a core's cache on the way. */
-static inline size_t blocks_per_transfer(const struct blocking *blocking)
-{
-    return MAX(MIN((512 << 10) / blocking_stride(blocking), STORE_MAX_BLOCKS), 1);
-}
 
 struct store {
     struct description description;
     struct blocking blocking;
-    char *path; /* NULL for a store in memory */
+    char *path;        /* NULL for a store in memory */
+    struct pack *pack; /* if it is one; then `values` is its file, and it has no others */
     int directory;
     int lock;
     int values; /* with no readahead */
@@ -118,6 +73,21 @@ static inline void store_cleanup(struct store **store)
 
 bool store_has_file(const struct store *store, const char *name);
 
+/* STORE_LAYOUT or STORE_SOURCES, as a string to free. Sets errno and returns NULL on failure. */
+char *store_read_text(const struct store *store, const char *name);
+
+/* The most by which its values were moved to save room. */
+static inline double store_error(const struct store *store)
+{
+    return store && store->pack ? store->pack->header.error : 0;
+}
+
+/* For messages. */
+static inline const char *store_noun(const struct store *store)
+{
+    return store && store->pack ? "pack" : "store";
+}
+
 /* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is shared. */
 int store_take_over(struct store *store, struct rankfs_error *error);
 void store_share(const struct store *store);
@@ -132,21 +102,9 @@ void store_unlock_setup(const struct store *store);
  */
 int store_remove(struct store *store, struct rankfs_error *error);
 
-enum block_state { BLOCK_ABSENT, BLOCK_GOOD, BLOCK_DAMAGED };
-
 /* Reads and checks `count` blocks. What `buffer` holds for one that is not good is undefined. */
 void store_read(const struct store *store, uint64_t first, size_t count, void *buffer,
                 uint8_t *states);
-
-/* The end of the blocks from `first` on whose states are all good, or all not. */
-static inline size_t alike_until(const uint8_t *states, size_t first, size_t count)
-{
-    size_t end = first + 1;
-
-    while (end < count && (states[end] == BLOCK_GOOD) == (states[first] == BLOCK_GOOD))
-        end++;
-    return end;
-}
 
 /* Readies it for many reads. With `may_map`, store_generation() then takes no system call. */
 void store_start_reading(struct store *store, bool may_map);
@@ -193,7 +151,8 @@ bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end);
 size_t store_read_checksums(const struct store *store, uint64_t first, size_t count,
                             uint64_t *sums);
 
-/* Of these blocks' entries, how many have a checksum. */
+/* How many entries have a checksum: of all, or of some blocks of a store that is no pack. */
+uint64_t store_total(const struct store *store);
 uint64_t store_count(const struct store *store, uint64_t first, uint64_t end);
 bool store_is_full(const struct store *store);
 

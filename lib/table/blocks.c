@@ -14,7 +14,9 @@ int blocks_open(struct rankfs_table *table, struct rankfs_error *error)
 {
     const bool maps_nothing = table->flags & RANKFS_RECHECK;
 
-    table->blocking = blocking_of(&table->description);
+    if (table->store)
+        table->description.block = table->store->blocking.block;
+    table->blocking = blocking_of(&table->description, table->description.block);
     if (table->store)
         store_start_reading(table->store, !maps_nothing);
     table_generation(table);
@@ -42,13 +44,20 @@ static void offer(struct rankfs_table *table, const struct store *holder, uint64
         image_offer(&table->image, generation, first, count, bytes);
 }
 
+static bool is_for_image(const struct image *image, enum block_source source)
+{
+    if (image->kind == IMAGE_QUESTIONS)
+        return source == FOR_A_QUESTION;
+    return image->kind != IMAGE_UNPACKED || source != IN_PASSING;
+}
+
 bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,
                  uint8_t *states, enum block_source source)
 {
     const uint64_t generation = table->image.generation;
     const struct store *home = table_home(table);
     const bool try_spill = source != FROM_DISK && home != table->spill && table->spilled;
-    const bool for_image = table->image.kind != IMAGE_QUESTIONS || source == FOR_A_QUESTION;
+    const bool for_image = is_for_image(&table->image, source);
     bool all_good = true;
 
     if (!home || table->distrusted)

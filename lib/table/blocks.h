@@ -20,6 +20,7 @@ void blocks_close(struct rankfs_table *table);
 enum block_source {
     FROM_DISK, /* pass over what could only be held in memory */
     FROM_ANYWHERE,
+    IN_PASSING,     /* the same, for a stream that will not want it again */
     FOR_A_QUESTION, /* the same, and a recursive function may well ask for it again */
 };
 

@@ -42,6 +42,10 @@ static int check_ready(const struct rankfs_table *table, struct span blocks,
     if (!table->store)
         return fail(error, EINVAL, "there is no store to build: `store` is none, or is read-only");
 
+    if (table->store->pack)
+        return fail(error, EROFS, "%s is a pack, which cannot be written: merge it into a store",
+                    table->store_path);
+
     uint64_t absent = span_entries(&table->blocking, blocks) -
                       store_count(table->store, blocks.first, blocks.end);
     errno = table->store->unwritable;

@@ -168,5 +168,6 @@ int rankfs_read(struct rankfs_table *table, uint64_t first, size_t count, void *
 
     if (status || (status = check_ranks(table, first, count, error)) || !count)
         return status;
-    return table_read(table, &(struct request){0}, first * size, count * size, values, error);
+    return table_read(table, &(struct request){.in_passing = true}, first * size, count * size,
+                      values, error);
 }

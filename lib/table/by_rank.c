@@ -164,7 +164,8 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
     const bool may_compute = fetch->table->function.compute && !fetch->request->stored_only;
     /* Asking costs a call, which a key path's few blocks would rarely repay. */
     const size_t least = fetch->table->flags & RANKFS_RECHECK ? SHORT_LIST : 2;
-    size_t left = 0, asked = store && fetch->count >= least ? 0 : fetch->count, in_flight = 0;
+    size_t left = 0, asked = store && !store->pack && fetch->count >= least ? 0 : fetch->count,
+           in_flight = 0;
     uint64_t sums_end = 0;
 
     for (size_t i = 0, end; i < fetch->count; i = end) {

@@ -7,6 +7,7 @@ enum {
     HUGE_PAGE = 2 << 20,
     /* The pages of a larger mapping may be evicted, and need the care that table_fetch() takes. */
     LARGEST_WHOLE_MAPPING = 256 << 20,
+    EAGER_BYTES = 256 << 20, /* of a pack, which stay unpacked even if they are read only once */
 };
 
 static void *reserve(size_t size)
@@ -79,9 +80,13 @@ static bool start(struct image *image, enum image_kind kind, const struct blocki
         return false;
     }
     image->offered = bitmaps + bitmap_words(blocking);
-    image->room = blocking->blocks;
-    if (kind == IMAGE_QUESTIONS)
-        image->room = memory_size() / 4 / blocking_stride(blocking);
+    image->room = image->eager_room = blocking->blocks;
+    /* A function that only looks just behind it asks for each block once, and so needs no copies.
+     */
+    if (kind == IMAGE_QUESTIONS || kind == IMAGE_UNPACKED) {
+        image->room = memory_size() / 2 / blocking_stride(blocking);
+        image->eager_room = kind == IMAGE_UNPACKED ? EAGER_BYTES / blocking_stride(blocking) : 0;
+    }
     return true;
 }
 
@@ -119,14 +124,13 @@ void image_free(struct image *image)
     image->verified = NULL;
 }
 
-/* A function that only looks just behind it asks for each block once, and so needs no copies. */
 static bool is_wanted(struct image *image, uint64_t block)
 {
     const uint64_t bit = UINT64_C(1) << block % 64;
 
     if (image_has(image, block) || image->verified_count >= image->room)
         return false;
-    if (image->kind != IMAGE_QUESTIONS || (image->offered[block / 64] & bit))
+    if (image->verified_count < image->eager_room || (image->offered[block / 64] & bit))
         return true;
     image->offered[block / 64] |= bit;
     return false;

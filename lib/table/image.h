@@ -15,6 +15,7 @@ enum image_kind {
     IMAGE_NONE,
     IMAGE_MAPPED,
     IMAGE_PRELOADED, /* a copy that has room for every block */
+    IMAGE_UNPACKED,  /* a copy of the blocks of a pack that lookups have needed */
     IMAGE_QUESTIONS, /* a copy of the blocks that a recursive function keeps asking for */
 };
 
@@ -26,8 +27,9 @@ struct image {
     _Atomic uint64_t generation; /* the bits hold only while this is the table's generation */
     _Atomic uint64_t *verified;
     _Atomic uint64_t verified_count;
-    uint64_t *offered; /* for IMAGE_QUESTIONS: a bit for each block that was asked for once */
-    uint64_t room;     /* the most blocks that it takes */
+    uint64_t *offered;           /* a bit for each block that was offered and not taken */
+    uint64_t room;               /* the most blocks that it takes */
+    _Atomic uint64_t eager_room; /* past this many, it takes a block only at the second offer */
     pthread_mutex_t lock;
 };
 

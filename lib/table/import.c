@@ -69,8 +69,8 @@ struct staging *staging_open(struct rankfs_table *table, struct rankfs_error *er
     *staging = (struct staging){
         .store = store,
         .description = table->description,
-        .staged = {store->description, store->blocking, store->path, store->directory, .values = -1,
-                   .checksums = -1},
+        .staged = {store->description, store->blocking, store->path, .directory = store->directory,
+                   .values = -1, .checksums = -1},
         .size = STORE_HEADER_SIZE + table_bytes(table),
     };
     remove_files(store); /* left by an import that was killed */

@@ -32,7 +32,9 @@ struct work {
 
 static enum block_source source_for(const struct request *request)
 {
-    return request->must_store ? FROM_DISK : FROM_ANYWHERE;
+    if (request->must_store)
+        return FROM_DISK;
+    return request->in_passing ? IN_PASSING : FROM_ANYWHERE;
 }
 
 static uint64_t block_at(const struct load *load, size_t place)
@@ -263,6 +265,14 @@ static int refuse(struct rankfs_table *table, uint64_t block, enum block_state s
 {
     const struct ranks_text ranks = ranks_of(table, block, 1);
 
+    if (table->store && table->store->pack && !table->function.compute) {
+        if (state == BLOCK_DAMAGED)
+            return fail(error, EIO, "pack %s has damage in %s: %s. Get another copy",
+                        table->store_path, ranks.text, table->store->pack->trouble);
+        return fail(error, table->flags & RANKFS_NO_COMPUTE ? ENODATA : EIO,
+                    "pack %s lacks %s, since it was made with --partial", table->store_path,
+                    ranks.text);
+    }
     if (state == BLOCK_DAMAGED && !table->function.compute) {
         store_unseal(table->store);
         return fail(error, EIO,

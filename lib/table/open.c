@@ -114,7 +114,9 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
     if ((grid->preload || (flags & RANKFS_PRELOAD)) && !(flags & RANKFS_NO_PRELOAD))
         return error_at_row(error, table_preload(table, error), 0);
     /* With no image every read goes through the store, which is only slower. */
-    if (!(flags & RANKFS_RECHECK) && table_home(table))
+    if (!(flags & RANKFS_RECHECK) && table->store && table->store->pack)
+        image_allocate(&table->image, IMAGE_UNPACKED, &table->blocking);
+    else if (!(flags & RANKFS_RECHECK) && table_home(table))
         image_map(&table->image, table_home(table));
     else if (grid->recursive)
         image_allocate(&table->image, IMAGE_QUESTIONS, &table->blocking);

@@ -7,12 +7,10 @@
 
 #include "lib/base/file.h"
 
-enum { LONGEST_RECORD = 16 << 20 };
-
-/* Fails with ENOENT if there is none. */
-static int read_record(struct record *recorded, int directory, struct rankfs_error *error)
+/* Takes `owned`, which is NULL with errno set if it could not be read. */
+static int parse_record(struct record *recorded, char *owned, struct rankfs_error *error)
 {
-    AUTO_FREE char *text = file_read_text(directory, STORE_SOURCES, LONGEST_RECORD);
+    AUTO_FREE char *text = owned;
 
     if (!text)
         return fail_errno(error, "cannot read its " STORE_SOURCES);
@@ -43,10 +41,10 @@ static bool command_runs(int directory)
     return fcntl(fd, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
 }
 
-static int match(struct record *ours, int directory, struct rankfs_error *error)
+static int match(struct record *ours, char *text, int directory, struct rankfs_error *error)
 {
     AUTO_RECORD struct record recorded = {0};
-    const int status = read_record(&recorded, directory, error);
+    const int status = parse_record(&recorded, text, error);
 
     if (status)
         return status == -ENOENT ? 0 : status;
@@ -58,22 +56,42 @@ bool manifest_allows(struct record *ours, const char *path)
 {
     AUTO_CLOSE int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
-    return directory < 0 || match(ours, directory, NULL) == 0;
+    return directory < 0 ||
+           match(ours, file_read_text(directory, STORE_SOURCES, STORE_LONGEST_TEXT), directory,
+                 NULL) == 0;
 }
 
 int manifest_match(struct record *ours, const struct store *store, struct rankfs_error *error)
 {
-    return match(ours, store->directory, error);
+    return match(ours, store_read_text(store, STORE_SOURCES), store->directory, error);
 }
 
 bool manifest_read(struct record *recorded, const struct store *store)
 {
-    return read_record(recorded, store->directory, NULL) == 0;
+    return parse_record(recorded, store_read_text(store, STORE_SOURCES), NULL) == 0;
+}
+
+char *manifest_for_pack(const struct store *store)
+{
+    AUTO_RECORD struct record recorded = {0};
+
+    if (!manifest_read(&recorded, store))
+        return strdup(store_has_file(store, STORE_SOURCES) ? "damaged\n" : "");
+    for (size_t i = 0; i < recorded.count; i++) {
+        struct source_file *file = &recorded.files[i];
+
+        file->content.stamp = NO_STAMP;
+        if (is_input(file))
+            file->use = USE_READ;
+        else if (file->use == USE_WRITTEN)
+            file->content = (struct content){0};
+    }
+    return record_format(&recorded);
 }
 
 static bool holds_values(const struct rankfs_table *table)
 {
-    return store_count(table->store, 0, table->store->blocking.blocks);
+    return store_total(table->store);
 }
 
 /* Shares what we know with the store's record. The caller holds the store's set-up lock. */
@@ -203,7 +221,7 @@ static int settle(struct rankfs_table *table, struct rankfs_error *error)
             return 0;
         }
     }
-    const int status = read_record(&recorded, store->directory, error);
+    const int status = parse_record(&recorded, store_read_text(store, STORE_SOURCES), error);
     return status ? status : hold_to(table, &recorded, error);
 }
 

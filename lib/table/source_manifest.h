@@ -16,6 +16,9 @@ int manifest_match(struct record *ours, const struct store *store, struct rankfs
 /* False if it has no record, or a damaged one. */
 bool manifest_read(struct record *recorded, const struct store *store);
 
+/* Its record as text to free, less whatever depends on the machine or on the order of calls. */
+char *manifest_for_pack(const struct store *store);
+
 /* Sets errno and returns -1 on failure, which is EEXIST if it has one, unless told to `replace`. */
 int manifest_write(struct record *record, const struct store *store, bool replace);
 

@@ -8,6 +8,7 @@
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
 #include "lib/table/foreign_points.h"
+#include "lib/table/recorded_layout.h"
 #include "lib/table/source_manifest.h"
 
 char *cache_directory(struct rankfs_error *error)
@@ -183,22 +184,26 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
 
     if (status)
         return status == -ENOENT && !create ? 0 : status;
+    if (store_error(table->store) && table->function.kind != FUNCTION_NONE)
+        return fail(error, EINVAL,
+                    "pack %s was made with --error, so its values are not the function's own",
+                    table->store_path);
     if ((status = manifest_open(table, error)) == -ENOENT) {
         store_close(table->store);
         table->store = NULL;
         return 0;
     }
-    if (status)
+    if (status || (status = recorded_layout_open(table, error)))
         return status;
     if (table->description.layout != table->store->description.layout) {
         table->description.foreign_layout = table->description.layout;
         table->description.layout = table->store->description.layout;
     }
-    table->description.block = table->store->description.block;
     if (!table->store->unwritable)
         table->claims.file = table->store->lock;
-    if (table->store->wound && !read_only)
-        table_notice(table, "store %s: %s", table->store_path, table->store->wound);
+    if (table->store->wound && (!read_only || table->store->pack))
+        table_notice(table, "%s %s: %s", store_noun(table->store), table->store_path,
+                     table->store->wound);
     if (table->store->unwritable && create && !store_is_sealed(table->store)) {
         table->write_failed = true;
         table_notice(table, "store %s cannot be written: %s. New values are kept in memory only",

@@ -68,6 +68,7 @@ struct rankfs_table {
 struct request {
     bool stored_only;          /* fail with ENODATA rather than compute */
     bool must_store;           /* fail rather than go on with a store that cannot be written */
+    bool in_passing;           /* it streams, so what it reads need not stay in memory */
     bool one_thread;           /* because the caller has several already */
     bool whole_blocks;         /* `cancel` is heeded only where nothing computed would be lost */
     const atomic_bool *cancel; /* may be NULL; once set, fail with EINTR between computations */
@@ -89,7 +90,7 @@ static inline const struct store *table_home(const struct rankfs_table *table)
 /* How many entries are on disk, going by the checksums alone. */
 static inline uint64_t table_stored(const struct rankfs_table *table)
 {
-    return table->store ? store_count(table->store, 0, table->blocking.blocks) : 0;
+    return table->store ? store_total(table->store) : 0;
 }
 
 static inline uint64_t table_bytes(const struct rankfs_table *table)

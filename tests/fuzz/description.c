@@ -20,7 +20,7 @@ static void try_text(const char *text, size_t size)
         REQUIRE(is_explained(status, &error));
         return;
     }
-    const struct blocking blocking = blocking_of(&description);
+    const struct blocking blocking = blocking_of(&description, description.block);
     REQUIRE(blocking.blocks >= 1 && blocking_stride(&blocking) <= RANKFS_MAX_BLOCK_BYTES);
     REQUIRE(blocking_entries(&blocking, 0, blocking.blocks) == description.entries);
     REQUIRE(description_match(&description, &description, &error) == 0);

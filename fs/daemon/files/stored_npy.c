@@ -40,9 +40,10 @@ static int print_target(const struct node *node, const struct request *request, 
                         struct rankfs_error *error)
 {
     const char *path = node->grid->table->store_path;
+    const struct store *store = node->grid->table->store;
 
     (void)request;
-    if (!path)
+    if (!path || (store && store->pack))
         return fail(error, ENOENT, "there is no store");
     fprintf(out, "%s/" STORE_VALUES, path);
     return 0;

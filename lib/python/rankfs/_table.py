@@ -248,5 +248,8 @@ class Table(_core.Caller):
 
 
 def open(config: str | os.PathLike[str], grid: str | None = None) -> Table:
-    """Opens a grid of a configuration. `grid` may be left out if the file has only one."""
+    """Opens a grid of a configuration, or a store's directory, or a pack.
+
+    `grid` may be left out if there is only one.
+    """
     return Table(config, grid)
