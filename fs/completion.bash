@@ -21,7 +21,7 @@ _rankfs() {
         _rankfs_offer < <(printf '%s\n' point comma)
     elif [[ $current == -* ]]; then
         _rankfs_offer < <("$program" "$command" --help | sed -n 's/^  \(-., \)\?\(-[-a-z]\+\).*/\2/p' | sort -u)
-    elif ((COMP_CWORD == 3)) && [[ $command != mount && -f $config ]]; then
+    elif ((COMP_CWORD == 3)) && [[ $command != mount && -f $config && $config != *.rankfs ]]; then
         _rankfs_offer < <(sed -n 's|^\s*\[\s*\([^]/]*[^]/ ]\)\s*[]/].*|\1|p' "$config" | sort -u)
     fi
     return 0

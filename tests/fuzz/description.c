@@ -1,12 +1,13 @@
 /*
  * A store's description: as it comes, and with a true checksum, which chance would never find. Also
- * its record of sources.
+ * its records of its grid and of its sources.
  */
 #include <inttypes.h>
 #include <jansson.h>
 
 #include "lib/base/hash.h"
 #include "lib/function/sources/record.h"
+#include "lib/grid/layout_text.h"
 #include "lib/store/store.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -24,6 +25,26 @@ static void try_text(const char *text, size_t size)
     REQUIRE(blocking.blocks >= 1 && blocking_stride(&blocking) <= RANKFS_MAX_BLOCK_BYTES);
     REQUIRE(blocking_entries(&blocking, 0, blocking.blocks) == description.entries);
     REQUIRE(description_match(&description, &description, &error) == 0);
+}
+
+static void try_layout(const char *text, size_t size)
+{
+    AUTO_FREE char *string = strndup(text, size);
+    AUTO_RECORDED_GRID struct recorded_grid recorded = {0};
+    struct rankfs_error error;
+    const int status = layout_parse(&recorded, string, &error);
+    struct rankfs_grid *grid = &recorded.grid;
+
+    if (status) {
+        REQUIRE(is_explained(status, &error));
+        return;
+    }
+    REQUIRE(!grid->command && !grid->plugin && !grid->function && !grid->store);
+    REQUIRE(*grid->name && *grid->name != '.' && !strpbrk(grid->name, "/\n\033"));
+    grid->store = "/dev/null/store";
+    struct rankfs_table *table = rankfs_open(grid, RANKFS_READ_ONLY, &error);
+    REQUIRE(table || is_explained(error.code, &error));
+    rankfs_close(table);
 }
 
 static void try_record(const char *text, size_t size)
@@ -56,7 +77,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     try_text((const char *)data, size);
     try_record((const char *)data, size);
-    if (text)
+    try_layout((const char *)data, size);
+    if (text) {
         try_text(text, strlen(text));
+        try_layout(text, strlen(text));
+    }
     return 0;
 }

@@ -1,5 +1,5 @@
 # Without libFuzzer, each fuzzer is a test that runs its saved inputs.
-foreach name : ['config', 'description', 'keypath', 'npy', 'rows']
+foreach name : ['config', 'description', 'keypath', 'npy', 'pack', 'rows']
   if get_option('fuzz')
     executable(name, name + '.c', dependencies: program_dependency, link_args: '-fsanitize=fuzzer')
   else
