@@ -39,7 +39,11 @@ static int check_blocks(const struct rankfs_table *table, size_t threads)
     if (status)
         return cli_report(&error);
     print_report(table, &report);
-    if (!report.damaged && !table->store->wound)
+    const bool is_sound = !report.damaged && !table->store->wound;
+    if (is_sound && table->store->pack && report.good != table_stored(table))
+        return cli_fail("pack %s is not valid: its header counts %s entries", table->store_path,
+                        count_text(table_stored(table)).text);
+    if (is_sound)
         return EXIT_SUCCESS;
     if (table->store->pack)
         return cli_fail("pack %s is damaged: %s. Get another copy", table->store_path,

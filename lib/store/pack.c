@@ -31,6 +31,7 @@ bool pack_is_at(const char *path)
     return alike + 1 >= sizeof start; /* one with a damaged byte is still no configuration */
 }
 
+/* In this order, no sum or product can overflow. */
 static bool is_within_limits(const struct pack_header *header)
 {
     return header->text_sizes[PACK_DESCRIPTION] <= DESCRIPTION_MAX_SIZE &&
@@ -261,8 +262,7 @@ static size_t entry_size_of(const struct pack *pack)
     return pack->shape.outputs * type_size(pack->shape.type);
 }
 
-/* This takes two reads: one of the index, and one of the chunk. The caller holds the slot's lock.
- */
+/* This takes one read of the index, and one of the chunk. The caller holds the slot's lock. */
 static enum block_state unpack(struct pack *pack, uint64_t chunk, struct pack_slot *slot)
 {
     const struct index_answer answer = look_up(pack, chunk);

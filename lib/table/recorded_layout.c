@@ -75,7 +75,7 @@ static bool is_empty(const struct store *store)
 int recorded_layout_open(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct store *store = table->store;
-    const bool is_free = (table->flags & TABLE_ADOPT) || (!store->unwritable && is_empty(store));
+    const bool is_free = (table->flags & TABLE_ADOPT) || (may_describe(table) && is_empty(store));
     const int status = is_free ? 0 : recorded_layout_match(table, store, error);
 
     if (status || !may_describe(table))

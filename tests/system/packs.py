@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import re
 import struct
 
 import numpy
@@ -77,10 +78,11 @@ def resealed(text, edit):
     del about["checksum"]
     edit(about)
     bare = json.dumps(about, separators=(",", ":"), sort_keys=True, ensure_ascii=False)
+    bare = re.sub(r"(?<=\\u)\w{4}", lambda digits: digits[0].upper(), bare)
     return json.dumps(about | {"checksum": f"{xxh3(0, bare.encode()):016x}"}).encode()
 
 
-def forge(header, texts, records, chunks, **lies):
+def forge(header, texts, records, chunks, /, **lies):
     """The reverse of split(), with true checksums. `lies` replace members of the header."""
     front = b"".join(texts.values())
     front += b"".join(struct.pack("<Q", record[0]) for record in records[::header["page_records"]])

@@ -389,6 +389,22 @@ def test_a_grid_from_memory_cannot_change_what_values_mean(box, made, remembered
             == box.run("query", "store", input="1 1 1").stdout != "")
 
 
+def test_a_grid_from_memory_is_refused_before_the_store_has_values(box):
+    with box.mount(box.write("own.ini", f"[g]\nstore = s\n{SUM}{STAKES}restore = yes\n")):
+        config = box.write("copy.ini", f"[g]\nstore = s\n{STAKES}")
+        assert "restore = yes" in box.run("query", config, "g", input="", status=1).stderr
+
+
+def test_an_import_cannot_change_what_values_mean_unasked(box):
+    numpy.save(box.path / "v.npy", numpy.full(28, 5.0))
+    box.run("import", box.write("grids.ini", f"[g]\nstore = s\n{STAKES}"), "g", "v.npy")
+    config = box.write("grids.ini", f"[g]\nstore = s\n{STAKES}restore = yes\n")
+    assert "--adopt" in box.run("import", config, "g", "v.npy", "--replace", status=1).stderr
+    assert box.run("query", "s", input="30 30 30").stdout == "5\n"
+    box.run("merge", config, "g", "s", "--adopt")
+    assert box.run("query", "s", input="30 30 30").stdout == "150\n"
+
+
 def test_a_faithful_grid_with_no_function_reads_a_copy_and_leaves_its_record(box):
     box.run("build", box.write("own.ini", f"[g]\nstore = s\n{SUM}{STAKES}restore = yes\n"), "g")
     config = box.write("copy.ini", f"[mine]\nstore = s\n{STAKES}restore = yes\nmethod = nearest\n")

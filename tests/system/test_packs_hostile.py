@@ -131,6 +131,7 @@ def test_a_false_grid_is_refused(box, parts, members):
     pack = with_layout(box, parts, lambda layout: layout.update(members))
     said = box.run("query", pack, input="0 0", status=1).stderr
     assert "p.rankfs" in said and "\033" not in said and os.listdir(box.path) == ["p.rankfs"]
+    assert "damaged" not in said
 
 
 @pytest.mark.parametrize("members", [
