@@ -187,6 +187,8 @@ def test_several_tables_share_a_mount(box):
         assert "`a`" in box.run("mount", first, first, "mnt", status=1).stderr
         box.run("mount", first, second, "mnt")
         assert box.shell("cat", "mnt/a/at/1,1,1", "mnt/b/at/1,2,3").stdout == "6\n14\n"
+        assert "stored.npy" not in os.listdir(box.path / "mnt/a")
+        box.shell("cat", "mnt/a/at/exact/1,1,1", status=1)
     finally:
         box.shell("fusermount3", "-uzq", "mnt", status=None)
 
@@ -482,3 +484,19 @@ def test_packs_of_format_1_still_open(box, name, error):
     numpy.save(box.path / "rows.npy", keys[present])
     box.run("query", path, "rows.npy", "--method", "ongrid", "-o", "answers.npy")
     assert (numpy.load(box.path / "answers.npy") == values[present]).all()
+
+
+def test_opening_reads_little_and_a_cold_key_reads_one_chunk(box):
+    values = numpy.random.default_rng(3).integers(256, size=3000 ** 2, dtype="u1")
+    box.run("pack", imported(box, values), "g")
+    assert (packs.read(box.path / "g.rankfs")[0][:, 0] == values).all()
+    with box.mount("g.rankfs") as mount:
+        def read_so_far():
+            counts = dict(line.split(":") for line in open(f"/proc/{mount.process.pid}/io"))
+            return int(counts["rchar"])
+
+        assert read_so_far() < 200_000
+        for a, b in ((2999, 2999), (1500, 7), (0, 0)):
+            before = read_so_far()
+            assert mount.number(f"g/key/{a},{b}") == values[3000 * a + b]
+            assert read_so_far() - before < 50_000

@@ -1,6 +1,7 @@
 """A pack that is damaged or forged gives an error that names the cause, and never a wrong value."""
 
 import errno
+import math
 import os
 import shutil
 import struct
@@ -159,6 +160,7 @@ def test_names_stay_text(box, parts):
         readme = mount.text(f"{name}/README")
     assert name in shown and "\033" not in shown + readme and not (box.path / "ran").exists()
     commands = [line for line in readme.splitlines() if line.startswith("  ") and "touch" in line]
+    assert commands
     for command in commands:
         box.shell("sh", "-c", command, status=None, input="")
     assert not (box.path / "ran").exists(), commands
@@ -173,3 +175,36 @@ def test_a_configuration_with_a_packs_name_is_never_run(box, name):
     assert "only data" in box.run("build", name, "g", status=1).stderr
     pythons.run(box, f"with raises(OSError, 'no pack'): rankfs.open('{name}')")
     assert not (box.path / "ran").exists()
+
+
+@pytest.mark.parametrize("stored", [0, 5050, math.comb(107, 8)])
+def test_a_small_file_that_claims_a_vast_table_takes_little_memory(box, parts, stored):
+    layout = 0
+    for part in (b"<f8", struct.pack("<Q", 2), struct.pack("<Q", 0), struct.pack("<I", 1) * 8,
+                 numpy.arange(100.0).tobytes()):
+        layout = packs.xxh3(layout, part)
+    parts[1]["description"] = packs.resealed(parts[1]["description"], lambda about: about.update(
+        entries=math.comb(107, 8), depth=8, block=1, layout=f"{layout:016x}"))
+    parts[0]["stored"] = stored
+    pack = with_layout(box, parts, lambda grid: grid["groups"][0].update(depth=8))
+    assert box.info(pack, "wave")["entries"] == math.comb(107, 8)
+    assert box.peak_memory("query", pack, input="0 " * 8 + "\n" + "99 " * 8, status=1) < 200e6
+    with box.mount(pack) as mount:
+        assert mount.errno("wave/at/" + harness.csv([99] * 8)) == errno.EIO
+        assert mount.status("wave")["stored"] == str(stored)
+        assert harness.own_memory(mount.process.pid) < 200e6
+
+
+def test_a_pipe_with_a_packs_name_is_not_waited_for(box):
+    os.mkfifo(box.path / "p.rankfs")
+    assert "cannot read" in box.run("info", "p.rankfs", status=1, timeout=20).stderr
+
+
+@pytest.mark.parametrize("sources", [b"\033[2J", b"read 2 %016x %016x \033[2J\nend\n" % (1, 0)])
+def test_false_sources_stay_text(box, parts, sources):
+    parts[1]["sources"] = sources
+    pack = box.write("p.rankfs", packs.forge(*parts))
+    shutil.copy(FIXTURES / "grids.ini", box.path)
+    for words in (["info", pack], ["merge", "grids.ini", "wave", pack]):
+        done = box.run(*words, status=None)
+        assert done.returncode in (0, 1) and "\033" not in done.stdout + done.stderr
