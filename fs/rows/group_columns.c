@@ -1,6 +1,8 @@
 /* The Python module has the same rules for the columns of a DataFrame, in _columns.py. */
 #include "fs/rows/group_columns.h"
 
+#include <ctype.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/number.h"
@@ -136,13 +138,47 @@ static int match_columns(const struct reader_options *options, const struct cell
     return select_columns(selection, columns, count, error) ? -ENOMEM : (int)header->count;
 }
 
+/* The group that takes a row's argument. The last takes whatever is left. */
+static size_t group_at(const struct reader_options *options, size_t argument)
+{
+    size_t g = 0;
+
+    for (; g + 1 < options->group_count && argument >= MAX(options->groups[g].depth, 1); g++)
+        argument -= MAX(options->groups[g].depth, 1);
+    return g;
+}
+
+/* The user may mean it, as when two players change sides, so it is no error. */
+static void warn_of_strays(const struct reader_options *options, const struct cells *header,
+                           const struct cells *row, const struct column_selection *selection,
+                           const char *file)
+{
+    struct selection_walk walk = {0};
+    size_t argument = 0;
+
+    for (size_t column; selection_next(selection, &walk, header->count, &column);) {
+        if (column >= MIN(header->count, row->count) || (!*header->at[column] && !*row->at[column]))
+            continue;
+        const char *name = header->at[column];
+        const struct named_column named = find_group(options, name, column);
+        const size_t fed = group_at(options, argument++);
+
+        if (named.fits == 1 && named.group != fed && cell_kind_of(name) == CELL_TEXT) {
+            cli_say("%s: the column `%s` is named for the group `%s`, but is read as `%s`. If that "
+                    "is wrong, " CURE,
+                    file, name, options->groups[named.group].name, options->groups[fed].name);
+            return;
+        }
+    }
+}
+
 int group_names_follow(const struct group_names *names, const struct reader_options *options,
                        const struct cells *row, struct column_selection *selection,
-                       struct rankfs_error *error)
+                       const char *file, struct rankfs_error *error)
 {
     const bool user_gave_order = selection->count > 1 || selection->has_names;
 
-    if (!names->named || user_gave_order)
+    if (!names->named)
         return 0;
     /* R writes no name above its row numbers, which --columns must then have left out. */
     const bool has_row_numbers = selection->list && selection->list->first > 0 &&
@@ -153,7 +189,59 @@ int group_names_follow(const struct group_names *names, const struct reader_opti
 
     if (names->commented && header.count != row->count)
         return 0;
-    return match_columns(options, &header, selection, error);
+    const int width = user_gave_order ? 0 : match_columns(options, &header, selection, error);
+    if (width == 0)
+        warn_of_strays(options, &header, row, selection, file);
+    return width;
+}
+
+/* Whether --columns can pick this column by its name, with no quotes for the shell. */
+static bool has_handy_name(const struct cells *header, size_t column)
+{
+    const char *name = header->at[column];
+
+    for (const char *at = name; *at; at++)
+        if (!isalnum((unsigned char)*at) && !strchr("_.", *at))
+            return false;
+    for (size_t i = 0; i < header->count; i++)
+        if (i != column && strcmp(header->at[i], name) == 0)
+            return false;
+    return cell_kind_of(name) == CELL_TEXT;
+}
+
+static char *list_columns(const struct cells *header, const struct column_selection *selection)
+{
+    struct selection_walk walk = {0};
+    const char *comma = "";
+    char *list = NULL;
+    size_t size;
+    FILE *out = open_memstream(&list, &size);
+
+    if (!out)
+        return NULL;
+    for (size_t column; selection_next(selection, &walk, header->count, &column); comma = ",")
+        if (column < header->count && has_handy_name(header, column))
+            fprintf(out, "%s%s", comma, header->at[column]);
+        else
+            fprintf(out, "%s%zu", comma, column + 1);
+    fclose(out);
+    return list;
+}
+
+char *group_names_reorder(const struct group_names *names, const struct reader_options *options,
+                          const struct cells *row, const char *columns)
+{
+    struct column_selection selection;
+    char *list = NULL;
+
+    if (!names->named || names->cells.count != row->count + 1)
+        return NULL;
+    const struct cells header = {.at = names->cells.at + 1, .count = row->count};
+    if (!selection_parse(&selection, columns, NULL) &&
+        match_columns(options, &header, &selection, NULL) > 0)
+        list = list_columns(&header, &selection);
+    selection_free(&selection);
+    return list;
 }
 
 void group_names_free(struct group_names *names)

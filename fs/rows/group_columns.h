@@ -22,9 +22,17 @@ void group_names_free(struct group_names *names);
  * For the first row. If every selected argument is named for a group, but they stand in another
  * order than the grid's, it makes `selection` take them in the grid's order and returns how many
  * cells the names cover. Otherwise it returns 0, or fails if following the names would be a guess.
+ * It warns, under the name `file`, if a column is left to feed another group than it is named for.
  */
 int group_names_follow(const struct group_names *names, const struct reader_options *options,
                        const struct cells *row, struct column_selection *selection,
-                       struct rankfs_error *error);
+                       const char *file, struct rankfs_error *error);
+
+/*
+ * A list for --columns that has the same `columns` in the grid's order, by name where it can. NULL
+ * unless the names show that they are out of order. The caller frees it.
+ */
+char *group_names_reorder(const struct group_names *names, const struct reader_options *options,
+                          const struct cells *row, const char *columns);
 
 #endif

@@ -136,16 +136,10 @@ void label_find(struct label *label, const struct cells *cells, char delimiter, 
         *label = found;
 }
 
-int label_check(const struct label *label, const struct cells *cells, char delimiter,
-                struct rankfs_error *error)
+bool label_is_above(const struct label *label, const struct cells *cells, char delimiter)
 {
-    if (!*label->name || label->delimiter != delimiter ||
-        (label->in_prose && label->width != cells->count))
-        return 0;
-    return fail(error, EINVAL,
-                "the column `%s` seems to label the rows, and to be no argument: give --columns %s "
-                "to leave it out, or --columns 1- to keep it",
-                label->name, label->others);
+    return *label->name && label->delimiter == delimiter &&
+           (!label->in_prose || label->width == cells->count);
 }
 
 /* Data frames are saved with their row numbers first, which must not be taken for arguments. */

@@ -39,8 +39,7 @@ struct header header_of(const struct cells *cells, char delimiter, bool indented
 void label_find(struct label *label, const struct cells *cells, char delimiter, bool commented);
 
 /* These two are for the first row, where no columns were picked. */
-int label_check(const struct label *label, const struct cells *cells, char delimiter,
-                struct rankfs_error *error);
+bool label_is_above(const struct label *label, const struct cells *cells, char delimiter);
 int header_check_row_numbers(const struct header *header, const struct cells *cells, char delimiter,
                              struct rankfs_error *error);
 

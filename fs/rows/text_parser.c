@@ -304,13 +304,28 @@ static int check_delimiter(struct text_parser *parser, char delimiter, struct ra
 static int follow_group_names(struct text_parser *parser, struct rankfs_error *error)
 {
     const int width = group_names_follow(&parser->group_names, &parser->options, &parser->cells,
-                                         &parser->selection, error);
+                                         &parser->selection, parser->name, error);
 
     if (width > 0) {
         parser->header.width = width;
         parser->margin = 0;
     }
     return MIN(width, 0);
+}
+
+/* A list in --columns sets the order, so the one that is advised must have the grid's. */
+static int check_label(const struct text_parser *parser, char delimiter, struct rankfs_error *error)
+{
+    const struct label *label = &parser->label;
+
+    if (!label_is_above(label, &parser->cells, delimiter))
+        return 0;
+    AUTO_FREE char *reordered =
+        group_names_reorder(&parser->group_names, &parser->options, &parser->cells, label->others);
+    return fail(error, EINVAL,
+                "the column `%s` seems to label the rows, and to be no argument: give --columns %s "
+                "to leave it out, or --columns 1- to keep it",
+                label->name, reordered ? reordered : label->others);
 }
 
 static int check_first_row(struct text_parser *parser, char delimiter, struct rankfs_error *error)
@@ -324,7 +339,7 @@ static int check_first_row(struct text_parser *parser, char delimiter, struct ra
     if (!parser->selection.list) {
         status = header_check_row_numbers(&parser->header, cells, delimiter, error);
         if (!status && cells->count != parser->options.whole_width)
-            status = label_check(&parser->label, cells, delimiter, error);
+            status = check_label(parser, delimiter, error);
         while (parser->margin < MIN(parser->header.first_named, cells->count) &&
                !*cells->at[parser->margin])
             parser->margin++;

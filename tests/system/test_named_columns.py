@@ -40,6 +40,45 @@ def test_names_that_cannot_be_followed_are_refused(box, text, top, words):
     assert words in box.run("query", config, "g", input=text + "\n", status=1).stderr
 
 
+@pytest.mark.parametrize("text, advice", [
+    ("b,id,a1,a2\n3,7,1,2", "a1,a2,b"), ("a2,b,id,a1\n2,3,7,1", "a1,a2,b"),
+    ("# b,id,a1,a2\n3,7,1,2", "a1,a2,b"), ("b,id,a,a\n3,7,1,2", "3,4,b"),
+    ("id,b,a1,a2\n7,3,1,2", "a1,a2,b"), ("a1,id,a2,b\n1,7,2,3", "1,3-"),
+])
+def test_the_advice_for_a_label_has_the_order_of_the_groups(box, text, advice):
+    refusal = box.run("query", groups(box), "g", input=text + "\n", status=1).stderr
+    assert f"give --columns {advice} to leave it out" in refusal
+    followed = box.run("query", groups(box), "g", "--columns", advice, input=text + "\n")
+    assert followed.stdout == "123\n" and "is named for" not in followed.stderr
+
+
+def test_the_advice_for_an_import_leaves_the_values_last(box):
+    config = groups(box, "store = s")
+    rows = "b,id,a2,a1,the value\n" + "".join(
+        f"{b},7,{y},{x},{x}{y}{b}\n" for x, y, b in itertools.product("123", repeat=3))
+    assert "--columns a1,a2,b,5 " in box.run("import", config, "g", "-", input=rows,
+                                             status=1).stderr
+    box.run("import", config, "g", "-", "--columns", "a1,a2,b,5", input=rows)
+    assert box.run("query", config, "g", input="1,2,3\n").stdout == "123\n"
+
+
+@pytest.mark.parametrize("text, options, warning", [
+    ("b,a1_kg,a2_kg\n1,2,3", [], "`b` is named for the group `b`, but is read as `a`"),
+    ("x,y,a1\n1,2,3", [], "`a1` is named for the group `a`, but is read as `b`"),
+    ("b,id,a1,a2\n1,7,2,3", ["--columns", "1,3-"], "`b` is named for the group `b`"),
+    ("a1,a2,b\n2,3,1", ["--columns", "b,a1,a2"], "`b` is named for the group `b`"),
+    ("x,y,b\n1,2,3", [], None), (",x,a2,y\n,1,2,3", [], None), ("b,a1,a2\n3,1,2", [], None),
+    ("x,a2,y\n7,1,2,3", ["--columns", "2-"], None),
+    ("b,x,y\n3,1,2", ["--columns", "x,y,b"], None),
+])
+def test_a_column_that_feeds_another_group_gets_one_warning(box, text, options, warning):
+    text += "\n" + text.splitlines()[-1] + "\n"
+    done = box.run("query", groups(box), "g", *options, input=text)
+    assert done.stdout == "123\n123\n"
+    assert done.stderr.count("is named for") == bool(warning)
+    assert not warning or warning in done.stderr
+
+
 def test_import_follows_the_header(box):
     config = groups(box, "store = s")
     rows = "".join(f"{b},{y},{x},{x}{y}{b}\n" for x, y, b in itertools.product("123", repeat=3))
