@@ -2,6 +2,7 @@
  * A reader of any filesystem. It prints the seconds taken, and a sum of what it read.
  *
  *   client paths DIRECTORY < NAMES    opens, reads and closes each
+ *   client cold FILE < OFFSETS        reads the float at each, with no readahead
  *   client stream FILE                reads it through, having dropped its cached pages
  *   client random FILE                reads floats at random from a warm mapping of small pages
  */
@@ -24,6 +25,20 @@ static double read_paths(int directory, double *sum)
             err(1, "%s", name);
         text[got] = '\0';
         *sum += atof(text);
+    }
+    return now() - started;
+}
+
+static double read_offsets(int fd, double *sum)
+{
+    posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+    const double started = now();
+    for (char offset[32]; scanf("%31s", offset) == 1;) {
+        float value;
+
+        if (pread(fd, &value, sizeof value, atoll(offset)) != sizeof value)
+            err(1, "offset %s", offset);
+        *sum += value;
     }
     return now() - started;
 }
@@ -60,14 +75,24 @@ static double read_at_random(int fd, double *sum)
 
 int main(int argc, char **argv)
 {
+    static const struct {
+        const char *name;
+        double (*seconds)(int fd, double *sum);
+    } modes[] = {
+        {"paths", read_paths},
+        {"cold", read_offsets},
+        {"stream", stream},
+        {"random", read_at_random},
+    };
     const int fd = argc == 3 ? open(argv[2], O_RDONLY) : -1;
     double sum = 0;
 
-    if (fd < 0)
-        err(2, "usage: client paths|stream|random PATH");
-    const double seconds = (*argv[1] == 'p'   ? read_paths
-                            : *argv[1] == 's' ? stream
-                                              : read_at_random)(fd, &sum);
-    printf("%g %.17g\n", seconds, sum);
-    return 0;
+    for (size_t i = 0; fd >= 0 && i < sizeof modes / sizeof *modes; i++)
+        if (strcmp(argv[1], modes[i].name) == 0) {
+            const double seconds = modes[i].seconds(fd, &sum);
+
+            printf("%g %.17g\n", seconds, sum);
+            return 0;
+        }
+    err(2, "usage: client paths|cold|stream|random PATH");
 }

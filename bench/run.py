@@ -18,6 +18,7 @@ import episodes
 import last_release
 import module
 import mounts
+import packs
 import releases
 import scripts
 import soak
@@ -52,13 +53,15 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "recursion": scripts.measure_recursion,
     "build": commands.measure_building,
     "query": commands.measure_query,
+    "pack": packs.measure,
+    "pack-memory": packs.measure_memory,
     "disk": commands.measure_disk,
     "out-of-core": commands.measure_out_of_core,
     "soak": lambda shop: [*soak.soak(shop), episodes.soak(shop)],
     "episodes": lambda shop: [episodes.soak(shop)],
     "known-faults": episodes.find_known_faults,
 }
-ON_REQUEST = {"out-of-core", "soak", "episodes", "known-faults"}
+ON_REQUEST = {"pack-memory", "out-of-core", "soak", "episodes", "known-faults"}
 
 
 def cell(value: str | float) -> str:
@@ -86,7 +89,8 @@ def describe_machine() -> Row:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE",
-                        help=f"any of {', '.join(SUITES)}; by default all but out-of-core, which "
+                        help=f"any of {', '.join(SUITES)}; by default all but pack-memory, which "
+                             "needs 3 GB of disk, out-of-core, which "
                              "needs 23 GB of disk, soak, which takes twelve minutes, episodes, "
                              "which is its last two, and known-faults, which tries those on "
                              f"commit {releases.LAST}")

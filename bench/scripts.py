@@ -60,16 +60,26 @@ def gnubg_order(checkers: int) -> list[int]:
     return sorted(range(len(keys)), key=bits)
 
 
-def measure_recursion(shop: Workshop) -> Iterator[Row]:
-    checkers, examples = 3 if shop.small else 6, SOURCE / "examples/functions"
+def bearoff_checkers(shop: Workshop) -> int:
+    return 3 if shop.small else 6
+
+
+def bearoff_grid(shop: Workshop) -> Path:
+    examples = SOURCE / "examples/functions"
     shop.run("cc", "-O2", "-shared", "-fPIC", f"-I{SOURCE}/lib/include", examples / "bearoff.c",
              "-o", "bearoff.so")
     config = shop.path / "bearoff.ini"
     config.write_text((examples / "bearoff.ini").read_text().replace("[bearoff", "[g")
-                      .replace("depth  = 6", f"depth  = {checkers}"))
+                      .replace("[g]", "[g]\nstore = bearoff")
+                      .replace("depth  = 6", f"depth  = {bearoff_checkers(shop)}"))
+    return config
+
+
+def measure_recursion(shop: Workshop) -> Iterator[Row]:
+    config, checkers = bearoff_grid(shop), bearoff_checkers(shop)
     peer = shutil.which("makebearoff") or "/usr/games/makebearoff"
     times = [(shop.timed(peer, "-t", f"6x{checkers}", "--no-cubeful", "-f", "theirs"),
-              build_afresh(shop, config, "--store", "bearoff"))]
+              build_afresh(shop, config))]
 
     order = gnubg_order(checkers)
     theirs = numpy.fromfile(shop.path / "theirs", "<u2", offset=40).reshape(len(order), -1)
