@@ -152,9 +152,9 @@ static int take_heading(struct text_parser *parser, char delimiter, bool indente
     }
     if (headings->count > MOST_HEADINGS)
         return refuse_headings(parser, row, error);
-    if (parser->selection.unmatched)
-        return selection_match(&parser->selection, cells, error);
-    return group_names_note(&parser->group_names, &parser->options, cells, false, error);
+    if (parser->selection.unmatched && selection_match(&parser->selection, cells, error))
+        return -EINVAL;
+    return group_names_note(&parser->group_names, &parser->options, cells, commented, error);
 }
 
 /* Said only when it is known that they are not all that the file has. */
