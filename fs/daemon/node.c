@@ -23,13 +23,21 @@ int node_make_text(const struct node *node, const struct request *request, char 
     return 0;
 }
 
+/* The kernel copies them in and out a page at a time, and is quicker where pages line up. */
+char *node_bytes_in(char *buffer)
+{
+    return buffer ? buffer + -(uintptr_t)buffer % PAGE : NULL;
+}
+
 int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
               char **bytes, struct rankfs_error *error)
 {
-    /* The kernel copies them in and out a page at a time, and is quicker where pages line up. */
-    char *buffer = aligned_alloc(PAGE, roundup(size, PAGE));
-    int status =
-        buffer ? node->kind->read(node, request, offset, size, buffer, error) : fail_memory(error);
+    /* aligned_alloc() would leave slivers between the buffers, and glibc's heap would keep growing.
+     */
+    char *buffer = malloc(size + PAGE);
+    int status = buffer
+                     ? node->kind->read(node, request, offset, size, node_bytes_in(buffer), error)
+                     : fail_memory(error);
 
     if (status)
         free(buffer);

@@ -57,9 +57,12 @@ struct node {
 int node_make_text(const struct node *node, const struct request *request, char **text,
                    uint64_t *size, struct rankfs_error *error);
 
-/* kind->read() into memory. Free `*bytes`. */
+/* kind->read() into memory, at node_bytes_in(*bytes). Free `*bytes`. */
 int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
               char **bytes, struct rankfs_error *error);
+
+/* Where the bytes start in what node_read() allocated. */
+char *node_bytes_in(char *buffer);
 
 /* A `prepare` for a file whose text never changes. */
 int node_cache_text(struct node *node, struct rankfs_error *error);

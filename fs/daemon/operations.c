@@ -349,7 +349,7 @@ static void reply_part(fuse_req_t request, const struct node *node, uint64_t off
     if (code)
         fuse_reply_err(request, code);
     else
-        fuse_reply_buf(request, job.result, job.size);
+        fuse_reply_buf(request, node_bytes_in(job.result), job.size);
     free(job.result);
     if (!code)
         streams_expect(streams, node, start, job.size, follows);
