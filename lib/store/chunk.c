@@ -12,7 +12,8 @@ enum {
     HAS_PLANES = 1, /* all the words' first bytes come first, then their second bytes, and so on */
     HAS_PRESENCE = 2, /* a byte for each entry follows the words */
     HAS_STEPS = 4,    /* a word is a whole number of steps, each 2^`exponent` */
-    TRIAL_LEVEL = 3,  /* zstd's, for choosing among the ways */
+    SHORT_DISTANCE = 8,
+    TRIAL_LEVEL = 3, /* zstd's, for choosing among the ways */
 };
 
 struct chunk_head {
@@ -92,13 +93,16 @@ ALWAYS_INLINE void from_planes(const uint8_t *restrict planes, size_t count, siz
         for (size_t byte = 0; byte < width; byte++)
             words[i * width + byte] = planes[byte * count + i];
 
-    /* The usual distance has its running sum in a register. */
-    uint64_t sum = load_word(words, 0, width);
-    for (size_t i = 1; distance == 1 && i < count; i++) {
-        sum += unzigzag(load_word(words, i, width));
-        store_word(words, i, width, sum);
+    /* A word that was only just stored is slow to load, so a short distance has running sums. */
+    for (size_t first = 0; distance <= SHORT_DISTANCE && first < MIN(distance, count); first++) {
+        uint64_t sum = load_word(words, first, width);
+
+        for (size_t i = first + distance; i < count; i += distance) {
+            sum += unzigzag(load_word(words, i, width));
+            store_word(words, i, width, sum);
+        }
     }
-    for (size_t i = distance; distance > 1 && i < count; i++)
+    for (size_t i = distance; distance > SHORT_DISTANCE && i < count; i++)
         store_word(words, i, width,
                    load_word(words, i - distance, width) + unzigzag(load_word(words, i, width)));
 }
