@@ -142,14 +142,15 @@ static int collect(struct running *running, struct background_job *job)
     const int code = running->code;
 
     job->size = done->size;
+    job->margin = done->margin;
     if (!running->waiters) {
         job->result = done->result;
         done->result = NULL;
         discard(running);
     } else if (done->result) {
-        if (!(job->result = malloc(done->size)))
+        if (!(job->result = malloc(done->margin + done->size)))
             return ENOMEM;
-        memcpy(job->result, done->result, done->size);
+        memcpy(job->result + job->margin, done->result + done->margin, done->size);
     }
     return code;
 }

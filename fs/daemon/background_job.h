@@ -18,13 +18,14 @@ struct background_job {
     uint64_t offset;
     uint64_t size;
     char *result;      /* allocated by `work` */
+    size_t margin;     /* unused bytes at its start, before the `size` that count */
     bool keeps_result; /* if nobody is waiting for it, until somebody asks again */
 };
 
 /*
  * Runs a copy of `job` and waits, asking `give_up` many times a second. Returns 0 with its
- * result and size copied back, or the errno for the client: EINTR if it gave up. It reports its own
- * failures.
+ * result, margin and size copied back, or the errno for the client: EINTR if it gave up. It reports
+ * its own failures.
  */
 int job_run(struct background_job *job, const struct node *node, bool (*give_up)(void *context),
             void *context);

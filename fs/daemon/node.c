@@ -24,9 +24,9 @@ int node_make_text(const struct node *node, const struct request *request, char 
 }
 
 /* The kernel copies them in and out a page at a time, and is quicker where pages line up. */
-char *node_bytes_in(char *buffer)
+size_t node_margin(char *buffer)
 {
-    return buffer ? buffer + -(uintptr_t)buffer % PAGE : NULL;
+    return -(uintptr_t)buffer % PAGE;
 }
 
 int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
@@ -35,9 +35,9 @@ int node_read(const struct node *node, const struct request *request, uint64_t o
     /* aligned_alloc() would leave slivers between the buffers, and glibc's heap would keep growing.
      */
     char *buffer = malloc(size + PAGE);
-    int status = buffer
-                     ? node->kind->read(node, request, offset, size, node_bytes_in(buffer), error)
-                     : fail_memory(error);
+    int status =
+        buffer ? node->kind->read(node, request, offset, size, buffer + node_margin(buffer), error)
+               : fail_memory(error);
 
     if (status)
         free(buffer);

@@ -57,12 +57,12 @@ struct node {
 int node_make_text(const struct node *node, const struct request *request, char **text,
                    uint64_t *size, struct rankfs_error *error);
 
-/* kind->read() into memory, at node_bytes_in(*bytes). Free `*bytes`. */
+/* kind->read() into memory, after a margin. Free `*bytes`. */
 int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
               char **bytes, struct rankfs_error *error);
 
-/* Where the bytes start in what node_read() allocated. */
-char *node_bytes_in(char *buffer);
+/* The unused bytes at the start of what node_read() allocated. */
+size_t node_margin(char *buffer);
 
 /* A `prepare` for a file whose text never changes. */
 int node_cache_text(struct node *node, struct rankfs_error *error);

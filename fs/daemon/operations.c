@@ -241,7 +241,10 @@ static int make_text(struct background_job *job, const struct request *request,
 static int read_part(struct background_job *job, const struct request *request,
                      struct rankfs_error *error)
 {
-    return node_read(job->node, request, job->offset, job->size, &job->result, error);
+    const int status = node_read(job->node, request, job->offset, job->size, &job->result, error);
+
+    job->margin = node_margin(job->result);
+    return status;
 }
 
 /* Here and now if all that it needs is stored, and otherwise on a thread of its own. */
@@ -344,12 +347,14 @@ static void reply_part(fuse_req_t request, const struct node *node, uint64_t off
     const uint64_t start = MIN(offset, node->size);
     struct background_job job = {read_part, .offset = start, MIN(size, node->size - start)};
     const bool follows = streams_take(streams, node, start, job.size, &job.result);
+
+    job.margin = node_margin(job.result);
     const int code = job.result || !job.size ? 0 : carry_out(request, node, &job, is_dying);
 
     if (code)
         fuse_reply_err(request, code);
     else
-        fuse_reply_buf(request, node_bytes_in(job.result), job.size);
+        fuse_reply_buf(request, job.result ? job.result + job.margin : NULL, job.size);
     free(job.result);
     if (!code)
         streams_expect(streams, node, start, job.size, follows);
