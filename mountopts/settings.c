@@ -163,7 +163,7 @@ static int read_flag(const struct setting *setting, size_t *flag, struct rankfs_
 
 TEXT_KEY(function)
 TEXT_KEY(revision)
-COUNT_KEY(columns, 2, RANKFS_MAX_COLUMNS)
+COUNT_KEY(columns, 2, RANKFS_MAX_LONG_COLUMNS)
 COUNT_KEY(depth, 1, RANKFS_MAX_DEPTH)
 COUNT_KEY(repeats, 1, RANKFS_MAX_DEPTH)
 COUNT_KEY(longest, 1, RANKFS_MAX_OUTPUTS)
@@ -279,6 +279,22 @@ KEY(bounds)
     return 0;
 }
 
+KEY(sum)
+{
+    size_t count;
+    const int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &count, error);
+    const double *ends = setting->parsed;
+
+    if (status)
+        return status;
+    if (count < 1 || count > 2 || ends[0] > ends[count - 1])
+        return refuse(setting, "one number, or LOW and then HIGH", error);
+    grid->has_sum = true;
+    grid->sum[0] = ends[0];
+    grid->sum[1] = ends[count - 1];
+    return 0;
+}
+
 KEY(spacing)
 {
     static const char *const kinds[] = {"uniform", "power", NULL};
@@ -351,6 +367,7 @@ static const struct key keys[] = {
     {"halve_at", VALUE_LIST, OF_AXIS, apply_halve_at},
     {"ordered", VALUE_WORDS, OF_AXIS, apply_ordered},
     {"repeats", VALUE_WORDS, OF_AXIS, apply_repeats},
+    {"sum", VALUE_WORDS, OF_AXIS, apply_sum},
     {"method", VALUE_WORDS, OF_BOTH, apply_method},
     {"type", VALUE_WORDS, OF_GRID, apply_type},
     {"outputs", VALUE_WORDS, OF_GRID, apply_outputs},

@@ -81,7 +81,7 @@ static void put_impossible(struct import *import)
     const struct layout *layout = &import->table->layout;
     const struct index *index = &layout->index;
     double entry[RANKFS_MAX_OUTPUTS];
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
 
     if (!index->limited)
         return;
@@ -198,7 +198,7 @@ static void name_missing(const struct import *import)
 {
     const struct rankfs_shape *shape = &import->table->shape;
     char arguments[RANKFS_MAX_DEPTH * NUMBER_SIZE];
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
 
     for (uint64_t rank = 0, named = 0; rank < shape->entries && named < MOST_NAMED; rank++) {
         size_t used = 0;

@@ -131,9 +131,9 @@ int keypath_arguments(const struct layout *layout, const char *name, struct keyp
 
 /* Puts a group's columns in its positions of the key. */
 static int place_columns(const struct group *group, const double *numbers, size_t count,
-                         uint16_t *key, struct rankfs_error *error)
+                         uint32_t *key, struct rankfs_error *error)
 {
-    uint16_t *columns = key + group->first;
+    uint32_t *columns = key + group->first;
 
     if (count > group->depth)
         return fail(error, EDOM, "%zu columns are more than the depth of `%s`, %zu", count,
@@ -146,12 +146,12 @@ static int place_columns(const struct group *group, const double *numbers, size_
                         number_text(numbers[i]).text, group->name, group->axis.columns - 1);
         for (; at && !group->ordered && columns[at - 1] > numbers[i]; at--)
             columns[at] = columns[at - 1];
-        columns[at] = (uint16_t)numbers[i];
+        columns[at] = (uint32_t)numbers[i];
     }
     return 0;
 }
 
-static int pad_columns(const struct group *group, size_t count, uint16_t *key,
+static int pad_columns(const struct group *group, size_t count, uint32_t *key,
                        struct rankfs_error *error)
 {
     if (count < group->depth && group->tail == RANKFS_TAIL_STRICT)
@@ -163,7 +163,7 @@ static int pad_columns(const struct group *group, size_t count, uint16_t *key,
 }
 
 /* With no `length` to report, it must be a whole key. */
-static int read_columns(const struct layout *layout, const char *name, uint16_t *key,
+static int read_columns(const struct layout *layout, const char *name, uint32_t *key,
                         size_t *length, struct rankfs_error *error)
 {
     struct keypath path;
@@ -188,7 +188,7 @@ static int read_columns(const struct layout *layout, const char *name, uint16_t 
     return index_check(&layout->index, key, length ? *length : layout->index.depth, error);
 }
 
-int keypath_prefix(const struct layout *layout, const char *name, uint16_t key[RANKFS_MAX_DEPTH],
+int keypath_prefix(const struct layout *layout, const char *name, uint32_t key[RANKFS_MAX_DEPTH],
                    size_t *length, struct rankfs_error *error)
 {
     return read_columns(layout, name, key, length, error);
@@ -197,7 +197,7 @@ int keypath_prefix(const struct layout *layout, const char *name, uint16_t key[R
 int keypath_key(const struct layout *layout, const char *name, uint64_t *rank,
                 struct rankfs_error *error)
 {
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
     const int status = read_columns(layout, name, key, NULL, error);
 
     if (!status)

@@ -22,7 +22,7 @@ int keypath_arguments(const struct layout *layout, const char *name, struct keyp
                       struct rows *row, struct rankfs_error *error);
 
 /* The columns that start some key. A short group is padded if a colon ends it. */
-int keypath_prefix(const struct layout *layout, const char *name, uint16_t key[RANKFS_MAX_DEPTH],
+int keypath_prefix(const struct layout *layout, const char *name, uint32_t key[RANKFS_MAX_DEPTH],
                    size_t *length, struct rankfs_error *error);
 
 /* The rank of a whole key, which is padded if `tail` allows. */

@@ -106,7 +106,7 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
     const struct layout *layout = stand_in->layout;
     const size_t depth = layout->index.depth, total = count * layout->outputs;
     AUTO_FREE double *rows = malloc((count * depth + total + 1) * sizeof *rows);
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
 
     if (!rows)
         return fail_memory(error);

@@ -147,10 +147,45 @@ static bool allocate_tables(struct axis *axis)
     return true;
 }
 
+double axis_long_point(const struct axis *axis, size_t column)
+{
+    const struct rankfs_group group = {
+        .columns = axis->columns,
+        .range = {axis->sign * axis->near, axis->sign * axis->far},
+    };
+
+    return spaced_point(&group, column) + 0.0;
+}
+
+static int init_long_axis(struct axis *axis, const struct rankfs_group *group,
+                          struct rankfs_error *error)
+{
+    const double largest = fmax(fabs(group->range[0]), fabs(group->range[1]));
+
+    axis->near = axis->sign * group->range[0];
+    axis->far = axis->sign * group->range[1];
+    axis->width = (axis->far - axis->near) / (double)(axis->columns - 1);
+    axis->even_scale = (double)(axis->columns - 1) / (axis->far - axis->near);
+    if (!(largest <= LARGEST_POINT && axis->width >= fmax(NARROWEST_CELL, largest * 0x1p-44)))
+        return fail(error, EINVAL,
+                    "the points would be too large, or too close to tell apart: use fewer columns, "
+                    "or a range that is wider or nearer to 0");
+    while (axis->snap < fmax(8 * largest / axis->width, 2 * (double)axis->columns))
+        axis->snap *= 2;
+    axis->fraction_bits = 52 - ilogb(axis->snap);
+
+    const bool whole = axis->near == round(axis->near) && axis->width == round(axis->width);
+    axis->even_tolerance = whole ? 1e-6 * axis->width : fmin(5.1e-6 * largest, 0.1 * axis->width);
+    axis->near_give = axis->far_give = axis->even_tolerance;
+    return 0;
+}
+
 int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs_error *error)
 {
     *axis = (struct axis){.columns = group->columns, .snap = 256};
     axis->sign = group->range[1] < group->range[0] ? -1 : 1;
+    if (group->columns > RANKFS_MAX_COLUMNS)
+        return init_long_axis(axis, group, error);
     if (!allocate_tables(axis))
         return fail_memory(error);
     for (size_t v = 0; v < axis->columns; v++) {
@@ -159,6 +194,7 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
         axis->ascending[v] = axis->sign * axis->points[v];
     }
     axis->near = axis->ascending[0];
+    axis->far = axis->ascending[axis->columns - 1];
     int status = check_points(axis, error);
     if (status)
         return status;
@@ -177,6 +213,8 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
         }
     }
     axis->fraction_bits = 52 - ilogb(axis->snap);
+    axis->near_give = axis->tolerance[0];
+    axis->far_give = fmax(axis->tolerance[axis->columns - 1], 1e-12 * (axis->far - axis->near));
     return plan_search(axis, error);
 }
 

@@ -11,8 +11,9 @@
 struct axis {
     size_t columns;
     double sign;
-    double near;    /* on the ascending axis */
-    double *points; /* in the arguments' units, NEAR first */
+    double near, far;           /* on the ascending axis */
+    double near_give, far_give; /* how far past an end rounding may have put an argument */
+    double *points;             /* in the arguments' units, NEAR first; NULL on a long axis */
     /*
      * A place within a cell is rounded by adding this and taking it away: to 2^-44 of the width, or
      * to a few last digits of an argument if that is more. So 1.3 - 1 lands on the point 0.3, and
@@ -20,6 +21,10 @@ struct axis {
      */
     double snap;
     int fraction_bits; /* that a number has once `snap` is added to it */
+
+    /* A long axis is even, and has these in place of the tables below. */
+    double width; /* of a cell */
+    double even_tolerance;
 
     /* The rest are by column, and along the ascending axis. */
     double *ascending;   /* just past each end is the third point of that end's parabola */
@@ -38,5 +43,12 @@ struct axis {
 /* The group's defaults are filled in. Fails if the points are not finite, in order and distinct. */
 int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs_error *error);
 void axis_free(struct axis *axis);
+
+double axis_long_point(const struct axis *axis, size_t column);
+
+static inline double axis_point(const struct axis *axis, size_t column)
+{
+    return axis->points ? axis->points[column] : axis_long_point(axis, column);
+}
 
 #endif

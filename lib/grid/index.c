@@ -15,7 +15,7 @@ bool index_keeps(const struct index *index, size_t position, size_t column)
 /* The position `i` of a group. In a set, each leaves room for those before it and after it. */
 static struct position position_in(const struct rankfs_group *group, size_t i)
 {
-    const bool set = group->repeats == 1;
+    const bool set = group->repeats == 1 && !group_has_rule(group);
     struct position at = {
         .columns = group->columns,
         .least = set ? i : 0,
@@ -23,7 +23,7 @@ static struct position position_in(const struct rankfs_group *group, size_t i)
         .stride = 1,
         .follows = i && !group->ordered,
         .rise = i && set,
-        .repeats = !set && i >= group->repeats ? group->repeats : 0,
+        .repeats = !set && !group_has_rule(group) && i >= group->repeats ? group->repeats : 0,
     };
 
     if (i == 0 && group->lead > RANKFS_LEAD_FREE)
@@ -34,17 +34,53 @@ static struct position position_in(const struct rankfs_group *group, size_t i)
     return at;
 }
 
-static void add_group(struct index *index, const struct rankfs_group *group)
+static bool is_long(const struct position *at)
 {
-    for (size_t i = 0; i < group->depth; i++) {
-        const struct position at = position_in(group, i);
+    return at->columns > RANKFS_MAX_COLUMNS;
+}
 
+static int add_group(struct index *index, const struct rankfs_group *group,
+                     struct rankfs_error *error)
+{
+    struct rule *rule = group_has_rule(group) ? &index->rules[index->rule_count++] : NULL;
+    const int status = rule ? rule_init(rule, group, error) : 0;
+
+    if (status)
+        return status;
+    if (rule)
+        rule->first = index->depth;
+    for (size_t i = 0; i < group->depth; i++) {
+        struct position at = position_in(group, i);
+
+        at.rule = rule;
         index->halved |= at.stride > 1;
         index->limited |= at.repeats > 0;
+        index->has_long_axis |= is_long(&at);
+        index->is_plain &= !rule && !is_long(&at);
         index->just_sorted &= (at.follows || !index->depth) && !at.rise && !at.repeats;
+        index->columns = MAX(index->columns, is_long(&at) ? 0 : group->columns);
         index->positions[index->depth++] = at;
     }
-    index->columns = MAX(index->columns, group->columns);
+    index->just_sorted &= index->is_plain;
+    return 0;
+}
+
+/* For a group with a rule, or a position on a long axis, each of whose keys any suffix can follow.
+ */
+static bool multiply_suffixes(struct index *index, uint64_t keys)
+{
+    return !__builtin_mul_overflow(index->entries, keys, &index->entries) &&
+           index->entries <= RANKFS_MAX_ENTRIES;
+}
+
+static bool count_rule(struct index *index, struct rule *rule)
+{
+    rule->step = index->entries;
+    for (size_t i = 0; rule->kind == RULE_EVEN_SUM && i < rule->depth; i++)
+        for (size_t total = 0; total < index->columns; total++)
+            index->offsets[(rule->first + i) * index->columns + total] =
+                rule->step * rule_total_offset(rule, i, total);
+    return multiply_suffixes(index, rule->entries);
 }
 
 /*
@@ -58,7 +94,19 @@ static bool count_suffixes(struct index *index)
 
     index->entries = 1; /* the suffixes so far, of which there is first the empty one */
     for (size_t i = index->depth; i-- > 0;) {
-        const struct position *at = &index->positions[i];
+        struct position *at = &index->positions[i];
+
+        if (at->rule) {
+            if (i == at->rule->first && !count_rule(index, (struct rule *)at->rule))
+                return false;
+            continue;
+        }
+        if (is_long(at)) {
+            at->step = index->entries;
+            if (!multiply_suffixes(index, at->columns))
+                return false;
+            continue;
+        }
         uint64_t *row = index->offsets + i * columns;
         const uint64_t *next = i + 1 < index->depth && at[1].follows ? row + columns : NULL;
 
@@ -112,14 +160,29 @@ static bool slice_offsets(struct index *index)
     return byte;
 }
 
+static size_t longest_axis(const struct rankfs_group *groups, size_t count)
+{
+    size_t columns = 0;
+
+    for (size_t g = 0; g < count; g++)
+        columns = MAX(columns, groups[g].columns);
+    return columns;
+}
+
 int index_init(struct index *index, const struct rankfs_group *groups, size_t count,
                struct rankfs_error *error)
 {
-    *index = (struct index){.just_sorted = true};
-    if (!(index->positions = calloc(RANKFS_MAX_DEPTH, sizeof *index->positions)))
+    *index = (struct index){.columns = 2, .just_sorted = true, .is_plain = true};
+    index->positions = calloc(RANKFS_MAX_DEPTH, sizeof *index->positions);
+    index->rules = calloc(count, sizeof *index->rules);
+    if (!index->positions || !index->rules)
         return fail_memory(error);
-    for (size_t g = 0; g < count; g++)
-        add_group(index, &groups[g]);
+    for (size_t g = 0; g < count; g++) {
+        const int status = add_group(index, &groups[g], error);
+
+        if (status)
+            return error_at_row(error, status, status == -EINVAL ? g : 0);
+    }
 
     uint64_t *table = calloc(1 + index->depth * index->columns + TABLE_SLACK, sizeof *table);
     if (!table)
@@ -128,7 +191,9 @@ int index_init(struct index *index, const struct rankfs_group *groups, size_t co
     if (!count_suffixes(index))
         return fail(error, EOVERFLOW,
                     "%zu columns at depth %zu make more than 2^53 entries: lower one of them",
-                    index->columns, index->depth);
+                    longest_axis(groups, count), index->depth);
+    if (!index->is_plain)
+        return 0;
     return split_offsets(index) && slice_offsets(index) ? 0 : fail_memory(error);
 }
 
@@ -136,17 +201,21 @@ void index_free(struct index *index)
 {
     free(index->offsets ? index->offsets - 1 : NULL);
     free(index->positions);
+    for (size_t r = 0; r < index->rule_count; r++)
+        rule_free(&index->rules[r]);
+    free(index->rules);
     free(index->high);
     free(index->low);
     free(index->bytes);
     *index = (struct index){0};
 }
 
-static int check_order(const struct position *at, const uint16_t *column,
+static int check_order(const struct position *at, const uint32_t *column,
                        struct rankfs_error *error)
 {
     if (*column >= at->columns)
-        return fail(error, EDOM, "column %u is past the last, %u", *column, at->columns - 1);
+        return fail(error, EDOM, "column %u is past the last, %u", *column,
+                    (unsigned)(at->columns - 1));
     if (at->follows && *column < column[-1])
         return fail(error, EINVAL, "the key is not sorted: column %u follows %u", *column,
                     column[-1]);
@@ -170,7 +239,32 @@ static int refuse_column(const struct position *at, size_t position, unsigned co
                 position + 1);
 }
 
-int index_check(const struct index *index, const uint16_t *key, size_t length,
+/* `columns` are the group's own. */
+static int refuse_by_rule(const struct rule *rule, const uint32_t *columns, size_t length,
+                          struct rankfs_error *error)
+{
+    const bool arranged = rule->kind == RULE_ARRANGED || rule->kind == RULE_ARRANGED_SUM;
+    const size_t repeats = arranged ? 1 : rule->repeats;
+    double sum = 0;
+
+    for (size_t i = 0; i < length; i++) {
+        size_t times = 0;
+
+        for (size_t k = 0; k < length; k++)
+            times += columns[k] == columns[i];
+        if (repeats && times > repeats)
+            return fail(error, EDOM, "column %u comes more often than `repeats = %zu` allows",
+                        columns[i], repeats);
+    }
+    for (size_t i = 0; i < length; i++)
+        sum += rule->near + rule->unit * (double)rule->weights[columns[i]];
+    if (length < rule->depth)
+        return fail(error, EDOM, "no key that starts with these columns keeps to the `sum`");
+    return fail(error, EDOM,
+                "the points of these columns add up to %.12g, which `sum` does not allow", sum);
+}
+
+int index_check(const struct index *index, const uint32_t *key, size_t length,
                 struct rankfs_error *error)
 {
     int status = 0;
@@ -182,10 +276,38 @@ int index_check(const struct index *index, const uint16_t *key, size_t length,
     for (size_t i = 0; !status && i < length; i++)
         if (!index_keeps(index, i, key[i]))
             status = refuse_column(&index->positions[i], i, key[i], error);
+    for (const struct rule *rule = index->rules; !status && rule < index->rules + index->rule_count;
+         rule++) {
+        const size_t given = MIN(length - MIN(rule->first, length), rule->depth);
+
+        if (!rule_count(rule, key + rule->first, given))
+            status = refuse_by_rule(rule, key + rule->first, given, error);
+    }
     return status;
 }
 
-bool index_possible(const struct index *index, const uint16_t *key)
+uint64_t index_rank_checked(const struct index *index, const uint32_t *key)
+{
+    uint64_t rank = 0;
+
+    for (size_t i = 0; i < index->depth; i++) {
+        const struct position *at = &index->positions[i];
+
+        if (!index_keeps(index, i, key[i]) || (at->follows && key[i] < key[i - 1] + at->rise))
+            return NO_RANK;
+        rank += at->rule ? 0 : index_offset(index, i, key[i]);
+    }
+    for (const struct rule *rule = index->rules; rule < index->rules + index->rule_count; rule++) {
+        const uint64_t share = rule_rank(rule, key + rule->first);
+
+        if (share == NO_RANK)
+            return NO_RANK;
+        rank += share * rule->step;
+    }
+    return index_possible(index, key) ? rank : NO_RANK;
+}
+
+bool index_possible(const struct index *index, const uint32_t *key)
 {
     for (size_t i = 0; index->limited && i < index->depth; i++)
         if (index->positions[i].repeats && key[i] == key[i - index->positions[i].repeats])
@@ -193,12 +315,14 @@ bool index_possible(const struct index *index, const uint16_t *key)
     return true;
 }
 
-uint64_t index_rank(const struct index *index, const uint16_t *key)
+uint64_t index_rank(const struct index *index, const uint32_t *key)
 {
     uint64_t rank = 0;
 
     for (size_t i = 0; i < index->depth; i++)
-        rank += index_offsets(index, i)[key[i]];
+        rank += index->positions[i].rule ? 0 : index_offset(index, i, key[i]);
+    for (const struct rule *rule = index->rules; rule < index->rules + index->rule_count; rule++)
+        rank += rule_rank(rule, key + rule->first) * rule->step;
     return rank;
 }
 
@@ -222,23 +346,34 @@ static size_t first_reaching(const uint64_t *row, const struct position *at, uin
  * The last key's rank is the sum of each row's last offset. What a key falls short of that by is
  * decoded greedily, as in any combinatorial number system.
  */
-void index_unrank(const struct index *index, uint64_t rank, uint16_t *key)
+void index_unrank(const struct index *index, uint64_t rank, uint32_t *key)
 {
     uint64_t short_by = index->entries - 1 - rank;
 
     for (size_t i = 0; i < index->depth; i++) {
-        const uint64_t *row = index_offsets(index, i);
-        uint64_t most = row[index->columns - 1];
+        const struct position *at = &index->positions[i];
+        const struct rule *rule = at->rule;
 
-        key[i] = first_reaching(row, &index->positions[i], most - MIN(most, short_by));
-        short_by -= most - row[key[i]];
+        if (rule) {
+            rule_complete(rule, key + i, 0, rule->entries - 1 - short_by / rule->step);
+            short_by %= rule->step;
+            i += rule->depth - 1;
+        } else if (at->step) {
+            key[i] = at->most - short_by / at->step;
+            short_by %= at->step;
+        } else {
+            const uint64_t *row = index_offsets(index, i), most = row[index->columns - 1];
+
+            key[i] = first_reaching(row, at, most - MIN(most, short_by));
+            short_by -= most - row[key[i]];
+        }
     }
 }
 
-void index_prefix(const struct index *index, const uint16_t *prefix, size_t length, uint64_t *first,
+void index_prefix(const struct index *index, const uint32_t *prefix, size_t length, uint64_t *first,
                   uint64_t *count)
 {
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
 
     if (length)
         memcpy(key, prefix, length * sizeof *key);
@@ -246,5 +381,12 @@ void index_prefix(const struct index *index, const uint16_t *prefix, size_t leng
     *first = index_rank(index, key);
     *count = 1;
     for (size_t i = length; i < index->depth; i++)
-        *count += index_offsets(index, i)[index->columns - 1] - index_offsets(index, i)[key[i]];
+        if (!index->positions[i].rule)
+            *count +=
+                index_offset(index, i, index->positions[i].most) - index_offset(index, i, key[i]);
+    for (const struct rule *rule = index->rules; rule < index->rules + index->rule_count; rule++) {
+        const size_t given = MIN(length - MIN(rule->first, length), rule->depth);
+
+        *count += (rule_count(rule, key + rule->first, given) - 1) * rule->step;
+    }
 }

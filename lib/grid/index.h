@@ -1,6 +1,7 @@
 /*
  * Keys to ranks and back. Every grid is one mechanism: each position keeps a set of columns and may
  * have to follow the position before it, and a key's rank is the sum of one offset per position.
+ * In a group that has a rule, the offsets also depend on a small state: see rule.h.
  *
  * An index does not change once made, so it is safe from many threads.
  */
@@ -9,7 +10,7 @@
 
 #include <stdbool.h>
 
-#include "rankfs.h"
+#include "lib/grid/rule.h"
 
 /* Vector code loads whole registers from a table, so each has this many spare elements after it. */
 #define TABLE_SLACK 64
@@ -23,26 +24,34 @@
 #define INDEX_BYTE_NOT_KEPT 0xff
 
 struct position {
-    uint32_t columns; /* of its axis */
+    uint64_t columns; /* of its axis */
     /* It keeps the multiples of `stride` from `least` on, and `most`. */
     uint32_t least, most, stride;
     bool follows; /* whether its column is at least the previous one plus `rise` */
     bool rise;
     /* If not 0, a key whose column this far back is the same has a rank, but is impossible. */
     uint16_t repeats;
+
+    /* Either of these takes the place of its row of offsets. */
+    uint64_t step;           /* on a long axis, a column's offset is this times the column */
+    const struct rule *rule; /* of its group */
 };
 
 struct index {
-    size_t columns; /* of the longest axis */
+    size_t columns; /* of the longest axis that is not a long one */
     size_t depth;
     uint64_t entries;
     bool halved;
     bool limited;     /* whether some keys are impossible */
     bool just_sorted; /* whether any sorted row of kept columns is a key, and no other */
+    bool has_long_axis;
+    bool is_plain; /* it has no rule and no long axis, so `offsets` alone rank its keys */
     struct position *positions;
+    struct rule *rules;
+    size_t rule_count;
     /*
      * offsets[i * columns + v] counts the suffixes from position i that start in (least, v]. There
-     * is one spare element before it.
+     * is one spare element before it. Under RULE_EVEN_SUM, v is a running total and not a column.
      */
     uint64_t *offsets;
     /*
@@ -63,7 +72,8 @@ struct index {
 
 /*
  * Takes resolved groups whose shapes have been checked. Fails with EOVERFLOW past
- * RANKFS_MAX_ENTRIES. index_free() is safe after a failure.
+ * RANKFS_MAX_ENTRIES. If a group's `sum` is at fault, it fails with EINVAL, and error->row is the
+ * group's place. index_free() is safe after a failure.
  */
 int index_init(struct index *index, const struct rankfs_group *groups, size_t count,
                struct rankfs_error *error);
@@ -72,19 +82,30 @@ void index_free(struct index *index);
 bool index_keeps(const struct index *index, size_t position, size_t column);
 
 /* Says why these `length` columns start no possible key, if they do not. */
-int index_check(const struct index *index, const uint16_t *key, size_t length,
+int index_check(const struct index *index, const uint32_t *key, size_t length,
                 struct rankfs_error *error);
 
+/* The rank of any `depth` columns, or NO_RANK if they are no possible key. */
+uint64_t index_rank_checked(const struct index *index, const uint32_t *key);
+
 /* The rest take keys that have a rank. */
-bool index_possible(const struct index *index, const uint16_t *key);
-uint64_t index_rank(const struct index *index, const uint16_t *key);
-void index_unrank(const struct index *index, uint64_t rank, uint16_t *key);
-void index_prefix(const struct index *index, const uint16_t *prefix, size_t length, uint64_t *first,
+bool index_possible(const struct index *index, const uint32_t *key);
+uint64_t index_rank(const struct index *index, const uint32_t *key);
+void index_unrank(const struct index *index, uint64_t rank, uint32_t *key);
+void index_prefix(const struct index *index, const uint32_t *prefix, size_t length, uint64_t *first,
                   uint64_t *count);
 
 static inline const uint64_t *index_offsets(const struct index *index, size_t position)
 {
     return index->offsets + position * index->columns;
+}
+
+/* For a position with no rule. */
+static inline uint64_t index_offset(const struct index *index, size_t position, size_t column)
+{
+    const uint64_t step = index->positions[position].step;
+
+    return step ? step * column : index_offsets(index, position)[column];
 }
 
 /* The first kept column at or above `column`, or else the last. */
@@ -97,31 +118,46 @@ static inline size_t position_round_up(const struct position *at, size_t column)
 }
 
 /* Sets a key's columns from `first` to `end` to the least that can follow those before. */
-static inline void index_complete(const struct index *index, uint16_t *key, size_t first,
+static inline void index_complete(const struct index *index, uint32_t *key, size_t first,
                                   size_t end)
 {
     for (size_t i = first; i < end; i++) {
         const struct position *at = &index->positions[i];
 
-        key[i] = i && at->follows ? position_round_up(at, key[i - 1] + at->rise) : 0;
+        if (at->rule) {
+            rule_complete(at->rule, key + at->rule->first, i - at->rule->first, 0);
+            i = at->rule->first + at->rule->depth - 1;
+        } else {
+            key[i] = i && at->follows ? position_round_up(at, key[i - 1] + at->rise) : 0;
+        }
     }
 }
 
 /*
- * Steps the first `length` columns of a key to those that follow them in rank order. Returns the
- * first position that changed, or `length` if they were the last.
+ * Steps the first `length` columns of a key to those that follow them in rank order. They must not
+ * end within a group that has a rule. Returns the first position that may have changed, or `length`
+ * if they were the last.
  */
-static inline size_t index_next(const struct index *index, uint16_t *key, size_t length)
+static inline size_t index_next(const struct index *index, uint32_t *key, size_t length)
 {
-    size_t end = length;
+    for (size_t end = length; end;) {
+        const struct position *at = &index->positions[end - 1];
+        const struct rule *rule = at->rule;
+        const size_t first = rule ? rule->first : end - 1;
+        const uint64_t next = rule ? rule_rank(rule, key + first) + 1 : 0;
 
-    while (end && key[end - 1] == index->positions[end - 1].most)
-        end--;
-    if (!end)
-        return length;
-    key[end - 1] = position_round_up(&index->positions[end - 1], key[end - 1] + 1U);
-    index_complete(index, key, end, length);
-    return end - 1;
+        if (rule ? next == rule->entries : key[first] == at->most) {
+            end = first;
+            continue;
+        }
+        if (rule)
+            rule_complete(rule, key + first, 0, next);
+        else
+            key[first] = position_round_up(at, key[first] + 1U);
+        index_complete(index, key, end, length);
+        return first;
+    }
+    return length;
 }
 
 #endif

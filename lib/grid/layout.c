@@ -21,6 +21,13 @@ static int own_group(struct rankfs_group *described, struct axis *axis, size_t p
     return !status && (!described->name || (size && !halve_at)) ? fail_memory(error) : status;
 }
 
+/* Shares of a whole, which can be interpolated: in order, on an even axis from 0 to their sum. */
+static bool is_mixture(const struct rankfs_group *group, const struct axis *axis)
+{
+    return group->ordered && !group->repeats && axis->even_scale && group->range[0] == 0 &&
+           group->range[1] > 0 && group->range[1] == group->sum[1];
+}
+
 static int add_group(struct layout *layout, struct rankfs_group described, const char **culprit,
                      struct rankfs_error *error)
 {
@@ -45,10 +52,16 @@ static int add_group(struct layout *layout, struct rankfs_group described, const
         .ordered = described.ordered,
         .on_grid = described.method == RANKFS_ONGRID,
         .repeats = described.repeats,
+        .has_sum = described.has_sum,
+        .sum = {described.sum[0] + 0.0, described.sum[1] + 0.0},
     };
     *culprit = described.power && !described.points ? "spacing" : range_key(&described);
     status = own_group(&described, &group->axis, g, error);
     group->name = described.name;
+    if (described.has_sum && !is_mixture(&described, &group->axis)) {
+        described.method = RANKFS_ONGRID;
+        group->on_grid = true;
+    }
     layout->described[layout->group_count++] = described;
     return status;
 }
@@ -58,6 +71,8 @@ static void list_positions(struct layout *layout)
     for (size_t g = 0; g < layout->group_count; g++) {
         struct group *group = &layout->groups[g];
 
+        layout->longest_axis = MAX(layout->longest_axis, group->axis.columns);
+        group->rule = layout->index.positions[group->first].rule;
         group->one_of_several = layout->group_count > 1;
         for (size_t i = 0; i < group->depth; i++) {
             layout->group_of[group->first + i] = g;
@@ -91,9 +106,11 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
         layout->groups[g].has_default_range =
             !group.points && group.range[0] == 0 && group.range[1] == 1;
     }
-    *culprit = "depth";
-    if ((status = index_init(&layout->index, layout->described, count, error)))
-        return status;
+    status = index_init(&layout->index, layout->described, count, error);
+    *culprit = status == -EINVAL ? "sum" : "depth";
+    if (status)
+        return status == -EINVAL && error ? grid_blame_group(grid, error->row, status, error)
+                                          : status;
     if (!(layout->runs = calloc(layout->index.depth, sizeof *layout->runs)))
         return fail_memory(error);
     list_positions(layout);
@@ -137,11 +154,17 @@ static uint64_t fingerprint(const struct layout *layout, const struct rankfs_gri
         for (size_t i = 0; i < run->depth; i++)
             strides[i] = layout->index.positions[run->first + i].stride;
         hash = hash_bytes(hash_number(hash, group->pinned), strides, run->depth * sizeof *strides);
-        hash = grid && !grid_group(grid, g).points
+        hash = !group->axis.points || (grid && !grid_group(grid, g).points)
                    ? hash_spacing(hash, &layout->described[g])
                    : hash_bytes(hash, group->axis.points, group->axis.columns * sizeof(double));
         if (group->repeats && group->repeats < run->depth)
             hash = hash_number(hash, group->repeats);
+        if (group->rule && run->first + run->depth == group->first + group->depth) {
+            const uint64_t rule[] = {group->depth, group->ordered && group->repeats, group->has_sum,
+                                     group->rule->low, group->rule->high};
+
+            hash = hash_bytes(hash, rule, sizeof rule);
+        }
     }
     return hash;
 }
@@ -211,6 +234,10 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
 {
     if ((unsigned)method > RANKFS_EXACT)
         return fail(error, EINVAL, "%d is no method", (int)method);
+    for (size_t g = 0; method == RANKFS_QUADRATIC && g < layout->group_count; g++)
+        if (layout->groups[g].rule && !layout->groups[g].on_grid)
+            return fail(error, EINVAL,
+                        "`quadratic` needs keys that `sum` leaves out: use `linear`");
     if (!layout->index.halved || (method != RANKFS_LINEAR && method != RANKFS_QUADRATIC))
         return 0;
     for (size_t g = 0; g < layout->group_count; g++)

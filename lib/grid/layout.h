@@ -26,8 +26,11 @@ struct group {
     bool pinned;
     bool halved;
     bool ordered;
-    bool on_grid;   /* whatever the method */
-    size_t repeats; /* or 0 */
+    bool on_grid;            /* whatever the method */
+    size_t repeats;          /* or 0 */
+    const struct rule *rule; /* or NULL. A group that has one is on the grid, or else a mixture */
+    bool has_sum;
+    double sum[2];
 };
 
 struct layout {
@@ -39,6 +42,7 @@ struct layout {
     uint8_t group_of[RANKFS_MAX_DEPTH]; /* by position */
     uint8_t movers[RANKFS_MAX_DEPTH];   /* the positions that are interpolated */
     size_t mover_count;
+    size_t longest_axis; /* its columns */
     struct index index;
 
     enum rankfs_method method;
@@ -82,7 +86,7 @@ static inline const struct group *layout_group_at(const struct layout *layout, s
 
 static inline double layout_point(const struct layout *layout, size_t position, size_t column)
 {
-    return layout->groups[layout->group_of[position]].axis.points[column];
+    return axis_point(&layout->groups[layout->group_of[position]].axis, column);
 }
 
 /* How many values answer a row of `length` arguments. */

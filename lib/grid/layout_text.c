@@ -42,6 +42,8 @@ static json_t *group_to_json(const struct group *group, const struct rankfs_grou
         lead_names[group->lead], "tail", tail_names[group->tail], "ordered", group->ordered,
         "repeats", (json_int_t)group->repeats, "ongrid", group->on_grid, "halve_at", halve_at);
 
+    if (group->has_sum)
+        json_object_set_new(object, "sum", numbers_to_json(group->sum, 2));
     if (group->listed) {
         json_object_set_new(object, "points",
                             numbers_to_json(described->points, described->columns));
@@ -124,16 +126,16 @@ static bool read_points(struct rankfs_group *group, const json_t *array)
 /* Only what is needed for safety is checked here. Opening the grid checks the rest. */
 static bool group_from_json(struct rankfs_group *group, json_t *object)
 {
-    json_t *halve_at, *points = NULL, *range = NULL;
+    json_t *halve_at, *points = NULL, *range = NULL, *sum = NULL;
     json_int_t columns, depth, repeats;
     const char *lead, *tail;
     int ordered, on_grid;
 
     group->size = sizeof *group;
-    if (json_unpack(object, "{ss sI sI ss ss sb sI sb so s?o s?o s?F !}", "name", &group->name,
+    if (json_unpack(object, "{ss sI sI ss ss sb sI sb so s?o s?o s?F s?o !}", "name", &group->name,
                     "columns", &columns, "depth", &depth, "lead", &lead, "tail", &tail, "ordered",
                     &ordered, "repeats", &repeats, "ongrid", &on_grid, "halve_at", &halve_at,
-                    "points", &points, "range", &range, "power", &group->power))
+                    "points", &points, "range", &range, "power", &group->power, "sum", &sum))
         return false;
     group->columns = columns;
     group->depth = depth;
@@ -142,7 +144,10 @@ static bool group_from_json(struct rankfs_group *group, json_t *object)
     group->ordered = ordered;
     group->repeats = repeats;
     group->method = on_grid ? RANKFS_ONGRID : RANKFS_DEFAULT;
-    if (!is_plain_name(group->name) || !is_between(columns, 2, RANKFS_MAX_COLUMNS) ||
+    group->has_sum = sum != NULL;
+    if (sum && !numbers_from_json(sum, group->sum, 2))
+        return false;
+    if (!is_plain_name(group->name) || !is_between(columns, 2, RANKFS_MAX_LONG_COLUMNS) ||
         !is_between(depth, 1, RANKFS_MAX_DEPTH) || repeats < 0 || !read_halvings(group, halve_at))
         return false;
     return points ? read_points(group, points) : numbers_from_json(range, group->range, 2);
@@ -162,7 +167,8 @@ static bool groups_from_json(struct recorded_grid *recorded, const json_t *group
     for (size_t g = 0; g < count && points <= MOST_POINTS; g++) {
         if (!group_from_json(&recorded->groups[g], json_array_get(groups, g)))
             return false;
-        points += recorded->groups[g].columns;
+        if (recorded->groups[g].columns <= RANKFS_MAX_COLUMNS) /* a long axis lists none */
+            points += recorded->groups[g].columns;
     }
     return points <= MOST_POINTS;
 }

@@ -6,6 +6,7 @@ lib_sources += files(
   'layout_text.c',
   'resolve.c',
   'rows.c',
+  'rule.c',
   'sweep.c',
   'taper.c',
 )

@@ -36,6 +36,8 @@ int grid_check_name(const char *name, struct rankfs_error *error)
         (to)->tail = (from)->tail;                             \
         (to)->ordered = (from)->ordered;                       \
         (to)->repeats = (from)->repeats;                       \
+        (to)->has_sum = (from)->has_sum;                       \
+        memcpy((to)->sum, (from)->sum, sizeof(to)->sum);       \
     } while (0)
 
 struct rankfs_group grid_as_group(const struct rankfs_grid *grid)
@@ -108,6 +110,7 @@ static const char *own_axis_key(const struct rankfs_grid *grid)
            : grid->tail     ? "tail"
            : grid->ordered  ? "ordered"
            : grid->repeats  ? "repeats"
+           : grid->has_sum  ? "sum"
                             : NULL;
 }
 
@@ -182,7 +185,6 @@ static int check_meaning(struct rankfs_group group, const char **culprit,
 {
     const int near = group.lead == RANKFS_LEAD_DIVIDE;
     const char *needs_sorting = group.lead != RANKFS_LEAD_FREE ? "lead"
-                                : group.repeats                ? "repeats"
                                 : group.halvings               ? "halve_at"
                                                                : NULL;
 
@@ -192,6 +194,15 @@ static int check_meaning(struct rankfs_group group, const char **culprit,
     if (group.ordered && needs_sorting)
         return blame(culprit, needs_sorting, error,
                      "`%s` is for sorted arguments: remove it, or `ordered`", needs_sorting);
+    if (group.ordered && group.repeats > 1)
+        return blame(
+            culprit, "repeats", error,
+            "with `ordered`, `repeats` can only be 1, for arrangements: remove one of them");
+    if (group.has_sum && needs_sorting)
+        return blame(culprit, needs_sorting, error, "`%s` does not combine with `sum`: remove one",
+                     needs_sorting);
+    if (group.has_sum && !(group.sum[0] <= group.sum[1]))
+        return blame(culprit, "sum", error, "`sum` takes one number, or LOW and then HIGH");
     if (group.repeats && group.halvings)
         return blame(culprit, "halve_at", error, "`repeats` needs every column: remove `halve_at`");
     if (group.lead >= RANKFS_LEAD_SUBTRACT && group.range[0] != near)
@@ -214,11 +225,12 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
         return blame(
             culprit, "restore", error,
             "`restore` undoes `lead = subtract` or `lead = divide`: give one, or remove it");
-    if (grid->longest && (last.tail != RANKFS_TAIL_PAD || last.ordered))
+    if (grid->longest && (last.tail != RANKFS_TAIL_PAD || last.ordered || last.has_sum))
         return blame(culprit, "longest", error,
                      "`longest` needs `tail = pad`%s, or no row can be longer than `depth`",
-                     grid->group_count || last.ordered ? " in a last group that is not ordered"
-                                                       : "");
+                     grid->group_count || last.ordered || last.has_sum
+                         ? " in a last group that is not ordered and has no `sum`"
+                         : "");
     if (grid->recursive && !grid->plugin && !grid->command && !grid->callback)
         return blame(culprit, "recursive", error, "`recursive` needs a `command` or a `plugin`");
     if (!grid->command && (grid->logs || grid->batch))
@@ -242,6 +254,14 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
     return status ? status : check_answers(grid, culprit, error);
 }
 
+static bool may_be_long(const struct rankfs_group *group)
+{
+    const bool is_even = !group->points && (group->power == 0 || group->power == 1);
+
+    return is_even && (group->depth == 1 || group->ordered) && !group->has_sum && !group->repeats &&
+           !group->halvings && group->lead == RANKFS_LEAD_FREE;
+}
+
 int group_check_shape(const struct rankfs_group *group, const char **culprit,
                       struct rankfs_error *error)
 {
@@ -249,8 +269,14 @@ int group_check_shape(const struct rankfs_group *group, const char **culprit,
         return blame(culprit, NULL, error, "it needs `columns` or `points`");
     if (!group->depth)
         return blame(culprit, NULL, error, "it needs `depth`");
-    if (group->columns < 2 || group->columns > RANKFS_MAX_COLUMNS)
-        return blame(culprit, "columns", error, "`columns` is 2 to %d", RANKFS_MAX_COLUMNS);
+    if (group->columns < 2 || group->columns > RANKFS_MAX_LONG_COLUMNS)
+        return blame(culprit, "columns", error, "`columns` is 2 to 2^32");
+    if (group->columns > RANKFS_MAX_COLUMNS && !may_be_long(group))
+        return blame(culprit, "columns", error,
+                     "`columns` is 2 to %d. Only an evenly spaced axis of one argument, or of "
+                     "`ordered` ones, can have more, and then no `sum`, `repeats`, `lead` or "
+                     "`halve_at`",
+                     RANKFS_MAX_COLUMNS);
     if (group->depth > RANKFS_MAX_DEPTH)
         return blame(culprit, "depth", error, "`depth` is 1 to %d", RANKFS_MAX_DEPTH);
     if (group->repeats && group->repeats < divide_up(group->depth, group->columns))

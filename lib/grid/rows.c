@@ -30,6 +30,9 @@ static int check_part(const struct group *group, size_t part, struct rankfs_erro
     if (group->ordered && part > group->depth)
         return fail(error, EDOM, "%zu arguments, where `ordered` has places for %zu", part,
                     group->depth);
+    if (group->has_sum && part > group->depth)
+        return fail(error, EDOM, "%zu arguments, where the `sum` is of at most %zu, the `depth`",
+                    part, group->depth);
     if (group->pinned && !part)
         return fail(error, EDOM, "no argument, where `lead` needs one");
     return 0;
@@ -108,8 +111,8 @@ static int explain(struct fault fault, struct rankfs_error *error)
 {
     const struct group *group = fault.group;
     const struct number_text argument = number_text(fault.argument + 0.0);
-    const struct number_text near = number_text(group->axis.points[0]);
-    const struct number_text far = number_text(group->axis.points[group->axis.columns - 1]);
+    const struct number_text near = number_text(axis_point(&group->axis, 0));
+    const struct number_text far = number_text(axis_point(&group->axis, group->axis.columns - 1));
     const char *shifted = group->lead == RANKFS_LEAD_SUBTRACT ? " (less the leading one)"
                           : group->lead == RANKFS_LEAD_DIVIDE ? " (over the leading one)"
                                                               : "";
@@ -132,6 +135,13 @@ static int explain(struct fault fault, struct rankfs_error *error)
     case FAULT_PAST_FAR:
         return fail(error, EDOM, "the argument %s%s is past FAR, %s, under `tail = strict`%s",
                     argument.text, shifted, far.text, cure);
+    case FAULT_SUM:
+        if (group->sum[0] == group->sum[1])
+            return fail(error, EDOM, "the arguments add up to %.12g, and `sum` is %s",
+                        fault.argument, number_text(group->sum[0]).text);
+        return fail(error, EDOM, "the arguments add up to %.12g, and `sum` is from %s to %s",
+                    fault.argument, number_text(group->sum[0]).text,
+                    number_text(group->sum[1]).text);
     case FAULT_REPEATED:
         return fail(error, EDOM, "the argument %s%s comes more often than `repeats = %zu` allows",
                     argument.text, shifted, group->repeats);

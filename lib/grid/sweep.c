@@ -7,7 +7,7 @@
 enum { PIECE = 4, LONGEST_SUFFIX = 2 * PIECE, MOST_SUFFIXES = 4096 };
 
 /* A suffix's place in the list is its share of the key's rank. */
-static size_t suffix_of(const struct sweep *sweep, const uint16_t *key)
+static size_t suffix_of(const struct sweep *sweep, const uint32_t *key)
 {
     const struct index *index = &sweep->layout->index;
     size_t place = 0;
@@ -34,9 +34,11 @@ static void choose_suffix(struct sweep *sweep)
 int sweep_init(struct sweep *sweep, const struct layout *layout, struct rankfs_error *error)
 {
     const struct index *index = &layout->index;
-    uint16_t key[RANKFS_MAX_DEPTH] = {0};
+    uint32_t key[RANKFS_MAX_DEPTH] = {0};
 
     *sweep = (struct sweep){layout, index->depth, 1, NULL, NULL};
+    if (!index->is_plain)
+        return 0;
     choose_suffix(sweep);
     const size_t length = index->depth - sweep->prefix;
     sweep->points = calloc(sweep->suffixes * length + LONGEST_SUFFIX, sizeof *sweep->points);
@@ -79,14 +81,31 @@ static inline __attribute__((always_inline)) void join(double *restrict row, siz
     }
 }
 
+/* Under a rule the suffixes depend on the prefix, and a long axis has too many to list. */
+static void step_rows(const struct layout *layout, uint32_t *key, size_t count, double *rows)
+{
+    const size_t depth = layout->index.depth;
+
+    for (size_t row = 0; row < count; row++) {
+        if (row)
+            index_next(&layout->index, key, depth);
+        for (size_t i = 0; i < depth; i++)
+            *rows++ = layout_point(layout, i, key[i]);
+    }
+}
+
 void sweep_rows(const struct sweep *sweep, uint64_t first, size_t count, double *rows)
 {
     const struct index *index = &sweep->layout->index;
     const size_t prefix = sweep->prefix, length = index->depth - prefix;
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
     double head[RANKFS_MAX_DEPTH + PIECE];
 
     index_unrank(index, first, key);
+    if (!index->is_plain) {
+        step_rows(sweep->layout, key, count, rows);
+        return;
+    }
     memset(head + prefix, 0, PIECE * sizeof *head);
     for (size_t suffix = suffix_of(sweep, key), changed = 0;;) {
         const size_t run = MIN(count, sweep->suffixes - suffix);

@@ -29,6 +29,7 @@ extern "C" {
 #endif
 
 #define RANKFS_MAX_COLUMNS 65535
+#define RANKFS_MAX_LONG_COLUMNS (INT64_C(1) << 32) /* on an even axis that is not sorted */
 #define RANKFS_MAX_DEPTH 256
 #define RANKFS_MAX_ENTRIES (UINT64_C(1) << 53)
 #define RANKFS_MAX_BYTES (UINT64_C(1) << 62)
@@ -107,6 +108,9 @@ struct rankfs_group {
     enum rankfs_method method; /* RANKFS_ONGRID, or RANKFS_DEFAULT for that of the call */
     size_t ordered;
     size_t repeats;
+
+    size_t has_sum;
+    double sum[2]; /* LOW and HIGH, which may be the same */
 };
 
 /*
@@ -163,12 +167,16 @@ struct rankfs_grid {
 
     const char *const *logs; /* file names, ended by NULL; NULL itself leaves them to be found */
     size_t batch;
+    size_t has_sum;
+    double sum[2];
 };
 
 /*
  * What an open table is, with every default filled in. Pointers last until rankfs_close(). With
  * several groups, `columns` is that of the longest axis, `depth` is that of a whole key, and
- * `points`, `lead` and `tail` are zero: see rankfs_group_of().
+ * `points`, `lead` and `tail` are zero: see rankfs_group_of(). An axis of more than
+ * RANKFS_MAX_COLUMNS has no `points`. A grid with such an axis, a `sum` or an arrangement has no
+ * `offsets`.
  */
 struct rankfs_shape {
     const char *name;
@@ -219,7 +227,10 @@ RANKFS_API const struct rankfs_group *rankfs_group_of(const struct rankfs_table 
 RANKFS_API void rankfs_on_notice(struct rankfs_table *table,
                                  void (*notify)(void *context, const char *message), void *context);
 
-/* keys: `count` rows of `depth` sorted columns. */
+/*
+ * keys: `count` rows of `depth` sorted columns. Every call that takes keys refuses a grid with an
+ * axis of more than RANKFS_MAX_COLUMNS.
+ */
 RANKFS_API int rankfs_rank(const struct rankfs_table *table, size_t count, const uint16_t *keys,
                            size_t depth, uint64_t *ranks, struct rankfs_error *error);
 RANKFS_API int rankfs_unrank(const struct rankfs_table *table, size_t count, const uint64_t *ranks,

@@ -25,11 +25,25 @@ static int check_ranks(const struct rankfs_table *table, uint64_t first, size_t 
                 entries - 1);
 }
 
+static void widen_key(const uint16_t *key, size_t length, uint32_t *columns)
+{
+    for (size_t i = 0; i < length; i++)
+        columns[i] = key[i];
+}
+
+static void narrow_key(const uint32_t *columns, size_t length, uint16_t *key)
+{
+    for (size_t i = 0; i < length; i++)
+        key[i] = columns[i];
+}
+
 static int refuse_key(const struct index *index, const uint16_t *keys, size_t row,
                       struct rankfs_error *error)
 {
-    return error_at_row(error, index_check(index, keys + row * index->depth, index->depth, error),
-                        row);
+    uint32_t columns[RANKFS_MAX_DEPTH];
+
+    widen_key(keys + row * index->depth, index->depth, columns);
+    return error_at_row(error, index_check(index, columns, index->depth, error), row);
 }
 
 int rankfs_rank(const struct rankfs_table *table, size_t count, const uint16_t *keys, size_t depth,
@@ -49,9 +63,15 @@ int rankfs_unrank(const struct rankfs_table *table, size_t count, const uint64_t
 {
     int status = table_check_depth(table, depth, error);
 
-    for (size_t i = 0; !status && i < count; i++)
-        if (!(status = error_at_row(error, check_ranks(table, ranks[i], 1, error), i)))
-            index_unrank(&table->layout.index, ranks[i], keys + i * depth);
+    for (size_t i = 0; !status && i < count; i++) {
+        uint32_t columns[RANKFS_MAX_DEPTH];
+
+        status = error_at_row(error, check_ranks(table, ranks[i], 1, error), i);
+        if (!status) {
+            index_unrank(&table->layout.index, ranks[i], columns);
+            narrow_key(columns, depth, keys + i * depth);
+        }
+    }
     return status;
 }
 
@@ -62,10 +82,11 @@ int rankfs_sweep(const struct rankfs_table *table, uint64_t first, size_t count,
 
     if (status || (status = check_ranks(table, first, count, error)) || !count)
         return status;
-    index_unrank(&table->layout.index, first, keys);
-    for (; --count; keys += depth) {
-        memcpy(keys + depth, keys, depth * sizeof *keys);
-        index_next(&table->layout.index, keys + depth, depth);
+    uint32_t columns[RANKFS_MAX_DEPTH];
+    index_unrank(&table->layout.index, first, columns);
+    for (size_t i = 0; i < count; i++) {
+        narrow_key(columns, depth, keys + i * depth);
+        index_next(&table->layout.index, columns, depth);
     }
     return 0;
 }
@@ -73,10 +94,14 @@ int rankfs_sweep(const struct rankfs_table *table, uint64_t first, size_t count,
 int rankfs_prefix(const struct rankfs_table *table, const uint16_t *prefix, size_t length,
                   uint64_t *first, uint64_t *count, struct rankfs_error *error)
 {
-    int status = index_check(&table->layout.index, prefix, length, error);
+    uint32_t columns[RANKFS_MAX_DEPTH];
+    int status = table_check_depth(table, table->shape.depth, error);
 
+    widen_key(prefix, MIN(length, table->shape.depth), columns);
     if (!status)
-        index_prefix(&table->layout.index, prefix, length, first, count);
+        status = index_check(&table->layout.index, columns, length, error);
+    if (!status)
+        index_prefix(&table->layout.index, columns, length, first, count);
     return status;
 }
 

@@ -52,8 +52,9 @@ static double point_there(const struct rankfs_grid *grid, size_t column)
 
 uint64_t foreign_fingerprint(const struct rankfs_grid *grid, const struct layout *layout)
 {
-    AUTO_FREE double *points =
-        grid->group_count || grid->points ? NULL : calloc(grid->columns, sizeof *points);
+    AUTO_FREE double *points = grid->group_count || grid->points || !layout->index.is_plain
+                                   ? NULL
+                                   : calloc(grid->columns, sizeof *points);
     struct rankfs_grid spelt_out = *grid;
     struct layout foreign;
     const char *culprit;

@@ -80,7 +80,8 @@ static bool start(struct image *image, enum image_kind kind, const struct blocki
         return false;
     }
     image->offered = bitmaps + bitmap_words(blocking);
-    image->room = image->eager_room = blocking->blocks;
+    image->room = blocking->blocks;
+    image->eager_room = blocking->blocks;
     /* A function that only looks just behind it asks for each block once, and so needs no copies.
      */
     if (kind == IMAGE_QUESTIONS || kind == IMAGE_UNPACKED) {

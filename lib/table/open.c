@@ -17,11 +17,11 @@ static struct rankfs_shape shape_of(const struct layout *layout, const char *nam
     return (struct rankfs_shape){
         .name = name,
         .entries = layout->index.entries,
-        .columns = layout->index.columns,
+        .columns = layout->longest_axis,
         .depth = layout->index.depth,
         .outputs = layout->outputs,
         .points = only->axis.points,
-        .offsets = layout->index.offsets,
+        .offsets = layout->index.is_plain ? layout->index.offsets : NULL,
         .lead = only->lead,
         .tail = only->tail,
         .method = layout->method,
@@ -67,7 +67,7 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
         .outputs = layout->outputs,
         .type = layout->type,
         .block = grid->block ? grid->block : usual,
-        .columns = layout->index.columns,
+        .columns = layout->longest_axis,
         .depth = layout->index.depth,
     };
     description_set_text(description->grid, sizeof description->grid, grid->name);
@@ -152,6 +152,27 @@ int table_check_flags(unsigned flags, struct rankfs_error *error)
     return flags < 2 * RANKFS_NO_PRELOAD ? 0 : fail(error, EINVAL, "unknown flags: %#x", flags);
 }
 
+/* Brings a caller's groups, which an earlier release may have made shorter, to the present size. */
+static struct rankfs_group *widen_groups(const struct rankfs_grid *grid)
+{
+    const size_t size = grid->groups->size;
+    struct rankfs_group *groups = calloc(grid->group_count, sizeof *groups);
+
+    for (size_t g = 0; groups && g < grid->group_count; g++) {
+        memcpy(&groups[g], (const char *)grid->groups + g * size, size);
+        if (groups[g].size == size)
+            groups[g].size = sizeof *groups;
+    }
+    return groups;
+}
+
+static bool has_shorter_groups(const struct rankfs_grid *grid)
+{
+    return grid->groups && grid->group_count && grid->group_count <= RANKFS_MAX_DEPTH &&
+           grid->groups->size >= offsetof(struct rankfs_group, has_sum) &&
+           grid->groups->size < sizeof *grid->groups;
+}
+
 struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
                                  struct rankfs_error *error)
 {
@@ -169,6 +190,10 @@ struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
     memcpy(&whole, grid, grid->size);
     if (table_check_flags(flags, error))
         return NULL;
+    AUTO_FREE struct rankfs_group *groups =
+        has_shorter_groups(&whole) ? widen_groups(&whole) : NULL;
+    if (groups)
+        whole.groups = groups;
     struct rankfs_table *table = table_open(&whole, flags, &culprit, error);
     if (!table && error && error->row) {
         error_prefix(error, "group %zu: ", error->row);

@@ -224,7 +224,7 @@ static struct chunk_options options_for(const struct rankfs_table *table, double
         .level = table_stored(table) * table->layout.entry_size <= SMALL_TABLE ? THOROUGH_LEVEL
                                                                                : QUICK_LEVEL,
         .error = error,
-        .row_entries = index->depth > 1 && !last->follows ? last->columns : 0,
+        .row_entries = index->depth > 1 && !last->follows && !last->rule ? last->columns : 0,
     };
 }
 

@@ -116,16 +116,19 @@ static void describe_groups(const struct layout *layout, char *text, size_t size
 {
     const struct group *end = layout->groups + layout->group_count;
 
-    if (layout->group_count == 1 && !layout->groups->ordered && !layout->groups->repeats)
+    if (layout->group_count == 1 && !layout->groups->ordered && !layout->groups->repeats &&
+        !layout->groups->has_sum)
         return;
     for (const struct group *group = layout->groups; group < end; group++) {
-        char repeats[48] = "";
+        char repeats[48] = "", sum[80] = "";
 
+        if (group->has_sum)
+            snprintf(sum, sizeof sum, " with `sum = %g %g`", group->sum[0], group->sum[1]);
         if (group->repeats)
             snprintf(repeats, sizeof repeats, " with `repeats = %zu`", group->repeats);
-        snprintf(strchr(text, '\0'), size - strlen(text), "%s%zu columns at depth %zu%s%s",
+        snprintf(strchr(text, '\0'), size - strlen(text), "%s%zu columns at depth %zu%s%s%s",
                  *text ? " + " : "", group->axis.columns, group->depth,
-                 group->ordered ? " in order" : "", repeats);
+                 group->ordered ? " in order" : "", repeats, sum);
     }
 }
 

@@ -8,6 +8,11 @@
 
 int table_check_depth(const struct rankfs_table *table, size_t depth, struct rankfs_error *error)
 {
+    if (table->layout.index.has_long_axis)
+        return fail(error, EINVAL,
+                    "this grid has an axis of more than %d columns, which keys of 16 bits cannot "
+                    "name: go by arguments or ranks",
+                    RANKFS_MAX_COLUMNS);
     if (depth != table->shape.depth)
         return fail(error, EINVAL, "the keys have %zu columns, and the grid's depth is %zu", depth,
                     table->shape.depth);

@@ -8,7 +8,7 @@
 static void check_layout(const struct layout *layout)
 {
     const struct index *index = &layout->index;
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
     uint64_t rank = 0;
 
     for (size_t g = 0; g < layout->group_count; g++) {

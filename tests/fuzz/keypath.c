@@ -94,7 +94,7 @@ static void try_arguments(struct rankfs_table *table, char *name)
 
 static void try_key(const struct layout *layout, const char *name)
 {
-    uint16_t prefix[RANKFS_MAX_DEPTH], key[RANKFS_MAX_DEPTH];
+    uint32_t prefix[RANKFS_MAX_DEPTH], key[RANKFS_MAX_DEPTH];
     struct rankfs_error error;
     uint64_t rank;
     size_t length;

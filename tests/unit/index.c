@@ -43,7 +43,7 @@ static void strike_columns(const struct shape *shape, size_t position, bool *kep
                 kept[v] = false;
 }
 
-static size_t enumerate(const struct shape *shape, size_t position, uint16_t *key, uint16_t *keys,
+static size_t enumerate(const struct shape *shape, size_t position, uint32_t *key, uint32_t *keys,
                         size_t count)
 {
     bool kept[64];
@@ -62,9 +62,9 @@ static size_t enumerate(const struct shape *shape, size_t position, uint16_t *ke
     return count;
 }
 
-static bool prefixes_agree(const struct index *index, const uint16_t *keys, size_t count, size_t at)
+static bool prefixes_agree(const struct index *index, const uint32_t *keys, size_t count, size_t at)
 {
-    const uint16_t *key = keys + at * index->depth;
+    const uint32_t *key = keys + at * index->depth;
     size_t length = random_below(index->depth + 1), low = at, high = at;
     uint64_t first, size;
 
@@ -78,17 +78,20 @@ static bool prefixes_agree(const struct index *index, const uint16_t *keys, size
 
 static size_t check_against_brute_force(const struct shape *shape)
 {
-    static uint16_t keys[MOST_KEYS * DEEPEST];
+    static uint32_t keys[MOST_KEYS * DEEPEST];
+    static uint16_t narrow[MOST_KEYS * DEEPEST];
     static uint64_t ranks[MOST_KEYS];
-    uint16_t key[DEEPEST], stepped[DEEPEST] = {0};
+    uint32_t key[DEEPEST], stepped[DEEPEST] = {0};
     const size_t count = enumerate(shape, 0, key, keys, 0), size = shape->depth * sizeof *key;
     struct index index = make(shape);
     size_t wrong = 0;
 
     ck_assert_uint_eq(index.entries, count);
-    ck_assert_uint_eq(kernels()->rank(&index, count, count, keys, ranks), count);
+    for (size_t i = 0; i < count * shape->depth; i++)
+        narrow[i] = (uint16_t)keys[i];
+    ck_assert_uint_eq(kernels()->rank(&index, count, count, narrow, ranks), count);
     for (size_t rank = 0; rank < count; rank++) {
-        const uint16_t *expected = keys + rank * shape->depth;
+        const uint32_t *expected = keys + rank * shape->depth;
 
         index_unrank(&index, rank, key);
         wrong += ranks[rank] != rank || index_rank(&index, expected) != rank;
@@ -131,7 +134,7 @@ END_TEST
 static const struct {
     struct shape shape;
     uint64_t entries;
-    uint16_t key[15];
+    uint32_t key[15];
     uint64_t rank;
 } published[] = {
     {{17, 5, .pinned = false}, 20349, {0, 0, 2, 4, 14}, 328},
@@ -167,10 +170,13 @@ START_TEST(vector_ranks_invert_unrank_and_stop_at_a_bad_key)
     /* Exactly this size, so that a sanitizer sees any read past it. */
     AUTO_FREE uint16_t *keys = malloc(COUNT * index.depth * sizeof *keys);
     uint64_t wanted[COUNT], ranks[COUNT];
+    uint32_t wide[RANKFS_MAX_DEPTH];
 
     for (size_t k = 0; k < COUNT; k++) {
         wanted[k] = k ? random_below(index.entries) : index.entries - 1;
-        index_unrank(&index, wanted[k], keys + k * index.depth);
+        index_unrank(&index, wanted[k], wide);
+        for (size_t i = 0; i < index.depth; i++)
+            keys[k * index.depth + i] = (uint16_t)wide[i];
     }
     ck_assert_uint_eq(kernels()->rank(&index, COUNT, COUNT, keys, ranks), COUNT);
     ck_assert_mem_eq(ranks, wanted, sizeof ranks);
@@ -181,8 +187,10 @@ START_TEST(vector_ranks_invert_unrank_and_stop_at_a_bad_key)
         uint16_t before = *column;
 
         *column = random_below(trial % 2 ? 65536 : index.columns + 1);
+        for (size_t i = 0; i < index.depth; i++)
+            wide[i] = key[i];
         ck_assert_uint_eq(kernels()->rank(&index, COUNT, COUNT, keys, ranks),
-                          index_check(&index, key, index.depth, NULL) ? row : COUNT);
+                          index_check(&index, wide, index.depth, NULL) ? row : COUNT);
         *column = before;
     }
     index_free(&index);

@@ -64,7 +64,7 @@ static int print_key(const struct node *node, const struct request *request, FIL
                      struct rankfs_error *error)
 {
     const struct layout *layout = &node->grid->table->layout;
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
     uint64_t rank;
     int status = keypath_rank(layout, node->name, &rank, error);
 

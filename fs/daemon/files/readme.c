@@ -18,7 +18,7 @@ struct example {
 };
 
 /* Moves columns as little as it takes for none to come more often than `repeats` allows. */
-static void make_possible(const struct group *group, uint16_t *columns)
+static void make_possible(const struct group *group, uint32_t *columns)
 {
     for (size_t i = 0, repeats = group->repeats; repeats && i < group->depth; i++) {
         const size_t most = group->axis.columns - 1 - (group->depth - 1 - i) / repeats;
@@ -32,7 +32,7 @@ static void make_possible(const struct group *group, uint16_t *columns)
 static void make_example(struct example *example, const struct layout *layout, uint64_t near_rank)
 {
     char *arguments = example->arguments, *columns = example->columns;
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
 
     index_unrank(&layout->index, near_rank, key);
     for (size_t g = 0; g < layout->group_count; g++)

@@ -76,7 +76,7 @@ static void put_rows(const struct node *node, uint64_t first, size_t count, cons
     const struct rankfs_table *table = node->grid->table;
     const struct rankfs_shape *shape = &table->shape;
     double values[RANKFS_MAX_OUTPUTS];
-    uint16_t key[RANKFS_MAX_DEPTH];
+    uint32_t key[RANKFS_MAX_DEPTH];
 
     index_unrank(&table->layout.index, first, key);
     for (size_t row = 0; row < count; row++, index_next(&table->layout.index, key, shape->depth)) {

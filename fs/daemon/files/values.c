@@ -17,7 +17,7 @@ static int prepare_values(struct node *node, struct rankfs_error *error)
 static int prepare_slice(struct node *node, struct rankfs_error *error)
 {
     const struct layout *layout = &node->grid->table->layout;
-    uint16_t prefix[RANKFS_MAX_DEPTH];
+    uint32_t prefix[RANKFS_MAX_DEPTH];
     size_t length;
     int status = keypath_prefix(layout, node->name, prefix, &length, error);
 

@@ -13,6 +13,14 @@ INLINE void finish_run(struct check check, vd *x, size_t width)
         x[i] = x[i] * sign + 0.0;
 }
 
+static void check_rule(struct check check, vd *x)
+{
+    if (check.group->on_grid)
+        KERNEL(rank_by_rule)(check, x);
+    else
+        KERNEL(check_mixture)(check, x, false);
+}
+
 INLINE void store_rows(double *out, const vd *x, size_t count, size_t width)
 {
     for (size_t first = 0; first < width; first += LANES) {
@@ -33,16 +41,15 @@ INLINE void store_rows(double *out, const vd *x, size_t count, size_t width)
 static bool may_pass(const struct layout *layout, const struct intake *intake)
 {
     return layout->run_count == 1 && layout->groups->lead < RANKFS_LEAD_SUBTRACT &&
-           !layout->groups->on_grid && !layout->each && intake->length == intake->width &&
-           intake->width > LANES;
+           !layout->groups->on_grid && layout->index.is_plain && !layout->each &&
+           intake->length == intake->width && intake->width > LANES;
 }
 
 /* Copies rows without transposing them twice. Returns false at one that needs more than that. */
 static bool pass_rows(const struct group *group, const double *rows, size_t count, size_t length,
                       double *out)
 {
-    const double sign = group->axis.sign, near = group->axis.near,
-                 far = group->axis.ascending[group->axis.columns - 1];
+    const double sign = group->axis.sign, near = group->axis.near, far = group->axis.far;
     const double most_first = group->pinned ? near : far;
 
     for (; count--; rows += length, out += length) {
@@ -81,6 +88,9 @@ struct fault KERNEL(arguments)(const struct layout *layout, const struct intake 
         for (size_t v = 0, row = first; v < chunk.vectors; v++, row += LANES) {
             vd *x = chunk.x + v * chunk.stride;
 
+            FOR_EACH_RUN (run, layout)
+                if (run->group->rule && run->first == run->group->first)
+                    check_rule((struct check){&fault, run->group, row}, x + run->first);
             FOR_EACH_RUN (run, layout)
                 finish_run((struct check){&fault, run->group, row}, x + run->first,
                            run->first + run->depth < depth ? run->depth : width - run->first);

@@ -50,7 +50,7 @@ INLINE struct place locate_evenly(const struct axis *axis, vd x)
 {
     const int bits = axis->fraction_bits;
     const vd cells = in_cells(axis, x),
-             inner = vd_min(cells, vd_set(axis->snap + (double)(int)(axis->columns - 2)));
+             inner = vd_min(cells, vd_set(axis->snap + (double)(int64_t)(axis->columns - 2)));
     const vi fraction = (vi)cells - (vi)cut_fraction(axis, inner);
 
     return (struct place){whole_cells(axis, inner),
@@ -130,11 +130,18 @@ INLINE size_t tag_of(const vd *tagged, size_t lane)
 INLINE void take_point(struct check check, vd *x, size_t i, vi column, size_t reach)
 {
     const struct axis *axis = &check.group->axis;
-    const size_t repeats = check.group->repeats;
-    const vd point = vd_lookup(axis->ascending, column, reach), argument = x[i];
+    const size_t repeats = check.group->ordered ? 0 : check.group->repeats;
+    const vd argument = x[i];
+    vd point, tolerance;
 
-    require(check, vd_at_most(vd_abs(argument - point), vd_lookup(axis->tolerance, column, reach)),
-            FAULT_OFF_GRID, argument);
+    if (axis->points) {
+        point = vd_lookup(axis->ascending, column, reach);
+        tolerance = vd_lookup(axis->tolerance, column, reach);
+    } else {
+        point = axis->near + axis->width * ((vd)(column + (vi)vd_set(0x1p52)) - 0x1p52);
+        tolerance = vd_set(axis->even_tolerance);
+    }
+    require(check, vd_at_most(vd_abs(argument - point), tolerance), FAULT_OFF_GRID, argument);
     x[i] = point;
     if (repeats && i >= repeats)
         require(check, vd_less(x[i - repeats], point), FAULT_REPEATED, argument);

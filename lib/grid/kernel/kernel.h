@@ -38,6 +38,7 @@ enum fault_kind {
     FAULT_PAST_FAR,
     FAULT_OFF_GRID,
     FAULT_REPEATED,
+    FAULT_SUM, /* the fault's argument is the sum */
 };
 
 /* The first row that was refused. */
@@ -121,6 +122,9 @@ static inline double within(const double bounds[2], double value)
 
 /* What the vector code leaves over: the last few keys, and a row that it cannot settle. */
 size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks);
+
+/* Whether a key of an index that has `limited` set is possible. */
+bool is_possible(const struct index *index, const uint16_t *key);
 
 /* The logarithm of the solver's value. */
 double luce_plain(const double *row, size_t length, double base, double sign);

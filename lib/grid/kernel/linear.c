@@ -19,7 +19,7 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
 
     for (size_t i = moving.first, k = first; i < moving.end; i++, k++) {
         const uint64_t *offsets = offsets_at(&moving, i);
-        const vi step = vi_set((int64_t)offsets[1]);
+        const vi step = vi_set(moving.step ? moving.step : (int64_t)offsets[1]);
         vd *x = chunk.x;
 
         for (size_t at = 0; at < chunk.vectors * terms.count;
@@ -30,6 +30,9 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
 
             if (alone) {
                 ends[0] = vi_times(place.cell, step);
+                ends[1] = ends[0] + step;
+            } else if (moving.step) {
+                ends[0] = place.cell * step;
                 ends[1] = ends[0] + step;
             } else {
                 vi_lookup_row(ends, 2, offsets, place.cell, reach);
@@ -75,7 +78,7 @@ INLINE void find_all_cells(const struct chunk *chunk, const struct terms *terms,
             continue;
         if (!run->group->axis.even_scale)
             find_cells(*chunk, *terms, run, first, false, false, reach);
-        else if (run->depth == 1 && chunk->layout->index.entries <= UINT32_MAX)
+        else if (run->depth == 1 && !run->group->rule && chunk->layout->index.entries <= UINT32_MAX)
             find_cells(*chunk, *terms, run, first, true, true, reach);
         else
             find_cells(*chunk, *terms, run, first, true, false, reach);

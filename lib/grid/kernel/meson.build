@@ -7,6 +7,7 @@ kernel_sources += files(
   'prepare.c',
   'quadratic.c',
   'rank.c',
+  'rules.c',
   'set.c',
   'sort.c',
   'stencil.c',

@@ -24,7 +24,7 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
                     vd *x)
 {
     const struct axis *axis = &group->axis;
-    const double near = axis->near, far = axis->ascending[axis->columns - 1];
+    const double near = axis->near, far = axis->far;
     /* Of a long row that is in order, only the start is needed. */
     const bool sorted = given > depth && is_sorted(arguments, given, axis->sign);
     bool numbers = true;
@@ -57,6 +57,7 @@ struct simplex {
     size_t movers;
     vd tagged[LONGEST];
     uint64_t steps[LONGEST];
+    uint32_t columns[LONGEST]; /* by position, where they are not interpolated */
 };
 
 INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const struct run *run,
@@ -67,15 +68,21 @@ INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const 
     const bool on_grid = group->on_grid || method == RANKFS_ONGRID;
     const uint64_t *offsets = index_offsets(&layout->index, run->first + group->pinned);
     const size_t depth = run->depth, pitch = layout->index.columns;
+    const uint64_t step = layout->index.positions[run->first].step;
     size_t movers = simplex->movers;
     struct fault fault = {0};
     uint64_t rank = 0;
 
+    /* Rounding a mixture and interpolating on a long axis are left to the batch code. */
+    if (!on_grid && (group->rule || (step && method == RANKFS_LINEAR)))
+        return false;
     for (size_t i = group->pinned; (on_grid || method == RANKFS_NEAREST) && i < depth;
          i++, offsets += pitch) {
         const vi column = nearest(&axis, x[i], ANY_REACH);
 
-        rank += offsets[column[0]];
+        simplex->columns[run->first + i] = column[0];
+        if (!group->rule)
+            rank += step ? step * column[0] : offsets[column[0]];
         if (on_grid)
             take_point((struct check){&fault, group, 0}, x, i, column, ANY_REACH);
     }
@@ -143,8 +150,9 @@ static bool is_usual(const struct layout *layout, enum rankfs_method method, siz
     const struct run *last = layout->runs + layout->run_count - 1;
 
     return length <= LONGEST && layout->index.depth <= LONGEST && length > last->first &&
-           (!last->group->ordered || length == layout->index.depth) && !layout->each &&
-           !layout->restore && !layout->index.halved && method != RANKFS_QUADRATIC &&
+           ((!last->group->ordered && !last->group->rule) || length == layout->index.depth) &&
+           !layout->each && !layout->restore && !layout->index.halved &&
+           method != RANKFS_QUADRATIC &&
            (method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64));
 }
 
@@ -164,6 +172,14 @@ bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
         if (!prepare(run->group, arguments + run->first, given, run->depth, x) ||
             !add_run(&simplex, layout, run, method, x))
             return false;
+    }
+    for (size_t r = 0; r < layout->index.rule_count; r++) {
+        const struct rule *rule = &layout->index.rules[r];
+        const uint64_t share = rule_rank(rule, simplex.columns + rule->first);
+
+        if (share == NO_RANK)
+            return false;
+        simplex.rank += share * rule->step;
     }
     if (simplex.movers)
         return climb(&simplex, layout, entries, answer);

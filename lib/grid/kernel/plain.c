@@ -3,6 +3,29 @@
 
 #include <math.h>
 
+bool is_possible(const struct index *index, const uint16_t *key)
+{
+    for (size_t i = 0; i < index->depth; i++)
+        if (index->positions[i].repeats && key[i] == key[i - index->positions[i].repeats])
+            return false;
+    return true;
+}
+
+static size_t rank_by_rules(const struct index *index, size_t count, const uint16_t *keys,
+                            uint64_t *ranks)
+{
+    uint32_t key[RANKFS_MAX_DEPTH];
+
+    for (size_t k = 0; k < count; k++, keys += index->depth) {
+        for (size_t i = 0; i < index->depth; i++)
+            key[i] = keys[i];
+        ranks[k] = index_rank_checked(index, key);
+        if (ranks[k] == NO_RANK)
+            return k;
+    }
+    return count;
+}
+
 /* With the last two constant, the usual grid pays nothing for the needs of the others. */
 static inline size_t rank_keys(const struct index *index, size_t count, const uint16_t *keys,
                                uint64_t *ranks, bool wide, bool just_sorted)
@@ -25,8 +48,7 @@ static inline size_t rank_keys(const struct index *index, size_t count, const ui
             rank += wide ? index->offsets[i * columns + keys[i]] : 0;
         }
         /* The offsets of kept columns never add up to the mark. */
-        if (sum >= INDEX_NOT_KEPT ||
-            (!just_sorted && index->limited && !index_possible(index, keys)))
+        if (sum >= INDEX_NOT_KEPT || (!just_sorted && index->limited && !is_possible(index, keys)))
             return k;
         ranks[k] = wide ? rank : sum;
     }
@@ -35,6 +57,8 @@ static inline size_t rank_keys(const struct index *index, size_t count, const ui
 
 size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks)
 {
+    if (!index->is_plain)
+        return rank_by_rules(index, count, keys, ranks);
     if (index->just_sorted)
         return index->low ? rank_keys(index, count, keys, ranks, true, true)
                           : rank_keys(index, count, keys, ranks, false, true);

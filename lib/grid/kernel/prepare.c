@@ -15,8 +15,6 @@ struct rules {
 INLINE struct rules rules_of(const struct group *group, size_t given, size_t width)
 {
     const struct axis *axis = &group->axis;
-    const size_t last = axis->columns - 1;
-    const double near = axis->near, far = axis->ascending[last];
 
     return (struct rules){given,
                           MIN(given, width),
@@ -24,10 +22,10 @@ INLINE struct rules rules_of(const struct group *group, size_t given, size_t wid
                           group->lead,
                           group->tail == RANKFS_TAIL_STRICT,
                           axis->sign,
-                          near,
-                          far,
-                          axis->tolerance[0],
-                          MAX(axis->tolerance[last], 1e-12 * (far - near))};
+                          axis->near,
+                          axis->far,
+                          axis->near_give,
+                          axis->far_give};
 }
 
 /* Returns whether every row was sorted already. One with a NaN is not. */

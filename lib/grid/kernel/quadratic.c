@@ -31,8 +31,9 @@ INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
     const vd miss = cells - whole, half = 0.5 * miss;
     const vd down = half * miss - half, up = half * miss + half;
 
-    weights[0] = vd_select(vd_less(whole, vd_set(axis->snap + (double)(int)(axis->columns - 1))),
-                           down, -2 * up - miss);
+    weights[0] =
+        vd_select(vd_less(whole, vd_set(axis->snap + (double)(int64_t)(axis->columns - 1))), down,
+                  -2 * up - miss);
     weights[1] = vd_select(vd_less(vd_set(axis->snap), whole), up, miss - 2 * down);
     return whole_cells(axis, whole);
 }
@@ -79,7 +80,11 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
             else
                 column = bend(&moving.axis, *x, (struct place){terms.ranks[at + term], *weights},
                               weights, reach);
-            vi_lookup_row(around, 3, offsets - 1, column, reach);
+            if (moving.step)
+                for (int64_t k = 0; k < 3; k++)
+                    around[k] = (column + (k - 1)) * moving.step;
+            else
+                vi_lookup_row(around, 3, offsets - 1, column, reach);
             terms.ranks[at + term] = around[0] - around[1];
             terms.ranks[at + term + 1] = around[2] - around[1];
             terms.ranks[at] += around[1];
@@ -96,8 +101,10 @@ struct second {
 INLINE struct second find_seconds(const struct moving_positions *moving, const vi *columns)
 {
     const int64_t last = (int64_t)moving->axis.columns - 1;
-    struct second second = {vi_set(0), vi_set(0)};
+    struct second second = {vi_set(moving->step), vi_set(-moving->step)};
 
+    if (moving->step)
+        return second;
     for (size_t i = moving->first, j = moving->end - 1; i < moving->end; i++, j--) {
         const uint64_t *low = offsets_at(moving, i), *high = offsets_at(moving, j);
 

@@ -34,9 +34,9 @@ size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, co
     size_t spare = index->depth < CHUNK / 2 ? CHUNK : 1;
     size_t safe = MIN(count, readable - MIN(readable, spare));
 
-    done = rank_by_reach(index, safe, keys, ranks);
+    done = index->is_plain ? rank_by_reach(index, safe, keys, ranks) : 0;
     for (size_t k = 0; index->limited && k < done; k++)
-        if (!index_possible(index, keys + k * index->depth))
+        if (!is_possible(index, keys + k * index->depth))
             return k;
 #else
     (void)readable;

@@ -122,6 +122,15 @@ void KERNEL(sort_with)(vd *order, vi *payload, size_t count);
  */
 void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake);
 
+/* These take the arguments of a group that has a rule. The first moves them onto its points. */
+vi KERNEL(rank_by_rule)(struct check check, vd *x);
+
+/*
+ * A mixture's running totals are a sorted row, and its rank is a plain sum over those. So with
+ * `to_totals` in place of its shares, it is rounded or interpolated as any sorted group is.
+ */
+void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals);
+
 size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                     uint64_t *ranks);
 struct fault KERNEL(arguments)(const struct layout *layout, const struct intake *intake,

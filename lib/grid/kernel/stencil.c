@@ -30,7 +30,7 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
         columns[v] = vi_set(0);
     for (size_t i = moving.first; i < moving.end; i++) {
         const uint64_t *offsets = offsets_at(&moving, i);
-        const int64_t stride = positions[i].stride;
+        const int64_t stride = positions[i].stride, step = (int64_t)positions[i].step;
         vd *x = chunk.x;
 
         for (size_t v = 0; v < chunk.vectors; v++, x += chunk.stride) {
@@ -43,12 +43,35 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
                     axis, stride, x[i], locate(axis, x[i], reach).cell, columns[v], reach);
             else
                 column = columns[v] = nearer(locate(axis, x[i], reach));
-            terms.ranks[v * terms.count] += vi_lookup(offsets, column, reach);
+            if (step)
+                terms.ranks[v * terms.count] += column * step;
+            else
+                terms.ranks[v * terms.count] += vi_lookup(offsets, column, reach);
             if (on_grid)
                 take_point((struct check){chunk.fault, run->group, chunk.row + v * LANES},
                            x + run->first, i - run->first, column, reach);
         }
     }
+}
+
+/* Returns whether that is the group's whole share. If not, it is a mixture, now in running totals.
+ */
+static bool apply_rule(const struct chunk *chunk, const struct terms *terms, const struct run *run,
+                       enum rankfs_method method)
+{
+    const struct group *group = run->group;
+    const bool on_grid = group->on_grid || method == RANKFS_ONGRID;
+
+    for (size_t v = 0; run->first == group->first && v < chunk->vectors; v++) {
+        const struct check check = {chunk->fault, group, chunk->row + v * LANES};
+        vd *x = chunk->x + v * chunk->stride + group->first;
+
+        if (on_grid)
+            terms->ranks[v * terms->count] += KERNEL(rank_by_rule)(check, x);
+        else
+            KERNEL(check_mixture)(check, x, true);
+    }
+    return on_grid;
 }
 
 /* Puts in term 0 the share of the rank that is not interpolated. */
@@ -60,6 +83,8 @@ INLINE void round_runs(const struct chunk *chunk, const struct terms *terms,
     FOR_EACH_RUN (run, chunk->layout) {
         const bool evenly = run->group->axis.even_scale && !run->group->halved;
 
+        if (run->group->rule && apply_rule(chunk, terms, run, method))
+            continue;
         if (run->group->on_grid || method == RANKFS_ONGRID)
             round_run(*chunk, *terms, run, true, evenly, reach);
         else if (method == RANKFS_NEAREST && evenly)
