@@ -4,9 +4,70 @@
 
 #include "lib/table/image.h"
 
+/* Whether a key's rank is the sum of one offset for each 16-bit column, as the inline code takes.
+ */
+static bool can_be_viewed(const struct index *index)
+{
+    return index->columns <= UINT16_MAX;
+}
+
+/* A limit on repeats compares columns that may share no window. */
+static size_t count_windows(const struct index *index)
+{
+    const bool fits = index->depth >= RANKFS_VIEW_WINDOW &&
+                      index->columns <= RANKFS_VIEW_WINDOW_COLUMNS && !index->limited;
+
+    return fits ? rankfs_view_window_count(index->depth) : 0;
+}
+
 static size_t terms_size(const struct rankfs_table *table)
 {
-    return 2 * table->shape.depth * RANKFS_VIEW_STRIDE * sizeof *table->view_terms;
+    const struct index *index = &table->layout.index;
+    const size_t rows = 2 * index->depth + count_windows(index);
+
+    return rows * RANKFS_VIEW_STRIDE * sizeof *table->view_terms;
+}
+
+struct window {
+    uint64_t *row;
+    size_t start;
+    size_t first_own; /* the offsets of positions before this are counted by an earlier window */
+    uint16_t columns[RANKFS_VIEW_WINDOW];
+};
+
+/* Writes a term for each valid way to go on from the window's first `length` columns. */
+static void fill_window(const struct index *index, struct window *window, size_t length,
+                        uint64_t term)
+{
+    if (length == RANKFS_VIEW_WINDOW) {
+        window->row[rankfs_view_window_slot(rankfs_view_window_at(window->columns))] = term;
+        return;
+    }
+    const size_t i = window->start + length;
+    const struct position *at = &index->positions[i];
+    const size_t least = length && at->follows ? window->columns[length - 1] + at->rise : 0;
+
+    for (size_t v = least; v < index->columns; v++) {
+        if (!index_keeps(index, i, v))
+            continue;
+        window->columns[length] = v;
+        fill_window(index, window, length + 1,
+                    i < window->first_own ? term : term + index_offsets(index, i)[v]);
+    }
+}
+
+static void add_windows(const struct index *index, uint64_t *terms)
+{
+    const size_t count = count_windows(index);
+    struct window window = {0};
+
+    for (size_t i = 0; i < count; i++) {
+        window.row = terms + (2 * index->depth + i) * RANKFS_VIEW_STRIDE;
+        window.start = rankfs_view_window_start(i, index->depth);
+        fill_window(index, &window, 0, RANKFS_VIEW_MARK);
+        window.first_own = window.start + RANKFS_VIEW_WINDOW;
+    }
+    terms[RANKFS_VIEW_HAS_WINDOWS] = count > 0;
 }
 
 static uint64_t *make_terms(const struct rankfs_table *table)
@@ -27,6 +88,8 @@ static uint64_t *make_terms(const struct rankfs_table *table)
         row[RANKFS_VIEW_RISE] = at->rise;
         row[RANKFS_VIEW_REPEATS] = at->repeats;
     }
+    if (terms)
+        add_windows(index, terms);
     return terms;
 }
 
@@ -37,6 +100,10 @@ int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t 
 
     if (status || (status = table_check_entry(table, outputs, type, error)))
         return status;
+    if (!can_be_viewed(&table->layout.index))
+        return fail(error, EINVAL,
+                    "a view needs ranks that are sums of offsets of 16-bit columns, and this "
+                    "grid's are not: use rankfs_get() or rankfs_eval()");
     if (table->image.kind != IMAGE_PRELOADED)
         return fail(error, EINVAL, "a view needs `preload = yes`, or the flag RANKFS_PRELOAD");
     pthread_mutex_lock(&table->lock);
