@@ -6,6 +6,7 @@
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <cstring>
 #include <string>
+#include <type_traits>
 #include <unordered_map>
 #include <vector>
 
@@ -145,22 +146,26 @@ template <size_t DEPTH> class Contest
         rankfs_close(table);
     }
 
-    void enter_rankfs()
+    // Returns the time of the rival's single lookups, which take turns with those of the view.
+    double enter_rankfs(const Flat &rival)
     {
         const double bytes = 4.0 * static_cast<double>(entries);
         const auto get = [&] {
             must(rankfs_get(table, count, keys, DEPTH, answers, 1, RANKFS_FLOAT32, &bench_error));
         };
-        double floor = 1e9, batch = 1e9;
+        double floor = 1e9, batch = 1e9, single = 1e9, rival_single = 1e9;
 
-        // These two are close, so they take turns, and a busy moment of the machine falls on both.
+        // Those that are close take turns, so that a busy moment of the machine falls on both.
         for (int turn = 0; turn < 4; turn++) {
             floor = std::min(
                 {floor, time([&] { read_ranks(0); }), time([&] { read_ranks(4 * AHEAD); })});
             batch = std::min(batch, time(get));
+            single = std::min(single, time([&] { look_through_view(); }));
+            rival_single = std::min(rival_single, time([&] { look_up(rival); }));
         }
         report("known ranks", floor, time([&] { read_ranks(0); }), bytes, build_seconds);
-        report("rankfs", batch, time([&] { look_through_view(); }), bytes, build_seconds);
+        report("rankfs", batch, single, bytes, build_seconds);
+        return rival_single;
     }
 
     template <class Map> void enter(const char *name)
@@ -170,7 +175,12 @@ template <size_t DEPTH> class Contest
         Map map{Pairs(&arena)};
 
         fill(map);
-        const double seconds = now() - started, single = time([&] { look_up(map); });
+        const double seconds = now() - started;
+        double single;
+        if constexpr (std::is_same_v<Map, Flat>)
+            single = enter_rankfs(map);
+        else
+            single = time([&] { look_up(map); });
         double batch = single;
         if constexpr (requires { map.prefetch(0); })
             for (size_t ahead : {AHEAD / 2, AHEAD, 2 * AHEAD})
@@ -275,8 +285,7 @@ template <size_t DEPTH> void run(const char *title, size_t columns)
 {
     Contest<DEPTH> contest(title, columns);
 
-    contest.enter_rankfs();
-    contest.template enter<Flat>("flat table");
+    contest.template enter<Flat>("flat table"); // and rankfs beside it
     contest.template enter<Boost>("boost::unordered_flat_map");
     contest.template enter<Abseil>("absl::flat_hash_map");
     contest.template enter<Standard>("std::unordered_map");
