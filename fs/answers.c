@@ -18,6 +18,8 @@ enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_metho
     /* A large leading argument, added back, would crowd out the table's digits. */
     const bool shifted = shape->restore && shape->lead == RANKFS_LEAD_SUBTRACT;
 
+    if (shape->type == RANKFS_INT64)
+        return RANKFS_INT64;
     return shape->type == RANKFS_FLOAT32 && method != RANKFS_EXACT && !shifted ? RANKFS_FLOAT32
                                                                                : RANKFS_FLOAT64;
 }
@@ -51,7 +53,8 @@ static bool write_header(const struct answers *answers)
 {
     char header[HEADER_SIZE];
 
-    npy_header(header, sizeof header, RANKFS_FLOAT64, answers->rows, answers->width);
+    npy_header(header, sizeof header, answers->type == RANKFS_INT64 ? RANKFS_INT64 : RANKFS_FLOAT64,
+               answers->rows, answers->width);
     return fseek(answers->file, 0, SEEK_SET) == 0 &&
            fwrite(header, sizeof header, 1, answers->file);
 }

@@ -26,7 +26,7 @@ struct answers {
 int answers_open(struct answers *answers, const char *path, const struct rankfs_shape *shape,
                  enum rankfs_method method, struct rankfs_error *error);
 
-/* Takes `count` rows of `outputs` values. In an array, NaN fills up a row that is short. */
+/* Takes `count` rows of `outputs` carriers. In an array, NaN fills up a row that is short. */
 int answers_write(struct answers *answers, size_t count, const double *values, size_t outputs,
                   struct rankfs_error *error);
 int answers_flush(struct answers *answers, struct rankfs_error *error);

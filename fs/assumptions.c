@@ -12,6 +12,7 @@
 #include "fs/rows/row_arguments.h"
 #include "lib/base/number.h"
 #include "lib/base/team.h"
+#include "lib/base/type.h"
 
 enum { TRIALS = 3 /* of order and of padding, at two calls each and one to confirm */ };
 
@@ -51,6 +52,8 @@ static void make_call(struct attempt *attempt)
     struct rankfs_error error;
 
     attempt->answered = !function_compute(attempt->function, &call, &error);
+    for (size_t k = 0; k < attempt->outputs; k++)
+        attempt->values[k] = carrier_nearest(attempt->function->type, attempt->values[k]);
 }
 
 static int work(void *attempt, uint64_t first, size_t count, void *buffer,

@@ -16,7 +16,7 @@ if (!valid || key.some((c, i) => !grid.kept[i].includes(c))) {
 }
 const rank = key.reduce((sum, c, i) => sum + grid.offsets[i][c], 0);
 const types = {f4: Float32Array, f8: Float64Array, u1: Uint8Array, u2: Uint16Array,
-               u4: Uint32Array, i4: Int32Array};
+               u4: Uint32Array, i1: Int8Array, i2: Int16Array, i4: Int32Array, i8: BigInt64Array};
 const entry = new types[grid.dtype.slice(1)](grid.outputs);
 const position = BigInt(rank) * BigInt(entry.byteLength);
 fs.readSync(fs.openSync(`${process.argv[2]}/values`), entry, 0, entry.byteLength, position);

@@ -20,7 +20,8 @@ for my $group (@{$grid->{groups}}) {
 die "not a key of this grid\n" if !$valid
     || any { my $c = $key[$_]; !any { $_ == $c } @{$grid->{kept}[$_]} } 0 .. $#key;
 my $rank = sum map { $grid->{offsets}[$_][$key[$_]] } 0 .. $#key;
-my %formats = (f4 => 'f<', f8 => 'd<', u1 => 'C', u2 => 'v', u4 => 'V', i4 => 'l<');
+my %formats = (f4 => 'f<', f8 => 'd<', u1 => 'C', u2 => 'v', u4 => 'V',
+               i1 => 'c', i2 => 's<', i4 => 'l<', i8 => 'q<');
 my $size = substr($grid->{dtype}, 2) * $grid->{outputs};
 open my $values, '<:raw', "$directory/values";
 sysseek $values, $rank * $size, 0;

@@ -54,6 +54,10 @@ static int open_function(struct design *design, struct rankfs_error *error)
         status = blame(&culprit, "recursive", error,
                        "a recursive function answers only with its own table, so design cannot "
                        "measure it: choose the points yourself");
+    else if (grid->type == RANKFS_INT64)
+        status = blame(&culprit, "type", error,
+                       "design measures errors in doubles, which do not hold every `int64`: design "
+                       "with `type = float64`, which takes the same room");
     else if (!(status = function_resolve(grid, &culprit, error)))
         status = function_open(&design->oracle.function, grid, true, &culprit, error);
     if (status)

@@ -26,6 +26,7 @@ struct import {
     bool only_values; /* an array with no arguments */
     bool replace;
     double underflow; /* the first value that `float32` made 0 of, or 0 */
+    double rounded;   /* the first whole number that it made another of, or 0 */
 };
 
 static int encode(const struct layout *layout, const double *numbers, void *entry,
@@ -39,13 +40,19 @@ static int encode(const struct layout *layout, const double *numbers, void *entr
     return 0;
 }
 
-static void note_underflow(struct import *import, const double *numbers)
+static void note_losses(struct import *import, const double *numbers)
 {
     const struct layout *layout = &import->table->layout;
 
-    for (size_t k = 0; layout->type == RANKFS_FLOAT32 && k < layout->outputs; k++)
-        if (!import->underflow && (float)numbers[k] == 0)
-            import->underflow = numbers[k];
+    for (size_t k = 0; layout->type == RANKFS_FLOAT32 && k < layout->outputs; k++) {
+        const double number = numbers[k];
+
+        if (!import->underflow && (float)number == 0)
+            import->underflow = number;
+        if (!import->rounded && fabs(number) < 0x1p64 && number == floor(number) &&
+            (float)number != number)
+            import->rounded = number;
+    }
 }
 
 static int encode_alike(const struct layout *layout, double number, void *entry,
@@ -100,7 +107,8 @@ static bool agree(const struct layout *layout, double old, double new, double of
     const double slack = 1e-14 * (fabs(new) + fabs(offset)) +
                          (layout->type == RANKFS_FLOAT32 ? 0x1p-23 * fabs(new) : 0);
 
-    return old == new || (isnan(old) && isnan(new)) || (layout->restore && fabs(old - new) < slack);
+    return carrier_difference(layout->type, old, new) == 0 ||
+           (layout->restore && fabs(old - new) < slack);
 }
 
 static int check_duplicate(const struct layout *layout, const void *earlier, const void *entry,
@@ -140,7 +148,7 @@ static int place_row(struct import *import, struct row *row, struct rankfs_error
 
     if (status <= 0 || (status = encode(layout, entry.values, encoded, error)))
         return status;
-    note_underflow(import, entry.values);
+    note_losses(import, entry.values);
     if (is_seen(import, entry.rank))
         return check_duplicate(layout, import->values + entry.rank * layout->entry_size, encoded,
                                entry.offset, error);
@@ -160,10 +168,12 @@ static int place_values(struct import *import, const struct row *row, struct ran
             import->dropped += !memo_is_placeholder(layout, row->numbers + at);
             continue;
         }
-        int status = encode(layout, row->numbers + at, encoded, error);
+        int status = memo_carry(layout, row, at, layout->outputs, row->numbers + at, error);
+        if (!status)
+            status = encode(layout, row->numbers + at, encoded, error);
         if (status)
             return status;
-        note_underflow(import, row->numbers + at);
+        note_losses(import, row->numbers + at);
         put_entry(import, rank, encoded);
         import->distinct++;
     }
@@ -275,6 +285,7 @@ static int open_memo(struct import *import, const char *path, struct reader_opti
     reading->group_count = layout->group_count;
     reading->values = layout->outputs;
     reading->each = layout->each;
+    reading->integers = layout->type == RANKFS_INT64;
     /* With no room for a label, one would put its rows off the grid or leave keys missing. */
     if (last_group(layout)->tail == RANKFS_TAIL_STRICT || !import->memo.fill)
         reading->whole_width = layout->index.depth + layout->outputs;
@@ -317,6 +328,10 @@ static void report(const struct import *import)
         cli_say("the value %s is stored as 0, since it is too small for `float32`: set `type = "
                 "float64`",
                 number_text(import->underflow).text);
+    if (import->rounded)
+        cli_say("the value %.0f is stored as %.0f, since `float32` keeps seven digits: for all of "
+                "them, set `type = int64`",
+                import->rounded, (double)(float)import->rounded);
     if (import->dropped)
         cli_say("left out the values of %s keys that `repeats` forbids",
                 count_text(import->dropped).text);
@@ -335,14 +350,15 @@ static int run(int argc, char **argv)
     struct reader_options reading = {0};
     struct import import = {0};
     struct rankfs_error error;
-    double fill;
+    const char *fill_text = NULL;
+    double fill = 0;
 
     for (int option; (option = cli_option(&import_command, argc, argv, "", options)) != -1;) {
         if (option == 'f' &&
             number_parse(optarg, strchr(optarg, '\0'), &fill) != strchr(optarg, '\0'))
             return cli_usage(&import_command, "--fill takes a number, or nan or inf");
         if (option == 'f')
-            import.memo.fill = &fill;
+            fill_text = optarg;
         else if (option == 'r')
             import.replace = true;
         else if (!reader_option(&reading, &import_command, option))
@@ -355,6 +371,14 @@ static int run(int argc, char **argv)
         argv[optind], argv[optind + 1], TABLE_CREATE | RANKFS_NO_COMPUTE | RANKFS_NO_PRELOAD);
     if (!table)
         return EXIT_FAILURE;
+    if (fill_text && table->shape.type == RANKFS_INT64) {
+        int64_t integer;
+
+        if (!number_parse_int64(fill_text, strchr(fill_text, '\0'), &integer))
+            return cli_fail("--fill is %s, %s", fill_text, int64_objection(fill));
+        fill = int64_to_carrier(integer);
+    }
+    import.memo.fill = fill_text ? &fill : NULL;
     if (import_file(&import, argv[optind + 2], &reading, &error))
         return cli_report(&error);
     report(&import);

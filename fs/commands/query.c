@@ -271,7 +271,7 @@ const struct command query_command = {
     "next, so it can be a co-process. It stops at the first bad row.\n"
     "\n"
     "  --method METHOD    nearest, linear, quadratic, ongrid or exact\n"
-    "  -o, --output FILE  write there, as an array of doubles if it ends in .npy\n"
+    "  -o, --output FILE  write there; a .npy gets doubles, or int64 for that type\n"
     "  --check            call the function too; report the error and both speeds\n" READER_HELP
     "\n"
     "Example:\n"

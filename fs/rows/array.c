@@ -229,18 +229,31 @@ bool array_same(const struct array *array, double element, double number)
            (isfinite(number) && fabs(element - number) < array_rounding(array) * fabs(number));
 }
 
-bool array_is_rounded(const struct array *array, size_t column)
+/* The bits in this column of the latest row, or 0 unless the array has 64-bit integers. */
+static uint64_t wide_integer(const struct array *array, size_t column)
 {
     const size_t row = array->used - 1;
     const size_t at =
         is_scattered(array) ? column * array->held + row : row * array->shape.width + column;
-    uint64_t magnitude;
+    uint64_t bits;
 
-    if (array->kind == 'f' || array->size != sizeof magnitude)
-        return false;
-    memcpy(&magnitude, array->bytes + at * sizeof magnitude, sizeof magnitude);
-    if (array->big_endian)
-        magnitude = __builtin_bswap64(magnitude);
+    if (array->kind == 'f' || array->size != sizeof bits)
+        return 0;
+    memcpy(&bits, array->bytes + at * sizeof bits, sizeof bits);
+    return array->big_endian ? __builtin_bswap64(bits) : bits;
+}
+
+int64_t array_integer(const struct array *array, size_t column)
+{
+    const uint64_t bits = wide_integer(array, column);
+
+    return array->kind == 'i' || bits <= INT64_MAX ? (int64_t)bits : 0;
+}
+
+bool array_is_rounded(const struct array *array, size_t column)
+{
+    uint64_t magnitude = wide_integer(array, column);
+
     if (array->kind == 'i' && magnitude > INT64_MAX)
         magnitude = -magnitude;
     return magnitude && magnitude >> __builtin_ctzll(magnitude) >> DBL_MANT_DIG;

@@ -5,6 +5,7 @@
 
 #include "fs/rows/row_arguments.h"
 #include "lib/base/team.h"
+#include "lib/table/by_arguments.h"
 
 enum { BATCH_NUMBERS = 32768 };
 
@@ -82,9 +83,9 @@ static int eval_rows(void *context, uint64_t first, size_t count, void *buffer,
         for (alike = 1; row + alike < end && row[alike].width == row->width;)
             alike++;
         const double started = seconds_now();
-        int status =
-            rankfs_eval(batch->table, alike, batch->arguments + row->argument, row->width,
-                        task->values + row->value, row[1].value - row->value, task->method, error);
+        const struct rows rows = {alike, row->width, batch->arguments + row->argument, NULL};
+        int status = table_eval(batch->table, &(struct request){0}, &rows,
+                                task->values + row->value, task->method, error);
 
         if (status)
             return error_at_row(error, status, row - batch->rows + MIN(error->row, alike - 1));

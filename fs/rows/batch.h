@@ -20,8 +20,8 @@ struct batch {
     size_t count;                          /* lower it to drop rows */
     struct batch_row rows[BATCH_ROWS + 1]; /* the last has only the starts of the next */
     double *arguments;
-    double *values, *exact;
-    double call_seconds; /* the function's for a row, as last measured */
+    double *values, *exact; /* carriers */
+    double call_seconds;    /* the function's for a row, as last measured */
 };
 
 /* Returns NULL when out of memory. It is one allocation, for free(). */

@@ -178,6 +178,19 @@ bool cell_is_rounded_whole(const char *cell, char decimal, double value)
     return false;
 }
 
+int64_t cell_integer(const char *cell, char decimal)
+{
+    char plain[LONGEST_GROUPED], *out = plain;
+    int64_t integer;
+
+    if (strlen(cell) >= sizeof plain || strpbrk(cell, "eE") || (decimal && strchr(cell, decimal)))
+        return 0;
+    for (; *cell; cell++)
+        if (!strchr(".,'", *cell))
+            *out++ = *cell;
+    return number_parse_int64(plain, out, &integer) ? integer : 0;
+}
+
 bool has_spaced_thousands(const char *line)
 {
     static const char *const spaces[] = {"\u00a0", "\u2009", "\u202f"};

@@ -4,10 +4,10 @@
 #include <math.h>
 
 #include "fs/human.h"
+#include "lib/base/type.h"
 
-static void compare(struct check *check, double value, double exact, uint64_t line)
+static void compare(struct check *check, double miss, uint64_t line)
 {
-    const double miss = value == exact || (isnan(value) && isnan(exact)) ? 0 : value - exact;
     const double size = isnan(miss) ? INFINITY : fabs(miss);
 
     check->sum += miss;
@@ -33,7 +33,8 @@ void check_compare(struct check *check, const struct batch *batch)
                 check->unanswered += !isnan(batch->exact[i]);
                 cut--;
             } else {
-                compare(check, batch->values[i], batch->exact[i], row->line);
+                compare(check, carrier_difference(layout->type, batch->values[i], batch->exact[i]),
+                        row->line);
             }
         }
     }

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "fs/rows/row_arguments.h"
+#include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 
@@ -20,6 +21,20 @@ bool memo_is_placeholder(const struct layout *layout, const double *values)
         if (!isnan(values[k]) && values[k] != memo_placeholder(layout))
             return false;
     return true;
+}
+
+int memo_carry(const struct layout *layout, const struct row *row, size_t first, size_t count,
+               double *values, struct rankfs_error *error)
+{
+    for (size_t k = 0; layout->type == RANKFS_INT64 && k < count; k++) {
+        int64_t integer = fabs(values[k]) >= 0x1p53 ? row->integers[first + k] : 0;
+
+        if (!integer && !int64_from_double(values[k], &integer))
+            return fail(error, EINVAL, "the value is %s, %s", number_text(values[k]).text,
+                        int64_objection(values[k]));
+        values[k] = int64_to_carrier(integer);
+    }
+    return 0;
 }
 
 static int refuse_length(const struct layout *layout, size_t numbers, struct rankfs_error *error)
@@ -93,7 +108,8 @@ static int arrange_values(const struct memo *memo, const struct row *row, const 
         const size_t from = layout->each && k < row->length ? order[k] : k;
 
         if ((!layout->each || k < row->length) && given[from])
-            entry->values[k] = (values[from] - entry->offset) / scale;
+            entry->values[k] =
+                layout->restore ? (values[from] - entry->offset) / scale : values[from];
         else if (memo->fill)
             entry->values[k] = *memo->fill;
         else
@@ -128,6 +144,7 @@ int memo_read_row(const struct memo *memo, struct row *row, struct memo_entry *e
     if (status || (status = take_values(memo, row, count, values, given, error)))
         return status;
     row->length -= count;
+    const size_t first_value = row->length;
     if ((status = row_arguments(memo->reader, layout, row, error)))
         return status;
     if (row->length > layout->index.depth)
@@ -140,7 +157,9 @@ int memo_read_row(const struct memo *memo, struct row *row, struct memo_entry *e
                        breaks_repeats(layout, row, order)
                    ? 0
                    : status;
-    status = arrange_values(memo, row, order, values, given, entry, error);
+    status = memo_carry(layout, row, first_value, count, values, error);
+    if (!status)
+        status = arrange_values(memo, row, order, values, given, entry, error);
     return status ? status : 1;
 }
 

@@ -9,7 +9,7 @@
 struct memo {
     struct reader *reader;
     const struct layout *layout;
-    const double *fill; /* or NULL */
+    const double *fill; /* a carrier, or NULL */
 };
 
 struct memo_entry {
@@ -24,6 +24,10 @@ struct memo_entry {
  */
 int memo_read_row(const struct memo *memo, struct row *row, struct memo_entry *entry,
                   struct rankfs_error *error);
+
+/* Makes carriers of the numbers in `count` cells from `first` on, which `values` has as doubles. */
+int memo_carry(const struct layout *layout, const struct row *row, size_t first, size_t count,
+               double *values, struct rankfs_error *error);
 
 /* Returns 1 for an array of every entry's values, and 0 for one whose rows have arguments too. */
 int memo_check_array(const struct memo *memo, const struct array_shape *array, bool picked,

@@ -288,7 +288,9 @@ static int next_from_array(struct reader *reader, struct row *row, bool wait,
     struct selection_walk walk = {0};
     for (size_t column;
          parser->options.values && selection_next(&parser->selection, &walk, width, &column);)
-        if (array_is_rounded(&reader->array, column))
+        if (parser->options.integers)
+            parser->whole.integers[column] = array_integer(&reader->array, column);
+        else if (array_is_rounded(&reader->array, column))
             reader_doubt(reader, row->line, DOUBT_ROUNDED_WHOLE);
     row->rounding = array_rounding(&reader->array);
     for (size_t i = 0; parser->empty_is_number && i < width; i++)

@@ -25,6 +25,7 @@ struct reader_options {
     size_t group_count;
     size_t values; /* how many columns of values follow the arguments */
     bool each;     /* values are in the order of the arguments */
+    bool integers; /* rows must have their `integers` */
 };
 
 /* For each command that reads rows: its rows in a table of options, and their help. */
@@ -60,6 +61,9 @@ struct row {
     size_t length;
     uint64_t line;   /* or the row of an array, counted from 1 */
     double rounding; /* the relative error of an array of narrow floats, and otherwise 0 */
+
+    /* On request, for each number of 2^53 or more: the int64 that the file has, or else 0. */
+    const int64_t *integers;
 };
 
 static inline enum gap row_gap(const struct row *row, size_t cell)

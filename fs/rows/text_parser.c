@@ -35,11 +35,14 @@ static bool make_room(struct numbers *numbers, size_t count)
 {
     if (count <= numbers->room)
         return true;
-    double *more = reallocarray(numbers->at, 2 * count, sizeof *more + 1);
+    double *more = reallocarray(numbers->at, 2 * count, sizeof *more + sizeof(int64_t) + 1);
     if (!more)
         return false;
-    memmove(more + 2 * count, more + numbers->room, numbers->room);
-    *numbers = (struct numbers){more, (uint8_t *)(more + 2 * count), 2 * count};
+    const struct numbers grown = {more, (int64_t *)(more + 2 * count),
+                                  (uint8_t *)(more + 4 * count), 2 * count};
+    memmove(grown.gaps, more + 2 * numbers->room, numbers->room);
+    memmove(grown.integers, more + numbers->room, numbers->room * sizeof *grown.integers);
+    *numbers = grown;
     return true;
 }
 
@@ -48,8 +51,8 @@ double *text_parser_room(struct text_parser *parser, size_t count)
     return make_room(&parser->whole, count) ? parser->whole.at : NULL;
 }
 
-static int add_cell(struct text_parser *parser, struct row *row, double number, enum gap gap,
-                    struct rankfs_error *error)
+static int add_cell(struct text_parser *parser, struct row *row, double number, int64_t integer,
+                    enum gap gap, struct rankfs_error *error)
 {
     if (row->length == RANKFS_MAX_LENGTH)
         return fail(error, EINVAL, "a row has at most %d numbers", RANKFS_MAX_LENGTH);
@@ -60,6 +63,8 @@ static int add_cell(struct text_parser *parser, struct row *row, double number, 
         gap = GAP_EMPTY;
     row->numbers = parser->picked.at;
     row->gaps = parser->picked.gaps;
+    row->integers = parser->picked.integers;
+    parser->picked.integers[row->length] = integer;
     parser->picked.gaps[row->length] = gap;
     row->numbers[row->length++] = gap ? NAN : number;
     return 0;
@@ -82,13 +87,15 @@ int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
 
     if (!parser->selection.list && !parser->empty_is_number) {
         row->numbers = parser->whole.at;
+        row->integers = parser->whole.integers;
         row->length = width;
         return 1;
     }
     int status = header_check_width(&parser->header, &parser->selection, width, error);
     for (size_t column; !status && selection_next(&parser->selection, &walk, width, &column);)
-        status = column < width ? add_cell(parser, row, parser->whole.at[column], GAP_NONE, error)
-                                : add_cell(parser, row, NAN, GAP_EMPTY, error);
+        status = column < width ? add_cell(parser, row, parser->whole.at[column],
+                                           parser->whole.integers[column], GAP_NONE, error)
+                                : add_cell(parser, row, NAN, 0, GAP_EMPTY, error);
     return status ? status : finish_row(parser, row, error);
 }
 
@@ -236,12 +243,14 @@ static int read_cell(struct text_parser *parser, size_t column, const char *ahea
         kind = cell_read(cell, &parser->decimal, true, &value);
     }
     parser->decimal_in_first_row |= !parser->in_data && strpbrk(cell, ".,");
+    if (kind == CELL_NUMBER && parser->options.integers)
+        return add_cell(parser, row, value, cell_integer(cell, parser->decimal), GAP_NONE, error);
     if (kind == CELL_NUMBER && may_be_rounded(parser, value))
         parser->rounded_whole = cell_is_rounded_whole(cell, parser->decimal, value);
     if (kind == CELL_NUMBER)
-        return add_cell(parser, row, value, GAP_NONE, error);
+        return add_cell(parser, row, value, 0, GAP_NONE, error);
     if (kind == CELL_EMPTY || names_match(cell, "NA"))
-        return add_cell(parser, row, NAN, kind == CELL_EMPTY ? GAP_EMPTY : GAP_NA, error);
+        return add_cell(parser, row, NAN, 0, kind == CELL_EMPTY ? GAP_EMPTY : GAP_NA, error);
     return refuse_cell(parser, column, kind, error);
 }
 

@@ -11,7 +11,8 @@
 
 struct numbers {
     double *at;
-    uint8_t *gaps; /* in the same allocation */
+    int64_t *integers; /* as in struct row; these and the gaps are in the same allocation */
+    uint8_t *gaps;
     size_t room;
 };
 

@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/type.h"
 #include "lib/base/util.h"
 
 __extension__ typedef unsigned __int128 uint128;
@@ -185,6 +186,36 @@ const char *number_parse(const char *text, const char *end, double *value)
     return at;
 }
 
+static bool has_fraction(const char *text, const char *end)
+{
+    const char *at = memchr(text, '.', end - text);
+    bool any = false;
+
+    if (!at)
+        return false;
+    for (at++; is_digit(at, end); at++)
+        any |= *at != '0';
+    return any && at == end;
+}
+
+bool number_parse_int64(const char *text, const char *end, int64_t *integer)
+{
+    const bool negative = text < end && *text == '-';
+    const char *start = text + (negative || (text < end && *text == '+')), *at = start;
+    int64_t sum = 0;
+    bool overflows = false;
+    double number;
+
+    for (; is_digit(at, end); at++)
+        overflows |= __builtin_mul_overflow(sum, 10, &sum) ||
+                     __builtin_add_overflow(sum, negative ? '0' - *at : *at - '0', &sum);
+    *integer = sum;
+    if (at == end)
+        return at > start && !overflows;
+    return number_parse(text, end, &number) == end && !has_fraction(text, end) &&
+           int64_from_double(number, integer);
+}
+
 /* Writes digits / 10^decimals with no exponent and no zeros at the end. */
 static size_t write_decimal(char *text, bool negative, uint64_t digits, int decimals)
 {
@@ -249,6 +280,12 @@ size_t number_format(char text[NUMBER_SIZE], double value, enum rankfs_type type
 {
     const bool single = type == RANKFS_FLOAT32;
 
+    if (type == RANKFS_INT64) {
+        const int64_t integer = int64_from_carrier(value);
+
+        return write_decimal(text, integer < 0,
+                             integer < 0 ? -(uint64_t)integer : (uint64_t)integer, 0);
+    }
     if (single)
         value = (float)value;
     if (isnan(value))
@@ -265,6 +302,7 @@ size_t number_width(enum rankfs_type type)
     static const size_t widths[] = {
         [RANKFS_FLOAT32] = 17, [RANKFS_FLOAT64] = 24, [RANKFS_UINT8] = 3,
         [RANKFS_UINT16] = 5,   [RANKFS_UINT32] = 10,  [RANKFS_INT32] = 11,
+        [RANKFS_INT8] = 4,     [RANKFS_INT16] = 6,    [RANKFS_INT64] = 20,
     };
 
     return widths[type];

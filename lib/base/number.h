@@ -16,11 +16,17 @@
  */
 const char *number_parse(const char *text, const char *end, double *value);
 
+/*
+ * Reads all of [text, end) with no rounding. From 2^53 on it takes only a sign and digits, since a
+ * point or an exponent shows that the number has been a float.
+ */
+bool number_parse_int64(const char *text, const char *end, int64_t *integer);
+
 /* Reads a whole number from `least` to `most`. */
 bool number_parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *count);
 
 /*
- * Writes `value`, as `type` holds it, in the fewest digits that read back to the same number.
+ * Writes a carrier, as `type` holds it, in the fewest digits that read back to the same number.
  * Whole numbers below 2^53 have neither a decimal point nor an exponent. Returns the length.
  */
 size_t number_format(char text[NUMBER_SIZE], double value, enum rankfs_type type);

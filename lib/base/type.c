@@ -1,8 +1,10 @@
 #include "lib/base/type.h"
 
 #include <float.h>
+#include <inttypes.h>
 #include <math.h>
-#include <string.h>
+
+#include "lib/base/error.h"
 
 #if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "values are stored little-endian, and used in place"
@@ -14,6 +16,7 @@ static const struct {
 } types[TYPE_COUNT] = {
     [RANKFS_FLOAT32] = {4, "<f4"}, [RANKFS_FLOAT64] = {8, "<f8"}, [RANKFS_UINT8] = {1, "|u1"},
     [RANKFS_UINT16] = {2, "<u2"},  [RANKFS_UINT32] = {4, "<u4"},  [RANKFS_INT32] = {4, "<i4"},
+    [RANKFS_INT8] = {1, "|i1"},    [RANKFS_INT16] = {2, "<i2"},   [RANKFS_INT64] = {8, "<i8"},
 };
 
 size_t type_size(enum rankfs_type type)
@@ -73,6 +76,11 @@ size_t type_encode(enum rankfs_type type, size_t count, const double *numbers, v
         return encode_integers(count, numbers, values, 4, 0, UINT32_MAX);
     case RANKFS_INT32:
         return encode_integers(count, numbers, values, 4, INT32_MIN, INT32_MAX);
+    case RANKFS_INT8:
+        return encode_integers(count, numbers, values, 1, INT8_MIN, INT8_MAX);
+    case RANKFS_INT16:
+        return encode_integers(count, numbers, values, 2, INT16_MIN, INT16_MAX);
+    case RANKFS_INT64:
     case RANKFS_FLOAT64:
         break;
     }
@@ -95,5 +103,73 @@ void type_decode(enum rankfs_type type, size_t count, const void *values, double
         DECODE(RANKFS_UINT16, uint16_t);
         DECODE(RANKFS_UINT32, uint32_t);
         DECODE(RANKFS_INT32, int32_t);
+        DECODE(RANKFS_INT8, int8_t);
+        DECODE(RANKFS_INT16, int16_t);
+    case RANKFS_INT64:
+        memcpy(numbers, values, count * sizeof *numbers);
     }
+}
+
+bool int64_from_double(double number, int64_t *integer)
+{
+    if (!(fabs(number) < 0x1p53) || number != floor(number))
+        return false;
+    *integer = (int64_t)number;
+    return true;
+}
+
+const char *int64_objection(double number)
+{
+    return fabs(number) < 0x1p63 && number == floor(number)
+               ? "which as a float past 2^53 may have lost digits: `type = int64` needs it as an "
+                 "integer"
+               : "which `type = int64` cannot hold";
+}
+
+double carrier_difference(enum rankfs_type type, double one, double other)
+{
+    if (type != RANKFS_INT64)
+        return one == other || (isnan(one) && isnan(other)) ? 0 : one - other;
+    const int64_t a = int64_from_carrier(one), b = int64_from_carrier(other);
+
+    return a >= b ? (double)((uint64_t)a - (uint64_t)b) : -(double)((uint64_t)b - (uint64_t)a);
+}
+
+static int carrier_to_double(double *value, struct rankfs_error *error)
+{
+    const int64_t integer = int64_from_carrier(*value), most = INT64_C(1) << DBL_MANT_DIG;
+
+    if (integer > most || integer < -most)
+        return fail(error, ERANGE,
+                    "the value %" PRId64 " is past 2^53, where a double loses digits: use "
+                    "rankfs_eval_integers(), or in a plugin `ask_integers`",
+                    integer);
+    *value = (double)integer;
+    return 0;
+}
+
+static int carrier_to_integer(double *value, struct rankfs_error *error)
+{
+    int64_t integer;
+
+    if (!int64_from_double(*value, &integer))
+        return fail(error, ERANGE,
+                    "the value %.17g is not a whole number below 2^53: ask for doubles", *value);
+    memcpy(value, &integer, sizeof integer);
+    return 0;
+}
+
+int carriers_convert(enum rankfs_type type, enum answer_form form, size_t count, size_t outputs,
+                     double *values, struct rankfs_error *error)
+{
+    if (form == (type == RANKFS_INT64 ? AS_INTEGERS : AS_DOUBLES))
+        return 0;
+    for (size_t i = 0; i < count * outputs; i++) {
+        const int status = form == AS_DOUBLES ? carrier_to_double(values + i, error)
+                                              : carrier_to_integer(values + i, error);
+
+        if (status)
+            return error_at_row(error, status, i / outputs);
+    }
+    return 0;
 }

@@ -5,6 +5,8 @@
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
 #include "lib/base/util.h"
 #include "lib/function/library.h"
 
@@ -18,6 +20,8 @@ struct plugin {
     rankfs_compute *compute;
     void *context;
     struct library *library;
+    /* Marks an integer as unwritten. Any fixed one could be a result, so it is drawn at random. */
+    int64_t blank;
 };
 
 /* What a function is given, and behind it what it needs to call back. */
@@ -26,7 +30,8 @@ struct asking {
     struct function *function;
     const struct call *call;
     size_t row;
-    int status; /* of the first call back that failed */
+    size_t gathered; /* outputs that are known to be in `integers` */
+    int status;      /* of the first call back that failed */
     struct rankfs_error error;
 };
 
@@ -43,22 +48,58 @@ static size_t first_unwritten(const double *values, size_t count)
     return count;
 }
 
-static int ask(const struct rankfs_batch *batch, size_t count, const double *arguments,
-               size_t length, double *values)
+/* Brings outputs that were written as doubles into `integers`, as far as that can be done. */
+static size_t gather_integers(struct asking *asking, size_t count)
+{
+    const struct plugin *plugin = asking->function->state;
+    const struct rankfs_batch *batch = &asking->batch;
+    size_t i = asking->gathered;
+
+    while (i < count && (batch->integers[i] != plugin->blank ||
+                         int64_from_double(batch->values[i], &batch->integers[i])))
+        i++;
+    asking->gathered = i;
+    return MIN(i, count);
+}
+
+/* How many of the first `count` outputs have a value, before one that has none. */
+static size_t count_finished(struct asking *asking, size_t count)
+{
+    return asking->batch.integers ? gather_integers(asking, count)
+                                  : first_unwritten(asking->batch.values, count);
+}
+
+static int ask_as(enum answer_form form, const struct rankfs_batch *batch, size_t count,
+                  const double *arguments, size_t length, void *values)
 {
     struct asking *asking = (struct asking *)batch;
     struct question question = {asking->row, count, arguments, length, .values = values};
 
     if (!asking->status && count)
         asking->status = function_ask(asking->call, &question, &asking->error);
+    if (!asking->status)
+        asking->status = carriers_convert(asking->function->type, form, count, question.answers,
+                                          values, &asking->error);
     return asking->status;
+}
+
+static int ask(const struct rankfs_batch *batch, size_t count, const double *arguments,
+               size_t length, double *values)
+{
+    return ask_as(AS_DOUBLES, batch, count, arguments, length, values);
+}
+
+static int ask_integers(const struct rankfs_batch *batch, size_t count, const double *arguments,
+                        size_t length, int64_t *values)
+{
+    return ask_as(AS_INTEGERS, batch, count, arguments, length, values);
 }
 
 static int done(const struct rankfs_batch *batch, size_t rows)
 {
     struct asking *asking = (struct asking *)batch;
     const size_t written =
-        first_unwritten(batch->values, MIN(rows, batch->count) * batch->outputs) / batch->outputs;
+        count_finished(asking, MIN(rows, batch->count) * batch->outputs) / batch->outputs;
 
     if (!asking->status)
         asking->status = function_hand_over(asking->function, asking->call, asking->row + written,
@@ -73,18 +114,27 @@ static int compute_rows(struct function *function, const struct call *call, size
     const struct plugin *plugin = function->state;
     const size_t total = count * call->outputs;
     const uint64_t unwritten = UNWRITTEN;
-    double *values = call->values + first * call->outputs;
+    double *carriers = call->values + first * call->outputs;
+    /* The carriers of an int64 are the integers themselves, so its doubles need other room. */
+    int64_t *integers = function->type == RANKFS_INT64 ? (int64_t *)carriers : NULL;
+    AUTO_FREE double *room = integers ? malloc(total * sizeof *room) : NULL;
+    double *values = integers ? room : carriers;
     char message[400] = "";
     struct asking asking = {{count, call->length, call->outputs, call->rows + first * call->length,
-                             values, message, sizeof message - 1, plugin->context, ask, done},
+                             values, message, sizeof message - 1, plugin->context, ask, done,
+                             integers, ask_integers},
                             .function = function,
                             .call = call,
                             .row = first};
 
+    if (!values)
+        return error_at_row(error, fail_memory(error), first);
+    for (size_t i = 0; integers && i < total; i++)
+        integers[i] = plugin->blank;
     for (size_t i = 0; i < total; i++)
         memcpy(&values[i], &unwritten, sizeof unwritten);
     const int result = plugin->compute(&asking.batch);
-    const size_t stopped = first_unwritten(values, total);
+    const size_t stopped = count_finished(&asking, total);
     const size_t row = first + (stopped < total ? stopped / call->outputs : 0);
     const char *where = count > 1 ? " here or elsewhere in its batch" : "";
 
@@ -98,6 +148,9 @@ static int compute_rows(struct function *function, const struct call *call, size
     if (result)
         return function_fail(call, row, error, "the function failed%s (it returned %d)", where,
                              result);
+    if (stopped < total && first_unwritten(values + stopped, 1) == 1)
+        return function_fail(call, row, error, "the result is %s, %s",
+                             number_text(values[stopped]).text, int64_objection(values[stopped]));
     if (stopped < total)
         return function_fail(call, row, error, "the function did not write output %zu of %zu",
                              stopped % call->outputs + 1, call->outputs);
@@ -136,10 +189,15 @@ static void release(void *state)
 
 static struct plugin *create(struct function *function, enum function_kind kind)
 {
+    struct plugin *plugin = calloc(1, sizeof *plugin);
+    const double now = seconds_now();
+
+    if (plugin)
+        plugin->blank = (int64_t)hash_bytes(getpid(), &now, sizeof now);
     function->kind = kind;
     function->compute = compute;
     function->release = release;
-    return function->state = calloc(1, sizeof(struct plugin));
+    return function->state = plugin;
 }
 
 static const char *symbol_of(const struct rankfs_grid *grid)

@@ -238,6 +238,10 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
         if (layout->groups[g].rule && !layout->groups[g].on_grid)
             return fail(error, EINVAL,
                         "`quadratic` needs keys that `sum` leaves out: use `linear`");
+    if (layout->type == RANKFS_INT64 && (method == RANKFS_LINEAR || method == RANKFS_QUADRATIC))
+        return fail(error, EINVAL,
+                    "interpolating would round the values of `type = int64`: use `ongrid` or "
+                    "`nearest`, or set `type = float64`");
     if (!layout->index.halved || (method != RANKFS_LINEAR && method != RANKFS_QUADRATIC))
         return 0;
     for (size_t g = 0; g < layout->group_count; g++)

@@ -239,6 +239,26 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
     return 0;
 }
 
+/* These work in doubles, which do not hold every int64. */
+static int check_int64(const struct rankfs_grid *grid, const char **culprit,
+                       struct rankfs_error *error)
+{
+    if (grid->restore)
+        return blame(culprit, "restore", error,
+                     "`restore` would round the values of `type = int64`: remove it, or set `type "
+                     "= float64`");
+    if (grid_has_bounds(grid))
+        return blame(culprit, "bounds", error,
+                     "`bounds` is for interpolation, which would round the values of `type = "
+                     "int64`: remove it");
+    for (size_t g = 0; grid->outputs == RANKFS_EACH && g < grid_group_count(grid); g++)
+        if (grid_group(grid, g).tail == RANKFS_TAIL_PAD)
+            return blame(culprit, "outputs", error,
+                         "`outputs = each` with `tail = pad` needs NaN for an argument with no "
+                         "value, and `type = int64` has none: give `outputs` a number");
+    return 0;
+}
+
 int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
     int status = 0;
@@ -251,6 +271,8 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
 
         COPY_AXIS(grid, &own);
     }
+    if (!status && grid->type == RANKFS_INT64)
+        status = check_int64(grid, culprit, error);
     return status ? status : check_answers(grid, culprit, error);
 }
 

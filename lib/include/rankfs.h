@@ -63,6 +63,9 @@ enum rankfs_type {
     RANKFS_UINT16 = 3,
     RANKFS_UINT32 = 4,
     RANKFS_INT32 = 5,
+    RANKFS_INT8 = 6,
+    RANKFS_INT16 = 7,
+    RANKFS_INT64 = 8,
 };
 
 enum rankfs_lead {
@@ -257,7 +260,7 @@ RANKFS_API int rankfs_read(struct rankfs_table *table, uint64_t first, size_t co
 /*
  * arguments: `count` rows of `length` numbers, in any order within a group. Sorted rows are the
  * fast case. Every group but the last takes `depth` of them. With RANKFS_EACH, `outputs` is
- * `length`.
+ * `length`. It fails with ERANGE rather than round an `int64` that is past 2^53.
  */
 RANKFS_API int rankfs_eval(struct rankfs_table *table, size_t count, const double *arguments,
                            size_t length, double *values, size_t outputs, enum rankfs_method method,
@@ -279,6 +282,19 @@ RANKFS_API int rankfs_pack(struct rankfs_table *table, const char *path, unsigne
 RANKFS_API int rankfs_peek(struct rankfs_table *table, size_t count, const double *arguments,
                            size_t length, double *values, size_t outputs, enum rankfs_method method,
                            struct rankfs_error *error);
+
+/*
+ * As rankfs_eval() and rankfs_peek(), with every bit of an `int64`. They take a table of any type,
+ * and fail with ERANGE for an answer that is a fraction, or a float of 2^53 or more.
+ */
+RANKFS_API int rankfs_eval_integers(struct rankfs_table *table, size_t count,
+                                    const double *arguments, size_t length, int64_t *values,
+                                    size_t outputs, enum rankfs_method method,
+                                    struct rankfs_error *error);
+RANKFS_API int rankfs_peek_integers(struct rankfs_table *table, size_t count,
+                                    const double *arguments, size_t length, int64_t *values,
+                                    size_t outputs, enum rankfs_method method,
+                                    struct rankfs_error *error);
 
 /*
  * As rankfs_build(), and then `*values` points to all the entries, in the table's type, until

@@ -24,7 +24,7 @@ extern "C" {
 #define RANKFS_EXTERN extern
 #endif
 
-#define RANKFS_PLUGIN_ABI 2
+#define RANKFS_PLUGIN_ABI 3
 
 /* Members are only ever added at the end, along with a new RANKFS_PLUGIN_ABI. */
 struct rankfs_batch {
@@ -51,6 +51,16 @@ struct rankfs_batch {
      * that they are stored now. It returns 0, or a negative errno if the function should give up.
      */
     int (*done)(const struct rankfs_batch *batch, size_t rows);
+
+    /*
+     * NULL unless `type = int64`. Write each output either here, where it keeps all its bits, or in
+     * `values`, where it must be below 2^53.
+     */
+    int64_t *integers;
+
+    /* As `ask`, but as rankfs_eval_integers(). */
+    int (*ask_integers)(const struct rankfs_batch *batch, size_t count, const double *arguments,
+                        size_t length, int64_t *values);
 };
 
 /* Returns 0, or anything else to fail the whole batch, of which nothing more is stored. */

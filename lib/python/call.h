@@ -29,6 +29,12 @@ struct handle {
     atomic_bool has_notices;
 };
 
+/* Whether its answers are int64_t. Otherwise they are doubles. */
+static inline bool handle_has_integers(const struct handle *handle)
+{
+    return handle->shape->type == RANKFS_INT64;
+}
+
 struct python_call {
     struct handle *handle;
     PyObject *function; /* for the table's callback to run, or None */

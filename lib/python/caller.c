@@ -66,22 +66,32 @@ static PyObject *answer_quickly(const struct caller *caller, const double *row, 
                                 enum rankfs_method method)
 {
     struct handle *handle = caller->handle;
-    double values[MOST_NUMBERS];
+    union {
+        double doubles[MOST_NUMBERS];
+        int64_t integers[MOST_NUMBERS];
+    } values;
 
     if (!handle || handle->forks != forks || handle->has_notices ||
         handle->shape->outputs > MOST_NUMBERS)
         return NULL;
     const size_t outputs = handle_answers(handle, length);
     const bool several = outputs > 1 || handle->shape->each;
+    const bool integers = handle_has_integers(handle);
     struct python_call *asker = handle->calls ? call_on(handle) : NULL;
 
     if (asker && asker->batch) {
-        if (!compute_ask(asker, 1, row, length, values, method))
+        if (!compute_ask(asker, 1, row, length, &values, method))
             return NULL;
     } else if (!bindings_hold(caller->bindings) ||
-               rankfs_peek(handle->table, 1, row, length, values, outputs, method, NULL))
+               (integers ? rankfs_peek_integers(handle->table, 1, row, length, values.integers,
+                                                outputs, method, NULL)
+                         : rankfs_peek(handle->table, 1, row, length, values.doubles, outputs,
+                                       method, NULL)))
         return NULL;
-    return several ? numbers_tuple(values, outputs) : PyFloat_FromDouble(*values);
+    if (integers)
+        return several ? integers_tuple(values.integers, outputs)
+                       : PyLong_FromLongLong(*values.integers);
+    return several ? numbers_tuple(values.doubles, outputs) : PyFloat_FromDouble(*values.doubles);
 }
 
 static PyObject *call(PyObject *self, PyObject *const *arguments, size_t flagged, PyObject *names)

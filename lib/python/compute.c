@@ -35,13 +35,14 @@ static PyObject *make_arguments(const double *row, size_t length, const bool *wh
     return arguments;
 }
 
-/* Warns of the first int that its double, `value`, does not equal. */
+/* Warns of the first int that the table's float, made from `value`, does not equal. */
 static void mind_rounding(struct handle *handle, PyObject *result, double value)
 {
     if (fabs(value) < 0x1p53 || handle->told_of_rounding || !PyIndex_Check(result))
         return;
+    const double held_value = handle->shape->type == RANKFS_FLOAT32 ? (float)value : value;
     OWNED PyObject *whole = PyNumber_Index(result);
-    OWNED PyObject *held = whole ? PyFloat_FromDouble(value) : NULL;
+    OWNED PyObject *held = whole ? PyFloat_FromDouble(held_value) : NULL;
 
     handle->told_of_rounding = held && PyObject_RichCompareBool(whole, held, Py_NE) > 0;
     PyErr_Clear();
@@ -50,9 +51,23 @@ static void mind_rounding(struct handle *handle, PyObject *result, double value)
                             "digits: `type = int64` holds one of up to 2^63");
 }
 
-static bool read_result(struct handle *handle, PyObject *result, size_t outputs, double *values,
-                        PyObject *arguments)
+/* Leaves `integer` alone for any other result, which the library then judges by its double. */
+static void read_integer(PyObject *result, int64_t *integer)
 {
+    OWNED PyObject *whole = PyIndex_Check(result) ? PyNumber_Index(result) : NULL;
+    int overflow = 0;
+    const int64_t read = whole ? PyLong_AsLongLongAndOverflow(whole, &overflow) : 0;
+
+    if (whole && !overflow)
+        *integer = read;
+    PyErr_Clear();
+}
+
+static bool read_result(struct handle *handle, PyObject *result, const struct rankfs_batch *batch,
+                        size_t row, PyObject *arguments)
+{
+    const size_t outputs = batch->outputs;
+    double *values = batch->values + row * outputs;
     const char *name = handle->shape->name;
     const bool is_text = PyUnicode_Check(result) || PyBytes_Check(result);
     /* An array of no dimensions passes for a sequence, but has no length. */
@@ -71,7 +86,10 @@ static bool read_result(struct handle *handle, PyObject *result, size_t outputs,
     if (!items || !numbers_read(PySequence_Fast_ITEMS(items), outputs, values))
         return false;
     for (size_t k = 0; k < outputs; k++)
-        mind_rounding(handle, PyTuple_GET_ITEM(items, k), values[k]);
+        if (batch->integers)
+            read_integer(PyTuple_GET_ITEM(items, k), batch->integers + row * outputs + k);
+        else
+            mind_rounding(handle, PyTuple_GET_ITEM(items, k), values[k]);
     return true;
 }
 
@@ -83,8 +101,7 @@ static bool compute_row(const struct python_call *call, const struct rankfs_batc
                                                handle->whole, handle->shape->depth);
     OWNED PyObject *result = arguments ? PyObject_Call(call->function, arguments, NULL) : NULL;
 
-    return result && read_result(handle, result, batch->outputs,
-                                 batch->values + row * batch->outputs, arguments);
+    return result && read_result(handle, result, batch, row, arguments);
 }
 
 /* It moves on every few milliseconds, and costs little to read. */
@@ -142,14 +159,15 @@ static bool compute_together(const struct python_call *call, const struct rankfs
         call->handle->all_whole && copy_as_integers(batch->arguments, count, copy);
     if (!integers)
         memcpy(copy, batch->arguments, count * sizeof(double));
-    OWNED PyObject *result =
-        PyObject_CallFunction(call->function, "Osnn", rows, integers ? "int64" : "float64",
-                              (Py_ssize_t)batch->depth, (Py_ssize_t)batch->outputs);
-    if (!result || PyObject_GetBuffer(result, &values, PyBUF_SIMPLE))
+    OWNED PyObject *result = PyObject_CallFunction(
+        call->function, "OsnnO", rows, integers ? "int64" : "float64", (Py_ssize_t)batch->depth,
+        (Py_ssize_t)batch->outputs, batch->integers ? Py_True : Py_False);
+    if (!result || PyObject_GetBuffer(result, &values, PyBUF_ND | PyBUF_FORMAT))
         return false;
     const bool fits = (size_t)values.len == size;
+    const bool are_integers = batch->integers && !strchr(values.format, 'd');
     if (fits)
-        memcpy(batch->values, values.buf, size);
+        memcpy(are_integers ? (void *)batch->integers : batch->values, values.buf, size);
     PyBuffer_Release(&values);
     return fits || PyErr_Format(PyExc_SystemError, "a batch's values have the wrong size");
 }
@@ -177,14 +195,19 @@ int compute_batch(const struct rankfs_batch *batch)
 }
 
 bool compute_ask(struct python_call *call, size_t count, const double *arguments, size_t length,
-                 double *values, enum rankfs_method method)
+                 void *values, enum rankfs_method method)
 {
     const struct rankfs_shape *shape = call->handle->shape;
 
     if (method && method != shape->method)
         return PyErr_Format(PyExc_ValueError, "%s can call itself only with its grid's own method",
                             shape->name);
-    if (call->batch->ask(call->batch, count, arguments, length, values) == 0)
+    const struct rankfs_batch *batch = call->batch;
+    const int status = handle_has_integers(call->handle)
+                           ? batch->ask_integers(batch, count, arguments, length, values)
+                           : batch->ask(batch, count, arguments, length, values);
+
+    if (!status)
         return true;
     call->ask_failed = true;
     return PyErr_Format(PyExc_OSError, "%s cannot have that value of its own table", shape->name);

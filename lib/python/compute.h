@@ -15,6 +15,6 @@ int compute_batch(const struct rankfs_batch *batch);
 
 /* Answers a function that calls its own table. Returns false with an exception set. */
 bool compute_ask(struct python_call *call, size_t count, const double *arguments, size_t length,
-                 double *values, enum rankfs_method method);
+                 void *values, enum rankfs_method method);
 
 #endif

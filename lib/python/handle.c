@@ -14,6 +14,7 @@ static const struct {
 } types[] = {
     [RANKFS_FLOAT32] = {"f", 4}, [RANKFS_FLOAT64] = {"d", 8}, [RANKFS_UINT8] = {"B", 1},
     [RANKFS_UINT16] = {"H", 2},  [RANKFS_UINT32] = {"I", 4},  [RANKFS_INT32] = {"i", 4},
+    [RANKFS_INT8] = {"b", 1},    [RANKFS_INT16] = {"h", 2},   [RANKFS_INT64] = {"q", 8},
 };
 
 int read_method(PyObject *name, void *method)
@@ -151,9 +152,14 @@ static int evaluate(struct python_call *call, void *context)
     struct evaluation *job = context;
 
     take_pages(&job->values);
+    struct rankfs_table *table = call->handle->table;
+    const size_t outputs = handle_answers(call->handle, job->length);
     const int status =
-        rankfs_eval(call->handle->table, job->count, job->rows.buf, job->length, job->values.buf,
-                    handle_answers(call->handle, job->length), job->method, &job->error);
+        handle_has_integers(call->handle)
+            ? rankfs_eval_integers(table, job->count, job->rows.buf, job->length, job->values.buf,
+                                   outputs, job->method, &job->error)
+            : rankfs_eval(table, job->count, job->rows.buf, job->length, job->values.buf, outputs,
+                          job->method, &job->error);
     const struct rankfs_error cause = job->error;
 
     if (status && job->first >= 0)

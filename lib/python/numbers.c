@@ -48,3 +48,18 @@ PyObject *numbers_tuple(const double *numbers, size_t count)
     }
     return tuple;
 }
+
+PyObject *integers_tuple(const int64_t *integers, size_t count)
+{
+    PyObject *tuple = PyTuple_New((Py_ssize_t)count);
+
+    for (size_t i = 0; tuple && i < count; i++) {
+        PyObject *number = PyLong_FromLongLong(integers[i]);
+
+        if (number)
+            PyTuple_SET_ITEM(tuple, i, number);
+        else
+            Py_CLEAR(tuple);
+    }
+    return tuple;
+}

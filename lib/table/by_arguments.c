@@ -141,11 +141,16 @@ int rankfs_eval(struct rankfs_table *table, size_t count, const double *argument
                 double *values, size_t outputs, enum rankfs_method method,
                 struct rankfs_error *error)
 {
-    const size_t wanted = layout_answers(&table->layout, length);
+    return table_eval_as(AS_DOUBLES, table, &(struct request){0},
+                         &(struct rows){count, length, arguments, NULL}, values, outputs, method,
+                         error);
+}
 
-    if (outputs != wanted)
-        return fail(error, EINVAL, "the rows have %zu outputs, and the grid has %zu%s", outputs,
-                    wanted, table->layout.each ? ": one for each argument" : "");
-    return table_eval(table, &(struct request){0}, &(struct rows){count, length, arguments, NULL},
-                      values, method, error);
+int rankfs_eval_integers(struct rankfs_table *table, size_t count, const double *arguments,
+                         size_t length, int64_t *values, size_t outputs, enum rankfs_method method,
+                         struct rankfs_error *error)
+{
+    return table_eval_as(AS_INTEGERS, table, &(struct request){0},
+                         &(struct rows){count, length, arguments, NULL}, values, outputs, method,
+                         error);
 }

@@ -117,13 +117,14 @@ static size_t place_of(const struct batch *batch, size_t row)
     return segment->place + (MAX(row, segment->row) - segment->row);
 }
 
-/* 123456792 looks exact, as 0.1234568 does not. A few values of each call are enough to see it. */
+/* 123456792 looks exact, as 0.1234568 does not. */
 static void mind_rounding(struct rankfs_table *table, const double *values, size_t count)
 {
-    for (size_t i = count - MIN(count, 16); !table->told_of_rounding && i < count; i++) {
+    for (size_t i = 0; i < count; i++) {
         const double value = values[i];
 
-        if (fabs(value) < 0x1p53 && value != (float)value && value == floor(value) &&
+        if (fabs(value) >= 0x1p24 && fabs(value) < 0x1p53 && value != (float)value &&
+            value == (double)(int64_t)value && !table->told_of_rounding &&
             !atomic_exchange(&table->told_of_rounding, true))
             table_notice(table,
                          "the result %.0f is stored as %.0f, since `float32` keeps seven digits: "
@@ -140,17 +141,28 @@ static bool underflows(double value)
 
 static void mind_underflow(struct rankfs_table *table, const double *values, size_t count)
 {
-    int any = 0;
-
-    /* No early exit, so that the compiler vectorises the usual case. */
-    for (size_t i = 0; i < count; i++)
-        any |= fabsf((float)values[i]) < FLT_MIN;
-    for (size_t i = 0; any && !table->told_of_underflow && i < count; i++)
+    for (size_t i = 0; !table->told_of_underflow && i < count; i++)
         if (underflows(values[i]) && !atomic_exchange(&table->told_of_underflow, true))
             table_notice(table,
                          "the result %g is too small for `float32`, and is stored as %g: to keep "
                          "it, set `type = float64`",
                          values[i], (double)(float)values[i]);
+}
+
+static void mind_float32(struct rankfs_table *table, const double *values, size_t count)
+{
+    int any_extreme = 0;
+
+    /* No early exit, so that the compiler vectorises the usual case. */
+    for (size_t i = 0; i < count; i++) {
+        const float size = fabsf((float)values[i]);
+
+        any_extreme |= (size < FLT_MIN) | (size >= 0x1p24F);
+    }
+    if (any_extreme) {
+        mind_rounding(table, values, count);
+        mind_underflow(table, values, count);
+    }
 }
 
 /* Turns the call's values into entries, as far as row `end`. */
@@ -170,10 +182,8 @@ static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
         status = function_encode(&table->function, &part,
                                  segment->entries + (row - segment->row) * table->layout.entry_size,
                                  error);
-        if (!status && table->layout.type == RANKFS_FLOAT32) {
-            mind_rounding(table, part.values, part.count * part.outputs);
-            mind_underflow(table, part.values, part.count * part.outputs);
-        }
+        if (!status && table->layout.type == RANKFS_FLOAT32)
+            mind_float32(table, part.values, part.count * part.outputs);
         batch->encoded += status ? error->row : part.count;
         batch->segment += batch->encoded == segment->row + segment->count;
     }

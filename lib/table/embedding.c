@@ -5,16 +5,24 @@
 #include "lib/table/by_arguments.h"
 #include "lib/table/obtain.h"
 
+static const struct request stored_only = {.stored_only = true};
+
 int rankfs_peek(struct rankfs_table *table, size_t count, const double *arguments, size_t length,
                 double *values, size_t outputs, enum rankfs_method method,
                 struct rankfs_error *error)
 {
-    static const struct request stored_only = {.stored_only = true};
+    return table_eval_as(AS_DOUBLES, table, &stored_only,
+                         &(struct rows){count, length, arguments, NULL}, values, outputs, method,
+                         error);
+}
 
-    if (outputs != layout_answers(&table->layout, length))
-        return rankfs_eval(table, count, arguments, length, values, outputs, method, error);
-    return table_eval(table, &stored_only, &(struct rows){count, length, arguments, NULL}, values,
-                      method, error);
+int rankfs_peek_integers(struct rankfs_table *table, size_t count, const double *arguments,
+                         size_t length, int64_t *values, size_t outputs, enum rankfs_method method,
+                         struct rankfs_error *error)
+{
+    return table_eval_as(AS_INTEGERS, table, &stored_only,
+                         &(struct rows){count, length, arguments, NULL}, values, outputs, method,
+                         error);
 }
 
 void rankfs_interrupt(struct rankfs_table *table, int on)

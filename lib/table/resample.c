@@ -19,10 +19,13 @@ struct sampler {
     char *block; /* with room for one more entry after it */
 };
 
-static bool agree(double stored, double computed, double tolerance)
+static bool agree(enum rankfs_type type, double stored, double computed, double tolerance)
 {
-    return stored == computed || (isnan(stored) && isnan(computed)) ||
-           fabs(stored - computed) <= tolerance * fmin(fabs(stored), fabs(computed));
+    const double difference = carrier_difference(type, stored, computed);
+    const double size =
+        fmin(fabs(carrier_nearest(type, stored)), fabs(carrier_nearest(type, computed)));
+
+    return difference == 0 || fabs(difference) <= tolerance * size;
 }
 
 static int compare_entry(struct sampler *sampler, uint64_t rank, const void *entry,
@@ -41,7 +44,7 @@ static int compare_entry(struct sampler *sampler, uint64_t rank, const void *ent
         return status;
     type_decode(layout->type, layout->outputs, entry, stored);
     type_decode(layout->type, layout->outputs, fresh, computed);
-    while (k < layout->outputs && agree(stored[k], computed[k], sampler->tolerance))
+    while (k < layout->outputs && agree(layout->type, stored[k], computed[k], sampler->tolerance))
         k++;
     drift->sampled++;
     drift->differing += k < layout->outputs;

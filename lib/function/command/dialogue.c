@@ -83,7 +83,7 @@ static void take_answer(struct dialogue *dialogue, const char *line)
         return;
     dialogue->sound++;
 
-    const char *rounded = line_rounded_number(line, values);
+    const char *rounded = line_rounded_number(line, dialogue->type, values);
     if (rounded)
         snprintf(dialogue->rounded, sizeof dialogue->rounded, "%.*s",
                  (int)strcspn(rounded, LINE_BLANKS), rounded);

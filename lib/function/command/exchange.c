@@ -7,7 +7,8 @@
 
 enum { QUICK_LOOKS = 20 }; /* for a process to go back to reading, before we sleep between looks */
 
-static int add_line(struct exchange *exchange, const double *numbers, size_t count)
+static int add_line(struct exchange *exchange, const double *numbers, size_t count,
+                    enum rankfs_type type)
 {
     char *text = realloc(exchange->text, exchange->size + count * NUMBER_SIZE);
 
@@ -15,7 +16,7 @@ static int add_line(struct exchange *exchange, const double *numbers, size_t cou
         return fail_memory(&exchange->dialogue.error);
     exchange->text = text;
     exchange->last = exchange->size;
-    exchange->size += line_format(text + exchange->size, numbers, count);
+    exchange->size += line_format(text + exchange->size, numbers, count, type);
     if (exchange->size - exchange->last > TERMINAL_ROOM)
         process_split_lines(exchange->process, true);
     return 0;
@@ -29,8 +30,8 @@ static int add_rows(struct exchange *exchange, size_t most)
 
     process_split_lines(exchange->process, false);
     do {
-        if (add_line(exchange, call->rows + (exchange->first + *count) * call->length,
-                     call->length))
+        if (add_line(exchange, call->rows + (exchange->first + *count) * call->length, call->length,
+                     RANKFS_FLOAT64))
             return -ENOMEM;
         ++*count;
     } while (*count < most && exchange->size + call->length * NUMBER_SIZE <= TERMINAL_ROOM);
@@ -53,7 +54,8 @@ static int reply(struct exchange *exchange, const char *line)
         exchange->sent = exchange->size = 0;
     exchange->taken = 0;
     exchange->since += seconds_now() - started;
-    return add_line(exchange, values, question.answers);
+    return add_line(exchange, values, question.answers,
+                    exchange->dialogue.type == RANKFS_INT64 ? RANKFS_INT64 : RANKFS_FLOAT64);
 }
 
 /* How many questions the process has begun to read. This may be too many, but never too few. */

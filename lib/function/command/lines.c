@@ -8,12 +8,12 @@
 #include "lib/base/type.h"
 #include "lib/base/util.h"
 
-size_t line_format(char *line, const double *numbers, size_t count)
+size_t line_format(char *line, const double *numbers, size_t count, enum rankfs_type type)
 {
     size_t used = 0;
 
     for (size_t i = 0; i < count; i++) {
-        used += number_format(line + used, numbers[i], RANKFS_FLOAT64);
+        used += number_format(line + used, numbers[i], type);
         line[used++] = i + 1 < count ? ' ' : '\n';
     }
     return used;
@@ -52,6 +52,23 @@ static bool lost_digits(const char *line, const double *values)
     return false;
 }
 
+/* Reads a line of numbers again, with no double between. `values` become carriers. */
+static int read_integers(const char *line, double *values, struct rankfs_error *error)
+{
+    for (const char *at = line + strspn(line, LINE_BLANKS); *at; values++) {
+        const size_t length = strcspn(at, LINE_BLANKS);
+        int64_t integer;
+
+        if (!number_parse_int64(at, at + length, &integer))
+            return fail(error, EIO, "the result is %.*s, %s", (int)MIN(length, 60), at,
+                        int64_objection(*values));
+        *values = int64_to_carrier(integer);
+        at += length;
+        at += strspn(at, LINE_BLANKS);
+    }
+    return 0;
+}
+
 int line_answer(const char *line, enum rankfs_type type, double *values, size_t outputs,
                 struct rankfs_error *error)
 {
@@ -75,7 +92,7 @@ int line_answer(const char *line, enum rankfs_type type, double *values, size_t 
                     "the command printed `%.*s`, which may have lost digits: print whole numbers "
                     "in full",
                     line_shown(line), line);
-    return 0;
+    return type == RANKFS_INT64 ? read_integers(line, values, error) : 0;
 }
 
 static bool is_rounded(const char *word, double value)
@@ -91,10 +108,13 @@ static bool is_rounded(const char *word, double value)
     return strlen(held) != length || strncmp(held, digits, length) != 0;
 }
 
-const char *line_rounded_number(const char *line, const double *values)
+const char *line_rounded_number(const char *line, enum rankfs_type type, const double *values)
 {
+    if (type == RANKFS_INT64)
+        return NULL;
     for (const char *at = line + strspn(line, LINE_BLANKS); *at; values++) {
-        if (fabs(*values) >= 0x1p53 && is_rounded(at, *values))
+        if (fabs(*values) >= 0x1p53 &&
+            is_rounded(at, type == RANKFS_FLOAT32 ? (float)*values : *values))
             return at;
         at += strcspn(at, LINE_BLANKS);
         at += strspn(at, LINE_BLANKS);

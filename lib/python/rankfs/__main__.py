@@ -64,6 +64,8 @@ def spell(result: Any) -> str:
         return repr(result)
     if hasattr(result, "tolist"):
         result = result.tolist()
+    if hasattr(result, "__index__"):
+        return str(int(result))
     if hasattr(result, "__float__") and not isinstance(result, complex):
         return repr(float(result))
     if isinstance(result, (str, bytes, dict, set, frozenset)) or not hasattr(result, "__iter__"):
@@ -75,7 +77,7 @@ def spell(result: Any) -> str:
 def divert_own_calls(function: Callable[..., Any], questions: TextIO, answers: TextIO) -> None:
     def ask(*arguments: float) -> float | tuple[float, ...]:
         print("?", spell(arguments), file=answers, flush=True)
-        values = tuple(map(float, next(questions).split()))
+        values = tuple(map(read_number, next(questions).split()))
         return values if len(values) > 1 else values[0]
 
     namespace = getattr(function, "__wrapped__", function).__globals__

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import operator
 import os
 import sys
 import threading
@@ -64,6 +65,22 @@ def as_list(names: Any) -> list[str]:
     return list(map(os.fsdecode, [names] if isinstance(names, (str, os.PathLike)) else names))
 
 
+def as_int64(result: Any) -> Any:
+    """An array of int64 if the result has only integers that fit, or else None."""
+    import numpy
+
+    values = numpy.asarray(result)
+    if values.dtype.kind in "bi":
+        return numpy.ascontiguousarray(values, numpy.int64)
+    if values is result and values.dtype.kind == "f":
+        return None
+    try:
+        return numpy.array([operator.index(number) for number in
+                            numpy.asarray(result, object).flat], numpy.int64)
+    except (TypeError, OverflowError):
+        return None
+
+
 def on_batches(function: Callable[..., object], name: str) -> Callable[..., object]:
     """Adapts a function of an array to the bytes that the callback has."""
     import numpy
@@ -73,7 +90,8 @@ def on_batches(function: Callable[..., object], name: str) -> Callable[..., obje
     def is_rounded(number: Any) -> bool:
         return isinstance(number, (int, numpy.integer)) and int(number) != float(number)
 
-    def compute(arguments: bytearray, kind: str, depth: int, outputs: int) -> object:
+    def compute(arguments: bytearray, kind: str, depth: int, outputs: int,
+                wants_integers: bool) -> object:
         nonlocal told_of_rounding
         rows = numpy.frombuffer(arguments, kind).reshape(-1, depth)
         count = len(rows)
@@ -83,6 +101,9 @@ def on_batches(function: Callable[..., object], name: str) -> Callable[..., obje
             raise ValueError(f"{name} returned the shape {values.shape} for {count} rows, where "
                              f"`outputs` asks for {(count, outputs) if outputs > 1 else (count,)}")
         doubles = numpy.ascontiguousarray(values, numpy.float64)
+        if wants_integers:  # the library refuses doubles that may have been rounded
+            integers = as_int64(result)
+            return doubles if integers is None else integers
         were_floats = values is result and values.dtype.kind == "f"
         if not (were_floats or told_of_rounding) and (abs(doubles) >= 2.0 ** 53).any():
             told_of_rounding = any(map(is_rounded, numpy.asarray(result, object).flat))

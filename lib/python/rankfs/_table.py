@@ -169,6 +169,7 @@ class Table(_core.Caller):
         (self.name, self.entries, self.depth, self.outputs, self._each, self._format, self._preload,
          groups) = handle.describe()
         self.groups = tuple(Group(*group) for group in groups)
+        self._answer_format = "q" if self._format == "q" else "d"
         self._several = self._each or self.outputs > 1
 
     def _check_open(self) -> None:
@@ -210,7 +211,8 @@ class Table(_core.Caller):
         if any(is_sequence(number) or getattr(number, "imag", False) for number in row):
             raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
         with self._opened() as handle:
-            values = array.array("d", [0] * (len(row) if self._each else self.outputs))
+            values = array.array(self._answer_format, [0] * (len(row) if self._each
+                                                             else self.outputs))
             handle.eval(self._function, array.array("d", row), len(row), values, method, -1)
         return tuple(values) if self._several else values[0]
 
@@ -239,7 +241,8 @@ class Table(_core.Caller):
             raise ValueError("the rows have no arguments")
         rows, step = given.reshape(-1, length), max(PIECE // length, 1)
         with self._opened() as handle:
-            values = numpy.empty((len(rows), length if self._each else self.outputs))
+            values = numpy.empty((len(rows), length if self._each else self.outputs),
+                                 self._answer_format)
             for first in range(0, len(rows), step):
                 piece = slice(first, first + step)
                 handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
