@@ -151,18 +151,19 @@ static void mind_underflow(struct rankfs_table *table, const double *values, siz
 
 static void mind_float32(struct rankfs_table *table, const double *values, size_t count)
 {
-    int any_extreme = 0;
+    int any_small = 0, any_large = 0;
 
     /* No early exit, so that the compiler vectorises the usual case. */
     for (size_t i = 0; i < count; i++) {
         const float size = fabsf((float)values[i]);
 
-        any_extreme |= (size < FLT_MIN) | (size >= 0x1p24F);
+        any_small |= size < FLT_MIN;
+        any_large |= size >= 0x1p24F;
     }
-    if (any_extreme) {
+    if (any_large && !table->told_of_rounding)
         mind_rounding(table, values, count);
+    if (any_small)
         mind_underflow(table, values, count);
-    }
 }
 
 /* Turns the call's values into entries, as far as row `end`. */
