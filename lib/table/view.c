@@ -4,13 +4,6 @@
 
 #include "lib/table/image.h"
 
-/* Whether a key's rank is the sum of one offset for each 16-bit column, as the inline code takes.
- */
-static bool can_be_viewed(const struct index *index)
-{
-    return index->columns <= UINT16_MAX;
-}
-
 /* A limit on repeats compares columns that may share no window. */
 static size_t count_windows(const struct index *index)
 {
@@ -100,10 +93,10 @@ int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t 
 
     if (status || (status = table_check_entry(table, outputs, type, error)))
         return status;
-    if (!can_be_viewed(&table->layout.index))
+    if (!table->layout.index.is_plain)
         return fail(error, EINVAL,
-                    "a view needs ranks that are sums of offsets of 16-bit columns, and this "
-                    "grid's are not: use rankfs_get() or rankfs_eval()");
+                    "a view cannot rank the keys of a `sum` or an arrangement: "
+                    "use rankfs_get() or rankfs_eval()");
     if (table->image.kind != IMAGE_PRELOADED)
         return fail(error, EINVAL, "a view needs `preload = yes`, or the flag RANKFS_PRELOAD");
     pthread_mutex_lock(&table->lock);
