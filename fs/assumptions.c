@@ -98,19 +98,24 @@ static void call_in_child(struct attempt *attempt, double seconds)
         ;
 }
 
-/* Spread evenly over each axis, so that no column repeats more than it must. */
+/* Spread evenly over each axis, so that no column repeats more than it must, or else by rule. */
 static void make_usual(struct trial *trial, size_t number)
 {
     const struct layout *layout = trial->layout;
     const double phase = ((double)((number + 1) % TRIALS) + 0.4) / TRIALS;
+    uint32_t key[RANKFS_MAX_DEPTH] = {0};
 
     for (size_t i = 0; i < layout->index.depth; i++) {
         const struct group *group = layout_group_at(layout, i);
+        const struct rule *rule = group->rule;
         const double share = ((double)(i - group->first) + phase) / (double)group->depth;
         const bool pinned = i == group->first && group->pinned;
 
-        trial->usual.arguments[i] =
-            group->axis.points[pinned ? 0 : (size_t)(share * (double)group->axis.columns)];
+        if (!rule)
+            key[i] = pinned ? 0 : (uint32_t)(share * (double)group->axis.columns);
+        else if (i == group->first)
+            rule_complete(rule, key + i, 0, (uint64_t)(phase * (double)rule->entries));
+        trial->usual.arguments[i] = axis_point(&group->axis, key[i]);
         trial->source[i] = i;
     }
     trial->usual.length = trial->odd.length = layout->index.depth;
@@ -140,14 +145,18 @@ static bool shorten(struct trial *trial, size_t number)
 {
     const struct group *group = last_group(trial->layout);
     const size_t depth = trial->layout->index.depth;
-    const double far = group->axis.points[group->axis.columns - 1];
+    const double far = axis_point(&group->axis, group->axis.columns - 1);
     size_t at_far = 0;
 
     if (group->tail != RANKFS_TAIL_PAD || group->depth < 2)
         return false;
     trial->odd.length = depth - (number == 1 ? group->depth / 2 : 1);
     for (size_t i = group->first; i < depth; i++) {
-        if (i >= trial->odd.length)
+        const bool is_padding = i >= trial->odd.length;
+
+        if (is_padding && group->has_sum && trial->usual.arguments[i] != far)
+            return false;
+        if (is_padding)
             trial->usual.arguments[i] = far;
         at_far += trial->usual.arguments[i] == far;
     }

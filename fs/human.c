@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "lib/base/number.h"
 #include "lib/base/util.h"
 
 static struct short_text scaled(double amount, const char *const *units)
@@ -73,4 +74,11 @@ void print_quoted(FILE *out, const char *word)
         else
             fputc(*word, out);
     fputc('\'', out);
+}
+
+void print_sum_setting(FILE *out, const double sum[2])
+{
+    fputs(number_text(sum[0]).text, out);
+    if (sum[1] != sum[0])
+        fprintf(out, " %s", number_text(sum[1]).text);
 }

@@ -19,4 +19,7 @@ struct short_text duration_text(double seconds); /* "21 ns", "3.5 s", "2 h 05 mi
 /* Prints a word so that a shell reads it back as it is. */
 void print_quoted(FILE *out, const char *word);
 
+/* A group's `sum` as a configuration has it: one number, or LOW and HIGH. */
+void print_sum_setting(FILE *out, const double sum[2]);
+
 #endif

@@ -2,9 +2,10 @@
 # R has no mmap without a package, so this seeks.
 words <- commandArgs(trailingOnly = TRUE)
 grid <- jsonlite::read_json(file.path(words[1], "grid.json"))
+if (grid$format > 2) stop("this reader does not know the format of grid.json")
 given <- as.numeric(words[-1])
 key <- c()
-valid <- grid$format <= 2 && length(given) == grid$depth
+valid <- length(given) == grid$depth
 for (group in grid$groups) {
   part <- given[length(key) + seq_len(group$depth)]
   valid <- valid && (group$repeats == 0 || max(table(part)) <= group$repeats)

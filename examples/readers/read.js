@@ -3,9 +3,12 @@
 const fs = require("fs");
 
 const grid = JSON.parse(fs.readFileSync(`${process.argv[2]}/grid.json`, "utf8"));
+if (grid.format > 2) {
+    throw new Error("this reader does not know the format of grid.json");
+}
 const given = process.argv.slice(3).map(Number);
 const key = [];
-let valid = grid.format <= 2 && given.length === grid.depth;
+let valid = given.length === grid.depth;
 for (const {depth, ordered, repeats} of grid.groups) {
     const part = given.splice(0, depth);
     valid &&= !repeats || part.every(c => part.filter(other => other === c).length <= repeats);

@@ -9,7 +9,8 @@ use List::Util qw(any sum);
 my $directory = shift;
 open my $json, '<', "$directory/grid.json";
 my $grid = decode_json(join '', <$json>);
-my $valid = $grid->{format} <= 2 && @ARGV == $grid->{depth};
+die "this reader does not know the format of grid.json\n" if $grid->{format} > 2;
+my $valid = @ARGV == $grid->{depth};
 my @key;
 for my $group (@{$grid->{groups}}) {
     my @part = splice @ARGV, 0, $group->{depth};

@@ -4,11 +4,12 @@ set -eu
 directory=$1
 shift
 place=$(jq -r '. as $grid | $ARGS.positional as $given
+    | if .format > 2 then error("this reader does not know the format of grid.json") else . end
     | reduce .groups[] as $group ([]; . + ($given[length:length + $group.depth]
         | if $group.repeats > 0 and any(group_by(.)[]; length > $group.repeats)
           then error("not a key of this grid") elif $group.ordered then . else sort end))
     | to_entries
-    | if $grid.format <= 2 and ($given | length) == $grid.depth
+    | if ($given | length) == $grid.depth
           and all(.[]; . as $c | $grid.kept[$c.key] | index($c.value))
       then map($grid.offsets[.key][.value]) | add else error("not a key of this grid") end
     | "\(.) \($grid.dtype[1:] | sub("i"; "d")) \(($grid.dtype[2:] | tonumber) * $grid.outputs)"' \

@@ -35,15 +35,18 @@ static json_t *json_bound(double bound)
 
 static json_t *describe_group(const struct group *group)
 {
-    json_t *points = json_array();
+    const struct axis *axis = &group->axis;
+    json_t *points = axis->points ? json_array() : json_null();
+    json_t *sum = group->has_sum ? json_pack("[ff]", group->sum[0], group->sum[1]) : json_null();
 
-    for (size_t v = 0; v < group->axis.columns; v++)
-        json_array_append_new(points, json_real(group->axis.points[v]));
-    return json_pack("{ss sI sI so ss ss sb sI sb}", "name", group->name, "columns",
+    for (size_t v = 0; axis->points && v < axis->columns; v++)
+        json_array_append_new(points, json_real(axis->points[v]));
+    return json_pack("{ss sI sI so ss ss sb sI sb s[ff] so}", "name", group->name, "columns",
                      (json_int_t)group->axis.columns, "depth", (json_int_t)group->depth, "points",
                      points, "lead", lead_names[group->lead], "tail", tail_names[group->tail],
                      "ordered", group->ordered, "repeats", (json_int_t)group->repeats, "ongrid",
-                     group->on_grid);
+                     group->on_grid, "range", axis_point(axis, 0),
+                     axis_point(axis, axis->columns - 1), "sum", sum);
 }
 
 static json_t *describe_function(const struct rankfs_table *table)
@@ -117,11 +120,15 @@ static void print_group(const struct group *group)
     const struct axis *axis = &group->axis;
 
     printf("%zu columns from %s to %s, depth %zu, lead %s, tail %s%s", axis->columns,
-           number_text(axis->points[0]).text, number_text(axis->points[axis->columns - 1]).text,
-           group->depth, lead_names[group->lead], tail_names[group->tail],
-           group->ordered ? ", ordered" : "");
+           number_text(axis_point(axis, 0)).text,
+           number_text(axis_point(axis, axis->columns - 1)).text, group->depth,
+           lead_names[group->lead], tail_names[group->tail], group->ordered ? ", ordered" : "");
     if (group->repeats)
         printf(", repeats %zu", group->repeats);
+    if (group->has_sum) {
+        fputs(", sum ", stdout);
+        print_sum_setting(stdout, group->sum);
+    }
 }
 
 static void print_layout(const struct layout *layout)

@@ -100,9 +100,10 @@ static bool fits(const struct layout *layout, const struct keypath *path, bool s
         return false;
     for (size_t g = 0; g <= last; g++) {
         const struct group *group = &layout->groups[g];
+        const bool cannot_be_cut = group->ordered || group->has_sum;
 
         if (group->tail == RANKFS_TAIL_STRICT ? parts[g] != group->depth
-                                              : group->ordered && parts[g] > group->depth)
+                                              : cannot_be_cut && parts[g] > group->depth)
             return false;
     }
     return true;

@@ -48,7 +48,17 @@ static int make_parts(struct design *design, struct rankfs_error *error)
         part->group = grid_group(&design->grid, g);
         part->first = first;
         first += part->group.depth;
-        if ((part->exact = part->group.method == RANKFS_ONGRID))
+        part->exact = part->group.method == RANKFS_ONGRID;
+        if (part->group.has_sum)
+            return fail(error, EINVAL,
+                        "design cannot choose points that keep to a `sum`: set `columns` yourself, "
+                        "and measure the error with `rankfs query --check`");
+        if (part->exact && part->group.columns > RANKFS_MAX_COLUMNS)
+            return fail(error, EINVAL,
+                        "design takes no `ongrid` group of more than %d columns: design the other "
+                        "groups beside a shorter one",
+                        RANKFS_MAX_COLUMNS);
+        if (part->exact)
             continue;
         if (part->group.halvings && !design->grid.method)
             design->grid.method = RANKFS_NEAREST;
@@ -170,7 +180,7 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
     if ((status = lookup_ranks(rules, RANKFS_NEAREST, &rows, &rank, error)) ||
         (status = rows_sort(rules, &rows, prepared, width, error)))
         return status;
-    reading->all_lead_at_near &= prepared[0] == rules->groups->axis.points[0];
+    reading->all_lead_at_near &= prepared[0] == axis_point(&rules->groups->axis, 0);
     for (size_t i = 0; i < row->length; i++)
         note_level(reading, layout_group_at(rules, i) - rules->groups, prepared[i]);
     if (longest && longest < width &&

@@ -120,13 +120,15 @@ static int arrange_values(const struct memo *memo, const struct row *row, const 
     return 0;
 }
 
-static bool breaks_repeats(const struct layout *layout, const struct row *row, const size_t *order)
+static bool breaks_repeats(const struct layout *layout, const struct row *row)
 {
     for (size_t i = 0; i < row->length; i++) {
         const struct group *group = layout_group_at(layout, i);
+        size_t times = 0;
 
-        if (group->repeats && i >= group->first + group->repeats &&
-            row->numbers[order[i]] == row->numbers[order[i - group->repeats]])
+        for (size_t k = group->first; k <= i; k++)
+            times += row->numbers[k] == row->numbers[i];
+        if (group->repeats && times > group->repeats)
             return true;
     }
     return false;
@@ -154,7 +156,7 @@ int memo_read_row(const struct memo *memo, struct row *row, struct memo_entry *e
     arguments_order(layout, row->numbers, row->length, order);
     if ((status = lookup_ranks(layout, RANKFS_ONGRID, &rows, &entry->rank, error)))
         return count == layout->outputs && memo_is_placeholder(layout, values) &&
-                       breaks_repeats(layout, row, order)
+                       breaks_repeats(layout, row)
                    ? 0
                    : status;
     status = memo_carry(layout, row, first_value, count, values, error);
@@ -173,7 +175,7 @@ static bool shape_of_grid(const struct layout *layout, struct array_shape *shape
     for (size_t i = 0; i < depth; i++) {
         const struct group *group = layout_group_at(layout, i);
 
-        if (group->pinned || group->halved || (group->depth > 1 && !group->ordered))
+        if (group->pinned || group->halved || group->rule || (group->depth > 1 && !group->ordered))
             return false;
         shape->sizes[i] = group->axis.columns;
     }
@@ -242,8 +244,8 @@ int memo_check_array(const struct memo *memo, const struct array_shape *array, b
     if (array->dimensions > 2)
         return fail(
             error, EINVAL,
-            "the array has %zu dimensions, which suits only a grid of `ordered = yes`: save "
-            "the values in rank order, or rows of arguments and values",
+            "the array has %zu dimensions, which suits only a grid of `ordered = yes` with "
+            "no `sum` or `repeats`: save the values in rank order, or rows of arguments and values",
             array->dimensions);
     return fail(error, EINVAL,
                 "the array has %" PRIu64 " rows of %zu, and the grid has %" PRIu64

@@ -94,8 +94,8 @@ static int close_gaps(const struct group *group, struct row *row, struct rankfs_
 
 static int fill_gaps(const struct layout *layout, struct row *row, struct rankfs_error *error)
 {
-    const bool takes_more =
-        last_group(layout)->tail == RANKFS_TAIL_PAD && !last_group(layout)->ordered;
+    const struct group *last = last_group(layout);
+    const bool takes_more = last->tail == RANKFS_TAIL_PAD && !last->ordered && !last->has_sum;
 
     /* A line may end in a delimiter. */
     while (!takes_more && row->length > layout->index.depth && isnan(row->numbers[row->length - 1]))
@@ -125,16 +125,21 @@ static int settle_gaps(struct reader *reader, const struct layout *layout, struc
                                                      : fill_gaps(layout, row, error);
 }
 
+static double ascending_point(const struct axis *axis, size_t column)
+{
+    return axis->sign * axis_point(axis, column);
+}
+
 /* It runs for every number of a large array, so the search has no branch to mispredict. */
 static size_t find_cell(const struct axis *axis, double place)
 {
-    const double cells = (place - axis->ascending[0]) * axis->even_scale;
+    const double cells = (place - axis->near) * axis->even_scale;
     size_t cell = 0;
 
     if (cells > 0 && cells < (double)(axis->columns - 1))
         return (size_t)cells;
     for (size_t left = axis->columns - 1; left > 1; left -= left / 2)
-        cell += axis->ascending[cell + left / 2] <= place ? left / 2 : 0;
+        cell += ascending_point(axis, cell + left / 2) <= place ? left / 2 : 0;
     return cell;
 }
 
@@ -148,7 +153,8 @@ static void snap_group(const struct group *group, double *restrict numbers, size
 
     for (size_t i = group->first; axis->columns > 1 && frame.scale > 0 && i < end; i++) {
         const double place = on_axis(&frame, numbers[i]);
-        const double *ends = axis->ascending + find_cell(axis, place);
+        const size_t cell = find_cell(axis, place);
+        const double ends[] = {ascending_point(axis, cell), ascending_point(axis, cell + 1)};
         const double below = fabs(place - ends[0]), above = fabs(ends[1] - place);
         const double miss = below < above ? below : above;
         const double slack = rounding * (share * fabs(numbers[i]) + fabs(frame.shift));
@@ -176,7 +182,6 @@ bool arguments_lose(const struct layout *layout, const double *arguments, size_t
                     size_t width)
 {
     const struct group *group = last_group(layout);
-    const double far = group->axis.ascending[group->axis.columns - 1];
 
     if (length <= width)
         return false;
@@ -184,7 +189,7 @@ bool arguments_lose(const struct layout *layout, const double *arguments, size_t
     size_t needed = group->first;
 
     for (size_t i = group->first; i < length; i++)
-        needed += on_axis(&frame, arguments[i]) < far;
+        needed += on_axis(&frame, arguments[i]) < group->axis.far;
     return needed > width;
 }
 

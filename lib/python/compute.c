@@ -1,5 +1,18 @@
 #include "lib/python/compute.h"
 
+static bool has_whole_points(const struct rankfs_group *group)
+{
+    const double *ends = group->range;
+
+    if (!group->points) /* a long axis, which is even */
+        return is_whole(ends[0]) && is_whole(ends[1]) &&
+               fmod(ends[1] - ends[0], (double)(group->columns - 1)) == 0;
+    for (size_t column = 0; column < group->columns; column++)
+        if (!is_whole(group->points[column]))
+            return false;
+    return true;
+}
+
 void compute_init(struct handle *handle)
 {
     const struct rankfs_group *group;
@@ -7,13 +20,11 @@ void compute_init(struct handle *handle)
 
     handle->all_whole = true;
     for (size_t g = 0; (group = rankfs_group_of(handle->table, g)); g++) {
-        size_t column = 0;
+        const bool is_whole_axis = has_whole_points(group);
 
-        while (column < group->columns && is_whole(group->points[column]))
-            column++;
-        memset(whole, column == group->columns, group->depth);
+        memset(whole, is_whole_axis, group->depth);
         whole += group->depth;
-        handle->all_whole &= column == group->columns;
+        handle->all_whole &= is_whole_axis;
     }
 }
 

@@ -257,16 +257,24 @@ static PyObject *unrank(PyObject *self, PyObject *arguments)
     return convert(self, arguments, false);
 }
 
+/* A long axis has too many points to list, so it gives what they are made from. */
+static PyObject *describe_points(const struct rankfs_group *group)
+{
+    if (group->points)
+        return numbers_tuple(group->points, group->columns);
+    return Py_BuildValue("{sdsdsn}", "near", group->range[0], "far", group->range[1], "columns",
+                         group->columns);
+}
+
 static PyObject *describe_groups(const struct handle *handle)
 {
     PyObject *groups = PyTuple_New((Py_ssize_t)handle->shape->group_count);
 
     for (size_t g = 0; groups && g < handle->shape->group_count; g++) {
         const struct rankfs_group *group = rankfs_group_of(handle->table, g);
-        PyObject *described =
-            Py_BuildValue("NnNNn", PyUnicode_DecodeFSDefault(group->name), group->depth,
-                          numbers_tuple(group->points, group->columns),
-                          PyBool_FromLong(group->ordered != 0), group->repeats);
+        PyObject *described = Py_BuildValue("NnNNn", PyUnicode_DecodeFSDefault(group->name),
+                                            group->depth, describe_points(group),
+                                            PyBool_FromLong(group->ordered != 0), group->repeats);
 
         if (described)
             PyTuple_SET_ITEM(groups, g, described);

@@ -193,7 +193,8 @@ def test_numbers_ignore_the_locale(box):
 
 
 @pytest.mark.parametrize("settings, says", [
-    (dict(columns=65536), "65535"), (dict(depth=257), "256"), (dict(outputs=4097), "4096"),
+    (dict(columns=65536, depth=2), "65535"), (dict(columns=2 ** 32 + 1), "4294967296"),
+    (dict(depth=257), "256"), (dict(outputs=4097), "4096"),
     (dict(columns=65535, depth=256), "2^53"), (dict(block=10 ** 7), "4194304"),
     (dict(columns=30, depth=20, preload="yes", store="none"), "too large to preload"),
     (dict(revision="x" * (9 << 20)), "8 MiB"),

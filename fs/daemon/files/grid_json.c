@@ -16,8 +16,21 @@ static bool suits_format_1(const struct layout *layout)
 {
     const struct group *group = layout->groups;
 
-    return layout->group_count == 1 &&
+    return layout->group_count == 1 && layout->index.is_plain &&
            (group->depth == 1 || (!group->ordered && group->repeats != 1));
+}
+
+/* A reader of format 2 needs a row of offsets for every position. */
+static int format_of(const struct layout *layout)
+{
+    if (!layout->index.is_plain)
+        return 3;
+    return suits_format_1(layout) ? 1 : 2;
+}
+
+static bool has_offsets(const struct group *group)
+{
+    return !group->rule && group->axis.points;
 }
 
 static const char *truth(bool value)
@@ -35,10 +48,39 @@ static bool print_name(const char *name, FILE *out)
 
 static void print_points(const struct axis *axis, FILE *out)
 {
+    if (!axis->points) {
+        fprintf(out, "\"points\": null, \"range\": [%s, %s]", number_text(axis_point(axis, 0)).text,
+                number_text(axis_point(axis, axis->columns - 1)).text);
+        return;
+    }
     fputs("\"points\": [", out);
     for (size_t v = 0; v < axis->columns; v++)
         fprintf(out, "%s%s", v ? ", " : "", number_text(axis->points[v]).text);
     fputc(']', out);
+}
+
+/* The counts themselves may run to millions, and a reader can work them out from these. */
+static void print_sum(const struct group *group, FILE *out)
+{
+    const struct rule *rule = group->rule;
+
+    fprintf(
+        out, ",\n     \"sum\": [%s, %s], \"totals\": [%" PRIu64 ", %" PRIu64 "], \"weights\": [",
+        number_text(group->sum[0]).text, number_text(group->sum[1]).text, rule->low, rule->high);
+    for (size_t v = 0; v < rule->columns; v++)
+        fprintf(out, "%s%" PRIu64, v ? ", " : "", rule->weights[v]);
+    fputc(']', out);
+}
+
+/* What takes the place of a group's rows of offsets. */
+static void print_counting(const struct layout *layout, const struct group *group, FILE *out)
+{
+    const struct position *last = &layout->index.positions[group->first + group->depth - 1];
+
+    fprintf(out, ",\n     \"columns\": %zu, \"step\": %" PRIu64, group->axis.columns,
+            group->rule ? group->rule->step : last->step);
+    if (group->has_sum)
+        print_sum(group, out);
 }
 
 static bool print_groups(const struct layout *layout, FILE *out)
@@ -56,6 +98,8 @@ static bool print_groups(const struct layout *layout, FILE *out)
                 group->depth, lead_names[group->lead], tail_names[group->tail],
                 truth(group->ordered), layout->described[g].repeats);
         print_points(&group->axis, out);
+        if (!has_offsets(group))
+            print_counting(layout, group, out);
         fputc('}', out);
     }
     fputs("\n  ]", out);
@@ -75,7 +119,12 @@ static void print_rows(const struct layout *layout, const char *name, bool offse
 {
     fprintf(out, ",\n  \"%s\": [", name);
     for (size_t i = 0; i < layout->index.depth; i++) {
-        fprintf(out, "%s\n    [0", i ? "," : "");
+        fprintf(out, "%s\n    ", i ? "," : "");
+        if (!has_offsets(layout_group_at(layout, i))) {
+            fputs("null", out);
+            continue;
+        }
+        fputs("[0", out);
         for (size_t v = 1; v < layout_group_at(layout, i)->axis.columns; v++)
             if (offsets || is_kept(layout, i, v))
                 fprintf(out, ", %" PRIu64, offsets ? index_offsets(&layout->index, i)[v] : v);
@@ -91,7 +140,7 @@ static int print(const struct node *node, const struct request *request, FILE *o
     const struct layout *layout = &node->grid->table->layout;
 
     (void)request;
-    fprintf(out, "{\n  \"format\": %d,\n  ", suits_format_1(layout) ? 1 : 2);
+    fprintf(out, "{\n  \"format\": %d,\n  ", format_of(layout));
     if (!print_name(shape->name, out))
         return fail_memory(error);
     if (layout->group_count == 1)

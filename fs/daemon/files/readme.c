@@ -14,7 +14,7 @@ enum { LONGEST_NAME = 1024 /* that every kernel takes */ };
 struct example {
     uint64_t rank;
     char arguments[RANKFS_MAX_DEPTH * NUMBER_SIZE];
-    char columns[RANKFS_MAX_DEPTH * sizeof "65535"];
+    char columns[RANKFS_MAX_DEPTH * sizeof "4294967295"];
 };
 
 /* Moves columns as little as it takes for none to come more often than `repeats` allows. */
@@ -36,7 +36,8 @@ static void make_example(struct example *example, const struct layout *layout, u
 
     index_unrank(&layout->index, near_rank, key);
     for (size_t g = 0; g < layout->group_count; g++)
-        make_possible(&layout->groups[g], key + layout->groups[g].first);
+        if (!layout->groups[g].rule) /* which gives ranks to possible keys only */
+            make_possible(&layout->groups[g], key + layout->groups[g].first);
     example->rank = index_rank(&layout->index, key);
     for (size_t i = 0; i < layout->index.depth; i++) {
         const char *before = !i ? "" : i == layout_group_at(layout, i)->first ? ":" : ",";
@@ -67,11 +68,15 @@ static void print_group(FILE *out, const struct group *group)
             group->depth == 1 ? ""
             : group->ordered  ? "each in its own place, "
                               : "in any order, ",
-            axis->columns, number_text(axis->points[0]).text,
-            number_text(axis->points[axis->columns - 1]).text, lead_names[group->lead],
+            axis->columns, number_text(axis_point(axis, 0)).text,
+            number_text(axis_point(axis, axis->columns - 1)).text, lead_names[group->lead],
             tail_names[group->tail]);
     if (group->repeats)
         fprintf(out, ", repeats = %zu", group->repeats);
+    if (group->has_sum) {
+        fputs(", sum = ", out);
+        print_sum_setting(out, group->sum);
+    }
     fputs(group->on_grid ? ", method = ongrid)\n" : ")\n", out);
 }
 
@@ -141,8 +146,10 @@ static int print(const struct node *node, const struct request *request, FILE *o
                   "That entry through mmap, which computes the page that it is on:", python,
                   "values.npy", "");
     print_command(out, grid,
-                  "For other languages, rank = the sum of offsets[i][key[i]], from:", "cat",
-                  "grid.json", "");
+                  grid->table->layout.index.is_plain
+                      ? "For other languages, rank = the sum of offsets[i][key[i]], from:"
+                      : "For other languages, all that it takes to count the keys before one:",
+                  "cat", "grid.json", "");
     print_command(out, grid, "How much is stored, and why a read failed:", "cat", "status", "");
     return 0;
 }

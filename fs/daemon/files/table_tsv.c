@@ -1,4 +1,5 @@
 /* table.tsv: every entry as text. Its rows have one width, so any part can be made on its own. */
+#include <math.h>
 #include <string.h>
 
 #include "fs/daemon/files/files.h"
@@ -37,6 +38,29 @@ static size_t row_size(const struct node *node)
     return shape->depth * (node->place + 1) + shape->outputs * (number_width(shape->type) + 1);
 }
 
+static bool is_short_whole_number(double number)
+{
+    return number == round(number) && fabs(number) < 1e15;
+}
+
+/* A long axis has too many points to try. If they are whole, one of its ends is the widest. */
+static size_t widest_point(const struct axis *axis)
+{
+    const size_t last = axis->columns - 1;
+    const bool all_whole = is_short_whole_number(axis->near) && is_short_whole_number(axis->far) &&
+                           fmod(axis->far - axis->near, (double)last) == 0;
+    size_t widest = 0;
+
+    if (!axis->points && !all_whole)
+        return number_width(RANKFS_FLOAT64);
+    for (size_t v = 0; v <= last; v += axis->points ? 1 : last) {
+        const size_t width = strlen(number_text(axis_point(axis, v)).text);
+
+        widest = MAX(widest, width);
+    }
+    return widest;
+}
+
 static int prepare(struct node *node, struct rankfs_error *error)
 {
     const struct rankfs_table *table = node->grid->table;
@@ -44,13 +68,9 @@ static int prepare(struct node *node, struct rankfs_error *error)
     char header[HEADER_ROOM];
 
     for (size_t g = 0; g < table->layout.group_count; g++) {
-        const struct axis *axis = &table->layout.groups[g].axis;
+        const size_t width = widest_point(&table->layout.groups[g].axis);
 
-        for (size_t v = 0; v < axis->columns; v++) {
-            size_t width = number_format(header, axis->points[v], RANKFS_FLOAT64);
-
-            node->place = MAX(node->place, width);
-        }
+        node->place = MAX(node->place, width);
     }
     if (shape->entries > RANKFS_MAX_BYTES / row_size(node))
         return fail(error, ENOENT, "no file can be that large");

@@ -14,7 +14,7 @@ class Group(NamedTuple):
 
     name: str
     depth: int
-    points: tuple[float, ...]
+    points: Sequence[float]
     ordered: bool
     repeats: int
 

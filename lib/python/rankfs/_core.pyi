@@ -1,10 +1,11 @@
 from collections.abc import Callable
+from typing import Any
 
 version: str
 
 # What a memoized table computes with, and whether that takes whole batches.
 _Function = tuple[Callable[..., object] | None, bool]
-_Group = tuple[str, int, tuple[float, ...], bool, int]
+_Group = tuple[str, int, tuple[float, ...] | dict[str, Any], bool, int]
 _Buffer = object
 
 class Handle:

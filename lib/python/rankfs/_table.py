@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from . import _core
 from ._columns import Group, order_by_name
+from ._long_axis import LongAxis
 from ._progress import progress
 
 if TYPE_CHECKING:
@@ -119,6 +120,7 @@ class Table(_core.Caller):
 
     def rank(self, *key: Any) -> Any:
         """The rank of a key of sorted columns, or an array of ranks for an array of keys."""
+        self._check_keys_fit()
         columns, row = max(len(group.points) for group in self.groups), sole_row(key)
         if row is not None:
             row, found = [operator.index(column) for column in row], array.array("Q", [0])
@@ -135,6 +137,7 @@ class Table(_core.Caller):
 
     def unrank(self, rank: Any) -> Any:
         """The key of a rank, or an array of keys for an array of ranks."""
+        self._check_keys_fit()
         if not is_sequence(rank):
             rank, key = operator.index(rank), array.array("H", [0] * self.depth)
             check_within(rank, rank, self.entries, "rank")
@@ -168,13 +171,21 @@ class Table(_core.Caller):
     def _describe(self, handle: _core.Handle) -> None:
         (self.name, self.entries, self.depth, self.outputs, self._each, self._format, self._preload,
          groups) = handle.describe()
-        self.groups = tuple(Group(*group) for group in groups)
         self._answer_format = "q" if self._format == "q" else "d"
+        self.groups = tuple(
+            Group(name, depth, LongAxis(**axis) if isinstance(axis, dict) else axis, ordered,
+                  repeats)
+            for name, depth, axis, ordered, repeats in groups)
         self._several = self._each or self.outputs > 1
 
     def _check_open(self) -> None:
         if self._closed:
             raise ValueError(f"the table {self.name} is closed")
+
+    def _check_keys_fit(self) -> None:
+        if any(isinstance(group.points, LongAxis) for group in self.groups):
+            raise ValueError(f"{self.name} has an axis of more than 65535 columns, which keys of "
+                             "16 bits cannot name: call it with arguments, or index its `values`")
 
     def _index(self) -> _core.Handle:
         """A handle that is good for ranking."""
