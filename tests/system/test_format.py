@@ -1,6 +1,7 @@
 """Stores of each released format still open, and docs/store.md is enough to read one."""
 
 import ctypes
+import hashlib
 import itertools
 import json
 import math
@@ -246,3 +247,37 @@ def test_grid_json_of_format_2_has_all_that_8971e40_wrote(box):
         new = json.loads(mount.text("groups/grid.json"))
     old = json.loads((box.path / "groups.grid.json").read_text())
     assert old["format"] == 2 and json.dumps(known_part(new, old)) == json.dumps(old)
+
+
+@pytest.mark.parametrize("name, settings, grid_json, layout", [
+    ("plain", dict(columns=9, depth=3, spacing="power 2", lead="pinned", halve_at=3),
+     "6c819553262b00cf", "e734c5b2f16d5d6e"),
+    ("set", dict(points="1 2 3 5", depth=2, repeats=1), "e15c2f9cc62c2c30", "2c8117e57646a393"),
+    ("widest", dict(range="0 65534", columns=65535, depth=1),
+     "7a96ef5442ec22e9", "bbfc4c577a958b54"),
+])
+def test_grid_json_and_the_fingerprint_are_those_of_8971e40(box, name, settings, grid_json, layout):
+    with box.mount(box.grid(name, command="cat", store="store", **settings)) as mount:
+        text = (mount / name / "grid.json").read_bytes()
+    assert hashlib.sha256(text).hexdigest().startswith(grid_json)
+    assert description_of(box.path / "store")["layout"] == layout
+
+
+POSITION = [struct.pack("<Q", 0), struct.pack("<I", 1)]
+POINTS = [struct.pack("<3d", 1, 2, 3)]
+
+
+@pytest.mark.parametrize("settings, parts", [
+    (dict(points="1 2 3", depth=2, ordered="yes", sum="3 4"),
+     2 * (POSITION + POINTS) + [struct.pack("<5Q", 2, 0, 1, 1, 2)]),
+    (dict(points="1 2 3", depth=2, ordered="yes", repeats=1),
+     2 * (POSITION + POINTS) + [struct.pack("<5Q", 2, 1, 0, 0, 0)]),
+    (dict(range="0 65535", columns=65536, depth=1),
+     POSITION + [struct.pack("<3d", 0, 65535, 1), struct.pack("<Q", 65536)]),
+])
+def test_the_fingerprint_of_a_rule_or_a_long_axis_is_as_the_manual_says(box, settings, parts):
+    box.run("query", box.grid(command="cat", store="store", **settings), "g", input="")
+    hashed = 0
+    for part in (b"<f4", struct.pack("<Q", 1), *parts):
+        hashed = xxh3(hashed, part)
+    assert description_of(box.path / "store")["layout"] == f"{hashed:016x}"

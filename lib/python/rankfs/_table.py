@@ -95,7 +95,7 @@ class Table(_core.Caller):
         def __call__(self, *arguments: Any, method: Method | None = None) -> Any: ...
 
     @property
-    def points(self) -> tuple[Any, ...]:
+    def points(self) -> Sequence[Any]:
         """The points of the axis, NEAR first. With several groups, a tuple of them for each."""
         axes = tuple(group.points for group in self.groups)
         return axes if len(axes) > 1 else axes[0]
