@@ -8,7 +8,7 @@ common = {
   'c_args': native,
   'dependencies': cc.find_library('m'),
 }
-foreach name : ['client', 'disk', 'functions', 'questions', 'ranks']
+foreach name : ['client', 'disk', 'functions', 'questions', 'ranks', 'rules']
   executable(name, name + '.c', kwargs: common)
 endforeach
 executable('lookups', 'lookups.c', include_directories: includes,

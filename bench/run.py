@@ -45,6 +45,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "tables": lambda shop: shop.rows("tables") + shop.rows("tables", "sweep"),
     "functions": measure_functions,
     "lookups": measure_lookups,
+    "rules": lambda shop: [row for isa in shop.paths() for row in shop.rows("rules", isa=isa)],
     "release": last_release.measure,
     "mount": mounts.measure_mount,
     "python": mounts.measure_python,

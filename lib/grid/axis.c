@@ -215,7 +215,11 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
     axis->fraction_bits = 52 - ilogb(axis->snap);
     axis->near_give = axis->tolerance[0];
     axis->far_give = fmax(axis->tolerance[axis->columns - 1], 1e-12 * (axis->far - axis->near));
-    return plan_search(axis, error);
+    status = plan_search(axis, error);
+    axis->counts_by_one = axis->even_scale == 1;
+    for (size_t v = 0; v < axis->columns; v++)
+        axis->counts_by_one &= axis->ascending[v] == round(axis->near) + (double)v;
+    return status;
 }
 
 void axis_free(struct axis *axis)

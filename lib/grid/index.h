@@ -144,15 +144,12 @@ static inline size_t index_next(const struct index *index, uint32_t *key, size_t
         const struct position *at = &index->positions[end - 1];
         const struct rule *rule = at->rule;
         const size_t first = rule ? rule->first : end - 1;
-        const uint64_t next = rule ? rule_rank(rule, key + first) + 1 : 0;
 
-        if (rule ? next == rule->entries : key[first] == at->most) {
+        if (rule ? !rule_next(rule, key + first) : key[first] == at->most) {
             end = first;
             continue;
         }
-        if (rule)
-            rule_complete(rule, key + first, 0, next);
-        else
+        if (!rule)
             key[first] = position_round_up(at, key[first] + 1U);
         index_complete(index, key, end, length);
         return first;

@@ -7,6 +7,7 @@ lib_sources += files(
   'resolve.c',
   'rows.c',
   'rule.c',
+  'rule_counts.c',
   'sweep.c',
   'taper.c',
 )

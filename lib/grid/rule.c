@@ -1,138 +1,160 @@
+/* One key at a time under a rule: its rank, the key at a rank, and the key after it. */
 #include "lib/grid/rule.h"
 
-#include <math.h>
+#include "lib/grid/rule_state.h"
 
-#include "lib/base/error.h"
-#include "lib/base/number.h"
-#include "lib/base/util.h"
+/* Calls a FOR_KIND function with a constant kind. It is for the kinds that have a sum. */
+#define BY_KIND(function, rule, ...)                                                    \
+    ((rule)->kind == RULE_EVEN_SUM      ? function(rule, RULE_EVEN_SUM, __VA_ARGS__)    \
+     : (rule)->kind == RULE_SORTED_SUM  ? function(rule, RULE_SORTED_SUM, __VA_ARGS__)  \
+     : (rule)->kind == RULE_ORDERED_SUM ? function(rule, RULE_ORDERED_SUM, __VA_ARGS__) \
+                                        : function(rule, RULE_ARRANGED_SUM, __VA_ARGS__))
 
-/* Counts stop here. One that a key can reach is no more than the entries, so it is exact. */
-#define TOO_MANY (UINT64_C(1) << 62)
-
-/* What the columns before a position leave for it. */
-struct state {
-    size_t position;
-    uint64_t total;
-    uint32_t previous; /* column */
-    size_t streak;     /* how many of the latest columns are that one */
-    const uint32_t *columns;
-};
-
-static uint64_t add_counts(uint64_t one, uint64_t other)
+/* The rank of the first arrangement that starts with these `length` columns. */
+static uint64_t rank_arranged(const struct rule *rule, const uint32_t *columns, size_t length)
 {
-    return MIN(one + other, TOO_MANY);
-}
+    uint64_t rank = 0;
+    bool twice = false;
 
-static bool is_live(const struct rule *rule, size_t position, uint64_t total)
-{
-    return total - rule->least_totals[position] < rule->totals && total <= rule->high;
-}
+    for (size_t i = 0; i < length; i++) {
+        uint32_t unused_below = columns[i];
 
-/* The counts of a live state, by column, with a 0 after the last. */
-static inline uint64_t *counts_at(const struct rule *rule, size_t position, uint64_t total,
-                                  size_t streak)
-{
-    const size_t state = position * rule->totals + (total - rule->least_totals[position]);
-
-    return rule->counts + (state * rule->streaks + streak) * (rule->columns + 1);
-}
-
-/* Under RULE_EVEN_SUM: the keys that go on with a running total of at least `total`. */
-static inline uint64_t *even_count(const struct rule *rule, size_t position, uint64_t total)
-{
-    return rule->counts + position * (rule->high + 2) + MIN(total, rule->high + 1);
-}
-
-static uint64_t set_of(const uint32_t *columns, size_t length)
-{
-    uint64_t set = 0;
-
-    for (size_t i = 0; i < length; i++)
-        set |= UINT64_C(1) << columns[i];
-    return set;
-}
-
-static uint64_t sorted_at_least(const struct rule *rule, const struct state *state, size_t column)
-{
-    const bool repeats_previous = state->position && column <= state->previous;
-
-    if (!repeats_previous)
-        return counts_at(rule, state->position, state->total, 0)[column];
-    if (state->streak == rule->repeats)
-        return counts_at(rule, state->position, state->total, 0)[state->previous + 1];
-    return counts_at(rule, state->position, state->total,
-                     rule->repeats ? state->streak : 0)[state->previous];
-}
-
-/* How many keys go on from a state with `column` or a later one. It may be one past the last. */
-static uint64_t at_least(const struct rule *rule, const struct state *state, size_t column)
-{
-    const size_t i = state->position;
-
-    if (rule->kind == RULE_EVEN_SUM)
-        return *even_count(rule, i, state->total + column) -
-               *even_count(rule, i, state->total + rule->columns);
-    if (rule->kind == RULE_ARRANGED_SUM)
-        return rule->counts[set_of(state->columns, i) * (rule->columns + 1) + column];
-    if (rule->kind == RULE_ARRANGED) {
-        size_t unused = rule->columns - column;
-
-        for (size_t k = 0; k < i; k++)
-            unused -= state->columns[k] >= column;
-        return unused * rule->counts[i];
+        for (size_t k = 0; k < i; k++) {
+            unused_below -= columns[k] < columns[i];
+            twice |= columns[k] == columns[i];
+        }
+        rank += unused_below * rule->counts[i];
     }
-    if (!is_live(rule, i, state->total))
-        return 0;
-    if (rule->kind == RULE_SORTED_SUM)
-        return sorted_at_least(rule, state, column);
-    return counts_at(rule, i, state->total, 0)[column];
+    return twice ? NO_RANK : rank;
 }
 
-static void advance(const struct rule *rule, struct state *state)
+/* The rank's digits count unused columns. Each then steps over the columns taken before it. */
+static void unrank_arranged(const struct rule *rule, uint32_t *columns, uint64_t rank)
 {
-    const uint32_t column = state->columns[state->position];
+    for (size_t i = 0; i < rule->depth; i++) {
+        columns[i] = rank / rule->counts[i];
+        rank %= rule->counts[i];
+    }
+    for (size_t later = rule->depth; later-- > 1;) {
+        uint32_t column = columns[later];
 
-    state->streak = state->position && column == state->previous ? state->streak + 1 : 1;
-    state->previous = column;
-    state->total += rule->weights ? rule->weights[column] : 0;
-    state->position++;
+        for (size_t i = later; i-- > 0;)
+            column += column >= columns[i];
+        columns[later] = column;
+    }
 }
 
 uint64_t rule_count(const struct rule *rule, const uint32_t *columns, size_t length)
 {
-    struct state state = {.columns = columns};
+    const enum rule_kind kind = rule->kind;
+    struct state state = {0};
     uint64_t count = rule->entries;
 
-    for (; count && state.position < length; advance(rule, &state)) {
-        const size_t column = columns[state.position];
-
-        count = at_least(rule, &state, column) - at_least(rule, &state, column + 1);
+    if (kind == RULE_ARRANGED && length)
+        return rank_arranged(rule, columns, length) == NO_RANK ? 0 : rule->counts[length - 1];
+    for (size_t i = 0; count && i < length; i++) {
+        count =
+            at_least(rule, kind, &state, columns[i]) - at_least(rule, kind, &state, columns[i] + 1);
+        advance(rule, kind, &state, columns[i]);
     }
     return count;
 }
 
+/* The last column from which `wanted` keys or more go on. */
+FOR_KIND size_t find_column(const struct rule *rule, enum rule_kind kind, const struct state *state,
+                            uint64_t wanted)
+{
+    size_t low = kind == RULE_SORTED_SUM ? state->previous : 0, end = rule->columns;
+
+    /* A deep sorted key mostly repeats itself. */
+    if (kind == RULE_SORTED_SUM && at_least(rule, kind, state, low + 1) < wanted)
+        return low;
+    if (rule->is_even && state->position + 1 == rule->depth && rule->low == rule->high)
+        return rule->high - state->total;
+    for (size_t span = end - low; span > 1; span -= span / 2) {
+        const size_t middle = low + span / 2;
+
+        low = at_least(rule, kind, state, middle) >= wanted ? middle : low;
+    }
+    return low;
+}
+
+/* Writes the first of the last `from_end` keys that go on from a state. */
+FOR_KIND void finish_key(const struct rule *rule, enum rule_kind kind, struct state state,
+                         uint32_t *columns, uint64_t from_end)
+{
+    while (state.position < rule->depth) {
+        const size_t column = find_column(rule, kind, &state, from_end);
+
+        columns[state.position] = column;
+        from_end -= at_least(rule, kind, &state, column + 1);
+        advance(rule, kind, &state, column);
+    }
+}
+
+FOR_KIND void complete_sum(const struct rule *rule, enum rule_kind kind, uint32_t *columns,
+                           size_t length, uint64_t place)
+{
+    struct state state = {0};
+
+    for (size_t i = 0; i < length; i++)
+        advance(rule, kind, &state, columns[i]);
+    if (length < rule->depth)
+        finish_key(rule, kind, state, columns, at_least(rule, kind, &state, 0) - place);
+}
+
 void rule_complete(const struct rule *rule, uint32_t *columns, size_t length, uint64_t place)
 {
-    struct state state = {.columns = columns};
+    if (rule->kind == RULE_ARRANGED)
+        unrank_arranged(rule, columns, rank_arranged(rule, columns, length) + place);
+    else
+        BY_KIND(complete_sum, rule, columns, length, place);
+}
 
-    while (state.position < length)
-        advance(rule, &state);
-    for (; state.position < rule->depth; advance(rule, &state)) {
-        /* The key is the first of the last `from_end`: find the last column that has so many. */
-        const uint64_t from_end = at_least(rule, &state, 0) - place;
-        size_t low = 0, high = rule->columns - 1;
+/* The key changes from the last position at which some key has a later column. */
+FOR_KIND bool next_sum(const struct rule *rule, enum rule_kind kind, uint32_t *columns)
+{
+    struct state state = {0}, turning = {0};
+    uint64_t from_end = 0;
 
-        while (low < high) {
-            const size_t middle = high - (high - low) / 2;
+    for (size_t i = 0; i < rule->depth; i++) {
+        const uint64_t later = at_least(rule, kind, &state, columns[i] + 1);
 
-            if (at_least(rule, &state, middle) >= from_end)
-                low = middle;
-            else
-                high = middle - 1;
+        if (later) {
+            turning = state;
+            from_end = later;
         }
-        columns[state.position] = low;
-        place = at_least(rule, &state, low) - from_end;
+        advance(rule, kind, &state, columns[i]);
     }
+    if (from_end)
+        finish_key(rule, kind, turning, columns, from_end);
+    return from_end;
+}
+
+bool rule_next(const struct rule *rule, uint32_t *columns)
+{
+    if (rule->kind != RULE_ARRANGED)
+        return BY_KIND(next_sum, rule, columns);
+    const uint64_t next = rank_arranged(rule, columns, rule->depth) + 1;
+    if (next < rule->entries)
+        unrank_arranged(rule, columns, next);
+    return next < rule->entries;
+}
+
+FOR_KIND uint64_t rank_sum(const struct rule *rule, enum rule_kind kind, const uint32_t *columns)
+{
+    struct state state = {0};
+    uint64_t rank = 0;
+
+    for (size_t i = 0; i < rule->depth; i++) {
+        const uint64_t from_here = at_least(rule, kind, &state, columns[i]);
+
+        if (from_here == at_least(rule, kind, &state, columns[i] + 1))
+            return NO_RANK;
+        rank += at_least(rule, kind, &state, 0) - from_here;
+        advance(rule, kind, &state, columns[i]);
+    }
+    return rank;
 }
 
 static uint64_t rank_even_sum(const struct rule *rule, const uint32_t *columns)
@@ -148,23 +170,6 @@ static uint64_t rank_even_sum(const struct rule *rule, const uint32_t *columns)
         rank -= counts[total];
     }
     return total >= rule->low ? rank : NO_RANK;
-}
-
-static uint64_t rank_arranged(const struct rule *rule, const uint32_t *columns)
-{
-    uint64_t rank = 0;
-    bool twice = false;
-
-    for (size_t i = 0; i < rule->depth; i++) {
-        uint32_t unused_below = columns[i];
-
-        for (size_t k = 0; k < i; k++) {
-            unused_below -= columns[k] < columns[i];
-            twice |= columns[k] == columns[i];
-        }
-        rank += unused_below * rule->counts[i];
-    }
-    return twice ? NO_RANK : rank;
 }
 
 /* With no limit on repeats, a column that equals the one before adds nothing. */
@@ -185,24 +190,13 @@ static uint64_t rank_sorted_sum(const struct rule *rule, const uint32_t *columns
 
 uint64_t rule_rank(const struct rule *rule, const uint32_t *columns)
 {
-    struct state state = {.columns = columns};
-    uint64_t rank = 0;
-
     if (rule->kind == RULE_EVEN_SUM)
         return rank_even_sum(rule, columns);
     if (rule->kind == RULE_ARRANGED)
-        return rank_arranged(rule, columns);
+        return rank_arranged(rule, columns, rule->depth);
     if (rule->kind == RULE_SORTED_SUM && !rule->repeats)
         return rank_sorted_sum(rule, columns);
-    for (; state.position < rule->depth; advance(rule, &state)) {
-        const size_t column = columns[state.position];
-        const uint64_t from_here = at_least(rule, &state, column);
-
-        if (from_here == at_least(rule, &state, column + 1))
-            return NO_RANK;
-        rank += at_least(rule, &state, 0) - from_here;
-    }
-    return rank;
+    return BY_KIND(rank_sum, rule, columns);
 }
 
 uint64_t rule_total_offset(const struct rule *rule, size_t position, uint64_t total)
@@ -211,245 +205,4 @@ uint64_t rule_total_offset(const struct rule *rule, size_t position, uint64_t to
     const uint64_t next = position + 1 < rule->depth ? *even_count(rule, position + 1, total) : 0;
 
     return start + next - *even_count(rule, position, total);
-}
-
-static int take_counts(struct rule *rule, double cells, struct rankfs_error *error)
-{
-    if (cells > RULE_MOST_CELLS)
-        return fail(error, EINVAL,
-                    "the index of this `sum` would take %.3g MB, and the most is %d: use fewer "
-                    "columns, a smaller `depth` or coarser points",
-                    8e-6 * cells, (int)(8e-6 * RULE_MOST_CELLS));
-    rule->counts = calloc((size_t)cells, sizeof *rule->counts);
-    return rule->counts ? 0 : fail_memory(error);
-}
-
-static uint64_t is_allowed(const struct rule *rule, uint64_t total)
-{
-    return total >= rule->low && total <= rule->high;
-}
-
-/* The counts may wrap round, since only their differences are used. The sums of those may not. */
-static int count_even_sums(struct rule *rule, struct rankfs_error *error)
-{
-    const int status = take_counts(rule, (double)rule->depth * ((double)rule->high + 2), error);
-    AUTO_FREE uint64_t *endings = status ? NULL : calloc(2 * (rule->high + 1), sizeof *endings);
-
-    if (!endings)
-        return status ? status : fail_memory(error);
-    uint64_t *after = endings, *before = endings + rule->high + 1;
-    for (uint64_t total = 0; total <= rule->high; total++)
-        after[total] = is_allowed(rule, total);
-    for (size_t i = rule->depth; i-- > 0;) {
-        __extension__ unsigned __int128 window = 0;
-        uint64_t *spare = after;
-
-        for (uint64_t total = rule->high + 1; total-- > 0;) {
-            *even_count(rule, i, total) = *even_count(rule, i, total + 1) + after[total];
-            window += after[total];
-            if (total + rule->columns <= rule->high)
-                window -= after[total + rule->columns];
-            before[total] = MIN(window, TOO_MANY);
-        }
-        after = before;
-        before = spare;
-    }
-    rule->entries = after[0];
-    return 0;
-}
-
-/* How many keys go on from a state with exactly this column. */
-static uint64_t count_with(const struct rule *rule, struct state state, uint32_t column)
-{
-    state.position++;
-    state.total += rule->weights[column];
-    state.previous = column;
-    state.streak++;
-    return state.position < rule->depth ? at_least(rule, &state, 0) : is_allowed(rule, state.total);
-}
-
-static void count_state(struct rule *rule, size_t position, uint64_t total)
-{
-    const uint64_t *fresh = counts_at(rule, position, total, 0);
-
-    for (size_t streak = 0; streak < rule->streaks; streak++) {
-        const struct state state = {position, total, .streak = streak};
-        uint64_t *counts = counts_at(rule, position, total, streak);
-
-        for (size_t column = rule->columns; column-- > 0;)
-            counts[column] = add_counts(fresh[column + 1], count_with(rule, state, column));
-    }
-}
-
-static int count_sums(struct rule *rule, struct rankfs_error *error)
-{
-    const uint64_t heaviest = rule->weights[rule->columns - 1];
-
-    rule->streaks = MAX(rule->repeats, 1);
-    for (size_t i = 0; i < rule->depth; i++) {
-        const uint64_t least = rule->low - MIN((rule->depth - i) * heaviest, rule->low);
-
-        rule->least_totals[i] = least;
-        rule->totals = MAX(rule->totals, MIN(i * heaviest, rule->high) - least + 1);
-    }
-    const double states = (double)rule->depth * (double)rule->totals * (double)rule->streaks;
-    const int status = take_counts(rule, states * (double)(rule->columns + 1), error);
-    if (status)
-        return status;
-    for (size_t i = rule->depth; i-- > 0;)
-        for (uint64_t total = rule->least_totals[i]; is_live(rule, i, total); total++)
-            count_state(rule, i, total);
-    rule->entries = at_least(rule, &(struct state){0}, 0);
-    return 0;
-}
-
-static int count_arrangements(struct rule *rule, struct rankfs_error *error)
-{
-    const int status = take_counts(rule, (double)rule->depth, error);
-
-    rule->entries = 1;
-    for (size_t i = rule->depth; !status && i-- > 0;) {
-        rule->counts[i] = rule->entries;
-        if (__builtin_mul_overflow(rule->entries, rule->columns - i, &rule->entries))
-            rule->entries = TOO_MANY;
-    }
-    return status;
-}
-
-static int count_arranged_sums(struct rule *rule, struct rankfs_error *error)
-{
-    const size_t columns = rule->columns;
-    const int status = take_counts(rule, ldexp((double)(columns + 1), (int)columns), error);
-
-    if (status)
-        return status;
-    for (uint64_t set = UINT64_C(1) << columns; set-- > 0;) {
-        const size_t used = __builtin_popcountll(set);
-        uint64_t *counts = rule->counts + set * (columns + 1), total = 0;
-
-        for (size_t column = 0; column < columns; column++)
-            total += set >> column & 1 ? rule->weights[column] : 0;
-        for (size_t column = columns; used < rule->depth && column-- > 0;) {
-            const uint64_t next = set | UINT64_C(1) << column;
-            const uint64_t with = used + 1 < rule->depth
-                                      ? rule->counts[next * (columns + 1)]
-                                      : is_allowed(rule, total + rule->weights[column]);
-
-            counts[column] = add_counts(counts[column + 1], next != set ? with : 0);
-        }
-    }
-    rule->entries = rule->counts[0];
-    return 0;
-}
-
-static uint64_t common_divisor(uint64_t one, uint64_t other)
-{
-    return other ? common_divisor(other, one % other) : one;
-}
-
-static bool is_even(const struct rankfs_group *group)
-{
-    const double step = (group->range[1] - group->range[0]) / (double)(group->columns - 1);
-
-    for (size_t v = 0; group->points && v < group->columns; v++)
-        if (fabs((group->points[v] - group->range[0]) / step - (double)v) > 1e-9)
-            return false;
-    return true;
-}
-
-static int weigh_columns(struct rule *rule, const struct rankfs_group *group, bool even,
-                         struct rankfs_error *error)
-{
-    uint64_t divisor = 0;
-
-    rule->weights = calloc(rule->columns, sizeof *rule->weights);
-    if (!rule->weights)
-        return fail_memory(error);
-    for (size_t v = 0; v < rule->columns; v++) {
-        const double point = even ? 0 : group->points[v];
-
-        if (point != round(point) || fabs(point) > 0x1p44)
-            return fail(error, EINVAL,
-                        "`sum` needs points that are evenly spaced, or else whole numbers of up to "
-                        "13 digits, and %s is neither",
-                        number_text(point).text);
-        rule->weights[v] = even ? v : (uint64_t)fabs(point - group->range[0]);
-        divisor = common_divisor(rule->weights[v], divisor);
-    }
-    for (size_t v = 0; divisor && v < rule->columns; v++)
-        rule->weights[v] /= divisor;
-    rule->near = group->range[0];
-    rule->unit = (group->range[1] - group->range[0]) / (double)rule->weights[rule->columns - 1];
-    return 0;
-}
-
-static int refuse_sum(const struct rankfs_group *group, struct rankfs_error *error)
-{
-    return fail(error, EINVAL,
-                "no %zu of these points, which run from %s to %s, %sadd up to this `sum`: change "
-                "it, or `depth`, or the points",
-                group->depth, number_text(group->range[0]).text, number_text(group->range[1]).text,
-                group->repeats ? "keep to `repeats` and " : "");
-}
-
-/* Turns the sum into totals. Returns false if no total is within it. */
-static bool find_totals(struct rule *rule, const struct rankfs_group *group)
-{
-    const double base = (double)rule->depth * group->range[0], slack = 1e-6;
-    const double ends[] = {(group->sum[0] - base) / rule->unit,
-                           (group->sum[1] - base) / rule->unit};
-    const double low = fmax(ceil(fmin(ends[0], ends[1]) - slack), 0);
-    const double high = fmin(floor(fmax(ends[0], ends[1]) + slack),
-                             (double)(rule->depth * rule->weights[rule->columns - 1]));
-
-    if (!(low <= high))
-        return false;
-    rule->low = (uint64_t)low;
-    rule->high = (uint64_t)high;
-    return true;
-}
-
-static int count_keys(struct rule *rule, const struct rankfs_group *group,
-                      struct rankfs_error *error)
-{
-    const bool even = is_even(group);
-
-    if (!group->has_sum) {
-        rule->kind = RULE_ARRANGED;
-        return count_arrangements(rule, error);
-    }
-    const int status = weigh_columns(rule, group, even, error);
-    if (status || !find_totals(rule, group))
-        return status;
-    if (!group->ordered) {
-        rule->kind = RULE_SORTED_SUM;
-        rule->repeats = group->repeats < group->depth ? group->repeats : 0;
-        return count_sums(rule, error);
-    }
-    if (group->repeats) {
-        rule->kind = RULE_ARRANGED_SUM;
-        return count_arranged_sums(rule, error);
-    }
-    rule->kind = even ? RULE_EVEN_SUM : RULE_ORDERED_SUM;
-    return even ? count_even_sums(rule, error) : count_sums(rule, error);
-}
-
-int rule_init(struct rule *rule, const struct rankfs_group *group, struct rankfs_error *error)
-{
-    *rule = (struct rule){.depth = group->depth, .columns = group->columns};
-    const int status = count_keys(rule, group, error);
-
-    if (status)
-        return status;
-    if (rule->entries > RANKFS_MAX_ENTRIES)
-        return fail(error, EOVERFLOW,
-                    "%zu columns at depth %zu make more than 2^53 entries: lower one of them",
-                    group->columns, group->depth);
-    return rule->entries ? 0 : refuse_sum(group, error);
-}
-
-void rule_free(struct rule *rule)
-{
-    free(rule->weights);
-    free(rule->counts);
 }

@@ -35,6 +35,7 @@ struct rule {
 
     /* A column's weight is its distance from NEAR in whole units. A key's total is their sum. */
     uint64_t *weights;
+    bool is_even; /* whether each column is its own weight */
     double near, unit;
     uint64_t low, high; /* of the total */
     size_t repeats;     /* the most, in a sorted group; 0 for any number */
@@ -66,6 +67,9 @@ uint64_t rule_count(const struct rule *rule, const uint32_t *columns, size_t len
 
 /* Completes those to the key at `place` among the ones that start with them. */
 void rule_complete(const struct rule *rule, uint32_t *columns, size_t length, uint64_t place);
+
+/* Steps a key to the one after it. Returns false, and leaves it, if it was the last. */
+bool rule_next(const struct rule *rule, uint32_t *columns);
 
 /* Under RULE_EVEN_SUM the rank is a plain sum of these, one for each running total. */
 uint64_t rule_total_offset(const struct rule *rule, size_t position, uint64_t total);

@@ -1,6 +1,7 @@
 /* Configurations, as far as their layouts. No function is opened, so nothing is run. */
 #include "mountopts/config.h"
 
+#include "lib/base/util.h"
 #include "lib/function/function.h"
 #include "lib/grid/layout.h"
 #include "tests/fuzz/fuzz.h"
@@ -9,19 +10,24 @@ static void check_layout(const struct layout *layout)
 {
     const struct index *index = &layout->index;
     uint32_t key[RANKFS_MAX_DEPTH];
-    uint64_t rank = 0;
 
     for (size_t g = 0; g < layout->group_count; g++) {
         const struct axis *axis = &layout->groups[g].axis;
 
-        for (size_t v = 1; v < axis->columns; v++)
-            REQUIRE(axis->sign * (axis->points[v] - axis->points[v - 1]) > 0);
+        for (size_t v = axis->columns - MIN(axis->columns - 1, RANKFS_MAX_COLUMNS);
+             v < axis->columns; v++)
+            REQUIRE(axis->sign * (axis_point(axis, v) - axis_point(axis, v - 1)) > 0);
     }
-    index_unrank(index, index->entries - 1, key);
-    REQUIRE((index_check(index, key, index->depth, NULL) == 0) == index_possible(index, key));
-    for (size_t i = 0; i < index->depth; i++)
-        rank += index->offsets[i * index->columns + key[i]];
-    REQUIRE(rank == index->entries - 1 && index->entries <= RANKFS_MAX_ENTRIES);
+    REQUIRE(index->entries && index->entries <= RANKFS_MAX_ENTRIES);
+    for (uint64_t third = 0; third <= 3; third++) {
+        const uint64_t rank = (index->entries - 1) * third / 3;
+
+        index_unrank(index, rank, key);
+        REQUIRE((index_check(index, key, index->depth, NULL) == 0) == index_possible(index, key));
+        REQUIRE(index_rank(index, key) == rank);
+        const bool was_last = index_next(index, key, index->depth) == index->depth;
+        REQUIRE(was_last ? rank + 1 == index->entries : index_rank(index, key) == rank + 1);
+    }
 }
 
 static void try_grid(struct rankfs_grid grid)

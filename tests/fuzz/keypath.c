@@ -14,6 +14,10 @@ static const struct rankfs_group groups[] = {
     {sizeof *groups, "c", 6, 2, {0, 5}, .tail = RANKFS_TAIL_PAD},
     {sizeof *groups, "d", 6, 2, {0, 5}, .repeats = 1},
     {sizeof *groups, "e", 3, 3, {0, 2}, .tail = RANKFS_TAIL_PAD, .repeats = 2},
+    {sizeof *groups, "f", 5, 3, {0, 1}, .ordered = 1, .has_sum = 1, .sum = {1, 1}},
+    {sizeof *groups, "g", 5, 3, {4, 0}, .tail = RANKFS_TAIL_PAD, .has_sum = 1, .sum = {3, 6}},
+    {sizeof *groups, "h", 4, 3, {0, 3}, .ordered = 1, .repeats = 1},
+    {sizeof *groups, "i", 65536, 1, .range = {0, 65535}},
 };
 
 static int echo(const struct rankfs_batch *batch)
@@ -29,6 +33,8 @@ static const struct rankfs_grid grids[] = {
     {.columns = 300, .depth = 3, .lead = RANKFS_LEAD_PINNED, .tail = RANKFS_TAIL_STRICT},
     {.groups = groups, .group_count = 3, .callback = echo, .outputs = RANKFS_EACH},
     {.groups = groups + 2, .group_count = 3, .callback = echo, .outputs = RANKFS_EACH},
+    {.groups = groups + 5, .group_count = 2, .callback = echo, .outputs = RANKFS_EACH},
+    {.groups = groups + 7, .group_count = 2, .callback = echo, .outputs = RANKFS_EACH},
 };
 
 static struct rankfs_table *table_of(size_t which)

@@ -34,7 +34,7 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
         x[taken] = vd_set(arguments[taken] * axis->sign);
         numbers &= !isnan(arguments[taken]);
     } while (++taken < (sorted ? depth : given));
-    if (!sorted)
+    if (!sorted && given > 1)
         KERNEL(sort)(x, given);
     if (group->lead >= RANKFS_LEAD_SUBTRACT) {
         const double first = x[0][0], lead = first * axis->sign;
@@ -73,15 +73,12 @@ INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const 
     struct fault fault = {0};
     uint64_t rank = 0;
 
-    /* Rounding a mixture and interpolating on a long axis are left to the batch code. */
-    if (!on_grid && (group->rule || (step && method == RANKFS_LINEAR)))
-        return false;
     for (size_t i = group->pinned; (on_grid || method == RANKFS_NEAREST) && i < depth;
          i++, offsets += pitch) {
         const vi column = nearest(&axis, x[i], ANY_REACH);
 
         simplex->columns[run->first + i] = column[0];
-        if (!group->rule)
+        if (!group->rule || !on_grid)
             rank += step ? step * column[0] : offsets[column[0]];
         if (on_grid)
             take_point((struct check){&fault, group, 0}, x, i, column, ANY_REACH);
@@ -89,15 +86,78 @@ INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const 
     for (size_t i = group->pinned; !on_grid && method == RANKFS_LINEAR && i < depth;
          i++, offsets += pitch) {
         const struct place place = locate(&axis, x[i], ANY_REACH);
+        const uint64_t cell = place.cell[0];
 
-        rank += offsets[place.cell[0]];
-        simplex->steps[movers] = offsets[place.cell[0] + 1] - offsets[place.cell[0]];
+        rank += step ? step * cell : offsets[cell];
+        simplex->steps[movers] = step ? step : offsets[cell + 1] - offsets[cell];
         simplex->tagged[movers] = tag(place, movers);
         movers++;
     }
     simplex->rank += rank;
     simplex->movers = movers;
     return !fault.kind;
+}
+
+/* Finds the columns of an ordered group whose arguments must be points. */
+INLINE bool take_ordered(const struct group *group, const double *arguments, uint32_t *columns)
+{
+    const struct axis *axis = &group->axis;
+    struct fault fault = {0};
+
+    for (size_t i = 0; i < group->depth; i++) {
+        const double argument = arguments[i] * axis->sign;
+        vd x = vd_set(argument);
+
+        if (!(argument >= axis->near && argument <= axis->far))
+            return false;
+        if (axis->counts_by_one) {
+            columns[i] = (uint32_t)(argument - axis->near);
+            if (axis->near + columns[i] == argument)
+                continue;
+        }
+        const vi column = nearest(axis, x, ANY_REACH);
+        take_point((struct check){&fault, group, 0}, &x, 0, column, ANY_REACH);
+        columns[i] = column[0];
+    }
+    return !fault.kind;
+}
+
+/* As check_mixture() in rules.c. It leaves to that a sum that is off by more than rounding. */
+static bool add_mixture(struct simplex *simplex, const struct layout *layout,
+                        const struct run *runs, enum rankfs_method method, const double *shares)
+{
+    const struct group *group = runs->group;
+    const double low = (double)group->rule->low * group->rule->unit, high = group->axis.far;
+    double total = 0;
+
+    for (size_t i = 0; i < group->depth; i++) {
+        total += shares[i];
+        if (!(shares[i] >= 0 && total <= high * (1 + 1e-12)))
+            return false;
+        const double least = i + 1 < group->depth ? 0 : MIN(low, high);
+        vd x = vd_set(MAX(MIN(total, high), least));
+        add_run(simplex, layout, runs + i, method, &x);
+    }
+    return total >= low * (1 - 1e-12);
+}
+
+/* Takes the runs of a group that has a rule, and the group's own arguments. */
+static bool add_ruled_group(struct simplex *simplex, const struct layout *layout,
+                            const struct run *runs, enum rankfs_method method,
+                            const double *arguments, vd *x)
+{
+    const struct group *group = runs->group;
+    uint32_t *columns = simplex->columns + group->first;
+
+    if (!group->on_grid && method != RANKFS_ONGRID)
+        return add_mixture(simplex, layout, runs, method, arguments);
+    const bool on_points = group->ordered
+                               ? take_ordered(group, arguments, columns)
+                               : prepare(group, arguments, group->depth, group->depth, x) &&
+                                     add_run(simplex, layout, runs, method, x);
+    const uint64_t share = on_points ? rule_rank(group->rule, columns) : NO_RANK;
+    simplex->rank += share * group->rule->step;
+    return share != NO_RANK;
 }
 
 /* NULL if it may not be read. */
@@ -169,17 +229,14 @@ bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
     FOR_EACH_RUN (run, layout) {
         const size_t given = run + 1 < end_ ? run->depth : length - run->first;
 
-        if (!prepare(run->group, arguments + run->first, given, run->depth, x) ||
-            !add_run(&simplex, layout, run, method, x))
+        if (run->group->rule) {
+            if (!add_ruled_group(&simplex, layout, run, method, arguments + run->first, x))
+                return false;
+            run += run->group->ordered ? run->group->depth - 1 : 0;
+        } else if (!prepare(run->group, arguments + run->first, given, run->depth, x) ||
+                   !add_run(&simplex, layout, run, method, x)) {
             return false;
-    }
-    for (size_t r = 0; r < layout->index.rule_count; r++) {
-        const struct rule *rule = &layout->index.rules[r];
-        const uint64_t share = rule_rank(rule, simplex.columns + rule->first);
-
-        if (share == NO_RANK)
-            return false;
-        simplex.rank += share * rule->step;
+        }
     }
     if (simplex.movers)
         return climb(&simplex, layout, entries, answer);

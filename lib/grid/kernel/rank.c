@@ -29,17 +29,17 @@ size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, co
 {
     size_t done = 0;
 
+    if (!index->is_plain)
+        return KERNEL(rank_with_rules)(index, count, readable, keys, ranks);
 #if LANES > 2
     /* A key's last chunk reads on into later keys, so the last few are left to plain code. */
     size_t spare = index->depth < CHUNK / 2 ? CHUNK : 1;
     size_t safe = MIN(count, readable - MIN(readable, spare));
 
-    done = index->is_plain ? rank_by_reach(index, safe, keys, ranks) : 0;
+    done = rank_by_reach(index, safe, keys, ranks);
     for (size_t k = 0; index->limited && k < done; k++)
         if (!is_possible(index, keys + k * index->depth))
             return k;
-#else
-    (void)readable;
 #endif
     return done + rank_plain(index, count - done, keys + done * index->depth, ranks + done);
 }

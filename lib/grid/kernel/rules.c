@@ -1,51 +1,275 @@
 /* The share of a rank that comes from a group with a rule, and the check of that rule. */
 #include <math.h>
+#include <string.h>
 
 #include "lib/grid/kernel/cell_search.h"
 
-static void refuse_lane(struct check check, size_t lane, enum fault_kind kind, double argument)
+/* A group's share of some ranks. It means nothing in a lane that is not `fine`. */
+struct share {
+    vi rank;
+    vm fine;
+};
+
+INLINE vm every_lane(void)
 {
-    if (!check.fault->kind || check.row + lane < check.fault->row)
-        *check.fault = (struct fault){kind, check.row + lane, argument, check.group};
+    return vd_at_most(vd_set(0), vd_set(0));
 }
 
-static void explain_lane(struct check check, size_t lane, const uint32_t *columns)
+/* By a sign, since a total may pass 2^31 and the portable path compares only low words. */
+INLINE vm is_between(vi x, uint64_t low, uint64_t high)
+{
+    const vi sign = ((x - (int64_t)low) | ((int64_t)high - x)) & INT64_MIN;
+
+    return vd_less(vd_set(0), (vd)(sign | (vi)vd_set(1)));
+}
+
+INLINE vi count_at(const uint64_t *counts, vi index)
+{
+    return vi_lookup(counts, index, ANY_REACH);
+}
+
+/* Counts wrap round, which a signed lane may not. */
+typedef uint64_t wrapping __attribute__((vector_size(sizeof(vi))));
+
+INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns)
+{
+    const size_t pitch = rule->high + 2, depth = rule->depth;
+    const uint64_t *counts = rule->counts;
+    wrapping rank = (wrapping)vi_set((int64_t)counts[0]);
+    vi total = vi_set(0);
+
+    for (size_t i = 0; i < depth; i++, counts += pitch) {
+        total += columns[i];
+        const vi at = vi_where(vi_less(total, vi_set((int64_t)pitch)), total);
+        rank -= (wrapping)count_at(counts, at);
+        if (i + 1 < depth)
+            rank += (wrapping)count_at(counts + pitch, at);
+    }
+    return (struct share){(vi)rank, is_between(total, rule->low, rule->high)};
+}
+
+INLINE struct share rank_arranged(const struct rule *rule, const vi *columns)
+{
+    vi rank = vi_set(0), twice = vi_set(0);
+
+    for (size_t i = 0; i < rule->depth; i++) {
+        vi unused_below = columns[i];
+
+        for (size_t k = 0; k < i; k++) {
+            unused_below += vi_where(vi_less(columns[k], columns[i]), vi_set(-1));
+            twice |= vi_where(vi_equal(columns[k], columns[i]), vi_set(-1));
+        }
+        const vi count = vi_set((int64_t)rule->counts[i]);
+        if (rule->counts[i] > UINT32_MAX)
+            rank += unused_below * count;
+        else
+            rank += vi_times(unused_below, count);
+    }
+    return (struct share){rank, vi_equal(twice, vi_set(0))};
+}
+
+INLINE vi weight_of(const struct rule *rule, vi column)
+{
+    return rule->is_even ? column : count_at(rule->weights, column);
+}
+
+INLINE struct share rank_arranged_sum(const struct rule *rule, const vi *columns)
+{
+    vi rank = vi_set(0), total = vi_set(0), set = vi_set(0), twice = vi_set(0);
+
+    for (size_t i = 0; i < rule->depth; i++) {
+        const vi row = vi_times(set, vi_set((int64_t)rule->columns + 1));
+        const vi bit = vi_set(1) << columns[i];
+
+        rank += count_at(rule->counts, row) - count_at(rule->counts, row + columns[i]);
+        total += weight_of(rule, columns[i]);
+        twice |= set & bit;
+        set |= bit;
+    }
+    return (struct share){
+        rank, vm_and(vi_equal(twice, vi_set(0)), is_between(total, rule->low, rule->high))};
+}
+
+/*
+ * A position adds the keys that have there a column from the least it can have up to its own, so it
+ * adds none if that is its own. A total that leads to no key is read as the position's first.
+ */
+INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, bool sorted,
+                                   int64_t repeats)
+{
+    const int64_t pitch = (int64_t)rule->columns + 1, state_size = pitch * (int64_t)rule->streaks;
+    vi total = vi_set(0), least = vi_set(0), streak = vi_set(0);
+    wrapping rank = (wrapping)vi_set(0);
+    vm fine = every_lane();
+
+    for (size_t i = 0; i < rule->depth; i++) {
+        const vi column = columns[i];
+        const vm same = vi_equal(column, least);
+
+        if (vm_bits(same) != ALL_LANES) {
+            const uint64_t *counts = rule->counts + i * rule->totals * state_size;
+            const vi place = total - (int64_t)rule->least_totals[i];
+            const vi row = vi_times(vi_where(is_between(place, 0, rule->totals - 1), place),
+                                    vi_set(state_size));
+            vi from = least;
+
+            if (repeats)
+                from += vi_select(vi_less(streak, vi_set(repeats)), vi_times(streak, vi_set(pitch)),
+                                  vi_set(1));
+            const vi passed = count_at(counts, row + from) - count_at(counts, row + column);
+            rank += (wrapping)(repeats ? vi_select(same, vi_set(0), passed) : passed);
+        }
+        if (repeats) {
+            streak = vi_where(same, streak) + 1;
+            fine = vm_and(fine, vi_less(streak, vi_set(repeats + 1)));
+        }
+        if (sorted)
+            least = column;
+        total += weight_of(rule, column);
+    }
+    return (struct share){(vi)rank, vm_and(fine, is_between(total, rule->low, rule->high))};
+}
+
+/* The columns are on the axis, and in order if the group is sorted. */
+INLINE struct share rank_columns(const struct rule *rule, const vi *columns)
+{
+    struct share share;
+
+    if (rule->kind == RULE_EVEN_SUM)
+        share = rank_even_sum(rule, columns);
+    else if (rule->kind == RULE_ARRANGED)
+        share = rank_arranged(rule, columns);
+    else if (rule->kind == RULE_ARRANGED_SUM)
+        share = rank_arranged_sum(rule, columns);
+    else if (rule->kind == RULE_ORDERED_SUM)
+        share = rank_by_totals(rule, columns, false, 0);
+    else if (!rule->repeats)
+        share = rank_by_totals(rule, columns, true, 0);
+    else
+        share = rank_by_totals(rule, columns, true, (int64_t)rule->repeats);
+    share.rank = vi_where(share.fine, share.rank);
+    if (rule->step > 1)
+        share.rank *= (int64_t)rule->step;
+    return share;
+}
+
+/* Says which rule some lane's points break. */
+static void explain(struct check check, const vd *x, vm fine)
 {
     const struct group *group = check.group;
-    double sum = 0;
+    const size_t repeats = group->repeats;
+    vd sum = vd_set(0);
 
     for (size_t i = 0; i < group->depth; i++) {
-        for (size_t k = 0; group->ordered && group->repeats && k < i; k++)
-            if (columns[k] == columns[i])
-                refuse_lane(check, lane, FAULT_REPEATED, group->axis.points[columns[i]]);
-        sum += group->axis.points[columns[i]];
+        for (size_t k = 0; repeats && k + repeats <= i; k++)
+            require(check, vd_differ(x[k], x[i]), FAULT_REPEATED, x[i]);
+        sum += x[i];
     }
-    refuse_lane(check, lane, FAULT_SUM, sum);
+    require(check, fine, FAULT_SUM, sum);
+}
+
+/* Returns whether every argument is exactly a point of an axis that counts by one, which needs no
+ * lookup. */
+INLINE bool find_exactly(const struct group *group, const vd *x, vi *columns)
+{
+    const struct axis axis = group->axis;
+    vm off = vd_less(vd_set(0), vd_set(0));
+
+    for (size_t i = 0, depth = group->depth; i < depth; i++) {
+        const vd cells = in_cells(&axis, x[i]);
+
+        columns[i] = whole_cells(&axis, cells);
+        off = vm_or(off, vd_differ(x[i], cut_fraction(&axis, cells) - axis.snap + axis.near));
+    }
+    return !vm_bits(off);
 }
 
 vi KERNEL(rank_by_rule)(struct check check, vd *x)
 {
     const struct group *group = check.group;
-    uint32_t columns[LANES][RANKFS_MAX_DEPTH];
-    vi ranks = vi_set(0);
+    vi columns[RANKFS_MAX_DEPTH];
 
-    for (size_t i = 0; i < group->depth; i++) {
-        const vi column = nearest(&group->axis, x[i], ANY_REACH);
+    if (!group->axis.counts_by_one || !find_exactly(group, x, columns))
+        for (size_t i = 0; i < group->depth; i++) {
+            columns[i] = nearest(&group->axis, x[i], ANY_REACH);
+            take_point(check, x, i, columns[i], ANY_REACH);
+        }
+    const struct share share = rank_columns(group->rule, columns);
+    if (vm_bits(share.fine) != ALL_LANES)
+        explain(check, x, share.fine);
+    return share.rank;
+}
 
-        take_point(check, x, i, column, ANY_REACH);
+enum { WORD_COLUMNS = sizeof(uint64_t) / sizeof(uint16_t) };
+
+/* It reads and writes whole words, so up to WORD_COLUMNS - 1 columns past the end. */
+INLINE void load_keys(vi *columns, const uint16_t *keys, size_t depth)
+{
+    for (size_t i = 0; i < depth; i += WORD_COLUMNS) {
+        vi words = vi_set(0);
+
         UNROLLED
-        for (size_t lane = 0; lane < LANES; lane++)
-            columns[lane][i] = column[lane];
-    }
-    for (size_t lane = 0; lane < LANES; lane++) {
-        const uint64_t rank = rule_rank(group->rule, columns[lane]);
+        for (size_t lane = 0; lane < LANES; lane++) {
+            int64_t word;
 
-        if (rank == NO_RANK)
-            explain_lane(check, lane, columns[lane]);
-        else
-            ranks[lane] = (int64_t)(rank * group->rule->step);
+            memcpy(&word, keys + lane * depth + i, sizeof word);
+            words[lane] = word;
+        }
+        UNROLLED
+        for (size_t j = 0; j < WORD_COLUMNS; j++)
+            columns[i + j] = (vi)((wrapping)words >> 16 * j) & UINT16_MAX;
     }
-    return ranks;
+}
+
+/* Whether each position keeps its column, and whether that may follow those before it. */
+INLINE bool are_kept(const struct index *index, const vi *columns)
+{
+    vi wrong = vi_set(0); /* negative where something is */
+
+    for (size_t i = 0; i < index->depth; i++) {
+        const struct position *at = &index->positions[i];
+
+        wrong |= ((int64_t)at->most - columns[i]) | (columns[i] - (int64_t)at->least);
+        if (at->follows)
+            wrong |= columns[i] - columns[i - 1] - (int64_t)at->rise;
+        if (at->repeats)
+            wrong |= columns[i] - columns[i - at->repeats] - 1;
+    }
+    return !vm_bits(vi_less(wrong, vi_set(0)));
+}
+
+size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t readable,
+                               const uint16_t *keys, uint64_t *ranks)
+{
+    const size_t depth = index->depth, spare = divide_up(WORD_COLUMNS - 1, depth);
+    vi columns[RANKFS_MAX_DEPTH + WORD_COLUMNS];
+    size_t done = 0;
+
+    for (; !index->halved && done + LANES <= count && done + LANES + spare <= readable;
+         done += LANES) {
+        struct share all = {vi_set(0), every_lane()};
+
+        load_keys(columns, keys + done * depth, depth);
+        if (!are_kept(index, columns))
+            break;
+        for (size_t i = 0; i < depth;) {
+            const struct rule *rule = index->positions[i].rule;
+
+            if (rule) {
+                const struct share share = rank_columns(rule, columns + i);
+
+                all = (struct share){all.rank + share.rank, vm_and(all.fine, share.fine)};
+                i += rule->depth;
+            } else {
+                all.rank += count_at(index_offsets(index, i), columns[i]);
+                i++;
+            }
+        }
+        if (vm_bits(all.fine) != ALL_LANES)
+            break;
+        memcpy(ranks + done, &all.rank, sizeof all.rank);
+    }
+    return done + rank_plain(index, count - done, keys + done * depth, ranks + done);
 }
 
 void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals)

@@ -131,6 +131,10 @@ vi KERNEL(rank_by_rule)(struct check check, vd *x);
  */
 void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals);
 
+/* As KERNEL(rank), for an index that has a rule and no long axis. */
+size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t readable,
+                               const uint16_t *keys, uint64_t *ranks);
+
 size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                     uint64_t *ranks);
 struct fault KERNEL(arguments)(const struct layout *layout, const struct intake *intake,
