@@ -159,15 +159,13 @@ FOR_KIND uint64_t rank_sum(const struct rule *rule, enum rule_kind kind, const u
 
 static uint64_t rank_even_sum(const struct rule *rule, const uint32_t *columns)
 {
-    const uint64_t *counts = rule->counts;
     uint64_t rank = 0, total = 0;
 
-    for (size_t i = 0; i < rule->depth; i++, counts += rule->high + 2) {
-        rank += counts[total];
+    for (size_t i = 0; i < rule->depth; i++) {
         total += columns[i];
         if (total > rule->high)
             return NO_RANK;
-        rank -= counts[total];
+        rank += rule_total_offset(rule, i, total);
     }
     return total >= rule->low ? rank : NO_RANK;
 }
@@ -201,8 +199,5 @@ uint64_t rule_rank(const struct rule *rule, const uint32_t *columns)
 
 uint64_t rule_total_offset(const struct rule *rule, size_t position, uint64_t total)
 {
-    const uint64_t start = position ? 0 : *even_count(rule, 0, 0);
-    const uint64_t next = position + 1 < rule->depth ? *even_count(rule, position + 1, total) : 0;
-
-    return start + next - *even_count(rule, position, total);
+    return rule->offsets[position * (rule->high + 2) + MIN(total, rule->high + 1)];
 }

@@ -45,6 +45,7 @@ struct rule {
     size_t totals;
     uint64_t least_totals[RANKFS_MAX_DEPTH + 1];
     uint64_t *counts;
+    uint64_t *offsets; /* under RULE_EVEN_SUM: see rule_total_offset() */
 };
 
 static inline bool group_has_rule(const struct rankfs_group *group)

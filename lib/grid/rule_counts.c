@@ -30,6 +30,23 @@ static uint64_t is_allowed(const struct rule *rule, uint64_t total)
     return total >= rule->low && total <= rule->high;
 }
 
+/* A running total ends one position's share of the rank, and starts that of the next. */
+static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
+{
+    uint64_t *offset = rule->offsets = calloc(rule->depth * (rule->high + 2), sizeof *offset);
+
+    if (!offset)
+        return fail_memory(error);
+    for (size_t i = 0; i < rule->depth; i++)
+        for (uint64_t total = 0; total <= rule->high + 1; total++) {
+            const uint64_t start = i ? 0 : *even_count(rule, 0, 0);
+            const uint64_t next = i + 1 < rule->depth ? *even_count(rule, i + 1, total) : 0;
+
+            *offset++ = start + next - *even_count(rule, i, total);
+        }
+    return 0;
+}
+
 /* The counts may wrap round, since only their differences are used. The sums of those may not. */
 static int count_even_sums(struct rule *rule, struct rankfs_error *error)
 {
@@ -56,7 +73,7 @@ static int count_even_sums(struct rule *rule, struct rankfs_error *error)
         before = spare;
     }
     rule->entries = after[0];
-    return 0;
+    return list_total_offsets(rule, error);
 }
 
 /* How many keys go on from a state with exactly this column. */
@@ -255,4 +272,5 @@ void rule_free(struct rule *rule)
 {
     free(rule->weights);
     free(rule->counts);
+    free(rule->offsets);
 }

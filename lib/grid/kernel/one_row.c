@@ -57,18 +57,20 @@ struct simplex {
     size_t movers;
     vd tagged[LONGEST];
     uint64_t steps[LONGEST];
-    uint32_t columns[LONGEST]; /* by position, where they are not interpolated */
+    uint32_t columns[LONGEST]; /* by position, in a group that is ranked by its rule */
 };
 
+/* With `plain` constant, a grid that has no rule and no long axis pays nothing for them. */
 INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const struct run *run,
-                    enum rankfs_method method, vd *x)
+                    enum rankfs_method method, vd *x, bool plain)
 {
     const struct group *group = run->group;
     const struct axis axis = group->axis;
     const bool on_grid = group->on_grid || method == RANKFS_ONGRID;
     const uint64_t *offsets = index_offsets(&layout->index, run->first + group->pinned);
     const size_t depth = run->depth, pitch = layout->index.columns;
-    const uint64_t step = layout->index.positions[run->first].step;
+    const bool by_rule = !plain && group->rule && on_grid;
+    const uint64_t step = plain ? 0 : layout->index.positions[run->first].step;
     size_t movers = simplex->movers;
     struct fault fault = {0};
     uint64_t rank = 0;
@@ -77,8 +79,9 @@ INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const 
          i++, offsets += pitch) {
         const vi column = nearest(&axis, x[i], ANY_REACH);
 
-        simplex->columns[run->first + i] = column[0];
-        if (!group->rule || !on_grid)
+        if (by_rule)
+            simplex->columns[run->first + i] = column[0];
+        else
             rank += step ? step * column[0] : offsets[column[0]];
         if (on_grid)
             take_point((struct check){&fault, group, 0}, x, i, column, ANY_REACH);
@@ -136,7 +139,7 @@ static bool add_mixture(struct simplex *simplex, const struct layout *layout,
             return false;
         const double least = i + 1 < group->depth ? 0 : MIN(low, high);
         vd x = vd_set(MAX(MIN(total, high), least));
-        add_run(simplex, layout, runs + i, method, &x);
+        add_run(simplex, layout, runs + i, method, &x, false);
     }
     return total >= low * (1 - 1e-12);
 }
@@ -154,7 +157,7 @@ static bool add_ruled_group(struct simplex *simplex, const struct layout *layout
     const bool on_points = group->ordered
                                ? take_ordered(group, arguments, columns)
                                : prepare(group, arguments, group->depth, group->depth, x) &&
-                                     add_run(simplex, layout, runs, method, x);
+                                     add_run(simplex, layout, runs, method, x, false);
     const uint64_t share = on_points ? rule_rank(group->rule, columns) : NO_RANK;
     simplex->rank += share * group->rule->step;
     return share != NO_RANK;
@@ -205,7 +208,7 @@ INLINE bool climb(struct simplex *simplex, const struct layout *layout,
     }
 }
 
-static bool is_usual(const struct layout *layout, enum rankfs_method method, size_t length)
+INLINE bool is_usual(const struct layout *layout, enum rankfs_method method, size_t length)
 {
     const struct run *last = layout->runs + layout->run_count - 1;
 
@@ -216,9 +219,9 @@ static bool is_usual(const struct layout *layout, enum rankfs_method method, siz
            (method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64));
 }
 
-bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
-                    enum rankfs_method method, const double *arguments, size_t length,
-                    double *answer)
+INLINE bool answer_row(const struct layout *layout, const struct at_hand *entries,
+                       enum rankfs_method method, const double *arguments, size_t length,
+                       double *answer, bool plain)
 {
     struct simplex simplex;
     vd x[LONGEST];
@@ -229,12 +232,12 @@ bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
     FOR_EACH_RUN (run, layout) {
         const size_t given = run + 1 < end_ ? run->depth : length - run->first;
 
-        if (run->group->rule) {
+        if (!plain && run->group->rule) {
             if (!add_ruled_group(&simplex, layout, run, method, arguments + run->first, x))
                 return false;
             run += run->group->ordered ? run->group->depth - 1 : 0;
         } else if (!prepare(run->group, arguments + run->first, given, run->depth, x) ||
-                   !add_run(&simplex, layout, run, method, x)) {
+                   !add_run(&simplex, layout, run, method, x, plain)) {
             return false;
         }
     }
@@ -247,4 +250,21 @@ bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
     if (method == RANKFS_LINEAR) /* which is_usual() allows with one output only */
         *answer = within(layout->bounds, *answer);
     return true;
+}
+
+/* Out of line, so that a plain grid's code has the registers to itself. */
+__attribute__((noinline)) static bool
+answer_by_rules(const struct layout *layout, const struct at_hand *entries,
+                enum rankfs_method method, const double *arguments, size_t length, double *answer)
+{
+    return answer_row(layout, entries, method, arguments, length, answer, false);
+}
+
+bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
+                    enum rankfs_method method, const double *arguments, size_t length,
+                    double *answer)
+{
+    if (!layout->index.is_plain)
+        return answer_by_rules(layout, entries, method, arguments, length, answer);
+    return answer_row(layout, entries, method, arguments, length, answer, true);
 }

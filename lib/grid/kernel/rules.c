@@ -34,16 +34,14 @@ typedef uint64_t wrapping __attribute__((vector_size(sizeof(vi))));
 INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns)
 {
     const size_t pitch = rule->high + 2, depth = rule->depth;
-    const uint64_t *counts = rule->counts;
-    wrapping rank = (wrapping)vi_set((int64_t)counts[0]);
+    const uint64_t *offsets = rule->offsets;
+    wrapping rank = (wrapping)vi_set(0);
     vi total = vi_set(0);
 
-    for (size_t i = 0; i < depth; i++, counts += pitch) {
+    for (size_t i = 0; i < depth; i++, offsets += pitch) {
         total += columns[i];
-        const vi at = vi_where(vi_less(total, vi_set((int64_t)pitch)), total);
-        rank -= (wrapping)count_at(counts, at);
-        if (i + 1 < depth)
-            rank += (wrapping)count_at(counts + pitch, at);
+        rank +=
+            (wrapping)count_at(offsets, vi_where(vi_less(total, vi_set((int64_t)pitch)), total));
     }
     return (struct share){(vi)rank, is_between(total, rule->low, rule->high)};
 }
@@ -109,8 +107,9 @@ INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, b
         if (vm_bits(same) != ALL_LANES) {
             const uint64_t *counts = rule->counts + i * rule->totals * state_size;
             const vi place = total - (int64_t)rule->least_totals[i];
-            const vi row = vi_times(vi_where(is_between(place, 0, rule->totals - 1), place),
-                                    vi_set(state_size));
+            const vi outside = place | ((int64_t)rule->totals - 1 - place); /* if negative */
+            const vi live = place & ((vi)((wrapping)outside >> 63) - 1);
+            const vi row = vi_times(live, vi_set(state_size));
             vi from = least;
 
             if (repeats)
