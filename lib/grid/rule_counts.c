@@ -33,6 +33,7 @@ static uint64_t is_allowed(const struct rule *rule, uint64_t total)
 /* A running total ends one position's share of the rank, and starts that of the next. */
 static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
 {
+    // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): the depth is at least 1
     uint64_t *offset = rule->offsets = calloc(rule->depth * (rule->high + 2), sizeof *offset);
 
     if (!offset)

@@ -184,7 +184,7 @@ static void check_order(const struct layout *layout, const struct mix *mix, size
     index_complete(index, stepped, 0, depth);
     for (size_t rank = 0; rank < count; rank++) {
         index_unrank(index, rank, key);
-        wrong += memcmp(key, keys[rank], size) || memcmp(stepped, keys[rank], size);
+        wrong += memcmp(key, keys[rank], size) != 0 || memcmp(stepped, keys[rank], size) != 0;
         wrong += index_rank(index, keys[rank]) != rank;
         wrong += (index_next(index, stepped, depth) == depth) != (rank + 1 == count);
         wrong += rank >= start && !has_points_of(mix, rows + (rank - start) * depth, keys[rank]);
@@ -503,7 +503,7 @@ static void draw_shares(const struct rankfs_group *group, double *x)
 START_TEST(linear_on_mixtures_is_exact_for_an_affine_function)
 {
     for (int trial = 0; trial < 300; trial++) {
-        double rows[ROWS * DEEPEST], values[ROWS], alone;
+        double rows[ROWS * DEEPEST] = {0}, values[ROWS], alone;
         struct rankfs_error error;
         struct mix mix = {0};
         size_t wrong = 0;
@@ -532,7 +532,7 @@ END_TEST
 START_TEST(nearest_rounds_a_mixture_by_no_more_than_a_cell)
 {
     for (int trial = 0; trial < 300; trial++) {
-        double rows[ROWS * DEEPEST], values[ROWS * DEEPEST];
+        double rows[ROWS * DEEPEST] = {0}, values[ROWS * DEEPEST];
         struct rankfs_error error;
         struct mix mix = {0};
         size_t wrong = 0;
