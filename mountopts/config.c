@@ -352,11 +352,13 @@ static int apply_settings(struct section *section, const char **culprit, struct 
 static int apply_group(struct section *section, struct rankfs_group *group, const char **culprit,
                        struct rankfs_error *error)
 {
-    for (const struct setting *at = section->settings; at < section->settings + section->count;
-         at++)
-        if (key_find(at->key, NULL)->home == OF_GRID)
-            return blame(culprit, at->key, error,
-                         "`%s` belongs to the whole grid: move it up, above the groups", at->key);
+    for (size_t i = 0; i < section->count; i++) {
+        const char *key = section->settings[i].key;
+
+        if (key_find(key, NULL)->home == OF_GRID)
+            return blame(culprit, key, error,
+                         "`%s` belongs to the whole grid: move it up, above the groups", key);
+    }
     int status = apply_settings(section, culprit, error);
 
     *group = grid_as_group(&section->grid);
