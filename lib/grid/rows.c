@@ -20,13 +20,26 @@ static size_t part_of(const struct layout *layout, const struct rows *rows, size
                                        : rows->length - MIN(group->first, rows->length);
 }
 
+/* Padding is offered only where it can be meant, since it answers a long row without a word. */
+static int refuse_length(const struct group *group, size_t part, struct rankfs_error *error)
+{
+    const bool suits_padding = group->depth > 1 && !group->ordered && !group->has_sum;
+    const char *cure = "";
+
+    if (suits_padding)
+        cure = ". A configuration with `tail = pad` fills a short row with FAR, and drops the "
+               "farthest arguments of a long one";
+    else if (group->depth == 1 && !group->one_of_several)
+        cure = ". Give each argument a row of its own";
+    return fail(error, EDOM, "%zu argument%s, where %s has exactly %zu, the `depth`%s", part,
+                part == 1 ? "" : "s", group->one_of_several ? "the group" : "a row", group->depth,
+                cure);
+}
+
 static int check_part(const struct group *group, size_t part, struct rankfs_error *error)
 {
     if (group->tail == RANKFS_TAIL_STRICT && part != group->depth)
-        return fail(error, EDOM,
-                    "%zu argument%s, where `tail = strict` needs exactly %zu, the `depth`. For "
-                    "rows of any length, set `tail = pad`",
-                    part, part == 1 ? "" : "s", group->depth);
+        return refuse_length(group, part, error);
     if (group->ordered && part > group->depth)
         return fail(error, EDOM, "%zu arguments, where `ordered` has places for %zu", part,
                     group->depth);

@@ -431,3 +431,16 @@ def test_python_takes_a_range_of_sums_and_a_long_axis(box):
                 call(70000)
         print(paths.entries, int(paths(3, 2, 3)))
     """).split() == [str(math.comb(11, 3)), str(math.comb(8, 3) * math.comb(5, 2))]
+
+
+@pytest.mark.parametrize("settings, ending", [
+    (dict(range="0 131071", columns=131072, depth=1), "Give each argument a row of its own"),
+    (dict(points="1 2 3", depth=2), "drops the farthest arguments of a long one"),
+    (dict(points="1 2 3", depth=2, ordered="yes"), "the `depth`"),
+    (dict(points="1 2 3", depth=2, sum=4), "the `depth`"),
+])
+def test_padding_is_offered_only_to_a_sorted_group(box, settings, ending):
+    config = box.grid(command="cat", type="uint32", **settings)
+    said = box.run("query", config, "g", input="1 2 3", status=1).stderr
+    assert f"3 arguments, where a row has exactly {settings['depth']}" in said
+    assert said.endswith(ending + "\n") and ("tail = pad" in said) == ("drops" in ending)
