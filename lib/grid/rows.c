@@ -1,5 +1,7 @@
 #include "lib/grid/rows.h"
 
+#include <stdio.h>
+
 #include "lib/base/number.h"
 
 /* Passes `status` on, and where there are several groups, says which one it is about. */
@@ -120,6 +122,22 @@ int intake_init(struct intake *intake, struct arena *arena, const struct layout 
     return arena->failed ? fail_memory(error) : 0;
 }
 
+static int refuse_sum(const struct group *group, double sum, struct rankfs_error *error)
+{
+    const double far = axis_point(&group->axis, group->axis.columns - 1);
+    char padding[80 + NUMBER_SIZE] = "";
+
+    if (group->tail == RANKFS_TAIL_PAD && far != 0)
+        snprintf(padding, sizeof padding,
+                 ". `tail = pad` fills a short row with FAR, %s, which counts in the sum",
+                 number_text(far).text);
+    if (group->sum[0] == group->sum[1])
+        return fail(error, EDOM, "the arguments add up to %.12g, and `sum` is %s%s", sum,
+                    number_text(group->sum[0]).text, padding);
+    return fail(error, EDOM, "the arguments add up to %.12g, and `sum` is from %s to %s%s", sum,
+                number_text(group->sum[0]).text, number_text(group->sum[1]).text, padding);
+}
+
 static int explain(struct fault fault, struct rankfs_error *error)
 {
     const struct group *group = fault.group;
@@ -149,12 +167,7 @@ static int explain(struct fault fault, struct rankfs_error *error)
         return fail(error, EDOM, "the argument %s%s is past FAR, %s, under `tail = strict`%s",
                     argument.text, shifted, far.text, cure);
     case FAULT_SUM:
-        if (group->sum[0] == group->sum[1])
-            return fail(error, EDOM, "the arguments add up to %.12g, and `sum` is %s",
-                        fault.argument, number_text(group->sum[0]).text);
-        return fail(error, EDOM, "the arguments add up to %.12g, and `sum` is from %s to %s",
-                    fault.argument, number_text(group->sum[0]).text,
-                    number_text(group->sum[1]).text);
+        return refuse_sum(group, fault.argument, error);
     case FAULT_REPEATED:
         return fail(error, EDOM, "the argument %s%s comes more often than `repeats = %zu` allows",
                     argument.text, shifted, group->repeats);

@@ -444,3 +444,13 @@ def test_padding_is_offered_only_to_a_sorted_group(box, settings, ending):
     said = box.run("query", config, "g", input="1 2 3", status=1).stderr
     assert f"3 arguments, where a row has exactly {settings['depth']}" in said
     assert said.endswith(ending + "\n") and ("tail = pad" in said) == ("drops" in ending)
+
+
+@pytest.mark.parametrize("ends, row, says", [
+    ("0 36", "18 18", "108, and `sum` is 36. `tail = pad` fills a short row with FAR, 36, which"),
+    ("36 0", "18 17", "35, and `sum` is 36\n"),
+])
+def test_a_wrong_sum_says_when_padding_counts(box, ends, row, says):
+    config = box.grid(command="cat", range=ends, columns=37, depth=4, ordered="yes", sum=36,
+                      tail="pad")
+    assert says in box.run("query", config, "g", input=row, status=1).stderr
