@@ -138,6 +138,30 @@ static int refuse_sum(const struct group *group, double sum, struct rankfs_error
                 number_text(group->sum[0]).text, number_text(group->sum[1]).text, padding);
 }
 
+static int refuse_off_grid(const struct group *group, double argument, const char *shifted,
+                           struct rankfs_error *error)
+{
+    const struct axis *axis = &group->axis;
+    size_t before = 0, after = axis->columns - 1;
+
+    /* Which points are kept depends on the argument's position, and a fault does not have that. */
+    if (group->halved)
+        return fail(error, EDOM,
+                    "the argument %s%s is off the grid: it is no point kept at its depth",
+                    number_text(argument).text, shifted);
+    while (after - before > 1) {
+        const size_t middle = before + (after - before) / 2;
+
+        if (axis_point(axis, middle) * axis->sign <= argument * axis->sign)
+            before = middle;
+        else
+            after = middle;
+    }
+    return fail(error, EDOM, "the argument %s%s is off the grid: the nearest points are %s and %s",
+                number_text(argument).text, shifted, number_text(axis_point(axis, before)).text,
+                number_text(axis_point(axis, after)).text);
+}
+
 static int explain(struct fault fault, struct rankfs_error *error)
 {
     const struct group *group = fault.group;
@@ -172,8 +196,7 @@ static int explain(struct fault fault, struct rankfs_error *error)
         return fail(error, EDOM, "the argument %s%s comes more often than `repeats = %zu` allows",
                     argument.text, shifted, group->repeats);
     default:
-        return fail(error, EDOM, "the argument %s%s is off the grid: it is no %s", argument.text,
-                    shifted, group->halved ? "point kept at its depth" : "point of the axis");
+        return refuse_off_grid(group, fault.argument + 0.0, shifted, error);
     }
 }
 

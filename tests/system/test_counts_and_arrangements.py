@@ -454,3 +454,17 @@ def test_a_wrong_sum_says_when_padding_counts(box, ends, row, says):
     config = box.grid(command="cat", range=ends, columns=37, depth=4, ordered="yes", sum=36,
                       tail="pad")
     assert says in box.run("query", config, "g", input=row, status=1).stderr
+
+
+@pytest.mark.parametrize("axis, row, nearest", [
+    (dict(range="0 1048576", columns=1048576), "500000", [499999 * 2**20 / (2**20 - 1),
+                                                          500000 * 2**20 / (2**20 - 1)]),
+    (dict(points="1 2 4 8"), "1.5", [1, 2]),
+    (dict(points="1 2 4 8"), "7", [4, 8]),
+    (dict(points="8 4 2 1"), "3", [4, 2]),
+])
+def test_an_argument_off_the_grid_is_told_the_nearest_points(box, axis, row, nearest):
+    config = box.grid(command="cat", depth=1, method="ongrid", **axis)
+    said = box.run("query", config, "g", input=row, status=1).stderr
+    points = said.split("the nearest points are ")[1].split(" and ")
+    assert list(map(float, points)) == pytest.approx(nearest, rel=1e-12)
