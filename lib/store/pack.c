@@ -65,6 +65,7 @@ static int read_header(struct pack *pack, struct rankfs_error *error)
         return fail(error, EIO, "a size in its header is past the limits of the format");
 
     const uint64_t size = status.st_size;
+    pack->size = size;
     if (size != header->file_size)
         snprintf(pack->wound, sizeof pack->wound, "%s: it has %" PRIu64 " bytes, not %" PRIu64,
                  size < header->file_size ? CUT_SHORT : "the file is too long", size,
@@ -292,6 +293,51 @@ static enum block_state unpack(struct pack *pack, uint64_t chunk, struct pack_sl
         return damaged(pack, "a chunk is not valid");
     slot->chunk = chunk;
     return BLOCK_GOOD;
+}
+
+static size_t count_present(struct pack *pack, uint64_t chunk, size_t entries)
+{
+    struct pack_slot *slot = &pack->slots[chunk % PACK_SLOTS];
+    size_t present = 0;
+
+    /* Only in a partial pack must a chunk be unpacked to tell. */
+    if (pack->header.stored == pack->entries)
+        return entries;
+    pthread_mutex_lock(&slot->lock);
+    if (slot->chunk == chunk || unpack(pack, chunk, slot) == BLOCK_GOOD)
+        for (size_t i = 0; i < entries; i++)
+            present += slot->present[i] != 0;
+    pthread_mutex_unlock(&slot->lock);
+    return present;
+}
+
+/* The entries of those chunks whose bytes all lie before the cut. */
+static uint64_t count_spared(struct pack *pack)
+{
+    const uint64_t room = pack->size - MIN(header_chunks_start(&pack->header), pack->size);
+    const size_t per_chunk = pack->shape.entries;
+    uint64_t total = 0;
+
+    for (uint64_t chunk = 0; room && chunk < pack->chunks;) {
+        const struct index_answer answer = look_up(pack, chunk);
+        const struct pack_record *record = &answer.record;
+        const size_t entries = MIN(per_chunk, pack->entries - chunk * per_chunk);
+
+        if (answer.state == BLOCK_GOOD && record->offset <= room &&
+            record->size <= room - record->offset)
+            total += (answer.end - chunk) * count_present(pack, chunk, entries);
+        chunk = answer.end;
+    }
+    return MIN(total, pack->header.stored);
+}
+
+uint64_t pack_total(struct pack *pack)
+{
+    if (pack->size >= pack->header.file_size)
+        return pack->header.stored;
+    if (!pack->spared)
+        pack->spared = count_spared(pack) + 1;
+    return pack->spared - 1;
 }
 
 /* Lowers the states of the blocks that have any of these ranks, which are all in one chunk. */

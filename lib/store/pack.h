@@ -24,6 +24,8 @@ struct pack {
     struct pack_header header;
     struct chunk_shape shape; /* of every chunk but the last */
     uint64_t entries, chunks;
+    uint64_t size;           /* of the file, as it was found */
+    _Atomic uint64_t spared; /* if it is cut short, one more than pack_total(); 0 until counted */
     char *texts[PACK_TEXTS];
     uint64_t *directory;
     char wound[128];             /* if the file has the wrong size, or else empty */
@@ -45,6 +47,9 @@ void pack_close(struct pack *pack);
 
 /* The text that a store has in the file of this name, or NULL. */
 const char *pack_text(const struct pack *pack, const char *name);
+
+/* How many entries the file holds: the header's count, less any that were cut off. */
+uint64_t pack_total(struct pack *pack);
 
 /* As store_read() and store_next_span(). A block is good if all its entries are present. */
 void pack_read(struct pack *pack, const struct blocking *blocking, uint64_t first, size_t count,

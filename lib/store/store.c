@@ -275,7 +275,7 @@ uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
 
 uint64_t store_total(const struct store *store)
 {
-    return store->pack ? store->pack->header.stored : store_count(store, 0, store->blocking.blocks);
+    return store->pack ? pack_total(store->pack) : store_count(store, 0, store->blocking.blocks);
 }
 
 bool store_is_full(const struct store *store)
@@ -305,7 +305,7 @@ bool store_is_sealed(const struct store *store)
     if (store->unwritable && store->damaged)
         return false;
     if (store->pack)
-        return store->was_complete;
+        return store->was_complete && !store->wound;
     return faccessat(store->directory, STORE_COMPLETE, F_OK, 0) == 0 &&
            faccessat(store->directory, STORE_DAMAGED, F_OK, 0) != 0;
 }

@@ -500,3 +500,19 @@ def test_opening_reads_little_and_a_cold_key_reads_one_chunk(box):
             before = read_so_far()
             assert mount.number(f"g/key/{a},{b}") == values[3000 * a + b]
             assert read_so_far() - before < 50_000
+
+
+@pytest.mark.parametrize("shard", ["1/1", "1/2"])
+def test_a_pack_that_is_cut_short_counts_only_what_is_left(box, shard):
+    config, _ = digits_grid(box, depth=9, type="float64", block=1)
+    box.run("build", config, "g", "--shard", shard)
+    box.run("pack", "store", "--partial")
+    whole, counts = (box.path / "g.rankfs").read_bytes(), []
+    for size in (len(whole) // 2, len(whole) - 1):
+        info = box.info(box.write("cut.rankfs", whole[:size]))
+        assert not info["complete"] and info["stored"] < box.info("g.rankfs")["stored"]
+        assert f" {info['stored']:,} entries sound" in box.run("verify", "cut.rankfs",
+                                                               status=1).stdout
+        assert "100%" not in box.run("info", "cut.rankfs").stdout
+        counts.append(info["stored"])
+    assert counts[-1] > 0
