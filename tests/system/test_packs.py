@@ -516,3 +516,17 @@ def test_a_pack_that_is_cut_short_counts_only_what_is_left(box, shard):
         assert "100%" not in box.run("info", "cut.rankfs").stdout
         counts.append(info["stored"])
     assert counts[-1] > 0
+
+
+def test_a_mounted_pack_discloses_its_error(box):
+    box.run("build", box.write("grids.ini", f"[g]\nstore = s\n{SUM}{DICE}"), "g")
+    box.run("pack", "s")
+    box.run("pack", "s", "--error", "0.01", "-o", "lossy.rankfs")
+    with box.mount("g.rankfs") as mount:
+        exact = json.loads(mount.text("g/grid.json"))
+        assert "error" not in exact
+        assert "moved" not in mount.text("g/README") + mount.text("g/status")
+    with box.mount("lossy.rankfs") as mount:
+        assert json.loads(mount.text("g/grid.json")) == exact | {"error": 0.01}
+        assert mount.status("g")["moved by at most"] == "0.01"
+        assert "moved by at most 0.01" in mount.text("g/README")

@@ -138,6 +138,7 @@ static int print(const struct node *node, const struct request *request, FILE *o
 {
     const struct rankfs_shape *shape = &node->grid->table->shape;
     const struct layout *layout = &node->grid->table->layout;
+    const double moved = store_error(node->grid->table->store);
 
     (void)request;
     fprintf(out, "{\n  \"format\": %d,\n  ", format_of(layout));
@@ -153,6 +154,8 @@ static int print(const struct node *node, const struct request *request, FILE *o
             ",\n  \"outputs\": %zu,\n  \"each\": %s,\n  \"restore\": %s,\n  \"dtype\": \"%s\"",
             method_names[shape->method], shape->depth, shape->entries, shape->outputs,
             truth(layout->each), truth(layout->restore), type_dtype(shape->type));
+    if (moved)
+        fprintf(out, ",\n  \"error\": %s", number_text(moved).text);
     if (suits_format_1(layout)) {
         fprintf(out, ",\n  \"columns\": %zu,\n  ", shape->columns);
         print_points(&layout->groups->axis, out);

@@ -110,6 +110,9 @@ static void print_summary(FILE *out, const struct rankfs_table *table)
     print_arguments(out, &table->layout);
     fprintf(out, "Entries: %s, each %zu of %s, %s in all\n", count_text(shape->entries).text,
             shape->outputs, type_names[shape->type], size_text((double)table_bytes(table)).text);
+    if (store_error(table->store))
+        fprintf(out, "Error: to save room, each stored value was moved by at most %s.\n",
+                number_text(store_error(table->store)).text);
     fprintf(out, "Between points: %s. at/METHOD/ has the other methods.\n",
             method_names[shape->method]);
 }

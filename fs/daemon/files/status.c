@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "fs/daemon/files/files.h"
+#include "lib/base/number.h"
 
 static int print(const struct node *node, const struct request *request, FILE *out,
                  struct rankfs_error *error)
@@ -14,6 +15,8 @@ static int print(const struct node *node, const struct request *request, FILE *o
             "\nstore: %s\npid: %d\n",
             table->shape.entries, table_stored(table), (uint64_t)table->computed,
             table->store_path ? table->store_path : "none", getpid());
+    if (store_error(table->store))
+        fprintf(out, "moved by at most: %s\n", number_text(store_error(table->store)).text);
     served_print_troubles(node->grid, out);
     return 0;
 }
