@@ -5,6 +5,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "fs/human.h"
 #include "lib/base/number.h"
@@ -77,6 +78,26 @@ bool cli_operands(const struct command *command, int argc, int least, int most)
     return argc - optind >= least && argc - optind <= most;
 }
 
+static bool is_name_of_table(const char *word, const char *path)
+{
+    struct rankfs_error error;
+    AUTO_CONFIG struct config *config = config_read_or_table(path, &error);
+
+    return config && strcmp(config->sections->grid.name, word) == 0;
+}
+
+/* Whether a table's path is followed by a grid's name, as a configuration's would be. */
+static bool has_needless_grid(int count, char **operands, int more)
+{
+    struct stat status;
+
+    if (count < 2)
+        return false;
+    const bool may_be_file =
+        count <= 1 + more && !stat(operands[1], &status) && !S_ISDIR(status.st_mode);
+    return !may_be_file && is_name_of_table(operands[1], operands[0]);
+}
+
 bool cli_table_operands(const struct command *command, int argc, char **argv, int more)
 {
     /* One operand that is not there may be a table's name mistyped, and is reported as that. */
@@ -84,6 +105,11 @@ bool cli_table_operands(const struct command *command, int argc, char **argv, in
                                             (optind + 1 == argc && access(argv[optind], F_OK)));
     const int least = is_table ? 1 : 2;
 
+    if (is_table && has_needless_grid(argc - optind, argv + optind, more)) {
+        cli_usage(command, "%s is a table, which needs no GRID: leave out `%s`", argv[optind],
+                  argv[optind + 1]);
+        return false;
+    }
     return cli_operands(command, argc, least, least + more);
 }
 

@@ -225,6 +225,16 @@ static int run(int argc, char **argv)
          adopt = true)
         if (option == '?')
             return EXIT_USAGE;
+    if (optind < argc && table_is_at(argv[optind]))
+        return cli_usage(&merge_command,
+                         "%s is a table, and merge takes a configuration first: write the grid in "
+                         "one, with the `store` to merge into. It needs no function",
+                         argv[optind]);
+    if (argc - optind == 2 && table_is_at(argv[optind + 1]))
+        return cli_usage(&merge_command,
+                         "before %s, name a configuration and its grid, whose `store` is to take "
+                         "the values. It needs no function",
+                         argv[optind + 1]);
     if (!cli_operands(&merge_command, argc, 3, argc))
         return EXIT_USAGE;
 

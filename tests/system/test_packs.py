@@ -530,3 +530,16 @@ def test_a_mounted_pack_discloses_its_error(box):
         assert json.loads(mount.text("g/grid.json")) == exact | {"error": 0.01}
         assert mount.status("g")["moved by at most"] == "0.01"
         assert "moved by at most 0.01" in mount.text("g/README")
+
+
+def test_a_table_among_the_wrong_operands_is_told_the_cure(box):
+    box.run("build", box.write("grids.ini", f"[g]\nstore = s\n{SUM}{DICE}"), "g")
+    box.run("pack", "s")
+    for words in ("query g.rankfs g", "query s g rows", "verify g.rankfs g", "pack s g"):
+        assert "leave out `g`" in box.run(*words.split(), input="", status=2).stderr
+    box.write("g", "1 2 3")
+    assert box.run("query", "g.rankfs", "g").stdout == "14\n"
+    for words in ("s g.rankfs", "s g g.rankfs", "new g.rankfs"):
+        assert "It needs no function" in box.run("merge", *words.split(), status=2).stderr
+    box.run("merge", box.write("bare.ini", f"[g]\nstore = new\n{DICE}"), "g", "g.rankfs")
+    assert box.run("query", "new", "g").stdout == "14\n"
