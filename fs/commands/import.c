@@ -367,8 +367,10 @@ static int run(int argc, char **argv)
     if (!cli_operands(&import_command, argc, 3, 3))
         return EXIT_USAGE;
 
-    AUTO_TABLE struct rankfs_table *table = import.table = cli_open(
-        argv[optind], argv[optind + 1], TABLE_CREATE | RANKFS_NO_COMPUTE | RANKFS_NO_PRELOAD);
+    const unsigned flags =
+        TABLE_CREATE | RANKFS_NO_COMPUTE | RANKFS_NO_PRELOAD | (import.replace ? TABLE_REPLACE : 0);
+    AUTO_TABLE struct rankfs_table *table = import.table =
+        cli_open(argv[optind], argv[optind + 1], flags);
     if (!table)
         return EXIT_FAILURE;
     if (fill_text && table->shape.type == RANKFS_INT64) {

@@ -8,8 +8,10 @@
 
 #include "lib/base/file.h"
 #include "lib/store/mend.h"
+#include "lib/table/recorded_layout.h"
 
 struct staging {
+    const struct rankfs_table *table;
     struct store *store;
     struct description description;
     struct store staged; /* the store, but with the new files */
@@ -67,6 +69,7 @@ struct staging *staging_open(struct rankfs_table *table, struct rankfs_error *er
         return NULL;
     }
     *staging = (struct staging){
+        .table = table,
         .store = store,
         .description = table->description,
         .staged = {store->description, store->blocking, store->path, .directory = store->directory,
@@ -134,13 +137,20 @@ int staging_commit(struct staging *staging, bool replace, struct rankfs_error *e
 
     if (status || (status = store_sync(&staging->staged, error)))
         return status;
+    /* After a kill, no values may lie under a record that gives them another meaning. */
+    const bool changes_meaning =
+        replace && recorded_layout_match(staging->table, staging->store, NULL);
+    if (changes_meaning && unlinkat(directory, STORE_LAYOUT, 0))
+        return fail_errno(error, "store %s cannot be written", staging->store->path);
     /* Values that replace a function's are no longer that function's. */
     if ((replace && description_write(&staging->description, directory)) ||
         (unlinkat(directory, STORE_COMPLETE, 0) && errno != ENOENT) ||
         renameat(directory, STORE_STAGED_VALUES, directory, STORE_VALUES) ||
         renameat(directory, STORE_STAGED_CHECKSUMS, directory, STORE_CHECKSUMS))
         return fail_errno(error, "store %s cannot be written", staging->store->path);
-    return store_seal(&staging->staged, error);
+    if (changes_meaning)
+        status = recorded_layout_write(staging->table, error);
+    return status ? status : store_seal(&staging->staged, error);
 }
 
 void staging_close(struct staging *staging)

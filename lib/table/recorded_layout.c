@@ -78,8 +78,15 @@ int recorded_layout_open(struct rankfs_table *table, struct rankfs_error *error)
     const bool is_free = (table->flags & TABLE_ADOPT) || (may_describe(table) && is_empty(store));
     const int status = is_free ? 0 : recorded_layout_match(table, store, error);
 
-    if (status || !may_describe(table))
-        return status;
+    /* The record stays true to the old values until they are gone. */
+    if (status && (table->flags & TABLE_REPLACE))
+        return 0;
+    return status || !may_describe(table) ? status : recorded_layout_write(table, error);
+}
+
+int recorded_layout_write(const struct rankfs_table *table, struct rankfs_error *error)
+{
+    const struct store *store = table->store;
     AUTO_FREE char *text = layout_format(&table->layout, table->shape.name, table->shape.recursive);
     AUTO_FREE char *recorded = store_read_text(store, STORE_LAYOUT);
     if (!text)

@@ -19,4 +19,7 @@ int recorded_layout_match(const struct rankfs_table *table, const struct store *
 /* Does that for the table's own store, and brings the record up to date if the table may. */
 int recorded_layout_open(struct rankfs_table *table, struct rankfs_error *error);
 
+/* Records the table's grid in its store, whatever was there. */
+int recorded_layout_write(const struct rankfs_table *table, struct rankfs_error *error);
+
 #endif

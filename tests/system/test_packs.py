@@ -401,10 +401,13 @@ def test_an_import_cannot_change_what_values_mean_unasked(box):
     numpy.save(box.path / "v.npy", numpy.full(28, 5.0))
     box.run("import", box.write("grids.ini", f"[g]\nstore = s\n{STAKES}"), "g", "v.npy")
     config = box.write("grids.ini", f"[g]\nstore = s\n{STAKES}restore = yes\n")
-    assert "--adopt" in box.run("import", config, "g", "v.npy", "--replace", status=1).stderr
+    assert "--adopt" in box.run("import", config, "g", "v.npy", status=1).stderr
+    box.run("import", config, "g", box.write("few", "1 1 1 7"), "--replace", status=1)
     assert box.run("query", "s", input="30 30 30").stdout == "5\n"
-    box.run("merge", config, "g", "s", "--adopt")
-    assert box.run("query", "s", input="30 30 30").stdout == "150\n"
+    numpy.save(box.path / "v.npy", numpy.full(28, 7.0))
+    box.run("import", config, "g", "v.npy", "--replace")
+    for table in (["s"], [config, "g"]):
+        assert box.run("query", *table, input="30 30 30").stdout == "210\n"
 
 
 def test_a_faithful_grid_with_no_function_reads_a_copy_and_leaves_its_record(box):
