@@ -200,6 +200,8 @@ static int check_ready(const struct rankfs_table *table, const struct packing *p
                        struct rankfs_error *error)
 {
     const uint64_t stored = table_stored(table);
+    /* What a whole pack has lost is damage, which is named when it is read. */
+    const bool was_whole = table->store && table->store->pack && table->store->was_complete;
 
     if (!(packing->error >= 0 && packing->error < 1e300))
         return fail(error, EINVAL, "the error must be a number from 0 to 1e300");
@@ -207,7 +209,7 @@ static int check_ready(const struct rankfs_table *table, const struct packing *p
         return fail(error, EINVAL, "--error is for floats, and this table has whole numbers");
     if (!table->store_path)
         return fail(error, EINVAL, "with `store = none` there is nothing to pack");
-    if (table->store && (packing->partial || stored == table->shape.entries))
+    if (table->store && (packing->partial || was_whole || stored == table->shape.entries))
         return 0;
     return fail(error, ENODATA,
                 "%s has %" PRIu64 " of its %" PRIu64 " entries: `rankfs build` computes the rest%s",

@@ -505,7 +505,7 @@ def test_opening_reads_little_and_a_cold_key_reads_one_chunk(box):
             assert read_so_far() - before < 50_000
 
 
-@pytest.mark.parametrize("shard", ["1/1", "1/2"])
+@pytest.mark.parametrize("shard", ["0/1", "1/2"])
 def test_a_pack_that_is_cut_short_counts_only_what_is_left(box, shard):
     config, _ = digits_grid(box, depth=9, type="float64", block=1)
     box.run("build", config, "g", "--shard", shard)
@@ -519,6 +519,8 @@ def test_a_pack_that_is_cut_short_counts_only_what_is_left(box, shard):
         assert "100%" not in box.run("info", "cut.rankfs").stdout
         counts.append(info["stored"])
     assert counts[-1] > 0
+    said = box.run("pack", "cut.rankfs", "-o", "again.rankfs", status=1).stderr
+    assert ("has damage at rank" in said) == (shard == "0/1")
 
 
 def test_a_mounted_pack_discloses_its_error(box):
