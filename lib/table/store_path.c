@@ -44,7 +44,10 @@ static uint64_t merit_of(const char *store, bool has_record)
     if (!path || stat(path, &status) || !status.st_blocks)
         return 0;
     const bool is_complete = mark && file_stamp(mark);
-    return ((uint64_t)has_record << 62) + ((uint64_t)is_complete << 61) + status.st_blocks;
+    const uint64_t for_record = has_record ? UINT64_C(1) << 62 : 0;
+    const uint64_t for_completion = is_complete ? UINT64_C(1) << 61 : 0;
+
+    return for_record + for_completion + status.st_blocks;
 }
 
 /* Versions of a command that differ only beyond its fingerprint are NAME, and NAME-SUFFIX. */
