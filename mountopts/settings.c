@@ -168,6 +168,7 @@ COUNT_KEY(depth, 1, RANKFS_MAX_DEPTH)
 COUNT_KEY(repeats, 1, RANKFS_MAX_DEPTH)
 COUNT_KEY(longest, 1, RANKFS_MAX_OUTPUTS)
 COUNT_KEY(block, 1, RANKFS_MAX_BLOCK_BYTES)
+COUNT_KEY(sweeps, 1, UINT32_MAX)
 COUNT_KEY(workers, 1, RANKFS_MAX_WORKERS)
 CHOICE_KEY(lead, RANKFS_LEAD_DIVIDE + 1)
 CHOICE_KEY(tail, RANKFS_TAIL_PAD + 1)
@@ -337,6 +338,25 @@ KEY(halve_at)
     return 0;
 }
 
+KEY(converge)
+{
+    const char *end = strchr(setting->value, '\0');
+
+    grid->has_converge = true;
+    if (number_parse(setting->value, end, &grid->converge) != end || !(grid->converge >= 0))
+        return refuse(setting, "the largest change to allow, such as 1e-12 or 0", error);
+    return 0;
+}
+
+KEY(start)
+{
+    const char *end = strchr(setting->value, '\0');
+
+    return number_parse(setting->value, end, &grid->start) == end
+               ? 0
+               : refuse(setting, "a number", error);
+}
+
 KEY(timeout)
 {
     const char *end = strchr(setting->value, '\0');
@@ -355,6 +375,9 @@ static const struct key keys[] = {
     {"logs", VALUE_PATHS, OF_GRID, apply_logs},
     {"batch", VALUE_WORDS, OF_GRID, apply_batch},
     {"recursive", VALUE_WORDS, OF_GRID, apply_recursive},
+    {"converge", VALUE_WORDS, OF_GRID, apply_converge},
+    {"start", VALUE_WORDS, OF_GRID, apply_start},
+    {"sweeps", VALUE_WORDS, OF_GRID, apply_sweeps},
     {"timeout", VALUE_WORDS, OF_GRID, apply_timeout},
     {"workers", VALUE_WORDS, OF_GRID, apply_workers},
     {"columns", VALUE_WORDS, OF_AXIS, apply_columns},

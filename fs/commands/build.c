@@ -125,8 +125,8 @@ static int run(int argc, char **argv)
     if (!section)
         return EXIT_FAILURE;
     if (shard.count > 1 && section->grid.recursive)
-        return cli_fail("a recursive grid cannot be built in shards, since each entry needs those "
-                        "of lower rank: leave out --shard");
+        return cli_fail("a recursive grid cannot be built in shards, since an entry may need "
+                        "any other: leave out --shard");
     if (store)
         section->grid.store = store;
     if (threads)

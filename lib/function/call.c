@@ -95,6 +95,8 @@ int function_compute(struct function *function, const struct call *call, struct 
 {
     if (!function->compute)
         return fail(error, EINVAL, "this grid has no function to call");
+    if (call->held)
+        return function->compute(function, call, error);
 
     int status = take_worker(function, call, error);
     if (status)
@@ -103,6 +105,37 @@ int function_compute(struct function *function, const struct call *call, struct 
                                      : function->compute(function, call, error);
     free_worker(function);
     return status;
+}
+
+int function_hold(struct function *function, struct call *call, struct rankfs_error *error)
+{
+    struct watch *watch = function->sources.watch;
+    int status = take_worker(function, call, error);
+
+    if (status)
+        return status;
+    status = watch ? watch_begin(watch, &call->sources_version, error) : 0;
+    if (status)
+        free_worker(function);
+    call->held = !status;
+    return status;
+}
+
+int function_release(struct function *function, struct call *call, struct rankfs_error *error)
+{
+    struct watch *watch = function->sources.watch;
+
+    call->held = false;
+    free_worker(function);
+    return watch ? watch_end(watch, call->sources_version, true, error) : 0;
+}
+
+int function_check_sources(struct function *function, const struct call *call,
+                           struct rankfs_error *error)
+{
+    struct watch *watch = function->sources.watch;
+
+    return watch ? watch_check(watch, call->sources_version, error) : 0;
 }
 
 int function_settle(struct function *function, const atomic_bool *cancel,
@@ -132,8 +165,7 @@ int function_hand_over(struct function *function, const struct call *call, size_
 {
     if (!rows || !call->client || !call->client->take)
         return 0;
-    struct watch *watch = function->sources.watch;
-    const int status = watch ? watch_check(watch, call->sources_version, error) : 0;
+    const int status = function_check_sources(function, call, error);
     return status ? status : call->client->take(call->client, rows, error);
 }
 

@@ -20,7 +20,6 @@ enum function_kind {
 
 /* What a recursive function wants to know: the table's answers for rows of raw arguments. */
 struct question {
-    size_t row; /* of the call, for which it asks; those before have their values */
     size_t count;
     const double *arguments;
     size_t length;
@@ -38,6 +37,7 @@ struct recall {
 
 /* The table on whose behalf a call is made. Any member may be zero. */
 struct client {
+    /* Gives -EINPROGRESS, and stand-ins for the values, if the call will be made again later. */
     int (*ask)(struct client *client, struct question *question, struct rankfs_error *error);
     /* Takes the first `rows` of a call that is not ending yet, or is going to fail. */
     int (*take)(struct client *client, size_t rows, struct rankfs_error *error);
@@ -56,6 +56,15 @@ struct call {
     const atomic_bool *cancel; /* may be NULL; once set, no further batch is started */
     struct client *client;     /* may be NULL */
     uint64_t sources_version;  /* when it began; function_compute() sets this */
+    bool held;                 /* by function_hold() */
+};
+
+/* How a recursive function's circles are solved. It is all zeros if they are refused. */
+struct convergence {
+    bool allowed;
+    double tolerance;
+    double start; /* a carrier */
+    size_t sweeps;
 };
 
 struct function {
@@ -68,6 +77,8 @@ struct function {
     enum rankfs_type type;
     bool quick; /* see struct builtin */
     bool recursive;
+    size_t nesting; /* how many of its calls may wait for an answer while it is called again */
+    struct convergence convergence;
     size_t workers;      /* the most calls that may run at once, or 0 for any number */
     size_t fan_out;      /* the most of those that one request should take */
     atomic_bool aborted; /* set it to end the calls in progress, as far as their kind allows */
@@ -92,6 +103,16 @@ struct function {
 /* Safe from many threads. Fails with EIO, with the arguments in the message, or with EINTR. */
 int function_compute(struct function *function, const struct call *call,
                      struct rankfs_error *error);
+
+/*
+ * For many quick calls by one thread. Between the first two, `call` and its copies keep their
+ * worker, and the function's files are looked at only by the third. The last two fail with EAGAIN
+ * if no answer since the first may be used.
+ */
+int function_hold(struct function *function, struct call *call, struct rankfs_error *error);
+int function_release(struct function *function, struct call *call, struct rankfs_error *error);
+int function_check_sources(struct function *function, const struct call *call,
+                           struct rankfs_error *error);
 
 /*
  * Ends a command's idle processes, which shows whether any had a line too many. Fails with EIO if

@@ -3,6 +3,7 @@
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
 #include "lib/base/machine.h"
+#include "lib/base/type.h"
 #include "lib/base/util.h"
 #include "lib/function/builtin/catalogue.h"
 #include "lib/function/command/command.h"
@@ -11,6 +12,8 @@
 
 /* More than cores, so that a few hung ones do not hold up every other entry. */
 enum { LEAST_WORKERS = 4 };
+
+enum { DEFAULT_SWEEPS = 10000 };
 
 int function_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
@@ -53,6 +56,17 @@ static int add_dependencies(struct function *function, const struct rankfs_grid 
     return 0;
 }
 
+static void allow_circles(struct function *function, const struct rankfs_grid *grid)
+{
+    const size_t sweeps = grid->sweeps ? grid->sweeps : DEFAULT_SWEEPS;
+    const double settings[] = {grid->converge, grid->start, (double)sweeps};
+    const double start =
+        grid->type == RANKFS_INT64 ? int64_to_carrier((int64_t)grid->start) : grid->start;
+
+    function->convergence = (struct convergence){true, grid->converge, start, sweeps};
+    function->fingerprint = hash_bytes(function->fingerprint, settings, sizeof settings);
+}
+
 int function_open(struct function *function, const struct rankfs_grid *grid, bool load,
                   const char **culprit, struct rankfs_error *error)
 {
@@ -60,6 +74,7 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
         .outputs = grid->outputs,
         .type = grid->type,
         .recursive = grid->recursive,
+        .nesting = grid->nesting,
         .fan_out = grid->workers ? grid->workers : core_count(),
         .owner = getpid(),
         .lock = PTHREAD_MUTEX_INITIALIZER,
@@ -69,8 +84,6 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
     function->workers = grid->workers || !(grid->plugin || grid->command)
                             ? grid->workers
                             : MAX(function->fan_out, LEAST_WORKERS);
-    if (grid->recursive)
-        function->fan_out = 1; /* each entry may need the one before */
     int status = open_kind(function, grid, culprit, error);
 
     if (status)
@@ -81,6 +94,8 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
         function->compute = NULL;
     if (grid->revision && *grid->revision)
         function->fingerprint = hash_text(function->fingerprint, grid->revision);
+    if (grid->has_converge)
+        allow_circles(function, grid);
     *culprit = "depends";
     sources_declare_logs(&function->sources, grid);
     if ((status = add_dependencies(function, grid, error)) ||

@@ -11,7 +11,8 @@
 #include "lib/function/library.h"
 
 #define DEFAULT_SYMBOL "rankfs_plugin"
-#define KEEP_SECONDS 0.1 /* after which rows that have turned slow are stored as they come */
+
+enum { PLUGIN_NESTING = 64 };
 
 /* A NaN that no arithmetic gives, to show up a value that the function did not write. */
 #define UNWRITTEN UINT64_C(0x7ff7dead7ff7dead)
@@ -29,7 +30,6 @@ struct asking {
     struct rankfs_batch batch;
     struct function *function;
     const struct call *call;
-    size_t row;
     size_t gathered; /* outputs that are known to be in `integers` */
     int status;      /* of the first call back that failed */
     struct rankfs_error error;
@@ -73,7 +73,7 @@ static int ask_as(enum answer_form form, const struct rankfs_batch *batch, size_
                   const double *arguments, size_t length, void *values)
 {
     struct asking *asking = (struct asking *)batch;
-    struct question question = {asking->row, count, arguments, length, .values = values};
+    struct question question = {count, arguments, length, .values = values};
 
     if (!asking->status && count)
         asking->status = function_ask(asking->call, &question, &asking->error);
@@ -102,42 +102,42 @@ static int done(const struct rankfs_batch *batch, size_t rows)
         count_finished(asking, MIN(rows, batch->count) * batch->outputs) / batch->outputs;
 
     if (!asking->status)
-        asking->status = function_hand_over(asking->function, asking->call, asking->row + written,
-                                            &asking->error);
+        asking->status =
+            function_hand_over(asking->function, asking->call, written, &asking->error);
     return asking->status ? asking->status
                           : function_check_cancel(asking->function, asking->call->cancel, NULL);
 }
 
-static int compute_rows(struct function *function, const struct call *call, size_t first,
-                        size_t count, struct rankfs_error *error)
+static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
     const struct plugin *plugin = function->state;
-    const size_t total = count * call->outputs;
+    const size_t count = call->count, total = count * call->outputs;
     const uint64_t unwritten = UNWRITTEN;
-    double *carriers = call->values + first * call->outputs;
+    double *carriers = call->values;
     /* The carriers of an int64 are the integers themselves, so its doubles need other room. */
     int64_t *integers = function->type == RANKFS_INT64 ? (int64_t *)carriers : NULL;
     AUTO_FREE double *room = integers ? malloc(total * sizeof *room) : NULL;
     double *values = integers ? room : carriers;
     char message[400] = "";
-    struct asking asking = {{count, call->length, call->outputs, call->rows + first * call->length,
-                             values, message, sizeof message - 1, plugin->context, ask, done,
-                             integers, ask_integers},
+    struct asking asking = {{count, call->length, call->outputs, call->rows, values, message,
+                             sizeof message - 1, plugin->context, ask, done, integers,
+                             ask_integers},
                             .function = function,
-                            .call = call,
-                            .row = first};
+                            .call = call};
 
     if (!values)
-        return error_at_row(error, fail_memory(error), first);
+        return fail_memory(error);
     for (size_t i = 0; integers && i < total; i++)
         integers[i] = plugin->blank;
     for (size_t i = 0; i < total; i++)
         memcpy(&values[i], &unwritten, sizeof unwritten);
     const int result = plugin->compute(&asking.batch);
     const size_t stopped = count_finished(&asking, total);
-    const size_t row = first + (stopped < total ? stopped / call->outputs : 0);
+    const size_t row = stopped < total ? stopped / call->outputs : 0;
     const char *where = count > 1 ? " here or elsewhere in its batch" : "";
 
+    if (asking.status == -EINPROGRESS)
+        return asking.status;
     /* Whatever it returned, it cannot have had the right value to go on with. */
     if (asking.status)
         return function_fail(call, row, error, "%s", asking.error.message);
@@ -154,27 +154,6 @@ static int compute_rows(struct function *function, const struct call *call, size
     if (stopped < total)
         return function_fail(call, row, error, "the function did not write output %zu of %zu",
                              stopped % call->outputs + 1, call->outputs);
-    return 0;
-}
-
-static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
-{
-    if (!function->recursive)
-        return compute_rows(function, call, 0, call->count, error);
-
-    double stored_at = seconds_now();
-    for (size_t row = 0; row < call->count; row++) {
-        int status = function_check_cancel(function, call->cancel, error);
-
-        if (!status && seconds_now() > stored_at + KEEP_SECONDS) {
-            status = function_hand_over(function, call, row, error);
-            stored_at = seconds_now();
-        }
-        if (status || (status = compute_rows(function, call, row, 1, error))) {
-            function_hand_over(function, call, row, &(struct rankfs_error){0});
-            return status;
-        }
-    }
     return 0;
 }
 
@@ -228,6 +207,8 @@ int plugin_load(struct function *function, const struct rankfs_grid *grid,
     plugin->compute = entry->compute;
     if (entry->flags & RANKFS_PLUGIN_SERIAL)
         function->workers = 1;
+    if (entry->flags & RANKFS_PLUGIN_REENTRANT)
+        function->nesting = PLUGIN_NESTING;
     return 0;
 }
 

@@ -259,6 +259,33 @@ static int check_int64(const struct rankfs_grid *grid, const char **culprit,
     return 0;
 }
 
+static int check_recursion(const struct rankfs_grid *grid, const char **culprit,
+                           struct rankfs_error *error)
+{
+    enum { MOST_NESTING = 10000 };
+    int64_t whole;
+
+    if (grid->has_converge && !grid->recursive)
+        return blame(culprit, "converge", error, "`converge` needs `recursive = yes`");
+    if (!grid->has_converge && (grid->start != 0 || grid->sweeps))
+        return blame(culprit, grid->sweeps ? "sweeps" : "start", error,
+                     "`%s` is for circles, which need `converge`",
+                     grid->sweeps ? "sweeps" : "start");
+    if (!(grid->converge >= 0) || isinf(grid->converge) ||
+        (grid->converge > 0 && !grid->has_converge))
+        return blame(culprit, "converge", error,
+                     "`converge` must be finite and 0 or more, and in C needs `has_converge`");
+    if (isnan(grid->start))
+        return blame(culprit, "start", error, "`start` cannot be NaN");
+    if (grid->type == RANKFS_INT64 && !int64_from_double(grid->start, &whole))
+        return blame(culprit, "start", error,
+                     "with `type = int64`, `start` must be a whole number below 2^53");
+    if (grid->nesting > (grid->callback ? MOST_NESTING : 0))
+        return blame(culprit, "nesting", error, "`nesting` is for a callback, and is at most %d",
+                     MOST_NESTING);
+    return 0;
+}
+
 int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
     int status = 0;
@@ -271,6 +298,8 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
 
         COPY_AXIS(grid, &own);
     }
+    if (!status)
+        status = check_recursion(grid, culprit, error);
     if (!status && grid->type == RANKFS_INT64)
         status = check_int64(grid, culprit, error);
     return status ? status : check_answers(grid, culprit, error);

@@ -172,6 +172,13 @@ struct rankfs_grid {
     size_t batch;
     size_t has_sum;
     double sum[2];
+
+    size_t has_converge;
+    double converge;
+    double start;
+    size_t sweeps;
+    /* How deep a recursive callback may be called again from within `ask`; 0 for not at all. */
+    size_t nesting;
 };
 
 /*

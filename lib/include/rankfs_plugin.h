@@ -39,9 +39,9 @@ struct rankfs_batch {
 
     /*
      * Under `recursive = yes`, where a batch has one row: as rankfs_eval() on the function's own
-     * table, for rows that need only entries of lower rank. Pass it the batch itself, not a copy,
-     * and from one thread at a time. It returns 0 or a negative errno, and once it has failed, so
-     * has the entry.
+     * table. Pass it the batch itself, not a copy, and from one thread at a time. It returns 0 or a
+     * negative errno, after which the function should return at once, and keep none of the values.
+     * That may only mean that an entry is not computed yet: the row then comes again later.
      */
     int (*ask)(const struct rankfs_batch *batch, size_t count, const double *arguments,
                size_t length, double *values);
@@ -67,7 +67,8 @@ struct rankfs_batch {
 typedef int rankfs_compute(const struct rankfs_batch *batch);
 
 enum {
-    RANKFS_PLUGIN_SERIAL = 1, /* never call it from two threads at once */
+    RANKFS_PLUGIN_SERIAL = 1,    /* never call it from two threads at once */
+    RANKFS_PLUGIN_REENTRANT = 2, /* `ask` may call it again, to compute what it asks for */
 };
 
 struct rankfs_plugin {

@@ -10,6 +10,7 @@
 #define STORE_SOURCES "sources"
 #define STORE_COMPLETE "complete"
 #define STORE_DAMAGED "damaged"
+#define STORE_JOURNAL "journal"
 #define STORE_LOCK "lock"
 #define STORE_SHARDS "shards"
 #define STORE_USERS "users"

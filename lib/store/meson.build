@@ -3,6 +3,7 @@ lib_sources += files(
   'claims.c',
   'description.c',
   'generation.c',
+  'journal.c',
   'mend.c',
   'npy.c',
   'open.c',

@@ -1,7 +1,7 @@
 /*
  * Values on disk, in checksummed blocks. A block's data is written before its checksum, and a
- * checksum of 0 means absent. So a torn or lost write is only a block to compute again, and there
- * is no journal. Everything goes through pread() and pwrite(): a full disk or a truncated file is
+ * checksum of 0 means absent. So a torn or lost write is only a block to compute again.
+ * Everything goes through pread() and pwrite(): a full disk or a truncated file is
  * then an error and not a signal.
  *
  * A store may also be in memory, or be a pack, which is read-only.
@@ -133,6 +133,16 @@ static inline uint64_t store_generation(const struct store *store)
 int store_make_files(struct store *store);
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
 uint64_t store_checksum(const struct store *store, uint64_t block, const void *data);
+
+/* How many of these blocks, from the first on, follow each other and can go in one write. */
+static inline size_t store_neighbours(const uint64_t *blocks, size_t count)
+{
+    size_t together = 1;
+
+    while (together < MIN(count, STORE_MAX_BLOCKS) && blocks[together] == blocks[0] + together)
+        together++;
+    return together;
+}
 
 /* Clears the checksums of the blocks from `first` to `end`, and leaves their bytes alone. */
 int store_erase(struct store *store, uint64_t first, uint64_t end);

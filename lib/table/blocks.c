@@ -44,20 +44,13 @@ static void offer(struct rankfs_table *table, const struct store *holder, uint64
         image_offer(&table->image, generation, first, count, bytes);
 }
 
-static bool is_for_image(const struct image *image, enum block_source source)
-{
-    if (image->kind == IMAGE_QUESTIONS)
-        return source == FOR_A_QUESTION;
-    return image->kind != IMAGE_UNPACKED || source != IN_PASSING;
-}
-
 bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,
                  uint8_t *states, enum block_source source)
 {
     const uint64_t generation = table->image.generation;
     const struct store *home = table_home(table);
     const bool try_spill = source != FROM_DISK && home != table->spill && table->spilled;
-    const bool for_image = is_for_image(&table->image, source);
+    const bool for_image = table->image.kind != IMAGE_UNPACKED || source != IN_PASSING;
     bool all_good = true;
 
     if (!home || table->distrusted)
@@ -120,7 +113,7 @@ static int write_somewhere(struct rankfs_table *table, const struct request *req
         if (!atomic_exchange(&table->write_failed, true))
             table_notice(table, "%s. New values are kept in memory only", cause.message);
     }
-    /* A preloaded image holds them anyway, but a recursive table is filled from its checksums. */
+    /* A preloaded image holds them anyway, but a recursive table's workspace reads stores. */
     const bool held_already = table->image.kind == IMAGE_PRELOADED && !table->function.recursive;
     *holder = held_already ? NULL : spill(table, first, count, buffer);
     return 0;
@@ -160,8 +153,7 @@ int blocks_write(struct rankfs_table *table, const struct request *request, uint
         blocks_withdraw(table, &(struct span){first, first + count}, 1, NULL);
         return refuse_stale(table, generation, error);
     }
-    if (table->image.kind != IMAGE_QUESTIONS)
-        offer(table, holder, generation, first, count, buffer);
+    offer(table, holder, generation, first, count, buffer);
     return 0;
 }
 
@@ -205,17 +197,9 @@ static int erase_everywhere(struct rankfs_table *table, const struct span *block
 void blocks_withdraw(void *context, const struct span *blocks, size_t count, const char *reason)
 {
     struct rankfs_table *table = context;
-    struct span onward = {UINT64_MAX, table->blocking.blocks};
     struct rankfs_error failure;
     uint64_t entries = 0;
 
-    /* Any later entry of a recursive table may have been made from these. */
-    if (table->function.recursive) {
-        for (size_t i = 0; i < count; i++)
-            onward.first = MIN(onward.first, blocks[i].first);
-        blocks = &onward;
-        count = 1;
-    }
     pthread_mutex_lock(&table->lock);
     const int status = erase_everywhere(table, blocks, count, &entries, &failure);
     if (!table->distrusted && (status || reason)) {

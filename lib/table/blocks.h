@@ -20,9 +20,15 @@ void blocks_close(struct rankfs_table *table);
 enum block_source {
     FROM_DISK, /* pass over what could only be held in memory */
     FROM_ANYWHERE,
-    IN_PASSING,     /* the same, for a stream that will not want it again */
-    FOR_A_QUESTION, /* the same, and a recursive function may well ask for it again */
+    IN_PASSING, /* the same, for a stream that will not want it again */
 };
+
+static inline enum block_source blocks_source(const struct request *request)
+{
+    if (request->must_store)
+        return FROM_DISK;
+    return request->in_passing ? IN_PASSING : FROM_ANYWHERE;
+}
 
 /* Reads and checks `count` blocks, STORE_MAX_BLOCKS at most. Returns whether all are good. */
 bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,

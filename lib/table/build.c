@@ -4,11 +4,14 @@
 
 #include "lib/store/verify.h"
 #include "lib/table/obtain.h"
+#include "lib/table/recursion/recursion.h"
 
 struct build {
     struct rankfs_table *table;
     struct request request;
     const struct chore *chore;
+    struct span blocks;
+    bool descending;
 };
 
 struct span shard_blocks(const struct blocking *blocking, uint64_t place, uint64_t shards)
@@ -23,6 +26,8 @@ static int build_share(void *context, uint64_t first, size_t count, void *buffer
 {
     const struct build *build = context;
 
+    if (build->descending)
+        first = build->blocks.end - (first - build->blocks.first) - count;
     return obtain_blocks(build->table, &build->request, first, count, buffer, error);
 }
 
@@ -54,10 +59,24 @@ static int check_ready(const struct rankfs_table *table, struct span blocks,
     return store_check_room(table->store, absent, error);
 }
 
+/* A recursive function misses least if the entries that it asks for are built first. */
+static int run_team(const struct team *team, struct rankfs_error *error)
+{
+    struct build *build = team->context;
+    int status;
+
+    do {
+        build->descending = recursion_asks_upward(build->table);
+        build->request.may_turn = !build->descending;
+        status = team_run(team, error);
+    } while (status == -ERESTART && build->request.may_turn && recursion_asks_upward(build->table));
+    return status;
+}
+
 static int build_once(struct rankfs_table *table, const struct team *team, uint64_t generation,
                       struct rankfs_error *error)
 {
-    const int status = team_run(team, error);
+    const int status = run_team(team, error);
 
     if (status)
         return status;
@@ -71,18 +90,19 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
                 struct rankfs_error *error)
 {
     const size_t most = blocks_per_transfer(&table->blocking);
-    struct build build = {
-        table, {.must_store = true, .one_thread = true, .cancel = chore->cancel}, chore};
-    const struct team team = {
-        chore->threads && !table->function.recursive ? chore->threads : table->function.fan_out,
-        blocks.first,
-        blocks.end,
-        most,
-        most * blocking_stride(&table->blocking),
-        build_share,
-        chore->tick ? tick : NULL,
-        &build,
-        chore->cancel};
+    struct build build = {table,
+                          {.must_store = true, .one_thread = true, .cancel = chore->cancel},
+                          chore,
+                          .blocks = blocks};
+    const struct team team = {chore->threads ? chore->threads : table->function.fan_out,
+                              blocks.first,
+                              blocks.end,
+                              most,
+                              most * blocking_stride(&table->blocking),
+                              build_share,
+                              chore->tick ? tick : NULL,
+                              &build,
+                              chore->cancel};
     struct reading reading = reading_begin(table);
     int status = check_ready(table, blocks, error);
 
@@ -130,24 +150,19 @@ bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
     return store_seal(store, NULL) == 0;
 }
 
-static int load_share(void *context, uint64_t first, size_t count, void *buffer,
-                      struct rankfs_error *error)
-{
-    return obtain_blocks(context, &(struct request){.one_thread = true}, first, count, buffer,
-                         error);
-}
-
 int table_load_all(struct rankfs_table *table, const struct chore *chore,
                    struct rankfs_error *error)
 {
     const size_t most = blocks_per_transfer(&table->blocking);
+    struct build build = {
+        table, {.one_thread = true}, chore, .blocks = {0, table->blocking.blocks}};
     const struct team team = {
         .threads = chore->threads ? chore->threads : table->function.fan_out,
         .end = table->blocking.blocks,
         .most = most,
         .buffer_size = most * blocking_stride(&table->blocking),
-        .work = load_share,
-        .context = table,
+        .work = build_share,
+        .context = &build,
         .cancel = chore->cancel,
     };
     struct reading reading = reading_begin(table);

@@ -7,8 +7,7 @@
 #include "lib/grid/interpolate.h"
 #include "lib/grid/kernel/kernel.h"
 #include "lib/table/by_rank.h"
-#include "lib/table/obtain.h"
-#include "lib/table/questions.h"
+#include "lib/table/recursion/recursion.h"
 
 struct fetcher {
     struct rankfs_table *table;
@@ -25,45 +24,18 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
 
 /* A call of a recursive function for one row, which need not be a key. */
 struct exact {
-    struct client client;
-    struct asker asker;
+    struct rankfs_table *table;
+    const struct request *request;
+    struct rows row;
+    double *answers;
 };
 
-static int ask(struct client *client, struct question *question, struct rankfs_error *error)
+static int call_exactly(void *context, struct client *client, struct rankfs_error *error)
 {
-    return asker_answer(&((struct exact *)client)->asker, question, error);
-}
+    const struct exact *exact = context;
 
-static int note_highest(void *context, size_t count, const uint64_t *ranks, void *entries,
-                        struct rankfs_error *error)
-{
-    struct asker *asker = context;
-
-    (void)error;
-    for (size_t i = 0; i < count; i++)
-        asker->first = asker->rank = MAX(asker->rank, ranks[i]);
-    memset(entries, 0, count * asker->table->layout.entry_size);
-    return 0;
-}
-
-/* It may ask for what the highest of the keys around it may. Damage there costs a second try. */
-static int recur_exactly(struct rankfs_table *table, const struct request *request,
-                         const struct rows *row, double *answers, struct rankfs_error *error)
-{
-    const struct layout *layout = &table->layout;
-    struct exact exact = {{.ask = ask}, {.table = table}};
-    const enum rankfs_method around =
-        layout_check_method(layout, RANKFS_LINEAR, NULL) ? RANKFS_NEAREST : RANKFS_LINEAR;
-    int status = lookup_values(layout, &(struct source){NULL, note_highest, &exact.asker}, around,
-                               row, answers, error);
-    const uint64_t end = divide_up(exact.asker.rank, table->blocking.block);
-
-    for (int tries = 0; tries ? tries < 2 && exact.asker.lost : !status; tries++)
-        if (!(status = obtain_fill(table, request, tries ? 0 : end, end, error)))
-            status = lookup_exact_for(layout, &table->function, request->cancel, &exact.client, row,
-                                      answers, error);
-    asker_finish(&exact.asker);
-    return status;
+    return lookup_exact_for(&exact->table->layout, &exact->table->function, exact->request->cancel,
+                            client, &exact->row, exact->answers, error);
 }
 
 static int eval_exactly(struct rankfs_table *table, const struct request *request,
@@ -76,7 +48,8 @@ static int eval_exactly(struct rankfs_table *table, const struct request *reques
                             error);
     for (size_t i = 0; i < rows->count; i++) {
         const struct rows row = {1, rows->length, rows->arguments + i * rows->length, rows->parts};
-        const int status = recur_exactly(table, request, &row, answers + i * width, error);
+        struct exact exact = {table, request, row, answers + i * width};
+        const int status = recursion_call(table, request, call_exactly, &exact, error);
 
         if (status)
             return error_at_row(error, status, i);

@@ -7,7 +7,6 @@
 #include "lib/base/floating.h"
 #include "lib/base/type.h"
 #include "lib/table/blocks.h"
-#include "lib/table/questions.h"
 
 /* Doubles in one call of the function, so that its rows and values stay in the first cache. */
 enum { BATCH_NUMBERS = 3072, LEAST_BATCH = 16 };
@@ -19,7 +18,6 @@ enum { CALLBACK_NUMBERS = 16 * BATCH_NUMBERS };
 struct segment {
     size_t row, count;
     size_t place; /* of the first, counting entries through the order */
-    uint64_t rank;
     char *entries;
 };
 
@@ -36,7 +34,6 @@ struct batch {
     struct segment *segments; /* the call's, and then one with no rows */
     struct segment *segment;  /* that of row `encoded` */
     size_t encoded;
-    struct asker asker;
 };
 
 /* How many of these rows, from the first on, are all `possible` under `repeats`, or all not. */
@@ -50,8 +47,9 @@ static size_t rows_alike(const struct layout *layout, const double *rows, size_t
     return alike;
 }
 
-static void write_impossible(const struct layout *layout, size_t count, char *entries)
+void table_write_impossible(const struct rankfs_table *table, size_t count, char *entries)
 {
+    const struct layout *layout = &table->layout;
     const double nothing = type_is_integer(layout->type) ? 0 : NAN;
     const size_t size = layout->entry_size / layout->outputs;
 
@@ -75,13 +73,12 @@ static void add_rows(struct batch *batch, const struct stretch *stretch, size_t 
 
         alike = rows_alike(layout, swept, count, possible);
         if (possible) {
-            *batch->segment++ = (struct segment){batch->call.count, alike, batch->place,
-                                                 stretch->first + batch->within, entries};
+            *batch->segment++ = (struct segment){batch->call.count, alike, batch->place, entries};
             if (rows != swept)
                 memmove(rows, swept, alike * depth * sizeof *rows);
             batch->call.count += alike;
         } else {
-            write_impossible(layout, alike, entries);
+            table_write_impossible(batch->table, alike, entries);
         }
         batch->within += alike;
         batch->place += alike;
@@ -166,6 +163,16 @@ static void mind_float32(struct rankfs_table *table, const double *values, size_
         mind_underflow(table, values, count);
 }
 
+int table_encode(struct rankfs_table *table, const struct call *call, void *entries,
+                 struct rankfs_error *error)
+{
+    const int status = function_encode(&table->function, call, entries, error);
+
+    if (!status && table->layout.type == RANKFS_FLOAT32)
+        mind_float32(table, call->values, call->count * call->outputs);
+    return status;
+}
+
 /* Turns the call's values into entries, as far as row `end`. */
 static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
 {
@@ -180,11 +187,9 @@ static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
         part.count = MIN(end, segment->row + segment->count) - row;
         part.rows += row * part.length;
         part.values += row * part.outputs;
-        status = function_encode(&table->function, &part,
-                                 segment->entries + (row - segment->row) * table->layout.entry_size,
-                                 error);
-        if (!status && table->layout.type == RANKFS_FLOAT32)
-            mind_float32(table, part.values, part.count * part.outputs);
+        status =
+            table_encode(table, &part,
+                         segment->entries + (row - segment->row) * table->layout.entry_size, error);
         batch->encoded += status ? error->row : part.count;
         batch->segment += batch->encoded == segment->row + segment->count;
     }
@@ -198,16 +203,6 @@ static int take(struct client *client, size_t rows, struct rankfs_error *error)
     const int status = encode(batch, rows, error);
 
     return status || !batch->order->keep ? status : batch->order->keep(batch->order, error);
-}
-
-/* The rows before the one that asks are encoded first, so it sees what will be stored. */
-static int ask(struct client *client, struct question *question, struct rankfs_error *error)
-{
-    struct batch *batch = (struct batch *)client;
-    const int status = encode(batch, question->row, error);
-
-    batch->asker.rank = batch->segment->rank + (batch->encoded - batch->segment->row);
-    return status ? status : asker_answer(&batch->asker, question, error);
 }
 
 static size_t most_rows(const struct rankfs_table *table)
@@ -231,8 +226,6 @@ static int fill_order(struct batch *batch, size_t total, size_t most, struct ran
     }
     if (status)
         batch->order->failed = place_of(batch, error->row);
-    batch->order->lost = batch->asker.lost;
-    asker_finish(&batch->asker);
     return status;
 }
 
@@ -250,19 +243,15 @@ int table_compute(struct rankfs_table *table, const struct request *request, str
     AUTO_FREE double *rows = malloc((most * width + SWEEP_SLACK) * sizeof *rows);
     AUTO_FREE struct segment *segments = malloc((most + 1) * sizeof *segments);
     struct batch batch = {
-        {table->function.recursive ? ask : NULL,
-         take,
-         {blocks_withdraw, table},
-         order->blocks,
-         order->blocks ? order->count : 0},
+        {NULL, take, {blocks_withdraw, table}, order->blocks, order->blocks ? order->count : 0},
         table,
         order,
         .rows = rows,
         .segments = segments,
-        .asker = {table, .first = order->stretches->first, order->stretches->entries},
     };
 
-    order->lost = order->done = order->failed = 0;
+    order->done = 0;
+    order->failed = 0;
     if (!rows || !segments)
         return fail_memory(error);
     batch.call = (struct call){0,

@@ -22,12 +22,17 @@ struct order {
     /* Counting entries through the stretches: */
     size_t done;   /* how many are written and good, even after a failure */
     size_t failed; /* the one at fault */
-
-    uint64_t lost; /* as in struct asker, if that is why it failed */
 };
 
-/* A recursive function takes one stretch, and every entry before that must be stored. */
+/* Not for a recursive function, which recursion/ calls one row at a time. */
 int table_compute(struct rankfs_table *table, const struct request *request, struct order *order,
                   struct rankfs_error *error);
+
+/* As function_encode(), and tells the user if the type loses much of a value. */
+int table_encode(struct rankfs_table *table, const struct call *call, void *entries,
+                 struct rankfs_error *error);
+
+/* The entries of keys that `repeats` rules out. */
+void table_write_impossible(const struct rankfs_table *table, size_t count, char *entries);
 
 #endif

@@ -32,8 +32,6 @@ void rankfs_interrupt(struct rankfs_table *table, int on)
 
 uint64_t rankfs_ready(const struct rankfs_table *table)
 {
-    if (table->image.kind == IMAGE_QUESTIONS)
-        return 0;
     return MIN(table->image.verified_count * table->blocking.block, table->shape.entries);
 }
 

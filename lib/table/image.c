@@ -82,11 +82,9 @@ static bool start(struct image *image, enum image_kind kind, const struct blocki
     image->offered = bitmaps + bitmap_words(blocking);
     image->room = blocking->blocks;
     image->eager_room = blocking->blocks;
-    /* A function that only looks just behind it asks for each block once, and so needs no copies.
-     */
-    if (kind == IMAGE_QUESTIONS || kind == IMAGE_UNPACKED) {
+    if (kind == IMAGE_UNPACKED) {
         image->room = memory_size() / 2 / blocking_stride(blocking);
-        image->eager_room = kind == IMAGE_UNPACKED ? EAGER_BYTES / blocking_stride(blocking) : 0;
+        image->eager_room = EAGER_BYTES / blocking_stride(blocking);
     }
     return true;
 }

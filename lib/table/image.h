@@ -16,7 +16,6 @@ enum image_kind {
     IMAGE_MAPPED,
     IMAGE_PRELOADED, /* a copy that has room for every block */
     IMAGE_UNPACKED,  /* a copy of the blocks of a pack that lookups have needed */
-    IMAGE_QUESTIONS, /* a copy of the blocks that a recursive function keeps asking for */
 };
 
 struct image {

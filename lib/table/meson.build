@@ -14,7 +14,6 @@ lib_sources += files(
   'open.c',
   'open_path.c',
   'packing.c',
-  'questions.c',
   'recorded_layout.c',
   'resample.c',
   'source_manifest.c',
@@ -22,3 +21,4 @@ lib_sources += files(
   'table.c',
   'view.c',
 )
+subdir('recursion')

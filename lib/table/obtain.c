@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lib/table/compute.h"
+#include "lib/table/recursion/recursion.h"
 
 enum { MOST_CLAIMS = 64 }; /* held by one thread */
 
@@ -17,7 +18,6 @@ struct load {
     char *buffer;
     uint8_t *states;
     _Atomic size_t failed; /* the place of one that could not be computed */
-    uint64_t lost;         /* as in struct order */
 };
 
 /* Those of a load that are claimed and absent, and are computed together. */
@@ -29,13 +29,6 @@ struct work {
     uint64_t generation; /* when their computation began */
     size_t written;      /* entries, counting through the stretches */
 };
-
-static enum block_source source_for(const struct request *request)
-{
-    if (request->must_store)
-        return FROM_DISK;
-    return request->in_passing ? IN_PASSING : FROM_ANYWHERE;
-}
 
 static uint64_t block_at(const struct load *load, size_t place)
 {
@@ -129,8 +122,6 @@ static int do_work(struct work *work, struct rankfs_error *error)
 
     if (status || stored) {
         work->load->failed = place_of_failure(work);
-        if (work->order.lost)
-            work->load->lost = work->order.lost;
         return status ? status : stored;
     }
     pace_shared(&table->blocks_per_write, divide_up(work->written, table->blocking.block), seconds,
@@ -154,8 +145,7 @@ static int add_work(struct work *work, size_t place, size_t count, struct rankfs
     work->stretches[work->order.count++] =
         (struct stretch){first * table->blocking.block,
                          blocking_entries(&table->blocking, first, count), buffer_at(load, place)};
-    /* A recursive function finds all but its own stretch in the store. */
-    return work->order.count == MOST_CLAIMS || table->function.recursive ? do_work(work, error) : 0;
+    return work->order.count == MOST_CLAIMS ? do_work(work, error) : 0;
 }
 
 /* Whoever had the claim before us may have done the work, so the store is read again under it. */
@@ -179,15 +169,10 @@ static int add_claimed(struct work *work, size_t place, size_t count, struct ran
     return status;
 }
 
-static double patience_at(int tries)
-{
-    return 50e-6 * (1 << MIN(tries, 8));
-}
-
 int obtain_claim(struct rankfs_table *table, const struct request *request, struct claim *claim,
                  struct rankfs_error *error)
 {
-    for (int tries = 0; !claims_try(&table->claims, claim, patience_at(tries)); tries++)
+    for (int tries = 0; !claims_try(&table->claims, claim, claims_patience(tries)); tries++)
         if (function_check_cancel(&table->function, request->cancel, error))
             return -EINTR;
     return 0;
@@ -203,11 +188,11 @@ static int await_block(const struct load *load, size_t place, struct claim *clai
     struct rankfs_table *table = load->table;
 
     *claim = (struct claim){block_at(load, place), .count = 1};
-    for (int tries = 0; !claims_try(&table->claims, claim, patience_at(tries)); tries++) {
+    for (int tries = 0; !claims_try(&table->claims, claim, claims_patience(tries)); tries++) {
         if (function_check_cancel(&table->function, load->request->cancel, error))
             return -EINTR;
         if (blocks_read(table, claim->first, 1, buffer_at(load, place), load->states + place,
-                        source_for(load->request)))
+                        blocks_source(load->request)))
             return 0;
     }
     return 1;
@@ -291,48 +276,10 @@ static int refuse(struct rankfs_table *table, uint64_t block, enum block_state s
 size_t obtain_threads(const struct rankfs_table *table, const struct request *request)
 {
     /* Other kinds run in this process, which has not asked us for threads. */
-    if (table->function.kind != FUNCTION_COMMAND || request->one_thread)
+    if (table->function.kind != FUNCTION_COMMAND || table->function.recursive ||
+        request->one_thread)
         return 1;
     return table->function.fan_out;
-}
-
-static void raise_filled(struct rankfs_table *table, uint64_t blocks)
-{
-    for (uint64_t was = table->filled;
-         was < blocks && !atomic_compare_exchange_weak(&table->filled, &was, blocks);)
-        ;
-}
-
-/*
- * Every thread and process goes the same way, and holds no claim while it waits, so there is no
- * deadlock. If a question meets damage behind it, it starts again, which mends that first.
- */
-int obtain_fill(struct rankfs_table *table, const struct request *request, uint64_t first,
-                uint64_t end, struct rankfs_error *error)
-{
-    const uint64_t generation = table->image.generation;
-    const size_t most = blocks_per_transfer(&table->blocking);
-    AUTO_FREE char *buffer = malloc(most * blocking_stride(&table->blocking));
-    uint8_t states[STORE_MAX_BLOCKS];
-    int status = buffer ? 0 : fail_memory(error);
-
-    if (atomic_exchange(&table->filled_generation, generation) != generation)
-        table->filled = 0;
-    for (uint64_t at = MIN(table->filled, first), lost = 0; !status && at < end;) {
-        const size_t count = MIN(most, end - at);
-        struct load load = {table, request, at, NULL, buffer, .states = states};
-
-        if (!blocks_read(table, at, count, buffer, states, source_for(request)))
-            status = obtain_missing(&load, 0, count, NULL, error);
-        if (status && load.lost > lost) {
-            lost = load.lost;
-            table->filled = at = status = 0;
-        } else if (!status) {
-            raise_filled(table, at += count);
-            status = at < end ? function_check_cancel(&table->function, request->cancel, error) : 0;
-        }
-    }
-    return status;
 }
 
 static int obtain_recursive(struct load *load, size_t count, struct rankfs_error *error)
@@ -344,13 +291,10 @@ static int obtain_recursive(struct load *load, size_t count, struct rankfs_error
         if (load->states[i] == BLOCK_GOOD)
             continue;
         load->failed = i;
-        const int status = obtain_fill(load->table, load->request, first, first + end - i, error);
+        const int status =
+            recursion_obtain(load->table, load->request, first, end - i, buffer_at(load, i), error);
         if (status)
             return status;
-        if (!blocks_read(load->table, first, end - i, buffer_at(load, i), load->states + i,
-                         FROM_ANYWHERE))
-            return fail(error, EIO, "%s could not be kept, as a recursive table's must be",
-                        ranks_of(load->table, first, end - i).text);
     }
     return 0;
 }
@@ -372,7 +316,7 @@ int obtain_blocks(struct rankfs_table *table, const struct request *request, uin
     uint8_t states[STORE_MAX_BLOCKS];
     struct load load = {table, request, first, NULL, buffer, .states = states};
 
-    if (!count || blocks_read(table, first, count, buffer, states, source_for(request)))
+    if (!count || blocks_read(table, first, count, buffer, states, blocks_source(request)))
         return 0;
     if (request->stored_only || !table->function.compute) {
         size_t bad = states[0] == BLOCK_GOOD ? stretch_end(&load, 0, count) : 0;

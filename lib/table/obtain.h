@@ -16,10 +16,6 @@ int obtain_scattered(struct rankfs_table *table, const struct request *request,
                      const uint64_t *blocks, size_t count, void *buffer, size_t *failed,
                      struct rankfs_error *error);
 
-/* Fills a recursive table in rank order up to block `end`, checking afresh from `first` on. */
-int obtain_fill(struct rankfs_table *table, const struct request *request, uint64_t first,
-                uint64_t end, struct rankfs_error *error);
-
 /* Waits until nobody else is computing the blocks of `claim`. End it with claims_release(). */
 int obtain_claim(struct rankfs_table *table, const struct request *request, struct claim *claim,
                  struct rankfs_error *error);

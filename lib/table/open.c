@@ -7,6 +7,7 @@
 #include "lib/base/isa.h"
 #include "lib/table/blocks.h"
 #include "lib/table/build.h"
+#include "lib/table/recursion/workspace.h"
 #include "lib/table/store_path.h"
 #include "lib/table/view.h"
 
@@ -59,6 +60,9 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
     if (grid->block > RANKFS_MAX_BLOCK_BYTES / layout->entry_size)
         return fail(error, EINVAL, "`block` is at most %zu entries of this size",
                     RANKFS_MAX_BLOCK_BYTES / layout->entry_size);
+    /* A circle is stored as soon as it settles, wherever its entries lie. */
+    const size_t chosen = grid->has_converge ? 1 : grid->block;
+
     *description = (struct description){
         .layout = layout->fingerprint,
         .has_function = table->function.kind != FUNCTION_NONE,
@@ -66,7 +70,7 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
         .entries = layout->index.entries,
         .outputs = layout->outputs,
         .type = layout->type,
-        .block = grid->block ? grid->block : usual,
+        .block = chosen ? chosen : usual,
         .columns = layout->longest_axis,
         .depth = layout->index.depth,
     };
@@ -110,6 +114,11 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
     if ((status = table_find_store(table, grid, error)) || (flags & TABLE_NO_STORE) ||
         (status = table_open_store(table, error)) || (status = blocks_open(table, error)))
         return status;
+    if (grid->recursive && table->function.compute) {
+        table->workspace = workspace_create(table);
+        if (!table->workspace)
+            return fail_memory(error);
+    }
     *culprit = "preload";
     if ((grid->preload || (flags & RANKFS_PRELOAD)) && !(flags & RANKFS_NO_PRELOAD))
         return error_at_row(error, table_preload(table, error), 0);
@@ -118,8 +127,6 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         image_allocate(&table->image, IMAGE_UNPACKED, &table->blocking);
     else if (!(flags & RANKFS_RECHECK) && table_home(table))
         image_map(&table->image, table_home(table));
-    else if (grid->recursive)
-        image_allocate(&table->image, IMAGE_QUESTIONS, &table->blocking);
     return 0;
 }
 
@@ -212,6 +219,7 @@ void rankfs_close(struct rankfs_table *table)
     if (!table)
         return;
     function_close(&table->function); /* first, since it may still withdraw entries */
+    workspace_free(table->workspace);
     view_free(table);
     blocks_close(table);
     free(table->store_path);

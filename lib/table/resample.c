@@ -5,6 +5,7 @@
 #include "lib/base/type.h"
 #include "lib/table/blocks.h"
 #include "lib/table/compute.h"
+#include "lib/table/recursion/recursion.h"
 
 struct sampler {
     struct rankfs_table *table;
@@ -28,6 +29,44 @@ static bool agree(enum rankfs_type type, double stored, double computed, double 
     return difference == 0 || fabs(difference) <= tolerance * size;
 }
 
+struct recomputation {
+    struct rankfs_table *table;
+    const struct request *request;
+    uint64_t rank;
+    char *entry;
+};
+
+static int recur_once(void *context, struct client *client, struct rankfs_error *error)
+{
+    const struct recomputation *job = context;
+    struct rankfs_table *table = job->table;
+    double row[RANKFS_MAX_DEPTH + SWEEP_SLACK], values[RANKFS_MAX_OUTPUTS];
+    const struct call call = {1,
+                              row,
+                              table->shape.depth,
+                              table->shape.outputs,
+                              values,
+                              .cancel = job->request->cancel,
+                              .client = client};
+
+    sweep_rows(&table->sweep, job->rank, 1, row);
+    if (!layout_possible(&table->layout, row)) {
+        table_write_impossible(table, 1, job->entry);
+        return 0;
+    }
+    const int status = function_compute(&table->function, &call, error);
+    return status ? status : table_encode(table, &call, job->entry, error);
+}
+
+static int recompute(struct recomputation job, struct rankfs_error *error)
+{
+    struct order order = {&(struct stretch){job.rank, 1, job.entry}, .count = 1};
+
+    if (job.table->workspace)
+        return recursion_call(job.table, job.request, recur_once, &job, error);
+    return table_compute(job.table, job.request, &order, error);
+}
+
 static int compare_entry(struct sampler *sampler, uint64_t rank, const void *entry,
                          struct rankfs_error *error)
 {
@@ -37,8 +76,7 @@ static int compare_entry(struct sampler *sampler, uint64_t rank, const void *ent
     double stored[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
     struct drift *drift = sampler->drift;
     size_t k = 0;
-    struct order order = {&(struct stretch){rank, 1, fresh}, .count = 1};
-    int status = table_compute(sampler->table, &request, &order, error);
+    int status = recompute((struct recomputation){sampler->table, &request, rank, fresh}, error);
 
     if (status)
         return status;

@@ -54,8 +54,12 @@ struct rankfs_table {
     _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
     atomic_bool told_of_rounding, told_of_underflow;
 
-    /* In a recursive table, the blocks before `filled` were found sound in `filled_generation`. */
-    _Atomic uint64_t filled, filled_generation;
+    struct workspace *workspace; /* of a recursive function that is loaded, or NULL */
+    struct {
+        _Atomic size_t size; /* 0 unless one is being swept */
+        _Atomic size_t sweeps;
+        _Atomic double change; /* the largest in the latest sweep */
+    } circle;                  /* the progress of a large one */
 
     pthread_mutex_t lock; /* for all that follows */
     uint64_t *view_terms;
@@ -72,6 +76,7 @@ struct request {
     bool in_passing;           /* it streams, so what it reads need not stay in memory */
     bool one_thread;           /* because the caller has several already */
     bool whole_blocks;         /* `cancel` is heeded only where nothing computed would be lost */
+    bool may_turn;             /* fail with ERESTART if the highest ranks had better come first */
     const atomic_bool *cancel; /* may be NULL; once set, fail with EINTR between computations */
 };
 

@@ -106,7 +106,7 @@ static void print_summary(FILE *out, const struct rankfs_table *table)
     fprintf(out, "%s is a memo table, served by rankfs.\n\n", shape->name);
     fprintf(out, "Function: %s\n", table->function.description);
     if (shape->recursive)
-        fputs("It is recursive: reading an entry first computes all those of lower rank.\n", out);
+        fputs("It is recursive: reading an entry first computes those that it needs.\n", out);
     print_arguments(out, &table->layout);
     fprintf(out, "Entries: %s, each %zu of %s, %s in all\n", count_text(shape->entries).text,
             shape->outputs, type_names[shape->type], size_text((double)table_bytes(table)).text);

@@ -136,11 +136,65 @@ static int find_worker(struct progress *progress, struct rankfs_error *error)
         function_fail(progress->call, progress->done, error, "%s", cause.message));
 }
 
+static int give_up(struct rankfs_error *error)
+{
+    return fail(error, EINPROGRESS, "it asked for an entry that is not computed yet");
+}
+
+/* Gives the row again, to see whether the process asks again for what it had a stand-in for. */
+static bool has_forgotten(struct progress *progress, const struct exchange *misled)
+{
+    struct exchange again = {misled->traits, misled->process, misled->call, .first = misled->first,
+                             .missed = misled->missed};
+    const enum verdict verdict = exchange_run(&again, 1);
+
+    free(again.text);
+    if (verdict != VERDICT_ANSWERED || again.process->child.ended) {
+        pool_drop(&progress->state->pool, progress->worker);
+        progress->worker = NULL;
+    }
+    return again.missed_again || !progress->worker;
+}
+
+/*
+ * A command that keeps the answers to its questions would keep a stand-in too. Each process is
+ * tested for that at its first stand-in, and ever more seldom afterwards.
+ */
+static int check_forgets(struct progress *progress, const struct exchange *misled,
+                         struct rankfs_error *error)
+{
+    struct pool *pool = &progress->state->pool;
+    const struct function *function = pool->traits.function;
+    const size_t times = ++progress->worker->times_misled;
+
+    if (!powerof2(times) || has_forgotten(progress, misled))
+        return give_up(error);
+    pool->traits.remembers = true;
+    error_set(error, EIO,
+              "the command keeps the answers to its questions, so it must be started again "
+              "whenever one is not computed yet. Let it ask every time");
+    progress->withdrawn = times > 1;
+    if (progress->withdrawn)
+        pool_withdraw(pool, progress->worker, error);
+    else
+        pool_drop(pool, progress->worker);
+    progress->worker = NULL;
+    if (function->notice && !function->convergence.allowed)
+        function->notice(function->table, error->message);
+    return -EINPROGRESS;
+}
+
 /* Asks for the next row or batch. Unless the process can go on, it is ended. */
 static int step(struct progress *progress, struct rankfs_error *error)
 {
     struct pool *pool = &progress->state->pool;
     const bool took_turns = pool->one_trial;
+    const bool is_hopeless = pool->traits.remembers && pool->traits.function->convergence.allowed;
+
+    if (is_hopeless)
+        return fail(error, EIO,
+                    "the command keeps the answers to its questions, so it cannot "
+                    "follow a circle's estimates. Let it ask every time");
     int status = progress->worker ? 0 : find_worker(progress, error);
 
     if (status)
@@ -151,7 +205,9 @@ static int step(struct progress *progress, struct rankfs_error *error)
     const struct dialogue *dialogue = &exchange.dialogue;
 
     free(exchange.text);
-    progress->done += dialogue_good_rows(dialogue);
+    if (exchange.stand_ins && verdict == VERDICT_ANSWERED)
+        return check_forgets(progress, &exchange, error);
+    progress->done += exchange.stand_ins ? 0 : dialogue_good_rows(dialogue);
     if (verdict == VERDICT_ANSWERED)
         return 0;
     if (verdict == VERDICT_STOPPED) {
@@ -170,7 +226,7 @@ static int step(struct progress *progress, struct rankfs_error *error)
     else
         pool_drop(pool, progress->worker);
     progress->worker = NULL;
-    return status;
+    return !status && exchange.stand_ins ? give_up(error) : status;
 }
 
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)

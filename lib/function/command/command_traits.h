@@ -20,6 +20,7 @@ struct command_traits {
     _Atomic size_t farewell; /* the lines like answers that it prints then, even if never asked */
     atomic_bool blocks;      /* it waits for input in read(), where the terminal shows it */
     atomic_bool echoes;      /* it is a line editor, which repeats each question */
+    atomic_bool remembers;   /* it keeps the replies to its `?` lines, so none may be a stand-in */
 };
 
 #endif

@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <string.h>
 
+#include "lib/base/hash.h"
 #include "lib/function/command/lines.h"
 
 enum { QUICK_LOOKS = 20 }; /* for a process to go back to reading, before we sleep between looks */
@@ -38,17 +39,35 @@ static int add_rows(struct exchange *exchange, size_t most)
     return 0;
 }
 
+/*
+ * Whether the process may have a stand-in for an entry that is not computed yet. That lets it
+ * finish a row whose answer will be thrown away, and spares starting another process.
+ */
+static bool may_mislead(struct exchange *exchange, const char *line)
+{
+    enum { MOST_STAND_INS = 100000 }; /* it may be asking until it gets an answer that it likes */
+    const uint64_t asked = hash_text(0, line);
+
+    if (!exchange->stand_ins && !exchange->missed)
+        exchange->missed = asked;
+    else if (asked == exchange->missed)
+        exchange->missed_again = true;
+    return ++exchange->stand_ins <= MOST_STAND_INS && !exchange->traits->remembers;
+}
+
 /* Answers a `?` line from the table. The time that this takes is not the command's. */
 static int reply(struct exchange *exchange, const char *line)
 {
     double arguments[RANKFS_MAX_OUTPUTS], values[RANKFS_MAX_OUTPUTS];
     size_t parts[RANKFS_MAX_DEPTH];
-    struct question question = {exchange->first, 1, arguments, .parts = parts, .values = values};
+    struct question question = {1, arguments, .parts = parts, .values = values};
     struct rankfs_error *error = &exchange->dialogue.error;
     const double started = seconds_now();
 
-    if (line_question(line, &question, arguments, parts, error) ||
-        function_ask(exchange->call, &question, error))
+    if (line_question(line, &question, arguments, parts, error))
+        return -EIO;
+    const int status = function_ask(exchange->call, &question, error);
+    if (status == -EINPROGRESS ? !may_mislead(exchange, line) : status != 0)
         return -EIO;
     if (exchange->sent == exchange->size)
         exchange->sent = exchange->size = 0;

@@ -22,6 +22,10 @@ struct exchange {
     size_t looks;   /* at the process, since its last answer */
     double started; /* when the rows were sent */
     double since;   /* the last answer, or the start; moved on by the time that replies take */
+
+    size_t stand_ins;  /* replies that were not the table's values, which void the row's answer */
+    uint64_t missed;   /* a hash of the first question that had one; the caller may set it */
+    bool missed_again; /* that question has come since */
 };
 
 /*

@@ -14,6 +14,7 @@ struct worker {
     bool busy;
     size_t departures;        /* the pool's, when this one was started */
     uint64_t sources_version; /* when it started; under another, it may hold an edited file */
+    size_t times_misled;      /* rows in which it was given a stand-in for an entry */
     struct recall recall;
     struct span *given; /* the blocks that have its answers */
     size_t spans, room;

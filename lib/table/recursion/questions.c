@@ -1,0 +1,144 @@
+#include "lib/table/recursion/questions.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/base/type.h"
+#include "lib/grid/interpolate.h"
+
+enum { TOGETHER = 64 }; /* rows, so that their terms stay in the first cache */
+
+/* With no `converge`, the members are just the entries on the path. */
+static int refuse_circle(const struct solver *solver, uint64_t rank, struct rankfs_error *error)
+{
+    const size_t first = solver->workspace->places[rank], end = solver->members.count;
+    char keys[256] = "";
+    size_t used = 0, at = first;
+
+    for (; at < end && used + sizeof(struct key_text) + 8 < sizeof keys; at++)
+        used += (size_t)snprintf(keys + used, sizeof keys - used, "`%s` -> ",
+                                 key_text(solver->table, solver->members.items[at]).text);
+    return fail(error, EIO,
+                "that goes round a circle of %zu, %s%s`%s`. To solve circles, set `converge`",
+                end - first, keys, at < end ? "... -> " : "", key_text(solver->table, rank).text);
+}
+
+static void give_stored(const struct solver *solver, const char *stored, char *entry)
+{
+    const struct layout *layout = &solver->table->layout;
+
+    if (solver->layout->type == layout->type)
+        memcpy(entry, stored, layout->entry_size);
+    else
+        type_decode(layout->type, layout->outputs, stored, (double *)entry);
+}
+
+/* With no `converge`, `start` is 0, which has the same bytes in every type. */
+static void give_start(const struct solver *solver, char *entry)
+{
+    const struct convergence *convergence = &solver->table->function.convergence;
+
+    memset(entry, 0, solver->layout->entry_size);
+    for (size_t k = 0; convergence->allowed && k < solver->layout->outputs; k++)
+        memcpy(entry + k * sizeof(double), &convergence->start, sizeof(double));
+}
+
+/* For an entry that this solver has in hand, which shows that there is a circle. */
+static int give_member(struct attempt *attempt, uint64_t rank, char *entry,
+                       struct rankfs_error *error)
+{
+    struct solver *solver = attempt->solver;
+    struct frame *frame = &solver->path.items[attempt->frame];
+    const uint32_t place = solver->workspace->places[rank];
+
+    if (!solver->table->function.convergence.allowed)
+        return refuse_circle(solver, rank, error);
+    if (attempt->sweeping && place >= frame->place) {
+        memcpy(entry, workspace_estimate(solver->workspace, rank), solver->layout->entry_size);
+        attempt->upward += rank > attempt->rank;
+        attempt->downward += rank < attempt->rank;
+        return 0;
+    }
+    /* If a sweep reaches an older member, its circle is part of a larger one. */
+    attempt->missed |= attempt->sweeping;
+    frame->reaches = MIN(frame->reaches, place);
+    give_start(solver, entry);
+    return 0;
+}
+
+static int give_entry(struct attempt *attempt, uint64_t rank, char *entry,
+                      struct rankfs_error *error)
+{
+    struct solver *solver = attempt->solver;
+    struct workspace *workspace = solver->workspace;
+    const struct image *image = &solver->table->image;
+    int state = workspace_state(workspace, rank);
+
+    if (state == ENTRY_UNREAD) {
+        if (image->values && image_has(image, block_of(&image->blocking, rank))) {
+            give_stored(solver, image->values + rank * image->blocking.entry_size, entry);
+            return 0;
+        }
+        attempt->failure = workspace_read(workspace, rank, solver->error);
+        if (attempt->failure)
+            return fail_memory(error);
+        state = workspace_state(workspace, rank);
+    }
+    if (state == ENTRY_DONE) {
+        give_stored(solver, workspace_entry(workspace, rank), entry);
+        return 0;
+    }
+    if (state == solver->seat && !attempt->given_up)
+        return give_member(attempt, rank, entry, error);
+    give_start(solver, entry);
+    if (attempt->given_up)
+        return 0;
+    attempt->missed = true;
+    if (rank > attempt->rank && !workspace->asks_upward)
+        workspace->asks_upward = true;
+    attempt->failure = LIST_PUSH(solver, solver->wanted, rank);
+    return attempt->failure ? fail_memory(error) : 0;
+}
+
+static int fetch(void *context, size_t count, const uint64_t *ranks, void *entries,
+                 struct rankfs_error *error)
+{
+    struct attempt *attempt = context;
+    const size_t size = attempt->solver->layout->entry_size;
+
+    for (size_t i = 0; i < count; i++) {
+        const int status = give_entry(attempt, ranks[i], (char *)entries + i * size, error);
+
+        if (status)
+            return error_at_row(error, status, i);
+    }
+    return 0;
+}
+
+int questions_answer(struct attempt *attempt, struct question *question, struct rankfs_error *error)
+{
+    const struct layout *layout = attempt->solver->layout;
+    const size_t length = question->length;
+    const size_t *parts = question->part_count ? question->parts : NULL;
+
+    if (parts && question->part_count != layout->group_count)
+        return fail(error, EINVAL, "in a question, a colon ends every group but the last, or none");
+    /* With nothing to interpolate the answer is the stored entry, which `bounds` does not limit. */
+    const enum rankfs_method method = layout->mover_count ? layout->method : RANKFS_ONGRID;
+    question->answers = layout_answers(layout, length);
+    attempt->missed = false;
+    for (size_t first = 0; first < question->count; first += TOGETHER) {
+        const struct rows rows = {MIN(TOGETHER, question->count - first), length,
+                                  question->arguments + first * length, parts};
+        const int status =
+            lookup_values(layout, &(struct source){NULL, fetch, attempt}, method, &rows,
+                          question->values + first * question->answers, error);
+
+        if (status) {
+            error_prefix(error, "it asked for `%s`: ",
+                         arguments_text(rows.arguments + error->row * length, length).text);
+            return status;
+        }
+    }
+    return 0;
+}
