@@ -43,6 +43,15 @@ static void give_start(const struct solver *solver, char *entry)
         memcpy(entry + k * sizeof(double), &convergence->start, sizeof(double));
 }
 
+/* Whether an entry that this solver has in hand is on the circle that the call is sweeping. */
+static bool is_swept(const struct attempt *attempt, uint64_t rank)
+{
+    const struct solver *solver = attempt->solver;
+
+    return attempt->sweeping &&
+           solver->workspace->places[rank] >= solver->path.items[attempt->frame].place;
+}
+
 /* For an entry that this solver has in hand, which shows that there is a circle. */
 static int give_member(struct attempt *attempt, uint64_t rank, char *entry,
                        struct rankfs_error *error)
@@ -53,7 +62,7 @@ static int give_member(struct attempt *attempt, uint64_t rank, char *entry,
 
     if (!solver->table->function.convergence.allowed)
         return refuse_circle(solver, rank, error);
-    if (attempt->sweeping && place >= frame->place) {
+    if (is_swept(attempt, rank)) {
         memcpy(entry, workspace_estimate(solver->workspace, rank), solver->layout->entry_size);
         attempt->upward += rank > attempt->rank;
         attempt->downward += rank < attempt->rank;
@@ -88,7 +97,8 @@ static int give_entry(struct attempt *attempt, uint64_t rank, char *entry,
         give_stored(solver, workspace_entry(workspace, rank), entry);
         return 0;
     }
-    if (state == solver->seat && !attempt->given_up)
+    /* A command that is sent a row again, to test it for a cache, must see the same estimates. */
+    if (state == solver->seat && (!attempt->given_up || is_swept(attempt, rank)))
         return give_member(attempt, rank, entry, error);
     give_start(solver, entry);
     if (attempt->given_up)
