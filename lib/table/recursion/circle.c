@@ -87,6 +87,15 @@ static int refuse_nan(const struct solver *solver, uint64_t rank, double before)
                 number_text(before).text);
 }
 
+/* It once asked for this key, or that would be on no circle. So it is using an old estimate. */
+static int refuse_silent(const struct solver *solver, uint64_t rank)
+{
+    return fail(solver->error, EIO,
+                "at arguments %s: the function keeps the answers to its questions, so it cannot "
+                "follow a circle's estimates. Let it ask every time",
+                key_text(solver->table, rank).text);
+}
+
 static int refuse_unsettled(const struct solver *solver, const struct circle *circle)
 {
     return fail(solver->error, EIO,
@@ -133,6 +142,8 @@ int circle_record(struct solver *solver, const struct attempt *attempt, const do
     const struct layout *layout = solver->layout;
     double *estimate = workspace_estimate(solver->workspace, attempt->rank);
 
+    if (!attempt->asked)
+        return refuse_silent(solver, attempt->rank);
     for (size_t k = 0; k < layout->outputs; k++) {
         if (isnan(carrier_nearest(layout->type, values[k])))
             return refuse_nan(solver, attempt->rank, estimate[k]);

@@ -136,6 +136,7 @@ int questions_answer(struct attempt *attempt, struct question *question, struct 
     /* With nothing to interpolate the answer is the stored entry, which `bounds` does not limit. */
     const enum rankfs_method method = layout->mover_count ? layout->method : RANKFS_ONGRID;
     question->answers = layout_answers(layout, length);
+    attempt->asked = true;
     attempt->missed = false;
     for (size_t first = 0; first < question->count; first += TOGETHER) {
         const struct rows rows = {MIN(TOGETHER, question->count - first), length,

@@ -15,6 +15,7 @@ struct attempt {
     uint64_t rank; /* or NO_RANK, for arguments that are no key */
     bool sweeping; /* it sees the estimates of its circle; otherwise it sees `start` for them */
 
+    bool asked;              /* any question at all */
     bool missed;             /* the latest question needed an entry that is not at hand */
     bool given_up;           /* so that what it asks from now on means nothing */
     int failure;             /* of a call that was nested in it */
