@@ -16,7 +16,7 @@ foreach name : ['answers', 'builtin', 'groups', 'index', 'lookup', 'rules', 'tab
   endforeach
 endforeach
 
-foreach name : ['config', 'dialogue', 'number', 'taper']
+foreach name : ['config', 'dialogue', 'number', 'recursion', 'taper']
   test(name, executable(name, 'unit' / name + '.c', dependencies: suite), suite: 'unit', timeout: 600)
 endforeach
 

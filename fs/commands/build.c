@@ -31,6 +31,17 @@ static void advise_batches(struct watch *watch)
             "line, in order, `batch = yes` is quicker");
 }
 
+static void note_circle(struct watch *watch)
+{
+    const struct rankfs_table *table = watch->table;
+    char *note = watch->progress.note;
+
+    *note = '\0';
+    if (table->circle.size)
+        snprintf(note, sizeof watch->progress.note, "sweep %zu, change %.2g",
+                 (size_t)table->circle.sweeps, (double)table->circle.change);
+}
+
 static void tick(void *context, uint64_t blocks)
 {
     struct watch *watch = context;
@@ -39,6 +50,7 @@ static void tick(void *context, uint64_t blocks)
 
     watch->progress.skipped = done - computed;
     advise_batches(watch);
+    note_circle(watch);
     progress_update(&watch->progress, done);
     if (*watch->cancel && !watch->cancelled_at)
         watch->cancelled_at = seconds_now();

@@ -20,13 +20,14 @@ struct sampler {
     char *block; /* with room for one more entry after it */
 };
 
-static bool agree(enum rankfs_type type, double stored, double computed, double tolerance)
+static bool agree(enum rankfs_type type, double stored, double computed, double tolerance,
+                  double slack)
 {
     const double difference = carrier_difference(type, stored, computed);
     const double size =
         fmin(fabs(carrier_nearest(type, stored)), fabs(carrier_nearest(type, computed)));
 
-    return difference == 0 || fabs(difference) <= tolerance * size;
+    return difference == 0 || fabs(difference) <= tolerance * size + slack;
 }
 
 struct recomputation {
@@ -34,11 +35,46 @@ struct recomputation {
     const struct request *request;
     uint64_t rank;
     char *entry;
+    double largest_answer; /* by magnitude, of those that a recursive function was given */
 };
+
+/* Passes a function's questions on, and notes how large the answers are. */
+struct listener {
+    struct client client;
+    struct client *answerer;
+    struct recomputation *job;
+};
+
+static int pass_on(struct client *client, struct question *question, struct rankfs_error *error)
+{
+    const struct listener *listener = (struct listener *)client;
+    struct recomputation *job = listener->job;
+    const int status = listener->answerer->ask(listener->answerer, question, error);
+
+    for (size_t i = 0; !status && i < question->count * question->answers; i++) {
+        const double size = fabs(carrier_nearest(job->table->layout.type, question->values[i]));
+
+        if (isfinite(size))
+            job->largest_answer = fmax(job->largest_answer, size);
+    }
+    return status;
+}
+
+/*
+ * An entry on a circle was computed from estimates. Those have since moved by up to `converge`, and
+ * have been rounded to the table's type. Twice that allows for a rule that magnifies a little.
+ */
+static double slack_of(const struct recomputation *job, double tolerance)
+{
+    const struct convergence *convergence = &job->table->function.convergence;
+
+    return convergence->allowed ? 2 * convergence->tolerance + tolerance * job->largest_answer : 0;
+}
 
 static int recur_once(void *context, struct client *client, struct rankfs_error *error)
 {
-    const struct recomputation *job = context;
+    struct recomputation *job = context;
+    struct listener listener = {*client, client, job};
     struct rankfs_table *table = job->table;
     double row[RANKFS_MAX_DEPTH + SWEEP_SLACK], values[RANKFS_MAX_OUTPUTS];
     const struct call call = {1,
@@ -47,8 +83,10 @@ static int recur_once(void *context, struct client *client, struct rankfs_error 
                               table->shape.outputs,
                               values,
                               .cancel = job->request->cancel,
-                              .client = client};
+                              .client = &listener.client};
 
+    listener.client.ask = pass_on;
+    job->largest_answer = 0;
     sweep_rows(&table->sweep, job->rank, 1, row);
     if (!layout_possible(&table->layout, row)) {
         table_write_impossible(table, 1, job->entry);
@@ -58,13 +96,13 @@ static int recur_once(void *context, struct client *client, struct rankfs_error 
     return status ? status : table_encode(table, &call, job->entry, error);
 }
 
-static int recompute(struct recomputation job, struct rankfs_error *error)
+static int recompute(struct recomputation *job, struct rankfs_error *error)
 {
-    struct order order = {&(struct stretch){job.rank, 1, job.entry}, .count = 1};
+    struct order order = {&(struct stretch){job->rank, 1, job->entry}, .count = 1};
 
-    if (job.table->workspace)
-        return recursion_call(job.table, job.request, recur_once, &job, error);
-    return table_compute(job.table, job.request, &order, error);
+    if (job->table->workspace)
+        return recursion_call(job->table, job->request, recur_once, job, error);
+    return table_compute(job->table, job->request, &order, error);
 }
 
 static int compare_entry(struct sampler *sampler, uint64_t rank, const void *entry,
@@ -76,13 +114,16 @@ static int compare_entry(struct sampler *sampler, uint64_t rank, const void *ent
     double stored[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
     struct drift *drift = sampler->drift;
     size_t k = 0;
-    int status = recompute((struct recomputation){sampler->table, &request, rank, fresh}, error);
+    struct recomputation job = {sampler->table, &request, rank, .entry = fresh};
+    int status = recompute(&job, error);
 
     if (status)
         return status;
     type_decode(layout->type, layout->outputs, entry, stored);
     type_decode(layout->type, layout->outputs, fresh, computed);
-    while (k < layout->outputs && agree(layout->type, stored[k], computed[k], sampler->tolerance))
+    const double slack = slack_of(&job, sampler->tolerance);
+    while (k < layout->outputs &&
+           agree(layout->type, stored[k], computed[k], sampler->tolerance, slack))
         k++;
     drift->sampled++;
     drift->differing += k < layout->outputs;

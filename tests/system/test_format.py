@@ -205,6 +205,17 @@ def test_a_store_of_8971e40_opens_whole_and_computes_nothing(box, grid, dtype):
     assert not (box.path / "computed").exists() and all_values(box) == before
 
 
+def test_a_recursive_store_of_8971e40_with_gaps_is_finished_to_the_same_bytes(box):
+    config = copy_of(box, "1-8971e40")
+    before = all_values(box)
+    (box.path / "recursive/complete").unlink(missing_ok=True)
+    for name in "checksums", "values.npy":
+        path = box.path / "recursive" / name
+        path.write_bytes(path.read_bytes()[:-40] + bytes(40))
+    assert "; 0 were computed" not in box.run("build", config, "recursive").stderr
+    assert all_values(box) == before
+
+
 def test_a_record_of_8971e40_still_tells_its_log_from_its_input(box):
     config = copy_of(box, "1-8971e40")
     with open(box.path / "calls", "a") as log:

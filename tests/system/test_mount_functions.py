@@ -58,9 +58,8 @@ def test_a_recursive_read_can_be_interrupted_and_loses_nothing(box):
         (box.path / "wait").unlink()
         wait_for(lambda: (mount / "g/at/6,0").stat().st_size)
         assert mount.text("g/at/5,2") == "10\n"
-        assert "12 6" not in calls(box)
         assert mount.text("g/at/12,6") == "924\n"
-    assert len(calls(box)) == len(set(calls(box)))
+    assert calls(box).count("6 0") == 1
 
 
 CHAIN = dict(columns=30, range="0 29", depth=1)

@@ -284,8 +284,7 @@ def test_a_recursive_function_calls_itself(box):
             return table(n + 1) if n < 3 else 0
 
         table = rankfs.memoize(points=range(4), depth=1, recursive=True)(onward)
-        with raises(OSError, "at arguments 0: it asked for `1`"):
-            table(0)
+        assert table(0) == 0
         table = rankfs.memoize(points=range(3, -1, -1), depth=1)(onward)
         assert table(3) == 0
         with raises(OSError, "recursive = yes"):

@@ -70,13 +70,14 @@ def damage(box, *ranks):
             file.write(b"oops")
 
 
-def test_the_manuals_command_counts_partitions(box):
-    page = (SOURCE / "docs/functions.md").read_text()
+def test_the_manuals_commands_count_partitions_and_solve_the_gamblers_ruin(box):
+    page = (SOURCE / "docs/recursion.md").read_text()
     for name, content in re.findall(r"```\w+ file=(\S+)\n(.*?)```", page, re.S):
         box.write(name, content)
-    command, shown = re.search(r"```console\n\$ (.*)\n(.*\n)", page).groups()
-    printed = box.shell("sh", "-c", command, env={"PATH": f"{harness.RANKFS.parent}:/usr/bin:/bin"})
-    assert printed.stdout == shown == "190569292\n"  # as MacMahon found
+    commands, shown = zip(*re.findall(r"```console\n\$ (.*)\n(.*\n)", page))
+    path = {"PATH": f"{harness.RANKFS.parent}:/usr/bin:/bin"}
+    assert tuple(box.shell("sh", "-c", command, env=path).stdout for command in commands) == shown
+    assert shown == ("190569292\n", f"{9 / 13:.7f}\n")  # the first as MacMahon found
 
 
 @pytest.mark.parametrize("kind, settings", [
@@ -161,24 +162,25 @@ def test_damage_behind_a_mounts_back_is_mended_too(box, kind):
         assert mount.number("g/at/12,10") == truth[12010]
         damage(box, 100, 6500)
         assert mount.number("g/at/13,999") == truth[13999]
-        assert mount.status("g")["computed"] == str(1990 + 20)
+        assert mount.status("g")["computed"] == str(1990 + 10)  # nothing has needed rank 100
+        assert mount.number("g/at/0,100") == truth[100]
     assert stored_values(box.path / "store") == truth.tobytes()
 
 
 @pytest.mark.parametrize("question, says", [
-    ("2 1", "needs its own entry, 1 2, of rank 5"), ("3,3", "needs the entry 3 3, of rank 9"),
-    ("1 1.5", "asked for `1 1.5`: that needs its own entry"), ("0 7", "`0 7`: the argument 7 is"),
+    ("2 1", "a circle of 1, `1 2` -> `1 2`"),
+    ("1 1.5", "asked for `1 1.5`: that goes round a circle"), ("0 7", "`0 7`: the argument 7 is"),
     ("0", "exactly 2"), ("what", "not `?` and arguments"), ("0 : 0", "colon"),
 ])
-def test_a_question_that_is_not_about_a_lower_rank_fails_at_once(box, question, says):
+def test_a_question_with_no_answer_fails_its_own_entry_at_once(box, question, says):
     command = f"""awk '$0 == "1 2" {{ print "? {question}"; getline }} {{ print 1 }}'"""
     config = box.grid(command=command, recursive="yes", points="0 1 2 3", depth=2, timeout=9999)
     with box.mount(config) as mount:
-        assert mount.errno("g/at/2,2") == errno.EIO
+        assert mount.errno("g/at/1,2") == errno.EIO
         status = mount.status("g")
         assert "at arguments 1 2: " in status["error"] and says in status["error"]
-        assert "needs" not in says or "Order the groups" in status["error"]
-        assert status["stored"] == "5"
+        assert mount.number("g/at/2,2") == 1
+        assert (mount / "g/at/1,2").stat().st_size == 0
 
 
 HEEDLESS = """
@@ -196,7 +198,7 @@ HEEDLESS = """
 @pytest.mark.parametrize("function", [
     dict(plugin="heedless.so"), dict(command="while read x; do echo ? $x; echo 1; done"),
 ])
-@pytest.mark.parametrize("recursive, says", [("yes", "own entry"), ("no", "`recursive = yes`")])
+@pytest.mark.parametrize("recursive, says", [("yes", "a circle"), ("no", "`recursive = yes`")])
 def test_a_failed_question_cannot_be_ignored(box, function, recursive, says):
     box.plugin("heedless", HEEDLESS)
     config = box.grid(**function, recursive=recursive, columns=3, depth=2)
@@ -206,7 +208,7 @@ def test_a_failed_question_cannot_be_ignored(box, function, recursive, says):
 
 def test_shards_are_refused_with_the_reason(box):
     config, _ = chain_grid(box)
-    assert "lower rank" in box.run("build", config, "g", "--shard", "0/2", status=1).stderr
+    assert "any other" in box.run("build", config, "g", "--shard", "0/2", status=1).stderr
     assert not (box.path / "store").exists()
 
 
@@ -247,7 +249,7 @@ def test_impossible_keys_are_passed_over_and_outputs_follow_the_question(box):
 def test_a_stray_line_takes_back_all_that_may_rest_on_it(box):
     config = box.grid(command="while read n; do [ $n = 6 ] && echo 0; echo $n; done",
                       recursive="yes", range="0 9", columns=10, depth=1)
-    assert "unasked" in box.run("build", config, "g", status=1).stderr
+    assert "unasked" in box.run("build", config, "g", "--threads", 1, status=1).stderr
     assert box.info(config)["stored"] == 1
 
 

@@ -294,11 +294,11 @@ START_TEST(a_callback_may_ask_its_own_table)
 
     assert_ok(rankfs_eval(table, 1, (double[]){2, 3}, 2, &paths, 1, RANKFS_DEFAULT, &error), error);
     ck_assert_double_eq(paths, 10);
-    ck_assert_uint_eq(calls, 2 * 21 + 3 + 1);
+    ck_assert_uint_eq(table->computed, 3 * 4 - 1); /* nothing needs the origin */
     assert_ok(rankfs_eval(table, 1, (double[]){20, 20}, 2, &paths, 1, RANKFS_DEFAULT, &error),
               error);
     ck_assert_double_eq(paths, 137846528820);
-    ck_assert_uint_eq(calls, 441);
+    ck_assert_uint_eq(table->computed, 21 * 21 - 1);
     rankfs_close(table);
 }
 END_TEST

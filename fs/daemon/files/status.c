@@ -8,6 +8,7 @@ static int print(const struct node *node, const struct request *request, FILE *o
                  struct rankfs_error *error)
 {
     const struct rankfs_table *table = node->grid->table;
+    const size_t circle_size = table->circle.size;
 
     (void)request, (void)error;
     fprintf(out,
@@ -17,6 +18,9 @@ static int print(const struct node *node, const struct request *request, FILE *o
             table->store_path ? table->store_path : "none", getpid());
     if (store_error(table->store))
         fprintf(out, "moved by at most: %s\n", number_text(store_error(table->store)).text);
+    if (circle_size)
+        fprintf(out, "circle: %zu\nsweep: %zu\nchange: %.3g\n", circle_size,
+                (size_t)table->circle.sweeps, (double)table->circle.change);
     served_print_troubles(node->grid, out);
     return 0;
 }

@@ -133,6 +133,17 @@ static int do_task(struct task *task, struct rankfs_error *error)
     return status;
 }
 
+/* A read asks for whole blocks, so the function may have failed at a key that nobody wants. */
+static const char *advice_for(const struct task *task, int status)
+{
+    const bool fills_blocks = task->count && task->table->blocking.block > 1;
+    const bool wants_every_entry = task->request->one_thread;
+
+    if (status != -EIO || !fills_blocks || wants_every_entry)
+        return "";
+    return ". If that key was only computed to fill a block, set `block = 1`";
+}
+
 static int do_undisturbed(struct task *task, struct rankfs_error *error)
 {
     PLAIN_ARITHMETIC;
@@ -145,7 +156,8 @@ static int do_undisturbed(struct task *task, struct rankfs_error *error)
     }
     if (!status)
         return 0;
-    return fail(error, status == -EAGAIN ? EIO : -status, "%s", cause.message);
+    return fail(error, status == -EAGAIN ? EIO : -status, "%s%s", cause.message,
+                advice_for(task, status));
 }
 
 int recursion_obtain(struct rankfs_table *table, const struct request *request, uint64_t first,
