@@ -1,0 +1,34 @@
+/*
+ * Pig: roll a die as often as you dare. A 1 loses the turn's total, holding banks it, and 100 wins.
+ * The value is the chance to win of the player to move. A turn can end with nothing gained, so
+ * positions come back, and rankfs solves those circles. pig.ini says how to build it.
+ */
+#include <rankfs_plugin.h>
+
+enum { GOAL = 100 };
+
+static int compute(const struct rankfs_batch *batch)
+{
+    const double mine = batch->arguments[0], turn = batch->arguments[1];
+    const double yours = batch->arguments[2];
+    /* Your move, after I hold or roll a 1. Then mine, after each roll that does not win at once. */
+    double next[7][3] = {{yours, 0, mine + turn}, {yours, 0, mine}};
+    double chance[7] = {1, 1, 1, 1, 1, 1, 1};
+    size_t count = 2;
+
+    for (int die = 2; die <= 6 && mine + turn + die < GOAL; die++, count++) {
+        next[count][0] = mine;
+        next[count][1] = turn + die;
+        next[count][2] = yours;
+    }
+    if (batch->ask(batch, count, *next, 3, chance))
+        return 1;
+
+    const double hold = 1 - chance[0];
+    const double roll =
+        (1 - chance[1] + chance[2] + chance[3] + chance[4] + chance[5] + chance[6]) / 6;
+    batch->values[0] = hold > roll ? hold : roll;
+    return 0;
+}
+
+RANKFS_PLUGIN(rankfs_plugin, compute, 0);
