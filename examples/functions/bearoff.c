@@ -5,6 +5,7 @@
  * both need entries of lower rank alone. bearoff.ini says how to build it.
  */
 #include <rankfs_plugin.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -55,31 +56,36 @@ static void play(struct moves *moves, int roll, const double *side, size_t check
     }
 }
 
+/* Two threads may both work a side out. Then the first to finish has its list shared. */
 static const struct moves *moves_of(const double *side, size_t checkers)
 {
-    static struct moves *known[MOST + 1][CODES];
+    static struct moves *_Atomic known[MOST + 1][CODES];
     size_t code = 0;
 
     for (size_t i = 0; i < checkers; i++)
         code = 7 * code + (size_t)side[i];
-    struct moves **moves = &known[checkers][code];
-    if (*moves || !(*moves = calloc(1, sizeof **moves)))
-        return *moves;
+    struct moves *shared = known[checkers][code];
+    struct moves *moves = shared ? NULL : calloc(1, sizeof *moves);
+    if (!moves)
+        return shared;
     for (int high = 1, roll = 0; high <= 6; high++)
         for (int low = 1; low <= high; low++, roll++) {
             const int twice = low == high ? low : 0;
 
-            (*moves)->ends[roll] = roll ? (*moves)->ends[roll - 1] : 0;
-            play(*moves, roll, side, checkers, (int[]){high, low, twice, twice, 0});
-            play(*moves, roll, side, checkers, (int[]){low, high, twice, twice, 0});
+            moves->ends[roll] = roll ? moves->ends[roll - 1] : 0;
+            play(moves, roll, side, checkers, (int[]){high, low, twice, twice, 0});
+            play(moves, roll, side, checkers, (int[]){low, high, twice, twice, 0});
         }
-    return *moves;
+    if (atomic_compare_exchange_strong(&known[checkers][code], &shared, moves))
+        return moves;
+    free(moves);
+    return shared;
 }
 
 /* Writes the chance of side 0 or 1 when it is on roll. After its move, the other is. */
 static int solve(const struct rankfs_batch *batch, size_t side)
 {
-    static double rows[POSITIONS * 2 * MOST], chances[POSITIONS][2];
+    double rows[POSITIONS * 2 * MOST], chances[POSITIONS][2];
     const size_t checkers = batch->depth / 2, size = checkers * sizeof *rows;
     const double *mine = batch->arguments + side * checkers;
     const double *theirs = batch->arguments + !side * checkers;
@@ -119,4 +125,4 @@ static int compute(const struct rankfs_batch *batch)
     return !fits || solve(batch, 0) || solve(batch, 1);
 }
 
-RANKFS_PLUGIN(rankfs_plugin, compute, RANKFS_PLUGIN_SERIAL);
+RANKFS_PLUGIN(rankfs_plugin, compute, 0);

@@ -9,17 +9,17 @@ enum { GOAL = 100 };
 
 static int compute(const struct rankfs_batch *batch)
 {
-    const double mine = batch->arguments[0], turn = batch->arguments[1];
-    const double yours = batch->arguments[2];
+    const double yours = batch->arguments[0], mine = batch->arguments[1];
+    const double turn = batch->arguments[2];
     /* Your move, after I hold or roll a 1. Then mine, after each roll that does not win at once. */
-    double next[7][3] = {{yours, 0, mine + turn}, {yours, 0, mine}};
+    double next[7][3] = {{mine + turn, yours, 0}, {mine, yours, 0}};
     double chance[7] = {1, 1, 1, 1, 1, 1, 1};
     size_t count = 2;
 
     for (int die = 2; die <= 6 && mine + turn + die < GOAL; die++, count++) {
-        next[count][0] = mine;
-        next[count][1] = turn + die;
-        next[count][2] = yours;
+        next[count][0] = yours;
+        next[count][1] = mine;
+        next[count][2] = turn + die;
     }
     if (batch->ask(batch, count, *next, 3, chance))
         return 1;

@@ -32,7 +32,7 @@ struct asking {
     const struct call *call;
     size_t gathered; /* outputs that are known to be in `integers` */
     int status;      /* of the first call back that failed */
-    struct rankfs_error error;
+    struct rankfs_error *error;
 };
 
 static size_t first_unwritten(const double *values, size_t count)
@@ -76,10 +76,10 @@ static int ask_as(enum answer_form form, const struct rankfs_batch *batch, size_
     struct question question = {count, arguments, length, .values = values};
 
     if (!asking->status && count)
-        asking->status = function_ask(asking->call, &question, &asking->error);
+        asking->status = function_ask(asking->call, &question, asking->error);
     if (!asking->status)
         asking->status = carriers_convert(asking->function->type, form, count, question.answers,
-                                          values, &asking->error);
+                                          values, asking->error);
     return asking->status;
 }
 
@@ -102,10 +102,15 @@ static int done(const struct rankfs_batch *batch, size_t rows)
         count_finished(asking, MIN(rows, batch->count) * batch->outputs) / batch->outputs;
 
     if (!asking->status)
-        asking->status =
-            function_hand_over(asking->function, asking->call, written, &asking->error);
+        asking->status = function_hand_over(asking->function, asking->call, written, asking->error);
     return asking->status ? asking->status
                           : function_check_cancel(asking->function, asking->call->cancel, NULL);
+}
+
+/* Compilers clear a known size with an instruction that is slower to start than a quick row. */
+static void clear_message(char *message, size_t size)
+{
+    explicit_bzero(message, size);
 }
 
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
@@ -118,15 +123,18 @@ static int compute(struct function *function, const struct call *call, struct ra
     int64_t *integers = function->type == RANKFS_INT64 ? (int64_t *)carriers : NULL;
     AUTO_FREE double *room = integers ? malloc(total * sizeof *room) : NULL;
     double *values = integers ? room : carriers;
-    char message[400] = "";
+    char message[400];
+    struct rankfs_error refusal;
     struct asking asking = {{count, call->length, call->outputs, call->rows, values, message,
                              sizeof message - 1, plugin->context, ask, done, integers,
                              ask_integers},
                             .function = function,
-                            .call = call};
+                            .call = call,
+                            .error = &refusal};
 
     if (!values)
         return fail_memory(error);
+    clear_message(message, sizeof message);
     for (size_t i = 0; integers && i < total; i++)
         integers[i] = plugin->blank;
     for (size_t i = 0; i < total; i++)
@@ -140,7 +148,7 @@ static int compute(struct function *function, const struct call *call, struct ra
         return asking.status;
     /* Whatever it returned, it cannot have had the right value to go on with. */
     if (asking.status)
-        return function_fail(call, row, error, "%s", asking.error.message);
+        return function_fail(call, row, error, "%s", refusal.message);
     if (result && function_check_cancel(function, call->cancel, error))
         return -EINTR;
     if (result && *message)

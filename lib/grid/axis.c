@@ -166,6 +166,7 @@ static int init_long_axis(struct axis *axis, const struct rankfs_group *group,
     axis->far = axis->sign * group->range[1];
     axis->width = (axis->far - axis->near) / (double)(axis->columns - 1);
     axis->even_scale = (double)(axis->columns - 1) / (axis->far - axis->near);
+    axis->counts_by_one = axis->width == 1 && axis->near == round(axis->near);
     if (!(largest <= LARGEST_POINT && axis->width >= fmax(NARROWEST_CELL, largest * 0x1p-44)))
         return fail(error, EINVAL,
                     "the points would be too large, or too close to tell apart: use fewer columns, "

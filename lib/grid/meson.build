@@ -10,6 +10,7 @@ lib_sources += files(
   'rule_counts.c',
   'sweep.c',
   'taper.c',
+  'whole_rows.c',
 )
 
 subdir('kernel')

@@ -6,6 +6,7 @@
 #include "lib/base/type.h"
 
 enum { LARGE_CIRCLE = 10000 }; /* entries, from which its progress is shown */
+enum { MOST_POINTS = 1 << 19 };
 
 /* Sorts `size` ranks, of which the first `sorted` are in order already. */
 static bool sort_ranks(uint64_t *ranks, size_t sorted, size_t size)
@@ -74,6 +75,23 @@ int circle_gather(struct solver *solver, size_t first)
         circle.mover = furthest.rank;
     }
     return LIST_PUSH(solver, solver->circles, circle);
+}
+
+int circle_list_points(struct solver *solver)
+{
+    const struct circle *circle = LIST_LAST(solver->circles);
+    const size_t depth = solver->call.length, count = circle->size * depth;
+
+    if (count > MOST_POINTS)
+        return 0;
+    while (solver->points.room < count + SWEEP_SLACK)
+        if (solver_grow(solver, &solver->points.items, &solver->points.room, sizeof(double)))
+            return -ENOMEM;
+    for (size_t i = 0; i < circle->size; i++)
+        sweep_rows(&solver->table->sweep, solver->members.items[circle->first + i], 1,
+                   solver->points.items + i * depth);
+    solver->points.count = count;
+    return 0;
 }
 
 static int refuse_nan(const struct solver *solver, uint64_t rank, double before)

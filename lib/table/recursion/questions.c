@@ -5,8 +5,10 @@
 
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
+#include "lib/grid/whole_rows.h"
 
-enum { TOGETHER = 64 }; /* rows, so that their terms stay in the first cache */
+enum { TOGETHER = 64 };      /* rows, so that their terms stay in the first cache */
+enum { FEW_ARGUMENTS = 96 }; /* in a question; more repay the setting up of vector code */
 
 /* With no `converge`, the members are just the entries on the path. */
 static int refuse_circle(const struct solver *solver, uint64_t rank, struct rankfs_error *error)
@@ -43,15 +45,6 @@ static void give_start(const struct solver *solver, char *entry)
         memcpy(entry + k * sizeof(double), &convergence->start, sizeof(double));
 }
 
-/* Whether an entry that this solver has in hand is on the circle that the call is sweeping. */
-static bool is_swept(const struct attempt *attempt, uint64_t rank)
-{
-    const struct solver *solver = attempt->solver;
-
-    return attempt->sweeping &&
-           solver->workspace->places[rank] >= solver->path.items[attempt->frame].place;
-}
-
 /* For an entry that this solver has in hand, which shows that there is a circle. */
 static int give_member(struct attempt *attempt, uint64_t rank, char *entry,
                        struct rankfs_error *error)
@@ -62,13 +55,7 @@ static int give_member(struct attempt *attempt, uint64_t rank, char *entry,
 
     if (!solver->table->function.convergence.allowed)
         return refuse_circle(solver, rank, error);
-    if (is_swept(attempt, rank)) {
-        memcpy(entry, workspace_estimate(solver->workspace, rank), solver->layout->entry_size);
-        attempt->upward += rank > attempt->rank;
-        attempt->downward += rank < attempt->rank;
-        return 0;
-    }
-    /* If a sweep reaches an older member, its circle is part of a larger one. */
+    /* A sweep comes here only for an older member, so its circle is part of a larger one. */
     attempt->missed |= attempt->sweeping;
     frame->reaches = MIN(frame->reaches, place);
     give_start(solver, entry);
@@ -97,8 +84,7 @@ static int give_entry(struct attempt *attempt, uint64_t rank, char *entry,
         give_stored(solver, workspace_entry(workspace, rank), entry);
         return 0;
     }
-    /* A command that is sent a row again, to test it for a cache, must see the same estimates. */
-    if (state == solver->seat && (!attempt->given_up || is_swept(attempt, rank)))
+    if (state == solver->seat && !attempt->given_up)
         return give_member(attempt, rank, entry, error);
     give_start(solver, entry);
     if (attempt->given_up)
@@ -110,19 +96,86 @@ static int give_entry(struct attempt *attempt, uint64_t rank, char *entry,
     return attempt->failure ? fail_memory(error) : 0;
 }
 
+/*
+ * Gives entries for as long as they only need copying, and returns how many. Those are nearly all
+ * of them: the finished ones, and in a sweep the estimates of its circle.
+ */
+static inline __attribute__((always_inline)) size_t copy_entries(struct attempt *attempt,
+                                                                 size_t count,
+                                                                 const uint64_t *ranks,
+                                                                 char *entries, size_t size)
+{
+    const struct solver *solver = attempt->solver;
+    const struct workspace *workspace = solver->workspace;
+    const _Atomic uint8_t *states = workspace->states;
+    const char *finished = workspace->entries, *estimates = (const char *)workspace->estimates;
+    const bool same_type = solver->layout->type == solver->table->layout.type;
+    /* Even a call that is given up sees them, since a command is then tested for a cache. */
+    const int in_sweep = attempt->sweeping ? solver->seat : SEAT_END;
+    const uint32_t oldest = solver->path.items[attempt->frame].place;
+    const uint64_t own = attempt->rank;
+    size_t i = 0, upward = 0, downward = 0;
+
+    for (; i < count; i++) {
+        const uint64_t rank = ranks[i];
+        const int state = atomic_load_explicit(&states[rank], memory_order_acquire);
+
+        if (state == ENTRY_DONE && same_type) {
+            memcpy(entries + i * size, finished + rank * size, size);
+        } else if (state == in_sweep && (!oldest || workspace->places[rank] >= oldest)) {
+            memcpy(entries + i * size, estimates + rank * size, size);
+            upward += rank > own;
+            downward += rank < own;
+        } else {
+            break;
+        }
+    }
+    attempt->upward += upward;
+    attempt->downward += downward;
+    return i;
+}
+
 static int fetch(void *context, size_t count, const uint64_t *ranks, void *entries,
                  struct rankfs_error *error)
 {
     struct attempt *attempt = context;
     const size_t size = attempt->solver->layout->entry_size;
+    char *bytes = entries;
 
     for (size_t i = 0; i < count; i++) {
-        const int status = give_entry(attempt, ranks[i], (char *)entries + i * size, error);
+        /* With a constant size, each copy is one move. */
+        if (size == sizeof(double))
+            i += copy_entries(attempt, count - i, ranks + i, bytes + i * size, sizeof(double));
+        else if (size == sizeof(float))
+            i += copy_entries(attempt, count - i, ranks + i, bytes + i * size, sizeof(float));
+        else
+            i += copy_entries(attempt, count - i, ranks + i, bytes + i * size, size);
 
+        const int status = i < count ? give_entry(attempt, ranks[i], bytes + i * size, error) : 0;
         if (status)
             return error_at_row(error, status, i);
     }
     return 0;
+}
+
+/* Returns false if the question has to go the long way, which also explains any failure. */
+static bool answer_whole_rows(struct attempt *attempt, const struct question *question)
+{
+    const struct layout *layout = attempt->solver->layout;
+    const size_t count = question->count, numbers = count * layout->outputs;
+    const bool are_carriers = layout->type == RANKFS_FLOAT64 || layout->type == RANKFS_INT64;
+    uint64_t ranks[FEW_ARGUMENTS];
+    double entries[FEW_ARGUMENTS];
+    struct rankfs_error unheard;
+
+    if (!attempt->solver->suits_whole_rows || question->part_count ||
+        question->length != layout->index.depth || count * question->length > FEW_ARGUMENTS ||
+        numbers > FEW_ARGUMENTS || !whole_rows_rank(layout, count, question->arguments, ranks) ||
+        fetch(attempt, count, ranks, are_carriers ? question->values : entries, &unheard))
+        return false;
+    if (!are_carriers)
+        type_decode(layout->type, numbers, entries, question->values);
+    return true;
 }
 
 int questions_answer(struct attempt *attempt, struct question *question, struct rankfs_error *error)
@@ -138,6 +191,8 @@ int questions_answer(struct attempt *attempt, struct question *question, struct 
     question->answers = layout_answers(layout, length);
     attempt->asked = true;
     attempt->missed = false;
+    if (answer_whole_rows(attempt, question))
+        return 0;
     for (size_t first = 0; first < question->count; first += TOGETHER) {
         const struct rows rows = {MIN(TOGETHER, question->count - first), length,
                                   question->arguments + first * length, parts};

@@ -170,13 +170,26 @@ static int sweep_circle(struct solver *solver)
 {
     int status = circle_gather(solver, LIST_LAST(solver->path)->place);
 
-    while (!status) {
-        struct attempt attempt = attempt_for(solver, circle_next(solver), true);
-        struct call call = call_at(solver, attempt.rank);
+    if (status)
+        return status;
+    const struct circle *circle = LIST_LAST(solver->circles);
+    struct call call = call_at(solver, circle_next(solver));
+    double *row = (double *)call.rows;
 
+    solver->points.count = 0;
+    for (size_t calls = 1; !status; calls++) {
+        struct attempt attempt = attempt_for(solver, circle_next(solver), true);
+
+        if (solver->points.count)
+            call.rows = solver->points.items + circle_place(solver) * call.length;
+        else
+            sweep_rows(&solver->table->sweep, attempt.rank, 1, row);
         status = make_call(&attempt, &call);
         if (!status)
             status = circle_record(solver, &attempt, call.values);
+        /* No sooner, since a circle that keeps growing would list its points again and again. */
+        if (!status && calls == circle->size)
+            status = circle_list_points(solver);
         if (!status)
             status = pause_if_due(solver);
     }

@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/grid/whole_rows.h"
+
 int solver_init(struct solver *solver, struct rankfs_table *table, const struct request *request,
                 int seat, struct rankfs_error *error)
 {
@@ -19,6 +21,7 @@ int solver_init(struct solver *solver, struct rankfs_table *table, const struct 
         .saved_at = seconds_by(CLOCK_MONOTONIC_COARSE),
         .numbers = malloc((table->function.nesting + 1) * width * sizeof(double)),
         .layout = layout,
+        .suits_whole_rows = whole_rows_suit(layout),
     };
     if (table->function.convergence.allowed && layout->type != RANKFS_INT64) {
         solver->of_carriers = *layout;
@@ -44,6 +47,7 @@ void solver_free(struct solver *solver)
     LIST_FREE(solver, solver->members);
     LIST_FREE(solver, solver->wanted);
     LIST_FREE(solver, solver->circles);
+    LIST_FREE(solver, solver->points);
     LIST_FREE(solver, solver->begun);
     LIST_FREE(solver, solver->ready);
     free(solver->numbers);

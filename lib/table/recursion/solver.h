@@ -49,6 +49,7 @@ struct solver {
     LIST_OF(uint64_t) members; /* the ranks that it has in hand, oldest first */
     LIST_OF(uint64_t) wanted;  /* ranks that calls have asked for in vain */
     LIST_OF(struct circle) circles;
+    LIST_OF(double) points;  /* of the last circle's members, or none if it is large */
     LIST_OF(uint64_t) begun; /* blocks whose first entry it computed, and should complete */
     LIST_OF(uint64_t) ready; /* blocks that it completed, and has yet to store */
 
@@ -61,6 +62,7 @@ struct solver {
     /* Under `converge`, questions go by a copy of the layout whose entries are carriers. */
     const struct layout *layout;
     struct layout of_carriers;
+    bool suits_whole_rows;
 };
 
 int solver_init(struct solver *solver, struct rankfs_table *table, const struct request *request,
