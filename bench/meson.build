@@ -13,6 +13,11 @@ foreach name : ['client', 'disk', 'functions', 'questions', 'ranks', 'rules']
 endforeach
 executable('lookups', 'lookups.c', include_directories: includes,
            dependencies: [dependency('dl'), cc.find_library('m')])
+executable('plain_games', 'plain_games.c', include_directories: includes,
+           dependencies: [dependency('dl'), cc.find_library('m')])
+foreach name : ['ur', 'yatzy']
+  shared_module(name, name + '.c', name_prefix: '', include_directories: includes)
+endforeach
 executable('peer', 'peer.c', dependencies: fuse)
 shared_module('trivial', 'trivial.c', name_prefix: '', include_directories: includes, c_args: native)
 executable('tables', 'tables.cc',

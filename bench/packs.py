@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy
 
+from games import cube_grid, pig_grid, yatzy_grid
 from mounts import client
 from scripts import SOURCE, bearoff_grid
 from workshop import Row, Workshop, agree, evict
@@ -55,6 +56,9 @@ WEIGHED: list[tuple[Callable[[Workshop], Path], float]] = [
     (chess_grid, 0.8),
     (luce_grid, 0.8),
     (bearoff_grid, 1.1),
+    (pig_grid, 1.1),
+    (yatzy_grid, 1.1),
+    (cube_grid, 1.1),
 ]
 
 

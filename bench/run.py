@@ -15,6 +15,7 @@ from pathlib import Path
 
 import commands
 import episodes
+import games
 import last_release
 import module
 import mounts
@@ -51,7 +52,8 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "python": mounts.measure_python,
     "module": module.measure_module,
     "script": scripts.measure_script,
-    "recursion": scripts.measure_recursion,
+    "recursion": lambda shop: [*scripts.measure_recursion(shop), *games.measure(shop)],
+    "ur": games.measure_ur,
     "build": commands.measure_building,
     "query": commands.measure_query,
     "pack": packs.measure,
@@ -62,7 +64,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "episodes": lambda shop: [episodes.soak(shop)],
     "known-faults": episodes.find_known_faults,
 }
-ON_REQUEST = {"pack-memory", "out-of-core", "soak", "episodes", "known-faults"}
+ON_REQUEST = {"ur", "pack-memory", "out-of-core", "soak", "episodes", "known-faults"}
 
 
 def cell(value: str | float) -> str:
@@ -90,7 +92,8 @@ def describe_machine() -> Row:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE",
-                        help=f"any of {', '.join(SUITES)}; by default all but pack-memory, which "
+                        help=f"any of {', '.join(SUITES)}; by default all but ur, which takes "
+                             "over ten minutes, pack-memory, which "
                              "needs 3 GB of disk, out-of-core, which "
                              "needs 23 GB of disk, soak, which takes twelve minutes, episodes, "
                              "which is its last two, and known-faults, which tries those on "

@@ -64,15 +64,22 @@ def bearoff_checkers(shop: Workshop) -> int:
     return 3 if shop.small else 6
 
 
-def bearoff_grid(shop: Workshop) -> Path:
-    examples = SOURCE / "examples/functions"
-    shop.run("cc", "-O2", "-shared", "-fPIC", f"-I{SOURCE}/lib/include", examples / "bearoff.c",
-             "-o", "bearoff.so")
-    config = shop.path / "bearoff.ini"
-    config.write_text((examples / "bearoff.ini").read_text().replace("[bearoff", "[g")
-                      .replace("[g]", "[g]\nstore = bearoff")
-                      .replace("depth  = 6", f"depth  = {bearoff_checkers(shop)}"))
+def plugin_grid(shop: Workshop, game: Path, changes: dict[str, str],
+                headers: Path = SOURCE) -> Path:
+    """Compiles GAME.c against a source tree's headers, and copies GAME.ini as the grid `g`."""
+    shop.run("cc", "-O2", "-shared", "-fPIC", f"-I{headers}/lib/include", game.with_suffix(".c"),
+             "-o", f"{game.name}.so")
+    text = game.with_suffix(".ini").read_text()
+    for old, new in {f"[{game.name}": "[g", "[g]": f"[g]\nstore = {game.name}", **changes}.items():
+        text = text.replace(old, new)
+    config = shop.path / f"{game.name}.ini"
+    config.write_text(text)
     return config
+
+
+def bearoff_grid(shop: Workshop, headers: Path = SOURCE) -> Path:
+    return plugin_grid(shop, SOURCE / "examples/functions/bearoff",
+                       {"depth  = 6": f"depth  = {bearoff_checkers(shop)}"}, headers)
 
 
 def measure_recursion(shop: Workshop) -> Iterator[Row]:
