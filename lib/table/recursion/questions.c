@@ -8,7 +8,7 @@
 #include "lib/grid/whole_rows.h"
 
 enum { TOGETHER = 64 };      /* rows, so that their terms stay in the first cache */
-enum { FEW_ARGUMENTS = 96 }; /* in a question; more repay the setting up of vector code */
+enum { FEW_ARGUMENTS = 32 }; /* in a question; more repay the setting up of vector code */
 
 /* With no `converge`, the members are just the entries on the path. */
 static int refuse_circle(const struct solver *solver, uint64_t rank, struct rankfs_error *error)
@@ -108,11 +108,15 @@ static inline __attribute__((always_inline)) size_t copy_entries(struct attempt 
     const struct solver *solver = attempt->solver;
     const struct workspace *workspace = solver->workspace;
     const _Atomic uint8_t *states = workspace->states;
-    const char *finished = workspace->entries, *estimates = (const char *)workspace->estimates;
+    const char *const sources[] = {workspace->entries, (const char *)workspace->estimates};
     const bool same_type = solver->layout->type == solver->table->layout.type;
-    /* Even a call that is given up sees them, since a command is then tested for a cache. */
+    /* No entry has the state SEAT_END. */
+    const int done = same_type ? ENTRY_DONE : SEAT_END;
+    /* Even a call that is given up sees estimates, since a command is then tested for a cache. */
     const int in_sweep = attempt->sweeping ? solver->seat : SEAT_END;
     const uint32_t oldest = solver->path.items[attempt->frame].place;
+    /* Members that are older than the circle matter only if there are any. */
+    const bool has_older = oldest > 0;
     const uint64_t own = attempt->rank;
     size_t i = 0, upward = 0, downward = 0;
 
@@ -120,15 +124,16 @@ static inline __attribute__((always_inline)) size_t copy_entries(struct attempt 
         const uint64_t rank = ranks[i];
         const int state = atomic_load_explicit(&states[rank], memory_order_acquire);
 
-        if (state == ENTRY_DONE && same_type) {
-            memcpy(entries + i * size, finished + rank * size, size);
-        } else if (state == in_sweep && (!oldest || workspace->places[rank] >= oldest)) {
-            memcpy(entries + i * size, estimates + rank * size, size);
-            upward += rank > own;
-            downward += rank < own;
-        } else {
+        const bool is_estimate = state == in_sweep;
+
+        /* The two kinds share one path, since which comes next cannot be foreseen. */
+        if (!(is_estimate | (state == done)))
             break;
-        }
+        if (has_older && is_estimate && workspace->places[rank] < oldest)
+            break;
+        memcpy(entries + i * size, sources[is_estimate] + rank * size, size);
+        upward += is_estimate & (rank > own);
+        downward += is_estimate & (rank < own);
     }
     attempt->upward += upward;
     attempt->downward += downward;

@@ -149,8 +149,10 @@ static int finish_circle(struct solver *solver)
     int status = 0;
 
     for (size_t i = 0; !status && i < circle->size; i++) {
-        struct call call = call_at(solver, ranks[i]);
+        struct call call = solver->points.count ? solver->call : call_at(solver, ranks[i]);
 
+        if (solver->points.count)
+            call.rows = solver->points.items + i * call.length;
         call.values = workspace_estimate(solver->workspace, ranks[i]);
         status = table_encode(solver->table, &call, workspace_entry(solver->workspace, ranks[i]),
                               solver->error);
