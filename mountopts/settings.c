@@ -9,6 +9,7 @@
 #include "lib/base/file.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
+#include "lib/base/type.h"
 #include "lib/base/util.h"
 
 #define BLANKS " \t"
@@ -172,13 +173,34 @@ COUNT_KEY(sweeps, 1, UINT32_MAX)
 COUNT_KEY(workers, 1, RANKFS_MAX_WORKERS)
 CHOICE_KEY(lead, RANKFS_LEAD_DIVIDE + 1)
 CHOICE_KEY(tail, RANKFS_TAIL_PAD + 1)
-CHOICE_KEY(method, RANKFS_ONGRID + 1)
-CHOICE_KEY(type, RANKFS_INT64 + 1)
 FLAG_KEY(batch)
+FLAG_KEY(log_axis)
+FLAG_KEY(log_values)
 FLAG_KEY(ordered)
 FLAG_KEY(preload)
 FLAG_KEY(recursive)
 FLAG_KEY(restore)
+
+KEY(method)
+{
+    const int method = names_find(method_names, setting->value);
+
+    if (method < 0 || method == RANKFS_EXACT)
+        return refuse(setting, "one of nearest, linear, quadratic, ongrid, cubic, chebyshev",
+                      error);
+    grid->method = method;
+    return 0;
+}
+
+KEY(type)
+{
+    int choice;
+    const int status = read_choice(setting, type_names, TYPE_COUNT, &choice, error);
+
+    grid->type = MAX(choice, 0);
+    grid->has_type = true;
+    return status;
+}
 
 KEY(outputs)
 {
@@ -298,17 +320,19 @@ KEY(sum)
 
 KEY(spacing)
 {
-    static const char *const kinds[] = {"uniform", "power", NULL};
+    static const char *const kinds[] = {"uniform", "power", "chebyshev", NULL};
     char **words = read_words(setting);
 
     if (!words)
         return fail_memory(error);
     int kind = words[0] ? names_find(kinds, words[0]) : -1;
-    if (kind == 0 && !words[1])
+    grid->spacing = kind == 2 ? RANKFS_SPACING_CHEBYSHEV : RANKFS_SPACING_POWER;
+    if ((kind == 0 || kind == 2) && !words[1])
         return 0;
     const char *end = kind == 1 && words[1] && !words[2] ? strchr(words[1], '\0') : NULL;
     if (!end || number_parse(words[1], end, &grid->power) != end || !(grid->power > 0))
-        return refuse(setting, "`uniform`, or `power G` with a positive G such as 1.5", error);
+        return refuse(setting, "`uniform`, `chebyshev`, or `power G` with a positive G such as 1.5",
+                      error);
     return 0;
 }
 
@@ -366,6 +390,16 @@ KEY(timeout)
     return 0;
 }
 
+KEY(tolerance)
+{
+    const char *end = strchr(setting->value, '\0');
+
+    if (number_parse(setting->value, end, &grid->tolerance) != end || !(grid->tolerance > 0) ||
+        isinf(grid->tolerance))
+        return refuse(setting, "a positive number, such as 1e-6", error);
+    return 0;
+}
+
 static const struct key keys[] = {
     {"function", VALUE_WORDS, OF_GRID, apply_function},
     {"plugin", VALUE_PATHS, OF_GRID, apply_plugin},
@@ -384,6 +418,7 @@ static const struct key keys[] = {
     {"depth", VALUE_WORDS, OF_AXIS, apply_depth},
     {"range", VALUE_WORDS, OF_AXIS, apply_range},
     {"spacing", VALUE_WORDS, OF_AXIS, apply_spacing},
+    {"log_axis", VALUE_WORDS, OF_AXIS, apply_log_axis},
     {"points", VALUE_LIST, OF_AXIS, apply_points},
     {"lead", VALUE_WORDS, OF_AXIS, apply_lead},
     {"tail", VALUE_WORDS, OF_AXIS, apply_tail},
@@ -392,6 +427,8 @@ static const struct key keys[] = {
     {"repeats", VALUE_WORDS, OF_AXIS, apply_repeats},
     {"sum", VALUE_WORDS, OF_AXIS, apply_sum},
     {"method", VALUE_WORDS, OF_BOTH, apply_method},
+    {"log_values", VALUE_WORDS, OF_GRID, apply_log_values},
+    {"tolerance", VALUE_WORDS, OF_GRID, apply_tolerance},
     {"type", VALUE_WORDS, OF_GRID, apply_type},
     {"outputs", VALUE_WORDS, OF_GRID, apply_outputs},
     {"restore", VALUE_WORDS, OF_GRID, apply_restore},

@@ -3,7 +3,8 @@
 #include <string.h>
 #include <sys/param.h>
 
-const char *const method_names[] = {"", "nearest", "linear", "quadratic", "ongrid", "exact", NULL};
+const char *const method_names[] = {"",      "nearest", "linear",    "quadratic", "ongrid",
+                                    "exact", "cubic",   "chebyshev", NULL};
 const char *const type_names[] = {"float32", "float64", "uint8", "uint16", "uint32",
                                   "int32",   "int8",    "int16", "int64",  NULL};
 const char *const lead_names[] = {"", "free", "pinned", "subtract", "divide", NULL};

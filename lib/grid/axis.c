@@ -34,6 +34,36 @@ static double spaced_point(const struct rankfs_group *group, size_t column)
     return fabs(point - round(point)) <= 0x1p-52 * scale ? round(point) : point;
 }
 
+/* How far along the axis a column lies, from 0 to 1. */
+static long double share_of_axis(const struct rankfs_group *group, size_t column)
+{
+    const long double even = (long double)column / (group->columns - 1);
+
+    if (group->spacing == RANKFS_SPACING_CHEBYSHEV) /* by the sine, so that the middle is exact */
+        return (1 + sinl((even - 0.5L) * acosl(-1))) / 2;
+    return group->power ? powl(even, group->power) : even;
+}
+
+/* A point under `spacing = chebyshev` or `log_axis`. */
+static double curved_point(const struct rankfs_group *group, size_t column)
+{
+    const long double near = group->range[0], far = group->range[1];
+    const long double share = share_of_axis(group, column);
+
+    if (column == 0 || column == group->columns - 1)
+        return group->range[column != 0];
+    const double point = (double)(group->log_axis ? near * powl(far / near, share)
+                                                  : near * (1 - share) + far * share);
+    return fabs(point - round(point)) <= 0x1p-51 * fabs(point) ? round(point) : point;
+}
+
+static double point_of(const struct rankfs_group *group, size_t column)
+{
+    if (group->points)
+        return group->points[column];
+    return group_is_curved(group) ? curved_point(group, column) : spaced_point(group, column);
+}
+
 static int check_points(const struct axis *axis, struct rankfs_error *error)
 {
     for (size_t v = 0; v < axis->columns; v++) {
@@ -191,7 +221,7 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
         return fail_memory(error);
     for (size_t v = 0; v < axis->columns; v++) {
         /* Adding zero turns -0 into 0, which prints and hashes differently. */
-        axis->points[v] = (group->points ? group->points[v] : spaced_point(group, v)) + 0.0;
+        axis->points[v] = point_of(group, v) + 0.0;
         axis->ascending[v] = axis->sign * axis->points[v];
     }
     axis->near = axis->ascending[0];
@@ -221,6 +251,24 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
     for (size_t v = 0; v < axis->columns; v++)
         axis->counts_by_one &= axis->ascending[v] == round(axis->near) + (double)v;
     return status;
+}
+
+int axis_init_logarithms(struct axis *logarithms, const struct axis *axis,
+                         struct rankfs_error *error)
+{
+    AUTO_FREE double *points = calloc(axis->columns, sizeof *points);
+
+    if (!points)
+        return fail_memory(error);
+    for (size_t v = 0; v < axis->columns; v++)
+        points[v] = log(axis->points[v]);
+
+    const struct rankfs_group group = {
+        .columns = axis->columns,
+        .points = points,
+        .range = {points[0], points[axis->columns - 1]},
+    };
+    return axis_init(logarithms, &group, error);
 }
 
 void axis_free(struct axis *axis)

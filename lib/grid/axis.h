@@ -47,6 +47,16 @@ struct axis {
 int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs_error *error);
 void axis_free(struct axis *axis);
 
+/* The axis whose points are the logarithms of those of `axis`, which are positive. */
+int axis_init_logarithms(struct axis *logarithms, const struct axis *axis,
+                         struct rankfs_error *error);
+
+/* Whether more than `power` decides how a group's points are spaced. */
+static inline bool group_is_curved(const struct rankfs_group *group)
+{
+    return group->spacing == RANKFS_SPACING_CHEBYSHEV || group->log_axis;
+}
+
 double axis_long_point(const struct axis *axis, size_t column);
 
 static inline double axis_point(const struct axis *axis, size_t column)

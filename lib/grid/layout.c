@@ -62,6 +62,10 @@ static int add_group(struct layout *layout, struct rankfs_group described, const
         described.method = RANKFS_ONGRID;
         group->on_grid = true;
     }
+    if (!status && described.log_axis && !group->on_grid) {
+        layout->has_logarithms = true;
+        status = axis_init_logarithms(&group->logarithms, &group->axis, error);
+    }
     layout->described[layout->group_count++] = described;
     return status;
 }
@@ -136,8 +140,10 @@ static uint64_t hash_spacing(uint64_t hash, const struct rankfs_group *group)
 {
     const double recipe[] = {group->range[0] + 0.0, group->range[1] + 0.0,
                              group->power ? group->power : 1};
+    const uint64_t curve[] = {group->spacing == RANKFS_SPACING_CHEBYSHEV, group->log_axis != 0};
 
-    return hash_number(hash_bytes(hash, recipe, sizeof recipe), group->columns);
+    hash = hash_number(hash_bytes(hash, recipe, sizeof recipe), group->columns);
+    return group_is_curved(group) ? hash_bytes(hash, curve, sizeof curve) : hash;
 }
 
 /* docs/store.md specifies this, and stores depend on it. Without `grid` it hashes every point. */
@@ -188,6 +194,8 @@ int layout_init(struct layout *layout, const struct rankfs_grid *grid, const cha
         .type = grid->type,
         .each = grid->outputs == RANKFS_EACH,
         .restore = grid->restore,
+        .log_values = grid->log_values,
+        .tolerance = grid->tolerance,
         .bounded = bounded,
         .bounds = {bounded ? grid->bounds[0] : -INFINITY, bounded ? grid->bounds[1] : INFINITY},
         .cut_value = grid->function ? 0 : NAN,
@@ -218,6 +226,7 @@ void layout_free(struct layout *layout)
 {
     for (size_t g = 0; g < layout->group_count; g++) {
         axis_free(&layout->groups[g].axis);
+        axis_free(&layout->groups[g].logarithms);
         free((void *)layout->described[g].name);
         free((void *)layout->described[g].halve_at);
     }
@@ -229,11 +238,36 @@ void layout_free(struct layout *layout)
     *layout = (struct layout){0};
 }
 
+/* What the smooth methods need of a grid's form. lib/smooth/plan.c has their limits of size. */
+static int check_smooth(const struct layout *layout, const char *method, struct rankfs_error *error)
+{
+    if (layout->each)
+        return fail(error, EINVAL,
+                    "`%s` needs outputs that stay put when arguments are swapped, and those of "
+                    "`outputs = each` move: use `quadratic`, or tabulate one output",
+                    method);
+    for (size_t g = 0; g < layout->group_count; g++) {
+        const struct group *group = &layout->groups[g];
+
+        if (group->on_grid)
+            continue;
+        if (group->rule)
+            return fail(error, EINVAL, "`%s` needs keys that `sum` leaves out: use `linear`",
+                        method);
+        if (group->halved)
+            return fail(error, EINVAL, "`%s` needs keys that `halve_at` leaves out: use `nearest`",
+                        method);
+    }
+    return 0;
+}
+
 int layout_check_method(const struct layout *layout, enum rankfs_method method,
                         struct rankfs_error *error)
 {
-    if ((unsigned)method > RANKFS_EXACT)
+    if ((unsigned)method > RANKFS_CHEBYSHEV)
         return fail(error, EINVAL, "%d is no method", (int)method);
+    if (method_is_smooth(method))
+        return check_smooth(layout, method_names[method], error);
     for (size_t g = 0; method == RANKFS_QUADRATIC && g < layout->group_count; g++)
         if (layout->groups[g].rule && !layout->groups[g].on_grid)
             return fail(error, EINVAL,

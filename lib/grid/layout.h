@@ -18,7 +18,8 @@ struct run {
 struct group {
     const char *name; /* the grid's own, where that names none */
     struct axis axis;
-    size_t first, depth; /* its positions in a key */
+    struct axis logarithms; /* under `log_axis`, unless the group is on the grid; or else zeros */
+    size_t first, depth;    /* its positions in a key */
     enum rankfs_lead lead;
     enum rankfs_tail tail;
     bool one_of_several, has_default_range; /* for messages */
@@ -51,6 +52,9 @@ struct layout {
     size_t entry_size; /* in bytes */
     bool each;
     bool restore;
+    bool has_logarithms; /* whether any group has */
+    bool log_values;
+    double tolerance; /* or 0 */
     bool bounded;
     double bounds[2];
     double cut_value; /* under `each`, the answer for an argument that was cut */
@@ -76,6 +80,12 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
 
 /* Whether `repeats` allows the key that has these points. */
 bool layout_possible(const struct layout *layout, const double *points);
+
+/* The axis along which a group's arguments are rounded or interpolated. */
+static inline const struct axis *group_scale(const struct group *group)
+{
+    return group->logarithms.columns ? &group->logarithms : &group->axis;
+}
 
 /* The group of a key's position, or of a place in a flat row, where the last takes the rest. */
 static inline const struct group *layout_group_at(const struct layout *layout, size_t place)

@@ -44,6 +44,10 @@ static json_t *group_to_json(const struct group *group, const struct rankfs_grou
 
     if (group->has_sum)
         json_object_set_new(object, "sum", numbers_to_json(group->sum, 2));
+    if (described->spacing == RANKFS_SPACING_CHEBYSHEV)
+        json_object_set_new(object, "chebyshev", json_true());
+    if (described->log_axis)
+        json_object_set_new(object, "log_axis", json_true());
     if (group->listed) {
         json_object_set_new(object, "points",
                             numbers_to_json(described->points, described->columns));
@@ -67,6 +71,11 @@ char *layout_format(const struct layout *layout, const char *name, bool recursiv
                   layout->cut_value == 0, "method", method_names[layout->method], "restore",
                   layout->restore, "bounds", numbers_to_json(layout->bounds, 2), "longest",
                   (json_int_t)layout->longest, "recursive", recursive, "groups", groups);
+
+    if (layout->log_values)
+        json_object_set_new(object, "log_values", json_true());
+    if (layout->tolerance)
+        json_object_set_new(object, "tolerance", json_real(layout->tolerance));
     return json_seal(object);
 }
 
@@ -129,13 +138,14 @@ static bool group_from_json(struct rankfs_group *group, json_t *object)
     json_t *halve_at, *points = NULL, *range = NULL, *sum = NULL;
     json_int_t columns, depth, repeats;
     const char *lead, *tail;
-    int ordered, on_grid;
+    int ordered, on_grid, chebyshev = false, log_axis = false;
 
     group->size = sizeof *group;
-    if (json_unpack(object, "{ss sI sI ss ss sb sI sb so s?o s?o s?F s?o !}", "name", &group->name,
-                    "columns", &columns, "depth", &depth, "lead", &lead, "tail", &tail, "ordered",
-                    &ordered, "repeats", &repeats, "ongrid", &on_grid, "halve_at", &halve_at,
-                    "points", &points, "range", &range, "power", &group->power, "sum", &sum))
+    if (json_unpack(object, "{ss sI sI ss ss sb sI sb so s?o s?o s?F s?o s?b s?b !}", "name",
+                    &group->name, "columns", &columns, "depth", &depth, "lead", &lead, "tail",
+                    &tail, "ordered", &ordered, "repeats", &repeats, "ongrid", &on_grid, "halve_at",
+                    &halve_at, "points", &points, "range", &range, "power", &group->power, "sum",
+                    &sum, "chebyshev", &chebyshev, "log_axis", &log_axis))
         return false;
     group->columns = columns;
     group->depth = depth;
@@ -144,6 +154,10 @@ static bool group_from_json(struct rankfs_group *group, json_t *object)
     group->ordered = ordered;
     group->repeats = repeats;
     group->method = on_grid ? RANKFS_ONGRID : RANKFS_DEFAULT;
+    group->spacing = chebyshev ? RANKFS_SPACING_CHEBYSHEV : RANKFS_SPACING_POWER;
+    if (chebyshev && group->power == 1)
+        group->power = 0;
+    group->log_axis = log_axis;
     group->has_sum = sum != NULL;
     if (sum && !numbers_from_json(sum, group->sum, 2))
         return false;
@@ -176,15 +190,16 @@ static bool groups_from_json(struct recorded_grid *recorded, const json_t *group
 static bool grid_from_json(struct recorded_grid *recorded)
 {
     struct rankfs_grid *grid = &recorded->grid;
-    int format, each, cut_is_zero, restore, recursive;
+    int format, each, cut_is_zero, restore, recursive, log_values = false;
     json_int_t outputs, longest;
     const char *type, *method;
     json_t *bounds, *groups;
 
-    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so !}", "format", &format,
-                    "name", &grid->name, "type", &type, "outputs", &outputs, "each", &each,
+    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so s?b s?F !}", "format",
+                    &format, "name", &grid->name, "type", &type, "outputs", &outputs, "each", &each,
                     "cut_is_zero", &cut_is_zero, "method", &method, "restore", &restore, "bounds",
-                    &bounds, "longest", &longest, "recursive", &recursive, "groups", &groups) ||
+                    &bounds, "longest", &longest, "recursive", &recursive, "groups", &groups,
+                    "log_values", &log_values, "tolerance", &grid->tolerance) ||
         !numbers_from_json(bounds, grid->bounds, 2))
         return false;
     if (grid->bounds[0] == -INFINITY && grid->bounds[1] == INFINITY)
@@ -192,7 +207,9 @@ static bool grid_from_json(struct recorded_grid *recorded)
     grid->type = names_find(type_names, type);
     grid->method = names_find(method_names, method);
     grid->outputs = each ? RANKFS_EACH : (size_t)outputs;
+    grid->has_type = true;
     grid->restore = restore;
+    grid->log_values = log_values;
     recorded->longest = longest;
     recorded->recursive = recursive;
     recorded->cut_is_zero = cut_is_zero;

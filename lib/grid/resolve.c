@@ -29,6 +29,8 @@ int grid_check_name(const char *name, struct rankfs_error *error)
         (to)->depth = (from)->depth;                           \
         memcpy((to)->range, (from)->range, sizeof(to)->range); \
         (to)->power = (from)->power;                           \
+        (to)->spacing = (from)->spacing;                       \
+        (to)->log_axis = (from)->log_axis;                     \
         (to)->points = (from)->points;                         \
         (to)->halve_at = (from)->halve_at;                     \
         (to)->halvings = (from)->halvings;                     \
@@ -71,6 +73,10 @@ struct rankfs_group grid_group(const struct rankfs_grid *grid, size_t g)
         group.tail = RANKFS_TAIL_STRICT;
     if (group.repeats)
         group.method = RANKFS_ONGRID;
+
+    const bool is_free_to_space = !group.spacing && !group.points && !group.power;
+    if (is_free_to_space && grid->method == RANKFS_CHEBYSHEV && !group.method && !group.has_sum)
+        group.spacing = RANKFS_SPACING_CHEBYSHEV;
     return group;
 }
 
@@ -80,7 +86,7 @@ static int check_choices(const struct rankfs_grid *grid, const char **culprit,
     if (!!grid->function + !!grid->plugin + !!grid->command + !!grid->callback > 1)
         return blame(culprit, grid->command ? "command" : "plugin", error,
                      "a grid has at most one of `function`, `plugin` and `command`");
-    if ((unsigned)grid->method > RANKFS_EXACT || (unsigned)grid->type >= TYPE_COUNT)
+    if ((unsigned)grid->method > RANKFS_CHEBYSHEV || (unsigned)grid->type >= TYPE_COUNT)
         return blame(culprit, NULL, error, "`method` or `type` is no enumerator");
     if (grid->method == RANKFS_EXACT)
         return blame(culprit, "method", error,
@@ -93,6 +99,8 @@ static int check_choices(const struct rankfs_grid *grid, const char **culprit,
         return blame(culprit, "workers", error, "`workers` is at most %d", RANKFS_MAX_WORKERS);
     if (!(grid->timeout >= 0))
         return blame(culprit, "timeout", error, "`timeout` must be a positive number of seconds");
+    if (!(grid->tolerance >= 0 && isfinite(grid->tolerance)))
+        return blame(culprit, "tolerance", error, "`tolerance` must be a positive number");
     if (grid_has_bounds(grid) && !(grid->bounds[0] < grid->bounds[1]))
         return blame(culprit, "bounds", error, "`bounds` takes LOW and then a greater HIGH");
     return 0;
@@ -105,6 +113,8 @@ static const char *own_axis_key(const struct rankfs_grid *grid)
            : grid->columns  ? "columns"
            : grid->depth    ? "depth"
            : grid->power    ? "spacing"
+           : grid->spacing  ? "spacing"
+           : grid->log_axis ? "log_axis"
            : grid->halvings ? "halve_at"
            : grid->lead     ? "lead"
            : grid->tail     ? "tail"
@@ -144,6 +154,12 @@ static int check_group_choices(struct rankfs_group group, const char **culprit,
                      "a group's `method` can only be `ongrid`: give any other to the grid");
     if (!(group.power >= 0 && isfinite(group.power)))
         return blame(culprit, "spacing", error, "the power must be a positive number");
+    if ((unsigned)group.spacing > RANKFS_SPACING_CHEBYSHEV)
+        return blame(culprit, NULL, error, "`spacing` is no enumerator");
+    if (group.spacing == RANKFS_SPACING_CHEBYSHEV && (group.power || group.points))
+        return blame(culprit, "spacing", error,
+                     "`spacing = chebyshev` places the points itself: remove %s",
+                     group.points ? "`points`" : "the power");
     if (group.points && (group.columns < 2 || group.columns > RANKFS_MAX_COLUMNS))
         return blame(culprit, "points", error, "an axis has 2 to %d points", RANKFS_MAX_COLUMNS);
     return 0;
@@ -175,6 +191,8 @@ int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_err
         dissolve_group(grid);
     if (!grid->outputs)
         grid->outputs = 1;
+    if (grid->method == RANKFS_CHEBYSHEV && !grid->type && !grid->has_type)
+        grid->type = RANKFS_FLOAT64;
     if (grid->points)
         memcpy(grid->range, grid_group(grid, 0).range, sizeof grid->range);
     return 0;
@@ -191,6 +209,10 @@ static int check_meaning(struct rankfs_group group, const char **culprit,
     if (!isfinite(group.range[0] - group.range[1]) || group.range[0] == group.range[1])
         return blame(culprit, range_key(&group), error,
                      "NEAR and FAR must be finite, and must differ");
+    if (group.log_axis && !(group.range[0] > 0 && group.range[1] > 0))
+        return blame(culprit, "log_axis", error,
+                     "`log_axis` needs positive points, and this axis runs from %s to %s",
+                     number_text(group.range[0]).text, number_text(group.range[1]).text);
     if (group.ordered && needs_sorting)
         return blame(culprit, needs_sorting, error,
                      "`%s` is for sorted arguments: remove it, or `ordered`", needs_sorting);
@@ -231,6 +253,15 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
                      grid->group_count || last.ordered || last.has_sum
                          ? " in a last group that is not ordered and has no `sum`"
                          : "");
+    if (grid->recursive && method_is_smooth(grid->method))
+        return blame(culprit, "method", error,
+                     "`%s` needs every entry, so it cannot answer the questions of a `recursive` "
+                     "function: give the grid another method, and name this one in each lookup",
+                     method_names[grid->method]);
+    if (grid->tolerance && !method_is_smooth(grid->method))
+        return blame(culprit, "tolerance", error,
+                     "`tolerance` needs `method = cubic` or `method = chebyshev`, whose "
+                     "coefficients show their error");
     if (grid->recursive && !grid->plugin && !grid->command && !grid->callback)
         return blame(culprit, "recursive", error, "`recursive` needs a `command` or a `plugin`");
     if (!grid->command && (grid->logs || grid->batch))
@@ -307,7 +338,8 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
 
 static bool may_be_long(const struct rankfs_group *group)
 {
-    const bool is_even = !group->points && (group->power == 0 || group->power == 1);
+    const bool is_even = !group->points && (group->power == 0 || group->power == 1) &&
+                         group->spacing != RANKFS_SPACING_CHEBYSHEV && !group->log_axis;
 
     return is_even && (group->depth == 1 || group->ordered) && !group->has_sum && !group->repeats &&
            !group->halvings && group->lead == RANKFS_LEAD_FREE;

@@ -54,6 +54,12 @@ static inline bool grid_has_bounds(const struct rankfs_grid *grid)
     return grid->bounds[0] != 0 || grid->bounds[1] != 0;
 }
 
+/* Whether a method answers from coefficients, which every entry has a part in. */
+static inline bool method_is_smooth(enum rankfs_method method)
+{
+    return method == RANKFS_CUBIC || method == RANKFS_CHEBYSHEV;
+}
+
 /* A name is a directory's name in the mount and in the cache. */
 int grid_check_name(const char *name, struct rankfs_error *error);
 

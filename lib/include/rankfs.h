@@ -54,6 +54,16 @@ enum rankfs_method {
     RANKFS_QUADRATIC = 3,
     RANKFS_ONGRID = 4, /* refuses arguments between points */
     RANKFS_EXACT = 5,  /* calls the function and stores nothing */
+    /* At first use, these two compute every entry that shares the row's exact arguments. */
+    RANKFS_CUBIC = 6,     /* the spline with not-a-knot ends */
+    RANKFS_CHEBYSHEV = 7, /* the polynomial through all the points */
+};
+
+enum rankfs_spacing {
+    /* Chebyshev if that is the grid's method, and the axis is interpolated and has no `power`. */
+    RANKFS_SPACING_DEFAULT = 0,
+    RANKFS_SPACING_POWER = 1,     /* by `power`, so uniform if that is 0 or 1 */
+    RANKFS_SPACING_CHEBYSHEV = 2, /* the extrema, with both ends */
 };
 
 enum rankfs_type {
@@ -114,6 +124,9 @@ struct rankfs_group {
 
     size_t has_sum;
     double sum[2]; /* LOW and HIGH, which may be the same */
+
+    enum rankfs_spacing spacing;
+    size_t log_axis;
 };
 
 /*
@@ -179,6 +192,12 @@ struct rankfs_grid {
     size_t sweeps;
     /* How deep a recursive callback may be called again from within `ask`; 0 for not at all. */
     size_t nesting;
+
+    enum rankfs_spacing spacing;
+    size_t log_axis;
+    size_t log_values;
+    double tolerance;
+    size_t has_type; /* without this, RANKFS_CHEBYSHEV takes a `type` of zero for float64 */
 };
 
 /*
@@ -208,6 +227,8 @@ struct rankfs_shape {
     size_t longest;   /* at least `depth` */
     size_t recursive;
     size_t preload; /* as the grid says, whatever the flags */
+    size_t log_values;
+    double tolerance; /* or 0 */
 };
 
 struct rankfs_table;
@@ -232,10 +253,20 @@ RANKFS_API const struct rankfs_group *rankfs_group_of(const struct rankfs_table 
 /*
  * Some trouble fails no call, because the right value is still to be had: damage that was
  * recomputed, or a store that cannot be written. `notify` hears of it, one call at a time, starting
- * with anything found while opening. It must not call into the table.
+ * with anything found while opening. It also hears if the table cannot meet its `tolerance`. It
+ * must not call into the table.
  */
 RANKFS_API void rankfs_on_notice(struct rankfs_table *table,
                                  void (*notify)(void *context, const char *message), void *context);
+
+/*
+ * `report` hears how many of the entries that RANKFS_CUBIC or RANKFS_CHEBYSHEV needs are at hand,
+ * while a call gathers them. It runs on that call's thread, one call at a time, and last of all
+ * with `done` equal to `total`, even after a failure. It must not call into the table.
+ */
+RANKFS_API void rankfs_on_progress(struct rankfs_table *table,
+                                   void (*report)(void *context, uint64_t done, uint64_t total),
+                                   void *context);
 
 /*
  * keys: `count` rows of `depth` sorted columns. Every call that takes keys refuses a grid with an
@@ -272,6 +303,22 @@ RANKFS_API int rankfs_read(struct rankfs_table *table, uint64_t first, size_t co
 RANKFS_API int rankfs_eval(struct rankfs_table *table, size_t count, const double *arguments,
                            size_t length, double *values, size_t outputs, enum rankfs_method method,
                            struct rankfs_error *error);
+
+/*
+ * The derivatives of what rankfs_eval() interpolates, before `bounds`, in the order and the units
+ * of the caller's arguments. For each row and then each output there are `length` numbers in a
+ * gradient, and `length` rows of `length` in a Hessian. An argument that is exact or pinned gets
+ * NaN, and one that `tail = pad` cuts off or moves to FAR gets 0.
+ *
+ * RANKFS_CUBIC and RANKFS_CHEBYSHEV have both, RANKFS_LINEAR has a gradient, and the other methods
+ * fail with EINVAL.
+ */
+RANKFS_API int rankfs_gradient(struct rankfs_table *table, size_t count, const double *arguments,
+                               size_t length, double *gradients, size_t outputs,
+                               enum rankfs_method method, struct rankfs_error *error);
+RANKFS_API int rankfs_hessian(struct rankfs_table *table, size_t count, const double *arguments,
+                              size_t length, double *hessians, size_t outputs,
+                              enum rankfs_method method, struct rankfs_error *error);
 
 /* Computes and stores every absent or damaged entry. `threads` may be 0, for all cores. */
 RANKFS_API int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error *error);

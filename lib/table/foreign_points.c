@@ -52,7 +52,8 @@ static double point_there(const struct rankfs_grid *grid, size_t column)
 
 uint64_t foreign_fingerprint(const struct rankfs_grid *grid, const struct layout *layout)
 {
-    AUTO_FREE double *points = grid->group_count || grid->points || !layout->index.is_plain
+    AUTO_FREE double *points = grid->group_count || group_is_curved(layout->described) ||
+                                       grid->points || !layout->index.is_plain
                                    ? NULL
                                    : calloc(grid->columns, sizeof *points);
     struct rankfs_grid spelt_out = *grid;

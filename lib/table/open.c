@@ -33,6 +33,8 @@ static struct rankfs_shape shape_of(const struct layout *layout, const char *nam
         .bounds = {layout->bounds[0], layout->bounds[1]},
         .longest = layout->longest,
         .recursive = recursive,
+        .log_values = layout->log_values,
+        .tolerance = layout->tolerance,
     };
 }
 
@@ -47,6 +49,11 @@ static uint64_t hash_answering(uint64_t hash, const struct layout *layout)
          group++)
         hash =
             hash_number(hash_number(hash_number(hash, group->lead), group->tail), group->on_grid);
+    for (size_t g = 0; g < layout->group_count; g++)
+        if (layout->groups[g].logarithms.columns)
+            hash = hash_number(hash_text(hash, "log_axis"), g);
+    if (layout->log_values)
+        hash = hash_text(hash, "log_values");
     return hash;
 }
 
