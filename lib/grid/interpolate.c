@@ -3,7 +3,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "lib/base/names.h"
 #include "lib/base/type.h"
+#include "lib/grid/entry_check.h"
 
 enum {
     /* Terms handled at a time: many, to keep a disk busy, or few, to stay in the first cache. */
@@ -25,7 +27,7 @@ struct job {
     /* Room for a tile, each where it is needed. */
     uint64_t *wanted; /* the ranks of the terms that have weight */
     void *fetched;    /* their entries */
-    double *decoded;  /* the same, if they are integers */
+    double *decoded;  /* the same, if they are integers, or else their logarithms */
     double *values;   /* on their way to the caller's order */
 };
 
@@ -114,13 +116,19 @@ void gather_entries(const void *values, size_t entry_size, size_t count, const u
     }
 }
 
+int source_fetch(const struct source *source, const struct layout *layout, size_t count,
+                 const uint64_t *ranks, void *entries, struct rankfs_error *error)
+{
+    if (!source->values)
+        return source->fetch(source->context, count, ranks, entries, error);
+    gather_entries(source->values, layout->entry_size, count, ranks, entries);
+    return 0;
+}
+
 static int fetch(const struct job *job, size_t count, const uint64_t *ranks,
                  struct rankfs_error *error)
 {
-    if (!job->source->values)
-        return job->source->fetch(job->source->context, count, ranks, job->fetched, error);
-    gather_entries(job->source->values, job->layout->entry_size, count, ranks, job->fetched);
-    return 0;
+    return source_fetch(job->source, job->layout, count, ranks, job->fetched, error);
 }
 
 static int take_entries(const struct job *job, double *values, struct rankfs_error *error)
@@ -196,10 +204,12 @@ static int combine(const struct job *job, double *values, bool *finite, struct r
     const size_t used = list_wanted(job);
     int status = fetch(job, used, job->wanted, error);
 
+    if (!status && job->decoded)
+        type_decode(layout->type, used * layout->outputs, job->fetched, job->decoded);
+    if (!status && layout->log_values)
+        status = entries_take_logarithms(layout, used, job->wanted, job->decoded, error);
     if (status)
         return error_at_row(error, status, error ? row_wanting(job, error->row) : 0);
-    if (job->decoded)
-        type_decode(layout->type, used * layout->outputs, job->fetched, job->decoded);
     *finite = job->kernels->combine(layout, &job->stencil, job->intake.count,
                                     job->decoded ? job->decoded : job->fetched,
                                     job->decoded ? RANKFS_FLOAT64 : layout->type, values);
@@ -210,15 +220,14 @@ static int take_room(struct job *job, struct arena *arena, size_t rows, struct r
 {
     const struct layout *layout = job->layout;
     const size_t terms = job->stencil.terms, entries = MIN(rows, job->tile) * terms;
-    const bool integers = type_is_integer(layout->type);
-    const bool in_place = terms > 1 && job->source->values && !integers;
+    const bool decodes = type_is_integer(layout->type) || layout->log_values;
+    const bool in_place = terms > 1 && job->source->values && !decodes;
 
     job->wanted =
         terms > 1 && !in_place ? arena_take(arena, (entries + 1) * sizeof *job->wanted) : NULL;
     job->fetched = in_place ? NULL : arena_take(arena, entries * layout->entry_size);
-    job->decoded = terms > 1 && integers
-                       ? arena_take(arena, entries * layout->outputs * sizeof(double))
-                       : NULL;
+    job->decoded =
+        terms > 1 && decodes ? arena_take(arena, entries * layout->outputs * sizeof(double)) : NULL;
     job->values =
         layout->each ? arena_take(arena, job->tile * layout->outputs * sizeof(double)) : NULL;
     return arena->failed ? fail_memory(error) : 0;
@@ -273,6 +282,9 @@ static int answer_tile(const struct job *job, double *answers, struct rankfs_err
 
     if (!status && !finite && job->method == RANKFS_QUADRATIC)
         status = fall_back_to_linear(job, values, error);
+    if (!status && job->layout->log_values && job->stencil.terms > 1)
+        for (size_t i = 0; i < job->intake.count * job->layout->outputs; i++)
+            values[i] = exp(values[i]);
     if (!status)
         intake_answer(&job->intake, job->layout, interpolates, values, answers);
     return status;
@@ -305,6 +317,9 @@ int lookup_values(const struct layout *layout, const struct source *source,
                   enum rankfs_method method, const struct rows *rows, double *answers,
                   struct rankfs_error *error)
 {
+    if (method_is_smooth(method))
+        return fail(error, EINVAL, "`%s` needs every entry, and cannot be used here",
+                    method_names[method]);
     if (rows->count == 1 && !rows->parts && source->values &&
         answer_one_row(layout, &(struct at_hand){.values = source->values}, method, rows->arguments,
                        rows->length, answers))

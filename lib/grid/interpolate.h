@@ -18,11 +18,15 @@ struct source {
     void *context;
 };
 
+/* The entries at `count` ranks, from either kind of source. */
+int source_fetch(const struct source *source, const struct layout *layout, size_t count,
+                 const uint64_t *ranks, void *entries, struct rankfs_error *error);
+
 /* Writes each row's one rank. `method` is RANKFS_NEAREST or RANKFS_ONGRID. */
 int lookup_ranks(const struct layout *layout, enum rankfs_method method, const struct rows *rows,
                  uint64_t *ranks, struct rankfs_error *error);
 
-/* Writes layout_answers() for each row, by any method but RANKFS_DEFAULT and RANKFS_EXACT. */
+/* Writes layout_answers() for each row, by `nearest`, `ongrid`, `linear` or `quadratic`. */
 int lookup_values(const struct layout *layout, const struct source *source,
                   enum rankfs_method method, const struct rows *rows, double *answers,
                   struct rankfs_error *error);

@@ -6,7 +6,9 @@
 #include "lib/function/exact.h"
 #include "lib/grid/interpolate.h"
 #include "lib/grid/kernel/kernel.h"
+#include "lib/smooth/lookup.h"
 #include "lib/table/by_rank.h"
+#include "lib/table/fits.h"
 #include "lib/table/recursion/recursion.h"
 
 struct fetcher {
@@ -57,6 +59,20 @@ static int eval_exactly(struct rankfs_table *table, const struct request *reques
     return 0;
 }
 
+static int look_up_smoothly(struct rankfs_table *table, const struct request *request,
+                            const struct rows *rows, int order, double *answers,
+                            enum rankfs_method method, struct rankfs_error *error)
+{
+    struct fetcher fetcher = {table, request};
+    struct fit_reader reader = {table, request, method, NULL};
+    const int status = smooth_lookup(&table->layout, &(struct fit_source){fits_find, &reader},
+                                     &(struct source){table->image.whole, fetch, &fetcher}, method,
+                                     order, rows, answers, error);
+
+    fits_release(&reader);
+    return status;
+}
+
 static int interpolate(struct rankfs_table *table, const struct request *request,
                        const struct rows *rows, double *answers, enum rankfs_method method,
                        struct rankfs_error *error)
@@ -65,6 +81,10 @@ static int interpolate(struct rankfs_table *table, const struct request *request
     struct fetcher fetcher = {table, request};
     const struct source source = {image->whole, fetch, &fetcher};
 
+    if (method_is_smooth(method) && table->layout.mover_count)
+        return look_up_smoothly(table, request, rows, 0, answers, method, error);
+    if (method_is_smooth(method)) /* with nothing to interpolate, they are all the same */
+        method = RANKFS_LINEAR;
     /* One row of a table that is only partly verified, as a memo table mostly is. */
     if (!source.values && image->values && rows->count == 1 && !rows->parts) {
         const struct at_hand entries = {image->values, image->verified, table->blocking.block};
@@ -108,6 +128,50 @@ int table_eval(struct rankfs_table *table, const struct request *request, const 
                                         : interpolate(table, request, rows, answers, method, error);
     while (reading_is_stale(table, &reading, &status, error));
     return status;
+}
+
+int table_derive(struct rankfs_table *table, const struct request *request, const struct rows *rows,
+                 int order, double *answers, enum rankfs_method method, struct rankfs_error *error)
+{
+    PLAIN_ARITHMETIC;
+    int status = method ? layout_check_method(&table->layout, method, error) : 0;
+
+    method = method ? method : table->layout.method;
+    if (!status)
+        status = smooth_check_derivatives(&table->layout, method, order, error);
+    if (status)
+        return status;
+
+    struct reading reading = reading_begin(table);
+    do
+        status = look_up_smoothly(table, request, rows, order, answers, method, error);
+    while (reading_is_stale(table, &reading, &status, error));
+    return status;
+}
+
+static int derive(struct rankfs_table *table, const struct rows *rows, int order, double *answers,
+                  size_t outputs, enum rankfs_method method, struct rankfs_error *error)
+{
+    if (outputs != table->layout.outputs && !table->layout.each) /* which has its own refusal */
+        return fail(error, EINVAL, "the rows have %zu outputs, and the grid has %zu", outputs,
+                    table->layout.outputs);
+    return table_derive(table, &(struct request){0}, rows, order, answers, method, error);
+}
+
+int rankfs_gradient(struct rankfs_table *table, size_t count, const double *arguments,
+                    size_t length, double *gradients, size_t outputs, enum rankfs_method method,
+                    struct rankfs_error *error)
+{
+    return derive(table, &(struct rows){count, length, arguments, NULL}, 1, gradients, outputs,
+                  method, error);
+}
+
+int rankfs_hessian(struct rankfs_table *table, size_t count, const double *arguments, size_t length,
+                   double *hessians, size_t outputs, enum rankfs_method method,
+                   struct rankfs_error *error)
+{
+    return derive(table, &(struct rows){count, length, arguments, NULL}, 2, hessians, outputs,
+                  method, error);
 }
 
 int rankfs_eval(struct rankfs_table *table, size_t count, const double *arguments, size_t length,

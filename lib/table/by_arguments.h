@@ -29,4 +29,8 @@ static inline int table_eval_as(enum answer_form form, struct rankfs_table *tabl
     return carriers_convert(layout->type, form, rows->count, outputs, values, error);
 }
 
+/* The same for gradients if `order` is 1, and Hessians if it is 2, as rankfs.h lays them out. */
+int table_derive(struct rankfs_table *table, const struct request *request, const struct rows *rows,
+                 int order, double *answers, enum rankfs_method method, struct rankfs_error *error);
+
 #endif

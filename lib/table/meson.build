@@ -6,6 +6,7 @@ lib_sources += files(
   'by_rank.c',
   'compute.c',
   'embedding.c',
+  'fits.c',
   'foreign_points.c',
   'image.c',
   'import.c',

@@ -5,8 +5,10 @@
 #include "lib/base/floating.h"
 #include "lib/base/hash.h"
 #include "lib/base/isa.h"
+#include "lib/smooth/plan.h"
 #include "lib/table/blocks.h"
 #include "lib/table/build.h"
+#include "lib/table/fits.h"
 #include "lib/table/recursion/workspace.h"
 #include "lib/table/store_path.h"
 #include "lib/table/view.h"
@@ -57,6 +59,26 @@ static uint64_t hash_answering(uint64_t hash, const struct layout *layout)
     return hash;
 }
 
+/* The largest block up to `most` that has entries of one slice only, so that no other is computed.
+ */
+static size_t block_within_slices(const struct layout *layout, size_t most)
+{
+    for (size_t g = layout->group_count; g-- > 0;) {
+        const struct group *group = &layout->groups[g];
+        uint32_t key[RANKFS_MAX_DEPTH];
+        uint64_t first, together;
+
+        if (!group->on_grid)
+            continue;
+        index_unrank(&layout->index, 0, key);
+        index_prefix(&layout->index, key, group->first + group->depth, &first, &together);
+        while (together % most)
+            most--;
+        break;
+    }
+    return most;
+}
+
 static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
                     struct rankfs_error *error)
 {
@@ -64,6 +86,8 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
     struct description *description = &table->description;
     size_t usual = grid->command ? 1 : MAX(PAGE / layout->entry_size, 1);
 
+    if (method_is_smooth(layout->method) && layout->mover_count)
+        usual = block_within_slices(layout, usual);
     if (grid->block > RANKFS_MAX_BLOCK_BYTES / layout->entry_size)
         return fail(error, EINVAL, "`block` is at most %zu entries of this size",
                     RANKFS_MAX_BLOCK_BYTES / layout->entry_size);
@@ -104,10 +128,13 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
     if ((status = isa_check(error)) || (status = grid_check_name(grid->name, error)) ||
         (status = function_resolve(grid, culprit, error)) ||
         (status = layout_init(&table->layout, grid, culprit, error)) ||
+        (status = plan_check(&table->layout, table->layout.method, error)) ||
         (status = sweep_init(&table->sweep, &table->layout, error)) ||
         (status =
              function_open(&table->function, grid, !(flags & RANKFS_NO_COMPUTE), culprit, error)))
         return status;
+    if (!fits_open(table))
+        return fail_memory(error);
     table->function.notice = pass_on_notice;
     table->function.table = table;
     if (grid->recursive)
@@ -228,6 +255,7 @@ void rankfs_close(struct rankfs_table *table)
     function_close(&table->function); /* first, since it may still withdraw entries */
     workspace_free(table->workspace);
     view_free(table);
+    fits_close(table);
     blocks_close(table);
     free(table->store_path);
     sweep_free(&table->sweep);

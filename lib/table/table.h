@@ -37,6 +37,7 @@ struct rankfs_table {
     bool in_cache;       /* whether that path lies there */
     struct store *store; /* NULL too where it does not exist, and this table would not make it */
     struct claims claims;
+    struct fits *fits; /* see fits.h */
 
     /* The block layer's own. */
     struct image image;
@@ -67,6 +68,8 @@ struct rankfs_table {
     char withdrawn_because[512];
     void (*notify)(void *context, const char *message);
     void *notify_context;
+    void (*report)(void *context, uint64_t done, uint64_t total);
+    void *report_context;
     char notices[2048]; /* those that nobody has heard, a line each */
 };
 

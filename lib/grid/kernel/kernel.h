@@ -9,6 +9,7 @@
 #define LIB_KERNEL_H
 
 #include "lib/base/isa.h"
+#include "lib/grid/kernel/smooth.h"
 #include "lib/grid/layout.h"
 
 #define KERNEL_MAX_LANES 8
@@ -79,6 +80,7 @@ struct kernels {
 
     struct fault (*arguments)(const struct layout *layout, const struct intake *intake,
                               double *out);
+    /* By a smooth method there is one term, and the last chunk's arguments stay in the intake. */
     struct fault (*stencil)(const struct layout *layout, const struct intake *intake,
                             enum rankfs_method method, const struct stencil *stencil);
 
@@ -88,6 +90,16 @@ struct kernels {
      */
     bool (*combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
                     const void *entries, enum rankfs_type type, double *values);
+
+    /* These write a jet of this `order` for each row and then each output. */
+    void (*spline)(const struct movers *movers, const struct spline *spline,
+                   const struct placed_rows *rows, int order, void *scratch, double *jets);
+    void (*series)(const struct movers *movers, const struct series *series,
+                   const struct placed_rows *rows, int order, void *scratch, double *jets);
+
+    /* A matrix of `size` by `size`, times `size` lines of `width`. */
+    void (*multiply)(size_t size, const double *matrix, const double *lines, size_t width,
+                     double *product);
 
     /* Each alternative's strength is `base` + `sign` * its argument. */
     int (*luce)(size_t count, const double *rows, size_t length, double base, double sign,

@@ -76,7 +76,7 @@ INLINE void find_all_cells(const struct chunk *chunk, const struct terms *terms,
     FOR_EACH_RUN (run, chunk->layout) {
         if (run->group->on_grid)
             continue;
-        if (!run->group->axis.even_scale)
+        if (!group_scale(run->group)->even_scale)
             find_cells(*chunk, *terms, run, first, false, false, reach);
         else if (run->depth == 1 && !run->group->rule && chunk->layout->index.entries <= UINT32_MAX)
             find_cells(*chunk, *terms, run, first, true, true, reach);

@@ -214,8 +214,8 @@ INLINE bool is_usual(const struct layout *layout, enum rankfs_method method, siz
 
     return length <= LONGEST && layout->index.depth <= LONGEST && length > last->first &&
            ((!last->group->ordered && !last->group->rule) || length == layout->index.depth) &&
-           !layout->each && !layout->restore && !layout->index.halved &&
-           method != RANKFS_QUADRATIC &&
+           !layout->each && !layout->restore && !layout->index.halved && !layout->has_logarithms &&
+           !layout->log_values && !method_is_smooth(method) && method != RANKFS_QUADRATIC &&
            (method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64));
 }
 

@@ -190,7 +190,7 @@ INLINE void find_centres(const struct chunk *chunk, const struct terms *terms, s
     FOR_EACH_RUN (run, chunk->layout) {
         if (run->group->on_grid)
             continue;
-        if (run->group->axis.even_scale && run->group->axis.columns > 2)
+        if (group_scale(run->group)->even_scale && run->group->axis.columns > 2)
             find_centre(*chunk, *terms, run, term, true, reach);
         else
             find_centre(*chunk, *terms, run, term, false, reach);

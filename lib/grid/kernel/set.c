@@ -7,5 +7,8 @@ const struct kernels KERNEL(kernels) = {
     .arguments = KERNEL(arguments),
     .stencil = KERNEL(stencil),
     .combine = KERNEL(combine),
+    .spline = KERNEL(spline),
+    .series = KERNEL(series),
+    .multiply = KERNEL(multiply),
     .luce = KERNEL(luce),
 };

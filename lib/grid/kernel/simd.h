@@ -135,6 +135,9 @@ void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals);
 size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t readable,
                                const uint16_t *keys, uint64_t *ranks);
 
+/* Fills the movers' basis functions, then `order` derivatives of them. It needs room for two. */
+void KERNEL(bases)(const struct movers *movers, const vd *x, int order, vd *functions);
+
 size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                     uint64_t *ranks);
 struct fault KERNEL(arguments)(const struct layout *layout, const struct intake *intake,
@@ -143,6 +146,12 @@ struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *i
                              enum rankfs_method method, const struct stencil *stencil);
 bool KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
                      const void *entries, enum rankfs_type type, double *values);
+void KERNEL(spline)(const struct movers *movers, const struct spline *spline,
+                    const struct placed_rows *rows, int order, void *scratch, double *jets);
+void KERNEL(series)(const struct movers *movers, const struct series *series,
+                    const struct placed_rows *rows, int order, void *scratch, double *jets);
+void KERNEL(multiply)(size_t size, const double *matrix, const double *lines, size_t width,
+                      double *product);
 int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
                  bool precise, double *values);
 

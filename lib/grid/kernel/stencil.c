@@ -1,4 +1,6 @@
 /* Which entries answer a row: the nearest, or for the arguments that are interpolated, several. */
+#include <math.h>
+
 #include "lib/grid/kernel/stencil.h"
 
 /* The nearest column that a position keeps, and that is not below the one before. */
@@ -21,11 +23,13 @@ INLINE vi nearest_kept(const struct axis *axis, int64_t stride, vd x, vi cell, v
 INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *run, bool on_grid,
                       bool evenly, size_t reach)
 {
-    const struct moving_positions moving = moving_positions_of(chunk.layout, run);
+    struct moving_positions moving = moving_positions_of(chunk.layout, run);
     const struct axis *axis = &moving.axis;
     const struct position *positions = chunk.layout->index.positions;
     vi columns[KERNEL_MOST_CHUNK / LANES]; /* the latest of each vector */
 
+    if (on_grid)
+        moving.axis = run->group->axis;
     for (size_t v = 0; !evenly && v < chunk.vectors; v++)
         columns[v] = vi_set(0);
     for (size_t i = moving.first; i < moving.end; i++) {
@@ -81,7 +85,9 @@ INLINE void round_runs(const struct chunk *chunk, const struct terms *terms,
     for (size_t v = 0; v < chunk->vectors; v++)
         terms->ranks[v * terms->count] = vi_set(0);
     FOR_EACH_RUN (run, chunk->layout) {
-        const bool evenly = run->group->axis.even_scale && !run->group->halved;
+        const bool evenly =
+            (method == RANKFS_ONGRID ? &run->group->axis : group_scale(run->group))->even_scale &&
+            !run->group->halved;
 
         if (run->group->rule && apply_rule(chunk, terms, run, method))
             continue;
@@ -91,6 +97,23 @@ INLINE void round_runs(const struct chunk *chunk, const struct terms *terms,
             round_run(*chunk, *terms, run, false, true, reach);
         else if (method == RANKFS_NEAREST)
             round_run(*chunk, *terms, run, false, false, reach);
+    }
+}
+
+/* Moves the arguments under `log_axis` onto their scale. */
+static void take_logarithms(const struct chunk *chunk)
+{
+    FOR_EACH_RUN (run, chunk->layout) {
+        const struct axis *scale = &run->group->logarithms;
+
+        for (size_t v = 0; scale->columns && v < chunk->vectors; v++)
+            for (size_t i = 0; i < run->depth; i++) {
+                vd *x = chunk->x + v * chunk->stride + run->first + i;
+
+                for (size_t lane = 0; lane < LANES; lane++)
+                    vd_lane(*x, lane) = scale->sign * log(scale->sign * vd_lane(*x, lane));
+                *x = vd_min(vd_max(*x, vd_set(scale->near)), vd_set(scale->far));
+            }
     }
 }
 
@@ -107,6 +130,8 @@ struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *i
                                     stencil->slots ? (vi *)(stencil->slots + at) : NULL};
 
         KERNEL(prepare)(&chunk, intake);
+        if (layout->has_logarithms && method != RANKFS_ONGRID)
+            take_logarithms(&chunk);
         BY_REACH(layout, round_runs, &chunk, &terms, method);
         if (method == RANKFS_LINEAR)
             KERNEL(linear)(&chunk, &terms);

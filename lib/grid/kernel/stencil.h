@@ -29,9 +29,9 @@ INLINE struct moving_positions moving_positions_of(const struct layout *layout,
                                                    const struct run *run)
 {
     return (struct moving_positions){
-        run->group->axis,        run->first + run->group->pinned,
-        run->first + run->depth, layout->index.offsets,
-        layout->index.columns,   (int64_t)layout->index.positions[run->first].step};
+        *group_scale(run->group), run->first + run->group->pinned,
+        run->first + run->depth,  layout->index.offsets,
+        layout->index.columns,    (int64_t)layout->index.positions[run->first].step};
 }
 
 INLINE const uint64_t *offsets_at(const struct moving_positions *moving, size_t position)

@@ -1,0 +1,250 @@
+/*
+ * Sums a series. A batch has rows in the lanes, and a lone row has a strip's columns there. Both
+ * add the same terms in the same order, so a value's bits do not depend on its batch.
+ */
+#include <string.h>
+
+#include "lib/grid/kernel/simd.h"
+
+enum { STRIP_VECTORS = STRIP_WIDTH / LANES };
+
+/* One lane of vd_fma(). */
+INLINE double fused(double a, double b, double c)
+{
+#if defined(KERNEL_AVX512) || defined(KERNEL_AVX2) || defined(__aarch64__)
+    return __builtin_fma(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
+/* A series at one vector of rows. */
+struct sum {
+    const struct movers *movers;
+    const struct series *series;
+    vd *functions, *slopes, *bends;
+    vd *nodes;
+    vd *pulls;    /* by node: the derivative of the sum by it */
+    vd *gradient; /* by mover */
+};
+
+static const struct strip *first_strip(const struct series *series, size_t output)
+{
+    return series->strips + (output ? series->strip_ends[output - 1] : 0);
+}
+
+static size_t first_row(const struct series *series, const struct strip *strip)
+{
+    return strip > series->strips ? strip[-1].end : 0;
+}
+
+static void find_nodes(const struct sum *sum)
+{
+    const struct step *step = sum->series->steps;
+    const struct step *end = step + sum->series->step_ends[sum->movers->count - 1];
+    const vd *functions = sum->functions;
+    vd *nodes = sum->nodes;
+
+    nodes[NODE_ZERO] = vd_set(0);
+    nodes[NODE_ONE] = vd_set(1);
+    for (; step < end; step++)
+        nodes[step->to] = vd_fma(nodes[step->from], functions[step->factor], nodes[step->addend]);
+}
+
+/* Returns one output's value. If `pulled`, it also adds to the pulls of the nodes that it uses. */
+INLINE vd add_strips(const struct sum *sum, size_t output, bool pulled)
+{
+    const struct series series = *sum->series;
+    const struct strip *strip = first_strip(&series, output);
+    const struct strip *end = series.strips + series.strip_ends[output];
+    const vd *restrict nodes = sum->nodes;
+    vd *restrict pulls = sum->pulls;
+    vd totals[STRIP_WIDTH] = {0};
+
+    for (size_t row = first_row(&series, strip); strip < end; strip++) {
+        vd columns[STRIP_WIDTH], inner[STRIP_WIDTH];
+
+        UNROLLED
+        for (size_t k = 0; k < STRIP_WIDTH; k++) {
+            columns[k] = vd_set(0);
+            inner[k] = nodes[strip->inner[k]];
+        }
+        for (const size_t last = strip->end; row < last; row++) {
+            const size_t outer = series.outer[row];
+            const vd node = nodes[outer];
+            vd pull[2] = {pulled ? pulls[outer] : vd_set(0), vd_set(0)}; /* two, to wait less */
+
+            UNROLLED
+            for (size_t k = 0; k < STRIP_WIDTH; k++) {
+                const vd coefficient = vd_set(series.coefficients[row][k]);
+
+                columns[k] = vd_fma(coefficient, node, columns[k]);
+                pull[k % 2] = vd_fma(coefficient, inner[k], pull[k % 2]);
+            }
+            if (pulled)
+                pulls[outer] = pull[0] + pull[1];
+        }
+        UNROLLED
+        for (size_t k = 0; k < STRIP_WIDTH; k++) {
+            totals[k] = vd_fma(columns[k], inner[k], totals[k]);
+            if (pulled)
+                pulls[strip->inner[k]] += columns[k];
+        }
+    }
+    for (size_t k = 1; k < STRIP_WIDTH; k++)
+        totals[0] += totals[k];
+    return totals[0];
+}
+
+/* Returns the value, and takes the steps backwards for the whole gradient at about twice its cost.
+ */
+static vd find_gradient(const struct sum *sum, size_t output)
+{
+    const struct series *series = sum->series;
+    const vd *nodes = sum->nodes, *functions = sum->functions, *slopes = sum->slopes;
+    vd *pulls = sum->pulls;
+
+    memset(pulls, 0, series->node_count * sizeof *pulls);
+    const vd value = add_strips(sum, output, true);
+
+    for (size_t m = sum->movers->count; m-- > 0;) {
+        const struct step *end = series->steps + series->step_ends[m];
+        vd slope = vd_set(0);
+
+        for (const struct step *step = series->steps + (m ? series->step_ends[m - 1] : 0);
+             step < end; step++) {
+            const vd pull = pulls[step->to];
+
+            slope += pull * nodes[step->from] * slopes[step->factor];
+            pulls[step->from] += pull * functions[step->factor];
+        }
+        sum->gradient[m] = slope;
+    }
+    return value;
+}
+
+/* Writes `count` vectors side by side into each of `rows` rows. */
+static void store_lanes(double *to, size_t pitch, size_t rows, const vd *vectors, size_t count)
+{
+    for (size_t lane = 0; lane < rows; lane++)
+        for (size_t i = 0; i < count; i++)
+            to[lane * pitch + i] = vd_lane(vectors[i], lane);
+}
+
+static void swap_functions(vd *one, vd *other, const struct mover *mover)
+{
+    for (size_t j = 0; j < mover->basis->columns; j++) {
+        const vd held = one[mover->first_function + j];
+
+        one[mover->first_function + j] = other[mover->first_function + j];
+        other[mover->first_function + j] = held;
+    }
+}
+
+/* A Hessian's row is the gradient of the series that has one mover's slopes for its functions. */
+static void store_hessians(const struct sum *sum, size_t rows, double *jets)
+{
+    const size_t count = sum->movers->count, size = jet_size(count, 2);
+    const size_t outputs = sum->series->outputs;
+
+    for (size_t m = 0; m < count; m++) {
+        const struct mover *mover = &sum->movers->each[m];
+
+        swap_functions(sum->functions, sum->slopes, mover);
+        swap_functions(sum->slopes, sum->bends, mover);
+        find_nodes(sum);
+        for (size_t output = 0; output < outputs; output++) {
+            find_gradient(sum, output);
+            store_lanes(jets + output * size + 1 + (m + 1) * count, outputs * size, rows,
+                        sum->gradient, count);
+        }
+        swap_functions(sum->slopes, sum->bends, mover);
+        swap_functions(sum->functions, sum->slopes, mover);
+    }
+}
+
+static void store_jets(const struct sum *sum, int order, size_t rows, double *jets)
+{
+    const size_t count = sum->movers->count, size = jet_size(count, order);
+    const size_t outputs = sum->series->outputs;
+
+    find_nodes(sum);
+    for (size_t output = 0; output < outputs; output++) {
+        const vd value = order ? find_gradient(sum, output) : add_strips(sum, output, false);
+
+        store_lanes(jets + output * size, outputs * size, rows, &value, 1);
+        if (order)
+            store_lanes(jets + output * size + 1, outputs * size, rows, sum->gradient, count);
+    }
+    if (order == 2)
+        store_hessians(sum, rows, jets);
+}
+
+static double add_strips_alone(const struct series *series, size_t output, const double *nodes)
+{
+    const struct strip *strip = first_strip(series, output);
+    const struct strip *end = series->strips + series->strip_ends[output];
+    vd totals[STRIP_VECTORS] = {0};
+
+    for (size_t row = first_row(series, strip); strip < end; strip++) {
+        vd columns[STRIP_VECTORS] = {0};
+        double inner[STRIP_WIDTH];
+
+        UNROLLED
+        for (size_t k = 0; k < STRIP_WIDTH; k++)
+            inner[k] = nodes[strip->inner[k]];
+        for (const size_t last = strip->end; row < last; row++) {
+            const vd node = vd_set(nodes[series->outer[row]]);
+
+            UNROLLED
+            for (size_t v = 0; v < STRIP_VECTORS; v++)
+                columns[v] =
+                    vd_fma(vd_load(series->coefficients[row] + v * LANES), node, columns[v]);
+        }
+        UNROLLED
+        for (size_t v = 0; v < STRIP_VECTORS; v++)
+            totals[v] = vd_fma(columns[v], vd_load(inner + v * LANES), totals[v]);
+    }
+    double total = vd_lane(totals[0], 0);
+    for (size_t k = 1; k < STRIP_WIDTH; k++)
+        total += vd_lane(totals[k / LANES], k % LANES);
+    return total;
+}
+
+/* The values of the row in the first lane. */
+static void store_values_alone(const struct sum *sum, double *values)
+{
+    const struct series *series = sum->series;
+    const struct step *end = series->steps + series->step_ends[sum->movers->count - 1];
+    const vd *functions = sum->functions;
+    double *nodes = (double *)sum->nodes;
+
+    nodes[NODE_ZERO] = 0;
+    nodes[NODE_ONE] = 1;
+    for (const struct step *step = series->steps; step < end; step++)
+        nodes[step->to] =
+            fused(nodes[step->from], vd_lane(functions[step->factor], 0), nodes[step->addend]);
+    for (size_t output = 0; output < series->outputs; output++)
+        values[output] = add_strips_alone(series, output, nodes);
+}
+
+void KERNEL(series)(const struct movers *movers, const struct series *series,
+                    const struct placed_rows *rows, int order, void *scratch, double *jets)
+{
+    const size_t pitch = series->outputs * jet_size(movers->count, order);
+    struct sum sum = {movers, series, .functions = scratch};
+    const vd *x = (const vd *)rows->x;
+
+    sum.slopes = sum.functions + movers->functions;
+    sum.bends = sum.slopes + movers->functions;
+    sum.nodes = sum.bends + movers->functions;
+    sum.pulls = sum.nodes + series->node_count;
+    sum.gradient = sum.pulls + series->node_count;
+    for (size_t row = 0; row < rows->count; row += LANES, x += rows->stride) {
+        KERNEL(bases)(movers, x, order, sum.functions);
+        if (order == 0 && row + 1 == rows->count)
+            store_values_alone(&sum, jets + row * pitch);
+        else
+            store_jets(&sum, order, MIN(LANES, rows->count - row), jets + row * pitch);
+    }
+}

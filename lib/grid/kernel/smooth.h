@@ -1,0 +1,134 @@
+/*
+ * What the kernels of `cubic` and `chebyshev` work from. lib/smooth/ makes all of it.
+ *
+ * Either interpolant is a sum of coefficients, each times one basis function of every *mover*: an
+ * argument that is interpolated. A *jet* is its value, then perhaps its derivative by each mover,
+ * and then perhaps the rows of its Hessian. They are along the axes of group_scale(), ascending.
+ */
+#ifndef LIB_KERNEL_SMOOTH_H
+#define LIB_KERNEL_SMOOTH_H
+
+#include "lib/grid/axis.h"
+
+enum {
+    SPLINE_SPAN = 4,        /* the basis functions that are not zero in a cell */
+    SPLINE_MOST_MOVERS = 8, /* for the kernel that reads only those */
+    STRIP_WIDTH = 8,
+};
+
+enum basis_kind {
+    BASIS_CARDINAL,  /* polynomials, each 1 at its own point and 0 at the rest */
+    BASIS_CHEBYSHEV, /* polynomials by degree */
+    BASIS_SPLINE,    /* B-splines */
+};
+
+/* The B-splines from `first` on, within one cell: cubics in the fraction of the way across it. */
+struct piece {
+    _Alignas(32) double by_power[SPLINE_SPAN][SPLINE_SPAN];
+    double start, per_width;
+    size_t first;
+};
+
+/* One function for each column of an axis. */
+struct basis {
+    enum basis_kind kind;
+    const struct axis *axis;
+    size_t columns;
+
+    /* A polynomial takes (x - middle) * per_half, which runs from -1 to 1. */
+    double middle, per_half;
+    double *nodes;   /* the points, on that scale */
+    double *weights; /* 1 / the product of twice a node's distances from the others */
+
+    struct piece *pieces; /* by cell */
+};
+
+struct mover {
+    const struct basis *basis;
+    size_t position;
+    size_t first_function; /* where the movers' bases are laid end to end */
+    size_t in_run;         /* how many movers before it are sorted together with it */
+    bool ends_run;
+    /* Its column's share of the rank within its run, which counts `stride` coefficients. */
+    const uint32_t *offsets;
+    size_t stride;
+};
+
+struct movers {
+    const struct mover *each;
+    size_t count;
+    size_t functions; /* in all their bases */
+    bool any_sorted;
+};
+
+/* Rows that have been through `stencil`: vector v's arguments start at x[v * stride * lanes]. */
+struct placed_rows {
+    size_t count, stride;
+    const double *x;
+};
+
+/* Where a row's first argument is. The others follow at every `lanes`, which is a power of two. */
+static inline size_t placed_at(const struct placed_rows *rows, size_t lanes, size_t row)
+{
+    return (row & -lanes) * rows->stride + (row & (lanes - 1));
+}
+
+/* A spline's coefficients by rank, one output after another. */
+struct spline {
+    size_t outputs, entries;
+    const double *coefficients;
+    /* If no movers are sorted: from a row's first coefficient to each of its lines, see spline.c */
+    const uint32_t *lines;
+};
+
+/*
+ * A series splits the movers into outer and inner ones. Its *nodes* are the products of their basis
+ * functions, summed over a sorted run's arrangements. That leaves the coefficients a matrix, with a
+ * row for each outer node and a column for each inner one. It is cut into strips of columns, and a
+ * strip lists only the rows that matter.
+ */
+enum { NODE_ZERO, NODE_ONE, FIRST_NODE };
+
+/* nodes[to] = nodes[from] * functions[factor] + nodes[addend], which is zero or `to` again. */
+struct step {
+    uint32_t to, from, factor, addend;
+};
+
+struct strip {
+    uint32_t inner[STRIP_WIDTH]; /* nodes */
+    uint32_t end;                /* of its rows, which follow those of the strip before */
+};
+
+struct series {
+    size_t node_count;
+    struct step *steps;
+    size_t *step_ends; /* by mover */
+
+    size_t outputs;
+    size_t *strip_ends; /* by output */
+    struct strip *strips;
+
+    /* By row. */
+    uint32_t *outer; /* nodes */
+    double (*coefficients)[STRIP_WIDTH];
+};
+
+static inline size_t jet_size(size_t movers, int order)
+{
+    return 1 + (order >= 1 ? movers : 0) + (order >= 2 ? movers * movers : 0);
+}
+
+/* The bytes of scratch that each kernel needs, aligned for any vector. */
+static inline size_t spline_scratch(const struct movers *movers)
+{
+    return (3 * sizeof(double) << 2 * movers->count) + 256;
+}
+
+static inline size_t series_scratch(const struct movers *movers, const struct series *series,
+                                    size_t lanes)
+{
+    return (3 * movers->functions + 2 * series->node_count + movers->count) * lanes *
+           sizeof(double);
+}
+
+#endif

@@ -1,0 +1,258 @@
+#include "lib/smooth/accuracy.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "lib/base/type.h"
+#include "lib/base/util.h"
+
+enum { PANEL = 64, LEAST_ROUGH_DEGREE = 12, MOST_DIFFERENCE = 6 };
+
+/*
+ * A spline's error for each unit of a difference, within the axis and at its ends. The fourth
+ * difference tells that of a smooth function. A kink makes the sixth as large, and far more error.
+ */
+static const double per_fourth[] = {2.0 / 384, 0.035}, per_sixth[] = {0.125, 0.5};
+
+/* The lines of a slice along one argument of a run, PANEL at a time. */
+struct lines {
+    const struct smooth_run *run;
+    const double *values;
+    size_t count, done;
+    size_t rest;     /* keys of the run's other arguments */
+    size_t width;    /* numbers for each rank of the run */
+    uint32_t *ranks; /* by column, then by those keys */
+    double *panel;   /* by column, then by line */
+};
+
+/* Fills the panel, and repeats the last line if they run out. Returns false if there were none. */
+static bool next_panel(struct lines *lines)
+{
+    if (lines->done >= lines->count)
+        return false;
+    for (size_t k = 0; k < PANEL; k++) {
+        const uint32_t line = MIN(lines->done + k, lines->count - 1);
+        const uint32_t width = lines->width, rest = lines->rest, key = line / width;
+        const double *from =
+            lines->values + key / rest * lines->run->entries * width + line % width;
+        const uint32_t *ranks = lines->ranks + key % rest;
+
+        for (size_t v = 0; v < lines->run->columns; v++)
+            lines->panel[v * PANEL + k] = from[(size_t)ranks[v * rest] * width];
+    }
+    lines->done += PANEL;
+    return true;
+}
+
+static double largest_of(const double *numbers, size_t count)
+{
+    double largest[4] = {0}; /* several, so that each need not wait for the last */
+
+    for (size_t i = 0; i < count; i++)
+        largest[i % 4] = MAX(fabs(numbers[i]), largest[i % 4]);
+    return MAX(MAX(largest[0], largest[1]), MAX(largest[2], largest[3]));
+}
+
+/* The error that one argument brings. */
+struct share {
+    double error;
+    enum accuracy_limit limit;
+};
+
+/* By how much the sizes fall with each degree, over an even number of them up to `end`. */
+static double rate_of_fall(const double *sizes, size_t end, size_t span)
+{
+    span = MAX(span & ~(size_t)1, 2);
+    return end < span ? 0 : pow(sizes[end] / sizes[end - span], 1 / (double)span);
+}
+
+/*
+ * Takes the largest coefficient of each degree, and continues their fall. A function that is even
+ * or odd has every other one zero, and aliasing can cancel the last few, so no one of them is
+ * trusted.
+ */
+static struct share extrapolate(double *sizes, size_t degree, double rounding)
+{
+    const double last_two = MAX(sizes[degree], degree > 1 ? sizes[degree - 1] : 0);
+    const size_t trusted = degree - MAX(degree / 4, 1);
+
+    for (size_t j = degree; j-- > 0;)
+        sizes[j] = MAX(sizes[j], sizes[j + 1]);
+    if (last_two <= rounding && (degree < LEAST_ROUGH_DEGREE || sizes[trusted] <= 1e6 * rounding))
+        return (struct share){last_two, LIMIT_ROUNDING};
+    if (degree < 4) /* too few to show a rate, since the constant says nothing */
+        return (struct share){last_two, LIMIT_COLUMNS};
+
+    const double latest = rate_of_fall(sizes, degree - 1, 2);
+    const double earlier = degree < 8 ? 0 : rate_of_fall(sizes, trusted, degree / 4);
+    const double rate = MIN(MAX(latest, earlier), 1 - 1 / (double)degree);
+    double next = 0;
+
+    for (size_t j = trusted; j <= degree; j++)
+        next = MAX(next, sizes[j] * pow(rate, (double)(degree + 1 - j)));
+    /* A kink's coefficients fall by the square of the degree, and a pole's not at all. */
+    const bool is_rough = degree >= LEAST_ROUGH_DEGREE && pow(rate, (double)degree) > 1e-2;
+    return (struct share){2 * next / (1 - rate), is_rough ? LIMIT_ROUGHNESS : LIMIT_COLUMNS};
+}
+
+static bool judge_polynomial(struct lines *lines, double rounding, struct share *share)
+{
+    const size_t columns = lines->run->columns;
+    AUTO_FREE double *sizes = calloc(columns, sizeof *sizes);
+    AUTO_FREE double *coefficients = calloc(columns * PANEL, sizeof *coefficients);
+    struct conversion conversion = {0};
+    struct basis basis;
+    const bool made = basis_init_polynomial(&basis, lines->run->basis.axis, BASIS_CHEBYSHEV) &&
+                      conversion_init(&conversion, &basis) && sizes && coefficients;
+
+    while (made && next_panel(lines)) {
+        conversion_apply(&conversion, lines->panel, PANEL, coefficients);
+        for (size_t j = 0; j < columns; j++)
+            sizes[j] = fmax(sizes[j], largest_of(coefficients + j * PANEL, PANEL));
+    }
+    if (made)
+        *share = extrapolate(sizes, columns - 1, rounding);
+    conversion_free(&conversion);
+    basis_free(&basis);
+    return made;
+}
+
+/* The largest difference of `order` from column `first` on, as if every cell were the widest there.
+ */
+static double largest_difference(const struct lines *lines, size_t first, size_t order)
+{
+    const double *points = lines->run->basis.axis->ascending + first;
+    double differences[PANEL] = {0}, widest = 0;
+
+    for (size_t i = 0; i < order; i++)
+        widest = MAX(widest, points[i + 1] - points[i]);
+    for (size_t i = 0; i <= order; i++) {
+        double weight = 1;
+
+        for (size_t k = 0, factors = 0; k <= order; k++)
+            if (k != i)
+                weight *= (double)++factors * widest / (points[i] - points[k]);
+        for (size_t line = 0; line < PANEL; line++)
+            differences[line] += weight * lines->panel[(first + i) * PANEL + line];
+    }
+    return largest_of(differences, PANEL);
+}
+
+static double error_by_differences(const struct lines *lines, size_t order,
+                                   const double per_unit[2])
+{
+    const size_t last = lines->run->columns - 1 - order;
+    double error = 0;
+
+    for (size_t first = 0; first <= last; first++) {
+        const bool at_end = first == 0 || first == last;
+
+        error = fmax(error, per_unit[at_end] * largest_difference(lines, first, order));
+    }
+    return error;
+}
+
+static struct share judge_spline(struct lines *lines, double rounding)
+{
+    double error = 0;
+
+    while (next_panel(lines))
+        error = fmax(error, fmax(error_by_differences(lines, 4, per_fourth),
+                                 error_by_differences(lines, MOST_DIFFERENCE, per_sixth)));
+    /* A difference magnifies rounding far more than the spline does. */
+    if (error <= 16 * rounding)
+        return (struct share){fmin(error, rounding), LIMIT_ROUNDING};
+    return (struct share){error, LIMIT_COLUMNS};
+}
+
+static bool judge_run(const struct plan *plan, const struct smooth_run *run, const double *values,
+                      double rounding, struct share *share)
+{
+    const size_t rest = run_keys(run, run->depth - 1), outputs = plan->layout->outputs;
+    AUTO_FREE uint32_t *ranks = run_merged_ranks(run, 1, run->depth - 1);
+    AUTO_FREE double *panel = calloc(run->columns * PANEL, sizeof *panel);
+    struct lines lines = {
+        run,
+        values,
+        .count = plan->entries / run->entries * rest * outputs,
+        .rest = rest,
+        .width = run->stride * outputs,
+        .ranks = ranks,
+        .panel = panel,
+    };
+
+    if (!ranks || !panel)
+        return false;
+    if (plan->method == RANKFS_CUBIC && run->columns > MOST_DIFFERENCE) {
+        *share = judge_spline(&lines, rounding);
+        return true;
+    }
+    if (!judge_polynomial(&lines, rounding, share))
+        return false;
+    /* A short spline is judged as the polynomial is, and by how far it is from being that. */
+    lines.done = 0;
+    while (plan->method == RANKFS_CUBIC && run->columns > SPLINE_SPAN && next_panel(&lines))
+        share->error = fmax(share->error, error_by_differences(&lines, 4, per_fourth));
+    return true;
+}
+
+/* How far rounding may have moved a value that is interpolated. */
+static double rounding_of(const struct plan *plan, const double *values)
+{
+    const struct layout *layout = plan->layout;
+    const double largest = largest_of(values, plan->entries * layout->outputs);
+    const double stored = layout->type == RANKFS_FLOAT32 ? FLT_EPSILON / 2 : 0;
+
+    return stored * (layout->log_values ? 1 : largest) +
+           8 * DBL_EPSILON * (largest + layout->log_values);
+}
+
+bool accuracy_estimate(struct accuracy *accuracy, const struct plan *plan, const double *values)
+{
+    const double rounding = rounding_of(plan, values);
+    double most = -1, total = 0;
+
+    for (const struct smooth_run *run = plan->runs; run < plan->runs + plan->run_count; run++) {
+        struct share share;
+
+        if (!judge_run(plan, run, values, rounding, &share))
+            return false;
+        const double error = share.limit == LIMIT_ROUNDING ? 0 : share.error * (double)run->depth;
+        total += error;
+        if (!(error <= most)) {
+            most = error;
+            *accuracy = (struct accuracy){.worst = run, .limit = share.limit};
+        }
+    }
+    accuracy->error = total + rounding;
+    return true;
+}
+
+void accuracy_explain(const struct accuracy *accuracy, const struct plan *plan, char *text,
+                      size_t size)
+{
+    const struct layout *layout = plan->layout;
+    const struct smooth_run *run = accuracy->worst;
+    char axis[RANKFS_MAX_NAME + 64], cure[sizeof axis + 160];
+
+    if (run->group->ordered && run->group->depth > 1)
+        snprintf(axis, sizeof axis, "argument %zu of `%s`", run->position - run->group->first + 1,
+                 run->group->name);
+    else
+        snprintf(axis, sizeof axis, "`%s`", run->group->name);
+    if (accuracy->limit == LIMIT_ROUNDING)
+        snprintf(cure, sizeof cure, "That is the rounding of its values, so %s",
+                 layout->type == RANKFS_FLOAT32 ? "use `type = float64`" : "ask for less");
+    else
+        snprintf(cure, sizeof cure, "The axis of %s needs more columns than its %zu%s", axis,
+                 run->columns,
+                 accuracy->limit == LIMIT_ROUGHNESS
+                     ? ", and gains little from each: the function may have a kink or a pole "
+                       "there, for which `cubic` is better"
+                     : "");
+    snprintf(text, size,
+             "the table cannot meet `tolerance = %g`: its coefficients show %s error of about "
+             "%.2g. %s",
+             layout->tolerance, layout->log_values ? "a relative" : "an", accuracy->error, cure);
+}

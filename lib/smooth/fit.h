@@ -1,0 +1,34 @@
+/* The interpolant of one slice. It does not change once made, so it is safe from many threads. */
+#ifndef LIB_SMOOTH_FIT_H
+#define LIB_SMOOTH_FIT_H
+
+#include "lib/grid/interpolate.h"
+#include "lib/smooth/accuracy.h"
+
+struct fit {
+    const struct plan *plan;
+    struct spline spline; /* one of these two, as the plan says */
+    struct series series;
+    struct accuracy accuracy; /* zeros, unless the grid has a `tolerance` */
+    size_t bytes;             /* about how many it holds */
+    size_t scratch;           /* the bytes that fit_evaluate() needs */
+};
+
+/*
+ * Reads the slice that starts at rank `start`, in rank order. It fails with EDOM, and the key, at a
+ * value that cannot be interpolated. fit_free() is safe after a failure.
+ */
+int fit_init(struct fit *fit, const struct plan *plan, const struct source *source, uint64_t start,
+             struct rankfs_error *error);
+void fit_free(struct fit *fit);
+
+static inline bool fit_meets_tolerance(const struct fit *fit)
+{
+    return fit->accuracy.error <= fit->plan->layout->tolerance;
+}
+
+/* Writes a jet of this `order` for each row and then each output. */
+void fit_evaluate(const struct fit *fit, const struct placed_rows *rows, int order, void *scratch,
+                  double *jets);
+
+#endif

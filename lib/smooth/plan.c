@@ -1,0 +1,327 @@
+#include "lib/smooth/plan.h"
+
+#include <math.h>
+
+#include "lib/base/names.h"
+#include "lib/base/util.h"
+
+/* docs/smooth.md states these. */
+enum {
+    MOST_CHEBYSHEV_POINTS = 512,
+    MOST_OTHER_POINTS = 32, /* of a polynomial: on even points it magnifies rounding 10^7 times */
+    MOST_VALUES = 1 << 27,  /* in a slice */
+    MOST_TERMS = 1 << 25,   /* for one lookup */
+    /* Converting a sorted run magnifies rounding by a factor for each of its arguments. */
+    DEEPEST_SPLINE = 12,
+    DEEPEST_CHEBYSHEV = 8,
+};
+#define MOST_CONVERSION_STEPS 2e10
+
+/* What things cost, in terms of a series. */
+#define COST_OF_STEP 8.0
+#define COST_OF_LOCAL_TERM 3.0
+#define COST_OF_SORTED_LOCAL_TERM 60.0
+
+static size_t movers_of(const struct run *run)
+{
+    return run->group->on_grid ? 0 : run->depth - run->group->pinned;
+}
+
+/* The sorted keys of this length, counted in a double so that nothing overflows. */
+static double multisets(size_t columns, size_t length)
+{
+    double count = 1;
+
+    for (size_t i = 1; i <= length; i++)
+        count = count * (double)(columns - 1 + i) / (double)i;
+    return count;
+}
+
+/* The nodes that the movers from `first` to `end` end in, and about how many steps make them. */
+static double count_nodes(const struct layout *layout, size_t first, size_t end, double *steps)
+{
+    double before = 1, nodes = 1;
+
+    for (size_t m = first, length = 0; m < end; m++) {
+        const size_t position = layout->movers[m];
+        const struct group *group = layout_group_at(layout, position);
+
+        if (m == first || group->ordered ||
+            layout_group_at(layout, layout->movers[m - 1]) != group) {
+            before = nodes;
+            length = 0;
+        }
+        *steps += nodes * (double)group->axis.columns;
+        nodes = before * multisets(group->axis.columns, ++length);
+    }
+    return nodes;
+}
+
+struct split {
+    size_t outer;
+    double cost, terms;
+};
+
+static struct split cheapest_split(const struct layout *layout)
+{
+    struct split best = {0, INFINITY, INFINITY};
+
+    for (size_t outer = 0; outer < layout->mover_count; outer++) {
+        double steps = 0;
+        const double rows = count_nodes(layout, 0, outer, &steps);
+        const double columns = count_nodes(layout, outer, layout->mover_count, &steps);
+        const double terms =
+            rows * ceil(columns / STRIP_WIDTH) * STRIP_WIDTH * (double)layout->outputs;
+
+        if (terms + COST_OF_STEP * steps < best.cost)
+            best = (struct split){outer, terms + COST_OF_STEP * steps, terms + steps};
+    }
+    return best;
+}
+
+static bool is_local(const struct layout *layout, enum rankfs_method method)
+{
+    double cost = COST_OF_LOCAL_TERM;
+
+    if (method != RANKFS_CUBIC || layout->mover_count > SPLINE_MOST_MOVERS)
+        return false;
+    for (size_t r = 0; r < layout->run_count; r++)
+        if (movers_of(&layout->runs[r]) > 1)
+            cost = COST_OF_SORTED_LOCAL_TERM;
+    cost *= pow(SPLINE_SPAN, (double)layout->mover_count) * (double)layout->outputs;
+
+    const struct split split = cheapest_split(layout);
+    return cost < split.cost || split.terms > MOST_TERMS;
+}
+
+/* About how many numbers transform.c handles in converting a run, for each key of the others. */
+static double conversion_steps(const struct run *run)
+{
+    const size_t columns = run->group->axis.columns;
+
+    return multisets(2 * columns, movers_of(run) - 1) * (double)columns;
+}
+
+static int check_run(const struct layout *layout, const struct run *run, enum rankfs_method method,
+                     struct rankfs_error *error)
+{
+    const struct group *group = run->group;
+    const size_t columns = group->axis.columns;
+    const bool on_extrema =
+        layout->described[group - layout->groups].spacing == RANKFS_SPACING_CHEBYSHEV;
+
+    if (method == RANKFS_CHEBYSHEV && !on_extrema && columns > MOST_OTHER_POINTS)
+        return fail(error, EINVAL,
+                    "`chebyshev` would swing wildly between the %zu points of `%s`: past %d it "
+                    "needs `spacing = chebyshev`. Or use `cubic`",
+                    columns, group->name, MOST_OTHER_POINTS);
+    if (method == RANKFS_CHEBYSHEV && columns > MOST_CHEBYSHEV_POINTS)
+        return fail(error, EINVAL,
+                    "`chebyshev` takes at most %d columns, and `%s` has %zu: use `cubic`",
+                    MOST_CHEBYSHEV_POINTS, group->name, columns);
+    if (columns > RANKFS_MAX_COLUMNS)
+        return fail(error, EINVAL, "`cubic` takes at most %d columns, and `%s` has %zu",
+                    RANKFS_MAX_COLUMNS, group->name, columns);
+    if (method != RANKFS_CUBIC || columns <= SPLINE_SPAN)
+        return 0;
+    if (movers_of(run) > DEEPEST_SPLINE)
+        return fail(error, EINVAL,
+                    "`cubic` would lose its digits to rounding on the %zu sorted arguments of "
+                    "`%s`. It takes %d: use `chebyshev`",
+                    movers_of(run), group->name, DEEPEST_SPLINE);
+    if (conversion_steps(run) > MOST_CONVERSION_STEPS)
+        return fail(error, EINVAL,
+                    "`cubic` would take too long to find the coefficients of `%s`: use fewer "
+                    "columns, or `quadratic`",
+                    group->name);
+    return 0;
+}
+
+int plan_check(const struct layout *layout, enum rankfs_method method, struct rankfs_error *error)
+{
+    double values = (double)layout->outputs;
+
+    if (!method_is_smooth(method) || !layout->mover_count)
+        return 0;
+    for (const struct run *run = layout->runs; run < layout->runs + layout->run_count; run++) {
+        const int status = movers_of(run) ? check_run(layout, run, method, error) : 0;
+
+        if (status)
+            return status;
+        values *= multisets(run->group->axis.columns, movers_of(run));
+    }
+    if (values > MOST_VALUES)
+        return fail(error, EINVAL,
+                    "`%s` would need %.3g values in memory for one lookup, and takes at most "
+                    "2^27: use fewer columns, or `quadratic`",
+                    method_names[method], values);
+    if (!is_local(layout, method) && cheapest_split(layout).terms > MOST_TERMS)
+        return fail(error, EINVAL,
+                    "`%s` would sum %.3g terms for one lookup, and takes at most 2^25: use fewer "
+                    "columns, or `quadratic`",
+                    method_names[method], cheapest_split(layout).terms);
+    return 0;
+}
+
+/* Chebyshev's basis is only worth converting to if terms may then be dropped. */
+static bool may_drop(const struct layout *layout, enum rankfs_method method)
+{
+    for (const struct run *run = layout->runs; run < layout->runs + layout->run_count; run++)
+        if (movers_of(run) > DEEPEST_CHEBYSHEV ||
+            (movers_of(run) && conversion_steps(run) > MOST_CONVERSION_STEPS / 16))
+            return false;
+    return method == RANKFS_CHEBYSHEV && layout->tolerance;
+}
+
+static bool init_basis(struct smooth_run *run, const struct plan *plan)
+{
+    const struct axis *axis = group_scale(run->group);
+    const bool is_spline =
+        plan->is_local || (plan->method == RANKFS_CUBIC && run->columns > SPLINE_SPAN);
+    const enum basis_kind polynomial = plan->may_drop ? BASIS_CHEBYSHEV : BASIS_CARDINAL;
+    const bool made = is_spline ? basis_init_spline(&run->basis, axis)
+                                : basis_init_polynomial(&run->basis, axis, polynomial);
+
+    return made &&
+           (run->basis.kind == BASIS_CARDINAL || conversion_init(&run->conversion, &run->basis));
+}
+
+static bool add_run(struct plan *plan, const struct run *whole)
+{
+    const struct index *index = &plan->layout->index;
+    struct smooth_run *run = &plan->runs[plan->run_count++];
+
+    *run = (struct smooth_run){
+        .group = whole->group,
+        .position = whole->first + whole->group->pinned,
+        .depth = movers_of(whole),
+        .columns = whole->group->axis.columns,
+        .table_step = index_offset(index, whole->first + whole->depth - 1, 1),
+    };
+    run->offsets = calloc(run->depth * run->columns, sizeof *run->offsets);
+    if (!run->offsets)
+        return false;
+    for (size_t i = 0; i < run->depth; i++)
+        for (size_t v = 0; v < run->columns; v++)
+            run->offsets[i * run->columns + v] =
+                index_offset(index, run->position + i, v) / run->table_step;
+    run->entries = run_keys(run, run->depth);
+    plan->entries *= run->entries;
+    return init_basis(run, plan);
+}
+
+static bool list_movers(struct plan *plan)
+{
+    struct mover *each = calloc(plan->layout->mover_count, sizeof *each);
+    struct movers *movers = &plan->movers;
+    size_t stride = plan->entries;
+
+    movers->each = each;
+    for (struct smooth_run *run = plan->runs; each && run < plan->runs + plan->run_count; run++) {
+        stride /= run->entries;
+        run->stride = stride;
+        movers->any_sorted |= run->depth > 1;
+        for (size_t i = 0; i < run->depth; i++) {
+            each[movers->count++] = (struct mover){
+                .basis = &run->basis,
+                .position = run->position + i,
+                .first_function = movers->functions,
+                .in_run = i,
+                .ends_run = i + 1 == run->depth,
+                .offsets = run->offsets + i * run->columns,
+                .stride = stride,
+            };
+            movers->functions += run->columns;
+        }
+    }
+    return each;
+}
+
+/* There is a line for each choice among the four columns of every mover but the first and last. */
+static bool list_lines(struct plan *plan)
+{
+    const size_t between = MAX(plan->movers.count, 2) - 2, count = (size_t)1 << 2 * between;
+
+    plan->lines = calloc(count, sizeof *plan->lines);
+    for (size_t line = 0; plan->lines && line < count; line++)
+        for (size_t m = between, rest = line; m >= 1; m--, rest /= SPLINE_SPAN)
+            plan->lines[line] += rest % SPLINE_SPAN * plan->movers.each[m].stride;
+    return plan->lines;
+}
+
+int plan_init(struct plan *plan, const struct layout *layout, enum rankfs_method method,
+              struct rankfs_error *error)
+{
+    *plan = (struct plan){layout, method, .entries = 1};
+    const int status = plan_check(layout, method, error);
+
+    if (status)
+        return status;
+    plan->is_local = is_local(layout, method);
+    plan->outer = cheapest_split(layout).outer;
+    plan->may_drop = may_drop(layout, method);
+    plan->runs = calloc(layout->run_count, sizeof *plan->runs);
+
+    bool made = plan->runs;
+    for (size_t r = 0; made && r < layout->run_count; r++)
+        made = !movers_of(&layout->runs[r]) || add_run(plan, &layout->runs[r]);
+    made = made && list_movers(plan) && (!plan->is_local || list_lines(plan));
+    return made ? 0 : fail_memory(error);
+}
+
+void plan_free(struct plan *plan)
+{
+    for (size_t r = 0; r < plan->run_count; r++) {
+        free(plan->runs[r].offsets);
+        basis_free(&plan->runs[r].basis);
+        conversion_free(&plan->runs[r].conversion);
+    }
+    free(plan->runs);
+    free((void *)plan->movers.each);
+    free(plan->lines);
+    *plan = (struct plan){0};
+}
+
+void plan_list_ranks(const struct plan *plan, uint64_t start, size_t first, size_t count,
+                     uint64_t *ranks)
+{
+    const struct smooth_run *last = &plan->runs[plan->run_count - 1];
+
+    for (size_t done = 0; done < count;) {
+        const size_t at = first + done;
+        const size_t end = MIN(count, done + last->entries - at % last->entries);
+        uint64_t rank = start;
+
+        for (const struct smooth_run *run = plan->runs; run <= last; run++)
+            rank += at / run->stride % run->entries * run->table_step;
+        for (; done < end; rank += last->table_step)
+            ranks[done++] = rank;
+    }
+}
+
+uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t other)
+{
+    uint32_t *ranks = calloc(run_keys(run, one) * run_keys(run, other), sizeof *ranks);
+    uint32_t left[RANKFS_MAX_DEPTH] = {0}, right[RANKFS_MAX_DEPTH], merged[RANKFS_MAX_DEPTH];
+    size_t count = 0;
+
+    if (!ranks)
+        return NULL;
+    do {
+        for (size_t j = 0; j < other; j++)
+            right[j] = 0;
+        do {
+            for (size_t i = 0, j = 0; i + j < one + other;) {
+                if (j == other || (i < one && left[i] < right[j])) {
+                    merged[i + j] = left[i];
+                    i++;
+                } else {
+                    merged[i + j] = right[j];
+                    j++;
+                }
+            }
+            ranks[count++] = run_rank(run, merged, one + other);
+        } while (run_next(run, right, other));
+    } while (run_next(run, left, one));
+    return ranks;
+}

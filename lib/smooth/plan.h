@@ -1,0 +1,95 @@
+/*
+ * How `cubic` or `chebyshev` will answer on a grid: all that does not depend on its values. It does
+ * not change once made, so it is safe from many threads.
+ *
+ * A *slice* is the entries that share a row's exact arguments. It is ranked as a grid of the movers
+ * alone would be, and it has one coefficient for each of its values.
+ */
+#ifndef LIB_SMOOTH_PLAN_H
+#define LIB_SMOOTH_PLAN_H
+
+#include "lib/grid/layout.h"
+#include "lib/smooth/basis.h"
+
+/* The movers of one run. A key of fewer columns is ranked as the end of a whole one is. */
+struct smooth_run {
+    const struct group *group;
+    size_t position; /* of its first mover */
+    size_t depth, columns;
+    size_t entries;
+    size_t stride;       /* in a slice, from one of its ranks to the next */
+    uint64_t table_step; /* the same in the table */
+    uint32_t *offsets;   /* `columns` for each mover */
+    struct basis basis;
+    struct conversion conversion; /* unused, if the basis is cardinal */
+};
+
+struct plan {
+    const struct layout *layout;
+    enum rankfs_method method;
+    struct smooth_run *runs;
+    size_t run_count;
+    struct movers movers;
+    size_t entries; /* in a slice */
+
+    bool is_local;   /* a spline that reads only the coefficients near a row; or else a series */
+    uint32_t *lines; /* for `struct spline` */
+    size_t outer;    /* how many of a series's movers are outer ones */
+    bool may_drop;   /* whether small coefficients make small terms */
+};
+
+/* Fails with EINVAL, and the reason, if the grid is past a smooth method's limits of size. */
+int plan_check(const struct layout *layout, enum rankfs_method method, struct rankfs_error *error);
+
+/* Takes a layout that has movers and passed layout_check_method(). It must outlast the plan. */
+int plan_init(struct plan *plan, const struct layout *layout, enum rankfs_method method,
+              struct rankfs_error *error);
+void plan_free(struct plan *plan); /* safe after a failure */
+
+/* The table's ranks of `count` entries from `first` on, in the slice that starts at rank `start`.
+ */
+void plan_list_ranks(const struct plan *plan, uint64_t start, size_t first, size_t count,
+                     uint64_t *ranks);
+
+static inline size_t run_rank(const struct smooth_run *run, const uint32_t *key, size_t length)
+{
+    const uint32_t *offsets = run->offsets + (run->depth - length) * run->columns;
+    size_t rank = 0;
+
+    for (size_t i = 0; i < length; i++)
+        rank += offsets[i * run->columns + key[i]];
+    return rank;
+}
+
+/* How many keys have this length. */
+static inline size_t run_keys(const struct smooth_run *run, size_t length)
+{
+    size_t last = 0;
+
+    for (size_t i = run->depth - length; i < run->depth; i++)
+        last += run->offsets[(i + 1) * run->columns - 1];
+    return last + 1;
+}
+
+/* Steps a key to the next in rank order. Returns false after the last. */
+static inline bool run_next(const struct smooth_run *run, uint32_t *key, size_t length)
+{
+    size_t end = length;
+
+    while (end && key[end - 1] + 1 == run->columns)
+        end--;
+    if (!end)
+        return false;
+    key[end - 1]++;
+    for (size_t i = end; i < length; i++)
+        key[i] = key[end - 1];
+    return true;
+}
+
+/*
+ * Allocates a table of the ranks of two keys sorted together. It has a row for each key of `one`
+ * length, and a column for each of the `other`.
+ */
+uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t other);
+
+#endif
