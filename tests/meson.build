@@ -9,7 +9,7 @@ suite = declare_dependency(
 )
 
 # These go through the kernels, so they run on each vector path that the processor has.
-foreach name : ['answers', 'builtin', 'groups', 'index', 'lookup', 'rules', 'table']
+foreach name : ['answers', 'builtin', 'groups', 'index', 'lookup', 'rules', 'smooth', 'table']
   program = executable(name, 'unit' / name + '.c', dependencies: suite)
   foreach path : kernel_paths.keys()
     test(name + '-' + path, program, env: {'RANKFS_ISA': path}, suite: 'unit', timeout: 600)

@@ -59,7 +59,8 @@ static int job_init(struct job *job, struct arena *arena, const struct rows *row
                     : MIN(tile_rows(most, per_row), roundup(rows->count, KERNEL_MAX_LANES));
 
     const size_t size = job->tile * terms * sizeof(double);
-    job->stencil = (struct stencil){terms, arena_take(arena, size), arena_take(arena, size), NULL};
+    job->stencil =
+        (struct stencil){terms, arena_take(arena, size), arena_take(arena, size), NULL, NULL};
     if (layout->each && job->method == RANKFS_QUADRATIC)
         job->stencil.slots = arena_take(arena, size);
     return intake_init(&job->intake, arena, layout, rows, depth, job->tile, error);

@@ -75,7 +75,7 @@ static double rate_of_fall(const double *sizes, size_t end, size_t span)
 static struct share extrapolate(double *sizes, size_t degree, double rounding)
 {
     const double last_two = MAX(sizes[degree], degree > 1 ? sizes[degree - 1] : 0);
-    const size_t trusted = degree - MAX(degree / 4, 1);
+    const size_t trusted = degree - MIN(MAX(degree / 4, 2), degree);
 
     for (size_t j = degree; j-- > 0;)
         sizes[j] = MAX(sizes[j], sizes[j + 1]);
@@ -85,7 +85,7 @@ static struct share extrapolate(double *sizes, size_t degree, double rounding)
         return (struct share){last_two, LIMIT_COLUMNS};
 
     const double latest = rate_of_fall(sizes, degree - 1, 2);
-    const double earlier = degree < 8 ? 0 : rate_of_fall(sizes, trusted, degree / 4);
+    const double earlier = rate_of_fall(sizes, trusted, degree / 4);
     const double rate = MIN(MAX(latest, earlier), 1 - 1 / (double)degree);
     double next = 0;
 

@@ -150,26 +150,31 @@ static int evaluate_by_slices(struct job *job, const struct placed_rows *rows, d
     return status;
 }
 
+static int evaluate_fits(struct job *job, double *jets, struct rankfs_error *error)
+{
+    const struct intake *intake = &job->intake;
+    const struct placed_rows rows = {intake->count, intake->stride, intake->sorted};
+    /* A smooth method's stencil is just the exact arguments' share of the rank. */
+    const struct stencil stencil = {1, .ranks = job->starts};
+    const int status =
+        intake_verdict(kernels()->stencil(job->layout, intake, RANKFS_CUBIC, &stencil), error);
+
+    return status ? status : evaluate_by_slices(job, &rows, jets, error);
+}
+
 static int answer_chunk(struct job *job, double *answers, struct rankfs_error *error)
 {
     const struct layout *layout = job->layout;
     const struct intake *intake = &job->intake;
-    const struct placed_rows rows = {intake->count, intake->stride, intake->sorted};
     double *jets = job->order ? job->jets : answers;
-    /* A smooth method's stencil is just the exact arguments' share of the rank. */
-    int status = intake_verdict(kernels()->stencil(layout, intake, RANKFS_CUBIC,
-                                                   &(struct stencil){1, .ranks = job->starts}),
-                                error);
+    const int status = job->fits
+                           ? evaluate_fits(job, jets, error)
+                           : simplices_evaluate(&job->simplices, job->entries, intake, jets, error);
 
     if (status)
         return status;
-    status = job->fits ? evaluate_by_slices(job, &rows, jets, error)
-                       : simplices_evaluate(&job->simplices, job->entries, &rows, job->starts, jets,
-                                            error);
-    if (status)
-        return status;
     if (layout->log_values && layout->mover_count)
-        jets_exponentiate(jets, rows.count * layout->outputs, layout->mover_count, job->order);
+        jets_exponentiate(jets, intake->count * layout->outputs, layout->mover_count, job->order);
     if (job->order)
         caller_derivatives(layout, intake, job->order, jets, answers);
     else

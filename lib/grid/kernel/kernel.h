@@ -28,6 +28,11 @@ struct stencil {
      * layout->movers[k], and this is its position once that key has been sorted again.
      */
     int64_t *slots;
+    /*
+     * For the gradient of `linear`, or NULL: by mover, 1 / the width of its cell. Then slots[k] is
+     * the mover that is one column higher in term k than in the next, and every term is a key.
+     */
+    double *per_widths;
 };
 
 enum fault_kind {

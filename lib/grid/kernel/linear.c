@@ -1,7 +1,6 @@
 /*
  * The Kuhn simplex: from the cell's lower corner, raise one position at a time, largest fraction
- * first. Between tied fractions lies a vertex that may be no key, but its weight is 0, and its rank
- * is between those of the corners.
+ * first. Of tied fractions the later position goes first, so a sorted key stays one.
  */
 #include "lib/grid/kernel/stencil.h"
 
@@ -40,6 +39,10 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
             terms.ranks[at] += ends[0];
             x[k] = (vd)(ends[1] - ends[0]);
             terms.weights[at + k] = tag(place, k);
+            if (terms.per_widths)
+                terms.per_widths[at + k] =
+                    evenly ? vd_set(moving.axis.even_scale)
+                           : vd_lookup(moving.axis.per_width, place.cell, reach);
         }
     }
 }
@@ -93,6 +96,9 @@ void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms)
     BY_REACH(chunk->layout, find_all_cells, chunk, terms);
     for (size_t v = 0; v < chunk->vectors; v++)
         KERNEL(sort)(terms->weights + v * count, count - 1);
+    for (size_t v = 0; terms->per_widths && v < chunk->vectors; v++)
+        for (size_t at = v * count; at + 1 < (v + 1) * count; at++)
+            terms->slots[at] = (vi)terms->weights[at] & UINT8_MAX;
     for (size_t v = 0; v < chunk->vectors; v++)
         climb((any_word *)(terms->ranks + v * count), terms->weights + v * count,
               chunk->x + v * chunk->stride, count - 1);

@@ -6,7 +6,7 @@
 
 #include "lib/grid/kernel/simd.h"
 
-enum { STRIP_VECTORS = STRIP_WIDTH / LANES };
+enum { STRIP_VECTORS = STRIP_WIDTH / LANES, STRIPS_TOGETHER = LANES > 2 ? 4 : 2 };
 
 /* One lane of vd_fma(). */
 INLINE double fused(double a, double b, double c)
@@ -180,31 +180,59 @@ static void store_jets(const struct sum *sum, int order, size_t rows, double *je
         store_hessians(sum, rows, jets);
 }
 
+INLINE void add_row_alone(const struct series *series, size_t row, const double *nodes,
+                          vd columns[STRIP_VECTORS])
+{
+    const vd node = vd_set(nodes[series->outer[row]]);
+
+    UNROLLED
+    for (size_t v = 0; v < STRIP_VECTORS; v++)
+        columns[v] = vd_fma(vd_load(series->coefficients[row] + v * LANES), node, columns[v]);
+}
+
+/* Each step down a strip waits for the last, so `count` strips go side by side while all last. */
+INLINE void add_together(const struct series *series, const struct strip *strips, size_t count,
+                         const double *nodes, vd totals[STRIP_VECTORS])
+{
+    vd columns[STRIPS_TOGETHER][STRIP_VECTORS] = {0};
+    size_t firsts[STRIPS_TOGETHER], shortest = SIZE_MAX;
+
+    UNROLLED
+    for (size_t s = 0; s < count; s++) {
+        firsts[s] = first_row(series, strips + s);
+        shortest = MIN(shortest, strips[s].end - firsts[s]);
+    }
+    for (size_t i = 0; i < shortest; i++) {
+        UNROLLED
+        for (size_t s = 0; s < count; s++)
+            add_row_alone(series, firsts[s] + i, nodes, columns[s]);
+    }
+    UNROLLED
+    for (size_t s = 0; s < count; s++) {
+        double inner[STRIP_WIDTH];
+
+        for (size_t row = firsts[s] + shortest; row < strips[s].end; row++)
+            add_row_alone(series, row, nodes, columns[s]);
+        UNROLLED
+        for (size_t k = 0; k < STRIP_WIDTH; k++)
+            inner[k] = nodes[strips[s].inner[k]];
+        UNROLLED
+        for (size_t v = 0; v < STRIP_VECTORS; v++)
+            totals[v] = vd_fma(columns[s][v], vd_load(inner + v * LANES), totals[v]);
+    }
+}
+
 static double add_strips_alone(const struct series *series, size_t output, const double *nodes)
 {
     const struct strip *strip = first_strip(series, output);
     const struct strip *end = series->strips + series->strip_ends[output];
     vd totals[STRIP_VECTORS] = {0};
 
-    for (size_t row = first_row(series, strip); strip < end; strip++) {
-        vd columns[STRIP_VECTORS] = {0};
-        double inner[STRIP_WIDTH];
+    for (; end - strip >= STRIPS_TOGETHER; strip += STRIPS_TOGETHER)
+        add_together(series, strip, STRIPS_TOGETHER, nodes, totals);
+    for (; strip < end; strip++)
+        add_together(series, strip, 1, nodes, totals);
 
-        UNROLLED
-        for (size_t k = 0; k < STRIP_WIDTH; k++)
-            inner[k] = nodes[strip->inner[k]];
-        for (const size_t last = strip->end; row < last; row++) {
-            const vd node = vd_set(nodes[series->outer[row]]);
-
-            UNROLLED
-            for (size_t v = 0; v < STRIP_VECTORS; v++)
-                columns[v] =
-                    vd_fma(vd_load(series->coefficients[row] + v * LANES), node, columns[v]);
-        }
-        UNROLLED
-        for (size_t v = 0; v < STRIP_VECTORS; v++)
-            totals[v] = vd_fma(columns[v], vd_load(inner + v * LANES), totals[v]);
-    }
     double total = vd_lane(totals[0], 0);
     for (size_t k = 1; k < STRIP_WIDTH; k++)
         total += vd_lane(totals[k / LANES], k % LANES);

@@ -127,7 +127,8 @@ struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *i
         const struct chunk chunk = chunk_at(layout, intake, row, &fault);
         const struct terms terms = {stencil->terms, (vi *)(stencil->ranks + at),
                                     (vd *)(stencil->weights + at),
-                                    stencil->slots ? (vi *)(stencil->slots + at) : NULL};
+                                    stencil->slots ? (vi *)(stencil->slots + at) : NULL,
+                                    stencil->per_widths ? (vd *)(stencil->per_widths + at) : NULL};
 
         KERNEL(prepare)(&chunk, intake);
         if (layout->has_logarithms && method != RANKFS_ONGRID)

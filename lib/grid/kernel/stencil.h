@@ -13,6 +13,7 @@ struct terms {
     vi *ranks;
     vd *weights;
     vi *slots;
+    vd *per_widths;
 };
 
 /* The positions of a run that are not pinned: copies, which our stores cannot be thought to change.
