@@ -9,6 +9,9 @@
 
 enum { PANEL = 64, LEAST_ROUGH_DEGREE = 12, MOST_DIFFERENCE = 6 };
 
+/* Wherever a kink lies, the envelope of its coefficients stays above this share of their law. */
+#define LEAST_OF_KINK 0.2
+
 /*
  * A spline's error for each unit of a difference, within the axis and at its ends. The fourth
  * difference tells that of a smooth function. A kink makes the sixth as large, and far more error.
@@ -68,6 +71,29 @@ static double rate_of_fall(const double *sizes, size_t end, size_t span)
 }
 
 /*
+ * A kink's coefficients fall by the square of the degree. At its worst, midway between two points,
+ * aliasing cancels the last of them, and they seem to fall fast. This is their size then.
+ */
+static double kink_coefficient(size_t j, size_t degree)
+{
+    const double own = (double)j, alias = (double)(2 * degree - j);
+
+    return 1 / (own * own) - 1 / (alias * alias);
+}
+
+/* The error of the kink that the upper half of the sizes suggests, or 0 if they fall too fast. */
+static double error_of_kink(const double *sizes, size_t degree)
+{
+    const size_t middle = degree / 2;
+    const double strength = sizes[middle] / kink_coefficient(middle, degree);
+
+    for (size_t j = middle; j < degree; j++)
+        if (sizes[j] < LEAST_OF_KINK * strength * kink_coefficient(j, degree))
+            return 0;
+    return 1.5 * strength / (double)degree;
+}
+
+/*
  * Takes the largest coefficient of each degree, and continues their fall. A function that is even
  * or odd has every other one zero, and aliasing can cancel the last few, so no one of them is
  * trusted.
@@ -91,9 +117,10 @@ static struct share extrapolate(double *sizes, size_t degree, double rounding)
 
     for (size_t j = trusted; j <= degree; j++)
         next = MAX(next, sizes[j] * pow(rate, (double)(degree + 1 - j)));
-    /* A kink's coefficients fall by the square of the degree, and a pole's not at all. */
-    const bool is_rough = degree >= LEAST_ROUGH_DEGREE && pow(rate, (double)degree) > 1e-2;
-    return (struct share){2 * next / (1 - rate), is_rough ? LIMIT_ROUGHNESS : LIMIT_COLUMNS};
+    const double of_kink = error_of_kink(sizes, degree);
+    const bool is_rough = degree >= LEAST_ROUGH_DEGREE && of_kink > 0;
+    return (struct share){fmax(2 * next / (1 - rate), of_kink),
+                          is_rough ? LIMIT_ROUGHNESS : LIMIT_COLUMNS};
 }
 
 static bool judge_polynomial(struct lines *lines, double rounding, struct share *share)

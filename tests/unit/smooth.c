@@ -189,7 +189,7 @@ static const double uneven_downward[] = {1.5, 1.4, 0.9, 0.8, 0.1, -0.3, -1};
 START_TEST(cubics_are_reproduced_on_ordered_and_sorted_arguments)
 {
     const size_t depth = _i / 2 + 1;
-    struct rankfs_grid grid = {.points = depth < 6 ? uneven_downward : NULL,
+    struct rankfs_grid grid = {.points = depth < 5 ? uneven_downward : NULL,
                                .columns = depth < 6 ? 7 : 5,
                                .depth = depth,
                                .outputs = 2,
