@@ -266,16 +266,18 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
 {
     if ((unsigned)method > RANKFS_CHEBYSHEV)
         return fail(error, EINVAL, "%d is no method", (int)method);
-    if (method_is_smooth(method))
-        return check_smooth(layout, method_names[method], error);
     for (size_t g = 0; method == RANKFS_QUADRATIC && g < layout->group_count; g++)
         if (layout->groups[g].rule && !layout->groups[g].on_grid)
             return fail(error, EINVAL,
                         "`quadratic` needs keys that `sum` leaves out: use `linear`");
-    if (layout->type == RANKFS_INT64 && (method == RANKFS_LINEAR || method == RANKFS_QUADRATIC))
+    const bool interpolates =
+        method == RANKFS_LINEAR || method == RANKFS_QUADRATIC || method_is_smooth(method);
+    if (layout->type == RANKFS_INT64 && interpolates)
         return fail(error, EINVAL,
                     "interpolating would round the values of `type = int64`: use `ongrid` or "
                     "`nearest`, or set `type = float64`");
+    if (method_is_smooth(method))
+        return check_smooth(layout, method_names[method], error);
     if (!layout->index.halved || (method != RANKFS_LINEAR && method != RANKFS_QUADRATIC))
         return 0;
     for (size_t g = 0; g < layout->group_count; g++)

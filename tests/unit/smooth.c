@@ -678,6 +678,7 @@ START_TEST(what_cannot_work_is_refused_with_the_reason)
           .method = RANKFS_CHEBYSHEV},
          "`sum`"},
         {{.columns = 5, .depth = 1, .recursive = 1, .method = RANKFS_CUBIC}, "`recursive`"},
+        {{.columns = 5, .depth = 1, .type = RANKFS_INT64, .method = RANKFS_CUBIC}, "int64"},
         {{.columns = 5, .depth = 13, .method = RANKFS_CUBIC}, "rounding"},
         {{.columns = 513, .depth = 1, .method = RANKFS_CHEBYSHEV}, "at most 512"},
         {{.columns = 33, .depth = 1, .power = 1, .method = RANKFS_CHEBYSHEV},
