@@ -372,6 +372,38 @@ RANKFS_API uint64_t rankfs_ready(const struct rankfs_table *table);
  */
 RANKFS_API void rankfs_interrupt(struct rankfs_table *table, int on);
 
+/* What rankfs_choose_columns() is asked, and what it found. Zero asks for the default. */
+struct rankfs_column_search {
+    size_t size;      /* sizeof(struct rankfs_column_search) */
+    double tolerance; /* the largest error wanted: absolute, or relative under `log_values` */
+    /* If not NULL, `length` arguments. The function is tried only at the exact ones among them. */
+    const double *row;
+    size_t length;
+    uint64_t most_calls; /* 4,000,000 by default */
+    uint64_t seed;
+    size_t threads; /* with 1, a callback runs on the caller's own */
+    /* May be NULL. Hears of the calls so far, on the caller's thread. */
+    void (*report)(void *context, uint64_t calls);
+    void *context;
+
+    uint64_t calls;       /* of the function */
+    uint64_t rows;        /* at which the chosen table was compared with the function */
+    double largest_error; /* on those */
+    size_t sampled;       /* whether the exact arguments have too many keys to have tried all */
+};
+
+/*
+ * Finds the columns that each group needs, for RANKFS_CHEBYSHEV to meet a tolerance. It makes that
+ * table in memory, and compares it with the function at random rows. An exact group keeps its own.
+ * `table` supplies the function and the ranges: open it with `store = none` and any columns.
+ *
+ * It fails with ERANGE, and says where, for a function that has a kink or a pole or too few digits.
+ * It fails with E2BIG rather than go over `most_calls`.
+ */
+RANKFS_API int rankfs_choose_columns(struct rankfs_table *table,
+                                     struct rankfs_column_search *search, size_t *columns,
+                                     size_t group_count, struct rankfs_error *error);
+
 RANKFS_API const char *rankfs_version(void);
 
 /* The vector code in use: "avx512", "avx2" or "portable". */

@@ -24,6 +24,8 @@ struct handle {
     bool all_whole;
     bool told_of_rounding; /* of an int that the function returned */
 
+    _Atomic uint64_t search_calls; /* that choose_columns() has made, for a progress bar */
+
     pthread_mutex_t lock;
     char notices[2048]; /* those not yet passed on, a line each */
     atomic_bool has_notices;

@@ -23,3 +23,4 @@ lib_sources += files(
   'view.c',
 )
 subdir('recursion')
+subdir('columns')

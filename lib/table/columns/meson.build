@@ -1,0 +1,6 @@
+lib_sources += files(
+  'choose.c',
+  'lines.c',
+  'sampler.c',
+  'trial.c',
+)
