@@ -6,6 +6,7 @@
 #include "fs/design/sample.h"
 #include "fs/design/section.h"
 #include "fs/design/timing.h"
+#include "fs/design/tolerance.h"
 
 #include <math.h>
 #include <string.h>
@@ -120,6 +121,13 @@ static int fail_target(const struct design *design)
         reason = outcome->met ? "is out of reach on the rows held back"
                               : "cannot be confirmed on so few rows";
         cure = report_rows_cure(design);
+    } else if (outcome->smooth_hope && !oracle_interrupted(&design->oracle)) {
+        reason = "is out of reach of this budget";
+        cure = "Raise the budget with --calls, or try --tolerance, which needs fewer for a smooth "
+               "function";
+    } else if (method_is_smooth(design->grid.method) && !oracle_interrupted(&design->oracle)) {
+        reason = "is out of reach of the smooth grids that a sample is tried on";
+        cure = "Raise --error, or try --tolerance";
     } else if (outcome->cut_short && outcome_is_hopeless(design, outcome)) {
         reason = "is out of reach of any table up to 1 TB, at the rate that the error falls";
     } else if (outcome->cut_short) {
@@ -173,6 +181,7 @@ static void design_free(struct design *design)
 struct wishes {
     const char *sample, *plot;
     uint64_t calls;
+    double tolerance;
     enum rankfs_method method;
     struct reader_options reading;
 };
@@ -201,12 +210,22 @@ static bool take_option(struct design *design, struct wishes *wishes, int option
                !cli_usage(command, "--size takes bytes, such as 500k, 2M or 1GiB, not `%s`",
                           optarg);
     case 'm':
-        wishes->method = MAX(names_find(method_names, optarg), 0) % RANKFS_EXACT;
-        return wishes->method ||
-               !cli_usage(command, "--method takes nearest, linear, quadratic or ongrid");
+        wishes->method = MAX(names_find(method_names, optarg), 0);
+        return (wishes->method && wishes->method != RANKFS_EXACT) ||
+               !cli_usage(command,
+                          "--method takes nearest, linear, quadratic, cubic, chebyshev or ongrid");
+    case 'T':
+        return cli_positive(command, "--tolerance", &wishes->tolerance);
     default:
         return reader_option(&wishes->reading, command, option);
     }
+}
+
+static bool needs_a_sample(const struct design *design, const struct wishes *wishes)
+{
+    return wishes->sample || wishes->plot || design->wanted_error || design->wanted_bytes ||
+           design->seconds || design->explain ||
+           (wishes->method && wishes->method != RANKFS_CHEBYSHEV);
 }
 
 static int run(int argc, char **argv)
@@ -214,6 +233,7 @@ static int run(int argc, char **argv)
     static const struct option options[] = {
         {"sample", required_argument, NULL, 'i'},
         {"error", required_argument, NULL, 'e'},
+        {"tolerance", required_argument, NULL, 'T'},
         {"size", required_argument, NULL, 's'},
         {"method", required_argument, NULL, 'm'},
         {"calls", required_argument, NULL, 'c'},
@@ -233,14 +253,25 @@ static int run(int argc, char **argv)
             return EXIT_USAGE;
     if (!cli_operands(&design_command, argc, 2, 2))
         return EXIT_USAGE;
-    if (!wishes.sample)
-        return cli_usage(&design_command, "--sample must name a file of typical queries");
+    if (!wishes.sample && !wishes.tolerance)
+        return cli_usage(
+            &design_command,
+            "--sample must name a file of typical queries, unless you give --tolerance");
+    if (wishes.tolerance && needs_a_sample(&design, &wishes))
+        return cli_usage(&design_command,
+                         "--tolerance finds a `chebyshev` grid for the whole of each range, so it "
+                         "combines only with --calls and --seed");
     if (design.wanted_error && design.wanted_bytes)
         return cli_usage(&design_command, "give --error or --size, not both");
 
     AUTO_CONFIG struct config *config = NULL;
     if (!(design.section = cli_find(&config, argv[optind], argv[optind + 1])))
         return EXIT_FAILURE;
+    if (wishes.tolerance)
+        return tolerance_design(
+            config, design.section,
+            (struct rankfs_column_search){sizeof(struct rankfs_column_search), wishes.tolerance,
+                                          .most_calls = wishes.calls, .seed = design.seed});
     design.config = config;
     design.grid = design.section->grid;
     if (wishes.method)
@@ -256,8 +287,8 @@ static int run(int argc, char **argv)
 
 const struct command design_command = {
     "design",
-    "choose a grid from a sample of real queries",
-    "CONFIG GRID --sample FILE [--error E | --size BYTES] [--plot FILE.svg]",
+    "choose a grid, from a sample of real queries or for a tolerance",
+    "CONFIG GRID --sample FILE [--error E | --size BYTES] | --tolerance T",
     "Finds the points, depth and method that suit the section's function and your\n"
     "queries. Prints a complete section on standard output, and a report on standard\n"
     "error. It builds no table. With neither --error nor --size, it only reports the\n"
@@ -266,6 +297,7 @@ const struct command design_command = {
     "  --sample FILE      typical queries, one to a row; thousands if you can\n"
     "  --error E          the smallest table whose mean absolute error is at most E\n"
     "  --size BYTES       the most accurate table within a size, such as 2M\n"
+    "  --tolerance T      with no sample: a `chebyshev` grid whose largest error is T\n"
     "  --method METHOD    only this one; `nearest` also tries halving\n"
     "  --calls N          the most calls of the function; 40,000 for a command\n"
     "  --seconds S        the most time; the result then depends on the machine\n"
@@ -273,6 +305,7 @@ const struct command design_command = {
     "  --plot FILE.svg    draw the trade-off\n"
     "  --explain          add the theory: influence, water-filling and halving\n" READER_HELP "\n"
     "Example:\n"
-    "  rankfs design grids.ini luce --sample rows.csv --error 2e-4 > better.ini\n",
+    "  rankfs design grids.ini luce --sample rows.csv --error 2e-4 > better.ini\n"
+    "  rankfs design grids.ini option --tolerance 1e-5 > smooth.ini\n",
     run,
 };

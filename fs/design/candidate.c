@@ -17,7 +17,8 @@ static bool has_knots(const struct design *design, const struct candidate *candi
 {
     const struct part *part = &design->parts[g];
 
-    return !part->exact && candidate->shape.columns[g] != part->level_count;
+    return !part->exact && !method_is_smooth(candidate->method) &&
+           candidate->shape.columns[g] != part->level_count;
 }
 
 /* A short axis has a knot for each cell. */
@@ -88,7 +89,7 @@ int candidate_layout(const struct design *design, const struct candidate *candid
     for (size_t g = 0, used = 0; g < design->part_count; used += candidate->shape.columns[g++])
         if (has_knots(design, candidate, g))
             points[g] = make_points(design, candidate, g, room + used);
-        else if (!design->parts[g].exact)
+        else if (!design->parts[g].exact && !method_is_smooth(candidate->method))
             points[g] = design->parts[g].levels;
     return shape_layout(design, &candidate->shape, points, candidate->method, layout, error);
 }
@@ -121,9 +122,72 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
     return status ? status : function_encode(&stand_in->oracle->function, &call, entries, error);
 }
 
+static int ask_oracle(void *context, const struct call *call, struct rankfs_error *error)
+{
+    struct oracle *oracle = context;
+    const int status = oracle_ask(oracle, call, error);
+
+    oracle->failed |= status != 0;
+    return status;
+}
+
+static int open_trial(struct design *design, const struct candidate *candidate,
+                      trial_source *source, struct trial *trial, struct rankfs_error *error)
+{
+    struct shape_grid described;
+
+    shape_describe(design, &candidate->shape, NULL, candidate->method, &described);
+    return trial_open(trial, &described.grid, source, &design->oracle, error);
+}
+
+static int make_up_values(void *context, const struct call *call, struct rankfs_error *error)
+{
+    (void)context, (void)error;
+    for (size_t i = 0; i < call->count * call->outputs; i++)
+        call->values[i] = 2 + sin((double)(i * i));
+    return 0;
+}
+
+int candidate_open_blank(struct design *design, const struct candidate *candidate,
+                         struct trial *trial, struct rankfs_error *error)
+{
+    return open_trial(design, candidate, make_up_values, trial, error);
+}
+
+/* A smooth method's answers rest on every entry, so its table is made whole. */
+static int smooth_values(struct design *design, const struct candidate *candidate,
+                         const struct row_set *set, double *values, struct rankfs_error *error)
+{
+    AUTO_TRIAL struct trial trial = {0};
+    const int status = open_trial(design, candidate, ask_oracle, &trial, error);
+
+    return status ? status
+                  : rankfs_eval(trial.table, set->count, set->rows, design->sample.width, values,
+                                design->sample.answers, RANKFS_DEFAULT, error);
+}
+
+struct candidate *outcome_add(struct outcome *outcome, const struct candidate *candidate)
+{
+    struct candidate **all =
+        reallocarray(outcome->candidates, outcome->count + 1, sizeof(struct candidate *));
+
+    if (!all)
+        return NULL;
+    outcome->candidates = all;
+    struct candidate *copy = malloc(sizeof *copy);
+    if (!copy)
+        return NULL;
+    *copy = *candidate;
+    all[outcome->count++] = copy;
+    return copy;
+}
+
 int candidate_values(struct design *design, const struct candidate *candidate,
                      const struct row_set *set, double *values, struct rankfs_error *error)
 {
+    if (method_is_smooth(candidate->method))
+        return smooth_values(design, candidate, set, values, error);
+
     const size_t answers = design->sample.answers, width = design->sample.width;
     struct layout layout;
     struct stand_in stand_in = {&design->oracle, &layout};

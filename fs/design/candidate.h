@@ -3,9 +3,17 @@
 #define FS_DESIGN_CANDIDATE_H
 
 #include "fs/design/design.h"
+#include "lib/table/columns/trial.h"
 
 int candidate_layout(const struct design *design, const struct candidate *candidate,
                      struct layout *layout, struct rankfs_error *error);
+
+/* Adds a copy to the outcome, and returns that. NULL when out of memory. */
+struct candidate *outcome_add(struct outcome *outcome, const struct candidate *candidate);
+
+/* A smooth candidate's table with made-up values, which is good for timing. */
+int candidate_open_blank(struct design *design, const struct candidate *candidate,
+                         struct trial *trial, struct rankfs_error *error);
 
 /* What its table would answer. */
 int candidate_values(struct design *design, const struct candidate *candidate,

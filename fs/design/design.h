@@ -93,8 +93,9 @@ struct outcome {
     struct candidate **candidates; /* by size, once they are judged */
     size_t count;
     struct candidate *chosen;
-    bool met;       /* whether that is what was asked for */
-    bool cut_short; /* by the budget */
+    bool met;         /* whether that is what was asked for */
+    bool cut_short;   /* by the budget */
+    bool smooth_hope; /* whether more calls might let a smooth method reach the wanted error */
 
     /* The chosen one, and a few that nothing smaller beats, by size. */
     struct candidate *listed[MOST_LISTED_GRIDS + 1];

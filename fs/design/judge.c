@@ -6,6 +6,7 @@
 
 #include "fs/design/candidate.h"
 #include "fs/design/true_values.h"
+#include "lib/base/type.h"
 
 static int by_size(const void *left, const void *right)
 {
@@ -102,14 +103,37 @@ int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_
     return status == -ECANCELED ? 0 : status;
 }
 
-static double least_error_within(const struct outcome *outcome, double bytes)
-{
-    double least = INFINITY;
+/* Of the grids whose method is not smooth: the largest size up to `bytes`, and the least error. */
+struct reach {
+    double bytes, error;
+};
 
-    for (size_t i = 0; i < outcome->count; i++)
-        if (outcome->candidates[i]->bytes <= bytes)
-            least = fmin(least, outcome->candidates[i]->first.mean);
-    return least;
+static struct reach reach_within(const struct outcome *outcome, double bytes)
+{
+    struct reach reach = {0, INFINITY};
+
+    for (size_t i = 0; i < outcome->count; i++) {
+        const struct candidate *candidate = outcome->candidates[i];
+
+        if (candidate->bytes <= bytes && !method_is_smooth(candidate->method))
+            reach = (struct reach){fmax(reach.bytes, candidate->bytes),
+                                   fmin(reach.error, candidate->first.mean)};
+    }
+    return reach;
+}
+
+static bool error_is_below_rounding(const struct design *design)
+{
+    const struct row_set *set = &design->sample.searched;
+    const double share = design->grid.type == RANKFS_FLOAT32 ? 0x1p-27 : 0x1p-56;
+    double sum = 0, count = 0;
+
+    for (size_t i = 0; i < set->count * design->sample.answers; i++)
+        if (!isnan(set->true_values[i])) {
+            sum += fabs(set->true_values[i]);
+            count++;
+        }
+    return !type_is_integer(design->grid.type) && design->wanted_error * count < share * sum;
 }
 
 /*
@@ -120,17 +144,16 @@ bool outcome_is_hopeless(const struct design *design, const struct outcome *outc
 {
     const double span = 30;       /* the least ratio of the two sizes that are compared */
     const double too_small = 1e5; /* bytes, below which there is no trend to go by */
-    double large = 0, small = 0;
+    const struct reach large = reach_within(outcome, INFINITY);
+    const struct reach small = reach_within(outcome, large.bytes / span);
 
-    for (size_t i = 0; i < outcome->count; i++)
-        large = fmax(large, outcome->candidates[i]->bytes);
-    for (size_t i = 0; i < outcome->count; i++)
-        if (outcome->candidates[i]->bytes <= large / span)
-            small = fmax(small, outcome->candidates[i]->bytes);
-    if (outcome->met || large < too_small || !small)
+    if (outcome->met || outcome->smooth_hope)
+        return false;
+    if (method_is_smooth(design->grid.method) || error_is_below_rounding(design))
+        return true;
+    if (large.bytes < too_small || !small.bytes)
         return false;
 
-    const double reached = least_error_within(outcome, large);
-    const double power = log(reached / least_error_within(outcome, small)) / log(large / small);
-    return reached * pow(LARGEST_TABLE / large, power) > design->wanted_error;
+    const double power = log(large.error / small.error) / log(large.bytes / small.bytes);
+    return large.error * pow(LARGEST_TABLE / large.bytes, power) > design->wanted_error;
 }

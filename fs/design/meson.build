@@ -11,6 +11,8 @@ program_sources += files(
   'search.c',
   'section.c',
   'shape.c',
+  'smooth.c',
   'timing.c',
+  'tolerance.c',
   'true_values.c',
 )

@@ -33,6 +33,7 @@ struct oracle {
     /* Once this is set only judging goes on, and the whole budget ends within a moment. */
     const atomic_bool *interrupt;
     bool judging;
+    bool failed; /* set when a trial table's call fails, which is no fault of that table */
 
     struct memo_slot *slots;
     double *answers;

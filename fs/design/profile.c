@@ -63,7 +63,10 @@ static int measure_axes(struct design *design, struct row_set set, double *value
                         struct rankfs_error *error)
 {
     struct candidate coarse = {shape_with(design, COARSE_COLUMNS, design->sample.width),
-                               .method = design->grid.method ? design->grid.method : RANKFS_LINEAR};
+                               .method =
+                                   design->grid.method && !method_is_smooth(design->grid.method)
+                                       ? design->grid.method
+                                       : RANKFS_LINEAR};
     const struct shape finer = shape_with(design, FINER_COLUMNS, design->sample.width);
     size_t rivals = 0;
 

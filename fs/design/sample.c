@@ -64,6 +64,7 @@ static int make_parts(struct design *design, struct rankfs_error *error)
             design->grid.method = RANKFS_NEAREST;
         part->group.points = NULL;
         part->group.power = 0;
+        part->group.spacing = RANKFS_SPACING_DEFAULT;
         part->group.halvings = 0;
     }
     return 0;

@@ -12,6 +12,7 @@
 
 #include "fs/design/candidate.h"
 #include "fs/design/shape.h"
+#include "fs/design/smooth.h"
 
 #define FIRST_SIZE 100.0
 #define FAR_OFF 30.0   /* times the target error */
@@ -57,7 +58,7 @@ static const struct candidate *model_for(const struct search *search, const stru
 
         for (size_t g = 0; g < search->design->part_count; g++)
             distance += fabs(log((double)other->shape.columns[g] / (double)shape->columns[g]));
-        if (distance < least) {
+        if (distance < least && !method_is_smooth(other->method)) {
             least = distance;
             model = other;
         }
@@ -78,7 +79,8 @@ static struct candidate *candidate_for(struct search *search, const struct shape
     struct design *design = search->design;
 
     for (size_t i = 0; i < search->outcome->count; i++)
-        if (same_shape(&search->outcome->candidates[i]->shape, shape))
+        if (same_shape(&search->outcome->candidates[i]->shape, shape) &&
+            !method_is_smooth(search->outcome->candidates[i]->method))
             return search->outcome->candidates[i];
     if (search->status)
         return NULL;
@@ -89,16 +91,10 @@ static struct candidate *candidate_for(struct search *search, const struct shape
         return NULL;
     limit_search(design);
 
-    struct candidate **all = reallocarray(search->outcome->candidates, search->outcome->count + 1,
-                                          sizeof(struct candidate *));
-    if (all)
-        search->outcome->candidates = all;
-    if (!all || !(all[search->outcome->count] = malloc(sizeof fresh))) {
+    struct candidate *added = outcome_add(search->outcome, &fresh);
+    if (!added)
         search->status = fail_memory(search->error);
-        return NULL;
-    }
-    *all[search->outcome->count] = fresh;
-    return all[search->outcome->count++];
+    return added;
 }
 
 static void fit(struct search *search, struct candidate *candidate)
@@ -374,12 +370,10 @@ static struct candidate *most_accurate(struct search *search, double bytes)
     return best;
 }
 
-static void choose(struct search *search)
+/* For the methods that read only the entries around a row. */
+static void search_local_methods(struct search *search, double limit)
 {
     struct design *design = search->design;
-    const double limit = design->wanted_bytes   ? design->wanted_bytes
-                         : design->wanted_error ? LARGEST_TABLE
-                                                : SHOWN_SIZE;
 
     share_by_profile(search);
     /* With a size to fill and few calls, the sizes below it are not worth them. */
@@ -392,6 +386,19 @@ static void choose(struct search *search)
     }
     if (design->wanted_error)
         close_in(search, missed);
+}
+
+static void choose(struct search *search)
+{
+    struct design *design = search->design;
+    const double limit = design->wanted_bytes   ? design->wanted_bytes
+                         : design->wanted_error ? LARGEST_TABLE
+                                                : SHOWN_SIZE;
+
+    if (!search->outcome->count)
+        search->status = smooth_search(design, search->outcome, limit, search->error);
+    if (!search->status && !method_is_smooth(design->grid.method))
+        search_local_methods(search, limit);
     search->outcome->chosen = design->wanted_error ? smallest_that_meets(search) : NULL;
     search->outcome->met = search->outcome->chosen || !design->wanted_error;
     if (!search->outcome->chosen)
@@ -407,7 +414,8 @@ int search_run(struct design *design, struct outcome *outcome, struct rankfs_err
     if (outcome->count)
         limit_search(design);
     choose(&search);
-    outcome->cut_short = search.status == -ECANCELED;
+    outcome->cut_short = search.status == -ECANCELED ||
+                         (outcome->cut_short && method_is_smooth(design->grid.method));
     if (search.status && !(outcome->cut_short && outcome->chosen))
         return search.status;
     if (outcome->chosen)

@@ -10,16 +10,16 @@
 
 enum { LINE = 90 };
 
-static const char *const grid_keys[] = {"method", "longest", NULL};
+static const char *const grid_keys[] = {"method", "longest", "tolerance", NULL};
 static const char *const axis_keys[] = {"columns",  "depth", "range", "spacing", "points",
                                         "halve_at", "lead",  "tail",  NULL};
 
 /* A store that exists holds the old grid, and would be refused. */
-static bool names_old_store(const struct design *design, const struct setting *setting)
+static bool names_old_store(const struct section *section, const struct setting *setting)
 {
-    if (strcmp(setting->key, "store") != 0 || strcmp(design->grid.store, "none") == 0)
+    if (strcmp(setting->key, "store") != 0 || strcmp(section->grid.store, "none") == 0)
         return false;
-    AUTO_FREE char *path = path_resolve(design->grid.directory, design->grid.store);
+    AUTO_FREE char *path = path_resolve(section->grid.directory, section->grid.store);
     return path && access(path, F_OK) == 0;
 }
 
@@ -30,13 +30,11 @@ static void print_setting(const struct setting *setting, FILE *out)
 }
 
 /* What the section says of the function, the answers and the store. */
-static void print_unchanged(const struct design *design, FILE *out)
+static void print_unchanged(const struct section *section, FILE *out)
 {
-    const struct section *section = design->section;
-
     for (const struct setting *setting = section->settings;
          setting < section->settings + section->count; setting++)
-        if (names_old_store(design, setting))
+        if (names_old_store(section, setting))
             fprintf(out, "# store %s is the old grid's, so this one's goes in the cache.\n",
                     setting->value);
         else if (names_find(grid_keys, setting->key) < 0 && names_find(axis_keys, setting->key) < 0)
@@ -55,30 +53,41 @@ static void print_points(const struct rankfs_group *group, FILE *out)
     fputc('\n', out);
 }
 
-static void print_axis(const struct rankfs_group *group, FILE *out)
+/* Under a smooth method the points follow from their number. */
+static void print_spacing(const struct rankfs_group *group, enum rankfs_method method, FILE *out)
+{
+    fprintf(out, "range    = %s %s\nspacing  = %s\ncolumns  = %zu\n",
+            number_text(group->range[0]).text, number_text(group->range[1]).text,
+            method == RANKFS_CHEBYSHEV ? "chebyshev" : "uniform", group->columns);
+}
+
+static void print_axis(const struct rankfs_group *group, enum rankfs_method method, FILE *out)
 {
     fprintf(out, "lead     = %s\ntail     = %s\ndepth    = %zu\n", lead_names[group->lead],
             tail_names[group->tail], group->depth);
     for (size_t h = 0; h < group->halvings; h++)
         fprintf(out, "%s %zu%s", h ? "" : "halve_at =", group->halve_at[h],
                 h + 1 < group->halvings ? "" : "\n");
-    print_points(group, out);
+    if (method_is_smooth(method))
+        print_spacing(group, method, out);
+    else
+        print_points(group, out);
 }
 
 /* In a plain grid the group's keys are in the grid's own section. */
-static void print_group(const struct design *design, const struct layout *layout, size_t g,
-                        FILE *out)
+static void print_group(const struct section *whole, const struct layout *layout, size_t g,
+                        bool exact, FILE *out)
 {
-    const bool named = design->section->grid.group_count, exact = design->parts[g].exact;
-    const struct section *section = named ? &design->section->groups[g] : design->section;
+    const bool named = whole->grid.group_count;
+    const struct section *section = named ? &whole->groups[g] : whole;
 
     if (named)
-        fprintf(out, "\n[%s/%s]\n", design->grid.name, section->grid.name);
+        fprintf(out, "\n[%s/%s]\n", whole->grid.name, section->grid.name);
     for (size_t i = 0; i < section->count; i++)
         if (names_find(axis_keys, section->settings[i].key) >= 0 ? exact : named)
             print_setting(&section->settings[i], out);
     if (!exact)
-        print_axis(&layout->described[g], out);
+        print_axis(&layout->described[g], layout->method, out);
     else if (!named && !section_find(section, "depth"))
         fprintf(out, "depth    = %zu\n", layout->described[g].depth);
 }
@@ -92,14 +101,29 @@ int section_print(const struct design *design, FILE *out, struct rankfs_error *e
     if (!status) {
         fprintf(out, "[%s]\n# %s, with a mean error of %.2e on rows like the sample's.\n",
                 design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
-        print_unchanged(design, out);
+        print_unchanged(design->section, out);
         fprintf(out, "method   = %s\n", method_names[chosen->method]);
+        if (design->grid.tolerance)
+            print_setting(section_find(design->section, "tolerance"), out);
         /* Without this, `exact` would cut a row as the table does, and hide what that costs. */
         if (design->longest > chosen->shape.depth)
             fprintf(out, "longest  = %zu\n", design->longest);
         for (size_t g = 0; g < design->part_count; g++)
-            print_group(design, &layout, g, out);
+            print_group(design->section, &layout, g, design->parts[g].exact, out);
     }
     layout_free(&layout);
     return status;
+}
+
+void section_print_for_tolerance(const struct section *section, const struct layout *layout,
+                                 const struct rankfs_column_search *search, FILE *out)
+{
+    fprintf(out, "[%s]\n# %s entries, with a largest error of %.1e on random rows.\n",
+            section->grid.name, count_text(layout->index.entries).text, search->largest_error);
+    print_unchanged(section, out);
+    fprintf(out, "method   = chebyshev\ntolerance = %s\n", number_text(search->tolerance).text);
+    if (section->grid.longest)
+        fprintf(out, "longest  = %zu\n", section->grid.longest);
+    for (size_t g = 0; g < layout->group_count; g++)
+        print_group(section, layout, g, layout->groups[g].on_grid, out);
 }

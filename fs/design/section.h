@@ -8,4 +8,8 @@
 
 int section_print(const struct design *design, FILE *out, struct rankfs_error *error);
 
+/* The same, for the layout that rankfs_choose_columns() led to. */
+void section_print_for_tolerance(const struct section *section, const struct layout *layout,
+                                 const struct rankfs_column_search *search, FILE *out);
+
 #endif

@@ -6,8 +6,6 @@
 
 #include "lib/base/type.h"
 
-enum { MOST_HALVINGS = 16 };
-
 #define MOST_SCALE 1e12  /* of shares to cells: enough to fill a group with a tiny share */
 #define LEAST_SHARE 0.01 /* of the largest, for a group to get columns that are left over */
 
@@ -155,25 +153,32 @@ bool shape_is_halved(const struct design *design, const struct shape *shape)
     return false;
 }
 
+void shape_describe(const struct design *design, const struct shape *shape,
+                    const double *const *points, enum rankfs_method method,
+                    struct shape_grid *described)
+{
+    for (size_t g = 0; g < design->part_count; g++) {
+        described->groups[g] = shape_group(design, shape, g, described->halve_at[g]);
+        if (points && points[g])
+            described->groups[g].points = points[g];
+    }
+    described->grid = design->grid;
+    grid_clear_axis(&described->grid);
+    described->grid.groups = described->groups;
+    described->grid.group_count = design->part_count;
+    described->grid.method = method;
+    described->grid.longest = 0;
+}
+
 int shape_layout(const struct design *design, const struct shape *shape,
                  const double *const *points, enum rankfs_method method, struct layout *layout,
                  struct rankfs_error *error)
 {
-    struct rankfs_group groups[MOST_GROUPS];
-    size_t halve_at[MOST_GROUPS][MOST_HALVINGS];
-    struct rankfs_grid grid = design->grid;
+    struct shape_grid described;
     const char *culprit;
 
-    for (size_t g = 0; g < design->part_count; g++) {
-        groups[g] = shape_group(design, shape, g, halve_at[g]);
-        if (points && points[g])
-            groups[g].points = points[g];
-    }
-    grid.groups = groups;
-    grid.group_count = design->part_count;
-    grid.method = method;
-    grid.longest = 0;
-    return layout_init(layout, &grid, &culprit, error);
+    shape_describe(design, shape, points, method, &described);
+    return layout_init(layout, &described.grid, &culprit, error);
 }
 
 struct short_text shape_columns_text(const struct design *design, const struct shape *shape)

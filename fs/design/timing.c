@@ -7,7 +7,7 @@
 #include "fs/design/candidate.h"
 #include "lib/grid/interpolate.h"
 
-enum { MOST_ROWS = 4096, ROUNDS = 5, MOST_BLANK = 32 << 20 };
+enum { MOST_ROWS = 4096, MOST_SMOOTH_ROWS = 256, ROUNDS = 5, MOST_BLANK = 32 << 20 };
 
 /* Memory that is read as a table would be. A larger table is folded onto it. */
 struct blank {
@@ -19,6 +19,7 @@ struct race {
     struct design *design;
     struct layout layout;
     struct source source;
+    struct trial trial; /* in place of those two, for a smooth method */
     double *prepared, *values;
     size_t rows;
 };
@@ -51,6 +52,9 @@ static double time_rows(struct race *race, bool of_function, size_t batch)
 
             if (of_function)
                 function_compute(&race->design->oracle.function, &call, NULL);
+            else if (race->trial.table)
+                rankfs_eval(race->trial.table, batch, call.rows, call.length, race->values,
+                            call.outputs, RANKFS_DEFAULT, NULL);
             else
                 lookup_values(&race->layout, &race->source, race->layout.method,
                               &(struct rows){batch, call.length, call.rows, NULL}, race->values,
@@ -89,6 +93,10 @@ int timing_measure(struct design *design, struct rankfs_error *error)
 
     if (!status && (!values || !bytes))
         status = fail_memory(error);
+    if (!status && method_is_smooth(race.layout.method)) {
+        race.rows = MIN(race.rows, MOST_SMOOTH_ROWS);
+        status = candidate_open_blank(design, design->outcome.chosen, &race.trial, error);
+    }
     if (!status) {
         race.prepared = values + race.rows * design->sample.answers;
         status = rows_sort(&design->sample.rules,
@@ -103,6 +111,7 @@ int timing_measure(struct design *design, struct rankfs_error *error)
                                       fetch_blank, &blank};
         run_race(&race);
     }
+    trial_close(&race.trial);
     layout_free(&race.layout);
     return status;
 }

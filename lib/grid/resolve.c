@@ -50,6 +50,13 @@ struct rankfs_group grid_as_group(const struct rankfs_grid *grid)
     return group;
 }
 
+void grid_clear_axis(struct rankfs_grid *grid)
+{
+    const struct rankfs_group none = {0};
+
+    COPY_AXIS(grid, &none);
+}
+
 static struct rankfs_group as_written(const struct rankfs_grid *grid, size_t g)
 {
     return grid->group_count ? grid->groups[g] : grid_as_group(grid);

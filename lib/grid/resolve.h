@@ -34,6 +34,9 @@ static inline size_t grid_group_count(const struct rankfs_grid *grid)
 /* Those of a grid's own members that a group has too, but for `method`. */
 struct rankfs_group grid_as_group(const struct rankfs_grid *grid);
 
+/* Sets those members to zero, as they must be in a grid that has groups. */
+void grid_clear_axis(struct rankfs_grid *grid);
+
 /* A group of a checked grid, with its defaults filled in. */
 struct rankfs_group grid_group(const struct rankfs_grid *grid, size_t g);
 

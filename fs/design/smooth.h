@@ -1,0 +1,11 @@
+/* The part of the search that tries `cubic` and `chebyshev` on the sample. */
+#ifndef FS_DESIGN_SMOOTH_H
+#define FS_DESIGN_SMOOTH_H
+
+#include "fs/design/design.h"
+
+/* Adds candidates of at most `bytes` to the outcome, and sets its `smooth_hope`. */
+int smooth_search(struct design *design, struct outcome *outcome, double bytes,
+                  struct rankfs_error *error);
+
+#endif

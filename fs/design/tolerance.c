@@ -1,0 +1,140 @@
+/* The library chooses the columns. This file opens the function for it, and prints the result. */
+#include "fs/design/tolerance.h"
+
+#include "fs/assumptions.h"
+#include "fs/cli.h"
+#include "fs/design/section.h"
+#include "fs/human.h"
+#include "fs/progress.h"
+#include "lib/table/open.h"
+
+/* The section's grid under `chebyshev`, with an axis of our own for each interpolated group. */
+struct draft {
+    struct rankfs_grid grid;
+    struct rankfs_group groups[RANKFS_MAX_DEPTH];
+};
+
+/* It takes a grid or a group. Listed points give way to their first and last. */
+#define REPLACE_AXIS(axis, new_columns)                             \
+    do {                                                            \
+        if ((axis)->points) {                                       \
+            (axis)->range[0] = (axis)->points[0];                   \
+            (axis)->range[1] = (axis)->points[(axis)->columns - 1]; \
+        }                                                           \
+        (axis)->points = NULL;                                      \
+        (axis)->power = 0;                                          \
+        (axis)->halvings = 0;                                       \
+        (axis)->spacing = RANKFS_SPACING_CHEBYSHEV;                 \
+        (axis)->columns = (new_columns);                            \
+    } while (0)
+
+/* With no `columns`, each has two: that is enough to open the function. */
+static struct rankfs_table *open_draft(const struct config *config, const struct section *section,
+                                       const size_t *columns, struct rankfs_error *error)
+{
+    AUTO_FREE struct draft *draft = calloc(1, sizeof *draft);
+    const char *culprit;
+
+    if (!draft) {
+        error_set(error, ENOMEM, "out of memory");
+        return NULL;
+    }
+    struct rankfs_grid *grid = &draft->grid;
+    *grid = section->grid;
+    if (!grid->group_count && !grid->repeats && !grid->has_sum)
+        REPLACE_AXIS(grid, columns ? columns[0] : 2);
+    for (size_t g = 0; g < grid->group_count; g++) {
+        struct rankfs_group *group = &draft->groups[g];
+
+        *group = section->grid.groups[g];
+        if (group->method != RANKFS_ONGRID && !group->repeats && !group->has_sum)
+            REPLACE_AXIS(group, columns ? columns[g] : 2);
+        grid->groups = draft->groups;
+    }
+    grid->method = RANKFS_CHEBYSHEV;
+    grid->store = "none";
+
+    const unsigned flags = TABLE_NO_STORE | (columns ? RANKFS_NO_COMPUTE : 0);
+    struct rankfs_table *table = table_open(grid, flags, &culprit, error);
+    if (!table)
+        config_blame(config, section, culprit, error);
+    return table;
+}
+
+struct watch {
+    struct rankfs_table *table;
+    const atomic_bool *interrupted;
+    struct progress progress;
+};
+
+static void hear_of_calls(void *context, uint64_t calls)
+{
+    struct watch *watch = context;
+
+    progress_update(&watch->progress, calls);
+    if (*watch->interrupted)
+        rankfs_interrupt(watch->table, true);
+}
+
+static void print_report(const struct rankfs_table *chosen,
+                         const struct rankfs_column_search *search)
+{
+    const struct layout *layout = &chosen->layout;
+
+    fprintf(stderr, "With method = chebyshev, %s entries (%s) meet the tolerance:\n",
+            count_text(chosen->shape.entries).text, size_text((double)table_bytes(chosen)).text);
+    for (size_t g = 0; g < layout->group_count; g++)
+        fprintf(stderr, "  %s: %zu columns%s\n", layout->groups[g].name,
+                layout->groups[g].axis.columns,
+                layout->groups[g].on_grid ? ", exact, and left as it was" : "");
+    fprintf(stderr, "On %s random rows the largest %serror is %.1e. That took %s calls.\n",
+            count_text(search->rows).text, layout->log_values ? "relative " : "",
+            search->largest_error, count_text(search->calls).text);
+    if (search->sampled)
+        fputs("Warning: the exact arguments have many keys, and only some were tried.\n", stderr);
+    if (layout->restore && layout->groups->lead == RANKFS_LEAD_DIVIDE && !layout->log_values)
+        fputs("Warning: `restore` multiplies that error by the leading argument.\n", stderr);
+}
+
+static void print_findings(struct rankfs_table *table)
+{
+    struct broken_assumptions found = {0};
+
+    check_assumptions(&table->function, &table->layout, &found);
+    for (size_t i = 0; i < found.count; i++)
+        fprintf(stderr, "Warning: %s.\n", found.notices[i]);
+}
+
+int tolerance_design(const struct config *config, const struct section *section,
+                     struct rankfs_column_search search)
+{
+    struct rankfs_error error;
+    size_t columns[RANKFS_MAX_DEPTH];
+    AUTO_TABLE struct rankfs_table *table = open_draft(config, section, NULL, &error);
+
+    if (!table)
+        return cli_report(&error);
+    struct watch watch = {table, .interrupted = cli_catch_signals()};
+    search.report = hear_of_calls;
+    search.context = &watch;
+    progress_start(&watch.progress, "designing", "calls", 0);
+    const int status =
+        rankfs_choose_columns(table, &search, columns, table->shape.group_count, &error);
+    progress_end(&watch.progress);
+    if (status == -EINTR)
+        return cli_fail("interrupted, before any grid was found to meet the tolerance");
+    if (status == -E2BIG)
+        return cli_fail("%s. Raise --calls or --tolerance", error.message);
+    if (status == -ERANGE)
+        return cli_fail("no polynomial is within %g: %s", search.tolerance, error.message);
+    if (status)
+        return cli_report(&error);
+
+    AUTO_TABLE struct rankfs_table *chosen = open_draft(config, section, columns, &error);
+    if (!chosen)
+        return cli_report(&error);
+    print_report(chosen, &search);
+    print_findings(table);
+    section_print_for_tolerance(section, &chosen->layout, &search, stdout);
+    return EXIT_SUCCESS;
+}
