@@ -8,7 +8,7 @@ common = {
   'c_args': native,
   'dependencies': cc.find_library('m'),
 }
-foreach name : ['client', 'disk', 'functions', 'questions', 'ranks', 'rules']
+foreach name : ['client', 'disk', 'functions', 'questions', 'ranks', 'rules', 'smooth']
   executable(name, name + '.c', kwargs: common)
 endforeach
 executable('lookups', 'lookups.c', include_directories: includes,
@@ -20,6 +20,8 @@ foreach name : ['ur', 'yatzy']
 endforeach
 executable('peer', 'peer.c', dependencies: fuse)
 shared_module('trivial', 'trivial.c', name_prefix: '', include_directories: includes, c_args: native)
+shared_module('option', '../examples/functions/option.c', name_prefix: '', include_directories: includes,
+              dependencies: cc.find_library('m'))
 executable('tables', 'tables.cc',
   include_directories: includes,
   link_with: shared,

@@ -1,45 +1,22 @@
 """The Python module beside Python's own memo tables, SciPy, and a function left to itself."""
 
-import ctypes
 import functools
-import importlib.util
 import itertools
 import math
 import random
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import diskcache
 import joblib
 import numpy
 
+from debian_scipy import provide_scipy
 from workshop import Row, Workshop, agree
 
 Array = numpy.ndarray[Any, Any]
-
-
-def provide_scipy(build: Path) -> None:
-    """Debian's SciPy brings a compiler that needs an older Boost than the other benchmarks do.
-
-    So unless it is installed, it is unpacked in the build directory, without that compiler.
-    """
-    if importlib.util.find_spec("scipy"):
-        return
-    home = build / "unpacked-scipy"
-    if not home.exists():
-        with tempfile.TemporaryDirectory(dir=build) as place:
-            subprocess.run(["apt-get", "-qq", "download", "python3-scipy", "python3-decorator",
-                            "liblbfgsb0"], cwd=place, check=True, stdout=sys.stderr)
-            for package in list(Path(place).glob("*.deb")):
-                subprocess.run(["dpkg-deb", "-x", package, "root"], cwd=place, check=True)
-            Path(place, "root").rename(home)
-    ctypes.CDLL(str(next(home.glob("usr/lib/*/liblbfgsb.so.0"))))
-    sys.path.append(str(home / "usr/lib/python3/dist-packages"))
 
 
 def seconds(work: Callable[[], object]) -> float:

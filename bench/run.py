@@ -22,6 +22,7 @@ import mounts
 import packs
 import releases
 import scripts
+import smooth
 import soak
 from workshop import Row, Workshop, agree
 
@@ -51,6 +52,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "mount": mounts.measure_mount,
     "python": mounts.measure_python,
     "module": module.measure_module,
+    "smooth": smooth.measure,
     "script": scripts.measure_script,
     "recursion": lambda shop: [*scripts.measure_recursion(shop), *games.measure(shop)],
     "ur": games.measure_ur,

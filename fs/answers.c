@@ -43,6 +43,14 @@ size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs
     return used;
 }
 
+int answers_check_derivatives(size_t count, struct rankfs_error *error)
+{
+    if (count <= RANKFS_MAX_LENGTH)
+        return 0;
+    return fail(error, EINVAL, "the row has %zu derivatives, and a line holds at most %d", count,
+                RANKFS_MAX_LENGTH);
+}
+
 static int cannot_write(const struct answers *answers, struct rankfs_error *error)
 {
     return fail_errno(error, "cannot write to %s",
@@ -85,14 +93,13 @@ static void guard_draft(const char *draft)
     }
 }
 
-int answers_open(struct answers *answers, const char *path, const struct rankfs_shape *shape,
-                 enum rankfs_method method, struct rankfs_error *error)
+int answers_open(struct answers *answers, const char *path, enum rankfs_type type, size_t width,
+                 struct rankfs_error *error)
 {
     const char *extension = path ? strrchr(path, '.') : NULL;
     struct stat status;
 
-    *answers =
-        (struct answers){stdout, .type = answer_type(shape, method), .width = shape->outputs};
+    *answers = (struct answers){stdout, .type = type, .width = width};
     if (!path || strcmp(path, "-") == 0)
         return 0;
     answers->path = path;

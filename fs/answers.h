@@ -12,6 +12,9 @@ enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_metho
 /* Writes a line and its newline, in room for NUMBER_SIZE bytes an output. Returns its length. */
 size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs_type type);
 
+/* Refuses a row that has more derivatives than one line may. */
+int answers_check_derivatives(size_t count, struct rankfs_error *error);
+
 /* One at a time in a process, since a signal must know which draft to remove. */
 struct answers {
     FILE *file;
@@ -23,8 +26,9 @@ struct answers {
     uint64_t rows;
 };
 
-int answers_open(struct answers *answers, const char *path, const struct rankfs_shape *shape,
-                 enum rankfs_method method, struct rankfs_error *error);
+/* An array that gets no rows has this `width`. */
+int answers_open(struct answers *answers, const char *path, enum rankfs_type type, size_t width,
+                 struct rankfs_error *error);
 
 /* Takes `count` rows of `outputs` carriers. In an array, NaN fills up a row that is short. */
 int answers_write(struct answers *answers, size_t count, const double *values, size_t outputs,

@@ -16,7 +16,7 @@ _rankfs() {
     if ((COMP_CWORD == 1)); then
         _rankfs_offer < <("$program" --help | sed -n 's/^  \([a-z]\+\)  .*/\1/p' && printf '%s\n' --help --version)
     elif [[ $previous == --method ]]; then
-        _rankfs_offer < <(printf '%s\n' nearest linear quadratic ongrid exact)
+        _rankfs_offer < <(printf '%s\n' nearest linear quadratic cubic chebyshev ongrid exact)
     elif [[ $previous == --decimal ]]; then
         _rankfs_offer < <(printf '%s\n' point comma)
     elif [[ $current == -* ]]; then

@@ -121,10 +121,15 @@ static int fail_target(const struct design *design)
         reason = outcome->met ? "is out of reach on the rows held back"
                               : "cannot be confirmed on so few rows";
         cure = report_rows_cure(design);
-    } else if (outcome->smooth_hope && !oracle_interrupted(&design->oracle)) {
+    } else if (outcome->smooth_hope && !outcome_is_hopeless(design, outcome) &&
+               !oracle_interrupted(&design->oracle)) {
         reason = "is out of reach of this budget";
         cure = "Raise the budget with --calls, or try --tolerance, which needs fewer for a smooth "
                "function";
+    } else if (error_is_below_rounding(design)) {
+        reason = "is out of reach, being below the rounding of the values";
+        if (design->grid.type == RANKFS_FLOAT32)
+            cure = "Set `type = float64`, or raise --error";
     } else if (method_is_smooth(design->grid.method) && !oracle_interrupted(&design->oracle)) {
         reason = "is out of reach of the smooth grids that a sample is tried on";
         cure = "Raise --error, or try --tolerance";

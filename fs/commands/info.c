@@ -41,12 +41,13 @@ static json_t *describe_group(const struct group *group)
 
     for (size_t v = 0; axis->points && v < axis->columns; v++)
         json_array_append_new(points, json_real(axis->points[v]));
-    return json_pack("{ss sI sI so ss ss sb sI sb s[ff] so}", "name", group->name, "columns",
+    return json_pack("{ss sI sI so ss ss sb sI sb s[ff] so sb}", "name", group->name, "columns",
                      (json_int_t)group->axis.columns, "depth", (json_int_t)group->depth, "points",
                      points, "lead", lead_names[group->lead], "tail", tail_names[group->tail],
                      "ordered", group->ordered, "repeats", (json_int_t)group->repeats, "ongrid",
                      group->on_grid, "range", axis_point(axis, 0),
-                     axis_point(axis, axis->columns - 1), "sum", sum);
+                     axis_point(axis, axis->columns - 1), "sum", sum, "log_axis",
+                     group->logarithms.columns != 0);
 }
 
 static json_t *describe_function(const struct rankfs_table *table)
@@ -78,10 +79,12 @@ static json_t *describe_keys(const struct layout *layout)
 
 static json_t *describe_answers(const struct rankfs_shape *shape)
 {
-    return json_pack("{ss ss sI sb sb s[oo]}", "method", method_names[shape->method], "type",
+    return json_pack("{ss ss sI sb sb s[oo] sb so}", "method", method_names[shape->method], "type",
                      type_names[shape->type], "outputs", (json_int_t)shape->outputs, "each",
                      shape->each != 0, "restore", shape->restore != 0, "bounds",
-                     json_bound(shape->bounds[0]), json_bound(shape->bounds[1]));
+                     json_bound(shape->bounds[0]), json_bound(shape->bounds[1]), "log_values",
+                     shape->log_values != 0, "tolerance",
+                     shape->tolerance ? json_real(shape->tolerance) : json_null());
 }
 
 static json_t *describe_store(const struct config *config, const struct rankfs_table *table)
@@ -129,6 +132,8 @@ static void print_group(const struct group *group)
         fputs(", sum ", stdout);
         print_sum_setting(stdout, group->sum);
     }
+    if (group->logarithms.columns)
+        printf(", log_axis");
 }
 
 static void print_layout(const struct layout *layout)
@@ -143,6 +148,10 @@ static void print_layout(const struct layout *layout)
         printf(", outputs each");
     if (layout->restore)
         printf(", restore");
+    if (layout->log_values)
+        printf(", log_values");
+    if (layout->tolerance)
+        printf(", tolerance %s", number_text(layout->tolerance).text);
     if (layout->bounded)
         printf(", bounds %s %s", number_text(layout->bounds[0]).text,
                number_text(layout->bounds[1]).text);

@@ -9,6 +9,7 @@
 #include "fs/rows/check.h"
 #include "fs/rows/row_arguments.h"
 #include "lib/base/names.h"
+#include "lib/smooth/lookup.h"
 #include "lib/table/blocks.h"
 #include "lib/table/open.h"
 
@@ -18,9 +19,11 @@ struct query {
     struct batch *batch;
     struct answers answers;
     enum rankfs_method method;
+    int order;           /* 1 for --gradient and 2 for --hessian */
     struct check *check; /* NULL without --check */
     struct progress progress;
-    bool from_stdin; /* which may be someone typing, or a co-process: no bar for those */
+    struct progress gathering; /* of the entries that a smooth method needs */
+    bool from_stdin;           /* which may be someone typing, or a co-process: no bar for those */
 
     size_t longest;  /* the most arguments that the function is given */
     uint64_t cut;    /* rows that were too long for that */
@@ -57,16 +60,15 @@ static int answer_batch(struct query *query, struct rankfs_error *error)
 /* Values that were only asked for to pad a row are left out. */
 static int write_batch(struct query *query, struct rankfs_error *error)
 {
-    const struct layout *layout = &query->table->layout;
     const struct batch *batch = query->batch;
     const struct batch_row *row = batch->rows, *end = row + batch->count;
     int status = 0;
 
     for (size_t alike; !status && row < end; row += alike) {
-        const size_t outputs = layout_answers(layout, row->length);
+        const size_t outputs = batch_answers(batch, row->length);
 
         for (alike = 1; row + alike < end && row[alike].value == row->value + alike * outputs &&
-                        layout_answers(layout, row[alike].length) == outputs;)
+                        batch_answers(batch, row[alike].length) == outputs;)
             alike++;
         status = answers_write(&query->answers, alike, batch->values + row->value, outputs, error);
     }
@@ -104,13 +106,29 @@ static int add_row(struct query *query, const struct row *row, struct rankfs_err
     return status;
 }
 
+/* Derivatives are known by their places in the line, so no argument may move up into a gap. */
+static int check_for_derivatives(const struct query *query, const struct row *row,
+                                 struct rankfs_error *error)
+{
+    for (size_t cell = 1; cell < row->length; cell++)
+        if (row_gap(row, cell - 1) && !row_gap(row, cell) && places_are_free(&query->table->layout))
+            return fail(error, EINVAL,
+                        "cell %zu is empty, so the derivatives would not line up with the cells: "
+                        "put empty cells last",
+                        cell);
+    return answers_check_derivatives(batch_answers(query->batch, row->length), error);
+}
+
 static int next_row(struct query *query, struct row *row, struct rankfs_error *error)
 {
     int status = reader_next(query->reader, row, !query->batch->count, error);
 
     if (status <= 0)
         return status;
-    if ((status = row_arguments(query->reader, &query->table->layout, row, error)))
+    status = query->order ? check_for_derivatives(query, row, error) : 0;
+    if (!status)
+        status = row_arguments(query->reader, &query->table->layout, row, error);
+    if (status)
         reader_blame(query->reader, row->line, error);
     return status ? status : 1;
 }
@@ -152,14 +170,32 @@ static void tell_blind_spots(struct query *query)
         cli_say("%s", found.notices[i]);
 }
 
+static void show_gathering(void *context, uint64_t done, uint64_t total)
+{
+    struct progress *progress = context;
+
+    if (!progress->total)
+        progress_start(progress, "computing", "entries", total);
+    progress_update(progress, done);
+    if (done == total) {
+        progress_end(progress);
+        progress->total = 0;
+    }
+}
+
 static int run_query(struct query *query, const char *output, struct rankfs_error *error)
 {
     const struct rankfs_shape *shape = &query->table->shape;
     const struct array_shape *array = reader_array(query->reader);
     const bool for_function = query->check || query->method == RANKFS_EXACT;
-    AUTO_FREE struct batch *batch = query->batch = batch_new(query->table, for_function);
+    AUTO_FREE struct batch *batch = query->batch =
+        batch_new(query->table, for_function, query->order);
     int status = layout_check_method(&query->table->layout, query->method, error);
 
+    if (!status && query->order)
+        status = smooth_check_derivatives(&query->table->layout,
+                                          query->method ? query->method : shape->method,
+                                          query->order, error);
     if (status)
         return status;
     if (!batch)
@@ -170,9 +206,12 @@ static int run_query(struct query *query, const char *output, struct rankfs_erro
     query->longest = for_function && query->table->function.kind != FUNCTION_BUILTIN
                          ? shape->longest
                          : RANKFS_MAX_LENGTH;
-    if ((status = answers_open(&query->answers, output, shape, query->method, error)))
+    const enum rankfs_type type = query->order ? RANKFS_FLOAT64 : answer_type(shape, query->method);
+    status = answers_open(&query->answers, output, type, batch_answers(batch, shape->depth), error);
+    if (status)
         return status;
 
+    rankfs_on_progress(query->table, show_gathering, &query->gathering);
     progress_start(&query->progress, "querying", "rows", array ? array->rows : 0);
     query->progress.visible &= output || (!query->from_stdin && !isatty(STDOUT_FILENO));
     status = answers_close(&query->answers, answer_all(query, error), error);
@@ -212,6 +251,8 @@ static int run(int argc, char **argv)
         {"method", required_argument, NULL, 'm'},
         {"output", required_argument, NULL, 'o'},
         {"check", no_argument, NULL, 'c'},
+        {"gradient", no_argument, NULL, 'g'},
+        {"hessian", no_argument, NULL, 'H'},
         READER_OPTIONS,
         {0},
     };
@@ -220,20 +261,29 @@ static int run(int argc, char **argv)
     struct query query = {0};
     struct rankfs_error error;
     const char *output = NULL;
+    bool gradient = false, hessian = false;
 
     for (int option; (option = cli_option(&query_command, argc, argv, "o:", options)) != -1;) {
         if (option == 'm' && names_find(method_names, optarg) < 0)
-            return cli_usage(&query_command,
-                             "--method takes nearest, linear, quadratic, ongrid or exact");
+            return cli_usage(
+                &query_command,
+                "--method takes nearest, linear, quadratic, cubic, chebyshev, ongrid or exact");
         if (option == 'm')
             query.method = names_find(method_names, optarg);
         else if (option == 'o')
             output = optarg;
         else if (option == 'c')
             query.check = &check;
+        else if (option == 'g')
+            gradient = true;
+        else if (option == 'H')
+            hessian = true;
         else if (!reader_option(&reading, &query_command, option))
             return EXIT_USAGE;
     }
+    if (gradient + hessian + (query.check != NULL) > 1)
+        return cli_usage(&query_command, "give only one of --gradient, --hessian and --check");
+    query.order = hessian ? 2 : gradient;
     if (!cli_table_operands(&query_command, argc, argv, 1))
         return EXIT_USAGE;
     const char *file = argv[optind + (table_is_at(argv[optind]) || optind + 1 == argc ? 1 : 2)];
@@ -257,7 +307,7 @@ static int run(int argc, char **argv)
     query.from_stdin = !file;
     reading.groups = table->layout.described;
     reading.group_count = table->layout.group_count;
-    reading.each = table->layout.each;
+    reading.each = table->layout.each || query.order;
     AUTO_READER struct reader *reader = query.reader = reader_open(file, &reading, &error);
     return !reader || run_query(&query, output, &error) ? cli_report(&error) : EXIT_SUCCESS;
 }
@@ -270,7 +320,9 @@ const struct command query_command = {
     "text, or a two-dimensional .npy. It answers each line before waiting for the\n"
     "next, so it can be a co-process. It stops at the first bad row.\n"
     "\n"
-    "  --method METHOD    nearest, linear, quadratic, ongrid or exact\n"
+    "  --method METHOD    nearest, linear, quadratic, cubic, chebyshev, ongrid, exact\n"
+    "  --gradient         answer with the derivative by each argument\n"
+    "  --hessian          answer with the second derivatives, row by row\n"
     "  -o, --output FILE  write there; a .npy gets doubles, or int64 for that type\n"
     "  --check            call the function too; report the error and both speeds\n" READER_HELP
     "\n"

@@ -122,7 +122,7 @@ static struct reach reach_within(const struct outcome *outcome, double bytes)
     return reach;
 }
 
-static bool error_is_below_rounding(const struct design *design)
+bool error_is_below_rounding(const struct design *design)
 {
     const struct row_set *set = &design->sample.searched;
     const double share = design->grid.type == RANKFS_FLOAT32 ? 0x1p-27 : 0x1p-56;
@@ -146,10 +146,14 @@ bool outcome_is_hopeless(const struct design *design, const struct outcome *outc
     const double too_small = 1e5; /* bytes, below which there is no trend to go by */
     const struct reach large = reach_within(outcome, INFINITY);
     const struct reach small = reach_within(outcome, large.bytes / span);
+    const bool is_below_rounding = error_is_below_rounding(design);
+    /* Only `chebyshev` can get past the rounding, and only if it may choose the type. */
+    const bool smooth_may_do =
+        outcome->smooth_hope && !(is_below_rounding && design->grid.has_type);
 
-    if (outcome->met || outcome->smooth_hope)
+    if (outcome->met || smooth_may_do)
         return false;
-    if (method_is_smooth(design->grid.method) || error_is_below_rounding(design))
+    if (method_is_smooth(design->grid.method) || is_below_rounding)
         return true;
     if (large.bytes < too_small || !small.bytes)
         return false;

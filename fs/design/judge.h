@@ -12,4 +12,7 @@ int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_
  */
 bool outcome_is_hopeless(const struct design *design, const struct outcome *outcome);
 
+/* Whether rounding the values to the grid's type would alone exceed the wanted error. */
+bool error_is_below_rounding(const struct design *design);
+
 #endif

@@ -130,7 +130,7 @@ static bool lengthen_all_axes(struct climb *climb)
 static void run_climb(struct climb *climb)
 {
     const struct shape first =
-        shape_with(climb->design, climb->method == RANKFS_CUBIC ? 4 : 3, climb->design->most_depth);
+        shape_with(climb->design, climb->method == RANKFS_CUBIC ? 4 : 2, climb->design->most_depth);
 
     if (!try_shape(climb, &first))
         return;

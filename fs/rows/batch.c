@@ -5,25 +5,34 @@
 
 #include "fs/rows/row_arguments.h"
 #include "lib/base/team.h"
+#include "lib/smooth/lookup.h"
 #include "lib/table/by_arguments.h"
 
 enum { BATCH_NUMBERS = 32768 };
 
 #define WORTH_THREADS 1e-3 /* seconds of work */
 
-struct batch *batch_new(struct rankfs_table *table, bool for_function)
+struct batch *batch_new(struct rankfs_table *table, bool for_function, int order)
 {
     /* Room for the longest row. Only the pages that are used take memory. */
     struct batch *batch = malloc(sizeof *batch + 3 * sizeof(double) * RANKFS_MAX_LENGTH);
 
     if (!batch)
         return NULL;
-    *batch =
-        (struct batch){table, for_function, .call_seconds = table->function.quick ? 0 : INFINITY};
+    *batch = (struct batch){table, for_function, order,
+                            .call_seconds = table->function.quick ? 0 : INFINITY};
     batch->arguments = (double *)(batch + 1);
     batch->values = batch->arguments + RANKFS_MAX_LENGTH;
     batch->exact = batch->values + RANKFS_MAX_LENGTH;
     return batch;
+}
+
+size_t batch_answers(const struct batch *batch, size_t length)
+{
+    const struct layout *layout = &batch->table->layout;
+
+    return batch->order ? smooth_answers(layout, length, batch->order)
+                        : layout_answers(layout, length);
 }
 
 /* Padding lets ragged rows share a call. A function may see every argument, so it gets no extra. */
@@ -33,7 +42,8 @@ static size_t width_for(const struct batch *batch, size_t length)
     const size_t least = MAX(length, layout->index.depth);
     const size_t before = batch->count ? batch->rows[batch->count - 1].width : 0;
 
-    if (last_group(layout)->tail == RANKFS_TAIL_STRICT || length < last_group(layout)->first)
+    if (batch->order || last_group(layout)->tail == RANKFS_TAIL_STRICT ||
+        length < last_group(layout)->first)
         return length;
     return batch->for_function || before > 4 * least ? least : MAX(least, before);
 }
@@ -44,7 +54,7 @@ bool batch_add(struct batch *batch, const struct row *row)
     struct batch_row *own = &batch->rows[batch->count];
     const size_t width = width_for(batch, row->length);
     const size_t argument_end = own->argument + width;
-    const size_t value_end = own->value + layout_answers(layout, width);
+    const size_t value_end = own->value + batch_answers(batch, width);
 
     if (batch->count &&
         (batch->count == BATCH_ROWS || MAX(argument_end, value_end) > BATCH_NUMBERS))
@@ -84,8 +94,12 @@ static int eval_rows(void *context, uint64_t first, size_t count, void *buffer,
             alike++;
         const double started = seconds_now();
         const struct rows rows = {alike, row->width, batch->arguments + row->argument, NULL};
-        int status = table_eval(batch->table, &(struct request){0}, &rows,
-                                task->values + row->value, task->method, error);
+        const struct request request = {0};
+        double *answers = task->values + row->value;
+        const int status =
+            batch->order ? table_derive(batch->table, &request, &rows, batch->order, answers,
+                                        task->method, error)
+                         : table_eval(batch->table, &request, &rows, answers, task->method, error);
 
         if (status)
             return error_at_row(error, status, row - batch->rows + MIN(error->row, alike - 1));

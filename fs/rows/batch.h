@@ -17,6 +17,7 @@ struct batch_row {
 struct batch {
     struct rankfs_table *table;
     bool for_function;                     /* whether RANKFS_EXACT will be asked of it */
+    int order;                             /* 0 for values, 1 for gradients and 2 for Hessians */
     size_t count;                          /* lower it to drop rows */
     struct batch_row rows[BATCH_ROWS + 1]; /* the last has only the starts of the next */
     double *arguments;
@@ -25,7 +26,10 @@ struct batch {
 };
 
 /* Returns NULL when out of memory. It is one allocation, for free(). */
-struct batch *batch_new(struct rankfs_table *table, bool for_function);
+struct batch *batch_new(struct rankfs_table *table, bool for_function, int order);
+
+/* How many numbers answer a row of `length` arguments. */
+size_t batch_answers(const struct batch *batch, size_t length);
 
 /* Returns false if the batch is full. An empty one takes any row. */
 bool batch_add(struct batch *batch, const struct row *row);

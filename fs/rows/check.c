@@ -19,6 +19,22 @@ static void compare(struct check *check, double miss, uint64_t line)
     check->values++;
 }
 
+/* An error has no relative size where the function is 0. */
+static void compare_relative(struct check *check, double miss, double exact, uint64_t line)
+{
+    if (exact == 0)
+        return;
+    const double ratio = miss == 0 ? 0 : fabs(miss / exact);
+    const double size = isnan(ratio) ? INFINITY : ratio;
+
+    check->relative_sum += size;
+    if (size > check->largest_relative || !check->relative_values) {
+        check->largest_relative = size;
+        check->worst_relative_line = line;
+    }
+    check->relative_values++;
+}
+
 void check_compare(struct check *check, const struct batch *batch)
 {
     const struct layout *layout = &batch->table->layout;
@@ -33,8 +49,13 @@ void check_compare(struct check *check, const struct batch *batch)
                 check->unanswered += !isnan(batch->exact[i]);
                 cut--;
             } else {
-                compare(check, carrier_difference(layout->type, batch->values[i], batch->exact[i]),
-                        row->line);
+                const double miss =
+                    carrier_difference(layout->type, batch->values[i], batch->exact[i]);
+                /* The carrier of 0 is the same in every type. */
+                const double exact = carrier_difference(layout->type, batch->exact[i], 0);
+
+                compare(check, miss, row->line);
+                compare_relative(check, miss, exact, row->line);
             }
         }
     }
@@ -51,6 +72,12 @@ void check_report(const struct check *check)
     fprintf(stderr, "mean error: %.5e\n", check->absolute_sum / values);
     fprintf(stderr, "largest error: %.5e (line %" PRIu64 ")\n", check->largest, check->worst_line);
     fprintf(stderr, "bias: %+.5e (table less function)\n", check->sum / values);
+    if (check->relative_values) {
+        fprintf(stderr, "mean relative error: %.5e\n",
+                check->relative_sum / (double)check->relative_values);
+        fprintf(stderr, "largest relative error: %.5e (line %" PRIu64 ")\n",
+                check->largest_relative, check->worst_relative_line);
+    }
     if (check->unanswered)
         fprintf(stderr, "left out: %" PRIu64 " (NaN, for arguments past the table's depth)\n",
                 check->unanswered);

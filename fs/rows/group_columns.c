@@ -131,9 +131,10 @@ static int match_columns(const struct reader_options *options, const struct cell
     if (in_order)
         return 0;
     if (options->each)
-        return fail(error, EINVAL,
-                    "the columns are not in the order of the groups, so under `outputs = each` the "
-                    "order of the values is in doubt: " CURE);
+        return fail(
+            error, EINVAL,
+            "the columns are not in the order of the groups, so with a value for each "
+            "argument, as under `outputs = each`, the order of the values is in doubt: " CURE);
     qsort(columns, arguments, sizeof *columns, by_place_in_row);
     return select_columns(selection, columns, count, error) ? -ENOMEM : (int)header->count;
 }

@@ -19,7 +19,8 @@ static const struct {
 
 int read_method(PyObject *name, void *method)
 {
-    static const char *const names[] = {"nearest", "linear", "quadratic", "ongrid", "exact"};
+    static const char *const names[] = {"nearest", "linear", "quadratic", "ongrid",
+                                        "exact",   "cubic",  "chebyshev"};
     enum rankfs_method *found = method;
 
     *found = RANKFS_DEFAULT;
@@ -28,7 +29,8 @@ int read_method(PyObject *name, void *method)
             *found = RANKFS_NEAREST + i;
     return *found || name == Py_None ||
            PyErr_Format(PyExc_ValueError,
-                        "`method` must be nearest, linear, quadratic, ongrid or exact, not %R",
+                        "`method` must be nearest, linear, quadratic, cubic, chebyshev, ongrid or "
+                        "exact, not %R",
                         name);
 }
 
@@ -129,6 +131,7 @@ struct evaluation {
     Py_buffer rows, values;
     size_t count, length;
     enum rankfs_method method;
+    int order;        /* 0 for values, 1 for gradients and 2 for Hessians */
     Py_ssize_t first; /* the number that messages give the first row, or -1 for none */
     struct rankfs_error error;
 };
@@ -147,19 +150,27 @@ static void take_pages(const Py_buffer *buffer)
 #endif
 }
 
+static int look_up(const struct handle *handle, struct evaluation *job)
+{
+    const size_t outputs = handle_answers(handle, job->length);
+
+    if (job->order)
+        return (job->order == 1 ? rankfs_gradient : rankfs_hessian)(
+            handle->table, job->count, job->rows.buf, job->length, job->values.buf, outputs,
+            job->method, &job->error);
+    if (handle_has_integers(handle))
+        return rankfs_eval_integers(handle->table, job->count, job->rows.buf, job->length,
+                                    job->values.buf, outputs, job->method, &job->error);
+    return rankfs_eval(handle->table, job->count, job->rows.buf, job->length, job->values.buf,
+                       outputs, job->method, &job->error);
+}
+
 static int evaluate(struct python_call *call, void *context)
 {
     struct evaluation *job = context;
 
     take_pages(&job->values);
-    struct rankfs_table *table = call->handle->table;
-    const size_t outputs = handle_answers(call->handle, job->length);
-    const int status =
-        handle_has_integers(call->handle)
-            ? rankfs_eval_integers(table, job->count, job->rows.buf, job->length, job->values.buf,
-                                   outputs, job->method, &job->error)
-            : rankfs_eval(table, job->count, job->rows.buf, job->length, job->values.buf, outputs,
-                          job->method, &job->error);
+    const int status = look_up(call->handle, job);
     const struct rankfs_error cause = job->error;
 
     if (status && job->first >= 0)
@@ -173,9 +184,14 @@ static bool run_evaluation(struct python_call *call, struct evaluation *job)
     struct python_call *asker = call_on(call->handle);
 
     job->count = job->length ? job->rows.len / sizeof(double) / job->length : 1;
-    if ((size_t)job->values.len !=
-        job->count * handle_answers(call->handle, job->length) * sizeof(double))
+    size_t numbers = job->count * handle_answers(call->handle, job->length);
+    for (int i = 0; i < job->order; i++)
+        numbers *= job->length;
+    if (job->order < 0 || job->order > 2 || (size_t)job->values.len != numbers * sizeof(double))
         return PyErr_Format(PyExc_SystemError, "the values have the wrong size");
+    if (asker && asker->batch && job->order)
+        return PyErr_Format(PyExc_ValueError, "%s cannot ask for its own derivatives",
+                            call->handle->shape->name);
     if (asker && asker->batch)
         return compute_ask(asker, job->count, job->rows.buf, job->length, job->values.buf,
                            job->method);
@@ -187,8 +203,9 @@ static PyObject *eval(PyObject *self, PyObject *arguments)
     struct python_call call = {.handle = (struct handle *)self};
     struct evaluation job = {0};
 
-    if (!PyArg_ParseTuple(arguments, "(Op)y*nw*O&n", &call.function, &call.vectorized, &job.rows,
-                          &job.length, &job.values, read_method, &job.method, &job.first))
+    if (!PyArg_ParseTuple(arguments, "(Op)y*nw*O&n|i", &call.function, &call.vectorized, &job.rows,
+                          &job.length, &job.values, read_method, &job.method, &job.first,
+                          &job.order))
         return NULL;
     const bool done = run_evaluation(&call, &job);
     PyBuffer_Release(&job.rows);

@@ -52,7 +52,8 @@ class Designed:
         assert claimed == pytest.approx(self.error, rel=0.25, abs=1e-6)
 
     def columns(self, group):
-        return len(self.sections[f"g/{group}"]["points"].split())
+        section = self.sections[f"g/{group}"]
+        return len(section["points"].split()) if "points" in section else int(section["columns"])
 
 
 THREE = """

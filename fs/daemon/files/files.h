@@ -9,7 +9,7 @@
 
 extern const struct kind readme_file, grid_json_file, status_file, values_file, values_npy_file,
     table_tsv_file, stored_npy_link;
-extern const struct kind at_directory, exact_directory, key_directory, rank_directory,
-    unrank_directory, slice_directory;
+extern const struct kind at_directory, exact_directory, gradient_directory, hessian_directory,
+    key_directory, rank_directory, unrank_directory, slice_directory;
 
 #endif

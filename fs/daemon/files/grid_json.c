@@ -97,6 +97,8 @@ static bool print_groups(const struct layout *layout, FILE *out)
                 "\"repeats\": %zu,\n     ",
                 group->depth, lead_names[group->lead], tail_names[group->tail],
                 truth(group->ordered), layout->described[g].repeats);
+        if (layout->described[g].log_axis)
+            fputs("\"log_axis\": true, ", out);
         print_points(&group->axis, out);
         if (!has_offsets(group))
             print_counting(layout, group, out);
@@ -156,6 +158,10 @@ static int print(const struct node *node, const struct request *request, FILE *o
             truth(layout->each), truth(layout->restore), type_dtype(shape->type));
     if (moved)
         fprintf(out, ",\n  \"error\": %s", number_text(moved).text);
+    if (layout->log_values)
+        fputs(",\n  \"log_values\": true", out);
+    if (layout->tolerance)
+        fprintf(out, ",\n  \"tolerance\": %s", number_text(layout->tolerance).text);
     if (suits_format_1(layout)) {
         fprintf(out, ",\n  \"columns\": %zu,\n  ", shape->columns);
         print_points(&layout->groups->axis, out);

@@ -1,4 +1,4 @@
-/* at/, key/, rank/ and unrank/: directories whose files are one line each. */
+/* at/, gradient/, hessian/, key/, rank/ and unrank/: directories whose files are one line each. */
 #include <inttypes.h>
 
 #include "fs/answers.h"
@@ -6,6 +6,7 @@
 #include "fs/daemon/keypath.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
+#include "lib/smooth/lookup.h"
 #include "lib/table/by_arguments.h"
 #include "lib/table/by_rank.h"
 
@@ -31,6 +32,41 @@ static int print_at(const struct node *node, const struct request *request, FILE
         print_values(answers, layout_answers(&table->layout, row.length),
                      answer_type(&table->shape, node->method), out);
     return status;
+}
+
+static int print_derivatives(const struct node *node, const struct request *request, int order,
+                             FILE *out, struct rankfs_error *error)
+{
+    struct rankfs_table *table = node->grid->table;
+    struct keypath path;
+    struct rows row;
+    int status = keypath_arguments(&table->layout, node->name, &path, &row, error);
+
+    if (status)
+        return status;
+    const size_t count = smooth_answers(&table->layout, row.length, order);
+    if ((status = answers_check_derivatives(count, error)))
+        return status;
+    AUTO_FREE double *numbers = calloc(count + 1, sizeof *numbers);
+    AUTO_FREE char *line = calloc(count + 1, NUMBER_SIZE);
+    if (!numbers || !line)
+        return fail_memory(error);
+    status = table_derive(table, request, &row, order, numbers, node->method, error);
+    if (!status)
+        fwrite(line, 1, answer_line(line, numbers, count, RANKFS_FLOAT64), out);
+    return status;
+}
+
+static int print_gradient(const struct node *node, const struct request *request, FILE *out,
+                          struct rankfs_error *error)
+{
+    return print_derivatives(node, request, 1, out, error);
+}
+
+static int print_hessian(const struct node *node, const struct request *request, FILE *out,
+                         struct rankfs_error *error)
+{
+    return print_derivatives(node, request, 2, out, error);
 }
 
 static int print_entry(const struct node *node, const struct request *request, FILE *out,
@@ -93,6 +129,8 @@ static int prepare_line(struct node *node, struct rankfs_error *error)
 
 const struct kind at_directory = LINES_DIRECTORY(.text = print_at);
 const struct kind exact_directory = LINES_DIRECTORY(.text = print_at, .unstored = true);
+const struct kind gradient_directory = LINES_DIRECTORY(.text = print_gradient);
+const struct kind hessian_directory = LINES_DIRECTORY(.text = print_hessian);
 const struct kind key_directory = LINES_DIRECTORY(.text = print_entry);
 const struct kind rank_directory = LINES_DIRECTORY(.text = print_rank);
 const struct kind unrank_directory = LINES_DIRECTORY(.text = print_key);

@@ -77,6 +77,8 @@ static void print_group(FILE *out, const struct group *group)
         fputs(", sum = ", out);
         print_sum_setting(out, group->sum);
     }
+    if (group->logarithms.columns)
+        fputs(", log_axis = yes", out);
     fputs(group->on_grid ? ", method = ongrid)\n" : ")\n", out);
 }
 
@@ -115,6 +117,11 @@ static void print_summary(FILE *out, const struct rankfs_table *table)
                 number_text(store_error(table->store)).text);
     fprintf(out, "Between points: %s. at/METHOD/ has the other methods.\n",
             method_names[shape->method]);
+    if (shape->log_values)
+        fputs("It is the logarithm of the values that is interpolated.\n", out);
+    if (shape->tolerance)
+        fprintf(out, "Tolerance: %s%s. `status` says if the table cannot meet it.\n",
+                number_text(shape->tolerance).text, shape->log_values ? ", relative" : "");
 }
 
 static int print(const struct node *node, const struct request *request, FILE *out,
@@ -135,6 +142,12 @@ static int print(const struct node *node, const struct request *request, FILE *o
 
     print_summary(out, grid->table);
     print_command(out, grid, "The value at some arguments:", "cat", "at/", example.arguments);
+    if (method_is_smooth(grid->table->shape.method)) {
+        print_command(out, grid, "Its derivative by each argument:", "cat", "gradient/",
+                      example.arguments);
+        print_command(out, grid, "Its second derivatives, row by row:", "cat", "hessian/",
+                      example.arguments);
+    }
     print_command(out, grid, "The same entry by its key, whose columns count from 0:", "cat",
                   "key/", example.columns);
     print_command(out, grid, "That key's rank, which is its index in `values`:", "cat", "rank/",

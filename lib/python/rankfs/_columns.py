@@ -50,6 +50,7 @@ def order_by_name(names: Sequence[object], groups: Sequence[Group], each: bool) 
                              f"{count} are named for it: correct the names, or {CURE}")
     order = sorted(range(len(names)), key=places.__getitem__)
     if each and order != sorted(order):
-        raise ValueError("the columns are not in the order of the groups, so under `outputs = "
-                         f"each` the order of the values is in doubt: {CURE}")
+        raise ValueError("the columns are not in the order of the groups, so with a value for "
+                         "each argument, as under `outputs = each`, the order of the values is in "
+                         f"doubt: {CURE}")
     return order

@@ -17,7 +17,7 @@ from ._progress import progress
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-Method = Literal["nearest", "linear", "quadratic", "ongrid", "exact"]
+Method = Literal["nearest", "linear", "quadratic", "cubic", "chebyshev", "ongrid", "exact"]
 Self = TypeVar("Self", bound="Table")
 
 # Arguments in one call of the library. So no array is copied whole, and signals get their turn.
@@ -117,6 +117,14 @@ class Table(_core.Caller):
             raise ValueError("`threads` cannot be negative")
         with self._opened() as handle:
             self._fill(handle, threads)
+
+    def gradient(self, *arguments: Any, method: Method | None = None) -> NDArray[Any]:
+        """The derivative by each argument, as the last axis of an array. It takes a row or rows."""
+        return self._derivatives(1, arguments, method)
+
+    def hessian(self, *arguments: Any, method: Method | None = None) -> NDArray[Any]:
+        """The second derivatives, as the last two axes of an array. It takes a row or rows."""
+        return self._derivatives(2, arguments, method)
 
     def rank(self, *key: Any) -> Any:
         """The rank of a key of sorted columns, or an array of ranks for an array of keys."""
@@ -227,13 +235,38 @@ class Table(_core.Caller):
             handle.eval(self._function, array.array("d", row), len(row), values, method, -1)
         return tuple(values) if self._several else values[0]
 
-    def _in_group_order(self, given: Any) -> Any:
+    def _derivatives(self, order: int, arguments: Sequence[Any],
+                     method: Method | None) -> NDArray[Any]:
+        import numpy
+
+        if len(arguments) == 1:
+            arguments = (self._in_group_order(arguments[0], by_argument=True),)
+        row = sole_row(arguments)
+        if row is not None and any(map(is_sequence, row)):
+            raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
+        given = real_array(arguments[0] if row is None else row, "rows")
+        if row is None and given.ndim == 1:  # an empty list
+            given = given.reshape(0, self.depth)
+        length = given.shape[-1]
+        if not length:
+            raise ValueError("the rows have no arguments")
+        rows, step = given.reshape(-1, length), max(PIECE // length, 1)
+        outputs = (length if self._each else self.outputs,) if self._several else ()
+        numbers = numpy.empty((len(rows), *outputs, *[length] * order))
+        with self._opened() as handle:
+            for first in range(0, len(rows), step):
+                piece = slice(first, first + step)
+                handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
+                            length, numbers[piece], method, first if row is None else -1, order)
+        return numbers.reshape(given.shape[:-1] + numbers.shape[1:])
+
+    def _in_group_order(self, given: Any, by_argument: bool = False) -> Any:
         """A DataFrame, a row of one, or a structured array as a plain array, if it names groups."""
         fields = getattr(getattr(given, "dtype", None), "names", None)
         is_series = hasattr(given, "iloc") and given.ndim == 1
         labels: Any = getattr(given, "index" if is_series else "columns", ())
         names = list(fields or labels)
-        order = order_by_name(names, self.groups, self._each) if names else None
+        order = order_by_name(names, self.groups, self._each or by_argument) if names else None
         if order is None:
             return given
         import numpy

@@ -12,9 +12,15 @@
 
 #include "lib/base/util.h"
 
-enum { FIRST_POINTS = 9, CELLS = MOST_LINE_POINTS - 1, MOST_LINES = 32 };
+enum {
+    FIRST_POINTS = 9,
+    CELLS = MOST_LINE_POINTS - 1,
+    MOST_LINES = 32,
+    FEWEST_TELLING_COLUMNS = 5
+};
 
 #define NEGLIGIBLE (1.0 / 32) /* of the tolerance */
+#define SPREAD 0.08           /* the mean size of noise, at least, as a share of its largest */
 #define NOISE 1e-5            /* of the values' size: what does not fall below this is no pole */
 
 struct line {
@@ -28,8 +34,9 @@ struct line {
 
     /* By n: the largest size of the terms from the nth on, over the points and the outputs. */
     double tail[MOST_LINE_POINTS + 1];
-    double roughest_share; /* of the axis: where the last quarter of the terms is largest */
-    double size;           /* of the largest value */
+    double roughest_share;    /* of the axis: where the last quarter of the terms is largest */
+    bool is_rough_throughout; /* rather than near that place alone */
+    double size;              /* of the largest value */
 };
 
 static double share_at(const struct line *line, size_t point)
@@ -91,7 +98,7 @@ static size_t last_quarter(size_t points)
 
 static void measure_tails(struct line *line)
 {
-    double roughest = 0;
+    double roughest = 0, total = 0;
 
     memset(line->tail, 0, sizeof line->tail);
     for (size_t output = 0; output < line->sampler->table->layout.outputs; output++) {
@@ -104,7 +111,10 @@ static void measure_tails(struct line *line)
             for (size_t point = 0; point < line->points; point++) {
                 sums[point] += factor * term_at(line, degree, point);
                 line->tail[degree] = fmax(line->tail[degree], fabs(sums[point]));
-                if (degree == last_quarter(line->points) && fabs(sums[point]) > roughest) {
+                if (degree != last_quarter(line->points))
+                    continue;
+                total += fabs(sums[point]);
+                if (fabs(sums[point]) > roughest) {
                     roughest = fabs(sums[point]);
                     line->roughest_share = share_at(line, point * CELLS / (line->points - 1));
                 }
@@ -112,6 +122,7 @@ static void measure_tails(struct line *line)
         }
     }
     line->size = line->tail[0];
+    line->is_rough_throughout = total > SPREAD * roughest * (double)line->points;
 }
 
 /* For a line that has all its points, and still is not followed. */
@@ -127,7 +138,7 @@ static int explain_roughness(struct line *line, struct rankfs_error *error)
 
     line->through[line->mover] = sampler_argument(line->sampler, line->mover, line->roughest_share);
     sampler_describe(line->sampler, line->through, row, sizeof row);
-    if (!falls && left < NOISE * size)
+    if (!falls && line->is_rough_throughout && left < NOISE * size)
         return fail(error, ERANGE,
                     "along `%s` the function's values are rough by about %.0e, as if rounded, "
                     "which is too near the tolerance: compute and print more digits, or raise the "
@@ -161,8 +172,13 @@ static int measure_line(struct line *line, struct axis_errors *errors, struct ra
     } while (line->tail[last_quarter(line->points)] >
              NEGLIGIBLE * line->sampler->search->tolerance);
 
-    for (size_t columns = 0; columns < line->points; columns++)
-        axis->by_columns[columns] = fmax(axis->by_columns[columns], 2 * line->tail[columns]);
+    for (size_t columns = 2; columns < line->points; columns++) {
+        /* A short axis shows no rate of fall, so `tolerance` trusts it only if it ends in zeros. */
+        const double cost = columns < FEWEST_TELLING_COLUMNS ? line->tail[MAX(columns - 2, 1)]
+                                                             : 2 * line->tail[columns];
+
+        axis->by_columns[columns] = fmax(axis->by_columns[columns], cost);
+    }
     return 0;
 }
 
