@@ -112,7 +112,7 @@ def test_every_description_of_a_grid_has_the_smooth_keys(box):
         assert [len(box.shell("sh", "-c", line).stdout.split()) for line in commands] == [3, 9]
     for described in served, box.info(config):
         assert (described["log_values"], described["tolerance"]) == (True, 1e-9)
-        assert [group["log_axis"] for group in described["groups"]] == [True, False, True]
+        assert [group.get("log_axis") for group in described["groups"]] == [True, None, True]
     assert "log_axis" in readme and "Tolerance: 1e-" in readme
     assert "method chebyshev, log_values, tolerance 1e-" in box.run("info", config).stdout
 
