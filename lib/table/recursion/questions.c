@@ -8,7 +8,7 @@
 #include "lib/grid/whole_rows.h"
 
 enum { TOGETHER = 64 };      /* rows, so that their terms stay in the first cache */
-enum { FEW_ARGUMENTS = 32 }; /* in a question; more repay the setting up of vector code */
+enum { FEW_ARGUMENTS = 96 }; /* in a question; more repay the setting up of vector code */
 
 /* With no `converge`, the members are just the entries on the path. */
 static int refuse_circle(const struct solver *solver, uint64_t rank, struct rankfs_error *error)
