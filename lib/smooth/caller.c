@@ -20,7 +20,7 @@ struct chain {
 struct row {
     const struct layout *layout;
     const struct intake *intake;
-    size_t number;
+    size_t number, movers;
     const double *arguments;
     struct chain chains[RANKFS_MAX_DEPTH]; /* by mover */
 };
@@ -77,7 +77,7 @@ static struct chain chain_of(const struct row *row, size_t position)
 static void find_gradient(const struct row *row, const double *jet, double *gradient)
 {
     memset(gradient, 0, row->intake->length * sizeof *gradient);
-    for (size_t m = 0; m < row->layout->mover_count; m++) {
+    for (size_t m = 0; m < row->movers; m++) {
         const struct chain *chain = &row->chains[m];
         const double slope = jet[1 + m] * chain->slope;
 
@@ -100,7 +100,7 @@ static void add_both_ways(double *hessian, size_t length, size_t i, size_t j, do
 
 static void find_hessian(const struct row *row, const double *jet, double *hessian)
 {
-    const size_t movers = row->layout->mover_count, length = row->intake->length;
+    const size_t movers = row->movers, length = row->intake->length;
 
     memset(hessian, 0, length * length * sizeof *hessian);
     for (size_t m = 0; m < movers; m++) {
@@ -146,7 +146,7 @@ static void restore_hessian(const struct row *row, const double *jet, double *he
         return;
     for (size_t i = 0; i < length * length; i++)
         hessian[i] *= row->arguments[lead];
-    for (size_t m = 0; m < row->layout->mover_count; m++) {
+    for (size_t m = 0; m < row->movers; m++) {
         const struct chain *chain = &row->chains[m];
         const double slope = jet[1 + m] * chain->slope;
 
@@ -214,9 +214,10 @@ void caller_derivatives(const struct layout *layout, const struct intake *intake
     }
     row.layout = layout;
     row.intake = intake;
+    row.movers = layout->mover_count;
     for (row.number = 0; row.number < intake->count; row.number++) {
         row.arguments = intake->arguments + row.number * length;
-        for (size_t m = 0; m < layout->mover_count; m++)
+        for (size_t m = 0; m < row.movers; m++)
             row.chains[m] = chain_of(&row, layout->movers[m]);
         for (size_t output = 0; output < layout->outputs; output++) {
             if (order == 1)

@@ -207,6 +207,9 @@ static bool add_run(struct plan *plan, const struct run *whole)
                 index_offset(index, run->position + i, v) / run->table_step;
     run->entries = run_keys(run, run->depth);
     plan->entries *= run->entries;
+    run->stride = 1;
+    for (struct smooth_run *earlier = plan->runs; earlier < run; earlier++)
+        earlier->stride *= run->entries;
     return init_basis(run, plan);
 }
 
@@ -214,12 +217,9 @@ static bool list_movers(struct plan *plan)
 {
     struct mover *each = calloc(plan->layout->mover_count, sizeof *each);
     struct movers *movers = &plan->movers;
-    size_t stride = plan->entries;
 
     movers->each = each;
     for (struct smooth_run *run = plan->runs; each && run < plan->runs + plan->run_count; run++) {
-        stride /= run->entries;
-        run->stride = stride;
         movers->any_sorted |= run->depth > 1;
         for (size_t i = 0; i < run->depth; i++) {
             each[movers->count++] = (struct mover){
@@ -229,7 +229,7 @@ static bool list_movers(struct plan *plan)
                 .in_run = i,
                 .ends_run = i + 1 == run->depth,
                 .offsets = run->offsets + i * run->columns,
-                .stride = stride,
+                .stride = run->stride,
             };
             movers->functions += run->columns;
         }
@@ -302,7 +302,7 @@ void plan_list_ranks(const struct plan *plan, uint64_t start, size_t first, size
 uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t other)
 {
     uint32_t *ranks = calloc(run_keys(run, one) * run_keys(run, other), sizeof *ranks);
-    uint32_t left[RANKFS_MAX_DEPTH] = {0}, right[RANKFS_MAX_DEPTH], merged[RANKFS_MAX_DEPTH];
+    uint32_t left[RANKFS_MAX_DEPTH] = {0}, right[RANKFS_MAX_DEPTH] = {0}, merged[RANKFS_MAX_DEPTH];
     size_t count = 0;
 
     if (!ranks)
