@@ -106,6 +106,7 @@ enum {
  *
  *     struct rankfs_group groups[] = {{sizeof *groups, "hand", .columns = 13, .depth = 4}, ...};
  */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): members are only added at the end */
 struct rankfs_group {
     size_t size; /* sizeof(struct rankfs_group), which is also the stride of an array of them */
     const char *name;
