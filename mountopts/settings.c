@@ -163,6 +163,7 @@ static int read_flag(const struct setting *setting, size_t *flag, struct rankfs_
     }
 
 TEXT_KEY(function)
+TEXT_KEY(note)
 TEXT_KEY(revision)
 COUNT_KEY(columns, 2, RANKFS_MAX_LONG_COLUMNS)
 COUNT_KEY(depth, 1, RANKFS_MAX_DEPTH)
@@ -405,6 +406,7 @@ static const struct key keys[] = {
     {"plugin", VALUE_PATHS, OF_GRID, apply_plugin},
     {"command", VALUE_FREE, OF_GRID, apply_command},
     {"revision", VALUE_FREE, OF_GRID, apply_revision},
+    {"note", VALUE_FREE, OF_GRID, apply_note},
     {"depends", VALUE_PATHS, OF_GRID, apply_depends},
     {"logs", VALUE_PATHS, OF_GRID, apply_logs},
     {"batch", VALUE_WORDS, OF_GRID, apply_batch},

@@ -58,7 +58,7 @@ static json_t *group_to_json(const struct group *group, const struct rankfs_grou
     return object;
 }
 
-char *layout_format(const struct layout *layout, const char *name, bool recursive)
+char *layout_format(const struct layout *layout, const char *name, bool recursive, const char *note)
 {
     json_t *groups = json_array();
 
@@ -76,6 +76,8 @@ char *layout_format(const struct layout *layout, const char *name, bool recursiv
         json_object_set_new(object, "log_values", json_true());
     if (layout->tolerance)
         json_object_set_new(object, "tolerance", json_real(layout->tolerance));
+    if (note)
+        json_object_set_new(object, "note", json_string(note));
     return json_seal(object);
 }
 
@@ -195,11 +197,12 @@ static bool grid_from_json(struct recorded_grid *recorded)
     const char *type, *method;
     json_t *bounds, *groups;
 
-    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so s?b s?F !}", "format",
-                    &format, "name", &grid->name, "type", &type, "outputs", &outputs, "each", &each,
-                    "cut_is_zero", &cut_is_zero, "method", &method, "restore", &restore, "bounds",
-                    &bounds, "longest", &longest, "recursive", &recursive, "groups", &groups,
-                    "log_values", &log_values, "tolerance", &grid->tolerance) ||
+    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so s?b s?F s?s !}",
+                    "format", &format, "name", &grid->name, "type", &type, "outputs", &outputs,
+                    "each", &each, "cut_is_zero", &cut_is_zero, "method", &method, "restore",
+                    &restore, "bounds", &bounds, "longest", &longest, "recursive", &recursive,
+                    "groups", &groups, "log_values", &log_values, "tolerance", &grid->tolerance,
+                    "note", &grid->note) ||
         !numbers_from_json(bounds, grid->bounds, 2))
         return false;
     if (grid->bounds[0] == -INFINITY && grid->bounds[1] == INFINITY)

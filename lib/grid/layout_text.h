@@ -20,8 +20,9 @@ struct recorded_grid {
     json_t *object; /* owns the names */
 };
 
-/* The text to free, or NULL when out of memory. */
-char *layout_format(const struct layout *layout, const char *name, bool recursive);
+/* The text to free, or NULL when out of memory. `note` may be NULL. */
+char *layout_format(const struct layout *layout, const char *name, bool recursive,
+                    const char *note);
 
 /*
  * The text may be hostile. Fails with EIO for damage, and with ENOTSUP for a later format.

@@ -199,6 +199,7 @@ struct rankfs_grid {
     size_t log_values;
     double tolerance;
     size_t has_type; /* without this, RANKFS_CHEBYSHEV takes a `type` of zero for float64 */
+    const char *note;
 };
 
 /*
@@ -404,6 +405,46 @@ struct rankfs_column_search {
 RANKFS_API int rankfs_choose_columns(struct rankfs_table *table,
                                      struct rankfs_column_search *search, size_t *columns,
                                      size_t group_count, struct rankfs_error *error);
+/* The grid's `note`, or NULL. */
+RANKFS_API const char *rankfs_note(const struct rankfs_table *table);
+
+/* Where the store is or would be, or NULL for `store = none`. */
+RANKFS_API const char *rankfs_store_path(const struct rankfs_table *table);
+
+/* How many entries are stored, going by their checksums alone. */
+RANKFS_API uint64_t rankfs_stored(const struct rankfs_table *table);
+
+/* As rankfs_rank() and rankfs_unrank() for one key, on axes of any length. */
+RANKFS_API int rankfs_rank_wide(const struct rankfs_table *table, const uint32_t *key, size_t depth,
+                                uint64_t *rank, struct rankfs_error *error);
+RANKFS_API int rankfs_unrank_wide(const struct rankfs_table *table, uint64_t rank, uint32_t *key,
+                                  size_t depth, struct rankfs_error *error);
+
+/*
+ * Withdraws the blocks that hold these entries, for every process that has the store open. In a
+ * recursive table, whatever may rest on them goes too.
+ */
+RANKFS_API int rankfs_forget(struct rankfs_table *table, uint64_t first, uint64_t count,
+                             struct rankfs_error *error);
+
+/* It advances when entries are withdrawn. A copy of an entry is good until then. */
+RANKFS_API uint64_t rankfs_generation(struct rankfs_table *table);
+
+/*
+ * For a host that calls the table's function by itself. Both need `block = 1`, and take at most
+ * RANKFS_MAX_TRANSFER entries in the table's type, with a flag for each in `present`.
+ *
+ * The first reads those that are stored, and computes nothing. The second stores those that are
+ * flagged, unless they are there already. It fails with EIO if `generation` is out of date, or if
+ * a file in `depends` has been edited.
+ */
+#define RANKFS_MAX_TRANSFER 1024
+
+RANKFS_API int rankfs_read_stored(struct rankfs_table *table, uint64_t first, size_t count,
+                                  void *values, uint8_t *present, struct rankfs_error *error);
+RANKFS_API int rankfs_put(struct rankfs_table *table, uint64_t generation, uint64_t first,
+                          size_t count, const void *values, const uint8_t *present,
+                          struct rankfs_error *error);
 
 RANKFS_API const char *rankfs_version(void);
 

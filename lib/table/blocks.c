@@ -157,6 +157,20 @@ int blocks_write(struct rankfs_table *table, const struct request *request, uint
     return 0;
 }
 
+bool blocks_write_good(struct rankfs_table *table, uint64_t generation, uint64_t first,
+                       size_t count, const void *buffer, const uint8_t *states)
+{
+    const struct store *home = table_home(table);
+
+    if (!home || table->distrusted || table_generation(table) != generation ||
+        store_write_good(home, first, count, buffer, states))
+        return false;
+    if (table_generation(table) == generation)
+        return true;
+    blocks_withdraw(table, &(struct span){first, first + count}, 1, NULL);
+    return false;
+}
+
 /* Adds the entries that were there to `*entries`. Sets errno and returns -1 on failure. */
 static int erase(struct store *store, const struct span *blocks, size_t count, uint64_t *entries)
 {

@@ -8,6 +8,7 @@ lib_sources += files(
   'embedding.c',
   'fits.c',
   'foreign_points.c',
+  'hosted.c',
   'image.c',
   'import.c',
   'merge.c',

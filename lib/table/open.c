@@ -111,7 +111,8 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
     description_set_text(description->revision, sizeof description->revision, grid->revision);
     table->shape = shape_of(layout, description->grid, grid->recursive);
     table->shape.preload = grid->preload;
-    return 0;
+    table->note = grid->note ? strdup(grid->note) : NULL;
+    return grid->note && !table->note ? fail_memory(error) : 0;
 }
 
 static void pass_on_notice(void *table, const char *message)
@@ -258,6 +259,7 @@ void rankfs_close(struct rankfs_table *table)
     fits_close(table);
     blocks_close(table);
     free(table->store_path);
+    free(table->note);
     sweep_free(&table->sweep);
     layout_free(&table->layout);
     claims_destroy(&table->claims);

@@ -182,7 +182,7 @@ static int finish(struct packer *packer, struct rankfs_error *error)
         description.recipe = table->description.recipe;
     AUTO_FREE char *described = description_format(&description);
     AUTO_FREE char *layout =
-        layout_format(&table->layout, table->shape.name, table->shape.recursive);
+        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note);
     AUTO_FREE char *sources = manifest_for_pack(table->store);
 
     if (!described || !layout || !sources)

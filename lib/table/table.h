@@ -32,6 +32,7 @@ struct rankfs_table {
     struct function function;
     struct description description; /* what its store must match */
     struct blocking blocking;
+    char *note; /* or NULL */
 
     char *store_path;    /* NULL for `store = none` */
     bool in_cache;       /* whether that path lies there */

@@ -1,0 +1,193 @@
+/*
+ * The library's calls for a host that runs the function by itself, as Python's decorator does. It
+ * reads what is stored, puts what it has computed, and may take entries back.
+ */
+#include <inttypes.h>
+#include <string.h>
+
+#include "lib/table/blocks.h"
+
+_Static_assert(RANKFS_MAX_TRANSFER <= STORE_MAX_BLOCKS, "a transfer is one read or write");
+
+const char *rankfs_note(const struct rankfs_table *table)
+{
+    return table->note;
+}
+
+const char *rankfs_store_path(const struct rankfs_table *table)
+{
+    return table->store_path;
+}
+
+uint64_t rankfs_stored(const struct rankfs_table *table)
+{
+    const struct store *home = table_home(table);
+
+    return home ? store_total(home) : 0;
+}
+
+uint64_t rankfs_generation(struct rankfs_table *table)
+{
+    return table_generation(table);
+}
+
+static int check_span(const struct rankfs_table *table, uint64_t first, uint64_t count,
+                      struct rankfs_error *error)
+{
+    const uint64_t entries = table->shape.entries;
+
+    if (first <= entries && count <= entries - first)
+        return 0;
+    return fail(error, EDOM, "rank %" PRIu64 " is past the last, %" PRIu64, MAX(first, entries),
+                entries - 1);
+}
+
+int rankfs_rank_wide(const struct rankfs_table *table, const uint32_t *key, size_t depth,
+                     uint64_t *rank, struct rankfs_error *error)
+{
+    const struct index *index = &table->layout.index;
+
+    if (depth != index->depth)
+        return fail(error, EINVAL, "a key has %zu columns, not %zu", index->depth, depth);
+    const int status = index_check(index, key, depth, error);
+    if (!status)
+        *rank = index_rank(index, key);
+    return status;
+}
+
+int rankfs_unrank_wide(const struct rankfs_table *table, uint64_t rank, uint32_t *key, size_t depth,
+                       struct rankfs_error *error)
+{
+    const struct index *index = &table->layout.index;
+
+    if (depth != index->depth)
+        return fail(error, EINVAL, "a key has %zu columns, not %zu", index->depth, depth);
+    const int status = check_span(table, rank, 1, error);
+    if (!status)
+        index_unrank(index, rank, key);
+    return status;
+}
+
+int rankfs_forget(struct rankfs_table *table, uint64_t first, uint64_t count,
+                  struct rankfs_error *error)
+{
+    const int status = check_span(table, first, count, error);
+
+    if (status || !count)
+        return status;
+    if (table->store && table->store->unwritable)
+        return fail(error, table->store->unwritable, "%s %s cannot be written",
+                    store_noun(table->store), table->store_path);
+    const struct span blocks = {block_of(&table->blocking, first),
+                                block_of(&table->blocking, first + count - 1) + 1};
+    blocks_withdraw(table, &blocks, 1, NULL);
+    return blocks_check_withdrawn(table, UINT64_MAX, error);
+}
+
+static int check_transfer(const struct rankfs_table *table, uint64_t first, size_t count,
+                          struct rankfs_error *error)
+{
+    if (table->blocking.block != 1)
+        return fail(error, EINVAL, "single entries are read and put only with `block = 1`");
+    if (count > RANKFS_MAX_TRANSFER)
+        return fail(error, EINVAL, "a transfer has at most %d entries", RANKFS_MAX_TRANSFER);
+    return check_span(table, first, count, error);
+}
+
+int rankfs_read_stored(struct rankfs_table *table, uint64_t first, size_t count, void *values,
+                       uint8_t *present, struct rankfs_error *error)
+{
+    int status = check_transfer(table, first, count, error);
+    size_t damaged = 0;
+
+    if (status || !count)
+        return status;
+    struct reading reading = reading_begin(table);
+    do
+        blocks_read(table, first, count, values, present, IN_PASSING);
+    while (reading_is_stale(table, &reading, &status, error));
+
+    for (size_t i = 0; i < count; i++) {
+        damaged += present[i] == BLOCK_DAMAGED;
+        present[i] = present[i] == BLOCK_GOOD;
+    }
+    if (damaged && table->store && !table->store->damaged) {
+        store_unseal(table->store);
+        table_notice(table, "store %s has damaged entries, which count as absent",
+                     table->store_path);
+    }
+    return status;
+}
+
+/* Scattered entries cost one write, if they are merged with those that lie between them. */
+static bool put_merged(struct rankfs_table *table, uint64_t generation, uint64_t first,
+                       size_t count, const char *values, const uint8_t *present)
+{
+    const size_t size = table->layout.entry_size;
+    struct claim claim = {.first = first, .count = count};
+    AUTO_FREE char *merged = calloc(count, size);
+    uint8_t states[RANKFS_MAX_TRANSFER];
+
+    if (!merged || !claims_try(&table->claims, &claim, 0))
+        return false;
+    blocks_read(table, first, count, merged, states, FROM_DISK);
+    for (size_t i = 0; i < count; i++)
+        if (present[i] && states[i] != BLOCK_GOOD) {
+            memcpy(merged + i * size, values + i * size, size);
+            states[i] = BLOCK_GOOD;
+        }
+    const bool stored = blocks_write_good(table, generation, first, count, merged, states);
+    claims_release(&table->claims, &claim);
+    return stored;
+}
+
+/* This way also holds entries in memory if the store cannot be written, and tells the user. */
+static int put_each(struct rankfs_table *table, uint64_t generation, uint64_t first, size_t count,
+                    const char *values, const uint8_t *present, struct rankfs_error *error)
+{
+    enum { TRIES = 200 }; /* of a millisecond each, for a claim that another host's put holds */
+    const size_t size = table->layout.entry_size;
+    struct claim claim = {.first = first, .count = count};
+    AUTO_FREE char *stored = malloc(size);
+    bool is_claimed = false;
+    int status = stored ? 0 : fail_memory(error);
+
+    for (int tries = 0; !status && !is_claimed && tries < TRIES; tries++)
+        is_claimed = claims_try(&table->claims, &claim, 1e-3);
+    for (size_t i = 0; !status && i < count; i++) {
+        uint8_t state;
+
+        if (present[i] && !blocks_read(table, first + i, 1, stored, &state, FROM_ANYWHERE))
+            status = blocks_write(table, &(struct request){0}, generation, first + i, 1,
+                                  values + i * size, error);
+    }
+    if (is_claimed)
+        claims_release(&table->claims, &claim);
+    return status;
+}
+
+static int check_sources(struct rankfs_table *table, struct rankfs_error *error)
+{
+    struct watch *watch = table->function.sources.watch;
+    uint64_t version;
+
+    if (!watch)
+        return 0;
+    const int status = watch_begin(watch, &version, error);
+    return status ? status : watch_end(watch, version, true, error);
+}
+
+int rankfs_put(struct rankfs_table *table, uint64_t generation, uint64_t first, size_t count,
+               const void *values, const uint8_t *present, struct rankfs_error *error)
+{
+    int status = check_transfer(table, first, count, error);
+
+    if (status || !count)
+        return status;
+    if (!table->function.compute)
+        return fail(error, EINVAL, "only a table that may compute takes entries");
+    status = check_sources(table, error);
+    if (status || put_merged(table, generation, first, count, values, present))
+        return status;
+    return put_each(table, generation, first, count, values, present, error);
+}
