@@ -10,7 +10,22 @@
 
 unsigned long forks;
 
+PyObject *unsettled_error;
+
+/*
+ * A call in progress on this thread. Greenlets take turns on one stack, so this is on the heap, and
+ * only its own greenlet may follow `call`.
+ */
+struct visit {
+    struct python_call *call;
+    struct handle *handle;
+    const void *greenlet;
+    struct visit *earlier;
+};
+
+static _Thread_local struct visit *visits; /* the latest first */
 static _Thread_local struct python_call *innermost;
+static PyObject *greenlet_name;
 static struct rankfs_table *_Atomic interruptible;
 static atomic_int handlers_running; /* the signal may come to any thread */
 static atomic_bool interrupted;
@@ -55,8 +70,8 @@ static void release_interrupts(void)
         sigaction(SIGINT, &hosts, NULL);
 }
 
-/* Returns the table that SIGINT was aimed at before, and lets that work again. */
-static struct rankfs_table *aim_interrupts(struct rankfs_table *table)
+/* Also lets the table that SIGINT was aimed at work again. */
+static void aim_interrupts(struct rankfs_table *table)
 {
     struct rankfs_table *before = atomic_exchange(&interruptible, table);
 
@@ -64,18 +79,69 @@ static struct rankfs_table *aim_interrupts(struct rankfs_table *table)
         sched_yield();
     if (before && atomic_exchange(&interrupted, false))
         rankfs_interrupt(before, false);
-    return before;
+}
+
+/* Whether this is the thread that runs Python's handlers of signals. */
+static _Thread_local enum { NOT_KNOWN, MAIN_THREAD, OTHER_THREAD } thread_kind;
+
+static bool is_main_thread(void)
+{
+    if (thread_kind == NOT_KNOWN)
+        thread_kind = syscall(SYS_gettid) == getpid() ? MAIN_THREAD : OTHER_THREAD;
+    return thread_kind == MAIN_THREAD;
 }
 
 static void start_child(void)
 {
     forks++;
     handlers_running = 0;
+    thread_kind = MAIN_THREAD;
 }
 
-int calls_init(void)
+bool calls_init(void)
 {
-    return pthread_atfork(NULL, NULL, start_child);
+    greenlet_name = PyUnicode_InternFromString("greenlet");
+    unsettled_error = PyErr_NewException("rankfs._core.Unsettled", PyExc_RuntimeError, NULL);
+    return greenlet_name && unsettled_error &&
+           (pthread_atfork(NULL, NULL, start_child) == 0 || PyErr_NoMemory());
+}
+
+/* Only for comparing. It is NULL in a program that has no greenlets. */
+static const void *current_greenlet(void)
+{
+    PyObject *module = PyDict_GetItem(PyImport_GetModuleDict(), greenlet_name);
+    OWNED PyObject *greenlet = module ? PyObject_CallMethod(module, "getcurrent", NULL) : NULL;
+
+    if (module && !greenlet)
+        PyErr_Clear();
+    return greenlet;
+}
+
+static bool is_alone(void)
+{
+    PyThreadState *thread = PyThreadState_Get();
+
+    return PyInterpreterState_ThreadHead(PyThreadState_GetInterpreter(thread)) == thread &&
+           !PyThreadState_Next(thread) && !PyDict_GetItem(PyImport_GetModuleDict(), greenlet_name);
+}
+
+static const struct visit *visit_to(const struct handle *handle)
+{
+    const struct visit *visit = handle->calls ? visits : NULL;
+
+    while (visit && visit->handle != handle)
+        visit = visit->earlier;
+    return visit;
+}
+
+static void end_visit(struct visit *visit)
+{
+    struct visit **link = &visits;
+
+    while (*link != visit)
+        link = &(*link)->earlier;
+    *link = visit->earlier;
+    PyMem_Free(visit);
 }
 
 void handle_hear(void *context, const char *message)
@@ -121,18 +187,20 @@ PyObject *raise_error(const struct rankfs_error *error)
 static int attempt(struct python_call *call, int (*work)(struct python_call *call, void *context),
                    void *context)
 {
-    const bool on_main_thread = syscall(SYS_gettid) == getpid();
-    const bool caught = on_main_thread && catch_interrupts();
-    struct rankfs_table *before = on_main_thread ? aim_interrupts(call->handle->table) : NULL;
+    const bool caught = is_main_thread() && catch_interrupts();
     int status = -EINTR;
 
+    if (is_main_thread())
+        aim_interrupts(call->handle->table);
     if (PyErr_CheckSignals() == 0) {
+        innermost = call;
         call->thread = PyEval_SaveThread();
         status = work(call, context);
         PyEval_RestoreThread(call->thread);
+        innermost = NULL;
     }
-    if (on_main_thread)
-        aim_interrupts(before);
+    if (is_main_thread())
+        aim_interrupts(NULL);
     if (caught)
         release_interrupts();
     return status;
@@ -142,24 +210,47 @@ bool call_run(struct python_call *call, int (*work)(struct python_call *call, vo
               void *context, const struct rankfs_error *error)
 {
     enum { PAUSE_US = 10000 }; /* for the main thread to let the table work again */
+    struct handle *handle = call->handle;
     int status;
 
-    call->outer = innermost;
-    innermost = call;
-    call->handle->calls++;
-    while ((status = attempt(call, work, context)) == -EINTR && !PyErr_Occurred() &&
+    /* That greenlet holds a claim, and cannot give it up while this one has the thread. */
+    if (visit_to(handle) && !call_on(handle))
+        return PyErr_Format(unsettled_error, "%s is being computed by another greenlet",
+                            handle->shape->name);
+    struct visit *visit = PyMem_Malloc(sizeof *visit);
+    if (!visit)
+        return PyErr_NoMemory();
+    *visit = (struct visit){call, handle, current_greenlet(), visits};
+    visits = visit;
+    handle->calls++;
+    call->started_alone = is_alone();
+    while ((status = attempt(call, work, context)) == -EINTR &&
+           !(call->may_be_stopped && handle->stop_requests) && !PyErr_Occurred() &&
            PyErr_CheckSignals() == 0) {
         PyThreadState *thread = PyEval_SaveThread();
 
         usleep(PAUSE_US);
         PyEval_RestoreThread(thread);
     }
-    call->handle->calls--;
-    innermost = call->outer;
+    handle->was_alone = call_is_alone(call);
+    handle->calls--;
+    end_visit(visit);
 
-    if (PyErr_Occurred() || !handle_warn(call->handle))
+    if (PyErr_Occurred() || !handle_warn(handle))
         return false;
     return !status || raise_error(error);
+}
+
+bool call_is_alone(const struct python_call *call)
+{
+    return call->started_alone && is_alone();
+}
+
+void call_resume(struct python_call *call)
+{
+    if (innermost != call && is_main_thread())
+        aim_interrupts(call->handle->table);
+    innermost = call;
 }
 
 struct python_call *call_innermost(void)
@@ -169,9 +260,8 @@ struct python_call *call_innermost(void)
 
 struct python_call *call_on(const struct handle *handle)
 {
-    struct python_call *call = handle->calls ? innermost : NULL;
+    const struct visit *visit = visit_to(handle);
 
-    while (call && call->handle != handle)
-        call = call->outer;
-    return call;
+    return visit && (!visit->greenlet || visit->greenlet == current_greenlet()) ? visit->call
+                                                                                : NULL;
 }

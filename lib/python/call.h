@@ -22,9 +22,17 @@ struct handle {
     size_t batches;               /* that the function has been given */
     bool whole[RANKFS_MAX_DEPTH]; /* by position: whether its axis has only whole numbers */
     bool all_whole;
+    bool recheck;
     bool told_of_rounding; /* of an int that the function returned */
 
     _Atomic uint64_t search_calls; /* that choose_columns() has made, for a progress bar */
+    /*
+     * Bindings, or NULL, that must hold for a value to be stored. The first are enough where no
+     * other thread or greenlet can have run.
+     */
+    PyObject *guards_alone, *guards_in_company;
+    bool was_alone;           /* throughout its last call */
+    atomic_int stop_requests; /* from Python: while there are any, a fill gives up */
 
     pthread_mutex_t lock;
     char notices[2048]; /* those not yet passed on, a line each */
@@ -45,13 +53,18 @@ struct python_call {
     PyThreadState *thread;
     const struct rankfs_batch *batch; /* the one that `function` is at work on, or NULL */
     bool ask_failed;
-    struct python_call *outer;
+    bool started_alone;
+    bool may_be_stopped;
 };
 
 /* How many times fork() stands between this process and the one that imported the module. */
 extern unsigned long forks;
 
-int calls_init(void);
+/* Raised in place of storing a value that may not be the function's, or of waiting for ever. */
+extern PyObject *unsettled_error;
+
+/* Returns false with an exception set. */
+bool calls_init(void);
 
 /* For rankfs_on_notice(), with a handle for context. It needs no GIL. */
 void handle_hear(void *context, const char *message);
@@ -67,8 +80,16 @@ PyObject *raise_error(const struct rankfs_error *error);
 bool call_run(struct python_call *call, int (*work)(struct python_call *call, void *context),
               void *context, const struct rankfs_error *error);
 
-/* This thread's innermost call, on any table or on that one, or NULL. The first needs no GIL. */
+/* Whether nothing but its own code can have run since the call began. */
+bool call_is_alone(const struct python_call *call);
+
+/* Before going back into the library, after Python code that may have switched greenlets. */
+void call_resume(struct python_call *call);
+
+/* The call that the library is at work on, on this thread, or NULL. It needs no GIL. */
 struct python_call *call_innermost(void);
+
+/* The call on that table which the running code is within, or NULL. */
 struct python_call *call_on(const struct handle *handle);
 
 #endif

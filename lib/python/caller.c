@@ -1,5 +1,6 @@
 #include "lib/python/caller.h"
 
+#include "lib/python/bindings.h"
 #include "lib/python/compute.h"
 #include "lib/python/handle.h"
 
@@ -9,45 +10,24 @@ struct caller {
     PyObject ob_base;
     vectorcallfunc vectorcall;
     struct handle *handle; /* or NULL */
-    /*
-     * The handle is the right one while these all hold. They come in threes: a dict, a key and its
-     * value; a cell, None and its content; or a list, dict or memoryview, Ellipsis and a copy.
-     */
-    PyObject *bindings;
+    PyObject *quick;       /* bindings under which the handle may be read */
+    PyObject *thorough;    /* those under which it may compute, or NULL */
+    PyObject *function;    /* as Handle.eval() takes it, where there is `thorough` */
+
+    bool last_computed; /* if so, the next call is likely to as well */
+
+    /* Calls that Python must see: with arguments out of this order, or that give a `method`. */
+    unsigned char order[MOST_NUMBERS];
+    size_t order_length;
+    bool has_own_method;
 };
 
-/* The copy is bytes for a memoryview. Otherwise it is a tuple, with a dict's keys among its values.
- */
-static bool is_unchanged(PyObject *thing, PyObject *copy)
-{
-    if (PyMemoryView_Check(thing))
-        return memcmp(PyMemoryView_GET_BUFFER(thing)->buf, PyBytes_AS_STRING(copy),
-                      PyBytes_GET_SIZE(copy)) == 0;
-    PyObject *const *items = PySequence_Fast_ITEMS(copy), *key, *value;
-    const Py_ssize_t count = PyTuple_GET_SIZE(copy);
+enum { ANY_ORDER, RISING, FALLING }; /* of an argument against the one before */
 
-    if (PyList_Check(thing))
-        return PyList_GET_SIZE(thing) == count &&
-               (!count || memcmp(PySequence_Fast_ITEMS(thing), items, count * sizeof(void *)) == 0);
-    if (2 * PyDict_GET_SIZE(thing) != count)
-        return false;
-    for (Py_ssize_t place = 0; PyDict_Next(thing, &place, &key, &value); items += 2)
-        if (key != items[0] || value != items[1])
-            return false;
-    return true;
-}
-
-static bool bindings_hold(PyObject *bindings)
-{
-    PyObject *const *at = PySequence_Fast_ITEMS(bindings);
-
-    for (PyObject *const *end = at + PyTuple_GET_SIZE(bindings); end - at >= 3; at += 3)
-        if (at[1] == Py_Ellipsis ? !is_unchanged(at[0], at[2])
-            : at[1] == Py_None   ? PyCell_GET(at[0]) != at[2]
-                                 : PyDict_GetItem(at[0], at[1]) != at[2])
-            return false;
-    return true;
-}
+union answers {
+    double doubles[MOST_NUMBERS];
+    int64_t integers[MOST_NUMBERS];
+};
 
 static bool is_plain(PyObject *const *arguments, size_t length, PyObject *names)
 {
@@ -61,55 +41,136 @@ static bool is_plain(PyObject *const *arguments, size_t length, PyObject *names)
     return true;
 }
 
-/* Returns NULL with no exception set if it takes more than reading. */
-static PyObject *answer_quickly(const struct caller *caller, const double *row, size_t length,
+static bool is_in_order(const struct caller *caller, const double *row, size_t length)
+{
+    for (size_t i = 1; i < Py_MIN(length, caller->order_length); i++)
+        if ((caller->order[i] == RISING && row[i - 1] > row[i]) ||
+            (caller->order[i] == FALLING && row[i - 1] < row[i]))
+            return false;
+    return true;
+}
+
+/* A function that stores integers gets them back from itself, to keep its sums exact. */
+static PyObject *make_answer(const struct handle *handle, const union answers *values,
+                             size_t outputs, bool is_own_call)
+{
+    const enum rankfs_type type = handle->shape->type;
+    const bool several = outputs > 1 || handle->shape->each;
+    const bool as_ints = is_own_call && type != RANKFS_FLOAT32 && type != RANKFS_FLOAT64;
+    PyObject *(*make)(double) = as_ints ? exact_number : PyFloat_FromDouble;
+
+    if (handle_has_integers(handle))
+        return several ? integers_tuple(values->integers, outputs)
+                       : PyLong_FromLongLong(*values->integers);
+    return several ? numbers_tuple(values->doubles, outputs, make) : make(*values->doubles);
+}
+
+static int peek(const struct handle *handle, const double *row, size_t length,
+                union answers *values, enum rankfs_method method)
+{
+    const size_t outputs = handle_answers(handle, length);
+
+    if (handle_has_integers(handle))
+        return rankfs_peek_integers(handle->table, 1, row, length, values->integers, outputs,
+                                    method, NULL);
+    return rankfs_peek(handle->table, 1, row, length, values->doubles, outputs, method, NULL);
+}
+
+/* Lets Python take in what the function has changed by itself. An exception is kept. */
+static void catch_up(struct caller *caller, struct handle *handle, PyObject *thorough)
+{
+    PyObject *type, *value, *traceback;
+
+    PyErr_Fetch(&type, &value, &traceback);
+    if (!bindings_hold(thorough) && !PyErr_Occurred())
+        Py_XDECREF(PyObject_CallMethod((PyObject *)caller, "_catch_up", "O", handle));
+    if (type)
+        PyErr_Restore(type, value, traceback);
+}
+
+/* Returns false with no exception set if Python must see to it. */
+static bool compute(struct caller *caller, struct handle *handle, const double *row, size_t length,
+                    union answers *values, enum rankfs_method method)
+{
+    if (!caller->thorough || caller->handle != handle)
+        return false;
+    Py_INCREF(caller->thorough);
+    Py_INCREF(caller->function);
+    OWNED PyObject *thorough = caller->thorough;
+    OWNED PyObject *function = caller->function;
+
+    if (!bindings_hold(thorough))
+        return false;
+    const size_t batches = handle->batches;
+
+    handle_answer_row(handle, function, row, length, values, method);
+    caller->last_computed = handle->batches != batches;
+    if (caller->last_computed)
+        catch_up(caller, handle, thorough);
+    return !PyErr_Occurred();
+}
+
+static bool read_or_compute(struct caller *caller, struct handle *handle, const double *row,
+                            size_t length, union answers *values, enum rankfs_method method)
+{
+    /* Looking for an entry that is absent costs two system calls. */
+    if (caller->last_computed && caller->thorough)
+        return compute(caller, handle, row, length, values, method);
+    return bindings_hold(caller->quick) && (peek(handle, row, length, values, method) == 0 ||
+                                            compute(caller, handle, row, length, values, method));
+}
+
+/* Returns NULL with no exception set if Python must see to it. */
+static PyObject *answer_quickly(struct caller *caller, const double *row, size_t length,
                                 enum rankfs_method method)
 {
     struct handle *handle = caller->handle;
-    union {
-        double doubles[MOST_NUMBERS];
-        int64_t integers[MOST_NUMBERS];
-    } values;
+    union answers values;
 
-    if (!handle || handle->forks != forks || handle->has_notices ||
-        handle->shape->outputs > MOST_NUMBERS)
+    if (!handle || handle->forks != forks || handle->shape->outputs > MOST_NUMBERS)
         return NULL;
-    const size_t outputs = handle_answers(handle, length);
-    const bool several = outputs > 1 || handle->shape->each;
-    const bool integers = handle_has_integers(handle);
+    Py_INCREF(handle); /* the caller may move on while Python code runs */
+    OWNED PyObject *held = (PyObject *)handle;
     struct python_call *asker = handle->calls ? call_on(handle) : NULL;
+    const bool is_own_call = asker && asker->batch;
+    bool answered;
 
-    if (asker && asker->batch) {
-        if (!compute_ask(asker, 1, row, length, &values, method))
-            return NULL;
-    } else if (!bindings_hold(caller->bindings) ||
-               (integers ? rankfs_peek_integers(handle->table, 1, row, length, values.integers,
-                                                outputs, method, NULL)
-                         : rankfs_peek(handle->table, 1, row, length, values.doubles, outputs,
-                                       method, NULL)))
-        return NULL;
-    if (integers)
-        return several ? integers_tuple(values.integers, outputs)
-                       : PyLong_FromLongLong(*values.integers);
-    return several ? numbers_tuple(values.doubles, outputs) : PyFloat_FromDouble(*values.doubles);
+    (void)held;
+    if (is_own_call)
+        answered = compute_ask(asker, 1, row, length, &values, method);
+    else
+        answered =
+            !handle->has_notices && read_or_compute(caller, handle, row, length, &values, method);
+    return answered ? make_answer(handle, &values, handle_answers(handle, length), is_own_call)
+                    : NULL;
 }
 
 static PyObject *call(PyObject *self, PyObject *const *arguments, size_t flagged, PyObject *names)
 {
+    struct caller *caller = (struct caller *)self;
     const size_t length = PyVectorcall_NARGS(flagged);
+    const char *fallback = "_answer";
 
-    if (is_plain(arguments, length, names)) {
+    if (is_plain(arguments, length, names) && !(names && caller->has_own_method)) {
         enum rankfs_method method = RANKFS_DEFAULT;
         double row[MOST_NUMBERS];
 
         if (!numbers_read(arguments, length, row) ||
             (names && !read_method(arguments[length], &method)))
             return NULL;
-        PyObject *answer = answer_quickly((struct caller *)self, row, length, method);
-        if (answer || PyErr_Occurred())
+        PyObject *answer =
+            is_in_order(caller, row, length) ? answer_quickly(caller, row, length, method) : NULL;
+
+        if (answer)
             return answer;
+        if (PyErr_ExceptionMatches(unsettled_error)) {
+            PyErr_Clear();
+            fallback = "_answer_aside";
+        }
+        if (PyErr_Occurred())
+            return NULL;
     }
-    OWNED PyObject *answer = PyObject_GetAttrString(self, "_answer");
+    OWNED PyObject *answer = PyObject_GetAttrString(self, fallback);
     return answer ? PyObject_Vectorcall(answer, arguments, flagged, names) : NULL;
 }
 
@@ -129,32 +190,61 @@ static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywo
 static int clear(PyObject *self)
 {
     Py_CLEAR(((struct caller *)self)->handle);
-    Py_CLEAR(((struct caller *)self)->bindings);
+    Py_CLEAR(((struct caller *)self)->quick);
+    Py_CLEAR(((struct caller *)self)->thorough);
+    Py_CLEAR(((struct caller *)self)->function);
     return 0;
 }
 
 static PyObject *use(PyObject *self, PyObject *arguments)
 {
     struct caller *caller = (struct caller *)self;
-    PyObject *handle = NULL, *bindings = NULL;
+    PyObject *handle = NULL, *quick = NULL, *thorough = NULL, *function = NULL;
 
     if (PyTuple_GET_SIZE(arguments) &&
-        !PyArg_ParseTuple(arguments, "O!O!", &handle_type, &handle, &PyTuple_Type, &bindings))
+        !PyArg_ParseTuple(arguments, "O!O!|OO!", &handle_type, &handle, &PyTuple_Type, &quick,
+                          &thorough, &PyTuple_Type, &function))
         return NULL;
+    if (!function || PyTuple_GET_SIZE(function) != 2 || !PyTuple_Check(thorough))
+        thorough = function = NULL;
     /* Giving these up can run any code, so it comes last. */
-    PyObject *old_handle = (PyObject *)caller->handle, *old_bindings = caller->bindings;
+    PyObject *old[] = {(PyObject *)caller->handle, caller->quick, caller->thorough,
+                       caller->function};
+
     Py_XINCREF(handle);
-    Py_XINCREF(bindings);
+    Py_XINCREF(quick);
+    Py_XINCREF(thorough);
+    Py_XINCREF(function);
     caller->handle = (struct handle *)handle;
-    caller->bindings = bindings;
-    Py_XDECREF(old_handle);
-    Py_XDECREF(old_bindings);
+    caller->last_computed = false;
+    caller->quick = quick;
+    caller->thorough = thorough;
+    caller->function = function;
+    for (size_t i = 0; i < Py_ARRAY_LENGTH(old); i++)
+        Py_XDECREF(old[i]);
+    Py_RETURN_NONE;
+}
+
+static PyObject *mind(PyObject *self, PyObject *arguments)
+{
+    struct caller *caller = (struct caller *)self;
+    PyObject *order;
+    int has_own_method;
+
+    if (!PyArg_ParseTuple(arguments, "Sp", &order, &has_own_method))
+        return NULL;
+    caller->order_length = Py_MIN((size_t)PyBytes_GET_SIZE(order), sizeof caller->order);
+    memcpy(caller->order, PyBytes_AS_STRING(order), caller->order_length);
+    caller->has_own_method = has_own_method;
     Py_RETURN_NONE;
 }
 
 static int traverse(PyObject *self, visitproc visit, void *arg)
 {
-    Py_VISIT(((struct caller *)self)->bindings);
+    Py_VISIT(((struct caller *)self)->handle);
+    Py_VISIT(((struct caller *)self)->quick);
+    Py_VISIT(((struct caller *)self)->thorough);
+    Py_VISIT(((struct caller *)self)->function);
     return 0;
 }
 
@@ -165,7 +255,8 @@ static void destroy(PyObject *self)
     Py_TYPE(self)->tp_free(self);
 }
 
-static PyMethodDef methods[] = {{"_use", use, METH_VARARGS, NULL}, {0}};
+static PyMethodDef methods[] = {
+    {"_use", use, METH_VARARGS, NULL}, {"_mind", mind, METH_VARARGS, NULL}, {0}};
 
 PyTypeObject caller_type = {
     .ob_base = {PyObject_HEAD_INIT(NULL) 0},

@@ -1,5 +1,7 @@
 #include "lib/python/compute.h"
 
+#include "lib/python/bindings.h"
+
 static bool has_whole_points(const struct rankfs_group *group)
 {
     const double *ends = group->range;
@@ -104,6 +106,47 @@ static bool read_result(struct handle *handle, PyObject *result, const struct ra
     return true;
 }
 
+/* The caller of a recursive function did not choose the arguments at which it failed. */
+static void note_arguments(const char *name, PyObject *arguments)
+{
+    PyObject *type, *value, *traceback;
+
+    PyErr_Fetch(&type, &value, &traceback);
+    PyErr_NormalizeException(&type, &value, &traceback);
+    /* Before Python 3.11 there are no notes. */
+    OWNED PyObject *noted = PyObject_CallMethod(
+        value, "add_note", "N", PyUnicode_FromFormat("while computing %s%R", name, arguments));
+    (void)noted;
+    PyErr_Restore(type, value, traceback);
+}
+
+static bool guards_hold(const struct python_call *call)
+{
+    const struct handle *handle = call->handle;
+    PyObject *guards = call_is_alone(call) ? handle->guards_alone : handle->guards_in_company;
+
+    if (!guards || bindings_hold(guards))
+        return true;
+    if (!PyErr_Occurred())
+        PyErr_Format(unsettled_error,
+                     "something that %s uses was changed while it was computing. If the values do "
+                     "not depend on that, put its name in ignore=[...]",
+                     handle->shape->name);
+    return false;
+}
+
+/* After a failure, whose exception is kept. */
+static void store_finished(const struct python_call *call, const struct rankfs_batch *batch,
+                           size_t rows)
+{
+    PyObject *type, *value, *traceback;
+
+    PyErr_Fetch(&type, &value, &traceback);
+    if (rows && guards_hold(call))
+        batch->done(batch, rows);
+    PyErr_Restore(type, value, traceback);
+}
+
 static bool compute_row(const struct python_call *call, const struct rankfs_batch *batch,
                         size_t row)
 {
@@ -112,6 +155,9 @@ static bool compute_row(const struct python_call *call, const struct rankfs_batc
                                                handle->whole, handle->shape->depth);
     OWNED PyObject *result = arguments ? PyObject_Call(call->function, arguments, NULL) : NULL;
 
+    if (arguments && !result && handle->shape->recursive && !call->ask_failed &&
+        PyErr_ExceptionMatches(PyExc_Exception))
+        note_arguments(handle->shape->name, arguments);
     return result && read_result(handle, result, batch, row, arguments);
 }
 
@@ -127,16 +173,19 @@ static int64_t coarse_time(void)
 /* Finished rows are stored as time passes, since the next may take a day, or fail. */
 static bool compute_each(const struct python_call *call, const struct rankfs_batch *batch)
 {
-    int64_t stored_at = coarse_time();
+    enum { WORK_TO_STORING = 10 }; /* the guards may be slow to check */
+    int64_t store_after = coarse_time();
 
     for (size_t row = 0; row < batch->count; row++) {
-        if (row && coarse_time() != stored_at) {
-            if (batch->done(batch, row))
+        const int64_t now = row ? coarse_time() : store_after;
+
+        if (now > store_after) {
+            if (!guards_hold(call) || batch->done(batch, row))
                 return false;
-            stored_at = coarse_time();
+            store_after = now + (coarse_time() - now) * WORK_TO_STORING;
         }
         if (!compute_row(call, batch, row)) {
-            batch->done(batch, row);
+            store_finished(call, batch, row);
             return false;
         }
     }
@@ -195,12 +244,15 @@ int compute_batch(const struct rankfs_batch *batch)
     call->handle->batches++;
     call->batch = batch;
     call->ask_failed = false;
-    const bool done = !PyErr_Occurred() && (call->vectorized ? compute_together(call, batch)
-                                                             : compute_each(call, batch));
+    const bool done =
+        !PyErr_Occurred() &&
+        (call->vectorized ? compute_together(call, batch) : compute_each(call, batch)) &&
+        guards_hold(call);
     call->batch = NULL;
     /* That exception only ended the function. The library knows the reason, and may have a cure. */
     if (call->ask_failed && PyErr_ExceptionMatches(PyExc_Exception))
         PyErr_Clear();
+    call_resume(call);
     PyEval_SaveThread();
     return !done;
 }
@@ -214,6 +266,8 @@ bool compute_ask(struct python_call *call, size_t count, const double *arguments
         return PyErr_Format(PyExc_ValueError, "%s can call itself only with its grid's own method",
                             shape->name);
     const struct rankfs_batch *batch = call->batch;
+
+    call_resume(call);
     const int status = handle_has_integers(call->handle)
                            ? batch->ask_integers(batch, count, arguments, length, values)
                            : batch->ask(batch, count, arguments, length, values);

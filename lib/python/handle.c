@@ -34,12 +34,13 @@ int read_method(PyObject *name, void *method)
                         name);
 }
 
-static struct handle *new_handle(void)
+static struct handle *new_handle(bool recheck)
 {
     struct handle *handle = (struct handle *)PyType_GenericAlloc(&handle_type, 0);
 
     if (handle) {
         handle->forks = forks;
+        handle->recheck = recheck;
         pthread_mutex_init(&handle->lock, NULL);
     }
     return handle;
@@ -63,12 +64,14 @@ PyObject *handle_open_config(PyObject *module, PyObject *arguments)
     const char *path, *grid;
     struct rankfs_error error;
     struct handle *handle;
+    int recheck = false;
 
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "yz", &path, &grid) || !(handle = new_handle()))
+    if (!PyArg_ParseTuple(arguments, "yz|p", &path, &grid, &recheck) ||
+        !(handle = new_handle(recheck)))
         return NULL;
     PyThreadState *thread = PyEval_SaveThread();
-    handle->table = rankfs_open_config(path, grid, FLAGS, &error);
+    handle->table = rankfs_open_config(path, grid, FLAGS | (recheck ? RANKFS_RECHECK : 0), &error);
     PyEval_RestoreThread(thread);
     return finish_opening(handle, &error);
 }
@@ -79,11 +82,11 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
     struct rankfs_error error;
     struct handle *handle = NULL;
     PyObject *given;
-    int compute;
+    int compute, recheck = false;
 
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "syO!p", &base.name, &base.directory, &PyTuple_Type, &given,
-                          &compute))
+    if (!PyArg_ParseTuple(arguments, "syO!p|p", &base.name, &base.directory, &PyTuple_Type, &given,
+                          &compute, &recheck))
         return NULL;
     const Py_ssize_t count = PyTuple_GET_SIZE(given);
     struct rankfs_setting *settings = PyMem_Calloc(count + 1, sizeof *settings);
@@ -94,11 +97,12 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
     while (i < count && PyArg_ParseTuple(PyTuple_GET_ITEM(given, i), "zsy", &settings[i].group,
                                          &settings[i].key, &settings[i].value))
         i++;
-    if (i == count && (base.context = handle = new_handle())) {
+    if (i == count && (base.context = handle = new_handle(recheck))) {
         PyThreadState *thread = PyEval_SaveThread();
 
-        handle->table = rankfs_open_settings(&base, settings, count,
-                                             FLAGS | (compute ? 0 : RANKFS_NO_COMPUTE), &error);
+        handle->table = rankfs_open_settings(
+            &base, settings, count,
+            FLAGS | (compute ? 0 : RANKFS_NO_COMPUTE) | (recheck ? RANKFS_RECHECK : 0), &error);
         PyEval_RestoreThread(thread);
     }
     PyMem_Free(settings);
@@ -119,8 +123,24 @@ static void close_table(struct handle *handle)
     PyErr_Restore(type, value, traceback);
 }
 
+static int traverse(PyObject *self, visitproc visit, void *arg)
+{
+    Py_VISIT(((struct handle *)self)->guards_alone);
+    Py_VISIT(((struct handle *)self)->guards_in_company);
+    return 0;
+}
+
+static int clear(PyObject *self)
+{
+    Py_CLEAR(((struct handle *)self)->guards_alone);
+    Py_CLEAR(((struct handle *)self)->guards_in_company);
+    return 0;
+}
+
 static void destroy(PyObject *self)
 {
+    PyObject_GC_UnTrack(self);
+    clear(self);
     /* A child leaves its parent's table alone: a thread that is gone may have been inside it. */
     if (((struct handle *)self)->forks == forks)
         close_table((struct handle *)self);
@@ -140,6 +160,10 @@ struct evaluation {
 static void take_pages(const Py_buffer *buffer)
 {
 #ifdef MADV_POPULATE_WRITE
+    enum { FEW_BYTES = 65536 };
+
+    if (buffer->len <= FEW_BYTES)
+        return;
     const size_t page = sysconf(_SC_PAGESIZE), size = buffer->len,
                  before = -(uintptr_t)buffer->buf % page;
 
@@ -198,6 +222,22 @@ static bool run_evaluation(struct python_call *call, struct evaluation *job)
     return call_run(call, evaluate, job, &job->error);
 }
 
+bool handle_answer_row(struct handle *handle, PyObject *function, const double *row, size_t length,
+                       void *values, enum rankfs_method method)
+{
+    struct python_call call = {.handle = handle,
+                               .function = PyTuple_GET_ITEM(function, 0),
+                               .vectorized = PyTuple_GET_ITEM(function, 1) == Py_True};
+    struct evaluation job = {.rows.buf = (void *)row,
+                             .values.buf = values,
+                             .count = 1,
+                             .length = length,
+                             .method = method,
+                             .first = -1};
+
+    return call_run(&call, evaluate, &job, &job.error);
+}
+
 static PyObject *eval(PyObject *self, PyObject *arguments)
 {
     struct python_call call = {.handle = (struct handle *)self};
@@ -223,13 +263,16 @@ static int fill_table(struct python_call *call, void *context)
 {
     struct filling *job = context;
 
+    /* A table that maps nothing has no `values`. */
+    if (call->handle->recheck)
+        return rankfs_build(call->handle->table, job->threads, &job->error);
     return rankfs_fill(call->handle->table, job->threads, &job->values, &job->error);
 }
 
 static PyObject *fill(PyObject *self, PyObject *arguments)
 {
-    struct python_call call = {.handle = (struct handle *)self};
-    struct filling job;
+    struct python_call call = {.handle = (struct handle *)self, .may_be_stopped = true};
+    struct filling job = {0};
 
     if (!PyArg_ParseTuple(arguments, "(Op)n", &call.function, &call.vectorized, &job.threads))
         return NULL;
@@ -296,6 +339,29 @@ static PyObject *choose_columns(PyObject *self, PyObject *arguments)
                    : NULL;
 }
 
+static PyObject *guard(PyObject *self, PyObject *arguments)
+{
+    struct handle *handle = (struct handle *)self;
+    PyObject *alone, *in_company;
+
+    if (!PyArg_ParseTuple(arguments, "O!O!", &PyTuple_Type, &alone, &PyTuple_Type, &in_company))
+        return NULL;
+    Py_INCREF(alone);
+    Py_INCREF(in_company);
+    Py_XSETREF(handle->guards_alone, alone);
+    Py_XSETREF(handle->guards_in_company, in_company);
+    Py_RETURN_NONE;
+}
+
+static PyObject *interrupt(PyObject *self, PyObject *on)
+{
+    struct handle *handle = (struct handle *)self;
+
+    handle->stop_requests += on == Py_True ? 1 : -1;
+    rankfs_interrupt(handle->table, handle->stop_requests > 0);
+    Py_RETURN_NONE;
+}
+
 /* Both take `count` keys and `count` ranks, and fill in the second of their arguments. */
 static PyObject *convert(PyObject *self, PyObject *arguments, bool to_ranks)
 {
@@ -332,7 +398,7 @@ static PyObject *unrank(PyObject *self, PyObject *arguments)
 static PyObject *describe_points(const struct rankfs_group *group)
 {
     if (group->points)
-        return numbers_tuple(group->points, group->columns);
+        return numbers_tuple(group->points, group->columns, PyFloat_FromDouble);
     return Py_BuildValue("{sdsdsn}", "near", group->range[0], "far", group->range[1], "columns",
                          group->columns);
 }
@@ -397,6 +463,30 @@ static PyObject *get_search_calls(PyObject *self, void *unused)
     return PyLong_FromUnsignedLongLong(((struct handle *)self)->search_calls);
 }
 
+static PyObject *get_calls(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyLong_FromSize_t(((struct handle *)self)->calls);
+}
+
+static PyObject *get_is_asking(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyBool_FromLong(call_on((struct handle *)self) != NULL);
+}
+
+static PyObject *get_was_alone(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyBool_FromLong(((struct handle *)self)->was_alone);
+}
+
+static PyObject *get_has_entries(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyBool_FromLong(rankfs_stored(((struct handle *)self)->table) > 0);
+}
+
 static int export_values(PyObject *self, Py_buffer *view, int flags)
 {
     const struct handle *handle = (struct handle *)self;
@@ -418,6 +508,8 @@ static PyMethodDef methods[] = {
     {"unrank", unrank, METH_VARARGS, NULL},
     {"describe", describe, METH_NOARGS, NULL},
     {"choose_columns", choose_columns, METH_VARARGS, NULL},
+    {"guard", guard, METH_VARARGS, NULL},
+    {"interrupt", interrupt, METH_O, NULL},
     {0},
 };
 
@@ -427,6 +519,10 @@ static PyGetSetDef properties[] = {
     {.name = "inherited", .get = get_inherited},
     {.name = "batches", .get = get_batches},
     {.name = "search_calls", .get = get_search_calls},
+    {.name = "calls", .get = get_calls},
+    {.name = "is_asking", .get = get_is_asking},
+    {.name = "was_alone", .get = get_was_alone},
+    {.name = "has_entries", .get = get_has_entries},
     {0},
 };
 
@@ -434,7 +530,9 @@ PyTypeObject handle_type = {
     .ob_base = {PyObject_HEAD_INIT(NULL) 0},
     .tp_name = "rankfs._core.Handle",
     .tp_basicsize = sizeof(struct handle),
-    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
+    .tp_traverse = traverse,
+    .tp_clear = clear,
     .tp_dealloc = destroy,
     .tp_methods = methods,
     .tp_getset = properties,

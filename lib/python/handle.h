@@ -13,6 +13,13 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments);
 /* A converter for "O&", from a method's name or None to an enum rankfs_method. */
 int read_method(PyObject *name, void *method);
 
+/*
+ * Answers one row, into doubles or int64_t as the table has it, with `function` as Handle.eval()
+ * takes it. Returns false with an exception set.
+ */
+bool handle_answer_row(struct handle *handle, PyObject *function, const double *row, size_t length,
+                       void *values, enum rankfs_method method);
+
 static inline size_t handle_answers(const struct handle *handle, size_t length)
 {
     return handle->shape->each ? length : handle->shape->outputs;

@@ -14,7 +14,8 @@ if not python_headers.found() or not cc.has_header('Python.h', dependencies: pyt
   subdir_done()
 endif
 
-python_sources = files('call.c', 'caller.c', 'compute.c', 'handle.c', 'module.c', 'numbers.c')
+python_sources = files('bindings.c', 'call.c', 'caller.c', 'compute.c', 'handle.c', 'module.c',
+                       'numbers.c')
 
 # Debian's Meson names a directory that Python does not search, under any prefix but /usr.
 python_place = {'subdir': 'rankfs'}

@@ -1,8 +1,10 @@
 /* rankfs._core, the part of the module that is in C. rankfs/_core.pyi describes it. */
+#include "lib/python/bindings.h"
 #include "lib/python/caller.h"
 #include "lib/python/handle.h"
 
 static PyMethodDef functions[] = {
+    {"bindings_hold", bindings_test, METH_O, NULL},
     {"open_config", handle_open_config, METH_VARARGS, NULL},
     {"open_settings", handle_open_settings, METH_VARARGS, NULL},
     {0},
@@ -15,10 +17,11 @@ PyMODINIT_FUNC PyInit__core(void);
 
 PyMODINIT_FUNC PyInit__core(void)
 {
-    PyObject *module = calls_init() ? PyErr_NoMemory() : PyModule_Create(&definition);
+    PyObject *module = !calls_init() ? NULL : PyModule_Create(&definition);
 
     if (module &&
         (PyModule_AddType(module, &handle_type) || PyModule_AddType(module, &caller_type) ||
+         PyModule_AddType(module, (PyTypeObject *)unsettled_error) ||
          PyModule_AddStringConstant(module, "version", rankfs_version())))
         Py_CLEAR(module);
     return module;

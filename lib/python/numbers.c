@@ -10,6 +10,16 @@ static bool is_imaginary(PyObject *object)
     return imaginary;
 }
 
+/* float() would make NaN of it. */
+static bool is_masked(PyObject *object)
+{
+    OWNED PyObject *mask = PyObject_GetAttrString(object, "recordmask");
+    const bool masked = mask && PyObject_IsTrue(mask) > 0;
+
+    PyErr_Clear();
+    return masked;
+}
+
 static double number_of(PyObject *object)
 {
     /* The general way would make a float of it first. */
@@ -23,6 +33,10 @@ static double number_of(PyObject *object)
         PyErr_Format(PyExc_TypeError, "%R is not a real number", object);
         return -1;
     }
+    if (PySequence_Check(object) && is_masked(object)) {
+        PyErr_SetString(PyExc_ValueError, "a table cannot have masked numbers: fill them in");
+        return -1;
+    }
     return PyFloat_AsDouble(object);
 }
 
@@ -34,12 +48,12 @@ bool numbers_read(PyObject *const *objects, size_t count, double *numbers)
     return true;
 }
 
-PyObject *numbers_tuple(const double *numbers, size_t count)
+PyObject *numbers_tuple(const double *numbers, size_t count, PyObject *(*make)(double))
 {
     PyObject *tuple = PyTuple_New((Py_ssize_t)count);
 
     for (size_t i = 0; tuple && i < count; i++) {
-        PyObject *number = PyFloat_FromDouble(numbers[i]);
+        PyObject *number = make(numbers[i]);
 
         if (number)
             PyTuple_SET_ITEM(tuple, i, number);
@@ -62,4 +76,9 @@ PyObject *integers_tuple(const int64_t *integers, size_t count)
             Py_CLEAR(tuple);
     }
     return tuple;
+}
+
+PyObject *exact_number(double number)
+{
+    return is_whole(number) ? PyLong_FromLongLong((long long)number) : PyFloat_FromDouble(number);
 }

@@ -22,7 +22,8 @@ static inline bool is_number(PyObject *object)
 
 /* These return false or NULL with an exception set. */
 bool numbers_read(PyObject *const *objects, size_t count, double *numbers);
-PyObject *numbers_tuple(const double *numbers, size_t count);
+PyObject *exact_number(double number); /* an int if it is whole */
+PyObject *numbers_tuple(const double *numbers, size_t count, PyObject *(*make)(double));
 PyObject *integers_tuple(const int64_t *integers, size_t count);
 
 /* Whether an int can stand for it. */

@@ -133,6 +133,13 @@ static int check_owner(struct store *store, const struct description *wanted, un
         return 0;
     if (flags & STORE_ADOPT)
         return adopt(store, wanted, error);
+    /* Adopting it would lock out the program that made it. */
+    if (store->description.has_function &&
+        strcmp(store->description.function_text, "callback") == 0 &&
+        strcmp(wanted->function_text, "callback") != 0)
+        return fail(error, ESTALE,
+                    "it belongs to a function inside a program, such as a memoized one in Python. "
+                    "To read it, give the store's directory in place of CONFIG GRID");
     return fail(error, ESTALE, "%s. " STORE_STALE_CURE, cause.message);
 }
 

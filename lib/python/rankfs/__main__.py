@@ -14,6 +14,8 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TextIO
 
+from ._memoize import Memoized
+
 
 def take_streams() -> tuple[TextIO, TextIO]:
     """Keeps the questions and answers from the function, its C code and its children."""
@@ -74,6 +76,18 @@ def spell(result: Any) -> str:
     return " ".join(map(spell, result))
 
 
+def plain_function(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A memoized function would answer from its own table, which is not what is to be checked."""
+    if not isinstance(function, Memoized):
+        return function
+    plain = function.__wrapped__
+    if not function._options.vectorized:
+        return plain
+    import numpy
+
+    return lambda *row: numpy.asarray(plain(numpy.array([row])))[0]
+
+
 def divert_own_calls(function: Callable[..., Any], questions: TextIO, answers: TextIO) -> None:
     def ask(*arguments: float) -> float | tuple[float, ...]:
         print("?", spell(arguments), file=answers, flush=True)
@@ -94,6 +108,7 @@ def main() -> None:
     function = find_function(words[0])
     if words[1:]:
         divert_own_calls(function, questions, answers)
+    function = plain_function(function)
     for line in questions:
         answers.write(spell(function(*map(read_number, line.split()))) + "\n")
         answers.flush()

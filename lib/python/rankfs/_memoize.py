@@ -7,26 +7,16 @@ import functools
 import operator
 import os
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from . import _core
-from ._fingerprint import Fingerprint, Fingerprinter, goes_by_its_name, package_of
-from ._table import Table, real_array
+from . import _core, _signature
+from ._origins import find_by_name, goes_by_its_name, package_of
+from ._table import Method, Table, real_array
+from ._versions import Options, Settings, Versions
 
-Settings = dict[tuple["str | None", str], str]  # by group and key
-
-
-class Options(NamedTuple):
-    name: str | None
-    settings: Settings
-    vectorized: bool
-    depends: list[str]
-    ignore: frozenset[str]
-    directory: str  # where a relative `store` starts
-    home: str  # the package that called memoize()
+TRIES_TO_FILL = 3  # while something else keeps changing the function
 
 
 def spell(key: str, value: Any) -> str:
@@ -81,7 +71,8 @@ def as_int64(result: Any) -> Any:
         return None
 
 
-def on_batches(function: Callable[..., object], name: str) -> Callable[..., object]:
+def on_batches(function: Callable[..., object], name: str,
+               may_overflow: bool = False) -> Callable[..., object]:
     """Adapts a function of an array to the bytes that the callback has."""
     import numpy
 
@@ -92,7 +83,12 @@ def on_batches(function: Callable[..., object], name: str) -> Callable[..., obje
 
     def compute(arguments: bytearray, kind: str, depth: int, outputs: int,
                 wants_integers: bool) -> object:
-        nonlocal told_of_rounding
+        nonlocal told_of_rounding, may_overflow
+        if may_overflow and kind == "int64":
+            may_overflow = False
+            warnings.warn(f"{name} gets its rows as int64, since every point happens to be whole, "
+                          "and NumPy lets integers overflow in silence. Start it with `rows = "
+                          "rows.astype(float)`, or say method=\"ongrid\"", RuntimeWarning)
         rows = numpy.frombuffer(arguments, kind).reshape(-1, depth)
         count = len(rows)
         result = function(rows)
@@ -127,23 +123,61 @@ class Memoized(Table):
         functools.update_wrapper(self, function, updated=())
         own_name = getattr(function, "__name__", type(function).__name__)
         self.name, self._options = options.name or own_name.strip("<>"), options
-        self._function = (on_batches(function, self.name) if options.vectorized else function,
-                          options.vectorized)
-        self._fingerprinter = Fingerprinter(function, options.ignore, options.home)
-        self._version: Settings = {}  # what the fingerprint adds to the settings
-        self._digest = ""  # of the function as it left itself
-        self._batches = 0  # how often the handle had run it by then
-        self._users: dict[int, tuple[threading.RLock, list[None]]] = {}  # by process
+        self._versions = Versions(self.name, function, options, self._open, self._publish)
+        self._recheck, self._preloaded = options.recheck, False
 
         # The store must wait for the first use, since the function may use names that come later.
         self._blank = self._open({(None, "store"): "none"}, compute=False)
         self._describe(self._blank)
 
+        parameters = _signature.parameters_of(function)
+        self._names = _signature.positional_names(parameters)
+        _signature.refuse_method(function, self._names)
+        self._has_own_method = any(each.name == "method" for each in parameters)
+        named = 0 if options.vectorized else len(self._names)
+        self._order = _signature.expected_order(self.groups, options.settings, named)
+        self._mind(self._order, self._has_own_method)
+        if options.vectorized:
+            function = on_batches(function, self.name, _signature.interpolates_whole_numbers(
+                self.groups, options.settings))
+        self._function = function, options.vectorized
+
+        def parts(wrapped: object = self.__wrapped__, options: Options = options) -> object:
+            return wrapped, options
+
+        parts.__module__ = self.__module__
+        parts.__qualname__ = f"{getattr(self, '__qualname__', '')}._parts"
+        self._parts = parts
+
+    def build(self, threads: int = 0) -> None:
+        """Computes every entry that is absent, on the caller's thread."""
+        if threads > 1:
+            warnings.warn(f"{self.name} is a Python function, so it is built on one thread, not "
+                          f"{threads}: for more cores, call build() in several processes",
+                          RuntimeWarning, stacklevel=2)
+        super().build(threads)
+
+    def close(self) -> None:
+        super().close()
+        self._versions.close()
+        self._preloaded = False
+
     def __reduce__(self) -> str | tuple[Any, ...]:
-        """Under `@`, the function's name leads to the table. Otherwise it leads to the function."""
-        if goes_by_its_name(self):
-            return str(getattr(self, "__qualname__"))
-        return Memoized, (self.__wrapped__, self._options)
+        """Under `@`, the function's name leads to the table. Otherwise it leads to the function.
+
+        Another process may lack this one's `__main__`. There, `_parts` serves both kinds of
+        pickler: pickle saves it by name, and cloudpickle with all that it holds.
+        """
+        if not goes_by_its_name(self):
+            return Memoized, (self.__wrapped__, self._options)
+        name = str(getattr(self, "__qualname__"))
+        if self.__module__ != "__main__":
+            return name
+        return find_in_main, (type(self), name), self._parts
+
+    def __setstate__(self, parts: Callable[[], tuple[Any, ...]]) -> None:
+        if not vars(self):
+            type(self).__init__(self, *parts())
 
     def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
         """What its answers depend on, for the fingerprint of a function that calls it."""
@@ -156,61 +190,80 @@ class Memoized(Table):
         settings = tuple((group, key, os.fsencode(value))
                          for (group, key), value in {**self._options.settings, **changes}.items())
         return _core.open_settings(self.name, os.fsencode(self._options.directory), settings,
-                                   compute)
+                                   compute, self._options.recheck)
 
     def _index(self) -> _core.Handle:
         self._check_open()
         return self._blank
 
-    def _find_version(self) -> Fingerprint:
-        """Leaves the store behind if anyone but the function has changed what it captures."""
-        if self._digest and (fingerprint := self._fingerprinter.take()).digest == self._digest:
-            return fingerprint
-        self._use()
-        self._handle, self._digest = None, ""
-        fingerprint, options = self._fingerprinter.take_afresh(), self._options
-        if fingerprint.refusal and options.settings.get((None, "store"), "").lower() != "none":
-            raise ValueError(
-                f"{self.name} cannot be kept on disk, because a change to it could go unseen: "
-                f"{fingerprint.refusal}. If the values do not depend on that, put its name in "
-                "ignore=[...]; if they do, also give a `revision`, and change it when they change")
-        revision = options.settings.get((None, "revision"))
-        self._version = {(None, "revision"): " ".join(filter(None, [
-            revision, "vectorized" * options.vectorized, fingerprint.digest]))}
-        if files := dict.fromkeys(options.depends + fingerprint.files):
-            self._version[None, "depends"] = " ".join(
-                f"'{path}'" if '"' in path else f'"{path}"' for path in files)
-        self._digest = fingerprint.digest
-        return fingerprint
+    def _publish(self, *handle_and_bindings: Any) -> None:
+        if handle_and_bindings and not self._closed:
+            handle, quick, thorough = handle_and_bindings
+            self._use(handle, quick, thorough, self._function)
+        else:
+            self._use()
+            self._preloaded = False
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[_core.Handle]:
         self._check_open()
-        lock, users = self._users.setdefault(os.getpid(), (threading.RLock(), []))
-        with lock:
-            fingerprint = None if users else self._find_version()
-            handle, fresh = self._handle, False
-            if handle is None or handle.inherited:
-                handle = self._handle = self._open(self._version)
-                fresh, self._batches = True, 0
-            if fingerprint:
-                self._use(handle, fingerprint.bindings)
-            users.append(None)
-        try:
-            if fresh and self._preload:
+        with self._versions.opened() as handle:
+            if self._preload and not self._preloaded and not self._versions.spare.get():
+                self._preloaded = True
                 self._fill(handle, 1)
             yield handle
-        finally:
-            with lock:
-                users.pop()
-                if not users and self._handle is handle and handle.batches != self._batches:
-                    fingerprint = self._fingerprinter.take_after_running()
-                    self._digest, self._batches = fingerprint.digest, handle.batches
-                    self._use(handle, fingerprint.bindings)
+
+    def _filled(self, threads: int, anew: bool) -> _core.Handle:
+        for _ in range(TRIES_TO_FILL - 1):
+            try:
+                return super()._filled(threads, anew)
+            except _core.Unsettled:
+                self._versions.tell_of_change()
+        return super()._filled(threads, anew)
+
+    def _catch_up(self, handle: _core.Handle) -> None:
+        """For Caller, when it has computed and the function has changed something."""
+        self._versions.catch_up(handle)
+
+    def _answer(self, *arguments: Any, **keywords: Any) -> Any:
+        if self._has_own_method and "method" in keywords:
+            raise TypeError(f"{self.name} has a parameter `method` of its own, and a table takes "
+                            "that keyword for how to interpolate. Rename the parameter, or memoize "
+                            "a functools.partial for each of its values")
+        try:
+            return super()._answer(*arguments, **keywords)
+        except _core.Unsettled:
+            pass
+        return self._answer_aside(*arguments, **keywords)
+
+    def _answer_aside(self, *arguments: Any, method: Method | None = None) -> Any:
+        """Takes a call whose result could not safely be stored."""
+        with self._versions.aside():
+            return super()._answer(*arguments, method=method)
+
+    def _mind_order(self, columns: Any) -> None:
+        for place, direction in enumerate(self._order[:len(columns)]):
+            before, here = columns[place - 1], columns[place]
+            moved = direction and (before > here if direction == _signature.RISING
+                                   else before < here)
+            if moved.any() if hasattr(moved, "any") else moved:
+                self._order = b""
+                self._mind(self._order, self._has_own_method)
+                warnings.warn(
+                    f"{self.name}({', '.join(self._names)}) gets its arguments sorted, and this "
+                    "call had them in another order. Say ordered=True if their order matters, or "
+                    "ordered=False if it does not", RuntimeWarning, stacklevel=4)
+                return
+
+
+def find_in_main(kind: type[Memoized], name: str) -> Memoized:
+    """The table of that name, or else a blank one for `__setstate__`."""
+    found = find_by_name("__main__", name)
+    return found if isinstance(found, Memoized) else kind.__new__(kind)
 
 
 def memoize(*, groups: Iterable[Mapping[str, Any]] = (), vectorized: bool = False,
-            name: str | None = None, ignore: Iterable[str] = (),
+            name: str | None = None, ignore: Iterable[str] = (), recheck: bool = False,
             depends: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
             **keys: Any) -> Callable[[Callable[..., object]], Memoized]:
     """Makes a table of a function. The keywords are the keys of rankfs.ini(5), and these:
@@ -219,11 +272,12 @@ def memoize(*, groups: Iterable[Mapping[str, Any]] = (), vectorized: bool = Fals
     vectorized: the function takes an array of rows, and returns an array of values.
     name: the grid's name, if not the function's.
     ignore: names that the function uses, on which its values do not depend.
+    recheck: read and check a block at every use, in case the store is damaged meanwhile.
     """
     settings, directory = spell_settings(keys, groups), os.getcwd()
     if not vectorized:
         settings.setdefault((None, "block"), "1")
     files = [os.path.join(directory, os.path.expanduser(path)) for path in as_list(depends)]
     options = Options(name, settings, bool(vectorized), files, frozenset(as_list(ignore)),
-                      directory, package_of(sys._getframe(1).f_globals))
+                      directory, package_of(sys._getframe(1).f_globals), bool(recheck))
     return lambda function: Memoized(function, options)

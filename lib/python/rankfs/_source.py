@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import dis
 import functools
 import linecache
@@ -12,12 +13,16 @@ from collections.abc import Iterator
 from types import CodeType
 from typing import NamedTuple
 
+from ._uses import READERS, Uses, find_uses
+
 
 class Source(NamedTuple):
     text: str
     globals: tuple[str, ...]
     imports: tuple[tuple[int, str, tuple[str, ...]], ...]  # level, module and names
     words: frozenset[str]  # all that could be the name of an attribute
+    assigned: frozenset[str]  # variables outside it, and attributes
+    uses: Uses
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
@@ -38,29 +43,40 @@ def spell(node: object) -> str:
     return f"{type(node).__name__}({','.join(fields)})"
 
 
-@functools.lru_cache(maxsize=8)
-def parse(text: str, path: str) -> tuple[ast.Module, list[CodeType]]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return ast.parse(text), list(nested(compile(text, path, "exec", dont_inherit=True)))
+class ParsedFile:
+    """A file's functions, by their names and first lines."""
+
+    def __init__(self, lines: list[str], path: str) -> None:
+        self.lines = lines
+        self.codes: set[CodeType] = set()
+        self.trees: dict[tuple[str, int], list[ast.FunctionDef | ast.Lambda]] = {}
+        with warnings.catch_warnings(), contextlib.suppress(SyntaxError, ValueError):
+            warnings.simplefilter("ignore")
+            text = "".join(lines)
+            self.codes.update(nested(compile(text, path, "exec", dont_inherit=True)))
+            for node in ast.walk(ast.parse(text)):
+                if isinstance(node, ast.Lambda):
+                    self.trees.setdefault(("<lambda>", node.lineno), []).append(node)
+                elif isinstance(node, ast.FunctionDef):
+                    first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
+                    self.trees.setdefault((node.name, first), []).append(node)
 
 
-def spell_source(code: CodeType) -> str | None:
+@functools.lru_cache(maxsize=16)
+def latest_parse(path: str) -> list[ParsedFile]:
+    """A place for the one parse of that file that is worth keeping."""
+    return []
+
+
+def find_tree(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
     """Its syntax tree, if its file is there and still compiles to this very code."""
     linecache.checkcache(code.co_filename)
-    try:
-        tree, compiled = parse("".join(linecache.getlines(code.co_filename)), code.co_filename)
-    except (SyntaxError, ValueError):
-        return None
-    found: list[object] = []
-    for node in ast.walk(tree) if code in compiled else ():
-        if isinstance(node, ast.Lambda):
-            if (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno):
-                found.append([node.args, node.body])
-        elif isinstance(node, ast.FunctionDef) and node.name == code.co_name:
-            if code.co_firstlineno == min(part.lineno for part in [node, *node.decorator_list]):
-                found.append([node.args, node.body])
-    return spell(found[0]) if len(found) == 1 else None
+    lines, latest = linecache.getlines(code.co_filename), latest_parse(code.co_filename)
+    if not latest or latest[0].lines is not lines:
+        latest[:] = [ParsedFile(lines, code.co_filename)]
+    file = latest[0]
+    found = file.trees.get((code.co_name, code.co_firstlineno), [])
+    return found[0] if len(found) == 1 and code in file.codes else None
 
 
 def spell_compiled(thing: object) -> str:
@@ -75,19 +91,33 @@ def spell_compiled(thing: object) -> str:
     return f"({','.join(map(spell_compiled, thing))})" if isinstance(thing, tuple) else ascii(thing)
 
 
+def is_method_of_variable(first: dis.Instruction, second: dis.Instruction) -> bool:
+    is_method = second.opname == "LOAD_METHOD" or (
+        second.opname == "LOAD_ATTR" and "NULL" in second.argrepr)  # from Python 3.12
+    return is_method and first.opname in ("LOAD_GLOBAL", "LOAD_DEREF")
+
+
 def read(code: CodeType) -> Source:
     """The source is preferred to the bytecode, so that a store outlasts an upgrade of Python."""
-    names, imports = set(), []
+    names, imports, assigned = set(), [], set()
     words: set[str] = set()
+    called: set[tuple[str, str]] = set()
     for part in nested(code):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
         for at, step in enumerate(steps):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"):
                 names.add(step.argval)
+            elif step.opname in ("STORE_GLOBAL", "DELETE_GLOBAL", "STORE_ATTR") or (
+                    step.opname == "STORE_DEREF" and step.argval in code.co_freevars):
+                assigned.add(step.argval)
+            elif is_method_of_variable(steps[at - 1], step) and step.argval not in READERS:
+                called.add((step.argval, steps[at - 1].argval))
             elif step.opname == "IMPORT_NAME":
                 imports.append((steps[at - 2].argval, step.argval, steps[at - 1].argval or ()))
         for constant in (part.co_names, *part.co_consts):
             words.update(word for word in (constant if type(constant) is tuple else [constant])
                          if isinstance(word, str))
-    return Source(spell_source(code) or spell_compiled(code), tuple(sorted(names)),
-                  tuple(sorted(imports)), frozenset(words))
+    tree = find_tree(code)
+    return Source(spell([tree.args, tree.body]) if tree else spell_compiled(code),
+                  tuple(sorted(names)), tuple(sorted(imports)), frozenset(words),
+                  frozenset(assigned), find_uses(tree) if tree else Uses(called=frozenset(called)))

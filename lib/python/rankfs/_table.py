@@ -6,6 +6,8 @@ import array
 import contextlib
 import operator
 import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
@@ -22,6 +24,7 @@ Self = TypeVar("Self", bound="Table")
 
 # Arguments in one call of the library. So no array is copied whole, and signals get their turn.
 PIECE = 1 << 18
+SECONDS_BETWEEN_SIGNALS = 0.05  # one that comes to another thread wakes no one
 
 
 def is_sequence(thing: object) -> bool:
@@ -44,10 +47,46 @@ def is_ragged(rows: Any) -> bool:
     return isinstance(rows, (list, tuple)) and len(set(map(len, rows))) > 1
 
 
+def has_masked(given: Any) -> bool:
+    """Whether it is, or has within it, a masked array that hides a number."""
+    if not isinstance(given, (list, tuple)):
+        return hasattr(given, "recordmask") and bool(given.recordmask.any())
+    if "numpy.ma" not in sys.modules or set(map(type, given)) <= {int, float}:
+        return False
+    return any(map(has_masked, given))
+
+
+def run_beside(work: Callable[[], None], handle: _core.Handle) -> None:
+    """Waits for another thread to do it, so that this one is free to run handlers of signals."""
+    failures: list[BaseException] = []
+    over = threading.Event()
+
+    def run() -> None:
+        try:
+            work()
+        except BaseException as failure:
+            failures.append(failure)
+        over.set()
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        while not over.wait(SECONDS_BETWEEN_SIGNALS):
+            pass
+    except BaseException:
+        handle.interrupt(True)
+        try:
+            over.wait()
+        finally:
+            handle.interrupt(False)
+        raise
+    if failures:
+        raise failures[0]
+
+
 def real_array(given: Any, what: str, kinds: str = "biuf") -> NDArray[Any]:
     import numpy
 
-    if hasattr(given, "recordmask") and given.recordmask.any():
+    if has_masked(given):
         raise ValueError(f"{what} cannot have masked numbers: fill them in, or leave them out")
     numbers = numpy.asarray(given)
     if numbers.dtype == object and "f" in kinds:
@@ -81,8 +120,9 @@ class Table(_core.Caller):
     _handle: _core.Handle | None = None
     _closed = False
 
-    def __init__(self, config: str | os.PathLike[str], grid: str | None = None) -> None:
-        self._config, self._grid = os.path.join(os.getcwd(), config), grid
+    def __init__(self, config: str | os.PathLike[str], grid: str | None = None,
+                 recheck: bool = False) -> None:
+        self._config, self._grid, self._recheck = os.path.join(os.getcwd(), config), grid, recheck
         with self._opened() as handle:
             if self._preload:
                 self._fill(handle, 0)
@@ -105,9 +145,9 @@ class Table(_core.Caller):
         """Every entry in rank order, read-only and not copied. It fills the table first."""
         import numpy
 
-        with self._opened() as handle:
-            if not handle.filled:
-                self._fill(handle, 0)
+        if self._recheck:
+            raise ValueError(f"{self.name} has no `values`, since `recheck` maps nothing")
+        handle = self._filled(0, anew=False)
         values: NDArray[Any] = numpy.frombuffer(handle, self._format)  # type: ignore
         return values.reshape(self.entries, self.outputs) if self._several else values
 
@@ -115,8 +155,7 @@ class Table(_core.Caller):
         """Computes every entry that is absent. `threads` may be 0, for all cores."""
         if threads < 0:
             raise ValueError("`threads` cannot be negative")
-        with self._opened() as handle:
-            self._fill(handle, threads)
+        self._filled(threads, anew=True)
 
     def gradient(self, *arguments: Any, method: Method | None = None) -> NDArray[Any]:
         """The derivative by each argument, as the last axis of an array. It takes a row or rows."""
@@ -171,7 +210,7 @@ class Table(_core.Caller):
         self.close()
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        return Table, (self._config, self._grid)
+        return Table, (self._config, self._grid, self._recheck)
 
     def __repr__(self) -> str:
         return f"<rankfs.{type(self).__name__} {self.name}: {self.entries:,} entries>"
@@ -200,7 +239,8 @@ class Table(_core.Caller):
         self._check_open()
         handle = self._handle
         if handle is None or handle.inherited:
-            handle = self._handle = _core.open_config(os.fsencode(self._config), self._grid)
+            path = os.fsencode(self._config)
+            handle = self._handle = _core.open_config(path, self._grid, self._recheck)
             self._describe(handle)
             self._use(handle, ())
         return handle
@@ -210,10 +250,27 @@ class Table(_core.Caller):
         """A handle that is good for reading and computing."""
         yield self._index()
 
+    def _filled(self, threads: int, anew: bool) -> _core.Handle:
+        with self._opened() as handle:
+            if anew or not handle.filled:
+                self._fill(handle, threads)
+        return handle
+
     def _fill(self, handle: _core.Handle, threads: int) -> None:
         with progress(self.name, lambda: handle.ready, self.entries):
-            # A Python function stays on the caller's thread, where Ctrl-C can reach it.
-            handle.fill(self._function, 1 if self._function[0] else threads)
+            if self._function[0]:  # it stays on the caller's thread, where signals can reach it
+                handle.fill(self._function, 1)
+            elif threading.current_thread() is threading.main_thread():
+                run_beside(lambda: handle.fill(self._function, threads), handle)
+            else:
+                handle.fill(self._function, threads)
+
+    def _mind_order(self, columns: Any) -> None:
+        """Sees the arguments of a call: a number, or an array of them, for each position."""
+
+    def _are_integers(self, handle: _core.Handle) -> bool:
+        """A function that stores integers gets them back from itself, to keep its sums exact."""
+        return self._format not in "fd" and handle.is_asking
 
     def _answer(self, *arguments: Any, method: Method | None = None, **others: object) -> Any:
         """Takes every call that Caller cannot answer by itself."""
@@ -229,10 +286,15 @@ class Table(_core.Caller):
             return self._answer_rows(real_array(arguments[0], "rows"), method)
         if any(is_sequence(number) or getattr(number, "imag", False) for number in row):
             raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
+        if has_masked(row):
+            raise ValueError("a row cannot have masked numbers: fill them in, or leave them out")
+        self._mind_order(row)
         with self._opened() as handle:
-            values = array.array(self._answer_format, [0] * (len(row) if self._each
-                                                             else self.outputs))
+            count = len(row) if self._each else self.outputs
+            values: Any = array.array(self._answer_format, [0] * count)
             handle.eval(self._function, array.array("d", row), len(row), values, method, -1)
+        if self._are_integers(handle):
+            values = [value if value % 1 else int(value) for value in values]
         return tuple(values) if self._several else values[0]
 
     def _derivatives(self, order: int, arguments: Sequence[Any],
@@ -284,6 +346,7 @@ class Table(_core.Caller):
         if not length:
             raise ValueError("the rows have no arguments")
         rows, step = given.reshape(-1, length), max(PIECE // length, 1)
+        self._mind_order(rows.T)
         with self._opened() as handle:
             values = numpy.empty((len(rows), length if self._each else self.outputs),
                                  self._answer_format)
@@ -291,12 +354,16 @@ class Table(_core.Caller):
                 piece = slice(first, first + step)
                 handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
                             length, values[piece], method, first)
+        if self._are_integers(handle) and not (values % 1).any():
+            values = values.astype(numpy.int64)
         return values.reshape(given.shape[:-1] + (values.shape[1:] if self._several else ()))
 
 
-def open(config: str | os.PathLike[str], grid: str | None = None) -> Table:
+def open(config: str | os.PathLike[str], grid: str | None = None, *,
+         recheck: bool = False) -> Table:
     """Opens a grid of a configuration, or a store's directory, or a pack.
 
-    `grid` may be left out if there is only one.
+    `grid` may be left out if there is only one. With `recheck`, a block is read and checked at
+    every use, in case the store is damaged meanwhile.
     """
-    return Table(config, grid)
+    return Table(config, grid, recheck)

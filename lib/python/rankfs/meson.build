@@ -8,8 +8,9 @@ python.extension_module('_core', python_sources,
 )
 
 foreach name : ['__init__.py', '__main__.py', '_columns.py', '_core.pyi', '_fingerprint.py',
-                '_long_axis.py', '_memoize.py', '_progress.py', '_source.py', '_table.py',
-                'py.typed']
+                '_long_axis.py', '_memoize.py', '_objects.py', '_origins.py', '_progress.py',
+                '_signature.py', '_source.py', '_table.py', '_uses.py', '_versions.py',
+                '_watch.py', 'py.typed']
   if 'subdir' in python_place
     python.install_sources(name, pure: false, kwargs: python_place)
   else

@@ -1,0 +1,276 @@
+"""Finding the table of a function as it stands, and noticing when it has become another."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import functools
+import os
+import resource
+import threading
+import time
+import warnings
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Optional
+
+from . import _core
+from ._fingerprint import Fingerprint, Fingerprinter
+from ._watch import Bindings, Watches
+
+Settings = dict[tuple[Optional[str], str], str]  # by group and key
+
+SLOW_CHECK = 20e-6  # seconds, from which calls that compute are timed
+WASTE_WORTH_A_WARNING = 0.5  # seconds
+FILES_FOR_A_STORE = 8  # it takes four or five, and the rest are left to the program
+
+
+class Options(NamedTuple):
+    name: str | None
+    settings: Settings
+    vectorized: bool
+    depends: list[str]
+    ignore: frozenset[str]
+    directory: str  # where a relative `store` starts
+    home: str  # the package that called memoize()
+    recheck: bool = False
+
+
+# Those that have a store open, oldest first.
+holders: weakref.WeakKeyDictionary[Versions, None] = weakref.WeakKeyDictionary()
+# The digest of each caching helper when it was last emptied.
+emptied: weakref.WeakKeyDictionary[Any, bytes] = weakref.WeakKeyDictionary()
+
+
+def make_room_for_a_store() -> None:
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[0] // FILES_FOR_A_STORE
+    if 0 <= most <= len(holders):
+        for reference in holders.keyrefs()[:len(holders) - most + 1]:
+            if versions := reference():
+                versions.let_go_if_idle()
+
+
+def empty_caches(fingerprint: Fingerprint) -> None:
+    """What a helper remembers, or has compiled in, may come from values that are gone."""
+    for helper, digest in fingerprint.caches:
+        empty = getattr(helper, "cache_clear", None) or getattr(helper, "recompile", None)
+        if empty and emptied.get(helper) != digest:
+            empty()
+            emptied[helper] = digest
+
+
+def state_of_file(path: str) -> tuple[int, ...] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+class Version:
+    """One function that the code has been, whatever it has since changed by itself."""
+
+    def __init__(self, settings: Settings, digest: str, watches: Watches,
+                 files: Bindings) -> None:
+        self.settings = settings  # what the fingerprint adds
+        self.first_digest = self.digest = digest  # both without logs
+        self.watches = watches
+        self.files = files  # of `depends`
+        self.handle: _core.Handle | None = None
+
+
+class Versions:
+    """Keeps a wrapper supplied with the right handle.
+
+    `open_table(changes, compute)` opens the wrapper's grid with some settings changed.
+    `publish(handle, quick, thorough)` hears that the handle may be read while `quick` holds, and
+    may compute while `thorough` does, unless that is None. With no arguments, it takes that back.
+    A call that computes by itself must call catch_up() if `thorough` then fails.
+
+    A handle raises _core.Unsettled sooner than store a value in doubt. Repeat the call in aside().
+    """
+
+    def __init__(self, name: str, function: Callable[..., object], options: Options,
+                 open_table: Callable[[Settings, bool], _core.Handle],
+                 publish: Callable[..., None]) -> None:
+        self.name, self.options = name, options
+        self.open_table, self.publish = open_table, publish
+        self.is_on_disk = options.settings.get((None, "store"), "").lower() != "none"
+        self.fingerprinter = Fingerprinter(function, options.ignore, options.home)
+        self.version: Version | None = None
+        self.locks: dict[int, threading.RLock] = {}  # by process
+        self.spare: contextvars.ContextVar[_core.Handle | None] = contextvars.ContextVar(
+            name, default=None)
+        self.check_seconds = self.wasted_seconds = 0.0
+        self.told_of_waste = self.told_of_change = False
+
+    @property
+    def lock(self) -> threading.RLock:
+        return self.locks.setdefault(os.getpid(), threading.RLock())
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[_core.Handle]:
+        """The handle of the function as it stands, good for reading and computing."""
+        version = self.version
+        within = self.spare.get() or version and version.handle
+        if within and (within.is_asking or within is self.spare.get()):
+            yield within
+            return
+        started = time.perf_counter()
+        with self.lock:
+            handle = self.find_handle()
+        batches, ready = handle.batches, time.perf_counter()
+        try:
+            yield handle
+        finally:
+            done = time.perf_counter()
+            if handle.batches != batches:
+                self.catch_up(handle)
+        if batches:  # so the time of opening the store is not counted
+            self.mind_waste(ready - started + time.perf_counter() - done, done - ready)
+
+    @contextlib.contextmanager
+    def aside(self) -> Iterator[None]:
+        """In here, opened() gives a table in memory, which is then thrown away."""
+        self.tell_of_change()
+        with self.lock:
+            self.find_version()  # which empties the caches of its helpers
+        token = self.spare.set(self.spare.get() or self.open_table({(None, "store"): "none"}, True))
+        try:
+            yield
+        finally:
+            self.spare.reset(token)
+
+    def tell_of_change(self) -> None:
+        changed = self.version and self.version.watches.first_changed()
+        if changed and not self.told_of_change:
+            self.told_of_change = True
+            warnings.warn(f"{self.name}: `{changed}` changed while it was computing, so the result "
+                          "is not stored. If the values do not depend on that, put its name in "
+                          "ignore=[...]", RuntimeWarning)
+
+    def catch_up(self, handle: _core.Handle) -> None:
+        """After the function has run: what it changed by itself does not make it another."""
+        with self.lock:
+            version = self.version
+            if not version or version.handle is not handle or self.holds(version):
+                return
+            watches, digest = version.watches, version.digest
+            guards = watches.guards[not handle.was_alone]
+            if not _core.bindings_hold(guards):
+                return
+            if not watches.catch_up():
+                fingerprint = self.fingerprinter.take(with_logs=False)
+                watches, digest = fingerprint.watches, fingerprint.digest
+            # Again, since another thread may have changed something before it was looked at.
+            if _core.bindings_hold(guards):
+                version.watches, version.digest = watches, digest
+                self.put_to_use(version, handle)
+
+    def let_go_if_idle(self) -> None:
+        """Frees the store's files. The next call opens them again."""
+        version = self.version
+        if version and version.handle and not version.handle.calls and self.lock.acquire(False):
+            try:
+                self.publish()
+                version.handle = None
+                holders.pop(self, None)
+            finally:
+                self.lock.release()
+
+    def close(self) -> None:
+        self.publish()
+        self.version = None
+        holders.pop(self, None)
+
+    def holds(self, version: Version) -> bool:
+        started = time.perf_counter()
+        all_hold = _core.bindings_hold(version.files + version.watches.thorough)
+        if all_hold:
+            self.check_seconds = time.perf_counter() - started
+        return all_hold
+
+    def find_handle(self) -> _core.Handle:
+        version = self.find_version()
+        if version.handle is None or version.handle.inherited:
+            if self.is_on_disk:
+                make_room_for_a_store()
+                holders[self] = None
+            handle = self.open_table(version.settings, True)
+        else:
+            handle = version.handle
+        self.put_to_use(version, handle)
+        return handle
+
+    def put_to_use(self, version: Version, handle: _core.Handle) -> None:
+        watches, files = version.watches, version.files
+        handle.guard(*(files + guards for guards in watches.guards))
+        version.handle = handle
+        is_timed = self.check_seconds > SLOW_CHECK and not self.told_of_waste
+        self.publish(handle, files + watches.quick, None if is_timed else files + watches.thorough)
+
+    def find_version(self) -> Version:
+        version = self.version
+        if version and self.holds(version):
+            return version
+        if version and _core.bindings_hold(version.files):
+            is_running = version.handle and not version.handle.inherited and version.handle.calls
+            if is_running and _core.bindings_hold(version.watches.guards[1]):
+                return version
+            fingerprint = self.fingerprinter.take(with_logs=False)
+            # A call that is running may have seen something else in between.
+            if fingerprint.digest in (version.first_digest, version.digest) and not is_running:
+                version.watches = fingerprint.watches
+                return version
+        self.close()
+        self.version = self.make_version()
+        return self.version
+
+    def make_version(self) -> Version:
+        files = tuple(part for path in self.options.depends for part in (
+            functools.partial(state_of_file, path), NotImplemented, state_of_file(path)))
+        fingerprint = self.fingerprinter.take()
+        if fingerprint.refusal and self.is_on_disk:
+            raise ValueError(
+                f"{self.name} cannot be kept on disk, because a change to it could go unseen: "
+                f"{fingerprint.refusal}. If the values do not depend on that, put its name in "
+                "ignore=[...]; if they do, also give a `revision`, and change it when they change")
+        empty_caches(fingerprint)
+        settings = self.settings_for(fingerprint)
+        if fingerprint.has_unordered and self.is_on_disk:
+            # Some stores are named for the order too.
+            in_order = self.settings_for(self.fingerprinter.take(in_order=True))
+            with contextlib.suppress(OSError):
+                if self.open_table(in_order, False).has_entries:
+                    settings = in_order
+        core = self.fingerprinter.take(with_logs=False) if fingerprint.has_logs else fingerprint
+        version = Version(settings, core.digest, fingerprint.watches, files)
+        # If it changed between those walks, they describe different functions.
+        if not self.holds(version):
+            version.first_digest = version.digest = fingerprint.digest
+            version.settings = self.settings_for(fingerprint)
+        return version
+
+    def settings_for(self, fingerprint: Fingerprint) -> Settings:
+        options = self.options
+        words = [options.settings.get((None, "revision")), "vectorized" * options.vectorized,
+                 fingerprint.digest]
+        settings: Settings = {(None, "revision"): " ".join(filter(None, words))}
+        if files := dict.fromkeys(options.depends + fingerprint.files):
+            settings[None, "depends"] = " ".join(
+                f"'{path}'" if '"' in path else f'"{path}"' for path in files)
+        return settings
+
+    def mind_waste(self, checking: float, computing: float) -> None:
+        version = self.version
+        if self.told_of_waste or not version or checking < 2 * SLOW_CHECK:
+            return
+        self.wasted_seconds = max(self.wasted_seconds + checking - computing, 0)
+        if self.wasted_seconds > WASTE_WORTH_A_WARNING and self.check_seconds > SLOW_CHECK:
+            self.told_of_waste = True
+            name = version.watches.costliest()
+            warnings.warn(
+                f"{self.name}: checking that `{name}` has not changed takes longer than the "
+                "function does. Pass many rows in one call, or make it a tuple or a read-only "
+                f"array, or say ignore=[{name!r}] and give a `revision` that you change with it",
+                RuntimeWarning)
