@@ -61,6 +61,35 @@ def measure_calls(shop: Workshop) -> Iterator[Row]:
                "ns": taken / len(throws) * 1e9, "rankfs over it": times[-1] / taken}
 
 
+def measure_first_calls(shop: Workshop) -> Iterator[Row]:
+    import rankfs
+
+    faces = range(1, 3 if shop.small else 9)
+    keys, stores = list(itertools.combinations_with_replacement(faces, 6)), itertools.count()
+    random.Random(1).shuffle(keys)
+
+    def loop(function: Callable[..., float]) -> float:
+        function(*keys[0])  # which opens the store
+        values: list[float] = []
+        taken = seconds(lambda: values.extend([function(*key) for key in keys[1:]]))
+        agree("the first calls", values, [score(*key) for key in keys[1:]])
+        return taken
+
+    def theirs() -> float:
+        with diskcache.Cache(shop.path / f"first-{next(stores)}") as cache:
+            return loop(cache.memoize()(score))
+
+    def ours() -> float:
+        store = shop.path / f"first-{next(stores)}"
+        with rankfs.memoize(points=faces, depth=6, store=store)(score) as table:
+            return loop(table)
+
+    times = best_of(shop, theirs, ours)
+    for name, taken in zip(["diskcache", "rankfs"], times):
+        yield {"table": "single calls that each compute", "contender": name,
+               "ns": taken / (len(keys) - 1) * 1e9, "times as fast": times[0] / taken}
+
+
 def wave(rows: Array) -> Any:
     a, b, c, d = rows.T
     return numpy.sin(3 * a + b) * numpy.exp(-c) + b * d * d
@@ -126,6 +155,7 @@ def measure_module(shop: Workshop) -> Iterator[Row]:
     sys.path.insert(0, str(shop.build / "lib" / "python"))
     provide_scipy(shop.build)
     yield from measure_calls(shop)
+    yield from measure_first_calls(shop)
     yield from measure_interpolation(shop)
     for function in (entropy, spread):
         for columns, depth in [(5, 5)] if shop.small else [(12, 9), (16, 9)]:

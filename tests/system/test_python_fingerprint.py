@@ -58,6 +58,20 @@ WAYS = {
                  "def f(x): return log.debug('f') or k.a",
     "module": "import helper\ndef f(x): return helper.g()",
     "module passed": "import helper\ndef g(m): return getattr(m, 'k')\ndef f(x): return g(helper)",
+    "enum member": "class A(enum.Enum): K = 1\nA.K.k = N\ndef f(x): return A.K.k",
+    "array subclass": "class A(numpy.ndarray): pass\na = numpy.zeros(3).view(A)\na.k = N\n"
+                      "def f(x): return a.k",
+    "dropped": "class A:\n def __getstate__(s): return {'j': s.j}\n"
+               "a = A()\na.j, a.k, a.lock = 0, N, open(__file__)\ndef f(x): return a.k",
+    "module's getattr": "import helper\ndef f(x): return helper.made_up",
+    "dispatch": "@functools.singledispatch\ndef g(x): return 0\ng.register(int, lambda x: N)\n"
+                "g(1.5)\ndef f(x): return g(x)",
+    "vectorize, called": "g = numpy.vectorize(lambda x: N, otypes='d')\ng(1)\n"
+                         "def f(x): return g(x)",
+    "dict from a set": "k = {c: N for c in set('abcdefgh')}\ndef f(x): return k['a']",
+    "dict in order": "k = dict.fromkeys([N, 5 - N])\ndef f(x): return [*k][0] if 2 in k else 0",
+    "frozenset subclass": "class A(frozenset): pass\nk = A('abcdefgh'[:N + 5])\n"
+                          "def f(x): return len(k) - 5",
     "late import": "def f(x):\n import json\n from helper import g\n return g()",
 }
 
@@ -67,7 +81,8 @@ def test_a_change_is_seen_and_the_same_function_keeps_its_store(box, way):
     for seed, n in enumerate((2, 3, 2)):
         box.environment["PYTHONHASHSEED"] = str(seed)
         box.write("helper.py", f"import threading\nlock = threading.Lock()\nk = {n}\n"
-                               "def g(): return k")
+                               "def g(): return k\ndef __getattr__(name):\n"
+                               f" if name == 'made_up': return {n}\n raise AttributeError")
         source = WAYS[way].replace("KIND", "floor" if n == 2 else "ceil")
         source = re.sub(r"\bN\b", str(n), source)
         use = "print(rankfs.memoize(points=range(4), depth=1, name='top')(f)(1))"
@@ -95,9 +110,10 @@ def test_a_file_edited_after_its_import_does_not_lend_its_name(box):
 
 def test_revision_and_depends_count(box):
     script = """
+        os.environ["UNSEEN"] = sys.argv[2]
         @rankfs.memoize(columns=2, depth=1, revision=sys.argv[1], depends="my data")
         def f(x):
-            return float(open("my data").read()) + float(sys.argv[2])
+            return float(open("my data").read()) + float(os.environ["UNSEEN"])
         print(f(1))
     """
     box.write("my data", "10")
