@@ -1,5 +1,7 @@
-/* Scratch memory for one call: on the stack while that lasts, so that a small call allocates
- * nothing. */
+/*
+ * Scratch memory for one call. It comes from the stack while that lasts, so that a small call
+ * allocates nothing.
+ */
 #ifndef LIB_ARENA_H
 #define LIB_ARENA_H
 
@@ -24,18 +26,26 @@ static inline void arena_free(struct arena *arena)
     }
 }
 
-/* Declares one that is freed at the end of scope. An initialiser would clear the whole stack part.
+/*
+ * Declares an arena that is freed at the end of scope. Its members are set one by one, because an
+ * initialiser would clear all of `stack`.
  */
 #define ARENA(name)                                         \
     __attribute__((cleanup(arena_free))) struct arena name; \
     (name).used = 0, (name).heap = NULL, (name).failed = false
 
-/* Aligned for any vector. Out of memory, it sets `failed`, so that several takes need one check. */
+/*
+ * Returns memory that is aligned for any vector. When out of memory it returns NULL and sets
+ * `failed`, so that a caller can take several pieces and check once.
+ */
 static inline void *arena_take(struct arena *arena, size_t size)
 {
     size = roundup(size, ARENA_ALIGNMENT);
-    if (size <= ARENA_STACK - arena->used)
-        return arena->stack + (arena->used += size) - size;
+    if (size <= ARENA_STACK - arena->used) {
+        char *piece = arena->stack + arena->used;
+        arena->used += size;
+        return piece;
+    }
 
     void **taken = aligned_alloc(ARENA_ALIGNMENT, ARENA_ALIGNMENT + size);
     if (!taken) {

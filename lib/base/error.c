@@ -1,3 +1,4 @@
+/* Writing the message of a struct rankfs_error. */
 #include "lib/base/error.h"
 
 #include <stdarg.h>

@@ -1,3 +1,4 @@
+/* Reading, writing, locking and hashing files, and resolving their paths. */
 #include "lib/base/file.h"
 
 #include <fcntl.h>
@@ -68,11 +69,11 @@ bool file_lock(int fd, short type, uint64_t first, uint64_t count, bool wait)
 
 int file_sync_directory(int directory)
 {
-    /* Some network filesystems cannot. */
+    /* EINVAL comes from network filesystems that cannot sync a directory. */
     return fsync(directory) && errno != EINVAL ? -1 : 0;
 }
 
-/* Under a name that no other writer has, on this machine or another. */
+/* Creates a temporary file for `name`, under a name that no other writer has on any machine. */
 static int create_draft(int directory, const char *name, char draft[NAME_MAX + 1])
 {
     for (uint64_t tag = (uint64_t)(seconds_now() * 1e9);; tag++) {
@@ -84,7 +85,10 @@ static int create_draft(int directory, const char *name, char draft[NAME_MAX + 1
     }
 }
 
-/* A link is exclusive even over NFS. A filesystem with none gets the next best thing. */
+/*
+ * Gives the draft its name, or fails with EEXIST. link() does that atomically, even over NFS. On a
+ * filesystem without links, a check and then a rename must do.
+ */
 static int rename_if_free(int directory, const char *draft, const char *name)
 {
     if (linkat(directory, draft, directory, name, 0) == 0)
@@ -218,6 +222,11 @@ const char *path_base(const char *path)
     return slash ? slash + 1 : path;
 }
 
+char *path_before_base(const char *path)
+{
+    return strndup(path, path_base(path) - path);
+}
+
 /* realpath() for an absolute path whose last parts may not exist yet. It cuts `path` short. */
 static char *resolve_existing(char *path)
 {
@@ -247,9 +256,13 @@ char *path_resolve(const char *directory, const char *path)
         directory = home;
         path += 2;
     }
-    AUTO_FREE char *base = *path == '/' ? strdup("/")
-                           : directory  ? path_resolve(NULL, directory)
-                                        : getcwd(NULL, 0);
+    AUTO_FREE char *base = NULL;
+    if (*path == '/')
+        base = strdup("/");
+    else if (directory)
+        base = path_resolve(NULL, directory);
+    else
+        base = getcwd(NULL, 0);
     AUTO_FREE char *whole = base ? path_join(base, path + (*path == '/')) : NULL;
     return whole ? resolve_existing(whole) : NULL;
 }

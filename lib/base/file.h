@@ -15,14 +15,14 @@ int file_make_directories(const char *path);
 int file_sync_directory(int directory);
 
 /*
- * Locks or unlocks bytes for this open file, with fcntl()'s `type`. False only if another holds
- * them: where locks do not work, everyone gets one.
+ * Locks or unlocks bytes for this open file, with fcntl()'s `type`. Returns false only if another
+ * open file holds them. On a filesystem where locks do not work, it always returns true.
  */
 bool file_lock(int fd, short type, uint64_t first, uint64_t count, bool wait);
 
 /*
- * These write a small file in a directory, whole or not at all, and sync it. They need no lock. The
- * second fails with EEXIST if the file is there, so of several writers exactly one succeeds.
+ * These write a small file in a directory, whole or not at all, and sync it. They need no lock.
+ * file_create() fails with EEXIST if the file is there, so of several writers exactly one succeeds.
  */
 int file_replace(int directory, const char *name, const void *text, size_t size);
 int file_create(int directory, const char *name, const void *text, size_t size);
@@ -33,21 +33,23 @@ char *file_read_text(int directory, const char *name, size_t most);
 /* A number above 1 that changes whenever a regular file does, or 0 if there is none. */
 uint64_t file_stamp(const char *path);
 
-/* Of a regular file's first `most` bytes. It also gives the stamp that the file had before. */
+/* Hashes a regular file's first `most` bytes. `*stamp` is its file_stamp() before the reading. */
 int hash_file(const char *path, uint64_t most, uint64_t *hash, uint64_t *stamp,
               struct rankfs_error *error);
 
-/* Whether it lies in a mount of rankfs. */
+/* Whether the path lies in a mount of rankfs. */
 bool file_is_served(const char *path);
 
 /* For scandir(): an order that no locale changes. */
 int by_bytes(const struct dirent **one, const struct dirent **other);
 
-/* Resolves nothing. Free it. */
+/* Returns "directory/name", to be freed. Links and dots are not resolved. */
 char *path_join(const char *directory, const char *name);
 
 /* What follows the last slash. */
 const char *path_base(const char *path);
+/* What comes before path_base(), with its slash. Free it. */
+char *path_before_base(const char *path);
 
 /*
  * An absolute path for `path`, which starts at `directory`, or at the working directory if that is

@@ -11,7 +11,7 @@
 
 struct floating {
     bool changed;
-    fenv_t hosts;
+    fenv_t hosts; /* the host program's settings, if they were `changed` */
 };
 
 /* Reading one register is much cheaper than fegetenv(), and few hosts have changed anything. */

@@ -1,3 +1,4 @@
+/* The list of callbacks that run in the child after a fork(). */
 #include "lib/base/fork.h"
 
 #include <errno.h>
@@ -47,8 +48,11 @@ void fork_watch(struct fork_watch *watch, void (*in_child)(void *context), void 
 void fork_unwatch(struct fork_watch *watch)
 {
     hold();
-    if (watch->link && (*watch->link = watch->next))
-        watch->next->link = watch->link;
+    if (watch->link) {
+        *watch->link = watch->next;
+        if (watch->next)
+            watch->next->link = watch->link;
+    }
     watch->link = NULL;
     let_go();
 }

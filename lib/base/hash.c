@@ -1,4 +1,4 @@
-/* Compiled once for each vector path: xxHash picks its own code from the compiler's flags. */
+/* XXH3, compiled once for each vector path. xxHash picks its code from the compiler's flags. */
 #include "lib/base/hash.h"
 
 #define XXH_INLINE_ALL

@@ -1,3 +1,4 @@
+/* Choosing the vector path, from the processor's features and RANKFS_ISA. */
 #include "lib/base/isa.h"
 
 #include <stdatomic.h>
@@ -38,8 +39,10 @@ enum isa isa_chosen(void)
     static atomic_int chosen = -1; /* threads that race here all choose the same */
     int isa = atomic_load_explicit(&chosen, memory_order_relaxed);
 
-    if (isa < 0)
-        chosen = isa = choose();
+    if (isa < 0) {
+        isa = choose();
+        chosen = isa;
+    }
     return isa;
 }
 

@@ -1,5 +1,4 @@
-/* Which vector path runs: the best that this processor has, or a lesser one if RANKFS_ISA names it.
- */
+/* Which vector path runs: the processor's best, or a lesser one if RANKFS_ISA names it. */
 #ifndef LIB_ISA_H
 #define LIB_ISA_H
 
@@ -21,7 +20,7 @@ int isa_check(struct rankfs_error *error);
 #define KERNEL(name) name##_portable
 #endif
 
-/* The chosen one of such names. */
+/* Of the names that KERNEL() makes from `name`, the one for the chosen path. */
 #ifdef __x86_64__
 #define ISA_PICK(name)                          \
     (isa_chosen() == ISA_AVX512 ? name##_avx512 \

@@ -1,3 +1,4 @@
+/* Adding a checksum to a JSON object, and checking it. */
 #include "lib/base/json.h"
 
 #include <inttypes.h>
@@ -13,7 +14,7 @@ struct hex to_hex(uint64_t number)
     return hex;
 }
 
-/* Of the object's one canonical spelling, so that it holds whatever the file's layout is. */
+/* Hashes the object in a canonical form, so that blanks and the order of members do not count. */
 static struct hex checksum_of(const json_t *object)
 {
     AUTO_FREE char *text = json_dumps(object, JSON_COMPACT | JSON_SORT_KEYS);

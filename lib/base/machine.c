@@ -1,3 +1,4 @@
+/* Finding how many cores and how much memory this process may use. */
 #include "lib/base/machine.h"
 
 #include <fcntl.h>
@@ -13,7 +14,7 @@
 #define CGROUPS "/sys/fs/cgroup"
 #define NO_LIMIT UINT64_MAX
 
-/* The number at a `place`, from 0, in a group's file. "max" and -1 are no limit. */
+/* Reads the first (`place` 0) or second number in a cgroup's file. "max" and -1 mean no limit. */
 static uint64_t read_limit(const char *group, const char *name, size_t place)
 {
     AUTO_FREE char *path = path_join(group, name);
@@ -44,8 +45,8 @@ static uint64_t cores_of(const char *group)
 }
 
 /*
- * Slurm limits the job, some levels above the task. A container may be shown its own group as the
- * root, under a path that it cannot see. So every level counts, up to the root.
+ * The lowest limit of a cgroup and all its ancestors. Slurm limits the job, some levels above the
+ * task, and a container may see its own cgroup as the root, so every level must be read.
  */
 static uint64_t least_above(const char *root, const char *path, uint64_t (*limit_of)(const char *))
 {

@@ -1,3 +1,4 @@
+/* The names of enumerators, and looking a word up among names. */
 #include "lib/base/names.h"
 
 #include <string.h>

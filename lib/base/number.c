@@ -1,7 +1,7 @@
 /*
- * strtod() and printf() are right, but would take most of a query's time. Numbers of up to 19
- * digits and a modest exponent are converted exactly in 128-bit integers, and the rest are left to
- * them.
+ * Converting numbers to and from text. strtod() and printf() would take most of a query's time, so
+ * numbers of up to 19 digits and a modest exponent are converted exactly in 128-bit integers. Only
+ * the rest go to the C library.
  */
 #include "lib/base/number.h"
 
@@ -81,7 +81,10 @@ static inline bool is_digit(const char *at, const char *end)
     return at < end && (unsigned char)(*at - '0') < 10;
 }
 
-/* Eight at a time while they last. Too many overflow, which the caller sees from their count. */
+/*
+ * Appends the digits at `at` to `*digits`, eight at a time where it can. More than MOST_DIGITS
+ * overflow, which the caller detects by counting them.
+ */
 static inline const char *read_digits(const char *at, const char *end, uint64_t *digits)
 {
     const uint64_t ones = UINT64_C(0x0101010101010101);
@@ -171,7 +174,8 @@ const char *number_parse(const char *text, const char *end, double *value)
         const char *point = ++at;
 
         at = read_digits(at, end, &digits);
-        count += decimals = at - point;
+        decimals = at - point;
+        count += decimals;
     }
     if (!count)
         return read_word(start, end, negative ? -1 : 1, value);
@@ -235,11 +239,17 @@ static size_t write_decimal(char *text, bool negative, uint64_t digits, int deci
     return end - at;
 }
 
-/* A float may be read directly or by way of a double, and those differ only halfway between two. */
+/*
+ * Whether text that reads as the double `read` gives `value` back. A reader may round text to a
+ * float directly or by way of a double. The two differ only when the double is halfway between two
+ * floats, so that case is refused.
+ */
 static bool reads_back(double read, double value, bool single)
 {
-    return single ? (float)read == value && (bits_of(read) & 0x1fffffff) != 0x10000000
-                  : read == value;
+    if (!single)
+        return read == value;
+    const bool is_halfway = (bits_of(read) & 0x1fffffff) == 0x10000000;
+    return (float)read == value && !is_halfway;
 }
 
 /* For a magnitude from 1e-4 to 2^52 that is not whole. */
@@ -322,9 +332,10 @@ bool number_parse_count(const char *text, uint64_t least, uint64_t most, uint64_
     double value = 0;
 
     /* In 1.000 the point may be a thousands separator. */
-    if (number_parse(text, end, &value) != end || strstr(text, ".000") ||
-        !(value >= (double)least && value <= (double)MIN(most, RANKFS_MAX_ENTRIES)) ||
-        value != floor(value))
+    if (number_parse(text, end, &value) != end || strstr(text, ".000"))
+        return false;
+    const bool in_range = value >= (double)least && value <= (double)MIN(most, RANKFS_MAX_ENTRIES);
+    if (!in_range || value != floor(value))
         return false;
     *count = (uint64_t)value;
     return true;

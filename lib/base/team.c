@@ -1,3 +1,4 @@
+/* Sharing a range of items among threads. */
 #include "lib/base/team.h"
 
 #include "lib/base/error.h"
@@ -5,6 +6,7 @@
 
 enum { STACK_SIZE = 8 << 20 }; /* musl's own is too small for a lookup */
 
+/* The state of one team_run(), which all its threads share. */
 struct shift {
     const struct team *team;
     _Atomic uint64_t next;
@@ -62,14 +64,19 @@ static int work_shares(struct shift *shift, struct rankfs_error *error)
 
     if (team->buffer_size && !buffer)
         return fail_memory(error);
-    for (size_t size = 1; !shift->failed && (size = take_share(shift, size, &first));) {
+    for (size_t size = 1; !shift->failed;) {
+        size = take_share(shift, size, &first);
+        if (!size)
+            break;
         double started = seconds_now();
 
         if (team->cancel && *team->cancel)
             return fail(error, EINTR, "interrupted");
         int status = team->work(team->context, first, size, buffer, error);
-        if (status)
-            return error->code = status;
+        if (status) {
+            error->code = status;
+            return status;
+        }
         shift->done += size;
         size = pace(size, seconds_now() - started, team->most);
     }
@@ -115,10 +122,13 @@ int team_run(const struct team *team, struct rankfs_error *error)
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, STACK_SIZE);
 
-    /* The caller's thread works too, unless it has ticks to give. Fewer threads will do. */
+    /*
+     * The caller's thread is one of the workers, unless it must call `tick`. If a thread cannot be
+     * started, the others do its share.
+     */
+    const size_t to_start = team->tick ? wanted : wanted - 1;
     pthread_mutex_lock(&shift.lock);
-    while (started < wanted - !team->tick &&
-           !pthread_create(&threads[started], &attributes, member, &shift))
+    while (started < to_start && !pthread_create(&threads[started], &attributes, member, &shift))
         started++;
     pthread_attr_destroy(&attributes);
     bool watching = team->tick && started;

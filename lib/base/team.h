@@ -26,7 +26,7 @@ struct span {
     uint64_t first, end;
 };
 
-/* How long work is shared out and watched. It may be all zeros. */
+/* How a long task is shared among threads, watched and cancelled. It may be all zeros. */
 struct chore {
     size_t threads; /* 0 for all cores */
     void (*tick)(void *context, uint64_t done);
@@ -39,7 +39,10 @@ int team_run(const struct team *team, struct rankfs_error *error);
 /* The next size for a piece of work, so that each takes some milliseconds. */
 size_t pace(size_t size, double seconds, size_t most);
 
-/* As pace(), for a size that is shared: a quick piece that had no more to do says nothing of it. */
+/*
+ * As pace(), for a size that several threads share. A piece that was quick only because it was
+ * small does not lower the shared size.
+ */
 void pace_shared(_Atomic size_t *shared, size_t size, double seconds, size_t most);
 
 /* pthread_cond_wait() for a caller that also has flags to watch. */

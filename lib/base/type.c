@@ -1,3 +1,4 @@
+/* Converting values between their stored types and the doubles that carry them. */
 #include "lib/base/type.h"
 
 #include <float.h>

@@ -45,7 +45,7 @@ static inline int64_t int64_from_carrier(double carrier)
 /* Fails for a fraction, and from 2^53 on, where a double may be another number that was rounded. */
 bool int64_from_double(double number, int64_t *integer);
 
-/* Why it failed, to follow the number and a comma in a message. */
+/* Why int64_from_double() refused `number`. In a message, this follows the number and a comma. */
 const char *int64_objection(double number);
 
 /* The double nearest to what is carried. */

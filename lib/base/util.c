@@ -1,3 +1,4 @@
+/* Helpers for strings. */
 #include "lib/base/util.h"
 
 #include <jansson.h>
@@ -35,8 +36,8 @@ void make_printable(char *line)
     const bool keep_high = is_utf8(line);
 
     for (unsigned char *c = (unsigned char *)line; *c; c++) {
-        const bool starts_control =
-            *c == 0xc2 && c[1] >= 0x80 && c[1] < 0xa0; /* U+0080 to U+009F */
+        /* The control characters U+0080 to U+009F take two bytes. */
+        const bool starts_control = *c == 0xc2 && c[1] >= 0x80 && c[1] < 0xa0;
 
         if (starts_control)
             *c++ = '?';

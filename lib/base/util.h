@@ -73,7 +73,10 @@ static inline int by_number(const void *one, const void *other)
 
 bool is_utf8(const char *text);
 
-/* Messages quote their input, which must not be able to forge a line or drive a terminal. */
+/*
+ * Replaces control characters, and bytes that are not UTF-8, with '?'. Messages quote their input,
+ * which must not be able to forge a line or drive a terminal.
+ */
 void make_printable(char *line);
 
 /* Returns an allocated string, or NULL when out of memory. */
