@@ -66,7 +66,7 @@ static inline size_t blocks_per_transfer(const struct blocking *blocking)
 
 enum block_state { BLOCK_ABSENT, BLOCK_GOOD, BLOCK_DAMAGED };
 
-/* The end of the blocks from `first` on whose states are all good, or all not. */
+/* The index of the first block after `first` that is good where that one is not, or the reverse. */
 static inline size_t alike_until(const uint8_t *states, size_t first, size_t count)
 {
     size_t end = first + 1;

@@ -1,3 +1,4 @@
+/* Encoding and decoding one chunk of a pack. */
 #include "lib/store/chunk.h"
 
 #include <math.h>
@@ -13,7 +14,7 @@ enum {
     HAS_PRESENCE = 2, /* a byte for each entry follows the words */
     HAS_STEPS = 4,    /* a word is a whole number of steps, each 2^`exponent` */
     SHORT_DISTANCE = 8,
-    TRIAL_LEVEL = 3, /* zstd's, for choosing among the ways */
+    TRIAL_LEVEL = 3, /* zstd's level while the encodings are compared */
 };
 
 struct chunk_head {
@@ -93,7 +94,7 @@ ALWAYS_INLINE void from_planes(const uint8_t *restrict planes, size_t count, siz
         for (size_t byte = 0; byte < width; byte++)
             words[i * width + byte] = planes[byte * count + i];
 
-    /* A word that was only just stored is slow to load, so a short distance has running sums. */
+    /* Loading a word that was only just stored is slow, so a short distance uses running sums. */
     for (size_t first = 0; distance <= SHORT_DISTANCE && first < MIN(distance, count); first++) {
         uint64_t sum = load_word(words, first, width);
 
@@ -230,9 +231,12 @@ bool chunk_decode(ZSTD_DCtx *context, const struct chunk_shape *shape, const voi
         return false;
     memcpy(&head, packed, sizeof head);
     const size_t expected = body_size(shape, head.flags);
-    if (head.flags >= 2 * HAS_STEPS || (head.distance && !(head.flags & HAS_PLANES)) ||
-        ((head.flags & HAS_STEPS) && type_is_integer(shape->type)) ||
-        ZSTD_decompressDCtx(context, scratch, expected, (const char *)packed + sizeof head,
+    const bool has_unknown_flags = head.flags >= 2 * HAS_STEPS;
+    const bool has_stray_distance = head.distance && !(head.flags & HAS_PLANES);
+    const bool has_rounded_integers = (head.flags & HAS_STEPS) && type_is_integer(shape->type);
+    if (has_unknown_flags || has_stray_distance || has_rounded_integers)
+        return false;
+    if (ZSTD_decompressDCtx(context, scratch, expected, (const char *)packed + sizeof head,
                             size - sizeof head) != expected)
         return false;
 

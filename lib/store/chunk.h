@@ -28,7 +28,7 @@ size_t chunk_bound(const struct chunk_shape *shape);
 size_t chunk_scratch_size(const struct chunk_shape *shape);
 
 /*
- * `present` has a 1 or a 0 for each entry, and absent `values` are zeros. It may round the values
+ * `present` has a 1 or a 0 for each entry, and absent `values` are zeros. The values may be rounded
  * in place. Returns the size written to `packed`, or 0 if zstd failed.
  */
 size_t chunk_encode(ZSTD_CCtx *context, const struct chunk_shape *shape,

@@ -1,3 +1,4 @@
+/* Claiming blocks, so that only one thread or process computes each. */
 #include "lib/store/claims.h"
 
 #include <fcntl.h>
@@ -7,7 +8,7 @@
 #include "lib/base/util.h"
 #include "lib/store/files.h"
 
-/* The threads that held these are not in the child. */
+/* Runs after a fork(), since the threads that held the claims do not exist in the child. */
 static void forget_all(void *context)
 {
     struct claims *claims = context;

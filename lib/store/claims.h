@@ -29,13 +29,16 @@ struct claims {
 void claims_init(struct claims *claims);
 void claims_destroy(struct claims *claims);
 
-/* How long to wait after this many tries in vain. */
+/* The seconds to wait for a claim after this many failed tries. */
 static inline double claims_patience(int tries)
 {
     return 50e-6 * (1 << (tries < 8 ? tries : 8));
 }
 
-/* Waits about `patience` seconds at most, so that the caller can look up between tries. */
+/*
+ * Returns whether the claim was granted. It waits about `patience` seconds at most, so that the
+ * caller can check for cancellation between tries.
+ */
 bool claims_try(struct claims *claims, struct claim *claim, double patience);
 void claims_release(struct claims *claims, struct claim *claim);
 

@@ -1,3 +1,4 @@
+/* Reading, writing and comparing the descriptions of stores. */
 #include "lib/store/description.h"
 
 #include <fcntl.h>
@@ -155,9 +156,9 @@ static struct keys_text keys_of(const struct description *description)
 
 static bool same_layout(const struct description *found, const struct description *wanted)
 {
-    return (found->layout == wanted->layout ||
-            (wanted->foreign_layout && found->layout == wanted->foreign_layout) ||
-            (wanted->recipe && found->recipe == wanted->recipe)) &&
+    const bool same_elsewhere = wanted->foreign_layout && found->layout == wanted->foreign_layout;
+    const bool same_recipe = wanted->recipe && found->recipe == wanted->recipe;
+    return (found->layout == wanted->layout || same_elsewhere || same_recipe) &&
            found->entries == wanted->entries && found->type == wanted->type &&
            found->outputs == wanted->outputs;
 }

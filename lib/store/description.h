@@ -1,6 +1,7 @@
 /*
- * Whose values a store holds. Without this the rest cannot be trusted, so it is kept twice, and
- * each copy has a checksum. It is data only: nothing in it is ever run or opened.
+ * A store's description: the layout and the function that its values belong to. Without this the
+ * values cannot be trusted, so it is stored twice, and each copy has a checksum. It is data only:
+ * nothing in it is ever run or opened.
  */
 #ifndef LIB_DESCRIPTION_H
 #define LIB_DESCRIPTION_H
@@ -47,8 +48,8 @@ int description_read(struct description *description, int directory, bool *whole
                      struct rankfs_error *error);
 
 /*
- * These set errno and return -1 on failure. They write the first copy, unless there is one already,
- * which is EEXIST; the second; and both.
+ * These set errno and return -1 on failure. description_create() writes the first copy, or fails
+ * with EEXIST if it exists. description_copy() writes the second, and description_write() both.
  */
 int description_create(const struct description *description, int directory);
 int description_copy(const struct description *description, int directory);

@@ -38,7 +38,10 @@ int store_advance_generation(const struct store *store)
     return add_to_generation(store, 1);
 }
 
-/* A mapping holds on to its open file, and would hold that file's locks too. So it gets its own. */
+/*
+ * A mapping keeps its open file alive, and that file's locks with it. So the lock file is opened
+ * again for the mapping.
+ */
 static const _Atomic uint64_t *map_generation(const struct store *store)
 {
     AUTO_CLOSE int fd = openat(store->directory, STORE_LOCK, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
@@ -57,16 +60,16 @@ void store_start_reading(struct store *store, bool may_map)
     }
     store->remembered =
         calloc(MIN(store->blocking.blocks, STORE_REMEMBERED), sizeof *store->remembered);
-    /* It is written now, since the disk may be full by the time that it must advance. */
+    /* A missing number is written at once, since the disk may be full when it has to advance. */
     const bool has_number =
         read_number(store, &number) || (!store->unwritable && add_to_generation(store, 0) == 0);
 
-    if (has_number && may_map)
+    if (has_number && may_map) {
         store->generation = map_generation(store);
-    /* Nobody is filling this one, and it may never get a number, so lookups need not wait for it.
-     */
-    else if (!has_number && store_is_sealed(store))
+    } else if (!has_number && store_is_sealed(store)) {
+        /* Nobody is filling a sealed store, so lookups need not keep looking for a number. */
         store->generation = &never_advanced;
+    }
 }
 
 void store_unmap_generation(const struct store *store)

@@ -1,3 +1,4 @@
+/* Writing and replaying a store's journal. */
 #include "lib/store/journal.h"
 
 #include <fcntl.h>
@@ -7,7 +8,7 @@
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
 
-/* The ranks follow it, and then their entries. */
+/* In the file, the ranks follow this header, and then their entries. */
 struct journal_header {
     uint64_t checksum; /* of all that follows this member */
     uint64_t generation;

@@ -8,7 +8,7 @@
 
 #include "lib/store/store.h"
 
-/* Opens it for writing. Sets errno and returns -1 on failure, as the next call does. */
+/* Opens the journal for writing. This and journal_begin() set errno and return -1 on failure. */
 int journal_open(const struct store *store);
 
 /* `values` holds the whole table, of which the entries at `ranks` are noted. */

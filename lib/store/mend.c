@@ -1,3 +1,4 @@
+/* Checking and repairing the sizes of a store's files, and the header of its values. */
 #include "lib/store/mend.h"
 
 #include <string.h>

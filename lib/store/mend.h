@@ -6,7 +6,7 @@
 
 uint64_t store_values_size(const struct store *store);
 
-/* What is wrong with them, or NULL. */
+/* Says which size or header is wrong, or returns NULL if none is. */
 const char *store_find_wound(const struct store *store);
 
 /* Puts back the header and the sizes of the files. Sets errno and returns -1 on failure. */

@@ -1,3 +1,4 @@
+/* The header of a .npy file. */
 #include "lib/store/npy.h"
 
 #include <inttypes.h>

@@ -16,8 +16,8 @@
 #define FOR_READING (O_RDONLY | O_CLOEXEC | O_NONBLOCK)
 
 /*
- * A file that cannot be written makes the whole store read-only. One that is missing reads
- * empty.
+ * Opens one of the store's files. If it cannot be written, the whole store becomes read-only. If it
+ * is then missing too, the result is -1, and readers take the file for empty.
  */
 static int open_file(struct store *store, const char *name)
 {
@@ -31,25 +31,29 @@ static int open_file(struct store *store, const char *name)
 /* An import renames its values into place and then its checksums, and may be killed between. */
 static const char *find_checksums(const struct store *store)
 {
-    if (!store_has_file(store, STORE_STAGED_CHECKSUMS) ||
-        store_has_file(store, STORE_STAGED_VALUES) ||
-        (!store->unwritable &&
-         !renameat(store->directory, STORE_STAGED_CHECKSUMS, store->directory, STORE_CHECKSUMS)))
+    const bool import_was_cut_short = store_has_file(store, STORE_STAGED_CHECKSUMS) &&
+                                      !store_has_file(store, STORE_STAGED_VALUES);
+    if (!import_was_cut_short)
         return STORE_CHECKSUMS;
-    return STORE_STAGED_CHECKSUMS;
+    const bool renamed = !store->unwritable && renameat(store->directory, STORE_STAGED_CHECKSUMS,
+                                                        store->directory, STORE_CHECKSUMS) == 0;
+    return renamed ? STORE_CHECKSUMS : STORE_STAGED_CHECKSUMS;
 }
 
 static int open_data(struct store *store, struct rankfs_error *error)
 {
     store->blocking = blocking_of(&store->description, store->description.block);
-    if ((store->values = open_file(store, STORE_VALUES)) < 0 && errno != ENOENT)
+    store->values = open_file(store, STORE_VALUES);
+    if (store->values < 0 && errno != ENOENT)
         return fail_errno(error, "cannot open its " STORE_VALUES);
-    if ((store->checksums = open_file(store, find_checksums(store))) < 0 && errno != ENOENT)
+    store->checksums = open_file(store, find_checksums(store));
+    if (store->checksums < 0 && errno != ENOENT)
         return fail_errno(error, "cannot open its " STORE_CHECKSUMS);
     posix_fadvise(store->values, 0, 0, POSIX_FADV_RANDOM);
     return 0;
 }
 
+/* Reports why a new store could not be made, and removes the files that were begun. */
 static int give_up(const struct store *store, struct rankfs_error *error)
 {
     const int status =
@@ -71,9 +75,9 @@ static int give_up(const struct store *store, struct rankfs_error *error)
 }
 
 /*
- * Of several processes, only one can make the description, even with no locks, and the rest fail
- * with EEXIST. All else follows from it, so whoever meets the store half made can finish it. The
- * copy goes last, and says that it is finished.
+ * Only one process can create the description, even where there are no locks. The others fail with
+ * EEXIST. The other files follow from the description, so whoever finds the store half made can
+ * finish it. The description's copy is written last, and marks the store as finished.
  */
 static int create(struct store *store, const struct description *wanted, struct rankfs_error *error)
 {
@@ -166,7 +170,11 @@ static int reopen(struct store *store, bool finished, bool whole, struct rankfs_
     return 0;
 }
 
-/* Each look comes before that at the description, which another process may be making first. */
+/*
+ * Opens or creates the store, under the setup lock. Where locks do not work, another process may be
+ * creating it too. That process writes the description first, so the description is read last here:
+ * otherwise its other files could be taken for orphans.
+ */
 static int open_locked(struct store *store, const struct description *wanted, unsigned flags,
                        struct rankfs_error *error)
 {
@@ -181,14 +189,18 @@ static int open_locked(struct store *store, const struct description *wanted, un
                     "it has a " STORE_VALUES " but no " STORE_DESCRIPTION ", so it is left as it "
                     "is: name another `store`, and `rankfs import` that file if it is whole");
     if (status == -ENOENT && wanted && (flags & STORE_CREATE)) {
-        if ((status = create(store, wanted, error)) != -EEXIST)
+        status = create(store, wanted, error);
+        if (status != -EEXIST)
             return status;
         status = description_read(&store->description, store->directory, &whole, error);
     }
-    if (status || (wanted && (status = check_owner(store, wanted, flags, error))) ||
-        (status = reopen(store, finished, whole, error)))
+    if (!status && wanted)
+        status = check_owner(store, wanted, flags, error);
+    if (!status)
+        status = reopen(store, finished, whole, error);
+    if (status)
         return status;
-    /* With this, a store that lacks `recipe` is sure to open on any machine. */
+    /* Add `recipe` to a store that lacks it, so that the store opens on any kind of machine. */
     if (wanted && wanted->recipe && !store->description.recipe && !store->unwritable) {
         store->description.recipe = wanted->recipe;
         description_write(&store->description, store->directory);
@@ -202,8 +214,9 @@ void store_share(const struct store *store)
 }
 
 /*
- * A lock belongs to an open file, which a child shares. It would keep its parent's claims alive
- * after that had died, and the two could not keep each other out. So it opens the file anew.
+ * Runs in the child after a fork(). A lock belongs to an open file, which parent and child share.
+ * The child would keep a dead parent's claims alive, and neither could lock the other out. So the
+ * child opens the lock file again.
  */
 static void reopen_lock(void *context)
 {
@@ -211,7 +224,7 @@ static void reopen_lock(void *context)
     const int mode = fcntl(store->lock, F_GETFL) & O_ACCMODE;
     AUTO_CLOSE int own = openat(store->directory, STORE_LOCK, mode | O_CLOEXEC | O_NONBLOCK);
 
-    /* Failing that, the number goes to something that cannot be locked for writing. */
+    /* If that failed, the descriptor gets the directory, which cannot be locked for writing. */
     if (dup3(own >= 0 ? own : store->directory, store->lock, O_CLOEXEC) >= 0)
         store_share(store);
 }
@@ -228,7 +241,8 @@ static int open_directory(struct store *store, const struct description *wanted,
         store->unwritable = EROFS;
 
     /* Without the lock file, or a filesystem that locks, work may be repeated but is never lost. */
-    if ((store->lock = open_file(store, STORE_LOCK)) >= 0)
+    store->lock = open_file(store, STORE_LOCK);
+    if (store->lock >= 0)
         fork_watch(&store->fork, reopen_lock, store);
     store_lock_setup(store);
     const int status =
@@ -296,7 +310,8 @@ int store_open(struct store **opened, const char *path, const struct description
 int store_open_memory(struct store **opened, const struct description *description,
                       bool when_needed, struct rankfs_error *error)
 {
-    struct store *store = *opened = allocate();
+    struct store *store = allocate();
+    *opened = store;
 
     if (!store)
         return fail_memory(error);
@@ -335,7 +350,7 @@ int store_take_over(struct store *store, struct rankfs_error *error)
     return 0;
 }
 
-/* Those that file_replace() had begun when its process was killed. */
+/* Removes the temporary files that file_replace() leaves when its process is killed. */
 static void remove_drafts(const struct store *store, const char *name)
 {
     DIR *directory = opendir(store->path);

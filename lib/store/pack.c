@@ -1,3 +1,4 @@
+/* Reading a pack: its header, its index, and a small cache of unpacked chunks. */
 #include "lib/store/pack.h"
 
 #include <fcntl.h>
@@ -28,7 +29,7 @@ bool pack_is_at(const char *path)
     const ssize_t got = file_read_at(fd, start, sizeof start, 0);
     for (ssize_t i = 0; i < got; i++)
         alike += start[i] == PACK_MAGIC[i];
-    return alike + 1 >= sizeof start; /* one with a damaged byte is still no configuration */
+    return alike + 1 >= sizeof start; /* a pack with one damaged byte is still a pack */
 }
 
 /* In this order, no sum or product can overflow. */
@@ -73,7 +74,7 @@ static int read_header(struct pack *pack, struct rankfs_error *error)
     return size < header_index_start(header) ? fail(error, EIO, "%s", pack->wound) : 0;
 }
 
-/* Takes the texts and the directory. */
+/* Reads the texts and the directory of the index. */
 static int read_front(struct pack *pack, struct rankfs_error *error)
 {
     const struct pack_header *header = &pack->header;
@@ -340,7 +341,9 @@ uint64_t pack_total(struct pack *pack)
     return pack->spared - 1;
 }
 
-/* Lowers the states of the blocks that have any of these ranks, which are all in one chunk. */
+/*
+ * Marks as absent or damaged the blocks that lack any of these ranks, which all lie in one chunk.
+ */
 static void judge_blocks(const struct blocking *blocking, struct span ranks, enum block_state state,
                          const uint8_t *present, uint64_t first_block, uint8_t *states)
 {

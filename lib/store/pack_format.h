@@ -35,7 +35,7 @@ struct pack_header {
     uint64_t checksum;       /* of the members above */
 };
 
-/* It says where the bytes of `count` chunks are, from `first` on. They all have the same bytes. */
+/* A record of the index. It locates the bytes of `count` identical chunks, from `first` on. */
 struct pack_record {
     uint64_t first;
     uint64_t offset; /* from the start of the chunks */

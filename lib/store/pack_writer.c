@@ -1,3 +1,4 @@
+/* Collecting a pack's chunks and index, and putting its file together. */
 #include "lib/store/pack_writer.h"
 
 #include <fcntl.h>
@@ -14,7 +15,7 @@ static int cannot_write(const struct pack_writer *writer, struct rankfs_error *e
     return fail_errno(error, "cannot write to %s", writer->path);
 }
 
-/* Beside the pack, where there must be room for it anyway. */
+/* Opens a nameless temporary file beside the pack, where there must be room for the pack anyway. */
 static FILE *open_scratch(const char *path)
 {
     AUTO_FREE char *name = format_string("%s.XXXXXX", path);
@@ -35,8 +36,9 @@ int pack_writer_open(struct pack_writer *writer, const char *path, struct rankfs
 
     *writer = (struct pack_writer){path, .header.format = PACK_FORMAT};
     memcpy(writer->header.magic, PACK_MAGIC, sizeof writer->header.magic);
-    if (stat(path, &status) == 0 &&
-        !(S_ISREG(status.st_mode) && (!status.st_size || pack_is_at(path))))
+    const bool may_be_replaced = stat(path, &status) != 0 ||
+                                 (S_ISREG(status.st_mode) && (!status.st_size || pack_is_at(path)));
+    if (!may_be_replaced)
         return fail(error, EEXIST,
                     "%s exists and is no pack, so it is left alone: choose another name", path);
     writer->chunks = open_scratch(path);
@@ -163,7 +165,8 @@ int pack_writer_finish(struct pack_writer *writer, char *const texts[PACK_TEXTS]
     if (!out)
         return cannot_write(writer, error);
     int status = write_file(writer, texts, out) ? 0 : cannot_write(writer, error);
-    if ((fclose(out) || (!status && rename(draft, writer->path))) && !status)
+    const bool closed = fclose(out) == 0;
+    if (!status && (!closed || rename(draft, writer->path)))
         status = cannot_write(writer, error);
     if (status)
         unlink(draft);

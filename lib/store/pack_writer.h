@@ -1,7 +1,7 @@
 /*
  * Writing a pack's file, given its chunks in order. The index comes before the chunks in the file,
- * so that one which is cut short is still of use. So both are first collected in files that have no
- * name. For one thread.
+ * so that a pack which is cut short is still of use. Its size is not known until the end, so the
+ * index and the chunks are first collected in temporary files. For one thread.
  */
 #ifndef LIB_PACK_WRITER_H
 #define LIB_PACK_WRITER_H

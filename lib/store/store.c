@@ -72,13 +72,15 @@ static bool is_same_file(int one, int other)
     return fstat(one, &first) == 0 && fstat(other, &second) == 0 && first.st_ino == second.st_ino;
 }
 
-/* Readahead belongs to a descriptor. A mount may have thousands of stores, and most never stream.
+/*
+ * The descriptor for long reads. Readahead is set for each descriptor, so these need a second one.
+ * It is opened on first use, since a mount may have thousands of stores and most never stream.
  */
 static int stream_of(const struct store *store)
 {
     if (!store->stream && store->path) {
-        int fd = openat(store->directory, STORE_VALUES, O_RDONLY | O_CLOEXEC | O_NONBLOCK),
-            none = 0;
+        int fd = openat(store->directory, STORE_VALUES, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+        int none = 0;
 
         if (!is_same_file(fd, store->values) ||
             !atomic_compare_exchange_strong(&((struct store *)store)->stream, &none, fd + 1))
@@ -91,8 +93,10 @@ static ssize_t read_data(const struct store *store, uint64_t first, size_t count
 {
     const size_t size = blocking_bytes(&store->blocking, first, count);
 
-    return file_read_at(size > 2 * PAGE && count > 2 ? stream_of(store) : store->values, buffer,
-                        size, offset_of(store, first));
+    const bool is_long = size > 2 * PAGE && count > 2;
+
+    return file_read_at(is_long ? stream_of(store) : store->values, buffer, size,
+                        offset_of(store, first));
 }
 
 static uint64_t remembered_at(const struct store *store, uint64_t block)
@@ -100,7 +104,10 @@ static uint64_t remembered_at(const struct store *store, uint64_t block)
     return atomic_load_explicit(&store->remembered[block % STORE_REMEMBERED], memory_order_relaxed);
 }
 
-/* A checksum from another generation no longer matches, so the slots never need clearing. */
+/*
+ * A checksum is remembered with its generation added. One from an earlier generation then fails to
+ * match, so the slots never need clearing.
+ */
 static uint64_t tagged(uint64_t sum, uint64_t generation)
 {
     return sum ? sum + generation : 0;
@@ -118,7 +125,7 @@ static void remember_around(const struct store *store, uint64_t generation, uint
                               tagged(sums[i], generation), memory_order_relaxed);
 }
 
-/* A checksum is seeded by its block's number, so one that shares the slot fails to match. */
+/* Blocks share slots, but a checksum is seeded by its block's number, so another's cannot match. */
 bool store_read_quickly(const struct store *store, uint64_t generation, uint64_t first,
                         size_t count, char *buffer)
 {
@@ -154,11 +161,11 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
         pack_read(store->pack, blocking, first, count, buffer, states);
         return;
     }
-    /* Checksums first: one that is there was written after its data, so a writer cannot race us. */
+    /* Read checksums first. Each is written after its data, so a writer cannot race this read. */
     const size_t present = store_read_checksums(store, first, count, sums);
     if (present)
         got = read_data(store, first, count, buffer);
-    /* Whoever withdraws blocks removes the mark first. */
+    /* store_erase() removes STORE_COMPLETE first, so a block absent beside that file is lost. */
     const bool should_be_full =
         present < count && store->was_complete && store_has_file(store, STORE_COMPLETE);
     for (size_t i = 0; i < count; i++) {
@@ -190,9 +197,9 @@ static int make_file(int *fd, const char *name)
 
 int store_make_files(struct store *store)
 {
-    return make_file(&store->values, "rankfs-values")
-               ? -1
-               : make_file(&store->checksums, "rankfs-checksums");
+    if (make_file(&store->values, "rankfs-values"))
+        return -1;
+    return make_file(&store->checksums, "rankfs-checksums");
 }
 
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer)

@@ -31,7 +31,7 @@ struct store {
     int lock;
     int values; /* with no readahead */
     int checksums;
-    atomic_int stream; /* one more than `values` again, with readahead; 0 until a long read */
+    atomic_int stream; /* 1 + a descriptor of the values with readahead; 0 until a long read */
     int unwritable;    /* the errno that keeps it from being written, or 0 */
     const char *wound; /* what was wrong with its files when it was opened, or NULL */
     bool created;      /* by this opening */
@@ -53,8 +53,9 @@ enum {
 };
 
 /*
- * Opens the store at `path` if it matches `wanted`, or whatever is there if that is NULL. Mends its
- * files where it can. Fails with ENOENT if there is none, and with ESTALE if it is another's.
+ * Opens the store at `path` if it matches `wanted`, or whatever is there if `wanted` is NULL. Mends
+ * its files where it can. Fails with ENOENT if there is no store, and with ESTALE if it belongs to
+ * another layout or function.
  */
 int store_open(struct store **opened, const char *path, const struct description *wanted,
                unsigned flags, struct rankfs_error *error);
@@ -88,7 +89,10 @@ static inline const char *store_noun(const struct store *store)
     return store && store->pack ? "pack" : "store";
 }
 
-/* Fails with EBUSY if it is open anywhere else. Otherwise keeps others out until it is shared. */
+/*
+ * store_take_over() fails with EBUSY if the store is open anywhere else. Otherwise nobody else can
+ * open it until store_share().
+ */
 int store_take_over(struct store *store, struct rankfs_error *error);
 void store_share(const struct store *store);
 
@@ -97,8 +101,8 @@ void store_lock_setup(const struct store *store);
 void store_unlock_setup(const struct store *store);
 
 /*
- * Takes it over, and deletes its files, and its directory if that leaves it empty. Close it
- * still.
+ * Takes the store over and deletes its files, and its directory too if that is then empty. The
+ * caller must still call store_close().
  */
 int store_remove(struct store *store, struct rankfs_error *error);
 
@@ -106,7 +110,7 @@ int store_remove(struct store *store, struct rankfs_error *error);
 void store_read(const struct store *store, uint64_t first, size_t count, void *buffer,
                 uint8_t *states);
 
-/* Readies it for many reads. With `may_map`, store_generation() then takes no system call. */
+/* Prepares a store for many reads. With `may_map`, store_generation() then takes no system call. */
 void store_start_reading(struct store *store, bool may_map);
 
 /*
@@ -116,12 +120,15 @@ void store_start_reading(struct store *store, bool may_map);
 bool store_read_quickly(const struct store *store, uint64_t generation, uint64_t first,
                         size_t count, char *buffer);
 
-/* A number that all who have the store open share, at the start of its lock file. */
+/*
+ * The generation advances whenever entries are withdrawn, so that readers know to drop what they
+ * have cached. All processes share it, at the start of the lock file.
+ */
 uint64_t store_read_generation(const struct store *store);
 int store_advance_generation(const struct store *store); /* sets errno on failure */
 void store_unmap_generation(const struct store *store);
 
-/* Takes NULL. */
+/* The current generation, or 0 if `store` is NULL. */
 static inline uint64_t store_generation(const struct store *store)
 {
     if (!store)
@@ -129,7 +136,7 @@ static inline uint64_t store_generation(const struct store *store)
     return store->generation ? *store->generation : store_read_generation(store);
 }
 
-/* These set errno and return -1 on failure. The first is for a store in memory. */
+/* These set errno and return -1 on failure. store_make_files() is for a store in memory. */
 int store_make_files(struct store *store);
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
 /* With `states`, only the good blocks get a checksum, and the others become absent. */
@@ -150,7 +157,7 @@ static inline size_t store_neighbours(const uint64_t *blocks, size_t count)
 /* Clears the checksums of the blocks from `first` to `end`, and leaves their bytes alone. */
 int store_erase(struct store *store, uint64_t first, uint64_t end);
 
-/* These ask the disk, and do not wait. Checksums come by the page. */
+/* These start a read from the disk, and do not wait for it. Checksums are fetched by the page. */
 void store_prefetch(const struct store *store, uint64_t block);
 void store_prefetch_checksums(const struct store *store, uint64_t page, size_t pages);
 
@@ -158,13 +165,16 @@ void store_prefetch_checksums(const struct store *store, uint64_t page, size_t p
 bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end);
 
 /*
- * Reads the checksums of `count` blocks, with 0 for any that it cannot. Returns how many are
- * not 0.
+ * Reads the checksums of `count` blocks, with 0 for any that cannot be read. Returns how many
+ * blocks have a checksum.
  */
 size_t store_read_checksums(const struct store *store, uint64_t first, size_t count,
                             uint64_t *sums);
 
-/* How many entries have a checksum: of all, or of some blocks of a store that is no pack. */
+/*
+ * These count the entries that have a checksum: store_total() in a whole store or pack, and
+ * store_count() in some blocks of a store.
+ */
 uint64_t store_total(const struct store *store);
 uint64_t store_count(const struct store *store, uint64_t first, uint64_t end);
 bool store_is_full(const struct store *store);

@@ -1,3 +1,4 @@
+/* Checking a store's blocks on several threads, and listing the damaged ranks. */
 #include "lib/store/verify.h"
 
 #include <string.h>
@@ -11,8 +12,7 @@ struct verify {
 };
 
 /*
- * Shares finish in any order, so a span is put in its place, and joined to those that it
- * touches.
+ * Threads finish in any order, so the span is inserted in order and joined to any that it touches.
  */
 static void add_damage(struct verify_report *report, struct span ranks)
 {
