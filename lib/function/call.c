@@ -1,3 +1,7 @@
+/*
+ * Calling a function: limiting how many calls run at once, and repeating a call during which one of
+ * the function's files changed.
+ */
 #include "lib/function/call.h"
 
 #include <stdarg.h>
@@ -26,9 +30,12 @@ static int take_worker(struct function *function, const struct call *call,
     if (function->kind == FUNCTION_COMMAND && function->owner != getpid())
         return fail(error, EINVAL, "after fork(), open the table again to use its command");
     pthread_mutex_lock(&function->lock);
-    while (function->busy >= function->workers && function->owner == getpid() &&
-           !(status = function_check_cancel(function, call->cancel, error)))
+    while (function->busy >= function->workers && function->owner == getpid()) {
+        status = function_check_cancel(function, call->cancel, error);
+        if (status)
+            break;
         wait_briefly(&function->freed, &function->lock, 0.05);
+    }
     function->busy += !status;
     pthread_mutex_unlock(&function->lock);
     return status;

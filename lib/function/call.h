@@ -105,9 +105,9 @@ int function_compute(struct function *function, const struct call *call,
                      struct rankfs_error *error);
 
 /*
- * For many quick calls by one thread. Between the first two, `call` and its copies keep their
- * worker, and the function's files are looked at only by the third. The last two fail with EAGAIN
- * if no answer since the first may be used.
+ * For many quick calls by one thread. From function_hold() to function_release(), `call` and its
+ * copies keep their worker, and the function's files are checked only by function_check_sources().
+ * That and function_release() fail with EAGAIN if no answer since function_hold() may be used.
  */
 int function_hold(struct function *function, struct call *call, struct rankfs_error *error);
 int function_release(struct function *function, struct call *call, struct rankfs_error *error);
@@ -132,16 +132,22 @@ int function_encode(const struct function *function, const struct call *call, vo
 int function_check_cancel(const struct function *function, const atomic_bool *cancel,
                           struct rankfs_error *error);
 
-/* For the kinds: gives the client the first `rows` of a call, so that they are not lost with it. */
+/*
+ * For each kind's `compute`: gives the client the first `rows` of a call, so that they are stored
+ * even if the call fails later.
+ */
 int function_hand_over(struct function *function, const struct call *call, size_t rows,
                        struct rankfs_error *error);
 
-/* For the kinds: puts a function's question to its table. The entry must fail if this does. */
+/*
+ * For each kind's `compute`: puts a function's question to its table. If this fails, the entry must
+ * fail too.
+ */
 int function_ask(const struct call *call, struct question *question, struct rankfs_error *error);
 
-/* For the kinds: fails with EIO, naming the arguments of one row before the reason. */
-__attribute__((format(printf, 4, 5))) int function_fail(const struct call *call, size_t row,
-                                                        struct rankfs_error *error,
-                                                        const char *format, ...);
+/* For each kind's `compute`: fails with EIO, naming the arguments of one row before the reason. */
+PRINTF_LIKE(4, 5)
+int function_fail(const struct call *call, size_t row, struct rankfs_error *error,
+                  const char *format, ...);
 
 #endif

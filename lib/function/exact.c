@@ -1,3 +1,4 @@
+/* Calling a function on rows of raw arguments, a batch at a time. */
 #include "lib/function/exact.h"
 
 enum {
@@ -32,8 +33,10 @@ int lookup_exact_for(const struct layout *layout, struct function *function,
 
         intake.count = call.count;
         intake.arguments = rows->arguments + first * rows->length;
-        if ((status = intake_sort(&intake, layout, sorted, error)) ||
-            (status = function_compute(function, &call, error)))
+        status = intake_sort(&intake, layout, sorted, error);
+        if (!status)
+            status = function_compute(function, &call, error);
+        if (status)
             return error_after_rows(error, status, first);
         intake_answer(&intake, layout, false, call.values, out);
     }

@@ -5,7 +5,9 @@
 #include "lib/function/call.h"
 #include "lib/grid/rows.h"
 
-/* Writes layout_answers() for each row. The function gets up to layout->longest of its arguments.
+/*
+ * Writes layout_answers() values for each row. The function gets up to layout->longest of the row's
+ * arguments.
  */
 int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
                  const struct rows *rows, double *answers, struct rankfs_error *error);

@@ -1,3 +1,4 @@
+/* Opening and closing a grid's function, and making its fingerprint. */
 #include "lib/function/function.h"
 
 #include "lib/base/file.h"
@@ -10,7 +11,7 @@
 #include "lib/function/plugin.h"
 #include "lib/grid/layout.h"
 
-/* More than cores, so that a few hung ones do not hold up every other entry. */
+/* Even with few cores there are this many, so that one hung call does not hold up every entry. */
 enum { LEAST_WORKERS = 4 };
 
 enum { DEFAULT_SWEEPS = 10000 };
@@ -27,11 +28,15 @@ int function_resolve(struct rankfs_grid *grid, const char **culprit, struct rank
 static int open_kind(struct function *function, const struct rankfs_grid *grid,
                      const char **culprit, struct rankfs_error *error)
 {
-    *culprit = grid->function ? "function" : grid->plugin ? "plugin" : "command";
-    if (grid->function)
+    if (grid->function) {
+        *culprit = "function";
         return builtin_open(function, grid, error);
-    if (grid->plugin)
+    }
+    if (grid->plugin) {
+        *culprit = "plugin";
         return plugin_open(function, grid, error);
+    }
+    *culprit = "command";
     if (grid->command)
         return command_open(function, grid, error);
     if (grid->callback)
@@ -81,9 +86,9 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
         .freed = PTHREAD_COND_INITIALIZER,
     };
     /* A built-in or a callback runs on as many threads as its host cares to use. */
-    function->workers = grid->workers || !(grid->plugin || grid->command)
-                            ? grid->workers
-                            : MAX(function->fan_out, LEAST_WORKERS);
+    function->workers = grid->workers;
+    if (!grid->workers && (grid->plugin || grid->command))
+        function->workers = MAX(function->fan_out, LEAST_WORKERS);
     int status = open_kind(function, grid, culprit, error);
 
     if (status)
@@ -98,9 +103,10 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
         allow_circles(function, grid);
     *culprit = "depends";
     sources_declare_logs(&function->sources, grid);
-    if ((status = add_dependencies(function, grid, error)) ||
-        (status = sources_watch(&function->sources, grid->command, error)) || !load ||
-        !grid->plugin)
+    status = add_dependencies(function, grid, error);
+    if (!status)
+        status = sources_watch(&function->sources, grid->command, error);
+    if (status || !load || !grid->plugin)
         return status;
     *culprit = "plugin";
     return plugin_load(function, grid, error);

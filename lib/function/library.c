@@ -1,3 +1,4 @@
+/* Loading plugins, and the list of those that this process has loaded. */
 #include "lib/function/library.h"
 
 #include <dlfcn.h>
@@ -11,7 +12,7 @@
 #include "lib/base/file.h"
 #include "lib/base/util.h"
 
-/* Only ever added to, so it needs no lock, which a fork() could leave held. */
+/* This list only grows, so it needs no lock. A fork() could leave a lock held. */
 static struct library *_Atomic libraries;
 
 static struct library *enlist(const struct source_file *file, void *handle, bool copied)
@@ -39,7 +40,10 @@ static int refuse_stale(const char *path, struct rankfs_error *error)
                 path);
 }
 
-/* The loader would give a plugin the old code of a library, under the new one's fingerprint. */
+/*
+ * Refuses a shared library in `depends` that has changed since it was loaded. The loader would give
+ * the plugin the old code, and its values would be stored under the new code's fingerprint.
+ */
 static int check_dependency(const struct source_file *file, struct rankfs_error *error)
 {
     if (!strstr(path_base(file->path), ".so"))
@@ -50,18 +54,22 @@ static int check_dependency(const struct source_file *file, struct rankfs_error 
     return enlist(file, NULL, false) ? 0 : fail_memory(error);
 }
 
+/* Claims a plugin that is already loaded with the same bytes, and that no table is using. */
 static struct library *take_over(const struct source_file *file)
 {
-    struct library *library = libraries;
-
-    while (library && !(library->handle && library->hash == file->content.hash &&
-                        (library->copied || strcmp(library->path, file->path) == 0) &&
-                        !atomic_exchange(&library->in_use, true)))
-        library = library->next;
-    return library;
+    for (struct library *library = libraries; library; library = library->next) {
+        const bool same_code = library->handle && library->hash == file->content.hash &&
+                               (library->copied || strcmp(library->path, file->path) == 0);
+        if (same_code && !atomic_exchange(&library->in_use, true))
+            return library;
+    }
+    return NULL;
 }
 
-/* The loader knows a library by its path, so the descriptor in that stays open. */
+/*
+ * Loads a private copy in memory. The loader knows a library by its path, which here holds the
+ * copy's descriptor, so that descriptor is never closed.
+ */
 static void *load_copy(const char *path)
 {
     AUTO_CLOSE int original = open(path, O_RDONLY | O_CLOEXEC);
@@ -78,7 +86,10 @@ static void *load_copy(const char *path)
     return handle;
 }
 
-/* Each version gets a spelling of the path to itself, with one more slash in front. */
+/*
+ * Loads the file where it lies. The loader would reuse an earlier version with the same path, so
+ * each version gets one more slash in front of its path.
+ */
 static int load_in_place(const struct source_file *file, void **handle, struct rankfs_error *error)
 {
     char name[2 * PATH_MAX];
@@ -88,7 +99,8 @@ static int load_in_place(const struct source_file *file, void **handle, struct r
         if (library->handle && !library->copied && slashes < PATH_MAX)
             name[slashes++] = '/';
     snprintf(name + slashes, sizeof name - slashes, "%s", file->path);
-    if (!(*handle = dlopen(name, RTLD_NOW | RTLD_LOCAL)))
+    *handle = dlopen(name, RTLD_NOW | RTLD_LOCAL);
+    if (!*handle)
         return fail(error, EINVAL, "cannot load the plugin: %s", dlerror());
     for (const struct library *library = libraries; library; library = library->next)
         if (library->handle == *handle && library->hash != file->content.hash)
@@ -112,7 +124,8 @@ static int load_afresh(struct library **loaded, const struct sources *sources,
         return status;
     if (!same_bytes(content_read(file->path), file->content))
         return fail(error, EIO, "%s has changed while it was being loaded: try again", file->path);
-    return (*loaded = enlist(file, handle, copied)) ? 0 : fail_memory(error);
+    *loaded = enlist(file, handle, copied);
+    return *loaded ? 0 : fail_memory(error);
 }
 
 int library_load(struct library **loaded, struct sources *sources, struct rankfs_error *error)
@@ -121,7 +134,10 @@ int library_load(struct library **loaded, struct sources *sources, struct rankfs
 
     for (size_t i = 1; !status && i < sources->fingerprinted.count; i++)
         status = check_dependency(&sources->fingerprinted.files[i], error);
-    if (!status && !(*loaded = take_over(&sources->fingerprinted.files[0])))
+    if (status)
+        return status;
+    *loaded = take_over(&sources->fingerprinted.files[0]);
+    if (!*loaded)
         status = load_afresh(loaded, sources, error);
     if (!status && (*loaded)->copied)
         sources->fingerprinted.files[0].use = USE_IGNORED;

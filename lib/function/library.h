@@ -18,7 +18,9 @@ struct library {
     struct library *next;
 };
 
-/* Loads the first of these files. The rest are those that it depends on. */
+/*
+ * Loads the first fingerprinted file of `sources`. The other files are the plugin's dependencies.
+ */
 int library_load(struct library **loaded, struct sources *sources, struct rankfs_error *error);
 void library_release(struct library *library);
 

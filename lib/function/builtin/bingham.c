@@ -58,8 +58,7 @@ static double find_saddle(const double *z, size_t length, double *width)
 }
 
 /*
- * The square root of a + bi, for b >= 0. csqrt() guards against overflows that cannot happen
- * here.
+ * The square root of a + bi, for b >= 0. csqrt() guards against overflows that cannot occur here.
  */
 static double complex root_above(double a, double b)
 {

@@ -1,3 +1,4 @@
+/* The list of built-in functions, and the glue that makes one a grid's function. */
 #include "lib/function/builtin/catalogue.h"
 
 #include <math.h>
@@ -77,7 +78,8 @@ int builtin_resolve(struct rankfs_grid *grid, const char **culprit, struct rankf
     if (grid->ordered)
         return blame(culprit, "ordered", error, "%s takes sorted arguments: remove `ordered`",
                      builtin->name);
-    if (grid->restore && (each || !builtin->restores || !builtin->restores(parameter)))
+    const bool can_restore = !each && builtin->restores && builtin->restores(parameter);
+    if (grid->restore && !can_restore)
         return blame(culprit, "restore", error,
                      "`restore` would make the values of %s wrong: remove it", builtin->name);
     if (!grid_has_bounds(grid) && !grid->restore)
@@ -111,8 +113,9 @@ static int builtin_compute(struct function *function, const struct call *call,
 int builtin_open(struct function *function, const struct rankfs_grid *grid,
                  struct rankfs_error *error)
 {
-    struct builtin_state *state = function->state = malloc(sizeof *state);
+    struct builtin_state *state = malloc(sizeof *state);
 
+    function->state = state;
     function->release = free;
     if (!state)
         return fail_memory(error);

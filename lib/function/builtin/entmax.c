@@ -36,8 +36,8 @@ static double threshold_of_squares(const double *z, size_t length)
 }
 
 /*
- * Newton's method inside a bracket: past ALPHA = 2 the sum is not convex, and it alone can
- * stray.
+ * Newton's method, with bisection as a guard. Past ALPHA = 2 the sum is not convex, and Newton's
+ * method alone can leave the bracket.
  */
 static double threshold(const double *z, size_t length, double alpha)
 {
@@ -53,7 +53,10 @@ static double threshold(const double *z, size_t length, double alpha)
             excess += term;
             slope += power * term / (scale * z[i] - t);
         }
-        *(excess > 0 ? &low : &high) = t;
+        if (excess > 0)
+            low = t;
+        else
+            high = t;
         double step = excess / slope;
         if (fabs(step) <= 0x1p-52 * -t && (alpha <= 2 || fabs(excess) < 1e-12))
             return t + step;
@@ -81,8 +84,9 @@ static int compute(const struct builtin_settings *settings, size_t count, const 
 }
 
 /*
- * Past ALPHA = 2 a term rises from 0 infinitely steeply, so one at the very threshold cannot be had
- * from it. Such terms share what the others leave.
+ * Each logit's share is its term of the sum. Past ALPHA = 2 a term rises from 0 infinitely steeply,
+ * so the term of a logit at the threshold cannot be computed from the threshold. Such logits divide
+ * equally what the others leave.
  */
 static void share(const double *z, size_t length, double alpha, double *shares)
 {
@@ -92,7 +96,13 @@ static void share(const double *z, size_t length, double alpha, double *shares)
     for (size_t i = 0; i < length; i++) {
         const double gap = (alpha - 1) * z[i] - t;
 
-        left -= shares[i] = gap <= edge ? 0 : alpha == 1.5 ? gap * gap : pow(gap, 1 / (alpha - 1));
+        if (gap <= edge)
+            shares[i] = 0;
+        else if (alpha == 1.5)
+            shares[i] = gap * gap;
+        else
+            shares[i] = pow(gap, 1 / (alpha - 1));
+        left -= shares[i];
         at_edge += fabs(gap) <= edge;
     }
     for (size_t i = 0; alpha > 2 && i < length; i++)

@@ -9,7 +9,7 @@ static int resolve(struct rankfs_grid *grid, double parameter, const char **culp
 {
     (void)parameter;
     if (!has_range(grid))
-        grid->range[grid->lead != RANKFS_LEAD_DIVIDE] = 1;
+        grid->range[grid->lead == RANKFS_LEAD_DIVIDE ? 0 : 1] = 1;
     bool strengths = grid->range[0] == 1 && grid->range[1] == 0;
 
     if (!strengths && (grid->range[0] != 0 || grid->range[1] != 1))
@@ -33,7 +33,9 @@ static int compute(const struct builtin_settings *settings, size_t count, const 
                            settings->type == RANKFS_FLOAT64, values);
 }
 
-/* Each share is its term. The one values go first in the array, so rows are filled from the last.
+/*
+ * Each argument's share is its term of the sum. The kernel first writes each row's p at the start
+ * of `values`, so rows are filled from the last, and no p is overwritten before it is used.
  */
 static int compute_each(const struct builtin_settings *settings, size_t count, const double *rows,
                         size_t length, double *values)

@@ -15,10 +15,7 @@
 #define LOWEST_NODE (-8.2)
 #define HIGHEST_NODE 9.2
 
-/*
- * A table's rows are made of the same few points, so each score's factors are kept for the
- * batch.
- */
+/* A table's rows are made of the same few points, so each score's factors are cached in a slot. */
 enum { SLOT_BITS = 7, SLOTS = 1 << SLOT_BITS, SHARED = 32 };
 
 struct rule {
@@ -79,10 +76,7 @@ static double *product_at(const struct rule *rule, size_t rivals)
     return rule->products + MIN(rivals, SHARED) * rule->nodes;
 }
 
-/*
- * Consecutive keys share most of their scores, so the products for `previous` are taken up
- * again.
- */
+/* Consecutive keys share their first scores, so the products for the `previous` row are reused. */
 static double integrate(struct rule *rule, const double *scores, const double *previous,
                         size_t length, double far)
 {
@@ -106,7 +100,7 @@ static double integrate(struct rule *rule, const double *scores, const double *p
     return i == 1 ? 1 : fmin(sum, 1);
 }
 
-/* Returns its memory, to be freed, or NULL. */
+/* Returns the memory that the rule uses, to be freed, or NULL. */
 static double *rule_init(struct rule *rule, const struct builtin_settings *settings, size_t length,
                          bool each)
 {
@@ -115,7 +109,8 @@ static double *rule_init(struct rule *rule, const struct builtin_settings *setti
 
     *rule = (struct rule){(size_t)((HIGHEST_NODE - LOWEST_NODE) / step) + 1, step,
                           .sigma = settings->parameter, .each = each};
-    if (!(rule->factors = malloc((2 * SLOTS + SHARED + 1) * rule->nodes * sizeof(double))))
+    rule->factors = malloc((2 * SLOTS + SHARED + 1) * rule->nodes * sizeof(double));
+    if (!rule->factors)
         return NULL;
     rule->products = rule->factors + 2 * SLOTS * rule->nodes;
     for (size_t slot = 0; slot < SLOTS; slot++)

@@ -17,7 +17,7 @@ struct command_traits {
 
     atomic_bool proven;      /* a process has answered one question with one line, and ended */
     atomic_bool stays;       /* it does not exit when its input ends */
-    _Atomic size_t farewell; /* the lines like answers that it prints then, even if never asked */
+    _Atomic size_t farewell; /* lines of numbers that it prints at the end, even if unasked */
     atomic_bool blocks;      /* it waits for input in read(), where the terminal shows it */
     atomic_bool echoes;      /* it is a line editor, which repeats each question */
     atomic_bool remembers;   /* it keeps the replies to its `?` lines, so none may be a stand-in */

@@ -1,3 +1,4 @@
+/* Ending the input of a command's process, and checking that it printed no line too many. */
 #include "lib/function/command/count.h"
 
 #include "lib/function/command/lines.h"
@@ -89,9 +90,9 @@ static bool start_control(struct exchange *exchange, struct listener *control)
 }
 
 /*
- * Some commands never exit, or print a summary at the end, which looks just like an answer that a
- * greeting has made late. A process that is asked nothing tells them apart: a greeting comes while
- * its input is still open.
+ * Starts a control process and asks it nothing. Some commands never exit. Others print a summary at
+ * the end, which looks just like an answer that a greeting has pushed one line late. The control
+ * tells these apart, because a greeting comes while its input is still open.
  */
 static enum verdict ask_nothing(struct exchange *exchange, struct listener *control)
 {
@@ -112,8 +113,9 @@ static enum verdict ask_nothing(struct exchange *exchange, struct listener *cont
 }
 
 /*
- * Words that come only after a question are a summary if they wait for the end of the input, and
- * otherwise a faulty answer behind a stray line. So the question is put again, with no end.
+ * Puts the question to a new process, and leaves its input open. If the extra words do not come,
+ * they were a summary that waits for the end of the input. If they do, they are a faulty answer
+ * behind a stray line.
  */
 static enum verdict ask_again(struct exchange *exchange, const struct listener *first)
 {

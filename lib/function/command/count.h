@@ -1,6 +1,6 @@
 /*
- * The count at the end of a process's input. It has printed a line for each question by then, so
- * any more shows that one of those was no answer.
+ * Counting the lines of a command's process when its input ends. By then it has printed one line
+ * for each question, so any further line shows that an earlier one was no answer.
  */
 #ifndef LIB_COUNT_H
 #define LIB_COUNT_H
@@ -8,12 +8,12 @@
 #include "lib/function/command/exchange.h"
 
 /*
- * Ends the input of a process that has answered its first question, and so puts its command on
- * trial. If it passes, the verdict is VERDICT_LEFT, and later processes are left running.
+ * Puts a command on trial, by ending the input of a process that has answered its first question.
+ * If the command passes, the verdict is VERDICT_LEFT, and its later processes are left running.
  */
 enum verdict count_first(struct exchange *exchange);
 
-/* Ends the input of any other. Fails with EIO if it had a line too many, or with EINTR. */
+/* Ends the input of a process after the trial. Fails with EIO for a line too many, or EINTR. */
 int count_last(struct command_traits *traits, struct process *process, const atomic_bool *cancel,
                struct rankfs_error *error);
 

@@ -1,3 +1,4 @@
+/* Judging each line, silence or exit of a command's process. */
 #include "lib/function/command/dialogue.h"
 
 #include <stdio.h>
@@ -125,7 +126,7 @@ static bool is_in_step(const struct dialogue *dialogue, const struct event *even
         return true;
     if (event->taken != dialogue->lines + 1)
         return false;
-    /* One that has read a whole batch and is an answer short may be done, with a row skipped. */
+    /* A process that has read the whole batch and is one answer short may have skipped a row. */
     return event->taken < dialogue->count || event->kind == EVENT_EXITED ||
            (dialogue->blocks && !event->reading);
 }
@@ -144,8 +145,10 @@ static enum verdict place_failure(struct dialogue *dialogue, const struct event 
 static enum verdict hear_early_exit(struct dialogue *dialogue, const struct event *event)
 {
     const bool between_rows = event->taken == dialogue->lines && !*event->text;
+    /* Before any answer here, only a process that has answered earlier questions may leave. */
+    const bool may_leave = dialogue->lines ? event->status == 0 : dialogue->warm;
 
-    if (between_rows && !dialogue->replied && (dialogue->lines ? !event->status : dialogue->warm))
+    if (between_rows && !dialogue->replied && may_leave)
         return accept_rows(dialogue, dialogue->lines, VERDICT_LEFT);
     /* An event loop that is already on its way out still takes a line. */
     if (!dialogue->blocks && !event->status && dialogue->warm && !dialogue->sure)
@@ -236,7 +239,7 @@ enum verdict dialogue_judge_ending(struct dialogue *dialogue, const struct endin
 {
     if (ending->answers > control->answers || (ending->lines && !ending->saw_end))
         return dialogue_blame(dialogue, ending->first);
-    /* One that fails on reading the end, as Python's input() does, had answered well before. */
+    /* Failing at the end of the input, as Python's input() does, does not spoil the answer. */
     if (!ending->saw_end && ending->status) {
         describe_exit(dialogue, ending->status);
         return accept_rows(dialogue, 0, VERDICT_FAILED);

@@ -1,3 +1,4 @@
+/* Formatting the lines that a command reads, and parsing those that it prints. */
 #include "lib/function/command/lines.h"
 
 #include <float.h>
@@ -7,6 +8,11 @@
 
 #include "lib/base/type.h"
 #include "lib/base/util.h"
+
+static const char *skip_blanks(const char *at)
+{
+    return at + strspn(at, LINE_BLANKS);
+}
 
 size_t line_format(char *line, const double *numbers, size_t count, enum rankfs_type type)
 {
@@ -23,7 +29,7 @@ ssize_t line_numbers(const char *line, double *numbers, size_t most)
 {
     size_t count = 0;
 
-    for (const char *at = line; *(at += strspn(at, LINE_BLANKS)); count++) {
+    for (const char *at = skip_blanks(line); *at; count++) {
         const char *end = at + strcspn(at, LINE_BLANKS);
         double number;
 
@@ -31,7 +37,7 @@ ssize_t line_numbers(const char *line, double *numbers, size_t most)
             return -1;
         if (count < most)
             numbers[count] = number;
-        at = end;
+        at = skip_blanks(end);
     }
     return (ssize_t)count;
 }
@@ -39,7 +45,7 @@ ssize_t line_numbers(const char *line, double *numbers, size_t most)
 /* Whether a whole number may have been rounded to be printed, as awk does with 2.14748e+09. */
 static bool lost_digits(const char *line, const double *values)
 {
-    for (const char *at = line; *(at += strspn(at, LINE_BLANKS)); values++) {
+    for (const char *at = skip_blanks(line); *at; values++) {
         const size_t length = strcspn(at, LINE_BLANKS);
         const char *point = memchr(at, '.', length);
         const size_t decimals = point ? strspn(point + 1, "0123456789") : 0;
@@ -47,15 +53,15 @@ static bool lost_digits(const char *line, const double *values)
         if (strcspn(at, "eE" LINE_BLANKS) < length &&
             fabs(*values) >= pow(10, decimals < 3 ? 6 : (double)decimals + 1))
             return true;
-        at += length;
+        at = skip_blanks(at + length);
     }
     return false;
 }
 
-/* Reads a line of numbers again, with no double between. `values` become carriers. */
+/* Reads a line again as int64s, without rounding them to doubles. `values` become carriers. */
 static int read_integers(const char *line, double *values, struct rankfs_error *error)
 {
-    for (const char *at = line + strspn(line, LINE_BLANKS); *at; values++) {
+    for (const char *at = skip_blanks(line); *at; values++) {
         const size_t length = strcspn(at, LINE_BLANKS);
         int64_t integer;
 
@@ -63,8 +69,7 @@ static int read_integers(const char *line, double *values, struct rankfs_error *
             return fail(error, EIO, "the result is %.*s, %s", (int)MIN(length, 60), at,
                         int64_objection(*values));
         *values = int64_to_carrier(integer);
-        at += length;
-        at += strspn(at, LINE_BLANKS);
+        at = skip_blanks(at + length);
     }
     return 0;
 }
@@ -112,12 +117,11 @@ const char *line_rounded_number(const char *line, enum rankfs_type type, const d
 {
     if (type == RANKFS_INT64)
         return NULL;
-    for (const char *at = line + strspn(line, LINE_BLANKS); *at; values++) {
+    for (const char *at = skip_blanks(line); *at; values++) {
         if (fabs(*values) >= 0x1p53 &&
             is_rounded(at, type == RANKFS_FLOAT32 ? (float)*values : *values))
             return at;
-        at += strcspn(at, LINE_BLANKS);
-        at += strspn(at, LINE_BLANKS);
+        at = skip_blanks(at + strcspn(at, LINE_BLANKS));
     }
     return NULL;
 }

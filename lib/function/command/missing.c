@@ -1,3 +1,4 @@
+/* Warning of a program or script that a command names, and that does not exist. */
 #include "lib/function/command/missing.h"
 
 #include <stdio.h>
@@ -33,6 +34,7 @@ static bool may_be_a_script(const char *word, const char *before)
         return false;
     if (ends_with_flag(before, 'f') || strncmp(path_base(before), "python", strlen("python")) == 0)
         return true;
+    /* Otherwise it needs an extension of one to three small letters. */
     return dot && dot > word && dot[1] && strlen(dot) <= 4 && !dot[1 + strspn(dot + 1, LOWER_CASE)];
 }
 
@@ -41,7 +43,7 @@ char *missing_from(const char *command, const char *directory, bool no_files)
     struct shell_reader reader = {.end = command};
     const char *word = reader.word.text, *before = reader.before.text;
     char here[PATH_MAX];
-    bool begun = false;
+    bool begun = false; /* whether the current simple command has named its program */
 
     snprintf(here, sizeof here, "%s", directory);
     while (shell_next(&reader, here) && !strchr("(`", *reader.start)) {
@@ -51,9 +53,9 @@ char *missing_from(const char *command, const char *directory, bool no_files)
             begun = begun && reader.redirection;
             continue;
         }
-        if (strncmp(word, "PATH=", strlen("PATH=")) == 0 ||
-            (!begun && (next == '(' || strchr(word, '$') || *word == '~' ||
-                        names_find(shell_words, word) >= 0)))
+        const bool only_the_shell_knows =
+            next == '(' || strchr(word, '$') || *word == '~' || names_find(shell_words, word) >= 0;
+        if (strncmp(word, "PATH=", strlen("PATH=")) == 0 || (!begun && only_the_shell_knows))
             break;
         if (reader.redirection || next == '<' || next == '>')
             continue;

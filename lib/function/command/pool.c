@@ -1,10 +1,11 @@
+/* Starting, lending out and retiring the processes of a command. */
 #include "lib/function/command/pool.h"
 
 #include <signal.h>
 
 #include "lib/function/command/count.h"
 
-/* A process that has given this many is counted and replaced, so that the list stays small. */
+/* A process that has answered this many spans is replaced, so that its list of them stays small. */
 enum { MOST_SPANS = 1 << 16 };
 
 #define CROWDED_SECONDS 10 /* after a shortage, until more processes are tried again */
@@ -153,8 +154,11 @@ struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct ra
 {
     struct worker *worker = take_any(pool, cancel, error);
 
-    while (worker && is_worn_out(pool, worker))
-        worker = retire(pool, worker, NULL, error) ? NULL : take_any(pool, cancel, error);
+    while (worker && is_worn_out(pool, worker)) {
+        if (retire(pool, worker, NULL, error))
+            return NULL;
+        worker = take_any(pool, cancel, error);
+    }
     if (worker && worker->process->answered && count_idle(worker->process, error)) {
         pool_withdraw(pool, worker, error);
         return NULL;
@@ -201,7 +205,10 @@ static struct worker *find_stray(struct pool *pool, struct rankfs_error *reason)
     return worker;
 }
 
-/* The line that shows a wrong value may come when nobody has a question, and must not wait. */
+/*
+ * The thread that watches idle processes. A stray line shows that stored values may be wrong, so
+ * they are withdrawn at once, even if nobody has a question.
+ */
 static void *watch(void *argument)
 {
     struct pool *pool = argument;
@@ -217,7 +224,8 @@ static void *watch(void *argument)
             wait_briefly(&pool->stirred, &pool->lock, MIN(MAX(rest, TICK), 0.9));
             continue;
         }
-        worker->busy = pool->withdrawing = true;
+        worker->busy = true;
+        pool->withdrawing = true;
         pthread_mutex_unlock(&pool->lock);
         pool_withdraw(pool, worker, &reason);
         pthread_mutex_lock(&pool->lock);
@@ -228,7 +236,10 @@ static void *watch(void *argument)
     return NULL;
 }
 
-/* Signals are the host's. Without this thread a stray line is still found, at the next use. */
+/*
+ * Starts the watcher with all signals blocked, since they belong to the host program. If it cannot
+ * start, a stray line is still found when its process is next used.
+ */
 static bool start_watching(struct pool *pool)
 {
     sigset_t all, before;
@@ -266,7 +277,7 @@ int pool_settle(void *state, const atomic_bool *cancel, struct rankfs_error *err
             break;
     }
     pthread_mutex_unlock(&pool->lock);
-    /* All are told at once, so that they finish together. */
+    /* End every input before waiting for any process, so that they finish together. */
     for (size_t i = 0; i < count; i++)
         if (!count_idle(idle[i]->process, NULL))
             process_end_input(idle[i]->process);

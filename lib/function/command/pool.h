@@ -1,6 +1,6 @@
 /*
- * A command's running processes, and what each has given. One that turns out to have printed a line
- * too many has all of that withdrawn. Safe from many threads.
+ * A command's running processes, and the blocks that each has answered. If a process turns out to
+ * have printed a line too many, all of its blocks are withdrawn. Safe from many threads.
  */
 #ifndef LIB_POOL_H
 #define LIB_POOL_H
@@ -52,7 +52,10 @@ bool pool_note_shortage(struct pool *pool, const struct worker *worker);
 /* Notes where a call's answers go, before the worker gives any. */
 int worker_note(struct worker *worker, const struct call *call, struct rankfs_error *error);
 
-/* Each of these ends a turn with a worker. The last two also end its process. */
+/*
+ * Each of these ends a turn with a worker. pool_drop() also ends its process, and pool_withdraw()
+ * takes back its answers as well.
+ */
 void pool_give_back(struct pool *pool, struct worker *worker);
 void pool_drop(struct pool *pool, struct worker *worker);
 void pool_withdraw(struct pool *pool, struct worker *worker, const struct rankfs_error *reason);

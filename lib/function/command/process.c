@@ -1,3 +1,4 @@
+/* Talking to one process of a command through a pseudo-terminal. */
 #include "lib/function/command/process.h"
 
 #include <fcntl.h>
@@ -120,7 +121,7 @@ void process_await(struct process *process, bool to_write, double seconds)
     struct pollfd polled[] = {{process->terminal, to_write ? POLLIN | POLLOUT : POLLIN, 0},
                               {process->errors, POLLIN, 0},
                               {process->child.keeper, POLLIN, 0}};
-    /* One whose standard error has closed is most likely on its way out. */
+    /* A process whose standard error has closed is most likely exiting, so wait only briefly. */
     const double limit = process->errors < 0 ? MIN(seconds, 500e-6) : seconds;
 
     if (ppoll(polled, COUNT_OF(polled), &(struct timespec){0, (long)(limit * 1e9)}, NULL) > 0 &&
@@ -140,7 +141,8 @@ void process_listen(struct process *process)
     process->heard[process->end] = '\0';
 
     /* A NUL would hide the rest of its line. */
-    for (char *at = process->heard + old; (at += strlen(at)) < process->heard + process->end;)
+    const char *const end = process->heard + process->end;
+    for (char *at = strchr(process->heard + old, '\0'); at < end; at = strchr(at, '\0'))
         *at = '\x7f';
 }
 
@@ -213,7 +215,7 @@ void process_end_input(struct process *process)
         ;
 }
 
-/* Not a traceback's row of carets, nor the frames that Node and Java put after the reason. */
+/* False for a traceback's row of carets, and for the stack frames that Node and Java print. */
 static bool is_telling(const char *line)
 {
     const char *text = line + strspn(line, " ");

@@ -88,7 +88,7 @@ size_t process_send(const struct process *process, const char *text, size_t size
 /* Makes one read give the end of the input. */
 void process_end_input(struct process *process);
 
-/* Writes the last telling lines of its standard error, as one line. */
+/* Joins the last informative lines of the process's standard error into one line of `text`. */
 void process_complaints(struct process *process, char *text, size_t size);
 
 #endif

@@ -1,3 +1,4 @@
+/* Spawning the shell that runs a command, with a clean environment and no stray descriptors. */
 #include "lib/function/command/spawn.h"
 
 #include <dirent.h>
@@ -31,7 +32,10 @@ static bool host_may_reap(void)
            (action.sa_flags & SA_NOCLDWAIT);
 }
 
-/* Ours, but with a decimal point whatever the locale, and no colours for the terminal. */
+/*
+ * This process's environment, but with a decimal point whatever the locale, and with no colours.
+ * The caller frees the result and `*language`.
+ */
 static char **make_environment(char **language)
 {
     static char *const added[] = {"LC_NUMERIC=C", "TERM=dumb", "NO_COLOR=1"};
@@ -53,7 +57,8 @@ static char **make_environment(char **language)
         if (keep)
             environment[used++] = environ[i];
     }
-    environment[used] = *language = lang ? format_string("LANG=%s", lang) : NULL;
+    *language = lang ? format_string("LANG=%s", lang) : NULL;
+    environment[used] = *language;
     return environment;
 }
 
@@ -61,11 +66,13 @@ static int close_if_inherited(posix_spawn_file_actions_t *actions, int fd, int l
 {
     if (fd < least || fcntl(fd, F_GETFD) != 0)
         return 0;
-    /* EBADF is for one above a limit that has since been lowered. */
+    /*
+     * Ignore EBADF, which means that the descriptor is above a limit that has since been lowered.
+     */
     return posix_spawn_file_actions_addclose(actions, fd) == ENOMEM ? ENOMEM : 0;
 }
 
-/* A host's pipe that a command held open would never reach its end. */
+/* Closes the host's descriptors in the child. A pipe that a command held open would never end. */
 static int close_inherited(posix_spawn_file_actions_t *actions, int least)
 {
     DIR *listing = opendir("/proc/self/fd");
@@ -126,13 +133,15 @@ int child_spawn(struct child *child, const char *command, const char *directory,
         return errno;
     child->keeper = ends[0];
 
-    /* Moved clear of the numbers that it is to get, which a host may have left free. */
+    /* The keeper's end moves above KEEPER_FD, since a host may have left the low numbers free. */
     AUTO_CLOSE int theirs = has_keeper ? fcntl(ends[1], F_DUPFD_CLOEXEC, KEEPER_FD + 1) : -1;
     int code = has_keeper && theirs < 0 ? errno : 0;
     close_descriptor(&ends[1]);
 
     posix_spawn_file_actions_init(&actions);
-    if (!code && !(code = arrange_files(&actions, terminal, errors, theirs)))
+    if (!code)
+        code = arrange_files(&actions, terminal, errors, theirs);
+    if (!code)
         code = spawn_shell(&child->pid, words, &actions);
     posix_spawn_file_actions_destroy(&actions);
     return code;
@@ -161,7 +170,10 @@ static void hear_keeper(struct child *child)
     }
 }
 
-/* It is left unreaped, so that its group's number stays its own until we have killed that. */
+/*
+ * Checks whether the child has ended. The child is left unreaped, so that no other process can get
+ * the number of its group before child_kill().
+ */
 static void look(struct child *child)
 {
     siginfo_t ending = {0};

@@ -1,3 +1,4 @@
+/* Taking the size, hash and stamp of a file. */
 #include "lib/function/sources/content.h"
 
 #include <sys/stat.h>

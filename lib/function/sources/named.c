@@ -1,3 +1,4 @@
+/* Searching the words of a command for the files that they name. */
 #include "lib/function/sources/named.h"
 
 #include <dirent.h>
@@ -35,7 +36,7 @@ struct clause {
 static void add_file(void *context, const char *path, enum use use)
 {
     struct search *search = context;
-    AUTO_FREE char *parent = strndup(path, path_base(path) - path);
+    AUTO_FREE char *parent = path_before_base(path);
     AUTO_FREE char *directory = parent ? path_resolve(NULL, parent) : NULL;
     AUTO_FREE char *link = directory ? path_join(directory, path_base(path)) : NULL;
     AUTO_FREE char *real = link ? path_resolve(NULL, link) : NULL;
@@ -81,7 +82,7 @@ static void take_name(struct search *search, const char *name, enum use use)
     if (access(path, F_OK) == 0 || !strpbrk(name, BETWEEN_PARTS "$*?")) {
         take_file(search, path, use);
     } else if (strpbrk(name, "*?[") && !strpbrk(name, " $(") &&
-               name[strspn(name, "*")] /* which is more likely a product */ &&
+               name[strspn(name, "*")] /* a bare `*` is more likely a multiplication */ &&
                glob(path, GLOB_NOSORT, NULL, &matches) == 0) {
         qsort(matches.gl_pathv, matches.gl_pathc, sizeof(char *), by_text);
         for (size_t i = 0; i < matches.gl_pathc; i++)
@@ -95,15 +96,17 @@ static void take_parts(struct search *search, const char *word)
 {
     const bool is_code = strpbrk(word, " ({");
 
-    for (const char *at = word; *(at += strspn(at, BETWEEN_PARTS));) {
+    for (const char *at = word + strspn(word, BETWEEN_PARTS); *at;
+         at += strspn(at, BETWEEN_PARTS)) {
         const size_t length = strcspn(at, BETWEEN_PARTS);
+        const bool is_variable = at == word && at[length] == '='; /* as in NAME=VALUE */
         const bool quoted = at > word && strchr("'\"", at[-1]);
         AUTO_FREE char *part = strndup(at, length);
         AUTO_FREE char *string = quoted ? strndup(at, strcspn(at, "'\"")) : NULL;
 
         if (part && *part == '-' && length > 2 && part[1] != '-' && strpbrk(part, "./"))
             take_name(search, part + 2, USE_UNTRIED);
-        else if (part && (is_code ? strpbrk(part, "./") != NULL : at > word || at[length] != '='))
+        else if (part && (is_code ? strpbrk(part, "./") != NULL : !is_variable))
             take_name(search, part, USE_UNTRIED);
         if (string)
             take_name(search, string, USE_UNTRIED);
@@ -121,7 +124,10 @@ static void take_from_path(struct search *search, const char *word)
         take_file(search, path, USE_UNTRIED);
 }
 
-/* As `Main` stands for Main.class, and `cargo` for Cargo.toml or `go` for main.go. */
+/*
+ * Looks for a file that a word stands for without naming it, as `Main` stands for Main.class,
+ * `cargo` for Cargo.toml, and `go` for main.go.
+ */
 static void look_for_unnamed(struct search *search, const char *directory, const char *word)
 {
     const char *dot = strrchr(word, '.');
@@ -160,11 +166,16 @@ static bool take_python_script(struct search *search, const char *word)
 {
     AUTO_FREE char *path = path_of(search, word);
     AUTO_FREE char *inner = path ? path_join(path, "__main__.py") : NULL;
-    const char *script = !inner ? NULL : file_stamp(path) ? path : file_stamp(inner) ? inner : NULL;
 
-    if (script)
-        python_run_file(&search->python, script);
-    return script;
+    if (!inner)
+        return false;
+    if (file_stamp(path))
+        python_run_file(&search->python, path);
+    else if (file_stamp(inner))
+        python_run_file(&search->python, inner);
+    else
+        return false;
+    return true;
 }
 
 /* `MODULE:FUNCTION`, as `python3 -m rankfs` takes it. A file before the colon is a part. */
@@ -178,7 +189,10 @@ static void take_python_function(struct search *search, const char *word)
 
 static void search_command(struct search *search, const char *command, size_t depth);
 
-/* The words whose meaning an earlier one gives. Returns whether that is all there is to this. */
+/*
+ * Takes a word whose meaning an earlier word gives, such as the directory after `cd`. Returns true
+ * if the word needs no further search.
+ */
 static bool take_expected(struct search *search, struct clause *clause, const char *word,
                           size_t depth)
 {

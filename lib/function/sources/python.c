@@ -1,3 +1,4 @@
+/* Following the imports of a Python script, with a small tokeniser. */
 #include "lib/function/sources/python.h"
 
 #include <ctype.h>
@@ -156,7 +157,8 @@ static void read_string(struct reader *reader)
 {
     const char *quote = reader->at;
     const size_t width = quote[1] == *quote && quote[2] == *quote ? 3 : 1;
-    const char *end = reader->at += width;
+    reader->at += width;
+    const char *end = reader->at;
 
     while (*end && strncmp(end, quote, width) != 0 && (width == 3 || *end != '\n'))
         end += 1 + (*end == '\\' && end[1]);
@@ -192,7 +194,9 @@ static enum token_kind read_token(struct reader *reader)
     take_text(reader, MAX(end, reader->at + 1));
     reader->brackets += strchr("([{", first) != NULL;
     reader->brackets -= reader->brackets && strchr(")]}", first);
-    return strchr("\r\n;", first) ? END_OF_STATEMENT : is_in_a_name(first) ? A_NAME : A_SIGN;
+    if (strchr("\r\n;", first))
+        return END_OF_STATEMENT;
+    return is_in_a_name(first) ? A_NAME : A_SIGN;
 }
 
 /* What one statement has shown so far. */
@@ -202,7 +206,10 @@ struct statement {
     char joined[512]; /* its strings, as os.path.join() would put them together */
 };
 
-/* No text says what an expression will come to, so every likely directory is taken. */
+/*
+ * For a statement that extends sys.path. Its value cannot be known without running it, so `name` is
+ * tried under the script's directory, that directory's parent, and the command's directory.
+ */
 static void extend_path(struct python *python, const char *directory, const char *name)
 {
     AUTO_FREE char *parent = path_resolve(directory, "..");
@@ -281,7 +288,7 @@ void python_follow_imports(struct python *python)
         for (size_t i = 0; i < python->sources.count; i++) {
             const char *path = python->sources.files[i].path;
             AUTO_FREE char *code = file_read_text(AT_FDCWD, path, LONGEST_SOURCE);
-            AUTO_FREE char *directory = strndup(path, path_base(path) - path);
+            AUTO_FREE char *directory = path_before_base(path);
 
             if (code && directory)
                 scan_code(python, code, directory);
@@ -292,7 +299,7 @@ void python_follow_imports(struct python *python)
 void python_run_file(struct python *python, const char *path)
 {
     AUTO_FREE char *resolved = path_resolve(NULL, path);
-    AUTO_FREE char *directory = resolved ? strndup(resolved, path_base(resolved) - resolved) : NULL;
+    AUTO_FREE char *directory = resolved ? path_before_base(resolved) : NULL;
 
     if (!directory)
         return;

@@ -1,3 +1,4 @@
+/* Building, writing, parsing and comparing records of a function's files. */
 #include "lib/function/sources/record.h"
 
 #include <inttypes.h>
@@ -185,7 +186,9 @@ bool may_grow_unread(const struct source_file *file)
            (file->use == USE_UNTRIED || (file->use == USE_NAMED && file->content.size));
 }
 
-/* Takes back a store's word that a file is a log, where we know better. */
+/*
+ * Corrects a store's record that calls a file a log, where this process knows that it is an input.
+ */
 static void review(const struct source_file *file, struct source_file *stored)
 {
     struct stat status;
@@ -267,7 +270,8 @@ void record_share(struct record *ours, struct record *stored)
         if (!theirs)
             continue;
         review(file, theirs);
-        file->use = theirs->use = MAX(file->use, theirs->use);
+        file->use = MAX(file->use, theirs->use);
+        theirs->use = file->use;
 
         const bool has_newer_stamp = file->content.size >= LARGE &&
                                      same_bytes(file->content, theirs->content) &&

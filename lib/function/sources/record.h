@@ -10,7 +10,9 @@
 
 #include "lib/function/sources/content.h"
 
-/* What is known only grows, so of two uses the later one holds. */
+/*
+ * What a command does with a file. Of two uses that have been seen, the later in this list holds.
+ */
 enum use {
     /* Inputs, which must keep their bytes. */
     USE_UNTRIED, /* no call has ended well yet */
@@ -54,7 +56,10 @@ void record_free(struct record *record);
 /* Fills in the content of every input. Returns a hash of them, or 0 if all are empty. */
 uint64_t record_hash(struct record *record);
 
-/* The first is NULL when out of memory. The second is false for that, or for damaged text. */
+/*
+ * record_format() returns NULL when out of memory. record_parse() returns false for that, and for
+ * damaged text.
+ */
 char *record_format(struct record *record);
 bool record_parse(struct record *record, const char *text);
 
@@ -72,7 +77,7 @@ struct difference record_compare(struct record *ours, struct record *stored, boo
 /* From here on, `ours` is held to the contents that the store has. */
 void record_accept(struct record *ours, const struct record *stored);
 
-/* Gives each what the other knows. */
+/* Merges what the two records know of each file's use and content, into both. */
 void record_share(struct record *ours, struct record *stored);
 
 #endif

@@ -1,3 +1,4 @@
+/* Finding a command's scripts, and hashing them with the rest of its text. */
 #include "lib/function/sources/scripts.h"
 
 #include <fcntl.h>
@@ -36,7 +37,10 @@ static bool is_named_like_a_script(const char *word)
     return dot && names_find(extensions, dot + 1) >= 0;
 }
 
-/* One that is handed to another, as to taskset. Some filesystems call every file executable. */
+/*
+ * The path of a program that is an argument of another, such as taskset, or NULL. Its first bytes
+ * decide, since some filesystems call every file executable.
+ */
 static char *program_as_argument(const struct scan *scan, const char *name)
 {
     char *path = strchr(name, '/') ? own_program(scan->directory, name) : NULL;
@@ -69,6 +73,14 @@ static char *python_module(const struct scan *scan, struct word *word)
     return path || !package ? path : regular_file(scan->directory, package);
 }
 
+/* The user's own program that a word names. A path counts even if nothing is there yet. */
+static char *program_named(const struct scan *scan, const char *word)
+{
+    char *path = own_program(scan->directory, word);
+
+    return !path && strchr(word, '/') ? if_absent(scan, word) : path;
+}
+
 static char *take_program(struct scan *scan, const char *word, enum expecting *expecting)
 {
     char *path = NULL;
@@ -81,8 +93,8 @@ static char *take_program(struct scan *scan, const char *word, enum expecting *e
         *expecting = A_DIRECTORY;
     else if (is_interpreter(word) && !is_named_like_a_script(word))
         *expecting = A_SCRIPT;
-    else if (!(path = own_program(scan->directory, word)) && strchr(word, '/'))
-        path = if_absent(scan, word);
+    else
+        path = program_named(scan, word);
     return path;
 }
 
@@ -157,6 +169,12 @@ static int add_script(struct scan *scan, const char *path)
     return status;
 }
 
+/* In "$(...)/f.py", what follows the bracket is the rest of a name, and no new command. */
+static bool ends_substitution_in_name(const struct shell_reader *reader)
+{
+    return *reader->end == '/' && strchr(")`", *reader->start);
+}
+
 /* The command of a `sh -c` is `nested`: it is searched for scripts, but not for a third level. */
 static int scan_command(struct scan *scan, const char *command, bool nested)
 {
@@ -171,8 +189,8 @@ static int scan_command(struct scan *scan, const char *command, bool nested)
             status = scan_command(scan, reader.word.text, true);
         if (reader.is_word && !reader.redirection)
             script = take_word(scan, &reader.word, &expecting);
-        else if (!reader.redirection) /* in "$(...)/f.py", what follows is the end of a name */
-            expecting = *reader.end == '/' && strchr(")`", *reader.start) ? AN_ARGUMENT : A_PROGRAM;
+        else if (!reader.redirection)
+            expecting = ends_substitution_in_name(&reader) ? AN_ARGUMENT : A_PROGRAM;
 
         if (script && !status)
             status = add_script(scan, script);

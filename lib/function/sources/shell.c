@@ -1,3 +1,4 @@
+/* Splitting a shell command into words, and finding the programs that they name. */
 #include "lib/function/sources/shell.h"
 
 #include <ctype.h>
@@ -21,7 +22,8 @@ static void append(struct word *word, const char *text, size_t length)
 {
     length = MIN(length, sizeof word->text - 1 - word->length);
     memcpy(word->text + word->length, text, length);
-    word->text[word->length += length] = '\0';
+    word->length += length;
+    word->text[word->length] = '\0';
 }
 
 static const char *expand(const char *directory, struct word *word, const char *at)
@@ -50,13 +52,17 @@ static const char *read_word(const char *directory, const char *at, struct word 
 
     *word = (struct word){0};
     while (*at && (quote || !strchr(" \t" SHELL_OPERATORS, *at))) {
-        if (quote ? *at == quote : *at == '\'' || *at == '"') {
+        const bool opens_quote = !quote && (*at == '\'' || *at == '"');
+        if (opens_quote || *at == quote) {
             quote = quote ? '\0' : *at;
             at++;
         } else if (*at == '$' && quote != '\'') {
             at = expand(directory, word, at);
         } else {
-            at += *at == '\\' && at[1] && (!quote || (quote == '"' && strchr("\"$`\\", at[1])));
+            const bool is_escape =
+                *at == '\\' && at[1] && (!quote || (quote == '"' && strchr("\"$`\\", at[1])));
+            if (is_escape)
+                at++;
             append(word, at++, 1);
         }
     }
@@ -65,8 +71,9 @@ static const char *read_word(const char *directory, const char *at, struct word 
 
 bool shell_next(struct shell_reader *reader, const char *directory)
 {
-    const char *at = reader->start = reader->end + strspn(reader->end, " \t");
+    const char *at = reader->end + strspn(reader->end, " \t");
 
+    reader->start = at;
     if (!*at || *at == '#')
         return false;
     if (reader->is_word)

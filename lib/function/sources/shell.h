@@ -46,7 +46,7 @@ bool is_python(const char *word);
 
 bool is_absent(const char *directory, const char *name);
 
-/* These return a resolved path to free, or NULL. The last two look on PATH. */
+/* These return a resolved path to free, or NULL. any_program() and own_program() search PATH. */
 char *regular_file(const char *directory, const char *name);
 char *any_program(const char *directory, const char *name);
 char *own_program(const char *directory, const char *name); /* not one of the system's */

@@ -1,3 +1,4 @@
+/* Collecting a function's files, and starting to watch them. */
 #include "lib/function/sources/sources.h"
 
 #include <fnmatch.h>
@@ -73,9 +74,13 @@ const char *sources_path(const struct sources *sources, size_t place)
     for (size_t i = 0; i < sources->named.count; i++) {
         const struct source_file *file = &sources->named.files[i];
 
-        if (is_input(file) && file_stamp(file->path) &&
-            !record_find_path(&sources->fingerprinted, file->path) && !place--)
+        const bool counts = is_input(file) && file_stamp(file->path) &&
+                            !record_find_path(&sources->fingerprinted, file->path);
+        if (!counts)
+            continue;
+        if (place == 0)
             return file->path;
+        place--;
     }
     return NULL;
 }

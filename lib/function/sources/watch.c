@@ -1,3 +1,4 @@
+/* Watching a function's files around each call, to tell edits from the command's own logs. */
 #include "lib/function/sources/watch.h"
 
 #include <stdalign.h>
@@ -54,7 +55,7 @@ struct watch {
     struct trail trails[];
 };
 
-/* Events are the parent's to read. */
+/* Runs in the child after a fork(). The inotify events are left for the parent to read. */
 static void in_child(void *context)
 {
     struct watch *watch = context;
@@ -140,7 +141,10 @@ static void disturb(struct watch *watch, struct trail *trail)
     trail->touched_at = ++watch->version;
 }
 
-/* Between calls, whoever reads a file is not the command. Nor is it when we have hashed `ours`. */
+/*
+ * Notes which files inotify says were read, opened or created. Events between calls are dropped,
+ * since they are not the command's. So are those of `ours`, a file that rankfs has just hashed.
+ */
 static void take_events(struct watch *watch, const struct trail *ours)
 {
     alignas(struct inotify_event) char buffer[4096];
@@ -168,7 +172,10 @@ static bool reads_matter(const struct source_file *file)
     return !file->is_no_log && (file->use < USE_READ || file->use == USE_WRITTEN);
 }
 
-/* Most words of a command name no file and never will, so an absent one must look like a name. */
+/*
+ * Most words of a command name no file and never will, so an absent file is watched only if its
+ * name has a dot.
+ */
 static bool needs_events(const struct trail *trail)
 {
     return reads_matter(trail->file) && (trail->stamp || strchr(path_base(trail->file->path), '.'));
@@ -188,7 +195,7 @@ static void listen_to(struct watch *watch, struct trail *trail)
         trail->read |= trail->descriptor < 0;
         return;
     }
-    AUTO_FREE char *directory = strndup(path, path_base(path) - path);
+    AUTO_FREE char *directory = path_before_base(path);
     if (directory)
         trail->directory = inotify_add_watch(watch->events, directory, IN_CREATE | IN_MOVED_TO);
 }
@@ -258,7 +265,10 @@ static void examine_input(struct watch *watch, struct trail *trail)
         learn(watch, trail, USE_WRITTEN);
         trail->logged_soon = in_trial;
     }
-    /* We miss reads of a new file, and any while we hash. So a later call must leave it unread. */
+    /*
+     * Reads of a new file, and reads while it is being hashed, go unseen. So the call is repeated,
+     * to show that the command leaves the file unread.
+     */
     if (is_input(file) || !in_trial)
         disturb(watch, trail);
 }
@@ -285,7 +295,7 @@ static void look_at(struct watch *watch, struct trail *trail)
     trail->created = false;
     if (file->use != USE_WRITTEN || !trail->read || !watch->calls)
         return;
-    /* Whoever has read this log may be a person with `cat`, or else it is no log. */
+    /* The log was read during a call: by the command, or perhaps only by a person with `cat`. */
     if (trail->logged_soon)
         learn(watch, trail, USE_UPDATED);
     else
@@ -321,7 +331,7 @@ static int refuse_edit(const char *path, bool may_be_a_log, struct rankfs_error 
                 path, may_be_a_log ? ". If it is the command's own log, list it in `logs`" : "");
 }
 
-/* With `patient`, a file that may yet prove to be a log is let pass. */
+/* Fails if an input was edited. With `patient`, a file that may yet prove to be a log passes. */
 static int check_inputs(struct watch *watch, bool patient, struct rankfs_error *error)
 {
     if (watch->poison)
@@ -374,7 +384,11 @@ int watch_begin(struct watch *watch, uint64_t *version, struct rankfs_error *err
 static void note_uses(struct watch *watch)
 {
     FOR_EACH_TRAIL (trail, watch) {
-        const enum use seen = trail->read ? USE_READ : trail->opened ? USE_OPENED : USE_NAMED;
+        enum use seen = USE_NAMED;
+        if (trail->read)
+            seen = USE_READ;
+        else if (trail->opened)
+            seen = USE_OPENED;
 
         if (trail->file->use < seen)
             learn(watch, trail, seen);
@@ -411,7 +425,10 @@ int watch_check(struct watch *watch, uint64_t version, struct rankfs_error *erro
     return status;
 }
 
-/* A file has disturbed one more call. Once that has happened often enough, it is the command's. */
+/*
+ * Counts one more call during which this file was touched. After enough such calls in a row, the
+ * command itself is taken to be the cause.
+ */
 static void extend_streak(struct watch *watch, struct trail *trail)
 {
     struct source_file *file = trail->file;
@@ -427,7 +444,7 @@ static void extend_streak(struct watch *watch, struct trail *trail)
     } else if (trail->differs && may_prove_a_log(trail) &&
                (trail->streak >= CALLS_TO_BE_A_LOG || !file->content.size)) {
         struct stat status;
-        /* One that keeps its size may be read and written through a mapping. */
+        /* A file that keeps its size may be read and written through a mapping. */
         const bool same_size =
             stat(file->path, &status) == 0 && (uint64_t)status.st_size == file->content.size;
 

@@ -26,13 +26,14 @@ void watch_free(struct watch *watch);
 /* `save` is called, never twice at once, to share what has been learnt with the store's record. */
 void watch_save_with(struct watch *watch, void (*save)(void *context), void *context);
 
-/* It advances whenever an input is touched. What was begun under another is not to be trusted. */
+/* The version advances whenever an input is touched. Work begun under an older one is suspect. */
 uint64_t watch_version(const struct watch *watch);
 bool watch_has_begun(const struct watch *watch);
 
 /*
- * These go around each call. All three fail with EIO if an input has been edited. The last two fail
- * with EAGAIN if the call's answers must not be used, but another call's might be.
+ * These go before, within and after each call. All three fail with EIO if an input has been edited.
+ * watch_check() and watch_end() fail with EAGAIN if the call's answers must not be used, but a
+ * repeat of the call might succeed.
  */
 int watch_begin(struct watch *watch, uint64_t *version, struct rankfs_error *error);
 int watch_check(struct watch *watch, uint64_t version, struct rankfs_error *error);
