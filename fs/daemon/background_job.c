@@ -1,3 +1,4 @@
+/* The threads that compute for clients, and the list through which clients join them. */
 #include "fs/daemon/background_job.h"
 
 #include <string.h>
@@ -43,17 +44,21 @@ static void unlist(const struct running *running)
         *link = running->next;
 }
 
+/* Frees the finished jobs that nobody has collected, except for the newest `spared`. */
 static void drop_finished(size_t spared)
 {
     size_t finished = 0;
 
-    for (struct running **link = &joinable, *running; (running = *link);)
-        if (running->done && ++finished > spared) {
+    for (struct running **link = &joinable; *link;) {
+        struct running *running = *link;
+        finished += running->done;
+        if (running->done && finished > spared) {
             *link = running->next;
             discard(running);
         } else {
             link = &running->next;
         }
+    }
 }
 
 static void finish(struct running *running, int code)
@@ -101,18 +106,20 @@ static struct running *start(const struct background_job *job, const struct node
     if (!running)
         return NULL;
     *running = (struct running){*job, *job, joinable, .ended = PTHREAD_COND_INITIALIZER};
-    running->asked.node = running->job.node = node_copy(node, node->name);
+    running->job.node = node_copy(node, node->name);
+    running->asked.node = running->job.node;
     unfinished++;
     if (running->job.node && pthread_create(&thread, NULL, do_job, running) == 0) {
         pthread_detach(thread);
-        return joinable = running;
+        joinable = running;
+        return running;
     }
     unfinished--;
     discard(running);
     return NULL;
 }
 
-/* By name, since the kernel may have forgotten the node and looked it up again. */
+/* Nodes are compared by name, since the kernel may have forgotten one and looked it up again. */
 static bool is_same(const struct background_job *asked, const struct background_job *job,
                     const struct node *node)
 {
@@ -126,7 +133,9 @@ static struct running *join(const struct background_job *job, const struct node 
 
     while (running && !is_same(&running->asked, job, node))
         running = running->next;
-    if (!running && !(running = start(job, node)))
+    if (!running)
+        running = start(job, node);
+    if (!running)
         return NULL;
     if (running->done)
         unlist(running);
@@ -148,7 +157,8 @@ static int collect(struct running *running, struct background_job *job)
         done->result = NULL;
         discard(running);
     } else if (done->result) {
-        if (!(job->result = malloc(done->margin + done->size)))
+        job->result = malloc(done->margin + done->size);
+        if (!job->result)
             return ENOMEM;
         memcpy(job->result + job->margin, done->result + done->margin, done->size);
     }
@@ -162,7 +172,9 @@ int job_run(struct background_job *job, const struct node *node, bool (*give_up)
 
     pthread_mutex_lock(&lock);
     struct running *running = join(job, node);
-    /* Even a client that is showered with signals must get somewhere, so each try has one tick. */
+    /*
+     * Wait one tick before asking `give_up`, so that a client with many signals still progresses.
+     */
     for (bool leaving = !running; !leaving && !running->done;) {
         wait_briefly(&running->ended, &lock, TICK);
         if (running->done)
@@ -172,7 +184,8 @@ int job_run(struct background_job *job, const struct node *node, bool (*give_up)
         pthread_mutex_lock(&lock);
     }
     if (running) {
-        running->cancel = --running->waiters == 0;
+        running->waiters--;
+        running->cancel = running->waiters == 0;
         code = running->done ? collect(running, job) : EINTR;
     }
     pthread_mutex_unlock(&lock);

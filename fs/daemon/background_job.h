@@ -30,10 +30,10 @@ struct background_job {
 int job_run(struct background_job *job, const struct node *node, bool (*give_up)(void *context),
             void *context);
 
-/* Whether that thread of ours is doing work for this grid. */
+/* Whether this thread of the daemon is running a job for the grid. */
 bool job_has_thread(const struct served *grid, pid_t thread);
 
-/* Whether all have ended within this long. Drops the results that were kept. */
+/* Waits up to `seconds` for all jobs to end, and says whether they did. Frees unclaimed results. */
 bool jobs_end(double seconds);
 
 #endif

@@ -1,3 +1,4 @@
+/* Reading a client's pending signals from /proc. */
 #include "fs/daemon/client.h"
 
 #include <signal.h>
@@ -45,7 +46,9 @@ enum summons client_summons(pid_t thread)
         return SUMMONS_FATAL;
     const uint64_t waiting = (masks[OWN] | masks[SHARED]) & ~masks[BLOCKED] & ~masks[IGNORED];
 
-    /* SIGKILL is not enough: the kernel turns a fatal signal into it only if no other came first.
+    /*
+     * Looking for SIGKILL is not enough. The kernel turns a fatal signal into SIGKILL only if no
+     * other signal was already pending.
      */
     if (waiting & ~masks[CAUGHT] & ~NEVER_FATAL)
         return SUMMONS_FATAL;

@@ -137,7 +137,7 @@ static struct fuse_session *new_session(struct daemon *daemon, const struct conf
     return session;
 }
 
-/* The kernel's first request is INIT. Once that is answered, the mount is. */
+/* The kernel's first request is INIT. The mount is usable once that has been answered. */
 static int answer_first_request(struct daemon *daemon, const char *mountpoint,
                                 struct rankfs_error *error)
 {
@@ -179,7 +179,8 @@ static int mount_and_serve(struct daemon *daemon, const char *mountpoint,
                      : 0;
 
     if (!status) {
-        if (!(status = answer_first_request(daemon, mountpoint, error))) {
+        status = answer_first_request(daemon, mountpoint, error);
+        if (!status) {
             ready(context);
             log_line(LOG_INFO, "serving %zu grid%s on %s", daemon->grid_count,
                      daemon->grid_count > 1 ? "s" : "", mountpoint);
@@ -234,7 +235,9 @@ int daemon_run(struct config *const *configs, const char *mountpoint,
     int status = open_grids(daemon, configs, mountpoint, error);
     if (!status)
         status = tree_init(&daemon->tree, daemon->grids, daemon->grid_count, error);
-    if (!status && !(daemon->session = new_session(daemon, configs[0], options)))
+    if (!status)
+        daemon->session = new_session(daemon, configs[0], options);
+    if (!status && !daemon->session)
         status = fail(error, EINVAL, "libfuse refused the mount's options");
     if (!status) {
         daemon->readahead = options->readahead ? options->readahead : choose_readahead(daemon);

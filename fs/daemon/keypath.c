@@ -1,3 +1,4 @@
+/* Parsing the name in a key path into arguments, columns or a rank. */
 #include "fs/daemon/keypath.h"
 
 #include <inttypes.h>
@@ -44,7 +45,8 @@ static int parse(const char *name, size_t groups, bool whole, struct keypath *pa
     if (!is_meant_for_a_key(name))
         return fail(error, ENOENT, "this is no key: a key is numbers with commas between");
     for (const char *at = name, *end;; at = end + 1) {
-        const int status = parse_list(at, end = at + strcspn(at, ":"), whole, path, error);
+        end = at + strcspn(at, ":");
+        const int status = parse_list(at, end, whole, path, error);
 
         if (status || !*end)
             return status;
@@ -163,7 +165,7 @@ static int pad_columns(const struct group *group, size_t count, uint32_t *key,
     return 0;
 }
 
-/* With no `length` to report, it must be a whole key. */
+/* Reads a name's columns into `key`. If `length` is NULL, the name must give a whole key. */
 static int read_columns(const struct layout *layout, const char *name, uint32_t *key,
                         size_t *length, struct rankfs_error *error)
 {

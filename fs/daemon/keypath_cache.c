@@ -1,3 +1,4 @@
+/* A bounded cache of the nodes of key paths, by id. */
 #include "fs/daemon/keypath_cache.h"
 
 #include <string.h>
@@ -18,7 +19,10 @@ void keypath_cache_free(struct keypath_cache *cache)
     pthread_mutex_destroy(&cache->lock);
 }
 
-/* Its text may be made later, by anyone who holds it. So call this only when nobody else does. */
+/*
+ * Updates the bytes that a node counts for. Any thread that holds the node may give it a text, so
+ * call this only when no other thread holds it.
+ */
 static void weigh(struct keypath_cache *cache, struct node *node)
 {
     cache->bytes -= node->weight;
@@ -48,8 +52,10 @@ bool keypath_cache_add(struct keypath_cache *cache, struct node *node)
     /* The newest are spared whatever they weigh: their clients are about to open them. */
     while (cache->bytes > MOST_BYTES && cache->oldest + 64 < cache->next)
         drop(cache, cache->oldest++);
-    for (size_t tries = 0; !added && tries < KEYPATH_SLOTS; tries++)
-        added = drop(cache, node->id = cache->next++);
+    for (size_t tries = 0; !added && tries < KEYPATH_SLOTS; tries++) {
+        node->id = cache->next++;
+        added = drop(cache, node->id);
+    }
     if (added) {
         node->holds = 1;
         cache->slots[node->id % KEYPATH_SLOTS] = node;

@@ -16,7 +16,7 @@
 
 #define KEYPATH_FIRST_ID (UINT64_C(1) << 32)
 #define KEYPATH_MOST_OPEN 65536
-/* Some more than that, so that `status` can still be looked up to say why a path is refused. */
+/* Spare slots let `status` be looked up when the most key paths are open, to say why one fails. */
 #define KEYPATH_SLOTS (KEYPATH_MOST_OPEN + 1024)
 
 struct keypath_cache {

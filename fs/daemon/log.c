@@ -1,3 +1,4 @@
+/* Writing the daemon's log, to standard error or to syslog. */
 #include "fs/daemon/log.h"
 
 #include <stdarg.h>

@@ -1,3 +1,4 @@
+/* Checking FUSE and the mountpoint before a mount, and raising readahead after it. */
 #include "fs/daemon/mountpoint.h"
 
 #include <fcntl.h>

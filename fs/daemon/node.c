@@ -1,3 +1,4 @@
+/* Making a node's text or bytes, copying nodes, and reporting their failures. */
 #include "fs/daemon/node.h"
 
 #include <string.h>
@@ -23,7 +24,7 @@ int node_make_text(const struct node *node, const struct request *request, char 
     return 0;
 }
 
-/* The kernel copies them in and out a page at a time, and is quicker where pages line up. */
+/* The margin aligns the bytes to a page, since the kernel copies aligned pages more quickly. */
 size_t node_margin(char *buffer)
 {
     return -(uintptr_t)buffer % PAGE;
@@ -32,8 +33,7 @@ size_t node_margin(char *buffer)
 int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
               char **bytes, struct rankfs_error *error)
 {
-    /* aligned_alloc() would leave slivers between the buffers, and glibc's heap would keep growing.
-     */
+    /* aligned_alloc() would leave gaps between buffers, and glibc's heap would keep growing. */
     char *buffer = malloc(size + PAGE);
     int status =
         buffer ? node->kind->read(node, request, offset, size, buffer + node_margin(buffer), error)

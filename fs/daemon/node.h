@@ -14,10 +14,10 @@ struct kind {
 
     /* Sets a new node's size, or its text, and computes nothing. ENOENT leaves a fixed file out. */
     int (*prepare)(struct node *node, struct rankfs_error *error);
-    /* For one that comes and goes. */
+    /* NULL unless the file comes and goes. */
     bool (*exists)(const struct node *node);
 
-    /* Its text changes, so each use of its name finds a node of its own, with the text of then. */
+    /* The text changes, so each lookup makes a new node that holds the text of that moment. */
     bool changes;
     /* Its text is in no store, so each open() makes it again. */
     bool unstored;
@@ -33,7 +33,10 @@ struct kind {
                 size_t size, void *buffer, struct rankfs_error *error);
 };
 
-/* It does not change once others can see it, except for `generation` and what follows it. */
+/*
+ * A file or directory. Once other threads can see a node, only `generation` and the members after
+ * it change.
+ */
 struct node {
     const struct kind *kind;
     struct served *grid;
@@ -44,8 +47,7 @@ struct node {
     enum rankfs_method method;
     uint64_t place;           /* its kind's own: where a slice starts in the values, for one */
     struct timespec modified; /* zero for the time of mounting */
-    /* The table's, when the node was made or a fixed node's pages were last dropped.
-     */
+    /* The table's generation when the node was made, or when its cached pages were dropped. */
     _Atomic uint64_t generation;
     uint64_t size;
     char *text; /* `size` bytes, if it is at hand */

@@ -17,7 +17,7 @@ enum { MOST_BACKGROUND = 1024, DOT_ENTRIES = 2, TRIM_EVERY = 2048 };
 
 static const struct request stored_only = {.stored_only = true};
 
-/* NULL for a key path that has been dropped. Otherwise it needs a release(). */
+/* The node with this id, which needs a release(). NULL for a key path that has been dropped. */
 static struct node *hold(struct daemon *daemon, fuse_ino_t id)
 {
     return id < daemon->tree.count ? &daemon->tree.nodes[id]
@@ -30,7 +30,7 @@ static void release(struct daemon *daemon, fuse_ino_t id)
         keypath_cache_release(&daemon->keypaths, id);
 }
 
-/* Whether it is one for texts.h. */
+/* Whether the node was made by a lookup and has a text, which texts.h then looks after. */
 static bool has_own_text(const struct node *node)
 {
     return node->id >= KEYPATH_FIRST_ID && node->kind->text;
@@ -115,7 +115,7 @@ static void reply_new_node(fuse_req_t request, const struct node *model, const c
 
 static void look_up_key(fuse_req_t request, const struct node *directory, const char *name)
 {
-    /* A path must keep its st_ino when it is dropped and looked up again, or cp takes fright. */
+    /* A path keeps its st_ino when it is dropped and looked up again, or cp would refuse it. */
     const struct node model = {directory->kind->children, directory->grid, directory,
                                .number = hash_text(directory->id, name) | KEYPATH_FIRST_ID,
                                .method = directory->method};
@@ -166,7 +166,7 @@ static void do_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     fuse_reply_attr(request, &attributes, lifetime_of(&attributes));
 }
 
-/* There are none. Saying that we do not know the question would make tar warn of each file. */
+/* No file has extended attributes. Answering "not supported" would make tar warn of each file. */
 static void do_listxattr(fuse_req_t request, fuse_ino_t id, size_t size)
 {
     (void)id;
@@ -181,24 +181,32 @@ static void do_readlink(fuse_req_t request, fuse_ino_t id)
     fuse_reply_readlink(request, hold(fuse_req_userdata(request), id)->text);
 }
 
+/* The node that a directory lists at this offset, or NULL at its end. */
+static const struct node *entry_at(const struct tree *tree, const struct node *directory,
+                                   off_t offset)
+{
+    if (offset >= DOT_ENTRIES)
+        return tree_next_child(tree, directory, offset - DOT_ENTRIES);
+    return offset && directory->parent ? directory->parent : directory;
+}
+
 /* The offset after an entry is its id plus DOT_ENTRIES. */
 static void do_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                        struct fuse_file_info *file)
 {
     struct daemon *daemon = fuse_req_userdata(request);
-    const struct node *directory = hold(daemon, id), *parent = directory->parent;
+    static const char *const dot_names[DOT_ENTRIES] = {".", ".."};
+    const struct node *directory = hold(daemon, id);
     char buffer[4096];
     size_t used = 0;
 
     (void)file;
     for (size = MIN(size, sizeof buffer);;) {
         const bool dots = offset < DOT_ENTRIES;
-        const struct node *node =
-            dots ? (offset && parent ? parent : directory)
-                 : tree_next_child(&daemon->tree, directory, offset - DOT_ENTRIES);
+        const struct node *node = entry_at(&daemon->tree, directory, offset);
         if (!node)
             break;
-        const char *name = dots ? (offset ? ".." : ".") : node->name;
+        const char *name = dots ? dot_names[offset != 0] : node->name;
         const struct stat attributes = attributes_of(daemon, node, 0);
 
         offset = dots ? offset + 1 : (off_t)node->id + DOT_ENTRIES;
@@ -226,7 +234,10 @@ static bool must_stop(void *request)
     return is_summoned(request, SUMMONS_STOP);
 }
 
-/* A read may stand for a page fault, where EINTR would be SIGBUS to a client that means to live. */
+/*
+ * A read gives up only for a fatal signal. It may stand for a page fault, where EINTR would kill
+ * the client with SIGBUS.
+ */
 static bool is_dying(void *request)
 {
     return is_summoned(request, SUMMONS_FATAL);
@@ -247,7 +258,9 @@ static int read_part(struct background_job *job, const struct request *request,
     return status;
 }
 
-/* Here and now if all that it needs is stored, and otherwise on a thread of its own. */
+/*
+ * Does a job on this thread if all that it needs is stored, and otherwise on a thread of its own.
+ */
 static int carry_out(fuse_req_t request, const struct node *node, struct background_job *job,
                      bool (*give_up)(void *request))
 {
@@ -304,8 +317,12 @@ static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fi
 {
     struct daemon *daemon = fuse_req_userdata(request);
     struct node *node = hold(daemon, id);
-    int code = !node ? ESTALE : (file->flags & O_ACCMODE) != O_RDONLY ? EROFS : 0;
+    int code = 0;
 
+    if (!node)
+        code = ESTALE;
+    else if ((file->flags & O_ACCMODE) != O_RDONLY)
+        code = EROFS;
     if (!code && node->kind->read)
         reentry_warn(node, fuse_req_ctx(request)->pid);
     if (!code && id >= KEYPATH_FIRST_ID)

@@ -1,3 +1,4 @@
+/* Detecting a function that reads its own grid through the mount. */
 #include "fs/daemon/reentry.h"
 
 #include "fs/daemon/background_job.h"
@@ -23,8 +24,10 @@ int reentry_refuse(const struct node *node, pid_t thread, struct rankfs_error *e
                 "itself: " CURE);
 }
 
-/* If it wants a page that another client is waiting for, the kernel makes it wait and asks us
- * nothing. */
+/*
+ * A read cannot always be refused. If the function wants a page that another client is waiting for,
+ * the kernel makes it wait without asking the daemon. So opening the file earns a warning.
+ */
 void reentry_warn(const struct node *node, pid_t thread)
 {
     struct served *grid = node->grid;

@@ -10,7 +10,10 @@
 /* For a request that must compute: fails with EDEADLK if its thread is the grid's own function. */
 int reentry_refuse(const struct node *node, pid_t thread, struct rankfs_error *error);
 
-/* For a table that is being opened: notes that in `status` and the log, the first time. */
+/*
+ * For a table's file that is being opened: warns once, in `status` and the log, if the thread is
+ * the grid's own function.
+ */
 void reentry_warn(const struct node *node, pid_t thread);
 
 #endif

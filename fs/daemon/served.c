@@ -1,3 +1,4 @@
+/* A served table's errors and notices, for `status` and the log. */
 #include "fs/daemon/served.h"
 
 #include <inttypes.h>
@@ -65,8 +66,9 @@ static void take_notice(void *grid, const char *message)
 }
 
 /*
- * An entry does not change by being computed, and an import puts a new file in place. So that
- * file's birth dates the table. Where the filesystem does not know it, the last write must do.
+ * The time that the table's files show: when the store's values file was created. Computing an
+ * entry does not change the table, and an import makes a new file. Where the filesystem records no
+ * time of creation, the last write must do.
  */
 static struct timespec birth_of(const struct store *store)
 {

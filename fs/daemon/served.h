@@ -6,7 +6,7 @@
 
 #include "lib/table/blocks.h"
 
-/* Kept apart, so that a client's many typing slips do not push out one failed computation. */
+/* Each kind has its own list, so that many mistyped paths do not push out one failed call. */
 enum trouble { TROUBLE_ERROR, TROUBLE_NOTICE, TROUBLE_REFUSED, TROUBLE_KINDS };
 
 #define TROUBLES_SHOWN 4
@@ -29,7 +29,7 @@ int served_init(struct served *grid, struct rankfs_table *table, const char *mou
                 struct rankfs_error *error);
 void served_close(struct served *grid);
 
-/* Puts it in `status` and the log. Safe from many threads. */
+/* Puts a message in `status` and the log. Safe from many threads. */
 PRINTF_LIKE(3, 4) void served_note(struct served *grid, enum trouble kind, const char *format, ...);
 void served_print_troubles(struct served *grid, FILE *out);
 

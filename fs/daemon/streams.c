@@ -1,3 +1,4 @@
+/* Reading ahead for clients that read a large file in order. */
 #include "fs/daemon/streams.h"
 
 #include "lib/base/hash.h"

@@ -27,11 +27,16 @@ struct streams {
 void streams_init(struct streams *streams);
 void streams_free(struct streams *streams);
 
-/* Whether this read follows on from an earlier one. If so `*bytes` may be its answer: free it. */
+/*
+ * Whether this read continues an earlier one. If it was read early, `*bytes` gets it, to be freed.
+ */
 bool streams_take(struct streams *streams, const struct node *node, uint64_t offset, size_t size,
                   char **bytes);
 
-/* After answering that read: expects a later one, and gets it ready if this one followed on. */
+/*
+ * Call this after answering a read. It notes which read should come later, and if this one
+ * `follows`, reads that part early.
+ */
 void streams_expect(struct streams *streams, const struct node *node, uint64_t offset, size_t size,
                     bool follows);
 

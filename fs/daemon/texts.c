@@ -1,3 +1,4 @@
+/* Keeping the kernel's size and pages of a looked-up file in step with its text. */
 #include "fs/daemon/texts.h"
 
 #include <string.h>
@@ -50,7 +51,7 @@ static void tell_kernel(struct fuse_session *session, struct node *node, char *t
         set_text(node, text, size);
     else
         free(text);
-    /* Storing can only make a file longer. */
+    /* notify_store() can only make a file longer, so a changed text is invalidated first. */
     if (differs)
         fuse_lowlevel_notify_inval_inode(session, node->id, 0, 0);
     if (node->text && !node->pushed) {
@@ -67,12 +68,15 @@ int texts_open(struct texts *texts, struct fuse_session *session, struct node *n
 {
     pthread_mutex_lock(&texts->lock);
     const bool refused = !node->opens && texts->open >= KEYPATH_MOST_OPEN && !node->kind->changes;
+    const bool is_first_opening = !refused && !node->opens;
 
-    if (refused || node->opens++) {
-        free(text);
-    } else {
+    if (!refused)
+        node->opens++;
+    if (is_first_opening) {
         texts->open++;
         tell_kernel(session, node, text, size);
+    } else {
+        free(text);
     }
     pthread_mutex_unlock(&texts->lock);
     return refused ? fail(error, ENFILE,
@@ -84,6 +88,8 @@ int texts_open(struct texts *texts, struct fuse_session *session, struct node *n
 void texts_close(struct texts *texts, struct node *node)
 {
     pthread_mutex_lock(&texts->lock);
-    texts->open -= --node->opens == 0;
+    node->opens--;
+    if (!node->opens)
+        texts->open--;
     pthread_mutex_unlock(&texts->lock);
 }

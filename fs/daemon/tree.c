@@ -1,3 +1,4 @@
+/* The list of files and directories that each grid has, and the nodes made from it. */
 #include "fs/daemon/tree.h"
 
 #include <string.h>
