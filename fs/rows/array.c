@@ -1,3 +1,4 @@
+/* Parsing the header of a .npy file, and decoding its rows. */
 #include "fs/rows/array.h"
 
 #include <float.h>
@@ -34,10 +35,11 @@ static bool parse_type(struct array *array, const char *at)
     array->big_endian = at[1] == '>';
     array->kind = at[2];
     array->size = at[3] - '0';
-    return strchr("fiub", at[2]) && strchr(at[2] == 'f'   ? "248"
-                                           : at[2] == 'b' ? "1"
-                                                          : "1248",
-                                           at[3]);
+    if (array->kind == 'f')
+        return strchr("248", at[3]);
+    if (array->kind == 'b')
+        return array->size == 1;
+    return strchr("iu", array->kind) && strchr("1248", at[3]);
 }
 
 static int count_rows(struct array_shape *shape, struct rankfs_error *error)
@@ -193,10 +195,10 @@ static double decode(const struct array *array, const unsigned char *bytes)
         value.bits = bytes[0] | (array->size == 2 ? bytes[1] << 8 : 0);
     if (array->big_endian)
         value.bits = __builtin_bswap64(value.bits) >> unused;
+    if (array->kind == 'f' && array->size == 8)
+        return value.wide;
     if (array->kind == 'f')
-        return array->size == 8   ? value.wide
-               : array->size == 4 ? value.narrow
-                                  : from_half(value.bits);
+        return array->size == 4 ? value.narrow : from_half(value.bits);
     return array->kind == 'i' ? (double)((int64_t)(value.bits << unused) >> unused)
                               : (double)value.bits;
 }
@@ -220,7 +222,9 @@ static void decode_row(const struct array *array, const unsigned char *bytes, si
 
 double array_rounding(const struct array *array)
 {
-    return array->kind != 'f' || array->size == 8 ? 0 : array->size == 4 ? 0x1p-24 : 0x1p-11;
+    if (array->kind != 'f' || array->size == 8)
+        return 0;
+    return array->size == 4 ? 0x1p-24 : 0x1p-11;
 }
 
 bool array_same(const struct array *array, double element, double number)

@@ -24,7 +24,7 @@ int array_parse_header(struct array *array, const char *header, struct rankfs_er
 int array_open(struct array *array, struct text *text, struct rankfs_error *error);
 void array_close(struct array *array);
 
-/* For struct row. */
+/* The relative error of the array's type, for `rounding` in struct row. */
 double array_rounding(const struct array *array);
 
 /* Whether an element is what the array's type makes of `number`, which may be NaN. */

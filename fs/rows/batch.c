@@ -1,3 +1,4 @@
+/* Collecting rows into a batch, and evaluating it on one thread or several. */
 #include "fs/rows/batch.h"
 
 #include <math.h>
@@ -35,7 +36,11 @@ size_t batch_answers(const struct batch *batch, size_t length)
                         : layout_answers(layout, length);
 }
 
-/* Padding lets ragged rows share a call. A function may see every argument, so it gets no extra. */
+/*
+ * The width to which a row is padded. Rows of one width share a call, so a short row takes the
+ * width of the row before it. A row for the function is padded only to the table's depth, since the
+ * function may see every argument.
+ */
 static size_t width_for(const struct batch *batch, size_t length)
 {
     const struct layout *layout = &batch->table->layout;

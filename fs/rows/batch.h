@@ -1,5 +1,4 @@
-/* Rows of any lengths that are answered together. Those of one width go to the table in one call.
- */
+/* Rows of any lengths that are answered together. Rows of one width share a call to the table. */
 #ifndef FS_BATCH_H
 #define FS_BATCH_H
 
@@ -11,7 +10,7 @@ enum { BATCH_ROWS = 1024 };
 struct batch_row {
     uint64_t line;
     size_t length, width;   /* as given, and once padded */
-    size_t argument, value; /* where its own start */
+    size_t argument, value; /* where its arguments and its values start */
 };
 
 struct batch {

@@ -1,3 +1,4 @@
+/* Splitting a line into cells, and reading a cell as a number. */
 #include "fs/rows/cells.h"
 
 #include <float.h>
@@ -78,9 +79,11 @@ int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_e
     cells->count = 0;
     cells->first_quoted = at[strspn(at, " ")] == '"';
     for (bool more = true; more;) {
-        char *cell = at += strspn(at, delimiter == '\t' ? " " : BLANKS);
-
-        if (*at == '"' && !(at = unquote(at)))
+        at += strspn(at, delimiter == '\t' ? " " : BLANKS);
+        char *cell = at;
+        if (*at == '"')
+            at = unquote(at);
+        if (!at)
             return fail(error, EINVAL,
                         "a quote is not closed on this line: close it, or take the line break out "
                         "of its cell");
@@ -88,11 +91,9 @@ int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_e
         more = *at;
         *at++ = '\0';
 
-        /*
-         * A spreadsheet marks text with an apostrophe before it, and some programs quote
-         * with them.
-         */
-        char *last = strchr(cell = text_trim(cell), '\0') - 1;
+        /* A spreadsheet puts an apostrophe before text, and some programs put one on each side. */
+        cell = text_trim(cell);
+        char *last = strchr(cell, '\0') - 1;
         if (*cell == '\'' && last > cell && *last == '\'')
             *last = '\0';
         int status = add_cell(cells, cell + (*cell == '\''), error);
@@ -209,14 +210,17 @@ char find_decimal(const char *text, char delimiter)
     char decimal = 0, cell[LONGEST_GROUPED];
     double value;
 
-    /* The last piece may be only the start of a number, so it does not count. */
-    for (size_t length; !decimal && text[length = strcspn(text, quoted ? "\"\r\n" : ends)];
-         text += length + 1) {
+    while (!decimal) {
+        const size_t length = strcspn(text, quoted ? "\"\r\n" : ends);
+        /* The last piece may be only the start of a number, so it does not count. */
+        if (!text[length])
+            break;
         if (length < sizeof cell) {
             *(char *)mempcpy(cell, text, length) = '\0';
             cell_read(text_simplify(cell), &decimal, true, &value);
         }
         quoted = text[length] == '"' && !quoted;
+        text += length + 1;
     }
     return decimal;
 }

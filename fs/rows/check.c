@@ -1,3 +1,4 @@
+/* Summing and reporting the errors that `query --check` finds. */
 #include "fs/rows/check.h"
 
 #include <inttypes.h>
@@ -41,7 +42,7 @@ void check_compare(struct check *check, const struct batch *batch)
 
     for (const struct batch_row *row = batch->rows; row < batch->rows + batch->count; row++) {
         const size_t end = row->value + layout_answers(layout, row->length);
-        /* Under `outputs = each`, so many arguments were cut, and may have NaN for a value. */
+        /* Under `outputs = each`, arguments past the depth are cut, and may get NaN. */
         size_t cut = layout->each ? row->length - MIN(row->length, layout->index.depth) : 0;
 
         for (size_t i = row->value; i < end; i++) {

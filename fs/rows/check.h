@@ -1,5 +1,4 @@
-/* For `query --check`: how far a table's answers are from its function's, and what that leaves out.
- */
+/* For `query --check`: how far a table's answers are from its function's. */
 #ifndef FS_CHECK_H
 #define FS_CHECK_H
 

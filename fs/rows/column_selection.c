@@ -1,3 +1,4 @@
+/* Parsing --columns, matching its names to a header, and walking the columns that it picks. */
 #include "fs/rows/column_selection.h"
 
 #include <string.h>
@@ -17,8 +18,9 @@ static int parse_pick(struct selected_columns *pick, char *word, struct rankfs_e
     }
     if (dash)
         *dash++ = '\0';
-    if (((*word || !dash) && !number_parse_count(word, 1, RANKFS_MAX_LENGTH, &first)) ||
-        (dash && *dash && !number_parse_count(dash, first, RANKFS_MAX_LENGTH, &last)))
+    const bool has_first = *word || !dash, has_last = dash && *dash;
+    if ((has_first && !number_parse_count(word, 1, RANKFS_MAX_LENGTH, &first)) ||
+        (has_last && !number_parse_count(dash, first, RANKFS_MAX_LENGTH, &last)))
         return fail(error, EINVAL,
                     "--columns takes names, numbers from 1, and ranges such as 2-5 or 3-");
     *pick = (struct selected_columns){NULL, first - 1, dash ? last : first};
@@ -31,8 +33,9 @@ int selection_parse(struct column_selection *selection, const char *text,
     *selection = (struct column_selection){0};
     if (!text)
         return 0;
-    if (!(selection->text = strdup(text)) ||
-        !(selection->list = calloc(strlen(text) + 1, sizeof *selection->list)))
+    selection->text = strdup(text);
+    selection->list = calloc(strlen(text) + 1, sizeof *selection->list);
+    if (!selection->text || !selection->list)
         return fail_memory(error);
     for (char *rest = selection->text, *word; (word = strsep(&rest, ",")); selection->count++) {
         int status = parse_pick(&selection->list[selection->count], text_trim(word), error);
@@ -102,8 +105,10 @@ size_t selection_widest(const struct column_selection *selection)
 bool selection_next(const struct column_selection *selection, struct selection_walk *walk,
                     size_t width, size_t *column)
 {
-    if (!selection->list)
-        return (*column = walk->column++) < width;
+    if (!selection->list) {
+        *column = walk->column++;
+        return *column < width;
+    }
     for (; walk->pick < selection->count; walk->pick++, walk->column = 0) {
         const struct selected_columns *pick = &selection->list[walk->pick];
         const size_t end = pick->end == RANKFS_MAX_LENGTH ? MAX(width, pick->first + 1) : pick->end;

@@ -1,4 +1,7 @@
-/* The Python module has the same rules for the columns of a DataFrame, in _columns.py. */
+/*
+ * Matching a header's names to a grid's groups. The Python module has the same rules for the
+ * columns of a DataFrame, in _columns.py.
+ */
 #include "fs/rows/group_columns.h"
 
 #include <ctype.h>
@@ -149,7 +152,10 @@ static size_t group_at(const struct reader_options *options, size_t argument)
     return g;
 }
 
-/* The user may mean it, as when two players change sides, so it is no error. */
+/*
+ * Warns of a column that is named for one group and read as another. The user may mean that, as
+ * when two players change sides, so it is no error.
+ */
 static void warn_of_strays(const struct reader_options *options, const struct cells *header,
                            const struct cells *row, const struct column_selection *selection,
                            const char *file)

@@ -5,7 +5,8 @@
 #include "fs/rows/column_selection.h"
 #include "fs/rows/reader.h"
 
-/* A copy of the line above the rows that has the most names of groups. All zeros if none has any.
+/*
+ * A copy of the heading or comment that names the most groups. It is all zeros if none names any.
  */
 struct group_names {
     struct cells cells; /* the line's, after an empty one for row numbers that it does not name */

@@ -1,3 +1,4 @@
+/* Recognising titles, headers, and columns that only label the rows. */
 #include "fs/rows/header.h"
 
 #include <ctype.h>
@@ -17,7 +18,7 @@ static bool ends_in_word(const char *name, const char *word)
            (strchr("_-. ", at[-1]) || (isupper(*at) && islower(at[-1])));
 }
 
-/* Nothing in the numbers tells a label from an argument, so these two have to go by the name. */
+/* A label's numbers look like an argument's, so is_identifier() and is_label() go by the name. */
 static bool is_identifier(const char *name)
 {
     static const char *const names[] = {
@@ -54,6 +55,15 @@ static bool is_numbering(const struct cells *cells)
     return cells->count > 2 && (!*cells->at[0] || is_label(cells->at[0]));
 }
 
+/* Whether the line that names the picked columns has already been read. */
+static bool is_below_names(const struct column_selection *wanted, const struct header *above,
+                           char delimiter)
+{
+    if (wanted->has_names)
+        return selection_matched(wanted);
+    return wanted->list && header_names(above, delimiter) > 1;
+}
+
 /*
  * A title or a header has words where numbers should be. One that has numbers as well could be a
  * first row with a slip in it, so only a sentence that starts with a word is let through.
@@ -61,8 +71,7 @@ static bool is_numbering(const struct cells *cells)
 bool is_heading(const struct cells *cells, const struct column_selection *wanted,
                 const struct header *above, char delimiter)
 {
-    const bool below_names = wanted->has_names ? selection_matched(wanted)
-                                               : wanted->list && header_names(above, delimiter) > 1;
+    const bool below_names = is_below_names(wanted, above, delimiter);
     const struct column_selection *selection =
         wanted->unmatched ? &(struct column_selection){0} : wanted;
     size_t counts[CELL_TEXT + 1] = {0};
@@ -78,8 +87,9 @@ bool is_heading(const struct cells *cells, const struct column_selection *wanted
     /* Below the names there can only be a line of units, and a sentence starts with a word. */
     if (below_names || cell_kind_of(cells->at[0]) != CELL_TEXT)
         return counts[CELL_TEXT] && !numeric;
-    return !numeric || (delimiter == ' ' && counts[CELL_TEXT] >= numeric && cells->count > 2) ||
-           (!counts[CELL_NUMBER] && counts[CELL_TEXT]);
+    const bool is_sentence = delimiter == ' ' && counts[CELL_TEXT] >= numeric && cells->count > 2;
+    const bool has_words_and_no_number = counts[CELL_TEXT] && !counts[CELL_NUMBER];
+    return !numeric || is_sentence || has_words_and_no_number;
 }
 
 struct header header_of(const struct cells *cells, char delimiter, bool indented)
@@ -100,6 +110,7 @@ struct header header_of(const struct cells *cells, char delimiter, bool indented
     return header;
 }
 
+/* Writes the list for --columns, such as "2-4,6-", that leaves out every label. */
 static void list_others(char *list, size_t room, const struct cells *cells)
 {
     size_t used = 0;

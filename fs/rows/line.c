@@ -1,3 +1,4 @@
+/* Taking comments and brackets off a line of numbers. */
 #include "fs/rows/line.h"
 
 #include <string.h>
@@ -11,8 +12,12 @@ bool is_comment(const char *text)
 {
     const char *after = text + strspn(text, "#");
 
-    return *text == '#' &&
-           (*after ? strchr(" -=*", *after) != NULL : !text[1] || after - text > 30);
+    if (*text != '#')
+        return false;
+    if (*after)
+        return strchr(" -=*", *after);
+    /* One # alone, or a rule of them. A few are a number that was too wide for its cell. */
+    return !text[1] || after - text > 30;
 }
 
 static char *back_over(const char *line, char *end, const char *set)

@@ -1,3 +1,4 @@
+/* Turning the rows or the array of an imported memo into entries. */
 #include "fs/rows/memo.h"
 
 #include <inttypes.h>
@@ -64,8 +65,9 @@ static int count_values(const struct memo *memo, struct row *row, size_t *count,
                     "be missing. Put the value in the last column");
 
     *count = layout->each ? row->length / 2 : layout->outputs;
-    if (row->length <= *count || (layout->each && (row->length % 2 || row->length > full)) ||
-        (row->length < full && last_group(layout)->tail == RANKFS_TAIL_STRICT))
+    const bool is_unpaired = layout->each && (row->length % 2 || row->length > full);
+    const bool is_too_short = row->length < full && last_group(layout)->tail == RANKFS_TAIL_STRICT;
+    if (row->length <= *count || is_unpaired || is_too_short)
         return refuse_length(layout, filled, error);
     /* Without --fill, the key that such a row was meant for would be missed. */
     if (row->length < full && memo->fill && reader_names(memo->reader) == full)
@@ -143,22 +145,27 @@ int memo_read_row(const struct memo *memo, struct row *row, struct memo_entry *e
     size_t order[RANKFS_MAX_DEPTH], count = 0;
     int status = count_values(memo, row, &count, error);
 
-    if (status || (status = take_values(memo, row, count, values, given, error)))
+    if (!status)
+        status = take_values(memo, row, count, values, given, error);
+    if (status)
         return status;
     row->length -= count;
     const size_t first_value = row->length;
-    if ((status = row_arguments(memo->reader, layout, row, error)))
+    status = row_arguments(memo->reader, layout, row, error);
+    if (status)
         return status;
     if (row->length > layout->index.depth)
         return refuse_length(layout, row->length + count, error);
 
     const struct rows rows = {1, row->length, row->numbers, NULL};
     arguments_order(layout, row->numbers, row->length, order);
-    if ((status = lookup_ranks(layout, RANKFS_ONGRID, &rows, &entry->rank, error)))
-        return count == layout->outputs && memo_is_placeholder(layout, values) &&
-                       breaks_repeats(layout, row)
-                   ? 0
-                   : status;
+    status = lookup_ranks(layout, RANKFS_ONGRID, &rows, &entry->rank, error);
+    if (status) {
+        const bool is_impossible_key = count == layout->outputs &&
+                                       memo_is_placeholder(layout, values) &&
+                                       breaks_repeats(layout, row);
+        return is_impossible_key ? 0 : status;
+    }
     status = memo_carry(layout, row, first_value, count, values, error);
     if (!status)
         status = arrange_values(memo, row, order, values, given, entry, error);
@@ -204,10 +211,12 @@ static struct shape_text shape_text(const struct array_shape *shape)
 
     for (; i < shape->dimensions && used < sizeof out.text - 32; i++)
         used += sprintf(out.text + used, "%s%" PRIu64, i ? ", " : "", shape->sizes[i]);
-    snprintf(out.text + used, sizeof out.text - used, "%s)",
-             i < shape->dimensions ? ", ..."
-             : i == 1              ? ","
-                                   : "");
+    const char *ending = "";
+    if (i < shape->dimensions)
+        ending = ", ...";
+    else if (i == 1)
+        ending = ",";
+    snprintf(out.text + used, sizeof out.text - used, "%s)", ending);
     return out;
 }
 

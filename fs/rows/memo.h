@@ -1,5 +1,4 @@
-/* Someone else's memo, for `import`: which entry a row is, and what the table should hold for it.
- */
+/* Reading a memo for `import`: which entry each row is, and what the table should hold for it. */
 #ifndef FS_MEMO_H
 #define FS_MEMO_H
 

@@ -1,3 +1,4 @@
+/* Reading rows from text or an array, and warning of what may be a misreading. */
 #include "fs/rows/reader.h"
 
 #include <fcntl.h>
@@ -38,9 +39,12 @@ bool reader_option(struct reader_options *options, const struct command *command
         return cli_count(command, "--skip", 0, RANKFS_MAX_ENTRIES, &options->skip);
     if (option != OPTION_DECIMAL)
         return option != '?';
-    options->decimal = !strcmp(optarg, "point") || !strcmp(optarg, ".")   ? '.'
-                       : !strcmp(optarg, "comma") || !strcmp(optarg, ",") ? ','
-                                                                          : 0;
+    if (strcmp(optarg, "point") == 0 || strcmp(optarg, ".") == 0)
+        options->decimal = '.';
+    else if (strcmp(optarg, "comma") == 0 || strcmp(optarg, ",") == 0)
+        options->decimal = ',';
+    else
+        options->decimal = 0;
     if (!options->decimal)
         cli_usage(command, "--decimal takes `point` or `comma`");
     return options->decimal;
@@ -86,7 +90,10 @@ static int open_reader(struct reader *reader, const char *path,
         return fail_errno(error, "cannot read %s", reader->name);
 
     int status = text_parser_init(&reader->parser, reader->name, options, error);
-    if (!status && (status = open_input(reader, error)))
+    if (status)
+        return status;
+    status = open_input(reader, error);
+    if (status)
         error_prefix(error, "%s: ", reader->name);
     return status;
 }
@@ -96,9 +103,12 @@ struct reader *reader_open(const char *path, const struct reader_options *option
 {
     struct reader *reader = malloc(sizeof *reader);
 
-    if (reader)
-        *reader = (struct reader){.fd = -1};
-    if (reader ? open_reader(reader, path, options, error) : fail_memory(error)) {
+    if (!reader) {
+        error_set(error, ENOMEM, "out of memory");
+        return NULL;
+    }
+    *reader = (struct reader){.fd = -1};
+    if (open_reader(reader, path, options, error)) {
         reader_close(reader);
         return NULL;
     }

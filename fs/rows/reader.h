@@ -45,7 +45,7 @@ enum { OPTION_COLUMNS = 256, OPTION_SKIP, OPTION_DECIMAL, OPTION_EMPTY };
     "  --decimal MARK     `point` or `comma`, where the file does not show which\n" \
     "  --empty WORD       what the file has in an empty cell, such as NA or -999\n"
 
-/* Takes one of those, or '?'. Returns false for wrong usage, which has been reported. */
+/* Takes one of READER_OPTIONS, or '?'. Returns false for wrong usage, which has been reported. */
 bool reader_option(struct reader_options *options, const struct command *command, int option);
 
 enum gap {

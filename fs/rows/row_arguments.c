@@ -1,8 +1,11 @@
+/*
+ * Dealing with a row's empty cells, and moving narrow floats onto the points that they stand for.
+ */
 #include "fs/rows/row_arguments.h"
 
 #include <math.h>
 
-/* A float that is far from any point, against the width of a cell, was not meant for one. */
+/* The furthest that a narrow float is moved to a point, as a share of the gap between points. */
 #define MOST_SNAP 0.01
 
 /* What `lead` does to a group's arguments, along its ascending axis. */
@@ -130,7 +133,10 @@ static double ascending_point(const struct axis *axis, size_t column)
     return axis->sign * axis_point(axis, column);
 }
 
-/* It runs for every number of a large array, so the search has no branch to mispredict. */
+/*
+ * Finds the interval of the axis that holds `place`. This runs for every number of a large array,
+ * so the search has no branch to mispredict.
+ */
 static size_t find_cell(const struct axis *axis, double place)
 {
     const double cells = (place - axis->near) * axis->even_scale;

@@ -24,7 +24,7 @@ bool arguments_lose(const struct layout *layout, const double *arguments, size_t
 void arguments_order(const struct layout *layout, const double *arguments, size_t length,
                      size_t *order);
 
-/* Whether the arguments are one heap, in which no cell has a meaning of its own. */
+/* Whether all the arguments are sorted together, so that a cell's position means nothing. */
 static inline bool places_are_free(const struct layout *layout)
 {
     return layout->group_count == 1 && !layout->groups[0].ordered && !layout->each;

@@ -1,3 +1,6 @@
+/*
+ * Parsing lines of text into rows: a quick path for plain numbers, and a careful one for the rest.
+ */
 #include "fs/rows/text_parser.h"
 
 #include <inttypes.h>
@@ -117,10 +120,10 @@ static size_t read_plain(const struct text_parser *parser, const char *at, const
     for (size_t count = 0; count < RANKFS_MAX_LENGTH; at++) {
         while (*at == ' ')
             at++;
-        if (!(at = number_parse(at, end, &numbers[count++])))
+        at = number_parse(at, end, &numbers[count]);
+        if (!at || may_be_rounded(parser, numbers[count]))
             return 0;
-        if (may_be_rounded(parser, numbers[count - 1]))
-            return 0;
+        count++;
         if (at == end)
             return count;
         if (*at != delimiter)
@@ -164,7 +167,7 @@ static int take_heading(struct text_parser *parser, char delimiter, bool indente
     return group_names_note(&parser->group_names, &parser->options, cells, commented, error);
 }
 
-/* Said only when it is known that they are not all that the file has. */
+/* Says which lines were taken for headings. Call it only once they are known not to be an error. */
 static void tell_headings(struct text_parser *parser)
 {
     struct headings *headings = &parser->headings;
@@ -390,10 +393,9 @@ static bool is_vacant(struct text_parser *parser, const char *line, bool listed,
 {
     if (line[strspn(line, " \t,;|\"")])
         return false;
+    const char delimiter = parser->in_data ? parser->delimiter : parser->header.delimiter;
     const bool has_cells =
-        listed || line[strspn(line, " \t")] ||
-        (strchr(line, '\t') &&
-         (parser->in_data ? parser->delimiter : parser->header.delimiter) == '\t');
+        listed || line[strspn(line, " \t")] || (delimiter == '\t' && strchr(line, '\t'));
     uint64_t *first = has_cells ? &parser->empty_line : &parser->blank_line;
 
     if (!*first)
@@ -436,8 +438,11 @@ static int read_any_line(struct text_parser *parser, char *whole, const char *ah
         return fail(error, EINVAL,
                     "a no-break space here is ambiguous, between thousands or between numbers: "
                     "take it out, or use a plain one");
-    if ((!parser->in_data && (status = check_first_row(parser, delimiter, error))) ||
-        (status = check_delimiter(parser, delimiter, error)))
+    if (!parser->in_data)
+        status = check_first_row(parser, delimiter, error);
+    if (!status)
+        status = check_delimiter(parser, delimiter, error);
+    if (status)
         return status;
     status = read_cells(parser, ahead, row, error);
     parser->in_data = true;

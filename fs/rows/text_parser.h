@@ -42,8 +42,9 @@ struct text_parser {
     bool had_comma;
     bool rounded_whole; /* it has had a whole number that a double cannot hold */
     bool decimal_in_first_row;
-    uint64_t empty_line,
-        blank_line; /* the first of each kind passed over since they were cleared */
+    /* The first line of each kind that was passed over since the reader last cleared these. */
+    uint64_t empty_line; /* has only empty cells */
+    uint64_t blank_line; /* has no cells */
 
     struct cells cells;
     struct numbers whole, picked;
@@ -64,7 +65,10 @@ int text_parser_read(struct text_parser *parser, char *line, size_t length, cons
 /* Fails for a file that has text but no rows, unless that text is one plain header. */
 int text_parser_end(struct text_parser *parser, struct row *row, struct rankfs_error *error);
 
-/* For a row that is numbers already: write them in the room, and then pick, which returns 1. */
+/*
+ * For a row of an array: write its numbers into text_parser_room(), and then call
+ * text_parser_pick(), which selects the columns and returns 1.
+ */
 double *text_parser_room(struct text_parser *parser, size_t count);
 int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
                      struct rankfs_error *error);
