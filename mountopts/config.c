@@ -1,4 +1,6 @@
 /*
+ * Reading a configuration file into sections and settings.
+ *
  * inih decides what each line is. But as built by default it cuts a line at 200 bytes and a
  * section's name at 50, joins an indented key to the value above, takes " ;" in a command for a
  * comment, and says nothing of an empty or repeated section. Only Debian's build can be told
@@ -57,10 +59,11 @@ static char *cut_comment(char *value)
 
     for (char *at = value; *at; at++) {
         bool starts_word = at == value || at[-1] == ' ' || at[-1] == '\t';
+        const bool opens_quote = !quote && starts_word && (*at == '"' || *at == '\'');
 
-        if (quote ? *at == quote : starts_word && (*at == '"' || *at == '\''))
-            quote = quote ? '\0' : *at;
-        else if (!quote && starts_word && is_comment(at)) {
+        if (opens_quote || *at == quote) {
+            quote = opens_quote ? *at : '\0';
+        } else if (!quote && starts_word && is_comment(at)) {
             *at = '\0';
             break;
         }
@@ -83,10 +86,7 @@ static char *unquote(char *value)
 static char *clean_value(char *value, enum value_form form)
 {
     value = text_trim(value);
-    /*
-     * A path may have any character, but one that starts with a curly quote was meant to be
-     * quoted.
-     */
+    /* A path keeps its typography, unless a curly quote at its start shows that it is quoted. */
     if (form <= VALUE_LIST || strncmp(value, "\u201c", strlen("\u201c")) == 0)
         value = text_trim(text_simplify(value));
     value = unquote(form == VALUE_FREE ? value : cut_comment(value));
@@ -182,7 +182,7 @@ static int add_section(struct parser *parser)
     return add_group(parser, text_trim(name), text_trim(slash + 1));
 }
 
-/* As in `points = 0 ; 1 ; 2`. */
+/* Whether a comment has swallowed part of a list, as in `points = 0 ; 1 ; 2`. */
 static bool hides_numbers(const char *value)
 {
     const char *comment = strstr(value, " ;");
@@ -268,7 +268,8 @@ static int next_line(struct parser *parser)
 
     if (status <= 0)
         return status;
-    if ((parser->bytes += length + 1) > CONFIG_MAX_SIZE)
+    parser->bytes += length + 1;
+    if (parser->bytes > CONFIG_MAX_SIZE)
         return fail(parser->error, EINVAL, "a configuration has at most %d MiB",
                     CONFIG_MAX_SIZE >> 20);
     parser->line = text_trim(line);
@@ -412,9 +413,11 @@ int config_parse(struct config *config, int fd, struct rankfs_error *error)
     int status = parse(config, fd, error);
     const char *culprit = NULL;
 
-    for (size_t i = 0; !status && i < config->count; i++)
-        if ((status = section_apply(&config->sections[i], &culprit, error)))
+    for (size_t i = 0; !status && i < config->count; i++) {
+        status = section_apply(&config->sections[i], &culprit, error);
+        if (status)
             config_blame(config, &config->sections[i], culprit, error);
+    }
     return status;
 }
 
@@ -432,16 +435,20 @@ static int read_file(struct config *config, const char *path, struct rankfs_erro
     int status = file_check_trust(path, error);
     if (status)
         return status;
-    if (!(config->path = strdup(path)) || !(config->real_path = path_resolve(NULL, path)) ||
-        !(config->directory = strdup(config->real_path)))
+    config->path = strdup(path);
+    config->real_path = config->path ? path_resolve(NULL, path) : NULL;
+    config->directory = config->real_path ? strdup(config->real_path) : NULL;
+    if (!config->directory)
         return fail_errno(error, "%s", path);
 
     char *slash = strrchr(config->directory, '/');
-    slash[slash == config->directory] = '\0';
+    const bool is_in_root = slash == config->directory;
+    slash[is_in_root ? 1 : 0] = '\0';
     /* A pipe, such as /dev/stdin, lies in no directory of the user's. */
     if (lseek(fd, 0, SEEK_CUR) < 0) {
         free(config->directory);
-        if (!(config->directory = getcwd(NULL, 0)))
+        config->directory = getcwd(NULL, 0);
+        if (!config->directory)
             return fail_errno(error, "cannot find the working directory");
     }
     return config_parse(config, fd, error);

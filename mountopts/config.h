@@ -51,7 +51,7 @@ int config_parse(struct config *config, int fd, struct rankfs_error *error);
 /* Fills in section->grid from its settings and its groups'. It lays blame as resolve.h says. */
 int section_apply(struct section *section, const char **culprit, struct rankfs_error *error);
 
-/* What must stand around its value, if anything, for that to read back the same. */
+/* The quote, or "", that must enclose a setting's value for it to read back the same. */
 const char *setting_quote(const struct setting *setting);
 
 /* NULL if the section does not give this key. */

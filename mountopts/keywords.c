@@ -8,7 +8,7 @@
 #include "mountopts/settings.h"
 #include "rankfs_config.h"
 
-/* `room` is for its settings. */
+/* Starts the section of a grid or a group, with `room` for that many settings. */
 static int start_section(struct section *section, const struct rankfs_grid *base, const char *name,
                          size_t room, struct rankfs_error *error)
 {
@@ -61,11 +61,16 @@ static int read_settings(struct section *section, const struct rankfs_grid *base
     struct section *home;
 
     section->grid.callback = base->callback;
-    if (!status && !(section->groups = calloc(RANKFS_MAX_DEPTH, sizeof *section->groups)))
+    if (status)
+        return status;
+    section->groups = calloc(RANKFS_MAX_DEPTH, sizeof *section->groups);
+    if (!section->groups)
         return fail_memory(error);
-    for (size_t i = 0; !status && i < count; i++)
-        if (!(status = find_home(section, settings[i].group, count, &home, error)))
+    for (size_t i = 0; !status && i < count; i++) {
+        status = find_home(section, settings[i].group, count, &home, error);
+        if (!status)
             status = add_setting(home, &settings[i], error);
+    }
     return status;
 }
 
@@ -77,7 +82,9 @@ struct rankfs_table *rankfs_open_settings(const struct rankfs_grid *base,
     struct rankfs_table *table = NULL;
     const char *culprit;
 
-    if (!config || !(config->sections = calloc(1, sizeof *config->sections))) {
+    if (config)
+        config->sections = calloc(1, sizeof *config->sections);
+    if (!config || !config->sections) {
         error_set(error, ENOMEM, "out of memory");
         return NULL;
     }

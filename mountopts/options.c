@@ -1,3 +1,4 @@
+/* Parsing the -o options of a mount: which are rankfs's, which libfuse's, and which are ignored. */
 #include "mountopts/options.h"
 
 #include <string.h>
@@ -85,7 +86,8 @@ static const struct option_kind *find_kind(const char *option)
 static int replace(char **text, char *with, struct rankfs_error *error)
 {
     free(*text);
-    return (*text = with) ? 0 : fail_memory(error);
+    *text = with;
+    return with ? 0 : fail_memory(error);
 }
 
 /* libfuse knows nothing of quotes, and parts its list at any comma with no backslash before it. */
@@ -96,10 +98,12 @@ static int pass_on(struct mount_options *options, const char *option, struct ran
 
     if (!escaped)
         return fail_memory(error);
-    do {
+    for (; *option; option++) {
         if (*option == ',')
             *at++ = '\\';
-    } while ((*at++ = *option++));
+        *at++ = *option;
+    }
+    *at = '\0';
     return replace(&options->fuse,
                    format_string("%s%s%s", options->fuse ? options->fuse : "",
                                  options->fuse ? "," : "", escaped),

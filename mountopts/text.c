@@ -1,3 +1,4 @@
+/* Decoding a text file into lines of UTF-8, and making its typography plain. */
 #include "mountopts/text.h"
 
 #include <string.h>
@@ -57,7 +58,8 @@ static void decode(struct text *text, const unsigned char *bytes, size_t size)
         }
         put_character(text, code);
     }
-    memcpy(text->pending, bytes + used, text->pending_size = size - used);
+    text->pending_size = size - used;
+    memcpy(text->pending, bytes + used, text->pending_size);
 }
 
 static bool make_room(struct text *text)
@@ -169,7 +171,8 @@ static int take_line(struct text *text, char **line, size_t *length)
     text->start = MIN(text->start + *length + 1, text->end);
     text->searched = 0;
     /* DOS ends a file with Ctrl-Z. */
-    *length -= *length && (*line)[*length - 1] == 0x1a;
+    if (*length && (*line)[*length - 1] == 0x1a)
+        --*length;
     (*line)[*length] = '\0';
     return 1;
 }
