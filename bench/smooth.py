@@ -95,7 +95,8 @@ def measure_cubic(shop: Workshop, peer: Path | None, depth: int, columns: int) -
     numpy.save(shop.path / "values.npy", values)
     shop.run(shop.rankfs, "import", config, "g", "values.npy")
     result = race(shop, peer, name, rows, values.reshape([columns] * depth), low, high)
-    agree("the function", True, numpy.allclose(result.our_answers, numpy.sin(rows @ slopes), 0, 1e-3))
+    agree("the function", True,
+          numpy.allclose(result.our_answers, numpy.sin(rows @ slopes), 0, 1e-3))
     if peer:
         agree("the spline", True, numpy.allclose(
             result.our_answers, result.their_answers["NdBSpline"], 0, 1e-11))
@@ -105,7 +106,8 @@ def measure_cubic(shop: Workshop, peer: Path | None, depth: int, columns: int) -
 def measure_option(shop: Workshop, peer: Path | None) -> Iterator[Row]:
     shutil.copy(shop.program("option.so"), shop.path)
     draft = (HERE.parent / "examples/functions/option.ini").read_text()
-    (shop.path / "draft.ini").write_text(draft.replace("option.so\n", "option.so\nstore = option\n"))
+    (shop.path / "draft.ini").write_text(
+        draft.replace("option.so\n", "option.so\nstore = option\n"))
     (shop.path / "option.ini").write_text(
         shop.run(shop.rankfs, "design", "draft.ini", "option", "--tolerance", "1e-5"))
     shop.run(shop.rankfs, "build", "option.ini", "option")

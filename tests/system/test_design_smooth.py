@@ -122,14 +122,15 @@ def test_the_check_finds_a_kink_that_no_line_meets(box):
     bump = "fmax(0.003 - pow(x[0] - 0.41, 2) - pow(x[1] - 0.57, 2), 0)"
     config = formula_grid(box, f"sin(9 * x[0] * x[1]) + {bump}", SQUARE)
     for seed in range(5):
-        assert "a kink" in box.run("design", config, "g", "--tolerance", 1e-8, "--seed", seed,
-                                   status=1).stderr
+        done = box.run("design", config, "g", "--tolerance", 1e-8, "--seed", seed, status=1)
+        assert "a kink" in done.stderr
 
 
 def test_columns_suit_the_hardest_exact_key_and_each_axis(box):
-    config = formula_grid(box, "exp(sin(x[0] * log(x[1])) + x[2] + x[3])", log_values="yes", groups={
+    config = formula_grid(box, "exp(sin(x[0] * log(x[1])) + x[2] + x[3])", {
         "k": {"points": "1 2 3", "method": "ongrid"},
-        "wave": {"range": "1 100", "log_axis": "yes"}, "flat": {"range": "1 0", "depth": 2}})
+        "wave": {"range": "1 100", "log_axis": "yes"}, "flat": {"range": "1 0", "depth": 2},
+    }, log_values="yes")
     config, report = design(box, config, 1e-7)
     assert "relative" in report
     k, wave, flat = [group["columns"] for group in box.info(config)["groups"]]
@@ -208,11 +209,11 @@ def test_a_sample_is_tried_on_the_smooth_methods(box, options, method):
 def test_a_larger_budget_is_advised_only_if_one_could_help(box):
     rows = random_rows([0] * 3, [1] * 3, 2000)
     groups = SQUARE | {"z": {"range": "0 1"}}
-    options = ["--error", 1e-6, "--calls", 10_000]
+    options = ["--error", 1e-6, "--calls", 40_000]
     config = formula_grid(box, "1e4 + sin(x[0] + x[1] + x[2])", groups, type="float32")
     assert "Raise the budget" not in design_on_sample(box, config, rows, *options, status=1).stderr
-    config = formula_grid(box, "x[0] + x[1] > x[2]", groups)
+    config = formula_grid(box, "sin(1e3 * x[0] * x[1] * x[2])", groups)
     assert "Raise the budget" not in design_on_sample(box, config, rows, *options, status=1).stderr
-    config = formula_grid(box, "sin(5 * (x[0] + x[1] + x[2]))", groups)
+    config = formula_grid(box, "sin(9 * (x[0] + x[1] + x[2]))", groups)
     assert "Raise the budget" in design_on_sample(box, config, rows, *options, status=1).stderr
-    design_on_sample(box, config, rows, "--error", 1e-6, "--calls", 400_000)
+    design_on_sample(box, config, rows, "--error", 1e-6, "--calls", 2_000_000)

@@ -22,11 +22,11 @@ HUGE_ENTRIES = 5567902560
 def test_the_tree_has_its_files_and_lists_no_keys(box):
     with box.mount(box.grid(**HUGE)) as mount:
         assert sorted(os.listdir(mount / "g")) == [
-            "README", "at", "grid.json", "key", "rank", "slice", "status", "table.tsv", "unrank",
-            "values", "values.npy"]
+            "README", "at", "gradient", "grid.json", "hessian", "key", "rank", "slice", "status",
+            "table.tsv", "unrank", "values", "values.npy"]
         assert sorted(os.listdir(mount / "g/at")) == [
-            "exact", "linear", "nearest", "ongrid", "quadratic"]
-        assert len(box.shell("find", mount.point).stdout.splitlines()) == 18
+            "chebyshev", "cubic", "exact", "linear", "nearest", "ongrid", "quadratic"]
+        assert len(box.shell("find", mount.point).stdout.splitlines()) == 27
         box.shell("ls", "-lR", mount.point)
         assert int(box.shell("du", "-B1", mount / "g/values").stdout.split()[0]) >= 4 * HUGE_ENTRIES
         assert mount.status("g")["computed"] == mount.status("g")["stored"] == "0"

@@ -20,7 +20,8 @@ def spline_at(axes, values, row, orders):
     """SciPy's spline along each axis in turn, differentiated `orders` times along each."""
     for axis, x, order in zip(axes, row, orders):
         up = numpy.argsort(axis)
-        values = make_interp_spline(numpy.array(axis)[up], values[up], min(3, len(axis) - 1))(x, order)
+        spline = make_interp_spline(numpy.array(axis)[up], values[up], min(3, len(axis) - 1))
+        values = spline(x, order)
     return values
 
 
@@ -56,7 +57,8 @@ def test_cubic_is_scipys_spline_in_values_and_both_derivatives(box, case):
 
 def test_chebyshev_reproduces_a_polynomial_of_its_degree(box):
     config = formula_grid(box, "pow(x[0], 6) * pow(x[1], 3) - 2 * x[0] * x[1] * x[1] + 1",
-                          {"x": {"range": "1 -1", "columns": 7}, "y": {"range": "0 2", "columns": 4}},
+                          {"x": {"range": "1 -1", "columns": 7},
+                           "y": {"range": "0 2", "columns": 4}},
                           method="chebyshev")
     rows = random_rows([-1, 0], [1, 2], 200)
     x, y = rows.T
@@ -108,11 +110,13 @@ def test_every_description_of_a_grid_has_the_smooth_keys(box):
     config = power_grid(box)
     with box.mount(config) as mount:
         served, readme = json.loads(mount.text("g/grid.json")), mount.text("g/README")
-        commands = [line for line in readme.splitlines() if "/gradient/" in line or "/hessian/" in line]
+        commands = [line for line in readme.splitlines()
+                    if "/gradient/" in line or "/hessian/" in line]
         assert [len(box.shell("sh", "-c", line).stdout.split()) for line in commands] == [3, 9]
     for described in served, box.info(config):
         assert (described["log_values"], described["tolerance"]) == (True, 1e-9)
-        assert [group.get("log_axis") for group in described["groups"]] == [True, None, True]
+        assert ["log_axis" in group and group["log_axis"]
+                for group in described["groups"]] == [True, False, True]
     assert "log_axis" in readme and "Tolerance: 1e-" in readme
     assert "method chebyshev, log_values, tolerance 1e-" in box.run("info", config).stdout
 

@@ -41,7 +41,7 @@ double sampler_argument(const struct sampler *sampler, size_t mover, double shar
  * A trial_source, for rows of movers in any order. It fails with ERANGE for a value that cannot be
  * interpolated, and with E2BIG rather than make too many calls.
  */
-int sampler_compute(void *sampler, const struct call *call, struct rankfs_error *error);
+int sampler_compute(void *context, const struct call *call, struct rankfs_error *error);
 
 /* Writes a row of movers as the function's whole row, for a message: "0.5, 3". */
 void sampler_describe(const struct sampler *sampler, const double *movers, char *text, size_t size);
