@@ -17,6 +17,7 @@ import commands
 import episodes
 import games
 import last_release
+import memoized
 import module
 import mounts
 import packs
@@ -53,6 +54,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "python": mounts.measure_python,
     "module": module.measure_module,
     "smooth": smooth.measure,
+    "memoize": memoized.measure_decorator,
     "script": scripts.measure_script,
     "recursion": lambda shop: [*scripts.measure_recursion(shop), *games.measure(shop)],
     "ur": games.measure_ur,

@@ -420,10 +420,7 @@ RANKFS_API int rankfs_rank_wide(const struct rankfs_table *table, const uint32_t
 RANKFS_API int rankfs_unrank_wide(const struct rankfs_table *table, uint64_t rank, uint32_t *key,
                                   size_t depth, struct rankfs_error *error);
 
-/*
- * Withdraws the blocks that hold these entries, for every process that has the store open. In a
- * recursive table, whatever may rest on them goes too.
- */
+/* Withdraws the blocks that hold these entries, for every process that has the store open. */
 RANKFS_API int rankfs_forget(struct rankfs_table *table, uint64_t first, uint64_t count,
                              struct rankfs_error *error);
 

@@ -10,7 +10,7 @@
 
 unsigned long forks;
 
-PyObject *unsettled_error;
+PyObject *unsettled_error, *deferred_error;
 
 /*
  * A call in progress on this thread. Greenlets take turns on one stack, so this is on the heap, and
@@ -102,7 +102,8 @@ bool calls_init(void)
 {
     greenlet_name = PyUnicode_InternFromString("greenlet");
     unsettled_error = PyErr_NewException("rankfs._core.Unsettled", PyExc_RuntimeError, NULL);
-    return greenlet_name && unsettled_error &&
+    deferred_error = PyErr_NewException("rankfs._core.Deferred", PyExc_BaseException, NULL);
+    return greenlet_name && unsettled_error && deferred_error &&
            (pthread_atfork(NULL, NULL, start_child) == 0 || PyErr_NoMemory());
 }
 

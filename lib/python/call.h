@@ -63,6 +63,9 @@ extern unsigned long forks;
 /* Raised in place of storing a value that may not be the function's, or of waiting for ever. */
 extern PyObject *unsettled_error;
 
+/* Ends a call that will be made again later. `except Exception` does not catch it. */
+extern PyObject *deferred_error;
+
 /* Returns false with an exception set. */
 bool calls_init(void);
 

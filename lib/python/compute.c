@@ -250,7 +250,8 @@ int compute_batch(const struct rankfs_batch *batch)
         guards_hold(call);
     call->batch = NULL;
     /* That exception only ended the function. The library knows the reason, and may have a cure. */
-    if (call->ask_failed && PyErr_ExceptionMatches(PyExc_Exception))
+    if (call->ask_failed &&
+        (PyErr_ExceptionMatches(PyExc_Exception) || PyErr_ExceptionMatches(deferred_error)))
         PyErr_Clear();
     call_resume(call);
     PyEval_SaveThread();
@@ -275,5 +276,9 @@ bool compute_ask(struct python_call *call, size_t count, const double *arguments
     if (!status)
         return true;
     call->ask_failed = true;
+    if (status == -EINPROGRESS) {
+        PyErr_SetNone(deferred_error);
+        return false;
+    }
     return PyErr_Format(PyExc_OSError, "%s cannot have that value of its own table", shape->name);
 }

@@ -16,6 +16,9 @@ endif
 
 python_sources = files('bindings.c', 'call.c', 'caller.c', 'compute.c', 'handle.c', 'module.c',
                        'numbers.c')
+# A table that is called as its function is.
+python_sources += files('computing.c', 'descent.c', 'entries.c', 'entry_cache.c', 'function.c',
+                        'parameters.c', 'result_kind.c')
 
 # Debian's Meson names a directory that Python does not search, under any prefix but /usr.
 python_place = {'subdir': 'rankfs'}

@@ -13,6 +13,26 @@ static inline void object_cleanup(PyObject **object)
 /* Declares a reference that is given up at the end of scope. */
 #define OWNED __attribute__((cleanup(object_cleanup)))
 
+/* Gives a new tuple one of its items. If that is NULL, the tuple is given up and becomes NULL. */
+static inline void tuple_fill(PyObject **tuple, Py_ssize_t place, PyObject *item)
+{
+    if (item)
+        PyTuple_SET_ITEM(*tuple, place, item);
+    else
+        Py_CLEAR(*tuple);
+}
+
+static inline PyObject *objects_tuple(PyObject *const *objects, size_t count)
+{
+    PyObject *tuple = PyTuple_New((Py_ssize_t)count);
+
+    for (size_t i = 0; tuple && i < count; i++) {
+        Py_INCREF(objects[i]);
+        PyTuple_SET_ITEM(tuple, i, objects[i]);
+    }
+    return tuple;
+}
+
 /* Whether it is one number, of Python's, NumPy's or any other kind, and no sequence of them. */
 static inline bool is_number(PyObject *object)
 {

@@ -1,14 +1,20 @@
 """Memo tables on disk for costly functions, with interpolation and no keys stored.
 
-    @rankfs.memoize(points=range(1, 7), depth=5)
-    def score(*dice): ...
+    @rankfs.memoize(n=range(1000), k=range(50))
+    def ways(n, k=3): ...
 
     table = rankfs.open("grids.ini", "luce")
 """
 
 from ._core import version as __version__
 from ._columns import Group
-from ._memoize import Memoized, memoize
-from ._table import Table, open
+from ._decorator import memoize
+from ._domains import Domain, arrangement, between, multiset, sequence, subset
+from ._function import MemoizedFunction
+from ._memoize import Memoized
+from ._named import NamedTable, from_array, open
+from ._table import Table
 
-__all__ = ["Group", "Memoized", "Table", "__version__", "memoize", "open"]
+__all__ = ["Domain", "Group", "Memoized", "MemoizedFunction", "NamedTable", "Table", "__version__",
+           "arrangement", "between", "from_array", "memoize", "multiset", "open", "sequence",
+           "subset"]

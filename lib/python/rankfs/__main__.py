@@ -14,6 +14,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TextIO
 
+from ._function import MemoizedFunction
 from ._memoize import Memoized
 
 
@@ -78,6 +79,8 @@ def spell(result: Any) -> str:
 
 def plain_function(function: Callable[..., Any]) -> Callable[..., Any]:
     """A memoized function would answer from its own table, which is not what is to be checked."""
+    if isinstance(function, MemoizedFunction):
+        return function.__wrapped__
     if not isinstance(function, Memoized):
         return function
     plain = function.__wrapped__

@@ -24,6 +24,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from . import _objects, _source
+from ._core import Function
 from ._objects import HEAP_TYPE, PLAIN, is_frozen_array
 from ._origins import goes_by_its_name, is_installed, namespace_of, package_of
 from ._table import Table
@@ -266,7 +267,7 @@ class Walk:
             return self.cover_module(thing)
         if isinstance(thing, type):
             return self.cover_class(thing)
-        if isinstance(thing, Table):
+        if isinstance(thing, (Table, Function)):
             return self.cover_table(thing)
         if numpy and (type(thing) in (numpy.ndarray, numpy.memmap)
                       or isinstance(thing, numpy.generic)):
@@ -374,7 +375,7 @@ class Walk:
         return digest_of(kind.__name__, self.cover_all("class", [type(kind), *kind.__bases__]),
                          *(self.cover_named(name, vars(kind)[name]) for name in members))
 
-    def cover_table(self, table: Table) -> bytes:
+    def cover_table(self, table: Table | Function) -> bytes:
         if not hasattr(table, "_identity"):
             raise TypeError("its configuration can change unseen")
         function, settings, files, ignore = getattr(table, "_identity")()
@@ -474,7 +475,7 @@ class DataWalk(Walk):
     """Takes code by its identity, and watches nothing."""
 
     def cover_other(self, thing: Any) -> bytes:
-        if isinstance(thing, (types.FunctionType, types.ModuleType, type, Table)):
+        if isinstance(thing, (types.FunctionType, types.ModuleType, type, Table, Function)):
             return digest_of(str(id(thing)))
         return super().cover_other(thing)
 

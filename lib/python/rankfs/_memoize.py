@@ -6,13 +6,12 @@ import contextlib
 import functools
 import operator
 import os
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from . import _core, _signature
-from ._origins import find_by_name, goes_by_its_name, package_of
+from ._origins import find_by_name, goes_by_its_name
 from ._table import Method, Table, real_array
 from ._versions import Options, Settings, Versions
 
@@ -256,28 +255,20 @@ class Memoized(Table):
                 return
 
 
-def find_in_main(kind: type[Memoized], name: str) -> Memoized:
+def find_in_main(kind: type[Any], name: str) -> object:
     """The table of that name, or else a blank one for `__setstate__`."""
     found = find_by_name("__main__", name)
-    return found if isinstance(found, Memoized) else kind.__new__(kind)
+    return found if isinstance(found, kind) else kind.__new__(kind)
 
 
-def memoize(*, groups: Iterable[Mapping[str, Any]] = (), vectorized: bool = False,
-            name: str | None = None, ignore: Iterable[str] = (), recheck: bool = False,
-            depends: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
-            **keys: Any) -> Callable[[Callable[..., object]], Memoized]:
-    """Makes a table of a function. The keywords are the keys of rankfs.ini(5), and these:
-
-    groups: a dict of keys for each group of arguments.
-    vectorized: the function takes an array of rows, and returns an array of values.
-    name: the grid's name, if not the function's.
-    ignore: names that the function uses, on which its values do not depend.
-    recheck: read and check a block at every use, in case the store is damaged meanwhile.
-    """
+def read_options(home: str, /, *, groups: Iterable[Mapping[str, Any]] = (),
+                 vectorized: bool = False, name: str | None = None, ignore: Iterable[str] = (),
+                 depends: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
+                 recheck: bool = False, **keys: Any) -> Options:
+    """Takes the keywords of memoize(), other than domains. `home` is the package that called it."""
     settings, directory = spell_settings(keys, groups), os.getcwd()
     if not vectorized:
         settings.setdefault((None, "block"), "1")
     files = [os.path.join(directory, os.path.expanduser(path)) for path in as_list(depends)]
-    options = Options(name, settings, bool(vectorized), files, frozenset(as_list(ignore)),
-                      directory, package_of(sys._getframe(1).f_globals), bool(recheck))
-    return lambda function: Memoized(function, options)
+    return Options(name, settings, bool(vectorized), files, frozenset(as_list(ignore)), directory,
+                   home, bool(recheck))

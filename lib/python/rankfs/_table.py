@@ -357,13 +357,3 @@ class Table(_core.Caller):
         if self._are_integers(handle) and not (values % 1).any():
             values = values.astype(numpy.int64)
         return values.reshape(given.shape[:-1] + (values.shape[1:] if self._several else ()))
-
-
-def open(config: str | os.PathLike[str], grid: str | None = None, *,
-         recheck: bool = False) -> Table:
-    """Opens a grid of a configuration, or a store's directory, or a pack.
-
-    `grid` may be left out if there is only one. With `recheck`, a block is read and checked at
-    every use, in case the store is damaged meanwhile.
-    """
-    return Table(config, grid, recheck)

@@ -7,7 +7,14 @@ python.extension_module('_core', python_sources,
   kwargs: python_place,
 )
 
-foreach name : ['__init__.py', '__main__.py', '_columns.py', '_core.pyi', '_fingerprint.py',
+# A table that is called as its function is.
+function_modules = ['_broadcast.py', '_decorator.py', '_deferred.py', '_domains.py',
+                    '_exact_function.py', '_exact_stores.py', '_function.py',
+                    '_library_function.py', '_library_store.py', '_named.py', '_notes.py',
+                    '_parameters.py', '_results.py', '_workers.py']
+
+foreach name : function_modules + [
+                '__init__.py', '__main__.py', '_columns.py', '_core.pyi', '_fingerprint.py',
                 '_long_axis.py', '_memoize.py', '_objects.py', '_origins.py', '_progress.py',
                 '_signature.py', '_source.py', '_table.py', '_uses.py', '_versions.py',
                 '_watch.py', 'py.typed']

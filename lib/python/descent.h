@@ -1,0 +1,58 @@
+/*
+ * Memoized functions call each other on the ordinary stack, for as long as it has room. Then the
+ * calls in progress are all deferred: an exception ends them, and each adds itself to a chain. The
+ * outermost hands the chain to rankfs/_deferred.py, which makes the calls again, deepest first.
+ *
+ * Each thread has a descent of its own.
+ */
+#ifndef PYTHON_DESCENT_H
+#define PYTHON_DESCENT_H
+
+#include "lib/python/call.h"
+
+struct descent {
+    bool is_active;
+    const struct python_call *within; /* a call of the library, which no chain may cross */
+    size_t depth;
+    int least_frames;      /* that Python's limit on recursion must still allow */
+    uintptr_t least_stack; /* the lowest address for a call's frame */
+    uint64_t estimates_at_start;
+    PyObject *chain;    /* while calls are being deferred: (function, key, arguments) for each */
+    PyObject *failures; /* by (function, key): what deferred calls raised; or NULL */
+};
+
+extern _Thread_local struct descent descent;
+
+/* How often this thread has had a value that may not be final. What used one is not remembered. */
+extern _Thread_local uint64_t estimates_taken;
+
+static inline bool descent_is_running(void)
+{
+    return descent.is_active && descent.within == call_innermost();
+}
+
+/* Around an outermost call. `outer` holds the descent that this one interrupts. */
+void descent_begin(struct descent *outer);
+void descent_end(const struct descent *outer);
+
+bool descent_has_room(void);
+
+struct descent_step {
+    size_t depth;
+    bool is_let_off; /* the function's frame does not count toward Python's limit */
+};
+
+/* Around each call of a function. */
+struct descent_step descent_step_down(void);
+void descent_step_up(struct descent_step step);
+
+/* Adds a call to the chain, and raises Deferred unless something like Ctrl-C is on its way. */
+void descent_defer(PyObject *function, PyObject *key, PyObject *arguments);
+
+/* Takes the chain and clears its exception, or returns NULL if calls are not being deferred. */
+PyObject *descent_take_chain(void);
+
+/* Raises what this call raised when it was made out of turn. Returns whether it did. */
+bool descent_repeat_failure(PyObject *function, PyObject *key);
+
+#endif

@@ -1,0 +1,251 @@
+#include "lib/python/entry_cache.h"
+
+#include "lib/python/handle.h"
+
+enum {
+    PAGE_ENTRIES = 64, /* so that a word has a bit for each */
+    PAGES_IN_TRANSFER = RANKFS_MAX_TRANSFER / PAGE_ENTRIES,
+    FIRST_SLOTS = 16,
+    MOST_BYTES = 256 << 20, /* of pages, past which they are dropped at the next write */
+};
+
+struct entry_page {
+    uint64_t number;
+    uint64_t present, unwritten;
+    int64_t read_at;
+    struct entry_page *next_unwritten;
+    char entries[];
+};
+
+static size_t page_size(const struct entry_cache *cache)
+{
+    return sizeof(struct entry_page) + PAGE_ENTRIES * cache->entry_size;
+}
+
+/* The slot that has the page, or the empty one where it would go. */
+static inline struct entry_page **slot_of(const struct entry_cache *cache, uint64_t number)
+{
+    const size_t mask = cache->slot_count - 1;
+    size_t place = (number * UINT64_C(0x9e3779b97f4a7c15) >> 32) & mask;
+
+    while (cache->slots[place] && cache->slots[place]->number != number)
+        place = (place + 1) & mask;
+    return &cache->slots[place];
+}
+
+static bool grow(struct entry_cache *cache)
+{
+    struct entry_page **old = cache->slots;
+    const size_t old_count = cache->slot_count, count = Py_MAX(2 * old_count, FIRST_SLOTS);
+    struct entry_page **slots = calloc(count, sizeof(void *));
+
+    if (!slots)
+        return false;
+    cache->slots = slots;
+    cache->slot_count = count;
+    for (size_t i = 0; i < old_count; i++)
+        if (old[i])
+            *slot_of(cache, old[i]->number) = old[i];
+    free(old);
+    return true;
+}
+
+void entry_cache_empty(struct entry_cache *cache)
+{
+    for (size_t i = 0; i < cache->slot_count; i++) {
+        free(cache->slots[i]);
+        cache->slots[i] = NULL;
+    }
+    cache->page_count = 0;
+    cache->unwritten = NULL;
+}
+
+static inline void follow_generation(struct entry_cache *cache)
+{
+    const uint64_t generation = rankfs_generation(cache->handle->table);
+
+    if (generation != cache->generation) {
+        entry_cache_empty(cache);
+        cache->generation = generation;
+    }
+}
+
+/* An entry that cannot be read is left absent, and so is computed again. */
+static void read_page(struct entry_cache *cache, struct entry_page *page)
+{
+    const uint64_t first = page->number * PAGE_ENTRIES;
+    const size_t count = Py_MIN(PAGE_ENTRIES, cache->handle->shape->entries - first);
+    const size_t size = cache->entry_size;
+    char *stored = malloc(count * size);
+    uint8_t present[PAGE_ENTRIES];
+
+    page->read_at = coarse_clock();
+    if (stored && !rankfs_read_stored(cache->handle->table, first, count, stored, present, NULL))
+        for (size_t i = 0; i < count; i++)
+            if (present[i] && !(page->present >> i & 1)) {
+                memcpy(page->entries + i * size, stored + i * size, size);
+                page->present |= UINT64_C(1) << i;
+            }
+    free(stored);
+}
+
+static struct entry_page *add_page(struct entry_cache *cache, uint64_t number)
+{
+    const bool has_room = 2 * cache->page_count < cache->slot_count || grow(cache);
+    struct entry_page *page = has_room ? calloc(1, page_size(cache)) : NULL;
+
+    if (!page) {
+        PyErr_NoMemory();
+        return NULL;
+    }
+    page->number = number;
+    *slot_of(cache, number) = page;
+    cache->page_count++;
+    read_page(cache, page);
+    return page;
+}
+
+static bool is_too_large(const struct entry_cache *cache)
+{
+    return cache->page_count * page_size(cache) > MOST_BYTES;
+}
+
+PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, int64_t fresh_for)
+{
+    const size_t place = rank % PAGE_ENTRIES;
+
+    follow_generation(cache);
+    struct entry_page *page = *slot_of(cache, rank / PAGE_ENTRIES);
+    if (!page) {
+        if (!cache->unwritten && is_too_large(cache))
+            entry_cache_empty(cache);
+        page = add_page(cache, rank / PAGE_ENTRIES);
+    } else if (!(page->present >> place & 1) && fresh_for != INT64_MAX &&
+               coarse_clock() - page->read_at >= fresh_for) {
+        read_page(cache, page);
+    }
+    if (!page || !(page->present >> place & 1))
+        return NULL;
+    return result_decode(&cache->kind, cache->type, page->entries + place * cache->entry_size);
+}
+
+PyObject *entry_cache_add(struct entry_cache *cache, uint64_t rank, PyObject *result)
+{
+    const uint64_t bit = UINT64_C(1) << rank % PAGE_ENTRIES;
+    struct entry_page *page = *slot_of(cache, rank / PAGE_ENTRIES);
+
+    if (!page)
+        page = add_page(cache, rank / PAGE_ENTRIES);
+    if (!page)
+        return NULL;
+    char *entry = page->entries + rank % PAGE_ENTRIES * cache->entry_size;
+    if (!(page->present & bit)) {
+        if (!result_encode(&cache->kind, cache->type, result, entry))
+            return NULL;
+        if (!page->unwritten) {
+            page->next_unwritten = cache->unwritten;
+            cache->unwritten = page;
+        }
+        page->present |= bit;
+        page->unwritten |= bit;
+    }
+    return result_decode(&cache->kind, cache->type, entry);
+}
+
+/* Writes the new entries of this page and of its neighbours, as far as one transfer reaches. */
+static int write_around(struct entry_cache *cache, uint64_t number, char *entries,
+                        struct rankfs_error *error)
+{
+    const uint64_t first_page = number - number % PAGES_IN_TRANSFER;
+    const size_t size = cache->entry_size;
+    uint8_t present[RANKFS_MAX_TRANSFER] = {0};
+    size_t first = RANKFS_MAX_TRANSFER, end = 0;
+
+    for (size_t p = 0; p < PAGES_IN_TRANSFER; p++) {
+        struct entry_page *page = *slot_of(cache, first_page + p);
+
+        if (!page || !page->unwritten)
+            continue;
+        memcpy(entries + p * PAGE_ENTRIES * size, page->entries, PAGE_ENTRIES * size);
+        for (; page->unwritten; page->unwritten &= page->unwritten - 1) {
+            const size_t place = p * PAGE_ENTRIES + __builtin_ctzll(page->unwritten);
+
+            present[place] = true;
+            first = Py_MIN(first, place);
+            end = place + 1;
+        }
+    }
+    return rankfs_put(cache->handle->table, cache->generation, first_page * PAGE_ENTRIES + first,
+                      end - first, entries + first * size, present + first, error);
+}
+
+void entry_cache_write(struct entry_cache *cache)
+{
+    struct rankfs_error error;
+    int status = 0;
+
+    if (cache->handle->forks != forks) /* the parent writes these */
+        return;
+    follow_generation(cache);
+    char *entries = cache->unwritten ? malloc(RANKFS_MAX_TRANSFER * cache->entry_size) : NULL;
+    if (!entries)
+        return;
+    for (struct entry_page *page = cache->unwritten; page && !status; page = page->next_unwritten)
+        if (page->unwritten)
+            status = write_around(cache, page->number, entries, &error);
+    free(entries);
+    cache->unwritten = NULL;
+    if (status && rankfs_generation(cache->handle->table) == cache->generation)
+        handle_hear(cache->handle, error.message);
+    if (status || is_too_large(cache))
+        entry_cache_empty(cache);
+}
+
+static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
+{
+    struct result_kind kind;
+    PyObject *handle, *description;
+
+    (void)keywords;
+    if (!PyArg_ParseTuple(arguments, "O!O", &handle_type, &handle, &description) ||
+        !result_kind_read(description, &kind))
+        return NULL;
+    const struct rankfs_shape *shape = ((struct handle *)handle)->shape;
+    if (kind.outputs != shape->outputs)
+        return PyErr_Format(PyExc_SystemError, "the kind of result is not the table's");
+    struct entry_cache *cache = (struct entry_cache *)type->tp_alloc(type, 0);
+    if (!cache)
+        return NULL;
+    Py_INCREF(handle);
+    Py_INCREF(description);
+    cache->handle = (struct handle *)handle;
+    cache->description = description;
+    cache->kind = kind;
+    cache->type = shape->type;
+    cache->entry_size = shape->outputs * result_value_size(shape->type);
+    cache->generation = rankfs_generation(cache->handle->table);
+    if (grow(cache))
+        return (PyObject *)cache;
+    Py_DECREF(cache);
+    return PyErr_NoMemory();
+}
+
+static void destroy(PyObject *self)
+{
+    struct entry_cache *cache = (struct entry_cache *)self;
+
+    entry_cache_empty(cache);
+    free(cache->slots);
+    Py_XDECREF(cache->handle);
+    Py_XDECREF(cache->description);
+    Py_TYPE(self)->tp_free(self);
+}
+
+PyTypeObject entry_cache_type = {
+    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
+    .tp_name = "rankfs._core.EntryCache",
+    .tp_basicsize = sizeof(struct entry_cache),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = create,
+    .tp_dealloc = destroy,
+};

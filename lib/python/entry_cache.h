@@ -1,0 +1,55 @@
+/*
+ * The type EntryCache: one table's entries in memory, a page at a time. A recursion reads and adds
+ * entries in well under a microsecond each, which leaves no time for a system call. So pages are
+ * read from the store whole, and new entries go to it later and together. The pages hold for one
+ * generation of the store. Everything here needs the GIL, and never gives it up.
+ */
+#ifndef PYTHON_ENTRY_CACHE_H
+#define PYTHON_ENTRY_CACHE_H
+
+#include "lib/python/call.h"
+#include "lib/python/result_kind.h"
+
+struct entry_page;
+
+struct entry_cache {
+    PyObject ob_base;
+    struct handle *handle;
+    PyObject *description; /* owns what `kind` points to */
+    struct result_kind kind;
+    enum rankfs_type type;
+    size_t entry_size;
+    uint64_t generation;
+
+    struct entry_page **slots; /* a hash table, by page number */
+    size_t slot_count, page_count;
+    struct entry_page *unwritten; /* a list of the pages that have new entries */
+};
+
+extern PyTypeObject entry_cache_type;
+
+/* Nanoseconds. It moves on every few milliseconds, and costs little to read. */
+static inline int64_t coarse_clock(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+/*
+ * The result, or NULL if it is absent or there is an exception. Another process may have stored it
+ * since, so a page that lacks it is read again unless it is younger than `fresh_for` nanoseconds.
+ */
+PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, int64_t fresh_for);
+
+/* The result as it will be given back, or NULL if it does not fit or there is an exception. */
+PyObject *entry_cache_add(struct entry_cache *cache, uint64_t rank, PyObject *result);
+
+/* Puts the new entries in the store. A failure becomes a notice, since it loses only time. */
+void entry_cache_write(struct entry_cache *cache);
+
+/* Drops every page, with the entries that were not written. */
+void entry_cache_empty(struct entry_cache *cache);
+
+#endif

@@ -1,0 +1,44 @@
+/*
+ * The type Function, the base of a table that is called as its function is. It answers a call from
+ * the table or from memory, or else calls the function and remembers the result. The subclasses in
+ * rankfs/_named.py and rankfs/_function.py supply the tables, and take the unusual calls.
+ */
+#ifndef PYTHON_FUNCTION_H
+#define PYTHON_FUNCTION_H
+
+#include "lib/python/entry_cache.h"
+#include "lib/python/parameters.h"
+
+struct function {
+    PyObject ob_base;
+    vectorcallfunc vectorcall;
+    struct signature signature;
+    PyObject *callable; /* NULL for a table that was opened without its function */
+
+    /* The function as it stands: these are good while the bindings hold. */
+    struct handle *handle; /* or NULL */
+    PyObject *quick;       /* for reading */
+    PyObject *thorough;    /* for computing; NULL if Python wants to time the check */
+    uint64_t epoch;        /* advances when what is being computed must not be remembered */
+
+    /*
+     * With exact arguments and no circles, `handle` only ranks keys, and the entries are in
+     * `caches`: a tuple with an EntryCache for each kind of result. Otherwise `caches` is NULL, and
+     * the library answers and computes through `handle`, whose results are of one `kind`.
+     */
+    PyObject *caches;
+    PyObject *kind_description;
+    struct result_kind kind;
+
+    PyObject *memory; /* a dict of what no table holds: by rank, or by a tuple of arguments */
+    bool memory_has_ranks;
+    unsigned long long hits, misses;
+
+    int64_t written_at;   /* by coarse_clock() */
+    int64_t rested_at;    /* until then, the calls have not made up for the time spent writing */
+    bool will_be_written; /* by a timer */
+};
+
+extern PyTypeObject function_type;
+
+#endif

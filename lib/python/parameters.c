@@ -1,0 +1,288 @@
+#include "lib/python/parameters.h"
+
+#include "rankfs.h"
+
+enum { MOST_PARAMETERS = 1024 };
+
+static bool read_parameter(struct parameter *parameter, PyObject *description)
+{
+    PyObject *defaults;
+
+    if (!PyArg_ParseTuple(description, "OO!inpLLLO!O!pdd", &parameter->name, &PyTuple_Type,
+                          &defaults, &parameter->style, &parameter->length, &parameter->is_sorted,
+                          &parameter->columns, &parameter->first, &parameter->step, &PyTuple_Type,
+                          &parameter->values, &PyDict_Type, &parameter->column_of,
+                          &parameter->is_numeric, &parameter->low, &parameter->high))
+        return false;
+    parameter->fallback = PyTuple_GET_SIZE(defaults) ? PyTuple_GET_ITEM(defaults, 0) : NULL;
+    return true;
+}
+
+static size_t places_of(const struct parameter *parameter)
+{
+    return parameter->style == DOMAIN_FIXED ? 0 : (size_t)Py_MAX(parameter->length, 1);
+}
+
+bool signature_init(struct signature *signature, PyObject *description)
+{
+    PyObject *parameters, *names;
+
+    if (!PyArg_ParseTuple(description, "O!npO!", &PyTuple_Type, &parameters, &signature->positional,
+                          &signature->has_star, &PyTuple_Type, &names))
+        return false;
+    Py_INCREF(description);
+    signature->description = description;
+    signature->keyword_names = PyTuple_GET_SIZE(names) ? names : NULL;
+    signature->count = PyTuple_GET_SIZE(parameters);
+    if (signature->count > MOST_PARAMETERS)
+        return PyErr_Format(PyExc_ValueError, "a function may have at most %d parameters",
+                            MOST_PARAMETERS);
+    signature->is_product = true;
+    signature->parameters = PyMem_Calloc(signature->count + 1, sizeof *signature->parameters);
+    if (!signature->parameters)
+        return PyErr_NoMemory();
+    for (Py_ssize_t i = 0; i < signature->count; i++) {
+        struct parameter *parameter = &signature->parameters[i];
+
+        if (!read_parameter(parameter, PyTuple_GET_ITEM(parameters, i)))
+            return false;
+        signature->depth += places_of(parameter);
+        signature->is_product &= !parameter->length;
+    }
+    return signature->depth <= RANKFS_MAX_DEPTH ||
+           PyErr_Format(PyExc_ValueError, "a key may have at most %d columns", RANKFS_MAX_DEPTH);
+}
+
+void signature_free(struct signature *signature)
+{
+    PyMem_Free(signature->parameters);
+    Py_XDECREF(signature->description);
+    *signature = (struct signature){0};
+}
+
+/* Returns -1 if no parameter can be given by that name. */
+static Py_ssize_t place_of(const struct signature *signature, PyObject *name)
+{
+    for (Py_ssize_t i = 0; i < signature->count; i++)
+        if (signature->parameters[i].name == name)
+            return i;
+    for (Py_ssize_t i = 0; i < signature->count; i++)
+        if (signature->parameters[i].name != Py_None &&
+            PyUnicode_Compare(signature->parameters[i].name, name) == 0)
+            return i;
+    return -1;
+}
+
+PyObject *signature_bind(const struct signature *signature, PyObject *const *given, size_t count,
+                         PyObject *names)
+{
+    const size_t placed = Py_MIN(count, (size_t)signature->positional);
+    PyObject *bound[MOST_PARAMETERS];
+
+    if (count > placed && !signature->has_star)
+        return NULL;
+    for (size_t i = 0; i < (size_t)signature->count; i++)
+        bound[i] = i < placed ? given[i] : NULL;
+    for (Py_ssize_t k = 0; names && k < PyTuple_GET_SIZE(names); k++) {
+        const Py_ssize_t place = place_of(signature, PyTuple_GET_ITEM(names, k));
+
+        if (place < 0 || bound[place])
+            return NULL;
+        bound[place] = given[count + k];
+    }
+    OWNED PyObject *rest =
+        signature->has_star ? objects_tuple(given + placed, count - placed) : NULL;
+    if (signature->has_star)
+        bound[signature->positional] = rest;
+    for (Py_ssize_t i = 0; i < signature->count; i++) {
+        if (!bound[i])
+            bound[i] = signature->parameters[i].fallback;
+        if (!bound[i])
+            return NULL;
+    }
+    return objects_tuple(bound, signature->count);
+}
+
+/* The int that equals a number of another type, such as 3.0 or NumPy's 3, or else NULL. */
+static PyObject *equal_int(PyObject *value)
+{
+    PyObject *whole = is_number(value) ? PyNumber_Long(value) : NULL;
+
+    if (whole && PyObject_RichCompareBool(whole, value, Py_EQ) <= 0)
+        Py_CLEAR(whole);
+    PyErr_Clear();
+    return whole;
+}
+
+static inline bool find_in_range(const struct parameter *parameter, PyObject *whole,
+                                 uint32_t *column)
+{
+    int overflow;
+    uint64_t offset =
+        (uint64_t)PyLong_AsLongLongAndOverflow(whole, &overflow) - (uint64_t)parameter->first;
+
+    if (parameter->step != 1) {
+        if (offset % parameter->step)
+            return false;
+        offset /= parameter->step;
+    }
+    *column = (uint32_t)offset;
+    return !overflow && offset < (uint64_t)parameter->columns;
+}
+
+static inline bool find_column(const struct parameter *parameter, PyObject *value, uint32_t *column)
+{
+    if (parameter->style == DOMAIN_RANGE && PyLong_CheckExact(value))
+        return find_in_range(parameter, value, column);
+    if (parameter->style == DOMAIN_RANGE) {
+        OWNED PyObject *whole = equal_int(value);
+
+        return whole && find_in_range(parameter, whole, column);
+    }
+    PyObject *found = PyDict_GetItem(parameter->column_of, value);
+    if (found)
+        *column = (uint32_t)PyLong_AsLong(found);
+    return found;
+}
+
+static bool find_in_interval(const struct parameter *parameter, PyObject *value, double *number)
+{
+    if (is_number(value) && numbers_read(&value, 1, number))
+        return *number >= parameter->low && *number <= parameter->high;
+    PyErr_Clear();
+    return false;
+}
+
+static bool is_the_fixed_value(const struct parameter *parameter, PyObject *value)
+{
+    PyObject *only = PyTuple_GET_ITEM(parameter->values, 0);
+
+    if (value == only)
+        return true;
+    const bool equal = Py_TYPE(value) == Py_TYPE(only) && PyObject_Hash(value) != -1 &&
+                       PyObject_RichCompareBool(value, only, Py_EQ) > 0;
+    PyErr_Clear();
+    return equal;
+}
+
+static void sort_columns(uint32_t *columns, size_t count)
+{
+    for (size_t i = 1; i < count; i++)
+        for (size_t k = i; k && columns[k - 1] > columns[k]; k--) {
+            const uint32_t higher = columns[k - 1];
+
+            columns[k - 1] = columns[k];
+            columns[k] = higher;
+        }
+}
+
+static double point_at(const struct parameter *parameter, uint32_t column)
+{
+    if (!parameter->is_numeric)
+        return column;
+    if (parameter->style == DOMAIN_RANGE)
+        return (double)(parameter->first + column * parameter->step);
+    return PyFloat_AsDouble(PyTuple_GET_ITEM(parameter->values, column));
+}
+
+static bool locate_values(const struct parameter *parameter, PyObject *const *values, size_t count,
+                          uint32_t *key, double *row)
+{
+    if (parameter->style == DOMAIN_INTERVAL) {
+        for (size_t i = 0; i < count; i++)
+            if (!row || !find_in_interval(parameter, values[i], &row[i]))
+                return false;
+        return true;
+    }
+    for (size_t i = 0; i < count; i++)
+        if (!find_column(parameter, values[i], &key[i]))
+            return false;
+    if (parameter->is_sorted)
+        sort_columns(key, count);
+    for (size_t i = 0; row && i < count; i++)
+        row[i] = point_at(parameter, key[i]);
+    return true;
+}
+
+static bool locate_argument(const struct parameter *parameter, PyObject *argument, uint32_t *key,
+                            double *row)
+{
+    if (parameter->style == DOMAIN_FIXED)
+        return is_the_fixed_value(parameter, argument);
+    if (!parameter->length)
+        return locate_values(parameter, &argument, 1, key, row);
+    return PyTuple_CheckExact(argument) && PyTuple_GET_SIZE(argument) == parameter->length &&
+           locate_values(parameter, PySequence_Fast_ITEMS(argument), parameter->length, key, row);
+}
+
+bool signature_locate(const struct signature *signature, PyObject *const *arguments, uint32_t *key,
+                      double *row)
+{
+    size_t place = 0;
+
+    for (Py_ssize_t i = 0; i < signature->count; i++) {
+        const struct parameter *parameter = &signature->parameters[i];
+        const bool is_usual = parameter->style == DOMAIN_RANGE && !parameter->length && !row;
+
+        if (is_usual
+                ? !find_column(parameter, arguments[i], key + place)
+                : !locate_argument(parameter, arguments[i], key + place, row ? row + place : NULL))
+            return false;
+        place += is_usual ? 1 : places_of(parameter);
+    }
+    return true;
+}
+
+static PyObject *value_at(const struct parameter *parameter, uint32_t column)
+{
+    if (parameter->style == DOMAIN_RANGE)
+        return PyLong_FromLongLong(parameter->first + column * parameter->step);
+    PyObject *value = PyTuple_GetItem(parameter->values, column);
+    Py_XINCREF(value);
+    return value;
+}
+
+static PyObject *argument_at(const struct parameter *parameter, const uint32_t *key)
+{
+    if (!parameter->length)
+        return value_at(parameter, parameter->style == DOMAIN_FIXED ? 0 : *key);
+    PyObject *values = PyTuple_New(parameter->length);
+
+    for (Py_ssize_t i = 0; values && i < parameter->length; i++)
+        tuple_fill(&values, i, value_at(parameter, key[i]));
+    return values;
+}
+
+PyObject *signature_arguments(const struct signature *signature, const uint32_t *key)
+{
+    PyObject *arguments = PyTuple_New(signature->count);
+
+    for (Py_ssize_t i = 0; arguments && i < signature->count; i++) {
+        tuple_fill(&arguments, i, argument_at(&signature->parameters[i], key));
+        key += places_of(&signature->parameters[i]);
+    }
+    return arguments;
+}
+
+PyObject *signature_call(const struct signature *signature, PyObject *function,
+                         PyObject *const *arguments)
+{
+    const size_t before = signature->positional;
+
+    if (!signature->has_star)
+        return PyObject_Vectorcall(function, arguments, before, signature->keyword_names);
+    OWNED PyObject *rest = PySequence_Tuple(arguments[before]);
+    if (!rest)
+        return NULL;
+    const size_t spread = PyTuple_GET_SIZE(rest), after = signature->count - before - 1;
+    PyObject **flat = PyMem_Calloc(before + spread + after + 1, sizeof(void *));
+    if (!flat)
+        return PyErr_NoMemory();
+    memcpy(flat, arguments, before * sizeof(void *));
+    memcpy(flat + before, PySequence_Fast_ITEMS(rest), spread * sizeof(void *));
+    memcpy(flat + before + spread, arguments + before + 1, after * sizeof(void *));
+    PyObject *result =
+        PyObject_Vectorcall(function, flat, before + spread, signature->keyword_names);
+    PyMem_Free(flat);
+    return result;
+}
