@@ -40,7 +40,9 @@ bool function_refresh(struct function *function)
 {
     if (!call_method(function, "_refresh"))
         return false;
-    return function->handle || PyErr_Format(PyExc_RuntimeError, "the table has been let go of");
+    if (!function->handle)
+        PyErr_SetString(PyExc_RuntimeError, "the table has been let go of");
+    return function->handle;
 }
 
 static bool is_alone(bool started_alone)
@@ -115,7 +117,8 @@ void function_empty(struct function *function)
     PyDict_Clear(function->memory);
 }
 
-bool function_is_hurried(const struct function *function)
+/* Whether calls come so fast that the store is written only now and then. */
+static bool is_hurried(const struct function *function)
 {
     return function->rested_at - CREDIT > coarse_clock();
 }
@@ -183,7 +186,7 @@ static bool settle(const struct computing *computing)
     }
     if (!has_unwritten(function))
         return pass_on_notices(function);
-    if (!function_is_hurried(function) || coarse_clock() - computing->began_at >= LONG_CALL) {
+    if (!is_hurried(function) || coarse_clock() - computing->began_at >= LONG_CALL) {
         write_entries(function);
     } else if (!function->will_be_written) {
         function->will_be_written = true;

@@ -24,9 +24,6 @@ PyObject *computing_end(struct computing *computing, PyObject *result);
 /* Writes the new entries if they have waited long enough. Returns false with an exception set. */
 bool computing_save_progress(struct computing *computing);
 
-/* Whether calls come so fast that the store is visited only now and then. */
-bool function_is_hurried(const struct function *function);
-
 /* Writes the new entries, unless a call is computing. That call will see to them. */
 void function_write(struct function *function);
 

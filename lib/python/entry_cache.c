@@ -5,6 +5,7 @@
 enum {
     PAGE_ENTRIES = 64, /* so that a word has a bit for each */
     PAGES_IN_TRANSFER = RANKFS_MAX_TRANSFER / PAGE_ENTRIES,
+    MOST_FRUITLESS_READS = 16, /* in one tick: only a quick function asks for more */
     FIRST_SLOTS = 16,
     MOST_BYTES = 256 << 20, /* of pages, past which they are dropped at the next write */
 };
@@ -12,7 +13,6 @@ enum {
 struct entry_page {
     uint64_t number;
     uint64_t present, unwritten;
-    int64_t read_at;
     struct entry_page *next_unwritten;
     char entries[];
 };
@@ -79,7 +79,6 @@ static void read_page(struct entry_cache *cache, struct entry_page *page)
     char *stored = malloc(count * size);
     uint8_t present[PAGE_ENTRIES];
 
-    page->read_at = coarse_clock();
     if (stored && !rankfs_read_stored(cache->handle->table, first, count, stored, present, NULL))
         for (size_t i = 0; i < count; i++)
             if (present[i] && !(page->present >> i & 1)) {
@@ -110,7 +109,22 @@ static bool is_too_large(const struct entry_cache *cache)
     return cache->page_count * page_size(cache) > MOST_BYTES;
 }
 
-PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, int64_t fresh_for)
+static void read_again(struct entry_cache *cache, struct entry_page *page)
+{
+    const int64_t now = coarse_clock();
+    const uint64_t had = page->present;
+
+    if (now != cache->tick) {
+        cache->tick = now;
+        cache->fruitless_reads = 0;
+    }
+    if (cache->fruitless_reads == MOST_FRUITLESS_READS)
+        return;
+    read_page(cache, page);
+    cache->fruitless_reads += page->present == had;
+}
+
+PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, bool look_again)
 {
     const size_t place = rank % PAGE_ENTRIES;
 
@@ -120,9 +134,8 @@ PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, int64_t fres
         if (!cache->unwritten && is_too_large(cache))
             entry_cache_empty(cache);
         page = add_page(cache, rank / PAGE_ENTRIES);
-    } else if (!(page->present >> place & 1) && fresh_for != INT64_MAX &&
-               coarse_clock() - page->read_at >= fresh_for) {
-        read_page(cache, page);
+    } else if (!(page->present >> place & 1) && look_again) {
+        read_again(cache, page);
     }
     if (!page || !(page->present >> place & 1))
         return NULL;

@@ -24,6 +24,9 @@ struct entry_cache {
     struct entry_page **slots; /* a hash table, by page number */
     size_t slot_count, page_count;
     struct entry_page *unwritten; /* a list of the pages that have new entries */
+
+    int64_t tick;           /* of coarse_clock() */
+    size_t fruitless_reads; /* during it */
 };
 
 extern PyTypeObject entry_cache_type;
@@ -39,9 +42,9 @@ static inline int64_t coarse_clock(void)
 
 /*
  * The result, or NULL if it is absent or there is an exception. Another process may have stored it
- * since, so a page that lacks it is read again unless it is younger than `fresh_for` nanoseconds.
+ * since its page was read, which `look_again` finds out, unless that keeps proving fruitless.
  */
-PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, int64_t fresh_for);
+PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, bool look_again);
 
 /* The result as it will be given back, or NULL if it does not fit or there is an exception. */
 PyObject *entry_cache_add(struct entry_cache *cache, uint64_t rank, PyObject *result);

@@ -8,8 +8,6 @@
 #include "lib/python/descent.h"
 #include "lib/python/handle.h"
 
-enum { FRESH_FOR = 100000000 }; /* nanoseconds, for which an entry is taken to be still absent */
-
 /* One call, with an argument for each parameter. */
 struct place {
     PyObject *const *arguments;
@@ -40,14 +38,14 @@ static PyObject *name_of(const struct function *function, const struct place *pl
 
 /* Returns NULL if the result is not there, or with an exception set. */
 static inline PyObject *recall(struct function *function, const struct place *place,
-                               int64_t fresh_for)
+                               bool look_again)
 {
     for (Py_ssize_t i = 0;
          place->has_rank && function->caches && i < PyTuple_GET_SIZE(function->caches); i++) {
         PyObject *cache = PyTuple_GET_ITEM(function->caches, i);
 
         Py_INCREF(cache);
-        PyObject *result = entry_cache_get((struct entry_cache *)cache, place->rank, fresh_for);
+        PyObject *result = entry_cache_get((struct entry_cache *)cache, place->rank, look_again);
         Py_DECREF(cache);
         if (result || PyErr_Occurred())
             return result;
@@ -186,7 +184,7 @@ static PyObject *check_and_compute(struct function *function, const struct place
 
     if (!computing)
         return NULL;
-    PyObject *result = recall(function, place, function_is_hurried(function) ? FRESH_FOR : 0);
+    PyObject *result = recall(function, place, true);
     if (result)
         function->hits++;
     else if (!PyErr_Occurred())
@@ -301,7 +299,7 @@ static PyObject *answer(struct function *function, PyObject *const *arguments)
         return PyObject_CallMethod((PyObject *)function, "_answer_other", "(N)",
                                    objects_tuple(arguments, signature->count));
 
-    result = recall(function, &place, is_computing ? FRESH_FOR : INT64_MAX);
+    result = recall(function, &place, is_computing);
     function->hits += result != NULL;
     if (result || PyErr_Occurred())
         return result;

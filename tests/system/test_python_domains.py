@@ -1,5 +1,9 @@
 """memoize() with domains: calls, results, methods, and the habits of a notebook."""
 
+import importlib.util
+import sys
+import textwrap
+
 import harness
 import pythons
 
@@ -42,20 +46,21 @@ DIFFERENTIAL = """
             return 0
         first_default = generator.randint(1, 4)
         defaults = {name: draw() for place, (name, kind, (_, draw, _))
-                    in enumerate(zip(names, kinds, drawn)) if place >= first_default and kind != "star"}
+                    in enumerate(zip(names, kinds, drawn))
+                    if place >= first_default and kind != "star"}
         words = []
         for place, (name, kind) in enumerate(zip(names, kinds)):
             words += ["*"] * (kind == "keyword" and not {"star", "keyword"} & {*kinds[:place]})
             words += ["*" * (kind == "star") + name + f"=defaults[{name!r}]" * (name in defaults)]
             words += ["/"] * (kind == "only" and "only" not in kinds[place + 1:])
-        seen = [f"sorted(map(repr, {name})) if type({name}) is tuple else {name}" if is_sorted
-                else name for name, (_, _, is_sorted) in zip(names, drawn)]
+        seen = [f"sorted(map(repr, {name})) if isinstance({name}, tuple) else {name}"
+                if is_sorted else name for name, (_, _, is_sorted) in zip(names, drawn)]
         space = {"defaults": defaults, "zlib": zlib, "__name__": "made",
                  "results": generator.sample(RESULTS, generator.choice([1, 1, 2, 3]))}
         exec(f"def f({', '.join(words)}, **more):\\n"
              f"    code = zlib.crc32(repr([{', '.join(seen)}, more]).encode())\\n"
-             "    return results[code % len(results)](code)".replace("type(", "kind_of("), space)
-        space["kind_of"], plain = type, space["f"]
+             "    return results[code % len(results)](code)", space)
+        plain = space["f"]
         domains = [domain for domain, _, _ in drawn]
         placed = generator.randint(0, len(names))
         by_name = {name: domain for name, domain in [*zip(names, domains)][placed:]
@@ -65,12 +70,13 @@ DIFFERENTIAL = """
         for _ in range(40):
             given, named, by_position = [], {}, True
             for name, kind, (_, draw, _) in zip(names, kinds, drawn):
-                value = draw() if generator.random() < 0.9 else generator.choice([-7, "?", (9, 8, 7)])
+                value = generator.choices([draw(), -7, "?", (9, 8, 7)], [27, 1, 1, 1])[0]
                 if kind == "star":
                     given += value if by_position and type(value) is tuple else ()
                 elif name in defaults and generator.random() < 0.3:
                     by_position = False
-                elif by_position and (kind == "only" or kind == "either" and generator.random() < 0.7):
+                elif by_position and (kind == "only" or kind == "either"
+                                      and generator.random() < 0.7):
                     given.append(value)
                 else:
                     named[name], by_position = value, False
@@ -161,7 +167,8 @@ def test_methods_and_a_table_without_its_function(box):
         def half(n):
             return n / 2 if n else 0
 
-        assert repr([half(0), half(1), half.values.tolist()]) == "[0, 0.5, [0.0, 0.5, 1.0, 1.5, 2.0]]"
+        assert repr([half(0), half(1)]) == "[0, 0.5]"
+        assert half.values.tolist() == [0, 0.5, 1, 1.5, 2]
         half.close()
         assert repr([half(0), half(3), half.cache_info().misses]) == "[0, 1.5, 5]"
         with raises(ValueError, "named store"):
@@ -217,7 +224,8 @@ def test_arrays_in_and_out(box):
         with raises(ValueError, "masked"):
             wide(numpy.ma.array([1, 2], mask=[0, 1]))
 
-        table = rankfs.from_array([[1, 2], [3, 2 ** 60 + 1], [5, 6]], n=[30, 10, 20], side=["l", "r"])
+        table = rankfs.from_array([[1, 2], [3, 2 ** 60 + 1], [5, 6]],
+                                  n=[30, 10, 20], side=["l", "r"])
         assert (table(30, "l"), table(side="r", n=10)) == (1, 2 ** 60 + 1)
         table.save("given.rankfs")
         assert rankfs.open("given.rankfs")([10, 20], "l").tolist() == [3, 5]
@@ -289,7 +297,7 @@ def test_a_notebooks_habits(box):
 
 def test_quick_calls_reach_the_store_by_the_exit_and_are_shared(box):
     code = """
-        import multiprocessing
+        import multiprocessing, time
 
         @rankfs.memoize(range(400_000))
         def square(n):
@@ -300,9 +308,28 @@ def test_quick_calls_reach_the_store_by_the_exit_and_are_shared(box):
 
         workers = [multiprocessing.Process(target=work, args=[first]) for first in (1, 2)]
         [worker.start() for worker in workers], work(0), [worker.join() for worker in workers]
+        time.sleep(0.05)  # it has just looked in the store, many times and in vain
         work(1), work(2), work(3)
         print(square.cache_info().misses, *(worker.exitcode for worker in workers))
         work(4)
     """
     assert pythons.run(box, code) == "100000 0 0\n"
     assert pythons.run(box, code.replace("work(3)", "work(4)")) == "0 0 0\n"
+
+
+def test_type_checkers_see_the_functions_own_signature(box):
+    harness.need(importlib.util.find_spec("mypy"), "mypy")
+    box.write("typed.py", textwrap.dedent("""
+        import rankfs
+
+        @rankfs.memoize(n=range(9))
+        def power(n: int, *, base: float = 2) -> float:
+            return base ** n
+
+        size: float = power(3, base=1.5) + power.cache_info().hits
+        power("three")
+    """))
+    report = box.shell(sys.executable, "-m", "mypy", "--follow-imports=silent", "--cache-dir",
+                       "/dev/null", "typed.py", status=1, timeout=120,
+                       env={"MYPYPATH": str(harness.SOURCE / "lib/python")}).stdout
+    assert report.count("error:") == 1 and 'incompatible type "str"; expected "int"' in report

@@ -45,7 +45,8 @@ def test_the_blackjack_dealer_busts_as_published(box):
             if total >= 17 or drawn[0] and 17 <= total + 10 <= 21:
                 return 0
             left = [have - count for have, count in zip(DECK, drawn)]
-            return sum(count / sum(left) * busts((*drawn[:card], drawn[card] + 1, *drawn[card + 1:]))
+            return sum(count / sum(left)
+                       * busts((*drawn[:card], drawn[card] + 1, *drawn[card + 1:]))
                        for card, count in enumerate(left) if count)
 
         print(f"{busts((0,) * 10):.6f}", busts.cache_info().misses,

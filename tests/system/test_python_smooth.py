@@ -13,7 +13,8 @@ TUKEY = """
     STEP, Z = 0.006, numpy.arange(-8, 14, 0.2)
     LOGS = numpy.arange(-22, 5, STEP)
     erfc = numpy.frompyfunc(math.erfc, 1, 1)
-    INSIDE = (erfc(-Z / 2 ** 0.5) - erfc((numpy.exp(LOGS)[:, None] - Z) / 2 ** 0.5)).astype(float) / 2
+    LOWEST = Z - numpy.exp(LOGS)[:, None]
+    INSIDE = (erfc(-Z / 2 ** 0.5) - erfc(-LOWEST / 2 ** 0.5)).astype(float) / 2
     WEIGHTS = numpy.exp(-Z * Z / 2) * 0.2 / math.sqrt(2 * math.pi)
     BELOW = numpy.array([k * (INSIDE ** (k - 1) * WEIGHTS).sum(axis=1) for k in range(2, 21)])
     LOGS.flags.writeable = BELOW.flags.writeable = False

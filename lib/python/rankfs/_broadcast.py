@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -115,7 +116,7 @@ def points_of(domain: Domain, array: NDArray[Any]) -> Any:
         if domain.style != INTERVAL:
             return domain.point_of(value)
         is_inside = isinstance(value, (int, float)) and domain.low <= value <= domain.high
-        return value if is_inside else numpy.nan
+        return float(value) if is_inside else math.nan
 
     if array.strides == (0,) and len(array):
         return point_of(array[0])
@@ -151,7 +152,7 @@ def arrays_at(parameters: Parameters, rows: NDArray[Any]) -> Arguments:
     """What a vectorized function gets for these rows."""
     import numpy
 
-    def convert(domain: Domain, points: NDArray[Any]) -> NDArray[Any]:
+    def convert(domain: Domain, points: NDArray[Any]) -> Any:
         if domain.style == INTERVAL:
             return points.astype(float)
         if domain.style != LIST and domain.is_numeric:

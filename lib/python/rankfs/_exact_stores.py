@@ -39,8 +39,9 @@ class Home(NamedTuple):
             return [(note, {}) for _, note in notes_in(directory, name.rpartition("-")[0] + "-",
                                                        self.blank.version)]
         first = note_at(self.path)
-        inner = [(note, {(None, "store"): path})
-                 for path, note in notes_in(self.path, INNER, self.blank.version)]
+        inner: list[tuple[Note, Settings]] = [
+            (note, {(None, "store"): path})
+            for path, note in notes_in(self.path, INNER, self.blank.version)]
         return [(self.blank._replace(kind=first.kind, columns=first.columns), {}),
                 *inner] if first else []
 
@@ -69,10 +70,11 @@ class ExactStores:
         return handle
 
     def create(self, kind: ResultKind, is_union: bool = False) -> _core.Handle:
-        home, place = self.home, {}
+        home = self.home
+        place: Settings = {}
         if home.is_named and home.path and self.handles:
             place = {(None, "store"): os.path.join(home.path, INNER + digest(kind, is_union))}
-        return self.take(home.blank._replace(kind=kind, is_union=is_union), dict(place.items()))
+        return self.take(home.blank._replace(kind=kind, is_union=is_union), place)
 
     def add(self, kind: ResultKind) -> bool:
         """Returns whether there is a new store for that kind."""

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import hashlib
 import math
+import operator
 import os
 import random
 import threading
@@ -98,7 +99,8 @@ class MemoizedFunction(NamedTable):
         # The store must wait for the first use, since the function may use names that come later.
         self._blank = self._open_grid(IN_MEMORY, compute=False)
         enums = parameters.enums()
-        self._reached = functools.partial(function, *enums) if enums else function
+        # For the fingerprint, which must see the attributes of an Enum's members. It is not called.
+        self._reached: Any = functools.partial(function, *enums) if enums else function
         self._versions = Versions(self.name, self._reached, options, self._open, self._publish)
         self._define(parameters.for_core(), self._singly)
 
@@ -153,7 +155,7 @@ class MemoizedFunction(NamedTable):
             found = self._answer_bound(arguments)
             errors = errors_between(found, self._call_plainly(arguments)) or [(0.0, 0.0)]
             measured.append((*map(max, zip(*errors)), arguments))
-        largest, _, worst = max(measured, key=lambda each: each[0])
+        largest, _, worst = max(measured, key=operator.itemgetter(0))
         return Errors(n, sum(each[0] for each in measured) / n, largest,
                       max(each[1] for each in measured), worst)
 

@@ -255,7 +255,7 @@ class Memoized(Table):
                 return
 
 
-def find_in_main(kind: type[Any], name: str) -> object:
+def find_in_main(kind: Any, name: str) -> object:
     """The table of that name, or else a blank one for `__setstate__`."""
     found = find_by_name("__main__", name)
     return found if isinstance(found, kind) else kind.__new__(kind)

@@ -22,7 +22,8 @@ from ._results import LETTERS, ResultKind
 
 FORMAT = 1
 KINDS = ["positional", "either", "rest", "keyword"]  # of parameter, in the order of inspect's
-PARAMETER_KINDS = sorted(type(inspect.Parameter.KEYWORD_ONLY))
+PARAMETER_KINDS = [inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD,
+                   inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.KEYWORD_ONLY]
 
 
 def digest(*parts: object) -> str:

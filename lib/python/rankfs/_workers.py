@@ -38,7 +38,7 @@ def share_out(label: str, entries: int, processes: int,
     try:
         for worker in workers:
             worker.start()
-        with progress(label, lambda: taken.get_obj().value, entries):
+        with progress(label, lambda: int(taken.get_obj().value), entries):
             for worker in workers:
                 worker.join()
     finally:
