@@ -139,9 +139,11 @@ static inline bool find_column(const struct parameter *parameter, PyObject *valu
 
         return whole && find_in_range(parameter, whole, column);
     }
-    PyObject *found = PyDict_GetItem(parameter->column_of, value);
+    PyObject *found = PyDict_GetItemWithError(parameter->column_of, value);
     if (found)
         *column = (uint32_t)PyLong_AsLong(found);
+    else
+        PyErr_Clear(); /* it may have no hash */
     return found;
 }
 

@@ -12,8 +12,8 @@ struct result_kind {
     size_t outputs;
 };
 
-/* A converter for "O&", from what ResultKind.for_core() gives. It borrows from that. */
-int result_kind_read(PyObject *description, void *kind);
+/* Fills in the kind at `address` from what ResultKind.for_core() gives, and borrows from that. */
+int result_kind_read(PyObject *description, void *address);
 
 /* Returns false, with no exception set, for a result of another kind or one that `type` alters. */
 bool result_encode(const struct result_kind *kind, enum rankfs_type type, PyObject *result,
