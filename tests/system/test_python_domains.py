@@ -306,7 +306,8 @@ def test_quick_calls_reach_the_store_by_the_exit_and_are_shared(box):
         def work(first):
             assert all(square(n) == n * n for n in range(first, 400_000, 8))
 
-        workers = [multiprocessing.Process(target=work, args=[first]) for first in (1, 2)]
+        Process = multiprocessing.get_context("fork").Process
+        workers = [Process(target=work, args=[first]) for first in (1, 2)]
         [worker.start() for worker in workers], work(0), [worker.join() for worker in workers]
         time.sleep(0.05)  # it has just looked in the store, many times and in vain
         work(1), work(2), work(3)
@@ -333,3 +334,33 @@ def test_type_checkers_see_the_functions_own_signature(box):
                        "/dev/null", "typed.py", status=1, timeout=120,
                        env={"MYPYPATH": str(harness.SOURCE / "lib/python")}).stdout
     assert report.count("error:") == 1 and 'incompatible type "str"; expected "int"' in report
+
+
+def test_threads_many_functions_and_damage(box):
+    pythons.run(box, """
+        import concurrent.futures, math, resource, warnings
+
+        @rankfs.memoize(n=range(300), k=range(300))
+        def paths(n, k):
+            return (paths(n - 1, k) + paths(n, k - 1)) % 1000003 if n and k else 1
+
+        sys.setswitchinterval(1e-5)
+        with concurrent.futures.ThreadPoolExecutor(4) as pool:
+            sizes = range(299, 200, -7)
+            found = list(pool.map(paths, sizes, sizes))
+        assert found == [math.comb(2 * n, n) % 1000003 for n in sizes]
+
+        with open(os.path.join(paths.store, "values.npy"), "r+b") as values:
+            values.seek(4096 + 8 * (299 * 300 + 299))
+            values.write(b"wrong")
+        paths.close()
+        with warnings.catch_warnings(record=True) as heard:
+            assert paths(299, 299) == math.comb(598, 299) % 1000003
+        assert "damaged" in str(heard[0].message)
+
+        resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+        adders = [rankfs.memoize(range(9))(lambda n, k=k: n + k) for k in range(60)]
+        for _ in range(2):
+            assert [add(1) for add in adders] == list(range(1, 61))
+        assert sum(add.cache_info().misses for add in adders) == 60
+    """)
