@@ -3,13 +3,13 @@
 import json
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 
 Lines = dict[str, list[tuple[float, float]]]
 
 LEFT, RIGHT, TOP, BOTTOM = 70, 480, 40, 320
-COLOURS = ["#1f5fa8", "#c4401f", "#2c8450", "#8a5bb0", "#b8860b", "#555555"]
+COLOURS = ["#1f5fa8", "#c4401f", "#2c8450", "#8a5bb0", "#b8860b", "#555555", "#d02f8f"]
 
 
 def log_axis(numbers: list[float], start: int, end: int) -> tuple[Callable[[float], float], range]:
@@ -23,7 +23,8 @@ def text(x: float, y: float, words: str, style: str = "text-anchor='middle'") ->
     return f"<text x='{x:.0f}' y='{y:.0f}' {style}>{words}</text>"
 
 
-def draw(title: str, across: str, lines: Lines) -> str:
+def draw(title: str, across: str, lines: Lines, dashed: Container[str] = ()) -> str:
+    """A line that is `dashed` lets another that lies under it show through."""
     points = [point for line in lines.values() for point in line]
     x, x_powers = log_axis([point[0] for point in points], LEFT, RIGHT)
     y, y_powers = log_axis([point[1] for point in points], BOTTOM, TOP)
@@ -37,7 +38,10 @@ def draw(title: str, across: str, lines: Lines) -> str:
     for place, (colour, (name, line)) in enumerate(zip(COLOURS, lines.items())):
         spots = [(round(x(a)), round(y(b))) for a, b in sorted(line)]
         path = " ".join(f"{a},{b}" for a, b in spots)
-        parts += [f"<polyline points='{path}' fill='none' stroke='{colour}' stroke-width='2'/>",
+        stroke = f"stroke='{colour}' stroke-width='2'"
+        if name in dashed:
+            stroke += " stroke-dasharray='6'"
+        parts += [f"<polyline points='{path}' fill='none' {stroke}/>",
                   *(f"<circle cx='{a}' cy='{b}' r='3' fill='{colour}'/>" for a, b in spots),
                   text(RIGHT + 14, TOP + 10 + 20 * place, name, f"fill='{colour}'")]
     return "\n".join([
@@ -58,6 +62,12 @@ def main() -> None:
             errors.setdefault(name, []).append((row["MB"], row["mean error"]))
     for row in results["tables"]["sweep"]:
         times.setdefault(row["contender"], []).append((row["entries"], row["batch ns"]))
+    methods: Lines = {}
+    for row in results["calls"]["Error against calls"]:
+        methods.setdefault(row["contender"], []).append((row["calls"], row["mean error"]))
+    (directory / "calls.svg").write_text(
+        draw("Mean error on a smooth function of three arguments", "calls of the function",
+             methods, dashed=["SciPy linear", "SciPy cubic"]))
     (directory / "error.svg").write_text(
         draw("Mean error on the paper's workload", "size of the table in MB", errors))
     (directory / "time.svg").write_text(

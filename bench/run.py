@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import calls
 import commands
 import episodes
 import games
@@ -55,6 +56,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "module": module.measure_module,
     "smooth": smooth.measure,
     "memoize": memoized.measure_decorator,
+    "calls": calls.measure,
     "script": scripts.measure_script,
     "recursion": lambda shop: [*scripts.measure_recursion(shop), *games.measure(shop)],
     "ur": games.measure_ur,
