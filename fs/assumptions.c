@@ -291,9 +291,10 @@ void check_assumptions(struct function *function, const struct layout *layout,
     trial->usual.function = trial->odd.function = function;
     try_rows(trial, shuffle, "the function depends on the order of its arguments",
              "A table sorts them, so unless the function counts on that, set `ordered = yes`");
-    try_rows(trial, shorten, "the function changes when a short row is padded with FAR",
-             "`tail = pad` needs FAR to have no influence, so unless the function counts on whole "
-             "rows, make it ignore FAR or set `tail = strict`");
+    try_rows(trial, shorten, "the function changes when a short row is padded",
+             "`tail = pad` needs an argument at the end of the range to have no influence, so "
+             "unless the function counts on whole rows, make it ignore such arguments or set "
+             "`tail = strict`");
     if (layout->restore)
         try_rows(
             trial, unlead,

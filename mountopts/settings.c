@@ -284,7 +284,7 @@ KEY(range)
     if (status)
         return status;
     if (count != 2 || ends[0] == ends[1])
-        return refuse(setting, "two different numbers, NEAR and FAR", error);
+        return refuse(setting, "two different numbers, the first point and the last", error);
     memcpy(grid->range, ends, sizeof grid->range);
     return 0;
 }

@@ -270,10 +270,10 @@ static void settle_lead(struct design *design)
         design->parts->exact)
         return;
     design->lead_remark =
-        "Every row leads with NEAR, so `lead = pinned` would make the table smaller.";
+        "Every row leads with the first point, so `lead = pinned` would make the table smaller.";
     if (design->grid.function && group->tail == RANKFS_TAIL_PAD) {
         group->lead = RANKFS_LEAD_PINNED;
-        design->lead_remark = "Every row leads with NEAR, so that argument is pinned.";
+        design->lead_remark = "Every row leads with the first point, so that argument is pinned.";
     }
 }
 

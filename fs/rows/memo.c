@@ -115,9 +115,10 @@ static int arrange_values(const struct memo *memo, const struct row *row, const 
         else if (memo->fill)
             entry->values[k] = *memo->fill;
         else
-            return fail(error, EINVAL,
-                        "an absent argument counts as FAR, and needs a value too: give FAR and its "
-                        "value in the row, or the value of them all with --fill");
+            return fail(
+                error, EINVAL,
+                "an absent argument counts as the last point, and needs a value too: give "
+                "that point and its value in the row, or the value of them all with --fill");
     }
     return 0;
 }

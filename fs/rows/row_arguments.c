@@ -53,7 +53,7 @@ static int refuse_gap(const struct group *group, const struct row *row, size_t c
     if (row_gap(row, cell) == GAP_EMPTY)
         return fail(error, EINVAL,
                     "cell %zu is empty: fill it in, or leave its column out with --columns. Only "
-                    "under `tail = pad` does it count as FAR",
+                    "under `tail = pad` does it count as an absent argument",
                     cell + 1);
     return fail(error, EINVAL, "%s, in cell %zu. If that means an absent argument, %s --empty %s",
                 is_na ? "`NA` is not a number" : "an argument is NaN", cell + 1,

@@ -72,7 +72,7 @@ static int check_points(const struct axis *axis, struct rankfs_error *error)
                         number_text(axis->points[v]).text);
         if (v && !(axis->ascending[v] - axis->ascending[v - 1] >= NARROWEST_CELL))
             return fail(error, EINVAL,
-                        "the points must be distinct, and run one way from NEAR to FAR, but "
+                        "the points must be distinct, and all rise or all fall, but "
                         "column %zu is %s and column %zu is %s",
                         v - 1, number_text(axis->points[v - 1]).text, v,
                         number_text(axis->points[v]).text);

@@ -215,7 +215,7 @@ static int check_meaning(struct rankfs_group group, const char **culprit,
 
     if (!isfinite(group.range[0] - group.range[1]) || group.range[0] == group.range[1])
         return blame(culprit, range_key(&group), error,
-                     "NEAR and FAR must be finite, and must differ");
+                     "the two ends of the range must be finite, and must differ");
     if (group.log_axis && !(group.range[0] > 0 && group.range[1] > 0))
         return blame(culprit, "log_axis", error,
                      "`log_axis` needs positive points, and this axis runs from %s to %s",
@@ -236,8 +236,8 @@ static int check_meaning(struct rankfs_group group, const char **culprit,
         return blame(culprit, "halve_at", error, "`repeats` needs every column: remove `halve_at`");
     if (group.lead >= RANKFS_LEAD_SUBTRACT && group.range[0] != near)
         return blame(culprit, "lead", error,
-                     "`lead = %s` makes the leading argument %d, so NEAR must be %d and not %s, as "
-                     "in `range = %s`",
+                     "`lead = %s` makes the leading argument %d, so the range must start at %d "
+                     "and not at %s, as in `range = %s`",
                      lead_names[group.lead], near, near, number_text(group.range[0]).text,
                      near ? "1 0" : "0 -10");
     return 0;

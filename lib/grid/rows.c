@@ -29,8 +29,8 @@ static int refuse_length(const struct group *group, size_t part, struct rankfs_e
     const char *cure = "";
 
     if (suits_padding)
-        cure = ". A configuration with `tail = pad` fills a short row with FAR, and drops the "
-               "farthest arguments of a long one";
+        cure = ". A configuration with `tail = pad` fills a short row with the last point, "
+               "and drops from a long one the arguments that are closest to that point";
     else if (group->depth == 1 && !group->one_of_several)
         cure = ". Give each argument a row of its own";
     return fail(error, EDOM, "%zu argument%s, where %s has exactly %zu, the `depth`%s", part,
@@ -128,9 +128,10 @@ static int refuse_sum(const struct group *group, double sum, struct rankfs_error
     char padding[80 + NUMBER_SIZE] = "";
 
     if (group->tail == RANKFS_TAIL_PAD && far != 0)
-        snprintf(padding, sizeof padding,
-                 ". `tail = pad` fills a short row with FAR, %s, which counts in the sum",
-                 number_text(far).text);
+        snprintf(
+            padding, sizeof padding,
+            ". `tail = pad` fills a short row with the last point, %s, which counts in the sum",
+            number_text(far).text);
     if (group->sum[0] == group->sum[1])
         return fail(error, EDOM, "the arguments add up to %.12g, and `sum` is %s%s", sum,
                     number_text(group->sum[0]).text, padding);
@@ -182,14 +183,15 @@ static int explain(struct fault fault, struct rankfs_error *error)
         return fail(error, EDOM, "the leading argument is %s, and must be finite%s", argument.text,
                     group->lead == RANKFS_LEAD_DIVIDE ? " and positive" : "");
     case FAULT_NOT_PINNED:
-        return fail(error, EDOM, "the leading argument is %s, and `lead = pinned` needs NEAR, %s",
+        return fail(error, EDOM,
+                    "the leading argument is %s, and `lead = pinned` needs it to be %s",
                     argument.text, near.text);
     case FAULT_PAST_NEAR:
-        return fail(error, EDOM, "the argument %s is past NEAR, %s%s", argument.text, near.text,
-                    cure);
+        return fail(error, EDOM, "the argument %s is outside the range %s to %s%s", argument.text,
+                    near.text, far.text, cure);
     case FAULT_PAST_FAR:
-        return fail(error, EDOM, "the argument %s%s is past FAR, %s, under `tail = strict`%s",
-                    argument.text, shifted, far.text, cure);
+        return fail(error, EDOM, "the argument %s%s is outside the range %s to %s%s", argument.text,
+                    shifted, near.text, far.text, cure);
     case FAULT_SUM:
         return refuse_sum(group, fault.argument, error);
     case FAULT_REPEATED:

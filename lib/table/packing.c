@@ -34,16 +34,22 @@ struct packer {
     char *blocks;        /* room for one transfer */
 };
 
+/* How to get the entries that a table lacks. A pack is only read, so no build can mend it. */
+static const char *cure_for_gaps(const struct rankfs_table *table)
+{
+    if (table->store && table->store->pack)
+        return "only another copy or its source can supply the rest";
+    return "`rankfs build` computes the rest";
+}
+
 static int refuse_block(const struct packer *packer, uint64_t rank, enum block_state state,
                         struct rankfs_error *error)
 {
     const struct rankfs_table *table = packer->table;
 
-    return fail(error, EIO,
-                "%s %s %s rank %" PRIu64 ": `rankfs build` computes that, and --partial packs what "
-                "is there",
+    return fail(error, EIO, "%s %s %s rank %" PRIu64 ": %s, and --partial packs what is there",
                 store_noun(table->store), table->store_path,
-                state == BLOCK_DAMAGED ? "has damage at" : "lacks", rank);
+                state == BLOCK_DAMAGED ? "has damage at" : "lacks", rank, cure_for_gaps(table));
 }
 
 /* Puts a block's share of these ranks in the batch. */
@@ -211,9 +217,8 @@ static int check_ready(const struct rankfs_table *table, const struct packing *p
         return fail(error, EINVAL, "with `store = none` there is nothing to pack");
     if (table->store && (packing->partial || was_whole || stored == table->shape.entries))
         return 0;
-    return fail(error, ENODATA,
-                "%s has %" PRIu64 " of its %" PRIu64 " entries: `rankfs build` computes the rest%s",
-                table->shape.name, stored, table->shape.entries,
+    return fail(error, ENODATA, "%s has %" PRIu64 " of its %" PRIu64 " entries: %s%s",
+                table->shape.name, stored, table->shape.entries, cure_for_gaps(table),
                 table->store ? ", and --partial packs what is there" : "");
 }
 

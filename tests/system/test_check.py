@@ -5,7 +5,7 @@ import sys
 import pytest
 
 PADDED = dict(range="1 0", columns=5, depth=3, tail="pad", type="float64")
-ORDER, PADDING = "depends on the order", "padded with FAR"
+ORDER, PADDING = "depends on the order", "a short row is padded"
 
 
 def script(box, expression, before=""):

@@ -435,7 +435,7 @@ def test_python_takes_a_range_of_sums_and_a_long_axis(box):
 
 @pytest.mark.parametrize("settings, ending", [
     (dict(range="0 131071", columns=131072, depth=1), "Give each argument a row of its own"),
-    (dict(points="1 2 3", depth=2), "drops the farthest arguments of a long one"),
+    (dict(points="1 2 3", depth=2), "and drops from a long one the arguments"),
     (dict(points="1 2 3", depth=2, ordered="yes"), "the `depth`"),
     (dict(points="1 2 3", depth=2, sum=4), "the `depth`"),
 ])
@@ -447,7 +447,8 @@ def test_padding_is_offered_only_to_a_sorted_group(box, settings, ending):
 
 
 @pytest.mark.parametrize("ends, row, says", [
-    ("0 36", "18 18", "108, and `sum` is 36. `tail = pad` fills a short row with FAR, 36, which"),
+    ("0 36", "18 18",
+     "108, and `sum` is 36. `tail = pad` fills a short row with the last point, 36, which"),
     ("36 0", "18 17", "35, and `sum` is 36\n"),
 ])
 def test_a_wrong_sum_says_when_padding_counts(box, ends, row, says):

@@ -521,6 +521,7 @@ def test_a_pack_that_is_cut_short_counts_only_what_is_left(box, shard):
     assert counts[-1] > 0
     said = box.run("pack", "cut.rankfs", "-o", "again.rankfs", status=1).stderr
     assert ("has damage at rank" in said) == (shard == "0/1")
+    assert "another copy" in said and "rankfs build" not in said
 
 
 def test_a_mounted_pack_discloses_its_error(box):

@@ -70,7 +70,7 @@ def test_arrays_of_any_real_type_and_stride(box):
         with raises(ValueError, "masked"):
             weigh(numpy.ma.masked_equal([[1, 2, 3]], 2))
         numbers[150000, 1] = 9
-        with raises(ValueError, "row 150000: the argument 9 is past FAR"):
+        with raises(ValueError, "row 150000: the argument 9 is outside the range"):
             weigh(numbers[:, :3])
     """)
 

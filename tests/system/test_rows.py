@@ -81,7 +81,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(ask, name):
     ("1,2\na,b\n", 1, "rows:2: `a`"),
     ("1,2\nnan,1\n3\n", 1, "rows:2: an argument is NaN"),
     ("1,2\n#N/A,1\n", 1, "rows:2: `#N/A`"),
-    ("1,2\n2e9\n", 1, "rows:2: the argument 2000000000 is past NEAR"),
+    ("1,2\n2e9\n", 1, "rows:2: the argument 2000000000 is outside the range"),
     ("1,oops,3\n", 0, "rows:1: `oops`"),
     ("O.5,1\n", 0, "rows:1: `O.5`"),
     ("NA,NA\n", 0, "rows:1: `NA`"),
@@ -198,7 +198,7 @@ def test_a_narrow_float_means_the_point_that_rounds_to_it(box, dtype, settings, 
 def test_a_narrow_float_that_is_past_far_is_still_refused(box):
     past = numpy.float32(0.100001)  # by more than the rounding of six digits
     config = box.grid(command="cat", columns=4, depth=1, range="0 0.1")
-    assert b"past FAR" in box.run("query", config, "g", input=npy(numpy.array([past])),
+    assert b"outside" in box.run("query", config, "g", input=npy(numpy.array([past])),
                                   status=1).stderr
 
 

@@ -46,8 +46,9 @@ def test_every_question_finds_its_own_key(box, name):
 
 
 @pytest.mark.parametrize("name, slip, cause", [
-    ("ordered", "0.25", "off the grid"), ("ordered", "-2", "past NEAR"),
-    ("ordered", "4", "past FAR"), ("ordered", "nan", "NaN"), ("sum", "1", "add up to 2"),
+    ("ordered", "0.25", "off the grid"), ("ordered", "-2", "-2 is outside the range"),
+    ("ordered", "4", "4 is outside the range"),
+    ("ordered", "nan", "NaN"), ("sum", "1", "add up to 2"),
     ("arranged", "-1", "more often")])
 def test_a_question_that_is_no_key_is_refused(box, name, slip, cause):
     done = box.run("query", mirror(box, GROUPS[name][0]), "g", input="1 0 -1 2\n",

@@ -358,7 +358,9 @@ static const struct {
      {1, 1, 1, 0, 0},
      "in the group `cards`: the argument 1 comes more often than `repeats = 2`"},
     {5, {1, 1.5, 1, 0, 0}, "1.5 is off the grid"},
-    {5, {1, 2, 3, 0, -1}, "in the group `seats`: the argument -1 is past NEAR, 0. The axis runs"},
+    {5,
+     {1, 2, 3, 0, -1},
+     "in the group `seats`: the argument -1 is outside the range 0 to 1. The axis runs"},
     {2, {1, 2}, "the groups before `seats` take 3"},
     {6, {1, 2, 3, 0, 0, 0}, "`ordered` has places for 2"},
 };

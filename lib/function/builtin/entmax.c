@@ -12,10 +12,10 @@ static int resolve(struct rankfs_grid *grid, double alpha, const char **culprit,
     int status = builtin_resolve_scores(grid, "entmax", far, culprit, error);
 
     if (!status && grid->tail == RANKFS_TAIL_PAD && grid->range[1] > 0.999 * far)
-        return blame(
-            culprit, range_key(grid), error,
-            "a logit counts until %g, so padding would too: move FAR there, or use `tail = strict`",
-            far);
+        return blame(culprit, range_key(grid), error,
+                     "a logit counts until %g, so padding would too: end the range there, or use "
+                     "`tail = strict`",
+                     far);
     return status;
 }
 

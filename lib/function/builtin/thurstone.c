@@ -37,8 +37,8 @@ static int resolve(struct rankfs_grid *grid, double sigma, const char **culprit,
 
     if (!status && grid->range[1] > -2.999 * sigma)
         return blame(culprit, range_key(grid), error,
-                     "thurstone takes a score at FAR for absent, so FAR must be %g or less, and is "
-                     "best at %g",
+                     "thurstone takes a score at the end of the range for absent, so the range "
+                     "must end at %g or less, and best at %g",
                      -3 * sigma, -6 * sigma);
     return status;
 }
