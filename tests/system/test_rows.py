@@ -199,7 +199,7 @@ def test_a_narrow_float_that_is_past_far_is_still_refused(box):
     past = numpy.float32(0.100001)  # by more than the rounding of six digits
     config = box.grid(command="cat", columns=4, depth=1, range="0 0.1")
     assert b"outside" in box.run("query", config, "g", input=npy(numpy.array([past])),
-                                  status=1).stderr
+                                 status=1).stderr
 
 
 def test_options_settle_what_is_ambiguous(ask):
