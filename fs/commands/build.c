@@ -1,3 +1,4 @@
+/* rankfs build: computes the entries that a store lacks, or one shard of them. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>

@@ -59,7 +59,9 @@ static int open_function(struct design *design, struct rankfs_error *error)
         status = blame(&culprit, "type", error,
                        "design measures errors in doubles, which do not hold every `int64`: design "
                        "with `type = float64`, which takes the same room");
-    else if (!(status = function_resolve(grid, &culprit, error)))
+    else
+        status = function_resolve(grid, &culprit, error);
+    if (!status)
         status = function_open(&design->oracle.function, grid, true, &culprit, error);
     if (status)
         config_blame(design->config, design->section, culprit, error);
@@ -99,7 +101,10 @@ static int study(struct design *design, struct rankfs_error *error)
     progress_start(&oracle->progress, "designing", "calls", oracle->whole.calls);
     oracle->progress.deadline = design->seconds ? oracle->whole.deadline : 0;
     snprintf(oracle->progress.note, sizeof oracle->progress.note, "no grid yet");
-    if (!(status = rounds_run(design, error)) && !(status = oracle_settle(oracle, error)))
+    status = rounds_run(design, error);
+    if (!status)
+        status = oracle_settle(oracle, error);
+    if (!status)
         status = timing_measure(design, error);
     progress_end(&oracle->progress);
     if (status == -ECANCELED)
@@ -197,11 +202,14 @@ static bool take_option(struct design *design, struct wishes *wishes, int option
 
     switch (option) {
     case 'i':
-        return (wishes->sample = optarg);
+        wishes->sample = optarg;
+        return true;
     case 'p':
-        return (wishes->plot = optarg);
+        wishes->plot = optarg;
+        return true;
     case 'x':
-        return (design->explain = true);
+        design->explain = true;
+        return true;
     case 'e':
         return cli_positive(command, "--error", &design->wanted_error);
     case 't':
@@ -270,7 +278,8 @@ static int run(int argc, char **argv)
         return cli_usage(&design_command, "give --error or --size, not both");
 
     AUTO_CONFIG struct config *config = NULL;
-    if (!(design.section = cli_find(&config, argv[optind], argv[optind + 1])))
+    design.section = cli_find(&config, argv[optind], argv[optind + 1]);
+    if (!design.section)
         return EXIT_FAILURE;
     if (wishes.tolerance)
         return tolerance_design(

@@ -25,8 +25,8 @@ struct import {
     uint64_t dropped; /* values that an array has for impossible keys */
     bool only_values; /* an array with no arguments */
     bool replace;
-    double underflow; /* the first value that `float32` made 0 of, or 0 */
-    double rounded;   /* the first whole number that it made another of, or 0 */
+    double underflow; /* the first value that `float32` rounded to 0, or 0 if none */
+    double rounded;   /* the first whole number that `float32` changed, or 0 if none */
 };
 
 static int encode(const struct layout *layout, const double *numbers, void *entry,
@@ -111,6 +111,20 @@ static bool agree(const struct layout *layout, double old, double new, double of
            (layout->restore && fabs(old - new) < slack);
 }
 
+/* The end of a message about two rows with one key: the likely reason that they share it. */
+static const char *duplicate_hint(const struct layout *layout)
+{
+    const struct group *first = layout->groups;
+
+    if (layout->restore)
+        return ", once `restore` is undone";
+    if (layout->group_count == 1 && first->lead >= RANKFS_LEAD_SUBTRACT)
+        return ". If values follow the leading argument, set `restore = yes`";
+    if (!first->ordered && first->depth > 1)
+        return ". Arguments are sorted, so if their order matters, set `ordered = yes`";
+    return "";
+}
+
 static int check_duplicate(const struct layout *layout, const void *earlier, const void *entry,
                            double offset, struct rankfs_error *error)
 {
@@ -128,13 +142,7 @@ static int check_duplicate(const struct layout *layout, const void *earlier, con
         return fail(error, EEXIST,
                     "a conflicting duplicate: this has %s, and an earlier row with the same key "
                     "has %s%s",
-                    is, was,
-                    layout->restore ? ", once `restore` is undone"
-                    : layout->group_count == 1 && layout->groups[0].lead >= RANKFS_LEAD_SUBTRACT
-                        ? ". If values follow the leading argument, set `restore = yes`"
-                    : !layout->groups[0].ordered && layout->groups[0].depth > 1
-                        ? ". Arguments are sorted, so if their order matters, set `ordered = yes`"
-                        : "");
+                    is, was, duplicate_hint(layout));
     }
     return 0;
 }
@@ -146,7 +154,10 @@ static int place_row(struct import *import, struct row *row, struct rankfs_error
     struct memo_entry entry;
     int status = memo_read_row(&import->memo, row, &entry, error);
 
-    if (status <= 0 || (status = encode(layout, entry.values, encoded, error)))
+    if (status <= 0)
+        return status;
+    status = encode(layout, entry.values, encoded, error);
+    if (status)
         return status;
     note_losses(import, entry.values);
     if (is_seen(import, entry.rank))
@@ -192,8 +203,9 @@ static int read_rows(struct import *import, struct rankfs_error *error)
     for (; (status = reader_next(reader, &row, true, error)) > 0; import->rows++) {
         status = import->only_values ? place_values(import, &row, error)
                                      : place_row(import, &row, error);
-        if (status &&
-            ++*(status == -EEXIST ? &import->conflicts : &import->bad_rows) <= MOST_NAMED) {
+        uint64_t *faults = status == -EEXIST ? &import->conflicts : &import->bad_rows;
+
+        if (status && ++*faults <= MOST_NAMED) {
             reader_blame(reader, row.line, error);
             cli_report(error);
         }
@@ -227,6 +239,15 @@ static void name_missing(const struct import *import)
     }
 }
 
+static const char *missing_hint(const struct rankfs_table *table)
+{
+    if (table->function.kind == FUNCTION_NONE)
+        return " If those keys cannot occur, `repeats` may say so, or --fill VALUE stands in for "
+               "them.";
+    return " --fill VALUE is only for keys that cannot occur: the function would never be asked "
+           "for them.";
+}
+
 static int check_complete(const struct import *import, struct rankfs_error *error)
 {
     const uint64_t missing = import->memo.fill ? 0 : count_missing(import);
@@ -241,13 +262,7 @@ static int check_complete(const struct import *import, struct rankfs_error *erro
             "nothing was imported. Rows off the grid or malformed: %s. Conflicting duplicates: "
             "%s. Missing keys: %s.%s",
             count_text(import->bad_rows).text, count_text(import->conflicts).text,
-            count_text(missing).text,
-            !missing ? ""
-            : import->table->function.kind == FUNCTION_NONE
-                ? " If those keys cannot occur, `repeats` may say so, or --fill VALUE stands in "
-                  "for them."
-                : " --fill VALUE is only for keys that cannot occur: the function would never be "
-                  "asked for them.");
+            count_text(missing).text, missing ? missing_hint(import->table) : "");
     return 0;
 }
 
@@ -265,12 +280,16 @@ static int stage(struct import *import, struct staging *staging, struct rankfs_e
         return status;
     import->values = staging_values(staging);
     put_impossible(import);
-    if ((status = read_rows(import, error)) || (status = check_complete(import, error)))
+    status = read_rows(import, error);
+    if (!status)
+        status = check_complete(import, error);
+    if (status)
         return status;
     for (uint64_t rank = 0; count_missing(import) && rank < entries; rank++)
         if (!is_seen(import, rank))
             put_entry(import, rank, fill);
-    if ((status = staging_commit(staging, import->replace, error)) == -EEXIST)
+    status = staging_commit(staging, import->replace, error);
+    if (status == -EEXIST)
         error_prefix(error, "nothing was imported, for want of --replace: ");
     return status;
 }
@@ -286,10 +305,14 @@ static int open_memo(struct import *import, const char *path, struct reader_opti
     reading->values = layout->outputs;
     reading->each = layout->each;
     reading->integers = layout->type == RANKFS_INT64;
-    /* With no room for a label, one would put its rows off the grid or leave keys missing. */
+    /*
+     * In rows of just this width, a column of labels would cause an error later: rows off the grid,
+     * or missing keys. So the reader need not suspect one.
+     */
     if (last_group(layout)->tail == RANKFS_TAIL_STRICT || !import->memo.fill)
         reading->whole_width = layout->index.depth + layout->outputs;
-    if (!(import->memo.reader = reader_open(path, reading, error)))
+    import->memo.reader = reader_open(path, reading, error);
+    if (!import->memo.reader)
         return error->code;
 
     const struct array_shape *array = reader_array(import->memo.reader);

@@ -199,17 +199,18 @@ static int run(int argc, char **argv)
     size_t earlier = 0;
     bool as_json = false;
 
-    for (int option; (option = cli_option(&info_command, argc, argv, "", options)) != -1;
-         as_json = true)
+    for (int option; (option = cli_option(&info_command, argc, argv, "", options)) != -1;) {
         if (option == '?')
             return EXIT_USAGE;
+        as_json = true;
+    }
     if (!cli_operands(&info_command, argc, 1, 2))
         return EXIT_USAGE;
     AUTO_CONFIG struct config *config = config_read_or_table(argv[optind], &error);
     const char *name = argv[optind + 1];
-    const struct section *first = !config ? NULL
-                                  : name  ? config_find(config, name, &error)
-                                          : config->sections;
+    if (!config)
+        return cli_report(&error);
+    const struct section *first = name ? config_find(config, name, &error) : config->sections;
     if (!first)
         return cli_report(&error);
 

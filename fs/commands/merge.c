@@ -1,3 +1,4 @@
+/* rankfs merge: copies blocks from other stores and packs into a grid's own store. */
 #include <inttypes.h>
 #include <string.h>
 
@@ -65,8 +66,10 @@ static void note_function(struct survey *survey, const struct store *store)
 {
     if (!survey->first.has_function)
         survey->first = store->description;
-    if (!survey->has_files && store->description.has_function &&
-        !(survey->has_files = manifest_read(&survey->files, store)))
+    if (survey->has_files || !store->description.has_function)
+        return;
+    survey->has_files = manifest_read(&survey->files, store);
+    if (!survey->has_files)
         record_free(&survey->files);
 }
 
@@ -221,10 +224,11 @@ static int run(int argc, char **argv)
     __attribute__((cleanup(survey_free))) struct survey survey = {0};
     bool adopt = false;
 
-    for (int option; (option = cli_option(&merge_command, argc, argv, "", options)) != -1;
-         adopt = true)
+    for (int option; (option = cli_option(&merge_command, argc, argv, "", options)) != -1;) {
         if (option == '?')
             return EXIT_USAGE;
+        adopt = true;
+    }
     if (optind < argc && table_is_at(argv[optind]))
         return cli_usage(&merge_command,
                          "%s is a table, and merge takes a configuration first: write the grid in "

@@ -80,9 +80,12 @@ static int mount_grids(char **paths, size_t count, const char *directory,
     if (fuse_check_system(&error) || mountpoint_prepare(mountpoint, &error))
         return cli_report(&error);
 
-    const pid_t child = foreground ? 0 : pipe2(ends, O_CLOEXEC) ? -1 : fork();
+    pid_t child = 0;
+    if (!foreground)
+        child = pipe2(ends, O_CLOEXEC) ? -1 : fork();
     if (child < 0)
         return cli_fail("cannot start the daemon: %s", strerror(errno));
+    /* The daemon keeps the pipe's writing end, to say when it is ready. The parent reads it. */
     close_descriptor(&ends[child != 0]);
     AUTO_CLOSE int pipe = ends[child == 0];
     if (child)

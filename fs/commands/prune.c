@@ -1,3 +1,4 @@
+/* rankfs prune: lists or removes the stores that earlier versions of a grid left in the cache. */
 #include <string.h>
 
 #include "fs/cache.h"
@@ -45,10 +46,11 @@ static int run(int argc, char **argv)
     size_t removed = 0;
     bool sure = false;
 
-    for (int option; (option = cli_option(&prune_command, argc, argv, "y", options)) != -1;
-         sure = true)
+    for (int option; (option = cli_option(&prune_command, argc, argv, "y", options)) != -1;) {
         if (option == '?')
             return EXIT_USAGE;
+        sure = true;
+    }
     if (!cli_operands(&prune_command, argc, 1, 2))
         return EXIT_USAGE;
     AUTO_CONFIG struct config *config = config_read(argv[optind], &error);

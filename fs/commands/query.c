@@ -45,13 +45,14 @@ static int answer_batch(struct query *query, struct rankfs_error *error)
         table_watch(table, true);
     if (status || !check)
         return status;
-    /* A block's first use is no lookup, so such a batch is timed again. */
+    /* Computing or verifying a block is not part of a lookup's time, so time such a batch again. */
     if (table->computed != computed || rankfs_ready(table) != ready)
         status = batch_eval(batch, query->method, batch->values, &check->table_seconds, error);
     else
         check->table_seconds += seconds;
-    if (status ||
-        (status = batch_eval(batch, RANKFS_EXACT, batch->exact, &check->function_seconds, error)))
+    if (!status)
+        status = batch_eval(batch, RANKFS_EXACT, batch->exact, &check->function_seconds, error);
+    if (status)
         return status;
     check_compare(check, batch);
     return 0;
@@ -79,17 +80,21 @@ static int write_batch(struct query *query, struct rankfs_error *error)
 static int flush(struct query *query, struct rankfs_error *error)
 {
     struct batch *batch = query->batch;
-    int status = 0, failure;
+    int status = 0;
 
-    while (batch->count && (failure = answer_batch(query, error))) {
+    while (batch->count) {
+        const int failure = answer_batch(query, error);
+
+        if (!failure)
+            break;
         status = failure;
         batch->count = MIN(error->row, batch->count - 1);
         reader_blame(query->reader, batch->rows[batch->count].line, error);
     }
-    failure = write_batch(query, status ? NULL : error);
+    const int written = write_batch(query, status ? NULL : error);
     progress_update(&query->progress, query->answers.rows);
     batch->count = 0;
-    return status ? status : failure;
+    return status ? status : written;
 }
 
 static int add_row(struct query *query, const struct row *row, struct rankfs_error *error)
@@ -137,17 +142,26 @@ static int answer_all(struct query *query, struct rankfs_error *error)
 {
     struct rankfs_error unreadable;
     struct row row;
-    int status = 0, got;
+    int status = 0;
 
-    /* All that is owed goes out before we wait for more, so a co-process is never kept waiting. */
-    while (!status && (got = next_row(query, &row, &unreadable)))
-        if (got > 0)
+    /* Answer every row read so far before waiting for more, since a co-process waits for those. */
+    while (!status) {
+        const int got = next_row(query, &row, &unreadable);
+
+        if (!got)
+            break;
+        if (got > 0) {
             status = add_row(query, &row, error);
-        else if (got == -EAGAIN && query->batch->count)
-            status = flush(query, error);
-        else if (!(status = flush(query, error)))
+            continue;
+        }
+        const bool would_wait = got == -EAGAIN && query->batch->count;
+        status = flush(query, error);
+        if (!status && !would_wait)
             status = fail(error, -got, "%s", unreadable.message);
-    if (status || (status = flush(query, error)))
+    }
+    if (!status)
+        status = flush(query, error);
+    if (status)
         return status;
     /* A command's stray line may show only when its input ends. */
     return function_settle(&query->table->function, NULL, error);

@@ -1,3 +1,4 @@
+/* rankfs verify: checks blocks against their checksums, and a sample against the function. */
 #include <inttypes.h>
 
 #include "fs/cli.h"

@@ -65,7 +65,9 @@ static int add_group(struct index *index, const struct rankfs_group *group,
     return 0;
 }
 
-/* For a group with a rule, or a position on a long axis, each of whose keys any suffix can follow.
+/*
+ * Counts a group with a rule, or a position on a long axis. Any suffix can follow any of its
+ * `keys`, so the counts multiply. Returns false if there are then too many entries.
  */
 static bool multiply_suffixes(struct index *index, uint64_t keys)
 {
@@ -84,9 +86,11 @@ static bool count_rule(struct index *index, struct rule *rule)
 }
 
 /*
- * From the last position back. A suffix that starts at a position's least column goes on with any
- * later suffix. So does every suffix, unless the next position follows this one: then it goes on
- * with those that start high enough, and the next row of offsets has counted them already.
+ * Fills in the offsets and counts the entries, from the last position back. A suffix is the part of
+ * a key from some position on. Each kept column adds the number of suffixes that can come after it.
+ * Usually that is all of them. If the next position is sorted with this one, it is only those that
+ * start high enough, and the next row of offsets has counted them already. Returns false if there
+ * are too many entries.
  */
 static bool count_suffixes(struct index *index)
 {
@@ -122,6 +126,7 @@ static bool count_suffixes(struct index *index)
     return true;
 }
 
+/* Copies the offsets for the vector kernels, as a high and a low part if they are wide. */
 static bool split_offsets(struct index *index)
 {
     const size_t columns = index->columns;
@@ -145,10 +150,12 @@ static bool split_offsets(struct index *index)
     return true;
 }
 
+/* Copies a short axis's offsets into one plane for each byte. Returns false if memory runs out. */
 static bool slice_offsets(struct index *index)
 {
-    const size_t planes = index->planes = index->entries >> 24 < INDEX_BYTE_NOT_KEPT ? 4 : 6;
+    const size_t planes = index->entries >> 24 < INDEX_BYTE_NOT_KEPT ? 4 : 6;
 
+    index->planes = planes;
     if (index->columns > INDEX_BYTE_REACH || index->entries >> 40 >= INDEX_BYTE_NOT_KEPT)
         return true;
     uint8_t *byte = index->bytes = aligned_alloc(64, index->depth * planes * INDEX_BYTE_REACH);
@@ -343,8 +350,9 @@ static size_t first_reaching(const uint64_t *row, const struct position *at, uin
 }
 
 /*
- * The last key's rank is the sum of each row's last offset. What a key falls short of that by is
- * decoded greedily, as in any combinatorial number system.
+ * The last key has the largest offset at every position. So take the distance from `rank` to the
+ * last rank, and let each position in turn account for as much of that distance as it can. This is
+ * the greedy decoding of any combinatorial number system.
  */
 void index_unrank(const struct index *index, uint64_t rank, uint32_t *key)
 {

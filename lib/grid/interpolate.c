@@ -33,9 +33,11 @@ struct job {
 
 static size_t terms_of(const struct layout *layout, enum rankfs_method method)
 {
-    return 1 + layout->mover_count * (method == RANKFS_LINEAR      ? 1
-                                      : method == RANKFS_QUADRATIC ? 2
-                                                                   : 0);
+    if (method == RANKFS_LINEAR)
+        return 1 + layout->mover_count;
+    if (method == RANKFS_QUADRATIC)
+        return 1 + 2 * layout->mover_count;
+    return 1;
 }
 
 /* Whole chunks if there is room for one, and otherwise whole vectors. */
@@ -85,9 +87,11 @@ int lookup_ranks(const struct layout *layout, enum rankfs_method method, const s
     job.layout = layout;
     job.method = method;
     int status = job_init(&job, &arena, rows, CACHED_TERMS, error);
-    for (size_t row = 0; !status && row < rows->count; row += job.tile)
-        if (!(status = error_after_rows(error, start_tile(&job, rows, row, error), row)))
+    for (size_t row = 0; !status && row < rows->count; row += job.tile) {
+        status = error_after_rows(error, start_tile(&job, rows, row, error), row);
+        if (!status)
             memcpy(ranks + row, job.stencil.ranks, job.intake.count * sizeof *ranks);
+    }
     return status;
 }
 

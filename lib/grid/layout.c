@@ -115,7 +115,8 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
     if (status)
         return status == -EINVAL && error ? grid_blame_group(grid, error->row, status, error)
                                           : status;
-    if (!(layout->runs = calloc(layout->index.depth, sizeof *layout->runs)))
+    layout->runs = calloc(layout->index.depth, sizeof *layout->runs);
+    if (!layout->runs)
         return fail_memory(error);
     list_positions(layout);
     return 0;

@@ -116,19 +116,29 @@ static int check_choices(const struct rankfs_grid *grid, const char **culprit,
 /* The first key that belongs in a group and that the grid has itself, or NULL. */
 static const char *own_axis_key(const struct rankfs_grid *grid)
 {
-    return has_range(grid)  ? range_key(grid)
-           : grid->columns  ? "columns"
-           : grid->depth    ? "depth"
-           : grid->power    ? "spacing"
-           : grid->spacing  ? "spacing"
-           : grid->log_axis ? "log_axis"
-           : grid->halvings ? "halve_at"
-           : grid->lead     ? "lead"
-           : grid->tail     ? "tail"
-           : grid->ordered  ? "ordered"
-           : grid->repeats  ? "repeats"
-           : grid->has_sum  ? "sum"
-                            : NULL;
+    if (has_range(grid))
+        return range_key(grid);
+    if (grid->columns)
+        return "columns";
+    if (grid->depth)
+        return "depth";
+    if (grid->power || grid->spacing)
+        return "spacing";
+    if (grid->log_axis)
+        return "log_axis";
+    if (grid->halvings)
+        return "halve_at";
+    if (grid->lead)
+        return "lead";
+    if (grid->tail)
+        return "tail";
+    if (grid->ordered)
+        return "ordered";
+    if (grid->repeats)
+        return "repeats";
+    if (grid->has_sum)
+        return "sum";
+    return NULL;
 }
 
 static int check_list(const struct rankfs_grid *grid, const char **culprit,
@@ -205,13 +215,19 @@ int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_err
     return 0;
 }
 
+/* A setting of the group that makes sense only for sorted arguments, or NULL. */
+static const char *key_that_needs_sorting(const struct rankfs_group *group)
+{
+    if (group->lead != RANKFS_LEAD_FREE)
+        return "lead";
+    return group->halvings ? "halve_at" : NULL;
+}
+
 static int check_meaning(struct rankfs_group group, const char **culprit,
                          struct rankfs_error *error)
 {
     const int near = group.lead == RANKFS_LEAD_DIVIDE;
-    const char *needs_sorting = group.lead != RANKFS_LEAD_FREE ? "lead"
-                                : group.halvings               ? "halve_at"
-                                                               : NULL;
+    const char *needs_sorting = key_that_needs_sorting(&group);
 
     if (!isfinite(group.range[0] - group.range[1]) || group.range[0] == group.range[1])
         return blame(culprit, range_key(&group), error,
@@ -277,7 +293,7 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
     return 0;
 }
 
-/* These work in doubles, which do not hold every int64. */
+/* Refuses the settings that work in doubles, since a double does not hold every int64. */
 static int check_int64(const struct rankfs_grid *grid, const char **culprit,
                        struct rankfs_error *error)
 {

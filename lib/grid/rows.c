@@ -12,6 +12,7 @@ static int in_group(const struct group *group, int status, struct rankfs_error *
     return status;
 }
 
+/* How many of a row's arguments belong to the group `g`. */
 static size_t part_of(const struct layout *layout, const struct rows *rows, size_t g)
 {
     const struct group *group = &layout->groups[g];
@@ -22,7 +23,7 @@ static size_t part_of(const struct layout *layout, const struct rows *rows, size
                                        : rows->length - MIN(group->first, rows->length);
 }
 
-/* Padding is offered only where it can be meant, since it answers a long row without a word. */
+/* Suggests `tail = pad` only for groups that it suits, because it cuts long rows silently. */
 static int refuse_length(const struct group *group, size_t part, struct rankfs_error *error)
 {
     const bool suits_padding = group->depth > 1 && !group->ordered && !group->has_sum;
@@ -53,6 +54,7 @@ static int check_part(const struct group *group, size_t part, struct rankfs_erro
     return 0;
 }
 
+/* Checks a row's length, and records how many of its arguments each run gets. */
 static int share_out(struct intake *intake, const struct layout *layout, const struct rows *rows,
                      struct rankfs_error *error)
 {
@@ -97,12 +99,11 @@ int intake_init(struct intake *intake, struct arena *arena, const struct layout 
                 const struct rows *rows, size_t width, size_t tile, struct rankfs_error *error)
 {
     const size_t lanes = kernels()->lanes, stride = rows->length + width;
-    /* With one run there is little to share, and rows from memory are best taken a few at a time.
-     */
-    const size_t most =
-        stride > RANKFS_MAX_DEPTH ? lanes : KERNEL_MOST_CHUNK / (layout->run_count > 1 ? 1 : 2);
-    const size_t chunk = MIN((tile + lanes - 1) & -lanes, most),
-                 scratch = chunk * stride * sizeof(double);
+    /* A single run has little work to share among rows, so it does better with smaller chunks. */
+    const size_t usual = layout->run_count > 1 ? KERNEL_MOST_CHUNK : KERNEL_MOST_CHUNK / 2;
+    const size_t most = stride > RANKFS_MAX_DEPTH ? lanes : usual;
+    const size_t chunk = MIN((tile + lanes - 1) & -lanes, most);
+    const size_t scratch = chunk * stride * sizeof(double);
     const size_t column = roundup(tile, KERNEL_MAX_LANES) * sizeof(double);
     int status = share_out(intake, layout, rows, error);
 
@@ -163,15 +164,23 @@ static int refuse_off_grid(const struct group *group, double argument, const cha
                 number_text(axis_point(axis, after)).text);
 }
 
+/* Tells the user why a message quotes another number than the one that they gave. */
+static const char *shift_remark(enum rankfs_lead lead)
+{
+    if (lead == RANKFS_LEAD_SUBTRACT)
+        return " (less the leading one)";
+    if (lead == RANKFS_LEAD_DIVIDE)
+        return " (over the leading one)";
+    return "";
+}
+
 static int explain(struct fault fault, struct rankfs_error *error)
 {
     const struct group *group = fault.group;
     const struct number_text argument = number_text(fault.argument + 0.0);
     const struct number_text near = number_text(axis_point(&group->axis, 0));
     const struct number_text far = number_text(axis_point(&group->axis, group->axis.columns - 1));
-    const char *shifted = group->lead == RANKFS_LEAD_SUBTRACT ? " (less the leading one)"
-                          : group->lead == RANKFS_LEAD_DIVIDE ? " (over the leading one)"
-                                                              : "";
+    const char *shifted = shift_remark(group->lead);
     const char *cure = group->has_default_range
                            ? ". The axis runs from 0 to 1 unless `range` or `points` gives another"
                            : "";
@@ -240,6 +249,7 @@ static void hold_within(const double bounds[2], size_t count, double *restrict v
         values[i] = within(bounds, values[i]);
 }
 
+/* Under `outputs = each`, puts the values back in the order of the caller's arguments. */
 static void unsort(const struct intake *intake, double cut_value, const double *values,
                    double *answers)
 {

@@ -72,9 +72,12 @@ int rankfs_taper_penalty(double r, double s, double budget, struct rankfs_penalt
     penalty->exact = log_size(r, s, budget) / log_size(r, r, budget);
     for (int i = 0; i < 2; i++) {
         double offset = i ? 1 : 1 / s;
-        double constant = s > r   ? 1 / (1 - r / s)
-                          : s < r ? 1 / (offset * (1 - s / r)) + r / (1 - r)
-                                  : depth;
+        double constant = depth;
+
+        if (s > r)
+            constant = 1 / (1 - r / s);
+        else if (s < r)
+            constant = 1 / (offset * (1 - s / r)) + r / (1 - r);
 
         formulas[i] = penalty->asymptote * pow((bits + log(constant)) / (bits + log(depth)), 2);
     }

@@ -39,7 +39,7 @@ void blocks_close(struct rankfs_table *table)
 static void offer(struct rankfs_table *table, const struct store *holder, uint64_t generation,
                   uint64_t first, size_t count, const char *bytes)
 {
-    /* A mapping shows one store's bytes only. */
+    /* A mapped image shows the home store, so it cannot take a block that is held elsewhere. */
     if (table->image.kind != IMAGE_MAPPED || holder == table_home(table))
         image_offer(&table->image, generation, first, count, bytes);
 }
@@ -113,7 +113,7 @@ static int write_somewhere(struct rankfs_table *table, const struct request *req
         if (!atomic_exchange(&table->write_failed, true))
             table_notice(table, "%s. New values are kept in memory only", cause.message);
     }
-    /* A preloaded image holds them anyway, but a recursive table's workspace reads stores. */
+    /* A preloaded image will hold the blocks, but recursion reads only stores and needs a copy. */
     const bool held_already = table->image.kind == IMAGE_PRELOADED && !table->function.recursive;
     *holder = held_already ? NULL : spill(table, first, count, buffer);
     return 0;
@@ -148,7 +148,7 @@ int blocks_write(struct rankfs_table *table, const struct request *request, uint
     if (status)
         return status;
 
-    /* A withdrawal that began since the test above may have passed these blocks by. */
+    /* A withdrawal that began during the write may have missed these blocks, so erase them here. */
     if (table_generation(table) != generation) {
         blocks_withdraw(table, &(struct span){first, first + count}, 1, NULL);
         return refuse_stale(table, generation, error);
@@ -207,7 +207,7 @@ static int erase_everywhere(struct rankfs_table *table, const struct span *block
     return status;
 }
 
-/* With no `reason`, the blocks are the caller's own, and nobody need be told. */
+/* A NULL `reason` means that the caller is undoing its own write, so no notice is given. */
 void blocks_withdraw(void *context, const struct span *blocks, size_t count, const char *reason)
 {
     struct rankfs_table *table = context;
@@ -234,7 +234,7 @@ void blocks_withdraw(void *context, const struct span *blocks, size_t count, con
 bool reading_restart(struct rankfs_table *table, struct reading *reading, int *status,
                      struct rankfs_error *error)
 {
-    /* If our own function is at fault, asking it again would only hide that. */
+    /* Do not retry if our own function caused the withdrawal: that would hide its fault. */
     const bool failed_by_itself =
         *status == -EINTR || (*status && blocks_check_withdrawn(table, reading->generation, NULL));
 

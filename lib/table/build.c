@@ -59,7 +59,10 @@ static int check_ready(const struct rankfs_table *table, struct span blocks,
     return store_check_room(table->store, absent, error);
 }
 
-/* A recursive function misses least if the entries that it asks for are built first. */
+/*
+ * A recursive function is quickest if the entries that it asks for are built first. So if it proves
+ * to ask for higher ranks, the build starts again from the last block and works down.
+ */
 static int run_team(const struct team *team, struct rankfs_error *error)
 {
     struct build *build = team->context;
@@ -115,7 +118,8 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
         return status;
     if (blocks.end - blocks.first == table->blocking.blocks)
         return store_seal(table->store, error);
-    if (!(status = store_sync(table->store, error)))
+    status = store_sync(table->store, error);
+    if (!status)
         table_seal(table, chore->cancel);
     return status;
 }

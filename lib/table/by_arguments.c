@@ -83,7 +83,7 @@ static int interpolate(struct rankfs_table *table, const struct request *request
 
     if (method_is_smooth(method) && table->layout.mover_count)
         return look_up_smoothly(table, request, rows, 0, answers, method, error);
-    if (method_is_smooth(method)) /* with nothing to interpolate, they are all the same */
+    if (method_is_smooth(method)) /* with no argument to interpolate, all methods agree */
         method = RANKFS_LINEAR;
     /* One row of a table that is only partly verified, as a memo table mostly is. */
     if (!source.values && image->values && rows->count == 1 && !rows->parts) {

@@ -80,7 +80,9 @@ int rankfs_sweep(const struct rankfs_table *table, uint64_t first, size_t count,
 {
     int status = table_check_depth(table, depth, error);
 
-    if (status || (status = check_ranks(table, first, count, error)) || !count)
+    if (!status)
+        status = check_ranks(table, first, count, error);
+    if (status || !count)
         return status;
     uint32_t columns[RANKFS_MAX_DEPTH];
     index_unrank(&table->layout.index, first, columns);
@@ -106,9 +108,9 @@ int rankfs_prefix(const struct rankfs_table *table, const uint16_t *prefix, size
 }
 
 /*
- * Ranks a step of keys and asks for their entries, then reads those of some steps ago. Small steps
- * keep the memory busy while we rank. Returns how many keys came before the first that is not
- * valid.
+ * Ranks STEP keys and prefetches their entries, then reads the entries that were prefetched AHEAD
+ * steps ago. Small steps let the memory work while we rank. Returns the number of keys before the
+ * first invalid one.
  */
 static size_t get_from_memory(const struct layout *layout, const char *table, size_t count,
                               const uint16_t *keys, char *values)
@@ -176,7 +178,9 @@ int rankfs_get(struct rankfs_table *table, size_t count, const uint16_t *keys, s
 {
     int status = table_check_depth(table, depth, error);
 
-    if (status || (status = table_check_entry(table, outputs, type, error)))
+    if (!status)
+        status = table_check_entry(table, outputs, type, error);
+    if (status)
         return status;
     struct reading reading = reading_begin(table);
     do
@@ -191,7 +195,9 @@ int rankfs_read(struct rankfs_table *table, uint64_t first, size_t count, void *
     const size_t size = table->layout.entry_size;
     int status = table_check_entry(table, outputs, type, error);
 
-    if (status || (status = check_ranks(table, first, count, error)) || !count)
+    if (!status)
+        status = check_ranks(table, first, count, error);
+    if (status || !count)
         return status;
     return table_read(table, &(struct request){.in_passing = true}, first * size, count * size,
                       values, error);

@@ -15,7 +15,7 @@ enum {
     TOGETHER = 256, /* entries from scattered blocks, in one call of the function */
 };
 
-/* Longer than this for AHEAD entries, and their pages are coming from the disk. */
+/* If reading AHEAD entries takes longer than this, their pages are coming from the disk. */
 #define DISK_SECONDS 300e-6
 
 struct wanted {
@@ -28,7 +28,7 @@ struct fetch {
     const struct request *request;
     const uint64_t *ranks;
     char *entries;
-    struct wanted *wanted; /* those not yet had, by block */
+    struct wanted *wanted; /* the entries that are still to be fetched, by block */
     size_t count;
 };
 
@@ -156,16 +156,18 @@ static void ask_for(const struct fetch *fetch, size_t i, uint64_t *end)
     store_prefetch(store, block);
 }
 
-/* Takes what is stored, with the disk working ahead, and leaves the rest on the list. */
+/* Reads the stored entries, prefetching their blocks, and leaves the others on the list. */
 static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *error)
 {
     const struct request stored_only = {.stored_only = true};
     const struct store *store = fetch->table->store;
     const bool may_compute = fetch->table->function.compute && !fetch->request->stored_only;
-    /* Asking costs a call, which a key path's few blocks would rarely repay. */
+    /* Prefetching costs a system call, which the few blocks of a key path would rarely repay. */
     const size_t least = fetch->table->flags & RANKFS_RECHECK ? SHORT_LIST : 2;
-    size_t left = 0, asked = store && !store->pack && fetch->count >= least ? 0 : fetch->count,
-           in_flight = 0;
+    const bool prefetches = store && !store->pack && fetch->count >= least;
+    size_t asked =
+        prefetches ? 0 : fetch->count; /* how much of the list needs no more prefetching */
+    size_t left = 0, in_flight = 0;
     uint64_t sums_end = 0;
 
     for (size_t i = 0, end; i < fetch->count; i = end) {
@@ -174,7 +176,8 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
                 ask_for(fetch, asked, &sums_end);
                 in_flight++;
             }
-        in_flight -= in_flight > 0;
+        if (in_flight)
+            in_flight--;
         for (end = i + 1; end < fetch->count && !starts_block(fetch, end);)
             end++;
         int status = obtain_blocks(fetch->table, &stored_only, fetch->wanted[i].block, 1, buffer,

@@ -21,7 +21,7 @@ struct segment {
     char *entries;
 };
 
-/* One call of the function after another, until an order is filled. */
+/* The state of filling one order, which may take several calls of the function. */
 struct batch {
     struct client client;
     struct rankfs_table *table;
@@ -114,7 +114,7 @@ static size_t place_of(const struct batch *batch, size_t row)
     return segment->place + (MAX(row, segment->row) - segment->row);
 }
 
-/* 123456792 looks exact, as 0.1234568 does not. */
+/* Warns once if float32 rounds a whole number, since a result such as 123456792 looks exact. */
 static void mind_rounding(struct rankfs_table *table, const double *values, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
@@ -130,7 +130,7 @@ static void mind_rounding(struct rankfs_table *table, const double *values, size
     }
 }
 
-/* Below FLT_MIN a float has fewer and fewer digits, and at last is 0. */
+/* Below FLT_MIN a float loses digits as it shrinks, until it becomes 0. */
 static bool underflows(double value)
 {
     return (fabs(value) < FLT_MIN / 16) & (value != 0);

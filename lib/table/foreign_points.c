@@ -27,7 +27,7 @@ static wide theirs(wide number)
     return scaled - (scaled - number);
 }
 
-/* The first release's arithmetic, which must stay as it is whatever axis.c comes to do. */
+/* The arithmetic behind stores without a `recipe`. It must not follow any change in axis.c. */
 static double point_there(const struct rankfs_grid *grid, size_t column)
 {
     const wide near = grid->range[0], far = grid->range[1];

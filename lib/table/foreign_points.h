@@ -1,7 +1,8 @@
 /*
- * Spaced points are worked out in long doubles, which have 64 bits on x86-64 and 113 on aarch64, so
- * now and then a point's last bit differs. A store says how its points were spaced, and matches by
- * that. But those of the first release do not, and are known by the fingerprint of their points.
+ * Recognises a store that was made on another kind of processor. Spaced points are worked out in
+ * long doubles, which have 64 bits on x86-64 and 113 on aarch64, so a point's last bit can differ.
+ * A store with a `recipe` is matched by how its points were spaced. A store without one can only be
+ * matched by the fingerprint of the points themselves, as the other processor computes them.
  */
 #ifndef LIB_FOREIGN_POINTS_H
 #define LIB_FOREIGN_POINTS_H

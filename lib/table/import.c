@@ -135,7 +135,9 @@ int staging_commit(struct staging *staging, bool replace, struct rankfs_error *e
     const int directory = staging->store->directory;
     int status = write_checksums(staging, replace, error);
 
-    if (status || (status = store_sync(&staging->staged, error)))
+    if (!status)
+        status = store_sync(&staging->staged, error);
+    if (status)
         return status;
     /* After a kill, no values may lie under a record that gives them another meaning. */
     const bool changes_meaning =

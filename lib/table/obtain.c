@@ -17,10 +17,10 @@ struct load {
     const uint64_t *blocks; /* rising; NULL if they simply follow `first` */
     char *buffer;
     uint8_t *states;
-    _Atomic size_t failed; /* the place of one that could not be computed */
+    _Atomic size_t failed; /* the place of a block that could not be computed */
 };
 
-/* Those of a load that are claimed and absent, and are computed together. */
+/* The blocks of a load that are claimed and absent, and are computed together. */
 struct work {
     struct order order;
     struct load *load;
@@ -179,8 +179,9 @@ int obtain_claim(struct rankfs_table *table, const struct request *request, stru
 }
 
 /*
- * Waits for a block that another has claimed. Returns 1 with the claim, or 0 if the block was
- * stored meanwhile, as it is when a later one of that claim is slow.
+ * Waits for a block that another thread or process has claimed. Returns 1 once the claim is ours,
+ * or 0 if the block was stored meanwhile. That happens when the other has finished this block, but
+ * is still computing a later one under the same claim.
  */
 static int await_block(const struct load *load, size_t place, struct claim *claim,
                        struct rankfs_error *error)
@@ -198,8 +199,10 @@ static int await_block(const struct load *load, size_t place, struct claim *clai
     return 1;
 }
 
-/* Obtains as many blocks as go in one write, and moves `*place` past them. It never waits while it
- * has a claim. */
+/*
+ * Obtains as many blocks as go in one write, and moves `*place` past them. To avoid deadlock, it
+ * waits for someone else's claim only while it holds none itself.
+ */
 static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_error *error)
 {
     struct rankfs_table *table = load->table;
@@ -218,7 +221,10 @@ static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_er
         }
         *claim = (struct claim){block_at(load, i), .count = next - i};
         if (!claims_try(&table->claims, claim, 0)) {
-            if (held || (status = await_block(load, i, claim, error)) <= 0)
+            if (held)
+                break;
+            status = await_block(load, i, claim, error);
+            if (status <= 0)
                 break;
             left = 1;
         }
@@ -275,7 +281,7 @@ static int refuse(struct rankfs_table *table, uint64_t block, enum block_state s
 
 size_t obtain_threads(const struct rankfs_table *table, const struct request *request)
 {
-    /* Other kinds run in this process, which has not asked us for threads. */
+    /* Only commands run in parallel unasked. Other functions would need threads in the caller. */
     if (table->function.kind != FUNCTION_COMMAND || table->function.recursive ||
         request->one_thread)
         return 1;

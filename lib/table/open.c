@@ -59,7 +59,9 @@ static uint64_t hash_answering(uint64_t hash, const struct layout *layout)
     return hash;
 }
 
-/* The largest block up to `most` that has entries of one slice only, so that no other is computed.
+/*
+ * The largest block size, up to `most`, at which no block spans two slices. A smooth lookup then
+ * computes only the slice that it needs: the entries that share its exact arguments.
  */
 static size_t block_within_slices(const struct layout *layout, size_t most)
 {
@@ -124,15 +126,22 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
                       struct rankfs_error *error)
 {
     const unsigned flags = table->flags;
-    int status;
+    int status = isa_check(error);
 
-    if ((status = isa_check(error)) || (status = grid_check_name(grid->name, error)) ||
-        (status = function_resolve(grid, culprit, error)) ||
-        (status = layout_init(&table->layout, grid, culprit, error)) ||
-        (status = plan_check(&table->layout, table->layout.method, error)) ||
-        (status = sweep_init(&table->sweep, &table->layout, error)) ||
-        (status =
-             function_open(&table->function, grid, !(flags & RANKFS_NO_COMPUTE), culprit, error)))
+    if (!status)
+        status = grid_check_name(grid->name, error);
+    if (!status)
+        status = function_resolve(grid, culprit, error);
+    if (!status)
+        status = layout_init(&table->layout, grid, culprit, error);
+    if (!status)
+        status = plan_check(&table->layout, table->layout.method, error);
+    if (!status)
+        status = sweep_init(&table->sweep, &table->layout, error);
+    if (!status)
+        status =
+            function_open(&table->function, grid, !(flags & RANKFS_NO_COMPUTE), culprit, error);
+    if (status)
         return status;
     if (!fits_open(table))
         return fail_memory(error);
@@ -143,11 +152,17 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
     if (table->function.warning && table->function.compute)
         table_notice(table, "%s", table->function.warning);
     *culprit = "block";
-    if ((status = describe(table, grid, error)))
+    status = describe(table, grid, error);
+    if (status)
         return status;
     *culprit = "store";
-    if ((status = table_find_store(table, grid, error)) || (flags & TABLE_NO_STORE) ||
-        (status = table_open_store(table, error)) || (status = blocks_open(table, error)))
+    status = table_find_store(table, grid, error);
+    if (status || (flags & TABLE_NO_STORE))
+        return status;
+    status = table_open_store(table, error);
+    if (!status)
+        status = blocks_open(table, error);
+    if (status)
         return status;
     if (grid->recursive && table->function.compute) {
         table->workspace = workspace_create(table);
@@ -194,7 +209,7 @@ int table_check_flags(unsigned flags, struct rankfs_error *error)
     return flags < 2 * RANKFS_NO_PRELOAD ? 0 : fail(error, EINVAL, "unknown flags: %#x", flags);
 }
 
-/* Brings a caller's groups, which an earlier release may have made shorter, to the present size. */
+/* Copies groups whose struct is shorter than ours. The members that they lack become zero. */
 static struct rankfs_group *widen_groups(const struct rankfs_grid *grid)
 {
     const size_t size = grid->groups->size;
@@ -218,7 +233,7 @@ static bool has_shorter_groups(const struct rankfs_grid *grid)
 struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
                                  struct rankfs_error *error)
 {
-    /* As first released. A caller compiled then has this much, and later members count as zero. */
+    /* A caller's struct may end at `timeout`. The members that it lacks count as zero. */
     const size_t least = offsetof(struct rankfs_grid, timeout) + sizeof grid->timeout;
     struct rankfs_grid whole = {0};
     const char *culprit;

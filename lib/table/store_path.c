@@ -24,10 +24,13 @@ char *cache_directory(struct rankfs_error *error)
     if (found)
         home = found->pw_dir;
 
-    char *path = own && *own          ? path_resolve(NULL, own)
-                 : xdg && *xdg == '/' ? path_resolve(xdg, "rankfs")
-                 : home               ? path_resolve(home, ".cache/rankfs")
-                                      : NULL;
+    char *path = NULL;
+    if (own && *own)
+        path = path_resolve(NULL, own);
+    else if (xdg && *xdg == '/')
+        path = path_resolve(xdg, "rankfs");
+    else if (home)
+        path = path_resolve(home, ".cache/rankfs");
     if (!path)
         error_set(error, EINVAL,
                   "there is no cache directory: set XDG_CACHE_HOME, or name a `store`");
@@ -167,7 +170,8 @@ int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
     complete_description(table, grid);
     AUTO_FREE char *cache = cache_directory(grid->store ? NULL : error);
     if (grid->store) {
-        if (!(table->store_path = path_resolve(grid->directory, grid->store)))
+        table->store_path = path_resolve(grid->directory, grid->store);
+        if (!table->store_path)
             return fail_errno(error, "store %s", grid->store);
         table->in_cache = cache && path_within(table->store_path, cache);
         return 0;
@@ -194,12 +198,15 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
         return fail(error, EINVAL,
                     "pack %s was made with --error, so its values are not the function's own",
                     table->store_path);
-    if ((status = manifest_open(table, error)) == -ENOENT) {
+    status = manifest_open(table, error);
+    if (status == -ENOENT) {
         store_close(table->store);
         table->store = NULL;
         return 0;
     }
-    if (status || (status = recorded_layout_open(table, error)))
+    if (!status)
+        status = recorded_layout_open(table, error);
+    if (status)
         return status;
     if (table->description.layout != table->store->description.layout) {
         table->description.foreign_layout = table->description.layout;

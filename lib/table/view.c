@@ -91,7 +91,9 @@ int rankfs_view_of(struct rankfs_table *table, struct rankfs_view *view, size_t 
 {
     int status = table_check_depth(table, depth, error);
 
-    if (status || (status = table_check_entry(table, outputs, type, error)))
+    if (!status)
+        status = table_check_entry(table, outputs, type, error);
+    if (status)
         return status;
     if (!table->layout.index.is_plain)
         return fail(error, EINVAL,
