@@ -93,7 +93,7 @@ BAD_NAMES = {
     errno.EDOM: ["at/0.1,0.2", "at/0,-0.1", "at/0,-inf", "at/ongrid/0,0.11", "at/exact/0.5",
                  "key/1,2", "key/0,6", "key/0,-1", "key/0,65536", "key/0,0,0,0,0,0", "slice/1",
                  "unrank/126", "unrank/-1", "unrank/" + "9" * 400],
-    errno.ENOENT: ["at/.git", "at/*", "key/HEAD", "at/info", "at/cubic/0", "nothing", "stored.npy"],
+    errno.ENOENT: ["at/.git", "at/*", "key/HEAD", "at/info", "at/sinc/0", "nothing", "stored.npy"],
 }
 
 

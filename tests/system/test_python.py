@@ -87,7 +87,7 @@ def test_errors_have_pythons_kinds(box):
                 with raises(ValueError):
                     table(*row)
             with raises(ValueError, "quadratic"):
-                table(0, 1, method="cubic")
+                table(0, 1, method="quintic")
             with raises(TypeError, "by position"):
                 table(0, b=1)
             with raises(OSError, "at arguments 0 1"):
