@@ -1,8 +1,8 @@
 /*
  * A recursive plugin: the end of a backgammon game, where both sides only bear off. A key has each
  * checker's distance from home, 0 once it is off, for one side and then the other. The two outputs
- * are each side's chance to win if it is on roll, with best play. A move only lowers distances, so
- * both need entries of lower rank alone. bearoff.ini says how to build it.
+ * are each side's chance to win if it is on roll, with best play.
+ * bearoff.ini says how to build it.
  */
 #include <rankfs_plugin.h>
 #include <stdatomic.h>

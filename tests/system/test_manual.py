@@ -8,6 +8,7 @@ import shutil
 import pytest
 
 import harness
+import pythons
 from harness import BUILD, SOURCE
 
 PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
@@ -30,7 +31,8 @@ def shows(shown, printed):
                          for found, wanted in zip(match.groups(), re.findall(NUMBER, shown)))
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/walk.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/walk.md", "docs/guide-smooth.md",
+                                  "docs/guide-game.md"])
 def test_the_commands_print_what_the_page_shows(box, name):
     harness.need_fuse()
     page = (SOURCE / name).read_text()
@@ -40,9 +42,12 @@ def test_the_commands_print_what_the_page_shows(box, name):
     session = "".join(re.findall(r"```console\n(.*?)```", page, re.S))
     steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session, re.M)
     assert len(steps) > 5
+    environment = PATH | {"CPATH": str(harness.HEADERS)}
     try:
         for command, shown in steps:
-            printed = box.shell("sh", "-c", f"exec 2>&1; {command}", env=PATH).stdout
+            # Under a sanitizer, the module needs settings that the other programs cannot bear.
+            extra = pythons.environment() if command == "python3 paths.py" else {}
+            printed = box.shell("sh", "-c", f"exec 2>&1; {command}", env=environment | extra).stdout
             assert shows(shown, printed), f"{command}\n{printed}"
     finally:
         box.shell("fusermount3", "-uzq", "mnt", status=None)
