@@ -127,9 +127,8 @@ int main(void)
             emit("beside a plain grid",
                  "'path': '%s', 'case': '%s', 'way': '%s', 'peer ns': %.4g, 'ns': %.4g, 'ratio': "
                  "%.3g",
-                 rankfs_isa(), race->name, way_names[way],
-                 1e9 * peer.seconds[way] / (double)count, 1e9 * own.seconds[way] / (double)count,
-                 own.seconds[way] / peer.seconds[way]);
+                 rankfs_isa(), race->name, way_names[way], 1e9 * peer.seconds[way] / (double)count,
+                 1e9 * own.seconds[way] / (double)count, own.seconds[way] / peer.seconds[way]);
         }
         release(&own);
         release(&peer);
