@@ -435,7 +435,8 @@ def test_python_takes_a_range_of_sums_and_a_long_axis(box):
 
 @pytest.mark.parametrize("settings, ending", [
     (dict(range="0 131071", columns=131072, depth=1), "Give each argument a row of its own"),
-    (dict(points="1 2 3", depth=2), "and drops from a long one the arguments"),
+    (dict(points="1 2 3", depth=2),
+     "drops from a long one the arguments that are closest to that point"),
     (dict(points="1 2 3", depth=2, ordered="yes"), "the `depth`"),
     (dict(points="1 2 3", depth=2, sum=4), "the `depth`"),
 ])
