@@ -56,10 +56,9 @@ WEIGHED: list[tuple[Callable[[Workshop], Path], float]] = [
     (chess_grid, 0.8),
     (luce_grid, 0.8),
     (bearoff_grid, 1.1),
-    (pig_grid, 1.1),
-    (yatzy_grid, 1.1),
-    (cube_grid, 1.1),
 ]
+# These take minutes to build, and have no small form.
+WEIGHED_GAMES = [(pig_grid, 1.1), (yatzy_grid, 1.1), (cube_grid, 1.1)]
 
 
 def digest(path: Path) -> str:
@@ -145,7 +144,7 @@ def beside_the_store(shop: Workshop, config: Path) -> Iterator[Row]:
 
 
 def measure(shop: Workshop) -> Iterator[Row]:
-    for make, target in WEIGHED:
+    for make, target in WEIGHED if shop.small else [*WEIGHED, *WEIGHED_GAMES]:
         yield weigh(shop, make(shop), target)
     for name in ("luce", "bearoff"):
         yield from beside_squashfuse(shop, shop.path / f"{name}.ini")

@@ -28,7 +28,7 @@ def test_the_first_player_of_pig_wins_as_neller_and_presser_found(box):
 def test_the_cube_has_the_known_count_at_each_distance(box):
     config = set_up(box, "examples/functions/cube")
     assert box.info(config, "cube")["entries"] == 3674160
-    box.run("build", config, "cube")
+    box.run("build", config, "cube", timeout=900)
     assert numpy.bincount(numpy.load(box.path / "store/values.npy")).tolist() == [
         1, 9, 54, 321, 1847, 9992, 50136, 227536, 870072, 1887748, 623800, 2644]
 
