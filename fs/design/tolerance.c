@@ -1,6 +1,8 @@
 /* The library chooses the columns. This file opens the function for it, and prints the result. */
 #include "fs/design/tolerance.h"
 
+#include <string.h>
+
 #include "fs/assumptions.h"
 #include "fs/cli.h"
 #include "fs/design/section.h"
@@ -96,13 +98,30 @@ static void print_report(const struct rankfs_table *chosen,
         fputs("Warning: `restore` multiplies that error by the leading argument.\n", stderr);
 }
 
-static void print_findings(struct rankfs_table *table)
+/* Returns whether there were any. */
+static bool print_findings(struct rankfs_table *table)
 {
     struct broken_assumptions found = {0};
 
     check_assumptions(&table->function, &table->layout, &found);
     for (size_t i = 0; i < found.count; i++)
         fprintf(stderr, "Warning: %s.\n", found.notices[i]);
+    return found.count > 0;
+}
+
+/* Sorting the arguments of a function that heeds their order makes a kink where two are equal. */
+static int explain_roughness(struct rankfs_table *table, double tolerance, const char *cause)
+{
+    if (print_findings(table))
+        return cli_fail(
+            "no polynomial is within %g. See to the warning first, since it may be why %s",
+            tolerance, cause);
+    const bool advises_cubic = strstr(cause, "`method = cubic`") != NULL;
+    return cli_fail("no polynomial is within %g: %s%s", tolerance, cause,
+                    advises_cubic
+                        ? ". --tolerance designs only for `chebyshev`, so in its place give "
+                          "--sample FILE --error E --method cubic"
+                        : "");
 }
 
 int tolerance_design(const struct config *config, const struct section *section,
@@ -123,10 +142,12 @@ int tolerance_design(const struct config *config, const struct section *section,
     progress_end(&watch.progress);
     if (status == -EINTR)
         return cli_fail("interrupted, before any grid was found to meet the tolerance");
-    if (status == -E2BIG)
+    if (status == -E2BIG) {
+        print_findings(table);
         return cli_fail("%s. Raise --calls or --tolerance", error.message);
+    }
     if (status == -ERANGE)
-        return cli_fail("no polynomial is within %g: %s", search.tolerance, error.message);
+        return explain_roughness(table, search.tolerance, error.message);
     if (status)
         return cli_report(&error);
 

@@ -118,6 +118,23 @@ def test_a_rough_function_never_passes_for_accurate(box, case):
         assert "cannot meet `tolerance" in said.stderr or (said.returncode and "inf" in said.stderr)
 
 
+def test_a_kink_that_sorting_makes_is_blamed_on_the_order(box):
+    settings = dict(formula="x[0] + 2 * x[1] + 3 * x[2]", depth=3, range="0.5 2")
+    config = formula_grid(box, **settings)
+    said = box.run("design", config, "g", "--tolerance", 1e-5, status=1).stderr
+    assert said.index("`ordered = yes`") < said.index("See to the warning") < said.index("kink")
+    design(box, formula_grid(box, **settings, ordered="yes"), 1e-5)
+
+
+def test_the_advice_on_a_kink_leads_to_a_cubic_table(box):
+    config = formula_grid(box, "fabs(x[0] - 0.3) + x[1]", SQUARE, method="cubic")
+    said = box.run("design", config, "g", "--tolerance", 1e-5, status=1).stderr
+    assert "--sample FILE --error E --method cubic" in said
+    numpy.save(box.path / "X.npy", random_rows([0, 0], [1, 1], 500))
+    done = box.run("design", config, "g", "--sample", "X.npy", "--error", 1e-2, "--method", "cubic")
+    assert re.search(r"method *= cubic", done.stdout)
+
+
 def test_the_check_finds_a_kink_that_no_line_meets(box):
     bump = "fmax(0.003 - pow(x[0] - 0.41, 2) - pow(x[1] - 0.57, 2), 0)"
     config = formula_grid(box, f"sin(9 * x[0] * x[1]) + {bump}", SQUARE)
