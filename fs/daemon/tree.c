@@ -7,7 +7,10 @@
 
 static const struct kind plain_directory = {.mode = DIRECTORY_MODE};
 
-/* A row at level 2 is inside the last row at level 1 before it. */
+/*
+ * A row at level 2 is inside the last row at level 1 before it. Even a method that cannot answer
+ * has its directory, so that a read there is refused with the reason.
+ */
 static const struct {
     const char *name;
     const struct kind *kind;
@@ -30,12 +33,21 @@ static const struct {
     {"ongrid", &at_directory, 2, RANKFS_ONGRID},
     {"exact", &exact_directory, 2, RANKFS_EXACT},
     {"gradient", &gradient_directory, 1, RANKFS_DEFAULT},
+    {"nearest", &gradient_directory, 2, RANKFS_NEAREST},
     {"linear", &gradient_directory, 2, RANKFS_LINEAR},
+    {"quadratic", &gradient_directory, 2, RANKFS_QUADRATIC},
     {"cubic", &gradient_directory, 2, RANKFS_CUBIC},
     {"chebyshev", &gradient_directory, 2, RANKFS_CHEBYSHEV},
+    {"ongrid", &gradient_directory, 2, RANKFS_ONGRID},
+    {"exact", &gradient_directory, 2, RANKFS_EXACT},
     {"hessian", &hessian_directory, 1, RANKFS_DEFAULT},
+    {"nearest", &hessian_directory, 2, RANKFS_NEAREST},
+    {"linear", &hessian_directory, 2, RANKFS_LINEAR},
+    {"quadratic", &hessian_directory, 2, RANKFS_QUADRATIC},
     {"cubic", &hessian_directory, 2, RANKFS_CUBIC},
     {"chebyshev", &hessian_directory, 2, RANKFS_CHEBYSHEV},
+    {"ongrid", &hessian_directory, 2, RANKFS_ONGRID},
+    {"exact", &hessian_directory, 2, RANKFS_EXACT},
     {"key", &key_directory, 1, RANKFS_DEFAULT},
     {"rank", &rank_directory, 1, RANKFS_DEFAULT},
     {"unrank", &unrank_directory, 1, RANKFS_DEFAULT},

@@ -26,7 +26,7 @@ def test_the_tree_has_its_files_and_lists_no_keys(box):
             "table.tsv", "unrank", "values", "values.npy"]
         assert sorted(os.listdir(mount / "g/at")) == [
             "chebyshev", "cubic", "exact", "linear", "nearest", "ongrid", "quadratic"]
-        assert len(box.shell("find", mount.point).stdout.splitlines()) == 27
+        assert len(box.shell("find", mount.point).stdout.splitlines()) == 36
         box.shell("ls", "-lR", mount.point)
         assert int(box.shell("du", "-B1", mount / "g/values").stdout.split()[0]) >= 4 * HUGE_ENTRIES
         assert mount.status("g")["computed"] == mount.status("g")["stored"] == "0"

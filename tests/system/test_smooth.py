@@ -4,6 +4,7 @@ import errno
 import itertools
 import json
 import math
+import re
 
 import numpy
 import pytest
@@ -104,6 +105,15 @@ def test_the_mount_serves_derivatives_from_a_configuration_a_store_and_a_pack(bo
             assert mount.text("g/hessian/5,3,2").count("\n") == 1
             assert_allclose(numpy.loadtxt(mount / "g/hessian/5,3,2"), POWER_HESSIAN, rtol=1e-10)
             assert mount.errno("g/gradient/500,3,2") == errno.EDOM
+
+
+def test_the_mount_says_why_a_method_has_no_such_derivative(box):
+    paths = [f"{order}/{method}/5,3,2" for order in ("gradient", "hessian")
+             for method in ("nearest", "quadratic", "ongrid", "exact")]
+    with box.mount(power_grid(box)) as mount:
+        for path in *paths, "hessian/linear/5,3,2":
+            assert mount.errno(f"g/{path}") == errno.EINVAL
+            assert re.search(f"{path}: .*`cubic`", mount.text("g/status"))
 
 
 def test_every_description_of_a_grid_has_the_smooth_keys(box):
