@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/smooth/fit.h"
 #include "lib/table/blocks.h"
@@ -29,7 +30,7 @@ struct fits {
     void *tree;           /* for tsearch(), by method and start */
     struct held_fit *oldest, *newest;
     size_t bytes;
-    double told_error; /* the largest that the user has been told of */
+    double told_errors[2]; /* for each plan, the largest that the user has been told of */
 };
 
 static int by_slice(const void *one, const void *other)
@@ -107,7 +108,7 @@ static struct held_fit *hold_listed(struct fits *fits, uint64_t generation,
     if (fits->generation != generation) {
         forget_down_to(fits, 0);
         fits->generation = generation;
-        fits->told_error = 0;
+        memset(fits->told_errors, 0, sizeof fits->told_errors);
     }
     struct held_fit **found = tfind(wanted, &fits->tree, by_slice);
     if (!found)
@@ -188,12 +189,13 @@ static void tell_of_shortfall(struct rankfs_table *table, const struct held_fit 
     const struct layout *layout = &table->layout;
     const struct fit *fit = &held->fit;
     uint32_t key[RANKFS_MAX_DEPTH];
-    char text[512], exact[128] = "";
+    char text[512], exact[128] = "", method[80] = "";
+    double *told_error = &table->fits->told_errors[held->method == RANKFS_CHEBYSHEV];
 
     pthread_mutex_lock(&table->fits->lock);
-    const bool is_news = !(fit->accuracy.error <= 2 * table->fits->told_error);
+    const bool is_news = !(fit->accuracy.error <= 2 * *told_error);
     if (is_news)
-        table->fits->told_error = fit->accuracy.error;
+        *told_error = fit->accuracy.error;
     pthread_mutex_unlock(&table->fits->lock);
     if (!is_news)
         return;
@@ -203,10 +205,13 @@ static void tell_of_shortfall(struct rankfs_table *table, const struct held_fit 
             snprintf(strchr(exact, '\0'), sizeof exact - strlen(exact), " %s",
                      number_text(layout_point(layout, i, key[i])).text);
     accuracy_explain(&fit->accuracy, fit->plan, text, sizeof text);
+    if (held->method != layout->method)
+        snprintf(method, sizeof method, "when read by `%s` in place of its own `%s`, ",
+                 method_names[held->method], method_names[layout->method]);
     if (*exact)
-        table_notice(table, "where the exact arguments are%s, %s", exact, text);
+        table_notice(table, "%swhere the exact arguments are%s, %s", method, exact, text);
     else
-        table_notice(table, "%s", text);
+        table_notice(table, "%s%s", method, text);
 }
 
 /* Threads that want one slice each make its fit. Claims see to it that no entry is computed twice.

@@ -116,6 +116,17 @@ def test_the_mount_says_why_a_method_has_no_such_derivative(box):
             assert re.search(f"{path}: .*`cubic`", mount.text("g/status"))
 
 
+@pytest.mark.parametrize("tolerance, is_met", [(1e-8, True), (1e-14, False)])
+def test_a_shortfall_of_another_method_is_told_apart(box, tolerance, is_met):
+    config = formula_grid(box, "exp(3 * x[0])", depth=1, range="0 1", columns=14,
+                          spacing="chebyshev", method="chebyshev", tolerance=tolerance)
+    with box.mount(config) as mount:
+        mount.number("g/at/cubic/0.3")
+        assert "by `cubic` in place of its own `chebyshev`, the table" in mount.text("g/status")
+        mount.number("g/at/0.3")
+        assert mount.log().count("cannot meet") == (1 if is_met else 2)
+
+
 def test_every_description_of_a_grid_has_the_smooth_keys(box):
     config = power_grid(box)
     with box.mount(config) as mount:
