@@ -57,8 +57,8 @@ static int open_source(struct store **store, const char *path, struct rankfs_tab
         return status;
     if (table->function.kind == FUNCTION_COMMAND &&
         manifest_match(&table->function.sources.named, *store, &cause))
-        return fail(error, ESTALE, "%s %s: %s. " STORE_STALE_CURE, store_noun(*store), path,
-                    cause.message);
+        return fail(error, ESTALE, "%s %s: %s. If the values are the same, --adopt takes them",
+                    store_noun(*store), path, cause.message);
     return recorded_layout_match(table, *store, error);
 }
 

@@ -198,6 +198,8 @@ int description_match(const struct description *found, const struct description 
     if (strcmp(found->function_text, wanted->function_text) != 0)
         return fail(error, ESTALE, "its function is `%.60s`, not `%.60s`", found->function_text,
                     wanted->function_text);
-    return fail(error, ESTALE, "the function has changed since it was made (`%.60s`)",
+    return fail(error, ESTALE,
+                "the function has changed since it was made (`%.60s`), in its code or in "
+                "`depends`, `revision`, `converge`, `start` or `sweeps`",
                 found->function_text);
 }

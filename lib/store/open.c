@@ -131,8 +131,9 @@ static int check_owner(struct store *store, const struct description *wanted, un
 
     layout_only.has_function = false;
     if (description_match(&store->description, &layout_only, &cause))
-        return fail(error, ESTALE, "%s. It is left as it is: name another `store`, or remove it",
-                    cause.message);
+        return fail(error, ESTALE, "%s. %s", cause.message,
+                    store->pack ? "Use the configuration that it was made with"
+                                : "It is left as it is: name another `store`, or remove it");
     if (!description_match(&store->description, wanted, &cause))
         return 0;
     if (flags & STORE_ADOPT)
@@ -144,6 +145,11 @@ static int check_owner(struct store *store, const struct description *wanted, un
         return fail(error, ESTALE,
                     "it belongs to a function inside a program, such as a memoized one in Python. "
                     "To read it, give the store's directory in place of CONFIG GRID");
+    if (store->pack)
+        return fail(error, ESTALE,
+                    "%s. If the values are the same, `rankfs merge CONFIG GRID PACK --adopt` "
+                    "takes them; if not, use the configuration that it was made with",
+                    cause.message);
     return fail(error, ESTALE, "%s. " STORE_STALE_CURE, cause.message);
 }
 

@@ -426,8 +426,11 @@ def test_verify_allows_for_converge_but_not_for_drift(box, type, converge):
 def test_the_keys_for_circles_are_part_of_the_function(box, key, value):
     settings = plugin(box, RING % 10) | dict(converge=1e-6)
     box.run("build", line_grid(box, 10, **settings), "g")
+    box.run("pack", line_grid(box, 10, **settings), "g", "-o", "g.rankfs")
     config = line_grid(box, 10, **settings | {key: value})
     assert "function has changed" in box.run("build", config, "g", status=1).stderr
+    said = box.run("merge", config, "g", "g.rankfs", status=1).stderr
+    assert f"`{key}`" in said and "--adopt" in said and "remove" not in said
 
 
 @pytest.mark.parametrize("key, settings", [
