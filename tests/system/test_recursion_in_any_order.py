@@ -433,6 +433,20 @@ def test_the_keys_for_circles_are_part_of_the_function(box, key, value):
     assert f"`{key}`" in said and "--adopt" in said and "remove" not in said
 
 
+@pytest.mark.parametrize("start, answer", [(math.inf, "best"), (99, "best < 99 ? best : 99")])
+def test_a_position_that_cannot_be_solved_settles_at_start(box, start, answer):
+    """1 and 2 lead to each other and to the goal, 0. 3 and 4 lead only to each other."""
+    body = f"""
+        double best = n == 0 ? 0 : 1 + value(n < 3 ? 3 - n : 7 - n);
+        if (n == 1 && 1 + value(0) < best)
+            best = 1 + value(0);
+        result = {answer};
+    """
+    config = line_grid(box, 5, **plugin(box, body), converge=0, start=start, sweeps=9)
+    moves = box.run("query", config, "g", input="0\n1\n2\n3\n4\n").stdout.split()
+    assert list(map(float, moves)) == [0, 1, 2, start, start]
+
+
 @pytest.mark.parametrize("key, settings", [
     *(("converge", dict(converge=value)) for value in ("-1", "nan", "inf", "yes", "1 2", "")),
     *(("start", dict(converge=0, start=value)) for value in ("nan", "low", "1 2")),
