@@ -43,7 +43,7 @@ def test_rounding_past_an_end_gives_the_value_at_that_end(box, path):
                     assert table(x, 0.05, method=method) == table(end, 0.05, method="ongrid")
                     assert set(table([[x, x]] * 9, method=method)) == {1 + end + end}
                 for x in 0.10001, -0.00001:
-                    with raises(ValueError, "is past"):
+                    with raises(ValueError, "is outside the range"):
                         table(x, 0.05, method=method)
     """)
 
