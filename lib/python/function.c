@@ -29,11 +29,34 @@ static bool find_rank(const struct function *function, const uint32_t *key, uint
     return true;
 }
 
+static PyObject *typed_keys(PyObject *const *objects, size_t count);
+
+/* Tells apart equal objects of different types, such as 30 and 30.0, within tuples too. */
+static PyObject *typed_key(PyObject *object)
+{
+    if (PyLong_CheckExact(object) || PyUnicode_CheckExact(object)) {
+        Py_INCREF(object);
+        return object;
+    }
+    if (PyTuple_CheckExact(object))
+        return typed_keys(PySequence_Fast_ITEMS(object), PyTuple_GET_SIZE(object));
+    return PyTuple_Pack(2, Py_TYPE(object), object);
+}
+
+static PyObject *typed_keys(PyObject *const *objects, size_t count)
+{
+    PyObject *keys = PyTuple_New((Py_ssize_t)count);
+
+    for (size_t i = 0; keys && i < count; i++)
+        tuple_fill(&keys, (Py_ssize_t)i, typed_key(objects[i]));
+    return keys;
+}
+
 /* What the call is known by, in memory and in a chain. */
 static PyObject *name_of(const struct function *function, const struct place *place)
 {
     return place->has_rank ? PyLong_FromUnsignedLongLong(place->rank)
-                           : objects_tuple(place->arguments, function->signature.count);
+                           : typed_keys(place->arguments, function->signature.count);
 }
 
 /* Returns NULL if the result is not there, or with an exception set. */
@@ -369,6 +392,12 @@ static PyObject *locate(PyObject *self, PyObject *arguments)
                          (unsigned long long)rank);
 }
 
+static PyObject *key_in_memory(PyObject *self, PyObject *arguments)
+{
+    (void)self;
+    return typed_key(arguments);
+}
+
 static PyObject *define(PyObject *self, PyObject *arguments)
 {
     struct function *function = (struct function *)self;
@@ -498,6 +527,7 @@ static PyMethodDef methods[] = {
     {"_answer_bound", answer_bound, METH_O, NULL},
     {"_attempt", attempt, METH_O, NULL},
     {"_locate", locate, METH_O, NULL},
+    {"_key_in_memory", key_in_memory, METH_O, NULL},
     {"_write", write_now, METH_NOARGS, NULL},
     {"_empty", empty, METH_NOARGS, NULL},
     {0},

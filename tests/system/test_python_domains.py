@@ -364,3 +364,26 @@ def test_threads_many_functions_and_damage(box):
             assert [add(1) for add in adders] == list(range(1, 61))
         assert sum(add.cache_info().misses for add in adders) == 60
     """)
+
+
+def test_equal_arguments_of_two_types_are_one_call_only_inside_the_domain(box):
+    pythons.run(box, """
+        import fractions
+
+        def plain(n, pair=(0, 1), **more):
+            return n ** 20 + sum(pair) ** 20 + sum(more.values()) ** 20
+
+        f = rankfs.memoize(n=range(2, 10), pair=rankfs.sequence(range(2), 2))(plain)
+        equals = [30.0, 30, fractions.Fraction(30), True, 1.0, 1]
+        for value in equals * 2:
+            assert repr(f(value)) == repr(plain(value))
+            assert repr(f(2, (value, 7))) == repr(plain(2, (value, 7)))
+            assert repr(f(2, extra=value)) == repr(plain(2, extra=value))
+        assert f.cache_info().currsize == 18
+        f.forget(30.0), f.forget(2, (30.0, 7)), f.forget(2, extra=30.0)
+        assert f.cache_info().currsize == 15
+
+        g = rankfs.memoize(n=range(10))(lambda n: n * n if type(n) is int else -1)
+        assert repr([g(3.0), g(3), g(True), g(1)]) == "[9, 9, 1, 1]"
+        assert g.cache_info().misses == 2
+    """)

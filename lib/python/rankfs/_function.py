@@ -134,7 +134,8 @@ class MemoizedFunction(NamedTable):
         bound = self._parameters.bind(arguments, keywords)
         found = self._find(bound)
         if not found:
-            self._memory.pop(bound or (MemoizedFunction, arguments, *keywords.items()), None)
+            key = self._key_in_memory(bound) if bound else self._unbound_key(arguments, keywords)
+            self._memory.pop(key, None)
             return
         if self._parameters.intervals:
             raise ValueError(f"{self.name} interpolates, so no one entry belongs to that call. Use "
@@ -236,6 +237,10 @@ class MemoizedFunction(NamedTable):
             path = os.path.join(self._options.directory, os.path.expanduser(path))
         return Home(open_store, Note(self._described, version, FLOAT, {}), path, self._is_named)
 
+    def _unbound_key(self, arguments: Arguments, keywords: dict[str, Any]) -> object:
+        """What a call that has **kwargs is remembered by."""
+        return MemoizedFunction, self._key_in_memory((arguments, *keywords.items()))
+
     def _call_plainly(self, arguments: Arguments) -> Any:
         """What the function changes by itself meanwhile does not make it another."""
         self._refresh()
@@ -300,7 +305,7 @@ class MemoizedFunction(NamedTable):
     def _answer_unbound(self, /, *arguments: Any, **keywords: Any) -> Any:
         """Takes a call that has **kwargs, or that is wrong."""
         self._refresh()
-        key, published = (MemoizedFunction, arguments, *keywords.items()), self._published[:1]
+        key, published = self._unbound_key(arguments, keywords), self._published[:1]
         with contextlib.suppress(KeyError, TypeError):
             return self._memory[key]
         try:
