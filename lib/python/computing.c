@@ -50,7 +50,7 @@ static bool is_alone(bool started_alone)
     return call_is_alone(&(struct python_call){.started_alone = started_alone});
 }
 
-static bool is_unchanged(const struct function *function)
+bool function_is_unchanged(const struct function *function)
 {
     return function->thorough && bindings_hold(function->thorough) && function->handle &&
            function->handle->forks == forks;
@@ -58,7 +58,7 @@ static bool is_unchanged(const struct function *function)
 
 struct computing *computing_begin(struct function *function)
 {
-    if (!is_unchanged(function) && (PyErr_Occurred() || !function_refresh(function)))
+    if (!function_is_unchanged(function) && (PyErr_Occurred() || !function_refresh(function)))
         return NULL;
     struct computing *computing = PyMem_Malloc(sizeof *computing);
     if (!computing) {
@@ -174,7 +174,7 @@ static bool settle(const struct computing *computing)
 {
     struct function *function = computing->function;
 
-    if (!is_unchanged(function) || function->handle != computing->handle) {
+    if (!function_is_unchanged(function) || function->handle != computing->handle) {
         if (PyErr_Occurred()) {
             function_empty(function);
             return false;

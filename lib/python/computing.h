@@ -30,4 +30,7 @@ void function_write(struct function *function);
 /* Drops what is held in memory. */
 void function_empty(struct function *function);
 
+/* Looks at all that the fingerprint covers. It may return false with an exception set. */
+bool function_is_unchanged(const struct function *function);
+
 #endif

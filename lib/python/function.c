@@ -60,8 +60,8 @@ static PyObject *name_of(const struct function *function, const struct place *pl
 }
 
 /* Returns NULL if the result is not there, or with an exception set. */
-static inline PyObject *recall(struct function *function, const struct place *place,
-                               bool look_again)
+static inline PyObject *recall_stored(struct function *function, const struct place *place,
+                                      bool look_again)
 {
     for (Py_ssize_t i = 0;
          place->has_rank && function->caches && i < PyTuple_GET_SIZE(function->caches); i++) {
@@ -73,6 +73,12 @@ static inline PyObject *recall(struct function *function, const struct place *pl
         if (result || PyErr_Occurred())
             return result;
     }
+    return NULL;
+}
+
+/* The same, for a result that is in memory only. */
+static PyObject *recall_remembered(struct function *function, const struct place *place)
+{
     if (place->has_rank && !function->memory_has_ranks)
         return NULL;
     OWNED PyObject *name = name_of(function, place);
@@ -207,7 +213,9 @@ static PyObject *check_and_compute(struct function *function, const struct place
 
     if (!computing)
         return NULL;
-    PyObject *result = recall(function, place, true);
+    PyObject *result = recall_stored(function, place, true);
+    if (!result && !PyErr_Occurred())
+        result = recall_remembered(function, place);
     if (result)
         function->hits++;
     else if (!PyErr_Occurred())
@@ -306,8 +314,8 @@ static PyObject *answer(struct function *function, PyObject *const *arguments)
     struct place place = {.arguments = arguments, .key = key};
     PyObject *result = NULL;
 
-    const bool is_current =
-        is_computing || (is_busy && is_asking(function)) || may_be_read(function);
+    const bool is_nested = is_computing || (is_busy && is_asking(function));
+    const bool is_current = is_nested || may_be_read(function);
     if (!is_current && (PyErr_Occurred() || !function_refresh(function)))
         return NULL;
     if (function->caches) {
@@ -322,7 +330,13 @@ static PyObject *answer(struct function *function, PyObject *const *arguments)
         return PyObject_CallMethod((PyObject *)function, "_answer_other", "(N)",
                                    objects_tuple(arguments, signature->count));
 
-    result = recall(function, &place, is_computing);
+    result = recall_stored(function, &place, is_computing);
+    if (!result && !PyErr_Occurred()) {
+        result = recall_remembered(function, &place);
+        /* The quick look for changes is enough only for a stored entry. */
+        if (result && !is_nested && !function_is_unchanged(function))
+            Py_CLEAR(result);
+    }
     function->hits += result != NULL;
     if (result || PyErr_Occurred())
         return result;

@@ -387,3 +387,20 @@ def test_equal_arguments_of_two_types_are_one_call_only_inside_the_domain(box):
         assert repr([g(3.0), g(3), g(True), g(1)]) == "[9, 9, 1, 1]"
         assert g.cache_info().misses == 2
     """)
+
+
+def test_only_a_single_stored_entry_may_miss_a_change_in_something_large(box):
+    pythons.run(box, """
+        import warnings
+
+        warnings.simplefilter("ignore")
+        large = [0] * 100
+        f = rankfs.memoize(n=range(10))(lambda n: n + large[0] + (n == 9) * 2 ** 70)
+        for call, base in [(lambda: f(20), 20), (lambda: f(9), 9 + 2 ** 70),
+                           (lambda: f([1, 2])[0], 1)]:
+            for _ in range(3):
+                large[0] += 100
+                assert call() == base + large[0]
+                misses = f.cache_info().misses
+                assert call() == base + large[0] and f.cache_info().misses == misses
+    """)

@@ -86,6 +86,7 @@ class ExactFunction(MemoizedFunction):
         return self._parameters.call(self._singly, self._parameters.at_row(row))
 
     def _answer_arrays(self, calls: _broadcast.Calls) -> NDArray[Any]:
+        self._refresh()  # each stored entry takes only the quick look for changes
         return _broadcast.array_of(list(map(self._answer_bound, calls.each())))
 
     def _make_room(self, result: object) -> bool:
