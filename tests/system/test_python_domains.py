@@ -404,3 +404,18 @@ def test_only_a_single_stored_entry_may_miss_a_change_in_something_large(box):
                 misses = f.cache_info().misses
                 assert call() == base + large[0] and f.cache_info().misses == misses
     """)
+
+
+def test_values_too_large_for_the_tolerance_are_not_called_a_kink(box):
+    pythons.run(box, """
+        import math
+
+        def table(high, **keys):
+            return rankfs.memoize(x=rankfs.between(0, high), **keys)(lambda x: math.exp(x))
+
+        for high in 25, 30, 100:
+            with raises(ValueError, "log_values=True"):
+                table(high, tolerance=1e-6)(1)
+        assert abs(table(30, tolerance=1e-6, log_values=True)(29.5) / math.exp(29.5) - 1) < 1e-6
+        assert abs(table(30, tolerance=100)(29.5) - math.exp(29.5)) < 100
+    """)

@@ -22,6 +22,7 @@ enum {
 #define NEGLIGIBLE (1.0 / 32) /* of the tolerance */
 #define SPREAD 0.08           /* the mean size of noise, at least, as a share of its largest */
 #define NOISE 1e-5            /* of the values' size: what does not fall below this is no pole */
+#define ROUNDING 1e-13 /* of the values' size: what computing them in doubles may be off by */
 
 struct line {
     struct sampler *sampler;
@@ -138,6 +139,13 @@ static int explain_roughness(struct line *line, struct rankfs_error *error)
 
     line->through[line->mover] = sampler_argument(line->sampler, line->mover, line->roughest_share);
     sampler_describe(line->sampler, line->through, row, sizeof row);
+    if (!layout->log_values && left < ROUNDING * size)
+        return fail(error, ERANGE,
+                    "along `%s` the function's values reach about %.0e, where a double has too few "
+                    "digits for an absolute tolerance of %g: raise the tolerance or, if the values "
+                    "are positive, make it relative with `log_values = yes` (in Python, "
+                    "log_values=True)",
+                    name, size, line->sampler->search->tolerance);
     if (!falls && line->is_rough_throughout && left < NOISE * size)
         return fail(error, ERANGE,
                     "along `%s` the function's values are rough by about %.0e, as if rounded, "
