@@ -419,3 +419,22 @@ def test_values_too_large_for_the_tolerance_are_not_called_a_kink(box):
         assert abs(table(30, tolerance=1e-6, log_values=True)(29.5) / math.exp(29.5) - 1) < 1e-6
         assert abs(table(30, tolerance=100)(29.5) - math.exp(29.5)) < 100
     """)
+
+
+def test_save_counts_the_results_that_it_leaves_out(box):
+    pythons.run(box, """
+        import warnings
+
+        @rankfs.memoize(n=range(100))
+        def fib(n):
+            return n if n < 2 else fib(n - 1) + fib(n - 2)
+
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always")
+            fib.save("p")
+            rankfs.memoize(n=range(9))(lambda n: n / 2 if n else 0).save("whole")
+        misfit, left_out = (str(each.message) for each in heard)
+        assert "a result of type int" in misfit
+        assert "7 of the 100 results of fib" in left_out  # the 93rd is the first past 2^63
+        assert rankfs.open("p")(92) == 7540113804746346429
+    """)

@@ -98,7 +98,7 @@ class ExactFunction(MemoizedFunction):
         if not self._told_of_misfit:
             self._told_of_misfit = True
             what = f"`type = {self._asked_type}`" if self._asked_type else "its table"
-            warnings.warn(f"{self.name} returned a {type(result).__name__} that {what} cannot hold "
-                          "exactly. Such results are remembered in memory only", RuntimeWarning,
-                          stacklevel=2)
+            warnings.warn(f"{self.name} returned a result of type {type(result).__name__} that "
+                          f"{what} cannot hold exactly. Such results are remembered in memory only",
+                          RuntimeWarning, stacklevel=2)
         return False

@@ -11,6 +11,7 @@ import os
 import random
 import threading
 import time
+import warnings
 import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -180,6 +181,11 @@ class MemoizedFunction(NamedTable):
         if not partial:
             self.build()
         super().save(path, error=error)
+        left_out = 0 if partial else self.entries - _core.count_stored(self._whole_handle())
+        if left_out:
+            warnings.warn(f"{left_out:,} of the {self.entries:,} results of {self.name} do not fit "
+                          f"its table and are left out, so {os.fspath(path)} is a partial pack "
+                          "that cannot answer those calls", RuntimeWarning, stacklevel=2)
 
     def close(self) -> None:
         """Lets go of the store, and of what is remembered in memory, until the next call."""
