@@ -438,3 +438,16 @@ def test_save_counts_the_results_that_it_leaves_out(box):
         assert "7 of the 100 results of fib" in left_out  # the 93rd is the first past 2^63
         assert rankfs.open("p")(92) == 7540113804746346429
     """)
+
+
+def test_what_is_no_domain_is_named_with_its_right_spelling(box):
+    pythons.run(box, """
+        for given, words in [(100, "100. Write range(100)"), (int, "int. Write a range"),
+                             (float, "float. Write an interval"), (None, "None. Write a range, a"),
+                             ({1, 2}, "{1, 2}. Write a list, which has an order: [1, 2]"),
+                             ("abc", "'abc'. Write ['abc']")]:
+            for decorate in rankfs.memoize(n=given), rankfs.memoize(given):
+                with raises(TypeError, "the domain of `n` cannot be " + words):
+                    decorate(lambda n: n)
+        assert rankfs.memoize(range(3), name="other")(lambda name: name).name == "other"
+    """)

@@ -72,8 +72,11 @@ def with_domains(function: Callable[..., object], domains: Sequence[object],
         raise TypeError(f"memoize takes a function, not {function!r}")
     signature = inspect.signature(function)
     _signature.refuse_method(function, list(signature.parameters))
+    # A keyword such as `type` may name both a parameter and a key.
+    needing = [each.name for each in list(signature.parameters.values())[len(domains):]
+               if each.default is each.empty and each.kind != each.VAR_KEYWORD]
     by_name = {key: value for key, value in keywords.items()
-               if key in signature.parameters and is_domain(value)}
+               if key in needing or key in signature.parameters and is_domain(value)}
     name = getattr(function, "__name__", "the function")
     for key in keywords.keys() - by_name.keys():
         if isinstance(keywords[key], (range, Domain)):

@@ -192,6 +192,24 @@ def is_domain(thing: object) -> bool:
             or getattr(thing, "ndim", None) == 1)
 
 
+def not_a_domain(given: object, whose: str) -> TypeError:
+    """Says how to spell what was probably meant."""
+    shown = given.__name__ if isinstance(given, type) else f"{given!r:.80}"
+    if type(given) is int and given > 1:
+        cure = f"range({given}) for the numbers below it, or [{given}] for that one value"
+    elif given is int:
+        cure = "a range, such as range(100)"
+    elif given is float:
+        cure = "an interval, such as rankfs.between(0, 1)"
+    elif isinstance(given, (set, frozenset)):
+        cure = f"a list, which has an order: {sorted(given, key=repr)!r:.80}"
+    elif isinstance(given, str):
+        cure = f"[{shown}] for that one value, or list({shown}) for its characters"
+    else:
+        cure = "a range, a list, bool, an Enum class or the likes of rankfs.between(0, 1)"
+    return TypeError(f"{whose} cannot be {shown}. Write {cure}")
+
+
 def as_domain(given: Any, whose: str) -> Domain:
     if isinstance(given, Domain):
         return given
@@ -199,8 +217,7 @@ def as_domain(given: Any, whose: str) -> Domain:
         raise TypeError(f"{whose} is {given!r}, which could mean two values or an interval. Write "
                         f"{list(given)!r} or rankfs.between{given!r}")
     if not is_domain(given):
-        raise TypeError(f"{whose} must be a range, a list, bool, an Enum class or the likes of "
-                        f"rankfs.between(0, 1), not {given!r}")
+        raise not_a_domain(given, whose)
     if given is bool:
         given = [False, True]
     elif not isinstance(given, range):
