@@ -451,3 +451,12 @@ def test_what_is_no_domain_is_named_with_its_right_spelling(box):
                     decorate(lambda n: n)
         assert rankfs.memoize(range(3), name="other")(lambda name: name).name == "other"
     """)
+
+
+def test_a_tolerance_that_is_misspelt_or_has_no_use(box):
+    pythons.run(box, """
+        with raises(ValueError, "`tolerence`"):
+            rankfs.memoize(x=rankfs.between(0, 1), tolerence=1e-6)(lambda x: x)
+        with raises(ValueError, "`tolerance` needs a parameter whose domain is a between()"):
+            rankfs.memoize(n=range(1, 10), tolerance=1e-6)(lambda n: n)
+    """)

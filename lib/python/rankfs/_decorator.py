@@ -48,6 +48,9 @@ def complete_keys(function: Callable[..., object], parameters: Parameters,
     """Fills in the defaults that differ from a configuration's, and chooses the class."""
     if keys.get("type") is int:
         keys["type"] = "int64"
+    if keys.get("tolerance") is not None and not parameters.intervals:
+        raise ValueError("`tolerance` needs a parameter whose domain is a between(). These domains "
+                         "are all exact, so nothing is interpolated")
     has_circles = keys.get("converge") is not None
     if not (parameters.intervals or has_circles or keys.get("vectorized")):
         if keys.get("block", 1) != 1:
@@ -58,12 +61,15 @@ def complete_keys(function: Callable[..., object], parameters: Parameters,
     keys.setdefault("method", "chebyshev" if parameters.intervals else "ongrid")
     method = str(keys["method"]).lower()
     keys.setdefault("recursive", has_circles or method in LOCAL_METHODS and names_itself(function))
+    return LibraryFunction
+
+
+def check_columns(parameters: Parameters, keys: Mapping[str, Any]) -> None:
     for name, interval in parameters.intervals.items():
-        may_choose = method == "chebyshev" and not keys["recursive"]
+        may_choose = str(keys["method"]).lower() == "chebyshev" and not keys["recursive"]
         if not interval.columns and not (may_choose and keys.get("tolerance")):
             raise ValueError(f"the between() of `{name}` needs `columns`"
                              + ", or a `tolerance` from which to choose them" * may_choose)
-    return LibraryFunction
 
 
 def with_domains(function: Callable[..., object], domains: Sequence[object],
@@ -85,7 +91,9 @@ def with_domains(function: Callable[..., object], domains: Sequence[object],
     parameters = match_domains(name, signature, domains, by_name)
     keys = {key: value for key, value in keywords.items() if key not in by_name}
     made = complete_keys(function, parameters, keys)
-    return made(function, parameters, read_options(home, **keys))
+    memoized = made(function, parameters, read_options(home, **keys))
+    check_columns(parameters, keys)  # last, since a misspelt `tolerance` has a better message
+    return memoized
 
 
 @overload
