@@ -460,3 +460,13 @@ def test_a_tolerance_that_is_misspelt_or_has_no_use(box):
         with raises(ValueError, "`tolerance` needs a parameter whose domain is a between()"):
             rankfs.memoize(n=range(1, 10), tolerance=1e-6)(lambda n: n)
     """)
+
+
+def test_cache_parameters_and_the_order_of_values(box):
+    pythons.run(box, """
+        import functools
+
+        f = rankfs.memoize(n=[5, 1, 3], word=["bb", "a"])(lambda n, word: n * len(word))
+        assert f.cache_parameters() == functools.cache(len).cache_parameters()
+        assert f.values.tolist() == [[2, 1], [6, 3], [10, 5]]
+    """)

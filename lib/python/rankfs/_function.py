@@ -119,6 +119,10 @@ class MemoizedFunction(NamedTable):
         stored = sum(map(_core.count_stored, self._handles()))
         return CacheInfo(self._hits, self._misses, None, stored + len(self._memory))
 
+    def cache_parameters(self) -> dict[str, Any]:
+        """As under functools.cache. It is not typed, since in a domain 3.0 counts as 3."""
+        return {"maxsize": None, "typed": False}
+
     def cache_clear(self) -> None:
         """Forgets every result, in all processes. It is refused for a named store."""
         if self._is_named:
