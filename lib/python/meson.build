@@ -14,8 +14,8 @@ if not python_headers.found() or not cc.has_header('Python.h', dependencies: pyt
   subdir_done()
 endif
 
-python_sources = files('bindings.c', 'call.c', 'caller.c', 'compute.c', 'handle.c', 'module.c',
-                       'numbers.c')
+python_sources = files('bindings.c', 'call.c', 'caller.c', 'choosing.c', 'compute.c', 'handle.c',
+                       'module.c', 'numbers.c')
 # A table that is called as its function is.
 python_sources += files('computing.c', 'descent.c', 'entries.c', 'entry_cache.c', 'function.c',
                         'parameters.c', 'result_kind.c')

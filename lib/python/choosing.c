@@ -1,0 +1,55 @@
+#include "lib/python/choosing.h"
+
+struct choosing {
+    struct rankfs_column_search search;
+    size_t columns[RANKFS_MAX_DEPTH];
+    struct rankfs_error error;
+};
+
+static int run_choosing(struct python_call *call, void *context)
+{
+    struct choosing *job = context;
+    const int status = rankfs_choose_columns(call->handle->table, &job->search, job->columns,
+                                             call->handle->shape->group_count, &job->error);
+
+    /* The tolerance does not suit the function, and Python calls that a ValueError. */
+    if (status == -ERANGE || status == -E2BIG)
+        job->error.code = -EINVAL;
+    return status;
+}
+
+static void note_calls(void *handle, uint64_t calls)
+{
+    ((struct handle *)handle)->search_calls = calls;
+}
+
+PyObject *handle_choose_columns(PyObject *self, PyObject *arguments)
+{
+    struct python_call call = {.handle = (struct handle *)self};
+    struct choosing job = {.search = {sizeof job.search, .report = note_calls, .context = self}};
+    unsigned long long most_calls = 0;
+    Py_buffer row = {0};
+
+    if (!PyArg_ParseTuple(arguments, "(Op)d|z*K", &call.function, &call.vectorized,
+                          &job.search.tolerance, &row, &most_calls))
+        return NULL;
+    job.search.row = row.buf;
+    job.search.length = row.len / sizeof(double);
+    job.search.most_calls = most_calls;
+    job.search.threads = call.function == Py_None ? 0 : 1;
+    const bool done = call_run(&call, run_choosing, &job, &job.error);
+    PyBuffer_Release(&row);
+
+    const size_t count = call.handle->shape->group_count;
+    OWNED PyObject *columns = done ? PyTuple_New((Py_ssize_t)count) : NULL;
+    for (size_t g = 0; columns && g < count; g++) {
+        PyObject *number = PyLong_FromSize_t(job.columns[g]);
+
+        if (!number)
+            return NULL;
+        PyTuple_SET_ITEM(columns, g, number);
+    }
+    return columns ? Py_BuildValue("OKd", columns, (unsigned long long)job.search.calls,
+                                   job.search.largest_error)
+                   : NULL;
+}

@@ -1,0 +1,10 @@
+/* Handle.choose_columns(): the library's search for the columns that meet a tolerance. */
+#ifndef PYTHON_CHOOSING_H
+#define PYTHON_CHOOSING_H
+
+#include "lib/python/call.h"
+
+/* rankfs/_core.pyi describes its arguments and its result. */
+PyObject *handle_choose_columns(PyObject *self, PyObject *arguments);
+
+#endif
