@@ -449,13 +449,16 @@ def test_what_is_no_domain_is_named_with_its_right_spelling(box):
             for decorate in rankfs.memoize(n=given), rankfs.memoize(given):
                 with raises(TypeError, "the domain of `n` cannot be " + words):
                     decorate(lambda n: n)
+        for given in 100, int, {1, 2}, "abc":
+            with raises(TypeError, "the domain of `n` cannot be"):
+                rankfs.memoize(x=range(3), n=given)(lambda x, n=2: x)
         assert rankfs.memoize(range(3), name="other")(lambda name: name).name == "other"
     """)
 
 
 def test_a_tolerance_that_is_misspelt_or_has_no_use(box):
     pythons.run(box, """
-        with raises(ValueError, "`tolerence`"):
+        with raises(ValueError, "did you mean `tolerance`?"):
             rankfs.memoize(x=rankfs.between(0, 1), tolerence=1e-6)(lambda x: x)
         with raises(ValueError, "`tolerance` needs a parameter whose domain is a between()"):
             rankfs.memoize(n=range(1, 10), tolerance=1e-6)(lambda n: n)

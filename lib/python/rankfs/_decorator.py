@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from . import _signature
-from ._domains import Domain, is_domain
+from ._domains import Domain, is_domain, not_a_domain
 from ._exact_function import ExactFunction
 from ._function import MemoizedFunction
 from ._library_function import LibraryFunction
@@ -91,7 +91,14 @@ def with_domains(function: Callable[..., object], domains: Sequence[object],
     parameters = match_domains(name, signature, domains, by_name)
     keys = {key: value for key, value in keywords.items() if key not in by_name}
     made = complete_keys(function, parameters, keys)
-    memoized = made(function, parameters, read_options(home, **keys))
+    try:
+        memoized = made(function, parameters, read_options(home, **keys))
+    except (TypeError, ValueError) as failure:
+        # Only the library knows whether a parameter's name is a key too.
+        for key in keys.keys() & signature.parameters.keys():
+            if str(failure).startswith((f"unknown key `{key.lower()}`", f"`{key}` cannot be")):
+                raise not_a_domain(keys[key], f"the domain of `{key}`") from None
+        raise
     check_columns(parameters, keys)  # last, since a misspelt `tolerance` has a better message
     return memoized
 
