@@ -76,7 +76,11 @@ def with_domains(function: Callable[..., object], domains: Sequence[object],
                  keywords: Mapping[str, Any], home: str) -> MemoizedFunction:
     if not callable(function):
         raise TypeError(f"memoize takes a function, not {function!r}")
-    signature = inspect.signature(function)
+    try:
+        signature = inspect.signature(function)
+    except ValueError:
+        raise ValueError(f"{function!r} does not say what its parameters are, so wrap it in a "
+                         "function that does. A grid of sorted arguments needs `depth`") from None
     _signature.refuse_method(function, list(signature.parameters))
     # A keyword such as `type` may name both a parameter and a key.
     needing = [each.name for each in list(signature.parameters.values())[len(domains):]
