@@ -108,11 +108,14 @@ static PyObject *remember(struct function *function, const struct place *place, 
     PyObject *stored = place->has_rank ? add_to_a_cache(function, place->rank, result) : NULL;
 
     if (place->has_rank && !stored && !PyErr_Occurred()) {
-        OWNED PyObject *added =
+        OWNED PyObject *done =
             PyObject_CallMethod((PyObject *)function, "_make_room", "(O)", result);
 
-        if (added == Py_True && epoch == function->epoch)
+        /* Even if that made no store, another thread may have made one meanwhile. */
+        if (done && epoch == function->epoch)
             stored = add_to_a_cache(function, place->rank, result);
+        if (!stored && !PyErr_Occurred() && epoch == function->epoch)
+            Py_XDECREF(PyObject_CallMethod((PyObject *)function, "_warn_of_misfit", "(O)", result));
     }
     if (stored || PyErr_Occurred())
         return stored;

@@ -89,16 +89,16 @@ class ExactFunction(MemoizedFunction):
         self._refresh()  # each stored entry takes only the quick look for changes
         return _broadcast.array_of(list(map(self._answer_bound, calls.each())))
 
-    def _make_room(self, result: object) -> bool:
+    def _make_room(self, result: object) -> None:
         kind = ResultKind.of(result, self._asked_type)
         with self._versions.lock:
             if kind and self._stores and self._stores.add(kind):
                 self._publish(*self._published)
-                return True
+
+    def _warn_of_misfit(self, result: object) -> None:
         if not self._told_of_misfit:
             self._told_of_misfit = True
             what = f"`type = {self._asked_type}`" if self._asked_type else "its table"
             warnings.warn(f"{self.name} returned a result of type {type(result).__name__} that "
                           f"{what} cannot hold exactly. Such results are remembered in memory only",
                           RuntimeWarning, stacklevel=2)
-        return False

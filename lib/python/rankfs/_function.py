@@ -308,8 +308,11 @@ class MemoizedFunction(NamedTable):
         except RuntimeError:  # no more threads can be started
             write_all()
 
-    def _make_room(self, result: object) -> bool:
-        """Hears of a result that no store took. Returns whether there is now one that may."""
+    def _make_room(self, result: object) -> None:
+        """Hears of a result that no store took, and makes one for its kind if it can."""
+        raise NotImplementedError
+
+    def _warn_of_misfit(self, result: object) -> None:
         raise NotImplementedError
 
     def _answer_unbound(self, /, *arguments: Any, **keywords: Any) -> Any:
