@@ -190,7 +190,8 @@ static bool settle(const struct computing *computing)
         write_entries(function);
     } else if (!function->will_be_written) {
         function->will_be_written = true;
-        return call_method(function, "_write_soon");
+        if (!call_method(function, "_write_soon"))
+            return false;
     }
     return pass_on_notices(function);
 }
