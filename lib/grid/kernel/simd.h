@@ -21,7 +21,7 @@
 #include "lib/grid/kernel/kernel.h"
 
 #define INLINE static inline __attribute__((always_inline))
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__) || defined(FUZZING)
 #define UNROLLED /* with a check at every step, that would take minutes to compile */
 #else
 #define UNROLLED _Pragma("GCC unroll 64")
