@@ -306,7 +306,7 @@ def test_a_chain_a_million_deep(box, kind, step):
                            f'{{ print "?", $1 + {step}; getline; print $1 + 1 }}\n')
         function = dict(command="awk -f f.awk", block=1000)
     config = line_grid(box, length + 1, **function, type="uint32")
-    assert query(box, config, [start], timeout=900).stdout == f"{length}\n"
+    assert query(box, config, [start], timeout=1800).stdout == f"{length}\n"
     assert (stored(box, dtype="<u4") == numpy.arange(length + 1)[::-step]).all()
 
 

@@ -20,7 +20,11 @@
 #include "lib/base/util.h"
 #include "lib/grid/kernel/kernel.h"
 
+#ifdef FUZZING /* clang instruments every inlined copy, which takes minutes for one file */
+#define INLINE static inline
+#else
 #define INLINE static inline __attribute__((always_inline))
+#endif
 #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__) || defined(FUZZING)
 #define UNROLLED /* with a check at every step, that would take minutes to compile */
 #else
