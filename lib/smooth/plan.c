@@ -226,7 +226,6 @@ static bool list_movers(struct plan *plan)
                 .basis = &run->basis,
                 .position = run->position + i,
                 .first_function = movers->functions,
-                .in_run = i,
                 .ends_run = i + 1 == run->depth,
                 .offsets = run->offsets + i * run->columns,
                 .stride = run->stride,

@@ -47,8 +47,7 @@ struct mover {
     const struct basis *basis;
     size_t position;
     size_t first_function; /* where the movers' bases are laid end to end */
-    size_t in_run;         /* how many movers before it are sorted together with it */
-    bool ends_run;
+    bool ends_run;         /* no mover after it is sorted together with it */
     /* Its column's share of the rank within its run, which counts `stride` coefficients. */
     const uint32_t *offsets;
     size_t stride;

@@ -125,13 +125,14 @@ INLINE void store_jet(struct window window, const struct place_in_spline *places
 
 /*
  * Lists the ranks of a row's coefficients from `mover` on, and returns the end of the list. `key`
- * has the columns so far of that mover's run, sorted. A short axis repeats its last, at no weight.
+ * has the `length` columns so far of that mover's run, sorted. A short axis repeats its last, at no
+ * weight.
  */
 static uint32_t *list_ranks(const struct mover *mover, const struct mover *last,
-                            const struct place_in_spline *place, const uint32_t *key, size_t rank,
-                            uint32_t *ranks)
+                            const struct place_in_spline *place, const uint32_t *key, size_t length,
+                            size_t rank, uint32_t *ranks)
 {
-    const size_t length = mover->in_run;
+    const size_t next_length = mover->ends_run ? 0 : length + 1;
     const struct mover *run = mover - length;
     uint32_t longer[SPLINE_MOST_MOVERS];
     size_t at = 0;
@@ -150,8 +151,8 @@ static uint32_t *list_ranks(const struct mover *mover, const struct mover *last,
         if (mover == last)
             *ranks++ = rank + share;
         else
-            ranks =
-                list_ranks(mover + 1, last, place + 1, longer, rank + share * mover->stride, ranks);
+            ranks = list_ranks(mover + 1, last, place + 1, longer, next_length,
+                               rank + share * mover->stride, ranks);
     }
     return ranks;
 }
@@ -173,7 +174,7 @@ INLINE void store_sorted_row(const struct spline_job *job, const struct place_in
     double *copy = job->scratch, *sums = copy + size;
     uint32_t *ranks = (uint32_t *)(sums + size);
 
-    list_ranks(movers, movers + count - 1, places, NULL, 0, ranks);
+    list_ranks(movers, movers + count - 1, places, NULL, 0, 0, ranks);
     for (size_t output = 0; output < job->spline->outputs; output++) {
         const double *coefficients = job->spline->coefficients + output * job->spline->entries;
 
