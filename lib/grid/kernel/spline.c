@@ -100,8 +100,10 @@ INLINE void contract(struct window window, const struct place_in_spline *places,
             if (sloped)
                 by_slope[m][i] = weigh(line, stride, weights + SPLINE_SPAN);
             sums[i] = sum;
+
+            const size_t sloped_earlier = sloped ? m : 0;
 #pragma GCC unroll 4
-            for (size_t earlier = 0; sloped && earlier < m; earlier++)
+            for (size_t earlier = 0; earlier < sloped_earlier; earlier++)
                 by_slope[earlier][i] =
                     weigh((const double *)(by_slope[earlier] + i), stride, weights);
         }
