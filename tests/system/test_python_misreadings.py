@@ -167,6 +167,27 @@ def test_a_handler_runs_during_the_build_of_a_command(box, number):
     assert process.wait(30) == 0
 
 
+def test_a_handler_that_raises_as_the_build_starts_leaves_nothing_running(box):
+    box.grid(command="while read x; do [ $x = 0 -o -e go ] || { touch asked; sleep 600; }; "
+                     "echo $x; done", columns=2, depth=1, timeout=600)
+    run(box, """
+        import threading, time
+        start = threading.Thread.start
+        def start_and_exit(thread):
+            threading.Thread.start = start
+            start(thread)
+            while not os.path.exists("asked"):
+                time.sleep(0.01)
+            sys.exit()
+        table = rankfs.open("grids.ini")
+        threading.Thread.start = start_and_exit
+        with raises(SystemExit):
+            table.build()
+        open("go", "w").close()
+        assert table.values.tolist() == [0, 1]
+    """, timeout=30)
+
+
 def test_threads_for_a_python_function_give_a_warning(box):
     run(box, LISTEN + """
         f = rankfs.memoize(points=range(4), depth=1)(lambda x: x)

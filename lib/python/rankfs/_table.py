@@ -60,19 +60,25 @@ def run_beside(work: Callable[[], None], handle: _core.Handle) -> None:
     """Waits for another thread to do it, so that this one is free to run handlers of signals."""
     failures: list[BaseException] = []
     over = threading.Event()
+    # A handler may raise while the thread is starting. Whoever takes this first decides whether the
+    # work begins at all.
+    decision = threading.Lock()
 
     def run() -> None:
         try:
-            work()
+            if decision.acquire(blocking=False):
+                work()
         except BaseException as failure:
             failures.append(failure)
         over.set()
 
-    threading.Thread(target=run, daemon=True).start()
     try:
+        threading.Thread(target=run, daemon=True).start()
         while not over.wait(SECONDS_BETWEEN_SIGNALS):
             pass
     except BaseException:
+        if decision.acquire(blocking=False):
+            raise
         handle.interrupt(True)
         try:
             over.wait()
