@@ -54,9 +54,9 @@ struct layout {
     bool restore;
     bool has_logarithms; /* whether any group has */
     bool log_values;
-    double tolerance; /* or 0 */
     bool bounded;
     double bounds[2];
+    double tolerance; /* or 0 */
     double cut_value; /* under `each`, the answer for an argument that was cut */
     uint8_t *moves;   /* under `each`: see layout_moves() */
     size_t longest;   /* the most arguments that the function takes; at least the depth */
