@@ -14,17 +14,6 @@ enum {
     TILE = 65536, /* keys ranked at a time otherwise: many, so that they share pages of checksums */
 };
 
-static int check_ranks(const struct rankfs_table *table, uint64_t first, size_t count,
-                       struct rankfs_error *error)
-{
-    const uint64_t entries = table->shape.entries;
-
-    if (first <= entries && count <= entries - first)
-        return 0;
-    return fail(error, EDOM, "rank %" PRIu64 " is past the last, %" PRIu64, MAX(first, entries),
-                entries - 1);
-}
-
 static void widen_key(const uint16_t *key, size_t length, uint32_t *columns)
 {
     for (size_t i = 0; i < length; i++)
@@ -66,7 +55,7 @@ int rankfs_unrank(const struct rankfs_table *table, size_t count, const uint64_t
     for (size_t i = 0; !status && i < count; i++) {
         uint32_t columns[RANKFS_MAX_DEPTH];
 
-        status = error_at_row(error, check_ranks(table, ranks[i], 1, error), i);
+        status = error_at_row(error, table_check_ranks(table, ranks[i], 1, error), i);
         if (!status) {
             index_unrank(&table->layout.index, ranks[i], columns);
             narrow_key(columns, depth, keys + i * depth);
@@ -81,7 +70,7 @@ int rankfs_sweep(const struct rankfs_table *table, uint64_t first, size_t count,
     int status = table_check_depth(table, depth, error);
 
     if (!status)
-        status = check_ranks(table, first, count, error);
+        status = table_check_ranks(table, first, count, error);
     if (status || !count)
         return status;
     uint32_t columns[RANKFS_MAX_DEPTH];
@@ -196,7 +185,7 @@ int rankfs_read(struct rankfs_table *table, uint64_t first, size_t count, void *
     int status = table_check_entry(table, outputs, type, error);
 
     if (!status)
-        status = check_ranks(table, first, count, error);
+        status = table_check_ranks(table, first, count, error);
     if (status || !count)
         return status;
     return table_read(table, &(struct request){.in_passing = true}, first * size, count * size,

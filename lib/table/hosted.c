@@ -31,17 +31,6 @@ uint64_t rankfs_generation(struct rankfs_table *table)
     return table_generation(table);
 }
 
-static int check_span(const struct rankfs_table *table, uint64_t first, uint64_t count,
-                      struct rankfs_error *error)
-{
-    const uint64_t entries = table->shape.entries;
-
-    if (first <= entries && count <= entries - first)
-        return 0;
-    return fail(error, EDOM, "rank %" PRIu64 " is past the last, %" PRIu64, MAX(first, entries),
-                entries - 1);
-}
-
 int rankfs_rank_wide(const struct rankfs_table *table, const uint32_t *key, size_t depth,
                      uint64_t *rank, struct rankfs_error *error)
 {
@@ -62,7 +51,7 @@ int rankfs_unrank_wide(const struct rankfs_table *table, uint64_t rank, uint32_t
 
     if (depth != index->depth)
         return fail(error, EINVAL, "a key has %zu columns, not %zu", index->depth, depth);
-    const int status = check_span(table, rank, 1, error);
+    const int status = table_check_ranks(table, rank, 1, error);
     if (!status)
         index_unrank(index, rank, key);
     return status;
@@ -71,7 +60,7 @@ int rankfs_unrank_wide(const struct rankfs_table *table, uint64_t rank, uint32_t
 int rankfs_forget(struct rankfs_table *table, uint64_t first, uint64_t count,
                   struct rankfs_error *error)
 {
-    const int status = check_span(table, first, count, error);
+    const int status = table_check_ranks(table, first, count, error);
 
     if (status || !count)
         return status;
@@ -91,7 +80,7 @@ static int check_transfer(const struct rankfs_table *table, uint64_t first, size
         return fail(error, EINVAL, "single entries are read and put only with `block = 1`");
     if (count > RANKFS_MAX_TRANSFER)
         return fail(error, EINVAL, "a transfer has at most %d entries", RANKFS_MAX_TRANSFER);
-    return check_span(table, first, count, error);
+    return table_check_ranks(table, first, count, error);
 }
 
 int rankfs_read_stored(struct rankfs_table *table, uint64_t first, size_t count, void *values,

@@ -1,5 +1,6 @@
 #include "lib/table/table.h"
 
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -29,6 +30,17 @@ int table_check_entry(const struct rankfs_table *table, size_t outputs, enum ran
         return fail(error, EINVAL, "the grid's type is %s, which is not the type asked for",
                     type_names[table->shape.type]);
     return 0;
+}
+
+int table_check_ranks(const struct rankfs_table *table, uint64_t first, uint64_t count,
+                      struct rankfs_error *error)
+{
+    const uint64_t entries = table->shape.entries;
+
+    if (first <= entries && count <= entries - first)
+        return 0;
+    return fail(error, EDOM, "rank %" PRIu64 " is past the last, %" PRIu64, MAX(first, entries),
+                entries - 1);
 }
 
 void table_notice(struct rankfs_table *table, const char *format, ...)

@@ -89,6 +89,10 @@ int table_check_depth(const struct rankfs_table *table, size_t depth, struct ran
 int table_check_entry(const struct rankfs_table *table, size_t outputs, enum rankfs_type type,
                       struct rankfs_error *error);
 
+/* Fails with EDOM unless the table has `count` ranks from `first` on. */
+int table_check_ranks(const struct rankfs_table *table, uint64_t first, uint64_t count,
+                      struct rankfs_error *error);
+
 PRINTF_LIKE(2, 3) void table_notice(struct rankfs_table *table, const char *format, ...);
 
 /* Where blocks are looked for first. It may be NULL. */
