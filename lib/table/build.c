@@ -6,6 +6,8 @@
 #include "lib/table/obtain.h"
 #include "lib/table/recursion/recursion.h"
 
+enum { RECURSIVE_SHARE_ENTRIES = 8192 };
+
 struct build {
     struct rankfs_table *table;
     struct request request;
@@ -19,6 +21,19 @@ struct span shard_blocks(const struct blocking *blocking, uint64_t place, uint64
     __extension__ const unsigned __int128 blocks = blocking->blocks;
 
     return (struct span){blocks * place / shards, blocks * (place + 1) / shards};
+}
+
+/*
+ * The most blocks that a thread takes at once. In a recursive table its first entry may need all of
+ * another thread's share, which it then holds as unfinished work. So those shares are small.
+ */
+static size_t largest_share(const struct rankfs_table *table)
+{
+    const size_t most = blocks_per_transfer(&table->blocking);
+
+    if (!table->workspace)
+        return most;
+    return MIN(most, divide_up(RECURSIVE_SHARE_ENTRIES, table->blocking.block));
 }
 
 static int build_share(void *context, uint64_t first, size_t count, void *buffer,
@@ -92,7 +107,7 @@ static int build_once(struct rankfs_table *table, const struct team *team, uint6
 int table_build(struct rankfs_table *table, struct span blocks, const struct chore *chore,
                 struct rankfs_error *error)
 {
-    const size_t most = blocks_per_transfer(&table->blocking);
+    const size_t most = largest_share(table);
     struct build build = {table,
                           {.must_store = true, .one_thread = true, .cancel = chore->cancel},
                           chore,
@@ -157,7 +172,7 @@ bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
 int table_load_all(struct rankfs_table *table, const struct chore *chore,
                    struct rankfs_error *error)
 {
-    const size_t most = blocks_per_transfer(&table->blocking);
+    const size_t most = largest_share(table);
     struct build build = {
         table, {.one_thread = true}, chore, .blocks = {0, table->blocking.blocks}};
     const struct team team = {
