@@ -44,11 +44,22 @@ static void offer(struct rankfs_table *table, const struct store *holder, uint64
         image_offer(&table->image, generation, first, count, bytes);
 }
 
+/* A preloaded image is the only holder of the blocks that could not go to a store. */
+static bool read_preloaded(const struct image *image, uint64_t block, char *bytes)
+{
+    if (image->kind != IMAGE_PRELOADED || !image_has(image, block))
+        return false;
+    memmove(bytes, image->values + block * blocking_stride(&image->blocking),
+            blocking_bytes(&image->blocking, block, 1));
+    return true;
+}
+
 bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char *buffer,
                  uint8_t *states, enum block_source source)
 {
     const uint64_t generation = table->image.generation;
     const struct store *home = table_home(table);
+    const bool try_image = source != FROM_DISK && !table->distrusted;
     const bool try_spill = source != FROM_DISK && home != table->spill && table->spilled;
     const bool for_image = table->image.kind != IMAGE_UNPACKED || source != IN_PASSING;
     bool all_good = true;
@@ -74,6 +85,8 @@ bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char 
         }
         if (states[i] == BLOCK_GOOD && for_image)
             offer(table, holder, generation, first + i, end - i, bytes);
+        if (states[i] != BLOCK_GOOD && try_image && read_preloaded(&table->image, first + i, bytes))
+            states[i] = BLOCK_GOOD;
         all_good &= states[i] == BLOCK_GOOD;
     }
     return all_good;
@@ -113,9 +126,8 @@ static int write_somewhere(struct rankfs_table *table, const struct request *req
         if (!atomic_exchange(&table->write_failed, true))
             table_notice(table, "%s. New values are kept in memory only", cause.message);
     }
-    /* A preloaded image will hold the blocks, but recursion reads only stores and needs a copy. */
-    const bool held_already = table->image.kind == IMAGE_PRELOADED && !table->function.recursive;
-    *holder = held_already ? NULL : spill(table, first, count, buffer);
+    /* A preloaded image will hold the blocks, so they need no other place in memory. */
+    *holder = table->image.kind == IMAGE_PRELOADED ? NULL : spill(table, first, count, buffer);
     return 0;
 }
 

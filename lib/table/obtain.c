@@ -158,11 +158,13 @@ static int add_claimed(struct work *work, size_t place, size_t count, struct ran
 
     blocks_read(table, block_at(load, place), count, buffer_at(load, place), load->states + place,
                 FROM_ANYWHERE);
+    const bool may_be_unstored = table->spilled || table->image.kind == IMAGE_PRELOADED;
+
     for (size_t i = place, end; !status && i < place + count; i = end) {
         end = stretch_end(load, i, place + count);
         if (load->states[i] != BLOCK_GOOD)
             status = add_work(work, i, end - i, error);
-        else if (load->request->must_store && table->spilled) /* they may be in memory alone */
+        else if (load->request->must_store && may_be_unstored)
             status = blocks_write(table, load->request, generation, block_at(load, i), end - i,
                                   buffer_at(load, i), error);
     }

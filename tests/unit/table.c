@@ -270,6 +270,22 @@ START_TEST(a_build_stores_what_an_earlier_failure_left_in_memory)
 }
 END_TEST
 
+START_TEST(a_build_mends_a_store_from_the_preloaded_copy)
+{
+    struct rankfs_table *table = open_grid(digits_grid(), RANKFS_PRELOAD);
+    struct rankfs_error error;
+
+    ck_assert_int_eq(file_write_at(table->store->values, "oops", 4, STORE_HEADER_SIZE + 8), 0);
+    assert_ok(rankfs_build(table, 2, &error), error);
+    ck_assert_uint_eq(calls, ENTRIES);
+    rankfs_close(table);
+
+    table = open_grid(digits_grid(), RANKFS_NO_COMPUTE);
+    check_gets(table);
+    rankfs_close(table);
+}
+END_TEST
+
 /* The number of paths from the origin, in steps of one along either axis. */
 static int count_paths(const struct rankfs_batch *batch)
 {
@@ -337,6 +353,7 @@ void test_cases(TCase *cases)
     tcase_add_test(cases, a_callback_may_ask_its_own_table);
     tcase_add_test(cases, a_callback_that_fails_gives_its_reason_and_keeps_what_it_had_done);
     tcase_add_test(cases, a_build_stores_what_an_earlier_failure_left_in_memory);
+    tcase_add_test(cases, a_build_mends_a_store_from_the_preloaded_copy);
     tcase_add_loop_test(cases, each_entry_is_right_and_is_computed_once, 0, COUNT_OF(modes));
     tcase_add_test(cases, threads_and_tables_that_share_a_store_repeat_nothing);
     tcase_add_test(cases, damage_is_recomputed_or_is_an_error);

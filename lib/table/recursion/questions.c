@@ -67,14 +67,9 @@ static int give_entry(struct attempt *attempt, uint64_t rank, char *entry,
 {
     struct solver *solver = attempt->solver;
     struct workspace *workspace = solver->workspace;
-    const struct image *image = &solver->table->image;
     int state = workspace_state(workspace, rank);
 
     if (state == ENTRY_UNREAD) {
-        if (image->values && image_has(image, block_of(&image->blocking, rank))) {
-            give_stored(solver, image->values + rank * image->blocking.entry_size, entry);
-            return 0;
-        }
         attempt->failure = workspace_read(workspace, rank, solver->error);
         if (attempt->failure)
             return fail_memory(error);
@@ -140,6 +135,16 @@ static inline __attribute__((always_inline)) size_t copy_entries(struct attempt 
     return i;
 }
 
+/* Whether the workspace has all these entries finished, in the type that the question wants. */
+static bool are_all_done(const struct solver *solver, size_t count, const uint64_t *ranks)
+{
+    bool done = solver->layout->type == solver->table->layout.type;
+
+    for (size_t i = 0; i < count; i++)
+        done &= workspace_state(solver->workspace, ranks[i]) == ENTRY_DONE;
+    return done;
+}
+
 static int fetch(void *context, size_t count, const uint64_t *ranks, void *entries,
                  struct rankfs_error *error)
 {
@@ -147,6 +152,10 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
     const size_t size = attempt->solver->layout->entry_size;
     char *bytes = entries;
 
+    if (!attempt->sweeping && are_all_done(attempt->solver, count, ranks)) {
+        gather_entries(attempt->solver->workspace->entries, size, count, ranks, entries);
+        return 0;
+    }
     for (size_t i = 0; i < count; i++) {
         /* With a constant size, each copy is one move. */
         if (size == sizeof(double))
