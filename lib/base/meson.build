@@ -7,6 +7,7 @@ lib_sources += files(
   'machine.c',
   'names.c',
   'number.c',
+  'span.c',
   'team.c',
   'type.c',
   'util.c',

@@ -29,7 +29,8 @@ void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double secon
     pthread_cond_timedwait(condition, lock, &until);
 }
 
-size_t pace(size_t size, double seconds, size_t most)
+/* The next size for a piece of work, so that each takes some milliseconds. */
+static size_t pace(size_t size, double seconds, size_t most)
 {
     if (seconds < 0.01)
         return MIN(2 * size, most);

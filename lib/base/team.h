@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 
 #include "lib/base/machine.h"
+#include "lib/base/span.h"
 #include "rankfs.h"
 
 struct team {
@@ -22,10 +23,6 @@ struct team {
     const atomic_bool *cancel; /* may be NULL; once set, the team fails with EINTR */
 };
 
-struct span {
-    uint64_t first, end;
-};
-
 /* How a long task is shared among threads, watched and cancelled. It may be all zeros. */
 struct chore {
     size_t threads; /* 0 for all cores */
@@ -36,12 +33,10 @@ struct chore {
 
 int team_run(const struct team *team, struct rankfs_error *error);
 
-/* The next size for a piece of work, so that each takes some milliseconds. */
-size_t pace(size_t size, double seconds, size_t most);
-
 /*
- * As pace(), for a size that several threads share. A piece that was quick only because it was
- * small does not lower the shared size.
+ * Adjusts a size of work that several threads share, after a piece of `size` took `seconds`, so
+ * that each piece takes some milliseconds. One that was quick only because it was small changes
+ * nothing.
  */
 void pace_shared(_Atomic size_t *shared, size_t size, double seconds, size_t most);
 

@@ -20,7 +20,7 @@ static void unlist(struct pool *pool, struct worker *worker)
     *link = worker->next;
     pool->count--;
     pthread_cond_broadcast(&pool->stirred);
-    free(worker->given);
+    free(worker->given.spans);
     free(worker);
 }
 
@@ -38,8 +38,8 @@ void pool_withdraw(struct pool *pool, struct worker *worker, const struct rankfs
     pthread_mutex_lock(&pool->lock);
     pool->stray = *reason;
     pthread_mutex_unlock(&pool->lock);
-    if (worker->spans)
-        worker->recall.withdraw(worker->recall.table, worker->given, worker->spans,
+    if (worker->given.count)
+        worker->recall.withdraw(worker->recall.table, worker->given.spans, worker->given.count,
                                 reason->message);
     pool_drop(pool, worker);
 }
@@ -147,7 +147,7 @@ static bool is_worn_out(const struct pool *pool, const struct worker *worker)
     const uint64_t version = sources_version(&pool->traits.function->sources);
 
     return worker->process->answered &&
-           (worker->spans >= MOST_SPANS || worker->sources_version != version);
+           (worker->given.count >= MOST_SPANS || worker->sources_version != version);
 }
 
 struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct rankfs_error *error)
@@ -168,22 +168,13 @@ struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct ra
 
 static bool note_span(struct worker *worker, struct span span)
 {
-    struct span *last = worker->spans ? &worker->given[worker->spans - 1] : NULL;
+    struct span_list *given = &worker->given;
+    struct span *last = given->count ? &given->spans[given->count - 1] : NULL;
+    const bool overlaps_last = last && last->first <= span.first && span.first < last->end;
 
-    if (last && last->first <= span.first && span.first <= last->end) {
+    if (overlaps_last)
         last->end = MAX(last->end, span.end);
-        return true;
-    }
-    if (!worker->given || worker->spans == worker->room) {
-        struct span *given = reallocarray(worker->given, 2 * worker->room + 16, sizeof *given);
-
-        if (!given)
-            return false;
-        worker->given = given;
-        worker->room = 2 * worker->room + 16;
-    }
-    worker->given[worker->spans++] = span;
-    return true;
+    return overlaps_last || span_list_append(given, span);
 }
 
 int worker_note(struct worker *worker, const struct call *call, struct rankfs_error *error)
@@ -323,7 +314,7 @@ void pool_free(void *state)
         next = worker->next;
         if (worker->process)
             process_forget(worker->process);
-        free(worker->given);
+        free(worker->given.spans);
         free(worker);
     }
     free(pool->traits.command);

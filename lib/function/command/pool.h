@@ -16,8 +16,7 @@ struct worker {
     uint64_t sources_version; /* when it started; under another, it may hold an edited file */
     size_t times_misled;      /* rows in which it was given a stand-in for an entry */
     struct recall recall;
-    struct span *given; /* the blocks that have its answers */
-    size_t spans, room;
+    struct span_list given; /* the blocks that have its answers */
     struct worker *next;
 };
 

@@ -24,26 +24,8 @@ void turn_init(struct turn *turn, struct rankfs_table *table)
 void turn_free(struct turn *turn)
 {
     close_descriptor(&turn->journal);
-    free(turn->history);
+    free(turn->history.spans);
     pthread_mutex_destroy(&turn->lock);
-}
-
-static bool add_to_history(struct turn *turn, struct span blocks)
-{
-    if (turn->spans && turn->history[turn->spans - 1].end == blocks.first) {
-        turn->history[turn->spans - 1].end = blocks.end;
-        return true;
-    }
-    if (turn->spans == turn->room) {
-        struct span *history = reallocarray(turn->history, 2 * turn->room + 16, sizeof *history);
-
-        if (!history)
-            return false;
-        turn->history = history;
-        turn->room = 2 * turn->room + 16;
-    }
-    turn->history[turn->spans++] = blocks;
-    return true;
 }
 
 bool turn_note(struct turn *turn, struct span blocks)
@@ -52,7 +34,7 @@ bool turn_note(struct turn *turn, struct span blocks)
     if (turn->table->function.kind != FUNCTION_COMMAND)
         return true;
     pthread_mutex_lock(&turn->lock);
-    const bool noted = add_to_history(turn, blocks);
+    const bool noted = span_list_append(&turn->history, blocks);
     turn->position += noted ? blocks.end - blocks.first : 0;
     pthread_mutex_unlock(&turn->lock);
     return noted;
@@ -95,20 +77,22 @@ void turn_end(struct turn *turn)
 /* Withdraws the last `blocks` of the history, which itself stays as it is. */
 static void withdraw_latest(struct turn *turn, uint64_t blocks, const char *reason)
 {
-    size_t first = turn->spans;
+    struct span *history = turn->history.spans;
+    size_t first = turn->history.count;
     uint64_t passed = 0;
 
     while (passed < blocks) {
         first--;
-        passed += turn->history[first].end - turn->history[first].first;
+        passed += history[first].end - history[first].first;
     }
     if (!passed) {
         blocks_withdraw(turn->table, NULL, 0, reason);
         return;
     }
-    turn->history[first].first += passed - blocks;
-    blocks_withdraw(turn->table, turn->history + first, turn->spans - first, reason);
-    turn->history[first].first -= passed - blocks;
+    /* The earliest of those spans may begin too early, so it is shortened for the moment. */
+    history[first].first += passed - blocks;
+    blocks_withdraw(turn->table, history + first, turn->history.count - first, reason);
+    history[first].first -= passed - blocks;
 }
 
 void turn_withdraw(void *context, const struct span *positions, size_t count, const char *reason)

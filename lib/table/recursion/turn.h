@@ -17,8 +17,7 @@ struct turn {
     int journal;   /* or -1 */
 
     pthread_mutex_t lock;      /* for the history */
-    struct span *history;      /* blocks in the order of storing; another process may write any */
-    size_t spans, room;        /* of the history */
+    struct span_list history;  /* blocks in the order of storing; another process may write any */
     _Atomic uint64_t position; /* in the history, counting blocks */
 };
 
