@@ -184,6 +184,14 @@ struct rankfs_table *cli_open(const char *path, const char *grid, unsigned flags
     return section ? cli_open_section(config, section, flags) : NULL;
 }
 
+struct rankfs_table *cli_open_table(char **argv, unsigned flags)
+{
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find_table(&config, argv);
+
+    return section ? cli_open_section(config, section, flags) : NULL;
+}
+
 static atomic_bool signalled;
 
 static void note_signal(int number)

@@ -48,6 +48,8 @@ struct section *cli_find_table(struct config **config, char **argv);
 struct rankfs_table *cli_open_section(const struct config *config, const struct section *section,
                                       unsigned flags);
 struct rankfs_table *cli_open(const char *path, const char *grid, unsigned flags);
+/* Opens what cli_find_table() finds. */
+struct rankfs_table *cli_open_table(char **argv, unsigned flags);
 
 #define AUTO_TABLE __attribute__((cleanup(table_cleanup)))
 

@@ -108,10 +108,7 @@ static int run(int argc, char **argv)
 
     const unsigned flags =
         RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK | (samples ? 0 : RANKFS_NO_COMPUTE);
-    AUTO_CONFIG struct config *config = NULL;
-    const struct section *section = cli_find_table(&config, argv);
-    AUTO_TABLE struct rankfs_table *table =
-        section ? cli_open_section(config, section, flags) : NULL;
+    AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, flags);
     if (!table)
         return EXIT_FAILURE;
     if (!table->store)
