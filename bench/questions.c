@@ -1,5 +1,4 @@
-/* A recursive function's questions, beside the same rows through rankfs_eval() on a preloaded
- * table. */
+/* A recursive function's questions, beside rankfs_eval() of those rows on a preloaded table. */
 #include "bench/bench.h"
 
 enum { COLUMNS = 12, DEPTH = 10, ROWS = 1 << 16 };

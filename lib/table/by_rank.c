@@ -32,6 +32,21 @@ struct fetch {
     size_t count;
 };
 
+/* Copies entries `first` to `end` from the image, but for those on the list from place `next` on.
+ */
+static void copy_unlisted(const struct fetch *fetch, size_t first, size_t end, size_t next)
+{
+    const size_t size = fetch->table->layout.entry_size;
+    const char *values = fetch->table->image.values;
+
+    for (size_t i = first; i < end; i++) {
+        if (next < fetch->count && fetch->wanted[next].index == i)
+            next++;
+        else
+            memcpy(fetch->entries + i * size, values + fetch->ranks[i] * size, size);
+    }
+}
+
 /* Verified blocks come straight from the image. The rest go on the list. */
 static void take_from_image(struct fetch *fetch, size_t count)
 {
@@ -58,11 +73,7 @@ static void take_from_image(struct fetch *fetch, size_t count)
             gather_entries(values, size, end - first, fetch->ranks + first,
                            fetch->entries + first * size);
         else
-            for (size_t i = first, next = listed; i < end; i++)
-                if (next < fetch->count && fetch->wanted[next].index == i)
-                    next++;
-                else
-                    memcpy(fetch->entries + i * size, values + fetch->ranks[i] * size, size);
+            copy_unlisted(fetch, first, end, listed);
 
         /* A checked page may since have been evicted, and faults would fetch them one by one. */
         from_disk |= may_be_evicted && seconds_now() - started > DISK_SECONDS;
@@ -165,8 +176,8 @@ static int take_stored(struct fetch *fetch, char *buffer, struct rankfs_error *e
     /* Prefetching costs a system call, which the few blocks of a key path would rarely repay. */
     const size_t least = fetch->table->flags & RANKFS_RECHECK ? SHORT_LIST : 2;
     const bool prefetches = store && !store->pack && fetch->count >= least;
-    size_t asked =
-        prefetches ? 0 : fetch->count; /* how much of the list needs no more prefetching */
+    /* How much of the list needs no more prefetching. */
+    size_t asked = prefetches ? 0 : fetch->count;
     size_t left = 0, in_flight = 0;
     uint64_t sums_end = 0;
 

@@ -115,13 +115,14 @@ static size_t place_of(const struct batch *batch, size_t row)
 }
 
 /* Warns once if float32 rounds a whole number, since a result such as 123456792 looks exact. */
-static void mind_rounding(struct rankfs_table *table, const double *values, size_t count)
+static void warn_of_rounding(struct rankfs_table *table, const double *values, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         const double value = values[i];
+        const bool is_large_and_whole =
+            fabs(value) >= 0x1p24 && fabs(value) < 0x1p53 && value == (double)(int64_t)value;
 
-        if (fabs(value) >= 0x1p24 && fabs(value) < 0x1p53 && value != (float)value &&
-            value == (double)(int64_t)value && !table->told_of_rounding &&
+        if (is_large_and_whole && value != (float)value && !table->told_of_rounding &&
             !atomic_exchange(&table->told_of_rounding, true))
             table_notice(table,
                          "the result %.0f is stored as %.0f, since `float32` keeps seven digits: "
@@ -136,7 +137,7 @@ static bool underflows(double value)
     return (fabs(value) < FLT_MIN / 16) & (value != 0);
 }
 
-static void mind_underflow(struct rankfs_table *table, const double *values, size_t count)
+static void warn_of_underflow(struct rankfs_table *table, const double *values, size_t count)
 {
     for (size_t i = 0; !table->told_of_underflow && i < count; i++)
         if (underflows(values[i]) && !atomic_exchange(&table->told_of_underflow, true))
@@ -146,7 +147,7 @@ static void mind_underflow(struct rankfs_table *table, const double *values, siz
                          values[i], (double)(float)values[i]);
 }
 
-static void mind_float32(struct rankfs_table *table, const double *values, size_t count)
+static void warn_of_float32(struct rankfs_table *table, const double *values, size_t count)
 {
     int any_small = 0, any_large = 0;
 
@@ -158,9 +159,9 @@ static void mind_float32(struct rankfs_table *table, const double *values, size_
         any_large |= size >= 0x1p24F;
     }
     if (any_large && !table->told_of_rounding)
-        mind_rounding(table, values, count);
+        warn_of_rounding(table, values, count);
     if (any_small)
-        mind_underflow(table, values, count);
+        warn_of_underflow(table, values, count);
 }
 
 int table_encode(struct rankfs_table *table, const struct call *call, void *entries,
@@ -169,7 +170,7 @@ int table_encode(struct rankfs_table *table, const struct call *call, void *entr
     const int status = function_encode(&table->function, call, entries, error);
 
     if (!status && table->layout.type == RANKFS_FLOAT32)
-        mind_float32(table, call->values, call->count * call->outputs);
+        warn_of_float32(table, call->values, call->count * call->outputs);
     return status;
 }
 
@@ -202,7 +203,9 @@ static int take(struct client *client, size_t rows, struct rankfs_error *error)
     struct batch *batch = (struct batch *)client;
     const int status = encode(batch, rows, error);
 
-    return status || !batch->order->keep ? status : batch->order->keep(batch->order, error);
+    if (status || !batch->order->store_done)
+        return status;
+    return batch->order->store_done(batch->order, error);
 }
 
 static size_t most_rows(const struct rankfs_table *table)

@@ -11,13 +11,14 @@ struct stretch {
     char *entries;
 };
 
+/* Entries to be computed together, and how far that has come. */
 struct order {
     const struct stretch *stretches;
     size_t count;
     /* These two are NULL unless the entries are to be stored. */
     const struct span *blocks; /* of each stretch */
-    int (*keep)(struct order *order,
-                struct rankfs_error *error); /* called as `done` grows slowly */
+    /* Called in the middle of a slow call, so that what is `done` need not wait for the rest. */
+    int (*store_done)(struct order *order, struct rankfs_error *error);
 
     /* Counting entries through the stretches: */
     size_t done;   /* how many are written and good, even after a failure */

@@ -52,17 +52,19 @@ static double point_there(const struct rankfs_grid *grid, size_t column)
 
 uint64_t foreign_fingerprint(const struct rankfs_grid *grid, const struct layout *layout)
 {
-    AUTO_FREE double *points = grid->group_count || group_is_curved(layout->described) ||
-                                       grid->points || !layout->index.is_plain
-                                   ? NULL
-                                   : calloc(grid->columns, sizeof *points);
+    /* Any other grid lists its points, or has a `recipe` in each of its stores. */
+    const bool may_lack_recipe = !grid->group_count && !grid->points &&
+                                 !group_is_curved(layout->described) && layout->index.is_plain;
+    AUTO_FREE double *points = may_lack_recipe ? calloc(grid->columns, sizeof *points) : NULL;
     struct rankfs_grid spelt_out = *grid;
     struct layout foreign;
     const char *culprit;
     bool differs = false;
 
-    for (size_t v = 0; points && v < grid->columns; v++)
-        differs |= (points[v] = point_there(grid, v)) != layout->groups->axis.points[v];
+    for (size_t v = 0; points && v < grid->columns; v++) {
+        points[v] = point_there(grid, v);
+        differs |= points[v] != layout->groups->axis.points[v];
+    }
     if (!differs)
         return 0;
     spelt_out.points = points;

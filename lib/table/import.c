@@ -37,10 +37,14 @@ static int create_files(struct staging *staging, struct rankfs_error *error)
 {
     struct store *staged = &staging->staged;
 
+    staged->values = create_file(staged, STORE_STAGED_VALUES);
+    if (staged->values >= 0)
+        staged->checksums = create_file(staged, STORE_STAGED_CHECKSUMS);
+    if (staged->checksums < 0 || store_mend(staged))
+        return fail_errno(error, "store %s cannot be written", staged->path);
     /* Every byte is reserved, because a write to a mapping on a full disk is SIGBUS. */
-    if ((staged->values = create_file(staged, STORE_STAGED_VALUES)) < 0 ||
-        (staged->checksums = create_file(staged, STORE_STAGED_CHECKSUMS)) < 0 ||
-        store_mend(staged) || (errno = posix_fallocate(staged->values, 0, (off_t)staging->size)))
+    errno = posix_fallocate(staged->values, 0, (off_t)staging->size);
+    if (errno)
         return fail_errno(error, "store %s cannot be written", staged->path);
 
     void *mapping =

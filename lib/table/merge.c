@@ -22,10 +22,7 @@ static struct span cover(const struct merge *merge, uint64_t first, size_t count
                          divide_up(rank + blocking_entries(ours, first, count), theirs)};
 }
 
-/*
- * Reads the source for `count` of our blocks. Returns where in `buffer` the first of them
- * starts.
- */
+/* Reads the source for `count` of our blocks. Returns where in `buffer` the first one starts. */
 static const char *read_source(const struct merge *merge, uint64_t first, size_t count,
                                char *buffer, uint8_t *states)
 {
@@ -40,12 +37,14 @@ static const char *read_source(const struct merge *merge, uint64_t first, size_t
         store_read(merge->source, at, part, buffer + (at - span.first) * blocking_stride(theirs),
                    found);
         for (size_t i = 0; i < part; i++) {
-            uint64_t rank = (at + i) * theirs->block;
-            uint64_t end = MIN(divide_up(rank + theirs->block, ours->block), first + count);
+            if (found[i] == BLOCK_GOOD)
+                continue;
+            /* Each of our blocks that overlaps this one is no better than it. */
+            const uint64_t rank = (at + i) * theirs->block;
+            const uint64_t end = MIN(divide_up(rank + theirs->block, ours->block), first + count);
 
-            for (uint64_t b = MAX(rank / ours->block, first); found[i] != BLOCK_GOOD && b < end;
-                 b++)
-                states[b - first] = found[i];
+            for (uint64_t block = MAX(rank / ours->block, first); block < end; block++)
+                states[block - first] = found[i];
         }
     }
     return buffer + (first * ours->block - span.first * theirs->block) * ours->entry_size;

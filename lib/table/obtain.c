@@ -66,7 +66,7 @@ static struct ranks_text ranks_of(const struct rankfs_table *table, uint64_t fir
 }
 
 /* Stores the blocks that have been finished since the last time. */
-static int keep_done(struct order *order, struct rankfs_error *error)
+static int store_done(struct order *order, struct rankfs_error *error)
 {
     struct work *work = (struct work *)order;
     struct rankfs_table *table = work->load->table;
@@ -76,7 +76,9 @@ static int keep_done(struct order *order, struct rankfs_error *error)
     for (size_t i = 0, before = 0; !status && i < order->count && before < order->done;
          before += work->stretches[i++].count) {
         const struct stretch *stretch = &work->stretches[i];
-        const size_t from = work->written - MIN(before, work->written), done = order->done - before;
+        /* These three count entries from the start of the stretch. */
+        const size_t from = work->written - MIN(before, work->written);
+        const size_t done = order->done - before;
         const size_t to = done < stretch->count ? done - done % block : stretch->count;
 
         if (to <= from)
@@ -118,7 +120,7 @@ static int do_work(struct work *work, struct rankfs_error *error)
     work->generation = table->image.generation;
     status = table_compute(table, &request, &work->order, error);
     const double seconds = seconds_now() - started;
-    const int stored = keep_done(&work->order, status ? NULL : error);
+    const int stored = store_done(&work->order, status ? NULL : error);
 
     if (status || stored) {
         work->load->failed = place_of_failure(work);
@@ -126,7 +128,8 @@ static int do_work(struct work *work, struct rankfs_error *error)
     }
     pace_shared(&table->blocks_per_write, divide_up(work->written, table->blocking.block), seconds,
                 STORE_MAX_BLOCKS);
-    work->written = work->order.count = 0;
+    work->written = 0;
+    work->order.count = 0;
     return 0;
 }
 
@@ -209,7 +212,7 @@ static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_er
 {
     struct rankfs_table *table = load->table;
     struct claim claims[MOST_CLAIMS];
-    struct work work = {{work.stretches, 0, work.blocks, .keep = keep_done}, .load = load};
+    struct work work = {{work.stretches, 0, work.blocks, .store_done = store_done}, .load = load};
     size_t held = 0, left = table->blocks_per_write;
     int status = 0;
 

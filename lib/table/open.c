@@ -43,14 +43,16 @@ static struct rankfs_shape shape_of(const struct layout *layout, const char *nam
 /* A recursive function's values also depend on how its questions are answered. */
 static uint64_t hash_answering(uint64_t hash, const struct layout *layout)
 {
-    hash =
-        hash_number(hash_number(hash_number(hash, layout->method), layout->restore), layout->each);
+    hash = hash_number(hash, layout->method);
+    hash = hash_number(hash, layout->restore);
+    hash = hash_number(hash, layout->each);
     if (layout->bounded)
         hash = hash_bytes(hash, layout->bounds, sizeof layout->bounds);
-    for (const struct group *group = layout->groups; group < layout->groups + layout->group_count;
-         group++)
-        hash =
-            hash_number(hash_number(hash_number(hash, group->lead), group->tail), group->on_grid);
+    for (size_t g = 0; g < layout->group_count; g++) {
+        hash = hash_number(hash, layout->groups[g].lead);
+        hash = hash_number(hash, layout->groups[g].tail);
+        hash = hash_number(hash, layout->groups[g].on_grid);
+    }
     for (size_t g = 0; g < layout->group_count; g++)
         if (layout->groups[g].logarithms.columns)
             hash = hash_number(hash_text(hash, "log_axis"), g);

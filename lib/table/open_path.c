@@ -66,7 +66,10 @@ struct rankfs_table *table_open_path(const char *path, unsigned flags, struct ra
     struct rankfs_table *table =
         table_open(&recorded.grid, (flags | RANKFS_READ_ONLY) & ~(TABLE_CREATE | TABLE_ADOPT),
                    &culprit, error);
-    if (!table && (!culprit || (strcmp(culprit, "store") != 0 && strcmp(culprit, "preload") != 0)))
+    const bool got_past_grid =
+        culprit && (strcmp(culprit, "store") == 0 || strcmp(culprit, "preload") == 0);
+
+    if (!table && !got_past_grid)
         error_prefix(error, "%s %s: its grid is not valid: ", store_noun(store), path);
     if (table && add_functions_part(table, &recorded, store, error) == 0)
         return table;

@@ -250,14 +250,17 @@ int table_pack(struct rankfs_table *table, struct packing *packing, const struct
     packer.options = options_for(table, packing->error);
     packing->stored = packing->damaged = 0;
 
-    AUTO_FREE char *values = packer.values =
-        malloc(BATCH * packer.shape.entries * blocking->entry_size);
-    AUTO_FREE uint8_t *present = packer.present = malloc(BATCH * packer.shape.entries);
-    AUTO_FREE char *packed = packer.packed = malloc(BATCH * chunk_bound(&packer.shape));
-    AUTO_FREE char *blocks = packer.blocks =
-        malloc(blocks_per_transfer(blocking) * blocking_stride(blocking));
+    const size_t entries = BATCH * packer.shape.entries;
+    AUTO_FREE char *values = malloc(entries * blocking->entry_size);
+    AUTO_FREE uint8_t *present = malloc(entries);
+    AUTO_FREE char *packed = malloc(BATCH * chunk_bound(&packer.shape));
+    AUTO_FREE char *blocks = malloc(blocks_per_transfer(blocking) * blocking_stride(blocking));
     if (!values || !present || !packed || !blocks)
         return fail_memory(error);
+    packer.values = values;
+    packer.present = present;
+    packer.packed = packed;
+    packer.blocks = blocks;
 
     status = pack_writer_open(&packer.writer, packing->path, error);
     if (!status)

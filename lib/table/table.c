@@ -67,8 +67,9 @@ void rankfs_on_notice(struct rankfs_table *table,
     pthread_mutex_lock(&table->lock);
     table->notify = notify;
     table->notify_context = context;
-    for (char *rest = table->notices, *line; notify && (line = strsep(&rest, "\n")) && rest;)
-        notify(context, line);
+    /* Each notice ends with a newline. */
+    for (char *rest = table->notices; notify && rest && *rest;)
+        notify(context, strsep(&rest, "\n"));
     *table->notices = '\0';
     pthread_mutex_unlock(&table->lock);
 }

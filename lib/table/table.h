@@ -1,7 +1,7 @@
 /*
- * A grid opened with its values, and what every part of this room needs of one. A request comes in
- * by_arguments, by_key or by_rank, each of which leans on the next. It ends in obtain.h, which
- * computes what the block layer does not have.
+ * A table: a grid opened with its function and its values. A request comes in through
+ * by_arguments.c, by_key.c or by_rank.c, and the first two turn it into ranks for the third. It
+ * ends in obtain.c, which computes the blocks that blocks.c does not have.
  */
 #ifndef LIB_TABLE_H
 #define LIB_TABLE_H

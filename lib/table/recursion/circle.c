@@ -5,8 +5,8 @@
 
 #include "lib/base/type.h"
 
-enum { LARGE_CIRCLE = 10000 }; /* entries, from which its progress is shown */
-enum { MOST_POINTS = 1 << 19 };
+enum { LARGE_CIRCLE = 10000 };  /* entries, from which its progress is shown */
+enum { MOST_POINTS = 1 << 19 }; /* that a solver lists for a circle */
 
 /* Sorts `size` ranks, of which the first `sorted` are in order already. */
 static bool sort_ranks(uint64_t *ranks, size_t sorted, size_t size)
@@ -41,8 +41,7 @@ static bool is_further(struct bookmark one, struct bookmark other)
     return one.sweeps != other.sweeps ? one.sweeps > other.sweeps : one.rank > other.rank;
 }
 
-/* Circles that have merged go on from the furthest of their bookmarks, with the estimates they had.
- */
+/* Circles that merge keep their estimates, and go on from the furthest of their bookmarks. */
 int circle_gather(struct solver *solver, size_t first)
 {
     uint64_t *ranks = solver->members.items + first;
@@ -105,7 +104,10 @@ static int refuse_nan(const struct solver *solver, uint64_t rank, double before)
                 number_text(before).text);
 }
 
-/* It once asked for this key, or that would be on no circle. So it is using an old estimate. */
+/*
+ * The function asked something for this key before, or the key would be on no circle. If it now
+ * asks nothing, it has cached an old estimate.
+ */
 static int refuse_silent(const struct solver *solver, uint64_t rank)
 {
     return fail(solver->error, EIO,

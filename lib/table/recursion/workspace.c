@@ -104,7 +104,10 @@ static void empty(struct workspace *workspace)
     workspace->reread_bytes = 0;
 }
 
-/* A function that keeps coming back to stored entries earns a larger budget. */
+/*
+ * Whether the patches take more than the budget. First the budget grows if many of them were read
+ * back from the store, since that function would only read them again.
+ */
 static bool is_due_for_emptying(struct workspace *workspace)
 {
     while (workspace->patch_bytes > workspace->budget &&
