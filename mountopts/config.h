@@ -71,7 +71,10 @@ void config_blame(const struct config *config, const struct section *section, co
 /* As config_read(), but the path may also be a store or a pack. */
 struct config *config_read_or_table(const char *path, struct rankfs_error *error);
 
-/* table_open(), then config_blame(). The table outlives the configuration. */
+/*
+ * table_open(), then config_blame(). The table outlives the configuration. Under `is_table`, a
+ * `store` that the caller has put in the section takes the place of the path's own values.
+ */
 struct rankfs_table *config_open(const struct config *config, const struct section *section,
                                  unsigned flags, struct rankfs_error *error);
 

@@ -39,7 +39,7 @@ struct config *config_read_or_table(const char *path, struct rankfs_error *error
     if (!table_is_at(path))
         return config_read(path, error);
 
-    struct rankfs_table *table = table_open_path(path, TABLE_NO_STORE, error);
+    struct rankfs_table *table = table_open_path(path, NULL, TABLE_NO_STORE, error);
     struct config *config = table ? calloc(1, sizeof *config) : NULL;
     if (config) {
         *config = (struct config){strdup(path), strdup(table->store_path), .is_table = true};
@@ -65,7 +65,8 @@ struct rankfs_table *config_open(const struct config *config, const struct secti
     const char *culprit;
 
     if (config->is_table)
-        return table_open_path(config->real_path, flags, error);
+        return table_open_path(config->real_path, section->grid.store ? &section->grid : NULL,
+                               flags, error);
     struct rankfs_table *table = table_open(&section->grid, flags, &culprit, error);
 
     if (!table)

@@ -24,11 +24,13 @@ struct survey {
     struct description first; /* of the first store that has a function, our own before all */
     struct record files;      /* of the first that has a record of them */
     bool has_files;
+    char *note; /* of the first that has one */
 };
 
 static void survey_free(struct survey *survey)
 {
     record_free(&survey->files);
+    free(survey->note);
 }
 
 static void note_shards(struct survey *survey, const struct store *store)
@@ -66,6 +68,8 @@ static void note_function(struct survey *survey, const struct store *store)
 {
     if (!survey->first.has_function)
         survey->first = store->description;
+    if (!survey->note)
+        survey->note = recorded_layout_note(store);
     if (survey->has_files || !store->description.has_function)
         return;
     survey->has_files = manifest_read(&survey->files, store);
@@ -118,7 +122,7 @@ static bool survey_sources(struct survey *survey, struct rankfs_table *table, ch
 }
 
 static int merge_one(struct rankfs_table *table, const char *path, bool adopt,
-                     struct rankfs_error *error)
+                     bool *pack_is_damaged, struct rankfs_error *error)
 {
     AUTO_FREE char *resolved = path_resolve(NULL, path);
     AUTO_STORE struct store *source = NULL;
@@ -140,8 +144,9 @@ static int merge_one(struct rankfs_table *table, const char *path, bool adopt,
 
     cli_say("%s: %s entries copied", path, count_text(merged.copied).text);
     if (merged.damaged)
-        cli_say("%s: %s entries are damaged, and were left out", path,
-                count_text(merged.damaged).text);
+        cli_say("%s: %s entries are damaged, and were left out%s", path,
+                count_text(merged.damaged).text, source->pack ? ". Get another copy" : "");
+    *pack_is_damaged |= source->pack && (merged.damaged || source->wound);
     if (merged.differing)
         cli_say("%s: blocks of %s entries differ from those already stored, which were kept", path,
                 count_text(merged.differing).text);
@@ -189,6 +194,7 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt, struc
 {
     const uint64_t entries = table->shape.entries, before = table_stored(table);
     struct rankfs_error error;
+    bool pack_is_damaged = false;
 
     /* Shards do not overlap, but other sources may. */
     uint64_t after = MIN(survey->shards ? survey->sum : survey->most, entries);
@@ -196,7 +202,7 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt, struc
         (!before && record_function(table, survey, &error)))
         return cli_report(&error);
     for (; *paths; paths++)
-        if (merge_one(table, *paths, adopt, &error))
+        if (merge_one(table, *paths, adopt, &pack_is_damaged, &error))
             return cli_report(&error);
     if (table_seal(table, NULL)) {
         cli_say("%s has all its %s entries in %s", table->shape.name, count_text(entries).text,
@@ -214,38 +220,71 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt, struc
                 table->blocking.block, survey->block);
     cli_say("%s has %s of its %s entries in %s", table->shape.name, count_text(after).text,
             count_text(entries).text, table->store_path);
-    return survey->shards ? EXIT_FAILURE : EXIT_SUCCESS;
+    return survey->shards || pack_is_damaged ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+/* Finds the grid to merge into, and leaves `optind` at the first source. NULL having said why. */
+static struct section *find_grid(struct config **config, char **argv)
+{
+    const bool is_source_too = table_is_at(argv[optind]);
+    struct section *section = cli_find_table(config, argv);
+
+    optind -= is_source_too;
+    return section;
+}
+
+static bool check_operands(int argc, char **argv, const char *store)
+{
+    const bool starts_with_table = optind < argc && table_is_at(argv[optind]);
+
+    if (starts_with_table && !store) {
+        cli_usage(&merge_command, "say where the values are to go, with --store DIR");
+        return false;
+    }
+    if (!starts_with_table && argc - optind == 2 && table_is_at(argv[optind + 1])) {
+        cli_usage(&merge_command,
+                  "before %s, name a configuration and its grid. Or name only the tables, and say "
+                  "where their values are to go with --store DIR",
+                  argv[optind + 1]);
+        return false;
+    }
+    return starts_with_table || cli_operands(&merge_command, argc, 3, argc);
 }
 
 static int run(int argc, char **argv)
 {
-    static const struct option options[] = {{"adopt", no_argument, NULL, 'a'}, {0}};
+    static const struct option options[] = {
+        {"adopt", no_argument, NULL, 'a'},
+        {"store", required_argument, NULL, 's'},
+        {0},
+    };
     const unsigned flags = RANKFS_NO_COMPUTE | RANKFS_NO_PRELOAD | RANKFS_RECHECK;
     __attribute__((cleanup(survey_free))) struct survey survey = {0};
+    const char *given_store = NULL;
     bool adopt = false;
 
     for (int option; (option = cli_option(&merge_command, argc, argv, "", options)) != -1;) {
         if (option == '?')
             return EXIT_USAGE;
-        adopt = true;
+        if (option == 's')
+            given_store = optarg;
+        adopt |= option == 'a';
     }
-    if (optind < argc && table_is_at(argv[optind]))
-        return cli_usage(&merge_command,
-                         "%s is a table, and merge takes a configuration first: write the grid in "
-                         "one, with the `store` to merge into. It needs no function",
-                         argv[optind]);
-    if (argc - optind == 2 && table_is_at(argv[optind + 1]))
-        return cli_usage(&merge_command,
-                         "before %s, name a configuration and its grid, whose `store` is to take "
-                         "the values. It needs no function",
-                         argv[optind + 1]);
-    if (!cli_operands(&merge_command, argc, 3, argc))
+    if (!check_operands(argc, argv, given_store))
         return EXIT_USAGE;
 
     AUTO_CONFIG struct config *config = NULL;
-    struct section *section = cli_find(&config, argv[optind], argv[optind + 1]);
+    AUTO_FREE char *store = given_store ? path_resolve(NULL, given_store) : NULL;
+    if (given_store && !store)
+        return cli_fail("store %s: %s", given_store, strerror(errno));
+    struct section *section = find_grid(&config, argv);
+    if (!section)
+        return EXIT_FAILURE;
+    if (store)
+        section->grid.store = store;
+
     AUTO_TABLE struct rankfs_table *wanted =
-        section ? cli_open_section(config, section, flags | TABLE_NO_STORE) : NULL;
+        cli_open_section(config, section, flags | TABLE_NO_STORE);
     if (!wanted)
         return EXIT_FAILURE;
     if (!wanted->store_path)
@@ -253,28 +292,33 @@ static int run(int argc, char **argv)
     if (pack_is_at(wanted->store_path))
         return cli_fail("%s is a pack, which cannot be written: name another `store`",
                         wanted->store_path);
-    if (!survey_sources(&survey, wanted, argv + optind + 2, adopt))
+    if (!survey_sources(&survey, wanted, argv + optind, adopt))
         return cli_fail("nothing was merged");
 
     if (!section->grid.block)
         section->grid.block = survey.block;
+    if (!section->grid.note && wanted->function.kind == FUNCTION_NONE)
+        section->grid.note = survey.note;
     AUTO_TABLE struct rankfs_table *table = cli_open_section(
         config, section, flags | TABLE_CREATE | (adopt && survey.includes_own ? TABLE_ADOPT : 0));
-    return table ? merge_all(table, argv + optind + 2, adopt, &survey) : EXIT_FAILURE;
+    return table ? merge_all(table, argv + optind, adopt, &survey) : EXIT_FAILURE;
 }
 
 const struct command merge_command = {
     "merge",
-    "join shards or other stores to a grid's own",
-    "CONFIG GRID STORE... [--adopt]",
-    "Copies each sound block that the grid's store lacks. A STORE may be a pack.\n"
-    "If any is of another grid or function, it copies nothing. If shards are\n"
-    "missing, it keeps the rest, names them, and exits with 1.\n"
+    "join shards, stores or packs in one store",
+    "[CONFIG GRID] TABLE... [--store DIR] [--adopt]",
+    "Copies each sound block that the grid's store lacks. A TABLE is a store or a\n"
+    "pack. If any is of another grid or function, it copies nothing. If shards are\n"
+    "missing or a pack is damaged, it keeps the rest, says so, and exits with 1.\n"
     "\n"
+    "  --store DIR        in place of the grid's own. With this, CONFIG and GRID may\n"
+    "                     be left out, and the grid is that of the first TABLE\n"
     "  --adopt            the function has changed but its values have not, so take\n"
-    "                     them anyway. STORE may then be the grid's own\n"
+    "                     them anyway. A TABLE may then be the grid's own store\n"
     "\n"
-    "Example:\n"
-    "  rankfs merge grids.ini luce parts/*\n",
+    "Examples:\n"
+    "  rankfs merge grids.ini luce parts/*\n"
+    "  rankfs merge mine.rankfs yours.rankfs --store ours\n",
     run,
 };

@@ -43,10 +43,14 @@ static int add_functions_part(struct rankfs_table *table, const struct recorded_
     table->shape.recursive = recorded->recursive;
     free(table->function.description);
     table->function.description = strdup(store->description.function_text);
-    return table->function.description ? 0 : fail_memory(error);
+    if (!table->function.description)
+        return fail_memory(error);
+    /* Only now is the grid whole, so only now may a store that takes its values record it. */
+    return table->flags & TABLE_CREATE ? recorded_layout_write(table, error) : 0;
 }
 
-struct rankfs_table *table_open_path(const char *path, unsigned flags, struct rankfs_error *error)
+struct rankfs_table *table_open_path(const char *path, const struct rankfs_grid *other,
+                                     unsigned flags, struct rankfs_error *error)
 {
     AUTO_RECORDED_GRID struct recorded_grid recorded = {0};
     AUTO_STORE struct store *store = NULL;
@@ -61,11 +65,13 @@ struct rankfs_table *table_open_path(const char *path, unsigned flags, struct ra
         error_set_errno(error, "%s", path);
         return NULL;
     }
-    recorded.grid.store = resolved;
+    recorded.grid.store = other ? other->store : resolved;
+    recorded.grid.block = other ? other->block : 0;
+    if (!other)
+        flags = (flags | RANKFS_READ_ONLY) & ~(TABLE_CREATE | TABLE_ADOPT);
 
     struct rankfs_table *table =
-        table_open(&recorded.grid, (flags | RANKFS_READ_ONLY) & ~(TABLE_CREATE | TABLE_ADOPT),
-                   &culprit, error);
+        table_open(&recorded.grid, flags | TABLE_NO_RECORD, &culprit, error);
     const bool got_past_grid =
         culprit && (strcmp(culprit, "store") == 0 || strcmp(culprit, "preload") == 0);
 
@@ -87,5 +93,5 @@ struct rankfs_table *rankfs_open_path(const char *path, unsigned flags, struct r
         error_set(error, EINVAL, "%s is neither a store nor a pack", path);
         return NULL;
     }
-    return table_open_path(path, flags, error);
+    return table_open_path(path, NULL, flags, error);
 }

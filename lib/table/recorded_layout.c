@@ -59,7 +59,7 @@ static bool may_describe(const struct rankfs_table *table)
 {
     const struct store *store = table->store;
 
-    if (store->unwritable)
+    if (store->unwritable || (table->flags & TABLE_NO_RECORD))
         return false;
     return table->function.kind != FUNCTION_NONE || (table->flags & (TABLE_ADOPT | TABLE_CREATE)) ||
            !store->description.has_function;
@@ -72,6 +72,15 @@ static bool is_empty(const struct store *store)
     return !store_next_span(store, &first, &end);
 }
 
+char *recorded_layout_note(const struct store *store)
+{
+    AUTO_RECORDED_GRID struct recorded_grid recorded = {0};
+
+    if (recorded_layout_read(&recorded, store, NULL) || !recorded.grid.note)
+        return NULL;
+    return strdup(recorded.grid.note);
+}
+
 int recorded_layout_open(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct store *store = table->store;
@@ -81,6 +90,10 @@ int recorded_layout_open(struct rankfs_table *table, struct rankfs_error *error)
     /* The record stays true to the old values until they are gone. */
     if (status && (table->flags & TABLE_REPLACE))
         return 0;
+    /* A grid with no function serves another's values, and the note goes with those. */
+    if (table->function.kind == FUNCTION_NONE && !table->note && !is_empty(store) &&
+        !(table->flags & TABLE_REPLACE))
+        table->note = recorded_layout_note(store);
     return status || !may_describe(table) ? status : recorded_layout_write(table, error);
 }
 

@@ -9,6 +9,9 @@
 int recorded_layout_read(struct recorded_grid *recorded, const struct store *store,
                          struct rankfs_error *error);
 
+/* The recorded grid's `note`, to free. NULL if it has none. */
+char *recorded_layout_note(const struct store *store);
+
 /*
  * Fails with ESTALE if a table with no function would give the store's values another meaning than
  * they were stored with.

@@ -220,7 +220,9 @@ static int open_store(struct rankfs_table *table, struct rankfs_error *error)
     if (table->store->unwritable && create && !store_is_sealed(table->store)) {
         table->write_failed = true;
         table_notice(table, "store %s cannot be written: %s. New values are kept in memory only",
-                     table->store_path, strerror(table->store->unwritable));
+                     table->store_path,
+                     table->store->pack ? "it is a pack, which `rankfs merge` can copy to a store"
+                                        : strerror(table->store->unwritable));
     }
     return 0;
 }

@@ -18,10 +18,11 @@
 
 /* Beside the flags in rankfs.h. */
 enum {
-    TABLE_CREATE = 1 << 16,   /* make the store even though there is no function to fill it */
-    TABLE_ADOPT = 1 << 17,    /* declare that the store's values are this function's */
-    TABLE_NO_STORE = 1 << 18, /* find where the store is, but leave it alone */
-    TABLE_REPLACE = 1 << 19,  /* every value is to be replaced, so what they meant is no matter */
+    TABLE_CREATE = 1 << 16,    /* make the store even though there is no function to fill it */
+    TABLE_ADOPT = 1 << 17,     /* declare that the store's values are this function's */
+    TABLE_NO_STORE = 1 << 18,  /* find where the store is, but leave it alone */
+    TABLE_REPLACE = 1 << 19,   /* every value is to be replaced, so what they meant is no matter */
+    TABLE_NO_RECORD = 1 << 20, /* leave it to the caller to record the grid in the store */
 };
 
 struct rankfs_table {

@@ -546,6 +546,6 @@ def test_a_table_among_the_wrong_operands_is_told_the_cure(box):
     box.write("g", "1 2 3")
     assert box.run("query", "g.rankfs", "g").stdout == "14\n"
     for words in ("s g.rankfs", "s g g.rankfs", "new g.rankfs"):
-        assert "It needs no function" in box.run("merge", *words.split(), status=2).stderr
+        assert "with --store DIR" in box.run("merge", *words.split(), status=2).stderr
     box.run("merge", box.write("bare.ini", f"[g]\nstore = new\n{DICE}"), "g", "g.rankfs")
     assert box.run("query", "new", "g").stdout == "14\n"
