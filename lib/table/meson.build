@@ -11,6 +11,7 @@ lib_sources += files(
   'hosted.c',
   'image.c',
   'import.c',
+  'key_text.c',
   'merge.c',
   'obtain.c',
   'open.c',

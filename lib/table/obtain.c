@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lib/table/compute.h"
+#include "lib/table/key_text.h"
 #include "lib/table/recursion/recursion.h"
 
 enum { MOST_CLAIMS = 64 }; /* held by one thread */
@@ -52,16 +53,21 @@ static size_t stretch_end(const struct load *load, size_t place, size_t most)
 }
 
 struct ranks_text {
-    char text[64];
+    char text[64 + sizeof(struct key_text)];
 };
 
 static struct ranks_text ranks_of(const struct rankfs_table *table, uint64_t first, size_t count)
 {
-    uint64_t rank = first * table->blocking.block;
+    const uint64_t rank = first * table->blocking.block;
+    const size_t entries = blocking_entries(&table->blocking, first, count);
     struct ranks_text ranks;
 
-    snprintf(ranks.text, sizeof ranks.text, "ranks %" PRIu64 " to %" PRIu64, rank,
-             rank + blocking_entries(&table->blocking, first, count) - 1);
+    if (entries == 1)
+        snprintf(ranks.text, sizeof ranks.text, "rank %" PRIu64 " (arguments %s)", rank,
+                 key_text(table, rank).text);
+    else
+        snprintf(ranks.text, sizeof ranks.text, "ranks %" PRIu64 " to %" PRIu64, rank,
+                 rank + entries - 1);
     return ranks;
 }
 
@@ -141,7 +147,7 @@ static int add_work(struct work *work, size_t place, size_t count, struct rankfs
 
     if (table->store && memchr(load->states + place, BLOCK_DAMAGED, count)) {
         store_unseal(table->store);
-        table_notice(table, "store %s has damage in %s, which are being computed again",
+        table_notice(table, "store %s has damage in %s. What was there is being computed again",
                      table->store_path, ranks_of(table, first, count).text);
     }
     work->blocks[work->order.count] = (struct span){first, first + count};
@@ -272,16 +278,16 @@ static int refuse(struct rankfs_table *table, uint64_t block, enum block_state s
     if (state == BLOCK_DAMAGED && !table->function.compute) {
         store_unseal(table->store);
         return fail(error, EIO,
-                    "store %s has damage in %s, and no function to compute them with: import or "
-                    "merge them again",
+                    "store %s has damage in %s, and no function to mend it with: import or "
+                    "merge the values again",
                     table->store_path, ranks.text);
     }
     if (table->function.kind == FUNCTION_NONE)
         return fail(error, table->flags & RANKFS_NO_COMPUTE ? ENODATA : EIO,
-                    "store %s %s %s, and there is no function: import or merge them%s",
+                    "store %s %s %s, and there is no function: import or merge the values%s",
                     table->store_path, table->store ? "lacks" : "does not exist, to hold",
                     ranks.text, table->store ? "" : ", then open it again");
-    return fail(error, ENODATA, "%s are not stored yet", ranks.text);
+    return fail(error, ENODATA, "nothing is stored yet for %s", ranks.text);
 }
 
 size_t obtain_threads(const struct rankfs_table *table, const struct request *request)

@@ -1,6 +1,5 @@
 #include "lib/table/recursion/solver.h"
 
-#include <stdio.h>
 #include <string.h>
 
 #include "lib/grid/whole_rows.h"
@@ -86,26 +85,4 @@ int by_rank(const void *one, const void *other)
     const uint64_t a = *(const uint64_t *)one, b = *(const uint64_t *)other;
 
     return (a > b) - (a < b);
-}
-
-struct key_text arguments_text(const double *arguments, size_t count)
-{
-    struct key_text key = {""};
-    size_t used = 0, shown = 0;
-
-    for (; shown < count && used + NUMBER_SIZE + 4 < sizeof key.text; shown++) {
-        key.text[used] = ' ';
-        used += shown > 0;
-        used += number_format(key.text + used, arguments[shown], RANKFS_FLOAT64);
-    }
-    snprintf(key.text + used, sizeof key.text - used, "%s", shown < count ? " ..." : "");
-    return key;
-}
-
-struct key_text key_text(const struct rankfs_table *table, uint64_t rank)
-{
-    double points[RANKFS_MAX_DEPTH + SWEEP_SLACK];
-
-    sweep_rows(&table->sweep, rank, 1, points);
-    return arguments_text(points, table->shape.depth);
 }

@@ -6,6 +6,7 @@
 #define LIB_SOLVER_H
 
 #include "lib/base/number.h"
+#include "lib/table/key_text.h"
 #include "lib/table/recursion/workspace.h"
 
 #define NO_PLACE UINT32_MAX
@@ -86,13 +87,5 @@ int solver_grow(struct solver *solver, void *items, size_t *room, size_t item_si
 
 /* For qsort(). */
 int by_rank(const void *one, const void *other);
-
-struct key_text {
-    char text[100];
-};
-
-/* For messages. */
-struct key_text arguments_text(const double *arguments, size_t count);
-struct key_text key_text(const struct rankfs_table *table, uint64_t rank);
 
 #endif
