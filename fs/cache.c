@@ -12,6 +12,8 @@ uint64_t store_disk_bytes(const struct store *store)
 {
     struct stat values = {0}, checksums = {0};
 
+    if (store->pack)
+        return store->pack->header.file_size;
     fstat(store->values, &values);
     fstat(store->checksums, &checksums);
     return (uint64_t)(values.st_blocks + checksums.st_blocks) * 512;

@@ -20,6 +20,18 @@ static const struct {
     [TROUBLE_REFUSED] = {"refusal", LOG_INFO},
 };
 
+/* Some programs try a failed read several times, so a line that repeats takes no more room. */
+static void remember(char *latest[TROUBLES_SHOWN], const char *line)
+{
+    char **newest = &latest[TROUBLES_SHOWN - 1];
+
+    if (*newest && strcmp(*newest, line) == 0)
+        return;
+    free(latest[0]);
+    memmove(latest, latest + 1, (TROUBLES_SHOWN - 1) * sizeof *latest);
+    *newest = strdup(line);
+}
+
 void served_note(struct served *grid, enum trouble kind, const char *format, ...)
 {
     const time_t now = time(NULL);
@@ -32,9 +44,8 @@ void served_note(struct served *grid, enum trouble kind, const char *format, ...
     make_printable(line);
 
     pthread_mutex_lock(&grid->lock);
-    char **slot = &grid->latest[kind][grid->counts[kind]++ % TROUBLES_SHOWN];
-    free(*slot);
-    *slot = strdup(line);
+    grid->counts[kind]++;
+    remember(grid->latest[kind], line);
     if (grid->second != now)
         memset(grid->logged, 0, sizeof grid->logged);
     grid->second = now;
@@ -49,13 +60,10 @@ void served_print_troubles(struct served *grid, FILE *out)
 {
     pthread_mutex_lock(&grid->lock);
     for (size_t kind = 0; kind < TROUBLE_KINDS; kind++) {
-        const uint64_t count = grid->counts[kind];
-
-        fprintf(out, "%ss: %" PRIu64 "\n", troubles[kind].name, count);
-        for (uint64_t n = count - MIN(count, TROUBLES_SHOWN); n < count; n++)
-            if (grid->latest[kind][n % TROUBLES_SHOWN])
-                fprintf(out, "%s: %s\n", troubles[kind].name,
-                        grid->latest[kind][n % TROUBLES_SHOWN]);
+        fprintf(out, "%ss: %" PRIu64 "\n", troubles[kind].name, grid->counts[kind]);
+        for (size_t n = 0; n < TROUBLES_SHOWN; n++)
+            if (grid->latest[kind][n])
+                fprintf(out, "%s: %s\n", troubles[kind].name, grid->latest[kind][n]);
     }
     pthread_mutex_unlock(&grid->lock);
 }

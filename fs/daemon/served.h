@@ -19,7 +19,7 @@ struct served {
 
     pthread_mutex_t lock; /* for the rest */
     uint64_t counts[TROUBLE_KINDS];
-    char *latest[TROUBLE_KINDS][TROUBLES_SHOWN]; /* a ring for each kind */
+    char *latest[TROUBLE_KINDS][TROUBLES_SHOWN]; /* oldest first; NULL where there is none */
     time_t second;
     unsigned logged[TROUBLE_KINDS]; /* in that second */
 };

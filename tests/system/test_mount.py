@@ -107,6 +107,9 @@ def test_bad_names_fail_with_their_errno_and_a_reason(box):
         assert "at/0.25: the leading argument is 0.25" in mount.status("g")["refusal"]
         assert "`` is not a decimal number" in mount.log()
         assert mount.number("g/at/0,0") == 0.5
+        for _ in range(5):  # as R does, which must not push the earlier reason out
+            mount.errno("g/at/0.75")
+        assert [mount.text("g/status").count(name) for name in ("at/0.25:", "at/0.75:")] == [1, 1]
 
 
 @pytest.mark.parametrize("name", ["README", "grid.json", "status", "table.tsv", "at/0,0.3",
