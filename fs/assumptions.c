@@ -14,7 +14,7 @@
 #include "lib/base/team.h"
 #include "lib/base/type.h"
 
-enum { TRIALS = 3 /* of order and of padding, at two calls each and one to confirm */ };
+enum { TRIES = 3 /* of order and of padding, at two calls each and one to confirm */ };
 
 /* What `lead` would take out of a row again. */
 #define SHIFT 3.0
@@ -33,12 +33,12 @@ struct attempt {
     bool answered, overran;
 };
 
-struct trial {
+struct comparison {
     const struct layout *layout;
     struct broken_assumptions *found;
     struct attempt usual, odd;
     size_t source[RANKFS_MAX_DEPTH]; /* where each odd argument is in the usual row */
-    bool unled;                      /* whether the odd row is shifted or scaled too */
+    bool undoes_lead;                /* whether the odd row is shifted or scaled too */
 };
 
 static void make_call(struct attempt *attempt)
@@ -99,10 +99,10 @@ static void call_in_child(struct attempt *attempt, double seconds)
 }
 
 /* Spread evenly over each axis, so that no column repeats more than it must, or else by rule. */
-static void make_usual(struct trial *trial, size_t number)
+static void make_usual(struct comparison *comparison, size_t number)
 {
-    const struct layout *layout = trial->layout;
-    const double phase = ((double)((number + 1) % TRIALS) + 0.4) / TRIALS;
+    const struct layout *layout = comparison->layout;
+    const double phase = ((double)((number + 1) % TRIES) + 0.4) / TRIES;
     uint32_t key[RANKFS_MAX_DEPTH] = {0};
 
     for (size_t i = 0; i < layout->index.depth; i++) {
@@ -115,16 +115,16 @@ static void make_usual(struct trial *trial, size_t number)
             key[i] = pinned ? 0 : (uint32_t)(share * (double)group->axis.columns);
         else if (i == group->first)
             rule_complete(rule, key + i, 0, (uint64_t)(phase * (double)rule->entries));
-        trial->usual.arguments[i] = axis_point(&group->axis, key[i]);
-        trial->source[i] = i;
+        comparison->usual.arguments[i] = axis_point(&group->axis, key[i]);
+        comparison->source[i] = i;
     }
-    trial->usual.length = trial->odd.length = layout->index.depth;
+    comparison->usual.length = comparison->odd.length = layout->index.depth;
 }
 
 /* Reverses or rotates each group. A pinned argument stays first, where `lead` promises it. */
-static bool shuffle(struct trial *trial, size_t number)
+static bool shuffle(struct comparison *comparison, size_t number)
 {
-    const struct layout *layout = trial->layout;
+    const struct layout *layout = comparison->layout;
     bool changed = false;
 
     for (size_t i = 0; i < layout->index.depth; i++) {
@@ -134,68 +134,69 @@ static bool shuffle(struct trial *trial, size_t number)
 
         if (group->ordered || i < first)
             continue;
-        trial->source[i] = number % 2 == 0 ? first + end - 1 - i : i + 1 < end ? i + 1 : first;
-        changed |= trial->usual.arguments[trial->source[i]] != trial->usual.arguments[i];
+        comparison->source[i] = number % 2 == 0 ? first + end - 1 - i : i + 1 < end ? i + 1 : first;
+        changed |=
+            comparison->usual.arguments[comparison->source[i]] != comparison->usual.arguments[i];
     }
     return changed;
 }
 
 /* Only the last group can be short in a flat row. */
-static bool shorten(struct trial *trial, size_t number)
+static bool shorten(struct comparison *comparison, size_t number)
 {
-    const struct group *group = last_group(trial->layout);
-    const size_t depth = trial->layout->index.depth;
+    const struct group *group = last_group(comparison->layout);
+    const size_t depth = comparison->layout->index.depth;
     const double far = axis_point(&group->axis, group->axis.columns - 1);
     size_t at_far = 0;
 
     if (group->tail != RANKFS_TAIL_PAD || group->depth < 2)
         return false;
-    trial->odd.length = depth - (number == 1 ? group->depth / 2 : 1);
+    comparison->odd.length = depth - (number == 1 ? group->depth / 2 : 1);
     for (size_t i = group->first; i < depth; i++) {
-        const bool is_padding = i >= trial->odd.length;
+        const bool is_padding = i >= comparison->odd.length;
 
-        if (is_padding && group->has_sum && trial->usual.arguments[i] != far)
+        if (is_padding && group->has_sum && comparison->usual.arguments[i] != far)
             return false;
         if (is_padding)
-            trial->usual.arguments[i] = far;
-        at_far += trial->usual.arguments[i] == far;
+            comparison->usual.arguments[i] = far;
+        at_far += comparison->usual.arguments[i] == far;
     }
     return !group->repeats || at_far <= group->repeats;
 }
 
 /* The row as a caller might give it, before `lead`. One trial is enough. */
-static bool unlead(struct trial *trial, size_t number)
+static bool undo_lead(struct comparison *comparison, size_t number)
 {
-    for (size_t g = 0; g < trial->layout->group_count; g++)
-        trial->unled |= trial->layout->groups[g].lead >= RANKFS_LEAD_SUBTRACT;
-    return trial->unled && number == 0;
+    for (size_t g = 0; g < comparison->layout->group_count; g++)
+        comparison->undoes_lead |= comparison->layout->groups[g].lead >= RANKFS_LEAD_SUBTRACT;
+    return comparison->undoes_lead && number == 0;
 }
 
-static double before_lead(const struct trial *trial, size_t position, double number)
+static double before_lead(const struct comparison *comparison, size_t position, double number)
 {
-    const enum rankfs_lead lead = layout_group_at(trial->layout, position)->lead;
+    const enum rankfs_lead lead = layout_group_at(comparison->layout, position)->lead;
 
-    if (!trial->unled || lead < RANKFS_LEAD_SUBTRACT)
+    if (!comparison->undoes_lead || lead < RANKFS_LEAD_SUBTRACT)
         return number;
     return lead == RANKFS_LEAD_SUBTRACT ? number + SHIFT : number * SCALE;
 }
 
-static double usual_value(const struct trial *trial, size_t output)
+static double usual_value(const struct comparison *comparison, size_t output)
 {
-    return trial->usual.values[trial->layout->each ? trial->source[output] : output];
+    return comparison->usual.values[comparison->layout->each ? comparison->source[output] : output];
 }
 
 /* The first output that changed, or their number if none did. */
-static size_t find_change(const struct trial *trial)
+static size_t find_change(const struct comparison *comparison)
 {
     double scale = 0;
     size_t k = 0;
 
-    for (size_t i = 0; i < trial->usual.length; i++)
-        scale = fmax(scale, fabs(trial->usual.arguments[i]));
-    for (; k < trial->odd.outputs; k++) {
-        const double own = usual_value(trial, k), odd = trial->odd.values[k];
-        const double usual = trial->layout->restore ? before_lead(trial, 0, own) : own;
+    for (size_t i = 0; i < comparison->usual.length; i++)
+        scale = fmax(scale, fabs(comparison->usual.arguments[i]));
+    for (; k < comparison->odd.outputs; k++) {
+        const double own = usual_value(comparison, k), odd = comparison->odd.values[k];
+        const double usual = comparison->layout->restore ? before_lead(comparison, 0, own) : own;
 
         /* A sum that should be 0 is all rounding, and that depends on the order. */
         if (fabs(usual - odd) > LEAST_CHANGE * fmin(fabs(usual), fabs(odd)) + 1e-12 * scale)
@@ -205,14 +206,14 @@ static size_t find_change(const struct trial *trial)
 }
 
 /* A Monte Carlo function changes by itself. */
-static bool is_repeatable(struct trial *trial)
+static bool is_repeatable(struct comparison *comparison)
 {
-    struct attempt again = trial->usual;
+    struct attempt again = comparison->usual;
 
-    trial->found->calls++;
+    comparison->found->calls++;
     make_call(&again);
-    return again.answered &&
-           memcmp(again.values, trial->usual.values, again.outputs * sizeof *again.values) == 0;
+    return again.answered && memcmp(again.values, comparison->usual.values,
+                                    again.outputs * sizeof *again.values) == 0;
 }
 
 struct row_text {
@@ -231,47 +232,48 @@ static struct row_text row_text(const struct attempt *attempt)
 }
 
 /* Returns whether the function answered both rows. */
-static bool ask_both(struct trial *trial)
+static bool ask_both(struct comparison *comparison)
 {
     const double started = seconds_now();
 
-    for (size_t i = 0; i < trial->usual.length; i++)
-        trial->odd.arguments[i] = before_lead(trial, i, trial->usual.arguments[trial->source[i]]);
-    trial->usual.outputs = trial->layout->outputs;
-    trial->odd.outputs = layout_answers(trial->layout, trial->odd.length);
-    trial->odd.answered = trial->odd.overran = false;
-    trial->found->calls++;
-    make_call(&trial->usual);
-    if (!trial->usual.answered)
+    for (size_t i = 0; i < comparison->usual.length; i++)
+        comparison->odd.arguments[i] =
+            before_lead(comparison, i, comparison->usual.arguments[comparison->source[i]]);
+    comparison->usual.outputs = comparison->layout->outputs;
+    comparison->odd.outputs = layout_answers(comparison->layout, comparison->odd.length);
+    comparison->odd.answered = comparison->odd.overran = false;
+    comparison->found->calls++;
+    make_call(&comparison->usual);
+    if (!comparison->usual.answered)
         return false;
 
     const double patience = 2 + 5 * (seconds_now() - started);
-    trial->found->calls++;
-    (trial->odd.function->kind == FUNCTION_PLUGIN ? call_in_child : call_watched)(&trial->odd,
-                                                                                  patience);
-    return trial->odd.answered;
+    comparison->found->calls++;
+    (comparison->odd.function->kind == FUNCTION_PLUGIN ? call_in_child
+                                                       : call_watched)(&comparison->odd, patience);
+    return comparison->odd.answered;
 }
 
-static void try_rows(struct trial *trial, bool (*make_odd)(struct trial *, size_t),
+static void try_rows(struct comparison *comparison, bool (*make_odd)(struct comparison *, size_t),
                      const char *claim, const char *cure)
 {
-    struct broken_assumptions *found = trial->found;
+    struct broken_assumptions *found = comparison->found;
 
-    for (size_t number = 0; number < TRIALS; number++) {
-        make_usual(trial, number);
-        if (!make_odd(trial, number))
+    for (size_t number = 0; number < TRIES; number++) {
+        make_usual(comparison, number);
+        if (!make_odd(comparison, number))
             continue;
-        if (!ask_both(trial))
+        if (!ask_both(comparison))
             return;
-        const size_t k = find_change(trial);
-        if (k == trial->odd.outputs)
+        const size_t k = find_change(comparison);
+        if (k == comparison->odd.outputs)
             continue;
-        if (is_repeatable(trial))
+        if (is_repeatable(comparison))
             snprintf(found->notices[found->count++], sizeof *found->notices,
                      "%s: it gives %.6g for `%s`, but %.6g for `%s`. The errors reported leave "
                      "that out. %s",
-                     claim, usual_value(trial, k), row_text(&trial->usual).text,
-                     trial->odd.values[k], row_text(&trial->odd).text, cure);
+                     claim, usual_value(comparison, k), row_text(&comparison->usual).text,
+                     comparison->odd.values[k], row_text(&comparison->odd).text, cure);
         return;
     }
 }
@@ -282,27 +284,27 @@ void check_assumptions(struct function *function, const struct layout *layout,
     *found = (struct broken_assumptions){0};
     if (function->kind == FUNCTION_BUILTIN || function->recursive)
         return;
-    struct trial *trial =
-        mmap(NULL, sizeof *trial, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (trial == MAP_FAILED)
+    struct comparison *comparison =
+        mmap(NULL, sizeof *comparison, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (comparison == MAP_FAILED)
         return;
-    trial->layout = layout;
-    trial->found = found;
-    trial->usual.function = trial->odd.function = function;
-    try_rows(trial, shuffle, "the function depends on the order of its arguments",
+    comparison->layout = layout;
+    comparison->found = found;
+    comparison->usual.function = comparison->odd.function = function;
+    try_rows(comparison, shuffle, "the function depends on the order of its arguments",
              "A table sorts them, so unless the function counts on that, set `ordered = yes`");
-    try_rows(trial, shorten, "the function changes when a short row is padded",
+    try_rows(comparison, shorten, "the function changes when a short row is padded",
              "`tail = pad` needs an argument at the end of the range to have no influence, so "
              "unless the function counts on whole rows, make it ignore such arguments or set "
              "`tail = strict`");
     if (layout->restore)
         try_rows(
-            trial, unlead,
+            comparison, undo_lead,
             "the function does not shift or scale with its arguments, as `restore` assumes",
             "Unless it counts on rows that `lead` has changed, remove `restore`, or `lead` too");
     else
-        try_rows(trial, unlead, "the function changes when `lead` shifts or scales a row",
+        try_rows(comparison, undo_lead, "the function changes when `lead` shifts or scales a row",
                  "Answers are for the changed row. If they follow the leading argument, set "
                  "`restore = yes`, and if not, remove `lead`");
-    munmap(trial, sizeof *trial);
+    munmap(comparison, sizeof *comparison);
 }

@@ -76,30 +76,30 @@ static int prepare(struct design *design, struct reader *reader, uint64_t calls,
     struct oracle *oracle = &design->oracle;
 
     design->started = seconds_now();
-    design->last_try = design->started + 0.8 * seconds;
+    design->search_deadline = design->started + 0.8 * seconds;
     if (!calls)
         calls = MAX(default_calls(&oracle->function), design->seconds ? PLUGIN_CALLS : 0);
     int status = sample_load(design, reader, calls, error);
     if (status)
         return status;
 
-    const struct rankfs_group *last = &last_part(design)->group;
+    const struct rankfs_group *last = &last_design_group(design)->described;
     const bool pads =
-        last->tail == RANKFS_TAIL_PAD && !design->grid.function && !design->sample.rules.each;
+        last->tail == RANKFS_TAIL_PAD && !design->grid.function && !design->sample.row_layout.each;
     oracle->padding = pads ? last->range[1] : NAN;
     return oracle_init(oracle, (struct budget){calls, design->started + seconds},
                        design->sample.answers, error);
 }
 
-static int study(struct design *design, struct rankfs_error *error)
+static int search_and_time(struct design *design, struct rankfs_error *error)
 {
     struct oracle *oracle = &design->oracle;
     int status;
 
     design->shown_error = INFINITY;
     oracle->interrupt = cli_catch_signals();
-    progress_start(&oracle->progress, "designing", "calls", oracle->whole.calls);
-    oracle->progress.deadline = design->seconds ? oracle->whole.deadline : 0;
+    progress_start(&oracle->progress, "designing", "calls", oracle->total_budget.calls);
+    oracle->progress.deadline = design->seconds ? oracle->total_budget.deadline : 0;
     snprintf(oracle->progress.note, sizeof oracle->progress.note, "no grid yet");
     status = rounds_run(design, error);
     if (!status)
@@ -126,7 +126,7 @@ static int fail_target(const struct design *design)
         reason = outcome->met ? "is out of reach on the rows held back"
                               : "cannot be confirmed on so few rows";
         cure = report_rows_cure(design);
-    } else if (outcome->smooth_hope && !outcome_is_hopeless(design, outcome) &&
+    } else if (outcome->smooth_may_reach && !outcome_is_hopeless(design, outcome) &&
                !oracle_interrupted(&design->oracle)) {
         reason = "is out of reach of this budget";
         cure = "Raise the budget with --calls, or try --tolerance, which needs fewer for a smooth "
@@ -184,11 +184,11 @@ static void design_free(struct design *design)
 {
     outcome_free(&design->outcome);
     sample_free(&design->sample);
-    free(design->parts);
+    free(design->groups);
     oracle_close(&design->oracle);
 }
 
-struct wishes {
+struct choices {
     const char *sample, *plot;
     uint64_t calls;
     double tolerance;
@@ -196,16 +196,16 @@ struct wishes {
     struct reader_options reading;
 };
 
-static bool take_option(struct design *design, struct wishes *wishes, int option)
+static bool take_option(struct design *design, struct choices *choices, int option)
 {
     const struct command *command = &design_command;
 
     switch (option) {
     case 'i':
-        wishes->sample = optarg;
+        choices->sample = optarg;
         return true;
     case 'p':
-        wishes->plot = optarg;
+        choices->plot = optarg;
         return true;
     case 'x':
         design->explain = true;
@@ -215,7 +215,7 @@ static bool take_option(struct design *design, struct wishes *wishes, int option
     case 't':
         return cli_positive(command, "--seconds", &design->seconds);
     case 'c':
-        return cli_count(command, "--calls", 1, RANKFS_MAX_ENTRIES, &wishes->calls);
+        return cli_count(command, "--calls", 1, RANKFS_MAX_ENTRIES, &choices->calls);
     case 'r':
         return cli_count(command, "--seed", 0, RANKFS_MAX_ENTRIES, &design->seed);
     case 's':
@@ -223,22 +223,22 @@ static bool take_option(struct design *design, struct wishes *wishes, int option
                !cli_usage(command, "--size takes bytes, such as 500k, 2M or 1GiB, not `%s`",
                           optarg);
     case 'm':
-        wishes->method = MAX(names_find(method_names, optarg), 0);
-        return (wishes->method && wishes->method != RANKFS_EXACT) ||
+        choices->method = MAX(names_find(method_names, optarg), 0);
+        return (choices->method && choices->method != RANKFS_EXACT) ||
                !cli_usage(command,
                           "--method takes nearest, linear, quadratic, cubic, chebyshev or ongrid");
     case 'T':
-        return cli_positive(command, "--tolerance", &wishes->tolerance);
+        return cli_positive(command, "--tolerance", &choices->tolerance);
     default:
-        return reader_option(&wishes->reading, command, option);
+        return reader_option(&choices->reading, command, option);
     }
 }
 
-static bool needs_a_sample(const struct design *design, const struct wishes *wishes)
+static bool needs_a_sample(const struct design *design, const struct choices *choices)
 {
-    return wishes->sample || wishes->plot || design->wanted_error || design->wanted_bytes ||
+    return choices->sample || choices->plot || design->wanted_error || design->wanted_bytes ||
            design->seconds || design->explain ||
-           (wishes->method && wishes->method != RANKFS_CHEBYSHEV);
+           (choices->method && choices->method != RANKFS_CHEBYSHEV);
 }
 
 static int run(int argc, char **argv)
@@ -258,19 +258,19 @@ static int run(int argc, char **argv)
         {0},
     };
     __attribute__((cleanup(design_free))) struct design design = {0};
-    struct wishes wishes = {0};
+    struct choices choices = {0};
     struct rankfs_error error;
 
     for (int option; (option = cli_option(&design_command, argc, argv, "", options)) != -1;)
-        if (!take_option(&design, &wishes, option))
+        if (!take_option(&design, &choices, option))
             return EXIT_USAGE;
     if (!cli_operands(&design_command, argc, 2, 2))
         return EXIT_USAGE;
-    if (!wishes.sample && !wishes.tolerance)
+    if (!choices.sample && !choices.tolerance)
         return cli_usage(
             &design_command,
             "--sample must name a file of typical queries, unless you give --tolerance");
-    if (wishes.tolerance && needs_a_sample(&design, &wishes))
+    if (choices.tolerance && needs_a_sample(&design, &choices))
         return cli_usage(&design_command,
                          "--tolerance finds a `chebyshev` grid for the whole of each range, so it "
                          "combines only with --calls and --seed");
@@ -281,22 +281,22 @@ static int run(int argc, char **argv)
     design.section = cli_find(&config, argv[optind], argv[optind + 1]);
     if (!design.section)
         return EXIT_FAILURE;
-    if (wishes.tolerance)
+    if (choices.tolerance)
         return tolerance_design(
             config, design.section,
-            (struct rankfs_column_search){sizeof(struct rankfs_column_search), wishes.tolerance,
-                                          .most_calls = wishes.calls, .seed = design.seed});
+            (struct rankfs_column_search){sizeof(struct rankfs_column_search), choices.tolerance,
+                                          .most_calls = choices.calls, .seed = design.seed});
     design.config = config;
     design.grid = design.section->grid;
-    if (wishes.method)
-        design.grid.method = wishes.method;
-    wishes.reading.groups = design.grid.groups;
-    wishes.reading.group_count = design.grid.group_count;
-    AUTO_READER struct reader *reader = reader_open(wishes.sample, &wishes.reading, &error);
+    if (choices.method)
+        design.grid.method = choices.method;
+    choices.reading.groups = design.grid.groups;
+    choices.reading.group_count = design.grid.group_count;
+    AUTO_READER struct reader *reader = reader_open(choices.sample, &choices.reading, &error);
     if (!reader || open_function(&design, &error) ||
-        prepare(&design, reader, wishes.calls, &error) || study(&design, &error))
+        prepare(&design, reader, choices.calls, &error) || search_and_time(&design, &error))
         return cli_report(&error);
-    return conclude(&design, wishes.plot);
+    return conclude(&design, choices.plot);
 }
 
 const struct command design_command = {

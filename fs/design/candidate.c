@@ -15,10 +15,10 @@ enum { CHUNK = 256, MOST_PASSES = 4, TELLING_COLUMNS = 5 };
 /* Whether the group's points come from `knots`, and not from the section or the sample. */
 static bool has_knots(const struct design *design, const struct candidate *candidate, size_t g)
 {
-    const struct part *part = &design->parts[g];
+    const struct design_group *group = &design->groups[g];
 
-    return !part->exact && !method_is_smooth(candidate->method) &&
-           candidate->shape.columns[g] != part->level_count;
+    return !group->exact && !method_is_smooth(candidate->method) &&
+           candidate->shape.columns[g] != group->level_count;
 }
 
 /* A short axis has a knot for each cell. */
@@ -56,7 +56,8 @@ static double *make_points(const struct design *design, const struct candidate *
                            double *points)
 {
     const size_t cells = candidate->shape.columns[g] - 1;
-    const double near = design->parts[g].group.range[0], far = design->parts[g].group.range[1];
+    const double near = design->groups[g].described.range[0],
+                 far = design->groups[g].described.range[1];
     double total = 0, reached = 0;
 
     for (size_t cell = 0; cell < cells; cell++)
@@ -80,17 +81,17 @@ int candidate_layout(const struct design *design, const struct candidate *candid
     size_t total = 1;
 
     *layout = (struct layout){0};
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; g < design->group_count; g++)
         total += candidate->shape.columns[g];
     AUTO_FREE double *room = malloc(total * sizeof *room);
     if (!room)
         return fail_memory(error);
 
-    for (size_t g = 0, used = 0; g < design->part_count; used += candidate->shape.columns[g++])
+    for (size_t g = 0, used = 0; g < design->group_count; used += candidate->shape.columns[g++])
         if (has_knots(design, candidate, g))
             points[g] = make_points(design, candidate, g, room + used);
-        else if (!design->parts[g].exact && !method_is_smooth(candidate->method))
-            points[g] = design->parts[g].levels;
+        else if (!design->groups[g].exact && !method_is_smooth(candidate->method))
+            points[g] = design->groups[g].levels;
     return shape_layout(design, &candidate->shape, points, candidate->method, layout, error);
 }
 
@@ -148,8 +149,8 @@ static int make_up_values(void *context, const struct call *call, struct rankfs_
     return 0;
 }
 
-int candidate_open_blank(struct design *design, const struct candidate *candidate,
-                         struct trial *trial, struct rankfs_error *error)
+int candidate_open_for_timing(struct design *design, const struct candidate *candidate,
+                              struct trial *trial, struct rankfs_error *error)
 {
     return open_trial(design, candidate, make_up_values, trial, error);
 }
@@ -265,12 +266,12 @@ static int consider(struct design *design, struct candidate *best, const struct 
                     bool *better, struct rankfs_error *error)
 {
     struct errors errors;
-    int status = candidate_measure(design, trial, &design->sample.fitted, &errors, error);
+    int status = candidate_measure(design, trial, &design->sample.screening, &errors, error);
 
-    *better = !status && (!best->first.rows || errors.mean < 0.998 * best->first.mean);
+    *better = !status && (!best->screened.rows || errors.mean < 0.998 * best->screened.mean);
     if (*better) {
         *best = *trial;
-        best->first = errors;
+        best->screened = errors;
         best->searched = best->held_back = (struct errors){0};
         best_so_far_show(design, best);
     }
@@ -335,12 +336,12 @@ int candidate_start(struct design *design, struct candidate *candidate,
     trial.method = design->grid.method ? design->grid.method
                    : model             ? model->method
                                        : RANKFS_LINEAR;
-    for (size_t g = 0; model && g < design->part_count; g++)
+    for (size_t g = 0; model && g < design->group_count; g++)
         for (size_t k = 0; inherits(design, &trial, model, g) && k < knot_count(&trial, g); k++)
             trial.knots[g][k] = log_width(model, g, k, knot_count(&trial, g));
     int status = consider(design, candidate, &trial, &better, error);
 
-    for (size_t g = 0; !status && g < design->part_count; g++)
+    for (size_t g = 0; !status && g < design->group_count; g++)
         if (has_inner_points(design, candidate, g) && !inherits(design, candidate, model, g))
             status = try_usual_axes(design, candidate, g, error);
     return status ? status : try_methods(design, candidate, error);
@@ -367,7 +368,7 @@ static int adjust_knots(struct design *design, struct candidate *candidate, size
 
 bool candidate_can_fit(const struct design *design, const struct candidate *candidate)
 {
-    for (size_t g = 0; !candidate->fitted && g < design->part_count; g++)
+    for (size_t g = 0; !candidate->fitted && g < design->group_count; g++)
         if (has_inner_points(design, candidate, g))
             return true;
     return false;
@@ -380,12 +381,12 @@ int candidate_fit(struct design *design, struct candidate *candidate, struct ran
 
     candidate->fitted = true;
     for (int pass = 0; !status && pass < MOST_PASSES; pass++) {
-        const double before = candidate->first.mean;
+        const double before = candidate->screened.mean;
 
-        for (size_t g = 0; !status && g < design->part_count; g++)
+        for (size_t g = 0; !status && g < design->group_count; g++)
             if (has_inner_points(design, candidate, g))
                 status = adjust_knots(design, candidate, g, step, error);
-        if (candidate->first.mean > 0.9 * before)
+        if (candidate->screened.mean > 0.9 * before)
             step /= 2.5;
         if (step < 0.04)
             break;

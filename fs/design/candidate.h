@@ -12,8 +12,8 @@ int candidate_layout(const struct design *design, const struct candidate *candid
 struct candidate *outcome_add(struct outcome *outcome, const struct candidate *candidate);
 
 /* A smooth candidate's table with made-up values, which is good for timing. */
-int candidate_open_blank(struct design *design, const struct candidate *candidate,
-                         struct trial *trial, struct rankfs_error *error);
+int candidate_open_for_timing(struct design *design, const struct candidate *candidate,
+                              struct trial *trial, struct rankfs_error *error);
 
 /* What its table would answer. */
 int candidate_values(struct design *design, const struct candidate *candidate,

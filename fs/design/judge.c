@@ -13,8 +13,9 @@ static int by_size(const void *left, const void *right)
     const struct candidate *a = *(struct candidate *const *)left,
                            *b = *(struct candidate *const *)right;
 
-    return a->bytes != b->bytes ? (a->bytes < b->bytes ? -1 : 1)
-                                : (a->first.mean > b->first.mean) - (a->first.mean < b->first.mean);
+    return a->bytes != b->bytes
+               ? (a->bytes < b->bytes ? -1 : 1)
+               : (a->screened.mean > b->screened.mean) - (a->screened.mean < b->screened.mean);
 }
 
 /* Drops the one whose neighbours are closest. */
@@ -39,7 +40,7 @@ static void make_list(struct outcome *outcome)
         struct candidate *candidate = outcome->candidates[i];
         const struct candidate *last = i ? outcome->listed[outcome->listed_count - 1] : NULL;
 
-        if (last && candidate->first.mean >= last->first.mean && candidate != outcome->chosen)
+        if (last && candidate->screened.mean >= last->screened.mean && candidate != outcome->chosen)
             continue;
         /* One that is hardly larger than the last stands in for it. */
         if (last && last != outcome->chosen && candidate->bytes < 1.15 * last->bytes)
@@ -81,7 +82,7 @@ static int split_error(struct design *design, struct outcome *outcome, struct ra
 int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error)
 {
     design->oracle.judging = true;
-    design->oracle.part = design->oracle.whole;
+    design->oracle.step_budget = design->oracle.total_budget;
     return measure_held_back(design, chosen, error);
 }
 
@@ -92,7 +93,7 @@ int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_
     outcome->rows = design->sample.searched.count + design->sample.held_back.count;
     int status = judge_choice(design, outcome->chosen, error);
 
-    design->oracle.part.calls = design->calls;
+    design->oracle.step_budget.calls = design->round_calls;
     if (!status)
         status = split_error(design, outcome, error);
     for (size_t i = outcome->listed_count; !status && i-- > 0;)
@@ -117,7 +118,7 @@ static struct reach reach_within(const struct outcome *outcome, double bytes)
 
         if (candidate->bytes <= bytes && !method_is_smooth(candidate->method))
             reach = (struct reach){fmax(reach.bytes, candidate->bytes),
-                                   fmin(reach.error, candidate->first.mean)};
+                                   fmin(reach.error, candidate->screened.mean)};
     }
     return reach;
 }
@@ -149,7 +150,7 @@ bool outcome_is_hopeless(const struct design *design, const struct outcome *outc
     const bool is_below_rounding = error_is_below_rounding(design);
     /* Only `chebyshev` can get past the rounding, and only if it may choose the type. */
     const bool smooth_may_do =
-        outcome->smooth_hope && !(is_below_rounding && design->grid.has_type);
+        outcome->smooth_may_reach && !(is_below_rounding && design->grid.has_type);
 
     if (outcome->met || smooth_may_do)
         return false;

@@ -8,7 +8,7 @@
 
 enum { BATCH = 512, QUICK_MEMORY = 1 << 16, MOST_MEMORY = 1 << 22 };
 
-#define GRACE 1.0 /* seconds, after Ctrl-C, to judge the best grid so far */
+#define GRACE_SECONDS 1.0 /* seconds, after Ctrl-C, to judge the best grid so far */
 
 /* Rows are known by 128 bits of hash, which is far smaller than the rows and as sure. */
 struct memo_slot {
@@ -16,21 +16,23 @@ struct memo_slot {
     size_t answer; /* where it starts in `answers`, counted from 1; 0 for an empty slot */
 };
 
-static int ask_front(struct function *front, const struct call *call, struct rankfs_error *error)
+static int ask_as_function(struct function *function, const struct call *call,
+                           struct rankfs_error *error)
 {
-    return oracle_ask(front->state, call, error);
+    return oracle_ask(function->state, call, error);
 }
 
-int oracle_init(struct oracle *oracle, struct budget whole, size_t outputs,
+int oracle_init(struct oracle *oracle, struct budget total_budget, size_t outputs,
                 struct rankfs_error *error)
 {
     /* A quick function is cheaper to call again than to find in a table that misses the cache. */
     const uint64_t wanted =
-        MIN(oracle->function.quick ? QUICK_MEMORY : whole.calls, MOST_MEMORY / outputs);
+        MIN(oracle->function.quick ? QUICK_MEMORY : total_budget.calls, MOST_MEMORY / outputs);
 
-    oracle->front = (struct function){oracle->function.kind, .type = oracle->function.type,
-                                      .fan_out = 1, .compute = ask_front, .state = oracle};
-    oracle->whole = oracle->part = whole;
+    oracle->as_function =
+        (struct function){oracle->function.kind, .type = oracle->function.type, .fan_out = 1,
+                          .compute = ask_as_function, .state = oracle};
+    oracle->total_budget = oracle->step_budget = total_budget;
     oracle->outputs = outputs;
     for (oracle->capacity = BATCH; oracle->capacity < wanted;)
         oracle->capacity *= 2;
@@ -64,7 +66,7 @@ static struct memo_slot *find_slot(struct oracle *oracle, const double *row, siz
 }
 
 /* Rows that the function has to compute. */
-struct fresh {
+struct job {
     struct oracle *oracle;
     const struct call *call;
     double deadline;
@@ -82,56 +84,58 @@ static int check_time(const struct oracle *oracle, double deadline, struct rankf
 static void watch(struct oracle *oracle, uint64_t calls)
 {
     if (oracle_interrupted(oracle))
-        oracle->whole.deadline = fmin(oracle->whole.deadline, seconds_now() + GRACE);
+        oracle->total_budget.deadline =
+            fmin(oracle->total_budget.deadline, seconds_now() + GRACE_SECONDS);
     progress_update(&oracle->progress, calls);
 }
 
 static void tick(void *context, uint64_t done)
 {
-    struct oracle *oracle = ((struct fresh *)context)->oracle;
+    struct oracle *oracle = ((struct job *)context)->oracle;
 
     watch(oracle, oracle->calls + done);
-    if (seconds_now() > oracle->whole.deadline)
+    if (seconds_now() > oracle->total_budget.deadline)
         oracle->function.aborted = true;
 }
 
 static int compute_share(void *context, uint64_t first, size_t count, void *unused,
                          struct rankfs_error *error)
 {
-    struct fresh *fresh = context;
-    struct function *function = &fresh->oracle->function;
-    const struct call *all = fresh->call;
+    struct job *job = context;
+    struct function *function = &job->oracle->function;
+    const struct call *all = job->call;
     const struct call call = {count, all->rows + first * all->length, all->length, all->outputs,
                               .values = all->values + first * all->outputs};
     const double started = seconds_now();
-    int status = check_time(fresh->oracle, fresh->deadline, error);
+    int status = check_time(job->oracle, job->deadline, error);
 
     (void)unused;
     if (status)
         return status;
     if ((status = function_compute(function, &call, error)) == -EINTR)
         return fail(error, ECANCELED, "the time is up");
-    fresh->done += count;
-    fresh->nanoseconds += (uint64_t)(1e9 * (seconds_now() - started));
+    job->done += count;
+    job->nanoseconds += (uint64_t)(1e9 * (seconds_now() - started));
     return status;
 }
 
 int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct rankfs_error *error)
 {
-    struct fresh fresh = {oracle, call,
-                          .deadline = fmin(oracle->part.deadline, oracle->whole.deadline)};
+    struct job job = {oracle, call,
+                      .deadline =
+                          fmin(oracle->step_budget.deadline, oracle->total_budget.deadline)};
     const struct team team = {
         oracle_workers(oracle), 0, call->count, BATCH, .work = compute_share, .tick = tick,
-        .context = &fresh};
+        .context = &job};
 
-    if (oracle->calls + call->count > oracle->part.calls)
+    if (oracle->calls + call->count > oracle->step_budget.calls)
         return fail(error, ECANCELED, "the calls are used up");
     /* A quick function is done with a batch before a thread could start. */
-    int status = oracle->function.quick ? compute_share(&fresh, 0, call->count, NULL, error)
+    int status = oracle->function.quick ? compute_share(&job, 0, call->count, NULL, error)
                                         : team_run(&team, error);
-    oracle->calls += fresh.done;
-    oracle->stopwatch.calls += fresh.done;
-    oracle->stopwatch.seconds += 1e-9 * (double)fresh.nanoseconds;
+    oracle->calls += job.done;
+    oracle->stopwatch.calls += job.done;
+    oracle->stopwatch.seconds += 1e-9 * (double)job.nanoseconds;
     return status;
 }
 
@@ -179,8 +183,8 @@ int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_err
 
         watch(oracle, oracle->calls);
         /* Even remembered answers take time to go through. */
-        if (!(status =
-                  check_time(oracle, oracle->judging ? INFINITY : oracle->whole.deadline, error)))
+        if (!(status = check_time(
+                  oracle, oracle->judging ? INFINITY : oracle->total_budget.deadline, error)))
             status = ask_batch(oracle, &batch, room, error);
     }
     return status;
@@ -193,29 +197,31 @@ int oracle_settle(struct oracle *oracle, struct rankfs_error *error)
     return status == -EINTR ? 0 : status;
 }
 
-struct probing {
-    struct fresh fresh; /* first, for tick() */
+struct assumption_job {
+    struct job job; /* first, for tick() */
     const struct layout *layout;
 };
 
-static int probe(void *context, uint64_t first, size_t count, void *unused,
-                 struct rankfs_error *error)
+static int run_assumption_check(void *context, uint64_t first, size_t count, void *unused,
+                                struct rankfs_error *error)
 {
-    const struct probing *probing = context;
-    struct oracle *oracle = probing->fresh.oracle;
+    const struct assumption_job *assumption_job = context;
+    struct oracle *oracle = assumption_job->job.oracle;
 
     (void)first, (void)count, (void)unused, (void)error;
-    check_assumptions(&oracle->function, probing->layout, &oracle->findings);
+    check_assumptions(&oracle->function, assumption_job->layout, &oracle->findings);
     return 0;
 }
 
 /* On a thread of its own, so that it is watched as other calls are. */
-void oracle_probe(struct oracle *oracle, const struct layout *layout)
+void oracle_check_assumptions(struct oracle *oracle, const struct layout *layout)
 {
-    struct probing probing = {{.oracle = oracle}, layout};
+    struct assumption_job assumption_job = {{.oracle = oracle}, layout};
 
-    if (oracle->calls + ASSUMPTIONS_MOST_CALLS > oracle->part.calls)
+    if (oracle->calls + ASSUMPTIONS_MOST_CALLS > oracle->step_budget.calls)
         return;
-    team_run(&(struct team){1, 0, 1, 1, .work = probe, .tick = tick, .context = &probing}, NULL);
+    team_run(&(struct team){1, 0, 1, 1, .work = run_assumption_check, .tick = tick,
+                            .context = &assumption_job},
+             NULL);
     oracle->calls += oracle->findings.calls;
 }

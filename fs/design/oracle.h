@@ -22,14 +22,14 @@ struct stopwatch {
 
 struct oracle {
     struct function function;
-    struct function front; /* for code that takes a function: its calls go to oracle_ask() */
-    double padding;        /* what changes nothing at the end of a row, or NaN */
+    struct function as_function; /* for code that takes a function: its calls go to oracle_ask() */
+    double padding;              /* what changes nothing at the end of a row, or NaN */
     uint64_t calls;
     struct stopwatch stopwatch;
     struct progress progress;
 
-    struct budget whole; /* at its deadline, the calls in progress are abandoned */
-    struct budget part;  /* what the present step may use of that */
+    struct budget total_budget; /* at its deadline, the calls in progress are abandoned */
+    struct budget step_budget;  /* what the present step may use of that */
     /* Once this is set only judging goes on, and the whole budget ends within a moment. */
     const atomic_bool *interrupt;
     bool judging;
@@ -46,7 +46,7 @@ struct oracle {
  * The function is open, and no answer with more than `outputs` values is worth remembering.
  * oracle_close() closes the function too, and is safe after a failure.
  */
-int oracle_init(struct oracle *oracle, struct budget whole, size_t outputs,
+int oracle_init(struct oracle *oracle, struct budget total_budget, size_t outputs,
                 struct rankfs_error *error);
 void oracle_close(struct oracle *oracle);
 
@@ -73,6 +73,6 @@ int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct ran
 int oracle_settle(struct oracle *oracle, struct rankfs_error *error);
 
 /* Sets `findings` by check_assumptions(), if the budget allows. */
-void oracle_probe(struct oracle *oracle, const struct layout *layout);
+void oracle_check_assumptions(struct oracle *oracle, const struct layout *layout);
 
 #endif

@@ -33,7 +33,7 @@ static void nudge(const struct rankfs_group *group, double *arguments, size_t i)
 static int measure_influence(struct design *design, const struct row_set *set, double *values,
                              struct rankfs_error *error)
 {
-    const struct layout *rules = &design->sample.rules;
+    const struct layout *row_layout = &design->sample.row_layout;
     const size_t width = design->sample.width, total = set->count * design->sample.answers;
     AUTO_FREE double *rows = malloc(set->count * width * sizeof *rows + 1);
     const struct row_set moved = {set->count, rows, set->true_values};
@@ -41,14 +41,14 @@ static int measure_influence(struct design *design, const struct row_set *set, d
         rows ? true_values_at_depth(design, set, width, values + total, error) : fail_memory(error);
 
     for (size_t i = 0; !status && i < width; i++) {
-        const struct part *part = &design->parts[rules->group_of[i]];
+        const struct design_group *group = &design->groups[row_layout->group_of[i]];
 
-        if (part->exact || design->grid.method == RANKFS_ONGRID ||
-            (i == part->first && part->group.lead != RANKFS_LEAD_FREE))
+        if (group->exact || design->grid.method == RANKFS_ONGRID ||
+            (i == group->first && group->described.lead != RANKFS_LEAD_FREE))
             continue;
         memcpy(rows, set->rows, set->count * width * sizeof *rows);
         for (size_t row = 0; row < set->count; row++)
-            nudge(&part->group, rows + row * width + part->first, i - part->first);
+            nudge(&group->described, rows + row * width + group->first, i - group->first);
         if (!(status = true_values_at_depth(design, &moved, width, values, error)))
             design->profile.influence[i] = mean_distance(values, values + total, total) / NUDGE;
     }
@@ -70,20 +70,20 @@ static int measure_axes(struct design *design, struct row_set set, double *value
     const struct shape finer = shape_with(design, FINER_COLUMNS, design->sample.width);
     size_t rivals = 0;
 
-    for (size_t g = 0; g < design->part_count; g++)
-        rivals += !design->parts[g].exact && coarse.method != RANKFS_ONGRID;
+    for (size_t g = 0; g < design->group_count; g++)
+        rivals += !design->groups[g].exact && coarse.method != RANKFS_ONGRID;
     if (rivals < 2 || isinf(shape_entries(design, &finer)))
         return 0;
     set.count = divide_up(set.count, divide_up(rivals, 2));
 
     const size_t total = set.count * design->sample.answers;
     int status = candidate_values(design, &coarse, &set, values + total, error);
-    for (size_t g = 0; !status && g < design->part_count; g++) {
+    for (size_t g = 0; !status && g < design->group_count; g++) {
         struct candidate trial = coarse;
 
         /* A group with so few levels is exact already, and is set against fewer columns. */
         trial.shape.columns[g] = finer.columns[g] > coarse.shape.columns[g] ? finer.columns[g] : 2;
-        if (!design->parts[g].exact &&
+        if (!design->groups[g].exact &&
             !(status = candidate_values(design, &trial, &set, values, error)))
             design->profile.coarse_error[g] = mean_distance(values, values + total, total);
     }
@@ -133,13 +133,13 @@ static int takes_shorter(struct design *design, size_t count, size_t depth, doub
     const struct call whole = {count, padded, width, sample->answers, .values = values};
     const struct call cut = {count, shorter, depth, sample->answers, .values = values + total};
     int status =
-        rows_sort(&sample->rules, &(struct rows){count, width, sample->searched.rows, NULL}, padded,
-                  width, error);
+        rows_sort(&sample->row_layout, &(struct rows){count, width, sample->searched.rows, NULL},
+                  padded, width, error);
 
     for (size_t row = 0; !status && row < count; row++) {
         memcpy(shorter + row * depth, padded + row * width, depth * sizeof *shorter);
         for (size_t i = depth; i < width; i++)
-            padded[row * width + i] = last_part(design)->group.range[1];
+            padded[row * width + i] = last_design_group(design)->described.range[1];
     }
     if (status || (status = oracle_ask(&design->oracle, &whole, error)))
         return status;
@@ -153,13 +153,13 @@ static int takes_shorter(struct design *design, size_t count, size_t depth, doub
 
 static size_t least_possible_depth(const struct design *design)
 {
-    const struct part *last = last_part(design);
+    const struct design_group *last = last_design_group(design);
 
     /* Only a built-in has an answer for an argument that was cut. */
-    if (last->exact || last->group.ordered || last->group.tail == RANKFS_TAIL_STRICT ||
-        (design->sample.rules.each && !design->grid.function))
+    if (last->exact || last->described.ordered || last->described.tail == RANKFS_TAIL_STRICT ||
+        (design->sample.row_layout.each && !design->grid.function))
         return design->most_depth;
-    return MIN(design->most_depth, last->first + 1 + (last->group.lead != RANKFS_LEAD_FREE));
+    return MIN(design->most_depth, last->first + 1 + (last->described.lead != RANKFS_LEAD_FREE));
 }
 
 /* A smaller table calls the function with fewer arguments, which it may not be written for. */
@@ -188,7 +188,7 @@ static void probe(struct design *design)
     struct layout layout;
 
     if (!candidate_layout(design, &candidate, &layout, NULL))
-        oracle_probe(&design->oracle, &layout);
+        oracle_check_assumptions(&design->oracle, &layout);
     layout_free(&layout);
 }
 
@@ -222,7 +222,7 @@ int profile_measure(struct design *design, struct rankfs_error *error)
     struct profile *profile = &design->profile;
     struct row_set set = design->sample.searched;
 
-    set.count = MIN(MIN(set.count, design->calls / BUDGET_SHARE / (2 * width)),
+    set.count = MIN(MIN(set.count, design->round_calls / BUDGET_SHARE / (2 * width)),
                     MIN(MOST_ROWS, MOST_NUMBERS / (width * width) + 1));
     AUTO_FREE double *values = calloc(2 * set.count * answers + 1, sizeof *values);
     int status = values ? 0 : fail_memory(error);
@@ -231,12 +231,12 @@ int profile_measure(struct design *design, struct rankfs_error *error)
         design->least_depth =
             design->grid.function ? least_possible_depth(design) : design->most_depth;
     if (!status && !design->tried_odd_rows && !design->grid.function && set.count &&
-        design->calls >= 4 * ASSUMPTIONS_MOST_CALLS)
+        design->round_calls >= 4 * ASSUMPTIONS_MOST_CALLS)
         status = try_odd_rows(design, error);
     if (status || !set.count || (status = measure_influence(design, &set, values, error)) ||
         (status = measure_axes(design, set, values, error)))
         return status;
-    profile->decay = design->part_count == 1 ? fit_decay(profile->influence, width) : NAN;
+    profile->decay = design->group_count == 1 ? fit_decay(profile->influence, width) : NAN;
     profile->rows = set.count;
     return measure_cuts(design, &set, values, error);
 }

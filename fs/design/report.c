@@ -34,13 +34,13 @@ static void print_groups(const struct design *design, FILE *out)
 {
     const struct shape *shape = &design->outcome.chosen->shape;
 
-    for (size_t g = 0; g < design->part_count; g++) {
-        const struct part *part = &design->parts[g];
-        const size_t depth =
-            part == last_part(design) ? shape->depth - part->first : part->group.depth;
+    for (size_t g = 0; g < design->group_count; g++) {
+        const struct design_group *group = &design->groups[g];
+        const size_t depth = group == last_design_group(design) ? shape->depth - group->first
+                                                                : group->described.depth;
 
-        fprintf(out, "  %s: %u columns at depth %zu%s\n", part->group.name, shape->columns[g],
-                depth, part->exact ? ", exact, and left as it was" : "");
+        fprintf(out, "  %s: %u columns at depth %zu%s\n", group->described.name, shape->columns[g],
+                depth, group->exact ? ", exact, and left as it was" : "");
     }
 }
 
@@ -137,8 +137,8 @@ const char *report_budget_cure(const struct design *design)
 {
     if (oracle_interrupted(&design->oracle))
         return "Let it run for longer";
-    if (design->seconds &&
-        (design->calls < design->oracle.whole.calls || seconds_now() > design->last_try))
+    if (design->seconds && (design->round_calls < design->oracle.total_budget.calls ||
+                            seconds_now() > design->search_deadline))
         return "Raise the budget with --seconds";
     return "Raise the budget with --calls";
 }
@@ -289,14 +289,14 @@ static void print_theory(const struct design *design, FILE *out)
 static void print_influence(const struct design *design, FILE *out)
 {
     const struct profile *profile = &design->profile;
-    const struct layout *rules = &design->sample.rules;
+    const struct layout *row_layout = &design->sample.row_layout;
     char list[16 * (MOST_LISTED + 1)];
 
     paragraph(out, "Influence, or how far each argument moves the answer over its whole range:");
-    for (size_t g = 0; g < design->part_count; g++) {
-        const struct group *group = &rules->groups[g];
+    for (size_t g = 0; g < design->group_count; g++) {
+        const struct group *group = &row_layout->groups[g];
 
-        if (design->parts[g].exact)
+        if (design->groups[g].exact)
             continue;
         fprintf(out, "  %s:%s", group->name,
                 list_numbers(list, profile->influence + group->first, group->depth, false));

@@ -22,18 +22,19 @@ static uint64_t affordable_calls(const struct design *design)
     const double now = seconds_now(), pace = (double)oracle->calls / (now - design->started);
 
     if (!design->seconds)
-        return oracle->whole.calls;
-    const double more = oracle->calls ? pace * fmax(oracle->whole.deadline - now, 0) : FIRST_CALLS;
-    return (uint64_t)fmin((double)oracle->whole.calls, (double)oracle->calls + more);
+        return oracle->total_budget.calls;
+    const double more =
+        oracle->calls ? pace * fmax(oracle->total_budget.deadline - now, 0) : FIRST_CALLS;
+    return (uint64_t)fmin((double)oracle->total_budget.calls, (double)oracle->calls + more);
 }
 
 /* Counted from the very first call. 0 if another round would gain too little. */
 static uint64_t next_calls(const struct design *design)
 {
-    const uint64_t used = MAX(design->calls, design->oracle.calls);
+    const uint64_t used = MAX(design->round_calls, design->oracle.calls);
 
     if (design->oracle.function.quick)
-        return used ? 0 : design->oracle.whole.calls;
+        return used ? 0 : design->oracle.total_budget.calls;
     uint64_t calls = affordable_calls(design);
     if (calls < used + used / 2)
         return 0;
@@ -70,7 +71,7 @@ static int run_round(struct design *design, struct outcome *outcome, struct rank
     struct oracle *oracle = &design->oracle;
     int status;
 
-    oracle->part = oracle->whole;
+    oracle->step_budget = oracle->total_budget;
     oracle->judging = false;
     if ((status = true_values_grow(design, error)) || (status = profile_measure(design, error)) ||
         (status = search_run(design, outcome, error)) ||
@@ -83,8 +84,8 @@ static int run_round(struct design *design, struct outcome *outcome, struct rank
 static bool replaces(const struct design *design, const struct outcome *later)
 {
     const struct outcome *earlier = &design->outcome;
-    const bool stopped = later->cut_short &&
-                         (oracle_interrupted(&design->oracle) || seconds_now() > design->last_try);
+    const bool stopped = later->cut_short && (oracle_interrupted(&design->oracle) ||
+                                              seconds_now() > design->search_deadline);
 
     if (!earlier->chosen || !stopped)
         return true;
@@ -111,7 +112,7 @@ int rounds_run(struct design *design, struct rankfs_error *error)
     for (uint64_t calls; !status && (calls = next_calls(design));) {
         struct outcome outcome = {0};
 
-        design->calls = calls;
+        design->round_calls = calls;
         status = run_round(design, &outcome, error);
         if (!status && replaces(design, &outcome)) {
             outcome_free(&design->outcome);

@@ -19,7 +19,7 @@ enum {
 struct reading {
     struct design *design;
     struct sample *sample;
-    struct layout rules;
+    struct layout row_layout;
     size_t room, numbers; /* the most rows in the pool, and the numbers that it has now */
     unsigned short state[3];
     bool all_lead_at_near;
@@ -34,51 +34,51 @@ size_t sample_rows_for(uint64_t calls)
 }
 
 /* Only the meaning of a group's arguments is taken. Its axis and its halving are ours. */
-static int make_parts(struct design *design, struct rankfs_error *error)
+static int make_groups(struct design *design, struct rankfs_error *error)
 {
-    design->part_count = grid_group_count(&design->grid);
-    if (design->part_count > MOST_GROUPS)
+    design->group_count = grid_group_count(&design->grid);
+    if (design->group_count > MOST_GROUPS)
         return fail(error, EINVAL, "design takes at most %d groups", MOST_GROUPS);
-    if (!(design->parts = calloc(design->part_count, sizeof *design->parts)))
+    if (!(design->groups = calloc(design->group_count, sizeof *design->groups)))
         return fail_memory(error);
 
-    for (size_t g = 0, first = 0; g < design->part_count; g++) {
-        struct part *part = &design->parts[g];
+    for (size_t g = 0, first = 0; g < design->group_count; g++) {
+        struct design_group *group = &design->groups[g];
 
-        part->group = grid_group(&design->grid, g);
-        part->first = first;
-        first += part->group.depth;
-        part->exact = part->group.method == RANKFS_ONGRID;
-        if (part->group.has_sum)
+        group->described = grid_group(&design->grid, g);
+        group->first = first;
+        first += group->described.depth;
+        group->exact = group->described.method == RANKFS_ONGRID;
+        if (group->described.has_sum)
             return fail(error, EINVAL,
                         "design cannot choose points that keep to a `sum`: set `columns` yourself, "
                         "and measure the error with `rankfs query --check`");
-        if (part->exact && part->group.columns > RANKFS_MAX_COLUMNS)
+        if (group->exact && group->described.columns > RANKFS_MAX_COLUMNS)
             return fail(error, EINVAL,
                         "design takes no `ongrid` group of more than %d columns: design the other "
                         "groups beside a shorter one",
                         RANKFS_MAX_COLUMNS);
-        if (part->exact)
+        if (group->exact)
             continue;
-        if (part->group.halvings && !design->grid.method)
+        if (group->described.halvings && !design->grid.method)
             design->grid.method = RANKFS_NEAREST;
-        part->group.points = NULL;
-        part->group.power = 0;
-        part->group.spacing = RANKFS_SPACING_DEFAULT;
-        part->group.halvings = 0;
+        group->described.points = NULL;
+        group->described.power = 0;
+        group->described.spacing = RANKFS_SPACING_DEFAULT;
+        group->described.halvings = 0;
     }
     return 0;
 }
 
 /* A layout with two columns for each axis, which is all that it takes to prepare arguments. */
-static int make_rules(const struct design *design, size_t depth, struct layout *rules,
-                      struct rankfs_error *error)
+static int make_row_layout(const struct design *design, size_t depth, struct layout *row_layout,
+                           struct rankfs_error *error)
 {
     struct shape shape = {.depth = depth};
 
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; g < design->group_count; g++)
         shape.columns[g] = 2;
-    int status = shape_layout(design, &shape, NULL, RANKFS_NEAREST, rules, error);
+    int status = shape_layout(design, &shape, NULL, RANKFS_NEAREST, row_layout, error);
     if (status)
         config_blame(design->config, design->section, NULL, error);
     return status;
@@ -88,13 +88,16 @@ static int make_rules(const struct design *design, size_t depth, struct layout *
 static int start_reading(struct reading *reading, const struct row *row, struct rankfs_error *error)
 {
     struct design *design = reading->design;
-    struct part *last = last_part(design);
+    struct design_group *last = last_design_group(design);
 
-    if (!last->group.depth && (last->group.tail == RANKFS_TAIL_STRICT || last->group.ordered))
-        last->group.depth = last->group.tail == RANKFS_TAIL_STRICT ? row_count(row) : row->length;
-    if (last->group.depth && !design->grid.function)
-        design->longest = MAX(last->first + last->group.depth, design->grid.longest);
-    return make_rules(design, last->first + MAX(last->group.depth, 1), &reading->rules, error);
+    if (!last->described.depth &&
+        (last->described.tail == RANKFS_TAIL_STRICT || last->described.ordered))
+        last->described.depth =
+            last->described.tail == RANKFS_TAIL_STRICT ? row_count(row) : row->length;
+    if (last->described.depth && !design->grid.function)
+        design->longest = MAX(last->first + last->described.depth, design->grid.longest);
+    return make_row_layout(design, last->first + MAX(last->described.depth, 1),
+                           &reading->row_layout, error);
 }
 
 static void discard(struct reading *reading, struct sample_row *row)
@@ -123,19 +126,19 @@ static void add_to_pool(struct reading *reading, struct sample_row *row)
         discard(reading, sample->pool[reading->room = --sample->pooled]);
 }
 
-static bool add_level(struct part *part, double level)
+static bool add_level(struct design_group *group, double level)
 {
-    const double sign = part->group.range[0] < part->group.range[1] ? 1 : -1;
+    const double sign = group->described.range[0] < group->described.range[1] ? 1 : -1;
     size_t at = 0;
 
-    while (at < part->level_count && sign * part->levels[at] < sign * level)
+    while (at < group->level_count && sign * group->levels[at] < sign * level)
         at++;
-    if (at < part->level_count && part->levels[at] == level)
+    if (at < group->level_count && group->levels[at] == level)
         return true;
-    if (part->level_count == MOST_LEVELS)
+    if (group->level_count == MOST_LEVELS)
         return false;
-    memmove(part->levels + at + 1, part->levels + at, (part->level_count++ - at) * sizeof level);
-    part->levels[at] = level;
+    memmove(group->levels + at + 1, group->levels + at, (group->level_count++ - at) * sizeof level);
+    group->levels[at] = level;
     return true;
 }
 
@@ -144,7 +147,7 @@ static void note_level(struct reading *reading, size_t g, double level)
 {
     reading->arguments[g]++;
     if (!reading->many_levels[g])
-        reading->many_levels[g] = !add_level(&reading->design->parts[g], level);
+        reading->many_levels[g] = !add_level(&reading->design->groups[g], level);
 }
 
 static int descending(const void *left, const void *right)
@@ -153,23 +156,25 @@ static int descending(const void *left, const void *right)
 }
 
 /* So that cutting a row is taking its start. Sorted rows are also the quickest to look up. */
-static void sort_groups(const struct layout *rules, struct sample_row *row)
+static void sort_groups(const struct layout *row_layout, struct sample_row *row)
 {
-    for (size_t g = 0; g < rules->group_count && rules->groups[g].first < row->length; g++) {
-        const struct group *group = &rules->groups[g];
+    for (size_t g = 0; g < row_layout->group_count && row_layout->groups[g].first < row->length;
+         g++) {
+        const struct group *group = &row_layout->groups[g];
         const size_t rest = row->length - group->first;
 
         if (!group->ordered)
             qsort(row->numbers + group->first,
-                  g + 1 < rules->group_count ? MIN(rest, group->depth) : rest, sizeof *row->numbers,
-                  group->axis.sign > 0 ? by_number : descending);
+                  g + 1 < row_layout->group_count ? MIN(rest, group->depth) : rest,
+                  sizeof *row->numbers, group->axis.sign > 0 ? by_number : descending);
     }
 }
 
 static int take_row(struct reading *reading, const struct row *row, struct rankfs_error *error)
 {
-    const struct layout *rules = &reading->rules;
-    const size_t width = MAX(row->length, rules->index.depth), longest = reading->design->longest;
+    const struct layout *row_layout = &reading->row_layout;
+    const size_t width = MAX(row->length, row_layout->index.depth),
+                 longest = reading->design->longest;
     AUTO_FREE double *prepared = calloc(width + 1, sizeof *prepared);
     const struct rows rows = {1, row->length, row->numbers, NULL};
     uint64_t rank;
@@ -178,14 +183,14 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
     if (!prepared)
         return fail_memory(error);
     /* The rank is not needed, but finding it refuses a row that is off an exact group's points. */
-    if ((status = lookup_ranks(rules, RANKFS_NEAREST, &rows, &rank, error)) ||
-        (status = rows_sort(rules, &rows, prepared, width, error)))
+    if ((status = lookup_ranks(row_layout, RANKFS_NEAREST, &rows, &rank, error)) ||
+        (status = rows_sort(row_layout, &rows, prepared, width, error)))
         return status;
-    reading->all_lead_at_near &= prepared[0] == axis_point(&rules->groups->axis, 0);
+    reading->all_lead_at_near &= prepared[0] == axis_point(&row_layout->groups->axis, 0);
     for (size_t i = 0; i < row->length; i++)
-        note_level(reading, layout_group_at(rules, i) - rules->groups, prepared[i]);
+        note_level(reading, layout_group_at(row_layout, i) - row_layout->groups, prepared[i]);
     if (longest && longest < width &&
-        prepared[longest] != last_part(reading->design)->group.range[1])
+        prepared[longest] != last_design_group(reading->design)->described.range[1])
         reading->sample->cut++;
 
     struct sample_row *copy = malloc(sizeof *copy + row->length * sizeof *copy->numbers);
@@ -193,7 +198,7 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
         return fail_memory(error);
     copy->length = row->length;
     memcpy(copy->numbers, row->numbers, row->length * sizeof *copy->numbers);
-    sort_groups(rules, copy);
+    sort_groups(row_layout, copy);
     add_to_pool(reading, copy);
     return 0;
 }
@@ -207,9 +212,9 @@ static int read_rows(struct reading *reading, struct reader *reader, struct rank
     progress_start(&progress, "reading", "rows", 0);
     while ((status = reader_next(reader, &row, true, error)) > 0) {
         reading->sample->read++;
-        if (!reading->rules.groups && (status = start_reading(reading, &row, error)))
+        if (!reading->row_layout.groups && (status = start_reading(reading, &row, error)))
             break;
-        if ((status = row_arguments(reader, &reading->rules, &row, error)) ||
+        if ((status = row_arguments(reader, &reading->row_layout, &row, error)) ||
             (status = take_row(reading, &row, error))) {
             reader_blame(reader, row.line, error);
             break;
@@ -220,13 +225,13 @@ static int read_rows(struct reading *reading, struct reader *reader, struct rank
     return status || reading->sample->read ? status : fail(error, EINVAL, "the sample has no rows");
 }
 
-static bool lists_every_level(const struct rankfs_group *written, const struct part *part)
+static bool lists_every_level(const struct rankfs_group *written, const struct design_group *group)
 {
     size_t found = 0;
 
-    for (size_t v = 0; written->points && v < written->columns && found < part->level_count; v++)
-        found += written->points[v] == part->levels[found];
-    return found == part->level_count;
+    for (size_t v = 0; written->points && v < written->columns && found < group->level_count; v++)
+        found += written->points[v] == group->levels[found];
+    return found == group->level_count;
 }
 
 static int settle_levels(struct reading *reading, struct rankfs_error *error)
@@ -237,21 +242,22 @@ static int settle_levels(struct reading *reading, struct rankfs_error *error)
     const bool on_grid = *method ? *method == RANKFS_ONGRID : type_is_integer(design->grid.type);
     bool all_have_levels = true, all_exact = true;
 
-    for (size_t g = 0; g < design->part_count; g++) {
+    for (size_t g = 0; g < design->group_count; g++) {
         const struct rankfs_group written = grid_group(&design->grid, g);
-        struct part *part = &design->parts[g];
+        struct design_group *group = &design->groups[g];
 
-        note_level(reading, g, part->group.range[0]);
-        note_level(reading, g, part->group.range[1]);
-        if (on_grid && !part->exact && written.depth && !reading->many_levels[g] &&
-            lists_every_level(&written, part)) {
-            part->group = written;
-            part->exact = true;
+        note_level(reading, g, group->described.range[0]);
+        note_level(reading, g, group->described.range[1]);
+        if (on_grid && !group->exact && written.depth && !reading->many_levels[g] &&
+            lists_every_level(&written, group)) {
+            group->described = written;
+            group->exact = true;
         }
-        if (part->exact || reading->many_levels[g] || part->level_count > reading->arguments[g] / 8)
-            part->level_count = 0;
-        all_have_levels &= part->exact || part->level_count;
-        all_exact &= part->exact;
+        if (group->exact || reading->many_levels[g] ||
+            group->level_count > reading->arguments[g] / 8)
+            group->level_count = 0;
+        all_have_levels &= group->exact || group->level_count;
+        all_exact &= group->exact;
     }
     if (!*method && (all_exact || (on_grid && all_have_levels)))
         *method = RANKFS_ONGRID;
@@ -264,10 +270,10 @@ static int settle_levels(struct reading *reading, struct rankfs_error *error)
 
 static void settle_lead(struct design *design)
 {
-    struct rankfs_group *group = &design->parts->group;
+    struct rankfs_group *group = &design->groups->described;
 
     if (group->lead != RANKFS_LEAD_FREE || design->section->grid.lead || group->ordered ||
-        design->parts->exact)
+        design->groups->exact)
         return;
     design->lead_remark =
         "Every row leads with the first point, so `lead = pinned` would make the table smaller.";
@@ -280,11 +286,11 @@ static void settle_lead(struct design *design)
 /* A plugin or command never gets more arguments than it is stated to take. */
 static size_t choose_width(const struct design *design)
 {
-    const struct part *last = last_part(design);
-    const size_t stated = last->first + last->group.depth;
-    size_t width = design->longest || last->exact || last->group.ordered ? stated : 1;
+    const struct design_group *last = last_design_group(design);
+    const size_t stated = last->first + last->described.depth;
+    size_t width = design->longest || last->exact || last->described.ordered ? stated : 1;
 
-    for (size_t i = 0; !last->group.ordered && i < design->sample.pooled; i++)
+    for (size_t i = 0; !last->described.ordered && i < design->sample.pooled; i++)
         width = MAX(width, design->sample.pool[i]->length);
     return MIN(width, design->longest ? MIN(design->longest, RANKFS_MAX_DEPTH) : RANKFS_MAX_DEPTH);
 }
@@ -300,19 +306,19 @@ static int finish_reading(struct reading *reading, struct rankfs_error *error)
 {
     struct design *design = reading->design;
     struct sample *sample = reading->sample;
-    const struct part *last = last_part(design);
+    const struct design_group *last = last_design_group(design);
     int status = settle_levels(reading, error);
 
     if (reading->all_lead_at_near)
         settle_lead(design);
     sample->width = choose_width(design);
     design->most_depth =
-        last->exact && last->group.depth ? last->first + last->group.depth : sample->width;
+        last->exact && last->described.depth ? last->first + last->described.depth : sample->width;
     if (!design->longest && !design->grid.function)
         design->longest = sample->width;
-    if (status || (status = make_rules(design, sample->width, &sample->rules, error)))
+    if (status || (status = make_row_layout(design, sample->width, &sample->row_layout, error)))
         return status;
-    sample->answers = layout_answers(&sample->rules, sample->width);
+    sample->answers = layout_answers(&sample->row_layout, sample->width);
     return make_room(sample, &sample->searched, sample->pooled - sample->pooled / 3) &&
                    make_room(sample, &sample->held_back, sample->pooled / 3)
                ? 0
@@ -330,9 +336,9 @@ int sample_load(struct design *design, struct reader *reader, uint64_t calls,
     if (!(design->sample.pool = calloc(reading.room, sizeof(struct sample_row *))))
         return fail_memory(error);
     memcpy(reading.state, (const char *)&seed + 2, sizeof reading.state);
-    if (!(status = make_parts(design, error)) && !(status = read_rows(&reading, reader, error)))
+    if (!(status = make_groups(design, error)) && !(status = read_rows(&reading, reader, error)))
         status = finish_reading(&reading, error);
-    layout_free(&reading.rules);
+    layout_free(&reading.row_layout);
     return status;
 }
 
@@ -345,5 +351,5 @@ void sample_free(struct sample *sample)
     free(sample->searched.true_values);
     free(sample->held_back.rows);
     free(sample->held_back.true_values);
-    layout_free(&sample->rules);
+    layout_free(&sample->row_layout);
 }

@@ -36,7 +36,7 @@ struct search {
     struct outcome *outcome;
     struct rankfs_error *error;
     int status;
-    size_t families;            /* how many of `halvings` are in play */
+    size_t halving_count;       /* how many of `halvings` are in play */
     double shares[MOST_GROUPS]; /* of the cells; 0 for an exact group */
 };
 
@@ -56,7 +56,7 @@ static const struct candidate *model_for(const struct search *search, const stru
         double distance =
             fabs(log((double)other->shape.depth / (double)shape->depth)) + 100 * !other->fitted;
 
-        for (size_t g = 0; g < search->design->part_count; g++)
+        for (size_t g = 0; g < search->design->group_count; g++)
             distance += fabs(log((double)other->shape.columns[g] / (double)shape->columns[g]));
         if (distance < least && !method_is_smooth(other->method)) {
             least = distance;
@@ -69,7 +69,8 @@ static const struct candidate *model_for(const struct search *search, const stru
 /* The first grid may take what it needs. After it, a fifth is kept for the rows held back. */
 static void limit_search(struct design *design)
 {
-    design->oracle.part = (struct budget){design->calls - design->calls / 5, design->last_try};
+    design->oracle.step_budget =
+        (struct budget){design->round_calls - design->round_calls / 5, design->search_deadline};
     design->oracle.judging = false;
 }
 
@@ -87,7 +88,7 @@ static struct candidate *candidate_for(struct search *search, const struct shape
 
     struct candidate fresh = {*shape, .bytes = shape_bytes(design, shape)};
     search->status = candidate_start(design, &fresh, model_for(search, shape), search->error);
-    if (!fresh.first.rows)
+    if (!fresh.screened.rows)
         return NULL;
     limit_search(design);
 
@@ -116,16 +117,16 @@ static double confirmed_error(struct search *search, struct candidate *candidate
               search->design, candidate, &search->design->sample.searched, &errors, search->error)))
         candidate->searched = errors;
     if (!candidate->searched.rows)
-        return candidate->first.mean *
-               (1 + margin / sqrt((double)search->design->sample.fitted.count));
+        return candidate->screened.mean *
+               (1 + margin / sqrt((double)search->design->sample.screening.count));
     return candidate->searched.mean + margin * candidate->searched.standard_error;
 }
 
-static bool meets(struct search *search, struct candidate *candidate)
+static bool meets_target(struct search *search, struct candidate *candidate)
 {
     const double wanted = search->design->wanted_error;
 
-    return candidate && candidate->first.mean <= 1.1 * wanted &&
+    return candidate && candidate->screened.mean <= 1.1 * wanted &&
            !is_refuted(search->design, candidate) &&
            confirmed_error(search, candidate, MARGIN) <= wanted;
 }
@@ -152,10 +153,10 @@ static size_t list_shapes(const struct search *search, struct halving halving, d
 
 static struct candidate *better_of(struct candidate *a, struct candidate *b)
 {
-    return !a || (b && b->first.mean < a->first.mean) ? b : a;
+    return !a || (b && b->screened.mean < a->screened.mean) ? b : a;
 }
 
-static struct candidate *best_so_far(const struct search *search, double bytes)
+static struct candidate *best_tried(const struct search *search, double bytes)
 {
     struct candidate *best = NULL;
 
@@ -165,9 +166,9 @@ static struct candidate *best_so_far(const struct search *search, double bytes)
     return best;
 }
 
-static void walk(struct search *search, struct halving halving, double bytes)
+static void walk_depths(struct search *search, struct halving halving, double bytes)
 {
-    const struct candidate *hint = best_so_far(search, 10 * bytes);
+    const struct candidate *hint = best_tried(search, 10 * bytes);
     struct shape shapes[RANKFS_MAX_DEPTH];
     const size_t count = list_shapes(search, halving, bytes, shapes);
     size_t start = hint ? 0 : count / 2;
@@ -178,7 +179,7 @@ static void walk(struct search *search, struct halving halving, double bytes)
     for (int way = 1; best && way >= -1; way -= 2)
         for (size_t at = start + way, worse = 0; at < count && worse < PATIENCE; at += way) {
             /* A cut that alone costs this much cannot be made up for. */
-            if (way < 0 && search->design->profile.cut[shapes[at].depth] > 2 * best->first.mean)
+            if (way < 0 && search->design->profile.cut[shapes[at].depth] > 2 * best->screened.mean)
                 break;
             struct candidate *next = better_of(best, candidate_for(search, &shapes[at]));
 
@@ -189,9 +190,9 @@ static void walk(struct search *search, struct halving halving, double bytes)
 
 static struct candidate *best_within(struct search *search, double bytes)
 {
-    for (size_t family = 0; family < search->families; family++)
-        walk(search, halvings[family], bytes);
-    return best_so_far(search, bytes);
+    for (size_t h = 0; h < search->halving_count; h++)
+        walk_depths(search, halvings[h], bytes);
+    return best_tried(search, bytes);
 }
 
 /*
@@ -204,13 +205,13 @@ static void share_by_profile(struct search *search)
     const double p = design->grid.method == RANKFS_NEAREST ? 1 : 2;
     double most = 0;
 
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; g < design->group_count; g++)
         most = fmax(most, design->profile.coarse_error[g]);
-    for (size_t g = 0; g < design->part_count; g++) {
+    for (size_t g = 0; g < design->group_count; g++) {
         const double w = most ? fmax(design->profile.coarse_error[g] / most, LEAST_WORTH) : 1;
 
-        if (!design->parts[g].exact)
-            search->shares[g] = pow(w / (double)MAX(design->parts[g].group.depth, 1), 1 / p);
+        if (!design->groups[g].exact)
+            search->shares[g] = pow(w / (double)MAX(design->groups[g].described.depth, 1), 1 / p);
     }
 }
 
@@ -221,19 +222,19 @@ static void share_like(struct search *search, const struct candidate *candidate)
     double scale = 0;
 
     share_by_profile(search);
-    for (size_t g = 0; g < search->design->part_count; g++)
+    for (size_t g = 0; g < search->design->group_count; g++)
         if (search->shares[g] > 0 && columns[g] > 2)
             scale = scale ? fmin(scale, (columns[g] - 1) / search->shares[g])
                           : (columns[g] - 1) / search->shares[g];
-    for (size_t g = 0; scale && g < search->design->part_count; g++)
+    for (size_t g = 0; scale && g < search->design->group_count; g++)
         if (search->shares[g] > 0)
             search->shares[g] =
                 columns[g] > 2 ? columns[g] - 1 : fmin(scale * search->shares[g], 1);
 }
 
 /* The grid of this size in which one group has more cells than in `best`, or fewer. */
-static struct candidate *tilt(struct search *search, const struct candidate *best, size_t g,
-                              int way, double bytes)
+static struct candidate *shift_columns(struct search *search, const struct candidate *best,
+                                       size_t g, int way, double bytes)
 {
     const double cells = best->shape.columns[g] - 1;
     struct shape shape = best->shape;
@@ -250,27 +251,27 @@ static struct candidate *tilt(struct search *search, const struct candidate *bes
  */
 static void trade_columns(struct search *search, double bytes)
 {
-    struct candidate *best = best_so_far(search, bytes), *before = NULL;
+    struct candidate *best = best_tried(search, bytes), *before = NULL;
     size_t rivals = 0;
 
-    for (size_t g = 0; g < search->design->part_count; g++)
+    for (size_t g = 0; g < search->design->group_count; g++)
         rivals += search->shares[g] > 0;
     if (!best || rivals < 2)
         return;
     while (best != before) {
         before = best;
-        for (size_t g = 0; g < search->design->part_count; g++)
+        for (size_t g = 0; g < search->design->group_count; g++)
             for (int way = -1; search->shares[g] > 0 && way <= 1; way += 2)
                 for (const struct candidate *last = NULL; last != best;) {
                     last = best;
-                    best = better_of(best, tilt(search, best, g, way, bytes));
+                    best = better_of(best, shift_columns(search, best, g, way, bytes));
                 }
     }
     share_like(search, best);
 }
 
 /* Fits the best few, since an axis from a model does some shapes more justice than others. */
-static void fit_rivals(struct search *search, double bytes, double worth_it)
+static void fit_rivals(struct search *search, double bytes, double most_error)
 {
     for (int round = 0; round < FITTED_RIVALS; round++) {
         struct candidate *best = NULL;
@@ -279,7 +280,7 @@ static void fit_rivals(struct search *search, double bytes, double worth_it)
             struct candidate *candidate = search->outcome->candidates[i];
 
             if (candidate_can_fit(search->design, candidate) && candidate->bytes <= bytes &&
-                candidate->first.mean < worth_it)
+                candidate->screened.mean < most_error)
                 best = better_of(best, candidate);
         }
         fit(search, best);
@@ -294,16 +295,16 @@ static struct candidate *smallest_that_meets(struct search *search)
     for (size_t i = search->outcome->count; i-- > 0;) {
         struct candidate *candidate = search->outcome->candidates[i];
 
-        if ((!smallest || candidate->bytes < smallest->bytes) && meets(search, candidate))
+        if ((!smallest || candidate->bytes < smallest->bytes) && meets_target(search, candidate))
             smallest = candidate;
     }
     return smallest;
 }
 
 /* Returns the last size that did not meet the target error. */
-static double climb(struct search *search, double limit)
+static double climb_sizes(struct search *search, double limit)
 {
-    const bool generous = search->design->oracle.function.quick;
+    const bool calls_are_cheap = search->design->oracle.function.quick;
     const double wanted = search->design->wanted_error;
     double missed = 0, fitted_at = 0;
 
@@ -312,7 +313,7 @@ static double climb(struct search *search, double limit)
         struct candidate *best = best_within(search, bytes);
 
         /* With few calls, fitting is kept for the end. */
-        if (generous && best && bytes >= 100 * fitted_at && !best->fitted &&
+        if (calls_are_cheap && best && bytes >= 100 * fitted_at && !best->fitted &&
             best->shape.columns[0] > 3) {
             fit(search, best);
             fitted_at = bytes;
@@ -321,7 +322,7 @@ static double climb(struct search *search, double limit)
             break;
         missed = bytes;
         /* Each size costs about as many calls, so those far from the target are not worth them. */
-        tens += !generous && best && wanted && best->first.mean > FAR_OFF * wanted;
+        tens += !calls_are_cheap && best && wanted && best->screened.mean > FAR_OFF * wanted;
     }
     return missed;
 }
@@ -355,12 +356,12 @@ static void close_in(struct search *search, double missed)
 
 static struct candidate *most_accurate(struct search *search, double bytes)
 {
-    struct candidate *first = best_so_far(search, bytes), *best = first;
+    struct candidate *first = best_tried(search, bytes), *best = first;
 
     for (size_t i = 0; first && i < search->outcome->count; i++) {
         struct candidate *rival = search->outcome->candidates[i];
 
-        if (rival->bytes > bytes || rival->first.mean > 1.1 * first->first.mean)
+        if (rival->bytes > bytes || rival->screened.mean > 1.1 * first->screened.mean)
             continue;
         const double theirs = confirmed_error(search, rival, 0),
                      ours = confirmed_error(search, best, 0);
@@ -378,11 +379,11 @@ static void search_local_methods(struct search *search, double limit)
     share_by_profile(search);
     /* With a size to fill and few calls, the sizes below it are not worth them. */
     const double missed =
-        design->wanted_bytes && !design->oracle.function.quick ? 0 : climb(search, limit);
+        design->wanted_bytes && !design->oracle.function.quick ? 0 : climb_sizes(search, limit);
 
     if (design->wanted_bytes && best_within(search, limit)) {
         trade_columns(search, limit);
-        fit_rivals(search, limit, 1.8 * best_within(search, limit)->first.mean);
+        fit_rivals(search, limit, 1.8 * best_within(search, limit)->screened.mean);
     }
     if (design->wanted_error)
         close_in(search, missed);
@@ -408,7 +409,7 @@ static void choose(struct search *search)
 int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
     struct search search = {design, outcome, error,
-                            .families =
+                            .halving_count =
                                 design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1};
 
     if (outcome->count)

@@ -108,8 +108,8 @@ int section_print(const struct design *design, FILE *out, struct rankfs_error *e
         /* Without this, `exact` would cut a row as the table does, and hide what that costs. */
         if (design->longest > chosen->shape.depth)
             fprintf(out, "longest  = %zu\n", design->longest);
-        for (size_t g = 0; g < design->part_count; g++)
-            print_group(design->section, &layout, g, design->parts[g].exact, out);
+        for (size_t g = 0; g < design->group_count; g++)
+            print_group(design->section, &layout, g, design->groups[g].exact, out);
     }
     layout_free(&layout);
     return status;

@@ -9,26 +9,26 @@
 #define MOST_SCALE 1e12  /* of shares to cells: enough to fill a group with a tiny share */
 #define LEAST_SHARE 0.01 /* of the largest, for a group to get columns that are left over */
 
-static size_t most_columns(const struct part *part)
+static size_t most_columns(const struct design_group *group)
 {
-    return part->exact         ? part->group.columns
-           : part->level_count ? part->level_count
-                               : RANKFS_MAX_COLUMNS;
+    return group->exact         ? group->described.columns
+           : group->level_count ? group->level_count
+                                : RANKFS_MAX_COLUMNS;
 }
 
 static uint16_t allowed_columns(const struct design *design, size_t g, double columns)
 {
-    const struct part *part = &design->parts[g];
-    const bool fixed = part->exact || design->grid.method == RANKFS_ONGRID;
+    const struct design_group *group = &design->groups[g];
+    const bool fixed = group->exact || design->grid.method == RANKFS_ONGRID;
 
-    return (uint16_t)fmin(fixed ? INFINITY : fmax(columns, 2), (double)most_columns(part));
+    return (uint16_t)fmin(fixed ? INFINITY : fmax(columns, 2), (double)most_columns(group));
 }
 
 struct shape shape_with(const struct design *design, size_t columns, size_t depth)
 {
     struct shape shape = {.depth = depth};
 
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; g < design->group_count; g++)
         shape.columns[g] = allowed_columns(design, g, (double)columns);
     return shape;
 }
@@ -36,20 +36,20 @@ struct shape shape_with(const struct design *design, size_t columns, size_t dept
 static struct rankfs_group shape_group(const struct design *design, const struct shape *shape,
                                        size_t g, size_t *halve_at)
 {
-    const struct part *part = &design->parts[g];
-    struct rankfs_group group = part->group;
+    const struct design_group *group = &design->groups[g];
+    struct rankfs_group described = group->described;
 
-    if (part == last_part(design))
-        group.depth = shape->depth - part->first;
-    if (part->exact)
-        return group;
-    group.columns = shape->columns[g];
-    group.halve_at = halve_at;
-    for (size_t depth = group.ordered ? 0 : shape->halving.first;
-         depth && depth <= group.depth && (1U << group.halvings) < group.columns - 1;
+    if (group == last_design_group(design))
+        described.depth = shape->depth - group->first;
+    if (group->exact)
+        return described;
+    described.columns = shape->columns[g];
+    described.halve_at = halve_at;
+    for (size_t depth = described.ordered ? 0 : shape->halving.first;
+         depth && depth <= described.depth && (1U << described.halvings) < described.columns - 1;
          depth += shape->halving.period)
-        halve_at[group.halvings++] = depth;
-    return group;
+        halve_at[described.halvings++] = depth;
+    return described;
 }
 
 /* The search asks this very often, so it makes an index only where it has no formula. */
@@ -76,7 +76,7 @@ double shape_entries(const struct design *design, const struct shape *shape)
     size_t halve_at[MOST_HALVINGS];
     double entries = 1;
 
-    for (size_t g = 0; g < design->part_count; g++) {
+    for (size_t g = 0; g < design->group_count; g++) {
         const struct rankfs_group group = shape_group(design, shape, g, halve_at);
 
         entries *= group_entries(&group);
@@ -95,7 +95,7 @@ double shape_bytes(const struct design *design, const struct shape *shape)
 static void scale_columns(const struct design *design, struct shape *shape, const double *shares,
                           double scale)
 {
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; g < design->group_count; g++)
         if (shares[g] > 0)
             shape->columns[g] = allowed_columns(design, g, 1 + round(scale * shares[g]));
 }
@@ -121,18 +121,18 @@ bool shape_fill(const struct design *design, struct shape *shape, const double *
     memcpy(shape->columns, shape_with(design, 2, shape->depth).columns, sizeof shape->columns);
     if (shape_bytes(design, shape) > bytes)
         return false;
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; g < design->group_count; g++)
         most = fmax(most, shares[g]);
-    for (size_t g = 0; g < design->part_count; g++)
+    for (size_t g = 0; g < design->group_count; g++)
         left[g] = shares[g] / most;
     grow(design, shape, left, 0, bytes);
 
     /* Rounding leaves some room, which goes to each group in the order of their shares. */
-    for (size_t turn = 0; turn < design->part_count; turn++) {
+    for (size_t turn = 0; turn < design->group_count; turn++) {
         double alone[MOST_GROUPS] = {0};
         size_t next = 0;
 
-        for (size_t g = 0; g < design->part_count; g++)
+        for (size_t g = 0; g < design->group_count; g++)
             next = left[g] > left[next] ? g : next;
         if (left[next] < LEAST_SHARE)
             break;
@@ -147,8 +147,8 @@ bool shape_is_halved(const struct design *design, const struct shape *shape)
 {
     size_t halve_at[MOST_HALVINGS];
 
-    for (size_t g = 0; g < design->part_count; g++)
-        if (!design->parts[g].exact && shape_group(design, shape, g, halve_at).halvings)
+    for (size_t g = 0; g < design->group_count; g++)
+        if (!design->groups[g].exact && shape_group(design, shape, g, halve_at).halvings)
             return true;
     return false;
 }
@@ -157,7 +157,7 @@ void shape_describe(const struct design *design, const struct shape *shape,
                     const double *const *points, enum rankfs_method method,
                     struct shape_grid *described)
 {
-    for (size_t g = 0; g < design->part_count; g++) {
+    for (size_t g = 0; g < design->group_count; g++) {
         described->groups[g] = shape_group(design, shape, g, described->halve_at[g]);
         if (points && points[g])
             described->groups[g].points = points[g];
@@ -165,7 +165,7 @@ void shape_describe(const struct design *design, const struct shape *shape,
     described->grid = design->grid;
     grid_clear_axis(&described->grid);
     described->grid.groups = described->groups;
-    described->grid.group_count = design->part_count;
+    described->grid.group_count = design->group_count;
     described->grid.method = method;
     described->grid.longest = 0;
 }
@@ -186,9 +186,9 @@ struct short_text shape_columns_text(const struct design *design, const struct s
     struct short_text out = {{0}};
     size_t used = 0, g = 0;
 
-    for (; g < design->part_count && used < sizeof out.text - sizeof "x65535..."; g++)
+    for (; g < design->group_count && used < sizeof out.text - sizeof "x65535..."; g++)
         used += sprintf(out.text + used, g ? "x%u" : "%u", shape->columns[g]);
-    if (g < design->part_count)
+    if (g < design->group_count)
         memcpy(out.text + used, "...", sizeof "...");
     return out;
 }

@@ -51,8 +51,8 @@ static bool is_too_large(const struct climb *climb, const struct shape *shape)
     const double entries = shape_entries(climb->design, shape);
     const double terms =
         climb->method == RANKFS_CUBIC ? fmin(pow(4, (double)shape->depth), entries) : entries;
-    const bool is_sorted = !last_part(climb->design)->group.ordered &&
-                           shape->depth > last_part(climb->design)->first + 1;
+    const bool is_sorted = !last_design_group(climb->design)->described.ordered &&
+                           shape->depth > last_design_group(climb->design)->first + 1;
 
     return entries > MOST_ENTRIES || terms * (is_sorted ? (double)shape->depth : 1) > MOST_WORK ||
            table_size(climb, shape) > climb->most_bytes;
@@ -73,7 +73,7 @@ static bool try_shape(struct climb *climb, const struct shape *shape)
         return false;
     }
     climb->status =
-        candidate_measure(design, &fresh, &design->sample.fitted, &fresh.first, climb->error);
+        candidate_measure(design, &fresh, &design->sample.screening, &fresh.screened, climb->error);
     const struct candidate *added = climb->status ? NULL : outcome_add(climb->outcome, &fresh);
     if (!added) {
         climb->status = climb->status ? climb->status : fail_memory(climb->error);
@@ -81,8 +81,8 @@ static bool try_shape(struct climb *climb, const struct shape *shape)
         return false;
     }
     best_so_far_show(design, added);
-    climb->ended = added->first.mean <= SAFELY_MET * design->wanted_error;
-    if (climb->best && !(added->first.mean < WORTHWHILE * climb->best->first.mean))
+    climb->ended = added->screened.mean <= SAFELY_MET * design->wanted_error;
+    if (climb->best && !(added->screened.mean < WORTHWHILE * climb->best->screened.mean))
         return false;
     climb->earlier = climb->best;
     climb->best = added;
@@ -95,7 +95,7 @@ static bool lengthen(const struct design *design, struct shape *shape, size_t g)
     const size_t before = shape->columns[g];
     const size_t wanted = MIN(before + 1 + before / 6, MOST_COLUMNS);
 
-    if (!design->parts[g].exact)
+    if (!design->groups[g].exact)
         shape->columns[g] = shape_with(design, wanted, shape->depth).columns[g];
     return shape->columns[g] > before;
 }
@@ -104,7 +104,7 @@ static bool lengthen_each_axis(struct climb *climb)
 {
     bool gained = false;
 
-    for (size_t g = 0; g < climb->design->part_count; g++)
+    for (size_t g = 0; g < climb->design->group_count; g++)
         for (struct shape shape = climb->best->shape;
              lengthen(climb->design, &shape, g) && try_shape(climb, &shape);)
             gained = true;
@@ -119,7 +119,7 @@ static bool lengthen_all_axes(struct climb *climb)
     for (int tries = 0; tries <= PATIENCE; tries++) {
         bool is_longer = false;
 
-        for (size_t g = 0; g < climb->design->part_count; g++)
+        for (size_t g = 0; g < climb->design->group_count; g++)
             is_longer |= lengthen(climb->design, &shape, g);
         if (is_longer && try_shape(climb, &shape))
             return true;
@@ -139,7 +139,7 @@ static void run_climb(struct climb *climb)
 }
 
 /* Whether the error was still falling when the calls ran out, so that more of them might do. */
-static bool has_hope(const struct climb *climb)
+static bool may_reach_target(const struct climb *climb)
 {
     if (!climb->lacks_calls || !climb->earlier)
         return false;
@@ -150,20 +150,20 @@ static bool has_hope(const struct climb *climb)
             first = climb->outcome->candidates[i];
 
     /* A polynomial's error falls ever faster with its size, so its trend so far counts double. */
-    const double power = log(climb->best->first.mean / first->first.mean) /
+    const double power = log(climb->best->screened.mean / first->screened.mean) /
                          log(climb->best->bytes / first->bytes) *
                          (climb->method == RANKFS_CHEBYSHEV ? 2 : 1);
     const double growth = MOST_ENTRIES / shape_entries(climb->design, &climb->best->shape);
-    return climb->best->first.mean * pow(growth, power) <= climb->design->wanted_error;
+    return climb->best->screened.mean * pow(growth, power) <= climb->design->wanted_error;
 }
 
 /* Arguments that take a few values, and whole-number answers, call for the points themselves. */
 static bool suits_smooth_methods(const struct design *design)
 {
-    for (size_t g = 0; g < design->part_count; g++)
-        if (design->parts[g].level_count)
+    for (size_t g = 0; g < design->group_count; g++)
+        if (design->groups[g].level_count)
             return false;
-    return !type_is_integer(design->grid.type) && design->calls >= FEWEST_CALLS;
+    return !type_is_integer(design->grid.type) && design->round_calls >= FEWEST_CALLS;
 }
 
 int smooth_search(struct design *design, struct outcome *outcome, double bytes,
@@ -173,7 +173,8 @@ int smooth_search(struct design *design, struct outcome *outcome, double bytes,
     const enum rankfs_method asked = design->grid.method;
 
     for (size_t i = 0; i < COUNT_OF(methods); i++) {
-        const uint64_t share = asked ? design->calls - design->calls / 4 : design->calls / 8;
+        const uint64_t share =
+            asked ? design->round_calls - design->round_calls / 4 : design->round_calls / 8;
         struct climb climb = {design,     outcome, error,
                               methods[i], bytes,   .last_call = design->oracle.calls + share};
 
@@ -181,7 +182,7 @@ int smooth_search(struct design *design, struct outcome *outcome, double bytes,
             continue;
         design->oracle.failed = false;
         run_climb(&climb);
-        outcome->smooth_hope |= has_hope(&climb);
+        outcome->smooth_may_reach |= may_reach_target(&climb);
         outcome->cut_short |= asked && climb.lacks_calls;
         /* A grid that the method refuses only ends its climb, unless there is no other to show. */
         if (climb.status && (design->oracle.failed || (asked && !climb.best)))

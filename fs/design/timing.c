@@ -7,15 +7,15 @@
 #include "fs/design/candidate.h"
 #include "lib/grid/interpolate.h"
 
-enum { MOST_ROWS = 4096, MOST_SMOOTH_ROWS = 256, ROUNDS = 5, MOST_BLANK = 32 << 20 };
+enum { MOST_ROWS = 4096, MOST_SMOOTH_ROWS = 256, ROUNDS = 5, MOST_DUMMY_BYTES = 32 << 20 };
 
 /* Memory that is read as a table would be. A larger table is folded onto it. */
-struct blank {
+struct dummy_table {
     char *bytes;
     size_t entries, entry_size;
 };
 
-struct race {
+struct contest {
     struct design *design;
     struct layout layout;
     struct source source;
@@ -24,94 +24,97 @@ struct race {
     size_t rows;
 };
 
-static int fetch_blank(void *context, size_t count, const uint64_t *ranks, void *entries,
+static int fetch_dummy(void *context, size_t count, const uint64_t *ranks, void *entries,
                        struct rankfs_error *error)
 {
-    const struct blank *blank = context;
+    const struct dummy_table *dummy_table = context;
 
     (void)error;
     for (size_t i = 0; i < count; i++)
-        memcpy((char *)entries + i * blank->entry_size,
-               blank->bytes + ranks[i] % blank->entries * blank->entry_size, blank->entry_size);
+        memcpy((char *)entries + i * dummy_table->entry_size,
+               dummy_table->bytes + ranks[i] % dummy_table->entries * dummy_table->entry_size,
+               dummy_table->entry_size);
     return 0;
 }
 
 /* The least time for a row over a few rounds, `batch` rows to a call. */
-static double time_rows(struct race *race, bool of_function, size_t batch)
+static double time_rows(struct contest *contest, bool of_function, size_t batch)
 {
-    const struct sample *sample = &race->design->sample;
+    const struct sample *sample = &contest->design->sample;
     double least = INFINITY;
 
     for (int round = 0; round < ROUNDS; round++) {
         const double started = seconds_now();
 
-        for (size_t row = 0; row < race->rows; row += batch) {
-            const struct call call = {
-                batch, (of_function ? race->prepared : sample->searched.rows) + row * sample->width,
-                sample->width, sample->answers, .values = race->values};
+        for (size_t row = 0; row < contest->rows; row += batch) {
+            const struct call call = {batch,
+                                      (of_function ? contest->prepared : sample->searched.rows) +
+                                          row * sample->width,
+                                      sample->width, sample->answers, .values = contest->values};
 
             if (of_function)
-                function_compute(&race->design->oracle.function, &call, NULL);
-            else if (race->trial.table)
-                rankfs_eval(race->trial.table, batch, call.rows, call.length, race->values,
+                function_compute(&contest->design->oracle.function, &call, NULL);
+            else if (contest->trial.table)
+                rankfs_eval(contest->trial.table, batch, call.rows, call.length, contest->values,
                             call.outputs, RANKFS_DEFAULT, NULL);
             else
-                lookup_values(&race->layout, &race->source, race->layout.method,
-                              &(struct rows){batch, call.length, call.rows, NULL}, race->values,
+                lookup_values(&contest->layout, &contest->source, contest->layout.method,
+                              &(struct rows){batch, call.length, call.rows, NULL}, contest->values,
                               NULL);
         }
-        least = fmin(least, (seconds_now() - started) / (double)race->rows);
+        least = fmin(least, (seconds_now() - started) / (double)contest->rows);
     }
     return least;
 }
 
-static void run_race(struct race *race)
+static void time_both(struct contest *contest)
 {
-    struct oracle *oracle = &race->design->oracle;
-    struct timing *timing = &race->design->timing;
+    struct oracle *oracle = &contest->design->oracle;
+    struct timing *timing = &contest->design->timing;
 
-    timing->lookup = time_rows(race, false, 1);
-    timing->batch_lookup = time_rows(race, false, race->rows);
+    timing->lookup = time_rows(contest, false, 1);
+    timing->batch_lookup = time_rows(contest, false, contest->rows);
     timing->entry = timing->function = timing->batch_function =
         oracle->stopwatch.seconds / (double)MAX(oracle->stopwatch.calls, 1);
     /* The user's own function has been timed all along, and its calls are not ours to waste. */
     if (oracle->function.quick) {
-        timing->function = time_rows(race, true, 1);
-        timing->batch_function = time_rows(race, true, race->rows);
+        timing->function = time_rows(contest, true, 1);
+        timing->batch_function = time_rows(contest, true, contest->rows);
     }
 }
 
 int timing_measure(struct design *design, struct rankfs_error *error)
 {
-    const size_t size = (size_t)fmin(design->outcome.chosen->bytes, MOST_BLANK);
-    struct race race = {design, .rows = MIN(design->sample.searched.count, MOST_ROWS)};
+    const size_t size = (size_t)fmin(design->outcome.chosen->bytes, MOST_DUMMY_BYTES);
+    struct contest contest = {design, .rows = MIN(design->sample.searched.count, MOST_ROWS)};
     const size_t width = design->sample.width;
-    AUTO_FREE double *values = race.values =
-        malloc(race.rows * (design->sample.answers + width) * sizeof *values);
+    AUTO_FREE double *values = contest.values =
+        malloc(contest.rows * (design->sample.answers + width) * sizeof *values);
     AUTO_FREE char *bytes = malloc(size);
-    int status = candidate_layout(design, design->outcome.chosen, &race.layout, error);
+    int status = candidate_layout(design, design->outcome.chosen, &contest.layout, error);
 
     if (!status && (!values || !bytes))
         status = fail_memory(error);
-    if (!status && method_is_smooth(race.layout.method)) {
-        race.rows = MIN(race.rows, MOST_SMOOTH_ROWS);
-        status = candidate_open_blank(design, design->outcome.chosen, &race.trial, error);
+    if (!status && method_is_smooth(contest.layout.method)) {
+        contest.rows = MIN(contest.rows, MOST_SMOOTH_ROWS);
+        status = candidate_open_for_timing(design, design->outcome.chosen, &contest.trial, error);
     }
     if (!status) {
-        race.prepared = values + race.rows * design->sample.answers;
-        status = rows_sort(&design->sample.rules,
-                           &(struct rows){race.rows, width, design->sample.searched.rows, NULL},
-                           race.prepared, width, error);
+        contest.prepared = values + contest.rows * design->sample.answers;
+        status = rows_sort(&design->sample.row_layout,
+                           &(struct rows){contest.rows, width, design->sample.searched.rows, NULL},
+                           contest.prepared, width, error);
     }
     if (!status) {
-        struct blank blank = {memset(bytes, 0x3f, size), size / race.layout.entry_size,
-                              race.layout.entry_size};
+        struct dummy_table dummy_table = {
+            memset(bytes, 0x3f, size), size / contest.layout.entry_size, contest.layout.entry_size};
 
-        race.source = (struct source){design->outcome.chosen->bytes > MOST_BLANK ? NULL : bytes,
-                                      fetch_blank, &blank};
-        run_race(&race);
+        contest.source =
+            (struct source){design->outcome.chosen->bytes > MOST_DUMMY_BYTES ? NULL : bytes,
+                            fetch_dummy, &dummy_table};
+        time_both(&contest);
     }
-    trial_close(&race.trial);
-    layout_free(&race.layout);
+    trial_close(&contest.trial);
+    layout_free(&contest.layout);
     return status;
 }

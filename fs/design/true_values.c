@@ -8,7 +8,7 @@
 #include "fs/design/shape.h"
 #include "lib/function/exact.h"
 
-enum { MOST_FITTED = 3000 };
+enum { MOST_SCREENING_ROWS = 3000 };
 
 double mean_distance(const double *a, const double *b, size_t count)
 {
@@ -22,17 +22,18 @@ double mean_distance(const double *a, const double *b, size_t count)
     return sum / fmax(compared, 1);
 }
 
-static int exact(struct design *design, const struct layout *layout, size_t count,
-                 const double *rows, size_t length, double *values, struct rankfs_error *error)
+static int exact_values(struct design *design, const struct layout *layout, size_t count,
+                        const double *rows, size_t length, double *values,
+                        struct rankfs_error *error)
 {
-    return lookup_exact(layout, &design->oracle.front, NULL,
+    return lookup_exact(layout, &design->oracle.as_function, NULL,
                         &(struct rows){count, length, rows, NULL}, values, error);
 }
 
 static void pad_row(const struct sample *sample, const struct sample_row *pooled, double *row)
 {
     for (size_t i = 0; i < sample->width; i++)
-        row[i] = i < pooled->length ? pooled->numbers[i] : layout_absent(&sample->rules, i);
+        row[i] = i < pooled->length ? pooled->numbers[i] : layout_absent(&sample->row_layout, i);
 }
 
 /* Every third row is held back, so that none changes sides as the sample grows. */
@@ -46,7 +47,7 @@ static void deal_row(struct sample *sample, const struct sample_row *pooled, con
 
     pad_row(sample, pooled, row);
     for (size_t k = 0; k < sample->answers; k++) {
-        const bool absent = sample->rules.each && isinf(row[k]);
+        const bool absent = sample->row_layout.each && isinf(row[k]);
 
         if (!absent && !isfinite(truth[k])) {
             sample->dropped++;
@@ -63,10 +64,10 @@ static int take_whole_row(struct design *design, const struct sample_row *pooled
 {
     const struct sample *sample = &design->sample;
     AUTO_FREE double *values =
-        malloc(layout_answers(&sample->rules, pooled->length) * sizeof *values);
-    int status =
-        values ? exact(design, &sample->rules, 1, pooled->numbers, pooled->length, values, error)
-               : fail_memory(error);
+        malloc(layout_answers(&sample->row_layout, pooled->length) * sizeof *values);
+    int status = values ? exact_values(design, &sample->row_layout, 1, pooled->numbers,
+                                       pooled->length, values, error)
+                        : fail_memory(error);
 
     if (!status)
         memcpy(truth, values, sample->answers * sizeof *truth);
@@ -85,7 +86,7 @@ static int take_rows(struct design *design, size_t count, struct rankfs_error *e
     double *true_values = rows + count * width;
     for (size_t i = 0; i < count; i++)
         pad_row(sample, pooled[i], rows + i * width);
-    int status = exact(design, &sample->rules, count, rows, width, true_values, error);
+    int status = exact_values(design, &sample->row_layout, count, rows, width, true_values, error);
 
     for (size_t i = 0; !status && i < count; i++) {
         if (design->grid.function && pooled[i]->length > width)
@@ -102,8 +103,8 @@ int true_values_grow(struct design *design, struct rankfs_error *error)
 {
     struct sample *sample = &design->sample;
     /* A row for each worker takes no longer than one. */
-    const size_t wanted =
-        MAX(sample_rows_for(design->calls), MIN(design->grid.workers, design->calls / 4));
+    const size_t wanted = MAX(sample_rows_for(design->round_calls),
+                              MIN(design->grid.workers, design->round_calls / 4));
     int status = 0;
 
     while (!status && sample->taken < sample->pooled && sample->taken - sample->dropped < wanted)
@@ -113,9 +114,9 @@ int true_values_grow(struct design *design, struct rankfs_error *error)
         return fail(error, EINVAL,
                     "the sample needs at least %d rows with a finite value, and has %zu",
                     LEAST_ROWS, sample->taken - sample->dropped);
-    sample->fitted = sample->searched;
-    sample->fitted.count =
-        MIN(sample->searched.count, MIN(MAX(design->calls / 250, 20), MOST_FITTED));
+    sample->screening = sample->searched;
+    sample->screening.count =
+        MIN(sample->searched.count, MIN(MAX(design->round_calls / 250, 20), MOST_SCREENING_ROWS));
     return status;
 }
 
@@ -123,11 +124,11 @@ int true_values_at_depth(struct design *design, const struct row_set *set, size_
                          double *values, struct rankfs_error *error)
 {
     const struct sample *sample = &design->sample;
-    const size_t given = layout_answers(&sample->rules, depth), answers = sample->answers;
+    const size_t given = layout_answers(&sample->row_layout, depth), answers = sample->answers;
     const struct shape shape = shape_with(design, 2, depth);
     AUTO_FREE double *rows = malloc(set->count * (depth + given) * sizeof *rows + 1);
     struct layout shorter = {0};
-    const struct layout *layout = depth < sample->width ? &shorter : &sample->rules;
+    const struct layout *layout = depth < sample->width ? &shorter : &sample->row_layout;
 
     if (!rows)
         return fail_memory(error);
@@ -138,7 +139,7 @@ int true_values_at_depth(struct design *design, const struct row_set *set, size_
                      ? shape_layout(design, &shape, NULL, RANKFS_NEAREST, &shorter, error)
                      : 0;
     if (!status)
-        status = exact(design, layout, set->count, rows, depth, found, error);
+        status = exact_values(design, layout, set->count, rows, depth, found, error);
 
     for (size_t i = 0; !status && i < set->count; i++)
         for (size_t k = 0; k < answers; k++)

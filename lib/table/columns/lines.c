@@ -131,38 +131,38 @@ static int explain_roughness(struct line *line, struct rankfs_error *error)
 {
     const struct layout *layout = &line->sampler->table->layout;
     const char *name = layout_group_at(layout, layout->movers[line->mover])->name;
-    const double left = line->tail[CELLS / 2], earlier = line->tail[CELLS / 16];
+    const double remaining = line->tail[CELLS / 2], earlier = line->tail[CELLS / 16];
     const double size = layout->log_values ? fmax(line->size, 1) : line->size;
     /* Over eight times the columns, the error of a kink falls about eightfold. */
-    const bool falls = left < earlier / 3;
+    const bool falls = remaining < earlier / 3;
     char row[160];
 
     line->through[line->mover] = sampler_argument(line->sampler, line->mover, line->roughest_share);
     sampler_describe(line->sampler, line->through, row, sizeof row);
-    if (!layout->log_values && left < ROUNDING * size)
+    if (!layout->log_values && remaining < ROUNDING * size)
         return fail(error, ERANGE,
                     "along `%s` the function's values reach about %.0e, where a double has too few "
                     "digits for an absolute tolerance of %g: raise the tolerance or, if the values "
                     "are positive, make it relative with `log_values = yes` (in Python, "
                     "log_values=True)",
                     name, size, line->sampler->search->tolerance);
-    if (!falls && line->is_rough_throughout && left < NOISE * size)
+    if (!falls && line->is_rough_throughout && remaining < NOISE * size)
         return fail(error, ERANGE,
                     "along `%s` the function's values are rough by about %.0e, as if rounded, "
                     "which is too near the tolerance: compute and print more digits, or raise the "
                     "tolerance",
-                    name, left);
+                    name, remaining);
     if (!falls)
         return fail(error, ERANGE,
                     "the function has a pole, a jump or rapid swings along `%s`, near (%s): more "
                     "columns do not lower the error, which is about %.0e. End the `range` short "
                     "of that place",
-                    name, row, left);
+                    name, row, remaining);
     return fail(error, ERANGE,
                 "the function has a kink or a sharp bend along `%s`, near (%s): with %d columns "
                 "the error is still about %.0e. End the `range` at that place, or use `method = "
                 "cubic`, which keeps the damage close to it",
-                name, row, CELLS / 2, 2 * left);
+                name, row, CELLS / 2, 2 * remaining);
 }
 
 static int measure_line(struct line *line, struct axis_errors *errors, struct rankfs_error *error)
