@@ -1,78 +1,13 @@
-/* One grid that might do: its axes, its method, and its error. */
+/* Measures a candidate without storing its table: the oracle supplies the entries that are read. */
 #include "fs/design/candidate.h"
 
 #include <math.h>
-#include <string.h>
 
-#include "fs/design/best_so_far.h"
+#include "fs/design/knots.h"
 #include "fs/design/shape.h"
 #include "lib/grid/interpolate.h"
 
-enum { CHUNK = 256, MOST_PASSES = 4, TELLING_COLUMNS = 5 };
-
-#define WIDEST_SPREAD 6.0 /* of a knot from 0 */
-
-/* Whether the group's points come from `knots`, and not from the section or the sample. */
-static bool has_knots(const struct design *design, const struct candidate *candidate, size_t g)
-{
-    const struct design_group *group = &design->groups[g];
-
-    return !group->exact && !method_is_smooth(candidate->method) &&
-           candidate->shape.columns[g] != group->level_count;
-}
-
-/* A short axis has a knot for each cell. */
-static size_t knot_count(const struct candidate *candidate, size_t g)
-{
-    return MIN(candidate->shape.columns[g] - 1, KNOTS);
-}
-
-static bool has_inner_points(const struct design *design, const struct candidate *candidate,
-                             size_t g)
-{
-    return has_knots(design, candidate, g) && knot_count(candidate, g) > 1;
-}
-
-/* The logarithm of the width of cell `cell`, in an axis like this one with `cells` of them. */
-static double log_width(const struct candidate *candidate, size_t g, size_t cell, size_t cells)
-{
-    const size_t count = knot_count(candidate, g);
-    const double *knots = candidate->knots[g];
-    const double at = cells > 1 ? (double)cell / (double)(cells - 1) * (double)(count - 1) : 0;
-    const size_t below = (size_t)at, above = MIN(below + 1, count - 1);
-
-    return knots[below] + (at - (double)below) * (knots[above] - knots[below]);
-}
-
-/* To the fewest decimals that move it by little of a cell, so that the section is readable. */
-static double tidy(double point, double width)
-{
-    const double decimals = ceil(-log10(width / 30)), scale = pow(10, fabs(decimals));
-
-    return decimals > 0 ? round(point * scale) / scale : round(point / scale) * scale;
-}
-
-static double *make_points(const struct design *design, const struct candidate *candidate, size_t g,
-                           double *points)
-{
-    const size_t cells = candidate->shape.columns[g] - 1;
-    const double near = design->groups[g].described.range[0],
-                 far = design->groups[g].described.range[1];
-    double total = 0, reached = 0;
-
-    for (size_t cell = 0; cell < cells; cell++)
-        total += points[cell] = exp(log_width(candidate, g, cell, cells));
-    for (size_t cell = 0, v = 1; v < cells; cell++, v++) {
-        double before = exp(log_width(candidate, g, cell, cells)), after = points[v];
-
-        reached += before;
-        points[v] = tidy(near + (far - near) * reached / total,
-                         fabs(far - near) * fmin(before, after) / total);
-    }
-    points[0] = near;
-    points[cells] = far;
-    return points;
-}
+enum { ROWS_AT_ONCE = 256 };
 
 int candidate_layout(const struct design *design, const struct candidate *candidate,
                      struct layout *layout, struct rankfs_error *error)
@@ -87,11 +22,16 @@ int candidate_layout(const struct design *design, const struct candidate *candid
     if (!room)
         return fail_memory(error);
 
-    for (size_t g = 0, used = 0; g < design->group_count; used += candidate->shape.columns[g++])
-        if (has_knots(design, candidate, g))
-            points[g] = make_points(design, candidate, g, room + used);
-        else if (!design->groups[g].exact && !method_is_smooth(candidate->method))
+    double *next = room;
+    for (size_t g = 0; g < design->group_count; g++) {
+        if (has_knots(design, candidate, g)) {
+            knots_make_points(design, candidate, g, next);
+            points[g] = next;
+        } else if (!design->groups[g].exact && !method_is_smooth(candidate->method)) {
             points[g] = design->groups[g].levels;
+        }
+        next += candidate->shape.columns[g];
+    }
     return shape_layout(design, &candidate->shape, points, candidate->method, layout, error);
 }
 
@@ -167,22 +107,6 @@ static int smooth_values(struct design *design, const struct candidate *candidat
                                 design->sample.answers, RANKFS_DEFAULT, error);
 }
 
-struct candidate *outcome_add(struct outcome *outcome, const struct candidate *candidate)
-{
-    struct candidate **all =
-        reallocarray(outcome->candidates, outcome->count + 1, sizeof(struct candidate *));
-
-    if (!all)
-        return NULL;
-    outcome->candidates = all;
-    struct candidate *copy = malloc(sizeof *copy);
-    if (!copy)
-        return NULL;
-    *copy = *candidate;
-    all[outcome->count++] = copy;
-    return copy;
-}
-
 int candidate_values(struct design *design, const struct candidate *candidate,
                      const struct row_set *set, double *values, struct rankfs_error *error)
 {
@@ -195,11 +119,13 @@ int candidate_values(struct design *design, const struct candidate *candidate,
     const struct source source = {NULL, fetch, &stand_in};
     int status = candidate_layout(design, candidate, &layout, error);
 
-    for (size_t row = 0; !status && row < set->count; row += CHUNK)
-        status = lookup_values(
-            &layout, &source, candidate->method,
-            &(struct rows){MIN(CHUNK, set->count - row), width, set->rows + row * width, NULL},
-            values + row * answers, error);
+    for (size_t row = 0; !status && row < set->count; row += ROWS_AT_ONCE) {
+        const struct rows rows = {MIN(ROWS_AT_ONCE, set->count - row), width,
+                                  set->rows + row * width, NULL};
+
+        status = lookup_values(&layout, &source, candidate->method, &rows, values + row * answers,
+                               error);
+    }
     layout_free(&layout);
     return status;
 }
@@ -259,137 +185,4 @@ int candidate_measure(struct design *design, const struct candidate *candidate,
     if (!status)
         *errors = compare(values, set, design->sample.answers);
     return status;
-}
-
-/* Makes `best` into `trial` if that is clearly better, or if it has no error yet. */
-static int consider(struct design *design, struct candidate *best, const struct candidate *trial,
-                    bool *better, struct rankfs_error *error)
-{
-    struct errors errors;
-    int status = candidate_measure(design, trial, &design->sample.screening, &errors, error);
-
-    *better = !status && (!best->screened.rows || errors.mean < 0.998 * best->screened.mean);
-    if (*better) {
-        *best = *trial;
-        best->screened = errors;
-        best->searched = best->held_back = (struct errors){0};
-        best_so_far_show(design, best);
-    }
-    return status;
-}
-
-static int try_methods(struct design *design, struct candidate *candidate,
-                       struct rankfs_error *error)
-{
-    const enum rankfs_method current = candidate->method;
-    int status = 0;
-    bool better;
-
-    for (enum rankfs_method method = RANKFS_NEAREST;
-         !status && !design->grid.method && method <= RANKFS_QUADRATIC; method++) {
-        struct candidate trial = *candidate;
-
-        trial.method = method;
-        if (method != current)
-            status = consider(design, candidate, &trial, &better, error);
-    }
-    return status;
-}
-
-/* Besides the even axis, there are two usual ones: fine at NEAR, and fine at FAR. */
-static int try_usual_axes(struct design *design, struct candidate *candidate, size_t g,
-                          struct rankfs_error *error)
-{
-    const size_t count = knot_count(candidate, g);
-    bool better = false;
-    int status = 0;
-
-    for (int at_far = 0; !status && !better && at_far < 2; at_far++) {
-        struct candidate trial = *candidate;
-
-        for (size_t k = 0; k < count; k++)
-            trial.knots[g][k] = log((double)(at_far ? 2 * (count - k) - 1 : 2 * k + 1));
-        status = consider(design, candidate, &trial, &better, error);
-    }
-    return status;
-}
-
-/* A model's axis is a better start than any of the usual ones, if it is fitted or much like ours.
- */
-static bool inherits(const struct design *design, const struct candidate *candidate,
-                     const struct candidate *model, size_t g)
-{
-    const size_t ours = candidate->shape.columns[g], theirs = model ? model->shape.columns[g] : 0;
-
-    if (!model || !has_inner_points(design, model, g))
-        return false;
-    return model->fitted || theirs == ours ||
-           (theirs >= TELLING_COLUMNS && 2 * ours <= 3 * theirs && 2 * theirs <= 3 * ours);
-}
-
-int candidate_start(struct design *design, struct candidate *candidate,
-                    const struct candidate *model, struct rankfs_error *error)
-{
-    struct candidate trial = *candidate;
-    bool better;
-
-    trial.method = design->grid.method ? design->grid.method
-                   : model             ? model->method
-                                       : RANKFS_LINEAR;
-    for (size_t g = 0; model && g < design->group_count; g++)
-        for (size_t k = 0; inherits(design, &trial, model, g) && k < knot_count(&trial, g); k++)
-            trial.knots[g][k] = log_width(model, g, k, knot_count(&trial, g));
-    int status = consider(design, candidate, &trial, &better, error);
-
-    for (size_t g = 0; !status && g < design->group_count; g++)
-        if (has_inner_points(design, candidate, g) && !inherits(design, candidate, model, g))
-            status = try_usual_axes(design, candidate, g, error);
-    return status ? status : try_methods(design, candidate, error);
-}
-
-/* One pass of a pattern search: widens or narrows each part of an axis while that helps. */
-static int adjust_knots(struct design *design, struct candidate *candidate, size_t g, double step,
-                        struct rankfs_error *error)
-{
-    int status = 0;
-
-    for (size_t k = 0; !status && k < knot_count(candidate, g); k++)
-        for (int way = 1, gains = 0; !status && way >= -1 && !gains; way -= 2)
-            for (bool better = true; !status && better; gains += better) {
-                struct candidate trial = *candidate;
-
-                trial.knots[g][k] += way * step;
-                better = false;
-                if (fabs(trial.knots[g][k]) <= WIDEST_SPREAD)
-                    status = consider(design, candidate, &trial, &better, error);
-            }
-    return status;
-}
-
-bool candidate_can_fit(const struct design *design, const struct candidate *candidate)
-{
-    for (size_t g = 0; !candidate->fitted && g < design->group_count; g++)
-        if (has_inner_points(design, candidate, g))
-            return true;
-    return false;
-}
-
-int candidate_fit(struct design *design, struct candidate *candidate, struct rankfs_error *error)
-{
-    double step = 0.3;
-    int status = 0;
-
-    candidate->fitted = true;
-    for (int pass = 0; !status && pass < MOST_PASSES; pass++) {
-        const double before = candidate->screened.mean;
-
-        for (size_t g = 0; !status && g < design->group_count; g++)
-            if (has_inner_points(design, candidate, g))
-                status = adjust_knots(design, candidate, g, step, error);
-        if (candidate->screened.mean > 0.9 * before)
-            step /= 2.5;
-        if (step < 0.04)
-            break;
-    }
-    return status ? status : try_methods(design, candidate, error);
 }

@@ -6,7 +6,6 @@
 
 #include "fs/design/candidate.h"
 #include "fs/design/true_values.h"
-#include "lib/base/type.h"
 
 static int by_size(const void *left, const void *right)
 {
@@ -102,63 +101,4 @@ int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_
     for (size_t i = 0; !status && i < outcome->listed_count; i++)
         status = measure_held_back(design, outcome->listed[i], error);
     return status == -ECANCELED ? 0 : status;
-}
-
-/* Of the grids whose method is not smooth: the largest size up to `bytes`, and the least error. */
-struct reach {
-    double bytes, error;
-};
-
-static struct reach reach_within(const struct outcome *outcome, double bytes)
-{
-    struct reach reach = {0, INFINITY};
-
-    for (size_t i = 0; i < outcome->count; i++) {
-        const struct candidate *candidate = outcome->candidates[i];
-
-        if (candidate->bytes <= bytes && !method_is_smooth(candidate->method))
-            reach = (struct reach){fmax(reach.bytes, candidate->bytes),
-                                   fmin(reach.error, candidate->screened.mean)};
-    }
-    return reach;
-}
-
-bool error_is_below_rounding(const struct design *design)
-{
-    const struct row_set *set = &design->sample.searched;
-    const double share = design->grid.type == RANKFS_FLOAT32 ? 0x1p-27 : 0x1p-56;
-    double sum = 0, count = 0;
-
-    for (size_t i = 0; i < set->count * design->sample.answers; i++)
-        if (!isnan(set->true_values[i])) {
-            sum += fabs(set->true_values[i]);
-            count++;
-        }
-    return !type_is_integer(design->grid.type) && design->wanted_error * count < share * sum;
-}
-
-/*
- * Error falls as a power of size, and more slowly once it nears the rounding of the values. So the
- * trend over the largest sizes that were tried is a hopeful guide to the largest table of all.
- */
-bool outcome_is_hopeless(const struct design *design, const struct outcome *outcome)
-{
-    const double span = 30;       /* the least ratio of the two sizes that are compared */
-    const double too_small = 1e5; /* bytes, below which there is no trend to go by */
-    const struct reach large = reach_within(outcome, INFINITY);
-    const struct reach small = reach_within(outcome, large.bytes / span);
-    const bool is_below_rounding = error_is_below_rounding(design);
-    /* Only `chebyshev` can get past the rounding, and only if it may choose the type. */
-    const bool smooth_may_do =
-        outcome->smooth_may_reach && !(is_below_rounding && design->grid.has_type);
-
-    if (outcome->met || smooth_may_do)
-        return false;
-    if (method_is_smooth(design->grid.method) || is_below_rounding)
-        return true;
-    if (large.bytes < too_small || !small.bytes)
-        return false;
-
-    const double power = log(large.error / small.error) / log(large.bytes / small.bytes);
-    return large.error * pow(LARGEST_TABLE / large.bytes, power) > design->wanted_error;
 }

@@ -4,15 +4,11 @@
 
 #include "fs/design/design.h"
 
-/* Measures the chosen grid on the rows held back, and then sets the rest. */
-int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error);
-int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
-
-/* Whether the error falls so slowly with size that no budget would find a grid that is asked for.
+/* Measures one grid on the rows held back. That may use the whole budget, and goes on after Ctrl-C.
  */
-bool outcome_is_hopeless(const struct design *design, const struct outcome *outcome);
+int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error);
 
-/* Whether rounding the values to the grid's type would alone exceed the wanted error. */
-bool error_is_below_rounding(const struct design *design);
+/* Completes an outcome whose grid is chosen: its list, and the errors that the report shows. */
+int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error);
 
 #endif

@@ -9,6 +9,7 @@
 
 #include "fs/design/best_so_far.h"
 #include "fs/design/judge.h"
+#include "fs/design/outcome.h"
 #include "fs/design/profile.h"
 #include "fs/design/search.h"
 #include "fs/design/true_values.h"
@@ -96,13 +97,6 @@ static bool replaces(const struct design *design, const struct outcome *later)
 
     const struct errors *old = candidate_errors(earlier->chosen);
     return candidate_errors(later->chosen)->mean <= old->mean + 2 * old->standard_error;
-}
-
-void outcome_free(struct outcome *outcome)
-{
-    for (size_t i = 0; i < outcome->count; i++)
-        free(outcome->candidates[i]);
-    free(outcome->candidates);
 }
 
 int rounds_run(struct design *design, struct rankfs_error *error)

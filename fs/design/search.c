@@ -11,6 +11,8 @@
 #include <string.h>
 
 #include "fs/design/candidate.h"
+#include "fs/design/fitting.h"
+#include "fs/design/outcome.h"
 #include "fs/design/shape.h"
 #include "fs/design/smooth.h"
 

@@ -9,6 +9,7 @@
 
 #include "fs/design/best_so_far.h"
 #include "fs/design/candidate.h"
+#include "fs/design/outcome.h"
 #include "fs/design/shape.h"
 #include "lib/base/type.h"
 

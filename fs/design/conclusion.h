@@ -1,0 +1,10 @@
+/* What the user gets when the search is over: the report, the section, the plot and a status. */
+#ifndef FS_DESIGN_CONCLUSION_H
+#define FS_DESIGN_CONCLUSION_H
+
+#include "fs/design/design.h"
+
+/* `plot` is the path for --plot, or NULL. Returns the exit status. */
+int design_conclude(const struct design *design, const char *plot);
+
+#endif
