@@ -15,14 +15,20 @@
 #include "lib/base/number.h"
 #include "lib/function/function.h"
 
-enum { PLUGIN_CALLS = 1000000 };
+/* The default budgets. */
+enum {
+    QUICK_BUILTIN_CALLS = 30000000,
+    BUILTIN_CALLS = 2000000,
+    PLUGIN_CALLS = 1000000,
+    COMMAND_CALLS = 40000,
+};
 
 /* Calls, not seconds, so that the same input gives the same section on any machine. */
 static uint64_t default_calls(const struct function *function)
 {
     if (function->kind == FUNCTION_BUILTIN)
-        return function->quick ? 30000000 : 2000000;
-    return function->kind == FUNCTION_PLUGIN ? PLUGIN_CALLS : 40000;
+        return function->quick ? QUICK_BUILTIN_CALLS : BUILTIN_CALLS;
+    return function->kind == FUNCTION_PLUGIN ? PLUGIN_CALLS : COMMAND_CALLS;
 }
 
 /* "2M", "10kB", "1.5 GiB". */
@@ -33,11 +39,15 @@ static bool parse_size(const char *text, double *bytes)
 
     if (!unit)
         return false;
-    unit += *unit == ' ';
-    const char *letter = *unit ? strchr(letters, *unit | 0x20) : NULL;
+    if (*unit == ' ')
+        unit++;
+    const char lower_case = (char)(*unit | 0x20);
+    const char *letter = *unit ? strchr(letters, lower_case) : NULL;
     if (letter) {
-        *bytes *= pow(unit[1] == 'i' ? 1024 : 1000, (double)(letter - letters + 1));
-        unit += 1 + (unit[1] == 'i');
+        const bool is_binary = unit[1] == 'i';
+
+        *bytes *= pow(is_binary ? 1024 : 1000, (double)(letter - letters + 1));
+        unit += is_binary ? 2 : 1;
     }
     return *bytes >= 1 && *bytes <= RANKFS_MAX_BYTES && (!*unit || names_match("b", unit));
 }
@@ -67,7 +77,7 @@ static int open_function(struct design *design, struct rankfs_error *error)
     return status;
 }
 
-/* The clock starts before the sample is read, since --seconds is for the whole run. */
+/* The clock starts before the sample is read, since --seconds is for the whole command. */
 static int prepare(struct design *design, struct reader *reader, uint64_t calls,
                    struct rankfs_error *error)
 {
@@ -123,6 +133,7 @@ static void design_free(struct design *design)
     oracle_close(&design->oracle);
 }
 
+/* The options that `struct design` has no place for. */
 struct choices {
     const char *sample, *plot;
     uint64_t calls;
@@ -154,14 +165,16 @@ static bool take_option(struct design *design, struct choices *choices, int opti
     case 'r':
         return cli_count(command, "--seed", 0, RANKFS_MAX_ENTRIES, &design->seed);
     case 's':
-        return parse_size(optarg, &design->wanted_bytes) ||
-               !cli_usage(command, "--size takes bytes, such as 500k, 2M or 1GiB, not `%s`",
-                          optarg);
+        if (parse_size(optarg, &design->wanted_bytes))
+            return true;
+        cli_usage(command, "--size takes bytes, such as 500k, 2M or 1GiB, not `%s`", optarg);
+        return false;
     case 'm':
         choices->method = MAX(names_find(method_names, optarg), 0);
-        return (choices->method && choices->method != RANKFS_EXACT) ||
-               !cli_usage(command,
-                          "--method takes nearest, linear, quadratic, cubic, chebyshev or ongrid");
+        if (choices->method && choices->method != RANKFS_EXACT)
+            return true;
+        cli_usage(command, "--method takes nearest, linear, quadratic, cubic, chebyshev or ongrid");
+        return false;
     case 'T':
         return cli_positive(command, "--tolerance", &choices->tolerance);
     default:

@@ -35,14 +35,15 @@ int candidate_layout(const struct design *design, const struct candidate *candid
     return shape_layout(design, &candidate->shape, points, candidate->method, layout, error);
 }
 
+/* What a lookup reads in place of a store. */
 struct stand_in {
     struct oracle *oracle;
     const struct layout *layout;
 };
 
 /* What the table would hold at these ranks, rounding to its type included. */
-static int fetch(void *context, size_t count, const uint64_t *ranks, void *entries,
-                 struct rankfs_error *error)
+static int fetch_entries(void *context, size_t count, const uint64_t *ranks, void *entries,
+                         struct rankfs_error *error)
 {
     const struct stand_in *stand_in = context;
     const struct layout *layout = stand_in->layout;
@@ -116,7 +117,7 @@ int candidate_values(struct design *design, const struct candidate *candidate,
     const size_t answers = design->sample.answers, width = design->sample.width;
     struct layout layout;
     struct stand_in stand_in = {&design->oracle, &layout};
-    const struct source source = {NULL, fetch, &stand_in};
+    const struct source source = {NULL, fetch_entries, &stand_in};
     int status = candidate_layout(design, candidate, &layout, error);
 
     for (size_t row = 0; !status && row < set->count; row += ROWS_AT_ONCE) {
@@ -148,30 +149,35 @@ static double compare_row(const double *values, const double *true_values, size_
     return compared;
 }
 
-/* The mean is over all the answers, as in `query --check`. Only whole rows are independent. */
+/*
+ * The mean is over all the answers, as in `query --check`. The answers of one row are not
+ * independent, so the standard error comes from the rows: from how far each row's summed error is
+ * from the mean times its count of answers.
+ */
 static struct errors compare(const double *values, const struct row_set *set, size_t answers)
 {
     struct errors errors = {.rows = set->count};
     const double rows = (double)set->count;
-    double n = 0, s = 0, nn = 0, ns = 0, ss = 0;
+    double counts = 0, sums = 0, squared_counts = 0, products = 0, squared_sums = 0;
 
     for (size_t at = 0; at < set->count * answers; at += answers) {
         double sum = 0;
         const double count =
             compare_row(values + at, set->true_values + at, answers, &sum, &errors);
 
-        n += count;
-        s += sum;
-        nn += count * count;
-        ns += count * sum;
-        ss += sum * sum;
+        counts += count;
+        sums += sum;
+        squared_counts += count * count;
+        products += count * sum;
+        squared_sums += sum * sum;
     }
-    n = fmax(n, 1);
-    errors.mean = s / n;
-    errors.bias /= n;
+    counts = fmax(counts, 1);
+    errors.mean = sums / counts;
+    errors.bias /= counts;
 
-    const double scatter = ss - 2 * errors.mean * ns + errors.mean * errors.mean * nn;
-    errors.standard_error = sqrt(fmax(scatter, 0) * rows / fmax(rows - 1, 1)) / n;
+    const double scatter =
+        squared_sums - 2 * errors.mean * products + errors.mean * errors.mean * squared_counts;
+    errors.standard_error = sqrt(fmax(scatter, 0) * rows / fmax(rows - 1, 1)) / counts;
     return errors;
 }
 

@@ -10,6 +10,7 @@
 #include "fs/design/section.h"
 #include "fs/human.h"
 
+/* Says why --error was missed and what to change. Returns the exit status. */
 static int fail_target(const struct design *design)
 {
     const struct outcome *outcome = &design->outcome;
@@ -68,8 +69,9 @@ int design_conclude(const struct design *design, const char *plot)
     int status = check_result(design);
     if (interrupted)
         cli_say("interrupted: this is the best grid so far");
-    if ((interrupted || (!status && (design->wanted_error || design->wanted_bytes))) &&
-        section_print(design, stdout, &error))
+    const bool has_target = design->wanted_error || design->wanted_bytes;
+    const bool gets_section = interrupted || (!status && has_target);
+    if (gets_section && section_print(design, stdout, &error))
         status = cli_report(&error);
     return plot && plot_write(design, plot, &error) ? cli_report(&error) : status;
 }

@@ -20,7 +20,8 @@ static bool has_inner_points(const struct design *design, const struct candidate
     return has_knots(design, candidate, g) && knot_count(candidate, g) > 1;
 }
 
-/* Makes `best` into `trial` if that is clearly better, or if it has no error yet. */
+/* Replaces `*best` with `*trial` if the trial is clearly better, or if `best` is not yet measured.
+ */
 static int consider(struct design *design, struct candidate *best, const struct candidate *trial,
                     bool *better, struct rankfs_error *error)
 {
@@ -37,6 +38,7 @@ static int consider(struct design *design, struct candidate *best, const struct 
     return status;
 }
 
+/* The methods that are not smooth, unless the user has named a method. */
 static int try_methods(struct design *design, struct candidate *candidate,
                        struct rankfs_error *error)
 {
@@ -44,8 +46,10 @@ static int try_methods(struct design *design, struct candidate *candidate,
     int status = 0;
     bool better;
 
-    for (enum rankfs_method method = RANKFS_NEAREST;
-         !status && !design->grid.method && method <= RANKFS_QUADRATIC; method++) {
+    if (design->grid.method)
+        return 0;
+    for (enum rankfs_method method = RANKFS_NEAREST; !status && method <= RANKFS_QUADRATIC;
+         method++) {
         struct candidate trial = *candidate;
 
         trial.method = method;
@@ -55,7 +59,7 @@ static int try_methods(struct design *design, struct candidate *candidate,
     return status;
 }
 
-/* Besides the even axis, there are two usual ones: fine at NEAR, and fine at FAR. */
+/* Besides the even axis, there are two usual ones: with narrow cells at NEAR, or at FAR. */
 static int try_usual_axes(struct design *design, struct candidate *candidate, size_t g,
                           struct rankfs_error *error)
 {
@@ -73,17 +77,17 @@ static int try_usual_axes(struct design *design, struct candidate *candidate, si
     return status;
 }
 
-/* A model's axis is a better start than any of the usual ones, if it is fitted or much like ours.
- */
+/* Whether the model's spacing for group `g` is a better start than the usual axes. */
 static bool inherits(const struct design *design, const struct candidate *candidate,
                      const struct candidate *model, size_t g)
 {
-    const size_t ours = candidate->shape.columns[g], theirs = model ? model->shape.columns[g] : 0;
-
     if (!model || !has_inner_points(design, model, g))
         return false;
-    return model->fitted || theirs == ours ||
-           (theirs >= TELLING_COLUMNS && 2 * ours <= 3 * theirs && 2 * theirs <= 3 * ours);
+
+    const size_t columns = candidate->shape.columns[g], model_columns = model->shape.columns[g];
+    const bool is_similar = 2 * columns <= 3 * model_columns && 2 * model_columns <= 3 * columns;
+    return model->fitted || model_columns == columns ||
+           (model_columns >= TELLING_COLUMNS && is_similar);
 }
 
 int candidate_start(struct design *design, struct candidate *candidate,
@@ -92,12 +96,16 @@ int candidate_start(struct design *design, struct candidate *candidate,
     struct candidate trial = *candidate;
     bool better;
 
-    trial.method = design->grid.method ? design->grid.method
-                   : model             ? model->method
-                                       : RANKFS_LINEAR;
-    for (size_t g = 0; model && g < design->group_count; g++)
-        for (size_t k = 0; inherits(design, &trial, model, g) && k < knot_count(&trial, g); k++)
-            trial.knots[g][k] = knots_log_width(model, g, k, knot_count(&trial, g));
+    trial.method = design->grid.method;
+    if (!trial.method)
+        trial.method = model ? model->method : RANKFS_LINEAR;
+    for (size_t g = 0; g < design->group_count; g++) {
+        if (!inherits(design, &trial, model, g))
+            continue;
+        const size_t count = knot_count(&trial, g);
+        for (size_t k = 0; k < count; k++)
+            trial.knots[g][k] = knots_log_width(model, g, k, count);
+    }
     int status = consider(design, candidate, &trial, &better, error);
 
     for (size_t g = 0; !status && g < design->group_count; g++)
@@ -106,22 +114,37 @@ int candidate_start(struct design *design, struct candidate *candidate,
     return status ? status : try_methods(design, candidate, error);
 }
 
-/* One pass of a pattern search: widens or narrows each part of an axis while that helps. */
+/* Adds `step` to one knot for as long as that helps. Sets `*moved` if it helped at all. */
+static int move_knot(struct design *design, struct candidate *candidate, size_t g, size_t k,
+                     double step, bool *moved, struct rankfs_error *error)
+{
+    for (;;) {
+        struct candidate trial = *candidate;
+        bool better;
+
+        trial.knots[g][k] += step;
+        if (fabs(trial.knots[g][k]) > WIDEST_SPREAD)
+            return 0;
+        const int status = consider(design, candidate, &trial, &better, error);
+        if (status || !better)
+            return status;
+        *moved = true;
+    }
+}
+
+/* One pass of a pattern search: widens the cells at each knot, or narrows them if that fails. */
 static int adjust_knots(struct design *design, struct candidate *candidate, size_t g, double step,
                         struct rankfs_error *error)
 {
     int status = 0;
 
-    for (size_t k = 0; !status && k < knot_count(candidate, g); k++)
-        for (int way = 1, gains = 0; !status && way >= -1 && !gains; way -= 2)
-            for (bool better = true; !status && better; gains += better) {
-                struct candidate trial = *candidate;
+    for (size_t k = 0; !status && k < knot_count(candidate, g); k++) {
+        bool moved = false;
 
-                trial.knots[g][k] += way * step;
-                better = false;
-                if (fabs(trial.knots[g][k]) <= WIDEST_SPREAD)
-                    status = consider(design, candidate, &trial, &better, error);
-            }
+        status = move_knot(design, candidate, g, k, step, &moved, error);
+        if (!status && !moved)
+            status = move_knot(design, candidate, g, k, -step, &moved, error);
+    }
     return status;
 }
 
@@ -145,6 +168,7 @@ int candidate_fit(struct design *design, struct candidate *candidate, struct ran
         for (size_t g = 0; !status && g < design->group_count; g++)
             if (has_inner_points(design, candidate, g))
                 status = adjust_knots(design, candidate, g, step, error);
+        /* A pass that gains little has come near the best spacing, so the next is finer. */
         if (candidate->screened.mean > 0.9 * before)
             step /= 2.5;
         if (step < 0.04)

@@ -7,29 +7,35 @@
 #include "fs/design/candidate.h"
 #include "fs/design/true_values.h"
 
+/* Of two grids of one size, the more accurate comes first. */
 static int by_size(const void *left, const void *right)
 {
-    const struct candidate *a = *(struct candidate *const *)left,
-                           *b = *(struct candidate *const *)right;
+    const struct candidate *a = *(struct candidate *const *)left;
+    const struct candidate *b = *(struct candidate *const *)right;
 
-    return a->bytes != b->bytes
-               ? (a->bytes < b->bytes ? -1 : 1)
-               : (a->screened.mean > b->screened.mean) - (a->screened.mean < b->screened.mean);
+    if (a->bytes != b->bytes)
+        return a->bytes < b->bytes ? -1 : 1;
+    return (a->screened.mean > b->screened.mean) - (a->screened.mean < b->screened.mean);
 }
 
-/* Drops the one whose neighbours are closest. */
+/* Drops the inner grid whose two neighbours are closest in size, but never the chosen grid. */
 static void thin_list(struct outcome *outcome)
 {
     struct candidate **listed = outcome->listed;
-    size_t crowded = listed[0] == outcome->chosen;
+    double least_ratio = INFINITY;
+    size_t crowded = 1;
 
-    for (size_t k = 1, found = 0; k + 1 < outcome->listed_count; k++)
-        if (listed[k] != outcome->chosen &&
-            (!found++ || listed[k + 1]->bytes / listed[k - 1]->bytes <
-                             listed[crowded + 1]->bytes / listed[crowded - 1]->bytes))
+    for (size_t k = 1; k + 1 < outcome->listed_count; k++) {
+        const double ratio = listed[k + 1]->bytes / listed[k - 1]->bytes;
+
+        if (listed[k] != outcome->chosen && ratio < least_ratio) {
+            least_ratio = ratio;
             crowded = k;
+        }
+    }
+    outcome->listed_count--;
     memmove(listed + crowded, listed + crowded + 1,
-            (--outcome->listed_count - crowded) * sizeof(struct candidate *));
+            (outcome->listed_count - crowded) * sizeof(struct candidate *));
 }
 
 static void make_list(struct outcome *outcome)
@@ -41,7 +47,7 @@ static void make_list(struct outcome *outcome)
 
         if (last && candidate->screened.mean >= last->screened.mean && candidate != outcome->chosen)
             continue;
-        /* One that is hardly larger than the last stands in for it. */
+        /* A better grid that is hardly larger than the last one takes its place in the list. */
         if (last && last != outcome->chosen && candidate->bytes < 1.15 * last->bytes)
             outcome->listed_count--;
         outcome->listed[outcome->listed_count++] = candidate;
@@ -59,7 +65,10 @@ static int measure_held_back(struct design *design, struct candidate *candidate,
                              error);
 }
 
-/* The function on cut rows lies between the truth and the table, and parts the error in two. */
+/*
+ * Splits the chosen grid's error in two, by calling the function on rows cut to the grid's depth.
+ * From the true value to that answer is the cost of cutting. The rest is that of interpolating.
+ */
 static int split_error(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
     const struct row_set *rows = &design->sample.held_back;
@@ -71,7 +80,9 @@ static int split_error(struct design *design, struct outcome *outcome, struct ra
         values ? true_values_at_depth(design, rows, outcome->chosen->shape.depth, values, error)
                : fail_memory(error);
 
-    if (status || (status = candidate_measure(design, outcome->chosen, &cut, &errors, error)))
+    if (!status)
+        status = candidate_measure(design, outcome->chosen, &cut, &errors, error);
+    if (status)
         return status;
     outcome->cut_error = mean_distance(values, rows->true_values, total);
     outcome->axis_error = errors.mean;
@@ -85,7 +96,10 @@ int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_
     return measure_held_back(design, chosen, error);
 }
 
-/* The chosen grid comes first, and the others get what is left of the round's calls. */
+/*
+ * The chosen grid is measured first. The others get what is left of the round's calls, starting
+ * with the next smaller ones, since the report says why those were passed over.
+ */
 int judge_outcome(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
     make_list(outcome);

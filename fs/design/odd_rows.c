@@ -10,7 +10,8 @@
 
 enum { SHORTER_ROWS = 4, COLUMNS_FOR_ASSUMPTIONS = 7 };
 
-/* Whether the function takes rows of `depth` for the same rows padded. */
+/* Sets `*takes` if the function answers `count` rows cut to `depth` as it does when they are
+ * padded. */
 static int takes_shorter(struct design *design, size_t count, size_t depth, double *values,
                          bool *takes, struct rankfs_error *error)
 {
@@ -28,7 +29,9 @@ static int takes_shorter(struct design *design, size_t count, size_t depth, doub
         for (size_t i = depth; i < width; i++)
             padded[row * width + i] = last_design_group(design)->described.range[1];
     }
-    if (status || (status = oracle_ask(&design->oracle, &whole, error)))
+    if (!status)
+        status = oracle_ask(&design->oracle, &whole, error);
+    if (status)
         return status;
     status = oracle_ask_afresh(&design->oracle, &cut, error);
     *takes = !status;
@@ -58,17 +61,19 @@ static int lower_least_depth(struct design *design, struct rankfs_error *error)
     int status = values ? 0 : fail_memory(error);
     bool takes = true;
 
-    while (!status && takes && design->least_depth > least)
-        if (!(status = takes_shorter(design, rows, design->least_depth - 1, values, &takes, error)))
-            design->least_depth -= takes;
+    while (!status && takes && design->least_depth > least) {
+        status = takes_shorter(design, rows, design->least_depth - 1, values, &takes, error);
+        if (!status && takes)
+            design->least_depth--;
+    }
     if (!status && !takes)
         design->depth_remark = "The function does not take every short row for a padded one, so "
                                "the depth was not lowered as far as it might be.";
     return status;
 }
 
-/* The probe makes its rows of a layout's points, so it needs some between NEAR and FAR. */
-static void probe(struct design *design)
+/* The check makes its rows of a layout's points, so it needs some between NEAR and FAR. */
+static void check_grid_assumptions(struct design *design)
 {
     const struct candidate candidate = {
         shape_with(design, COLUMNS_FOR_ASSUMPTIONS, design->most_depth), .method = RANKFS_NEAREST};
@@ -81,7 +86,7 @@ static void probe(struct design *design)
 
 /*
  * A script may be upset by a row that is short or shuffled, and print lines that it should not.
- * That is no fault of its own, so it then gets a fresh start.
+ * A table would never send it such a row, so that is no error, and the script is started again.
  */
 int try_odd_rows(struct design *design, struct rankfs_error *error)
 {
@@ -95,7 +100,7 @@ int try_odd_rows(struct design *design, struct rankfs_error *error)
     design->tried_odd_rows = true;
     status = lower_least_depth(design, error);
     if (!status)
-        probe(design);
+        check_grid_assumptions(design);
     design->oracle.stopwatch = usual; /* such a row may have taken the whole `timeout` */
     if (!oracle_settle(&design->oracle, NULL))
         return status;

@@ -1,3 +1,4 @@
+/* Calls the function on several threads, remembers its answers, and stops when the budget ends. */
 #include "fs/design/oracle.h"
 
 #include <math.h>
@@ -10,7 +11,8 @@ enum { BATCH = 512, QUICK_MEMORY = 1 << 16, MOST_MEMORY = 1 << 22 };
 
 #define GRACE_SECONDS 1.0 /* seconds, after Ctrl-C, to judge the best grid so far */
 
-/* Rows are known by 128 bits of hash, which is far smaller than the rows and as sure. */
+/* A slot holds a 128-bit hash in place of its row. That is far smaller, and safe from collisions.
+ */
 struct memo_slot {
     uint64_t hash[2];
     size_t answer; /* where it starts in `answers`, counted from 1; 0 for an empty slot */
@@ -34,7 +36,8 @@ int oracle_init(struct oracle *oracle, struct budget total_budget, size_t output
                           .compute = ask_as_function, .state = oracle};
     oracle->total_budget = oracle->step_budget = total_budget;
     oracle->outputs = outputs;
-    for (oracle->capacity = BATCH; oracle->capacity < wanted;)
+    oracle->capacity = BATCH;
+    while (oracle->capacity < wanted)
         oracle->capacity *= 2;
     oracle->slots = calloc(2 * oracle->capacity, sizeof *oracle->slots);
     oracle->answers = calloc(oracle->capacity, outputs * sizeof *oracle->answers);
@@ -48,6 +51,7 @@ void oracle_close(struct oracle *oracle)
     free(oracle->answers);
 }
 
+/* The row's slot, or an empty one for it. Rows that differ only in padding share a slot. */
 static struct memo_slot *find_slot(struct oracle *oracle, const double *row, size_t length)
 {
     while (length > 1 && row[length - 1] == oracle->padding)
@@ -65,7 +69,14 @@ static struct memo_slot *find_slot(struct oracle *oracle, const double *row, siz
     }
 }
 
-/* Rows that the function has to compute. */
+/* Some neighbouring rows of a call, as a call of their own. */
+static struct call part_of_call(const struct call *call, size_t first, size_t count)
+{
+    return (struct call){count, call->rows + first * call->length, call->length, call->outputs,
+                         .values = call->values + first * call->outputs};
+}
+
+/* Rows that the function has to compute, which the threads share. */
 struct job {
     struct oracle *oracle;
     const struct call *call;
@@ -80,7 +91,7 @@ static int check_time(const struct oracle *oracle, double deadline, struct rankf
     return seconds_now() > deadline ? fail(error, ECANCELED, "the time is up") : 0;
 }
 
-/* Keeps the user informed and obeyed, however long one call takes. */
+/* Updates the progress bar and heeds Ctrl-C. It runs even in the middle of a long call. */
 static void watch(struct oracle *oracle, uint64_t calls)
 {
     if (oracle_interrupted(oracle))
@@ -103,16 +114,15 @@ static int compute_share(void *context, uint64_t first, size_t count, void *unus
 {
     struct job *job = context;
     struct function *function = &job->oracle->function;
-    const struct call *all = job->call;
-    const struct call call = {count, all->rows + first * all->length, all->length, all->outputs,
-                              .values = all->values + first * all->outputs};
+    const struct call call = part_of_call(job->call, first, count);
     const double started = seconds_now();
     int status = check_time(job->oracle, job->deadline, error);
 
     (void)unused;
     if (status)
         return status;
-    if ((status = function_compute(function, &call, error)) == -EINTR)
+    status = function_compute(function, &call, error);
+    if (status == -EINTR)
         return fail(error, ECANCELED, "the time is up");
     job->done += count;
     job->nanoseconds += (uint64_t)(1e9 * (seconds_now() - started));
@@ -124,9 +134,12 @@ int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct ran
     struct job job = {oracle, call,
                       .deadline =
                           fmin(oracle->step_budget.deadline, oracle->total_budget.deadline)};
-    const struct team team = {
-        oracle_workers(oracle), 0, call->count, BATCH, .work = compute_share, .tick = tick,
-        .context = &job};
+    const struct team team = {.threads = oracle_workers(oracle),
+                              .end = call->count,
+                              .most = BATCH,
+                              .work = compute_share,
+                              .tick = tick,
+                              .context = &job};
 
     if (oracle->calls + call->count > oracle->step_budget.calls)
         return fail(error, ECANCELED, "the calls are used up");
@@ -139,7 +152,7 @@ int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct ran
     return status;
 }
 
-/* `room` is for as many rows as the call has. */
+/* Computes the rows that are not remembered, each only once. It gathers them in `room`. */
 static int ask_batch(struct oracle *oracle, const struct call *call, double *room,
                      struct rankfs_error *error)
 {
@@ -152,21 +165,30 @@ static int ask_batch(struct oracle *oracle, const struct call *call, double *roo
     }
     const size_t known = oracle->remembered * oracle->outputs;
     struct call unknown = {0, room, length, outputs, .values = oracle->answers + known};
-    for (size_t i = 0; i < call->count; i++)
-        if (!(slots[i] = find_slot(oracle, call->rows + i * length, length))->answer) {
-            memcpy(room + unknown.count * length, call->rows + i * length, length * sizeof *room);
-            slots[i]->answer = 1 + known + unknown.count++ * outputs;
-        }
+    for (size_t i = 0; i < call->count; i++) {
+        const double *row = call->rows + i * length;
 
-    int status = unknown.count ? oracle_ask_afresh(oracle, &unknown, error) : 0;
+        slots[i] = find_slot(oracle, row, length);
+        if (slots[i]->answer)
+            continue;
+        memcpy(room + unknown.count * length, row, length * sizeof *room);
+        slots[i]->answer = 1 + known + unknown.count * outputs;
+        unknown.count++;
+    }
+
+    const int status = unknown.count ? oracle_ask_afresh(oracle, &unknown, error) : 0;
+    if (status) {
+        /* The new slots have no answers after all, so empty them again. */
+        for (size_t i = 0; i < call->count; i++)
+            if (slots[i]->answer > known)
+                slots[i]->answer = 0;
+        return status;
+    }
     for (size_t i = 0; i < call->count; i++)
-        if (!status)
-            memcpy(call->values + i * outputs, oracle->answers + slots[i]->answer - 1,
-                   outputs * sizeof *call->values);
-        else if (slots[i]->answer > known)
-            slots[i]->answer = 0;
-    oracle->remembered += status ? 0 : unknown.count;
-    return status;
+        memcpy(call->values + i * outputs, oracle->answers + slots[i]->answer - 1,
+               outputs * sizeof *call->values);
+    oracle->remembered += unknown.count;
+    return 0;
 }
 
 int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_error *error)
@@ -177,14 +199,13 @@ int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_err
     int status = room ? 0 : fail_memory(error);
 
     for (size_t first = 0; !status && first < call->count; first += BATCH) {
-        const struct call batch = {MIN(BATCH, call->count - first),
-                                   call->rows + first * call->length, call->length, call->outputs,
-                                   .values = call->values + first * call->outputs};
+        const struct call batch = part_of_call(call, first, MIN(BATCH, call->count - first));
 
         watch(oracle, oracle->calls);
         /* Even remembered answers take time to go through. */
-        if (!(status = check_time(
-                  oracle, oracle->judging ? INFINITY : oracle->total_budget.deadline, error)))
+        status =
+            check_time(oracle, oracle->judging ? INFINITY : oracle->total_budget.deadline, error);
+        if (!status)
             status = ask_batch(oracle, &batch, room, error);
     }
     return status;
@@ -198,7 +219,7 @@ int oracle_settle(struct oracle *oracle, struct rankfs_error *error)
 }
 
 struct assumption_job {
-    struct job job; /* first, for tick() */
+    struct job job; /* the first member, because tick() takes the context for a job */
     const struct layout *layout;
 };
 
@@ -213,14 +234,18 @@ static int run_assumption_check(void *context, uint64_t first, size_t count, voi
     return 0;
 }
 
-/* On a thread of its own, so that it is watched as other calls are. */
+/* The check runs on a thread of its own, so that this thread can watch the clock and Ctrl-C. */
 void oracle_check_assumptions(struct oracle *oracle, const struct layout *layout)
 {
     struct assumption_job assumption_job = {{.oracle = oracle}, layout};
 
     if (oracle->calls + ASSUMPTIONS_MOST_CALLS > oracle->step_budget.calls)
         return;
-    team_run(&(struct team){1, 0, 1, 1, .work = run_assumption_check, .tick = tick,
+    team_run(&(struct team){.threads = 1,
+                            .end = 1,
+                            .most = 1,
+                            .work = run_assumption_check,
+                            .tick = tick,
                             .context = &assumption_job},
              NULL);
     oracle->calls += oracle->findings.calls;

@@ -1,4 +1,7 @@
-/* The function, with a memory of its answers and a budget. For one thread. */
+/*
+ * The oracle is the function that a grid is designed for, with a memory of its answers and a budget
+ * of calls and time. Only one thread may use it, and it starts others to make the calls.
+ */
 #ifndef FS_ORACLE_H
 #define FS_ORACLE_H
 
@@ -23,18 +26,19 @@ struct stopwatch {
 struct oracle {
     struct function function;
     struct function as_function; /* for code that takes a function: its calls go to oracle_ask() */
-    double padding;              /* what changes nothing at the end of a row, or NaN */
+    double padding;              /* an argument that changes nothing at the end of a row, or NaN */
     uint64_t calls;
     struct stopwatch stopwatch;
     struct progress progress;
 
     struct budget total_budget; /* at its deadline, the calls in progress are abandoned */
-    struct budget step_budget;  /* what the present step may use of that */
-    /* Once this is set only judging goes on, and the whole budget ends within a moment. */
+    struct budget step_budget;  /* how much of the total the present step may use */
+    /* Set by Ctrl-C. Only judging goes on after that, and only for a moment. */
     const atomic_bool *interrupt;
-    bool judging;
-    bool failed; /* set when a trial table's call fails, which is no fault of that table */
+    bool judging; /* whether the calls are for the rows held back, and not for the search */
+    bool failed;  /* whether a smooth grid failed because of a call, and not for its own shape */
 
+    /* A hash table, which is emptied when it holds `capacity` answers of `outputs` values each. */
     struct memo_slot *slots;
     double *answers;
     size_t capacity, remembered, outputs;
@@ -43,7 +47,7 @@ struct oracle {
 };
 
 /*
- * The function is open, and no answer with more than `outputs` values is worth remembering.
+ * The caller has opened `function`. An answer with more than `outputs` values is not remembered.
  * oracle_close() closes the function too, and is safe after a failure.
  */
 int oracle_init(struct oracle *oracle, struct budget total_budget, size_t outputs,
@@ -66,7 +70,8 @@ static inline bool oracle_interrupted(const struct oracle *oracle)
 /* As function_compute(), but it fails with ECANCELED rather than go over the budget. */
 int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_error *error);
 
-/* The same, but the function sees each row as it is, even one that only lacks padding. */
+/* The same, without the memory. So the function sees even a row that is a known one less padding.
+ */
 int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct rankfs_error *error);
 
 /* Fails with EIO if a command has printed a line too many, which puts all its answers in doubt. */

@@ -28,6 +28,7 @@ static struct reach reach_within(const struct outcome *outcome, double bytes)
 bool error_is_below_rounding(const struct design *design)
 {
     const struct row_set *set = &design->sample.searched;
+    /* The mean error of rounding is at least about this share of a value. */
     const double share = design->grid.type == RANKFS_FLOAT32 ? 0x1p-27 : 0x1p-56;
     double sum = 0, count = 0;
 

@@ -1,5 +1,4 @@
-/* The report's list as SVG: error against size, on logarithmic axes, among the other grids tried.
- */
+/* Draws the error of each grid that was tried against its size, on logarithmic axes, as SVG. */
 #include "fs/design/plot.h"
 
 #include <math.h>
@@ -138,11 +137,14 @@ static void draw_label(const struct plot *plot, const struct candidate *candidat
 
 static void draw_grids(const struct plot *plot, const struct outcome *outcome)
 {
-    for (size_t i = 0, k = 0; i < outcome->count; i++)
-        if (k < outcome->listed_count && outcome->candidates[i] == outcome->listed[k])
-            k++;
+    /* The candidates and the list are both in order of size. */
+    size_t listed = 0;
+    for (size_t i = 0; i < outcome->count; i++) {
+        if (listed < outcome->listed_count && outcome->candidates[i] == outcome->listed[listed])
+            listed++;
         else
             draw_grid(plot, outcome->candidates[i], TRIED);
+    }
 
     fputs("<polyline fill='none' stroke='" BLUE "' stroke-width='2' points='", plot->out);
     for (size_t i = 0; i < outcome->listed_count; i++) {
@@ -164,7 +166,8 @@ static void draw_grids(const struct plot *plot, const struct outcome *outcome)
 int plot_write(const struct design *design, const char *path, struct rankfs_error *error)
 {
     const struct outcome *outcome = &design->outcome;
-    struct plot plot = {fopen(path, "we"), design, {99, -99}, {99, -99}};
+    const struct scale empty = {99, -99};
+    struct plot plot = {fopen(path, "we"), design, empty, empty};
 
     if (!plot.out)
         return fail_errno(error, "cannot write %s", path);
@@ -185,5 +188,6 @@ int plot_write(const struct design *design, const char *path, struct rankfs_erro
     draw_grids(&plot, outcome);
     draw_legend(design, plot.out);
     fputs("</svg>\n", plot.out);
-    return (ferror(plot.out) | fclose(plot.out)) ? fail_errno(error, "cannot write %s", path) : 0;
+    const bool write_failed = ferror(plot.out);
+    return fclose(plot.out) || write_failed ? fail_errno(error, "cannot write %s", path) : 0;
 }

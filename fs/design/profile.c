@@ -1,4 +1,4 @@
-/* What each position and each axis is worth: how the value moves with it, and what a cut costs. */
+/* Measures how the function's value moves with each argument, and what cutting rows short costs. */
 #include "fs/design/profile.h"
 
 #include <math.h>
@@ -9,15 +9,15 @@
 #include "fs/design/shape.h"
 #include "fs/design/true_values.h"
 
-/* Of the axis. Large enough to show in the six digits that awk prints. */
+/* How far an argument is moved, as a share of its range. That shows even in awk's six digits. */
 #define NUDGE 0.01
 
 enum { MOST_ROWS = 2000, MOST_NUMBERS = 2 << 20, BUDGET_SHARE = 12 };
 
-/* The second has every point of the first, and one more in each cell. */
+/* The finer axis has every point of the coarse one, and one more in each cell. */
 enum { COARSE_COLUMNS = 4, FINER_COLUMNS = 7 };
 
-/* Moves one raw argument toward FAR, or back if it is too near. One that is absent stays so. */
+/* Moves an argument toward FAR, or back if that would pass FAR. Padding is left as it is. */
 static void nudge(const struct rankfs_group *group, double *arguments, size_t i)
 {
     const double unit = group->lead == RANKFS_LEAD_DIVIDE ? arguments[0] : 1;
@@ -42,31 +42,32 @@ static int measure_influence(struct design *design, const struct row_set *set, d
 
     for (size_t i = 0; !status && i < width; i++) {
         const struct design_group *group = &design->groups[row_layout->group_of[i]];
+        const bool is_exact = group->exact || design->grid.method == RANKFS_ONGRID;
+        const bool is_pinned = i == group->first && group->described.lead != RANKFS_LEAD_FREE;
 
-        if (group->exact || design->grid.method == RANKFS_ONGRID ||
-            (i == group->first && group->described.lead != RANKFS_LEAD_FREE))
+        if (is_exact || is_pinned)
             continue;
         memcpy(rows, set->rows, set->count * width * sizeof *rows);
         for (size_t row = 0; row < set->count; row++)
             nudge(&group->described, rows + row * width + group->first, i - group->first);
-        if (!(status = true_values_at_depth(design, &moved, width, values, error)))
+        status = true_values_at_depth(design, &moved, width, values, error);
+        if (!status)
             design->profile.influence[i] = mean_distance(values, values + total, total) / NUDGE;
     }
     return status;
 }
 
 /*
- * A slope costs nothing to interpolate, so what a group deserves is not shown by its slope. It is
- * shown by how far the answers of a coarse grid move when that group alone gets more columns.
+ * Measures how much each group needs columns. Its slope does not show that, since a straight line
+ * is interpolated without error. So give one group of a coarse grid more columns, and see how far
+ * the answers move.
  */
 static int measure_axes(struct design *design, struct row_set set, double *values,
                         struct rankfs_error *error)
 {
+    const enum rankfs_method asked = design->grid.method;
     struct candidate coarse = {shape_with(design, COARSE_COLUMNS, design->sample.width),
-                               .method =
-                                   design->grid.method && !method_is_smooth(design->grid.method)
-                                       ? design->grid.method
-                                       : RANKFS_LINEAR};
+                               .method = asked && !method_is_smooth(asked) ? asked : RANKFS_LINEAR};
     const struct shape finer = shape_with(design, FINER_COLUMNS, design->sample.width);
     size_t rivals = 0;
 
@@ -81,10 +82,12 @@ static int measure_axes(struct design *design, struct row_set set, double *value
     for (size_t g = 0; !status && g < design->group_count; g++) {
         struct candidate trial = coarse;
 
-        /* A group with so few levels is exact already, and is set against fewer columns. */
+        if (design->groups[g].exact)
+            continue;
+        /* If the coarse axis already has all the group's levels, compare it with two columns. */
         trial.shape.columns[g] = finer.columns[g] > coarse.shape.columns[g] ? finer.columns[g] : 2;
-        if (!design->groups[g].exact &&
-            !(status = candidate_values(design, &trial, &set, values, error)))
+        status = candidate_values(design, &trial, &set, values, error);
+        if (!status)
             design->profile.coarse_error[g] = mean_distance(values, values + total, total);
     }
     return status;
@@ -94,18 +97,24 @@ static int measure_cuts(struct design *design, const struct row_set *set, double
                         struct rankfs_error *error)
 {
     double *cut = design->profile.cut;
-    int status = 0;
 
     memset(cut, 0, sizeof design->profile.cut);
-    for (size_t depth = design->least_depth; depth <= design->most_depth; depth++)
-        if ((status = true_values_at_depth(design, set, depth, values, error)) ||
-            (cut[depth] =
-                 mean_distance(values, set->true_values, set->count * design->sample.answers)) == 0)
+    for (size_t depth = design->least_depth; depth <= design->most_depth; depth++) {
+        const int status = true_values_at_depth(design, set, depth, values, error);
+
+        if (status)
+            return status;
+        cut[depth] = mean_distance(values, set->true_values, set->count * design->sample.answers);
+        if (cut[depth] == 0)
             break;
-    return status;
+    }
+    return 0;
 }
 
-/* A straight line through the logarithms, leaving out those that are lost in rounding. */
+/*
+ * The ratio of each influence to the one before, from a least-squares line through their
+ * logarithms. It leaves out influences so small that they may be only rounding.
+ */
 static double fit_decay(const double *influence, size_t count)
 {
     double most = 0, n = 0, x = 0, y = 0, xx = 0, xy = 0;
@@ -137,11 +146,16 @@ int profile_measure(struct design *design, struct rankfs_error *error)
     if (!design->tried_odd_rows)
         design->least_depth =
             design->grid.function ? least_possible_depth(design) : design->most_depth;
-    if (!status && !design->tried_odd_rows && !design->grid.function && set.count &&
-        design->round_calls >= 4 * ASSUMPTIONS_MOST_CALLS)
+    const bool can_afford_odd_rows = set.count && design->round_calls >= 4 * ASSUMPTIONS_MOST_CALLS;
+    if (!status && !design->tried_odd_rows && !design->grid.function && can_afford_odd_rows)
         status = try_odd_rows(design, error);
-    if (status || !set.count || (status = measure_influence(design, &set, values, error)) ||
-        (status = measure_axes(design, set, values, error)))
+    if (status || !set.count)
+        return status;
+
+    status = measure_influence(design, &set, values, error);
+    if (!status)
+        status = measure_axes(design, set, values, error);
+    if (status)
         return status;
     profile->decay = design->group_count == 1 ? fit_decay(profile->influence, width) : NAN;
     profile->rows = set.count;

@@ -4,6 +4,7 @@
 
 #include "fs/design/design.h"
 
+/* Sets design->least_depth, and design->profile if the round has calls to spare. */
 int profile_measure(struct design *design, struct rankfs_error *error);
 
 #endif

@@ -12,7 +12,7 @@
 
 enum { FEW_ROWS = 300 };
 
-/* Below this ratio the gain is within what the table's cache misses take back. */
+/* The function must be this many times slower than a lookup, or cache misses take back the gain. */
 #define WORTHWHILE 1.25
 
 static void print_groups(const struct design *design, FILE *out)
@@ -63,11 +63,16 @@ static bool looks_better(const struct design *design, const struct candidate *sm
                                 : mean <= candidate_errors(design->outcome.chosen)->mean;
 }
 
-static const char *passed_over(const struct design *design, const struct candidate *smaller)
+/* What the list says beside a grid. */
+static const char *list_remark(const struct design *design, const struct candidate *candidate)
 {
+    if (candidate == design->outcome.chosen)
+        return "the best";
+    if (candidate->bytes >= design->outcome.chosen->bytes)
+        return "larger";
     if (!design->wanted_error)
-        return looks_better(design, smaller) ? "less accurate in the search" : "less accurate";
-    return looks_better(design, smaller) ? "not safely within --error" : "misses --error";
+        return looks_better(design, candidate) ? "less accurate in the search" : "less accurate";
+    return looks_better(design, candidate) ? "not safely within --error" : "misses --error";
 }
 
 /* Of the smaller grids in the list, the one that the user is likeliest to wonder about. */
@@ -100,7 +105,7 @@ static void print_runner_up(const struct design *design, FILE *out)
                   size.text, searched->mean, search_errors(outcome->chosen)->mean);
 }
 
-static void print_verdict(const struct design *design, FILE *out)
+static void print_whether_it_pays(const struct design *design, FILE *out)
 {
     const struct timing *timing = &design->timing;
     const double build = shape_entries(design, &design->outcome.chosen->shape) * timing->entry;
@@ -180,9 +185,7 @@ static void print_list(const struct design *design, FILE *out)
                 shape_columns_text(design, &candidate->shape).text, candidate->shape.depth,
                 candidate->shape.halving.first ? "halved" : method_names[candidate->method],
                 candidate_errors(candidate)->mean, rough ? '~' : ' ',
-                chosen                                      ? "the best"
-                : candidate->bytes < outcome->chosen->bytes ? passed_over(design, candidate)
-                                                            : "larger");
+                list_remark(design, candidate));
         marked |= rough;
     }
     if (marked)
@@ -190,7 +193,7 @@ static void print_list(const struct design *design, FILE *out)
     fputc('\n', out);
 }
 
-static void print_sources(const struct design *design, FILE *out)
+static void print_causes_of_error(const struct design *design, FILE *out)
 {
     const struct outcome *outcome = &design->outcome;
     const double bias = candidate_errors(outcome->chosen)->bias;
@@ -210,10 +213,10 @@ void report_print(const struct design *design, FILE *out)
 {
     print_choice(design, out);
     print_runner_up(design, out);
-    print_verdict(design, out);
+    print_whether_it_pays(design, out);
     print_warnings(design, out);
     print_list(design, out);
-    print_sources(design, out);
+    print_causes_of_error(design, out);
     if (design->grid.method == RANKFS_ONGRID)
         return;
     if (design->profile.rows)

@@ -1,4 +1,4 @@
-/* What was found, in words. */
+/* The report on the grids that the search found. */
 #ifndef FS_DESIGN_REPORT_H
 #define FS_DESIGN_REPORT_H
 
@@ -8,7 +8,7 @@
 
 void report_print(const struct design *design, FILE *out);
 
-/* Each is a sentence, less its full stop, on how to get more than this run had. */
+/* Advice on how to get more rows, or more calls: a sentence without its full stop. */
 const char *report_rows_cure(const struct design *design);
 const char *report_budget_cure(const struct design *design);
 

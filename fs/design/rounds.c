@@ -16,7 +16,7 @@
 
 enum { FIRST_CALLS = 24, GROWTH = 6, MOST_CHOICES = 6 };
 
-/* What the time that is left will pay for, at the pace so far. */
+/* How many calls will have been made when the time is up, at the pace so far. */
 static uint64_t affordable_calls(const struct design *design)
 {
     const struct oracle *oracle = &design->oracle;
@@ -29,7 +29,10 @@ static uint64_t affordable_calls(const struct design *design)
     return (uint64_t)fmin((double)oracle->total_budget.calls, (double)oracle->calls + more);
 }
 
-/* Counted from the very first call. 0 if another round would gain too little. */
+/*
+ * The next round's budget, counted from the very first call, or 0 if another round would gain too
+ * little. The budgets grow by GROWTH, and the last is all that can be afforded.
+ */
 static uint64_t next_calls(const struct design *design)
 {
     const uint64_t used = MAX(design->round_calls, design->oracle.calls);
@@ -45,20 +48,22 @@ static uint64_t next_calls(const struct design *design)
 }
 
 /*
- * The search can miss an error that is rare and large, which the rows held back then show. Their
- * verdict stands against a grid only if another can be found and judged.
+ * The search can miss an error that is rare and large, which the rows held back then show. In that
+ * case search again. The refuted grid stays chosen unless another can be found and judged.
  */
 static int choose_again(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
     int status = judge_choice(design, outcome->chosen, error);
 
-    for (int choices = 1;
-         !status && outcome->met && is_refuted(design, outcome->chosen) && choices < MOST_CHOICES;
-         choices++) {
+    for (int choices = 1; !status && choices < MOST_CHOICES; choices++) {
         struct candidate *before = outcome->chosen;
 
-        if ((status = search_run(design, outcome, error)) || !outcome->met ||
-            (status = judge_choice(design, outcome->chosen, error))) {
+        if (!outcome->met || !is_refuted(design, before))
+            break;
+        status = search_run(design, outcome, error);
+        if (!status && outcome->met)
+            status = judge_choice(design, outcome->chosen, error);
+        if (status || !outcome->met) {
             outcome->chosen = before;
             outcome->met = true;
             break;
@@ -70,18 +75,23 @@ static int choose_again(struct design *design, struct outcome *outcome, struct r
 static int run_round(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
     struct oracle *oracle = &design->oracle;
-    int status;
 
     oracle->step_budget = oracle->total_budget;
     oracle->judging = false;
-    if ((status = true_values_grow(design, error)) || (status = profile_measure(design, error)) ||
-        (status = search_run(design, outcome, error)) ||
-        (status = choose_again(design, outcome, error)))
-        return status;
-    return judge_outcome(design, outcome, error);
+    int status = true_values_grow(design, error);
+    if (!status)
+        status = profile_measure(design, error);
+    if (!status)
+        status = search_run(design, outcome, error);
+    if (!status)
+        status = choose_again(design, outcome, error);
+    return status ? status : judge_outcome(design, outcome, error);
 }
 
-/* A later round has more rows, so it is believed unless it was stopped on its way. */
+/*
+ * Whether a round's outcome should replace the best so far. A later round has more rows, so it
+ * does. But if Ctrl-C or the clock stopped that round, its grid must be no worse.
+ */
 static bool replaces(const struct design *design, const struct outcome *later)
 {
     const struct outcome *earlier = &design->outcome;
@@ -103,9 +113,12 @@ int rounds_run(struct design *design, struct rankfs_error *error)
 {
     int status = 0;
 
-    for (uint64_t calls; !status && (calls = next_calls(design));) {
+    while (!status) {
+        const uint64_t calls = next_calls(design);
         struct outcome outcome = {0};
 
+        if (!calls)
+            break;
         design->round_calls = calls;
         status = run_round(design, &outcome, error);
         if (!status && replaces(design, &outcome)) {

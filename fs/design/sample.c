@@ -10,7 +10,7 @@
 #include "lib/grid/interpolate.h"
 
 enum {
-    FAIR_ROWS = 60,
+    FAIR_ROWS = 60, /* that even a small budget tries to afford */
     MOST_ROWS = 60000,
     MOST_NUMBERS = 8 << 20,
     CALLS_PER_ROW = 40, /* of the budget: a row costs calls for each grid tried on it */
@@ -20,26 +20,29 @@ struct reading {
     struct design *design;
     struct sample *sample;
     struct layout row_layout;
-    size_t room, numbers; /* the most rows in the pool, and the numbers that it has now */
-    unsigned short state[3];
+    size_t room, numbers;    /* the most rows in the pool, and the numbers that it has now */
+    unsigned short state[3]; /* for erand48() */
     bool all_lead_at_near;
-    bool many_levels[MOST_GROUPS];
-    uint64_t arguments[MOST_GROUPS];
+    bool many_levels[MOST_GROUPS];   /* whether a group has more than MOST_LEVELS */
+    uint64_t arguments[MOST_GROUPS]; /* how many each group has had, counting repeats */
 };
 
-/* A small budget spends more of itself on rows, or its errors would mean nothing. */
 size_t sample_rows_for(uint64_t calls)
 {
-    return MIN(MAX(calls / CALLS_PER_ROW, MAX(MIN(calls / 8, FAIR_ROWS), LEAST_ROWS)), MOST_ROWS);
+    /* A small budget spends a larger share on rows, or its errors would mean nothing. */
+    const uint64_t least = MAX(MIN(calls / 8, FAIR_ROWS), LEAST_ROWS);
+
+    return MIN(MAX(calls / CALLS_PER_ROW, least), MOST_ROWS);
 }
 
-/* Only the meaning of a group's arguments is taken. Its axis and its halving are ours. */
+/* Copies the section's groups, without the points and halvings that the search is to choose. */
 static int make_groups(struct design *design, struct rankfs_error *error)
 {
     design->group_count = grid_group_count(&design->grid);
     if (design->group_count > MOST_GROUPS)
         return fail(error, EINVAL, "design takes at most %d groups", MOST_GROUPS);
-    if (!(design->groups = calloc(design->group_count, sizeof *design->groups)))
+    design->groups = calloc(design->group_count, sizeof *design->groups);
+    if (!design->groups)
         return fail_memory(error);
 
     for (size_t g = 0, first = 0; g < design->group_count; g++) {
@@ -106,7 +109,7 @@ static void discard(struct reading *reading, struct sample_row *row)
     free(row);
 }
 
-/* The pool stays a uniform random choice among the rows so far, in random order. */
+/* Reservoir sampling: the pool stays a uniform choice among the rows so far, in random order. */
 static void add_to_pool(struct reading *reading, struct sample_row *row)
 {
     struct sample *sample = reading->sample;
@@ -122,10 +125,15 @@ static void add_to_pool(struct reading *reading, struct sample_row *row)
     else
         discard(reading, sample->pool[place]);
     sample->pool[place] = row;
-    while (reading->numbers > MOST_NUMBERS && sample->pooled > LEAST_ROWS)
-        discard(reading, sample->pool[reading->room = --sample->pooled]);
+    /* Long rows shrink the pool for good, so that it fits in memory. */
+    while (reading->numbers > MOST_NUMBERS && sample->pooled > LEAST_ROWS) {
+        sample->pooled--;
+        reading->room = sample->pooled;
+        discard(reading, sample->pool[sample->pooled]);
+    }
 }
 
+/* The levels stay in order from NEAR to FAR. Returns false if there is no room for a new one. */
 static bool add_level(struct design_group *group, double level)
 {
     const double sign = group->described.range[0] < group->described.range[1] ? 1 : -1;
@@ -137,7 +145,8 @@ static bool add_level(struct design_group *group, double level)
         return true;
     if (group->level_count == MOST_LEVELS)
         return false;
-    memmove(group->levels + at + 1, group->levels + at, (group->level_count++ - at) * sizeof level);
+    memmove(group->levels + at + 1, group->levels + at, (group->level_count - at) * sizeof level);
+    group->level_count++;
     group->levels[at] = level;
     return true;
 }
@@ -155,7 +164,7 @@ static int descending(const void *left, const void *right)
     return -by_number(left, right);
 }
 
-/* So that cutting a row is taking its start. Sorted rows are also the quickest to look up. */
+/* Once a row is sorted, cutting it only drops its end. Sorted rows are also quickest to look up. */
 static void sort_groups(const struct layout *row_layout, struct sample_row *row)
 {
     for (size_t g = 0; g < row_layout->group_count && row_layout->groups[g].first < row->length;
@@ -178,13 +187,14 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
     AUTO_FREE double *prepared = calloc(width + 1, sizeof *prepared);
     const struct rows rows = {1, row->length, row->numbers, NULL};
     uint64_t rank;
-    int status;
 
     if (!prepared)
         return fail_memory(error);
     /* The rank is not needed, but finding it refuses a row that is off an exact group's points. */
-    if ((status = lookup_ranks(row_layout, RANKFS_NEAREST, &rows, &rank, error)) ||
-        (status = rows_sort(row_layout, &rows, prepared, width, error)))
+    int status = lookup_ranks(row_layout, RANKFS_NEAREST, &rows, &rank, error);
+    if (!status)
+        status = rows_sort(row_layout, &rows, prepared, width, error);
+    if (status)
         return status;
     reading->all_lead_at_near &= prepared[0] == axis_point(&row_layout->groups->axis, 0);
     for (size_t i = 0; i < row->length; i++)
@@ -203,26 +213,42 @@ static int take_row(struct reading *reading, const struct row *row, struct rankf
     return 0;
 }
 
+/* Returns 1 if there was a row, 0 at the end of the file, or an error. */
+static int read_row(struct reading *reading, struct reader *reader, struct rankfs_error *error)
+{
+    struct row row;
+    int status = reader_next(reader, &row, true, error);
+
+    if (status <= 0)
+        return status;
+    reading->sample->read++;
+    if (!reading->row_layout.groups) {
+        status = start_reading(reading, &row, error);
+        if (status)
+            return status;
+    }
+    status = row_arguments(reader, &reading->row_layout, &row, error);
+    if (!status)
+        status = take_row(reading, &row, error);
+    if (status)
+        reader_blame(reader, row.line, error);
+    return status ? status : 1;
+}
+
 static int read_rows(struct reading *reading, struct reader *reader, struct rankfs_error *error)
 {
     struct progress progress;
-    struct row row;
-    int status;
 
     progress_start(&progress, "reading", "rows", 0);
-    while ((status = reader_next(reader, &row, true, error)) > 0) {
-        reading->sample->read++;
-        if (!reading->row_layout.groups && (status = start_reading(reading, &row, error)))
-            break;
-        if ((status = row_arguments(reader, &reading->row_layout, &row, error)) ||
-            (status = take_row(reading, &row, error))) {
-            reader_blame(reader, row.line, error);
-            break;
-        }
+    int status = read_row(reading, reader, error);
+    while (status > 0) {
         progress_update(&progress, reading->sample->read);
+        status = read_row(reading, reader, error);
     }
     progress_end(&progress);
-    return status || reading->sample->read ? status : fail(error, EINVAL, "the sample has no rows");
+    if (!status && !reading->sample->read)
+        return fail(error, EINVAL, "the sample has no rows");
+    return status;
 }
 
 static bool lists_every_level(const struct rankfs_group *written, const struct design_group *group)
@@ -234,6 +260,7 @@ static bool lists_every_level(const struct rankfs_group *written, const struct d
     return found == group->level_count;
 }
 
+/* Decides, once all the rows are read, which groups are exact and which can use their levels. */
 static int settle_levels(struct reading *reading, struct rankfs_error *error)
 {
     struct design *design = reading->design;
@@ -253,8 +280,9 @@ static int settle_levels(struct reading *reading, struct rankfs_error *error)
             group->described = written;
             group->exact = true;
         }
-        if (group->exact || reading->many_levels[g] ||
-            group->level_count > reading->arguments[g] / 8)
+        /* Unless the levels recur, new rows will have other ones. */
+        const bool levels_recur = group->level_count <= reading->arguments[g] / 8;
+        if (group->exact || reading->many_levels[g] || !levels_recur)
             group->level_count = 0;
         all_have_levels &= group->exact || group->level_count;
         all_exact &= group->exact;
@@ -268,6 +296,7 @@ static int settle_levels(struct reading *reading, struct rankfs_error *error)
     return 0;
 }
 
+/* For a sample whose rows all lead with NEAR. Only a built-in is known to be safe to pin. */
 static void settle_lead(struct design *design)
 {
     struct rankfs_group *group = &design->groups->described;
@@ -316,13 +345,17 @@ static int finish_reading(struct reading *reading, struct rankfs_error *error)
         last->exact && last->described.depth ? last->first + last->described.depth : sample->width;
     if (!design->longest && !design->grid.function)
         design->longest = sample->width;
-    if (status || (status = make_row_layout(design, sample->width, &sample->row_layout, error)))
+    if (!status)
+        status = make_row_layout(design, sample->width, &sample->row_layout, error);
+    if (status)
         return status;
     sample->answers = layout_answers(&sample->row_layout, sample->width);
-    return make_room(sample, &sample->searched, sample->pooled - sample->pooled / 3) &&
-                   make_room(sample, &sample->held_back, sample->pooled / 3)
-               ? 0
-               : fail_memory(error);
+
+    const size_t held_back = sample->pooled / 3;
+    if (!make_room(sample, &sample->searched, sample->pooled - held_back) ||
+        !make_room(sample, &sample->held_back, held_back))
+        return fail_memory(error);
+    return 0;
 }
 
 int sample_load(struct design *design, struct reader *reader, uint64_t calls,
@@ -331,12 +364,15 @@ int sample_load(struct design *design, struct reader *reader, uint64_t calls,
     const uint64_t seed = (design->seed + 1) * UINT64_C(0x9e3779b97f4a7c15);
     struct reading reading = {design, &design->sample, .room = sample_rows_for(calls),
                               .all_lead_at_near = true};
-    int status;
 
-    if (!(design->sample.pool = calloc(reading.room, sizeof(struct sample_row *))))
+    design->sample.pool = calloc(reading.room, sizeof(struct sample_row *));
+    if (!design->sample.pool)
         return fail_memory(error);
     memcpy(reading.state, (const char *)&seed + 2, sizeof reading.state);
-    if (!(status = make_groups(design, error)) && !(status = read_rows(&reading, reader, error)))
+    int status = make_groups(design, error);
+    if (!status)
+        status = read_rows(&reading, reader, error);
+    if (!status)
         status = finish_reading(&reading, error);
     layout_free(&reading.row_layout);
     return status;

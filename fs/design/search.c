@@ -1,9 +1,14 @@
 /*
- * Which grids to try. At one size the choice is between columns and depth, and the error has about
- * one dip along that line, so it is found by walking. Sizes are climbed by tens, each starting from
- * the last one's answer, and a target error is then closed in on. Small grids cost few calls, and
- * each step leaves a usable answer, so running out of budget only makes the answer less sharp.
- * Several groups share the columns by what their axes cost, and then trade them while that helps.
+ * Decides which shapes to try, and which grid to choose.
+ *
+ * At one size, a grid can have more columns or more depth. As depth grows the error falls and then
+ * rises, so the search walks through the depths until it gets worse. It tries sizes that grow
+ * tenfold, and starts each from the best depth of the last. Once a size meets the wanted error, it
+ * bisects to find the smallest that does. Every step leaves a usable answer, so running out of
+ * budget only makes the answer less sharp.
+ *
+ * Several groups first share the columns by what the profile says that their axes cost. Later they
+ * trade columns for as long as that helps.
  */
 #include "fs/design/search.h"
 
@@ -17,18 +22,21 @@
 #include "fs/design/smooth.h"
 
 #define FIRST_SIZE 100.0
-#define FAR_OFF 30.0   /* times the target error */
-#define SHOWN_SIZE 1e9 /* how far the trade-off goes when nothing is asked for */
+#define FAR_OFF 30.0   /* an error this many times the target lets the search skip a size */
+#define SHOWN_SIZE 1e9 /* the largest size that is tried when nothing is asked for */
 
-/*
- * In standard errors: how far below the target a grid must measure, to meet it on fresh rows
- * too.
- */
+/* A grid must be this many standard errors below the target, to meet it on fresh rows too. */
 #define MARGIN 3.0
 
-#define LEAST_WORTH 1e-6 /* of an axis, against the costliest: none is shut out for good */
+/* An axis counts as at least this share of the costliest one, so that any axis can get columns. */
+#define LEAST_WORTH 1e-6
 
-enum { PATIENCE = 2, BISECTIONS = 6, LAST_ROUNDS = 6, FITTED_RIVALS = 3 };
+enum {
+    PATIENCE = 2, /* depths in a row that may be worse before a walk ends */
+    BISECTIONS = 6,
+    LAST_ROUNDS = 6,
+    FITTED_RIVALS = 3,
+};
 
 static const struct halving halvings[] = {{0, 0}, {3, 1}, {3, 2}, {5, 2},
                                           {4, 3}, {7, 3}, {6, 5}, {10, 5}};
@@ -39,7 +47,7 @@ struct search {
     struct rankfs_error *error;
     int status;
     size_t halving_count;       /* how many of `halvings` are in play */
-    double shares[MOST_GROUPS]; /* of the cells; 0 for an exact group */
+    double shares[MOST_GROUPS]; /* each group's share of the cells; 0 for an exact group */
 };
 
 static bool same_shape(const struct shape *a, const struct shape *b)
@@ -68,7 +76,7 @@ static const struct candidate *model_for(const struct search *search, const stru
     return model;
 }
 
-/* The first grid may take what it needs. After it, a fifth is kept for the rows held back. */
+/* The first grid may use every call. After that, a fifth are saved for the rows held back. */
 static void limit_search(struct design *design)
 {
     design->oracle.step_budget =
@@ -76,7 +84,7 @@ static void limit_search(struct design *design)
     design->oracle.judging = false;
 }
 
-/* NULL once the search has failed or run out of budget. */
+/* Finds or makes the candidate of a shape. NULL if it is new, and the search has had to stop. */
 static struct candidate *candidate_for(struct search *search, const struct shape *shape)
 {
     struct design *design = search->design;
@@ -107,20 +115,18 @@ static void fit(struct search *search, struct candidate *candidate)
 }
 
 /*
- * Its error on all the rows that the search may see, or its first estimate if that cannot be
- * had.
+ * A candidate's error on all the rows that the search may see, plus `margin` standard errors. If
+ * the budget does not allow measuring that, it is estimated from the screening rows.
  */
 static double confirmed_error(struct search *search, struct candidate *candidate, double margin)
 {
-    struct errors errors;
+    const struct sample *sample = &search->design->sample;
 
-    if (!candidate->searched.rows && !search->status &&
-        !(search->status = candidate_measure(
-              search->design, candidate, &search->design->sample.searched, &errors, search->error)))
-        candidate->searched = errors;
+    if (!candidate->searched.rows && !search->status)
+        search->status = candidate_measure(search->design, candidate, &sample->searched,
+                                           &candidate->searched, search->error);
     if (!candidate->searched.rows)
-        return candidate->screened.mean *
-               (1 + margin / sqrt((double)search->design->sample.screening.count));
+        return candidate->screened.mean * (1 + margin / sqrt((double)sample->screening.count));
     return candidate->searched.mean + margin * candidate->searched.standard_error;
 }
 
@@ -128,8 +134,8 @@ static bool meets_target(struct search *search, struct candidate *candidate)
 {
     const double wanted = search->design->wanted_error;
 
-    return candidate && candidate->screened.mean <= 1.1 * wanted &&
-           !is_refuted(search->design, candidate) &&
+    /* Confirming costs calls, so it is only for a grid that is near the target already. */
+    return candidate->screened.mean <= 1.1 * wanted && !is_refuted(search->design, candidate) &&
            confirmed_error(search, candidate, MARGIN) <= wanted;
 }
 
@@ -147,12 +153,15 @@ static size_t list_shapes(const struct search *search, struct halving halving, d
             break;
         if (halving.first && !shape_is_halved(design, &shape))
             continue;
-        count -= count && !memcmp(shapes[count - 1].columns, shape.columns, sizeof shape.columns);
+        /* A deeper shape with the same columns replaces the one before. */
+        if (count && memcmp(shapes[count - 1].columns, shape.columns, sizeof shape.columns) == 0)
+            count--;
         shapes[count++] = shape;
     }
     return count;
 }
 
+/* Either may be NULL. A tie goes to `a`. */
 static struct candidate *better_of(struct candidate *a, struct candidate *b)
 {
     return !a || (b && b->screened.mean < a->screened.mean) ? b : a;
@@ -168,6 +177,7 @@ static struct candidate *best_tried(const struct search *search, double bytes)
     return best;
 }
 
+/* Tries the shapes of one size: first at the best depth so far, then deeper, and then shallower. */
 static void walk_depths(struct search *search, struct halving halving, double bytes)
 {
     const struct candidate *hint = best_tried(search, 10 * bytes);
@@ -180,7 +190,7 @@ static void walk_depths(struct search *search, struct halving halving, double by
     struct candidate *best = count ? candidate_for(search, &shapes[start]) : NULL;
     for (int way = 1; best && way >= -1; way -= 2)
         for (size_t at = start + way, worse = 0; at < count && worse < PATIENCE; at += way) {
-            /* A cut that alone costs this much cannot be made up for. */
+            /* If cutting rows to this depth alone costs so much, no columns can make up for it. */
             if (way < 0 && search->design->profile.cut[shapes[at].depth] > 2 * best->screened.mean)
                 break;
             struct candidate *next = better_of(best, candidate_for(search, &shapes[at]));
@@ -217,24 +227,28 @@ static void share_by_profile(struct search *search)
     }
 }
 
-/* An axis cannot have less than one cell, so that it has one does not show that it needs it. */
+/*
+ * Sets the shares to a candidate's numbers of cells. A group with one cell may need far less than
+ * that, since no axis can be shorter. So such a group gets the profile's share, on the same scale.
+ */
 static void share_like(struct search *search, const struct candidate *candidate)
 {
     const uint16_t *columns = candidate->shape.columns;
-    double scale = 0;
+    double *shares = search->shares, scale = INFINITY;
 
     share_by_profile(search);
     for (size_t g = 0; g < search->design->group_count; g++)
-        if (search->shares[g] > 0 && columns[g] > 2)
-            scale = scale ? fmin(scale, (columns[g] - 1) / search->shares[g])
-                          : (columns[g] - 1) / search->shares[g];
-    for (size_t g = 0; scale && g < search->design->group_count; g++)
-        if (search->shares[g] > 0)
-            search->shares[g] =
-                columns[g] > 2 ? columns[g] - 1 : fmin(scale * search->shares[g], 1);
+        if (shares[g] > 0 && columns[g] > 2)
+            scale = fmin(scale, (columns[g] - 1) / shares[g]);
+    if (isinf(scale))
+        return;
+    for (size_t g = 0; g < search->design->group_count; g++)
+        if (shares[g] > 0)
+            shares[g] = columns[g] > 2 ? columns[g] - 1 : fmin(scale * shares[g], 1);
 }
 
-/* The grid of this size in which one group has more cells than in `best`, or fewer. */
+/* The grid of this size in which group `g` has more cells than in `best`, or fewer if `way` is -1.
+ */
 static struct candidate *shift_columns(struct search *search, const struct candidate *best,
                                        size_t g, int way, double bytes)
 {
@@ -247,9 +261,23 @@ static struct candidate *shift_columns(struct search *search, const struct candi
                                                                      : NULL;
 }
 
+/* Repeats shift_columns() for as long as that helps, and returns the best grid. */
+static struct candidate *keep_shifting(struct search *search, struct candidate *best, size_t g,
+                                       int way, double bytes)
+{
+    const struct candidate *before;
+
+    do {
+        before = best;
+        best = better_of(best, shift_columns(search, best, g, way, bytes));
+    } while (best != before);
+    return best;
+}
+
 /*
- * The profile's shares are for one method and few columns, so they are only a start. This is for a
- * size near the final one: what suits a tiny table says nothing of a large one.
+ * Moves columns between groups. The profile measured only one method and few columns, so its shares
+ * are only a start. Use a size near the final one: what suits a tiny table may not suit a large
+ * one.
  */
 static void trade_columns(struct search *search, double bytes)
 {
@@ -264,15 +292,12 @@ static void trade_columns(struct search *search, double bytes)
         before = best;
         for (size_t g = 0; g < search->design->group_count; g++)
             for (int way = -1; search->shares[g] > 0 && way <= 1; way += 2)
-                for (const struct candidate *last = NULL; last != best;) {
-                    last = best;
-                    best = better_of(best, shift_columns(search, best, g, way, bytes));
-                }
+                best = keep_shifting(search, best, g, way, bytes);
     }
     share_like(search, best);
 }
 
-/* Fits the best few, since an axis from a model does some shapes more justice than others. */
+/* Fits the best few grids within a size, since a spacing that was copied may not suit a grid. */
 static void fit_rivals(struct search *search, double bytes, double most_error)
 {
     for (int round = 0; round < FITTED_RIVALS; round++) {
@@ -293,7 +318,7 @@ static struct candidate *smallest_that_meets(struct search *search)
 {
     struct candidate *smallest = NULL;
 
-    /* From the newest, which are the likeliest to spare us confirming the rest. */
+    /* The newest are likeliest to be the answer, and then no larger grid needs to be confirmed. */
     for (size_t i = search->outcome->count; i-- > 0;) {
         struct candidate *candidate = search->outcome->candidates[i];
 
@@ -303,7 +328,7 @@ static struct candidate *smallest_that_meets(struct search *search)
     return smallest;
 }
 
-/* Returns the last size that did not meet the target error. */
+/* Tries sizes that grow tenfold. Returns the last size that did not meet the target error. */
 static double climb_sizes(struct search *search, double limit)
 {
     const bool calls_are_cheap = search->design->oracle.function.quick;
@@ -314,7 +339,7 @@ static double climb_sizes(struct search *search, double limit)
         const double bytes = fmin(FIRST_SIZE * pow(10, tens), limit);
         struct candidate *best = best_within(search, bytes);
 
-        /* With few calls, fitting is kept for the end. */
+        /* Fitting takes many calls, so for a slow function it waits until the end. */
         if (calls_are_cheap && best && bytes >= 100 * fitted_at && !best->fitted &&
             best->shape.columns[0] > 3) {
             fit(search, best);
@@ -323,12 +348,14 @@ static double climb_sizes(struct search *search, double limit)
         if (wanted && smallest_that_meets(search))
             break;
         missed = bytes;
-        /* Each size costs about as many calls, so those far from the target are not worth them. */
-        tens += !calls_are_cheap && best && wanted && best->screened.mean > FAR_OFF * wanted;
+        /* A small size costs about as many calls as a large one, so skip one that cannot do. */
+        if (!calls_are_cheap && best && wanted && best->screened.mean > FAR_OFF * wanted)
+            tens++;
     }
     return missed;
 }
 
+/* Looks for ever smaller grids that meet the target error. The size `missed` did not meet it. */
 static void close_in(struct search *search, double missed)
 {
     const double wanted = search->design->wanted_error;
@@ -356,6 +383,7 @@ static void close_in(struct search *search, double missed)
     }
 }
 
+/* The screening rows are few, so the grids that come close on them are compared on all the rows. */
 static struct candidate *most_accurate(struct search *search, double bytes)
 {
     struct candidate *first = best_tried(search, bytes), *best = first;
@@ -391,12 +419,17 @@ static void search_local_methods(struct search *search, double limit)
         close_in(search, missed);
 }
 
+static double largest_size(const struct design *design)
+{
+    if (design->wanted_bytes)
+        return design->wanted_bytes;
+    return design->wanted_error ? LARGEST_TABLE : SHOWN_SIZE;
+}
+
 static void choose(struct search *search)
 {
     struct design *design = search->design;
-    const double limit = design->wanted_bytes   ? design->wanted_bytes
-                         : design->wanted_error ? LARGEST_TABLE
-                                                : SHOWN_SIZE;
+    const double limit = largest_size(design);
 
     if (!search->outcome->count)
         search->status = smooth_search(design, search->outcome, limit, search->error);
@@ -410,9 +443,9 @@ static void choose(struct search *search)
 
 int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
+    const bool may_halve = design->grid.method == RANKFS_NEAREST;
     struct search search = {design, outcome, error,
-                            .halving_count =
-                                design->grid.method == RANKFS_NEAREST ? COUNT_OF(halvings) : 1};
+                            .halving_count = may_halve ? COUNT_OF(halvings) : 1};
 
     if (outcome->count)
         limit_search(design);

@@ -4,7 +4,10 @@
 
 #include "fs/design/design.h"
 
-/* Sets an outcome as far as `cut_short`. It may be called again, to choose again. */
+/*
+ * Adds candidates to the outcome, and sets its `chosen`, `met` and `cut_short`. A second call on
+ * the same outcome goes on from those candidates, and passes over any that have been refuted.
+ */
 int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error);
 
 #endif

@@ -1,3 +1,4 @@
+/* Prints the new section: the settings that design chose, and the rest as the user wrote them. */
 #include "fs/design/section.h"
 
 #include <string.h>
@@ -10,6 +11,7 @@
 
 enum { LINE = 90 };
 
+/* The settings that design writes itself, for the whole grid and for each group's axis. */
 static const char *const grid_keys[] = {"method", "longest", "tolerance", NULL};
 static const char *const axis_keys[] = {"columns",  "depth", "range", "spacing", "points",
                                         "halve_at", "lead",  "tail",  NULL};
@@ -65,9 +67,12 @@ static void print_axis(const struct rankfs_group *group, enum rankfs_method meth
 {
     fprintf(out, "lead     = %s\ntail     = %s\ndepth    = %zu\n", lead_names[group->lead],
             tail_names[group->tail], group->depth);
-    for (size_t h = 0; h < group->halvings; h++)
-        fprintf(out, "%s %zu%s", h ? "" : "halve_at =", group->halve_at[h],
-                h + 1 < group->halvings ? "" : "\n");
+    if (group->halvings) {
+        fputs("halve_at =", out);
+        for (size_t h = 0; h < group->halvings; h++)
+            fprintf(out, " %zu", group->halve_at[h]);
+        fputc('\n', out);
+    }
     if (method_is_smooth(method))
         print_spacing(group, method, out);
     else
@@ -83,9 +88,13 @@ static void print_group(const struct section *whole, const struct layout *layout
 
     if (named)
         fprintf(out, "\n[%s/%s]\n", whole->grid.name, section->grid.name);
-    for (size_t i = 0; i < section->count; i++)
-        if (names_find(axis_keys, section->settings[i].key) >= 0 ? exact : named)
+    for (size_t i = 0; i < section->count; i++) {
+        const bool is_of_axis = names_find(axis_keys, section->settings[i].key) >= 0;
+
+        /* For a plain grid, print_unchanged() has printed all but the axis. */
+        if (is_of_axis ? exact : named)
             print_setting(&section->settings[i], out);
+    }
     if (!exact)
         print_axis(&layout->described[g], layout->method, out);
     else if (!named && !section_find(section, "depth"))

@@ -6,22 +6,27 @@
 
 #include "lib/base/type.h"
 
-#define MOST_SCALE 1e12  /* of shares to cells: enough to fill a group with a tiny share */
-#define LEAST_SHARE 0.01 /* of the largest, for a group to get columns that are left over */
+/* A group gets its share times a scale in cells. This scale fills even a group with a tiny share.
+ */
+#define MOST_SCALE 1e12
+/* A group gets columns that are left over only if its share is at least this much of the largest.
+ */
+#define LEAST_SHARE 0.01
 
 static size_t most_columns(const struct design_group *group)
 {
-    return group->exact         ? group->described.columns
-           : group->level_count ? group->level_count
-                                : RANKFS_MAX_COLUMNS;
+    if (group->exact)
+        return group->described.columns;
+    return group->level_count ? group->level_count : RANKFS_MAX_COLUMNS;
 }
 
 static uint16_t allowed_columns(const struct design *design, size_t g, double columns)
 {
     const struct design_group *group = &design->groups[g];
     const bool fixed = group->exact || design->grid.method == RANKFS_ONGRID;
+    const double most = (double)most_columns(group);
 
-    return (uint16_t)fmin(fixed ? INFINITY : fmax(columns, 2), (double)most_columns(group));
+    return (uint16_t)(fixed ? most : fmin(fmax(columns, 2), most));
 }
 
 struct shape shape_with(const struct design *design, size_t columns, size_t depth)
@@ -45,10 +50,16 @@ static struct rankfs_group shape_group(const struct design *design, const struct
         return described;
     described.columns = shape->columns[g];
     described.halve_at = halve_at;
-    for (size_t depth = described.ordered ? 0 : shape->halving.first;
-         depth && depth <= described.depth && (1U << described.halvings) < described.columns - 1;
-         depth += shape->halving.period)
+    if (described.ordered || !shape->halving.first)
+        return described;
+    for (size_t depth = shape->halving.first; depth <= described.depth;
+         depth += shape->halving.period) {
+        const bool has_one_cell_left = (1U << described.halvings) >= described.columns - 1;
+
+        if (has_one_cell_left)
+            break;
         halve_at[described.halvings++] = depth;
+    }
     return described;
 }
 
@@ -100,7 +111,10 @@ static void scale_columns(const struct design *design, struct shape *shape, cons
             shape->columns[g] = allowed_columns(design, g, 1 + round(scale * shares[g]));
 }
 
-/* Grows the groups that have a share. The shape fits in `bytes` at the scale `fits`. */
+/*
+ * Gives the groups that have a share the largest scale that fits in `bytes`, by doubling and then
+ * bisecting. The scale `fits` is known to fit.
+ */
 static void grow(const struct design *design, struct shape *shape, const double *shares,
                  double fits, double bytes)
 {
@@ -108,7 +122,10 @@ static void grow(const struct design *design, struct shape *shape, const double 
         const double scale = fmin(2 * fits + 1, floor((fits + too_many) / 2));
 
         scale_columns(design, shape, shares, scale);
-        *(shape_bytes(design, shape) <= bytes ? &fits : &too_many) = scale;
+        if (shape_bytes(design, shape) <= bytes)
+            fits = scale;
+        else
+            too_many = scale;
     }
     scale_columns(design, shape, shares, fits);
 }

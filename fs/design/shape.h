@@ -19,7 +19,7 @@ double shape_bytes(const struct design *design, const struct shape *shape);
 bool shape_fill(const struct design *design, struct shape *shape, const double *shares,
                 double bytes);
 
-/* Whether its `halving` makes any difference. */
+/* Whether the shape's `halving` takes any column from any group. */
 bool shape_is_halved(const struct design *design, const struct shape *shape);
 
 enum { MOST_HALVINGS = 16 };
@@ -31,7 +31,8 @@ struct shape_grid {
     size_t halve_at[MOST_GROUPS][MOST_HALVINGS];
 };
 
-/* `points` has each group's, or NULL for even ones, and may itself be NULL. */
+/* points[g] lists the points of group g. If that is NULL, or `points` is, they are evenly spaced.
+ */
 void shape_describe(const struct design *design, const struct shape *shape,
                     const double *const *points, enum rankfs_method method,
                     struct shape_grid *described);
@@ -39,6 +40,7 @@ int shape_layout(const struct design *design, const struct shape *shape,
                  const double *const *points, enum rankfs_method method, struct layout *layout,
                  struct rankfs_error *error);
 
+/* Each group's columns, as in "12x4x7". */
 struct short_text shape_columns_text(const struct design *design, const struct shape *shape);
 
 #endif

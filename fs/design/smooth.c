@@ -14,7 +14,7 @@
 #include "lib/base/type.h"
 
 enum {
-    FEWEST_CALLS = 500,    /* in a round, for it to spare any */
+    FEWEST_CALLS = 500,    /* a round with fewer spares none for the smooth methods */
     MOST_ENTRIES = 200000, /* past which trying a grid takes too long */
     MOST_WORK = 400000,    /* products for one row */
     MOST_COLUMNS = 256,
@@ -24,6 +24,7 @@ enum {
 #define WORTHWHILE 0.85 /* the error after a step, against that before */
 #define SAFELY_MET 0.7  /* of the wanted error */
 
+/* The search for one method, through ever larger shapes. */
 struct climb {
     struct design *design;
     struct outcome *outcome;
@@ -34,7 +35,8 @@ struct climb {
 
     int status;
     bool ended, lacks_calls;
-    const struct candidate *best, *earlier; /* the second is the best before the first */
+    const struct candidate *best;
+    bool has_improved; /* whether `best` is a later grid than the first */
 };
 
 /* Chebyshev values are doubles, unless the section says otherwise. */
@@ -64,9 +66,12 @@ static bool try_shape(struct climb *climb, const struct shape *shape)
 {
     struct design *design = climb->design;
     struct candidate fresh = {*shape, table_size(climb, shape), .method = climb->method};
+    /* If the user named this method, there must be some grid to show, whatever it costs. */
     const bool is_needed = design->grid.method && !climb->best;
+    const bool is_refused =
+        is_needed ? fresh.bytes > climb->most_bytes : is_too_large(climb, shape);
 
-    if (climb->ended || (is_needed ? fresh.bytes > climb->most_bytes : is_too_large(climb, shape)))
+    if (climb->ended || is_refused)
         return false;
     if (!is_needed &&
         (double)design->oracle.calls + shape_entries(design, shape) > (double)climb->last_call) {
@@ -85,7 +90,7 @@ static bool try_shape(struct climb *climb, const struct shape *shape)
     climb->ended = added->screened.mean <= SAFELY_MET * design->wanted_error;
     if (climb->best && !(added->screened.mean < WORTHWHILE * climb->best->screened.mean))
         return false;
-    climb->earlier = climb->best;
+    climb->has_improved = climb->best != NULL;
     climb->best = added;
     return true;
 }
@@ -105,10 +110,12 @@ static bool lengthen_each_axis(struct climb *climb)
 {
     bool gained = false;
 
-    for (size_t g = 0; g < climb->design->group_count; g++)
-        for (struct shape shape = climb->best->shape;
-             lengthen(climb->design, &shape, g) && try_shape(climb, &shape);)
+    for (size_t g = 0; g < climb->design->group_count; g++) {
+        struct shape shape = climb->best->shape;
+
+        while (lengthen(climb->design, &shape, g) && try_shape(climb, &shape))
             gained = true;
+    }
     return gained;
 }
 
@@ -142,7 +149,7 @@ static void run_climb(struct climb *climb)
 /* Whether the error was still falling when the calls ran out, so that more of them might do. */
 static bool may_reach_target(const struct climb *climb)
 {
-    if (!climb->lacks_calls || !climb->earlier)
+    if (!climb->lacks_calls || !climb->has_improved)
         return false;
     const struct candidate *first = NULL;
 
@@ -178,8 +185,9 @@ int smooth_search(struct design *design, struct outcome *outcome, double bytes,
             asked ? design->round_calls - design->round_calls / 4 : design->round_calls / 8;
         struct climb climb = {design,     outcome, error,
                               methods[i], bytes,   .last_call = design->oracle.calls + share};
+        const bool is_wanted = asked ? asked == methods[i] : suits_smooth_methods(design);
 
-        if (asked ? asked != methods[i] : !suits_smooth_methods(design))
+        if (!is_wanted)
             continue;
         design->oracle.failed = false;
         run_climb(&climb);

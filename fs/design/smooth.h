@@ -4,7 +4,7 @@
 
 #include "fs/design/design.h"
 
-/* Adds candidates of at most `bytes` to the outcome, and sets its `smooth_hope`. */
+/* Adds candidates of at most `bytes` to the outcome, and sets its `smooth_may_reach`. */
 int smooth_search(struct design *design, struct outcome *outcome, double bytes,
                   struct rankfs_error *error);
 

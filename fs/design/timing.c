@@ -15,12 +15,14 @@ struct dummy_table {
     size_t entries, entry_size;
 };
 
+/* The chosen grid's lookup and the function, ready to be timed on the same rows. */
 struct contest {
     struct design *design;
     struct layout layout;
     struct source source;
-    struct trial trial; /* in place of those two, for a smooth method */
-    double *prepared, *values;
+    struct trial trial; /* in place of the layout and the source, for a smooth method */
+    double *prepared;   /* the rows as the function gets them */
+    double *values;
     size_t rows;
 };
 
@@ -76,7 +78,7 @@ static void time_both(struct contest *contest)
     timing->batch_lookup = time_rows(contest, false, contest->rows);
     timing->entry = timing->function = timing->batch_function =
         oracle->stopwatch.seconds / (double)MAX(oracle->stopwatch.calls, 1);
-    /* The user's own function has been timed all along, and its calls are not ours to waste. */
+    /* Only a quick built-in is called again. Any other function was timed during the search. */
     if (oracle->function.quick) {
         timing->function = time_rows(contest, true, 1);
         timing->batch_function = time_rows(contest, true, contest->rows);
@@ -88,7 +90,7 @@ int timing_measure(struct design *design, struct rankfs_error *error)
     const size_t size = (size_t)fmin(design->outcome.chosen->bytes, MOST_DUMMY_BYTES);
     struct contest contest = {design, .rows = MIN(design->sample.searched.count, MOST_ROWS)};
     const size_t width = design->sample.width;
-    AUTO_FREE double *values = contest.values =
+    AUTO_FREE double *values =
         malloc(contest.rows * (design->sample.answers + width) * sizeof *values);
     AUTO_FREE char *bytes = malloc(size);
     int status = candidate_layout(design, design->outcome.chosen, &contest.layout, error);
@@ -100,18 +102,19 @@ int timing_measure(struct design *design, struct rankfs_error *error)
         status = candidate_open_for_timing(design, design->outcome.chosen, &contest.trial, error);
     }
     if (!status) {
+        contest.values = values;
         contest.prepared = values + contest.rows * design->sample.answers;
         status = rows_sort(&design->sample.row_layout,
                            &(struct rows){contest.rows, width, design->sample.searched.rows, NULL},
                            contest.prepared, width, error);
     }
     if (!status) {
-        struct dummy_table dummy_table = {
-            memset(bytes, 0x3f, size), size / contest.layout.entry_size, contest.layout.entry_size};
+        const size_t entry_size = contest.layout.entry_size;
+        struct dummy_table dummy = {bytes, size / entry_size, entry_size};
+        const bool fits_whole = design->outcome.chosen->bytes <= MOST_DUMMY_BYTES;
 
-        contest.source =
-            (struct source){design->outcome.chosen->bytes > MOST_DUMMY_BYTES ? NULL : bytes,
-                            fetch_dummy, &dummy_table};
+        memset(bytes, 0x3f, size); /* an ordinary number in every type, and not a slow subnormal */
+        contest.source = (struct source){fits_whole ? bytes : NULL, fetch_dummy, &dummy};
         time_both(&contest);
     }
     trial_close(&contest.trial);

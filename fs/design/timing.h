@@ -4,6 +4,7 @@
 
 #include "fs/design/design.h"
 
+/* Sets design->timing, for the chosen grid. */
 int timing_measure(struct design *design, struct rankfs_error *error);
 
 #endif

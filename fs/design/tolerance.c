@@ -10,13 +10,16 @@
 #include "fs/progress.h"
 #include "lib/table/open.h"
 
-/* The section's grid under `chebyshev`, with an axis of our own for each interpolated group. */
+/* The section's grid under `chebyshev`, with Chebyshev points for each interpolated group. */
 struct draft {
     struct rankfs_grid grid;
     struct rankfs_group groups[RANKFS_MAX_DEPTH];
 };
 
-/* It takes a grid or a group. Listed points give way to their first and last. */
+/*
+ * A macro, because `axis` may be a grid or a group. If it lists its points, the first and the last
+ * become its range.
+ */
 #define REPLACE_AXIS(axis, new_columns)                             \
     do {                                                            \
         if ((axis)->points) {                                       \
@@ -30,7 +33,7 @@ struct draft {
         (axis)->columns = (new_columns);                            \
     } while (0)
 
-/* With no `columns`, each has two: that is enough to open the function. */
+/* If `columns` is NULL, each axis gets two, which is enough to open the function. */
 static struct rankfs_table *open_draft(const struct config *config, const struct section *section,
                                        const size_t *columns, struct rankfs_error *error)
 {
@@ -98,7 +101,8 @@ static void print_report(const struct rankfs_table *chosen,
         fputs("Warning: `restore` multiplies that error by the leading argument.\n", stderr);
 }
 
-/* Returns whether there were any. */
+/* Warns of each of the grid's assumptions that the function breaks. Returns whether it broke any.
+ */
 static bool print_findings(struct rankfs_table *table)
 {
     struct broken_assumptions found = {0};

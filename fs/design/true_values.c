@@ -102,7 +102,7 @@ static int take_rows(struct design *design, size_t count, struct rankfs_error *e
 int true_values_grow(struct design *design, struct rankfs_error *error)
 {
     struct sample *sample = &design->sample;
-    /* A row for each worker takes no longer than one. */
+    /* Take at least a row for each worker if the calls allow, since they are computed at once. */
     const size_t wanted = MAX(sample_rows_for(design->round_calls),
                               MIN(design->grid.workers, design->round_calls / 4));
     int status = 0;
@@ -135,17 +135,18 @@ int true_values_at_depth(struct design *design, const struct row_set *set, size_
     double *found = rows + set->count * depth;
     for (size_t i = 0; i < set->count; i++)
         memcpy(rows + i * depth, set->rows + i * sample->width, depth * sizeof *rows);
-    int status = layout == &shorter
-                     ? shape_layout(design, &shape, NULL, RANKFS_NEAREST, &shorter, error)
-                     : 0;
+    int status = 0;
+    if (layout == &shorter)
+        status = shape_layout(design, &shape, NULL, RANKFS_NEAREST, &shorter, error);
     if (!status)
         status = exact_values(design, layout, set->count, rows, depth, found, error);
 
     for (size_t i = 0; !status && i < set->count; i++)
-        for (size_t k = 0; k < answers; k++)
-            values[i * answers + k] = isnan(set->true_values[i * answers + k]) ? NAN
-                                      : k < given ? found[i * given + k]
-                                                  : layout->cut_value;
+        for (size_t k = 0; k < answers; k++) {
+            const double value = k < given ? found[i * given + k] : layout->cut_value;
+
+            values[i * answers + k] = isnan(set->true_values[i * answers + k]) ? NAN : value;
+        }
     layout_free(&shorter);
     return status;
 }

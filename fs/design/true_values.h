@@ -7,8 +7,7 @@
 /* Takes as many rows as the round's budget warrants, and finds their true values. */
 int true_values_grow(struct design *design, struct rankfs_error *error);
 
-/* The function's values for a set's rows, cut to `depth`. They are NaN wherever its true values
- * are. */
+/* The function's values for a set's rows, cut to `depth`. NaN where the set has no true value. */
 int true_values_at_depth(struct design *design, const struct row_set *set, size_t depth,
                          double *values, struct rankfs_error *error);
 
