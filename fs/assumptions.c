@@ -1,3 +1,5 @@
+/* Calls the function on a *usual* row, as a table would, and on an *odd* row that means the same.
+ */
 #include "fs/assumptions.h"
 
 #include <fcntl.h>
@@ -14,13 +16,14 @@
 #include "lib/base/team.h"
 #include "lib/base/type.h"
 
-enum { TRIES = 3 /* of order and of padding, at two calls each and one to confirm */ };
+/* For each assumption. A try takes two calls, and a change takes one more to confirm. */
+enum { TRIES = 3 };
 
-/* What `lead` would take out of a row again. */
+/* An odd row is shifted or scaled by these, which `lead` would undo. */
 #define SHIFT 3.0
 #define SCALE 4.0
 
-/* Well above the last of the six digits that awk prints. */
+/* The least relative change that counts. It is well above the rounding of awk's six digits. */
 #define LEAST_CHANGE 1e-4
 
 /* One call. It lies in shared memory, so that a child process can make it. */
@@ -72,16 +75,19 @@ static void watch(void *context, uint64_t done)
         attempt->overran |= !atomic_exchange(&attempt->function->aborted, true);
 }
 
-/* A script that reads so many numbers, and not a line, waits for the rest of a short row. */
+/* With a time limit: a script that reads a fixed count of numbers waits for ever on a short row. */
 static void call_watched(struct attempt *attempt, double seconds)
 {
     attempt->deadline = seconds_now() + seconds;
-    team_run(&(struct team){1, 0, 1, 1, .work = work, .tick = watch, .context = attempt}, NULL);
+    team_run(
+        &(struct team){
+            .threads = 1, .end = 1, .most = 1, .work = work, .tick = watch, .context = attempt},
+        NULL);
     if (attempt->overran)
         attempt->function->aborted = false;
 }
 
-/* A plugin may assert that its rows are sorted and whole. */
+/* A plugin may assert that its rows are sorted and whole, and that must not end this process. */
 static void call_in_child(struct attempt *attempt, double seconds)
 {
     const pid_t child = fork();
@@ -98,7 +104,10 @@ static void call_in_child(struct attempt *attempt, double seconds)
         ;
 }
 
-/* Spread evenly over each axis, so that no column repeats more than it must, or else by rule. */
+/*
+ * Makes the usual row for one of the tries. Its arguments are spread evenly over each axis, so that
+ * no column repeats more than it must. A group with a rule gets a key that obeys the rule.
+ */
 static void make_usual(struct comparison *comparison, size_t number)
 {
     const struct layout *layout = comparison->layout;
@@ -134,14 +143,17 @@ static bool shuffle(struct comparison *comparison, size_t number)
 
         if (group->ordered || i < first)
             continue;
-        comparison->source[i] = number % 2 == 0 ? first + end - 1 - i : i + 1 < end ? i + 1 : first;
+        if (number % 2 == 0)
+            comparison->source[i] = first + end - 1 - i;
+        else
+            comparison->source[i] = i + 1 < end ? i + 1 : first;
         changed |=
             comparison->usual.arguments[comparison->source[i]] != comparison->usual.arguments[i];
     }
     return changed;
 }
 
-/* Only the last group can be short in a flat row. */
+/* Pads the usual row, and leaves that padding off the odd one. Only the last group can be short. */
 static bool shorten(struct comparison *comparison, size_t number)
 {
     const struct group *group = last_group(comparison->layout);
@@ -164,7 +176,7 @@ static bool shorten(struct comparison *comparison, size_t number)
     return !group->repeats || at_far <= group->repeats;
 }
 
-/* The row as a caller might give it, before `lead`. One trial is enough. */
+/* Makes the odd row one that a caller might give, before `lead` changes it. One try is enough. */
 static bool undo_lead(struct comparison *comparison, size_t number)
 {
     for (size_t g = 0; g < comparison->layout->group_count; g++)
@@ -205,7 +217,7 @@ static size_t find_change(const struct comparison *comparison)
     return k;
 }
 
-/* A Monte Carlo function changes by itself. */
+/* A Monte Carlo function gives other answers even for the same row, which proves nothing. */
 static bool is_repeatable(struct comparison *comparison)
 {
     struct attempt again = comparison->usual;
@@ -249,11 +261,15 @@ static bool ask_both(struct comparison *comparison)
 
     const double patience = 2 + 5 * (seconds_now() - started);
     comparison->found->calls++;
-    (comparison->odd.function->kind == FUNCTION_PLUGIN ? call_in_child
-                                                       : call_watched)(&comparison->odd, patience);
+    if (comparison->odd.function->kind == FUNCTION_PLUGIN)
+        call_in_child(&comparison->odd, patience);
+    else
+        call_watched(&comparison->odd, patience);
     return comparison->odd.answered;
 }
 
+/* Tests one assumption. make_odd() returns false if it has no odd row for the try of that number.
+ */
 static void try_rows(struct comparison *comparison, bool (*make_odd)(struct comparison *, size_t),
                      const char *claim, const char *cure)
 {

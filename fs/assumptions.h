@@ -1,8 +1,13 @@
 /*
- * Tries what a grid takes on trust: that its function ignores the order within a group, under
- * `tail = pad` an argument at FAR, and what `lead` does, unless `restore` undoes that. A comparison
- * with `exact` shows none of these, since that changes a row in the same ways. A function may rely
- * on such rows, so a change is only worth a notice, and a failure on another row is worth none.
+ * Tests three things that a grid takes on trust:
+ *
+ * - The function ignores the order of the arguments within a group.
+ * - Under `tail = pad`, it ignores an argument at FAR.
+ * - It ignores the shift or scale that `lead` makes, or follows that as `restore` assumes.
+ *
+ * A comparison with `exact` shows none of these, since `exact` sorts, pads and shifts a row too.
+ * A function may rightly count on getting only such rows. So a changed answer is only worth a
+ * notice, and a failure on an odd row is not reported at all.
  */
 #ifndef FS_ASSUMPTIONS_H
 #define FS_ASSUMPTIONS_H
@@ -19,9 +24,10 @@ struct broken_assumptions {
 };
 
 /*
- * Its rows are made of the layout's points. No other call of the function may be running, and
- * function_settle() should come first, so that an upset script casts no doubt on stored values. It
- * does nothing for a built-in, which is known to keep these promises, or for a recursive function.
+ * Calls the function on rows made of the layout's points. No other call of the function may be
+ * running. Call function_settle() first, so that a script which these rows upset casts no doubt on
+ * stored values. A built-in is known to keep these promises, so it is not tested, and nor is a
+ * recursive function.
  */
 void check_assumptions(struct function *function, const struct layout *layout,
                        struct broken_assumptions *found);

@@ -1,4 +1,6 @@
-/* grid.json: all that a client needs. It is printed directly, as it may have millions of numbers.
+/*
+ * grid.json: all that a client needs in order to find an entry in `values`. It may have millions of
+ * numbers, so it is printed directly and not built as a tree first.
  */
 #include <inttypes.h>
 #include <jansson.h>
@@ -9,8 +11,9 @@
 #include "lib/base/type.h"
 
 /*
- * A reader of format 1 sorts the whole key, and trusts the sum for any key of kept columns. Under a
- * limit of more than one repeat that finds the right entry still, which is blank if impossible.
+ * A reader of format 1 sorts the whole key, and adds up the offsets of its columns. That is wrong
+ * for an ordered group and for a set. It is right for any other limit on repeats, where an
+ * impossible key has a blank entry of its own.
  */
 static bool suits_format_1(const struct layout *layout)
 {
@@ -20,7 +23,7 @@ static bool suits_format_1(const struct layout *layout)
            (group->depth == 1 || (!group->ordered && group->repeats != 1));
 }
 
-/* A reader of format 2 needs a row of offsets for every position. */
+/* The lowest format that describes the grid. Format 2 needs a row of offsets for every position. */
 static int format_of(const struct layout *layout)
 {
     if (!layout->index.is_plain)
@@ -59,7 +62,7 @@ static void print_points(const struct axis *axis, FILE *out)
     fputc(']', out);
 }
 
-/* The counts themselves may run to millions, and a reader can work them out from these. */
+/* The counts of keys under a `sum` may run to millions, so a reader works them out from these. */
 static void print_sum(const struct group *group, FILE *out)
 {
     const struct rule *rule = group->rule;
@@ -108,7 +111,7 @@ static bool print_groups(const struct layout *layout, FILE *out)
     return true;
 }
 
-/* A set's row is its whole axis: that no column comes twice is all that a reader need check. */
+/* A set lists its whole axis at each position. A reader need only check that no column repeats. */
 static bool is_kept(const struct layout *layout, size_t position, size_t column)
 {
     const struct group *group = layout_group_at(layout, position);
@@ -117,6 +120,7 @@ static bool is_kept(const struct layout *layout, size_t position, size_t column)
            (group->repeats == 1 && !(group->pinned && position == group->first));
 }
 
+/* A row for each position: the offsets of all its columns, or else the columns that it keeps. */
 static void print_rows(const struct layout *layout, const char *name, bool offsets, FILE *out)
 {
     fprintf(out, ",\n  \"%s\": [", name);

@@ -28,7 +28,9 @@ static int print_at(const struct node *node, const struct request *request, FILE
     struct rows row;
     int status = keypath_arguments(&table->layout, node->name, &path, &row, error);
 
-    if (!status && !(status = table_eval(table, request, &row, answers, node->method, error)))
+    if (!status)
+        status = table_eval(table, request, &row, answers, node->method, error);
+    if (!status)
         print_values(answers, layout_answers(&table->layout, row.length),
                      answer_type(&table->shape, node->method), out);
     return status;
@@ -45,7 +47,8 @@ static int print_derivatives(const struct node *node, const struct request *requ
     if (status)
         return status;
     const size_t count = smooth_answers(&table->layout, row.length, order);
-    if ((status = answers_check_derivatives(count, error)))
+    status = answers_check_derivatives(count, error);
+    if (status)
         return status;
     AUTO_FREE double *numbers = calloc(count + 1, sizeof *numbers);
     AUTO_FREE char *line = calloc(count + 1, NUMBER_SIZE);
@@ -77,7 +80,9 @@ static int print_entry(const struct node *node, const struct request *request, F
     uint64_t rank;
     int status = keypath_key(&table->layout, node->name, &rank, error);
 
-    if (status || (status = table_fetch(table, request, 1, &rank, entry, error)))
+    if (!status)
+        status = table_fetch(table, request, 1, &rank, entry, error);
+    if (status)
         return status;
     type_decode(table->shape.type, table->shape.outputs, entry, values);
     print_values(values, table->shape.outputs, table->shape.type, out);
@@ -113,7 +118,8 @@ static int print_key(const struct node *node, const struct request *request, FIL
     return 0;
 }
 
-/* A line that is at hand gets its true size. One that must be computed is left to texts.h. */
+/* A line whose entries are stored gets its true size. For any other, texts.h computes it on open().
+ */
 static int prepare_line(struct node *node, struct rankfs_error *error)
 {
     int status = node_cache_text(node, error);

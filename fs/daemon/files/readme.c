@@ -8,9 +8,10 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 
-enum { LONGEST_NAME = 1024 /* that every kernel takes */ };
+/* Every kernel takes a file name of this length, so no example has a longer one. */
+enum { LONGEST_NAME = 1024 };
 
-/* One entry, named in each of the ways. */
+/* One entry, named by its rank, by its arguments and by its key. */
 struct example {
     uint64_t rank;
     char arguments[RANKFS_MAX_DEPTH * NUMBER_SIZE];
@@ -29,6 +30,14 @@ static void make_possible(const struct group *group, uint32_t *columns)
     }
 }
 
+/* What comes before a position in a key path. */
+static const char *separator(const struct layout *layout, size_t position)
+{
+    if (position == 0)
+        return "";
+    return position == layout_group_at(layout, position)->first ? ":" : ",";
+}
+
 static void make_example(struct example *example, const struct layout *layout, uint64_t near_rank)
 {
     char *arguments = example->arguments, *columns = example->columns;
@@ -36,11 +45,11 @@ static void make_example(struct example *example, const struct layout *layout, u
 
     index_unrank(&layout->index, near_rank, key);
     for (size_t g = 0; g < layout->group_count; g++)
-        if (!layout->groups[g].rule) /* which gives ranks to possible keys only */
+        if (!layout->groups[g].rule) /* under a rule, every rank has a possible key */
             make_possible(&layout->groups[g], key + layout->groups[g].first);
     example->rank = index_rank(&layout->index, key);
     for (size_t i = 0; i < layout->index.depth; i++) {
-        const char *before = !i ? "" : i == layout_group_at(layout, i)->first ? ":" : ",";
+        const char *before = separator(layout, i);
 
         arguments +=
             sprintf(arguments, "%s%s", before, number_text(layout_point(layout, i, key[i])).text);
@@ -64,11 +73,11 @@ static void print_group(FILE *out, const struct group *group)
 {
     const struct axis *axis = &group->axis;
 
-    fprintf(out, "%zu, %son %zu points from %s to %s (lead = %s, tail = %s", group->depth,
-            group->depth == 1 ? ""
-            : group->ordered  ? "each in its own place, "
-                              : "in any order, ",
-            axis->columns, number_text(axis_point(axis, 0)).text,
+    fprintf(out, "%zu, ", group->depth);
+    if (group->depth > 1)
+        fputs(group->ordered ? "each in its own place, " : "in any order, ", out);
+    fprintf(out, "on %zu points from %s to %s (lead = %s, tail = %s", axis->columns,
+            number_text(axis_point(axis, 0)).text,
             number_text(axis_point(axis, axis->columns - 1)).text, lead_names[group->lead],
             tail_names[group->tail]);
     if (group->repeats)

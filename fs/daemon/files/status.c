@@ -1,4 +1,4 @@
-/* status: how things stand at the moment that it is opened. */
+/* status: how much is stored and what has gone wrong, at the moment that the file is opened. */
 #include <inttypes.h>
 
 #include "fs/daemon/files/files.h"
@@ -25,7 +25,7 @@ static int print(const struct node *node, const struct request *request, FILE *o
     return 0;
 }
 
-/* So that no cache takes it for the last one, which may have had the same size. */
+/* A new time tells every cache that the text is new, even if its size is the same as before. */
 static int prepare(struct node *node, struct rankfs_error *error)
 {
     (void)error;

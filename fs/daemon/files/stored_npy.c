@@ -3,7 +3,10 @@
 #include "fs/daemon/files/files.h"
 #include "lib/table/build.h"
 
-/* Sealing reads the whole table. A listing waits this long, and then goes without the link. */
+/*
+ * To seal a store is to check and sync it, which reads the whole table. A listing waits this many
+ * seconds for that, and then goes without the link.
+ */
 #define PATIENCE 3.0
 
 static int seal(struct background_job *job, const struct request *request,
@@ -29,8 +32,10 @@ static bool exists(const struct node *node)
     const struct store *store = grid->table->store;
     double deadline = seconds_now() + PATIENCE;
 
-    if (!store || store_is_sealed(store))
-        return store;
+    if (!store)
+        return false;
+    if (store_is_sealed(store))
+        return true;
     if (!store->unwritable && !grid->sealing && store_is_full(store))
         job_run(&(struct background_job){.work = seal}, node, is_past, &deadline);
     return store_is_sealed(store);

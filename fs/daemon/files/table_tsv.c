@@ -12,6 +12,7 @@ enum {
                   RANKFS_MAX_OUTPUTS * sizeof "value4096" + 1
 };
 
+/* Writes the line of names, and returns its length. */
 static size_t make_header(const struct rankfs_table *table, char *header)
 {
     const struct rankfs_shape *shape = &table->shape;
@@ -20,14 +21,16 @@ static size_t make_header(const struct rankfs_table *table, char *header)
     for (size_t i = 0; i < shape->depth; i++) {
         const struct group *group = layout_group_at(&table->layout, i);
 
-        used += table->layout.group_count > 1
-                    ? sprintf(header + used, "%s_%zu\t", group->name, i - group->first + 1)
-                    : sprintf(header + used, "x%zu\t", i + 1);
+        if (table->layout.group_count > 1)
+            used += sprintf(header + used, "%s_%zu\t", group->name, i - group->first + 1);
+        else
+            used += sprintf(header + used, "x%zu\t", i + 1);
     }
-    for (size_t k = 1; k < shape->outputs; k++)
-        used += sprintf(header + used, "value%zu\t", k);
-    return used + (shape->outputs > 1 ? sprintf(header + used, "value%zu\n", shape->outputs)
-                                      : sprintf(header + used, "value\n"));
+    if (shape->outputs == 1)
+        return used + sprintf(header + used, "value\n");
+    for (size_t k = 1; k <= shape->outputs; k++)
+        used += sprintf(header + used, "value%zu%c", k, k < shape->outputs ? '\t' : '\n');
+    return used;
 }
 
 /* The node's `place` is the width of the widest point. */
@@ -99,13 +102,14 @@ static void put_rows(const struct node *node, uint64_t first, size_t count, cons
     uint32_t key[RANKFS_MAX_DEPTH];
 
     index_unrank(&table->layout.index, first, key);
-    for (size_t row = 0; row < count; row++, index_next(&table->layout.index, key, shape->depth)) {
+    for (size_t row = 0; row < count; row++) {
         type_decode(shape->type, shape->outputs, entries + row * table->layout.entry_size, values);
         for (size_t i = 0; i < shape->depth; i++)
             at = put_cell(at, node->place, layout_point(&table->layout, i, key[i]), RANKFS_FLOAT64);
         for (size_t k = 0; k < shape->outputs; k++)
             at = put_cell(at, number_width(shape->type), values[k], shape->type);
         at[-1] = '\n';
+        index_next(&table->layout.index, key, shape->depth);
     }
 }
 
@@ -135,13 +139,14 @@ static int read_part(const struct node *node, const struct request *request, uin
 {
     char header[HEADER_ROOM];
     const size_t header_size = make_header(node->grid->table, header);
-    const size_t part = offset < header_size ? MIN(size, header_size - offset) : 0;
+    const size_t part = bytes_in_header(offset, size, header_size);
 
     if (part)
         memcpy(buffer, header + offset, part);
-    return part == size ? 0
-                        : read_rows(node, request, offset + part - header_size, size - part,
-                                    (char *)buffer + part, error);
+    if (part == size)
+        return 0;
+    return read_rows(node, request, offset + part - header_size, size - part, (char *)buffer + part,
+                     error);
 }
 
 const struct kind table_tsv_file = {FILE_MODE, prepare, .read = read_part};

@@ -48,16 +48,17 @@ static int read_npy(const struct node *node, const struct request *request, uint
                     size_t size, void *buffer, struct rankfs_error *error)
 {
     const struct rankfs_shape *shape = &node->grid->table->shape;
-    const size_t part = offset < STORE_HEADER_SIZE ? MIN(size, STORE_HEADER_SIZE - offset) : 0;
+    const size_t part = bytes_in_header(offset, size, STORE_HEADER_SIZE);
     char header[STORE_HEADER_SIZE];
 
     if (part) {
         npy_header(header, sizeof header, shape->type, shape->entries, shape->outputs);
         memcpy(buffer, header + offset, part);
     }
-    return part == size ? 0
-                        : read_values(node, request, offset + part - STORE_HEADER_SIZE, size - part,
-                                      (char *)buffer + part, error);
+    if (part == size)
+        return 0;
+    return read_values(node, request, offset + part - STORE_HEADER_SIZE, size - part,
+                       (char *)buffer + part, error);
 }
 
 static const struct kind slice_file = {FILE_MODE, prepare_slice, .read = read_values};
