@@ -1,7 +1,10 @@
 /*
- * rankfs_choose_columns(). Lines through the function say what each axis costs, and the tolerance
- * is shared out among the axes. That is only a forecast, so the table is then made in memory and
- * compared with the function. If it misses, lines through its worst row improve the forecast.
+ * rankfs_choose_columns(): the fewest Chebyshev columns that meet a tolerance.
+ *
+ * lines.h measures the error that each axis causes with any number of columns, and the tolerance is
+ * shared out among the axes. That is only a forecast, so the table is then made in memory and
+ * compared with the function. If the table misses, lines through its worst row improve the
+ * forecast. sampler.h explains the words *mover* and *slice*.
  */
 #include <inttypes.h>
 #include <math.h>
@@ -33,6 +36,7 @@ struct chooser {
     char complaint[300]; /* the trial's own notice that it misses the tolerance, or "" */
 };
 
+/* The error that a group's movers cause together, with its present columns. */
 static double axis_cost(const struct chooser *chooser, size_t g)
 {
     return (double)group_movers(&chooser->layout->groups[g]) *
@@ -48,7 +52,7 @@ static double forecast(const struct chooser *chooser)
     return sum;
 }
 
-/* In one slice. */
+/* The entries of one slice, with the present columns. */
 static double count_entries(const struct chooser *chooser)
 {
     double entries = 1;
@@ -80,8 +84,8 @@ static bool spare_a_column(struct chooser *chooser, double goal)
         chooser->columns[g]++;
     }
     if (best)
-        --*best;
-    return best;
+        (*best)--;
+    return best != NULL;
 }
 
 /* Gives a column to the costliest axis until the forecast meets the goal. */
@@ -152,11 +156,13 @@ static void draw_rows(struct sampler *sampler, size_t count, double *rows)
     for (size_t i = 0; i < count; i++)
         for (size_t m = 0; m < movers; m++) {
             const double random = sampler_random(sampler);
+            const double share = i % 2 ? (1 - cos(M_PI * random)) / 2 : random;
 
-            *rows++ = sampler_argument(sampler, m, i % 2 ? (1 - cos(M_PI * random)) / 2 : random);
+            rows[i * movers + m] = sampler_argument(sampler, m, share);
         }
 }
 
+/* Compares the present slice's table with the function at `count` rows, and notes the worst. */
 static int check_slice(struct chooser *chooser, size_t count, struct rankfs_error *error)
 {
     struct rankfs_column_search *search = chooser->sampler.search;
@@ -336,7 +342,8 @@ int rankfs_choose_columns(struct rankfs_table *table, struct rankfs_column_searc
     struct chooser chooser = {.layout = &table->layout, .errors = errors};
 
     chooser.columns = columns;
-    search->calls = search->rows = search->sampled = 0;
+    search->calls = search->rows = 0;
+    search->sampled = false;
     search->largest_error = 0;
     status = errors ? sampler_init(&chooser.sampler, table, search, error) : fail_memory(error);
     if (!status)

@@ -1,8 +1,8 @@
 /*
- * Along a line, the function's Chebyshev coefficients show the error of every shorter polynomial:
- * it is at most about twice the part that the shorter one lacks. A line's points are doubled until
- * its last coefficients are negligible. If they never are, the way they fall tells a kink from a
- * pole or from noise.
+ * Finds the error of an axis from the function's Chebyshev coefficients along a line. A shorter
+ * polynomial lacks the last terms, and its error is at most about twice their sum. A line's points
+ * are doubled until its last coefficients are negligible. If they never are, the way that they fall
+ * tells a kink from a pole or from noise.
  */
 #include "lib/table/columns/lines.h"
 
@@ -19,15 +19,19 @@ enum {
     FEWEST_TELLING_COLUMNS = 5
 };
 
-#define NEGLIGIBLE (1.0 / 32) /* of the tolerance */
-#define SPREAD 0.08           /* the mean size of noise, at least, as a share of its largest */
-#define NOISE 1e-5            /* of the values' size: what does not fall below this is no pole */
-#define ROUNDING 1e-13 /* of the values' size: what computing them in doubles may be off by */
+/* Terms below this share of the tolerance are negligible. */
+#define NEGLIGIBLE (1.0 / 32)
+/* Noise is everywhere on a line, so its mean size is at least this share of its largest. */
+#define SPREAD 0.08
+/* Roughness below this share of the values' size may be noise. Above it, that is ruled out. */
+#define NOISE 1e-5
+/* Computing in doubles may put the values off by this share of their size. */
+#define ROUNDING 1e-13
 
 struct line {
     struct sampler *sampler;
-    double through[RANKFS_MAX_DEPTH]; /* the movers */
-    size_t mover;                     /* the one that moves */
+    double through[RANKFS_MAX_DEPTH]; /* a value for each mover */
+    size_t mover;                     /* the one that varies along the line */
     size_t points;
     double cosines[2 * CELLS]; /* of the multiples of pi / CELLS */
     double *values;            /* by point of the longest line; logarithms under `log_values` */
@@ -40,11 +44,13 @@ struct line {
     double size;              /* of the largest value */
 };
 
+/* How far from NEAR to FAR a point of the longest line lies, from 0 to 1. */
 static double share_at(const struct line *line, size_t point)
 {
     return (1 - line->cosines[point]) / 2;
 }
 
+/* Computes a line's first points, or else a new point between each two that it has. */
 static int add_points(struct line *line, struct rankfs_error *error)
 {
     const struct layout *layout = &line->sampler->table->layout;
@@ -57,10 +63,11 @@ static int add_points(struct line *line, struct rankfs_error *error)
     struct call call = {0, line->rows, movers, outputs, .values = line->fresh};
 
     for (size_t point = first; point <= CELLS; point += step) {
-        double *row =
-            memcpy(line->rows + call.count++ * movers, line->through, movers * sizeof *row);
+        double *row = line->rows + call.count * movers;
 
+        memcpy(row, line->through, movers * sizeof *row);
         row[line->mover] = sampler_argument(line->sampler, line->mover, share_at(line, point));
+        call.count++;
     }
     const int status = sampler_compute(line->sampler, &call, error);
 
@@ -80,6 +87,7 @@ static double term_at(const struct line *line, size_t degree, size_t point)
     return line->cosines[degree * point * (CELLS / (line->points - 1)) % COUNT_OF(line->cosines)];
 }
 
+/* A discrete cosine transform. The two end points count half, and so do the two end degrees. */
 static double coefficient(const struct line *line, size_t output, size_t degree)
 {
     const size_t last = line->points - 1;
@@ -97,6 +105,7 @@ static size_t last_quarter(size_t points)
     return 3 * (points - 1) / 4;
 }
 
+/* Sums the terms from the highest degree down, to set `tail` and the members after it. */
 static void measure_tails(struct line *line)
 {
     double roughest = 0, total = 0;
@@ -126,7 +135,7 @@ static void measure_tails(struct line *line)
     line->is_rough_throughout = total > SPREAD * roughest * (double)line->points;
 }
 
-/* For a line that has all its points, and still is not followed. */
+/* Says why no polynomial follows the function, on a line that has the most points allowed. */
 static int explain_roughness(struct line *line, struct rankfs_error *error)
 {
     const struct layout *layout = &line->sampler->table->layout;
@@ -181,7 +190,10 @@ static int measure_line(struct line *line, struct axis_errors *errors, struct ra
              NEGLIGIBLE * line->sampler->search->tolerance);
 
     for (size_t columns = 2; columns < line->points; columns++) {
-        /* A short axis shows no rate of fall, so `tolerance` trusts it only if it ends in zeros. */
+        /*
+         * A table judges its own `tolerance` by how fast its coefficients fall. A short axis has
+         * too few to show that, so it passes only if its last coefficients are themselves small.
+         */
         const double cost = columns < FEWEST_TELLING_COLUMNS ? line->tail[MAX(columns - 2, 1)]
                                                              : 2 * line->tail[columns];
 
@@ -190,7 +202,7 @@ static int measure_line(struct line *line, struct axis_errors *errors, struct ra
     return 0;
 }
 
-/* One allocation, or NULL. */
+/* The line and its arrays are one allocation, for free(). NULL when out of memory. */
 static struct line *new_line(struct sampler *sampler)
 {
     const struct layout *layout = &sampler->table->layout;

@@ -13,12 +13,13 @@ struct axis_errors {
 };
 
 /*
- * These raise `errors`, which has an element for each group, to what they find. They fail with
- * ERANGE, and say what is wrong with the function, if no polynomial follows it along some line.
+ * Measures lines along every axis, at the edges of the ranges and at random. `errors` has an
+ * element for each group, and its figures are only ever raised. If no polynomial follows the
+ * function along some line, this fails with ERANGE and says what is wrong with the function.
  */
 int lines_survey(struct sampler *sampler, struct axis_errors *errors, struct rankfs_error *error);
 
-/* A line for each mover, through one row of the sampler's present slice. */
+/* The same, with one line for each mover, all through one row of the sampler's present slice. */
 int lines_through(struct sampler *sampler, const double *movers, struct axis_errors *errors,
                   struct rankfs_error *error);
 

@@ -23,8 +23,10 @@ double sampler_argument(const struct sampler *sampler, size_t mover, double shar
     const struct rankfs_group *group = &layout->described[layout->group_of[layout->movers[mover]]];
     const double near = group->range[0], far = group->range[1];
 
-    if (share <= 0 || share >= 1)
-        return share <= 0 ? near : far;
+    if (share <= 0)
+        return near;
+    if (share >= 1)
+        return far;
     const double argument =
         group->log_axis ? near * pow(far / near, share) : near + share * (far - near);
     return fmin(fmax(argument, fmin(near, far)), fmax(near, far));
@@ -42,12 +44,16 @@ static void add_slice(struct sampler *sampler, const struct index *exact, uint64
         if (!index_possible(exact, key))
             return;
     }
-    for (size_t i = 0, used = 0; i < layout->index.depth; i++)
-        row[i] = layout_point(layout, i, layout_group_at(layout, i)->on_grid ? key[used++] : 0);
+    const uint32_t *next_column = key;
+    for (size_t i = 0; i < layout->index.depth; i++) {
+        const uint32_t column = layout_group_at(layout, i)->on_grid ? *next_column++ : 0;
+
+        row[i] = layout_point(layout, i, column);
+    }
     sampler->slice_count++;
 }
 
-/* All of them if they are few. Otherwise the first, the last, and others at random. */
+/* Takes every slice if they are few. Otherwise it takes the first, the last, and some at random. */
 static int choose_slices(struct sampler *sampler, struct rankfs_error *error)
 {
     const struct layout *layout = &sampler->table->layout;
@@ -125,8 +131,11 @@ static void make_row(const struct sampler *sampler, const double *movers, double
         const double sign = group->axis.sign;
         size_t at = layout->movers[m];
 
-        for (; !group->ordered && at > group->first && sign * row[at - 1] > sign * movers[m]; at--)
+        /* An insertion sort, within the group. */
+        while (!group->ordered && at > group->first && sign * row[at - 1] > sign * movers[m]) {
             row[at] = row[at - 1];
+            at--;
+        }
         row[at] = movers[m];
     }
 }

@@ -15,7 +15,7 @@ struct sampler {
     uint64_t most_calls;
     unsigned short random_state[3];
 
-    double *slices; /* rows of a whole key's points, of which the movers' are not used */
+    double *slices; /* for each, a row of a whole key's points; the movers' places are not used */
     size_t slice_count;
     size_t slice; /* the one that sampler_compute() is for */
 };

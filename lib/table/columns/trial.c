@@ -40,18 +40,21 @@ static int compute_values(struct trial *trial, trial_source *source, void *conte
     if (!rows || !trial->values)
         return fail_memory(error);
     index_unrank(index, 0, key);
-    /* Each call takes neighbouring ranks, so it ends at a key that `repeats` rules out. */
+    /* A call fills neighbouring entries, so it must end before a key that `repeats` rules out. */
     for (uint64_t rank = 0; rank < index->entries;) {
         struct call call = {0, rows, index->depth, layout->outputs,
                             .values = trial->values + rank * layout->outputs};
+        bool possible = true;
 
-        for (bool possible = true; possible && rank < index->entries && call.count < ROWS_IN_A_CALL;
-             rank++) {
-            for (size_t i = 0; i < index->depth; i++)
-                rows[call.count * index->depth + i] = layout_point(layout, i, key[i]);
+        while (possible && rank < index->entries && call.count < ROWS_IN_A_CALL) {
             possible = index_possible(index, key);
-            call.count += possible;
+            if (possible) {
+                for (size_t i = 0; i < index->depth; i++)
+                    rows[call.count * index->depth + i] = layout_point(layout, i, key[i]);
+                call.count++;
+            }
             index_next(index, key, index->depth);
+            rank++;
         }
         const int status = call.count ? source(context, &call, error) : 0;
         if (status)

@@ -7,7 +7,7 @@
 /* Writes the function's values for a call, whose rows are the points of keys. */
 typedef int trial_source(void *context, const struct call *call, struct rankfs_error *error);
 
-/* It must not move while it is open. */
+/* The table points back to this struct, so the struct must not move while it is open. */
 struct trial {
     struct rankfs_table *table;
     double *values; /* by rank */
