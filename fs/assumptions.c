@@ -1,5 +1,4 @@
-/* Calls the function on a *usual* row, as a table would, and on an *odd* row that means the same.
- */
+/* Compares the function on a *usual* row, as a table gives it, and an equivalent *odd* row. */
 #include "fs/assumptions.h"
 
 #include <fcntl.h>
@@ -268,8 +267,7 @@ static bool ask_both(struct comparison *comparison)
     return comparison->odd.answered;
 }
 
-/* Tests one assumption. make_odd() returns false if it has no odd row for the try of that number.
- */
+/* Tests one assumption. make_odd() returns false if it has no odd row for a try. */
 static void try_rows(struct comparison *comparison, bool (*make_odd)(struct comparison *, size_t),
                      const char *claim, const char *cure)
 {

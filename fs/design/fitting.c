@@ -20,8 +20,7 @@ static bool has_inner_points(const struct design *design, const struct candidate
     return has_knots(design, candidate, g) && knot_count(candidate, g) > 1;
 }
 
-/* Replaces `*best` with `*trial` if the trial is clearly better, or if `best` is not yet measured.
- */
+/* Replaces `*best` with `*trial` if that is clearly better, or if `*best` is not yet measured. */
 static int consider(struct design *design, struct candidate *best, const struct candidate *trial,
                     bool *better, struct rankfs_error *error)
 {

@@ -10,8 +10,7 @@
 
 enum { SHORTER_ROWS = 4, COLUMNS_FOR_ASSUMPTIONS = 7 };
 
-/* Sets `*takes` if the function answers `count` rows cut to `depth` as it does when they are
- * padded. */
+/* Sets `*takes` if rows cut to `depth` get the same answers with and without padding. */
 static int takes_shorter(struct design *design, size_t count, size_t depth, double *values,
                          bool *takes, struct rankfs_error *error)
 {

@@ -70,8 +70,7 @@ static inline bool oracle_interrupted(const struct oracle *oracle)
 /* As function_compute(), but it fails with ECANCELED rather than go over the budget. */
 int oracle_ask(struct oracle *oracle, const struct call *call, struct rankfs_error *error);
 
-/* The same, without the memory. So the function sees even a row that is a known one less padding.
- */
+/* The same, but it always calls the function, even for a row whose answer is remembered. */
 int oracle_ask_afresh(struct oracle *oracle, const struct call *call, struct rankfs_error *error);
 
 /* Fails with EIO if a command has printed a line too many, which puts all its answers in doubt. */

@@ -247,8 +247,7 @@ static void share_like(struct search *search, const struct candidate *candidate)
             shares[g] = columns[g] > 2 ? columns[g] - 1 : fmin(scale * shares[g], 1);
 }
 
-/* The grid of this size in which group `g` has more cells than in `best`, or fewer if `way` is -1.
- */
+/* The grid of this size with more cells in group `g` than `best` has, or fewer if `way` is -1. */
 static struct candidate *shift_columns(struct search *search, const struct candidate *best,
                                        size_t g, int way, double bytes)
 {

@@ -6,11 +6,9 @@
 
 #include "lib/base/type.h"
 
-/* A group gets its share times a scale in cells. This scale fills even a group with a tiny share.
- */
+/* A group's cells are its share times a scale. This scale fills even a group with a tiny share. */
 #define MOST_SCALE 1e12
-/* A group gets columns that are left over only if its share is at least this much of the largest.
- */
+/* A group whose share is less than this much of the largest gets no columns that are left over. */
 #define LEAST_SHARE 0.01
 
 static size_t most_columns(const struct design_group *group)

@@ -31,8 +31,7 @@ struct shape_grid {
     size_t halve_at[MOST_GROUPS][MOST_HALVINGS];
 };
 
-/* points[g] lists the points of group g. If that is NULL, or `points` is, they are evenly spaced.
- */
+/* points[g] has the points of group g. If that or `points` is NULL, they are evenly spaced. */
 void shape_describe(const struct design *design, const struct shape *shape,
                     const double *const *points, enum rankfs_method method,
                     struct shape_grid *described);

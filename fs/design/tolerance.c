@@ -101,8 +101,7 @@ static void print_report(const struct rankfs_table *chosen,
         fputs("Warning: `restore` multiplies that error by the leading argument.\n", stderr);
 }
 
-/* Warns of each of the grid's assumptions that the function breaks. Returns whether it broke any.
- */
+/* Warns of each assumption that the function breaks. Returns whether it broke any. */
 static bool print_findings(struct rankfs_table *table)
 {
     struct broken_assumptions found = {0};

@@ -118,8 +118,7 @@ static int print_key(const struct node *node, const struct request *request, FIL
     return 0;
 }
 
-/* A line whose entries are stored gets its true size. For any other, texts.h computes it on open().
- */
+/* A line whose entries are stored gets its true size. Any other waits for open(): see texts.h. */
 static int prepare_line(struct node *node, struct rankfs_error *error)
 {
     int status = node_cache_text(node, error);

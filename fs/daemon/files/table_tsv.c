@@ -26,11 +26,11 @@ static size_t make_header(const struct rankfs_table *table, char *header)
         else
             used += sprintf(header + used, "x%zu\t", i + 1);
     }
-    if (shape->outputs == 1)
+    if (shape->outputs < 2)
         return used + sprintf(header + used, "value\n");
-    for (size_t k = 1; k <= shape->outputs; k++)
-        used += sprintf(header + used, "value%zu%c", k, k < shape->outputs ? '\t' : '\n');
-    return used;
+    for (size_t k = 1; k < shape->outputs; k++)
+        used += sprintf(header + used, "value%zu\t", k);
+    return used + sprintf(header + used, "value%zu\n", shape->outputs);
 }
 
 /* The node's `place` is the width of the widest point. */
