@@ -147,7 +147,8 @@ static uint64_t hash_spacing(uint64_t hash, const struct rankfs_group *group)
     return group_is_curved(group) ? hash_bytes(hash, curve, sizeof curve) : hash;
 }
 
-/* docs/store.md specifies this, and stores depend on it. Without `grid` it hashes every point. */
+/* docs/store-format.md specifies this, and stores depend on it. Without `grid` it hashes every
+ * point. */
 static uint64_t fingerprint(const struct layout *layout, const struct rankfs_grid *grid)
 {
     uint64_t hash = hash_number(hash_text(0, type_dtype(layout->type)), layout->outputs);

@@ -1,6 +1,6 @@
 /*
  * A grid as text that a store or pack carries: all that it takes to answer from the values, and
- * nothing that could be run. docs/store.md specifies it.
+ * nothing that could be run. docs/store-format.md specifies it.
  */
 #ifndef LIB_LAYOUT_TEXT_H
 #define LIB_LAYOUT_TEXT_H

@@ -1,6 +1,6 @@
 /*
  * One chunk of a pack: neighbouring entries, rearranged so that they compress well, and then
- * compressed with zstd. docs/packs.md specifies the bytes.
+ * compressed with zstd. docs/pack-format.md specifies the bytes.
  */
 #ifndef LIB_CHUNK_H
 #define LIB_CHUNK_H

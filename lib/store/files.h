@@ -1,4 +1,4 @@
-/* What is in a store's directory. docs/store.md specifies each. */
+/* What is in a store's directory. docs/store-format.md specifies each. */
 #ifndef LIB_FILES_H
 #define LIB_FILES_H
 

@@ -1,6 +1,6 @@
 /*
- * The bytes of a pack, which docs/packs.md specifies. In order: a header, three texts, a directory
- * of the index, the index, and the chunks.
+ * The bytes of a pack, which docs/pack-format.md specifies. In order: a header, three texts, a
+ * directory of the index, the index, and the chunks.
  */
 #ifndef LIB_PACK_FORMAT_H
 #define LIB_PACK_FORMAT_H

@@ -1,4 +1,4 @@
-"""Reading a pack as docs/packs.md specifies it, without rankfs, and forging one."""
+"""Reading a pack as docs/pack-format.md specifies it, without rankfs, and forging one."""
 
 import ctypes
 import json

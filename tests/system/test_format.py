@@ -1,4 +1,4 @@
-"""Stores of each released format still open, and docs/store.md is enough to read one."""
+"""Stores of each format still open, and docs/store-format.md is enough to read one."""
 
 import ctypes
 import hashlib

@@ -1,7 +1,7 @@
 /*
  * A list of a function's files, with their bytes and what a command has been seen to do with each.
  * One record describes the files as they are. A store holds another, of the files that its values
- * came from. docs/store.md gives the rules and the text.
+ * came from. docs/store.md gives the rules, and docs/store-format.md the text.
  */
 #ifndef LIB_RECORD_H
 #define LIB_RECORD_H
