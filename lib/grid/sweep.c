@@ -123,7 +123,8 @@ void sweep_rows(const struct sweep *sweep, uint64_t first, size_t count, double 
         else
             join(rows, run, head, prefix, tail, length, divide_up(prefix, PIECE));
         rows += run * index->depth;
-        if (!(count -= run) || !prefix)
+        count -= run;
+        if (!count || !prefix)
             return;
         changed = index_next(index, key, prefix);
         suffix = sweep->starts[key[prefix - 1]];

@@ -1,5 +1,6 @@
 #include "lib/grid/whole_rows.h"
 
+#include <math.h>
 #include <string.h>
 
 bool whole_rows_suit(const struct layout *layout)
@@ -11,33 +12,37 @@ bool whole_rows_suit(const struct layout *layout)
     for (size_t g = 0; g < layout->group_count; g++) {
         const struct group *group = &layout->groups[g];
 
-        suits &= group->axis.counts_by_one && !group->pinned && (group->rule || !group->repeats);
+        suits &= group->axis.counts_by_one && fabs(group->axis.near) < 0x1p50;
+        suits &= !group->pinned && (group->rule || !group->repeats);
     }
     return suits;
 }
 
+/* Adding this to a small whole number leaves it in the low bits, and rounds any other number. */
+#define SHIFT 0x1.8p52
+
 /* An axis that counts by one, small enough to stay in registers. */
 struct counting {
-    double sign, near;
+    double sign;
+    double shift; /* takes the first point to SHIFT; exact, since that point is whole and small */
     uint64_t columns;
 };
 
 static inline struct counting counting_of(const struct group *group)
 {
-    return (struct counting){group->axis.sign, group->axis.near, group->axis.columns};
+    return (struct counting){group->axis.sign, SHIFT - group->axis.near, group->axis.columns};
 }
 
+/* Returns false unless the argument is one of the axis's points. */
 static inline bool find_column(struct counting axis, double argument, uint64_t *column)
 {
-    /* Adding this leaves a small whole number in the low bits. Any other gives a vast column. */
-    const double shift = 0x1.8p52, ascending = argument * axis.sign;
-    const double shifted = ascending - axis.near + shift;
+    const double ascending = argument * axis.sign, shifted = ascending + axis.shift, zero = SHIFT;
     uint64_t bits, bits_of_zero;
 
     memcpy(&bits, &shifted, sizeof bits);
-    memcpy(&bits_of_zero, &shift, sizeof bits_of_zero);
+    memcpy(&bits_of_zero, &zero, sizeof bits_of_zero);
     *column = bits - bits_of_zero;
-    return *column < axis.columns && shifted - shift + axis.near == ascending;
+    return *column < axis.columns && shifted - axis.shift == ascending;
 }
 
 /* The rows of one call. Each function below adds one group's share to their ranks. */

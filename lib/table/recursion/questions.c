@@ -103,7 +103,7 @@ static inline __attribute__((always_inline)) size_t copy_entries(struct attempt 
     const struct solver *solver = attempt->solver;
     const struct workspace *workspace = solver->workspace;
     const _Atomic uint8_t *states = workspace->states;
-    const char *const sources[] = {workspace->entries, (const char *)workspace->estimates};
+    const char *finished = workspace->entries, *estimates = (const char *)workspace->estimates;
     const bool same_type = solver->layout->type == solver->table->layout.type;
     /* No entry has the state SEAT_END. */
     const int done = same_type ? ENTRY_DONE : SEAT_END;
@@ -119,16 +119,15 @@ static inline __attribute__((always_inline)) size_t copy_entries(struct attempt 
         const uint64_t rank = ranks[i];
         const int state = atomic_load_explicit(&states[rank], memory_order_acquire);
 
-        const bool is_estimate = state == in_sweep;
-
-        /* The two kinds share one path, since which comes next cannot be foreseen. */
-        if (!(is_estimate | (state == done)))
+        if (state == done) {
+            memcpy(entries + i * size, finished + rank * size, size);
+            continue;
+        }
+        if (state != in_sweep || (has_older && workspace->places[rank] < oldest))
             break;
-        if (has_older && is_estimate && workspace->places[rank] < oldest)
-            break;
-        memcpy(entries + i * size, sources[is_estimate] + rank * size, size);
-        upward += is_estimate & (rank > own);
-        downward += is_estimate & (rank < own);
+        memcpy(entries + i * size, estimates + rank * size, size);
+        upward += rank > own;
+        downward += rank < own;
     }
     attempt->upward += upward;
     attempt->downward += downward;
