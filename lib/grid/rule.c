@@ -1,4 +1,4 @@
-/* One key at a time under a rule: its rank, the key at a rank, and the key after it. */
+/* Ranks, unranks and steps one key at a time, in a group that has a rule. */
 #include "lib/grid/rule.h"
 
 #include "lib/grid/rule_state.h"
@@ -28,7 +28,10 @@ static uint64_t rank_arranged(const struct rule *rule, const uint32_t *columns, 
     return twice ? NO_RANK : rank;
 }
 
-/* The rank's digits count unused columns. Each then steps over the columns taken before it. */
+/*
+ * Writes the arrangement at a rank. Each digit of the rank says which of the unused columns comes
+ * next. The second loop turns a digit into a column, by stepping over the columns taken before it.
+ */
 static void unrank_arranged(const struct rule *rule, uint32_t *columns, uint64_t rank)
 {
     for (size_t i = 0; i < rule->depth; i++) {
@@ -60,13 +63,13 @@ uint64_t rule_count(const struct rule *rule, const uint32_t *columns, size_t len
     return count;
 }
 
-/* The last column from which `wanted` keys or more go on. */
+/* The last column for which at_least() is still `wanted` or more. */
 FOR_KIND size_t find_column(const struct rule *rule, enum rule_kind kind, const struct state *state,
                             uint64_t wanted)
 {
     size_t low = kind == RULE_SORTED_SUM ? state->previous : 0, end = rule->columns;
 
-    /* A deep sorted key mostly repeats itself. */
+    /* Most columns of a deep sorted key equal the one before, so try that before a search. */
     if (kind == RULE_SORTED_SUM && at_least(rule, kind, state, low + 1) < wanted)
         return low;
     if (rule->is_even && state->position + 1 == rule->depth && rule->low == rule->high)
@@ -79,7 +82,10 @@ FOR_KIND size_t find_column(const struct rule *rule, enum rule_kind kind, const 
     return low;
 }
 
-/* Writes the first of the last `from_end` keys that go on from a state. */
+/*
+ * Completes a key from a state. Of the keys that go on from that state, it is the one that stands
+ * `from_end` places from the end, where the last is at 1.
+ */
 FOR_KIND void finish_key(const struct rule *rule, enum rule_kind kind, struct state state,
                          uint32_t *columns, uint64_t from_end)
 {
@@ -111,7 +117,7 @@ void rule_complete(const struct rule *rule, uint32_t *columns, size_t length, ui
         BY_KIND(complete_sum, rule, columns, length, place);
 }
 
-/* The key changes from the last position at which some key has a later column. */
+/* The next key first differs at the last position that could take a later column. */
 FOR_KIND bool next_sum(const struct rule *rule, enum rule_kind kind, uint32_t *columns)
 {
     struct state state = {0}, turning = {0};

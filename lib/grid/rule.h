@@ -1,10 +1,12 @@
 /*
- * Ranks within a group whose keys obey a rule on the whole group: they have a given sum, or no
- * column comes twice in them though their order matters, or both.
+ * Ranks within a group that has a *rule*: a condition on all its columns together. A rule asks for
+ * a given sum, or for an arrangement, or for both. In an arrangement order matters, and no column
+ * comes twice.
  *
- * A position's offset then depends on a small state, which the columns before it leave. One count
- * gives everything: how many keys go on from that state with a column of at least v. An offset is
- * that count at the least column, less that count at the key's own.
+ * Under a rule, a position's offset depends on a small *state*: what the earlier columns leave
+ * behind, such as their total. Everything comes from one count, at_least() in rule_state.h: how
+ * many keys go on from a state with a column of v or more. A position's offset is the count for the
+ * least column, minus the count for the key's own column.
  *
  * A rule does not change once made, so it is safe from many threads.
  */
@@ -31,15 +33,15 @@ struct rule {
     size_t first, depth; /* its positions in a key */
     size_t columns;
     uint64_t entries; /* of the group alone */
-    uint64_t step;    /* of the table's rank, for each step of the group's */
+    uint64_t step;    /* how far the table's rank moves when the group's rank moves by 1 */
 
     /* A column's weight is its distance from NEAR in whole units. A key's total is their sum. */
     uint64_t *weights;
     bool is_even; /* whether each column is its own weight */
     double near, unit;
     uint64_t low, high; /* of the total */
-    size_t repeats;     /* the most, in a sorted group; 0 for any number */
-    size_t streaks;     /* states for each total */
+    size_t repeats;     /* how often a column may come in a sorted group; 0 for no limit */
+    size_t streaks;     /* states for each total: one for each length of `streak` */
 
     /* At position i, only the `totals` totals from least_totals[i] on can lead to a key. */
     size_t totals;
@@ -60,19 +62,27 @@ static inline bool group_has_rule(const struct rankfs_group *group)
 int rule_init(struct rule *rule, const struct rankfs_group *group, struct rankfs_error *error);
 void rule_free(struct rule *rule);
 
-/* The rest take the group's own columns, each of them on its axis. NO_RANK if they are no key. */
+/*
+ * The functions below take the group's own columns, and each column must be on the axis. This one
+ * returns NO_RANK if the columns break the rule.
+ */
 uint64_t rule_rank(const struct rule *rule, const uint32_t *columns);
 
 /* How many keys start with these `length` columns. */
 uint64_t rule_count(const struct rule *rule, const uint32_t *columns, size_t length);
 
-/* Completes those to the key at `place` among the ones that start with them. */
+/*
+ * Fills in the columns from `length` on. Of the keys with that start, it gives the one at `place`.
+ */
 void rule_complete(const struct rule *rule, uint32_t *columns, size_t length, uint64_t place);
 
 /* Steps a key to the one after it. Returns false, and leaves it, if it was the last. */
 bool rule_next(const struct rule *rule, uint32_t *columns);
 
-/* Under RULE_EVEN_SUM the rank is a plain sum of these, one for each running total. */
+/*
+ * Under RULE_EVEN_SUM, a key's rank is the sum of this offset over its positions. `total` is the
+ * sum of the columns up to and including the position's own.
+ */
 uint64_t rule_total_offset(const struct rule *rule, size_t position, uint64_t total);
 
 #endif

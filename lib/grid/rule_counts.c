@@ -5,7 +5,10 @@
 #include "lib/base/number.h"
 #include "lib/grid/rule_state.h"
 
-/* Counts stop here. One that a key can reach is no more than the entries, so it is exact. */
+/*
+ * Counts are capped here, so that they cannot overflow. A count that some key really uses is no
+ * more than the number of entries, so the cap never changes it.
+ */
 #define TOO_MANY (UINT64_C(1) << 62)
 
 static uint64_t add_counts(uint64_t one, uint64_t other)
@@ -30,7 +33,10 @@ static uint64_t is_allowed(const struct rule *rule, uint64_t total)
     return total >= rule->low && total <= rule->high;
 }
 
-/* A running total ends one position's share of the rank, and starts that of the next. */
+/*
+ * The running total after a position appears twice in the rank: in that position's share and in the
+ * next one's. Folding both into one offset leaves one lookup for each position.
+ */
 static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
 {
     // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): the depth is at least 1
@@ -48,7 +54,14 @@ static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
     return 0;
 }
 
-/* The counts may wrap round, since only their differences are used. The sums of those may not. */
+/*
+ * Fills the table for RULE_EVEN_SUM, from the last position back. `after` has, for each running
+ * total, the number of ways to finish a key after this position. `before` has the same from this
+ * position on, which is the sum of a window of `after`.
+ *
+ * The table's counts may wrap round, since only their differences are used. `before` may not, so it
+ * is capped.
+ */
 static int count_even_sums(struct rule *rule, struct rankfs_error *error)
 {
     const int status = take_counts(rule, (double)rule->depth * ((double)rule->high + 2), error);
@@ -88,6 +101,7 @@ static uint64_t count_with(const struct rule *rule, struct state state, uint32_t
                                         : is_allowed(rule, state.total);
 }
 
+/* Fills the counts of one total at one position. Those of later positions must be there already. */
 static void count_state(struct rule *rule, size_t position, uint64_t total)
 {
     const uint64_t *fresh = counts_at(rule, position, total, 0);
@@ -101,6 +115,7 @@ static void count_state(struct rule *rule, size_t position, uint64_t total)
     }
 }
 
+/* Fills the table for RULE_ORDERED_SUM or RULE_SORTED_SUM. */
 static int count_sums(struct rule *rule, struct rankfs_error *error)
 {
     const uint64_t heaviest = rule->weights[rule->columns - 1];
@@ -123,6 +138,7 @@ static int count_sums(struct rule *rule, struct rankfs_error *error)
     return 0;
 }
 
+/* For RULE_ARRANGED, counts[i] is the number of ways to fill the positions after i. */
 static int count_arrangements(struct rule *rule, struct rankfs_error *error)
 {
     const int status = take_counts(rule, (double)rule->depth, error);
@@ -136,6 +152,7 @@ static int count_arrangements(struct rule *rule, struct rankfs_error *error)
     return status;
 }
 
+/* Fills the table for RULE_ARRANGED_SUM, which has a row for each set of used columns. */
 static int count_arranged_sums(struct rule *rule, struct rankfs_error *error)
 {
     const size_t columns = rule->columns;
@@ -213,7 +230,7 @@ static int refuse_sum(const struct rankfs_group *group, struct rankfs_error *err
                 group->repeats ? "keep to `repeats` and " : "");
 }
 
-/* Turns the sum into totals. Returns false if no total is within it. */
+/* Turns the group's `sum` into bounds on the total of weights. Returns false if no total fits. */
 static bool find_totals(struct rule *rule, const struct rankfs_group *group)
 {
     const double base = (double)rule->depth * group->range[0], slack = 1e-6;

@@ -1,22 +1,26 @@
-/* A rule's table of counts, as both those who fill it and those who rank by it read it. */
+/* How to read a rule's table of counts. rule_counts.c fills the table, and rule.c ranks by it. */
 #ifndef LIB_RULE_STATE_H
 #define LIB_RULE_STATE_H
 
 #include "lib/base/util.h"
 #include "lib/grid/rule.h"
 
-/* A function that takes the rule's kind apart, so that a constant leaves only that kind's code. */
+/*
+ * Marks a function that takes the rule's kind as a parameter of its own. It is always inlined, so
+ * where the kind is a constant, only the code for that kind is left.
+ */
 #define FOR_KIND static inline __attribute__((always_inline))
 
 /* What the columns before a position leave for it. */
 struct state {
     size_t position;
     uint64_t total;
-    uint32_t previous; /* column */
-    size_t streak;     /* how many of the latest columns are that one */
+    uint32_t previous; /* the latest column */
+    size_t streak;     /* how many times in a row that column has come */
     uint64_t set;      /* under RULE_ARRANGED_SUM, a bit for each column so far */
 };
 
+/* Whether the table has counts for this total. Any other total leads to no key. */
 static inline bool is_live(const struct rule *rule, size_t position, uint64_t total)
 {
     return total - rule->least_totals[position] < rule->totals && total <= rule->high;
@@ -37,6 +41,7 @@ static inline uint64_t *even_count(const struct rule *rule, size_t position, uin
     return rule->counts + position * (rule->high + 2) + MIN(total, rule->high + 1);
 }
 
+/* at_least() in a sorted group, where no column may be below the previous one. */
 static inline uint64_t sorted_at_least(const struct rule *rule, const struct state *state,
                                        size_t column)
 {
@@ -51,8 +56,8 @@ static inline uint64_t sorted_at_least(const struct rule *rule, const struct sta
 }
 
 /*
- * How many keys go on from a state with `column` or a later one. It may be one past the last.
- * RULE_ARRANGED has no such table.
+ * How many keys go on from a state with `column` or a later one. `column` may be one past the end
+ * of the axis. Do not call this for RULE_ARRANGED, which has no table of counts.
  */
 FOR_KIND uint64_t at_least(const struct rule *rule, enum rule_kind kind, const struct state *state,
                            size_t column)
@@ -71,6 +76,7 @@ FOR_KIND uint64_t at_least(const struct rule *rule, enum rule_kind kind, const s
     return counts_at(rule, i, state->total, 0)[column];
 }
 
+/* Moves a state on by one position, which takes `column`. */
 FOR_KIND void advance(const struct rule *rule, enum rule_kind kind, struct state *state,
                       uint32_t column)
 {

@@ -1,3 +1,8 @@
+/*
+ * Estimates a slice's error along each axis, and explains a `tolerance` that is not met. A
+ * polynomial is judged by how fast its Chebyshev coefficients fall, and a spline by the differences
+ * of its values.
+ */
 #include "lib/smooth/accuracy.h"
 
 #include <float.h>
@@ -9,27 +14,36 @@
 
 enum { PANEL = 64, LEAST_ROUGH_DEGREE = 12, MOST_DIFFERENCE = 6 };
 
-/* Wherever a kink lies, the envelope of its coefficients stays above this share of their law. */
+/*
+ * Wherever a kink lies, the sizes of its coefficients are at least this share of what
+ * kink_coefficient() predicts.
+ */
 #define LEAST_OF_KINK 0.2
 
 /*
- * A spline's error for each unit of a difference, within the axis and at its ends. The fourth
- * difference tells that of a smooth function. A kink makes the sixth as large, and far more error.
+ * A spline's error for each unit of a finite difference: first within the axis, then at its ends.
+ * The fourth difference gives the error on a smooth function. A kink causes far more error than
+ * that, and shows as a sixth difference that is as large as the fourth.
  */
 static const double per_fourth[] = {2.0 / 384, 0.035}, per_sixth[] = {0.125, 0.5};
 
-/* The lines of a slice along one argument of a run, PANEL at a time. */
+/*
+ * A slice's *lines*: in each, one argument of a run takes every column and the others stay fixed.
+ * They are copied into a *panel*, PANEL at a time.
+ */
 struct lines {
     const struct smooth_run *run;
     const double *values;
     size_t count, done;
-    size_t rest;     /* keys of the run's other arguments */
+    size_t rest;     /* how many keys the run's other arguments have */
     size_t width;    /* numbers for each rank of the run */
     uint32_t *ranks; /* by column, then by those keys */
     double *panel;   /* by column, then by line */
 };
 
-/* Fills the panel, and repeats the last line if they run out. Returns false if there were none. */
+/*
+ * Copies the next lines into the panel, padded with the last line. Returns false if none was left.
+ */
 static bool next_panel(struct lines *lines)
 {
     if (lines->done >= lines->count)
@@ -63,7 +77,10 @@ struct share {
     enum accuracy_limit limit;
 };
 
-/* By how much the sizes fall with each degree, over an even number of them up to `end`. */
+/*
+ * The factor by which the sizes fall for each degree, over about `span` degrees up to `end`. The
+ * span is made even, since odd and even degrees may differ in size.
+ */
 static double rate_of_fall(const double *sizes, size_t end, size_t span)
 {
     span = MAX(span & ~(size_t)1, 2);
@@ -71,8 +88,9 @@ static double rate_of_fall(const double *sizes, size_t end, size_t span)
 }
 
 /*
- * A kink's coefficients fall by the square of the degree. At its worst, midway between two points,
- * aliasing cancels the last of them, and they seem to fall fast. This is their size then.
+ * The size of coefficient j for a kink that lies midway between two points, which is the worst
+ * place. A kink's coefficients fall as 1 / j^2. But there aliasing cancels the last of them, so
+ * that they seem to fall fast.
  */
 static double kink_coefficient(size_t j, size_t degree)
 {
@@ -94,9 +112,9 @@ static double error_of_kink(const double *sizes, size_t degree)
 }
 
 /*
- * Takes the largest coefficient of each degree, and continues their fall. A function that is even
- * or odd has every other one zero, and aliasing can cancel the last few, so no one of them is
- * trusted.
+ * Estimates the error from the coefficients that a higher degree would have added. `sizes` has the
+ * largest coefficient of each degree, and their fall is continued. No single size is trusted: an
+ * even or odd function has zero at every other degree, and aliasing can cancel the last few.
  */
 static struct share extrapolate(double *sizes, size_t degree, double rounding)
 {
@@ -107,7 +125,7 @@ static struct share extrapolate(double *sizes, size_t degree, double rounding)
         sizes[j] = MAX(sizes[j], sizes[j + 1]);
     if (last_two <= rounding && (degree < LEAST_ROUGH_DEGREE || sizes[trusted] <= 1e6 * rounding))
         return (struct share){last_two, LIMIT_ROUNDING};
-    if (degree < 4) /* too few to show a rate, since the constant says nothing */
+    if (degree < 4) /* too few to show a rate, since the constant term does not count */
         return (struct share){last_two, LIMIT_COLUMNS};
 
     const double latest = rate_of_fall(sizes, degree - 1, 2);
@@ -145,7 +163,9 @@ static bool judge_polynomial(struct lines *lines, double rounding, struct share 
     return made;
 }
 
-/* The largest difference of `order` from column `first` on, as if every cell were the widest there.
+/*
+ * The panel's largest finite difference of this `order`, over the columns from `first` on. On
+ * uneven points it is scaled as if each of those cells were as wide as the widest.
  */
 static double largest_difference(const struct lines *lines, size_t first, size_t order)
 {
@@ -217,7 +237,7 @@ static bool judge_run(const struct plan *plan, const struct smooth_run *run, con
     }
     if (!judge_polynomial(&lines, rounding, share))
         return false;
-    /* A short spline is judged as the polynomial is, and by how far it is from being that. */
+    /* A short spline has the polynomial's error, or its distance from the polynomial if more. */
     lines.done = 0;
     while (plan->method == RANKFS_CUBIC && run->columns > SPLINE_SPAN && next_panel(&lines))
         share->error = fmax(share->error, error_by_differences(&lines, 4, per_fourth));

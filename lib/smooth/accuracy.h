@@ -1,6 +1,7 @@
 /*
- * What a slice's own values show of its error. It looks along every line of the grid, so a kink or
- * a pole shows wherever it is. What falls wholly between the points cannot be seen.
+ * Estimates the error of interpolation from a slice's own values. It looks along every line of the
+ * grid, so a kink or a pole shows wherever it is. A feature that lies wholly between the points
+ * cannot be seen.
  */
 #ifndef LIB_SMOOTH_ACCURACY_H
 #define LIB_SMOOTH_ACCURACY_H
@@ -8,13 +9,13 @@
 #include "lib/smooth/plan.h"
 
 enum accuracy_limit {
-    LIMIT_COLUMNS,   /* more of them would help */
-    LIMIT_ROUGHNESS, /* they would help only slowly: there is a kink, or a pole nearby */
-    LIMIT_ROUNDING,  /* they would not */
+    LIMIT_COLUMNS,   /* more columns would help */
+    LIMIT_ROUGHNESS, /* more would help only slowly: there is a kink, or a pole nearby */
+    LIMIT_ROUNDING,  /* more would not help */
 };
 
 struct accuracy {
-    double error; /* an estimate of the largest, in the values that are interpolated */
+    double error; /* the largest, as estimated; under `log_values`, that of the logarithms */
     /* The run that adds most to that. */
     const struct smooth_run *worst;
     enum accuracy_limit limit;

@@ -1,3 +1,4 @@
+/* Makes the polynomial and spline bases of an axis, and converts values into their coefficients. */
 #include "lib/smooth/basis.h"
 
 #include <math.h>
@@ -41,7 +42,7 @@ bool basis_init_polynomial(struct basis *basis, const struct axis *axis, enum ba
     return true;
 }
 
-/* Each end is a knot `span` times over, and the point next to each end is no knot. */
+/* Knot i of the not-a-knot spline. Each end counts `span` times, and its neighbour not at all. */
 static double knot(const struct axis *axis, size_t span, size_t i)
 {
     if (i < span)
@@ -116,7 +117,11 @@ static void find_cardinals(const struct basis *basis, double u, double *cardinal
             u == basis->nodes[v] ? 1 : basis->weights[v] * product / (2 * (u - basis->nodes[v]));
 }
 
-/* The polynomial's values at Chebyshev's extrema, and then their cosine transform. */
+/*
+ * Fills the matrix that takes values at the axis's points to Chebyshev coefficients. It is the
+ * product of two: one evaluates the polynomial at Chebyshev's extrema, and the other is the cosine
+ * transform.
+ */
 static bool fill_matrix(double *matrix, const struct basis *basis)
 {
     const size_t columns = basis->columns, degree = columns - 1;
@@ -145,7 +150,10 @@ static double *band_at(double *band, size_t row, size_t column)
     return &band[row * BAND + REACH + column - row];
 }
 
-/* The B-splines at the points are a totally positive matrix, so it needs no pivoting. */
+/*
+ * Fills the band with the B-splines' values at the points, and factors it into L and U. That matrix
+ * is totally positive, so it needs no pivoting.
+ */
 static void fill_band(double *band, const struct basis *basis)
 {
     const size_t last = basis->columns - 1;

@@ -4,27 +4,27 @@
 
 #include "lib/grid/kernel/smooth.h"
 
-/* The polynomial through an axis's points. It is the basis `kind`, cardinal or Chebyshev. */
+/* A basis of polynomials for an axis. `kind` is BASIS_CARDINAL or BASIS_CHEBYSHEV. */
 bool basis_init_polynomial(struct basis *basis, const struct axis *axis, enum basis_kind kind);
 
 /* The spline with not-a-knot ends. On four points or fewer, that is the polynomial. */
 bool basis_init_spline(struct basis *basis, const struct axis *axis);
 
-/* Safe after a failure, which is always for want of memory. */
+/* Safe after either of those has returned false, which means that memory ran out. */
 void basis_free(struct basis *basis);
 
-/* A linear map from values at an axis's points to coefficients. It has one of these two. */
+/* A linear map from values at an axis's points to coefficients. It has a `matrix` or a `band`. */
 struct conversion {
     size_t columns;
     double *matrix;
     double *band; /* the LU factors of a banded matrix, which is the map's inverse */
 };
 
-/* To the coefficients of a spline's basis, or else to Chebyshev's. */
+/* Converts to B-splines for a spline's basis, and to Chebyshev's polynomials for any other. */
 bool conversion_init(struct conversion *conversion, const struct basis *basis);
 void conversion_free(struct conversion *conversion);
 
-/* Each has a row of `width` for every column of the axis. */
+/* `values` and `coefficients` each have a row of `width` numbers for every column of the axis. */
 void conversion_apply(const struct conversion *conversion, const double *values, size_t width,
                       double *coefficients);
 

@@ -1,3 +1,4 @@
+/* Applies the chain rule, to turn the kernels' jets into derivatives by the caller's arguments. */
 #include "lib/smooth/caller.h"
 
 #include <math.h>
@@ -6,13 +7,15 @@
 #define NO_PLACE SIZE_MAX
 
 /*
- * How a mover depends on the caller's arguments. Its *shifted* argument is the caller's own less
- * the leading one, or over it, as `lead` says. Its scale is that or its logarithm, made to ascend.
+ * How a mover depends on the caller's arguments, in two steps. First, `lead` may subtract the
+ * leading argument from the mover's own, or divide by it. That gives the *shifted* argument.
+ * Second, the mover's *scale* is the shifted argument or its logarithm, with the sign that makes it
+ * ascend.
  */
 struct chain {
-    size_t own, lead;       /* places in the caller's row. With no `own`, it does not move */
-    double slope, bend;     /* of the scale, by the shifted argument */
-    double by_own, by_lead; /* the derivatives of the shifted argument */
+    size_t own, lead;       /* places in the caller's row. A constant mover has no `own` */
+    double slope, bend;     /* the scale's first and second derivatives by the shifted argument */
+    double by_own, by_lead; /* the shifted argument's first derivatives, and below its second */
     double by_both, by_lead_twice;
 };
 
@@ -180,7 +183,10 @@ static void mark_all_fixed(const struct row *row, int order, double *derivatives
     }
 }
 
-/* Whether each argument is a mover that stays where it is, and differs at most in direction. */
+/*
+ * Whether the caller's arguments are just the movers, in order, and differ from them at most in
+ * sign.
+ */
 static bool is_direct(const struct layout *layout, const struct intake *intake)
 {
     for (size_t g = 0; g < layout->group_count; g++)

@@ -1,13 +1,16 @@
 /*
- * Jets, which are by sorted movers on their own scales, to derivatives in the caller's order and
- * units: the chain rule through the axis's direction, logarithms, `tail`, `lead` and `restore`.
+ * Turns jets into derivatives in the caller's order and units. A jet's derivatives are by the
+ * sorted movers, each on its own scale. So this applies the chain rule through the axis's
+ * direction, logarithms, `tail`, `lead` and `restore`.
  */
 #ifndef LIB_SMOOTH_CALLER_H
 #define LIB_SMOOTH_CALLER_H
 
 #include "lib/grid/rows.h"
 
-/* Whether arguments of this intake may move or go missing, so that it must note their `places`. */
+/*
+ * Whether sorting or padding may change the arguments' places, so that the intake must record them.
+ */
 bool caller_needs_places(const struct layout *layout, const struct intake *intake);
 
 /*

@@ -1,3 +1,4 @@
+/* Makes the fit of a slice: reads its values, estimates its error, and finds its coefficients. */
 #include "lib/smooth/fit.h"
 
 #include <math.h>
@@ -34,7 +35,9 @@ static int read_slice(const struct plan *plan, const struct source *source, uint
     return status;
 }
 
-/* A spline's kernel reads four columns even of a shorter axis, and gives the extra ones no weight.
+/*
+ * How many spare zeros must follow the coefficients. The spline's kernel reads four columns even of
+ * a shorter axis, and gives the extra ones no weight.
  */
 static size_t slack_of(const struct plan *plan)
 {
@@ -45,7 +48,10 @@ static size_t slack_of(const struct plan *plan)
     return plan->is_local ? slack : 0;
 }
 
-/* Part of what the table's own error leaves of the tolerance, since both are only estimates. */
+/*
+ * How much error may come from dropping terms. It is only part of what the table's own error leaves
+ * of the tolerance, since both errors are estimates.
+ */
 static double allowance_of(const struct fit *fit)
 {
     const double tolerance = fit->plan->layout->tolerance;

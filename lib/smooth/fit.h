@@ -1,4 +1,7 @@
-/* The interpolant of one slice. It does not change once made, so it is safe from many threads. */
+/*
+ * A *fit* is the interpolant of one slice (see plan.h). It does not change once made, so it is safe
+ * from many threads.
+ */
 #ifndef LIB_SMOOTH_FIT_H
 #define LIB_SMOOTH_FIT_H
 
@@ -7,7 +10,7 @@
 
 struct fit {
     const struct plan *plan;
-    struct spline spline; /* one of these two, as the plan says */
+    struct spline spline; /* if the plan `is_local`; otherwise the series is used */
     struct series series;
     struct accuracy accuracy; /* zeros, unless the grid has a `tolerance` */
     size_t bytes;             /* about how many it holds */
@@ -15,8 +18,8 @@ struct fit {
 };
 
 /*
- * Reads the slice that starts at rank `start`, in rank order. It fails with EDOM, and the key, at a
- * value that cannot be interpolated. fit_free() is safe after a failure.
+ * Reads the slice that starts at rank `start`, in rank order, and fits it. At a value that cannot
+ * be interpolated it fails with EDOM, and names the key. fit_free() is safe after a failure.
  */
 int fit_init(struct fit *fit, const struct plan *plan, const struct source *source, uint64_t start,
              struct rankfs_error *error);

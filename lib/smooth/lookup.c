@@ -1,3 +1,4 @@
+/* Answers rows a chunk at a time: sorts them, finds each row's slice, and evaluates its fit. */
 #include "lib/smooth/lookup.h"
 
 #include <string.h>
@@ -9,7 +10,8 @@
 /* One call of smooth_lookup(), which goes through its rows a chunk of the intake at a time. */
 struct job {
     const struct layout *layout;
-    const struct fit_source *fits; /* or NULL, to use the two below */
+    /* or NULL, to take gradients from `entries` through `simplices` */
+    const struct fit_source *fits;
     const struct source *entries;
     struct simplices simplices;
     int order;
@@ -98,7 +100,7 @@ static int evaluate_in_slice(struct job *job, uint64_t start, const struct place
     return 0;
 }
 
-/* Evaluates the rows that `picks` lists, which share a slice. Spare lanes repeat the last. */
+/* Evaluates the rows that `picks` lists, which share a slice. Spare lanes repeat the last row. */
 static int evaluate_picked(struct job *job, const struct placed_rows *rows, const size_t *picks,
                            size_t count, double *jets, struct rankfs_error *error)
 {
@@ -120,6 +122,7 @@ static int evaluate_picked(struct job *job, const struct placed_rows *rows, cons
     return error_at_row(error, status, *picks);
 }
 
+/* A kernel takes one fit at a time, so this hands it the chunk's rows slice by slice. */
 static int evaluate_by_slices(struct job *job, const struct placed_rows *rows, double *jets,
                               struct rankfs_error *error)
 {

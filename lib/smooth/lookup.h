@@ -1,6 +1,6 @@
 /*
- * Rows of arguments to smooth values, and to derivatives. As lib/grid/interpolate.h, this knows a
- * layout only: where fits and entries come from is the caller's business.
+ * Turns rows of arguments into smooth values or derivatives. Like lib/grid/interpolate.h, it knows
+ * only a layout. The caller supplies the fits and the entries.
  */
 #ifndef LIB_SMOOTH_LOOKUP_H
 #define LIB_SMOOTH_LOOKUP_H
@@ -19,8 +19,8 @@ int smooth_check_derivatives(const struct layout *layout, enum rankfs_method met
 
 /*
  * Writes values if `order` is 0, gradients if it is 1 and Hessians if it is 2, as rankfs.h lays
- * them out. A smooth method on a grid that has movers takes `fits`. Otherwise it takes `entries`,
- * and gives only derivatives. On failure error->row is the row at fault.
+ * them out. A smooth method on a grid that has movers reads `fits`. Any other lookup reads
+ * `entries`, and must be for derivatives. On failure error->row is the row at fault.
  */
 int smooth_lookup(const struct layout *layout, const struct fit_source *fits,
                   const struct source *entries, enum rankfs_method method, int order,

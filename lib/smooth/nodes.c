@@ -1,3 +1,4 @@
+/* Lists the steps that compute a series's nodes, and prunes those that no strip needs. */
 #include "lib/smooth/nodes.h"
 
 #include "lib/base/util.h"
@@ -8,9 +9,9 @@ static size_t step_count(const struct nodes *nodes)
 }
 
 /*
- * Takes a side one mover further, which makes the keys of its latest run `length` long. A key's
- * node is the sum, over its distinct columns, of that basis function times the node of the key
- * without.
+ * Extends a side by one mover, so that the keys of its latest run have `length` columns. A key's
+ * node is a sum over the key's distinct columns. Each adds its basis function times the node of the
+ * key that lacks that column.
  */
 static bool add_mover(struct nodes *nodes, struct side *side, const struct smooth_run *run,
                       size_t length, size_t first_function)
@@ -33,7 +34,7 @@ static bool add_mover(struct nodes *nodes, struct side *side, const struct smoot
     arrangements[NODE_ONE] = 1;
     for (size_t i = 0; i < next.count; i++)
         arrangements[next.first + i] = 0;
-    /* By column first, so that neighbouring steps neither add to one node nor start from one. */
+    /* Going by column first means that neighbouring steps share no node, and so can overlap. */
     for (size_t column = 0; column < run->columns; column++)
         for (size_t i = 0; i < side->count; i++) {
             const size_t from = side->first + i;

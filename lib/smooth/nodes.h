@@ -4,7 +4,9 @@
 
 #include "lib/smooth/plan.h"
 
-/* The nodes that the outer movers end in, or the inner ones. They are in the order of their keys.
+/*
+ * The nodes that are products over all the outer movers, or over all the inner ones. They are in
+ * the order of their keys.
  */
 struct side {
     size_t first, count;

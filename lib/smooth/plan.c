@@ -1,3 +1,4 @@
+/* Checks a grid against the smooth methods' limits, and chooses the cheapest way to evaluate it. */
 #include "lib/smooth/plan.h"
 
 #include <math.h>
@@ -8,7 +9,7 @@
 /* docs/smooth.md states these. */
 enum {
     MOST_CHEBYSHEV_POINTS = 512,
-    MOST_OTHER_POINTS = 32, /* of a polynomial: on even points it magnifies rounding 10^7 times */
+    MOST_OTHER_POINTS = 32, /* on 32 even points, a polynomial magnifies rounding 10^7 times */
     MOST_VALUES = 1 << 27,  /* in a slice */
     MOST_TERMS = 1 << 25,   /* for one lookup */
     /* Converting a sorted run magnifies rounding by a factor for each of its arguments. */
@@ -17,7 +18,7 @@ enum {
 };
 #define MOST_CONVERSION_STEPS 2e10
 
-/* What things cost, in terms of a series. */
+/* Costs, where one term of a series costs 1. */
 #define COST_OF_STEP 8.0
 #define COST_OF_LOCAL_TERM 3.0
 #define COST_OF_SORTED_LOCAL_TERM 60.0
@@ -37,7 +38,10 @@ static double multisets(size_t columns, size_t length)
     return count;
 }
 
-/* The nodes that the movers from `first` to `end` end in, and about how many steps make them. */
+/*
+ * Returns how many nodes are products over the movers from `first` to `end`. Adds to `steps` about
+ * how many steps compute them.
+ */
 static double count_nodes(const struct layout *layout, size_t first, size_t end, double *steps)
 {
     double before = 1, nodes = 1;
@@ -57,6 +61,7 @@ static double count_nodes(const struct layout *layout, size_t first, size_t end,
     return nodes;
 }
 
+/* One way to divide the movers into outer and inner ones. */
 struct split {
     size_t outer;
     double cost, terms;
@@ -79,6 +84,7 @@ static struct split cheapest_split(const struct layout *layout)
     return best;
 }
 
+/* Whether to sum only the coefficients near a row, and not the whole series. */
 static bool is_local(const struct layout *layout, enum rankfs_method method)
 {
     double cost = COST_OF_LOCAL_TERM;

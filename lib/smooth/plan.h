@@ -1,9 +1,9 @@
 /*
- * How `cubic` or `chebyshev` will answer on a grid: all that does not depend on its values. It does
- * not change once made, so it is safe from many threads.
+ * A *plan* says how `cubic` or `chebyshev` will answer on a grid. It has everything that does not
+ * depend on the grid's values. It does not change once made, so it is safe from many threads.
  *
- * A *slice* is the entries that share a row's exact arguments. It is ranked as a grid of the movers
- * alone would be, and it has one coefficient for each of its values.
+ * A *slice* is the entries that share a row's exact arguments. Its entries are ranked as in a grid
+ * of the movers alone. It has one coefficient for each of its values.
  */
 #ifndef LIB_SMOOTH_PLAN_H
 #define LIB_SMOOTH_PLAN_H
@@ -11,7 +11,9 @@
 #include "lib/grid/layout.h"
 #include "lib/smooth/basis.h"
 
-/* The movers of one run. A key of fewer columns is ranked as the end of a whole one is. */
+/*
+ * The movers of one run. A key that is shorter than `depth` is ranked by the last movers' offsets.
+ */
 struct smooth_run {
     const struct group *group;
     size_t position; /* of its first mover */
@@ -35,7 +37,7 @@ struct plan {
     bool is_local;   /* a spline that reads only the coefficients near a row; or else a series */
     uint32_t *lines; /* for `struct spline` */
     size_t outer;    /* how many of a series's movers are outer ones */
-    bool may_drop;   /* whether small coefficients make small terms */
+    bool may_drop;   /* whether terms with small coefficients may be dropped */
 };
 
 /* Fails with EINVAL, and the reason, if the grid is past a smooth method's limits of size. */
@@ -46,7 +48,9 @@ int plan_init(struct plan *plan, const struct layout *layout, enum rankfs_method
               struct rankfs_error *error);
 void plan_free(struct plan *plan); /* safe after a failure */
 
-/* The table's ranks of `count` entries from `first` on, in the slice that starts at rank `start`.
+/*
+ * Lists the table's ranks of `count` entries of a slice, from its entry `first` on. The slice
+ * starts at the table's rank `start`.
  */
 void plan_list_ranks(const struct plan *plan, uint64_t start, size_t first, size_t count,
                      uint64_t *ranks);
@@ -87,8 +91,8 @@ static inline bool run_next(const struct smooth_run *run, uint32_t *key, size_t 
 }
 
 /*
- * Allocates a table of the ranks of two keys sorted together. It has a row for each key of `one`
- * length, and a column for each of the `other`.
+ * Allocates a table that gives, for two keys, the rank of their columns sorted together. It has a
+ * row for each key of length `one`, and a column for each key of length `other`.
  */
 uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t other);
 

@@ -1,7 +1,10 @@
 /*
- * The sum of the dropped coefficients would bound their effect, but about a hundred times too
- * high. So the strips' rows are graded by size, each grade is summed at a sample of rows, and
- * grades are dropped from the smallest up while their total stays within the allowance.
+ * Lays out a slice's coefficients as a series, and drops the terms that the tolerance can spare.
+ *
+ * The sum of the dropped coefficients would bound their effect, but about a hundred times too high.
+ * So the effect is measured. Each row of each strip gets a *grade* by its size. Each grade is
+ * summed at a sample of arguments. Grades are then dropped, from the smallest up, while their total
+ * stays within the allowance.
  */
 #include "lib/smooth/series.h"
 
@@ -13,7 +16,7 @@
 #include "lib/smooth/nodes.h"
 
 enum {
-    GRADES = 32, /* each is half an octave. A row as large as the allowance is past the last */
+    GRADES = 32, /* each spans a factor of sqrt(2). A row as large as the allowance gets GRADES */
     SAMPLE_ROWS = 1024,
 };
 
@@ -23,7 +26,7 @@ struct matrix {
     const struct nodes *nodes;
     size_t rows, strips;
 
-    /* Only the run that has the first inner mover may have outer ones too. */
+    /* The run that has the first inner mover. No other run can have both outer and inner movers. */
     const struct smooth_run *shared;
     size_t outer_keys, inner_keys; /* of that run */
     uint32_t *merged;              /* its ranks, by those two */
@@ -186,8 +189,9 @@ static void add_output(struct series *series, const struct matrix *matrix, size_
 }
 
 /*
- * A place on an axis, by a seeded generator so that a table always drops the same terms. They crowd
- * the ends, and a quarter are at one, since that is where many terms peak together.
+ * A random place on an axis. The generator is seeded, so that a table always drops the same terms.
+ * The places crowd toward the ends, and a quarter lie exactly at an end, since many terms peak
+ * together there.
  */
 static double sample_place(const struct basis *basis, uint64_t *state)
 {
@@ -198,7 +202,10 @@ static double sample_place(const struct basis *basis, uint64_t *state)
     return basis->middle + MAX(MIN(crowded, 1), -1) / basis->per_half;
 }
 
-/* Takes a series with an output for each grade. Returns how many can go, or -1 if out of memory. */
+/*
+ * Takes a series that has an output for each grade. Returns how many of the smallest grades can be
+ * dropped, or -1 if out of memory.
+ */
 static int count_small_grades(const struct plan *plan, const struct series *graded,
                               double allowance)
 {

@@ -1,3 +1,4 @@
+/* Reads the vertices of each row's simplex, and takes the slopes of its edges as the gradient. */
 #include "lib/smooth/simplex.h"
 
 #include "lib/base/type.h"
@@ -37,7 +38,7 @@ static int read_vertices(const struct simplices *simplices, const struct source 
     return status;
 }
 
-/* Takes the place of a row's first term. */
+/* The value of `linear` for the row whose first term is at `first` in the stencil. */
 static double value_at(const struct simplices *simplices, size_t first, size_t lanes, size_t output)
 {
     const struct stencil *stencil = &simplices->stencil;

@@ -15,8 +15,7 @@ struct simplices {
 void simplices_init(struct simplices *simplices, struct arena *arena, const struct layout *layout,
                     size_t chunk);
 
-/* Writes jets of the first order for the intake's rows. On failure error->row is the one at fault.
- */
+/* Writes a jet of order 1 for each row and output. On failure error->row is the row at fault. */
 int simplices_evaluate(const struct simplices *simplices, const struct source *source,
                        const struct intake *intake, double *jets, struct rankfs_error *error);
 

@@ -1,7 +1,10 @@
 /*
- * A sorted run is never expanded. Once some arguments are converted, the numbers are symmetric in
- * those and in the rest. So for one sorted choice of coefficients so far, they fit the ranks of a
- * shorter key, and going depth first needs only one such array for each length.
+ * Converts a slice's values into coefficients, one argument at a time.
+ *
+ * A sorted run is never expanded into all its orders. Once some of its arguments are converted, the
+ * numbers are symmetric in those, and also in the remaining ones. So for one sorted choice of
+ * coefficients so far, the numbers can be indexed by the ranks of a shorter key. Going depth first
+ * then needs only one such array for each length of key.
  */
 #include "lib/smooth/transform.h"
 
@@ -12,7 +15,7 @@
 /* What converts one argument of keys of some length. */
 struct stage {
     size_t rest;       /* how many keys are one shorter */
-    uint32_t *ranks;   /* of each of those with each column put in */
+    uint32_t *ranks;   /* of each shorter key with each column added */
     double *converted; /* by coefficient, then by the shorter key */
 };
 
@@ -26,6 +29,10 @@ struct run_transform {
     size_t written; /* keys, which come in rank order */
 };
 
+/*
+ * Takes the numbers for all keys of `length`, and converts their arguments one by one. Only
+ * coefficients from `least` on are followed, so that the chosen ones stay sorted.
+ */
 static void convert_keys(struct run_transform *transform, const double *numbers, size_t length,
                          size_t least)
 {
@@ -83,7 +90,9 @@ static void transpose(const double *restrict from, size_t rows, size_t columns, 
                 to[column * rows + row] = from[row * columns + column];
 }
 
-/* Each run is converted while it comes first, and then moved last. That leaves the outputs first.
+/*
+ * A run is converted while it is the slowest index of the array. A transposition then makes it the
+ * fastest, and the next run the slowest. After the last run, the outputs are slowest.
  */
 bool transform_slice(const struct plan *plan, double *values)
 {

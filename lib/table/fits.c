@@ -1,3 +1,7 @@
+/*
+ * Holds a table's fits in a cache, and makes those that are missing. While it fetches a slice it
+ * reports progress, and afterwards it gives notice of a tolerance that is not met.
+ */
 #include "lib/table/fits.h"
 
 #include <search.h>
@@ -19,7 +23,7 @@ struct held_fit {
     enum rankfs_method method;
     uint64_t start;
     struct fit fit;
-    _Atomic size_t holders; /* its readers, and the table while it lists it */
+    _Atomic size_t holders; /* one for each reader, and one while it is in the cache */
     struct held_fit *older, *newer;
 };
 
@@ -119,7 +123,9 @@ static struct held_fit *hold_listed(struct fits *fits, uint64_t generation,
     return *found;
 }
 
-/* Call with the lock. A fit that cannot be listed still serves its maker. */
+/*
+ * Call with the lock. If the fit cannot be put in the cache, the reader that made it still uses it.
+ */
 static void list_fit(struct fits *fits, uint64_t generation, struct held_fit *held)
 {
     if (fits->generation != generation || tfind(held, &fits->tree, by_slice))
@@ -183,7 +189,10 @@ static int gather(void *context, size_t count, const uint64_t *ranks, void *entr
     return status;
 }
 
-/* Of many slices, it speaks only of those that are much worse than any before. */
+/*
+ * Gives notice that a fit misses the tolerance. A table may have many slices, so it stays silent
+ * unless this error is more than twice the last one reported.
+ */
 static void tell_of_shortfall(struct rankfs_table *table, const struct held_fit *held)
 {
     const struct layout *layout = &table->layout;
@@ -214,7 +223,9 @@ static void tell_of_shortfall(struct rankfs_table *table, const struct held_fit 
         table_notice(table, "%s%s", method, text);
 }
 
-/* Threads that want one slice each make its fit. Claims see to it that no entry is computed twice.
+/*
+ * Several threads that want the same slice each make a fit of their own. Claims on the blocks still
+ * ensure that no entry is computed twice.
  */
 static int make_fit(struct fit_reader *reader, const struct plan *plan, uint64_t start,
                     struct rankfs_error *error)

@@ -1,6 +1,7 @@
 /*
- * A table's fits: made from its entries at first use, and held for one generation. Those that were
- * used longest ago make way once they take too much memory. Safe from many threads.
+ * The cache of a table's fits (see lib/smooth/fit.h). A fit is made from the table's entries at
+ * first use, and lasts for one generation. When the fits take too much memory, the least recently
+ * used are freed. Safe from many threads.
  */
 #ifndef LIB_FITS_H
 #define LIB_FITS_H
@@ -12,7 +13,7 @@ struct fit;
 bool fits_open(struct rankfs_table *table); /* false when out of memory */
 void fits_close(struct rankfs_table *table);
 
-/* One request's use of them. Start it with `held` NULL, and end it with fits_release(). */
+/* One request's use of the cache. Start it with `held` NULL, and end it with fits_release(). */
 struct fit_reader {
     struct rankfs_table *table;
     const struct request *request;

@@ -1,7 +1,10 @@
-/* Raw rows to the rows that a function takes. */
+/* Turns the caller's rows into the rows that the function takes, for a direct call of it. */
 #include "lib/grid/kernel/cell_search.h"
 
-/* Back to the caller's units. Adding zero turns -0 into 0, as a key's points have it. */
+/*
+ * Moves exact arguments onto their points, and undoes the axis's sign. Adding zero turns -0 into 0,
+ * which is how a key's points have it.
+ */
 INLINE void finish_run(struct check check, vd *x, size_t width)
 {
     const struct axis *axis = &check.group->axis;
@@ -37,7 +40,10 @@ INLINE void store_rows(double *out, const vd *x, size_t count, size_t width)
     }
 }
 
-/* Whether nothing is to be done to a row that is sorted and in range, and longer than a vector. */
+/*
+ * Whether pass_rows() may be tried: a row that is sorted and in range needs no change, and is
+ * longer than a vector.
+ */
 static bool may_pass(const struct layout *layout, const struct intake *intake)
 {
     return layout->run_count == 1 && layout->groups->lead < RANKFS_LEAD_SUBTRACT &&
@@ -45,7 +51,10 @@ static bool may_pass(const struct layout *layout, const struct intake *intake)
            intake->length == intake->width && intake->width > LANES;
 }
 
-/* Copies rows without transposing them twice. Returns false at one that needs more than that. */
+/*
+ * Copies rows that are already sorted and in range, which saves two transpositions. Returns false
+ * at the first row that is not.
+ */
 static bool pass_rows(const struct group *group, const double *rows, size_t count, size_t length,
                       double *out)
 {

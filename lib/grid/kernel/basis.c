@@ -28,14 +28,17 @@ struct product {
     vd value, slope, bend;
 };
 
-/* Times one more factor, a line that has this `value` and `slope`. */
+/* Multiplies a product, with its derivatives, by a line that has this `value` and `slope`. */
 INLINE struct product times_line(struct product product, vd value, double slope)
 {
     return (struct product){product.value * value, product.slope * value + product.value * slope,
                             product.bend * value + product.slope * (2 * slope)};
 }
 
-/* The factors before a node's own, times those after it. Nothing is divided, so a node is safe. */
+/*
+ * Lagrange's polynomials. Each is the product of the factors before its own point, times those
+ * after it. Nothing is divided, so an argument that is exactly a point needs no special case.
+ */
 INLINE void cardinal(const struct basis *basis, vd x, int order, vd *restrict value,
                      vd *restrict slope, vd *restrict bend)
 {

@@ -1,12 +1,13 @@
-/* An argument's place among the points of its axis. */
+/* Finds an argument's place among the points of its axis. A *cell* lies between two points. */
 #ifndef LIB_CELL_SEARCH_H
 #define LIB_CELL_SEARCH_H
 
 #include "lib/grid/kernel/simd.h"
 
 /*
- * A fraction is a multiple of 2^-44 at the finest, from 0 to 1. It is kept with 1 added, which
- * leaves its last byte free.
+ * An argument's cell, and the fraction of the way across it. The fraction runs from 0 to 1, and is
+ * a multiple of 2^-44 at the finest. It is stored with 1 added, so that its last byte is always 0
+ * and tag() can use it.
  */
 struct place {
     vi cell; /* the column at or below the argument, never the last */
@@ -18,8 +19,10 @@ INLINE vd snap(const struct axis *axis, vd fraction)
     return (fraction + axis->snap) - axis->snap;
 }
 
-/* On an even axis, an argument's cells from NEAR, plus `snap`: its low bits are a fixed-point
- * number. */
+/*
+ * On an even axis: how many cells an argument is from NEAR, plus `snap`. The low bits of the result
+ * are that distance as a fixed-point number, which the next three functions work on.
+ */
 INLINE vd in_cells(const struct axis *axis, vd x)
 {
     return (x - axis->near) * axis->even_scale + axis->snap;
@@ -57,7 +60,9 @@ INLINE struct place locate_evenly(const struct axis *axis, vd x)
                           (vd)((fraction << (52 - bits)) + (vi)vd_set(1))};
 }
 
-/* A flag is -1 already, so taking that away is one instruction. */
+/*
+ * Counts the inner points at or below x. A true flag is -1, so subtracting it adds 1 in one step.
+ */
 INLINE vi count_cells(const struct axis *axis, vd x)
 {
     vi cell = vi_set(0);
@@ -97,7 +102,7 @@ INLINE struct place locate(const struct axis *axis, vd x, size_t reach)
     return axis->even_scale ? locate_evenly(axis, x) : locate_by_search(axis, x, reach);
 }
 
-/* A tie goes down. */
+/* The nearer of a cell's two columns. A tie goes down. */
 INLINE vi nearer(struct place place)
 {
     return vi_select(vd_less(vd_set(1.5), place.one_and_fraction), place.cell + 1, place.cell);
@@ -110,7 +115,7 @@ INLINE vi nearest(const struct axis *axis, vd x, size_t reach)
     return nearer(locate_by_search(axis, x, reach));
 }
 
-/* The free byte says whose fraction it is, so that a sort has nothing else to carry. */
+/* Writes a mover's number into the fraction's free byte, so that a sort carries it for nothing. */
 INLINE vd tag(struct place place, size_t whose)
 {
     return (vd)((vi)place.one_and_fraction | (int64_t)whose);
@@ -126,7 +131,10 @@ INLINE size_t tag_of(const vd *tagged, size_t lane)
     return ((const uint8_t *)tagged)[lane * sizeof(double)];
 }
 
-/* Moves x[i] onto the point of `column`, if it is that to within printing and `repeats` allows. */
+/*
+ * Moves x[i] onto the point of `column`. Records a fault if x[i] is further from that point than
+ * printing could explain, or if the point comes more often than `repeats` allows.
+ */
 INLINE void take_point(struct check check, vd *x, size_t i, vi column, size_t reach)
 {
     const struct axis *axis = &check.group->axis;

@@ -1,6 +1,6 @@
 /*
- * Entries and their weights to values. Terms are always added in order. One of weight 0 adds -0,
- * which changes no sum, so that an infinite neighbour spoils nothing.
+ * Sums a stencil's entries by their weights. Terms are always added in the same order. A term of
+ * weight 0 adds -0, which changes no sum, so an infinite neighbour spoils nothing.
  *
  * The inner functions also return the total of their sums, which is finite only if each sum is.
  */
@@ -36,7 +36,7 @@ INLINE vd combine_rows(const struct stencil *stencil, size_t count, const void *
     return total;
 }
 
-/* With several, a lane is an output. These are one row's terms, which lie LANES apart. */
+/* With several outputs, a lane is an output. These are one row's terms, which lie LANES apart. */
 struct row_terms {
     size_t count;
     const uint64_t *addresses;
@@ -44,7 +44,10 @@ struct row_terms {
     const int64_t *slots;
 };
 
-/* Turns ranks into addresses, and aims a term with no weight at zeros. `few` ranks fit 32 bits. */
+/*
+ * Turns the stencil's ranks into addresses. A term with no weight gets the address of some zeros.
+ * `few` says that every rank fits 32 bits, which allows a quicker product.
+ */
 INLINE void find_entries(const struct stencil *stencil, size_t count, const void *entries,
                          size_t size, bool few)
 {
@@ -92,7 +95,10 @@ INLINE void load_slots(vd block[VECTORS], const void *entry, bool single, size_t
     }
 }
 
-/* Sums `width` outputs from `first` on. If `moved`, each is taken from where its argument went. */
+/*
+ * Sums `width` outputs from `first` on. If `moved`, each output belongs to an argument, and is read
+ * from the position that the argument has in that term's key.
+ */
 INLINE vd combine_block(const struct layout *layout, struct row_terms terms, bool single,
                         bool moved, size_t first, size_t width, double *values)
 {

@@ -1,9 +1,10 @@
 /*
- * The inner loops. Each source file here is compiled once for each vector path, against that path's
- * simd.h, and kernels() picks a set when the program runs.
+ * The inner loops of ranking and interpolation. Each source file here, except one_row.c and
+ * plain.c, is compiled once for each vector path, against that path's simd.h. kernels() picks one
+ * path's functions when the program runs.
  *
- * Rows go through them in vectors of `lanes`. An array with n items for each row has a row's item i
- * at (vector * n + i) * lanes + lane.
+ * A vector holds `lanes` rows side by side. In an array that has n items for each row, a row's item
+ * i is at (vector * n + i) * lanes + lane.
  */
 #ifndef LIB_KERNEL_H
 #define LIB_KERNEL_H
@@ -16,21 +17,26 @@
 #define KERNEL_MOST_CHUNK 32 /* rows */
 
 /*
- * The entries that answer some rows, and their weights. A rank whose weight is 0 may be no key's,
- * but unless there are `slots` it is in range. With one term there are no weights.
+ * A *stencil* says which entries answer some rows. Each row has `terms` terms, and a term is a rank
+ * with its weight. With one term there are no weights.
+ *
+ * A rank whose weight is 0 need not belong to any key. It is still within the table, unless the
+ * stencil has `slots`.
  */
 struct stencil {
     size_t terms;
     uint64_t *ranks;
     double *weights;
     /*
-     * For `quadratic` under `each`, or NULL. Terms 2k + 1 and 2k + 2 move the argument at
-     * layout->movers[k], and this is its position once that key has been sorted again.
+     * NULL, except in two cases. Under `quadratic` with `outputs = each`, terms 2k + 1 and 2k + 2
+     * move the argument at layout->movers[k]. A term's slot is the position of that argument once
+     * the moved key has been sorted again. For the other case, see `per_widths`.
      */
     int64_t *slots;
     /*
-     * For the gradient of `linear`, or NULL: by mover, 1 / the width of its cell. Then slots[k] is
-     * the mover that is one column higher in term k than in the next, and every term is a key.
+     * NULL, except for the gradient of `linear`. Then it has, for each mover, 1 / the width of its
+     * cell. slots[k] is then the mover that is one column higher in term k than in term k + 1, and
+     * every term is a key.
      */
     double *per_widths;
 };
@@ -38,7 +44,7 @@ struct stencil {
 enum fault_kind {
     FAULT_NONE,
     FAULT_NAN,
-    FAULT_BAD_LEAD, /* it cannot be subtracted or divided by */
+    FAULT_BAD_LEAD, /* the leading argument cannot be subtracted or divided by */
     FAULT_NOT_PINNED,
     FAULT_PAST_NEAR,
     FAULT_PAST_FAR,
@@ -55,20 +61,24 @@ struct fault {
     const struct group *group;
 };
 
-/* Rows of raw arguments on their way to being `width` sorted ones, and what that takes from them.
+/*
+ * An *intake* is some of the caller's rows, each of `length` arguments, with the scratch space that
+ * turns each into `width` sorted arguments. It also records what is needed to put the answers back
+ * in the caller's terms.
  */
 struct intake {
     size_t count, length;
     const double *arguments;
     size_t width;
-    double *leads;   /* under `restore`, one for each row: its leading argument */
-    int64_t *places; /* under `each`, `width` for each row: where the caller had it, or -1 */
+    double *leads; /* under `restore`, one for each row: its leading argument */
+    /* under `each`, for each sorted argument: its place in the caller's row, or -1 */
+    int64_t *places;
 
     /* Scratch for `chunk` rows, `stride` numbers for each, where it is needed. */
     size_t chunk, stride;
     double *sorted;
-    double *raw;       /* with several runs */
-    int64_t *unsorted; /* under `each` */
+    double *raw;       /* if there are several runs: the rows transposed, but not yet sorted */
+    int64_t *unsorted; /* under `each`: the places of one run, while it is sorted */
 
     size_t given[RANKFS_MAX_DEPTH]; /* how many of a row's arguments each run takes */
 };
@@ -77,15 +87,19 @@ struct kernels {
     size_t lanes;
 
     /*
-     * Ranks `count` keys of an array that has `readable` or more. Returns how many came before the
-     * first that is not valid.
+     * Ranks `count` keys. It may read ahead as far as `readable` keys, which is `count` or more.
+     * Returns how many keys came before the first invalid one.
      */
     size_t (*rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,
                    uint64_t *ranks);
 
+    /* Writes the rows as the function takes them: checked, sorted, and `width` long. */
     struct fault (*arguments)(const struct layout *layout, const struct intake *intake,
                               double *out);
-    /* By a smooth method there is one term, and the last chunk's arguments stay in the intake. */
+    /*
+     * Fills the stencil of the intake's rows. Under a smooth method it has one term, the exact
+     * arguments' share of the rank, and the last chunk's sorted arguments stay in the intake.
+     */
     struct fault (*stencil)(const struct layout *layout, const struct intake *intake,
                             enum rankfs_method method, const struct stencil *stencil);
 
@@ -96,7 +110,7 @@ struct kernels {
     bool (*combine)(const struct layout *layout, const struct stencil *stencil, size_t count,
                     const void *entries, enum rankfs_type type, double *values);
 
-    /* These write a jet of this `order` for each row and then each output. */
+    /* These two write a jet (see smooth.h) of this `order` for each row and then each output. */
     void (*spline)(const struct movers *movers, const struct spline *spline,
                    const struct placed_rows *rows, int order, void *scratch, double *jets);
     void (*series)(const struct movers *movers, const struct series *series,
@@ -106,7 +120,7 @@ struct kernels {
     void (*multiply)(size_t size, const double *matrix, const double *lines, size_t width,
                      double *product);
 
-    /* Each alternative's strength is `base` + `sign` * its argument. */
+    /* The Plackett-Luce solver. An alternative's strength is `base` + `sign` * its argument. */
     int (*luce)(size_t count, const double *rows, size_t length, double base, double sign,
                 bool precise, double *values);
 };
@@ -118,18 +132,22 @@ static inline const struct kernels *kernels(void)
     return ISA_PICK(&kernels);
 }
 
+/* Entries that are in memory, by rank. */
 struct at_hand {
     const void *values;
     const _Atomic uint64_t *sound; /* a bit for each block that may be read, or NULL for all */
     size_t block;                  /* entries in each */
 };
 
-/* Answers a row from entries at hand as a batch would. Returns false to leave it to that code. */
+/*
+ * Answers one row, with the same bits as a batch would give. Returns false if the row is unusual or
+ * wrong, or needs an entry that is not at hand. The caller must then answer it as a batch.
+ */
 bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
                     enum rankfs_method method, const double *arguments, size_t length,
                     double *answer);
 
-/* Written so that NaN stays NaN. */
+/* Clamps a value to the bounds. A NaN stays NaN. */
 static inline double within(const double bounds[2], double value)
 {
     const double raised = bounds[0] > value ? bounds[0] : value;
@@ -137,13 +155,13 @@ static inline double within(const double bounds[2], double value)
     return bounds[1] < raised ? bounds[1] : raised;
 }
 
-/* What the vector code leaves over: the last few keys, and a row that it cannot settle. */
+/* As kernels()->rank, but one key at a time. It takes the keys that the vector code leaves over. */
 size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks);
 
-/* Whether a key of an index that has `limited` set is possible. */
+/* Whether a key obeys `repeats`. Only an index that has `limited` set needs this check. */
 bool is_possible(const struct index *index, const uint16_t *key);
 
-/* The logarithm of the solver's value. */
+/* Solves a row that the vector solver could not settle. Returns the logarithm of the value. */
 double luce_plain(const double *row, size_t length, double base, double sign);
 
 #endif

@@ -1,15 +1,19 @@
 /*
- * The Kuhn simplex: from the cell's lower corner, raise one position at a time, largest fraction
- * first. Of tied fractions the later position goes first, so a sorted key stays one.
+ * The stencil of `linear`, which is the Kuhn simplex around a row. Its vertices start at the cell's
+ * lower corner, and raise one position at a time, largest fraction first. Of tied fractions the
+ * later position goes first, so that a sorted key stays sorted.
  */
 #include "lib/grid/kernel/stencil.h"
 
 typedef uint64_t any_word __attribute__((may_alias));
 
 /*
- * Adds a run's share of the lower corner to term 0. Its arguments are the movers from `first` on:
- * each leaves its tagged fraction among the weights, and its step of rank among the arguments.
- * The offsets of an argument that is `alone` in its run are multiples of one, and need no lookup.
+ * Adds a run's share of the lower corner's rank to term 0. The run's arguments are the movers from
+ * `first` on. For mover k, weight k gets its tagged fraction, and x[k] is overwritten with its
+ * *step*: what raising it by one column adds to the rank.
+ *
+ * If an argument is `alone` in its run, its offset is its column times a constant, and needs no
+ * lookup.
  */
 INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run *run, size_t first,
                        bool evenly, bool alone, size_t reach)
@@ -47,7 +51,11 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
     }
 }
 
-/* In place, from the top down: each vertex goes in the slot above the step that leaves it. */
+/*
+ * Turns sorted, tagged fractions into the ranks and weights of the vertices. It works in place,
+ * from the largest fraction down. The lower corner becomes the last term, and the upper corner term
+ * 0.
+ */
 INLINE void climb(any_word *ranks, vd *weights, const vd *steps, size_t movers)
 {
     uint64_t rank[LANES];

@@ -1,11 +1,13 @@
 /*
- * The Plackett-Luce solver, with a row in each lane. It finds u with sum of 2^(a u) = 1, where each
- * a is the leader's strength over a rival's: Halley's method in floats, which are twice as many to
- * a vector, and then one step or so in doubles. A lane stops by its own test, so its bits do not
- * depend on its neighbours. One that will not settle goes to the plain solver.
+ * The Plackett-Luce solver, with a row in each lane. It finds the u for which the sum of 2^(a u) is
+ * 1, where each a is the leader's strength over an alternative's.
  *
- * The exponentials are written out because a call to a vector library spills every register, which
- * here costs as much as the exponential.
+ * It first solves *roughly*, by Halley's method in floats, since a vector holds twice as many of
+ * those. Then it solves *finely*, by a step or so in doubles. Each lane stops by its own test, so
+ * its bits do not depend on its neighbours. A lane that does not settle goes to luce_plain().
+ *
+ * The exponentials are written out here. A call to a vector library would spill every register,
+ * which costs as much as the exponential itself.
  */
 #include "lib/grid/kernel/simd.h"
 
@@ -19,7 +21,10 @@ enum { ROWS = 2 * LANES, SHORT_ROW = 64, ROUGH_STEPS = 12, FINE_STEPS = 4, ABREA
     for (size_t j = 0; j < (count); j++)
 // NOLINTEND(bugprone-macro-parentheses)
 
-/* A rival this weak adds nothing while u is below NEAREST_ROOT. The plain solver has the rest. */
+/*
+ * Ratios are capped at WEAKEST. So weak a rival adds nothing to the sum while u is below
+ * NEAREST_ROOT. A row whose root is nearer to 0 goes to luce_plain().
+ */
 #define WEAKEST 1e9
 #define NEAREST_ROOT (-1e-6)
 
@@ -49,8 +54,9 @@ static const double fit_double[] = {
 };
 
 /*
- * These take `count` powers at once, step by step, since one alone would mostly wait for its own
- * last result. The floors keep clear of denormals, and leave terms that are lost in any sum.
+ * These two raise 2 to `count` powers side by side, since a single polynomial would mostly wait for
+ * its own last step. Very low powers are raised to a floor, which avoids denormals. The result is
+ * still too small to change any sum.
  */
 INLINE void exp2_rough(vf *x, size_t count)
 {
@@ -109,7 +115,10 @@ INLINE void add_rough(vf sums[3], const struct ratios *a, size_t count, vf u)
     }
 }
 
-/* The same for the `count` terms before `end`, the smallest first, for the last digit. */
+/*
+ * The same in doubles, for the `count` terms before `end`. Adding the smallest first saves the last
+ * digit.
+ */
 INLINE void add_fine(vd sums[3], const struct ratios *end, size_t count, size_t half, vd u,
                      bool precise)
 {
@@ -127,7 +136,10 @@ INLINE void add_fine(vd sums[3], const struct ratios *end, size_t count, size_t 
     }
 }
 
-/* Returns a first guess at u: p is close to 1 / (the sum of squared relative strengths). */
+/*
+ * Fills the ratios and the leaders' strengths, and returns a first guess at u. The guess is that
+ * 2^u is 1 / the sum of the squared strengths, each relative to the leader's.
+ */
 INLINE vf load_ratios(struct ratios *a, vd lead[2], const double *rows, size_t count, size_t length,
                       double base, double sign)
 {

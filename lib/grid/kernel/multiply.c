@@ -1,7 +1,7 @@
 /* A small square matrix times a wide one, which is most of the work of finding coefficients. */
 #include "lib/grid/kernel/simd.h"
 
-enum { TOGETHER = 4 }; /* vectors, so that each sum need not wait for its last step */
+enum { TOGETHER = 4 }; /* vectors summed side by side, so that their additions overlap */
 
 INLINE void multiply_part(size_t size, const double *matrix, const double *lines, size_t width,
                           size_t vectors, size_t last_lanes, double *product)

@@ -1,7 +1,7 @@
 /*
- * One row, with none of the setting up that pays only over many. It places arguments with the code
- * of the portable path, of which it reads one lane, and adds terms in the same order, so its bits
- * are those of a batch. Whatever is unusual or wrong it leaves to the batch code.
+ * Answers a single row, without the set-up that pays only for a batch. It places arguments with the
+ * portable path's code and reads one lane of the result. It adds terms in the batch code's order,
+ * so the answer has the same bits. Any row that is unusual or wrong is left to the batch code.
  */
 #include <math.h>
 
@@ -10,7 +10,7 @@
 
 enum { LONGEST = 32 };
 
-/* A row with a NaN is not. */
+/* A row that has a NaN does not count as sorted. */
 INLINE bool is_sorted(const double *arguments, size_t given, double sign)
 {
     for (size_t i = 1; i < given; i++)
@@ -19,7 +19,7 @@ INLINE bool is_sorted(const double *arguments, size_t given, double sign)
     return true;
 }
 
-/* As prepare.c. Returns false for a row that might be refused. */
+/* Does for one run what prepare.c does for a chunk. Returns false if the row might be refused. */
 INLINE bool prepare(const struct group *group, const double *arguments, size_t given, size_t depth,
                     vd *x)
 {
@@ -52,6 +52,7 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
     return true;
 }
 
+/* What is known of a row's simplex so far. linear.c explains tagged fractions and steps. */
 struct simplex {
     uint64_t rank; /* of the lower corner */
     size_t movers;
@@ -60,7 +61,10 @@ struct simplex {
     uint32_t columns[LONGEST]; /* by position, in a group that is ranked by its rule */
 };
 
-/* With `plain` constant, a grid that has no rule and no long axis pays nothing for them. */
+/*
+ * Rounds a run's arguments, or adds them to the simplex as movers. `plain` is a constant, so a grid
+ * that has no rule and no long axis pays nothing for those.
+ */
 INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const struct run *run,
                     enum rankfs_method method, vd *x, bool plain)
 {
@@ -125,7 +129,9 @@ INLINE bool take_ordered(const struct group *group, const double *arguments, uin
     return !fault.kind;
 }
 
-/* As check_mixture() in rules.c. It leaves to that a sum that is off by more than rounding. */
+/*
+ * As check_mixture() in rules.c, but returns false for any sum that is off by more than rounding.
+ */
 static bool add_mixture(struct simplex *simplex, const struct layout *layout,
                         const struct run *runs, enum rankfs_method method, const double *shares)
 {
@@ -163,7 +169,7 @@ static bool add_ruled_group(struct simplex *simplex, const struct layout *layout
     return share != NO_RANK;
 }
 
-/* NULL if it may not be read. */
+/* Returns NULL if the entry's block has not been verified. */
 INLINE const void *entry_at(const struct layout *layout, const struct at_hand *entries,
                             uint64_t rank)
 {
@@ -177,7 +183,9 @@ INLINE const void *entry_at(const struct layout *layout, const struct at_hand *e
     return (const char *)entries->values + rank * layout->entry_size;
 }
 
-/* As linear.c and combine.c, which start from the upper corner. */
+/*
+ * Sums the simplex's vertices in the order of linear.c and combine.c: from the upper corner down.
+ */
 INLINE bool climb(struct simplex *simplex, const struct layout *layout,
                   const struct at_hand *entries, double *answer)
 {

@@ -1,4 +1,6 @@
-/* What the vector code leaves over, one key or one row at a time. */
+/*
+ * Scalar code for what the vector code leaves over: single keys, and rows that are hard to solve.
+ */
 #include "lib/grid/kernel/kernel.h"
 
 #include <math.h>
@@ -26,7 +28,7 @@ static size_t rank_by_rules(const struct index *index, size_t count, const uint1
     return count;
 }
 
-/* With the last two constant, the usual grid pays nothing for the needs of the others. */
+/* `wide` and `just_sorted` are constants, so the usual grid pays nothing for the other kinds. */
 static inline size_t rank_keys(const struct index *index, size_t count, const uint16_t *keys,
                                uint64_t *ranks, bool wide, bool just_sorted)
 {
@@ -47,7 +49,7 @@ static inline size_t rank_keys(const struct index *index, size_t count, const ui
             sum += high[i * pitch + keys[i]];
             rank += wide ? index->offsets[i * columns + keys[i]] : 0;
         }
-        /* The offsets of kept columns never add up to the mark. */
+        /* The offsets of kept columns never add up to INDEX_NOT_KEPT. */
         if (sum >= INDEX_NOT_KEPT || (!just_sorted && index->limited && !is_possible(index, keys)))
             return k;
         ranks[k] = wide ? rank : sum;

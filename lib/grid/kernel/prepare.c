@@ -1,9 +1,12 @@
-/* Raw rows to sorted vectors on the ascending axes, with `lead` and `tail` applied. */
+/* Turns the caller's rows into sorted vectors on ascending axes, with `lead` and `tail` applied. */
 #include <math.h>
 
 #include "lib/grid/kernel/simd.h"
 
-/* What is to be done to one run: copies, which our stores cannot be thought to change. */
+/*
+ * What is to be done to one run. These are copies of the group's fields: the compiler would
+ * otherwise load those again after every store, in case the store had changed them.
+ */
 struct rules {
     size_t given, kept, width;
     enum rankfs_lead lead;
@@ -28,7 +31,10 @@ INLINE struct rules rules_of(const struct group *group, size_t given, size_t wid
                           axis->far_give};
 }
 
-/* Returns whether every row was sorted already. One with a NaN is not. */
+/*
+ * Transposes a vector of rows into `x`, times `sign`. Returns whether every row was sorted already.
+ * A row that has a NaN does not count as sorted.
+ */
 INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, double sign,
                       size_t ahead)
 {
@@ -39,7 +45,7 @@ INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, do
         vd columns[LANES];
 
         load_columns(columns, rows, count, length, first);
-        /* We read in bursts with much work between, which the processor's prefetching trails. */
+        /* Rows are read in bursts with much work between, so the hardware prefetches too late. */
         UNROLLED
         for (size_t i = 0; i < LANES * LANES; i += 8)
             prefetch_at((uintptr_t)rows + (ahead * length + first * LANES + i) * sizeof *rows);
@@ -55,7 +61,7 @@ INLINE bool load_rows(vd *x, const double *rows, size_t count, size_t length, do
     return vm_bits(sorted) == ALL_LANES;
 }
 
-/* The same, from rows that have been loaded whole. */
+/* The same, for one run of rows that load_rows() has already transposed. */
 INLINE bool take_rows(vd *x, const vd *raw, size_t length, double sign)
 {
     vd previous = vd_set(-INFINITY);
@@ -84,7 +90,9 @@ INLINE void sort_run(struct check check, vd *x, vi *places, size_t given)
         KERNEL(sort)(x, given);
 }
 
-/* Applies `lead` to the arguments that are kept, and returns what it makes of the last of all. */
+/*
+ * Applies `lead` to the arguments that are used. Returns the last given one, with `lead` applied.
+ */
 INLINE vd apply_lead(struct check check, const struct rules *rules, vd *x)
 {
     const vd first = x[0], last = x[rules->given - 1], lead = first * rules->sign;
@@ -103,10 +111,14 @@ INLINE vd apply_lead(struct check check, const struct rules *rules, vd *x)
     return last / lead;
 }
 
-/* The ends of a sorted run speak for the rest, unless a NaN has been found among them. */
+/*
+ * Whether every argument is in range. The run is sorted, so its ends tell. A NaN would spoil the
+ * order, so after any fault the answer is no.
+ */
 INLINE bool is_inside(struct check check, const struct rules *rules, const vd *x)
 {
-    const size_t second = rules->kept > 1; /* a pinned first has been moved already */
+    /* a pinned first was just set to NEAR, so check the second too */
+    const size_t second = rules->kept > 1;
     const vm low =
         vm_and(vd_at_most(vd_set(rules->near), x[0]), vd_at_most(vd_set(rules->near), x[second]));
 
@@ -114,6 +126,7 @@ INLINE bool is_inside(struct check check, const struct rules *rules, const vd *x
            !check.fault->kind;
 }
 
+/* Applies `lead` and `tail` to a sorted run, checks its ends, and clamps it to the axis. */
 INLINE void fit_run(struct check check, const struct rules *rules, vd *x)
 {
     if (rules->kept) {
@@ -149,7 +162,9 @@ static void sort_and_trace(struct check check, size_t given, size_t width, vd *x
         places[i] = i < given ? unsorted[i] : vi_set(-1);
 }
 
-/* The run's arguments are the caller's from `start` on. If `traced`, there may be places or leads.
+/*
+ * Sorts and checks one run, whose arguments are the caller's from `start` on. It is `alone` if the
+ * grid has no other run. Only if it is `traced` are the intake's places and leads filled in.
  */
 INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
                         const struct run *run, struct rules rules, size_t start, bool alone,
@@ -178,7 +193,10 @@ INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
     }
 }
 
-/* For a run of one argument. Returns whether that is all, as it is if none lies past an end. */
+/*
+ * A short cut for a run of one argument. Returns true if no lane is out of range, and so nothing is
+ * left to do.
+ */
 INLINE bool take_inner(const struct chunk *chunk, const vd *raw, size_t position,
                        const struct rules *rules)
 {
@@ -195,7 +213,10 @@ INLINE bool take_inner(const struct chunk *chunk, const vd *raw, size_t position
     return vm_bits(inner) == ALL_LANES;
 }
 
-/* Most runs among several are like this, and with a constant `depth` they leave no loops. */
+/*
+ * For the usual run among several: it has all its arguments, and no `lead` or tracing. A constant
+ * `depth` removes its loops.
+ */
 INLINE void prepare_full_run(const struct chunk *chunk, const struct intake *intake,
                              const struct run *run, struct rules rules, size_t start, size_t depth)
 {
@@ -205,7 +226,9 @@ INLINE void prepare_full_run(const struct chunk *chunk, const struct intake *int
     prepare_run(chunk, intake, run, rules, start, false, false);
 }
 
-/* A run with arguments to spare spills over the places of later ones, which are written after it.
+/*
+ * A run that is given extra arguments overflows into the positions of later runs. That is safe,
+ * since the runs are written in order.
  */
 void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake)
 {

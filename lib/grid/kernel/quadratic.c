@@ -1,4 +1,8 @@
-/* The nearest entry, corrected along a parabola for each argument, or a line on two columns. */
+/*
+ * The stencil of `quadratic`. Term 0 is the *centre*, which is the nearest entry. Each mover adds
+ * two terms, its *sides*, which correct the centre along a parabola, or along a line if the axis
+ * has only two columns.
+ */
 #include "lib/grid/kernel/stencil.h"
 
 /* Returns an argument's nearest column, and gives the weights of that column's two sides. */
@@ -22,8 +26,9 @@ INLINE vi bend(const struct axis *axis, vd x, struct place place, vd *weights, s
 }
 
 /*
- * On an even axis that takes no tables. At an end, the side that is missing is two columns in, and
- * its weight comes out the same as anywhere. Only the other side's differs.
+ * The same for an even axis, with no tables. At an end of the axis, the missing side is replaced by
+ * the point two columns in. The usual formula happens to give that point's weight, so only the
+ * other side needs a formula of its own.
  */
 INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
 {
@@ -39,8 +44,8 @@ INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
 }
 
 /*
- * Leaves each argument's place in the first of its two terms. A search mostly waits for loads, and
- * in a short loop of their own the processor overlaps several.
+ * Parks each argument's place in the first of its two terms. A search mostly waits for loads, and
+ * in this short loop the processor can overlap several searches.
  */
 INLINE void find_places(struct chunk chunk, struct terms terms,
                         const struct moving_positions *moving, size_t term, size_t reach)
@@ -55,9 +60,9 @@ INLINE void find_places(struct chunk chunk, struct terms terms,
 }
 
 /*
- * Puts a run's nearest columns in place of its arguments, and adds their share of the rank to term
- * 0. Each argument has two terms from `term` on, which get the weights of its parabola, and the
- * steps of rank down and up for ranks.
+ * Replaces a run's arguments by their nearest columns, and adds their share of the rank to term 0.
+ * Each argument has two terms, from `term` on. Their weights become those of its sides. Their ranks
+ * become, for now, what moving one column down and one column up adds to the centre's rank.
  */
 INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run *run, size_t term,
                         bool evenly, size_t reach)
@@ -93,7 +98,10 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
     }
 }
 
-/* What moving an argument of an end column a second column in adds to the rank. */
+/*
+ * An argument in an end column has a side two columns in. This is what the second of those two
+ * moves adds to the rank: `up` from the first column, and `down` from the last.
+ */
 struct second {
     vi up, down;
 };
@@ -117,11 +125,13 @@ INLINE struct second find_seconds(const struct moving_positions *moving, const v
 }
 
 /*
- * Sorting a moved key again comes to this: of the positions in one column, it is the last that
- * moves up and the first that moves down. So they share two entries, whose ranks are known at the
- * last of them. If `shared`, that one gets all their weight too. A term left with none then gets
- * the centre's rank, since its own may be out of range. Returns what is left of the centre's
- * weight, `own`.
+ * Finishes the ranks of a run's sides. A moved key must be sorted again. So when several positions
+ * are tied in one column, moving any of them up is moving the last, and moving any down is moving
+ * the first. Tied positions thus share two entries, whose ranks are known at the last of them.
+ *
+ * If `shared`, that last position also gets all their weight. A term that is left with no weight
+ * gets the centre's rank, since its own may be out of range. Returns `own`, the centre's weight,
+ * less the weights of the sides.
  */
 INLINE vd join_ties(const struct moving_positions *moving, const vi *columns, vi centre, vd own,
                     vi *ranks, vd *weights, bool shared)
@@ -155,8 +165,9 @@ INLINE vd join_ties(const struct moving_positions *moving, const vi *columns, vi
 }
 
 /*
- * With a value for each argument, those in one column read their shared entries in different
- * orders. So each gets those ranks for itself, and the position that it would be sorted to.
+ * For `outputs = each`. Tied arguments share two entries, but each reads their outputs in a
+ * different order. So each gets its own copy of the two ranks, and as its slot the position that it
+ * would be sorted to.
  */
 static void find_slots(size_t first, size_t end, int64_t last, const vi *columns, vi *ranks,
                        vi *slots)
@@ -214,7 +225,7 @@ INLINE void join_run(struct chunk chunk, struct terms terms, const struct moving
     }
 }
 
-/* With a constant length, a run of one leaves no loops. */
+/* For a run of one position. Making its length a constant removes the loops. */
 INLINE void join_lone(const struct chunk *chunk, const struct terms *terms,
                       struct moving_positions moving, size_t term)
 {

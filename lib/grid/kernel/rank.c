@@ -15,7 +15,7 @@ INLINE bool next_keys(size_t done, size_t count, size_t *first)
     return count >= KEYS && done < count;
 }
 
-/* The two share no instruction that looks up, and so each has a rank_by_reach() of its own. */
+/* AVX2 and AVX-512 have different instructions for lookups, so each has its own rank_by_reach(). */
 #ifdef KERNEL_AVX512
 #include "lib/grid/kernel/rank_avx512.h"
 #else
@@ -32,7 +32,7 @@ size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, co
     if (!index->is_plain)
         return KERNEL(rank_with_rules)(index, count, readable, keys, ranks);
 #if LANES > 2
-    /* A key's last chunk reads on into later keys, so the last few are left to plain code. */
+    /* Loading a key's last chunk also reads into later keys, so plain code ranks the last few. */
     size_t spare = index->depth < CHUNK / 2 ? CHUNK : 1;
     size_t safe = MIN(count, readable - MIN(readable, spare));
 

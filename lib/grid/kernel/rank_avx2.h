@@ -1,6 +1,7 @@
 /*
- * rank.c for AVX2, whose permutes reach only eight words and are slow on many processors. Its byte
- * shuffle reaches sixteen and is quick, so each byte of the offsets is summed by itself.
+ * The part of rank.c for AVX2. Its permutes reach only eight words, and are slow on many
+ * processors. Its byte shuffle reaches sixteen bytes and is quick. So the offsets are cut into
+ * *planes*, one for each of their bytes, and each plane is looked up and summed by itself.
  */
 #ifndef LIB_RANK_AVX2_H
 #define LIB_RANK_AVX2_H
@@ -18,13 +19,15 @@ struct plan {
     bool just_sorted;
 };
 
-/* Each has 16 bits for each key. */
+/* What has been gathered of KEYS keys so far. Each vector has 16 bits for each key. */
 struct sums {
     vi planes[MOST_PLANES];
     vi previous;
+    /* Not 0 for a key that has a column out of order or out of range. */
     vi disorder;
 };
 
+/* Transposes CHUNK columns of KEYS keys, so that each vector holds one position of every key. */
 INLINE void load_columns_of_keys(vi columns[CHUNK], const uint16_t *keys, size_t depth)
 {
     vi a[CHUNK], b[CHUNK];
@@ -70,6 +73,10 @@ INLINE vi pick_bytes(const uint8_t *sixteen, vi index)
 INLINE void add_position(struct sums *sums, struct plan plan, size_t position, vi column)
 {
     const uint8_t *bytes = plan.bytes + position * plan.planes * INDEX_BYTE_REACH;
+    /*
+     * Indices for pick_bytes(), into columns 0 to 15 and into columns 16 to 31. The additions set
+     * the top bit where the column is in the other half, and in each upper byte.
+     */
     const vi low = _mm256_add_epi8(column, _mm256_set1_epi16((short)0x8070));
     const vi high = _mm256_add_epi8(column, _mm256_set1_epi16((short)0x80f0));
 
@@ -128,7 +135,7 @@ INLINE vi widen(vi words, int half)
 
 INLINE bool rank_vector(struct plan plan, const uint16_t *keys, uint64_t *ranks)
 {
-    const size_t lower = plan.planes > 4 ? 3 : plan.planes; /* those whose sum fits a word */
+    const size_t lower = plan.planes > 4 ? 3 : plan.planes; /* the planes whose sum fits 32 bits */
     struct sums sums = {0};
     size_t first = 0;
 

@@ -1,4 +1,7 @@
-/* rank.c for AVX-512: a column is a word, and a row of offsets is a few registers to permute. */
+/*
+ * The part of rank.c for AVX-512. Each column takes a 32-bit word, and a position's offsets fit a
+ * few registers, so a permute looks them up.
+ */
 #ifndef LIB_RANK_AVX512_H
 #define LIB_RANK_AVX512_H
 
@@ -13,12 +16,16 @@ struct plan {
     bool wide, halved, just_sorted;
 };
 
-/* A column is the low half of a word. The high half is whatever lay beside it, and is ignored. */
+/*
+ * What has been gathered of KEYS keys so far. A column is the low half of a word. The high half
+ * holds whatever lay beside that column in memory, and is ignored.
+ */
 struct sums {
     vw high, low;
     vw previous;
+    /* Its low half is not 0 for a key that has a column out of order or out of range. */
     vw disorder;
-    vw marks; /* INDEX_NOT_KEPT */
+    vw marks; /* has INDEX_NOT_KEPT for a key with a column that is not kept */
 };
 
 /* Each word of pairs[j] has one key's columns 2j and 2j + 1. */
@@ -45,7 +52,7 @@ INLINE vw end_run(struct sums *sums, struct plan plan)
 INLINE void add_position(struct sums *sums, struct plan plan, size_t position, vw column)
 {
     const size_t row = position * plan.pitch;
-    /* A permute wraps a wild column, but a gather would follow it. */
+    /* A permute wraps a column that is out of range, but a gather would read outside the table. */
     vw safe = plan.reach > VW_REACH
                   ? vw_min(column & 0xffff, (vw){0} + (uint32_t)(plan.columns - 1))
                   : column;
@@ -58,7 +65,10 @@ INLINE void add_position(struct sums *sums, struct plan plan, size_t position, v
     sums->disorder |= vw_excess(sums->previous, column);
     sums->previous = column;
     sums->high += offset;
-    /* Without halving only a pinned position can have the mark, and one mark survives the sum. */
+    /*
+     * Without halving, only a pinned position can have INDEX_NOT_KEPT, and a single such bit
+     * survives in the sum. Two could cancel, so with halving they are collected apart.
+     */
     if (plan.halved)
         sums->marks |= offset;
     if (plan.wide)

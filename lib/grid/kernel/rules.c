@@ -1,4 +1,7 @@
-/* The share of a rank that comes from a group with a rule, and the check of that rule. */
+/*
+ * For a vector of rows: checks a group's rule, and finds that group's share of the rank.
+ * lib/grid/rule.c does the same for one key, and rule.h explains the counts.
+ */
 #include <math.h>
 #include <string.h>
 
@@ -15,7 +18,10 @@ INLINE vm every_lane(void)
     return vd_at_most(vd_set(0), vd_set(0));
 }
 
-/* By a sign, since a total may pass 2^31 and the portable path compares only low words. */
+/*
+ * Whether low <= x <= high. A total may pass 2^31, and the portable path's vi_less() compares only
+ * the low 32 bits. So this copies the sign bit of the differences onto 1.0, and compares doubles.
+ */
 INLINE vm is_between(vi x, uint64_t low, uint64_t high)
 {
     const vi sign = ((x - (int64_t)low) | ((int64_t)high - x)) & INT64_MIN;
@@ -28,7 +34,7 @@ INLINE vi count_at(const uint64_t *counts, vi index)
     return vi_lookup(counts, index, ANY_REACH);
 }
 
-/* Counts wrap round, which a signed lane may not. */
+/* Sums of counts may wrap round, which is defined only for unsigned lanes. */
 typedef uint64_t wrapping __attribute__((vector_size(sizeof(vi))));
 
 INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns)
@@ -89,8 +95,12 @@ INLINE struct share rank_arranged_sum(const struct rule *rule, const vi *columns
 }
 
 /*
- * A position adds the keys that have there a column from the least it can have up to its own, so it
- * adds none if that is its own. A total that leads to no key is read as the position's first.
+ * Ranks under RULE_ORDERED_SUM or RULE_SORTED_SUM. Each position adds the number of keys that agree
+ * so far but have a lower column there. That is 0 if the column is the `least` allowed, so the
+ * lookups are skipped when every lane has its least.
+ *
+ * A total that leads to no key has no counts. Such a lane reads the position's first row of counts,
+ * to stay within the table, and is refused at the end.
  */
 INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, bool sorted,
                                    int64_t repeats)
@@ -107,7 +117,8 @@ INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, b
         if (vm_bits(same) != ALL_LANES) {
             const uint64_t *counts = rule->counts + i * rule->totals * state_size;
             const vi place = total - (int64_t)rule->least_totals[i];
-            const vi outside = place | ((int64_t)rule->totals - 1 - place); /* if negative */
+            /* negative if the total has no counts */
+            const vi outside = place | ((int64_t)rule->totals - 1 - place);
             const vi live = place & ((vi)((wrapping)outside >> 63) - 1);
             const vi row = vi_times(live, vi_set(state_size));
             vi from = least;
@@ -129,7 +140,7 @@ INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, b
     return (struct share){(vi)rank, vm_and(fine, is_between(total, rule->low, rule->high))};
 }
 
-/* The columns are on the axis, and in order if the group is sorted. */
+/* The columns must be on the axis, and in order if the group is sorted. */
 INLINE struct share rank_columns(const struct rule *rule, const vi *columns)
 {
     struct share share;
@@ -152,7 +163,7 @@ INLINE struct share rank_columns(const struct rule *rule, const vi *columns)
     return share;
 }
 
-/* Says which rule some lane's points break. */
+/* Records the fault of a lane that broke the rule: a repeated point, or else a wrong sum. */
 static void explain(struct check check, const vd *x, vm fine)
 {
     const struct group *group = check.group;
@@ -167,8 +178,10 @@ static void explain(struct check check, const vd *x, vm fine)
     require(check, fine, FAULT_SUM, sum);
 }
 
-/* Returns whether every argument is exactly a point of an axis that counts by one, which needs no
- * lookup. */
+/*
+ * A short cut for an axis of consecutive whole numbers, whose points need no lookup. Fills
+ * `columns`, and returns whether every argument is exactly a point.
+ */
 INLINE bool find_exactly(const struct group *group, const vd *x, vi *columns)
 {
     const struct axis axis = group->axis;
@@ -201,7 +214,10 @@ vi KERNEL(rank_by_rule)(struct check check, vd *x)
 
 enum { WORD_COLUMNS = sizeof(uint64_t) / sizeof(uint16_t) };
 
-/* It reads and writes whole words, so up to WORD_COLUMNS - 1 columns past the end. */
+/*
+ * Transposes LANES keys into a vector for each position. It works in whole words, so it reads and
+ * writes up to WORD_COLUMNS - 1 columns past the end.
+ */
 INLINE void load_keys(vi *columns, const uint16_t *keys, size_t depth)
 {
     for (size_t i = 0; i < depth; i += WORD_COLUMNS) {
@@ -220,10 +236,10 @@ INLINE void load_keys(vi *columns, const uint16_t *keys, size_t depth)
     }
 }
 
-/* Whether each position keeps its column, and whether that may follow those before it. */
+/* Whether, in every lane, each column is in range and may follow the columns before it. */
 INLINE bool are_kept(const struct index *index, const vi *columns)
 {
-    vi wrong = vi_set(0); /* negative where something is */
+    vi wrong = vi_set(0); /* negative in a lane that fails */
 
     for (size_t i = 0; i < index->depth; i++) {
         const struct position *at = &index->positions[i];

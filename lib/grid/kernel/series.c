@@ -1,6 +1,7 @@
 /*
- * Sums a series. A batch has rows in the lanes, and a lone row has a strip's columns there. Both
- * add the same terms in the same order, so a value's bits do not depend on its batch.
+ * Sums a series, which smooth.h describes. For a batch, the lanes are rows. For a lone row, the
+ * lanes are a strip's columns. Both add the same terms in the same order, so a value's bits do not
+ * depend on its batch.
  */
 #include <string.h>
 
@@ -72,7 +73,8 @@ INLINE vd add_strips(const struct sum *sum, size_t output, bool pulled)
         for (const size_t last = strip->end; row < last; row++) {
             const size_t outer = series.outer[row];
             const vd node = nodes[outer];
-            vd pull[2] = {pulled ? pulls[outer] : vd_set(0), vd_set(0)}; /* two, to wait less */
+            /* two sums, so that their additions overlap */
+            vd pull[2] = {pulled ? pulls[outer] : vd_set(0), vd_set(0)};
 
             UNROLLED
             for (size_t k = 0; k < STRIP_WIDTH; k++) {
@@ -96,7 +98,9 @@ INLINE vd add_strips(const struct sum *sum, size_t output, bool pulled)
     return totals[0];
 }
 
-/* Returns the value, and takes the steps backwards for the whole gradient at about twice its cost.
+/*
+ * Returns one output's value, and fills sum->gradient. It runs the steps backwards (reverse-mode
+ * differentiation), so the whole gradient costs about twice as much as the value.
  */
 static vd find_gradient(const struct sum *sum, size_t output)
 {
@@ -141,7 +145,10 @@ static void swap_functions(vd *one, vd *other, const struct mover *mover)
     }
 }
 
-/* A Hessian's row is the gradient of the series that has one mover's slopes for its functions. */
+/*
+ * Row m of the Hessian is the gradient of another series: the one in which mover m's basis
+ * functions are replaced by their slopes.
+ */
 static void store_hessians(const struct sum *sum, size_t rows, double *jets)
 {
     const size_t count = sum->movers->count, size = jet_size(count, 2);
@@ -190,7 +197,10 @@ INLINE void add_row_alone(const struct series *series, size_t row, const double 
         columns[v] = vd_fma(vd_load(series->coefficients[row] + v * LANES), node, columns[v]);
 }
 
-/* Each step down a strip waits for the last, so `count` strips go side by side while all last. */
+/*
+ * Sums `count` strips for a lone row. Each addition in a strip waits for the one before, so the
+ * strips go side by side until the shortest ends.
+ */
 INLINE void add_together(const struct series *series, const struct strip *strips, size_t count,
                          const double *nodes, vd totals[STRIP_VECTORS])
 {

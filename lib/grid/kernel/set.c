@@ -1,4 +1,4 @@
-/* One vector path's kernels, gathered. */
+/* Gathers one vector path's functions into its `struct kernels`. */
 #include "lib/grid/kernel/simd.h"
 
 const struct kernels KERNEL(kernels) = {

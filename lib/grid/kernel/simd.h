@@ -6,13 +6,15 @@
  *   vm       a flag for each of LANES
  *   vf, vw   2 * LANES floats, or 32-bit words
  *
- * A lookup's `reach` is a constant bound on its indices. A table within reach of a few registers
- * is permuted, which is several times as fast as a gather. vi_lookup_row() gives `count` neighbours
- * from each index on. A gather takes its indices from memory, and all must be valid: its flags only
- * say which lanes it need not read.
+ * A *lookup* reads a table at each lane's index. Its `reach` is a constant that all the indices are
+ * below. A table that fits a few registers is permuted, which is several times as fast as reading
+ * memory. vi_lookup_row() gives `count` neighbouring items from each index on.
  *
- * On an axis of up to COUNTED_COLUMNS, counting the points below an argument is quicker than the
- * lookups of a search.
+ * A *gather* is like a lookup, but takes its indices from memory. Its flags say which lanes are
+ * wanted. It may read the others too, so every index must be valid.
+ *
+ * On an axis of up to COUNTED_COLUMNS, it is quicker to count the points below an argument than to
+ * search for its cell.
  */
 #ifndef LIB_SIMD_H
 #define LIB_SIMD_H
@@ -65,7 +67,10 @@ struct check {
     size_t row;
 };
 
-/* Keeps the fault of the first lane that is not `fine`, unless an earlier row has one. */
+/*
+ * Records a fault for the first lane that is not `fine`, unless an earlier row has one already.
+ * `on_axis` is the argument to blame, on the ascending axis.
+ */
 INLINE void require(struct check check, vm fine, enum fault_kind kind, vd on_axis)
 {
     const unsigned bad = ~vm_bits(fine) & ALL_LANES;
@@ -79,8 +84,9 @@ INLINE void require(struct check check, vm fine, enum fault_kind kind, vd on_axi
 }
 
 /*
- * A few vectors of an intake's rows, which go through each step together. Then a step reads what it
- * needs to know of a group once for them all, and many small groups cost little more than one.
+ * A *chunk* is a few vectors of an intake's rows, which go through each step together. A step then
+ * reads a group's description once for the whole chunk, so many small groups cost little more than
+ * one large group.
  */
 struct chunk {
     const struct layout *layout;
@@ -115,23 +121,26 @@ INLINE void exchange(vd *order, size_t i, size_t j)
     order[j] = vd_max(a, b);
 }
 
-/* These put each lane of `order` in rising order. In the second, `payload` goes along and
- * breaks ties. */
+/* These sort each lane of `order`, rising. In the second, `payload` moves too, and breaks ties. */
 void KERNEL(sort)(vd *order, size_t count);
 void KERNEL(sort_with)(vd *order, vi *payload, size_t count);
 
 /*
- * Fills a chunk: each run sorted on its ascending axis, with `lead` and `tail` applied. Even a
- * refused lane is left in range.
+ * Fills a chunk with its rows: each run sorted on its ascending axis, with `lead` and `tail`
+ * applied. Even a lane that is refused is left in range, so later steps may use it safely.
  */
 void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake);
 
-/* These take the arguments of a group that has a rule. The first moves them onto its points. */
+/*
+ * Takes the arguments of a group that has a rule, and moves them onto its points. Returns the
+ * group's share of the rank.
+ */
 vi KERNEL(rank_by_rule)(struct check check, vd *x);
 
 /*
- * A mixture's running totals are a sorted row, and its rank is a plain sum over those. So with
- * `to_totals` in place of its shares, it is rounded or interpolated as any sorted group is.
+ * Checks the sum of a *mixture*: a group of shares that add up, and may lie between points. With
+ * `to_totals`, it replaces the shares by their running totals. Those are a sorted row, and the rank
+ * is a sum of one offset for each, so they can be rounded or interpolated as any sorted group is.
  */
 void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals);
 
@@ -139,7 +148,10 @@ void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals);
 size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t readable,
                                const uint16_t *keys, uint64_t *ranks);
 
-/* Fills the movers' basis functions, then `order` derivatives of them. It needs room for two. */
+/*
+ * Writes the movers' basis functions, and after them their derivatives up to `order`. Whatever the
+ * order, `functions` needs room for the functions and two derivatives.
+ */
 void KERNEL(bases)(const struct movers *movers, const vd *x, int order, vd *functions);
 
 size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, const uint16_t *keys,

@@ -1,4 +1,4 @@
-/* simd.h for AVX2 with FMA. */
+/* The operations of simd.h, for AVX2 with FMA. */
 #ifndef LIB_SIMD_AVX2_H
 #define LIB_SIMD_AVX2_H
 
@@ -101,7 +101,10 @@ INLINE vd lookup_eight(const double *table, vi index)
                      (vd)_mm256_permutevar8x32_ps((vf)vd_load(table), halves));
 }
 
-/* Through memory, which is the cheapest way for the lanes to become addresses. */
+/*
+ * Stores a vector in an array, which is the cheapest way to turn its lanes into addresses. The
+ * empty assembly stops the compiler from extracting each lane from the register instead.
+ */
 #define SPILL(name, index)                   \
     _Alignas(32) int64_t name[LANES];        \
     _mm256_store_si256((vi *)(name), index); \

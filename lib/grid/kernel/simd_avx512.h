@@ -1,4 +1,4 @@
-/* simd.h for AVX-512 with the F, DQ, BW and VL extensions. */
+/* The operations of simd.h, for AVX-512 with the F, DQ, BW and VL extensions. */
 #ifndef LIB_SIMD_AVX512_H
 #define LIB_SIMD_AVX512_H
 
@@ -37,7 +37,7 @@ typedef uint32_t vw __attribute__((vector_size(64)));
 #define vm_and _kand_mask8
 #define vm_bits(m) ((unsigned)(m))
 #define vd_select(m, a, b) _mm512_mask_blend_pd(m, b, a)
-#define vd_unless(m, x) _mm512_maskz_mov_pd((vm) ~(m), x) /* or 0 */
+#define vd_unless(m, x) _mm512_maskz_mov_pd((vm) ~(m), x) /* 0 where m, and else x */
 #define vi_where _mm512_maskz_mov_epi64
 #define vi_select(m, a, b) _mm512_mask_blend_epi64(m, b, a)
 
@@ -142,8 +142,10 @@ INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
 
 #define vw_mix_low(a, b) ((vw)_mm512_unpacklo_epi32((vi)(a), (vi)(b)))
 #define vw_mix_high(a, b) ((vw)_mm512_unpackhi_epi32((vi)(a), (vi)(b)))
-#define vw_excess(a, b) ((vw)_mm512_subs_epu16((vi)(a), (vi)(b))) /* of each half, or 0 */
-#define vw_step_up(x) ((vw)_mm512_adds_epu16((vi)(x), _mm512_set1_epi16(1))) /* never wrapping */
+/* a - b in each 16 bits, or 0 if b is more */
+#define vw_excess(a, b) ((vw)_mm512_subs_epu16((vi)(a), (vi)(b)))
+/* adds 1 to each 16 bits, but stops at the largest */
+#define vw_step_up(x) ((vw)_mm512_adds_epu16((vi)(x), _mm512_set1_epi16(1)))
 #define vw_any_low_half(x) _mm512_test_epi32_mask((vi)(x), _mm512_set1_epi32(0xffff))
 #define vw_min(a, b) ((vw)_mm512_min_epu32((vi)(a), (vi)(b)))
 #define VW_REACH 64

@@ -1,6 +1,7 @@
 /*
- * simd.h in the compiler's own 128-bit vectors, which are SSE2 on x86-64 and NEON on aarch64. C has
- * no way to spell a few of their instructions, so those are named where we know them.
+ * The operations of simd.h, in the compiler's own 128-bit vectors: SSE2 on x86-64, and NEON on
+ * aarch64. C cannot express a few of their instructions, so those use intrinsics on these two
+ * processors, and plain C on any other.
  */
 #ifndef LIB_SIMD_PORTABLE_H
 #define LIB_SIMD_PORTABLE_H
@@ -21,8 +22,8 @@ typedef long long vi __attribute__((vector_size(16), may_alias));
 typedef float vf __attribute__((vector_size(16)));
 typedef uint32_t vw __attribute__((vector_size(16)));
 typedef int32_t vs __attribute__((vector_size(16)));
-typedef vw
-    vm; /* as words, since compilers take flags of 64 bits apart where SSE2 has few of those */
+/* Flags are 32-bit words. SSE2 can do little with 64-bit flags, so compilers would unpack those. */
+typedef vw vm;
 
 #define vd_lane(x, lane) ((x)[lane])
 
@@ -73,7 +74,10 @@ INLINE vm by_low_words(vs flags)
 #define vi_less(a, b) by_low_words((vs)(a) < (vs)(b))
 #define vi_equal(a, b) by_low_words((vs)(a) == (vs)(b))
 
-/* The second operand if either is NaN. NEON's own differ there, so it selects. */
+/*
+ * A minimum or maximum must give its second operand if either is NaN, as SSE2's do. NEON's do not,
+ * so elsewhere they are a comparison and a select.
+ */
 #ifdef __SSE2__
 #define vi_times(a, b) ((vi)_mm_mul_epu32((__m128i)(a), (__m128i)(b)))
 #define vd_min _mm_min_pd

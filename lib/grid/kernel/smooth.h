@@ -1,9 +1,12 @@
 /*
- * What the kernels of `cubic` and `chebyshev` work from. lib/smooth/ makes all of it.
+ * The data that the kernels of `cubic` and `chebyshev` work from. lib/smooth/ makes all of it.
  *
- * Either interpolant is a sum of coefficients, each times one basis function of every *mover*: an
- * argument that is interpolated. A *jet* is its value, then perhaps its derivative by each mover,
- * and then perhaps the rows of its Hessian. They are along the axes of group_scale(), ascending.
+ * A *mover* is an argument that is interpolated. Either interpolant is a sum of terms. A term is a
+ * coefficient times one basis function of every mover.
+ *
+ * A *jet* of order 0 is the interpolant's value. Order 1 adds its derivative by each mover, and
+ * order 2 adds the rows of its Hessian. These derivatives are along the ascending axes of
+ * group_scale().
  */
 #ifndef LIB_KERNEL_SMOOTH_H
 #define LIB_KERNEL_SMOOTH_H
@@ -12,7 +15,7 @@
 
 enum {
     SPLINE_SPAN = 4,        /* the basis functions that are not zero in a cell */
-    SPLINE_MOST_MOVERS = 8, /* for the kernel that reads only those */
+    SPLINE_MOST_MOVERS = 8, /* for spline.c, which reads only the coefficients of those functions */
     STRIP_WIDTH = 8,
 };
 
@@ -46,9 +49,9 @@ struct basis {
 struct mover {
     const struct basis *basis;
     size_t position;
-    size_t first_function; /* where the movers' bases are laid end to end */
+    size_t first_function; /* of its basis, when the movers' bases are laid end to end */
     bool ends_run;         /* no mover after it is sorted together with it */
-    /* Its column's share of the rank within its run, which counts `stride` coefficients. */
+    /* By column: its share of the rank within its run. One such rank is `stride` coefficients. */
     const uint32_t *offsets;
     size_t stride;
 };
@@ -60,7 +63,7 @@ struct movers {
     bool any_sorted;
 };
 
-/* Rows that have been through `stencil`: vector v's arguments start at x[v * stride * lanes]. */
+/* Rows that kernels()->stencil has sorted. Vector v's arguments start at x[v * stride * lanes]. */
 struct placed_rows {
     size_t count, stride;
     const double *x;
@@ -81,14 +84,20 @@ struct spline {
 };
 
 /*
- * A series splits the movers into outer and inner ones. Its *nodes* are the products of their basis
- * functions, summed over a sorted run's arrangements. That leaves the coefficients a matrix, with a
- * row for each outer node and a column for each inner one. It is cut into strips of columns, and a
- * strip lists only the rows that matter.
+ * A *series* is the whole sum, arranged as a matrix product. The first few movers are *outer* and
+ * the rest are *inner*. A *node* is a product of basis functions, one for each of some movers. In a
+ * sorted run it is the sum of such products over all orders of the columns.
+ *
+ * The coefficients are then a matrix, with a row for each outer node and a column for each inner
+ * node. The matrix is cut into *strips* of STRIP_WIDTH columns, and a strip lists only the rows
+ * that were not dropped.
  */
 enum { NODE_ZERO, NODE_ONE, FIRST_NODE };
 
-/* nodes[to] = nodes[from] * functions[factor] + nodes[addend], which is zero or `to` again. */
+/*
+ * One step in computing the nodes: nodes[to] = nodes[from] * functions[factor] + nodes[addend].
+ * `addend` is NODE_ZERO in a node's first step, and `to` in its later steps.
+ */
 struct step {
     uint32_t to, from, factor, addend;
 };

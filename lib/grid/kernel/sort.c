@@ -1,12 +1,14 @@
 /*
- * Sorting each lane of some vectors by itself, with Batcher's merge exchange, whose comparisons are
- * fixed by the count alone. So a short sort is written out whole, and runs in registers.
+ * Sorts each lane of some vectors by itself, with Batcher's merge exchange. Which pairs it compares
+ * depends only on the count, so a short sort is unrolled and runs in registers.
  */
 #include "lib/grid/kernel/simd.h"
 
 enum { SHORT = 16 };
 
-/* What sort_long() compares for sixteen, a hexadecimal digit for each place. Fewer leave some out.
+/*
+ * The pairs that sort_long() compares when it sorts sixteen. Each hexadecimal digit is one place of
+ * a pair. A shorter sort skips the pairs that reach past its end.
  */
 static const uint8_t network[] = {
     0x08, 0x19, 0x2a, 0x3b, 0x4c, 0x5d, 0x6e, 0x7f, 0x04, 0x15, 0x26, 0x37, 0x8c, 0x9d, 0xae, 0xbf,
@@ -15,6 +17,7 @@ static const uint8_t network[] = {
     0x5c, 0x7e, 0x14, 0x36, 0x58, 0x7a, 0x9c, 0xbe, 0x12, 0x34, 0x56, 0x78, 0x9a, 0xbc, 0xde,
 };
 
+/* Puts places i and j in order. A `payload`, if there is one, moves with them and breaks ties. */
 INLINE void exchange_with(vd *order, vi *payload, size_t i, size_t j)
 {
     const vd a = order[i], b = order[j];
@@ -29,6 +32,10 @@ INLINE void exchange_with(vd *order, vi *payload, size_t i, size_t j)
     }
 }
 
+/*
+ * Algorithm 5.2.2M of Knuth's The Art of Computer Programming, with his p, q and r. The innermost
+ * loop visits just those i for which (i & p) == r.
+ */
 INLINE void sort_long(vd *order, vi *payload, size_t count)
 {
     const size_t top = (size_t)1 << (63 - __builtin_clzll(count - 1));

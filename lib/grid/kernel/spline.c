@@ -1,7 +1,8 @@
 /*
- * Sums a spline from the four coefficients along each mover that a row needs. Those of the last
- * mover lie side by side, so here the lanes are those four, a *quad*, and not rows. A *line* is the
- * four quads along the first mover. The movers are then summed away one at a time, from the first.
+ * Sums a spline from just the coefficients near a row: four along each mover. The last mover's four
+ * lie side by side in memory, so here a vector holds those four, a *quad*, and not rows. A *line*
+ * is the four quads along the first mover. The movers are summed away one at a time, from the
+ * first.
  */
 #include <string.h>
 
@@ -70,8 +71,8 @@ struct window {
 };
 
 /*
- * Writes the value, and the gradient if it is `sloped`. Mover `raised` has its next derivatives in
- * place of those two, which makes this a row of the Hessian. `count` is for none.
+ * Writes the value, and the gradient too if `sloped`. Mover `raised` is differentiated once more
+ * than the others, which makes the gradient a row of the Hessian. To raise no mover, pass `count`.
  */
 INLINE void contract(struct window window, const struct place_in_spline *places, size_t count,
                      bool sloped, size_t raised, quad *restrict sums, double *value,
@@ -79,7 +80,8 @@ INLINE void contract(struct window window, const struct place_in_spline *places,
 {
     const quad *last = places[count - 1].by_order + (raised == count - 1);
     size_t lines = count > 1 ? (size_t)1 << 2 * (count - 2) : 1;
-    quad *by_slope[SPLINE_MOST_MOVERS], *unused = sums + lines; /* the same sums, for each slope */
+    /* by_slope[m] is `sums` differentiated by mover m */
+    quad *by_slope[SPLINE_MOST_MOVERS], *unused = sums + lines;
 
     if (count == 1)
         sums[0] = *(const loose_quad *)window.corner;
@@ -126,9 +128,9 @@ INLINE void store_jet(struct window window, const struct place_in_spline *places
 }
 
 /*
- * Lists the ranks of a row's coefficients from `mover` on, and returns the end of the list. `key`
- * has the `length` columns so far of that mover's run, sorted. A short axis repeats its last, at no
- * weight.
+ * Lists the ranks of a row's coefficients, for every choice of columns from `mover` to `last`.
+ * Returns the end of the list. `key` has the `length` columns chosen so far in that mover's run,
+ * sorted. An axis of fewer than four columns repeats its last column, which then has no weight.
  */
 static uint32_t *list_ranks(const struct mover *mover, const struct mover *last,
                             const struct place_in_spline *place, const uint32_t *key, size_t length,

@@ -1,4 +1,7 @@
-/* Which entries answer a row: the nearest, or for the arguments that are interpolated, several. */
+/*
+ * Makes the stencil of some rows. This file finds the share of the rank that comes from arguments
+ * that are rounded or exact. linear.c and quadratic.c add the terms for interpolated arguments.
+ */
 #include <math.h>
 
 #include "lib/grid/kernel/stencil.h"
@@ -19,7 +22,10 @@ INLINE vi nearest_kept(const struct axis *axis, int64_t stride, vd x, vi cell, v
     return vi_select(vi_less(column, least), least, column);
 }
 
-/* Adds a run's share of the rank of the nearest key. `evenly` says that rounding needs no cell. */
+/*
+ * Adds a run's share of the nearest key's rank to term 0. With `evenly`, the axis is even and keeps
+ * every column, so rounding needs no search for the cell.
+ */
 INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *run, bool on_grid,
                       bool evenly, size_t reach)
 {
@@ -58,7 +64,10 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
     }
 }
 
-/* Returns whether that is the group's whole share. If not, it is a mixture, now in running totals.
+/*
+ * Checks a group that has a rule, at the first of its runs. If its arguments must be points, adds
+ * its share of the rank and returns true. Otherwise it is a mixture: its arguments become running
+ * totals, which are still to be rounded or interpolated.
  */
 static bool apply_rule(const struct chunk *chunk, const struct terms *terms, const struct run *run,
                        enum rankfs_method method)
@@ -100,7 +109,7 @@ INLINE void round_runs(const struct chunk *chunk, const struct terms *terms,
     }
 }
 
-/* Moves the arguments under `log_axis` onto their scale. */
+/* Replaces each argument under `log_axis` by its logarithm. */
 static void take_logarithms(const struct chunk *chunk)
 {
     FOR_EACH_RUN (run, chunk->layout) {

@@ -16,7 +16,9 @@ struct terms {
     vd *per_widths;
 };
 
-/* The positions of a run that are not pinned: copies, which our stores cannot be thought to change.
+/*
+ * The positions of a run that are not pinned. These are copies of the layout's fields: the compiler
+ * would otherwise load those again after every store, in case the store had changed them.
  */
 struct moving_positions {
     struct axis axis;
@@ -40,15 +42,14 @@ INLINE const uint64_t *offsets_at(const struct moving_positions *moving, size_t 
     return moving->offsets + position * moving->pitch;
 }
 
-/* Calls `method` with the least constant reach that covers the layout's axes, after its arguments.
- */
+/* Calls `function` with these arguments, and then the least constant reach that covers all axes. */
 #define BY_REACH(layout, method, ...)                                       \
     (LANES > 2 && (layout)->index.columns <= 8    ? method(__VA_ARGS__, 8)  \
      : LANES > 4 && (layout)->index.columns <= 16 ? method(__VA_ARGS__, 16) \
      : LANES > 4 && (layout)->index.columns <= 32 ? method(__VA_ARGS__, 32) \
                                                   : method(__VA_ARGS__, ANY_REACH))
 
-/* Each finds in term 0 the share of the rank that it does not interpolate. */
+/* Both expect term 0 to hold the share of the rank that is not interpolated. */
 void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms);
 void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms);
 
