@@ -14,18 +14,18 @@
 static uint64_t rank_arranged(const struct rule *rule, const uint32_t *columns, size_t length)
 {
     uint64_t rank = 0;
-    bool twice = false;
+    bool has_repeat = false;
 
     for (size_t i = 0; i < length; i++) {
         uint32_t unused_below = columns[i];
 
         for (size_t k = 0; k < i; k++) {
             unused_below -= columns[k] < columns[i];
-            twice |= columns[k] == columns[i];
+            has_repeat |= columns[k] == columns[i];
         }
         rank += unused_below * rule->counts[i];
     }
-    return twice ? NO_RANK : rank;
+    return has_repeat ? NO_RANK : rank;
 }
 
 /*
@@ -120,20 +120,20 @@ void rule_complete(const struct rule *rule, uint32_t *columns, size_t length, ui
 /* The next key first differs at the last position that could take a later column. */
 FOR_KIND bool next_sum(const struct rule *rule, enum rule_kind kind, uint32_t *columns)
 {
-    struct state state = {0}, turning = {0};
+    struct state state = {0}, at_change = {0};
     uint64_t from_end = 0;
 
     for (size_t i = 0; i < rule->depth; i++) {
         const uint64_t later = at_least(rule, kind, &state, columns[i] + 1);
 
         if (later) {
-            turning = state;
+            at_change = state;
             from_end = later;
         }
         advance(rule, kind, &state, columns[i]);
     }
     if (from_end)
-        finish_key(rule, kind, turning, columns, from_end);
+        finish_key(rule, kind, at_change, columns, from_end);
     return from_end;
 }
 

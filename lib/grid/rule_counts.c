@@ -16,7 +16,7 @@ static uint64_t add_counts(uint64_t one, uint64_t other)
     return MIN(one + other, TOO_MANY);
 }
 
-static int take_counts(struct rule *rule, double cells, struct rankfs_error *error)
+static int allocate_counts(struct rule *rule, double cells, struct rankfs_error *error)
 {
     if (cells > RULE_MOST_CELLS)
         return fail(error, EINVAL,
@@ -64,7 +64,7 @@ static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
  */
 static int count_even_sums(struct rule *rule, struct rankfs_error *error)
 {
-    const int status = take_counts(rule, (double)rule->depth * ((double)rule->high + 2), error);
+    const int status = allocate_counts(rule, (double)rule->depth * ((double)rule->high + 2), error);
     AUTO_FREE uint64_t *endings = status ? NULL : calloc(2 * (rule->high + 1), sizeof *endings);
 
     if (!endings)
@@ -128,7 +128,7 @@ static int count_sums(struct rule *rule, struct rankfs_error *error)
         rule->totals = MAX(rule->totals, MIN(i * heaviest, rule->high) - least + 1);
     }
     const double states = (double)rule->depth * (double)rule->totals * (double)rule->streaks;
-    const int status = take_counts(rule, states * (double)(rule->columns + 1), error);
+    const int status = allocate_counts(rule, states * (double)(rule->columns + 1), error);
     if (status)
         return status;
     for (size_t i = rule->depth; i-- > 0;)
@@ -141,7 +141,7 @@ static int count_sums(struct rule *rule, struct rankfs_error *error)
 /* For RULE_ARRANGED, counts[i] is the number of ways to fill the positions after i. */
 static int count_arrangements(struct rule *rule, struct rankfs_error *error)
 {
-    const int status = take_counts(rule, (double)rule->depth, error);
+    const int status = allocate_counts(rule, (double)rule->depth, error);
 
     rule->entries = 1;
     for (size_t i = rule->depth; !status && i-- > 0;) {
@@ -156,7 +156,7 @@ static int count_arrangements(struct rule *rule, struct rankfs_error *error)
 static int count_arranged_sums(struct rule *rule, struct rankfs_error *error)
 {
     const size_t columns = rule->columns;
-    const int status = take_counts(rule, ldexp((double)(columns + 1), (int)columns), error);
+    const int status = allocate_counts(rule, ldexp((double)(columns + 1), (int)columns), error);
 
     if (status)
         return status;

@@ -72,7 +72,7 @@ static double largest_of(const double *numbers, size_t count)
 }
 
 /* The error that one argument brings. */
-struct share {
+struct estimate {
     double error;
     enum accuracy_limit limit;
 };
@@ -116,7 +116,7 @@ static double error_of_kink(const double *sizes, size_t degree)
  * largest coefficient of each degree, and their fall is continued. No single size is trusted: an
  * even or odd function has zero at every other degree, and aliasing can cancel the last few.
  */
-static struct share extrapolate(double *sizes, size_t degree, double rounding)
+static struct estimate extrapolate(double *sizes, size_t degree, double rounding)
 {
     const double last_two = MAX(sizes[degree], degree > 1 ? sizes[degree - 1] : 0);
     const size_t trusted = degree - MIN(MAX(degree / 4, 2), degree);
@@ -124,9 +124,9 @@ static struct share extrapolate(double *sizes, size_t degree, double rounding)
     for (size_t j = degree; j-- > 0;)
         sizes[j] = MAX(sizes[j], sizes[j + 1]);
     if (last_two <= rounding && (degree < LEAST_ROUGH_DEGREE || sizes[trusted] <= 1e6 * rounding))
-        return (struct share){last_two, LIMIT_ROUNDING};
+        return (struct estimate){last_two, LIMIT_ROUNDING};
     if (degree < 4) /* too few to show a rate, since the constant term does not count */
-        return (struct share){last_two, LIMIT_COLUMNS};
+        return (struct estimate){last_two, LIMIT_COLUMNS};
 
     const double latest = rate_of_fall(sizes, degree - 1, 2);
     const double earlier = rate_of_fall(sizes, trusted, degree / 4);
@@ -137,11 +137,11 @@ static struct share extrapolate(double *sizes, size_t degree, double rounding)
         next = MAX(next, sizes[j] * pow(rate, (double)(degree + 1 - j)));
     const double of_kink = error_of_kink(sizes, degree);
     const bool is_rough = degree >= LEAST_ROUGH_DEGREE && of_kink > 0;
-    return (struct share){fmax(2 * next / (1 - rate), of_kink),
-                          is_rough ? LIMIT_ROUGHNESS : LIMIT_COLUMNS};
+    return (struct estimate){fmax(2 * next / (1 - rate), of_kink),
+                             is_rough ? LIMIT_ROUGHNESS : LIMIT_COLUMNS};
 }
 
-static bool judge_polynomial(struct lines *lines, double rounding, struct share *share)
+static bool estimate_polynomial(struct lines *lines, double rounding, struct estimate *estimate)
 {
     const size_t columns = lines->run->columns;
     AUTO_FREE double *sizes = calloc(columns, sizeof *sizes);
@@ -157,7 +157,7 @@ static bool judge_polynomial(struct lines *lines, double rounding, struct share 
             sizes[j] = fmax(sizes[j], largest_of(coefficients + j * PANEL, PANEL));
     }
     if (made)
-        *share = extrapolate(sizes, columns - 1, rounding);
+        *estimate = extrapolate(sizes, columns - 1, rounding);
     conversion_free(&conversion);
     basis_free(&basis);
     return made;
@@ -200,7 +200,7 @@ static double error_by_differences(const struct lines *lines, size_t order,
     return error;
 }
 
-static struct share judge_spline(struct lines *lines, double rounding)
+static struct estimate estimate_spline(struct lines *lines, double rounding)
 {
     double error = 0;
 
@@ -209,12 +209,12 @@ static struct share judge_spline(struct lines *lines, double rounding)
                                  error_by_differences(lines, MOST_DIFFERENCE, per_sixth)));
     /* A difference magnifies rounding far more than the spline does. */
     if (error <= 16 * rounding)
-        return (struct share){fmin(error, rounding), LIMIT_ROUNDING};
-    return (struct share){error, LIMIT_COLUMNS};
+        return (struct estimate){fmin(error, rounding), LIMIT_ROUNDING};
+    return (struct estimate){error, LIMIT_COLUMNS};
 }
 
-static bool judge_run(const struct plan *plan, const struct smooth_run *run, const double *values,
-                      double rounding, struct share *share)
+static bool estimate_run(const struct plan *plan, const struct smooth_run *run,
+                         const double *values, double rounding, struct estimate *estimate)
 {
     const size_t rest = run_keys(run, run->depth - 1), outputs = plan->layout->outputs;
     AUTO_FREE uint32_t *ranks = run_merged_ranks(run, 1, run->depth - 1);
@@ -232,15 +232,15 @@ static bool judge_run(const struct plan *plan, const struct smooth_run *run, con
     if (!ranks || !panel)
         return false;
     if (plan->method == RANKFS_CUBIC && run->columns > MOST_DIFFERENCE) {
-        *share = judge_spline(&lines, rounding);
+        *estimate = estimate_spline(&lines, rounding);
         return true;
     }
-    if (!judge_polynomial(&lines, rounding, share))
+    if (!estimate_polynomial(&lines, rounding, estimate))
         return false;
     /* A short spline has the polynomial's error, or its distance from the polynomial if more. */
     lines.done = 0;
     while (plan->method == RANKFS_CUBIC && run->columns > SPLINE_SPAN && next_panel(&lines))
-        share->error = fmax(share->error, error_by_differences(&lines, 4, per_fourth));
+        estimate->error = fmax(estimate->error, error_by_differences(&lines, 4, per_fourth));
     return true;
 }
 
@@ -261,15 +261,16 @@ bool accuracy_estimate(struct accuracy *accuracy, const struct plan *plan, const
     double most = -1, total = 0;
 
     for (const struct smooth_run *run = plan->runs; run < plan->runs + plan->run_count; run++) {
-        struct share share;
+        struct estimate estimate;
 
-        if (!judge_run(plan, run, values, rounding, &share))
+        if (!estimate_run(plan, run, values, rounding, &estimate))
             return false;
-        const double error = share.limit == LIMIT_ROUNDING ? 0 : share.error * (double)run->depth;
+        const double error =
+            estimate.limit == LIMIT_ROUNDING ? 0 : estimate.error * (double)run->depth;
         total += error;
         if (!(error <= most)) {
             most = error;
-            *accuracy = (struct accuracy){.worst = run, .limit = share.limit};
+            *accuracy = (struct accuracy){.worst = run, .limit = estimate.limit};
         }
     }
     accuracy->error = total + rounding;

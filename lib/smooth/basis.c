@@ -194,8 +194,8 @@ void conversion_free(struct conversion *conversion)
     *conversion = (struct conversion){0};
 }
 
-static void take_away(double *restrict row, const double *restrict other, double times,
-                      size_t width)
+static void subtract_multiple(double *restrict row, const double *restrict other, double times,
+                              size_t width)
 {
     for (size_t i = 0; times != 0 && i < width; i++)
         row[i] -= times * other[i];
@@ -205,12 +205,14 @@ static void solve_band(double *band, size_t columns, double *rows, size_t width)
 {
     for (size_t v = 1; v < columns; v++)
         for (size_t before = v - MIN(v, REACH); before < v; before++)
-            take_away(rows + v * width, rows + before * width, *band_at(band, v, before), width);
+            subtract_multiple(rows + v * width, rows + before * width, *band_at(band, v, before),
+                              width);
     for (size_t v = columns; v-- > 0;) {
         const double diagonal = *band_at(band, v, v);
 
         for (size_t after = v + 1; after < MIN(v + REACH + 1, columns); after++)
-            take_away(rows + v * width, rows + after * width, *band_at(band, v, after), width);
+            subtract_multiple(rows + v * width, rows + after * width, *band_at(band, v, after),
+                              width);
         for (size_t i = 0; i < width; i++)
             rows[v * width + i] /= diagonal;
     }

@@ -189,7 +189,7 @@ int smooth_lookup(const struct layout *layout, const struct fit_source *fits,
                   const struct source *entries, enum rankfs_method method, int order,
                   const struct rows *rows, double *answers, struct rankfs_error *error)
 {
-    const size_t each = smooth_answers(layout, rows->length, order);
+    const size_t row_answers = smooth_answers(layout, rows->length, order);
     ARENA(arena);
     struct job job; /* an initialiser would clear the whole intake */
 
@@ -202,7 +202,8 @@ int smooth_lookup(const struct layout *layout, const struct fit_source *fits,
     for (size_t row = 0; !status && row < rows->count; row += job.intake.chunk) {
         job.intake.count = MIN(job.intake.chunk, rows->count - row);
         job.intake.arguments = rows->arguments + row * rows->length;
-        status = error_after_rows(error, answer_chunk(&job, answers + row * each, error), row);
+        status =
+            error_after_rows(error, answer_chunk(&job, answers + row * row_answers, error), row);
     }
     return status;
 }

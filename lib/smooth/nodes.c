@@ -74,7 +74,7 @@ void nodes_free(struct nodes *nodes)
     *nodes = (struct nodes){0};
 }
 
-bool nodes_give(const struct nodes *nodes, struct series *series)
+bool nodes_give_steps(const struct nodes *nodes, struct series *series)
 {
     const size_t strips = series->strip_ends[series->outputs - 1];
     const size_t rows = strips ? series->strips[strips - 1].end : 0;

@@ -25,6 +25,6 @@ bool nodes_init(struct nodes *nodes, const struct plan *plan);
 void nodes_free(struct nodes *nodes);
 
 /* Gives a series just the steps that its strips need, and numbers its nodes afresh. */
-bool nodes_give(const struct nodes *nodes, struct series *series);
+bool nodes_give_steps(const struct nodes *nodes, struct series *series);
 
 #endif

@@ -249,7 +249,7 @@ static int least_needed_grade(const struct matrix *matrix, double allowance)
     if (series_allocate(&graded, GRADES, GRADES * matrix->strips, matrix->strips * matrix->rows)) {
         for (size_t grade = 0; grade < GRADES; grade++)
             add_output(&graded, matrix, grade, grade);
-        if (nodes_give(matrix->nodes, &graded))
+        if (nodes_give_steps(matrix->nodes, &graded))
             least = count_small_grades(matrix->plan, &graded, allowance);
     }
     series_free(&graded);
@@ -275,7 +275,7 @@ bool series_init(struct series *series, const struct plan *plan, const double *c
         if (made)
             add_output(series, &matrix, least, GRADES);
     }
-    made = made && nodes_give(&nodes, series);
+    made = made && nodes_give_steps(&nodes, series);
     matrix_free(&matrix);
     nodes_free(&nodes);
     return made;

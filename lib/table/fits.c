@@ -30,11 +30,11 @@ struct held_fit {
 struct fits {
     pthread_mutex_t lock;
     struct plan plans[2]; /* for `cubic` and `chebyshev`, once they have a layout */
-    uint64_t generation;  /* of all that are listed */
+    uint64_t generation;  /* of all the fits in the cache */
     void *tree;           /* for tsearch(), by method and start */
     struct held_fit *oldest, *newest;
     size_t bytes;
-    double told_errors[2]; /* for each plan, the largest that the user has been told of */
+    double reported_errors[2]; /* for each plan, the largest that the user has been told of */
 };
 
 static int by_slice(const void *one, const void *other)
@@ -73,7 +73,7 @@ static size_t bytes_of(const struct held_fit *held)
     return sizeof *held + held->fit.bytes;
 }
 
-static void forget_down_to(struct fits *fits, size_t bytes)
+static void evict_down_to(struct fits *fits, size_t bytes)
 {
     for (struct held_fit *held = fits->oldest, *next; held && fits->bytes > bytes; held = next) {
         next = held->newer;
@@ -98,7 +98,7 @@ void fits_close(struct rankfs_table *table)
 
     if (!fits)
         return;
-    forget_down_to(fits, 0);
+    evict_down_to(fits, 0);
     for (size_t i = 0; i < COUNT_OF(fits->plans); i++)
         plan_free(&fits->plans[i]);
     pthread_mutex_destroy(&fits->lock);
@@ -106,13 +106,13 @@ void fits_close(struct rankfs_table *table)
 }
 
 /* Call with the lock. Returns NULL if that slice has no fit in this generation. */
-static struct held_fit *hold_listed(struct fits *fits, uint64_t generation,
+static struct held_fit *hold_cached(struct fits *fits, uint64_t generation,
                                     const struct held_fit *wanted)
 {
     if (fits->generation != generation) {
-        forget_down_to(fits, 0);
+        evict_down_to(fits, 0);
         fits->generation = generation;
-        memset(fits->told_errors, 0, sizeof fits->told_errors);
+        memset(fits->reported_errors, 0, sizeof fits->reported_errors);
     }
     struct held_fit **found = tfind(wanted, &fits->tree, by_slice);
     if (!found)
@@ -126,11 +126,11 @@ static struct held_fit *hold_listed(struct fits *fits, uint64_t generation,
 /*
  * Call with the lock. If the fit cannot be put in the cache, the reader that made it still uses it.
  */
-static void list_fit(struct fits *fits, uint64_t generation, struct held_fit *held)
+static void cache_fit(struct fits *fits, uint64_t generation, struct held_fit *held)
 {
     if (fits->generation != generation || tfind(held, &fits->tree, by_slice))
         return;
-    forget_down_to(fits, MOST_BYTES - MIN(bytes_of(held), MOST_BYTES));
+    evict_down_to(fits, MOST_BYTES - MIN(bytes_of(held), MOST_BYTES));
     if (!tsearch(held, &fits->tree, by_slice))
         return;
     put_on_list(fits, held);
@@ -193,18 +193,18 @@ static int gather(void *context, size_t count, const uint64_t *ranks, void *entr
  * Gives notice that a fit misses the tolerance. A table may have many slices, so it stays silent
  * unless this error is more than twice the last one reported.
  */
-static void tell_of_shortfall(struct rankfs_table *table, const struct held_fit *held)
+static void report_missed_tolerance(struct rankfs_table *table, const struct held_fit *held)
 {
     const struct layout *layout = &table->layout;
     const struct fit *fit = &held->fit;
     uint32_t key[RANKFS_MAX_DEPTH];
     char text[512], exact[128] = "", method[80] = "";
-    double *told_error = &table->fits->told_errors[held->method == RANKFS_CHEBYSHEV];
+    double *reported_error = &table->fits->reported_errors[held->method == RANKFS_CHEBYSHEV];
 
     pthread_mutex_lock(&table->fits->lock);
-    const bool is_news = !(fit->accuracy.error <= 2 * *told_error);
+    const bool is_news = !(fit->accuracy.error <= 2 * *reported_error);
     if (is_news)
-        *told_error = fit->accuracy.error;
+        *reported_error = fit->accuracy.error;
     pthread_mutex_unlock(&table->fits->lock);
     if (!is_news)
         return;
@@ -245,7 +245,7 @@ static int make_fit(struct fit_reader *reader, const struct plan *plan, uint64_t
         return status;
     }
     if (!fit_meets_tolerance(&held->fit))
-        tell_of_shortfall(reader->table, held);
+        report_missed_tolerance(reader->table, held);
     reader->held = held;
     return 0;
 }
@@ -261,7 +261,7 @@ int fits_find(void *context, uint64_t start, const struct fit **fit, struct rank
     fits_release(reader);
     pthread_mutex_lock(&fits->lock);
     reader->held =
-        hold_listed(fits, generation, &(struct held_fit){reader->method, .start = start});
+        hold_cached(fits, generation, &(struct held_fit){reader->method, .start = start});
     if (!plan->layout)
         status = plan_init(plan, &reader->table->layout, reader->method, error);
     if (status)
@@ -272,7 +272,7 @@ int fits_find(void *context, uint64_t start, const struct fit **fit, struct rank
         status = make_fit(reader, plan, start, error);
         pthread_mutex_lock(&fits->lock);
         if (!status)
-            list_fit(fits, generation, reader->held);
+            cache_fit(fits, generation, reader->held);
         pthread_mutex_unlock(&fits->lock);
     }
     if (!status)

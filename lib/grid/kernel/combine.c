@@ -12,7 +12,7 @@ enum { BLOCK = KERNEL_MAX_LANES, VECTORS = BLOCK / LANES }; /* outputs summed at
 
 /* With one output, a lane is a row. */
 INLINE vd combine_rows(const struct stencil *stencil, size_t count, const void *entries,
-                       bool single, double *values)
+                       bool is_float32, double *values)
 {
     const uint64_t *ranks = stencil->ranks;
     const vd *weights = (const vd *)stencil->weights;
@@ -24,8 +24,8 @@ INLINE vd combine_rows(const struct stencil *stencil, size_t count, const void *
 
         for (size_t term = 0; term < terms; term++, ranks += LANES, weights++) {
             const vm used = vd_differ(*weights, vd_set(0));
-            const vd entry = single ? vd_gather_floats(used, (const float *)entries, ranks)
-                                    : vd_gather(used, (const double *)entries, ranks);
+            const vd entry = is_float32 ? vd_gather_floats(used, (const float *)entries, ranks)
+                                        : vd_gather(used, (const double *)entries, ranks);
 
             /* Taking away -x is adding x, and taking away 0 is adding -0. */
             sum -= (vd)vi_where(used, (vi)(-*weights * entry));
@@ -46,10 +46,10 @@ struct row_terms {
 
 /*
  * Turns the stencil's ranks into addresses. A term with no weight gets the address of some zeros.
- * `few` says that every rank fits 32 bits, which allows a quicker product.
+ * `short_ranks` says that every rank fits 32 bits, which allows a quicker product.
  */
 INLINE void find_entries(const struct stencil *stencil, size_t count, const void *entries,
-                         size_t size, bool few)
+                         size_t size, bool short_ranks)
 {
     static double zeros[RANKFS_MAX_OUTPUTS];
     vi *ranks = (vi *)stencil->ranks;
@@ -59,28 +59,28 @@ INLINE void find_entries(const struct stencil *stencil, size_t count, const void
         const vm used = vd_differ(weights[i], vd_set(0));
         vi offset = vi_times(ranks[i], vi_set((int64_t)size));
 
-        if (!few)
+        if (!short_ranks)
             offset = vi_where(used, ranks[i]) * (int64_t)size;
         ranks[i] = vi_select(used, offset + (intptr_t)entries, vi_set((intptr_t)zeros));
         weights[i] = vd_select(used, weights[i], vd_set(-0.0));
     }
 }
 
-INLINE void load_block(vd block[VECTORS], const void *entry, bool single, size_t first,
+INLINE void load_block(vd block[VECTORS], const void *entry, bool is_float32, size_t first,
                        size_t width)
 {
     UNROLLED
     for (size_t v = 0, at = first; v < VECTORS; v++, at += LANES)
         block[v] = v * LANES >= width ? vd_set(0)
-                   : single           ? vd_load_floats((const float *)entry + at, width - v * LANES)
+                   : is_float32       ? vd_load_floats((const float *)entry + at, width - v * LANES)
                                       : vd_load_part((const double *)entry + at, width - v * LANES);
 }
 
-INLINE void load_slots(vd block[VECTORS], const void *entry, bool single, size_t outputs,
+INLINE void load_slots(vd block[VECTORS], const void *entry, bool is_float32, size_t outputs,
                        const uint8_t *slots)
 {
 #if LANES > 2
-    if (single && outputs <= BLOCK) {
+    if (is_float32 && outputs <= BLOCK) {
         vd_shuffle_floats(block, entry, outputs, slots);
         return;
     }
@@ -91,7 +91,7 @@ INLINE void load_slots(vd block[VECTORS], const void *entry, bool single, size_t
         UNROLLED
         for (size_t lane = 0; lane < LANES; lane++, slots++)
             block[v][lane] =
-                single ? ((const float *)entry)[*slots] : ((const double *)entry)[*slots];
+                is_float32 ? ((const float *)entry)[*slots] : ((const double *)entry)[*slots];
     }
 }
 
@@ -99,7 +99,7 @@ INLINE void load_slots(vd block[VECTORS], const void *entry, bool single, size_t
  * Sums `width` outputs from `first` on. If `moved`, each output belongs to an argument, and is read
  * from the position that the argument has in that term's key.
  */
-INLINE vd combine_block(const struct layout *layout, struct row_terms terms, bool single,
+INLINE vd combine_block(const struct layout *layout, struct row_terms terms, bool is_float32,
                         bool moved, size_t first, size_t width, double *values)
 {
     vd sums[VECTORS], block[VECTORS] = {0}, total = vd_set(-0.0);
@@ -111,11 +111,11 @@ INLINE vd combine_block(const struct layout *layout, struct row_terms terms, boo
         const void *entry = (const void *)terms.addresses[at]; // NOLINT(performance-no-int-to-ptr)
 
         if (moved && term)
-            load_slots(block, entry, single, layout->outputs,
+            load_slots(block, entry, is_float32, layout->outputs,
                        layout_moves(layout, layout->movers[(term - 1) / 2], terms.slots[at]) +
                            first);
         else
-            load_block(block, entry, single, first, width);
+            load_block(block, entry, is_float32, first, width);
         UNROLLED
         for (size_t v = 0; v < VECTORS; v++)
             sums[v] += terms.weights[at] * block[v];
@@ -130,7 +130,7 @@ INLINE vd combine_block(const struct layout *layout, struct row_terms terms, boo
 }
 
 INLINE vd combine_outputs(const struct layout *layout, const struct stencil *stencil, size_t count,
-                          bool single, bool moved, double *values)
+                          bool is_float32, bool moved, double *values)
 {
     const size_t outputs = layout->outputs;
     vd total = vd_set(0);
@@ -142,24 +142,25 @@ INLINE vd combine_outputs(const struct layout *layout, const struct stencil *ste
         size_t first = 0;
 
         for (; first + BLOCK <= outputs; first += BLOCK)
-            total += combine_block(layout, terms, single, moved, first, BLOCK, values);
+            total += combine_block(layout, terms, is_float32, moved, first, BLOCK, values);
         if (first < outputs)
-            total += combine_block(layout, terms, single, moved, first, outputs - first, values);
+            total +=
+                combine_block(layout, terms, is_float32, moved, first, outputs - first, values);
     }
     return total;
 }
 
 INLINE vd combine(const struct layout *layout, const struct stencil *stencil, size_t count,
-                  const void *entries, bool single, double *values)
+                  const void *entries, bool is_float32, double *values)
 {
     if (layout->outputs == 1 && !stencil->slots)
-        return combine_rows(stencil, count, entries, single, values);
+        return combine_rows(stencil, count, entries, is_float32, values);
     find_entries(stencil, count, entries,
-                 layout->outputs * (single ? sizeof(float) : sizeof(double)),
+                 layout->outputs * (is_float32 ? sizeof(float) : sizeof(double)),
                  layout->index.entries <= UINT32_MAX);
     if (stencil->slots)
-        return combine_outputs(layout, stencil, count, single, true, values);
-    return combine_outputs(layout, stencil, count, single, false, values);
+        return combine_outputs(layout, stencil, count, is_float32, true, values);
+    return combine_outputs(layout, stencil, count, is_float32, false, values);
 }
 
 bool KERNEL(combine)(const struct layout *layout, const struct stencil *stencil, size_t count,

@@ -56,7 +56,7 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
  * from the largest fraction down. The lower corner becomes the last term, and the upper corner term
  * 0.
  */
-INLINE void climb(any_word *ranks, vd *weights, const vd *steps, size_t movers)
+INLINE void list_vertices(any_word *ranks, vd *weights, const vd *steps, size_t movers)
 {
     uint64_t rank[LANES];
     vd previous = vd_set(2);
@@ -108,6 +108,6 @@ void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms)
         for (size_t at = v * count; at + 1 < (v + 1) * count; at++)
             terms->slots[at] = (vi)terms->weights[at] & UINT8_MAX;
     for (size_t v = 0; v < chunk->vectors; v++)
-        climb((any_word *)(terms->ranks + v * count), terms->weights + v * count,
-              chunk->x + v * chunk->stride, count - 1);
+        list_vertices((any_word *)(terms->ranks + v * count), terms->weights + v * count,
+                      chunk->x + v * chunk->stride, count - 1);
 }

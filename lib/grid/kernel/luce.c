@@ -263,10 +263,10 @@ INLINE void solve(struct ratios *a, size_t count, const double *rows, size_t len
 int KERNEL(luce)(size_t count, const double *rows, size_t length, double base, double sign,
                  bool precise, double *values)
 {
-    struct ratios few[SHORT_ROW];
-    AUTO_FREE struct ratios *many =
-        length > SHORT_ROW ? aligned_alloc(sizeof(vd), length * sizeof *many) : NULL;
-    struct ratios *a = length > SHORT_ROW ? many : few;
+    struct ratios on_stack[SHORT_ROW];
+    AUTO_FREE struct ratios *on_heap =
+        length > SHORT_ROW ? aligned_alloc(sizeof(vd), length * sizeof *on_heap) : NULL;
+    struct ratios *a = length > SHORT_ROW ? on_heap : on_stack;
 
     if (!a)
         return -ENOMEM;

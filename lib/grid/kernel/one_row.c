@@ -27,23 +27,23 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
     const double near = axis->near, far = axis->far;
     /* Of a long row that is in order, only the start is needed. */
     const bool sorted = given > depth && is_sorted(arguments, given, axis->sign);
-    bool numbers = true;
+    bool is_valid = true;
     size_t taken = 0;
 
     do {
         x[taken] = vd_set(arguments[taken] * axis->sign);
-        numbers &= !isnan(arguments[taken]);
+        is_valid &= !isnan(arguments[taken]);
     } while (++taken < (sorted ? depth : given));
     if (!sorted && given > 1)
         KERNEL(sort)(x, given);
     if (group->lead >= RANKFS_LEAD_SUBTRACT) {
         const double first = x[0][0], lead = first * axis->sign;
 
-        numbers &= isfinite(lead) && (group->lead == RANKFS_LEAD_SUBTRACT || lead > 0);
+        is_valid &= isfinite(lead) && (group->lead == RANKFS_LEAD_SUBTRACT || lead > 0);
         for (size_t i = 0; i < MIN(given, depth); i++)
             x[i] = group->lead == RANKFS_LEAD_SUBTRACT ? x[i] - first : x[i] / lead;
     }
-    if (!numbers || !(group->pinned ? x[0][0] == near : x[0][0] >= near))
+    if (!is_valid || !(group->pinned ? x[0][0] == near : x[0][0] >= near))
         return false;
     if (group->tail == RANKFS_TAIL_STRICT)
         return given == depth && x[depth - 1][0] <= far;
@@ -186,8 +186,8 @@ INLINE const void *entry_at(const struct layout *layout, const struct at_hand *e
 /*
  * Sums the simplex's vertices in the order of linear.c and combine.c: from the upper corner down.
  */
-INLINE bool climb(struct simplex *simplex, const struct layout *layout,
-                  const struct at_hand *entries, double *answer)
+INLINE bool sum_vertices(struct simplex *simplex, const struct layout *layout,
+                         const struct at_hand *entries, double *answer)
 {
     const size_t movers = simplex->movers;
     uint64_t rank = simplex->rank;
@@ -250,7 +250,7 @@ INLINE bool answer_row(const struct layout *layout, const struct at_hand *entrie
         }
     }
     if (simplex.movers)
-        return climb(&simplex, layout, entries, answer);
+        return sum_vertices(&simplex, layout, entries, answer);
     const void *entry = entry_at(layout, entries, simplex.rank);
     if (!entry)
         return false;

@@ -7,28 +7,28 @@
  * What is to be done to one run. These are copies of the group's fields: the compiler would
  * otherwise load those again after every store, in case the store had changed them.
  */
-struct rules {
-    size_t given, kept, width;
+struct treatment {
+    size_t given, used, width;
     enum rankfs_lead lead;
     bool strict;
     double sign, near, far;
     double near_give, far_give; /* how far past an end rounding may have put an argument */
 };
 
-INLINE struct rules rules_of(const struct group *group, size_t given, size_t width)
+INLINE struct treatment treatment_of(const struct group *group, size_t given, size_t width)
 {
     const struct axis *axis = &group->axis;
 
-    return (struct rules){given,
-                          MIN(given, width),
-                          width,
-                          group->lead,
-                          group->tail == RANKFS_TAIL_STRICT,
-                          axis->sign,
-                          axis->near,
-                          axis->far,
-                          axis->near_give,
-                          axis->far_give};
+    return (struct treatment){given,
+                              MIN(given, width),
+                              width,
+                              group->lead,
+                              group->tail == RANKFS_TAIL_STRICT,
+                              axis->sign,
+                              axis->near,
+                              axis->far,
+                              axis->near_give,
+                              axis->far_give};
 }
 
 /*
@@ -77,11 +77,11 @@ INLINE bool take_rows(vd *x, const vd *raw, size_t length, double sign)
 
 INLINE void sort_run(struct check check, vd *x, vi *places, size_t given)
 {
-    vm numbers = vd_at_most(x[0], vd_set(INFINITY));
+    vm no_nan = vd_at_most(x[0], vd_set(INFINITY));
 
     for (size_t i = 1; i < given; i++)
-        numbers = vm_and(numbers, vd_at_most(x[i], vd_set(INFINITY)));
-    require(check, numbers, FAULT_NAN, vd_set(NAN));
+        no_nan = vm_and(no_nan, vd_at_most(x[i], vd_set(INFINITY)));
+    require(check, no_nan, FAULT_NAN, vd_set(NAN));
     if (places)
         KERNEL(sort_with)(x, places, given);
     else if (given == 2)
@@ -93,20 +93,20 @@ INLINE void sort_run(struct check check, vd *x, vi *places, size_t given)
 /*
  * Applies `lead` to the arguments that are used. Returns the last given one, with `lead` applied.
  */
-INLINE vd apply_lead(struct check check, const struct rules *rules, vd *x)
+INLINE vd apply_lead(struct check check, const struct treatment *treatment, vd *x)
 {
-    const vd first = x[0], last = x[rules->given - 1], lead = first * rules->sign;
+    const vd first = x[0], last = x[treatment->given - 1], lead = first * treatment->sign;
 
-    if (rules->lead < RANKFS_LEAD_SUBTRACT)
+    if (treatment->lead < RANKFS_LEAD_SUBTRACT)
         return last;
     require(check, vd_less(vd_abs(lead), vd_set(INFINITY)), FAULT_BAD_LEAD, first);
-    if (rules->lead == RANKFS_LEAD_SUBTRACT) {
-        for (size_t i = 0; i < rules->kept; i++)
+    if (treatment->lead == RANKFS_LEAD_SUBTRACT) {
+        for (size_t i = 0; i < treatment->used; i++)
             x[i] -= first;
         return last - first;
     }
     require(check, vd_less(vd_set(0), lead), FAULT_BAD_LEAD, first);
-    for (size_t i = 0; i < rules->kept; i++)
+    for (size_t i = 0; i < treatment->used; i++)
         x[i] /= lead;
     return last / lead;
 }
@@ -115,39 +115,40 @@ INLINE vd apply_lead(struct check check, const struct rules *rules, vd *x)
  * Whether every argument is in range. The run is sorted, so its ends tell. A NaN would spoil the
  * order, so after any fault the answer is no.
  */
-INLINE bool is_inside(struct check check, const struct rules *rules, const vd *x)
+INLINE bool is_inside(struct check check, const struct treatment *treatment, const vd *x)
 {
     /* a pinned first was just set to NEAR, so check the second too */
-    const size_t second = rules->kept > 1;
-    const vm low =
-        vm_and(vd_at_most(vd_set(rules->near), x[0]), vd_at_most(vd_set(rules->near), x[second]));
+    const size_t second = treatment->used > 1;
+    const vm low = vm_and(vd_at_most(vd_set(treatment->near), x[0]),
+                          vd_at_most(vd_set(treatment->near), x[second]));
 
-    return vm_bits(vm_and(low, vd_at_most(x[rules->kept - 1], vd_set(rules->far)))) == ALL_LANES &&
+    return vm_bits(vm_and(low, vd_at_most(x[treatment->used - 1], vd_set(treatment->far)))) ==
+               ALL_LANES &&
            !check.fault->kind;
 }
 
 /* Applies `lead` and `tail` to a sorted run, checks its ends, and clamps it to the axis. */
-INLINE void fit_run(struct check check, const struct rules *rules, vd *x)
+INLINE void check_and_clamp(struct check check, const struct treatment *treatment, vd *x)
 {
-    if (rules->kept) {
-        const vd last = apply_lead(check, rules, x);
+    if (treatment->used) {
+        const vd last = apply_lead(check, treatment, x);
 
-        require(check, vd_at_most(vd_set(rules->near - rules->near_give), x[0]), FAULT_PAST_NEAR,
-                x[0]);
-        if (rules->lead != RANKFS_LEAD_FREE) {
-            require(check, vd_at_most(x[0], vd_set(rules->near + rules->near_give)),
+        require(check, vd_at_most(vd_set(treatment->near - treatment->near_give), x[0]),
+                FAULT_PAST_NEAR, x[0]);
+        if (treatment->lead != RANKFS_LEAD_FREE) {
+            require(check, vd_at_most(x[0], vd_set(treatment->near + treatment->near_give)),
                     FAULT_NOT_PINNED, x[0]);
-            x[0] = vd_set(rules->near);
+            x[0] = vd_set(treatment->near);
         }
-        if (rules->strict)
-            require(check, vd_at_most(last, vd_set(rules->far + rules->far_give)), FAULT_PAST_FAR,
-                    last);
+        if (treatment->strict)
+            require(check, vd_at_most(last, vd_set(treatment->far + treatment->far_give)),
+                    FAULT_PAST_FAR, last);
     }
-    if (rules->kept && !is_inside(check, rules, x))
-        for (size_t i = 0; i < rules->kept; i++)
-            x[i] = vd_min(vd_max(x[i], vd_set(rules->near)), vd_set(rules->far));
-    for (size_t i = rules->kept; i < rules->width; i++)
-        x[i] = vd_set(rules->far);
+    if (treatment->used && !is_inside(check, treatment, x))
+        for (size_t i = 0; i < treatment->used; i++)
+            x[i] = vd_min(vd_max(x[i], vd_set(treatment->near)), vd_set(treatment->far));
+    for (size_t i = treatment->used; i < treatment->width; i++)
+        x[i] = vd_set(treatment->far);
 }
 
 /* Sorts a run whose first argument is the caller's `start`, and notes where each came from. */
@@ -167,7 +168,7 @@ static void sort_and_trace(struct check check, size_t given, size_t width, vd *x
  * grid has no other run. Only if it is `traced` are the intake's places and leads filled in.
  */
 INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
-                        const struct run *run, struct rules rules, size_t start, bool alone,
+                        const struct run *run, struct treatment treatment, size_t start, bool alone,
                         bool traced)
 {
     const struct chunk chunk = *whole;
@@ -177,19 +178,20 @@ INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
 
     for (size_t v = 0; v < chunk.vectors; v++, check.row += LANES, x += chunk.stride) {
         const bool sorted =
-            alone ? load_rows(x, intake->arguments + check.row * rules.given,
-                              intake->count - check.row, rules.given, rules.sign, 2 * intake->chunk)
-                  : take_rows(x, raw + v * chunk.stride + start, rules.given, rules.sign);
+            alone ? load_rows(x, intake->arguments + check.row * treatment.given,
+                              intake->count - check.row, treatment.given, treatment.sign,
+                              2 * intake->chunk)
+                  : take_rows(x, raw + v * chunk.stride + start, treatment.given, treatment.sign);
 
         if (traced && intake->places)
-            sort_and_trace(check, rules.given, rules.width, x, sorted, start,
+            sort_and_trace(check, treatment.given, treatment.width, x, sorted, start,
                            (vi *)intake->unsorted,
                            (vi *)(intake->places + check.row * intake->width) + run->first);
         else if (!sorted)
-            sort_run(check, x, NULL, rules.given);
+            sort_run(check, x, NULL, treatment.given);
         if (traced && intake->leads)
-            *(vd *)(intake->leads + check.row) = x[0] * rules.sign;
-        fit_run(check, &rules, x);
+            *(vd *)(intake->leads + check.row) = x[0] * treatment.sign;
+        check_and_clamp(check, &treatment, x);
     }
 }
 
@@ -197,16 +199,16 @@ INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
  * A short cut for a run of one argument. Returns true if no lane is out of range, and so nothing is
  * left to do.
  */
-INLINE bool take_inner(const struct chunk *chunk, const vd *raw, size_t position,
-                       const struct rules *rules)
+INLINE bool take_if_inside(const struct chunk *chunk, const vd *raw, size_t position,
+                           const struct treatment *treatment)
 {
-    const vd near = vd_set(rules->near), far = vd_set(rules->far);
+    const vd near = vd_set(treatment->near), far = vd_set(treatment->far);
     vm inner = vd_at_most(near, far);
     vd *x = chunk->x + position;
 
     for (size_t at = 0, stride = chunk->stride, end = chunk->vectors * stride; at < end;
          at += stride) {
-        const vd argument = x[at] = raw[at] * rules->sign;
+        const vd argument = x[at] = raw[at] * treatment->sign;
 
         inner = vm_and(inner, vm_and(vd_at_most(near, argument), vd_at_most(argument, far)));
     }
@@ -218,12 +220,14 @@ INLINE bool take_inner(const struct chunk *chunk, const vd *raw, size_t position
  * `depth` removes its loops.
  */
 INLINE void prepare_full_run(const struct chunk *chunk, const struct intake *intake,
-                             const struct run *run, struct rules rules, size_t start, size_t depth)
+                             const struct run *run, struct treatment treatment, size_t start,
+                             size_t depth)
 {
-    rules.given = rules.kept = rules.width = depth;
-    if (depth == 1 && take_inner(chunk, (const vd *)intake->raw + start, run->first, &rules))
+    treatment.given = treatment.used = treatment.width = depth;
+    if (depth == 1 &&
+        take_if_inside(chunk, (const vd *)intake->raw + start, run->first, &treatment))
         return;
-    prepare_run(chunk, intake, run, rules, start, false, false);
+    prepare_run(chunk, intake, run, treatment, start, false, false);
 }
 
 /*
@@ -239,18 +243,19 @@ void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake)
                   intake->count - row, length, 1, 2 * intake->chunk);
     for (size_t r = 0, start = 0; r < runs; start += intake->given[r++]) {
         const struct run *run = &chunk->layout->runs[r];
-        struct rules rules = rules_of(run->group, intake->given[r],
-                                      r + 1 < runs ? run->depth : intake->width - run->first);
+        struct treatment treatment = treatment_of(
+            run->group, intake->given[r], r + 1 < runs ? run->depth : intake->width - run->first);
 
         if (runs == 1)
-            prepare_run(chunk, intake, run, rules, 0, true, true);
-        else if (rules.given != rules.width || rules.lead != RANKFS_LEAD_FREE || intake->places)
-            prepare_run(chunk, intake, run, rules, start, false, true);
-        else if (rules.width == 1)
-            prepare_full_run(chunk, intake, run, rules, start, 1);
-        else if (rules.width == 2)
-            prepare_full_run(chunk, intake, run, rules, start, 2);
+            prepare_run(chunk, intake, run, treatment, 0, true, true);
+        else if (treatment.given != treatment.width || treatment.lead != RANKFS_LEAD_FREE ||
+                 intake->places)
+            prepare_run(chunk, intake, run, treatment, start, false, true);
+        else if (treatment.width == 1)
+            prepare_full_run(chunk, intake, run, treatment, start, 1);
+        else if (treatment.width == 2)
+            prepare_full_run(chunk, intake, run, treatment, start, 2);
         else
-            prepare_full_run(chunk, intake, run, rules, start, rules.width);
+            prepare_full_run(chunk, intake, run, treatment, start, treatment.width);
     }
 }

@@ -6,20 +6,20 @@
 #include "lib/grid/kernel/stencil.h"
 
 /* Returns an argument's nearest column, and gives the weights of that column's two sides. */
-INLINE vi bend(const struct axis *axis, vd x, struct place place, vd *weights, size_t reach)
+INLINE vi weigh_sides(const struct axis *axis, vd x, struct place place, vd *weights, size_t reach)
 {
     const vm between = vd_less(vd_abs(place.one_and_fraction - 1.5), vd_set(0.5));
     const vi column = nearer(place);
     vi points[3];
 
     vi_lookup_row(points, 3, (const void *)(axis->ascending - 1), column, reach);
-    const vd miss = vd_select(between, x - (vd)points[1], vd_set(0));
+    const vd from_centre = vd_select(between, x - (vd)points[1], vd_set(0));
     UNROLLED
     for (size_t side = 0; side < 2; side++) {
-        vd rise = miss;
+        vd rise = from_centre;
 
         if (axis->columns > 2)
-            rise *= miss - ((vd)points[side ? 0 : 2] - (vd)points[1]);
+            rise *= from_centre - ((vd)points[side ? 0 : 2] - (vd)points[1]);
         weights[side] = rise * vd_lookup(axis->per_side[side], column, reach);
     }
     return column;
@@ -30,16 +30,16 @@ INLINE vi bend(const struct axis *axis, vd x, struct place place, vd *weights, s
  * the point two columns in. The usual formula happens to give that point's weight, so only the
  * other side needs a formula of its own.
  */
-INLINE vi bend_evenly(const struct axis *axis, vd x, vd *weights)
+INLINE vi weigh_sides_evenly(const struct axis *axis, vd x, vd *weights)
 {
     const vd cells = in_cells(axis, x), whole = cut_fraction(axis, past_half(axis, cells));
-    const vd miss = cells - whole, half = 0.5 * miss;
-    const vd down = half * miss - half, up = half * miss + half;
+    const vd from_centre = cells - whole, half = 0.5 * from_centre;
+    const vd down = half * from_centre - half, up = half * from_centre + half;
 
     weights[0] =
         vd_select(vd_less(whole, vd_set(axis->snap + (double)(int64_t)(axis->columns - 1))), down,
-                  -2 * up - miss);
-    weights[1] = vd_select(vd_less(vd_set(axis->snap), whole), up, miss - 2 * down);
+                  -2 * up - from_centre);
+    weights[1] = vd_select(vd_less(vd_set(axis->snap), whole), up, from_centre - 2 * down);
     return whole_cells(axis, whole);
 }
 
@@ -81,10 +81,11 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
             vi column, around[3];
 
             if (evenly)
-                column = bend_evenly(&moving.axis, *x, weights);
+                column = weigh_sides_evenly(&moving.axis, *x, weights);
             else
-                column = bend(&moving.axis, *x, (struct place){terms.ranks[at + term], *weights},
-                              weights, reach);
+                column =
+                    weigh_sides(&moving.axis, *x, (struct place){terms.ranks[at + term], *weights},
+                                weights, reach);
             if (moving.step)
                 for (int64_t k = 0; k < 3; k++)
                     around[k] = (column + (k - 1)) * moving.step;
@@ -102,14 +103,15 @@ INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run
  * An argument in an end column has a side two columns in. This is what the second of those two
  * moves adds to the rank: `up` from the first column, and `down` from the last.
  */
-struct second {
+struct second_moves {
     vi up, down;
 };
 
-INLINE struct second find_seconds(const struct moving_positions *moving, const vi *columns)
+INLINE struct second_moves find_second_moves(const struct moving_positions *moving,
+                                             const vi *columns)
 {
     const int64_t last = (int64_t)moving->axis.columns - 1;
-    struct second second = {vi_set(moving->step), vi_set(-moving->step)};
+    struct second_moves second = {vi_set(moving->step), vi_set(-moving->step)};
 
     if (moving->step)
         return second;
@@ -137,16 +139,16 @@ INLINE vd join_ties(const struct moving_positions *moving, const vi *columns, vi
                     vi *ranks, vd *weights, bool shared)
 {
     const vi last = vi_set((int64_t)moving->axis.columns - 1);
-    const struct second second = find_seconds(moving, columns);
+    const struct second_moves second = find_second_moves(moving, columns);
     vd sums[2] = {vd_set(0), vd_set(0)};
     vi down = vi_set(0);
-    vm goes_on = vi_less(last, down);
+    vm ties_next = vi_less(last, down);
 
     for (size_t i = moving->first; i < moving->end; i++, ranks += 2, weights += 2) {
         const vi column = columns[i], up = ranks[1];
 
-        down = vi_select(goes_on, down, ranks[0]);
-        goes_on = vi_equal(column, i + 1 < moving->end ? columns[i + 1] : vi_set(-1));
+        down = vi_select(ties_next, down, ranks[0]);
+        ties_next = vi_equal(column, i + 1 < moving->end ? columns[i + 1] : vi_set(-1));
         vi steps[] = {vi_select(vi_equal(column, vi_set(0)), up + second.up, down),
                       vi_select(vi_equal(column, last), down + second.down, up)};
         UNROLLED
@@ -154,10 +156,10 @@ INLINE vd join_ties(const struct moving_positions *moving, const vi *columns, vi
             own -= weights[side];
             sums[side] += weights[side];
             if (shared) {
-                weights[side] = vd_unless(goes_on, sums[side]);
+                weights[side] = vd_unless(ties_next, sums[side]);
                 steps[side] = vi_where(vd_differ(weights[side], vd_set(0)), steps[side]);
             }
-            sums[side] = (vd)vi_where(goes_on, (vi)sums[side]);
+            sums[side] = (vd)vi_where(ties_next, (vi)sums[side]);
             ranks[side] = centre + steps[side];
         }
     }
@@ -185,12 +187,12 @@ static void find_slots(size_t first, size_t end, int64_t last, const vi *columns
     }
     for (size_t i = end; i-- > first;) {
         const size_t t = 2 * (i - first), next = i + 1 < end ? t + 2 : t;
-        const vm goes_on = vi_equal(columns[i], i + 1 < end ? columns[i + 1] : vi_set(-1));
+        const vm ties_next = vi_equal(columns[i], i + 1 < end ? columns[i + 1] : vi_set(-1));
 
-        highest = vi_select(goes_on, highest, vi_set((int64_t)i));
+        highest = vi_select(ties_next, highest, vi_set((int64_t)i));
         slots[t + 1] = vi_select(vi_equal(columns[i], vi_set(last)), first_far, highest);
-        ranks[t] = vi_select(goes_on, ranks[next], ranks[t]);
-        ranks[t + 1] = vi_select(goes_on, ranks[next + 1], ranks[t + 1]);
+        ranks[t] = vi_select(ties_next, ranks[next], ranks[t]);
+        ranks[t + 1] = vi_select(ties_next, ranks[next + 1], ranks[t + 1]);
     }
 }
 

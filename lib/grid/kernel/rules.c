@@ -54,14 +54,14 @@ INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns)
 
 INLINE struct share rank_arranged(const struct rule *rule, const vi *columns)
 {
-    vi rank = vi_set(0), twice = vi_set(0);
+    vi rank = vi_set(0), repeated = vi_set(0);
 
     for (size_t i = 0; i < rule->depth; i++) {
         vi unused_below = columns[i];
 
         for (size_t k = 0; k < i; k++) {
             unused_below += vi_where(vi_less(columns[k], columns[i]), vi_set(-1));
-            twice |= vi_where(vi_equal(columns[k], columns[i]), vi_set(-1));
+            repeated |= vi_where(vi_equal(columns[k], columns[i]), vi_set(-1));
         }
         const vi count = vi_set((int64_t)rule->counts[i]);
         if (rule->counts[i] > UINT32_MAX)
@@ -69,7 +69,7 @@ INLINE struct share rank_arranged(const struct rule *rule, const vi *columns)
         else
             rank += vi_times(unused_below, count);
     }
-    return (struct share){rank, vi_equal(twice, vi_set(0))};
+    return (struct share){rank, vi_equal(repeated, vi_set(0))};
 }
 
 INLINE vi weight_of(const struct rule *rule, vi column)
@@ -79,7 +79,7 @@ INLINE vi weight_of(const struct rule *rule, vi column)
 
 INLINE struct share rank_arranged_sum(const struct rule *rule, const vi *columns)
 {
-    vi rank = vi_set(0), total = vi_set(0), set = vi_set(0), twice = vi_set(0);
+    vi rank = vi_set(0), total = vi_set(0), set = vi_set(0), repeated = vi_set(0);
 
     for (size_t i = 0; i < rule->depth; i++) {
         const vi row = vi_times(set, vi_set((int64_t)rule->columns + 1));
@@ -87,11 +87,11 @@ INLINE struct share rank_arranged_sum(const struct rule *rule, const vi *columns
 
         rank += count_at(rule->counts, row) - count_at(rule->counts, row + columns[i]);
         total += weight_of(rule, columns[i]);
-        twice |= set & bit;
+        repeated |= set & bit;
         set |= bit;
     }
     return (struct share){
-        rank, vm_and(vi_equal(twice, vi_set(0)), is_between(total, rule->low, rule->high))};
+        rank, vm_and(vi_equal(repeated, vi_set(0)), is_between(total, rule->low, rule->high))};
 }
 
 /*
@@ -126,8 +126,8 @@ INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, b
             if (repeats)
                 from += vi_select(vi_less(streak, vi_set(repeats)), vi_times(streak, vi_set(pitch)),
                                   vi_set(1));
-            const vi passed = count_at(counts, row + from) - count_at(counts, row + column);
-            rank += (wrapping)(repeats ? vi_select(same, vi_set(0), passed) : passed);
+            const vi lower_keys = count_at(counts, row + from) - count_at(counts, row + column);
+            rank += (wrapping)(repeats ? vi_select(same, vi_set(0), lower_keys) : lower_keys);
         }
         if (repeats) {
             streak = vi_where(same, streak) + 1;
@@ -164,7 +164,7 @@ INLINE struct share rank_columns(const struct rule *rule, const vi *columns)
 }
 
 /* Records the fault of a lane that broke the rule: a repeated point, or else a wrong sum. */
-static void explain(struct check check, const vd *x, vm fine)
+static void record_broken_rule(struct check check, const vd *x, vm fine)
 {
     const struct group *group = check.group;
     const size_t repeats = group->repeats;
@@ -182,7 +182,7 @@ static void explain(struct check check, const vd *x, vm fine)
  * A short cut for an axis of consecutive whole numbers, whose points need no lookup. Fills
  * `columns`, and returns whether every argument is exactly a point.
  */
-INLINE bool find_exactly(const struct group *group, const vd *x, vi *columns)
+INLINE bool find_whole_columns(const struct group *group, const vd *x, vi *columns)
 {
     const struct axis axis = group->axis;
     vm off = vd_less(vd_set(0), vd_set(0));
@@ -201,14 +201,14 @@ vi KERNEL(rank_by_rule)(struct check check, vd *x)
     const struct group *group = check.group;
     vi columns[RANKFS_MAX_DEPTH];
 
-    if (!group->axis.counts_by_one || !find_exactly(group, x, columns))
+    if (!group->axis.counts_by_one || !find_whole_columns(group, x, columns))
         for (size_t i = 0; i < group->depth; i++) {
             columns[i] = nearest(&group->axis, x[i], ANY_REACH);
             take_point(check, x, i, columns[i], ANY_REACH);
         }
     const struct share share = rank_columns(group->rule, columns);
     if (vm_bits(share.fine) != ALL_LANES)
-        explain(check, x, share.fine);
+        record_broken_rule(check, x, share.fine);
     return share.rank;
 }
 
@@ -237,7 +237,7 @@ INLINE void load_keys(vi *columns, const uint16_t *keys, size_t depth)
 }
 
 /* Whether, in every lane, each column is in range and may follow the columns before it. */
-INLINE bool are_kept(const struct index *index, const vi *columns)
+INLINE bool are_in_order_and_range(const struct index *index, const vi *columns)
 {
     vi wrong = vi_set(0); /* negative in a lane that fails */
 
@@ -265,7 +265,7 @@ size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t r
         struct share all = {vi_set(0), every_lane()};
 
         load_keys(columns, keys + done * depth, depth);
-        if (!are_kept(index, columns))
+        if (!are_in_order_and_range(index, columns))
             break;
         for (size_t i = 0; i < depth;) {
             const struct rule *rule = index->positions[i].rule;

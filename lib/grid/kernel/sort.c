@@ -49,22 +49,22 @@ INLINE void sort_long(vd *order, vi *payload, size_t count)
 INLINE void sort_short(vd *order, vi *payload, size_t count)
 {
     vd x[SHORT];
-    vi with[SHORT];
+    vi carried[SHORT];
 
     UNROLLED
     for (size_t i = 0; i < count; i++) {
         x[i] = order[i];
-        with[i] = payload ? payload[i] : vi_set(0);
+        carried[i] = payload ? payload[i] : vi_set(0);
     }
     UNROLLED
     for (size_t k = 0; k < COUNT_OF(network); k++)
         if (network[k] % SHORT < count)
-            exchange_with(x, payload ? with : NULL, network[k] / SHORT, network[k] % SHORT);
+            exchange_with(x, payload ? carried : NULL, network[k] / SHORT, network[k] % SHORT);
     UNROLLED
     for (size_t i = 0; i < count; i++) {
         order[i] = x[i];
         if (payload)
-            payload[i] = with[i];
+            payload[i] = carried[i];
     }
 }
 
