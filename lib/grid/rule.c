@@ -3,13 +3,6 @@
 
 #include "lib/grid/rule_state.h"
 
-/* Calls a FOR_KIND function with a constant kind. It is for the kinds that have a sum. */
-#define BY_KIND(function, rule, ...)                                                    \
-    ((rule)->kind == RULE_EVEN_SUM      ? function(rule, RULE_EVEN_SUM, __VA_ARGS__)    \
-     : (rule)->kind == RULE_SORTED_SUM  ? function(rule, RULE_SORTED_SUM, __VA_ARGS__)  \
-     : (rule)->kind == RULE_ORDERED_SUM ? function(rule, RULE_ORDERED_SUM, __VA_ARGS__) \
-                                        : function(rule, RULE_ARRANGED_SUM, __VA_ARGS__))
-
 /* The rank of the first arrangement that starts with these `length` columns. */
 static uint64_t rank_arranged(const struct rule *rule, const uint32_t *columns, size_t length)
 {
@@ -72,6 +65,7 @@ FOR_KIND size_t find_column(const struct rule *rule, enum rule_kind kind, const 
     /* Most columns of a deep sorted key equal the one before, so try that before a search. */
     if (kind == RULE_SORTED_SUM && at_least(rule, kind, state, low + 1) < wanted)
         return low;
+    /* If the total is fixed, the last column is whatever is missing from it. */
     if (rule->is_even && state->position + 1 == rule->depth && rule->low == rule->high)
         return rule->high - state->total;
     for (size_t span = end - low; span > 1; span -= span / 2) {
@@ -113,8 +107,14 @@ void rule_complete(const struct rule *rule, uint32_t *columns, size_t length, ui
 {
     if (rule->kind == RULE_ARRANGED)
         unrank_arranged(rule, columns, rank_arranged(rule, columns, length) + place);
+    else if (rule->kind == RULE_EVEN_SUM)
+        complete_sum(rule, RULE_EVEN_SUM, columns, length, place);
+    else if (rule->kind == RULE_SORTED_SUM)
+        complete_sum(rule, RULE_SORTED_SUM, columns, length, place);
+    else if (rule->kind == RULE_ORDERED_SUM)
+        complete_sum(rule, RULE_ORDERED_SUM, columns, length, place);
     else
-        BY_KIND(complete_sum, rule, columns, length, place);
+        complete_sum(rule, RULE_ARRANGED_SUM, columns, length, place);
 }
 
 /* The next key first differs at the last position that could take a later column. */
@@ -137,14 +137,26 @@ FOR_KIND bool next_sum(const struct rule *rule, enum rule_kind kind, uint32_t *c
     return from_end;
 }
 
-bool rule_next(const struct rule *rule, uint32_t *columns)
+static bool next_arranged(const struct rule *rule, uint32_t *columns)
 {
-    if (rule->kind != RULE_ARRANGED)
-        return BY_KIND(next_sum, rule, columns);
     const uint64_t next = rank_arranged(rule, columns, rule->depth) + 1;
+
     if (next < rule->entries)
         unrank_arranged(rule, columns, next);
     return next < rule->entries;
+}
+
+bool rule_next(const struct rule *rule, uint32_t *columns)
+{
+    if (rule->kind == RULE_ARRANGED)
+        return next_arranged(rule, columns);
+    if (rule->kind == RULE_EVEN_SUM)
+        return next_sum(rule, RULE_EVEN_SUM, columns);
+    if (rule->kind == RULE_SORTED_SUM)
+        return next_sum(rule, RULE_SORTED_SUM, columns);
+    if (rule->kind == RULE_ORDERED_SUM)
+        return next_sum(rule, RULE_ORDERED_SUM, columns);
+    return next_sum(rule, RULE_ARRANGED_SUM, columns);
 }
 
 FOR_KIND uint64_t rank_sum(const struct rule *rule, enum rule_kind kind, const uint32_t *columns)
@@ -182,12 +194,13 @@ static uint64_t rank_sorted_sum(const struct rule *rule, const uint32_t *columns
     uint64_t rank = 0, total = 0;
     uint32_t previous = 0;
 
-    for (size_t i = 0; i < rule->depth; previous = columns[i++]) {
+    for (size_t i = 0; i < rule->depth; i++) {
         if (columns[i] < previous || !is_live(rule, i, total))
             return NO_RANK;
         const uint64_t *counts = counts_at(rule, i, total, 0);
         rank += counts[previous] - counts[columns[i]];
         total += rule->weights[columns[i]];
+        previous = columns[i];
     }
     return total >= rule->low && total <= rule->high ? rank : NO_RANK;
 }
@@ -200,7 +213,11 @@ uint64_t rule_rank(const struct rule *rule, const uint32_t *columns)
         return rank_arranged(rule, columns, rule->depth);
     if (rule->kind == RULE_SORTED_SUM && !rule->repeats)
         return rank_sorted_sum(rule, columns);
-    return BY_KIND(rank_sum, rule, columns);
+    if (rule->kind == RULE_SORTED_SUM)
+        return rank_sum(rule, RULE_SORTED_SUM, columns);
+    if (rule->kind == RULE_ORDERED_SUM)
+        return rank_sum(rule, RULE_ORDERED_SUM, columns);
+    return rank_sum(rule, RULE_ARRANGED_SUM, columns);
 }
 
 uint64_t rule_total_offset(const struct rule *rule, size_t position, uint64_t total)

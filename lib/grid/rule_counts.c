@@ -40,10 +40,11 @@ static uint64_t is_allowed(const struct rule *rule, uint64_t total)
 static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
 {
     // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): the depth is at least 1
-    uint64_t *offset = rule->offsets = calloc(rule->depth * (rule->high + 2), sizeof *offset);
-
-    if (!offset)
+    rule->offsets = calloc(rule->depth * (rule->high + 2), sizeof *rule->offsets);
+    if (!rule->offsets)
         return fail_memory(error);
+
+    uint64_t *offset = rule->offsets;
     for (size_t i = 0; i < rule->depth; i++)
         for (uint64_t total = 0; total <= rule->high + 1; total++) {
             const uint64_t start = i ? 0 : *even_count(rule, 0, 0);
@@ -65,10 +66,12 @@ static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
 static int count_even_sums(struct rule *rule, struct rankfs_error *error)
 {
     const int status = allocate_counts(rule, (double)rule->depth * ((double)rule->high + 2), error);
-    AUTO_FREE uint64_t *endings = status ? NULL : calloc(2 * (rule->high + 1), sizeof *endings);
 
+    if (status)
+        return status;
+    AUTO_FREE uint64_t *endings = calloc(2 * (rule->high + 1), sizeof *endings);
     if (!endings)
-        return status ? status : fail_memory(error);
+        return fail_memory(error);
     uint64_t *after = endings, *before = endings + rule->high + 1;
     for (uint64_t total = 0; total <= rule->high; total++)
         after[total] = is_allowed(rule, total);
@@ -164,15 +167,22 @@ static int count_arranged_sums(struct rule *rule, struct rankfs_error *error)
         const size_t used = __builtin_popcountll(set);
         uint64_t *counts = rule->counts + set * (columns + 1), total = 0;
 
+        if (used >= rule->depth)
+            continue;
         for (size_t column = 0; column < columns; column++)
-            total += set >> column & 1 ? rule->weights[column] : 0;
-        for (size_t column = columns; used < rule->depth && column-- > 0;) {
+            if (set >> column & 1)
+                total += rule->weights[column];
+        for (size_t column = columns; column-- > 0;) {
             const uint64_t next = set | UINT64_C(1) << column;
-            const uint64_t with = used + 1 < rule->depth
-                                      ? rule->counts[next * (columns + 1)]
-                                      : is_allowed(rule, total + rule->weights[column]);
+            uint64_t with_column;
 
-            counts[column] = add_counts(counts[column + 1], next != set ? with : 0);
+            if (next == set)
+                with_column = 0;
+            else if (used + 1 < rule->depth)
+                with_column = rule->counts[next * (columns + 1)];
+            else
+                with_column = is_allowed(rule, total + rule->weights[column]);
+            counts[column] = add_counts(counts[column + 1], with_column);
         }
     }
     rule->entries = rule->counts[0];
