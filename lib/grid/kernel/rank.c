@@ -8,12 +8,9 @@ enum { KEYS = 16, CHUNK = 8 /* the columns in sixteen bytes */ };
 
 #if LANES > 2
 
-/* Where the next vector starts. The last steps back to end with the keys, and ranks a few again. */
-INLINE bool next_keys(size_t done, size_t count, size_t *first)
-{
-    *first = MIN(done, count - KEYS);
-    return count >= KEYS && done < count;
-}
+/* Each header below defines a `struct plan` and a `struct sums`, and calls this with its plan. */
+struct plan;
+INLINE size_t rank_vectors(struct plan plan, size_t count, const uint16_t *keys, uint64_t *ranks);
 
 /* AVX2 and AVX-512 have different instructions for lookups, so each has its own rank_by_reach(). */
 #ifdef KERNEL_AVX512
@@ -21,6 +18,37 @@ INLINE bool next_keys(size_t done, size_t count, size_t *first)
 #else
 #include "lib/grid/kernel/rank_avx2.h"
 #endif
+
+/* Ranks KEYS keys, and returns whether all are valid. */
+INLINE bool rank_vector(struct plan plan, const uint16_t *keys, uint64_t *ranks)
+{
+    struct sums sums = {0};
+    size_t first = 0;
+
+    for (; first + CHUNK <= plan.depth; first += CHUNK)
+        add_chunk(&sums, plan, keys, first, CHUNK);
+    if (first < plan.depth)
+        add_chunk(&sums, plan, keys, first, plan.depth % CHUNK);
+    store_ranks(&sums, plan, ranks);
+    end_run(&sums, plan);
+    return are_valid(&sums, plan);
+}
+
+/* Returns how many keys it ranked. It stops before a vector that has an invalid key. */
+INLINE size_t rank_vectors(struct plan plan, size_t count, const uint16_t *keys, uint64_t *ranks)
+{
+    size_t done = 0;
+
+    while (count >= KEYS && done < count) {
+        /* The last vector steps back so that it ends with the keys, and ranks a few again. */
+        const size_t first = MIN(done, count - KEYS);
+
+        if (!rank_vector(plan, keys + first * plan.depth, ranks + first))
+            break;
+        done = first + KEYS;
+    }
+    return done;
+}
 
 #endif
 

@@ -133,50 +133,46 @@ INLINE vi widen(vi words, int half)
                                       : _mm256_castsi256_si128(words));
 }
 
-INLINE bool rank_vector(struct plan plan, const uint16_t *keys, uint64_t *ranks)
+INLINE void store_ranks(const struct sums *sums, struct plan plan, uint64_t *ranks)
 {
-    const size_t lower = plan.planes > 4 ? 3 : plan.planes; /* the planes whose sum fits 32 bits */
-    struct sums sums = {0};
-    size_t first = 0;
+    /* The sum of the lower planes must fit 32 bits. */
+    const size_t lower = plan.planes > 4 ? 3 : plan.planes;
 
-    for (; first + CHUNK <= plan.depth; first += CHUNK)
-        add_chunk(&sums, plan, keys, first, CHUNK);
-    if (first < plan.depth)
-        add_chunk(&sums, plan, keys, first, plan.depth % CHUNK);
     UNROLLED
     for (int quarter = 0; quarter < 4; quarter++) {
-        const vi low = widen(join_planes(sums.planes, lower, quarter / 2), quarter % 2);
+        const vi low = widen(join_planes(sums->planes, lower, quarter / 2), quarter % 2);
         const vi high =
-            widen(join_planes(sums.planes + lower, plan.planes - lower, quarter / 2), quarter % 2);
+            widen(join_planes(sums->planes + lower, plan.planes - lower, quarter / 2), quarter % 2);
 
         _mm256_storeu_si256((void *)(ranks + quarter * LANES), low + (high << 24));
     }
-    end_run(&sums, plan);
-    sums.disorder |=
-        _mm256_subs_epu16(sums.planes[plan.planes - 1], _mm256_set1_epi16(INDEX_BYTE_NOT_KEPT - 1));
-    return _mm256_testz_si256(sums.disorder, sums.disorder);
 }
 
-INLINE size_t rank_vectors(const struct index *index, size_t count, const uint16_t *keys,
-                           uint64_t *ranks, size_t reach, size_t planes, bool just_sorted)
+INLINE bool are_valid(const struct sums *sums, struct plan plan)
+{
+    const vi not_kept = _mm256_subs_epu16(sums->planes[plan.planes - 1],
+                                          _mm256_set1_epi16(INDEX_BYTE_NOT_KEPT - 1));
+    const vi invalid = sums->disorder | not_kept;
+
+    return _mm256_testz_si256(invalid, invalid);
+}
+
+INLINE size_t plan_and_rank(const struct index *index, size_t count, const uint16_t *keys,
+                            uint64_t *ranks, size_t reach, size_t planes, bool just_sorted)
 {
     const struct plan plan = {index->bytes, index->positions, index->depth, index->columns,
                               reach,        planes,           just_sorted};
-    size_t done = 0;
 
-    for (size_t first; next_keys(done, count, &first) &&
-                       rank_vector(plan, keys + first * plan.depth, ranks + first);)
-        done = first + KEYS;
-    return done;
+    return rank_vectors(plan, count, keys, ranks);
 }
 
 INLINE size_t rank_by_kind(const struct index *index, size_t count, const uint16_t *keys,
                            uint64_t *ranks, size_t reach)
 {
     if (index->planes == 4)
-        return index->just_sorted ? rank_vectors(index, count, keys, ranks, reach, 4, true)
-                                  : rank_vectors(index, count, keys, ranks, reach, 4, false);
-    return rank_vectors(index, count, keys, ranks, reach, MOST_PLANES, false);
+        return index->just_sorted ? plan_and_rank(index, count, keys, ranks, reach, 4, true)
+                                  : plan_and_rank(index, count, keys, ranks, reach, 4, false);
+    return plan_and_rank(index, count, keys, ranks, reach, MOST_PLANES, false);
 }
 
 /* On a longer axis, gathers are no faster than plain code. */

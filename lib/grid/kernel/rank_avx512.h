@@ -89,29 +89,28 @@ INLINE void add_chunk(struct sums *sums, struct plan plan, const uint16_t *keys,
     }
 }
 
-INLINE bool rank_vector(struct plan plan, const uint16_t *keys, uint64_t *ranks)
+INLINE void store_ranks(const struct sums *sums, struct plan plan, uint64_t *ranks)
 {
-    struct sums sums = {0};
-    size_t first = 0;
-
-    for (; first + CHUNK <= plan.depth; first += CHUNK)
-        add_chunk(&sums, plan, keys, first, CHUNK);
-    if (first < plan.depth)
-        add_chunk(&sums, plan, keys, first, plan.depth % CHUNK);
     UNROLLED
     for (int half = 0; half < 2; half++) {
-        vi high = vw_half(sums.high, half);
+        vi high = vw_half(sums->high, half);
 
         if (plan.wide)
-            high = (high << INDEX_LOW_BITS) + vw_half(sums.low, half);
+            high = (high << INDEX_LOW_BITS) + vw_half(sums->low, half);
         vi_store(ranks + half * LANES, high);
     }
-    end_run(&sums, plan);
-    return !vw_any_low_half(sums.disorder | (sums.marks | sums.high) >> 31);
 }
 
-INLINE size_t rank_vectors(const struct index *index, size_t count, const uint16_t *keys,
-                           uint64_t *ranks, size_t reach, bool wide, bool halved, bool just_sorted)
+INLINE bool are_valid(const struct sums *sums, struct plan plan)
+{
+    const vw not_kept = (sums->marks | sums->high) >> 31;
+
+    (void)plan;
+    return !vw_any_low_half(sums->disorder | not_kept);
+}
+
+INLINE size_t plan_and_rank(const struct index *index, size_t count, const uint16_t *keys,
+                            uint64_t *ranks, size_t reach, bool wide, bool halved, bool just_sorted)
 {
     const struct plan plan = {index->high,
                               index->low,
@@ -123,24 +122,20 @@ INLINE size_t rank_vectors(const struct index *index, size_t count, const uint16
                               wide,
                               halved,
                               just_sorted};
-    size_t done = 0;
 
-    for (size_t first; next_keys(done, count, &first) &&
-                       rank_vector(plan, keys + first * plan.depth, ranks + first);)
-        done = first + KEYS;
-    return done;
+    return rank_vectors(plan, count, keys, ranks);
 }
 
 INLINE size_t rank_by_kind(const struct index *index, size_t count, const uint16_t *keys,
                            uint64_t *ranks, size_t reach)
 {
     if (!index->just_sorted)
-        return index->low ? rank_vectors(index, count, keys, ranks, reach, true, true, false)
-                          : rank_vectors(index, count, keys, ranks, reach, false, true, false);
+        return index->low ? plan_and_rank(index, count, keys, ranks, reach, true, true, false)
+                          : plan_and_rank(index, count, keys, ranks, reach, false, true, false);
     if (index->low)
-        return rank_vectors(index, count, keys, ranks, reach, true, true, true);
-    return index->halved ? rank_vectors(index, count, keys, ranks, reach, false, true, true)
-                         : rank_vectors(index, count, keys, ranks, reach, false, false, true);
+        return plan_and_rank(index, count, keys, ranks, reach, true, true, true);
+    return index->halved ? plan_and_rank(index, count, keys, ranks, reach, false, true, true)
+                         : plan_and_rank(index, count, keys, ranks, reach, false, false, true);
 }
 
 static size_t rank_by_reach(const struct index *index, size_t count, const uint16_t *keys,
