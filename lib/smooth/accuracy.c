@@ -51,9 +51,11 @@ static bool next_panel(struct lines *lines)
     for (size_t k = 0; k < PANEL; k++) {
         const uint32_t line = MIN(lines->done + k, lines->count - 1);
         const uint32_t width = lines->width, rest = lines->rest, key = line / width;
+        const size_t earlier_runs = key / rest, rest_of_run = key % rest,
+                     within_rank = line % width;
         const double *from =
-            lines->values + key / rest * lines->run->entries * width + line % width;
-        const uint32_t *ranks = lines->ranks + key % rest;
+            lines->values + earlier_runs * lines->run->entries * width + within_rank;
+        const uint32_t *ranks = lines->ranks + rest_of_run;
 
         for (size_t v = 0; v < lines->run->columns; v++)
             lines->panel[v * PANEL + k] = from[(size_t)ranks[v * rest] * width];

@@ -63,8 +63,8 @@ static void add_product(double *sum, const double *quadratic, double constant, d
 static struct piece piece_of(const struct axis *axis, size_t cell)
 {
     const size_t span = MIN(axis->columns, SPLINE_SPAN);
-    const size_t first = MIN(cell ? cell - 1 : 0, axis->columns - span),
-                 interval = first + span - 1;
+    const size_t first = MIN(cell ? cell - 1 : 0, axis->columns - span);
+    const size_t interval = first + span - 1; /* the knot at or before the cell */
     const double start = axis->ascending[cell], width = axis->ascending[cell + 1] - start;
     struct piece piece = {.start = start, .per_width = 1 / width, .first = first};
     double splines[SPLINE_SPAN][SPLINE_SPAN] = {{1}};

@@ -93,7 +93,7 @@ int fit_init(struct fit *fit, const struct plan *plan, const struct source *sour
     }
     if (!series_init(&fit->series, plan, numbers, allowance_of(fit)))
         return fail_memory(error);
-    fit->bytes = series_terms(&fit->series) * sizeof *numbers +
+    fit->bytes = series_row_count(&fit->series) * sizeof *fit->series.coefficients +
                  fit->series.step_ends[plan->movers.count - 1] * sizeof(struct step);
     fit->scratch = series_scratch(&plan->movers, &fit->series, kernels()->lanes);
     return 0;

@@ -108,8 +108,8 @@ static int evaluate_picked(struct job *job, const struct placed_rows *rows, cons
     const struct placed_rows picked = {count, job->intake.width, job->picked_x};
 
     for (size_t i = 0; i < roundup(count, lanes); i++) {
-        const double *from = rows->x + placed_at(rows, lanes, picks[MIN(i, count - 1)]);
-        double *to = job->picked_x + placed_at(&picked, lanes, i);
+        const double *from = rows->x + first_item_at(picks[MIN(i, count - 1)], rows->stride, lanes);
+        double *to = job->picked_x + first_item_at(i, picked.stride, lanes);
 
         for (size_t position = 0; position < picked.stride; position++)
             to[position * lanes] = from[position * lanes];

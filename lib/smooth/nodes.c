@@ -74,26 +74,34 @@ void nodes_free(struct nodes *nodes)
     *nodes = (struct nodes){0};
 }
 
+/* Sets a flag for each node that the series's strips need. Returns how many steps compute those. */
+static size_t mark_needed(const struct nodes *nodes, const struct series *series, uint32_t *needed)
+{
+    const size_t strips = series_strip_count(series), rows = series_row_count(series);
+    size_t steps = 0;
+
+    needed[NODE_ZERO] = needed[NODE_ONE] = true;
+    for (size_t row = 0; row < rows; row++)
+        needed[series->outer[row]] = true;
+    for (size_t s = 0; s < strips; s++)
+        for (size_t k = 0; k < STRIP_WIDTH; k++)
+            needed[series->strips[s].inner[k]] = true;
+    for (size_t s = step_count(nodes); s-- > 0;) {
+        needed[nodes->steps[s].from] |= needed[nodes->steps[s].to];
+        steps += needed[nodes->steps[s].to];
+    }
+    return steps;
+}
+
 bool nodes_give_steps(const struct nodes *nodes, struct series *series)
 {
-    const size_t strips = series->strip_ends[series->outputs - 1];
-    const size_t rows = strips ? series->strips[strips - 1].end : 0;
-    AUTO_FREE uint32_t *numbers =
-        calloc(nodes->count, sizeof *numbers); /* at first: is it needed */
-    size_t needed_steps = 0;
+    const size_t strips = series_strip_count(series), rows = series_row_count(series);
+    AUTO_FREE uint32_t *numbers = calloc(nodes->count, sizeof *numbers);
 
     if (!numbers)
         return false;
-    numbers[NODE_ZERO] = numbers[NODE_ONE] = true;
-    for (size_t row = 0; row < rows; row++)
-        numbers[series->outer[row]] = true;
-    for (size_t s = 0; s < strips; s++)
-        for (size_t k = 0; k < STRIP_WIDTH; k++)
-            numbers[series->strips[s].inner[k]] = true;
-    for (size_t s = step_count(nodes); s-- > 0;) {
-        numbers[nodes->steps[s].from] |= numbers[nodes->steps[s].to];
-        needed_steps += numbers[nodes->steps[s].to];
-    }
+    /* Each node's flag becomes its new number. A node that is not needed gets NODE_ZERO. */
+    const size_t needed_steps = mark_needed(nodes, series, numbers);
     series->node_count = 0;
     for (size_t node = 0; node < nodes->count; node++)
         numbers[node] = numbers[node] ? series->node_count++ : NODE_ZERO;

@@ -49,14 +49,16 @@ static double count_nodes(const struct layout *layout, size_t first, size_t end,
     for (size_t m = first, length = 0; m < end; m++) {
         const size_t position = layout->movers[m];
         const struct group *group = layout_group_at(layout, position);
+        const bool starts_run =
+            m == first || group->ordered || layout_group_at(layout, layout->movers[m - 1]) != group;
 
-        if (m == first || group->ordered ||
-            layout_group_at(layout, layout->movers[m - 1]) != group) {
+        if (starts_run) {
             before = nodes;
             length = 0;
         }
         *steps += nodes * (double)group->axis.columns;
-        nodes = before * multisets(group->axis.columns, ++length);
+        length++;
+        nodes = before * multisets(group->axis.columns, length);
     }
     return nodes;
 }
@@ -245,7 +247,7 @@ static bool list_movers(struct plan *plan)
 /* There is a line for each choice among the four columns of every mover but the first and last. */
 static bool list_lines(struct plan *plan)
 {
-    const size_t between = MAX(plan->movers.count, 2) - 2, count = (size_t)1 << 2 * between;
+    const size_t between = MAX(plan->movers.count, 2) - 2, count = spline_terms(between);
 
     plan->lines = calloc(count, sizeof *plan->lines);
     for (size_t line = 0; plan->lines && line < count; line++)
@@ -304,6 +306,19 @@ void plan_list_ranks(const struct plan *plan, uint64_t start, size_t first, size
     }
 }
 
+/* Merges two sorted keys into one. */
+static void merge_keys(const uint32_t *left, size_t left_length, const uint32_t *right,
+                       size_t right_length, uint32_t *merged)
+{
+    size_t i = 0, j = 0;
+
+    while (i + j < left_length + right_length) {
+        const bool left_is_next = j == right_length || (i < left_length && left[i] < right[j]);
+
+        *merged++ = left_is_next ? left[i++] : right[j++];
+    }
+}
+
 uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t other)
 {
     uint32_t *ranks = calloc(run_keys(run, one) * run_keys(run, other), sizeof *ranks);
@@ -316,15 +331,7 @@ uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t othe
         for (size_t j = 0; j < other; j++)
             right[j] = 0;
         do {
-            for (size_t i = 0, j = 0; i + j < one + other;) {
-                if (j == other || (i < one && left[i] < right[j])) {
-                    merged[i + j] = left[i];
-                    i++;
-                } else {
-                    merged[i + j] = right[j];
-                    j++;
-                }
-            }
+            merge_keys(left, one, right, other, merged);
             ranks[count++] = run_rank(run, merged, one + other);
         } while (run_next(run, right, other));
     } while (run_next(run, left, one));

@@ -20,6 +20,12 @@ enum {
     SAMPLE_ROWS = 1024,
 };
 
+/* A column of the matrix below. */
+struct column {
+    size_t place; /* among the inner nodes */
+    double size;
+};
+
 /* One output's coefficients, as a matrix that is cut into strips. */
 struct matrix {
     const struct plan *plan;
@@ -31,10 +37,7 @@ struct matrix {
     size_t outer_keys, inner_keys; /* of that run */
     uint32_t *merged;              /* its ranks, by those two */
 
-    struct column {
-        size_t place; /* among the inner nodes */
-        double size;
-    } * columns;
+    struct column *columns;
     double (*cells)[STRIP_WIDTH]; /* by strip, then by row */
     uint8_t *grades;              /* the same */
 };
@@ -167,8 +170,7 @@ static void add_output(struct series *series, const struct matrix *matrix, size_
                        size_t most)
 {
     const struct nodes *nodes = matrix->nodes;
-    size_t strips = series->outputs ? series->strip_ends[series->outputs - 1] : 0;
-    size_t rows = strips ? series->strips[strips - 1].end : 0;
+    size_t strips = series_strip_count(series), rows = series_row_count(series);
 
     for (size_t s = 0, cell = 0; s < matrix->strips; s++) {
         const size_t rows_before = rows;
@@ -290,11 +292,4 @@ void series_free(struct series *series)
     free(series->outer);
     free(series->coefficients);
     *series = (struct series){0};
-}
-
-size_t series_terms(const struct series *series)
-{
-    const size_t strips = series->outputs ? series->strip_ends[series->outputs - 1] : 0;
-
-    return strips ? (size_t)series->strips[strips - 1].end * STRIP_WIDTH : 0;
 }

@@ -12,7 +12,4 @@ bool series_init(struct series *series, const struct plan *plan, const double *c
                  double allowance);
 void series_free(struct series *series);
 
-/* How many coefficients it sums for a row. */
-size_t series_terms(const struct series *series);
-
 #endif

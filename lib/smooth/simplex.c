@@ -33,8 +33,12 @@ static int read_vertices(const struct simplices *simplices, const struct source 
         type_decode(layout->type, count * layout->outputs, simplices->entries, simplices->values);
     if (!status && layout->log_values && layout->mover_count)
         status = entries_take_logarithms(layout, count, ranks, simplices->values, error);
-    if (status && error)
-        error->row = MIN(error->row / (terms * lanes) * lanes + error->row % lanes, rows - 1);
+    if (status && error) {
+        /* The error names a place in the stencil, and the caller wants the row. */
+        const size_t vector = error->row / (terms * lanes), lane = error->row % lanes;
+
+        error->row = MIN(vector * lanes + lane, rows - 1);
+    }
     return status;
 }
 
@@ -64,7 +68,7 @@ int simplices_evaluate(const struct simplices *simplices, const struct source *s
         status = read_vertices(simplices, source, rows, error);
     for (size_t output = 0; !status && output < outputs; output++)
         for (size_t row = 0; row < rows; row++) {
-            const size_t first = (row & -lanes) * stencil.terms + (row & (lanes - 1));
+            const size_t first = first_item_at(row, stencil.terms, lanes);
             const double *upper = simplices->values + first * outputs + output;
             double *jet = jets + (row * outputs + output) * stencil.terms;
 

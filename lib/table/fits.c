@@ -56,15 +56,24 @@ static void let_go(struct held_fit *held)
 
 static void take_off_list(struct fits *fits, struct held_fit *held)
 {
-    *(held->older ? &held->older->newer : &fits->oldest) = held->newer;
-    *(held->newer ? &held->newer->older : &fits->newest) = held->older;
+    if (held->older)
+        held->older->newer = held->newer;
+    else
+        fits->oldest = held->newer;
+    if (held->newer)
+        held->newer->older = held->older;
+    else
+        fits->newest = held->older;
 }
 
 static void put_on_list(struct fits *fits, struct held_fit *held)
 {
     held->older = fits->newest;
     held->newer = NULL;
-    *(fits->newest ? &fits->newest->newer : &fits->oldest) = held;
+    if (fits->newest)
+        fits->newest->newer = held;
+    else
+        fits->oldest = held;
     fits->newest = held;
 }
 
@@ -119,7 +128,7 @@ static struct held_fit *hold_cached(struct fits *fits, uint64_t generation,
         return NULL;
     take_off_list(fits, *found);
     put_on_list(fits, *found);
-    ++(*found)->holders;
+    (*found)->holders++;
     return *found;
 }
 

@@ -100,9 +100,12 @@ struct fault KERNEL(arguments)(const struct layout *layout, const struct intake 
             FOR_EACH_RUN (run, layout)
                 if (run->group->rule && run->first == run->group->first)
                     check_rule((struct check){&fault, run->group, row}, x + run->first);
-            FOR_EACH_RUN (run, layout)
+            FOR_EACH_RUN (run, layout) {
+                const bool is_last = run->first + run->depth >= depth;
+
                 finish_run((struct check){&fault, run->group, row}, x + run->first,
-                           run->first + run->depth < depth ? run->depth : width - run->first);
+                           is_last ? width - run->first : run->depth);
+            }
             store_rows(out + row * width, x, intake->count - row, width);
         }
     }

@@ -52,8 +52,9 @@ INLINE vi nearest_evenly(const struct axis *axis, vd x)
 INLINE struct place locate_evenly(const struct axis *axis, vd x)
 {
     const int bits = axis->fraction_bits;
-    const vd cells = in_cells(axis, x),
-             inner = vd_min(cells, vd_set(axis->snap + (double)(int64_t)(axis->columns - 2)));
+    const vd cells = in_cells(axis, x);
+    const double last_cell = axis->snap + (double)(int64_t)(axis->columns - 2);
+    const vd inner = vd_min(cells, vd_set(last_cell));
     const vi fraction = (vi)cells - (vi)cut_fraction(axis, inner);
 
     return (struct place){whole_cells(axis, inner),
@@ -146,7 +147,10 @@ INLINE void take_point(struct check check, vd *x, size_t i, vi column, size_t re
         point = vd_lookup(axis->ascending, column, reach);
         tolerance = vd_lookup(axis->tolerance, column, reach);
     } else {
-        point = axis->near + axis->width * ((vd)(column + (vi)vd_set(0x1p52)) - 0x1p52);
+        /* The inverse of vd_to_index(), since not every path can convert an integer. */
+        const vd cells = (vd)(column + (vi)vd_set(0x1p52)) - 0x1p52;
+
+        point = axis->near + axis->width * cells;
         tolerance = vd_set(axis->even_tolerance);
     }
     require(check, vd_at_most(vd_abs(argument - point), tolerance), FAULT_OFF_GRID, argument);

@@ -227,7 +227,7 @@ INLINE unsigned solve_finely(const struct ratios *a, size_t length, size_t half,
         u = vd_select(settled, u, vd_min(u - step * M_LOG2E, 0.125 * u));
         settled = vd_less(vd_select(settled, vd_set(-1), vd_select(small, u, vd_set(0))),
                           vd_set(NEAREST_ROOT));
-        if (vm_bits(settled) == (1U << LANES) - 1)
+        if (vm_bits(settled) == ALL_LANES)
             break;
     }
     *root = u;
@@ -251,9 +251,9 @@ INLINE void solve(struct ratios *a, size_t count, const double *rows, size_t len
         u *= lead[half];
         exp2_fine(&u, 1, precise);
         vd_store_part(values + first, u, count - first);
-        for (unsigned rest = ~settled & ((1U << MIN(LANES, count - first)) - 1); rest;
-             rest &= rest - 1) {
-            size_t row = first + __builtin_ctz(rest);
+        const unsigned with_rows = (1U << MIN(LANES, count - first)) - 1;
+        for (unsigned unsettled = ~settled & with_rows; unsettled; unsettled &= unsettled - 1) {
+            const size_t row = first + __builtin_ctz(unsettled);
 
             values[row] = exp(luce_plain(rows + row * length, length, base, sign));
         }

@@ -43,7 +43,8 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
         for (size_t i = 0; i < MIN(given, depth); i++)
             x[i] = group->lead == RANKFS_LEAD_SUBTRACT ? x[i] - first : x[i] / lead;
     }
-    if (!is_valid || !(group->pinned ? x[0][0] == near : x[0][0] >= near))
+    const bool starts_in_range = group->pinned ? x[0][0] == near : x[0][0] >= near;
+    if (!is_valid || !starts_in_range)
         return false;
     if (group->tail == RANKFS_TAIL_STRICT)
         return given == depth && x[depth - 1][0] <= far;
@@ -216,15 +217,21 @@ INLINE bool sum_vertices(struct simplex *simplex, const struct layout *layout,
     }
 }
 
+/* Whether this file handles such a row, on such a grid, by this method. */
 INLINE bool is_usual(const struct layout *layout, enum rankfs_method method, size_t length)
 {
     const struct run *last = layout->runs + layout->run_count - 1;
 
-    return length <= LONGEST && layout->index.depth <= LONGEST && length > last->first &&
-           ((!last->group->ordered && !last->group->rule) || length == layout->index.depth) &&
-           !layout->each && !layout->restore && !layout->index.halved && !layout->has_logarithms &&
-           !layout->log_values && !method_is_smooth(method) && method != RANKFS_QUADRATIC &&
-           (method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64));
+    if (length > LONGEST || layout->index.depth > LONGEST || length <= last->first)
+        return false;
+    if ((last->group->ordered || last->group->rule) && length != layout->index.depth)
+        return false;
+    if (layout->each || layout->restore || layout->index.halved || layout->has_logarithms ||
+        layout->log_values)
+        return false;
+    if (method_is_smooth(method) || method == RANKFS_QUADRATIC)
+        return false;
+    return method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64);
 }
 
 INLINE bool answer_row(const struct layout *layout, const struct at_hand *entries,
@@ -238,7 +245,7 @@ INLINE bool answer_row(const struct layout *layout, const struct at_hand *entrie
         return false;
     simplex.rank = simplex.movers = 0;
     FOR_EACH_RUN (run, layout) {
-        const size_t given = run + 1 < end_ ? run->depth : length - run->first;
+        const size_t given = run + 1 < end_of_runs ? run->depth : length - run->first;
 
         if (!plain && run->group->rule) {
             if (!add_ruled_group(&simplex, layout, run, method, arguments + run->first, x))

@@ -43,11 +43,12 @@ static inline size_t rank_keys(const struct index *index, size_t count, const ui
         int32_t previous = 0;
 
 #pragma GCC unroll 4
-        for (size_t i = 0; i < depth; previous = keys[i++]) {
+        for (size_t i = 0; i < depth; i++) {
             if (keys[i] + (just_sorted ? 0 : slack[i]) < previous || keys[i] >= columns)
                 return k;
             sum += high[i * pitch + keys[i]];
             rank += wide ? index->offsets[i * columns + keys[i]] : 0;
+            previous = keys[i];
         }
         /* The offsets of kept columns never add up to INDEX_NOT_KEPT. */
         if (sum >= INDEX_NOT_KEPT || (!just_sorted && index->limited && !is_possible(index, keys)))

@@ -119,12 +119,11 @@ INLINE bool is_inside(struct check check, const struct treatment *treatment, con
 {
     /* a pinned first was just set to NEAR, so check the second too */
     const size_t second = treatment->used > 1;
-    const vm low = vm_and(vd_at_most(vd_set(treatment->near), x[0]),
-                          vd_at_most(vd_set(treatment->near), x[second]));
+    const vd near = vd_set(treatment->near), far = vd_set(treatment->far);
+    const vm from_near = vm_and(vd_at_most(near, x[0]), vd_at_most(near, x[second]));
+    const vm up_to_far = vd_at_most(x[treatment->used - 1], far);
 
-    return vm_bits(vm_and(low, vd_at_most(x[treatment->used - 1], vd_set(treatment->far)))) ==
-               ALL_LANES &&
-           !check.fault->kind;
+    return vm_bits(vm_and(from_near, up_to_far)) == ALL_LANES && !check.fault->kind;
 }
 
 /* Applies `lead` and `tail` to a sorted run, checks its ends, and clamps it to the axis. */
@@ -208,8 +207,9 @@ INLINE bool take_if_inside(const struct chunk *chunk, const vd *raw, size_t posi
 
     for (size_t at = 0, stride = chunk->stride, end = chunk->vectors * stride; at < end;
          at += stride) {
-        const vd argument = x[at] = raw[at] * treatment->sign;
+        const vd argument = raw[at] * treatment->sign;
 
+        x[at] = argument;
         inner = vm_and(inner, vm_and(vd_at_most(near, argument), vd_at_most(argument, far)));
     }
     return vm_bits(inner) == ALL_LANES;
@@ -243,8 +243,8 @@ void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake)
                   intake->count - row, length, 1, 2 * intake->chunk);
     for (size_t r = 0, start = 0; r < runs; start += intake->given[r++]) {
         const struct run *run = &chunk->layout->runs[r];
-        struct treatment treatment = treatment_of(
-            run->group, intake->given[r], r + 1 < runs ? run->depth : intake->width - run->first);
+        const size_t width = r + 1 < runs ? run->depth : intake->width - run->first;
+        const struct treatment treatment = treatment_of(run->group, intake->given[r], width);
 
         if (runs == 1)
             prepare_run(chunk, intake, run, treatment, 0, true, true);

@@ -107,10 +107,11 @@ INLINE struct chunk chunk_at(const struct layout *layout, const struct intake *i
                           fault};
 }
 
+/* The loop's body may use `end_of_runs`, which points just past the last run. */
 // NOLINTBEGIN(bugprone-macro-parentheses): `run` is a name
-#define FOR_EACH_RUN(run, layout)                                                               \
-    for (const struct run *run = (layout)->runs, *end_ = run + (layout)->run_count; run < end_; \
-         run++)
+#define FOR_EACH_RUN(run, layout)                                                          \
+    for (const struct run *run = (layout)->runs, *end_of_runs = run + (layout)->run_count; \
+         run < end_of_runs; run++)
 // NOLINTEND(bugprone-macro-parentheses)
 
 INLINE void exchange(vd *order, size_t i, size_t j)

@@ -69,10 +69,13 @@ struct placed_rows {
     const double *x;
 };
 
-/* Where a row's first argument is. The others follow at every `lanes`, which is a power of two. */
-static inline size_t placed_at(const struct placed_rows *rows, size_t lanes, size_t row)
+/*
+ * Where a row's first item is, in an array of vectors that has `items` for each row. Its other
+ * items follow at every `lanes`, which is a power of two.
+ */
+static inline size_t first_item_at(size_t row, size_t items, size_t lanes)
 {
-    return (row & -lanes) * rows->stride + (row & (lanes - 1));
+    return (row & -lanes) * items + (row & (lanes - 1));
 }
 
 /* A spline's coefficients by rank, one output after another. */
@@ -121,15 +124,34 @@ struct series {
     double (*coefficients)[STRIP_WIDTH];
 };
 
+static inline size_t series_strip_count(const struct series *series)
+{
+    return series->outputs ? series->strip_ends[series->outputs - 1] : 0;
+}
+
+/* The rows of all its strips together. */
+static inline size_t series_row_count(const struct series *series)
+{
+    const size_t strips = series_strip_count(series);
+
+    return strips ? series->strips[strips - 1].end : 0;
+}
+
 static inline size_t jet_size(size_t movers, int order)
 {
     return 1 + (order >= 1 ? movers : 0) + (order >= 2 ? movers * movers : 0);
 }
 
+/* How many coefficients are near a row: SPLINE_SPAN to the power of `movers`. */
+static inline size_t spline_terms(size_t movers)
+{
+    return (size_t)1 << 2 * movers;
+}
+
 /* The bytes of scratch that each kernel needs, aligned for any vector. */
 static inline size_t spline_scratch(const struct movers *movers)
 {
-    return (3 * sizeof(double) << 2 * movers->count) + 256;
+    return 3 * sizeof(double) * spline_terms(movers->count) + 256;
 }
 
 static inline size_t series_scratch(const struct movers *movers, const struct series *series,

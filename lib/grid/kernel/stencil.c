@@ -11,7 +11,9 @@ INLINE vi nearest_kept(const struct axis *axis, int64_t stride, vd x, vi cell, v
                        size_t reach)
 {
     const vi last = vi_set((int64_t)axis->columns - 1);
-    vi below = cell & -stride, above = below + stride, least = (previous + (stride - 1)) & -stride;
+    const vi below = cell & -stride; /* a stride is a power of two */
+    vi above = below + stride;
+    vi least = (previous + (stride - 1)) & -stride;
 
     above = vi_select(vi_less(above, last), above, last);
     least = vi_select(vi_less(least, last), least, last);
@@ -32,12 +34,12 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
     struct moving_positions moving = moving_positions_of(chunk.layout, run);
     const struct axis *axis = &moving.axis;
     const struct position *positions = chunk.layout->index.positions;
-    vi columns[KERNEL_MOST_CHUNK / LANES]; /* the latest of each vector */
+    vi previous[KERNEL_MOST_CHUNK / LANES]; /* by vector: the column of the position before */
 
     if (on_grid)
         moving.axis = run->group->axis;
     for (size_t v = 0; !evenly && v < chunk.vectors; v++)
-        columns[v] = vi_set(0);
+        previous[v] = vi_set(0);
     for (size_t i = moving.first; i < moving.end; i++) {
         const uint64_t *offsets = offsets_at(&moving, i);
         const int64_t stride = positions[i].stride, step = (int64_t)positions[i].step;
@@ -49,10 +51,12 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
             if (evenly)
                 column = nearest_evenly(axis, x[i]);
             else if (stride > 1)
-                column = columns[v] = nearest_kept(
-                    axis, stride, x[i], locate(axis, x[i], reach).cell, columns[v], reach);
+                column = nearest_kept(axis, stride, x[i], locate(axis, x[i], reach).cell,
+                                      previous[v], reach);
             else
-                column = columns[v] = nearer(locate(axis, x[i], reach));
+                column = nearer(locate(axis, x[i], reach));
+            if (!evenly)
+                previous[v] = column;
             if (step)
                 terms.ranks[v * terms.count] += column * step;
             else
@@ -94,9 +98,9 @@ INLINE void round_runs(const struct chunk *chunk, const struct terms *terms,
     for (size_t v = 0; v < chunk->vectors; v++)
         terms->ranks[v * terms->count] = vi_set(0);
     FOR_EACH_RUN (run, chunk->layout) {
-        const bool evenly =
-            (method == RANKFS_ONGRID ? &run->group->axis : group_scale(run->group))->even_scale &&
-            !run->group->halved;
+        const struct axis *axis =
+            method == RANKFS_ONGRID ? &run->group->axis : group_scale(run->group);
+        const bool evenly = axis->even_scale && !run->group->halved;
 
         if (run->group->rule && apply_rule(chunk, terms, run, method))
             continue;

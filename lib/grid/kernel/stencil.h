@@ -43,11 +43,17 @@ INLINE const uint64_t *offsets_at(const struct moving_positions *moving, size_t 
 }
 
 /* Calls `function` with these arguments, and then the least constant reach that covers all axes. */
-#define BY_REACH(layout, method, ...)                                       \
-    (LANES > 2 && (layout)->index.columns <= 8    ? method(__VA_ARGS__, 8)  \
-     : LANES > 4 && (layout)->index.columns <= 16 ? method(__VA_ARGS__, 16) \
-     : LANES > 4 && (layout)->index.columns <= 32 ? method(__VA_ARGS__, 32) \
-                                                  : method(__VA_ARGS__, ANY_REACH))
+#define BY_REACH(layout, function, ...)                      \
+    do {                                                     \
+        if (LANES > 2 && (layout)->index.columns <= 8)       \
+            function(__VA_ARGS__, 8);                        \
+        else if (LANES > 4 && (layout)->index.columns <= 16) \
+            function(__VA_ARGS__, 16);                       \
+        else if (LANES > 4 && (layout)->index.columns <= 32) \
+            function(__VA_ARGS__, 32);                       \
+        else                                                 \
+            function(__VA_ARGS__, ANY_REACH);                \
+    } while (0)
 
 /* Both expect term 0 to hold the share of the rank that is not interpolated. */
 void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms);
