@@ -4,12 +4,28 @@ if not check.found()
 endif
 
 suite = declare_dependency(
-  link_with: static_library('suite', 'unit/suite.c', dependencies: [check, core_dependency]),
+  link_with: static_library(
+    'suite',
+    ['unit/formulas.c', 'unit/mix.c', 'unit/suite.c'],
+    dependencies: [check, core_dependency],
+  ),
   dependencies: [check, core_dependency],
 )
 
 # These go through the kernels, so they run on each vector path that the processor has.
-foreach name : ['answers', 'builtin', 'groups', 'index', 'lookup', 'rules', 'smooth', 'table']
+foreach name : [
+  'answers',
+  'builtin',
+  'fits',
+  'groups',
+  'index',
+  'lookup',
+  'mixtures',
+  'rules',
+  'smooth',
+  'table',
+  'tolerance',
+]
   program = executable(name, 'unit' / name + '.c', dependencies: suite)
   foreach path : kernel_paths.keys()
     test(name + '-' + path, program, env: {'RANKFS_ISA': path}, suite: 'unit', timeout: 600)

@@ -1,26 +1,9 @@
 /* Grids of several groups against brute force, through the public interface. */
 #include <math.h>
 
-#include "tests/unit/suite.h"
+#include "tests/unit/mix.h"
 
-enum { MOST_GROUPS = 4, DEEPEST = 12, MOST_KEYS = 30000, ROWS = 70 };
-
-struct mix {
-    struct rankfs_group groups[MOST_GROUPS];
-    size_t count, depth;
-    const struct rankfs_group *at[DEEPEST]; /* by position */
-    size_t first[DEEPEST];                  /* of the position's group */
-};
-
-static void list_positions(struct mix *mix)
-{
-    mix->depth = 0;
-    for (size_t g = 0; g < mix->count; g++)
-        for (size_t i = 0, first = mix->depth; i < mix->groups[g].depth; i++, mix->depth++) {
-            mix->at[mix->depth] = &mix->groups[g];
-            mix->first[mix->depth] = first;
-        }
-}
+enum { MOST_KEYS = 30000, ROWS = 70 };
 
 /* Multisets, ordered arguments, sets and limited multisets, on axes of either direction. */
 static void draw_mix(struct mix *mix, size_t most_columns)
@@ -28,7 +11,7 @@ static void draw_mix(struct mix *mix, size_t most_columns)
     double size;
 
     do {
-        mix->count = 1 + random_below(MOST_GROUPS);
+        mix->count = 1 + random_below(MIX_MOST_GROUPS);
         size = 1;
         for (struct rankfs_group *group = mix->groups; group < mix->groups + mix->count; group++) {
             const size_t kind = random_below(6), columns = 2 + random_below(most_columns - 1);
@@ -49,8 +32,6 @@ static void draw_mix(struct mix *mix, size_t most_columns)
     } while (size > MOST_KEYS);
     list_positions(mix);
 }
-
-enum verdict { NO_KEY, IMPOSSIBLE, KEY };
 
 static enum verdict judge(const struct mix *mix, const uint16_t *key)
 {
@@ -113,12 +94,6 @@ static int compute_affine(const struct rankfs_batch *batch)
         batch->values[row] = affine(mix, x);
     }
     return 0;
-}
-
-static int compute_copy(const struct rankfs_batch *batch)
-{
-    memcpy(batch->values, batch->arguments, batch->count * batch->depth * sizeof *batch->values);
-    return batch->outputs != batch->depth;
 }
 
 static struct rankfs_table *open_mix(struct mix *mix, bool each, unsigned flags)
@@ -314,11 +289,6 @@ START_TEST(nearest_rounds_each_group_by_itself)
     }
 }
 END_TEST
-
-#define GROUP(...)                               \
-    {                                            \
-        sizeof(struct rankfs_group), __VA_ARGS__ \
-    }
 
 static const struct {
     struct rankfs_group groups[2];

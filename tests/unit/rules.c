@@ -3,34 +3,9 @@
 
 #include "lib/grid/sweep.h"
 #include "lib/table/table.h"
-#include "tests/unit/suite.h"
+#include "tests/unit/mix.h"
 
-enum { MOST_GROUPS = 3, DEEPEST = 15, WIDEST = 9, MOST_VECTORS = 140000, ROWS = 45 };
-
-struct mix {
-    struct rankfs_group groups[MOST_GROUPS];
-    double points[MOST_GROUPS][WIDEST];
-    size_t count, depth;
-    const struct rankfs_group *at[DEEPEST]; /* by position */
-    size_t first[DEEPEST];                  /* of the position's group */
-};
-
-static void list_positions(struct mix *mix)
-{
-    mix->depth = 0;
-    for (size_t g = 0; g < mix->count; g++)
-        for (size_t i = 0, first = mix->depth; i < mix->groups[g].depth; i++, mix->depth++) {
-            mix->at[mix->depth] = &mix->groups[g];
-            mix->first[mix->depth] = first;
-        }
-}
-
-static double point(const struct rankfs_group *group, size_t column)
-{
-    const double step = (group->range[1] - group->range[0]) / (double)(group->columns - 1);
-
-    return group->points ? group->points[column] : group->range[0] + step * (double)column;
-}
+enum { MOST_GROUPS = 3, WIDEST = 9, MOST_VECTORS = 140000, ROWS = 45 };
 
 /* Even, by ones or by tenths, or else uneven whole numbers. Each may run either way. */
 static void draw_axis(struct rankfs_group *group, double *points)
@@ -68,22 +43,24 @@ static void draw_group(struct rankfs_group *group, double *points)
         group->depth = MIN(group->depth, group->repeats * group->columns);
     group->has_sum = random_below(3) > 0;
     for (size_t i = 0; group->has_sum && i < group->depth; i++)
-        group->sum[0] = group->sum[1] += point(group, random_below(group->columns));
+        group->sum[0] = group->sum[1] += group_point(group, random_below(group->columns));
     if (group->has_sum && random_below(2)) {
         group->sum[0] -= 0.25 * (double)random_below(12);
         group->sum[1] += 0.25 * (double)random_below(12);
     }
 }
 
+/* A mix may point into `points`, so it lasts only until the next is drawn. */
 static void draw_mix(struct mix *mix)
 {
+    static double points[MOST_GROUPS][WIDEST];
     double vectors;
 
     do {
         mix->count = 1 + random_below(MOST_GROUPS);
         vectors = 1;
         for (size_t g = 0; g < mix->count; g++) {
-            draw_group(&mix->groups[g], mix->points[g]);
+            draw_group(&mix->groups[g], points[g]);
             vectors *= pow((double)mix->groups[g].columns, (double)mix->groups[g].depth);
         }
     } while (vectors > MOST_VECTORS);
@@ -91,8 +68,6 @@ static void draw_mix(struct mix *mix)
 }
 
 /* A multiset with limited repeats and no sum leaves its impossible keys their ranks. */
-enum verdict { NO_KEY, IMPOSSIBLE, KEY };
-
 static enum verdict judge_group(const struct rankfs_group *group, const uint32_t *columns)
 {
     bool too_often = false;
@@ -106,7 +81,7 @@ static enum verdict judge_group(const struct rankfs_group *group, const uint32_t
         for (size_t k = 0; k <= i; k++)
             same += columns[k] == columns[i];
         too_often |= group->repeats && same > group->repeats;
-        sum += point(group, columns[i]);
+        sum += group_point(group, columns[i]);
     }
     if (group->has_sum && (sum < group->sum[0] - 1e-9 || sum > group->sum[1] + 1e-9))
         return NO_KEY;
@@ -146,24 +121,10 @@ static size_t enumerate(const struct mix *mix)
     }
 }
 
-static int compute_copy(const struct rankfs_batch *batch)
-{
-    memcpy(batch->values, batch->arguments, batch->count * batch->depth * sizeof *batch->values);
-    return 0;
-}
-
-static struct rankfs_grid grid_of(const struct mix *mix)
-{
-    return (struct rankfs_grid){
-        sizeof(struct rankfs_grid), .callback = compute_copy, .outputs = mix->depth,
-        .type = RANKFS_FLOAT64,     .store = "none",          .groups = mix->groups,
-        .group_count = mix->count};
-}
-
 static bool has_points_of(const struct mix *mix, const double *row, const uint32_t *key)
 {
     for (size_t i = 0; i < mix->depth; i++)
-        if (!(fabs(row[i] - point(mix->at[i], key[i])) < 1e-9))
+        if (!(fabs(row[i] - group_point(mix->at[i], key[i])) < 1e-9))
             return false;
     return true;
 }
@@ -232,7 +193,7 @@ static int compare_columns(const void *one, const void *other)
 static void write_row(const struct mix *mix, const uint32_t *key, double *row)
 {
     for (size_t i = 0; i < mix->depth; i++)
-        row[i] = point(mix->at[i], key[i]);
+        row[i] = group_point(mix->at[i], key[i]);
     for (size_t i = 0; i < mix->depth; i += mix->at[i]->depth)
         if (!mix->at[i]->ordered)
             shuffle(row + i, mix->at[i]->depth);
@@ -316,7 +277,7 @@ static void check_padding(struct rankfs_table *table, const struct mix *mix, siz
     memcpy(key, keys[random_below(count)], sizeof key);
     key[depth - 1] = last->columns - 1;
     for (size_t i = 0; i < depth; i++)
-        row[i] = point(mix->at[i], key[i]);
+        row[i] = group_point(mix->at[i], key[i]);
     const bool valid = last->tail == RANKFS_TAIL_PAD && judge(mix, key) == KEY;
     const int status = rankfs_eval(table, 1, row, depth - 1, value, depth, RANKFS_ONGRID, NULL);
     ck_assert(valid ? !status && has_points_of(mix, value, key) : status == -EDOM);
@@ -354,10 +315,6 @@ START_TEST(random_mixes_agree_with_brute_force)
 }
 END_TEST
 
-#define GROUP(...)                               \
-    {                                            \
-        sizeof(struct rankfs_group), __VA_ARGS__ \
-    }
 #define COUNTS(total, parts)                                                       \
     .columns = (total) + 1, .depth = (parts), .range = {0, (total)}, .has_sum = 1, \
     .sum = {(total), (total)}
@@ -441,123 +398,10 @@ START_TEST(the_longest_axis_has_every_point)
 }
 END_TEST
 
-static double affine(const double *x, size_t depth)
-{
-    double sum = 3;
-
-    for (size_t i = 0; i < depth; i++)
-        sum += x[i] * sqrt(2 + (double)i);
-    return sum;
-}
-
-static int compute_affine(const struct rankfs_batch *batch)
-{
-    for (size_t row = 0; row < batch->count; row++)
-        batch->values[row] = affine(batch->arguments + row * batch->depth, batch->depth);
-    return 0;
-}
-
-/* One or two mixtures, and perhaps an ordinary argument among them. */
-static void draw_mixtures(struct mix *mix)
-{
-    static const double wholes[] = {1, 100, 0.3, 7};
-
-    mix->count = 1 + random_below(2);
-    for (size_t g = 0; g < mix->count; g++) {
-        const double whole = wholes[random_below(COUNT_OF(wholes))];
-        const size_t columns = 2 + random_below(10);
-        const double least =
-            random_below(2) ? whole : whole * (double)random_below(columns) / (double)(columns - 1);
-
-        mix->groups[g] = (struct rankfs_group)GROUP(.columns = columns,
-                                                    .depth = 1 + random_below(6 / mix->count),
-                                                    .range = {0, whole}, .ordered = 1, .has_sum = 1,
-                                                    .sum = {least, whole});
-    }
-    if (random_below(2)) {
-        const size_t g = random_below(++mix->count);
-
-        mix->groups[mix->count - 1] = mix->groups[g];
-        mix->groups[g] = (struct rankfs_group)GROUP(.columns = 4, .depth = 1, .range = {0, 2});
-    }
-    list_positions(mix);
-}
-
-/* Many shares are 0 or alike, so that rows fall on faces, edges and corners. */
-static void draw_shares(const struct rankfs_group *group, double *x)
-{
-    const double low = group->has_sum ? group->sum[0] : 0, high = group->range[1];
-    const double along = random_below(2) ? random_unit() : (double)random_below(2);
-    double total = 0;
-
-    while (total == 0)
-        for (size_t i = 0; i < group->depth; i++) {
-            x[i] = random_below(2) ? random_unit() : (double)random_below(2);
-            total += x[i];
-        }
-    for (size_t i = 0; i < group->depth; i++)
-        x[i] *= (low + along * (high - low)) / total;
-}
-
-/* A vertex that is no key would have another key's rank, or none, and so a wrong value. */
-START_TEST(linear_on_mixtures_is_exact_for_an_affine_function)
-{
-    for (int trial = 0; trial < 300; trial++) {
-        double rows[ROWS * DEEPEST] = {0}, values[ROWS], alone;
-        struct rankfs_error error;
-        struct mix mix = {0};
-        size_t wrong = 0;
-
-        draw_mixtures(&mix);
-        struct rankfs_grid grid = grid_of(&mix);
-        grid.callback = compute_affine;
-        grid.outputs = 1;
-        struct rankfs_table *table = open_grid(grid, _i ? RANKFS_PRELOAD : 0);
-        const size_t depth = mix.depth;
-        for (size_t i = 0; i < ROWS * depth; i += mix.at[i % depth]->depth)
-            draw_shares(mix.at[i % depth], rows + i);
-        assert_ok(rankfs_eval(table, ROWS, rows, depth, values, 1, RANKFS_LINEAR, &error), error);
-        for (size_t row = 0; row < ROWS; row++) {
-            wrong += !(fabs(values[row] - affine(rows + row * depth, depth)) < 1e-9);
-            wrong +=
-                rankfs_eval(table, 1, rows + row * depth, depth, &alone, 1, RANKFS_LINEAR, NULL) ||
-                alone != values[row];
-        }
-        ck_assert_uint_eq(wrong, 0);
-        rankfs_close(table);
-    }
-}
-END_TEST
-
-START_TEST(nearest_rounds_a_mixture_by_no_more_than_a_cell)
-{
-    for (int trial = 0; trial < 300; trial++) {
-        double rows[ROWS * DEEPEST] = {0}, values[ROWS * DEEPEST];
-        struct rankfs_error error;
-        struct mix mix = {0};
-        size_t wrong = 0;
-
-        draw_mixtures(&mix);
-        struct rankfs_table *table = open_grid(grid_of(&mix), _i ? RANKFS_PRELOAD : 0);
-        const size_t depth = mix.depth;
-        for (size_t i = 0; i < ROWS * depth; i += mix.at[i % depth]->depth)
-            draw_shares(mix.at[i % depth], rows + i);
-        assert_ok(rankfs_eval(table, ROWS, rows, depth, values, depth, RANKFS_NEAREST, &error),
-                  error);
-        for (size_t i = 0; i < ROWS * depth; i++)
-            wrong += !(fabs(values[i] - rows[i]) <= point(mix.at[i % depth], 1) + 1e-9);
-        ck_assert_uint_eq(wrong, 0);
-        rankfs_close(table);
-    }
-}
-END_TEST
-
 void test_cases(TCase *cases)
 {
     tcase_add_test(cases, random_mixes_agree_with_brute_force);
     tcase_add_loop_test(cases, published_sizes_come_out, 0, COUNT_OF(published));
     tcase_add_loop_test(cases, a_vast_sum_is_refused, 0, 2);
     tcase_add_test(cases, the_longest_axis_has_every_point);
-    tcase_add_loop_test(cases, linear_on_mixtures_is_exact_for_an_affine_function, 0, 2);
-    tcase_add_loop_test(cases, nearest_rounds_a_mixture_by_no_more_than_a_cell, 0, 2);
 }
