@@ -43,8 +43,7 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
         for (size_t i = 0; i < MIN(given, depth); i++)
             x[i] = group->lead == RANKFS_LEAD_SUBTRACT ? x[i] - first : x[i] / lead;
     }
-    const bool starts_in_range = group->pinned ? x[0][0] == near : x[0][0] >= near;
-    if (!is_valid || !starts_in_range)
+    if (!is_valid || !(group->pinned ? x[0][0] == near : x[0][0] >= near))
         return false;
     if (group->tail == RANKFS_TAIL_STRICT)
         return given == depth && x[depth - 1][0] <= far;
@@ -222,16 +221,15 @@ INLINE bool is_usual(const struct layout *layout, enum rankfs_method method, siz
 {
     const struct run *last = layout->runs + layout->run_count - 1;
 
-    if (length > LONGEST || layout->index.depth > LONGEST || length <= last->first)
-        return false;
-    if ((last->group->ordered || last->group->rule) && length != layout->index.depth)
-        return false;
-    if (layout->each || layout->restore || layout->index.halved || layout->has_logarithms ||
-        layout->log_values)
-        return false;
-    if (method_is_smooth(method) || method == RANKFS_QUADRATIC)
-        return false;
-    return method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64);
+    return length <= LONGEST && layout->index.depth <= LONGEST && length > last->first &&
+           /* Only a sorted group with no rule may be short, or have arguments to spare. */
+           ((!last->group->ordered && !last->group->rule) || length == layout->index.depth) &&
+           /* These settings need steps that only the batch code has. */
+           !layout->each && !layout->restore && !layout->index.halved && !layout->has_logarithms &&
+           !layout->log_values &&
+           /* So does any interpolation but `linear` on one float. */
+           !method_is_smooth(method) && method != RANKFS_QUADRATIC &&
+           (method != RANKFS_LINEAR || (layout->outputs == 1 && layout->type <= RANKFS_FLOAT64));
 }
 
 INLINE bool answer_row(const struct layout *layout, const struct at_hand *entries,

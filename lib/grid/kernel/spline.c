@@ -79,7 +79,7 @@ INLINE void contract(struct window window, const struct place_in_spline *places,
                      double *gradient)
 {
     const quad *last = places[count - 1].by_order + (raised == count - 1);
-    size_t lines = count > 1 ? spline_terms(count - 2) : 1;
+    size_t lines = count > 1 ? (size_t)1 << 2 * (count - 2) : 1; /* SPLINE_SPAN ^ (count - 2) */
     /* by_slope[m] is `sums` differentiated by mover m */
     quad *by_slope[SPLINE_MOST_MOVERS], *unused = sums + lines;
 
@@ -173,7 +173,7 @@ struct spline_job {
 INLINE void store_sorted_row(const struct spline_job *job, const struct place_in_spline *places,
                              size_t count, int order, double *jets)
 {
-    const size_t size = spline_terms(count);
+    const size_t size = (size_t)1 << 2 * count; /* SPLINE_SPAN ^ count */
     const struct mover *movers = job->movers->each;
     double *copy = job->scratch, *sums = copy + size;
     uint32_t *ranks = (uint32_t *)(sums + size);
