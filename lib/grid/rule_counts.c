@@ -3,6 +3,7 @@
 
 #include "lib/base/error.h"
 #include "lib/base/number.h"
+#include "lib/grid/index.h"
 #include "lib/grid/rule_state.h"
 
 /*
@@ -40,7 +41,7 @@ static uint64_t is_allowed(const struct rule *rule, uint64_t total)
 static int list_total_offsets(struct rule *rule, struct rankfs_error *error)
 {
     // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): the depth is at least 1
-    rule->offsets = calloc(rule->depth * (rule->high + 2), sizeof *rule->offsets);
+    rule->offsets = calloc(rule->depth * (rule->high + 2) + TABLE_SLACK, sizeof *rule->offsets);
     if (!rule->offsets)
         return fail_memory(error);
 

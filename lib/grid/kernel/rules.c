@@ -7,6 +7,10 @@
 
 #include "lib/grid/kernel/cell_search.h"
 
+enum {
+    SHORT_REACH = 32
+}; /* the longest table that AVX-512 can permute, and need not gather from */
+
 /* A group's share of some ranks. It means nothing in a lane that is not `fine`. */
 struct share {
     vi rank;
@@ -37,7 +41,8 @@ INLINE vi count_at(const uint64_t *counts, vi index)
 /* Sums of counts may wrap round, which is defined only for unsigned lanes. */
 typedef uint64_t wrapping __attribute__((vector_size(sizeof(vi))));
 
-INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns)
+/* `reach` is a constant, and no less than the offsets that one position has. */
+INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns, size_t reach)
 {
     const size_t pitch = rule->high + 2, depth = rule->depth;
     const uint64_t *offsets = rule->offsets;
@@ -46,8 +51,11 @@ INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns)
 
     for (size_t i = 0; i < depth; i++, offsets += pitch) {
         total += columns[i];
-        rank +=
-            (wrapping)count_at(offsets, vi_where(vi_less(total, vi_set((int64_t)pitch)), total));
+
+        /* A total that is too high has no offset. Its lane reads the first, and is refused below.
+         */
+        const vi in_table = vi_where(vi_less(total, vi_set((int64_t)pitch)), total);
+        rank += (wrapping)vi_lookup(offsets, in_table, reach);
     }
     return (struct share){(vi)rank, is_between(total, rule->low, rule->high)};
 }
@@ -145,8 +153,10 @@ INLINE struct share rank_columns(const struct rule *rule, const vi *columns)
 {
     struct share share;
 
-    if (rule->kind == RULE_EVEN_SUM)
-        share = rank_even_sum(rule, columns);
+    if (rule->kind == RULE_EVEN_SUM && LANES > 4 && rule->high + 2 <= SHORT_REACH)
+        share = rank_even_sum(rule, columns, SHORT_REACH);
+    else if (rule->kind == RULE_EVEN_SUM)
+        share = rank_even_sum(rule, columns, ANY_REACH);
     else if (rule->kind == RULE_ARRANGED)
         share = rank_arranged(rule, columns);
     else if (rule->kind == RULE_ARRANGED_SUM)
@@ -212,77 +222,108 @@ vi KERNEL(rank_by_rule)(struct check check, vd *x)
     return share.rank;
 }
 
-enum { WORD_COLUMNS = sizeof(uint64_t) / sizeof(uint16_t) };
+/* How many of a key's columns fit a lane, and a whole vector. */
+enum { LANE_COLUMNS = sizeof(uint64_t) / sizeof(uint16_t), VECTOR_COLUMNS = LANES * LANE_COLUMNS };
 
 /*
- * Transposes LANES keys into a vector for each position. It works in whole words, so it reads and
- * writes up to WORD_COLUMNS - 1 columns past the end.
+ * Transposes LANES keys into a vector for each position. It may read up to VECTOR_COLUMNS - 1
+ * columns past the last key, and write up to LANE_COLUMNS - 1 vectors past `depth`.
  */
 INLINE void load_keys(vi *columns, const uint16_t *keys, size_t depth)
 {
-    for (size_t i = 0; i < depth; i += WORD_COLUMNS) {
-        vi words = vi_set(0);
+    for (size_t first = 0; first < depth; first += VECTOR_COLUMNS) {
+        vd packed[LANES];
 
         UNROLLED
-        for (size_t lane = 0; lane < LANES; lane++) {
-            int64_t word;
+        for (size_t key = 0; key < LANES; key++)
+            memcpy(&packed[key], keys + key * depth + first, sizeof *packed);
+        vd_transpose(packed);
+        UNROLLED
+        for (size_t k = 0; k < LANES; k++) {
+            const size_t position = first + k * LANE_COLUMNS;
 
-            memcpy(&word, keys + lane * depth + i, sizeof word);
-            words[lane] = word;
+            if (position >= depth)
+                break;
+            UNROLLED
+            for (size_t j = 0; j < LANE_COLUMNS; j++)
+                columns[position + j] = (vi)((wrapping)packed[k] >> 16 * j) & UINT16_MAX;
         }
-        UNROLLED
-        for (size_t j = 0; j < WORD_COLUMNS; j++)
-            columns[i + j] = (vi)((wrapping)words >> 16 * j) & UINT16_MAX;
     }
 }
 
-/* Whether, in every lane, each column is in range and may follow the columns before it. */
-INLINE bool are_in_order_and_range(const struct index *index, const vi *columns)
+INLINE bool any_negative(vi x)
 {
-    vi wrong = vi_set(0); /* negative in a lane that fails */
+    return vm_bits(vi_less(x, vi_set(0)));
+}
 
-    for (size_t i = 0; i < index->depth; i++) {
-        const struct position *at = &index->positions[i];
+/* Whether a position with no rule keeps its column, and whether that may follow those before it. */
+INLINE bool fits_position(const struct position *at, const vi *column)
+{
+    vi wrong = ((int64_t)at->most - *column) | (*column - (int64_t)at->least);
 
-        wrong |= ((int64_t)at->most - columns[i]) | (columns[i] - (int64_t)at->least);
-        if (at->follows)
-            wrong |= columns[i] - columns[i - 1] - (int64_t)at->rise;
-        if (at->repeats)
-            wrong |= columns[i] - columns[i - at->repeats] - 1;
+    if (at->follows)
+        wrong |= *column - column[-1] - (int64_t)at->rise;
+    if (at->repeats)
+        wrong |= *column - column[-at->repeats] - 1;
+    return !any_negative(wrong);
+}
+
+/* Whether rank_columns() may take these columns. If they are in order, only the last can be high.
+ */
+INLINE bool fit_group(const struct rule *rule, const vi *columns)
+{
+    const int64_t most = (int64_t)rule->columns - 1;
+    const size_t last = rule->depth - 1;
+    vi wrong = most - columns[last]; /* negative in a lane that fails */
+
+    if (rule->kind == RULE_SORTED_SUM)
+        for (size_t i = 0; i < last; i++)
+            wrong |= columns[i + 1] - columns[i];
+    else
+        for (size_t i = 0; i < last; i++)
+            wrong |= most - columns[i];
+    return !any_negative(wrong);
+}
+
+/* Ranks a vector of keys. Returns false if any of them is not valid. */
+INLINE bool rank_keys(const struct index *index, const vi *columns, uint64_t *ranks)
+{
+    vi rank = vi_set(0);
+
+    for (size_t i = 0; i < index->depth;) {
+        const struct rule *rule = index->positions[i].rule;
+
+        if (rule) {
+            if (!fit_group(rule, columns + i))
+                return false;
+            const struct share share = rank_columns(rule, columns + i);
+            if (vm_bits(share.fine) != ALL_LANES)
+                return false;
+            rank += share.rank;
+            i += rule->depth;
+        } else {
+            if (!fits_position(&index->positions[i], columns + i))
+                return false;
+            rank += count_at(index_offsets(index, i), columns[i]);
+            i++;
+        }
     }
-    return !vm_bits(vi_less(wrong, vi_set(0)));
+    memcpy(ranks, &rank, sizeof rank);
+    return true;
 }
 
 size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t readable,
                                const uint16_t *keys, uint64_t *ranks)
 {
-    const size_t depth = index->depth, spare = divide_up(WORD_COLUMNS - 1, depth);
-    vi columns[RANKFS_MAX_DEPTH + WORD_COLUMNS];
+    const size_t depth = index->depth, spare = divide_up(VECTOR_COLUMNS - 1, depth);
+    vi columns[RANKFS_MAX_DEPTH + LANE_COLUMNS];
     size_t done = 0;
 
     for (; !index->halved && done + LANES <= count && done + LANES + spare <= readable;
          done += LANES) {
-        struct share all = {vi_set(0), every_lane()};
-
         load_keys(columns, keys + done * depth, depth);
-        if (!are_in_order_and_range(index, columns))
+        if (!rank_keys(index, columns, ranks + done))
             break;
-        for (size_t i = 0; i < depth;) {
-            const struct rule *rule = index->positions[i].rule;
-
-            if (rule) {
-                const struct share share = rank_columns(rule, columns + i);
-
-                all = (struct share){all.rank + share.rank, vm_and(all.fine, share.fine)};
-                i += rule->depth;
-            } else {
-                all.rank += count_at(index_offsets(index, i), columns[i]);
-                i++;
-            }
-        }
-        if (vm_bits(all.fine) != ALL_LANES)
-            break;
-        memcpy(ranks + done, &all.rank, sizeof all.rank);
     }
     return done + rank_plain(index, count - done, keys + done * depth, ranks + done);
 }
