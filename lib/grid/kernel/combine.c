@@ -66,18 +66,20 @@ INLINE void find_entries(const struct stencil *stencil, size_t count, const void
     }
 }
 
+/* Loads up to a vector of an entry's `count` outputs from `first` on. */
+INLINE vd load_outputs(const void *entry, bool is_float32, size_t first, size_t count)
+{
+    return is_float32 ? vd_load_floats((const float *)entry + first, count)
+                      : vd_load_part((const double *)entry + first, count);
+}
+
 INLINE void load_block(vd block[VECTORS], const void *entry, bool is_float32, size_t first,
                        size_t width)
 {
     UNROLLED
-    for (size_t v = 0, at = first; v < VECTORS; v++, at += LANES) {
-        if (v * LANES >= width)
-            block[v] = vd_set(0);
-        else if (is_float32)
-            block[v] = vd_load_floats((const float *)entry + at, width - v * LANES);
-        else
-            block[v] = vd_load_part((const double *)entry + at, width - v * LANES);
-    }
+    for (size_t v = 0, at = first; v < VECTORS; v++, at += LANES)
+        block[v] =
+            v * LANES >= width ? vd_set(0) : load_outputs(entry, is_float32, at, width - v * LANES);
 }
 
 INLINE void load_slots(vd block[VECTORS], const void *entry, bool is_float32, size_t outputs,
