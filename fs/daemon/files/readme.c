@@ -73,7 +73,7 @@ static void print_group(FILE *out, const struct group *group)
 {
     const struct axis *axis = &group->axis;
 
-    fprintf(out, "%zu, ", group->depth);
+    fprintf(out, "%zu number%s, ", group->depth, group->depth == 1 ? "" : "s");
     if (group->depth > 1)
         fputs(group->ordered ? "each in its own place, " : "in any order, ", out);
     fprintf(out, "on %zu points from %s to %s (lead = %s, tail = %s", axis->columns,
@@ -119,8 +119,9 @@ static void print_summary(FILE *out, const struct rankfs_table *table)
     if (shape->recursive)
         fputs("It is recursive: reading an entry first computes those that it needs.\n", out);
     print_arguments(out, &table->layout);
-    fprintf(out, "Entries: %s, each %zu of %s, %s in all\n", count_text(shape->entries).text,
-            shape->outputs, type_names[shape->type], size_text((double)table_bytes(table)).text);
+    fprintf(out, "Entries: %s, each of %zu %s value%s, %s in all\n",
+            count_text(shape->entries).text, shape->outputs, type_names[shape->type],
+            shape->outputs == 1 ? "" : "s", size_text((double)table_bytes(table)).text);
     if (store_error(table->store))
         fprintf(out, "Error: to save room, each stored value was moved by at most %s.\n",
                 number_text(store_error(table->store)).text);
