@@ -13,10 +13,10 @@ typedef uint64_t any_word __attribute__((may_alias));
  * *step*: what raising it by one column adds to the rank.
  *
  * If an argument is `alone` in its run, its offset is its column times a constant, and needs no
- * lookup.
+ * lookup. Only an `unusual` run is on a long axis or wants `per_widths`.
  */
 INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run *run, size_t first,
-                       bool evenly, bool alone, size_t reach)
+                       bool evenly, bool alone, bool unusual, size_t reach)
 {
     const struct moving_positions moving = moving_positions_of(chunk.layout, run);
 
@@ -34,7 +34,7 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
             if (alone) {
                 ends[0] = vi_times(place.cell, step);
                 ends[1] = ends[0] + step;
-            } else if (moving.step) {
+            } else if (unusual && moving.step) {
                 ends[0] = place.cell * step;
                 ends[1] = ends[0] + step;
             } else {
@@ -43,7 +43,7 @@ INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run 
             terms.ranks[at] += ends[0];
             x[k] = (vd)(ends[1] - ends[0]);
             terms.weights[at + k] = tag(place, k);
-            if (terms.per_widths)
+            if (unusual && terms.per_widths)
                 terms.per_widths[at + k] =
                     evenly ? vd_set(moving.axis.even_scale)
                            : vd_lookup(moving.axis.per_width, place.cell, reach);
@@ -87,12 +87,19 @@ INLINE void find_all_cells(const struct chunk *chunk, const struct terms *terms,
     FOR_EACH_RUN (run, chunk->layout) {
         if (run->group->on_grid)
             continue;
-        if (!group_scale(run->group)->even_scale)
-            find_cells(*chunk, *terms, run, first, false, false, reach);
-        else if (run->depth == 1 && !run->group->rule && chunk->layout->index.entries <= UINT32_MAX)
-            find_cells(*chunk, *terms, run, first, true, true, reach);
+        const bool evenly = group_scale(run->group)->even_scale != 0;
+        const bool alone =
+            run->depth == 1 && !run->group->rule && chunk->layout->index.entries <= UINT32_MAX;
+
+        /* With constant flags, the usual cases have no tests in their loops. */
+        if (terms->per_widths || chunk->layout->index.positions[run->first].step)
+            find_cells(*chunk, *terms, run, first, evenly, evenly && alone, true, reach);
+        else if (!evenly)
+            find_cells(*chunk, *terms, run, first, false, false, false, reach);
+        else if (alone)
+            find_cells(*chunk, *terms, run, first, true, true, false, reach);
         else
-            find_cells(*chunk, *terms, run, first, true, false, reach);
+            find_cells(*chunk, *terms, run, first, true, false, false, reach);
         first += run->depth - run->group->pinned;
     }
 }
