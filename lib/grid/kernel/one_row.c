@@ -279,5 +279,8 @@ bool answer_one_row(const struct layout *layout, const struct at_hand *entries,
 {
     if (!layout->index.is_plain)
         return answer_by_rules(layout, entries, method, arguments, length, answer);
+    /* With a constant method, the quickest of them pays for no tests of the others. */
+    if (method == RANKFS_NEAREST)
+        return answer_row(layout, entries, RANKFS_NEAREST, arguments, length, answer, true);
     return answer_row(layout, entries, method, arguments, length, answer, true);
 }
