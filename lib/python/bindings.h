@@ -12,7 +12,7 @@
 #ifndef PYTHON_BINDINGS_H
 #define PYTHON_BINDINGS_H
 
-#include "lib/python/numbers.h"
+#include "lib/python/objects.h"
 
 /* It may run Python code. One that raises an Exception does not hold; others are left set. */
 bool bindings_hold(PyObject *bindings);

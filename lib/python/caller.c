@@ -1,14 +1,14 @@
 #include "lib/python/caller.h"
 
 #include "lib/python/bindings.h"
+#include "lib/python/callable.h"
 #include "lib/python/compute.h"
 #include "lib/python/handle.h"
 
 enum { MOST_NUMBERS = RANKFS_MAX_DEPTH }; /* arguments, or answers, in a quick call */
 
 struct caller {
-    PyObject ob_base;
-    vectorcallfunc vectorcall;
+    struct callable base;
     struct handle *handle; /* or NULL */
     PyObject *quick;       /* bindings under which the handle may be read */
     PyObject *thorough;    /* those under which it may compute, or NULL */
@@ -94,10 +94,8 @@ static bool compute(struct caller *caller, struct handle *handle, const double *
 {
     if (!caller->thorough || caller->handle != handle)
         return false;
-    Py_INCREF(caller->thorough);
-    Py_INCREF(caller->function);
-    OWNED PyObject *thorough = caller->thorough;
-    OWNED PyObject *function = caller->function;
+    OWNED PyObject *thorough = object_retain(caller->thorough);
+    OWNED PyObject *function = object_retain(caller->function);
 
     if (!bindings_hold(thorough))
         return false;
@@ -176,15 +174,8 @@ static PyObject *call(PyObject *self, PyObject *const *arguments, size_t flagged
 
 static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
 {
-    struct caller *caller = (struct caller *)type->tp_alloc(type, 0);
-
     (void)arguments, (void)keywords;
-    /* Before Python 3.12, a class written in Python does not inherit this by itself. */
-    if (type->tp_call == PyVectorcall_Call)
-        type->tp_flags |= Py_TPFLAGS_HAVE_VECTORCALL;
-    if (caller)
-        caller->vectorcall = call;
-    return (PyObject *)caller;
+    return callable_create(type, call);
 }
 
 static int clear(PyObject *self)
@@ -207,19 +198,13 @@ static PyObject *use(PyObject *self, PyObject *arguments)
         return NULL;
     if (!function || PyTuple_GET_SIZE(function) != 2 || !PyTuple_Check(thorough))
         thorough = function = NULL;
-    /* Giving these up can run any code, so it comes last. */
-    PyObject *old[] = {(PyObject *)caller->handle, caller->quick, caller->thorough,
-                       caller->function};
-
-    Py_XINCREF(handle);
-    Py_XINCREF(quick);
-    Py_XINCREF(thorough);
-    Py_XINCREF(function);
-    caller->handle = (struct handle *)handle;
+    PyObject *old[] = {
+        object_exchange((PyObject **)&caller->handle, handle),
+        object_exchange(&caller->quick, quick),
+        object_exchange(&caller->thorough, thorough),
+        object_exchange(&caller->function, function),
+    };
     caller->last_computed = false;
-    caller->quick = quick;
-    caller->thorough = thorough;
-    caller->function = function;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(old); i++)
         Py_XDECREF(old[i]);
     Py_RETURN_NONE;
@@ -259,13 +244,9 @@ static PyMethodDef methods[] = {
     {"_use", use, METH_VARARGS, NULL}, {"_mind", mind, METH_VARARGS, NULL}, {0}};
 
 PyTypeObject caller_type = {
-    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
+    CALLABLE_TYPE_SLOTS,
     .tp_name = "rankfs._core.Caller",
     .tp_basicsize = sizeof(struct caller),
-    .tp_flags =
-        Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL,
-    .tp_vectorcall_offset = offsetof(struct caller, vectorcall),
-    .tp_call = PyVectorcall_Call,
     .tp_new = create,
     .tp_traverse = traverse,
     .tp_clear = clear,

@@ -39,17 +39,13 @@ PyObject *handle_choose_columns(PyObject *self, PyObject *arguments)
     job.search.threads = call.function == Py_None ? 0 : 1;
     const bool done = call_run(&call, run_choosing, &job, &job.error);
     PyBuffer_Release(&row);
+    if (!done)
+        return NULL;
 
     const size_t count = call.handle->shape->group_count;
-    OWNED PyObject *columns = done ? PyTuple_New((Py_ssize_t)count) : NULL;
-    for (size_t g = 0; columns && g < count; g++) {
-        PyObject *number = PyLong_FromSize_t(job.columns[g]);
-
-        if (!number)
-            return NULL;
-        PyTuple_SET_ITEM(columns, g, number);
-    }
-    return columns ? Py_BuildValue("OKd", columns, (unsigned long long)job.search.calls,
-                                   job.search.largest_error)
-                   : NULL;
+    PyObject *columns = PyTuple_New((Py_ssize_t)count);
+    for (size_t g = 0; columns && g < count; g++)
+        tuple_fill(&columns, (Py_ssize_t)g, PyLong_FromSize_t(job.columns[g]));
+    return Py_BuildValue("NKd", columns, (unsigned long long)job.search.calls,
+                         job.search.largest_error);
 }

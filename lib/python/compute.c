@@ -1,6 +1,7 @@
 #include "lib/python/compute.h"
 
 #include "lib/python/bindings.h"
+#include "lib/python/clock.h"
 
 static bool has_whole_points(const struct rankfs_group *group)
 {
@@ -36,14 +37,10 @@ static PyObject *make_arguments(const double *row, size_t length, const bool *wh
 
     for (size_t i = 0; arguments && i < length; i++) {
         /* `exact` may bring more arguments than a key has, and ones between points. */
-        PyObject *number = whole[Py_MIN(i, depth - 1)] && is_whole(row[i])
-                               ? PyLong_FromLongLong((long long)row[i])
-                               : PyFloat_FromDouble(row[i]);
+        const bool is_whole_axis = whole[Py_MIN(i, depth - 1)];
 
-        if (number)
-            PyTuple_SET_ITEM(arguments, i, number);
-        else
-            Py_CLEAR(arguments);
+        tuple_fill(&arguments, (Py_ssize_t)i,
+                   is_whole_axis ? exact_number(row[i]) : PyFloat_FromDouble(row[i]));
     }
     return arguments;
 }
@@ -161,28 +158,19 @@ static bool compute_row(const struct python_call *call, const struct rankfs_batc
     return result && read_result(handle, result, batch, row, arguments);
 }
 
-/* It moves on every few milliseconds, and costs little to read. */
-static int64_t coarse_time(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-    return now.tv_sec * 1000000000 + now.tv_nsec;
-}
-
 /* Finished rows are stored as time passes, since the next may take a day, or fail. */
 static bool compute_each(const struct python_call *call, const struct rankfs_batch *batch)
 {
     enum { WORK_TO_STORING = 10 }; /* the guards may be slow to check */
-    int64_t store_after = coarse_time();
+    int64_t store_after = coarse_clock();
 
     for (size_t row = 0; row < batch->count; row++) {
-        const int64_t now = row ? coarse_time() : store_after;
+        const int64_t now = row ? coarse_clock() : store_after;
 
         if (now > store_after) {
             if (!guards_hold(call) || batch->done(batch, row))
                 return false;
-            store_after = now + (coarse_time() - now) * WORK_TO_STORING;
+            store_after = now + (coarse_clock() - now) * WORK_TO_STORING;
         }
         if (!compute_row(call, batch, row)) {
             store_finished(call, batch, row);

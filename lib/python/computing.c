@@ -1,6 +1,7 @@
 #include "lib/python/computing.h"
 
 #include "lib/python/bindings.h"
+#include "lib/python/clock.h"
 
 enum {
     MILLISECOND = 1000000,
@@ -81,14 +82,6 @@ static Py_ssize_t cache_count(const struct function *function)
 static struct entry_cache *cache_at(const struct function *function, Py_ssize_t place)
 {
     return (struct entry_cache *)PyTuple_GET_ITEM(function->caches, place);
-}
-
-static int64_t precise_clock(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * 1000000000 + now.tv_nsec;
 }
 
 static void write_entries(struct function *function)

@@ -2,12 +2,6 @@
 #include "lib/python/entries.h"
 
 #include "lib/python/handle.h"
-#include "lib/python/result_kind.h"
-
-static size_t entry_size(const struct handle *handle)
-{
-    return handle->shape->outputs * result_value_size(handle->shape->type);
-}
 
 static PyObject *about_store(PyObject *module, PyObject *arguments)
 {
@@ -77,10 +71,10 @@ static PyObject *read_stored(PyObject *module, PyObject *arguments)
         return NULL;
     const size_t count = Py_MIN(RANKFS_MAX_TRANSFER, handle->shape->entries - first);
     OWNED PyObject *values =
-        PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)(count * entry_size(handle)));
+        PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)(count * handle_entry_size(handle)));
     if (!values)
         return NULL;
-    memset(PyByteArray_AS_STRING(values), 0, count * entry_size(handle));
+    memset(PyByteArray_AS_STRING(values), 0, count * handle_entry_size(handle));
     if (rankfs_read_stored(handle->table, first, count, PyByteArray_AS_STRING(values), present,
                            &error))
         return raise_error(&error);
@@ -99,7 +93,7 @@ static PyObject *put(PyObject *module, PyObject *arguments)
     if (!PyArg_ParseTuple(arguments, "O!Ky#y#", &handle_type, &handle, &first, &values, &size,
                           &present, &count))
         return NULL;
-    if ((size_t)size != count * entry_size(handle))
+    if ((size_t)size != count * handle_entry_size(handle))
         return PyErr_Format(PyExc_SystemError, "the values have the wrong size");
     if (rankfs_put(handle->table, rankfs_generation(handle->table), first, count, values,
                    (const uint8_t *)present, &error))
@@ -147,7 +141,7 @@ static PyObject *compute_span(PyObject *module, PyObject *arguments)
     if (!PyArg_ParseTuple(arguments, "O!(Op)Kn", &handle_type, &call.handle, &call.function,
                           &call.vectorized, &job.first, &job.count))
         return NULL;
-    job.values = PyMem_Calloc(job.count, entry_size(call.handle));
+    job.values = PyMem_Calloc(job.count, handle_entry_size(call.handle));
     if (!job.values)
         return PyErr_NoMemory();
     const bool done = call_run(&call, read_span, &job, &job.error);

@@ -1,5 +1,6 @@
 #include "lib/python/entry_cache.h"
 
+#include "lib/python/clock.h"
 #include "lib/python/handle.h"
 
 enum {
@@ -235,7 +236,7 @@ static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywo
     cache->description = description;
     cache->kind = kind;
     cache->type = shape->type;
-    cache->entry_size = shape->outputs * result_value_size(shape->type);
+    cache->entry_size = handle_entry_size(cache->handle);
     cache->generation = rankfs_generation(cache->handle->table);
     if (grow(cache))
         return (PyObject *)cache;

@@ -31,15 +31,6 @@ struct entry_cache {
 
 extern PyTypeObject entry_cache_type;
 
-/* Nanoseconds. It moves on every few milliseconds, and costs little to read. */
-static inline int64_t coarse_clock(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-    return now.tv_sec * 1000000000 + now.tv_nsec;
-}
-
 /*
  * The result, or NULL if it is absent or there is an exception. Another process may have stored it
  * since its page was read, which `look_again` finds out, unless that keeps proving fruitless.

@@ -238,10 +238,9 @@ static PyObject *read_row(struct function *function, const double *row)
         int64_t integer;
     } values[RANKFS_MAX_OUTPUTS];
 
-    Py_INCREF(handle);
-    Py_INCREF(function->kind_description);
-    OWNED PyObject *held = (PyObject *)handle;
-    OWNED PyObject *description = function->kind_description;
+    /* The function may move to another table while Python code runs. */
+    OWNED PyObject *held = object_retain((PyObject *)handle);
+    OWNED PyObject *description = object_retain(function->kind_description);
     const struct result_kind kind = function->kind;
     bool found;
 
@@ -428,19 +427,8 @@ static PyObject *define(PyObject *self, PyObject *arguments)
         signature_free(&function->signature);
         return NULL;
     }
-    function->callable = callable == Py_None ? NULL : callable;
-    Py_XINCREF(function->callable);
+    function->callable = callable == Py_None ? NULL : object_retain(callable);
     Py_RETURN_NONE;
-}
-
-/* Gives back the old reference, since giving that up can run any code. */
-static PyObject *exchange(PyObject **member, PyObject *object)
-{
-    PyObject *old = *member;
-
-    *member = object == Py_None ? NULL : object;
-    Py_XINCREF(*member);
-    return old;
 }
 
 static PyObject *use(PyObject *self, PyObject *arguments)
@@ -461,11 +449,11 @@ static PyObject *use(PyObject *self, PyObject *arguments)
         function->will_be_written = false;
     }
     PyObject *old[] = {
-        exchange((PyObject **)&function->handle, handle),
-        exchange(&function->quick, quick),
-        exchange(&function->thorough, thorough),
-        exchange(&function->caches, caches),
-        exchange(&function->kind_description, description),
+        object_exchange((PyObject **)&function->handle, handle),
+        object_exchange(&function->quick, quick),
+        object_exchange(&function->thorough, thorough),
+        object_exchange(&function->caches, caches),
+        object_exchange(&function->kind_description, description),
     };
     function->kind = kind;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(old); i++)
@@ -490,15 +478,11 @@ static PyObject *empty(PyObject *self, PyObject *unused)
 
 static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
 {
-    struct function *function = (struct function *)type->tp_alloc(type, 0);
+    struct function *function = (struct function *)callable_create(type, call);
 
     (void)arguments, (void)keywords;
-    /* Before Python 3.12, a class written in Python does not inherit this by itself. */
-    if (type->tp_call == PyVectorcall_Call)
-        type->tp_flags |= Py_TPFLAGS_HAVE_VECTORCALL;
     if (!function)
         return NULL;
-    function->vectorcall = call;
     function->memory = PyDict_New();
     if (!function->memory)
         Py_CLEAR(function);
@@ -558,13 +542,9 @@ static PyMemberDef members[] = {
 };
 
 PyTypeObject function_type = {
-    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
+    CALLABLE_TYPE_SLOTS,
     .tp_name = "rankfs._core.Function",
     .tp_basicsize = sizeof(struct function),
-    .tp_flags =
-        Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL,
-    .tp_vectorcall_offset = offsetof(struct function, vectorcall),
-    .tp_call = PyVectorcall_Call,
     .tp_new = create,
     .tp_traverse = traverse,
     .tp_clear = clear,

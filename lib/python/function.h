@@ -6,12 +6,12 @@
 #ifndef PYTHON_FUNCTION_H
 #define PYTHON_FUNCTION_H
 
+#include "lib/python/callable.h"
 #include "lib/python/entry_cache.h"
 #include "lib/python/parameters.h"
 
 struct function {
-    PyObject ob_base;
-    vectorcallfunc vectorcall;
+    struct callable base;
     struct signature signature;
     PyObject *callable; /* NULL for a table that was opened without its function */
 

@@ -9,13 +9,11 @@
 /* Preloading could not be interrupted, and would run a callback on other threads. */
 enum { FLAGS = RANKFS_NO_PRELOAD };
 
-static const struct {
-    char *format; /* as the struct module has it */
-    Py_ssize_t size;
-} types[] = {
-    [RANKFS_FLOAT32] = {"f", 4}, [RANKFS_FLOAT64] = {"d", 8}, [RANKFS_UINT8] = {"B", 1},
-    [RANKFS_UINT16] = {"H", 2},  [RANKFS_UINT32] = {"I", 4},  [RANKFS_INT32] = {"i", 4},
-    [RANKFS_INT8] = {"b", 1},    [RANKFS_INT16] = {"h", 2},   [RANKFS_INT64] = {"q", 8},
+/* Each type's letter in Python's modules struct and array. */
+static const char *const formats[] = {
+    [RANKFS_FLOAT32] = "f", [RANKFS_FLOAT64] = "d", [RANKFS_UINT8] = "B",
+    [RANKFS_UINT16] = "H",  [RANKFS_UINT32] = "I",  [RANKFS_INT32] = "i",
+    [RANKFS_INT8] = "b",    [RANKFS_INT16] = "h",   [RANKFS_INT64] = "q",
 };
 
 int read_method(PyObject *name, void *method)
@@ -360,10 +358,7 @@ static PyObject *describe_groups(const struct handle *handle)
                                             group->depth, describe_points(group),
                                             PyBool_FromLong(group->ordered != 0), group->repeats);
 
-        if (described)
-            PyTuple_SET_ITEM(groups, g, described);
-        else
-            Py_CLEAR(groups);
+        tuple_fill(&groups, (Py_ssize_t)g, described);
     }
     return groups;
 }
@@ -376,7 +371,7 @@ static PyObject *describe(PyObject *self, PyObject *unused)
     (void)unused;
     return Py_BuildValue("NKnnNsNN", PyUnicode_DecodeFSDefault(shape->name),
                          (unsigned long long)shape->entries, shape->depth, shape->outputs,
-                         PyBool_FromLong(shape->each != 0), types[shape->type].format,
+                         PyBool_FromLong(shape->each != 0), formats[shape->type],
                          PyBool_FromLong(shape->preload != 0), describe_groups(handle));
 }
 
@@ -437,12 +432,11 @@ static PyObject *get_has_entries(PyObject *self, void *unused)
 static int export_values(PyObject *self, Py_buffer *view, int flags)
 {
     const struct handle *handle = (struct handle *)self;
-    const struct rankfs_shape *shape = handle->shape;
 
     if (handle->values)
-        return PyBuffer_FillInfo(
-            view, self, (void *)handle->values,
-            (Py_ssize_t)(shape->entries * shape->outputs) * types[shape->type].size, true, flags);
+        return PyBuffer_FillInfo(view, self, (void *)handle->values,
+                                 (Py_ssize_t)(handle->shape->entries * handle_entry_size(handle)),
+                                 true, flags);
     view->obj = NULL;
     PyErr_SetString(PyExc_BufferError, "the table has not been filled");
     return -1;

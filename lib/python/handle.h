@@ -3,6 +3,7 @@
 #define PYTHON_HANDLE_H
 
 #include "lib/python/call.h"
+#include "lib/python/result_kind.h"
 
 extern PyTypeObject handle_type;
 
@@ -20,6 +21,13 @@ int read_method(PyObject *name, void *method);
 bool handle_answer_row(struct handle *handle, PyObject *function, const double *row, size_t length,
                        void *values, enum rankfs_method method);
 
+/* The bytes of one stored entry. */
+static inline size_t handle_entry_size(const struct handle *handle)
+{
+    return handle->shape->outputs * result_value_size(handle->shape->type);
+}
+
+/* How many values answer a row of `length` arguments. */
 static inline size_t handle_answers(const struct handle *handle, size_t length)
 {
     return handle->shape->each ? length : handle->shape->outputs;

@@ -1,39 +1,30 @@
 #include "lib/python/numbers.h"
 
-/* float() would take NumPy's complex numbers, and drop that part. */
-static bool is_imaginary(PyObject *object)
+static bool has_true_attribute(PyObject *object, const char *name)
 {
-    OWNED PyObject *part = PyObject_GetAttrString(object, "imag");
-    const bool imaginary = part && PyObject_IsTrue(part) > 0;
+    OWNED PyObject *attribute = PyObject_GetAttrString(object, name);
+    const bool is_true = attribute && PyObject_IsTrue(attribute) > 0;
 
     PyErr_Clear();
-    return imaginary;
-}
-
-/* float() would make NaN of it. */
-static bool is_masked(PyObject *object)
-{
-    OWNED PyObject *mask = PyObject_GetAttrString(object, "recordmask");
-    const bool masked = mask && PyObject_IsTrue(mask) > 0;
-
-    PyErr_Clear();
-    return masked;
+    return is_true;
 }
 
 static double number_of(PyObject *object)
 {
-    /* The general way would make a float of it first. */
+    /* PyFloat_AsDouble() would first make a Python float of an int, which is slow. */
     if (PyLong_CheckExact(object)) {
         int overflow;
         const long small = PyLong_AsLongAndOverflow(object, &overflow);
 
         return overflow ? PyLong_AsDouble(object) : (double)small;
     }
-    if (!PyFloat_Check(object) && !PyIndex_Check(object) && is_imaginary(object)) {
+    /* float() would accept a complex number of NumPy's, and drop its imaginary part. */
+    if (!PyFloat_Check(object) && !PyIndex_Check(object) && has_true_attribute(object, "imag")) {
         PyErr_Format(PyExc_TypeError, "%R is not a real number", object);
         return -1;
     }
-    if (PySequence_Check(object) && is_masked(object)) {
+    /* float() would turn a masked number into NaN. */
+    if (PySequence_Check(object) && has_true_attribute(object, "recordmask")) {
         PyErr_SetString(PyExc_ValueError, "a table cannot have masked numbers: fill them in");
         return -1;
     }
@@ -42,9 +33,11 @@ static double number_of(PyObject *object)
 
 bool numbers_read(PyObject *const *objects, size_t count, double *numbers)
 {
-    for (size_t i = 0; i < count; i++)
-        if ((numbers[i] = number_of(objects[i])) == -1 && PyErr_Occurred())
+    for (size_t i = 0; i < count; i++) {
+        numbers[i] = number_of(objects[i]);
+        if (numbers[i] == -1 && PyErr_Occurred())
             return false;
+    }
     return true;
 }
 
@@ -52,14 +45,8 @@ PyObject *numbers_tuple(const double *numbers, size_t count, PyObject *(*make)(d
 {
     PyObject *tuple = PyTuple_New((Py_ssize_t)count);
 
-    for (size_t i = 0; tuple && i < count; i++) {
-        PyObject *number = make(numbers[i]);
-
-        if (number)
-            PyTuple_SET_ITEM(tuple, i, number);
-        else
-            Py_CLEAR(tuple);
-    }
+    for (size_t i = 0; tuple && i < count; i++)
+        tuple_fill(&tuple, (Py_ssize_t)i, make(numbers[i]));
     return tuple;
 }
 
@@ -67,14 +54,8 @@ PyObject *integers_tuple(const int64_t *integers, size_t count)
 {
     PyObject *tuple = PyTuple_New((Py_ssize_t)count);
 
-    for (size_t i = 0; tuple && i < count; i++) {
-        PyObject *number = PyLong_FromLongLong(integers[i]);
-
-        if (number)
-            PyTuple_SET_ITEM(tuple, i, number);
-        else
-            Py_CLEAR(tuple);
-    }
+    for (size_t i = 0; tuple && i < count; i++)
+        tuple_fill(&tuple, (Py_ssize_t)i, PyLong_FromLongLong(integers[i]));
     return tuple;
 }
 
