@@ -1,12 +1,6 @@
-/*
- * Python's handler for SIGINT only leaves a note for the interpreter, which does not run while the
- * library waits for a command or for another process. So for the length of a call on the main
- * thread, ours goes in front of it and interrupts the table too.
- */
 #include "lib/python/call.h"
 
-#include <signal.h>
-#include <sys/syscall.h>
+#include "lib/python/interrupts.h"
 
 unsigned long forks;
 
@@ -26,76 +20,11 @@ struct visit {
 static _Thread_local struct visit *visits; /* the latest first */
 static _Thread_local struct python_call *innermost;
 static PyObject *greenlet_name;
-static struct rankfs_table *_Atomic interruptible;
-static atomic_int handlers_running; /* the signal may come to any thread */
-static atomic_bool interrupted;
-static struct sigaction hosts;
-
-static void on_interrupt(int number, siginfo_t *info, void *context)
-{
-    /* The note comes first, so that the interrupted call finds it. */
-    if (hosts.sa_flags & SA_SIGINFO)
-        hosts.sa_sigaction(number, info, context);
-    else
-        hosts.sa_handler(number);
-    handlers_running++;
-    struct rankfs_table *table = interruptible;
-    if (table) {
-        interrupted = true;
-        rankfs_interrupt(table, true);
-    }
-    handlers_running--;
-}
-
-/* Returns whether it put our handler in. */
-static bool catch_interrupts(void)
-{
-    struct sigaction action;
-
-    if (sigaction(SIGINT, NULL, &action) || action.sa_handler == SIG_DFL ||
-        action.sa_handler == SIG_IGN || action.sa_sigaction == on_interrupt)
-        return false;
-    hosts = action;
-    action.sa_sigaction = on_interrupt;
-    action.sa_flags |= SA_SIGINFO;
-    return sigaction(SIGINT, &action, NULL) == 0;
-}
-
-static void release_interrupts(void)
-{
-    struct sigaction action;
-
-    /* The function may have put in a handler of its own. */
-    if (sigaction(SIGINT, NULL, &action) == 0 && action.sa_sigaction == on_interrupt)
-        sigaction(SIGINT, &hosts, NULL);
-}
-
-/* Also lets the table that SIGINT was aimed at work again. */
-static void aim_interrupts(struct rankfs_table *table)
-{
-    struct rankfs_table *before = atomic_exchange(&interruptible, table);
-
-    while (handlers_running)
-        sched_yield();
-    if (before && atomic_exchange(&interrupted, false))
-        rankfs_interrupt(before, false);
-}
-
-/* Whether this is the thread that runs Python's handlers of signals. */
-static _Thread_local enum { NOT_KNOWN, MAIN_THREAD, OTHER_THREAD } thread_kind;
-
-static bool is_main_thread(void)
-{
-    if (thread_kind == NOT_KNOWN)
-        thread_kind = syscall(SYS_gettid) == getpid() ? MAIN_THREAD : OTHER_THREAD;
-    return thread_kind == MAIN_THREAD;
-}
 
 static void start_child(void)
 {
     forks++;
-    handlers_running = 0;
-    thread_kind = MAIN_THREAD;
+    interrupts_after_fork();
 }
 
 bool calls_init(void)
@@ -188,11 +117,10 @@ PyObject *raise_error(const struct rankfs_error *error)
 static int attempt(struct python_call *call, int (*work)(struct python_call *call, void *context),
                    void *context)
 {
-    const bool caught = is_main_thread() && catch_interrupts();
+    const bool caught = interrupts_catch();
     int status = -EINTR;
 
-    if (is_main_thread())
-        aim_interrupts(call->handle->table);
+    interrupts_aim(call->handle->table);
     if (PyErr_CheckSignals() == 0) {
         innermost = call;
         call->thread = PyEval_SaveThread();
@@ -200,10 +128,9 @@ static int attempt(struct python_call *call, int (*work)(struct python_call *cal
         PyEval_RestoreThread(call->thread);
         innermost = NULL;
     }
-    if (is_main_thread())
-        aim_interrupts(NULL);
+    interrupts_aim(NULL);
     if (caught)
-        release_interrupts();
+        interrupts_release();
     return status;
 }
 
@@ -249,8 +176,8 @@ bool call_is_alone(const struct python_call *call)
 
 void call_resume(struct python_call *call)
 {
-    if (innermost != call && is_main_thread())
-        aim_interrupts(call->handle->table);
+    if (innermost != call)
+        interrupts_aim(call->handle->table);
     innermost = call;
 }
 

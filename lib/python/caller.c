@@ -2,8 +2,8 @@
 
 #include "lib/python/bindings.h"
 #include "lib/python/callable.h"
-#include "lib/python/compute.h"
-#include "lib/python/handle.h"
+#include "lib/python/callback.h"
+#include "lib/python/evaluation.h"
 
 enum { MOST_NUMBERS = RANKFS_MAX_DEPTH }; /* arguments, or answers, in a quick call */
 
@@ -135,7 +135,7 @@ static PyObject *answer_quickly(struct caller *caller, const double *row, size_t
 
     (void)held;
     if (is_own_call)
-        answered = compute_ask(asker, 1, row, length, &values, method);
+        answered = callback_ask(asker, 1, row, length, &values, method);
     else
         answered =
             !handle->has_notices && read_or_compute(caller, handle, row, length, &values, method);

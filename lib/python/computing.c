@@ -74,11 +74,6 @@ struct computing *computing_begin(struct function *function)
     return computing;
 }
 
-static Py_ssize_t cache_count(const struct function *function)
-{
-    return function->caches ? PyTuple_GET_SIZE(function->caches) : 0;
-}
-
 static struct entry_cache *cache_at(const struct function *function, Py_ssize_t place)
 {
     return (struct entry_cache *)PyTuple_GET_ITEM(function->caches, place);
@@ -88,7 +83,7 @@ static void write_entries(struct function *function)
 {
     const int64_t started = precise_clock();
 
-    for (Py_ssize_t i = 0; i < cache_count(function); i++)
+    for (Py_ssize_t i = 0; i < function_cache_count(function); i++)
         entry_cache_write(cache_at(function, i));
     function->written_at = coarse_clock();
     function->rested_at = Py_MAX(function->rested_at, function->written_at) +
@@ -104,7 +99,7 @@ void function_write(struct function *function)
 void function_empty(struct function *function)
 {
     function->epoch++;
-    for (Py_ssize_t i = 0; i < cache_count(function); i++)
+    for (Py_ssize_t i = 0; i < function_cache_count(function); i++)
         entry_cache_empty(cache_at(function, i));
     function->memory_has_ranks = false;
     PyDict_Clear(function->memory);
@@ -148,7 +143,7 @@ bool computing_save_progress(struct computing *computing)
 
 static bool has_unwritten(const struct function *function)
 {
-    for (Py_ssize_t i = 0; i < cache_count(function); i++)
+    for (Py_ssize_t i = 0; i < function_cache_count(function); i++)
         if (cache_at(function, i)->unwritten)
             return true;
     return false;
@@ -156,7 +151,7 @@ static bool has_unwritten(const struct function *function)
 
 static bool pass_on_notices(struct function *function)
 {
-    for (Py_ssize_t i = 0; i < cache_count(function); i++)
+    for (Py_ssize_t i = 0; i < function_cache_count(function); i++)
         if (!handle_warn(cache_at(function, i)->handle))
             return false;
     return true;

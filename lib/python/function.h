@@ -41,4 +41,9 @@ struct function {
 
 extern PyTypeObject function_type;
 
+static inline Py_ssize_t function_cache_count(const struct function *function)
+{
+    return function->caches ? PyTuple_GET_SIZE(function->caches) : 0;
+}
+
 #endif

@@ -1,9 +1,8 @@
 #include "lib/python/handle.h"
 
-#include <sys/mman.h>
-
-#include "lib/python/choosing.h"
-#include "lib/python/compute.h"
+#include "lib/python/callback.h"
+#include "lib/python/column_search.h"
+#include "lib/python/evaluation.h"
 #include "rankfs_config.h"
 
 /* Preloading could not be interrupted, and would run a callback on other threads. */
@@ -15,23 +14,6 @@ static const char *const formats[] = {
     [RANKFS_UINT16] = "H",  [RANKFS_UINT32] = "I",  [RANKFS_INT32] = "i",
     [RANKFS_INT8] = "b",    [RANKFS_INT16] = "h",   [RANKFS_INT64] = "q",
 };
-
-int read_method(PyObject *name, void *method)
-{
-    static const char *const names[] = {"nearest", "linear", "quadratic", "ongrid",
-                                        "exact",   "cubic",  "chebyshev"};
-    enum rankfs_method *found = method;
-
-    *found = RANKFS_DEFAULT;
-    for (size_t i = 0; !*found && PyUnicode_Check(name) && i < Py_ARRAY_LENGTH(names); i++)
-        if (PyUnicode_CompareWithASCIIString(name, names[i]) == 0)
-            *found = RANKFS_NEAREST + i;
-    return *found || name == Py_None ||
-           PyErr_Format(PyExc_ValueError,
-                        "`method` must be nearest, linear, quadratic, cubic, chebyshev, ongrid or "
-                        "exact, not %R",
-                        name);
-}
 
 static struct handle *new_handle(bool recheck)
 {
@@ -49,11 +31,13 @@ static PyObject *finish_opening(struct handle *handle, const struct rankfs_error
 {
     if (handle->table) {
         handle->shape = rankfs_shape_of(handle->table);
-        compute_init(handle);
+        callback_init(handle);
         rankfs_on_notice(handle->table, handle_hear, handle);
+        if (handle_warn(handle))
+            return (PyObject *)handle;
+    } else {
+        raise_error(error);
     }
-    if (handle->table ? handle_warn(handle) : raise_error(error) != NULL)
-        return (PyObject *)handle;
     Py_DECREF(handle);
     return NULL;
 }
@@ -62,12 +46,13 @@ PyObject *handle_open_config(PyObject *module, PyObject *arguments)
 {
     const char *path, *grid;
     struct rankfs_error error;
-    struct handle *handle;
     int recheck = false;
 
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "yz|p", &path, &grid, &recheck) ||
-        !(handle = new_handle(recheck)))
+    if (!PyArg_ParseTuple(arguments, "yz|p", &path, &grid, &recheck))
+        return NULL;
+    struct handle *handle = new_handle(recheck);
+    if (!handle)
         return NULL;
     PyThreadState *thread = PyEval_SaveThread();
     handle->table = rankfs_open_config(path, grid, FLAGS | (recheck ? RANKFS_RECHECK : 0), &error);
@@ -77,7 +62,7 @@ PyObject *handle_open_config(PyObject *module, PyObject *arguments)
 
 PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
 {
-    struct rankfs_grid base = {sizeof base, .callback = compute_batch};
+    struct rankfs_grid base = {sizeof base, .callback = callback_compute};
     struct rankfs_error error;
     struct handle *handle = NULL;
     PyObject *given;
@@ -96,9 +81,12 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
     while (i < count && PyArg_ParseTuple(PyTuple_GET_ITEM(given, i), "zsy", &settings[i].group,
                                          &settings[i].key, &settings[i].value))
         i++;
-    if (i == count && (base.context = handle = new_handle(recheck))) {
+    if (i == count)
+        handle = new_handle(recheck);
+    if (handle) {
         PyThreadState *thread = PyEval_SaveThread();
 
+        base.context = handle;
         handle->table = rankfs_open_settings(
             &base, settings, count,
             FLAGS | (compute ? 0 : RANKFS_NO_COMPUTE) | (recheck ? RANKFS_RECHECK : 0), &error);
@@ -108,7 +96,7 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
     return handle ? finish_opening(handle, &error) : NULL;
 }
 
-/* A command may turn out only now to have printed a line too many, and the user must hear. */
+/* Closing may reveal that a command printed a line too many, so notices are passed on here too. */
 static void close_table(struct handle *handle)
 {
     PyThreadState *thread = PyEval_SaveThread();
@@ -144,112 +132,6 @@ static void destroy(PyObject *self)
     if (((struct handle *)self)->forks == forks)
         close_table((struct handle *)self);
     Py_TYPE(self)->tp_free(self);
-}
-
-struct evaluation {
-    Py_buffer rows, values;
-    size_t count, length;
-    enum rankfs_method method;
-    int order;        /* 0 for values, 1 for gradients and 2 for Hessians */
-    Py_ssize_t first; /* the number that messages give the first row, or -1 for none */
-    struct rankfs_error error;
-};
-
-/* A new array has no pages yet, and one request for them all is cheaper than a fault for each. */
-static void take_pages(const Py_buffer *buffer)
-{
-#ifdef MADV_POPULATE_WRITE
-    enum { FEW_BYTES = 65536 };
-
-    if (buffer->len <= FEW_BYTES)
-        return;
-    const size_t page = sysconf(_SC_PAGESIZE), size = buffer->len,
-                 before = -(uintptr_t)buffer->buf % page;
-
-    if (size > 16 * page)
-        madvise((char *)buffer->buf + before, (size - before) / page * page, MADV_POPULATE_WRITE);
-#else
-    (void)buffer;
-#endif
-}
-
-static int look_up(const struct handle *handle, struct evaluation *job)
-{
-    const size_t outputs = handle_answers(handle, job->length);
-
-    if (job->order)
-        return (job->order == 1 ? rankfs_gradient : rankfs_hessian)(
-            handle->table, job->count, job->rows.buf, job->length, job->values.buf, outputs,
-            job->method, &job->error);
-    if (handle_has_integers(handle))
-        return rankfs_eval_integers(handle->table, job->count, job->rows.buf, job->length,
-                                    job->values.buf, outputs, job->method, &job->error);
-    return rankfs_eval(handle->table, job->count, job->rows.buf, job->length, job->values.buf,
-                       outputs, job->method, &job->error);
-}
-
-static int evaluate(struct python_call *call, void *context)
-{
-    struct evaluation *job = context;
-
-    take_pages(&job->values);
-    const int status = look_up(call->handle, job);
-    const struct rankfs_error cause = job->error;
-
-    if (status && job->first >= 0)
-        snprintf(job->error.message, sizeof job->error.message, "row %zu: %.480s",
-                 job->first + cause.row, cause.message);
-    return status;
-}
-
-static bool run_evaluation(struct python_call *call, struct evaluation *job)
-{
-    struct python_call *asker = call_on(call->handle);
-
-    job->count = job->length ? job->rows.len / sizeof(double) / job->length : 1;
-    size_t numbers = job->count * handle_answers(call->handle, job->length);
-    for (int i = 0; i < job->order; i++)
-        numbers *= job->length;
-    if (job->order < 0 || job->order > 2 || (size_t)job->values.len != numbers * sizeof(double))
-        return PyErr_Format(PyExc_SystemError, "the values have the wrong size");
-    if (asker && asker->batch && job->order)
-        return PyErr_Format(PyExc_ValueError, "%s cannot ask for its own derivatives",
-                            call->handle->shape->name);
-    if (asker && asker->batch)
-        return compute_ask(asker, job->count, job->rows.buf, job->length, job->values.buf,
-                           job->method);
-    return call_run(call, evaluate, job, &job->error);
-}
-
-bool handle_answer_row(struct handle *handle, PyObject *function, const double *row, size_t length,
-                       void *values, enum rankfs_method method)
-{
-    struct python_call call = {.handle = handle,
-                               .function = PyTuple_GET_ITEM(function, 0),
-                               .vectorized = PyTuple_GET_ITEM(function, 1) == Py_True};
-    struct evaluation job = {.rows.buf = (void *)row,
-                             .values.buf = values,
-                             .count = 1,
-                             .length = length,
-                             .method = method,
-                             .first = -1};
-
-    return call_run(&call, evaluate, &job, &job.error);
-}
-
-static PyObject *eval(PyObject *self, PyObject *arguments)
-{
-    struct python_call call = {.handle = (struct handle *)self};
-    struct evaluation job = {0};
-
-    if (!PyArg_ParseTuple(arguments, "(Op)y*nw*O&n|i", &call.function, &call.vectorized, &job.rows,
-                          &job.length, &job.values, read_method, &job.method, &job.first,
-                          &job.order))
-        return NULL;
-    const bool done = run_evaluation(&call, &job);
-    PyBuffer_Release(&job.rows);
-    PyBuffer_Release(&job.values);
-    return done ? Py_BuildValue("") : NULL;
 }
 
 struct filling {
@@ -307,7 +189,7 @@ static PyObject *interrupt(PyObject *self, PyObject *on)
     Py_RETURN_NONE;
 }
 
-/* Both take `count` keys and `count` ranks, and fill in the second of their arguments. */
+/* For rank() and unrank(), which read their first buffer and fill in their second. */
 static PyObject *convert(PyObject *self, PyObject *arguments, bool to_ranks)
 {
     const struct rankfs_table *table = ((struct handle *)self)->table;
@@ -443,7 +325,7 @@ static int export_values(PyObject *self, Py_buffer *view, int flags)
 }
 
 static PyMethodDef methods[] = {
-    {"eval", eval, METH_VARARGS, NULL},
+    {"eval", handle_eval, METH_VARARGS, NULL},
     {"fill", fill, METH_VARARGS, NULL},
     {"rank", rank, METH_VARARGS, NULL},
     {"unrank", unrank, METH_VARARGS, NULL},

@@ -11,16 +11,6 @@ extern PyTypeObject handle_type;
 PyObject *handle_open_config(PyObject *module, PyObject *arguments);
 PyObject *handle_open_settings(PyObject *module, PyObject *arguments);
 
-/* A converter for "O&", from a method's name or None to an enum rankfs_method. */
-int read_method(PyObject *name, void *method);
-
-/*
- * Answers one row, into doubles or int64_t as the table has it, with `function` as Handle.eval()
- * takes it. Returns false with an exception set.
- */
-bool handle_answer_row(struct handle *handle, PyObject *function, const double *row, size_t length,
-                       void *values, enum rankfs_method method);
-
 /* The bytes of one stored entry. */
 static inline size_t handle_entry_size(const struct handle *handle)
 {

@@ -14,10 +14,12 @@ if not python_headers.found() or not cc.has_header('Python.h', dependencies: pyt
   subdir_done()
 endif
 
-python_sources = files('bindings.c', 'call.c', 'caller.c', 'choosing.c', 'compute.c', 'handle.c',
-                       'module.c', 'numbers.c')
+python_sources = files('bindings.c', 'call.c', 'callback.c', 'caller.c', 'column_search.c',
+                       'entries.c', 'evaluation.c', 'handle.c', 'interrupts.c', 'module.c',
+                       'numbers.c')
 # A table that is called as its function is.
-python_sources += files('computing.c', 'descent.c', 'entries.c', 'entry_cache.c', 'function.c',
+python_sources += files('computing.c', 'descent.c', 'entry_cache.c', 'function.c',
+                        'function_answer.c', 'function_results.c', 'function_run.c',
                         'parameters.c', 'result_kind.c')
 
 # Debian's Meson names a directory that Python does not search, under any prefix but /usr.

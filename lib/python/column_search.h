@@ -1,6 +1,6 @@
 /* Handle.choose_columns(): the library's search for the columns that meet a tolerance. */
-#ifndef PYTHON_CHOOSING_H
-#define PYTHON_CHOOSING_H
+#ifndef PYTHON_COLUMN_SEARCH_H
+#define PYTHON_COLUMN_SEARCH_H
 
 #include "lib/python/call.h"
 

@@ -1,4 +1,4 @@
-#include "lib/python/choosing.h"
+#include "lib/python/column_search.h"
 
 struct choosing {
     struct rankfs_column_search search;

@@ -1,4 +1,4 @@
-#include "lib/python/compute.h"
+#include "lib/python/callback.h"
 
 #include "lib/python/bindings.h"
 #include "lib/python/clock.h"
@@ -16,7 +16,7 @@ static bool has_whole_points(const struct rankfs_group *group)
     return true;
 }
 
-void compute_init(struct handle *handle)
+void callback_init(struct handle *handle)
 {
     const struct rankfs_group *group;
     bool *whole = handle->whole;
@@ -220,7 +220,7 @@ static bool compute_together(const struct python_call *call, const struct rankfs
     return fits || PyErr_Format(PyExc_SystemError, "a batch's values have the wrong size");
 }
 
-int compute_batch(const struct rankfs_batch *batch)
+int callback_compute(const struct rankfs_batch *batch)
 {
     struct python_call *call = call_innermost();
 
@@ -246,8 +246,8 @@ int compute_batch(const struct rankfs_batch *batch)
     return !done;
 }
 
-bool compute_ask(struct python_call *call, size_t count, const double *arguments, size_t length,
-                 void *values, enum rankfs_method method)
+bool callback_ask(struct python_call *call, size_t count, const double *arguments, size_t length,
+                  void *values, enum rankfs_method method)
 {
     const struct rankfs_shape *shape = call->handle->shape;
 
