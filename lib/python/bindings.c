@@ -1,3 +1,4 @@
+/* Checks each kind of binding that bindings.h lists. */
 #include "lib/python/bindings.h"
 
 static bool has_same_pairs(PyObject *dict, PyObject *copy)

@@ -14,7 +14,10 @@
 
 #include "lib/python/objects.h"
 
-/* It may run Python code. One that raises an Exception does not hold; others are left set. */
+/*
+ * This may run Python code. If that raises an Exception, the bindings do not hold and the exception
+ * is cleared. Any other, such as KeyboardInterrupt, stays set.
+ */
 bool bindings_hold(PyObject *bindings);
 
 /* The same, as a function of the module. */

@@ -1,3 +1,4 @@
+/* Runs calls of the library, and tracks which are in progress on each thread and greenlet. */
 #include "lib/python/call.h"
 
 #include "lib/python/interrupts.h"
@@ -36,7 +37,7 @@ bool calls_init(void)
            (pthread_atfork(NULL, NULL, start_child) == 0 || PyErr_NoMemory());
 }
 
-/* Only for comparing. It is NULL in a program that has no greenlets. */
+/* An address to compare, and not a reference. It is NULL in a program that has no greenlets. */
 static const void *current_greenlet(void)
 {
     PyObject *module = PyDict_GetItem(PyImport_GetModuleDict(), greenlet_name);
@@ -47,7 +48,7 @@ static const void *current_greenlet(void)
     return greenlet;
 }
 
-static bool is_alone(void)
+bool thread_is_alone(void)
 {
     PyThreadState *thread = PyThreadState_Get();
 
@@ -74,7 +75,7 @@ static void end_visit(struct visit *visit)
     PyMem_Free(visit);
 }
 
-void handle_hear(void *context, const char *message)
+void handle_save_notice(void *context, const char *message)
 {
     struct handle *handle = context;
 
@@ -104,11 +105,12 @@ PyObject *raise_error(const struct rankfs_error *error)
 {
     const bool bad_input = error->code == -EINVAL || error->code == -EDOM;
     OWNED PyObject *message = PyUnicode_FromFormat("%s", error->message);
-    OWNED PyObject *exception =
-        !message    ? NULL
-        : bad_input ? PyObject_CallOneArg(PyExc_ValueError, message)
-                    : PyObject_CallFunction(PyExc_OSError, "iO", -error->code, message);
 
+    if (!message)
+        return NULL;
+    OWNED PyObject *exception =
+        bad_input ? PyObject_CallOneArg(PyExc_ValueError, message)
+                  : PyObject_CallFunction(PyExc_OSError, "iO", -error->code, message);
     if (exception)
         PyErr_SetObject((PyObject *)Py_TYPE(exception), exception);
     return NULL;
@@ -134,14 +136,21 @@ static int attempt(struct python_call *call, int (*work)(struct python_call *cal
     return status;
 }
 
+/* After an interruption. It runs the handlers of signals, any of which may raise an exception. */
+static bool should_resume(const struct python_call *call)
+{
+    const bool was_stopped = call->may_be_stopped && call->handle->stop_requests;
+
+    return !was_stopped && !PyErr_Occurred() && PyErr_CheckSignals() == 0;
+}
+
 bool call_run(struct python_call *call, int (*work)(struct python_call *call, void *context),
               void *context, const struct rankfs_error *error)
 {
     enum { PAUSE_US = 10000 }; /* for the main thread to let the table work again */
     struct handle *handle = call->handle;
-    int status;
 
-    /* That greenlet holds a claim, and cannot give it up while this one has the thread. */
+    /* Waiting for another greenlet's claim would never end, since this one has the thread. */
     if (visit_to(handle) && !call_on(handle))
         return PyErr_Format(unsettled_error, "%s is being computed by another greenlet",
                             handle->shape->name);
@@ -151,14 +160,14 @@ bool call_run(struct python_call *call, int (*work)(struct python_call *call, vo
     *visit = (struct visit){call, handle, current_greenlet(), visits};
     visits = visit;
     handle->calls++;
-    call->started_alone = is_alone();
-    while ((status = attempt(call, work, context)) == -EINTR &&
-           !(call->may_be_stopped && handle->stop_requests) && !PyErr_Occurred() &&
-           PyErr_CheckSignals() == 0) {
+    call->started_alone = thread_is_alone();
+    int status = attempt(call, work, context);
+    while (status == -EINTR && should_resume(call)) {
         PyThreadState *thread = PyEval_SaveThread();
 
         usleep(PAUSE_US);
         PyEval_RestoreThread(thread);
+        status = attempt(call, work, context);
     }
     handle->was_alone = call_is_alone(call);
     handle->calls--;
@@ -171,7 +180,7 @@ bool call_run(struct python_call *call, int (*work)(struct python_call *call, vo
 
 bool call_is_alone(const struct python_call *call)
 {
-    return call->started_alone && is_alone();
+    return call->started_alone && thread_is_alone();
 }
 
 void call_resume(struct python_call *call)
@@ -190,6 +199,7 @@ struct python_call *call_on(const struct handle *handle)
 {
     const struct visit *visit = visit_to(handle);
 
-    return visit && (!visit->greenlet || visit->greenlet == current_greenlet()) ? visit->call
-                                                                                : NULL;
+    if (!visit || (visit->greenlet && visit->greenlet != current_greenlet()))
+        return NULL;
+    return visit->call;
 }

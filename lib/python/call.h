@@ -11,13 +11,13 @@
 #include "lib/python/numbers.h"
 #include "rankfs.h"
 
-/* An open table. It is closed when the last reference goes, which may be an array's. */
+/* An open table. It is closed when its last reference goes. An array of `values` holds one too. */
 struct handle {
     PyObject ob_base;
     struct rankfs_table *table;
     const struct rankfs_shape *shape;
-    unsigned long forks;          /* as it was when the table was opened */
-    const void *values;           /* once it is filled */
+    unsigned long forks;          /* the global count, when the table was opened */
+    const void *values;           /* NULL until the table is filled */
     size_t calls;                 /* in progress, on all threads */
     size_t batches;               /* that the function has been given */
     bool whole[RANKFS_MAX_DEPTH]; /* by position: whether its axis has only whole numbers */
@@ -27,11 +27,11 @@ struct handle {
 
     _Atomic uint64_t search_calls; /* that choose_columns() has made, for a progress bar */
     /*
-     * Bindings, or NULL, that must hold for a value to be stored. The first are enough where no
-     * other thread or greenlet can have run.
+     * Bindings, or NULL, that must still hold for a value to be stored. `guards_alone` are fewer,
+     * and are enough if no other thread or greenlet can have run meanwhile.
      */
     PyObject *guards_alone, *guards_in_company;
-    bool was_alone;           /* throughout its last call */
+    bool was_alone;           /* no other thread or greenlet existed during its last call */
     atomic_int stop_requests; /* from Python: while there are any, a fill gives up */
 
     pthread_mutex_t lock;
@@ -39,7 +39,7 @@ struct handle {
     atomic_bool has_notices;
 };
 
-/* Whether its answers are int64_t. Otherwise they are doubles. */
+/* Whether the table's answers are int64_t. Otherwise they are doubles. */
 static inline bool handle_has_integers(const struct handle *handle)
 {
     return handle->shape->type == RANKFS_INT64;
@@ -50,43 +50,49 @@ struct python_call {
     PyObject *function; /* for the table's callback to run, or None */
     int vectorized;
 
-    PyThreadState *thread;
+    PyThreadState *thread;            /* saved while the library runs without the GIL */
     const struct rankfs_batch *batch; /* the one that `function` is at work on, or NULL */
-    bool ask_failed;
+    bool ask_failed; /* the library refused one of the function's calls of itself */
     bool started_alone;
-    bool may_be_stopped;
+    bool may_be_stopped; /* by the handle's `stop_requests` */
 };
 
 /* How many times fork() stands between this process and the one that imported the module. */
 extern unsigned long forks;
 
-/* Raised in place of storing a value that may not be the function's, or of waiting for ever. */
+/* Unsettled: the function changed while it ran, or another greenlet is computing its table. */
 extern PyObject *unsettled_error;
 
-/* Ends a call that will be made again later. `except Exception` does not catch it. */
+/* Deferred: ends a call that will be made again later. `except Exception` does not catch it. */
 extern PyObject *deferred_error;
 
 /* Returns false with an exception set. */
 bool calls_init(void);
 
-/* For rankfs_on_notice(), with a handle for context. It needs no GIL. */
-void handle_hear(void *context, const char *message);
+/* Saves a notice for handle_warn(). It suits rankfs_on_notice(), and needs no GIL. */
+void handle_save_notice(void *context, const char *message);
 
-/* These return false or NULL with an exception set. Notices become warnings. */
+/* Turns the saved notices into a warning. Returns false if that raised an exception. */
 bool handle_warn(struct handle *handle);
+
+/* Sets ValueError or OSError, and returns NULL. */
 PyObject *raise_error(const struct rankfs_error *error);
 
 /*
- * Runs `work`, and again if an interruption raised nothing. It returns false with the exception of
- * the function or of a signal handler, or else one made from `error`.
+ * Runs `work` without the GIL. If a signal interrupts it, and the signal's handler raises nothing,
+ * `work` runs again. Returns false with the exception of the function or of a handler, or else with
+ * one made from `error`.
  */
 bool call_run(struct python_call *call, int (*work)(struct python_call *call, void *context),
               void *context, const struct rankfs_error *error);
 
-/* Whether nothing but its own code can have run since the call began. */
+/* Whether no other thread or greenlet exists. */
+bool thread_is_alone(void);
+
+/* Whether no other thread or greenlet can have run since the call began. */
 bool call_is_alone(const struct python_call *call);
 
-/* Before going back into the library, after Python code that may have switched greenlets. */
+/* Makes this the innermost call again. Python code may have switched greenlets meanwhile. */
 void call_resume(struct python_call *call);
 
 /* The call that the library is at work on, on this thread, or NULL. It needs no GIL. */

@@ -1,3 +1,4 @@
+/* Runs a Python function on the library's batches of rows, and reads what it returns. */
 #include "lib/python/callback.h"
 
 #include "lib/python/bindings.h"
@@ -18,11 +19,11 @@ static bool has_whole_points(const struct rankfs_group *group)
 
 void callback_init(struct handle *handle)
 {
-    const struct rankfs_group *group;
     bool *whole = handle->whole;
 
     handle->all_whole = true;
-    for (size_t g = 0; (group = rankfs_group_of(handle->table, g)); g++) {
+    for (size_t g = 0; g < handle->shape->group_count; g++) {
+        const struct rankfs_group *group = rankfs_group_of(handle->table, g);
         const bool is_whole_axis = has_whole_points(group);
 
         memset(whole, is_whole_axis, group->depth);
@@ -45,8 +46,8 @@ static PyObject *make_arguments(const double *row, size_t length, const bool *wh
     return arguments;
 }
 
-/* Warns of the first int that the table's float, made from `value`, does not equal. */
-static void mind_rounding(struct handle *handle, PyObject *result, double value)
+/* Warns once if an int is rounded on its way into a table of floats. `value` is its double. */
+static void warn_of_rounding(struct handle *handle, PyObject *result, double value)
 {
     if (fabs(value) < 0x1p53 || handle->told_of_rounding || !PyIndex_Check(result))
         return;
@@ -57,11 +58,12 @@ static void mind_rounding(struct handle *handle, PyObject *result, double value)
     handle->told_of_rounding = held && PyObject_RichCompareBool(whole, held, Py_NE) > 0;
     PyErr_Clear();
     if (handle->told_of_rounding)
-        handle_hear(handle, "a whole result past 2^53 is rounded, since `float64` has 15 to 17 "
-                            "digits: `type = int64` holds one of up to 2^63");
+        handle_save_notice(handle,
+                           "a whole result past 2^53 is rounded, since `float64` has 15 to 17 "
+                           "digits: `type = int64` holds one of up to 2^63");
 }
 
-/* Leaves `integer` alone for any other result, which the library then judges by its double. */
+/* Sets `integer` only for an int that fits. The library judges any other result by its double. */
 static void read_integer(PyObject *result, int64_t *integer)
 {
     OWNED PyObject *whole = PyIndex_Check(result) ? PyNumber_Index(result) : NULL;
@@ -99,7 +101,7 @@ static bool read_result(struct handle *handle, PyObject *result, const struct ra
         if (batch->integers)
             read_integer(PyTuple_GET_ITEM(items, k), batch->integers + row * outputs + k);
         else
-            mind_rounding(handle, PyTuple_GET_ITEM(items, k), values[k]);
+            warn_of_rounding(handle, PyTuple_GET_ITEM(items, k), values[k]);
     return true;
 }
 
@@ -132,7 +134,7 @@ static bool guards_hold(const struct python_call *call)
     return false;
 }
 
-/* After a failure, whose exception is kept. */
+/* Stores the rows that were finished before a failure, whose exception stays pending. */
 static void store_finished(const struct python_call *call, const struct rankfs_batch *batch,
                            size_t rows)
 {
@@ -220,6 +222,11 @@ static bool compute_together(const struct python_call *call, const struct rankfs
     return fits || PyErr_Format(PyExc_SystemError, "a batch's values have the wrong size");
 }
 
+static bool compute_rows(const struct python_call *call, const struct rankfs_batch *batch)
+{
+    return call->vectorized ? compute_together(call, batch) : compute_each(call, batch);
+}
+
 int callback_compute(const struct rankfs_batch *batch)
 {
     struct python_call *call = call_innermost();
@@ -232,12 +239,9 @@ int callback_compute(const struct rankfs_batch *batch)
     call->handle->batches++;
     call->batch = batch;
     call->ask_failed = false;
-    const bool done =
-        !PyErr_Occurred() &&
-        (call->vectorized ? compute_together(call, batch) : compute_each(call, batch)) &&
-        guards_hold(call);
+    const bool done = !PyErr_Occurred() && compute_rows(call, batch) && guards_hold(call);
     call->batch = NULL;
-    /* That exception only ended the function. The library knows the reason, and may have a cure. */
+    /* callback_ask() raised only to end the function. The library knows why, and may try again. */
     if (call->ask_failed &&
         (PyErr_ExceptionMatches(PyExc_Exception) || PyErr_ExceptionMatches(deferred_error)))
         PyErr_Clear();

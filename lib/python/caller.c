@@ -1,3 +1,4 @@
+/* The quick path of a call of a Table, and the type Caller itself. */
 #include "lib/python/caller.h"
 
 #include "lib/python/bindings.h"
@@ -29,11 +30,13 @@ union answers {
     int64_t integers[MOST_NUMBERS];
 };
 
+/* Whether the call has only single numbers, and no keyword but `method`. */
 static bool is_plain(PyObject *const *arguments, size_t length, PyObject *names)
 {
-    if (length > MOST_NUMBERS ||
-        (names && (PyTuple_GET_SIZE(names) != 1 ||
-                   PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(names, 0), "method") != 0)))
+    if (length > MOST_NUMBERS)
+        return false;
+    if (names && (PyTuple_GET_SIZE(names) != 1 ||
+                  PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(names, 0), "method") != 0))
         return false;
     for (size_t i = 0; i < length; i++)
         if (!is_number(arguments[i]))
@@ -76,7 +79,7 @@ static int peek(const struct handle *handle, const double *row, size_t length,
     return rankfs_peek(handle->table, 1, row, length, values->doubles, outputs, method, NULL);
 }
 
-/* Lets Python take in what the function has changed by itself. An exception is kept. */
+/* Has Python record what the function changed by itself. A pending exception stays pending. */
 static void catch_up(struct caller *caller, struct handle *handle, PyObject *thorough)
 {
     PyObject *type, *value, *traceback;
@@ -88,7 +91,7 @@ static void catch_up(struct caller *caller, struct handle *handle, PyObject *tho
         PyErr_Restore(type, value, traceback);
 }
 
-/* Returns false with no exception set if Python must see to it. */
+/* Returns false, with no exception set, if the call must go to the method `_answer`. */
 static bool compute(struct caller *caller, struct handle *handle, const double *row, size_t length,
                     union answers *values, enum rankfs_method method)
 {
@@ -114,11 +117,14 @@ static bool read_or_compute(struct caller *caller, struct handle *handle, const 
     /* Looking for an entry that is absent costs two system calls. */
     if (caller->last_computed && caller->thorough)
         return compute(caller, handle, row, length, values, method);
-    return bindings_hold(caller->quick) && (peek(handle, row, length, values, method) == 0 ||
-                                            compute(caller, handle, row, length, values, method));
+    if (!bindings_hold(caller->quick))
+        return false;
+    if (peek(handle, row, length, values, method) == 0)
+        return true;
+    return compute(caller, handle, row, length, values, method);
 }
 
-/* Returns NULL with no exception set if Python must see to it. */
+/* Returns NULL, with no exception set, if the call must go to the method `_answer`. */
 static PyObject *answer_quickly(struct caller *caller, const double *row, size_t length,
                                 enum rankfs_method method)
 {
@@ -127,7 +133,7 @@ static PyObject *answer_quickly(struct caller *caller, const double *row, size_t
 
     if (!handle || handle->forks != forks || handle->shape->outputs > MOST_NUMBERS)
         return NULL;
-    Py_INCREF(handle); /* the caller may move on while Python code runs */
+    Py_INCREF(handle); /* Python code may give `caller` another handle meanwhile */
     OWNED PyObject *held = (PyObject *)handle;
     struct python_call *asker = handle->calls ? call_on(handle) : NULL;
     const bool is_own_call = asker && asker->batch;
@@ -210,7 +216,7 @@ static PyObject *use(PyObject *self, PyObject *arguments)
     Py_RETURN_NONE;
 }
 
-static PyObject *mind(PyObject *self, PyObject *arguments)
+static PyObject *screen_calls(PyObject *self, PyObject *arguments)
 {
     struct caller *caller = (struct caller *)self;
     PyObject *order;
@@ -241,7 +247,7 @@ static void destroy(PyObject *self)
 }
 
 static PyMethodDef methods[] = {
-    {"_use", use, METH_VARARGS, NULL}, {"_mind", mind, METH_VARARGS, NULL}, {0}};
+    {"_use", use, METH_VARARGS, NULL}, {"_screen_calls", screen_calls, METH_VARARGS, NULL}, {0}};
 
 PyTypeObject caller_type = {
     CALLABLE_TYPE_SLOTS,

@@ -1,3 +1,4 @@
+/* Runs the library's search for columns on behalf of Python. */
 #include "lib/python/column_search.h"
 
 struct choosing {

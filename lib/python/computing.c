@@ -1,3 +1,4 @@
+/* Checks a function before and after it computes, and decides when its entries are written. */
 #include "lib/python/computing.h"
 
 #include "lib/python/bindings.h"
@@ -5,9 +6,9 @@
 
 enum {
     MILLISECOND = 1000000,
-    WORK_TO_WRITING = 20,              /* the least time between writes, as a multiple of theirs */
-    CREDIT = 100 * MILLISECOND,        /* of that time, which a burst of calls may borrow */
-    LONG_CALL = 10 * MILLISECOND,      /* its entries are always in the store when it returns */
+    WORK_TO_WRITING = 20,              /* each write earns a rest this many times its length */
+    CREDIT = 100 * MILLISECOND,        /* of rest, which a burst of calls may put off */
+    LONG_CALL = 10 * MILLISECOND,      /* a call this long always writes before it returns */
     BETWEEN_SAVES = 200 * MILLISECOND, /* within a call */
 };
 
@@ -46,11 +47,6 @@ bool function_refresh(struct function *function)
     return function->handle;
 }
 
-static bool is_alone(bool started_alone)
-{
-    return call_is_alone(&(struct python_call){.started_alone = started_alone});
-}
-
 bool function_is_unchanged(const struct function *function)
 {
     return function->thorough && bindings_hold(function->thorough) && function->handle &&
@@ -67,7 +63,7 @@ struct computing *computing_begin(struct function *function)
         return NULL;
     }
     *computing =
-        (struct computing){function, function->handle, is_alone(true), coarse_clock(), latest};
+        (struct computing){function, function->handle, thread_is_alone(), coarse_clock(), latest};
     Py_INCREF(computing->handle);
     computing->handle->calls++;
     latest = computing;
@@ -86,8 +82,8 @@ static void write_entries(struct function *function)
     for (Py_ssize_t i = 0; i < function_cache_count(function); i++)
         entry_cache_write(cache_at(function, i));
     function->written_at = coarse_clock();
-    function->rested_at = Py_MAX(function->rested_at, function->written_at) +
-                          WORK_TO_WRITING * (precise_clock() - started);
+    function->rest_until = Py_MAX(function->rest_until, function->written_at) +
+                           WORK_TO_WRITING * (precise_clock() - started);
 }
 
 void function_write(struct function *function)
@@ -96,7 +92,7 @@ void function_write(struct function *function)
         write_entries(function);
 }
 
-void function_empty(struct function *function)
+void function_drop_results(struct function *function)
 {
     function->epoch++;
     for (Py_ssize_t i = 0; i < function_cache_count(function); i++)
@@ -108,32 +104,33 @@ void function_empty(struct function *function)
 /* Whether calls come so fast that the store is written only now and then. */
 static bool is_hurried(const struct function *function)
 {
-    return function->rested_at - CREDIT > coarse_clock();
+    return function->rest_until - CREDIT > coarse_clock();
 }
 
-/* If anyone else may have changed the function, drops what has been computed. */
+/* Returns whether the new entries may be stored. They are dropped if the guards do not hold. */
 static bool confirm(const struct computing *computing)
 {
     struct function *function = computing->function;
     struct handle *handle = computing->handle;
 
-    handle->was_alone = is_alone(computing->started_alone);
+    handle->was_alone = computing->started_alone && thread_is_alone();
     PyObject *guards = handle->was_alone ? handle->guards_alone : handle->guards_in_company;
     const bool holds = !guards || bindings_hold(guards);
 
     if (function->handle != handle)
         return false;
     if (!holds)
-        function_empty(function);
+        function_drop_results(function);
     return holds;
 }
 
 bool computing_save_progress(struct computing *computing)
 {
     struct function *function = computing->function;
-    const int64_t now = coarse_clock(), waiting = Py_MAX(function->written_at, computing->began_at);
+    const int64_t now = coarse_clock();
+    const int64_t waiting_since = Py_MAX(function->written_at, computing->began_at);
 
-    if (now - waiting < BETWEEN_SAVES || now < function->rested_at)
+    if (now - waiting_since < BETWEEN_SAVES || now < function->rest_until)
         return true;
     if (confirm(computing))
         write_entries(function);
@@ -157,14 +154,14 @@ static bool pass_on_notices(struct function *function)
     return true;
 }
 
-/* Returns false with an exception set. */
+/* Checks the function again, and writes its entries now or soon. False means an exception. */
 static bool settle(const struct computing *computing)
 {
     struct function *function = computing->function;
 
     if (!function_is_unchanged(function) || function->handle != computing->handle) {
         if (PyErr_Occurred()) {
-            function_empty(function);
+            function_drop_results(function);
             return false;
         }
         if (!confirm(computing))

@@ -1,3 +1,4 @@
+/* Measures the room for a recursion, and defers the calls that lack it. */
 #include "lib/python/descent.h"
 
 enum {
@@ -36,7 +37,7 @@ static size_t stack_left(uintptr_t here)
     return left < size ? left : USUAL_STACK;
 }
 
-/* It takes half of each kind of room, and leaves the rest for what the function calls. */
+/* A descent takes half of the stack and half of Python's frames. The rest is for other code. */
 void descent_begin(struct descent *outer)
 {
     const uintptr_t here = (uintptr_t)__builtin_frame_address(0);
@@ -46,8 +47,8 @@ void descent_begin(struct descent *outer)
     descent = (struct descent){
         .is_active = true,
         .within = call_innermost(),
-        .least_frames = frames_left() / 2,
-        .least_stack = here - Py_MIN(half_of_stack, (size_t)MOST_STACK),
+        .reserved_frames = frames_left() / 2,
+        .stack_floor = here - Py_MIN(half_of_stack, (size_t)MOST_STACK),
         .estimates_at_start = estimates_taken,
     };
 }
@@ -66,23 +67,23 @@ bool descent_has_room(void)
     /* Deferring helps only if the deeper calls will be remembered. */
     if (!descent.depth || estimates_taken != descent.estimates_at_start)
         return true;
-    return descent.depth < DEEPEST && frames_left() > descent.least_frames &&
-           (uintptr_t)__builtin_frame_address(0) > descent.least_stack;
+    return descent.depth < DEEPEST && frames_left() > descent.reserved_frames &&
+           (uintptr_t)__builtin_frame_address(0) > descent.stack_floor;
 }
 
-/* Up to Python 3.11 one count serves for C and Python, and the function's frame can be let off. */
-static bool is_let_off(size_t depth)
+/* Up to Python 3.11, C can lower the count of frames, so that the function's own does not count. */
+static bool is_uncounted(size_t depth)
 {
     return PY_VERSION_HEX < 0x030c0000 && depth < DEEPEST &&
-           (uintptr_t)__builtin_frame_address(0) > descent.least_stack;
+           (uintptr_t)__builtin_frame_address(0) > descent.stack_floor;
 }
 
 struct descent_step descent_step_down(void)
 {
-    const struct descent_step step = {descent.depth, is_let_off(descent.depth)};
+    const struct descent_step step = {descent.depth, is_uncounted(descent.depth)};
 
     descent.depth++;
-    if (step.is_let_off)
+    if (step.is_uncounted)
         Py_LeaveRecursiveCall();
     return step;
 }
@@ -90,15 +91,15 @@ struct descent_step descent_step_down(void)
 void descent_step_up(struct descent_step step)
 {
     descent.depth = step.depth;
-    if (step.is_let_off)
+    if (step.is_uncounted)
         Py_EnterRecursiveCall("");
 }
 
 void descent_defer(PyObject *function, PyObject *key, PyObject *arguments)
 {
-    const bool is_ours = PyErr_ExceptionMatches(deferred_error);
+    const bool is_deferral = PyErr_ExceptionMatches(deferred_error);
 
-    if (PyErr_Occurred() && !is_ours && !PyErr_ExceptionMatches(PyExc_Exception)) {
+    if (PyErr_Occurred() && !is_deferral && !PyErr_ExceptionMatches(PyExc_Exception)) {
         Py_CLEAR(descent.chain);
         return;
     }

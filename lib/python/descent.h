@@ -14,8 +14,8 @@ struct descent {
     bool is_active;
     const struct python_call *within; /* a call of the library, which no chain may cross */
     size_t depth;
-    int least_frames;      /* that Python's limit on recursion must still allow */
-    uintptr_t least_stack; /* the lowest address for a call's frame */
+    int reserved_frames;   /* that Python's limit on recursion must still allow */
+    uintptr_t stack_floor; /* the lowest address for a call's frame */
     uint64_t estimates_at_start;
     PyObject *chain;    /* while calls are being deferred: (function, key, arguments) for each */
     PyObject *failures; /* by (function, key): what deferred calls raised; or NULL */
@@ -23,7 +23,7 @@ struct descent {
 
 extern _Thread_local struct descent descent;
 
-/* How often this thread has had a value that may not be final. What used one is not remembered. */
+/* Counts this thread's reads of values that may not be final, such as those on a circle. */
 extern _Thread_local uint64_t estimates_taken;
 
 static inline bool descent_is_running(void)
@@ -39,7 +39,7 @@ bool descent_has_room(void);
 
 struct descent_step {
     size_t depth;
-    bool is_let_off; /* the function's frame does not count toward Python's limit */
+    bool is_uncounted; /* the function's frame does not count toward Python's limit */
 };
 
 /* Around each call of a function. */
@@ -52,7 +52,7 @@ void descent_defer(PyObject *function, PyObject *key, PyObject *arguments);
 /* Takes the chain and clears its exception, or returns NULL if calls are not being deferred. */
 PyObject *descent_take_chain(void);
 
-/* Raises what this call raised when it was made out of turn. Returns whether it did. */
+/* If this call failed when it was made from the chain, raises that again and returns true. */
 bool descent_repeat_failure(PyObject *function, PyObject *key);
 
 #endif

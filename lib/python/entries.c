@@ -1,3 +1,4 @@
+/* Reads, puts, forgets and packs the entries of a handle. */
 #define PY_SSIZE_T_CLEAN
 #include "lib/python/entries.h"
 

@@ -1,3 +1,4 @@
+/* The pages of an EntryCache, and their transfers to and from the store. */
 #include "lib/python/entry_cache.h"
 
 #include "lib/python/clock.h"
@@ -210,7 +211,7 @@ void entry_cache_write(struct entry_cache *cache)
     free(entries);
     cache->unwritten = NULL;
     if (status && rankfs_generation(cache->handle->table) == cache->generation)
-        handle_hear(cache->handle, error.message);
+        handle_save_notice(cache->handle, error.message);
     if (status || is_too_large(cache))
         entry_cache_empty(cache);
 }

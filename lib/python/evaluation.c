@@ -1,3 +1,4 @@
+/* Passes rows from Python's buffers to the library, and the answers back. */
 #include "lib/python/evaluation.h"
 
 #include <sys/mman.h>

@@ -89,7 +89,7 @@ static PyObject *use(PyObject *self, PyObject *arguments)
         return NULL;
     if (handle != (PyObject *)function->handle) {
         function_write(function);
-        function_empty(function);
+        function_drop_results(function);
         function->will_be_written = false;
     }
     PyObject *old[] = {
@@ -113,10 +113,10 @@ static PyObject *write_now(PyObject *self, PyObject *unused)
     Py_RETURN_NONE;
 }
 
-static PyObject *empty(PyObject *self, PyObject *unused)
+static PyObject *drop_results(PyObject *self, PyObject *unused)
 {
     (void)unused;
-    function_empty((struct function *)self);
+    function_drop_results((struct function *)self);
     Py_RETURN_NONE;
 }
 
@@ -174,7 +174,7 @@ static PyMethodDef methods[] = {
     {"_locate", locate, METH_O, NULL},
     {"_key_in_memory", key_in_memory, METH_O, NULL},
     {"_write", write_now, METH_NOARGS, NULL},
-    {"_empty", empty, METH_NOARGS, NULL},
+    {"_drop_results", drop_results, METH_NOARGS, NULL},
     {0},
 };
 

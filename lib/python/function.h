@@ -15,11 +15,11 @@ struct function {
     struct signature signature;
     PyObject *callable; /* NULL for a table that was opened without its function */
 
-    /* The function as it stands: these are good while the bindings hold. */
+    /* The function's current version, and the bindings that show whether it is still current. */
     struct handle *handle; /* or NULL */
-    PyObject *quick;       /* for reading */
-    PyObject *thorough;    /* for computing; NULL if Python wants to time the check */
-    uint64_t epoch;        /* advances when what is being computed must not be remembered */
+    PyObject *quick;       /* checked before a stored entry is read */
+    PyObject *thorough;    /* checked before computing; NULL if Python wants to time that */
+    uint64_t epoch;        /* advances when results are dropped, so calls in progress store none */
 
     /*
      * With exact arguments and no circles, `handle` only ranks keys, and the entries are in
@@ -35,7 +35,7 @@ struct function {
     unsigned long long hits, misses;
 
     int64_t written_at;   /* by coarse_clock() */
-    int64_t rested_at;    /* until then, the calls have not made up for the time spent writing */
+    int64_t rest_until;   /* writes wait until then, so that they take little of the time */
     bool will_be_written; /* by a timer */
 };
 

@@ -1,3 +1,4 @@
+/* Answers a call of a Function from its table, from memory, or by computing. */
 #include "lib/python/function_answer.h"
 
 #include "lib/python/bindings.h"

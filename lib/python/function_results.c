@@ -1,3 +1,4 @@
+/* Names a Function's calls, and remembers their results. */
 #include "lib/python/function_results.h"
 
 static PyObject *typed_keys(PyObject *const *objects, size_t count);

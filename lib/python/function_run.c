@@ -1,3 +1,4 @@
+/* Runs a Function's own function, within a descent. */
 #include "lib/python/function_run.h"
 
 #include "lib/python/computing.h"

@@ -1,3 +1,4 @@
+/* Opens, fills, describes and closes a table for Python. */
 #include "lib/python/handle.h"
 
 #include "lib/python/callback.h"
@@ -32,7 +33,7 @@ static PyObject *finish_opening(struct handle *handle, const struct rankfs_error
     if (handle->table) {
         handle->shape = rankfs_shape_of(handle->table);
         callback_init(handle);
-        rankfs_on_notice(handle->table, handle_hear, handle);
+        rankfs_on_notice(handle->table, handle_save_notice, handle);
         if (handle_warn(handle))
             return (PyObject *)handle;
     } else {

@@ -1,3 +1,4 @@
+/* Our handler for SIGINT, and the table that it interrupts. */
 #include "lib/python/interrupts.h"
 
 #include <sched.h>

@@ -19,7 +19,7 @@ PyMODINIT_FUNC PyInit__core(void);
 
 PyMODINIT_FUNC PyInit__core(void)
 {
-    PyObject *module = !calls_init() ? NULL : PyModule_Create(&definition);
+    PyObject *module = calls_init() ? PyModule_Create(&definition) : NULL;
 
     if (module &&
         (PyModule_AddType(module, &handle_type) || PyModule_AddType(module, &caller_type) ||

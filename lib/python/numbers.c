@@ -1,3 +1,4 @@
+/* Converts between Python's numbers and C's. */
 #include "lib/python/numbers.h"
 
 static bool has_true_attribute(PyObject *object, const char *name)

@@ -1,3 +1,4 @@
+/* Binds a call's arguments to parameters, and finds their columns in the domains. */
 #include "lib/python/parameters.h"
 
 #include "rankfs.h"
@@ -224,13 +225,17 @@ bool signature_locate(const struct signature *signature, PyObject *const *argume
 
     for (Py_ssize_t i = 0; i < signature->count; i++) {
         const struct parameter *parameter = &signature->parameters[i];
-        const bool is_usual = parameter->style == DOMAIN_RANGE && !parameter->length && !row;
 
-        if (is_usual
-                ? !find_column(parameter, arguments[i], key + place)
-                : !locate_argument(parameter, arguments[i], key + place, row ? row + place : NULL))
-            return false;
-        place += is_usual ? 1 : places_of(parameter);
+        /* The commonest case, a whole number from a range, takes a shorter way. */
+        if (parameter->style == DOMAIN_RANGE && !parameter->length && !row) {
+            if (!find_column(parameter, arguments[i], key + place))
+                return false;
+            place++;
+        } else {
+            if (!locate_argument(parameter, arguments[i], key + place, row ? row + place : NULL))
+                return false;
+            place += places_of(parameter);
+        }
     }
     return true;
 }

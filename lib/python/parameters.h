@@ -1,5 +1,4 @@
-/* A function's parameters and their domains: from a Python call to a key, and on to the function.
- */
+/* A function's parameters and their domains: from a call to a key, and from a key to a call. */
 #ifndef PYTHON_PARAMETERS_H
 #define PYTHON_PARAMETERS_H
 
@@ -30,14 +29,14 @@ struct signature {
     PyObject *description; /* owns the objects in `parameters` */
     struct parameter *parameters;
     Py_ssize_t count;
-    Py_ssize_t positional; /* the first so many; then comes *args, if `has_star` */
+    Py_ssize_t positional; /* how many come before *args and the keyword-only ones */
     int has_star;
-    PyObject *keyword_names; /* of the rest, or NULL */
+    PyObject *keyword_names; /* of the keyword-only parameters, or NULL */
     size_t depth;
     bool is_product; /* no tuples, so ranks are those of an array in C order */
 };
 
-/* Takes what Signature.for_core() gives. Returns false with an exception set. */
+/* Takes what Parameters.for_core() gives. Returns false with an exception set. */
 bool signature_init(struct signature *signature, PyObject *description);
 void signature_free(struct signature *signature);
 

@@ -1,9 +1,8 @@
+/* Encodes results as stored entries, and decodes them. */
 #include "lib/python/result_kind.h"
 
-int result_kind_read(PyObject *description, void *address)
+bool result_kind_read(PyObject *description, struct result_kind *kind)
 {
-    struct result_kind *kind = address;
-
     if (!PyArg_ParseTuple(description, "O!yp", &PyTuple_Type, &kind->classes, &kind->letters,
                           &kind->is_tuple))
         return false;
@@ -102,8 +101,10 @@ static bool encode_value(const struct result_kind *kind, enum rankfs_type type, 
     const bool is_of_the_class =
         (PyObject *)Py_TYPE(value) == PyTuple_GET_ITEM(kind->classes, output);
     int overflow = 0;
+    const bool is_accepted =
+        letter == 'r' ? PyFloat_Check(value) || PyLong_Check(value) : is_of_the_class;
 
-    if (letter == 'r' ? !PyFloat_Check(value) && !PyLong_Check(value) : !is_of_the_class)
+    if (!is_accepted)
         return false;
     if (letter == 'f' || PyFloat_Check(value))
         return put_float(type, entry, output, PyFloat_AsDouble(value));
@@ -138,9 +139,9 @@ static inline PyObject *decode_value(const struct result_kind *kind, enum rankfs
         plain = PyFloat_FromDouble(float_at(type, entry, output));
     if (!plain || (PyObject *)Py_TYPE(plain) == class)
         return plain;
-    PyObject *numpys = PyObject_CallOneArg(class, plain);
+    PyObject *converted = PyObject_CallOneArg(class, plain);
     Py_DECREF(plain);
-    return numpys;
+    return converted;
 }
 
 PyObject *result_decode(const struct result_kind *kind, enum rankfs_type type, const void *entry)

@@ -6,14 +6,14 @@
 #include "rankfs.h"
 
 struct result_kind {
-    PyObject *classes;   /* a tuple with one for each output. Whoever has the kind owns it. */
+    PyObject *classes; /* a tuple with one for each output. It is borrowed from the description. */
     const char *letters; /* for each: f, i or b for a float, int or bool, or r for any real */
     int is_tuple;
     size_t outputs;
 };
 
-/* Fills in the kind at `address` from what ResultKind.for_core() gives, and borrows from that. */
-int result_kind_read(PyObject *description, void *address);
+/* Fills in `kind` from what ResultKind.for_core() gives, and borrows from that. */
+bool result_kind_read(PyObject *description, struct result_kind *kind);
 
 /* Returns false, with no exception set, for a result of another kind or one that `type` alters. */
 bool result_encode(const struct result_kind *kind, enum rankfs_type type, PyObject *result,

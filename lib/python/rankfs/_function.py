@@ -129,7 +129,7 @@ class MemoizedFunction(NamedTable):
             raise ValueError(f"{self.name} has a named store, which cache_clear() leaves alone. "
                              "Use forget(), or remove the directory")
         self._refresh()
-        self._empty()
+        self._drop_results()
         for handle in self._handles(with_copies=True):
             _core.forget(handle, 0, handle.describe()[1])
         self._hits = self._misses = 0
@@ -292,7 +292,7 @@ class MemoizedFunction(NamedTable):
             self._versions.catch_up(self._published[0])
         if self._checking_seconds and self._misses > 1:
             checking = self._checking_seconds + time.perf_counter() - started
-            self._versions.mind_waste(checking, started - self._checked_at)
+            self._versions.warn_if_checks_are_slow(checking, started - self._checked_at)
         self._checking_seconds = 0
 
     def _warn_of_change(self) -> None:

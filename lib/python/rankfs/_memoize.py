@@ -135,7 +135,7 @@ class Memoized(Table):
         self._has_own_method = any(each.name == "method" for each in parameters)
         named = 0 if options.vectorized else len(self._names)
         self._order = _signature.expected_order(self.groups, options.settings, named)
-        self._mind(self._order, self._has_own_method)
+        self._screen_calls(self._order, self._has_own_method)
         if options.vectorized:
             function = on_batches(function, self.name, _signature.interpolates_whole_numbers(
                 self.groups, options.settings))
@@ -240,14 +240,14 @@ class Memoized(Table):
         with self._versions.aside():
             return super()._answer(*arguments, method=method)
 
-    def _mind_order(self, columns: Any) -> None:
+    def _warn_if_reordered(self, columns: Any) -> None:
         for place, direction in enumerate(self._order[:len(columns)]):
             before, here = columns[place - 1], columns[place]
             moved = direction and (before > here if direction == _signature.RISING
                                    else before < here)
             if moved.any() if hasattr(moved, "any") else moved:
                 self._order = b""
-                self._mind(self._order, self._has_own_method)
+                self._screen_calls(self._order, self._has_own_method)
                 warnings.warn(
                     f"{self.name}({', '.join(self._names)}) gets its arguments sorted, and this "
                     "call had them in another order. Say ordered=True if their order matters, or "

@@ -271,7 +271,7 @@ class Table(_core.Caller):
             else:
                 handle.fill(self._function, threads)
 
-    def _mind_order(self, columns: Any) -> None:
+    def _warn_if_reordered(self, columns: Any) -> None:
         """Sees the arguments of a call: a number, or an array of them, for each position."""
 
     def _are_integers(self, handle: _core.Handle) -> bool:
@@ -294,7 +294,7 @@ class Table(_core.Caller):
             raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
         if has_masked(row):
             raise ValueError("a row cannot have masked numbers: fill them in, or leave them out")
-        self._mind_order(row)
+        self._warn_if_reordered(row)
         with self._opened() as handle:
             count = len(row) if self._each else self.outputs
             values: Any = array.array(self._answer_format, [0] * count)
@@ -352,7 +352,7 @@ class Table(_core.Caller):
         if not length:
             raise ValueError("the rows have no arguments")
         rows, step = given.reshape(-1, length), max(PIECE // length, 1)
-        self._mind_order(rows.T)
+        self._warn_if_reordered(rows.T)
         with self._opened() as handle:
             values = numpy.empty((len(rows), length if self._each else self.outputs),
                                  self._answer_format)

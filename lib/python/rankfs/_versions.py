@@ -127,7 +127,7 @@ class Versions:
             if handle.batches != batches:
                 self.catch_up(handle)
         if batches:  # so the time of opening the store is not counted
-            self.mind_waste(ready - started + time.perf_counter() - done, done - ready)
+            self.warn_if_checks_are_slow(ready - started + time.perf_counter() - done, done - ready)
 
     @contextlib.contextmanager
     def aside(self) -> Iterator[None]:
@@ -261,7 +261,7 @@ class Versions:
                 f"'{path}'" if '"' in path else f'"{path}"' for path in files)
         return settings
 
-    def mind_waste(self, checking: float, computing: float) -> None:
+    def warn_if_checks_are_slow(self, checking: float, computing: float) -> None:
         version = self.version
         if self.told_of_waste or not version or checking < 2 * SLOW_CHECK:
             return
