@@ -10,9 +10,10 @@ from ._core import version as __version__
 from ._columns import Group
 from ._decorator import memoize
 from ._domains import Domain, arrangement, between, multiset, sequence, subset
+from ._from_array import from_array
 from ._function import MemoizedFunction
 from ._memoize import Memoized
-from ._named import NamedTable, from_array, open
+from ._named import NamedTable, open
 from ._table import Table
 
 __all__ = ["Domain", "Group", "Memoized", "MemoizedFunction", "NamedTable", "Table", "__version__",

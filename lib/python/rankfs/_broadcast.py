@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ._arrays import has_masked
 from ._domains import FIXED, INTERVAL, LIST, Domain
 from ._parameters import Arguments, Parameters
-from ._table import has_masked
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -12,8 +12,8 @@ from ._domains import Domain, is_domain, not_a_domain
 from ._exact_function import ExactFunction
 from ._function import MemoizedFunction
 from ._library_function import LibraryFunction
-from ._library_store import names_itself
-from ._memoize import Memoized, read_options
+from ._memoize import Memoized
+from ._options import read_options
 from ._origins import package_of
 from ._parameters import Parameters, match_domains
 
@@ -39,8 +39,9 @@ LOCAL_METHODS = ("nearest", "linear", "quadratic")  # they read only the entries
 def is_for_sorted_rows(keywords: Mapping[str, Any]) -> bool:
     groups = keywords.get("groups")
     depths = [value for key, value in keywords.items() if key.lower() == "depth"]
-    return (groups is not None and not isinstance(groups, (range, Domain))
-            or any(depth is not None and not is_domain(depth) for depth in depths))
+    # With a domain for its value, either keyword names one of the function's parameters.
+    has_groups = groups is not None and not isinstance(groups, (range, Domain))
+    return has_groups or any(depth is not None and not is_domain(depth) for depth in depths)
 
 
 def complete_keys(function: Callable[..., object], parameters: Parameters,
@@ -60,7 +61,8 @@ def complete_keys(function: Callable[..., object], parameters: Parameters,
         return ExactFunction
     keys.setdefault("method", "chebyshev" if parameters.intervals else "ongrid")
     method = str(keys["method"]).lower()
-    keys.setdefault("recursive", has_circles or method in LOCAL_METHODS and names_itself(function))
+    may_ask_itself = method in LOCAL_METHODS and _signature.names_itself(function)
+    keys.setdefault("recursive", has_circles or may_ask_itself)
     return LibraryFunction
 
 
@@ -86,7 +88,7 @@ def with_domains(function: Callable[..., object], domains: Sequence[object],
     needing = [each.name for each in list(signature.parameters.values())[len(domains):]
                if each.default is each.empty and each.kind != each.VAR_KEYWORD]
     by_name = {key: value for key, value in keywords.items()
-               if key in needing or key in signature.parameters and is_domain(value)}
+               if key in needing or (key in signature.parameters and is_domain(value))}
     name = getattr(function, "__name__", "the function")
     for key in keywords.keys() - by_name.keys():
         if isinstance(keywords[key], (range, Domain)):
@@ -94,9 +96,9 @@ def with_domains(function: Callable[..., object], domains: Sequence[object],
                             "sorted arguments needs `depth`")
     parameters = match_domains(name, signature, domains, by_name)
     keys = {key: value for key, value in keywords.items() if key not in by_name}
-    made = complete_keys(function, parameters, keys)
+    chosen_class = complete_keys(function, parameters, keys)
     try:
-        memoized = made(function, parameters, read_options(home, **keys))
+        memoized = chosen_class(function, parameters, read_options(home, **keys))
     except (TypeError, ValueError) as failure:
         # Only the library knows whether a parameter's name is a key too.
         for key in keys.keys() & signature.parameters.keys():

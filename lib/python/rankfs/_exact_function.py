@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from . import _broadcast, _core
 from ._exact_stores import ExactStores
-from ._function import IN_MEMORY, MemoizedFunction
-from ._named import HeldTable
+from ._function import MemoizedFunction
+from ._handles import shape_of
+from ._options import IN_MEMORY, Settings
 from ._progress import progress
 from ._results import ResultKind
-from ._table import Table
-from ._versions import Settings
+from ._table import HeldTable, Table
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -25,13 +25,13 @@ class ExactFunction(MemoizedFunction):
 
     @property
     def entries(self) -> int:
-        return self._blank.describe()[1]
+        return shape_of(self._blank).entries
 
     def _open(self, changes: Settings, compute: bool) -> _core.Handle:
         """The handle only stands for the version, and ranks keys. The entries are in `_stores`."""
         if compute:
             self._write()
-            self._stores = ExactStores(self._home(changes))
+            self._stores = ExactStores(self._store_finder(changes))
         return self._open_grid(IN_MEMORY, compute=False)
 
     def _publish(self, *handle_and_bindings: Any) -> None:

@@ -8,47 +8,23 @@ from __future__ import annotations
 
 import array
 import os
-from collections.abc import Callable
-from typing import NamedTuple
 
 from . import _core
 from ._domains import EXACT_WHOLE
-from ._named import TRANSFER
-from ._notes import Note, digest, note_at, notes_in
+from ._handles import TRANSFER, shape_of
+from ._notes import Note, digest
+from ._options import Settings
 from ._results import ResultKind
-from ._versions import Settings
+from ._store_finder import INNER, StoreFinder
 
 MOST_KINDS = 8
-INNER = "results-"  # starts the names of the other kinds' stores, inside a named store
-
-
-class Home(NamedTuple):
-    """Where the stores of one version of a function are, and how to open one."""
-
-    open: Callable[[Note, Settings], _core.Handle]
-    blank: Note  # all but the kind and the columns
-    path: str | None  # of a named store, or one that the cache might have; None for none
-    is_named: bool
-
-    def find(self) -> list[tuple[Note, Settings]]:
-        """The stores that exist. A named one counts even if it is another's, to be refused."""
-        if not self.path:
-            return []
-        if not self.is_named:
-            directory, name = os.path.split(self.path)
-            return [(note, {}) for _, note in notes_in(directory, name.rpartition("-")[0] + "-",
-                                                       self.blank.version)]
-        first = note_at(self.path)
-        inner: list[tuple[Note, Settings]] = [
-            (note, {(None, "store"): path})
-            for path, note in notes_in(self.path, INNER, self.blank.version)]
-        return [(self.blank._replace(kind=first.kind, columns=first.columns), {}),
-                *inner] if first else []
 
 
 class ExactStores:
-    def __init__(self, home: Home) -> None:
-        self.home = home
+    """`handles` has the store of each kind. A union is a store with copies of several kinds."""
+
+    def __init__(self, finder: StoreFinder) -> None:
+        self.finder = finder
         self.handles: dict[ResultKind, _core.Handle] = {}
         self.caches: tuple[_core.EntryCache, ...] = ()
         self.unions: dict[ResultKind, _core.Handle] = {}
@@ -56,12 +32,12 @@ class ExactStores:
 
     def find_more(self) -> None:
         """Opens those that other processes have made."""
-        for note, place in self.home.find():
+        for note, place in self.finder.find():
             if note.kind not in (self.unions if note.is_union else self.handles):
                 self.take(note, place)
 
     def take(self, note: Note, place: Settings) -> _core.Handle:
-        handle = self.home.open(note, place)
+        handle = self.finder.open(note, place)
         if note.is_union:
             self.unions[note.kind] = handle
         else:
@@ -70,11 +46,11 @@ class ExactStores:
         return handle
 
     def create(self, kind: ResultKind, is_union: bool = False) -> _core.Handle:
-        home = self.home
+        finder = self.finder
         place: Settings = {}
-        if home.is_named and home.path and self.handles:
-            place = {(None, "store"): os.path.join(home.path, INNER + digest(kind, is_union))}
-        return self.take(home.blank._replace(kind=kind, is_union=is_union), place)
+        if finder.is_named and finder.path and self.handles:  # the first kind has that store itself
+            place = {(None, "store"): os.path.join(finder.path, INNER + digest(kind, is_union))}
+        return self.take(finder.blank._replace(kind=kind, is_union=is_union), place)
 
     def add(self, kind: ResultKind) -> bool:
         """Returns whether there is a new store for that kind."""
@@ -102,10 +78,10 @@ class ExactStores:
 
 def copy_entries(source: _core.Handle, target: _core.Handle) -> None:
     """An int that a float would round is left out."""
-    _, entries, _, outputs, _, letter, _, _ = source.describe()
-    target_letter = target.describe()[5]
+    shape = shape_of(source)
+    letter, target_letter = shape.format, shape_of(target).format
     left = _core.count_stored(source)
-    for first in range(0, entries, TRANSFER):
+    for first in range(0, shape.entries, TRANSFER):
         content, flags = _core.read_stored(source, first)
         if not any(flags):
             continue
@@ -113,7 +89,7 @@ def copy_entries(source: _core.Handle, target: _core.Handle) -> None:
         left -= sum(flags)
         if (letter, target_letter) == ("q", "d"):
             for place, value in enumerate(values):
-                present[place // outputs] &= abs(value) <= EXACT_WHOLE
+                present[place // shape.outputs] &= abs(value) <= EXACT_WHOLE
         _core.put(target, first, array.array(target_letter, values).tobytes(), bytes(present))
         if left <= 0:
             break

@@ -16,21 +16,20 @@ import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from . import _core, _deferred, _library_store
-from ._exact_stores import Home
-from ._memoize import find_in_main
-from ._named import NamedTable, open_grid, path_of
+from . import _adapters, _core, _deferred
+from ._arrays import is_sequence
+from ._handles import open_grid, path_of, shape_of
+from ._named import NamedTable
 from ._notes import Note, digest, parameters_to_json
-from ._origins import goes_by_its_name
+from ._options import IN_MEMORY, UNSEEN_KEYS, Options, Settings
 from ._parameters import Arguments, Parameters
 from ._results import FLOAT
-from ._table import is_sequence
-from ._versions import Options, Settings, Versions
+from ._store_finder import StoreFinder
+from ._versions import Versions
+from ._wrapper import Wrapper
 
 TRIAL_COLUMNS = 5  # for an interval whose columns are not chosen yet
 WRITE_DELAY = 0.1  # seconds, for the entries of calls that come in quick succession
-IN_MEMORY: Settings = {(None, "store"): "none"}
-UNSEEN_KEYS = ("store", "block", "workers", "preload", "timeout")  # they change no value
 
 
 class CacheInfo(NamedTuple):
@@ -74,24 +73,20 @@ def errors_between(found: Any, wanted: Any) -> list[tuple[float, float]]:
     return [(math.inf, math.inf)]
 
 
-class MemoizedFunction(NamedTable):
+class MemoizedFunction(Wrapper, NamedTable):
     """What memoize() makes of a function, which is its `__wrapped__`.
 
     This class has what does not depend on who calls the function. ExactFunction calls it from
-    function.c, and LibraryFunction leaves that to the library.
+    function_run.c, and LibraryFunction leaves that to the library.
     """
-
-    __wrapped__: Callable[..., Any]
 
     def __init__(self, function: Callable[..., object], parameters: Parameters,
                  options: Options) -> None:
-        functools.update_wrapper(self, function, updated=())
-        own_name = getattr(function, "__name__", type(function).__name__)
-        self.name, self._parameters = options.name or own_name.strip("<>"), parameters
-        self._options, self._described = options, parameters_to_json(parameters)
+        self._wrap(function, options, (function, parameters, options))
+        self._parameters, self._described = parameters, parameters_to_json(parameters)
         self._asked_type = options.settings.get((None, "type"), "").lower() or None
         self._is_named = options.settings.get((None, "store"), "none").lower() != "none"
-        self._singly = (_library_store.one_at_a_time(function, parameters) if options.vectorized
+        self._singly = (_adapters.one_at_a_time(function, parameters) if options.vectorized
                         else function)
         self._published: tuple[Any, ...] = ()
         self._checking_seconds = self._checked_at = 0.0
@@ -104,14 +99,6 @@ class MemoizedFunction(NamedTable):
         self._reached: Any = functools.partial(function, *enums) if enums else function
         self._versions = Versions(self.name, self._reached, options, self._open, self._publish)
         self._define(parameters.for_core(), self._singly)
-
-        def parts(wrapped: object = function, parameters: Parameters = parameters,
-                  options: Options = options) -> object:
-            return wrapped, parameters, options
-
-        parts.__module__ = self.__module__
-        parts.__qualname__ = f"{getattr(self, '__qualname__', '')}._parts"
-        self._parts = parts
 
     def cache_info(self) -> CacheInfo:
         """As under functools.cache. The counts of calls are this process's own."""
@@ -131,7 +118,7 @@ class MemoizedFunction(NamedTable):
         self._refresh()
         self._drop_results()
         for handle in self._handles(with_copies=True):
-            _core.forget(handle, 0, handle.describe()[1])
+            _core.forget(handle, 0, shape_of(handle).entries)
         self._hits = self._misses = 0
 
     def forget(self, /, *arguments: Any, **keywords: Any) -> None:
@@ -153,7 +140,7 @@ class MemoizedFunction(NamedTable):
         """The table's errors against the function, at `n` random places in the domains."""
         if n < 1:
             raise ValueError("check() needs at least one call")
-        generator, entries = random.Random(seed), self._blank.describe()[1]
+        generator, entries = random.Random(seed), shape_of(self._blank).entries
         measured = []
         for _ in range(n):
             key = _core.key_at(self._blank, generator.randrange(entries))
@@ -195,19 +182,6 @@ class MemoizedFunction(NamedTable):
         """Lets go of the store, and of what is remembered in memory, until the next call."""
         self._versions.close()
 
-    def __reduce__(self) -> str | tuple[Any, ...]:
-        """As that of Memoized."""
-        if not goes_by_its_name(self):
-            return type(self), (self.__wrapped__, self._parameters, self._options)
-        name = str(getattr(self, "__qualname__"))
-        if self.__module__ != "__main__":
-            return name
-        return find_in_main, (type(self), name), self._parts
-
-    def __setstate__(self, parts: Callable[[], tuple[Any, ...]]) -> None:
-        if not vars(self):
-            type(self).__init__(self, *parts())
-
     def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
         """What its answers depend on, for the fingerprint of a function that calls it."""
         return self._reached, self._what_counts({}), self._options.depends, self._options.ignore
@@ -224,7 +198,7 @@ class MemoizedFunction(NamedTable):
         settings = {**options.settings, **parameters.settings(columns), **changes}
         return open_grid(self.name, options.directory, settings, compute, options.recheck)
 
-    def _home(self, changes: Settings) -> Home:
+    def _store_finder(self, changes: Settings) -> StoreFinder:
         """`changes` are those that a version of the function makes to the settings."""
         settings = {**self._options.settings, **changes}
         version = digest(self._what_counts({**changes, (None, "depends"): ""}),
@@ -245,7 +219,8 @@ class MemoizedFunction(NamedTable):
             path = None
         else:
             path = os.path.join(self._options.directory, os.path.expanduser(path))
-        return Home(open_store, Note(self._described, version, FLOAT, {}), path, self._is_named)
+        blank = Note(self._described, version, FLOAT, {})
+        return StoreFinder(open_store, blank, path, self._is_named)
 
     def _unbound_key(self, arguments: Arguments, keywords: dict[str, Any]) -> object:
         """What a call that has **kwargs is remembered by."""
@@ -277,7 +252,7 @@ class MemoizedFunction(NamedTable):
     def _fill(self) -> None:
         raise NotImplementedError
 
-    # function.c and computing.c call the rest.
+    # The C part calls the rest.
 
     def _refresh(self) -> None:
         started = time.perf_counter()

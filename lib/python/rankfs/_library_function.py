@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from . import _broadcast, _core, _library_store
-from ._exact_stores import Home
-from ._function import IN_MEMORY, MemoizedFunction
+from . import _adapters, _broadcast, _core
+from ._function import MemoizedFunction
+from ._function_table import FunctionTable
 from ._notes import Note
+from ._options import IN_MEMORY, Options, Settings
 from ._parameters import Parameters
-from ._results import FLOAT, ResultKind
-from ._versions import Options, Settings
+from ._results import FLOAT, ResultKind, kind_like
+from ._store_finder import StoreFinder
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -20,46 +21,47 @@ if TYPE_CHECKING:
 class LibraryFunction(MemoizedFunction):
     """It is interpolated, or vectorized, or its calls of itself may go round in circles."""
 
+    _table: FunctionTable
+
     def __init__(self, function: Callable[..., object], parameters: Parameters,
                  options: Options) -> None:
         super().__init__(function, parameters, options)
         self._is_recursive = options.settings.get((None, "recursive")) == "yes"
         self._note: Note | None = None
         self._is_on_trial = self._was_tried = False
-        on_rows = _library_store.on_rows(self.name, function, parameters, options.vectorized)
+        on_rows = _adapters.on_rows(self.name, function, parameters, options.vectorized)
 
         def counted(*arguments: Any) -> object:
             result = on_rows(*arguments)
             self._misses += len(result) if options.vectorized else 1  # type: ignore[arg-type]
             return result
 
-        self._table = _library_store.LibraryTable(self._versions, self._blank, counted,
-                                                  options.vectorized)
+        self._table = FunctionTable(self._versions, self._blank, counted, options.vectorized)
 
     def _open(self, changes: Settings, compute: bool) -> _core.Handle:
         if not compute:
             return self._blank
-        home = self._home(changes)
+        finder = self._store_finder(changes)
         if changes == IN_MEMORY and self._note:  # a spare for the present version
-            return home.open(self._note, {})
-        found = home.find()
-        self._note = found[0][0] if found else self._plan(home)
-        handle = home.open(self._note, {})
+            return finder.open(self._note, {})
+        found = finder.find()
+        self._note = found[0][0] if found else self._plan(finder)
+        handle = finder.open(self._note, {})
         self._kind = self._note.kind
         self._table._describe(handle)
         return handle
 
-    def _plan(self, home: Home) -> Note:
+    def _plan(self, finder: StoreFinder) -> Note:
         """Tries the function, to learn its kind of result and the columns that it needs."""
         parameters = self._parameters
         if self._is_recursive:
-            return home.blank._replace(kind=self._declared_kind())
+            return finder.blank._replace(kind=self._declared_kind())
         self._is_on_trial = self._was_tried = True
         self._use(self._blank, (), (), None, FLOAT.for_core())
         try:
             sample = parameters.call(self._singly, parameters.at_key(_core.key_at(self._blank, 0)))
-            kind = _library_store.kind_like(sample, self._asked_type, bool(parameters.intervals))
-            return home.blank._replace(kind=kind, columns=self._choose_columns(kind))
+            kind = kind_like(sample, self._asked_type, bool(parameters.intervals))
+            return finder.blank._replace(kind=kind, columns=self._choose_columns(kind))
         finally:
             self._is_on_trial = False
             self._use()
@@ -69,8 +71,8 @@ class LibraryFunction(MemoizedFunction):
         declared = self._parameters.signature.return_annotation
         sample = {"int": 0, "bool": False}.get(getattr(declared, "__name__", str(declared)), 0.0)
         outputs = int(self._options.settings.get((None, "outputs"), 1))
-        return _library_store.kind_like((sample,) * outputs if outputs > 1 else sample,
-                                        self._asked_type, bool(self._parameters.intervals))
+        return kind_like((sample,) * outputs if outputs > 1 else sample,
+                         self._asked_type, bool(self._parameters.intervals))
 
     def _choose_columns(self, kind: ResultKind) -> dict[str, int]:
         parameters = self._parameters
@@ -111,8 +113,7 @@ class LibraryFunction(MemoizedFunction):
 
     def _compute_span(self, first: int, count: int) -> None:
         self._refresh()
-        with self._versions.opened() as handle:
-            _core.compute_span(handle, self._table._function, first, count)
+        self._table._compute_span(first, count)
 
     def _fill(self) -> None:
         self._current_table().build()

@@ -4,39 +4,21 @@ from __future__ import annotations
 
 import array
 import enum
-import hashlib
-import inspect
-import itertools
-import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _broadcast, _core
-from ._domains import is_domain
-from ._memoize import spell_settings
-from ._notes import Note, digest, parameters_from_json, parameters_to_json, parse_note
-from ._parameters import Arguments, Parameters, match_domains
+from ._handles import path_of
+from ._notes import Note, parameters_from_json, parse_note
+from ._parameters import Arguments, Parameters
 from ._results import ResultKind
-from ._table import Table, real_array
-from ._versions import Settings
+from ._table import Table
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, NDArray
+    from numpy.typing import NDArray
 
 Self = TypeVar("Self", bound="NamedTable")
-TRANSFER = 1024  # entries, as RANKFS_MAX_TRANSFER
-
-
-def open_grid(name: str, directory: str, settings: Settings, compute: bool,
-              recheck: bool = False) -> _core.Handle:
-    spelt = tuple((group, key, os.fsencode(value)) for (group, key), value in settings.items())
-    return _core.open_settings(name, os.fsencode(directory), spelt, compute, recheck)
-
-
-def path_of(handle: _core.Handle) -> str | None:
-    path = _core.about_store(handle)[0]
-    return None if path is None else os.fsdecode(path)
 
 
 def by_name(argument: Any) -> Any:
@@ -44,6 +26,15 @@ def by_name(argument: Any) -> Any:
     if isinstance(argument, tuple):
         return tuple(map(by_name, argument))
     return argument.name if isinstance(argument, enum.Enum) else argument
+
+
+def matches_grid(parameters: Parameters, kind: ResultKind, table: Table) -> bool:
+    """A note is only data, so it may describe some other grid than the one that it came with."""
+    # An interval lists no values, and so suits any number of columns.
+    noted = [(domain.places, len(domain.values) or len(group.points))
+             for (_, domain), group in zip(parameters.grouped, table.groups)]
+    found = [(group.depth, len(group.points)) for group in table.groups]
+    return noted == found and parameters.depth == table.depth and len(kind.classes) == table.outputs
 
 
 class NamedTable(_core.Function):
@@ -61,11 +52,7 @@ class NamedTable(_core.Function):
         self.name, self._table, self._kind = table.name, table, note.kind.plain()
         try:
             self._parameters = parameters_from_json(note.parameters)
-            shape = [(domain.places, len(domain.values) or len(group.points))
-                     for (_, domain), group in zip(self._parameters.grouped, table.groups)]
-            if (shape != [(group.depth, len(group.points)) for group in table.groups]
-                    or (self._parameters.depth, len(note.kind.classes))
-                    != (table.depth, table.outputs)):
+            if not matches_grid(self._parameters, note.kind, table):
                 raise ValueError("it does not match the grid")
             self._define(self._parameters.for_core(), None)
         except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as failure:
@@ -192,7 +179,7 @@ class NamedTable(_core.Function):
             return self._answer_bound(named)
         raise self._refuse_outside(arguments)
 
-    # function.c calls these four.
+    # The C part calls these four.
 
     def _refresh(self) -> None:
         self._use(self._table._index(), (), (), None, self._kind.for_core())
@@ -223,92 +210,3 @@ def open(config: str | os.PathLike[str], grid: str | None = None, *, recheck: bo
     table = Table(config, grid, recheck)
     note = parse_note(_core.about_store(table._index())[1])
     return NamedTable(table, note) if note else table
-
-
-def parameters_of_array(name: str, shape: Sequence[int], domains: Sequence[object],
-                        by_name: Mapping[str, object]) -> tuple[Parameters, dict[str, int]]:
-    """An interval that names no columns has as many as its axis of the array."""
-    names = [*(f"x{place}" for place in range(1, len(domains) + 1)), *by_name]
-    signature = inspect.Signature([inspect.Parameter(each, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-                                   for each in names])
-    parameters = match_domains(name, signature, domains, by_name)
-    axes = itertools.accumulate((domain.length or 1 for domain in parameters.domains), initial=0)
-    columns = {each: shape[axis] for each, axis in zip(names, axes)
-               if each in parameters.intervals and axis < len(shape)}
-    return parameters, columns
-
-
-def from_array(values: ArrayLike, /, *domains: object, name: str = "array",
-               **keys: Any) -> NamedTable:
-    """Makes a table of values that you already have.
-
-    `values` has an axis for each domain, or one for all the ranks, and then perhaps one for the
-    outputs. A keyword whose value is a domain names a parameter, and the others are x1, x2 and so
-    on. The other keywords are the keys of rankfs.ini(5). An interval has evenly spaced points and
-    the method `linear`, unless you say otherwise.
-    """
-    import numpy
-
-    numbers = real_array(values, "the values")
-    by_name = {key: keys.pop(key) for key in list(keys) if is_domain(keys[key]) and key != "bounds"}
-    parameters, columns = parameters_of_array(name, numbers.shape, domains, by_name)
-    whole = "" if parameters.intervals else {"b": "bool", "i": "int", "u": "int"}.get(
-        numbers.dtype.kind)
-    usual = {"method": "linear" if parameters.intervals else "ongrid", "block": 1,
-             "type": ResultKind((whole or "float",), False).usual_type}
-    settings = {**spell_settings({**usual, **keys}, ()), **parameters.settings(columns)}
-    _, entries, _, _, _, letter, _, groups = open_grid(
-        name, os.getcwd(), {**settings, (None, "store"): "none"}, False).describe()
-
-    by_axes = tuple(len(domain.values) or len(group[2]) for (_, domain), group
-                    in zip(parameters.grouped, groups) for _ in range(domain.places))
-    shapes = [by_axes, (entries,)] if math.prod(by_axes) == entries else [(entries,)]
-    has_outputs = numbers.shape not in shapes
-    if has_outputs and numbers.shape[:-1] not in shapes:
-        raise ValueError(f"the values have the shape {numbers.shape}, and these domains need "
-                         f"{shapes[0]}")
-    if len(shapes) == 2 and numbers.shape[:len(by_axes)] == by_axes:
-        numbers = in_order_of_axes(numbers, parameters)
-    entries_given = numpy.ascontiguousarray(numbers, letter).reshape(entries, -1)
-    is_altered = (entries_given != numbers.reshape(entries, -1)).any()
-    if is_altered and (letter not in "fd" or numbers.dtype.kind != "f"):
-        raise ValueError(f"`type = {settings[None, 'type']}` cannot hold these values exactly")
-
-    outputs = entries_given.shape[1]
-    kind = ResultKind(("float" if letter in "fd" else whole or "int",) * outputs, has_outputs)
-    described = parameters_to_json(parameters)
-    version = digest(hashlib.sha256(entries_given.data).hexdigest(), described, kind,
-                     [item for item in settings.items() if item[0][1] != "store"])
-    note = Note(described, version, kind, columns)
-    handle = open_grid(name, os.getcwd(), {**settings, (None, "outputs"): str(outputs),
-                                           (None, "revision"): version,
-                                           (None, "note"): note.text()}, True)
-    for first in range(0, entries, TRANSFER):
-        piece = entries_given[first:first + TRANSFER]
-        _core.put(handle, first, piece.tobytes(), b"\1" * len(piece))
-    path = path_of(handle)
-    return NamedTable(Table(path) if path else HeldTable(handle), note)
-
-
-def in_order_of_axes(numbers: NDArray[Any], parameters: Parameters) -> NDArray[Any]:
-    """The array follows each domain as it was written, but an axis of numbers ascends."""
-    items = [domain.item for domain in parameters.domains for _ in range(domain.places)]
-    for axis, item in enumerate(items):
-        order = sorted(range(len(item.as_written)), key=item.as_written.__getitem__)
-        if order != sorted(order):
-            numbers = numbers.take(order, axis)
-    return numbers
-
-
-class HeldTable(Table):
-    """A table that is only in this process's memory."""
-
-    def __init__(self, handle: _core.Handle) -> None:
-        self._handle, self._recheck = handle, False
-        self._describe(handle)
-
-    def _index(self) -> _core.Handle:
-        self._check_open()
-        if self._handle is None or self._handle.inherited:
-            raise ValueError(f"{self.name} has no store, so another process cannot use it")
-        return self._handle

@@ -11,8 +11,7 @@ from inspect import Parameter
 from typing import Any
 
 from ._domains import FIXED, INTERVAL, LIST, Domain, Fixed, Interval, as_domain
-from ._memoize import spell_settings
-from ._versions import Settings
+from ._options import Settings, spell_settings
 
 Arguments = tuple[Any, ...]  # one for each parameter, with a tuple for *args
 

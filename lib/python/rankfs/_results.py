@@ -5,6 +5,8 @@ from __future__ import annotations
 import sys
 from typing import Any, NamedTuple
 
+from ._arrays import is_sequence
+
 MOST_OUTPUTS = 4096
 PLAIN = {"float": float, "int": int, "bool": bool, "real": float}  # a real may arrive as an int
 NUMPYS = {"float64": "f", "float32": "f", "bool_": "b", "int64": "i", "int32": "i", "int16": "i",
@@ -43,7 +45,8 @@ class ResultKind(NamedTuple):
             names = ["real" if isinstance(item, (int, float)) else name
                      for item, name in zip(items, names)]
         kind = ResultKind(tuple(names), type(result) is tuple)
-        return None if asked_type and asked_type not in FLOAT_TYPES and kind.has_floats else kind
+        wants_integers = asked_type and asked_type not in FLOAT_TYPES
+        return None if wants_integers and kind.has_floats else kind
 
     @property
     def has_floats(self) -> bool:
@@ -69,6 +72,18 @@ class ResultKind(NamedTuple):
         values = answer if isinstance(answer, tuple) else (answer,)
         items = tuple(class_named(name)(value) for name, value in zip(self.classes, values))
         return items if self.is_tuple else items[0]
+
+
+def kind_like(sample: Any, asked_type: str | None, is_interpolated: bool) -> ResultKind:
+    """The one kind for a table that the library fills, judged from a sample result."""
+    items = list(sample) if is_sequence(sample) else [sample]
+    if is_interpolated or asked_type in FLOAT_TYPES:
+        name = "float"
+    elif all(type(item) is bool for item in items):
+        name = "bool"
+    else:
+        name = "int" if asked_type or all(isinstance(item, int) for item in items) else "float"
+    return ResultKind((name,) * len(items), is_sequence(sample))
 
 
 FLOAT = ResultKind(("float",), False)

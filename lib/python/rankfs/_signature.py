@@ -1,13 +1,15 @@
-"""What a function's parameters say about how memoize() may be misread."""
+"""Looking at a function before it is memoized, to choose defaults and warn of likely mistakes."""
 
 from __future__ import annotations
 
 import inspect
+import types
 from collections.abc import Callable, Sequence
 
+from . import _source
 from ._columns import Group
 from ._long_axis import LongAxis
-from ._versions import Settings
+from ._options import Settings
 
 ANY_ORDER, RISING, FALLING = range(3)  # of an argument against the one before, as in caller.c
 
@@ -33,12 +35,21 @@ def refuse_method(function: Callable[..., object], names: Sequence[str]) -> None
             "make it a static method")
 
 
+def names_itself(function: Callable[..., object]) -> bool:
+    code = getattr(function, "__code__", None)
+    return isinstance(code, types.CodeType) and any(
+        code.co_name in part.co_names + part.co_freevars for part in _source.nested(code))
+
+
 def setting_of(settings: Settings, group: Group, key: str) -> str | None:
     return settings.get((group.name, key), settings.get((None, key)))
 
 
 def expected_order(groups: Sequence[Group], settings: Settings, named: int) -> bytes:
-    """For each argument, the order in which sorting would leave named parameters where they are."""
+    """For each argument, how it must compare with the one before, if sorting is not to move it.
+
+    `named` counts the function's named parameters. The result is empty if no order matters.
+    """
     order: list[int] = []
     for group in groups:
         is_unasked = setting_of(settings, group, "ordered") is None and named - len(order) > 1

@@ -6,15 +6,17 @@ import array
 import contextlib
 import operator
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from . import _core
+from ._arrays import has_masked, is_ragged, is_sequence, real_array, sole_row
 from ._columns import Group, order_by_name
+from ._handles import shape_of
 from ._long_axis import LongAxis
 from ._progress import progress
+from ._signals import run_beside
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -22,86 +24,16 @@ if TYPE_CHECKING:
 Method = Literal["nearest", "linear", "quadratic", "cubic", "chebyshev", "ongrid", "exact"]
 Self = TypeVar("Self", bound="Table")
 
-# Arguments in one call of the library. So no array is copied whole, and signals get their turn.
+# The most arguments in one call of the library. A large array goes in pieces of this size, so that
+# it is never copied whole, and handlers of signals can run in between.
 PIECE = 1 << 18
-SECONDS_BETWEEN_SIGNALS = 0.05  # one that comes to another thread wakes no one
 
 
-def is_sequence(thing: object) -> bool:
-    return hasattr(thing, "__len__") and getattr(thing, "ndim", 1) > 0
-
-
-def sole_row(arguments: Sequence[Any]) -> Sequence[Any] | None:
-    """The row in `f(1, 2)` or `f([1, 2])`, or None for `f(rows)`."""
-    if len(arguments) != 1 or not is_sequence(arguments[0]):
-        return arguments
-    given = arguments[0]
-    if isinstance(given, (str, bytes, dict)):
-        raise TypeError(f"a row must hold numbers, and this is a {type(given).__name__}")
-    if hasattr(given, "ndim"):
-        return real_array(given, "a row").tolist() if given.ndim == 1 else None
-    return None if not len(given) or is_sequence(next(iter(given))) else list(given)
-
-
-def is_ragged(rows: Any) -> bool:
-    return isinstance(rows, (list, tuple)) and len(set(map(len, rows))) > 1
-
-
-def has_masked(given: Any) -> bool:
-    """Whether it is, or has within it, a masked array that hides a number."""
-    if not isinstance(given, (list, tuple)):
-        return hasattr(given, "recordmask") and bool(given.recordmask.any())
-    if "numpy.ma" not in sys.modules or set(map(type, given)) <= {int, float}:
-        return False
-    return any(map(has_masked, given))
-
-
-def run_beside(work: Callable[[], None], handle: _core.Handle) -> None:
-    """Waits for another thread to do it, so that this one is free to run handlers of signals."""
-    failures: list[BaseException] = []
-    over = threading.Event()
-    # A handler may raise while the thread is starting. Whoever takes this first decides whether the
-    # work begins at all.
-    decision = threading.Lock()
-
-    def run() -> None:
-        try:
-            if decision.acquire(blocking=False):
-                work()
-        except BaseException as failure:
-            failures.append(failure)
-        over.set()
-
-    try:
-        threading.Thread(target=run, daemon=True).start()
-        while not over.wait(SECONDS_BETWEEN_SIGNALS):
-            pass
-    except BaseException:
-        if decision.acquire(blocking=False):
-            raise
-        handle.interrupt(True)
-        try:
-            over.wait()
-        finally:
-            handle.interrupt(False)
-        raise
-    if failures:
-        raise failures[0]
-
-
-def real_array(given: Any, what: str, kinds: str = "biuf") -> NDArray[Any]:
-    import numpy
-
-    if has_masked(given):
-        raise ValueError(f"{what} cannot have masked numbers: fill them in, or leave them out")
-    numbers = numpy.asarray(given)
-    if numbers.dtype == object and "f" in kinds:
-        # NumPy's own conversion would take None for NaN, and read text.
-        numbers = numpy.array(array.array("d", numbers.flat)).reshape(numbers.shape)
-    if numbers.dtype.kind not in kinds and numbers.size:
-        raise TypeError(f"{what} must hold {'real numbers' if 'f' in kinds else 'integers'}, "
-                        f"not {numbers.dtype}")
-    return numbers
+def flat_rows(given: NDArray[Any]) -> NDArray[Any]:
+    """An array of two dimensions, from one that has the arguments along its last."""
+    if not given.shape[-1]:
+        raise ValueError("the rows have no arguments")
+    return given.reshape(-1, given.shape[-1])
 
 
 def check_within(least: int, most: int, end: int, what: str) -> None:
@@ -222,13 +154,11 @@ class Table(_core.Caller):
         return f"<rankfs.{type(self).__name__} {self.name}: {self.entries:,} entries>"
 
     def _describe(self, handle: _core.Handle) -> None:
-        (self.name, self.entries, self.depth, self.outputs, self._each, self._format, self._preload,
-         groups) = handle.describe()
-        self._answer_format = "q" if self._format == "q" else "d"
-        self.groups = tuple(
-            Group(name, depth, LongAxis(**axis) if isinstance(axis, dict) else axis, ordered,
-                  repeats)
-            for name, depth, axis, ordered, repeats in groups)
+        shape = shape_of(handle)
+        self.name, self.entries, self.groups = shape.name, shape.entries, shape.groups
+        self.depth, self.outputs = shape.depth, shape.outputs
+        self._each, self._format, self._preload = shape.each, shape.format, shape.preload
+        self._answer_format = "q" if shape.format == "q" else "d"
         self._several = self._each or self.outputs > 1
 
     def _check_open(self) -> None:
@@ -272,7 +202,7 @@ class Table(_core.Caller):
                 handle.fill(self._function, threads)
 
     def _warn_if_reordered(self, columns: Any) -> None:
-        """Sees the arguments of a call: a number, or an array of them, for each position."""
+        """For Memoized. `columns` has a number, or an array of them, for each position in a row."""
 
     def _are_integers(self, handle: _core.Handle) -> bool:
         """A function that stores integers gets them back from itself, to keep its sums exact."""
@@ -313,19 +243,14 @@ class Table(_core.Caller):
         if row is not None and any(map(is_sequence, row)):
             raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
         given = real_array(arguments[0] if row is None else row, "rows")
-        if row is None and given.ndim == 1:  # an empty list
-            given = given.reshape(0, self.depth)
-        length = given.shape[-1]
-        if not length:
-            raise ValueError("the rows have no arguments")
-        rows, step = given.reshape(-1, length), max(PIECE // length, 1)
+        if row is None:
+            given = self._shaped_if_empty(given)
+        rows = flat_rows(given)
+        length = rows.shape[1]
         outputs = (length if self._each else self.outputs,) if self._several else ()
         numbers = numpy.empty((len(rows), *outputs, *[length] * order))
         with self._opened() as handle:
-            for first in range(0, len(rows), step):
-                piece = slice(first, first + step)
-                handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
-                            length, numbers[piece], method, first if row is None else -1, order)
+            self._evaluate(handle, rows, numbers, method, order, are_numbered=row is None)
         return numbers.reshape(given.shape[:-1] + numbers.shape[1:])
 
     def _in_group_order(self, given: Any, by_argument: bool = False) -> Any:
@@ -346,20 +271,43 @@ class Table(_core.Caller):
     def _answer_rows(self, given: NDArray[Any], method: Method | None) -> NDArray[Any]:
         import numpy
 
-        if given.ndim == 1:  # an empty list
-            given = given.reshape(0, self.depth)
-        length = given.shape[-1]
-        if not length:
-            raise ValueError("the rows have no arguments")
-        rows, step = given.reshape(-1, length), max(PIECE // length, 1)
+        given = self._shaped_if_empty(given)
+        rows = flat_rows(given)
         self._warn_if_reordered(rows.T)
         with self._opened() as handle:
-            values = numpy.empty((len(rows), length if self._each else self.outputs),
+            values = numpy.empty((len(rows), rows.shape[1] if self._each else self.outputs),
                                  self._answer_format)
-            for first in range(0, len(rows), step):
-                piece = slice(first, first + step)
-                handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
-                            length, values[piece], method, first)
+            self._evaluate(handle, rows, values, method)
         if self._are_integers(handle) and not (values % 1).any():
             values = values.astype(numpy.int64)
         return values.reshape(given.shape[:-1] + (values.shape[1:] if self._several else ()))
+
+    def _shaped_if_empty(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """An empty list of rows is the only one that makes an array of one dimension."""
+        return rows.reshape(0, self.depth) if rows.ndim == 1 else rows
+
+    def _evaluate(self, handle: _core.Handle, rows: NDArray[Any], answers: NDArray[Any],
+                  method: Method | None, order: int = 0, are_numbered: bool = True) -> None:
+        """Fills `answers` with derivatives of that order. An error names its row if numbered."""
+        import numpy
+
+        length = rows.shape[1]
+        step = max(PIECE // length, 1)
+        for first in range(0, len(rows), step):
+            piece = slice(first, first + step)
+            handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
+                        length, answers[piece], method, first if are_numbered else -1, order)
+
+
+class HeldTable(Table):
+    """A table that is only in this process's memory."""
+
+    def __init__(self, handle: _core.Handle) -> None:
+        self._handle, self._recheck = handle, False
+        self._describe(handle)
+
+    def _index(self) -> _core.Handle:
+        self._check_open()
+        if self._handle is None or self._handle.inherited:
+            raise ValueError(f"{self.name} has no store, so another process cannot use it")
+        return self._handle

@@ -12,29 +12,16 @@ import time
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Optional
+from typing import Any
 
 from . import _core
 from ._fingerprint import Fingerprint, Fingerprinter
+from ._options import IN_MEMORY, Options, Settings
 from ._watch import Bindings, Watches
-
-Settings = dict[tuple[Optional[str], str], str]  # by group and key
 
 SLOW_CHECK = 20e-6  # seconds, from which calls that compute are timed
 WASTE_WORTH_A_WARNING = 0.5  # seconds
 FILES_FOR_A_STORE = 8  # it takes four or five, and the rest are left to the program
-
-
-class Options(NamedTuple):
-    name: str | None
-    settings: Settings
-    vectorized: bool
-    depends: list[str]
-    ignore: frozenset[str]
-    directory: str  # where a relative `store` starts
-    home: str  # the package that called memoize()
-    recheck: bool = False
-
 
 # Those that have a store open, oldest first.
 holders: weakref.WeakKeyDictionary[Versions, None] = weakref.WeakKeyDictionary()
@@ -135,7 +122,7 @@ class Versions:
         self.tell_of_change()
         with self.lock:
             self.find_version()  # which empties the caches of its helpers
-        token = self.spare.set(self.spare.get() or self.open_table({(None, "store"): "none"}, True))
+        token = self.spare.set(self.spare.get() or self.open_table(IN_MEMORY, True))
         try:
             yield
         finally:

@@ -7,17 +7,16 @@ python.extension_module('_core', python_sources,
   kwargs: python_place,
 )
 
-# A table that is called as its function is.
-function_modules = ['_broadcast.py', '_decorator.py', '_deferred.py', '_domains.py',
-                    '_exact_function.py', '_exact_stores.py', '_function.py',
-                    '_library_function.py', '_library_store.py', '_named.py', '_notes.py',
-                    '_parameters.py', '_results.py', '_workers.py']
+modules = ['__init__.py', '__main__.py', '_adapters.py', '_arrays.py', '_broadcast.py',
+           '_columns.py', '_core.pyi', '_decorator.py', '_deferred.py', '_domains.py',
+           '_exact_function.py', '_exact_stores.py', '_fingerprint.py', '_from_array.py',
+           '_function.py', '_function_table.py', '_handles.py', '_library_function.py',
+           '_long_axis.py', '_memoize.py', '_named.py', '_notes.py', '_objects.py', '_options.py',
+           '_origins.py', '_parameters.py', '_progress.py', '_results.py', '_signals.py',
+           '_signature.py', '_source.py', '_store_finder.py', '_table.py', '_uses.py',
+           '_versions.py', '_watch.py', '_workers.py', '_wrapper.py', 'py.typed']
 
-foreach name : function_modules + [
-                '__init__.py', '__main__.py', '_columns.py', '_core.pyi', '_fingerprint.py',
-                '_long_axis.py', '_memoize.py', '_objects.py', '_origins.py', '_progress.py',
-                '_signature.py', '_source.py', '_table.py', '_uses.py', '_versions.py',
-                '_watch.py', 'py.typed']
+foreach name : modules
   if 'subdir' in python_place
     python.install_sources(name, pure: false, kwargs: python_place)
   else

@@ -1,0 +1,43 @@
+"""Opening a handle, which is a table as the C part has it, and asking what it holds."""
+
+from __future__ import annotations
+
+import os
+from typing import NamedTuple
+
+from . import _core
+from ._columns import Group
+from ._long_axis import LongAxis
+from ._options import Settings
+
+TRANSFER = 1024  # the most entries that _core.read_stored() and _core.put() move at once
+
+
+class Shape(NamedTuple):
+    name: str
+    entries: int
+    depth: int
+    outputs: int
+    each: bool
+    format: str  # of a value, as the module array spells it
+    preload: bool
+    groups: tuple[Group, ...]
+
+
+def shape_of(handle: _core.Handle) -> Shape:
+    described = handle.describe()
+    groups = tuple(
+        Group(name, depth, LongAxis(**axis) if isinstance(axis, dict) else axis, ordered, repeats)
+        for name, depth, axis, ordered, repeats in described[-1])
+    return Shape(*described[:-1], groups)
+
+
+def open_grid(name: str, directory: str, settings: Settings, compute: bool,
+              recheck: bool = False) -> _core.Handle:
+    spelt = tuple((group, key, os.fsencode(value)) for (group, key), value in settings.items())
+    return _core.open_settings(name, os.fsencode(directory), spelt, compute, recheck)
+
+
+def path_of(handle: _core.Handle) -> str | None:
+    path = _core.about_store(handle)[0]
+    return None if path is None else os.fsdecode(path)
