@@ -11,6 +11,12 @@
 #include "lib/python/numbers.h"
 #include "rankfs.h"
 
+/* For cache_info(). Python sees it as an array of two numbers. */
+struct call_counts {
+    uint64_t hits;   /* rows that were answered without the function */
+    uint64_t misses; /* rows that the function computed */
+};
+
 /* An open table. It is closed when its last reference goes. An array of `values` holds one too. */
 struct handle {
     PyObject ob_base;
@@ -24,6 +30,10 @@ struct handle {
     bool all_whole;
     bool recheck;
     bool told_of_rounding; /* of an int that the function returned */
+
+    struct call_counts *counts; /* `own_counts`, or those in `shared_counts` */
+    struct call_counts own_counts;
+    Py_buffer shared_counts; /* of all the handles that one function has had */
 
     _Atomic uint64_t search_calls; /* that choose_columns() has made, for a progress bar */
     /*
@@ -43,6 +53,14 @@ struct handle {
 static inline bool handle_has_integers(const struct handle *handle)
 {
     return handle->shape->type == RANKFS_INT64;
+}
+
+/* After answering some rows. Those for which the function did not have to run are hits. */
+static inline void handle_count_hits(struct handle *handle, size_t rows, uint64_t misses_before)
+{
+    const uint64_t misses = handle->counts->misses - misses_before;
+
+    handle->counts->hits += rows - Py_MIN(rows, misses);
 }
 
 struct python_call {

@@ -157,6 +157,7 @@ static bool compute_row(const struct python_call *call, const struct rankfs_batc
     if (arguments && !result && handle->shape->recursive && !call->ask_failed &&
         PyErr_ExceptionMatches(PyExc_Exception))
         note_arguments(handle->shape->name, arguments);
+    handle->counts->misses += result != NULL;
     return result && read_result(handle, result, batch, row, arguments);
 }
 
@@ -214,6 +215,7 @@ static bool compute_together(const struct python_call *call, const struct rankfs
         (Py_ssize_t)batch->outputs, batch->integers ? Py_True : Py_False);
     if (!result || PyObject_GetBuffer(result, &values, PyBUF_ND | PyBUF_FORMAT))
         return false;
+    call->handle->counts->misses += batch->count;
     const bool fits = (size_t)values.len == size;
     const bool are_integers = batch->integers && !strchr(values.format, 'd');
     if (fits)
@@ -259,14 +261,17 @@ bool callback_ask(struct python_call *call, size_t count, const double *argument
         return PyErr_Format(PyExc_ValueError, "%s can call itself only with its grid's own method",
                             shape->name);
     const struct rankfs_batch *batch = call->batch;
+    const uint64_t misses = call->handle->counts->misses;
 
     call_resume(call);
     const int status = handle_has_integers(call->handle)
                            ? batch->ask_integers(batch, count, arguments, length, values)
                            : batch->ask(batch, count, arguments, length, values);
 
-    if (!status)
+    if (!status) {
+        handle_count_hits(call->handle, count, misses);
         return true;
+    }
     call->ask_failed = true;
     if (status == -EINPROGRESS) {
         PyErr_SetNone(deferred_error);

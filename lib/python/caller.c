@@ -119,8 +119,10 @@ static bool read_or_compute(struct caller *caller, struct handle *handle, const 
         return compute(caller, handle, row, length, values, method);
     if (!bindings_hold(caller->quick))
         return false;
-    if (peek(handle, row, length, values, method) == 0)
+    if (peek(handle, row, length, values, method) == 0) {
+        handle->counts->hits++;
         return true;
+    }
     return compute(caller, handle, row, length, values, method);
 }
 

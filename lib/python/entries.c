@@ -43,20 +43,40 @@ static PyObject *key_at(PyObject *module, PyObject *arguments)
     return columns;
 }
 
+static PyObject *rank_of(PyObject *module, PyObject *arguments)
+{
+    struct rankfs_error error;
+    struct handle *handle;
+    Py_buffer key;
+    uint64_t rank;
+
+    (void)module;
+    if (!PyArg_ParseTuple(arguments, "O!y*", &handle_type, &handle, &key))
+        return NULL;
+    const int status =
+        rankfs_rank_wide(handle->table, key.buf, key.len / sizeof(uint32_t), &rank, &error);
+    PyBuffer_Release(&key);
+    return status ? raise_error(&error) : PyLong_FromUnsignedLongLong(rank);
+}
+
 static PyObject *is_stored(PyObject *module, PyObject *arguments)
 {
     struct handle *handle;
-    const char *bytes;
-    Py_ssize_t size;
+    Py_buffer row;
 
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "O!y#", &handle_type, &handle, &bytes, &size))
+    if (!PyArg_ParseTuple(arguments, "O!y*", &handle_type, &handle, &row))
         return NULL;
-    double row[RANKFS_MAX_DEPTH], values[RANKFS_MAX_OUTPUTS];
-    const size_t length = Py_MIN((size_t)size, sizeof row) / sizeof *row;
-    memcpy(row, bytes, length * sizeof *row);
-    const int status = rankfs_peek(handle->table, 1, row, length, values, handle->shape->outputs,
-                                   RANKFS_DEFAULT, NULL);
+    const size_t length = row.len / sizeof(double), outputs = handle_answers(handle, length);
+    double *values = PyMem_Calloc(outputs, sizeof *values);
+    const int status = values ? rankfs_peek(handle->table, 1, row.buf, length, values, outputs,
+                                            RANKFS_DEFAULT, NULL)
+                              : -ENOMEM;
+
+    PyMem_Free(values);
+    PyBuffer_Release(&row);
+    if (status == -ENOMEM)
+        return PyErr_NoMemory();
     return PyBool_FromLong(status == 0 || status == -ERANGE); /* that is an int64 past 2^53 */
 }
 
@@ -181,6 +201,7 @@ PyMethodDef entries_functions[] = {
     {"about_store", about_store, METH_VARARGS, NULL},
     {"count_stored", count_stored, METH_VARARGS, NULL},
     {"key_at", key_at, METH_VARARGS, NULL},
+    {"rank_of", rank_of, METH_VARARGS, NULL},
     {"is_stored", is_stored, METH_VARARGS, NULL},
     {"read_stored", read_stored, METH_VARARGS, NULL},
     {"put", put, METH_VARARGS, NULL},

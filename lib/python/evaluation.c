@@ -80,6 +80,16 @@ static int evaluate(struct python_call *call, void *context)
     return status;
 }
 
+static bool run_and_count(struct python_call *call, struct evaluation *job)
+{
+    const uint64_t misses = call->handle->counts->misses;
+
+    if (!call_run(call, evaluate, job, &job->error))
+        return false;
+    handle_count_hits(call->handle, job->count, misses);
+    return true;
+}
+
 static bool run_evaluation(struct python_call *call, struct evaluation *job)
 {
     struct python_call *asker = call_on(call->handle);
@@ -96,7 +106,7 @@ static bool run_evaluation(struct python_call *call, struct evaluation *job)
     if (asker && asker->batch)
         return callback_ask(asker, job->count, job->rows.buf, job->length, job->values.buf,
                             job->method);
-    return call_run(call, evaluate, job, &job->error);
+    return run_and_count(call, job);
 }
 
 bool handle_answer_row(struct handle *handle, PyObject *function, const double *row, size_t length,
@@ -112,7 +122,7 @@ bool handle_answer_row(struct handle *handle, PyObject *function, const double *
                              .method = method,
                              .first = -1};
 
-    return call_run(&call, evaluate, &job, &job.error);
+    return run_and_count(&call, &job);
 }
 
 PyObject *handle_eval(PyObject *self, PyObject *arguments)

@@ -23,6 +23,7 @@ static struct handle *new_handle(bool recheck)
     if (handle) {
         handle->forks = forks;
         handle->recheck = recheck;
+        handle->counts = &handle->own_counts;
         pthread_mutex_init(&handle->lock, NULL);
     }
     return handle;
@@ -132,6 +133,7 @@ static void destroy(PyObject *self)
     /* A child leaves its parent's table alone: a thread that is gone may have been inside it. */
     if (((struct handle *)self)->forks == forks)
         close_table((struct handle *)self);
+    PyBuffer_Release(&((struct handle *)self)->shared_counts);
     Py_TYPE(self)->tp_free(self);
 }
 
@@ -178,6 +180,20 @@ static PyObject *guard(PyObject *self, PyObject *arguments)
     Py_INCREF(in_company);
     Py_XSETREF(handle->guards_alone, alone);
     Py_XSETREF(handle->guards_in_company, in_company);
+    Py_RETURN_NONE;
+}
+
+static PyObject *count_in(PyObject *self, PyObject *counts)
+{
+    struct handle *handle = (struct handle *)self;
+
+    handle->counts = &handle->own_counts;
+    PyBuffer_Release(&handle->shared_counts);
+    if (PyObject_GetBuffer(counts, &handle->shared_counts, PyBUF_WRITABLE))
+        return NULL;
+    if (handle->shared_counts.len != sizeof *handle->counts)
+        return PyErr_Format(PyExc_SystemError, "the counts have the wrong size");
+    handle->counts = handle->shared_counts.buf;
     Py_RETURN_NONE;
 }
 
@@ -258,6 +274,21 @@ static PyObject *describe(PyObject *self, PyObject *unused)
                          PyBool_FromLong(shape->preload != 0), describe_groups(handle));
 }
 
+static PyObject *interpolated_groups(PyObject *self, PyObject *unused)
+{
+    const struct handle *handle = (struct handle *)self;
+    PyObject *flags = PyTuple_New((Py_ssize_t)handle->shape->group_count);
+
+    (void)unused;
+    for (size_t g = 0; flags && g < handle->shape->group_count; g++) {
+        const bool is_exact = handle->shape->method == RANKFS_ONGRID ||
+                              rankfs_group_of(handle->table, g)->method == RANKFS_ONGRID;
+
+        tuple_fill(&flags, (Py_ssize_t)g, PyBool_FromLong(!is_exact));
+    }
+    return flags;
+}
+
 static PyObject *get_ready(PyObject *self, void *unused)
 {
     (void)unused;
@@ -333,6 +364,8 @@ static PyMethodDef methods[] = {
     {"describe", describe, METH_NOARGS, NULL},
     {"choose_columns", handle_choose_columns, METH_VARARGS, NULL},
     {"guard", guard, METH_VARARGS, NULL},
+    {"count_in", count_in, METH_O, NULL},
+    {"interpolated_groups", interpolated_groups, METH_NOARGS, NULL},
     {"interrupt", interrupt, METH_O, NULL},
     {0},
 };

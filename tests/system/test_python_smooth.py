@@ -50,6 +50,8 @@ def test_the_studentized_range_is_built_checked_saved_opened_and_mounted(box):
     assert tail(7.5, 4, 20) == plain(7.5, 4, 20) and tail(3, 4.0, 20) == tail(3, 4, 20)
     found = tail(numpy.array([[2], [7.5]]), 4, [5, 20, 9000])
     assert found.tolist() == [[tail(q, 4, df) for df in (5, 20, 9000)] for q in (2, 7.5)]
+    import warnings
+    warnings.simplefilter("error")  # no result is left out
     tail.save("tukey.rankfs")
     os.symlink(tail.store, "store")
     """)

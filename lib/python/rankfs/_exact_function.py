@@ -72,7 +72,7 @@ class ExactFunction(MemoizedFunction):
             self._answer_bound(self._parameters.at_key(_core.key_at(self._blank, rank)))
         self._write()
 
-    def _fill(self) -> None:
+    def _compute_all(self) -> None:
         entries, piece, first = self.entries, 64, 0
         if sum(map(_core.count_stored, self._handles())) < entries:
             with progress(self.name, lambda: first, entries):

@@ -5,19 +5,16 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
-import math
-import operator
 import os
 import random
 import threading
 import time
-import warnings
 import weakref
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from . import _adapters, _core, _deferred
-from ._arrays import is_sequence
+from ._errors import Comparison
 from ._handles import open_grid, path_of, shape_of
 from ._named import NamedTable
 from ._notes import Note, digest, parameters_to_json
@@ -30,22 +27,6 @@ from ._wrapper import Wrapper
 
 TRIAL_COLUMNS = 5  # for an interval whose columns are not chosen yet
 WRITE_DELAY = 0.1  # seconds, for the entries of calls that come in quick succession
-
-
-class CacheInfo(NamedTuple):
-    hits: int
-    misses: int  # calls of the function
-    maxsize: None
-    currsize: int  # results in the store and in memory
-
-
-class Errors(NamedTuple):
-    calls: int
-    mean: float
-    largest: float
-    largest_relative: float
-    worst: Arguments  # where the error is largest
-
 
 # Those with entries that are not yet in their stores. A forked child should find them there.
 unwritten: weakref.WeakSet[MemoizedFunction] = weakref.WeakSet()
@@ -60,19 +41,6 @@ def write_all() -> None:
 os.register_at_fork(before=write_all)
 
 
-def errors_between(found: Any, wanted: Any) -> list[tuple[float, float]]:
-    """The absolute and the relative error of each output."""
-    if is_sequence(found) and not isinstance(found, str) and len(found) == len(wanted):
-        return [error for pair in zip(found, wanted) for error in errors_between(*pair)]
-    if found == wanted or (found != found and wanted != wanted):
-        return [(0.0, 0.0)]
-    with contextlib.suppress(TypeError, OverflowError):
-        error = float(abs(found - wanted))
-        if math.isfinite(error):
-            return [(error, error / abs(wanted) if wanted else math.inf)]
-    return [(math.inf, math.inf)]
-
-
 class MemoizedFunction(Wrapper, NamedTable):
     """What memoize() makes of a function, which is its `__wrapped__`.
 
@@ -85,7 +53,6 @@ class MemoizedFunction(Wrapper, NamedTable):
         self._wrap(function, options, (function, parameters, options))
         self._parameters, self._described = parameters, parameters_to_json(parameters)
         self._asked_type = options.settings.get((None, "type"), "").lower() or None
-        self._is_named = options.settings.get((None, "store"), "none").lower() != "none"
         self._singly = (_adapters.one_at_a_time(function, parameters) if options.vectorized
                         else function)
         self._published: tuple[Any, ...] = ()
@@ -99,27 +66,6 @@ class MemoizedFunction(Wrapper, NamedTable):
         self._reached: Any = functools.partial(function, *enums) if enums else function
         self._versions = Versions(self.name, self._reached, options, self._open, self._publish)
         self._define(parameters.for_core(), self._singly)
-
-    def cache_info(self) -> CacheInfo:
-        """As under functools.cache. The counts of calls are this process's own."""
-        self._refresh()
-        stored = sum(map(_core.count_stored, self._handles()))
-        return CacheInfo(self._hits, self._misses, None, stored + len(self._memory))
-
-    def cache_parameters(self) -> dict[str, Any]:
-        """As under functools.cache. It is not typed, since in a domain 3.0 counts as 3."""
-        return {"maxsize": None, "typed": False}
-
-    def cache_clear(self) -> None:
-        """Forgets every result, in all processes. It is refused for a named store."""
-        if self._is_named:
-            raise ValueError(f"{self.name} has a named store, which cache_clear() leaves alone. "
-                             "Use forget(), or remove the directory")
-        self._refresh()
-        self._drop_results()
-        for handle in self._handles(with_copies=True):
-            _core.forget(handle, 0, shape_of(handle).entries)
-        self._hits = self._misses = 0
 
     def forget(self, /, *arguments: Any, **keywords: Any) -> None:
         """Forgets the result of this call, but not those that were computed from it."""
@@ -136,47 +82,10 @@ class MemoizedFunction(Wrapper, NamedTable):
         for handle in self._handles(with_copies=True):
             _core.forget(handle, found[1], 1)
 
-    def check(self, n: int = 100, *, seed: int = 0) -> Errors:
-        """The table's errors against the function, at `n` random places in the domains."""
-        if n < 1:
-            raise ValueError("check() needs at least one call")
-        generator, entries = random.Random(seed), shape_of(self._blank).entries
-        measured = []
-        for _ in range(n):
-            key = _core.key_at(self._blank, generator.randrange(entries))
-            arguments = self._parameters.at_key(key, generator.random)
-            found = self._answer_bound(arguments)
-            errors = errors_between(found, self._call_plainly(arguments)) or [(0.0, 0.0)]
-            measured.append((*map(max, zip(*errors)), arguments))
-        largest, _, worst = max(measured, key=operator.itemgetter(0))
-        return Errors(n, sum(each[0] for each in measured) / n, largest,
-                      max(each[1] for each in measured), worst)
-
     def build(self, processes: int = 1) -> None:
         """Computes every entry that is absent. `processes` may be 0, for one on each core."""
-        if processes < 0:
-            raise ValueError("`processes` cannot be negative")
-        processes = processes or len(os.sched_getaffinity(0))
-        if processes > 1 and not self._versions.is_on_disk:
-            raise ValueError(f"{self.name} has no store, so processes cannot share its entries")
-        if processes > 1:
-            from ._workers import share_out  # multiprocessing is slow to import
-
-            self._compute_span(0, 1)  # so that the workers find a store
-            share_out(self.name, self.entries, processes, self._compute_span)
-        self._fill()
-
-    def save(self, path: str | os.PathLike[str], *, error: float = 0,
-             partial: bool = False) -> None:
-        """Builds the table and writes it as a pack. With `partial`, it packs only what is there."""
-        if not partial:
-            self.build()
-        super().save(path, error=error)
-        left_out = 0 if partial else self.entries - _core.count_stored(self._whole_handle())
-        if left_out:
-            warnings.warn(f"{left_out:,} of the {self.entries:,} results of {self.name} do not fit "
-                          f"its table and are left out, so {os.fspath(path)} is a partial pack "
-                          "that cannot answer those calls", RuntimeWarning, stacklevel=2)
+        self._share_out(processes)
+        self._compute_all()
 
     def close(self) -> None:
         """Lets go of the store, and of what is remembered in memory, until the next call."""
@@ -185,6 +94,18 @@ class MemoizedFunction(Wrapper, NamedTable):
     def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
         """What its answers depend on, for the fingerprint of a function that calls it."""
         return self._reached, self._what_counts({}), self._options.depends, self._options.ignore
+
+    def _count_calls(self) -> tuple[int, int, int]:
+        return self._hits, self._misses, len(self._memory)
+
+    def _forget_calls(self) -> None:
+        self._drop_results()
+        self._hits = self._misses = 0
+
+    def _compare_at_random(self, generator: random.Random) -> Comparison:
+        key = _core.key_at(self._blank, generator.randrange(shape_of(self._blank).entries))
+        arguments = self._parameters.at_key(key, generator.random)
+        return Comparison(arguments, self._answer_bound(arguments), self._call_plainly(arguments))
 
     def _what_counts(self, changes: Settings) -> object:
         settings = {**self._options.settings, **changes}
@@ -243,13 +164,7 @@ class MemoizedFunction(Wrapper, NamedTable):
     def _publish(self, *handle_and_bindings: Any) -> None:
         raise NotImplementedError
 
-    def _handles(self, with_copies: bool = False) -> list[_core.Handle]:
-        raise NotImplementedError
-
-    def _compute_span(self, first: int, count: int) -> None:
-        raise NotImplementedError
-
-    def _fill(self) -> None:
+    def _compute_all(self) -> None:
         raise NotImplementedError
 
     # The C part calls the rest.

@@ -46,7 +46,9 @@ class FunctionTable(Table):
         return super()._filled(threads, anew)
 
     def _compute_span(self, first: int, count: int) -> None:
-        with self._opened() as handle:
+        """It skips _prepare(), where `preload` would have each process fill the whole table."""
+        self._check_open()
+        with self._versions.opened() as handle:
             _core.compute_span(handle, self._function, first, count)
 
     def _answer(self, *arguments: Any, **keywords: Any) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import array
 import os
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from . import _core
@@ -41,3 +43,28 @@ def open_grid(name: str, directory: str, settings: Settings, compute: bool,
 def path_of(handle: _core.Handle) -> str | None:
     path = _core.about_store(handle)[0]
     return None if path is None else os.fsdecode(path)
+
+
+class HasStore:
+    """The base of a table that can say where its store is, and pack it."""
+
+    @property
+    def store(self) -> str | None:
+        """The path that `rankfs mount` and rankfs.open() take, or None if nothing is on disk."""
+        return path_of(self._whole_handle())
+
+    def save(self, path: str | os.PathLike[str], *, error: float = 0) -> None:
+        """Writes what is stored as a pack. Each float may move by `error`, to save room."""
+        _core.pack(self._whole_handle(), os.fsencode(path), True, error)
+
+    def _has_stored(self, row: Iterable[float]) -> bool:
+        doubles = array.array("d", row)
+        return any(_core.is_stored(handle, doubles) for handle in self._handles())
+
+    def _handles(self, with_copies: bool = False) -> list[_core.Handle]:
+        """One for each store. `with_copies` adds the stores that only hold copies of entries."""
+        return [self._whole_handle()]
+
+    def _whole_handle(self) -> _core.Handle:
+        """One that has all the stored entries."""
+        raise NotImplementedError

@@ -103,9 +103,6 @@ class LibraryFunction(MemoizedFunction):
                 self._was_tried, self._checking_seconds = False, 0
                 self._catch_up()
 
-    def _handles(self, with_copies: bool = False) -> list[_core.Handle]:
-        return [self._whole_handle()]
-
     def _whole_handle(self) -> _core.Handle:
         self._refresh()
         handle: _core.Handle = self._published[0]
@@ -115,7 +112,7 @@ class LibraryFunction(MemoizedFunction):
         self._refresh()
         self._table._compute_span(first, count)
 
-    def _fill(self) -> None:
+    def _compute_all(self) -> None:
         self._current_table().build()
 
     def _is_called_from_within(self) -> bool:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import array
+import random
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from . import _core, _signature
 from ._adapters import on_batches
+from ._arrays import sole_row
+from ._errors import Comparison
 from ._function_table import FunctionTable
+from ._grid_rows import RandomRows, rank_of_row
 from ._handles import open_grid, shape_of
 from ._options import IN_MEMORY, UNSEEN_KEYS, Options, Settings
 from ._versions import Versions
@@ -23,10 +28,12 @@ class Memoized(Wrapper, FunctionTable):
             raise TypeError(f"memoize takes a function, not {function!r}")
         self._wrap(function, options, (function, options))
         self._preloaded = False
+        self._counts = array.array("Q", [0, 0])  # hits and misses, which every handle adds to
         versions = Versions(self.name, function, options, self._open, self._publish)
         # The store must wait for the first use, since the function may use names that come later.
         blank = self._open(IN_MEMORY, compute=False)
         groups = shape_of(blank).groups
+        self._random_rows = RandomRows(blank)
 
         parameters = _signature.parameters_of(function)
         self._names = _signature.positional_names(parameters)
@@ -40,13 +47,23 @@ class Memoized(Wrapper, FunctionTable):
             function = on_batches(function, self.name, may_overflow)
         super().__init__(versions, blank, function, options.vectorized)
 
-    def build(self, threads: int = 0) -> None:
-        """Computes every entry that is absent, on the caller's thread."""
+    def build(self, threads: int = 0, *, processes: int = 1) -> None:
+        """Computes every entry that is absent. `processes` may be 0, for one on each core."""
         if threads > 1:
             warnings.warn(f"{self.name} is a Python function, so it is built on one thread, not "
-                          f"{threads}: for more cores, call build() in several processes",
+                          f"{threads}: for more cores, call build(processes={threads})",
                           RuntimeWarning, stacklevel=2)
+        self._share_out(processes)
         super().build(threads)
+
+    def stored(self, *arguments: Any) -> bool:
+        """Whether the table can answer this row without the function."""
+        return self._has_stored(self._one_row(arguments))
+
+    def forget(self, *arguments: Any) -> None:
+        """Forgets the entry of this row of points, but not those that were computed from it."""
+        rank = rank_of_row(self.name, self._options, self._one_row(arguments))
+        _core.forget(self._whole_handle(), rank, 1)
 
     def close(self) -> None:
         super().close()
@@ -62,8 +79,34 @@ class Memoized(Wrapper, FunctionTable):
 
     def _open(self, changes: Settings, compute: bool = True) -> _core.Handle:
         options = self._options
-        return open_grid(self.name, options.directory, {**options.settings, **changes}, compute,
-                         options.recheck)
+        handle = open_grid(self.name, options.directory, {**options.settings, **changes}, compute,
+                           options.recheck)
+        handle.count_in(self._counts)
+        return handle
+
+    def _whole_handle(self) -> _core.Handle:
+        self._check_open()
+        with self._versions.opened() as handle:
+            return handle
+
+    def _count_calls(self) -> tuple[int, int, int]:
+        hits, misses = self._counts
+        return hits, misses, 0
+
+    def _forget_calls(self) -> None:
+        self._counts[0] = self._counts[1] = 0
+
+    def _compare_at_random(self, generator: random.Random) -> Comparison:
+        row = self._random_rows.draw(generator)
+        return Comparison(row, super()._answer(row), super()._answer(row, method="exact"))
+
+    def _one_row(self, arguments: Sequence[Any]) -> Sequence[float]:
+        if len(arguments) == 1:
+            arguments = (self._in_group_order(arguments[0]),)
+        row = sole_row(arguments)
+        if row is None:
+            raise TypeError(f"give one row of {self.name}, and not several")
+        return row
 
     def _publish(self, *handle_and_bindings: Any) -> None:
         if handle_and_bindings and not self._closed:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import array
 import enum
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _broadcast, _core
-from ._handles import path_of
+from ._handles import HasStore
 from ._notes import Note, parameters_from_json, parse_note
 from ._parameters import Arguments, Parameters
 from ._results import ResultKind
@@ -37,7 +36,7 @@ def matches_grid(parameters: Parameters, kind: ResultKind, table: Table) -> bool
     return noted == found and parameters.depth == table.depth and len(kind.classes) == table.outputs
 
 
-class NamedTable(_core.Function):
+class NamedTable(_core.Function, HasStore):
     """What open() makes of the store or pack of a memoized function, and what from_array() returns.
 
     Call it as the function is called. Arrays broadcast.
@@ -68,11 +67,6 @@ class NamedTable(_core.Function):
         return self._current_table().entries
 
     @property
-    def store(self) -> str | None:
-        """The path that `rankfs mount` and rankfs.open() take, or None if nothing is on disk."""
-        return path_of(self._whole_handle())
-
-    @property
     def values(self) -> NDArray[Any]:
         """Every entry, read-only, with an axis for each parameter whose domain has several."""
         table = self._current_table()
@@ -92,12 +86,7 @@ class NamedTable(_core.Function):
     def stored(self, /, *arguments: Any, **keywords: Any) -> bool:
         """Whether the table can answer this call without the function."""
         found = self._find(self._parameters.bind(arguments, keywords))
-        row = array.array("d", found[0] if found else ()).tobytes()
-        return bool(found) and any(_core.is_stored(handle, row) for handle in self._handles())
-
-    def save(self, path: str | os.PathLike[str], *, error: float = 0) -> None:
-        """Writes what is stored as a pack. Each float may move by `error`, to save room."""
-        _core.pack(self._whole_handle(), os.fsencode(path), True, error)
+        return found is not None and self._has_stored(found[0])
 
     def close(self) -> None:
         self._use()
@@ -115,11 +104,7 @@ class NamedTable(_core.Function):
     def __repr__(self) -> str:
         return f"<rankfs.{type(self).__name__} {self.name}{self._parameters.signature}>"
 
-    def _handles(self) -> list[_core.Handle]:
-        return [self._table._index()]
-
     def _whole_handle(self) -> _core.Handle:
-        """One that has all the stored entries."""
         return self._table._index()
 
     def _current_table(self) -> Table:

@@ -8,13 +8,14 @@ python.extension_module('_core', python_sources,
 )
 
 modules = ['__init__.py', '__main__.py', '_adapters.py', '_arrays.py', '_broadcast.py',
-           '_columns.py', '_core.pyi', '_decorator.py', '_deferred.py', '_domains.py',
+           '_columns.py', '_core.pyi', '_decorator.py', '_deferred.py', '_domains.py', '_errors.py',
            '_exact_function.py', '_exact_stores.py', '_fingerprint.py', '_from_array.py',
-           '_function.py', '_function_table.py', '_handles.py', '_library_function.py',
-           '_long_axis.py', '_memoize.py', '_named.py', '_notes.py', '_objects.py', '_options.py',
-           '_origins.py', '_parameters.py', '_progress.py', '_results.py', '_signals.py',
-           '_signature.py', '_source.py', '_store_finder.py', '_table.py', '_uses.py',
-           '_versions.py', '_watch.py', '_workers.py', '_wrapper.py', 'py.typed']
+           '_function.py', '_function_table.py', '_grid_rows.py', '_handles.py',
+           '_library_function.py', '_long_axis.py', '_memoize.py', '_named.py', '_notes.py',
+           '_objects.py', '_options.py', '_origins.py', '_parameters.py', '_progress.py',
+           '_results.py', '_signals.py', '_signature.py', '_source.py', '_store_finder.py',
+           '_table.py', '_uses.py', '_versions.py', '_watch.py', '_workers.py', '_wrapper.py',
+           'py.typed']
 
 foreach name : modules
   if 'subdir' in python_place
