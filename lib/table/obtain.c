@@ -272,8 +272,8 @@ static int refuse(struct rankfs_table *table, uint64_t block, enum block_state s
             return fail(error, EIO, "pack %s has damage in %s: %s. Get another copy",
                         table->store_path, ranks.text, table->store->pack->trouble);
         return fail(error, table->flags & RANKFS_NO_COMPUTE ? ENODATA : EIO,
-                    "pack %s lacks %s, since it was made with --partial", table->store_path,
-                    ranks.text);
+                    "pack %s lacks %s: it is partial, made from a table that was not full",
+                    table->store_path, ranks.text);
     }
     if (state == BLOCK_DAMAGED && !table->function.compute) {
         store_unseal(table->store);

@@ -437,6 +437,8 @@ def test_save_counts_the_results_that_it_leaves_out(box):
         assert "a result of type int" in misfit
         assert "7 of the 100 results of fib" in left_out  # the 93rd is the first past 2^63
         assert rankfs.open("p")(92) == 7540113804746346429
+        with raises(OSError, "it is partial, made from a table that was not full"):
+            rankfs.open("p")(93)
     """)
 
 
