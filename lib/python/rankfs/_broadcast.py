@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
 
 def is_array(thing: object) -> bool:
-    return isinstance(thing, list) or hasattr(thing, "__array__") and thing.__hash__ is None
+    return isinstance(thing, list) or (hasattr(thing, "__array__") and thing.__hash__ is None)
 
 
 def are_arrays(parameters: Parameters, arguments: Arguments) -> bool:
-    """Whether they are for broadcasting, and are not just things for the function to have."""
+    """Whether any argument is an array of values for its parameter, which makes many calls."""
     def is_many(domain: Domain, argument: Any) -> bool:
         if not domain.length:
             return domain.style != FIXED and is_array(argument)
@@ -63,7 +63,7 @@ class Calls:
 
     @staticmethod
     def split(domain: Domain, argument: Any) -> list[NDArray[Any]]:
-        """Nothing for an argument that every call gets just as it is."""
+        """An array for each value of the parameter. None are needed if all calls share it."""
         if domain.style == FIXED:
             return []
         if not domain.length:

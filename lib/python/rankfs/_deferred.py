@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-# A function, what it knows the call by, and the arguments. A chain has the deepest call first.
+# A function, its name for the call, and the arguments. A chain has the deepest call first.
 Call = tuple[Any, Any, tuple[Any, ...]]
 
 MOST_OUTSIDE = 2_000_000  # calls that wait outside their domains, past which there may be no end
@@ -37,7 +37,7 @@ def finish(chain: list[Call] | None, failures: dict[tuple[Any, Any], Exception])
                 raise RecursionError(describe_circle(calls, call))
             waiting.add(call[:2])
             calls.append(call)
-            outside += type(call[1]) is tuple
+            outside += type(call[1]) is tuple  # a call inside the domains is named by its rank
         if outside > MOST_OUTSIDE:
             raise RecursionError(f"{outside:,} calls are waiting outside their domains, and the "
                                  f"last is {spell(calls[-1])}. Is a base case missing?")

@@ -98,7 +98,7 @@ class Listed(Domain):
     def __init__(self, values: Sequence[Any]) -> None:
         for value in values:
             is_plain = value is None or isinstance(value, (str, int, float, enum.Enum))
-            if not is_plain and not is_point(value) or value != value:
+            if not (is_plain or is_point(value)) or value != value:  # the last is NaN
                 raise TypeError("a list of values may hold numbers, strings, None and members of "
                                 f"an Enum, but not {value!r}")
         self.is_numeric = all(map(is_point, values))

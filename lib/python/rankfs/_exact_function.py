@@ -83,7 +83,7 @@ class ExactFunction(MemoizedFunction):
                 handle.fill((self._compute_damaged, False), 1)
 
     def _compute_damaged(self, *row: float) -> Any:
-        return self._parameters.call(self._singly, self._parameters.at_row(row))
+        return self._parameters.call(self._scalar_function, self._parameters.at_row(row))
 
     def _answer_arrays(self, calls: _broadcast.Calls) -> NDArray[Any]:
         self._refresh()  # each stored entry takes only the quick look for changes

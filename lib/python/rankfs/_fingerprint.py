@@ -15,7 +15,6 @@ import functools
 import gc
 import hashlib
 import importlib.machinery
-import importlib.util
 import operator
 import pickle
 import sys
@@ -26,7 +25,7 @@ from typing import Any, NamedTuple
 from . import _objects, _source
 from ._core import Function
 from ._objects import HEAP_TYPE, PLAIN, is_frozen_array
-from ._origins import goes_by_its_name, is_installed, namespace_of, package_of
+from ._origins import goes_by_its_name, is_installed, locate_package, namespace_of, package_of
 from ._table import Table
 from ._uses import Uses, written_by_all
 from ._watch import Watches, items_of
@@ -86,30 +85,35 @@ class Fingerprinter:
 
 
 class Walk:
-    def __init__(self, memory: Fingerprinter, with_logs: bool = True,
+    """One pass over all that a function reaches.
+
+    To cover a thing is to return its digest, and to add the watches that would show a change in it.
+    """
+
+    def __init__(self, fingerprinter: Fingerprinter, with_logs: bool = True,
                  in_order: bool = False) -> None:
-        self.memory, self.ignore = memory, memory.ignore
+        self.fingerprinter, self.ignore = fingerprinter, fingerprinter.ignore
         self.with_logs, self.in_order = with_logs, in_order
         self.has_logs = self.has_unordered = False
         self.seen: dict[int, tuple[object, bytes]] = {}
         self.modules: list[types.ModuleType] = []
-        self.words: set[str] = set()
+        self.words: set[str] = set()  # in the code so far, that could name an attribute
         self.uses: list[tuple[str, Uses]] = []  # with each function's name
         self.files: list[str] = []
         self.caches: list[tuple[Any, bytes]] = []
         self.watches = Watches()
         self.probed = 0  # how many of the objects around this one are watched as a whole
-        self.path: list[str] = []
+        self.path: list[str] = []  # the names that lead to the thing in hand
         self.refusal: str | None = None
 
     def finish(self) -> Fingerprint:
-        parts = [self.cover(self.memory.function)]
-        # Of the user's modules, those attributes count that any of the code could be naming.
+        parts = [self.cover(self.fingerprinter.function)]
+        # Covering an attribute of one of the user's modules may bring more code and more modules.
         done: set[tuple[int, str]] = set()
-        while more := [(place, word) for place, module in enumerate(self.modules)
-                       for word in sorted((self.words | {"__getattr__"}) & vars(module).keys())
-                       if (place, word) not in done
-                       and (word == "__getattr__" or not word.startswith("__"))]:
+        while True:
+            more = [pair for pair in self.module_attributes() if pair not in done]
+            if not more:
+                break
             done.update(more)
             parts += [digest_of(str(place), self.cover_global(vars(self.modules[place]), word))
                       for place, word in more]
@@ -122,13 +126,19 @@ class Walk:
         return Fingerprint(digest_of(*parts).hex()[:32], self.files, self.watches, self.refusal,
                            self.caches, self.has_logs, self.has_unordered)
 
+    def module_attributes(self) -> list[tuple[int, str]]:
+        """A module's place in `modules` and a name, for each attribute that the code may name."""
+        words = {word for word in self.words if not word.startswith("__")} | {"__getattr__"}
+        return [(place, word) for place, module in enumerate(self.modules)
+                for word in sorted(words & vars(module).keys())]
+
     def reads_command_line(self) -> bool:
         names_sys = id(sys) in self.seen or "sys" in self.words
-        return "argv" not in self.ignore and bool(
-            names_sys and "argv" in self.words or self.words & {"parse_args", "parse_known_args"})
+        parses = not self.words.isdisjoint({"parse_args", "parse_known_args"})
+        return "argv" not in self.ignore and (parses or (names_sys and "argv" in self.words))
 
     def is_installed(self, namespace: dict[str, Any]) -> bool:
-        return is_installed(namespace, self.memory.home)
+        return is_installed(namespace, self.fingerprinter.home)
 
     def name_of(self, thing: Any, name: str) -> bytes:
         """For what counts by its name. A compiled module of the user's counts by its bytes too."""
@@ -138,6 +148,7 @@ class Walk:
         return digest_of("name", module, name)
 
     def add_compiled(self, namespace: dict[str, Any]) -> bool:
+        """Returns whether this is a compiled module of the user's. If so, its file counts."""
         path = namespace.get("__file__") or ""
         compiled = (path.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES))
                     and not self.is_installed(namespace))
@@ -183,7 +194,7 @@ class Walk:
 
     def cover_variable(self, holder: object, key: str | None, name: str, value: Any,
                        uses: Uses) -> bytes:
-        """`uses` are those of one function. Any other that reaches the value covers it again."""
+        """`uses` are those of one function. Another function that reaches it covers it again."""
         if name in self.ignore:
             return digest_of(name)
         if name in uses.only_added_to and type(value) in (int, float, list, set):
@@ -198,7 +209,7 @@ class Walk:
             self.watches.path = outer
 
     def cover_log(self, name: str, log: object) -> bytes:
-        """It cannot affect the values, so it is not watched. It is part of the store's name."""
+        """A log is only added to, so it is not watched. Its first content names the store too."""
         self.has_logs = True
         if not self.with_logs:
             return digest_of(name)
@@ -207,7 +218,7 @@ class Walk:
         try:
             return self.cover_named(name, log)
         finally:
-            while len(self.seen) > seen:  # whatever reads it must watch it
+            while len(self.seen) > seen:  # forget it, so that code which reads it watches it
                 self.seen.popitem()
             self.watches.muted -= 1
 
@@ -230,15 +241,15 @@ class Walk:
     def cover_array(self, array: Any) -> bytes:
         is_constant = is_frozen_array(array) and not array.dtype.hasobject
         self.watch_array(array, is_constant)
-        if is_constant and id(array) in self.memory.frozen_arrays:
-            return self.memory.frozen_arrays[id(array)][1]
-        self.memory.frozen_arrays.pop(id(array), None)
+        if is_constant and id(array) in self.fingerprinter.frozen_arrays:
+            return self.fingerprinter.frozen_arrays[id(array)][1]
+        self.fingerprinter.frozen_arrays.pop(id(array), None)
         flat = sys.modules["numpy"].ascontiguousarray(array).reshape(-1)
         content = (self.cover(tuple(flat)) if array.dtype.hasobject
                    else hashlib.sha256(flat.view("u1")).digest())
         digest = digest_of(type(array).__name__, str(array.dtype), str(array.shape), content)
         if is_constant:
-            self.memory.frozen_arrays[id(array)] = array, digest
+            self.fingerprinter.frozen_arrays[id(array)] = array, digest
         return digest
 
     def watch_array(self, array: Any, is_constant: bool) -> None:
@@ -255,7 +266,7 @@ class Walk:
     def watch_as_a_whole(self, thing: object) -> None:
         if not self.probed:
             self.watches.add_probe(
-                functools.partial(digest_of_data, self.memory, self.ignore, thing))
+                functools.partial(digest_of_data, self.fingerprinter, self.ignore, thing))
 
     def cover_other(self, thing: Any) -> bytes:
         numpy = sys.modules.get("numpy")
@@ -326,9 +337,9 @@ class Walk:
             self.watches.add(attributes, ..., items_of(attributes))
 
     def source_of(self, code: types.CodeType) -> _source.Source:
-        if id(code) not in self.memory.sources:
-            self.memory.sources[id(code)] = code, _source.read(code)
-        return self.memory.sources[id(code)][1]
+        if id(code) not in self.fingerprinter.sources:
+            self.fingerprinter.sources[id(code)] = code, _source.read(code)
+        return self.fingerprinter.sources[id(code)][1]
 
     def cover_code(self, code: types.CodeType, namespace: dict[str, Any]) -> list[bytes]:
         source = self.source_of(code)
@@ -348,11 +359,7 @@ class Walk:
                      names: tuple[str, ...]) -> bytes:
         """A function's own `import`. It is done now if the module is the user's."""
         if not level:
-            top = name.partition(".")[0]
-            spec = None if top in sys.modules else importlib.util.find_spec(top)
-            found = vars(sys.modules[top]) if top in sys.modules else spec and {
-                "__name__": top, "__file__": spec.origin if spec.has_location else None,
-                "__path__": spec.submodule_search_locations or ()}
+            found = locate_package(name.partition(".")[0])
             if not found or self.is_installed(found):
                 return b""
         module = __import__(name, namespace, None, names, level)
@@ -366,8 +373,8 @@ class Walk:
 
     def cover_class(self, kind: type) -> bytes:
         home = namespace_of(kind)
-        if self.add_compiled(home) or self.is_installed(home) and (
-                not kind.__flags__ & HEAP_TYPE or goes_by_its_name(kind)):
+        is_compiled = self.add_compiled(home)
+        if is_compiled or (self.is_installed(home) and is_known_by_name(kind)):
             return self.name_of(kind, kind.__qualname__)
         members = sorted(vars(kind).keys() - BOOKKEEPING)
         getattr(copyreg, "_slotnames")(kind)  # pickling would add this to the class, once watched
@@ -454,15 +461,15 @@ class Walk:
         return digest_of(*parts)
 
     def cover_left_out(self, thing: object, recipe: tuple[Any, ...], state: object) -> list[bytes]:
-        """Attributes that pickle would lose. One that it could not have saved is let be."""
+        """Covers the attributes that pickle would lose, except any whose content cannot be read."""
         left_out = _objects.left_out_of(thing, state)
         remade = _objects.attributes_when_remade(thing, recipe) if left_out else {}
+        data_of = functools.partial(digest_of_data, self.fingerprinter, self.ignore)
         parts = []
         for name, value in left_out.items():
-            data = None if name in self.ignore else digest_of_data(self.memory, self.ignore, value)
-            follows = name in remade and data == digest_of_data(self.memory, self.ignore,
-                                                                remade[name])
-            if data and not follows:
+            data = None if name in self.ignore else data_of(value)
+            follows_from_recipe = name in remade and data == data_of(remade[name])
+            if data and not follows_from_recipe:
                 parts.append(self.cover_named(name, value))
         return parts
 
@@ -480,12 +487,18 @@ class DataWalk(Walk):
         return super().cover_other(thing)
 
 
-def digest_of_data(memory: Fingerprinter, ignore: frozenset[str], thing: object) -> bytes | None:
+def digest_of_data(fingerprinter: Fingerprinter, ignore: frozenset[str],
+                   thing: object) -> bytes | None:
     """It is good only within this process, and None if the content cannot be read."""
-    walk = DataWalk(memory)
+    walk = DataWalk(fingerprinter)
     walk.ignore, walk.watches.muted = ignore, 1
     digest = walk.cover(thing)
     return None if walk.refusal else digest
+
+
+def is_known_by_name(kind: type) -> bool:
+    """A class that a package makes at run time may have a name that does not lead to it."""
+    return not kind.__flags__ & HEAP_TYPE or goes_by_its_name(kind)
 
 
 def has_content(cell: types.CellType) -> bool:

@@ -28,7 +28,7 @@ from ._wrapper import Wrapper
 TRIAL_COLUMNS = 5  # for an interval whose columns are not chosen yet
 WRITE_DELAY = 0.1  # seconds, for the entries of calls that come in quick succession
 
-# Those with entries that are not yet in their stores. A forked child should find them there.
+# Functions whose new entries are not stored yet. They are written before a fork, for the child.
 unwritten: weakref.WeakSet[MemoizedFunction] = weakref.WeakSet()
 
 
@@ -51,11 +51,12 @@ class MemoizedFunction(Wrapper, NamedTable):
     def __init__(self, function: Callable[..., object], parameters: Parameters,
                  options: Options) -> None:
         self._wrap(function, options, (function, parameters, options))
-        self._parameters, self._described = parameters, parameters_to_json(parameters)
+        self._parameters, self._parameters_json = parameters, parameters_to_json(parameters)
         self._asked_type = options.settings.get((None, "type"), "").lower() or None
-        self._singly = (_adapters.one_at_a_time(function, parameters) if options.vectorized
-                        else function)
-        self._published: tuple[Any, ...] = ()
+        self._scalar_function = function
+        if options.vectorized:
+            self._scalar_function = _adapters.one_at_a_time(function, parameters)
+        self._published: tuple[Any, ...] = ()  # what Versions last gave to _publish()
         self._checking_seconds = self._checked_at = 0.0
         self._told_of_misfit = False
 
@@ -63,9 +64,10 @@ class MemoizedFunction(Wrapper, NamedTable):
         self._blank = self._open_grid(IN_MEMORY, compute=False)
         enums = parameters.enums()
         # For the fingerprint, which must see the attributes of an Enum's members. It is not called.
-        self._reached: Any = functools.partial(function, *enums) if enums else function
-        self._versions = Versions(self.name, self._reached, options, self._open, self._publish)
-        self._define(parameters.for_core(), self._singly)
+        self._fingerprinted: Any = functools.partial(function, *enums) if enums else function
+        self._versions = Versions(self.name, self._fingerprinted, options, self._open,
+                                  self._publish)
+        self._define(parameters.for_core(), self._scalar_function)
 
     def forget(self, /, *arguments: Any, **keywords: Any) -> None:
         """Forgets the result of this call, but not those that were computed from it."""
@@ -93,7 +95,8 @@ class MemoizedFunction(Wrapper, NamedTable):
 
     def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
         """What its answers depend on, for the fingerprint of a function that calls it."""
-        return self._reached, self._what_counts({}), self._options.depends, self._options.ignore
+        options = self._options
+        return self._fingerprinted, self._significant_settings({}), options.depends, options.ignore
 
     def _count_calls(self) -> tuple[int, int, int]:
         return self._hits, self._misses, len(self._memory)
@@ -107,10 +110,10 @@ class MemoizedFunction(Wrapper, NamedTable):
         arguments = self._parameters.at_key(key, generator.random)
         return Comparison(arguments, self._answer_bound(arguments), self._call_plainly(arguments))
 
-    def _what_counts(self, changes: Settings) -> object:
+    def _significant_settings(self, changes: Settings) -> object:
         settings = {**self._options.settings, **changes}
         return ([(key, value) for (_, key), value in settings.items() if key not in UNSEEN_KEYS],
-                self._options.vectorized, self._described)
+                self._options.vectorized, self._parameters_json)
 
     def _open_grid(self, changes: Settings, compute: bool = True,
                    columns: dict[str, int] | None = None) -> _core.Handle:
@@ -122,12 +125,13 @@ class MemoizedFunction(Wrapper, NamedTable):
     def _store_finder(self, changes: Settings) -> StoreFinder:
         """`changes` are those that a version of the function makes to the settings."""
         settings = {**self._options.settings, **changes}
-        version = digest(self._what_counts({**changes, (None, "depends"): ""}),
+        version = digest(self._significant_settings({**changes, (None, "depends"): ""}),
                          list(map(content_of, self._options.depends)))
 
         def open_store(note: Note, place: Settings) -> _core.Handle:
-            revision = f"{settings.get((None, 'revision'), '')} " + digest(
-                self._described, note.kind, note.is_union, settings.get((None, "tolerance")))
+            contents = digest(self._parameters_json, note.kind, note.is_union,
+                              settings.get((None, "tolerance")))
+            revision = f"{settings.get((None, 'revision'), '')} {contents}"
             return self._open_grid({
                 **changes, **place, (None, "revision"): revision, (None, "note"): note.text(),
                 (None, "type"): self._asked_type or note.kind.usual_type,
@@ -140,7 +144,7 @@ class MemoizedFunction(Wrapper, NamedTable):
             path = None
         else:
             path = os.path.join(self._options.directory, os.path.expanduser(path))
-        blank = Note(self._described, version, FLOAT, {})
+        blank = Note(self._parameters_json, version, FLOAT, {})
         return StoreFinder(open_store, blank, path, self._is_named)
 
     def _unbound_key(self, arguments: Arguments, keywords: dict[str, Any]) -> object:
@@ -148,10 +152,10 @@ class MemoizedFunction(Wrapper, NamedTable):
         return MemoizedFunction, self._key_in_memory((arguments, *keywords.items()))
 
     def _call_plainly(self, arguments: Arguments) -> Any:
-        """What the function changes by itself meanwhile does not make it another."""
+        """Calls the function, with no table. What it changes by itself makes no new version."""
         self._refresh()
         try:
-            return self._parameters.call(self._singly, arguments)
+            return self._parameters.call(self._scalar_function, arguments)
         finally:
             self._catch_up()
 
@@ -189,7 +193,7 @@ class MemoizedFunction(Wrapper, NamedTable):
         self._versions.tell_of_change()
 
     def _write_soon(self) -> None:
-        """The timer is no daemon, so the process waits for it at its exit."""
+        """Writes after a delay. The timer is not a daemon, so the process waits for it at exit."""
         unwritten.add(self)
         timer = threading.Timer(WRITE_DELAY, self._write)
         timer.daemon = False
@@ -199,7 +203,7 @@ class MemoizedFunction(Wrapper, NamedTable):
             write_all()
 
     def _make_room(self, result: object) -> None:
-        """Hears of a result that no store took, and makes one for its kind if it can."""
+        """Takes a result that no store accepted, and makes a store for its kind if it can."""
         raise NotImplementedError
 
     def _warn_of_misfit(self, result: object) -> None:
@@ -212,7 +216,7 @@ class MemoizedFunction(Wrapper, NamedTable):
         with contextlib.suppress(KeyError, TypeError):
             return self._memory[key]
         try:
-            result = self._singly(*arguments, **keywords)
+            result = self._scalar_function(*arguments, **keywords)
         finally:
             self._catch_up()
         self._refresh()

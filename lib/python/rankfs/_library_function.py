@@ -28,7 +28,7 @@ class LibraryFunction(MemoizedFunction):
         super().__init__(function, parameters, options)
         self._is_recursive = options.settings.get((None, "recursive")) == "yes"
         self._note: Note | None = None
-        self._is_on_trial = self._was_tried = False
+        self._is_on_trial = self._was_tried = False  # in _plan(), and after it
         on_rows = _adapters.on_rows(self.name, function, parameters, options.vectorized)
 
         def counted(*arguments: Any) -> object:
@@ -42,7 +42,7 @@ class LibraryFunction(MemoizedFunction):
         if not compute:
             return self._blank
         finder = self._store_finder(changes)
-        if changes == IN_MEMORY and self._note:  # a spare for the present version
+        if changes == IN_MEMORY and self._note:  # for Versions.aside(), of the current version
             return finder.open(self._note, {})
         found = finder.find()
         self._note = found[0][0] if found else self._plan(finder)
@@ -59,7 +59,8 @@ class LibraryFunction(MemoizedFunction):
         self._is_on_trial = self._was_tried = True
         self._use(self._blank, (), (), None, FLOAT.for_core())
         try:
-            sample = parameters.call(self._singly, parameters.at_key(_core.key_at(self._blank, 0)))
+            first_call = parameters.at_key(_core.key_at(self._blank, 0))
+            sample = parameters.call(self._scalar_function, first_call)
             kind = kind_like(sample, self._asked_type, bool(parameters.intervals))
             return finder.blank._replace(kind=kind, columns=self._choose_columns(kind))
         finally:
@@ -116,13 +117,14 @@ class LibraryFunction(MemoizedFunction):
         self._current_table().build()
 
     def _is_called_from_within(self) -> bool:
-        """By its own function, where the library could not answer."""
-        handle = self._versions.spare.get() or self._published and self._published[0]
+        """Whether the function is calling itself, and the library cannot answer that call."""
+        current = self._published[0] if self._published else None
+        handle = self._versions.spare.get() or current
         return self._is_on_trial or bool(handle and handle.is_asking and not self._is_recursive)
 
     def _answer_row(self, row: tuple[float, ...]) -> Any:
         if self._is_called_from_within():
-            return self._parameters.call(self._singly, self._parameters.at_row(row))
+            return self._parameters.call(self._scalar_function, self._parameters.at_row(row))
         self._refresh()
         return super()._answer_row(row)
 

@@ -29,7 +29,7 @@ def is_frozen_array(array: Any) -> bool:
 
 
 def is_instance_of(thing: object, module: str, name: str) -> bool:
-    """It imports nothing."""
+    """As isinstance(), without importing the module."""
     return isinstance(thing, getattr(sys.modules.get(module), name, ()))
 
 
@@ -57,7 +57,7 @@ def attributes_of(thing: object) -> dict[str, Any]:
 
 
 def recipe_of(thing: Any) -> Any:
-    """As pickle would have it, less what differs between objects that behave alike."""
+    """How pickle would remake the object, less what differs between objects that behave alike."""
     if is_instance_of(thing, "scipy.spatial", "cKDTree"):  # its nodes hold addresses
         return type(thing), (thing.data, thing.leafsize, thing.boxsize, thing.indices)
     reducer = copyreg.dispatch_table.get(type(thing))
@@ -79,7 +79,7 @@ def left_out_of(thing: object, state: object) -> dict[str, Any]:
 
 
 def attributes_when_remade(thing: Any, recipe: tuple[Any, ...]) -> dict[str, Any]:
-    """Those that follow from the recipe, such as one that `__init__` derives from the rest."""
+    """The attributes of a copy made from the recipe, including any that `__init__` derives."""
     with contextlib.suppress(Exception):
         if isinstance(thing, enum.Enum):
             twin = object.__new__(type(thing))

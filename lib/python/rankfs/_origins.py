@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import importlib.util
 import os
 import sys
 from typing import Any
@@ -31,6 +32,17 @@ def is_installed(namespace: dict[str, Any], home: str) -> bool:
 
 def namespace_of(thing: object) -> dict[str, Any]:
     return getattr(sys.modules.get(getattr(thing, "__module__", None) or ""), "__dict__", {})
+
+
+def locate_package(name: str) -> dict[str, Any] | None:
+    """Enough of a package's namespace for is_installed(), found without importing the package."""
+    if name in sys.modules:
+        return vars(sys.modules[name])
+    spec = importlib.util.find_spec(name)
+    if not spec:
+        return None
+    return {"__name__": name, "__file__": spec.origin if spec.has_location else None,
+            "__path__": spec.submodule_search_locations or ()}
 
 
 def find_by_name(module: str, name: str) -> object:

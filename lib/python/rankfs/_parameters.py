@@ -17,7 +17,7 @@ Arguments = tuple[Any, ...]  # one for each parameter, with a tuple for *args
 
 
 class Parameters:
-    """It leaves out **kwargs. A call that has any is outside the table."""
+    """Every parameter but **kwargs. A call that gives any of those is outside the table."""
 
     def __init__(self, signature: inspect.Signature, domains: Mapping[str, Domain]) -> None:
         self.signature = signature
@@ -38,7 +38,7 @@ class Parameters:
 
     @property
     def grouped(self) -> list[tuple[str, Domain]]:
-        """Those that have a group in the grid."""
+        """The parameters that have a group in the grid, which are those with several values."""
         return [pair for pair in zip(self.names, self.domains) if pair[1].style != FIXED]
 
     def settings(self, columns: Mapping[str, int]) -> Settings:
@@ -100,7 +100,7 @@ class Parameters:
         return self.gather(row, lambda domain, point: domain.value_at(point))
 
     def at_key(self, key: Iterable[int], fraction: Callable[[], float] = lambda: 0.5) -> Arguments:
-        """An interval's columns are passed over, and it gets the number `fraction()` along it."""
+        """The arguments at a key. An interval ignores the key, and goes `fraction()` along."""
         def convert(domain: Any, column: int) -> Any:
             if domain.style == INTERVAL:
                 return domain.value_along(fraction())

@@ -99,8 +99,10 @@ def find_uses(function: ast.FunctionDef | ast.Lambda) -> Uses:
 
 def written_by_all(functions: Sequence[tuple[str, Uses]]) -> set[str]:
     """The names whose content these functions may change."""
+    # A method among these functions is harmless unless it writes to `self`.
     harmless = ({name for name, _ in functions}
                 - {name for name, uses in functions if "self" in uses.written})
+    # If any function writes to a parameter, whatever is passed to a function may be written to.
     is_handed_on = any(uses.writes_parameter for _, uses in functions)
     written: set[str] = set()
     for _, uses in functions:

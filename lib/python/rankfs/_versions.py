@@ -1,4 +1,9 @@
-"""Finding the table of a function as it stands, and noticing when it has become another."""
+"""Following a function from version to version, and keeping the right store open for it.
+
+A version is the function together with all that it uses, as one fingerprint describes them. A
+change from outside makes a new version, with a store of its own. A change that the function makes
+by itself, such as adding to a counter, does not.
+"""
 
 from __future__ import annotations
 
@@ -19,26 +24,28 @@ from ._fingerprint import Fingerprint, Fingerprinter
 from ._options import IN_MEMORY, Options, Settings
 from ._watch import Bindings, Watches
 
-SLOW_CHECK = 20e-6  # seconds, from which calls that compute are timed
+SLOW_CHECK = 20e-6  # seconds: with a slower check for changes, calls that compute are timed
 WASTE_WORTH_A_WARNING = 0.5  # seconds
-FILES_FOR_A_STORE = 8  # it takes four or five, and the rest are left to the program
+FILES_FOR_A_STORE = 8  # a store opens four or five, so about half are left to the program
 
-# Those that have a store open, oldest first.
+# The functions that have a store open, oldest first.
 holders: weakref.WeakKeyDictionary[Versions, None] = weakref.WeakKeyDictionary()
 # The digest of each caching helper when it was last emptied.
 emptied: weakref.WeakKeyDictionary[Any, bytes] = weakref.WeakKeyDictionary()
 
 
 def make_room_for_a_store() -> None:
+    """Closes the oldest stores, if one more would take too many of the process's open files."""
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[0] // FILES_FOR_A_STORE
     if 0 <= most <= len(holders):
         for reference in holders.keyrefs()[:len(holders) - most + 1]:
-            if versions := reference():
+            versions = reference()
+            if versions:
                 versions.let_go_if_idle()
 
 
 def empty_caches(fingerprint: Fingerprint) -> None:
-    """What a helper remembers, or has compiled in, may come from values that are gone."""
+    """A helper under lru_cache or numba may still hold values from an earlier version."""
     for helper, digest in fingerprint.caches:
         empty = getattr(helper, "cache_clear", None) or getattr(helper, "recompile", None)
         if empty and emptied.get(helper) != digest:
@@ -55,26 +62,30 @@ def state_of_file(path: str) -> tuple[int, ...] | None:
 
 
 class Version:
-    """One function that the code has been, whatever it has since changed by itself."""
+    """`first_digest` is its fingerprint at the start, and `digest` is after its own changes."""
 
     def __init__(self, settings: Settings, digest: str, watches: Watches,
                  files: Bindings) -> None:
-        self.settings = settings  # what the fingerprint adds
+        self.settings = settings  # the `revision` and `depends` that name its store
         self.first_digest = self.digest = digest  # both without logs
         self.watches = watches
-        self.files = files  # of `depends`
+        self.files = files  # bindings for the files in `depends`
         self.handle: _core.Handle | None = None
 
 
 class Versions:
-    """Keeps a wrapper supplied with the right handle.
+    """Keeps one memoized function supplied with the handle of its current version.
 
-    `open_table(changes, compute)` opens the wrapper's grid with some settings changed.
-    `publish(handle, quick, thorough)` hears that the handle may be read while `quick` holds, and
-    may compute while `thorough` does, unless that is None. With no arguments, it takes that back.
-    A call that computes by itself must call catch_up() if `thorough` then fails.
+    The function's wrapper gives two callbacks:
 
-    A handle raises _core.Unsettled sooner than store a value in doubt. Repeat the call in aside().
+    - `open_table(changes, compute)` opens its grid with some settings changed.
+    - `publish(handle, quick, thorough)` tells it which handle to use. It may read that handle while
+      the bindings `quick` hold. It may compute while `thorough` hold, but must then call catch_up()
+      if they no longer do. If `thorough` is None, it must come here before it computes. With no
+      arguments, publish() takes the handle away.
+
+    A handle raises _core.Unsettled rather than store a value that may be wrong. The wrapper then
+    repeats the call within aside().
     """
 
     def __init__(self, name: str, function: Callable[..., object], options: Options,
@@ -85,7 +96,8 @@ class Versions:
         self.is_on_disk = options.settings.get((None, "store"), "").lower() != "none"
         self.fingerprinter = Fingerprinter(function, options.ignore, options.home)
         self.version: Version | None = None
-        self.locks: dict[int, threading.RLock] = {}  # by process
+        self.locks: dict[int, threading.RLock] = {}  # by process, since a fork may copy a held lock
+        # The table in memory, within aside().
         self.spare: contextvars.ContextVar[_core.Handle | None] = contextvars.ContextVar(
             name, default=None)
         self.check_seconds = self.wasted_seconds = 0.0
@@ -97,11 +109,13 @@ class Versions:
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[_core.Handle]:
-        """The handle of the function as it stands, good for reading and computing."""
-        version = self.version
-        within = self.spare.get() or version and version.handle
-        if within and (within.is_asking or within is self.spare.get()):
-            yield within
+        """The handle of the current version, good for reading and computing."""
+        spare, version = self.spare.get(), self.version
+        if spare:
+            yield spare
+            return
+        if version and version.handle and version.handle.is_asking:  # the function calls itself
+            yield version.handle
             return
         started = time.perf_counter()
         with self.lock:
@@ -137,19 +151,19 @@ class Versions:
                           "ignore=[...]", RuntimeWarning)
 
     def catch_up(self, handle: _core.Handle) -> None:
-        """After the function has run: what it changed by itself does not make it another."""
+        """Records what the function has just changed by itself, which makes no new version."""
         with self.lock:
             version = self.version
             if not version or version.handle is not handle or self.holds(version):
                 return
             watches, digest = version.watches, version.digest
-            guards = watches.guards[not handle.was_alone]
+            guards = watches.guards_alone if handle.was_alone else watches.guards_in_company
             if not _core.bindings_hold(guards):
                 return
             if not watches.catch_up():
                 fingerprint = self.fingerprinter.take(with_logs=False)
                 watches, digest = fingerprint.watches, fingerprint.digest
-            # Again, since another thread may have changed something before it was looked at.
+            # Check again: another thread may have changed something during the catching up.
             if _core.bindings_hold(guards):
                 version.watches, version.digest = watches, digest
                 self.put_to_use(version, handle)
@@ -191,7 +205,7 @@ class Versions:
 
     def put_to_use(self, version: Version, handle: _core.Handle) -> None:
         watches, files = version.watches, version.files
-        handle.guard(*(files + guards for guards in watches.guards))
+        handle.guard(files + watches.guards_alone, files + watches.guards_in_company)
         version.handle = handle
         is_timed = self.check_seconds > SLOW_CHECK and not self.told_of_waste
         self.publish(handle, files + watches.quick, None if is_timed else files + watches.thorough)
@@ -202,10 +216,10 @@ class Versions:
             return version
         if version and _core.bindings_hold(version.files):
             is_running = version.handle and not version.handle.inherited and version.handle.calls
-            if is_running and _core.bindings_hold(version.watches.guards[1]):
+            if is_running and _core.bindings_hold(version.watches.guards_in_company):
                 return version
             fingerprint = self.fingerprinter.take(with_logs=False)
-            # A call that is running may have seen something else in between.
+            # Things were changed and changed back. A running call may have seen them in between.
             if fingerprint.digest in (version.first_digest, version.digest) and not is_running:
                 version.watches = fingerprint.watches
                 return version
@@ -225,14 +239,14 @@ class Versions:
         empty_caches(fingerprint)
         settings = self.settings_for(fingerprint)
         if fingerprint.has_unordered and self.is_on_disk:
-            # Some stores are named for the order too.
+            # An existing store may be named for a fingerprint in which that order counts.
             in_order = self.settings_for(self.fingerprinter.take(in_order=True))
             with contextlib.suppress(OSError):
                 if self.open_table(in_order, False).has_entries:
                     settings = in_order
         core = self.fingerprinter.take(with_logs=False) if fingerprint.has_logs else fingerprint
         version = Version(settings, core.digest, fingerprint.watches, files)
-        # If it changed between those walks, they describe different functions.
+        # If the function changed meanwhile, only the first fingerprint matches the watches.
         if not self.holds(version):
             version.first_digest = version.digest = fingerprint.digest
             version.settings = self.settings_for(fingerprint)
@@ -243,12 +257,14 @@ class Versions:
         words = [options.settings.get((None, "revision")), "vectorized" * options.vectorized,
                  fingerprint.digest]
         settings: Settings = {(None, "revision"): " ".join(filter(None, words))}
-        if files := dict.fromkeys(options.depends + fingerprint.files):
+        files = dict.fromkeys(options.depends + fingerprint.files)
+        if files:
             settings[None, "depends"] = " ".join(
                 f"'{path}'" if '"' in path else f'"{path}"' for path in files)
         return settings
 
     def warn_if_checks_are_slow(self, checking: float, computing: float) -> None:
+        """Takes the seconds that one call spent in checking for changes, and in the function."""
         version = self.version
         if self.told_of_waste or not version or checking < 2 * SLOW_CHECK:
             return

@@ -22,6 +22,8 @@ Bindings = tuple[object, ...]
 
 
 class Watch(NamedTuple):
+    """One binding, in the first three fields, and what it is for."""
+
     holder: Any
     key: Any
     expected: Any
@@ -48,22 +50,28 @@ def items_of(container: Any) -> tuple[object, ...]:
 
 
 class Watches:
-    """A walk fills it in. Then `quick` is for a stored call, and `thorough` for one that computes.
+    """All the watches of one function. A fingerprint's walk adds them, and then calls finish().
 
-    `guards` must hold before a value is stored. They are the variables that the function does not
-    assign, and then all that it does not write to, which only another thread could have changed.
+    That makes four sets of bindings:
+
+    - `quick` is checked before a stored entry is read, and `thorough` before one is computed.
+    - `guards_alone` must still hold before a new value is stored. They are the variables that the
+      function does not assign.
+    - `guards_in_company` replace those if another thread may have run. They cover everything that
+      the function does not write to.
     """
 
     def __init__(self) -> None:
         self.all: list[Watch] = []
-        self.path: tuple[str, ...] = ()
-        self.assigned: set[str] = set()
-        self.written: set[str] = set()
-        self.muted = 0
+        self.path: tuple[str, ...] = ()  # for the watches that are added next
+        self.assigned: set[str] = set()  # names that the function assigns to
+        self.written: set[str] = set()  # names whose content it may change
+        self.muted = 0  # while this is positive, no watch is added
         self.quick_items = 0
         self.quick: Bindings = ()
         self.thorough: Bindings = ()
-        self.guards: tuple[Bindings, Bindings] = (), ()
+        self.guards_alone: Bindings = ()
+        self.guards_in_company: Bindings = ()
 
     def add(self, holder: object, key: object, expected: object, is_quick: bool = False) -> None:
         if not self.muted:
@@ -75,28 +83,31 @@ class Watches:
             self.all.append(Watch(holder, key, value, (name,), True, is_quick))
 
     def add_items(self, container: Any) -> None:
-        self.add(container, ..., items_of(container), self.is_small(len(container)))
+        self.add(container, ..., items_of(container), self.admit_to_quick(len(container)))
         if isinstance(container, collections.defaultdict):  # reading it writes to it
             self.written.update(self.path[-1:])
 
     def add_bytes(self, array: Any) -> None:
         self.add(memoryview(array), ..., array.tobytes(),
-                 self.is_small(array.nbytes // BYTES_IN_ITEM))
+                 self.admit_to_quick(array.nbytes // BYTES_IN_ITEM))
 
     def add_attribute(self, owner: object, name: str, may_be_quick: bool = False) -> None:
-        self.add(owner, (name,), getattr(owner, name, owner), may_be_quick and self.is_small(0))
+        self.add(owner, (name,), getattr(owner, name, owner),
+                 may_be_quick and self.admit_to_quick(0))
 
     def add_probe(self, probe: Callable[[], object], is_quick: bool = False) -> None:
         if not self.muted:
             self.add(probe, NotImplemented, probe(), is_quick)
 
-    def is_small(self, items: int) -> bool:
+    def admit_to_quick(self, items: int) -> bool:
+        """Whether the quick check has room for this many items. If so, they take up that room."""
         if self.muted or items >= SMALL or self.quick_items + items >= SMALL_IN_ALL:
             return False
         self.quick_items += items + 1
         return True
 
     def is_functions_own(self, watch: Watch) -> bool:
+        """Whether the function itself may change what is watched."""
         if watch.is_variable:
             return watch.path[0] in self.assigned
         if watch.key is ...:
@@ -107,8 +118,8 @@ class Watches:
 
     def finish(self) -> None:
         others = [watch for watch in self.all if not self.is_functions_own(watch)]
-        self.guards = (bindings_of(watch for watch in others if watch.is_variable),
-                       bindings_of(others))
+        self.guards_alone = bindings_of(watch for watch in others if watch.is_variable)
+        self.guards_in_company = bindings_of(others)
         self.gather()
 
     def gather(self) -> None:
@@ -116,7 +127,10 @@ class Watches:
         self.thorough = bindings_of(self.all)
 
     def catch_up(self) -> bool:
-        """Takes in the function's own changes, if they bring nothing new that must be watched."""
+        """Updates the watches after the function's own changes.
+
+        Returns False if that is not enough, so that a new fingerprint must be taken.
+        """
         for place, watch in enumerate(self.all):
             if watch.holds():
                 continue
