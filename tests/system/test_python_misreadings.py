@@ -249,3 +249,15 @@ def test_joblib_takes_a_function_from_the_main_script(box):
         assert f(8) == 16
     """)
     assert len(list(box.cache.glob("f-*"))) == 1
+
+
+@pytest.mark.parametrize("call", ["f(3, 2)", "f([3, 2])", "f([[3, 2]])"])
+def test_the_warning_of_sorting_names_the_callers_line(box, call):
+    run(box, f"""
+        import warnings
+
+        f = rankfs.memoize(points=range(4), depth=2)(lambda base, exponent: base ** exponent)
+        with warnings.catch_warnings(record=True) as heard:
+            {call}
+        assert [each.filename for each in heard] == [__file__]
+    """)

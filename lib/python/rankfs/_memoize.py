@@ -141,8 +141,9 @@ class Memoized(Wrapper, FunctionTable):
             if moved.any() if hasattr(moved, "any") else moved:
                 self._order = b""
                 self._screen_calls(self._order, self._has_own_method)
+                level = 6 if hasattr(columns, "ndim") else 5  # arrays come through _answer_rows()
                 warnings.warn(
                     f"{self.name}({', '.join(self._names)}) gets its arguments sorted, and this "
                     "call had them in another order. Say ordered=True if their order matters, or "
-                    "ordered=False if it does not", RuntimeWarning, stacklevel=5)
+                    "ordered=False if it does not", RuntimeWarning, stacklevel=level)
                 return
