@@ -1,6 +1,6 @@
 """The note that a function's store carries: its parameters, their domains, and its kind of result.
 
-It is JSON, and only data. docs/store.md specifies it.
+It is JSON, and only data. docs/store-format.md specifies it.
 """
 
 from __future__ import annotations
