@@ -317,7 +317,7 @@ const struct command merge_command = {
     "  --adopt            the function has changed but its values have not, so take\n"
     "                     them anyway. A TABLE may then be the grid's own store\n"
     "\n"
-    "Examples:\n"
+    "Example:\n"
     "  rankfs merge grids.ini luce parts/*\n"
     "  rankfs merge mine.rankfs yours.rankfs --store ours\n",
     run,
