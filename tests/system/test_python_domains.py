@@ -475,3 +475,42 @@ def test_cache_parameters_and_the_order_of_values(box):
         assert f.cache_parameters() == functools.cache(len).cache_parameters()
         assert f.values.tolist() == [[2, 1], [6, 3], [10, 5]]
     """)
+
+
+def test_an_opened_table_shows_its_domains_and_names_the_one_that_a_call_misses(box):
+    pythons.run(box, """
+        import enum
+
+        Side = enum.Enum("Side", "LOW HIGH")
+
+        @rankfs.memoize(x=rankfs.between(1, 5, 4, log=True), n=range(2, 5), side=Side,
+                        pair=rankfs.sequence(range(4), 2, sum=(2, 3)))
+        def f(x, n, side, pair, scale=2):
+            return x * n * scale + pair[0]
+
+        f.save("f.rankfs")
+        table = rankfs.open("f.rankfs")
+        assert repr(table) == (
+            "<rankfs.NamedTable f(x, n, side, pair, scale=2): x in between(1.0, 5.0, columns=4, "
+            "log=True), n in range(2, 5), side in ['LOW', 'HIGH'], pair in sequence(range(0, 4), "
+            "2, sum=(2, 3)), scale in [2]>"), table
+        x, n, side, pair, scale = table.domains.values()
+        assert (x.low, x.high, n, side, scale) == (1, 5, range(2, 5), ["LOW", "HIGH"], [2])
+        assert f.domains["side"] == list(Side)
+        assert rankfs.memoize(**f.domains)(f.__wrapped__).entries == table.entries == 4 * 3 * 2 * 7
+
+        good = dict(x=2, n=3, side=Side.LOW, pair=(1, 2))
+        for bad, words in [
+                (dict(x=6), "x=6 is not in between(1.0, 5.0, columns=4, log=True)"),
+                (dict(n=[3, 9]), "n=9 is not in range(2, 5)"),
+                (dict(side="UP", scale=3), "side='UP' is not in ['LOW', 'HIGH'], and scale=3 is"),
+                (dict(pair=(3, 3)), "pair=(3, 3) is not in sequence(range(0, 4), 2, sum=(2, 3)), "
+                                    "since it adds up to 6")]:
+            for call in table, table.gradient:
+                with raises(ValueError, "lies outside the table's domains: " + words):
+                    call(**{**good, "side": "LOW" if "n" in bad else Side.LOW, **bad})
+        with raises(ValueError, "domains: x=6 is not in"):
+            f.gradient(**{**good, "x": 6})
+        with raises(ValueError, "x1=-1 is not in [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, ..., 99]"):
+            rankfs.from_array(range(100), list(range(100)))(-1)
+    """)

@@ -12,6 +12,7 @@ from typing import Any
 FIXED, RANGE, LIST, INTERVAL = range(4)  # as in parameters.h
 EXACT_WHOLE = 2 ** 53  # up to here, a double holds every whole number
 MOST_PLACES = 256
+MOST_SHOWN = 12  # of the values of a list, in a message
 
 # For each kind of tuple: whether its order matters, and whether a value may come twice.
 TUPLES = {"multiset": (False, True), "subset": (False, False), "arrangement": (True, False),
@@ -39,6 +40,22 @@ class Domain:
     def places(self) -> int:
         """How many columns it has in a key."""
         return 0 if self.style == FIXED else max(self.length, 1)
+
+    def as_given(self) -> Any:
+        """What a user would write for it: a range, a list, or this object."""
+        return self.values if isinstance(self.values, range) else list(self.values)
+
+    def describe_outsider(self, name: str, argument: Any) -> str:
+        """Says that the argument of this parameter is not in the domain."""
+        return f"{name}={argument!r:.80} is not in {self!r}"
+
+    def __repr__(self) -> str:
+        if isinstance(self.values, range):
+            return repr(self.values)
+        shown = list(map(repr, self.values[:MOST_SHOWN]))
+        if len(self.values) > MOST_SHOWN:
+            shown[-2:] = "...", repr(self.values[-1])
+        return f"[{', '.join(shown)}]"
 
     def group(self, columns: int | None = None) -> dict[str, Any]:
         """The keys of its group. `columns` is for an interval that names none."""
@@ -143,6 +160,13 @@ class Interval(Domain):
             raise ValueError(f"there are {len(self.points)} `points`, but `columns` is {columns}")
         self.columns = len(self.points)
 
+    def as_given(self) -> Domain:
+        return self
+
+    def __repr__(self) -> str:
+        columns = f", columns={self.columns}" if self.columns else ""
+        return f"between({self.low!r}, {self.high!r}{columns}{', log=True' * self.log})"
+
     def group(self, columns: int | None = None) -> dict[str, Any]:
         axis: dict[str, Any] = {"log_axis": self.log or None}
         if self.points:
@@ -180,6 +204,22 @@ class Tuples(Domain):
     @property
     def item(self) -> Domain:
         return self._item
+
+    def as_given(self) -> Domain:
+        return self
+
+    def describe_outsider(self, name: str, argument: Any) -> str:
+        text = super().describe_outsider(name, argument)
+        if self.sum is None or not isinstance(argument, tuple) or not all(map(is_point, argument)):
+            return text
+        low, high = self.sum if isinstance(self.sum, list) else (self.sum, self.sum)
+        total = sum(argument)
+        return text if low <= total <= high else f"{text}, since it adds up to {total}"
+
+    def __repr__(self) -> str:
+        total = tuple(self.sum) if isinstance(self.sum, list) else self.sum
+        rule = "" if total is None else f", sum={total!r}"
+        return f"{self.kind}({self._item!r}, {self.length}{rule})"
 
     def group(self, columns: int | None = None) -> dict[str, Any]:
         return {**self._item.group(columns), "depth": self.length, "sum": self.sum,

@@ -98,6 +98,9 @@ class MemoizedFunction(Wrapper, NamedTable):
         options = self._options
         return self._fingerprinted, self._significant_settings({}), options.depends, options.ignore
 
+    def _ranking_handle(self) -> _core.Handle:
+        return self._blank
+
     def _count_calls(self) -> tuple[int, int, int]:
         return self._hits, self._misses, len(self._memory)
 

@@ -63,6 +63,13 @@ class NamedTable(_core.Function, HasStore):
         def __call__(self, *arguments: Any, **keywords: Any) -> Any: ...
 
     @property
+    def domains(self) -> dict[str, Any]:
+        """The domain of each parameter, by name: a range, a list, or the likes of a between()."""
+        parameters = self._parameters
+        return {name: domain.as_given()
+                for name, domain in zip(parameters.names, parameters.domains)}
+
+    @property
     def entries(self) -> int:
         return self._current_table().entries
 
@@ -102,7 +109,14 @@ class NamedTable(_core.Function, HasStore):
         return open, (self.store,)
 
     def __repr__(self) -> str:
-        return f"<rankfs.{type(self).__name__} {self.name}{self._parameters.signature}>"
+        parameters = self._parameters
+        domains = ", ".join(f"{name} in {domain!r}"
+                            for name, domain in zip(parameters.names, parameters.domains))
+        return f"<rankfs.{type(self).__name__} {self.name}{parameters.signature}: {domains}>"
+
+    def _ranking_handle(self) -> _core.Handle:
+        """One that has the grid, and perhaps no entries."""
+        return self._table._index()
 
     def _whole_handle(self) -> _core.Handle:
         return self._table._index()
@@ -115,9 +129,24 @@ class NamedTable(_core.Function, HasStore):
         self._refresh()
         return None if arguments is None else self._locate(arguments)
 
+    def _describe_outsiders(self, arguments: Arguments) -> str:
+        """Names each argument that is not in its domain. It is empty if there is none."""
+        parameters = self._parameters
+        valid = parameters.at_key(_core.key_at(self._ranking_handle(), 0))
+
+        def is_inside(place: int, argument: Any) -> bool:
+            trial = (*valid[:place], argument, *valid[place + 1:])
+            return bool(self._locate(trial))
+
+        return ", and ".join(
+            parameters.domains[place].describe_outsider(parameters.names[place], argument)
+            for place, argument in enumerate(arguments)
+            if not is_inside(place, argument) and not is_inside(place, by_name(argument)))
+
     def _refuse_outside(self, arguments: Arguments) -> ValueError:
-        return ValueError(f"{self._parameters.spell_call(self.name, arguments):.300} lies outside "
-                          "the table's domains")
+        call = self._parameters.spell_call(self.name, arguments)
+        cause = self._describe_outsiders(arguments)
+        return ValueError(f"{call:.300} lies outside the table's domains{cause and ': '}{cause}")
 
     def _differentiate(self, what: str, given: Sequence[Any], named: Mapping[str, Any]) -> Any:
         arguments = self._parameters.bind(given, named)
