@@ -167,3 +167,37 @@ def test_whole_numbers_stay_exact(box):
         print(partitions(400, 400), catalan(50))
     """
     assert [pythons.run(box, code) for _ in range(2)] == ["6727090051741041926 265470434\n"] * 2
+
+
+def test_a_circle_outside_the_domains_names_the_argument(box):
+    pythons.run(box, """
+        def message_of(function, *arguments):
+            try:
+                function(*arguments)
+            except RecursionError as failure:
+                return str(failure)
+
+        @rankfs.memoize(n=range(5), p=[.5], converge=1e-12)
+        def tosses(n, p):
+            return 0 if n == 0 else 1 + p * tosses(n - 1, p) + (1 - p) * tosses(n, p)
+
+        message = message_of(tosses, 3, .25)
+        assert message.endswith("only inside the domains of tosses, and p=0.25 is not in [0.5]")
+        assert "converge=" not in message and abs(tosses(3, .5) - 6) < 1e-9
+
+        @rankfs.memoize(counts=rankfs.sequence(range(5), 2, sum=4), converge=1e-12)
+        def urn(counts):
+            red, blue = counts
+            return 0 if red == 0 else 1 + (urn((red - 1, blue + 1)) + urn(counts)) / 2
+
+        assert message_of(urn, (1, 2)).endswith(
+            "counts=(1, 2) is not in sequence(range(0, 5), 2, sum=4), since it adds up to 3")
+
+        @rankfs.memoize(n=range(5))
+        def stuck(n):
+            return stuck(n)
+
+        assert message_of(stuck, 2).endswith("as in converge=1e-12")
+        message = message_of(stuck, 7)
+        assert "converge=1e-12" in message and message.endswith("n=7 is not in range(0, 5)")
+    """)

@@ -19,8 +19,18 @@ def spell(call: Call) -> str:
 def describe_circle(calls: list[Call], again: Call) -> str:
     circle = calls[[call[:2] for call in calls].index(again[:2]):]
     shown = [*map(spell, circle[:SHOWN]), *["..."] * (len(circle) > SHOWN), spell(again)]
-    return (f"the calls go round in a circle: {' -> '.join(shown)}. If the values settle when they "
-            "are computed again and again, say how closely, as in converge=1e-12")
+    opening = f"the calls go round in a circle: {' -> '.join(shown)}"
+    advice = ("If the values settle when they are computed again and again, say how closely, as in "
+              "converge=1e-12")
+    for function, key, arguments in circle:
+        cause = type(key) is tuple and function._describe_outsiders(arguments)
+        if not cause:
+            continue
+        limit = f"`converge` solves a circle only inside the domains of {function.name}"
+        if (None, "converge") in function._options.settings:
+            return f"{opening}. {limit}, and {cause}"
+        return f"{opening}. {advice}. But {limit}, and {cause}"
+    return f"{opening}. {advice}"
 
 
 def finish(chain: list[Call] | None, failures: dict[tuple[Any, Any], Exception]) -> Any:
