@@ -514,3 +514,31 @@ def test_an_opened_table_shows_its_domains_and_names_the_one_that_a_call_misses(
         with raises(ValueError, "x1=-1 is not in [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, ..., 99]"):
             rankfs.from_array(range(100), list(range(100)))(-1)
     """)
+
+
+def test_an_opened_table_saves_a_partial_pack_only_if_asked(box):
+    pythons.run(box, """
+        f = rankfs.memoize(n=range(5), k=range(2), store="f")(lambda n, k: n / 3 + k)
+        f(2, 1), f.save("some.rankfs", partial=True)
+        for source in "f", "some.rankfs":
+            table = rankfs.open(source)
+            with raises(ValueError, "lacks 9 of its 10 entries"):
+                table.save("refused.rankfs")
+            assert not os.path.exists("refused.rankfs")
+            table.save("part.rankfs", partial=True)
+            part = rankfs.open("part.rankfs")
+            assert part(2, 1) == 2 / 3 + 1 and not part.stored(2, 0)
+            with raises(OSError, "lacks"):
+                part(2, 0)
+
+        f.save("all.rankfs")
+        for source in "f", "all.rankfs":
+            rankfs.open(source).save("whole.rankfs", error=0.01)
+            whole = rankfs.open("whole.rankfs")
+            assert 0 < abs(whole.values - f.values).max() <= 0.01
+        frame = {"k": [1, 0], "n": [3, 4]}  # `**` takes a DataFrame as such a mapping
+        assert rankfs.open("all.rankfs")(**frame).tolist() == [2, 4 / 3]
+        assert {name for name in dir(whole) if name[0] != "_"} == {
+            "close", "domains", "entries", "gradient", "hessian", "name", "save", "store", "stored",
+            "values"}
+    """)

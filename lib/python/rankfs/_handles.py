@@ -53,9 +53,19 @@ class HasStore:
         """The path that `rankfs mount` and rankfs.open() take, or None if nothing is on disk."""
         return path_of(self._whole_handle())
 
-    def save(self, path: str | os.PathLike[str], *, error: float = 0) -> None:
-        """Writes what is stored as a pack. Each float may move by `error`, to save room."""
-        _core.pack(self._whole_handle(), os.fsencode(path), True, error)
+    def save(self, path: str | os.PathLike[str], *, error: float = 0,
+             partial: bool = False) -> None:
+        """Writes the table as a pack. It must be full, unless `partial` is given.
+
+        Each float may move by `error`, to save room.
+        """
+        handle = self._whole_handle()
+        shape = shape_of(handle)
+        absent = 0 if partial else shape.entries - _core.count_stored(handle)
+        if absent:
+            raise ValueError(f"{shape.name} lacks {absent:,} of its {shape.entries:,} entries, and "
+                             "has no function to compute them. Say partial=True to pack the rest")
+        _core.pack(handle, os.fsencode(path), partial, error)
 
     def _has_stored(self, row: Iterable[float]) -> bool:
         doubles = array.array("d", row)

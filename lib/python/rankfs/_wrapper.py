@@ -70,7 +70,7 @@ class Wrapper(HasStore):
         """Builds the table and writes it as a pack. With `partial`, it packs only what is there."""
         if not partial:
             self.build()
-        super().save(path, error=error)
+        super().save(path, error=error, partial=True)
         entries = self.entries
         left_out = 0 if partial else entries - _core.count_stored(self._whole_handle())
         if left_out:
