@@ -99,6 +99,12 @@ static ssize_t read_data(const struct store *store, uint64_t first, size_t count
                         offset_of(store, first));
 }
 
+/*
+ * Whether this thread's last read found no block. A table that is being filled has many such reads
+ * in a row, and fetching a whole page of checksums for each would only waste time.
+ */
+static _Thread_local bool last_found_nothing;
+
 static uint64_t remembered_at(const struct store *store, uint64_t block)
 {
     return atomic_load_explicit(&store->remembered[block % STORE_REMEMBERED], memory_order_relaxed);
@@ -133,7 +139,7 @@ bool store_read_quickly(const struct store *store, uint64_t generation, uint64_t
 
     if (!store->remembered)
         return false;
-    if (!remembered_at(store, first))
+    if (!remembered_at(store, first) && !last_found_nothing)
         remember_around(store, generation, first);
     if (!remembered_at(store, first) || read_data(store, first, count, buffer) != size)
         return false;
@@ -163,6 +169,7 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
     }
     /* Read checksums first. Each is written after its data, so a writer cannot race this read. */
     const size_t present = store_read_checksums(store, first, count, sums);
+    last_found_nothing = !present;
     if (present)
         got = read_data(store, first, count, buffer);
     /* store_erase() removes STORE_COMPLETE first, so a block absent beside that file is lost. */
