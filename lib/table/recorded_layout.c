@@ -91,8 +91,7 @@ int recorded_layout_open(struct rankfs_table *table, struct rankfs_error *error)
     if (status && (table->flags & TABLE_REPLACE))
         return 0;
     /* A grid with no function serves another's values, and the note goes with those. */
-    if (table->function.kind == FUNCTION_NONE && !table->note && !is_empty(store) &&
-        !(table->flags & TABLE_REPLACE))
+    if (table->function.kind == FUNCTION_NONE && !table->note && !(table->flags & TABLE_REPLACE))
         table->note = recorded_layout_note(store);
     return status || !may_describe(table) ? status : recorded_layout_write(table, error);
 }
