@@ -68,17 +68,6 @@ static PyObject *make_answer(const struct handle *handle, const union answers *v
     return several ? numbers_tuple(values->doubles, outputs, make) : make(*values->doubles);
 }
 
-static int peek(const struct handle *handle, const double *row, size_t length,
-                union answers *values, enum rankfs_method method)
-{
-    const size_t outputs = handle_answers(handle, length);
-
-    if (handle_has_integers(handle))
-        return rankfs_peek_integers(handle->table, 1, row, length, values->integers, outputs,
-                                    method, NULL);
-    return rankfs_peek(handle->table, 1, row, length, values->doubles, outputs, method, NULL);
-}
-
 /* Has Python record what the function changed by itself. A pending exception stays pending. */
 static void catch_up(struct caller *caller, struct handle *handle, PyObject *thorough)
 {
@@ -119,7 +108,7 @@ static bool read_or_compute(struct caller *caller, struct handle *handle, const 
         return compute(caller, handle, row, length, values, method);
     if (!bindings_hold(caller->quick))
         return false;
-    if (peek(handle, row, length, values, method) == 0) {
+    if (handle_peek(handle, row, length, values, handle_answers(handle, length), method)) {
         handle->counts->hits++;
         return true;
     }

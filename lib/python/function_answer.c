@@ -5,6 +5,7 @@
 #include "lib/python/callback.h"
 #include "lib/python/computing.h"
 #include "lib/python/descent.h"
+#include "lib/python/evaluation.h"
 #include "lib/python/function_run.h"
 
 bool function_find_rank(const struct function *function, const uint32_t *key, uint64_t *rank)
@@ -47,12 +48,8 @@ static PyObject *read_row(struct function *function, const double *row)
     estimates_taken += handle->calls && handle->shape->recursive;
     if (asker && asker->batch)
         found = callback_ask(asker, 1, row, depth, values, RANKFS_DEFAULT);
-    else if (are_integers)
-        found = !rankfs_peek_integers(handle->table, 1, row, depth, &values->integer, outputs,
-                                      RANKFS_DEFAULT, NULL);
     else
-        found = !rankfs_peek(handle->table, 1, row, depth, &values->real, outputs, RANKFS_DEFAULT,
-                             NULL);
+        found = handle_peek(handle, row, depth, values, outputs, RANKFS_DEFAULT);
     if (!found || !handle_warn(handle))
         return NULL;
     function->hits++;

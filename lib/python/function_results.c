@@ -5,10 +5,8 @@ static PyObject *typed_keys(PyObject *const *objects, size_t count);
 
 PyObject *typed_key(PyObject *object)
 {
-    if (PyLong_CheckExact(object) || PyUnicode_CheckExact(object)) {
-        Py_INCREF(object);
-        return object;
-    }
+    if (PyLong_CheckExact(object) || PyUnicode_CheckExact(object))
+        return object_retain(object);
     if (PyTuple_CheckExact(object))
         return typed_keys(PySequence_Fast_ITEMS(object), PyTuple_GET_SIZE(object));
     return PyTuple_Pack(2, Py_TYPE(object), object);
@@ -34,9 +32,7 @@ PyObject *recall_remembered(struct function *function, const struct place *place
     if (place->has_rank && !function->memory_has_ranks)
         return NULL;
     OWNED PyObject *name = call_name(function, place);
-    PyObject *result = name ? PyDict_GetItemWithError(function->memory, name) : NULL;
-    Py_XINCREF(result);
-    return result;
+    return object_retain(name ? PyDict_GetItemWithError(function->memory, name) : NULL);
 }
 
 static PyObject *add_to_a_cache(struct function *function, uint64_t rank, PyObject *result)
@@ -76,6 +72,5 @@ PyObject *remember(struct function *function, const struct place *place, PyObjec
     if (epoch == function->epoch && PyDict_SetItem(function->memory, name, result))
         return NULL;
     function->memory_has_ranks |= place->has_rank;
-    Py_INCREF(result);
-    return result;
+    return object_retain(result);
 }

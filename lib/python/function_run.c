@@ -55,10 +55,8 @@ static PyObject *compute(struct function *function, const struct place *place)
     function->misses++;
     /* A result that used an estimate, or whose function changed meanwhile, is not remembered. */
     const bool is_final = epoch == function->epoch && estimates == estimates_taken;
-    if (!is_final || !computing_of(function)) {
-        Py_INCREF(result);
-        return result;
-    }
+    if (!is_final || !computing_of(function))
+        return object_retain(result);
     PyObject *remembered = remember(function, place, result);
     struct computing *computing = computing_of(function);
     if (remembered && computing && !computing_save_progress(computing))

@@ -244,9 +244,7 @@ static PyObject *value_at(const struct parameter *parameter, uint32_t column)
 {
     if (parameter->style == DOMAIN_RANGE)
         return PyLong_FromLongLong(parameter->first + column * parameter->step);
-    PyObject *value = PyTuple_GetItem(parameter->values, column);
-    Py_XINCREF(value);
-    return value;
+    return object_retain(PyTuple_GetItem(parameter->values, column));
 }
 
 static PyObject *argument_at(const struct parameter *parameter, const uint32_t *key)
