@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import functools
 import random
 import warnings
 from collections.abc import Callable, Sequence
@@ -33,7 +34,6 @@ class Memoized(Wrapper, FunctionTable):
         # The store must wait for the first use, since the function may use names that come later.
         blank = self._open(IN_MEMORY, compute=False)
         groups = shape_of(blank).groups
-        self._random_rows = RandomRows(blank)
 
         parameters = _signature.parameters_of(function)
         self._names = _signature.positional_names(parameters)
@@ -95,6 +95,10 @@ class Memoized(Wrapper, FunctionTable):
 
     def _forget_calls(self) -> None:
         self._counts[0] = self._counts[1] = 0
+
+    @functools.cached_property
+    def _random_rows(self) -> RandomRows:
+        return RandomRows(self._blank)
 
     def _compare_at_random(self, generator: random.Random) -> Comparison:
         row = self._random_rows.draw(generator)
