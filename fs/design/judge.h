@@ -4,8 +4,7 @@
 
 #include "fs/design/design.h"
 
-/* Measures one grid on the rows held back. That may use the whole budget, and goes on after Ctrl-C.
- */
+/* Measures one grid on the rows held back. That may use the whole budget, even after Ctrl-C. */
 int judge_choice(struct design *design, struct candidate *chosen, struct rankfs_error *error);
 
 /* Completes an outcome whose grid is chosen: its list, and the errors that the report shows. */

@@ -9,7 +9,7 @@
 
 enum { BATCH = 512, QUICK_MEMORY = 1 << 16, MOST_MEMORY = 1 << 22 };
 
-#define GRACE_SECONDS 1.0 /* seconds, after Ctrl-C, to judge the best grid so far */
+#define GRACE_SECONDS 1.0 /* after Ctrl-C, to judge the best grid so far */
 
 /* A slot holds a 128-bit hash in place of its row. That is far smaller, and as sure. */
 struct memo_slot {

@@ -16,7 +16,9 @@ struct span_list {
     size_t count, room;
 };
 
-/* Adds a span at the end, joined to the last if it starts where that ends. False if out of memory.
+/*
+ * Adds a span at the end, joined to the last if it starts where that ends. Returns false if out of
+ * memory.
  */
 bool span_list_append(struct span_list *list, struct span span);
 

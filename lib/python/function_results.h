@@ -18,8 +18,7 @@ struct place {
 /* A key for a dict that tells apart equal objects of different types, such as 30 and 30.0. */
 PyObject *typed_key(PyObject *object);
 
-/* What a call is known by, in the dict and among deferred calls: its rank, or its typed arguments.
- */
+/* A call's name, in the dict and among deferred calls: its rank, or its typed arguments. */
 PyObject *call_name(const struct function *function, const struct place *place);
 
 /*

@@ -32,8 +32,7 @@ struct fetch {
     size_t count;
 };
 
-/* Copies entries `first` to `end` from the image, but for those on the list from place `next` on.
- */
+/* Copies entries `first` to `end` from the image, except those listed from place `next` on. */
 static void copy_unlisted(const struct fetch *fetch, size_t first, size_t end, size_t next)
 {
     const size_t size = fetch->table->layout.entry_size;

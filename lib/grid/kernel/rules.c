@@ -52,8 +52,7 @@ INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns, si
     for (size_t i = 0; i < depth; i++, offsets += pitch) {
         total += columns[i];
 
-        /* A total that is too high has no offset. Its lane reads the first, and is refused below.
-         */
+        /* Too high a total has no offset. Its lane reads the first, and is refused below. */
         const vi in_table = vi_where(vi_less(total, vi_set((int64_t)pitch)), total);
         rank += (wrapping)vi_lookup(offsets, in_table, reach);
     }
@@ -268,8 +267,7 @@ INLINE bool fits_position(const struct position *at, const vi *column)
     return !any_negative(wrong);
 }
 
-/* Whether rank_columns() may take these columns. If they are in order, only the last can be high.
- */
+/* Whether rank_columns() may take these columns. If sorted, only the last can be too high. */
 INLINE bool fit_group(const struct rule *rule, const vi *columns)
 {
     const int64_t most = (int64_t)rule->columns - 1;
