@@ -58,9 +58,11 @@ def privately(box, script, **options):
     harness.need_root()
     harness.need_fuse()
     start = f"""
+        exec 3<'{RANKFS}'  # it may be under /srv, which the next line hides
         mount -t tmpfs -o mode=755 tmpfs /srv
         mkdir /srv/bin /srv/mnt /srv/dev
-        cp '{RANKFS}' /srv/bin
+        install /dev/fd/3 /srv/bin/rankfs
+        exec 3<&-
         install -m 644 '{box.grid(**SMALL)}' /srv
         cd /srv
         export PATH=/srv/bin:/usr/sbin:/usr/bin XDG_CACHE_HOME=/srv/cache
