@@ -337,8 +337,9 @@ static int apply_settings(struct section *section, const char **culprit, struct 
                          "`points` replaces `%s`: give only one of them", replaced[i]);
     for (size_t i = 0; i < section->count; i++) {
         struct setting *setting = &section->settings[i];
-        const bool may_be_empty =
-            strcmp(setting->key, "revision") == 0 || strcmp(setting->key, "logs") == 0;
+        const bool may_be_empty = strcmp(setting->key, "revision") == 0 ||
+                                  strcmp(setting->key, "logs") == 0 ||
+                                  strcmp(setting->key, "environment") == 0;
         int status = *setting->value || may_be_empty
                          ? key_find(setting->key, NULL)->apply(&section->grid, setting, error)
                          : fail(error, EINVAL, "`%s` has no value", setting->key);

@@ -162,9 +162,11 @@ static int read_flag(const struct setting *setting, size_t *flag, struct rankfs_
         return read_flag(setting, &grid->name, error); \
     }
 
+TEXT_KEY(answer)
 TEXT_KEY(function)
 TEXT_KEY(note)
 TEXT_KEY(revision)
+TEXT_KEY(run)
 COUNT_KEY(columns, 2, RANKFS_MAX_LONG_COLUMNS)
 COUNT_KEY(depth, 1, RANKFS_MAX_DEPTH)
 COUNT_KEY(repeats, 1, RANKFS_MAX_DEPTH)
@@ -266,6 +268,29 @@ KEY(logs)
     if (strstr(setting->value, ", ") && !strpbrk(setting->value, "\"'"))
         return refuse(setting, "names with only blanks between, or in quotes", error);
     return read_files(grid, setting, &grid->logs, error);
+}
+
+KEY(templates)
+{
+    return read_files(grid, setting, &grid->templates, error);
+}
+
+KEY(environment)
+{
+    for (char *comma = setting->value; (comma = strchr(comma, ','));)
+        *comma = ' ';
+    if (strpbrk(setting->value, "=$*"))
+        return refuse(setting, "the names of the variables that count, and nothing else", error);
+    grid->environment = (const char *const *)read_words(setting);
+    return grid->environment ? 0 : fail_memory(error);
+}
+
+KEY(watch)
+{
+    const int status = read_flag(setting, &grid->unwatched, error);
+
+    grid->unwatched = !grid->unwatched;
+    return status;
 }
 
 KEY(store)
@@ -405,10 +430,15 @@ static const struct key keys[] = {
     {"function", VALUE_WORDS, OF_GRID, apply_function},
     {"plugin", VALUE_PATHS, OF_GRID, apply_plugin},
     {"command", VALUE_FREE, OF_GRID, apply_command},
+    {"run", VALUE_FREE, OF_GRID, apply_run},
+    {"templates", VALUE_PATHS, OF_GRID, apply_templates},
+    {"answer", VALUE_FREE, OF_GRID, apply_answer},
     {"revision", VALUE_FREE, OF_GRID, apply_revision},
     {"note", VALUE_FREE, OF_GRID, apply_note},
     {"depends", VALUE_PATHS, OF_GRID, apply_depends},
     {"logs", VALUE_PATHS, OF_GRID, apply_logs},
+    {"environment", VALUE_WORDS, OF_GRID, apply_environment},
+    {"watch", VALUE_WORDS, OF_GRID, apply_watch},
     {"batch", VALUE_WORDS, OF_GRID, apply_batch},
     {"recursive", VALUE_WORDS, OF_GRID, apply_recursive},
     {"converge", VALUE_WORDS, OF_GRID, apply_converge},
@@ -445,10 +475,10 @@ static const struct key keys[] = {
 static const struct {
     const char *guess, *key;
 } guesses[] = {
-    {"script", "command"}, {"program", "command"}, {"cmd", "command"}, {"exec", "command"},
-    {"run", "command"},    {"library", "plugin"},  {"dtype", "type"},  {"values", "points"},
-    {"axis", "points"},    {"arguments", "depth"}, {"args", "depth"},  {"min", "range"},
-    {"max", "range"},      {"threads", "workers"}, {"cache", "store"}, {"version", "revision"},
+    {"script", "command"},  {"program", "command"}, {"cmd", "command"}, {"exec", "command"},
+    {"env", "environment"}, {"library", "plugin"},  {"dtype", "type"},  {"values", "points"},
+    {"axis", "points"},     {"arguments", "depth"}, {"args", "depth"},  {"min", "range"},
+    {"max", "range"},       {"threads", "workers"}, {"cache", "store"}, {"version", "revision"},
 };
 
 const struct key *key_find(const char *name, struct rankfs_error *error)

@@ -13,6 +13,9 @@
 #define SHARD_MARK "{shard}"
 #define PATIENCE 1.0 /* seconds, after Ctrl-C, for the entries in progress to finish */
 
+/* Another version of the function has begun the same store. */
+enum { LOST_STORE = -1 };
+
 struct watch {
     struct rankfs_table *table;
     struct progress progress;
@@ -71,10 +74,12 @@ static int build(struct rankfs_table *table, struct shard shard, size_t threads)
     if (shard.count > 1 && table->store)
         store_add_line(table->store, STORE_SHARDS, name);
     progress_start(&watch.progress, "building", "entries", entries);
-    int status =
-        table_build(table, blocks, &(struct chore){threads, tick, &watch, watch.cancel}, &error);
+    int status = table_build(table, blocks, &(struct chore){threads, tick, &watch, watch.cancel},
+                             FAILURE_IS_COUNTED, &error);
     progress_end(&watch.progress);
 
+    if (status == -ESTALE && table->has_lost_store)
+        return LOST_STORE;
     if (status == -EINTR)
         return cli_fail("interrupted after %s entries, which are kept: run it again to resume",
                         count_text(table->computed).text);
@@ -145,9 +150,14 @@ static int run(int argc, char **argv)
     if (threads)
         section->grid.workers = threads;
 
-    AUTO_TABLE struct rankfs_table *table =
-        cli_open_section(config, section, RANKFS_NO_PRELOAD | RANKFS_RECHECK);
-    return table ? build(table, shard, threads) : EXIT_FAILURE;
+    int status = LOST_STORE;
+    while (status == LOST_STORE) {
+        AUTO_TABLE struct rankfs_table *table =
+            cli_open_section(config, section, RANKFS_NO_PRELOAD | RANKFS_RECHECK);
+
+        status = table ? build(table, shard, threads) : EXIT_FAILURE;
+    }
+    return status;
 }
 
 const struct command build_command = {
@@ -155,7 +165,8 @@ const struct command build_command = {
     "compute and store every entry",
     "CONFIG GRID [--threads N] [--shard I/N|auto] [--store DIR]",
     "Computes whatever is absent or damaged. It resumes however it was stopped, and\n"
-    "can run beside a mount or another build.\n"
+    "can run beside a mount or another build. It goes on past an entry that fails,\n"
+    "and then exits with 1.\n"
     "\n"
     "  --threads N        all cores by default\n"
     "  --shard I/N        only part I of N, counted from 0\n"

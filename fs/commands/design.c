@@ -58,8 +58,9 @@ static int open_function(struct design *design, struct rankfs_error *error)
     const char *culprit = NULL;
     int status;
 
-    if (!grid->function && !grid->plugin && !grid->command)
-        status = fail(error, EINVAL, "design needs a `function`, `plugin` or `command` to measure");
+    if (!grid->function && !grid->plugin && !grid_has_command(grid))
+        status = fail(error, EINVAL,
+                      "design needs a `function`, `plugin`, `command` or `run` to measure");
     else if (grid->recursive)
         status = blame(&culprit, "recursive", error,
                        "a recursive function answers only with its own table, so design cannot "

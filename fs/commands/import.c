@@ -10,7 +10,9 @@
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
+#include "lib/function/command/command.h"
 #include "lib/table/import.h"
+#include "lib/table/inputs/recorded.h"
 #include "lib/table/open.h"
 
 enum { MOST_NAMED = 10 /* of each kind of fault */ };
@@ -362,6 +364,18 @@ static void report(const struct import *import)
         cli_say("they now count as the function's own: `rankfs verify --sample` compares some");
 }
 
+/* No call stands behind imported values, so they belong to the programs that the command names. */
+static int record_program(struct rankfs_table *table, struct rankfs_error *error)
+{
+    struct inputs *inputs = table->function.inputs;
+
+    if (!records_inputs(table) || !table->store)
+        return 0;
+    const int status = command_add_words(inputs, error);
+    inputs_note_call(inputs);
+    return status ? status : recorded_inputs_save(table, error);
+}
+
 static int run(int argc, char **argv)
 {
     static const struct option options[] = {
@@ -404,7 +418,7 @@ static int run(int argc, char **argv)
         fill = int64_to_carrier(integer);
     }
     import.memo.fill = fill_text ? &fill : NULL;
-    if (import_file(&import, argv[optind + 2], &reading, &error))
+    if (record_program(table, &error) || import_file(&import, argv[optind + 2], &reading, &error))
         return cli_report(&error);
     report(&import);
     return EXIT_SUCCESS;

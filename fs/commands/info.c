@@ -6,9 +6,12 @@
 #include "fs/cache.h"
 #include "fs/cli.h"
 #include "fs/human.h"
+#include "lib/base/file.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
-#include "lib/table/table.h"
+#include "lib/function/plugin.h"
+#include "lib/table/inputs/text.h"
+#include "lib/table/store_choice.h"
 
 /* A path need not be UTF-8, and JSON must be. */
 static json_t *json_text(const char *text)
@@ -19,12 +22,60 @@ static json_t *json_text(const char *text)
     return text ? json_string(fit) : json_null();
 }
 
-static void add_earlier(void *list, const struct store *store)
+/* The function's inputs, less the entries of its record that only keep account of them. */
+static void list_inputs(const struct rankfs_table *table, struct record *listed)
 {
-    json_array_append_new(list, json_pack("{so sI sI ss}", "store", json_text(store->path),
-                                          "stored", (json_int_t)store_total(store), "disk_bytes",
-                                          (json_int_t)store_disk_bytes(store), "function",
-                                          store->description.function_text));
+    const struct inputs *inputs = table->function.inputs;
+
+    if (plugin_file(&table->function))
+        record_add(listed, plugin_file(&table->function));
+    for (size_t i = 0; inputs && i < inputs->record.count; i++) {
+        const struct input *input = &inputs->record.items[i];
+        const bool is_input = input->kind <= INPUT_LISTING || input->kind == INPUT_VARIABLE ||
+                              (input->kind == INPUT_SEARCH && input->value);
+
+        if (is_input && input_counts(&inputs->project, &inputs->outputs, input))
+            record_add(listed, input);
+    }
+}
+
+/* Calls `tell` with each way in which an earlier store differs. */
+static void tell_differences(struct rankfs_table *table, const struct store *store,
+                             void (*tell)(void *context, const char *what), void *context)
+{
+    AUTO_RECORD struct record differing = {0};
+    struct rankfs_error error;
+
+    if (description_match(&store->description, &table->description, &error) ||
+        (store_match_inputs(table, store, &differing, &error) && !differing.count))
+        tell(context, error.message);
+    FOR_EACH_INPUT (input, &differing)
+        if (input->kind != INPUT_WORDS || differing.count == 1)
+            tell(context, input_text(input).text);
+}
+
+struct earlier {
+    struct rankfs_table *table;
+    json_t *list;
+    size_t count;
+};
+
+static void add_text(void *list, const char *text)
+{
+    json_array_append_new(list, json_text(text));
+}
+
+static void add_earlier(void *context, const struct store *store)
+{
+    const struct earlier *earlier = context;
+    json_t *differs = json_array();
+
+    tell_differences(earlier->table, store, add_text, differs);
+    json_array_append_new(earlier->list,
+                          json_pack("{so sI sI ss so}", "store", json_text(store->path), "stored",
+                                    (json_int_t)store_total(store), "disk_bytes",
+                                    (json_int_t)store_disk_bytes(store), "function",
+                                    store->description.function_text, "differs", differs));
 }
 
 /* JSON has no infinity. */
@@ -53,14 +104,20 @@ static json_t *describe_group(const struct group *group)
 static json_t *describe_function(const struct rankfs_table *table)
 {
     const struct rankfs_shape *shape = &table->shape;
-    json_t *sources = json_array();
-    const char *path;
+    json_t *sources = json_array(), *inputs = json_array();
+    AUTO_RECORD struct record listed = {0};
 
-    for (size_t i = 0; (path = sources_path(&table->function.sources, i)); i++)
-        json_array_append_new(sources, json_text(path));
-    return json_pack("{ss so so sI sb}", "name", shape->name, "function",
-                     json_text(table->function.description), "sources", sources, "longest",
-                     (json_int_t)shape->longest, "recursive", shape->recursive != 0);
+    list_inputs(table, &listed);
+    FOR_EACH_INPUT (input, &listed) {
+        if (input->kind == INPUT_FILE)
+            add_text(sources, input->name);
+        json_array_append_new(inputs,
+                              json_pack("{ss so sb}", "kind", input_kind_names[input->kind], "name",
+                                        json_text(input->name), "present", input->value != 0));
+    }
+    return json_pack("{ss so so so sI sb}", "name", shape->name, "function",
+                     json_text(table->function.description), "sources", sources, "inputs", inputs,
+                     "longest", (json_int_t)shape->longest, "recursive", shape->recursive != 0);
 }
 
 static json_t *describe_keys(const struct layout *layout)
@@ -87,11 +144,12 @@ static json_t *describe_answers(const struct rankfs_shape *shape)
                      shape->tolerance ? json_real(shape->tolerance) : json_null());
 }
 
-static json_t *describe_store(const struct config *config, const struct rankfs_table *table)
+static json_t *describe_store(const struct config *config, struct rankfs_table *table)
 {
     json_t *earlier = json_array();
 
-    cache_visit_earlier(config, table->shape.name, add_earlier, earlier);
+    cache_visit_earlier(config, table->shape.name, add_earlier,
+                        &(struct earlier){table, earlier, 0});
     return json_pack("{sI sI sI so sI sI sb so sb sf}", "entries", (json_int_t)table->shape.entries,
                      "bytes", (json_int_t)table_bytes(table), "block",
                      (json_int_t)table->blocking.block, "store", json_text(table->store_path),
@@ -101,7 +159,7 @@ static json_t *describe_store(const struct config *config, const struct rankfs_t
                      table->store && table->store->pack, "error", store_error(table->store));
 }
 
-static json_t *describe(const struct config *config, const struct rankfs_table *table)
+static json_t *describe(const struct config *config, struct rankfs_table *table)
 {
     json_t *grid = describe_function(table);
 
@@ -111,11 +169,60 @@ static json_t *describe(const struct config *config, const struct rankfs_table *
     return grid;
 }
 
-static void print_earlier(void *count, const struct store *store)
+static void print_difference(void *shown, const char *what)
 {
-    ++*(size_t *)count;
+    enum { MOST_SHOWN = 8 };
+
+    if (++*(size_t *)shown <= MOST_SHOWN)
+        printf("    differs %s\n", what);
+    else if (*(size_t *)shown == MOST_SHOWN + 1)
+        printf("    and more, which --json lists\n");
+}
+
+static void print_earlier(void *context, const struct store *store)
+{
+    struct earlier *earlier = context;
+
+    earlier->count++;
     printf("  earlier   %s (%s on disk)\n", store->path,
            size_text((double)store_disk_bytes(store)).text);
+    tell_differences(earlier->table, store, print_difference, &(size_t){0});
+}
+
+/* The directory of an installed file's package, as far as its path shows that. */
+static size_t package_length(const char *path)
+{
+    const char *packages = strstr(path, "-packages/");
+
+    if (!packages)
+        return path_base(path) - path;
+    packages += strlen("-packages/");
+    return packages - path + strcspn(packages, "/") + (strchr(packages, '/') != NULL);
+}
+
+/* An installed package gets one line, and the many looks for files outside the project get none. */
+static void print_inputs(const struct rankfs_table *table)
+{
+    AUTO_RECORD struct record listed = {0};
+    AUTO_RECORD struct record shown = {0};
+
+    list_inputs(table, &listed);
+    FOR_EACH_INPUT (input, &listed) {
+        const struct project *project = &table->function.inputs->project;
+        const bool is_path = is_named_by_path(input->kind);
+        const bool is_installed = is_path && path_is_installed(project, input->name);
+
+        if (input->kind == INPUT_SEARCH ||
+            (is_path && input->kind != INPUT_FILE &&
+             (is_installed || (!input->value && *path_in_project(project, input->name) == '/'))))
+            continue;
+        if (is_installed)
+            input->name[package_length(input->name)] = '\0';
+        if (!record_find(&shown, input->kind, input->name))
+            printf("  input     %s%s\n", input_text(input).text,
+                   is_path && !input->value ? " (absent)" : "");
+        record_add(&shown, input);
+    }
 }
 
 static void print_group(const struct group *group)
@@ -166,17 +273,15 @@ static void print_layout(const struct layout *layout)
     putchar('\n');
 }
 
-static void print_grid(const struct config *config, const struct rankfs_table *table,
-                       size_t *earlier)
+static void print_grid(const struct config *config, struct rankfs_table *table, size_t *earlier)
 {
     const struct rankfs_shape *shape = &table->shape;
     const uint64_t stored = table_stored(table);
-    const char *path;
+    struct earlier stores = {.table = table};
 
     printf("[%s]\n  function  %s%s\n", shape->name, table->function.description,
            shape->recursive ? " (recursive)" : "");
-    for (size_t i = 0; (path = sources_path(&table->function.sources, i)); i++)
-        printf("  source    %s\n", path);
+    print_inputs(table);
     print_layout(&table->layout);
     printf("  entries   %s, each %zu of %s: %s\n", count_text(shape->entries).text, shape->outputs,
            type_names[shape->type], size_text((double)table_bytes(table)).text);
@@ -187,7 +292,8 @@ static void print_grid(const struct config *config, const struct rankfs_table *t
     if (store_error(table->store))
         printf("  error     each value was moved by at most %s\n",
                number_text(store_error(table->store)).text);
-    cache_visit_earlier(config, shape->name, print_earlier, earlier);
+    cache_visit_earlier(config, shape->name, print_earlier, &stores);
+    *earlier += stores.count;
 }
 
 static int run(int argc, char **argv)
@@ -238,8 +344,8 @@ const struct command info_command = {
     "info",
     "show each grid's size, how much is stored, and where",
     "CONFIG [GRID]|TABLE [--json]",
-    "Also lists the files that a function's fingerprint covers, and the stores that\n"
-    "earlier versions of a grid left in the cache. It runs no function.\n"
+    "Also lists a function's inputs, and the stores that earlier versions of a grid\n"
+    "left in the cache, with what differs in each. It runs no function.\n"
     "\n"
     "  --json             print an array with an object for each grid\n"
     "\n"

@@ -7,10 +7,14 @@
 #include "fs/shard.h"
 #include "lib/base/file.h"
 #include "lib/table/build.h"
+#include "lib/table/inputs/carry.h"
+#include "lib/table/inputs/recorded.h"
 #include "lib/table/merge.h"
+#include "lib/table/migration/migrate.h"
+#include "lib/table/migration/old_store.h"
 #include "lib/table/open.h"
 #include "lib/table/recorded_layout.h"
-#include "lib/table/source_manifest.h"
+#include "lib/table/store_choice.h"
 
 enum { MOST_NAMED = 20 };
 
@@ -22,14 +26,18 @@ struct survey {
     uint64_t shards; /* the N of their I/N; 0 if they do not say */
     bool includes_own;
     struct description first; /* of the first store that has a function, our own before all */
-    struct record files;      /* of the first that has a record of them */
-    bool has_files;
-    char *note; /* of the first that has one */
+    const struct rankfs_grid *grid;
+    struct record inputs;  /* of them all */
+    struct record sources; /* the same, of those that an earlier release made */
+    char *first_sources;   /* as text */
+    char *note;            /* of the first that has one */
 };
 
 static void survey_free(struct survey *survey)
 {
-    record_free(&survey->files);
+    record_free(&survey->inputs);
+    record_free(&survey->sources);
+    free(survey->first_sources);
     free(survey->note);
 }
 
@@ -43,49 +51,63 @@ static void note_shards(struct survey *survey, const struct store *store)
             survey->shards = MAX(survey->shards, shard.count);
 }
 
-static int open_source(struct store **store, const char *path, struct rankfs_table *table,
-                       bool adopt, struct rankfs_error *error)
+struct source {
+    struct store *store;
+    bool is_old; /* an earlier release made it */
+};
+
+static void source_close(struct source *source)
 {
-    struct description wanted = table->description;
+    store_close(source->store);
+}
+
+#define AUTO_SOURCE __attribute__((cleanup(source_close)))
+
+static int open_source(struct source *source, const char *path, struct rankfs_table *table,
+                       const struct rankfs_grid *grid, bool adopt, struct rankfs_error *error)
+{
+    struct description any_function = table->description;
     struct rankfs_error cause;
 
-    wanted.has_function &= !adopt;
-    int status = store_open(store, path, &wanted, STORE_READ_ONLY, error);
-    if (!status && store_error(*store))
+    any_function.has_function = false;
+    const int status = adopt
+                           ? store_open(&source->store, path, &any_function, STORE_READ_ONLY, error)
+                           : store_open_for(table, grid, &source->store, path, STORE_READ_ONLY,
+                                            &source->is_old, error);
+    if (!status && store_error(source->store))
         return fail(error, EINVAL,
                     "pack %s was made with --error, so its values are not the function's own",
                     path);
     if (status || adopt)
         return status;
-    if (table->function.kind == FUNCTION_COMMAND &&
-        manifest_match(&table->function.sources.named, *store, &cause))
+    if (store_match_inputs(table, source->store, NULL, &cause))
         return fail(error, ESTALE, "%s %s: %s. If the values are the same, --adopt takes them",
-                    store_noun(*store), path, cause.message);
-    return recorded_layout_match(table, *store, error);
-}
-
-static void note_function(struct survey *survey, const struct store *store)
-{
-    if (!survey->first.has_function)
-        survey->first = store->description;
-    if (!survey->note)
-        survey->note = recorded_layout_note(store);
-    if (survey->has_files || !store->description.has_function)
-        return;
-    survey->has_files = manifest_read(&survey->files, store);
-    if (!survey->has_files)
-        record_free(&survey->files);
+                    store_noun(source->store), path, cause.message);
+    return recorded_layout_match(table, source->store, error);
 }
 
 /* With no function to match, the sources must at least match our store and each other. */
-static int check_source(struct survey *survey, const struct store *store, bool adopt,
-                        struct rankfs_error *error)
+static int check_source(struct survey *survey, const struct rankfs_table *table,
+                        const struct store *store, bool adopt, struct rankfs_error *error)
 {
-    note_function(survey, store);
+    const bool has_no_function = table->function.kind == FUNCTION_NONE;
+
+    if (!survey->first.has_function) {
+        survey->first = store->description;
+        free(survey->first_sources);
+        survey->first_sources = store_read_text(store, STORE_SOURCES);
+    }
+    if (!survey->note)
+        survey->note = recorded_layout_note(store);
+    if (adopt)
+        return 0;
     survey->first.layout = store->description.layout; /* each has matched the grid's already */
-    int status = adopt ? 0 : description_match(&store->description, &survey->first, error);
-    if (!status && !adopt && survey->has_files)
-        status = manifest_match(&survey->files, store, error);
+    int status =
+        has_no_function ? description_match(&store->description, &survey->first, error) : 0;
+    if (!status)
+        status = inputs_join(&survey->inputs, store, error);
+    if (!status && has_no_function)
+        status = old_sources_join(&survey->sources, store, error);
     if (status)
         error_prefix(error,
                      "store %s is unlike the others, and --adopt was not given: ", store->path);
@@ -95,22 +117,24 @@ static int check_source(struct survey *survey, const struct store *store, bool a
 static bool survey_sources(struct survey *survey, struct rankfs_table *table, char **paths,
                            bool adopt)
 {
-    AUTO_STORE struct store *own = NULL;
+    AUTO_SOURCE struct source own = {0};
     struct rankfs_error error;
     bool all_ours = true;
 
-    if (open_source(&own, table->store_path, table, false, NULL) == 0)
-        note_function(survey, own);
+    if (open_source(&own, table->store_path, table, survey->grid, false, NULL) == 0)
+        check_source(survey, table, own.store, false, NULL);
+    const size_t own_inputs = survey->inputs.count;
     for (; *paths; paths++) {
         AUTO_FREE char *path = path_resolve(NULL, *paths);
-        AUTO_STORE struct store *store = NULL;
+        AUTO_SOURCE struct source source = {0};
 
-        if (open_source(&store, *paths, table, adopt, &error) ||
-            check_source(survey, store, adopt, &error)) {
+        if (open_source(&source, *paths, table, survey->grid, adopt, &error) ||
+            check_source(survey, table, source.store, adopt, &error)) {
             all_ours = false;
             cli_report(&error);
             continue;
         }
+        const struct store *store = source.store;
         uint64_t entries = store_total(store);
         survey->block = survey->block ? survey->block : store->description.block;
         survey->most = MAX(survey->most, entries);
@@ -118,24 +142,29 @@ static bool survey_sources(struct survey *survey, struct rankfs_table *table, ch
         survey->includes_own |= path && strcmp(path, table->store_path) == 0;
         note_shards(survey, store);
     }
+    for (size_t i = 0; i < own_inputs; i++)
+        survey->inputs.items[i].dropped = true;
     return all_ours;
 }
 
-static int merge_one(struct rankfs_table *table, const char *path, bool adopt,
-                     bool *pack_is_damaged, struct rankfs_error *error)
+static int merge_one(struct rankfs_table *table, const struct rankfs_grid *grid, const char *path,
+                     bool adopt, bool *pack_is_damaged, struct rankfs_error *error)
 {
     AUTO_FREE char *resolved = path_resolve(NULL, path);
-    AUTO_STORE struct store *source = NULL;
+    AUTO_SOURCE struct source opened = {0};
     struct merged merged = {0};
     struct progress progress;
 
     if (resolved && strcmp(resolved, table->store_path) == 0)
         return 0;
-    int status = open_source(&source, path, table, adopt, error);
+    int status = open_source(&opened, path, table, grid, adopt, error);
+    const struct store *source = opened.store;
+    if (!status && opened.is_old)
+        status = take_old_inputs(table, source, error);
+    if (!status && adopt && records_inputs(table))
+        status = inputs_adopt(table, source, error);
     if (status)
         return status;
-    if (!adopt)
-        manifest_learn(table, source);
     progress_start(&progress, "merging", "entries", store_total(source));
     progress.block = table->blocking.block;
     status = table_merge(table, source, &(struct chore){.tick = progress_tick, &progress}, &merged,
@@ -177,6 +206,7 @@ static int record_function(const struct rankfs_table *table, struct survey *surv
                            struct rankfs_error *error)
 {
     const struct store *store = table->store;
+    const char *sources = survey->first_sources;
     struct description source = survey->first;
 
     if (store->description.has_function || !source.has_function)
@@ -184,9 +214,23 @@ static int record_function(const struct rankfs_table *table, struct survey *surv
     source.block = store->description.block;
     source.layout = store->description.layout;
     source.recipe = store->description.recipe;
-    if ((survey->has_files && manifest_write(&survey->files, store, true)) ||
+    if ((sources && file_replace(store->directory, STORE_SOURCES, sources, strlen(sources))) ||
         description_write(&source, store->directory))
         return fail_errno(error, "store %s cannot be written", store->path);
+    return 0;
+}
+
+/* The inputs go first, as they do before values that are computed. */
+static int record_inputs(const struct rankfs_table *table, const struct survey *survey,
+                         struct rankfs_error *error)
+{
+    AUTO_RECORD struct record lacking = {0};
+
+    FOR_EACH_INPUT (input, &survey->inputs)
+        if (!input->dropped)
+            record_add(&lacking, input);
+    if (lacking.count && recorded_inputs_append(table->store, &lacking))
+        return fail_errno(error, "store %s cannot be written", table->store_path);
     return 0;
 }
 
@@ -199,10 +243,10 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt, struc
     /* Shards do not overlap, but other sources may. */
     uint64_t after = MIN(survey->shards ? survey->sum : survey->most, entries);
     if (store_check_room(table->store, after - MIN(before, after), &error) ||
-        (!before && record_function(table, survey, &error)))
+        record_inputs(table, survey, &error) || (!before && record_function(table, survey, &error)))
         return cli_report(&error);
     for (; *paths; paths++)
-        if (merge_one(table, *paths, adopt, &pack_is_damaged, &error))
+        if (merge_one(table, survey->grid, *paths, adopt, &pack_is_damaged, &error))
             return cli_report(&error);
     if (table_seal(table, NULL)) {
         cli_say("%s has all its %s entries in %s", table->shape.name, count_text(entries).text,
@@ -292,6 +336,7 @@ static int run(int argc, char **argv)
     if (pack_is_at(wanted->store_path))
         return cli_fail("%s is a pack, which cannot be written: name another `store`",
                         wanted->store_path);
+    survey.grid = &section->grid;
     if (!survey_sources(&survey, wanted, argv + optind, adopt))
         return cli_fail("nothing was merged");
 

@@ -79,7 +79,8 @@ static void *do_job(void *argument)
 {
     struct running *running = argument;
     struct background_job *job = &running->job;
-    const struct function *function = &job->node->grid->table->function;
+    struct served *grid = job->node->grid;
+    const struct function *function = &grid->table->function;
     const struct request request = {.whole_blocks = true, .cancel = &running->cancel};
     struct rankfs_error error;
     int code;
@@ -94,6 +95,7 @@ static void *do_job(void *argument)
     } while (code == EINTR && running->waiters && !function->aborted);
     finish(running, code);
     pthread_mutex_unlock(&lock);
+    served_release(grid);
     unfinished--;
     return NULL;
 }
@@ -109,11 +111,13 @@ static struct running *start(const struct background_job *job, const struct node
     running->job.node = node_copy(node, node->name);
     running->asked.node = running->job.node;
     unfinished++;
+    served_hold(node->grid); /* which cannot fail, since the caller has one */
     if (running->job.node && pthread_create(&thread, NULL, do_job, running) == 0) {
         pthread_detach(thread);
         joinable = running;
         return running;
     }
+    served_release(node->grid);
     unfinished--;
     discard(running);
     return NULL;

@@ -6,6 +6,7 @@
 
 #include "fs/cli.h"
 #include "fs/daemon/background_job.h"
+#include "fs/daemon/follow.h"
 #include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/base/file.h"
@@ -15,37 +16,6 @@
 enum { MOST_THREADS = 4096, IDLE_THREADS = 16, KERNEL_READAHEAD = 128 << 10 };
 
 #define PARTING_SECONDS 2.0 /* for work in progress to notice that we are going */
-
-static int refuse_inside(const char *what, const char *path, const char *mountpoint,
-                         struct rankfs_error *error)
-{
-    if (path && path_within(path, mountpoint))
-        return fail(error, EDEADLK,
-                    "its %s, %s, is inside the mountpoint, where the daemon would wait for itself: "
-                    "move one of them",
-                    what, path);
-    return 0;
-}
-
-/* Every grid is checked before any store is made or any code is loaded. */
-static int check_grid(const struct config *config, const struct section *section,
-                      const char *mountpoint, struct rankfs_error *error)
-{
-    AUTO_TABLE struct rankfs_table *table =
-        config_open(config, section, RANKFS_NO_COMPUTE | TABLE_NO_STORE, error);
-
-    if (!table)
-        return error->code;
-    int status = refuse_inside("store", table->store_path, mountpoint, error);
-    if (!status && section->grid.command)
-        status = refuse_inside("command's directory", config->directory, mountpoint, error);
-    const struct record *files = &table->function.sources.fingerprinted;
-    for (size_t i = 0; !status && i < files->count; i++)
-        status = refuse_inside("function", files->files[i].path, mountpoint, error);
-    if (status)
-        config_blame(config, section, NULL, error);
-    return status;
-}
 
 static int check_name(struct config *const *configs, const struct config *config, const char *name,
                       struct rankfs_error *error)
@@ -59,22 +29,11 @@ static int check_name(struct config *const *configs, const struct config *config
     return 0;
 }
 
-static int open_grid(struct daemon *daemon, const struct config *config,
-                     const struct section *section, const char *mountpoint,
-                     struct rankfs_error *error)
-{
-    /* A mount may live for weeks, so no block is trusted for having been sound once. */
-    struct rankfs_table *table = config_open(config, section, RANKFS_RECHECK, error);
-
-    if (!table)
-        return error_negative(error->code);
-    return served_init(&daemon->grids[daemon->grid_count++], table, mountpoint, error);
-}
-
-static int open_grids(struct daemon *daemon, struct config *const *configs, const char *mountpoint,
+/* Every grid is checked before any store is made or any code is loaded. */
+static int open_grids(struct tree *tree, struct config *const *configs, const char *mountpoint,
                       struct rankfs_error *error)
 {
-    size_t total = 0;
+    size_t total = 0, place = 0;
     int status = 0;
 
     for (struct config *const *config = configs; *config; config++)
@@ -85,21 +44,19 @@ static int open_grids(struct daemon *daemon, struct config *const *configs, cons
             if (!status)
                 status = check_grid(*config, section, mountpoint, error);
         }
-    daemon->grid_count = 0; /* it is already, but the analyser loses track */
-    daemon->grids = calloc(total + 1, sizeof *daemon->grids);
-    if (!daemon->grids)
-        return fail_memory(error);
+    if (!status)
+        status = tree_init(tree, total, mountpoint, error);
     for (struct config *const *config = configs; *config; config++)
         for (size_t i = 0; !status && i < (*config)->count; i++)
-            status = open_grid(daemon, *config, &(*config)->sections[i], mountpoint, error);
+            status = follow_begin(tree, place++, *config, &(*config)->sections[i], error);
     return status;
 }
 
 /* Readahead multiplies the work behind a page fault, which only a quick function can afford. */
 static size_t choose_readahead(const struct daemon *daemon)
 {
-    for (size_t i = 0; i < daemon->grid_count; i++) {
-        const struct rankfs_table *table = daemon->grids[i].table;
+    for (size_t i = 0; i < daemon->tree.grid_count; i++) {
+        const struct rankfs_table *table = daemon->tree.grids[i].current->table;
 
         if (table->function.compute && !table->function.quick && !table->shape.preload &&
             !(table->store && store_is_full(table->store)))
@@ -182,8 +139,8 @@ static int mount_and_serve(struct daemon *daemon, const char *mountpoint,
         status = answer_first_request(daemon, mountpoint, error);
         if (!status) {
             ready(context);
-            log_line(LOG_INFO, "serving %zu grid%s on %s", daemon->grid_count,
-                     daemon->grid_count > 1 ? "s" : "", mountpoint);
+            log_line(LOG_INFO, "serving %zu grid%s on %s", daemon->tree.grid_count,
+                     daemon->tree.grid_count > 1 ? "s" : "", mountpoint);
             status = serve(daemon, error);
             log_line(status ? LOG_ERR : LOG_INFO, "%s: %s", mountpoint,
                      status ? error->message : "unmounted");
@@ -195,20 +152,23 @@ static int mount_and_serve(struct daemon *daemon, const char *mountpoint,
 }
 
 /* No interrupt comes for a dead client's readahead, so work may still be going on. */
-static void close_grids(struct daemon *daemon)
+static void close_grids(struct tree *tree)
 {
-    for (size_t i = 0; i < daemon->grid_count; i++)
-        daemon->grids[i].table->function.aborted = true;
-    const bool quiet = jobs_end(PARTING_SECONDS);
-
+    for (size_t i = 0; i < tree->grid_count; i++)
+        for (struct served *version = tree->grids[i].current; version; version = version->earlier)
+            if (served_hold(version))
+                version->table->function.aborted = true;
+    if (jobs_end(PARTING_SECONDS)) {
+        tree_free(tree);
+        return;
+    }
     /* A plugin that will not return keeps its table. Commands always stop, and must be ended. */
-    for (size_t i = 0; i < daemon->grid_count; i++)
-        if (quiet || (daemon->grids[i].table->function.kind == FUNCTION_COMMAND &&
-                      !daemon->grids[i].sealing))
-            served_close(&daemon->grids[i]);
-    if (!quiet)
-        _exit(EXIT_SUCCESS);
-    free(daemon->grids);
+    for (size_t i = 0; i < tree->grid_count; i++)
+        for (struct served *version = tree->grids[i].current; version; version = version->earlier)
+            if (version->holds && version->table->function.kind == FUNCTION_COMMAND &&
+                !version->sealing)
+                rankfs_close(version->table);
+    _exit(EXIT_SUCCESS);
 }
 
 int daemon_run(struct config *const *configs, const char *mountpoint,
@@ -232,9 +192,7 @@ int daemon_run(struct config *const *configs, const char *mountpoint,
     streams_init(&daemon->streams);
     pthread_mutex_init(&daemon->texts.lock, NULL);
 
-    int status = open_grids(daemon, configs, mountpoint, error);
-    if (!status)
-        status = tree_init(&daemon->tree, daemon->grids, daemon->grid_count, error);
+    int status = open_grids(&daemon->tree, configs, mountpoint, error);
     if (!status)
         daemon->session = new_session(daemon, configs[0], options);
     if (!status && !daemon->session)
@@ -244,8 +202,7 @@ int daemon_run(struct config *const *configs, const char *mountpoint,
         status = mount_and_serve(daemon, mountpoint, ready, context, error);
         fuse_session_destroy(daemon->session);
     }
-    close_grids(daemon);
-    tree_free(&daemon->tree);
+    close_grids(&daemon->tree);
     keypath_cache_free(&daemon->keypaths);
     streams_free(&daemon->streams);
     pthread_mutex_destroy(&daemon->texts.lock);

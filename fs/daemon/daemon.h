@@ -12,8 +12,6 @@
 
 struct daemon {
     struct fuse_session *session;
-    struct served *grids;
-    size_t grid_count;
     struct tree tree;
     struct keypath_cache keypaths;
     struct streams streams;

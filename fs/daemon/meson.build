@@ -9,6 +9,7 @@ program_sources += files(
   'files/stored_npy.c',
   'files/table_tsv.c',
   'files/values.c',
+  'follow.c',
   'keypath.c',
   'keypath_cache.c',
   'log.c',

@@ -7,6 +7,7 @@
 #include "fs/daemon/background_job.h"
 #include "fs/daemon/client.h"
 #include "fs/daemon/daemon.h"
+#include "fs/daemon/follow.h"
 #include "fs/daemon/reentry.h"
 #include "lib/base/hash.h"
 
@@ -17,17 +18,30 @@ enum { MOST_BACKGROUND = 1024, DOT_ENTRIES = 2, TRIM_EVERY = 2048 };
 
 static const struct request stored_only = {.stored_only = true};
 
-/* The node with this id, which needs a release(). NULL for a key path that has been dropped. */
+/*
+ * The node with this id, which needs a release(). NULL for a key path that has been dropped, and
+ * for a file of a version that has been closed.
+ */
 static struct node *hold(struct daemon *daemon, fuse_ino_t id)
 {
-    return id < daemon->tree.count ? &daemon->tree.nodes[id]
-                                   : keypath_cache_hold(&daemon->keypaths, id);
+    if (id < KEYPATH_FIRST_ID)
+        return tree_hold(&daemon->tree, id);
+    struct node *node = keypath_cache_hold(&daemon->keypaths, id);
+    if (!node || served_hold(node->grid))
+        return node;
+    keypath_cache_release(&daemon->keypaths, id);
+    return NULL;
 }
 
-static void release(struct daemon *daemon, fuse_ino_t id)
+/* This may close a table, and wait for its processes. So it comes after the reply. */
+static void release(struct daemon *daemon, const struct node *node)
 {
-    if (id >= KEYPATH_FIRST_ID)
-        keypath_cache_release(&daemon->keypaths, id);
+    struct served *grid = node->grid;
+
+    if (node->id >= KEYPATH_FIRST_ID)
+        keypath_cache_release(&daemon->keypaths, node->id);
+    if (grid)
+        served_release(grid);
 }
 
 /* Whether the node was made by a lookup and has a text, which texts.h then looks after. */
@@ -105,7 +119,7 @@ static void reply_new_node(fuse_req_t request, const struct node *model, const c
     }
     const fuse_ino_t id = node->id;
     reply_entry(request, node);
-    release(daemon, id);
+    keypath_cache_release(&daemon->keypaths, id);
 #ifdef __GLIBC__
     /* Small nodes that live long lie among the buffers of reads, so the heap's top never falls. */
     if (id % TRIM_EVERY == 0)
@@ -130,7 +144,7 @@ static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
     const struct node *child = tree_next_child(&daemon->tree, directory, 0);
 
     while (child && strcmp(child->name, name) != 0)
-        child = tree_next_child(&daemon->tree, directory, child->id);
+        child = tree_next_child(&daemon->tree, directory, tree_place(&daemon->tree, child));
     if (child && child->kind->changes)
         reply_new_node(request, child, name);
     else if (child && exists(child))
@@ -139,6 +153,7 @@ static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
         look_up_key(request, directory, name);
     else
         fuse_reply_err(request, ENOENT);
+    release(daemon, directory);
 }
 
 static void do_forget(fuse_req_t request, fuse_ino_t id, uint64_t lookups)
@@ -162,8 +177,8 @@ static void do_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     }
     const struct stat attributes = attributes_of(
         daemon, node, has_own_text(node) ? texts_measure(&daemon->texts, node) : node->size);
-    release(daemon, id);
     fuse_reply_attr(request, &attributes, lifetime_of(&attributes));
+    release(daemon, node);
 }
 
 /* No file has extended attributes. Answering "not supported" would make tar warn of each file. */
@@ -176,9 +191,32 @@ static void do_listxattr(fuse_req_t request, fuse_ino_t id, size_t size)
         fuse_reply_xattr(request, 0);
 }
 
+/* Returns an errno unless the node has today's function behind it. ESTALE has it looked up again.
+ */
+static int check_version(struct daemon *daemon, const struct node *node, bool at_once)
+{
+    struct rankfs_error error;
+    const int status = follow(&daemon->tree, node->grid, at_once, &error);
+    const bool has_values =
+        node->kind->read || S_ISLNK(node->kind->mode) || node->parent->kind->children;
+
+    if (status == -ESTALE)
+        return ESTALE;
+    return status && has_values ? node_report(node, &error) : 0;
+}
+
 static void do_readlink(fuse_req_t request, fuse_ino_t id)
 {
-    fuse_reply_readlink(request, hold(fuse_req_userdata(request), id)->text);
+    struct daemon *daemon = fuse_req_userdata(request);
+    const struct node *node = hold(daemon, id);
+    const int code = node ? check_version(daemon, node, false) : ESTALE;
+
+    if (code)
+        fuse_reply_err(request, code);
+    else
+        fuse_reply_readlink(request, node->text);
+    if (node)
+        release(daemon, node);
 }
 
 /* The node that a directory lists at this offset, or NULL at its end. */
@@ -190,7 +228,7 @@ static const struct node *entry_at(const struct tree *tree, const struct node *d
     return offset && directory->parent ? directory->parent : directory;
 }
 
-/* The offset after an entry is its id plus DOT_ENTRIES. */
+/* The offset after an entry is its place plus DOT_ENTRIES. */
 static void do_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                        struct fuse_file_info *file)
 {
@@ -209,7 +247,7 @@ static void do_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t off
         const char *name = dots ? dot_names[offset != 0] : node->name;
         const struct stat attributes = attributes_of(daemon, node, 0);
 
-        offset = dots ? offset + 1 : (off_t)node->id + DOT_ENTRIES;
+        offset = dots ? offset + 1 : (off_t)tree_place(&daemon->tree, node) + DOT_ENTRIES;
         if (!exists(node))
             continue;
         size_t needed =
@@ -219,6 +257,7 @@ static void do_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t off
         used += needed;
     }
     fuse_reply_buf(request, buffer, used);
+    release(daemon, directory);
 }
 
 static bool is_summoned(fuse_req_t request, enum summons least)
@@ -288,6 +327,9 @@ static int open_keypath(fuse_req_t request, struct node *node)
         return ESTALE;
     if (has_own_text(node) && (node->kind->unstored || !texts_size(&daemon->texts, node)))
         code = carry_out(request, node, &job, must_stop);
+    /* It may have failed for an edit that has only just been made. */
+    if (code == EIO && check_version(daemon, node, true) == ESTALE)
+        return ESTALE;
     if (!code && texts_open(&daemon->texts, daemon->session, node, job.result, job.size, &error))
         code = node_report(node, &error);
     return code;
@@ -310,7 +352,7 @@ static void close_file(struct daemon *daemon, struct node *node)
 {
     if (node->id >= KEYPATH_FIRST_ID)
         texts_close(&daemon->texts, node);
-    release(daemon, node->id);
+    release(daemon, node);
 }
 
 static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
@@ -323,18 +365,20 @@ static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fi
         code = ESTALE;
     else if ((file->flags & O_ACCMODE) != O_RDONLY)
         code = EROFS;
+    else
+        code = check_version(daemon, node, false);
     if (!code && node->kind->read)
         reentry_warn(node, fuse_req_ctx(request)->pid);
     if (!code && id >= KEYPATH_FIRST_ID)
         code = open_keypath(request, node);
     file->keep_cache = !code && (id >= KEYPATH_FIRST_ID || !has_stale_pages(node));
     file->fh = (uintptr_t)node;
-    if (code && node)
-        release(daemon, id);
     if (code)
         fuse_reply_err(request, code);
     else if (fuse_reply_open(request, file) == -ENOENT)
         close_file(daemon, node); /* the kernel has lost interest, so no release will come */
+    if (code && node)
+        release(daemon, node);
 }
 
 static void do_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
@@ -388,7 +432,7 @@ static void do_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
         reply_text(request, node, offset, size);
     else
         reply_part(request, node, offset, size);
-    release(daemon, id);
+    release(daemon, node);
 }
 
 static void do_statfs(fuse_req_t request, fuse_ino_t id)

@@ -5,14 +5,13 @@
 
 #define CURE "set `recursive = yes`, and let it ask the table directly"
 
-/* A command's shell leads a session of its own. A thread that we cannot see has the id 0. */
+/* A thread that we cannot see has the id 0. */
 static bool is_own_function(const struct served *grid, pid_t thread)
 {
     struct function *function = &grid->table->function;
 
-    if (thread && function->kind == FUNCTION_COMMAND)
-        return function_has_process(function, getsid(thread));
-    return thread && function->kind == FUNCTION_PLUGIN && job_has_thread(grid, thread);
+    return thread && (function_has_thread(function, thread) ||
+                      (function->kind == FUNCTION_PLUGIN && job_has_thread(grid, thread)));
 }
 
 int reentry_refuse(const struct node *node, pid_t thread, struct rankfs_error *error)

@@ -89,25 +89,50 @@ static struct timespec birth_of(const struct store *store)
     return (struct timespec){born.seconds, born.nanoseconds};
 }
 
-int served_init(struct served *grid, struct rankfs_table *table, const char *mountpoint,
-                struct rankfs_error *error)
+struct served *served_create(struct rankfs_table *table, const char *mountpoint)
 {
-    *grid = (struct served){table, format_string("%s/%s", mountpoint, table->shape.name),
-                            birth_of(table->store), .lock = PTHREAD_MUTEX_INITIALIZER};
+    struct served *grid = malloc(sizeof *grid);
+    char *path = format_string("%s/%s", mountpoint, table->shape.name);
+
+    if (!grid || !path) {
+        rankfs_close(table);
+        free(path);
+        free(grid);
+        return NULL;
+    }
+    *grid = (struct served){table, path, birth_of(table->store), .holds = 1,
+                            .lock = PTHREAD_MUTEX_INITIALIZER};
     rankfs_on_notice(table, take_notice, grid);
     if (table->function.kind == FUNCTION_NONE && !table->store)
         served_note(grid, TROUBLE_NOTICE,
                     "store %s does not exist yet: import its values, and mount again",
                     table->store_path);
-    return grid->path ? 0 : fail_memory(error);
+    return grid;
 }
 
-void served_close(struct served *grid)
+bool served_hold(struct served *grid)
 {
-    rankfs_close(grid->table);
+    size_t holds = grid->holds;
+
+    while (holds && !atomic_compare_exchange_weak(&grid->holds, &holds, holds + 1))
+        ;
+    return holds;
+}
+
+void served_release(struct served *grid)
+{
+    if (--grid->holds == 0)
+        rankfs_close(grid->table);
+}
+
+void served_free(struct served *grid)
+{
+    if (grid->holds)
+        rankfs_close(grid->table);
     for (size_t kind = 0; kind < TROUBLE_KINDS; kind++)
         for (size_t n = 0; n < TROUBLES_SHOWN; n++)
             free(grid->latest[kind][n]);
     pthread_mutex_destroy(&grid->lock);
     free(grid->path);
+    free(grid);
 }

@@ -1,4 +1,4 @@
-/* A table as it is served, with the record of what has gone wrong with it lately. */
+/* One version of a grid as it is served, with the record of what has gone wrong with it lately. */
 #ifndef FS_SERVED_H
 #define FS_SERVED_H
 
@@ -16,6 +16,14 @@ struct served {
     char *path;           /* of its directory in the mount */
     struct timespec born; /* when its store got this table; zero if there is none */
     atomic_bool sealing, reentered;
+    _Atomic size_t holds; /* one of them for being the current version; at 0 the table is closed */
+
+    /* The tree's. */
+    size_t place;    /* among the grids */
+    uint64_t number; /* among the grid's versions */
+    struct served *earlier;
+    struct node *nodes;
+    size_t node_count;
 
     pthread_mutex_t lock; /* for the rest */
     uint64_t counts[TROUBLE_KINDS];
@@ -24,10 +32,13 @@ struct served {
     unsigned logged[TROUBLE_KINDS]; /* in that second */
 };
 
-/* Takes over the table. served_close() is safe after a failure. */
-int served_init(struct served *grid, struct rankfs_table *table, const char *mountpoint,
-                struct rankfs_error *error);
-void served_close(struct served *grid);
+/* Takes over the table, even if it returns NULL for want of memory. The result has one hold. */
+struct served *served_create(struct rankfs_table *table, const char *mountpoint);
+void served_free(struct served *grid);
+
+/* False if the table has been closed. */
+bool served_hold(struct served *grid);
+void served_release(struct served *grid);
 
 /* Puts a message in `status` and the log. Safe from many threads. */
 PRINTF_LIKE(3, 4) void served_note(struct served *grid, enum trouble kind, const char *format, ...);

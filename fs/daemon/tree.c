@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "fs/daemon/files/files.h"
+#include "lib/base/file.h"
 
 static const struct kind plain_directory = {.mode = DIRECTORY_MODE};
 
@@ -55,18 +56,46 @@ static const struct {
     {"stored.npy", &stored_npy_link, 1, RANKFS_DEFAULT},
 };
 
-static int add_grid(struct tree *tree, struct served *grid, struct rankfs_error *error)
-{
-    const struct node *parents[4] = {&tree->nodes[TREE_ROOT]};
+enum { ROWS = COUNT_OF(rows), FIRST_PLACE = TREE_ROOT + 1 };
 
-    for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        const uint64_t id = tree->count++;
-        struct node *node = &tree->nodes[id];
+static uint64_t place_count(const struct tree *tree)
+{
+    return FIRST_PLACE + tree->grid_count * ROWS;
+}
+
+uint64_t tree_place(const struct tree *tree, const struct node *node)
+{
+    return node->id % place_count(tree);
+}
+
+int tree_init(struct tree *tree, size_t grid_count, const char *mountpoint,
+              struct rankfs_error *error)
+{
+    *tree = (struct tree){{&plain_directory, .name = "", TREE_ROOT, TREE_ROOT},
+                          mountpoint,
+                          calloc(grid_count + 1, sizeof *tree->grids),
+                          grid_count};
+    return tree->grids ? 0 : fail_memory(error);
+}
+
+static int make_nodes(struct tree *tree, struct served *version, struct rankfs_error *error)
+{
+    const struct node *parents[4] = {&tree->root};
+
+    version->nodes = calloc(ROWS, sizeof *version->nodes);
+    if (!version->nodes)
+        return fail_memory(error);
+    version->node_count = ROWS;
+    for (size_t i = 0; i < ROWS; i++) {
+        const uint64_t place = FIRST_PLACE + version->place * ROWS + i;
+        const uint64_t id =
+            place + (S_ISDIR(rows[i].kind->mode) ? 0 : version->number * place_count(tree));
+        struct node *node = &version->nodes[i];
 
         *node = (struct node){rows[i].kind,
-                              grid,
+                              version,
                               parents[rows[i].level],
-                              rows[i].name ? rows[i].name : grid->table->shape.name,
+                              rows[i].name ? rows[i].name : path_base(version->path),
                               id,
                               id,
                               .method = rows[i].method};
@@ -81,38 +110,78 @@ static int add_grid(struct tree *tree, struct served *grid, struct rankfs_error 
     return 0;
 }
 
-int tree_init(struct tree *tree, struct served *grids, size_t count, struct rankfs_error *error)
+static void free_version(struct served *version)
 {
-    int status = 0;
+    for (size_t i = 0; i < version->node_count; i++)
+        free(version->nodes[i].text);
+    free(version->nodes);
+    served_free(version);
+}
 
-    *tree = (struct tree){calloc(TREE_ROOT + 1 + count * COUNT_OF(rows), sizeof *tree->nodes), 0};
-    if (!tree->nodes)
+int tree_add_version(struct tree *tree, struct mounted *grid, struct rankfs_table *table,
+                     struct rankfs_error *error)
+{
+    struct served *earlier = grid->current, *version = served_create(table, tree->mountpoint);
+
+    if (!version)
         return fail_memory(error);
-    tree->nodes[TREE_ROOT] = (struct node){&plain_directory, .name = "", TREE_ROOT, TREE_ROOT};
-    tree->count = TREE_ROOT + 1;
-    for (size_t g = 0; !status && g < count; g++)
-        status = add_grid(tree, &grids[g], error);
-    return status;
+    version->place = grid - tree->grids;
+    version->number = earlier ? earlier->number + 1 : 0;
+    const int status = make_nodes(tree, version, error);
+    if (status) {
+        free_version(version);
+        return status;
+    }
+    version->earlier = earlier;
+    grid->current = version;
+    if (earlier)
+        served_release(earlier);
+    return 0;
 }
 
 void tree_free(struct tree *tree)
 {
-    for (size_t id = 0; id < tree->count; id++)
-        free(tree->nodes[id].text);
-    free(tree->nodes);
-    *tree = (struct tree){0};
+    for (size_t g = 0; tree->grids && g < tree->grid_count; g++) {
+        for (struct served *version = tree->grids[g].current, *earlier; version;
+             version = earlier) {
+            earlier = version->earlier;
+            free_version(version);
+        }
+        config_free(tree->grids[g].own_config);
+    }
+    free(tree->grids);
+}
+
+struct node *tree_hold(struct tree *tree, uint64_t id)
+{
+    if (id == TREE_ROOT)
+        return &tree->root;
+    const uint64_t place = id % place_count(tree) - FIRST_PLACE, row = place % ROWS;
+    const struct mounted *grid = &tree->grids[place / ROWS];
+    struct served *version = grid->current;
+
+    if (S_ISDIR(rows[row].kind->mode)) {
+        while (!served_hold(version))
+            version = grid->current;
+        return &version->nodes[row];
+    }
+    while (version->number > id / place_count(tree))
+        version = version->earlier;
+    return served_hold(version) ? &version->nodes[row] : NULL;
 }
 
 const struct node *tree_next_child(const struct tree *tree, const struct node *directory,
                                    uint64_t after)
 {
-    for (uint64_t id = MAX(after, directory->id) + 1; id < tree->count; id++) {
-        const struct node *node = &tree->nodes[id];
+    const struct served *version = directory->grid;
 
-        if (directory->grid && node->grid != directory->grid)
-            break;
-        if (node->parent == directory && node->kind)
-            return node;
+    if (!version) {
+        const size_t next = after < FIRST_PLACE ? 0 : (after - FIRST_PLACE) / ROWS + 1;
+
+        return next < tree->grid_count ? tree->grids[next].current->nodes : NULL;
     }
+    for (const struct node *node = directory + 1; node < version->nodes + ROWS; node++)
+        if (node->parent == directory && node->kind && tree_place(tree, node) > after)
+            return node;
     return NULL;
 }

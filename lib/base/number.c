@@ -147,6 +147,9 @@ static const char *read_slowly(const char *text, const char *end, double *value)
 
     if (!copy)
         return NULL;
+    char *fortran = strpbrk(copy, "dD");
+    if (fortran)
+        *fortran = 'e';
     *value = strtod_l(copy, NULL, plain_locale());
     return end;
 }
@@ -181,7 +184,7 @@ const char *number_parse(const char *text, const char *end, double *value)
         return read_word(start, end, negative ? -1 : 1, value);
     if (count > MOST_DIGITS)
         count -= leading_zeros(start, at);
-    if (at < end && (*at | 0x20) == 'e')
+    if (at < end && ((*at | 0x20) == 'e' || (*at | 0x20) == 'd'))
         at = read_exponent(at, end, &exponent);
     decimals -= exponent;
     if (count > MOST_DIGITS || decimals < 0 || decimals > MOST_FIVES)

@@ -12,7 +12,8 @@
 /*
  * Reads a decimal number, with or without a sign and an exponent, or "inf", "infinity" or "nan" in
  * any case, from the start of [text, end). It is correctly rounded. Returns the first byte after
- * it, or NULL if no number starts there. Blanks are not skipped, and hexadecimal is not read.
+ * it, or NULL if no number starts there. An exponent may start with D, as
+ * in Fortran. Blanks are not skipped, and hexadecimal is not read.
  */
 const char *number_parse(const char *text, const char *end, double *value);
 

@@ -12,12 +12,35 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
-#include "lib/function/sources/python.h"
 
 int function_check_cancel(const struct function *function, const atomic_bool *cancel,
                           struct rankfs_error *error)
 {
     return function->aborted || (cancel && *cancel) ? fail(error, EINTR, "interrupted") : 0;
+}
+
+static void do_nothing(void *unused)
+{
+    (void)unused;
+}
+
+int function_probe(struct function *function)
+{
+    struct inputs *inputs = function->inputs;
+    struct usage *usage = NULL;
+
+    if (!inputs || !inputs->is_recorded)
+        return 0;
+    if (!function->probed && usage_create(&usage, inputs, &function->aborted, NULL) == 0)
+        function->probed = usage_watch(usage, do_nothing, NULL) == 0;
+    usage_free(usage);
+    return inputs->refusal;
+}
+
+/* Processes that cannot be watched may be sharing a scratch file. */
+static size_t most_at_once(const struct function *function)
+{
+    return function->kind == FUNCTION_COMMAND && function->inputs->refusal ? 1 : function->workers;
 }
 
 static int take_worker(struct function *function, const struct call *call,
@@ -29,8 +52,9 @@ static int take_worker(struct function *function, const struct call *call,
         return status;
     if (function->kind == FUNCTION_COMMAND && function->owner != getpid())
         return fail(error, EINVAL, "after fork(), open the table again to use its command");
+    function_probe(function);
     pthread_mutex_lock(&function->lock);
-    while (function->busy >= function->workers && function->owner == getpid()) {
+    while (function->busy >= most_at_once(function) && function->owner == getpid()) {
         status = function_check_cancel(function, call->cancel, error);
         if (status)
             break;
@@ -51,33 +75,40 @@ static void free_worker(struct function *function)
     pthread_mutex_unlock(&function->lock);
 }
 
-/* Python would take a quick edit of one digit for no edit, and run its old bytecode. */
-static void drop_stale_bytecode(const struct record *record)
+static void tell_of_scratch(struct function *function)
 {
-    for (size_t i = 0; i < record->count; i++)
-        python_drop_stale_bytecode(record->files[i].path);
+    struct scratch *scratch = &function->inputs->scratch;
+
+    if (!scratch->is_shared || !function->notice ||
+        atomic_exchange(&function->told_of_scratch, true))
+        return;
+    AUTO_FREE char *message = format_string(
+        "two processes of the command would use the scratch file %s, so they run one at a time. "
+        "To run them together, give each a file of its own, or use `run` in place of `command`",
+        scratch->shared);
+    if (message)
+        function->notice(function->table, message);
 }
 
-/* Fails with EAGAIN if one of the function's files was touched meanwhile. */
-static int compute_watched(struct function *function, struct call call, bool is_repeat,
-                           struct rankfs_error *error)
+static int end_call(struct function *function, const struct call *call, struct rankfs_error *error)
 {
-    struct sources *sources = &function->sources;
+    const int status = usage_commit(function->usage, error);
+    const int verdict = inputs_end(function->inputs, call->inputs_version, status ? NULL : error);
 
-    if (function->kind == FUNCTION_COMMAND && (is_repeat || !watch_has_begun(sources->watch))) {
-        drop_stale_bytecode(&sources->fingerprinted);
-        drop_stale_bytecode(&sources->named);
-    }
-    int status = watch_begin(sources->watch, &call.sources_version, error);
+    tell_of_scratch(function);
+    return status ? status : verdict;
+}
+
+/* Fails with EAGAIN if one of the function's inputs was touched meanwhile. */
+static int compute_watched(struct function *function, struct call call, struct rankfs_error *error)
+{
+    struct rankfs_error doubt;
+    int status = inputs_begin(function->inputs, &call.inputs_version, error);
+
     if (status)
         return status;
     status = function->compute(function, &call, error);
-    /* What a command does to its files as it ends must show in a repeat too. */
-    if (is_repeat && function->settle)
-        function->settle(function->state, call.cancel, NULL);
-
-    struct rankfs_error doubt;
-    const int verdict = watch_end(sources->watch, call.sources_version, !status, &doubt);
+    const int verdict = end_call(function, &call, &doubt);
     if (!verdict || status == -EINTR)
         return status;
     return fail(error, -verdict, "%s", doubt.message);
@@ -87,11 +118,11 @@ static int compute_undisturbed(struct function *function, const struct call *cal
                                struct rankfs_error *error)
 {
     enum { MOST_REPEATS = 5, PAUSE_US = 30000 }; /* so that one save cannot disturb two calls */
-    int status = compute_watched(function, *call, false, error);
+    int status = compute_watched(function, *call, error);
 
     for (int repeats = 0; status == -EAGAIN && repeats < MOST_REPEATS; repeats++) {
         usleep(PAUSE_US);
-        status = compute_watched(function, *call, true, error);
+        status = compute_watched(function, *call, error);
     }
     if (status == -EAGAIN && error)
         error->code = -EIO;
@@ -108,20 +139,19 @@ int function_compute(struct function *function, const struct call *call, struct 
     int status = take_worker(function, call, error);
     if (status)
         return status;
-    status = function->sources.watch ? compute_undisturbed(function, call, error)
-                                     : function->compute(function, call, error);
+    status = function->inputs ? compute_undisturbed(function, call, error)
+                              : function->compute(function, call, error);
     free_worker(function);
     return status;
 }
 
 int function_hold(struct function *function, struct call *call, struct rankfs_error *error)
 {
-    struct watch *watch = function->sources.watch;
     int status = take_worker(function, call, error);
 
     if (status)
         return status;
-    status = watch ? watch_begin(watch, &call->sources_version, error) : 0;
+    status = function->inputs ? inputs_begin(function->inputs, &call->inputs_version, error) : 0;
     if (status)
         free_worker(function);
     call->held = !status;
@@ -130,41 +160,34 @@ int function_hold(struct function *function, struct call *call, struct rankfs_er
 
 int function_release(struct function *function, struct call *call, struct rankfs_error *error)
 {
-    struct watch *watch = function->sources.watch;
-
     call->held = false;
     free_worker(function);
-    return watch ? watch_end(watch, call->sources_version, true, error) : 0;
+    return function->inputs ? end_call(function, call, error) : 0;
 }
 
-int function_check_sources(struct function *function, const struct call *call,
-                           struct rankfs_error *error)
+int function_check_inputs(struct function *function, const struct call *call,
+                          struct rankfs_error *error)
 {
-    struct watch *watch = function->sources.watch;
+    const int status = usage_commit(function->usage, error);
 
-    return watch ? watch_check(watch, call->sources_version, error) : 0;
+    if (status || !function->inputs)
+        return status;
+    return inputs_check(function->inputs, call->inputs_version, error);
 }
 
 int function_settle(struct function *function, const atomic_bool *cancel,
                     struct rankfs_error *error)
 {
-    struct watch *watch = function->sources.watch;
-    uint64_t version;
-
-    if (!function->settle || function->owner != getpid() || !watch || !watch_has_begun(watch))
+    if (!function->settle || function->owner != getpid())
         return 0;
-    /* A process may write its log only as it ends. */
-    const bool watching = watch_begin(watch, &version, NULL) == 0;
-    const int status = function->settle(function->state, cancel, error);
-    if (watching)
-        watch_end(watch, version, false, NULL);
-    watch_note_ending(watch);
-    return status;
+    return function->settle(function->state, cancel, error);
 }
 
-bool function_has_process(struct function *function, pid_t pid)
+/* A command's shell leads a session of its own. */
+bool function_has_thread(struct function *function, pid_t thread)
 {
-    return function->has_process && function->has_process(function->state, pid);
+    return function->has_process ? function->has_process(function->state, getsid(thread))
+                                 : usage_is_in_mount(function->usage, thread);
 }
 
 int function_hand_over(struct function *function, const struct call *call, size_t rows,
@@ -172,7 +195,7 @@ int function_hand_over(struct function *function, const struct call *call, size_
 {
     if (!rows || !call->client || !call->client->take)
         return 0;
-    const int status = function_check_sources(function, call, error);
+    const int status = function_check_inputs(function, call, error);
     return status ? status : call->client->take(call->client, rows, error);
 }
 

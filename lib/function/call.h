@@ -8,7 +8,7 @@
 
 #include "lib/base/error.h"
 #include "lib/base/team.h"
-#include "lib/function/sources/sources.h"
+#include "lib/function/inputs/usage.h"
 
 enum function_kind {
     FUNCTION_NONE,
@@ -55,7 +55,7 @@ struct call {
     bool full_precision;       /* otherwise that of the grid's type is enough */
     const atomic_bool *cancel; /* may be NULL; once set, no further batch is started */
     struct client *client;     /* may be NULL */
-    uint64_t sources_version;  /* when it began; function_compute() sets this */
+    uint64_t inputs_version;   /* when it began; function_compute() sets this */
     bool held;                 /* by function_hold() */
 };
 
@@ -72,7 +72,9 @@ struct function {
     char *description; /* for people: "entmax 1.5" */
     char *warning;     /* that it looks as if it could not run, or NULL */
     uint64_t fingerprint;
-    struct sources sources; /* the files that the fingerprint covers */
+    struct inputs *inputs; /* NULL if it can have none */
+    struct usage *usage;   /* a plugin's; each process of a command has its own */
+    atomic_bool probed, told_of_scratch;
     size_t outputs;
     enum rankfs_type type;
     bool quick; /* see struct builtin */
@@ -106,23 +108,32 @@ int function_compute(struct function *function, const struct call *call,
 
 /*
  * For many quick calls by one thread. From function_hold() to function_release(), `call` and its
- * copies keep their worker, and the function's files are checked only by function_check_sources().
+ * copies keep their worker, and the function's files are checked only by function_check_inputs().
  * That and function_release() fail with EAGAIN if no answer since function_hold() may be used.
  */
 int function_hold(struct function *function, struct call *call, struct rankfs_error *error);
 int function_release(struct function *function, struct call *call, struct rankfs_error *error);
-int function_check_sources(struct function *function, const struct call *call,
-                           struct rankfs_error *error);
+int function_check_inputs(struct function *function, const struct call *call,
+                          struct rankfs_error *error);
+
+/* Advances when an input is touched. */
+static inline uint64_t function_version(const struct function *function)
+{
+    return function->inputs ? function->inputs->version : 0;
+}
+
+/* The errno with which the system keeps us from watching the function, or 0. */
+int function_probe(struct function *function);
 
 /*
  * Ends a command's idle processes, which shows whether any had a line too many. Fails with EIO if
- * that was so of any process since the function was opened, or with EINTR.
+ * that was so of any process since an `error` last told of one, or with EINTR.
  */
 int function_settle(struct function *function, const atomic_bool *cancel,
                     struct rankfs_error *error);
 
-/* Whether `pid` is the shell of a command that this function is running. Safe from many threads. */
-bool function_has_process(struct function *function, pid_t pid);
+/* Whether a thread is one that rankfs started to run this function. Safe from many threads. */
+bool function_has_thread(struct function *function, pid_t thread);
 
 /* Converts a finished call's values to the grid's type. Fails with EIO if it cannot hold one. */
 int function_encode(const struct function *function, const struct call *call, void *entries,

@@ -8,6 +8,8 @@
 #include "lib/base/util.h"
 #include "lib/function/builtin/catalogue.h"
 #include "lib/function/command/command.h"
+#include "lib/function/command/run.h"
+#include "lib/function/inputs/declared.h"
 #include "lib/function/plugin.h"
 #include "lib/grid/layout.h"
 
@@ -36,7 +38,9 @@ static int open_kind(struct function *function, const struct rankfs_grid *grid,
         *culprit = "plugin";
         return plugin_open(function, grid, error);
     }
-    *culprit = "command";
+    *culprit = grid->run ? "run" : "command";
+    if (grid->run)
+        return run_open(function, grid, culprit, error);
     if (grid->command)
         return command_open(function, grid, error);
     if (grid->callback)
@@ -45,31 +49,46 @@ static int open_kind(struct function *function, const struct rankfs_grid *grid,
     return 0;
 }
 
+/* A command's store has these in its record. For any other function they are in its name. */
 static int add_dependencies(struct function *function, const struct rankfs_grid *grid,
                             struct rankfs_error *error)
 {
-    for (const char *const *name = grid->depends; name && *name; name++) {
-        AUTO_FREE char *path = path_resolve(grid->directory, *name);
-        uint64_t hash;
-        const int status = path ? sources_add(&function->sources, path, &hash, error)
-                                : fail_errno(error, "%s", *name);
+    uint64_t hash = function->fingerprint;
+    int status = 0;
 
-        if (status)
-            return status;
-        function->fingerprint = hash_number(function->fingerprint, hash);
-    }
-    return 0;
+    if (grid->depends && !function->inputs)
+        function->inputs = inputs_create(grid, NULL, NULL, error);
+    if (grid->depends && !function->inputs)
+        return -ENOMEM;
+    for (const char *const *name = grid->depends; !status && name && *name; name++)
+        status = declare_dependency(function->inputs, *name, &hash, error);
+    if (function->kind != FUNCTION_COMMAND)
+        function->fingerprint = hash;
+    if (!status && function->inputs && function->inputs->is_recorded)
+        status = declare_command(function->inputs, error);
+    return status;
+}
+
+static size_t sweeps_of(const struct rankfs_grid *grid)
+{
+    return grid->sweeps ? grid->sweeps : DEFAULT_SWEEPS;
 }
 
 static void allow_circles(struct function *function, const struct rankfs_grid *grid)
 {
-    const size_t sweeps = grid->sweeps ? grid->sweeps : DEFAULT_SWEEPS;
-    const double settings[] = {grid->converge, grid->start, (double)sweeps};
     const double start =
         grid->type == RANKFS_INT64 ? int64_to_carrier((int64_t)grid->start) : grid->start;
 
-    function->convergence = (struct convergence){true, grid->converge, start, sweeps};
-    function->fingerprint = hash_bytes(function->fingerprint, settings, sizeof settings);
+    function->convergence = (struct convergence){true, grid->converge, start, sweeps_of(grid)};
+}
+
+uint64_t function_hash_settings(uint64_t hash, const struct rankfs_grid *grid)
+{
+    const double settings[] = {grid->converge, grid->start, (double)sweeps_of(grid)};
+
+    if (grid->revision && *grid->revision)
+        hash = hash_text(hash, grid->revision);
+    return grid->has_converge ? hash_bytes(hash, settings, sizeof settings) : hash;
 }
 
 int function_open(struct function *function, const struct rankfs_grid *grid, bool load,
@@ -87,7 +106,7 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
     };
     /* A built-in or a callback runs on as many threads as its host cares to use. */
     function->workers = grid->workers;
-    if (!grid->workers && (grid->plugin || grid->command))
+    if (!grid->workers && (grid->plugin || grid_has_command(grid)))
         function->workers = MAX(function->fan_out, LEAST_WORKERS);
     int status = open_kind(function, grid, culprit, error);
 
@@ -97,15 +116,11 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
         return fail_memory(error);
     if (!load)
         function->compute = NULL;
-    if (grid->revision && *grid->revision)
-        function->fingerprint = hash_text(function->fingerprint, grid->revision);
     if (grid->has_converge)
         allow_circles(function, grid);
+    function->fingerprint = function_hash_settings(function->fingerprint, grid);
     *culprit = "depends";
-    sources_declare_logs(&function->sources, grid);
     status = add_dependencies(function, grid, error);
-    if (!status)
-        status = sources_watch(&function->sources, grid->command, error);
     if (status || !load || !grid->plugin)
         return status;
     *culprit = "plugin";
@@ -119,6 +134,7 @@ void function_close(struct function *function)
         function->release(function->state);
     free(function->description);
     free(function->warning);
-    sources_free(&function->sources);
+    usage_free(function->usage);
+    inputs_free(function->inputs);
     *function = (struct function){0};
 }

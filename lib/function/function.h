@@ -15,4 +15,7 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
                   const char **culprit, struct rankfs_error *error);
 void function_close(struct function *function);
 
+/* Adds the settings that a function's values depend on to its fingerprint. */
+uint64_t function_hash_settings(uint64_t hash, const struct rankfs_grid *grid);
+
 #endif

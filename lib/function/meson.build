@@ -8,4 +8,4 @@ lib_sources += files(
 
 subdir('builtin')
 subdir('command')
-subdir('sources')
+subdir('inputs')

@@ -8,11 +8,15 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
+#include "lib/function/inputs/declared.h"
 #include "lib/function/library.h"
 
 #define DEFAULT_SYMBOL "rankfs_plugin"
 
 enum { PLUGIN_NESTING = 64 };
+
+/* A recursive plugin's first calls may all be given up, before they reach what reads its data. */
+enum { MOST_WATCHED_CALLS = 1000 };
 
 /* A NaN that no arithmetic gives, to show up a value that the function did not write. */
 #define UNWRITTEN UINT64_C(0x7ff7dead7ff7dead)
@@ -21,6 +25,8 @@ struct plugin {
     rankfs_compute *compute;
     void *context;
     struct library *library;
+    struct input file; /* as it was when the table was opened */
+    atomic_int calls_to_watch;
     /* Marks an integer as unwritten. Any fixed one could be a result, so it is drawn at random. */
     int64_t blank;
 };
@@ -30,6 +36,8 @@ struct asking {
     struct rankfs_batch batch;
     struct function *function;
     const struct call *call;
+    int result; /* what the function returned */
+    bool is_watched;
     size_t gathered; /* outputs that are known to be in `integers` */
     int status;      /* of the first call back that failed */
     struct rankfs_error *error;
@@ -69,14 +77,22 @@ static size_t count_finished(struct asking *asking, size_t count)
                                   : first_unwritten(asking->batch.values, count);
 }
 
+static void pause_watching(const struct asking *asking, bool paused)
+{
+    if (asking->is_watched)
+        observer_pause(paused);
+}
+
 static int ask_as(enum answer_form form, const struct rankfs_batch *batch, size_t count,
                   const double *arguments, size_t length, void *values)
 {
     struct asking *asking = (struct asking *)batch;
     struct question question = {count, arguments, length, .values = values};
 
+    pause_watching(asking, true);
     if (!asking->status && count)
         asking->status = function_ask(asking->call, &question, asking->error);
+    pause_watching(asking, false);
     if (!asking->status)
         asking->status = carriers_convert(asking->function->type, form, count, question.answers,
                                           values, asking->error);
@@ -101,8 +117,10 @@ static int done(const struct rankfs_batch *batch, size_t rows)
     const size_t written =
         count_finished(asking, MIN(rows, batch->count) * batch->outputs) / batch->outputs;
 
+    pause_watching(asking, true);
     if (!asking->status)
         asking->status = function_hand_over(asking->function, asking->call, written, asking->error);
+    pause_watching(asking, false);
     return asking->status ? asking->status
                           : function_check_cancel(asking->function, asking->call->cancel, NULL);
 }
@@ -111,6 +129,29 @@ static int done(const struct rankfs_batch *batch, size_t rows)
 static void clear_message(char *message, size_t size)
 {
     explicit_bzero(message, size);
+}
+
+static void call_plugin(void *argument)
+{
+    struct asking *asking = argument;
+    const struct plugin *plugin = asking->function->state;
+
+    asking->result = plugin->compute(&asking->batch);
+}
+
+static void call_watched(struct asking *asking)
+{
+    struct plugin *plugin = asking->function->state;
+
+    asking->is_watched = true;
+    if (usage_watch_once(asking->function->usage, call_plugin, asking))
+        asking->status = fail_errno(asking->error, "cannot start a thread to watch the plugin");
+    else if (!asking->status && !asking->result)
+        plugin->calls_to_watch = 0;
+    else if (asking->status == -EINPROGRESS)
+        plugin->calls_to_watch--;
+    if (usage_commit(asking->function->usage, NULL) == 0)
+        library_remember(plugin->library, asking->function->inputs);
 }
 
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
@@ -139,7 +180,11 @@ static int compute(struct function *function, const struct call *call, struct ra
         integers[i] = plugin->blank;
     for (size_t i = 0; i < total; i++)
         memcpy(&values[i], &unwritten, sizeof unwritten);
-    const int result = plugin->compute(&asking.batch);
+    if (plugin->calls_to_watch > 0)
+        call_watched(&asking);
+    else
+        call_plugin(&asking);
+    const int result = asking.result;
     const size_t stopped = count_finished(&asking, total);
     const size_t row = stopped < total ? stopped / call->outputs : 0;
     const char *where = count > 1 ? " here or elsewhere in its batch" : "";
@@ -171,6 +216,7 @@ static void release(void *state)
 
     if (plugin->library)
         library_release(plugin->library);
+    free(plugin->file.name);
     free(plugin);
 }
 
@@ -196,11 +242,17 @@ int plugin_load(struct function *function, const struct rankfs_grid *grid,
                 struct rankfs_error *error)
 {
     struct plugin *plugin = function->state;
-    const char *path = function->sources.fingerprinted.files[0].path;
+    const char *path = plugin->file.name;
     int status = file_check_trust(path, error);
 
-    if (status || (status = library_load(&plugin->library, &function->sources, error)))
+    if (!status && usage_create(&function->usage, function->inputs, &function->aborted, NULL))
+        status = fail_memory(error);
+    if (!status)
+        status =
+            library_load(&plugin->library, &plugin->file, function->inputs, function->usage, error);
+    if (status)
         return status;
+    plugin->calls_to_watch = function->usage ? MOST_WATCHED_CALLS : 0;
 
     const struct rankfs_plugin *entry = dlsym(plugin->library->handle, symbol_of(grid));
     if (!entry)
@@ -224,19 +276,29 @@ int plugin_open(struct function *function, const struct rankfs_grid *grid,
                 struct rankfs_error *error)
 {
     const char *symbol = symbol_of(grid);
-    AUTO_FREE char *path = path_resolve(grid->directory, grid->plugin);
+    struct plugin *plugin = create(function, FUNCTION_PLUGIN);
+    char path[PATH_MAX];
 
-    if (!path)
-        return fail_errno(error, "%s", grid->plugin);
-    if (!create(function, FUNCTION_PLUGIN))
+    if (!plugin)
         return fail_memory(error);
-    uint64_t hash;
-    const int status = sources_add(&function->sources, path, &hash, error);
+    function->inputs = inputs_create(grid, NULL, NULL, error);
+    if (!function->inputs)
+        return -ENOMEM;
+    declared_path(&function->inputs->project, grid->plugin, path);
+    plugin->file = (struct input){INPUT_FILE, strdup(path), .young = true};
+    const int status = plugin->file.name ? hash_file(path, UINT64_MAX, &plugin->file.value,
+                                                     &plugin->file.stamp, error)
+                                         : fail_memory(error);
     if (status)
         return status;
     function->description = format_string("plugin %s %s", grid->plugin, symbol);
-    function->fingerprint = hash_text(hash, symbol);
-    return 0;
+    function->fingerprint = hash_text(plugin->file.value, symbol);
+    return declare_mentions(function->inputs, path, error);
+}
+
+struct input *plugin_file(const struct function *function)
+{
+    return function->kind == FUNCTION_PLUGIN ? &((struct plugin *)function->state)->file : NULL;
 }
 
 int callback_open(struct function *function, const struct rankfs_grid *grid,

@@ -10,6 +10,9 @@ int plugin_open(struct function *function, const struct rankfs_grid *grid,
 int plugin_load(struct function *function, const struct rankfs_grid *grid,
                 struct rankfs_error *error);
 
+/* The plugin's own file, or NULL for another kind of function. What runs is mostly a copy of it. */
+struct input *plugin_file(const struct function *function);
+
 int callback_open(struct function *function, const struct rankfs_grid *grid,
                   struct rankfs_error *error);
 

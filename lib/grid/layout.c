@@ -298,3 +298,25 @@ bool layout_possible(const struct layout *layout, const double *points)
             return false;
     return true;
 }
+
+uint64_t layout_hash_answering(uint64_t hash, const struct layout *layout, bool recursive)
+{
+    if (!recursive)
+        return hash;
+    hash = hash_number(hash, layout->method);
+    hash = hash_number(hash, layout->restore);
+    hash = hash_number(hash, layout->each);
+    if (layout->bounded)
+        hash = hash_bytes(hash, layout->bounds, sizeof layout->bounds);
+    for (size_t g = 0; g < layout->group_count; g++) {
+        hash = hash_number(hash, layout->groups[g].lead);
+        hash = hash_number(hash, layout->groups[g].tail);
+        hash = hash_number(hash, layout->groups[g].on_grid);
+    }
+    for (size_t g = 0; g < layout->group_count; g++)
+        if (layout->groups[g].logarithms.columns)
+            hash = hash_number(hash_text(hash, "log_axis"), g);
+    if (layout->log_values)
+        hash = hash_text(hash, "log_values");
+    return hash;
+}

@@ -74,6 +74,9 @@ int layout_init(struct layout *layout, const struct rankfs_grid *grid, const cha
                 struct rankfs_error *error);
 void layout_free(struct layout *layout);
 
+/* Adds to a `recursive` function's fingerprint how its questions are answered. */
+uint64_t layout_hash_answering(uint64_t hash, const struct layout *layout, bool recursive);
+
 /* Fails with EINVAL, and the reason, for a method that this grid cannot offer. */
 int layout_check_method(const struct layout *layout, enum rankfs_method method,
                         struct rankfs_error *error);

@@ -90,9 +90,12 @@ struct rankfs_group grid_group(const struct rankfs_grid *grid, size_t g)
 static int check_choices(const struct rankfs_grid *grid, const char **culprit,
                          struct rankfs_error *error)
 {
-    if (!!grid->function + !!grid->plugin + !!grid->command + !!grid->callback > 1)
-        return blame(culprit, grid->command ? "command" : "plugin", error,
-                     "a grid has at most one of `function`, `plugin` and `command`");
+    if (!!grid->function + !!grid->plugin + !!grid->command + !!grid->run + !!grid->callback > 1)
+        return blame(culprit,
+                     grid->command ? "command"
+                     : grid->run   ? "run"
+                                   : "plugin",
+                     error, "a grid has at most one of `function`, `plugin`, `command` and `run`");
     if ((unsigned)grid->method > RANKFS_CHEBYSHEV || (unsigned)grid->type >= TYPE_COUNT)
         return blame(culprit, NULL, error, "`method` or `type` is no enumerator");
     if (grid->method == RANKFS_EXACT)
@@ -287,9 +290,20 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
                      "coefficients show their error");
     if (grid->recursive && !grid->plugin && !grid->command && !grid->callback)
         return blame(culprit, "recursive", error, "`recursive` needs a `command` or a `plugin`");
-    if (!grid->command && (grid->logs || grid->batch))
-        return blame(culprit, grid->logs ? "logs" : "batch", error,
-                     "`%s` is only for a `command`: remove it", grid->logs ? "logs" : "batch");
+    if (!grid->command && grid->batch)
+        return blame(culprit, "batch", error, "`batch` is only for a `command`: remove it");
+    if (!grid->run && (grid->templates || grid->answer))
+        return blame(culprit, grid->answer ? "answer" : "templates", error,
+                     "`templates` and `answer` are only for `run`, which starts a program for each "
+                     "entry");
+    if (!grid_has_command(grid) && !grid->plugin &&
+        (grid->logs || grid->environment || grid->unwatched))
+        return blame(
+            culprit,
+            grid->logs        ? "logs"
+            : grid->unwatched ? "watch"
+                              : "environment",
+            error, "`logs`, `environment` and `watch` are only for a `command`, `run` or `plugin`");
     return 0;
 }
 

@@ -57,6 +57,11 @@ static inline bool grid_has_bounds(const struct rankfs_grid *grid)
     return grid->bounds[0] != 0 || grid->bounds[1] != 0;
 }
 
+static inline bool grid_has_command(const struct rankfs_grid *grid)
+{
+    return grid->command || grid->run;
+}
+
 /* Whether a method answers from coefficients, which every entry has a part in. */
 static inline bool method_is_smooth(enum rankfs_method method)
 {

@@ -142,7 +142,7 @@ struct rankfs_grid {
     const char *name;      /* names the store in the cache; "grid" if NULL */
     const char *directory; /* where relative paths start; the working directory if NULL */
 
-    /* At most one of these four. */
+    /* At most one of these four and `run`. */
     const char *function;
     const char *plugin;
     const char *command;
@@ -183,7 +183,7 @@ struct rankfs_grid {
     size_t longest;
     size_t recursive;
 
-    const char *const *logs; /* file names, ended by NULL; NULL itself leaves them to be found */
+    const char *const *logs; /* file names, ended by NULL */
     size_t batch;
     size_t has_sum;
     double sum[2];
@@ -201,6 +201,12 @@ struct rankfs_grid {
     double tolerance;
     size_t has_type; /* without this, RANKFS_CHEBYSHEV takes a `type` of zero for float64 */
     const char *note;
+
+    const char *run;              /* in place of `command` */
+    const char *const *templates; /* file names, ended by NULL */
+    const char *answer;
+    const char *const *environment; /* names, ended by NULL; NULL itself leaves them to be found */
+    size_t unwatched;               /* `watch = no` */
 };
 
 /*
@@ -323,7 +329,10 @@ RANKFS_API int rankfs_hessian(struct rankfs_table *table, size_t count, const do
                               size_t length, double *hessians, size_t outputs,
                               enum rankfs_method method, struct rankfs_error *error);
 
-/* Computes and stores every absent or damaged entry. `threads` may be 0, for all cores. */
+/*
+ * Computes and stores every absent or damaged entry. `threads` may be 0, for all cores. It goes on
+ * past entries that the function fails for, and then fails with EIO.
+ */
 RANKFS_API int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error *error);
 
 enum { RANKFS_PACK_PARTIAL = 1 }; /* pack what is stored, even if that is not every entry */

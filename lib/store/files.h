@@ -7,7 +7,8 @@
 #define STORE_DESCRIPTION "description.json"
 #define STORE_DESCRIPTION_COPY "description.copy"
 #define STORE_LAYOUT "layout.json"
-#define STORE_SOURCES "sources"
+#define STORE_INPUTS "inputs"
+#define STORE_SOURCES "sources" /* in place of that, in the stores of releases up to 0.1.0 */
 #define STORE_COMPLETE "complete"
 #define STORE_DAMAGED "damaged"
 #define STORE_JOURNAL "journal"
@@ -18,12 +19,10 @@
 #define STORE_STAGED_CHECKSUMS "checksums.new"
 
 #define STORE_HEADER_SIZE 4096
-#define STORE_LONGEST_TEXT (32 << 20) /* of the layout, and of the sources */
+#define STORE_LONGEST_TEXT (32 << 20) /* of the layout, and of a pack's inputs */
+#define INPUTS_FIRST_LINE "inputs\n"
 
-/* Held shared by whoever has run the store's command. No block lies here. */
-#define LOCK_COMMAND_RUNS (INT64_MAX - 1)
-
-/* The other bytes of the lock file. */
+/* The bytes of the lock file. */
 enum {
     LOCK_SETUP = 0,       /* exclusive while the files are made or mended */
     LOCK_IN_USE = 1,      /* shared while open; exclusive to replace or remove the store */

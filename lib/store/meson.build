@@ -3,6 +3,7 @@ lib_sources += files(
   'claims.c',
   'description.c',
   'generation.c',
+  'inputs_file.c',
   'journal.c',
   'mend.c',
   'npy.c',

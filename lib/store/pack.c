@@ -162,9 +162,9 @@ const char *pack_text(const struct pack *pack, const char *name)
 {
     if (strcmp(name, STORE_LAYOUT) == 0)
         return pack->texts[PACK_LAYOUT];
-    if (strcmp(name, STORE_SOURCES) == 0 && *pack->texts[PACK_SOURCES])
-        return pack->texts[PACK_SOURCES];
-    return NULL;
+    const char *record = pack->texts[PACK_SOURCES];
+    const bool has_inputs = strncmp(record, INPUTS_FIRST_LINE, strlen(INPUTS_FIRST_LINE)) == 0;
+    return *record && strcmp(name, has_inputs ? STORE_INPUTS : STORE_SOURCES) == 0 ? record : NULL;
 }
 
 /* What the index says of the chunks from some chunk up to `end`. */

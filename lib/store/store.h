@@ -74,7 +74,7 @@ static inline void store_cleanup(struct store **store)
 
 bool store_has_file(const struct store *store, const char *name);
 
-/* STORE_LAYOUT or STORE_SOURCES, as a string to free. Sets errno and returns NULL on failure. */
+/* One of its small files, as a string to free. Sets errno and returns NULL on failure. */
 char *store_read_text(const struct store *store, const char *name);
 
 /* The most by which its values were moved to save room. */

@@ -5,6 +5,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "lib/table/inputs/recorded.h"
+
 enum {
     BUILTIN_SPILL_LIMIT = 16 << 20,
     MOST_REPEATS = 8, /* of one request, while entries keep being withdrawn */
@@ -70,6 +72,9 @@ bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char 
         memset(states, BLOCK_GOOD, count);
     else
         store_read(home, first, count, buffer, states);
+    if (table->inputs_file >= 0 && memchr(states, BLOCK_GOOD, count) &&
+        !recorded_inputs_hold(table))
+        memset(states, BLOCK_ABSENT, count);
 
     for (size_t i = 0, end; i < count; i = end) {
         char *bytes = buffer + i * blocking_stride(&table->blocking);
@@ -116,14 +121,16 @@ static int write_somewhere(struct rankfs_table *table, const struct request *req
     struct rankfs_error cause;
 
     *holder = table->store;
-    if (table->store && store_write(table->store, first, count, buffer) == 0)
-        return 0;
     if (table->store) {
-        const int status = fail_errno(&cause, "store %s cannot be written", table->store_path);
+        int status = recorded_inputs_save(table, &cause);
 
+        if (!status && store_write(table->store, first, count, buffer) == 0)
+            return 0;
+        if (!status)
+            status = fail_errno(&cause, "store %s cannot be written", table->store_path);
         if (request->must_store)
             return fail(error, -status, "%s", cause.message);
-        if (!atomic_exchange(&table->write_failed, true))
+        if (status != -EBUSY && !atomic_exchange(&table->write_failed, true))
             table_notice(table, "%s. New values are kept in memory only", cause.message);
     }
     /* A preloaded image will hold the blocks, so they need no other place in memory. */

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 
 #include "lib/store/verify.h"
+#include "lib/table/failures.h"
+#include "lib/table/inputs/recorded.h"
 #include "lib/table/obtain.h"
 #include "lib/table/recursion/recursion.h"
 
@@ -14,6 +16,7 @@ struct build {
     const struct chore *chore;
     struct span blocks;
     bool descending;
+    struct failures *failures; /* NULL to stop at the first */
 };
 
 struct span shard_blocks(const struct blocking *blocking, uint64_t place, uint64_t shards)
@@ -43,6 +46,8 @@ static int build_share(void *context, uint64_t first, size_t count, void *buffer
 
     if (build->descending)
         first = build->blocks.end - (first - build->blocks.first) - count;
+    if (build->failures)
+        return obtain_despite(build->failures, &build->request, first, count, buffer, error);
     return obtain_blocks(build->table, &build->request, first, count, buffer, error);
 }
 
@@ -53,8 +58,7 @@ static void tick(void *context, uint64_t done)
     chore->tick(chore->context, done);
 }
 
-static int check_ready(const struct rankfs_table *table, struct span blocks,
-                       struct rankfs_error *error)
+static int check_ready(struct rankfs_table *table, struct span blocks, struct rankfs_error *error)
 {
     if (!table->function.compute)
         return fail(error, EINVAL,
@@ -68,6 +72,8 @@ static int check_ready(const struct rankfs_table *table, struct span blocks,
 
     uint64_t absent = span_entries(&table->blocking, blocks) -
                       store_count(table->store, blocks.first, blocks.end);
+    if (absent && function_probe(&table->function))
+        return check_watched(table, error);
     errno = table->store->unwritable;
     if (absent && table->store->unwritable)
         return fail_errno(error, "store %s cannot be written", table->store_path);
@@ -86,6 +92,8 @@ static int run_team(const struct team *team, struct rankfs_error *error)
     do {
         build->descending = recursion_asks_upward(build->table);
         build->request.may_turn = !build->descending;
+        if (build->failures)
+            failures_init(build->failures, build->table, build->blocks);
         status = team_run(team, error);
     } while (status == -ERESTART && build->request.may_turn && recursion_asks_upward(build->table));
     return status;
@@ -105,13 +113,15 @@ static int build_once(struct rankfs_table *table, const struct team *team, uint6
 }
 
 int table_build(struct rankfs_table *table, struct span blocks, const struct chore *chore,
-                struct rankfs_error *error)
+                enum on_failure on_failure, struct rankfs_error *error)
 {
     const size_t most = largest_share(table);
+    struct failures failures = {0};
     struct build build = {table,
                           {.must_store = true, .one_thread = true, .cancel = chore->cancel},
                           chore,
-                          .blocks = blocks};
+                          .blocks = blocks,
+                          .failures = on_failure == FAILURE_IS_COUNTED ? &failures : NULL};
     const struct team team = {chore->threads ? chore->threads : table->function.fan_out,
                               blocks.first,
                               blocks.end,
@@ -129,6 +139,9 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
     do
         status = build_once(table, &team, reading.generation, error);
     while (reading_is_stale(table, &reading, &status, error));
+    if (failures.count && !table->store->unwritable)
+        store_sync(table->store, NULL);
+    status = failures_report(&failures, status, error);
     if (status || table->store->unwritable)
         return status;
     if (blocks.end - blocks.first == table->blocking.blocks)
@@ -143,7 +156,7 @@ int rankfs_build(struct rankfs_table *table, size_t threads, struct rankfs_error
 {
     return table_build(table, (struct span){0, table->blocking.blocks},
                        &(struct chore){.threads = threads, .cancel = &table->function.aborted},
-                       error);
+                       FAILURE_IS_COUNTED, error);
 }
 
 bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
@@ -153,7 +166,7 @@ bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
 
     if (!store || store_is_sealed(store))
         return store;
-    if (store->unwritable || !store_is_full(store))
+    if (store->unwritable || table->has_lost_store || !store_is_full(store))
         return false;
     /* Reading it all again is pointless while the damage found last time is still there. */
     if (table->seal_failed_at == table->computed + 1)

@@ -7,12 +7,15 @@
 /* The blocks of shard `place` of `shards`, counted from 0. */
 struct span shard_blocks(const struct blocking *blocking, uint64_t place, uint64_t shards);
 
+/* What becomes of an entry that the function fails for. */
+enum on_failure { FAILURE_ENDS_ALL, FAILURE_IS_COUNTED };
+
 /*
  * Stores every absent or damaged one of these blocks, then syncs. It checks for room first, and
  * seals the store if that fills it. What it finished is kept however it ends.
  */
 int table_build(struct rankfs_table *table, struct span blocks, const struct chore *chore,
-                struct rankfs_error *error);
+                enum on_failure on_failure, struct rankfs_error *error);
 
 /* Reads or computes every entry, with no need of a store, so that the image has them all. */
 int table_load_all(struct rankfs_table *table, const struct chore *chore,

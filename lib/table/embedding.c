@@ -49,10 +49,10 @@ int rankfs_fill(struct rankfs_table *table, size_t threads, const void **values,
     if (!preloaded && (table->flags & RANKFS_RECHECK))
         return fail(error, EINVAL, "a table opened with RANKFS_RECHECK maps nothing");
     image->eager_room = image->room;
-    const int status =
-        table->store && !table->store->pack && table->function.compute
-            ? table_build(table, (struct span){0, table->blocking.blocks}, &chore, error)
-            : table_load_all(table, &chore, error);
+    const int status = table->store && !table->store->pack && table->function.compute
+                           ? table_build(table, (struct span){0, table->blocking.blocks}, &chore,
+                                         FAILURE_ENDS_ALL, error)
+                           : table_load_all(table, &chore, error);
 
     if (status)
         return status;

@@ -155,15 +155,14 @@ static int put_each(struct rankfs_table *table, uint64_t generation, uint64_t fi
     return status;
 }
 
-static int check_sources(struct rankfs_table *table, struct rankfs_error *error)
+static int check_inputs(struct inputs *inputs, struct rankfs_error *error)
 {
-    struct watch *watch = table->function.sources.watch;
     uint64_t version;
 
-    if (!watch)
+    if (!inputs)
         return 0;
-    const int status = watch_begin(watch, &version, error);
-    return status ? status : watch_end(watch, version, true, error);
+    const int status = inputs_begin(inputs, &version, error);
+    return status ? status : inputs_end(inputs, version, error);
 }
 
 int rankfs_put(struct rankfs_table *table, uint64_t generation, uint64_t first, size_t count,
@@ -175,7 +174,7 @@ int rankfs_put(struct rankfs_table *table, uint64_t generation, uint64_t first, 
         return status;
     if (!table->function.compute)
         return fail(error, EINVAL, "only a table that may compute takes entries");
-    status = check_sources(table, error);
+    status = check_inputs(table->function.inputs, error);
     if (status || put_merged(table, generation, first, count, values, present))
         return status;
     return put_each(table, generation, first, count, values, present, error);

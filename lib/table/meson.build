@@ -6,6 +6,7 @@ lib_sources += files(
   'by_rank.c',
   'compute.c',
   'embedding.c',
+  'failures.c',
   'fits.c',
   'foreign_points.c',
   'hosted.c',
@@ -19,10 +20,12 @@ lib_sources += files(
   'packing.c',
   'recorded_layout.c',
   'resample.c',
-  'source_manifest.c',
+  'store_choice.c',
   'store_path.c',
   'table.c',
   'view.c',
 )
+subdir('inputs')
+subdir('migration')
 subdir('recursion')
 subdir('columns')

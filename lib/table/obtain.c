@@ -130,6 +130,8 @@ static int do_work(struct work *work, struct rankfs_error *error)
 
     if (status || stored) {
         work->load->failed = place_of_failure(work);
+        if (status == -EIO && !stored && request.failed_block)
+            *request.failed_block = block_at(work->load, work->load->failed);
         return status ? status : stored;
     }
     pace_shared(&table->blocks_per_write, divide_up(work->written, table->blocking.block), seconds,
@@ -310,6 +312,8 @@ static int obtain_recursive(struct load *load, size_t count, struct rankfs_error
         load->failed = i;
         const int status =
             recursion_obtain(load->table, load->request, first, end - i, buffer_at(load, i), error);
+        if (status == -EIO && load->request->failed_block)
+            *load->request->failed_block = first;
         if (status)
             return status;
     }

@@ -3,12 +3,13 @@
 #include <string.h>
 
 #include "lib/base/floating.h"
-#include "lib/base/hash.h"
 #include "lib/base/isa.h"
 #include "lib/smooth/plan.h"
 #include "lib/table/blocks.h"
 #include "lib/table/build.h"
 #include "lib/table/fits.h"
+#include "lib/table/inputs/recorded.h"
+#include "lib/table/migration/migrate.h"
 #include "lib/table/recursion/workspace.h"
 #include "lib/table/store_path.h"
 #include "lib/table/view.h"
@@ -40,27 +41,6 @@ static struct rankfs_shape shape_of(const struct layout *layout, const char *nam
     };
 }
 
-/* A recursive function's values also depend on how its questions are answered. */
-static uint64_t hash_answering(uint64_t hash, const struct layout *layout)
-{
-    hash = hash_number(hash, layout->method);
-    hash = hash_number(hash, layout->restore);
-    hash = hash_number(hash, layout->each);
-    if (layout->bounded)
-        hash = hash_bytes(hash, layout->bounds, sizeof layout->bounds);
-    for (size_t g = 0; g < layout->group_count; g++) {
-        hash = hash_number(hash, layout->groups[g].lead);
-        hash = hash_number(hash, layout->groups[g].tail);
-        hash = hash_number(hash, layout->groups[g].on_grid);
-    }
-    for (size_t g = 0; g < layout->group_count; g++)
-        if (layout->groups[g].logarithms.columns)
-            hash = hash_number(hash_text(hash, "log_axis"), g);
-    if (layout->log_values)
-        hash = hash_text(hash, "log_values");
-    return hash;
-}
-
 /*
  * The largest block size, up to `most`, at which no block spans two slices. A smooth lookup then
  * computes only the slice that it needs: the entries that share its exact arguments.
@@ -88,7 +68,7 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
 {
     const struct layout *layout = &table->layout;
     struct description *description = &table->description;
-    size_t usual = grid->command ? 1 : MAX(PAGE / layout->entry_size, 1);
+    size_t usual = grid_has_command(grid) ? 1 : MAX(PAGE / layout->entry_size, 1);
 
     if (method_is_smooth(layout->method) && layout->mover_count)
         usual = block_within_slices(layout, usual);
@@ -149,8 +129,8 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         return fail_memory(error);
     table->function.notice = pass_on_notice;
     table->function.table = table;
-    if (grid->recursive)
-        table->function.fingerprint = hash_answering(table->function.fingerprint, &table->layout);
+    table->function.fingerprint =
+        layout_hash_answering(table->function.fingerprint, &table->layout, grid->recursive);
     if (table->function.warning && table->function.compute)
         table_notice(table, "%s", table->function.warning);
     *culprit = "block";
@@ -161,7 +141,8 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
     status = table_find_store(table, grid, error);
     if (status || (flags & TABLE_NO_STORE))
         return status;
-    status = table_open_store(table, error);
+    status = table_open_store(table, grid, error);
+    record_free(&table->measured);
     if (!status)
         status = blocks_open(table, error);
     if (status)
@@ -171,6 +152,9 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         if (!table->workspace)
             return fail_memory(error);
     }
+    status = table_migrate(table, error);
+    if (status)
+        return status;
     *culprit = "preload";
     if ((grid->preload || (flags & RANKFS_PRELOAD)) && !(flags & RANKFS_NO_PRELOAD))
         return error_at_row(error, table_preload(table, error), 0);
@@ -188,22 +172,31 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
     PLAIN_ARITHMETIC;
     struct rankfs_table *table = malloc(sizeof *table);
     struct rankfs_grid resolved = *grid;
+    struct rankfs_error unheard;
 
+    error = error ? error : &unheard;
     *culprit = NULL;
     if (!table) {
         error_set(error, ENOMEM, "out of memory");
         return NULL;
     }
-    *table = (struct rankfs_table){
-        .flags = flags, .blocks_per_write = 1, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *table = (struct rankfs_table){.flags = flags,
+                                   .inputs_file = -1,
+                                   .blocks_per_write = 1,
+                                   .lock = PTHREAD_MUTEX_INITIALIZER};
     pthread_mutex_init(&table->image.lock, NULL);
     claims_init(&table->claims);
     if (!resolved.name)
         resolved.name = "grid";
     if (open_parts(table, &resolved, culprit, error) == 0)
         return table;
+    const bool may_begin_anew = table->is_old && !grid->store && error->code == -ESTALE;
+    const struct rankfs_error stale = *error;
     rankfs_close(table);
-    return NULL;
+    table = may_begin_anew ? table_open(grid, flags | TABLE_NO_OLD, culprit, error) : NULL;
+    if (table)
+        table_notice(table, "a new store is begun, in place of %s", stale.message);
+    return table;
 }
 
 int table_check_flags(unsigned flags, struct rankfs_error *error)
@@ -270,7 +263,11 @@ void rankfs_close(struct rankfs_table *table)
 {
     if (!table)
         return;
-    function_close(&table->function); /* first, since it may still withdraw entries */
+    function_settle(&table->function, NULL, NULL); /* first, since it may still withdraw entries */
+    recorded_inputs_close(table);
+    function_close(&table->function);
+    record_free(&table->measured);
+    record_free(&table->old.scripts);
     workspace_free(table->workspace);
     view_free(table);
     fits_close(table);

@@ -7,7 +7,7 @@
 #include "lib/grid/layout_text.h"
 #include "lib/store/pack_writer.h"
 #include "lib/table/blocks.h"
-#include "lib/table/source_manifest.h"
+#include "lib/table/inputs/carry.h"
 
 enum {
     CHUNK_BYTES = 32 << 10, /* at most: larger ones compress a little better, and unpack slower */
@@ -189,7 +189,7 @@ static int finish(struct packer *packer, struct rankfs_error *error)
     AUTO_FREE char *described = description_format(&description);
     AUTO_FREE char *layout =
         layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note);
-    AUTO_FREE char *sources = manifest_for_pack(table->store);
+    AUTO_FREE char *sources = inputs_for_pack(table->store);
 
     if (!described || !layout || !sources)
         return fail_memory(error);

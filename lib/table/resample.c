@@ -128,7 +128,7 @@ static int compare_entry(struct sampler *sampler, uint64_t rank, const void *ent
     drift->sampled++;
     drift->differing += k < layout->outputs;
     if (k < layout->outputs && drift->count < COUNT_OF(drift->examples))
-        drift->examples[drift->count++] = (struct drifted){rank, stored[k], computed[k]};
+        drift->examples[drift->count++] = (struct drifted){rank, k, stored[k], computed[k]};
     if (sampler->chore->tick)
         sampler->chore->tick(sampler->chore->context, drift->sampled);
     return 0;
@@ -185,4 +185,23 @@ int table_resample(struct rankfs_table *table, uint64_t samples, double toleranc
         first += count;
     }
     return status ? status : function_settle(&table->function, chore->cancel, error);
+}
+
+bool table_repeats_itself(struct rankfs_table *table, const struct drifted *drifted, int times)
+{
+    const struct layout *layout = &table->layout;
+    double entry[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
+    struct recomputation job = {table, &(struct request){0}, drifted->rank, .entry = (char *)entry};
+    struct rankfs_error error;
+    bool repeats = true;
+
+    for (; repeats && times > 0; times--) {
+        repeats = recompute(&job, &error) == 0;
+        if (repeats)
+            type_decode(layout->type, layout->outputs, entry, computed);
+        repeats =
+            repeats && agree(layout->type, drifted->computed, computed[drifted->output], 0, 0);
+        function_settle(&table->function, NULL, NULL); /* a new process may draw other numbers */
+    }
+    return repeats;
 }

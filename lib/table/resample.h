@@ -10,6 +10,7 @@ struct drift {
     size_t count;
     struct drifted {
         uint64_t rank;
+        size_t output;
         double stored, computed; /* the first output that differs */
     } examples[8];
 };
@@ -20,5 +21,8 @@ struct drift {
  */
 int table_resample(struct rankfs_table *table, uint64_t samples, double tolerance,
                    const struct chore *chore, struct drift *drift, struct rankfs_error *error);
+
+/* Whether the function gives that new value again, so many times in a row. */
+bool table_repeats_itself(struct rankfs_table *table, const struct drifted *drifted, int times);
 
 #endif

@@ -12,6 +12,7 @@ int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
                      struct rankfs_error *error);
 
 /* Opens that store, if there is one. */
-int table_open_store(struct rankfs_table *table, struct rankfs_error *error);
+int table_open_store(struct rankfs_table *table, const struct rankfs_grid *grid,
+                     struct rankfs_error *error);
 
 #endif

@@ -23,6 +23,7 @@ enum {
     TABLE_NO_STORE = 1 << 18,  /* find where the store is, but leave it alone */
     TABLE_REPLACE = 1 << 19,   /* every value is to be replaced, so what they meant is no matter */
     TABLE_NO_RECORD = 1 << 20, /* leave it to the caller to record the grid in the store */
+    TABLE_NO_OLD = 1 << 21,    /* pass over the stores of earlier releases in the cache */
 };
 
 struct rankfs_table {
@@ -39,6 +40,22 @@ struct rankfs_table {
     bool in_cache;       /* whether that path lies there */
     struct store *store; /* NULL too where it does not exist, and this table would not make it */
     struct claims claims;
+
+    /* For inputs/recorded.h. */
+    int inputs_file;              /* or -1 */
+    _Atomic uint64_t inputs_read; /* bytes of it */
+    size_t saved_up_to;           /* a place among the function's inputs */
+    atomic_bool has_lost_store;
+    struct record measured; /* while it is being opened */
+
+    /* For migration/. */
+    bool is_old; /* its store is as an earlier release left it */
+    struct {
+        bool is_known, exists;
+        uint64_t fingerprint;
+        struct record scripts;
+    } old;
+
     struct fits *fits; /* see fits.h */
 
     /* The block layer's own. */
@@ -82,6 +99,7 @@ struct request {
     bool one_thread;           /* because the caller has several already */
     bool whole_blocks;         /* `cancel` is heeded only where nothing computed would be lost */
     bool may_turn;             /* fail with ERESTART if the highest ranks had better come first */
+    uint64_t *failed_block;    /* if not NULL, gets one that the function has failed for */
     const atomic_bool *cancel; /* may be NULL; once set, fail with EINTR between computations */
 };
 

@@ -1,14 +1,14 @@
 /*
  * A store's description: as it comes, and with a true checksum, which chance would never find. Also
- * its records of its grid and of its sources.
+ * its records of its grid and of its inputs.
  */
 #include <inttypes.h>
 #include <jansson.h>
 
 #include "lib/base/hash.h"
-#include "lib/function/sources/record.h"
 #include "lib/grid/layout_text.h"
 #include "lib/store/store.h"
+#include "lib/table/inputs/text.h"
 #include "tests/fuzz/fuzz.h"
 
 static void try_text(const char *text, size_t size)
@@ -47,18 +47,29 @@ static void try_layout(const char *text, size_t size)
     rankfs_close(table);
 }
 
+static bool keep_input(void *record, struct input *input)
+{
+    const struct project project = {.directory = "/a/b"};
+    AUTO_RECORD struct record located = {0};
+
+    input_from_store(&project, input, &located);
+    return record_add(record, input);
+}
+
+/* The text is taken for the lines of one section. */
 static void try_record(const char *text, size_t size)
 {
-    AUTO_FREE char *string = strndup(text, size);
+    AUTO_FREE char *lines = format_string(INPUTS_FIRST_LINE "%.*s", (int)size, text);
+    AUTO_FREE char *section = format_string("%send %016" PRIx64 "\n", lines, hash_text(0, lines));
     AUTO_RECORD struct record record = {0};
     AUTO_RECORD struct record again = {0};
 
-    if (!record_parse(&record, string))
+    if (!inputs_parse(section, keep_input, &record))
         return;
-    AUTO_FREE char *written = record_format(&record);
-    REQUIRE(record_parse(&again, written) && again.count == record.count);
-    REQUIRE(record_hash(&again) == record_hash(&record));
-    record_compare(&record, &again, false);
+    AUTO_FREE char *written = inputs_format(&record);
+    REQUIRE(inputs_parse(written, keep_input, &again) && again.count == record.count);
+    FOR_EACH_INPUT (input, &record)
+        REQUIRE(record_find(&again, input->kind, input->name)->value == input->value);
 }
 
 static char *with_checksum(json_t *object)

@@ -3,15 +3,14 @@
 #include <string.h>
 
 #include "lib/base/file.h"
+#include "lib/base/hash.h"
 #include "lib/base/number.h"
 #include "lib/function/command/count.h"
 #include "lib/function/command/missing.h"
 #include "lib/function/command/pool.h"
-#include "lib/function/sources/named.h"
-#include "lib/function/sources/scripts.h"
-#include "lib/function/sources/shell.h"
+#include "lib/function/command/shell.h"
+#include "lib/function/inputs/declared.h"
 
-#define DEFAULT_TIMEOUT 60
 #define QUICK_ROW 250e-6 /* seconds; below this, the round trip is much of a row's time */
 
 enum { MOST_IN_A_BATCH = 512, ROWS_BEFORE_ADVICE = 2000 };
@@ -31,6 +30,7 @@ struct progress {
     const struct call *call;
     struct worker *worker; /* or NULL */
     size_t done;           /* rows */
+    int repeats;           /* of the next row, for a fault that was not the command's */
     bool withdrawn;        /* its worker's answers, so none of the call's may be handed over */
 };
 
@@ -57,11 +57,16 @@ static void note_pace(struct command_state *state, const struct exchange *exchan
     state->microseconds += (uint64_t)(seconds * 1e6);
 }
 
+bool command_gets_batches(const struct function *function)
+{
+    return function->release == pool_free && ((struct pool *)function->state)->traits.batches;
+}
+
 bool command_needs_batches(const struct function *function)
 {
     const struct command_state *state = function->state;
 
-    if (function->kind != FUNCTION_COMMAND || function->recursive || state->pool.traits.echoes)
+    if (function->release != pool_free || function->recursive || state->pool.traits.echoes)
         return false;
     /* Most rows are quick, and the others do not take so long that this hardly matters. */
     return state->quick_rows >= ROWS_BEFORE_ADVICE && state->quick_rows > state->rows / 2 &&
@@ -184,6 +189,33 @@ static int check_forgets(struct progress *progress, const struct exchange *misle
     return -EINPROGRESS;
 }
 
+/* A process that only fails adds no inputs: the file that it lacks may be about to be supplied. */
+static int take_inputs(const struct exchange *exchange, enum verdict verdict,
+                       struct rankfs_error *error)
+{
+    struct usage *usage = exchange->process->usage;
+    const bool has_answers = dialogue_good_rows(&exchange->dialogue) && verdict != VERDICT_STRAY;
+
+    return has_answers ? usage_commit(usage, error) : usage_check(usage, error);
+}
+
+/* The process may have read the wrong bytes, so none of its latest answers is used. */
+static int start_over(struct progress *progress, const struct exchange *exchange,
+                      struct rankfs_error *error)
+{
+    struct pool *pool = &progress->state->pool;
+    const bool may_help = error->code == -EAGAIN || (process_is_shortage(error) &&
+                                                     pool_note_shortage(pool, progress->worker));
+
+    progress->done = MAX(progress->done, exchange->handed);
+    pool_drop(pool, progress->worker);
+    progress->worker = NULL;
+    if (may_help && ++progress->repeats <= MOST_REPEATS)
+        return 0;
+    return error_negative(
+        function_fail(progress->call, progress->done, error, "%s", error->message));
+}
+
 /* Asks for the next row or batch. Unless the process can go on, it is ended. */
 static int step(struct progress *progress, struct rankfs_error *error)
 {
@@ -205,6 +237,10 @@ static int step(struct progress *progress, struct rankfs_error *error)
     const struct dialogue *dialogue = &exchange.dialogue;
 
     free(exchange.text);
+    status = verdict == VERDICT_STOPPED ? 0 : take_inputs(&exchange, verdict, error);
+    if (status)
+        return start_over(progress, &exchange, error);
+    progress->repeats = 0;
     if (exchange.stand_ins && verdict == VERDICT_ANSWERED)
         return check_forgets(progress, &exchange, error);
     progress->done += exchange.stand_ins ? 0 : dialogue_good_rows(dialogue);
@@ -279,41 +315,75 @@ static bool is_python_server(const char *command, const char *directory)
     return expected == ARGUMENTS && reader.is_word && !strchr(reader.start, '\n');
 }
 
+int command_add_words(struct inputs *inputs, struct rankfs_error *error)
+{
+    const struct project *project = &inputs->project;
+    struct shell_reader reader = {.end = project->words ? project->words : ""};
+    char path[PATH_MAX];
+    int status = 0;
+
+    while (!status && shell_next(&reader, project->directory)) {
+        if (!reader.is_word || reader.redirection == '>')
+            continue;
+        declared_path(project, reader.word.text, path);
+        const bool is_code = path_is_code(path) || access(path, X_OK) == 0;
+
+        if (!file_stamp(path) || path_is_system(project, path) || path_is_log(project, path) ||
+            file_is_served(path) || !(is_code || project->unwatched))
+            continue;
+        status = declare_file(inputs, path, error);
+        if (!status && (is_code || !*path_ending(path)))
+            status = file_check_trust(path, error);
+    }
+    return status;
+}
+
+int command_open_inputs(struct function *function, const struct rankfs_grid *grid,
+                        const char *words, struct rankfs_error *error)
+{
+    char **environment = environment_for_commands();
+
+    function->kind = FUNCTION_COMMAND;
+    if (!environment)
+        return fail_memory(error);
+    function->inputs =
+        inputs_create(grid, grid->run ? grid->run : grid->command, environment, error);
+    if (!function->inputs)
+        return -ENOMEM;
+    function->inputs->project.words = strdup(words);
+    if (!function->inputs->project.words)
+        return fail_memory(error);
+    return grid->unwatched ? command_add_words(function->inputs, error) : 0;
+}
+
 int command_open(struct function *function, const struct rankfs_grid *grid,
                  struct rankfs_error *error)
 {
-    struct command_state *state = function->state = malloc(sizeof *state);
+    const int status = command_open_inputs(function, grid, grid->command, error);
 
+    if (status)
+        return status;
+    const struct project *project = &function->inputs->project;
+    struct command_state *state = function->state = malloc(sizeof *state);
     if (!state)
         return fail_memory(error);
-    struct pool *pool = &state->pool;
     *state = (struct command_state){
-        .pool.traits = {function, strdup(grid->command), path_resolve(grid->directory, "."),
+        .pool.traits = {function,
+                        {project->command, project->directory, function->inputs, &function->aborted,
+                         false},
                         .timeout = grid->timeout ? grid->timeout : DEFAULT_TIMEOUT},
         .pool.lock = PTHREAD_MUTEX_INITIALIZER,
         .pool.stirred = PTHREAD_COND_INITIALIZER,
         .batch_size = 1,
     };
-    function->kind = FUNCTION_COMMAND;
+    state->pool.traits.batches =
+        !grid->recursive && (grid->batch || is_python_server(grid->command, project->directory));
     function->compute = compute;
     function->settle = pool_settle;
     function->has_process = pool_has_process;
     function->release = pool_free;
     function->description = format_string("command %s", grid->command);
-    if (!pool->traits.command || !pool->traits.directory)
-        return fail_errno(error, "cannot find the command's directory");
-    pool->traits.batches = !grid->recursive &&
-                           (grid->batch || is_python_server(grid->command, pool->traits.directory));
-
-    struct sources *sources = &function->sources;
-    int status =
-        scripts_add(sources, grid->command, pool->traits.directory, &function->fingerprint, error);
-    if (!status && !named_add(sources, grid->command, pool->traits.directory))
-        return fail_memory(error);
-    for (size_t i = 0; !status && i < sources->fingerprinted.count; i++)
-        status = file_check_trust(sources->fingerprinted.files[i].path, error);
-    if (!status)
-        function->warning = missing_from(grid->command, pool->traits.directory,
-                                         !sources_path(&function->sources, 0));
-    return status;
+    function->fingerprint = hash_text(hash_text(0, "command text"), grid->command);
+    function->warning = missing_from(grid->command, project->directory);
+    return 0;
 }

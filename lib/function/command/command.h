@@ -12,6 +12,18 @@
 int command_open(struct function *function, const struct rankfs_grid *grid,
                  struct rankfs_error *error);
 
+/* The part of that which `run` shares. `words` is the command with its directory filled in. */
+int command_open_inputs(struct function *function, const struct rankfs_grid *grid,
+                        const char *words, struct rankfs_error *error);
+
+/*
+ * For values that no watched call stands behind: adds the programs and scripts that are whole words
+ * of the command to its inputs. Under `watch = no`, it adds any other file too.
+ */
+int command_add_words(struct inputs *inputs, struct rankfs_error *error);
+
+bool command_gets_batches(const struct function *function);
+
 /* Whether `function` is a command whose time has gone mostly on round trips, as `batch` saves. */
 bool command_needs_batches(const struct function *function);
 

@@ -4,14 +4,16 @@
 
 #include "lib/base/util.h"
 #include "lib/function/call.h"
+#include "lib/function/command/spawn.h"
 
-#define TICK 0.02 /* seconds between looks at the clock, the process and the abort flag */
+#define DEFAULT_TIMEOUT 60
+#define MOST_REPEATS 8 /* of a row whose files were disturbed */
+#define TICK 0.02      /* seconds between looks at the clock, the process and the abort flag */
 
 struct command_traits {
     /* These do not change. */
     struct function *function;
-    char *command;
-    char *directory;
+    struct launch launch;
     double timeout;
     bool batches; /* it may be sent many lines at a time */
 

@@ -85,7 +85,7 @@ static bool start_control(struct exchange *exchange, struct listener *control)
     struct command_traits *traits = exchange->traits;
 
     control->traits = traits;
-    control->process = process_start(traits->command, traits->directory, &exchange->dialogue.error);
+    control->process = process_start(&traits->launch, &exchange->dialogue.error);
     return control->process;
 }
 

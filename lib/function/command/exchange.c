@@ -129,6 +129,8 @@ static struct event look(struct exchange *exchange)
     }
     if (exchange->dialogue.lines < exchange->dialogue.count)
         event.taken = count_taken(exchange);
+    if (usage_is_held_up(process->usage))
+        exchange->since = seconds_now();
     event.seconds = seconds_now() - exchange->since;
     if (child_has_ended(&process->child))
         event.kind = EVENT_EXITED;
@@ -195,6 +197,9 @@ static int hand_over(struct exchange *exchange)
 
     if (rows <= exchange->handed)
         return 0;
+    /* If anything is amiss, the end of the exchange finds it again. */
+    if (usage_commit(exchange->process->usage, NULL))
+        return 0;
     exchange->handed = rows;
     return function_hand_over(exchange->traits->function, exchange->call, rows,
                               &exchange->dialogue.error);
@@ -247,9 +252,11 @@ enum verdict exchange_run(struct exchange *exchange, size_t most)
         return VERDICT_STOPPED;
     if (process->answered)
         process->complaints_size = 0;
+    usage_begin_call(process->usage);
     exchange->started = exchange->since = seconds_now();
 
     const enum verdict verdict = converse(exchange);
+    usage_end_call(process->usage);
     const double seconds = exchange->since - exchange->started;
     process->slowest = MAX(process->slowest, seconds);
     process->per_row = process->answered ? seconds / (double)dialogue->count : 0;

@@ -25,6 +25,17 @@ size_t line_format(char *line, const double *numbers, size_t count, enum rankfs_
     return used;
 }
 
+/* Fortran leaves out the E before an exponent of three digits, as in 2.0-131. */
+static bool read_bare_exponent(const char *start, const char *sign, const char *end, double *number)
+{
+    char whole[80];
+
+    if (end - sign != 4 || !strchr("+-", *sign) || !memchr(start, '.', sign - start))
+        return false;
+    snprintf(whole, sizeof whole, "%.*se%.4s", (int)MIN(sign - start, 80), start, sign);
+    return number_parse(whole, strchr(whole, '\0'), number) == whole + (end - start) + 1;
+}
+
 ssize_t line_numbers(const char *line, double *numbers, size_t most)
 {
     size_t count = 0;
@@ -32,8 +43,9 @@ ssize_t line_numbers(const char *line, double *numbers, size_t most)
     for (const char *at = skip_blanks(line); *at; count++) {
         const char *end = at + strcspn(at, LINE_BLANKS);
         double number;
+        const char *stop = number_parse(at, end, &number);
 
-        if (number_parse(at, end, &number) != end)
+        if (stop != end && !(stop && read_bare_exponent(at, stop, end, &number)))
             return -1;
         if (count < most)
             numbers[count] = number;
@@ -50,7 +62,7 @@ static bool lost_digits(const char *line, const double *values)
         const char *point = memchr(at, '.', length);
         const size_t decimals = point ? strspn(point + 1, "0123456789") : 0;
 
-        if (strcspn(at, "eE" LINE_BLANKS) < length &&
+        if (strcspn(at, "eEdD" LINE_BLANKS) < length &&
             fabs(*values) >= pow(10, decimals < 3 ? 6 : (double)decimals + 1))
             return true;
         at = skip_blanks(at + length);

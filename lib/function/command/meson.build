@@ -7,5 +7,8 @@ lib_sources += files(
   'missing.c',
   'pool.c',
   'process.c',
+  'run.c',
+  'shell.c',
   'spawn.c',
+  'template.c',
 )

@@ -7,7 +7,7 @@
 #include "lib/base/file.h"
 #include "lib/base/names.h"
 #include "lib/base/util.h"
-#include "lib/function/sources/shell.h"
+#include "lib/function/command/shell.h"
 
 #define LOWER_CASE "abcdefghijklmnopqrstuvwxyz"
 
@@ -38,11 +38,12 @@ static bool may_be_a_script(const char *word, const char *before)
     return dot && dot > word && dot[1] && strlen(dot) <= 4 && !dot[1 + strspn(dot + 1, LOWER_CASE)];
 }
 
-char *missing_from(const char *command, const char *directory, bool no_files)
+char *missing_from(const char *command, const char *directory)
 {
     struct shell_reader reader = {.end = command};
     const char *word = reader.word.text, *before = reader.before.text;
     char here[PATH_MAX];
+    bool no_files = true;
     bool begun = false; /* whether the current simple command has named its program */
 
     snprintf(here, sizeof here, "%s", directory);
@@ -64,13 +65,15 @@ char *missing_from(const char *command, const char *directory, bool no_files)
         } else if (begun) {
             if (no_files && may_be_a_script(word, before) && is_absent(here, word))
                 return format_string("the command names %s, which is not in %s", word, here);
+            no_files &= is_absent(here, word);
         } else if (!strchr(word, '=') && strcmp(word, "exec") != 0) {
             if (strcmp(word, "cd") != 0 && !is_on_path(here, word))
                 return format_string("the command runs `%s`, which is not on the PATH", word);
             if (reader.start == command && strcmp(word, "timeout") == 0 &&
                 !strstr(reader.end, "--foreground"))
                 return strdup("the command may be unable to read: give `timeout` --foreground");
-            no_files &= strcmp(word, "tee") != 0 && strcmp(word, "ssh") != 0;
+            no_files &= (!strchr(word, '/') || *word == '/') && strcmp(word, "tee") != 0 &&
+                        strcmp(word, "ssh") != 0;
             begun = true;
         }
     }

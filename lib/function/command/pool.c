@@ -49,6 +49,7 @@ static int retire(struct pool *pool, struct worker *worker, const atomic_bool *c
 {
     const int status = count_last(&pool->traits, worker->process, cancel, error);
 
+    usage_commit_outputs(worker->process->usage);
     if (status == -EIO)
         pool_withdraw(pool, worker, error);
     else
@@ -109,8 +110,8 @@ static int hire(struct pool *pool, struct worker **hired, struct rankfs_error *e
     pool->workers = worker;
     pool->count++;
     pthread_mutex_unlock(&pool->lock);
-    worker->sources_version = sources_version(&traits->function->sources);
-    worker->process = process_start(traits->command, traits->directory, error);
+    worker->inputs_version = function_version(traits->function);
+    worker->process = process_start(&traits->launch, error);
     pthread_mutex_lock(&pool->lock);
     if (worker->process) {
         worker->pid = worker->process->child.pid;
@@ -144,10 +145,10 @@ static struct worker *take_any(struct pool *pool, const atomic_bool *cancel,
 
 static bool is_worn_out(const struct pool *pool, const struct worker *worker)
 {
-    const uint64_t version = sources_version(&pool->traits.function->sources);
+    const uint64_t version = function_version(pool->traits.function);
 
     return worker->process->answered &&
-           (worker->given.count >= MOST_SPANS || worker->sources_version != version);
+           (worker->given.count >= MOST_SPANS || worker->inputs_version != version);
 }
 
 struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct rankfs_error *error)
@@ -279,6 +280,8 @@ int pool_settle(void *state, const atomic_bool *cancel, struct rankfs_error *err
     while (pool->withdrawing)
         pthread_cond_wait(&pool->stirred, &pool->lock);
     reason = pool->stray;
+    if (error)
+        pool->stray.code = 0;
     pthread_mutex_unlock(&pool->lock);
     if (reason.code)
         return fail(error, EIO, "%s", reason.message);
@@ -317,7 +320,5 @@ void pool_free(void *state)
         free(worker->given.spans);
         free(worker);
     }
-    free(pool->traits.command);
-    free(pool->traits.directory);
     free(pool);
 }

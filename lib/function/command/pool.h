@@ -12,9 +12,9 @@ struct worker {
     struct process *process;
     pid_t pid;
     bool busy;
-    size_t departures;        /* the pool's, when this one was started */
-    uint64_t sources_version; /* when it started; under another, it may hold an edited file */
-    size_t times_misled;      /* rows in which it was given a stand-in for an entry */
+    size_t departures;       /* the pool's, when this one was started */
+    uint64_t inputs_version; /* when it started; under another, it may hold an edited file */
+    size_t times_misled;     /* rows in which it was given a stand-in for an entry */
     struct recall recall;
     struct span_list given; /* the blocks that have its answers */
     struct worker *next;

@@ -31,23 +31,23 @@ static int open_terminal(struct process *process, char *name, size_t size)
     return tcsetattr(process->theirs, TCSANOW, &settings);
 }
 
-static int spawn_on(struct process *process, const char *terminal, const char *command,
-                    const char *directory)
+static int spawn_on(struct process *process, const char *terminal, const struct launch *launch)
 {
     int ends[2];
 
-    if (pipe2(ends, O_CLOEXEC))
+    if (usage_create(&process->usage, launch->inputs, launch->aborted,
+                     launch->owns_directory ? launch->directory : NULL) ||
+        pipe2(ends, O_CLOEXEC))
         return -1;
     process->errors = ends[0];
     fcntl(ends[0], F_SETFL, O_NONBLOCK);
-    const int code = child_spawn(&process->child, command, directory, terminal, ends[1]);
+    const int code = child_spawn(&process->child, launch, process->usage, terminal, ends[1]);
     close(ends[1]);
     errno = code;
     return code ? -1 : 0;
 }
 
-struct process *process_start(const char *command, const char *directory,
-                              struct rankfs_error *error)
+struct process *process_start(const struct launch *launch, struct rankfs_error *error)
 {
     struct process *process = malloc(sizeof *process + HEARD_ROOM + 1);
     char terminal[64];
@@ -65,7 +65,7 @@ struct process *process_start(const char *command, const char *directory,
                       "/proc/sys/kernel/pty/max, and the `max` of /dev/pts");
         else
             error_set_errno(error, "cannot open a pseudo-terminal for the command, from /dev/ptmx");
-    } else if (spawn_on(process, terminal, command, directory)) {
+    } else if (spawn_on(process, terminal, launch)) {
         error_set_errno(error, "cannot start /bin/sh for the command");
     } else {
         return process;
@@ -89,6 +89,7 @@ void process_end(struct process *process)
 
 void process_forget(struct process *process)
 {
+    usage_free(process->usage);
     close_descriptor(&process->child.keeper);
     close_descriptor(&process->terminal);
     close_descriptor(&process->theirs);
@@ -215,12 +216,15 @@ void process_end_input(struct process *process)
         ;
 }
 
-/* False for a traceback's row of carets, and for the stack frames that Node and Java print. */
+/* False for a traceback's row of carets, and for the stack frames of Node, Java and Fortran. */
 static bool is_telling(const char *line)
 {
+    static const char *const frames[] = {"#[0-9]* 0x*",
+                                         "*Backtrace*:", "Could not print backtrace*", NULL};
     const char *text = line + strspn(line, " ");
 
-    return text[strspn(text, " ^~")] && !(text > line && strncmp(text, "at ", 3) == 0);
+    return text[strspn(text, " ^~")] && !(text > line && strncmp(text, "at ", 3) == 0) &&
+           !matches_any(frames, text);
 }
 
 void process_complaints(struct process *process, char *text, size_t size)

@@ -20,6 +20,7 @@
 
 struct process {
     struct child child;
+    struct usage *usage;
     int terminal; /* our side */
     int theirs;   /* their side, to see what they have read */
     int errors;
@@ -36,8 +37,8 @@ struct process {
     char heard[];
 };
 
-struct process *process_start(const char *command, const char *directory,
-                              struct rankfs_error *error);
+/* It may first wait for a scratch file. */
+struct process *process_start(const struct launch *launch, struct rankfs_error *error);
 
 /* Whether process_start() failed for want of something that other processes may be holding. */
 bool process_is_shortage(const struct rankfs_error *error);

@@ -32,33 +32,30 @@ static bool host_may_reap(void)
            (action.sa_flags & SA_NOCLDWAIT);
 }
 
-/*
- * This process's environment, but with a decimal point whatever the locale, and with no colours.
- * The caller frees the result and `*language`.
- */
-static char **make_environment(char **language)
+char **environment_for_commands(void)
 {
+    static const char *const replaced[] = {"LC_NUMERIC=*", "TERM=*", "NO_COLOR=*",
+                                           "LC_ALL=*",     "LANG=*", NULL};
     static char *const added[] = {"LC_NUMERIC=C", "TERM=dumb", "NO_COLOR=1"};
-    static const char *const dropped[] = {"LC_NUMERIC=", "TERM=", "NO_COLOR=", "LC_ALL=", "LANG="};
     const char *all = getenv("LC_ALL"), *lang = all && *all ? all : getenv("LANG");
-    size_t count = 0, used = COUNT_OF(added);
+    size_t count = 0, size = lang ? sizeof "LANG=" + strlen(lang) : 0;
 
-    while (environ && environ[count])
-        count++;
-    char **environment = calloc(count + used + 2, sizeof *environment);
+    for (; environ && environ[count]; count++)
+        size += strlen(environ[count]) + 1;
+    const size_t slots = count + COUNT_OF(added) + 2;
+    char **environment = calloc(1, slots * sizeof *environment + size);
     if (!environment)
         return NULL;
-    memcpy(environment, added, sizeof added);
-    for (size_t i = 0; i < count; i++) {
-        bool keep = true;
-
-        for (size_t k = 0; k < COUNT_OF(dropped); k++)
-            keep &= strncmp(environ[i], dropped[k], strlen(dropped[k])) != 0;
-        if (keep)
-            environment[used++] = environ[i];
+    char **next = mempcpy(environment, added, sizeof added), *text = (char *)(environment + slots);
+    for (size_t i = 0; i < count; i++)
+        if (!matches_any(replaced, environ[i])) {
+            *next++ = text;
+            text = stpcpy(text, environ[i]) + 1;
+        }
+    if (lang) {
+        *next = text;
+        stpcpy(stpcpy(text, "LANG="), lang);
     }
-    *language = lang ? format_string("LANG=%s", lang) : NULL;
-    environment[used] = *language;
     return environment;
 }
 
@@ -98,15 +95,19 @@ static int arrange_files(posix_spawn_file_actions_t *actions, const char *termin
     return close_inherited(actions, KEEPER_FD + (keeper >= 0));
 }
 
-static int spawn_shell(pid_t *pid, char *const *words, const posix_spawn_file_actions_t *actions)
+struct spawning {
+    pid_t pid;
+    char *const *words, *const *environment;
+    const posix_spawn_file_actions_t *actions;
+    int code;
+};
+
+static void spawn_shell(void *argument)
 {
-    AUTO_FREE char *language = NULL;
-    AUTO_FREE char **environment = make_environment(&language);
+    struct spawning *spawning = argument;
     posix_spawnattr_t attributes;
     sigset_t none, all;
 
-    if (!environment)
-        return ENOMEM;
     sigemptyset(&none);
     sigfillset(&all);
     posix_spawnattr_init(&attributes);
@@ -114,18 +115,20 @@ static int spawn_shell(pid_t *pid, char *const *words, const posix_spawn_file_ac
     posix_spawnattr_setsigdefault(&attributes, &all);
     posix_spawnattr_setflags(&attributes,
                              POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
-    const int code = posix_spawn(pid, "/bin/sh", actions, &attributes, words, environment);
+    spawning->code = posix_spawn(&spawning->pid, "/bin/sh", spawning->actions, &attributes,
+                                 spawning->words, spawning->environment);
     posix_spawnattr_destroy(&attributes);
-    return code;
 }
 
-int child_spawn(struct child *child, const char *command, const char *directory,
+int child_spawn(struct child *child, const struct launch *launch, struct usage *usage,
                 const char *terminal, int errors)
 {
     const bool has_keeper = host_may_reap();
     char *const script = has_keeper ? KEEPER_SCRIPT : PLAIN_SCRIPT;
-    char *const words[] = {"sh", "-c", script, "sh", (char *)directory, (char *)command, NULL};
+    char *const words[] = {
+        "sh", "-c", script, "sh", (char *)launch->directory, (char *)launch->command, NULL};
     posix_spawn_file_actions_t actions;
+    struct spawning spawning = {0, words, launch->inputs->project.environment, &actions, 0};
     int ends[2] = {-1, -1};
 
     *child = (struct child){.keeper = -1};
@@ -142,7 +145,8 @@ int child_spawn(struct child *child, const char *command, const char *directory,
     if (!code)
         code = arrange_files(&actions, terminal, errors, theirs);
     if (!code)
-        code = spawn_shell(&child->pid, words, &actions);
+        code = usage_watch(usage, spawn_shell, &spawning) ? errno : spawning.code;
+    child->pid = code ? 0 : spawning.pid;
     posix_spawn_file_actions_destroy(&actions);
     return code;
 }

@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
+#include "lib/function/inputs/usage.h"
+
 enum { STATUS_LOST = 1000 };
 
 struct child {
@@ -14,8 +16,21 @@ struct child {
     int status; /* then: its exit status, or a signal's number negated, or STATUS_LOST */
 };
 
+struct launch {
+    const char *command, *directory;
+    struct inputs *inputs; /* which has its environment */
+    const atomic_bool *aborted;
+    bool owns_directory; /* which was made for it alone */
+};
+
+/*
+ * A copy of this process's environment in one block to free, but with a decimal point whatever the
+ * locale, and with no colours.
+ */
+char **environment_for_commands(void);
+
 /* `terminal` names its standard input and output. Returns 0 or an errno. */
-int child_spawn(struct child *child, const char *command, const char *directory,
+int child_spawn(struct child *child, const struct launch *launch, struct usage *usage,
                 const char *terminal, int errors);
 
 bool child_has_ended(struct child *child);

@@ -70,9 +70,10 @@ int trial_open(struct trial *trial, const struct rankfs_grid *grid, trial_source
     struct rankfs_error refusal;
     const char *culprit;
 
-    own.function = own.plugin = own.symbol = own.command = own.revision = NULL;
-    own.depends = own.logs = NULL;
-    own.block = own.batch = own.preload = 0;
+    own.function = own.plugin = own.symbol = own.command = own.run = own.answer = own.revision =
+        NULL;
+    own.depends = own.logs = own.templates = own.environment = NULL;
+    own.unwatched = own.block = own.batch = own.preload = 0;
     own.callback = copy_values;
     own.context = trial;
     own.store = "none";

@@ -2,6 +2,7 @@
 
 #include "lib/store/journal.h"
 #include "lib/table/blocks.h"
+#include "lib/table/inputs/recorded.h"
 
 int results_add(struct solver *solver, uint64_t rank)
 {
@@ -33,12 +34,12 @@ int results_hold_function(struct solver *solver)
 {
     struct function *function = &solver->table->function;
 
-    /* A command's files may be its own logs, which only a watch around each call can tell. */
+    /* A command's calls are slow enough to be checked one by one. */
     if (solver->call.held || function->kind == FUNCTION_COMMAND)
         return 0;
     const int status = function_hold(function, &solver->call, solver->error);
 
-    if (status || solver->call.sources_version == solver->workspace->sources_version)
+    if (status || solver->call.inputs_version == solver->workspace->inputs_version)
         return status;
     return spoil_if(solver, refuse_spoiled(solver));
 }
@@ -53,8 +54,8 @@ int results_release_function(struct solver *solver)
 
 static int check_sound(struct solver *solver)
 {
-    if (solver->call.held && spoil_if(solver, function_check_sources(&solver->table->function,
-                                                                     &solver->call, solver->error)))
+    if (solver->call.held && spoil_if(solver, function_check_inputs(&solver->table->function,
+                                                                    &solver->call, solver->error)))
         return solver->error->code;
     if (blocks_check_withdrawn(solver->table, solver->workspace->generation, solver->error))
         return -EIO;
@@ -107,11 +108,13 @@ static int write_circle(struct solver *solver, const uint64_t *ranks, size_t cou
     struct workspace *workspace = solver->workspace;
     const struct store *store = solver->table->store;
     int *journal = &workspace->turn.journal;
+    const bool may_store =
+        store && !store->unwritable && !recorded_inputs_save(solver->table, NULL);
 
     pthread_mutex_lock(&workspace->saving);
-    if (*journal < 0 && store && !store->unwritable)
+    if (*journal < 0 && may_store)
         *journal = journal_open(store);
-    if (*journal >= 0)
+    if (*journal >= 0 && may_store)
         journal_begin(store, *journal, ranks, count, workspace->entries);
     const int status = write_rising(solver, ranks, count);
     if (*journal >= 0 && !status)

@@ -124,19 +124,18 @@ bool workspace_is_stale(const struct workspace *workspace)
 
 static bool begin_turn(struct workspace *workspace)
 {
-    const struct watch *watch = workspace->table->function.sources.watch;
     bool others_came;
 
     if (!turn_try(&workspace->turn, &others_came))
         return false;
     const uint64_t generation = table_generation(workspace->table);
-    const uint64_t version = watch ? watch_version(watch) : 0;
+    const uint64_t version = function_version(&workspace->table->function);
 
     if (others_came || workspace->spoiled || generation != workspace->generation ||
-        version != workspace->sources_version)
+        version != workspace->inputs_version)
         empty(workspace);
     workspace->generation = generation;
-    workspace->sources_version = version;
+    workspace->inputs_version = version;
     workspace->spoiled = false;
     return true;
 }

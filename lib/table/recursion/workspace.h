@@ -33,7 +33,7 @@ struct workspace {
     size_t mapped;                   /* bytes, for all the above */
 
     /* What is here holds only for these, and until it is `spoiled`. */
-    uint64_t generation, sources_version;
+    uint64_t generation, inputs_version;
     atomic_bool spoiled;
 
     atomic_bool asks_upward;      /* the function has needed an entry of higher rank than its own */

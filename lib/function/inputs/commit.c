@@ -1,0 +1,233 @@
+/* After a call: making sure of the files that a process used, and adding them to the inputs. */
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/base/file.h"
+#include "lib/base/util.h"
+#include "lib/function/inputs/usage.h"
+#include "lib/function/inputs/variables.h"
+
+static bool is_code(const struct input *input)
+{
+    return input->kind == INPUT_FILE && (input->use == ACTION_RUN || path_is_code(input->name));
+}
+
+static bool holds_code(const struct usage *usage, const char *directory)
+{
+    FOR_EACH_INPUT (input, &usage->pending)
+        if (is_code(input) && path_within(input->name, directory))
+            return true;
+    return strcmp(directory, usage->project->directory) == 0 ||
+           is_on_a_search_path(usage->project, directory);
+}
+
+/*
+ * Interpreters list the directories that hold code, and do so by absolute paths. A relative path
+ * shows a pattern of the user's, such as *.csv. Then only names that end as the data's do count.
+ */
+static void narrow_listing(struct usage *usage, size_t place)
+{
+    struct input *listing = &usage->pending.items[place];
+    const size_t length = path_base(listing->name) - listing->name;
+    AUTO_FREE char *directory = strndup(listing->name, MAX(length - 1, 1));
+    char pattern[PATH_MAX + NAME_MAX];
+
+    if (!directory || !holds_code(usage, directory))
+        return;
+    listing->dropped = true;
+    for (size_t i = 0, count = listing->use ? usage->pending.count : 0; i < count; i++) {
+        const struct input *file = &usage->pending.items[i];
+        struct input narrow = {INPUT_LISTING, .name = pattern};
+
+        if (file->kind != INPUT_FILE || is_code(file) || !*path_ending(file->name) ||
+            !path_within(file->name, directory) || path_base(file->name) != file->name + length)
+            continue;
+        snprintf(pattern, sizeof pattern, "%.*s*%s", (int)length, file->name,
+                 path_ending(file->name));
+        if (!record_find(&usage->pending, INPUT_LISTING, pattern) &&
+            input_measure(usage->project, &usage->inputs->outputs, &narrow))
+            record_add(&usage->pending, &narrow);
+    }
+}
+
+static bool is_known(const struct usage *usage, enum input_kind kind, const char *name)
+{
+    const struct input *pending = record_find(&usage->pending, kind, name);
+
+    return (pending && !pending->dropped) || record_find(&usage->inputs->record, kind, name);
+}
+
+/* Whether the store must say that the function makes it, lest its coming be taken for a change. */
+static bool could_pass_for_input(const struct usage *usage, const char *path)
+{
+    const int length = (int)(path_base(path) - path);
+    char all[PATH_MAX + 1], alike[PATH_MAX + NAME_MAX];
+
+    snprintf(all, sizeof all, "%.*s*", length, path);
+    snprintf(alike, sizeof alike, "%s%s", all, path_ending(path));
+    return record_find(&usage->inputs->record, INPUT_PRESENCE, path) ||
+           (is_known(usage, INPUT_PRESENCE, path) &&
+            *path_in_project(usage->project, path) != '/') ||
+           is_known(usage, INPUT_LISTING, all) || is_known(usage, INPUT_LISTING, alike);
+}
+
+static void take_output(struct usage *usage, char *path)
+{
+    const struct input output = {INPUT_OUTPUT, .name = path};
+
+    if (could_pass_for_input(usage, path))
+        inputs_add_alone(usage->inputs, &output);
+    else
+        record_add(&usage->inputs->outputs, &output);
+}
+
+static void take_outputs(struct usage *usage)
+{
+    FOR_EACH_INPUT (file, &usage->writer.in_use) {
+        struct input *unread = record_find(&usage->pending, INPUT_FILE, file->name);
+        AUTO_FREE char *directory = strndup(file->name, path_base(file->name) - file->name - 1);
+
+        if (unread && was_overwritten(file))
+            unread->dropped = true;
+        if (was_written(file))
+            take_output(usage, file->name);
+        if (was_written(file) && directory &&
+            record_find(&usage->pending, INPUT_PRESENCE, directory))
+            take_output(usage, directory);
+    }
+}
+
+/* Whether it is still as the process found it. A file that it saves itself need only be alike. */
+static int confirm(struct usage *usage, struct input *input, struct rankfs_error *error)
+{
+    const struct input *own = record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name);
+    const enum change change = input_compare(usage->project, &usage->inputs->outputs, input);
+
+    if (change == UNKNOWN)
+        return fail_errno(error, "cannot read %s", input->name);
+    if (change == UNCHANGED || (change == TOUCHED && own))
+        return 0;
+    if (own && input->kind == INPUT_FILE)
+        return fail(error, EIO,
+                    "the function reads %s and also changes it. If no answer depends on that file, "
+                    "list it in `logs`",
+                    input_text(input).text);
+    return fail(error, EAGAIN, "%s keeps changing while the function runs. " LOGS_CURE,
+                input_text(input).text);
+}
+
+static int confirm_all(struct usage *usage, struct rankfs_error *error)
+{
+    struct inputs *inputs = usage->inputs;
+
+    FOR_EACH_INPUT (input, &usage->pending) {
+        input->dropped = !input_counts(usage->project, &inputs->outputs, input) ||
+                         (input->kind == INPUT_PRESENCE && input->value &&
+                          is_known(usage, INPUT_FILE, input->name));
+        const int status =
+            input->dropped || input->kind > INPUT_LISTING ? 0 : confirm(usage, input, error);
+        const struct input *known = record_find(&inputs->record, input->kind, input->name);
+
+        if (status)
+            return status;
+        if (!input->dropped && known && known->value != input->value)
+            return inputs_refuse(inputs, known, error);
+    }
+    return 0;
+}
+
+/* A pack leaves out where a file outside the project lies, so only now can it be compared. */
+static int check_hidden(struct inputs *inputs, const struct input *input,
+                        struct rankfs_error *error)
+{
+    const struct input *hidden =
+        record_find(&inputs->record, INPUT_HIDDEN, hidden_name(input).text);
+
+    if (input->kind != INPUT_FILE || !hidden || hidden->value == input->value)
+        return 0;
+    inputs->spoilt = true;
+    inputs->changed = 1 + (hidden - inputs->record.items);
+    return fail(error, EIO, "%s differs from the one that the values of a merged pack came from",
+                input_text(input).text);
+}
+
+static int add_all(struct usage *usage, struct rankfs_error *error)
+{
+    struct inputs *inputs = usage->inputs;
+    bool has_new_listing = false, added = true;
+
+    FOR_EACH_INPUT (input, &usage->pending) {
+        if (input->dropped || record_find(&inputs->record, input->kind, input->name))
+            continue;
+        if (check_hidden(inputs, input, error))
+            return -EIO;
+        has_new_listing |= input->kind == INPUT_LISTING;
+        added &= inputs_add(inputs, input) != NULL;
+    }
+    for (size_t i = 0; has_new_listing && i < inputs->outputs.count; i++)
+        take_output(usage, inputs->outputs.items[i].name);
+    if (!added || usage->pending.out_of_memory || inputs->record.out_of_memory)
+        return fail_memory(error);
+    return 0;
+}
+
+static int check_locked(struct usage *usage, struct rankfs_error *error)
+{
+    if (usage->trouble.code)
+        return fail(error, -usage->trouble.code, "%s", usage->trouble.message);
+    if (!*usage->writer.doubt)
+        return 0;
+    return fail(error, EAGAIN, "another process keeps writing the function's scratch file %.300s",
+                usage->writer.doubt);
+}
+
+int usage_check(struct usage *usage, struct rankfs_error *error)
+{
+    if (!usage)
+        return 0;
+    pthread_mutex_lock(&usage->lock);
+    writer_review(&usage->writer);
+    const int status = check_locked(usage, error);
+    pthread_mutex_unlock(&usage->lock);
+    return status;
+}
+
+int usage_commit(struct usage *usage, struct rankfs_error *error)
+{
+    if (!usage || !usage->has_news)
+        return 0;
+    pthread_mutex_lock(&usage->lock);
+    writer_review(&usage->writer);
+    int status = check_locked(usage, error);
+
+    pthread_mutex_lock(&usage->inputs->lock);
+    for (size_t i = 0, count = usage->pending.count; i < count; i++)
+        if (usage->pending.items[i].kind == INPUT_LISTING)
+            narrow_listing(usage, i);
+    take_outputs(usage);
+    if (!status)
+        status = confirm_all(usage, error);
+    if (!status)
+        status = add_all(usage, error);
+    pthread_mutex_unlock(&usage->inputs->lock);
+
+    /* What is doubtful stays, so that a repeat by the same process is judged by it again. */
+    if (!status)
+        record_free(&usage->pending);
+    if (!usage->writer.in_call)
+        record_free(&usage->writer.in_use);
+    usage->has_news = status || usage->writer.in_use.count;
+    pthread_mutex_unlock(&usage->lock);
+    return status;
+}
+
+void usage_commit_outputs(struct usage *usage)
+{
+    if (!usage)
+        return;
+    pthread_mutex_lock(&usage->lock);
+    pthread_mutex_lock(&usage->inputs->lock);
+    take_outputs(usage);
+    pthread_mutex_unlock(&usage->inputs->lock);
+    pthread_mutex_unlock(&usage->lock);
+}

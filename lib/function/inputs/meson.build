@@ -1,0 +1,12 @@
+lib_sources += files(
+  'commit.c',
+  'declared.c',
+  'inputs.c',
+  'measure.c',
+  'observer.c',
+  'paths.c',
+  'record.c',
+  'scratch.c',
+  'usage.c',
+  'variables.c',
+)

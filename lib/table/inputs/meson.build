@@ -1,0 +1,6 @@
+lib_sources += files(
+  'carry.c',
+  'match.c',
+  'recorded.c',
+  'text.c',
+)
