@@ -85,7 +85,7 @@ import('pkgconfig').generate(shared,
   description: 'Memo tables for functions of sorted arguments, with no keys stored')
 
 documents = get_option('datadir') / 'doc' / 'rankfs'
-install_data('LICENSE', 'README.md', install_dir: documents)
+install_data('CHANGELOG.md', 'LICENSE', 'README.md', install_dir: documents)
 
 if get_option('program')
   subdir('fs')

@@ -9,13 +9,11 @@ import tempfile
 from pathlib import Path
 
 
-def provide_scipy(build: Path) -> None:
+def unpack(build: Path) -> Path:
     """Debian's SciPy brings a compiler that needs an older Boost than the other benchmarks do.
 
-    So unless it is installed, it is unpacked in the build directory, without that compiler.
+    So it is unpacked in the build directory, without that compiler.
     """
-    if importlib.util.find_spec("scipy"):
-        return
     home = build / "unpacked-scipy"
     if not home.exists():
         with tempfile.TemporaryDirectory(dir=build) as place:
@@ -25,5 +23,12 @@ def provide_scipy(build: Path) -> None:
                 subprocess.run(["dpkg-deb", "-x", package, "root"], cwd=place, check=True)
             with contextlib.suppress(OSError):  # another process may have been quicker
                 Path(place, "root").rename(home)
+    return home
+
+
+def provide_scipy(build: Path) -> None:
+    if importlib.util.find_spec("scipy"):
+        return
+    home = unpack(build)
     ctypes.CDLL(str(next(home.glob("usr/lib/*/liblbfgsb.so.0"))))
     sys.path.append(str(home / "usr/lib/python3/dist-packages"))

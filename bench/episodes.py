@@ -11,12 +11,16 @@ import releases
 from store_model import READERS, TROUBLES, TROUBLES_IN_BATCHES, Episode, Failure, WrongValue
 from workshop import Row, Workshop
 
-# What commit 8971e40 gets wrong, and the one trouble that shows each.
-KNOWN_FAULTS = {
-    "a withdrawal changes values under a reader": "stray",
-    "a stray line and a missing one shift a batch": "stray and missing",
-    "an input that is edited before its first use is taken for a log": "edit in a build",
-}
+# What each commit gets wrong, and the one trouble that shows it.
+KNOWN_FAULTS = [
+    ("8971e40", "a withdrawal changes values under a reader", "stray"),
+    ("8971e40", "a stray line and a missing one shift a batch", "stray and missing"),
+    ("05a0d7c", "an edit to a file that the command does not name goes unseen", "unnamed file"),
+    ("05a0d7c", "a file that appears goes unseen", "new file"),
+    ("05a0d7c", "a change to a variable goes unseen", "variable"),
+    ("05a0d7c", "workers spoil each other's scratch file", "scratch file"),
+    ("05a0d7c", "a mount serves old values after an edit", "live mount"),
+]
 
 
 def soak(shop: Workshop) -> Row:
@@ -40,16 +44,18 @@ def soak(shop: Workshop) -> Row:
 
 
 def find_known_faults(shop: Workshop) -> Iterator[Row]:
-    build = releases.build_of(shop, releases.LAST)
-    if not build:
-        raise SystemExit(f"this needs commit {releases.LAST}")
-    for fault, trouble in KNOWN_FAULTS.items():
+    for commit, fault, trouble in KNOWN_FAULTS:
+        build = releases.build_of(shop, commit)
+        if not build:
+            raise SystemExit(f"this needs commit {commit}")
         for seed in range(50):
             try:
                 Episode(build, shop.path / f"{trouble}-{seed}", seed, [trouble]).run()
             except WrongValue as wrong:
-                yield {"table": f"faults of {releases.LAST}", "fault": fault, "seed": seed,
+                yield {"table": f"faults of {commit}", "fault": fault, "seed": seed,
                        "seen": str(wrong).splitlines()[0]}
                 break
+            except Failure:  # a refusal is another fault, and not this one
+                continue
         else:
             raise SystemExit(f"no episode showed that {fault}")

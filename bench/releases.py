@@ -9,8 +9,7 @@ from workshop import Workshop
 
 SOURCE = Path(__file__).resolve().parents[1]
 FIRST = "156f833"
-LAST = "8971e40"
-OPTIONS = {FIRST: ["-Dprogram=false"], LAST: ["-Dmanual=disabled"]}
+LAST = "05a0d7c"
 
 
 def build_of(shop: Workshop, commit: str) -> Path | None:
@@ -27,6 +26,7 @@ def build_of(shop: Workshop, commit: str) -> Path | None:
             print(f"commit {commit} is not in git here, so it is left out", file=sys.stderr)
             return None
         shop.run("tar", "xf", "release.tar", "-C", shop.build)
-        shop.run("meson", "setup", "-Dtests=disabled", *OPTIONS[commit], home / "build", home)
+        shop.run("meson", "setup", "-Dtests=disabled", "-Dmanual=disabled",
+                 f"-Dprogram={str(commit != FIRST).lower()}", home / "build", home)
     shop.run("ninja", "-C", home / "build")
     return home / "build"

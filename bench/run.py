@@ -1,7 +1,7 @@
 """Measures rankfs beside its peers, and reproduces the paper's experiments.
 
 A wrong answer from any contender whose values are checked ends the run. Earlier releases are built
-from git, unless a variable such as RANKFS_BUILD_8971E40 names a build of that commit.
+from git, unless a variable such as RANKFS_BUILD_05A0D7C names a build of that commit.
 """
 
 import argparse
@@ -17,6 +17,7 @@ import calls
 import commands
 import episodes
 import games
+import inputs
 import last_release
 import memoized
 import module
@@ -58,6 +59,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "memoize": memoized.measure_decorator,
     "calls": calls.measure,
     "script": scripts.measure_script,
+    "inputs": inputs.measure,
     "recursion": lambda shop: [*scripts.measure_recursion(shop), *games.measure(shop)],
     "ur": games.measure_ur,
     "build": commands.measure_building,
@@ -103,7 +105,7 @@ def main() -> None:
                              "needs 3 GB of disk, out-of-core, which "
                              "needs 23 GB of disk, soak, which takes twelve minutes, episodes, "
                              "which is its last two, and known-faults, which tries those on "
-                             f"commit {releases.LAST}")
+                             "earlier releases")
     parser.add_argument("--json", type=Path, help="write the figures here, or update those there")
     parser.add_argument("--small", action="store_true", help="check the answers, not the times")
     parser.add_argument("--scratch", default="/var/tmp", help="a directory on the disk to measure")

@@ -1,8 +1,8 @@
 """Processes share a command's store while things go wrong, and each value is checked by a model.
 
 An episode is a seeded series of steps in a directory of its own. A reader may fail while there is
-trouble, but a value that it gives must be that of the function as it was when the reader opened
-its table. With no trouble about, a new process must succeed. The tests run a few episodes, and the
+trouble, but a value that it gives must be that of the function as it has been at some time since
+the reader opened its table. A mount must catch up with an edit. With no trouble about, a new process must succeed. The tests run a few episodes, and the
 soak runs many.
 """
 
@@ -21,15 +21,16 @@ from typing import Any, NamedTuple
 
 ENTRIES = 240
 LATE = 120  # the first entry for which the command reads the file `shift`
+BONUS = 1000000  # if the file `bonus` is there
 STEPS = 14
 PATIENCE = 60  # seconds for any one thing
 TROUBLES = ("stray", "stray and missing", "edit", "edit in a build", "edit in a call", "damage",
-            "kill")
+            "kill", "unnamed file", "new file", "variable", "scratch file", "live mount")
 # `batch = yes` is a promise to answer every line in order, which stray lines would break.
 TROUBLES_IN_BATCHES = tuple(name for name in TROUBLES if "stray" not in name)
 READERS = ("python", "query", "mount")
 
-# The files in control/ make it misbehave. The command does not name them, so they are no inputs.
+# The files in control/ make it misbehave. They are listed in `logs`, so they are no inputs.
 # It stops at a gate by the number of lines that it has read, whichever entries those are.
 SCRIPT = f"""\
 gate() {{
@@ -38,11 +39,18 @@ gate() {{
     while [ -e "control/$1" ]; do sleep 0.002; done
 }}
 read -r scale <"$1"
+. ./helper
 lines=0 silent_line=0 late=
 while read -r x; do
     lines=$((lines + 1))
     gate "before-$lines"
-    value=$((scale * (x + 1)))
+    value=$((scale * (x + 1) + base + ${{RATE:-0}}))
+    [ ! -e bonus ] || value=$((value + {BONUS}))
+    if [ -e control/scratch ]; then
+        echo $value >scratch
+        sleep 0.002
+        read -r value <scratch
+    fi
     if [ "$x" -ge {LATE} ]; then
         [ -n "$late" ] || read -r late <"$2"
         value=$((value + late))
@@ -69,13 +77,21 @@ for line in sys.stdin:
 
 
 class Inputs(NamedTuple):
-    """The numbers in the command's two files."""
+    """The numbers in the command's files, and in the variable RATE."""
 
     scale: int
     shift: int
+    helper: int = 0
+    bonus: bool = False
+    rate: int = 0
 
     def value(self, x: int) -> int:
-        return self.scale * (x + 1) + (self.shift if x >= LATE else 0)
+        return (self.scale * (x + 1) + (self.shift if x >= LATE else 0) + self.helper +
+                BONUS * self.bonus + self.rate)
+
+    def files(self) -> dict[str, str | None]:
+        return {"scale": f"{self.scale}\n", "shift": f"{self.shift}\n",
+                "helper": f"base={self.helper}\n", "bonus": "" if self.bonus else None}
 
 
 ORIGINAL = Inputs(scale=10, shift=10000)
@@ -102,7 +118,8 @@ class Reader:
     """A long-lived process that answers a line with a line."""
 
     def __init__(self, name: str, process: "subprocess.Popen[bytes]", inputs: Inputs) -> None:
-        self.name, self.process, self.inputs = name, process, inputs
+        self.name, self.process = name, process
+        self.versions = [inputs]  # that it may be answering for, the latest last
 
     def read(self, x: int) -> float | None:
         """None if the read failed."""
@@ -171,13 +188,15 @@ class Episode:
         troubles = {"stray": self.stray, "stray and missing": self.stray_and_missing,
                     "edit": self.edit, "edit in a build": self.edit_in_a_build,
                     "edit in a call": self.edit_in_a_call, "damage": self.damage,
-                    "kill": self.kill}
+                    "kill": self.kill, "unnamed file": self.edit_unnamed_file,
+                    "new file": self.add_or_remove_file, "variable": self.change_variable,
+                    "scratch file": self.share_a_scratch_file, "live mount": self.edit_under_a_mount}
         chosen = [troubles[name] for name in self.troubles]
         everyday: list[Callable[[], None]] = [
             self.read, self.read, self.read, self.query, self.build_a_part, self.undo]
         self.prepare()
         try:
-            self.query([0])  # so a named store belongs to the original inputs
+            self.query([0, LATE] if self.named else [0])  # so a named store belongs to the original inputs
             for _ in range(STEPS):
                 self.open_readers()
                 steps_of_a_kind = self.chance.choice([chosen, everyday])
@@ -198,10 +217,11 @@ class Episode:
         (self.path / "f.sh").write_text(SCRIPT)
         (self.path / "grids.ini").write_text(
             f"[g]\ncommand = sh f.sh scale shift\nrange = 0 {ENTRIES - 1}\ncolumns = {ENTRIES}\n"
-            "depth = 1\nmethod = ongrid\n"
+            "depth = 1\nmethod = ongrid\nlogs = control\n"
             + ("store = store\n" if self.named else "") + ("batch = yes\n" if self.batch else ""))
-        for name, number in ORIGINAL._asdict().items():
-            (self.path / name).write_text(f"{number}\n")
+        for name, text in ORIGINAL.files().items():
+            if text is not None:
+                (self.path / name).write_text(text)
 
     def finish(self) -> None:
         """Whatever has happened, the original table can be finished, and is right."""
@@ -225,7 +245,8 @@ class Episode:
     # Processes, and the checks on what they give.
 
     def start(self, *words: object, **options: Any) -> "subprocess.Popen[bytes]":
-        options.setdefault("env", self.environment)
+        options["env"] = options.get("env", self.environment) | (
+            {"RATE": str(self.inputs.rate)} if self.inputs.rate else {})
         with open(self.path / "log", "a") as log:
             self.processes.append(subprocess.Popen([str(word) for word in words], cwd=self.path,
                                                    stderr=log, bufsize=0, **options))
@@ -254,17 +275,17 @@ class Episode:
             raise Failure(f"{process.args!r} failed with nothing in its way")
         return succeeded
 
-    def check(self, who: str, inputs: Inputs, x: int, value: float) -> None:
+    def check(self, who: str, versions: Sequence[Inputs], x: int, value: float) -> None:
         self.counts["values checked"] += 1
-        if value != inputs.value(x):
-            raise WrongValue(f"{who} gave {value:g} at {x}, and not {inputs.value(x)}")
+        if all(value != inputs.value(x) for inputs in versions):
+            raise WrongValue(f"{who} gave {value:.0f} at {x}, and not {versions[-1].value(x)}")
 
     def check_query(self, inputs: Inputs, rows: Sequence[int]) -> None:
         lines = (self.path / "output").read_text().splitlines()
         if len(lines) != len(rows):
             raise Failure(f"query gave {len(lines)} lines for {len(rows)} rows")
         for x, line in zip(rows, lines):
-            self.check("query", inputs, x, float(line))
+            self.check("query", [inputs], x, float(line))
 
     def ask(self, reader: Reader, rows: Sequence[int]) -> None:
         for x in rows:
@@ -272,7 +293,7 @@ class Episode:
                 return
             value = reader.read(x)
             if value is not None:
-                self.check(reader.name, reader.inputs, x, value)
+                self.check(reader.name, reader.versions, x, value)
                 continue
             self.counts["reads refused"] += 1
             if reader.process.poll() is not None:
@@ -305,7 +326,7 @@ class Episode:
                 wait_until(lambda: daemon.poll() is not None or point.is_mount(), "the mount")
             value = reader.read(0)
             if value is not None:
-                self.check(reader.name, reader.inputs, 0, value)
+                self.check(reader.name, reader.versions, 0, value)
                 self.counts[f"{reader.name.partition('-')[0]} readers"] += 1
             elif self.named and self.inputs != ORIGINAL:
                 self.retire(reader)
@@ -357,13 +378,61 @@ class Episode:
 
     def write_inputs(self, inputs: Inputs) -> None:
         """Saves as editors do: in place, or by renaming a new file over the old."""
-        for name, old, new in zip(Inputs._fields, self.inputs, inputs):
-            if new != old:
-                draft = self.path / self.chance.choice([name, "draft"])
-                self.story.append(f"write {new} to {name}, by way of {draft.name}")
-                draft.write_text(f"{new}\n")
+        for name, new in inputs.files().items():
+            if new == self.inputs.files()[name]:
+                continue
+            draft = self.path / self.chance.choice([name, "draft"])
+            self.story.append(f"write {new!r} to {name}, by way of {draft.name}")
+            if new is None:
+                (self.path / name).unlink()
+            else:
+                draft.write_text(new)
                 draft.rename(self.path / name)
         self.inputs = inputs
+        for reader in self.readers:  # a process keeps its environment
+            reader.versions.append(inputs._replace(rate=reader.versions[0].rate))
+
+    def edit_unnamed_file(self) -> None:
+        self.write_inputs(self.inputs._replace(helper=(self.inputs.helper + 100000) % 300000))
+        self.counts["unnamed files edited"] += 1
+        self.query(self.asked[-3:])
+
+    def add_or_remove_file(self) -> None:
+        self.write_inputs(self.inputs._replace(bonus=not self.inputs.bonus))
+        self.counts["files added or removed"] += 1
+        self.query(self.asked[-3:])
+
+    def change_variable(self) -> None:
+        self.story.append("change RATE")
+        self.write_inputs(self.inputs._replace(rate=(self.inputs.rate + 2000000) % 6000000))
+        self.counts["variables changed"] += 1
+        self.query(self.asked[-3:])
+
+    def share_a_scratch_file(self) -> None:
+        """Two builds of two workers each pass every value through one file."""
+        parts = self.chance.sample(range(12), 2)
+        with self.control("scratch"):
+            builds = [self.start_short("build", "--threads", 2, "--shard", f"{part}/12")
+                      for part in parts]
+            for build in builds:
+                self.expect_success(build)
+        self.counts["scratch files shared"] += 1
+        self.query([part * ENTRIES // 12 + x for part in parts for x in range(ENTRIES // 12)])
+
+    def edit_under_a_mount(self) -> None:
+        """After a second, a mount has only the function as it is."""
+        mounts = [reader for reader in self.readers if isinstance(reader, MountReader)]
+        if not mounts:
+            return
+        self.edit()
+        time.sleep(0.6)
+        for mount in mounts:
+            del mount.versions[:-1]
+            self.story.append(f"{mount.name} has had time to follow")
+            if not self.named and mount.read(0) is None:
+                raise Failure(f"{mount.name} failed with nothing in its way")
+            self.ask(mount, [0, LATE])
+        self.counts["edits followed"] += 1
 
     def edit(self) -> None:
         name = self.chance.choice(["scale", "shift", "shift"])
@@ -400,7 +469,7 @@ class Episode:
         self.status_of(process, killed=process.returncode == -signal.SIGKILL)
 
     def some_line(self) -> int:
-        """Never the first: a file that changes during the one-line trial is by rule a log."""
+        """Never the first, after which the first process is ended."""
         return self.chance.randint(2, ENTRIES // 4)
 
     def stray(self) -> None:

@@ -173,22 +173,38 @@ static void catch_up(struct tree *tree, struct mounted *grid)
                 "%s has changed, so the values are now the new function's", changed.text);
 }
 
+static void check_if_due(struct tree *tree, struct mounted *grid, bool at_once)
+{
+    const double now = seconds_now();
+
+    if (!at_once && now < grid->checked_at + CHECK_EVERY)
+        return;
+    grid->checked_at = now;
+    catch_up(tree, grid);
+}
+
 int follow(struct tree *tree, struct served *version, bool at_once, struct rankfs_error *error)
 {
     struct mounted *grid = &tree->grids[version->place];
-    const double now = seconds_now();
     int status = 0;
 
     pthread_mutex_lock(&grid->lock);
-    if (version == grid->current &&
-        (at_once || grid->is_stale || now > grid->checked_at + CHECK_EVERY)) {
-        grid->checked_at = now;
-        catch_up(tree, grid);
-    }
+    if (version == grid->current)
+        check_if_due(tree, grid, at_once || grid->is_stale);
     if (version != grid->current)
         status = -ESTALE;
     else if (grid->is_stale)
         status = fail(error, EIO, "%s", grid->why_stale.message);
     pthread_mutex_unlock(&grid->lock);
     return status;
+}
+
+void follow_ahead(struct tree *tree, struct served *version)
+{
+    struct mounted *grid = &tree->grids[version->place];
+
+    if (pthread_mutex_trylock(&grid->lock))
+        return;
+    check_if_due(tree, grid, false);
+    pthread_mutex_unlock(&grid->lock);
 }

@@ -140,7 +140,11 @@ static void look_up_key(fuse_req_t request, const struct node *directory, const 
 static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
     struct daemon *daemon = fuse_req_userdata(request);
-    const struct node *directory = hold(daemon, parent); /* directories are all fixed */
+    const struct node *earlier = hold(daemon, parent); /* directories are all fixed */
+
+    if (earlier->grid)
+        follow_ahead(&daemon->tree, earlier->grid);
+    const struct node *directory = hold(daemon, parent);
     const struct node *child = tree_next_child(&daemon->tree, directory, 0);
 
     while (child && strcmp(child->name, name) != 0)
@@ -154,6 +158,7 @@ static void do_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
     else
         fuse_reply_err(request, ENOENT);
     release(daemon, directory);
+    release(daemon, earlier);
 }
 
 static void do_forget(fuse_req_t request, fuse_ino_t id, uint64_t lookups)

@@ -23,19 +23,21 @@ void description_set_text(char *member, size_t size, const char *text)
 static bool unpack(struct description *description, json_t *object)
 {
     const char *layout, *type, *grid, *function_text, *revision, *recipe = "", *groups = "";
+    const char *former = "";
     json_int_t entries, outputs, block, columns, depth;
     json_t *function;
 
-    if (json_unpack(object, "{ss so sI sI ss sI sI sI ss ss ss s?s s?s}", "layout", &layout,
+    if (json_unpack(object, "{ss so sI sI ss sI sI sI ss ss ss s?s s?s s?s}", "layout", &layout,
                     "function", &function, "entries", &entries, "outputs", &outputs, "type", &type,
                     "block", &block, "columns", &columns, "depth", &depth, "grid", &grid,
                     "function_text", &function_text, "revision", &revision, "recipe", &recipe,
-                    "groups", &groups) ||
+                    "groups", &groups, "former_function", &former) ||
         names_find(type_names, type) < 0)
         return false;
     *description = (struct description){
         .layout = strtoull(layout, NULL, 16),
         .recipe = strtoull(recipe, NULL, 16),
+        .former_function = strtoull(former, NULL, 16),
         .has_function = json_is_string(function),
         .function = json_is_string(function) ? strtoull(json_string_value(function), NULL, 16) : 0,
         .entries = entries,
@@ -100,7 +102,7 @@ int description_read(struct description *description, int directory, bool *whole
 char *description_format(const struct description *description)
 {
     json_auto_t *object =
-        json_pack("{si ss ss ss ss? ss sI sI sI sI ss sI ss* ss*}", "format", STORE_FORMAT, "grid",
+        json_pack("{si ss ss ss ss? ss sI sI sI sI ss sI ss* ss* ss*}", "format", STORE_FORMAT, "grid",
                   description->grid, "function_text", description->function_text, "revision",
                   description->revision, "function",
                   description->has_function ? to_hex(description->function).text : NULL, "layout",
@@ -109,7 +111,7 @@ char *description_format(const struct description *description)
                   (json_int_t)description->entries, "outputs", (json_int_t)description->outputs,
                   "type", type_names[description->type], "block", (json_int_t)description->block,
                   "recipe", description->recipe ? to_hex(description->recipe).text : NULL, "groups",
-                  *description->groups ? description->groups : NULL);
+                  *description->groups ? description->groups : NULL, "former_function", description->former_function ? to_hex(description->former_function).text : NULL);
 
     errno = ENOMEM;
     return json_seal(object);

@@ -149,20 +149,16 @@ int obtain_despite(struct failures *failures, const struct request *request, uin
 
 int failures_report(struct failures *failures, int status, struct rankfs_error *error)
 {
-    const bool has_blocks =
-        failures->table->blocking.block > 1 && failures->entries > failures->count;
-
     if (!failures->count || (status && !failures->gave_up))
         return status;
     for (size_t i = 1; i < MIN(failures->count, FAILURES_SHOWN); i++)
         table_notice(failures->table, "%s", failures->first[i].message);
-    if (has_blocks)
+    if (failures->has_succeeded && failures->entries > failures->count)
         table_notice(failures->table, "an entry that fails takes its whole block with it: to store "
                                       "its neighbours, set `block = 1`");
-    return fail(error, EIO, "%" PRIu64 " entr%s failed, %s. The first: %s", failures->entries,
+    const char *rest = failures->gave_up ? "the build gave up" : "the rest are stored";
+    return fail(error, EIO, "%" PRIu64 " entr%s failed, and %s. The first: %s", failures->entries,
                 failures->entries == 1 ? "y" : "ies",
-                !failures->gave_up        ? "and the rest are stored"
-                : failures->has_succeeded ? "and the build gave up"
-                                          : "and none succeeded, so the build gave up",
+                failures->has_succeeded || failures->table->computed ? rest : "none succeeded",
                 failures->first[0].message);
 }

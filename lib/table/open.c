@@ -190,7 +190,8 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
         resolved.name = "grid";
     if (open_parts(table, &resolved, culprit, error) == 0)
         return table;
-    const bool may_begin_anew = table->is_old && !grid->store && error->code == -ESTALE;
+    /* The call that learns its inputs may have shown that the store is not the one. */
+    const bool may_begin_anew = table->spill && !grid->store && !(flags & TABLE_NO_OLD) && error->code == -ESTALE;
     const struct rankfs_error stale = *error;
     rankfs_close(table);
     table = may_begin_anew ? table_open(grid, flags | TABLE_NO_OLD, culprit, error) : NULL;

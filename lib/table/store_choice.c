@@ -83,17 +83,17 @@ struct candidate {
 /* 0 if it has no values. A better record counts most, and then which is fuller. */
 static uint64_t merit_of(const char *path)
 {
-    static const char *const signs[] = {STORE_COMPLETE, STORE_SOURCES, STORE_INPUTS};
     AUTO_CLOSE int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     struct stat values, checksums;
 
     if (fstatat(directory, STORE_CHECKSUMS, &checksums, 0) || !checksums.st_blocks ||
         fstatat(directory, STORE_VALUES, &values, 0))
         return 0;
-    uint64_t merit = values.st_blocks + checksums.st_blocks;
-    for (size_t i = 0; i < COUNT_OF(signs); i++)
-        merit += (uint64_t)(faccessat(directory, signs[i], F_OK, 0) == 0) << (61 + i);
-    return merit;
+    const bool has_sources = faccessat(directory, STORE_SOURCES, F_OK, 0) == 0;
+    const uint64_t record = faccessat(directory, STORE_INPUTS, F_OK, 0) == 0 ? 2 : has_sources;
+    const uint64_t is_complete = faccessat(directory, STORE_COMPLETE, F_OK, 0) == 0;
+
+    return (record << 62) + (is_complete << 61) + values.st_blocks + checksums.st_blocks;
 }
 
 static int by_merit(const void *one, const void *other)

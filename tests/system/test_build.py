@@ -153,7 +153,8 @@ def test_verify_names_damaged_ranks_and_changes_nothing(box):
 
 
 def test_verify_catches_a_function_that_drifted(box):
-    config = box.grid(command="awk '{ print $1 + ENVIRON[\"DRIFT\"] }'", columns=9, depth=3)
+    config = box.grid(command="awk '{ print $1 + ENVIRON[\"DRIFT\"] }'", columns=9, depth=3,
+                      environment="")
     box.run("build", config, "g", "--shard", "1/2")
     steady = box.run("verify", config, "g", "--sample", 20)
     assert "20 entries recomputed, 0 differ" in steady.stdout

@@ -216,9 +216,10 @@ GATED_PLUGIN = """
 def gated_grid(box, kind="command"):
     if kind == "plugin":
         box.plugin("gated", GATED_PLUGIN.replace("BOX", str(box.path)))
-        return box.grid(plugin="gated.so", columns=64, range="1 64", depth=2, block=2080)
+        return box.grid(plugin="gated.so", columns=64, range="1 64", depth=2, block=2080,
+                        logs="go")
     box.write("f.sh", GATED_COMMAND)
-    return box.grid(command="sh f.sh", **AXIS)
+    return box.grid(command="sh f.sh", logs="go", **AXIS)
 
 
 def calls(box):

@@ -114,7 +114,7 @@ def test_a_query_fails_if_its_last_answer_was_a_stray(box, words):
 
 def test_a_mount_withdraws_without_being_asked_again(box):
     trouble = "print(7); exec('while not os.path.exists(\"go\"): time.sleep(0.01)')"
-    with box.mount(digits_grid(box, trouble, "cat | ")) as mount:
+    with box.mount(digits_grid(box, trouble, "cat | ", logs="go")) as mount:
         assert [mount.number(f"g/key/0,0,0,{k}") for k in (1, 2, 3)] == [1, 2, 3]
         mount.text("g/key/2,3,4,5")
         box.write("go", "")
@@ -324,8 +324,11 @@ def test_a_failure_names_its_own_row(box, trouble, says, once, batch):
     assert_sound(box)
     assert TROUBLED not in stored(box)
     if once:
-        assert len(stored(box)) == TROUBLED
-        assert len(set(lines(box, "calls"))) == len(lines(box, "calls"))
+        assert len(stored(box)) == len(TRUTH) - 1
+        # Rows that were sent along with the failing one, and after it, may be asked again.
+        in_step = batch == "no" and says != "cannot hold"
+        calls = [row for row in lines(box, "calls") if in_step or row < "2 3 4 5"]
+        assert len(set(calls)) == len(calls)
 
 
 @pytest.mark.parametrize("trouble, says", [

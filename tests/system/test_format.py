@@ -115,7 +115,7 @@ def test_a_store_is_known_by_its_spacing_whatever_its_points_came_to(box):
 def test_a_store_with_groups_and_sources_is_as_specified(box):
     config = copy_of(box, "1-recorded")
     assert box.run("query", config, "g", input="3 10\n1 20").stdout == "26\n42\n"
-    assert not (box.path / "calls").exists()
+    assert len((box.path / "calls").read_text().splitlines()) == 1  # to learn its inputs
 
     def chain(axis):
         hashed = 0
@@ -131,8 +131,12 @@ def test_a_store_with_groups_and_sources_is_as_specified(box):
     factor, calls, end = map(str.split, (box.path / "store/sources").read_text().splitlines())
     assert factor[:3] == ["read", "2", "%016x" % xxh3(0, b"2\n")] and factor[4] == "factor"
     assert (calls[0], calls[4], end) == ("written", "calls", ["end"])
+    *lines, last = (box.path / "store/inputs").read_bytes().splitlines(keepends=True)
+    assert last == b"end %016x\n" % xxh3(0, b"".join(lines)) and lines[0] == b"inputs\n"
+    assert [b"file", b"%x" % xxh3(0, b"2\n"), b"factor"] in [
+        [*line.split()[:2], line.split()[-1]] for line in lines]
     box.write("factor", "3\n")
-    assert "`factor`" in box.run("info", config, status=1).stderr
+    assert "factor has changed" in box.run("info", config, status=1).stderr
 
 
 GROUPS = """
@@ -201,6 +205,7 @@ def test_a_store_of_8971e40_opens_whole_and_computes_nothing(box, grid, dtype):
     assert f"{len(truth)} entries sound" in box.run("verify", config, grid).stdout
     with box.mount(config) as mount:
         assert numpy.frombuffer((mount / grid / "values").read_bytes(), dtype).tolist() == truth
+    (box.path / "computed").unlink()  # by the one call that learnt its inputs
     assert "; 0 were computed" in box.run("build", config, grid).stderr
     assert not (box.path / "computed").exists() and all_values(box) == before
 
@@ -222,9 +227,9 @@ def test_a_record_of_8971e40_still_tells_its_log_from_its_input(box):
         log.write("1 1\n")
     assert box.run("query", config, "logged", input="1 3").stdout == "8\n"
     assert box.run("query", config, "cached", input="4 6").stdout == "20\n"
-    assert not (box.path / "computed").exists()
+    assert [box.info(config, grid)["stored"] for grid in ("logged", "cached")] == [6, 6]
     box.write("factor", "3\n")
-    assert "`factor`" in box.run("query", config, "logged", input="1 3", status=1).stderr
+    assert "factor has changed" in box.run("query", config, "logged", input="1 3", status=1).stderr
     assert box.run("query", config, "cached", input="4 6").stdout == "30\n"
 
 

@@ -32,7 +32,7 @@ SCRIPT = """
 
 def logged_grid(box, **settings):
     box.write("f.py", SCRIPT)
-    return box.grid(command="/usr/bin/python3 f.py calls", **AXIS | settings)
+    return box.grid(command="/usr/bin/python3 f.py calls", logs="mode", **AXIS | settings)
 
 
 def calls(box):
@@ -213,17 +213,16 @@ def test_every_type_holds_its_extremes(box, type, dtype, answer):
         assert mount.text("g/table.tsv").splitlines()[-1].split()[3:] == answer.split()
 
 
-def test_a_plugin_rebuilt_under_a_mount_keeps_its_old_code_until_the_next(box):
+def test_a_plugin_rebuilt_under_a_mount_keeps_its_old_code_for_open_files(box):
     config, truth = harness.digits_grid(box, store=None)
-    with box.mount(config) as mount:
+    with box.mount(config) as mount, open(mount / "g/values", "rb") as values:
         assert mount.text("g/key/0,0,0,0,1,2,3") == "123\n"
         old = (box.path / "digits.so").open("r+b")
         old.write(b"\xcc" * 20000)
         old.close()
         harness.digits_plugin(box, offset=1)
-        assert (mount / "g/values").read_bytes() == truth
-    with box.mount(config) as mount:
-        assert mount.text("g/key/0,0,0,0,1,2,3") == "124\n"
+        assert values.read() == truth
+        wait_for(lambda: mount.text("g/key/0,0,0,0,1,2,3") == "124\n")
 
 
 FAULTY = """

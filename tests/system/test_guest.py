@@ -186,7 +186,8 @@ def test_threads_go_by_the_processor_limit(box, membership, files, cores):
     config = box.grid(plugin="threads.so", columns=16 * most, depth=1, block=1, type="uint32",
                       store="s")
     in_cgroup(box, membership, files, "build", config, "g")
-    threads = set(memoryview(harness.stored_values(box.path / "s")).cast("I"))
+    # Each thread's first call is watched, on a thread that is made for it.
+    threads = set(memoryview(harness.stored_values(box.path / "s")).cast("I")[2 * most:])
     assert min(most, 2) <= len(threads) <= most
 
 

@@ -32,7 +32,7 @@ def shows(shown, printed):
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/walk.md", "docs/guide-smooth.md",
-                                  "docs/guide-game.md"])
+                                  "docs/guide-game.md", "docs/guide-program.md"])
 def test_the_commands_print_what_the_page_shows(box, name):
     harness.need_fuse()
     page = (SOURCE / name).read_text()
@@ -42,7 +42,7 @@ def test_the_commands_print_what_the_page_shows(box, name):
     session = "".join(re.findall(r"```console\n(.*?)```", page, re.S))
     steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session, re.M)
     assert len(steps) > 5
-    environment = PATH | {"CPATH": str(harness.HEADERS)}
+    environment = PATH | {"CPATH": str(harness.HEADERS), "TMPDIR": str(box.path)}
     try:
         for command, shown in steps:
             # Under a sanitizer, the module needs settings that the other programs cannot bear.
@@ -51,6 +51,13 @@ def test_the_commands_print_what_the_page_shows(box, name):
             assert shows(shown, printed), f"{command}\n{printed}"
     finally:
         box.shell("fusermount3", "-uzq", "mnt", status=None)
+
+
+def test_the_listing_of_a_plugin_works(box):
+    save_files(box, (SOURCE / "docs/functions.md").read_text())
+    box.plugin("product", (box.path / "product.c").read_text())
+    config = box.grid(plugin="product.so", points="2 3", depth=2)
+    assert box.run("query", config, "g", input="2 3").stdout == "6\n"
 
 
 @pytest.mark.skipif(harness.SANITIZED, reason="it builds and runs the ordinary program")

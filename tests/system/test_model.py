@@ -25,9 +25,13 @@ def play(path, seeds, **options):
 @pytest.mark.parametrize("trouble, sign", [
     ("stray", "reads refused"), ("stray and missing", "stray lines"),
     ("edit in a build", "edits at a gate"), ("edit in a call", "edits at a gate"),
+    ("unnamed file", "unnamed files edited"), ("new file", "files added or removed"),
+    ("variable", "variables changed"), ("scratch file", "scratch files shared"),
+    ("live mount", "edits followed"),
 ])
 def test_one_kind_of_trouble_gives_no_wrong_value(tmp_path, trouble, sign):
-    assert play(tmp_path, range(5), troubles=[trouble])[sign]
+    assert play(tmp_path, range(5 if "stray" in trouble or "edit" in trouble else 2),
+                troubles=[trouble])[sign]
 
 
 def test_all_kinds_of_trouble_together_give_no_wrong_value(tmp_path):

@@ -32,7 +32,7 @@ PASCAL = """
 def pascal_grid(box):
     box.write("f.py", PASCAL)
     return box.grid(command="/usr/bin/python3 f.py", columns=13, range="0 12", depth=2,
-                    ordered="yes", recursive="yes")
+                    ordered="yes", recursive="yes", logs="wait")
 
 
 def calls(box):
@@ -120,7 +120,8 @@ def test_answers_that_are_taken_back_leave_the_kernels_cache_too(box):
         done
     """)
     names = ["at/1", "key/0", "slice/2", "values", "table.tsv"]
-    with box.mount(box.grid(command="sh f.sh", workers=1, points="0 1 2", depth=1)) as mount:
+    with box.mount(box.grid(command="sh f.sh", workers=1, points="0 1 2", depth=1,
+                            logs="mended stray")) as mount:
         assert mount.text("g/at/exact/0") == "1\n"
         before = [(mount / "g" / name).read_bytes() for name in names]
         box.write("stray", "")

@@ -54,7 +54,7 @@ def test_a_pack_remembers_its_commands_inputs(box):
     box.run("build", config, "g")
     box.run("pack", config, "g")
     box.write("factor", "3\n")
-    assert "`factor`" in box.run("merge", config, "g", "g.rankfs", status=1).stderr
+    assert "factor has changed" in box.run("merge", config, "g", "g.rankfs", status=1).stderr
 
 
 def test_a_damaged_store_is_packed_only_in_part(box):

@@ -53,7 +53,8 @@ def chain_grid(box, thousands=5, divisor=2, kind="plugin", **settings):
         box.plugin("chain", CHAIN.replace("DIVISOR", str(divisor)))
     box.write("f.py", CHAIN_SCRIPT)
     function = {kind: "chain.so" if kind == "plugin" else "/usr/bin/python3 f.py"}
-    config = box.grid(**function | dict(recursive="yes", type="uint32", store="store") | settings)
+    config = box.grid(**function | dict(recursive="yes", type="uint32", store="store",
+                                        environment="") | settings)
     with open(config, "a") as file:
         for name, columns in (("high", thousands), ("low", 1000)):
             file.write(f"[g/{name}]\nrange = 0 {columns - 1}\ncolumns = {columns}\n")

@@ -64,7 +64,7 @@ def line_grid(box, entries, **settings):
 def plugin(box, body, nested=False):
     flags = "RANKFS_PLUGIN_REENTRANT" if nested else "0"
     box.plugin("f", PLUGIN.replace("BODY", body).replace("FLAGS", flags))
-    return dict(plugin="f.so")
+    return dict(plugin="f.so", environment="")  # so SLOWLY and DRIFT go unseen
 
 
 def command(box, definitions):

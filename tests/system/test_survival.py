@@ -186,7 +186,7 @@ def test_a_full_disk_says_so_and_loses_nothing(box):
 
 
 def test_a_disk_that_fills_during_a_build_stops_it(box):
-    command = "head -c 1M /dev/zero >disk/hog 2>&-; awk '{ print $1 }'"
+    command = "head -c 1M /dev/zero >>disk/hog 2>&-; awk '{ print $1 }'"
     config = box.grid(command=command, columns=9, depth=3, store="disk/store")
     with small_disk(box, "96k"):
         assert "No space left" in box.run("build", config, "g", status=1).stderr

@@ -33,7 +33,8 @@ def converse(process, line):
 def test_a_reader_sees_another_process_withdraw(box, reader):
     box.write("f.sh", SCRIPT)
     box.write("read.py", READER)
-    config = box.grid(command="sh f.sh", range="0 9", columns=10, depth=1, store="s", workers=1)
+    config = box.grid(command="sh f.sh", range="0 9", columns=10, depth=1, store="s", workers=1,
+                      logs="bad")
     pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
     writer = box.start("query", config, "g", **pipes)
     assert converse(writer, 1) == "10"

@@ -330,7 +330,7 @@ static int fail_at_digits(const struct rankfs_batch *batch)
     return 0;
 }
 
-START_TEST(a_callback_that_fails_gives_its_reason_and_keeps_what_it_had_done)
+START_TEST(a_callback_that_fails_gives_its_reason_and_keeps_the_rest)
 {
     struct rankfs_grid grid = digits_grid();
     struct rankfs_error error;
@@ -343,7 +343,8 @@ START_TEST(a_callback_that_fails_gives_its_reason_and_keeps_what_it_had_done)
               error);
     ck_assert_int_eq(rankfs_build(table, 1, &error), -EIO);
     ck_assert_ptr_nonnull(strstr(error.message, ": unlucky"));
-    ck_assert_uint_eq(table_stored(table), rank);
+    ck_assert_uint_eq(table_stored(table), table->shape.entries - 1);
+    ck_assert_uint_eq(store_count(table->store, rank, rank + 1), 0);
     rankfs_close(table);
 }
 END_TEST
@@ -351,7 +352,7 @@ END_TEST
 void test_cases(TCase *cases)
 {
     tcase_add_test(cases, a_callback_may_ask_its_own_table);
-    tcase_add_test(cases, a_callback_that_fails_gives_its_reason_and_keeps_what_it_had_done);
+    tcase_add_test(cases, a_callback_that_fails_gives_its_reason_and_keeps_the_rest);
     tcase_add_test(cases, a_build_stores_what_an_earlier_failure_left_in_memory);
     tcase_add_test(cases, a_build_mends_a_store_from_the_preloaded_copy);
     tcase_add_loop_test(cases, each_entry_is_right_and_is_computed_once, 0, COUNT_OF(modes));

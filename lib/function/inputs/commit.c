@@ -137,18 +137,14 @@ static int confirm_all(struct usage *usage, struct rankfs_error *error)
 }
 
 /* A pack leaves out where a file outside the project lies, so only now can it be compared. */
-static int check_hidden(struct inputs *inputs, const struct input *input,
-                        struct rankfs_error *error)
+static int check_hidden(struct inputs *inputs, const struct input *input, struct rankfs_error *error)
 {
-    const struct input *hidden =
-        record_find(&inputs->record, INPUT_HIDDEN, hidden_name(input).text);
+    const struct input *hidden = record_find(&inputs->record, INPUT_HIDDEN, hidden_name(input).text);
 
     if (input->kind != INPUT_FILE || !hidden || hidden->value == input->value)
         return 0;
-    inputs->spoilt = true;
-    inputs->changed = 1 + (hidden - inputs->record.items);
-    return fail(error, EIO, "%s differs from the one that the values of a merged pack came from",
-                input_text(input).text);
+    const struct input *found = inputs_add_alone(inputs, &(struct input){INPUT_FILE, input->name, .value = hidden->value});
+    return found ? inputs_refuse(inputs, found, error) : fail_memory(error);
 }
 
 static int add_all(struct usage *usage, struct rankfs_error *error)
@@ -186,8 +182,12 @@ int usage_check(struct usage *usage, struct rankfs_error *error)
     if (!usage)
         return 0;
     pthread_mutex_lock(&usage->lock);
-    writer_review(&usage->writer);
-    const int status = check_locked(usage, error);
+    writer_review(&usage->writer, false);
+    int status = check_locked(usage, error);
+    /* It may have failed for reading a file that was half saved. */
+    FOR_EACH_INPUT (input, &usage->pending)
+        if (!status && input->kind == INPUT_FILE && !record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name))
+            status = confirm(usage, input, error);
     pthread_mutex_unlock(&usage->lock);
     return status;
 }
@@ -197,7 +197,7 @@ int usage_commit(struct usage *usage, struct rankfs_error *error)
     if (!usage || !usage->has_news)
         return 0;
     pthread_mutex_lock(&usage->lock);
-    writer_review(&usage->writer);
+    writer_review(&usage->writer, true);
     int status = check_locked(usage, error);
 
     pthread_mutex_lock(&usage->inputs->lock);

@@ -10,6 +10,8 @@
 #include "lib/base/util.h"
 #include "lib/function/inputs/variables.h"
 
+#define TICK_SECONDS 0.02
+
 /* The values of things that are there, and have no bytes to hash. */
 enum { PRESENT = 1, UNREADABLE };
 
@@ -28,7 +30,7 @@ static bool is_young(const struct stat *status)
 {
     const double age = seconds_by(CLOCK_REALTIME) - seconds_of(status->st_ctim);
 
-    return age < (status->st_ctim.tv_nsec ? 0.02 : 2.02) && age > -60;
+    return age < (status->st_ctim.tv_nsec ? 0 : 2) + TICK_SECONDS && age > -60;
 }
 
 static bool measure_file(const struct project *project, struct input *input)
@@ -42,6 +44,11 @@ static bool measure_file(const struct project *project, struct input *input)
         return true;
     }
     input->young = is_young(&status);
+    /* To wait for the tick is quicker than to hash a large file twice. */
+    if (input->young && status.st_ctim.tv_nsec && status.st_size > 1 << 20) {
+        usleep((useconds_t)(TICK_SECONDS * 1e6));
+        input->young = stat(input->name, &status) || is_young(&status);
+    }
     input->stamp = file_stamp(input->name);
     input->value = PRESENT;
     if (path_is_system(project, real)) {

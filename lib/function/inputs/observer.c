@@ -38,7 +38,7 @@ enum { CALL_IO_URING_SETUP = 425, CALL_OPENAT2 = 437, CALL_FACCESSAT2 = 439 };
 #define SET_LISTENER_FLAGS _IOW('!', 4, uint64_t)
 #define WAKE_ON_THIS_CORE 1UL
 
-enum { NONE = -1, BY_FLAGS = -1, STACK_SIZE = 8 << 20 };
+enum { NONE = -1, BY_FLAGS = -1, WORK_STACK = 8 << 20, LISTENER_STACK = 512 << 10 };
 
 /* A row for each path of a system call: the places of its directory and of the path itself. */
 static const struct system_call {
@@ -58,6 +58,7 @@ static const struct system_call {
     {SYS_unlinkat, 0, 1, ACTION_REPLACE},
     {SYS_mkdirat, 0, 1, ACTION_CREATE},
     {SYS_mknodat, 0, 1, ACTION_CREATE},
+    {SYS_symlinkat, NONE, 0, ACTION_LOOK},
     {SYS_symlinkat, 1, 2, ACTION_CREATE},
     {SYS_linkat, 0, 1, ACTION_READ},
     {SYS_linkat, 2, 3, ACTION_CREATE},
@@ -76,6 +77,7 @@ static const struct system_call {
     {SYS_readlink, NONE, 0, ACTION_LOOK},
     {SYS_unlink, NONE, 0, ACTION_REPLACE},
     {SYS_mkdir, NONE, 0, ACTION_CREATE},
+    {SYS_symlink, NONE, 0, ACTION_LOOK},
     {SYS_symlink, NONE, 1, ACTION_CREATE},
     {SYS_link, NONE, 0, ACTION_READ},
     {SYS_link, NONE, 1, ACTION_CREATE},
@@ -329,9 +331,10 @@ struct observer *observer_run(void (*work)(void *), void *argument, use_handler 
     sem_init(&observer->filtered, 0, 0);
     sem_init(&observer->heard, 0, 0);
     pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    pthread_attr_setstacksize(&attributes, WORK_STACK);
     int failure = pthread_create(&worker, &attributes, run_work, observer);
     if (!failure) {
+        pthread_attr_setstacksize(&attributes, LISTENER_STACK);
         wait_for(&observer->filtered);
         failure = observer->failure ? observer->failure : start_listener(observer, &attributes);
         observer->failure = failure;

@@ -351,7 +351,7 @@ bool writer_reads(struct writer *writer, const struct file_use *use)
     return false;
 }
 
-void writer_review(struct writer *writer)
+void writer_review(struct writer *writer, bool has_answered)
 {
     FOR_EACH_INPUT (file, &writer->in_use) {
         if (file->use & UNDECIDED)
@@ -366,7 +366,7 @@ void writer_review(struct writer *writer)
             entry_for(&writer->open, file->name);
         if (made && file->use & WROTE)
             made->stamp = file_stamp(file->name);
-        if (file->use & (WROTE | UPDATING))
+        if (file->use & (WROTE | UPDATING) && has_answered && !writer->in_call)
             share(writer->scratch, file->name, PLAIN, 0);
     }
 }

@@ -65,7 +65,7 @@ bool writer_reads(struct writer *writer, const struct file_use *use);
 void writer_listen(struct writer *writer, const char *path);
 
 /* After a call: learns what it did with each file in `in_use`. */
-void writer_review(struct writer *writer);
+void writer_review(struct writer *writer, bool has_answered);
 
 /* For one of `in_use`, after that: whether it was written, and whether it was written unread. */
 bool was_written(const struct input *file);

@@ -229,10 +229,12 @@ bool searches_for_program(const struct project *project, const char *path, struc
         if (!path_within(path, directory) || path + strlen(directory) + 1 != name)
             continue;
         const bool is_absent = access(path, X_OK) != 0;
+        /* In the project, most files that are looked for are not programs. */
+        const bool is_here = strcmp(directory, project->directory) == 0;
 
-        if (is_absent || is_first)
+        if (is_here ? is_first && !is_absent && file_stamp(path) : is_absent || is_first)
             add_search(project, "PATH", name, strlen(name), found);
-        return is_absent && strcmp(directory, project->directory) != 0;
+        return is_absent && !is_here;
     }
     return false;
 }

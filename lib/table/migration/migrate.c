@@ -71,10 +71,10 @@ static int finish(struct rankfs_table *table, struct rankfs_error *error)
 
     if (recorded_inputs_begin(table, error))
         return error->code;
+    store->description.former_function = is_plugin ? 0 : store->description.function;
     store->description.function = table->description.function;
     if (!is_plugin && description_write(&store->description, store->directory))
         return fail_errno(error, "it cannot be written");
-    unlinkat(store->directory, STORE_SOURCES, 0);
     table->is_old = false;
     return 0;
 }
@@ -100,9 +100,11 @@ static int migrate(struct rankfs_table *table, struct rankfs_error *error)
         to_call && table_resample(table, 1, type_is_integer(table->shape.type) ? 0 : ROUNDING,
                                   &(struct chore){0}, &drift, error) == 0;
     if (!table->is_old) {
-        if (table->function.inputs->spoilt)
-            return -ESTALE;
-        return was_called ? recorded_inputs_save(table, error) : 0;
+        const bool differs = inputs_have_changed(table->function.inputs);
+
+        if (was_called || differs)
+            recorded_inputs_save(table, NULL);
+        return differs ? -ESTALE : 0;
     }
     int status = drift.count ? check_drift(table, drift.examples, error) : 0;
     if (!status)

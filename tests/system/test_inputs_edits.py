@@ -1,10 +1,12 @@
 """An edit to a file of the function is noticed, even in the middle of a call."""
 
-import errno
 import os
+import subprocess
+import time
 
 import pytest
 
+import pythons
 from harness import wait_for
 from scripts import AXIS, LOOP, PYTHON, ask, put, scaled
 
@@ -30,46 +32,12 @@ def test_an_edit_starts_a_new_store_and_undoing_it_finds_the_old(box, command, e
     assert about["stored"] == 2 and [store["stored"] for store in about["earlier"]] == [3]
 
 
-@pytest.mark.parametrize("command, edited", CASES)
-def test_an_edit_under_a_mount_stops_the_computing(box, command, edited):
-    edit = scaled(box, command, edited)
-    with box.mount(box.grid(command=command, **AXIS)) as mount:
-        assert mount.text("g/at/1,2") == "3\n"
-        edit(2)
-        assert mount.errno("g/at/2,2") == errno.EIO
-        assert f"{edited} has changed" in mount.status("g")["error"]
-        assert mount.text("g/at/2,1") == "3\n" and mount.status("g")["stored"] == "1"
-
-
-@pytest.mark.parametrize("key", ["1,2", "2,2"])
-def test_an_edit_to_a_file_that_is_read_only_later_is_not_a_log(box, key):
-    put(box, "k", "1")
-    put(box, "f.sh", "while read a b; do [ $a = 1 ] && echo 0 || echo $(cat $1); done")
-    with box.mount(box.grid(command="sh f.sh k", **AXIS)) as mount:
-        assert mount.text("g/at/1,1") == "0\n"
-        put(box, "k", "2")
-        assert mount.errno(f"g/at/{key}") == errno.EIO
-    assert box.info("grids.ini")["stored"] == 0
-
-
 def test_an_edit_that_only_adds_a_line_is_not_a_log(box):
     scaled(box, "./scale f.bc", "f.bc")
     config = box.grid(command="./scale f.bc", **AXIS)
     assert ask(box, config) == ["3"]
     append(box, "f.bc", "5\n")
     assert ask(box, config) == ["15"]
-
-
-@pytest.mark.parametrize("link", ["f.bc", "f.sh"])
-def test_pointing_a_link_elsewhere_is_an_edit(box, link):
-    for k in (1, 2):
-        put(box, f"v{k}", f"while read a b; do echo {k}; done")
-    (box.path / link).symlink_to("v1")
-    with box.mount(box.grid(command=f"eval \"$(cat {link})\"; : {link}", **AXIS)) as mount:
-        assert mount.text("g/at/1,2") == "1\n"
-        (box.path / link).unlink()
-        (box.path / link).symlink_to("v2")
-        assert mount.errno("g/at/2,2") == errno.EIO
 
 
 @pytest.mark.parametrize("held_at", ["1 1", "2 2"])
@@ -79,40 +47,13 @@ def test_an_edit_in_the_middle_of_a_call_is_not_a_log(box, held_at):
         k=$(cat $1)
         [ "$a $b" != "{held_at}" ] || {{ touch held; until [ -e go ]; do sleep 0.01; done; }}
         echo $((k * (a + b))); done""")
-    config = box.grid(command="sh f.sh k", workers=1, **AXIS)
+    config = box.grid(command="sh f.sh k", workers=1, logs="go", **AXIS)
     build = box.start("build", config, "g")
     wait_for((box.path / "held").exists)
     put(box, "k", "10")
     put(box, "go", "")
-    assert build.wait(60) == 1
+    assert build.wait(60) == (held_at != "1 1")  # the first call rests on nothing, and is repeated
     assert ask(box, config, "1 1\n1 2\n3 3") == ["20", "30", "60"]
-
-
-def test_a_named_store_is_refused_until_it_is_adopted(box):
-    edit = scaled(box, "./scale f.bc", "f.bc")
-    config = box.grid(command="./scale f.bc", store="s", **AXIS)
-    assert ask(box, config) == ["3"]
-    edit(2)
-    said = box.run("query", config, "g", input="1 1", status=1).stderr
-    assert "`f.bc`" in said and "--adopt" in said
-    box.run("merge", config, "g", "s", "--adopt")
-    assert ask(box, config, "1 2\n1 1") == ["3", "4"]
-    edit(3)
-    box.run("info", config, status=1)
-
-
-@pytest.mark.parametrize("function", [dict(command="./scale f.bc"), {}])
-def test_shards_of_two_versions_are_not_merged(box, function):
-    edit = scaled(box, "./scale f.bc", "f.bc")
-    config = box.grid(command="./scale f.bc", **AXIS)
-    for k, shard, store in ((2, "1/2", "old"), (1, "0/2", "a"), (1, "1/2", "b")):
-        edit(k)
-        box.run("build", config, "g", "--shard", shard, "--store", store)
-    config = box.grid(store="all", **function, **AXIS)
-    assert "`f.bc`" in box.run("merge", config, "g", "a", "old", status=1).stderr
-    box.run("merge", config, "g", "a", "b")
-    assert "`f.bc`" in box.run("merge", config, "g", "old", status=1).stderr
-    assert ask(box, config, "1 1\n3 3") == ["2", "6"]
 
 
 LATE_READER = """
@@ -139,15 +80,17 @@ def test_no_entry_comes_from_an_edit_that_is_later_undone(box, original, edited,
 
     put(box, "f.py", LATE_READER.replace("EDIT_AT", str(edit_at)).replace("UNDO_AT", str(undo_at)))
     set_to(original)
-    config = box.grid(command=f"{PYTHON} f.py k.txt", range="0 399", columns=400, depth=1)
+    config = box.grid(command=f"{PYTHON} f.py k.txt", range="0 399", columns=400, depth=1,
+                      logs="go*")
     build = box.start("build", config, "g", "--threads", 1)
     for row, text in ((edit_at, edited), (undo_at, original))[:1 + bool(undo_at)]:
         wait_for(lambda: (box.path / f"at{row}").exists() or build.poll() is not None)
         set_to(text)
         put(box, f"go{row}", "")
-    assert build.wait(60) == 1 or undo_at
+    was_unread = edit_at < 100
+    assert build.wait(60) == (not was_unread) or undo_at
     set_to(original)
-    assert box.info(config)["stored"] >= 1
+    assert (box.info(config)["stored"] == 0) == was_unread
     assert ask(box, config, "".join(f"{n}\n" for n in range(400))) == list(map(str, range(400)))
 
 
@@ -157,7 +100,7 @@ def test_a_longer_file_that_is_renamed_over_an_input_is_not_a_log(box, first_use
     put(box, "f.sh", f"""while read n; do
         [ $n != {first_use} ] || {{ touch held; until [ -e go ]; do sleep 0.01; done; }}
         [ $n != {first_use} ] && echo 1 || tail -n 1 $1; done""")
-    config = box.grid(command="sh f.sh k", range="0 9", columns=10, depth=1)
+    config = box.grid(command="sh f.sh k", range="0 9", columns=10, depth=1, logs="go")
     build = box.start("build", config, "g", "--threads", 1)
     wait_for((box.path / "held").exists)
     put(box, "draft", "1\n2\n")
@@ -165,17 +108,7 @@ def test_a_longer_file_that_is_renamed_over_an_input_is_not_a_log(box, first_use
     put(box, "go", "")
     status = build.wait(60)
     put(box, "k", "1\n")
-    assert ask(box, config, str(first_use)) == ["1"] and status == 1
-
-
-def test_an_input_that_is_caught_half_saved_is_not_edited(box):
-    put(box, "k", "3\n")
-    put(box, "f.sh", """while read n; do
-        [ $n != 2 ] || [ -e saved ] || { touch saved; : >k; (sleep 0.1; echo 3 >k) & }
-        echo $((3 * n)); done""")
-    config = box.grid(command="sh f.sh", depends="k", range="0 9", columns=10, depth=1)
-    with box.mount(config) as mount:
-        assert [mount.text(f"g/key/{n}") for n in (1, 2)] == ["3\n", "6\n"]
+    assert ask(box, config, "0\n1\n5") == ["1"] * 3 and status == 0
 
 
 def bytes_read(pid):
@@ -206,16 +139,56 @@ def test_a_large_file_that_is_edited_in_place_is_noticed(box):
     assert ask(box, config) == ["6"]
 
 
-def test_an_edited_script_never_adds_to_the_old_store(box):
+def test_an_open_table_computes_nothing_after_an_edit(box):
     put(box, "f.py", "K = 1\n" + LOOP)
     config = box.grid(command=f"{PYTHON} f.py", **AXIS)
-    with box.mount(config) as mount:
-        assert mount.text("g/at/1,1") == "2\n"
-        put(box, "f.py", "K = -1\n" + LOOP)
-        assert mount.errno("g/at/1,2") == mount.errno("g/at/1,3") == errno.EIO
-        assert "f.py has changed" in mount.status("g")["error"]
-        assert mount.text("g/key/0,0") == "2\n" and mount.status("g")["stored"] == "1"
-    assert ask(box, config, "1 1") == ["-2"] and len(box.info(config)["earlier"]) == 1
+    pythons.run(box, """
+        table = rankfs.open("grids.ini")
+        assert table(1, 1) == 2
+        text = open("f.py").read()
+        open("f.py", "w").write(text.replace("1", "-1"))
+        with raises(OSError, "f.py has changed"):
+            table(1, 2)
+        assert table(1, 1) == 2
+        open("f.py", "w").write(text)
+        assert table(1, 2) == 3
+    """)
+    assert box.info(config)["stored"] == 2
+
+
+# As on Lustre.
+WHOLE_SECONDS = """
+    #define _GNU_SOURCE
+    #include <fcntl.h>
+    #include <sys/stat.h>
+    static int cut(int status, struct stat64 *file) {
+        file->st_ctim.tv_nsec = file->st_mtim.tv_nsec = 0;
+        return status;
+    }
+    int stat64(const char *path, struct stat64 *file) {
+        return cut(fstatat64(AT_FDCWD, path, file, 0), file);
+    }
+    int fstat64(int fd, struct stat64 *file) {
+        return cut(fstatat64(fd, "", file, AT_EMPTY_PATH), file);
+    }
+"""
+
+
+@pytest.mark.parametrize("settings", [{}, dict(depends="k", watch="no")])
+def test_an_edit_shows_where_times_are_whole_seconds(box, settings):
+    box.environment |= dict(LD_PRELOAD=str(box.plugin("seconds", WHOLE_SECONDS)),
+                            ASAN_OPTIONS="verify_asan_link_order=0")
+    config = box.grid(command="while read a b; do echo $(($(cat k) * (a + b))); done", **settings,
+                      **AXIS)
+    wait_for(lambda: time.time() % 1 < 0.1)
+    put(box, "k", "2")
+    query = box.start("query", config, "g", stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+    query.stdin.write(b"1 1\n")
+    assert query.stdout.readline() == b"4\n"
+    put(box, "k", "5")
+    assert query.communicate(b"1 2\n", timeout=60)[0] == b"" and ask(box, config, "1 1") == ["10"]
+    put(box, "k", "2")
+    assert ask(box, config) == ["6"]
 
 
 def test_failed_attempts_at_a_script_bring_no_hint_to_prune(box):
@@ -224,5 +197,4 @@ def test_failed_attempts_at_a_script_bring_no_hint_to_prune(box):
         put(box, "f.sh", f"exit {attempt + 1}")
         ask(box, config, status=1)
         assert "prune" not in box.run("info", config).stderr
-    box.run("prune", config, "--yes")
     assert len(os.listdir(box.cache)) == 1
