@@ -2,8 +2,8 @@
 
 An episode is a seeded series of steps in a directory of its own. A reader may fail while there is
 trouble, but a value that it gives must be that of the function as it has been at some time since
-the reader opened its table. A mount must catch up with an edit. With no trouble about, a new process must succeed. The tests run a few episodes, and the
-soak runs many.
+the reader opened its table. A mount must catch up with an edit. With no trouble about, a new
+process must succeed. The tests run a few episodes, and the soak runs many.
 """
 
 import collections
@@ -190,13 +190,15 @@ class Episode:
                     "edit in a call": self.edit_in_a_call, "damage": self.damage,
                     "kill": self.kill, "unnamed file": self.edit_unnamed_file,
                     "new file": self.add_or_remove_file, "variable": self.change_variable,
-                    "scratch file": self.share_a_scratch_file, "live mount": self.edit_under_a_mount}
+                    "scratch file": self.share_a_scratch_file,
+                    "live mount": self.edit_under_a_mount}
         chosen = [troubles[name] for name in self.troubles]
         everyday: list[Callable[[], None]] = [
             self.read, self.read, self.read, self.query, self.build_a_part, self.undo]
         self.prepare()
         try:
-            self.query([0, LATE] if self.named else [0])  # so a named store belongs to the original inputs
+            # So a named store belongs to the original inputs.
+            self.query([0, LATE] if self.named else [0])
             for _ in range(STEPS):
                 self.open_readers()
                 steps_of_a_kind = self.chance.choice([chosen, everyday])
@@ -437,7 +439,8 @@ class Episode:
     def edit(self) -> None:
         name = self.chance.choice(["scale", "shift", "shift"])
         numbers = [number for number in EDITS[name] if number != getattr(self.inputs, name)]
-        self.write_inputs(self.inputs._replace(**{name: self.chance.choice(numbers)}))
+        change: dict[str, Any] = {name: self.chance.choice(numbers)}
+        self.write_inputs(self.inputs._replace(**change))
         self.counts["edits"] += 1
 
     @contextlib.contextmanager

@@ -102,7 +102,8 @@ static int check_source(struct survey *survey, const struct rankfs_table *table,
     if (adopt)
         return 0;
     survey->first.layout = store->description.layout; /* each has matched the grid's already */
-    /* Stores that an earlier release made go together, though only some have been migrated since. */
+    /* Stores that an earlier release made go together, though only some have been migrated since.
+     */
     const bool were_alike = store->description.function == survey->first.former_function ||
                             store->description.former_function == survey->first.function;
     int status = has_no_function && !(were_alike && survey->first.has_function)

@@ -24,8 +24,8 @@ int follow_begin(struct tree *tree, size_t place, const struct config *config,
 int follow(struct tree *tree, struct served *version, bool at_once, struct rankfs_error *error);
 
 /*
- * Before a lookup. The kernel tries again only once after ESTALE, so the node that it then gets should
- * be of the newest version. This does not wait for another thread's check.
+ * Before a lookup. The kernel tries again only once after ESTALE, so the node that it then gets
+ * should be of the newest version. This does not wait for another thread's check.
  */
 void follow_ahead(struct tree *tree, struct served *version);
 

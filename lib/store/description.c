@@ -102,16 +102,17 @@ int description_read(struct description *description, int directory, bool *whole
 char *description_format(const struct description *description)
 {
     json_auto_t *object =
-        json_pack("{si ss ss ss ss? ss sI sI sI sI ss sI ss* ss* ss*}", "format", STORE_FORMAT, "grid",
-                  description->grid, "function_text", description->function_text, "revision",
-                  description->revision, "function",
+        json_pack("{si ss ss ss ss? ss sI sI sI sI ss sI ss* ss* ss*}", "format", STORE_FORMAT,
+                  "grid", description->grid, "function_text", description->function_text,
+                  "revision", description->revision, "function",
                   description->has_function ? to_hex(description->function).text : NULL, "layout",
                   to_hex(description->layout).text, "columns", (json_int_t)description->columns,
                   "depth", (json_int_t)description->depth, "entries",
                   (json_int_t)description->entries, "outputs", (json_int_t)description->outputs,
                   "type", type_names[description->type], "block", (json_int_t)description->block,
                   "recipe", description->recipe ? to_hex(description->recipe).text : NULL, "groups",
-                  *description->groups ? description->groups : NULL, "former_function", description->former_function ? to_hex(description->former_function).text : NULL);
+                  *description->groups ? description->groups : NULL, "former_function",
+                  description->former_function ? to_hex(description->former_function).text : NULL);
 
     errno = ENOMEM;
     return json_seal(object);

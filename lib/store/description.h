@@ -16,8 +16,8 @@
 struct description {
     uint64_t layout; /* the two fingerprints */
     uint64_t function;
-    uint64_t recipe;         /* the layout's again, by how its points are spaced; 0 if unknown */
-    uint64_t foreign_layout; /* never stored: what `layout` is on another kind of machine, or 0 */
+    uint64_t recipe;          /* the layout's again, by how its points are spaced; 0 if unknown */
+    uint64_t foreign_layout;  /* never stored: what `layout` is on another kind of machine, or 0 */
     uint64_t former_function; /* what `function` was before a migration, or 0 */
     bool has_function;
     uint64_t entries;

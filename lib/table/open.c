@@ -191,7 +191,8 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
     if (open_parts(table, &resolved, culprit, error) == 0)
         return table;
     /* The call that learns its inputs may have shown that the store is not the one. */
-    const bool may_begin_anew = table->spill && !grid->store && !(flags & TABLE_NO_OLD) && error->code == -ESTALE;
+    const bool may_begin_anew =
+        table->spill && !grid->store && !(flags & TABLE_NO_OLD) && error->code == -ESTALE;
     const struct rankfs_error stale = *error;
     rankfs_close(table);
     table = may_begin_anew ? table_open(grid, flags | TABLE_NO_OLD, culprit, error) : NULL;

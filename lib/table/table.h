@@ -42,10 +42,10 @@ struct rankfs_table {
     struct claims claims;
 
     /* For inputs/recorded.h. */
+    atomic_bool has_lost_store;
     int inputs_file;              /* or -1 */
     _Atomic uint64_t inputs_read; /* bytes of it */
     size_t saved_up_to;           /* a place among the function's inputs */
-    atomic_bool has_lost_store;
     struct record measured; /* while it is being opened */
 
     /* For migration/. */

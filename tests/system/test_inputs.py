@@ -120,7 +120,8 @@ def test_a_copy_shares_a_store_only_while_it_would_give_the_same(box, path):
     for name in ("a/data", "a/code/data", "a/code/real/data"):
         put(box, name, "2")
     (box.path / "a/code/link").symlink_to("real")
-    put(box, "a/code/f.py", f"import os\nK = int(open({path.replace('HERE', here)}).read())\n{LOOP}")
+    put(box, "a/code/f.py",
+        f"import os\nK = int(open({path.replace('HERE', here)}).read())\n{LOOP}")
     config = box.grid(file="a/code/grids.ini", command=f"{PYTHON} f.py", **AXIS)
     assert ask(box, config) == ["6"]
     copy = copy_project(box, "a", "b")
@@ -226,7 +227,8 @@ def test_a_file_that_appears_is_a_change(box, script, name, before, after):
 
 
 @pytest.mark.parametrize("command", [
-    "sh link/f.sh", "cd link && sh f.sh", "ln -sf $PWD/link/f.sh /tmp/$$.sh; sh /tmp/$$.sh; rm /tmp/$$.sh",
+    "sh link/f.sh", "cd link && sh f.sh",
+    "ln -sf $PWD/link/f.sh /tmp/$$.sh; sh /tmp/$$.sh; rm /tmp/$$.sh",
 ])
 def test_pointing_a_link_elsewhere_is_an_edit(box, command):
     for k in "12":
@@ -248,16 +250,19 @@ def test_commands_that_differ_in_any_word_have_two_stores(box):
 def test_every_line_of_a_command_counts(box):
     if harness.SANITIZED:
         pytest.skip("the host would have to be sanitized too")
-    opening = 'rankfs_open(&(struct rankfs_grid){sizeof(struct rankfs_grid), .command = getenv("C"), '
+    opening = ('rankfs_open(&(struct rankfs_grid){sizeof(struct rankfs_grid), '
+               '.command = getenv("C"), ')
     source = HOST.replace('rankfs_open_config("grids.ini", "g",',
                           opening + ".columns = 2, .depth = 1, .range = {1, 2}},")
     compile_host(box, "#include <stdlib.h>" + source)
     for k in "12":
-        assert box.shell("./host", env={"C": f"# mine\nwhile read x; do echo {k}; done"}).stdout == k
+        command = f"# mine\nwhile read x; do echo {k}; done"
+        assert box.shell("./host", env={"C": command}).stdout == k
 
 
 def test_environment_replaces_the_rule_and_no_value_is_written_down(box):
-    put(box, "f.sh", "while read x; do echo $((${#SECRET} + $(printenv $(echo hidden | tr a-z A-Z))))"
+    put(box, "f.sh",
+        "while read x; do echo $((${#SECRET} + $(printenv $(echo hidden | tr a-z A-Z))))"
         "; done")
     config = box.grid(command="sh f.sh", environment="HIDDEN", **AXIS)
     assert ask(box, config, env={"HIDDEN": "1", "SECRET": "swordfish"}) == ["10"]

@@ -55,7 +55,8 @@ def test_adopted_values_belong_to_what_the_function_now_reads(box, store):
     box.run("merge", config, "g", old, "--adopt")
     assert "; 0 were computed" in box.run("build", config, "g").stderr
     put(box, "k", "2\n")
-    assert box.run("query", config, "g", input="1 1", status=None).stdout == ("" if store else "2\n")
+    answer = box.run("query", config, "g", input="1 1", status=None).stdout
+    assert answer == ("" if store else "2\n")
 
 
 def test_imported_values_belong_to_the_script(box):

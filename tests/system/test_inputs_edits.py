@@ -182,7 +182,8 @@ def test_an_edit_shows_where_times_are_whole_seconds(box, settings):
                       **AXIS)
     wait_for(lambda: time.time() % 1 < 0.1)
     put(box, "k", "2")
-    query = box.start("query", config, "g", stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+    query = box.start("query", config, "g", stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                      bufsize=0)
     query.stdin.write(b"1 1\n")
     assert query.stdout.readline() == b"4\n"
     put(box, "k", "5")

@@ -105,7 +105,8 @@ def test_a_mount_follows_its_configuration_while_the_keys_stay(box):
 
 def test_an_old_version_ends_its_processes(box):
     put(box, "k", "1\n")
-    with box.mount(box.grid(command="while read x; do echo $$ >>pids; cat k; done", **AXIS)) as mount:
+    config = box.grid(command="while read x; do echo $$ >>pids; cat k; done", **AXIS)
+    with box.mount(config) as mount:
         assert [mount.number(f"g/at/1,{b}") for b in (1, 2, 3)] == [1] * 3
         pids = (box.path / "pids").read_text().split()
         put(box, "k", "2\n")

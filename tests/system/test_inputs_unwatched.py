@@ -28,7 +28,7 @@ REFUSE = """
 
 @pytest.mark.parametrize("language", ["shell", "plugin"])
 @pytest.mark.parametrize("refused", ["SYS_seccomp", "SYS_process_vm_readv"])
-def test_where_the_system_refuses_stored_values_are_served_and_none_is_added(box, language, refused):
+def test_where_the_system_refuses_values_are_served_and_none_is_added(box, language, refused):
     box.shell("cc", f"-DREFUSED={refused}", box.write("refuse.c", REFUSE), "-o", "refuse")
     project = Project(box, language, block=1)
 

@@ -30,7 +30,8 @@ def copy_of(box, fixture):
 
 
 def calls(box):
-    return len((box.path / "calls").read_text().splitlines()) if (box.path / "calls").exists() else 0
+    log = box.path / "calls"
+    return len(log.read_text().splitlines()) if log.exists() else 0
 
 
 def query(box, grid, row, **options):
@@ -107,7 +108,8 @@ def test_shards_and_packs_of_an_earlier_release_merge(box):
         assert box.info("grids.ini", "cached-file")["stored"] == 6
     put(box, *FACTOR)
     assert box.info("grids.ini", "cached-file")["stored"] == 0
-    assert "`factor`" in box.run("merge", "grids.ini", "cached-file", "file.rankfs", status=1).stderr
+    refused = box.run("merge", "grids.ini", "cached-file", "file.rankfs", status=1)
+    assert "`factor`" in refused.stderr
 
 
 def test_a_store_that_cannot_be_written_is_served_as_it_is(box):

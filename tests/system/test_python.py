@@ -335,7 +335,7 @@ def test_other_threads_run_while_a_table_waits(box):
 @pytest.mark.parametrize("kind", ["command", "function"])
 def test_ctrl_c_ends_a_call_and_the_table_goes_on(box, kind, use):
     box.grid(command="while read x; do [ $x = 0 -o -e go ] || { touch asked; sleep 600; }; "
-                     "echo $x; done", columns=2, depth=1, timeout=600)
+                     "echo $x; done", columns=2, depth=1, timeout=600, logs="go")
     process = pythons.start(box, f"""
         import signal, time
         signal.signal(signal.SIGINT, signal.default_int_handler)

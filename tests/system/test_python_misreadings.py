@@ -152,7 +152,7 @@ def test_recheck_survives_damage_under_an_open_table(box, harm):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGALRM])
 def test_a_handler_runs_during_the_build_of_a_command(box, number):
     box.grid(command="while read x; do [ $x = 0 -o -e go ] || { touch asked; sleep 600; }; "
-                     "echo $x; done", columns=2, depth=1, timeout=600)
+                     "echo $x; done", columns=2, depth=1, timeout=600, logs="go")
     process = pythons.start(box, f"""
         import signal
         signal.signal({int(number)}, lambda *_: sys.exit())
@@ -169,7 +169,7 @@ def test_a_handler_runs_during_the_build_of_a_command(box, number):
 
 def test_a_handler_that_raises_as_the_build_starts_leaves_nothing_running(box):
     box.grid(command="while read x; do [ $x = 0 -o -e go ] || { touch asked; sleep 600; }; "
-                     "echo $x; done", columns=2, depth=1, timeout=600)
+                     "echo $x; done", columns=2, depth=1, timeout=600, logs="go")
     run(box, """
         import threading, time
         start = threading.Thread.start

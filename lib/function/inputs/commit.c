@@ -137,13 +137,16 @@ static int confirm_all(struct usage *usage, struct rankfs_error *error)
 }
 
 /* A pack leaves out where a file outside the project lies, so only now can it be compared. */
-static int check_hidden(struct inputs *inputs, const struct input *input, struct rankfs_error *error)
+static int check_hidden(struct inputs *inputs, const struct input *input,
+                        struct rankfs_error *error)
 {
-    const struct input *hidden = record_find(&inputs->record, INPUT_HIDDEN, hidden_name(input).text);
+    const struct input *hidden =
+        record_find(&inputs->record, INPUT_HIDDEN, hidden_name(input).text);
 
     if (input->kind != INPUT_FILE || !hidden || hidden->value == input->value)
         return 0;
-    const struct input *found = inputs_add_alone(inputs, &(struct input){INPUT_FILE, input->name, .value = hidden->value});
+    const struct input *found =
+        inputs_add_alone(inputs, &(struct input){INPUT_FILE, input->name, .value = hidden->value});
     return found ? inputs_refuse(inputs, found, error) : fail_memory(error);
 }
 
@@ -186,7 +189,8 @@ int usage_check(struct usage *usage, struct rankfs_error *error)
     int status = check_locked(usage, error);
     /* It may have failed for reading a file that was half saved. */
     FOR_EACH_INPUT (input, &usage->pending)
-        if (!status && input->kind == INPUT_FILE && !record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name))
+        if (!status && input->kind == INPUT_FILE &&
+            !record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name))
             status = confirm(usage, input, error);
     pthread_mutex_unlock(&usage->lock);
     return status;
