@@ -79,7 +79,8 @@ localised = custom_target(
 static_library('rankfs', localised, link_language: 'c', kwargs: library_arguments)
 
 install_headers('lib/include/rankfs.h', 'lib/include/rankfs_plugin.h', 'lib/include/rankfs_taper.h',
-                'lib/include/rankfs_view.h', 'lib/include/rankfs_config.h')
+                'lib/include/rankfs_view.h', 'lib/include/rankfs_config.h',
+                'lib/include/rankfs_inputs.h')
 import('pkgconfig').generate(shared,
   libraries_private: library_dependencies,
   description: 'Memo tables for functions of sorted arguments, with no keys stored')

@@ -7,6 +7,7 @@ import shutil
 import time
 from collections.abc import Iterator
 
+import edits
 import releases
 from store_model import READERS, TROUBLES, TROUBLES_IN_BATCHES, Episode, Failure, WrongValue
 from workshop import Row, Workshop
@@ -59,3 +60,22 @@ def find_known_faults(shop: Workshop) -> Iterator[Row]:
                 continue
         else:
             raise SystemExit(f"no episode showed that {fault}")
+    yield from find_stale_results(shop)
+
+
+def find_stale_results(shop: Workshop) -> Iterator[Row]:
+    """Each case of edits.py that is marked must fail on the last release."""
+    build = releases.build_of(shop, "05a0d7c")
+    for name, used in edits.USED.items():
+        if not build or not used.fault or "numba" in name:
+            continue
+        for seed in range(10):
+            place = shop.path / f"{name}-{seed}"
+            place.mkdir()
+            seen = edits.find_fault(seed, name, place, {"PYTHONPATH": str(build / "lib/python")})
+            if seen and "AssertionError" in seen:
+                yield {"table": "stale results of 05a0d7c", "fault": name, "seed": seed,
+                       "seen": seen.splitlines()[-1]}
+                break
+        else:
+            raise SystemExit(f"no case showed a stale result with {name}")

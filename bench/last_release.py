@@ -16,7 +16,7 @@ import random, sys, time
 sys.path.insert(0, sys.argv[1])
 import rankfs
 
-@rankfs.memoize(points=range(1, 7), depth=6, store=sys.argv[2])
+@rankfs.memoize(rankfs.multiset(range(1, 7), 6), store=sys.argv[2])
 def score(*dice):
     return sum(dice) + 10 * len(set(dice))
 

@@ -33,11 +33,17 @@ def volume(a: int, b: int, c: int) -> int:
     return a * b * c + 1000
 
 
+WEIGHTS, COSTS = list(range(1000, 1100)), list(range(2000, 2100))
+
+
+def price(a: int, b: int, c: int) -> int:
+    return WEIGHTS[a] * COSTS[b] + c
+
+
 def time_job(contender: str, job: str, size: str) -> list[Any]:
     memoize = memoizer(contender)
     started = time.perf_counter()
     answer, function = recursions.JOBS[job][0](memoize, int(size))
-    function.cache_info()  # by then every entry is in the store
     return [answer, time.perf_counter() - started]
 
 
@@ -61,19 +67,20 @@ def in_a_process(shop: Workshop, cache: str, work: Callable[..., object], *words
         [sys.executable, "-B", __file__, work.__name__, *map(str, words)], env=environment))
 
 
-def measure_stored_call(shop: Workshop) -> Row:
+def measure_stored_call(shop: Workshop, plain: Callable[..., int], case: str) -> Row:
     generator, axis = random.Random(1), range(40)
     calls = [tuple(generator.choices(axis, k=3)) for _ in range(20 if shop.small else 20_000)]
-    ours = memoizer("rankfs")(a=axis, b=axis, c=axis, store=shop.path / "volume")(volume)
+    ours = memoizer("rankfs")(a=axis, b=axis, c=axis, store=shop.path / case)(plain)
     times = []
-    for function in [functools.cache(volume), ours] * (1 if shop.small else 15):
-        agree("the results", [function(*call) for call in calls], [volume(*call) for call in calls])
+    for function in [functools.cache(plain), ours] * (1 if shop.small else 15):
+        agree("the results", [function(*call) for call in calls], [plain(*call) for call in calls])
         started = time.perf_counter()
         for a, b, c in calls:
             function(a, b, c)
         times.append((time.perf_counter() - started) / len(calls) * 1e9)
     theirs, mine = min(times[::2]), min(times[1::2])
-    return {"table": "a stored call of three whole numbers", "functools.cache ns": theirs,
+    return {"table": "a stored call of three whole numbers", "uses": case,
+            "functools.cache ns": theirs,
             "rankfs ns": mine, "ratio": mine / theirs}
 
 
@@ -100,7 +107,8 @@ def measure_memory(shop: Workshop) -> Row:
 
 def measure_decorator(shop: Workshop) -> Iterator[Row]:
     sys.path.insert(0, str(shop.build / "lib" / "python"))
-    yield measure_stored_call(shop)
+    yield measure_stored_call(shop, volume, "little")
+    yield measure_stored_call(shop, price, "two lists of 100 numbers")
     for job in recursions.JOBS:
         yield measure_first_run(shop, job)
     yield measure_memory(shop)

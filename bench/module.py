@@ -41,7 +41,7 @@ def measure_calls(shop: Workshop) -> Iterator[Row]:
     generator = random.Random(1)
     throws = [tuple(generator.choices(range(1, 7), k=6)) for _ in range(20 if shop.small else 2000)]
     keys = [tuple(sorted(dice)) for dice in throws]
-    ours = rankfs.memoize(points=range(1, 7), depth=6, store=shop.path / "score")(score)
+    ours = rankfs.memoize(rankfs.multiset(range(1, 7), 6), store=shop.path / "score")(score)
     cached = functools.lru_cache(maxsize=None)(lambda key: score(*key))
     with diskcache.Cache(shop.path / "diskcache") as cache:
         on_disk = cache.memoize()(score)
@@ -81,7 +81,7 @@ def measure_first_calls(shop: Workshop) -> Iterator[Row]:
 
     def ours() -> float:
         store = shop.path / f"first-{next(stores)}"
-        with rankfs.memoize(points=faces, depth=6, store=store)(score) as table:
+        with rankfs.memoize(rankfs.multiset(faces, 6), store=store)(score) as table:
             return loop(table)
 
     times = best_of(shop, theirs, ours)
@@ -101,15 +101,15 @@ def measure_interpolation(shop: Workshop) -> Iterator[Row]:
 
     axis = numpy.linspace(0, 1, 16)
     rows = numpy.random.default_rng(1).random((3000 if shop.small else 300000, 4))
-    ours = rankfs.memoize(points=axis, depth=4, ordered=True, type="float64", vectorized=True,
-                          store=shop.path / "wave")(wave)
+    ours = rankfs.memoize(rankfs.sequence(rankfs.between(0, 1, 16), 4), method="linear",
+                          vectorized=True, store=shop.path / "wave")(wave)
     values = wave(numpy.array(list(itertools.product(axis, repeat=4))))
     agree("the entries", True, numpy.allclose(ours.values, values, 0, 1e-12))
     theirs = RegularGridInterpolator([axis] * 4, values.reshape([16] * 4))
     contenders: dict[str, Callable[[], Any]] = {
         "RegularGridInterpolator": lambda: theirs(rows),
         "rankfs, linear": lambda: ours(rows),
-        "rankfs, quadratic": lambda: ours(rows, method="quadratic"),
+        "rankfs, quadratic": lambda: ours.table(rows, method="quadratic"),
     }
     times = best_of(shop, *(functools.partial(seconds, work) for work in contenders.values()))
     for (name, work), taken in zip(contenders.items(), times):
@@ -139,7 +139,8 @@ def measure_building(shop: Workshop, function: Callable[[Array], Any], columns: 
 
     def build() -> float:
         store = shop.path / f"{function.__name__}-{columns}-{next(stores)}"
-        memoize = rankfs.memoize(columns=columns, depth=depth, vectorized=True, store=store)
+        memoize = rankfs.memoize(rankfs.multiset(rankfs.between(0, 1, columns), depth),
+                                 method="linear", type="float32", vectorized=True, store=store)
         with memoize(function) as table:
             taken = seconds(table.build)
             agree("the entries", True, numpy.allclose(table.values, function(rows), 1e-6, 1e-7))

@@ -61,6 +61,7 @@ static int read_settings(struct section *section, const struct rankfs_grid *base
     struct section *home;
 
     section->grid.callback = base->callback;
+    section->grid.inputs = base->size == sizeof *base ? base->inputs : NULL;
     if (status)
         return status;
     section->groups = calloc(RANKFS_MAX_DEPTH, sizeof *section->groups);

@@ -272,12 +272,26 @@ static int merge_all(struct rankfs_table *table, char **paths, bool adopt, struc
     return survey->shards || pack_is_damaged ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-/* Finds the grid to merge into, and leaves `optind` at the first source. NULL having said why. */
-static struct section *find_grid(struct config **config, char **argv)
+static bool has_layout(const char *store)
 {
-    const bool is_source_too = table_is_at(argv[optind]);
+    AUTO_FREE char *path = path_join(store, STORE_LAYOUT);
+
+    return path && access(path, F_OK) == 0;
+}
+
+/* Finds the grid to merge into, and leaves `optind` at the first source. NULL having said why. */
+static struct section *find_grid(struct config **config, char **argv, char *store)
+{
+    char *first = argv[optind];
+    const bool is_source_too = table_is_at(first);
+    const int place = optind;
+
+    /* An old store may have no record of its grid, and the target's is as good. */
+    if (is_source_too && store && !pack_is_at(first) && has_layout(store) && !has_layout(first))
+        argv[place] = store;
     struct section *section = cli_find_table(config, argv);
 
+    argv[place] = first;
     optind -= is_source_too;
     return section;
 }
@@ -326,7 +340,7 @@ static int run(int argc, char **argv)
     AUTO_FREE char *store = given_store ? path_resolve(NULL, given_store) : NULL;
     if (given_store && !store)
         return cli_fail("store %s: %s", given_store, strerror(errno));
-    struct section *section = find_grid(&config, argv);
+    struct section *section = find_grid(&config, argv, store);
     if (!section)
         return EXIT_FAILURE;
     if (store)

@@ -244,6 +244,10 @@ static void do_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t off
     size_t used = 0;
 
     (void)file;
+    if (!directory) {
+        fuse_reply_err(request, ESTALE);
+        return;
+    }
     for (size = MIN(size, sizeof buffer);;) {
         const bool dots = offset < DOT_ENTRIES;
         const struct node *node = entry_at(&daemon->tree, directory, offset);

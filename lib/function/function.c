@@ -10,6 +10,7 @@
 #include "lib/function/command/command.h"
 #include "lib/function/command/run.h"
 #include "lib/function/inputs/declared.h"
+#include "lib/function/inputs/host.h"
 #include "lib/function/plugin.h"
 #include "lib/grid/layout.h"
 
@@ -66,6 +67,10 @@ static int add_dependencies(struct function *function, const struct rankfs_grid 
         function->fingerprint = hash;
     if (!status && function->inputs && function->inputs->is_recorded)
         status = declare_command(function->inputs, error);
+    if (!status && grid->callback && grid->inputs) { /* the host checks `depends` by itself */
+        inputs_free(function->inputs);
+        function->inputs = grid->inputs->inputs;
+    }
     return status;
 }
 
@@ -135,6 +140,7 @@ void function_close(struct function *function)
     free(function->description);
     free(function->warning);
     usage_free(function->usage);
-    inputs_free(function->inputs);
+    if (function->inputs && !function->inputs->project.is_hosted)
+        inputs_free(function->inputs);
     *function = (struct function){0};
 }

@@ -207,6 +207,7 @@ struct rankfs_grid {
     const char *answer;
     const char *const *environment; /* names, ended by NULL; NULL itself leaves them to be found */
     size_t unwatched;               /* `watch = no` */
+    struct rankfs_inputs *inputs;   /* of a callback, or NULL: see rankfs_inputs.h */
 };
 
 /*
@@ -443,8 +444,8 @@ RANKFS_API uint64_t rankfs_generation(struct rankfs_table *table);
  * RANKFS_MAX_TRANSFER entries in the table's type, with a flag for each in `present`.
  *
  * The first reads those that are stored, and computes nothing. The second stores those that are
- * flagged, unless they are there already. It fails with EIO if `generation` is out of date, or if
- * a file in `depends` has been edited.
+ * flagged, unless they are there already, and touches no others. It fails with EIO if `generation`
+ * is out of date, or if a file in `depends` has been edited.
  */
 #define RANKFS_MAX_TRANSFER 1024
 
@@ -455,6 +456,9 @@ RANKFS_API int rankfs_put(struct rankfs_table *table, uint64_t generation, uint6
                           struct rankfs_error *error);
 
 RANKFS_API const char *rankfs_version(void);
+
+/* How many cores this process may keep busy, under its affinity and its cgroup's quota. */
+RANKFS_API size_t rankfs_cores(void);
 
 /* The vector code in use: "avx512", "avx2" or "portable". */
 RANKFS_API const char *rankfs_isa(void);

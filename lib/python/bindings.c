@@ -1,5 +1,94 @@
-/* Checks each kind of binding that bindings.h lists. */
+/* Takes and checks each kind of binding that bindings.h lists. */
 #include "lib/python/bindings.h"
+
+#include <structmember.h>
+
+#include "lib/python/array_hash.h"
+#include "lib/python/inputs.h"
+
+enum kind { VALUE, PAIRS, LIST, FUNCTION, CELL, CLASS, INPUTS, ARRAY, ITEMS, ATTRIBUTE, PROBE };
+
+struct binding {
+    PyObject ob_base;
+    enum kind kind;
+    PyObject *holder, *key;
+    PyObject *expected; /* where there is nothing, it is the holder */
+    uint64_t number;    /* a dict's version when it last held, a hash, or a count */
+};
+
+/* Up to Python 3.11 a dict says when it has changed. After that, each check looks into it. */
+static inline uint64_t version_of(PyObject *dict)
+{
+#if PY_VERSION_HEX < 0x030c0000
+    return ((PyDictObject *)dict)->ma_version_tag;
+#else
+    (void)dict;
+    return 0;
+#endif
+}
+
+static PyObject *pairs_of(PyObject *dict)
+{
+    OWNED PyObject *pairs = PyList_New(0);
+    PyObject *key, *value;
+
+    for (Py_ssize_t place = 0; pairs && PyDict_Next(dict, &place, &key, &value);)
+        if (PyList_Append(pairs, key) || PyList_Append(pairs, value))
+            return NULL;
+    return pairs ? PyList_AsTuple(pairs) : NULL;
+}
+
+static inline PyObject *or_holder(const struct binding *binding, PyObject *object)
+{
+    return object ? object : binding->holder;
+}
+
+/* What `expected` would be now, or NULL with an exception set. */
+static PyObject *find(const struct binding *binding)
+{
+    PyObject *holder = binding->holder, *found;
+    const PyFunctionObject *function = (PyFunctionObject *)holder;
+
+    switch (binding->kind) {
+    case VALUE:
+        return object_retain(or_holder(binding, PyDict_GetItem(holder, binding->key)));
+    case PAIRS:
+        return pairs_of(holder);
+    case LIST:
+        return PyList_AsTuple(holder);
+    case FUNCTION:
+        return PyTuple_Pack(4, function->func_code, or_holder(binding, function->func_defaults),
+                            or_holder(binding, function->func_kwdefaults),
+                            or_holder(binding, function->func_dict));
+    case CELL:
+        return object_retain(or_holder(binding, PyCell_GET(holder)));
+    case CLASS:
+        return object_retain((PyObject *)Py_TYPE(holder));
+    case ITEMS:
+        return PySequence_Tuple(holder);
+    case ATTRIBUTE:
+        found = PyObject_GetAttr(holder, PyTuple_GET_ITEM(binding->key, 0));
+        if (found || !PyErr_ExceptionMatches(PyExc_AttributeError))
+            return found;
+        PyErr_Clear();
+        return object_retain(holder);
+    case PROBE:
+        return PyObject_CallNoArgs(holder);
+    case ARRAY:
+        return object_retain(((struct array *)holder)->dtype);
+    default:
+        return object_retain(Py_None);
+    }
+}
+
+static inline bool has_same_items(PyObject *sequence, PyObject *copy)
+{
+    const Py_ssize_t count = PyTuple_GET_SIZE(copy);
+
+    return Py_SIZE(sequence) == count &&
+           (!count || memcmp(PySequence_Fast_ITEMS(sequence), PySequence_Fast_ITEMS(copy),
+                             count * sizeof(void *)) == 0);
+}
 
 static bool has_same_pairs(PyObject *dict, PyObject *copy)
 {
@@ -7,67 +96,82 @@ static bool has_same_pairs(PyObject *dict, PyObject *copy)
 
     if (2 * PyDict_GET_SIZE(dict) != PyTuple_GET_SIZE(copy))
         return false;
-    for (Py_ssize_t place = 0; PyDict_Next(dict, &place, &key, &value); items += 2)
+    for (Py_ssize_t place = 0; PyTuple_GET_SIZE(copy) && PyDict_Next(dict, &place, &key, &value);
+         items += 2)
         if (key != items[0] || value != items[1])
             return false;
     return true;
 }
 
-static bool has_same_content(PyObject *holder, PyObject *copy)
+static inline bool is_same_function(const struct binding *binding)
 {
-    if (PyMemoryView_Check(holder))
-        return memcmp(PyMemoryView_GET_BUFFER(holder)->buf, PyBytes_AS_STRING(copy),
-                      PyBytes_GET_SIZE(copy)) == 0;
-    if (PyDict_Check(holder))
-        return has_same_pairs(holder, copy);
-    OWNED PyObject *listed = PyList_Check(holder) ? NULL : PySequence_List(holder);
-    PyObject *list = PyList_Check(holder) ? holder : listed;
-    const Py_ssize_t count = PyTuple_GET_SIZE(copy);
+    const PyFunctionObject *function = (PyFunctionObject *)binding->holder;
+    PyObject *const *parts = &PyTuple_GET_ITEM(binding->expected, 0);
 
-    return list && PyList_GET_SIZE(list) == count &&
-           (!count || memcmp(PySequence_Fast_ITEMS(list), PySequence_Fast_ITEMS(copy),
-                             count * sizeof(void *)) == 0);
+    return function->func_code == parts[0] &&
+           or_holder(binding, function->func_defaults) == parts[1] &&
+           or_holder(binding, function->func_kwdefaults) == parts[2] &&
+           or_holder(binding, function->func_dict) == parts[3];
 }
 
-static bool has_same_attribute(PyObject *holder, PyObject *name, PyObject *expected)
+static inline bool dict_holds(struct binding *binding)
 {
-    OWNED PyObject *found = PyObject_GetAttr(holder, name);
+    PyObject *dict = binding->holder;
+    const uint64_t version = version_of(dict);
 
-    if (!found && PyErr_ExceptionMatches(PyExc_AttributeError)) {
-        PyErr_Clear();
-        return expected == holder;
-    }
-    return found == expected;
+    if (version && version == binding->number)
+        return true;
+    const bool is_same =
+        binding->kind == PAIRS
+            ? has_same_pairs(dict, binding->expected)
+            : or_holder(binding, PyDict_GetItemWithError(dict, binding->key)) == binding->expected;
+    binding->number = is_same ? version : 0;
+    return is_same;
 }
 
-static bool holds(PyObject *holder, PyObject *key, PyObject *expected)
+/* For the kinds that may run Python code. */
+static bool is_found_again(const struct binding *binding)
 {
-    if (PyUnicode_Check(key)) {
-        PyObject *found = PyDict_GetItemWithError(holder, key);
+    OWNED PyObject *found = find(binding);
+    OWNED PyObject *expected = object_retain(binding->expected);
 
-        return (found ? found : holder) == expected;
-    }
-    if (key == Py_None)
-        return PyCell_GET(holder) == expected;
-    if (key == Py_Ellipsis)
-        return has_same_content(holder, expected);
-    if (PyTuple_Check(key))
-        return has_same_attribute(holder, PyTuple_GET_ITEM(key, 0), expected);
-    OWNED PyObject *found = PyObject_CallNoArgs(holder);
+    if (!found || binding->kind == ATTRIBUTE)
+        return found == expected;
+    return binding->kind == ITEMS ? has_same_items(found, expected)
+                                  : PyObject_RichCompareBool(found, expected, Py_EQ) > 0;
+}
 
-    return found && PyObject_RichCompareBool(found, expected, Py_EQ) > 0;
+/* The commonest kinds come first, and a switch is slower here. */
+static inline bool holds(struct binding *binding)
+{
+    PyObject *holder = binding->holder;
+
+    if (binding->kind <= PAIRS)
+        return dict_holds(binding);
+    if (binding->kind == FUNCTION)
+        return is_same_function(binding);
+    if (binding->kind == INPUTS)
+        return inputs_hold((struct python_inputs *)holder, binding->number);
+    if (binding->kind == CELL)
+        return or_holder(binding, PyCell_GET(holder)) == binding->expected;
+    if (binding->kind == LIST)
+        return has_same_items(holder, binding->expected);
+    if (binding->kind == CLASS)
+        return (PyObject *)Py_TYPE(holder) == binding->expected;
+    if (binding->kind == ARRAY)
+        return ((struct array *)holder)->dtype == binding->expected &&
+               array_hash(holder, binding->key) == binding->number;
+    return is_found_again(binding);
 }
 
 bool bindings_hold(PyObject *bindings)
 {
-    PyObject *const *at = PySequence_Fast_ITEMS(bindings);
+    PyObject *const *at = &PyTuple_GET_ITEM(bindings, 0);
     PyObject *const *end = at + PyTuple_GET_SIZE(bindings);
 
-    if (at == end)
-        return true;
     Py_INCREF(bindings); /* its owner may replace it while Python code runs */
-    while (end - at >= 3 && holds(at[0], at[1], at[2]))
-        at += 3;
+    while (at < end && holds((struct binding *)*at))
+        at++;
     const bool all_hold = at == end;
 
     if (!all_hold && PyErr_ExceptionMatches(PyExc_Exception))
@@ -85,3 +189,76 @@ PyObject *bindings_test(PyObject *module, PyObject *bindings)
 
     return PyErr_Occurred() ? NULL : PyBool_FromLong(all_hold);
 }
+
+static enum kind kind_of(PyObject *holder, PyObject *key)
+{
+    if (PyUnicode_Check(key) && PyDict_Check(holder))
+        return VALUE;
+    if (PyTuple_Check(key))
+        return ATTRIBUTE;
+    if (key == Py_Ellipsis)
+        return PyDict_Check(holder) ? PAIRS : PyList_Check(holder) ? LIST : ITEMS;
+    if (key != Py_None)
+        return key == Py_NotImplemented ? PROBE : ARRAY;
+    if (PyObject_TypeCheck(holder, &inputs_type))
+        return INPUTS;
+    return PyFunction_Check(holder) ? FUNCTION : PyCell_Check(holder) ? CELL : CLASS;
+}
+
+static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
+{
+    PyObject *holder, *key;
+
+    (void)keywords;
+    if (!PyArg_ParseTuple(arguments, "OO", &holder, &key))
+        return NULL;
+    struct binding *binding = (struct binding *)type->tp_alloc(type, 0);
+    if (!binding)
+        return NULL;
+    binding->kind = kind_of(holder, key);
+    binding->holder = object_retain(holder);
+    binding->key = object_retain(key);
+    if (binding->kind == ARRAY)
+        binding->number = array_hash(holder, key);
+    if (binding->kind == INPUTS)
+        binding->number = rankfs_inputs_files(((struct python_inputs *)holder)->inputs);
+    binding->expected = find(binding);
+    if (!binding->expected)
+        Py_CLEAR(binding);
+    return (PyObject *)binding;
+}
+
+/* It never changes, so like a tuple it needs no tp_clear. */
+static int traverse(PyObject *self, visitproc visit, void *arg)
+{
+    Py_VISIT(((struct binding *)self)->holder);
+    Py_VISIT(((struct binding *)self)->expected);
+    return 0;
+}
+
+static void destroy(PyObject *self)
+{
+    PyObject_GC_UnTrack(self);
+    Py_XDECREF(((struct binding *)self)->holder);
+    Py_XDECREF(((struct binding *)self)->key);
+    Py_XDECREF(((struct binding *)self)->expected);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyMemberDef members[] = {
+    {"holder", T_OBJECT, offsetof(struct binding, holder), READONLY, NULL},
+    {"key", T_OBJECT, offsetof(struct binding, key), READONLY, NULL},
+    {"expected", T_OBJECT, offsetof(struct binding, expected), READONLY, NULL},
+    {0},
+};
+
+PyTypeObject binding_type = {
+    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
+    .tp_name = "rankfs._core.Binding",
+    .tp_basicsize = sizeof(struct binding),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
+    .tp_new = create,
+    .tp_traverse = traverse,
+    .tp_dealloc = destroy,
+    .tp_members = members,
+};

@@ -1,22 +1,27 @@
 /*
- * Bindings say how things stood when a function's fingerprint was taken. They are one flat tuple,
- * in threes: a holder, a key, and what is expected there.
+ * The type Binding. One says how something stood when a function's fingerprint was taken, so that
+ * a change is found without taking the fingerprint again. Binding(holder, key) notes:
  *
- *     a dict            a string         its value, or the dict itself for none
+ *     a dict            a string         its value there, or that it has none
+ *     any object        (name,)          its attribute, or that it has none
  *     a cell            None             its content
- *     any object        (name,)          its attribute, or the object itself for none
- *     a container       Ellipsis         a tuple of its items, with a dict's keys among them
- *     a memoryview      Ellipsis         its bytes
- *     a callable        NotImplemented   something equal to what it returns
+ *     a function        None             its code, its defaults and its dict
+ *     an Inputs         None             how many of them are files, and that none has changed
+ *     any other object  None             its class
+ *     a container       Ellipsis         its items, with a dict's keys among them
+ *     a NumPy array     its item size    its form, and a hash of the memory that it spans
+ *     a callable        NotImplemented   what it returns, which must stay equal
  */
 #ifndef PYTHON_BINDINGS_H
 #define PYTHON_BINDINGS_H
 
 #include "lib/python/objects.h"
 
+extern PyTypeObject binding_type;
+
 /*
- * This may run Python code. If that raises an Exception, the bindings do not hold and the exception
- * is cleared. Any other, such as KeyboardInterrupt, stays set.
+ * Takes a tuple of them. This may run Python code. If that raises an Exception, the bindings do not
+ * hold and the exception is cleared. Any other, such as KeyboardInterrupt, stays set.
  */
 bool bindings_hold(PyObject *bindings);
 

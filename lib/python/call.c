@@ -1,6 +1,7 @@
 /* Runs calls of the library, and tracks which are in progress on each thread and greenlet. */
 #include "lib/python/call.h"
 
+#include "lib/python/bindings.h"
 #include "lib/python/interrupts.h"
 
 unsigned long forks;
@@ -54,6 +55,13 @@ bool thread_is_alone(void)
 
     return PyInterpreterState_ThreadHead(PyThreadState_GetInterpreter(thread)) == thread &&
            !PyThreadState_Next(thread) && !PyDict_GetItem(PyImport_GetModuleDict(), greenlet_name);
+}
+
+bool handle_guards_hold(const struct handle *handle, bool is_alone)
+{
+    PyObject *guards = is_alone ? handle->guards_alone : handle->guards_in_company;
+
+    return !guards || bindings_hold(guards);
 }
 
 static const struct visit *visit_to(const struct handle *handle)

@@ -8,32 +8,20 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "lib/python/inputs.h"
 #include "lib/python/numbers.h"
-#include "rankfs.h"
-
-/* For cache_info(). Python sees it as an array of two numbers. */
-struct call_counts {
-    uint64_t hits;   /* rows that were answered without the function */
-    uint64_t misses; /* rows that the function computed */
-};
 
 /* An open table. It is closed when its last reference goes. An array of `values` holds one too. */
 struct handle {
     PyObject ob_base;
     struct rankfs_table *table;
     const struct rankfs_shape *shape;
-    unsigned long forks;          /* the global count, when the table was opened */
-    const void *values;           /* NULL until the table is filled */
-    size_t calls;                 /* in progress, on all threads */
-    size_t batches;               /* that the function has been given */
-    bool whole[RANKFS_MAX_DEPTH]; /* by position: whether its axis has only whole numbers */
-    bool all_whole;
+    unsigned long forks; /* the global count, when the table was opened */
+    const void *values;  /* NULL until the table is filled */
+    size_t calls;        /* in progress, on all threads */
+    size_t batches;      /* that the function has been given */
     bool recheck;
-    bool told_of_rounding; /* of an int that the function returned */
-
-    struct call_counts *counts; /* `own_counts`, or those in `shared_counts` */
-    struct call_counts own_counts;
-    Py_buffer shared_counts; /* of all the handles that one function has had */
+    struct python_inputs *inputs; /* of its function, or NULL */
 
     _Atomic uint64_t search_calls; /* that choose_columns() has made, for a progress bar */
     /*
@@ -55,13 +43,8 @@ static inline bool handle_has_integers(const struct handle *handle)
     return handle->shape->type == RANKFS_INT64;
 }
 
-/* After answering some rows. Those for which the function did not have to run are hits. */
-static inline void handle_count_hits(struct handle *handle, size_t rows, uint64_t misses_before)
-{
-    const uint64_t misses = handle->counts->misses - misses_before;
-
-    handle->counts->hits += rows - Py_MIN(rows, misses);
-}
+/* Whether nothing but the function itself has changed what it uses. It may set an exception. */
+bool handle_guards_hold(const struct handle *handle, bool is_alone);
 
 struct python_call {
     struct handle *handle;

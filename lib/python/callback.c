@@ -1,67 +1,7 @@
 /* Runs a Python function on the library's batches of rows, and reads what it returns. */
 #include "lib/python/callback.h"
 
-#include "lib/python/bindings.h"
 #include "lib/python/clock.h"
-
-static bool has_whole_points(const struct rankfs_group *group)
-{
-    const double *ends = group->range;
-
-    if (!group->points) /* a long axis, which is even */
-        return is_whole(ends[0]) && is_whole(ends[1]) &&
-               fmod(ends[1] - ends[0], (double)(group->columns - 1)) == 0;
-    for (size_t column = 0; column < group->columns; column++)
-        if (!is_whole(group->points[column]))
-            return false;
-    return true;
-}
-
-void callback_init(struct handle *handle)
-{
-    bool *whole = handle->whole;
-
-    handle->all_whole = true;
-    for (size_t g = 0; g < handle->shape->group_count; g++) {
-        const struct rankfs_group *group = rankfs_group_of(handle->table, g);
-        const bool is_whole_axis = has_whole_points(group);
-
-        memset(whole, is_whole_axis, group->depth);
-        whole += group->depth;
-        handle->all_whole &= is_whole_axis;
-    }
-}
-
-static PyObject *make_arguments(const double *row, size_t length, const bool *whole, size_t depth)
-{
-    PyObject *arguments = PyTuple_New((Py_ssize_t)length);
-
-    for (size_t i = 0; arguments && i < length; i++) {
-        /* `exact` may bring more arguments than a key has, and ones between points. */
-        const bool is_whole_axis = whole[Py_MIN(i, depth - 1)];
-
-        tuple_fill(&arguments, (Py_ssize_t)i,
-                   is_whole_axis ? exact_number(row[i]) : PyFloat_FromDouble(row[i]));
-    }
-    return arguments;
-}
-
-/* Warns once if an int is rounded on its way into a table of floats. `value` is its double. */
-static void warn_of_rounding(struct handle *handle, PyObject *result, double value)
-{
-    if (fabs(value) < 0x1p53 || handle->told_of_rounding || !PyIndex_Check(result))
-        return;
-    const double held_value = handle->shape->type == RANKFS_FLOAT32 ? (float)value : value;
-    OWNED PyObject *whole = PyNumber_Index(result);
-    OWNED PyObject *held = whole ? PyFloat_FromDouble(held_value) : NULL;
-
-    handle->told_of_rounding = held && PyObject_RichCompareBool(whole, held, Py_NE) > 0;
-    PyErr_Clear();
-    if (handle->told_of_rounding)
-        handle_save_notice(handle,
-                           "a whole result past 2^53 is rounded, since `float64` has 15 to 17 "
-                           "digits: `type = int64` holds one of up to 2^63");
-}
 
 /* Sets `integer` only for an int that fits. The library judges any other result by its double. */
 static void read_integer(PyObject *result, int64_t *integer)
@@ -97,11 +37,8 @@ static bool read_result(struct handle *handle, PyObject *result, const struct ra
                             arguments, PyTuple_GET_SIZE(items), outputs);
     if (!items || !numbers_read(PySequence_Fast_ITEMS(items), outputs, values))
         return false;
-    for (size_t k = 0; k < outputs; k++)
-        if (batch->integers)
-            read_integer(PyTuple_GET_ITEM(items, k), batch->integers + row * outputs + k);
-        else
-            warn_of_rounding(handle, PyTuple_GET_ITEM(items, k), values[k]);
+    for (size_t k = 0; batch->integers && k < outputs; k++)
+        read_integer(PyTuple_GET_ITEM(items, k), batch->integers + row * outputs + k);
     return true;
 }
 
@@ -122,9 +59,9 @@ static void note_arguments(const char *name, PyObject *arguments)
 static bool guards_hold(const struct python_call *call)
 {
     const struct handle *handle = call->handle;
-    PyObject *guards = call_is_alone(call) ? handle->guards_alone : handle->guards_in_company;
 
-    if (!guards || bindings_hold(guards))
+    if (handle_guards_hold(handle, call_is_alone(call)) &&
+        (!handle->inputs || inputs_confirm(handle->inputs)))
         return true;
     if (!PyErr_Occurred())
         PyErr_Format(unsettled_error,
@@ -150,14 +87,13 @@ static bool compute_row(const struct python_call *call, const struct rankfs_batc
                         size_t row)
 {
     struct handle *handle = call->handle;
-    OWNED PyObject *arguments = make_arguments(batch->arguments + row * batch->depth, batch->depth,
-                                               handle->whole, handle->shape->depth);
+    OWNED PyObject *arguments =
+        numbers_tuple(batch->arguments + row * batch->depth, batch->depth, exact_number);
     OWNED PyObject *result = arguments ? PyObject_Call(call->function, arguments, NULL) : NULL;
 
     if (arguments && !result && handle->shape->recursive && !call->ask_failed &&
         PyErr_ExceptionMatches(PyExc_Exception))
         note_arguments(handle->shape->name, arguments);
-    handle->counts->misses += result != NULL;
     return result && read_result(handle, result, batch, row, arguments);
 }
 
@@ -183,39 +119,19 @@ static bool compute_each(const struct python_call *call, const struct rankfs_bat
     return true;
 }
 
-/* Returns whether all were whole. */
-static bool copy_as_integers(const double *numbers, size_t count, int64_t *integers)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (!is_whole(numbers[i]))
-            return false;
-        integers[i] = (int64_t)numbers[i];
-    }
-    return true;
-}
-
 /* The function gets a copy of the rows, since it may keep them or write to them. */
 static bool compute_together(const struct python_call *call, const struct rankfs_batch *batch)
 {
-    const size_t count = batch->count * batch->depth,
-                 size = batch->count * batch->outputs * sizeof(double);
-    OWNED PyObject *rows =
-        PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)(count * sizeof(double)));
+    const size_t size = batch->count * batch->outputs * sizeof(double);
+    OWNED PyObject *result = PyObject_CallFunction(
+        call->function, "NnnO",
+        PyByteArray_FromStringAndSize((const char *)batch->arguments,
+                                      (Py_ssize_t)(batch->count * batch->depth * sizeof(double))),
+        (Py_ssize_t)batch->depth, (Py_ssize_t)batch->outputs, batch->integers ? Py_True : Py_False);
     Py_buffer values;
 
-    if (!rows)
-        return false;
-    void *copy = PyByteArray_AS_STRING(rows);
-    const bool integers =
-        call->handle->all_whole && copy_as_integers(batch->arguments, count, copy);
-    if (!integers)
-        memcpy(copy, batch->arguments, count * sizeof(double));
-    OWNED PyObject *result = PyObject_CallFunction(
-        call->function, "OsnnO", rows, integers ? "int64" : "float64", (Py_ssize_t)batch->depth,
-        (Py_ssize_t)batch->outputs, batch->integers ? Py_True : Py_False);
     if (!result || PyObject_GetBuffer(result, &values, PyBUF_ND | PyBUF_FORMAT))
         return false;
-    call->handle->counts->misses += batch->count;
     const bool fits = (size_t)values.len == size;
     const bool are_integers = batch->integers && !strchr(values.format, 'd');
     if (fits)
@@ -261,17 +177,14 @@ bool callback_ask(struct python_call *call, size_t count, const double *argument
         return PyErr_Format(PyExc_ValueError, "%s can call itself only with its grid's own method",
                             shape->name);
     const struct rankfs_batch *batch = call->batch;
-    const uint64_t misses = call->handle->counts->misses;
 
     call_resume(call);
     const int status = handle_has_integers(call->handle)
                            ? batch->ask_integers(batch, count, arguments, length, values)
                            : batch->ask(batch, count, arguments, length, values);
 
-    if (!status) {
-        handle_count_hits(call->handle, count, misses);
+    if (!status)
         return true;
-    }
     call->ask_failed = true;
     if (status == -EINPROGRESS) {
         PyErr_SetNone(deferred_error);

@@ -4,9 +4,6 @@
 
 #include "lib/python/call.h"
 
-/* Finds the places at which the function gets ints. */
-void callback_init(struct handle *handle);
-
 /*
  * The callback, with a handle for context. It runs the function of this thread's call, and leaves
  * its exception set.

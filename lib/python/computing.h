@@ -12,10 +12,13 @@ struct computing;
 /* This thread's stretch with that function, or NULL. */
 struct computing *computing_of(const struct function *function);
 
-/* Has Python find the tables of the current version. Returns false with an exception set. */
-bool function_refresh(struct function *function);
+/* A function of the module: a list of the Inputs of all that this thread is computing. */
+PyObject *computing_inputs(PyObject *module, PyObject *unused);
 
-/* Returns NULL with an exception set. It may replace the function's tables. */
+/* Checks for changes, and has Python find the tables after one. False means an exception. */
+bool function_bring_up_to_date(struct function *function);
+
+/* For a function that is up to date. Returns NULL with an exception set. */
 struct computing *computing_begin(struct function *function);
 
 /* Takes over `result`, which is NULL after an exception. Returns it unless something else fails. */
@@ -24,13 +27,7 @@ PyObject *computing_end(struct computing *computing, PyObject *result);
 /* Writes the new entries if they have waited long enough. Returns false with an exception set. */
 bool computing_save_progress(struct computing *computing);
 
-/* Writes the new entries, unless a call is computing. That call will see to them. */
-void function_write(struct function *function);
-
 /* Drops the results that are held in memory, even those that are not written yet. */
 void function_drop_results(struct function *function);
-
-/* Looks at all that the fingerprint covers. It may return false with an exception set. */
-bool function_is_unchanged(const struct function *function);
 
 #endif

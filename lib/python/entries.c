@@ -43,22 +43,6 @@ static PyObject *key_at(PyObject *module, PyObject *arguments)
     return columns;
 }
 
-static PyObject *rank_of(PyObject *module, PyObject *arguments)
-{
-    struct rankfs_error error;
-    struct handle *handle;
-    Py_buffer key;
-    uint64_t rank;
-
-    (void)module;
-    if (!PyArg_ParseTuple(arguments, "O!y*", &handle_type, &handle, &key))
-        return NULL;
-    const int status =
-        rankfs_rank_wide(handle->table, key.buf, key.len / sizeof(uint32_t), &rank, &error);
-    PyBuffer_Release(&key);
-    return status ? raise_error(&error) : PyLong_FromUnsignedLongLong(rank);
-}
-
 static PyObject *is_stored(PyObject *module, PyObject *arguments)
 {
     struct handle *handle;
@@ -201,7 +185,6 @@ PyMethodDef entries_functions[] = {
     {"about_store", about_store, METH_VARARGS, NULL},
     {"count_stored", count_stored, METH_VARARGS, NULL},
     {"key_at", key_at, METH_VARARGS, NULL},
-    {"rank_of", rank_of, METH_VARARGS, NULL},
     {"is_stored", is_stored, METH_VARARGS, NULL},
     {"read_stored", read_stored, METH_VARARGS, NULL},
     {"put", put, METH_VARARGS, NULL},

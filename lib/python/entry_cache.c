@@ -5,8 +5,7 @@
 #include "lib/python/handle.h"
 
 enum {
-    PAGE_ENTRIES = 64, /* so that a word has a bit for each */
-    PAGES_IN_TRANSFER = RANKFS_MAX_TRANSFER / PAGE_ENTRIES,
+    PAGE_ENTRIES = 64,         /* so that a word has a bit for each */
     MOST_FRUITLESS_READS = 16, /* in one tick: only a quick function asks for more */
     FIRST_SLOTS = 16,
     MOST_BYTES = 256 << 20, /* of pages, past which they are dropped at the next write */
@@ -126,7 +125,7 @@ static void read_again(struct entry_cache *cache, struct entry_page *page)
     cache->fruitless_reads += page->present == had;
 }
 
-PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, bool look_again)
+PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank)
 {
     const size_t place = rank % PAGE_ENTRIES;
 
@@ -136,7 +135,7 @@ PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, bool look_ag
         if (!cache->unwritten && is_too_large(cache))
             entry_cache_empty(cache);
         page = add_page(cache, rank / PAGE_ENTRIES);
-    } else if (!(page->present >> place & 1) && look_again) {
+    } else if (!(page->present >> place & 1)) {
         read_again(cache, page);
     }
     if (!page || !(page->present >> place & 1))
@@ -167,31 +166,18 @@ PyObject *entry_cache_add(struct entry_cache *cache, uint64_t rank, PyObject *re
     return result_decode(&cache->kind, cache->type, entry);
 }
 
-/* Writes the new entries of this page and of its neighbours, as far as one transfer reaches. */
-static int write_around(struct entry_cache *cache, uint64_t number, char *entries,
-                        struct rankfs_error *error)
+static int write_page(const struct entry_cache *cache, struct entry_page *page,
+                      struct rankfs_error *error)
 {
-    const uint64_t first_page = number - number % PAGES_IN_TRANSFER;
-    const size_t size = cache->entry_size;
-    uint8_t present[RANKFS_MAX_TRANSFER] = {0};
-    size_t first = RANKFS_MAX_TRANSFER, end = 0;
+    const size_t first = __builtin_ctzll(page->unwritten);
+    const size_t count = PAGE_ENTRIES - __builtin_clzll(page->unwritten) - first;
+    uint8_t present[PAGE_ENTRIES];
 
-    for (size_t p = 0; p < PAGES_IN_TRANSFER; p++) {
-        struct entry_page *page = *slot_of(cache, first_page + p);
-
-        if (!page || !page->unwritten)
-            continue;
-        memcpy(entries + p * PAGE_ENTRIES * size, page->entries, PAGE_ENTRIES * size);
-        for (; page->unwritten; page->unwritten &= page->unwritten - 1) {
-            const size_t place = p * PAGE_ENTRIES + __builtin_ctzll(page->unwritten);
-
-            present[place] = true;
-            first = Py_MIN(first, place);
-            end = place + 1;
-        }
-    }
-    return rankfs_put(cache->handle->table, cache->generation, first_page * PAGE_ENTRIES + first,
-                      end - first, entries + first * size, present + first, error);
+    for (size_t i = 0; i < count; i++)
+        present[i] = page->unwritten >> (first + i) & 1;
+    page->unwritten = 0;
+    return rankfs_put(cache->handle->table, cache->generation, page->number * PAGE_ENTRIES + first,
+                      count, page->entries + first * cache->entry_size, present, error);
 }
 
 void entry_cache_write(struct entry_cache *cache)
@@ -199,16 +185,11 @@ void entry_cache_write(struct entry_cache *cache)
     struct rankfs_error error;
     int status = 0;
 
-    if (cache->handle->forks != forks) /* the parent writes these */
+    if (!cache->unwritten || cache->handle->forks != forks) /* the parent writes these */
         return;
     follow_generation(cache);
-    char *entries = cache->unwritten ? malloc(RANKFS_MAX_TRANSFER * cache->entry_size) : NULL;
-    if (!entries)
-        return;
     for (struct entry_page *page = cache->unwritten; page && !status; page = page->next_unwritten)
-        if (page->unwritten)
-            status = write_around(cache, page->number, entries, &error);
-    free(entries);
+        status = write_page(cache, page, &error);
     cache->unwritten = NULL;
     if (status && rankfs_generation(cache->handle->table) == cache->generation)
         handle_save_notice(cache->handle, error.message);

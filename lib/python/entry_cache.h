@@ -1,8 +1,8 @@
 /*
  * The type EntryCache: one table's entries in memory, a page at a time. A recursion reads and adds
  * entries in well under a microsecond each, which leaves no time for a system call. So pages are
- * read from the store whole, and new entries go to it later and together. The pages hold for one
- * generation of the store. Everything here needs the GIL, and never gives it up.
+ * read from the store whole, and new entries go to it when the outermost call ends. The pages hold
+ * for one generation of the store. Everything here needs the GIL, and never gives it up.
  */
 #ifndef PYTHON_ENTRY_CACHE_H
 #define PYTHON_ENTRY_CACHE_H
@@ -33,9 +33,9 @@ extern PyTypeObject entry_cache_type;
 
 /*
  * The result, or NULL if it is absent or there is an exception. Another process may have stored it
- * since its page was read, which `look_again` finds out, unless that keeps proving fruitless.
+ * since its page was read, so the page is read again, unless that keeps proving fruitless.
  */
-PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank, bool look_again);
+PyObject *entry_cache_get(struct entry_cache *cache, uint64_t rank);
 
 /* The result as it will be given back, or NULL if it does not fit or there is an exception. */
 PyObject *entry_cache_add(struct entry_cache *cache, uint64_t rank, PyObject *result);

@@ -80,16 +80,6 @@ static int evaluate(struct python_call *call, void *context)
     return status;
 }
 
-static bool run_and_count(struct python_call *call, struct evaluation *job)
-{
-    const uint64_t misses = call->handle->counts->misses;
-
-    if (!call_run(call, evaluate, job, &job->error))
-        return false;
-    handle_count_hits(call->handle, job->count, misses);
-    return true;
-}
-
 static bool run_evaluation(struct python_call *call, struct evaluation *job)
 {
     struct python_call *asker = call_on(call->handle);
@@ -106,23 +96,7 @@ static bool run_evaluation(struct python_call *call, struct evaluation *job)
     if (asker && asker->batch)
         return callback_ask(asker, job->count, job->rows.buf, job->length, job->values.buf,
                             job->method);
-    return run_and_count(call, job);
-}
-
-bool handle_answer_row(struct handle *handle, PyObject *function, const double *row, size_t length,
-                       void *values, enum rankfs_method method)
-{
-    struct python_call call = {.handle = handle,
-                               .function = PyTuple_GET_ITEM(function, 0),
-                               .vectorized = PyTuple_GET_ITEM(function, 1) == Py_True};
-    struct evaluation job = {.rows.buf = (void *)row,
-                             .values.buf = values,
-                             .count = 1,
-                             .length = length,
-                             .method = method,
-                             .first = -1};
-
-    return run_and_count(&call, &job);
+    return call_run(call, evaluate, job, &job->error);
 }
 
 PyObject *handle_eval(PyObject *self, PyObject *arguments)

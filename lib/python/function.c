@@ -39,17 +39,28 @@ static PyObject *attempt(PyObject *self, PyObject *arguments)
 static PyObject *locate(PyObject *self, PyObject *arguments)
 {
     const struct function *function = (struct function *)self;
-    uint32_t key[RANKFS_MAX_DEPTH] = {0};
     double row[RANKFS_MAX_DEPTH];
-    uint64_t rank;
+    uint64_t rank = 0;
 
     if (!check_arguments(function, arguments))
         return NULL;
-    if (!signature_locate(&function->signature, PySequence_Fast_ITEMS(arguments), key, row) ||
-        !function->handle || !function_find_rank(function, key, &rank))
+    const size_t length =
+        function_find_row(function, PySequence_Fast_ITEMS(arguments), row, &rank, true);
+    if (!length)
         Py_RETURN_NONE;
-    return Py_BuildValue("NK", numbers_tuple(row, function->signature.depth, PyFloat_FromDouble),
+    return Py_BuildValue("NK", numbers_tuple(row, length, PyFloat_FromDouble),
                          (unsigned long long)rank);
+}
+
+static PyObject *together(PyObject *self, PyObject *work)
+{
+    struct function *function = (struct function *)self;
+
+    if (computing_of(function))
+        return PyObject_CallNoArgs(work);
+    struct computing *computing =
+        function_bring_up_to_date(function) ? computing_begin(function) : NULL;
+    return computing ? computing_end(computing, PyObject_CallNoArgs(work)) : NULL;
 }
 
 static PyObject *key_in_memory(PyObject *self, PyObject *arguments)
@@ -72,44 +83,33 @@ static PyObject *define(PyObject *self, PyObject *arguments)
         return NULL;
     }
     function->callable = callable == Py_None ? NULL : object_retain(callable);
+    function->signature.takes_any_equal = !function->callable;
     Py_RETURN_NONE;
 }
 
 static PyObject *use(PyObject *self, PyObject *arguments)
 {
     struct function *function = (struct function *)self;
-    PyObject *handle = NULL, *quick = NULL, *thorough = NULL, *caches = NULL, *description = NULL;
+    PyObject *handle = NULL, *bindings = NULL, *caches = NULL, *description = NULL;
     struct result_kind kind = {0};
 
     if (PyTuple_GET_SIZE(arguments) &&
-        !PyArg_ParseTuple(arguments, "O!O!OOO", &handle_type, &handle, &PyTuple_Type, &quick,
-                          &thorough, &caches, &description))
+        !PyArg_ParseTuple(arguments, "O!O!OO", &handle_type, &handle, &PyTuple_Type, &bindings,
+                          &caches, &description))
         return NULL;
     if (caches == Py_None && !result_kind_read(description, &kind))
         return NULL;
-    if (handle != (PyObject *)function->handle) {
-        function_write(function);
+    if (handle != (PyObject *)function->handle)
         function_drop_results(function);
-        function->will_be_written = false;
-    }
     PyObject *old[] = {
         object_exchange((PyObject **)&function->handle, handle),
-        object_exchange(&function->quick, quick),
-        object_exchange(&function->thorough, thorough),
+        object_exchange(&function->bindings, bindings),
         object_exchange(&function->caches, caches),
         object_exchange(&function->kind_description, description),
     };
     function->kind = kind;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(old); i++)
         Py_XDECREF(old[i]);
-    Py_RETURN_NONE;
-}
-
-static PyObject *write_now(PyObject *self, PyObject *unused)
-{
-    (void)unused;
-    ((struct function *)self)->will_be_written = false;
-    function_write((struct function *)self);
     Py_RETURN_NONE;
 }
 
@@ -136,8 +136,8 @@ static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywo
 static int traverse(PyObject *self, visitproc visit, void *arg)
 {
     const struct function *function = (struct function *)self;
-    PyObject *const held[] = {function->signature.description, function->callable, function->quick,
-                              function->thorough, function->memory};
+    PyObject *const held[] = {function->signature.description, function->callable,
+                              function->bindings, function->memory};
 
     for (size_t i = 0; i < Py_ARRAY_LENGTH(held); i++)
         Py_VISIT(held[i]);
@@ -150,8 +150,7 @@ static int clear(PyObject *self)
 
     Py_CLEAR(function->handle);
     Py_CLEAR(function->callable);
-    Py_CLEAR(function->quick);
-    Py_CLEAR(function->thorough);
+    Py_CLEAR(function->bindings);
     Py_CLEAR(function->caches);
     Py_CLEAR(function->kind_description);
     signature_free(&function->signature);
@@ -173,7 +172,7 @@ static PyMethodDef methods[] = {
     {"_attempt", attempt, METH_O, NULL},
     {"_locate", locate, METH_O, NULL},
     {"_key_in_memory", key_in_memory, METH_O, NULL},
-    {"_write", write_now, METH_NOARGS, NULL},
+    {"_together", together, METH_O, NULL},
     {"_drop_results", drop_results, METH_NOARGS, NULL},
     {0},
 };

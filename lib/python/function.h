@@ -17,9 +17,8 @@ struct function {
 
     /* The function's current version, and the bindings that show whether it is still current. */
     struct handle *handle; /* or NULL */
-    PyObject *quick;       /* checked before a stored entry is read */
-    PyObject *thorough;    /* checked before computing; NULL if Python wants to time that */
-    uint64_t epoch;        /* advances when results are dropped, so calls in progress store none */
+    PyObject *bindings;
+    uint64_t epoch; /* advances when results are dropped, so calls in progress store none */
 
     /*
      * With exact arguments and no circles, `handle` only ranks keys, and the entries are in
@@ -33,10 +32,6 @@ struct function {
     PyObject *memory; /* a dict of what no table holds: by rank, or by a tuple of arguments */
     bool memory_has_ranks;
     unsigned long long hits, misses;
-
-    int64_t written_at;   /* by coarse_clock() */
-    int64_t rest_until;   /* writes wait until then, so that they take little of the time */
-    bool will_be_written; /* by a timer */
 };
 
 extern PyTypeObject function_type;

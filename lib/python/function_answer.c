@@ -1,14 +1,14 @@
 /* Answers a call of a Function from its table, from memory, or by computing. */
 #include "lib/python/function_answer.h"
 
-#include "lib/python/bindings.h"
 #include "lib/python/callback.h"
 #include "lib/python/computing.h"
 #include "lib/python/descent.h"
 #include "lib/python/evaluation.h"
 #include "lib/python/function_run.h"
 
-bool function_find_rank(const struct function *function, const uint32_t *key, uint64_t *rank)
+/* Returns false for a key that has no entry, such as one with the wrong sum. */
+static bool find_rank(const struct function *function, const uint32_t *key, uint64_t *rank)
 {
     const struct signature *signature = &function->signature;
 
@@ -21,36 +21,60 @@ bool function_find_rank(const struct function *function, const uint32_t *key, ui
     return true;
 }
 
+static bool is_outside(int status)
+{
+    return status == -EDOM || status == -EINVAL;
+}
+
+static bool library_refuses(const struct handle *handle, const double *row, size_t length)
+{
+    AUTO_ROOM struct room room;
+    void *values = room_take(&room, handle_answers(handle, length));
+
+    return !values || is_outside(handle_peek(handle, row, length, values, RANKFS_DEFAULT));
+}
+
+size_t function_find_row(const struct function *function, PyObject *const *arguments, double *row,
+                         uint64_t *rank, bool is_thorough)
+{
+    const struct signature *signature = &function->signature;
+    uint32_t key[RANKFS_MAX_DEPTH];
+
+    memset(key, 0, signature->depth * sizeof *key);
+    const size_t length = signature_locate(signature, arguments, key, row);
+    if (!length || !function->handle || (!signature->is_loose && !find_rank(function, key, rank)))
+        return 0;
+    const bool may_be_refused = is_thorough && !signature->is_product && !function->caches;
+    return may_be_refused && library_refuses(function->handle, row, length) ? 0 : length;
+}
+
 /*
  * Reads a row from the library's table, without computing. If the library is running the function,
  * and this is the function's call of itself, the library is asked for the row instead.
  */
-static PyObject *read_row(struct function *function, const double *row)
+static PyObject *read_row(struct function *function, const double *row, size_t length,
+                          struct python_call *asker, int *status)
 {
     struct handle *handle = function->handle;
-    const size_t depth = function->signature.depth, outputs = function->kind.outputs;
-    struct python_call *asker = handle->calls ? call_on(handle) : NULL;
     const bool are_integers = handle_has_integers(handle);
-    union {
-        double real;
-        int64_t integer;
-    } values[RANKFS_MAX_OUTPUTS];
+    const size_t outputs = handle_answers(handle, length);
+    AUTO_ROOM struct room room;
+    void *values = room_take(&room, outputs);
 
     /* The function may move to another table while Python code runs. */
     OWNED PyObject *held = object_retain((PyObject *)handle);
     OWNED PyObject *description = object_retain(function->kind_description);
     const struct result_kind kind = function->kind;
-    bool found;
 
     (void)held, (void)description;
-    if (asker && asker->batch && !handle->shape->recursive)
+    if (!values || (asker && (!handle->shape->recursive || outputs != kind.outputs)))
         return NULL;
     estimates_taken += handle->calls && handle->shape->recursive;
-    if (asker && asker->batch)
-        found = callback_ask(asker, 1, row, depth, values, RANKFS_DEFAULT);
-    else
-        found = handle_peek(handle, row, depth, values, outputs, RANKFS_DEFAULT);
-    if (!found || !handle_warn(handle))
+    if (!asker)
+        *status = handle_peek(handle, row, length, values, RANKFS_DEFAULT);
+    else if (!callback_ask(asker, 1, row, length, values, RANKFS_DEFAULT))
+        return NULL;
+    if (*status || outputs != kind.outputs || !handle_warn(handle))
         return NULL;
     function->hits++;
     return result_decode(&kind, are_integers ? RANKFS_INT64 : RANKFS_FLOAT64, values);
@@ -61,28 +85,22 @@ static PyObject *read_row(struct function *function, const double *row)
  * stays out of function_answer(), through which a recursion goes thousands deep.
  */
 __attribute__((noinline)) static PyObject *answer_by_library(struct function *function,
-                                                             const struct place *place)
+                                                             PyObject *const *arguments)
 {
-    const struct signature *signature = &function->signature;
+    struct python_call *call = call_on(function->handle);
+    struct python_call *asker = call && call->batch ? call : NULL;
     double row[RANKFS_MAX_DEPTH];
     uint64_t rank;
+    int status = 0;
+    const size_t length = function_find_row(function, arguments, row, &rank, asker);
 
-    memset(place->key, 0, signature->depth * sizeof *place->key);
-    if (!signature_locate(signature, place->arguments, place->key, row) || !function->handle ||
-        !function_find_rank(function, place->key, &rank))
+    if (!length)
         return NULL;
-    PyObject *result = read_row(function, row);
-    if (result || PyErr_Occurred())
+    PyObject *result = read_row(function, row, length, asker, &status);
+    if (result || PyErr_Occurred() || (is_outside(status) && !function->signature.is_product))
         return result;
     return PyObject_CallMethod((PyObject *)function, "_answer_row", "(N)",
-                               numbers_tuple(row, signature->depth, PyFloat_FromDouble));
-}
-
-static inline bool may_be_read(const struct function *function)
-{
-    if (!function->handle || function->handle->forks != forks || !bindings_hold(function->quick))
-        return false;
-    return function->handle; /* checking the bindings can run code that takes the handle away */
+                               numbers_tuple(row, length, PyFloat_FromDouble));
 }
 
 /* Whether the running code was called by the library, to compute an entry of this table. */
@@ -113,14 +131,13 @@ PyObject *function_answer(struct function *function, PyObject *const *arguments)
     PyObject *result = NULL;
 
     const bool is_nested = is_computing || (is_busy && is_asking(function));
-    const bool is_current = is_nested || may_be_read(function);
-    if (!is_current && (PyErr_Occurred() || !function_refresh(function)))
+    if (!is_nested && !function_bring_up_to_date(function))
         return NULL;
     if (function->caches) {
         place.has_rank = signature_locate(signature, arguments, key, NULL) && function->handle &&
-                         function_find_rank(function, key, &place.rank);
+                         find_rank(function, key, &place.rank);
     } else {
-        result = answer_by_library(function, &place);
+        result = answer_by_library(function, arguments);
         if (result || PyErr_Occurred())
             return result;
     }
@@ -128,17 +145,13 @@ PyObject *function_answer(struct function *function, PyObject *const *arguments)
         return PyObject_CallMethod((PyObject *)function, "_answer_other", "(N)",
                                    objects_tuple(arguments, signature->count));
 
-    result = recall_stored(function, &place, is_computing);
-    if (!result && !PyErr_Occurred()) {
+    result = recall_stored(function, &place);
+    if (!result && !PyErr_Occurred())
         result = recall_remembered(function, &place);
-        /* The quick look for changes is enough only for a stored entry. */
-        if (result && !is_nested && !function_is_unchanged(function))
-            Py_CLEAR(result);
-    }
     function->hits += result != NULL;
     if (result || PyErr_Occurred())
         return result;
-    return is_computing ? function_run(function, &place) : function_check_and_run(function, &place);
+    return is_computing ? function_run(function, &place) : function_run_outermost(function, &place);
 }
 
 PyObject *function_call(PyObject *self, PyObject *const *given, size_t flagged, PyObject *names)

@@ -13,7 +13,11 @@ PyObject *function_call(PyObject *self, PyObject *const *given, size_t flagged, 
 /* Takes one argument for each parameter. Returns NULL with an exception set. */
 PyObject *function_answer(struct function *function, PyObject *const *arguments);
 
-/* Returns false for a key that has no entry, such as one with the wrong sum. */
-bool function_find_rank(const struct function *function, const uint32_t *key, uint64_t *rank);
+/*
+ * Returns the length of the call's row, or 0 if it lies outside the domains. Some rules are known
+ * only to the library, which is asked if `is_thorough`. A loose signature has no rank.
+ */
+size_t function_find_row(const struct function *function, PyObject *const *arguments, double *row,
+                         uint64_t *rank, bool is_thorough);
 
 #endif

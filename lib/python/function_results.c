@@ -1,26 +1,6 @@
 /* Names a Function's calls, and remembers their results. */
 #include "lib/python/function_results.h"
 
-static PyObject *typed_keys(PyObject *const *objects, size_t count);
-
-PyObject *typed_key(PyObject *object)
-{
-    if (PyLong_CheckExact(object) || PyUnicode_CheckExact(object))
-        return object_retain(object);
-    if (PyTuple_CheckExact(object))
-        return typed_keys(PySequence_Fast_ITEMS(object), PyTuple_GET_SIZE(object));
-    return PyTuple_Pack(2, Py_TYPE(object), object);
-}
-
-static PyObject *typed_keys(PyObject *const *objects, size_t count)
-{
-    PyObject *keys = PyTuple_New((Py_ssize_t)count);
-
-    for (size_t i = 0; keys && i < count; i++)
-        tuple_fill(&keys, (Py_ssize_t)i, typed_key(objects[i]));
-    return keys;
-}
-
 PyObject *call_name(const struct function *function, const struct place *place)
 {
     return place->has_rank ? PyLong_FromUnsignedLongLong(place->rank)

@@ -15,18 +15,11 @@ struct place {
     uint64_t rank;
 };
 
-/* A key for a dict that tells apart equal objects of different types, such as 30 and 30.0. */
-PyObject *typed_key(PyObject *object);
-
 /* A call's name, in the dict and among deferred calls: its rank, or its typed arguments. */
 PyObject *call_name(const struct function *function, const struct place *place);
 
-/*
- * Looks in the entry caches. Returns NULL if the result is absent, or with an exception set.
- * `look_again` is as for entry_cache_get().
- */
-static inline PyObject *recall_stored(struct function *function, const struct place *place,
-                                      bool look_again)
+/* Looks in the entry caches. Returns NULL if the result is absent, or with an exception set. */
+static inline PyObject *recall_stored(struct function *function, const struct place *place)
 {
     if (!place->has_rank)
         return NULL;
@@ -34,7 +27,7 @@ static inline PyObject *recall_stored(struct function *function, const struct pl
         PyObject *cache = PyTuple_GET_ITEM(function->caches, i);
 
         Py_INCREF(cache);
-        PyObject *result = entry_cache_get((struct entry_cache *)cache, place->rank, look_again);
+        PyObject *result = entry_cache_get((struct entry_cache *)cache, place->rank);
         Py_DECREF(cache);
         if (result || PyErr_Occurred())
             return result;

@@ -55,7 +55,9 @@ static PyObject *compute(struct function *function, const struct place *place)
     function->misses++;
     /* A result that used an estimate, or whose function changed meanwhile, is not remembered. */
     const bool is_final = epoch == function->epoch && estimates == estimates_taken;
-    if (!is_final || !computing_of(function))
+    const bool is_used_up_by_reading =
+        PyIter_Check(result) || PyCoro_CheckExact(result) || PyAsyncGen_CheckExact(result);
+    if (!is_final || is_used_up_by_reading || !computing_of(function))
         return object_retain(result);
     PyObject *remembered = remember(function, place, result);
     struct computing *computing = computing_of(function);
@@ -87,18 +89,9 @@ PyObject *function_run(struct function *function, const struct place *place)
     return descent_is_running() ? compute(function, place) : compute_outermost(function, place);
 }
 
-PyObject *function_check_and_run(struct function *function, const struct place *place)
+PyObject *function_run_outermost(struct function *function, const struct place *place)
 {
     struct computing *computing = computing_begin(function);
 
-    if (!computing)
-        return NULL;
-    PyObject *result = recall_stored(function, place, true);
-    if (!result && !PyErr_Occurred())
-        result = recall_remembered(function, place);
-    if (result)
-        function->hits++;
-    else if (!PyErr_Occurred())
-        result = function_run(function, place);
-    return computing_end(computing, result);
+    return computing ? computing_end(computing, function_run(function, place)) : NULL;
 }

@@ -7,10 +7,10 @@
 
 #include "lib/python/function_results.h"
 
-/* For a thread that is computing with this function already, so that it has been checked. */
+/* For a thread that is computing with this function already. */
 PyObject *function_run(struct function *function, const struct place *place);
 
-/* For any other thread. It checks for changes first, and then looks for the result once more. */
-PyObject *function_check_and_run(struct function *function, const struct place *place);
+/* For any other thread. It stores the new entries before it returns. */
+PyObject *function_run_outermost(struct function *function, const struct place *place);
 
 #endif

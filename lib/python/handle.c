@@ -23,7 +23,6 @@ static struct handle *new_handle(bool recheck)
     if (handle) {
         handle->forks = forks;
         handle->recheck = recheck;
-        handle->counts = &handle->own_counts;
         pthread_mutex_init(&handle->lock, NULL);
     }
     return handle;
@@ -33,7 +32,6 @@ static PyObject *finish_opening(struct handle *handle, const struct rankfs_error
 {
     if (handle->table) {
         handle->shape = rankfs_shape_of(handle->table);
-        callback_init(handle);
         rankfs_on_notice(handle->table, handle_save_notice, handle);
         if (handle_warn(handle))
             return (PyObject *)handle;
@@ -67,12 +65,12 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
     struct rankfs_grid base = {sizeof base, .callback = callback_compute};
     struct rankfs_error error;
     struct handle *handle = NULL;
-    PyObject *given;
-    int compute, recheck = false;
+    PyObject *given, *inputs;
+    int compute, recheck;
 
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "syO!p|p", &base.name, &base.directory, &PyTuple_Type, &given,
-                          &compute, &recheck))
+    if (!PyArg_ParseTuple(arguments, "syO!ppO", &base.name, &base.directory, &PyTuple_Type, &given,
+                          &compute, &recheck, &inputs))
         return NULL;
     const Py_ssize_t count = PyTuple_GET_SIZE(given);
     struct rankfs_setting *settings = PyMem_Calloc(count + 1, sizeof *settings);
@@ -85,6 +83,10 @@ PyObject *handle_open_settings(PyObject *module, PyObject *arguments)
         i++;
     if (i == count)
         handle = new_handle(recheck);
+    if (handle && PyObject_TypeCheck(inputs, &inputs_type)) {
+        handle->inputs = (struct python_inputs *)object_retain(inputs);
+        base.inputs = handle->inputs->inputs;
+    }
     if (handle) {
         PyThreadState *thread = PyEval_SaveThread();
 
@@ -133,7 +135,7 @@ static void destroy(PyObject *self)
     /* A child leaves its parent's table alone: a thread that is gone may have been inside it. */
     if (((struct handle *)self)->forks == forks)
         close_table((struct handle *)self);
-    PyBuffer_Release(&((struct handle *)self)->shared_counts);
+    Py_XDECREF(((struct handle *)self)->inputs);
     Py_TYPE(self)->tp_free(self);
 }
 
@@ -183,18 +185,19 @@ static PyObject *guard(PyObject *self, PyObject *arguments)
     Py_RETURN_NONE;
 }
 
-static PyObject *count_in(PyObject *self, PyObject *counts)
+static int migrate_store(struct python_call *call, void *error)
 {
-    struct handle *handle = (struct handle *)self;
+    return rankfs_migrate(call->handle->table, error);
+}
 
-    handle->counts = &handle->own_counts;
-    PyBuffer_Release(&handle->shared_counts);
-    if (PyObject_GetBuffer(counts, &handle->shared_counts, PyBUF_WRITABLE))
+static PyObject *migrate(PyObject *self, PyObject *arguments)
+{
+    struct python_call call = {.handle = (struct handle *)self};
+    struct rankfs_error error;
+
+    if (!PyArg_ParseTuple(arguments, "(Op)", &call.function, &call.vectorized))
         return NULL;
-    if (handle->shared_counts.len != sizeof *handle->counts)
-        return PyErr_Format(PyExc_SystemError, "the counts have the wrong size");
-    handle->counts = handle->shared_counts.buf;
-    Py_RETURN_NONE;
+    return call_run(&call, migrate_store, &error, &error) ? Py_BuildValue("") : NULL;
 }
 
 static PyObject *interrupt(PyObject *self, PyObject *on)
@@ -337,12 +340,6 @@ static PyObject *get_was_alone(PyObject *self, void *unused)
     return PyBool_FromLong(((struct handle *)self)->was_alone);
 }
 
-static PyObject *get_has_entries(PyObject *self, void *unused)
-{
-    (void)unused;
-    return PyBool_FromLong(rankfs_stored(((struct handle *)self)->table) > 0);
-}
-
 static int export_values(PyObject *self, Py_buffer *view, int flags)
 {
     const struct handle *handle = (struct handle *)self;
@@ -364,7 +361,7 @@ static PyMethodDef methods[] = {
     {"describe", describe, METH_NOARGS, NULL},
     {"choose_columns", handle_choose_columns, METH_VARARGS, NULL},
     {"guard", guard, METH_VARARGS, NULL},
-    {"count_in", count_in, METH_O, NULL},
+    {"migrate", migrate, METH_VARARGS, NULL},
     {"interpolated_groups", interpolated_groups, METH_NOARGS, NULL},
     {"interrupt", interrupt, METH_O, NULL},
     {0},
@@ -379,7 +376,6 @@ static PyGetSetDef properties[] = {
     {.name = "calls", .get = get_calls},
     {.name = "is_asking", .get = get_is_asking},
     {.name = "was_alone", .get = get_was_alone},
-    {.name = "has_entries", .get = get_has_entries},
     {0},
 };
 

@@ -1,11 +1,20 @@
 /* rankfs._core, the part of the module that is in C. rankfs/_core.pyi describes it. */
 #include "lib/python/bindings.h"
 #include "lib/python/caller.h"
+#include "lib/python/computing.h"
 #include "lib/python/entries.h"
 #include "lib/python/function.h"
 #include "lib/python/handle.h"
 
+static PyObject *cores(PyObject *module, PyObject *unused)
+{
+    (void)module, (void)unused;
+    return PyLong_FromSize_t(rankfs_cores());
+}
+
 static PyMethodDef functions[] = {
+    {"cores", cores, METH_NOARGS, NULL},
+    {"computing_inputs", computing_inputs, METH_NOARGS, NULL},
     {"bindings_hold", bindings_test, METH_O, NULL},
     {"open_config", handle_open_config, METH_VARARGS, NULL},
     {"open_settings", handle_open_settings, METH_VARARGS, NULL},
@@ -26,6 +35,7 @@ PyMODINIT_FUNC PyInit__core(void)
          PyModule_AddType(module, (PyTypeObject *)unsettled_error) ||
          PyModule_AddType(module, (PyTypeObject *)deferred_error) ||
          PyModule_AddType(module, &function_type) || PyModule_AddType(module, &entry_cache_type) ||
+         PyModule_AddType(module, &binding_type) || PyModule_AddType(module, &inputs_type) ||
          PyModule_AddFunctions(module, entries_functions) ||
          PyModule_AddStringConstant(module, "version", rankfs_version())))
         Py_CLEAR(module);

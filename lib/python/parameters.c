@@ -9,11 +9,12 @@ static bool read_parameter(struct parameter *parameter, PyObject *description)
 {
     PyObject *defaults;
 
-    if (!PyArg_ParseTuple(description, "OO!inpLLLO!O!pdd", &parameter->name, &PyTuple_Type,
+    if (!PyArg_ParseTuple(description, "OO!inppLLLO!O!pdd", &parameter->name, &PyTuple_Type,
                           &defaults, &parameter->style, &parameter->length, &parameter->is_sorted,
-                          &parameter->columns, &parameter->first, &parameter->step, &PyTuple_Type,
-                          &parameter->values, &PyDict_Type, &parameter->column_of,
-                          &parameter->is_numeric, &parameter->low, &parameter->high))
+                          &parameter->is_ragged, &parameter->columns, &parameter->first,
+                          &parameter->step, &PyTuple_Type, &parameter->values, &PyDict_Type,
+                          &parameter->column_of, &parameter->is_numeric, &parameter->low,
+                          &parameter->high))
         return false;
     parameter->fallback = PyTuple_GET_SIZE(defaults) ? PyTuple_GET_ITEM(defaults, 0) : NULL;
     return true;
@@ -28,8 +29,9 @@ bool signature_init(struct signature *signature, PyObject *description)
 {
     PyObject *parameters, *names;
 
-    if (!PyArg_ParseTuple(description, "O!npO!", &PyTuple_Type, &parameters, &signature->positional,
-                          &signature->has_star, &PyTuple_Type, &names))
+    if (!PyArg_ParseTuple(description, "O!npO!p", &PyTuple_Type, &parameters,
+                          &signature->positional, &signature->has_star, &PyTuple_Type, &names,
+                          &signature->is_loose))
         return false;
     Py_INCREF(description);
     signature->description = description;
@@ -131,21 +133,54 @@ static inline bool find_in_range(const struct parameter *parameter, PyObject *wh
     return !overflow && offset < (uint64_t)parameter->columns;
 }
 
-static inline bool find_column(const struct parameter *parameter, PyObject *value, uint32_t *column)
+enum likeness { UNLIKE_ANY, LIKE_NUMBERS, LIKE_BOOLS, LIKE_STRINGS };
+
+static enum likeness likeness_of(PyObject *value)
+{
+    const char *name = Py_TYPE(value)->tp_name;
+    const bool is_numpys = strncmp(name, "numpy.", strlen("numpy.")) == 0;
+
+    if (PyBool_Check(value) || (is_numpys && strstr(name, "bool")))
+        return LIKE_BOOLS;
+    if (PyUnicode_Check(value))
+        return is_numpys || PyUnicode_CheckExact(value) ? LIKE_STRINGS : UNLIKE_ANY;
+    return is_numpys || PyLong_CheckExact(value) || PyFloat_CheckExact(value) ? LIKE_NUMBERS
+                                                                              : UNLIKE_ANY;
+}
+
+/* Whether the function may get `own` for an argument that equals it: 3 for 3.0, but not for True.
+ */
+static bool counts_as(PyObject *value, PyObject *own)
+{
+    if (value == own)
+        return true;
+    const enum likeness likeness = likeness_of(value);
+
+    if (Py_TYPE(value) != Py_TYPE(own) && (!likeness || likeness != likeness_of(own)))
+        return false;
+    return likeness != LIKE_NUMBERS || PyObject_IsTrue(own) ||
+           !signbit(PyFloat_AsDouble(value)) == !signbit(PyFloat_AsDouble(own));
+}
+
+static inline bool find_column(const struct signature *signature, const struct parameter *parameter,
+                               PyObject *value, uint32_t *column)
 {
     if (parameter->style == DOMAIN_RANGE && PyLong_CheckExact(value))
         return find_in_range(parameter, value, column);
     if (parameter->style == DOMAIN_RANGE) {
         OWNED PyObject *whole = equal_int(value);
 
-        return whole && find_in_range(parameter, whole, column);
+        return whole && (signature->takes_any_equal || counts_as(value, whole)) &&
+               find_in_range(parameter, whole, column);
     }
     PyObject *found = PyDict_GetItemWithError(parameter->column_of, value);
-    if (found)
-        *column = (uint32_t)PyLong_AsLong(found);
-    else
+    if (!found) {
         PyErr_Clear(); /* it may have no hash */
-    return found;
+        return false;
+    }
+    *column = (uint32_t)PyLong_AsLong(found);
+    return signature->takes_any_equal ||
+           counts_as(value, PyTuple_GET_ITEM(parameter->values, *column));
 }
 
 static bool find_in_interval(const struct parameter *parameter, PyObject *value, double *number)
@@ -156,14 +191,40 @@ static bool find_in_interval(const struct parameter *parameter, PyObject *value,
     return false;
 }
 
+PyObject *typed_key(PyObject *object)
+{
+    if (PyLong_CheckExact(object) || PyUnicode_CheckExact(object))
+        return object_retain(object);
+    if (PyTuple_CheckExact(object))
+        return typed_keys(PySequence_Fast_ITEMS(object), PyTuple_GET_SIZE(object));
+    /* -0.0 equals 0.0, and Decimal("0.10") equals Decimal("0.1"). */
+    const bool is_telling =
+        PyFloat_Check(object) ? PyFloat_AS_DOUBLE(object) != 0 : !PyNumber_Check(object);
+    if (is_telling)
+        return PyTuple_Pack(2, Py_TYPE(object), object);
+    return Py_BuildValue("OON", Py_TYPE(object), object, PyObject_Repr(object));
+}
+
+PyObject *typed_keys(PyObject *const *objects, size_t count)
+{
+    PyObject *keys = PyTuple_New((Py_ssize_t)count);
+
+    for (size_t i = 0; keys && i < count; i++)
+        tuple_fill(&keys, (Py_ssize_t)i, typed_key(objects[i]));
+    return keys;
+}
+
 static bool is_the_fixed_value(const struct parameter *parameter, PyObject *value)
 {
     PyObject *only = PyTuple_GET_ITEM(parameter->values, 0);
 
     if (value == only)
         return true;
-    const bool equal = Py_TYPE(value) == Py_TYPE(only) && PyObject_Hash(value) != -1 &&
-                       PyObject_RichCompareBool(value, only, Py_EQ) > 0;
+    const bool is_alike = Py_TYPE(value) == Py_TYPE(only) && PyObject_Hash(value) != -1;
+    OWNED PyObject *key = is_alike ? typed_key(value) : NULL;
+    OWNED PyObject *own_key = key ? typed_key(only) : NULL;
+    const bool equal = own_key && PyObject_RichCompareBool(key, own_key, Py_EQ) > 0;
+
     PyErr_Clear();
     return equal;
 }
@@ -188,8 +249,8 @@ static double point_at(const struct parameter *parameter, uint32_t column)
     return PyFloat_AsDouble(PyTuple_GET_ITEM(parameter->values, column));
 }
 
-static bool locate_values(const struct parameter *parameter, PyObject *const *values, size_t count,
-                          uint32_t *key, double *row)
+static bool locate_values(const struct signature *signature, const struct parameter *parameter,
+                          PyObject *const *values, size_t count, uint32_t *key, double *row)
 {
     if (parameter->style == DOMAIN_INTERVAL) {
         for (size_t i = 0; i < count; i++)
@@ -197,47 +258,51 @@ static bool locate_values(const struct parameter *parameter, PyObject *const *va
                 return false;
         return true;
     }
-    for (size_t i = 0; i < count; i++)
-        if (!find_column(parameter, values[i], &key[i]))
+    for (size_t i = 0; i < count; i++) {
+        if (!find_column(signature, parameter, values[i], &key[i]))
             return false;
+        if (row)
+            row[i] = point_at(parameter, key[i]);
+    }
     if (parameter->is_sorted)
         sort_columns(key, count);
-    for (size_t i = 0; row && i < count; i++)
-        row[i] = point_at(parameter, key[i]);
     return true;
 }
 
-static bool locate_argument(const struct parameter *parameter, PyObject *argument, uint32_t *key,
-                            double *row)
-{
-    if (parameter->style == DOMAIN_FIXED)
-        return is_the_fixed_value(parameter, argument);
-    if (!parameter->length)
-        return locate_values(parameter, &argument, 1, key, row);
-    return PyTuple_CheckExact(argument) && PyTuple_GET_SIZE(argument) == parameter->length &&
-           locate_values(parameter, PySequence_Fast_ITEMS(argument), parameter->length, key, row);
-}
-
-bool signature_locate(const struct signature *signature, PyObject *const *arguments, uint32_t *key,
-                      double *row)
+size_t signature_locate(const struct signature *signature, PyObject *const *arguments,
+                        uint32_t *key, double *row)
 {
     size_t place = 0;
 
     for (Py_ssize_t i = 0; i < signature->count; i++) {
         const struct parameter *parameter = &signature->parameters[i];
+        PyObject *const *values = &arguments[i];
+        Py_ssize_t count = 1;
 
         /* The commonest case, a whole number from a range, takes a shorter way. */
         if (parameter->style == DOMAIN_RANGE && !parameter->length && !row) {
-            if (!find_column(parameter, arguments[i], key + place))
-                return false;
-            place++;
-        } else {
-            if (!locate_argument(parameter, arguments[i], key + place, row ? row + place : NULL))
-                return false;
-            place += places_of(parameter);
+            if (!find_column(signature, parameter, *values, key + place++))
+                return 0;
+            continue;
         }
+        if (parameter->style == DOMAIN_FIXED) {
+            if (!is_the_fixed_value(parameter, *values))
+                return 0;
+            continue;
+        }
+        if (parameter->length) {
+            count = PyTuple_CheckExact(*values) ? PyTuple_GET_SIZE(*values) : 0;
+            if (parameter->is_ragged ? !count || place + count > RANKFS_MAX_DEPTH
+                                     : count != parameter->length)
+                return 0;
+            values = PySequence_Fast_ITEMS(*values);
+        }
+        if (!locate_values(signature, parameter, values, count, key + place,
+                           row ? row + place : NULL))
+            return 0;
+        place += count;
     }
-    return true;
+    return place;
 }
 
 static PyObject *value_at(const struct parameter *parameter, uint32_t column)

@@ -18,6 +18,7 @@ struct parameter {
     int style;
     Py_ssize_t length; /* of the tuple that it takes, or 0 for a single value */
     int is_sorted;
+    int is_ragged; /* the tuple may have another length */
     long long columns, first, step;
     PyObject *values;    /* a tuple, by column */
     PyObject *column_of; /* a dict, by value */
@@ -33,7 +34,9 @@ struct signature {
     int has_star;
     PyObject *keyword_names; /* of the keyword-only parameters, or NULL */
     size_t depth;
-    bool is_product; /* no tuples, so ranks are those of an array in C order */
+    bool is_product;      /* no tuples, so ranks are those of an array in C order */
+    int is_loose;         /* only the library can tell which entries a call needs */
+    bool takes_any_equal; /* so True counts as 1, as it must if there is no function to ask */
 };
 
 /* Takes what Parameters.for_core() gives. Returns false with an exception set. */
@@ -48,11 +51,16 @@ PyObject *signature_bind(const struct signature *signature, PyObject *const *giv
                          PyObject *names);
 
 /*
- * Returns whether every argument lies in its domain, and never sets an exception. It does not look
- * at a tuple's sum or repeats. `row` may be NULL unless there is an interval.
+ * Returns the length of the row, or 0 unless every argument lies in its domain. It never sets an
+ * exception, and does not look at a tuple's sum or repeats. `key` is sorted, and `row` is not. That
+ * may be NULL unless there is an interval.
  */
-bool signature_locate(const struct signature *signature, PyObject *const *arguments, uint32_t *key,
-                      double *row);
+size_t signature_locate(const struct signature *signature, PyObject *const *arguments,
+                        uint32_t *key, double *row);
+
+/* Keys for a dict that tell apart equal objects, such as 30 and 30.0. */
+PyObject *typed_key(PyObject *object);
+PyObject *typed_keys(PyObject *const *objects, size_t count);
 
 /* The tuple of the domains' own objects for a key. */
 PyObject *signature_arguments(const struct signature *signature, const uint32_t *key);

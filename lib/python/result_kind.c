@@ -149,11 +149,14 @@ PyObject *result_decode(const struct result_kind *kind, enum rankfs_type type, c
     if (!kind->is_tuple)
         return decode_value(kind, type, entry, 0);
     /* Making the tuple can run the collector, and so any code, which might free the entry. */
-    int64_t copy[RANKFS_MAX_OUTPUTS];
+    AUTO_ROOM struct room room;
+    void *copy = room_take(&room, kind->outputs);
+    if (!copy)
+        return NULL;
     memcpy(copy, entry, kind->outputs * result_value_size(type));
 
     PyObject *tuple = PyTuple_New((Py_ssize_t)kind->outputs);
     for (size_t k = 0; tuple && k < kind->outputs; k++)
-        tuple_fill(&tuple, (Py_ssize_t)k, decode_value(kind, type, (const char *)copy, k));
+        tuple_fill(&tuple, (Py_ssize_t)k, decode_value(kind, type, copy, k));
     return tuple;
 }

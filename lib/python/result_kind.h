@@ -22,4 +22,25 @@ PyObject *result_decode(const struct result_kind *kind, enum rankfs_type type, c
 
 size_t result_value_size(enum rankfs_type type);
 
+/* Room for one result's values. Only a few go on the stack, since a thread's may be small. */
+struct room {
+    int64_t few[16], *many;
+};
+
+static inline void room_free(struct room *room)
+{
+    PyMem_Free(room->many);
+}
+
+#define AUTO_ROOM __attribute__((cleanup(room_free)))
+
+/* For `outputs` values of up to 8 bytes. Returns NULL with an exception set. */
+static inline void *room_take(struct room *room, size_t outputs)
+{
+    room->many = outputs > Py_ARRAY_LENGTH(room->few) ? PyMem_Calloc(outputs, 8) : NULL;
+    if (outputs <= Py_ARRAY_LENGTH(room->few))
+        return room->few;
+    return room->many ? (void *)room->many : PyErr_NoMemory();
+}
+
 #endif

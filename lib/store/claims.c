@@ -2,6 +2,8 @@
 #include "lib/store/claims.h"
 
 #include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/statfs.h>
 
 #include "lib/base/file.h"
 #include "lib/base/team.h"
@@ -20,9 +22,20 @@ static void forget_all(void *context)
 
 void claims_init(struct claims *claims)
 {
-    claims->file = -1;
+    claims->file = claims->on_nfs[0] = claims->on_nfs[1] = -1;
     forget_all(claims);
     fork_watch(&claims->fork, forget_all, claims);
+}
+
+void claims_share(struct claims *claims, int lock, int values, int checksums)
+{
+    struct statfs system;
+
+    claims->file = lock;
+    if (fstatfs(values, &system) == 0 && system.f_type == NFS_SUPER_MAGIC) {
+        claims->on_nfs[0] = values;
+        claims->on_nfs[1] = checksums;
+    }
 }
 
 void claims_destroy(struct claims *claims)
@@ -41,10 +54,21 @@ static bool is_taken(const struct claims *claims, const struct claim *claim)
     return false;
 }
 
+/*
+ * NFS brings a file up to date when a part of that very file is locked, and sends what was written
+ * when it is unlocked. While the lock is held, it does not widen a write to the whole page.
+ */
 static bool lock_blocks(const struct claims *claims, const struct claim *claim, short type)
 {
-    return claims->file < 0 ||
-           file_lock(claims->file, type, LOCK_FIRST_BLOCK + claim->first, claim->count, false);
+    const uint64_t first = LOCK_FIRST_BLOCK + claim->first;
+
+    if (claims->file < 0)
+        return true;
+    if (type != F_UNLCK && !file_lock(claims->file, type, first, claim->count, false))
+        return false;
+    for (size_t i = 0; i < COUNT_OF(claims->on_nfs) && claims->on_nfs[i] >= 0; i++)
+        file_lock(claims->on_nfs[i], type, first, claim->count, false);
+    return type != F_UNLCK || file_lock(claims->file, type, first, claim->count, false);
 }
 
 static void unlist(struct claims *claims, const struct claim *claim)

@@ -22,11 +22,14 @@ struct claims {
     pthread_mutex_t lock;
     pthread_cond_t released;
     struct claim *held;
-    int file; /* not owned; -1 where no other process can write */
+    int file;      /* not owned; -1 where no other process can write */
+    int on_nfs[2]; /* the files that a claim guards, if they are on NFS; otherwise -1 */
     struct fork_watch fork;
 };
 
 void claims_init(struct claims *claims);
+/* Has claims hold between processes too. None of the descriptors is taken over. */
+void claims_share(struct claims *claims, int lock, int values, int checksums);
 void claims_destroy(struct claims *claims);
 
 /* The seconds to wait for a claim after this many failed tries. */

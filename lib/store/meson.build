@@ -4,6 +4,7 @@ lib_sources += files(
   'description.c',
   'generation.c',
   'inputs_file.c',
+  'mapped.c',
   'journal.c',
   'mend.c',
   'npy.c',

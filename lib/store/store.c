@@ -211,12 +211,6 @@ int store_make_files(struct store *store)
 
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer)
 {
-    return store_write_good(store, first, count, buffer, NULL);
-}
-
-int store_write_good(const struct store *store, uint64_t first, size_t count, const void *buffer,
-                     const uint8_t *states)
-{
     const size_t stride = blocking_stride(&store->blocking);
     uint64_t sums[STORE_MAX_BLOCKS];
 
@@ -227,9 +221,7 @@ int store_write_good(const struct store *store, uint64_t first, size_t count, co
     if (!store->path && store_make_files((struct store *)store))
         return -1;
     for (size_t i = 0; i < count; i++)
-        sums[i] = states && states[i] != BLOCK_GOOD
-                      ? 0
-                      : store_checksum(store, first + i, (const char *)buffer + i * stride);
+        sums[i] = store_checksum(store, first + i, (const char *)buffer + i * stride);
     if (file_write_at(store->values, buffer, blocking_bytes(&store->blocking, first, count),
                       offset_of(store, first)))
         return -1;

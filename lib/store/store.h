@@ -139,9 +139,6 @@ static inline uint64_t store_generation(const struct store *store)
 /* These set errno and return -1 on failure. store_make_files() is for a store in memory. */
 int store_make_files(struct store *store);
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
-/* With `states`, only the good blocks get a checksum, and the others become absent. */
-int store_write_good(const struct store *store, uint64_t first, size_t count, const void *buffer,
-                     const uint8_t *states);
 uint64_t store_checksum(const struct store *store, uint64_t block, const void *data);
 
 /* How many of these blocks, from the first on, follow each other and can go in one write. */

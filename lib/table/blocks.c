@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "lib/store/mapped.h"
 #include "lib/table/inputs/recorded.h"
 
 enum {
@@ -28,11 +29,16 @@ int blocks_open(struct rankfs_table *table, struct rankfs_error *error)
     table->spill_limit = table->function.kind == FUNCTION_BUILTIN && maps_nothing
                              ? BUILTIN_SPILL_LIMIT
                              : memory_size() / 4;
-    return store_open_memory(&table->spill, &table->description, table->store != NULL, error);
+    const int status =
+        store_open_memory(&table->spill, &table->description, table->store != NULL, error);
+    if (!status && is_hosted(table) && table->blocking.block == 1 && !maps_nothing)
+        table->mapped = mapped_open(table->store ? table->store : table->spill);
+    return status;
 }
 
 void blocks_close(struct rankfs_table *table)
 {
+    mapped_close(table->mapped);
     image_free(&table->image);
     store_close(table->spill);
     store_close(table->store);
@@ -176,16 +182,22 @@ int blocks_write(struct rankfs_table *table, const struct request *request, uint
     return 0;
 }
 
-bool blocks_write_good(struct rankfs_table *table, uint64_t generation, uint64_t first,
-                       size_t count, const void *buffer, const uint8_t *states)
+bool blocks_write_mapped(struct rankfs_table *table, uint64_t generation, uint64_t first,
+                         size_t count, const char *entries, const uint8_t *present)
 {
-    const struct store *home = table_home(table);
-
-    if (!home || table->distrusted || table_generation(table) != generation ||
-        store_write_good(home, first, count, buffer, states))
+    if (!table->mapped || table->distrusted || table_generation(table) != generation ||
+        (table->store && (table->store->unwritable || recorded_inputs_save(table, NULL))))
         return false;
+    bool all_written = true;
+    for (size_t i = 0; all_written && i < count; i++)
+        if (present[i])
+            all_written =
+                mapped_put(table->mapped, first + i, entries + i * table->blocking.entry_size);
+#ifndef __SANITIZE_THREAD__                    /* which does not support fences */
+    atomic_thread_fence(memory_order_seq_cst); /* so that a withdrawal sees them, or we see it */
+#endif
     if (table_generation(table) == generation)
-        return true;
+        return all_written;
     blocks_withdraw(table, &(struct span){first, first + count}, 1, NULL);
     return false;
 }

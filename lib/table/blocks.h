@@ -42,12 +42,11 @@ int blocks_write(struct rankfs_table *table, const struct request *request, uint
                  uint64_t first, size_t count, const void *buffer, struct rankfs_error *error);
 
 /*
- * As blocks_write(), for the good ones among `count` blocks, in one write. The others become
- * absent, so the caller must have claimed them all. Returns false if the blocks may not have been
- * stored.
+ * As blocks_write(), for the single entries that are `present`, by lib/store/mapped.h. Returns
+ * false if some may not have been stored.
  */
-bool blocks_write_good(struct rankfs_table *table, uint64_t generation, uint64_t first,
-                       size_t count, const void *buffer, const uint8_t *states);
+bool blocks_write_mapped(struct rankfs_table *table, uint64_t generation, uint64_t first,
+                         size_t count, const char *entries, const uint8_t *present);
 
 /* Makes blocks absent again, and tells the user why. `context` is the table. */
 void blocks_withdraw(void *context, const struct span *blocks, size_t count, const char *reason);

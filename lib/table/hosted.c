@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "lib/base/machine.h"
 #include "lib/table/blocks.h"
 
 _Static_assert(RANKFS_MAX_TRANSFER <= STORE_MAX_BLOCKS, "a transfer is one read or write");
@@ -24,6 +25,11 @@ uint64_t rankfs_stored(const struct rankfs_table *table)
     const struct store *home = table_home(table);
 
     return home ? store_total(home) : 0;
+}
+
+size_t rankfs_cores(void)
+{
+    return core_count();
 }
 
 uint64_t rankfs_generation(struct rankfs_table *table)
@@ -108,46 +114,32 @@ int rankfs_read_stored(struct rankfs_table *table, uint64_t first, size_t count,
     return status;
 }
 
-/* Scattered entries cost one write, if they are merged with those that lie between them. */
-static bool put_merged(struct rankfs_table *table, uint64_t generation, uint64_t first,
-                       size_t count, const char *values, const uint8_t *present)
-{
-    const size_t size = table->layout.entry_size;
-    struct claim claim = {.first = first, .count = count};
-    AUTO_FREE char *merged = calloc(count, size);
-    uint8_t states[RANKFS_MAX_TRANSFER];
-
-    if (!merged || !claims_try(&table->claims, &claim, 0))
-        return false;
-    blocks_read(table, first, count, merged, states, FROM_DISK);
-    for (size_t i = 0; i < count; i++)
-        if (present[i] && states[i] != BLOCK_GOOD) {
-            memcpy(merged + i * size, values + i * size, size);
-            states[i] = BLOCK_GOOD;
-        }
-    const bool stored = blocks_write_good(table, generation, first, count, merged, states);
-    claims_release(&table->claims, &claim);
-    return stored;
-}
-
-/* This way also holds entries in memory if the store cannot be written, and tells the user. */
-static int put_each(struct rankfs_table *table, uint64_t generation, uint64_t first, size_t count,
+/*
+ * Writes each run of new entries. This way also holds them in memory if the store cannot be
+ * written, and tells the user.
+ */
+static int put_runs(struct rankfs_table *table, uint64_t generation, uint64_t first, size_t count,
                     const char *values, const uint8_t *present, struct rankfs_error *error)
 {
     enum { TRIES = 200 }; /* of a millisecond each, for a claim that another host's put holds */
     const size_t size = table->layout.entry_size;
     struct claim claim = {.first = first, .count = count};
-    AUTO_FREE char *stored = malloc(size);
+    AUTO_FREE char *stored = malloc(count * size);
+    uint8_t is_new[RANKFS_MAX_TRANSFER];
     bool is_claimed = false;
-    int status = stored ? 0 : fail_memory(error);
+    int status = 0;
 
-    for (int tries = 0; !status && !is_claimed && tries < TRIES; tries++)
+    if (!stored)
+        return fail_memory(error);
+    for (int tries = 0; !is_claimed && tries < TRIES; tries++)
         is_claimed = claims_try(&table->claims, &claim, 1e-3);
-    for (size_t i = 0; !status && i < count; i++) {
-        uint8_t state;
-
-        if (present[i] && !blocks_read(table, first + i, 1, stored, &state, FROM_ANYWHERE))
-            status = blocks_write(table, &(struct request){0}, generation, first + i, 1,
+    blocks_read(table, first, count, stored, is_new, FROM_ANYWHERE);
+    for (size_t i = 0; i < count; i++)
+        is_new[i] = present[i] && is_new[i] != BLOCK_GOOD;
+    for (size_t i = 0, end; !status && i < count; i = end) {
+        end = alike_until(is_new, i, count);
+        if (is_new[i])
+            status = blocks_write(table, &(struct request){0}, generation, first + i, end - i,
                                   values + i * size, error);
     }
     if (is_claimed)
@@ -159,7 +151,7 @@ static int check_inputs(struct inputs *inputs, struct rankfs_error *error)
 {
     uint64_t version;
 
-    if (!inputs)
+    if (!inputs || inputs->project.is_hosted)
         return 0;
     const int status = inputs_begin(inputs, &version, error);
     return status ? status : inputs_end(inputs, version, error);
@@ -175,7 +167,7 @@ int rankfs_put(struct rankfs_table *table, uint64_t generation, uint64_t first, 
     if (!table->function.compute)
         return fail(error, EINVAL, "only a table that may compute takes entries");
     status = check_inputs(table->function.inputs, error);
-    if (status || put_merged(table, generation, first, count, values, present))
+    if (status || blocks_write_mapped(table, generation, first, count, values, present))
         return status;
-    return put_each(table, generation, first, count, values, present, error);
+    return put_runs(table, generation, first, count, values, present, error);
 }

@@ -9,10 +9,10 @@
 #include "lib/table/build.h"
 #include "lib/table/fits.h"
 #include "lib/table/inputs/recorded.h"
-#include "lib/table/migration/migrate.h"
 #include "lib/table/recursion/workspace.h"
 #include "lib/table/store_path.h"
 #include "lib/table/view.h"
+#include "rankfs_inputs.h"
 
 static struct rankfs_shape shape_of(const struct layout *layout, const char *name, bool recursive)
 {
@@ -152,7 +152,7 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
         if (!table->workspace)
             return fail_memory(error);
     }
-    status = table_migrate(table, error);
+    status = is_hosted(table) ? 0 : rankfs_migrate(table, error);
     if (status)
         return status;
     *culprit = "preload";

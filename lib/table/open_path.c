@@ -20,7 +20,8 @@ static int read_grid(struct recorded_grid *recorded, const struct store *store,
     const char *cure = store->pack || status == -ENOTSUP
                            ? ""
                            : ". It gains a new one when its own configuration or Python function "
-                             "next opens it for writing, as `rankfs build` does";
+                             "next opens it for writing, as `rankfs build` does. If there is none, "
+                             "describe its grid in a configuration, with this as the `store`";
 
     if (!status)
         return 0;

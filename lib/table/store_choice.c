@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "lib/base/file.h"
+#include "lib/function/inputs/host.h"
 #include "lib/store/inputs_file.h"
 #include "lib/table/inputs/match.h"
 #include "lib/table/inputs/recorded.h"
@@ -42,8 +43,9 @@ int store_open_for(struct rankfs_table *table, const struct rankfs_grid *grid, s
 {
     int status = store_open(store, path, &table->description, flags, error);
 
-    /* A plugin's fingerprint is as it always was. */
-    *is_old = !status && grid->plugin && !(flags & STORE_ADOPT) && lacks_inputs(*store);
+    /* A plugin's fingerprint is as it always was, and so is a callback's. */
+    *is_old = !status && (grid->plugin || is_hosted(table)) && !(flags & STORE_ADOPT) &&
+              lacks_inputs(*store);
     if (status != -ESTALE || !grid->command)
         return status;
     status = open_old(table, grid, store, path, flags, error);
@@ -58,7 +60,21 @@ static int match_store(struct match *match, const struct store *store, struct ra
 
     if (!text)
         return errno == ENOENT ? 0 : fail_errno(error, "cannot read its record of " STORE_INPUTS);
-    return match_text(match, text, error);
+    pthread_mutex_lock(&match->inputs->lock);
+    const int status = match_text(match, text, error);
+    pthread_mutex_unlock(&match->inputs->lock);
+    return status;
+}
+
+int rankfs_inputs_match(struct rankfs_inputs *inputs, const char *store)
+{
+    AUTO_MATCH struct match match = {.inputs = inputs->inputs};
+    AUTO_STORE struct store *opened = NULL;
+    const int status = store_open(&opened, store, NULL, STORE_READ_ONLY, NULL);
+
+    if (status)
+        return status;
+    return lacks_inputs(opened) ? -ENODATA : match_store(&match, opened, NULL);
 }
 
 int store_match_inputs(struct rankfs_table *table, const struct store *store,
@@ -146,7 +162,8 @@ static int try_store(struct rankfs_table *table, const struct rankfs_grid *grid,
 
     if (status)
         return status;
-    if (is_old ? table->flags & TABLE_NO_OLD : lacks_inputs(store))
+    /* A host names the old store that it wants. */
+    if (is_old ? table->flags & TABLE_NO_OLD || is_hosted(table) : lacks_inputs(store))
         return -ESTALE;
     status = match_store(&match, store, NULL);
     if (!status && stored)
@@ -198,7 +215,7 @@ static char *new_store(struct rankfs_table *table, const struct rankfs_grid *gri
 {
     const struct inputs *inputs = table->function.inputs;
     AUTO_FREE char *name = path_for(table, cache, table->description.layout);
-    uint32_t suffix = hash_text(0, inputs->project.directory);
+    uint32_t suffix = is_hosted(table) ? 0 : hash_text(0, inputs->project.directory);
 
     FOR_EACH_INPUT (input, &inputs->record)
         suffix += input->declared ? hash_text(input->value, input->name) : 0;

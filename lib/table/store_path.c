@@ -130,7 +130,8 @@ static int open_store(struct rankfs_table *table, const struct rankfs_grid *grid
         table->description.layout = table->store->description.layout;
     }
     if (!table->store->unwritable)
-        table->claims.file = table->store->lock;
+        claims_share(&table->claims, table->store->lock, table->store->values,
+                     table->store->checksums);
     if (table->store->wound && (!read_only || table->store->pack))
         table_notice(table, "%s %s: %s", store_noun(table->store), table->store_path,
                      table->store->wound);

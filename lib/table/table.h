@@ -37,26 +37,28 @@ struct rankfs_table {
     char *note; /* or NULL */
 
     char *store_path;    /* NULL for `store = none` */
-    bool in_cache;       /* whether that path lies there */
     struct store *store; /* NULL too where it does not exist, and this table would not make it */
     struct claims claims;
+    bool in_cache; /* whether `store_path` lies there */
+    bool is_old;   /* its store is as an earlier release left it */
 
     /* For inputs/recorded.h. */
     atomic_bool has_lost_store;
     int inputs_file;              /* or -1 */
     _Atomic uint64_t inputs_read; /* bytes of it */
-    size_t saved_up_to;           /* a place among the function's inputs */
+    _Atomic size_t saved_up_to;   /* a place among the function's inputs */
+    struct record in_store;
     struct record measured; /* while it is being opened */
 
     /* For migration/. */
-    bool is_old; /* its store is as an earlier release left it */
     struct {
         bool is_known, exists;
         uint64_t fingerprint;
         struct record scripts;
     } old;
 
-    struct fits *fits; /* see fits.h */
+    struct fits *fits;     /* see fits.h */
+    struct mapped *mapped; /* for hosted.c, or NULL */
 
     /* The block layer's own. */
     struct image image;

@@ -400,8 +400,18 @@ def test_python_opens_and_memoizes_them(box, plugin, name, rule):
 
         groups, keys, rows = {groups}, {keys_of(groups)}, {rows_of(groups)}
         truth, ranks = [weighted(*row) for row in rows], list(range(len(keys)))
-        settings = dict(groups=groups) if len(groups) > 1 else groups[0]
-        for table in rankfs.open("grids.ini"), rankfs.memoize(**settings)(weighted):
+        opened = rankfs.open("grids.ini")
+
+        def domain(keys, group):
+            make = rankfs.sequence if group.ordered else rankfs.multiset
+            total = keys.get("sum")
+            total = list(map(float, total.split())) if isinstance(total, str) else total
+            return make(list(group.points), group.depth, total, repeats=keys.get("repeats"))
+
+        names = ", ".join("abcde"[:len(groups)])
+        function = eval(f"lambda {{names}}: weighted(*sum([{{names}}], ()))")
+        memoized = rankfs.memoize(*map(domain, groups, opened.groups))(function)
+        for table in opened, memoized.table:
             assert [table(*row) for row in rows] == table(rows).tolist() == truth
             assert table.values.tolist() == truth
             assert table.rank(keys).tolist() == ranks
@@ -415,15 +425,17 @@ def test_python_takes_a_range_of_sums_and_a_long_axis(box):
     assert pythons.run(box, """
         import math
 
-        @rankfs.memoize(points=range(9), depth=3, ordered=True, sum=(0, 8), recursive=True)
-        def paths(a, b, c):
+        @rankfs.memoize(rankfs.sequence(range(9), 3, sum=(0, 8)))
+        def paths(*place):
+            a, b, c = place
             steps = (a - 1, b, c), (a, b - 1, c), (a, b, c - 1)
             return sum(paths(*step) for step in steps if min(step) >= 0) or 1
 
-        @rankfs.memoize(range=(0, 2 ** 32 - 1), columns=2 ** 32, depth=1, type=int, store="none")
-        def bits(mask):
+        @rankfs.memoize(range(2 ** 32), type="int32", store="none")
+        def count_bits(mask):
             return bin(mask).count("1")
 
+        bits = count_bits.table
         assert bits(2 ** 32 - 1) == 32 and bits([[65536], [7]]).tolist() == [1, 3]
         assert len(bits.points) == 2 ** 32 and bits.points[-2:] == (2 ** 32 - 2, 2 ** 32 - 1)
         for call in bits.rank, bits.unrank:

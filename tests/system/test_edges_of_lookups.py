@@ -14,11 +14,13 @@ def on_path(box, path):
         box.environment["RANKFS_ISA"] = path
 
 
-@pytest.mark.parametrize("keys", ["", "repeats=1", "repeats=2", "lead='pinned', depth=1"])
+@pytest.mark.parametrize("keys", [{}, dict(repeats=1), dict(repeats=2),
+                                  dict(lead="pinned", depth=1)])
 def test_bounds_hold_whether_or_not_an_argument_moves(box, keys):
-    run(box, f"""
-        table = rankfs.memoize(**dict(dict(points=range(4), depth=2, bounds=(0, 1)), {keys}))(
-            lambda *row: 5)
+    box.grid(**dict(command="while read row; do echo 5; done", points="0 1 2 3", depth=2,
+                    bounds="0 1") | keys)
+    run(box, """
+        table = rankfs.open("grids.ini")
         row = [0, 2][:table.depth]
         for _ in "computed", "stored":
             for method, wanted in dict(linear=1, quadratic=1, nearest=5, ongrid=5, exact=5).items():
@@ -35,8 +37,8 @@ def test_rounding_past_an_end_gives_the_value_at_that_end(box, path):
         import numpy
 
         for ends in (0, 0.1), (0.1, 0):
-            table = rankfs.memoize(range=ends, columns=5, depth=2, type="float64")(
-                lambda x, y: 1 + x + y)
+            table = rankfs.memoize(rankfs.multiset(rankfs.between(*ends, 5), 2), method="linear")(
+                lambda pair: 1 + pair[0] + pair[1]).table
             table.build()
             for method in "ongrid", "nearest", "linear", "quadratic", "exact":
                 for x, end in (float(numpy.float32(0.1)), 0.1), (0.3 - 0.1 - 0.2, 0):
@@ -64,8 +66,9 @@ def test_quadratic_falls_back_to_linear_only_where_it_is_not_finite(box, path, b
                  (9, lambda x, y: [x * x + y * y] + [log(x)] * 8),
                  ("each", lambda x, y: [log(x), log(y)])]
         for outputs, function in cases:
-            table = rankfs.memoize(columns=11, depth=2, outputs=outputs, bounds=(-50, 50),
-                                   store="none")(function)
+            table = rankfs.memoize(rankfs.multiset(rankfs.between(0, 1, 11), 2), outputs=outputs,
+                                   method="linear", bounds=(-50, 50), store="none")(
+                lambda pair, function=function: function(*pair)).table
             for _ in "computed", "stored":
                 curved, straight = (table(rows, method=m) for m in ("quadratic", "linear"))
                 assert abs(curved - straight).max() < 0.2
@@ -82,7 +85,7 @@ def test_quadratic_keeps_the_sign_of_an_infinity(box):
     printed = run(box, """
         import math
 
-        table = rankfs.memoize(columns=11, depth=1, type="float64", method="quadratic")(
+        table = rankfs.memoize(rankfs.between(0, 1, 11), method="quadratic")(
             lambda x: math.log(x) if x else -math.inf)
         print(table(0.12), table(0.07), table(0.02))
     """)
@@ -92,7 +95,8 @@ def test_quadratic_keeps_the_sign_of_an_infinity(box):
 
 def test_quadratic_jumps_as_far_as_the_manual_says(box):
     run(box, """
-        table = rankfs.memoize(points=range(3), depth=2, method="quadratic")(lambda x, y: x * y)
+        table = rankfs.memoize(rankfs.multiset(rankfs.between(0, 2, 3), 2), method="quadratic")(
+            lambda *pair: pair[0] * pair[1])
         assert abs(table(0.499999, 0.499999)) < 1e-4
         assert abs(table(0.499999, 0.500001) - 0.5) < 1e-4
     """)

@@ -233,21 +233,34 @@ def test_a_record_of_8971e40_still_tells_its_log_from_its_input(box):
     assert box.run("query", config, "cached", input="4 6").stdout == "30\n"
 
 
-def test_a_memoized_function_finds_its_store_of_8971e40(box):
-    """Python 3.11 made them. A fingerprint goes by the source, so any version must find them."""
+def test_the_stores_of_memoizes_older_form_open_and_are_adopted(box):
     copy_of(box, "1-8971e40")
-    before = all_values(box)
-    pythons.run(box, """
+    (old_score,) = box.cache.glob("score-*")
+    functions = f"""
         import itertools
-        from memoized import power, score
-        for dice in itertools.product((1, 2, 3), repeat=3):
-            assert score(*dice) == 10 * sum(dice) + 25 * (len(set(dice)) == 1)
-        for die, times in itertools.product((1, 2, 3), range(4)):
-            assert power(die, times) == (10 * die) ** times
-        score.build()
-        power.build()
+
+        @rankfs.memoize(rankfs.multiset(range(1, 4), 3), type="float32")
+        def score(*dice):
+            return 10 * sum(dice) + 25 * (len(set(dice)) == 1)
+
+        @rankfs.memoize(range(1, 4), range(4), type="float64")
+        def power(die, times):
+            return (10 * die) ** times
+
+        for function, old, calls in [
+                (score, "{old_score}", itertools.product((1, 2, 3), repeat=3)),
+                (power, "memoized", itertools.product((1, 2, 3), range(4)))]:
+    """.rstrip(" ")
+    paths = pythons.run(box, functions + "            print(old, function.store)")
+    for old, new in map(str.split, paths.splitlines()):
+        box.run("merge", old, "--store", new, "--adopt")
+    pythons.run(box, functions + """\
+            for call in calls:
+                assert function(*call) == function.__wrapped__(*call)
+            assert function.cache_info().misses == 0
     """)
-    assert not (box.path / "computed").exists() and all_values(box) == before
+    config = box.write("old.ini", f"[g]\nstore = {old_score}\npoints = 1 2 3\ndepth = 3\n")
+    assert box.run("query", config, "g", input="2 2 2").stdout == "85\n"
 
 
 def test_grid_json_of_format_2_has_all_that_8971e40_wrote(box):

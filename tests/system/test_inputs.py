@@ -367,3 +367,44 @@ def test_root_runs_no_module_that_others_can_write(box):
     box.shell("chown", "nobody", "pkg/helper.py")
     said = box.run("query", project.config, "g", input="1", status=1).stderr
     assert "helper.py can run code" in said and not project.take_calls()
+
+
+def test_make_follows_an_edit_that_keeps_the_size(box):
+    put(box, "Makefile", "k: k.source\n\tcp k.source k\n")
+    config = box.grid(command="make -s && while read x y; do cat k; done", workers=1, **AXIS)
+    for k in "35":
+        put(box, "k.source", k + "\n")
+        assert ask(box, config) == [k]
+
+
+def test_a_link_to_a_script_counts_by_where_it_leads(box):
+    config = box.grid(command=f"{PYTHON} f.py", **AXIS)
+    for k in 3, 5:
+        put(box, f"v{k}/f.py", f"from helper import K\n{LOOP}")
+        put(box, f"v{k}/helper.py", f"K = {k}\n")
+        box.shell("ln", "-sfn", f"v{k}/f.py", "f.py")
+        assert ask(box, config) == [str(3 * k)]
+
+
+@pytest.mark.parametrize("keys", [dict(run="cat {here}/*.dat | wc -l"),
+                                  dict(command=f"{PYTHON} f.py")])
+def test_a_pattern_with_the_whole_path_sees_a_new_file(box, keys):
+    put(box, "f.py", "import pathlib\nK = sum(int(path.read_text()) for path in "
+                     f"pathlib.Path(__file__).parent.glob('*.dat'))\n{LOOP}")
+    config = box.grid(**keys, **AXIS)
+    answers = []
+    for name in "ab":
+        put(box, f"{name}.dat", "1\n")
+        answers += map(int, ask(box, config))
+    assert answers[1] == 2 * answers[0] > 0
+
+
+@pytest.mark.parametrize("work", [
+    "echo $x >>t; sleep .1; awk '{s += $1} END {print s}' t; rm t",
+    "mkdir -p w; echo $x >w/in.$$; sleep .1; cat w/in.* | head -1; rm -f w/in.$$"])
+def test_scratch_files_that_are_appended_to_or_listed_give_no_wrong_value(box, work):
+    config = box.grid(command=f"while read x; do {work}; done", points="1 2 3 4", depth=1,
+                      timeout=2, store="store")
+    box.run("build", config, "g", status=None)
+    for x in "1234":
+        assert box.run("query", "store", input=x, status=None).stdout in ("", x + "\n")

@@ -87,21 +87,21 @@ def test_a_plugin_of_doubles_stops_where_they_would_round(box):
 def test_python_has_ints_in_and_out(box):
     pythons.run(box, f"""
 import numpy, rankfs
-@rankfs.memoize(points=range(407), depth=1, type="int64", recursive=True, store="none"){EULER}
+@rankfs.memoize(range(407), type="int64", converge=0, store="none"){EULER}
 assert p(400) == p(400) == {P400} and type(p(3)) is int
-assert p([[400], [3]]).tolist() == [{P400}, 3]
+assert p([400, 3]).tolist() == [{P400}, 3]
 with raises(OSError, "cannot hold"):
     p(406)
-keys = dict(points=range(8), depth=1, type="int64", store="none")
+keys = dict(n=range(8), type="int64", store="none")
 for make in (list, numpy.array, lambda values: numpy.array(values, object)):
-    table = rankfs.memoize(vectorized=True, **keys)(lambda rows: make({WIDE}))
+    table = rankfs.memoize(vectorized=True, **keys)(lambda n: make({WIDE})[:len(n)])
     assert table.values.dtype == "int64" and table.values.tolist() == {WIDE}
-pair = rankfs.memoize(outputs=2, **keys)(lambda n: (numpy.int64({P400}), 2.0))
+pair = rankfs.memoize(outputs=2, converge=0, **keys)(lambda n: (numpy.int64({P400}), 2.0))
 assert pair(0) == pair(0) == ({P400}, 2)
 with raises(OSError, "may have lost digits"):
-    rankfs.memoize(**keys)(lambda n: 2.0 ** 60)(0)
+    rankfs.memoize(converge=0, **keys)(lambda n: 2.0 ** 60)(0)
 with raises(OSError, "cannot hold"):
-    rankfs.memoize(vectorized=True, **keys)(lambda rows: numpy.full(8, 2 ** 63, "u8"))(0)
+    rankfs.memoize(vectorized=True, **keys)(lambda n: numpy.full(len(n), 2 ** 63, "u8"))(0)
 """)
 
 

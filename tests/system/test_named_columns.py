@@ -114,11 +114,11 @@ def test_python_matches_frames_and_structured_arrays_by_name(box):
             def __array__(self, *_, **__):
                 return numpy.array(self.rows)
 
-        @rankfs.memoize(groups=[dict(name="a", points=range(4), depth=2, ordered=True),
-                                dict(name="b", points=range(4))])
-        def digits(x, y, z):
-            return 100 * x + 10 * y + z
+        @rankfs.memoize(a=rankfs.sequence(range(4), 2), b=range(4))
+        def function(a, b):
+            return 100 * a[0] + 10 * a[1] + b
 
+        digits = function.table
         assert digits(Frame(["b", "a2", "a1"], [[3, 2, 1], [0, 1, 2]])).tolist() == [123, 210]
         assert digits(Frame(["b", "a", "a"], [3, 1, 2])) == 123
         for unnamed in [2, 1, 0], ["b", "x", "y"]:
@@ -131,7 +131,7 @@ def test_python_matches_frames_and_structured_arrays_by_name(box):
 
 
 @pytest.mark.parametrize("whole, warnings", [(2**53 + 1, 1), (-2**62 - 1, 1), (2**60, 0), (7, 0)])
-def test_a_whole_number_that_is_rounded_gets_one_warning(box, whole, warnings):
+def test_a_whole_number_that_is_rounded_gets_one_warning_or_a_refusal(box, whole, warnings):
     config = box.grid(points="0 1", depth=1, type="float64", store="s")
     box.write("rows.csv", f"0,1\n1,{whole}\n1,{whole}\n")
     numpy.save(box.path / "values.npy", numpy.array([whole, whole]))
@@ -140,17 +140,17 @@ def test_a_whole_number_that_is_rounded_gets_one_warning(box, whole, warnings):
         said = box.run("import", config, "g", name, "--replace").stderr
         assert said.count("`type = int64`") == warnings, name
     printed = run(box, f"""
-        import numpy, warnings
+        import numpy
 
-        for vectorized, function in [(False, lambda x: {whole}),
-                                     (False, lambda x: numpy.int64({whole})),
-                                     (True, lambda rows: rows[:, 0] * 0 + {whole}),
-                                     (True, lambda rows: [0.5] + [{whole}] * (len(rows) - 1))]:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                rankfs.memoize(points=range(20), depth=1, type="float64", block=5,
-                               vectorized=vectorized)(function).build()
-            print(sum("`type = int64`" in str(warning.message) for warning in caught))
+        for keys, function in [(dict(converge=0), lambda x: {whole}),
+                               (dict(converge=0), lambda x: numpy.int64({whole})),
+                               (dict(vectorized=True), lambda x: x * 0 + {whole}),
+                               (dict(vectorized=True), lambda x: [0.5] + [{whole}] * (len(x) - 1))]:
+            try:
+                rankfs.memoize(range(20), type="float64", **keys)(function).build()
+                print(0)
+            except ValueError as refusal:
+                print(str(refusal).count('type="int64"'))
     """)
     assert printed.split() == [str(warnings)] * 4
 

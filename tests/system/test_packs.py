@@ -152,10 +152,9 @@ def test_python_opens_every_kind_of_pack(box):
 
 def test_a_memoized_function_is_mounted_without_its_grid(box):
     pythons.run(box, """
-        @rankfs.memoize(groups=[dict(points=range(30)), dict(points=range(9))], recursive=True,
-                        type="uint32", store="store")
+        @rankfs.memoize(range(30), range(9), type="uint32", store="store")
         def choose(n, k):
-            return choose(n - 1, k - 1) + choose(n - 1, k) if n and k else k == 0
+            return choose(n - 1, k - 1) + choose(n - 1, k) if n and k else int(k == 0)
         choose.build()
     """)
     box.run("pack", "store")

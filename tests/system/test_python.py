@@ -41,9 +41,12 @@ def test_arrays_of_any_real_type_and_stride(box):
     run(box, """
         import fractions, numpy
 
-        @rankfs.memoize(points=range(9), depth=3, type="float64", vectorized=True)
-        def weigh(rows):
+        @rankfs.memoize(rankfs.multiset(rankfs.between(0, 8, 9), 3), method="linear",
+                        vectorized=True)
+        def function(rows):
             return rows @ [1, 10, 100]
+
+        weigh = function.table
 
         def check(rows):
             assert numpy.allclose(weigh(rows), numpy.sort(numpy.array(rows, float)) @ [1, 10, 100])
@@ -94,14 +97,12 @@ def test_errors_have_pythons_kinds(box):
                 table(0, 1)
         with raises(ValueError, "closed"):
             table(0, 1)
-        for keys, words in [(dict(colums=3, depth=2), "did you mean `columns`"),
-                            (dict(columns=3, depth=2.5), "whole number"),
-                            (dict(columns=3), "depth"),
-                            (dict(columns=3, depth=1, command="cat"), "command"),
-                            (dict(groups=[dict(columns=3), dict(name="b")]), "group `b`"),
-                            (dict(groups=[dict(columns=3, type="int32")]), "whole grid")]:
+        for keys, words in [(dict(stor="s"), "did you mean `store`"),
+                            (dict(sweeps=2.5), "whole number"),
+                            (dict(command="cat"), "command"),
+                            (dict(b=rankfs.multiset(range(3), 2, lead="first")), "group `b`")]:
             with raises(ValueError, words):
-                rankfs.memoize(**keys)(max)
+                rankfs.memoize(range(3), **keys)(lambda a, b=0: a)
     """)
 
 
@@ -175,13 +176,13 @@ def test_a_stray_line_is_heard_of_even_at_closing(box):
 
 def test_only_what_a_call_needs_is_computed_and_only_once(box):
     script = """
-        @rankfs.memoize(points=range(1, 7), depth=3)
+        @rankfs.memoize(rankfs.multiset(range(1, 7), 3))
         def score(*dice):
             "Adds up."
             print(dice)
             return sum(dice)
 
-        assert score(6, 1, 3) == score(3, 6, 1) == 10 and score(1, 3, 5.5) == 9.5
+        assert score(6, 1, 3) == score(3, 6, 1) == 10 and score(1, 3, 5) == 9
         assert (score.__name__, score.__doc__, score.entries) == ("score", "Adds up.", 56)
     """
     assert run(box, script) == "(1, 3, 6)\n(1, 3, 5)\n"
@@ -193,13 +194,14 @@ def test_groups_and_a_value_for_each_argument(box):
     run(box, """
         import numpy
 
-        @rankfs.memoize(outputs="each", type=numpy.float64, groups=[
-            dict(name="cards", points=range(5), depth=2, repeats=1),
-            dict(range=(0, 1), columns=3, depth=2, ordered=True)])
-        def double(a, b, x, y):
-            assert a < b and [*map(type, (a, b, x, y))] == [int, int, float, float]
-            return numpy.array([a, b, x, y]) * 2
+        @rankfs.memoize(cards=rankfs.subset(range(5), 2), outputs="each", method="linear",
+                        place=rankfs.sequence(rankfs.between(0, 1, 3), 2))
+        def function(cards, place):
+            assert cards[0] < cards[1] and [*map(type, cards + place)] == [int, int, float, float]
+            return numpy.array(cards + place) * 2
 
+        assert function((4, 1), (0.75, 0.25)) == (8, 2, 1.5, 0.5)
+        double = function.table
         assert double(4, 1, 0.75, 0.25) == (8, 2, 1.5, 0.5)
         assert double([[4, 1, 1, 0], [0, 3, 0, 1]]).tolist() == [[8, 2, 2, 0], [0, 6, 0, 2]]
         assert double.values.shape == (90, 4) and double.points == ((0, 1, 2, 3, 4), (0, 0.5, 1))
@@ -207,13 +209,13 @@ def test_groups_and_a_value_for_each_argument(box):
         with raises(ValueError, "repeats"):
             double(1, 1, 0, 0)
 
-        @rankfs.memoize(points=range(4), depth=2, outputs=2, vectorized=True, store="none")
+        @rankfs.memoize(rankfs.multiset(range(4), 2), vectorized=True, store="none")
         def ends(rows):
             assert rows.dtype == (float if rows[0, 0] % 1 else int)
             rows[:, 1] *= 10
             return rows
 
-        assert ends(3, 1) == (1, 30) and ends(0.5, 2, method="exact") == (0.5, 20)
+        assert ends((3, 1)) == (1, 30) and ends((0.5, 2)) == (0.5, 20)
     """)
 
 
@@ -227,13 +229,15 @@ def test_the_functions_exception_reaches_the_caller(box, vectorized):
 
         odd, result = Odd(), None
 
-        @rankfs.memoize(columns=4, depth=2, vectorized={vectorized}, ignore=["odd", "result"])
+        @rankfs.memoize(rankfs.multiset(rankfs.between(0, 1, 4), 2), method="linear",
+                        vectorized={vectorized}, ignore=["odd", "result"], recursive=True)
         def fails(*rows):
             if odd:
                 raise odd
             return result
 
-        for use in lambda: fails(0, 1), lambda: fails([[0, 1]]), fails.build, lambda: fails.values:
+        for use in (lambda: fails(0, 1), lambda: fails.table([[0, 1]]), fails.build,
+                    lambda: fails.values):
             try:
                 use()
                 raise AssertionError
@@ -243,14 +247,14 @@ def test_the_functions_exception_reaches_the_caller(box, vectorized):
         for result, kind in *((bad, TypeError) for bad in (None, "1", 1j)), ([1, 2], ValueError):
             with raises(kind):
                 fails(0, 1)
-        result = [5] * (10 if {vectorized} else 1)
+        result = [5]
         assert fails(0, 1) == 5
     """)
 
 
 def test_a_failure_loses_no_finished_entry(box):
     assert run(box, """
-        @rankfs.memoize(points=range(3000), depth=1)
+        @rankfs.memoize(range(3000), ignore="MENDED")
         def f(n):
             if n == 2500 and "MENDED" not in os.environ:
                 raise KeyError
@@ -268,27 +272,25 @@ def test_a_recursive_function_calls_itself(box):
     run(box, """
         import math
 
-        @rankfs.memoize(points=range(21), depth=2, type="float64", recursive=True)
-        def paths(a, b):
+        @rankfs.memoize(rankfs.multiset(range(21), 2), converge=0)
+        def paths(*steps):
+            a, b = steps
             return paths(a - 1, b) + paths(a, b - 1) if a else 1
 
         assert paths(20, 17) == math.comb(37, 17)
 
-        @rankfs.memoize(points=range(20000), depth=1, outputs=2, type="uint32", recursive=True)
+        @rankfs.memoize(range(20000), outputs=2, type="uint32", converge=0)
         def chain(n):
-            return (chain(n - 1)[0] + n, chain([[n // 2], [0]])[0, 1] + 1) if n else (0, 0)
+            return (chain(n - 1)[0] + n, chain([n // 2, 0])[0, 1] + 1) if n else (0, 0)
 
         assert chain(19999) == (19999 * 10000, (19999).bit_length())
 
         def onward(n):
             return table(n + 1) if n < 3 else 0
 
-        table = rankfs.memoize(points=range(4), depth=1, recursive=True)(onward)
-        assert table(0) == 0
-        table = rankfs.memoize(points=range(3, -1, -1), depth=1)(onward)
-        assert table(3) == 0
-        with raises(OSError, "recursive = yes"):
-            table(2)
+        for keys in dict(recursive=True), dict():
+            table = rankfs.memoize(rankfs.between(0, 3, 4), method="linear", **keys)(onward)
+            assert table(0) == 0
     """)
 
 
@@ -298,7 +300,7 @@ def test_threads_share_the_work_and_keep_their_own_exceptions(box):
 
         calls = []
 
-        @rankfs.memoize(points=range(40), depth=1)
+        @rankfs.memoize(rankfs.between(0, 39, 40), method="linear", recursive=True)
         def slow(n):
             time.sleep(0.002)
             if n % 5 == 0:
@@ -340,14 +342,14 @@ def test_ctrl_c_ends_a_call_and_the_table_goes_on(box, kind, use):
         import signal, time
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-        @rankfs.memoize(columns=2, depth=1)
+        @rankfs.memoize(rankfs.between(0, 1, 2), method="linear", recursive=True)
         def function(x):
             while x and not os.path.exists("go"):
                 open("asked", "w").close()
                 time.sleep(600)
             return x
 
-        table = function if "{kind}" == "function" else rankfs.open("grids.ini")
+        table = function.table if "{kind}" == "function" else rankfs.open("grids.ini")
         with raises(KeyboardInterrupt):
             {use}
         open("go", "w").close()
@@ -363,7 +365,7 @@ def test_ctrl_c_ends_a_wait_for_another_process(box):
         import signal, time
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-        @rankfs.memoize(columns=2, depth=1)
+        @rankfs.memoize(rankfs.between(0, 1, 2), method="linear", recursive=True)
         def stuck(x):
             print("computing", flush=True) if x else None
             time.sleep(600 * x)
@@ -386,7 +388,7 @@ def test_a_build_shows_progress_on_a_terminal_only(box):
     script = """
         import time
 
-        @rankfs.memoize(points=range(4), depth=1, store="none")
+        @rankfs.memoize(range(4), converge=0, store="none")
         def slow(x):
             while x == 2 and not os.path.exists("go"):
                 time.sleep(0.01)
@@ -416,7 +418,7 @@ def test_processes_share_a_store(box, how):
         class Unit:
             size = 3
 
-        @rankfs.memoize(points=range(30), depth=1)
+        @rankfs.memoize(range(30), converge=0)
         def triple(n):
             os.write(1, b"%d " % n)
             return n * Unit.size
@@ -425,7 +427,7 @@ def test_processes_share_a_store(box, how):
             return table(n)
 
         table = rankfs.open("grids.ini")
-        kept = rankfs.memoize(points=range(4), depth=1, ignore="table")(inherited)
+        kept = rankfs.memoize(range(4), ignore="table")(inherited)
         if __name__ == "__main__":
             assert triple(0) == table(0) == 0
             with multiprocessing.get_context("{how}").Pool(2) as pool:

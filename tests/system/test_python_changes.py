@@ -10,7 +10,7 @@ def test_a_dict_that_the_function_adds_to_is_still_watched(box):
     script = """
         weights = dict.fromkeys(range(100), 1)
 
-        @rankfs.memoize(points=range(200), depth=1)
+        @rankfs.memoize(range(200))
         def f(n):
             return weights.setdefault(n, 1) * weights[0]
 
@@ -19,13 +19,14 @@ def test_a_dict_that_the_function_adds_to_is_still_watched(box):
             weights[0] = 7
         print(f(3), f(150))
     """
-    assert run(box, script, "edit") == "7.0 7.0\n"
-    assert run(box, script) == "1.0 1.0\n"
+    assert run(box, script, "edit") == "7 7\n"
+    assert run(box, script) == "1 1\n"
 
 
-@pytest.mark.parametrize("use", ["f(1)", "f([[1], [2]])[0]", "f.values[1]"])
+@pytest.mark.parametrize("use", ["f(1)", "f([1, 2])[0]", "f.values[1]"])
+@pytest.mark.parametrize("keys", ["", "converge=0"])
 @pytest.mark.parametrize("change", ["k = 5", "terms[99] = 4", "model.k = 5", "Model.j = 5"])
-def test_another_thread_changes_it_in_mid_computation(box, change, use):
+def test_another_thread_changes_it_in_mid_computation(box, change, use, keys):
     script = f"""
         import threading
 
@@ -38,7 +39,7 @@ def test_another_thread_changes_it_in_mid_computation(box, change, use):
 
         k, terms, model, meddlers = 1, [0] * 100, Model(), []
 
-        @rankfs.memoize(points=range(3), depth=1, ignore="meddlers")
+        @rankfs.memoize(range(3), ignore="meddlers", {keys})
         def f(n):
             while meddlers:
                 meddler = meddlers.pop()
@@ -54,17 +55,18 @@ def test_another_thread_changes_it_in_mid_computation(box, change, use):
             meddlers.append(type("Meddler", (), dict(start=wake.set, join=done.wait)))
         print({use})
     """
-    assert run(box, script, "meddle") == "5.0\n"
-    assert run(box, script) == "1.0\n"
+    # A call on the caller's own stack is not repeated, and the change comes before any reading.
+    assert float(run(box, script, "meddle")) == 5
+    assert float(run(box, script)) == 1
 
 
 def test_an_interruption_at_any_line_leaves_the_watch_on(box):
     run(box, """
-        import itertools
+        import itertools, numpy
 
         k, last = 0, None
 
-        @rankfs.memoize(points=range(9999), depth=1, store="none")
+        @rankfs.memoize(range(9999), store="none")
         def f(n):
             global last
             last = [n]
@@ -100,7 +102,7 @@ def test_a_cached_helper_does_not_bring_old_values_along(box):
         k = 2
         helper = functools.lru_cache(lambda n: k * n)
 
-        @rankfs.memoize(points=range(4), depth=1)
+        @rankfs.memoize(range(4))
         def f(n):
             return helper(n)
 
@@ -115,15 +117,15 @@ def test_a_cached_helper_does_not_bring_old_values_along(box):
 
 def test_the_command_line_counts_where_it_is_read(box):
     script = """
-        memoize = rankfs.memoize(columns=2, depth=1)
+        memoize = rankfs.memoize(range(2))
         reads = memoize(lambda x: float(sys.argv[1]))
         does_not = memoize(lambda x: print("computed", file=sys.stdout) or 0)
         print(reads(1), does_not(1))
     """
-    assert [run(box, script, word) for word in "23"] == ["computed\n2.0 0.0\n", "3.0 0.0\n"]
+    assert [run(box, script, word) for word in "23"] == ["computed\n2.0 0\n", "3.0 0\n"]
 
 
-def test_which_changes_a_stored_call_sees(box):
+def test_a_stored_call_sees_every_change(box):
     box.write("data", "0")
     run(box, """
         import collections, decimal, numpy, pathlib
@@ -146,20 +148,18 @@ def test_which_changes_a_stored_call_sees(box):
         def helper(k=0):
             return k
 
-        @rankfs.memoize(points=range(99), depth=1, depends="data")
+        @rankfs.memoize(range(99), depends="data")
         def f(x):
             return (C.k + sum(counts.values()) + slotted.k + sum(small) + len(marks) + sum(large)
                     + int(open("data").read()) + strided.sum() + helper() + hidden.k + abs(0))
 
-        at_once = ["C.k = 1", "counts[3] = 1", "slotted.k = 1", "small[62] = 1", "marks.add(1)",
-                   "pathlib.Path('data').write_text('01')"]
-        on_computing = ["large[5] = 1", "strided[1] = 1", "helper.__defaults__ = 1,",
-                        "hidden.k = 1", "abs = lambda x: 1"]
+        changes = ["C.k = 1", "counts[3] = 1", "slotted.k = 1", "small[62] = 1", "marks.add(1)",
+                   "pathlib.Path('data').write_text('01')", "large[5] = 1", "strided[1] = 1",
+                   "helper.__defaults__ = 1,", "hidden.k = 1", "abs = lambda x: 1"]
         assert f(0) == 0
-        for done, change in enumerate(at_once + on_computing, 1):
+        for done, change in enumerate(changes, 1):
             exec(change)
-            assert change in on_computing or f(0) == done, change
-            assert f(done) == f(0) == done, change
+            assert f(0) == f(done) == f(0) == done, change
     """)
 
 
@@ -180,7 +180,7 @@ def test_what_the_function_changes_itself_keeps_its_store(box, own):
         count, log, memo, tally, counts = 0, [], dict(), Tally(), collections.defaultdict(int)
         threading.Thread(target=threading.Event().wait, daemon=True).start()
 
-        @rankfs.memoize(points=range(200), depth=1)
+        @rankfs.memoize(range(200))
         def f(n):
             global count
             {own}
@@ -200,7 +200,7 @@ def test_a_function_with_no_source_may_keep_a_log_beside_other_threads(box):
 
         threading.Thread(target=threading.Event().wait, daemon=True).start()
         log = []
-        f = rankfs.memoize(points=range(9), depth=1)(eval("lambda n: log.append(n) or n"))
+        f = rankfs.memoize(range(9))(eval("lambda n: log.append(n) or n"))
         assert f(0) == 0 and f.values.tolist() == log == [*range(9)]
     """)
 
@@ -211,7 +211,7 @@ def test_a_costly_check_is_named_once(box):
 
         k, big = 2, numpy.ones(3_000_000)
 
-        @rankfs.memoize(points=range(9999), depth=1)
+        @rankfs.memoize(range(9999))
         def f(n):
             return k * big[n]
 
@@ -223,18 +223,25 @@ def test_a_costly_check_is_named_once(box):
                     break
             assert f(9997) == f(9998) == 2
         (warning,) = heard
-        assert "`big`" in str(warning.message) and "read-only" in str(warning.message)
+        assert "`big`" in str(warning.message) and "constant=['big']" in str(warning.message)
+
+        promised = rankfs.memoize(range(9999), constant="big")(f.__wrapped__)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            assert all(promised(n) == 2 for n in range(9999))
+        k, big = 3, big * 2
+        assert promised(1) == 6
     """)
 
 
-# Each defines f. The digests are those that commit 8971e40 gave.
+# Each defines f. The digests are those that commit 05a0d7c gave.
 RELEASED = {
     "def f(x): return x * 2":
         "6228d882900e2ee0b387c1ff98ef210c",
     "k = dict(b=1, a=2)\ndef f(x): return k['a']":
-        "ad33a52447ac28366c8c61d3a50821b9",
+        "9cbd46a3bb0efc426f4f243279d22bf4",
     "class A(frozenset): pass\nk = A([2, 1])\ndef f(x): return len(k)":
-        "85b3933de0340f404645d09d87594df1",
+        "866b02d49b71e2a7dc9a9f1ddc105d32",
     "log, count = [1], 0\ndef f(x):\n global count\n count += 1\n log.append(x)\n return 2":
         "10891be2cac53ff48d1bb047b2651bfb",
     "k = [[n] for n in range(99)]\ndef g(): return k[2][0]\ndef f(x): return g()":
@@ -253,22 +260,16 @@ RELEASED = {
 
 
 @pytest.mark.parametrize("source", RELEASED)
-def test_a_function_finds_the_store_that_an_older_release_made(box, source):
-    # The store is made by hand under the old digest, with a value that only it can have.
-    printed = run(box, f"import functools\n{source}\n" + f"""
-table = rankfs.memoize(points=range(4), depth=1)(f)
-old = table._open({{(None, "revision"): "{RELEASED[source]}"}})
-old.fill((lambda x: 77, False), 1)
-print(table(1))
-""")
-    assert printed == "77.0\n"
-    assert len(list(box.cache.glob("f-*"))) == 1
+def test_a_fingerprint_is_the_one_that_an_older_release_took(box, source):
+    run(box, f"import functools\n{source}\nrankfs.memoize(range(4))(f)(1)")
+    (store,) = box.cache.glob("f-*")
+    assert RELEASED[source] in (store / "description.json").read_text()
 
 
 def test_many_functions_need_few_files(box):
     functions = "".join(f"@memoize\ndef f{n}(x): return x + {n}\n" for n in range(50))
     pythons.run(box, "import resource\nresource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))\n"
-                f"memoize = rankfs.memoize(points=range(4), depth=1)\n{functions}"
+                f"memoize = rankfs.memoize(range(4))\n{functions}"
                 "for x in 1, 2, 1:\n"
                 " assert [globals()[f'f{n}'](x) for n in range(50)] == [*range(x, x + 50)]\n"
                 "files = [open(__file__) for _ in range(32)]")

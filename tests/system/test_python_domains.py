@@ -107,7 +107,7 @@ def test_a_notebooks_habits(box):
     """)
 
 
-def test_quick_calls_reach_the_store_by_the_exit_and_are_shared(box):
+def test_quick_calls_reach_the_store_and_are_shared(box):
     code = """
         import multiprocessing, time
 
@@ -196,12 +196,12 @@ def test_equal_arguments_of_two_types_are_one_call_only_inside_the_domain(box):
         assert f.cache_info().currsize == 15
 
         g = rankfs.memoize(n=range(10))(lambda n: n * n if type(n) is int else -1)
-        assert repr([g(3.0), g(3), g(True), g(1)]) == "[9, 9, 1, 1]"
-        assert g.cache_info().misses == 2
+        assert repr([g(3.0), g(3), g(True), g(1)]) == "[9, 9, -1, 1]"
+        assert g.cache_info().misses == 3
     """)
 
 
-def test_only_a_single_stored_entry_may_miss_a_change_in_something_large(box):
+def test_every_kind_of_call_sees_a_change_in_something_large(box):
     pythons.run(box, """
         import warnings
 
@@ -209,7 +209,7 @@ def test_only_a_single_stored_entry_may_miss_a_change_in_something_large(box):
         large = [0] * 100
         f = rankfs.memoize(n=range(10))(lambda n: n + large[0] + (n == 9) * 2 ** 70)
         for call, base in [(lambda: f(20), 20), (lambda: f(9), 9 + 2 ** 70),
-                           (lambda: f([1, 2])[0], 1)]:
+                           (lambda: f([1, 2])[0], 1), (lambda: f(3), 3)]:
             for _ in range(3):
                 large[0] += 100
                 assert call() == base + large[0]

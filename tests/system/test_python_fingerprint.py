@@ -12,7 +12,7 @@ HEAD = """\
 import abc, collections, dataclasses, decimal, enum, functools, logging, math, random, re, types
 import typing, numpy
 from random import random as draw
-memoize = rankfs.memoize(points=range(4), depth=1)
+memoize = rankfs.memoize(range(4))
 """
 
 # Each defines f, with f(1) == N.
@@ -40,9 +40,10 @@ WAYS = {
     "on a table": "@memoize\ndef g(x): return g.k\ng.k = N\ndef f(x): return g(x)",
     "cached": "@functools.lru_cache\ndef g(): return N\ndef f(x): return g()",
     "decorated": "def d(g): return functools.wraps(g)(lambda x: g(x))\n@d\ndef f(x): return N",
-    "vectorize": "g = numpy.vectorize(lambda x: N)\ndef f(x): return g(x)",
+    "vectorize": "g = numpy.vectorize(lambda x: N)\ndef f(x): return int(g(x))",
     "memoized": "@memoize\ndef g(x): return N\ndef f(x): return g(x)",
-    "its grid": "g = rankfs.memoize(points=[0, N], depth=1, method='nearest')(lambda x: x)\n"
+    "its grid": "g = rankfs.memoize(rankfs.between(0, N, 2), method='nearest')"
+                "(lambda x: x)\n"
                 "def f(x): return g(2)",
     "method": "class A(abc.ABC):\n def __init__(s, k): s.k = k\n def g(s, x): return s.k\n"
               "f = A(N).g",
@@ -67,11 +68,20 @@ WAYS = {
     "dispatch": "@functools.singledispatch\ndef g(x): return 0\ng.register(int, lambda x: N)\n"
                 "g(1.5)\ndef f(x): return g(x)",
     "vectorize, called": "g = numpy.vectorize(lambda x: N, otypes='d')\ng(1)\n"
-                         "def f(x): return g(x)",
+                         "def f(x): return int(g(x))",
     "dict from a set": "k = {c: N for c in set('abcdefgh')}\ndef f(x): return k['a']",
     "dict in order": "k = dict.fromkeys([N, 5 - N])\ndef f(x): return [*k][0] if 2 in k else 0",
     "frozenset subclass": "class A(frozenset): pass\nk = A('abcdefgh'[:N + 5])\n"
                           "def f(x): return len(k) - 5",
+    "field's metadata": "@dataclasses.dataclass\nclass A:\n"
+                        " k: int = dataclasses.field(metadata={'k': N})\n"
+                        "def f(x): return dataclasses.fields(A)[0].metadata['k']",
+    "where a cycle leads": "k = [2, [3]]\nk[1].append([k, k[1]][N - 2])\n"
+                           "def f(x): return k[1][1][0]",
+    "named in a string": "k = N\ndef f(x): return eval('k * x')",
+    "window": "k = numpy.lib.stride_tricks.sliding_window_view(numpy.full(5, N), 2)\n"
+              "def f(x): return k[1, 1]",
+    "docstring": "class A: 'N'\ndef f(x): return int(A.__doc__)",
     "late import": "def f(x):\n import json\n from helper import g\n return g()",
 }
 
@@ -85,33 +95,33 @@ def test_a_change_is_seen_and_the_same_function_keeps_its_store(box, way):
                                f" if name == 'made_up': return {n}\n raise AttributeError")
         source = WAYS[way].replace("KIND", "floor" if n == 2 else "ceil")
         source = re.sub(r"\bN\b", str(n), source)
-        use = "print(rankfs.memoize(points=range(4), depth=1, name='top')(f)(1))"
+        use = "print(float(rankfs.memoize(range(4), name='top')(f)(1)))"
         assert run(box, "# moved\n" * seed + f"{HEAD}{source}\n{use}") == f"{n}.0\n"
     assert len(list(box.cache.glob("top-*"))) == 2
 
 
 def test_a_function_with_no_file_is_known_by_its_bytecode(box):
     for n in (2, 3, 2):
-        code = f"import rankfs; print(rankfs.memoize(columns=2, depth=1)(lambda x: {n})(1))"
-        assert box.shell(sys.executable, "-c", code, env=pythons.environment()).stdout == f"{n}.0\n"
+        code = f"import rankfs; print(rankfs.memoize(range(2))(lambda x: {n})(1))"
+        assert box.shell(sys.executable, "-c", code, env=pythons.environment()).stdout == f"{n}\n"
     assert len(list(box.cache.glob("lambda-*"))) == 2
 
 
 def test_a_file_edited_after_its_import_does_not_lend_its_name(box):
-    source = "import rankfs\n@rankfs.memoize(columns=2, depth=1)\ndef f(x): return 2\n"
+    source = "import rankfs\n@rankfs.memoize(range(2))\ndef f(x): return 2\n"
     box.write("model.py", source)
     assert run(box, f"""
         import model
         open("model.py", "w").write({source.replace("return 2", "return 3")!r})
         print(model.f(1))
-    """) == "2.0\n"
-    assert run(box, "import model; print(model.f(1))") == "3.0\n"
+    """) == "2\n"
+    assert run(box, "import model; print(model.f(1))") == "3\n"
 
 
 def test_revision_and_depends_count(box):
     script = """
         os.environ["UNSEEN"] = sys.argv[2]
-        @rankfs.memoize(columns=2, depth=1, revision=sys.argv[1], depends="my data")
+        @rankfs.memoize(range(2), revision=sys.argv[1], depends="my data", ignore="UNSEEN")
         def f(x):
             return float(open("my data").read()) + float(os.environ["UNSEEN"])
         print(f(1))
@@ -127,7 +137,7 @@ def test_a_change_while_the_program_runs_goes_to_another_store(box):
     run(box, """
         scale, weights, count, log = 2, [[1] for _ in range(100)], 0, []
 
-        @rankfs.memoize(points=range(200), depth=1)
+        @rankfs.memoize(range(200))
         def f(x):
             global count
             count += 1
@@ -156,7 +166,7 @@ def test_a_small_change_in_place_is_seen_even_by_a_stored_call(box):
         model, options, terms, weights = Model(), {"a": 0}, [0], numpy.zeros(3)
         model.k = 0
 
-        @rankfs.memoize(columns=2, depth=1)
+        @rankfs.memoize(range(2))
         def f(x):
             return model.k + sum(options.values()) + sum(terms) + weights.sum()
 
@@ -179,8 +189,8 @@ def test_what_cannot_be_covered_is_refused(box, thing):
             return x if thing else 0
 
         with raises(ValueError, "`thing` holds a"):
-            rankfs.memoize(columns=2, depth=1)(f)(1)
-        assert rankfs.memoize(columns=2, depth=1, store="none")(f)(1) == 1
-        assert rankfs.memoize(columns=2, depth=1, ignore="thing")(f)(1) == 1
+            rankfs.memoize(range(2))(f)(1)
+        assert rankfs.memoize(range(2), store="none")(f)(1) == 1
+        assert rankfs.memoize(range(2), ignore="thing")(f)(1) == 1
     """)
     assert len(list(box.cache.glob("f-*"))) == 1

@@ -14,7 +14,7 @@ from harness import BUILD, SOURCE
 
 USE = """
     import importlib.resources, rankfs
-    assert rankfs.memoize(points=range(4), depth=2)(lambda a, b: a + b)(1, 2) == 3
+    assert rankfs.memoize(range(4), range(4))(lambda a, b: a + b)(1, 2) == 3
     assert (importlib.resources.files(rankfs) / "_core.pyi").is_file()
     assert not any(word in open("/proc/self/maps").read() for word in ("libfuse", "librankfs"))
     print(rankfs.__file__)

@@ -14,7 +14,7 @@ def test_mistakes_are_refused_with_the_cure(box):
             ("no such parameter", [range(3)], dict(exponnent=range(3))),
             ("by position and another by name", [range(3)], dict(base=range(3))),
             ("2 parameter(s), and 3 domains", [bool] * 3, {}),
-            ("either domains, or `depth`", [bool], dict(depth=2)),
+            ("no longer takes `depth`", [bool], dict(depth=2)),
             ("@rankfs.memoize(n=range(100))", [power], {}),
         ]:
             with raises(TypeError, words):

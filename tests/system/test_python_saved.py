@@ -152,5 +152,5 @@ def test_an_opened_table_saves_a_partial_pack_only_if_asked(box):
         assert rankfs.open("all.rankfs")(**frame).tolist() == [2, 4 / 3]
         assert {name for name in dir(whole) if name[0] != "_"} == {
             "close", "domains", "entries", "gradient", "hessian", "name", "save", "store", "stored",
-            "values"}
+            "table", "values"}
     """)

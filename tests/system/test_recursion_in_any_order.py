@@ -251,9 +251,9 @@ def test_a_python_function_solves_a_random_graph_on_several_threads(box):
 from concurrent.futures import ThreadPoolExecutor
 {inspect.getsource(rule)}
 nodes = {graph.nodes}
-@rankfs.memoize(points=range(2000), depth=1, type="float64", recursive=True)
+@rankfs.memoize(rankfs.between(0, 1999, 2000), method="linear", recursive=True)
 def f(n):
-    return rule(nodes[n], lambda key: f(key) if key >= 0 else 0.0)
+    return rule(nodes[round(n)], lambda key: f(key) if key >= 0 else 0.0)
 print(*ThreadPoolExecutor(3).map(f, range(2000)))
 """)
     assert list(map(float, printed.split())) == list(graph.truth)

@@ -184,12 +184,12 @@ def test_python_has_derivatives_on_tables_and_memoized_functions(box):
             with raises(ValueError, "order of the groups"):
                 table.gradient(numpy.ones(1, [("k", float), ("x", float), ("y", float)]))
 
-        @rankfs.memoize(range=(0, 1), columns=16, depth=2, outputs=2, method="chebyshev")
+        @rankfs.memoize(rankfs.multiset(rankfs.between(0, 1, 16), 2))
         def pair(*x):
             return math.exp(sum(x)), math.prod(x)
 
         assert_allclose(pair.gradient(0.7, 0.2), [[math.exp(0.9)] * 2, [0.2, 0.7]], atol=1e-11)
-        assert_allclose(pair.hessian([[0.7, 0.2]])[0, 1], [[0, 1], [1, 0]], atol=1e-10)
+        assert_allclose(pair.table.hessian([[0.7, 0.2]])[0, 1], [[0, 1], [1, 0]], atol=1e-10)
     """)
 
 
@@ -212,9 +212,8 @@ def test_fits_of_conway_maxwell_poisson_match_the_exact_ones(box):
             spread = numpy.cov(statistics, aweights=chances, bias=True) * numpy.outer(scale, scale)
             return total, mean * scale, spread - numpy.diag([mean[0] / rate**2, 0]), chances
 
-        table = rankfs.memoize(method="chebyshev", store="none", groups=[
-            dict(range=(1, 8), columns=32), dict(range=(0.6, 2), columns=32)])(
-                lambda rate, decay: exact(rate, decay)[0])
+        table = rankfs.memoize(rankfs.between(1, 8, 32), rankfs.between(0.6, 2, 32), store="none")(
+            lambda rate, decay: exact(rate, decay)[0])
 
         def tabulated(*row):
             return table(*row), table.gradient(*row), table.hessian(*row)

@@ -65,14 +65,13 @@ static int copy_template(const struct run *run, const char *path, struct rankfs_
 static void take_line(struct run *run, const char *line)
 {
     const struct runner *runner = run->runner;
-    regmatch_t groups[RANKFS_MAX_OUTPUTS + 1];
+    regmatch_t groups[RANKFS_MAX_OUTPUTS + 1] = {{0, (regoff_t)strlen(line)}};
     const size_t count = runner->has_answer ? runner->answer.re_nsub : 0;
     size_t size;
 
     if (!line[strspn(line, LINE_BLANKS)])
         return;
     snprintf(run->last, sizeof run->last, "%.*s", line_shown(line), line);
-    groups[0] = (regmatch_t){0, (regoff_t)strlen(line)};
     if (runner->has_answer && regexec(&runner->answer, line, count + 1, groups, 0))
         return;
     free(run->answer);

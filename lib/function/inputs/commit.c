@@ -17,13 +17,12 @@ static bool holds_code(const struct usage *usage, const char *directory)
     FOR_EACH_INPUT (input, &usage->pending)
         if (is_code(input) && path_within(input->name, directory))
             return true;
-    return strcmp(directory, usage->project->directory) == 0 ||
-           is_on_a_search_path(usage->project, directory);
+    return is_on_a_search_path(usage->project, directory);
 }
 
 /*
- * Interpreters list the directories that hold code, and do so by absolute paths. A relative path
- * shows a pattern of the user's, such as *.csv. Then only names that end as the data's do count.
+ * Interpreters list the directories that hold code. `use` marks a listing that is for a pattern
+ * of the user's instead, such as *.csv. Then only names that end as the data's do count.
  */
 static void narrow_listing(struct usage *usage, size_t place)
 {
@@ -32,12 +31,14 @@ static void narrow_listing(struct usage *usage, size_t place)
     AUTO_FREE char *directory = strndup(listing->name, MAX(length - 1, 1));
     char pattern[PATH_MAX + NAME_MAX];
 
-    if (!directory || !holds_code(usage, directory))
+    const bool has_code = directory && holds_code(usage, directory);
+    if (!has_code && (!directory || strcmp(directory, usage->project->directory) != 0))
         return;
     listing->dropped = true;
-    for (size_t i = 0, count = listing->use ? usage->pending.count : 0; i < count; i++) {
+    for (size_t i = 0, count = listing->use || !has_code ? usage->pending.count : 0; i < count;
+         i++) {
         const struct input *file = &usage->pending.items[i];
-        struct input narrow = {INPUT_LISTING, .name = pattern};
+        struct input narrow = {INPUT_LISTING, pattern, .is_whole = file->is_whole};
 
         if (file->kind != INPUT_FILE || is_code(file) || !*path_ending(file->name) ||
             !path_within(file->name, directory) || path_base(file->name) != file->name + length)
@@ -123,7 +124,7 @@ static int confirm_all(struct usage *usage, struct rankfs_error *error)
     FOR_EACH_INPUT (input, &usage->pending) {
         input->dropped = !input_counts(usage->project, &inputs->outputs, input) ||
                          (input->kind == INPUT_PRESENCE && input->value &&
-                          is_known(usage, INPUT_FILE, input->name));
+                          is_known(usage, INPUT_FILE, input->name) && !path_is_link(input->name));
         const int status =
             input->dropped || input->kind > INPUT_LISTING ? 0 : confirm(usage, input, error);
         const struct input *known = record_find(&inputs->record, input->kind, input->name);
@@ -187,11 +188,15 @@ int usage_check(struct usage *usage, struct rankfs_error *error)
     pthread_mutex_lock(&usage->lock);
     writer_review(&usage->writer, false);
     int status = check_locked(usage, error);
-    /* It may have failed for reading a file that was half saved. */
-    FOR_EACH_INPUT (input, &usage->pending)
-        if (!status && input->kind == INPUT_FILE &&
-            !record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name))
-            status = confirm(usage, input, error);
+    /* It may have failed for reading a file that was half saved, and that may still be so. */
+    FOR_EACH_INPUT (input, &usage->pending) {
+        if (status || input->kind != INPUT_FILE ||
+            record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name))
+            continue;
+        status = input->young && scratch_has(usage->writer.scratch, input->name)
+                     ? fail(error, EAGAIN, "%s keeps being written. " LOGS_CURE, input->name)
+                     : confirm(usage, input, error);
+    }
     pthread_mutex_unlock(&usage->lock);
     return status;
 }
@@ -218,6 +223,7 @@ int usage_commit(struct usage *usage, struct rankfs_error *error)
     /* What is doubtful stays, so that a repeat by the same process is judged by it again. */
     if (!status)
         record_free(&usage->pending);
+    usage->listed = 0;
     if (!usage->writer.in_call)
         record_free(&usage->writer.in_use);
     usage->has_news = status || usage->writer.in_use.count;

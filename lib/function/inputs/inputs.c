@@ -98,8 +98,8 @@ struct input *inputs_add_alone(struct inputs *inputs, const struct input *input)
         return added;
     if (inputs->often_count < MOST_CHECKED_OFTEN && is_checked_often(inputs, input))
         inputs->often[inputs->often_count++] = place;
-    if (!input->saved)
-        inputs->has_unsaved = true;
+    inputs->count = inputs->record.count;
+    inputs->files += is_named_by_path(input->kind) || input->kind == INPUT_SEARCH;
     return added;
 }
 
@@ -112,8 +112,10 @@ struct input *inputs_add(struct inputs *inputs, const struct input *input)
         !record_find(&inputs->record, input->kind, input->name) &&
         !path_is_installed(project, input->name))
         inputs_in_file(project, input->name, &found);
-    FOR_EACH_INPUT (more, &found)
+    FOR_EACH_INPUT (more, &found) {
+        more->is_whole = input->is_whole;
         found.out_of_memory |= !inputs_add_alone(inputs, more);
+    }
     return found.out_of_memory ? NULL : inputs_add_alone(inputs, input);
 }
 
@@ -144,7 +146,7 @@ static int check_one(struct inputs *inputs, struct input *input, struct rankfs_e
     const struct project *project = &inputs->project;
 
     /* Neither the project's text nor its environment can change unseen by the other inputs. */
-    if (input->kind == INPUT_WORDS || input->kind == INPUT_SETTING)
+    if (input->kind == INPUT_WORDS || input->kind == INPUT_SETTING || input->kind == INPUT_PACKAGE)
         return 0;
     enum change change = input_compare(project, &inputs->outputs, input);
     if (change == UNCHANGED || change == UNKNOWN || !input_counts(project, &inputs->outputs, input))

@@ -19,7 +19,8 @@ struct inputs {
     bool restartable;         /* so the function forgets an edit that is undone */
     _Atomic uint64_t version; /* advances when an input is touched; older work is then suspect */
     atomic_int refusal;       /* the errno with which the system refused to let us watch, or 0 */
-    atomic_bool has_unsaved;  /* inputs that the store lacks */
+    _Atomic size_t count;     /* of `record`, to be read without the lock */
+    _Atomic size_t files;     /* how many of those are named by paths, or are searches */
     struct fork_watch fork;
 
     pthread_mutex_t lock; /* for the rest */
@@ -28,7 +29,7 @@ struct inputs {
     size_t often[MOST_CHECKED_OFTEN], often_count; /* places of those checked at every call */
     size_t changed;                                /* 1 + the place of one that has, or 0 */
     size_t touched;                                /* the place of the latest that was */
-    bool was_called;
+    atomic_bool was_called;
     bool spoilt;    /* by a change that cannot be undone */
     size_t calls;   /* in progress */
     double all_due; /* when the rest are next checked */

@@ -61,17 +61,22 @@ static bool measure_file(const struct project *project, struct input *input)
     return true;
 }
 
+/* make goes by a file's time, which a copy would not keep. So the bytes stand in for the time. */
 static uint64_t measure_presence(const struct project *project, const char *path)
 {
     char real[PATH_MAX];
     struct stat status;
+    uint64_t bytes = 0, stamp;
 
     if (stat(path, &status))
         return value_after_failure();
-    const uint64_t value = PRESENT + (S_ISREG(status.st_mode) ? 2 + status.st_size : 0);
-    const bool is_link = realpath(path, real) && strcmp(real, path) != 0;
-
-    return is_link ? hash_text(PRESENT, path_in_project(project, real)) : value;
+    if (realpath(path, real) && strcmp(real, path) != 0)
+        return hash_text(PRESENT, path_in_project(project, real));
+    if (!S_ISREG(status.st_mode))
+        return PRESENT;
+    if (status.st_size < LARGE_FILE && !path_is_installed(project, path))
+        hash_file(path, UINT64_MAX, &bytes, &stamp, NULL);
+    return hash_number(bytes, status.st_size);
 }
 
 static bool measure_listing(const struct project *project, const struct record *outputs,
@@ -157,6 +162,9 @@ bool input_measure(const struct project *project, const struct record *outputs, 
         break;
     case INPUT_SETTING:
         input->value = measure_setting(project, input->name);
+        break;
+    case INPUT_PACKAGE: /* any that the function reaches is among its inputs from the start */
+        input->value = 0;
         break;
     case INPUT_OUTPUT:
     case INPUT_HIDDEN:
@@ -287,6 +295,7 @@ struct input_text input_text(const struct input *input)
         [INPUT_SEARCH] = "the search for ",
         [INPUT_SETTING] = "",
         [INPUT_HIDDEN] = "a file outside the project, known as ",
+        [INPUT_PACKAGE] = "the version of ",
     };
     static const char *const settings[][2] = {
         {SETTING_DIRECTORY, "the project's directory, which its files name,"},

@@ -1,6 +1,7 @@
 lib_sources += files(
   'commit.c',
   'declared.c',
+  'host.c',
   'inputs.c',
   'measure.c',
   'observer.c',

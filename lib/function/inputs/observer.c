@@ -93,7 +93,7 @@ struct observer {
     sem_t filtered, heard; /* the two threads start in step */
     int listener, failure;
     pid_t worker;
-    atomic_bool paused;
+    atomic_bool is_over, paused;
 
     pthread_mutex_t lock; /* for the rest */
     pthread_cond_t stopped;
@@ -180,7 +180,7 @@ static int read_path(const struct seccomp_notif *request, const struct system_ca
     return (size_t)snprintf(use->path + length, room, "/%s", given) < room ? 0 : ENAMETOOLONG;
 }
 
-static enum action action_of_opening(uint64_t flags)
+enum action action_of_opening(uint64_t flags)
 {
     if (flags & O_PATH || (flags & O_TMPFILE) == O_TMPFILE)
         return ACTION_LOOK;
@@ -268,6 +268,7 @@ static void *run_listener(void *argument)
     syscall(SYS_ioctl, observer->listener, SET_LISTENER_FLAGS, WAKE_ON_THIS_CORE);
     listen_to_all(observer);
     close_descriptor(&observer->listener);
+    observer->is_over = true;
     pthread_mutex_lock(&observer->lock);
     while (observer->handle)
         pthread_cond_wait(&observer->stopped, &observer->lock);
@@ -347,6 +348,11 @@ struct observer *observer_run(void (*work)(void *), void *argument, use_handler 
     discard(observer);
     errno = failure;
     return NULL;
+}
+
+bool observer_is_over(const struct observer *observer)
+{
+    return observer->is_over;
 }
 
 void observer_stop(struct observer *observer, bool threads_remain)

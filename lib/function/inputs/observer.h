@@ -10,6 +10,7 @@
 
 #include <limits.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <sys/types.h>
 
 enum action {
@@ -30,6 +31,9 @@ struct file_use {
     char path[PATH_MAX]; /* absolute */
 };
 
+/* For the flags of open(). */
+enum action action_of_opening(uint64_t flags);
+
 /* Returns 0 to let the system call go on, or an errno for it to fail with. */
 typedef int use_handler(void *context, struct file_use *use);
 
@@ -41,6 +45,9 @@ struct observer;
  */
 struct observer *observer_run(void (*work)(void *), void *argument, use_handler *handle,
                               void *context);
+
+/* Whether all that it watched has ended. Before Linux 5.8 it cannot tell, and says no. */
+bool observer_is_over(const struct observer *observer);
 
 /* The handler is not called after this. With `threads_remain`, they may go on opening files. */
 void observer_stop(struct observer *observer, bool threads_remain);

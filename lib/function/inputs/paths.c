@@ -30,6 +30,7 @@ void path_simplify(char path[PATH_MAX])
             used += snprintf(plain + used, sizeof plain - used, "/%s", part);
         }
     }
+    // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): strsep() nulls only its own copy
     memcpy(path, used ? plain : "/", used ? strlen(plain) + 1 : sizeof "/");
 }
 
@@ -133,6 +134,11 @@ const char *path_ending(const char *path)
     const char *dot = strrchr(path_base(path), '.');
 
     return dot ? dot : "";
+}
+
+bool path_is_link(const char *path)
+{
+    return readlink(path, &(char){0}, 1) >= 0;
 }
 
 bool path_is_code(const char *path)

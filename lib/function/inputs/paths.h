@@ -11,11 +11,12 @@ struct project {
     char *directory;         /* the configuration's, with links resolved */
     char *command;           /* or "" */
     char *words;             /* the same as the shell gets it, or NULL */
-    char **environment;      /* a command's; NULL where the function sees this process's own */
+    char **environment;      /* NULL where the function sees this process's own */
     struct record variables; /* those that are set, and that could be inputs */
     struct record logs;      /* patterns of absolute paths */
     bool lists_variables;    /* it has an `environment` setting */
     bool unwatched;          /* `watch = no` */
+    bool is_hosted;          /* see host.h; `directory` is then the host's working directory */
 };
 
 /* Takes the dots and doubled slashes out of an absolute path. Links stay, unless `..` follows. */
@@ -31,6 +32,7 @@ bool path_is_cache(const char *path);
 
 bool path_is_installed(const struct project *project, const char *path);
 bool path_is_log(const struct project *project, const char *path);
+bool path_is_link(const char *path);
 
 /* By its name alone. */
 bool path_is_code(const char *path);

@@ -47,7 +47,7 @@ struct input *record_add(struct record *record, const struct input *input)
 
     if (known)
         return known;
-    const bool has_room = record->count < record->slot_count / 2 || grow(record);
+    const bool has_room = (record->items && record->count < record->slot_count / 2) || grow(record);
     copy.name = has_room ? strdup(copy.name) : NULL;
     if (!copy.name) {
         record->out_of_memory = true;

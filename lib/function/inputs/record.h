@@ -10,7 +10,7 @@
 enum input_kind {
     /* These are named by a path. */
     INPUT_FILE,     /* its bytes */
-    INPUT_PRESENCE, /* what stat() tells: whether it is there, its size, and where a link leads */
+    INPUT_PRESENCE, /* what stat() tells: whether it is there, where a link leads, and edits */
     INPUT_LISTING,  /* the names in a directory that match the path's last part */
     INPUT_WORDS,    /* the names of the set variables that the file mentions */
     INPUT_LOG,      /* that `logs` names it, though the function reads it */
@@ -20,6 +20,7 @@ enum input_kind {
     INPUT_SEARCH,   /* for "PATH/awk": the directory on PATH that has awk */
     INPUT_SETTING,  /* see measure.h */
     INPUT_HIDDEN,   /* the bytes of a file whose path a pack left out; its name is a hash of that */
+    INPUT_PACKAGE,  /* its version, which only a host can tell */
 };
 
 struct input {
@@ -29,7 +30,7 @@ struct input {
     uint64_t stamp; /* of a file, when it had that value */
     bool young;     /* so that the file could still change and keep that stamp */
     bool declared;  /* by the configuration, so a store that lacks it is another function's */
-    bool saved;     /* in the store */
+    bool is_whole;  /* a host's callback gave its whole path, so it may stay if the project moves */
     bool dropped;   /* it has proved to be no input */
     unsigned use;   /* how a process has used it: see scratch.c and commit.c */
 

@@ -32,6 +32,8 @@ enum {
     UNDECIDED = 16, /* it was there, and may be read before it is written */
     TAKEN_FOR_OUTPUT = 32,
     OVERWRITTEN = 64,
+    CREATED = 128,
+    MINGLED = 256, /* another process wrote it just before, and neither had the lock */
 };
 
 static struct input *entry_for(struct record *record, const char *path)
@@ -171,6 +173,10 @@ static void give_way(struct writer *writer, const char *path, pid_t thread)
     if (thread)
         snprintf(writer->doubt, sizeof writer->doubt, "%s", path);
     writer->gave_way = true;
+    /* The call will not get to tidy up, and another might take what it left for its own. */
+    FOR_EACH_INPUT (file, &writer->in_use)
+        if (thread && file->use & CREATED && file->use & LOCKED)
+            unlink(file->name);
     file_lock(writer->locks, F_UNLCK, 0, 0, false);
     FOR_EACH_INPUT (file, &writer->in_use)
         file->use &= ~LOCKED;
@@ -260,7 +266,8 @@ bool writer_writes(struct writer *writer, const struct file_use *use, bool exist
 {
     const char *path = use->path;
     const bool is_update = use->action == ACTION_UPDATE;
-    const bool is_lockable = is_update || use->action == ACTION_REPLACE;
+    const bool is_lockable = is_update || use->action == ACTION_REPLACE ||
+                             share(writer->scratch, path, 0, 0) & READ_BACK;
     unsigned flags = is_update ? UPDATING | WROTE : WROTE;
 
     if (is_lockable)
@@ -274,12 +281,14 @@ bool writer_writes(struct writer *writer, const struct file_use *use, bool exist
 
         flags = is_output ? flags | TAKEN_FOR_OUTPUT : UPDATING | UNDECIDED;
     }
-    entry_for(&writer->in_use, path)->use |= flags;
+    entry_for(&writer->in_use, path)->use |= exists ? flags : flags | CREATED;
     if (flags & UNDECIDED)
         return true;
     share(writer->scratch, path, WRITTEN, 0);
-    swap_writer(writer->scratch, path, writer->id);
-    if (is_lockable || !exists)
+    const uint64_t last = swap_writer(writer->scratch, path, writer->id);
+    if (!is_lockable && last && last != writer->id)
+        entry_for(&writer->in_use, path)->use |= MINGLED;
+    if (!exists || is_update || use->action == ACTION_REPLACE)
         entry_for(&writer->made, path)->use = is_lockable ? 0 : UNLOCKABLE;
     return false;
 }
@@ -342,6 +351,7 @@ bool writer_reads(struct writer *writer, const struct file_use *use)
     share(writer->scratch, path, READ_BACK, 0);
     if (made->use & UNLOCKABLE) {
         doubt_if(writer, swap_writer(writer->scratch, path, 0) != writer->id, path);
+        doubt_if(writer, file && file->use & MINGLED, path);
     } else if (file && file->use & WROTE) {
         doubt_if(writer, was_exposed(writer, file), path);
     } else {

@@ -81,7 +81,8 @@ static int check_trust(struct usage *usage, const struct file_use *use)
     const bool may_be_script =
         !*path_ending(use->path) && strstr(usage->project->command, path_base(use->path));
 
-    if (use->action != ACTION_RUN && !path_is_code(use->path) && !may_be_script)
+    if (usage->project->is_hosted ||
+        (use->action != ACTION_RUN && !path_is_code(use->path) && !may_be_script))
         return 0;
     return file_check_trust(use->path, &usage->trouble) ? EACCES : 0;
 }
@@ -129,8 +130,10 @@ static int hear_reading(struct usage *usage, const struct file_use *use, const s
                                         !is_temporary(usage, path)
                                     ? note(usage, INPUT_LISTING, all)
                                     : NULL;
-        if (listing)
+        if (listing) {
             listing->use |= use->was_relative;
+            usage->listed = 1 + (listing - usage->pending.items);
+        }
         return 0;
     }
     if (!S_ISREG(status->st_mode))
@@ -142,6 +145,9 @@ static int hear_reading(struct usage *usage, const struct file_use *use, const s
         note(usage, INPUT_LOG, path);
         return 0;
     }
+    /* A script may find other files beside the one that a link leads to. */
+    if (path_is_link(path) && !path_is_installed(usage->project, path))
+        note(usage, INPUT_PRESENCE, path);
     searches_for_module(usage->project, path, &usage->pending);
     usage->hashing = status->st_size >= LARGE_FILE;
     struct input *file = note(usage, INPUT_FILE, path);
@@ -190,6 +196,17 @@ static bool is_served(struct usage *usage, const struct file_use *use, const str
     return false;
 }
 
+/* An interpreter's listing is followed by the reading of code, and a pattern's by that of data. */
+static void judge_listing(struct usage *usage, const char *path)
+{
+    const size_t listed = usage->listed, length = path_base(path) - path;
+    struct input *listing = listed ? &usage->pending.items[listed - 1] : NULL;
+
+    usage->listed = 0;
+    if (listing && strncmp(listing->name, path, length) == 0 && listing->name[length] == '*')
+        listing->use |= !path_is_code(path);
+}
+
 static int hear(struct usage *usage, struct file_use *use)
 {
     const struct project *project = usage->project;
@@ -202,6 +219,8 @@ static int hear(struct usage *usage, struct file_use *use)
         use->action = ACTION_READ;
     const bool reads = use->action == ACTION_READ || use->action == ACTION_RUN;
 
+    if (reads)
+        judge_listing(usage, path);
     if ((use->action == ACTION_LOOK || use->action == ACTION_RUN) &&
         searches_for_program(project, path, &usage->pending))
         return 0;
@@ -242,7 +261,11 @@ static int handle(void *context, struct file_use *use)
         return 0;
     }
     pthread_mutex_lock(&usage->lock);
+    const size_t known = usage->pending.count;
     const int refusal = hear(usage, use);
+
+    for (size_t i = known; usage->project->is_hosted && i < usage->pending.count; i++)
+        usage->pending.items[i].is_whole = !use->was_relative;
     const bool must_stop = usage->writer.gave_way || usage->writer.closing;
     usage->has_news = true;
     pthread_mutex_unlock(&usage->lock);
@@ -252,13 +275,18 @@ static int handle(void *context, struct file_use *use)
                : refusal;
 }
 
+void usage_hear(struct usage *usage, struct file_use *use)
+{
+    if (usage)
+        handle(usage, use);
+}
+
 void usage_note_read(struct usage *usage, const char *path)
 {
     struct file_use use = {.action = ACTION_READ};
 
     snprintf(use.path, sizeof use.path, "%s", path);
-    if (usage)
-        handle(usage, &use);
+    usage_hear(usage, &use);
 }
 
 int usage_create(struct usage **created, struct inputs *inputs, const atomic_bool *aborted,
@@ -294,8 +322,8 @@ void usage_free(struct usage *usage)
     free(usage);
 }
 
-static int watch(struct usage *usage, void (*work)(void *), void *argument,
-                 struct observer **observer)
+int usage_watch_apart(struct usage *usage, void (*work)(void *), void *argument,
+                      struct observer **observer)
 {
     if (usage && !usage->inputs->refusal) {
         *observer = observer_run(work, argument, handle, usage);
@@ -311,7 +339,7 @@ static int watch(struct usage *usage, void (*work)(void *), void *argument,
 
 int usage_watch(struct usage *usage, void (*work)(void *), void *argument)
 {
-    return watch(usage, work, argument, usage ? &usage->observer : NULL);
+    return usage_watch_apart(usage, work, argument, usage ? &usage->observer : NULL);
 }
 
 int usage_watch_once(struct usage *usage, void (*work)(void *), void *argument)
@@ -324,7 +352,7 @@ int usage_watch_once(struct usage *usage, void (*work)(void *), void *argument)
         observer_pause(true);
         return 0;
     }
-    const int status = watch(usage, work, argument, &observer);
+    const int status = usage_watch_apart(usage, work, argument, &observer);
     if (observer)
         observer_stop(observer, true);
     return status;

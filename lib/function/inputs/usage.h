@@ -21,16 +21,17 @@ struct usage {
     pthread_mutex_t lock; /* for the rest */
     struct writer writer;
     struct record pending; /* as they were when it used them, since the last commit */
+    size_t listed;         /* 1 + a place there, if the last thing that it read was a directory */
     dev_t plain_device;    /* the latest that proved to be no mount of rankfs */
     struct rankfs_error trouble;
 };
 
 /*
- * `*usage` becomes NULL under `watch = no`. Files in `own_directory`, which may be NULL, are no
+ * `*created` becomes NULL under `watch = no`. Files in `own_directory`, which may be NULL, are no
  * inputs. Setting `*aborted` ends any wait for a scratch file. Sets errno and returns -1 on
  * failure.
  */
-int usage_create(struct usage **usage, struct inputs *inputs, const atomic_bool *aborted,
+int usage_create(struct usage **created, struct inputs *inputs, const atomic_bool *aborted,
                  const char *own_directory);
 void usage_free(struct usage *usage);
 
@@ -44,7 +45,12 @@ int usage_watch(struct usage *usage, void (*work)(void *), void *argument);
 /* The same for code in this process, which is watched only while `work` runs. */
 int usage_watch_once(struct usage *usage, void (*work)(void *), void *argument);
 
-/* Counts a file as read, though it was opened unseen. */
+/* The same, but the caller stops `*observer`, which stays NULL if nothing is watched. */
+int usage_watch_apart(struct usage *usage, void (*work)(void *), void *argument,
+                      struct observer **observer);
+
+/* These count a use of a file, though it was unseen. */
+void usage_hear(struct usage *usage, struct file_use *use);
 void usage_note_read(struct usage *usage, const char *path);
 
 /* These go round each call. A new process is already in its first. */

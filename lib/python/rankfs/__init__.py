@@ -12,10 +12,9 @@ from ._decorator import memoize
 from ._domains import Domain, arrangement, between, multiset, sequence, subset
 from ._from_array import from_array
 from ._function import MemoizedFunction
-from ._memoize import Memoized
 from ._named import NamedTable, open
 from ._table import Table
 
-__all__ = ["Domain", "Group", "Memoized", "MemoizedFunction", "NamedTable", "Table", "__version__",
+__all__ = ["Domain", "Group", "MemoizedFunction", "NamedTable", "Table", "__version__",
            "arrangement", "between", "from_array", "memoize", "multiset", "open", "sequence",
            "subset"]

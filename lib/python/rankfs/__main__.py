@@ -15,7 +15,6 @@ from types import ModuleType
 from typing import Any, TextIO
 
 from ._function import MemoizedFunction
-from ._memoize import Memoized
 
 
 def take_streams() -> tuple[TextIO, TextIO]:
@@ -79,16 +78,12 @@ def spell(result: Any) -> str:
 
 def plain_function(function: Callable[..., Any]) -> Callable[..., Any]:
     """A memoized function would answer from its own table, which is not what is to be checked."""
-    if isinstance(function, MemoizedFunction):
-        return function.__wrapped__
-    if not isinstance(function, Memoized):
+    if not isinstance(function, MemoizedFunction):
         return function
-    plain = function.__wrapped__
-    if not function._options.vectorized:
-        return plain
-    import numpy
-
-    return lambda *row: numpy.asarray(plain(numpy.array([row])))[0]
+    parameters, plain = function._parameters, function._scalar_function
+    if not function._options.vectorized and not any(each.length for each in parameters.domains):
+        return function.__wrapped__
+    return lambda *row: parameters.call(plain, parameters.gather(row, lambda _, number: number))
 
 
 def divert_own_calls(function: Callable[..., Any], questions: TextIO, answers: TextIO) -> None:

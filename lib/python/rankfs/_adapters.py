@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import operator
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from . import _broadcast
 from ._arrays import real_array
+from ._domains import EXACT_WHOLE
 from ._parameters import Arguments, Parameters
 
 
@@ -28,25 +28,20 @@ def as_int64(result: Any) -> Any:
         return None
 
 
-def on_batches(function: Callable[..., object], name: str,
-               may_overflow: bool = False) -> Callable[..., object]:
+def refuse_rounding(name: str, results: Iterable[Any]) -> None:
+    for result in results:
+        if hasattr(result, "__index__") and abs(result) > EXACT_WHOLE \
+                and int(result) != float(result):
+            raise ValueError(f"{name} gives {result}, which a table of floats would round. Say "
+                             'type="int64", or give a float')
+
+
+def on_batches(function: Callable[..., object], name: str, is_exact: bool) -> Callable[..., object]:
     """Adapts a function of an array to the bytes that the callback has."""
     import numpy
 
-    told_of_rounding = False
-
-    def is_rounded(number: Any) -> bool:
-        return isinstance(number, (int, numpy.integer)) and int(number) != float(number)
-
-    def compute(arguments: bytearray, kind: str, depth: int, outputs: int,
-                wants_integers: bool) -> object:
-        nonlocal told_of_rounding, may_overflow
-        if may_overflow and kind == "int64":
-            may_overflow = False
-            warnings.warn(f"{name} gets its rows as int64, since every point happens to be whole, "
-                          "and NumPy lets integers overflow in silence. Start it with `rows = "
-                          "rows.astype(float)`, or say method=\"ongrid\"", RuntimeWarning)
-        rows = numpy.frombuffer(arguments, kind).reshape(-1, depth)
+    def compute(arguments: bytearray, depth: int, outputs: int, wants_integers: bool) -> object:
+        rows = numpy.frombuffer(arguments).reshape(-1, depth)
         count = len(rows)
         result = function(rows)
         values = real_array(result, f"what {name} returns")
@@ -58,12 +53,8 @@ def on_batches(function: Callable[..., object], name: str,
             integers = as_int64(result)
             return doubles if integers is None else integers
         were_floats = values is result and values.dtype.kind == "f"
-        if not (were_floats or told_of_rounding) and (abs(doubles) >= 2.0 ** 53).any():
-            told_of_rounding = any(map(is_rounded, numpy.asarray(result, object).flat))
-            if told_of_rounding:
-                warnings.warn(f"{name}: a whole result past 2^53 is rounded, since `float64` has "
-                              "15 to 17 digits: `type = int64` holds one of up to 2^63",
-                              RuntimeWarning)
+        if is_exact and not were_floats and (abs(doubles) >= EXACT_WHOLE).any():
+            refuse_rounding(name, numpy.asarray(result, object).flat)
         return doubles
 
     return compute
@@ -85,7 +76,7 @@ def on_rows(name: str, function: Callable[..., object], parameters: Parameters,
     def on_array(rows: Any) -> object:
         return as_rows(parameters.call(function, _broadcast.arrays_at(parameters, rows)))
 
-    return on_batches(on_array, name)
+    return on_batches(on_array, name, not parameters.intervals)
 
 
 def one_at_a_time(function: Callable[..., object], parameters: Parameters) -> Callable[..., object]:

@@ -24,11 +24,12 @@ def are_arrays(parameters: Parameters, arguments: Arguments) -> bool:
     def is_many(domain: Domain, argument: Any) -> bool:
         if not domain.length:
             return domain.style != FIXED and is_array(argument)
+        is_ragged = parameters.is_ragged(domain)
         if isinstance(argument, tuple):
-            return len(argument) == domain.length and any(map(is_array, argument))
+            return (is_ragged or len(argument) == domain.length) and any(map(is_array, argument))
         import numpy
 
-        return is_array(argument) and numpy.shape(argument)[-1:] == (domain.length,)
+        return is_array(argument) and (is_ragged or numpy.shape(argument)[-1:] == (domain.length,))
 
     return any(map(is_many, parameters.domains, arguments))
 
@@ -83,12 +84,28 @@ class Calls:
                 columns.append(zip(*lists) if domain.length else lists[0])
         return list(zip(*columns))
 
+    def plain_rows(self) -> NDArray[Any] | None:
+        """The grid's rows, unchecked, if every argument is an array of numbers for an interval."""
+        import numpy
+
+        triples = zip(self.parameters.domains, self.arguments, self.parts)
+        if not all(argument is domain.values[0] if domain.style == FIXED else
+                   domain.style == INTERVAL and all(array.dtype.kind in "iuf" for array in part)
+                   and (len(part) == domain.places or self.parameters.is_ragged(domain))
+                   for domain, argument, part in triples):
+            return None
+        given = [argument for argument, part in zip(self.arguments, self.parts) if part]
+        columns = [array for part in self.parts for array in part]
+        if len(given) == 1 and type(given[0]) is numpy.ndarray:
+            return given[0].reshape(self.count, len(columns))
+        return numpy.stack(columns, axis=-1) if columns else None
+
     def rows(self, locate: Callable[[Arguments], Any]) -> NDArray[Any]:
         """The grid's row for each call. One that lies outside the domains has a NaN."""
         import numpy
 
         domains = self.parameters.domains
-        rows = numpy.full((self.count, self.parameters.depth), numpy.nan)
+        rows = numpy.full((self.count, max(sum(map(len, self.parts)), 1)), numpy.nan)
         is_simple = all(
             argument is domain.values[0] if domain.style == FIXED
             else len(part) == domain.places and not domain.has_rule
@@ -114,7 +131,7 @@ def points_of(domain: Domain, array: NDArray[Any]) -> Any:
     def point_of(value: Any) -> float:
         value = value.item() if isinstance(value, numpy.generic) else value
         if domain.style != INTERVAL:
-            return domain.point_of(value)
+            return math.nan if repr(value) == "-0.0" else domain.point_of(value)
         is_inside = isinstance(value, (int, float)) and domain.low <= value <= domain.high
         return float(value) if is_inside else math.nan
 
@@ -126,7 +143,8 @@ def points_of(domain: Domain, array: NDArray[Any]) -> Any:
         numbers = array.astype(float, copy=False)
         return numpy.where((numbers >= domain.low) & (numbers <= domain.high), numbers, numpy.nan)
     distinct, places = numpy.unique(array, return_inverse=True)
-    return numpy.array(list(map(point_of, distinct.tolist())), float)[places]
+    points = numpy.array(list(map(point_of, distinct.tolist())), float)[places]
+    return numpy.where((array == 0) & numpy.signbit(array), numpy.nan, points)
 
 
 def array_of(results: Sequence[Any]) -> NDArray[Any]:
@@ -139,8 +157,9 @@ def array_of(results: Sequence[Any]) -> NDArray[Any]:
     classes = set(map(type, items))
     if all(issubclass(kind, (int, float, numpy.number, numpy.bool_)) for kind in classes):
         numbers = numpy.array(results)
-        may_round = numbers.dtype.kind == "f" and int in classes
-        if not may_round or all(abs(item) <= 2 ** 53 for item in items if type(item) is int):
+        whole = tuple(kind for kind in classes if issubclass(kind, (int, numpy.integer)))
+        if numbers.dtype.kind != "f" or not whole or all(
+                abs(int(item)) <= 2 ** 53 for item in items if isinstance(item, whole)):
             return numbers
     objects = numpy.empty(len(results), object)
     for place, result in enumerate(results):

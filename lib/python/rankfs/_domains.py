@@ -30,6 +30,9 @@ class Domain:
     length = 0  # of the tuple that the parameter takes, or 0 for a single value
     is_sorted = False
     has_rule = False  # so some tuples of valid values are not in it
+    is_loose = False  # so only the library can tell which entries answer a tuple
+    is_padded = False
+    is_downward = False
 
     @property
     def item(self) -> Domain:
@@ -65,7 +68,7 @@ class Domain:
         raise NotImplementedError
 
     def point_of(self, value: Any) -> float:
-        """NaN for a value that is not in the domain."""
+        """NaN for a value that is not plainly in the domain."""
         raise NotImplementedError
 
 
@@ -82,7 +85,7 @@ class Whole(Domain):
 
     def __init__(self, values: range) -> None:
         self.values = values if values.step > 0 else values[::-1]
-        self.as_written = values
+        self.as_written, self.is_downward = values, values.step < 0
         largest = max(abs(values[0]), abs(values[-1]))
         if largest >= 2 ** 62:
             raise ValueError(f"{values!r} goes past 2^62: give a list of the values instead")
@@ -97,8 +100,7 @@ class Whole(Domain):
         return round(point) if self.is_numeric else self.values[round(point)]
 
     def point_of(self, value: Any) -> float:
-        is_whole = isinstance(value, (int, float)) and value % 1 == 0
-        if not is_whole or int(value) not in self.values:
+        if type(value) not in (int, float) or value % 1 or int(value) not in self.values:
             return math.nan
         return float(value if self.is_numeric else self.values.index(int(value)))
 
@@ -121,6 +123,7 @@ class Listed(Domain):
         self.is_numeric = all(map(is_point, values))
         self.values = tuple(sorted(values) if self.is_numeric else values)
         self.as_written = values if self.is_numeric else ()
+        self.is_downward = self.is_numeric and values[0] > values[-1]
         self.column_of = {value: column for column, value in enumerate(self.values)}
         if len(self.column_of) < len(values):
             raise ValueError(f"two of the values {list(values)!r:.200} are equal")
@@ -135,25 +138,31 @@ class Listed(Domain):
     def point_of(self, value: Any) -> float:
         if value not in self.column_of:
             return math.nan
-        return float(value if self.is_numeric else self.column_of[value])
+        column = self.column_of[value]
+        classes = {type(value), type(self.values[column])}
+        if len(classes) > 1 and classes != {int, float}:
+            return math.nan
+        return float(value if self.is_numeric else column)
 
 
 class Interval(Domain):
     style = INTERVAL
 
     def __init__(self, low: float, high: float, columns: int | None, log: bool,
-                 points: Iterable[float] | None) -> None:
-        self.low, self.high, self.log = float(low), float(high), bool(log)
+                 points: Iterable[float] | None, spacing: str | None = None) -> None:
+        self.ends, self.log, self.spacing = [float(low), float(high)], bool(log), spacing
+        self.low, self.high = sorted(self.ends)
+        self.is_downward = low > high
         self.columns = None if columns is None else operator.index(columns)
         self.as_written = [] if points is None else list(map(float, points))
-        self.points = None if points is None else sorted(self.as_written)
+        self.points = None if points is None else sorted(self.as_written, reverse=self.is_downward)
         if not -math.inf < self.low < self.high < math.inf:
-            raise ValueError(f"between({low}, {high}) needs two finite numbers, the lower first")
-        if log and low <= 0:
+            raise ValueError(f"between({low}, {high}) needs two different finite numbers")
+        if log and self.low <= 0:
             raise ValueError(f"between({low}, {high}, log=True) needs positive numbers")
         if self.points is None:
             return
-        if self.points[:1] + self.points[-1:] != [self.low, self.high]:
+        if self.points[:1] + self.points[-1:] != self.ends:
             raise ValueError(f"the `points` of between({low}, {high}) must run from one end to the "
                              "other")
         if columns not in (None, len(self.points)):
@@ -165,41 +174,47 @@ class Interval(Domain):
 
     def __repr__(self) -> str:
         columns = f", columns={self.columns}" if self.columns else ""
-        return f"between({self.low!r}, {self.high!r}{columns}{', log=True' * self.log})"
+        spacing = f", spacing={self.spacing!r}" if self.spacing else ""
+        return f"between({self.ends[0]}, {self.ends[1]}{columns}{', log=True' * self.log}{spacing})"
 
     def group(self, columns: int | None = None) -> dict[str, Any]:
-        axis: dict[str, Any] = {"log_axis": self.log or None}
+        axis: dict[str, Any] = {"log_axis": self.log or None, "spacing": self.spacing}
         if self.points:
             return {**axis, "points": self.points}
-        return {**axis, "range": (self.low, self.high), "columns": self.columns or columns}
+        return {**axis, "range": self.ends, "columns": self.columns or columns}
 
     def value_at(self, point: float) -> float:
         return float(point)
 
-    def value_along(self, fraction: float) -> float:
-        """The number that is this far along the axis."""
-        if self.log:
-            return min(float(self.low * (self.high / self.low) ** fraction), self.high)
-        return min(self.low + (self.high - self.low) * fraction, self.high)
-
 
 class Tuples(Domain):
-    def __init__(self, kind: str, values: object, n: int, total: Any = None) -> None:
+    def __init__(self, kind: str, values: object, n: int, total: Any = None,
+                 **rules: Any) -> None:
         item = as_domain(values, f"the values of {kind}()")
         self.kind, self._item, self.length = kind, item, operator.index(n)
         self.is_ordered, self.may_repeat = TUPLES[kind]
         self.sum = list(total) if isinstance(total, (tuple, list)) else total
         self.style, self.values, self.is_numeric = item.style, item.values, item.is_numeric
         self.low, self.high, self.is_sorted = item.low, item.high, not self.is_ordered
-        self.has_rule = total is not None or not self.may_repeat
+        self.rules = {key: rule if isinstance(rule, (str, int)) else list(map(operator.index, rule))
+                      for key, rule in rules.items()
+                      if rule is not None and str(rule) not in ("free", "strict")}
+        self.has_rule = total is not None or not self.may_repeat or bool(self.rules)
+        self.is_loose = bool(self.rules.keys() - {"repeats"}) or (
+            item.style == INTERVAL and self.has_rule)
+        self.is_padded = "tail" in self.rules
         if not 1 <= self.length <= MOST_PLACES:
             raise ValueError(f"{kind}() takes from 1 to {MOST_PLACES} values at a time, not {n}")
         if item.length or item.style == FIXED:
             raise ValueError(f"{kind}() needs two or more single values to choose from")
-        if item.style == INTERVAL and self.has_rule:
-            raise ValueError(f"{kind}() cannot take a between()" + " and a `sum`" * self.may_repeat)
-        if total is not None and not item.is_numeric:
-            raise ValueError(f"{kind}() can have a `sum` only of numbers")
+        if item.style == INTERVAL and (not self.may_repeat or "repeats" in self.rules):
+            raise ValueError(f"{kind}() cannot take a between()"
+                             + " and `repeats`" * self.may_repeat)
+        if item.style == INTERVAL and total is not None and self.is_sorted:
+            raise ValueError(f"{kind}() cannot take a between() and a `sum`, but sequence() can")
+        for key in self.rules.keys() - {"repeats"} | ({"sum"} if total is not None else set()):
+            if not item.is_numeric and item.style != INTERVAL:
+                raise ValueError(f"{kind}() can have a `{key}` only of numbers")
 
     @property
     def item(self) -> Domain:
@@ -219,11 +234,16 @@ class Tuples(Domain):
     def __repr__(self) -> str:
         total = tuple(self.sum) if isinstance(self.sum, list) else self.sum
         rule = "" if total is None else f", sum={total!r}"
+        rule += "".join(f", {key}={value!r}" for key, value in self.rules.items())
         return f"{self.kind}({self._item!r}, {self.length}{rule})"
 
     def group(self, columns: int | None = None) -> dict[str, Any]:
-        return {**self._item.group(columns), "depth": self.length, "sum": self.sum,
-                "ordered": self.is_ordered, "repeats": None if self.may_repeat else 1}
+        axis = self._item.group(columns)
+        if self.is_loose and self.is_numeric and self._item.is_downward:
+            axis = {key: value[::-1] if key in ("range", "points") else value
+                    for key, value in axis.items()}
+        return {**axis, "depth": self.length, "sum": self.sum, "ordered": self.is_ordered,
+                "repeats": None if self.may_repeat else 1, **self.rules}
 
 
 def is_domain(thing: object) -> bool:
@@ -270,18 +290,24 @@ def as_domain(given: Any, whose: str) -> Domain:
 
 
 def between(low: float, high: float, columns: int | None = None, log: bool = False,
-            points: Iterable[float] | None = None) -> Domain:
-    """Any float from `low` to `high`, answered by interpolation.
+            points: Iterable[float] | None = None, spacing: str | None = None) -> Domain:
+    """Any float from `low` to `high`, answered by interpolation. It may run downward.
 
     With neither `columns` nor `points`, the columns are chosen to meet the table's `tolerance`.
     With `log`, the points are spaced, and the values interpolated, in the logarithm.
     """
-    return Interval(low, high, columns, log, points)
+    return Interval(low, high, columns, log, points, spacing)
 
 
-def multiset(values: object, n: int, sum: float | Sequence[float] | None = None) -> Domain:
-    """A tuple of `n` values whose order does not matter. `sum` is a total, or (low, high)."""
-    return Tuples("multiset", values, n, sum)
+def multiset(values: object, n: int, sum: float | Sequence[float] | None = None, *,
+             lead: str | None = None, tail: str | None = None, repeats: int | None = None,
+             halve_at: int | Iterable[int] | None = None) -> Domain:
+    """A tuple of `n` values whose order does not matter. `sum` is a total, or (low, high).
+
+    The other keywords are a group's settings in rankfs.ini(5).
+    """
+    return Tuples("multiset", values, n, sum, lead=lead, tail=tail, repeats=repeats,
+                  halve_at=halve_at)
 
 
 def subset(values: object, n: int, sum: float | Sequence[float] | None = None) -> Domain:
@@ -294,6 +320,9 @@ def arrangement(values: object, n: int) -> Domain:
     return Tuples("arrangement", values, n)
 
 
-def sequence(values: object, n: int, sum: float | Sequence[float] | None = None) -> Domain:
-    """A tuple of `n` values whose order matters. `sum` is a total, or (low, high)."""
-    return Tuples("sequence", values, n, sum)
+def sequence(values: object, n: int, sum: float | Sequence[float] | None = None, *,
+             lead: str | None = None, tail: str | None = None, repeats: int | None = None,
+             halve_at: int | Iterable[int] | None = None) -> Domain:
+    """A tuple of `n` values whose order matters. The other arguments are as for multiset()."""
+    return Tuples("sequence", values, n, sum, lead=lead, tail=tail, repeats=repeats,
+                  halve_at=halve_at)

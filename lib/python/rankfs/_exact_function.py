@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import warnings
 from typing import TYPE_CHECKING, Any
 
 from . import _broadcast, _core
 from ._exact_stores import ExactStores
+from ._exact_table import ExactTable
 from ._function import MemoizedFunction
-from ._handles import shape_of
-from ._options import IN_MEMORY, Settings
+from ._function_table import TRIES_TO_FILL
+from ._handles import path_of, shape_of
+from ._options import IN_MEMORY
 from ._progress import progress
 from ._results import ResultKind
-from ._table import HeldTable, Table
+from ._table import Table
+from ._versions import Version
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,34 +27,53 @@ class ExactFunction(MemoizedFunction):
     """Its arguments are exact, and its calls of itself never go round in a circle."""
 
     _stores: ExactStores | None = None
+    _rows: ExactTable | None = None
+    _told_of_misfit = False
 
     @property
     def entries(self) -> int:
         return shape_of(self._blank).entries
 
-    def _open(self, changes: Settings, compute: bool) -> _core.Handle:
-        """The handle only stands for the version, and ranks keys. The entries are in `_stores`."""
-        if compute:
-            self._write()
-            self._stores = ExactStores(self._store_finder(changes))
-        return self._open_grid(IN_MEMORY, compute=False)
+    @property
+    def store(self) -> str | None:
+        handle = self._whole_handle()
+        left_out = self.cache_info().currsize - _core.count_stored(handle) - sum(
+            type(key) is not int for key in self._memory)
+        if left_out > 0:
+            warnings.warn(f"{left_out:,} results of {self.name} do not fit one table with the "
+                          "rest, and are left out of its store", RuntimeWarning, stacklevel=2)
+        return path_of(handle)
 
-    def _publish(self, *handle_and_bindings: Any) -> None:
-        self._published = handle_and_bindings
-        if handle_and_bindings and self._stores:
-            handle, quick, thorough = handle_and_bindings
-            self._use(handle, quick, thorough, self._stores.caches, None)
+    def _open(self, version: Version | None, with_old: bool) -> _core.Handle:
+        """The handle only stands for the version, and ranks keys. The entries are in `_stores`."""
+        self._stores = ExactStores(self._store_finder(version), with_old)
+        return self._open_grid(IN_MEMORY, compute=False, inputs=version.inputs if version else None)
+
+    def _migrate(self, version: Version) -> None:
+        def learn(*row: float) -> Any:
+            result = self._compute_row(*row)
+            version.inputs.confirm()
+            return result
+
+        for handle in self._handles(with_copies=True):
+            self._together(functools.partial(handle.migrate, (learn, False)))
+
+    def _publish(self, version: Version | None) -> None:
+        self._handle = version.handle if version else None
+        if version and version.handle and self._stores:
+            self._use(version.handle, version.bindings, self._stores.caches, None)
         else:
             self._use()
             self._stores = None
+        if not version and self._rows:
+            self._rows._use()
 
     def _current_stores(self) -> ExactStores:
         with self._versions.lock:
             self._refresh()
-            self._write()
             assert self._stores
             self._stores.find_more()
-            self._publish(*self._published)
+            self._publish(self._versions.version)
             return self._stores
 
     def _handles(self, with_copies: bool = False) -> list[_core.Handle]:
@@ -64,36 +88,48 @@ class ExactFunction(MemoizedFunction):
         return self._current_stores().whole()
 
     def _current_table(self) -> Table:
-        self.build()
-        return HeldTable(self._whole_handle())
+        self._rows = self._rows or ExactTable(self)
+        self._rows._opened()  # which learns its type and its outputs
+        return self._rows
 
     def _compute_span(self, first: int, count: int) -> None:
-        for rank in range(first, first + count):
+        self._together(lambda: [
             self._answer_bound(self._parameters.at_key(_core.key_at(self._blank, rank)))
-        self._write()
+            for rank in range(first, first + count)])
 
     def _compute_all(self) -> None:
         entries, piece, first = self.entries, 64, 0
-        if sum(map(_core.count_stored, self._handles())) < entries:
+        for tries in itertools.count():
+            if sum(map(_core.count_stored, self._handles())) >= entries:
+                break
+            if tries == TRIES_TO_FILL:
+                raise RuntimeError(f"something that {self.name} uses keeps changing")
+            version = self._versions.version
             with progress(self.name, lambda: first, entries):
                 for first in range(0, entries, piece):
                     self._compute_span(first, min(piece, entries - first))
+            self._refresh()
+            if self._versions.version is version:
+                break
         for handle in self._handles():
             if _core.count_stored(handle) == entries:  # this checks the store, and marks it full
-                handle.fill((self._compute_damaged, False), 1)
+                handle.fill((self._compute_row, False), 1)
 
-    def _compute_damaged(self, *row: float) -> Any:
+    def _compute_row(self, *row: float) -> Any:
         return self._parameters.call(self._scalar_function, self._parameters.at_row(row))
 
     def _answer_arrays(self, calls: _broadcast.Calls) -> NDArray[Any]:
-        self._refresh()  # each stored entry takes only the quick look for changes
-        return _broadcast.array_of(list(map(self._answer_bound, calls.each())))
+        each = calls.each()
+        return _broadcast.array_of(self._together(lambda: list(map(self._answer_bound, each))))
+
+    # The C part calls the rest.
 
     def _make_room(self, result: object) -> None:
+        """Takes a result that no store accepted, and makes a store for its kind if it can."""
         kind = ResultKind.of(result, self._asked_type)
         with self._versions.lock:
             if kind and self._stores and self._stores.add(kind):
-                self._publish(*self._published)
+                self._publish(self._versions.version)
 
     def _warn_of_misfit(self, result: object) -> None:
         if not self._told_of_misfit:

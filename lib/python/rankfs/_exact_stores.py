@@ -23,16 +23,16 @@ MOST_KINDS = 8
 class ExactStores:
     """`handles` has the store of each kind. A union is a store with copies of several kinds."""
 
-    def __init__(self, finder: StoreFinder) -> None:
+    def __init__(self, finder: StoreFinder, with_old: bool) -> None:
         self.finder = finder
         self.handles: dict[ResultKind, _core.Handle] = {}
         self.caches: tuple[_core.EntryCache, ...] = ()
         self.unions: dict[ResultKind, _core.Handle] = {}
-        self.find_more()
+        self.find_more(with_old)
 
-    def find_more(self) -> None:
+    def find_more(self, with_old: bool = False) -> None:
         """Opens those that other processes have made."""
-        for note, place in self.finder.find():
+        for note, place in self.finder.find(with_old):
             if note.kind not in (self.unions if note.is_union else self.handles):
                 self.take(note, place)
 
@@ -63,6 +63,8 @@ class ExactStores:
 
     def whole(self) -> _core.Handle:
         """One store with all the results that have the commonest number of outputs."""
+        if len(self.handles) == 1:
+            return next(iter(self.handles.values()))
         fullest = max(self.handles, key=lambda kind: _core.count_stored(self.handles[kind]))
         outputs = len(fullest.classes)
         alike = [kind for kind in self.handles if len(kind.classes) == outputs]

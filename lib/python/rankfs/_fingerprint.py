@@ -9,14 +9,14 @@ does not need the addition.
 
 from __future__ import annotations
 
-import collections
 import copyreg
 import functools
-import gc
 import hashlib
 import importlib.machinery
 import operator
+import os
 import pickle
+import re
 import sys
 import types
 from collections.abc import Callable, Iterable, Mapping
@@ -24,11 +24,13 @@ from typing import Any, NamedTuple
 
 from . import _objects, _source
 from ._core import Function
-from ._objects import HEAP_TYPE, PLAIN, is_frozen_array
+from ._ignoring import ATTRIBUTE, OTHER_VARIABLE, OWN_VARIABLE, Ignoring
+from ._objects import HEAP_TYPE, PLAIN
+from ._options import Options
 from ._origins import goes_by_its_name, is_installed, locate_package, namespace_of, package_of
 from ._table import Table
 from ._uses import Uses, written_by_all
-from ._watch import Watches, items_of
+from ._watch import Watches
 
 CONTAINERS = {tuple, frozenset, list, set, dict}
 # What Python writes into a class, that says nothing of its behaviour.
@@ -36,8 +38,8 @@ BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__slotnames_
                "__annotations__", "__annotate_func__", "__annotations_cache__", "__orig_bases__",
                "__parameters__", "__dataclass_fields__", "__dataclass_params__", "__firstlineno__",
                "__static_attributes__", "__classdictcell__"}
-MOST_COPIED = 1 << 24  # bytes of an array that is watched by a copy, and not by hashing it again
-ARRAY_FORM = operator.attrgetter("shape", "dtype", "flags.writeable")
+# Code that names one of these may look up a variable whose name is in a string.
+EVALUATORS = {"eval", "exec", "evaluate", "globals"}
 
 
 class Lookup(NamedTuple):
@@ -53,7 +55,10 @@ class Fingerprint(NamedTuple):
     refusal: str | None
     caches: list[tuple[Any, bytes]]  # helpers that remember results or constants, innermost first
     has_logs: bool  # variables that the code adds to and never reads
-    has_unordered: bool  # containers whose order was left out
+    depends: list[str]  # of the memoized functions that it calls
+    memoized: list[Any]  # those functions
+    texts: set[str]  # that may name environment variables
+    packages: set[str]  # the installed ones that it reaches
 
 
 def digest_of(*parts: bytes | str) -> bytes:
@@ -68,77 +73,103 @@ def digest_of(*parts: bytes | str) -> bytes:
 class Fingerprinter:
     """Takes one function's fingerprint again and again, and remembers what cannot have changed."""
 
-    def __init__(self, function: Callable[..., object], ignore: frozenset[str], home: str) -> None:
-        self.function, self.ignore = function, ignore
-        self.home = home  # a package that is the user's own, even if it is installed
+    def __init__(self, function: Callable[..., object], options: Options) -> None:
+        self.function, self.ignoring = function, Ignoring(options.ignore)
+        self.constant = set(options.constant)
+        self.home = options.home  # a package that is the user's own, even if it is installed
         # These are by id(), and hold the object so that its id is not used again.
         self.sources: dict[int, tuple[types.CodeType, _source.Source]] = {}
-        self.frozen_arrays: dict[int, tuple[object, bytes]] = {}
+        self.constants: dict[int, tuple[object, bytes]] = {}
+        self.packages_of_constants: set[str] = set()
 
-    def take(self, *, with_logs: bool = True, in_order: bool = False) -> Fingerprint:
-        """With `in_order`, a container's order counts even where the code cannot see it."""
-        walk = Walk(self, with_logs, in_order)
-        fingerprint = walk.finish()
-        self.frozen_arrays = {key: known for key, known in list(self.frozen_arrays.items())
-                              if key in walk.seen}
-        return fingerprint
+    def take(self, *, with_logs: bool = True) -> Fingerprint:
+        while True:
+            walk = Walk(self, with_logs)
+            fingerprint = walk.finish()
+            self.constants = {key: known for key, known in list(self.constants.items())
+                              if key in walk.constants}
+            if not self.ignoring.narrow():
+                return fingerprint
 
 
 class Walk:
     """One pass over all that a function reaches.
 
-    To cover a thing is to return its digest, and to add the watches that would show a change in it.
+    To cover a thing is to return its digest. It is first shown to `watches`, whose job is to see it
+    change.
     """
 
-    def __init__(self, fingerprinter: Fingerprinter, with_logs: bool = True,
-                 in_order: bool = False) -> None:
-        self.fingerprinter, self.ignore = fingerprinter, fingerprinter.ignore
-        self.with_logs, self.in_order = with_logs, in_order
-        self.has_logs = self.has_unordered = False
+    def __init__(self, fingerprinter: Fingerprinter, with_logs: bool = True) -> None:
+        self.fingerprinter, self.ignoring = fingerprinter, fingerprinter.ignoring
+        self.with_logs, self.has_logs = with_logs, False
         self.seen: dict[int, tuple[object, bytes]] = {}
+        self.unfinished: list[tuple[int, type]] = []  # each one's length of `path`, and its class
+        self.constants: set[int] = set()
         self.modules: list[types.ModuleType] = []
+        self.classes: list[type] = []
+        self.namespaces: list[dict[str, Any]] = []  # of the user's code; the function's is first
         self.words: set[str] = set()  # in the code so far, that could name an attribute
+        self.code_strings: set[str] = set()
+        self.data_strings: set[str] = set()
+        self.packages = set(fingerprinter.packages_of_constants)
         self.uses: list[tuple[str, Uses]] = []  # with each function's name
         self.files: list[str] = []
+        self.depends: list[str] = []
+        self.memoized: list[Any] = []
         self.caches: list[tuple[Any, bytes]] = []
         self.watches = Watches()
-        self.probed = 0  # how many of the objects around this one are watched as a whole
+        self.hashed_again = 0  # how many of the objects around this one are watched as a whole
         self.path: list[str] = []  # the names that lead to the thing in hand
         self.refusal: str | None = None
 
     def finish(self) -> Fingerprint:
         parts = [self.cover(self.fingerprinter.function)]
-        # Covering an attribute of one of the user's modules may bring more code and more modules.
-        done: set[tuple[int, str]] = set()
-        while True:
-            more = [pair for pair in self.module_attributes() if pair not in done]
-            if not more:
-                break
-            done.update(more)
-            parts += [digest_of(str(place), self.cover_global(vars(self.modules[place]), word))
-                      for place, word in more]
+        # Covering what is named in a roundabout way may bring more code, and so more names.
+        done: set[tuple[str, str]] = set()
+        while more := [each for each in self.named_elsewhere() if each[:2] not in done]:
+            done.update(each[:2] for each in more)
+            parts += [digest_of(place, self.cover_variable(holder, word, word, Uses(), ATTRIBUTE))
+                      for place, word, holder in more]
         if self.reads_command_line():
-            self.watches.add_variable(vars(sys), "argv", sys.argv, "argv")
-            self.watches.add_items(sys.argv)
+            self.watches.variable(vars(sys), "argv", "argv")
+            self.watches.container(sys.argv)
             parts += map(self.cover, sys.argv[1:])
         self.watches.written |= written_by_all(self.uses)
         self.watches.finish()
+        reads_variables = not self.words.isdisjoint({"environ", "getenv", "subprocess", "system"})
         return Fingerprint(digest_of(*parts).hex()[:32], self.files, self.watches, self.refusal,
-                           self.caches, self.has_logs, self.has_unordered)
+                           self.caches, self.has_logs, self.depends, self.memoized,
+                           self.code_strings | (self.data_strings if reads_variables else set()),
+                           self.packages)
 
-    def module_attributes(self) -> list[tuple[int, str]]:
-        """A module's place in `modules` and a name, for each attribute that the code may name."""
+    def named_elsewhere(self) -> list[tuple[str, str, dict[str, Any]]]:
+        """Where it is, its name and its dict, for each thing that the code may name indirectly."""
         words = {word for word in self.words if not word.startswith("__")} | {"__getattr__"}
-        return [(place, word) for place, module in enumerate(self.modules)
-                for word in sorted(words & vars(module).keys())]
+        found = [(str(place), word, vars(module)) for place, module in enumerate(self.modules)
+                 for word in sorted(words & vars(module).keys())]
+        # pandas takes a variable from a string as @name.
+        pattern = r"@(\w+)" if EVALUATORS.isdisjoint(self.words) else r"(\w+)"
+        strings = " ".join(self.code_strings | self.data_strings) if self.words & {
+            "query", *EVALUATORS} else ""
+        spelt = set(re.findall(pattern, strings))
+        found += [(f"text {place}", word, namespace)
+                  for place, namespace in enumerate(self.namespaces)
+                  for word in sorted(spelt & namespace.keys())]
+        described = self.words & {"__doc__", "__annotations__"}
+        return found + [(f"class {place}", word, {word: getattr(kind, word, None)})
+                        for place, kind in enumerate(self.classes) for word in sorted(described)]
 
     def reads_command_line(self) -> bool:
         names_sys = id(sys) in self.seen or "sys" in self.words
         parses = not self.words.isdisjoint({"parse_args", "parse_known_args"})
-        return "argv" not in self.ignore and (parses or (names_sys and "argv" in self.words))
+        reads = parses or (names_sys and "argv" in self.words)
+        return reads and "argv" not in self.ignoring.names
 
     def is_installed(self, namespace: dict[str, Any]) -> bool:
-        return is_installed(namespace, self.fingerprinter.home)
+        installed = is_installed(namespace, self.fingerprinter.home)
+        if installed:
+            self.packages.add(package_of(namespace))
+        return installed
 
     def name_of(self, thing: Any, name: str) -> bytes:
         """For what counts by its name. A compiled module of the user's counts by its bytes too."""
@@ -158,11 +189,17 @@ class Walk:
 
     def cover(self, thing: Any) -> bytes:
         kind = type(thing)
+        if kind is str:
+            self.data_strings.add(thing)
         if kind in PLAIN:
             return digest_of(hex(thing) if kind is int else repr(thing))
         if id(thing) in self.seen:
             return self.seen[id(thing)][1]
-        self.seen[id(thing)] = thing, digest_of("cycle", str(len(self.path)), kind.__name__)
+        # For a circle that leads back to it. Several alike may be unfinished, as nested lists are.
+        alike = self.unfinished.count((len(self.path), kind))
+        self.seen[id(thing)] = thing, digest_of("cycle", str(len(self.path)),
+                                                kind.__name__ + "+" * alike)
+        self.unfinished.append((len(self.path), kind))
         try:
             digest = self.cover_container(thing) if kind in CONTAINERS else self.cover_other(thing)
         except Exception as failure:  # any class can have a __reduce__() that raises anything
@@ -171,102 +208,97 @@ class Walk:
                 + (f", by way of `{self.path[-1]}`," if len(self.path) > 1 else "")
                 + f" holds a {kind.__name__} whose content cannot be read ({failure})")
             digest = digest_of("refused", str(id(thing)))
+        self.unfinished.pop()
         self.seen[id(thing)] = thing, digest
         return digest
 
     def cover_all(self, tag: str, things: Iterable[object]) -> bytes:
         return digest_of(tag, *map(self.cover, things))
 
-    def cover_named(self, name: str, thing: object) -> bytes:
-        if name in self.ignore:
+    def cover_named(self, name: str, thing: object, place: int = ATTRIBUTE) -> bytes:
+        if self.ignoring.covers(name, place, thing):
             return digest_of(name)
         outer = self.watches.path
         self.path.append(name)
         self.watches.path += (name,)
         try:
-            return digest_of(name, self.cover(thing))
+            is_constant = name in self.fingerprinter.constant
+            return digest_of(name, self.cover_constant(thing) if is_constant else self.cover(thing))
         finally:
             self.path.pop()
             self.watches.path = outer
 
-    def cover_global(self, namespace: dict[str, Any], name: str, uses: Uses = Uses()) -> bytes:
-        return self.cover_variable(namespace, name, name, namespace[name], uses)
-
-    def cover_variable(self, holder: object, key: str | None, name: str, value: Any,
-                       uses: Uses) -> bytes:
+    def cover_variable(self, holder: Any, key: str | None, name: str, uses: Uses,
+                       place: int) -> bytes:
         """`uses` are those of one function. Another function that reaches it covers it again."""
-        if name in self.ignore:
+        def read() -> Any:
+            return holder[key] if key else holder.cell_contents
+
+        if self.ignoring.covers(name, place, read()):
             return digest_of(name)
-        if name in uses.only_added_to and type(value) in (int, float, list, set):
-            return self.cover_log(name, value)
-        self.watches.add_variable(holder, key, value, name)
-        outer, self.watches.path = self.watches.path, ()
+        if name in uses.only_added_to and type(read()) in (int, float, list, set):
+            # A log is only added to, so it is not watched. Its first content names the store too.
+            self.has_logs = True
+            if not self.with_logs:
+                return digest_of(name)
+            return digest_of(name, self.cover_unwatched(read()))
+        self.watches.variable(holder, key, name)
+        outer, self.watches.path, value = self.watches.path, (), read()
         try:
-            if name in uses.only_looked_up and type(value) is dict and not self.in_order:
-                return self.cover_named(name, Lookup(value))
-            return self.cover_named(name, value)
+            is_lookup = name in uses.only_looked_up and type(value) is dict
+            return self.cover_named(name, Lookup(value) if is_lookup else value, place)
         finally:
             self.watches.path = outer
 
-    def cover_log(self, name: str, log: object) -> bytes:
-        """A log is only added to, so it is not watched. Its first content names the store too."""
-        self.has_logs = True
-        if not self.with_logs:
-            return digest_of(name)
+    def cover_unwatched(self, thing: object) -> bytes:
         seen = len(self.seen)
         self.watches.muted += 1
         try:
-            return self.cover_named(name, log)
+            return self.cover(thing)
         finally:
-            while len(self.seen) > seen:  # forget it, so that code which reads it watches it
+            while len(self.seen) > seen:  # forget it, so that other code which reads it watches it
                 self.seen.popitem()
             self.watches.muted -= 1
+
+    def cover_constant(self, thing: Any) -> bytes:
+        """It is hashed once, unless it holds code, through which the walk has more to find."""
+        held = thing.table if isinstance(thing, Lookup) else thing
+        known, code = self.fingerprinter.constants.get(id(held)), len(self.uses) + len(self.modules)
+        digest = known[1] if known else self.cover_unwatched(thing)
+        if type(held) not in PLAIN and code == len(self.uses) + len(self.modules):
+            self.fingerprinter.constants[id(held)] = held, digest
+            self.fingerprinter.packages_of_constants |= self.packages
+            self.constants.add(id(held))
+        return digest
 
     def cover_container(self, thing: Any) -> bytes:
         kind = type(thing)
         if kind in (list, dict, set):
-            self.watches.add_items(thing)
+            self.watches.container(thing)
         parts = [self.cover(item) for item in ([*thing, *thing.values()] if kind is dict
                                                else [*thing])]
         return digest_of(kind.__name__, *(sorted(parts) if kind in (set, frozenset) else parts))
 
     def cover_lookup(self, table: dict[Any, Any]) -> bytes:
         """A dict that was built from a set has another order in every process."""
-        self.has_unordered = True
-        self.watches.add_items(table)
+        self.watches.container(table)
         pairs = sorted(((self.cover(key), value) for key, value in list(table.items())),
                        key=operator.itemgetter(0))
         return digest_of("lookup", *(key + self.cover(value) for key, value in pairs))
 
     def cover_array(self, array: Any) -> bytes:
-        is_constant = is_frozen_array(array) and not array.dtype.hasobject
-        self.watch_array(array, is_constant)
-        if is_constant and id(array) in self.fingerprinter.frozen_arrays:
-            return self.fingerprinter.frozen_arrays[id(array)][1]
-        self.fingerprinter.frozen_arrays.pop(id(array), None)
-        flat = sys.modules["numpy"].ascontiguousarray(array).reshape(-1)
+        numpy = sys.modules["numpy"]
+        self.packages.add("numpy")
+        if isinstance(array, numpy.ndarray) and not self.hashed_again:
+            self.watches.array(array)
+        flat = numpy.ascontiguousarray(array).reshape(-1)
         content = (self.cover(tuple(flat)) if array.dtype.hasobject
                    else hashlib.sha256(flat.view("u1")).digest())
-        digest = digest_of(type(array).__name__, str(array.dtype), str(array.shape), content)
-        if is_constant:
-            self.fingerprinter.frozen_arrays[id(array)] = array, digest
-        return digest
-
-    def watch_array(self, array: Any, is_constant: bool) -> None:
-        if is_constant and isinstance(array, sys.modules["numpy"].generic):
-            return
-        self.watches.add_probe(functools.partial(ARRAY_FORM, array))
-        if is_constant:
-            return
-        if array.flags.c_contiguous and array.dtype.kind in "biufc" and array.nbytes <= MOST_COPIED:
-            self.watches.add_bytes(array)
-        else:
-            self.watch_as_a_whole(array)
+        return digest_of(type(array).__name__, str(array.dtype), str(array.shape), content)
 
     def watch_as_a_whole(self, thing: object) -> None:
-        if not self.probed:
-            self.watches.add_probe(
-                functools.partial(digest_of_data, self.fingerprinter, self.ignore, thing))
+        if not self.hashed_again:
+            self.watches.whole(functools.partial(digest_of_data, self.fingerprinter, thing))
 
     def cover_other(self, thing: Any) -> bytes:
         numpy = sys.modules.get("numpy")
@@ -307,34 +339,23 @@ class Walk:
             return self.name_of(function, function.__qualname__)
         if namespace is vars(functools) and hasattr(function, "registry"):  # singledispatch
             return self.cover_all("dispatch", [function.registry])
+        place = OTHER_VARIABLE if self.namespaces else OWN_VARIABLE
         if not self.is_installed(namespace):
+            self.watches.function(function, self.ignoring.names)
             parts, uses = self.cover_code(code, namespace), self.source_of(code).uses
-            for name in "__code__", "__defaults__", "__kwdefaults__":
-                self.watches.add_attribute(function, name)
-            self.watch_attributes(vars(function), may_be_quick=bool(vars(function)))
-            if function.__kwdefaults__:
-                self.watch_attributes(function.__kwdefaults__, may_be_quick=False)
         else:  # a package has made it, perhaps round a function of the user's
             parts, uses = [digest_of(package_of(namespace), code.co_name)], Uses()
             self.watches.assigned.update(code.co_freevars)
             self.watches.written.update(code.co_freevars)
         for name, cell in zip(code.co_freevars, function.__closure__ or ()):
-            if name not in self.ignore and has_content(cell):
-                parts.append(self.cover_variable(cell, None, name, cell.cell_contents, uses))
+            if has_content(cell) and not self.ignoring.covers(name, place, cell.cell_contents):
+                parts.append(self.cover_variable(cell, None, name, uses, place))
         names = code.co_varnames[:code.co_argcount]
         for name, value in (*zip(reversed(names), reversed(function.__defaults__ or ())),
-                            *(function.__kwdefaults__ or {}).items(), *vars(function).items()):
-            parts.append(self.cover_named(name, value))
+                            *(function.__kwdefaults__ or {}).items()):
+            parts.append(self.cover_named(name, value, place))
+        parts += [self.cover_named(name, value) for name, value in list(vars(function).items())]
         return digest_of("function", *parts)
-
-    def watch_attributes(self, attributes: dict[str, Any], may_be_quick: bool = True) -> None:
-        if not self.ignore.isdisjoint(attributes):
-            for name in attributes.keys() - self.ignore:
-                self.watches.add(attributes, name, attributes[name], may_be_quick)
-        elif may_be_quick:
-            self.watches.add_items(attributes)
-        else:
-            self.watches.add(attributes, ..., items_of(attributes))
 
     def source_of(self, code: types.CodeType) -> _source.Source:
         if id(code) not in self.fingerprinter.sources:
@@ -344,15 +365,19 @@ class Walk:
     def cover_code(self, code: types.CodeType, namespace: dict[str, Any]) -> list[bytes]:
         source = self.source_of(code)
         self.words |= source.words
+        self.code_strings |= source.strings
+        if not any(namespace is known for known in self.namespaces):
+            self.namespaces.append(namespace)
+        place = OWN_VARIABLE if namespace is self.namespaces[0] else OTHER_VARIABLE
         if code.co_name not in ("__init__", "__post_init__"):  # these write to what is new
             self.uses.append((code.co_name, source.uses))
             self.watches.assigned |= source.assigned
         for name in source.globals:
-            if name not in namespace and name not in self.ignore:  # it may come to hide a builtin
-                self.watches.add_variable(namespace, name, namespace, name, is_quick=False)
+            if name not in namespace and name not in self.ignoring.names:
+                self.watches.variable(namespace, name, name)  # it may come to hide a builtin
         return [digest_of(source.text),
-                *(self.cover_global(namespace, name, source.uses) for name in source.globals
-                  if name in namespace),
+                *(self.cover_variable(namespace, name, name, source.uses, place)
+                  for name in source.globals if name in namespace),
                 *(self.cover_import(namespace, *wanted) for wanted in source.imports)]
 
     def cover_import(self, namespace: dict[str, Any], level: int, name: str,
@@ -363,7 +388,7 @@ class Walk:
             if not found or self.is_installed(found):
                 return b""
         module = __import__(name, namespace, None, names, level)
-        return self.cover_named(name, module)
+        return self.cover_named(name, module, OTHER_VARIABLE)
 
     def cover_module(self, module: types.ModuleType) -> bytes:
         if self.is_installed(vars(module)) or self.add_compiled(vars(module)):
@@ -378,81 +403,83 @@ class Walk:
             return self.name_of(kind, kind.__qualname__)
         members = sorted(vars(kind).keys() - BOOKKEEPING)
         getattr(copyreg, "_slotnames")(kind)  # pickling would add this to the class, once watched
-        self.watch_attributes(gc.get_referents(vars(kind))[0])  # the dict behind the proxy
+        self.watches.own_class(kind, self.ignoring.attributes())
+        self.classes.append(kind)
+        fields = vars(kind).get("__dataclass_fields__", {}).values()
         return digest_of(kind.__name__, self.cover_all("class", [type(kind), *kind.__bases__]),
-                         *(self.cover_named(name, vars(kind)[name]) for name in members))
+                         *(self.cover_named(name, vars(kind)[name]) for name in members),
+                         *(self.cover_named(field.name, field.metadata) for field in fields
+                           if field.metadata))
 
     def cover_table(self, table: Table | Function) -> bytes:
-        if not hasattr(table, "_identity"):
+        if not hasattr(table, "_for_fingerprint"):
+            if hasattr(table, "_owner"):
+                return self.cover_all("table", [getattr(table, "_owner")])
             raise TypeError("its configuration can change unseen")
-        function, settings, files, ignore = getattr(table, "_identity")()
-        self.files += [file for file in files if file not in self.files]
-        outer, self.ignore = self.ignore, self.ignore | ignore
-        try:
+        function, settings, options = getattr(table, "_for_fingerprint")()
+        self.files += [file for file in options.depends if file not in self.files]
+        if function is not self.fingerprinter.function:
+            self.depends += options.depends
+            self.memoized.append(table)
+        self.fingerprinter.constant |= options.constant
+        with self.ignoring.also(options.ignore):
             added = {name: value for name, value in vars(table).items()
                      if not name.startswith("_") and name not in Table.__annotations__}
-            for name in added.keys() - self.ignore:
-                self.watches.add_variable(vars(table), name, added[name], name)
+            for name in added.keys() - self.ignoring.names:
+                self.watches.variable(vars(table), name, name)
             return digest_of(repr(settings), self.cover(function), self.cover_attributes(added))
-        finally:
-            self.ignore = outer
 
     def cover_instance(self, thing: Any) -> bytes:
         kind, home = type(thing), namespace_of(type(thing))
-        if self.is_installed(home):
+        is_installed = self.is_installed(home)
+        if is_installed:
             # The likes of scipy.stats.norm, and the generator behind random.random().
             for name, value in home.items():
                 if value is thing and name != "_":
                     return self.name_of(kind, name)
-            if package_of(home) == "numba" and hasattr(thing, "py_func"):  # pickled with a UUID
-                return self.cover_cache(thing, "compiled",
-                                        [thing.py_func, *_objects.compiler_settings(thing)])
+            compiler = _objects.numbas_dispatcher(thing) if package_of(home) == "numba" else None
+            if compiler:  # pickled with a UUID
+                types_given = thing.types if getattr(thing, "_frozen", False) else ()
+                return self.cover_cache(thing, "compiled", [
+                    compiler.py_func, *_objects.compiler_settings(compiler), *types_given])
+            if _objects.is_instance_of(thing, "ctypes", "CDLL"):
+                return self.cover_library(thing._name or "")
         recipe = _objects.recipe_of(thing)
         if isinstance(recipe, str):
             if hasattr(thing, "__wrapped__"):  # as under lru_cache
                 return self.cover_cache(thing, "wrapper", [kind, thing.__wrapped__])
             pickle.dumps(thing)  # fails unless that name leads to it
-            self.watch_instance(thing)
+            self.packages.add(getattr(pickle, "whichmodule")(thing, recipe).partition(".")[0])
+            self.watches.instance(thing, is_installed, self.ignoring.attributes())
             return digest_of(recipe, self.cover(kind),
                              self.cover_attributes(getattr(thing, "__dict__", None) or {}))
-        self.watch_instance(thing)
+        self.watches.instance(thing, is_installed, self.ignoring.attributes())
         is_opaque = not _objects.is_transparent(thing)
         if is_opaque:
             self.watch_as_a_whole(thing)
-        self.probed += is_opaque
+        self.hashed_again += is_opaque
         try:
             return self.cover_recipe(thing, recipe)
         finally:
-            self.probed -= is_opaque
+            self.hashed_again -= is_opaque
 
     def cover_cache(self, helper: object, tag: str, parts: list[object]) -> bytes:
         digest = self.cover_all(tag, parts)
         self.caches.append((helper, digest))
         return digest
 
-    def watch_instance(self, thing: Any) -> None:
-        # What a package's object keeps beside its content is often a cache.
-        if self.is_installed(namespace_of(type(thing))) and not _objects.is_transparent(thing):
-            return
-        if type(getattr(thing, "__dict__", None)) is dict:
-            self.watch_attributes(thing.__dict__)
-        if not self.is_installed(namespace_of(type(thing))):
-            for name in _objects.slots_of(type(thing)):
-                if name not in self.ignore:
-                    self.watches.add_attribute(thing, name, may_be_quick=True)
-        if any(isinstance(member, functools.cached_property)
-               for base in type(thing).__mro__ for member in vars(base).values()):
-            self.watches.written.update(self.watches.path[-1:])
-        if isinstance(thing, (list, dict, set, collections.deque)):
-            self.watches.add_items(thing)
-        if isinstance(thing, collections.OrderedDict):  # which keeps its order by itself
-            self.watches.add_probe(functools.partial(list, thing))
+    def cover_library(self, name: str) -> bytes:
+        """One that ctypes has loaded counts by its bytes, unless it is the system's."""
+        path = os.path.abspath(name)
+        if os.sep in name and os.path.isfile(path) and path not in self.files:
+            self.files.append(path)
+        return digest_of("library", os.path.basename(name))
 
     def cover_recipe(self, thing: Any, recipe: tuple[Any, ...]) -> bytes:
         kind = type(thing)
         maker, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
-        if isinstance(thing, (set, frozenset)) and arguments == ([*thing],) and not self.in_order:
-            self.has_unordered, arguments = True, (frozenset(thing),)
+        if isinstance(thing, (set, frozenset)) and arguments == ([*thing],):
+            arguments = (frozenset(thing),)
         parts = [
             self.cover_all("instance", [kind, maker, arguments, (*(items or ()), *(pairs or ()))]),
             self.cover_attributes(state) if isinstance(state, dict) else self.cover(state)]
@@ -464,10 +491,10 @@ class Walk:
         """Covers the attributes that pickle would lose, except any whose content cannot be read."""
         left_out = _objects.left_out_of(thing, state)
         remade = _objects.attributes_when_remade(thing, recipe) if left_out else {}
-        data_of = functools.partial(digest_of_data, self.fingerprinter, self.ignore)
+        data_of = functools.partial(digest_of_data, self.fingerprinter)
         parts = []
         for name, value in left_out.items():
-            data = None if name in self.ignore else data_of(value)
+            data = None if self.ignoring.covers(name, ATTRIBUTE, value) else data_of(value)
             follows_from_recipe = name in remade and data == data_of(remade[name])
             if data and not follows_from_recipe:
                 parts.append(self.cover_named(name, value))
@@ -487,11 +514,10 @@ class DataWalk(Walk):
         return super().cover_other(thing)
 
 
-def digest_of_data(fingerprinter: Fingerprinter, ignore: frozenset[str],
-                   thing: object) -> bytes | None:
+def digest_of_data(fingerprinter: Fingerprinter, thing: object) -> bytes | None:
     """It is good only within this process, and None if the content cannot be read."""
     walk = DataWalk(fingerprinter)
-    walk.ignore, walk.watches.muted = ignore, 1
+    walk.watches.muted = 1
     digest = walk.cover(thing)
     return None if walk.refusal else digest
 

@@ -11,8 +11,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _core
+from ._adapters import refuse_rounding
 from ._arrays import real_array
-from ._domains import is_domain
+from ._domains import EXACT_WHOLE, INTERVAL, is_domain
 from ._handles import TRANSFER, Shape, open_grid, path_of, shape_of
 from ._named import NamedTable
 from ._notes import Note, digest, parameters_to_json
@@ -52,18 +53,22 @@ def from_array(values: ArrayLike, /, *domains: object, name: str = "array",
     import numpy
 
     numbers = real_array(values, "the values")
+    if numbers is not values and numbers.dtype.kind == "f" and (abs(numbers) >= EXACT_WHOLE).any():
+        refuse_rounding("the array", numpy.asarray(values, object).flat)
     by_name = {key: keys.pop(key) for key in list(keys) if is_domain(keys[key]) and key != "bounds"}
     parameters, columns = parameters_of_array(name, numbers.shape, domains, by_name)
     whole = None if parameters.intervals else WHOLE_CLASSES.get(numbers.dtype.kind)
     usual = {"method": "linear" if parameters.intervals else "ongrid", "block": 1,
              "type": ResultKind((whole or "float",), False).usual_type}
-    settings = {**spell_settings({**usual, **keys}, ()), **parameters.settings(columns)}
+    settings = {**spell_settings({**usual, **keys}), **parameters.settings(columns)}
     shape = shape_of(open_grid(name, os.getcwd(), {**settings, **IN_MEMORY}, False))
     entries, letter = shape.entries, shape.format
 
     numbers, has_outputs = in_order_of_ranks(numbers, parameters, shape)
     entries_given = numpy.ascontiguousarray(numbers, letter).reshape(entries, -1)
-    is_altered = (entries_given != numbers.reshape(entries, -1)).any()
+    with numpy.errstate(invalid="ignore"):
+        is_altered = (entries_given.astype(numbers.dtype) != numbers.reshape(entries, -1)).any() \
+            or ((entries_given < 0) != (numbers.reshape(entries, -1) < 0)).any()
     if is_altered and (letter not in "fd" or numbers.dtype.kind != "f"):
         raise ValueError(f"`type = {settings[None, 'type']}` cannot hold these values exactly")
 
@@ -103,7 +108,8 @@ def in_order_of_axes(numbers: NDArray[Any], parameters: Parameters) -> NDArray[A
     """The array follows each domain as it was written, but an axis of numbers ascends."""
     items = [domain.item for domain in parameters.domains for _ in range(domain.places)]
     for axis, item in enumerate(items):
-        order = sorted(range(len(item.as_written)), key=item.as_written.__getitem__)
+        order = sorted(range(len(item.as_written)), key=item.as_written.__getitem__,
+                       reverse=item.style == INTERVAL and item.is_downward)
         if order != sorted(order):
             numbers = numbers.take(order, axis)
     return numbers

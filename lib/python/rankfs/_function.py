@@ -3,71 +3,105 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import functools
 import hashlib
 import os
 import random
-import threading
-import time
-import weakref
+import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _adapters, _core, _deferred
-from ._errors import Comparison
+from ._errors import Comparison, Errors, summarize
 from ._handles import open_grid, path_of, shape_of
 from ._named import NamedTable
 from ._notes import Note, digest, parameters_to_json
 from ._options import IN_MEMORY, UNSEEN_KEYS, Options, Settings
+from ._origins import find_by_name, goes_by_its_name
 from ._parameters import Arguments, Parameters
+from ._random_rows import RandomRows
 from ._results import FLOAT
 from ._store_finder import StoreFinder
-from ._versions import Versions
-from ._wrapper import Wrapper
+from ._versions import Version, Versions
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 TRIAL_COLUMNS = 5  # for an interval whose columns are not chosen yet
-WRITE_DELAY = 0.1  # seconds, for the entries of calls that come in quick succession
-
-# Functions whose new entries are not stored yet. They are written before a fork, for the child.
-unwritten: weakref.WeakSet[MemoizedFunction] = weakref.WeakSet()
+MOST_COPIED = 256 << 20  # bytes of `values`; more are mapped from the store
 
 
-def write_all() -> None:
-    for function in list(unwritten):
-        unwritten.discard(function)
-        function._write()
+class CacheInfo(NamedTuple):
+    hits: int
+    misses: int  # calls of the function
+    maxsize: None
+    currsize: int  # results in the store and in memory
 
 
-os.register_at_fork(before=write_all)
+def find_in_main(kind: Any, name: str) -> object:
+    """For unpickling: the wrapper of that name, or else a blank one for `__setstate__`."""
+    found = find_by_name("__main__", name)
+    return found if isinstance(found, kind) else kind.__new__(kind)
 
 
-class MemoizedFunction(Wrapper, NamedTable):
+class MemoizedFunction(NamedTable):
     """What memoize() makes of a function, which is its `__wrapped__`.
 
     This class has what does not depend on who calls the function. ExactFunction calls it from
     function_run.c, and LibraryFunction leaves that to the library.
     """
 
+    __wrapped__: Callable[..., Any]
+
     def __init__(self, function: Callable[..., object], parameters: Parameters,
                  options: Options) -> None:
-        self._wrap(function, options, (function, parameters, options))
+        functools.update_wrapper(self, function, updated=())
+        own_name = getattr(function, "__name__", type(function).__name__)
+        self.name, self._options = options.name or own_name.strip("<>"), options
+        self._is_named = options.settings.get((None, "store"), "none").lower() != "none"
         self._parameters, self._parameters_json = parameters, parameters_to_json(parameters)
         self._asked_type = options.settings.get((None, "type"), "").lower() or None
         self._scalar_function = function
         if options.vectorized:
             self._scalar_function = _adapters.one_at_a_time(function, parameters)
-        self._published: tuple[Any, ...] = ()  # what Versions last gave to _publish()
-        self._checking_seconds = self._checked_at = 0.0
-        self._told_of_misfit = False
+        self._handle: _core.Handle | None = None  # of the current version
 
         # The store must wait for the first use, since the function may use names that come later.
         self._blank = self._open_grid(IN_MEMORY, compute=False)
-        enums = parameters.enums()
-        # For the fingerprint, which must see the attributes of an Enum's members. It is not called.
-        self._fingerprinted: Any = functools.partial(function, *enums) if enums else function
-        self._versions = Versions(self.name, self._fingerprinted, options, self._open,
+        values = parameters.unspelt_values()
+        # This is only for the fingerprint, and is never called.
+        self._fingerprinted: Any = functools.partial(function, *values) if values else function
+        self._versions = Versions(self.name, self._fingerprinted, options, self._open_version,
                                   self._publish)
         self._define(parameters.for_core(), self._scalar_function)
+
+        def parts(arguments: Any = (function, parameters, options)) -> Any:
+            return arguments
+
+        parts.__module__ = self.__module__
+        parts.__qualname__ = f"{getattr(self, '__qualname__', '')}._parts"
+        self._parts = parts
+
+    def cache_info(self) -> CacheInfo:
+        """As under functools.cache. The counts of calls are this process's own."""
+        stored = sum(map(_core.count_stored, self._handles()))
+        return CacheInfo(self._hits, self._misses, None, stored + len(self._memory))
+
+    def cache_parameters(self) -> dict[str, Any]:
+        """As under functools.cache. It is not typed, since in a table 3.0 counts as 3."""
+        return {"maxsize": None, "typed": False}
+
+    def cache_clear(self) -> None:
+        """Forgets every result, in all processes. It is refused for a named store."""
+        if self._is_named:
+            raise ValueError(f"{self.name} has a named store, which cache_clear() leaves alone. "
+                             "Use forget(), or remove the directory")
+        handles = self._handles(with_copies=True)
+        self._drop_results()
+        self._hits = self._misses = 0
+        for handle in handles:
+            _core.forget(handle, 0, shape_of(handle).entries)
 
     def forget(self, /, *arguments: Any, **keywords: Any) -> None:
         """Forgets the result of this call, but not those that were computed from it."""
@@ -77,41 +111,83 @@ class MemoizedFunction(Wrapper, NamedTable):
             key = self._key_in_memory(bound) if bound else self._unbound_key(arguments, keywords)
             self._memory.pop(key, None)
             return
-        if self._parameters.intervals:
-            raise ValueError(f"{self.name} interpolates, so no one entry belongs to that call. Use "
-                             "cache_clear()")
+        if self._parameters.intervals or self._parameters.is_loose:
+            raise ValueError(f"{self.name} interpolates or shifts its arguments, so no one entry "
+                             "belongs to that call. Use cache_clear()")
         self._memory.pop(found[1], None)
         for handle in self._handles(with_copies=True):
             _core.forget(handle, found[1], 1)
 
+    def check(self, n: int = 100, *, seed: int = 0) -> Errors:
+        """The table's errors against the function, at `n` random places."""
+        if n < 1:
+            raise ValueError("check() needs at least one call")
+        self._refresh()
+        generator, rows = random.Random(seed), RandomRows(self._handle or self._blank)
+        calls = (self._parameters.at_row(rows.draw(generator)) for _ in range(n))
+        return summarize(Comparison(call, self._answer_bound(call), self._answer_outside(call))
+                         for call in calls)
+
     def build(self, processes: int = 1) -> None:
         """Computes every entry that is absent. `processes` may be 0, for one on each core."""
-        self._share_out(processes)
+        if processes < 0:
+            raise ValueError("`processes` cannot be negative")
+        processes = processes or _core.cores()
+        if processes > 1:
+            if not self._versions.is_on_disk:
+                raise ValueError(f"{self.name} has no store, so processes cannot share its entries")
+            from ._workers import share_out  # multiprocessing is slow to import
+
+            self._compute_span(0, 1)  # so that the workers find a store
+            share_out(self.name, self.entries, processes, self._compute_span)
         self._compute_all()
+
+    def save(self, path: str | os.PathLike[str], *, error: float = 0,
+             partial: bool = False) -> None:
+        """Builds the table and writes it as a pack. With `partial`, it packs only what is there."""
+        if not partial:
+            self.build()
+        super().save(path, error=error, partial=True)
+        entries = self.entries
+        left_out = 0 if partial else entries - _core.count_stored(self._whole_handle())
+        if left_out:
+            warnings.warn(f"{left_out:,} of the {entries:,} results of {self.name} do not fit "
+                          f"its table and are left out, so {os.fspath(path)} is a partial pack "
+                          "that cannot answer those calls", RuntimeWarning, stacklevel=2)
 
     def close(self) -> None:
         """Lets go of the store, and of what is remembered in memory, until the next call."""
         self._versions.close()
 
-    def _identity(self) -> tuple[object, object, list[str], frozenset[str]]:
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """Under `@`, the function's name leads to the wrapper. Otherwise it leads to the function.
+
+        Another process may lack this one's `__main__`. There, `_parts` serves both kinds of
+        pickler: pickle saves it by name, and cloudpickle with all that it holds.
+        """
+        if not goes_by_its_name(self):
+            return type(self), self._parts()
+        name = str(getattr(self, "__qualname__"))
+        if self.__module__ != "__main__":
+            return name
+        return find_in_main, (type(self), name), self._parts
+
+    def __setstate__(self, parts: Callable[[], tuple[Any, ...]]) -> None:
+        if not vars(self):
+            type(self).__init__(self, *parts())
+
+    def _for_fingerprint(self) -> tuple[object, object, Options]:
         """What its answers depend on, for the fingerprint of a function that calls it."""
-        options = self._options
-        return self._fingerprinted, self._significant_settings({}), options.depends, options.ignore
+        return self._fingerprinted, self._significant_settings({}), self._options
+
+    def _keep(self, values: NDArray[Any]) -> NDArray[Any]:
+        if values.nbytes <= MOST_COPIED:
+            values = values.copy()
+            values.flags.writeable = False
+        return values
 
     def _ranking_handle(self) -> _core.Handle:
         return self._blank
-
-    def _count_calls(self) -> tuple[int, int, int]:
-        return self._hits, self._misses, len(self._memory)
-
-    def _forget_calls(self) -> None:
-        self._drop_results()
-        self._hits = self._misses = 0
-
-    def _compare_at_random(self, generator: random.Random) -> Comparison:
-        key = _core.key_at(self._blank, generator.randrange(shape_of(self._blank).entries))
-        arguments = self._parameters.at_key(key, generator.random)
-        return Comparison(arguments, self._answer_bound(arguments), self._call_plainly(arguments))
 
     def _significant_settings(self, changes: Settings) -> object:
         settings = {**self._options.settings, **changes}
@@ -119,17 +195,18 @@ class MemoizedFunction(Wrapper, NamedTable):
                 self._options.vectorized, self._parameters_json)
 
     def _open_grid(self, changes: Settings, compute: bool = True,
-                   columns: dict[str, int] | None = None) -> _core.Handle:
+                   columns: dict[str, int] | None = None,
+                   inputs: _core.Inputs | None = None) -> _core.Handle:
         parameters, options = self._parameters, self._options
         columns = columns or dict.fromkeys(parameters.intervals, TRIAL_COLUMNS)
         settings = {**options.settings, **parameters.settings(columns), **changes}
-        return open_grid(self.name, options.directory, settings, compute, options.recheck)
+        return open_grid(self.name, options.directory, settings, compute, options.recheck, inputs)
 
-    def _store_finder(self, changes: Settings) -> StoreFinder:
-        """`changes` are those that a version of the function makes to the settings."""
+    def _store_finder(self, version: Version | None) -> StoreFinder:
+        changes, inputs = (version.settings, version.inputs) if version else (IN_MEMORY, None)
         settings = {**self._options.settings, **changes}
-        version = digest(self._significant_settings({**changes, (None, "depends"): ""}),
-                         list(map(content_of, self._options.depends)))
+        name = digest(self._significant_settings({**changes, (None, "depends"): ""}),
+                      list(map(content_of, self._options.depends)))
 
         def open_store(note: Note, place: Settings) -> _core.Handle:
             contents = digest(self._parameters_json, note.kind, note.is_union,
@@ -138,7 +215,8 @@ class MemoizedFunction(Wrapper, NamedTable):
             return self._open_grid({
                 **changes, **place, (None, "revision"): revision, (None, "note"): note.text(),
                 (None, "type"): self._asked_type or note.kind.usual_type,
-                (None, "outputs"): str(len(note.kind.classes))}, columns=note.columns)
+                (None, "outputs"): self._outputs(len(note.kind.classes))},
+                columns=note.columns, inputs=inputs)
 
         path = settings.get((None, "store"))
         if path is None:
@@ -147,28 +225,52 @@ class MemoizedFunction(Wrapper, NamedTable):
             path = None
         else:
             path = os.path.join(self._options.directory, os.path.expanduser(path))
-        blank = Note(self._parameters_json, version, FLOAT, {})
-        return StoreFinder(open_store, blank, path, self._is_named)
+        blank = Note(self._parameters_json, name, FLOAT, {})
+        return StoreFinder(open_store, blank, path, self._is_named, inputs)
+
+    def _outputs(self, count: int) -> str:
+        """The setting, for results of that many values."""
+        return str(count)
+
+    def _open_version(self, version: Version | None) -> _core.Handle:
+        """A store that has no record of inputs gets one, unless it proves to be out of date."""
+        handle = self._open(version, with_old=True)
+        if not version or not self._versions.is_on_disk:
+            return handle
+        self._versions.put_to_use(version, handle)
+        try:
+            self._migrate(version)
+        except BaseException as failure:
+            if isinstance(failure, Exception) and getattr(failure, "errno", 0) != errno.ESTALE:
+                return handle  # the function failed, so the next run tries again
+            version.handle = None
+            self._publish(None)
+            if self._is_named or not isinstance(failure, OSError):
+                raise
+            warnings.warn(f"{self.name}: a new store is begun, in place of "
+                          f"{str(failure.strerror).partition('. If the values')[0]}",
+                          RuntimeWarning)
+            return self._open(version, with_old=False)
+        return handle
 
     def _unbound_key(self, arguments: Arguments, keywords: dict[str, Any]) -> object:
         """What a call that has **kwargs is remembered by."""
         return MemoizedFunction, self._key_in_memory((arguments, *keywords.items()))
 
-    def _call_plainly(self, arguments: Arguments) -> Any:
-        """Calls the function, with no table. What it changes by itself makes no new version."""
-        self._refresh()
-        try:
-            return self._parameters.call(self._scalar_function, arguments)
-        finally:
-            self._catch_up()
-
     def _answer_outside(self, arguments: Arguments) -> Any:
-        return self._call_plainly(arguments)
+        """Calls the function, with no table. What it changes by itself makes no new version."""
+        return self._together(lambda: self._parameters.call(self._scalar_function, arguments))
 
-    def _open(self, changes: Settings, compute: bool) -> _core.Handle:
+    def _open(self, version: Version | None, with_old: bool) -> _core.Handle:
         raise NotImplementedError
 
-    def _publish(self, *handle_and_bindings: Any) -> None:
+    def _migrate(self, version: Version) -> None:
+        raise NotImplementedError
+
+    def _publish(self, version: Version | None) -> None:
+        raise NotImplementedError
+
+    def _compute_span(self, first: int, count: int) -> None:
         raise NotImplementedError
 
     def _compute_all(self) -> None:
@@ -177,56 +279,31 @@ class MemoizedFunction(Wrapper, NamedTable):
     # The C part calls the rest.
 
     def _refresh(self) -> None:
-        started = time.perf_counter()
-        with self._versions.lock:
-            self._versions.find_handle()
-        self._checked_at = time.perf_counter()
-        self._checking_seconds = self._checked_at - started
+        self._versions.find_handle()
 
     def _catch_up(self) -> None:
-        started = time.perf_counter()
-        if self._published:
-            self._versions.catch_up(self._published[0])
-        if self._checking_seconds and self._misses > 1:
-            checking = self._checking_seconds + time.perf_counter() - started
-            self._versions.warn_if_checks_are_slow(checking, started - self._checked_at)
-        self._checking_seconds = 0
+        if self._handle:
+            self._versions.catch_up(self._handle)
 
     def _warn_of_change(self) -> None:
         self._versions.tell_of_change()
 
-    def _write_soon(self) -> None:
-        """Writes after a delay. The timer is not a daemon, so the process waits for it at exit."""
-        unwritten.add(self)
-        timer = threading.Timer(WRITE_DELAY, self._write)
-        timer.daemon = False
-        try:
-            timer.start()
-        except RuntimeError:  # no more threads can be started
-            write_all()
-
-    def _make_room(self, result: object) -> None:
-        """Takes a result that no store accepted, and makes a store for its kind if it can."""
-        raise NotImplementedError
-
-    def _warn_of_misfit(self, result: object) -> None:
-        raise NotImplementedError
-
     def _answer_unbound(self, /, *arguments: Any, **keywords: Any) -> Any:
         """Takes a call that has **kwargs, or that is wrong."""
-        self._refresh()
-        key, published = self._unbound_key(arguments, keywords), self._published[:1]
-        with contextlib.suppress(KeyError, TypeError):
-            return self._memory[key]
-        try:
+        key = self._unbound_key(arguments, keywords)
+
+        def answer() -> Any:
+            handle = self._handle
+            with contextlib.suppress(KeyError, TypeError):
+                return self._memory[key]
             result = self._scalar_function(*arguments, **keywords)
-        finally:
-            self._catch_up()
-        self._refresh()
-        if published == self._published[:1] and (None, "converge") not in self._options.settings:
-            with contextlib.suppress(TypeError):
-                self._memory[key] = result
-        return result
+            is_final = handle is self._handle and (None, "converge") not in self._options.settings
+            if is_final and not hasattr(result, "__next__"):
+                with contextlib.suppress(TypeError):
+                    self._memory[key] = result
+            return result
+
+        return self._together(answer)
 
     _finish_deferred = staticmethod(_deferred.finish)
 

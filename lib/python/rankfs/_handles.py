@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import hashlib
 import os
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -35,14 +36,25 @@ def shape_of(handle: _core.Handle) -> Shape:
 
 
 def open_grid(name: str, directory: str, settings: Settings, compute: bool,
-              recheck: bool = False) -> _core.Handle:
+              recheck: bool = False, inputs: _core.Inputs | None = None) -> _core.Handle:
     spelt = tuple((group, key, os.fsencode(value)) for (group, key), value in settings.items())
-    return _core.open_settings(name, os.fsencode(directory), spelt, compute, recheck)
+    return _core.open_settings(name, os.fsencode(directory), spelt, compute, recheck, inputs)
 
 
 def path_of(handle: _core.Handle) -> str | None:
     path = _core.about_store(handle)[0]
     return None if path is None else os.fsdecode(path)
+
+
+def identity_of(handle: _core.Handle, opened_as: str) -> str | None:
+    """What tells a pack, or a store that is opened by its path, from another in its place."""
+    path = path_of(handle)
+    if path and os.path.isdir(opened_as):
+        path = os.path.join(path, "description.json")
+    if not path or not os.path.isfile(path):
+        return None
+    with open(path, "rb") as file:  # a pack's header has a checksum that covers all the rest
+        return hashlib.sha256(file.read(4096)).hexdigest()
 
 
 class HasStore:

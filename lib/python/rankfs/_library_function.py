@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from . import _adapters, _broadcast, _core
 from ._function import MemoizedFunction
 from ._function_table import FunctionTable
+from ._handles import shape_of
 from ._notes import Note
-from ._options import IN_MEMORY, Options, Settings
+from ._options import IN_MEMORY, Options
 from ._parameters import Parameters
+from ._random_rows import RandomRows
 from ._results import FLOAT, ResultKind, kind_like
 from ._store_finder import StoreFinder
+from ._versions import Version
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
 class LibraryFunction(MemoizedFunction):
-    """It is interpolated, or vectorized, or its calls of itself may go round in circles."""
+    """It is interpolated or vectorized, or has a group's rules, or may go round in circles."""
 
     _table: FunctionTable
 
@@ -28,28 +32,41 @@ class LibraryFunction(MemoizedFunction):
         super().__init__(function, parameters, options)
         self._is_recursive = options.settings.get((None, "recursive")) == "yes"
         self._note: Note | None = None
+        self._kind = FLOAT
         self._is_on_trial = self._was_tried = False  # in _plan(), and after it
         on_rows = _adapters.on_rows(self.name, function, parameters, options.vectorized)
 
         def counted(*arguments: Any) -> object:
             result = on_rows(*arguments)
             self._misses += len(result) if options.vectorized else 1  # type: ignore[arg-type]
+            if not (options.vectorized or parameters.intervals) and self._kind.has_floats:
+                _adapters.refuse_rounding(self.name, result if type(result) is tuple else [result])
             return result
 
-        self._table = FunctionTable(self._versions, self._blank, counted, options.vectorized)
+        self._table = FunctionTable(self, counted, options.vectorized)
 
-    def _open(self, changes: Settings, compute: bool) -> _core.Handle:
-        if not compute:
-            return self._blank
-        finder = self._store_finder(changes)
-        if changes == IN_MEMORY and self._note:  # for Versions.aside(), of the current version
-            return finder.open(self._note, {})
-        found = finder.find()
-        self._note = found[0][0] if found else self._plan(finder)
-        handle = finder.open(self._note, {})
+    def _outputs(self, count: int) -> str:
+        return "each" if self._options.settings.get((None, "outputs")) == "each" else str(count)
+
+    def _open(self, version: Version | None, with_old: bool) -> _core.Handle:
+        finder = self._store_finder(version)
+        if not version:  # for Versions.aside(), of the current version
+            return finder.open(self._note or self._plan(finder), {})
+        found = finder.find(with_old)
+        with version.inputs.listening():
+            self._note, place = found[0] if found else (self._plan(finder), {})
+        if not found:
+            version.inputs.confirm()
+        handle = finder.open(self._note, place)
         self._kind = self._note.kind
         self._table._describe(handle)
         return handle
+
+    def _migrate(self, version: Version) -> None:
+        assert version.handle
+        self._was_tried = True
+        with version.inputs.listening():
+            version.handle.migrate(self._table._function)
 
     def _plan(self, finder: StoreFinder) -> Note:
         """Tries the function, to learn its kind of result and the columns that it needs."""
@@ -57,9 +74,9 @@ class LibraryFunction(MemoizedFunction):
         if self._is_recursive:
             return finder.blank._replace(kind=self._declared_kind())
         self._is_on_trial = self._was_tried = True
-        self._use(self._blank, (), (), None, FLOAT.for_core())
+        self._use(self._blank, (), None, FLOAT.for_core())
         try:
-            first_call = parameters.at_key(_core.key_at(self._blank, 0))
+            first_call = parameters.at_row(RandomRows(self._blank).draw(random.Random(0)))
             sample = parameters.call(self._scalar_function, first_call)
             kind = kind_like(sample, self._asked_type, bool(parameters.intervals))
             return finder.blank._replace(kind=kind, columns=self._choose_columns(kind))
@@ -71,7 +88,7 @@ class LibraryFunction(MemoizedFunction):
         """A recursive function cannot be tried without a table, so it goes by what it says."""
         declared = self._parameters.signature.return_annotation
         sample = {"int": 0, "bool": False}.get(getattr(declared, "__name__", str(declared)), 0.0)
-        outputs = int(self._options.settings.get((None, "outputs"), 1))
+        outputs = shape_of(self._blank).outputs
         return kind_like((sample,) * outputs if outputs > 1 else sample,
                          self._asked_type, bool(self._parameters.intervals))
 
@@ -81,19 +98,22 @@ class LibraryFunction(MemoizedFunction):
                       if not interval.columns]
         if not open_names:
             return {}
-        trial = self._open_grid({**IN_MEMORY, (None, "outputs"): str(len(kind.classes))})
+        trial = self._open_grid({**IN_MEMORY, (None, "outputs"): self._outputs(len(kind.classes))})
         tolerance = float(self._options.settings[None, "tolerance"])
         columns = trial.choose_columns(self._table._function, tolerance)[0]
         return {name: count for (name, _), count in zip(parameters.grouped, columns)
                 if name in open_names}
 
-    def _publish(self, *handle_and_bindings: Any) -> None:
-        self._published = handle_and_bindings
-        if handle_and_bindings:
-            handle, quick, thorough = handle_and_bindings
-            self._use(handle, quick, thorough, None, self._kind.for_core())
+    def _publish(self, version: Version | None) -> None:
+        self._handle = version.handle if version else None
+        if version and version.handle:
+            self._use(version.handle, version.bindings, None, self._kind.for_core())
+            self._table._use(version.handle, version.bindings)
+            self._table._blank = version.handle  # whose columns may have been chosen
         else:
             self._use()
+            self._table._use()
+            self._table._blank = self._blank
 
     def _refresh(self) -> None:
         with self._versions.lock:
@@ -101,13 +121,13 @@ class LibraryFunction(MemoizedFunction):
                 return
             super()._refresh()
             if self._was_tried:
-                self._was_tried, self._checking_seconds = False, 0
+                self._was_tried = False
                 self._catch_up()
 
     def _whole_handle(self) -> _core.Handle:
         self._refresh()
-        handle: _core.Handle = self._published[0]
-        return handle
+        assert self._handle
+        return self._handle
 
     def _compute_span(self, first: int, count: int) -> None:
         self._refresh()
@@ -118,8 +138,7 @@ class LibraryFunction(MemoizedFunction):
 
     def _is_called_from_within(self) -> bool:
         """Whether the function is calling itself, and the library cannot answer that call."""
-        current = self._published[0] if self._published else None
-        handle = self._versions.spare.get() or current
+        handle = self._versions.spare.get() or self._handle
         return self._is_on_trial or bool(handle and handle.is_asking and not self._is_recursive)
 
     def _answer_row(self, row: tuple[float, ...]) -> Any:

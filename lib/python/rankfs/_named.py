@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import enum
 import os
+import random
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from . import _broadcast, _core
 from ._handles import HasStore
 from ._notes import Note, parameters_from_json, parse_note
 from ._parameters import Arguments, Parameters
+from ._random_rows import RandomRows
 from ._results import ResultKind
 from ._table import Table
 
@@ -46,6 +49,7 @@ class NamedTable(_core.Function, HasStore):
     _parameters: Parameters
     _kind: ResultKind
     _table: Table
+    _is_recursive = False
 
     def __init__(self, table: Table, note: Note) -> None:
         self.name, self._table, self._kind = table.name, table, note.kind.plain()
@@ -76,11 +80,16 @@ class NamedTable(_core.Function, HasStore):
     @property
     def values(self) -> NDArray[Any]:
         """Every entry, read-only, with an axis for each parameter whose domain has several."""
-        table = self._current_table()
-        lengths = [len(group.points) for group in table.groups]
+        table = self.table
+        values = self._keep(table.values)
         if any(domain.length for domain in self._parameters.domains):
-            return table.values  # in the order of ranks
-        return table.values.reshape(*lengths, *table.values.shape[1:])
+            return values  # in the order of ranks
+        return values.reshape(*(len(group.points) for group in table.groups), *values.shape[1:])
+
+    @property
+    def table(self) -> Table:
+        """The same table, which takes rows of numbers."""
+        return self._current_table()
 
     def gradient(self, /, *arguments: Any, **keywords: Any) -> Any:
         """The derivative in each argument that has a domain. An exact one gets NaN."""
@@ -106,13 +115,18 @@ class NamedTable(_core.Function, HasStore):
         self.close()
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        return open, (self.store,)
+        note = parse_note(_core.about_store(self._table._index())[1])
+        return NamedTable, (self._table, note)
 
     def __repr__(self) -> str:
         parameters = self._parameters
         domains = ", ".join(f"{name} in {domain!r}"
                             for name, domain in zip(parameters.names, parameters.domains))
         return f"<rankfs.{type(self).__name__} {self.name}{parameters.signature}: {domains}>"
+
+    def _keep(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Values that no later call can alter."""
+        return values
 
     def _ranking_handle(self) -> _core.Handle:
         """One that has the grid, and perhaps no entries."""
@@ -132,7 +146,7 @@ class NamedTable(_core.Function, HasStore):
     def _describe_outsiders(self, arguments: Arguments) -> str:
         """Names each argument that is not in its domain. It is empty if there is none."""
         parameters = self._parameters
-        valid = parameters.at_key(_core.key_at(self._ranking_handle(), 0))
+        valid = parameters.at_row(RandomRows(self._ranking_handle()).draw(random.Random(0)))
 
         def is_inside(place: int, argument: Any) -> bool:
             trial = (*valid[:place], argument, *valid[place + 1:])
@@ -163,8 +177,12 @@ class NamedTable(_core.Function, HasStore):
 
         calls = _broadcast.Calls(self._parameters, arguments)
         rows = calls.rows(self._locate)
-        for outside in calls.each(numpy.isnan(rows).any(axis=1)):
-            raise self._refuse_outside(outside)
+        is_doubtful = numpy.isnan(rows).any(axis=1)
+        for place, each in zip(numpy.flatnonzero(is_doubtful), calls.each(is_doubtful)):
+            found = self._locate(each)
+            if not found:
+                raise self._refuse_outside(each)
+            rows[place] = found[0]
         return calls.reshape(derive(rows))
 
     def _answer_arrays(self, calls: _broadcast.Calls) -> NDArray[Any]:
@@ -172,20 +190,23 @@ class NamedTable(_core.Function, HasStore):
         import numpy
 
         table = self._current_table()
+        rows = None if self._is_recursive else calls.plain_rows()
+        if rows is not None:
+            with contextlib.suppress(ValueError):  # some row lies outside
+                return self._as_results(table(rows))
         rows = calls.rows(self._locate)
         is_outside = numpy.isnan(rows).any(axis=1)
-        has_outside = is_outside.any()
-        values: NDArray[Any] = table(rows[~is_outside] if has_outside else rows)
-        kind = self._kind
-        if not kind.has_floats:
-            values = values.astype(bool if kind.usual_type == "uint8" else numpy.int64)
-        if kind.is_tuple:
-            values = values.reshape(len(values), len(kind.classes))
-        if not has_outside:
-            return values
-        inside = iter(map(tuple, values.tolist()) if kind.is_tuple else values.tolist())
+        if not is_outside.any():
+            return self._as_results(table(rows))
+        values = [] if is_outside.all() else self._as_results(table(rows[~is_outside])).tolist()
+        inside = iter(map(tuple, values) if self._kind.is_tuple else values)
         outside = map(self._answer_bound, calls.each(is_outside))
         return _broadcast.array_of([next(outside if flag else inside) for flag in is_outside])
+
+    def _as_results(self, values: NDArray[Any]) -> NDArray[Any]:
+        if not self._kind.has_floats:
+            values = values.astype(bool if self._kind.usual_type == "uint8" else "int64")
+        return values[:, None] if self._kind.is_tuple and values.ndim == 1 else values
 
     def _answer_outside(self, arguments: Arguments) -> Any:
         named = by_name(arguments)
@@ -196,7 +217,7 @@ class NamedTable(_core.Function, HasStore):
     # The C part calls these four.
 
     def _refresh(self) -> None:
-        self._use(self._table._index(), (), (), None, self._kind.for_core())
+        self._use(self._table._index(), (), None, self._kind.for_core())
 
     def _answer_row(self, row: tuple[float, ...]) -> Any:
         return self._kind.make(self._table(*row))
@@ -211,6 +232,19 @@ class NamedTable(_core.Function, HasStore):
     def _answer_unbound(self, /, *arguments: Any, **keywords: Any) -> Any:
         self._parameters.bind(arguments, keywords)
         raise TypeError(f"{self.name} does not take these arguments")
+
+
+if TYPE_CHECKING:
+    class Opened(NamedTable, Table):  # type: ignore[misc]
+        """For type checkers alone, since only the file says which of the two it is."""
+
+
+@overload
+def open(config: str | os.PathLike[str], grid: str, *, recheck: bool = ...) -> Table: ...
+
+
+@overload
+def open(config: str | os.PathLike[str], grid: None = None, *, recheck: bool = ...) -> Opened: ...
 
 
 def open(config: str | os.PathLike[str], grid: str | None = None, *, recheck: bool = False) -> Any:

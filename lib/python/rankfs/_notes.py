@@ -50,10 +50,12 @@ def value_from_json(value: object) -> object:
 def domain_to_json(domain: Domain) -> dict[str, object]:
     if isinstance(domain, Tuples):
         total = tuple(domain.sum) if isinstance(domain.sum, list) else domain.sum
+        downward = {"downward": True} if domain.is_loose and domain.item.is_downward else {}
         return {"tuple": domain.kind, "of": domain_to_json(domain.item), "n": domain.length,
-                "sum": value_to_json(total)}
+                "sum": value_to_json(total), **domain.rules, **downward}
     if isinstance(domain, Interval):
-        return {"between": [domain.low, domain.high, domain.columns, domain.log, domain.points]}
+        return {"between": [*domain.ends, domain.columns, domain.log, domain.points,
+                            *filter(None, [domain.spacing])]}
     if isinstance(domain, Whole):
         return {"range": [domain.values[0], domain.values[-1] + 1, domain.values.step]}
     return {"values": list(map(value_to_json, domain.values))}
@@ -61,7 +63,10 @@ def domain_to_json(domain: Domain) -> dict[str, object]:
 
 def domain_from_json(domain: Mapping[str, Any]) -> Domain:
     if "tuple" in domain:
-        return Tuples(domain["tuple"], domain_from_json(domain["of"]), domain["n"], domain["sum"])
+        item = domain_from_json(domain["of"])
+        item.is_downward |= bool(domain.get("downward"))
+        return Tuples(domain["tuple"], item, domain["n"], domain["sum"],
+                      **{key: domain.get(key) for key in ("lead", "tail", "repeats", "halve_at")})
     if "between" in domain:
         return Interval(*domain["between"])
     if "range" in domain:

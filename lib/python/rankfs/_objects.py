@@ -22,12 +22,6 @@ TRANSPARENT = {object, tuple, frozenset, list, set, dict, int, float, str, types
 IMMUTABLE = {"re", "fractions", "datetime", "pathlib", "operator", "typing", "logging"}
 
 
-def is_frozen_array(array: Any) -> bool:
-    while hasattr(array, "flags") and not array.flags.writeable:
-        array = array.base
-    return not hasattr(array, "flags") and not isinstance(array, (bytearray, memoryview))
-
-
 def is_instance_of(thing: object, module: str, name: str) -> bool:
     """As isinstance(), without importing the module."""
     return isinstance(thing, getattr(sys.modules.get(module), name, ()))
@@ -89,6 +83,13 @@ def attributes_when_remade(thing: Any, recipe: tuple[Any, ...]) -> dict[str, Any
             twin = getattr(copy, "_reconstruct")(thing, None, *recipe[:3])
         return {} if twin is thing else attributes_of(twin)
     return {}
+
+
+def numbas_dispatcher(thing: Any) -> Any:
+    """What has the Python function, for a function under njit, vectorize or guvectorize."""
+    builder = getattr(thing, "gufunc_builder", None)
+    inner = getattr(builder, "nb_func", None) or getattr(thing, "_dispatcher", thing)
+    return inner if hasattr(inner, "py_func") else None
 
 
 def compiler_settings(dispatcher: Any) -> list[str]:

@@ -20,7 +20,11 @@ class Options(NamedTuple):
     ignore: frozenset[str]
     directory: str  # where a relative `store` starts
     home: str  # the package that called memoize()
-    recheck: bool = False
+    recheck: bool
+    constant: frozenset[str]
+    logs: list[str]
+    environment: list[str] | None
+    watch: bool
 
 
 def spell(key: str, value: Any) -> str:
@@ -42,31 +46,27 @@ def spell(key: str, value: Any) -> str:
         raise TypeError(f"`{key}` cannot be {value!r}") from None
 
 
-def spell_settings(keys: Mapping[str, Any], groups: Iterable[Mapping[str, Any]]) -> Settings:
-    sections: dict[str | None, Mapping[str, Any]] = {None: keys}
-    for place, group in enumerate(groups, 1):
-        if not isinstance(group, Mapping):
-            raise TypeError("`groups` must be a list of dicts, one for each group")
-        name = str(group.get("name", place))
-        if name in sections:
-            raise ValueError(f"two groups have the name `{name}`")
-        sections[name] = {"depth": 1, **group, "name": None}
-    return {(name, key.lower()): spell(key, value) for name, section in sections.items()
-            for key, value in section.items() if value is not None}
+def spell_settings(keys: Mapping[str, Any], group: str | None = None) -> Settings:
+    return {(group, key.lower()): spell(key, value) for key, value in keys.items()
+            if value is not None}
 
 
 def as_list(names: Any) -> list[str]:
     return list(map(os.fsdecode, [names] if isinstance(names, (str, os.PathLike)) else names))
 
 
-def read_options(home: str, /, *, groups: Iterable[Mapping[str, Any]] = (),
-                 vectorized: bool = False, name: str | None = None, ignore: Iterable[str] = (),
+def read_options(home: str, /, *, vectorized: bool = False, name: str | None = None,
+                 ignore: Iterable[str] = (), constant: Iterable[str] = (),
                  depends: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
+                 logs: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
+                 environment: Iterable[str] | None = None, watch: bool | str = True,
                  recheck: bool = False, **keys: Any) -> Options:
     """Takes the keywords of memoize(), other than domains. `home` is the package that called it."""
-    settings, directory = spell_settings(keys, groups), os.getcwd()
+    settings, directory = spell_settings(keys), os.getcwd()
     if not vectorized:
         settings.setdefault((None, "block"), "1")
     files = [os.path.join(directory, os.path.expanduser(path)) for path in as_list(depends)]
+    variables = None if environment is None else " ".join(as_list(environment)).split()
     return Options(name, settings, bool(vectorized), files, frozenset(as_list(ignore)), directory,
-                   home, bool(recheck))
+                   home, bool(recheck), frozenset(as_list(constant)), as_list(logs), variables,
+                   spell("watch", watch) != "no")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import inspect
 import itertools
+import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from inspect import Parameter
@@ -14,6 +15,12 @@ from ._domains import FIXED, INTERVAL, LIST, Domain, Fixed, Interval, as_domain
 from ._options import Settings, spell_settings
 
 Arguments = tuple[Any, ...]  # one for each parameter, with a tuple for *args
+
+
+def is_spelt(value: object) -> bool:
+    if type(value) is tuple:
+        return all(map(is_spelt, value))
+    return value is None or type(value) in (bool, int, float, str)
 
 
 class Parameters:
@@ -30,6 +37,7 @@ class Parameters:
         self.depth = sum(domain.places for domain in self.domains)
         self.intervals = {name: domain.item for name, domain in zip(self.names, self.domains)
                           if isinstance(domain.item, Interval)}
+        self.is_loose = any(domain.is_loose for domain in self.domains)
         if self.has_star and not self.domains[self.positional].length:
             raise TypeError(f"`*{self.names[self.positional]}` is a tuple, so its domain must be a "
                             "multiset(), subset(), arrangement() or sequence()")
@@ -43,13 +51,17 @@ class Parameters:
 
     def settings(self, columns: Mapping[str, int]) -> Settings:
         """`columns` are for the intervals that name none."""
-        return spell_settings({}, [{"name": name, **domain.group(columns.get(name))}
-                                   for name, domain in self.grouped])
+        return {key: value for name, domain in self.grouped for key, value in
+                spell_settings({"depth": 1, **domain.group(columns.get(name))}, name).items()}
 
-    def enums(self) -> list[type]:
-        listed = (value for domain in self.domains if domain.style in (FIXED, LIST)
-                  for value in domain.values)
-        return list(dict.fromkeys(type(value) for value in listed if isinstance(value, enum.Enum)))
+    def unspelt_values(self) -> list[object]:
+        """What the fingerprint must cover, since a store's note cannot spell it out."""
+        listed = [value for each, domain in zip(self.all, self.domains)
+                  if domain.style in (FIXED, LIST) for value in domain.values
+                  if value is not each.default or isinstance(value, enum.Enum)]
+        enums = dict.fromkeys(type(value) for value in listed if isinstance(value, enum.Enum))
+        return [*enums, *(value for value in listed
+                          if not isinstance(value, enum.Enum) and not is_spelt(value))]
 
     def for_core(self) -> tuple[Any, ...]:
         """As parameters.c reads it."""
@@ -57,15 +69,21 @@ class Parameters:
             has_name = parameter.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
             values = domain.values
             first, step = (values.start, values.step) if isinstance(values, range) else (0, 1)
+            # The library says which numbers it takes for such a tuple.
+            low, high = (-math.inf, math.inf) if domain.is_loose else (domain.low, domain.high)
             return (sys.intern(parameter.name) if has_name else None,
                     () if parameter.default is Parameter.empty else (parameter.default,),
-                    domain.style, domain.length, domain.is_sorted, len(values), first, step,
+                    INTERVAL if domain.is_loose else domain.style, domain.length, domain.is_sorted,
+                    self.is_ragged(domain), len(values), first, step,
                     () if isinstance(values, range) else values,
-                    getattr(domain.item, "column_of", {}), domain.is_numeric, domain.low,
-                    domain.high)
+                    getattr(domain.item, "column_of", {}), domain.is_numeric, low, high)
 
         return (tuple(map(describe, self.all, self.domains)), self.positional, self.has_star,
-                self.keyword_names)
+                self.keyword_names, self.is_loose)
+
+    def is_ragged(self, domain: Domain) -> bool:
+        """Whether its tuple may have any length. Only the end of a row can be padded."""
+        return domain.is_padded and domain is self.grouped[-1][1]
 
     def bind(self, given: Sequence[Any], named: Mapping[str, Any]) -> Arguments | None:
         """None for a call that has **kwargs."""
@@ -90,8 +108,10 @@ class Parameters:
             if domain.style == FIXED:
                 arguments.append(domain.values[0])
             elif domain.length:
+                # Under `longest`, the last tuple may have more values than a key.
+                count = None if self.is_ragged(domain) else domain.length
                 arguments.append(tuple([convert(domain.item, item)
-                                        for item in itertools.islice(source, domain.length)]))
+                                        for item in itertools.islice(source, count)]))
             else:
                 arguments.append(convert(domain, next(source)))
         return tuple(arguments)
@@ -99,14 +119,9 @@ class Parameters:
     def at_row(self, row: Iterable[float]) -> Arguments:
         return self.gather(row, lambda domain, point: domain.value_at(point))
 
-    def at_key(self, key: Iterable[int], fraction: Callable[[], float] = lambda: 0.5) -> Arguments:
-        """The arguments at a key. An interval ignores the key, and goes `fraction()` along."""
-        def convert(domain: Any, column: int) -> Any:
-            if domain.style == INTERVAL:
-                return domain.value_along(fraction())
-            return domain.values[column]
-
-        return self.gather(key, convert)
+    def at_key(self, key: Iterable[int]) -> Arguments:
+        """For exact domains."""
+        return self.gather(key, lambda domain, column: domain.values[column])
 
     def spell_call(self, name: str, arguments: Arguments) -> str:
         def spell(*given: object, **named: object) -> str:
@@ -134,5 +149,5 @@ def match_domains(name: str, signature: inspect.Signature, by_position: Sequence
         else:
             example = "multiset(range(6), 3)" if each.kind == each.VAR_POSITIONAL else "range(100)"
             raise TypeError(f"the parameter `{each.name}` of {name} needs a domain, such as "
-                            f"{each.name}={example}. A grid of sorted arguments needs `depth`")
+                            f"{each.name}={example}")
     return Parameters(signature, domains)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import sys
 from typing import Any, NamedTuple
 
@@ -70,7 +71,9 @@ class ResultKind(NamedTuple):
     def make(self, answer: Any) -> Any:
         """A result from what a Table answered."""
         values = answer if isinstance(answer, tuple) else (answer,)
-        items = tuple(class_named(name)(value) for name, value in zip(self.classes, values))
+        # With a value for each argument, a padded row has fewer and a long one has more.
+        names = itertools.chain(self.classes, itertools.repeat(self.classes[-1]))
+        items = tuple(class_named(name)(value) for name, value in zip(names, values))
         return items if self.is_tuple else items[0]
 
 

@@ -21,6 +21,7 @@ class Source(NamedTuple):
     globals: tuple[str, ...]
     imports: tuple[tuple[int, str, tuple[str, ...]], ...]  # level, module and names
     words: frozenset[str]  # all that could be the name of an attribute
+    strings: frozenset[str]
     assigned: frozenset[str]  # variables outside it, and attributes
     uses: Uses
 
@@ -101,6 +102,7 @@ def read(code: CodeType) -> Source:
     """The source is preferred to the bytecode, so that a store outlasts an upgrade of Python."""
     names, imports, assigned = set(), [], set()
     words: set[str] = set()
+    strings: set[str] = set()
     called: set[tuple[str, str]] = set()
     for part in nested(code):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
@@ -114,10 +116,12 @@ def read(code: CodeType) -> Source:
                 called.add((step.argval, steps[at - 1].argval))
             elif step.opname == "IMPORT_NAME":
                 imports.append((steps[at - 2].argval, step.argval, steps[at - 1].argval or ()))
-        for constant in (part.co_names, *part.co_consts):
-            words.update(word for word in (constant if type(constant) is tuple else [constant])
-                         if isinstance(word, str))
+        for constant in part.co_consts:
+            strings.update(word for word in (constant if type(constant) is tuple else [constant])
+                           if isinstance(word, str))
+        words.update(part.co_names)
     tree = find_tree(code)
     return Source(spell([tree.args, tree.body]) if tree else spell_compiled(code),
-                  tuple(sorted(names)), tuple(sorted(imports)), frozenset(words),
-                  frozenset(assigned), find_uses(tree) if tree else Uses(called=frozenset(called)))
+                  tuple(sorted(names)), tuple(sorted(imports)), frozenset(words | strings),
+                  frozenset(strings), frozenset(assigned),
+                  find_uses(tree) if tree else Uses(called=frozenset(called)))

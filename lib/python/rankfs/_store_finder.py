@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,22 +21,31 @@ class StoreFinder(NamedTuple):
     blank: Note  # what each store's note says, apart from the kind and the columns
     path: str | None  # of a named store, or of a sibling in the cache; None under store="none"
     is_named: bool
+    inputs: _core.Inputs | None
 
-    def find(self) -> list[tuple[Note, Settings]]:
+    def find(self, with_old: bool = True) -> list[tuple[Note, Settings]]:
         """The stores that exist, each with the settings that open it.
 
         A named store is listed even if it belongs to another function. Opening it then fails.
         """
-        if not self.path:
+        if not self.path or not self.inputs:
             return []
-        if not self.is_named:
-            directory, name = os.path.split(self.path)
-            return [(note, {}) for _, note in notes_in(directory, name.rpartition("-")[0] + "-",
-                                                       self.blank.version)]
-        first = note_at(self.path)
+        if self.is_named:
+            return self.find_within(self.path)
+        directory, name = os.path.split(self.path)
+        found = [(self.inputs.match(os.fsencode(path)), path, note) for path, note
+                 in notes_in(directory, name.rpartition("-")[0] + "-", self.blank.version)]
+        # Among several of a kind the library chooses, and it passes over those with no record.
+        recorded: list[tuple[Note, Settings]] = [(note, {}) for status, _, note in found
+                                                 if not status]
+        return recorded or [(note, {(None, "store"): path}) for status, path, note in found
+                            if status == errno.ENODATA and with_old]
+
+    def find_within(self, store: str) -> list[tuple[Note, Settings]]:
+        first = note_at(store)
         if not first:
             return []
         inner: list[tuple[Note, Settings]] = [
             (note, {(None, "store"): path})
-            for path, note in notes_in(self.path, INNER, self.blank.version)]
+            for path, note in notes_in(store, INNER, self.blank.version)]
         return [(self.blank._replace(kind=first.kind, columns=first.columns), {}), *inner]

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import array
 import contextlib
+import errno
 import operator
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from . import _core
 from ._arrays import has_masked, is_ragged, is_sequence, real_array, sole_row
 from ._columns import Group, order_by_name
-from ._handles import shape_of
+from ._handles import identity_of, path_of, shape_of
 from ._long_axis import LongAxis
 from ._progress import progress
 from ._signals import run_beside
@@ -59,7 +60,9 @@ class Table(_core.Caller):
     _closed = False
 
     def __init__(self, config: str | os.PathLike[str], grid: str | None = None,
-                 recheck: bool = False) -> None:
+                 recheck: bool = False, identity: str | None = None) -> None:
+        """`identity` is for another process, which must not open some other pack by that name."""
+        self._identity = identity
         self._config, self._grid, self._recheck = os.path.join(os.getcwd(), config), grid, recheck
         with self._opened() as handle:
             if self._preload:
@@ -148,7 +151,7 @@ class Table(_core.Caller):
         self.close()
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        return Table, (self._config, self._grid, self._recheck)
+        return Table, (self._config, self._grid, self._recheck, self._identity)
 
     def __repr__(self) -> str:
         return f"<rankfs.{type(self).__name__} {self.name}: {self.entries:,} entries>"
@@ -176,15 +179,19 @@ class Table(_core.Caller):
         handle = self._handle
         if handle is None or handle.inherited:
             path = os.fsencode(self._config)
-            handle = self._handle = _core.open_config(path, self._grid, self._recheck)
+            handle = _core.open_config(path, self._grid, self._recheck)
+            identity = identity_of(handle, self._config)
+            if self._identity not in (None, identity):
+                raise OSError(errno.ESTALE, f"{path_of(handle)} has been replaced since the table "
+                              "was opened")
+            self._handle, self._identity = handle, identity
             self._describe(handle)
             self._use(handle, ())
         return handle
 
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[_core.Handle]:
+    def _opened(self) -> contextlib.AbstractContextManager[_core.Handle]:
         """A handle that is good for reading and computing."""
-        yield self._index()
+        return contextlib.nullcontext(self._index())
 
     def _filled(self, threads: int, anew: bool) -> _core.Handle:
         with self._opened() as handle:
@@ -200,13 +207,6 @@ class Table(_core.Caller):
                 run_beside(lambda: handle.fill(self._function, threads), handle)
             else:
                 handle.fill(self._function, threads)
-
-    def _warn_if_reordered(self, columns: Any) -> None:
-        """For Memoized. `columns` has a number, or an array of them, for each position in a row."""
-
-    def _are_integers(self, handle: _core.Handle) -> bool:
-        """A function that stores integers gets them back from itself, to keep its sums exact."""
-        return self._format not in "fd" and handle.is_asking
 
     def _answer(self, *arguments: Any, method: Method | None = None, **others: object) -> Any:
         """Takes every call that Caller cannot answer by itself."""
@@ -224,13 +224,10 @@ class Table(_core.Caller):
             raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
         if has_masked(row):
             raise ValueError("a row cannot have masked numbers: fill them in, or leave them out")
-        self._warn_if_reordered(row)
         with self._opened() as handle:
             count = len(row) if self._each else self.outputs
             values: Any = array.array(self._answer_format, [0] * count)
             handle.eval(self._function, array.array("d", row), len(row), values, method, -1)
-        if self._are_integers(handle):
-            values = [value if value % 1 else int(value) for value in values]
         return tuple(values) if self._several else values[0]
 
     def _derivatives(self, order: int, arguments: Sequence[Any],
@@ -273,13 +270,10 @@ class Table(_core.Caller):
 
         given = self._shaped_if_empty(given)
         rows = flat_rows(given)
-        self._warn_if_reordered(rows.T)
         with self._opened() as handle:
             values = numpy.empty((len(rows), rows.shape[1] if self._each else self.outputs),
                                  self._answer_format)
             self._evaluate(handle, rows, values, method)
-        if self._are_integers(handle) and not (values % 1).any():
-            values = values.astype(numpy.int64)
         return values.reshape(given.shape[:-1] + (values.shape[1:] if self._several else ()))
 
     def _shaped_if_empty(self, rows: NDArray[Any]) -> NDArray[Any]:
@@ -305,6 +299,9 @@ class HeldTable(Table):
     def __init__(self, handle: _core.Handle) -> None:
         self._handle, self._recheck = handle, False
         self._describe(handle)
+
+    def __reduce__(self) -> str:
+        raise TypeError(f"{self.name} has no store, so another process cannot use it")
 
     def _index(self) -> _core.Handle:
         self._check_open()

@@ -1,15 +1,14 @@
 """Following a function from version to version, and keeping the right store open for it.
 
-A version is the function together with all that it uses, as one fingerprint describes them. A
-change from outside makes a new version, with a store of its own. A change that the function makes
-by itself, such as adding to a counter, does not.
+A version is the function together with all that it uses, as one fingerprint and one set of inputs
+describe them. A change from outside makes a new version, with a store of its own. A change that the
+function makes by itself, such as adding to a counter, does not.
 """
 
 from __future__ import annotations
 
 import contextlib
 import contextvars
-import functools
 import os
 import resource
 import threading
@@ -17,21 +16,19 @@ import time
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from . import _core
 from ._fingerprint import Fingerprint, Fingerprinter
-from ._options import IN_MEMORY, Options, Settings
-from ._watch import Bindings, Watches
+from ._helpers import empty_caches
+from ._inputs import Inputs
+from ._options import Options, Settings
+from ._slow_checks import Stopwatch
+from ._watch import Bindings, watch_file
 
-SLOW_CHECK = 20e-6  # seconds: with a slower check for changes, calls that compute are timed
-WASTE_WORTH_A_WARNING = 0.5  # seconds
-FILES_FOR_A_STORE = 8  # a store opens four or five, so about half are left to the program
+FILES_FOR_A_STORE = 10  # a store opens five or six, so about half are left to the program
 
 # The functions that have a store open, oldest first.
 holders: weakref.WeakKeyDictionary[Versions, None] = weakref.WeakKeyDictionary()
-# The digest of each caching helper when it was last emptied.
-emptied: weakref.WeakKeyDictionary[Any, bytes] = weakref.WeakKeyDictionary()
 
 
 def make_room_for_a_store() -> None:
@@ -41,36 +38,39 @@ def make_room_for_a_store() -> None:
         for reference in holders.keyrefs()[:len(holders) - most + 1]:
             versions = reference()
             if versions:
-                versions.let_go_if_idle()
-
-
-def empty_caches(fingerprint: Fingerprint) -> None:
-    """A helper under lru_cache or numba may still hold values from an earlier version."""
-    for helper, digest in fingerprint.caches:
-        empty = getattr(helper, "cache_clear", None) or getattr(helper, "recompile", None)
-        if empty and emptied.get(helper) != digest:
-            empty()
-            emptied[helper] = digest
-
-
-def state_of_file(path: str) -> tuple[int, ...] | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+                versions.close_if_idle(keep_version=True)
 
 
 class Version:
     """`first_digest` is its fingerprint at the start, and `digest` is after its own changes."""
 
-    def __init__(self, settings: Settings, digest: str, watches: Watches,
-                 files: Bindings) -> None:
-        self.settings = settings  # the `revision` and `depends` that name its store
-        self.first_digest = self.digest = digest  # both without logs
-        self.watches = watches
+    def __init__(self, fingerprint: Fingerprint, files: Bindings, options: Options) -> None:
+        self.fingerprint, self.watches = fingerprint, fingerprint.watches
+        self.first_digest = self.digest = fingerprint.digest  # both without logs, if it can be
         self.files = files  # bindings for the files in `depends`
         self.handle: _core.Handle | None = None
+        self.bindings: Bindings = ()  # under which the handle may be used
+        self.take_inputs(options)
+
+        words = [options.settings.get((None, "revision")), "vectorized" * options.vectorized,
+                 fingerprint.digest]
+        self.settings: Settings = {(None, "revision"): " ".join(filter(None, words))}
+        paths = dict.fromkeys(options.depends + fingerprint.files)
+        if paths:
+            self.settings[None, "depends"] = " ".join(
+                f"'{path}'" if '"' in path else f'"{path}"' for path in paths)
+
+    def take_inputs(self, options: Options) -> None:
+        self.inputs = Inputs(self.fingerprint, options)
+        own = weakref.ref(self)
+        self.inputs.is_busy = lambda: bool(getattr(own(), "is_running", False))
+
+    @property
+    def is_running(self) -> bool:
+        return bool(self.handle and not self.handle.inherited and self.handle.calls)
+
+    def has_same_inputs(self) -> bool:
+        return _core.bindings_hold((*self.files, _core.Binding(self.inputs, None)))
 
 
 class Versions:
@@ -78,30 +78,28 @@ class Versions:
 
     The function's wrapper gives two callbacks:
 
-    - `open_table(changes, compute)` opens its grid with some settings changed.
-    - `publish(handle, quick, thorough)` tells it which handle to use. It may read that handle while
-      the bindings `quick` hold. It may compute while `thorough` hold, but must then call catch_up()
-      if they no longer do. If `thorough` is None, it must come here before it computes. With no
-      arguments, publish() takes the handle away.
+    - `open_table(version)` opens that version's table. Given None, it opens one in memory.
+    - `publish(version)` tells it to use that version's handle while its bindings hold. If they no
+      longer do after computing, it must call catch_up(). Given None, it takes the handle away.
 
     A handle raises _core.Unsettled rather than store a value that may be wrong. The wrapper then
     repeats the call within aside().
     """
 
     def __init__(self, name: str, function: Callable[..., object], options: Options,
-                 open_table: Callable[[Settings, bool], _core.Handle],
-                 publish: Callable[..., None]) -> None:
+                 open_table: Callable[[Version | None], _core.Handle],
+                 publish: Callable[[Version | None], None]) -> None:
         self.name, self.options = name, options
         self.open_table, self.publish = open_table, publish
         self.is_on_disk = options.settings.get((None, "store"), "").lower() != "none"
-        self.fingerprinter = Fingerprinter(function, options.ignore, options.home)
+        self.fingerprinter = Fingerprinter(function, options)
         self.version: Version | None = None
         self.locks: dict[int, threading.RLock] = {}  # by process, since a fork may copy a held lock
         # The table in memory, within aside().
         self.spare: contextvars.ContextVar[_core.Handle | None] = contextvars.ContextVar(
             name, default=None)
-        self.check_seconds = self.wasted_seconds = 0.0
-        self.told_of_waste = self.told_of_change = False
+        self.stopwatch = Stopwatch()
+        self.told_of_change = False
 
     @property
     def lock(self) -> threading.RLock:
@@ -117,18 +115,14 @@ class Versions:
         if version and version.handle and version.handle.is_asking:  # the function calls itself
             yield version.handle
             return
-        started = time.perf_counter()
-        with self.lock:
-            handle = self.find_handle()
-        batches, ready = handle.batches, time.perf_counter()
+        version, handle = self.find_handle()
+        batches = handle.batches
         try:
-            yield handle
+            with version.inputs.listening():
+                yield handle
         finally:
-            done = time.perf_counter()
             if handle.batches != batches:
                 self.catch_up(handle)
-        if batches:  # so the time of opening the store is not counted
-            self.warn_if_checks_are_slow(ready - started + time.perf_counter() - done, done - ready)
 
     @contextlib.contextmanager
     def aside(self) -> Iterator[None]:
@@ -136,19 +130,23 @@ class Versions:
         self.tell_of_change()
         with self.lock:
             self.find_version()  # which empties the caches of its helpers
-        token = self.spare.set(self.spare.get() or self.open_table(IN_MEMORY, True))
+        token = self.spare.set(self.spare.get() or self.open_table(None))
         try:
             yield
         finally:
             self.spare.reset(token)
 
     def tell_of_change(self) -> None:
-        changed = self.version and self.version.watches.first_changed()
-        if changed and not self.told_of_change:
+        version = self.version
+        if not version or self.told_of_change:
+            return
+        changed = version.watches.first_changed()
+        cause = version.inputs.doubt or changed and (
+            f"`{changed}` changed while it was computing. If the values do not depend on that, put "
+            "its name in ignore=[...]")
+        if cause:
             self.told_of_change = True
-            warnings.warn(f"{self.name}: `{changed}` changed while it was computing, so the result "
-                          "is not stored. If the values do not depend on that, put its name in "
-                          "ignore=[...]", RuntimeWarning)
+            warnings.warn(f"{self.name}: a result is not stored, since {cause}", RuntimeWarning)
 
     def catch_up(self, handle: _core.Handle) -> None:
         """Records what the function has just changed by itself, which makes no new version."""
@@ -168,59 +166,63 @@ class Versions:
                 version.watches, version.digest = watches, digest
                 self.put_to_use(version, handle)
 
-    def let_go_if_idle(self) -> None:
+    def close_if_idle(self, keep_version: bool = False) -> None:
         """Frees the store's files. The next call opens them again."""
         version = self.version
-        if version and version.handle and not version.handle.calls and self.lock.acquire(False):
+        if version and not version.is_running and self.lock.acquire(False):
             try:
-                self.publish()
-                version.handle = None
-                holders.pop(self, None)
+                self.close()
+                if keep_version:
+                    version.handle, self.version = None, version
             finally:
                 self.lock.release()
 
     def close(self) -> None:
-        self.publish()
+        self.publish(None)
         self.version = None
         holders.pop(self, None)
 
     def holds(self, version: Version) -> bool:
-        started = time.perf_counter()
-        all_hold = _core.bindings_hold(version.files + version.watches.thorough)
-        if all_hold:
-            self.check_seconds = time.perf_counter() - started
-        return all_hold
+        return _core.bindings_hold(version.watches.bindings)
 
-    def find_handle(self) -> _core.Handle:
-        version = self.find_version()
-        if version.handle is None or version.handle.inherited:
-            if self.is_on_disk:
-                make_room_for_a_store()
-                holders[self] = None
-            handle = self.open_table(version.settings, True)
-        else:
+    def find_handle(self) -> tuple[Version, _core.Handle]:
+        with self.lock:
+            version = self.find_version()
+            self.stopwatch.warn_if_due(self.name, version.watches)
             handle = version.handle
-        self.put_to_use(version, handle)
-        return handle
+            if handle is None or handle.inherited:
+                if self.is_on_disk:
+                    make_room_for_a_store()
+                    holders[self] = None
+                handle = self.open_table(version)
+            self.put_to_use(version, handle)
+            return version, handle
 
     def put_to_use(self, version: Version, handle: _core.Handle) -> None:
         watches, files = version.watches, version.files
         handle.guard(files + watches.guards_alone, files + watches.guards_in_company)
+        version.bindings = self.stopwatch.around(
+            (_core.Binding(version.inputs, None), *files, *watches.bindings))
         version.handle = handle
-        is_timed = self.check_seconds > SLOW_CHECK and not self.told_of_waste
-        self.publish(handle, files + watches.quick, None if is_timed else files + watches.thorough)
+        self.publish(version)
 
     def find_version(self) -> Version:
-        version = self.version
-        if version and self.holds(version):
-            return version
-        if version and _core.bindings_hold(version.files):
-            is_running = version.handle and not version.handle.inherited and version.handle.calls
-            if is_running and _core.bindings_hold(version.watches.guards_in_company):
+        version, started = self.version, time.perf_counter()
+        if version and version.inputs.process != os.getpid():
+            parents = version.inputs
+            version.take_inputs(self.options)
+            version.inputs.join(parents)
+            version.inputs.doubt = version.inputs.doubt or parents.doubt
+        if version and version.has_same_inputs():
+            if self.holds(version):
+                self.stopwatch.latest = time.perf_counter() - started
+                return version
+            if version.is_running and _core.bindings_hold(version.watches.guards_in_company):
                 return version
             fingerprint = self.fingerprinter.take(with_logs=False)
             # Things were changed and changed back. A running call may have seen them in between.
-            if fingerprint.digest in (version.first_digest, version.digest) and not is_running:
+            is_same = fingerprint.digest in (version.first_digest, version.digest)
+            if is_same and not version.is_running:
                 version.watches = fingerprint.watches
                 return version
         self.close()
@@ -228,52 +230,23 @@ class Versions:
         return self.version
 
     def make_version(self) -> Version:
-        files = tuple(part for path in self.options.depends for part in (
-            functools.partial(state_of_file, path), NotImplemented, state_of_file(path)))
+        files = tuple(map(watch_file, self.options.depends))
         fingerprint = self.fingerprinter.take()
         if fingerprint.refusal and self.is_on_disk:
             raise ValueError(
                 f"{self.name} cannot be kept on disk, because a change to it could go unseen: "
                 f"{fingerprint.refusal}. If the values do not depend on that, put its name in "
                 "ignore=[...]; if they do, also give a `revision`, and change it when they change")
-        empty_caches(fingerprint)
-        settings = self.settings_for(fingerprint)
-        if fingerprint.has_unordered and self.is_on_disk:
-            # An existing store may be named for a fingerprint in which that order counts.
-            in_order = self.settings_for(self.fingerprinter.take(in_order=True))
-            with contextlib.suppress(OSError):
-                if self.open_table(in_order, False).has_entries:
-                    settings = in_order
+        empty_caches(fingerprint.caches)
+        for other in (function._versions for function in fingerprint.memoized):
+            if other.version and not other.version.has_same_inputs():
+                other.close_if_idle()
+        version = Version(fingerprint, files + tuple(map(watch_file, fingerprint.depends)),
+                          self.options)
         core = self.fingerprinter.take(with_logs=False) if fingerprint.has_logs else fingerprint
-        version = Version(settings, core.digest, fingerprint.watches, files)
+        started = time.perf_counter()
         # If the function changed meanwhile, only the first fingerprint matches the watches.
-        if not self.holds(version):
-            version.first_digest = version.digest = fingerprint.digest
-            version.settings = self.settings_for(fingerprint)
+        if self.holds(version):
+            version.first_digest = version.digest = core.digest
+        self.stopwatch.latest = time.perf_counter() - started
         return version
-
-    def settings_for(self, fingerprint: Fingerprint) -> Settings:
-        options = self.options
-        words = [options.settings.get((None, "revision")), "vectorized" * options.vectorized,
-                 fingerprint.digest]
-        settings: Settings = {(None, "revision"): " ".join(filter(None, words))}
-        files = dict.fromkeys(options.depends + fingerprint.files)
-        if files:
-            settings[None, "depends"] = " ".join(
-                f"'{path}'" if '"' in path else f'"{path}"' for path in files)
-        return settings
-
-    def warn_if_checks_are_slow(self, checking: float, computing: float) -> None:
-        """Takes the seconds that one call spent in checking for changes, and in the function."""
-        version = self.version
-        if self.told_of_waste or not version or checking < 2 * SLOW_CHECK:
-            return
-        self.wasted_seconds = max(self.wasted_seconds + checking - computing, 0)
-        if self.wasted_seconds > WASTE_WORTH_A_WARNING and self.check_seconds > SLOW_CHECK:
-            self.told_of_waste = True
-            name = version.watches.costliest()
-            warnings.warn(
-                f"{self.name}: checking that `{name}` has not changed takes longer than the "
-                "function does. Pass many rows in one call, or make it a tuple or a read-only "
-                f"array, or say ignore=[{name!r}] and give a `revision` that you change with it",
-                RuntimeWarning)

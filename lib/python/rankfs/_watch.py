@@ -1,60 +1,62 @@
-"""Snapshots of all that a function reaches, from which C can tell quickly that nothing changed.
+"""Watching all that a function reaches, so that C can tell quickly that nothing has changed.
 
-bindings.h describes the kinds. A fingerprint is taken again only when one no longer holds.
+bindings.h describes the bindings. A fingerprint is taken again only when one no longer holds.
 """
 
 from __future__ import annotations
 
 import collections
-import itertools
+import functools
+import gc
+import os
 import time
-from collections.abc import Callable, Iterable
+import types
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
-from . import _core
+from . import _objects
+from ._core import Binding, bindings_hold
 from ._objects import PLAIN
 
-SMALL = 64  # a call of a stored entry looks into containers with fewer items than this,
-SMALL_IN_ALL = 128  # and at fewer than this many items in all
-BYTES_IN_ITEM = 256  # of an array
-
-Bindings = tuple[object, ...]
+Bindings = tuple[Binding, ...]
 
 
 class Watch(NamedTuple):
-    """One binding, in the first three fields, and what it is for."""
-
-    holder: Any
-    key: Any
-    expected: Any
+    binding: Binding
     path: tuple[str, ...]  # a variable's name, and the attributes that lead from it
     is_variable: bool
-    is_quick: bool
 
     @property
     def name(self) -> str:
         return self.path[0] if self.path else "self"
 
     def holds(self) -> bool:
-        return _core.bindings_hold(self[:3])
+        return bindings_hold((self.binding,))
 
 
 def bindings_of(watches: Iterable[Watch]) -> Bindings:
-    return tuple(itertools.chain.from_iterable(watch[:3] for watch in watches))
+    return tuple(watch.binding for watch in watches)
 
 
-def items_of(container: Any) -> tuple[object, ...]:
-    if isinstance(container, dict):
-        return tuple(itertools.chain.from_iterable(list(dict.items(container))))
-    return tuple(list.copy(container) if isinstance(container, list) else container)
+def state_of_file(path: str) -> tuple[int, ...] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def watch_file(path: str) -> Binding:
+    return Binding(functools.partial(state_of_file, path), NotImplemented)
 
 
 class Watches:
-    """All the watches of one function. A fingerprint's walk adds them, and then calls finish().
+    """All the watches of one function.
 
-    That makes four sets of bindings:
+    A fingerprint's walk shows it each thing before reading that thing, and then calls finish().
+    That makes three sets of bindings:
 
-    - `quick` is checked before a stored entry is read, and `thorough` before one is computed.
+    - `bindings` has them all, and is checked at every outermost call.
     - `guards_alone` must still hold before a new value is stored. They are the variables that the
       function does not assign.
     - `guards_in_company` replace those if another thread may have run. They cover everything that
@@ -67,64 +69,89 @@ class Watches:
         self.assigned: set[str] = set()  # names that the function assigns to
         self.written: set[str] = set()  # names whose content it may change
         self.muted = 0  # while this is positive, no watch is added
-        self.quick_items = 0
-        self.quick: Bindings = ()
-        self.thorough: Bindings = ()
+        self.kept: list[object] = []  # so that nothing else comes to have their addresses
+        self.bindings: Bindings = ()
         self.guards_alone: Bindings = ()
         self.guards_in_company: Bindings = ()
 
-    def add(self, holder: object, key: object, expected: object, is_quick: bool = False) -> None:
+    def add(self, holder: object, key: object) -> None:
         if not self.muted:
-            self.all.append(Watch(holder, key, expected, self.path, False, is_quick))
+            self.all.append(Watch(Binding(holder, key), self.path, False))
 
-    def add_variable(self, holder: object, key: str | None, value: object, name: str,
-                     is_quick: bool = True) -> None:
+    def variable(self, holder: object, key: str | None, name: str) -> None:
         if not self.muted:
-            self.all.append(Watch(holder, key, value, (name,), True, is_quick))
+            self.all.append(Watch(Binding(holder, key), (name,), True))
 
-    def add_items(self, container: Any) -> None:
-        self.add(container, ..., items_of(container), self.admit_to_quick(len(container)))
+    def container(self, container: Any) -> None:
+        self.add(container, ...)
         if isinstance(container, collections.defaultdict):  # reading it writes to it
             self.written.update(self.path[-1:])
+        if isinstance(container, collections.OrderedDict):  # which keeps its order by itself
+            self.add(functools.partial(tuple, container), NotImplemented)
 
-    def add_bytes(self, array: Any) -> None:
-        self.add(memoryview(array), ..., array.tobytes(),
-                 self.admit_to_quick(array.nbytes // BYTES_IN_ITEM))
+    def attributes(self, attributes: dict[str, Any], ignored: Collection[str]) -> None:
+        if attributes.keys().isdisjoint(ignored):
+            self.add(attributes, ...)
+        else:
+            for name in attributes.keys() - ignored:
+                self.add(attributes, name)
 
-    def add_attribute(self, owner: object, name: str, may_be_quick: bool = False) -> None:
-        self.add(owner, (name,), getattr(owner, name, owner),
-                 may_be_quick and self.admit_to_quick(0))
+    def array(self, array: Any) -> None:
+        """Even a read-only array can change, through another view of its memory."""
+        if getattr(array, "mode", None) == "r" and array.filename:  # it may be larger than memory
+            self.add(functools.partial(state_of_file, array.filename), NotImplemented)
+            self.add(functools.partial(getattr, array, "shape"), NotImplemented)
+        else:
+            self.add(array, array.itemsize)
+        if array.dtype.hasobject:
+            self.kept.append(array.copy())
 
-    def add_probe(self, probe: Callable[[], object], is_quick: bool = False) -> None:
-        if not self.muted:
-            self.add(probe, NotImplemented, probe(), is_quick)
+    def function(self, function: types.FunctionType, ignored: Collection[str]) -> None:
+        self.attributes(vars(function), ignored)
+        self.add(function, None)
+        if function.__kwdefaults__:
+            self.attributes(function.__kwdefaults__, ignored)
 
-    def admit_to_quick(self, items: int) -> bool:
-        """Whether the quick check has room for this many items. If so, they take up that room."""
-        if self.muted or items >= SMALL or self.quick_items + items >= SMALL_IN_ALL:
-            return False
-        self.quick_items += items + 1
-        return True
+    def own_class(self, kind: type, ignored: Collection[str]) -> None:
+        self.attributes(gc.get_referents(vars(kind))[0], ignored)  # the dict behind the proxy
+
+    def instance(self, thing: Any, is_installed: bool, ignored: Collection[str]) -> None:
+        # What a package's object keeps beside its content is often a cache.
+        if is_installed and not _objects.is_transparent(thing):
+            return
+        if type(getattr(thing, "__dict__", None)) is dict:
+            self.add(thing, ("__dict__",))
+            self.attributes(thing.__dict__, ignored)
+        if not is_installed:
+            self.add(thing, None)
+            for name in set(_objects.slots_of(type(thing))).difference(ignored):
+                self.add(thing, (name,))
+        if any(isinstance(member, functools.cached_property)
+               for base in type(thing).__mro__ for member in vars(base).values()):
+            self.written.update(self.path[-1:])
+        if isinstance(thing, (list, dict, set, collections.deque)):
+            self.container(thing)
+
+    def whole(self, digest: Callable[[], object]) -> None:
+        """For an object that shows its content only by being hashed again."""
+        self.add(digest, NotImplemented)
 
     def is_functions_own(self, watch: Watch) -> bool:
         """Whether the function itself may change what is watched."""
+        binding = watch.binding
         if watch.is_variable:
             return watch.path[0] in self.assigned
-        if watch.key is ...:
-            attributes = watch.expected[::2] if type(watch.holder) is dict else ()
+        if binding.key is ...:
+            attributes = binding.expected[::2] if type(binding.holder) is dict else ()
         else:
-            attributes = watch.key if type(watch.key) is tuple else [watch.key]
+            attributes = binding.key if type(binding.key) is tuple else [binding.key]
         return not (self.written.isdisjoint(watch.path) and self.assigned.isdisjoint(attributes))
 
     def finish(self) -> None:
         others = [watch for watch in self.all if not self.is_functions_own(watch)]
         self.guards_alone = bindings_of(watch for watch in others if watch.is_variable)
         self.guards_in_company = bindings_of(others)
-        self.gather()
-
-    def gather(self) -> None:
-        self.quick = bindings_of(watch for watch in self.all if watch.is_quick)
-        self.thorough = bindings_of(self.all)
+        self.bindings = bindings_of(self.all)
 
     def catch_up(self) -> bool:
         """Updates the watches after the function's own changes.
@@ -134,32 +161,27 @@ class Watches:
         for place, watch in enumerate(self.all):
             if watch.holds():
                 continue
-            if not self.is_functions_own(watch):
+            holder, key = watch.binding.holder, watch.binding.key
+            if not (self.is_functions_own(watch) and (watch.is_variable or key is ...)):
                 return False
-            if watch.is_variable and watch.key:
-                expected = watch.holder.get(watch.key, watch.holder)
-                values, is_quick = [expected], watch.is_quick
-            elif watch.key is ... and not isinstance(watch.holder, memoryview):
-                expected = items_of(watch.holder)
-                values = expected[1::2] if isinstance(watch.holder, dict) else expected
-                is_quick = watch.is_quick and len(values) < SMALL
-            else:
+            binding = Binding(holder, key)
+            values = [binding.expected] if watch.is_variable else binding.expected
+            has_keys = key is ... and isinstance(holder, dict)
+            if not PLAIN.issuperset(map(type, values[1::2] if has_keys else values)):
                 return False
-            if not PLAIN.issuperset(map(type, values)):
-                return False
-            self.all[place] = watch._replace(expected=expected, is_quick=is_quick)
-        self.gather()
+            self.all[place] = watch._replace(binding=binding)
+        self.bindings = bindings_of(self.all)
         return True
 
     def first_changed(self) -> str | None:
         return next((watch.name for watch in self.all
                      if not self.is_functions_own(watch) and not watch.holds()), None)
 
-    def costliest(self) -> str:
-        """The variable that takes longest to check."""
+    def costliest(self) -> tuple[str, float]:
+        """The variable that takes longest to check, and the seconds that it takes."""
         seconds: dict[str, float] = collections.defaultdict(float)
         for watch in self.all:
             started = time.perf_counter()
             watch.holds()
             seconds[watch.name] += time.perf_counter() - started
-        return max(seconds, key=seconds.__getitem__)
+        return max(seconds.items(), key=lambda pair: pair[1], default=("", 0.0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import multiprocessing
 import signal
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +13,22 @@ from ._progress import progress
 
 PIECES_EACH = 64  # so that the processes finish at about the same time
 LARGEST_PIECE = 1 << 14
+STACK = 64 << 20
+
+
+def work(*arguments: Any) -> None:
+    """On a new thread, since OpenMP would wait for the helpers that this one had in the parent."""
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, signal.SIG_DFL)
+    threading.stack_size(STACK)
+    thread = threading.Thread(target=work_through, args=arguments)
+    thread.start()
+    thread.join()
 
 
 def work_through(entries: int, piece: int, taken: Any, compute: Callable[[int, int], None]) -> None:
     """A failure only ends this worker. The parent meets it again, and raises it to the caller."""
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with contextlib.suppress(Exception, KeyboardInterrupt):
+    with contextlib.suppress(Exception):
         while True:
             with taken.get_lock():
                 first = taken.value
@@ -33,7 +44,7 @@ def share_out(label: str, entries: int, processes: int,
     context = multiprocessing.get_context("fork")  # so the function need not be pickled
     piece = max(min(entries // (processes * PIECES_EACH), LARGEST_PIECE), 1)
     taken: Any = context.Value("q", 0)
-    workers = [context.Process(target=work_through, args=(entries, piece, taken, compute))
+    workers = [context.Process(target=work, args=(entries, piece, taken, compute))
                for _ in range(processes)]
     try:
         for worker in workers:

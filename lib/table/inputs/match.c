@@ -58,10 +58,10 @@ static int find_present(struct match *match, const struct record *outputs, struc
 static int compare_recorded(struct match *match)
 {
     struct inputs *inputs = match->inputs;
-    const struct record *outputs = match->is_addition ? &inputs->outputs : &match->recorded;
+    const struct record *outputs = match->in_store ? &inputs->outputs : &match->recorded;
 
     FOR_EACH_INPUT (input, &match->recorded)
-        if (match->is_addition && input->kind == INPUT_OUTPUT)
+        if (match->in_store && input->kind == INPUT_OUTPUT)
             record_add(&inputs->outputs, input);
     FOR_EACH_INPUT (input, &match->recorded) {
         struct input now = *input;
@@ -93,8 +93,9 @@ static void compare_ours(struct match *match)
             input->kind == INPUT_FILE
                 ? record_find(&match->recorded, INPUT_HIDDEN, hidden_name(input).text)
                 : NULL;
-        const bool is_there = (match->is_addition && input->saved) ||
-                              record_find(&match->recorded, input->kind, input->name);
+        const bool is_there =
+            (match->in_store && record_find(match->in_store, input->kind, input->name)) ||
+            record_find(&match->recorded, input->kind, input->name);
         const bool may_be_hidden = *path_in_project(&inputs->project, input->name) == '/' &&
                                    (hidden || input->kind == INPUT_LISTING);
 

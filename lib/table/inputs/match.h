@@ -8,8 +8,8 @@ struct match {
     struct inputs *inputs;
     struct record *measured; /* as they are now, so that no file is hashed twice; may be NULL */
     bool is_hasty;           /* fail with EINPROGRESS rather than hash a large file */
-    bool is_addition;        /* to a text that has matched already */
-    bool finds_all;          /* the differences, and not only the first */
+    const struct record *in_store; /* if the text adds to one that has matched already */
+    bool finds_all;                /* the differences, and not only the first */
 
     struct record recorded; /* by absolute paths */
     struct record stale;    /* those whose stamps are new, and whose bytes are not */

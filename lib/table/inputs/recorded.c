@@ -52,13 +52,9 @@ static int take_text(struct rankfs_table *table, struct match *match, const char
 
     if (status)
         return status;
-    FOR_EACH_INPUT (input, &match->recorded) {
-        struct input *ours = inputs_add_alone(match->inputs, input);
-
-        if (!ours)
+    FOR_EACH_INPUT (input, &match->recorded)
+        if (!inputs_add_alone(match->inputs, input) || !record_add(&table->in_store, input))
             return fail_memory(error);
-        ours->saved = true;
-    }
     table->inputs_read += strlen(text);
     return 0;
 }
@@ -71,7 +67,7 @@ static int refuse_lost(const struct rankfs_table *table, struct rankfs_error *er
 
 static int catch_up(struct rankfs_table *table, int fd, struct rankfs_error *error)
 {
-    AUTO_MATCH struct match match = {table->function.inputs, .is_addition = true};
+    AUTO_MATCH struct match match = {table->function.inputs, .in_store = &table->in_store};
     AUTO_FREE char *text = inputs_file_read(fd, table->inputs_read);
 
     if (!text)
@@ -113,16 +109,17 @@ static int save_locked(struct rankfs_table *table, bool only_outputs, struct ran
         const struct input *input = &inputs->record.items[i];
         const struct input stored = input_for_store(&inputs->project, input);
 
-        if (!input->saved && (!only_outputs || input->kind == INPUT_OUTPUT))
+        if (!record_find(&table->in_store, input->kind, input->name) &&
+            (!only_outputs || input->kind == INPUT_OUTPUT))
             record_add(&unsaved, &stored);
     }
     if ((unsaved.count || unsaved.out_of_memory) && append(fd, &unsaved))
         return fail_errno(error, "store %s cannot be written", table->store_path);
     if (only_outputs)
         return 0;
-    for (; table->saved_up_to < inputs->record.count; table->saved_up_to++)
-        inputs->record.items[table->saved_up_to].saved = true;
-    inputs->has_unsaved = false;
+    for (size_t i = table->saved_up_to; i < inputs->record.count; i++)
+        record_add(&table->in_store, &inputs->record.items[i]);
+    table->saved_up_to = inputs->record.count;
     /* Where there are no locks, another process may have added its own section meanwhile. */
     return catch_up(table, fd, error);
 }
@@ -150,7 +147,8 @@ int recorded_inputs_save(struct rankfs_table *table, struct rankfs_error *error)
         return status;
     if (table->is_old)
         return fail(error, EBUSY, "store %s is being migrated", table->store_path);
-    if (!inputs->has_unsaved && !has_grown(table))
+    /* What others have added is no matter, since these values do not rest on it. */
+    if (table->saved_up_to == inputs->count)
         return 0;
     pthread_mutex_lock(&inputs->lock);
     status = save_locked(table, false, error);
@@ -201,7 +199,9 @@ static int take_record(struct rankfs_table *table, struct rankfs_error *error)
                    : fail(error, ESTALE, "its record of " STORE_INPUTS " is missing");
     if (!text)
         return fail_errno(error, "cannot read its record of " STORE_INPUTS);
+    pthread_mutex_lock(&match.inputs->lock);
     const int status = take_text(table, &match, text, error);
+    pthread_mutex_unlock(&match.inputs->lock);
     if (!status)
         refresh_stamps(table, &match.stale);
     return status;
@@ -245,6 +245,9 @@ int recorded_inputs_open(struct rankfs_table *table, struct rankfs_error *error)
         return fail(error, -status, "%s %s: %s%s", store_noun(table->store), table->store_path,
                     cause.message, status == -ESTALE ? ". " STORE_STALE_CURE : "");
     keep_open(table);
+    /* A host may have called the function already, and planned the table by what it gave. */
+    if (is_hosted(table) && table->function.inputs->was_called)
+        recorded_inputs_save(table, NULL);
     return 0;
 }
 
@@ -263,7 +266,8 @@ int recorded_inputs_begin(struct rankfs_table *table, struct rankfs_error *error
 void recorded_inputs_close(struct rankfs_table *table)
 {
     if (table->inputs_file >= 0 && !table->store->unwritable && !table->has_lost_store &&
-        table->computed && table->function.inputs->has_unsaved)
+        table->computed && !is_hosted(table) && table->saved_up_to < table->function.inputs->count)
         save_locked(table, true, NULL);
+    record_free(&table->in_store);
     close_descriptor(&table->inputs_file);
 }

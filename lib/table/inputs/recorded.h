@@ -16,6 +16,11 @@ static inline bool records_inputs(const struct rankfs_table *table)
     return table->function.inputs && table->function.inputs->is_recorded;
 }
 
+static inline bool is_hosted(const struct rankfs_table *table)
+{
+    return table->function.inputs && table->function.inputs->project.is_hosted;
+}
+
 /* Adds a section to a store's record, or begins one. Sets errno and returns -1 on failure. */
 int recorded_inputs_append(const struct store *store, const struct record *record);
 

@@ -13,8 +13,8 @@
 #define LAST_WORD "end "
 
 const char *const input_kind_names[] = {
-    "file",     "presence", "listing", "words",  "log", "output",
-    "variable", "search",   "setting", "hidden", NULL,
+    "file",     "presence", "listing", "words",  "log",     "output",
+    "variable", "search",   "setting", "hidden", "package", NULL,
 };
 
 char *inputs_format(const struct record *record)
@@ -72,8 +72,7 @@ static bool parse_line(const char *at, const char *end, struct input *input, cha
     for (; at < end && used < PATH_MAX - 1; at++)
         name[used++] = *at == '\\' && *++at == 'n' ? '\n' : *at;
     name[used] = '\0';
-    *input = (struct input){kind,       name,          numbers[0],
-                            numbers[1], .saved = true, .up = numbers[2],
+    *input = (struct input){kind,       name,      numbers[0], numbers[1], .up = numbers[2],
                             numbers[3], numbers[4]};
     return at == end && used && numbers[2] < PATH_MAX && MAX(numbers[3], numbers[4]) <= used;
 }
@@ -111,6 +110,11 @@ struct input input_for_store(const struct project *project, const struct input *
     if (!is_named_by_path(input->kind))
         return stored;
     stored.name = (char *)path_in_project(project, input->name);
+    if (*stored.name != '/' && project->is_hosted && input->is_whole) {
+        stored.name = input->name;
+        stored.shared = strlen(project->directory);
+        return stored;
+    }
     if (*stored.name != '/')
         return stored;
     for (size_t i = 0; directory[i] && directory[i] == input->name[i]; i++)
@@ -125,7 +129,8 @@ struct input input_for_store(const struct project *project, const struct input *
 
 static bool add_at(const struct input *input, char *path, struct record *record)
 {
-    struct input located = {input->kind, path, input->value, input->stamp, .saved = true};
+    struct input located = {input->kind, path, input->value, input->stamp,
+                            .is_whole = *input->name == '/'};
     struct input *known = record_find(record, input->kind, path);
 
     /* Copies of a project may share a store, each with its own stamps. */

@@ -9,6 +9,7 @@
 #include "lib/table/key_text.h"
 #include "lib/table/migration/old_store.h"
 #include "lib/table/resample.h"
+#include "rankfs_inputs.h"
 
 #define ROUNDING 1e-5 /* relative; machines and their libraries may differ by this much */
 
@@ -37,7 +38,7 @@ static const struct input *first_suspect(const struct rankfs_table *table)
     if (fstatat(table->store->directory, STORE_DESCRIPTION_COPY, &begun, 0))
         return NULL;
     FOR_EACH_INPUT (input, &table->function.inputs->record)
-        if (input->kind == INPUT_VARIABLE ||
+        if (input->kind == INPUT_VARIABLE || input->kind == INPUT_PACKAGE ||
             (input->kind == INPUT_FILE && !input->declared &&
              !record_find(&table->old.scripts, INPUT_FILE, input->name) &&
              stat(input->name, &file) == 0 && seconds_of(file.st_ctim) > seconds_of(begun.st_mtim)))
@@ -67,13 +68,13 @@ static int check_drift(struct rankfs_table *table, const struct drifted *drifted
 static int finish(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct store *store = table->store;
-    const bool is_plugin = table->function.kind == FUNCTION_PLUGIN;
+    const bool keeps_name = table->function.kind != FUNCTION_COMMAND;
 
     if (recorded_inputs_begin(table, error))
         return error->code;
-    store->description.former_function = is_plugin ? 0 : store->description.function;
+    store->description.former_function = keeps_name ? 0 : store->description.function;
     store->description.function = table->description.function;
-    if (!is_plugin && description_write(&store->description, store->directory))
+    if (!keeps_name && description_write(&store->description, store->directory))
         return fail_errno(error, "it cannot be written");
     table->is_old = false;
     return 0;
@@ -93,18 +94,22 @@ static int migrate(struct rankfs_table *table, struct rankfs_error *error)
     const bool to_call = needs_a_call(table);
     struct drift drift = {0};
 
-    if (to_call && function_probe(&table->function))
+    if (to_call && !is_hosted(table) && function_probe(&table->function))
         return 0;
     /* If the function cannot run here, the values are served, and the next opening tries again. */
     const bool was_called =
         to_call && table_resample(table, 1, type_is_integer(table->shape.type) ? 0 : ROUNDING,
                                   &(struct chore){0}, &drift, error) == 0;
+    if (to_call && !was_called && is_hosted(table))
+        return error->code == -EINTR ? -EINTR : 0;
     if (!table->is_old) {
         const bool differs = inputs_have_changed(table->function.inputs);
 
         if (was_called || differs)
             recorded_inputs_save(table, NULL);
-        return differs ? -ESTALE : 0;
+        return differs && !is_hosted(table)
+                   ? fail(error, ESTALE, "an input has changed since its values were computed")
+                   : 0;
     }
     int status = drift.count ? check_drift(table, drift.examples, error) : 0;
     if (!status)
@@ -112,13 +117,15 @@ static int migrate(struct rankfs_table *table, struct rankfs_error *error)
     return status ? status : finish(table, error);
 }
 
-int table_migrate(struct rankfs_table *table, struct rankfs_error *error)
+int rankfs_migrate(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct rankfs_error cause;
 
     if (!records_inputs(table) || !table->store)
         return 0;
     const int status = table->store->unwritable ? 0 : migrate(table, &cause);
+    if (status == -EINTR && is_hosted(table))
+        return fail(error, EINTR, "%s", cause.message);
     if (status == -ESTALE)
         return fail(error, ESTALE, "store %s: %s. " STORE_STALE_CURE, table->store_path,
                     cause.message);

@@ -1,0 +1,47 @@
+"""The one warning, for a program that spends most of its time in checking for changes."""
+
+from __future__ import annotations
+
+import time
+import warnings
+
+from ._core import Binding
+from ._watch import Bindings, Watches
+
+WORTH_TIMING = 5e-6  # seconds for one check; timing a quicker one would add much to it
+WORTH_A_WARNING = 0.2  # seconds in all
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.latest = 0.0  # the seconds that a check took
+        self.wasted = 0.0  # by how much checking has outweighed all else
+        self.started = self.stopped = 0.0
+        self.has_warned = False
+
+    def around(self, bindings: Bindings) -> Bindings:
+        """The same bindings, which stop holding when it is time to warn."""
+        if self.has_warned or self.latest < WORTH_TIMING:
+            return bindings
+        return Binding(self.start, NotImplemented), *bindings, Binding(self.stop, NotImplemented)
+
+    def start(self) -> None:
+        self.started = time.perf_counter()
+
+    def stop(self) -> bool:
+        now = time.perf_counter()
+        self.wasted = max(self.wasted - (self.started - self.stopped), 0) + now - self.started
+        self.stopped = now
+        return self.wasted > WORTH_A_WARNING
+
+    def warn_if_due(self, function: str, watches: Watches) -> None:
+        if self.has_warned or self.wasted <= WORTH_A_WARNING:
+            return
+        self.has_warned = True
+        name, seconds = watches.costliest()
+        if seconds > self.latest / 4:
+            text = (f"`{name}` has not changed takes most of the time. If it never changes during "
+                    f"a run, say constant=[{name!r}]")
+        else:
+            text = "its files have not changed takes most of the time. Pass many rows in one call"
+        warnings.warn(f"{function}: checking that {text}", RuntimeWarning, stacklevel=5)
