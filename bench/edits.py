@@ -40,8 +40,9 @@ USED = {
                                         "cfg.log = K", keys="ignore='log'"),
     "a window": Used("hidden", "base = numpy.full(9, K); k = sliding_window_view(base, 3)",
                      "int(k[2, 1])", "base[3] = K"),
-    "a frozen array": Used("hidden", "k = numpy.full(9, K); view = k[::2]; k.flags.writeable = False",
-                           "int(k[2])", "view[1] = K"),
+    "a frozen array": Used(
+        "hidden", "k = numpy.full(9, K); view = k[::2]; k.flags.writeable = False", "int(k[2])",
+        "view[1] = K"),
     "a field's metadata": Used(
         "hidden", "A = dataclasses.make_dataclass('A', [('a', int, dataclasses.field(metadata="
         "{'k': K}))])", "dataclasses.fields(A)[0].metadata['k']", None),

@@ -31,6 +31,29 @@ throws = [tuple(chance.choices(range(1, 7), k=6)) for _ in range(2000)]
 total = sum(score(*dice) for dice in throws)
 print(min(seconds() for _ in range(int(sys.argv[3]))) / len(throws), total)
 """
+ARRAY_OF_ROWS = """\
+import sys, time
+sys.path.insert(0, sys.argv[1])
+import numpy, rankfs
+
+if hasattr(rankfs, "Memoized"):  # the last release's quickest spelling
+    keys = dict(columns=16, depth=4, ordered=True, type="float64")
+else:
+    keys = dict(rows=rankfs.sequence(rankfs.between(0, 1, 16), 4), method="linear")
+
+@rankfs.memoize(vectorized=True, store=sys.argv[2], **keys)
+def wave(rows):
+    return numpy.sin(rows @ [3, 1, 2, 1])
+
+def seconds():
+    started = time.perf_counter()
+    wave(rows)
+    return time.perf_counter() - started
+
+rows = numpy.random.default_rng(1).random((1500 * int(sys.argv[3]), 4))
+total = wave(rows).sum().round(6)
+print(min(seconds() for _ in range(9)) / len(rows), total)
+"""
 
 
 def take_turns(case: str, rounds: int, theirs: Callable[[int], tuple[float, str]],
@@ -76,18 +99,18 @@ def key_paths(ours: Workshop, theirs: Workshop) -> Iterator[Row]:
                              reader(ours, directory))
 
 
-def stored_call(ours: Workshop, theirs: Workshop) -> Row:
-    script = ours.path / "stored_calls.py"
-    script.write_text(STORED_CALLS)
+def in_python(ours: Workshop, theirs: Workshop, case: str, source: str) -> Row:
+    script = ours.path / f"{case}.py"
+    script.write_text(source)
 
     def caller(shop: Workshop) -> Callable[[int], tuple[float, str]]:
         def call(_: int) -> tuple[float, str]:
-            seconds, total = shop.run(sys.executable, "-BS", script, shop.build / "lib/python",
-                                      shop.path / "score", 1 if shop.small else 200).split()
+            seconds, total = shop.run(sys.executable, "-B", script, shop.build / "lib/python",
+                                      shop.path / case, 1 if shop.small else 200).split()
             return float(seconds), total
         return call
 
-    return take_turns("a stored Python call", 1 if ours.small else 15, caller(theirs), caller(ours))
+    return take_turns(case, 1 if ours.small else 15, caller(theirs), caller(ours))
 
 
 def measure(shop: Workshop) -> Iterator[Row]:
@@ -98,4 +121,5 @@ def measure(shop: Workshop) -> Iterator[Row]:
     theirs.path.mkdir()
     yield from shop.rows("lookups", "--last", shop.build / "librankfs.so", build / "librankfs.so")
     yield from key_paths(shop, theirs)
-    yield stored_call(shop, theirs)
+    yield in_python(shop, theirs, "a stored Python call", STORED_CALLS)
+    yield in_python(shop, theirs, "a row of an array in Python", ARRAY_OF_ROWS)

@@ -90,7 +90,7 @@ static inline bool has_same_items(PyObject *sequence, PyObject *copy)
                              count * sizeof(void *)) == 0);
 }
 
-static bool has_same_pairs(PyObject *dict, PyObject *copy)
+__attribute__((noinline)) static bool has_same_pairs(PyObject *dict, PyObject *copy)
 {
     PyObject *const *items = PySequence_Fast_ITEMS(copy), *key, *value;
 
@@ -130,7 +130,7 @@ static inline bool dict_holds(struct binding *binding)
 }
 
 /* For the kinds that may run Python code. */
-static bool is_found_again(const struct binding *binding)
+__attribute__((noinline)) static bool is_found_again(const struct binding *binding)
 {
     OWNED PyObject *found = find(binding);
     OWNED PyObject *expected = object_retain(binding->expected);
@@ -141,7 +141,13 @@ static bool is_found_again(const struct binding *binding)
                                   : PyObject_RichCompareBool(found, expected, Py_EQ) > 0;
 }
 
-/* The commonest kinds come first, and a switch is slower here. */
+__attribute__((noinline)) static bool is_same_array(const struct binding *binding)
+{
+    return ((struct array *)binding->holder)->dtype == binding->expected &&
+           array_hash(binding->holder, binding->key) == binding->number;
+}
+
+/* Every call comes here, so the common kinds are first and the costly ones are kept out of line. */
 static inline bool holds(struct binding *binding)
 {
     PyObject *holder = binding->holder;
@@ -158,10 +164,7 @@ static inline bool holds(struct binding *binding)
         return has_same_items(holder, binding->expected);
     if (binding->kind == CLASS)
         return (PyObject *)Py_TYPE(holder) == binding->expected;
-    if (binding->kind == ARRAY)
-        return ((struct array *)holder)->dtype == binding->expected &&
-               array_hash(holder, binding->key) == binding->number;
-    return is_found_again(binding);
+    return binding->kind == ARRAY ? is_same_array(binding) : is_found_again(binding);
 }
 
 bool bindings_hold(PyObject *bindings)

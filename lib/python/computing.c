@@ -1,7 +1,6 @@
 /* Checks a function before and after it computes, and writes its entries. */
 #include "lib/python/computing.h"
 
-#include "lib/python/bindings.h"
 #include "lib/python/clock.h"
 
 enum { BETWEEN_SAVES = 200 * 1000 * 1000 }; /* nanoseconds, within a call */
@@ -43,17 +42,8 @@ static bool call_method(struct function *function, const char *name)
     return result;
 }
 
-/* Checking the bindings can run code that takes the handle away. */
-static inline bool is_unchanged(const struct function *function)
+bool function_refresh(struct function *function)
 {
-    return function->handle && function->handle->forks == forks &&
-           bindings_hold(function->bindings) && function->handle;
-}
-
-bool function_bring_up_to_date(struct function *function)
-{
-    if (is_unchanged(function))
-        return true;
     if (PyErr_Occurred() || !call_method(function, "_refresh"))
         return false;
     if (!function->handle)
@@ -63,7 +53,7 @@ bool function_bring_up_to_date(struct function *function)
 
 struct computing *computing_begin(struct function *function)
 {
-    if (!function->handle && !function_bring_up_to_date(function))
+    if (!function->handle && !function_refresh(function))
         return NULL;
     struct computing *computing = PyMem_Malloc(sizeof *computing);
     if (!computing) {
@@ -124,7 +114,7 @@ bool computing_save_progress(struct computing *computing)
 static bool settle(const struct computing *computing)
 {
     struct function *function = computing->function;
-    const bool is_as_it_was = is_unchanged(function);
+    const bool is_as_it_was = function_is_unchanged(function);
 
     if (PyErr_Occurred()) {
         function_drop_results(function);

@@ -5,6 +5,7 @@
 #ifndef PYTHON_COMPUTING_H
 #define PYTHON_COMPUTING_H
 
+#include "lib/python/bindings.h"
 #include "lib/python/function.h"
 
 struct computing;
@@ -15,8 +16,20 @@ struct computing *computing_of(const struct function *function);
 /* A function of the module: a list of the Inputs of all that this thread is computing. */
 PyObject *computing_inputs(PyObject *module, PyObject *unused);
 
-/* Checks for changes, and has Python find the tables after one. False means an exception. */
-bool function_bring_up_to_date(struct function *function);
+/* Checking the bindings can run code that takes the handle away, or that raises an exception. */
+static inline bool function_is_unchanged(const struct function *function)
+{
+    return function->handle && function->handle->forks == forks &&
+           bindings_hold(function->bindings) && function->handle;
+}
+
+/* Has Python find the tables of the current version. Returns false with an exception set. */
+bool function_refresh(struct function *function);
+
+static inline bool function_bring_up_to_date(struct function *function)
+{
+    return function_is_unchanged(function) || function_refresh(function);
+}
 
 /* For a function that is up to date. Returns NULL with an exception set. */
 struct computing *computing_begin(struct function *function);

@@ -83,7 +83,7 @@ static inline void *make_writable(struct mapped_file *file, unsigned page_bits, 
             continue;
         if (madvise(file->bytes + (page << page_bits), 1, MADV_POPULATE_WRITE))
             return NULL;
-        *known = page + 1;
+        atomic_store_explicit(known, page + 1, memory_order_relaxed);
     }
     return file->bytes + offset;
 }

@@ -193,9 +193,6 @@ bool blocks_write_mapped(struct rankfs_table *table, uint64_t generation, uint64
         if (present[i])
             all_written =
                 mapped_put(table->mapped, first + i, entries + i * table->blocking.entry_size);
-#ifndef __SANITIZE_THREAD__                    /* which does not support fences */
-    atomic_thread_fence(memory_order_seq_cst); /* so that a withdrawal sees them, or we see it */
-#endif
     if (table_generation(table) == generation)
         return all_written;
     blocks_withdraw(table, &(struct span){first, first + count}, 1, NULL);

@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 import harness
-import pythons
 from pythons import run
 from scripts import put
 
@@ -29,12 +28,13 @@ READERS = {
                       "  return int(open(shutil.copy('k', place)).read())",
 }
 HEAD = "import functools, glob, pathlib, shutil, subprocess, tempfile\n"
-KINDS = {"exact": "range(4)", "smooth": "rankfs.between(0, 2, 3)", "circles": "range(4), converge=0"}
+KINDS = {"exact": "range(4)", "smooth": "rankfs.between(0, 2, 3)",
+         "circles": "range(4), converge=0"}
 
 
-@pytest.mark.parametrize("reader, kind", [*((reader, "exact") for reader in READERS),
-                                          *((reader, kind) for kind in ("smooth", "circles")
-                                            for reader in ("open", "a program", "a stored helper"))])
+@pytest.mark.parametrize("reader, kind", [
+    (reader, kind) for reader in READERS for kind in KINDS
+    if kind == "exact" or reader in ("open", "a program", "a stored helper")])
 def test_a_file_that_is_read_is_followed_in_a_run_and_between_runs(box, reader, kind):
     put(box, "show.sh", "cat k")
     put(box, "k", "2")
@@ -107,8 +107,9 @@ def test_a_variable_counts_set_or_unset_and_its_value_is_not_kept(box, reading):
     assert not any("918273645" in path.read_text() for path in box.cache.glob("*/inputs"))
 
 
-@pytest.mark.parametrize("loading", ["def f(x): return ctypes.CDLL('./k.so').k()",
-                                     "library = ctypes.CDLL('./k.so')\ndef f(x): return library.k()"])
+@pytest.mark.parametrize("loading", [
+    "def f(x): return ctypes.CDLL('./k.so').k()",
+    "library = ctypes.CDLL('./k.so')\ndef f(x): return library.k()"])
 def test_a_library_of_ctypes_counts_by_its_bytes(box, loading):
     for k, misses in (2, 1), (3, 1), (2, 0):
         box.shell("cc", "-shared", box.write("k.c", f"int k(void) {{ return {k}; }}"), "-o", "k.so")

@@ -22,8 +22,9 @@ USE = """
 ordinary = pytest.mark.skipif(harness.SANITIZED, reason="it installs the ordinary module")
 
 
-def test_the_page_shows_what_happens(box):
-    page = (SOURCE / "docs/python.md").read_text()
+@pytest.mark.parametrize("path", ["docs/python.md", "CHANGELOG.md"])
+def test_the_page_shows_what_happens(box, path):
+    page = (SOURCE / path).read_text()
     for name, content in re.findall(r"```\w+ file=(\S+)\n(.*?)```", page, re.S):
         box.write(name, content)
     shutil.copytree(SOURCE / "examples", box.path / "examples")
@@ -32,7 +33,8 @@ def test_the_page_shows_what_happens(box):
     box.environment["PATH"] = f"{os.path.dirname(sys.executable)}:/usr/bin:/bin"
     report = box.shell(sys.executable, "-m", "doctest", "-v", "page.txt", status=None,
                        env=pythons.environment()).stdout
-    assert f"{page.count('>>> ')} passed" in report and "Test passed" in report, report
+    examples = page.count(">>> ") - page.count(">>> #")
+    assert f"{examples} passed" in report and "Test passed" in report, report
 
 
 @ordinary

@@ -144,6 +144,14 @@ int child_spawn(struct child *child, const struct launch *launch, struct usage *
     posix_spawn_file_actions_init(&actions);
     if (!code)
         code = arrange_files(&actions, terminal, errors, theirs);
+#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 29)
+    /* Where there is a process for each entry, the time of a second shell would show. */
+    char *const one_shell[] = {"sh", "-c", (char *)launch->command, "sh", NULL};
+    if (!code && launch->owns_directory && !has_keeper) {
+        code = posix_spawn_file_actions_addchdir_np(&actions, launch->directory);
+        spawning.words = one_shell;
+    }
+#endif
     if (!code)
         code = usage_watch(usage, spawn_shell, &spawning) ? errno : spawning.code;
     child->pid = code ? 0 : spawning.pid;

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 
-from ._core import Binding
+from ._core import Binding, bindings_hold
 from ._watch import Bindings, Watches
 
 WORTH_TIMING = 5e-6  # seconds for one check; timing a quicker one would add much to it
@@ -21,6 +21,12 @@ class Stopwatch:
 
     def around(self, bindings: Bindings) -> Bindings:
         """The same bindings, which stop holding when it is time to warn."""
+        for _ in range(0 if self.has_warned else 3):  # a first try is often slow by chance
+            started = time.perf_counter()
+            bindings_hold(bindings)
+            self.latest = time.perf_counter() - started
+            if not WORTH_TIMING < self.latest < 100 * WORTH_TIMING:
+                break
         if self.has_warned or self.latest < WORTH_TIMING:
             return bindings
         return Binding(self.start, NotImplemented), *bindings, Binding(self.stop, NotImplemented)

@@ -12,7 +12,6 @@ import contextvars
 import os
 import resource
 import threading
-import time
 import warnings
 import weakref
 from collections.abc import Callable, Iterator
@@ -50,6 +49,7 @@ class Version:
         self.files = files  # bindings for the files in `depends`
         self.handle: _core.Handle | None = None
         self.bindings: Bindings = ()  # under which the handle may be used
+        self.is_published = False  # which Ctrl-C may have prevented
         self.take_inputs(options)
 
         words = [options.settings.get((None, "revision")), "vectorized" * options.vectorized,
@@ -68,6 +68,12 @@ class Version:
     @property
     def is_running(self) -> bool:
         return bool(self.handle and not self.handle.inherited and self.handle.calls)
+
+    def holds(self) -> bool:
+        return self.is_published and _core.bindings_hold(self.bindings)
+
+    def has_same_code(self) -> bool:
+        return _core.bindings_hold(self.watches.bindings)
 
     def has_same_inputs(self) -> bool:
         return _core.bindings_hold((*self.files, _core.Binding(self.inputs, None)))
@@ -152,7 +158,7 @@ class Versions:
         """Records what the function has just changed by itself, which makes no new version."""
         with self.lock:
             version = self.version
-            if not version or version.handle is not handle or self.holds(version):
+            if not version or version.handle is not handle or version.has_same_code():
                 return
             watches, digest = version.watches, version.digest
             guards = watches.guards_alone if handle.was_alone else watches.guards_in_company
@@ -182,11 +188,12 @@ class Versions:
         self.version = None
         holders.pop(self, None)
 
-    def holds(self, version: Version) -> bool:
-        return _core.bindings_hold(version.watches.bindings)
-
     def find_handle(self) -> tuple[Version, _core.Handle]:
         with self.lock:
+            version = self.version
+            handle = version.handle if version else None
+            if version and handle and not handle.inherited and version.holds():
+                return version, handle
             version = self.find_version()
             self.stopwatch.warn_if_due(self.name, version.watches)
             handle = version.handle
@@ -203,19 +210,19 @@ class Versions:
         handle.guard(files + watches.guards_alone, files + watches.guards_in_company)
         version.bindings = self.stopwatch.around(
             (_core.Binding(version.inputs, None), *files, *watches.bindings))
-        version.handle = handle
+        version.handle, version.is_published = handle, False
         self.publish(version)
+        version.is_published = True
 
     def find_version(self) -> Version:
-        version, started = self.version, time.perf_counter()
+        version = self.version
         if version and version.inputs.process != os.getpid():
             parents = version.inputs
             version.take_inputs(self.options)
             version.inputs.join(parents)
             version.inputs.doubt = version.inputs.doubt or parents.doubt
         if version and version.has_same_inputs():
-            if self.holds(version):
-                self.stopwatch.latest = time.perf_counter() - started
+            if version.has_same_code():
                 return version
             if version.is_running and _core.bindings_hold(version.watches.guards_in_company):
                 return version
@@ -244,9 +251,7 @@ class Versions:
         version = Version(fingerprint, files + tuple(map(watch_file, fingerprint.depends)),
                           self.options)
         core = self.fingerprinter.take(with_logs=False) if fingerprint.has_logs else fingerprint
-        started = time.perf_counter()
         # If the function changed meanwhile, only the first fingerprint matches the watches.
-        if self.holds(version):
+        if version.has_same_code():
             version.first_digest = version.digest = core.digest
-        self.stopwatch.latest = time.perf_counter() - started
         return version
