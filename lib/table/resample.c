@@ -1,6 +1,7 @@
 #include "lib/table/resample.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "lib/base/type.h"
 #include "lib/table/blocks.h"
@@ -12,10 +13,11 @@ struct sampler {
     const struct chore *chore;
     struct drift *drift;
     double tolerance;
-    double spacing;  /* one sample falls in each stretch of this many stored entries */
-    uint64_t drawn;  /* how many of those stretches have had theirs */
-    uint64_t next;   /* the next sample, counting stored entries only */
-    uint64_t passed; /* stored entries before the block in hand */
+    double spacing;          /* one sample falls in each stretch of this many stored entries */
+    uint64_t drawn;          /* how many of those stretches have had theirs */
+    uint64_t next;           /* the next sample, counting stored entries only */
+    uint64_t passed;         /* stored entries before the block in hand */
+    unsigned may_pass_zeros; /* so many, for a lone sample: few edits show in a value of 0 */
     unsigned short seed[3];
     char *block; /* with room for one more entry after it */
 };
@@ -152,23 +154,34 @@ static int sample_block(struct sampler *sampler, uint64_t block, struct rankfs_e
     sampler->passed += blocking_entries(blocking, block, 1);
     if (sampler->next < sampler->passed)
         blocks_read(sampler->table, block, 1, sampler->block, &state, FROM_DISK);
-    for (; !status && sampler->next < sampler->passed; draw(sampler))
+    while (!status && sampler->next < sampler->passed) {
+        const uint64_t place = sampler->next - before;
+        const char *entry = sampler->block + place * blocking->entry_size;
+
+        if (sampler->may_pass_zeros && !*entry &&
+            !memcmp(entry, entry + 1, blocking->entry_size - 1) &&
+            (double)(sampler->next + 1) < sampler->spacing) {
+            sampler->may_pass_zeros--;
+            sampler->next++;
+            continue;
+        }
         if (state == BLOCK_GOOD)
-            status = compare_entry(sampler, block * blocking->block + (sampler->next - before),
-                                   sampler->block + (sampler->next - before) * blocking->entry_size,
-                                   error);
+            status = compare_entry(sampler, block * blocking->block + place, entry, error);
+        draw(sampler);
+    }
     return status;
 }
 
 int table_resample(struct rankfs_table *table, uint64_t samples, double tolerance,
                    const struct chore *chore, struct drift *drift, struct rankfs_error *error)
 {
-    AUTO_FREE char *block = malloc(blocking_stride(&table->blocking) + table->layout.entry_size);
+    AUTO_FREE char *block = calloc(1, blocking_stride(&table->blocking) + table->layout.entry_size);
     struct sampler sampler = {table,
                               chore,
                               drift,
                               tolerance,
                               fmax((double)table_stored(table) / (double)samples, 1),
+                              .may_pass_zeros = samples == 1 ? 1000 : 0,
                               .seed = {0, (unsigned short)getpid(), (unsigned short)time(NULL)},
                               .block = block};
     uint64_t sums[STORE_MAX_BLOCKS], end;

@@ -194,7 +194,7 @@ def test_python_chooses_columns_at_one_exact_key(box):
 
         settings = ((None, "store", b"none"), (None, "method", b"chebyshev"),
                     ("k", "points", b"1 5 25"), ("k", "method", b"ongrid"), ("x", "columns", b"2"))
-        handle = rankfs._core.open_settings("wave", b".", settings, True)
+        handle = rankfs._core.open_settings("wave", b".", settings, True, False, None)
         few, calls, error = handle.choose_columns((wave, False), 1e-8, array.array("d", [5, 0.5]))
         assert set(seen) == {5} and len(seen) == calls == handle.search_calls and error < 1e-8
         many = handle.choose_columns((wave, False), 1e-8)[0]

@@ -38,6 +38,7 @@ def test_an_edit_gives_new_values_and_undoing_it_finds_the_old(box, language):
     edit_each_input(project, project.ask)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_an_ordinary_user_gets_the_same(language):
     harness.need_root()

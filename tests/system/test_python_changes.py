@@ -81,6 +81,7 @@ def test_an_interruption_at_any_line_leaves_the_watch_on(box):
 
         for steps in itertools.count(1):
             left = steps
+            k += 1
             sys.settrace(trace)
             try:
                 f([2 * steps])
