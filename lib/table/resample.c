@@ -189,6 +189,8 @@ int table_resample(struct rankfs_table *table, uint64_t samples, double toleranc
 
     *drift = (struct drift){0};
     draw(&sampler);
+    if (samples == 1) /* the first entries are often base cases, which use little */
+        sampler.next = (sampler.next + (uint64_t)sampler.spacing) / 2;
     for (uint64_t first = 0; !status && store_next_span(table->store, &first, &end);) {
         const size_t count = MIN(STORE_MAX_BLOCKS, end - first);
 

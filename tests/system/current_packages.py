@@ -43,7 +43,8 @@ def test_a_change_is_seen_and_the_same_function_keeps_its_store(box, way):
     assert len(list(box.cache.glob("f-*"))) == 2
 
 
-@pytest.mark.parametrize("seed, name", enumerate(name for name in edits.USED if "numba" in name))
+@pytest.mark.parametrize("seed, name",
+                         [pair for pair in enumerate(edits.USED) if "numba" in pair[1]])
 def test_a_function_with_a_compiled_helper_answers_as_the_plain_one(box, seed, name):
     assert edits.find_fault(seed, name, box.path, pythons.environment()) is None
 

@@ -152,11 +152,13 @@ def test_a_stored_call_sees_every_change(box):
         @rankfs.memoize(range(99), depends="data")
         def f(x):
             return (C.k + sum(counts.values()) + slotted.k + sum(small) + len(marks) + sum(large)
-                    + int(open("data").read()) + strided.sum() + helper() + hidden.k + abs(0))
+                    + int(open("data").read()) + strided.sum() + helper() + hidden.k + abs(0)
+                    + getattr(f, "k", 0) + counts.default_factory())
 
         changes = ["C.k = 1", "counts[3] = 1", "slotted.k = 1", "small[62] = 1", "marks.add(1)",
                    "pathlib.Path('data').write_text('01')", "large[5] = 1", "strided[1] = 1",
-                   "helper.__defaults__ = 1,", "hidden.k = 1", "abs = lambda x: 1"]
+                   "helper.__defaults__ = 1,", "hidden.k = 1", "abs = lambda x: 1",
+                   "f.k = 1", "counts.default_factory = lambda: 1"]
         assert f(0) == 0
         for done, change in enumerate(changes, 1):
             exec(change)

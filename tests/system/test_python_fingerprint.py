@@ -81,6 +81,11 @@ WAYS = {
     "named in a string": "k = N\ndef f(x): return eval('k * x')",
     "window": "k = numpy.lib.stride_tricks.sliding_window_view(numpy.full(5, N), 2)\n"
               "def f(x): return k[1, 1]",
+    "subclass": "class A: pass\nclass B(A): k = N\ndef f(x): return A.__subclasses__()[0].k",
+    "by a computed name": "import helper, importlib\n"
+                          "def f(x): return importlib.import_module('hel' + 'per' * x).k",
+    "unpickled": "import helper, pickle\nsaved = pickle.dumps(helper.g)\n"
+                 "def f(x): return pickle.loads(saved)()",
     "docstring": "class A: 'N'\ndef f(x): return int(A.__doc__)",
     "late import": "def f(x):\n import json\n from helper import g\n return g()",
 }

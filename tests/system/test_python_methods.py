@@ -94,6 +94,9 @@ def test_a_value_for_each_argument_follows_its_argument(box):
             return sum(ends) / 2
 
         assert middle(100, 97.5) == 98.75
+        least = rankfs.memoize(rankfs.multiset(range(5), 2, lead="subtract"), restore=True)(
+            lambda pair: min(pair))
+        assert least((12, 9)) == 9 and least.stored((1, 4))
     """)
 
 

@@ -53,12 +53,13 @@ class Fingerprint(NamedTuple):
     files: list[str]  # whose bytes count too
     watches: Watches
     refusal: str | None
-    caches: list[tuple[Any, bytes]]  # helpers that remember results or constants, innermost first
+    caches: list[Any]  # helpers that remember results or constants, innermost first
     has_logs: bool  # variables that the code adds to and never reads
     depends: list[str]  # of the memoized functions that it calls
     memoized: list[Any]  # those functions
     texts: set[str]  # that may name environment variables
     packages: set[str]  # the installed ones that it reaches
+    finds_modules: bool  # by names that it works out as it runs
 
 
 def digest_of(*parts: bytes | str) -> bytes:
@@ -107,6 +108,7 @@ class Walk:
         self.constants: set[int] = set()
         self.modules: list[types.ModuleType] = []
         self.classes: list[type] = []
+        self.table_attributes: list[dict[str, Any]] = []
         self.namespaces: list[dict[str, Any]] = []  # of the user's code; the function's is first
         self.words: set[str] = set()  # in the code so far, that could name an attribute
         self.code_strings: set[str] = set()
@@ -116,7 +118,7 @@ class Walk:
         self.files: list[str] = []
         self.depends: list[str] = []
         self.memoized: list[Any] = []
-        self.caches: list[tuple[Any, bytes]] = []
+        self.caches: list[Any] = []
         self.watches = Watches()
         self.hashed_again = 0  # how many of the objects around this one are watched as a whole
         self.path: list[str] = []  # the names that lead to the thing in hand
@@ -134,13 +136,25 @@ class Walk:
             self.watches.variable(vars(sys), "argv", "argv")
             self.watches.container(sys.argv)
             parts += map(self.cover, sys.argv[1:])
+        if not self.words.isdisjoint({"getattr", "hasattr"}):
+            self.watch_absent_attributes()
         self.watches.written |= written_by_all(self.uses)
         self.watches.finish()
         reads_variables = not self.words.isdisjoint({"environ", "getenv", "subprocess", "system"})
         return Fingerprint(digest_of(*parts).hex()[:32], self.files, self.watches, self.refusal,
                            self.caches, self.has_logs, self.depends, self.memoized,
                            self.code_strings | (self.data_strings if reads_variables else set()),
-                           self.packages)
+                           self.packages, self.finds_modules())
+
+    def finds_modules(self) -> bool:
+        return not self.words.isdisjoint({"import_module", "__import__", "resolve_name"}) or (
+            "modules" in self.words and id(sys) in self.seen)
+
+    def watch_absent_attributes(self) -> None:
+        """Code may ask for one with a default, and it may be added later."""
+        for holder in [*map(vars, self.modules), *self.table_attributes]:
+            for name in self.code_strings - holder.keys():
+                self.watches.variable(holder, name, name)
 
     def named_elsewhere(self) -> list[tuple[str, str, dict[str, Any]]]:
         """Where it is, its name and its dict, for each thing that the code may name indirectly."""
@@ -155,9 +169,16 @@ class Walk:
         found += [(f"text {place}", word, namespace)
                   for place, namespace in enumerate(self.namespaces)
                   for word in sorted(spelt & namespace.keys())]
-        described = self.words & {"__doc__", "__annotations__"}
-        return found + [(f"class {place}", word, {word: getattr(kind, word, None)})
+        described = self.words & {"__doc__", "__annotations__", "__subclasses__"}
+        return found + [(f"class {place}", word, {word: self.describe(kind, word)})
                         for place, kind in enumerate(self.classes) for word in sorted(described)]
+
+    def describe(self, kind: type, word: str) -> object:
+        look = functools.partial(getattr, kind, word, None)
+        if word == "__subclasses__":
+            look = functools.partial(type.__subclasses__, kind)
+        self.watches.whole(look)
+        return look()
 
     def reads_command_line(self) -> bool:
         names_sys = id(sys) in self.seen or "sys" in self.words
@@ -422,6 +443,7 @@ class Walk:
             self.depends += options.depends
             self.memoized.append(table)
         self.fingerprinter.constant |= options.constant
+        self.table_attributes.append(vars(table))
         with self.ignoring.also(options.ignore):
             added = {name: value for name, value in vars(table).items()
                      if not name.startswith("_") and name not in Table.__annotations__}
@@ -465,7 +487,7 @@ class Walk:
 
     def cover_cache(self, helper: object, tag: str, parts: list[object]) -> bytes:
         digest = self.cover_all(tag, parts)
-        self.caches.append((helper, digest))
+        self.caches.append(helper)
         return digest
 
     def cover_library(self, name: str) -> bytes:

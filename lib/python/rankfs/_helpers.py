@@ -7,6 +7,10 @@ import weakref
 from pathlib import Path
 from typing import Any
 
+from ._fingerprint import Fingerprinter
+from ._objects import numbas_dispatcher
+from ._options import Options
+
 # The digest that each of numba's helpers had when it was last compiled.
 compiled: weakref.WeakKeyDictionary[Any, bytes] = weakref.WeakKeyDictionary()
 
@@ -34,11 +38,13 @@ def compile_again(helper: Any, digest: bytes) -> None:
                          "since, and it cannot be compiled again. Define it again, or restart")
 
 
-def empty_caches(helpers: list[tuple[Any, bytes]]) -> None:
-    """Takes each helper under lru_cache or numba, with its digest."""
-    for helper, digest in helpers:
-        if hasattr(helper, "cache_clear"):  # even with the same digest, it may hold a file's data
+def empty_caches(helpers: list[Any], options: Options) -> None:
+    """Takes the helpers that are under lru_cache or numba."""
+    for helper in helpers:
+        if hasattr(helper, "cache_clear"):  # even if it is as it was, it may hold a file's data
             helper.cache_clear()
-        elif compiled.get(helper) != digest:
-            compile_again(helper, digest)
-            compiled[helper] = digest
+        elif dispatcher := numbas_dispatcher(helper):
+            digest = Fingerprinter(dispatcher.py_func, options).take().digest.encode()
+            if compiled.get(helper) != digest:
+                compile_again(helper, digest)
+                compiled[helper] = digest

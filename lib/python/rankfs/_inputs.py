@@ -14,6 +14,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from collections.abc import Callable, Iterator
 from types import FrameType
@@ -29,6 +30,7 @@ from ._watch import state_of_file
 # Their reading is for a traceback, or is rankfs's own.
 DEAF_TO = ("tokenize", "linecache", __package__)
 THREAD_PACKAGES = {"threading", "concurrent", "multiprocessing", "joblib", "asyncio", "dask"}
+STARTED = time.time()
 WRITING = os.O_WRONLY | os.O_CREAT
 
 live: weakref.WeakSet[Inputs] = weakref.WeakSet()
@@ -65,7 +67,7 @@ class Inputs(_core.Inputs):
         self.files = {os.path.normpath(path) for path in options.depends + fingerprint.files}
         self.has_threads = not THREAD_PACKAGES.isdisjoint(fingerprint.packages)
         self.cached_code = {getattr(getattr(helper, "__wrapped__", None), "__code__", None)
-                            for helper, _ in fingerprint.caches} - {None}
+                            for helper in fingerprint.caches} - {None}
         self.others, self.takes_others = fingerprint.memoized, bool(fingerprint.memoized)
         self.is_busy: Callable[[], bool] = bool
         self.directory = os.getcwd()
@@ -79,6 +81,20 @@ class Inputs(_core.Inputs):
         if options.watch:
             start_listening()
             live.add(self)
+        if options.watch and fingerprint.finds_modules:
+            self.hear_modules()
+
+    def hear_modules(self, with_main: bool = False) -> None:
+        """For code that is reached by a name that is not in the source, all the user's counts."""
+        for name, module in list(sys.modules.items()):
+            path = getattr(module, "__dict__", {}).get("__file__")
+            if (not path or is_installed_path(path) or name.partition(".")[0] == __package__
+                    or (name in ("__main__", "__mp_main__") and not with_main)):
+                continue
+            with contextlib.suppress(OSError):
+                if os.stat(path).st_mtime > STARTED:
+                    self.doubt = f"{path} has changed, and this process may still have its old code"
+                self.hear_open(os.fsencode(path), os.O_RDONLY)
 
     def names(self, variable: str) -> bool:
         return variable in self.words or variable.startswith(self.prefixes)
@@ -159,6 +175,12 @@ def hear_library(name: Any, frame: FrameType | None) -> None:
             inputs.doubt = f"{path} has changed, and this process still has the old one loaded"
 
 
+def hear_unpickling(module: str, frame: FrameType | None) -> None:
+    path = getattr(sys.modules.get(module), "__file__", None)
+    for inputs in listeners(frame) if path and not is_installed_path(path) else ():
+        inputs.hear_modules(with_main=module == "__main__")
+
+
 def hear_variable(key: bytes, value: bytes | None = None) -> None:
     name, here = os.fsdecode(key), in_use_here()
     for inputs in list(live) if os.environb.get(key) != value else ():
@@ -186,6 +208,7 @@ EVENTS: dict[str, Callable[[Any, FrameType | None], None]] = {
     "sqlite3.connect": lambda given, frame: hear_open(
         re.sub(r"^file:|\?.*", "", os.fsdecode(given[0])) or ":memory:", os.O_RDONLY, frame),
     "ctypes.dlopen": lambda given, frame: hear_library(given[0], frame),
+    "pickle.find_class": lambda given, frame: hear_unpickling(given[0], frame),
     "os.putenv": lambda given, _: hear_variable(*given),
     "os.unsetenv": lambda given, _: hear_variable(*given),
     "os.chdir": lambda given, _: hear_move(given[0]),

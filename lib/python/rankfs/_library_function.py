@@ -33,6 +33,9 @@ class LibraryFunction(MemoizedFunction):
         self._is_recursive = options.settings.get((None, "recursive")) == "yes"
         self._note: Note | None = None
         self._kind = FLOAT
+        is_padded = any(map(parameters.is_ragged, parameters.domains))
+        self._needs_floats = bool(parameters.intervals) or options.settings.get(
+            (None, "restore")) == "yes" or (is_padded and self._outputs(0) == "each")
         self._is_on_trial = self._was_tried = False  # in _plan(), and after it
         on_rows = _adapters.on_rows(self.name, function, parameters, options.vectorized)
 
@@ -78,7 +81,7 @@ class LibraryFunction(MemoizedFunction):
         try:
             first_call = parameters.at_row(RandomRows(self._blank).draw(random.Random(0)))
             sample = parameters.call(self._scalar_function, first_call)
-            kind = kind_like(sample, self._asked_type, bool(parameters.intervals))
+            kind = kind_like(sample, self._asked_type, self._needs_floats)
             return finder.blank._replace(kind=kind, columns=self._choose_columns(kind))
         finally:
             self._is_on_trial = False
@@ -90,7 +93,7 @@ class LibraryFunction(MemoizedFunction):
         sample = {"int": 0, "bool": False}.get(getattr(declared, "__name__", str(declared)), 0.0)
         outputs = shape_of(self._blank).outputs
         return kind_like((sample,) * outputs if outputs > 1 else sample,
-                         self._asked_type, bool(self._parameters.intervals))
+                         self._asked_type, self._needs_floats)
 
     def _choose_columns(self, kind: ResultKind) -> dict[str, int]:
         parameters = self._parameters

@@ -77,10 +77,10 @@ class ResultKind(NamedTuple):
         return items if self.is_tuple else items[0]
 
 
-def kind_like(sample: Any, asked_type: str | None, is_interpolated: bool) -> ResultKind:
+def kind_like(sample: Any, asked_type: str | None, needs_floats: bool) -> ResultKind:
     """The one kind for a table that the library fills, judged from a sample result."""
     items = list(sample) if is_sequence(sample) else [sample]
-    if is_interpolated or asked_type in FLOAT_TYPES:
+    if needs_floats or asked_type in FLOAT_TYPES:
         name = "float"
     elif all(type(item) is bool for item in items):
         name = "bool"

@@ -244,7 +244,7 @@ class Versions:
                 f"{self.name} cannot be kept on disk, because a change to it could go unseen: "
                 f"{fingerprint.refusal}. If the values do not depend on that, put its name in "
                 "ignore=[...]; if they do, also give a `revision`, and change it when they change")
-        empty_caches(fingerprint.caches)
+        empty_caches(fingerprint.caches, self.options)
         for other in (function._versions for function in fingerprint.memoized):
             if other.version and not other.version.has_same_inputs():
                 other.close_if_idle()

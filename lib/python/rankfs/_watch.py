@@ -78,7 +78,7 @@ class Watches:
         if not self.muted:
             self.all.append(Watch(Binding(holder, key), self.path, False))
 
-    def variable(self, holder: object, key: str | None, name: str) -> None:
+    def variable(self, holder: object, key: object, name: str) -> None:
         if not self.muted:
             self.all.append(Watch(Binding(holder, key), (name,), True))
 
@@ -86,6 +86,7 @@ class Watches:
         self.add(container, ...)
         if isinstance(container, collections.defaultdict):  # reading it writes to it
             self.written.update(self.path[-1:])
+            self.variable(container, ("default_factory",), "default_factory")
         if isinstance(container, collections.OrderedDict):  # which keeps its order by itself
             self.add(functools.partial(tuple, container), NotImplemented)
 
