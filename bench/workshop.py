@@ -24,6 +24,8 @@ class Workshop:
 
     def grid(self, name: str, **settings: object) -> Path:
         """A configuration of one grid, `g`, whose store is the directory `name`."""
+        if "depth" in settings and settings.keys() & {"command", "plugin", "run"}:
+            settings.setdefault("ordered", "no")  # so that only the entries are computed
         path = self.path / f"{name}.ini"
         path.write_text(f"[g]\nstore = {name}\n"
                         + "".join(f"{key} = {value}\n" for key, value in settings.items()))

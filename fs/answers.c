@@ -104,13 +104,11 @@ int answers_open(struct answers *answers, const char *path, enum rankfs_type typ
         return 0;
     answers->path = path;
     answers->as_array = extension && names_match(extension, ".npy");
-    if ((lstat(path, &status) || S_ISREG(status.st_mode)) &&
-        !(answers->draft = format_string("%s.%d.part", path, getpid())))
-        return fail_memory(error);
-    if (answers->draft)
+    answers->file = lstat(path, &status) || S_ISREG(status.st_mode)
+                        ? file_open_draft(path, &answers->draft)
+                        : fopen(path, answers->as_array ? "w+e" : "we");
+    if (answers->file && answers->draft)
         guard_draft(answers->draft);
-    answers->file = answers->draft ? fopen(answers->draft, "w+xe")
-                                   : fopen(path, answers->as_array ? "w+e" : "we");
     if (!answers->file || (answers->as_array && !write_header(answers)))
         return answers_close(answers, cannot_write(answers, error), error);
     return 0;

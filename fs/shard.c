@@ -40,11 +40,14 @@ static int detect_array(struct shard *shard, struct rankfs_error *error)
 
     read_variable("SLURM_ARRAY_TASK_MIN", &least);
     read_variable("SLURM_ARRAY_TASK_STEP", &step);
-    if (!read_variable("SLURM_ARRAY_TASK_ID", &id) ||
-        !read_variable("SLURM_ARRAY_TASK_COUNT", &shard->count) || !shard->count || !step ||
-        id < least || (id - least) % step ||
-        (read_variable("SLURM_ARRAY_TASK_MAX", &most) &&
-         (most - least) / step != shard->count - 1) ||
+    const bool has_count = read_variable("SLURM_ARRAY_TASK_COUNT", &shard->count) && shard->count;
+    const bool has_most = read_variable("SLURM_ARRAY_TASK_MAX", &most);
+    /* Slurm gives no step for a list, such as --array=0,2,4. */
+    if (step == 1 && has_count && has_most && shard->count > 1 && most > least &&
+        (most - least) % (shard->count - 1) == 0)
+        step = (most - least) / (shard->count - 1);
+    if (!read_variable("SLURM_ARRAY_TASK_ID", &id) || !has_count || !step || id < least ||
+        (id - least) % step || (has_most && (most - least) / step != shard->count - 1) ||
         (shard->place = (id - least) / step) >= shard->count)
         return fail(
             error, EINVAL,

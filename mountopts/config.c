@@ -126,12 +126,26 @@ static int append_section(struct parser *parser, struct section **sections, size
     return parser->section->grid.name ? 0 : fail_memory(parser->error);
 }
 
+/* A name is shown on terminals, where some characters would hide or reorder others. */
+static int check_shown(const char *name, struct rankfs_error *error)
+{
+    char shown[RANKFS_MAX_NAME + 1];
+
+    snprintf(shown, sizeof shown, "%s", name);
+    make_printable(shown);
+    if (strncmp(shown, name, RANKFS_MAX_NAME) != 0)
+        return fail(error, EINVAL, "the name `%s` has a control character", shown);
+    return 0;
+}
+
 static int add_grid(struct parser *parser, const char *name)
 {
     struct config *config = parser->config;
     const struct section *earlier = find_section(config->sections, config->count, name);
     int status = grid_check_name(name, parser->error);
 
+    if (!status)
+        status = check_shown(name, parser->error);
     if (status)
         return status;
     if (earlier)
@@ -153,6 +167,8 @@ static int add_group(struct parser *parser, const char *grid, const char *name)
         return fail(parser->error, EINVAL,
                     "a group starts with [GRID/GROUP]: two names with one slash between, neither "
                     "of which starts with a dot or a hyphen");
+    if (check_shown(name, parser->error))
+        return -EINVAL;
     if (!owner)
         return fail(
             parser->error, EINVAL,

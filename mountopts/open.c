@@ -59,6 +59,23 @@ struct config *config_read_or_table(const char *path, struct rankfs_error *error
     return NULL;
 }
 
+/* A bit for each group whose settings do not show that the user knows of its sorting. */
+static uint64_t sorted_unasked(const struct section *section)
+{
+    static const char *const telling[] = {"ordered", "lead", "tail", "halve_at", "repeats"};
+    const size_t count = section->grid.group_count;
+    uint64_t groups = 0;
+
+    for (size_t g = 0; g < MIN(MAX(count, 1), 64); g++) {
+        bool is_told = false;
+
+        for (size_t i = 0; i < COUNT_OF(telling); i++)
+            is_told |= section_find(count ? &section->groups[g] : section, telling[i]) != NULL;
+        groups |= (uint64_t)!is_told << g;
+    }
+    return groups;
+}
+
 struct rankfs_table *config_open(const struct config *config, const struct section *section,
                                  unsigned flags, struct rankfs_error *error)
 {
@@ -67,7 +84,9 @@ struct rankfs_table *config_open(const struct config *config, const struct secti
     if (config->is_table)
         return table_open_path(config->real_path, section->grid.store ? &section->grid : NULL,
                                flags, error);
-    struct rankfs_table *table = table_open(&section->grid, flags, &culprit, error);
+    struct rankfs_grid grid = section->grid;
+    grid.tries_order = sorted_unasked(section);
+    struct rankfs_table *table = table_open(&grid, flags, &culprit, error);
 
     if (!table)
         config_blame(config, section, culprit, error);

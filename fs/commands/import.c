@@ -11,6 +11,7 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/function/command/command.h"
+#include "lib/table/compute.h"
 #include "lib/table/import.h"
 #include "lib/table/inputs/recorded.h"
 #include "lib/table/open.h"
@@ -42,19 +43,22 @@ static int encode(const struct layout *layout, const double *numbers, void *entr
     return 0;
 }
 
-static void note_losses(struct import *import, const double *numbers)
+static int note_losses(struct import *import, const double *numbers, struct rankfs_error *error)
 {
     const struct layout *layout = &import->table->layout;
 
     for (size_t k = 0; layout->type == RANKFS_FLOAT32 && k < layout->outputs; k++) {
         const double number = numbers[k];
 
+        if (import->table->lacks_type && is_spoilt_by_float32(number))
+            return fail(error, EINVAL, "the value is %s, " TYPE_CURE, number_text(number).text);
         if (!import->underflow && (float)number == 0)
             import->underflow = number;
         if (!import->rounded && fabs(number) < 0x1p64 && number == floor(number) &&
             (float)number != number)
             import->rounded = number;
     }
+    return 0;
 }
 
 static int encode_alike(const struct layout *layout, double number, void *entry,
@@ -159,9 +163,10 @@ static int place_row(struct import *import, struct row *row, struct rankfs_error
     if (status <= 0)
         return status;
     status = encode(layout, entry.values, encoded, error);
+    if (!status)
+        status = note_losses(import, entry.values, error);
     if (status)
         return status;
-    note_losses(import, entry.values);
     if (is_seen(import, entry.rank))
         return check_duplicate(layout, import->values + entry.rank * layout->entry_size, encoded,
                                entry.offset, error);
@@ -184,9 +189,10 @@ static int place_values(struct import *import, const struct row *row, struct ran
         int status = memo_carry(layout, row, at, layout->outputs, row->numbers + at, error);
         if (!status)
             status = encode(layout, row->numbers + at, encoded, error);
+        if (!status)
+            status = note_losses(import, row->numbers + at, error);
         if (status)
             return status;
-        note_losses(import, row->numbers + at);
         put_entry(import, rank, encoded);
         import->distinct++;
     }

@@ -321,9 +321,10 @@ static int run(int argc, char **argv)
         return cli_report(&error);
 
     for (size_t i = 0; i < (name ? 1 : config->count); i++) {
-        AUTO_TABLE struct rankfs_table *table = cli_open_section(
-            config, first + i,
-            RANKFS_NO_COMPUTE | RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK);
+        AUTO_TABLE struct rankfs_table *table =
+            cli_open_section(config, first + i,
+                             TABLE_SALVAGE | RANKFS_NO_COMPUTE | RANKFS_READ_ONLY |
+                                 RANKFS_NO_PRELOAD | RANKFS_RECHECK);
 
         if (!table)
             status = EXIT_FAILURE;

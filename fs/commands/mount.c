@@ -112,7 +112,10 @@ static int run(int argc, char **argv)
         options.debug |= option == 'd';
         sloppy |= option == 's';
     }
-    if (!cli_operands(&mount_command, argc, 2, CONFIG_MAX_GRIDS))
+    if (argc - optind - 1 > CONFIG_MAX_GRIDS)
+        return cli_usage(&mount_command, "a mount holds at most %d tables, and this names %d",
+                         CONFIG_MAX_GRIDS, argc - optind - 1);
+    if (!cli_operands(&mount_command, argc, 2, argc))
         return EXIT_USAGE;
     for (int i = optind; i + 1 < argc; i++) {
         struct stat status;

@@ -54,7 +54,7 @@ static int run(int argc, char **argv)
         return cli_usage(command, "a pack goes to a file, and not to standard output");
 
     const unsigned flags =
-        RANKFS_NO_COMPUTE | RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK;
+        TABLE_SALVAGE | RANKFS_NO_COMPUTE | RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK;
     AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, flags);
     if (!table)
         return EXIT_FAILURE;

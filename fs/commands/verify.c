@@ -106,8 +106,8 @@ static int run(int argc, char **argv)
     if (!cli_table_operands(command, argc, argv, 0))
         return EXIT_USAGE;
 
-    const unsigned flags =
-        RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK | (samples ? 0 : RANKFS_NO_COMPUTE);
+    const unsigned flags = TABLE_SALVAGE | RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK |
+                           (samples ? 0 : RANKFS_NO_COMPUTE);
     AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, flags);
     if (!table)
         return EXIT_FAILURE;

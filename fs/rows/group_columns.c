@@ -152,13 +152,10 @@ static size_t group_at(const struct reader_options *options, size_t argument)
     return g;
 }
 
-/*
- * Warns of a column that is named for one group and read as another. The user may mean that, as
- * when two players change sides, so it is no error.
- */
-static void warn_of_strays(const struct reader_options *options, const struct cells *header,
-                           const struct cells *row, const struct column_selection *selection,
-                           const char *file)
+/* Refuses a column that is named for one group and would be read as another. */
+static int refuse_strays(const struct reader_options *options, const struct cells *header,
+                         const struct cells *row, const struct column_selection *selection,
+                         struct rankfs_error *error)
 {
     struct selection_walk walk = {0};
     size_t argument = 0;
@@ -170,22 +167,23 @@ static void warn_of_strays(const struct reader_options *options, const struct ce
         const struct named_column named = find_group(options, name, column);
         const size_t fed = group_at(options, argument++);
 
-        if (named.fits == 1 && named.group != fed && cell_kind_of(name) == CELL_TEXT) {
-            cli_say("%s: the column `%s` is named for the group `%s`, but is read as `%s`. If that "
-                    "is wrong, " CURE,
-                    file, name, options->groups[named.group].name, options->groups[fed].name);
-            return;
-        }
+        if (named.fits == 1 && named.group != fed && cell_kind_of(name) == CELL_TEXT)
+            return fail(
+                error, EINVAL,
+                "the column `%s` is named for the group `%s`, but would be read as `%s`: " CURE,
+                name, options->groups[named.group].name, options->groups[fed].name);
     }
+    return 0;
 }
 
 int group_names_follow(const struct group_names *names, const struct reader_options *options,
                        const struct cells *row, struct column_selection *selection,
-                       const char *file, struct rankfs_error *error)
+                       struct rankfs_error *error)
 {
     const bool user_gave_order = selection->count > 1 || selection->has_names;
 
-    if (!names->named)
+    /* A list in --columns may cross the groups on purpose, as when two players change sides. */
+    if (!names->named || user_gave_order)
         return 0;
     /* R writes no name above its row numbers, which --columns must then have left out. */
     const bool has_row_numbers = selection->list && selection->list->first > 0 &&
@@ -196,10 +194,8 @@ int group_names_follow(const struct group_names *names, const struct reader_opti
 
     if (names->commented && header.count != row->count)
         return 0;
-    const int width = user_gave_order ? 0 : match_columns(options, &header, selection, error);
-    if (width == 0)
-        warn_of_strays(options, &header, row, selection, file);
-    return width;
+    const int width = match_columns(options, &header, selection, error);
+    return width ? width : refuse_strays(options, &header, row, selection, error);
 }
 
 /* Whether --columns can pick this column by its name, with no quotes for the shell. */

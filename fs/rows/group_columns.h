@@ -27,7 +27,7 @@ void group_names_free(struct group_names *names);
  */
 int group_names_follow(const struct group_names *names, const struct reader_options *options,
                        const struct cells *row, struct column_selection *selection,
-                       const char *file, struct rankfs_error *error);
+                       struct rankfs_error *error);
 
 /*
  * A list for --columns that has the same `columns` in the grid's order, by name where it can. NULL

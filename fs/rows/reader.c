@@ -24,8 +24,9 @@ struct reader {
 
     uint64_t rows, first_line;
     size_t first_length;
-    bool first_counts; /* the first row is 0, 1, 2... */
-    bool numbered;     /* the rows so far start with one whole number after another */
+    bool first_counts;     /* the first row is 0, 1, 2... */
+    bool numbered;         /* the rows so far start with one whole number after another */
+    bool takes_any_length; /* so a column too many would not be noticed */
     double last_number;
 };
 
@@ -160,8 +161,6 @@ void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt)
                              "below it do not line up with their rows",
         [DOUBT_NUMBERED_COLUMNS] = "read as a row of numbers. If it is the header that pandas "
                                    "gives to columns with no names, pass over it with --skip",
-        [DOUBT_NUMBERED_ROWS] = "the first column counts up from here, and was read as an "
-                                "argument. If it only numbers the rows, give --columns 2-",
         [DOUBT_WIDE_ROW] = "this row has more numbers than the header has names. All are read, "
                            "unless --columns picks some",
         [DOUBT_PADDING] = "NA or NaN at the end of the arguments is taken for padding, here and "
@@ -179,6 +178,11 @@ void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt)
     cli_say("%s", notice.message);
 }
 
+void reader_allow_any_length(struct reader *reader)
+{
+    reader->takes_any_length = true;
+}
+
 static bool counts_from_zero(const struct row *row)
 {
     for (size_t i = 0; i < row->length; i++)
@@ -187,7 +191,7 @@ static bool counts_from_zero(const struct row *row)
     return true;
 }
 
-/* Columns or rows that are numbered look like data, so this can only be a doubt. */
+/* Columns or rows that are numbered look like data. */
 static void watch_numbering(struct reader *reader, const struct row *row)
 {
     const struct text_parser *parser = &reader->parser;
@@ -205,7 +209,7 @@ static void watch_numbering(struct reader *reader, const struct row *row)
     }
     reader->last_number = number;
     if (reader->rows == 2 && reader->first_counts && row->length == reader->first_length &&
-        (row->length > 1 || number != 1))
+        row->length > 1)
         reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_COLUMNS);
 }
 
@@ -251,8 +255,12 @@ static int end_text(struct reader *reader, struct row *row, struct rankfs_error 
 {
     if (reader->parser.empty_line && reader->parser.options.answered)
         reader_doubt(reader, reader->parser.empty_line, DOUBT_EMPTY_ROW);
-    if (reader->numbered && reader->rows >= LEAST_NUMBERED_ROWS)
-        reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_ROWS);
+    if (reader->numbered && reader->takes_any_length && reader->rows >= LEAST_NUMBERED_ROWS) {
+        row->line = reader->first_line;
+        return fail(error, EINVAL,
+                    "the first column counts up from here, so it may only number the rows. Give "
+                    "--columns 2- if it does, or --columns 1- if it is an argument");
+    }
     return text_parser_end(&reader->parser, row, error);
 }
 

@@ -116,12 +116,14 @@ enum doubt {
     DOUBT_EMPTY_ROW,
     DOUBT_BLANK_LINE,
     DOUBT_NUMBERED_COLUMNS,
-    DOUBT_NUMBERED_ROWS,
     DOUBT_WIDE_ROW,
     DOUBT_PADDING,
     DOUBT_ROUNDED_WHOLE,
 };
 
 void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt);
+
+/* Says that the grid takes rows of any length. A first column that counts up is then an error. */
+void reader_allow_any_length(struct reader *reader);
 
 #endif

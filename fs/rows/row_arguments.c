@@ -175,6 +175,8 @@ int row_arguments(struct reader *reader, const struct layout *layout, struct row
 {
     int status = row_count(row) < row->length ? settle_gaps(reader, layout, row, error) : 0;
 
+    if (last_group(layout)->tail == RANKFS_TAIL_PAD)
+        reader_allow_any_length(reader);
     if (status)
         return status;
     row->gaps = NULL;

@@ -316,7 +316,7 @@ static int check_delimiter(struct text_parser *parser, char delimiter, struct ra
 static int follow_group_names(struct text_parser *parser, struct rankfs_error *error)
 {
     const int width = group_names_follow(&parser->group_names, &parser->options, &parser->cells,
-                                         &parser->selection, parser->name, error);
+                                         &parser->selection, error);
 
     if (width > 0) {
         parser->header.width = width;

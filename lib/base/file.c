@@ -85,6 +85,26 @@ static int create_draft(int directory, const char *name, char draft[NAME_MAX + 1
     }
 }
 
+FILE *file_open_draft(const char *path, char **draft)
+{
+    const uint64_t tag = (uint64_t)(seconds_by(CLOCK_REALTIME) * 1e6);
+    struct stat old;
+    const bool replaces = stat(path, &old) == 0;
+
+    *draft = format_string("%s.%d-%" PRIx64 ".part", path, getpid(), tag);
+    const int fd =
+        *draft ? open(*draft, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, replaces ? 0600 : 0666) : -1;
+    if (fd < 0)
+        return NULL;
+    /* If it cannot have the old file's group, its own group must not get that one's rights. */
+    if (replaces)
+        fchmod(fd, old.st_mode & (fchown(fd, (uid_t)-1, old.st_gid) ? 0707 : 0777));
+    FILE *file = fdopen(fd, "w+");
+    if (!file)
+        close(fd);
+    return file;
+}
+
 /*
  * Gives the draft its name, or fails with EEXIST. link() does that atomically, even over NFS. On a
  * filesystem without links, a check and then a rename must do.

@@ -4,6 +4,7 @@
 
 #include <dirent.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <sys/types.h>
 
 #include "lib/base/error.h"
@@ -26,6 +27,12 @@ bool file_lock(int fd, short type, uint64_t first, uint64_t count, bool wait);
  */
 int file_replace(int directory, const char *name, const void *text, size_t size);
 int file_create(int directory, const char *name, const void *text, size_t size);
+
+/* A new file that is to be renamed to `path`, with the mode of any that is there. Free `*draft`. */
+FILE *file_open_draft(const char *path, char **draft);
+
+/* A new file that is to be renamed to `path`, with the mode of any that is there. Free `*draft`. */
+FILE *file_open_draft(const char *path, char **draft);
 
 /* Up to `most` bytes of a file, as a string to free. Sets errno and returns NULL on failure. */
 char *file_read_text(int directory, const char *name, size_t most);

@@ -39,6 +39,13 @@ void make_printable(char *line)
         /* The control characters U+0080 to U+009F take two bytes. */
         const bool starts_control = *c == 0xc2 && c[1] >= 0x80 && c[1] < 0xa0;
 
+        /* U+202A to U+202E, and U+2066 to U+2069, reorder the text around them. */
+        const bool starts_reordering =
+            *c == 0xe2 && ((c[1] == 0x80 && c[2] >= 0xaa && c[2] <= 0xae) ||
+                           (c[1] == 0x81 && c[2] >= 0xa6 && c[2] <= 0xa9));
+
+        if (starts_reordering)
+            c = (unsigned char *)memset(c, '?', 3) + 2;
         if (starts_control)
             *c++ = '?';
         if (starts_control || *c < ' ' || *c == 0x7f || (*c > 0x7f && !keep_high))

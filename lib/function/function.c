@@ -119,6 +119,7 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
         return status;
     if (!function->description)
         return fail_memory(error);
+    make_printable(function->description);
     if (!load)
         function->compute = NULL;
     if (grid->has_converge)

@@ -11,6 +11,9 @@
 #define LARGEST_POINT 1e150
 #define NARROWEST_CELL 1e-150
 
+/* Printing leaves a whole number as it is, so only the arithmetic of `lead` can have moved it. */
+#define WHOLE_TOLERANCE 1e-9
+
 enum { SHORT_AXIS = 32, BUCKETS_PER_COLUMN = 4, LEAST_BUCKETS = 1024, TABLES = 8 };
 
 /* Long doubles leave each point with one rounding, so 3/10 is 0.3 and whole numbers are exact. */
@@ -70,7 +73,13 @@ static int check_points(const struct axis *axis, struct rankfs_error *error)
         if (!(fabs(axis->points[v]) <= LARGEST_POINT))
             return fail(error, EINVAL, "the point %s is not a number within 1e150 of zero",
                         number_text(axis->points[v]).text);
-        if (v && !(axis->ascending[v] - axis->ascending[v - 1] >= NARROWEST_CELL))
+        const double gap = v ? axis->ascending[v] - axis->ascending[v - 1] : INFINITY;
+        if (gap > 0 && gap < NARROWEST_CELL)
+            return fail(error, EINVAL,
+                        "the points %s and %s are less than 1e-150 apart, which is too close to "
+                        "interpolate: change their unit",
+                        number_text(axis->points[v - 1]).text, number_text(axis->points[v]).text);
+        if (!(gap > 0))
             return fail(error, EINVAL,
                         "the points must be distinct, and all rise or all fall, but "
                         "column %zu is %s and column %zu is %s",
@@ -88,8 +97,16 @@ static double tolerance_at(const struct axis *axis, size_t v)
     double above = v + 1 < axis->columns ? point[1] - point[0] : INFINITY;
 
     if (*point == round(*point))
-        return 1e-6 * fmin(below, above);
+        return fmin(5.1e-7, 1e-6 * fmin(below, above));
     return fmin(fmax(5.1e-6 * fabs(*point), 5.1e-7), 0.1 * fmin(below, above));
+}
+
+static bool has_whole_points(const struct axis *axis)
+{
+    for (size_t v = 0; v < axis->columns; v++)
+        if (axis->points[v] != round(axis->points[v]))
+            return false;
+    return true;
 }
 
 /* Side 0 is the column below and side 1 the column above. At an end, one is two columns in. */
@@ -206,7 +223,7 @@ static int init_long_axis(struct axis *axis, const struct rankfs_group *group,
     axis->fraction_bits = 52 - ilogb(axis->snap);
 
     const bool whole = axis->near == round(axis->near) && axis->width == round(axis->width);
-    axis->even_tolerance = whole ? 1e-6 * axis->width : fmin(5.1e-6 * largest, 0.1 * axis->width);
+    axis->even_tolerance = whole ? WHOLE_TOLERANCE : fmin(5.1e-6 * largest, 0.1 * axis->width);
     axis->near_give = axis->far_give = axis->even_tolerance;
     return 0;
 }
@@ -246,6 +263,9 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
     axis->fraction_bits = 52 - ilogb(axis->snap);
     axis->near_give = axis->tolerance[0];
     axis->far_give = fmax(axis->tolerance[axis->columns - 1], 1e-12 * (axis->far - axis->near));
+    if (has_whole_points(axis))
+        for (size_t v = 0; v < axis->columns; v++)
+            axis->tolerance[v] = WHOLE_TOLERANCE;
     status = plan_search(axis, error);
     axis->counts_by_one = axis->even_scale == 1;
     for (size_t v = 0; v < axis->columns; v++)

@@ -199,7 +199,7 @@ struct rankfs_grid {
     size_t log_axis;
     size_t log_values;
     double tolerance;
-    size_t has_type; /* without this, RANKFS_CHEBYSHEV takes a `type` of zero for float64 */
+    size_t has_type; /* without this, a `type` of zero is as if a configuration gave none */
     const char *note;
 
     const char *run;              /* in place of `command` */
@@ -208,6 +208,8 @@ struct rankfs_grid {
     const char *const *environment; /* names, ended by NULL; NULL itself leaves them to be found */
     size_t unwatched;               /* `watch = no` */
     struct rankfs_inputs *inputs;   /* of a callback, or NULL: see rankfs_inputs.h */
+    /* A bit for each sorted group that a command or plugin is to be tried on, in two orders. */
+    uint64_t tries_order;
 };
 
 /*

@@ -59,9 +59,10 @@ static int give_up(const struct store *store, struct rankfs_error *error)
     const int status =
         errno == EFBIG || errno == EINVAL
             ? fail(error, EFBIG,
-                   "the table, %.3g bytes, is too large for a file there. Choose a smaller grid, "
-                   "a `store` on another filesystem, or `store = none`",
-                   (double)store_values_size(store))
+                   "the table, %.3g bytes with %.3g more of checksums, is too large for a file "
+                   "there. Choose a smaller grid, a larger `block` for fewer checksums, a `store` "
+                   "on another filesystem, or `store = none`",
+                   (double)store_values_size(store), 8 * (double)store->blocking.blocks)
             : fail_errno(error, "it cannot be written");
 
     /* Where there are no locks, another process may have finished the store, and be filling it. */

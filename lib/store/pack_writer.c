@@ -149,9 +149,9 @@ int pack_writer_finish(struct pack_writer *writer, char *const texts[PACK_TEXTS]
                        struct rankfs_error *error)
 {
     struct pack_header *header = &writer->header;
-    AUTO_FREE char *draft = format_string("%s.%d.part", writer->path, getpid());
+    AUTO_FREE char *draft = NULL;
 
-    if (!draft || !end_record(writer))
+    if (!end_record(writer))
         return cannot_write(writer, error);
     for (size_t i = 0; i < PACK_TEXTS; i++)
         header->text_sizes[i] = strlen(texts[i]);
@@ -161,7 +161,7 @@ int pack_writer_finish(struct pack_writer *writer, char *const texts[PACK_TEXTS]
         MAX(header->text_sizes[PACK_LAYOUT], header->text_sizes[PACK_SOURCES]) > STORE_LONGEST_TEXT)
         return fail(error, EFBIG, "the table is past the limits of a pack");
 
-    FILE *out = fopen(draft, "wxe");
+    FILE *out = file_open_draft(writer->path, &draft);
     if (!out)
         return cannot_write(writer, error);
     int status = write_file(writer, texts, out) ? 0 : cannot_write(writer, error);

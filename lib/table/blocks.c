@@ -111,6 +111,8 @@ static const struct store *spill(struct rankfs_table *table, uint64_t first, siz
 
     if (table->spilled + bytes <= table->spill_limit &&
         store_write(table->spill, first, count, buffer) == 0) {
+        atomic_compare_exchange_strong(&table->spilled_under, &(uint64_t){0},
+                                       1 + store_generation(table->store));
         table->spilled += bytes;
         return table->spill;
     }
@@ -142,6 +144,38 @@ static int write_somewhere(struct rankfs_table *table, const struct request *req
     /* A preloaded image will hold the blocks, so they need no other place in memory. */
     *holder = table->image.kind == IMAGE_PRELOADED ? NULL : spill(table, first, count, buffer);
     return 0;
+}
+
+/* Returns false if the store cannot take it. A block that another process has in hand is left. */
+static bool save_spilled(struct rankfs_table *table, uint64_t block, char *bytes)
+{
+    struct claim claim = {.first = block, .count = 1};
+    uint8_t on_disk, in_memory = BLOCK_ABSENT;
+
+    if (!claims_try(&table->claims, &claim, 0))
+        return true;
+    store_read(table->store, block, 1, bytes, &on_disk);
+    if (on_disk != BLOCK_GOOD)
+        store_read(table->spill, block, 1, bytes, &in_memory);
+    const bool saved = in_memory != BLOCK_GOOD || store_write(table->store, block, 1, bytes) == 0;
+    claims_release(&table->claims, &claim);
+    return saved;
+}
+
+void blocks_save_spill(struct rankfs_table *table)
+{
+    /* After a withdrawal, what is in memory may rest on entries that were wrong. */
+    if (!table->spilled || !table->store || table->store->unwritable || table->distrusted ||
+        table->spilled_under != 1 + store_generation(table->store) ||
+        recorded_inputs_save(table, NULL))
+        return;
+    AUTO_FREE char *bytes = malloc(blocking_stride(&table->blocking));
+    bool has_room = bytes;
+
+    for (uint64_t block = 0, end; has_room && store_next_span(table->spill, &block, &end);)
+        for (; has_room && block < end; block++)
+            has_room =
+                !store_count(table->spill, block, block + 1) || save_spilled(table, block, bytes);
 }
 
 int blocks_check_withdrawn(struct rankfs_table *table, uint64_t generation,

@@ -15,6 +15,9 @@
 
 /* Readies an open store, or none, for the calls below. */
 int blocks_open(struct rankfs_table *table, struct rankfs_error *error);
+
+/* Stores what could only be kept in memory, if the disk has room for it by now. */
+void blocks_save_spill(struct rankfs_table *table);
 void blocks_close(struct rankfs_table *table);
 
 enum block_source {

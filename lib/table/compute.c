@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lib/base/floating.h"
+#include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/table/blocks.h"
 
@@ -114,64 +115,46 @@ static size_t place_of(const struct batch *batch, size_t row)
     return segment->place + (MAX(row, segment->row) - segment->row);
 }
 
-/* Warns once if float32 rounds a whole number, since a result such as 123456792 looks exact. */
-static void warn_of_rounding(struct rankfs_table *table, const double *values, size_t count)
+/*
+ * A result such as 123456792 would look exact. Past 2^53 every double is whole, so there it says
+ * nothing. Below FLT_MIN a float loses digits as it shrinks, until it becomes 0.
+ */
+bool is_spoilt_by_float32(double value)
 {
-    for (size_t i = 0; i < count; i++) {
-        const double value = values[i];
-        const bool is_large_and_whole =
-            fabs(value) >= 0x1p24 && fabs(value) < 0x1p53 && value == (double)(int64_t)value;
+    const double size = fabs(value);
 
-        if (is_large_and_whole && value != (float)value && !table->told_of_rounding &&
-            !atomic_exchange(&table->told_of_rounding, true))
-            table_notice(table,
-                         "the result %.0f is stored as %.0f, since `float32` keeps seven digits: "
-                         "for all of them, set `type = float64`",
-                         value, (double)(float)value);
-    }
+    return (size < 0x1p53 && value == floor(value) && value != (float)value) ||
+           (value != 0 && size < FLT_MIN / 16) || (isfinite(value) && size > FLT_MAX);
 }
 
-/* Below FLT_MIN a float loses digits as it shrinks, until it becomes 0. */
-static bool underflows(double value)
+/* The place of the first such value, or `count`. */
+static size_t first_spoilt(const double *values, size_t count)
 {
-    return (fabs(value) < FLT_MIN / 16) & (value != 0);
-}
-
-static void warn_of_underflow(struct rankfs_table *table, const double *values, size_t count)
-{
-    for (size_t i = 0; !table->told_of_underflow && i < count; i++)
-        if (underflows(values[i]) && !atomic_exchange(&table->told_of_underflow, true))
-            table_notice(table,
-                         "the result %g is too small for `float32`, and is stored as %g: to keep "
-                         "it, set `type = float64`",
-                         values[i], (double)(float)values[i]);
-}
-
-static void warn_of_float32(struct rankfs_table *table, const double *values, size_t count)
-{
-    int any_small = 0, any_large = 0;
+    int any_is_extreme = 0;
+    size_t place = 0;
 
     /* No early exit, so that the compiler vectorises the usual case. */
     for (size_t i = 0; i < count; i++) {
         const float size = fabsf((float)values[i]);
 
-        any_small |= size < FLT_MIN;
-        any_large |= size >= 0x1p24F;
+        any_is_extreme |= (size < FLT_MIN) | (size >= 0x1p24F);
     }
-    if (any_large && !table->told_of_rounding)
-        warn_of_rounding(table, values, count);
-    if (any_small)
-        warn_of_underflow(table, values, count);
+    while (any_is_extreme && place < count && !is_spoilt_by_float32(values[place]))
+        place++;
+    return any_is_extreme ? place : count;
 }
 
 int table_encode(struct rankfs_table *table, const struct call *call, void *entries,
                  struct rankfs_error *error)
 {
+    const size_t count = call->count * call->outputs;
     const int status = function_encode(&table->function, call, entries, error);
+    const size_t spoilt = table->lacks_type ? first_spoilt(call->values, count) : count;
 
-    if (!status && table->layout.type == RANKFS_FLOAT32)
-        warn_of_float32(table, call->values, call->count * call->outputs);
-    return status;
+    if (spoilt == count)
+        return status;
+    return function_fail(call, spoilt / call->outputs, error, "the result is %s, " TYPE_CURE,
+                         number_text(call->values[spoilt]).text);
 }
 
 /* Turns the call's values into entries, as far as row `end`. */

@@ -36,4 +36,11 @@ int table_encode(struct rankfs_table *table, const struct call *call, void *entr
 /* The entries of keys that `repeats` rules out. */
 void table_write_impossible(const struct rankfs_table *table, size_t count, char *entries);
 
+/* Whether it is an error in a grid that names no `type`. */
+bool is_spoilt_by_float32(double value);
+
+#define TYPE_CURE                                                                          \
+    "which the default `float32` would spoil: set `type = float64`, or `int64` for whole " \
+    "numbers, or `float32` to allow it"
+
 #endif

@@ -17,6 +17,7 @@ lib_sources += files(
   'obtain.c',
   'open.c',
   'open_path.c',
+  'order.c',
   'packing.c',
   'recorded_layout.c',
   'resample.c',

@@ -9,6 +9,7 @@
 #include "lib/table/build.h"
 #include "lib/table/fits.h"
 #include "lib/table/inputs/recorded.h"
+#include "lib/table/order.h"
 #include "lib/table/recursion/workspace.h"
 #include "lib/table/store_path.h"
 #include "lib/table/view.h"
@@ -95,6 +96,7 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
     description_set_text(description->revision, sizeof description->revision, grid->revision);
     table->shape = shape_of(layout, description->grid, grid->recursive);
     table->shape.preload = grid->preload;
+    table->lacks_type = layout->type == RANKFS_FLOAT32 && !grid->has_type;
     table->note = grid->note ? strdup(grid->note) : NULL;
     return grid->note && !table->note ? fail_memory(error) : 0;
 }
@@ -102,6 +104,22 @@ static int describe(struct rankfs_table *table, const struct rankfs_grid *grid,
 static void pass_on_notice(void *table, const char *message)
 {
     table_notice(table, "%s", message);
+}
+
+/* An empty store that was refused would only be in the way of the grid's next layout. */
+static int check_order(struct rankfs_table *table, const struct rankfs_grid *grid,
+                       struct rankfs_error *error)
+{
+    const struct store *store = table->store;
+    const bool is_due = grid->tries_order && table->function.compute && !grid->recursive &&
+                        (grid->plugin || grid_has_command(grid)) && !table->layout.each &&
+                        (!store || store->created ||
+                         (!store->pack && !store_next_span(store, &(uint64_t){0}, &(uint64_t){0})));
+    const int status = is_due ? table_try_order(table, grid->tries_order, error) : 0;
+
+    if (status && table->store && table->store->created)
+        store_remove(table->store, NULL);
+    return status;
 }
 
 static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, const char **culprit,
@@ -153,6 +171,10 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, cons
             return fail_memory(error);
     }
     status = is_hosted(table) ? 0 : rankfs_migrate(table, error);
+    if (status)
+        return status;
+    *culprit = "depth";
+    status = check_order(table, grid, error);
     if (status)
         return status;
     *culprit = "preload";
@@ -266,6 +288,7 @@ void rankfs_close(struct rankfs_table *table)
     if (!table)
         return;
     function_settle(&table->function, NULL, NULL); /* first, since it may still withdraw entries */
+    blocks_save_spill(table);
     recorded_inputs_close(table);
     function_close(&table->function);
     record_free(&table->measured);

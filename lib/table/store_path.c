@@ -111,6 +111,12 @@ static int open_store(struct rankfs_table *table, const struct rankfs_grid *grid
 
     if (status)
         return status == -ENOENT && !create ? 0 : status;
+    if (table->store->pack && !(table->flags & TABLE_SALVAGE) &&
+        table->store->pack->size < table->store->pack->header.file_size)
+        return fail(error, EIO,
+                    "pack %s: %s. Get another copy, or save what is left with `rankfs pack "
+                    "--partial`",
+                    table->store_path, table->store->wound);
     if (store_error(table->store) && table->function.kind != FUNCTION_NONE)
         return fail(error, EINVAL,
                     "pack %s was made with --error, so its values are not the function's own",

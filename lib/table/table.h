@@ -24,6 +24,7 @@ enum {
     TABLE_REPLACE = 1 << 19,   /* every value is to be replaced, so what they meant is no matter */
     TABLE_NO_RECORD = 1 << 20, /* leave it to the caller to record the grid in the store */
     TABLE_NO_OLD = 1 << 21,    /* pass over the stores of earlier releases in the cache */
+    TABLE_SALVAGE = 1 << 22,   /* take a pack that is cut short */
 };
 
 struct rankfs_table {
@@ -39,8 +40,9 @@ struct rankfs_table {
     char *store_path;    /* NULL for `store = none` */
     struct store *store; /* NULL too where it does not exist, and this table would not make it */
     struct claims claims;
-    bool in_cache; /* whether `store_path` lies there */
-    bool is_old;   /* its store is as an earlier release left it */
+    bool in_cache;   /* whether `store_path` lies there */
+    bool lacks_type; /* so it has float32, which nobody asked for */
+    bool is_old;     /* its store is as an earlier release left it */
 
     /* For inputs/recorded.h. */
     atomic_bool has_lost_store;
@@ -66,6 +68,7 @@ struct rankfs_table {
     uint64_t spill_limit;
     _Atomic uint64_t spilled;         /* bytes */
     _Atomic uint64_t own_withdrawals; /* our part of the generation, which needs no store */
+    _Atomic uint64_t spilled_under;   /* 1 + the store's generation, when that began */
     atomic_bool write_failed;
     atomic_bool spill_full;
     atomic_bool distrusted;  /* because a withdrawal failed, so nothing more is read or stored */
@@ -74,7 +77,6 @@ struct rankfs_table {
     _Atomic uint64_t computed;       /* entries, since the table was opened */
     _Atomic size_t blocks_per_write; /* so that each write follows some milliseconds of work */
     _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
-    atomic_bool told_of_rounding, told_of_underflow;
 
     struct workspace *workspace; /* of a recursive function that is loaded, or NULL */
     struct {

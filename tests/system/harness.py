@@ -137,7 +137,9 @@ class Sandbox:
         return path
 
     def grid(self, name="g", file="grids.ini", **settings):
-        """Writes a configuration of one grid."""
+        """Writes a configuration of one grid. Most of the tests' functions expect sorted rows."""
+        if "depth" in settings and settings.keys() & {"command", "plugin", "run"}:
+            settings.setdefault("ordered", "no")
         lines = [f"[{name}]"] + [f"{key} = {value}" for key, value in settings.items()]
         return self.write(file, "\n".join(lines) + "\n")
 

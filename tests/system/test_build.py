@@ -114,7 +114,7 @@ def array(id, least, most, step, count):
 
 @pytest.mark.parametrize("environment, says", [
     (array(3, 1, 4, 1, 4) | dict(SLURM_PROCID="0", SLURM_NTASKS="8"), "shard 2/4"),
-    (array(20, 10, 30, 10, 3), "shard 1/3"),
+    (array(20, 10, 30, 10, 3), "shard 1/3"), (array(4, 0, 4, 1, 3), "shard 2/3"),
     (dict(SLURM_PROCID="2", SLURM_STEP_NUM_TASKS="3"), "shard 2/3"),
     (array(1, 0, 1, 1, 2) | dict(SLURM_PROCID="1", SLURM_STEP_NUM_TASKS="3"), "shard 4/6"),
     (dict(PMI_RANK="1", PMI_SIZE="2", SLURM_PROCID="0", SLURM_STEP_NUM_TASKS="1"), "shard 1/2"),

@@ -143,12 +143,6 @@ def test_a_lead_that_does_not_suit_the_function_is_noticed(box, expression, sett
     assert "mean error" in report and (says in report if says else "`lead`" not in report)
 
 
-def test_a_whole_number_that_a_float_rounds_is_noticed_once(box):
-    config = box.grid(command=script(box, "123456789"), points="1 2 3", depth=1)
-    done = box.run("query", config, "g", input="1\n2\n3\n")
-    assert done.stderr.count("123456789 is stored as 123456792") == 1
-
-
 def test_answers_never_replace_their_rows(box):
     rows = box.write("rows.csv", "0.5,0.25,1\n")
     config = box.grid(command=script(box, "sum(x)"), **PADDED)

@@ -62,21 +62,20 @@ def test_the_advice_for_an_import_leaves_the_values_last(box):
     assert box.run("query", config, "g", input="1,2,3\n").stdout == "123\n"
 
 
-@pytest.mark.parametrize("text, options, warning", [
-    ("b,a1_kg,a2_kg\n1,2,3", [], "`b` is named for the group `b`, but is read as `a`"),
-    ("x,y,a1\n1,2,3", [], "`a1` is named for the group `a`, but is read as `b`"),
-    ("b,id,a1,a2\n1,7,2,3", ["--columns", "1,3-"], "`b` is named for the group `b`"),
-    ("a1,a2,b\n2,3,1", ["--columns", "b,a1,a2"], "`b` is named for the group `b`"),
+@pytest.mark.parametrize("text, options, refusal", [
+    ("b,a1_kg,a2_kg\n1,2,3", [], "`b` is named for the group `b`, but would be read as `a`"),
+    ("x,y,a1\n1,2,3", [], "`a1` is named for the group `a`, but would be read as `b`"),
+    ("b,id,a1,a2\n1,7,2,3", ["--columns", "1,3-"], None),
+    ("a1,a2,b\n2,3,1", ["--columns", "b,a1,a2"], None),
     ("x,y,b\n1,2,3", [], None), (",x,a2,y\n,1,2,3", [], None), ("b,a1,a2\n3,1,2", [], None),
     ("x,a2,y\n7,1,2,3", ["--columns", "2-"], None),
     ("b,x,y\n3,1,2", ["--columns", "x,y,b"], None),
 ])
-def test_a_column_that_feeds_another_group_gets_one_warning(box, text, options, warning):
+def test_a_column_that_feeds_another_group_is_refused_unless_it_is_chosen(box, text, options, refusal):
     text += "\n" + text.splitlines()[-1] + "\n"
-    done = box.run("query", groups(box), "g", *options, input=text)
-    assert done.stdout == "123\n123\n"
-    assert done.stderr.count("is named for") == bool(warning)
-    assert not warning or warning in done.stderr
+    done = box.run("query", groups(box), "g", *options, input=text, status=int(bool(refusal)))
+    assert done.stdout == ("" if refusal else "123\n123\n")
+    assert not refusal or (refusal in done.stderr and "--columns" in done.stderr)
 
 
 def test_import_follows_the_header(box):

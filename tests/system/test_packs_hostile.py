@@ -56,7 +56,7 @@ def test_every_changed_byte_and_every_cut_is_noticed(box, name):
         for at in range(len(data)):
             changed = data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1:]
             check(changed, at, at + 1, ["damaged", "checksum"])
-            check(data[:at], at, len(data), ["cut short"])
+            check(data[:at], 0, len(data), ["cut short"])
     """)
 
 

@@ -165,6 +165,16 @@ def small_disk(box, size):
         box.shell("umount", "-l", "disk")
 
 
+def test_what_a_full_disk_could_not_take_is_stored_at_unmounting(box):
+    config, truth = digits_grid(box, depth=9, store="disk/store")
+    with small_disk(box, "96k"):
+        with box.mount(config) as mount:
+            assert (mount / "g/values").read_bytes() == truth
+            box.shell("mount", "-o", "remount,size=1m", "disk")
+        harness.wait_for(lambda: box.info(config)["stored"] == 48620)
+        assert stored_values(box.path / "disk/store") == truth
+
+
 def test_a_full_disk_says_so_and_loses_nothing(box):
     config, truth = digits_grid(box, depth=9, store="disk/store")
     with small_disk(box, "96k"):

@@ -8,7 +8,7 @@
 #include "lib/table/by_rank.h"
 
 enum {
-    HEADER_ROOM = RANKFS_MAX_DEPTH * (RANKFS_MAX_NAME + sizeof "_256") +
+    HEADER_ROOM = RANKFS_MAX_DEPTH * (RANKFS_MAX_NAME + sizeof "'_256") +
                   RANKFS_MAX_OUTPUTS * sizeof "value4096" + 1
 };
 
@@ -21,8 +21,10 @@ static size_t make_header(const struct rankfs_table *table, char *header)
     for (size_t i = 0; i < shape->depth; i++) {
         const struct group *group = layout_group_at(&table->layout, i);
 
+        /* A spreadsheet would take a name such as =1+1 for a formula. */
         if (table->layout.group_count > 1)
-            used += sprintf(header + used, "%s_%zu\t", group->name, i - group->first + 1);
+            used += sprintf(header + used, "%s%s_%zu\t", strchr("=+-@\" ", *group->name) ? "'" : "",
+                            group->name, i - group->first + 1);
         else
             used += sprintf(header + used, "x%zu\t", i + 1);
     }
