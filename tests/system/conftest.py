@@ -21,6 +21,20 @@ def box(tmp_path):
 
 
 @pytest.fixture
+def one_core():
+    """For two processes that take turns. Waking a second core for each turn is slow."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    yield
+    os.sched_setaffinity(0, cores)
+
+
+def pytest_collection_modifyitems(items):
+    """The slow ones go first, so that no core is left idle at the end."""
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
+
+
+@pytest.fixture
 def shared_data():
     """Other people's data, which the project does not ship."""
     folder = os.environ.get("RANKFS_DATA", harness.SOURCE.parent / "shared" / "data")

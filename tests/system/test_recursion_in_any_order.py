@@ -297,7 +297,7 @@ def test_a_value_function_on_an_interpolated_axis_reaches_its_closed_form(box):
 @pytest.mark.parametrize("step", [-1, 1])
 @pytest.mark.parametrize("kind", ["plugin", "nested",
                                   pytest.param("command", marks=pytest.mark.slow)])
-def test_a_chain_a_million_deep(box, kind, step):
+def test_a_chain_a_million_deep(box, kind, step, one_core):
     length = 10**6
     start, end = (0, length)[::step]
     function = plugin(box, f"result = n == {end} ? 0 : 1 + value(n + {step});", kind == "nested")

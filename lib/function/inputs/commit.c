@@ -98,18 +98,30 @@ static void take_outputs(struct usage *usage)
     }
 }
 
-/* Whether it is still as the process found it. A file that it saves itself need only be alike. */
+/*
+ * Whether it is still as the process found it. A file that it saves itself need only be alike, and
+ * the caller then holds the inputs' lock.
+ */
 static int confirm(struct usage *usage, struct input *input, struct rankfs_error *error)
 {
-    const struct input *own = record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name);
-    const enum change change = input_compare(usage->project, &usage->inputs->outputs, input);
+    enum { TRIES = 20, PAUSE_US = 5000 };
+    const bool is_own = writer_has_opened(&usage->writer, input->name);
+    /* Another process may have been saving it when this one looked, or may be saving it now. */
+    const bool may_be_half_saved =
+        is_own && usage->writer.scratch->writers > 1 &&
+        (input->young || record_find(&usage->inputs->record, input->kind, input->name));
+    enum change change = input_compare(usage->project, &usage->inputs->outputs, input);
 
+    for (int tries = 0; may_be_half_saved && change == CHANGED && tries < TRIES; tries++) {
+        usleep(PAUSE_US);
+        change = input_compare(usage->project, &usage->inputs->outputs, input);
+    }
     if (change == UNKNOWN)
         return fail_errno(error, "cannot read %s", input->name);
-    if (change == UNCHANGED || (change == TOUCHED && own))
+    if (change == UNCHANGED || (change == TOUCHED && is_own))
         return 0;
-    if (own && input->kind == INPUT_FILE)
-        return fail(error, EIO,
+    if (is_own && input->kind == INPUT_FILE)
+        return fail(error, may_be_half_saved ? EAGAIN : EIO,
                     "the function reads %s and also changes it. If no answer depends on that file, "
                     "list it in `logs`",
                     input_text(input).text);
@@ -190,8 +202,7 @@ int usage_check(struct usage *usage, struct rankfs_error *error)
     int status = check_locked(usage, error);
     /* It may have failed for reading a file that was half saved, and that may still be so. */
     FOR_EACH_INPUT (input, &usage->pending) {
-        if (status || input->kind != INPUT_FILE ||
-            record_find(&usage->writer.in_use, INPUT_OUTPUT, input->name))
+        if (status || input->kind != INPUT_FILE || writer_has_opened(&usage->writer, input->name))
             continue;
         status = input->young && scratch_has(usage->writer.scratch, input->name)
                      ? fail(error, EAGAIN, "%s keeps being written. " LOGS_CURE, input->name)

@@ -381,6 +381,13 @@ void writer_review(struct writer *writer, bool has_answered)
     }
 }
 
+bool writer_has_opened(const struct writer *writer, const char *path)
+{
+    const struct input *file = record_find(&writer->in_use, INPUT_OUTPUT, path);
+
+    return file && file->use & (WROTE | UPDATING);
+}
+
 bool was_written(const struct input *file)
 {
     return file->use & WROTE;

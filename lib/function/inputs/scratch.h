@@ -25,7 +25,7 @@ struct scratch {
     struct record contested;   /* the first few that one had to wait for */
     struct record directories; /* that inotify watches; `value` is its number for that */
     int events;
-    uint64_t writers;
+    _Atomic uint64_t writers;
     atomic_bool is_shared;
     char shared[PATH_MAX]; /* if so, the first scratch file that two have wanted at once */
 };
@@ -63,6 +63,9 @@ void writer_unlock(struct writer *writer);
 bool writer_writes(struct writer *writer, const struct file_use *use, bool exists);
 bool writer_reads(struct writer *writer, const struct file_use *use);
 void writer_listen(struct writer *writer, const char *path);
+
+/* Whether it has opened that file to write in this call. It may also only have waited for it. */
+bool writer_has_opened(const struct writer *writer, const char *path);
 
 /* After a call: learns what it did with each file in `in_use`. */
 void writer_review(struct writer *writer, bool has_answered);
