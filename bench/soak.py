@@ -30,6 +30,7 @@ store    = quick
 
 [slow]
 command = awk '{ s = 0; for (i = 1; i <= NF; i++) s += i * $i; print s }'
+ordered = no
 columns = 41
 range   = 0 40
 depth   = 6

@@ -58,6 +58,8 @@ static int match_store(struct match *match, const struct store *store, struct ra
 {
     AUTO_FREE char *text = store_read_inputs(store);
 
+    if (!match->inputs)
+        return 0;
     if (!text)
         return errno == ENOENT ? 0 : fail_errno(error, "cannot read its record of " STORE_INPUTS);
     pthread_mutex_lock(&match->inputs->lock);

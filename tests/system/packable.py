@@ -11,7 +11,7 @@ STAKES = "range = 1 0\ncolumns = 7\ndepth = 3\nlead = divide\ntail = pad\n"
 
 
 def dice_pack(box, name="g"):
-    box.run("build", box.write("dice.ini", f"[{name}]\n{SUM}{DICE}"), name)
+    box.run("build", box.write("dice.ini", f"[{name}]\n{SUM}{DICE}ordered = no\n"), name)
     box.run("pack", "dice.ini", name)
     return box.path / f"{name}.rankfs"
 

@@ -65,7 +65,7 @@ def configure(box, groups, file="grids.ini", **settings):
         return "".join(f"{key} = {csv(value) if key == 'points' else value}\n"
                        for key, value in keys.items())
 
-    sections = [f"[g/part{'abcde'[g]}]\n" * (len(groups) > 1) + lines(keys)
+    sections = [f"[g/part{'abcde'[g]}]\n" * (len(groups) > 1) + lines({"ordered": "no"} | keys)
                 for g, keys in enumerate(groups)]
     return box.write(file, "[g]\n" + lines(settings) + "".join(sections))
 
@@ -343,7 +343,7 @@ def test_a_reader_refuses_a_format_that_it_does_not_know(box, plugin, readers, r
 def test_the_longest_axis_costs_no_memory_in_the_mount(box, plugin, readers):
     last = 2 ** 32 - 1
     groups = [group([0, 1]), dict(range=f"0 {last}", columns=last + 1)]
-    config = configure(box, groups, plugin=plugin, store="none", method="ongrid")
+    config = configure(box, groups, plugin=plugin, store="none", method="ongrid", type="float32")
     with box.mount(config) as mount:
         for column in (0, 65536, 2 ** 31 + 1, last):
             rank, value = last + 1 + column, numpy.float32(weighted([1, column]))

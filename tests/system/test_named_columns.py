@@ -22,7 +22,7 @@ def groups(box, top=f"command = {DIGITS}"):
     (",b,a1,a2\n0,3,1,2", ["--columns", "2-"]),
     ("b,a1,a2\n1,3,1,2", ["--columns", "2-"]), ("a1,a2,b\n1,1,2,3", ["--columns", "2-"]),
     ("# b\n1,2,3", []),
-    ("b,a1,a2\n1,2,3", ["--columns", "1,2,3"]), ("b,x,y\n1,2,3", []),
+    ("b,a1,a2\n1,2,3", ["--columns", "1,2,3"]),
 ])
 def test_query_follows_a_header_that_names_only_groups(box, text, options):
     text += "\n" + text.splitlines()[-1] + "\n"
@@ -64,6 +64,7 @@ def test_the_advice_for_an_import_leaves_the_values_last(box):
 
 @pytest.mark.parametrize("text, options, refusal", [
     ("b,a1_kg,a2_kg\n1,2,3", [], "`b` is named for the group `b`, but would be read as `a`"),
+    ("b,x,y\n1,2,3", [], "`b` is named for the group `b`"),
     ("x,y,a1\n1,2,3", [], "`a1` is named for the group `a`, but would be read as `b`"),
     ("b,id,a1,a2\n1,7,2,3", ["--columns", "1,3-"], None),
     ("a1,a2,b\n2,3,1", ["--columns", "b,a1,a2"], None),

@@ -26,7 +26,8 @@ KINDS = {
     "sets": (SUM + DICE + "repeats = 1", "3,1,2 6,5,1"),
     "repeats": (SUM + DICE + "repeats = 2", "3,1,1"),
     "halved": (SUM + DICE + "halve_at = 2 3", "1,2.2,4.4"),
-    "quadratic": (SUM + DICE + "method = quadratic\nbounds = 9 inf", "1,1,1 2.2,3.3,4.4"),
+    "quadratic": (SUM + DICE + "ordered = no\nmethod = quadratic\nbounds = 9 inf",
+                  "1,1,1 2.2,3.3,4.4"),
     "divide": (SUM + STAKES + "restore = yes\nbounds = -inf 99", "30,20,7 50,50,50 4 9,8,7,6"),
     "subtract": (SUM + SMALL + "range = 0 -9\nlead = subtract\nrestore = yes", "5,3.3,4"),
     "each": (EACH + STAKES + "longest = 5", "2,9,4 1,2 1,4,2,3"),
@@ -38,7 +39,7 @@ KINDS = {
     "recursive": ("command = sh choose.sh\nrecursive = yes\nordered = yes\nrange = 0 5\n"
                   "columns = 6\ndepth = 2", "5,2 4,4"),
     "imported": (DICE + "outputs = 3", "1,2.5,6"),
-    **{name: (f"{SUM}{DICE}type = {name}", "6,1,3")
+    **{name: (f"{SUM}{DICE}ordered = no\ntype = {name}", "6,1,3")
        for name in ("float32", "float64", "uint8", "uint16", "uint32", "int32")},
 }
 
@@ -230,7 +231,7 @@ def test_opening_reads_little_and_a_cold_key_reads_one_chunk(box):
 
 
 def test_a_table_among_the_wrong_operands_is_told_the_cure(box):
-    box.run("build", box.write("grids.ini", f"[g]\nstore = s\n{SUM}{DICE}"), "g")
+    box.run("build", box.write("grids.ini", f"[g]\nstore = s\n{SUM}{DICE}ordered = no"), "g")
     box.run("pack", "s")
     for words in ("query g.rankfs g", "query s g rows", "verify g.rankfs g", "pack s g"):
         assert "leave out `g`" in box.run(*words.split(), input="", status=2).stderr

@@ -148,7 +148,7 @@ def test_memory_stays_flat(box, sides):
 
 
 def test_a_mounted_pack_discloses_its_error(box):
-    box.run("build", box.write("grids.ini", f"[g]\nstore = s\n{SUM}{DICE}"), "g")
+    box.run("build", box.write("grids.ini", f"[g]\nstore = s\n{SUM}{DICE}ordered = no"), "g")
     box.run("pack", "s")
     box.run("pack", "s", "--error", "0.01", "-o", "lossy.rankfs")
     with box.mount("g.rankfs") as mount:

@@ -86,9 +86,9 @@ def test_a_withdrawal_that_cannot_be_written_is_an_error(box):
         assert mount.errno("g/key/2")
 
 
-@pytest.mark.parametrize("value, warns", [("1.7e-48", True), ("3e-43", True), ("0", False),
+@pytest.mark.parametrize("value, fails", [("1.7e-48", True), ("3e-43", True), ("0", False),
                                           ("1e-30", False)])
-def test_a_result_too_small_for_float32_is_warned_of(box, value, warns):
+def test_a_result_too_small_for_float32_is_refused(box, value, fails):
     config = box.grid(command=f"while read x; do echo {value}; done", columns=3, depth=1)
-    said = box.run("build", config, "g").stderr
-    assert said.count("`type = float64`") == warns
+    said = box.run("build", config, "g", status=int(fails)).stderr
+    assert ("`type = float64`" in said) == fails
