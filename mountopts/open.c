@@ -86,7 +86,7 @@ struct rankfs_table *config_open(const struct config *config, const struct secti
                                flags, error);
     struct rankfs_grid grid = section->grid;
     grid.tries_order = sorted_unasked(section);
-    struct rankfs_table *table = table_open(&grid, flags, &culprit, error);
+    struct rankfs_table *table = table_open(&grid, flags | TABLE_CONFIGURED, &culprit, error);
 
     if (!table)
         config_blame(config, section, culprit, error);

@@ -199,7 +199,7 @@ struct rankfs_grid {
     size_t log_axis;
     size_t log_values;
     double tolerance;
-    size_t has_type; /* without this, a `type` of zero is as if a configuration gave none */
+    size_t has_type; /* without this, RANKFS_CHEBYSHEV takes a `type` of zero for float64 */
     const char *note;
 
     const char *run;              /* in place of `command` */

@@ -153,8 +153,14 @@ int table_encode(struct rankfs_table *table, const struct call *call, void *entr
 
     if (spoilt == count)
         return status;
-    return function_fail(call, spoilt / call->outputs, error, "the result is %s, " TYPE_CURE,
-                         number_text(call->values[spoilt]).text);
+    if (table->flags & TABLE_CONFIGURED)
+        return function_fail(call, spoilt / call->outputs, error, "the result is %s, " TYPE_CURE,
+                             number_text(call->values[spoilt]).text);
+    /* A program may have asked for RANKFS_FLOAT32, which is 0, without setting `has_type`. */
+    if (!atomic_exchange(&table->told_of_type, true))
+        table_notice(table, "the result %s loses digits as a `float32`",
+                     number_text(call->values[spoilt]).text);
+    return status;
 }
 
 /* Turns the call's values into entries, as far as row `end`. */

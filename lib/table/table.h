@@ -18,13 +18,14 @@
 
 /* Beside the flags in rankfs.h. */
 enum {
-    TABLE_CREATE = 1 << 16,    /* make the store even though there is no function to fill it */
-    TABLE_ADOPT = 1 << 17,     /* declare that the store's values are this function's */
-    TABLE_NO_STORE = 1 << 18,  /* find where the store is, but leave it alone */
-    TABLE_REPLACE = 1 << 19,   /* every value is to be replaced, so what they meant is no matter */
-    TABLE_NO_RECORD = 1 << 20, /* leave it to the caller to record the grid in the store */
-    TABLE_NO_OLD = 1 << 21,    /* pass over the stores of earlier releases in the cache */
-    TABLE_SALVAGE = 1 << 22,   /* take a pack that is cut short */
+    TABLE_CREATE = 1 << 16,     /* make the store even though there is no function to fill it */
+    TABLE_ADOPT = 1 << 17,      /* declare that the store's values are this function's */
+    TABLE_NO_STORE = 1 << 18,   /* find where the store is, but leave it alone */
+    TABLE_REPLACE = 1 << 19,    /* every value is to be replaced, so what they meant is no matter */
+    TABLE_NO_RECORD = 1 << 20,  /* leave it to the caller to record the grid in the store */
+    TABLE_NO_OLD = 1 << 21,     /* pass over the stores of earlier releases in the cache */
+    TABLE_SALVAGE = 1 << 22,    /* take a pack that is cut short */
+    TABLE_CONFIGURED = 1 << 23, /* its grid is from a configuration, and not from a program */
 };
 
 struct rankfs_table {
@@ -69,7 +70,7 @@ struct rankfs_table {
     _Atomic uint64_t spilled;         /* bytes */
     _Atomic uint64_t own_withdrawals; /* our part of the generation, which needs no store */
     _Atomic uint64_t spilled_under;   /* 1 + the store's generation, when that began */
-    atomic_bool write_failed;
+    atomic_bool write_failed, told_of_type;
     atomic_bool spill_full;
     atomic_bool distrusted;  /* because a withdrawal failed, so nothing more is read or stored */
     struct timespec changed; /* the values file's, as table_watch() last saw it */
