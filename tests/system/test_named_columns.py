@@ -72,7 +72,7 @@ def test_the_advice_for_an_import_leaves_the_values_last(box):
     ("x,a2,y\n7,1,2,3", ["--columns", "2-"], None),
     ("b,x,y\n3,1,2", ["--columns", "x,y,b"], None),
 ])
-def test_a_column_that_feeds_another_group_is_refused_unless_it_is_chosen(box, text, options, refusal):
+def test_a_column_that_feeds_another_group_must_be_chosen(box, text, options, refusal):
     text += "\n" + text.splitlines()[-1] + "\n"
     done = box.run("query", groups(box), "g", *options, input=text, status=int(bool(refusal)))
     assert done.stdout == ("" if refusal else "123\n123\n")
