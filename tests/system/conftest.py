@@ -30,8 +30,11 @@ def one_core():
 
 
 def pytest_collection_modifyitems(items):
-    """The slow ones go first, so that no core is left idle at the end."""
-    items.sort(key=lambda item: not item.get_closest_marker("slow"))
+    """Spreads the slow tests over the first half, so that no worker has them all at the end."""
+    slow = [item for item in items if item.get_closest_marker("slow")]
+    items[:] = [item for item in items if item not in slow]
+    for place, item in enumerate(reversed(slow)):
+        items.insert(place * len(items) // (2 * len(slow)), item)
 
 
 @pytest.fixture
