@@ -83,6 +83,10 @@ static void try_arguments(struct rankfs_table *table, char *name)
     REQUIRE(!row.parts == !strchr(name, ':'));
     if (row.parts)
         check_parts(&table->layout, &path);
+    AUTO_FREE char *copy = strdup(name);
+    name = copy;
+    for (char *fortran; (fortran = strpbrk(name, "dD"));) /* an exponent that strtod() lacks */
+        *fortran = 'e';
     for (size_t i = 0; i < row.length; i++) {
         name += i && *name == ',' ? 1 : strspn(name, ":");
         REQUIRE(row.arguments[i] == strtod(name, &name));
