@@ -219,7 +219,8 @@ class Episode:
         (self.path / "f.sh").write_text(SCRIPT)
         (self.path / "grids.ini").write_text(
             f"[g]\ncommand = sh f.sh scale shift\nrange = 0 {ENTRIES - 1}\ncolumns = {ENTRIES}\n"
-            "depth = 1\nmethod = ongrid\nlogs = control\n"
+            "depth = 1\nmethod = ongrid\n"
+            + ("" if "8971e40" in str(self.rankfs) else "logs = control\n")  # which lacks that key
             + ("store = store\n" if self.named else "") + ("batch = yes\n" if self.batch else ""))
         for name, text in ORIGINAL.files().items():
             if text is not None:
