@@ -145,6 +145,11 @@ static int confirm_all(struct usage *usage, struct rankfs_error *error)
             return status;
         if (!input->dropped && known && known->value != input->value)
             return inputs_refuse(inputs, known, error);
+        /* Earlier answers may rest on its absence. */
+        const struct input *absence = record_find(&inputs->record, INPUT_PRESENCE, input->name);
+        if (!input->dropped && input->kind == INPUT_FILE && input->value && absence &&
+            !absence->value && input_counts(usage->project, &inputs->outputs, absence))
+            return inputs_refuse(inputs, absence, error);
     }
     return 0;
 }
