@@ -78,9 +78,7 @@ localised = custom_target(
 )
 static_library('rankfs', localised, link_language: 'c', kwargs: library_arguments)
 
-install_headers('lib/include/rankfs.h', 'lib/include/rankfs_plugin.h', 'lib/include/rankfs_taper.h',
-                'lib/include/rankfs_view.h', 'lib/include/rankfs_config.h',
-                'lib/include/rankfs_inputs.h')
+install_subdir('lib/include', install_dir: get_option('includedir'), strip_directory: true)
 import('pkgconfig').generate(shared,
   libraries_private: library_dependencies,
   description: 'Memo tables for functions of sorted arguments, with no keys stored')

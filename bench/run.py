@@ -15,7 +15,6 @@ from pathlib import Path
 
 import calls
 import commands
-import episodes
 import games
 import inputs
 import last_release
@@ -26,7 +25,6 @@ import packs
 import releases
 import scripts
 import smooth
-import soak
 from workshop import Row, Workshop, agree
 
 
@@ -68,11 +66,8 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "pack-memory": packs.measure_memory,
     "disk": commands.measure_disk,
     "out-of-core": commands.measure_out_of_core,
-    "soak": lambda shop: [*soak.soak(shop), episodes.soak(shop)],
-    "episodes": lambda shop: [episodes.soak(shop)],
-    "known-faults": episodes.find_known_faults,
 }
-ON_REQUEST = {"ur", "pack-memory", "out-of-core", "soak", "episodes", "known-faults"}
+ON_REQUEST = {"ur", "pack-memory", "out-of-core"}
 
 
 def cell(value: str | float) -> str:
@@ -102,10 +97,7 @@ def main() -> None:
     parser.add_argument("suites", nargs="*", metavar="SUITE",
                         help=f"any of {', '.join(SUITES)}; by default all but ur, which takes "
                              "over ten minutes, pack-memory, which "
-                             "needs 3 GB of disk, out-of-core, which "
-                             "needs 23 GB of disk, soak, which takes twelve minutes, episodes, "
-                             "which is its last two, and known-faults, which tries those on "
-                             "earlier releases")
+                             "needs 3 GB of disk, and out-of-core, which needs 23 GB")
     parser.add_argument("--json", type=Path, help="write the figures here, or update those there")
     parser.add_argument("--small", action="store_true", help="check the answers, not the times")
     parser.add_argument("--scratch", default="/var/tmp", help="a directory on the disk to measure")

@@ -2,7 +2,6 @@
 
 #include <float.h>
 #include <math.h>
-#include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -11,7 +10,7 @@
 #include "lib/base/number.h"
 #include "lib/store/npy.h"
 
-enum { HEADER_SIZE = 128, CHUNK_NUMBERS = 32768 };
+enum { HEADER_SIZE = 128, AT_ONCE_NUMBERS = 32768 };
 
 enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_method method)
 {
@@ -67,32 +66,6 @@ static bool write_header(const struct answers *answers)
            fwrite(header, sizeof header, 1, answers->file);
 }
 
-static const char *_Atomic unfinished; /* the draft */
-
-static void remove_draft(int number)
-{
-    const char *draft = unfinished;
-
-    if (draft)
-        unlink(draft);
-    raise(number);
-}
-
-/* The process still dies of the signal, as a shell's loop needs to see. */
-static void guard_draft(const char *draft)
-{
-    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE, SIGXCPU};
-    const struct sigaction action = {.sa_handler = remove_draft, .sa_flags = SA_RESETHAND};
-
-    unfinished = draft;
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        struct sigaction before;
-
-        if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler == SIG_DFL)
-            sigaction(numbers[i], &action, NULL);
-    }
-}
-
 int answers_open(struct answers *answers, const char *path, enum rankfs_type type, size_t width,
                  struct rankfs_error *error)
 {
@@ -108,7 +81,7 @@ int answers_open(struct answers *answers, const char *path, enum rankfs_type typ
                         ? file_open_draft(path, &answers->draft)
                         : fopen(path, answers->as_array ? "w+e" : "we");
     if (answers->file && answers->draft)
-        guard_draft(answers->draft);
+        cli_guard_draft(answers->draft);
     if (!answers->file || (answers->as_array && !write_header(answers)))
         return answers_close(answers, cannot_write(answers, error), error);
     return 0;
@@ -117,7 +90,7 @@ int answers_open(struct answers *answers, const char *path, enum rankfs_type typ
 /* Spreads out the rows written so far, from the last back, so that none is overwritten unread. */
 static int widen(struct answers *answers, size_t width, struct rankfs_error *error)
 {
-    const size_t old = answers->width, most = CHUNK_NUMBERS / width + 1, size = sizeof(double);
+    const size_t old = answers->width, most = AT_ONCE_NUMBERS / width + 1, size = sizeof(double);
     const int fd = fileno(answers->file);
     AUTO_FREE double *chunk = malloc(most * width * size);
 
@@ -207,7 +180,7 @@ int answers_close(struct answers *answers, int status, struct rankfs_error *erro
         status = cannot_write(answers, error);
     if (status && answers->draft && answers->file)
         unlink(answers->draft);
-    unfinished = NULL;
+    cli_guard_draft(NULL);
     free(answers->draft);
     return status;
 }

@@ -193,26 +193,44 @@ struct rankfs_table *cli_open_table(char **argv, unsigned flags)
 }
 
 static atomic_bool signalled;
+static const char *_Atomic unfinished;
 
-static void note_signal(int number)
+static void on_signal(int number)
 {
-    (void)number;
+    const char *draft = unfinished;
+
     signalled = true;
+    if (!draft)
+        return;
+    unlink(draft);
+    raise(number); /* a shell's loop needs to see the process die of it */
 }
 
-const atomic_bool *cli_catch_signals(void)
+static void catch_signals(size_t count)
 {
-    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
-    const struct sigaction action = {.sa_handler = note_signal,
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE, SIGXCPU};
+    const struct sigaction action = {.sa_handler = on_signal,
                                      .sa_flags = SA_RESETHAND | SA_RESTART};
 
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+    for (size_t i = 0; i < count; i++) {
         struct sigaction before;
 
         /* Under nohup, a hangup is to be ignored. */
         sigaction(numbers[i], NULL, &before);
-        if (numbers[i] != SIGHUP || before.sa_handler != SIG_IGN)
+        if (i < 2 || before.sa_handler != SIG_IGN)
             sigaction(numbers[i], &action, NULL);
     }
+}
+
+const atomic_bool *cli_catch_signals(void)
+{
+    catch_signals(3);
     return &signalled;
+}
+
+void cli_guard_draft(const char *draft)
+{
+    unfinished = draft;
+    if (draft)
+        catch_signals(6);
 }

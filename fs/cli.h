@@ -61,4 +61,7 @@ static inline void table_cleanup(struct rankfs_table **table)
 /* From now on SIGINT, SIGTERM and SIGHUP set this flag. A second one ends the process. */
 const atomic_bool *cli_catch_signals(void);
 
+/* Until this is called with NULL, a signal that ends the process removes the file first. */
+void cli_guard_draft(const char *draft);
+
 #endif

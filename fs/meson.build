@@ -1,6 +1,5 @@
 program_sources = files(
   'answers.c',
-  'assumptions.c',
   'cache.c',
   'cli.c',
   'human.c',

@@ -2,7 +2,7 @@ lib_sources = []
 kernel_sources = [] # compiled once for each vector path
 
 # Each room uses only those before it.
-foreach room : ['base', 'grid', 'smooth', 'function', 'store', 'table']
+foreach room : ['base', 'grid', 'smooth', 'function', 'store', 'table', 'design']
   subdir(room)
 endforeach
 

@@ -174,14 +174,14 @@ static int add_group(struct parser *parser, const char *grid, const char *name)
             parser->error, EINVAL,
             "[%s/%s] is a group of the grid [%s]: put that section, with the function, above it",
             grid, name, grid);
-    const struct section *earlier = find_section(owner->groups, owner->grid.group_count, name);
+    const struct section *earlier = find_section(owner->groups, owner->group_count, name);
     if (earlier)
         return fail(parser->error, EINVAL,
                     "[%s/%s] is repeated: it is on line %zu too. Give each group a name of its own",
                     grid, name, earlier->line);
-    if (owner->grid.group_count == RANKFS_MAX_DEPTH)
+    if (owner->group_count == RANKFS_MAX_DEPTH)
         return fail(parser->error, EINVAL, "a grid has at most %d groups", RANKFS_MAX_DEPTH);
-    return append_section(parser, &owner->groups, &owner->grid.group_count, name);
+    return append_section(parser, &owner->groups, &owner->group_count, name);
 }
 
 static int add_section(struct parser *parser)
@@ -345,6 +345,7 @@ static int apply_settings(struct section *section, const char **culprit, struct 
 {
     static const char *const replaced[] = {"columns", "range", "spacing"};
 
+    section->group = (struct rankfs_group){sizeof section->group, .name = section->grid.name};
     if (!section->count)
         return blame(culprit, NULL, error, "the section is empty");
     for (size_t i = 0; i < COUNT_OF(replaced); i++)
@@ -357,7 +358,7 @@ static int apply_settings(struct section *section, const char **culprit, struct 
                                   strcmp(setting->key, "logs") == 0 ||
                                   strcmp(setting->key, "environment") == 0;
         int status = *setting->value || may_be_empty
-                         ? key_find(setting->key, NULL)->apply(&section->grid, setting, error)
+                         ? key_find(setting->key, NULL)->apply(section, setting, error)
                          : fail(error, EINVAL, "`%s` has no value", setting->key);
 
         *culprit = setting->key;
@@ -379,18 +380,22 @@ static int apply_group(struct section *section, struct rankfs_group *group, cons
     }
     int status = apply_settings(section, culprit, error);
 
-    *group = grid_as_group(&section->grid);
+    *group = section->group;
+    group->depth = MAX(group->depth, 1);
     group->method = section->grid.method;
     return status;
 }
 
 int section_apply(struct section *section, const char **culprit, struct rankfs_error *error)
 {
-    const size_t count = section->grid.group_count;
-    struct rankfs_group *groups = count ? calloc(count, sizeof *groups) : NULL;
-    int status = count && !groups ? fail_memory(error) : apply_settings(section, culprit, error);
+    const size_t count = section->group_count;
+    struct rankfs_group *groups = calloc(MAX(count, 1), sizeof *groups);
+    int status = groups ? apply_settings(section, culprit, error) : fail_memory(error);
 
     section->grid.groups = groups;
+    section->grid.group_count = MAX(count, 1);
+    if (groups)
+        *groups = section->group;
     for (size_t i = 0; !status && count && i < section->count; i++)
         if (key_find(section->settings[i].key, NULL)->home == OF_AXIS)
             status = blame(culprit, section->settings[i].key, error,
@@ -405,7 +410,7 @@ int section_apply(struct section *section, const char **culprit, struct rankfs_e
 void config_blame(const struct config *config, const struct section *section, const char *culprit,
                   struct rankfs_error *error)
 {
-    const size_t groups = section->grid.group_count;
+    const size_t groups = section->group_count;
     const struct section *at = section;
 
     if (!error)
@@ -417,7 +422,7 @@ void config_blame(const struct config *config, const struct section *section, co
     if (error->row && error->row <= groups)
         at = &section->groups[error->row - 1];
     else if (groups == 1 && section_find(section->groups, culprit))
-        at = section->groups; /* a built-in has taken its one group for the grid's own */
+        at = section->groups; /* as when a built-in refuses its range */
 
     const struct setting *setting = section_find(at, culprit);
     error_prefix(error, "%s:%zu: [%s%s%s] ", config->path, setting ? setting->line : at->line,
@@ -490,7 +495,7 @@ static void free_sections(struct section *sections, size_t count)
             free(section->settings[i].parsed);
         }
         free(section->settings);
-        free_sections(section->groups, section->grid.group_count);
+        free_sections(section->groups, section->group_count);
         free((void *)section->grid.groups);
         free((char *)section->grid.name);
     }

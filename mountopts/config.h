@@ -17,12 +17,14 @@ struct setting {
 };
 
 struct section {
-    /* As written: no default is filled in, and `depth` may be missing. A group has one too. */
+    /* As written: no default is filled in, and `depth` may be missing. */
     struct rankfs_grid grid;
+    struct rankfs_group group; /* the section's own axis */
     size_t line;
     struct setting *settings;
     size_t count;
-    struct section *groups; /* the grid.group_count sections [GRID/GROUP], each named GROUP */
+    struct section *groups; /* the sections [GRID/GROUP], each named GROUP */
+    size_t group_count;     /* 0 if the grid's one group is described in its own section */
 };
 
 struct config {

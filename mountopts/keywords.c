@@ -44,12 +44,12 @@ static int find_home(struct section *grid, const char *group, size_t room, struc
     *home = grid;
     if (!group)
         return 0;
-    for (*home = grid->groups; *home < grid->groups + grid->grid.group_count; ++*home)
+    for (*home = grid->groups; *home < grid->groups + grid->group_count; ++*home)
         if (strcmp((*home)->grid.name, group) == 0)
             return 0;
-    if (grid->grid.group_count == RANKFS_MAX_DEPTH)
+    if (grid->group_count == RANKFS_MAX_DEPTH)
         return fail(error, EINVAL, "a grid has at most %d groups", RANKFS_MAX_DEPTH);
-    grid->grid.group_count++;
+    grid->group_count++;
     return start_section(*home, &grid->grid, group, room, error);
 }
 
@@ -93,9 +93,9 @@ struct rankfs_table *rankfs_open_settings(const struct rankfs_grid *base,
     if (!table_check_flags(flags, error) && !read_settings(section, base, settings, count, error) &&
         !section_apply(section, &culprit, error))
         table = table_open(&section->grid, flags, &culprit, error);
-    if (!table && error && error->row && error->row <= section->grid.group_count) {
+    if (!table && error && error->row && error->row <= section->group_count)
         error_prefix(error, "in the group `%s`: ", section->groups[error->row - 1].grid.name);
+    if (!table && error)
         error->row = 0;
-    }
     return table;
 }

@@ -63,7 +63,7 @@ struct config *config_read_or_table(const char *path, struct rankfs_error *error
 static uint64_t sorted_unasked(const struct section *section)
 {
     static const char *const telling[] = {"ordered", "lead", "tail", "halve_at", "repeats"};
-    const size_t count = section->grid.group_count;
+    const size_t count = section->group_count;
     uint64_t groups = 0;
 
     for (size_t g = 0; g < MIN(MAX(count, 1), 64); g++) {

@@ -129,60 +129,60 @@ static int read_flag(const struct setting *setting, size_t *flag, struct rankfs_
     return found < 0 ? refuse(setting, "yes or no", error) : 0;
 }
 
-#define KEY(name)                                                              \
-    static int apply_##name(struct rankfs_grid *grid, struct setting *setting, \
+#define KEY(name)                                                             \
+    static int apply_##name(struct section *section, struct setting *setting, \
                             struct rankfs_error *error)
 
-#define TEXT_KEY(name)               \
-    KEY(name)                        \
-    {                                \
-        (void)error;                 \
-        grid->name = setting->value; \
-        return 0;                    \
+#define TEXT_KEY(home, name)                 \
+    KEY(name)                                \
+    {                                        \
+        (void)error;                         \
+        section->home.name = setting->value; \
+        return 0;                            \
     }
 
-#define COUNT_KEY(name, least, most)                                 \
-    KEY(name)                                                        \
-    {                                                                \
-        return read_count(setting, least, most, &grid->name, error); \
+#define COUNT_KEY(home, name, least, most)                                   \
+    KEY(name)                                                                \
+    {                                                                        \
+        return read_count(setting, least, most, &section->home.name, error); \
     }
 
-#define CHOICE_KEY(name, count)                                                         \
+#define CHOICE_KEY(home, name, count)                                                   \
     KEY(name)                                                                           \
     {                                                                                   \
         int choice, status = read_choice(setting, name##_names, count, &choice, error); \
                                                                                         \
-        grid->name = MAX(choice, 0);                                                    \
+        section->home.name = MAX(choice, 0);                                            \
         return status;                                                                  \
     }
 
-#define FLAG_KEY(name)                                 \
-    KEY(name)                                          \
-    {                                                  \
-        return read_flag(setting, &grid->name, error); \
+#define FLAG_KEY(home, name)                                   \
+    KEY(name)                                                  \
+    {                                                          \
+        return read_flag(setting, &section->home.name, error); \
     }
 
-TEXT_KEY(answer)
-TEXT_KEY(function)
-TEXT_KEY(note)
-TEXT_KEY(revision)
-TEXT_KEY(run)
-COUNT_KEY(columns, 2, RANKFS_MAX_LONG_COLUMNS)
-COUNT_KEY(depth, 1, RANKFS_MAX_DEPTH)
-COUNT_KEY(repeats, 1, RANKFS_MAX_DEPTH)
-COUNT_KEY(longest, 1, RANKFS_MAX_OUTPUTS)
-COUNT_KEY(block, 1, RANKFS_MAX_BLOCK_BYTES)
-COUNT_KEY(sweeps, 1, UINT32_MAX)
-COUNT_KEY(workers, 1, RANKFS_MAX_WORKERS)
-CHOICE_KEY(lead, RANKFS_LEAD_DIVIDE + 1)
-CHOICE_KEY(tail, RANKFS_TAIL_PAD + 1)
-FLAG_KEY(batch)
-FLAG_KEY(log_axis)
-FLAG_KEY(log_values)
-FLAG_KEY(ordered)
-FLAG_KEY(preload)
-FLAG_KEY(recursive)
-FLAG_KEY(restore)
+TEXT_KEY(grid, answer)
+TEXT_KEY(grid, function)
+TEXT_KEY(grid, note)
+TEXT_KEY(grid, revision)
+TEXT_KEY(grid, run)
+COUNT_KEY(group, columns, 2, RANKFS_MAX_LONG_COLUMNS)
+COUNT_KEY(group, depth, 1, RANKFS_MAX_DEPTH)
+COUNT_KEY(group, repeats, 1, RANKFS_MAX_DEPTH)
+COUNT_KEY(grid, longest, 1, RANKFS_MAX_OUTPUTS)
+COUNT_KEY(grid, block, 1, RANKFS_MAX_BLOCK_BYTES)
+COUNT_KEY(grid, sweeps, 1, UINT32_MAX)
+COUNT_KEY(grid, workers, 1, RANKFS_MAX_WORKERS)
+CHOICE_KEY(group, lead, RANKFS_LEAD_DIVIDE + 1)
+CHOICE_KEY(group, tail, RANKFS_TAIL_PAD + 1)
+FLAG_KEY(grid, batch)
+FLAG_KEY(group, log_axis)
+FLAG_KEY(grid, log_values)
+FLAG_KEY(group, ordered)
+FLAG_KEY(grid, preload)
+FLAG_KEY(grid, recursive)
+FLAG_KEY(grid, restore)
 
 KEY(method)
 {
@@ -191,7 +191,7 @@ KEY(method)
     if (method < 0 || method == RANKFS_EXACT)
         return refuse(setting, "one of nearest, linear, quadratic, ongrid, cubic, chebyshev",
                       error);
-    grid->method = method;
+    section->grid.method = method;
     return 0;
 }
 
@@ -200,16 +200,16 @@ KEY(type)
     int choice;
     const int status = read_choice(setting, type_names, TYPE_COUNT, &choice, error);
 
-    grid->type = MAX(choice, 0);
-    grid->has_type = true;
+    section->grid.type = MAX(choice, 0);
+    section->grid.has_type = true;
     return status;
 }
 
 KEY(outputs)
 {
     if (names_match("each", setting->value))
-        grid->outputs = RANKFS_EACH;
-    else if (read_count(setting, 1, RANKFS_MAX_OUTPUTS, &grid->outputs, NULL))
+        section->grid.outputs = RANKFS_EACH;
+    else if (read_count(setting, 1, RANKFS_MAX_OUTPUTS, &section->grid.outputs, NULL))
         return fail(error, EINVAL,
                     "`outputs` must be `each`, or a whole number from 1 to %d, not `%.60s`",
                     RANKFS_MAX_OUTPUTS, setting->value);
@@ -219,11 +219,11 @@ KEY(outputs)
 /* Quotes round the whole value are gone by now, though they may have been meant for the shell. */
 KEY(command)
 {
-    grid->command = setting->value;
+    section->grid.command = setting->value;
     if (strchr(setting->value, ' ') && !strchr(setting->value, '\'') &&
-        names_a_file(grid, setting->value))
-        grid->command = setting->parsed = format_string("'%s'", setting->value);
-    return grid->command ? 0 : fail_memory(error);
+        names_a_file(&section->grid, setting->value))
+        section->grid.command = setting->parsed = format_string("'%s'", setting->value);
+    return section->grid.command ? 0 : fail_memory(error);
 }
 
 KEY(plugin)
@@ -232,13 +232,13 @@ KEY(plugin)
 
     if (!words)
         return fail_memory(error);
-    grid->plugin = setting->value;
-    if (names_a_file(grid, setting->value))
+    section->grid.plugin = setting->value;
+    if (names_a_file(&section->grid, setting->value))
         return 0;
     if (!words[0] || (words[1] && words[2]))
         return refuse(setting, "LIBRARY.so and an optional SYMBOL", error);
-    grid->plugin = words[0];
-    grid->symbol = words[1];
+    section->grid.plugin = words[0];
+    section->grid.symbol = words[1];
     return 0;
 }
 
@@ -260,19 +260,19 @@ static int read_files(const struct rankfs_grid *grid, struct setting *setting,
 
 KEY(depends)
 {
-    return read_files(grid, setting, &grid->depends, error);
+    return read_files(&section->grid, setting, &section->grid.depends, error);
 }
 
 KEY(logs)
 {
     if (strstr(setting->value, ", ") && !strpbrk(setting->value, "\"'"))
         return refuse(setting, "names with only blanks between, or in quotes", error);
-    return read_files(grid, setting, &grid->logs, error);
+    return read_files(&section->grid, setting, &section->grid.logs, error);
 }
 
 KEY(templates)
 {
-    return read_files(grid, setting, &grid->templates, error);
+    return read_files(&section->grid, setting, &section->grid.templates, error);
 }
 
 KEY(environment)
@@ -281,22 +281,22 @@ KEY(environment)
         *comma = ' ';
     if (strpbrk(setting->value, "=$*"))
         return refuse(setting, "the names of the variables that count, and nothing else", error);
-    grid->environment = (const char *const *)read_words(setting);
-    return grid->environment ? 0 : fail_memory(error);
+    section->grid.environment = (const char *const *)read_words(setting);
+    return section->grid.environment ? 0 : fail_memory(error);
 }
 
 KEY(watch)
 {
-    const int status = read_flag(setting, &grid->unwatched, error);
+    const int status = read_flag(setting, &section->grid.unwatched, error);
 
-    grid->unwatched = !grid->unwatched;
+    section->grid.unwatched = !section->grid.unwatched;
     return status;
 }
 
 KEY(store)
 {
     (void)error;
-    grid->store = names_match("none", setting->value) ? "none" : setting->value;
+    section->grid.store = names_match("none", setting->value) ? "none" : setting->value;
     return 0;
 }
 
@@ -310,7 +310,7 @@ KEY(range)
         return status;
     if (count != 2 || ends[0] == ends[1])
         return refuse(setting, "two different numbers, the first point and the last", error);
-    memcpy(grid->range, ends, sizeof grid->range);
+    memcpy(section->group.range, ends, sizeof section->group.range);
     return 0;
 }
 
@@ -324,7 +324,7 @@ KEY(bounds)
         return status;
     if (count != 2 || !(ends[0] < ends[1]))
         return refuse(setting, "LOW and then a greater HIGH, as in `0 1` or `0 inf`", error);
-    memcpy(grid->bounds, ends, sizeof grid->bounds);
+    memcpy(section->grid.bounds, ends, sizeof section->grid.bounds);
     return 0;
 }
 
@@ -338,9 +338,9 @@ KEY(sum)
         return status;
     if (count < 1 || count > 2 || ends[0] > ends[count - 1])
         return refuse(setting, "one number, or LOW and then HIGH", error);
-    grid->has_sum = true;
-    grid->sum[0] = ends[0];
-    grid->sum[1] = ends[count - 1];
+    section->group.has_sum = true;
+    section->group.sum[0] = ends[0];
+    section->group.sum[1] = ends[count - 1];
     return 0;
 }
 
@@ -352,11 +352,12 @@ KEY(spacing)
     if (!words)
         return fail_memory(error);
     int kind = words[0] ? names_find(kinds, words[0]) : -1;
-    grid->spacing = kind == 2 ? RANKFS_SPACING_CHEBYSHEV : RANKFS_SPACING_POWER;
+    section->group.spacing = kind == 2 ? RANKFS_SPACING_CHEBYSHEV : RANKFS_SPACING_POWER;
     if ((kind == 0 || kind == 2) && !words[1])
         return 0;
     const char *end = kind == 1 && words[1] && !words[2] ? strchr(words[1], '\0') : NULL;
-    if (!end || number_parse(words[1], end, &grid->power) != end || !(grid->power > 0))
+    if (!end || number_parse(words[1], end, &section->group.power) != end ||
+        !(section->group.power > 0))
         return refuse(setting, "`uniform`, `chebyshev`, or `power G` with a positive G such as 1.5",
                       error);
     return 0;
@@ -364,23 +365,24 @@ KEY(spacing)
 
 KEY(points)
 {
-    int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &grid->columns, error);
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &section->group.columns, error);
 
-    grid->points = setting->parsed;
-    return status || grid->columns >= 2 ? status : refuse(setting, "two numbers or more", error);
+    section->group.points = setting->parsed;
+    return status || section->group.columns >= 2 ? status
+                                                 : refuse(setting, "two numbers or more", error);
 }
 
 KEY(halve_at)
 {
-    int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &grid->halvings, error);
+    int status = read_list(setting, RANKFS_MAX_COLUMNS, true, &section->group.halvings, error);
     AUTO_FREE double *depths = setting->parsed;
     size_t *halve_at = setting->parsed =
-        status ? NULL : calloc(grid->halvings + 1, sizeof *halve_at);
+        status ? NULL : calloc(section->group.halvings + 1, sizeof *halve_at);
 
     if (!halve_at)
         return status ? status : fail_memory(error);
-    grid->halve_at = halve_at;
-    for (size_t i = 0; i < grid->halvings; i++) {
+    section->group.halve_at = halve_at;
+    for (size_t i = 0; i < section->group.halvings; i++) {
         if (depths[i] < 1 || depths[i] > RANKFS_MAX_DEPTH || depths[i] != floor(depths[i]))
             return refuse(setting, "depths, counted from 1", error);
         halve_at[i] = (size_t)depths[i];
@@ -392,8 +394,9 @@ KEY(converge)
 {
     const char *end = strchr(setting->value, '\0');
 
-    grid->has_converge = true;
-    if (number_parse(setting->value, end, &grid->converge) != end || !(grid->converge >= 0))
+    section->grid.has_converge = true;
+    if (number_parse(setting->value, end, &section->grid.converge) != end ||
+        !(section->grid.converge >= 0))
         return refuse(setting, "the largest change to allow, such as 1e-12 or 0", error);
     return 0;
 }
@@ -402,7 +405,7 @@ KEY(start)
 {
     const char *end = strchr(setting->value, '\0');
 
-    return number_parse(setting->value, end, &grid->start) == end
+    return number_parse(setting->value, end, &section->grid.start) == end
                ? 0
                : refuse(setting, "a number", error);
 }
@@ -411,7 +414,8 @@ KEY(timeout)
 {
     const char *end = strchr(setting->value, '\0');
 
-    if (number_parse(setting->value, end, &grid->timeout) != end || !(grid->timeout > 0))
+    if (number_parse(setting->value, end, &section->grid.timeout) != end ||
+        !(section->grid.timeout > 0))
         return refuse(setting, "a positive number of seconds, such as 2.5", error);
     return 0;
 }
@@ -420,8 +424,8 @@ KEY(tolerance)
 {
     const char *end = strchr(setting->value, '\0');
 
-    if (number_parse(setting->value, end, &grid->tolerance) != end || !(grid->tolerance > 0) ||
-        isinf(grid->tolerance))
+    if (number_parse(setting->value, end, &section->grid.tolerance) != end ||
+        !(section->grid.tolerance > 0) || isinf(section->grid.tolerance))
         return refuse(setting, "a positive number, such as 1e-6", error);
     return 0;
 }

@@ -24,7 +24,7 @@ struct key {
     const char *name;
     enum value_form form;
     enum key_home home;
-    int (*apply)(struct rankfs_grid *grid, struct setting *setting, struct rankfs_error *error);
+    int (*apply)(struct section *section, struct setting *setting, struct rankfs_error *error);
 };
 
 /* In any letter case. Failing, it suggests the nearest. */

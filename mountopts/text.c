@@ -6,7 +6,7 @@
 #include "lib/base/error.h"
 #include "lib/base/util.h"
 
-enum { READ_SIZE = 256 << 10, WIDE_READ_SIZE = 16 << 10 };
+enum { READ_SIZE = 256 << 10 };
 
 static ssize_t read_some(int fd, void *bytes, size_t size)
 {
@@ -17,49 +17,17 @@ static ssize_t read_some(int fd, void *bytes, size_t size)
     return got;
 }
 
-static uint32_t unit_at(const struct text *text, const unsigned char *bytes)
+/* Appends the wide text that has been read as UTF-8, and keeps any part of a character. */
+static int decode(struct text *text, struct rankfs_error *error)
 {
-    uint32_t unit = 0;
+    char *from = text->wide, *to = text->buffer + text->end;
+    size_t room = text->room - text->end - 1;
 
-    for (size_t i = 0; i < text->unit; i++)
-        unit = unit << 8 | bytes[text->big_endian ? i : text->unit - 1 - i];
-    return unit;
-}
-
-static void put_character(struct text *text, uint32_t code)
-{
-    static const unsigned char leads[] = {0, 0xc0, 0xe0, 0xf0};
-
-    if (code > 0x10ffff || (code >= 0xd800 && code < 0xe000))
-        code = 0xfffd;
-    int more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
-
-    text->buffer[text->end++] = (char)(leads[more] | code >> 6 * more);
-    while (more--)
-        text->buffer[text->end++] = (char)(0x80 | (code >> 6 * more & 0x3f));
-}
-
-/* Appends wide text as UTF-8, which takes at most twice the room. */
-static void decode(struct text *text, const unsigned char *bytes, size_t size)
-{
-    size_t used = 0;
-
-    for (; size - used >= text->unit; used += text->unit) {
-        uint32_t code = unit_at(text, bytes + used);
-
-        if (text->unit == 2 && code >> 10 == 0xd800 >> 10) {
-            if (size - used < 4)
-                break;
-            uint32_t low = unit_at(text, bytes + used + 2);
-            if (low >> 10 == 0xdc00 >> 10) {
-                code = 0x10000 + ((code & 0x3ff) << 10 | (low & 0x3ff));
-                used += 2;
-            }
-        }
-        put_character(text, code);
-    }
-    text->pending_size = size - used;
-    memcpy(text->pending, bytes + used, text->pending_size);
+    if (iconv(text->decoder, &from, &text->wide_size, &to, &room) == (size_t)-1 && errno != EINVAL)
+        return fail(error, EINVAL, "this is not the text that its byte-order mark says");
+    memmove(text->wide, from, text->wide_size);
+    text->end = to - text->buffer;
+    return 0;
 }
 
 static bool make_room(struct text *text)
@@ -82,83 +50,75 @@ static bool make_room(struct text *text)
 
 static int fill(struct text *text, size_t most, struct rankfs_error *error)
 {
-    unsigned char wide[sizeof text->pending + WIDE_READ_SIZE];
-    const size_t kept = text->pending_size;
-
     if (!make_room(text))
         return fail_memory(error);
-    memcpy(wide, text->pending, kept);
-    ssize_t got = text->unit > 1 ? read_some(text->fd, wide + kept, WIDE_READ_SIZE)
-                                 : read_some(text->fd, text->buffer + text->end,
-                                             MIN(most, text->room - text->end - 1));
+    const ssize_t got =
+        text->decoder
+            ? read_some(text->fd, text->wide + text->wide_size, sizeof text->wide - text->wide_size)
+            : read_some(text->fd, text->buffer + text->end, MIN(most, text->room - text->end - 1));
+
     if (got < 0)
         return fail_errno(error, "cannot read it");
-    if (got == 0 && kept)
+    if (got == 0 && text->wide_size)
         return fail(error, EINVAL, "the file ends in the middle of a character");
-    if (text->unit > 1)
-        decode(text, wide, kept + got);
-    else
-        text->end += got;
+    *(text->decoder ? &text->wide_size : &text->end) += got;
+    const int status = text->decoder ? decode(text, error) : 0;
+
     text->buffer[text->end] = '\0';
     text->ended = got == 0;
-    return 0;
+    return status;
 }
 
-/* Returns the size of the byte-order mark. Without one, wide text shows by its zero bytes. */
-static size_t detect_encoding(struct text *text)
+/* Sets `start` past any byte-order mark. Returns the encoding, or NULL for UTF-8. */
+static const char *read_mark(struct text *text)
 {
     static const struct {
-        const char *pattern; /* '?' is any byte but zero */
-        size_t size, mark, unit;
-        bool big_endian;
-    } signs[] = {
-        {"\xef\xbb\xbf", 3, 3, 1, false}, {"\xff\xfe\0\0", 4, 4, 4, false},
-        {"\0\0\xfe\xff", 4, 4, 4, true},  {"\xff\xfe", 2, 2, 2, false},
-        {"\xfe\xff", 2, 2, 2, true},      {"?\0?\0", 4, 0, 2, false},
-        {"\0?\0?", 4, 0, 2, true},
+        const char *bytes, *encoding;
+        size_t size;
+    } marks[] = {
+        {"\xef\xbb\xbf", NULL, 3},       {"\xff\xfe\0\0", "UTF-32LE", 4},
+        {"\0\0\xfe\xff", "UTF-32BE", 4}, {"\xff\xfe", "UTF-16LE", 2},
+        {"\xfe\xff", "UTF-16BE", 2},
     };
 
-    for (size_t s = 0; s < COUNT_OF(signs); s++) {
-        bool matches = text->end >= signs[s].size;
-
-        for (size_t i = 0; matches && i < signs[s].size; i++)
-            matches = signs[s].pattern[i] == '?' ? text->buffer[i] != 0
-                                                 : text->buffer[i] == signs[s].pattern[i];
-        if (matches) {
-            text->unit = signs[s].unit;
-            text->big_endian = signs[s].big_endian;
-            return signs[s].mark;
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
+        if (text->end >= marks[i].size && !memcmp(text->buffer, marks[i].bytes, marks[i].size)) {
+            text->start = marks[i].size;
+            return marks[i].encoding;
         }
-    }
-    return 0;
+    return NULL;
 }
 
 int text_open(struct text *text, int fd, struct rankfs_error *error)
 {
-    unsigned char wide[WIDE_READ_SIZE];
     int status;
 
-    *text = (struct text){.fd = fd, .unit = 1};
+    *text = (struct text){.fd = fd};
     do
-        status = fill(text, WIDE_READ_SIZE - text->end, error);
+        status = fill(text, sizeof text->wide - text->end, error);
     while (!status && !text->ended && text->end < 8 && !strchr(text->buffer, '\n'));
-    if (status)
-        return status;
-    text->start = detect_encoding(text);
-    if (text->unit > 1) {
-        size_t size = text->end - text->start;
+    const char *encoding = status ? NULL : read_mark(text);
 
-        memcpy(wide, text->buffer + text->start, size);
-        text->start = text->end = 0;
-        text->ended = false;
-        decode(text, wide, size);
-        text->buffer[text->end] = '\0';
-    }
-    return 0;
+    if (!encoding)
+        return status;
+    iconv_t decoder = iconv_open("UTF-8", encoding);
+
+    if ((intptr_t)decoder == -1)
+        return fail_errno(error, "cannot decode %s", encoding);
+    text->decoder = decoder;
+    text->wide_size = text->end - text->start;
+    memcpy(text->wide, text->buffer + text->start, text->wide_size);
+    text->start = text->end = 0;
+    text->ended = false;
+    status = decode(text, error);
+    text->buffer[text->end] = '\0';
+    return status;
 }
 
 void text_close(struct text *text)
 {
+    if (text->decoder)
+        iconv_close(text->decoder);
     free(text->buffer);
     *text = (struct text){0};
 }
@@ -191,7 +151,8 @@ static int next_line(struct text *text, char **line, size_t *length, bool wait,
         if (text->searched > TEXT_MAX_LINE)
             return fail(error, EINVAL, "a line has at most %d MiB", TEXT_MAX_LINE >> 20);
         if (stop < text->end && !text->buffer[stop])
-            return fail(error, EINVAL, "this is not text: it has a NUL byte");
+            return fail(error, EINVAL,
+                        "this is not text: it has a NUL byte. UTF-16 needs a byte-order mark");
         if (stop < text->end || (text->ended && text->searched))
             return take_line(text, line, length);
         if (text->ended || !wait)

@@ -1,11 +1,12 @@
 /*
- * Lines of UTF-8 from a file as people save it: with a byte-order mark or none, in UTF-8, UTF-16 or
- * UTF-32, and with any line ending. Other bytes pass unchanged. It never reads ahead of the line
- * that it needs, so it can serve a co-process.
+ * Lines of a file, with any line ending. It is UTF-8 unless a byte-order mark says otherwise, and
+ * other bytes pass unchanged. It never waits for more than the line that it needs, so it can serve
+ * a co-process.
  */
 #ifndef MOUNTOPTS_TEXT_H
 #define MOUNTOPTS_TEXT_H
 
+#include <iconv.h>
 #include <stdbool.h>
 #include <sys/types.h>
 
@@ -19,10 +20,9 @@ struct text {
     char *buffer;    /* NUL-terminated; what is not yet returned runs from `start` to `end` */
     size_t start, end, room;
     size_t searched; /* bytes from `start` that are known to end no line */
-    size_t unit;     /* bytes in a code unit: 1, 2 or 4 */
-    bool big_endian;
-    unsigned char pending[8]; /* part of a wide character */
-    size_t pending_size;
+    iconv_t decoder; /* NULL for UTF-8 */
+    char wide[4096]; /* read, and not yet decoded */
+    size_t wide_size;
     bool after_return;
     bool ended;
 };

@@ -16,7 +16,7 @@
 /* Another version of the function has begun the same store. */
 enum { LOST_STORE = -1 };
 
-struct watch {
+struct monitor {
     struct rankfs_table *table;
     struct progress progress;
     const atomic_bool *cancel;
@@ -24,59 +24,58 @@ struct watch {
     bool advised;
 };
 
-static void advise_batches(struct watch *watch)
+static void advise_batches(struct monitor *monitor)
 {
-    if (watch->advised || !command_needs_batches(&watch->table->function))
+    if (monitor->advised || !command_needs_batches(&monitor->table->function))
         return;
-    watch->advised = true;
-    if (watch->progress.visible)
-        fputs("\r\033[K", stderr);
+    monitor->advised = true;
     cli_say("much of the time goes on sending the command one line at a time. If it answers every "
             "line, in order, `batch = yes` is quicker");
 }
 
-static void note_circle(struct watch *watch)
+static void note_circle(struct monitor *monitor)
 {
-    const struct rankfs_table *table = watch->table;
-    char *note = watch->progress.note;
+    const struct rankfs_table *table = monitor->table;
+    char *note = monitor->progress.note;
 
     *note = '\0';
     if (table->circle.size)
-        snprintf(note, sizeof watch->progress.note, "sweep %zu, change %.2g",
+        snprintf(note, sizeof monitor->progress.note, "sweep %zu, change %.2g",
                  (size_t)table->circle.sweeps, (double)table->circle.change);
 }
 
 static void tick(void *context, uint64_t blocks)
 {
-    struct watch *watch = context;
-    const uint64_t computed = watch->table->computed;
-    const uint64_t done = MAX(blocks * watch->table->blocking.block, computed);
+    struct monitor *monitor = context;
+    const uint64_t computed = monitor->table->computed;
+    const uint64_t done = MAX(blocks * monitor->table->blocking.block, computed);
 
-    watch->progress.skipped = done - computed;
-    advise_batches(watch);
-    note_circle(watch);
-    progress_update(&watch->progress, done);
-    if (*watch->cancel && !watch->cancelled_at)
-        watch->cancelled_at = seconds_now();
-    if (watch->cancelled_at && seconds_now() > watch->cancelled_at + PATIENCE)
-        watch->table->function.aborted = true;
+    monitor->progress.skipped = done - computed;
+    advise_batches(monitor);
+    note_circle(monitor);
+    progress_update(&monitor->progress, done);
+    if (*monitor->cancel && !monitor->cancelled_at)
+        monitor->cancelled_at = seconds_now();
+    if (monitor->cancelled_at && seconds_now() > monitor->cancelled_at + PATIENCE)
+        monitor->table->function.aborted = true;
 }
 
 static int build(struct rankfs_table *table, struct shard shard, size_t threads)
 {
     const struct span blocks = shard_blocks(&table->blocking, shard.place, shard.count);
     const uint64_t entries = span_entries(&table->blocking, blocks);
-    struct watch watch = {table, .cancel = cli_catch_signals()};
+    struct monitor monitor = {table, .cancel = cli_catch_signals()};
     struct rankfs_error error;
     char name[48];
 
     snprintf(name, sizeof name, "%" PRIu64 "/%" PRIu64, shard.place, shard.count);
     if (shard.count > 1 && table->store)
         store_add_line(table->store, STORE_SHARDS, name);
-    progress_start(&watch.progress, "building", "entries", entries);
-    int status = table_build(table, blocks, &(struct chore){threads, tick, &watch, watch.cancel},
-                             FAILURE_IS_COUNTED, &error);
-    progress_end(&watch.progress);
+    progress_start(&monitor.progress, "building", "entries", entries);
+    int status =
+        table_build(table, blocks, &(struct chore){threads, tick, &monitor, monitor.cancel},
+                    FAILURE_IS_COUNTED, &error);
+    progress_end(&monitor.progress);
 
     if (status == -ESTALE && table->has_lost_store)
         return LOST_STORE;
@@ -85,11 +84,11 @@ static int build(struct rankfs_table *table, struct shard shard, size_t threads)
                         count_text(table->computed).text);
     if (status)
         return cli_report(&error);
-    advise_batches(&watch);
+    advise_batches(&monitor);
     cli_say("%s%s has all its %s entries in %s; %s were computed, in %s",
             shard.count > 1 ? "shard " : table->shape.name, shard.count > 1 ? name : "",
             count_text(entries).text, table->store_path, count_text(table->computed).text,
-            duration_text(seconds_now() - watch.progress.started).text);
+            duration_text(seconds_now() - monitor.progress.started).text);
     return EXIT_SUCCESS;
 }
 

@@ -1,11 +1,13 @@
 /* rankfs design: its options, and the order of its steps. */
 #include "fs/design/conclusion.h"
-#include "fs/design/outcome.h"
 #include "fs/design/report.h"
-#include "fs/design/rounds.h"
-#include "fs/design/sample.h"
-#include "fs/design/timing.h"
 #include "fs/design/tolerance.h"
+#include "fs/progress.h"
+#include "fs/rows/row_arguments.h"
+#include "lib/design/outcome.h"
+#include "lib/design/rounds.h"
+#include "lib/design/sample.h"
+#include "lib/design/timing.h"
 
 #include <math.h>
 #include <string.h>
@@ -52,7 +54,8 @@ static bool parse_size(const char *text, double *bytes)
     return *bytes >= 1 && *bytes <= RANKFS_MAX_BYTES && (!*unit || names_match("b", unit));
 }
 
-static int open_function(struct design *design, struct rankfs_error *error)
+static int open_function(struct design *design, const struct config *config,
+                         const struct section *section, struct rankfs_error *error)
 {
     struct rankfs_grid *grid = &design->grid;
     const char *culprit = NULL;
@@ -70,11 +73,52 @@ static int open_function(struct design *design, struct rankfs_error *error)
                        "design measures errors in doubles, which do not hold every `int64`: design "
                        "with `type = float64`, which takes the same room");
     else
-        status = function_resolve(grid, &culprit, error);
+        status = function_resolve(grid, &design->builtins_group, &culprit, error);
     if (!status)
         status = function_open(&design->oracle.function, grid, true, &culprit, error);
     if (status)
-        config_blame(design->config, design->section, culprit, error);
+        config_blame(config, section, culprit, error);
+    return status;
+}
+
+struct sample_file {
+    struct reader *reader;
+    struct row row;
+    uint64_t given;
+    struct progress progress;
+};
+
+/* The first row has been read already. */
+static int next_row(void *context, const struct layout *layout, struct rows *row,
+                    struct rankfs_error *error)
+{
+    struct sample_file *file = context;
+    const int status = file->given++ ? reader_next(file->reader, &file->row, true, error) : 1;
+
+    progress_update(&file->progress, file->given);
+    if (status <= 0)
+        return status;
+    if (row_arguments(file->reader, layout, &file->row, error))
+        return error_at_row(error, -EINVAL, file->given);
+    *row = (struct rows){1, file->row.length, file->row.numbers, NULL};
+    return 1;
+}
+
+static int read_sample(struct design *design, struct reader *reader, uint64_t calls,
+                       struct rankfs_error *error)
+{
+    struct sample_file file = {.reader = reader};
+    int status = reader_next(reader, &file.row, true, error);
+
+    if (status <= 0)
+        return status ? status : fail(error, EINVAL, "the sample has no rows");
+    progress_start(&file.progress, "reading", "rows", 0);
+    status = sample_load(
+        design, &(struct row_source){file.row.length, row_count(&file.row), next_row, &file}, calls,
+        error);
+    progress_end(&file.progress);
+    if (status && file.given && error->row == file.given)
+        reader_blame(reader, file.row.line, error);
     return status;
 }
 
@@ -89,7 +133,7 @@ static int prepare(struct design *design, struct reader *reader, uint64_t calls,
     design->search_deadline = design->started + 0.8 * seconds;
     if (!calls)
         calls = MAX(default_calls(&oracle->function), design->seconds ? PLUGIN_CALLS : 0);
-    int status = sample_load(design, reader, calls, error);
+    int status = read_sample(design, reader, calls, error);
     if (status)
         return status;
 
@@ -101,22 +145,41 @@ static int prepare(struct design *design, struct reader *reader, uint64_t calls,
                        design->sample.answers, error);
 }
 
+struct monitor {
+    const struct design *design;
+    struct progress progress;
+};
+
+/* It names the best grid so far, so that the user can tell when to stop waiting. */
+static void show_progress(void *context, uint64_t calls)
+{
+    struct monitor *monitor = context;
+    struct progress *progress = &monitor->progress;
+
+    if (progress->visible && monitor->design->best_bytes)
+        snprintf(progress->note, sizeof progress->note, "best: %.1e in %s",
+                 monitor->design->best_error, size_text(monitor->design->best_bytes).text);
+    progress_update(progress, calls);
+}
+
 static int search_and_time(struct design *design, struct rankfs_error *error)
 {
     struct oracle *oracle = &design->oracle;
+    struct monitor monitor = {.design = design};
     int status;
 
-    design->shown_error = INFINITY;
+    oracle->report = show_progress;
+    oracle->context = &monitor;
     oracle->interrupt = cli_catch_signals();
-    progress_start(&oracle->progress, "designing", "calls", oracle->total_budget.calls);
-    oracle->progress.deadline = design->seconds ? oracle->total_budget.deadline : 0;
-    snprintf(oracle->progress.note, sizeof oracle->progress.note, "no grid yet");
+    progress_start(&monitor.progress, "designing", "calls", oracle->total_budget.calls);
+    monitor.progress.deadline = design->seconds ? oracle->total_budget.deadline : 0;
+    snprintf(monitor.progress.note, sizeof monitor.progress.note, "no grid yet");
     status = rounds_run(design, error);
     if (!status)
         status = oracle_settle(oracle, error);
     if (!status)
         status = timing_measure(design, error);
-    progress_end(&oracle->progress);
+    progress_end(&monitor.progress);
     if (status == -ECANCELED)
         return fail(
             error, ECANCELED,
@@ -227,25 +290,25 @@ static int run(int argc, char **argv)
         return cli_usage(&design_command, "give --error or --size, not both");
 
     AUTO_CONFIG struct config *config = NULL;
-    design.section = cli_find(&config, argv[optind], argv[optind + 1]);
-    if (!design.section)
+    const struct section *section = cli_find(&config, argv[optind], argv[optind + 1]);
+    if (!section)
         return EXIT_FAILURE;
     if (choices.tolerance)
         return tolerance_design(
-            config, design.section,
+            config, section,
             (struct rankfs_column_search){sizeof(struct rankfs_column_search), choices.tolerance,
                                           .most_calls = choices.calls, .seed = design.seed});
-    design.config = config;
-    design.grid = design.section->grid;
+    design.lead_is_given = section->group.lead;
+    design.grid = section->grid;
     if (choices.method)
         design.grid.method = choices.method;
-    choices.reading.groups = design.grid.groups;
-    choices.reading.group_count = design.grid.group_count;
+    choices.reading.names.groups = design.grid.groups;
+    choices.reading.names.group_count = design.grid.group_count;
     AUTO_READER struct reader *reader = reader_open(choices.sample, &choices.reading, &error);
-    if (!reader || open_function(&design, &error) ||
+    if (!reader || open_function(&design, config, section, &error) ||
         prepare(&design, reader, choices.calls, &error) || search_and_time(&design, &error))
         return cli_report(&error);
-    return design_conclude(&design, choices.plot);
+    return design_conclude(&design, section, choices.plot);
 }
 
 const struct command design_command = {

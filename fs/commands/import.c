@@ -308,10 +308,8 @@ static int open_memo(struct import *import, const char *path, struct reader_opti
     const struct layout *layout = import->memo.layout = &import->table->layout;
 
     reading->any_dimensions = true;
-    reading->groups = layout->described;
-    reading->group_count = layout->group_count;
-    reading->values = layout->outputs;
-    reading->each = layout->each;
+    reading->names = (struct column_names){layout->described, layout->group_count, layout->outputs,
+                                           layout->each};
     reading->integers = layout->type == RANKFS_INT64;
     /*
      * In rows of just this width, a column of labels would cause an error later: rows off the grid,

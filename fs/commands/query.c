@@ -3,12 +3,12 @@
 #include <sys/stat.h>
 
 #include "fs/answers.h"
-#include "fs/assumptions.h"
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "fs/rows/check.h"
 #include "fs/rows/row_arguments.h"
 #include "lib/base/names.h"
+#include "lib/design/assumptions.h"
 #include "lib/smooth/lookup.h"
 #include "lib/table/blocks.h"
 #include "lib/table/open.h"
@@ -38,11 +38,11 @@ static int answer_batch(struct query *query, struct rankfs_error *error)
     double seconds = 0;
 
     /* A co-process may live for weeks, and its store be damaged meanwhile. */
-    table_watch(table, false);
+    table_notice_writes(table, false);
     const uint64_t computed = table->computed, ready = rankfs_ready(table);
     int status = batch_eval(batch, query->method, batch->values, &seconds, error);
     if (table->computed != computed)
-        table_watch(table, true);
+        table_notice_writes(table, true);
     if (status || !check)
         return status;
     /* Computing or verifying a block is not part of a lookup's time, so time such a batch again. */
@@ -319,9 +319,8 @@ static int run(int argc, char **argv)
     if (query.check && table->function.kind == FUNCTION_NONE)
         return cli_fail("--check calls the function, and this grid has none");
     query.from_stdin = !file;
-    reading.groups = table->layout.described;
-    reading.group_count = table->layout.group_count;
-    reading.each = table->layout.each || query.order;
+    reading.names = (struct column_names){table->layout.described, table->layout.group_count, 0,
+                                          table->layout.each || query.order};
     AUTO_READER struct reader *reader = query.reader = reader_open(file, &reading, &error);
     return !reader || run_query(&query, output, &error) ? cli_report(&error) : EXIT_SUCCESS;
 }

@@ -75,7 +75,7 @@ static uint64_t hash_settings(const struct section *section)
 
     for (size_t i = 0; i < section->count; i++)
         hash = hash_text(hash_text(hash, section->settings[i].key), section->settings[i].value);
-    for (size_t g = 0; g < section->grid.group_count; g++)
+    for (size_t g = 0; g < section->group_count; g++)
         hash = hash_number(hash, hash_settings(&section->groups[g]));
     return hash;
 }

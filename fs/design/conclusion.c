@@ -4,11 +4,11 @@
 #include <math.h>
 
 #include "fs/cli.h"
-#include "fs/design/outlook.h"
 #include "fs/design/plot.h"
 #include "fs/design/report.h"
 #include "fs/design/section.h"
 #include "fs/human.h"
+#include "lib/design/outlook.h"
 
 /* Says why --error was missed and what to change. Returns the exit status. */
 static int fail_target(const struct design *design)
@@ -60,7 +60,7 @@ static int check_result(const struct design *design)
 }
 
 /* Whoever interrupts gets the best grid so far, even if it is not yet what was asked for. */
-int design_conclude(const struct design *design, const char *plot)
+int design_conclude(const struct design *design, const struct section *section, const char *plot)
 {
     const bool interrupted = oracle_interrupted(&design->oracle);
     struct rankfs_error error;
@@ -71,7 +71,7 @@ int design_conclude(const struct design *design, const char *plot)
         cli_say("interrupted: this is the best grid so far");
     const bool has_target = design->wanted_error || design->wanted_bytes;
     const bool gets_section = interrupted || (!status && has_target);
-    if (gets_section && section_print(design, stdout, &error))
+    if (gets_section && section_print(design, section, stdout, &error))
         status = cli_report(&error);
     return plot && plot_write(design, plot, &error) ? cli_report(&error) : status;
 }

@@ -2,9 +2,10 @@
 #ifndef FS_DESIGN_CONCLUSION_H
 #define FS_DESIGN_CONCLUSION_H
 
-#include "fs/design/design.h"
+#include "lib/design/design.h"
+#include "mountopts/config.h"
 
 /* `plot` is the path for --plot, or NULL. Returns the exit status. */
-int design_conclude(const struct design *design, const char *plot);
+int design_conclude(const struct design *design, const struct section *section, const char *plot);
 
 #endif

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "fs/design/shape.h"
+#include "fs/design/report.h"
 #include "fs/human.h"
 
 enum { WIDTH = 720, HEIGHT = 470, LEFT = 75, RIGHT = 660, TOP = 50, BOTTOM = 385, MOST_TICKS = 10 };

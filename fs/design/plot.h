@@ -2,7 +2,7 @@
 #ifndef FS_DESIGN_PLOT_H
 #define FS_DESIGN_PLOT_H
 
-#include "fs/design/design.h"
+#include "lib/design/design.h"
 
 int plot_write(const struct design *design, const char *path, struct rankfs_error *error);
 

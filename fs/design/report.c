@@ -3,12 +3,12 @@
 
 #include <math.h>
 
-#include "fs/design/outlook.h"
 #include "fs/design/paragraph.h"
 #include "fs/design/report_profile.h"
-#include "fs/design/shape.h"
 #include "fs/human.h"
 #include "lib/base/names.h"
+#include "lib/design/outlook.h"
+#include "lib/design/shape.h"
 
 enum { FEW_ROWS = 300 };
 
@@ -36,7 +36,7 @@ static void print_choice(const struct design *design, FILE *out)
     const double entries = shape_entries(design, &chosen->shape);
     const size_t workers = oracle_workers(&design->oracle);
 
-    if (design->grid.group_count) {
+    if (design->groups->described.name != design->grid.name) {
         paragraph(out,
                   "The best grid has method = %s, and these groups:", method_names[chosen->method]);
         print_groups(design, out);
@@ -226,4 +226,16 @@ void report_print(const struct design *design, FILE *out)
     else if (design->explain)
         paragraph(out, "There were too few calls to measure what --explain shows. %s.",
                   report_budget_cure(design));
+}
+
+struct short_text shape_columns_text(const struct design *design, const struct shape *shape)
+{
+    struct short_text out = {{0}};
+    size_t used = 0, g = 0;
+
+    for (; g < design->group_count && used < sizeof out.text - sizeof "x65535..."; g++)
+        used += sprintf(out.text + used, g ? "x%u" : "%u", shape->columns[g]);
+    if (g < design->group_count)
+        memcpy(out.text + used, "...", sizeof "...");
+    return out;
 }

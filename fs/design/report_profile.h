@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "fs/design/design.h"
+#include "lib/design/design.h"
 
 void report_influence(const struct design *design, FILE *out);
 

@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "fs/design/candidate.h"
 #include "fs/human.h"
 #include "lib/base/file.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
+#include "lib/design/candidate.h"
 
 enum { LINE = 90 };
 
@@ -83,7 +83,7 @@ static void print_axis(const struct rankfs_group *group, enum rankfs_method meth
 static void print_group(const struct section *whole, const struct layout *layout, size_t g,
                         bool exact, FILE *out)
 {
-    const bool named = whole->grid.group_count;
+    const bool named = whole->group_count;
     const struct section *section = named ? &whole->groups[g] : whole;
 
     if (named)
@@ -101,7 +101,8 @@ static void print_group(const struct section *whole, const struct layout *layout
         fprintf(out, "depth    = %zu\n", layout->described[g].depth);
 }
 
-int section_print(const struct design *design, FILE *out, struct rankfs_error *error)
+int section_print(const struct design *design, const struct section *section, FILE *out,
+                  struct rankfs_error *error)
 {
     const struct candidate *chosen = design->outcome.chosen;
     struct layout layout;
@@ -110,15 +111,15 @@ int section_print(const struct design *design, FILE *out, struct rankfs_error *e
     if (!status) {
         fprintf(out, "[%s]\n# %s, with a mean error of %.2e on rows like the sample's.\n",
                 design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
-        print_unchanged(design->section, out);
+        print_unchanged(section, out);
         fprintf(out, "method   = %s\n", method_names[chosen->method]);
         if (design->grid.tolerance)
-            print_setting(section_find(design->section, "tolerance"), out);
+            print_setting(section_find(section, "tolerance"), out);
         /* Without this, `exact` would cut a row as the table does, and hide what that costs. */
         if (design->longest > chosen->shape.depth)
             fprintf(out, "longest  = %zu\n", design->longest);
         for (size_t g = 0; g < design->group_count; g++)
-            print_group(design->section, &layout, g, design->groups[g].exact, out);
+            print_group(section, &layout, g, design->groups[g].exact, out);
     }
     layout_free(&layout);
     return status;

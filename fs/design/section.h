@@ -4,9 +4,11 @@
 
 #include <stdio.h>
 
-#include "fs/design/design.h"
+#include "lib/design/design.h"
+#include "mountopts/config.h"
 
-int section_print(const struct design *design, FILE *out, struct rankfs_error *error);
+int section_print(const struct design *design, const struct section *section, FILE *out,
+                  struct rankfs_error *error);
 
 /* The same, for the layout that rankfs_choose_columns() led to. */
 void section_print_for_tolerance(const struct section *section, const struct layout *layout,

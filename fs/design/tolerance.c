@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "fs/assumptions.h"
 #include "fs/cli.h"
 #include "fs/design/section.h"
 #include "fs/human.h"
 #include "fs/progress.h"
+#include "lib/design/assumptions.h"
 #include "lib/table/open.h"
 
 /* The section's grid under `chebyshev`, with Chebyshev points for each interpolated group. */
@@ -16,22 +16,19 @@ struct draft {
     struct rankfs_group groups[RANKFS_MAX_DEPTH];
 };
 
-/*
- * A macro, because `axis` may be a grid or a group. If it lists its points, the first and the last
- * become its range.
- */
-#define REPLACE_AXIS(axis, new_columns)                             \
-    do {                                                            \
-        if ((axis)->points) {                                       \
-            (axis)->range[0] = (axis)->points[0];                   \
-            (axis)->range[1] = (axis)->points[(axis)->columns - 1]; \
-        }                                                           \
-        (axis)->points = NULL;                                      \
-        (axis)->power = 0;                                          \
-        (axis)->halvings = 0;                                       \
-        (axis)->spacing = RANKFS_SPACING_CHEBYSHEV;                 \
-        (axis)->columns = (new_columns);                            \
-    } while (0)
+/* If the group lists its points, the first and the last become its range. */
+static void replace_axis(struct rankfs_group *group, size_t columns)
+{
+    if (group->points) {
+        group->range[0] = group->points[0];
+        group->range[1] = group->points[group->columns - 1];
+    }
+    group->points = NULL;
+    group->power = 0;
+    group->halvings = 0;
+    group->spacing = RANKFS_SPACING_CHEBYSHEV;
+    group->columns = columns;
+}
 
 /* If `columns` is NULL, each axis gets two, which is enough to open the function. */
 static struct rankfs_table *open_draft(const struct config *config, const struct section *section,
@@ -46,14 +43,12 @@ static struct rankfs_table *open_draft(const struct config *config, const struct
     }
     struct rankfs_grid *grid = &draft->grid;
     *grid = section->grid;
-    if (!grid->group_count && !grid->repeats && !grid->has_sum)
-        REPLACE_AXIS(grid, columns ? columns[0] : 2);
     for (size_t g = 0; g < grid->group_count; g++) {
         struct rankfs_group *group = &draft->groups[g];
 
         *group = section->grid.groups[g];
         if (group->method != RANKFS_ONGRID && !group->repeats && !group->has_sum)
-            REPLACE_AXIS(group, columns ? columns[g] : 2);
+            replace_axis(group, columns ? columns[g] : 2);
         grid->groups = draft->groups;
     }
     grid->method = RANKFS_CHEBYSHEV;
@@ -66,7 +61,7 @@ static struct rankfs_table *open_draft(const struct config *config, const struct
     return table;
 }
 
-struct watch {
+struct monitor {
     struct rankfs_table *table;
     const atomic_bool *interrupted;
     struct progress progress;
@@ -74,11 +69,11 @@ struct watch {
 
 static void hear_of_calls(void *context, uint64_t calls)
 {
-    struct watch *watch = context;
+    struct monitor *monitor = context;
 
-    progress_update(&watch->progress, calls);
-    if (*watch->interrupted)
-        rankfs_interrupt(watch->table, true);
+    progress_update(&monitor->progress, calls);
+    if (*monitor->interrupted)
+        rankfs_interrupt(monitor->table, true);
 }
 
 static void print_report(const struct rankfs_table *chosen,
@@ -136,13 +131,13 @@ int tolerance_design(const struct config *config, const struct section *section,
 
     if (!table)
         return cli_report(&error);
-    struct watch watch = {table, .interrupted = cli_catch_signals()};
+    struct monitor monitor = {table, .interrupted = cli_catch_signals()};
     search.report = hear_of_calls;
-    search.context = &watch;
-    progress_start(&watch.progress, "designing", "calls", 0);
+    search.context = &monitor;
+    progress_start(&monitor.progress, "designing", "calls", 0);
     const int status =
         rankfs_choose_columns(table, &search, columns, table->shape.group_count, &error);
-    progress_end(&watch.progress);
+    progress_end(&monitor.progress);
     if (status == -EINTR)
         return cli_fail("interrupted, before any grid was found to meet the tolerance");
     if (status == -E2BIG) {

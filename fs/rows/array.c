@@ -7,9 +7,10 @@
 #include <string.h>
 
 #include "lib/base/file.h"
+#include "lib/base/util.h"
 #include "lib/store/npy.h"
 
-enum { LONGEST_HEADER = 1 << 20, CHUNK = 256 << 10 };
+enum { LONGEST_HEADER = 1 << 20, READ_SIZE = 256 << 10 };
 
 static const char *skip_blanks(const char *at)
 {
@@ -133,7 +134,7 @@ int array_open(struct array *array, struct text *text, struct rankfs_error *erro
     if (is_scattered(array) && array->data < 0)
         return fail(error, EINVAL,
                     "an array in Fortran order cannot be read from a pipe: name its file");
-    array->room = CHUNK / (array->shape.width * array->size) + 1;
+    array->room = READ_SIZE / (array->shape.width * array->size) + 1;
     array->bytes = malloc(array->room * array->shape.width * array->size);
     return array->bytes ? 0 : fail_memory(error);
 }

@@ -2,7 +2,7 @@
 #ifndef FS_ARRAY_H
 #define FS_ARRAY_H
 
-#include "fs/rows/reader.h"
+#include "fs/rows/row.h"
 #include "mountopts/text.h"
 
 struct array {

@@ -233,3 +233,65 @@ enum cell_kind cell_kind_of(const char *cell)
 
     return kind == CELL_AMBIGUOUS ? CELL_NUMBER : kind;
 }
+
+/* The blank matters: "#1" is a label, and a spreadsheet's errors start with # in every language. */
+bool is_comment(const char *text)
+{
+    const char *after = text + strspn(text, "#");
+
+    /* One # alone, or a rule of them. A few are a number that was too wide for its cell. */
+    return *text == '#' &&
+           (*after ? strchr(" -=*", *after) != NULL : !text[1] || after - text > 30);
+}
+
+static char *back_over(const char *line, char *end, const char *set)
+{
+    while (end > line && strchr(set, end[-1]))
+        end--;
+    return end;
+}
+
+/* Only numbers may come before it: in `Lot 7 # 2,5` it is part of a label. */
+static void cut_comment(char *line, bool has_labels)
+{
+    char *mark = strchr(line, '#');
+
+    if (!mark || !mark[1] || !is_comment(mark))
+        return;
+    const char *end = back_over(line, mark, has_labels ? " \"])" : " \t;|,\"])"), *last = end;
+
+    while (last > line && !strchr("\t;|,", last[-1]))
+        last--;
+    if (end > line && last + strspn(last, DIGITS " \"[(+-.eEnaNAif") >= end &&
+        strchr(DIGITS ".nAf", end[-1]))
+        *back_over(line, mark, BLANKS) = '\0';
+}
+
+char *line_cells(char *line, bool has_labels, struct rankfs_error *error)
+{
+    char *start = line + strspn(line, BLANKS), point = '.';
+    double value;
+
+    cut_comment(line, has_labels);
+    if (!*start || !strchr("[({", *start))
+        return line;
+    char *inside = start + 1 + strspn(start + 1, BLANKS);
+    char *end = back_over(inside, strchr(inside, '\0'), BLANKS ",");
+
+    if (*start == '{' || (*start == '[' && strchr("[{", *inside))) {
+        error_set(error, EINVAL,
+                  "each line must be one list of numbers: pass JSON through `jq -c '.[]'`, or "
+                  "`jq -c '[.a, .b]'` for objects");
+        return NULL;
+    }
+    /* MATLAB writes [1,2;3,4] for two rows, and accountants (1,250) for a negative number. */
+    if (end == inside || end[-1] != (*start == '[' ? ']' : ')') || strchr(inside, ';'))
+        return line;
+    *--end = '\0';
+    if (*start == '(' && cell_read(inside, &point, false, &value) == CELL_NUMBER) {
+        *end = ')';
+        return line;
+    }
+    *back_over(inside, end, " ,") = '\0';
+    return inside;
+}

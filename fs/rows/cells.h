@@ -10,6 +10,15 @@ struct cells {
     bool first_quoted;
 };
 
+/* Whether a comment starts here. */
+bool is_comment(const char *text);
+
+/*
+ * What a line has before any comment, and inside the brackets of `[1, 2]` or `(1, 2)`. With
+ * `has_labels`, a comment that starts a cell stays. Returns NULL for any other JSON.
+ */
+char *line_cells(char *line, bool has_labels, struct rankfs_error *error);
+
 /* Tab, ';', '|' or ',' if the line has one outside quotes, in that order; ' ' for blanks; or 0. */
 char find_delimiter(const char *line);
 

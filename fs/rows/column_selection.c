@@ -87,6 +87,7 @@ int selection_match(struct column_selection *selection, const struct cells *head
         }
     }
     selection->unmatched = NULL;
+    selection->width = header->count;
     return 0;
 }
 

@@ -12,15 +12,11 @@ struct selected_columns {
 struct column_selection {
     struct selected_columns *list; /* NULL for every column */
     size_t count;
+    size_t width; /* of the header, if its names decide which columns are read */
     bool has_names;
     const char *unmatched; /* a name that the latest header lacks; NULL once one has had them all */
     char *text;
 };
-
-static inline bool selection_matched(const struct column_selection *selection)
-{
-    return selection->has_names && !selection->unmatched;
-}
 
 /* `text` may be NULL. selection_free() is safe after a failure. */
 int selection_parse(struct column_selection *selection, const char *text,

@@ -55,23 +55,13 @@ static bool is_numbering(const struct cells *cells)
     return cells->count > 2 && (!*cells->at[0] || is_label(cells->at[0]));
 }
 
-/* Whether the line that names the picked columns has already been read. */
-static bool is_below_names(const struct column_selection *wanted, const struct header *above,
-                           char delimiter)
-{
-    if (wanted->has_names)
-        return selection_matched(wanted);
-    return wanted->list && header_names(above, delimiter) > 1;
-}
-
 /*
  * A title or a header has words where numbers should be. One that has numbers as well could be a
  * first row with a slip in it, so only a sentence that starts with a word is let through.
  */
-bool is_heading(const struct cells *cells, const struct column_selection *wanted,
-                const struct header *above, char delimiter)
+bool is_heading(const struct cells *cells, const struct column_selection *wanted, bool below,
+                char delimiter)
 {
-    const bool below_names = is_below_names(wanted, above, delimiter);
     const struct column_selection *selection =
         wanted->unmatched ? &(struct column_selection){0} : wanted;
     size_t counts[CELL_TEXT + 1] = {0};
@@ -84,85 +74,88 @@ bool is_heading(const struct cells *cells, const struct column_selection *wanted
             counts[cell_kind_of(cells->at[column])]++;
     const size_t numeric = counts[CELL_NUMBER] + counts[CELL_MALFORMED];
 
-    /* Below the names there can only be a line of units, and a sentence starts with a word. */
-    if (below_names || cell_kind_of(cells->at[0]) != CELL_TEXT)
+    /* Below the names there can only be a line of units. */
+    if (below || cell_kind_of(cells->at[0]) != CELL_TEXT)
         return counts[CELL_TEXT] && !numeric;
     const bool is_sentence = delimiter == ' ' && counts[CELL_TEXT] >= numeric && cells->count > 2;
-    const bool has_words_and_no_number = counts[CELL_TEXT] && !counts[CELL_NUMBER];
-    return !numeric || is_sentence || has_words_and_no_number;
+
+    return !numeric || is_sentence || (counts[CELL_TEXT] && !counts[CELL_NUMBER]);
 }
 
-struct header header_of(const struct cells *cells, char delimiter, bool indented)
+bool is_plain_header(const struct cells *cells)
 {
-    struct header header = {delimiter, cells->count, .indented = indented, .plain = true};
+    for (char **name = cells->at; name < cells->at + cells->count; name++)
+        if (**name && !is_label(*name) &&
+            (strpbrk(*name, "=:") || cell_kind_of(*name) != CELL_TEXT))
+            return is_numbering(cells);
+    return true;
+}
 
-    for (size_t i = 0; i < cells->count; i++) {
-        const char *name = cells->at[i];
+void header_add(struct header *header, char *line, bool is_comment)
+{
+    const size_t place = header->count++ % HEADER_LINES;
 
-        if (!*name)
+    free(header->lines[place]);
+    header->lines[place] = line;
+    header->is_comment[place] = is_comment;
+}
+
+void header_free(struct header *header)
+{
+    for (size_t i = 0; i < HEADER_LINES; i++)
+        free(header->lines[i]);
+    free(header->names.at);
+    *header = (struct header){0};
+}
+
+/*
+ * It is the latest line, unless an earlier one names more groups and identifiers, as a header above
+ * a line of units does. NumPy writes its header as a comment, so one of the row's width will do.
+ */
+void header_choose(struct header *header, const struct column_names *grid, const struct cells *row,
+                   char delimiter)
+{
+    size_t best = 0;
+
+    for (size_t i = header->count - MIN(header->count, HEADER_LINES); i < header->count; i++) {
+        char *line = header->lines[i % HEADER_LINES];
+        const bool commented = header->is_comment[i % HEADER_LINES], indented = *line == ' ';
+        const char own = find_delimiter(line);
+        size_t score = commented ? 0 : RANKFS_MAX_LENGTH;
+        struct cells names = {0};
+        const bool suits = (!delimiter || own == delimiter) &&
+                           !cells_split(&names, line, own, NULL) &&
+                           (!commented || names.count == row->count);
+
+        for (size_t k = 0; suits && k < names.count; k++)
+            score += is_identifier(names.at[k]) || column_is_named(grid, names.at[k]);
+        if (!suits || score < best) {
+            free(names.at);
             continue;
-        if (!header.end_named)
-            header.first_named = i;
-        header.end_named = i + 1;
-        header.plain &= is_label(name) || (!strpbrk(name, "=:") && cell_kind_of(name) == CELL_TEXT);
+        }
+        free(header->names.at);
+        best = score;
+        header->names = names;
+        header->commented = commented;
+        header->indented = indented;
     }
-    header.plain |= is_numbering(cells);
-    return header;
-}
-
-/* Writes the list for --columns, such as "2-4,6-", that leaves out every label. */
-static void list_others(char *list, size_t room, const struct cells *cells)
-{
-    size_t used = 0;
-
-    for (size_t first = 0, end = 0; first < cells->count && used < room; first = ++end) {
-        while (end < cells->count && !is_label(cells->at[end]))
-            end++;
-        if (end == first)
-            continue;
-        used += snprintf(list + used, room - used, "%s%zu%s", used ? "," : "", first + 1,
-                         end == cells->count || end > first + 1 ? "-" : "");
-        if (end < cells->count && end > first + 1 && used < room)
-            used += snprintf(list + used, room - used, "%zu", end);
-    }
-}
-
-void label_find(struct label *label, const struct cells *cells, char delimiter, bool commented)
-{
-    struct label found = {.delimiter = delimiter, .width = cells->count};
-    size_t column = 0;
-
-    if (!commented && label->everyday)
-        *label = (struct label){0};
-    while (column < cells->count && !is_label(cells->at[column]))
-        column++;
-    if (column == cells->count || (commented && delimiter == ' ' && column))
-        return;
-    found.everyday = !is_identifier(cells->at[column]);
-    found.in_prose = commented || (delimiter == ' ' && (column || found.everyday));
-    snprintf(found.name, sizeof found.name, "%s", cells->at[column]);
-    list_others(found.others, sizeof found.others, cells);
-    /* Where every column is an identifier, those are the arguments. */
-    if (*found.others)
-        *label = found;
-}
-
-bool label_is_above(const struct label *label, const struct cells *cells, char delimiter)
-{
-    return *label->name && label->delimiter == delimiter &&
-           (!label->in_prose || label->width == cells->count);
+    for (size_t k = 0; !header->commented && k < header->names.count; k++)
+        if (*header->names.at[k]) {
+            header->first_named = header->end_named ? header->first_named : k;
+            header->end_named = k + 1;
+        }
 }
 
 /* Data frames are saved with their row numbers first, which must not be taken for arguments. */
-int header_check_row_numbers(const struct header *header, const struct cells *cells, char delimiter,
+int header_check_row_numbers(const struct header *header, const struct cells *row,
                              struct rankfs_error *error)
 {
     /* R counts them from 1, and a frame that pandas has printed counts from 0. */
     const bool numbered =
-        header->width > 1 && cells->count == header->width + 1 && delimiter == header->delimiter &&
-        (cells->first_quoted || strcmp(cells->at[0], header->indented ? "0" : "1") == 0);
+        header->names.count > 1 && row->count == header->names.count + 1 &&
+        (row->first_quoted || strcmp(row->at[0], header->indented ? "0" : "1") == 0);
 
-    if (*cells->at[0] && (header->first_named || numbered))
+    if (*row->at[0] && (header->first_named || numbered))
         return fail(error, EINVAL,
                     "the first column has no name, so it may be row numbers: give "
                     "--columns %zu- to leave it out, or --columns 1- to keep it",
@@ -170,12 +163,97 @@ int header_check_row_numbers(const struct header *header, const struct cells *ce
     return 0;
 }
 
-/* A label with a stray delimiter in it, or a first column with no name, would shift every name. */
-int header_check_width(const struct header *header, const struct column_selection *selection,
-                       size_t width, struct rankfs_error *error)
+/* Puts some columns in the order of their groups. Returns 1 if that moved any. */
+static int sort_by_names(const struct column_names *grid, char *const *names, size_t *columns,
+                         size_t count, struct rankfs_error *error)
 {
-    if (selection->has_names && width > header->width)
-        return fail(error, EINVAL,
-                    "the header has fewer cells than this row: pick columns by number");
-    return 0;
+    AUTO_FREE const char **picked = calloc(count + 1, sizeof *picked);
+    AUTO_FREE size_t *order = calloc(count + 1, sizeof *order);
+
+    if (!picked || !order)
+        return fail_memory(error);
+    for (size_t i = 0; i < count; i++)
+        picked[i] = names[columns[i]];
+    const int moved = columns_order(grid, picked, count, order, error);
+
+    for (size_t i = 0; moved > 0 && i < count; i++)
+        order[i] = columns[order[i]];
+    if (moved > 0)
+        memcpy(columns, order, count * sizeof *order);
+    return moved;
+}
+
+int header_check_labels(const struct header *header, const struct column_names *grid,
+                        const struct cells *row, char delimiter, struct rankfs_error *error)
+{
+    const struct cells *names = &header->names;
+    AUTO_FREE size_t *others = calloc(names->count + 1, sizeof *others);
+    const char *label = NULL;
+    char list[128] = "";
+    size_t count = 0;
+
+    if (!others)
+        return fail_memory(error);
+    for (size_t i = 0; i < names->count; i++)
+        if (!is_label(names->at[i]) || column_is_named(grid, names->at[i]))
+            others[count++] = i;
+        else if (!label)
+            label = names->at[i];
+    /* If all are labels, those are the arguments. Words with blanks between may be a sentence. */
+    if (!label || !count ||
+        (delimiter == ' ' && names->count != row->count && !is_identifier(names->at[0])))
+        return 0;
+    /* A list in --columns sets the order, so the one that is advised must have the grid's. */
+    const bool moved = sort_by_names(grid, names->at, others, count, NULL) > 0;
+
+    for (size_t i = 0, last = 0; i < count; i = ++last) {
+        while (last + 1 < count && others[last + 1] == others[last] + 1)
+            last++;
+        const bool is_open = !moved && others[last] + 1 == names->count;
+
+        snprintf(strchr(list, '\0'), sizeof list - strlen(list), "%s%zu%s%.0zu", i ? "," : "",
+                 others[i] + 1, is_open || last > i ? "-" : "",
+                 is_open || last == i ? 0 : others[last] + 1);
+    }
+    return fail(error, EINVAL,
+                "the column `%s` seems to label the rows, and to be no argument: give --columns %s "
+                "to leave it out, or --columns 1- to keep it",
+                label, list);
+}
+
+int header_follow_groups(const struct header *header, const struct column_names *grid,
+                         const struct cells *row, struct column_selection *selection,
+                         struct rankfs_error *error)
+{
+    const struct cells *names = &header->names;
+    struct selection_walk walk = {0};
+    size_t count = 0;
+
+    /* A list in --columns may cross the groups on purpose, as when two players change sides. */
+    if (selection->count > 1 || selection->has_names || !names->count)
+        return 0;
+    /* R writes no name above its row numbers, which --columns must then have left out. */
+    const size_t shift = selection->list && selection->list->first &&
+                         row->count == names->count + 1 && *row->at[row->count - 1];
+    AUTO_FREE size_t *columns = calloc(names->count, sizeof *columns);
+
+    if (!columns)
+        return fail_memory(error);
+    for (size_t column; selection_next(selection, &walk, names->count + shift, &column);)
+        if (column - shift < names->count &&
+            (*names->at[column - shift] || (column < row->count && *row->at[column])))
+            columns[count++] = column - shift;
+    const int moved = sort_by_names(grid, names->at, columns, count, error);
+
+    if (moved < 0)
+        error_suffix(error, ": correct the header, or list the columns in order with --columns");
+    if (moved <= 0)
+        return moved;
+    selection_free(selection);
+    *selection = (struct column_selection){calloc(count + 1, sizeof *selection->list), count,
+                                           .width = names->count + shift};
+    for (size_t i = 0; selection->list && i < count; i++)
+        selection->list[i] =
+            (struct selected_columns){NULL, columns[i] + shift, columns[i] + shift + 1};
+    return selection->list ? 0 : fail_memory(error);
 }

@@ -36,6 +36,7 @@ bool reader_option(struct reader_options *options, const struct command *command
         options->columns = optarg;
     if (option == OPTION_EMPTY)
         options->empty = optarg;
+    options->has_skip |= option == OPTION_SKIP;
     if (option == OPTION_SKIP)
         return cli_count(command, "--skip", 0, RANKFS_MAX_ENTRIES, &options->skip);
     if (option != OPTION_DECIMAL)
@@ -134,7 +135,7 @@ const struct array_shape *reader_array(const struct reader *reader)
 
 size_t reader_names(const struct reader *reader)
 {
-    return header_names(&reader->parser.header, reader->parser.delimiter);
+    return reader->parser.header.end_named - reader->parser.header.first_named;
 }
 
 static void put_place(const struct reader *reader, uint64_t line, struct rankfs_error *error)
@@ -145,11 +146,9 @@ static void put_place(const struct reader *reader, uint64_t line, struct rankfs_
 
 void reader_blame(const struct reader *reader, uint64_t line, struct rankfs_error *error)
 {
-    const size_t used = strlen(error->message);
 
-    if (line == reader->first_line && reader->doubted & 1 << DOUBT_NUMBERED_COLUMNS)
-        snprintf(error->message + used, sizeof error->message - used,
-                 ". If this line is a header, give --skip %" PRIu64, line);
+    if (line == reader->first_line && reader->first_counts && !strstr(error->message, "--skip"))
+        error_suffix(error, ". If this line is a header, give --skip %" PRIu64, line);
     put_place(reader, line, error);
 }
 
@@ -157,12 +156,8 @@ void reader_doubt(struct reader *reader, uint64_t line, enum doubt doubt)
 {
     static const char *const messages[] = {
         [DOUBT_EMPTY_ROW] = "a row of empty cells is passed over, and gets no answer",
-        [DOUBT_BLANK_LINE] = "a blank line is passed over. If it is an empty cell, the answers "
-                             "below it do not line up with their rows",
         [DOUBT_NUMBERED_COLUMNS] = "read as a row of numbers. If it is the header that pandas "
                                    "gives to columns with no names, pass over it with --skip",
-        [DOUBT_WIDE_ROW] = "this row has more numbers than the header has names. All are read, "
-                           "unless --columns picks some",
         [DOUBT_PADDING] = "NA or NaN at the end of the arguments is taken for padding, here and "
                           "below",
         [DOUBT_ROUNDED_WHOLE] = "a whole number past 2^53 is rounded, since `float64` has 15 to 17 "
@@ -191,8 +186,9 @@ static bool counts_from_zero(const struct row *row)
     return true;
 }
 
-/* Columns or rows that are numbered look like data. */
-static void watch_numbering(struct reader *reader, const struct row *row)
+/* Columns or rows that are numbered look like data. pandas gives every float a decimal point. */
+static int watch_numbering(struct reader *reader, struct row *row, size_t points,
+                           struct rankfs_error *error)
 {
     const struct text_parser *parser = &reader->parser;
     const double number = row->numbers[0];
@@ -200,17 +196,26 @@ static void watch_numbering(struct reader *reader, const struct row *row)
     if (!reader->rows++) {
         reader->first_line = row->line;
         reader->first_length = row->length;
-        reader->first_counts =
-            !parser->decimal_in_first_row && reader_names(reader) < 2 && counts_from_zero(row);
+        reader->first_counts = !points && !parser->options.has_skip && reader_names(reader) < 2 &&
+                               row->length > 1 && counts_from_zero(row);
         reader->numbered = number == floor(number) && !parser->selection.list &&
                            row->length != parser->options.whole_width;
     } else {
         reader->numbered &= number == reader->last_number + 1 && row->length > 1;
     }
     reader->last_number = number;
-    if (reader->rows == 2 && reader->first_counts && row->length == reader->first_length &&
-        row->length > 1)
+    if (reader->rows != 2 || !reader->first_counts || row->length != reader->first_length)
+        return 1;
+    if (points < row->length) {
         reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_COLUMNS);
+        return 1;
+    }
+    row->line = reader->first_line;
+    return fail(
+        error, EINVAL,
+        "this may be the header that pandas gives to columns with no names: give --skip %" PRIu64
+        " if it is, or --skip 0 if it is a row",
+        row->line);
 }
 
 /* A line that gets no answer puts every answer below it beside the wrong row. */
@@ -230,12 +235,17 @@ static int check_passed_over(struct reader *reader, struct row *row, struct rank
     }
     if (empty)
         reader_doubt(reader, empty, DOUBT_EMPTY_ROW);
-    if (blank && reader->rows && !parser->delimiter)
-        reader_doubt(reader, blank, DOUBT_BLANK_LINE);
+    if (blank && reader->rows && !parser->delimiter && !isatty(reader->fd)) {
+        row->line = blank;
+        return fail(error, EINVAL,
+                    "a blank line in a single column may be an empty cell, and then the answers "
+                    "below it would not line up with their rows: delete it, or fill it in");
+    }
     return 0;
 }
 
-static int take_text_row(struct reader *reader, struct row *row, struct rankfs_error *error)
+static int take_text_row(struct reader *reader, struct row *row, size_t points,
+                         struct rankfs_error *error)
 {
     const struct text_parser *parser = &reader->parser;
     int status = check_passed_over(reader, row, error);
@@ -244,11 +254,12 @@ static int take_text_row(struct reader *reader, struct row *row, struct rankfs_e
         return status;
     if (reader_names(reader) > 1 && row->length > reader_names(reader) && !parser->selection.list &&
         parser->delimiter != ' ')
-        reader_doubt(reader, row->line, DOUBT_WIDE_ROW);
+        return fail(error, EINVAL,
+                    "this row has more numbers than the header has names: give --columns 1- to "
+                    "read them all, or quote any decimal commas");
     if (parser->rounded_whole)
         reader_doubt(reader, row->line, DOUBT_ROUNDED_WHOLE);
-    watch_numbering(reader, row);
-    return 1;
+    return watch_numbering(reader, row, points, error);
 }
 
 static int end_text(struct reader *reader, struct row *row, struct rankfs_error *error)
@@ -269,7 +280,7 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
 {
     for (;;) {
         char *line;
-        size_t length;
+        size_t length, points = 0;
         int status = text_line(&reader->text, &line, &length, wait, error);
 
         row->line = reader->text.number;
@@ -277,10 +288,12 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
             return status ? status : end_text(reader, row, error);
         if (row->line <= reader->parser.options.skip)
             continue;
+        for (size_t i = 0; reader->rows < 2 && i < length; i++)
+            points += line[i] == '.';
         status = text_parser_read(&reader->parser, line, length,
                                   reader->text.buffer + reader->text.start, row, error);
         if (status)
-            return status < 0 ? status : take_text_row(reader, row, error);
+            return status < 0 ? status : take_text_row(reader, row, points, error);
     }
 }
 
@@ -305,7 +318,7 @@ static int next_from_array(struct reader *reader, struct row *row, bool wait,
 
     struct selection_walk walk = {0};
     for (size_t column;
-         parser->options.values && selection_next(&parser->selection, &walk, width, &column);)
+         parser->options.names.values && selection_next(&parser->selection, &walk, width, &column);)
         if (parser->options.integers)
             parser->whole.integers[column] = array_integer(&reader->array, column);
         else if (array_is_rounded(&reader->array, column))

@@ -30,9 +30,4 @@ static inline bool places_are_free(const struct layout *layout)
     return layout->group_count == 1 && !layout->groups[0].ordered && !layout->each;
 }
 
-static inline const struct group *last_group(const struct layout *layout)
-{
-    return &layout->groups[layout->group_count - 1];
-}
-
 #endif

@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/rows/line.h"
+#include "fs/cli.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "mountopts/text.h"
@@ -31,7 +31,7 @@ void text_parser_free(struct text_parser *parser)
     free(parser->picked.at);
     free(parser->cells.at);
     selection_free(&parser->selection);
-    group_names_free(&parser->group_names);
+    header_free(&parser->header);
 }
 
 static bool make_room(struct numbers *numbers, size_t count)
@@ -83,6 +83,15 @@ static int finish_row(const struct text_parser *parser, const struct row *row,
                 parser->selection.list ? "the columns picked" : "it");
 }
 
+/* A label with a stray delimiter in it, or a first column with no name, would shift every name. */
+static int check_width(const struct text_parser *parser, size_t width, struct rankfs_error *error)
+{
+    if (parser->selection.width && width > parser->selection.width)
+        return fail(error, EINVAL,
+                    "the header has fewer cells than this row: pick columns by number");
+    return 0;
+}
+
 int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
                      struct rankfs_error *error)
 {
@@ -94,7 +103,7 @@ int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
         row->length = width;
         return 1;
     }
-    int status = header_check_width(&parser->header, &parser->selection, width, error);
+    int status = check_width(parser, width, error);
     for (size_t column; !status && selection_next(&parser->selection, &walk, width, &column);)
         status = column < width ? add_cell(parser, row, parser->whole.at[column],
                                            parser->whole.integers[column], GAP_NONE, error)
@@ -105,7 +114,7 @@ int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
 /* Whether this number's text must be looked at, to see if reading it has lost digits. */
 static bool may_be_rounded(const struct text_parser *parser, double number)
 {
-    return parser->options.values && !parser->rounded_whole && fabs(number) >= 0x1p53;
+    return parser->options.names.values && !parser->rounded_whole && fabs(number) >= 0x1p53;
 }
 
 /* The usual line: plain numbers and one delimiter. Returns how many, or 0 for any other line. */
@@ -135,56 +144,58 @@ static size_t read_plain(const struct text_parser *parser, const char *at, const
 static int refuse_headings(const struct text_parser *parser, struct row *row,
                            struct rankfs_error *error)
 {
-    row->line = parser->headings.first_line;
+    row->line = parser->first_heading_line;
     if (parser->selection.unmatched)
         return fail(error, EINVAL, "no header has `%s`, which --columns names",
                     parser->selection.unmatched);
     return fail(error, EINVAL,
                 "`%s` is not a row of numbers, and none follows%s. A row is like `1,2,3`: "
                 "--columns leaves out labels, and --skip passes over lines",
-                parser->headings.first, parser->headings.count > MOST_HEADINGS ? " soon" : "");
+                parser->first_heading, parser->headings > MOST_HEADINGS ? " soon" : "");
 }
 
-static int take_heading(struct text_parser *parser, char delimiter, bool indented, bool commented,
+/* Takes a line above the first row, whose cells have been split. It takes over `*line`. */
+static int take_heading(struct text_parser *parser, char **line, char delimiter, bool commented,
                         struct row *row, struct rankfs_error *error)
 {
     const struct cells *cells = &parser->cells;
-    struct headings *headings = &parser->headings;
+    const bool had_names = parser->selection.width;
 
-    if (!selection_matched(&parser->selection))
-        parser->header = header_of(cells, delimiter, indented);
-    label_find(&parser->label, cells, delimiter, false);
-    parser->empty_line = 0;
-    if (!commented && !headings->count++) {
-        headings->first_line = row->line;
-        snprintf(headings->first, sizeof headings->first, "%.30s%s", cells->at[0],
+    if (!commented && !parser->headings++) {
+        parser->first_heading_line = row->line;
+        parser->is_plain = is_plain_header(cells);
+        snprintf(parser->first_heading, sizeof parser->first_heading, "%.30s%s", cells->at[0],
                  cells->count > 1 ? " ..." : "");
     }
-    if (headings->count > MOST_HEADINGS)
+    if (parser->headings > MOST_HEADINGS)
         return refuse_headings(parser, row, error);
     if (parser->selection.unmatched && selection_match(&parser->selection, cells, error))
         return -EINVAL;
-    return group_names_note(&parser->group_names, &parser->options, cells, commented, error);
+    if (!had_names && (!commented || parser->selection.width))
+        parser->delimiter = delimiter;
+    parser->empty_line = 0;
+    header_add(&parser->header, *line, commented);
+    *line = NULL;
+    return 0;
 }
 
 /* Says which lines were taken for headings. Call it only once they are known not to be an error. */
 static void tell_headings(struct text_parser *parser)
 {
-    struct headings *headings = &parser->headings;
     char more[48] = "";
 
-    if (headings->count > 1)
-        snprintf(more, sizeof more, ", and %zu more line%s", headings->count - 1,
-                 headings->count > 2 ? "s" : "");
-    if (headings->count)
+    if (parser->headings > 1)
+        snprintf(more, sizeof more, ", and %zu more line%s", parser->headings - 1,
+                 parser->headings > 2 ? "s" : "");
+    if (parser->headings)
         cli_say("%s:%" PRIu64 ": taken for a title or header: `%s`%s", parser->name,
-                headings->first_line, headings->first, more);
-    headings->count = 0;
+                parser->first_heading_line, parser->first_heading, more);
+    parser->headings = 0;
 }
 
 int text_parser_end(struct text_parser *parser, struct row *row, struct rankfs_error *error)
 {
-    if (parser->headings.count > parser->header.plain)
+    if (parser->headings > parser->is_plain)
         return refuse_headings(parser, row, error);
     tell_headings(parser);
     return 0;
@@ -205,6 +216,9 @@ static const char *cure_for(const struct text_parser *parser, const char *cell)
 {
     if (cell_is_missing(cell))
         return ". If it stands for an empty cell, name it with --empty";
+    if (parser->in_data && strpbrk(cell, parser->delimiter == ' ' ? "\t;|," : "\t;|"))
+        return ". The first row has another delimiter. If it has decimal commas, give --decimal "
+               "comma";
     if (strchr(cell, '#'))
         return ". A comment starts with `# `, after a number or on a line of its own";
     if (strchr(cell, ' ') && !cell[strspn(cell, "0123456789+-., ")])
@@ -245,7 +259,6 @@ static int read_cell(struct text_parser *parser, size_t column, const char *ahea
         look_for_decimal(parser, ahead);
         kind = cell_read(cell, &parser->decimal, true, &value);
     }
-    parser->decimal_in_first_row |= !parser->in_data && strpbrk(cell, ".,");
     if (kind == CELL_NUMBER && parser->options.integers)
         return add_cell(parser, row, value, cell_integer(cell, parser->decimal), GAP_NONE, error);
     if (kind == CELL_NUMBER && may_be_rounded(parser, value))
@@ -268,11 +281,11 @@ static int read_cells(struct text_parser *parser, const char *ahead, struct row 
         filled--;
     /* For import, an empty cell at the end may be a value that was lost, whatever the header. */
     const size_t named = parser->options.answered ? parser->header.end_named : 0;
-    const size_t width = named && header_names(&parser->header, parser->delimiter) > 1
+    const size_t width = named > parser->header.first_named + 1
                              ? MAX(filled, MIN(named, cells->count))
                              : cells->count;
     struct selection_walk walk = {.column = parser->margin};
-    int status = header_check_width(&parser->header, &parser->selection, filled, error);
+    int status = check_width(parser, filled, error);
 
     for (size_t column = 0; column < MIN(parser->margin, filled); column++)
         if (*cells->at[column])
@@ -285,82 +298,59 @@ static int read_cells(struct text_parser *parser, const char *ahead, struct row 
     return status ? status : finish_row(parser, row, error);
 }
 
-/* Once tabs or semicolons part the cells, a comma in a row of one cell is a decimal comma. */
 static char choose_delimiter(const struct text_parser *parser, const char *line)
 {
-    const char found = find_delimiter(line);
-    const char known = parser->delimiter ? parser->delimiter : parser->header.delimiter;
+    const char known = parser->delimiter;
 
     /* The cells that are not picked may hold any text, so they have no say. */
-    if (parser->selection.list && known && known != ' ' &&
-        (parser->in_data || selection_matched(&parser->selection)))
+    if (known && (parser->in_data || (parser->selection.width && known != ' ')))
         return known;
+    const char found = find_delimiter(line);
+
+    /* Under a header with tabs or semicolons, a comma in a row of one cell is a decimal comma. */
     if (found == ',' && known && strchr("\t;|", known) && !strchr(line, '.'))
         return known;
     if (found == ',' && parser->decimal == ',' && known != ',' && !strchr(line, '"'))
         return ' ';
-    return found ? found : parser->delimiter;
+    return found;
 }
 
-static int check_delimiter(struct text_parser *parser, char delimiter, struct rankfs_error *error)
+static int take_first_row(struct text_parser *parser, char delimiter, struct rankfs_error *error)
 {
-    if (parser->had_comma && delimiter && strchr("\t;|", delimiter))
-        return fail(error, EINVAL,
-                    "commas parted the cells above, but not here. If those were "
-                    "decimal commas, give --decimal comma");
-    parser->had_comma |= delimiter == ',';
-    parser->delimiter = delimiter;
-    return 0;
-}
-
-static int follow_group_names(struct text_parser *parser, struct rankfs_error *error)
-{
-    const int width = group_names_follow(&parser->group_names, &parser->options, &parser->cells,
-                                         &parser->selection, error);
-
-    if (width > 0) {
-        parser->header.width = width;
-        parser->margin = 0;
-    }
-    return MIN(width, 0);
-}
-
-/* A list in --columns sets the order, so the one that is advised must have the grid's. */
-static int check_label(const struct text_parser *parser, char delimiter, struct rankfs_error *error)
-{
-    const struct label *label = &parser->label;
-
-    if (!label_is_above(label, &parser->cells, delimiter))
-        return 0;
-    AUTO_FREE char *reordered =
-        group_names_reorder(&parser->group_names, &parser->options, &parser->cells, label->others);
-    return fail(error, EINVAL,
-                "the column `%s` seems to label the rows, and to be no argument: give --columns %s "
-                "to leave it out, or --columns 1- to keep it",
-                label->name, reordered ? reordered : label->others);
-}
-
-static int check_first_row(struct text_parser *parser, char delimiter, struct rankfs_error *error)
-{
+    const struct column_names *names = &parser->options.names;
     const struct cells *cells = &parser->cells;
+    struct header *header = &parser->header;
     int status = 0;
 
     if (parser->selection.unmatched)
         return fail(error, EINVAL, "no header above this line has `%s`, which --columns names",
                     parser->selection.unmatched);
-    if (!parser->selection.list) {
-        status = header_check_row_numbers(&parser->header, cells, delimiter, error);
-        if (!status && cells->count != parser->options.whole_width)
-            status = check_label(parser, delimiter, error);
-        while (parser->margin < MIN(parser->header.first_named, cells->count) &&
-               !*cells->at[parser->margin])
-            parser->margin++;
-    }
+    header_choose(header, names, cells, delimiter);
+    if (!parser->selection.list)
+        status = header_check_row_numbers(header, cells, error);
+    if (!status && !parser->selection.list && cells->count != parser->options.whole_width)
+        status = header_check_labels(header, names, cells, delimiter, error);
     if (!status)
-        status = follow_group_names(parser, error);
-    if (!status)
-        tell_headings(parser);
-    return status;
+        status = header_follow_groups(header, names, cells, &parser->selection, error);
+    if (status)
+        return status;
+    parser->margin = parser->selection.list ? 0 : header->first_named;
+    tell_headings(parser);
+    return 0;
+}
+
+/* Notes the first line since the last row that has no cells, and the first with only empty ones. */
+static bool is_vacant(struct text_parser *parser, const char *line, bool listed, uint64_t number)
+{
+    if (line[strspn(line, " \t,;|\"")])
+        return false;
+    const bool has_cells =
+        listed || line[strspn(line, " \t")] || (parser->delimiter == '\t' && strchr(line, '\t'));
+    uint64_t *first = has_cells ? &parser->empty_line : &parser->blank_line;
+
+    if (!*first)
+        *first = number;
+    return true;
 }
 
 static int split(struct text_parser *parser, char *line, char delimiter, struct rankfs_error *error)
@@ -373,78 +363,50 @@ static int split(struct text_parser *parser, char *line, char delimiter, struct 
     return status;
 }
 
-/* NumPy writes its header as a comment. */
-static int read_comment(struct text_parser *parser, char *text, struct row *row,
-                        struct rankfs_error *error)
-{
-    if (parser->in_data)
-        return 0;
-    const char delimiter = choose_delimiter(parser, text);
-    if (cells_split(&parser->cells, text, delimiter, NULL))
-        return 0;
-    if (parser->selection.unmatched)
-        return take_heading(parser, delimiter, false, true, row, error);
-    label_find(&parser->label, &parser->cells, delimiter, true);
-    return group_names_note(&parser->group_names, &parser->options, &parser->cells, true, error);
-}
-
-/* Notes the first line since the last row that has no cells, and the first with only empty ones. */
-static bool is_vacant(struct text_parser *parser, const char *line, bool listed, uint64_t number)
-{
-    if (line[strspn(line, " \t,;|\"")])
-        return false;
-    const char delimiter = parser->in_data ? parser->delimiter : parser->header.delimiter;
-    const bool has_cells =
-        listed || line[strspn(line, " \t")] || (delimiter == '\t' && strchr(line, '\t'));
-    uint64_t *first = has_cells ? &parser->empty_line : &parser->blank_line;
-
-    if (!*first)
-        *first = number;
-    return true;
-}
-
 static int read_any_line(struct text_parser *parser, char *whole, const char *ahead,
                          struct row *row, struct rankfs_error *error)
 {
     const bool spaced = has_spaced_thousands(whole);
     char *start = whole + strspn(text_simplify(whole), " \t");
-    const bool indented = *whole == ' ';
+    const bool commented = is_comment(start);
 
-    if (is_comment(start))
-        return read_comment(parser, start + 1, row, error);
+    if (commented && parser->in_data)
+        return 0;
     if (!parser->in_data && strncasecmp(start + (*start == '"'), "sep=", 4) == 0) {
-        parser->header.delimiter = start[(*start == '"') + 4];
+        parser->delimiter = start[(*start == '"') + 4];
         return 0;
     }
-    if (strncmp(start, "```", 3) == 0) /* pasted from Markdown */
-        return 0;
-    line_cut_comment(whole, parser->selection.list);
-    char *line = line_unwrap(whole, error);
+    char *line = commented ? start + 1 : line_cells(whole, parser->selection.list, error);
+
     if (!line)
         return -EINVAL;
-    if (is_vacant(parser, line, line != whole, row->line))
+    if (!commented && is_vacant(parser, line, line != whole, row->line))
         return 0;
-    if (*start == '#' && parser->selection.unmatched && !strchr("\t;|,", start[1]))
+    if (!commented && *start == '#' && parser->selection.unmatched && !strchr("\t;|,", start[1]))
         line = start + 1;
-
     const char delimiter = choose_delimiter(parser, line);
-    int status = split(parser, line, delimiter, error);
+    const bool is_below_names =
+        parser->selection.width || (!parser->selection.has_names && parser->selection.list &&
+                                    delimiter && delimiter == parser->delimiter);
+    AUTO_FREE char *copy = parser->in_data ? NULL : strdup(line);
+    int status =
+        copy || parser->in_data ? split(parser, line, delimiter, error) : fail_memory(error);
+
     if (status)
-        return status;
-    if (!parser->in_data &&
-        is_heading(&parser->cells, &parser->selection, &parser->header, delimiter))
-        return take_heading(parser, delimiter, indented, false, row, error);
+        return commented ? 0 : status;
+    if (commented ||
+        (copy && is_heading(&parser->cells, &parser->selection, is_below_names, delimiter)))
+        return take_heading(parser, &copy, delimiter, commented, row, error);
     if (spaced && delimiter == ' ')
         return fail(error, EINVAL,
                     "a no-break space here is ambiguous, between thousands or between numbers: "
                     "take it out, or use a plain one");
-    if (!parser->in_data)
-        status = check_first_row(parser, delimiter, error);
+    /* A first row of one cell goes by the header's delimiter, unless that may be a title's. */
+    if (delimiter || !strchr("\t;|", parser->delimiter))
+        parser->delimiter = delimiter;
+    status = parser->in_data ? 0 : take_first_row(parser, delimiter, error);
     if (!status)
-        status = check_delimiter(parser, delimiter, error);
-    if (status)
-        return status;
-    status = read_cells(parser, ahead, row, error);
+        status = read_cells(parser, ahead, row, error);
     parser->in_data = true;
     return status;
 }

@@ -1,26 +1,18 @@
 /*
- * Lines into rows. A parser learns the file's delimiter, decimal mark and header as it goes, and
- * selects the columns that were asked for. Only the reader uses it.
+ * Lines into rows. The first row fixes the file's delimiter and its header. Only the reader uses
+ * this.
  */
 #ifndef FS_TEXT_PARSER_H
 #define FS_TEXT_PARSER_H
 
-#include "fs/rows/group_columns.h"
 #include "fs/rows/header.h"
-#include "fs/rows/reader.h"
+#include "fs/rows/row.h"
 
 struct numbers {
     double *at;
     int64_t *integers; /* as in struct row; these and the gaps are in the same allocation */
     uint8_t *gaps;
     size_t room;
-};
-
-/* The lines above the first row that were taken for a title or header. */
-struct headings {
-    size_t count;
-    uint64_t first_line;
-    char first[40];
 };
 
 struct text_parser {
@@ -30,18 +22,19 @@ struct text_parser {
     bool empty_is_number; /* whether the word of --empty is */
     double empty_number;
 
-    /* What the text has shown of itself so far. */
-    char delimiter;
-    char decimal;
-    struct headings headings;
+    /* The lines above the first row that were taken for a title or header. */
+    size_t headings;
+    uint64_t first_heading_line;
+    char first_heading[40];
+    bool is_plain; /* the latest has only names */
     struct header header;
-    struct label label;
-    struct group_names group_names;
-    size_t margin; /* columns on the left with no name and nothing in them */
-    bool in_data;  /* past any title and header */
-    bool had_comma;
+
+    bool in_data;   /* past the first row */
+    char delimiter; /* until then, that of the latest heading; 0 while no line has had one */
+    char decimal;
+    size_t margin;      /* columns on the left with no name and nothing in them */
     bool rounded_whole; /* it has had a whole number that a double cannot hold */
-    bool decimal_in_first_row;
+
     /* The first line of each kind that was passed over since the reader last cleared these. */
     uint64_t empty_line; /* has only empty cells */
     uint64_t blank_line; /* has no cells */

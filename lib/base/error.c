@@ -61,3 +61,16 @@ void error_prefix(struct rankfs_error *error, const char *format, ...)
     va_end(arguments);
     append(error, rest);
 }
+
+void error_suffix(struct rankfs_error *error, const char *format, ...)
+{
+    va_list arguments;
+
+    if (!error)
+        return;
+    const size_t used = strlen(error->message);
+
+    va_start(arguments, format);
+    vsnprintf(error->message + used, sizeof error->message - used, format, arguments);
+    va_end(arguments);
+}

@@ -8,10 +8,11 @@
 
 #define PRINTF_LIKE(text, first) __attribute__((format(printf, text, first)))
 
-/* Each takes a NULL `error`, and all but error_prefix() leave its row at 0. */
+/* Each takes a NULL `error`, and the first two leave its row at 0. */
 PRINTF_LIKE(3, 4) void error_set(struct rankfs_error *error, int code, const char *format, ...);
 PRINTF_LIKE(2, 3) int error_set_errno(struct rankfs_error *error, const char *format, ...);
 PRINTF_LIKE(2, 3) void error_prefix(struct rankfs_error *error, const char *format, ...);
+PRINTF_LIKE(2, 3) void error_suffix(struct rankfs_error *error, const char *format, ...);
 
 /*
  * `return fail(error, EDOM, "...")` fills in `error` and gives -EDOM. These are macros so that

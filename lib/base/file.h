@@ -31,9 +31,6 @@ int file_create(int directory, const char *name, const void *text, size_t size);
 /* A new file that is to be renamed to `path`, with the mode of any that is there. Free `*draft`. */
 FILE *file_open_draft(const char *path, char **draft);
 
-/* A new file that is to be renamed to `path`, with the mode of any that is there. Free `*draft`. */
-FILE *file_open_draft(const char *path, char **draft);
-
 /* Up to `most` bytes of a file, as a string to free. Sets errno and returns NULL on failure. */
 char *file_read_text(int directory, const char *name, size_t most);
 

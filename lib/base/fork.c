@@ -5,7 +5,7 @@
 #include <pthread.h>
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct fork_watch *watches;
+static struct fork_hook *hooks;
 
 static void hold(void)
 {
@@ -21,8 +21,8 @@ static void start_child(void)
 {
     const int cause = errno;
 
-    for (const struct fork_watch *watch = watches; watch; watch = watch->next)
-        watch->in_child(watch->context);
+    for (const struct fork_hook *hook = hooks; hook; hook = hook->next)
+        hook->in_child(hook->context);
     errno = cause;
     let_go();
 }
@@ -32,27 +32,27 @@ static void install(void)
     pthread_atfork(hold, let_go, start_child);
 }
 
-void fork_watch(struct fork_watch *watch, void (*in_child)(void *context), void *context)
+void fork_hook(struct fork_hook *hook, void (*in_child)(void *context), void *context)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
 
     pthread_once(&once, install);
     hold();
-    *watch = (struct fork_watch){in_child, context, watches, &watches};
-    if (watches)
-        watches->link = &watch->next;
-    watches = watch;
+    *hook = (struct fork_hook){in_child, context, hooks, &hooks};
+    if (hooks)
+        hooks->link = &hook->next;
+    hooks = hook;
     let_go();
 }
 
-void fork_unwatch(struct fork_watch *watch)
+void fork_unhook(struct fork_hook *hook)
 {
     hold();
-    if (watch->link) {
-        *watch->link = watch->next;
-        if (watch->next)
-            watch->next->link = watch->link;
+    if (hook->link) {
+        *hook->link = hook->next;
+        if (hook->next)
+            hook->next->link = hook->link;
     }
-    watch->link = NULL;
+    hook->link = NULL;
     let_go();
 }

@@ -6,14 +6,14 @@
 #ifndef LIB_FORK_H
 #define LIB_FORK_H
 
-struct fork_watch {
+struct fork_hook {
     void (*in_child)(void *context); /* may call only what a signal handler may */
     void *context;
-    struct fork_watch *next, **link;
+    struct fork_hook *next, **link;
 };
 
-/* `watch` must stay where it is until fork_unwatch(), which also takes one that is all zeros. */
-void fork_watch(struct fork_watch *watch, void (*in_child)(void *context), void *context);
-void fork_unwatch(struct fork_watch *watch);
+/* `hook` must stay where it is until fork_unhook(), which also takes one that is all zeros. */
+void fork_hook(struct fork_hook *hook, void (*in_child)(void *context), void *context);
+void fork_unhook(struct fork_hook *hook);
 
 #endif

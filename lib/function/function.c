@@ -19,12 +19,13 @@ enum { LEAST_WORKERS = 4 };
 
 enum { DEFAULT_SWEEPS = 10000 };
 
-int function_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
+int function_resolve(struct rankfs_grid *grid, struct rankfs_group *own, const char **culprit,
+                     struct rankfs_error *error)
 {
     int status = grid_check(grid, culprit, error);
 
     if (!status && grid->function)
-        status = builtin_resolve(grid, culprit, error);
+        status = builtin_resolve(grid, own, culprit, error);
     return status ? status : grid_resolve(grid, culprit, error);
 }
 

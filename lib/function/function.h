@@ -4,8 +4,10 @@
 
 #include "lib/function/call.h"
 
-/* Checks a grid and fills in its defaults, a built-in's own among them. */
-int function_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error);
+/* Checks a grid and fills in its defaults, a built-in's among them. Those go in `own`, which
+ * becomes the grid's one group. */
+int function_resolve(struct rankfs_grid *grid, struct rankfs_group *own, const char **culprit,
+                     struct rankfs_error *error);
 
 /*
  * Takes a resolved grid, whose `columns` and `depth` it does not read. Without `load` it only

@@ -40,12 +40,12 @@ static size_t terms_of(const struct layout *layout, enum rankfs_method method)
     return 1;
 }
 
-/* Whole chunks if there is room for one, and otherwise whole vectors. */
+/* Whole bundles if there is room for one, and otherwise whole vectors. */
 static size_t tile_rows(size_t most, size_t per_row)
 {
     const size_t rows = MAX(most / per_row, KERNEL_MAX_LANES);
 
-    return rows & -(size_t)(rows < KERNEL_MOST_CHUNK ? KERNEL_MAX_LANES : KERNEL_MOST_CHUNK);
+    return rows & -(size_t)(rows < KERNEL_MOST_BUNDLE ? KERNEL_MAX_LANES : KERNEL_MOST_BUNDLE);
 }
 
 static int job_init(struct job *job, struct arena *arena, const struct rows *rows, size_t most,

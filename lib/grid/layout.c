@@ -92,7 +92,7 @@ static void list_positions(struct layout *layout)
 static int add_groups(struct layout *layout, const struct rankfs_grid *grid, const char **culprit,
                       struct rankfs_error *error)
 {
-    const size_t count = grid_group_count(grid);
+    const size_t count = grid->group_count;
     int status = 0;
 
     layout->groups = calloc(count, sizeof *layout->groups);
@@ -100,8 +100,7 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
     if (!layout->groups || !layout->described)
         return fail_memory(error);
     for (size_t g = 0; !status && g < count; g++)
-        status = grid_blame_group(grid, g, add_group(layout, grid_group(grid, g), culprit, error),
-                                  error);
+        status = blame_group(g, add_group(layout, grid_group(grid, g), culprit, error), error);
     if (status)
         return status;
     for (size_t g = 0; !grid->function && g < count; g++) {
@@ -113,8 +112,7 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
     status = index_init(&layout->index, layout->described, count, error);
     *culprit = status == -EINVAL ? "sum" : "depth";
     if (status)
-        return status == -EINVAL && error ? grid_blame_group(grid, error->row, status, error)
-                                          : status;
+        return status == -EINVAL && error ? blame_group(error->row, status, error) : status;
     layout->runs = calloc(layout->index.depth, sizeof *layout->runs);
     if (!layout->runs)
         return fail_memory(error);

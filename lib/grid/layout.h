@@ -97,6 +97,11 @@ static inline const struct group *layout_group_at(const struct layout *layout, s
                                                        : layout->group_count - 1];
 }
 
+static inline const struct group *last_group(const struct layout *layout)
+{
+    return &layout->groups[layout->group_count - 1];
+}
+
 static inline double layout_point(const struct layout *layout, size_t position, size_t column)
 {
     return axis_point(&layout->groups[layout->group_of[position]].axis, column);

@@ -1,5 +1,6 @@
 lib_sources += files(
   'axis.c',
+  'column_names.c',
   'entry_check.c',
   'index.c',
   'interpolate.c',

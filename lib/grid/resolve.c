@@ -22,49 +22,9 @@ int grid_check_name(const char *name, struct rankfs_error *error)
     return 0;
 }
 
-/* Copies what a grid and a group both have, whichever each of these is. */
-#define COPY_AXIS(to, from)                                    \
-    do {                                                       \
-        (to)->columns = (from)->columns;                       \
-        (to)->depth = (from)->depth;                           \
-        memcpy((to)->range, (from)->range, sizeof(to)->range); \
-        (to)->power = (from)->power;                           \
-        (to)->spacing = (from)->spacing;                       \
-        (to)->log_axis = (from)->log_axis;                     \
-        (to)->points = (from)->points;                         \
-        (to)->halve_at = (from)->halve_at;                     \
-        (to)->halvings = (from)->halvings;                     \
-        (to)->lead = (from)->lead;                             \
-        (to)->tail = (from)->tail;                             \
-        (to)->ordered = (from)->ordered;                       \
-        (to)->repeats = (from)->repeats;                       \
-        (to)->has_sum = (from)->has_sum;                       \
-        memcpy((to)->sum, (from)->sum, sizeof(to)->sum);       \
-    } while (0)
-
-struct rankfs_group grid_as_group(const struct rankfs_grid *grid)
-{
-    struct rankfs_group group = {sizeof group, .name = grid->name};
-
-    COPY_AXIS(&group, grid);
-    return group;
-}
-
-void grid_clear_axis(struct rankfs_grid *grid)
-{
-    const struct rankfs_group none = {0};
-
-    COPY_AXIS(grid, &none);
-}
-
-static struct rankfs_group as_written(const struct rankfs_grid *grid, size_t g)
-{
-    return grid->group_count ? grid->groups[g] : grid_as_group(grid);
-}
-
 struct rankfs_group grid_group(const struct rankfs_grid *grid, size_t g)
 {
-    struct rankfs_group group = as_written(grid, g);
+    struct rankfs_group group = grid->groups[g];
 
     if (group.points) {
         group.range[0] = group.points[0];
@@ -72,8 +32,6 @@ struct rankfs_group grid_group(const struct rankfs_grid *grid, size_t g)
     }
     if (!has_range(&group))
         group.range[1] = 1;
-    if (!group.depth && grid->group_count)
-        group.depth = 1;
     if (!group.lead)
         group.lead = RANKFS_LEAD_FREE;
     if (!group.tail)
@@ -116,54 +74,6 @@ static int check_choices(const struct rankfs_grid *grid, const char **culprit,
     return 0;
 }
 
-/* The first key that belongs in a group and that the grid has itself, or NULL. */
-static const char *own_axis_key(const struct rankfs_grid *grid)
-{
-    if (has_range(grid))
-        return range_key(grid);
-    if (grid->columns)
-        return "columns";
-    if (grid->depth)
-        return "depth";
-    if (grid->power || grid->spacing)
-        return "spacing";
-    if (grid->log_axis)
-        return "log_axis";
-    if (grid->halvings)
-        return "halve_at";
-    if (grid->lead)
-        return "lead";
-    if (grid->tail)
-        return "tail";
-    if (grid->ordered)
-        return "ordered";
-    if (grid->repeats)
-        return "repeats";
-    if (grid->has_sum)
-        return "sum";
-    return NULL;
-}
-
-static int check_list(const struct rankfs_grid *grid, const char **culprit,
-                      struct rankfs_error *error)
-{
-    const char *key = own_axis_key(grid);
-
-    if (!grid->groups || grid->group_count > RANKFS_MAX_DEPTH)
-        return blame(culprit, NULL, error, "a grid has 1 to %d groups", RANKFS_MAX_DEPTH);
-    for (size_t g = 0; g < grid->group_count; g++)
-        if (grid->groups[g].size != sizeof *grid->groups)
-            return blame(culprit, NULL, error,
-                         "a group's `size` must be sizeof(struct rankfs_group)");
-    if (key)
-        return blame(culprit, key, error,
-                     "a grid with groups has no `%s` of its own: move it into a group", key);
-    if (grid->function && grid->group_count > 1)
-        return blame(culprit, "function", error,
-                     "a built-in function takes one group: use a `command` or a `plugin`");
-    return 0;
-}
-
 static int check_group_choices(struct rankfs_group group, const char **culprit,
                                struct rankfs_error *error)
 {
@@ -185,36 +95,21 @@ static int check_group_choices(struct rankfs_group group, const char **culprit,
     return 0;
 }
 
-/* A built-in reads and sets the grid's own members, so its one group moves there. */
-static void dissolve_group(struct rankfs_grid *grid)
-{
-    COPY_AXIS(grid, grid->groups);
-    grid->depth = MAX(grid->depth, 1);
-    if (grid->groups->method)
-        grid->method = grid->groups->method;
-    grid->groups = NULL;
-    grid->group_count = 0;
-}
-
 int grid_check(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
     int status = check_choices(grid, culprit, error);
 
-    if (!status && grid->group_count)
-        status = check_list(grid, culprit, error);
-    for (size_t g = 0; !status && g < grid_group_count(grid); g++)
-        status = grid_blame_group(grid, g, check_group_choices(as_written(grid, g), culprit, error),
-                                  error);
+    if (!status && grid->function && grid->group_count > 1)
+        return blame(culprit, "function", error,
+                     "a built-in function takes one group: use a `command` or a `plugin`");
+    for (size_t g = 0; !status && g < grid->group_count; g++)
+        status = blame_group(g, check_group_choices(grid->groups[g], culprit, error), error);
     if (status)
         return status;
-    if (grid->function && grid->group_count)
-        dissolve_group(grid);
     if (!grid->outputs)
         grid->outputs = 1;
     if (grid->method == RANKFS_CHEBYSHEV && !grid->type && !grid->has_type)
         grid->type = RANKFS_FLOAT64;
-    if (grid->points)
-        memcpy(grid->range, grid_group(grid, 0).range, sizeof grid->range);
     return 0;
 }
 
@@ -265,7 +160,7 @@ static int check_meaning(struct rankfs_group group, const char **culprit,
 static int check_answers(const struct rankfs_grid *grid, const char **culprit,
                          struct rankfs_error *error)
 {
-    const struct rankfs_group last = grid_group(grid, grid_group_count(grid) - 1);
+    const struct rankfs_group last = grid_group(grid, grid->group_count - 1);
 
     if (grid->restore && grid->group_count > 1)
         return blame(culprit, "restore", error, "`restore` is for a grid of one group: remove it");
@@ -276,7 +171,7 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
     if (grid->longest && (last.tail != RANKFS_TAIL_PAD || last.ordered || last.has_sum))
         return blame(culprit, "longest", error,
                      "`longest` needs `tail = pad`%s, or no row can be longer than `depth`",
-                     grid->group_count || last.ordered || last.has_sum
+                     grid->group_count > 1 || last.ordered || last.has_sum
                          ? " in a last group that is not ordered and has no `sum`"
                          : "");
     if (grid->recursive && method_is_smooth(grid->method))
@@ -319,7 +214,7 @@ static int check_int64(const struct rankfs_grid *grid, const char **culprit,
         return blame(culprit, "bounds", error,
                      "`bounds` is for interpolation, which would round the values of `type = "
                      "int64`: remove it");
-    for (size_t g = 0; grid->outputs == RANKFS_EACH && g < grid_group_count(grid); g++)
+    for (size_t g = 0; grid->outputs == RANKFS_EACH && g < grid->group_count; g++)
         if (grid_group(grid, g).tail == RANKFS_TAIL_PAD)
             return blame(culprit, "outputs", error,
                          "`outputs = each` with `tail = pad` needs NaN for an argument with no "
@@ -358,14 +253,8 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
 {
     int status = 0;
 
-    for (size_t g = 0; !status && g < grid_group_count(grid); g++)
-        status =
-            grid_blame_group(grid, g, check_meaning(grid_group(grid, g), culprit, error), error);
-    if (!grid->group_count) {
-        const struct rankfs_group own = grid_group(grid, 0);
-
-        COPY_AXIS(grid, &own);
-    }
+    for (size_t g = 0; !status && g < grid->group_count; g++)
+        status = blame_group(g, check_meaning(grid_group(grid, g), culprit, error), error);
     if (!status)
         status = check_recursion(grid, culprit, error);
     if (!status && grid->type == RANKFS_INT64)

@@ -1,8 +1,11 @@
 /*
  * A grid as its author described it: checking that, and filling in its defaults.
  *
- * On failure `*culprit` is the configuration key at fault. If that is in one of the grid's named
- * groups, error->row is the group's place, counted from 1.
+ * Inside the library every grid has a list of groups, and its own `columns`, `depth` and the like
+ * are never read. rankfs_open() and the configuration make that list.
+ *
+ * On failure `*culprit` is the configuration key at fault. If that is in a group, error->row is the
+ * group's place, counted from 1.
  */
 #ifndef LIB_RESOLVE_H
 #define LIB_RESOLVE_H
@@ -25,32 +28,24 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
 int group_check_shape(const struct rankfs_group *group, const char **culprit,
                       struct rankfs_error *error);
 
-/* A grid that names no group is one itself. */
-static inline size_t grid_group_count(const struct rankfs_grid *grid)
-{
-    return grid->group_count ? grid->group_count : 1;
-}
-
-/* Those of a grid's own members that a group has too, but for `method`. */
-struct rankfs_group grid_as_group(const struct rankfs_grid *grid);
-
-/* Sets those members to zero, as they must be in a grid that has groups. */
-void grid_clear_axis(struct rankfs_grid *grid);
-
 /* A group of a checked grid, with its defaults filled in. */
 struct rankfs_group grid_group(const struct rankfs_grid *grid, size_t g);
 
 /* Passes `status` on, and if it is a failure, notes the group at fault. */
-static inline int grid_blame_group(const struct rankfs_grid *grid, size_t g, int status,
-                                   struct rankfs_error *error)
+static inline int blame_group(size_t g, int status, struct rankfs_error *error)
 {
-    return error_at_row(error, status, grid->group_count ? g + 1 : 0);
+    return error_at_row(error, status, g + 1);
 }
 
-/* These two take a grid or a group. */
-#define has_range(described) \
-    ((described)->points || (described)->range[0] != 0 || (described)->range[1] != 0)
-#define range_key(described) ((described)->points ? "points" : "range")
+static inline bool has_range(const struct rankfs_group *group)
+{
+    return group->points || group->range[0] != 0 || group->range[1] != 0;
+}
+
+static inline const char *range_key(const struct rankfs_group *group)
+{
+    return group->points ? "points" : "range";
+}
 
 static inline bool grid_has_bounds(const struct rankfs_grid *grid)
 {

@@ -99,11 +99,11 @@ int intake_init(struct intake *intake, struct arena *arena, const struct layout 
                 const struct rows *rows, size_t width, size_t tile, struct rankfs_error *error)
 {
     const size_t lanes = kernels()->lanes, stride = rows->length + width;
-    /* A single run has little work to share among rows, so it does better with smaller chunks. */
-    const size_t usual = layout->run_count > 1 ? KERNEL_MOST_CHUNK : KERNEL_MOST_CHUNK / 2;
+    /* A single run has little work to share among rows, so it does better with smaller bundles. */
+    const size_t usual = layout->run_count > 1 ? KERNEL_MOST_BUNDLE : KERNEL_MOST_BUNDLE / 2;
     const size_t most = stride > RANKFS_MAX_DEPTH ? lanes : usual;
-    const size_t chunk = MIN((tile + lanes - 1) & -lanes, most);
-    const size_t scratch = chunk * stride * sizeof(double);
+    const size_t bundle = MIN((tile + lanes - 1) & -lanes, most);
+    const size_t scratch = bundle * stride * sizeof(double);
     const size_t column = roundup(tile, KERNEL_MAX_LANES) * sizeof(double);
     int status = share_out(intake, layout, rows, error);
 
@@ -113,7 +113,7 @@ int intake_init(struct intake *intake, struct arena *arena, const struct layout 
     intake->length = rows->length;
     intake->arguments = rows->arguments;
     intake->width = width;
-    intake->chunk = MAX(chunk, lanes);
+    intake->bundle = MAX(bundle, lanes);
     intake->stride = stride;
     intake->sorted = arena_take(arena, scratch);
     intake->raw = layout->run_count > 1 ? arena_take(arena, scratch) : NULL;

@@ -292,6 +292,33 @@ static PyObject *interpolated_groups(PyObject *self, PyObject *unused)
     return flags;
 }
 
+static PyObject *order_columns(PyObject *self, PyObject *arguments)
+{
+    struct rankfs_error error;
+    PyObject *given, *found = NULL;
+    int by_argument;
+
+    if (!PyArg_ParseTuple(arguments, "O!p", &PyTuple_Type, &given, &by_argument))
+        return NULL;
+    const Py_ssize_t count = PyTuple_GET_SIZE(given);
+    const char **names = PyMem_Calloc(count + 1, sizeof *names + sizeof(size_t));
+    size_t *order = (size_t *)(names + count);
+
+    if (!names)
+        return PyErr_NoMemory();
+    for (Py_ssize_t i = 0; !PyErr_Occurred() && i < count; i++)
+        names[i] = PyUnicode_AsUTF8(PyTuple_GET_ITEM(given, i));
+    if (!PyErr_Occurred())
+        found = rankfs_order_columns(((struct handle *)self)->table, names, count, by_argument,
+                                     order, &error)
+                    ? raise_error(&error)
+                    : PyTuple_New(count);
+    for (Py_ssize_t i = 0; found && i < count; i++)
+        tuple_fill(&found, i, PyLong_FromSize_t(order[i]));
+    PyMem_Free(names);
+    return found;
+}
+
 static PyObject *get_ready(PyObject *self, void *unused)
 {
     (void)unused;
@@ -363,6 +390,7 @@ static PyMethodDef methods[] = {
     {"guard", guard, METH_VARARGS, NULL},
     {"migrate", migrate, METH_VARARGS, NULL},
     {"interpolated_groups", interpolated_groups, METH_NOARGS, NULL},
+    {"order_columns", order_columns, METH_VARARGS, NULL},
     {"interrupt", interrupt, METH_O, NULL},
     {0},
 };

@@ -1,4 +1,4 @@
-/* Answers rows a chunk at a time: sorts them, finds each row's slice, and evaluates its fit. */
+/* Answers rows a bundle at a time: sorts them, finds each row's slice, and evaluates its fit. */
 #include "lib/smooth/lookup.h"
 
 #include <string.h>
@@ -7,7 +7,7 @@
 #include "lib/smooth/caller.h"
 #include "lib/smooth/simplex.h"
 
-/* One call of smooth_lookup(), which goes through its rows a chunk of the intake at a time. */
+/* One call of smooth_lookup(), which goes through its rows a bundle of the intake at a time. */
 struct job {
     const struct layout *layout;
     /* or NULL, to take gradients from `entries` through `simplices` */
@@ -25,7 +25,7 @@ struct job {
     void *scratch;
     size_t scratch_size;
 
-    /* Room for a chunk. */
+    /* Room for a bundle. */
     uint64_t *starts; /* of each row's slice */
     double *jets;
     double *picked_x, *picked_jets; /* for those of its rows that share a slice */
@@ -56,11 +56,11 @@ static int job_init(struct job *job, const struct rows *rows, struct rankfs_erro
     struct intake *intake = &job->intake;
     struct arena *arena = job->arena;
     const int status = intake_init(intake, arena, layout, rows, layout->index.depth,
-                                   MIN(rows->count, KERNEL_MOST_CHUNK), error);
+                                   MIN(rows->count, KERNEL_MOST_BUNDLE), error);
 
     if (status)
         return status;
-    const size_t column = intake->chunk * sizeof(double);
+    const size_t column = intake->bundle * sizeof(double);
     const bool is_one_slice = layout->mover_count == layout->index.depth;
 
     job->lanes = kernels()->lanes;
@@ -76,7 +76,7 @@ static int job_init(struct job *job, const struct rows *rows, struct rankfs_erro
         intake->unsorted = arena_take(arena, intake->stride * column);
     }
     if (!job->fits)
-        simplices_init(&job->simplices, arena, layout, intake->chunk);
+        simplices_init(&job->simplices, arena, layout, intake->bundle);
     return arena->failed ? fail_memory(error) : 0;
 }
 
@@ -122,11 +122,11 @@ static int evaluate_picked(struct job *job, const struct placed_rows *rows, cons
     return error_at_row(error, status, *picks);
 }
 
-/* A kernel takes one fit at a time, so this hands it the chunk's rows slice by slice. */
+/* A kernel takes one fit at a time, so this hands it the bundle's rows slice by slice. */
 static int evaluate_by_slices(struct job *job, const struct placed_rows *rows, double *jets,
                               struct rankfs_error *error)
 {
-    size_t waiting[KERNEL_MOST_CHUNK], picks[KERNEL_MOST_CHUNK], left = rows->count;
+    size_t waiting[KERNEL_MOST_BUNDLE], picks[KERNEL_MOST_BUNDLE], left = rows->count;
     bool is_one_slice = true;
     int status = 0;
 
@@ -165,7 +165,7 @@ static int evaluate_fits(struct job *job, double *jets, struct rankfs_error *err
     return status ? status : evaluate_by_slices(job, &rows, jets, error);
 }
 
-static int answer_chunk(struct job *job, double *answers, struct rankfs_error *error)
+static int answer_bundle(struct job *job, double *answers, struct rankfs_error *error)
 {
     const struct layout *layout = job->layout;
     const struct intake *intake = &job->intake;
@@ -199,11 +199,11 @@ int smooth_lookup(const struct layout *layout, const struct fit_source *fits,
     job.order = order;
     job.arena = &arena;
     int status = job_init(&job, rows, error);
-    for (size_t row = 0; !status && row < rows->count; row += job.intake.chunk) {
-        job.intake.count = MIN(job.intake.chunk, rows->count - row);
+    for (size_t row = 0; !status && row < rows->count; row += job.intake.bundle) {
+        job.intake.count = MIN(job.intake.bundle, rows->count - row);
         job.intake.arguments = rows->arguments + row * rows->length;
         status =
-            error_after_rows(error, answer_chunk(&job, answers + row * row_answers, error), row);
+            error_after_rows(error, answer_bundle(&job, answers + row * row_answers, error), row);
     }
     return status;
 }

@@ -5,9 +5,9 @@
 #include "lib/grid/entry_check.h"
 
 void simplices_init(struct simplices *simplices, struct arena *arena, const struct layout *layout,
-                    size_t chunk)
+                    size_t bundle)
 {
-    const size_t terms = layout->mover_count + 1, size = chunk * terms * sizeof(double);
+    const size_t terms = layout->mover_count + 1, size = bundle * terms * sizeof(double);
 
     simplices->layout = layout;
     simplices->stencil.terms = terms;
@@ -15,7 +15,7 @@ void simplices_init(struct simplices *simplices, struct arena *arena, const stru
     simplices->stencil.weights = arena_take(arena, size);
     simplices->stencil.slots = arena_take(arena, size);
     simplices->stencil.per_widths = arena_take(arena, size);
-    simplices->entries = arena_take(arena, chunk * terms * layout->entry_size);
+    simplices->entries = arena_take(arena, bundle * terms * layout->entry_size);
     simplices->values = arena_take(arena, size * layout->outputs);
 }
 

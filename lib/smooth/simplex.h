@@ -4,7 +4,7 @@
 
 #include "lib/grid/interpolate.h"
 
-/* Room for a chunk of rows. */
+/* Room for a bundle of rows. */
 struct simplices {
     const struct layout *layout;
     struct stencil stencil;
@@ -13,7 +13,7 @@ struct simplices {
 };
 
 void simplices_init(struct simplices *simplices, struct arena *arena, const struct layout *layout,
-                    size_t chunk);
+                    size_t bundle);
 
 /* Writes a jet of order 1 for each row and output. On failure error->row is the row at fault. */
 int simplices_evaluate(const struct simplices *simplices, const struct source *source,

@@ -24,7 +24,7 @@ void claims_init(struct claims *claims)
 {
     claims->file = claims->on_nfs[0] = claims->on_nfs[1] = -1;
     forget_all(claims);
-    fork_watch(&claims->fork, forget_all, claims);
+    fork_hook(&claims->fork, forget_all, claims);
 }
 
 void claims_share(struct claims *claims, int lock, int values, int checksums)
@@ -40,7 +40,7 @@ void claims_share(struct claims *claims, int lock, int values, int checksums)
 
 void claims_destroy(struct claims *claims)
 {
-    fork_unwatch(&claims->fork);
+    fork_unhook(&claims->fork);
     pthread_mutex_destroy(&claims->lock);
     pthread_cond_destroy(&claims->released);
 }

@@ -24,7 +24,7 @@ struct claims {
     struct claim *held;
     int file;      /* not owned; -1 where no other process can write */
     int on_nfs[2]; /* the files that a claim guards, if they are on NFS; otherwise -1 */
-    struct fork_watch fork;
+    struct fork_hook fork;
 };
 
 void claims_init(struct claims *claims);

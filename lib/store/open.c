@@ -250,7 +250,7 @@ static int open_directory(struct store *store, const struct description *wanted,
     /* Without the lock file, or a filesystem that locks, work may be repeated but is never lost. */
     store->lock = open_file(store, STORE_LOCK);
     if (store->lock >= 0)
-        fork_watch(&store->fork, reopen_lock, store);
+        fork_hook(&store->fork, reopen_lock, store);
     store_lock_setup(store);
     const int status =
         file_lock(store->lock, F_RDLCK, LOCK_IN_USE, 1, false)
@@ -333,7 +333,7 @@ void store_close(struct store *store)
 {
     if (!store)
         return;
-    fork_unwatch(&store->fork);
+    fork_unhook(&store->fork);
     store_unmap_generation(store);
     pack_close(store->pack);
     if (store->stream)

@@ -39,7 +39,7 @@ struct store {
     atomic_bool damaged;
     _Atomic uint64_t *remembered;       /* some checksums, or NULL */
     const _Atomic uint64_t *generation; /* in a mapping of the lock file, or NULL */
-    struct fork_watch fork;
+    struct fork_hook fork;
 };
 
 #define STORE_STALE_CURE                                                                        \

@@ -310,7 +310,7 @@ bool reading_restart(struct rankfs_table *table, struct reading *reading, int *s
     return true;
 }
 
-void table_watch(struct rankfs_table *table, bool ours)
+void table_notice_writes(struct rankfs_table *table, bool ours)
 {
     struct stat status;
 

@@ -62,7 +62,7 @@ int blocks_check_withdrawn(struct rankfs_table *table, uint64_t generation,
  * Has every block checked again if the store's values have been written since the last call. That
  * may be `ours`, to be let pass. No other thread may be using the table.
  */
-void table_watch(struct rankfs_table *table, bool ours);
+void table_notice_writes(struct rankfs_table *table, bool ours);
 
 /* The present generation. The image is brought up to date with it. */
 static inline uint64_t table_generation(struct rankfs_table *table)

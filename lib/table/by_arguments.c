@@ -4,6 +4,7 @@
 
 #include "lib/base/floating.h"
 #include "lib/function/exact.h"
+#include "lib/grid/column_names.h"
 #include "lib/grid/interpolate.h"
 #include "lib/grid/kernel/kernel.h"
 #include "lib/smooth/lookup.h"
@@ -190,4 +191,17 @@ int rankfs_eval_integers(struct rankfs_table *table, size_t count, const double 
     return table_eval_as(AS_INTEGERS, table, &(struct request){0},
                          &(struct rows){count, length, arguments, NULL}, values, outputs, method,
                          error);
+}
+
+int rankfs_order_columns(const struct rankfs_table *table, const char *const *names, size_t count,
+                         int by_argument, size_t *order, struct rankfs_error *error)
+{
+    const struct layout *layout = &table->layout;
+    const struct column_names grid = {layout->described, layout->group_count, 0,
+                                      layout->each || by_argument};
+    const int status = columns_order(&grid, names, count, order, error);
+
+    if (status < 0)
+        error_suffix(error, ": correct the names, or pass a plain array in the groups' order");
+    return MIN(status, 0);
 }

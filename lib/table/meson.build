@@ -8,7 +8,7 @@ lib_sources += files(
   'embedding.c',
   'failures.c',
   'fits.c',
-  'foreign_points.c',
+  'migration/foreign_points.c',
   'hosted.c',
   'image.c',
   'import.c',
@@ -29,4 +29,3 @@ lib_sources += files(
 subdir('inputs')
 subdir('migration')
 subdir('recursion')
-subdir('columns')

@@ -122,16 +122,18 @@ static int check_order(struct rankfs_table *table, const struct rankfs_grid *gri
     return status;
 }
 
-static int open_parts(struct rankfs_table *table, struct rankfs_grid *grid, const char **culprit,
+static int open_parts(struct rankfs_table *table, struct rankfs_grid resolved, const char **culprit,
                       struct rankfs_error *error)
 {
     const unsigned flags = table->flags;
+    struct rankfs_grid *grid = &resolved;
+    struct rankfs_group builtins_group;
     int status = isa_check(error);
 
     if (!status)
         status = grid_check_name(grid->name, error);
     if (!status)
-        status = function_resolve(grid, culprit, error);
+        status = function_resolve(grid, &builtins_group, culprit, error);
     if (!status)
         status = layout_init(&table->layout, grid, culprit, error);
     if (!status)
@@ -210,7 +212,7 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
     claims_init(&table->claims);
     if (!resolved.name)
         resolved.name = "grid";
-    if (open_parts(table, &resolved, culprit, error) == 0)
+    if (open_parts(table, resolved, culprit, error) == 0)
         return table;
     /* The call that learns its inputs may have shown that the store is not the one. */
     const bool may_begin_anew =
@@ -228,53 +230,77 @@ int table_check_flags(unsigned flags, struct rankfs_error *error)
     return flags < 2 * RANKFS_NO_PRELOAD ? 0 : fail(error, EINVAL, "unknown flags: %#x", flags);
 }
 
-/* Copies groups whose struct is shorter than ours. The members that they lack become zero. */
-static struct rankfs_group *widen_groups(const struct rankfs_grid *grid)
+/* A program that has only one group may describe it in the grid itself. */
+static struct rankfs_group own_group(const struct rankfs_grid *grid)
 {
-    const size_t size = grid->groups->size;
-    struct rankfs_group *groups = calloc(grid->group_count, sizeof *groups);
-
-    for (size_t g = 0; groups && g < grid->group_count; g++) {
-        memcpy(&groups[g], (const char *)grid->groups + g * size, size);
-        if (groups[g].size == size)
-            groups[g].size = sizeof *groups;
-    }
-    return groups;
+    return (struct rankfs_group){
+        .size = sizeof(struct rankfs_group),
+        .name = grid->name ? grid->name : "grid",
+        .columns = grid->columns,
+        .depth = grid->depth,
+        .range = {grid->range[0], grid->range[1]},
+        .power = grid->power,
+        .points = grid->points,
+        .halve_at = grid->halve_at,
+        .halvings = grid->halvings,
+        .lead = grid->lead,
+        .tail = grid->tail,
+        .ordered = grid->ordered,
+        .repeats = grid->repeats,
+        .has_sum = grid->has_sum,
+        .sum = {grid->sum[0], grid->sum[1]},
+        .spacing = grid->spacing,
+        .log_axis = grid->log_axis,
+    };
 }
 
-static bool has_shorter_groups(const struct rankfs_grid *grid)
+static int list_groups(const struct rankfs_grid *grid, struct rankfs_group *groups,
+                       struct rankfs_error *error)
 {
-    return grid->groups && grid->group_count && grid->group_count <= RANKFS_MAX_DEPTH &&
-           grid->groups->size >= offsetof(struct rankfs_group, has_sum) &&
-           grid->groups->size < sizeof *grid->groups;
+    *groups = own_group(grid);
+    if (grid->group_count && (has_range(groups) || grid->columns || grid->depth || grid->power ||
+                              grid->spacing || grid->log_axis || grid->halvings || grid->lead ||
+                              grid->tail || grid->ordered || grid->repeats || grid->has_sum))
+        return fail(error, EINVAL,
+                    "a grid with groups has no axis of its own: move it into a group");
+    if (grid->group_count && (!grid->groups || grid->group_count > RANKFS_MAX_DEPTH))
+        return fail(error, EINVAL, "a grid has 1 to %d groups", RANKFS_MAX_DEPTH);
+    for (size_t g = 0; g < grid->group_count; g++) {
+        if (grid->groups[g].size != sizeof *groups)
+            return fail(error, EINVAL, "a group's `size` must be sizeof(struct rankfs_group)");
+        groups[g] = grid->groups[g];
+        groups[g].depth = MAX(groups[g].depth, 1);
+    }
+    return 0;
 }
 
 struct rankfs_table *rankfs_open(const struct rankfs_grid *grid, unsigned flags,
                                  struct rankfs_error *error)
 {
-    /* A caller's struct may end at `timeout`. The members that it lacks count as zero. */
-    const size_t least = offsetof(struct rankfs_grid, timeout) + sizeof grid->timeout;
-    struct rankfs_grid whole = {0};
+    AUTO_FREE struct rankfs_group *groups = malloc(RANKFS_MAX_DEPTH * sizeof *groups);
+    struct rankfs_grid whole = {0}; /* the members that a caller's struct lacks count as zero */
     const char *culprit;
 
-    if (!grid || grid->size < least || grid->size > sizeof whole) {
+    if (!grid || grid->size <= offsetof(struct rankfs_grid, timeout) || grid->size > sizeof whole) {
         error_set(error, EINVAL,
                   "the grid's `size` must be sizeof(struct rankfs_grid), from this "
                   "release of rankfs or an earlier one");
         return NULL;
     }
     memcpy(&whole, grid, grid->size);
-    if (table_check_flags(flags, error))
+    if (table_check_flags(flags, error) ||
+        (groups ? list_groups(&whole, groups, error) : fail_memory(error)))
         return NULL;
-    AUTO_FREE struct rankfs_group *groups =
-        has_shorter_groups(&whole) ? widen_groups(&whole) : NULL;
-    if (groups)
-        whole.groups = groups;
+    const size_t named = whole.group_count;
+
+    whole.groups = groups;
+    whole.group_count = MAX(named, 1);
     struct rankfs_table *table = table_open(&whole, flags, &culprit, error);
-    if (!table && error && error->row) {
+
+    if (!table && error && error->row && named)
         error_prefix(error, "group %zu: ", error->row);
+    if (!table && error)
         error->row = 0;
-    }
     return table;
 }
 

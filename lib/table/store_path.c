@@ -4,8 +4,8 @@
 #include <stdio.h>
 
 #include "lib/base/file.h"
-#include "lib/table/foreign_points.h"
 #include "lib/table/inputs/recorded.h"
+#include "lib/table/migration/foreign_points.h"
 #include "lib/table/recorded_layout.h"
 #include "lib/table/store_choice.h"
 

@@ -73,7 +73,7 @@ struct rankfs_table {
     atomic_bool write_failed, told_of_type;
     atomic_bool spill_full;
     atomic_bool distrusted;  /* because a withdrawal failed, so nothing more is read or stored */
-    struct timespec changed; /* the values file's, as table_watch() last saw it */
+    struct timespec changed; /* the values file's, as table_notice_writes() last saw it */
 
     _Atomic uint64_t computed;       /* entries, since the table was opened */
     _Atomic size_t blocks_per_write; /* so that each write follows some milliseconds of work */

@@ -35,7 +35,8 @@ static void try_grid(struct rankfs_grid grid)
     struct layout layout = {0};
     struct rankfs_error error;
     const char *culprit;
-    int status = function_resolve(&grid, &culprit, &error);
+    struct rankfs_group builtins_group;
+    int status = function_resolve(&grid, &builtins_group, &culprit, &error);
 
     REQUIRE(*grid.name && *grid.name != '.' && !strchr(grid.name, '/'));
     if (status || (status = layout_init(&layout, &grid, &culprit, &error)))

@@ -4,6 +4,7 @@
 #include "fs/rows/memo.h"
 #include "fs/rows/row_arguments.h"
 #include "lib/base/hash.h"
+#include "lib/table/table.h"
 #include "tests/fuzz/fuzz.h"
 
 static const struct rankfs_group groups[] = {
@@ -30,19 +31,25 @@ static const struct {
       .restore = true}},
 };
 
+static int never_called(const struct rankfs_batch *batch)
+{
+    REQUIRE(!batch);
+    return 1;
+}
+
 static const struct layout *layout_of(size_t which)
 {
-    static struct layout layouts[COUNT_OF(choices)];
+    static struct rankfs_table *tables[COUNT_OF(choices)];
     struct rankfs_grid grid = choices[which].grid;
     struct rankfs_error error;
-    const char *culprit;
 
     grid.size = sizeof grid;
-    grid.name = "grid";
-    if (!layouts[which].groups)
-        REQUIRE(!grid_check(&grid, &culprit, &error) && !grid_resolve(&grid, &culprit, &error) &&
-                !layout_init(&layouts[which], &grid, &culprit, &error));
-    return &layouts[which];
+    grid.store = "none";
+    grid.callback = never_called;
+    if (!tables[which])
+        tables[which] = rankfs_open(&grid, 0, &error);
+    REQUIRE(tables[which]);
+    return &tables[which]->layout;
 }
 
 /* No gap is left, no number is lost, and none moves where its place has a meaning. */

@@ -1,4 +1,4 @@
-"""A few episodes of bench/store_model.py, in which processes share a store amid trouble."""
+"""A few episodes of tests/store_model.py, in which processes share a store amid trouble."""
 
 import collections
 import sys
@@ -8,7 +8,7 @@ import pytest
 import harness
 import pythons
 
-sys.path.append(str(harness.SOURCE / "bench"))
+sys.path.append(str(harness.SOURCE / "tests"))
 import store_model  # noqa: E402
 
 

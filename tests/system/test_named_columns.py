@@ -41,9 +41,9 @@ def test_names_that_cannot_be_followed_are_refused(box, text, top, words):
 
 
 @pytest.mark.parametrize("text, advice", [
-    ("b,id,a1,a2\n3,7,1,2", "a1,a2,b"), ("a2,b,id,a1\n2,3,7,1", "a1,a2,b"),
-    ("# b,id,a1,a2\n3,7,1,2", "a1,a2,b"), ("b,id,a,a\n3,7,1,2", "3,4,b"),
-    ("id,b,a1,a2\n7,3,1,2", "a1,a2,b"), ("a1,id,a2,b\n1,7,2,3", "1,3-"),
+    ("b,id,a1,a2\n3,7,1,2", "3-4,1"), ("a2,b,id,a1\n2,3,7,1", "4,1-2"),
+    ("# b,id,a1,a2\n3,7,1,2", "3-4,1"), ("b,id,a,a\n3,7,1,2", "3-4,1"),
+    ("id,b,a1,a2\n7,3,1,2", "3-4,2"), ("a1,id,a2,b\n1,7,2,3", "1,3-"),
 ])
 def test_the_advice_for_a_label_has_the_order_of_the_groups(box, text, advice):
     refusal = box.run("query", groups(box), "g", input=text + "\n", status=1).stderr
@@ -56,9 +56,9 @@ def test_the_advice_for_an_import_leaves_the_values_last(box):
     config = groups(box, "store = s")
     rows = "b,id,a2,a1,the value\n" + "".join(
         f"{b},7,{y},{x},{x}{y}{b}\n" for x, y, b in itertools.product("123", repeat=3))
-    assert "--columns a1,a2,b,5 " in box.run("import", config, "g", "-", input=rows,
-                                             status=1).stderr
-    box.run("import", config, "g", "-", "--columns", "a1,a2,b,5", input=rows)
+    assert "--columns 4,3,1,5 " in box.run("import", config, "g", "-", input=rows,
+                                            status=1).stderr
+    box.run("import", config, "g", "-", "--columns", "4,3,1,5", input=rows)
     assert box.run("query", config, "g", input="1,2,3\n").stdout == "123\n"
 
 
@@ -83,7 +83,7 @@ def test_import_follows_the_header(box):
     config = groups(box, "store = s")
     rows = "".join(f"{b},{y},{x},{x}{y}{b}\n" for x, y, b in itertools.product("123", repeat=3))
     refusal = box.run("import", config, "g", "-", input="value,a2,a1,b\n" + rows, status=1)
-    assert "value before an argument" in refusal.stderr
+    assert "is named for the group" in refusal.stderr
     box.run("import", config, "g", "-", input="b,a2,a1,value\n" + rows)
     assert box.run("query", config, "g", input="1,2,3\n").stdout == "123\n"
 
@@ -121,8 +121,10 @@ def test_python_matches_frames_and_structured_arrays_by_name(box):
         digits = function.table
         assert digits(Frame(["b", "a2", "a1"], [[3, 2, 1], [0, 1, 2]])).tolist() == [123, 210]
         assert digits(Frame(["b", "a", "a"], [3, 1, 2])) == 123
-        for unnamed in [2, 1, 0], ["b", "x", "y"]:
+        for unnamed in [2, 1, 0], ["x", "y", "b"]:
             assert digits(Frame(unnamed, [[1, 2, 3]])).tolist() == [123]
+        with raises(ValueError, "would be read as `a`"):
+            digits(Frame(["b", "x", "y"], [[1, 2, 3]]))
         records = numpy.array([(3, 1, 2)], [("b", "i4"), ("a_1", "f8"), ("a_2", "u1")])
         assert digits(records).tolist() == [123] and digits(records[0]) == 123
         with raises(ValueError, "the group `a` takes 2"):

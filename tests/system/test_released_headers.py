@@ -11,6 +11,8 @@ HEADERS = {
     "156f833": ["lib/rankfs.h", "lib/rankfs_plugin.h", "mountopts/rankfs_config.h",
                 "lib/rankfs_taper.h"],
     "8971e40": [f"lib/include/rankfs{part}.h" for part in ("", "_plugin", "_config", "_taper")],
+    "05a0d7c": [f"lib/include/rankfs{part}.h"
+                for part in ("", "_plugin", "_config", "_taper", "_view")],
 }
 
 # Each description ends where a page with no access begins, so that reading past it is a crash.
@@ -192,8 +194,8 @@ def test_a_program_and_a_plugin_of_a_release(box, release):
     run_program(box, PLAIN)
 
 
-def test_a_program_of_8971e40_with_groups(box):
-    fetch_headers(box, "8971e40")
+def test_a_program_of_05a0d7c_with_groups(box):
+    fetch_headers(box, "05a0d7c")
     run_program(box, GROUPS)
 
 

@@ -37,7 +37,7 @@ SAVED = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
-    "utf-16-be": CLEAN.encode("utf-16-be"),
+    "utf-16-be": ("\ufeff" + CLEAN).encode("utf-16-be"),
     "utf-32": ("\U0001d465\n" + CLEAN).encode("utf-32"),
     "cr": CLEAN.replace("\n", "\r").rstrip(),
     "tabs": CLEAN.replace(",", "\t"),
@@ -53,11 +53,9 @@ SAVED = {
     "lines of notes": "Name,Bob,\nDate,May,\na,b,c\n" + CLEAN,
     "title like a label": "Index of the scores\n" + CLEAN.replace(",", " "),
     "margin": ",a,b,c\n,0,-0.5,-1.25\n,1065,-2\n,3\n",
-    "fenced": f"```csv\n{CLEAN}```\n",
     "json lines": "[0,-0.5,-1.25]\n[1065, -2]\n[3]\n",
     "tuples": "(0, -0.5, -1.25),\n(1065, -2),\n(3,)\n",
-    "printed matrix": "[[ 0.   -0.5  -1.25]\n [1065.  -2. ]\n [3.]]\n",
-    "notes": "0,-0.5,-1.25 # a; b\n1065 -2\t# 7\n3# last\n",
+    "notes": "0,-0.5,-1.25 # a; b\n1065,-2\t# 7\n3# last\n",
     "padded by R": '"a","b","c"\n0,-0.5,-1.25\n1065,-2,NA\n3,NA,NA\n',
     "padded by NumPy": "0 -0.5 -1.25\n1065 -2 nan\n3 nan nan\n",
     "names like labels": "bid,power_index,grid\n" + CLEAN,
@@ -100,7 +98,13 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(ask, name):
     ("   a    b\n0  0.1  0.2\n", 0, "row numbers"),
     ("a\tb\n1\t5\t6\n", 0, "row numbers"),
     (",0,1\n0,0.1,0.2\n", 0, "row numbers"),
-    ("1;2\n1\u00a0500\n", 1, "rows:2: a no-break space"),
+    ("1 2\n1\u00a0500\n", 1, "rows:2: a no-break space"),
+    (CLEAN.encode("utf-16-be"), 0, "byte-order mark"),
+    (b"\xff\xfe1\0\n\0\0\xdc1\0", 0, "byte-order mark"),
+    ("1 2\n3,4\n", 1, "The first row has another delimiter"),
+    ("1\n\n2\n", 1, "rows:2: a blank line"),
+    ("a,b\n1,5,2,5\n", 0, "rows:2: this row has more numbers"),
+    ("0,1,2\n30.0,20.0,45.0\n", 1, "rows:1: this may be the header that pandas"),
     ("[0.1 0.2\n 0.3]\n", 0, "rows:1: `[0.1`"),
     ("(5)\n", 0, "rows:1: `(5)`"),
     ("[1,2;3,4]\n", 0, "rows:1: `[1,2`"),
@@ -150,11 +154,9 @@ def test_a_header_alone_is_no_error_unless_it_holds_data(ask):
 
 
 @pytest.mark.parametrize("content, answers, says", [
-    ("0,1,2\n30.0,20.0,45.0\n", 2, "input:1: read as a row of numbers"),
+    ("0,1,2\n30,20,45\n", 2, "input:1: read as a row of numbers"),
     ("0\n0.5\n", 2, ""),
     ("1,2\n,\n", 1, "input:2: a row of empty cells"),
-    ("1\n\n2\n", 2, "input:2: a blank line"),
-    ("a,b\n1,5,2,5\n", 1, "input:2: this row has more numbers"),
     ("1,nan\n" * 3, 3, "input:1: NA or NaN"),
     ("0,1,2\n", 1, ""), ("0.0,1.0\n3,4\n", 2, ""), ("1,2\n\n3,4\n", 2, ""),
 ])
@@ -206,6 +208,8 @@ def test_options_settle_what_is_ambiguous(ask):
     assert ask("1,065;2\n", "--decimal", "point") == [[1065, 2]]
     assert ask("0,5 0,7\n0,1\n", "--decimal", "comma") == [[0.7, 0.5], [0.1]]
     assert ask("0,1\n5,6\n", "--skip", 1) == [[6, 5]]
+    assert ask("0,1\n5.5,6.5\n", "--skip", 0) == [[1, 0], [6.5, 5.5]]
+    assert ask("a,b\n1,2,3\n", "--columns", "1-") == [[3, 2, 1]]
 
 
 def test_columns_are_picked_by_name_or_number(ask):

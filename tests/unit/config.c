@@ -50,17 +50,17 @@ END_TEST
 
 START_TEST(wide_text_gives_the_same_grid)
 {
-    const size_t unit = _i < 4 ? 2 : 4, big = _i % 2, marked = _i < 2 || _i >= 4;
+    const size_t unit = _i < 2 ? 2 : 4, big = _i % 2;
     char wide[4 * sizeof clean] = {0};
 
-    for (size_t i = !marked; i < sizeof clean; i++) {
+    for (size_t i = 0; i < sizeof clean; i++) {
         unsigned code = i ? (unsigned)clean[i - 1] : 0xfeff;
 
-        wide[(i - !marked) * unit + (big ? unit - 1 : 0)] = (char)code;
-        wide[(i - !marked) * unit + (big ? unit - 2 : 1)] = (char)(code >> 8);
+        wide[i * unit + (big ? unit - 1 : 0)] = (char)code;
+        wide[i * unit + (big ? unit - 2 : 1)] = (char)(code >> 8);
     }
     AUTO_FREE char *wanted = identity(clean, strlen(clean));
-    AUTO_FREE char *found = identity(wide, (strlen(clean) + marked) * unit);
+    AUTO_FREE char *found = identity(wide, sizeof clean * unit);
     ck_assert_str_eq(found, wanted);
 }
 END_TEST
@@ -230,7 +230,7 @@ END_TEST
 void test_cases(TCase *cases)
 {
     tcase_add_loop_test(cases, a_file_as_people_save_it_gives_the_same_grid, 0, COUNT_OF(saved));
-    tcase_add_loop_test(cases, wide_text_gives_the_same_grid, 0, 6);
+    tcase_add_loop_test(cases, wide_text_gives_the_same_grid, 0, 4);
     tcase_add_test(cases, long_lists_names_and_commands_are_not_cut);
     tcase_add_loop_test(cases, a_bad_file_is_refused_with_its_line_and_cause, 0, COUNT_OF(refused));
     tcase_add_test(cases, mount_options_are_sorted_out);

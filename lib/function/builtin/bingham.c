@@ -18,19 +18,19 @@
 
 #define LEAN 0.6 /* of the asymptotes; at 1, a sharp peak in many dimensions would lose digits */
 
-static int resolve(struct rankfs_grid *grid, double parameter, const char **culprit,
+static int resolve(struct rankfs_group *group, double parameter, const char **culprit,
                    struct rankfs_error *error)
 {
     (void)parameter;
-    if (!has_range(grid))
-        grid->range[1] = -400;
-    if (grid->range[0] > 0 || grid->range[1] > 0)
-        return blame(culprit, range_key(grid), error,
+    if (!has_range(group))
+        group->range[1] = -400;
+    if (group->range[0] > 0 || group->range[1] > 0)
+        return blame(culprit, range_key(group), error,
                      "bingham takes concentrations of 0 or less, as in `range = 0 -400`");
-    if (grid->tail == RANKFS_TAIL_PAD)
+    if (group->tail == RANKFS_TAIL_PAD)
         return blame(culprit, "tail", error,
                      "bingham needs `tail = strict`: every concentration counts, however far");
-    if (grid->lead >= RANKFS_LEAD_SUBTRACT)
+    if (group->lead >= RANKFS_LEAD_SUBTRACT)
         return blame(culprit, "lead", error,
                      "bingham changes when its arguments are shifted or scaled: use `lead = free`");
     return 0;

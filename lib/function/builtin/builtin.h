@@ -26,10 +26,10 @@ struct builtin {
 
     /*
      * Fills in its own defaults where `range` is 0 0 or `lead` or `tail` is the default, and
-     * refuses what makes no sense for it, with the key at fault in `*culprit`. Where the grid lists
-     * `points`, `range` already holds their ends. `outputs` and `type` are checked elsewhere.
+     * refuses what makes no sense for it, with the key at fault in `*culprit`. Where the group
+     * lists `points`, `range` already holds their ends. `outputs` and `type` are checked elsewhere.
      */
-    int (*resolve)(struct rankfs_grid *grid, double parameter, const char **culprit,
+    int (*resolve)(struct rankfs_group *group, double parameter, const char **culprit,
                    struct rankfs_error *error);
 
     /*
@@ -50,7 +50,7 @@ extern const struct builtin builtin_thurstone;
 extern const struct builtin builtin_bingham;
 
 /* For built-ins of scores that fall from a leader at 0. `far` is the default FAR. */
-int builtin_resolve_scores(struct rankfs_grid *grid, const char *name, double far,
+int builtin_resolve_scores(struct rankfs_group *group, const char *name, double far,
                            const char **culprit, struct rankfs_error *error);
 
 #endif

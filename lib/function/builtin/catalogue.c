@@ -62,7 +62,8 @@ static const struct builtin *builtin_find(const char *text, double *parameter,
     return NULL;
 }
 
-int builtin_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
+int builtin_resolve(struct rankfs_grid *grid, struct rankfs_group *own, const char **culprit,
+                    struct rankfs_error *error)
 {
     double parameter;
     const struct builtin *builtin = builtin_find(grid->function, &parameter, error);
@@ -75,7 +76,7 @@ int builtin_resolve(struct rankfs_grid *grid, const char **culprit, struct rankf
         return blame(culprit, "outputs", error,
                      "%s has one output, or with `outputs = each` one for each argument",
                      builtin->name);
-    if (grid->ordered)
+    if (grid->groups->ordered)
         return blame(culprit, "ordered", error, "%s takes sorted arguments: remove `ordered`",
                      builtin->name);
     const bool can_restore = !each && builtin->restores && builtin->restores(parameter);
@@ -86,7 +87,11 @@ int builtin_resolve(struct rankfs_grid *grid, const char **culprit, struct rankf
         memcpy(grid->bounds, each ? (const double[]){0, 1} : builtin->bounds, sizeof grid->bounds);
     if (type_is_integer(grid->type))
         return blame(culprit, "type", error, "%s needs float32 or float64", builtin->name);
-    return builtin->resolve(grid, parameter, culprit, error);
+    *own = *grid->groups;
+    if (own->points)
+        memcpy(own->range, grid_group(grid, 0).range, sizeof own->range);
+    grid->groups = own;
+    return builtin->resolve(own, parameter, culprit, error);
 }
 
 struct builtin_state {
@@ -119,7 +124,7 @@ int builtin_open(struct function *function, const struct rankfs_grid *grid,
     function->release = free;
     if (!state)
         return fail_memory(error);
-    state->settings = (struct builtin_settings){.far = grid->range[1], .type = grid->type};
+    state->settings = (struct builtin_settings){.far = grid->groups->range[1], .type = grid->type};
     state->builtin = builtin_find(grid->function, &state->settings.parameter, error);
     if (!state->builtin)
         return -EINVAL;

@@ -3,16 +3,16 @@
 
 #include "lib/function/builtin/builtin.h"
 
-static int resolve(struct rankfs_grid *grid, double alpha, const char **culprit,
+static int resolve(struct rankfs_group *group, double alpha, const char **culprit,
                    struct rankfs_error *error)
 {
     if (!(alpha >= 1.001 && alpha <= 100))
         return blame(culprit, "function", error, "entmax's ALPHA must be from 1.001 to 100");
     const double far = -1 / (alpha - 1);
-    int status = builtin_resolve_scores(grid, "entmax", far, culprit, error);
+    int status = builtin_resolve_scores(group, "entmax", far, culprit, error);
 
-    if (!status && grid->tail == RANKFS_TAIL_PAD && grid->range[1] > 0.999 * far)
-        return blame(culprit, range_key(grid), error,
+    if (!status && group->tail == RANKFS_TAIL_PAD && group->range[1] > 0.999 * far)
+        return blame(culprit, range_key(group), error,
                      "a logit counts until %g, so padding would too: end the range there, or use "
                      "`tail = strict`",
                      far);

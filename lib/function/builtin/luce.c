@@ -4,23 +4,23 @@
 #include "lib/function/builtin/builtin.h"
 #include "lib/grid/kernel/kernel.h"
 
-static int resolve(struct rankfs_grid *grid, double parameter, const char **culprit,
+static int resolve(struct rankfs_group *group, double parameter, const char **culprit,
                    struct rankfs_error *error)
 {
     (void)parameter;
-    if (!has_range(grid))
-        grid->range[grid->lead == RANKFS_LEAD_DIVIDE ? 0 : 1] = 1;
-    bool strengths = grid->range[0] == 1 && grid->range[1] == 0;
+    if (!has_range(group))
+        group->range[group->lead == RANKFS_LEAD_DIVIDE ? 0 : 1] = 1;
+    bool strengths = group->range[0] == 1 && group->range[1] == 0;
 
-    if (!strengths && (grid->range[0] != 0 || grid->range[1] != 1))
-        return blame(culprit, range_key(grid), error,
+    if (!strengths && (group->range[0] != 0 || group->range[1] != 1))
+        return blame(culprit, range_key(group), error,
                      "plackett-luce runs from 0 to 1, or from 1 to 0 for raw strengths");
-    if (strengths && !grid->lead)
-        grid->lead = RANKFS_LEAD_DIVIDE;
-    if (grid->lead == RANKFS_LEAD_SUBTRACT)
+    if (strengths && !group->lead)
+        group->lead = RANKFS_LEAD_DIVIDE;
+    if (group->lead == RANKFS_LEAD_SUBTRACT)
         return blame(culprit, "lead", error, "plackett-luce cannot take `lead = subtract`");
-    if (!grid->tail)
-        grid->tail = RANKFS_TAIL_PAD;
+    if (!group->tail)
+        group->tail = RANKFS_TAIL_PAD;
     return 0;
 }
 

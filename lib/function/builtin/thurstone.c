@@ -28,15 +28,15 @@ struct rule {
     double *products;
 };
 
-static int resolve(struct rankfs_grid *grid, double sigma, const char **culprit,
+static int resolve(struct rankfs_group *group, double sigma, const char **culprit,
                    struct rankfs_error *error)
 {
     if (!(sigma > 0))
         return blame(culprit, "function", error, "thurstone's SIGMA must be positive");
-    int status = builtin_resolve_scores(grid, "thurstone", -6 * sigma, culprit, error);
+    int status = builtin_resolve_scores(group, "thurstone", -6 * sigma, culprit, error);
 
-    if (!status && grid->range[1] > -2.999 * sigma)
-        return blame(culprit, range_key(grid), error,
+    if (!status && group->range[1] > -2.999 * sigma)
+        return blame(culprit, range_key(group), error,
                      "thurstone takes a score at the end of the range for absent, so the range "
                      "must end at %g or less, and best at %g",
                      -3 * sigma, -6 * sigma);

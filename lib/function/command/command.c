@@ -220,7 +220,7 @@ static int start_over(struct progress *progress, const struct exchange *exchange
 static int step(struct progress *progress, struct rankfs_error *error)
 {
     struct pool *pool = &progress->state->pool;
-    const bool took_turns = pool->one_trial;
+    const bool took_turns = pool->one_count;
     const bool is_hopeless = pool->traits.remembers && pool->traits.function->convergence.allowed;
 
     if (is_hopeless)
@@ -250,7 +250,7 @@ static int step(struct progress *progress, struct rankfs_error *error)
         *error = dialogue->error;
         status = error->code;
     } else if (!dialogue->proven && !took_turns && process_is_shortage(&dialogue->error)) {
-        pool->one_trial = true; /* and the row is asked again */
+        pool->one_count = true; /* and the row is asked again */
     } else if (verdict != VERDICT_LEFT) {
         status = explain(&exchange, error);
         if (could_not_fork(dialogue, error) && pool_note_shortage(pool, progress->worker))

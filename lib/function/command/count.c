@@ -14,7 +14,7 @@ struct listener {
     struct command_traits *traits;
     struct process *process;
     const atomic_bool *cancel;
-    struct dialogue *dialogue; /* if the process is on trial */
+    struct dialogue *dialogue; /* if its lines are being counted */
     struct ending ending;
     double printed_at; /* its last line */
 };

@@ -8,12 +8,13 @@
 #include "lib/function/command/exchange.h"
 
 /*
- * Puts a command on trial, by ending the input of a process that has answered its first question.
- * If the command passes, the verdict is VERDICT_LEFT, and its later processes are left running.
+ * Counts the lines of a command, by ending the input of a process that has answered its first
+ * question. If the command passes, the verdict is VERDICT_LEFT, and its later processes are left
+ * running.
  */
 enum verdict count_first(struct exchange *exchange);
 
-/* Ends the input of a process after the trial. Fails with EIO for a line too many, or EINTR. */
+/* Ends the input of a process after that. Fails with EIO for a line too many, or EINTR. */
 int count_last(struct command_traits *traits, struct process *process, const atomic_bool *cancel,
                struct rankfs_error *error);
 

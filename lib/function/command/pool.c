@@ -71,7 +71,7 @@ static struct worker *take_idle(struct pool *pool)
 
 static bool has_room(const struct pool *pool)
 {
-    if (pool->one_trial && !pool->traits.proven)
+    if (pool->one_count && !pool->traits.proven)
         return !pool->count;
     return !pool->most || pool->count < pool->most ||
            seconds_now() > pool->crowded_at + CROWDED_SECONDS;

@@ -29,9 +29,10 @@ struct pool {
     size_t departures; /* how many have ended */
     size_t most;       /* that the system had room for, at `crowded_at` */
     double crowded_at;
-    atomic_bool one_trial; /* a trial lacked room for its second process, so they take turns */
-    double last_used;      /* when one last became idle */
-    pthread_t watcher;     /* of the idle ones */
+    atomic_bool
+        one_count;     /* counting lines lacked room for its second process, so they take turns */
+    double last_used;  /* when one last became idle */
+    pthread_t watcher; /* of the idle ones */
     bool watching, dozing, withdrawing, closing;
     struct rankfs_error stray; /* the latest reason for a withdrawal, if it has a code */
 };

@@ -340,7 +340,7 @@ static void name_groups(struct function *function, const struct rankfs_grid *gri
 {
     struct placeholders *placeholders = &((struct runner *)function->state)->placeholders;
 
-    placeholders->group_count = grid_group_count(grid);
+    placeholders->group_count = grid->group_count;
     for (size_t g = 0; g < placeholders->group_count; g++) {
         const struct rankfs_group group = grid_group(grid, g);
         struct named_group *named = &placeholders->groups[g];

@@ -47,7 +47,7 @@ struct inputs *inputs_create(const struct rankfs_grid *grid, const char *command
                               .restartable = command,
                               .is_recorded = command || grid->plugin};
     in_child(inputs);
-    fork_watch(&inputs->fork, in_child, inputs);
+    fork_hook(&inputs->fork, in_child, inputs);
     if (!inputs->project.directory || !inputs->project.command) {
         error_set_errno(error, "cannot find the function's directory");
         inputs_free(inputs);
@@ -62,7 +62,7 @@ void inputs_free(struct inputs *inputs)
 {
     if (!inputs)
         return;
-    fork_unwatch(&inputs->fork);
+    fork_unhook(&inputs->fork);
     scratch_free(&inputs->scratch);
     record_free(&inputs->record);
     record_free(&inputs->outputs);

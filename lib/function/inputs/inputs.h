@@ -21,7 +21,7 @@ struct inputs {
     atomic_int refusal;       /* the errno with which the system refused to let us watch, or 0 */
     _Atomic size_t count;     /* of `record`, to be read without the lock */
     _Atomic size_t files;     /* how many of those are named by paths, or are searches */
-    struct fork_watch fork;
+    struct fork_hook fork;
 
     pthread_mutex_t lock; /* for the rest */
     struct record record;

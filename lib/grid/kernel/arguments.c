@@ -68,7 +68,7 @@ static bool pass_rows(const struct group *group, const double *rows, size_t coun
             const size_t i = MIN(next, length - 1 - LANES);
             const vd after = vd_load(rows + i + 1);
 
-            prefetch_at((uintptr_t)(rows + next) + KERNEL_MOST_CHUNK * length * sizeof *rows);
+            prefetch_at((uintptr_t)(rows + next) + KERNEL_MOST_BUNDLE * length * sizeof *rows);
             sorted = vm_and(sorted, vd_at_most(vd_load(rows + i) * sign, after * sign));
             vd_store_part(out + i + 1, after + 0.0, LANES);
         }
@@ -86,16 +86,16 @@ struct fault KERNEL(arguments)(const struct layout *layout, const struct intake 
     const size_t width = intake->width, depth = layout->index.depth;
     struct fault fault = {0};
 
-    for (size_t first = 0; !fault.kind && first < intake->count; first += intake->chunk) {
-        const struct chunk chunk = chunk_at(layout, intake, first, &fault);
+    for (size_t first = 0; !fault.kind && first < intake->count; first += intake->bundle) {
+        const struct bundle bundle = bundle_at(layout, intake, first, &fault);
 
         if (may_pass(layout, intake) &&
             pass_rows(layout->groups, intake->arguments + first * width,
-                      MIN(intake->chunk, intake->count - first), width, out + first * width))
+                      MIN(intake->bundle, intake->count - first), width, out + first * width))
             continue;
-        KERNEL(prepare)(&chunk, intake);
-        for (size_t v = 0, row = first; v < chunk.vectors; v++, row += LANES) {
-            vd *x = chunk.x + v * chunk.stride;
+        KERNEL(prepare)(&bundle, intake);
+        for (size_t v = 0, row = first; v < bundle.vectors; v++, row += LANES) {
+            vd *x = bundle.x + v * bundle.stride;
 
             FOR_EACH_RUN (run, layout)
                 if (run->group->rule && run->first == run->group->first)

@@ -14,7 +14,7 @@
 #include "lib/grid/layout.h"
 
 #define KERNEL_MAX_LANES 8
-#define KERNEL_MOST_CHUNK 32 /* rows */
+#define KERNEL_MOST_BUNDLE 32 /* rows */
 
 /*
  * A *stencil* says which entries answer some rows. Each row has `terms` terms, and a term is a rank
@@ -74,8 +74,8 @@ struct intake {
     /* under `each`, for each sorted argument: its place in the caller's row, or -1 */
     int64_t *places;
 
-    /* Scratch for `chunk` rows, `stride` numbers for each, where it is needed. */
-    size_t chunk, stride;
+    /* Scratch for `bundle` rows, `stride` numbers for each, where it is needed. */
+    size_t bundle, stride;
     double *sorted;
     double *raw;       /* if there are several runs: the rows transposed, but not yet sorted */
     int64_t *unsorted; /* under `each`: the places of one run, while it is sorted */
@@ -98,7 +98,7 @@ struct kernels {
                               double *out);
     /*
      * Fills the stencil of the intake's rows. Under a smooth method it has one term, the exact
-     * arguments' share of the rank, and the last chunk's sorted arguments stay in the intake.
+     * arguments' share of the rank, and the last bundle's sorted arguments stay in the intake.
      */
     struct fault (*stencil)(const struct layout *layout, const struct intake *intake,
                             enum rankfs_method method, const struct stencil *stencil);

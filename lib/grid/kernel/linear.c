@@ -15,18 +15,18 @@ typedef uint64_t any_word __attribute__((may_alias));
  * If an argument is `alone` in its run, its offset is its column times a constant, and needs no
  * lookup. Only an `unusual` run is on a long axis or wants `per_widths`.
  */
-INLINE void find_cells(struct chunk chunk, struct terms terms, const struct run *run, size_t first,
-                       bool evenly, bool alone, bool unusual, size_t reach)
+INLINE void find_cells(struct bundle bundle, struct terms terms, const struct run *run,
+                       size_t first, bool evenly, bool alone, bool unusual, size_t reach)
 {
-    const struct moving_positions moving = moving_positions_of(chunk.layout, run);
+    const struct moving_positions moving = moving_positions_of(bundle.layout, run);
 
     for (size_t i = moving.first, k = first; i < moving.end; i++, k++) {
         const uint64_t *offsets = offsets_at(&moving, i);
         const vi step = vi_set(moving.step ? moving.step : (int64_t)offsets[1]);
-        vd *x = chunk.x;
+        vd *x = bundle.x;
 
-        for (size_t at = 0; at < chunk.vectors * terms.count;
-             at += terms.count, x += chunk.stride) {
+        for (size_t at = 0; at < bundle.vectors * terms.count;
+             at += terms.count, x += bundle.stride) {
             const struct place place = evenly ? locate_evenly(&moving.axis, x[i])
                                               : locate_by_search(&moving.axis, x[i], reach);
             vi ends[2];
@@ -80,41 +80,41 @@ INLINE void list_vertices(any_word *ranks, vd *weights, const vd *steps, size_t 
     weights[0] = previous - 1;
 }
 
-INLINE void find_all_cells(const struct chunk *chunk, const struct terms *terms, size_t reach)
+INLINE void find_all_cells(const struct bundle *bundle, const struct terms *terms, size_t reach)
 {
     size_t first = 0;
 
-    FOR_EACH_RUN (run, chunk->layout) {
+    FOR_EACH_RUN (run, bundle->layout) {
         if (run->group->on_grid)
             continue;
         const bool evenly = group_scale(run->group)->even_scale != 0;
         const bool alone =
-            run->depth == 1 && !run->group->rule && chunk->layout->index.entries <= UINT32_MAX;
+            run->depth == 1 && !run->group->rule && bundle->layout->index.entries <= UINT32_MAX;
 
         /* With constant flags, the usual cases have no tests in their loops. */
-        if (terms->per_widths || chunk->layout->index.positions[run->first].step)
-            find_cells(*chunk, *terms, run, first, evenly, evenly && alone, true, reach);
+        if (terms->per_widths || bundle->layout->index.positions[run->first].step)
+            find_cells(*bundle, *terms, run, first, evenly, evenly && alone, true, reach);
         else if (!evenly)
-            find_cells(*chunk, *terms, run, first, false, false, false, reach);
+            find_cells(*bundle, *terms, run, first, false, false, false, reach);
         else if (alone)
-            find_cells(*chunk, *terms, run, first, true, true, false, reach);
+            find_cells(*bundle, *terms, run, first, true, true, false, reach);
         else
-            find_cells(*chunk, *terms, run, first, true, false, false, reach);
+            find_cells(*bundle, *terms, run, first, true, false, false, reach);
         first += run->depth - run->group->pinned;
     }
 }
 
-void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms)
+void KERNEL(linear)(const struct bundle *bundle, const struct terms *terms)
 {
     const size_t count = terms->count;
 
-    BY_REACH(chunk->layout, find_all_cells, chunk, terms);
-    for (size_t v = 0; v < chunk->vectors; v++)
+    BY_REACH(bundle->layout, find_all_cells, bundle, terms);
+    for (size_t v = 0; v < bundle->vectors; v++)
         KERNEL(sort)(terms->weights + v * count, count - 1);
-    for (size_t v = 0; terms->per_widths && v < chunk->vectors; v++)
+    for (size_t v = 0; terms->per_widths && v < bundle->vectors; v++)
         for (size_t at = v * count; at + 1 < (v + 1) * count; at++)
             terms->slots[at] = (vi)terms->weights[at] & UINT8_MAX;
-    for (size_t v = 0; v < chunk->vectors; v++)
+    for (size_t v = 0; v < bundle->vectors; v++)
         list_vertices((any_word *)(terms->ranks + v * count), terms->weights + v * count,
-                      chunk->x + v * chunk->stride, count - 1);
+                      bundle->x + v * bundle->stride, count - 1);
 }

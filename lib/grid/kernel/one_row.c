@@ -19,7 +19,7 @@ INLINE bool is_sorted(const double *arguments, size_t given, double sign)
     return true;
 }
 
-/* Does for one run what prepare.c does for a chunk. Returns false if the row might be refused. */
+/* Does for one run what prepare.c does for a bundle. Returns false if the row might be refused. */
 INLINE bool prepare(const struct group *group, const double *arguments, size_t given, size_t depth,
                     vd *x)
 {

@@ -166,21 +166,21 @@ static void sort_and_trace(struct check check, size_t given, size_t width, vd *x
  * Sorts and checks one run, whose arguments are the caller's from `start` on. It is `alone` if the
  * grid has no other run. Only if it is `traced` are the intake's places and leads filled in.
  */
-INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
+INLINE void prepare_run(const struct bundle *whole, const struct intake *intake,
                         const struct run *run, struct treatment treatment, size_t start, bool alone,
                         bool traced)
 {
-    const struct chunk chunk = *whole;
+    const struct bundle bundle = *whole;
     const vd *raw = (const vd *)intake->raw;
-    struct check check = {chunk.fault, run->group, chunk.row};
-    vd *x = chunk.x + run->first;
+    struct check check = {bundle.fault, run->group, bundle.row};
+    vd *x = bundle.x + run->first;
 
-    for (size_t v = 0; v < chunk.vectors; v++, check.row += LANES, x += chunk.stride) {
+    for (size_t v = 0; v < bundle.vectors; v++, check.row += LANES, x += bundle.stride) {
         const bool sorted =
             alone ? load_rows(x, intake->arguments + check.row * treatment.given,
                               intake->count - check.row, treatment.given, treatment.sign,
-                              2 * intake->chunk)
-                  : take_rows(x, raw + v * chunk.stride + start, treatment.given, treatment.sign);
+                              2 * intake->bundle)
+                  : take_rows(x, raw + v * bundle.stride + start, treatment.given, treatment.sign);
 
         if (traced && intake->places)
             sort_and_trace(check, treatment.given, treatment.width, x, sorted, start,
@@ -198,14 +198,14 @@ INLINE void prepare_run(const struct chunk *whole, const struct intake *intake,
  * A short cut for a run of one argument. Returns true if no lane is out of range, and so nothing is
  * left to do.
  */
-INLINE bool take_if_inside(const struct chunk *chunk, const vd *raw, size_t position,
+INLINE bool take_if_inside(const struct bundle *bundle, const vd *raw, size_t position,
                            const struct treatment *treatment)
 {
     const vd near = vd_set(treatment->near), far = vd_set(treatment->far);
     vm inner = vd_at_most(near, far);
-    vd *x = chunk->x + position;
+    vd *x = bundle->x + position;
 
-    for (size_t at = 0, stride = chunk->stride, end = chunk->vectors * stride; at < end;
+    for (size_t at = 0, stride = bundle->stride, end = bundle->vectors * stride; at < end;
          at += stride) {
         const vd argument = raw[at] * treatment->sign;
 
@@ -219,43 +219,43 @@ INLINE bool take_if_inside(const struct chunk *chunk, const vd *raw, size_t posi
  * For the usual run among several: it has all its arguments, and no `lead` or tracing. A constant
  * `depth` removes its loops.
  */
-INLINE void prepare_full_run(const struct chunk *chunk, const struct intake *intake,
+INLINE void prepare_full_run(const struct bundle *bundle, const struct intake *intake,
                              const struct run *run, struct treatment treatment, size_t start,
                              size_t depth)
 {
     treatment.given = treatment.used = treatment.width = depth;
     if (depth == 1 &&
-        take_if_inside(chunk, (const vd *)intake->raw + start, run->first, &treatment))
+        take_if_inside(bundle, (const vd *)intake->raw + start, run->first, &treatment))
         return;
-    prepare_run(chunk, intake, run, treatment, start, false, false);
+    prepare_run(bundle, intake, run, treatment, start, false, false);
 }
 
 /*
  * A run that is given extra arguments overflows into the positions of later runs. That is safe,
  * since the runs are written in order.
  */
-void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake)
+void KERNEL(prepare)(const struct bundle *bundle, const struct intake *intake)
 {
-    const size_t runs = chunk->layout->run_count, length = intake->length;
+    const size_t runs = bundle->layout->run_count, length = intake->length;
 
-    for (size_t v = 0, row = chunk->row; runs > 1 && v < chunk->vectors; v++, row += LANES)
-        load_rows((vd *)intake->raw + v * chunk->stride, intake->arguments + row * length,
-                  intake->count - row, length, 1, 2 * intake->chunk);
+    for (size_t v = 0, row = bundle->row; runs > 1 && v < bundle->vectors; v++, row += LANES)
+        load_rows((vd *)intake->raw + v * bundle->stride, intake->arguments + row * length,
+                  intake->count - row, length, 1, 2 * intake->bundle);
     for (size_t r = 0, start = 0; r < runs; start += intake->given[r++]) {
-        const struct run *run = &chunk->layout->runs[r];
+        const struct run *run = &bundle->layout->runs[r];
         const size_t width = r + 1 < runs ? run->depth : intake->width - run->first;
         const struct treatment treatment = treatment_of(run->group, intake->given[r], width);
 
         if (runs == 1)
-            prepare_run(chunk, intake, run, treatment, 0, true, true);
+            prepare_run(bundle, intake, run, treatment, 0, true, true);
         else if (treatment.given != treatment.width || treatment.lead != RANKFS_LEAD_FREE ||
                  intake->places)
-            prepare_run(chunk, intake, run, treatment, start, false, true);
+            prepare_run(bundle, intake, run, treatment, start, false, true);
         else if (treatment.width == 1)
-            prepare_full_run(chunk, intake, run, treatment, start, 1);
+            prepare_full_run(bundle, intake, run, treatment, start, 1);
         else if (treatment.width == 2)
-            prepare_full_run(chunk, intake, run, treatment, start, 2);
+            prepare_full_run(bundle, intake, run, treatment, start, 2);
         else
-            prepare_full_run(chunk, intake, run, treatment, start, treatment.width);
+            prepare_full_run(bundle, intake, run, treatment, start, treatment.width);
     }
 }

@@ -47,12 +47,13 @@ INLINE vi weigh_sides_evenly(const struct axis *axis, vd x, vd *weights)
  * Parks each argument's place in the first of its two terms. A search mostly waits for loads, and
  * in this short loop the processor can overlap several searches.
  */
-INLINE void find_places(struct chunk chunk, struct terms terms,
+INLINE void find_places(struct bundle bundle, struct terms terms,
                         const struct moving_positions *moving, size_t term, size_t reach)
 {
     for (size_t i = moving->first; i < moving->end; i++, term += 2)
-        for (size_t v = 0, at = term; v < chunk.vectors; v++, at += terms.count) {
-            const struct place place = locate(&moving->axis, chunk.x[v * chunk.stride + i], reach);
+        for (size_t v = 0, at = term; v < bundle.vectors; v++, at += terms.count) {
+            const struct place place =
+                locate(&moving->axis, bundle.x[v * bundle.stride + i], reach);
 
             terms.ranks[at] = place.cell;
             terms.weights[at] = place.one_and_fraction;
@@ -64,19 +65,19 @@ INLINE void find_places(struct chunk chunk, struct terms terms,
  * Each argument has two terms, from `term` on. Their weights become those of its sides. Their ranks
  * become, for now, what moving one column down and one column up adds to the centre's rank.
  */
-INLINE void find_centre(struct chunk chunk, struct terms terms, const struct run *run, size_t term,
-                        bool evenly, size_t reach)
+INLINE void find_centre(struct bundle bundle, struct terms terms, const struct run *run,
+                        size_t term, bool evenly, size_t reach)
 {
-    const struct moving_positions moving = moving_positions_of(chunk.layout, run);
+    const struct moving_positions moving = moving_positions_of(bundle.layout, run);
 
     if (!evenly)
-        find_places(chunk, terms, &moving, term, reach);
+        find_places(bundle, terms, &moving, term, reach);
     for (size_t i = moving.first; i < moving.end; i++, term += 2) {
         const uint64_t *offsets = offsets_at(&moving, i);
-        vd *x = chunk.x + i;
+        vd *x = bundle.x + i;
 
-        for (size_t at = 0; at < chunk.vectors * terms.count;
-             at += terms.count, x += chunk.stride) {
+        for (size_t at = 0; at < bundle.vectors * terms.count;
+             at += terms.count, x += bundle.stride) {
             vd *weights = terms.weights + at + term;
             vi column, around[3];
 
@@ -196,26 +197,26 @@ static void find_slots(size_t first, size_t end, int64_t last, const vi *columns
     }
 }
 
-INLINE void find_centres(const struct chunk *chunk, const struct terms *terms, size_t reach)
+INLINE void find_centres(const struct bundle *bundle, const struct terms *terms, size_t reach)
 {
     size_t term = 1;
 
-    FOR_EACH_RUN (run, chunk->layout) {
+    FOR_EACH_RUN (run, bundle->layout) {
         if (run->group->on_grid)
             continue;
         if (group_scale(run->group)->even_scale && run->group->axis.columns > 2)
-            find_centre(*chunk, *terms, run, term, true, reach);
+            find_centre(*bundle, *terms, run, term, true, reach);
         else
-            find_centre(*chunk, *terms, run, term, false, reach);
+            find_centre(*bundle, *terms, run, term, false, reach);
         term += 2 * (run->depth - run->group->pinned);
     }
 }
 
-INLINE void join_run(struct chunk chunk, struct terms terms, const struct moving_positions *moving,
-                     size_t term, bool shared)
+INLINE void join_run(struct bundle bundle, struct terms terms,
+                     const struct moving_positions *moving, size_t term, bool shared)
 {
-    for (size_t v = 0, at = 0; v < chunk.vectors; v++, at += terms.count) {
-        const vi *columns = (const vi *)chunk.x + v * chunk.stride;
+    for (size_t v = 0, at = 0; v < bundle.vectors; v++, at += terms.count) {
+        const vi *columns = (const vi *)bundle.x + v * bundle.stride;
         vi *ranks = terms.ranks + at;
         vd *weights = terms.weights + at;
 
@@ -228,31 +229,31 @@ INLINE void join_run(struct chunk chunk, struct terms terms, const struct moving
 }
 
 /* For a run of one position. Making its length a constant removes the loops. */
-INLINE void join_lone(const struct chunk *chunk, const struct terms *terms,
+INLINE void join_lone(const struct bundle *bundle, const struct terms *terms,
                       struct moving_positions moving, size_t term)
 {
     moving.end = moving.first + 1;
-    join_run(*chunk, *terms, &moving, term, true);
+    join_run(*bundle, *terms, &moving, term, true);
 }
 
-void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms)
+void KERNEL(quadratic)(const struct bundle *bundle, const struct terms *terms)
 {
     size_t term = 1;
 
-    BY_REACH(chunk->layout, find_centres, chunk, terms);
-    for (size_t v = 0; v < chunk->vectors; v++)
+    BY_REACH(bundle->layout, find_centres, bundle, terms);
+    for (size_t v = 0; v < bundle->vectors; v++)
         terms->weights[v * terms->count] = vd_set(1);
-    FOR_EACH_RUN (run, chunk->layout) {
-        const struct moving_positions moving = moving_positions_of(chunk->layout, run);
+    FOR_EACH_RUN (run, bundle->layout) {
+        const struct moving_positions moving = moving_positions_of(bundle->layout, run);
 
         if (run->group->on_grid)
             continue;
         if (terms->slots)
-            join_run(*chunk, *terms, &moving, term, false);
+            join_run(*bundle, *terms, &moving, term, false);
         else if (run->depth == 1 && !run->group->pinned)
-            join_lone(chunk, terms, moving, term);
+            join_lone(bundle, terms, moving, term);
         else
-            join_run(*chunk, *terms, &moving, term, true);
+            join_run(*bundle, *terms, &moving, term, true);
         term += 2 * (moving.end - moving.first);
     }
 }

@@ -4,7 +4,7 @@
  */
 #include "lib/grid/kernel/simd.h"
 
-enum { KEYS = 16, CHUNK = 8 /* the columns in sixteen bytes */ };
+enum { KEYS = 16, AT_ONCE = 8 /* the columns in sixteen bytes */ };
 
 #if LANES > 2
 
@@ -25,10 +25,10 @@ INLINE bool rank_vector(struct plan plan, const uint16_t *keys, uint64_t *ranks)
     struct sums sums = {0};
     size_t first = 0;
 
-    for (; first + CHUNK <= plan.depth; first += CHUNK)
-        add_chunk(&sums, plan, keys, first, CHUNK);
+    for (; first + AT_ONCE <= plan.depth; first += AT_ONCE)
+        add_columns(&sums, plan, keys, first, AT_ONCE);
     if (first < plan.depth)
-        add_chunk(&sums, plan, keys, first, plan.depth % CHUNK);
+        add_columns(&sums, plan, keys, first, plan.depth % AT_ONCE);
     store_ranks(&sums, plan, ranks);
     end_run(&sums, plan);
     return are_valid(&sums, plan);
@@ -60,8 +60,8 @@ size_t KERNEL(rank)(const struct index *index, size_t count, size_t readable, co
     if (!index->is_plain)
         return KERNEL(rank_with_rules)(index, count, readable, keys, ranks);
 #if LANES > 2
-    /* Loading a key's last chunk also reads into later keys, so plain code ranks the last few. */
-    size_t spare = index->depth < CHUNK / 2 ? CHUNK : 1;
+    /* Loading a key's last columns also reads into later keys, so plain code ranks the last few. */
+    size_t spare = index->depth < AT_ONCE / 2 ? AT_ONCE : 1;
     size_t safe = MIN(count, readable - MIN(readable, spare));
 
     done = rank_by_reach(index, safe, keys, ranks);

@@ -27,17 +27,17 @@ struct sums {
     vi disorder;
 };
 
-/* Transposes CHUNK columns of KEYS keys, so that each vector holds one position of every key. */
-INLINE void load_columns_of_keys(vi columns[CHUNK], const uint16_t *keys, size_t depth)
+/* Transposes AT_ONCE columns of KEYS keys, so that each vector holds one position of every key. */
+INLINE void load_columns_of_keys(vi columns[AT_ONCE], const uint16_t *keys, size_t depth)
 {
-    vi a[CHUNK], b[CHUNK];
+    vi a[AT_ONCE], b[AT_ONCE];
 
     UNROLLED
-    for (size_t r = 0; r < CHUNK; r++)
-        a[r] = _mm256_loadu2_m128i((const void *)(keys + (r + CHUNK) * depth),
+    for (size_t r = 0; r < AT_ONCE; r++)
+        a[r] = _mm256_loadu2_m128i((const void *)(keys + (r + AT_ONCE) * depth),
                                    (const void *)(keys + r * depth));
     UNROLLED
-    for (size_t r = 0; r < CHUNK; r += 2) {
+    for (size_t r = 0; r < AT_ONCE; r += 2) {
         b[r] = _mm256_unpacklo_epi16(a[r], a[r + 1]);
         b[r + 1] = _mm256_unpackhi_epi16(a[r], a[r + 1]);
     }
@@ -98,14 +98,14 @@ INLINE void add_position(struct sums *sums, struct plan plan, size_t position, v
     }
 }
 
-INLINE void add_chunk(struct sums *sums, struct plan plan, const uint16_t *keys, size_t first,
-                      size_t count)
+INLINE void add_columns(struct sums *sums, struct plan plan, const uint16_t *keys, size_t first,
+                        size_t count)
 {
-    vi columns[CHUNK];
+    vi columns[AT_ONCE];
 
     load_columns_of_keys(columns, keys + first, plan.depth);
     UNROLLED
-    for (size_t i = 0; i < CHUNK; i++) {
+    for (size_t i = 0; i < AT_ONCE; i++) {
         if (i == count)
             break;
         add_position(sums, plan, first + i, columns[i]);

@@ -75,14 +75,14 @@ INLINE void add_position(struct sums *sums, struct plan plan, size_t position, v
         sums->low += vw_lookup(plan.low + row, safe, plan.reach);
 }
 
-INLINE void add_chunk(struct sums *sums, struct plan plan, const uint16_t *keys, size_t first,
-                      size_t count)
+INLINE void add_columns(struct sums *sums, struct plan plan, const uint16_t *keys, size_t first,
+                        size_t count)
 {
     vw pairs[4];
 
     load_pairs(pairs, keys + first, plan.depth);
     UNROLLED
-    for (size_t i = 0; i < CHUNK; i++) {
+    for (size_t i = 0; i < AT_ONCE; i++) {
         if (i == count)
             break;
         add_position(sums, plan, first + i, i % 2 ? pairs[i / 2] >> 16 : pairs[i / 2]);

@@ -84,11 +84,11 @@ INLINE void require(struct check check, vm fine, enum fault_kind kind, vd on_axi
 }
 
 /*
- * A *chunk* is a few vectors of an intake's rows, which go through each step together. A step then
- * reads a group's description once for the whole chunk, so many small groups cost little more than
+ * A *bundle* is a few vectors of an intake's rows, which go through each step together. A step then
+ * reads a group's description once for the whole bundle, so many small groups cost little more than
  * one large group.
  */
-struct chunk {
+struct bundle {
     const struct layout *layout;
     size_t row, vectors;
     vd *x; /* vector v's sorted arguments start at x[v * stride] */
@@ -96,15 +96,15 @@ struct chunk {
     struct fault *fault;
 };
 
-INLINE struct chunk chunk_at(const struct layout *layout, const struct intake *intake, size_t row,
-                             struct fault *fault)
+INLINE struct bundle bundle_at(const struct layout *layout, const struct intake *intake, size_t row,
+                               struct fault *fault)
 {
-    return (struct chunk){layout,
-                          row,
-                          divide_up(MIN(intake->chunk, intake->count - row), LANES),
-                          (vd *)intake->sorted,
-                          intake->stride,
-                          fault};
+    return (struct bundle){layout,
+                           row,
+                           divide_up(MIN(intake->bundle, intake->count - row), LANES),
+                           (vd *)intake->sorted,
+                           intake->stride,
+                           fault};
 }
 
 /* The loop's body may use `end_of_runs`, which points just past the last run. */
@@ -127,10 +127,10 @@ void KERNEL(sort)(vd *order, size_t count);
 void KERNEL(sort_with)(vd *order, vi *payload, size_t count);
 
 /*
- * Fills a chunk with its rows: each run sorted on its ascending axis, with `lead` and `tail`
+ * Fills a bundle with its rows: each run sorted on its ascending axis, with `lead` and `tail`
  * applied. Even a lane that is refused is left in range, so later steps may use it safely.
  */
-void KERNEL(prepare)(const struct chunk *chunk, const struct intake *intake);
+void KERNEL(prepare)(const struct bundle *bundle, const struct intake *intake);
 
 /*
  * Takes the arguments of a group that has a rule, and moves them onto its points. Returns the

@@ -28,24 +28,24 @@ INLINE vi nearest_kept(const struct axis *axis, int64_t stride, vd x, vi cell, v
  * Adds a run's share of the nearest key's rank to term 0. With `evenly`, the axis is even and keeps
  * every column, so rounding needs no search for the cell.
  */
-INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *run, bool on_grid,
+INLINE void round_run(struct bundle bundle, struct terms terms, const struct run *run, bool on_grid,
                       bool evenly, size_t reach)
 {
-    struct moving_positions moving = moving_positions_of(chunk.layout, run);
+    struct moving_positions moving = moving_positions_of(bundle.layout, run);
     const struct axis *axis = &moving.axis;
-    const struct position *positions = chunk.layout->index.positions;
-    vi previous[KERNEL_MOST_CHUNK / LANES]; /* by vector: the column of the position before */
+    const struct position *positions = bundle.layout->index.positions;
+    vi previous[KERNEL_MOST_BUNDLE / LANES]; /* by vector: the column of the position before */
 
     if (on_grid)
         moving.axis = run->group->axis;
-    for (size_t v = 0; !evenly && v < chunk.vectors; v++)
+    for (size_t v = 0; !evenly && v < bundle.vectors; v++)
         previous[v] = vi_set(0);
     for (size_t i = moving.first; i < moving.end; i++) {
         const uint64_t *offsets = offsets_at(&moving, i);
         const int64_t stride = positions[i].stride, step = (int64_t)positions[i].step;
-        vd *x = chunk.x;
+        vd *x = bundle.x;
 
-        for (size_t v = 0; v < chunk.vectors; v++, x += chunk.stride) {
+        for (size_t v = 0; v < bundle.vectors; v++, x += bundle.stride) {
             vi column;
 
             if (evenly)
@@ -62,7 +62,7 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
             else
                 terms.ranks[v * terms.count] += vi_lookup(offsets, column, reach);
             if (on_grid)
-                take_point((struct check){chunk.fault, run->group, chunk.row + v * LANES},
+                take_point((struct check){bundle.fault, run->group, bundle.row + v * LANES},
                            x + run->first, i - run->first, column, reach);
         }
     }
@@ -73,15 +73,15 @@ INLINE void round_run(struct chunk chunk, struct terms terms, const struct run *
  * its share of the rank and returns true. Otherwise it is a mixture: its arguments become running
  * totals, which are still to be rounded or interpolated.
  */
-static bool apply_rule(const struct chunk *chunk, const struct terms *terms, const struct run *run,
-                       enum rankfs_method method)
+static bool apply_rule(const struct bundle *bundle, const struct terms *terms,
+                       const struct run *run, enum rankfs_method method)
 {
     const struct group *group = run->group;
     const bool on_grid = group->on_grid || method == RANKFS_ONGRID;
 
-    for (size_t v = 0; run->first == group->first && v < chunk->vectors; v++) {
-        const struct check check = {chunk->fault, group, chunk->row + v * LANES};
-        vd *x = chunk->x + v * chunk->stride + group->first;
+    for (size_t v = 0; run->first == group->first && v < bundle->vectors; v++) {
+        const struct check check = {bundle->fault, group, bundle->row + v * LANES};
+        vd *x = bundle->x + v * bundle->stride + group->first;
 
         if (on_grid)
             terms->ranks[v * terms->count] += KERNEL(rank_by_rule)(check, x);
@@ -92,36 +92,36 @@ static bool apply_rule(const struct chunk *chunk, const struct terms *terms, con
 }
 
 /* Puts in term 0 the share of the rank that is not interpolated. */
-INLINE void round_runs(const struct chunk *chunk, const struct terms *terms,
+INLINE void round_runs(const struct bundle *bundle, const struct terms *terms,
                        enum rankfs_method method, size_t reach)
 {
-    for (size_t v = 0; v < chunk->vectors; v++)
+    for (size_t v = 0; v < bundle->vectors; v++)
         terms->ranks[v * terms->count] = vi_set(0);
-    FOR_EACH_RUN (run, chunk->layout) {
+    FOR_EACH_RUN (run, bundle->layout) {
         const struct axis *axis =
             method == RANKFS_ONGRID ? &run->group->axis : group_scale(run->group);
         const bool evenly = axis->even_scale && !run->group->halved;
 
-        if (run->group->rule && apply_rule(chunk, terms, run, method))
+        if (run->group->rule && apply_rule(bundle, terms, run, method))
             continue;
         if (run->group->on_grid || method == RANKFS_ONGRID)
-            round_run(*chunk, *terms, run, true, evenly, reach);
+            round_run(*bundle, *terms, run, true, evenly, reach);
         else if (method == RANKFS_NEAREST && evenly)
-            round_run(*chunk, *terms, run, false, true, reach);
+            round_run(*bundle, *terms, run, false, true, reach);
         else if (method == RANKFS_NEAREST)
-            round_run(*chunk, *terms, run, false, false, reach);
+            round_run(*bundle, *terms, run, false, false, reach);
     }
 }
 
 /* Replaces each argument under `log_axis` by its logarithm. */
-static void take_logarithms(const struct chunk *chunk)
+static void take_logarithms(const struct bundle *bundle)
 {
-    FOR_EACH_RUN (run, chunk->layout) {
+    FOR_EACH_RUN (run, bundle->layout) {
         const struct axis *scale = &run->group->logarithms;
 
-        for (size_t v = 0; scale->columns && v < chunk->vectors; v++)
+        for (size_t v = 0; scale->columns && v < bundle->vectors; v++)
             for (size_t i = 0; i < run->depth; i++) {
-                vd *x = chunk->x + v * chunk->stride + run->first + i;
+                vd *x = bundle->x + v * bundle->stride + run->first + i;
 
                 for (size_t lane = 0; lane < LANES; lane++)
                     vd_lane(*x, lane) = scale->sign * log(scale->sign * vd_lane(*x, lane));
@@ -135,22 +135,22 @@ struct fault KERNEL(stencil)(const struct layout *layout, const struct intake *i
 {
     struct fault fault = {0};
 
-    for (size_t row = 0; !fault.kind && row < intake->count; row += intake->chunk) {
+    for (size_t row = 0; !fault.kind && row < intake->count; row += intake->bundle) {
         const size_t at = row * stencil->terms;
-        const struct chunk chunk = chunk_at(layout, intake, row, &fault);
+        const struct bundle bundle = bundle_at(layout, intake, row, &fault);
         const struct terms terms = {stencil->terms, (vi *)(stencil->ranks + at),
                                     (vd *)(stencil->weights + at),
                                     stencil->slots ? (vi *)(stencil->slots + at) : NULL,
                                     stencil->per_widths ? (vd *)(stencil->per_widths + at) : NULL};
 
-        KERNEL(prepare)(&chunk, intake);
+        KERNEL(prepare)(&bundle, intake);
         if (layout->has_logarithms && method != RANKFS_ONGRID)
-            take_logarithms(&chunk);
-        BY_REACH(layout, round_runs, &chunk, &terms, method);
+            take_logarithms(&bundle);
+        BY_REACH(layout, round_runs, &bundle, &terms, method);
         if (method == RANKFS_LINEAR)
-            KERNEL(linear)(&chunk, &terms);
+            KERNEL(linear)(&bundle, &terms);
         else if (method == RANKFS_QUADRATIC)
-            KERNEL(quadratic)(&chunk, &terms);
+            KERNEL(quadratic)(&bundle, &terms);
     }
     return fault;
 }

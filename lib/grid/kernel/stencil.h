@@ -7,7 +7,7 @@
 
 #include "lib/grid/kernel/cell_search.h"
 
-/* Where a chunk's stencil goes: vector v's terms start at v * count. */
+/* Where a bundle's stencil goes: vector v's terms start at v * count. */
 struct terms {
     size_t count;
     vi *ranks;
@@ -56,7 +56,7 @@ INLINE const uint64_t *offsets_at(const struct moving_positions *moving, size_t 
     } while (0)
 
 /* Both expect term 0 to hold the share of the rank that is not interpolated. */
-void KERNEL(linear)(const struct chunk *chunk, const struct terms *terms);
-void KERNEL(quadratic)(const struct chunk *chunk, const struct terms *terms);
+void KERNEL(linear)(const struct bundle *bundle, const struct terms *terms);
+void KERNEL(quadratic)(const struct bundle *bundle, const struct terms *terms);
 
 #endif

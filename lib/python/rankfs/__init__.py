@@ -7,7 +7,7 @@
 """
 
 from ._core import version as __version__
-from ._columns import Group
+from ._handles import Group
 from ._decorator import memoize
 from ._domains import Domain, arrangement, between, multiset, sequence, subset
 from ._from_array import from_array

@@ -30,7 +30,7 @@ from ._options import Options
 from ._origins import goes_by_its_name, is_installed, locate_package, namespace_of, package_of
 from ._table import Table
 from ._uses import Uses, written_by_all
-from ._watch import Watches
+from ._checks import Checks
 
 CONTAINERS = {tuple, frozenset, list, set, dict}
 # What Python writes into a class, that says nothing of its behaviour.
@@ -51,7 +51,7 @@ class Lookup(NamedTuple):
 class Fingerprint(NamedTuple):
     digest: str
     files: list[str]  # whose bytes count too
-    watches: Watches
+    checks: Checks
     refusal: str | None
     caches: list[Any]  # helpers that remember results or constants, innermost first
     has_logs: bool  # variables that the code adds to and never reads
@@ -96,7 +96,7 @@ class Fingerprinter:
 class Walk:
     """One pass over all that a function reaches.
 
-    To cover a thing is to return its digest. It is first shown to `watches`, whose job is to see it
+    To cover a thing is to return its digest. It is first shown to `checks`, whose job is to see it
     change.
     """
 
@@ -119,8 +119,8 @@ class Walk:
         self.depends: list[str] = []
         self.memoized: list[Any] = []
         self.caches: list[Any] = []
-        self.watches = Watches()
-        self.hashed_again = 0  # how many of the objects around this one are watched as a whole
+        self.checks = Checks()
+        self.hashed_again = 0  # how many of the objects around this one are checked as a whole
         self.path: list[str] = []  # the names that lead to the thing in hand
         self.refusal: str | None = None
 
@@ -133,15 +133,15 @@ class Walk:
             parts += [digest_of(place, self.cover_variable(holder, word, word, Uses(), ATTRIBUTE))
                       for place, word, holder in more]
         if self.reads_command_line():
-            self.watches.variable(vars(sys), "argv", "argv")
-            self.watches.container(sys.argv)
+            self.checks.variable(vars(sys), "argv", "argv")
+            self.checks.container(sys.argv)
             parts += map(self.cover, sys.argv[1:])
         if not self.words.isdisjoint({"getattr", "hasattr"}):
-            self.watch_absent_attributes()
-        self.watches.written |= written_by_all(self.uses)
-        self.watches.finish()
+            self.check_absent_attributes()
+        self.checks.written |= written_by_all(self.uses)
+        self.checks.finish()
         reads_variables = not self.words.isdisjoint({"environ", "getenv", "subprocess", "system"})
-        return Fingerprint(digest_of(*parts).hex()[:32], self.files, self.watches, self.refusal,
+        return Fingerprint(digest_of(*parts).hex()[:32], self.files, self.checks, self.refusal,
                            self.caches, self.has_logs, self.depends, self.memoized,
                            self.code_strings | (self.data_strings if reads_variables else set()),
                            self.packages, self.finds_modules())
@@ -150,11 +150,11 @@ class Walk:
         return not self.words.isdisjoint({"import_module", "__import__", "resolve_name"}) or (
             "modules" in self.words and id(sys) in self.seen)
 
-    def watch_absent_attributes(self) -> None:
+    def check_absent_attributes(self) -> None:
         """Code may ask for one with a default, and it may be added later."""
         for holder in [*map(vars, self.modules), *self.table_attributes]:
             for name in self.code_strings - holder.keys():
-                self.watches.variable(holder, name, name)
+                self.checks.variable(holder, name, name)
 
     def named_elsewhere(self) -> list[tuple[str, str, dict[str, Any]]]:
         """Where it is, its name and its dict, for each thing that the code may name indirectly."""
@@ -177,7 +177,7 @@ class Walk:
         look = functools.partial(getattr, kind, word, None)
         if word == "__subclasses__":
             look = functools.partial(type.__subclasses__, kind)
-        self.watches.whole(look)
+        self.checks.whole(look)
         return look()
 
     def reads_command_line(self) -> bool:
@@ -239,15 +239,15 @@ class Walk:
     def cover_named(self, name: str, thing: object, place: int = ATTRIBUTE) -> bytes:
         if self.ignoring.covers(name, place, thing):
             return digest_of(name)
-        outer = self.watches.path
+        outer = self.checks.path
         self.path.append(name)
-        self.watches.path += (name,)
+        self.checks.path += (name,)
         try:
             is_constant = name in self.fingerprinter.constant
             return digest_of(name, self.cover_constant(thing) if is_constant else self.cover(thing))
         finally:
             self.path.pop()
-            self.watches.path = outer
+            self.checks.path = outer
 
     def cover_variable(self, holder: Any, key: str | None, name: str, uses: Uses,
                        place: int) -> bytes:
@@ -258,34 +258,34 @@ class Walk:
         if self.ignoring.covers(name, place, read()):
             return digest_of(name)
         if name in uses.only_added_to and type(read()) in (int, float, list, set):
-            # A log is only added to, so it is not watched. Its first content names the store too.
+            # A log is only added to, so it is not checked. Its first content names the store too.
             self.has_logs = True
             if not self.with_logs:
                 return digest_of(name)
-            return digest_of(name, self.cover_unwatched(read()))
-        self.watches.variable(holder, key, name)
-        outer, self.watches.path, value = self.watches.path, (), read()
+            return digest_of(name, self.cover_unchecked(read()))
+        self.checks.variable(holder, key, name)
+        outer, self.checks.path, value = self.checks.path, (), read()
         try:
             is_lookup = name in uses.only_looked_up and type(value) is dict
             return self.cover_named(name, Lookup(value) if is_lookup else value, place)
         finally:
-            self.watches.path = outer
+            self.checks.path = outer
 
-    def cover_unwatched(self, thing: object) -> bytes:
+    def cover_unchecked(self, thing: object) -> bytes:
         seen = len(self.seen)
-        self.watches.muted += 1
+        self.checks.muted += 1
         try:
             return self.cover(thing)
         finally:
-            while len(self.seen) > seen:  # forget it, so that other code which reads it watches it
+            while len(self.seen) > seen:  # forget it, so that other code which reads it checks it
                 self.seen.popitem()
-            self.watches.muted -= 1
+            self.checks.muted -= 1
 
     def cover_constant(self, thing: Any) -> bytes:
         """It is hashed once, unless it holds code, through which the walk has more to find."""
         held = thing.table if isinstance(thing, Lookup) else thing
         known, code = self.fingerprinter.constants.get(id(held)), len(self.uses) + len(self.modules)
-        digest = known[1] if known else self.cover_unwatched(thing)
+        digest = known[1] if known else self.cover_unchecked(thing)
         if type(held) not in PLAIN and code == len(self.uses) + len(self.modules):
             self.fingerprinter.constants[id(held)] = held, digest
             self.fingerprinter.packages_of_constants |= self.packages
@@ -295,14 +295,14 @@ class Walk:
     def cover_container(self, thing: Any) -> bytes:
         kind = type(thing)
         if kind in (list, dict, set):
-            self.watches.container(thing)
+            self.checks.container(thing)
         parts = [self.cover(item) for item in ([*thing, *thing.values()] if kind is dict
                                                else [*thing])]
         return digest_of(kind.__name__, *(sorted(parts) if kind in (set, frozenset) else parts))
 
     def cover_lookup(self, table: dict[Any, Any]) -> bytes:
         """A dict that was built from a set has another order in every process."""
-        self.watches.container(table)
+        self.checks.container(table)
         pairs = sorted(((self.cover(key), value) for key, value in list(table.items())),
                        key=operator.itemgetter(0))
         return digest_of("lookup", *(key + self.cover(value) for key, value in pairs))
@@ -311,15 +311,15 @@ class Walk:
         numpy = sys.modules["numpy"]
         self.packages.add("numpy")
         if isinstance(array, numpy.ndarray) and not self.hashed_again:
-            self.watches.array(array)
+            self.checks.array(array)
         flat = numpy.ascontiguousarray(array).reshape(-1)
         content = (self.cover(tuple(flat)) if array.dtype.hasobject
                    else hashlib.sha256(flat.view("u1")).digest())
         return digest_of(type(array).__name__, str(array.dtype), str(array.shape), content)
 
-    def watch_as_a_whole(self, thing: object) -> None:
+    def check_as_a_whole(self, thing: object) -> None:
         if not self.hashed_again:
-            self.watches.whole(functools.partial(digest_of_data, self.fingerprinter, thing))
+            self.checks.whole(functools.partial(digest_of_data, self.fingerprinter, thing))
 
     def cover_other(self, thing: Any) -> bytes:
         numpy = sys.modules.get("numpy")
@@ -348,7 +348,7 @@ class Walk:
         if isinstance(thing, functools.cached_property):
             return self.cover_all("property", [thing.func])
         if isinstance(thing, types.MappingProxyType):
-            self.watch_as_a_whole(thing)
+            self.check_as_a_whole(thing)
             return self.cover(tuple(thing.items()))
         if isinstance(thing, types.GetSetDescriptorType):
             return self.cover_all("descriptor", [thing.__objclass__, thing.__name__])
@@ -362,12 +362,12 @@ class Walk:
             return self.cover_all("dispatch", [function.registry])
         place = OTHER_VARIABLE if self.namespaces else OWN_VARIABLE
         if not self.is_installed(namespace):
-            self.watches.function(function, self.ignoring.names)
+            self.checks.function(function, self.ignoring.names)
             parts, uses = self.cover_code(code, namespace), self.source_of(code).uses
         else:  # a package has made it, perhaps round a function of the user's
             parts, uses = [digest_of(package_of(namespace), code.co_name)], Uses()
-            self.watches.assigned.update(code.co_freevars)
-            self.watches.written.update(code.co_freevars)
+            self.checks.assigned.update(code.co_freevars)
+            self.checks.written.update(code.co_freevars)
         for name, cell in zip(code.co_freevars, function.__closure__ or ()):
             if has_content(cell) and not self.ignoring.covers(name, place, cell.cell_contents):
                 parts.append(self.cover_variable(cell, None, name, uses, place))
@@ -392,10 +392,10 @@ class Walk:
         place = OWN_VARIABLE if namespace is self.namespaces[0] else OTHER_VARIABLE
         if code.co_name not in ("__init__", "__post_init__"):  # these write to what is new
             self.uses.append((code.co_name, source.uses))
-            self.watches.assigned |= source.assigned
+            self.checks.assigned |= source.assigned
         for name in source.globals:
             if name not in namespace and name not in self.ignoring.names:
-                self.watches.variable(namespace, name, name)  # it may come to hide a builtin
+                self.checks.variable(namespace, name, name)  # it may come to hide a builtin
         return [digest_of(source.text),
                 *(self.cover_variable(namespace, name, name, source.uses, place)
                   for name in source.globals if name in namespace),
@@ -423,8 +423,8 @@ class Walk:
         if is_compiled or (self.is_installed(home) and is_known_by_name(kind)):
             return self.name_of(kind, kind.__qualname__)
         members = sorted(vars(kind).keys() - BOOKKEEPING)
-        getattr(copyreg, "_slotnames")(kind)  # pickling would add this to the class, once watched
-        self.watches.own_class(kind, self.ignoring.attributes())
+        getattr(copyreg, "_slotnames")(kind)  # pickling would add this to the class, once checked
+        self.checks.own_class(kind, self.ignoring.attributes())
         self.classes.append(kind)
         fields = vars(kind).get("__dataclass_fields__", {}).values()
         return digest_of(kind.__name__, self.cover_all("class", [type(kind), *kind.__bases__]),
@@ -448,7 +448,7 @@ class Walk:
             added = {name: value for name, value in vars(table).items()
                      if not name.startswith("_") and name not in Table.__annotations__}
             for name in added.keys() - self.ignoring.names:
-                self.watches.variable(vars(table), name, name)
+                self.checks.variable(vars(table), name, name)
             return digest_of(repr(settings), self.cover(function), self.cover_attributes(added))
 
     def cover_instance(self, thing: Any) -> bytes:
@@ -472,13 +472,13 @@ class Walk:
                 return self.cover_cache(thing, "wrapper", [kind, thing.__wrapped__])
             pickle.dumps(thing)  # fails unless that name leads to it
             self.packages.add(getattr(pickle, "whichmodule")(thing, recipe).partition(".")[0])
-            self.watches.instance(thing, is_installed, self.ignoring.attributes())
+            self.checks.instance(thing, is_installed, self.ignoring.attributes())
             return digest_of(recipe, self.cover(kind),
                              self.cover_attributes(getattr(thing, "__dict__", None) or {}))
-        self.watches.instance(thing, is_installed, self.ignoring.attributes())
+        self.checks.instance(thing, is_installed, self.ignoring.attributes())
         is_opaque = not _objects.is_transparent(thing)
         if is_opaque:
-            self.watch_as_a_whole(thing)
+            self.check_as_a_whole(thing)
         self.hashed_again += is_opaque
         try:
             return self.cover_recipe(thing, recipe)
@@ -528,7 +528,7 @@ class Walk:
 
 
 class DataWalk(Walk):
-    """Takes code by its identity, and watches nothing."""
+    """Takes code by its identity, and checks nothing."""
 
     def cover_other(self, thing: Any) -> bytes:
         if isinstance(thing, (types.FunctionType, types.ModuleType, type, Table, Function)):
@@ -539,7 +539,7 @@ class DataWalk(Walk):
 def digest_of_data(fingerprinter: Fingerprinter, thing: object) -> bytes | None:
     """It is good only within this process, and None if the content cannot be read."""
     walk = DataWalk(fingerprinter)
-    walk.watches.muted = 1
+    walk.checks.muted = 1
     digest = walk.cover(thing)
     return None if walk.refusal else digest
 

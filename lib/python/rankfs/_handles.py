@@ -5,13 +5,23 @@ from __future__ import annotations
 import array
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from . import _core
-from ._columns import Group
 from ._long_axis import LongAxis
 from ._options import Settings
+
+
+class Group(NamedTuple):
+    """Arguments that share an axis. `repeats` is 0 where there is no limit."""
+
+    name: str
+    depth: int
+    points: Sequence[float]
+    ordered: bool
+    repeats: int
+
 
 TRANSFER = 1024  # the most entries that _core.read_stored() and _core.put() move at once
 

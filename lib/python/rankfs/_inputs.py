@@ -25,7 +25,7 @@ from ._fingerprint import Fingerprint
 from ._options import Options
 from ._origins import is_installed_path
 from ._packages import versions_of
-from ._watch import state_of_file
+from ._checks import state_of_file
 
 # Their reading is for a traceback, or is rankfs's own.
 DEAF_TO = ("tokenize", "linecache", __package__)

@@ -8,7 +8,7 @@ import random
 from collections.abc import Sequence
 
 from . import _core
-from ._columns import Group
+from ._handles import Group
 from ._handles import shape_of
 
 MOST_DRAWS = 100_000  # of a rank, in search of one whose key obeys `repeats`

@@ -6,7 +6,7 @@ import time
 import warnings
 
 from ._core import Binding, bindings_hold
-from ._watch import Bindings, Watches
+from ._checks import Bindings, Checks
 
 WORTH_TIMING = 5e-6  # seconds for one check; timing a quicker one would add much to it
 WORTH_A_WARNING = 0.2  # seconds in all
@@ -40,11 +40,11 @@ class Stopwatch:
         self.stopped = now
         return self.wasted > WORTH_A_WARNING
 
-    def warn_if_due(self, function: str, watches: Watches) -> None:
+    def warn_if_due(self, function: str, checks: Checks) -> None:
         if self.has_warned or self.wasted <= WORTH_A_WARNING:
             return
         self.has_warned = True
-        name, seconds = watches.costliest()
+        name, seconds = checks.costliest()
         if seconds > self.latest / 4:
             text = (f"`{name}` has not changed takes most of the time. If it never changes during "
                     f"a run, say constant=[{name!r}]")

@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from . import _core
 from ._arrays import has_masked, is_ragged, is_sequence, real_array, sole_row
-from ._columns import Group, order_by_name
-from ._handles import identity_of, path_of, shape_of
+from ._handles import Group, identity_of, path_of, shape_of
 from ._long_axis import LongAxis
 from ._progress import progress
 from ._signals import run_beside
@@ -256,14 +255,15 @@ class Table(_core.Caller):
         is_series = hasattr(given, "iloc") and given.ndim == 1
         labels: Any = getattr(given, "index" if is_series else "columns", ())
         names = list(fields or labels)
-        order = order_by_name(names, self.groups, self._each or by_argument) if names else None
-        if order is None:
+        if not names:
             return given
         import numpy
 
+        with self._opened() as handle:
+            order = handle.order_columns(tuple(map(str, names)), by_argument)
         if fields:
             return numpy.stack([real_array(given[names[i]], "rows") for i in order], axis=-1)
-        return real_array(given, "rows")[..., order]
+        return real_array(given, "rows")[..., list(order)]
 
     def _answer_rows(self, given: NDArray[Any], method: Method | None) -> NDArray[Any]:
         import numpy

@@ -22,7 +22,7 @@ from ._helpers import empty_caches
 from ._inputs import Inputs
 from ._options import Options, Settings
 from ._slow_checks import Stopwatch
-from ._watch import Bindings, watch_file
+from ._checks import Bindings, file_binding
 
 FILES_FOR_A_STORE = 10  # a store opens five or six, so about half are left to the program
 
@@ -44,7 +44,7 @@ class Version:
     """`first_digest` is its fingerprint at the start, and `digest` is after its own changes."""
 
     def __init__(self, fingerprint: Fingerprint, files: Bindings, options: Options) -> None:
-        self.fingerprint, self.watches = fingerprint, fingerprint.watches
+        self.fingerprint, self.checks = fingerprint, fingerprint.checks
         self.first_digest = self.digest = fingerprint.digest  # both without logs, if it can be
         self.files = files  # bindings for the files in `depends`
         self.handle: _core.Handle | None = None
@@ -73,7 +73,7 @@ class Version:
         return self.is_published and _core.bindings_hold(self.bindings)
 
     def has_same_code(self) -> bool:
-        return _core.bindings_hold(self.watches.bindings)
+        return _core.bindings_hold(self.checks.bindings)
 
     def has_same_inputs(self) -> bool:
         return _core.bindings_hold((*self.files, _core.Binding(self.inputs, None)))
@@ -146,7 +146,7 @@ class Versions:
         version = self.version
         if not version or self.told_of_change:
             return
-        changed = version.watches.first_changed()
+        changed = version.checks.first_changed()
         cause = version.inputs.doubt or changed and (
             f"`{changed}` changed while it was computing. If the values do not depend on that, put "
             "its name in ignore=[...]")
@@ -160,16 +160,16 @@ class Versions:
             version = self.version
             if not version or version.handle is not handle or version.has_same_code():
                 return
-            watches, digest = version.watches, version.digest
-            guards = watches.guards_alone if handle.was_alone else watches.guards_in_company
+            checks, digest = version.checks, version.digest
+            guards = checks.guards_alone if handle.was_alone else checks.guards_in_company
             if not _core.bindings_hold(guards):
                 return
-            if not watches.catch_up():
+            if not checks.catch_up():
                 fingerprint = self.fingerprinter.take(with_logs=False)
-                watches, digest = fingerprint.watches, fingerprint.digest
+                checks, digest = fingerprint.checks, fingerprint.digest
             # Check again: another thread may have changed something during the catching up.
             if _core.bindings_hold(guards):
-                version.watches, version.digest = watches, digest
+                version.checks, version.digest = checks, digest
                 self.put_to_use(version, handle)
 
     def close_if_idle(self, keep_version: bool = False) -> None:
@@ -195,7 +195,7 @@ class Versions:
             if version and handle and not handle.inherited and version.holds():
                 return version, handle
             version = self.find_version()
-            self.stopwatch.warn_if_due(self.name, version.watches)
+            self.stopwatch.warn_if_due(self.name, version.checks)
             handle = version.handle
             if handle is None or handle.inherited:
                 if self.is_on_disk:
@@ -206,10 +206,10 @@ class Versions:
             return version, handle
 
     def put_to_use(self, version: Version, handle: _core.Handle) -> None:
-        watches, files = version.watches, version.files
-        handle.guard(files + watches.guards_alone, files + watches.guards_in_company)
+        checks, files = version.checks, version.files
+        handle.guard(files + checks.guards_alone, files + checks.guards_in_company)
         version.bindings = self.stopwatch.around(
-            (_core.Binding(version.inputs, None), *files, *watches.bindings))
+            (_core.Binding(version.inputs, None), *files, *checks.bindings))
         version.handle, version.is_published = handle, False
         self.publish(version)
         version.is_published = True
@@ -224,20 +224,20 @@ class Versions:
         if version and version.has_same_inputs():
             if version.has_same_code():
                 return version
-            if version.is_running and _core.bindings_hold(version.watches.guards_in_company):
+            if version.is_running and _core.bindings_hold(version.checks.guards_in_company):
                 return version
             fingerprint = self.fingerprinter.take(with_logs=False)
             # Things were changed and changed back. A running call may have seen them in between.
             is_same = fingerprint.digest in (version.first_digest, version.digest)
             if is_same and not version.is_running:
-                version.watches = fingerprint.watches
+                version.checks = fingerprint.checks
                 return version
         self.close()
         self.version = self.make_version()
         return self.version
 
     def make_version(self) -> Version:
-        files = tuple(map(watch_file, self.options.depends))
+        files = tuple(map(file_binding, self.options.depends))
         fingerprint = self.fingerprinter.take()
         if fingerprint.refusal and self.is_on_disk:
             raise ValueError(
@@ -248,10 +248,10 @@ class Versions:
         for other in (function._versions for function in fingerprint.memoized):
             if other.version and not other.version.has_same_inputs():
                 other.close_if_idle()
-        version = Version(fingerprint, files + tuple(map(watch_file, fingerprint.depends)),
+        version = Version(fingerprint, files + tuple(map(file_binding, fingerprint.depends)),
                           self.options)
         core = self.fingerprinter.take(with_logs=False) if fingerprint.has_logs else fingerprint
-        # If the function changed meanwhile, only the first fingerprint matches the watches.
+        # If the function changed meanwhile, only the first fingerprint matches the checks.
         if version.has_same_code():
             version.first_digest = version.digest = core.digest
         return version

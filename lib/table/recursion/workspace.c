@@ -36,7 +36,7 @@ struct workspace *workspace_create(struct rankfs_table *table)
     workspace->most_bytes = memory_size() / 2;
     turn_init(&workspace->turn, table);
     start_afresh(workspace);
-    fork_watch(&workspace->fork, start_afresh, workspace);
+    fork_hook(&workspace->fork, start_afresh, workspace);
     return workspace;
 }
 
@@ -44,7 +44,7 @@ void workspace_free(struct workspace *workspace)
 {
     if (!workspace)
         return;
-    fork_unwatch(&workspace->fork);
+    fork_unhook(&workspace->fork);
     if (workspace->states)
         munmap((void *)workspace->states, workspace->mapped);
     turn_free(&workspace->turn);

@@ -42,7 +42,7 @@ struct workspace {
     uint64_t most_bytes;          /* of those two together */
 
     struct turn turn;
-    struct fork_watch fork;
+    struct fork_hook fork;
     pthread_mutex_t saving; /* one circle at a time goes through the journal */
 
     pthread_mutex_t lock; /* for what follows, and for filling a patch */

@@ -1,0 +1,67 @@
+/* Forecasts, from the grids that were tried, whether any table could have the wanted error. */
+#include "lib/design/outlook.h"
+
+#include <math.h>
+
+#include "lib/base/type.h"
+
+/* The largest size and the least error among some candidates. */
+struct reach {
+    double bytes, error;
+};
+
+/* Of the candidates up to a size, leaving out those with a smooth method. */
+static struct reach reach_within(const struct outcome *outcome, double bytes)
+{
+    struct reach reach = {0, INFINITY};
+
+    for (size_t i = 0; i < outcome->count; i++) {
+        const struct candidate *candidate = outcome->candidates[i];
+
+        if (candidate->bytes <= bytes && !method_is_smooth(candidate->method))
+            reach = (struct reach){fmax(reach.bytes, candidate->bytes),
+                                   fmin(reach.error, candidate->screened.mean)};
+    }
+    return reach;
+}
+
+bool error_is_below_rounding(const struct design *design)
+{
+    const struct row_set *set = &design->sample.searched;
+    /* The mean error of rounding is at least about this share of a value. */
+    const double share = design->grid.type == RANKFS_FLOAT32 ? 0x1p-27 : 0x1p-56;
+    double sum = 0, count = 0;
+
+    for (size_t i = 0; i < set->count * design->sample.answers; i++)
+        if (!isnan(set->true_values[i])) {
+            sum += fabs(set->true_values[i]);
+            count++;
+        }
+    return !type_is_integer(design->grid.type) && design->wanted_error * count < share * sum;
+}
+
+/*
+ * Error falls as a power of size, and more slowly once it nears the rounding of the values. So the
+ * trend over the largest sizes that were tried is a hopeful guide to the largest table of all.
+ */
+bool outcome_is_hopeless(const struct design *design, const struct outcome *outcome)
+{
+    const double span = 30;       /* the least ratio of the two sizes that are compared */
+    const double too_small = 1e5; /* bytes, below which there is no trend to go by */
+    const struct reach large = reach_within(outcome, INFINITY);
+    const struct reach small = reach_within(outcome, large.bytes / span);
+    const bool is_below_rounding = error_is_below_rounding(design);
+    /* Only `chebyshev` can get past the rounding, and only if it may choose the type. */
+    const bool smooth_may_do =
+        outcome->smooth_may_reach && !(is_below_rounding && design->grid.has_type);
+
+    if (outcome->met || smooth_may_do)
+        return false;
+    if (method_is_smooth(design->grid.method) || is_below_rounding)
+        return true;
+    if (large.bytes < too_small || !small.bytes)
+        return false;
+
+    const double power = log(large.error / small.error) / log(large.bytes / small.bytes);
+    return large.error * pow(LARGEST_TABLE / large.bytes, power) > design->wanted_error;
+}

@@ -1,0 +1,123 @@
+/* A table pays only if the function costs more than a lookup, so both are timed on the sample. */
+#include "lib/design/timing.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "lib/design/candidate.h"
+#include "lib/grid/interpolate.h"
+
+enum { MOST_ROWS = 4096, MOST_SMOOTH_ROWS = 256, ROUNDS = 5, MOST_DUMMY_BYTES = 32 << 20 };
+
+/* Memory that is read as a table would be. A larger table is folded onto it. */
+struct dummy_table {
+    char *bytes;
+    size_t entries, entry_size;
+};
+
+/* The chosen grid's lookup and the function, ready to be timed on the same rows. */
+struct contest {
+    struct design *design;
+    struct layout layout;
+    struct source source;
+    struct trial trial; /* in place of the layout and the source, for a smooth method */
+    double *prepared;   /* the rows as the function gets them */
+    double *values;
+    size_t rows;
+};
+
+static int fetch_dummy(void *context, size_t count, const uint64_t *ranks, void *entries,
+                       struct rankfs_error *error)
+{
+    const struct dummy_table *dummy_table = context;
+
+    (void)error;
+    for (size_t i = 0; i < count; i++)
+        memcpy((char *)entries + i * dummy_table->entry_size,
+               dummy_table->bytes + ranks[i] % dummy_table->entries * dummy_table->entry_size,
+               dummy_table->entry_size);
+    return 0;
+}
+
+/* The least time for a row over a few rounds, `batch` rows to a call. */
+static double time_rows(struct contest *contest, bool of_function, size_t batch)
+{
+    const struct sample *sample = &contest->design->sample;
+    double least = INFINITY;
+
+    for (int round = 0; round < ROUNDS; round++) {
+        const double started = seconds_now();
+
+        for (size_t row = 0; row < contest->rows; row += batch) {
+            const struct call call = {batch,
+                                      (of_function ? contest->prepared : sample->searched.rows) +
+                                          row * sample->width,
+                                      sample->width, sample->answers, .values = contest->values};
+
+            if (of_function)
+                function_compute(&contest->design->oracle.function, &call, NULL);
+            else if (contest->trial.table)
+                rankfs_eval(contest->trial.table, batch, call.rows, call.length, contest->values,
+                            call.outputs, RANKFS_DEFAULT, NULL);
+            else
+                lookup_values(&contest->layout, &contest->source, contest->layout.method,
+                              &(struct rows){batch, call.length, call.rows, NULL}, contest->values,
+                              NULL);
+        }
+        least = fmin(least, (seconds_now() - started) / (double)contest->rows);
+    }
+    return least;
+}
+
+static void time_both(struct contest *contest)
+{
+    struct oracle *oracle = &contest->design->oracle;
+    struct timing *timing = &contest->design->timing;
+
+    timing->lookup = time_rows(contest, false, 1);
+    timing->batch_lookup = time_rows(contest, false, contest->rows);
+    timing->entry = timing->function = timing->batch_function =
+        oracle->stopwatch.seconds / (double)MAX(oracle->stopwatch.calls, 1);
+    /* Only a quick built-in is called again. Any other function was timed during the search. */
+    if (oracle->function.quick) {
+        timing->function = time_rows(contest, true, 1);
+        timing->batch_function = time_rows(contest, true, contest->rows);
+    }
+}
+
+int timing_measure(struct design *design, struct rankfs_error *error)
+{
+    const size_t size = (size_t)fmin(design->outcome.chosen->bytes, MOST_DUMMY_BYTES);
+    struct contest contest = {design, .rows = MIN(design->sample.searched.count, MOST_ROWS)};
+    const size_t width = design->sample.width;
+    AUTO_FREE double *values =
+        malloc(contest.rows * (design->sample.answers + width) * sizeof *values);
+    AUTO_FREE char *bytes = malloc(size);
+    int status = candidate_layout(design, design->outcome.chosen, &contest.layout, error);
+
+    if (!status && (!values || !bytes))
+        status = fail_memory(error);
+    if (!status && method_is_smooth(contest.layout.method)) {
+        contest.rows = MIN(contest.rows, MOST_SMOOTH_ROWS);
+        status = candidate_open_for_timing(design, design->outcome.chosen, &contest.trial, error);
+    }
+    if (!status) {
+        contest.values = values;
+        contest.prepared = values + contest.rows * design->sample.answers;
+        status = rows_sort(&design->sample.row_layout,
+                           &(struct rows){contest.rows, width, design->sample.searched.rows, NULL},
+                           contest.prepared, width, error);
+    }
+    if (!status) {
+        const size_t entry_size = contest.layout.entry_size;
+        struct dummy_table dummy = {bytes, size / entry_size, entry_size};
+        const bool fits_whole = design->outcome.chosen->bytes <= MOST_DUMMY_BYTES;
+
+        memset(bytes, 0x3f, size); /* an ordinary number in every type, and not a slow subnormal */
+        contest.source = (struct source){fits_whole ? bytes : NULL, fetch_dummy, &dummy};
+        time_both(&contest);
+    }
+    trial_close(&contest.trial);
+    layout_free(&contest.layout);
+    return status;
+}

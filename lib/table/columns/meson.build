@@ -1,6 +1,0 @@
-lib_sources += files(
-  'choose.c',
-  'lines.c',
-  'sampler.c',
-  'trial.c',
-)
