@@ -31,6 +31,7 @@ library_dependencies = [
   dependency('inih'),
   dependency('jansson'),
   dependency('libzstd', version: '>= 1.4'),
+  cc.find_library('klu', has_headers: 'suitesparse/klu.h'),
   cc.find_library('m'),
 ]
 

@@ -114,7 +114,7 @@ def measure_pig(shop: Workshop) -> Row:
                             builder(shop, config, 1, tables))
     agree("Pig's table", *tables)
     agree("Pig's chance", abs(first_value(config) - answers[0]) < 100 * tolerance, True)
-    return compare("Pig", "value iteration in C", array, one, 4)
+    return compare("Pig", "value iteration in C", array, one, 3)
 
 
 def measure(shop: Workshop) -> Iterator[Row]:

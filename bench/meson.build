@@ -15,7 +15,7 @@ executable('lookups', 'lookups.c', include_directories: includes,
            dependencies: [dependency('dl'), cc.find_library('m')])
 executable('plain_games', 'plain_games.c', include_directories: includes,
            dependencies: [dependency('dl'), cc.find_library('m')])
-foreach name : ['ur', 'yatzy']
+foreach name : ['circles', 'ur', 'yatzy']
   shared_module(name, name + '.c', name_prefix: '', include_directories: includes)
 endforeach
 executable('peer', 'peer.c', dependencies: fuse)

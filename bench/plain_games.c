@@ -2,6 +2,8 @@
  * The peers of the recursion suite: games solved over a plain array, with no rankfs.
  *
  *     plain_games pig TOLERANCE
+ *     plain_games farkle GOAL
+ *     plain_games walls SIZE
  *     plain_games yatzy PLUGIN.so MASKS
  *
  * Each prints the value of the start. Yatzy runs the very code that rankfs would, from the plugin.
@@ -11,6 +13,7 @@
 #include <string.h>
 
 #include "bench/bench.h"
+#include "bench/farkle.h"
 
 enum { GOAL = 100, ALL_MASKS = 1 << 15, UPPER_SCORES = 64 };
 
@@ -43,6 +46,66 @@ static double solve_pig(double tolerance)
                 }
     }
     return pig[0][0][0];
+}
+
+enum { FARKLE_GOAL = 120, MOST_WALLS = 1000 };
+
+static double farkle[FARKLE_GOAL][FARKLE_GOAL][FARKLE_GOAL][DICE + 1];
+static double walls[MOST_WALLS][MOST_WALLS];
+
+/* From the end of a turn to its start. Returns the largest change. */
+static double sweep_farkle_turn(int goal, int mine, int yours)
+{
+    double largest = 0, after[MOST_OPTIONS];
+
+    for (int turn = goal - 1 - mine; turn >= 0; turn--)
+        for (int dice = 1; dice <= DICE; dice++) {
+            const struct rolls *from = &rolls[dice];
+
+            for (int i = 0; i < from->option_count; i++)
+                after[i] = mine + turn + from->score[i] >= goal
+                               ? 1
+                               : farkle[mine][yours][turn + from->score[i]][from->dice_left[i]];
+            const double roll = farkle_roll(from, after, 1 - farkle[yours][mine][0][DICE]);
+            const double bank = turn ? 1 - farkle[yours][mine + turn][0][DICE] : 0;
+            const double chance = bank > roll ? bank : roll;
+            const double change = fabs(chance - farkle[mine][yours][turn][dice]);
+
+            largest = change > largest ? change : largest;
+            farkle[mine][yours][turn][dice] = chance;
+        }
+    return largest;
+}
+
+/* Each pair of scores is solved by itself, from the end of the game back. */
+static double solve_farkle(int goal)
+{
+    for (int mine = goal - 1; mine >= 0; mine--)
+        for (int yours = goal - 1; yours >= mine; yours--)
+            while (fmax(sweep_farkle_turn(goal, mine, yours),
+                        sweep_farkle_turn(goal, yours, mine)) > 1e-9)
+                continue;
+    return farkle[0][0][0][DICE];
+}
+
+/* In place, until the discount bounds the error by 1e-9. */
+static double solve_walls(int size)
+{
+    for (double largest = 1; largest * 0.95 / 0.05 > 1e-9;) {
+        largest = 0;
+        for (int x = 0; x <= size; x++)
+            for (int y = 0; y <= size; y++) {
+                const double value =
+                    ((x ^ y) & 7) + 0.95 / 4 *
+                                        (walls[x - (x > 0)][y] + walls[x + (x < size)][y] +
+                                         walls[x][y - (y > 0)] + walls[x][y + (y < size)]);
+                const double change = fabs(value - walls[x][y]);
+
+                largest = change > largest ? change : largest;
+                walls[x][y] = value;
+            }
+    }
+    return walls[0][0];
 }
 
 static int ask_array(const struct rankfs_batch *batch, size_t count, const double *arguments,
@@ -79,9 +142,13 @@ int main(int argc, char **argv)
 {
     if (argc == 3 && strcmp(argv[1], "pig") == 0)
         printf("%.17g\n", solve_pig(strtod(argv[2], NULL)));
+    else if (argc == 3 && strcmp(argv[1], "farkle") == 0)
+        printf("%.17g\n", solve_farkle((int)strtol(argv[2], NULL, 10)));
+    else if (argc == 3 && strcmp(argv[1], "walls") == 0)
+        printf("%.17g\n", solve_walls((int)strtol(argv[2], NULL, 10)));
     else if (argc == 4 && strcmp(argv[1], "yatzy") == 0)
         printf("%.17g\n", solve_yatzy(argv[2], (int)strtol(argv[3], NULL, 10)));
     else
-        errx(2, "give `pig TOLERANCE` or `yatzy PLUGIN.so MASKS`");
+        errx(2, "give `pig TOLERANCE`, `farkle GOAL`, `walls SIZE` or `yatzy PLUGIN.so MASKS`");
     return 0;
 }

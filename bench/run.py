@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import calls
+import circles
 import commands
 import games
 import inputs
@@ -59,6 +60,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "script": scripts.measure_script,
     "inputs": inputs.measure,
     "recursion": lambda shop: [*scripts.measure_recursion(shop), *games.measure(shop)],
+    "circles": circles.measure,
     "ur": games.measure_ur,
     "build": commands.measure_building,
     "query": commands.measure_query,

@@ -397,7 +397,7 @@ KEY(converge)
     section->grid.has_converge = true;
     if (number_parse(setting->value, end, &section->grid.converge) != end ||
         !(section->grid.converge >= 0))
-        return refuse(setting, "the largest change to allow, such as 1e-12 or 0", error);
+        return refuse(setting, "the largest error to allow, such as 1e-12 or 0", error);
     return 0;
 }
 
@@ -405,6 +405,7 @@ KEY(start)
 {
     const char *end = strchr(setting->value, '\0');
 
+    section->grid.has_start = true;
     return number_parse(setting->value, end, &section->grid.start) == end
                ? 0
                : refuse(setting, "a number", error);

@@ -148,15 +148,18 @@ static json_t *describe_store(const struct config *config, struct rankfs_table *
 {
     json_t *earlier = json_array();
 
+    const double known_error = rankfs_known_error(table);
+
     cache_visit_earlier(config, table->shape.name, add_earlier,
                         &(struct earlier){table, earlier, 0});
-    return json_pack("{sI sI sI so sI sI sb so sb sf}", "entries", (json_int_t)table->shape.entries,
-                     "bytes", (json_int_t)table_bytes(table), "block",
-                     (json_int_t)table->blocking.block, "store", json_text(table->store_path),
-                     "stored", (json_int_t)table_stored(table), "disk_bytes",
-                     (json_int_t)(table->store ? store_disk_bytes(table->store) : 0), "complete",
-                     table->store && store_is_sealed(table->store), "earlier", earlier, "pack",
-                     table->store && table->store->pack, "error", store_error(table->store));
+    return json_pack("{sI sI sI so sI sI sb so sb sf so}", "entries",
+                     (json_int_t)table->shape.entries, "bytes", (json_int_t)table_bytes(table),
+                     "block", (json_int_t)table->blocking.block, "store",
+                     json_text(table->store_path), "stored", (json_int_t)table_stored(table),
+                     "disk_bytes", (json_int_t)(table->store ? store_disk_bytes(table->store) : 0),
+                     "complete", table->store && store_is_sealed(table->store), "earlier", earlier,
+                     "pack", table->store && table->store->pack, "error", store_error(table->store),
+                     "largest_error", isfinite(known_error) ? json_real(known_error) : json_null());
 }
 
 static json_t *describe(const struct config *config, struct rankfs_table *table)
@@ -289,6 +292,8 @@ static void print_grid(const struct config *config, struct rankfs_table *table, 
            100 * (double)stored / (double)shape->entries,
            size_text(table->store ? (double)store_disk_bytes(table->store) : 0).text);
     printf("  %-10s%s\n", store_noun(table->store), table->store_path ? table->store_path : "none");
+    if (!isnan(rankfs_known_error(table)))
+        printf("  accuracy  no error above %.2g\n", rankfs_known_error(table));
     if (store_error(table->store))
         printf("  error     each value was moved by at most %s\n",
                number_text(store_error(table->store)).text);

@@ -15,6 +15,9 @@
 
 enum { MOST_HEADINGS = 1000 };
 
+#define OTHER_DELIMITER \
+    "The first row has another delimiter. For decimal commas, give --decimal comma"
+
 int text_parser_init(struct text_parser *parser, const char *name,
                      const struct reader_options *options, struct rankfs_error *error)
 {
@@ -216,9 +219,8 @@ static const char *cure_for(const struct text_parser *parser, const char *cell)
 {
     if (cell_is_missing(cell))
         return ". If it stands for an empty cell, name it with --empty";
-    if (parser->in_data && strpbrk(cell, parser->delimiter == ' ' ? "\t;|," : "\t;|"))
-        return ". The first row has another delimiter. If it has decimal commas, give --decimal "
-               "comma";
+    if (parser->in_data && strpbrk(cell, "\t;|"))
+        return ". " OTHER_DELIMITER;
     if (strchr(cell, '#'))
         return ". A comment starts with `# `, after a number or on a line of its own";
     if (strchr(cell, ' ') && !cell[strspn(cell, "0123456789+-., ")])
@@ -385,6 +387,10 @@ static int read_any_line(struct text_parser *parser, char *whole, const char *ah
     if (!commented && *start == '#' && parser->selection.unmatched && !strchr("\t;|,", start[1]))
         line = start + 1;
     const char delimiter = choose_delimiter(parser, line);
+
+    if (parser->in_data && delimiter == ' ' && parser->decimal != ',' && !parser->selection.list &&
+        find_delimiter(line) == ',')
+        return fail(error, EINVAL, OTHER_DELIMITER);
     const bool is_below_names =
         parser->selection.width || (!parser->selection.has_names && parser->selection.list &&
                                     delimiter && delimiter == parser->delimiter);

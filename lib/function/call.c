@@ -133,8 +133,6 @@ int function_compute(struct function *function, const struct call *call, struct 
 {
     if (!function->compute)
         return fail(error, EINVAL, "this grid has no function to call");
-    if (call->held)
-        return function->compute(function, call, error);
 
     int status = take_worker(function, call, error);
     if (status)

@@ -26,6 +26,7 @@ struct question {
     const size_t *parts; /* the lengths between a command's colons */
     size_t part_count;   /* 0 if it has none */
     double *values;
+    bool may_go_on; /* becomes true if the function should carry on with stand-ins */
     size_t answers; /* becomes the number of values in each row */
 };
 
@@ -56,7 +57,9 @@ struct call {
     const atomic_bool *cancel; /* may be NULL; once set, no further batch is started */
     struct client *client;     /* may be NULL */
     uint64_t inputs_version;   /* when it began; function_compute() sets this */
-    bool held;                 /* by function_hold() */
+    bool is_guessed; /* its answers are only being tried, so a failure only shows that they are bad
+                      */
+    bool held;       /* by function_hold() */
 };
 
 /* How a recursive function's circles are solved. It is all zeros if they are refused. */
@@ -65,6 +68,8 @@ struct convergence {
     double tolerance;
     double start; /* a carrier */
     size_t sweeps;
+    bool has_start;
+    bool in_batches; /* a call may have many entries of a circle */
 };
 
 struct function {

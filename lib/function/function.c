@@ -80,17 +80,28 @@ static size_t sweeps_of(const struct rankfs_grid *grid)
     return grid->sweeps ? grid->sweeps : DEFAULT_SWEEPS;
 }
 
+static bool has_start(const struct rankfs_grid *grid)
+{
+    return grid->has_start || grid->start != 0;
+}
+
 static void allow_circles(struct function *function, const struct rankfs_grid *grid)
 {
     const double start =
         grid->type == RANKFS_INT64 ? int64_to_carrier((int64_t)grid->start) : grid->start;
 
-    function->convergence = (struct convergence){true, grid->converge, start, sweeps_of(grid)};
+    function->convergence = (struct convergence){true,
+                                                 grid->converge,
+                                                 start,
+                                                 sweeps_of(grid),
+                                                 has_start(grid),
+                                                 grid->callback && grid->batch};
 }
 
 uint64_t function_hash_settings(uint64_t hash, const struct rankfs_grid *grid)
 {
-    const double settings[] = {grid->converge, grid->start, (double)sweeps_of(grid)};
+    const double settings[] = {grid->converge, grid->start, (double)sweeps_of(grid),
+                               has_start(grid), grid->callback && grid->batch};
 
     if (grid->revision && *grid->revision)
         hash = hash_text(hash, grid->revision);

@@ -38,6 +38,7 @@ struct asking {
     const struct call *call;
     int result; /* what the function returned */
     bool is_watched;
+    bool goes_on;    /* with stand-ins, although the call is given up */
     size_t gathered; /* outputs that are known to be in `integers` */
     int status;      /* of the first call back that failed */
     struct rankfs_error *error;
@@ -90,9 +91,13 @@ static int ask_as(enum answer_form form, const struct rankfs_batch *batch, size_
     struct question question = {count, arguments, length, .values = values};
 
     pause_watching(asking, true);
-    if (!asking->status && count)
+    if (count && (!asking->status || asking->goes_on))
         asking->status = function_ask(asking->call, &question, asking->error);
     pause_watching(asking, false);
+    asking->goes_on = asking->status == -EINPROGRESS && question.may_go_on;
+    if (asking->goes_on)
+        return carriers_convert(asking->function->type, form, count, question.answers, values,
+                                NULL);
     if (!asking->status)
         asking->status = carriers_convert(asking->function->type, form, count, question.answers,
                                           values, asking->error);
@@ -117,6 +122,8 @@ static int done(const struct rankfs_batch *batch, size_t rows)
     const size_t written =
         count_finished(asking, MIN(rows, batch->count) * batch->outputs) / batch->outputs;
 
+    if (!rows && asking->call->is_guessed)
+        return -EINPROGRESS;
     pause_watching(asking, true);
     if (!asking->status)
         asking->status = function_hand_over(asking->function, asking->call, written, asking->error);

@@ -69,11 +69,11 @@ static int check_places(const struct column_names *grid, const char *const *name
                         const struct named_column *columns, size_t count,
                         struct rankfs_error *error)
 {
-    for (size_t i = 0, g = 0, end = grid->groups->depth; i < count; i++) {
+    for (size_t i = 0, g = 0, first = 0; grid->group_count > 1 && i < count; i++) {
         const bool is_value = i + grid->values >= count;
 
-        if (i == end && g + 1 < grid->group_count)
-            end += grid->groups[++g].depth;
+        if (i == first + grid->groups[g].depth && g + 1 < grid->group_count)
+            first += grid->groups[g++].depth;
         if (columns[i].fits == 1 && (columns[i].group != g || is_value))
             return fail(error, EINVAL,
                         "the column `%s` is named for the group `%s`, but would be read as `%s`",

@@ -58,7 +58,8 @@ static json_t *group_to_json(const struct group *group, const struct rankfs_grou
     return object;
 }
 
-char *layout_format(const struct layout *layout, const char *name, bool recursive, const char *note)
+char *layout_format(const struct layout *layout, const char *name, bool recursive, const char *note,
+                    double error)
 {
     json_t *groups = json_array();
 
@@ -76,6 +77,8 @@ char *layout_format(const struct layout *layout, const char *name, bool recursiv
         json_object_set_new(object, "log_values", json_true());
     if (layout->tolerance)
         json_object_set_new(object, "tolerance", json_real(layout->tolerance));
+    if (isfinite(error))
+        json_object_set_new(object, "error", json_real(error));
     if (note)
         json_object_set_new(object, "note", json_string(note));
     return json_seal(object);
@@ -197,12 +200,12 @@ static bool grid_from_json(struct recorded_grid *recorded)
     const char *type, *method;
     json_t *bounds, *groups;
 
-    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so s?b s?F s?s !}",
+    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so s?b s?F s?s s?F !}",
                     "format", &format, "name", &grid->name, "type", &type, "outputs", &outputs,
                     "each", &each, "cut_is_zero", &cut_is_zero, "method", &method, "restore",
                     &restore, "bounds", &bounds, "longest", &longest, "recursive", &recursive,
                     "groups", &groups, "log_values", &log_values, "tolerance", &grid->tolerance,
-                    "note", &grid->note) ||
+                    "note", &grid->note, "error", &recorded->error) ||
         !numbers_from_json(bounds, grid->bounds, 2))
         return false;
     if (grid->bounds[0] == -INFINITY && grid->bounds[1] == INFINITY)
@@ -225,6 +228,7 @@ int layout_parse(struct recorded_grid *recorded, const char *text, struct rankfs
 {
     *recorded = (struct recorded_grid){
         .grid.size = sizeof recorded->grid,
+        .error = NAN,
         .object = json_unseal(text, strlen(text)),
     };
     if (!recorded->object)

@@ -14,15 +14,16 @@ struct recorded_grid {
     struct rankfs_grid grid;
     struct rankfs_group *groups;
     size_t longest;
+    double error; /* the largest that is known of its values, or NaN */
     bool recursive;
     bool cut_is_zero;
 
     json_t *object; /* owns the names */
 };
 
-/* The text to free, or NULL when out of memory. `note` may be NULL. */
-char *layout_format(const struct layout *layout, const char *name, bool recursive,
-                    const char *note);
+/* The text to free, or NULL when out of memory. `note` may be NULL, and `error` NaN. */
+char *layout_format(const struct layout *layout, const char *name, bool recursive, const char *note,
+                    double error);
 
 /*
  * The text may be hostile. Fails with EIO for damage, and with ENOTSUP for a later format.

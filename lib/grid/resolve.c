@@ -185,7 +185,7 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
                      "coefficients show their error");
     if (grid->recursive && !grid->plugin && !grid->command && !grid->callback)
         return blame(culprit, "recursive", error, "`recursive` needs a `command` or a `plugin`");
-    if (!grid->command && grid->batch)
+    if (!grid->command && !(grid->callback && grid->has_converge) && grid->batch)
         return blame(culprit, "batch", error, "`batch` is only for a `command`: remove it");
     if (!grid->run && (grid->templates || grid->answer))
         return blame(culprit, grid->answer ? "answer" : "templates", error,

@@ -7,7 +7,10 @@ bool whole_rows_suit(const struct layout *layout)
 {
     const bool interpolates =
         layout->mover_count && layout->method != RANKFS_ONGRID && layout->method != RANKFS_NEAREST;
-    bool suits = !interpolates && !layout->each && !layout->index.halved;
+    /* At a key, `linear` gives the entry itself. */
+    const bool gives_entry =
+        layout->method == RANKFS_LINEAR && !layout->bounded && !layout->log_values;
+    bool suits = (!interpolates || gives_entry) && !layout->each && !layout->index.halved;
 
     for (size_t g = 0; g < layout->group_count; g++) {
         const struct group *group = &layout->groups[g];

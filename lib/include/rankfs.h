@@ -123,6 +123,12 @@ RANKFS_API int rankfs_order_columns(const struct rankfs_table *table, const char
                                     size_t count, int by_argument, size_t *order,
                                     struct rankfs_error *error);
 
+/*
+ * The largest error that is known of the values so far: the bound on their circles, or what was
+ * measured against a `tolerance`. NaN if there is none.
+ */
+RANKFS_API double rankfs_known_error(const struct rankfs_table *table);
+
 RANKFS_API const char *rankfs_version(void);
 
 /* The vector code in use: "avx512", "avx2" or "portable". */

@@ -185,6 +185,7 @@ struct rankfs_grid {
     struct rankfs_inputs *inputs;   /* of a callback, or NULL: see rankfs_inputs.h */
     /* A bit for each sorted group that a command or plugin is to be tried on, in two orders. */
     uint64_t tries_order;
+    size_t has_start; /* a `start` of 0 counts as given only with this */
 };
 
 /*

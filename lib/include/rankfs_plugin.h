@@ -49,6 +49,8 @@ struct rankfs_batch {
     /*
      * Optional, for a function that may be slow: says that the first `rows` have their values, so
      * that they are stored now. It returns 0, or a negative errno if the function should give up.
+     * With no rows, -EINPROGRESS means that its answers were guesses, so a failure would do no
+     * harm.
      */
     int (*done)(const struct rankfs_batch *batch, size_t rows);
 

@@ -157,10 +157,11 @@ int callback_compute(const struct rankfs_batch *batch)
     call->handle->batches++;
     call->batch = batch;
     call->ask_failed = false;
-    const bool done = !PyErr_Occurred() && compute_rows(call, batch) && guards_hold(call);
+    const bool had_failed = PyErr_Occurred();
+    const bool done = !had_failed && compute_rows(call, batch) && guards_hold(call);
     call->batch = NULL;
     /* callback_ask() raised only to end the function. The library knows why, and may try again. */
-    if (call->ask_failed &&
+    if (!done && (call->ask_failed || (!had_failed && batch->done(batch, 0) == -EINPROGRESS)) &&
         (PyErr_ExceptionMatches(PyExc_Exception) || PyErr_ExceptionMatches(deferred_error)))
         PyErr_Clear();
     call_resume(call);

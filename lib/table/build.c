@@ -118,7 +118,10 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
     const size_t most = largest_share(table);
     struct failures failures = {0};
     struct build build = {table,
-                          {.must_store = true, .one_thread = true, .cancel = chore->cancel},
+                          {.must_store = true,
+                           .threads = chore->threads,
+                           .one_thread = true,
+                           .cancel = chore->cancel},
                           chore,
                           .blocks = blocks,
                           .failures = on_failure == FAILURE_IS_COUNTED ? &failures : NULL};
@@ -186,8 +189,10 @@ int table_load_all(struct rankfs_table *table, const struct chore *chore,
                    struct rankfs_error *error)
 {
     const size_t most = largest_share(table);
-    struct build build = {
-        table, {.one_thread = true}, chore, .blocks = {0, table->blocking.blocks}};
+    struct build build = {table,
+                          {.threads = chore->threads, .one_thread = true},
+                          chore,
+                          .blocks = {0, table->blocking.blocks}};
     const struct team team = {
         .threads = chore->threads ? chore->threads : table->function.fan_out,
         .end = table->blocking.blocks,

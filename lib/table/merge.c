@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "lib/table/known_error.h"
 #include "lib/table/obtain.h"
 
 struct merge {
@@ -126,6 +127,7 @@ int table_merge(struct rankfs_table *table, const struct store *source, const st
     };
     int status = 0;
 
+    known_error_raise(table, known_error_in(source));
     for (struct span span = {0}; !status && store_next_span(source, &span.first, &span.end);
          span.first = span.end) {
         team.first = MAX(span.first * theirs->block / ours->block, team.end);

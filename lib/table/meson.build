@@ -13,6 +13,7 @@ lib_sources += files(
   'image.c',
   'import.c',
   'key_text.c',
+  'known_error.c',
   'merge.c',
   'obtain.c',
   'open.c',
@@ -26,6 +27,7 @@ lib_sources += files(
   'table.c',
   'view.c',
 )
+subdir('circle')
 subdir('inputs')
 subdir('migration')
 subdir('recursion')

@@ -1,5 +1,6 @@
 #include "lib/table/open.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "lib/base/floating.h"
@@ -206,6 +207,7 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
     }
     *table = (struct rankfs_table){.flags = flags,
                                    .inputs_file = -1,
+                                   .known_error = NAN,
                                    .blocks_per_write = 1,
                                    .lock = PTHREAD_MUTEX_INITIALIZER};
     pthread_mutex_init(&table->image.lock, NULL);

@@ -188,7 +188,8 @@ static int finish(struct packer *packer, struct rankfs_error *error)
         description.recipe = table->description.recipe;
     AUTO_FREE char *described = description_format(&description);
     AUTO_FREE char *layout =
-        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note);
+        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note,
+                      rankfs_known_error(table));
     AUTO_FREE char *sources = inputs_for_pack(table->store);
 
     if (!described || !layout || !sources)

@@ -2,6 +2,7 @@
 
 #include "lib/base/file.h"
 #include "lib/base/names.h"
+#include <math.h>
 
 int recorded_layout_read(struct recorded_grid *recorded, const struct store *store,
                          struct rankfs_error *error)
@@ -100,7 +101,7 @@ int recorded_layout_write(const struct rankfs_table *table, struct rankfs_error 
 {
     const struct store *store = table->store;
     AUTO_FREE char *text =
-        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note);
+        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note, NAN);
     AUTO_FREE char *recorded = store_read_text(store, STORE_LAYOUT);
     if (!text)
         return fail_memory(error);

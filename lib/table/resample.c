@@ -63,14 +63,16 @@ static int pass_on(struct client *client, struct question *question, struct rank
 }
 
 /*
- * An entry on a circle was computed from estimates. Those have since moved by up to `converge`, and
- * have been rounded to the table's type. Twice that allows for a rule that magnifies a little.
+ * An entry on a circle may be off by `converge`, and so may those that it asks for, which have also
+ * been rounded to the table's type.
  */
 static double slack_of(const struct recomputation *job, double tolerance)
 {
     const struct convergence *convergence = &job->table->function.convergence;
 
-    return convergence->allowed ? 2 * convergence->tolerance + tolerance * job->largest_answer : 0;
+    return convergence->allowed ? 2 * fmax(convergence->tolerance, rankfs_known_error(job->table)) +
+                                      tolerance * job->largest_answer
+                                : 0;
 }
 
 static int recur_once(void *context, struct client *client, struct rankfs_error *error)

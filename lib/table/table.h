@@ -75,6 +75,7 @@ struct rankfs_table {
     atomic_bool distrusted;  /* because a withdrawal failed, so nothing more is read or stored */
     struct timespec changed; /* the values file's, as table_notice_writes() last saw it */
 
+    _Atomic double known_error;      /* see known_error.h */
     _Atomic uint64_t computed;       /* entries, since the table was opened */
     _Atomic size_t blocks_per_write; /* so that each write follows some milliseconds of work */
     _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
@@ -101,6 +102,7 @@ struct request {
     bool stored_only;          /* fail with ENODATA rather than compute */
     bool must_store;           /* fail rather than go on with a store that cannot be written */
     bool in_passing;           /* it streams, so what it reads need not stay in memory */
+    size_t threads;            /* that a large circle may use; 0 for the usual */
     bool one_thread;           /* because the caller has several already */
     bool whole_blocks;         /* `cancel` is heeded only where nothing computed would be lost */
     bool may_turn;             /* fail with ERESTART if the highest ranks had better come first */

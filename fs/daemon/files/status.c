@@ -1,5 +1,6 @@
 /* status: how much is stored and what has gone wrong, at the moment that the file is opened. */
 #include <inttypes.h>
+#include <math.h>
 
 #include "fs/daemon/files/files.h"
 #include "lib/base/number.h"
@@ -8,6 +9,7 @@ static int print(const struct node *node, const struct request *request, FILE *o
                  struct rankfs_error *error)
 {
     const struct rankfs_table *table = node->grid->table;
+    const double known_error = rankfs_known_error(table);
     const size_t circle_size = table->circle.size;
 
     (void)request, (void)error;
@@ -18,6 +20,8 @@ static int print(const struct node *node, const struct request *request, FILE *o
             table->store_path ? table->store_path : "none", getpid());
     if (store_error(table->store))
         fprintf(out, "moved by at most: %s\n", number_text(store_error(table->store)).text);
+    if (!isnan(known_error))
+        fprintf(out, "largest error: %.2g\n", known_error);
     if (circle_size)
         fprintf(out, "circle: %zu\nsweep: %zu\nchange: %.3g\n", circle_size,
                 (size_t)table->circle.sweeps, (double)table->circle.change);

@@ -1,5 +1,4 @@
 lib_sources += files(
-  'circle.c',
   'questions.c',
   'recursion.c',
   'results.c',

@@ -6,6 +6,7 @@
 #include "lib/base/type.h"
 #include "lib/grid/interpolate.h"
 #include "lib/grid/whole_rows.h"
+#include "lib/table/recursion/results.h"
 
 enum { TOGETHER = 64 };      /* rows, so that their terms stay in the first cache */
 enum { FEW_ARGUMENTS = 96 }; /* in a question; more repay the setting up of vector code */
@@ -55,11 +56,19 @@ static int give_member(struct attempt *attempt, uint64_t rank, char *entry,
 
     if (!solver->table->function.convergence.allowed)
         return refuse_circle(solver, rank, error);
-    /* A sweep comes here only for an older member, so its circle is part of a larger one. */
-    attempt->missed |= attempt->sweeping;
+    /* A sweep comes here only for a member of some larger circle. */
+    if (attempt->estimates)
+        attempt->estimates->grew = true;
     frame->reaches = MIN(frame->reaches, place);
     give_start(solver, entry);
     return 0;
+}
+
+/* A call that keeps missing entries of its own circle, one at a time, goes on with stand-ins. */
+static bool may_go_on(const struct attempt *attempt)
+{
+    return attempt->rank != NO_RANK && attempt->solver->table->function.convergence.allowed &&
+           attempt->solver->path.items[attempt->frame].retries >= PATIENT_RETRIES;
 }
 
 static int give_entry(struct attempt *attempt, uint64_t rank, char *entry,
@@ -77,17 +86,20 @@ static int give_entry(struct attempt *attempt, uint64_t rank, char *entry,
     }
     if (state == ENTRY_DONE) {
         give_stored(solver, workspace_entry(workspace, rank), entry);
+        if (solver->table->function.convergence.allowed)
+            attempt->rests_on = MAX(attempt->rests_on, workspace->bounds[rank]);
         return 0;
     }
-    if (state == solver->seat && !attempt->given_up)
+    if (state == solver->seat && !attempt->given_up && !solver->is_helper)
         return give_member(attempt, rank, entry, error);
     give_start(solver, entry);
-    if (attempt->given_up)
+    if (attempt->given_up && (state == solver->seat || !may_go_on(attempt)))
         return 0;
     attempt->missed = true;
     if (rank > attempt->rank && !workspace->asks_upward)
         workspace->asks_upward = true;
-    attempt->failure = LIST_PUSH(solver, solver->wanted, rank);
+    if (!solver->is_helper)
+        attempt->failure = LIST_PUSH(solver, solver->wanted, rank);
     return attempt->failure ? fail_memory(error) : 0;
 }
 
@@ -103,41 +115,46 @@ static inline __attribute__((always_inline)) size_t copy_entries(struct attempt 
     const struct solver *solver = attempt->solver;
     const struct workspace *workspace = solver->workspace;
     const _Atomic uint8_t *states = workspace->states;
-    const char *finished = workspace->entries, *estimates = (const char *)workspace->estimates;
-    const bool same_type = solver->layout->type == solver->table->layout.type;
-    /* No entry has the state SEAT_END. */
-    const int done = same_type ? ENTRY_DONE : SEAT_END;
     /* Even a call that is given up sees estimates, since a command is then tested for a cache. */
-    const int in_sweep = attempt->sweeping ? solver->seat : SEAT_END;
-    const uint32_t oldest = solver->path.items[attempt->frame].place;
-    /* Members that are older than the circle matter only if there are any. */
-    const bool has_older = oldest > 0;
-    const uint64_t own = attempt->rank;
-    size_t i = 0, upward = 0, downward = 0;
+    struct estimates *circle = attempt->estimates;
+    const float *bounds = solver->table->function.convergence.allowed ? workspace->bounds : NULL;
+    /* No entry has the state SEAT_END. */
+    const int done = solver->layout->type == solver->table->layout.type ? ENTRY_DONE : SEAT_END;
+    size_t i = 0;
 
     for (; i < count; i++) {
         const uint64_t rank = ranks[i];
         const int state = atomic_load_explicit(&states[rank], memory_order_acquire);
 
         if (state == done) {
-            memcpy(entries + i * size, finished + rank * size, size);
+            memcpy(entries + i * size, workspace->entries + rank * size, size);
+            attempt->rests_on = bounds ? MAX(attempt->rests_on, bounds[rank]) : 0;
             continue;
         }
-        if (state != in_sweep || (has_older && workspace->places[rank] < oldest))
+        if (!circle || state != solver->seat ||
+            workspace->places[rank] - circle->first >= circle->size)
             break;
-        memcpy(entries + i * size, estimates + rank * size, size);
-        upward += rank > own;
-        downward += rank < own;
+        const size_t entry = workspace->places[rank] - circle->first,
+                     fresh = entry - circle->fresh_first;
+
+        memcpy(entries + i * size,
+               fresh < circle->fresh_count ? (const char *)circle->fresh + fresh * size
+                                           : (const char *)circle->all + entry * size,
+               size);
+        circle->upward += entry > circle->entry;
+        circle->downward += entry <= circle->entry;
+        if (circle->asked && !circle->asked->is_listed[entry]) {
+            circle->asked->is_listed[entry] = true;
+            circle->asked->list[circle->asked->count++] = (uint32_t)entry;
+        }
     }
-    attempt->upward += upward;
-    attempt->downward += downward;
     return i;
 }
 
-/* Whether the workspace has all these entries finished, in the type that the question wants. */
+/* Whether the workspace has all these entries finished, in a table with no circles. */
 static bool are_all_done(const struct solver *solver, size_t count, const uint64_t *ranks)
 {
-    bool done = solver->layout->type == solver->table->layout.type;
+    bool done = true;
 
     for (size_t i = 0; i < count; i++)
         done &= workspace_state(solver->workspace, ranks[i]) == ENTRY_DONE;
@@ -148,23 +165,22 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
                  struct rankfs_error *error)
 {
     struct attempt *attempt = context;
-    const size_t size = attempt->solver->layout->entry_size;
+    const struct solver *solver = attempt->solver;
+    const size_t size = solver->layout->entry_size;
     char *bytes = entries;
 
-    if (!attempt->sweeping && are_all_done(attempt->solver, count, ranks)) {
-        gather_entries(attempt->solver->workspace->entries, size, count, ranks, entries);
+    if (!solver->table->function.convergence.allowed && are_all_done(solver, count, ranks)) {
+        gather_entries(solver->workspace->entries, size, count, ranks, entries);
         return 0;
     }
     for (size_t i = 0; i < count; i++) {
         /* With a constant size, each copy is one move. */
         if (size == sizeof(double))
             i += copy_entries(attempt, count - i, ranks + i, bytes + i * size, sizeof(double));
-        else if (size == sizeof(float))
-            i += copy_entries(attempt, count - i, ranks + i, bytes + i * size, sizeof(float));
         else
             i += copy_entries(attempt, count - i, ranks + i, bytes + i * size, size);
-
         const int status = i < count ? give_entry(attempt, ranks[i], bytes + i * size, error) : 0;
+
         if (status)
             return error_at_row(error, status, i);
     }
@@ -191,7 +207,7 @@ static bool answer_whole_rows(struct attempt *attempt, const struct question *qu
     return true;
 }
 
-int questions_answer(struct attempt *attempt, struct question *question, struct rankfs_error *error)
+static int answer(struct attempt *attempt, struct question *question, struct rankfs_error *error)
 {
     const struct layout *layout = attempt->solver->layout;
     const size_t length = question->length;
@@ -220,4 +236,92 @@ int questions_answer(struct attempt *attempt, struct question *question, struct 
         }
     }
     return 0;
+}
+
+int attempt_ask(struct client *client, struct question *question, struct rankfs_error *error)
+{
+    struct attempt *attempt = (struct attempt *)client;
+    struct solver *solver = attempt->solver;
+    int status = answer(attempt, question, error);
+
+    while (!status && attempt->missed && !attempt->given_up) {
+        const bool may_nest = attempt->rank != NO_RANK;
+
+        if (!may_nest || solver->nested == solver->table->function.nesting) {
+            /* At the limit all the calls go, so that what comes next has room to nest again. */
+            solver->unwinding |= may_nest && solver->nested;
+            attempt->given_up = true;
+            attempt->guessed_from = solver->wanted.count;
+            break;
+        }
+        solver->nested++;
+        status = solver->explore(solver, attempt->frame);
+        solver->nested--;
+        if (status) {
+            attempt->failure = status == GIVEN_UP ? 0 : status;
+            attempt->given_up = true;
+            attempt->rank = NO_RANK; /* other entries are above it on the path now */
+            return GIVEN_UP;
+        }
+        status = answer(attempt, question, error);
+    }
+    question->may_go_on = !status && attempt->given_up && may_go_on(attempt);
+    return !status && attempt->given_up ? GIVEN_UP : status;
+}
+
+/* Whatever a call did after it was given up, it did for want of the right answers. */
+int attempt_judge(const struct attempt *attempt, int status, const struct rankfs_error *cause)
+{
+    if (attempt->failure)
+        return attempt->failure;
+    if (attempt->given_up && status != -EINTR)
+        return GIVEN_UP;
+    if (status)
+        *attempt->solver->error = *cause;
+    return status;
+}
+
+static void reverse(uint64_t *first, uint64_t *end)
+{
+    for (; first + 1 < end; first++) {
+        const uint64_t rank = *first;
+
+        *first = *--end;
+        *end = rank;
+    }
+}
+
+/* The search takes the last wanted entry first, and must follow the order of the questions. */
+static void note_retry(const struct attempt *attempt)
+{
+    struct solver *solver = attempt->solver;
+    struct frame *frame = &solver->path.items[attempt->frame];
+
+    if (solver->wanted.count > attempt->guessed_from)
+        reverse(solver->wanted.items + frame->wanted_from,
+                solver->wanted.items + solver->wanted.count);
+    frame->retries = MIN(frame->retries + 1, PATIENT_RETRIES);
+}
+
+int attempt_call(struct attempt *attempt, struct call *call)
+{
+    struct solver *solver = attempt->solver;
+    struct function *function = &solver->table->function;
+    struct turn *turn = &solver->workspace->turn;
+    const uint64_t position = turn->position;
+    const struct span in_history = {position, position + 1};
+    struct rankfs_error cause;
+    int status = solver->call.held ? 0 : results_hold_function(solver);
+
+    if (status)
+        return status;
+    attempt->client = (struct client){attempt_ask, NULL, {turn_withdraw, turn}, &in_history, 1};
+    call->client = &attempt->client;
+    call->held = solver->call.held;
+    status = call->held ? function->compute(function, call, &cause)
+                        : function_compute(function, call, &cause);
+    attempt->client.blocks = NULL;
+    if (attempt->given_up && attempt->rank != NO_RANK)
+        note_retry(attempt);
+    return attempt_judge(attempt, status, &cause);
 }

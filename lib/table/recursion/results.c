@@ -4,6 +4,8 @@
 #include "lib/table/blocks.h"
 #include "lib/table/inputs/recorded.h"
 
+#define SAVE_SECONDS 0.02
+
 int results_add(struct solver *solver, uint64_t rank)
 {
     const struct blocking *blocking = &solver->table->blocking;
@@ -138,4 +140,17 @@ int results_add_circle(struct solver *solver, const uint64_t *ranks, size_t coun
     for (size_t i = 0; !status && i < count; i++)
         workspace_set_state(solver->workspace, ranks[i], ENTRY_DONE);
     return status;
+}
+
+int results_pause(struct solver *solver)
+{
+    const struct function *function = &solver->table->function;
+    const bool is_slow = function->kind == FUNCTION_COMMAND && solver->ready.count;
+
+    if (!is_slow && seconds_by(CLOCK_MONOTONIC_COARSE) < solver->saved_at + SAVE_SECONDS)
+        return 0;
+    int status = solver->nested ? 0 : results_release_function(solver);
+    if (!status)
+        status = results_save(solver);
+    return status ? status : function_check_cancel(function, solver->call.cancel, solver->error);
 }

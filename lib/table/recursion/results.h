@@ -16,6 +16,10 @@ int results_save(struct solver *solver);
 /* Stores neighbouring blocks from the workspace, after a results_save() that succeeded. */
 int results_write(struct solver *solver, uint64_t first, size_t count);
 
+/* Every so often: stores what is complete, heeds an interrupt, and lets others have the function.
+ */
+int results_pause(struct solver *solver);
+
 /* Readies the function for many quick calls, and lets other threads have it again. */
 int results_hold_function(struct solver *solver);
 int results_release_function(struct solver *solver);

@@ -6,7 +6,7 @@
  * called again from within its question, up to a depth.
  *
  * Tarjan's algorithm finds the circles. An entry that needs an older one in hand stays in hand too.
- * When the oldest of them is explored they are one circle, which is swept until it settles. A sweep
+ * When the oldest of them is explored they are one circle, which ../circle/ solves. A sweep
  * may ask for something new, which sends the search down again, and may make the circle grow.
  *
  * An entry that another thread has in hand is waited for. If threads come to wait for each other,

@@ -8,6 +8,7 @@ int solver_init(struct solver *solver, struct rankfs_table *table, const struct 
                 int seat, struct rankfs_error *error)
 {
     const struct layout *layout = &table->layout;
+    const struct function *function = &table->function;
     const size_t width = layout->index.depth + SWEEP_SLACK + layout->outputs;
 
     *solver = (struct solver){
@@ -20,6 +21,10 @@ int solver_init(struct solver *solver, struct rankfs_table *table, const struct 
         .saved_at = seconds_by(CLOCK_MONOTONIC_COARSE),
         .numbers = malloc((table->function.nesting + 1) * width * sizeof(double)),
         .layout = layout,
+        .threads = MIN(request->threads                      ? request->threads
+                       : function->kind == FUNCTION_CALLBACK ? 1
+                                                             : function->fan_out,
+                       function->workers ? function->workers : SIZE_MAX),
         .suits_whole_rows = whole_rows_suit(layout),
     };
     if (table->function.convergence.allowed && layout->type != RANKFS_INT64) {
@@ -31,13 +36,11 @@ int solver_init(struct solver *solver, struct rankfs_table *table, const struct 
     return solver->numbers ? 0 : fail_memory(error);
 }
 
-static void free_items(struct solver *solver, void *items, size_t size)
+void solver_release(struct solver *solver, void *items, size_t size)
 {
     solver->workspace->stack_bytes -= size;
     free(items);
 }
-
-#define LIST_FREE(solver, list) free_items(solver, (list).items, (list).room * sizeof *(list).items)
 
 void solver_free(struct solver *solver)
 {
@@ -46,7 +49,6 @@ void solver_free(struct solver *solver)
     LIST_FREE(solver, solver->members);
     LIST_FREE(solver, solver->wanted);
     LIST_FREE(solver, solver->circles);
-    LIST_FREE(solver, solver->points);
     LIST_FREE(solver, solver->begun);
     LIST_FREE(solver, solver->ready);
     free(solver->numbers);
@@ -56,8 +58,6 @@ void solver_drop_members(struct solver *solver)
 {
     for (size_t i = 0; i < solver->members.count; i++)
         workspace_set_state(solver->workspace, solver->members.items[i], ENTRY_ABSENT);
-    if (solver->circles.count)
-        solver->table->circle.size = 0;
     solver->members.count = 0;
     solver->circles.count = 0;
 }

@@ -11,6 +11,12 @@
 
 #define NO_PLACE UINT32_MAX
 
+/* Not a failure: a call has been given up, and the lists say what to do next. */
+#define GIVEN_UP (-EINPROGRESS)
+
+enum { PATIENT_RETRIES = 8 }; /* after which a call goes on, to find many missing entries at once */
+enum { MOST_SOLVING = 16 };   /* circles whose sweeps wait, on the stack, for another entry */
+
 /* Items of one type. Its room counts as unfinished work. */
 #define LIST_OF(type)       \
     struct {                \
@@ -25,18 +31,14 @@ struct frame {
     uint32_t reaches;     /* the least place of a member that it needs, or NO_PLACE */
     uint32_t wanted_from; /* where its own part of `wanted` starts */
     bool explored;        /* a call for it has ended with nothing missing */
+    bool is_solving;      /* its circle has been gathered, and its sweeps were broken off */
+    uint8_t retries;      /* calls in a row that missed only entries of its own circle */
 };
 
-/* Members that all need each other, and how far their sweeps have come. */
+/* Members that all need each other. They are in rank order. */
 struct circle {
-    size_t first, size; /* among the members, which are in rank order here */
-    size_t sweeps;      /* that are finished */
-    size_t swept;       /* members, in the present sweep */
-    bool descending;
-    bool grew;                 /* in the present sweep, which so cannot be the last */
-    double change;             /* the largest in the present sweep */
-    uint64_t mover;            /* the rank that had it */
-    uint64_t upward, downward; /* questions of the present sweep within the circle */
+    size_t first, size;
+    size_t sweeps; /* before it last grew */
 };
 
 struct solver {
@@ -50,13 +52,18 @@ struct solver {
     LIST_OF(uint64_t) members; /* the ranks that it has in hand, oldest first */
     LIST_OF(uint64_t) wanted;  /* ranks that calls have asked for in vain */
     LIST_OF(struct circle) circles;
-    LIST_OF(double) points;  /* of the last circle's members, or none if it is large */
     LIST_OF(uint64_t) begun; /* blocks whose first entry it computed, and should complete */
     LIST_OF(uint64_t) ready; /* blocks that it completed, and has yet to store */
+
+    /* From search.c, for the calls and sweeps that it has begun. */
+    int (*explore)(struct solver *solver, size_t frame);
+    size_t threads; /* for a large circle */
+    bool is_helper; /* a copy for one of those, which may not touch the lists */
 
     struct call call; /* what all its calls have in common */
     double saved_at;
     size_t nested;   /* calls that are waiting for an answer */
+    size_t solving;  /* circles that are doing so */
     bool unwinding;  /* those are to be given up */
     double *numbers; /* a row and its values, for each level of nesting */
 
@@ -83,6 +90,10 @@ int solver_grow(struct solver *solver, void *items, size_t *room, size_t item_si
          ? -ENOMEM                                                                  \
          : ((list).items[(list).count++] = (__VA_ARGS__), 0))
 
+void solver_release(struct solver *solver, void *items, size_t size);
+
+#define LIST_FREE(solver, list) \
+    solver_release(solver, (list).items, (list).room * sizeof *(list).items)
 #define LIST_LAST(list) (&(list).items[(list).count - 1])
 
 /* For qsort(). */

@@ -1,12 +1,14 @@
 #include "lib/table/recursion/workspace.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 #include <sys/mman.h>
 
 #include "lib/table/blocks.h"
 
 enum { PATCH_ENTRIES = 1024, FIRST_BUDGET = 512 << 10 };
+enum { CIRCLES_BUDGET = 64 << 20 }; /* larger, since emptying loses each entry's own bound */
 
 /* The seated threads are not in the child, so what they had in hand would never be finished. */
 static void start_afresh(void *context)
@@ -32,7 +34,7 @@ struct workspace *workspace_create(struct rankfs_table *table)
     if (!workspace)
         return NULL;
     workspace->table = table;
-    workspace->budget = FIRST_BUDGET;
+    workspace->budget = table->function.convergence.allowed ? CIRCLES_BUDGET : FIRST_BUDGET;
     workspace->most_bytes = memory_size() / 2;
     turn_init(&workspace->turn, table);
     start_afresh(workspace);
@@ -51,7 +53,7 @@ void workspace_free(struct workspace *workspace)
     free(workspace);
 }
 
-enum { STATES, ENTRIES, PLACES, ESTIMATES, COUNTS, ARRAYS };
+enum { STATES, ENTRIES, PLACES, ESTIMATES, BOUNDS, COUNTS, ARRAYS };
 
 /* Sets the size of each array for this many blocks, in whole pages, and returns their total. */
 static uint64_t measure_arrays(const struct rankfs_table *table, uint64_t blocks,
@@ -65,6 +67,7 @@ static uint64_t measure_arrays(const struct rankfs_table *table, uint64_t blocks
     sizes[ENTRIES] = entries * table->layout.entry_size;
     sizes[PLACES] = entries * sizeof(uint32_t);
     sizes[ESTIMATES] = entries * estimated * sizeof(double);
+    sizes[BOUNDS] = estimated ? entries * sizeof(float) : 0;
     sizes[COUNTS] = table->blocking.block > 1 ? blocks * sizeof(uint32_t) : 0;
     for (int array = 0; array < ARRAYS; array++) {
         sizes[array] = roundup(sizes[array], PAGE);
@@ -92,6 +95,7 @@ static int map_arrays(struct workspace *workspace, struct rankfs_error *error)
     workspace->entries = starts[ENTRIES];
     workspace->places = (uint32_t *)starts[PLACES];
     workspace->estimates = (double *)starts[ESTIMATES];
+    workspace->bounds = (float *)starts[BOUNDS];
     workspace->done_in_block = (_Atomic uint32_t *)starts[COUNTS];
     return 0;
 }
@@ -223,6 +227,10 @@ static int fill_patch(struct workspace *workspace, uint64_t rank, struct rankfs_
     workspace->patch_bytes += bytes;
     workspace->reread_bytes += memchr(found, BLOCK_GOOD, count) ? bytes : 0;
 
+    /* Of a stored entry's error, only the largest in the store is known. */
+    const bool has_circles =
+        table->function.convergence.allowed && memchr(found, BLOCK_GOOD, count);
+    const float bound = has_circles ? (float)fmax(rankfs_known_error(table), 0) : 0;
     const uint8_t *damaged = memchr(found, BLOCK_DAMAGED, count);
     if (damaged)
         tell_of_damage(table, first + (uint64_t)(damaged - found));
@@ -230,6 +238,8 @@ static int fill_patch(struct workspace *workspace, uint64_t rank, struct rankfs_
         const uint64_t start = (first + i) * blocking->block;
         const int state = found[i] == BLOCK_GOOD ? ENTRY_DONE : ENTRY_ABSENT;
 
+        if (has_circles)
+            workspace->bounds[start] = bound;
         for (uint64_t at = start; at < start + blocking->block; at++)
             workspace_set_state(workspace, at, state);
     }

@@ -23,12 +23,13 @@ struct seat {
 struct workspace {
     struct rankfs_table *table;
 
-    /* By rank. The last two are for the seat that has the entry in hand. */
+    /* By rank. The places and estimates are for the seat that has the entry in hand. */
     _Atomic uint8_t *states;
     char *entries;
     uint32_t *places;  /* in that seat's list of entries */
     double *estimates; /* `outputs` carriers each; only under `converge` */
 
+    float *bounds;                   /* the same: on the error of a finished entry */
     _Atomic uint32_t *done_in_block; /* by block: entries computed here */
     size_t mapped;                   /* bytes, for all the above */
 

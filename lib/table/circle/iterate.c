@@ -1,0 +1,404 @@
+#include "lib/table/circle/iterate.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    REVIEW = 6,          /* sweeps between looks at how it is going */
+    IDLE_REVIEWS = 2,    /* that show no gain, before it asks why */
+    NEWTON_STEPS = 4,    /* that it is expected to take */
+    FIRST_PATIENCE = 12, /* Newton's steps that may bring no gain */
+    LONG_ESTIMATES = 1 << 17,
+};
+
+#define NEWTONS_DISCOUNT 0x1p-44
+#define CAREFUL_DISCOUNT 0x1p-30
+#define FAR_SHIFT 0x1p44 /* times a change, which can still be seen beside that */
+
+int iteration_init(struct iteration *iteration, struct sweeper *sweeper)
+{
+    const size_t length = sweeper->length;
+
+    *iteration = (struct iteration){sweeper, .precision = DBL_EPSILON / 2};
+    iteration->anderson.length = length;
+    iteration->anderson.depth = length < LONG_ESTIMATES ? MIN(length, ANDERSON_MOST) : 5;
+    iteration->before = sweeper_allocate(sweeper, 2 * length, sizeof(double));
+    iteration->best = iteration->before + length;
+    return iteration->before ? 0 : -ENOMEM;
+}
+
+void iteration_free(struct iteration *iteration)
+{
+    newton_free(iteration->newton);
+    free(iteration->anderson.memory);
+    free(iteration->before);
+}
+
+double largest_finite(const double *estimates, size_t length)
+{
+    double largest = 0;
+
+    for (size_t i = 0; i < length; i++)
+        largest = fabs(estimates[i]) > largest && fabs(estimates[i]) < INFINITY ? fabs(estimates[i])
+                                                                                : largest;
+    return largest;
+}
+
+double largest_difference(const double *one, const double *other, size_t length, size_t *where)
+{
+    double largest = 0;
+
+    for (size_t i = 0; i < length; i++)
+        if (fabs(one[i] - other[i]) > largest && isfinite(other[i])) {
+            largest = fabs(one[i] - other[i]);
+            *where = i;
+        }
+    return largest;
+}
+
+double iteration_noise(const struct iteration *iteration, const double *estimates)
+{
+    return iteration->precision * largest_finite(estimates, iteration->sweeper->length);
+}
+
+static void copy(const struct iteration *iteration, double *to, const double *from)
+{
+    memcpy(to, from, iteration->sweeper->length * sizeof *to);
+}
+
+/*
+ * Suspects are shifted far along their way. Those that a sweep then moves as much as before have no
+ * way out. The others are let off, and the test is made again without them.
+ */
+int iteration_find_endless(struct iteration *iteration, double *estimates)
+{
+    struct sweeper *sweeper = iteration->sweeper;
+    const struct sweeper last = *sweeper;
+    double *changes = iteration->before, shift = 0;
+    AUTO_FREE double *shifted = malloc(sweeper->length * sizeof *shifted);
+    size_t suspects = 0, let_off = 1;
+
+    if (!shifted)
+        return fail_memory(sweeper->solver->error);
+    for (size_t i = 0; i < sweeper->length; i++) {
+        changes[i] = estimates[i] - changes[i];
+        if (!(fabs(changes[i]) > 16 * iteration->precision * fabs(estimates[i])))
+            changes[i] = 0;
+        suspects += changes[i] != 0;
+    }
+    for (int round = 0; suspects && let_off && round < 12; round++) {
+        shift = largest_finite(changes, sweeper->length) *
+                fmin(FAR_SHIFT, 0x1p-7 / iteration->precision);
+        for (size_t i = 0; i < sweeper->length; i++)
+            shifted[i] = estimates[i] + (changes[i] ? copysign(shift, changes[i]) : 0);
+        const int status = sweeper_sweep(sweeper, shifted, NULL, true);
+
+        if (status)
+            return status;
+        let_off = 0;
+        for (size_t i = 0; i < sweeper->length; i++) {
+            const double moved = shifted[i] - (estimates[i] + copysign(shift, changes[i]));
+
+            if (changes[i] && !(moved / changes[i] > 0.25 && fabs(moved) < shift / 0x1p10)) {
+                changes[i] = 0;
+                let_off++;
+            }
+        }
+        suspects -= let_off;
+    }
+    sweeper->change = last.change;
+    sweeper->mover = last.mover;
+    for (size_t i = 0; !let_off && i < sweeper->length; i++)
+        if (changes[i])
+            estimates[i] = copysign(INFINITY, changes[i]);
+    return let_off ? 0 : (int)MIN(suspects, INT32_MAX);
+}
+
+/* One call of iterate(). */
+struct run_state {
+    struct iteration *iteration;
+    double *estimates;
+    struct aim aim;
+    double best; /* the least change so far, which `iteration->best` had */
+    double noise;
+    bool guessed; /* the estimates are not just what sweeps have made of `start` */
+    bool is_over;
+    size_t stalls; /* times that even plain sweeps have gained nothing */
+};
+
+static bool is_at_rounding(const struct run_state *run)
+{
+    return !run->aim.push && run->best <= 64 * run->noise;
+}
+
+static void go_back(struct run_state *run)
+{
+    if (run->best < INFINITY)
+        copy(run->iteration, run->estimates, run->iteration->best);
+    anderson_forget(&run->iteration->anderson);
+}
+
+static int sweep(struct run_state *run)
+{
+    struct iteration *iteration = run->iteration;
+    struct sweeper *sweeper = iteration->sweeper;
+    size_t where;
+
+    copy(iteration, iteration->before, run->estimates);
+    const int status = sweeper_sweep(sweeper, run->estimates, run->aim.push, run->guessed);
+
+    if (status)
+        return status;
+    if (sweeper->met_nan && !run->aim.push) { /* go on plainly, which shows whether it is real */
+        go_back(run);
+        run->guessed = false;
+        return 0;
+    }
+    if (isinf(sweeper->change)) { /* all that was learned was for other infinities */
+        run->best = INFINITY;
+        iteration->has_weights = false;
+        anderson_forget(&iteration->anderson);
+    }
+    if (sweeper->change < run->best) {
+        run->best = sweeper->change;
+        run->noise = iteration_noise(iteration, run->estimates);
+        copy(iteration, iteration->best, run->estimates);
+    }
+    run->is_over = sweeper->change <= fmax(run->aim.goal, run->noise) ||
+                   (run->aim.push && iteration->has_weights &&
+                    largest_difference(run->estimates, run->aim.origin, sweeper->length, &where) >
+                        run->aim.leash);
+    return 0;
+}
+
+/* What one sweep would change, if no entry saw another's result. */
+static int find_changes(struct run_state *run, double *changes)
+{
+    struct sweeper *sweeper = run->iteration->sweeper;
+    const struct push *push = run->aim.push;
+    int status = 0;
+
+    for (size_t entry = 0; !status && entry < sweeper->size; entry++)
+        status =
+            sweeper_call(sweeper, run->estimates, entry, changes + entry * sweeper->outputs, NULL);
+    for (size_t i = 0; i < sweeper->length; i++) {
+        changes[i] += (push ? push->size * push->signs[i] : 0) - run->estimates[i];
+        changes[i] = isfinite(changes[i]) ? changes[i] : 0;
+    }
+    return status;
+}
+
+/* A push is too small for probing to tell which of two tied moves it favours, so it is magnified.
+ */
+static int find_weights(struct run_state *run, double worth)
+{
+    struct iteration *iteration = run->iteration;
+    const size_t length = iteration->sweeper->length;
+    const struct probing probing = {
+        exp2(ceil(log2(iteration->precision) * 0.42)), iteration->smallest,
+        iteration->is_careful ? CAREFUL_DISCOUNT : NEWTONS_DISCOUNT, worth};
+    const double *origin = run->aim.origin;
+    double *at = iteration->before;
+    size_t where;
+
+    if (!iteration->newton && !(iteration->newton = newton_create(iteration->sweeper)))
+        return -ENOMEM;
+    copy(iteration, at, run->estimates);
+    const double distance = origin ? largest_difference(at, origin, length, &where) : 0;
+    const double wanted =
+        fmin(1000 * probing.share, 1e-2) * fmax(largest_finite(at, length), probing.smallest);
+
+    for (size_t i = 0; distance > 0 && distance < wanted && i < length; i++)
+        at[i] = isfinite(at[i]) ? origin[i] + (at[i] - origin[i]) * (wanted / distance) : at[i];
+    const int found = newton_prepare(iteration->newton, at, &probing);
+
+    iteration->has_weights = found > 0;
+    iteration->spurns_newton = !found;
+    return MIN(found, 0);
+}
+
+/*
+ * A step with a discount stops short of the limit of plain sweeps, so the rule should still pull
+ * each estimate onward. If it does not, the step may have passed that limit, and it is undone.
+ */
+static int check_step(struct run_state *run, const double *step, bool *is_sound)
+{
+    const size_t length = run->iteration->sweeper->length;
+    AUTO_FREE double *changes = malloc(length * sizeof *changes);
+    const int status =
+        changes ? find_changes(run, changes) : fail_memory(run->iteration->sweeper->solver->error);
+    const double noise = 4 * iteration_noise(run->iteration, run->estimates);
+
+    for (size_t i = 0; !status && i < length; i++)
+        *is_sound &=
+            changes[i] * copysign(1, step[i]) >= CAREFUL_DISCOUNT * fabs(step[i]) / 4 - noise;
+    for (size_t i = 0; !*is_sound && i < length; i++)
+        run->estimates[i] -= step[i];
+    return status;
+}
+
+/* Takes Newton's steps, times `damping`, until `patience` of them in a row have gained nothing. */
+static int try_newton(struct run_state *run, double worth, size_t patience, double damping)
+{
+    struct iteration *iteration = run->iteration;
+    struct sweeper *sweeper = iteration->sweeper;
+    bool is_stale = !iteration->has_weights, is_sound = true;
+    double *step = iteration->before, last = run->best;
+    int status = 0;
+
+    for (size_t idle = 0; !status && !run->is_over && is_sound && idle < patience; idle++) {
+        const double best = run->best;
+
+        status = is_stale ? find_weights(run, worth) : 0;
+        if (status || !iteration->has_weights || (status = find_changes(run, step)))
+            return status;
+        newton_solve(iteration->newton, step);
+        for (size_t i = 0; i < sweeper->length; i++)
+            run->estimates[i] += damping * step[i];
+        run->guessed = true;
+        if (iteration->is_careful && !run->aim.push)
+            status = check_step(run, step, &is_sound);
+        if (!status)
+            status = sweep(run);
+        is_stale = !(sweeper->change < last / 8) || !iteration->has_weights;
+        last = sweeper->change;
+        if (run->best < 0.9 * best)
+            idle = SIZE_MAX;
+        else if (is_at_rounding(run))
+            return status;
+        else if (!status && idle && !run->aim.push &&
+                 (status = iteration_find_endless(iteration, run->estimates)) > 0) {
+            run->best = INFINITY;
+            iteration->has_weights = false;
+            return 0;
+        }
+    }
+    if (!status && !run->is_over && !iteration->is_careful)
+        go_back(run);
+    return status;
+}
+
+/* Some sweeps, each followed by Anderson's step if that is allowed. */
+static int try_sweeps(struct run_state *run, size_t count, bool may_accelerate)
+{
+    struct iteration *iteration = run->iteration;
+    struct anderson *anderson = &iteration->anderson;
+    struct sweeper *sweeper = iteration->sweeper;
+    int status = 0;
+
+    may_accelerate &= !iteration->is_careful || run->aim.push;
+    for (size_t i = 0; !status && !run->is_over && i < count; i++) {
+        const double best = run->best;
+
+        status = sweep(run);
+        if (status || run->is_over)
+            break;
+        iteration->has_shrunk |=
+            best < INFINITY && !run->guessed && sweeper->change < best * (1 - 1e-9);
+        if (!may_accelerate || !iteration->has_shrunk || sweeper->met_nan || isinf(sweeper->change))
+            continue;
+        if (!anderson->memory)
+            anderson->memory = sweeper_allocate(
+                sweeper, anderson_room(anderson->length, anderson->depth), sizeof(double));
+        if (!anderson->memory)
+            return -ENOMEM;
+        anderson_step(anderson, iteration->before, run->estimates,
+                      sweeper->change > 16 * run->noise);
+        run->guessed = true;
+    }
+    return status;
+}
+
+/* Plain sweeps that gain nothing may be counting to infinity, or the rule may be no contraction. */
+static int look_into_stall(struct run_state *run, size_t sweeps)
+{
+    struct iteration *iteration = run->iteration;
+    struct sweeper *sweeper = iteration->sweeper;
+
+    if (run->guessed && !iteration->is_careful)
+        go_back(run);
+    int status = try_sweeps(run, sweeps - 1, false);
+    const double before = sweeper->change;
+
+    if (!status)
+        status = try_sweeps(run, 1, false);
+    if (status || run->is_over || run->aim.push || sweeper->change < before * (1 - 1e-4))
+        return status;
+    if (sweeper->change > 1e6 * run->best && sweeper->change > 1e6 * run->noise)
+        return sweeper_fail(
+            sweeper, sweeper->mover,
+            "the rule is no contraction on its circle of %zu: the change in a sweep "
+            "has grown from %.3g to %.3g",
+            sweeper->size, run->best, sweeper->change);
+    run->stalls++;
+    status = iteration_find_endless(iteration, run->estimates);
+    if (status > 0)
+        run->best = INFINITY;
+    return MIN(status, 0);
+}
+
+/* Whether Newton's method should be quicker than more sweeps. They get a fair try first, since they
+ * may gain nothing for a while and then end at once. */
+static bool suits_newton(const struct iteration *iteration, double sweeps_needed)
+{
+    const struct sweeper *sweeper = iteration->sweeper;
+    const double sweeps = (double)sweeper_sweeps(sweeper);
+    const double allowed = (double)sweeper->solver->table->function.convergence.sweeps;
+    const double questions = (double)(sweeper->upward + sweeper->downward) / (double)sweeper->size;
+    const double cost = NEWTON_STEPS * (questions * (double)sweeper->outputs + 4);
+
+    return !iteration->spurns_newton && sweeps_needed > cost * (sweeper->fresh ? 8 : 1) &&
+           sweeps > cost / 8 && sweeps + 2 * cost < allowed;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): written through the run
+int iterate(struct iteration *iteration, double *estimates, struct aim aim)
+{
+    struct sweeper *sweeper = iteration->sweeper;
+    struct run_state run = {iteration, estimates, aim, INFINITY, .guessed = aim.push};
+    const size_t began = sweeper_sweeps(sweeper);
+    const double allowed = (double)sweeper->solver->table->function.convergence.sweeps;
+    size_t newtons = 0, idle = 0, newton_due = 0;
+
+    iteration->anderson.has_last = false;
+    int status = try_sweeps(&run, 1, true);
+
+    while (!status && !run.is_over) {
+        const double before = run.best;
+
+        if (!iteration->has_weights || newtons)
+            status = try_sweeps(&run, REVIEW, true);
+        const double gain = log(before / run.best);
+        const double needed =
+            gain > 0 ? REVIEW * log(run.best / fmax(aim.goal, fmax(run.noise, DBL_MIN))) / gain
+                     : INFINITY;
+
+        if (status || run.is_over ||
+            (is_at_rounding(&run) && gain < 0.5 && !iteration->has_weights))
+            break;
+        if ((iteration->has_weights || suits_newton(iteration, needed)) &&
+            sweeper_sweeps(sweeper) >= newton_due) {
+            const size_t first = sweeper_sweeps(sweeper);
+
+            status = try_newton(&run, fmin(needed, allowed) / NEWTON_STEPS,
+                                FIRST_PATIENCE << MIN(newtons, 8), newtons % 2 ? 0.5 : 1);
+            newtons++;
+            newton_due = isinf(run.best) ? 0 : 2 * sweeper_sweeps(sweeper) - first;
+        }
+        idle = run.best < 0.99 * before || isinf(run.best) ? 0 : idle + 1;
+        if (status || run.is_over || !idle)
+            continue;
+        if (is_at_rounding(&run) || (run.stalls > 2 && run.best <= 1e7 * run.noise) ||
+            (aim.push && sweeper_sweeps(sweeper) > 2 * began + 200) ||
+            (run.stalls > 4 && newtons > 3))
+            break;
+        if (idle % IDLE_REVIEWS == 0)
+            status = look_into_stall(&run, (size_t)REVIEW << MIN(run.stalls, 8));
+    }
+    if (!status && !run.is_over && !aim.push && !iteration->is_careful) {
+        go_back(&run);
+        sweeper->change = run.best;
+    }
+    return status;
+}

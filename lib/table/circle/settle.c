@@ -1,0 +1,424 @@
+/*
+ * A small change proves nothing about the error, so each solution is *pushed*. Add a little to
+ * every result of the rule, and solve again. If the rule keeps order and never magnifies a
+ * difference, and that settles, then no solution lies above where it settles. A push down gives the
+ * other bound. Where the rule changes signs, as between two players, each entry is pushed the way
+ * that the rule moves it. A push that never settles shows that the circle has several solutions.
+ */
+#include "lib/table/circle/settle.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/base/hash.h"
+#include "lib/base/number.h"
+#include "lib/base/type.h"
+#include "lib/table/circle/iterate.h"
+
+#define USUAL_STEPS 16.0   /* how much a circle magnifies an error, until a push has shown it */
+#define QUICK_STEPS 2000.0 /* up to this, doubles are at fault for an error, and not the circle */
+
+enum { FULL_DIGITS = 15, MOST_TRIES = 6, SAMPLES = 32 };
+
+struct settling {
+    struct iteration iteration;
+    struct sweeper *sweeper;
+    const struct convergence *convergence;
+    double *values, *pushed;
+    int8_t *signs;
+    int digits;           /* that the rule's results have; 0 until that is known */
+    double steps;         /* how much the circle magnifies an error in each result */
+    double change, noise; /* of the last sweep of the values */
+    bool is_limited;      /* by rounding, or by a stall */
+    double bound;
+    size_t worst; /* the value that a push moved most */
+};
+
+static int digits_of(double number)
+{
+    char text[NUMBER_SIZE];
+    int digits = 0, zeros = 0;
+
+    /* Arithmetic in floats has about seven, however many it takes to print one as a double. */
+    number_format(text, number, (double)(float)number == number ? RANKFS_FLOAT32 : RANKFS_FLOAT64);
+    for (const char *at = text + strcspn(text, "123456789"); *at && *at != 'e'; at++) {
+        zeros += *at == '0';
+        if (*at > '0' && *at <= '9') {
+            digits += zeros + 1;
+            zeros = 0;
+        }
+    }
+    return (double)(float)number == number ? MIN(digits, 7) : digits;
+}
+
+/* Values with few digits may be exact or rounded. Only answers with many digits can tell. */
+static int count_digits(struct settling *settling)
+{
+    struct sweeper *sweeper = settling->sweeper;
+    const size_t length = sweeper->length, step = divide_up(length, SAMPLES);
+    const double size = largest_finite(settling->values, length);
+    double *results = settling->iteration.before;
+    int digits = 0, status = 0;
+
+    for (size_t i = 0; digits < FULL_DIGITS && i < length; i += step)
+        digits = MAX(digits, digits_of(settling->values[i]));
+    for (size_t n = 0; !status && digits < FULL_DIGITS && n < MAX(MIN(length, SAMPLES), 4); n++) {
+        const size_t at = n * step % length;
+
+        for (size_t i = 0; (n < 4 || n == SAMPLES / 2) && i < length; i++)
+            settling->pushed[i] = settling->values[i] + (n % 2 ? 0x1p-66 : -0x1p-66) *
+                                                            (size ? size : 1) *
+                                                            (double)hash_number(n, i);
+        status = sweeper_call(sweeper, settling->pushed, at / sweeper->outputs, results, NULL);
+        if (fabs(results[at % sweeper->outputs] - settling->values[at]) > sweeper->change)
+            digits = MAX(digits, digits_of(results[at % sweeper->outputs]));
+    }
+    /* So few are constants of the rule, between which it has only chosen. */
+    settling->digits = digits < 4 ? FULL_DIGITS : digits;
+    if (settling->digits < FULL_DIGITS)
+        settling->iteration.precision = 5 * pow(10, -digits);
+    return status;
+}
+
+/* Sets `*settled`, and leaves the result in `pushed`. The signs say which way. */
+static int push_once(struct settling *settling, double size, bool finds_signs, bool *settled)
+{
+    struct sweeper *sweeper = settling->sweeper;
+    const double noise = iteration_noise(&settling->iteration, settling->values);
+    struct push push = {size, settling->signs, settling->values};
+    const struct aim aim = {size / 4 + noise, &push, settling->values, size * 0x1p40};
+    int status = finds_signs ? sweeper_sweep(sweeper, settling->pushed, &push, true) : 0;
+
+    push.origin = NULL;
+    if (!status)
+        status = iterate(&settling->iteration, settling->pushed, aim);
+    *settled = sweeper->change <= aim.goal;
+    return status;
+}
+
+/* A solution that repels the estimates answers a push by moving against it. */
+static bool moves_against(const struct settling *settling)
+{
+    double along = 0;
+
+    for (size_t i = 0; i < settling->sweeper->length; i++)
+        if (isfinite(settling->values[i]))
+            along += (settling->pushed[i] - settling->values[i]) * settling->signs[i];
+    return along < 0;
+}
+
+/* Sets `*distance` to how far a push of this size moves the values, or infinity. */
+static int push_both_ways(struct settling *settling, double size, double *distance)
+{
+    const size_t length = settling->sweeper->length;
+    const double *values = settling->values;
+    double *pushed = settling->pushed;
+    bool settled = false;
+
+    for (size_t i = 0; i < length; i++) {
+        settling->signs[i] = 1;
+        pushed[i] = values[i] + 4 * size;
+    }
+    int status = push_once(settling, size, true, &settled);
+
+    const bool met_nan = settling->sweeper->met_nan;
+
+    *distance = largest_difference(pushed, values, length, &settling->worst);
+    if (!status && settled) {
+        for (size_t i = 0; i < length; i++) {
+            settling->signs[i] = (int8_t)-settling->signs[i];
+            pushed[i] = isfinite(values[i]) ? values[i] - (pushed[i] - values[i]) : values[i];
+        }
+        status = push_once(settling, size, false, &settled);
+    }
+    *distance = fmax(*distance, largest_difference(pushed, values, length, &settling->worst));
+    *distance = settled && !(met_nan && settling->sweeper->met_nan) ? *distance : INFINITY;
+    return status;
+}
+
+/*
+ * Among several solutions, only the way back to `start` can be tried. A value that is still `start`
+ * is not pushed, unless the others move it: then it is on its way too, however slowly.
+ */
+static int push_back(struct settling *settling, double size, double *distance)
+{
+    const size_t length = settling->sweeper->length;
+    const double *values = settling->values, start = settling->convergence->start;
+    bool settled = true, has_more = true;
+    int status = 0;
+
+    for (size_t i = 0; i < length; i++)
+        settling->signs[i] = (int8_t)((start > values[i]) - (start < values[i]));
+    for (int round = 0; !status && settled && has_more && round < MOST_TRIES; round++) {
+        memcpy(settling->pushed, values, length * sizeof *values);
+        status = push_once(settling, size, false, &settled);
+        has_more = false;
+        for (size_t i = 0; i < length; i++)
+            if (!settling->signs[i] && fabs(settling->pushed[i] - values[i]) > size / 64) {
+                settling->signs[i] = settling->pushed[i] > values[i] ? 1 : -1;
+                has_more = true;
+            }
+    }
+    *distance = largest_difference(settling->pushed, values, length, &settling->worst);
+    *distance = settled && !has_more ? *distance : INFINITY;
+    return status;
+}
+
+static int refuse_repelling(const struct settling *settling)
+{
+    return sweeper_fail(settling->sweeper, settling->worst / settling->sweeper->outputs,
+                        "the rule is no contraction on its circle of %zu, so sweeps have no limit "
+                        "and no error can be bounded",
+                        settling->sweeper->size);
+}
+
+/* Solves until the bound is within `aim` by the `steps` so far, or until rounding prevents that. */
+static int approach(struct settling *settling, double aim)
+{
+    struct iteration *iteration = &settling->iteration;
+    const double goal = iteration->is_careful ? 0 : aim / settling->steps / 2;
+    int status = iterate(iteration, settling->values, (struct aim){.goal = goal});
+
+    settling->change = settling->sweeper->change;
+    settling->is_limited = settling->change > goal;
+    if (!status && settling->digits < FULL_DIGITS)
+        status = count_digits(settling);
+    settling->noise = iteration_noise(iteration, settling->values);
+    settling->is_limited |= settling->noise > goal;
+    return status;
+}
+
+/* Sets `steps`, or makes it infinite. `*distance` becomes how far the push moved the values. */
+static int measure_steps(struct settling *settling, double *distance)
+{
+    struct iteration *iteration = &settling->iteration;
+    /* A push must stand out from the rounding, and from what the sweeps have left. */
+    const double margin = settling->digits < FULL_DIGITS ? 16
+                          : iteration->is_careful        ? 0x1p20
+                                                         : 1024;
+    const double size = fmax(4 * settling->change + margin * settling->noise, 0x1p-400);
+    const double without_signs =
+        iteration->has_weights ? newton_magnification(iteration->newton, settling->pushed) : 0;
+    const int status =
+        (iteration->is_careful ? push_back : push_both_ways)(settling, size, distance);
+
+    if (status)
+        return status;
+    if (isfinite(*distance) &&
+        (moves_against(settling) ||
+         (isinf(without_signs) && !iteration->has_shrunk && !iteration->is_careful)))
+        return refuse_repelling(settling);
+    /* The push may have ended a quarter short, and lost as much to what the sweeps had left. */
+    settling->steps = fmax(2 * *distance / size, isinf(without_signs) ? 1 : without_signs);
+    return 0;
+}
+
+/*
+ * The circles of a table share `converge` by their sizes, so no chain of them can add up to more. A
+ * share that rounding puts out of reach is made up for by circles that are not on the same chain.
+ */
+static int solve(struct settling *settling)
+{
+    const struct sweeper *sweeper = settling->sweeper;
+    const double tolerance = settling->convergence->tolerance;
+    const double aim =
+        tolerance * (double)sweeper->size / (double)sweeper->solver->layout->index.entries;
+    double distance = INFINITY;
+    int status = 0;
+
+    settling->steps = USUAL_STEPS;
+    for (int tries = 0; !status && tries < MOST_TRIES; tries++) {
+        status = approach(settling, aim);
+        /* A push says nothing of solutions that lie closer than it went, so a long one is repeated.
+         */
+        if (!status && distance > tolerance)
+            status = measure_steps(settling, &distance);
+        settling->bound = settling->steps * (settling->change + settling->noise);
+        if (settling->is_limited || isinf(distance) ||
+            (settling->bound <= aim && distance <= tolerance))
+            break;
+        settling->steps *= distance > tolerance ? 4 : 1;
+    }
+    return status;
+}
+
+static int refuse_several(const struct settling *settling, const double *other)
+{
+    const enum rankfs_type type = settling->sweeper->solver->layout->type;
+
+    return sweeper_fail(
+        settling->sweeper, settling->worst / settling->sweeper->outputs,
+        "its circle of %zu has several solutions, or mixes too slowly to tell: both "
+        "%s and %s fit here. Set `start`, to get the limit of sweeps from there: a "
+        "large number for a least cost, or 0 for a chance of reaching a goal",
+        settling->sweeper->size,
+        number_text(carrier_nearest(type, settling->values[settling->worst])).text,
+        number_text(carrier_nearest(type, other[settling->worst])).text);
+}
+
+static int refuse_unbounded(const struct settling *settling)
+{
+    return sweeper_fail(settling->sweeper, settling->worst / settling->sweeper->outputs,
+                        "its circle of %zu has stalled near %s, and no error can be bounded: it "
+                        "mixes too slowly, or the rule is no contraction or is random",
+                        settling->sweeper->size,
+                        number_text(settling->values[settling->worst]).text);
+}
+
+/* Goes well along the way that the push took, and sees whether sweeps stay there. */
+static int name_two_solutions(struct settling *settling)
+{
+    struct sweeper *sweeper = settling->sweeper;
+    const double *values = settling->values, noise = iteration_noise(&settling->iteration, values);
+    const double tolerance = settling->convergence->tolerance;
+    const double far = fmax(fmax(largest_finite(values, sweeper->length), 1) / 4, 4 * tolerance);
+    double *other = settling->pushed,
+           distance = largest_difference(other, values, sweeper->length, &settling->worst);
+    int status = 0;
+
+    for (size_t i = 0; distance > 0 && i < sweeper->length; i++)
+        other[i] =
+            isfinite(values[i]) ? values[i] + (other[i] - values[i]) / distance * far : values[i];
+    sweeper->change = INFINITY;
+    for (int sweeps = 0; !status && sweeper->change > 64 * noise && sweeps < 200; sweeps++)
+        status = sweeper_sweep(sweeper, other, NULL, true);
+    distance = largest_difference(other, values, sweeper->length, &settling->worst);
+    if (status)
+        return status;
+    return distance > tolerance && sweeper->change < distance * 1e-5
+               ? refuse_several(settling, other)
+               : refuse_unbounded(settling);
+}
+
+static int check_bound(const struct settling *settling, double total)
+{
+    const bool is_precise = settling->digits >= FULL_DIGITS;
+    const double noise = iteration_noise(&settling->iteration, settling->values);
+    char cure[80] = ". Raise `converge`";
+
+    if (total <= settling->convergence->tolerance ||
+        (is_precise && settling->steps <= QUICK_STEPS &&
+         settling->bound <= 256 * noise * settling->steps))
+        return 0;
+    if (!is_precise)
+        snprintf(cure, sizeof cure,
+                 ". The results have %d digits: give all 17, or raise `converge`",
+                 settling->digits);
+    return sweeper_fail(
+        settling->sweeper, settling->worst / settling->sweeper->outputs,
+        "its circle of %zu has stalled with an error of up to %.2g, which is more than "
+        "`converge`. It magnifies the rounding of each result %.3g times%s",
+        settling->sweeper->size, total, settling->steps, cure);
+}
+
+/* The first sweeps show which way the questions go, and how large the values are. */
+static int begin(struct settling *settling)
+{
+    struct sweeper *sweeper = settling->sweeper;
+    int status = sweeper_sweep(sweeper, settling->values, NULL, false);
+    const double size = largest_finite(settling->values, sweeper->length);
+
+    sweeper_turn(sweeper);
+    settling->iteration.smallest = size ? size : 1;
+    return status ? status : count_digits(settling);
+}
+
+static int settle_closely(struct settling *settling, double *bound)
+{
+    struct iteration *iteration = &settling->iteration;
+    int status = begin(settling);
+
+    if (!status)
+        status = solve(settling);
+    if (!status && isinf(settling->bound) && settling->convergence->has_start) {
+        for (size_t i = 0; i < settling->sweeper->length; i++)
+            settling->values[i] = settling->convergence->start;
+        iteration->is_careful = true;
+        iteration->has_weights = false;
+        anderson_forget(&iteration->anderson);
+        status = solve(settling);
+    }
+    if (status)
+        return status;
+    if (isinf(settling->bound))
+        return iteration->is_careful ? refuse_unbounded(settling) : name_two_solutions(settling);
+    *bound = settling->bound + settling->sweeper->rests_on;
+    return check_bound(settling, *bound);
+}
+
+/* Plain sweeps, until nothing changes. Those of `pushed` may end once they are back at the values.
+ */
+static int sweep_to_rest(struct settling *settling, double *estimates, bool has_floats)
+{
+    struct sweeper *sweeper = settling->sweeper;
+    const bool is_pushed = estimates == settling->pushed;
+    const double near = has_floats ? 1e-9 * largest_finite(settling->values, sweeper->length) : 0;
+    int status = 0;
+
+    for (size_t sweeps = 1; !status; sweeps++) {
+        const bool looks = has_floats && !is_pushed && sweeps >= 16 && powerof2(sweeps);
+
+        if (looks)
+            memcpy(settling->iteration.before, estimates, sweeper->length * sizeof *estimates);
+        status = sweeper_sweep(sweeper, estimates, NULL, is_pushed);
+        if (sweeper->change == 0 ||
+            (is_pushed && has_floats &&
+             largest_difference(estimates, settling->values, sweeper->length, &settling->worst) <=
+                 fmax(near, 1e-300)))
+            break;
+        if (!status && looks)
+            status = MIN(iteration_find_endless(&settling->iteration, estimates), 0);
+        sweeper_turn(sweeper);
+    }
+    return status;
+}
+
+/* With no `start`, the values must also come back from 1 above and from 1 below. */
+static int settle_exactly(struct settling *settling, double *bound)
+{
+    const struct solver *solver = settling->sweeper->solver;
+    const enum rankfs_type type = solver->layout->type;
+    const bool has_floats = !type_is_integer(solver->table->layout.type);
+    const size_t length = settling->sweeper->length;
+    const double *values = settling->values;
+    int status = sweep_to_rest(settling, settling->values, has_floats);
+    const double near = has_floats ? fmax(1e-9 * largest_finite(values, length), 1e-300) : 0;
+
+    for (int way = 1; !status && !settling->convergence->has_start && way >= -1; way -= 2) {
+        for (size_t i = 0; i < length; i++)
+            settling->pushed[i] =
+                type == RANKFS_INT64
+                    ? int64_to_carrier(
+                          (int64_t)((uint64_t)int64_from_carrier(values[i]) + (uint64_t)way))
+                    : values[i] + way;
+        status = sweep_to_rest(settling, settling->pushed, has_floats);
+        for (size_t i = 0; !status && i < length; i++)
+            if (fabs(carrier_difference(type, settling->pushed[i], values[i])) > near) {
+                settling->worst = i;
+                return refuse_several(settling, settling->pushed);
+            }
+    }
+    *bound = settling->sweeper->rests_on;
+    return status;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): written through the settling
+int settle(struct sweeper *sweeper, double *estimates, double *bound)
+{
+    const struct rankfs_table *table = sweeper->solver->table;
+    struct settling settling = {
+        .sweeper = sweeper, .convergence = &table->function.convergence, .values = estimates};
+    const bool is_exact = !settling.convergence->tolerance || type_is_integer(table->layout.type);
+    AUTO_FREE double *pushed = sweeper_allocate(sweeper, sweeper->length, sizeof *pushed + 1);
+    int status = pushed ? iteration_init(&settling.iteration, sweeper) : -ENOMEM;
+
+    if (!status) {
+        settling.pushed = pushed;
+        settling.signs = (int8_t *)(pushed + sweeper->length);
+        status = is_exact ? settle_exactly(&settling, bound) : settle_closely(&settling, bound);
+    }
+    iteration_free(&settling.iteration);
+    return status;
+}

@@ -1,0 +1,382 @@
+/*
+ * A large circle is swept in a few *waves*, and threads share the *pieces* of a wave. An entry sees
+ * the new estimates of its own piece and of earlier waves, and the old ones of the rest.
+ */
+#include "lib/table/circle/sweeper.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "lib/base/floating.h"
+#include "lib/base/team.h"
+#include "lib/base/type.h"
+#include "lib/table/key_text.h"
+#include "lib/table/recursion/results.h"
+
+enum {
+    PIECE = 512,
+    LARGE_CIRCLE = 16384, /* entries, from which it has waves */
+    WAVES = 16,
+    SHOWN_CALLS = 10000, /* after which its progress is shown */
+};
+
+struct piece {
+    size_t first, count;
+    size_t done;
+    double change;
+    size_t mover;
+    uint64_t upward, downward;
+    float rests_on;
+    bool grew, met_nan;
+};
+
+struct wave {
+    struct sweeper *sweeper;
+    double *estimates;
+    const struct push *push;
+    bool guessed;
+    size_t first;  /* of its entries */
+    double *fresh; /* where their results go */
+    struct piece *pieces;
+    size_t count;
+    _Atomic size_t taken;
+};
+
+void *sweeper_allocate(struct sweeper *sweeper, size_t count, size_t size)
+{
+    struct solver *solver = sweeper->solver;
+
+    if (workspace_check_room(solver->workspace, count * size, solver->error))
+        return NULL;
+    void *memory = calloc(count + 1, size);
+
+    if (!memory)
+        error_set(solver->error, ENOMEM, "out of memory, for a circle of %zu", sweeper->size);
+    solver->workspace->stack_bytes += count * size;
+    sweeper->memory += count * size;
+    return memory;
+}
+
+static size_t wave_size(const struct sweeper *sweeper)
+{
+    return sweeper->size < LARGE_CIRCLE
+               ? sweeper->size
+               : roundup(MAX(sweeper->size / WAVES, LARGE_CIRCLE / 4), PIECE);
+}
+
+int sweeper_init(struct sweeper *sweeper, struct solver *solver, const struct circle *circle)
+{
+    const struct index *index = &solver->layout->index;
+    const size_t outputs = solver->layout->outputs, depth = index->depth;
+    const uint64_t *ranks = solver->members.items + circle->first;
+
+    *sweeper = (struct sweeper){solver,
+                                solver->path.count - 1,
+                                circle->first,
+                                circle->size,
+                                outputs,
+                                circle->size * outputs,
+                                .calls = circle->sweeps * circle->size};
+    sweeper->keys = sweeper_allocate(sweeper, circle->size, depth * sizeof *sweeper->keys);
+    if (sweeper->keys && circle->size >= LARGE_CIRCLE)
+        sweeper->fresh = sweeper_allocate(sweeper, wave_size(sweeper), outputs * sizeof(double));
+    if (!sweeper->keys || (circle->size >= LARGE_CIRCLE && !sweeper->fresh))
+        return -ENOMEM;
+    for (size_t i = 0; i < circle->size; i++) {
+        uint32_t *key = sweeper->keys + i * depth;
+
+        if (i && ranks[i] == ranks[i - 1] + 1)
+            index_next(index, memcpy(key, key - depth, depth * sizeof *key), depth);
+        else
+            index_unrank(index, ranks[i], key);
+    }
+    return 0;
+}
+
+void sweeper_free(struct sweeper *sweeper)
+{
+    if (sweeper->size == sweeper->solver->table->circle.size)
+        sweeper->solver->table->circle.size = 0;
+    sweeper->solver->workspace->stack_bytes -= sweeper->memory;
+    free(sweeper->keys);
+    free(sweeper->fresh);
+}
+
+void sweeper_row(const struct sweeper *sweeper, size_t entry, double *row)
+{
+    const struct layout *layout = sweeper->solver->layout;
+    const uint32_t *key = sweeper->keys + entry * layout->index.depth;
+
+    for (size_t i = 0; i < layout->index.depth; i++)
+        row[i] = layout_point(layout, i, key[i]);
+}
+
+static int fail_at(struct solver *solver, size_t member, const char *reason)
+{
+    return fail(solver->error, EIO, "at arguments %s: %s",
+                key_text(solver->table, solver->members.items[member]).text, reason);
+}
+
+int sweeper_fail(const struct sweeper *sweeper, size_t entry, const char *format, ...)
+{
+    char reason[sizeof sweeper->solver->error->message];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(reason, sizeof reason, format, arguments);
+    va_end(arguments);
+    return fail_at(sweeper->solver, sweeper->first + entry, reason);
+}
+
+/* Computes what a call has missed. Within a helper's thread it only gives up. */
+static int supply(struct solver *solver, size_t frame)
+{
+    if (solver->is_helper || solver->solving == MOST_SOLVING) {
+        solver->unwinding = true;
+        return GIVEN_UP;
+    }
+    solver->solving++;
+    const int status = solver->explore(solver, frame);
+    solver->solving--;
+    return status;
+}
+
+/* Makes a call until nothing is missing for it. */
+static int call_rule(struct solver *solver, size_t frame, struct estimates *estimates,
+                     struct call *call)
+{
+    for (;;) {
+        struct attempt attempt = attempt_for(solver, frame, NO_RANK, estimates);
+        const uint64_t upward = estimates->upward, downward = estimates->downward;
+        int status = attempt_call(&attempt, call);
+
+        /* It asked something for this key before, or the key would be on no circle. */
+        if (!status && !attempt.asked)
+            return fail_at(solver, estimates->first + estimates->entry,
+                           "the function keeps the answers to its questions, so it cannot follow "
+                           "a circle's estimates. Let it ask every time");
+        estimates->rests_on = MAX(estimates->rests_on, attempt.rests_on);
+        /* A guess may be one that the rule cannot take, which counts as a NaN. */
+        if (status == -EIO && call->is_guessed && !attempt.failure &&
+            solver->layout->type != RANKFS_INT64) {
+            for (size_t i = 0; i < call->count * call->outputs; i++)
+                call->values[i] = NAN;
+            return 0;
+        }
+        if (status != GIVEN_UP)
+            return status;
+        estimates->upward = upward;
+        estimates->downward = downward;
+        status = supply(solver, frame);
+        if (status)
+            return status;
+    }
+}
+
+static int check_budget(const struct sweeper *sweeper)
+{
+    if (sweeper_sweeps(sweeper) < sweeper->solver->table->function.convergence.sweeps)
+        return 0;
+    return sweeper_fail(sweeper, sweeper->mover,
+                        "its circle of %zu has not settled after %zu sweeps, and its last change "
+                        "was %.3g. Raise `sweeps` or `converge`, if the values have a limit",
+                        sweeper->size, sweeper_sweeps(sweeper), sweeper->change);
+}
+
+int sweeper_call(struct sweeper *sweeper, const double *estimates, size_t entry, double *results,
+                 struct asked_entries *asked)
+{
+    struct solver *solver = sweeper->solver;
+    struct estimates view = {sweeper->first, sweeper->size, estimates, .entry = entry,
+                             .asked = asked};
+    struct call call = solver->call;
+    double row[RANKFS_MAX_DEPTH];
+    int status = check_budget(sweeper);
+
+    sweeper_row(sweeper, entry, row);
+    call.rows = row;
+    call.values = results;
+    call.is_guessed = true;
+    sweeper->calls++;
+    if (!status)
+        status = call_rule(solver, sweeper->frame, &view, &call);
+    if (!status)
+        status = results_pause(solver);
+    sweeper->rests_on = MAX(sweeper->rests_on, view.rests_on);
+    return !status && view.grew ? CIRCLE_GREW : status;
+}
+
+/* Puts an entry's results in the place of its estimates. */
+static inline int take_results(const struct wave *wave, struct solver *solver, struct piece *piece,
+                               size_t entry, const double *results)
+{
+    const enum rankfs_type type = solver->layout->type;
+    const size_t outputs = wave->sweeper->outputs;
+    const struct push *push = wave->push;
+    double *estimates = wave->fresh + (entry - wave->first) * outputs;
+
+    for (size_t k = 0, at = entry * outputs; k < outputs; k++, at++) {
+        double result = results[k];
+
+        if (type != RANKFS_INT64 && isnan(result)) {
+            piece->met_nan = true;
+            if (wave->guessed)
+                continue;
+            return fail_at(solver, wave->sweeper->first + entry,
+                           "an estimate on its circle has become NaN. Mend the function, or try "
+                           "another `start`");
+        }
+        if (push && push->origin && (result - push->origin[at]) * push->signs[at] < -push->size / 2)
+            push->signs[at] = (int8_t)-push->signs[at];
+        if (push)
+            result += push->size * push->signs[at];
+        const double change =
+            fabs(type == RANKFS_INT64 ? carrier_difference(type, result, estimates[k])
+                                      : result - estimates[k]);
+
+        if (change > piece->change) { /* which the NaN between two infinities is not */
+            piece->change = change;
+            piece->mover = entry;
+        }
+        estimates[k] = result;
+    }
+    return 0;
+}
+
+/* Goes on from where the piece was left. A function that takes batches gets it in one call. */
+static int sweep_piece(const struct wave *wave, struct solver *solver, struct piece *piece)
+{
+    const struct sweeper *sweeper = wave->sweeper;
+    const size_t outputs = sweeper->outputs, depth = solver->call.length;
+    const size_t rows = solver->table->function.convergence.in_batches ? piece->count : 1;
+    AUTO_FREE double *numbers = malloc(rows * (depth + outputs) * sizeof *numbers);
+    struct estimates view = {sweeper->first,  sweeper->size,
+                             wave->estimates, wave->fresh + (piece->first - wave->first) * outputs,
+                             piece->first,    .fresh_count = piece->count};
+    struct call call = solver->call;
+    int status = numbers ? 0 : fail_memory(solver->error);
+
+    call.count = rows;
+    call.is_guessed = wave->guessed;
+    call.rows = numbers;
+    call.values = numbers + rows * depth;
+    while (!status && piece->done < piece->count) {
+        view.entry =
+            piece->first + (sweeper->descending ? piece->count - rows - piece->done : piece->done);
+        for (size_t i = 0; i < rows; i++)
+            sweeper_row(sweeper, view.entry + i, numbers + i * depth);
+        status = call_rule(solver, sweeper->frame, &view, &call);
+        for (size_t i = 0; !status && i < rows; i++, piece->done++)
+            status = take_results(wave, solver, piece, view.entry + i, call.values + i * outputs);
+        if (!status && (solver->table->function.aborted || (call.cancel && *call.cancel)))
+            status = function_check_cancel(&solver->table->function, call.cancel, solver->error);
+    }
+    piece->upward += view.upward;
+    piece->downward += view.downward;
+    piece->rests_on = MAX(piece->rests_on, view.rests_on);
+    piece->grew |= view.grew;
+    return status;
+}
+
+/* A piece that misses an entry is left for the solver's own thread to finish. */
+static int help(void *context, uint64_t first, size_t count, void *buffer,
+                struct rankfs_error *error)
+{
+    PLAIN_ARITHMETIC;
+    struct wave *wave = context;
+    struct solver helper = *wave->sweeper->solver;
+    int status = 0;
+
+    (void)first, (void)count, (void)buffer;
+    helper.is_helper = true;
+    helper.error = error;
+    for (size_t i; (!status || status == GIVEN_UP) && (i = wave->taken++) < wave->count;)
+        status = sweep_piece(wave, &helper, &wave->pieces[i]);
+    const int released = results_release_function(&helper);
+
+    return released || status == GIVEN_UP ? released : status;
+}
+
+static int sweep_wave(struct wave *wave, size_t size)
+{
+    struct sweeper *sweeper = wave->sweeper;
+    struct solver *solver = sweeper->solver;
+    const size_t bytes = size * sweeper->outputs * sizeof(double);
+    double *shared = wave->estimates + wave->first * sweeper->outputs;
+    int status = 0;
+
+    wave->fresh = sweeper->fresh ? memcpy(sweeper->fresh, shared, bytes) : shared;
+    wave->count = divide_up(size, PIECE);
+    wave->taken = 0;
+    for (size_t i = 0; i < wave->count; i++) {
+        const size_t skipped = (sweeper->descending ? wave->count - 1 - i : i) * PIECE;
+
+        wave->pieces[i] =
+            (struct piece){.first = wave->first + skipped, .count = MIN(PIECE, size - skipped)};
+    }
+    /* A call that waits for an answer keeps its worker, so its circle has only this thread. */
+    if (sweeper->fresh && solver->threads > 1 && !solver->nested) {
+        status = results_release_function(solver);
+        if (!status)
+            status = team_run(&(struct team){solver->threads, 0, solver->threads, 1, .work = help,
+                                             .context = wave},
+                              solver->error);
+    }
+    for (struct piece *piece = wave->pieces; !status && piece < wave->pieces + wave->count;
+         piece++) {
+        if (piece->done < piece->count)
+            status = sweep_piece(wave, solver, piece);
+        if (!status)
+            status = results_pause(solver);
+    }
+    if (sweeper->fresh)
+        memcpy(shared, wave->fresh, bytes);
+    return status;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): written through the wave
+int sweeper_sweep(struct sweeper *sweeper, double *estimates, const struct push *push, bool guessed)
+{
+    const size_t size = wave_size(sweeper), waves = divide_up(sweeper->size, size);
+    AUTO_FREE struct piece *pieces = malloc(divide_up(size, PIECE) * sizeof *pieces);
+    struct wave wave = {sweeper, estimates, push, guessed, .pieces = pieces};
+    int status = pieces ? check_budget(sweeper) : fail_memory(sweeper->solver->error);
+    bool grew = false;
+
+    sweeper->change = 0;
+    sweeper->upward = sweeper->downward = 0;
+    sweeper->met_nan = false;
+    sweeper->calls += sweeper->size;
+    for (size_t w = 0; !status && w < waves; w++) {
+        wave.first = (sweeper->descending ? waves - 1 - w : w) * size;
+        status = sweep_wave(&wave, MIN(size, sweeper->size - wave.first));
+        for (const struct piece *piece = pieces; piece < pieces + wave.count; piece++) {
+            sweeper->mover = piece->change > sweeper->change ? piece->mover : sweeper->mover;
+            sweeper->change = MAX(sweeper->change, piece->change);
+            sweeper->rests_on = MAX(sweeper->rests_on, piece->rests_on);
+            sweeper->upward += piece->upward;
+            sweeper->downward += piece->downward;
+            sweeper->met_nan |= piece->met_nan;
+            grew |= piece->grew;
+        }
+    }
+    if (sweeper->calls >= SHOWN_CALLS) {
+        sweeper->solver->table->circle.sweeps = sweeper_sweeps(sweeper);
+        sweeper->solver->table->circle.change = sweeper->change;
+        sweeper->solver->table->circle.size = sweeper->size;
+    }
+    if (getenv("TRACE") && sweeper->size > (size_t)atoi(getenv("TRACE")))
+        fprintf(stderr, "%.3f n=%zu sweep %zu change %.3g push %g g%d d%d\n",
+                fmod(seconds_now(), 100), sweeper->size, sweeper_sweeps(sweeper), sweeper->change,
+                push ? push->size : 0, guessed, sweeper->descending); // TRACE
+    return !status && grew ? CIRCLE_GREW : status;
+}
+
+void sweeper_turn(struct sweeper *sweeper)
+{
+    const bool is_lopsided =
+        sweeper->upward > 2 * sweeper->downward || sweeper->downward > 2 * sweeper->upward;
+
+    sweeper->descending = is_lopsided ? sweeper->upward > sweeper->downward : !sweeper->descending;
+}
