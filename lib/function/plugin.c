@@ -132,12 +132,6 @@ static int done(const struct rankfs_batch *batch, size_t rows)
                           : function_check_cancel(asking->function, asking->call->cancel, NULL);
 }
 
-/* Compilers clear a known size with an instruction that is slower to start than a quick row. */
-static void clear_message(char *message, size_t size)
-{
-    explicit_bzero(message, size);
-}
-
 static void call_plugin(void *argument)
 {
     struct asking *asking = argument;
@@ -171,7 +165,7 @@ static int compute(struct function *function, const struct call *call, struct ra
     int64_t *integers = function->type == RANKFS_INT64 ? (int64_t *)carriers : NULL;
     AUTO_FREE double *room = integers ? malloc(total * sizeof *room) : NULL;
     double *values = integers ? room : carriers;
-    char message[400];
+    static _Thread_local char message[400]; /* cleared only after use, to spare a quick row */
     struct rankfs_error refusal;
     struct asking asking = {{count, call->length, call->outputs, call->rows, values, message,
                              sizeof message - 1, plugin->context, ask, done, integers,
@@ -182,7 +176,8 @@ static int compute(struct function *function, const struct call *call, struct ra
 
     if (!values)
         return fail_memory(error);
-    clear_message(message, sizeof message);
+    if (*message)
+        memset(message, 0, sizeof message);
     for (size_t i = 0; integers && i < total; i++)
         integers[i] = plugin->blank;
     for (size_t i = 0; i < total; i++)

@@ -165,7 +165,7 @@ static int sweep(struct run_state *run)
         run->noise = iteration_noise(iteration, run->estimates);
         copy(iteration, iteration->best, run->estimates);
     }
-    run->is_over = sweeper->change <= fmax(run->aim.goal, run->noise) ||
+    run->is_over = sweeper->change <= fmax(run->aim.goal, 2 * run->noise) ||
                    (run->aim.push && iteration->has_weights &&
                     largest_difference(run->estimates, run->aim.origin, sweeper->length, &where) >
                         run->aim.leash);

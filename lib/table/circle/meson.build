@@ -3,6 +3,7 @@ lib_sources += files(
   'circle.c',
   'iterate.c',
   'newton.c',
+  'notes.c',
   'settle.c',
   'sweeper.c',
 )

@@ -109,19 +109,37 @@ static bool moves_against(const struct settling *settling)
     return along < 0;
 }
 
+/* If every entry has the same discount, one call shows where the push will end. */
+static int guess_steps(struct settling *settling, double size, double *steps)
+{
+    const double *values = settling->values, shift = 0x1p16 * size;
+    double *results = settling->iteration.before;
+
+    for (size_t i = 0; i < settling->sweeper->length; i++)
+        settling->pushed[i] = values[i] + shift;
+    const int status = sweeper_call(settling->sweeper, settling->pushed, 0, results, NULL);
+    const double discount = (*results - *values) / shift;
+
+    *steps = discount > 0.75 && discount < 0.9999 ? 1 / (1 - discount) : 4;
+    return status;
+}
+
 /* Sets `*distance` to how far a push of this size moves the values, or infinity. */
 static int push_both_ways(struct settling *settling, double size, double *distance)
 {
     const size_t length = settling->sweeper->length;
     const double *values = settling->values;
     double *pushed = settling->pushed;
+    double steps;
     bool settled = false;
+    int status = guess_steps(settling, size, &steps);
 
     for (size_t i = 0; i < length; i++) {
         settling->signs[i] = 1;
-        pushed[i] = values[i] + 4 * size;
+        pushed[i] = values[i] + steps * size;
     }
-    int status = push_once(settling, size, true, &settled);
+    if (!status)
+        status = push_once(settling, size, true, &settled);
 
     const bool met_nan = settling->sweeper->met_nan;
 

@@ -36,6 +36,7 @@ struct wave {
     double *estimates;
     const struct push *push;
     bool guessed;
+    bool trusts;   /* that the rule is not random, which is checked ever more seldom */
     size_t first;  /* of its entries */
     double *fresh; /* where their results go */
     struct piece *pieces;
@@ -81,7 +82,11 @@ int sweeper_init(struct sweeper *sweeper, struct solver *solver, const struct ci
     sweeper->keys = sweeper_allocate(sweeper, circle->size, depth * sizeof *sweeper->keys);
     if (sweeper->keys && circle->size >= LARGE_CIRCLE)
         sweeper->fresh = sweeper_allocate(sweeper, wave_size(sweeper), outputs * sizeof(double));
-    if (!sweeper->keys || (circle->size >= LARGE_CIRCLE && !sweeper->fresh))
+    sweeper->notes =
+        sweeper_allocate(sweeper, divide_up(circle->size, PIECE), sizeof *sweeper->notes);
+    sweeper->noted_at = sweeper_allocate(sweeper, circle->size, sizeof *sweeper->noted_at);
+    if (!sweeper->keys || !sweeper->notes || !sweeper->noted_at ||
+        (circle->size >= LARGE_CIRCLE && !sweeper->fresh))
         return -ENOMEM;
     for (size_t i = 0; i < circle->size; i++) {
         uint32_t *key = sweeper->keys + i * depth;
@@ -99,6 +104,10 @@ void sweeper_free(struct sweeper *sweeper)
     if (sweeper->size == sweeper->solver->table->circle.size)
         sweeper->solver->table->circle.size = 0;
     sweeper->solver->workspace->stack_bytes -= sweeper->memory;
+    for (size_t i = 0; sweeper->notes && i < divide_up(sweeper->size, PIECE); i++)
+        notes_free(sweeper->solver, &sweeper->notes[i]);
+    free(sweeper->notes);
+    free(sweeper->noted_at);
     free(sweeper->keys);
     free(sweeper->fresh);
 }
@@ -143,22 +152,26 @@ static int supply(struct solver *solver, size_t frame)
 }
 
 /* Makes a call until nothing is missing for it. */
-static int call_rule(struct solver *solver, size_t frame, struct estimates *estimates,
-                     struct call *call)
+static inline int call_rule(struct noted_attempt *noted, struct call *call)
 {
+    struct attempt *attempt = &noted->attempt;
+    struct solver *solver = attempt->solver;
+    struct estimates *estimates = attempt->estimates;
+
     for (;;) {
-        struct attempt attempt = attempt_for(solver, frame, NO_RANK, estimates);
         const uint64_t upward = estimates->upward, downward = estimates->downward;
-        int status = attempt_call(&attempt, call);
+
+        attempt->asked = attempt->given_up = false;
+        int status = attempt_call(attempt, call);
 
         /* It asked something for this key before, or the key would be on no circle. */
-        if (!status && !attempt.asked)
+        if (!status && !attempt->asked)
             return fail_at(solver, estimates->first + estimates->entry,
                            "the function keeps the answers to its questions, so it cannot follow "
                            "a circle's estimates. Let it ask every time");
-        estimates->rests_on = MAX(estimates->rests_on, attempt.rests_on);
+
         /* A guess may be one that the rule cannot take, which counts as a NaN. */
-        if (status == -EIO && call->is_guessed && !attempt.failure &&
+        if (status == -EIO && call->is_guessed && !attempt->failure &&
             solver->layout->type != RANKFS_INT64) {
             for (size_t i = 0; i < call->count * call->outputs; i++)
                 call->values[i] = NAN;
@@ -168,7 +181,10 @@ static int call_rule(struct solver *solver, size_t frame, struct estimates *esti
             return status;
         estimates->upward = upward;
         estimates->downward = downward;
-        status = supply(solver, frame);
+        noted->is_lost = true;
+        if (noted->notes)
+            noted->notes->are_whole = false;
+        status = supply(solver, attempt->frame);
         if (status)
             return status;
     }
@@ -191,6 +207,7 @@ int sweeper_call(struct sweeper *sweeper, const double *estimates, size_t entry,
     struct estimates view = {sweeper->first, sweeper->size, estimates, .entry = entry,
                              .asked = asked};
     struct call call = solver->call;
+    struct noted_attempt plain = {.attempt = attempt_for(solver, sweeper->frame, NO_RANK, &view)};
     double row[RANKFS_MAX_DEPTH];
     int status = check_budget(sweeper);
 
@@ -200,10 +217,10 @@ int sweeper_call(struct sweeper *sweeper, const double *estimates, size_t entry,
     call.is_guessed = true;
     sweeper->calls++;
     if (!status)
-        status = call_rule(solver, sweeper->frame, &view, &call);
+        status = call_rule(&plain, &call);
     if (!status)
         status = results_pause(solver);
-    sweeper->rests_on = MAX(sweeper->rests_on, view.rests_on);
+    sweeper->rests_on = MAX(sweeper->rests_on, plain.attempt.rests_on);
     return !status && view.grew ? CIRCLE_GREW : status;
 }
 
@@ -255,7 +272,15 @@ static int sweep_piece(const struct wave *wave, struct solver *solver, struct pi
                              wave->estimates, wave->fresh + (piece->first - wave->first) * outputs,
                              piece->first,    .fresh_count = piece->count};
     struct call call = solver->call;
+    struct notes *notes = &sweeper->notes[piece->first / PIECE];
+    struct noted_attempt noted = {attempt_for(solver, sweeper->frame, NO_RANK, &view), notes,
+                                  .is_writing = !notes->are_whole};
     int status = numbers ? 0 : fail_memory(solver->error);
+
+    noted.attempt.client.ask = notes_ask;
+    if (noted.is_writing)
+        notes->words.count = notes->finished.count = 0;
+    notes->are_whole = !noted.is_writing || !piece->done;
 
     call.count = rows;
     call.is_guessed = wave->guessed;
@@ -266,7 +291,14 @@ static int sweep_piece(const struct wave *wave, struct solver *solver, struct pi
             piece->first + (sweeper->descending ? piece->count - rows - piece->done : piece->done);
         for (size_t i = 0; i < rows; i++)
             sweeper_row(sweeper, view.entry + i, numbers + i * depth);
-        status = call_rule(solver, sweeper->frame, &view, &call);
+        if (noted.is_writing)
+            sweeper->noted_at[view.entry] = (uint32_t)notes->words.count;
+        noted.next = sweeper->noted_at[view.entry];
+        noted.is_lost = false;
+        noted.trusts = wave->trusts;
+        status = call_rule(&noted, &call);
+        if (!status && noted.is_writing)
+            status = notes_end_call(solver, notes);
         for (size_t i = 0; !status && i < rows; i++, piece->done++)
             status = take_results(wave, solver, piece, view.entry + i, call.values + i * outputs);
         if (!status && (solver->table->function.aborted || (call.cancel && *call.cancel)))
@@ -274,7 +306,7 @@ static int sweep_piece(const struct wave *wave, struct solver *solver, struct pi
     }
     piece->upward += view.upward;
     piece->downward += view.downward;
-    piece->rests_on = MAX(piece->rests_on, view.rests_on);
+    piece->rests_on = MAX(piece->rests_on, noted.attempt.rests_on);
     piece->grew |= view.grew;
     return status;
 }
@@ -340,12 +372,15 @@ int sweeper_sweep(struct sweeper *sweeper, double *estimates, const struct push 
 {
     const size_t size = wave_size(sweeper), waves = divide_up(sweeper->size, size);
     AUTO_FREE struct piece *pieces = malloc(divide_up(size, PIECE) * sizeof *pieces);
-    struct wave wave = {sweeper, estimates, push, guessed, .pieces = pieces};
+    struct wave wave = {
+        sweeper,         estimates, push, guessed, !push && !powerof2(sweeper_sweeps(sweeper)),
+        .pieces = pieces};
+    const bool is_first = !sweeper->upward && !sweeper->downward;
     int status = pieces ? check_budget(sweeper) : fail_memory(sweeper->solver->error);
     bool grew = false;
 
     sweeper->change = 0;
-    sweeper->upward = sweeper->downward = 0;
+
     sweeper->met_nan = false;
     sweeper->calls += sweeper->size;
     for (size_t w = 0; !status && w < waves; w++) {
@@ -355,8 +390,8 @@ int sweeper_sweep(struct sweeper *sweeper, double *estimates, const struct push 
             sweeper->mover = piece->change > sweeper->change ? piece->mover : sweeper->mover;
             sweeper->change = MAX(sweeper->change, piece->change);
             sweeper->rests_on = MAX(sweeper->rests_on, piece->rests_on);
-            sweeper->upward += piece->upward;
-            sweeper->downward += piece->downward;
+            sweeper->upward += is_first ? piece->upward : 0;
+            sweeper->downward += is_first ? piece->downward : 0;
             sweeper->met_nan |= piece->met_nan;
             grew |= piece->grew;
         }

@@ -8,7 +8,7 @@
 #ifndef LIB_SWEEPER_H
 #define LIB_SWEEPER_H
 
-#include "lib/table/recursion/questions.h"
+#include "lib/table/circle/notes.h"
 
 /* Not a failure: the circle is part of a larger one. The sweep that showed it was finished. */
 #define CIRCLE_GREW (-EXDEV)
@@ -21,15 +21,17 @@ struct sweeper {
     size_t length;  /* of an array of estimates */
     uint64_t calls; /* so far */
     uint32_t *keys;
-    double *fresh;   /* what threads have computed, and do not yet show to each other */
-    uint64_t memory; /* that sweeper_allocate() has counted */
-    float rests_on;  /* the largest error bound of a finished entry that was asked for */
+    struct notes *notes;       /* for each piece */
+    uint32_t *noted_at;        /* for each entry: where its notes start */
+    uint64_t upward, downward; /* questions within the circle, in the first sweep */
+    double *fresh;             /* what threads have computed, and do not yet show to each other */
+    uint64_t memory;           /* that sweeper_allocate() has counted */
+    float rests_on;            /* the largest error bound of a finished entry that was asked for */
     bool descending;
 
     /* Of the latest sweep. */
     double change;
     size_t mover; /* the entry that changed most */
-    uint64_t upward, downward;
     bool met_nan;
 };
 

@@ -315,7 +315,8 @@ int attempt_call(struct attempt *attempt, struct call *call)
 
     if (status)
         return status;
-    attempt->client = (struct client){attempt_ask, NULL, {turn_withdraw, turn}, &in_history, 1};
+    attempt->client =
+        (struct client){attempt->client.ask, NULL, {turn_withdraw, turn}, &in_history, 1};
     call->client = &attempt->client;
     call->held = solver->call.held;
     status = call->held ? function->compute(function, call, &cause)

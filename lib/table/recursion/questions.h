@@ -24,8 +24,7 @@ struct estimates {
     struct asked_entries *asked; /* may be NULL */
 
     uint64_t upward, downward; /* estimates that were asked for, of higher rank and of the rest */
-    float rests_on;
-    bool grew; /* an entry was asked for that is in hand, and not on this circle */
+    bool grew;                 /* an entry was asked for that is in hand, and not on this circle */
 };
 
 /* One call of the function, which may have to be given up and made again. */
