@@ -47,9 +47,9 @@ struct asking {
 static size_t first_unwritten(const double *values, size_t count)
 {
     const uint64_t unwritten = UNWRITTEN;
-    int any_nan = 0;
+    int any_nan = count == 1;
 
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; count > 1 && i < count; i++)
         any_nan |= __builtin_isnan((float)values[i]);
     for (size_t i = 0; any_nan && i < count; i++)
         if (memcmp((const char *)&values[i], &unwritten, sizeof unwritten) == 0)

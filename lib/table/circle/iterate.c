@@ -6,9 +6,10 @@
 
 enum {
     REVIEW = 6,          /* sweeps between looks at how it is going */
-    IDLE_REVIEWS = 2,    /* that show no gain, before it asks why */
+    IDLE_REVIEWS = 4,    /* that show no gain, before it asks why */
     NEWTON_STEPS = 4,    /* that it is expected to take */
     FIRST_PATIENCE = 12, /* Newton's steps that may bring no gain */
+    SHORT_MEMORY = 3,    /* sweeps, which suits a quick circle: its early ones mislead */
     LONG_ESTIMATES = 1 << 17,
 };
 
@@ -22,7 +23,7 @@ int iteration_init(struct iteration *iteration, struct sweeper *sweeper)
 
     *iteration = (struct iteration){sweeper, .precision = DBL_EPSILON / 2};
     iteration->anderson.length = length;
-    iteration->anderson.depth = length < LONG_ESTIMATES ? MIN(length, ANDERSON_MOST) : 5;
+    iteration->anderson.depth = MIN(length, SHORT_MEMORY);
     iteration->before = sweeper_allocate(sweeper, 2 * length, sizeof(double));
     iteration->best = iteration->before + length;
     return iteration->before ? 0 : -ENOMEM;
@@ -310,6 +311,19 @@ static int try_sweeps(struct run_state *run, size_t count, bool may_accelerate)
     return status;
 }
 
+static void lengthen_memory(struct anderson *anderson)
+{
+    const size_t depth =
+        anderson->length < LONG_ESTIMATES ? MIN(anderson->length, ANDERSON_MOST) : 2 * SHORT_MEMORY;
+
+    if (anderson->depth == depth)
+        return;
+    anderson->depth = depth;
+    free(anderson->memory);
+    anderson->memory = NULL;
+    anderson_forget(anderson);
+}
+
 /* Plain sweeps that gain nothing may be counting to infinity, or the rule may be no contraction. */
 static int look_into_stall(struct run_state *run, size_t sweeps)
 {
@@ -348,8 +362,11 @@ static bool suits_newton(const struct iteration *iteration, double sweeps_needed
     const double questions = (double)(sweeper->upward + sweeper->downward) / (double)sweeper->size;
     const double cost = NEWTON_STEPS * (questions * (double)sweeper->outputs + 4);
 
-    return !iteration->spurns_newton && sweeps_needed > cost * (sweeper->fresh ? 8 : 1) &&
-           sweeps > cost / 8 && sweeps + 2 * cost < allowed;
+    const double dearness =
+        sweeper->length >= LONG_ESTIMATES ? 16 : 1; /* a large matrix is slow to factor */
+
+    return !iteration->spurns_newton && sweeps_needed > cost * dearness &&
+           sweeps > cost * dearness / 8 && sweeps + 2 * cost < allowed;
 }
 
 // NOLINTNEXTLINE(readability-non-const-parameter): written through the run
@@ -363,6 +380,7 @@ int iterate(struct iteration *iteration, double *estimates, struct aim aim)
 
     iteration->anderson.has_last = false;
     int status = try_sweeps(&run, 1, true);
+    const double first_change = fmin(run.best, DBL_MAX);
 
     while (!status && !run.is_over) {
         const double before = run.best;
@@ -370,9 +388,13 @@ int iterate(struct iteration *iteration, double *estimates, struct aim aim)
         if (!iteration->has_weights || newtons)
             status = try_sweeps(&run, REVIEW, true);
         const double gain = log(before / run.best);
+        /* Much is at stake in a large circle, so a few poor sweeps count for little there. */
+        const double pace =
+            sweeper->length >= LONG_ESTIMATES
+                ? log(first_change / run.best) / (double)(sweeper_sweeps(sweeper) - began)
+                : gain / REVIEW;
         const double needed =
-            gain > 0 ? REVIEW * log(run.best / fmax(aim.goal, fmax(run.noise, DBL_MIN))) / gain
-                     : INFINITY;
+            pace > 0 ? log(run.best / fmax(aim.goal, fmax(run.noise, DBL_MIN))) / pace : INFINITY;
 
         if (status || run.is_over ||
             (is_at_rounding(&run) && gain < 0.5 && !iteration->has_weights))
@@ -386,6 +408,8 @@ int iterate(struct iteration *iteration, double *estimates, struct aim aim)
             newtons++;
             newton_due = isinf(run.best) ? 0 : 2 * sweeper_sweeps(sweeper) - first;
         }
+        if (gain < 2)
+            lengthen_memory(&iteration->anderson);
         idle = run.best < 0.99 * before || isinf(run.best) ? 0 : idle + 1;
         if (status || run.is_over || !idle)
             continue;

@@ -1,4 +1,4 @@
-/* A question has two words of hash, its count of rows, and then a word for each row. */
+/* A question has its count of rows, two words of hash, and a word for each row. A 0 ends a call. */
 #include "lib/table/circle/notes.h"
 
 #include <string.h>
@@ -14,8 +14,7 @@ enum { IN_ALL, IN_FRESH, IN_FINISHED, PLACE_BITS = 30 };
 
 static uint64_t hash_of(const struct question *question)
 {
-    return hash_bytes(question->length, question->arguments,
-                      question->count * question->length * sizeof(double));
+    return hash_bytes(0, question->arguments, question->count * question->length * sizeof(double));
 }
 
 static bool read_answers(struct noted_attempt *noted, struct question *question)
@@ -25,19 +24,22 @@ static bool read_answers(struct noted_attempt *noted, struct question *question)
     const double *arrays[] = {estimates->all, estimates->fresh, noted->notes->finished.items};
     const uint32_t *words = noted->notes->words.items + noted->next;
     double *values = question->values;
-    uint64_t hash;
 
-    memcpy(&hash, words, sizeof hash);
-    if (words[2] != count || question->part_count || (!noted->trusts && hash != hash_of(question)))
+    if (*words != count || question->part_count ||
+        (!noted->trusts && (words[1] | (uint64_t)words[2] << 32) != hash_of(question)))
         return false;
     words += HEADER_WORDS;
     for (size_t i = 0; outputs == 1 && i < count; i++)
         memcpy(&values[i], &arrays[words[i] >> PLACE_BITS][words[i] % (1U << PLACE_BITS)],
                sizeof *values);
-    for (size_t i = 0; outputs > 1 && i < count; i++)
+    /* Neighbouring entries are copied at once. */
+    for (size_t i = 0, end = 1; outputs > 1 && i < count; i = end++) {
+        while (end < count && words[end] == words[end - 1] + 1)
+            end++;
         memcpy(values + i * outputs,
                arrays[words[i] >> PLACE_BITS] + words[i] % (1U << PLACE_BITS) * outputs,
-               outputs * sizeof *values);
+               (end - i) * outputs * sizeof *values);
+    }
     noted->next += HEADER_WORDS + count;
     noted->trusts = false;
     noted->attempt.asked = true;
@@ -87,9 +89,9 @@ static int write_answers(struct noted_attempt *noted, const struct question *que
     const size_t first_word = notes->words.count;
     const uint64_t hash = hash_of(question);
     uint64_t ranks[TOGETHER];
-    int status = LIST_PUSH(solver, notes->words, (uint32_t)hash) ||
-                 LIST_PUSH(solver, notes->words, (uint32_t)(hash >> 32)) ||
-                 LIST_PUSH(solver, notes->words, (uint32_t)question->count);
+    int status = LIST_PUSH(solver, notes->words, (uint32_t)question->count) ||
+                 LIST_PUSH(solver, notes->words, (uint32_t)hash) ||
+                 LIST_PUSH(solver, notes->words, (uint32_t)(hash >> 32));
 
     noted->is_lost =
         question->part_count || question->count >> PLACE_BITS || noted->attempt.estimates->grew;
@@ -114,22 +116,13 @@ int notes_ask(struct client *client, struct question *question, struct rankfs_er
     if (!noted->is_writing && !noted->is_lost && read_answers(noted, question))
         return 0;
     /* Questions that follow the estimates are noted again. Past the end, they never could be. */
-    if (!noted->is_writing && !noted->is_lost && noted->notes->words.items[noted->next + 2])
+    if (!noted->is_writing && !noted->is_lost && noted->notes->words.items[noted->next])
         noted->notes->are_whole = false;
     const int status = attempt_ask(client, question, error);
 
     noted->is_lost |= !noted->is_writing || status;
     if (!noted->is_lost && write_answers(noted, question))
         return noted->attempt.failure = fail_memory(error);
-    return status;
-}
-
-int notes_end_call(struct solver *solver, struct notes *notes)
-{
-    int status = 0;
-
-    for (int i = 0; !status && i < HEADER_WORDS; i++)
-        status = LIST_PUSH(solver, notes->words, 0);
     return status;
 }
 

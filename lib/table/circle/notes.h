@@ -26,9 +26,6 @@ struct noted_attempt {
 
 int notes_ask(struct client *client, struct question *question, struct rankfs_error *error);
 
-/* Ends the notes of one call. */
-int notes_end_call(struct solver *solver, struct notes *notes);
-
 void notes_free(struct solver *solver, struct notes *notes);
 
 #endif

@@ -5,6 +5,7 @@
 #include "lib/table/circle/sweeper.h"
 
 #include <math.h>
+#include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -16,14 +17,16 @@
 
 enum {
     PIECE = 512,
-    LARGE_CIRCLE = 16384, /* entries, from which it has waves */
-    WAVES = 16,
+    LARGE_CIRCLE = 4096, /* entries, from which it has waves */
+    WAVES = 32,
+    LEAST_PIECES = 2,    /* in a wave */
     SHOWN_CALLS = 10000, /* after which its progress is shown */
 };
 
 struct piece {
     size_t first, count;
     size_t done;
+    double *fresh; /* where its results go */
     double change;
     size_t mover;
     uint64_t upward, downward;
@@ -31,17 +34,17 @@ struct piece {
     bool grew, met_nan;
 };
 
-struct wave {
+/* One sweep. */
+struct pass {
     struct sweeper *sweeper;
     double *estimates;
     const struct push *push;
     bool guessed;
-    bool trusts;   /* that the rule is not random, which is checked ever more seldom */
-    size_t first;  /* of its entries */
-    double *fresh; /* where their results go */
-    struct piece *pieces;
-    size_t count;
-    _Atomic size_t taken;
+    bool trusts;          /* that the rule is not random, which is checked ever more seldom */
+    struct piece *pieces; /* in the order of sweeping */
+    size_t count, per_wave;
+    _Atomic size_t taken, finished, shown; /* pieces */
+    atomic_bool stopped;
 };
 
 void *sweeper_allocate(struct sweeper *sweeper, size_t count, size_t size)
@@ -59,11 +62,9 @@ void *sweeper_allocate(struct sweeper *sweeper, size_t count, size_t size)
     return memory;
 }
 
-static size_t wave_size(const struct sweeper *sweeper)
+static size_t pieces_per_wave(const struct sweeper *sweeper)
 {
-    return sweeper->size < LARGE_CIRCLE
-               ? sweeper->size
-               : roundup(MAX(sweeper->size / WAVES, LARGE_CIRCLE / 4), PIECE);
+    return MAX(sweeper->size / WAVES / PIECE, LEAST_PIECES);
 }
 
 int sweeper_init(struct sweeper *sweeper, struct solver *solver, const struct circle *circle)
@@ -81,7 +82,8 @@ int sweeper_init(struct sweeper *sweeper, struct solver *solver, const struct ci
                                 .calls = circle->sweeps * circle->size};
     sweeper->keys = sweeper_allocate(sweeper, circle->size, depth * sizeof *sweeper->keys);
     if (sweeper->keys && circle->size >= LARGE_CIRCLE)
-        sweeper->fresh = sweeper_allocate(sweeper, wave_size(sweeper), outputs * sizeof(double));
+        sweeper->fresh =
+            sweeper_allocate(sweeper, pieces_per_wave(sweeper) * PIECE, outputs * sizeof(double));
     sweeper->notes =
         sweeper_allocate(sweeper, divide_up(circle->size, PIECE), sizeof *sweeper->notes);
     sweeper->noted_at = sweeper_allocate(sweeper, circle->size, sizeof *sweeper->noted_at);
@@ -225,22 +227,22 @@ int sweeper_call(struct sweeper *sweeper, const double *estimates, size_t entry,
 }
 
 /* Puts an entry's results in the place of its estimates. */
-static inline int take_results(const struct wave *wave, struct solver *solver, struct piece *piece,
+static inline int take_results(const struct pass *pass, struct solver *solver, struct piece *piece,
                                size_t entry, const double *results)
 {
     const enum rankfs_type type = solver->layout->type;
-    const size_t outputs = wave->sweeper->outputs;
-    const struct push *push = wave->push;
-    double *estimates = wave->fresh + (entry - wave->first) * outputs;
+    const size_t outputs = pass->sweeper->outputs;
+    const struct push *push = pass->push;
+    double *estimates = piece->fresh + (entry - piece->first) * outputs;
 
     for (size_t k = 0, at = entry * outputs; k < outputs; k++, at++) {
         double result = results[k];
 
         if (type != RANKFS_INT64 && isnan(result)) {
             piece->met_nan = true;
-            if (wave->guessed)
+            if (pass->guessed)
                 continue;
-            return fail_at(solver, wave->sweeper->first + entry,
+            return fail_at(solver, pass->sweeper->first + entry,
                            "an estimate on its circle has become NaN. Mend the function, or try "
                            "another `start`");
         }
@@ -262,28 +264,30 @@ static inline int take_results(const struct wave *wave, struct solver *solver, s
 }
 
 /* Goes on from where the piece was left. A function that takes batches gets it in one call. */
-static int sweep_piece(const struct wave *wave, struct solver *solver, struct piece *piece)
+static int sweep_piece(const struct pass *pass, struct solver *solver, struct piece *piece)
 {
-    const struct sweeper *sweeper = wave->sweeper;
+    const struct sweeper *sweeper = pass->sweeper;
     const size_t outputs = sweeper->outputs, depth = solver->call.length;
     const size_t rows = solver->table->function.convergence.in_batches ? piece->count : 1;
     AUTO_FREE double *numbers = malloc(rows * (depth + outputs) * sizeof *numbers);
-    struct estimates view = {sweeper->first,  sweeper->size,
-                             wave->estimates, wave->fresh + (piece->first - wave->first) * outputs,
-                             piece->first,    .fresh_count = piece->count};
+    struct estimates view = {sweeper->first, sweeper->size, pass->estimates,
+                             piece->fresh,   piece->first,  .fresh_count = piece->count};
     struct call call = solver->call;
     struct notes *notes = &sweeper->notes[piece->first / PIECE];
     struct noted_attempt noted = {attempt_for(solver, sweeper->frame, NO_RANK, &view), notes,
                                   .is_writing = !notes->are_whole};
     int status = numbers ? 0 : fail_memory(solver->error);
 
+    if (sweeper->fresh && !piece->done)
+        memcpy(piece->fresh, pass->estimates + piece->first * outputs,
+               piece->count * outputs * sizeof(double));
     noted.attempt.client.ask = notes_ask;
     if (noted.is_writing)
         notes->words.count = notes->finished.count = 0;
     notes->are_whole = !noted.is_writing || !piece->done;
 
     call.count = rows;
-    call.is_guessed = wave->guessed;
+    call.is_guessed = pass->guessed;
     call.rows = numbers;
     call.values = numbers + rows * depth;
     while (!status && piece->done < piece->count) {
@@ -295,12 +299,12 @@ static int sweep_piece(const struct wave *wave, struct solver *solver, struct pi
             sweeper->noted_at[view.entry] = (uint32_t)notes->words.count;
         noted.next = sweeper->noted_at[view.entry];
         noted.is_lost = false;
-        noted.trusts = wave->trusts;
+        noted.trusts = pass->trusts;
         status = call_rule(&noted, &call);
         if (!status && noted.is_writing)
-            status = notes_end_call(solver, notes);
+            status = LIST_PUSH(solver, notes->words, 0);
         for (size_t i = 0; !status && i < rows; i++, piece->done++)
-            status = take_results(wave, solver, piece, view.entry + i, call.values + i * outputs);
+            status = take_results(pass, solver, piece, view.entry + i, call.values + i * outputs);
         if (!status && (solver->table->function.aborted || (call.cancel && *call.cancel)))
             status = function_check_cancel(&solver->table->function, call.cancel, solver->error);
     }
@@ -311,101 +315,117 @@ static int sweep_piece(const struct wave *wave, struct solver *solver, struct pi
     return status;
 }
 
-/* A piece that misses an entry is left for the solver's own thread to finish. */
+/* Shows the results of a wave, if that ends with this many pieces. */
+static void show_wave(struct pass *pass, size_t end)
+{
+    const size_t outputs = pass->sweeper->outputs;
+
+    if (end % pass->per_wave && end < pass->count)
+        return;
+    for (const struct piece *piece = pass->pieces + pass->shown;
+         pass->sweeper->fresh && piece < pass->pieces + end; piece++)
+        memcpy(pass->estimates + piece->first * outputs, piece->fresh,
+               piece->count * outputs * sizeof(double));
+    pass->shown = end;
+}
+
+/* If an entry is missing, the rest of the sweep is left to the solver's own thread. */
 static int help(void *context, uint64_t first, size_t count, void *buffer,
                 struct rankfs_error *error)
 {
     PLAIN_ARITHMETIC;
-    struct wave *wave = context;
-    struct solver helper = *wave->sweeper->solver;
+    struct pass *pass = context;
+    struct solver helper = *pass->sweeper->solver;
     int status = 0;
 
     (void)first, (void)count, (void)buffer;
     helper.is_helper = true;
     helper.error = error;
-    for (size_t i; (!status || status == GIVEN_UP) && (i = wave->taken++) < wave->count;)
-        status = sweep_piece(wave, &helper, &wave->pieces[i]);
+    status =
+        results_hold_function(&helper); /* first, since no other may wait for a piece meanwhile */
+    for (size_t i; !status && !pass->stopped && (i = pass->taken++) < pass->count;) {
+        while (pass->shown < i - i % pass->per_wave && !pass->stopped)
+            sched_yield();
+        status = pass->stopped ? GIVEN_UP : sweep_piece(pass, &helper, &pass->pieces[i]);
+        if (!status)
+            show_wave(pass, ++pass->finished);
+    }
+    if (status)
+        pass->stopped = true;
     const int released = results_release_function(&helper);
 
     return released || status == GIVEN_UP ? released : status;
 }
 
-static int sweep_wave(struct wave *wave, size_t size)
+static int sweep_pieces(struct pass *pass)
 {
-    struct sweeper *sweeper = wave->sweeper;
+    struct sweeper *sweeper = pass->sweeper;
     struct solver *solver = sweeper->solver;
-    const size_t bytes = size * sweeper->outputs * sizeof(double);
-    double *shared = wave->estimates + wave->first * sweeper->outputs;
     int status = 0;
 
-    wave->fresh = sweeper->fresh ? memcpy(sweeper->fresh, shared, bytes) : shared;
-    wave->count = divide_up(size, PIECE);
-    wave->taken = 0;
-    for (size_t i = 0; i < wave->count; i++) {
-        const size_t skipped = (sweeper->descending ? wave->count - 1 - i : i) * PIECE;
+    for (size_t i = 0; i < pass->count; i++) {
+        const size_t first = (sweeper->descending ? pass->count - 1 - i : i) * PIECE;
+        double *fresh = sweeper->fresh
+                            ? sweeper->fresh + i % pass->per_wave * PIECE * sweeper->outputs
+                            : pass->estimates + first * sweeper->outputs;
 
-        wave->pieces[i] =
-            (struct piece){.first = wave->first + skipped, .count = MIN(PIECE, size - skipped)};
+        pass->pieces[i] = (struct piece){first, MIN(PIECE, sweeper->size - first), .fresh = fresh};
     }
     /* A call that waits for an answer keeps its worker, so its circle has only this thread. */
     if (sweeper->fresh && solver->threads > 1 && !solver->nested) {
+        const size_t threads = MIN(solver->threads, pass->per_wave);
+
         status = results_release_function(solver);
         if (!status)
-            status = team_run(&(struct team){solver->threads, 0, solver->threads, 1, .work = help,
-                                             .context = wave},
+            status = team_run(&(struct team){threads, 0, threads, 1, .work = help, .context = pass},
                               solver->error);
     }
-    for (struct piece *piece = wave->pieces; !status && piece < wave->pieces + wave->count;
-         piece++) {
-        if (piece->done < piece->count)
-            status = sweep_piece(wave, solver, piece);
+    for (size_t i = pass->shown; !status && i < pass->count; i++) {
+        status = sweep_piece(pass, solver, &pass->pieces[i]);
         if (!status)
             status = results_pause(solver);
+        show_wave(pass, i + 1);
     }
-    if (sweeper->fresh)
-        memcpy(shared, wave->fresh, bytes);
-    return status;
+    return status ? status : results_pause(solver);
 }
 
-// NOLINTNEXTLINE(readability-non-const-parameter): written through the wave
+// NOLINTNEXTLINE(readability-non-const-parameter): written through the pass
 int sweeper_sweep(struct sweeper *sweeper, double *estimates, const struct push *push, bool guessed)
 {
-    const size_t size = wave_size(sweeper), waves = divide_up(sweeper->size, size);
-    AUTO_FREE struct piece *pieces = malloc(divide_up(size, PIECE) * sizeof *pieces);
-    struct wave wave = {
-        sweeper,         estimates, push, guessed, !push && !powerof2(sweeper_sweeps(sweeper)),
-        .pieces = pieces};
+    const size_t count = divide_up(sweeper->size, PIECE);
+    AUTO_FREE struct piece *pieces = malloc(count * sizeof *pieces);
+    struct pass pass = {sweeper,
+                        estimates,
+                        push,
+                        guessed,
+                        !push && !powerof2(sweeper_sweeps(sweeper)),
+                        pieces,
+                        count,
+                        .per_wave = pieces_per_wave(sweeper)};
     const bool is_first = !sweeper->upward && !sweeper->downward;
     int status = pieces ? check_budget(sweeper) : fail_memory(sweeper->solver->error);
     bool grew = false;
 
+    if (status || (status = sweep_pieces(&pass)))
+        return status;
     sweeper->change = 0;
-
     sweeper->met_nan = false;
     sweeper->calls += sweeper->size;
-    for (size_t w = 0; !status && w < waves; w++) {
-        wave.first = (sweeper->descending ? waves - 1 - w : w) * size;
-        status = sweep_wave(&wave, MIN(size, sweeper->size - wave.first));
-        for (const struct piece *piece = pieces; piece < pieces + wave.count; piece++) {
-            sweeper->mover = piece->change > sweeper->change ? piece->mover : sweeper->mover;
-            sweeper->change = MAX(sweeper->change, piece->change);
-            sweeper->rests_on = MAX(sweeper->rests_on, piece->rests_on);
-            sweeper->upward += is_first ? piece->upward : 0;
-            sweeper->downward += is_first ? piece->downward : 0;
-            sweeper->met_nan |= piece->met_nan;
-            grew |= piece->grew;
-        }
+    for (const struct piece *piece = pieces; piece < pieces + count; piece++) {
+        sweeper->mover = piece->change > sweeper->change ? piece->mover : sweeper->mover;
+        sweeper->change = MAX(sweeper->change, piece->change);
+        sweeper->rests_on = MAX(sweeper->rests_on, piece->rests_on);
+        sweeper->upward += is_first ? piece->upward : 0;
+        sweeper->downward += is_first ? piece->downward : 0;
+        sweeper->met_nan |= piece->met_nan;
+        grew |= piece->grew;
     }
     if (sweeper->calls >= SHOWN_CALLS) {
         sweeper->solver->table->circle.sweeps = sweeper_sweeps(sweeper);
         sweeper->solver->table->circle.change = sweeper->change;
         sweeper->solver->table->circle.size = sweeper->size;
     }
-    if (getenv("TRACE") && sweeper->size > (size_t)atoi(getenv("TRACE")))
-        fprintf(stderr, "%.3f n=%zu sweep %zu change %.3g push %g g%d d%d\n",
-                fmod(seconds_now(), 100), sweeper->size, sweeper_sweeps(sweeper), sweeper->change,
-                push ? push->size : 0, guessed, sweeper->descending); // TRACE
-    return !status && grew ? CIRCLE_GREW : status;
+    return grew ? CIRCLE_GREW : 0;
 }
 
 void sweeper_turn(struct sweeper *sweeper)
