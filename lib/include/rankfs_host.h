@@ -35,6 +35,10 @@ RANKFS_API void rankfs_on_progress(struct rankfs_table *table,
  */
 RANKFS_API uint64_t rankfs_ready(const struct rankfs_table *table);
 
+/* As cheap. The entries of a circle that has been swept for some time, or 0 if there is none. */
+RANKFS_API size_t rankfs_circle_in_hand(const struct rankfs_table *table, size_t *sweeps,
+                                        double *change);
+
 /*
  * While this is on, the table's calls fail with EINTR rather than compute or wait. A command is
  * stopped in mid-entry, and any other function at the end of its batch. What was finished is kept.

@@ -325,6 +325,22 @@ static PyObject *get_ready(PyObject *self, void *unused)
     return PyLong_FromUnsignedLongLong(rankfs_ready(((struct handle *)self)->table));
 }
 
+static PyObject *get_circle(PyObject *self, void *unused)
+{
+    size_t sweeps;
+    double change;
+    const size_t size = rankfs_circle_in_hand(((struct handle *)self)->table, &sweeps, &change);
+
+    (void)unused;
+    return Py_BuildValue("nnd", (Py_ssize_t)size, (Py_ssize_t)sweeps, change);
+}
+
+static PyObject *get_known_error(PyObject *self, void *unused)
+{
+    (void)unused;
+    return PyFloat_FromDouble(rankfs_known_error(((struct handle *)self)->table));
+}
+
 static PyObject *get_filled(PyObject *self, void *unused)
 {
     (void)unused;
@@ -402,6 +418,8 @@ static PyGetSetDef properties[] = {
     {.name = "batches", .get = get_batches},
     {.name = "search_calls", .get = get_search_calls},
     {.name = "calls", .get = get_calls},
+    {.name = "circle", .get = get_circle},
+    {.name = "known_error", .get = get_known_error},
     {.name = "is_asking", .get = get_is_asking},
     {.name = "was_alone", .get = get_was_alone},
     {0},

@@ -27,6 +27,13 @@ uint64_t rankfs_stored(const struct rankfs_table *table)
     return home ? store_total(home) : 0;
 }
 
+size_t rankfs_circle_in_hand(const struct rankfs_table *table, size_t *sweeps, double *change)
+{
+    *sweeps = table->circle.sweeps;
+    *change = table->circle.change;
+    return table->circle.size;
+}
+
 size_t rankfs_cores(void)
 {
     return core_count();

@@ -132,7 +132,7 @@ class Graph:
     def build_plainly(self, box, function):
         box.run("build", self.grid(box, function, "plain"), "g", "--threads", 1)
         values = stored(box, "plain")
-        assert abs(values - self.truth).max() < 10 * (self.converge or 1e-15)
+        assert abs(values - self.truth).max() <= (self.converge or 1e-14)
         return values
 
     def some_keys(self, count):
@@ -323,7 +323,7 @@ def test_a_chain_too_deep_for_the_memory_is_a_clear_error(box):
     ("result = n == 3 ? 5 - value(3) : 1;",
      "at arguments 3: its circle of 1 has not settled after 40 sweeps, and its last change was 5"),
     ("result = n == 3 ? value(4) : n == 4 ? sqrt(value(3) - 1) : 1;",
-     "at arguments 4: in sweep 1 of a circle of 2, its last change was from 0 to NaN"),
+     "at arguments 4: an estimate on its circle has become NaN"),
 ], ids=["swings", "NaN"])
 def test_a_circle_that_fails_names_the_entry_and_its_last_change(box, body, says):
     config = line_grid(box, 9, **plugin(box, body), converge=0, sweeps=40)
@@ -373,10 +373,10 @@ def test_a_command_whose_questions_follow_the_estimates_is_not_taken_for_a_cache
             return 1
         own = value(0)
         return own if own == 20 else own + value(int(own) + 1)""")
-    assert query(box, line_grid(box, 30, **function, converge=0), [0]).stdout == "20\n"
+    assert query(box, line_grid(box, 30, **function, start=0, converge=0), [0]).stdout == "20\n"
 
 
-ENDLESS = dict(converge=0, sweeps=10**9)
+ENDLESS = dict(converge=0, sweeps=10**9, type="uint32")
 
 
 def test_a_mount_shows_a_large_circle_and_its_reader_can_be_interrupted(box):

@@ -90,7 +90,10 @@ def complete_keys(function: Callable[..., object], parameters: Parameters,
         keys.pop("recursive", None)
         keys.setdefault("method", "ongrid")
         return ExactFunction
-    smooth = "nearest" if any("halve_at" in each for each in rules) else "chebyshev"
+    smooth = "linear" if has_circles else "chebyshev"
+    smooth = "nearest" if any("halve_at" in each for each in rules) else smooth
+    if has_circles and keys.get("vectorized"):
+        keys["batch"] = True
     keys.setdefault("method", smooth if parameters.intervals else "ongrid")
     method = str(keys["method"]).lower()
     is_local = method in LOCAL_METHODS or (has_rules and method == "ongrid")

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import random
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from . import _adapters, _broadcast, _core
+from ._circles import Company
 from ._function import MemoizedFunction
 from ._function_table import FunctionTable
 from ._handles import shape_of
 from ._notes import Note
 from ._options import IN_MEMORY, Options
 from ._parameters import Parameters
+from ._progress import progress
 from ._random_rows import RandomRows
 from ._results import FLOAT, ResultKind, kind_like
 from ._store_finder import StoreFinder
@@ -46,7 +49,15 @@ class LibraryFunction(MemoizedFunction):
                 _adapters.refuse_rounding(self.name, result if type(result) is tuple else [result])
             return result
 
-        self._table = FunctionTable(self, counted, options.vectorized)
+        self._has_circles = (None, "converge") in options.settings
+        self._new_company = functools.partial(Company, self, function, options)
+        self._company = self._new_company()
+
+        def on_circle(*arguments: Any) -> object:
+            return self._company.call_rule(counted, *arguments)
+
+        self._table = FunctionTable(self, on_circle if self._has_circles else counted,
+                                    options.vectorized)
 
     def _outputs(self, count: int) -> str:
         return "each" if self._options.settings.get((None, "outputs")) == "each" else str(count)
@@ -109,6 +120,7 @@ class LibraryFunction(MemoizedFunction):
 
     def _publish(self, version: Version | None) -> None:
         self._handle = version.handle if version else None
+        self._company = self._new_company()
         if version and version.handle:
             self._use(version.handle, version.bindings, None, self._kind.for_core())
             self._table._use(version.handle, version.bindings)
@@ -144,13 +156,26 @@ class LibraryFunction(MemoizedFunction):
         handle = self._versions.spare.get() or self._handle
         return self._is_on_trial or bool(handle and handle.is_asking and not self._is_recursive)
 
+    def _bypass(self, row: tuple[float, ...]) -> Any:
+        """Computes without the table, which must not hold another function's estimates."""
+        try:
+            return self._parameters.call(self._scalar_function, self._parameters.at_row(row))
+        except RecursionError:
+            raise ValueError(f"{self.name} is on another function's circle, and goes round one of "
+                             "its own too. Make the two into one function") from None
+
     def _answer_row(self, row: tuple[float, ...]) -> Any:
         if self._is_called_from_within():
             return self._parameters.call(self._scalar_function, self._parameters.at_row(row))
+        if self._company.would_store_estimates():
+            return self._bypass(row)
         self._refresh()
-        return super()._answer_row(row)
+        if not (self._has_circles and self._handle):
+            return super()._answer_row(row)
+        with progress(self.name, self._handle, None):
+            return super()._answer_row(row)
 
     def _answer_arrays(self, calls: _broadcast.Calls) -> NDArray[Any]:
-        if self._is_called_from_within():
+        if self._is_called_from_within() or self._company.would_store_estimates():
             return _broadcast.array_of(list(map(self._answer_bound, calls.each())))
         return super()._answer_arrays(calls)

@@ -11,6 +11,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TextIO
 
+from ._core import Handle
+
 BAR = 20
 SECONDS_BETWEEN = 0.1
 
@@ -24,17 +26,22 @@ def describe(label: str, done: int, total: int, rate: float) -> str:
             f"{rate:,.{0 if rate >= 10 else 2}f} entries/s  {left} left")
 
 
-def draw(terminal: TextIO, label: str, done: Callable[[], int], total: int,
+def draw(terminal: TextIO, label: str, source: Handle | Callable[[], int], total: int | None,
          over: threading.Event) -> None:
     # The rate is that of the latest changes, since what was stored before goes by in a rush.
     recent: collections.deque[tuple[float, int]] = collections.deque(maxlen=50)
     with contextlib.suppress(OSError):
         while not over.wait(SECONDS_BETWEEN):
-            now, count = time.monotonic(), done()
+            now, count = time.monotonic(), source() if callable(source) else source.ready
+            size, sweeps, change = (0, 0, 0.0) if callable(source) else source.circle
+            if not (size or total):
+                continue
             if not recent or count != recent[-1][1]:
                 recent.append((now, count))
             then, before = recent[0]
-            line = describe(label, count, total, (count - before) / max(now - then, 1e-9))
+            line = f"{label}: a circle of {size:,}, sweep {sweeps}, change {change:.2g}"
+            if total and not size:
+                line = describe(label, count, total, (count - before) / max(now - then, 1e-9))
             width = os.get_terminal_size(terminal.fileno()).columns or 80
             print(f"\r{line[:width - 1]}\033[K", end="", file=terminal, flush=True)
         if recent:
@@ -42,13 +49,14 @@ def draw(terminal: TextIO, label: str, done: Callable[[], int], total: int,
 
 
 @contextlib.contextmanager
-def progress(label: str, done: Callable[[], int], total: int) -> Iterator[None]:
-    """Draws from a thread of its own, if standard error is a terminal."""
+def progress(label: str, source: Handle | Callable[[], int], total: int | None) -> Iterator[None]:
+    """Draws from a thread of its own, on a terminal. With no total, it shows only circles."""
     if not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
         yield
         return
     over = threading.Event()
-    thread = threading.Thread(target=draw, args=(sys.stderr, label, done, total, over), daemon=True)
+    thread = threading.Thread(target=draw, args=(sys.stderr, label, source, total, over),
+                              daemon=True)
     thread.start()
     try:
         yield

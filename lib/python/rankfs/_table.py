@@ -198,8 +198,14 @@ class Table(_core.Caller):
                 self._fill(handle, threads)
         return handle
 
+    @property
+    def error(self) -> float:
+        """The largest error that is known of the values so far, or NaN."""
+        with self._opened() as handle:
+            return handle.known_error
+
     def _fill(self, handle: _core.Handle, threads: int) -> None:
-        with progress(self.name, lambda: handle.ready, self.entries):
+        with progress(self.name, handle, self.entries):
             if self._function[0]:  # it stays on the caller's thread, where signals can reach it
                 handle.fill(self._function, 1)
             elif threading.current_thread() is threading.main_thread():

@@ -8,7 +8,8 @@ python.extension_module('_core', python_sources,
 )
 
 modules = ['__init__.py', '__main__.py', '_adapters.py', '_arrays.py', '_broadcast.py',
-           '_checks.py', '_core.pyi', '_decorator.py', '_deferred.py', '_domains.py', '_errors.py',
+           '_checks.py', '_circles.py',
+           '_core.pyi', '_decorator.py', '_deferred.py', '_domains.py', '_errors.py',
            '_exact_function.py', '_exact_stores.py', '_fingerprint.py',
            '_from_array.py', '_function.py', '_function_table.py', '_handles.py', '_helpers.py',
            '_ignoring.py', '_inputs.py', '_library_function.py', '_long_axis.py', '_named.py',

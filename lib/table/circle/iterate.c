@@ -255,8 +255,10 @@ static int try_newton(struct run_state *run, double worth, size_t patience, doub
         if (status || !iteration->has_weights || (status = find_changes(run, step)))
             return status;
         newton_solve(iteration->newton, step);
-        for (size_t i = 0; i < sweeper->length; i++)
-            run->estimates[i] += damping * step[i];
+        for (size_t i = 0; i < sweeper->length; i++) {
+            step[i] *= damping;
+            run->estimates[i] += step[i];
+        }
         run->guessed = true;
         if (iteration->is_careful && !run->aim.push)
             status = check_step(run, step, &is_sound);

@@ -53,32 +53,44 @@ static int digits_of(double number)
     return (double)(float)number == number ? MIN(digits, 7) : digits;
 }
 
+/* Sets `*digits` to the most in an entry's results for two guesses, unless those are the same. */
+static int try_digits(struct settling *settling, size_t at, int *digits)
+{
+    struct sweeper *sweeper = settling->sweeper;
+    double *results = settling->iteration.before, found[2];
+    const double *guesses[] = {settling->pushed, settling->iteration.best};
+    int status = 0;
+
+    for (int n = 0; !status && n < 2; n++) {
+        status = sweeper_call(sweeper, guesses[n], at / sweeper->outputs, results, NULL);
+        found[n] = results[at % sweeper->outputs];
+    }
+    if (!status && fabs(found[0] - found[1]) > 0)
+        *digits = MAX(*digits, MAX(digits_of(found[0]), digits_of(found[1])));
+    return status;
+}
+
 /* Values with few digits may be exact or rounded. Only answers with many digits can tell. */
 static int count_digits(struct settling *settling)
 {
-    struct sweeper *sweeper = settling->sweeper;
-    const size_t length = sweeper->length, step = divide_up(length, SAMPLES);
-    const double size = largest_finite(settling->values, length);
-    double *results = settling->iteration.before;
+    const size_t length = settling->sweeper->length, step = divide_up(length, SAMPLES);
+    const double largest = largest_finite(settling->values, length), size = largest ? largest : 1;
     int digits = 0, status = 0;
 
     for (size_t i = 0; digits < FULL_DIGITS && i < length; i += step)
-        digits = MAX(digits, digits_of(settling->values[i]));
-    for (size_t n = 0; !status && digits < FULL_DIGITS && n < MAX(MIN(length, SAMPLES), 4); n++) {
-        const size_t at = n * step % length;
-
-        for (size_t i = 0; (n < 4 || n == SAMPLES / 2) && i < length; i++)
-            settling->pushed[i] = settling->values[i] + (n % 2 ? 0x1p-66 : -0x1p-66) *
-                                                            (size ? size : 1) *
-                                                            (double)hash_number(n, i);
-        status = sweeper_call(sweeper, settling->pushed, at / sweeper->outputs, results, NULL);
-        if (fabs(results[at % sweeper->outputs] - settling->values[at]) > sweeper->change)
-            digits = MAX(digits, digits_of(results[at % sweeper->outputs]));
+        digits = digits_of(settling->values[i]);
+    digits = digits < FULL_DIGITS ? 0 : digits;
+    for (size_t i = 0; !digits && i < length; i++) {
+        settling->pushed[i] = settling->values[i] + 0x1p-66 * size * (double)hash_number(1, i);
+        settling->iteration.best[i] =
+            settling->values[i] - 0x1p-66 * size * (double)hash_number(2, i);
     }
+    for (size_t i = 0; !status && digits < FULL_DIGITS && i < length; i += step)
+        status = try_digits(settling, i, &digits);
     /* So few are constants of the rule, between which it has only chosen. */
     settling->digits = digits < 4 ? FULL_DIGITS : digits;
-    if (settling->digits < FULL_DIGITS)
-        settling->iteration.precision = 5 * pow(10, -digits);
+    settling->iteration.precision =
+        settling->digits < FULL_DIGITS ? 5 * pow(10, -digits) : DBL_EPSILON / 2;
     return status;
 }
 
@@ -186,10 +198,11 @@ static int push_back(struct settling *settling, double size, double *distance)
 
 static int refuse_repelling(const struct settling *settling)
 {
-    return sweeper_fail(settling->sweeper, settling->worst / settling->sweeper->outputs,
-                        "the rule is no contraction on its circle of %zu, so sweeps have no limit "
-                        "and no error can be bounded",
-                        settling->sweeper->size);
+    return sweeper_fail(
+        settling->sweeper, settling->worst / settling->sweeper->outputs,
+        "the rule is no contraction on its circle of %zu, or is random, so sweeps have no limit "
+        "and no error can be bounded",
+        settling->sweeper->size);
 }
 
 /* Solves until the bound is within `aim` by the `steps` so far, or until rounding prevents that. */
@@ -253,7 +266,8 @@ static int solve(struct settling *settling)
          */
         if (!status && distance > tolerance)
             status = measure_steps(settling, &distance);
-        settling->bound = settling->steps * (settling->change + settling->noise);
+        settling->bound =
+            isinf(distance) ? INFINITY : settling->steps * (settling->change + settling->noise);
         if (settling->is_limited || isinf(distance) ||
             (settling->bound <= aim && distance <= tolerance))
             break;

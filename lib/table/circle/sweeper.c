@@ -16,9 +16,10 @@
 #include "lib/table/recursion/results.h"
 
 enum {
-    PIECE = 512,
+    LEAST_PIECE = 512,   /* entries */
+    MOST_PIECES = 256,   /* since news may cross only one of them in a sweep */
     LARGE_CIRCLE = 4096, /* entries, from which it has waves */
-    WAVES = 32,
+    WAVES = 16,
     LEAST_PIECES = 2,    /* in a wave */
     SHOWN_CALLS = 10000, /* after which its progress is shown */
 };
@@ -64,7 +65,7 @@ void *sweeper_allocate(struct sweeper *sweeper, size_t count, size_t size)
 
 static size_t pieces_per_wave(const struct sweeper *sweeper)
 {
-    return MAX(sweeper->size / WAVES / PIECE, LEAST_PIECES);
+    return MAX(sweeper->size / WAVES / sweeper->piece, LEAST_PIECES);
 }
 
 int sweeper_init(struct sweeper *sweeper, struct solver *solver, const struct circle *circle)
@@ -80,12 +81,15 @@ int sweeper_init(struct sweeper *sweeper, struct solver *solver, const struct ci
                                 outputs,
                                 circle->size * outputs,
                                 .calls = circle->sweeps * circle->size};
+    sweeper->piece = solver->table->function.convergence.in_batches
+                         ? LEAST_PIECE
+                         : MAX(circle->size / MOST_PIECES, LEAST_PIECE);
     sweeper->keys = sweeper_allocate(sweeper, circle->size, depth * sizeof *sweeper->keys);
     if (sweeper->keys && circle->size >= LARGE_CIRCLE)
-        sweeper->fresh =
-            sweeper_allocate(sweeper, pieces_per_wave(sweeper) * PIECE, outputs * sizeof(double));
+        sweeper->fresh = sweeper_allocate(sweeper, pieces_per_wave(sweeper) * sweeper->piece,
+                                          outputs * sizeof(double));
     sweeper->notes =
-        sweeper_allocate(sweeper, divide_up(circle->size, PIECE), sizeof *sweeper->notes);
+        sweeper_allocate(sweeper, divide_up(circle->size, sweeper->piece), sizeof *sweeper->notes);
     sweeper->noted_at = sweeper_allocate(sweeper, circle->size, sizeof *sweeper->noted_at);
     if (!sweeper->keys || !sweeper->notes || !sweeper->noted_at ||
         (circle->size >= LARGE_CIRCLE && !sweeper->fresh))
@@ -106,7 +110,7 @@ void sweeper_free(struct sweeper *sweeper)
     if (sweeper->size == sweeper->solver->table->circle.size)
         sweeper->solver->table->circle.size = 0;
     sweeper->solver->workspace->stack_bytes -= sweeper->memory;
-    for (size_t i = 0; sweeper->notes && i < divide_up(sweeper->size, PIECE); i++)
+    for (size_t i = 0; sweeper->notes && i < divide_up(sweeper->size, sweeper->piece); i++)
         notes_free(sweeper->solver, &sweeper->notes[i]);
     free(sweeper->notes);
     free(sweeper->noted_at);
@@ -273,7 +277,7 @@ static int sweep_piece(const struct pass *pass, struct solver *solver, struct pi
     struct estimates view = {sweeper->first, sweeper->size, pass->estimates,
                              piece->fresh,   piece->first,  .fresh_count = piece->count};
     struct call call = solver->call;
-    struct notes *notes = &sweeper->notes[piece->first / PIECE];
+    struct notes *notes = &sweeper->notes[piece->first / sweeper->piece];
     struct noted_attempt noted = {attempt_for(solver, sweeper->frame, NO_RANK, &view), notes,
                                   .is_writing = !notes->are_whole};
     int status = numbers ? 0 : fail_memory(solver->error);
@@ -364,12 +368,13 @@ static int sweep_pieces(struct pass *pass)
     int status = 0;
 
     for (size_t i = 0; i < pass->count; i++) {
-        const size_t first = (sweeper->descending ? pass->count - 1 - i : i) * PIECE;
-        double *fresh = sweeper->fresh
-                            ? sweeper->fresh + i % pass->per_wave * PIECE * sweeper->outputs
-                            : pass->estimates + first * sweeper->outputs;
+        const size_t first = (sweeper->descending ? pass->count - 1 - i : i) * sweeper->piece;
+        double *fresh =
+            sweeper->fresh ? sweeper->fresh + i % pass->per_wave * sweeper->piece * sweeper->outputs
+                           : pass->estimates + first * sweeper->outputs;
 
-        pass->pieces[i] = (struct piece){first, MIN(PIECE, sweeper->size - first), .fresh = fresh};
+        pass->pieces[i] =
+            (struct piece){first, MIN(sweeper->piece, sweeper->size - first), .fresh = fresh};
     }
     /* A call that waits for an answer keeps its worker, so its circle has only this thread. */
     if (sweeper->fresh && solver->threads > 1 && !solver->nested) {
@@ -392,7 +397,7 @@ static int sweep_pieces(struct pass *pass)
 // NOLINTNEXTLINE(readability-non-const-parameter): written through the pass
 int sweeper_sweep(struct sweeper *sweeper, double *estimates, const struct push *push, bool guessed)
 {
-    const size_t count = divide_up(sweeper->size, PIECE);
+    const size_t count = divide_up(sweeper->size, sweeper->piece);
     AUTO_FREE struct piece *pieces = malloc(count * sizeof *pieces);
     struct pass pass = {sweeper,
                         estimates,
@@ -433,5 +438,10 @@ void sweeper_turn(struct sweeper *sweeper)
     const bool is_lopsided =
         sweeper->upward > 2 * sweeper->downward || sweeper->downward > 2 * sweeper->upward;
 
+    /* Where nearly all go one way, a sweep in strict order gains more than threads would. */
+    if (sweeper->upward > 16 * sweeper->downward || sweeper->downward > 16 * sweeper->upward) {
+        free(sweeper->fresh);
+        sweeper->fresh = NULL;
+    }
     sweeper->descending = is_lopsided ? sweeper->upward > sweeper->downward : !sweeper->descending;
 }

@@ -19,6 +19,7 @@ struct sweeper {
     size_t first, size; /* among the solver's members */
     size_t outputs;
     size_t length;  /* of an array of estimates */
+    size_t piece;   /* entries that one thread sweeps together */
     uint64_t calls; /* so far */
     uint32_t *keys;
     struct notes *notes;       /* for each piece */

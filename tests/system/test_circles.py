@@ -1,0 +1,265 @@
+"""`converge` bounds the error: random circles against exact solutions, and the known hard ones."""
+
+import json
+import math
+import os
+import pty
+import subprocess
+import sys
+
+import numpy
+import pytest
+
+import circle_cases
+import harness
+import pythons
+from test_recursion_in_any_order import line_grid, plugin, query, stored
+
+CASES = int(os.environ.get("RANKFS_CASES", 25))
+
+SOLVE_ALL = """
+    import json
+    def solve(states, **keys):
+        @rankfs.memoize(range(len(states) + 1), store="none", **keys)
+        def value(own):
+            player, moves = states[own]
+            return {"max": max, "min": min}[player](
+                reward + sum(w * value(to) for w, to in weights) for reward, weights in moves)
+        try:
+            return [value(own) for own in range(len(states))] + [value.table.error]
+        except OSError as refusal:
+            return str(refusal)
+    print(json.dumps([solve(states, **keys) for states, keys in json.load(open("cases"))]))
+"""
+
+
+def error_of(found, truth):
+    return max(0 if one == other else abs(one - other) for one, other in zip(found, truth))
+
+
+def solve_in_python(box, cases, **keys):
+    box.write("cases", json.dumps([
+        [[(player.__name__, moves) for player, moves in states], dict(converge=converge, **keys)]
+        for _, states, _, converge in cases]))
+    return zip(cases, json.loads(pythons.run(box, SOLVE_ALL)))
+
+
+@pytest.mark.parametrize("kind", circle_cases.KINDS)
+def test_a_random_circle_is_within_converge_and_within_its_bound(box, kind):
+    cases = list(circle_cases.cases(kind, CASES if kind != "circles in a row" else 4))
+    for (seed, states, truth, converge), found in solve_in_python(box, cases):
+        if kind == "free loops" and circle_cases.has_other_solutions(states, truth):
+            assert "several solutions" in found and "`start`" in found, seed
+            continue
+        assert not isinstance(found, str), (seed, found)
+        assert error_of(found, truth) <= converge, seed
+        assert not error_of(found, truth) > found[-1] + 1e-14, seed
+
+
+def test_among_several_solutions_start_chooses_the_limit_of_sweeps(box):
+    cases = list(circle_cases.cases("free loops", 2 * CASES))
+    for (seed, _, truth, converge), found in solve_in_python(box, cases, start=0):
+        assert not isinstance(found, str) and error_of(found, truth) <= converge, (seed, found)
+
+
+def in_awk(states):
+    lines = ["function v(n,  a) { print \"?\", n; getline a; return a }",
+             "function max(a, b) { return a > b ? a : b }",
+             "function min(a, b) { return a < b ? a : b }"]
+    for own, (player, moves) in enumerate(states):
+        best, *others = (repr(reward) + "".join(f" + {w!r} * v({to})" for w, to in weights)
+                         for reward, weights in moves)
+        for other in others:
+            best = f"{player.__name__}({best}, {other})"
+        lines.append(f"$1 == {own} {{ x = {best}; print x }}")
+    return "\n".join([*lines, f"$1 == {len(states)} {{ print 0 }}\n"])
+
+
+@pytest.mark.parametrize("kind", ["chain", "ties", "game", "turns", "slow chain"])
+def test_a_command_that_prints_six_digits_is_within_converge_or_refused(box, kind):
+    is_quick = kind != "slow chain"
+    for seed, states, truth, converge in circle_cases.cases(kind, CASES // 4, is_quick):
+        converge = 2e-3 if is_quick and seed % 2 else converge
+        box.write("f.awk", in_awk(states))
+        config = line_grid(box, len(states) + 1, command="awk -f f.awk", converge=converge,
+                           store="none")
+        done = query(box, config, range(len(states)), status=None)
+        if done.returncode:
+            assert converge != 2e-3 and "stalled" in done.stderr, (seed, done.stderr)
+        else:
+            assert error_of(map(float, done.stdout.split()), truth) <= converge + 5e-7, seed
+
+
+def haddad(half):
+    return (f"result = n == 0 ? 1 : n == {2 * half} ? 0 : n == {half} ? 0.7 * value(n - 1) + 0.3 * "
+            f"value(n + 1) : (value(n < {half} ? n - 1 : n + 1) + value({half})) / 2;")
+
+
+WALK = "result = n == 0 || n == 1000 ? n / 1000 : (value(n - 1) + value(n + 1)) / 2;"
+SWAP = "result = n == 2 ? 0 : fmin(value(1 - n), 1 + value(n) / 2);"
+FOREST = ("result = fmax(4 * (n == 2) + 0.999 * (0.1 * value(0) + 0.9 * value(fmin(n + 1, 2))), "
+          "n + 0.999 * value(0));")
+
+
+@pytest.mark.parametrize("body, size, keys, key, truth", [
+    (WALK, 1001, dict(converge=1e-4, sweeps=100), 500, 0.5),
+    (WALK, 1001, dict(converge=1e-8, sweeps=100), 1, 0.001),
+    ("result = n ? 0 : 1e-7 + (1 - 2e-7) * value(0);", 2, dict(converge=1e-6), 0, 0.5),
+    (haddad(20), 41, dict(converge=1e-6, sweeps=100), 20, 0.7),
+    (SWAP, 3, dict(converge=1e-9, start=100), 0, 2),
+    (SWAP, 3, dict(converge=1e-9, start=1e9), 1, 2),
+    (FOREST, 3, dict(converge=1e-8, sweeps=100), 0, 3233.52324),
+    ("result = n ? 1 + value(n) : fmin(value(1), 1 + value(0) / 2);", 2, dict(converge=1e-9), 0, 2),
+    ("result = n ? fmin(1 + value(1), 1 / 0.0 + value(0)) : fmin(value(1), 1 + value(0) / 2);", 2,
+     dict(converge=1e-9), 1, math.inf),
+    ("result = n ? 1 + value(n) : 3;", 2, dict(converge=0), 1, math.inf),
+    ("result = n ? fmax(value(1), fmin(0.999 * value(1) + 0.001, 0.5)) : 0;", 2,
+     dict(converge=1e-9, start=0), 1, 0.5),
+    ("result = 0.25 + 0.75 * value(0) * value(0);", 2, dict(converge=1e-12), 0, 1 / 3),
+], ids=["walk", "walk closely", "two exits", "Haddad and Monmege", "free swap", "from far above",
+        "forest", "a trap avoided", "a trap", "a trap exactly", "no overshoot", "extinction"])
+def test_a_known_circle_has_its_value(box, body, size, keys, key, truth):
+    config = line_grid(box, size, **plugin(box, body), **keys)
+    found = float(query(box, config, [key]).stdout)
+    assert found == pytest.approx(truth, abs=keys["converge"], rel=0)
+
+
+@pytest.mark.parametrize("body, size, keys, says", [
+    (haddad(100), 201, dict(converge=1e-6), "too slowly"),
+    (haddad(100), 201, dict(converge=1e-6, start=0.5), "too slowly"),
+    (SWAP, 3, dict(converge=1e-9), "several solutions, or mixes too slowly to tell: both 0 and"),
+    (SWAP, 3, dict(converge=0), "both 0 and 1 fit"),
+    (WALK, 1001, dict(converge=1e-13), "stalled with an error of up to"),
+    ("result = 2 * value(n) + 1;", 2, dict(converge=1e-9), "no contraction"),
+    ("result = 1 - value(n);", 2, dict(converge=1e-9), "no contraction"),
+    ("result = 1 + 1.01 * value(1 - n);", 2, dict(converge=1e-9, start=0), "no contraction"),
+    ("result = value(n) / 2 + drand48();", 2, dict(converge=1e-3), "random"),
+])
+def test_a_circle_whose_error_cannot_be_bounded_fails_early(box, body, size, keys, says):
+    config = line_grid(box, size, **plugin(box, body), sweeps=3000, **keys)
+    assert says in query(box, config, [1], status=1).stderr
+    assert math.isnan(box.info(config)["largest_error"] or math.nan)
+
+
+def test_the_bound_goes_with_the_store_into_a_pack_and_back(box):
+    config = line_grid(box, 1001, **plugin(box, WALK), converge=1e-6)
+    box.run("build", config, "g")
+    bound = box.info(config)["largest_error"]
+    assert abs(stored(box) - numpy.arange(1001) / 1000).max() <= bound <= 1e-6
+    box.run("pack", config, "g")
+    box.run("merge", "g.rankfs", "--store", "copy")
+    for table in "g.rankfs", "copy":
+        assert json.loads(box.run("info", table, "--json").stdout)[0]["largest_error"] == bound
+    with box.mount("g.rankfs") as mount:
+        assert float(mount.status("g")["largest error"]) == pytest.approx(bound, rel=0.05)
+
+
+def test_a_converge_below_doubles_is_met_as_closely_as_they_allow(box):
+    config = line_grid(box, 2, **plugin(box, "result = 1 + 0.9 * value(1 - n);"), converge=1e-30)
+    assert float(query(box, config, [0]).stdout) == pytest.approx(10, abs=1e-13)
+    assert 1e-16 < box.info(config)["largest_error"] < 1e-12
+
+
+def test_a_large_circle_has_the_same_bytes_on_any_number_of_threads(box):
+    body = ("result = n >= 9000 ? n / 9000 : sin(n) + 0.5 * value(fmod(7 * n + 1, 9000)) + "
+            "0 * value(value(fmod(n + 1, 9000)) > 1 ? 9000 + fmod(n, 999) : 0);")
+    tables = set()
+    for threads in 1, 2, 5:
+        box.run("build", line_grid(box, 10000, **plugin(box, body), converge=1e-9,
+                                   store=f"s{threads}"), "g", "--threads", threads)
+        tables.add(stored(box, f"s{threads}").tobytes())
+    values, points = stored(box, "s1"), numpy.arange(9000)
+    assert len(tables) == 1
+    assert abs(numpy.sin(points) + values[(7 * points + 1) % 9000] / 2 - values[:9000]).max() < 1e-9
+
+
+@pytest.mark.parametrize("kind", ["plugin", "command", "python"])
+def test_a_state_that_asks_many_questions_one_by_one_is_started_only_a_few_times(box, kind):
+    if kind == "python":
+        pythons.run(box, """
+            starts = []
+            @rankfs.memoize(range(10001), converge=1e-9, ignore="starts")
+            def value(n):
+                if n:
+                    return 1 + value(0) / 2
+                starts.append(n)
+                return sum(value(other) for other in range(1, 10001)) / 10000
+            assert abs(value(0) - 2) < 1e-9 and len(starts) < 60, len(starts)
+        """)
+        return
+    box.write("f.awk", 'function v(n,  a) { print "?", n; getline a; return a }\n'
+                       '$1 { printf "%.17g\\n", 1 + v(0) / 2; next }\n'
+                       '{ printf "." >>"dots"; close("dots"); s = 0; for (i = 1; i <= 300; i++) s += v(i)\n'
+                       '  printf "%.17g\\n", s / 300 }\n')
+    function = dict(command="awk -f f.awk") if kind == "command" else plugin(box, (
+        "result = 0; if (n) result = 1 + value(0) / 2; else if (write(2, \".\", 1))"
+        " for (int i = 1; i <= 300; i++) result += value(i) / 300;"))
+    done = query(box, line_grid(box, 301, **function, converge=1e-9), [0])
+    dots = (box.path / "dots").read_text() if kind == "command" else done.stderr
+    assert dots and float(done.stdout) == pytest.approx(2, abs=1e-9) and len(dots) < 60
+
+
+def test_python_helpers_and_partners_hold_no_estimate(box):
+    pythons.run(box, """
+        import functools
+        @functools.cache
+        def later(n):
+            return value(1 - n)
+        @functools.cache
+        def weight():
+            return 0.45
+        @rankfs.memoize(range(2), converge=1e-9)
+        def value(n):
+            return 0.9 + weight() * value(n) + weight() * later(n)
+        assert abs(value(0) - 9) < 1e-9 and abs(later(0) - 9) < 1e-9
+        assert weight.cache_info().misses == 1
+
+        @rankfs.memoize(range(3), converge=1e-9)
+        def V(s):
+            return max(Q(s, a) for a in range(2))
+        @rankfs.memoize(range(3), range(2), converge=1e-9)
+        def Q(s, a):
+            return (s == 2) + 0.9 * V(min(s + a, 2))
+        assert abs(V(0) - 8.1) < 1e-9 and abs(Q(0, 0) - 7.29) < 1e-9 and abs(Q(2, 1) - 10) < 1e-9
+
+        @rankfs.memoize(rankfs.between(0, 1, columns=11), converge=1e-9)
+        def cake(x):
+            return x + 0.9 * cake(1 - x / 2)
+        assert abs(cake(2 / 3) - 20 / 3) < 1e-8
+    """)
+
+
+def test_a_vectorized_function_gets_many_entries_of_a_circle_in_one_call(box):
+    pythons.run(box, """
+        import numpy
+        sizes = []
+        @rankfs.memoize(range(300), converge=1e-9, vectorized=True, ignore="sizes")
+        def value(n):
+            sizes.append(len(n))
+            return numpy.sin(n) + 0.9 * value((n + 1) % 300)
+        points = numpy.arange(300)
+        truth = numpy.linalg.solve(numpy.eye(300) - 0.9 * numpy.roll(numpy.eye(300), 1, 1),
+                                   numpy.sin(points))
+        assert abs(value(points) - truth).max() < 1e-9 and max(sizes) == 300
+    """)
+
+
+def test_python_shows_a_circle_on_a_terminal(box):
+    box.write("slow.py", "import rankfs, time\n@rankfs.memoize(range(4000), converge=1e-9)\n"
+                         "def f(n):\n    time.sleep(0.03 * (n == 0))\n"
+                         "    return 1 + 0.9 * f((7 * n + 1) % 4000) * 0.5 + f((n + 1) % 4000) / 2"
+                         "\nf(0)\n")
+    ours, theirs = pty.openpty()
+    subprocess.run([sys.executable, "slow.py"], cwd=box.path, stderr=theirs, check=True,
+                   timeout=100, env=box.environment | pythons.environment())
+    assert b"a circle of 4,000, sweep" in os.read(ours, 99999)
+    os.close(ours)
+    os.close(theirs)
+
+
+def test_every_job_with_circles_in_the_benchmarks_reaches_its_truth(box):
+    box.shell(sys.executable, "-B", "-c", f"""if True:
+        import pathlib, circles
+        shop = circles.Workshop(pathlib.Path("{harness.BUILD}"), pathlib.Path.cwd(), True)
+        assert max(row["calls"] for row in circles.count_calls(shop)) <= 100
+    """, env={"PYTHONPATH": str(harness.SOURCE / "bench")})
