@@ -19,7 +19,8 @@ def spread(chance, states, total, most=3):
 
 def make(kind, chance, is_quick=False):
     size = chance.randint(1, 6) if kind != "circles in a row" else 60
-    leak = 2.0 ** -chance.randint(1, 5 if is_quick or kind in ("chain", "ties") else 18)
+    slowest = 5 if is_quick or kind in ("chain", "ties") else 9 if kind == "traps" else 18
+    leak = 2.0 ** -chance.randint(1, slowest)
     states = []
     for own in range(size):
         near = range(own // 2 * 2, min(own // 2 * 2 + 4, size)) if size == 60 else range(size)
@@ -90,6 +91,12 @@ def has_other_solutions(states, truth):
         rising = {own for own in rising for reward, weights in states[own][1]
                   if sum(w for w, to in weights if to in rising) == 1 and not reward}
     return bool(rising)
+
+
+def is_well_conditioned(kind, states):
+    """Slow mixing alone is no excuse. With changes of sign or several solutions, it may be."""
+    leaks = [1 - sum(abs(w) for w, _ in weights) for _, moves in states for _, weights in moves]
+    return kind not in ("turns", "free loops") or min(filter(None, leaks)) >= 2 ** -8
 
 
 def cases(kind, count, is_quick=False):

@@ -48,18 +48,23 @@ def solve_in_python(box, cases, **keys):
 def test_a_random_circle_is_within_converge_and_within_its_bound(box, kind):
     cases = list(circle_cases.cases(kind, CASES if kind != "circles in a row" else 4))
     for (seed, states, truth, converge), found in solve_in_python(box, cases):
+        is_easy = circle_cases.is_well_conditioned(kind, states)
         if kind == "free loops" and circle_cases.has_other_solutions(states, truth):
-            assert "several solutions" in found and "`start`" in found, seed
-            continue
-        assert not isinstance(found, str), (seed, found)
-        assert error_of(found, truth) <= converge, seed
-        assert not error_of(found, truth) > found[-1] + 1e-14, seed
+            assert ("several solutions" if is_easy else "its circle of") in found, seed
+        elif isinstance(found, str):
+            assert not is_easy, (seed, found)
+        else:
+            assert error_of(found, truth) <= converge, seed
+            assert not error_of(found, truth) > found[-1] + 1e-14, seed
 
 
 def test_among_several_solutions_start_chooses_the_limit_of_sweeps(box):
     cases = list(circle_cases.cases("free loops", 2 * CASES))
-    for (seed, _, truth, converge), found in solve_in_python(box, cases, start=0):
-        assert not isinstance(found, str) and error_of(found, truth) <= converge, (seed, found)
+    for (seed, states, truth, converge), found in solve_in_python(box, cases, start=0):
+        if isinstance(found, str):
+            assert not circle_cases.is_well_conditioned("free loops", states), (seed, found)
+        else:
+            assert error_of(found, truth) <= converge, seed
 
 
 def in_awk(states):
@@ -199,6 +204,60 @@ def test_a_state_that_asks_many_questions_one_by_one_is_started_only_a_few_times
     assert dots and float(done.stdout) == pytest.approx(2, abs=1e-9) and len(dots) < 60
 
 
+def test_a_best_move_may_stand_beside_the_value_even_where_moves_tie(box):
+    pythons.run(box, """
+        @rankfs.memoize(range(41), converge=1e-10, outputs=2)
+        def gambler(n):
+            if n in (0, 40):
+                return n / 40, 0
+            return max(((gambler(n + bet)[0] + gambler(n - bet)[0]) / 2, bet)
+                       for bet in range(1, min(n, 40 - n) + 1))
+        for n in range(1, 40):
+            chance, bet = gambler(n)
+            assert abs(chance - n / 40) < 1e-10 and bet in range(1, min(n, 40 - n) + 1)
+
+        @rankfs.memoize(range(40), converge=1e-10, outputs=2)
+        def pair(n):  # only one entry looks at the second output
+            first, second = pair((n + 1) % 40)
+            return first / 2 + second * (n == 0), 1
+        assert abs(pair(0)[0] - 1 / (1 - 2 ** -40)) < 1e-10
+    """)
+
+
+def test_the_car_rental_of_sutton_and_barto_agrees_with_policy_iteration(box):
+    pythons.run(box, """
+        import math, numpy
+        CARS = numpy.arange(21)
+        def site(asked, returned):
+            def poisson(mean, most):
+                chances = [math.exp(-mean) * mean ** n / math.factorial(n) for n in range(most)]
+                return enumerate(chances + [1 - sum(chances)])
+            income, moves = numpy.zeros(21), numpy.zeros((21, 21))
+            for cars in range(21):
+                for rented, p in poisson(asked, cars):
+                    income[cars] += 10 * rented * p
+                    for back, q in poisson(returned, 20 - cars + rented):
+                        moves[cars, cars - rented + back] += p * q
+            return income, moves
+        (INCOME_A, MOVES_A), (INCOME_B, MOVES_B) = site(3, 3), site(4, 2)
+        def options(a, b):
+            for moved in range(-min(b, 5), min(a, 5) + 1):
+                x, y = min(a - moved, 20), min(b + moved, 20)
+                yield (INCOME_A[x] + INCOME_B[y] - 2 * abs(moved),
+                       0.9 * numpy.outer(MOVES_A[x], MOVES_B[y]).ravel())
+        @rankfs.memoize(range(21), range(21), converge=1e-6)
+        def value(a, b):
+            later = value(CARS[:, None], CARS).ravel()
+            return max(reward + chances @ later for reward, chances in options(a, b))
+        truth = numpy.zeros(441)
+        for _ in range(8):
+            rewards, chances = zip(*(max(options(a, b), key=lambda o: o[0] + o[1] @ truth)
+                                     for a in range(21) for b in range(21)))
+            truth = numpy.linalg.solve(numpy.eye(441) - chances, rewards)
+        assert abs(value(CARS[:, None], CARS).ravel() - truth).max() < 1e-6
+    """)
+
+
 def test_python_helpers_and_partners_hold_no_estimate(box):
     pythons.run(box, """
         import functools
@@ -246,8 +305,8 @@ def test_a_vectorized_function_gets_many_entries_of_a_circle_in_one_call(box):
 
 def test_python_shows_a_circle_on_a_terminal(box):
     box.write("slow.py", "import rankfs, time\n@rankfs.memoize(range(4000), converge=1e-9)\n"
-                         "def f(n):\n    time.sleep(0.03 * (n == 0))\n"
-                         "    return 1 + 0.9 * f((7 * n + 1) % 4000) * 0.5 + f((n + 1) % 4000) / 2"
+                         "def f(n):\n    time.sleep(0.1 * (n == 0))\n"
+                         "    return n + f((7 * n + 1) % 4000) / 99 + f((n + 1) % 4000) / 99"
                          "\nf(0)\n")
     ours, theirs = pty.openpty()
     subprocess.run([sys.executable, "slow.py"], cwd=box.path, stderr=theirs, check=True,

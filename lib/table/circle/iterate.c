@@ -5,17 +5,19 @@
 #include <string.h>
 
 enum {
-    REVIEW = 6,          /* sweeps between looks at how it is going */
-    IDLE_REVIEWS = 4,    /* that show no gain, before it asks why */
-    NEWTON_STEPS = 4,    /* that it is expected to take */
-    FIRST_PATIENCE = 12, /* Newton's steps that may bring no gain */
-    SHORT_MEMORY = 3,    /* sweeps, which suits a quick circle: its early ones mislead */
+    REVIEW = 6,        /* sweeps between looks at how it is going */
+    LEAST_WORTH = 100, /* sweeps, that a factoring may always cost */
+    IDLE_REVIEWS = 4,  /* that show no gain, before it asks why */
+    NEWTON_STEPS = 4,  /* that it is expected to take */
+    GUARDED_STEPS = 100,
+    PATIENCE = 8,     /* Newton's steps that may bring no gain */
+    SHORT_MEMORY = 3, /* sweeps, which suits a quick circle: its early ones mislead */
     LONG_ESTIMATES = 1 << 17,
 };
 
 #define NEWTONS_DISCOUNT 0x1p-44
-#define CAREFUL_DISCOUNT 0x1p-30
-#define FAR_SHIFT 0x1p44 /* times a change, which can still be seen beside that */
+#define GUARDED_DISCOUNT 0x1p-22 /* the least, when steps are checked */
+#define FAR_SHIFT 0x1p44         /* times a change, which can still be seen beside that */
 
 int iteration_init(struct iteration *iteration, struct sweeper *sweeper)
 {
@@ -113,6 +115,7 @@ int iteration_find_endless(struct iteration *iteration, double *estimates)
     for (size_t i = 0; !let_off && i < sweeper->length; i++)
         if (changes[i])
             estimates[i] = copysign(INFINITY, changes[i]);
+    iteration->has_weights &= let_off || !suspects;
     return let_off ? 0 : (int)MIN(suspects, INT32_MAX);
 }
 
@@ -125,12 +128,14 @@ struct run_state {
     double noise;
     bool guessed; /* the estimates are not just what sweeps have made of `start` */
     bool is_over;
+    size_t astray; /* sweeps in a row that ended past the leash */
     size_t stalls; /* times that even plain sweeps have gained nothing */
 };
 
 static bool is_at_rounding(const struct run_state *run)
 {
-    return !run->aim.push && run->best <= 64 * run->noise;
+    /* A long sum in doubles may be off by many roundings, but printing rounds only once. */
+    return !run->aim.push && run->best <= (run->iteration->precision < 1e-12 ? 64 : 3) * run->noise;
 }
 
 static void go_back(struct run_state *run)
@@ -166,10 +171,13 @@ static int sweep(struct run_state *run)
         run->noise = iteration_noise(iteration, run->estimates);
         copy(iteration, iteration->best, run->estimates);
     }
-    run->is_over = sweeper->change <= fmax(run->aim.goal, 2 * run->noise) ||
-                   (run->aim.push && iteration->has_weights &&
-                    largest_difference(run->estimates, run->aim.origin, sweeper->length, &where) >
-                        run->aim.leash);
+    /* One of Newton's steps may go far astray, and the next come back. */
+    const bool is_astray = run->aim.push && iteration->has_weights &&
+                           largest_difference(run->estimates, run->aim.origin, sweeper->length,
+                                              &where) > run->aim.leash;
+
+    run->astray = is_astray ? run->astray + 1 : 0;
+    run->is_over = sweeper->change <= fmax(run->aim.goal, 2 * run->noise) || run->astray > 3;
     return 0;
 }
 
@@ -192,13 +200,18 @@ static int find_changes(struct run_state *run, double *changes)
 
 /* A push is too small for probing to tell which of two tied moves it favours, so it is magnified.
  */
-static int find_weights(struct run_state *run, double worth)
+static int find_weights(struct run_state *run, double worth, double discount)
 {
     struct iteration *iteration = run->iteration;
     const size_t length = iteration->sweeper->length;
     const struct probing probing = {
-        exp2(ceil(log2(iteration->precision) * 0.42)), iteration->smallest,
-        iteration->is_careful ? CAREFUL_DISCOUNT : NEWTONS_DISCOUNT, worth};
+        exp2(ceil(log2(iteration->precision) * 0.42)),
+        iteration->smallest,
+        discount,
+        run->aim.push ? run->aim.push->signs : NULL,
+        iteration->is_careful ? iteration->sweeper->solver->table->function.convergence.start
+                              : INFINITY,
+        worth};
     const double *origin = run->aim.origin;
     double *at = iteration->before;
     size_t where;
@@ -219,66 +232,111 @@ static int find_weights(struct run_state *run, double worth)
     return MIN(found, 0);
 }
 
-/*
- * A step with a discount stops short of the limit of plain sweeps, so the rule should still pull
- * each estimate onward. If it does not, the step may have passed that limit, and it is undone.
- */
-static int check_step(struct run_state *run, const double *step, bool *is_sound)
-{
-    const size_t length = run->iteration->sweeper->length;
-    AUTO_FREE double *changes = malloc(length * sizeof *changes);
-    const int status =
-        changes ? find_changes(run, changes) : fail_memory(run->iteration->sweeper->solver->error);
-    const double noise = 4 * iteration_noise(run->iteration, run->estimates);
-
-    for (size_t i = 0; !status && i < length; i++)
-        *is_sound &=
-            changes[i] * copysign(1, step[i]) >= CAREFUL_DISCOUNT * fabs(step[i]) / 4 - noise;
-    for (size_t i = 0; !*is_sound && i < length; i++)
-        run->estimates[i] -= step[i];
-    return status;
-}
-
-/* Takes Newton's steps, times `damping`, until `patience` of them in a row have gained nothing. */
-static int try_newton(struct run_state *run, double worth, size_t patience, double damping)
+/* Leaves the step in `iteration->before`. It takes none if there are no weights to be had. */
+static int take_step(struct run_state *run, double worth, double discount, bool is_stale)
 {
     struct iteration *iteration = run->iteration;
-    struct sweeper *sweeper = iteration->sweeper;
-    bool is_stale = !iteration->has_weights, is_sound = true;
-    double *step = iteration->before, last = run->best;
+    double *step = iteration->before;
+    int status = is_stale || !iteration->has_weights ? find_weights(run, worth, discount) : 0;
+
+    if (status || !iteration->has_weights || (status = find_changes(run, step)))
+        return status;
+    newton_solve(iteration->newton, step);
+    for (size_t i = 0; i < iteration->sweeper->length; i++)
+        run->estimates[i] += step[i];
+    run->guessed = true;
+    return 0;
+}
+
+/* Takes Newton's steps, until several in a row have gained nothing. */
+static int try_newton(struct run_state *run, double worth)
+{
+    struct iteration *iteration = run->iteration;
+    const struct sweeper *sweeper = iteration->sweeper;
+    const size_t patience = PATIENCE + (size_t)sqrt((double)sweeper->size);
+    double last = run->best;
+    bool is_stale = false;
     int status = 0;
 
-    for (size_t idle = 0; !status && !run->is_over && is_sound && idle < patience; idle++) {
+    for (size_t idle = 0; !status && !run->is_over && idle < patience; idle++) {
         const double best = run->best;
 
-        status = is_stale ? find_weights(run, worth) : 0;
-        if (status || !iteration->has_weights || (status = find_changes(run, step)))
+        status = take_step(run, worth, NEWTONS_DISCOUNT, is_stale);
+        if (status || !iteration->has_weights || (status = sweep(run)))
             return status;
-        newton_solve(iteration->newton, step);
-        for (size_t i = 0; i < sweeper->length; i++) {
-            step[i] *= damping;
-            run->estimates[i] += step[i];
-        }
-        run->guessed = true;
-        if (iteration->is_careful && !run->aim.push)
-            status = check_step(run, step, &is_sound);
-        if (!status)
-            status = sweep(run);
-        is_stale = !(sweeper->change < last / 8) || !iteration->has_weights;
+        is_stale = !(sweeper->change < last / 8);
         last = sweeper->change;
         if (run->best < 0.9 * best)
             idle = SIZE_MAX;
         else if (is_at_rounding(run))
-            return status;
-        else if (!status && idle && !run->aim.push &&
+            return 0;
+        else if (powerof2(idle + 1) && idle && !run->aim.push &&
                  (status = iteration_find_endless(iteration, run->estimates)) > 0) {
             run->best = INFINITY;
-            iteration->has_weights = false;
             return 0;
         }
     }
-    if (!status && !run->is_over && !iteration->is_careful)
+    if (!status && !run->is_over)
         go_back(run);
+    return status;
+}
+
+/*
+ * Sets `*pull` to the largest change after a step, which should be no more than before. A careful
+ * step has another test. With a discount it stops short, so the rule must still pull each estimate
+ * onward. If not, it may have passed the limit of plain sweeps, and `*pull` is infinite.
+ */
+static int check_step(struct run_state *run, double discount, double *pull)
+{
+    const struct iteration *iteration = run->iteration;
+    const size_t length = iteration->sweeper->length;
+    const double *step = iteration->before, noise = 2 * iteration_noise(iteration, run->estimates);
+    AUTO_FREE double *changes = malloc(length * sizeof *changes);
+    const int status =
+        changes ? find_changes(run, changes) : fail_memory(iteration->sweeper->solver->error);
+
+    if (status)
+        return status;
+    *pull = largest_finite(changes, length);
+    if (!iteration->is_careful || run->aim.push)
+        return 0;
+    *pull = discount * largest_finite(step, length) < 16 * noise ? INFINITY
+                                                                 : 0; /* too short to check */
+    for (size_t i = 0; i < length; i++)
+        if (discount * fabs(step[i]) > noise &&
+            changes[i] * copysign(1, step[i]) < discount * fabs(step[i]) / 2 - noise)
+            *pull = INFINITY;
+    return 0;
+}
+
+/*
+ * In a game, Newton's steps may go round for ever, and among several solutions they may overshoot.
+ * So here each is checked. One that fails is undone, and the next is made shorter by a larger
+ * discount.
+ */
+static int try_guarded_newton(struct run_state *run, double worth)
+{
+    struct iteration *iteration = run->iteration;
+    const double least =
+        iteration->is_careful && !run->aim.push ? GUARDED_DISCOUNT : NEWTONS_DISCOUNT;
+    double discount = 0x1p-10, last = INFINITY, pull;
+    int status = 0;
+
+    for (int steps = 0; !status && !run->is_over && discount < 1 && steps < GUARDED_STEPS;
+         steps++) {
+        status = take_step(run, worth, discount, true);
+        if (status || !iteration->has_weights || (status = check_step(run, discount, &pull)))
+            return status;
+        const bool is_sound = isfinite(pull) && pull <= 2 * last;
+
+        for (size_t i = 0; !is_sound && i < iteration->sweeper->length; i++)
+            run->estimates[i] -= iteration->before[i];
+        last = is_sound ? fmin(pull, 1.05 * last) : last;
+        discount = is_sound ? fmax(discount / 4, least) : discount * 8;
+        status = sweep(run);
+    }
+    iteration->has_weights = false; /* those had a discount */
+    anderson_forget(&iteration->anderson);
     return status;
 }
 
@@ -356,7 +414,7 @@ static int look_into_stall(struct run_state *run, size_t sweeps)
 
 /* Whether Newton's method should be quicker than more sweeps. They get a fair try first, since they
  * may gain nothing for a while and then end at once. */
-static bool suits_newton(const struct iteration *iteration, double sweeps_needed)
+static bool suits_newton(const struct iteration *iteration, double sweeps_needed, bool at_once)
 {
     const struct sweeper *sweeper = iteration->sweeper;
     const double sweeps = (double)sweeper_sweeps(sweeper);
@@ -368,14 +426,15 @@ static bool suits_newton(const struct iteration *iteration, double sweeps_needed
         sweeper->length >= LONG_ESTIMATES ? 16 : 1; /* a large matrix is slow to factor */
 
     return !iteration->spurns_newton && sweeps_needed > cost * dearness &&
-           sweeps > cost * dearness / 8 && sweeps + 2 * cost < allowed;
+           (at_once ? cost * dearness < LEAST_WORTH : sweeps > cost * dearness / 8) &&
+           sweeps + 2 * cost < allowed;
 }
 
 // NOLINTNEXTLINE(readability-non-const-parameter): written through the run
 int iterate(struct iteration *iteration, double *estimates, struct aim aim)
 {
     struct sweeper *sweeper = iteration->sweeper;
-    struct run_state run = {iteration, estimates, aim, INFINITY, .guessed = aim.push};
+    struct run_state run = {iteration, estimates, aim, INFINITY, .guessed = aim.is_guess};
     const size_t began = sweeper_sweeps(sweeper);
     const double allowed = (double)sweeper->solver->table->function.convergence.sweeps;
     size_t newtons = 0, idle = 0, newton_due = 0;
@@ -401,14 +460,22 @@ int iterate(struct iteration *iteration, double *estimates, struct aim aim)
         if (status || run.is_over ||
             (is_at_rounding(&run) && gain < 0.5 && !iteration->has_weights))
             break;
-        if ((iteration->has_weights || suits_newton(iteration, needed)) &&
+        if (!iteration->has_shrunk && !newtons && !run.stalls && !aim.push &&
+            (status = look_into_stall(&run, 2)))
+            break;
+        if (!run.is_over && isfinite(run.best) &&
+            (iteration->has_weights || suits_newton(iteration, needed, false)) &&
             sweeper_sweeps(sweeper) >= newton_due) {
             const size_t first = sweeper_sweeps(sweeper);
+            const double worth = fmax(fmin(needed, allowed), LEAST_WORTH);
 
-            status = try_newton(&run, fmin(needed, allowed) / NEWTON_STEPS,
-                                FIRST_PATIENCE << MIN(newtons, 8), newtons % 2 ? 0.5 : 1);
+            status =
+                (newtons % 2 || (iteration->is_careful && !aim.push) ? try_guarded_newton
+                                                                     : try_newton)(&run, worth);
             newtons++;
-            newton_due = isinf(run.best) ? 0 : 2 * sweeper_sweeps(sweeper) - first;
+            newton_due = isinf(run.best) ? 0
+                                         : sweeper_sweeps(sweeper) +
+                                               (newtons > 2 ? sweeper_sweeps(sweeper) - first : 0);
         }
         if (gain < 2)
             lengthen_memory(&iteration->anderson);
@@ -417,7 +484,7 @@ int iterate(struct iteration *iteration, double *estimates, struct aim aim)
             continue;
         if (is_at_rounding(&run) || (run.stalls > 2 && run.best <= 1e7 * run.noise) ||
             (aim.push && sweeper_sweeps(sweeper) > 2 * began + 200) ||
-            (run.stalls > 4 && newtons > 3))
+            (run.stalls > 1 && newtons > 5))
             break;
         if (idle % IDLE_REVIEWS == 0)
             status = look_into_stall(&run, (size_t)REVIEW << MIN(run.stalls, 8));
@@ -427,4 +494,14 @@ int iterate(struct iteration *iteration, double *estimates, struct aim aim)
         sweeper->change = run.best;
     }
     return status;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): read through the run
+int iteration_find_weights(struct iteration *iteration, double *estimates)
+{
+    struct run_state run = {iteration, .estimates = estimates};
+
+    if (iteration->has_weights || !suits_newton(iteration, INFINITY, true))
+        return 0;
+    return find_weights(&run, LEAST_WORTH, NEWTONS_DISCOUNT);
 }

@@ -44,6 +44,7 @@ struct aim {
     const struct push *push;
     const double *origin;
     double leash;
+    bool is_guess; /* the estimates are not what sweeps have made of `start` */
 };
 
 int iterate(struct iteration *iteration, double *estimates, struct aim aim);
@@ -53,6 +54,9 @@ int iterate(struct iteration *iteration, double *estimates, struct aim aim);
  * `before` has them as they were one sweep earlier. Returns how many, or a failure.
  */
 int iteration_find_endless(struct iteration *iteration, double *estimates);
+
+/* Gets Newton's weights at these estimates, if there are none yet and they cost few calls. */
+int iteration_find_weights(struct iteration *iteration, double *estimates);
 
 /* The largest difference between finite estimates, whose place goes in `*where`. */
 double largest_difference(const double *one, const double *other, size_t length, size_t *where);

@@ -1,5 +1,6 @@
 lib_sources += files(
   'anderson.c',
+  'byproducts.c',
   'circle.c',
   'iterate.c',
   'newton.c',

@@ -87,8 +87,12 @@ static int probe(struct newton *newton, double *estimates, const struct probing 
         double *answer = &estimates[place_of(newton, moved)];
 
         newton->saved[moved] = *answer;
+        const bool goes_down = probing->signs ? probing->signs[place_of(newton, moved)] < 0
+                                              : probing->toward < *answer;
+
         if (isfinite(*answer))
-            *answer += ldexp(probing->share, ilogb(fmax(size, fabs(*answer))));
+            *answer += ldexp(goes_down ? -probing->share : probing->share,
+                             ilogb(fmax(size, fabs(*answer))));
         status = sweeper_call(newton->sweeper, estimates, entry, next, NULL);
         for (size_t k = 0; k < outputs; k++) {
             const double weight = (next[k] - last[k]) / (*answer - newton->saved[moved]);

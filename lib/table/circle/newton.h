@@ -19,7 +19,9 @@ struct probing {
     double share;    /* an answer moves by this share of its size, or of the result's */
     double smallest; /* but as if that size were at least this */
     double discount; /* the weights are this much less, so that a closed loop has a solution too */
-    double worth;    /* the most sweeps that factoring the matrix is worth */
+    const int8_t *signs; /* the way that each answer moves; may be NULL */
+    double toward;       /* if they have no sign, they move down where this is below them */
+    double worth;        /* the most sweeps that factoring the matrix is worth */
 };
 
 /*

@@ -15,12 +15,13 @@
 #include "lib/base/hash.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
+#include "lib/table/circle/byproducts.h"
 #include "lib/table/circle/iterate.h"
 
 #define USUAL_STEPS 16.0   /* how much a circle magnifies an error, until a push has shown it */
 #define QUICK_STEPS 2000.0 /* up to this, doubles are at fault for an error, and not the circle */
 
-enum { FULL_DIGITS = 15, MOST_TRIES = 6, SAMPLES = 32 };
+enum { FULL_DIGITS = 15, MOST_TRIES = 6, SAMPLES = 32, FEW_ESTIMATES = 16 };
 
 struct settling {
     struct iteration iteration;
@@ -31,6 +32,7 @@ struct settling {
     int digits;           /* that the rule's results have; 0 until that is known */
     double steps;         /* how much the circle magnifies an error in each result */
     double change, noise; /* of the last sweep of the values */
+    bool has_turned;      /* the rule changes signs */
     bool is_limited;      /* by rounding, or by a stall */
     double bound;
     size_t worst; /* the value that a push moved most */
@@ -100,8 +102,13 @@ static int push_once(struct settling *settling, double size, bool finds_signs, b
     struct sweeper *sweeper = settling->sweeper;
     const double noise = iteration_noise(&settling->iteration, settling->values);
     struct push push = {size, settling->signs, settling->values};
-    const struct aim aim = {size / 4 + noise, &push, settling->values, size * 0x1p40};
     int status = finds_signs ? sweeper_sweep(sweeper, settling->pushed, &push, true) : 0;
+
+    /* Mixed signs may have found only a part of what mixes most slowly, so that part must be small.
+     */
+    settling->has_turned |= finds_signs && memchr(settling->signs, -1, sweeper->length);
+    const struct aim aim = {size / (settling->has_turned ? 16 : 4) + 2 * noise, &push,
+                            settling->values, size * 0x1p40, true};
 
     push.origin = NULL;
     if (!status)
@@ -182,7 +189,10 @@ static int push_back(struct settling *settling, double size, double *distance)
     for (size_t i = 0; i < length; i++)
         settling->signs[i] = (int8_t)((start > values[i]) - (start < values[i]));
     for (int round = 0; !status && settled && has_more && round < MOST_TRIES; round++) {
-        memcpy(settling->pushed, values, length * sizeof *values);
+        /* From further back, the way out of a free loop is plainly better than the loop. */
+        for (size_t i = 0; i < length; i++)
+            settling->pushed[i] =
+                values[i] + settling->signs[i] * fmin(0x1p20 * size, fabs(start - values[i]));
         status = push_once(settling, size, false, &settled);
         has_more = false;
         for (size_t i = 0; i < length; i++)
@@ -221,25 +231,35 @@ static int approach(struct settling *settling, double aim)
     return status;
 }
 
+/* A push must stand out from the rounding and from what the sweeps have left, and yet be short. */
+static double size_of_push(const struct settling *settling)
+{
+    const double short_enough = settling->convergence->tolerance / settling->steps / 4;
+    const double margin =
+        settling->iteration.is_careful && settling->digits >= FULL_DIGITS
+            ? 0x1p20 * settling->noise
+            : fmax(fmin(short_enough, 1024 * settling->noise), 32 * settling->noise);
+
+    return fmax(4 * settling->change + margin, 0x1p-400);
+}
+
 /* Sets `steps`, or makes it infinite. `*distance` becomes how far the push moved the values. */
-static int measure_steps(struct settling *settling, double *distance)
+static int measure_steps(struct settling *settling, double size, double *distance)
 {
     struct iteration *iteration = &settling->iteration;
-    /* A push must stand out from the rounding, and from what the sweeps have left. */
-    const double margin = settling->digits < FULL_DIGITS ? 16
-                          : iteration->is_careful        ? 0x1p20
-                                                         : 1024;
-    const double size = fmax(4 * settling->change + margin * settling->noise, 0x1p-400);
-    const double without_signs =
-        iteration->has_weights ? newton_magnification(iteration->newton, settling->pushed) : 0;
-    const int status =
-        (iteration->is_careful ? push_back : push_both_ways)(settling, size, distance);
+    int status = (iteration->is_careful ? push_back : push_both_ways)(settling, size, distance);
 
+    if (!status && settling->has_turned && isfinite(*distance) &&
+        (settling->sweeper->length <= FEW_ESTIMATES || *distance > 4 * USUAL_STEPS * size))
+        status = iteration_find_weights(iteration, settling->values);
     if (status)
         return status;
-    if (isfinite(*distance) &&
-        (moves_against(settling) ||
-         (isinf(without_signs) && !iteration->has_shrunk && !iteration->is_careful)))
+    const double without_signs =
+        iteration->has_weights ? newton_magnification(iteration->newton, iteration->before) : 0;
+
+    if (isfinite(*distance) && !iteration->is_careful &&
+        ((!settling->has_turned && moves_against(settling)) ||
+         (isinf(without_signs) && !iteration->has_shrunk)))
         return refuse_repelling(settling);
     /* The push may have ended a quarter short, and lost as much to what the sweeps had left. */
     settling->steps = fmax(2 * *distance / size, isinf(without_signs) ? 1 : without_signs);
@@ -256,7 +276,7 @@ static int solve(struct settling *settling)
     const double tolerance = settling->convergence->tolerance;
     const double aim =
         tolerance * (double)sweeper->size / (double)sweeper->solver->layout->index.entries;
-    double distance = INFINITY;
+    double distance = INFINITY, size = INFINITY;
     int status = 0;
 
     settling->steps = USUAL_STEPS;
@@ -264,14 +284,17 @@ static int solve(struct settling *settling)
         status = approach(settling, aim);
         /* A push says nothing of solutions that lie closer than it went, so a long one is repeated.
          */
-        if (!status && distance > tolerance)
-            status = measure_steps(settling, &distance);
+        const bool pushes = !status && distance > tolerance && size_of_push(settling) < size / 2;
+
+        if (pushes) {
+            size = size_of_push(settling);
+            status = measure_steps(settling, size, &distance);
+        }
         settling->bound =
             isinf(distance) ? INFINITY : settling->steps * (settling->change + settling->noise);
-        if (settling->is_limited || isinf(distance) ||
-            (settling->bound <= aim && distance <= tolerance))
+        if (isinf(distance) || ((settling->is_limited || settling->bound <= aim) &&
+                                (distance <= tolerance || !pushes)))
             break;
-        settling->steps *= distance > tolerance ? 4 : 1;
     }
     return status;
 }
@@ -299,29 +322,37 @@ static int refuse_unbounded(const struct settling *settling)
                         number_text(settling->values[settling->worst]).text);
 }
 
-/* Goes well along the way that the push took, and sees whether sweeps stay there. */
+/* Solves as closely as can be. `*change` rises to what is left. */
+static int solve_again(struct settling *settling, double *estimates, double *change)
+{
+    settling->iteration.has_weights = false;
+    anderson_forget(&settling->iteration.anderson);
+    const int status = iterate(&settling->iteration, estimates, (struct aim){.is_guess = true});
+
+    *change = fmax(*change, settling->sweeper->change);
+    return status;
+}
+
+/* Goes well along the way that the push took, and sees whether there is a solution there too. */
 static int name_two_solutions(struct settling *settling)
 {
-    struct sweeper *sweeper = settling->sweeper;
-    const double *values = settling->values, noise = iteration_noise(&settling->iteration, values);
+    const size_t length = settling->sweeper->length;
     const double tolerance = settling->convergence->tolerance;
-    const double far = fmax(fmax(largest_finite(values, sweeper->length), 1) / 4, 4 * tolerance);
-    double *other = settling->pushed,
-           distance = largest_difference(other, values, sweeper->length, &settling->worst);
-    int status = 0;
+    double *values = settling->values, *other = settling->pushed, change = 0;
+    double distance = largest_difference(other, values, length, &settling->worst);
 
-    for (size_t i = 0; distance > 0 && i < sweeper->length; i++)
-        other[i] =
-            isfinite(values[i]) ? values[i] + (other[i] - values[i]) / distance * far : values[i];
-    sweeper->change = INFINITY;
-    for (int sweeps = 0; !status && sweeper->change > 64 * noise && sweeps < 200; sweeps++)
-        status = sweeper_sweep(sweeper, other, NULL, true);
-    distance = largest_difference(other, values, sweeper->length, &settling->worst);
-    if (status)
+    for (size_t i = 0; i < length; i++)
+        other[i] = isfinite(values[i]) && distance > 0 ? (other[i] - values[i]) / distance : 0;
+    int status = solve_again(settling, values, &change);
+    const double far = fmax(fmax(largest_finite(values, length), 1) / 4, 4 * tolerance);
+
+    for (size_t i = 0; i < length; i++)
+        other[i] = values[i] + other[i] * far;
+    if (status || (status = solve_again(settling, other, &change)))
         return status;
-    return distance > tolerance && sweeper->change < distance * 1e-5
-               ? refuse_several(settling, other)
-               : refuse_unbounded(settling);
+    distance = largest_difference(other, values, length, &settling->worst);
+    return distance > tolerance && change < distance * 1e-5 ? refuse_several(settling, other)
+                                                            : refuse_unbounded(settling);
 }
 
 static int check_bound(const struct settling *settling, double total)
@@ -357,6 +388,15 @@ static int begin(struct settling *settling)
     return status ? status : count_digits(settling);
 }
 
+static void start_again(struct settling *settling, bool carefully)
+{
+    for (size_t i = 0; i < settling->sweeper->length; i++)
+        settling->values[i] = settling->convergence->start;
+    settling->iteration.is_careful = carefully;
+    settling->iteration.has_weights = false;
+    anderson_forget(&settling->iteration.anderson);
+}
+
 static int settle_closely(struct settling *settling, double *bound)
 {
     struct iteration *iteration = &settling->iteration;
@@ -365,11 +405,7 @@ static int settle_closely(struct settling *settling, double *bound)
     if (!status)
         status = solve(settling);
     if (!status && isinf(settling->bound) && settling->convergence->has_start) {
-        for (size_t i = 0; i < settling->sweeper->length; i++)
-            settling->values[i] = settling->convergence->start;
-        iteration->is_careful = true;
-        iteration->has_weights = false;
-        anderson_forget(&iteration->anderson);
+        start_again(settling, true);
         status = solve(settling);
     }
     if (status)
@@ -378,6 +414,24 @@ static int settle_closely(struct settling *settling, double *bound)
         return iteration->is_careful ? refuse_unbounded(settling) : name_two_solutions(settling);
     *bound = settling->bound + settling->sweeper->rests_on;
     return check_bound(settling, *bound);
+}
+
+static int settle_outputs(struct settling *settling, double *bound)
+{
+    struct sweeper *sweeper = settling->sweeper;
+    bool are_harmless = true;
+    int status =
+        sweeper->outputs > 1 ? byproducts_find(sweeper, settling->values, settling->pushed) : 0;
+
+    if (!status)
+        status = settle_closely(settling, bound);
+    if (!status && sweeper->left_out)
+        status = byproducts_add(sweeper, settling->values, settling->pushed,
+                                2 * settling->change + 64 * settling->noise, &are_harmless);
+    if (status || are_harmless)
+        return status;
+    start_again(settling, false);
+    return settle_closely(settling, bound);
 }
 
 /* Plain sweeps, until nothing changes. Those of `pushed` may end once they are back at the values.
@@ -449,7 +503,7 @@ int settle(struct sweeper *sweeper, double *estimates, double *bound)
     if (!status) {
         settling.pushed = pushed;
         settling.signs = (int8_t *)(pushed + sweeper->length);
-        status = is_exact ? settle_exactly(&settling, bound) : settle_closely(&settling, bound);
+        status = is_exact ? settle_exactly(&settling, bound) : settle_outputs(&settling, bound);
     }
     iteration_free(&settling.iteration);
     return status;

@@ -114,6 +114,7 @@ void sweeper_free(struct sweeper *sweeper)
         notes_free(sweeper->solver, &sweeper->notes[i]);
     free(sweeper->notes);
     free(sweeper->noted_at);
+    free(sweeper->left_out);
     free(sweeper->keys);
     free(sweeper->fresh);
 }
@@ -226,6 +227,8 @@ int sweeper_call(struct sweeper *sweeper, const double *estimates, size_t entry,
         status = call_rule(&plain, &call);
     if (!status)
         status = results_pause(solver);
+    for (size_t k = 0; sweeper->left_out && k < sweeper->outputs; k++)
+        results[k] = sweeper->left_out[k] ? 0 : results[k];
     sweeper->rests_on = MAX(sweeper->rests_on, plain.attempt.rests_on);
     return !status && view.grew ? CIRCLE_GREW : status;
 }
@@ -240,7 +243,7 @@ static inline int take_results(const struct pass *pass, struct solver *solver, s
     double *estimates = piece->fresh + (entry - piece->first) * outputs;
 
     for (size_t k = 0, at = entry * outputs; k < outputs; k++, at++) {
-        double result = results[k];
+        double result = pass->sweeper->left_out && pass->sweeper->left_out[k] ? 0 : results[k];
 
         if (type != RANKFS_INT64 && isnan(result)) {
             piece->met_nan = true;

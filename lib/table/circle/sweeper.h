@@ -29,6 +29,7 @@ struct sweeper {
     uint64_t memory;           /* that sweeper_allocate() has counted */
     float rests_on;            /* the largest error bound of a finished entry that was asked for */
     bool descending;
+    bool *left_out; /* outputs whose results count as 0 for now; or NULL */
 
     /* Of the latest sweep. */
     double change;
