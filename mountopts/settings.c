@@ -179,6 +179,7 @@ CHOICE_KEY(group, tail, RANKFS_TAIL_PAD + 1)
 FLAG_KEY(grid, batch)
 FLAG_KEY(group, log_axis)
 FLAG_KEY(grid, log_values)
+FLAG_KEY(grid, sparse)
 FLAG_KEY(group, ordered)
 FLAG_KEY(grid, preload)
 FLAG_KEY(grid, recursive)
@@ -465,6 +466,7 @@ static const struct key keys[] = {
     {"sum", VALUE_WORDS, OF_AXIS, apply_sum},
     {"method", VALUE_WORDS, OF_BOTH, apply_method},
     {"log_values", VALUE_WORDS, OF_GRID, apply_log_values},
+    {"sparse", VALUE_WORDS, OF_GRID, apply_sparse},
     {"tolerance", VALUE_WORDS, OF_GRID, apply_tolerance},
     {"type", VALUE_WORDS, OF_GRID, apply_type},
     {"outputs", VALUE_WORDS, OF_GRID, apply_outputs},

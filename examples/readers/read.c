@@ -1,4 +1,4 @@
-/* usage: cc read.c -ljansson -o read && ./read MOUNT/GRID COLUMN...   (float32 grids) */
+/* usage: cc read.c -ljansson -o read && ./read MOUNT/GRID COLUMN...   (grids of floats) */
 #include <err.h>
 #include <fcntl.h>
 #include <jansson.h>
@@ -103,6 +103,52 @@ static json_int_t offset_of(json_t *grid, long position, long column)
     return item(json_array_get(json_object_get(grid, "offsets"), position), column);
 }
 
+static json_int_t member(json_t *object, const char *name)
+{
+    return json_integer_value(json_object_get(object, name));
+}
+
+/* How many ways a sparse key can go on from its mth costly position, with `least` or more. */
+static json_int_t endings(json_t *grid, json_t *known, size_t m, json_int_t spent, size_t least)
+{
+    json_t *places = json_object_get(grid, "sparse");
+    json_t *costs = json_object_get(json_array_get(places, m), "costs");
+    const int is_followed = json_is_true(json_object_get(json_array_get(places, m + 1), "follows"));
+    json_int_t count = 0;
+    char state[96];
+
+    if (spent > member(grid, "budget") || !costs)
+        return spent <= member(grid, "budget");
+    sprintf(state, "%zu %lld %zu", m, spent, least);
+    if (json_object_get(known, state))
+        return member(known, state);
+    for (size_t c = least; c < json_array_size(costs); c++)
+        count += endings(grid, known, m + 1, spent + item(costs, c), is_followed ? c : 0);
+    json_object_set_new(known, state, json_integer(count));
+    return count;
+}
+
+static json_int_t sparse_rank(json_t *grid, const long *key, json_int_t slice)
+{
+    json_t *places = json_object_get(grid, "sparse"), *known = json_object();
+    json_int_t rank = 0, spent = 0, column = 0;
+
+    for (size_t m = 0; m < json_array_size(places); m++) {
+        json_t *place = json_array_get(places, m);
+        const json_int_t after = member(place, "after");
+        const json_int_t least = json_is_true(json_object_get(place, "follows")) ? column : 0;
+        const json_int_t every = endings(grid, known, m, spent, least);
+
+        column = key[member(place, "position")];
+        rank += after * ((slice / after + 1) * every - endings(grid, known, m, spent, column));
+        slice %= after;
+        spent += item(json_object_get(place, "costs"), column);
+    }
+    require(spent <= member(grid, "budget"));
+    json_decref(known);
+    return rank + slice;
+}
+
 static json_int_t rank_of(json_t *grid, long *key)
 {
     json_t *groups = json_object_get(grid, "groups");
@@ -130,7 +176,7 @@ static json_int_t rank_of(json_t *grid, long *key)
         first += group.depth;
         json_decref(group.known);
     }
-    return rank;
+    return sparse_rank(grid, key, rank); /* which is `rank`, unless the grid is sparse */
 }
 
 int main(int argc, char **argv)
@@ -140,21 +186,24 @@ int main(int argc, char **argv)
     const char *dtype;
     long key[256] = {0};
 
-    if (json_integer_value(json_object_get(grid, "format")) > 3)
+    if (json_integer_value(json_object_get(grid, "format")) > 4)
         errx(1, "this reader does not know the format of grid.json");
     if (json_unpack(grid, "{sI sI sI ss}", "entries", &entries, "depth", &depth, "outputs",
                     &outputs, "dtype", &dtype) ||
-        strcmp(dtype, "<f4") != 0 || argc - 2 != depth)
-        errx(1, "give a grid of float32, and a column for each position");
+        strncmp(dtype, "<f", 2) != 0 || argc - 2 != depth)
+        errx(1, "give a grid of floats, and a column for each position");
     for (long i = 0; i < depth; i++)
         key[i] = atol(argv[i + 2]);
     const json_int_t rank = rank_of(grid, key);
-    const float *values = mmap(NULL, entries * outputs * sizeof *values, PROT_READ, MAP_SHARED,
-                               open("values", O_RDONLY), 0);
+    const int is_double = dtype[2] == '8';
+    const void *values = mmap(NULL, entries * outputs * (is_double ? 8 : 4), PROT_READ, MAP_SHARED,
+                              open("values", O_RDONLY), 0);
     if (values == MAP_FAILED)
         err(1, "values");
-    for (long k = 0; k < outputs; k++)
-        printf("%.9g%c", values[rank * outputs + k], k + 1 < outputs ? ' ' : '\n');
+    for (json_int_t at = rank * outputs, end = at + outputs; at < end; at++)
+        printf("%.*g%c", is_double ? 17 : 9,
+               is_double ? ((const double *)values)[at] : ((const float *)values)[at],
+               at + 1 < end ? ' ' : '\n');
     json_decref(grid);
     return 0;
 }

@@ -1,5 +1,6 @@
 """usage: python3 read.py MOUNT/GRID COLUMN..."""
 
+import functools
 import json
 import sys
 from typing import Any
@@ -41,9 +42,33 @@ def place_in(group: Any, part: list[int]) -> int:
     return place
 
 
+@functools.cache
+def endings(m: int, spent: int, least: int) -> int:
+    """How many ways a sparse key can go on from its mth costly position, with `least` or more."""
+    places = grid["sparse"]
+    if spent > grid["budget"] or m == len(places):
+        return int(spent <= grid["budget"])
+    is_followed = m + 1 < len(places) and places[m + 1]["follows"]
+    return sum(endings(m + 1, spent + cost, c * is_followed)
+               for c, cost in enumerate(places[m]["costs"]) if c >= least)
+
+
+def sparse_rank(key: list[int], slice_number: int) -> int:
+    rank = spent = column = 0
+    for m, place in enumerate(grid["sparse"]):
+        digit, slice_number = divmod(slice_number, place["after"])
+        every = endings(m, spent, column * place["follows"])
+        column = key[place["position"]]
+        rank += place["after"] * ((digit + 1) * every - endings(m, spent, column))
+        spent += place["costs"][column]
+    if spent > grid["budget"]:
+        sys.exit("not a key of this grid")
+    return rank + slice_number
+
+
 with open(sys.argv[1] + "/grid.json") as file:
     grid = json.load(file)
-if grid["format"] > 3:
+if grid["format"] > 4:
     sys.exit("this reader does not know the format of grid.json")
 given = [int(column) for column in sys.argv[2:]]
 if len(given) != grid["depth"]:
@@ -52,6 +77,7 @@ first = rank = 0
 for group in grid["groups"]:
     part = given[first:first + group["depth"]]
     part = part if group["ordered"] else sorted(part)
+    given[first:first + group["depth"]] = part
     if 0 < group["repeats"] < max(map(part.count, part)):
         sys.exit("not a key of this grid")
     if "step" in group:
@@ -61,5 +87,7 @@ for group in grid["groups"]:
     else:
         sys.exit("not a key of this grid")
     first += group["depth"]
+if "sparse" in grid:
+    rank = sparse_rank(given, rank)
 values = numpy.memmap(sys.argv[1] + "/values", grid["dtype"], "r").reshape(-1, grid["outputs"])
 print(*values[rank])

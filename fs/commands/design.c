@@ -141,7 +141,7 @@ static int prepare(struct design *design, struct reader *reader, uint64_t calls,
     const bool pads =
         last->tail == RANKFS_TAIL_PAD && !design->grid.function && !design->sample.row_layout.each;
     oracle->padding = pads ? last->range[1] : NAN;
-    return oracle_init(oracle, (struct budget){calls, design->started + seconds},
+    return oracle_init(oracle, (struct allowance){calls, design->started + seconds},
                        design->sample.answers, error);
 }
 

@@ -96,9 +96,8 @@ static json_t *describe_group(const struct group *group)
                      (json_int_t)group->axis.columns, "depth", (json_int_t)group->depth, "points",
                      points, "lead", lead_names[group->lead], "tail", tail_names[group->tail],
                      "ordered", group->ordered, "repeats", (json_int_t)group->repeats, "ongrid",
-                     group->on_grid, "range", axis_point(axis, 0),
-                     axis_point(axis, axis->columns - 1), "sum", sum, "log_axis",
-                     group->logarithms.columns != 0);
+                     group->on_grid, "range", axis_end(axis, false), axis_end(axis, true), "sum",
+                     sum, "log_axis", group->logarithms.columns != 0);
 }
 
 static json_t *describe_function(const struct rankfs_table *table)
@@ -136,11 +135,11 @@ static json_t *describe_keys(const struct layout *layout)
 
 static json_t *describe_answers(const struct rankfs_shape *shape)
 {
-    return json_pack("{ss ss sI sb sb s[oo] sb so}", "method", method_names[shape->method], "type",
-                     type_names[shape->type], "outputs", (json_int_t)shape->outputs, "each",
+    return json_pack("{ss ss sI sb sb s[oo] sb sb so}", "method", method_names[shape->method],
+                     "type", type_names[shape->type], "outputs", (json_int_t)shape->outputs, "each",
                      shape->each != 0, "restore", shape->restore != 0, "bounds",
                      json_bound(shape->bounds[0]), json_bound(shape->bounds[1]), "log_values",
-                     shape->log_values != 0, "tolerance",
+                     shape->log_values != 0, "sparse", shape->sparse != 0, "tolerance",
                      shape->tolerance ? json_real(shape->tolerance) : json_null());
 }
 
@@ -233,9 +232,9 @@ static void print_group(const struct group *group)
     const struct axis *axis = &group->axis;
 
     printf("%zu columns from %s to %s, depth %zu, lead %s, tail %s%s", axis->columns,
-           number_text(axis_point(axis, 0)).text,
-           number_text(axis_point(axis, axis->columns - 1)).text, group->depth,
-           lead_names[group->lead], tail_names[group->tail], group->ordered ? ", ordered" : "");
+           number_text(axis_end(axis, false)).text, number_text(axis_end(axis, true)).text,
+           group->depth, lead_names[group->lead], tail_names[group->tail],
+           group->ordered ? ", ordered" : "");
     if (group->repeats)
         printf(", repeats %zu", group->repeats);
     if (group->has_sum) {
@@ -254,6 +253,8 @@ static void print_layout(const struct layout *layout)
     else
         printf("%zu groups, depth %zu", layout->group_count, layout->index.depth);
     printf(", method %s", method_names[layout->method]);
+    if (layout->index.sparse)
+        printf(", sparse");
     if (layout->each)
         printf(", outputs each");
     if (layout->restore)

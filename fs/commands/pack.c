@@ -3,6 +3,7 @@
 #include "fs/human.h"
 #include "fs/progress.h"
 #include "lib/base/file.h"
+#include "lib/table/fits.h"
 #include "lib/table/packing.h"
 
 static int pack(struct rankfs_table *table, struct packing *packing, size_t threads)
@@ -25,6 +26,16 @@ static int pack(struct rankfs_table *table, struct packing *packing, size_t thre
             size_text((double)packing->file_size).text,
             size_text((double)(packing->stored * table->layout.entry_size)).text);
     return EXIT_SUCCESS;
+}
+
+/* Whoever gets the pack has no function, so a slice that nobody has read yet is checked now. */
+static void check_tolerance(char **argv)
+{
+    AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, RANKFS_NO_PRELOAD);
+    struct rankfs_error error;
+
+    if (table && fits_check_all(table, &(struct request){0}, &error))
+        cli_report(&error);
 }
 
 static int run(int argc, char **argv)
@@ -58,6 +69,9 @@ static int run(int argc, char **argv)
     AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, flags);
     if (!table)
         return EXIT_FAILURE;
+
+    if (table->layout.tolerance && table->function.kind && table->store && !table->store->pack)
+        check_tolerance(argv);
 
     AUTO_FREE char *usual = format_string("%s" PACK_EXTENSION, table->shape.name);
     if (!packing.path)

@@ -181,6 +181,9 @@ static int read_columns(const struct layout *layout, const char *name, uint32_t 
         return refuse_unfinished(&layout->groups[last], path.parts[last], error);
     for (size_t g = 0; !status && g <= last; numbers += path.parts[g++]) {
         status = place_columns(&layout->groups[g], numbers, path.parts[g], key, error);
+        if (!status && (g < last || !length) && layout->index.sparse &&
+            path.parts[g] < layout->groups[g].depth)
+            return fail(error, EDOM, "a key of a sparse grid needs all its columns");
         if (!status && (g < last || !length))
             status = pad_columns(&layout->groups[g], path.parts[g], key, error);
     }

@@ -12,14 +12,13 @@
 enum { LINE = 90 };
 
 /* The settings that design writes itself, for the whole grid and for each group's axis. */
-static const char *const grid_keys[] = {"method", "longest", "tolerance", NULL};
+static const char *const grid_keys[] = {"method", "longest", "tolerance", "sparse", NULL};
 static const char *const axis_keys[] = {"columns",  "depth", "range", "spacing", "points",
                                         "halve_at", "lead",  "tail",  NULL};
 
-/* A store that exists holds the old grid, and would be refused. */
-static bool names_old_store(const struct section *section, const struct setting *setting)
+bool section_has_old_store(const struct section *section)
 {
-    if (strcmp(setting->key, "store") != 0 || strcmp(section->grid.store, "none") == 0)
+    if (!section->grid.store || strcmp(section->grid.store, "none") == 0)
         return false;
     AUTO_FREE char *path = path_resolve(section->grid.directory, section->grid.store);
     return path && access(path, F_OK) == 0;
@@ -36,7 +35,7 @@ static void print_unchanged(const struct section *section, FILE *out)
 {
     for (const struct setting *setting = section->settings;
          setting < section->settings + section->count; setting++)
-        if (names_old_store(section, setting))
+        if (strcmp(setting->key, "store") == 0 && section_has_old_store(section))
             fprintf(out, "# store %s is the old grid's, so this one's goes in the cache.\n",
                     setting->value);
         else if (names_find(grid_keys, setting->key) < 0 && names_find(axis_keys, setting->key) < 0)
@@ -128,10 +127,12 @@ int section_print(const struct design *design, const struct section *section, FI
 void section_print_for_tolerance(const struct section *section, const struct layout *layout,
                                  const struct rankfs_column_search *search, FILE *out)
 {
-    fprintf(out, "[%s]\n# %s entries, with a largest error of %.1e on random rows.\n",
+    fprintf(out, "[%s]\n# %s entries, with a largest error of %.1e where it was checked.\n",
             section->grid.name, count_text(layout->index.entries).text, search->largest_error);
     print_unchanged(section, out);
     fprintf(out, "method   = chebyshev\ntolerance = %s\n", number_text(search->tolerance).text);
+    if (layout->index.sparse)
+        fputs("sparse   = yes\n", out);
     if (section->grid.longest)
         fprintf(out, "longest  = %zu\n", section->grid.longest);
     for (size_t g = 0; g < layout->group_count; g++)

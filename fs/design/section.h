@@ -14,4 +14,7 @@ int section_print(const struct design *design, const struct section *section, FI
 void section_print_for_tolerance(const struct section *section, const struct layout *layout,
                                  const struct rankfs_column_search *search, FILE *out);
 
+/* Whether the section names a store that exists. It holds the old grid, and would be refused. */
+bool section_has_old_store(const struct section *section);
+
 #endif

@@ -30,9 +30,14 @@ static void replace_axis(struct rankfs_group *group, size_t columns)
     group->columns = columns;
 }
 
-/* If `columns` is NULL, each axis gets two, which is enough to open the function. */
+/*
+ * If `columns` is NULL, each axis gets two. That is enough to open the function, and a store in the
+ * cache that keeps the search's calls.
+ */
 static struct rankfs_table *open_draft(const struct config *config, const struct section *section,
-                                       const size_t *columns, struct rankfs_error *error)
+                                       const struct rankfs_column_search *search,
+                                       const size_t *columns, const char *store, unsigned flags,
+                                       struct rankfs_error *error)
 {
     AUTO_FREE struct draft *draft = calloc(1, sizeof *draft);
     const char *culprit;
@@ -52,9 +57,11 @@ static struct rankfs_table *open_draft(const struct config *config, const struct
         grid->groups = draft->groups;
     }
     grid->method = RANKFS_CHEBYSHEV;
-    grid->store = "none";
+    grid->tolerance = search->tolerance;
+    grid->sparse = columns && search->sparse;
+    grid->store = store;
+    grid->preload = grid->tries_order = 0;
 
-    const unsigned flags = TABLE_NO_STORE | (columns ? RANKFS_NO_COMPUTE : 0);
     struct rankfs_table *table = table_open(grid, flags, &culprit, error);
     if (!table)
         config_blame(config, section, culprit, error);
@@ -63,6 +70,7 @@ static struct rankfs_table *open_draft(const struct config *config, const struct
 
 struct monitor {
     struct rankfs_table *table;
+    const struct rankfs_column_search *search;
     const atomic_bool *interrupted;
     struct progress progress;
 };
@@ -71,6 +79,10 @@ static void hear_of_calls(void *context, uint64_t calls)
 {
     struct monitor *monitor = context;
 
+    if (monitor->search->expected_calls)
+        snprintf(monitor->progress.note, sizeof monitor->progress.note,
+                 "  error %.1g, about %.2g calls in all", monitor->search->largest_error,
+                 (double)monitor->search->expected_calls);
     progress_update(&monitor->progress, calls);
     if (*monitor->interrupted)
         rankfs_interrupt(monitor->table, true);
@@ -81,17 +93,21 @@ static void print_report(const struct rankfs_table *chosen,
 {
     const struct layout *layout = &chosen->layout;
 
-    fprintf(stderr, "With method = chebyshev, %s entries (%s) meet the tolerance:\n",
-            count_text(chosen->shape.entries).text, size_text((double)table_bytes(chosen)).text);
+    fprintf(stderr, "With method = chebyshev%s, %s entries (%s) meet the tolerance:\n",
+            layout->index.sparse ? " and sparse = yes" : "", count_text(chosen->shape.entries).text,
+            size_text((double)table_bytes(chosen)).text);
     for (size_t g = 0; g < layout->group_count; g++)
         fprintf(stderr, "  %s: %zu columns%s\n", layout->groups[g].name,
                 layout->groups[g].axis.columns,
                 layout->groups[g].on_grid ? ", exact, and left as it was" : "");
-    fprintf(stderr, "On %s random rows the largest %serror is %.1e. That took %s calls.\n",
+    fprintf(stderr,
+            "On %s rows that are not points, the largest %serror is %.1e. That took %s calls.\n",
             count_text(search->rows).text, layout->log_values ? "relative " : "",
             search->largest_error, count_text(search->calls).text);
     if (search->sampled)
-        fputs("Warning: the exact arguments have many keys, and only some were tried.\n", stderr);
+        fputs("Only some keys of the exact arguments were tried. The rest are checked at first "
+              "use.\n",
+              stderr);
     if (layout->restore && layout->groups->lead == RANKFS_LEAD_DIVIDE && !layout->log_values)
         fputs("Warning: `restore` multiplies that error by the leading argument.\n", stderr);
 }
@@ -108,15 +124,17 @@ static bool print_findings(struct rankfs_table *table)
 }
 
 /* Sorting the arguments of a function that heeds their order makes a kink where two are equal. */
-static int explain_roughness(struct rankfs_table *table, double tolerance, const char *cause)
+static int explain_roughness(struct rankfs_table *table, const struct rankfs_column_search *search,
+                             const char *cause)
 {
+    const double tolerance = search->tolerance;
+
     if (print_findings(table))
         return cli_fail(
             "no polynomial is within %g. See to the warning first, since it may be why %s",
             tolerance, cause);
-    const bool advises_cubic = strstr(cause, "`method = cubic`") != NULL;
     return cli_fail("no polynomial is within %g: %s%s", tolerance, cause,
-                    advises_cubic
+                    search->suits_cubic
                         ? ". --tolerance designs only for `chebyshev`, so in its place give "
                           "--sample FILE --error E --method cubic"
                         : "");
@@ -127,11 +145,15 @@ int tolerance_design(const struct config *config, const struct section *section,
 {
     struct rankfs_error error;
     size_t columns[RANKFS_MAX_DEPTH];
-    AUTO_TABLE struct rankfs_table *table = open_draft(config, section, NULL, &error);
+    const char *named = section_has_old_store(section) ? NULL : section->grid.store;
+    const char *kept = named && strcmp(named, "none") == 0 ? named : NULL;
+    AUTO_TABLE struct rankfs_table *table =
+        open_draft(config, section, &search, NULL, kept, 0, &error);
 
     if (!table)
         return cli_report(&error);
-    struct monitor monitor = {table, .interrupted = cli_catch_signals()};
+    struct monitor monitor = {table, &search, .interrupted = cli_catch_signals()};
+    search.sparse = section->grid.sparse || !section_find(section, "sparse");
     search.report = hear_of_calls;
     search.context = &monitor;
     progress_start(&monitor.progress, "designing", "calls", 0);
@@ -139,21 +161,27 @@ int tolerance_design(const struct config *config, const struct section *section,
         rankfs_choose_columns(table, &search, columns, table->shape.group_count, &error);
     progress_end(&monitor.progress);
     if (status == -EINTR)
-        return cli_fail("interrupted, before any grid was found to meet the tolerance");
+        return cli_fail("interrupted, before any grid was found to meet the tolerance%s",
+                        table->store ? ". The calls are kept, so run it again to go on" : "");
     if (status == -E2BIG) {
         print_findings(table);
         return cli_fail("%s. Raise --calls or --tolerance", error.message);
     }
     if (status == -ERANGE)
-        return explain_roughness(table, search.tolerance, error.message);
+        return explain_roughness(table, &search, error.message);
     if (status)
         return cli_report(&error);
 
-    AUTO_TABLE struct rankfs_table *chosen = open_draft(config, section, columns, &error);
-    if (!chosen)
+    /* The section is printed before its store is made, or that would pass for the old grid's. */
+    AUTO_TABLE struct rankfs_table *shown = open_draft(config, section, &search, columns, "none",
+                                                       TABLE_NO_STORE | RANKFS_NO_COMPUTE, &error);
+    if (!shown)
         return cli_report(&error);
-    print_report(chosen, &search);
+    print_report(shown, &search);
     print_findings(table);
-    section_print_for_tolerance(section, &chosen->layout, &search, stdout);
-    return EXIT_SUCCESS;
+    section_print_for_tolerance(section, &shown->layout, &search, stdout);
+
+    AUTO_TABLE struct rankfs_table *chosen =
+        open_draft(config, section, &search, columns, named, 0, &error);
+    return !chosen || rankfs_take_calls(chosen, table, &error) ? cli_report(&error) : EXIT_SUCCESS;
 }

@@ -81,6 +81,7 @@ int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_e
     for (bool more = true; more;) {
         at += strspn(at, delimiter == '\t' ? " " : BLANKS);
         char *cell = at;
+        cells->last_bare = *at && *at != '"';
         if (*at == '"')
             at = unquote(at);
         if (!at)
@@ -140,7 +141,7 @@ bool cell_is_missing(const char *cell)
 
 static bool looks_numeric(const char *cell)
 {
-    const char *at = cell + strspn(cell, "+-.,([{$\u20ac\u00a3\u00a5");
+    const char *at = cell + strspn(cell, "+-.,<>([{$\u20ac\u00a3\u00a5");
 
     return (*at >= '0' && *at <= '9') || cell_is_missing(cell);
 }

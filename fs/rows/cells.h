@@ -7,7 +7,7 @@
 struct cells {
     char **at; /* into the line: trimmed, and without their quotes */
     size_t count, room;
-    bool first_quoted;
+    bool first_quoted, last_bare; /* the last has no quotes */
 };
 
 /* Whether a comment starts here. */

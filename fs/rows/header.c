@@ -108,6 +108,12 @@ void header_free(struct header *header)
     *header = (struct header){0};
 }
 
+static bool starts_with_groups(const struct column_names *grid, const struct cells *names)
+{
+    return names->count > 1 && column_is_named(grid, names->at[0]) &&
+           column_is_named(grid, names->at[1]);
+}
+
 /*
  * It is the latest line, unless an earlier one names more groups and identifiers, as a header above
  * a line of units does. NumPy writes its header as a comment, so one of the row's width will do.
@@ -123,9 +129,10 @@ void header_choose(struct header *header, const struct column_names *grid, const
         const char own = find_delimiter(line);
         size_t score = commented ? 0 : RANKFS_MAX_LENGTH;
         struct cells names = {0};
-        const bool suits = (!delimiter || own == delimiter) &&
-                           !cells_split(&names, line, own, NULL) &&
-                           (!commented || names.count == row->count);
+        const bool suits =
+            !cells_split(&names, line, own, NULL) &&
+            (starts_with_groups(grid, &names) ||
+             ((!delimiter || own == delimiter) && (!commented || names.count == row->count)));
 
         for (size_t k = 0; suits && k < names.count; k++)
             score += is_identifier(names.at[k]) || column_is_named(grid, names.at[k]);
@@ -151,9 +158,10 @@ int header_check_row_numbers(const struct header *header, const struct cells *ro
                              struct rankfs_error *error)
 {
     /* R counts them from 1, and a frame that pandas has printed counts from 0. */
+    const bool is_wider = header->names.count > 1 && row->count == header->names.count + 1;
+    const bool is_first = strcmp(row->at[0], header->indented ? "0" : "1") == 0;
     const bool numbered =
-        header->names.count > 1 && row->count == header->names.count + 1 &&
-        (row->first_quoted || strcmp(row->at[0], header->indented ? "0" : "1") == 0);
+        is_wider ? row->first_quoted || is_first : is_first && row->first_quoted && row->last_bare;
 
     if (*row->at[0] && (header->first_named || numbered))
         return fail(error, EINVAL,

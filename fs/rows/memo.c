@@ -178,7 +178,7 @@ static bool shape_of_grid(const struct layout *layout, struct array_shape *shape
 {
     const size_t depth = layout->index.depth;
 
-    if (depth >= ARRAY_MAX_DIMENSIONS)
+    if (depth >= ARRAY_MAX_DIMENSIONS || layout->index.sparse)
         return false;
     for (size_t i = 0; i < depth; i++) {
         const struct group *group = layout_group_at(layout, i);

@@ -204,9 +204,13 @@ static int watch_numbering(struct reader *reader, struct row *row, size_t points
         reader->numbered &= number == reader->last_number + 1 && row->length > 1;
     }
     reader->last_number = number;
-    if (reader->rows != 2 || !reader->first_counts || row->length != reader->first_length)
+    /* A frame that pandas has printed has its row numbers too, from 0. */
+    const bool is_printed = number == 0 && row->length == reader->first_length + 1;
+
+    if (reader->rows != 2 || !reader->first_counts ||
+        (row->length != reader->first_length && !is_printed))
         return 1;
-    if (points < row->length) {
+    if (points < reader->first_length) {
         reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_COLUMNS);
         return 1;
     }
@@ -227,7 +231,7 @@ static int check_passed_over(struct reader *reader, struct row *row, struct rank
     parser->empty_line = parser->blank_line = 0;
     if (!parser->options.answered)
         return 0;
-    if (empty && (reader->rows || reader_names(reader) > 1)) {
+    if (empty && (reader->rows || reader_names(reader) > !!parser->delimiter)) {
         row->line = empty;
         return fail(error, EINVAL,
                     "a row of empty cells has no answer, so the answers below it would not line "

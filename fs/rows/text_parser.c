@@ -317,6 +317,17 @@ static char choose_delimiter(const struct text_parser *parser, const char *line)
     return found;
 }
 
+static bool may_have_decimal_comma(const struct text_parser *parser, char delimiter)
+{
+    const struct column_names *names = &parser->options.names;
+    const struct cells *cells = &parser->cells;
+
+    return names->group_count == 1 && names->groups->tail == RANKFS_TAIL_PAD && !names->values &&
+           parser->headings == 1 && !strchr(parser->first_heading, ' ') && !parser->decimal &&
+           delimiter == ',' && cells->count == 2 && !strchr(cells->at[0], '.') &&
+           !cells->at[1][strspn(cells->at[1], "0123456789")];
+}
+
 static int take_first_row(struct text_parser *parser, char delimiter, struct rankfs_error *error)
 {
     const struct column_names *names = &parser->options.names;
@@ -327,6 +338,10 @@ static int take_first_row(struct text_parser *parser, char delimiter, struct ran
     if (parser->selection.unmatched)
         return fail(error, EINVAL, "no header above this line has `%s`, which --columns names",
                     parser->selection.unmatched);
+    if (may_have_decimal_comma(parser, delimiter))
+        return fail(error, EINVAL,
+                    "under a header of one name, this may be one number with a decimal comma: give "
+                    "--decimal comma or --decimal point");
     header_choose(header, names, cells, delimiter);
     if (!parser->selection.list)
         status = header_check_row_numbers(header, cells, error);

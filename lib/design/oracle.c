@@ -23,7 +23,7 @@ static int ask_as_function(struct function *function, const struct call *call,
     return oracle_ask(function->state, call, error);
 }
 
-int oracle_init(struct oracle *oracle, struct budget total_budget, size_t outputs,
+int oracle_init(struct oracle *oracle, struct allowance total_budget, size_t outputs,
                 struct rankfs_error *error)
 {
     /* A quick function is cheaper to call again than to find in a table that misses the cache. */

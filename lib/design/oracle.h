@@ -11,7 +11,7 @@
 
 struct memo_slot;
 
-struct budget {
+struct allowance {
     uint64_t calls;  /* counted from the very first */
     double deadline; /* by seconds_now() */
 };
@@ -31,8 +31,8 @@ struct oracle {
     void (*report)(void *context, uint64_t calls); /* called often */
     void *context;
 
-    struct budget total_budget; /* at its deadline, the calls in progress are abandoned */
-    struct budget step_budget;  /* how much of the total the present step may use */
+    struct allowance total_budget; /* at its deadline, the calls in progress are abandoned */
+    struct allowance step_budget;  /* how much of the total the present step may use */
     /* Set by Ctrl-C. Only judging goes on after that, and only for a moment. */
     const atomic_bool *interrupt;
     bool judging; /* whether the calls are for the rows held back, and not for the search */
@@ -50,7 +50,7 @@ struct oracle {
  * The caller has opened `function`. An answer with more than `outputs` values is not remembered.
  * oracle_close() closes the function too, and is safe after a failure.
  */
-int oracle_init(struct oracle *oracle, struct budget total_budget, size_t outputs,
+int oracle_init(struct oracle *oracle, struct allowance total_budget, size_t outputs,
                 struct rankfs_error *error);
 void oracle_close(struct oracle *oracle);
 

@@ -80,7 +80,7 @@ static const struct candidate *model_for(const struct search *search, const stru
 static void limit_search(struct design *design)
 {
     design->oracle.step_budget =
-        (struct budget){design->round_calls - design->round_calls / 5, design->search_deadline};
+        (struct allowance){design->round_calls - design->round_calls / 5, design->search_deadline};
     design->oracle.judging = false;
 }
 

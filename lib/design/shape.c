@@ -69,7 +69,7 @@ static double group_entries(const struct rankfs_group *group)
     if (group->halvings || group->repeats) {
         struct index index;
 
-        entries = index_init(&index, group, 1, NULL) ? INFINITY : (double)index.entries;
+        entries = index_init(&index, group, 1, false, NULL) ? INFINITY : (double)index.entries;
         index_free(&index);
         return entries;
     }

@@ -42,19 +42,19 @@ static long double share_of_axis(const struct rankfs_group *group, size_t column
 {
     const long double even = (long double)column / (group->columns - 1);
 
+    if (column == 0 || column == group->columns - 1)
+        return column != 0;
     if (group->spacing == RANKFS_SPACING_CHEBYSHEV) /* by the sine, so that the middle is exact */
         return (1 + sinl((even - 0.5L) * acosl(-1))) / 2;
     return group->power ? powl(even, group->power) : even;
 }
 
-/* A point under `spacing = chebyshev` or `log_axis`. */
-static double curved_point(const struct rankfs_group *group, size_t column)
+double group_point_at(const struct rankfs_group *group, long double share)
 {
     const long double near = group->range[0], far = group->range[1];
-    const long double share = share_of_axis(group, column);
 
-    if (column == 0 || column == group->columns - 1)
-        return group->range[column != 0];
+    if (share <= 0 || share >= 1)
+        return group->range[share > 0];
     const double point = (double)(group->log_axis ? near * powl(far / near, share)
                                                   : near * (1 - share) + far * share);
     return fabs(point - round(point)) <= 0x1p-51 * fabs(point) ? round(point) : point;
@@ -64,7 +64,8 @@ static double point_of(const struct rankfs_group *group, size_t column)
 {
     if (group->points)
         return group->points[column];
-    return group_is_curved(group) ? curved_point(group, column) : spaced_point(group, column);
+    return group_is_curved(group) ? group_point_at(group, share_of_axis(group, column))
+                                  : spaced_point(group, column);
 }
 
 static int check_points(const struct axis *axis, struct rankfs_error *error)
@@ -289,6 +290,16 @@ int axis_init_logarithms(struct axis *logarithms, const struct axis *axis,
         .range = {points[0], points[axis->columns - 1]},
     };
     return axis_init(logarithms, &group, error);
+}
+
+int axis_nest(struct axis *axis, const struct rankfs_group *group, struct rankfs_error *error)
+{
+    /* A leading argument keeps column 0, so that must be NEAR. */
+    if (!sparse_points(axis->columns, group->lead != RANKFS_LEAD_FREE, axis->points))
+        return fail_memory(error);
+    for (size_t v = 0; v < axis->columns; v++)
+        axis->points[v] = group_point_at(group, axis->points[v]) + 0.0;
+    return 0;
 }
 
 void axis_free(struct axis *axis)

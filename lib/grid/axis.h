@@ -51,13 +51,28 @@ void axis_free(struct axis *axis);
 int axis_init_logarithms(struct axis *logarithms, const struct axis *axis,
                          struct rankfs_error *error);
 
+/*
+ * Gives the axis of a sparse grid its own `points`, in their nested order. The other tables then
+ * serve only for the ends of the range.
+ */
+int axis_nest(struct axis *axis, const struct rankfs_group *group, struct rankfs_error *error);
+
 /* Whether more than `power` decides how a group's points are spaced. */
 static inline bool group_is_curved(const struct rankfs_group *group)
 {
     return group->spacing == RANKFS_SPACING_CHEBYSHEV || group->log_axis;
 }
 
+/* The argument that lies a share of the way from NEAR to FAR, by the logarithm under `log_axis`. */
+double group_point_at(const struct rankfs_group *group, long double share);
+
 double axis_long_point(const struct axis *axis, size_t column);
+
+/* NEAR or FAR, in the arguments' units. */
+static inline double axis_end(const struct axis *axis, bool is_far)
+{
+    return axis->sign * (is_far ? axis->far : axis->near) + 0.0;
+}
 
 static inline double axis_point(const struct axis *axis, size_t column)
 {

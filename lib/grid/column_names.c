@@ -27,8 +27,16 @@ static bool is_numbered(const char *name, const char *group, uint64_t *number)
     return !digits[strspn(digits, DIGITS)] && number_parse_count(digits, 0, UINT32_MAX, number);
 }
 
+/* Whether `name` is the group's name and then a unit, as in `p (bar)` or `p_bar`. */
+static bool has_unit(const char *name, const char *group)
+{
+    const char *rest = strncasecmp(name, group, strlen(group)) ? "" : name + strlen(group);
+
+    return *rest && strchr(" ([_/", *rest) && rest[1 + strspn(rest + 1, DIGITS)];
+}
+
 static struct named_column find_group(const struct column_names *grid, const char *name,
-                                      size_t column)
+                                      size_t column, bool is_value)
 {
     struct named_column found = {.column = column};
 
@@ -37,6 +45,7 @@ static struct named_column find_group(const struct column_names *grid, const cha
          g++) {
         const struct rankfs_group *group = &grid->groups[g];
         const bool takes_several = group->depth > 1 || g + 1 == grid->group_count;
+        const bool takes_order = group->ordered && group->depth > 1;
         uint64_t number = 0;
 
         if (strcmp(name, group->name) == 0)
@@ -44,13 +53,15 @@ static struct named_column find_group(const struct column_names *grid, const cha
         if (strcasecmp(name, group->name) == 0 ||
             (is_numbered(name, group->name, &number) && (takes_several || number == 1)))
             found = (struct named_column){column, found.fits + 1, g, group->ordered ? number : 0};
+        else if (!is_value && !takes_order && has_unit(name, group->name))
+            found = (struct named_column){column, found.fits + 1, g, 0};
     }
     return found;
 }
 
 bool column_is_named(const struct column_names *grid, const char *name)
 {
-    return find_group(grid, name, 0).fits;
+    return find_group(grid, name, 0, true).fits;
 }
 
 static int by_place_in_row(const void *one, const void *other)
@@ -114,7 +125,7 @@ int columns_order(const struct column_names *grid, const char *const *names, siz
     if (!columns)
         return fail_memory(error);
     for (size_t i = 0; i < count; i++) {
-        columns[i] = find_group(grid, names[i], i);
+        columns[i] = find_group(grid, names[i], i, i >= arguments);
         all_named &= columns[i].fits || i >= arguments;
         order[i] = i;
     }

@@ -9,6 +9,8 @@ bool index_keeps(const struct index *index, size_t position, size_t column)
 {
     const struct position *at = &index->positions[position];
 
+    if (at->in_budget)
+        return column < at->columns;
     return column >= at->least && position_round_up(at, column) == column;
 }
 
@@ -39,7 +41,7 @@ static bool is_long(const struct position *at)
     return at->columns > RANKFS_MAX_COLUMNS;
 }
 
-static int add_group(struct index *index, const struct rankfs_group *group,
+static int add_group(struct index *index, const struct rankfs_group *group, bool sparse,
                      struct rankfs_error *error)
 {
     struct rule *rule = group_has_rule(group) ? &index->rules[index->rule_count++] : NULL;
@@ -53,10 +55,12 @@ static int add_group(struct index *index, const struct rankfs_group *group,
         struct position at = position_in(group, i);
 
         at.rule = rule;
+        at.in_budget = sparse && !rule && group->method != RANKFS_ONGRID && at.most;
+        at.most = at.in_budget ? 0 : at.most;
         index->halved |= at.stride > 1;
         index->limited |= at.repeats > 0;
         index->has_long_axis |= is_long(&at);
-        index->is_plain &= !rule && !is_long(&at);
+        index->is_plain &= !rule && !is_long(&at) && !at.in_budget;
         index->just_sorted &= (at.follows || !index->depth) && !at.rise && !at.repeats;
         index->columns = MAX(index->columns, is_long(&at) ? 0 : group->columns);
         index->positions[index->depth++] = at;
@@ -89,10 +93,10 @@ static bool count_rule(struct index *index, struct rule *rule)
  * Fills in the offsets and counts the entries, from the last position back. A suffix is the part of
  * a key from some position on. Each kept column adds the number of suffixes that can come after it.
  * Usually that is all of them. If the next position is sorted with this one, it is only those that
- * start high enough, and the next row of offsets has counted them already. Returns false if there
- * are too many entries.
+ * start high enough, and the next row of offsets has counted them already. `after` gets the number
+ * of suffixes after each position. Returns false if there are too many entries.
  */
-static bool count_suffixes(struct index *index)
+static bool count_suffixes(struct index *index, uint64_t *after)
 {
     const size_t columns = index->columns;
 
@@ -100,6 +104,9 @@ static bool count_suffixes(struct index *index)
     for (size_t i = index->depth; i-- > 0;) {
         struct position *at = &index->positions[i];
 
+        after[i] = index->entries;
+        if (at->in_budget)
+            continue;
         if (at->rule) {
             if (i == at->rule->first && !count_rule(index, (struct rule *)at->rule))
                 return false;
@@ -176,16 +183,49 @@ static size_t longest_axis(const struct rankfs_group *groups, size_t count)
     return columns;
 }
 
-int index_init(struct index *index, const struct rankfs_group *groups, size_t count,
+static int add_budget(struct index *index, const uint64_t *after, struct rankfs_error *error)
+{
+    struct budget_axis axes[RANKFS_MAX_DEPTH];
+    struct sparse made = {0};
+    size_t count = 0, cells = 0;
+
+    for (size_t i = 0; i < index->depth; i++) {
+        const struct position *at = &index->positions[i];
+
+        if (!at->in_budget)
+            continue;
+        axes[count] = (struct budget_axis){at->columns, at->follows && at[-1].in_budget};
+        made.positions[count] = i;
+        made.slices_after[count++] = after[i];
+        cells += at->columns + 1;
+    }
+    if (!count)
+        return 0;
+    const uint32_t limit = budget_limit(axes, count);
+    if (cells * (limit + 1) <= RULE_MOST_CELLS) {
+        index->sparse = malloc(sizeof made);
+        if (index->sparse)
+            *index->sparse = made;
+        if (!index->sparse || !budget_init(&index->sparse->budget, axes, count, limit))
+            return fail_memory(error);
+        if (multiply_suffixes(index, index->sparse->budget.entries))
+            return 0;
+    }
+    return fail(error, EOVERFLOW, "this sparse grid has too many entries: use fewer columns");
+}
+
+int index_init(struct index *index, const struct rankfs_group *groups, size_t count, bool sparse,
                struct rankfs_error *error)
 {
+    uint64_t after[RANKFS_MAX_DEPTH];
+
     *index = (struct index){.columns = 2, .just_sorted = true, .is_plain = true};
     index->positions = calloc(RANKFS_MAX_DEPTH, sizeof *index->positions);
     index->rules = calloc(count, sizeof *index->rules);
     if (!index->positions || !index->rules)
         return fail_memory(error);
     for (size_t g = 0; g < count; g++) {
-        const int status = add_group(index, &groups[g], error);
+        const int status = add_group(index, &groups[g], sparse, error);
 
         if (status)
             return error_at_row(error, status, status == -EINVAL ? g : 0);
@@ -195,12 +235,13 @@ int index_init(struct index *index, const struct rankfs_group *groups, size_t co
     if (!table)
         return fail_memory(error);
     index->offsets = table + 1;
-    if (!count_suffixes(index))
+    if (!count_suffixes(index, after))
         return fail(error, EOVERFLOW,
                     "%zu columns at depth %zu make more than 2^53 entries: lower one of them",
                     longest_axis(groups, count), index->depth);
+    index->slices = index->entries;
     if (!index->is_plain)
-        return 0;
+        return add_budget(index, after, error);
     return split_offsets(index) && slice_offsets(index) ? 0 : fail_memory(error);
 }
 
@@ -211,6 +252,9 @@ void index_free(struct index *index)
     for (size_t r = 0; r < index->rule_count; r++)
         rule_free(&index->rules[r]);
     free(index->rules);
+    if (index->sparse)
+        budget_free(&index->sparse->budget);
+    free(index->sparse);
     free(index->high);
     free(index->low);
     free(index->bytes);
@@ -290,6 +334,14 @@ int index_check(const struct index *index, const uint32_t *key, size_t length,
         if (!rule_count(rule, key + rule->first, given))
             status = refuse_by_rule(rule, key + rule->first, given, error);
     }
+    if (!status && index->sparse) {
+        uint32_t whole[RANKFS_MAX_DEPTH];
+
+        for (size_t i = 0; i < length; i++)
+            whole[i] = key[i];
+        if (!sparse_complete(index->sparse, whole, length))
+            return fail(error, EDOM, "these columns together are more than `sparse` allows");
+    }
     return status;
 }
 
@@ -311,7 +363,9 @@ uint64_t index_rank_checked(const struct index *index, const uint32_t *key)
             return NO_RANK;
         rank += share * rule->step;
     }
-    return index_possible(index, key) ? rank : NO_RANK;
+    if (!index_possible(index, key))
+        return NO_RANK;
+    return index->sparse ? sparse_rank(index->sparse, rank, key) : rank;
 }
 
 bool index_possible(const struct index *index, const uint32_t *key)
@@ -322,7 +376,7 @@ bool index_possible(const struct index *index, const uint32_t *key)
     return true;
 }
 
-uint64_t index_rank(const struct index *index, const uint32_t *key)
+uint64_t index_sum_offsets(const struct index *index, const uint32_t *key)
 {
     uint64_t rank = 0;
 
@@ -331,6 +385,13 @@ uint64_t index_rank(const struct index *index, const uint32_t *key)
     for (const struct rule *rule = index->rules; rule < index->rules + index->rule_count; rule++)
         rank += rule_rank(rule, key + rule->first) * rule->step;
     return rank;
+}
+
+uint64_t index_rank(const struct index *index, const uint32_t *key)
+{
+    const uint64_t sum = index_sum_offsets(index, key);
+
+    return index->sparse ? sparse_rank(index->sparse, sum, key) : sum;
 }
 
 /* The first column whose offset reaches `wanted`. Offsets rise only at kept columns. */
@@ -350,13 +411,13 @@ static size_t first_reaching(const uint64_t *row, const struct position *at, uin
 }
 
 /*
- * The last key has the largest offset at every position. So take the distance from `rank` to the
+ * The last key has the largest offset at every position. So take the distance from `sum` to the
  * last rank, and let each position in turn account for as much of that distance as it can. This is
  * the greedy decoding of any combinatorial number system.
  */
-void index_unrank(const struct index *index, uint64_t rank, uint32_t *key)
+void index_split_offsets(const struct index *index, uint64_t sum, uint32_t *key)
 {
-    uint64_t short_by = index->entries - 1 - rank;
+    uint64_t short_by = index->slices - 1 - sum;
 
     for (size_t i = 0; i < index->depth; i++) {
         const struct position *at = &index->positions[i];
@@ -378,6 +439,16 @@ void index_unrank(const struct index *index, uint64_t rank, uint32_t *key)
     }
 }
 
+void index_unrank(const struct index *index, uint64_t rank, uint32_t *key)
+{
+    const struct sparse *sparse = index->sparse;
+    uint32_t columns[RANKFS_MAX_DEPTH];
+
+    index_split_offsets(index, sparse ? sparse_unrank(sparse, rank, columns) : rank, key);
+    for (size_t m = 0; sparse && m < sparse->budget.depth; m++)
+        key[sparse->positions[m]] = columns[m];
+}
+
 void index_prefix(const struct index *index, const uint32_t *prefix, size_t length, uint64_t *first,
                   uint64_t *count)
 {
@@ -386,6 +457,8 @@ void index_prefix(const struct index *index, const uint32_t *prefix, size_t leng
     if (length)
         memcpy(key, prefix, length * sizeof *key);
     index_complete(index, key, length, index->depth);
+    const uint64_t choices = index->sparse ? sparse_complete(index->sparse, key, length) : 1;
+
     *first = index_rank(index, key);
     *count = 1;
     for (size_t i = length; i < index->depth; i++)
@@ -397,4 +470,5 @@ void index_prefix(const struct index *index, const uint32_t *prefix, size_t leng
 
         *count += (rule_count(rule, key + rule->first, given) - 1) * rule->step;
     }
+    *count *= choices;
 }

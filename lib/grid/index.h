@@ -1,7 +1,8 @@
 /*
  * Keys to ranks and back. Every grid is one mechanism: each position keeps a set of columns and may
  * have to follow the position before it, and a key's rank is the sum of one offset per position.
- * In a group that has a rule, the offsets also depend on a small state: see rule.h.
+ * In a group that has a rule, the offsets also depend on a small state: see rule.h. In a sparse
+ * grid, all that gives only the number of the key's slice: see sparse.h.
  *
  * An index does not change once made, so it is safe from many threads.
  */
@@ -10,7 +11,7 @@
 
 #include <stdbool.h>
 
-#include "lib/grid/rule.h"
+#include "lib/grid/sparse.h"
 
 /* Vector code loads whole registers from a table, so each has this many spare elements after it. */
 #define TABLE_SLACK 64
@@ -29,6 +30,7 @@ struct position {
     uint32_t least, most, stride;
     bool follows; /* whether its column is at least the previous one plus `rise` */
     bool rise;
+    bool in_budget; /* of a sparse grid. Its offsets are all 0, as if it kept one column */
     /* If not 0, a key whose column this far back is the same has a rank, but is impossible. */
     uint16_t repeats;
 
@@ -41,11 +43,13 @@ struct index {
     size_t columns; /* of the longest axis that is not a long one */
     size_t depth;
     uint64_t entries;
+    struct sparse *sparse; /* or NULL */
+    uint64_t slices;       /* what the offsets count: `entries`, unless the grid is sparse */
     bool halved;
     bool limited;     /* whether some keys are impossible */
     bool just_sorted; /* whether any sorted row of kept columns is a key, and no other */
     bool has_long_axis;
-    bool is_plain; /* it has no rule and no long axis, so `offsets` alone rank its keys */
+    bool is_plain; /* with no rule, long axis or budget, `offsets` alone rank its keys */
     struct position *positions;
     struct rule *rules;
     size_t rule_count;
@@ -75,7 +79,7 @@ struct index {
  * RANKFS_MAX_ENTRIES. If a group's `sum` is at fault, it fails with EINVAL, and error->row is the
  * group's place. index_free() is safe after a failure.
  */
-int index_init(struct index *index, const struct rankfs_group *groups, size_t count,
+int index_init(struct index *index, const struct rankfs_group *groups, size_t count, bool sparse,
                struct rankfs_error *error);
 void index_free(struct index *index);
 
@@ -92,6 +96,9 @@ uint64_t index_rank_checked(const struct index *index, const uint32_t *key);
 bool index_possible(const struct index *index, const uint32_t *key);
 uint64_t index_rank(const struct index *index, const uint32_t *key);
 void index_unrank(const struct index *index, uint64_t rank, uint32_t *key);
+/* The same two by the offsets alone. They differ only in a sparse grid, where they see slices. */
+uint64_t index_sum_offsets(const struct index *index, const uint32_t *key);
+void index_split_offsets(const struct index *index, uint64_t sum, uint32_t *key);
 void index_prefix(const struct index *index, const uint32_t *prefix, size_t length, uint64_t *first,
                   uint64_t *count);
 
@@ -136,10 +143,17 @@ static inline void index_complete(const struct index *index, uint32_t *key, size
 /*
  * Steps the first `length` columns of a key to those that follow them in rank order. They must not
  * end within a group that has a rule. Returns the first position that may have changed, or `length`
- * if they were the last.
+ * if they were the last. A sparse grid takes only whole keys.
  */
 static inline size_t index_next(const struct index *index, uint32_t *key, size_t length)
 {
+    if (index->sparse) {
+        const uint64_t next = index_rank(index, key) + 1;
+
+        if (next < index->entries)
+            index_unrank(index, next, key);
+        return next < index->entries ? 0 : length;
+    }
     for (size_t end = length; end;) {
         const struct position *at = &index->positions[end - 1];
         const struct rule *rule = at->rule;

@@ -78,6 +78,38 @@ static int start_tile(struct job *job, const struct rows *rows, size_t row,
         job->kernels->stencil(job->layout, &job->intake, job->method, &job->stencil), error);
 }
 
+/* Takes the number of a row's slice, and puts its rank in that place. */
+static int rank_in_sparse(const struct layout *layout, const struct rows *row, uint64_t *rank,
+                          struct rankfs_error *error)
+{
+    const struct sparse *sparse = layout->index.sparse;
+    uint32_t key[RANKFS_MAX_DEPTH], columns[RANKFS_MAX_DEPTH];
+    double sorted[RANKFS_MAX_DEPTH];
+    const int status = rows_sort(layout, row, sorted, layout->index.depth, error);
+
+    if (status)
+        return status;
+    for (size_t m = 0; m < layout->mover_count; m++) {
+        const struct axis *axis = &layout_group_at(layout, layout->movers[m])->axis;
+        const double argument = sorted[layout->movers[m]];
+        size_t at = m, best = 0;
+
+        for (size_t v = 1; v < axis->columns; v++)
+            if (fabs(axis->points[v] - argument) < fabs(axis->points[best] - argument))
+                best = v;
+        if (fabs(axis->points[best] - argument) > fmax(5.1e-6 * fabs(argument), 1e-12))
+            return fail(error, EDOM, "%.17g is no point of this sparse grid", argument);
+        for (; sparse->budget.positions[at].follows && columns[at - 1] > best; at--)
+            columns[at] = columns[at - 1];
+        columns[at] = best;
+    }
+    index_split_offsets(&layout->index, *rank, key);
+    for (size_t m = 0; m < layout->mover_count; m++)
+        key[layout->movers[m]] = columns[m];
+    *rank = index_rank(&layout->index, key);
+    return *rank == NO_RANK ? index_check(&layout->index, key, layout->index.depth, error) : 0;
+}
+
 int lookup_ranks(const struct layout *layout, enum rankfs_method method, const struct rows *rows,
                  uint64_t *ranks, struct rankfs_error *error)
 {
@@ -85,12 +117,17 @@ int lookup_ranks(const struct layout *layout, enum rankfs_method method, const s
     struct job job;
 
     job.layout = layout;
-    job.method = method;
+    job.method = layout->index.sparse ? RANKFS_CHEBYSHEV : method;
     int status = job_init(&job, &arena, rows, CACHED_TERMS, error);
     for (size_t row = 0; !status && row < rows->count; row += job.tile) {
         status = error_after_rows(error, start_tile(&job, rows, row, error), row);
         if (!status)
             memcpy(ranks + row, job.stencil.ranks, job.intake.count * sizeof *ranks);
+    }
+    for (size_t i = 0; !status && job.method != method && i < rows->count; i++) {
+        const struct rows row = {1, rows->length, rows->arguments + i * rows->length, rows->parts};
+
+        status = error_at_row(error, rank_in_sparse(layout, &row, ranks + i, error), i);
     }
     return status;
 }

@@ -28,8 +28,8 @@ static bool is_mixture(const struct rankfs_group *group, const struct axis *axis
            group->range[1] > 0 && group->range[1] == group->sum[1];
 }
 
-static int add_group(struct layout *layout, struct rankfs_group described, const char **culprit,
-                     struct rankfs_error *error)
+static int add_group(struct layout *layout, struct rankfs_group described, bool sparse,
+                     const char **culprit, struct rankfs_error *error)
 {
     const size_t g = layout->group_count;
     struct group *group = &layout->groups[g];
@@ -66,6 +66,9 @@ static int add_group(struct layout *layout, struct rankfs_group described, const
         layout->has_logarithms = true;
         status = axis_init_logarithms(&group->logarithms, &group->axis, error);
     }
+    if (!status && sparse && !group->on_grid && !described.has_sum &&
+        described.depth > group->pinned)
+        status = axis_nest(&group->axis, &described, error);
     layout->described[layout->group_count++] = described;
     return status;
 }
@@ -100,7 +103,8 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
     if (!layout->groups || !layout->described)
         return fail_memory(error);
     for (size_t g = 0; !status && g < count; g++)
-        status = blame_group(g, add_group(layout, grid_group(grid, g), culprit, error), error);
+        status = blame_group(
+            g, add_group(layout, grid_group(grid, g), grid->sparse, culprit, error), error);
     if (status)
         return status;
     for (size_t g = 0; !grid->function && g < count; g++) {
@@ -109,7 +113,7 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
         layout->groups[g].has_default_range =
             !group.points && group.range[0] == 0 && group.range[1] == 1;
     }
-    status = index_init(&layout->index, layout->described, count, error);
+    status = index_init(&layout->index, layout->described, count, grid->sparse, error);
     *culprit = status == -EINVAL ? "sum" : "depth";
     if (status)
         return status == -EINVAL && error ? blame_group(error->row, status, error) : status;
@@ -172,6 +176,8 @@ static uint64_t fingerprint(const struct layout *layout, const struct rankfs_gri
             hash = hash_bytes(hash, rule, sizeof rule);
         }
     }
+    for (size_t m = 0; layout->index.sparse && m < layout->mover_count; m++)
+        hash = hash_number(hash_text(hash, "sparse"), layout->movers[m]);
     return hash;
 }
 
@@ -266,6 +272,9 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
 {
     if ((unsigned)method > RANKFS_CHEBYSHEV)
         return fail(error, EINVAL, "%d is no method", (int)method);
+    if (layout->index.sparse && method != RANKFS_CHEBYSHEV && method != RANKFS_EXACT)
+        return fail(error, EINVAL, "`%s` needs keys that `sparse` leaves out: use `chebyshev`",
+                    method_names[method]);
     for (size_t g = 0; method == RANKFS_QUADRATIC && g < layout->group_count; g++)
         if (layout->groups[g].rule && !layout->groups[g].on_grid)
             return fail(error, EINVAL,
@@ -295,6 +304,27 @@ bool layout_possible(const struct layout *layout, const double *points)
         if (index->positions[i].repeats && points[i] == points[i - index->positions[i].repeats])
             return false;
     return true;
+}
+
+void layout_sort_movers(const struct layout *layout, double *row)
+{
+    for (size_t m = 0; m < layout->mover_count; m++) {
+        size_t at = layout->movers[m];
+        const struct group *group = layout_group_at(layout, at);
+        const double sign = group->axis.sign, argument = row[at];
+
+        for (; !group->ordered && at > group->first && sign * row[at - 1] > sign * argument; at--)
+            row[at] = row[at - 1];
+        row[at] = argument;
+    }
+}
+
+void layout_row(const struct layout *layout, const uint32_t *key, double *row)
+{
+    for (size_t i = 0; i < layout->index.depth; i++)
+        row[i] = layout_point(layout, i, key[i]);
+    if (layout->index.sparse)
+        layout_sort_movers(layout, row);
 }
 
 uint64_t layout_hash_answering(uint64_t hash, const struct layout *layout, bool recursive)

@@ -84,10 +84,22 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
 /* Whether `repeats` allows the key that has these points. */
 bool layout_possible(const struct layout *layout, const double *points);
 
+/* Sorts the interpolated arguments of a whole row, within each group that is not `ordered`. */
+void layout_sort_movers(const struct layout *layout, double *row);
+
+/* The arguments of a key, as the function takes them. */
+void layout_row(const struct layout *layout, const uint32_t *key, double *row);
+
 /* The axis along which a group's arguments are rounded or interpolated. */
 static inline const struct axis *group_scale(const struct group *group)
 {
     return group->logarithms.columns ? &group->logarithms : &group->axis;
+}
+
+/* Where an argument lies on that axis, which ascends. */
+static inline double group_place(const struct group *group, double argument)
+{
+    return group->axis.sign * (group->logarithms.columns ? __builtin_log(argument) : argument);
 }
 
 /* The group of a key's position, or of a place in a flat row, where the last takes the rest. */

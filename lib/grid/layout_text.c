@@ -59,7 +59,7 @@ static json_t *group_to_json(const struct group *group, const struct rankfs_grou
 }
 
 char *layout_format(const struct layout *layout, const char *name, bool recursive, const char *note,
-                    double error)
+                    const char *errors)
 {
     json_t *groups = json_array();
 
@@ -77,8 +77,10 @@ char *layout_format(const struct layout *layout, const char *name, bool recursiv
         json_object_set_new(object, "log_values", json_true());
     if (layout->tolerance)
         json_object_set_new(object, "tolerance", json_real(layout->tolerance));
-    if (isfinite(error))
-        json_object_set_new(object, "error", json_real(error));
+    if (layout->index.sparse)
+        json_object_set_new(object, "sparse", json_true());
+    if (errors && *errors)
+        json_object_set_new(object, "errors", json_string(errors));
     if (note)
         json_object_set_new(object, "note", json_string(note));
     return json_seal(object);
@@ -195,17 +197,17 @@ static bool groups_from_json(struct recorded_grid *recorded, const json_t *group
 static bool grid_from_json(struct recorded_grid *recorded)
 {
     struct rankfs_grid *grid = &recorded->grid;
-    int format, each, cut_is_zero, restore, recursive, log_values = false;
+    int format, each, cut_is_zero, restore, recursive, log_values = false, sparse = false;
     json_int_t outputs, longest;
     const char *type, *method;
     json_t *bounds, *groups;
 
-    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so s?b s?F s?s s?F !}",
+    if (json_unpack(recorded->object, "{si ss ss sI sb sb ss sb so sI sb so s?b s?F s?s s?s s?b !}",
                     "format", &format, "name", &grid->name, "type", &type, "outputs", &outputs,
                     "each", &each, "cut_is_zero", &cut_is_zero, "method", &method, "restore",
                     &restore, "bounds", &bounds, "longest", &longest, "recursive", &recursive,
                     "groups", &groups, "log_values", &log_values, "tolerance", &grid->tolerance,
-                    "note", &grid->note, "error", &recorded->error) ||
+                    "note", &grid->note, "errors", &recorded->errors, "sparse", &sparse) ||
         !numbers_from_json(bounds, grid->bounds, 2))
         return false;
     if (grid->bounds[0] == -INFINITY && grid->bounds[1] == INFINITY)
@@ -216,6 +218,7 @@ static bool grid_from_json(struct recorded_grid *recorded)
     grid->has_type = true;
     grid->restore = restore;
     grid->log_values = log_values;
+    grid->sparse = sparse;
     recorded->longest = longest;
     recorded->recursive = recursive;
     recorded->cut_is_zero = cut_is_zero;
@@ -228,7 +231,6 @@ int layout_parse(struct recorded_grid *recorded, const char *text, struct rankfs
 {
     *recorded = (struct recorded_grid){
         .grid.size = sizeof recorded->grid,
-        .error = NAN,
         .object = json_unseal(text, strlen(text)),
     };
     if (!recorded->object)

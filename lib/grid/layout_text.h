@@ -14,16 +14,16 @@ struct recorded_grid {
     struct rankfs_grid grid;
     struct rankfs_group *groups;
     size_t longest;
-    double error; /* the largest that is known of its values, or NaN */
+    const char *errors; /* a pack's list of those that are known, or NULL */
     bool recursive;
     bool cut_is_zero;
 
     json_t *object; /* owns the names */
 };
 
-/* The text to free, or NULL when out of memory. `note` may be NULL, and `error` NaN. */
+/* The text to free, or NULL when out of memory. `note` and `errors` may be NULL. */
 char *layout_format(const struct layout *layout, const char *name, bool recursive, const char *note,
-                    double error);
+                    const char *errors);
 
 /*
  * The text may be hostile. Fails with EIO for damage, and with ENOTSUP for a later format.

@@ -1,5 +1,6 @@
 lib_sources += files(
   'axis.c',
+  'budget.c',
   'column_names.c',
   'entry_check.c',
   'index.c',
@@ -10,6 +11,7 @@ lib_sources += files(
   'rows.c',
   'rule.c',
   'rule_counts.c',
+  'sparse.c',
   'sweep.c',
   'taper.c',
   'whole_rows.c',

@@ -7,6 +7,7 @@
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
+#include "lib/grid/budget.h"
 
 int grid_check_name(const char *name, struct rankfs_error *error)
 {
@@ -181,8 +182,9 @@ static int check_answers(const struct rankfs_grid *grid, const char **culprit,
                      method_names[grid->method]);
     if (grid->tolerance && !method_is_smooth(grid->method))
         return blame(culprit, "tolerance", error,
-                     "`tolerance` needs `method = cubic` or `method = chebyshev`, whose "
-                     "coefficients show their error");
+                     "`tolerance` needs `method = cubic` or `method = chebyshev`");
+    if (grid->sparse && grid->method != RANKFS_CHEBYSHEV)
+        return blame(culprit, "sparse", error, "`sparse` needs `method = chebyshev`");
     if (grid->recursive && !grid->plugin && !grid->command && !grid->callback)
         return blame(culprit, "recursive", error, "`recursive` needs a `command` or a `plugin`");
     if (!grid->command && !(grid->callback && grid->has_converge) && grid->batch)
@@ -249,6 +251,19 @@ static int check_recursion(const struct rankfs_grid *grid, const char **culprit,
     return 0;
 }
 
+static int check_sparse(struct rankfs_group group, const char **culprit, struct rankfs_error *error)
+{
+    if (group.method == RANKFS_ONGRID || group.has_sum)
+        return 0;
+    if (group.spacing != RANKFS_SPACING_CHEBYSHEV)
+        return blame(culprit, group.points ? "points" : "spacing", error,
+                     "`sparse` places the points itself: give only `range` and `columns`");
+    if (group.columns > MOST_POLYNOMIAL_COLUMNS)
+        return blame(culprit, "columns", error, "`sparse` takes at most %d columns",
+                     MOST_POLYNOMIAL_COLUMNS);
+    return 0;
+}
+
 int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_error *error)
 {
     int status = 0;
@@ -259,7 +274,11 @@ int grid_resolve(struct rankfs_grid *grid, const char **culprit, struct rankfs_e
         status = check_recursion(grid, culprit, error);
     if (!status && grid->type == RANKFS_INT64)
         status = check_int64(grid, culprit, error);
-    return status ? status : check_answers(grid, culprit, error);
+    if (!status)
+        status = check_answers(grid, culprit, error);
+    for (size_t g = 0; !status && grid->sparse && g < grid->group_count; g++)
+        status = blame_group(g, check_sparse(grid_group(grid, g), culprit, error), error);
+    return status;
 }
 
 static bool may_be_long(const struct rankfs_group *group)

@@ -125,7 +125,7 @@ int intake_init(struct intake *intake, struct arena *arena, const struct layout 
 
 static int refuse_sum(const struct group *group, double sum, struct rankfs_error *error)
 {
-    const double far = axis_point(&group->axis, group->axis.columns - 1);
+    const double far = axis_end(&group->axis, true);
     char padding[80 + NUMBER_SIZE] = "";
 
     if (group->tail == RANKFS_TAIL_PAD && far != 0)
@@ -178,8 +178,8 @@ static int explain(struct fault fault, struct rankfs_error *error)
 {
     const struct group *group = fault.group;
     const struct number_text argument = number_text(fault.argument + 0.0);
-    const struct number_text near = number_text(axis_point(&group->axis, 0));
-    const struct number_text far = number_text(axis_point(&group->axis, group->axis.columns - 1));
+    const struct number_text near = number_text(axis_end(&group->axis, false));
+    const struct number_text far = number_text(axis_end(&group->axis, true));
     const char *shifted = shift_remark(group->lead);
     const char *cure = group->has_default_range
                            ? ". The axis runs from 0 to 1 unless `range` or `points` gives another"

@@ -89,8 +89,7 @@ static void step_rows(const struct layout *layout, uint32_t *key, size_t count, 
     for (size_t row = 0; row < count; row++) {
         if (row)
             index_next(&layout->index, key, depth);
-        for (size_t i = 0; i < depth; i++)
-            *rows++ = layout_point(layout, i, key[i]);
+        layout_row(layout, key, rows + row * depth);
     }
 }
 

@@ -186,6 +186,7 @@ struct rankfs_grid {
     /* A bit for each sorted group that a command or plugin is to be tried on, in two orders. */
     uint64_t tries_order;
     size_t has_start; /* a `start` of 0 counts as given only with this */
+    size_t sparse;
 };
 
 /*
@@ -193,7 +194,7 @@ struct rankfs_grid {
  * several groups, `columns` is that of the longest axis, `depth` is that of a whole key, and
  * `points`, `lead` and `tail` are zero: see rankfs_group_of(). An axis of more than
  * RANKFS_MAX_COLUMNS has no `points`. A grid with such an axis, a `sum` or an arrangement has no
- * `offsets`.
+ * `offsets`, and nor has a sparse one.
  */
 struct rankfs_shape {
     const char *name;
@@ -217,6 +218,7 @@ struct rankfs_shape {
     size_t preload; /* as the grid says, whatever the flags */
     size_t log_values;
     double tolerance; /* or 0 */
+    size_t sparse;    /* if so, the `points` of an interpolated group are in their nested order */
 };
 
 struct rankfs_table;

@@ -60,23 +60,38 @@ struct rankfs_column_search {
     void (*report)(void *context, uint64_t calls);
     void *context;
 
-    uint64_t calls;       /* of the function */
+    /* These three, and `expected_calls`, are up to date whenever `report` is called. */
+    uint64_t calls;       /* of the function, without those that an earlier search kept */
     uint64_t rows;        /* at which the chosen table was compared with the function */
-    double largest_error; /* on those */
+    double largest_error; /* on those; until the end, that of the latest table tried, or NaN */
     size_t sampled;       /* whether the exact arguments have too many keys to have tried all */
+
+    size_t sparse; /* set it to allow a sparse grid; it stays set if the columns are for one */
+    uint64_t kept; /* a bit for each group that is to keep the points that it has */
+    uint64_t expected_calls; /* in all, if the error goes on falling as it has */
+    size_t suits_cubic;      /* after ERANGE: whether the trouble is one that `cubic` can confine */
 };
 
 /*
- * Finds the columns that each group needs, for RANKFS_CHEBYSHEV to meet a tolerance. It makes that
- * table in memory, and compares it with the function at random rows. An exact group keeps its own.
- * `table` supplies the function and the ranges: open it with `store = none` and any columns.
+ * Finds the columns that each group needs, for RANKFS_CHEBYSHEV to meet a tolerance. It grows that
+ * table in memory, and compares it with the function. An exact group keeps its own columns.
  *
- * It fails with ERANGE, and says where, for a function that has a kink or a pole or too few digits.
- * It fails with E2BIG rather than go over `most_calls`.
+ * `table` supplies the function and the ranges, and may have any columns. If it has a store, every
+ * call is kept there, and a later search pays only for calls that are new.
+ *
+ * It fails with ERANGE, and says where, for a function that has a kink, a pole or too much noise.
+ * It fails with E2BIG rather than go over `most_calls`. No other thread may be using the table.
  */
 RANKFS_API int rankfs_choose_columns(struct rankfs_table *table,
                                      struct rankfs_column_search *search, size_t *columns,
                                      size_t group_count, struct rankfs_error *error);
+
+/*
+ * Gives a table that has the chosen columns the values and the errors that the search found.
+ * `searched` is the table that the search was given, and must have the same function.
+ */
+RANKFS_API int rankfs_take_calls(struct rankfs_table *table, struct rankfs_table *searched,
+                                 struct rankfs_error *error);
 
 /* The grid's `note`, or NULL. */
 RANKFS_API const char *rankfs_note(const struct rankfs_table *table);

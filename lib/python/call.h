@@ -23,7 +23,10 @@ struct handle {
     bool recheck;
     struct python_inputs *inputs; /* of its function, or NULL */
 
-    _Atomic uint64_t search_calls; /* that choose_columns() has made, for a progress bar */
+    struct {
+        _Atomic uint64_t calls, expected_calls;
+        _Atomic double error;
+    } search; /* the progress of choose_columns() */
     /*
      * Bindings, or NULL, that must still hold for a value to be stored. `guards_alone` are fewer,
      * and are enough if no other thread or greenlet can have run meanwhile.

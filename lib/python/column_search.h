@@ -6,5 +6,6 @@
 
 /* rankfs/_core.pyi describes its arguments and its result. */
 PyObject *handle_choose_columns(PyObject *self, PyObject *arguments);
+PyObject *handle_take_calls(PyObject *self, PyObject *arguments);
 
 #endif

@@ -271,25 +271,30 @@ static PyObject *describe(PyObject *self, PyObject *unused)
     const struct rankfs_shape *shape = handle->shape;
 
     (void)unused;
-    return Py_BuildValue("NKnnNsNN", PyUnicode_DecodeFSDefault(shape->name),
+    return Py_BuildValue("NKnnNsNNN", PyUnicode_DecodeFSDefault(shape->name),
                          (unsigned long long)shape->entries, shape->depth, shape->outputs,
                          PyBool_FromLong(shape->each != 0), formats[shape->type],
-                         PyBool_FromLong(shape->preload != 0), describe_groups(handle));
+                         PyBool_FromLong(shape->preload != 0), PyBool_FromLong(shape->sparse != 0),
+                         describe_groups(handle));
 }
 
+/* How many arguments of each group are interpolated. */
 static PyObject *interpolated_groups(PyObject *self, PyObject *unused)
 {
     const struct handle *handle = (struct handle *)self;
-    PyObject *flags = PyTuple_New((Py_ssize_t)handle->shape->group_count);
+    PyObject *counts = PyTuple_New((Py_ssize_t)handle->shape->group_count);
 
     (void)unused;
-    for (size_t g = 0; flags && g < handle->shape->group_count; g++) {
-        const bool is_exact = handle->shape->method == RANKFS_ONGRID ||
-                              rankfs_group_of(handle->table, g)->method == RANKFS_ONGRID;
+    for (size_t g = 0; counts && g < handle->shape->group_count; g++) {
+        const struct rankfs_group *group = rankfs_group_of(handle->table, g);
+        const bool is_exact =
+            handle->shape->method == RANKFS_ONGRID || group->method == RANKFS_ONGRID;
 
-        tuple_fill(&flags, (Py_ssize_t)g, PyBool_FromLong(!is_exact));
+        tuple_fill(
+            &counts, (Py_ssize_t)g,
+            PyLong_FromSize_t(is_exact ? 0 : group->depth - (group->lead != RANKFS_LEAD_FREE)));
     }
-    return flags;
+    return counts;
 }
 
 static PyObject *order_columns(PyObject *self, PyObject *arguments)
@@ -359,10 +364,14 @@ static PyObject *get_batches(PyObject *self, void *unused)
     return PyLong_FromSize_t(((struct handle *)self)->batches);
 }
 
-static PyObject *get_search_calls(PyObject *self, void *unused)
+static PyObject *get_search(PyObject *self, void *unused)
 {
+    const struct handle *handle = (struct handle *)self;
+
     (void)unused;
-    return PyLong_FromUnsignedLongLong(((struct handle *)self)->search_calls);
+    return Py_BuildValue("KKd", (unsigned long long)handle->search.calls,
+                         (unsigned long long)handle->search.expected_calls,
+                         (double)handle->search.error);
 }
 
 static PyObject *get_calls(PyObject *self, void *unused)
@@ -403,6 +412,7 @@ static PyMethodDef methods[] = {
     {"unrank", unrank, METH_VARARGS, NULL},
     {"describe", describe, METH_NOARGS, NULL},
     {"choose_columns", handle_choose_columns, METH_VARARGS, NULL},
+    {"take_calls", handle_take_calls, METH_VARARGS, NULL},
     {"guard", guard, METH_VARARGS, NULL},
     {"migrate", migrate, METH_VARARGS, NULL},
     {"interpolated_groups", interpolated_groups, METH_NOARGS, NULL},
@@ -416,7 +426,7 @@ static PyGetSetDef properties[] = {
     {.name = "filled", .get = get_filled},
     {.name = "inherited", .get = get_inherited},
     {.name = "batches", .get = get_batches},
-    {.name = "search_calls", .get = get_search_calls},
+    {.name = "search", .get = get_search},
     {.name = "calls", .get = get_calls},
     {.name = "circle", .get = get_circle},
     {.name = "known_error", .get = get_known_error},

@@ -201,6 +201,45 @@ static void subtract_multiple(double *restrict row, const double *restrict other
         row[i] -= times * other[i];
 }
 
+/*
+ * Inverts the polynomials' values at the points by elimination, and keeps its two halves apart. The
+ * order of Leja points is the one that pivoting would choose.
+ */
+bool conversion_init_nested(struct conversion *conversion, const struct basis *basis,
+                            const double *places)
+{
+    const size_t n = basis->columns;
+    AUTO_FREE double *values = calloc(n * n, sizeof *values);
+    double *lower = calloc(2 * n * n, sizeof *lower);
+
+    *conversion = (struct conversion){n, lower, NULL};
+    if (!values || !lower)
+        return false;
+    double *upper = lower + n * n;
+    for (size_t v = 0; v < n; v++) {
+        const double u = (places[v] - basis->middle) * basis->per_half;
+        double *row = values + v * n;
+
+        row[0] = lower[v * n + v] = upper[v * n + v] = 1;
+        row[1] = u;
+        for (size_t k = 2; k < n; k++)
+            row[k] = 2 * u * row[k - 1] - row[k - 2];
+        for (size_t pivot = 0; pivot < v; pivot++) {
+            const double times = row[pivot] / values[pivot * n + pivot];
+
+            subtract_multiple(row + pivot, values + pivot * n + pivot, times, n - pivot);
+            subtract_multiple(lower + v * n, lower + pivot * n, times, pivot + 1);
+        }
+    }
+    for (size_t v = n; v-- > 0;) {
+        for (size_t k = v + 1; k < n; k++)
+            subtract_multiple(upper + v * n + k, upper + k * n + k, values[v * n + k], n - k);
+        for (size_t k = v; k < n; k++)
+            upper[v * n + k] /= values[v * n + v];
+    }
+    return true;
+}
+
 static void solve_band(double *band, size_t columns, double *rows, size_t width)
 {
     for (size_t v = 1; v < columns; v++)

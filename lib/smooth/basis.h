@@ -22,6 +22,14 @@ struct conversion {
 
 /* Converts to B-splines for a spline's basis, and to Chebyshev's polynomials for any other. */
 bool conversion_init(struct conversion *conversion, const struct basis *basis);
+
+/*
+ * For a sparse grid, whose axis has these `places` in their nested order. `matrix` is then two, one
+ * after the other: a lower triangular one, which gives the coefficients of Newton's form, and an
+ * upper one, which takes those to Chebyshev's.
+ */
+bool conversion_init_nested(struct conversion *conversion, const struct basis *basis,
+                            const double *places);
 void conversion_free(struct conversion *conversion);
 
 /* `values` and `coefficients` each have a row of `width` numbers for every column of the axis. */

@@ -1,5 +1,4 @@
 lib_sources += files(
-  'accuracy.c',
   'basis.c',
   'caller.c',
   'fit.c',
@@ -8,5 +7,6 @@ lib_sources += files(
   'plan.c',
   'series.c',
   'simplex.c',
+  'sparse_transform.c',
   'transform.c',
 )

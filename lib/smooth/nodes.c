@@ -1,6 +1,8 @@
 /* Lists the steps that compute a series's nodes, and prunes those that no strip needs. */
 #include "lib/smooth/nodes.h"
 
+#include <string.h>
+
 #include "lib/base/util.h"
 
 static size_t step_count(const struct nodes *nodes)
@@ -8,62 +10,71 @@ static size_t step_count(const struct nodes *nodes)
     return nodes->mover_count ? nodes->step_ends[nodes->mover_count - 1] : 0;
 }
 
-/*
- * Extends a side by one mover, so that the keys of its latest run have `length` columns. A key's
- * node is a sum over the key's distinct columns. Each adds its basis function times the node of the
- * key that lacks that column.
- */
-static bool add_mover(struct nodes *nodes, struct side *side, const struct smooth_run *run,
-                      size_t length, size_t first_function)
+static bool make_room(struct nodes *nodes, size_t more_nodes, size_t more_steps)
 {
-    const size_t shorter = run_keys(run, length - 1), longer = run_keys(run, length);
-    const size_t before = side->count / shorter; /* keys of the side's earlier runs */
-    const struct side next = {nodes->count, before * longer};
-    size_t count = step_count(nodes);
-    AUTO_FREE uint32_t *ranks = run_merged_ranks(run, length - 1, 1);
-    struct step *steps =
-        reallocarray(nodes->steps, count + side->count * run->columns, sizeof *steps);
+    struct step *steps = reallocarray(nodes->steps, step_count(nodes) + more_steps, sizeof *steps);
     double *arrangements =
-        reallocarray(nodes->arrangements, next.first + next.count, sizeof *arrangements);
+        reallocarray(nodes->arrangements, nodes->count + more_nodes, sizeof *arrangements);
 
     nodes->steps = steps ? steps : nodes->steps;
     nodes->arrangements = arrangements ? arrangements : nodes->arrangements;
-    if (!ranks || !steps || !arrangements)
+    if (!steps || !arrangements)
         return false;
     arrangements[NODE_ZERO] = 0;
     arrangements[NODE_ONE] = 1;
-    for (size_t i = 0; i < next.count; i++)
-        arrangements[next.first + i] = 0;
-    /* Going by column first means that neighbouring steps share no node, and so can overlap. */
-    for (size_t column = 0; column < run->columns; column++)
-        for (size_t i = 0; i < side->count; i++) {
-            const size_t from = side->first + i;
-            const size_t to =
-                next.first + i / shorter * longer + ranks[i % shorter * run->columns + column];
+    for (size_t i = 0; i < more_nodes; i++)
+        arrangements[nodes->count + i] = 0;
+    return true;
+}
 
-            steps[count++] =
-                (struct step){to, from, first_function + column, arrangements[to] ? to : NODE_ZERO};
-            arrangements[to] += arrangements[from];
+/*
+ * Extends a side by one mover. A key's node is a sum over the distinct columns of its last run.
+ * Each adds its basis function times the node of the key that lacks that column.
+ */
+static bool add_mover(struct nodes *nodes, struct side *side, const struct plan *plan)
+{
+    const size_t m = nodes->mover_count, last = side->keys.depth, columns = plan->axes[m].columns;
+    const size_t first_from = side->first;
+    AUTO_BUDGET struct budget shorter = side->keys;
+    size_t count = step_count(nodes);
+
+    side->first = nodes->count;
+    if (!budget_init(&side->keys, plan->axes + m - last, last + 1, plan->keys.limit) ||
+        !make_room(nodes, side->keys.entries,
+                   MIN(shorter.entries * columns, side->keys.entries * (last + 1))))
+        return false;
+    /* Going by column first means that neighbouring steps share no node, and so can overlap. */
+    for (size_t column = 0; column < columns; column++) {
+        uint32_t key[RANKFS_MAX_DEPTH] = {0}, longer[RANKFS_MAX_DEPTH];
+
+        for (size_t i = 0; i < shorter.entries; i++, budget_next(&shorter, key)) {
+            memcpy(longer, key, last * sizeof *key);
+            longer[last] = column;
+            budget_sort(&side->keys, longer, last);
+            const uint64_t rank = budget_rank(&side->keys, longer);
+            const size_t from = first_from + i, to = side->first + rank;
+
+            if (rank == NO_RANK)
+                continue;
+            nodes->steps[count++] =
+                (struct step){to, from, plan->movers.each[m].first_function + column,
+                              nodes->arrangements[to] ? to : NODE_ZERO};
+            nodes->arrangements[to] += nodes->arrangements[from];
         }
+    }
     nodes->step_ends[nodes->mover_count++] = count;
-    nodes->count += next.count;
-    *side = next;
+    nodes->count += side->keys.entries;
     return true;
 }
 
 bool nodes_init(struct nodes *nodes, const struct plan *plan)
 {
-    *nodes = (struct nodes){.count = FIRST_NODE, .outer = {NODE_ONE, 1}, .inner = {NODE_ONE, 1}};
-    for (const struct smooth_run *run = plan->runs; run < plan->runs + plan->run_count; run++)
-        for (size_t i = 0; i < run->depth; i++) {
-            const size_t m = nodes->mover_count;
-            const bool is_outer = m < plan->outer;
-            const size_t length = 1 + (is_outer ? i : MIN(i, m - plan->outer));
+    const struct side empty = {NODE_ONE, {.entries = 1}};
 
-            if (!add_mover(nodes, is_outer ? &nodes->outer : &nodes->inner, run, length,
-                           plan->movers.each[m].first_function))
-                return false;
-        }
+    *nodes = (struct nodes){.count = FIRST_NODE, .outer = empty, .inner = empty};
+    for (size_t m = 0; m < plan->movers.count; m++)
+        if (!add_mover(nodes, m < plan->outer ? &nodes->outer : &nodes->inner, plan))
+            return false;
     return true;
 }
 
@@ -71,6 +82,8 @@ void nodes_free(struct nodes *nodes)
 {
     free(nodes->steps);
     free(nodes->arrangements);
+    budget_free(&nodes->outer.keys);
+    budget_free(&nodes->inner.keys);
     *nodes = (struct nodes){0};
 }
 

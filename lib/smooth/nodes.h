@@ -5,11 +5,12 @@
 #include "lib/smooth/plan.h"
 
 /*
- * The nodes that are products over all the outer movers, or over all the inner ones. They are in
- * the order of their keys.
+ * The nodes that are products over all the outer movers, or over all the inner ones. There is one
+ * for each of the `keys`, in their order.
  */
 struct side {
-    size_t first, count;
+    size_t first;
+    struct budget keys;
 };
 
 struct nodes {

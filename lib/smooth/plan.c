@@ -8,10 +8,10 @@
 
 /* docs/smooth.md states these. */
 enum {
-    MOST_CHEBYSHEV_POINTS = 512,
     MOST_OTHER_POINTS = 32, /* on 32 even points, a polynomial magnifies rounding 10^7 times */
     MOST_VALUES = 1 << 27,  /* in a slice */
-    MOST_TERMS = 1 << 25,   /* for one lookup */
+    MOST_SPARSE_VALUES = 1 << 23,
+    MOST_TERMS = 1 << 25, /* for one lookup */
     /* Converting a sorted run magnifies rounding by a factor for each of its arguments. */
     DEEPEST_SPLINE = 12,
     DEEPEST_CHEBYSHEV = 8,
@@ -123,10 +123,10 @@ static int check_run(const struct layout *layout, const struct run *run, enum ra
                     "`chebyshev` would swing wildly between the %zu points of `%s`: past %d it "
                     "needs `spacing = chebyshev`. Or use `cubic`",
                     columns, group->name, MOST_OTHER_POINTS);
-    if (method == RANKFS_CHEBYSHEV && columns > MOST_CHEBYSHEV_POINTS)
+    if (method == RANKFS_CHEBYSHEV && columns > MOST_POLYNOMIAL_COLUMNS)
         return fail(error, EINVAL,
                     "`chebyshev` takes at most %d columns, and `%s` has %zu: use `cubic`",
-                    MOST_CHEBYSHEV_POINTS, group->name, columns);
+                    MOST_POLYNOMIAL_COLUMNS, group->name, columns);
     if (columns > RANKFS_MAX_COLUMNS)
         return fail(error, EINVAL, "`cubic` takes at most %d columns, and `%s` has %zu",
                     RANKFS_MAX_COLUMNS, group->name, columns);
@@ -147,7 +147,8 @@ static int check_run(const struct layout *layout, const struct run *run, enum ra
 
 int plan_check(const struct layout *layout, enum rankfs_method method, struct rankfs_error *error)
 {
-    double values = (double)layout->outputs;
+    const struct sparse *sparse = layout->index.sparse;
+    double values = (double)layout->outputs * (sparse ? (double)sparse->budget.entries : 1);
 
     if (!method_is_smooth(method) || !layout->mover_count)
         return 0;
@@ -156,14 +157,19 @@ int plan_check(const struct layout *layout, enum rankfs_method method, struct ra
 
         if (status)
             return status;
-        values *= multisets(run->group->axis.columns, movers_of(run));
+        values *= sparse ? 1 : multisets(run->group->axis.columns, movers_of(run));
     }
+    if (sparse && values > MOST_SPARSE_VALUES)
+        return fail(error, EINVAL,
+                    "this sparse grid would need %.3g values for one lookup, and takes at most "
+                    "2^23: use fewer columns",
+                    values);
     if (values > MOST_VALUES)
         return fail(error, EINVAL,
                     "`%s` would need %.3g values in memory for one lookup, and takes at most "
                     "2^27: use fewer columns, or `quadratic`",
                     method_names[method], values);
-    if (!is_local(layout, method) && cheapest_split(layout).terms > MOST_TERMS)
+    if (!sparse && !is_local(layout, method) && cheapest_split(layout).terms > MOST_TERMS)
         return fail(error, EINVAL,
                     "`%s` would sum %.3g terms for one lookup, and takes at most 2^25: use fewer "
                     "columns, or `quadratic`",
@@ -174,7 +180,8 @@ int plan_check(const struct layout *layout, enum rankfs_method method, struct ra
 /* Chebyshev's basis is only worth converting to if terms may then be dropped. */
 static bool may_drop(const struct layout *layout, enum rankfs_method method)
 {
-    for (const struct run *run = layout->runs; run < layout->runs + layout->run_count; run++)
+    for (const struct run *run = layout->runs;
+         !layout->index.sparse && run < layout->runs + layout->run_count; run++)
         if (movers_of(run) > DEEPEST_CHEBYSHEV ||
             (movers_of(run) && conversion_steps(run) > MOST_CONVERSION_STEPS / 16))
             return false;
@@ -194,9 +201,20 @@ static bool init_basis(struct smooth_run *run, const struct plan *plan)
            (run->basis.kind == BASIS_CARDINAL || conversion_init(&run->conversion, &run->basis));
 }
 
+static bool init_nested_basis(struct smooth_run *run)
+{
+    double places[MOST_POLYNOMIAL_COLUMNS];
+
+    for (size_t v = 0; v < run->columns; v++)
+        places[v] = group_place(run->group, run->group->axis.points[v]);
+    return basis_init_polynomial(&run->basis, group_scale(run->group), BASIS_CHEBYSHEV) &&
+           conversion_init_nested(&run->conversion, &run->basis, places);
+}
+
 static bool add_run(struct plan *plan, const struct run *whole)
 {
     const struct index *index = &plan->layout->index;
+    const uint64_t table_step = index_offset(index, whole->first + whole->depth - 1, 1);
     struct smooth_run *run = &plan->runs[plan->run_count++];
 
     *run = (struct smooth_run){
@@ -204,17 +222,17 @@ static bool add_run(struct plan *plan, const struct run *whole)
         .position = whole->first + whole->group->pinned,
         .depth = movers_of(whole),
         .columns = whole->group->axis.columns,
-        .table_step = index_offset(index, whole->first + whole->depth - 1, 1),
     };
+    if (index->sparse)
+        return init_nested_basis(run);
     run->offsets = calloc(run->depth * run->columns, sizeof *run->offsets);
     if (!run->offsets)
         return false;
     for (size_t i = 0; i < run->depth; i++)
         for (size_t v = 0; v < run->columns; v++)
             run->offsets[i * run->columns + v] =
-                index_offset(index, run->position + i, v) / run->table_step;
+                index_offset(index, run->position + i, v) / table_step;
     run->entries = run_keys(run, run->depth);
-    plan->entries *= run->entries;
     run->stride = 1;
     for (struct smooth_run *earlier = plan->runs; earlier < run; earlier++)
         earlier->stride *= run->entries;
@@ -230,12 +248,13 @@ static bool list_movers(struct plan *plan)
     for (struct smooth_run *run = plan->runs; each && run < plan->runs + plan->run_count; run++) {
         movers->any_sorted |= run->depth > 1;
         for (size_t i = 0; i < run->depth; i++) {
+            plan->axes[movers->count] = (struct budget_axis){run->columns, i > 0};
             each[movers->count++] = (struct mover){
                 .basis = &run->basis,
                 .position = run->position + i,
                 .first_function = movers->functions,
                 .ends_run = i + 1 == run->depth,
-                .offsets = run->offsets + i * run->columns,
+                .offsets = run->offsets ? run->offsets + i * run->columns : NULL,
                 .stride = run->stride,
             };
             movers->functions += run->columns;
@@ -256,16 +275,47 @@ static bool list_lines(struct plan *plan)
     return plan->lines;
 }
 
+/* About what a sparse series costs, if this many of its movers are outer ones. */
+static double sparse_cost(const struct plan *plan, size_t outer)
+{
+    AUTO_BUDGET struct budget keys;
+    double cost = plan_split_keys(plan, outer, &keys) ? (double)keys.entries : INFINITY;
+
+    for (size_t m = 0; m < plan->keys.depth; m++) {
+        const size_t first = m < outer ? 0 : outer;
+        AUTO_BUDGET struct budget side;
+
+        if (budget_init(&side, plan->axes + first, m + 1 - first, plan->keys.limit))
+            cost +=
+                COST_OF_STEP * (double)side.entries * (side.positions[m - first].follows ? 2 : 1);
+    }
+    return cost;
+}
+
+/* The cost falls and then rises, as movers become outer ones. */
+static size_t sparse_split(const struct plan *plan)
+{
+    double least = sparse_cost(plan, 0);
+
+    for (size_t outer = 1; outer < plan->keys.depth; outer++) {
+        const double cost = sparse_cost(plan, outer);
+
+        if (cost >= least)
+            return outer - 1;
+        least = cost;
+    }
+    return plan->keys.depth - 1;
+}
+
 int plan_init(struct plan *plan, const struct layout *layout, enum rankfs_method method,
               struct rankfs_error *error)
 {
-    *plan = (struct plan){layout, method, .entries = 1};
+    *plan = (struct plan){layout, .method = method};
     const int status = plan_check(layout, method, error);
 
     if (status)
         return status;
     plan->is_local = is_local(layout, method);
-    plan->outer = cheapest_split(layout).outer;
     plan->may_drop = may_drop(layout, method);
     plan->runs = calloc(layout->run_count, sizeof *plan->runs);
 
@@ -273,7 +323,13 @@ int plan_init(struct plan *plan, const struct layout *layout, enum rankfs_method
     for (size_t r = 0; made && r < layout->run_count; r++)
         made = !movers_of(&layout->runs[r]) || add_run(plan, &layout->runs[r]);
     made = made && list_movers(plan) && (!plan->is_local || list_lines(plan));
-    return made ? 0 : fail_memory(error);
+    const struct sparse *sparse = layout->index.sparse;
+    if (!made || !budget_init(&plan->keys, plan->axes, layout->mover_count,
+                              sparse ? sparse->budget.limit : 0))
+        return fail_memory(error);
+    plan->entries = plan->keys.entries;
+    plan->outer = sparse ? sparse_split(plan) : cheapest_split(layout).outer;
+    return 0;
 }
 
 void plan_free(struct plan *plan)
@@ -286,24 +342,56 @@ void plan_free(struct plan *plan)
     free(plan->runs);
     free((void *)plan->movers.each);
     free(plan->lines);
+    budget_free(&plan->keys);
     *plan = (struct plan){0};
 }
 
-void plan_list_ranks(const struct plan *plan, uint64_t start, size_t first, size_t count,
+bool plan_split_keys(const struct plan *plan, size_t split, struct budget *keys)
+{
+    struct budget_axis axes[RANKFS_MAX_DEPTH];
+
+    for (size_t m = 0; m < plan->keys.depth; m++)
+        axes[m] = (struct budget_axis){plan->axes[m].columns, plan->axes[m].follows && m != split};
+    return budget_init(keys, axes, plan->keys.depth, plan->keys.limit);
+}
+
+void plan_list_ranks(const struct plan *plan, uint64_t start, uint32_t *columns, size_t count,
                      uint64_t *ranks)
 {
-    const struct smooth_run *last = &plan->runs[plan->run_count - 1];
+    const struct layout *layout = plan->layout;
+    uint32_t key[RANKFS_MAX_DEPTH];
 
-    for (size_t done = 0; done < count;) {
-        const size_t at = first + done;
-        const size_t end = MIN(count, done + last->entries - at % last->entries);
-        uint64_t rank = start;
-
-        for (const struct smooth_run *run = plan->runs; run <= last; run++)
-            rank += at / run->stride % run->entries * run->table_step;
-        for (; done < end; rank += last->table_step)
-            ranks[done++] = rank;
+    index_split_offsets(&layout->index, start, key);
+    for (size_t i = 0; i < count; i++) {
+        for (size_t m = 0; m < layout->mover_count; m++)
+            key[layout->movers[m]] = columns[m];
+        ranks[i] = index_rank(&layout->index, key);
+        budget_next(&plan->keys, columns);
     }
+}
+
+int slices_init(struct index *slices, const struct layout *layout, struct rankfs_error *error)
+{
+    AUTO_FREE struct rankfs_group *groups = calloc(layout->group_count, sizeof *groups);
+    size_t count = 0;
+
+    *slices = (struct index){.entries = 1};
+    if (!groups)
+        return fail_memory(error);
+    for (size_t g = 0; g < layout->group_count; g++)
+        if (layout->groups[g].on_grid)
+            groups[count++] = layout->described[g];
+    return count ? index_init(slices, groups, count, false, error) : 0;
+}
+
+uint64_t slices_start(const struct index *slices, const struct layout *layout, uint64_t number)
+{
+    uint32_t exact[RANKFS_MAX_DEPTH] = {0}, key[RANKFS_MAX_DEPTH];
+
+    index_unrank(slices, number, exact);
+    for (size_t i = 0, taken = 0; i < layout->index.depth; i++)
+        key[i] = layout_group_at(layout, i)->on_grid ? exact[taken++] : 0;
+    return index_possible(&layout->index, key) ? index_sum_offsets(&layout->index, key) : NO_RANK;
 }
 
 /* Merges two sorted keys into one. */

@@ -18,10 +18,12 @@ struct smooth_run {
     const struct group *group;
     size_t position; /* of its first mover */
     size_t depth, columns;
+
+    /* These three are zeros in a sparse grid. */
     size_t entries;
-    size_t stride;       /* in a slice, from one of its ranks to the next */
-    uint64_t table_step; /* the same in the table */
-    uint32_t *offsets;   /* `columns` for each mover */
+    size_t stride;     /* in a slice, from one of its ranks to the next */
+    uint32_t *offsets; /* `columns` for each mover */
+
     struct basis basis;
     struct conversion conversion; /* unused, if the basis is cardinal */
 };
@@ -32,7 +34,9 @@ struct plan {
     struct smooth_run *runs;
     size_t run_count;
     struct movers movers;
-    size_t entries; /* in a slice */
+    size_t entries;                            /* in a slice */
+    struct budget_axis axes[RANKFS_MAX_DEPTH]; /* by mover */
+    struct budget keys; /* of a slice; the limit is 0 unless the grid is sparse */
 
     bool is_local;   /* a spline that reads only the coefficients near a row; or else a series */
     uint32_t *lines; /* for `struct spline` */
@@ -48,12 +52,21 @@ int plan_init(struct plan *plan, const struct layout *layout, enum rankfs_method
               struct rankfs_error *error);
 void plan_free(struct plan *plan); /* safe after a failure */
 
+/* The keys of a slice, if the movers before `split` were not sorted together with the rest. */
+bool plan_split_keys(const struct plan *plan, size_t split, struct budget *keys);
+
 /*
- * Lists the table's ranks of `count` entries of a slice, from its entry `first` on. The slice
- * starts at the table's rank `start`.
+ * Lists the table's ranks of `count` entries of a slice, from the one whose movers have `columns`
+ * on. Those are left at the entry after the last.
  */
-void plan_list_ranks(const struct plan *plan, uint64_t start, size_t first, size_t count,
+void plan_list_ranks(const struct plan *plan, uint64_t start, uint32_t *columns, size_t count,
                      uint64_t *ranks);
+
+/* An index of the exact groups alone, which numbers the slices. index_free() is safe after it. */
+int slices_init(struct index *slices, const struct layout *layout, struct rankfs_error *error);
+
+/* The `start` of the slice that has this number, or NO_RANK if `repeats` forbids its key. */
+uint64_t slices_start(const struct index *slices, const struct layout *layout, uint64_t number);
 
 static inline size_t run_rank(const struct smooth_run *run, const uint32_t *key, size_t length)
 {

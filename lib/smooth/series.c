@@ -20,9 +20,15 @@ enum {
     SAMPLE_ROWS = 1024,
 };
 
-/* A column of the matrix below. */
+/* A row of the matrix below. The cheapest come first. */
+struct matrix_row {
+    uint32_t node, cost;
+};
+
+/* A column of it. In a sparse grid it has only the rows that are cheap enough. */
 struct column {
-    size_t place; /* among the inner nodes */
+    size_t node;
+    size_t first, height; /* among the matrix's ranks */
     double size;
 };
 
@@ -30,59 +36,115 @@ struct column {
 struct matrix {
     const struct plan *plan;
     const struct nodes *nodes;
-    size_t rows, strips;
-
-    /* The run that has the first inner mover. No other run can have both outer and inner movers. */
-    const struct smooth_run *shared;
-    size_t outer_keys, inner_keys; /* of that run */
-    uint32_t *merged;              /* its ranks, by those two */
-
+    struct matrix_row *rows;
     struct column *columns;
+    size_t column_count, strips;
+    uint32_t *ranks; /* of the coefficients, by column and then by row */
+
+    size_t *strip_starts; /* among the cells, and then their end */
+    size_t most_cells;
     double (*cells)[STRIP_WIDTH]; /* by strip, then by row */
     uint8_t *grades;              /* the same */
 };
 
 static void matrix_free(struct matrix *matrix)
 {
-    free(matrix->merged);
+    free(matrix->rows);
     free(matrix->columns);
+    free(matrix->ranks);
+    free(matrix->strip_starts);
     free(matrix->cells);
     free(matrix->grades);
 }
 
+static int by_rising_cost(const void *one, const void *other)
+{
+    const struct matrix_row *a = one, *b = other;
+
+    if (a->cost != b->cost)
+        return a->cost > b->cost ? 1 : -1;
+    return (a->node > b->node) - (a->node < b->node);
+}
+
+/* Returns the outer nodes' keys, to free, in the order of those nodes. */
+static uint32_t *list_rows(struct matrix *matrix)
+{
+    const struct side *outer = &matrix->nodes->outer;
+    const size_t depth = outer->keys.depth;
+    uint32_t *keys = calloc(outer->keys.entries * depth + 1, sizeof *keys);
+    uint32_t key[RANKFS_MAX_DEPTH] = {0};
+
+    for (size_t i = 0; keys && i < outer->keys.entries; i++, budget_next(&outer->keys, key)) {
+        memcpy(keys + i * depth, key, depth * sizeof *key);
+        matrix->rows[i] =
+            (struct matrix_row){outer->first + i, budget_spent(&outer->keys, key, depth)};
+    }
+    qsort(matrix->rows, outer->keys.entries, sizeof *matrix->rows, by_rising_cost);
+    return keys;
+}
+
+/* The rank of an outer key and an inner one together. They may share a sorted run. */
+static uint64_t rank_of(const struct plan *plan, const uint32_t *outer, const uint32_t *inner)
+{
+    uint32_t key[RANKFS_MAX_DEPTH];
+
+    for (size_t m = 0; m < plan->keys.depth; m++) {
+        const uint32_t column = m < plan->outer ? outer[m] : inner[m - plan->outer];
+        size_t at = m;
+
+        for (; at && plan->axes[at].follows && key[at - 1] > column; at--)
+            key[at] = key[at - 1];
+        key[at] = column;
+    }
+    return budget_rank(&plan->keys, key);
+}
+
+static void list_columns(struct matrix *matrix, const uint32_t *outer_keys)
+{
+    const struct side *outer = &matrix->nodes->outer, *inner = &matrix->nodes->inner;
+    uint32_t key[RANKFS_MAX_DEPTH] = {0};
+
+    for (size_t i = 0, count = 0; i < matrix->column_count; i++, budget_next(&inner->keys, key)) {
+        const uint32_t left =
+            inner->keys.limit - budget_spent(&inner->keys, key, inner->keys.depth);
+        const size_t first = count;
+
+        for (const struct matrix_row *row = matrix->rows;
+             row < matrix->rows + outer->keys.entries && row->cost <= left; row++)
+            matrix->ranks[count++] = rank_of(
+                matrix->plan, outer_keys + (row->node - outer->first) * outer->keys.depth, key);
+        matrix->columns[i] = (struct column){inner->first + i, first, count - first, 0};
+    }
+}
+
 static bool matrix_init(struct matrix *matrix, const struct plan *plan, const struct nodes *nodes)
 {
-    const struct smooth_run *run = plan->runs;
-    size_t outer = plan->outer;
+    const size_t rows = nodes->outer.keys.entries, columns = nodes->inner.keys.entries;
+    const size_t strips = divide_up(columns, STRIP_WIDTH);
+    AUTO_BUDGET struct budget terms;
 
-    for (; outer >= run->depth; run++)
-        outer -= run->depth;
+    if (!plan_split_keys(plan, plan->outer, &terms))
+        return false;
     *matrix = (struct matrix){
         plan,
         nodes,
-        .rows = nodes->outer.count,
-        .strips = divide_up(nodes->inner.count, STRIP_WIDTH),
-        .shared = run,
-        .outer_keys = run_keys(run, outer),
-        .inner_keys = run_keys(run, run->depth - outer),
-        .merged = run_merged_ranks(run, outer, run->depth - outer),
-        .columns = calloc(nodes->inner.count, sizeof *matrix->columns),
+        .rows = calloc(rows, sizeof *matrix->rows),
+        .columns = calloc(columns, sizeof *matrix->columns),
+        .column_count = columns,
+        .strips = strips,
+        .ranks = calloc(terms.entries, sizeof *matrix->ranks),
+        .strip_starts = calloc(strips + 1, sizeof *matrix->strip_starts),
+        .most_cells = MIN(strips * rows, terms.entries),
     };
-    matrix->cells = calloc(matrix->strips * matrix->rows, sizeof *matrix->cells);
-    matrix->grades = calloc(matrix->strips * matrix->rows, sizeof *matrix->grades);
-    return matrix->merged && matrix->columns && matrix->cells && matrix->grades;
-}
+    matrix->cells = calloc(matrix->most_cells, sizeof *matrix->cells);
+    matrix->grades = calloc(matrix->most_cells, sizeof *matrix->grades);
+    AUTO_FREE uint32_t *outer_keys = matrix->rows ? list_rows(matrix) : NULL;
 
-static void copy_column(const struct matrix *matrix, const double *coefficients, size_t place,
-                        double *to, size_t pitch)
-{
-    const struct smooth_run *run = matrix->shared;
-    const uint32_t *merged = matrix->merged + place / run->stride;
-    const double *from = coefficients + place % run->stride;
-
-    for (size_t row = 0; row < matrix->rows; from += run->entries * run->stride)
-        for (size_t key = 0; key < matrix->outer_keys; key++, row++)
-            to[row * pitch] = from[merged[key * matrix->inner_keys] * run->stride];
+    if (!outer_keys || !matrix->columns || !matrix->ranks || !matrix->strip_starts ||
+        !matrix->cells || !matrix->grades)
+        return false;
+    list_columns(matrix, outer_keys);
+    return true;
 }
 
 static int by_falling_size(const void *one, const void *other)
@@ -91,44 +153,40 @@ static int by_falling_size(const void *one, const void *other)
 
     if (a->size != b->size)
         return a->size < b->size ? 1 : -1;
-    return (a->place > b->place) - (a->place < b->place);
-}
-
-static double arrangements_of(const struct matrix *matrix, const struct side *side, size_t place)
-{
-    return matrix->nodes->arrangements[side->first + place];
+    return (a->node > b->node) - (a->node < b->node);
 }
 
 /* Columns of a like size share a strip, since they tend to need the same rows. */
-static void sort_columns(struct matrix *matrix, const double *coefficients)
+static void sort_columns(struct matrix *matrix, const double *coefficients, double allowance)
 {
-    double *room = matrix->cells[0];
-
-    for (size_t place = 0; place < matrix->nodes->inner.count; place++) {
+    for (struct column *at = matrix->columns; at < matrix->columns + matrix->column_count; at++) {
         double size = 0;
 
-        copy_column(matrix, coefficients, place, room, 1);
-        for (size_t row = 0; row < matrix->rows; row++)
-            size += fabs(room[row]);
-        matrix->columns[place].size =
-            size * sqrt(arrangements_of(matrix, &matrix->nodes->inner, place));
+        for (size_t row = 0; allowance && row < at->height; row++)
+            size += fabs(coefficients[matrix->ranks[at->first + row]]);
+        at->size =
+            allowance ? size * sqrt(matrix->nodes->arrangements[at->node]) : (double)at->height;
     }
-    qsort(matrix->columns, matrix->nodes->inner.count, sizeof *matrix->columns, by_falling_size);
+    qsort(matrix->columns, matrix->column_count, sizeof *matrix->columns, by_falling_size);
+}
+
+static size_t width_of(const struct matrix *matrix, size_t strip)
+{
+    return MIN(STRIP_WIDTH, matrix->column_count - strip * STRIP_WIDTH);
 }
 
 static uint8_t grade_of(const struct matrix *matrix, size_t strip, size_t row, double allowance)
 {
-    const struct nodes *nodes = matrix->nodes;
-    const double *cell = matrix->cells[strip * matrix->rows + row];
-    const struct column *columns = matrix->columns + strip * STRIP_WIDTH;
+    const double *arrangements = matrix->nodes->arrangements;
+    const double *cell = matrix->cells[matrix->strip_starts[strip] + row];
     double square = 0;
 
-    for (size_t k = 0; k < MIN(STRIP_WIDTH, nodes->inner.count - strip * STRIP_WIDTH); k++) {
+    for (size_t k = 0; k < width_of(matrix, strip); k++) {
         const double share = cell[k] / allowance;
 
-        square += share * share * arrangements_of(matrix, &nodes->inner, columns[k].place);
+        square += share * share * arrangements[matrix->columns[strip * STRIP_WIDTH + k].node];
     }
-    square *= arrangements_of(matrix, &nodes->outer, row);
+    square *= arrangements[matrix->rows[row].node];
     if (!(square < 1))
         return GRADES;
     return square ? MAX(GRADES + ilogb(square), 0) : 0;
@@ -136,20 +194,23 @@ static uint8_t grade_of(const struct matrix *matrix, size_t strip, size_t row, d
 
 static void matrix_fill(struct matrix *matrix, const double *coefficients, double allowance)
 {
-    const size_t count = matrix->nodes->inner.count;
+    sort_columns(matrix, coefficients, allowance);
+    for (size_t strip = 0; strip < matrix->strips; strip++) {
+        const struct column *columns = matrix->columns + strip * STRIP_WIDTH;
+        const size_t start = matrix->strip_starts[strip];
+        size_t height = 0;
 
-    for (size_t place = 0; place < count; place++)
-        matrix->columns[place].place = place;
-    if (allowance)
-        sort_columns(matrix, coefficients);
-    memset(matrix->cells, 0, matrix->strips * matrix->rows * sizeof *matrix->cells);
-    for (size_t i = 0; i < count; i++)
-        copy_column(matrix, coefficients, matrix->columns[i].place,
-                    &matrix->cells[i / STRIP_WIDTH * matrix->rows][i % STRIP_WIDTH], STRIP_WIDTH);
-    for (size_t strip = 0; strip < matrix->strips; strip++)
-        for (size_t row = 0; row < matrix->rows; row++)
-            matrix->grades[strip * matrix->rows + row] =
+        for (size_t k = 0; k < width_of(matrix, strip); k++)
+            height = MAX(height, columns[k].height);
+        memset(matrix->cells + start, 0, height * sizeof *matrix->cells);
+        for (size_t k = 0; k < width_of(matrix, strip); k++)
+            for (size_t row = 0; row < columns[k].height; row++)
+                matrix->cells[start + row][k] = coefficients[matrix->ranks[columns[k].first + row]];
+        for (size_t row = 0; row < height; row++)
+            matrix->grades[start + row] =
                 allowance ? grade_of(matrix, strip, row, allowance) : GRADES;
+        matrix->strip_starts[strip + 1] = start + height;
+    }
 }
 
 /* Makes room in a series. Pages that are never written cost nothing. */
@@ -169,23 +230,22 @@ static bool series_allocate(struct series *series, size_t outputs, size_t strips
 static void add_output(struct series *series, const struct matrix *matrix, size_t least,
                        size_t most)
 {
-    const struct nodes *nodes = matrix->nodes;
     size_t strips = series_strip_count(series), rows = series_row_count(series);
 
     for (size_t s = 0, cell = 0; s < matrix->strips; s++) {
         const size_t rows_before = rows;
 
-        for (size_t row = 0; row < matrix->rows; row++, cell++)
+        for (size_t row = 0; cell < matrix->strip_starts[s + 1]; row++, cell++)
             if (matrix->grades[cell] >= least && matrix->grades[cell] <= most) {
-                series->outer[rows] = nodes->outer.first + row;
+                series->outer[rows] = matrix->rows[row].node;
                 memcpy(series->coefficients[rows++], matrix->cells[cell], sizeof *matrix->cells);
             }
         if (rows == rows_before)
             continue;
         struct strip *strip = &series->strips[strips++];
         *strip = (struct strip){.end = rows};
-        for (size_t i = s * STRIP_WIDTH; i < MIN((s + 1) * STRIP_WIDTH, nodes->inner.count); i++)
-            strip->inner[i % STRIP_WIDTH] = nodes->inner.first + matrix->columns[i].place;
+        for (size_t k = 0; k < width_of(matrix, s); k++)
+            strip->inner[k] = matrix->columns[s * STRIP_WIDTH + k].node;
     }
     series->strip_ends[series->outputs++] = strips;
 }
@@ -206,14 +266,14 @@ static double sample_place(const struct basis *basis, uint64_t *state)
 
 /*
  * Takes a series that has an output for each grade. Returns how many of the smallest grades can be
- * dropped, or -1 if out of memory.
+ * dropped, or -1 if out of memory. `*effect` is raised to the most that those add up to.
  */
 static int count_small_grades(const struct plan *plan, const struct series *graded,
-                              double allowance)
+                              double allowance, double *effect)
 {
     const struct movers *movers = &plan->movers;
     const size_t lanes = kernels()->lanes, depth = plan->layout->index.depth;
-    double sums[KERNEL_MAX_LANES][GRADES];
+    double sums[KERNEL_MAX_LANES][GRADES], largest[GRADES] = {0};
     uint64_t state = 0;
     int small = GRADES;
     ARENA(arena);
@@ -234,45 +294,48 @@ static int count_small_grades(const struct plan *plan, const struct series *grad
 
             for (int grade = 0; grade < small; grade++) {
                 dropped += sums[lane][grade];
+                largest[grade] = fmax(largest[grade], fabs(dropped));
                 if (!(fabs(dropped) <= allowance))
                     small = grade;
             }
         }
     }
+    *effect = fmax(*effect, small ? largest[small - 1] : 0);
     return small;
 }
 
 /* The least grade that must stay, or -1 if out of memory. */
-static int least_needed_grade(const struct matrix *matrix, double allowance)
+static int least_needed_grade(const struct matrix *matrix, double allowance, double *effect)
 {
     struct series graded;
     int least = -1;
 
-    if (series_allocate(&graded, GRADES, GRADES * matrix->strips, matrix->strips * matrix->rows)) {
+    if (series_allocate(&graded, GRADES, GRADES * matrix->strips, matrix->most_cells)) {
         for (size_t grade = 0; grade < GRADES; grade++)
             add_output(&graded, matrix, grade, grade);
         if (nodes_give_steps(matrix->nodes, &graded))
-            least = count_small_grades(matrix->plan, &graded, allowance);
+            least = count_small_grades(matrix->plan, &graded, allowance, effect);
     }
     series_free(&graded);
     return least;
 }
 
 bool series_init(struct series *series, const struct plan *plan, const double *coefficients,
-                 double allowance)
+                 double allowance, double *effect)
 {
     const size_t outputs = plan->layout->outputs;
     struct matrix matrix = {0};
     struct nodes nodes;
 
     *series = (struct series){0};
-    bool made = nodes_init(&nodes, plan) && matrix_init(&matrix, plan, &nodes) &&
-                series_allocate(series, outputs, outputs * matrix.strips,
-                                outputs * matrix.strips * matrix.rows);
+    *effect = 0;
+    bool made =
+        nodes_init(&nodes, plan) && matrix_init(&matrix, plan, &nodes) &&
+        series_allocate(series, outputs, outputs * matrix.strips, outputs * matrix.most_cells);
     for (size_t output = 0; made && output < outputs; output++) {
         matrix_fill(&matrix, coefficients + output * plan->entries, allowance);
 
-        const int least = allowance ? least_needed_grade(&matrix, allowance) : GRADES;
+        const int least = allowance ? least_needed_grade(&matrix, allowance, effect) : GRADES;
         made = least >= 0;
         if (made)
             add_output(series, &matrix, least, GRADES);

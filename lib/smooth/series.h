@@ -6,10 +6,11 @@
 
 /*
  * Takes what transform_slice() leaves. The dropped terms add up to at most `allowance`, which may
- * be 0, on a sample of rows. Returns false when out of memory. series_free() is safe after that.
+ * be 0, on a sample of rows. `*effect` is the most that they come to there. Returns false when out
+ * of memory. series_free() is safe after that.
  */
 bool series_init(struct series *series, const struct plan *plan, const double *coefficients,
-                 double allowance);
+                 double allowance, double *effect);
 void series_free(struct series *series);
 
 #endif

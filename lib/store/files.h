@@ -11,7 +11,8 @@
 #define STORE_SOURCES "sources" /* in place of that, in the stores of releases up to 0.1.0 */
 #define STORE_COMPLETE "complete"
 #define STORE_DAMAGED "damaged"
-#define STORE_ERROR "error"
+#define STORE_ERRORS "errors"
+#define STORE_CALLS "calls"
 #define STORE_JOURNAL "journal"
 #define STORE_LOCK "lock"
 #define STORE_SHARDS "shards"

@@ -377,8 +377,8 @@ int store_remove(struct store *store, struct rankfs_error *error)
     static const char *const names[] = {
         STORE_COMPLETE,      STORE_DAMAGED, STORE_CHECKSUMS, STORE_VALUES, STORE_STAGED_CHECKSUMS,
         STORE_STAGED_VALUES, STORE_SHARDS,  STORE_SOURCES,   STORE_LAYOUT, STORE_DESCRIPTION_COPY,
-        STORE_DESCRIPTION,   STORE_USERS,   STORE_JOURNAL,   STORE_ERROR,  STORE_INPUTS,
-        STORE_LOCK,
+        STORE_DESCRIPTION,   STORE_USERS,   STORE_JOURNAL,   STORE_ERRORS, STORE_CALLS,
+        STORE_INPUTS,        STORE_LOCK,
     };
     int status = store_take_over(store, error);
 

@@ -31,6 +31,12 @@ char *store_read_text(const struct store *store, const char *name)
     return text ? strdup(text) : NULL;
 }
 
+void store_forget_calls(const struct store *store)
+{
+    unlinkat(store->directory, STORE_CALLS, 0);
+    unlinkat(store->directory, STORE_ERRORS, 0);
+}
+
 void store_lock_setup(const struct store *store)
 {
     file_lock(store->lock, store->unwritable ? F_RDLCK : F_WRLCK, LOCK_SETUP, 1, true);

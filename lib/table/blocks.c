@@ -5,8 +5,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "lib/base/names.h"
 #include "lib/store/mapped.h"
 #include "lib/table/inputs/recorded.h"
+#include "lib/table/known_error.h"
 
 enum {
     BUILTIN_SPILL_LIMIT = 16 << 20,
@@ -278,6 +280,10 @@ void blocks_withdraw(void *context, const struct span *blocks, size_t count, con
 
     pthread_mutex_lock(&table->lock);
     const int status = erase_everywhere(table, blocks, count, &entries, &failure);
+    if (method_is_smooth(table->layout.method) && table->store && !table->store->unwritable)
+        store_forget_calls(table->store);
+    if (method_is_smooth(table->layout.method))
+        known_errors_free(table);
     if (!table->distrusted && (status || reason)) {
         snprintf(table->withdrawn_because, sizeof table->withdrawn_because, "%s",
                  status ? failure.message : reason);

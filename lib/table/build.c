@@ -4,6 +4,7 @@
 
 #include "lib/store/verify.h"
 #include "lib/table/failures.h"
+#include "lib/table/fits.h"
 #include "lib/table/inputs/recorded.h"
 #include "lib/table/obtain.h"
 #include "lib/table/recursion/recursion.h"
@@ -147,8 +148,11 @@ int table_build(struct rankfs_table *table, struct span blocks, const struct cho
     status = failures_report(&failures, status, error);
     if (status || table->store->unwritable)
         return status;
-    if (blocks.end - blocks.first == table->blocking.blocks)
-        return store_seal(table->store, error);
+    if (blocks.end - blocks.first == table->blocking.blocks) {
+        status = store_seal(table->store, error);
+        return status ? status
+                      : fits_check_all(table, &(struct request){.cancel = chore->cancel}, error);
+    }
     status = store_sync(table->store, error);
     if (!status)
         table_seal(table, chore->cancel);

@@ -1,18 +1,14 @@
 /*
  * Holds a table's fits in a cache, and makes those that are missing. While it fetches a slice it
- * reports progress, and afterwards it gives notice of a tolerance that is not met.
+ * reports progress.
  */
 #include "lib/table/fits.h"
 
 #include <search.h>
-#include <stdio.h>
-#include <string.h>
 
-#include "lib/base/names.h"
-#include "lib/base/number.h"
-#include "lib/smooth/fit.h"
 #include "lib/table/blocks.h"
 #include "lib/table/by_rank.h"
+#include "lib/table/tolerance.h"
 
 #define MOST_BYTES ((size_t)1 << 30)
 #define SECONDS_PER_REPORT 0.25
@@ -34,7 +30,6 @@ struct fits {
     void *tree;           /* for tsearch(), by method and start */
     struct held_fit *oldest, *newest;
     size_t bytes;
-    double reported_errors[2]; /* for each plan, the largest that the user has been told of */
 };
 
 static int by_slice(const void *one, const void *other)
@@ -121,7 +116,6 @@ static struct held_fit *hold_cached(struct fits *fits, uint64_t generation,
     if (fits->generation != generation) {
         evict_down_to(fits, 0);
         fits->generation = generation;
-        memset(fits->reported_errors, 0, sizeof fits->reported_errors);
     }
     struct held_fit **found = tfind(wanted, &fits->tree, by_slice);
     if (!found)
@@ -199,40 +193,6 @@ static int gather(void *context, size_t count, const uint64_t *ranks, void *entr
 }
 
 /*
- * Gives notice that a fit misses the tolerance. A table may have many slices, so it stays silent
- * unless this error is more than twice the last one reported.
- */
-static void report_missed_tolerance(struct rankfs_table *table, const struct held_fit *held)
-{
-    const struct layout *layout = &table->layout;
-    const struct fit *fit = &held->fit;
-    uint32_t key[RANKFS_MAX_DEPTH];
-    char text[512], exact[128] = "", method[80] = "";
-    double *reported_error = &table->fits->reported_errors[held->method == RANKFS_CHEBYSHEV];
-
-    pthread_mutex_lock(&table->fits->lock);
-    const bool is_news = !(fit->accuracy.error <= 2 * *reported_error);
-    if (is_news)
-        *reported_error = fit->accuracy.error;
-    pthread_mutex_unlock(&table->fits->lock);
-    if (!is_news)
-        return;
-    index_unrank(&layout->index, held->start, key);
-    for (size_t i = 0; i < layout->index.depth; i++)
-        if (layout_group_at(layout, i)->on_grid)
-            snprintf(strchr(exact, '\0'), sizeof exact - strlen(exact), " %s",
-                     number_text(layout_point(layout, i, key[i])).text);
-    accuracy_explain(&fit->accuracy, fit->plan, text, sizeof text);
-    if (held->method != layout->method)
-        snprintf(method, sizeof method, "when read by `%s` in place of its own `%s`, ",
-                 method_names[held->method], method_names[layout->method]);
-    if (*exact)
-        table_notice(table, "%swhere the exact arguments are%s, %s", method, exact, text);
-    else
-        table_notice(table, "%s%s", method, text);
-}
-
-/*
  * Several threads that want the same slice each make a fit of their own. Claims on the blocks still
  * ensure that no entry is computed twice.
  */
@@ -246,15 +206,16 @@ static int make_fit(struct fit_reader *reader, const struct plan *plan, uint64_t
     if (!held)
         return fail_memory(error);
     *held = (struct held_fit){reader->method, start, .holders = 1};
-    const int status =
-        fit_init(&held->fit, plan, &(struct source){NULL, gather, &gathering}, start, error);
+    int status =
+        fit_read(&held->fit, plan, &(struct source){NULL, gather, &gathering}, start, error);
     report_progress(&gathering, gathering.total);
+    if (!status)
+        status = tolerance_finish_fit(reader->table, reader->request, &held->fit, error);
     if (status) {
         let_go(held);
         return status;
     }
-    if (!fit_meets_tolerance(&held->fit))
-        report_missed_tolerance(reader->table, held);
+    fit_finish(&held->fit);
     reader->held = held;
     return 0;
 }
@@ -293,4 +254,30 @@ void fits_release(struct fit_reader *reader)
 {
     let_go(reader->held);
     reader->held = NULL;
+}
+
+int fits_check_all(struct rankfs_table *table, const struct request *request,
+                   struct rankfs_error *error)
+{
+    const struct layout *layout = &table->layout;
+    struct fit_reader reader = {table, request, layout->method, NULL};
+    struct rankfs_error cause;
+    struct index slices;
+    const struct fit *fit;
+
+    if (!layout->tolerance || !layout->mover_count || !table->function.compute ||
+        table_stored(table) < table->shape.entries)
+        return 0;
+    int status = slices_init(&slices, layout, &cause);
+    for (uint64_t n = 0, missed = 0; !status && n < slices.entries; n++) {
+        const uint64_t start = slices_start(&slices, layout, n);
+
+        status = start == NO_RANK ? 0 : fits_find(&reader, start, &fit, &cause);
+        if (status == -EDOM && !missed++)
+            table_notice(table, "%s", cause.message);
+        status = status == -EDOM ? 0 : status;
+    }
+    fits_release(&reader);
+    index_free(&slices);
+    return status ? fail(error, -status, "%s", cause.message) : 0;
 }

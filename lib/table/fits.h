@@ -25,4 +25,9 @@ struct fit_reader {
 int fits_find(void *context, uint64_t start, const struct fit **fit, struct rankfs_error *error);
 void fits_release(struct fit_reader *reader);
 
+/* Has each slice of a full table checked against its tolerance, and gives notice of one that
+ * misses. */
+int fits_check_all(struct rankfs_table *table, const struct request *request,
+                   struct rankfs_error *error);
+
 #endif

@@ -127,7 +127,7 @@ int table_merge(struct rankfs_table *table, const struct store *source, const st
     };
     int status = 0;
 
-    known_error_raise(table, known_error_in(source));
+    known_errors_copy(table, source);
     for (struct span span = {0}; !status && store_next_span(source, &span.first, &span.end);
          span.first = span.end) {
         team.first = MAX(span.first * theirs->block / ours->block, team.end);

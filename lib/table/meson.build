@@ -4,6 +4,8 @@ lib_sources += files(
   'by_arguments.c',
   'by_key.c',
   'by_rank.c',
+  'calls.c',
+  'comparison.c',
   'compute.c',
   'embedding.c',
   'failures.c',
@@ -25,6 +27,7 @@ lib_sources += files(
   'store_choice.c',
   'store_path.c',
   'table.c',
+  'tolerance.c',
   'view.c',
 )
 subdir('circle')

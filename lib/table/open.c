@@ -8,8 +8,10 @@
 #include "lib/smooth/plan.h"
 #include "lib/table/blocks.h"
 #include "lib/table/build.h"
+#include "lib/table/calls.h"
 #include "lib/table/fits.h"
 #include "lib/table/inputs/recorded.h"
+#include "lib/table/known_error.h"
 #include "lib/table/order.h"
 #include "lib/table/recursion/workspace.h"
 #include "lib/table/store_path.h"
@@ -40,6 +42,7 @@ static struct rankfs_shape shape_of(const struct layout *layout, const char *nam
         .recursive = recursive,
         .log_values = layout->log_values,
         .tolerance = layout->tolerance,
+        .sparse = layout->index.sparse != NULL,
     };
 }
 
@@ -56,6 +59,8 @@ static size_t block_within_slices(const struct layout *layout, size_t most)
 
         if (!group->on_grid)
             continue;
+        if (layout->index.sparse && layout->movers[0] < group->first)
+            return 1;
         index_unrank(&layout->index, 0, key);
         index_prefix(&layout->index, key, group->first + group->depth, &first, &together);
         while (together % most)
@@ -207,7 +212,6 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
     }
     *table = (struct rankfs_table){.flags = flags,
                                    .inputs_file = -1,
-                                   .known_error = NAN,
                                    .blocks_per_write = 1,
                                    .lock = PTHREAD_MUTEX_INITIALIZER};
     pthread_mutex_init(&table->image.lock, NULL);
@@ -324,6 +328,8 @@ void rankfs_close(struct rankfs_table *table)
     workspace_free(table->workspace);
     view_free(table);
     fits_close(table);
+    calls_close(table->calls);
+    known_errors_free(table);
     blocks_close(table);
     free(table->store_path);
     free(table->note);

@@ -48,15 +48,16 @@ static bool choose_row(const struct rankfs_table *table, uint64_t groups, double
     return most;
 }
 
-/* Each of those groups' first argument goes to its end. */
-static void rotate(const struct layout *layout, uint64_t groups, const double *row, double *moved)
+/* Turns the first `span` arguments of each of those groups by one place. */
+static void rotate(const struct layout *layout, uint64_t groups, size_t span, const double *row,
+                   double *moved)
 {
     for (size_t g = 0; g < layout->group_count; g++) {
         const struct group *group = &layout->groups[g];
+        const size_t turned = is_tried(layout, groups, g) ? MIN(span, group->depth) : 0;
 
         for (size_t i = 0; i < group->depth; i++)
-            moved[group->first + i] =
-                row[group->first + (i + is_tried(layout, groups, g)) % group->depth];
+            moved[group->first + i] = row[group->first + (i < turned ? (i + 1) % turned : i)];
     }
 }
 
@@ -92,17 +93,23 @@ int table_try_order(struct rankfs_table *table, uint64_t groups, struct rankfs_e
     double *moved = sorted + depth, *first = moved + depth, *second = first + outputs;
     if (!choose_row(table, groups, sorted))
         return 0;
-    rotate(layout, groups, sorted, moved);
     /* A function that fails for the sorted row will say why when that is asked for. */
     if (function_compute(&table->function,
                          &(struct call){1, sorted, depth, outputs, .values = first}, error))
         return error->code == -EINTR ? -EINTR : 0;
-    const int status = function_compute(
-        &table->function, &(struct call){1, moved, depth, outputs, .values = second}, error);
-    bool is_symmetric = !status;
+    /* A distance between two pairs is blind to a whole turn, so a long row also has a short one. */
+    const size_t spans[] = {depth, 3};
+    bool is_symmetric = true;
+    int status = 0;
 
-    for (size_t k = 0; is_symmetric && k < outputs; k++)
-        is_symmetric = are_alike(layout->type, first[k], second[k]);
+    for (size_t s = 0; is_symmetric && s < (depth > 3 ? 2 : 1); s++) {
+        rotate(layout, groups, spans[s], sorted, moved);
+        status = function_compute(
+            &table->function, &(struct call){1, moved, depth, outputs, .values = second}, error);
+        is_symmetric = !status;
+        for (size_t k = 0; is_symmetric && k < outputs; k++)
+            is_symmetric = are_alike(layout->type, first[k], second[k]);
+    }
     if (is_symmetric || status == -EINTR)
         return status;
     return fail(error, EINVAL,

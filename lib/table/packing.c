@@ -7,7 +7,9 @@
 #include "lib/grid/layout_text.h"
 #include "lib/store/pack_writer.h"
 #include "lib/table/blocks.h"
+#include "lib/table/fits.h"
 #include "lib/table/inputs/carry.h"
+#include "lib/table/known_error.h"
 
 enum {
     CHUNK_BYTES = 32 << 10, /* at most: larger ones compress a little better, and unpack slower */
@@ -187,12 +189,12 @@ static int finish(struct packer *packer, struct rankfs_error *error)
     if (!description.recipe)
         description.recipe = table->description.recipe;
     AUTO_FREE char *described = description_format(&description);
-    AUTO_FREE char *layout =
-        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note,
-                      rankfs_known_error(table));
+    AUTO_FREE char *errors = known_errors_format(packer->table);
+    AUTO_FREE char *layout = layout_format(&table->layout, table->shape.name,
+                                           table->shape.recursive, table->note, errors);
     AUTO_FREE char *sources = inputs_for_pack(table->store);
 
-    if (!described || !layout || !sources)
+    if (!described || !errors || !layout || !sources)
         return fail_memory(error);
     packer->writer.header.chunk_entries = packer->shape.entries;
     packer->writer.header.stored = packer->packing->stored;
@@ -214,6 +216,11 @@ static int check_ready(const struct rankfs_table *table, const struct packing *p
         return fail(error, EINVAL, "the error must be a number from 0 to 1e300");
     if (packing->error && type_is_integer(table->shape.type))
         return fail(error, EINVAL, "--error is for floats, and this table has whole numbers");
+    if (packing->error && (table->layout.tolerance || table->layout.index.sparse))
+        return fail(
+            error, EINVAL,
+            "interpolation magnifies what --error moves, so a table that is sparse or has a "
+            "`tolerance` can only be packed exactly");
     if (!table->store_path)
         return fail(error, EINVAL, "with `store = none` there is nothing to pack");
     if (table->store && (packing->partial || was_whole || stored == table->shape.entries))
@@ -232,7 +239,8 @@ static struct chunk_options options_for(const struct rankfs_table *table, double
         .level = table_stored(table) * table->layout.entry_size <= SMALL_TABLE ? THOROUGH_LEVEL
                                                                                : QUICK_LEVEL,
         .error = error,
-        .row_entries = index->depth > 1 && !last->follows && !last->rule ? last->columns : 0,
+        .row_entries =
+            index->depth > 1 && !last->follows && !last->rule && !index->sparse ? last->columns : 0,
     };
 }
 
@@ -244,6 +252,8 @@ int table_pack(struct rankfs_table *table, struct packing *packing, const struct
     struct packer packer = {table, packing, .shape = {table->shape.type, table->shape.outputs, 1}};
     int status = check_ready(table, packing, error);
 
+    if (!status)
+        status = fits_check_all(table, &(struct request){.cancel = chore->cancel}, error);
     if (status)
         return status;
     while (2 * packer.shape.entries * blocking->entry_size <= CHUNK_BYTES)

@@ -101,7 +101,7 @@ int recorded_layout_write(const struct rankfs_table *table, struct rankfs_error 
 {
     const struct store *store = table->store;
     AUTO_FREE char *text =
-        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note, NAN);
+        layout_format(&table->layout, table->shape.name, table->shape.recursive, table->note, NULL);
     AUTO_FREE char *recorded = store_read_text(store, STORE_LAYOUT);
     if (!text)
         return fail_memory(error);

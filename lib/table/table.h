@@ -61,6 +61,7 @@ struct rankfs_table {
     } old;
 
     struct fits *fits;     /* see fits.h */
+    struct calls *calls;   /* of its latest search for columns, or NULL */
     struct mapped *mapped; /* for hosted.c, or NULL */
 
     /* The block layer's own. */
@@ -70,12 +71,11 @@ struct rankfs_table {
     _Atomic uint64_t spilled;         /* bytes */
     _Atomic uint64_t own_withdrawals; /* our part of the generation, which needs no store */
     _Atomic uint64_t spilled_under;   /* 1 + the store's generation, when that began */
-    atomic_bool write_failed, told_of_type;
+    atomic_bool write_failed, told_of_type, told_of_tolerance;
     atomic_bool spill_full;
     atomic_bool distrusted;  /* because a withdrawal failed, so nothing more is read or stored */
     struct timespec changed; /* the values file's, as table_notice_writes() last saw it */
 
-    _Atomic double known_error;      /* see known_error.h */
     _Atomic uint64_t computed;       /* entries, since the table was opened */
     _Atomic size_t blocks_per_write; /* so that each write follows some milliseconds of work */
     _Atomic uint64_t seal_failed_at; /* one more than `computed` was then */
@@ -89,6 +89,11 @@ struct rankfs_table {
 
     pthread_mutex_t lock; /* for all that follows */
     uint64_t *view_terms;
+    struct {
+        void *tree; /* for tsearch() */
+        struct known *latest;
+        uint64_t read;     /* bytes of the store's list */
+    } errors;              /* see known_error.h */
     uint64_t withdrawn_at; /* the generation after our latest withdrawal */
     char withdrawn_because[512];
     void (*notify)(void *context, const char *message);

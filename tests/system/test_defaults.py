@@ -104,3 +104,21 @@ def test_names_and_commands_stay_text(box):
         assert mount.text("g/table.tsv").startswith("'=1+1_1\tb_1\t")
     for section in "[a\u202eb]\n", "[g]\n[g/a\u202eb]\n":
         assert "control" in box.run("info", box.write("bad.ini", section), status=1).stderr
+
+
+@pytest.mark.parametrize("expression, depth", [
+    ("x[0] * x[2] + x[1] * x[3]", 4), ("x[0] * x[1] + x[2] * x[3]", 4),
+    ("(x[0] - x[2]) ** 2 + (x[1] - x[3]) ** 2", 4), ("sum(x[i] * x[i + 3] for i in range(3))", 6),
+    ("(x[0] + x[1]) * x[2]", 3), ("x[0] * (x[1] + x[2])", 3)])
+def test_a_function_with_some_symmetry_is_still_caught(box, expression, depth):
+    config = configure(box, expression, f"range = 0 10\ncolumns = 11\ndepth = {depth}\n")
+    assert "`ordered = yes`" in box.run("query", config, "g", input="1 " * depth, status=1).stderr
+
+
+@pytest.mark.parametrize("text, words", [
+    ("x\n1,5\n2,5", "--decimal comma"), ('"1" 1 2\n"2" 3 4', "--columns 2-"),
+    ("     0    1\n0  1.5  1.5\n1  1.5  1.5", "--skip"), ('x\n""\n2\n3', "empty cells"),
+    ("x\n<0.1\n3", "not a number")])
+def test_rows_of_any_length_that_could_be_misread_are_refused(box, text, words):
+    config = configure(box, "sum(x)", "range = 9 0\ncolumns = 10\ndepth = 3\ntail = pad\n")
+    assert words in box.run("query", config, "g", input=text + "\n", status=1).stderr

@@ -21,7 +21,8 @@ def groups(box, top=f"command = {DIGITS}"):
     ("A title\nb,a1,a2\nkg,m,m\n3,1,2", []), (",b,a1,a2,\n,3,1,2,", []),
     (",b,a1,a2\n0,3,1,2", ["--columns", "2-"]),
     ("b,a1,a2\n1,3,1,2", ["--columns", "2-"]), ("a1,a2,b\n1,1,2,3", ["--columns", "2-"]),
-    ("# b\n1,2,3", []),
+    ("# b\n1,2,3", []), ("# b a1 a2\n3,1,2", []), ("b,a1,a2\n3 1 2", []),
+    ("B (kg),a1,a2\n3,1,2", []), ("b_kg,a1,a2\n3,1,2", []),
     ("b,a1,a2\n1,2,3", ["--columns", "1,2,3"]),
 ])
 def test_query_follows_a_header_that_names_only_groups(box, text, options):
@@ -56,8 +57,8 @@ def test_the_advice_for_an_import_leaves_the_values_last(box):
     config = groups(box, "store = s")
     rows = "b,id,a2,a1,the value\n" + "".join(
         f"{b},7,{y},{x},{x}{y}{b}\n" for x, y, b in itertools.product("123", repeat=3))
-    assert "--columns 4,3,1,5 " in box.run("import", config, "g", "-", input=rows,
-                                            status=1).stderr
+    said = box.run("import", config, "g", "-", input=rows, status=1).stderr
+    assert "--columns 4,3,1,5 " in said
     box.run("import", config, "g", "-", "--columns", "4,3,1,5", input=rows)
     assert box.run("query", config, "g", input="1,2,3\n").stdout == "123\n"
 

@@ -19,7 +19,7 @@ static int init(struct index *index, const struct shape *shape, struct rankfs_er
                                        .lead =
                                            shape->pinned ? RANKFS_LEAD_PINNED : RANKFS_LEAD_FREE};
 
-    return index_init(index, &group, 1, error);
+    return index_init(index, &group, 1, false, error);
 }
 
 static struct index make(const struct shape *shape)

@@ -27,7 +27,7 @@ static bool suits_format_1(const struct layout *layout)
 static int format_of(const struct layout *layout)
 {
     if (!layout->index.is_plain)
-        return 3;
+        return layout->index.sparse ? 4 : 3;
     return suits_format_1(layout) ? 1 : 2;
 }
 
@@ -52,8 +52,8 @@ static bool print_name(const char *name, FILE *out)
 static void print_points(const struct axis *axis, FILE *out)
 {
     if (!axis->points) {
-        fprintf(out, "\"points\": null, \"range\": [%s, %s]", number_text(axis_point(axis, 0)).text,
-                number_text(axis_point(axis, axis->columns - 1)).text);
+        fprintf(out, "\"points\": null, \"range\": [%s, %s]",
+                number_text(axis_end(axis, false)).text, number_text(axis_end(axis, true)).text);
         return;
     }
     fputs("\"points\": [", out);
@@ -84,6 +84,22 @@ static void print_counting(const struct layout *layout, const struct group *grou
             group->rule ? group->rule->step : last->step);
     if (group->has_sum)
         print_sum(group, out);
+}
+
+static void print_budget(const struct sparse *sparse, FILE *out)
+{
+    fprintf(out, ",\n  \"budget\": %u,\n  \"sparse\": [", sparse->budget.limit);
+    for (size_t m = 0; m < sparse->budget.depth; m++) {
+        const struct budget_position *at = &sparse->budget.positions[m];
+
+        fprintf(out,
+                "%s\n    {\"position\": %u, \"follows\": %s, \"after\": %" PRIu64 ", \"costs\": [0",
+                m ? "," : "", sparse->positions[m], truth(at->follows), sparse->slices_after[m]);
+        for (size_t v = 1; v < at->columns; v++)
+            fprintf(out, ", %u", at->costs[v]);
+        fputs("]}", out);
+    }
+    fputs("\n  ]", out);
 }
 
 static bool print_groups(const struct layout *layout, FILE *out)
@@ -172,6 +188,8 @@ static int print(const struct node *node, const struct request *request, FILE *o
     }
     if (!print_groups(layout, out))
         return fail_memory(error);
+    if (layout->index.sparse)
+        print_budget(layout->index.sparse, out);
     print_rows(layout, "kept", false, out);
     print_rows(layout, "offsets", true, out);
     fputs("\n}\n", out);

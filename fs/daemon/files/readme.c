@@ -77,9 +77,8 @@ static void print_group(FILE *out, const struct group *group)
     if (group->depth > 1)
         fputs(group->ordered ? "each in its own place, " : "in any order, ", out);
     fprintf(out, "on %zu points from %s to %s (lead = %s, tail = %s", axis->columns,
-            number_text(axis_point(axis, 0)).text,
-            number_text(axis_point(axis, axis->columns - 1)).text, lead_names[group->lead],
-            tail_names[group->tail]);
+            number_text(axis_end(axis, false)).text, number_text(axis_end(axis, true)).text,
+            lead_names[group->lead], tail_names[group->tail]);
     if (group->repeats)
         fprintf(out, ", repeats = %zu", group->repeats);
     if (group->has_sum) {
@@ -130,7 +129,7 @@ static void print_summary(FILE *out, const struct rankfs_table *table)
     if (shape->log_values)
         fputs("It is the logarithm of the values that is interpolated.\n", out);
     if (shape->tolerance)
-        fprintf(out, "Tolerance: %s%s. `status` says if the table cannot meet it.\n",
+        fprintf(out, "Tolerance: %s%s. Where the table misses it, a read fails.\n",
                 number_text(shape->tolerance).text, shape->log_values ? ", relative" : "");
 }
 

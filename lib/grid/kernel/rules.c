@@ -317,7 +317,8 @@ size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t r
     vi columns[RANKFS_MAX_DEPTH + LANE_COLUMNS];
     size_t done = 0;
 
-    for (; !index->halved && done + LANES <= count && done + LANES + spare <= readable;
+    for (; !index->halved && !index->sparse && done + LANES <= count &&
+           done + LANES + spare <= readable;
          done += LANES) {
         load_keys(columns, keys + done * depth, depth);
         if (!rank_keys(index, columns, ranks + done))

@@ -200,6 +200,8 @@ class MemoizedFunction(NamedTable):
         parameters, options = self._parameters, self._options
         columns = columns or dict.fromkeys(parameters.intervals, TRIAL_COLUMNS)
         settings = {**options.settings, **parameters.settings(columns), **changes}
+        if not settings.get((None, "store"), "none"):  # an empty one stands for the cache
+            del settings[None, "store"]
         return open_grid(self.name, options.directory, settings, compute, options.recheck, inputs)
 
     def _store_finder(self, version: Version | None) -> StoreFinder:
@@ -212,8 +214,10 @@ class MemoizedFunction(NamedTable):
             contents = digest(self._parameters_json, note.kind, note.is_union,
                               settings.get((None, "tolerance")))
             revision = f"{settings.get((None, 'revision'), '')} {contents}"
+            sparse: Settings = {(None, "sparse"): "yes" if note.is_sparse else "no"}
             return self._open_grid({
-                **changes, **place, (None, "revision"): revision, (None, "note"): note.text(),
+                **changes, **place, **(sparse if note.columns else {}),
+                (None, "revision"): revision, (None, "note"): note.text(),
                 (None, "type"): self._asked_type or note.kind.usual_type,
                 (None, "outputs"): self._outputs(len(note.kind.classes))},
                 columns=note.columns, inputs=inputs)

@@ -34,6 +34,7 @@ class Shape(NamedTuple):
     each: bool
     format: str  # of a value, as the module array spells it
     preload: bool
+    sparse: bool
     groups: tuple[Group, ...]
 
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from . import _adapters, _broadcast, _core
 from ._circles import Company
+from ._column_search import ColumnSearch
 from ._function import MemoizedFunction
 from ._function_table import FunctionTable
 from ._handles import shape_of
 from ._notes import Note
-from ._options import IN_MEMORY, Options
+from ._options import Options
 from ._parameters import Parameters
 from ._progress import progress
 from ._random_rows import RandomRows
@@ -58,6 +59,7 @@ class LibraryFunction(MemoizedFunction):
 
         self._table = FunctionTable(self, on_circle if self._has_circles else counted,
                                     options.vectorized)
+        self._search = ColumnSearch(self)
 
     def _outputs(self, count: int) -> str:
         return "each" if self._options.settings.get((None, "outputs")) == "each" else str(count)
@@ -65,13 +67,18 @@ class LibraryFunction(MemoizedFunction):
     def _open(self, version: Version | None, with_old: bool) -> _core.Handle:
         finder = self._store_finder(version)
         if not version:  # for Versions.aside(), of the current version
-            return finder.open(self._note or self._plan(finder), {})
+            return finder.open(self._note or self._plan(finder, None)[0], {})
         found = finder.find(with_old)
-        with version.inputs.listening():
-            self._note, place = found[0] if found else (self._plan(finder), {})
-        if not found:
+        if found:
+            self._note, place = found[0]
+            handle = finder.open(self._note, place)
+        else:
+            with version.inputs.listening():
+                self._note, searched = self._plan(finder, version)
             version.inputs.confirm()
-        handle = finder.open(self._note, place)
+            handle = finder.open(self._note, {})
+            if searched:
+                handle.take_calls(searched)
         self._kind = self._note.kind
         self._table._describe(handle)
         return handle
@@ -82,21 +89,32 @@ class LibraryFunction(MemoizedFunction):
         with version.inputs.listening():
             version.handle.migrate(self._table._function)
 
-    def _plan(self, finder: StoreFinder) -> Note:
-        """Tries the function, to learn its kind of result and the columns that it needs."""
-        parameters = self._parameters
+    def _plan(self, finder: StoreFinder,
+              version: Version | None) -> tuple[Note, _core.Handle | None]:
+        """Tries the function, to learn its kind of result and the columns that it needs.
+
+        The handle has the calls of the search for those columns, if there was one.
+        """
         if self._is_recursive:
-            return finder.blank._replace(kind=self._declared_kind())
+            return finder.blank._replace(kind=self._declared_kind()), None
         self._is_on_trial = self._was_tried = True
         self._use(self._blank, (), None, FLOAT.for_core())
         try:
-            first_call = parameters.at_row(RandomRows(self._blank).draw(random.Random(0)))
-            sample = parameters.call(self._scalar_function, first_call)
-            kind = kind_like(sample, self._asked_type, self._needs_floats)
-            return finder.blank._replace(kind=kind, columns=self._choose_columns(kind))
+            if not self._search.open_names:
+                return finder.blank._replace(kind=self._tried_kind()), None
+            return self._search.run(finder.blank, version, self._tried_kind)
         finally:
             self._is_on_trial = False
             self._use()
+
+    def _tried_kind(self) -> ResultKind:
+        first_call = self._parameters.at_row(RandomRows(self._blank).draw(random.Random(0)))
+        sample = self._parameters.call(self._scalar_function, first_call)
+        return kind_like(sample, self._asked_type, self._needs_floats)
+
+    def cache_clear(self) -> None:
+        super().cache_clear()
+        self._search.forget(self._versions.find_handle()[0])
 
     def _declared_kind(self) -> ResultKind:
         """A recursive function cannot be tried without a table, so it goes by what it says."""
@@ -105,18 +123,6 @@ class LibraryFunction(MemoizedFunction):
         outputs = shape_of(self._blank).outputs
         return kind_like((sample,) * outputs if outputs > 1 else sample,
                          self._asked_type, self._needs_floats)
-
-    def _choose_columns(self, kind: ResultKind) -> dict[str, int]:
-        parameters = self._parameters
-        open_names = [name for name, interval in parameters.intervals.items()
-                      if not interval.columns]
-        if not open_names:
-            return {}
-        trial = self._open_grid({**IN_MEMORY, (None, "outputs"): self._outputs(len(kind.classes))})
-        tolerance = float(self._options.settings[None, "tolerance"])
-        columns = trial.choose_columns(self._table._function, tolerance)[0]
-        return {name: count for (name, _), count in zip(parameters.grouped, columns)
-                if name in open_names}
 
     def _publish(self, version: Version | None) -> None:
         self._handle = version.handle if version else None

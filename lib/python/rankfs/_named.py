@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from . import _broadcast, _core
-from ._handles import HasStore
+from ._handles import HasStore, shape_of
 from ._notes import Note, parameters_from_json, parse_note
 from ._parameters import Arguments, Parameters
 from ._random_rows import RandomRows
@@ -82,7 +82,8 @@ class NamedTable(_core.Function, HasStore):
         """Every entry, read-only, with an axis for each parameter whose domain has several."""
         table = self.table
         values = self._keep(table.values)
-        if any(domain.length for domain in self._parameters.domains):
+        if shape_of(self._whole_handle()).sparse or any(
+                domain.length for domain in self._parameters.domains):
             return values  # in the order of ranks
         return values.reshape(*(len(group.points) for group in table.groups), *values.shape[1:])
 

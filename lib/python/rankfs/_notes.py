@@ -98,11 +98,13 @@ class Note(NamedTuple):
     kind: ResultKind
     columns: dict[str, int]  # that were chosen for a tolerance
     is_union: bool = False  # it has copies of the entries of several kinds
+    is_sparse: bool = False  # by the choice of the search for those columns
 
     def text(self) -> str:
         return json.dumps({"python": FORMAT, "parameters": self.parameters, "version": self.version,
                            "classes": self.kind.classes, "tuple": self.kind.is_tuple,
-                           "columns": self.columns, "union": self.is_union}, separators=(",", ":"))
+                           "columns": self.columns, "union": self.is_union,
+                           **({"sparse": True} if self.is_sparse else {})}, separators=(",", ":"))
 
 
 def parse_note(text: str | None) -> Note | None:
@@ -113,7 +115,7 @@ def parse_note(text: str | None) -> Note | None:
             return Note(list(note["parameters"]), str(note["version"]),
                         ResultKind(tuple(note["classes"]), bool(note["tuple"])),
                         {name: int(count) for name, count in note["columns"].items()},
-                        bool(note["union"]))
+                        bool(note["union"]), bool(note.get("sparse")))
     return None
 
 

@@ -34,13 +34,17 @@ def draw(terminal: TextIO, label: str, source: Handle | Callable[[], int], total
         while not over.wait(SECONDS_BETWEEN):
             now, count = time.monotonic(), source() if callable(source) else source.ready
             size, sweeps, change = (0, 0, 0.0) if callable(source) else source.circle
-            if not (size or total):
+            calls, expected, error = (0, 0, 0.0) if callable(source) else source.search
+            if not (size or total or calls):
                 continue
             if not recent or count != recent[-1][1]:
                 recent.append((now, count))
             then, before = recent[0]
             line = f"{label}: a circle of {size:,}, sweep {sweeps}, change {change:.2g}"
-            if total and not size:
+            if calls:
+                line = f"{label}: choosing columns, {calls:,} calls" + (
+                    f", error {error:.1g}, about {expected:,} in all" if expected else "")
+            elif total and not size:
                 line = describe(label, count, total, (count - before) / max(now - then, 1e-9))
             width = os.get_terminal_size(terminal.fileno()).columns or 80
             print(f"\r{line[:width - 1]}\033[K", end="", file=terminal, flush=True)
@@ -50,7 +54,7 @@ def draw(terminal: TextIO, label: str, source: Handle | Callable[[], int], total
 
 @contextlib.contextmanager
 def progress(label: str, source: Handle | Callable[[], int], total: int | None) -> Iterator[None]:
-    """Draws from a thread of its own, on a terminal. With no total, it shows only circles."""
+    """Draws on a terminal, from its own thread. With no total, it shows circles or a search."""
     if not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
         yield
         return

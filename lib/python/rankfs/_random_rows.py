@@ -25,7 +25,7 @@ class RandomRows:
 
     def __init__(self, handle: _core.Handle) -> None:
         self.handle, self.shape = handle, shape_of(handle)
-        self.are_interpolated = handle.interpolated_groups()
+        self.movers = handle.interpolated_groups()
 
     def draw(self, generator: random.Random) -> tuple[float, ...]:
         """It moves one random key toward another, by less than a column.
@@ -34,11 +34,15 @@ class RandomRows:
         """
         starts, goals = self.draw_key(generator), self.draw_key(generator)
         row = []
-        for group, is_interpolated, start, goal in zip(self.shape.groups, self.are_interpolated,
-                                                       starts, goals):
+        for group, movers, start, goal in zip(self.shape.groups, self.movers, starts, goals):
+            if movers and self.shape.sparse:  # whose keys crowd round the middle
+                row += [group.points[0]] * (group.depth - movers)
+                row += [generator.uniform(min(group.points), max(group.points))
+                        for _ in range(movers)]
+                continue
             distances = [to - column for column, to in zip(start, goal)]
             farthest = max(abs(distance) for distance in distances)
-            share = generator.random() / farthest if is_interpolated and farthest else 0
+            share = generator.random() / farthest if movers and farthest else 0
             for column, distance in zip(start, distances):
                 point = group.points[column]
                 neighbour = group.points[column + (distance > 0) - (distance < 0)]

@@ -48,4 +48,6 @@ class StoreFinder(NamedTuple):
         inner: list[tuple[Note, Settings]] = [
             (note, {(None, "store"): path})
             for path, note in notes_in(store, INNER, self.blank.version)]
-        return [(self.blank._replace(kind=first.kind, columns=first.columns), {}), *inner]
+        note = self.blank._replace(kind=first.kind, columns=first.columns,
+                                   is_sparse=first.is_sparse)
+        return [(note, {}), *inner]

@@ -40,7 +40,7 @@ static int finish(const struct sweeper *sweeper, const double *values, double bo
     }
     if (status)
         return status;
-    known_error_raise(solver->table, (float)bound);
+    known_error_raise(solver->table, known_error_subject(&solver->table->layout), (float)bound);
     return results_add_circle(solver, ranks, sweeper->size);
 }
 

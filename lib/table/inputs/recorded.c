@@ -170,6 +170,8 @@ static int begin_afresh(struct rankfs_table *table, struct rankfs_error *error)
     AUTO_RECORD struct record first = {0};
     if (table->flags & TABLE_ADOPT)
         list_for_store(table->function.inputs, &table->function.inputs->record, &first);
+    if (!status && !(table->flags & TABLE_ADOPT))
+        store_forget_calls(table->store);
     if (!status && begin_record(table->store, &first, true))
         status = fail_errno(error, "it cannot be written");
     if (!status)

@@ -1,0 +1,258 @@
+#include "lib/table/comparison.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "lib/base/hash.h"
+
+/* docs/smooth.md states these. */
+enum { FEWEST_ROWS = 256, MOST_ROWS = 20000, ENTRIES_FOR_A_ROW = 16, BOUNDARY_ROWS = 48 };
+
+enum {
+    BATCH = 4096,
+    ROWS_IN_A_STEP = 16, /* around the worst */
+    IDLE_STEPS = 3,      /* that find nothing worse, before those rows end */
+    MOST_STEPS = 24,
+    NOISE_PLACES = 12,
+};
+
+/* Among many rows near its peak, a miss has at least this many deviations of noise added to it. */
+#define NOISE_IN_A_MISS 1.5
+#define NOISE_STEP 0x1p-30 /* of a range: too short for a smooth function to bend in */
+
+static const struct layout *layout_of(const struct comparison *comparison)
+{
+    return comparison->fit->plan->layout;
+}
+
+void row_from_shares(const struct fit *fit, const double *shares, double *row)
+{
+    const struct layout *layout = fit->plan->layout;
+    uint32_t key[RANKFS_MAX_DEPTH];
+
+    index_split_offsets(&layout->index, fit->start, key);
+    layout_row(layout, key, row);
+    for (size_t m = 0; m < layout->mover_count; m++) {
+        const size_t position = layout->movers[m];
+
+        row[position] =
+            group_point_at(&layout->described[layout->group_of[position]], shares[m]) + 0.0;
+    }
+    layout_sort_movers(layout, row);
+}
+
+void shares_from_row(const struct layout *layout, const double *row, double *shares)
+{
+    for (size_t m = 0; m < layout->mover_count; m++) {
+        const struct group *group = layout_group_at(layout, layout->movers[m]);
+        const struct axis *scale = group_scale(group);
+
+        shares[m] =
+            (group_place(group, row[layout->movers[m]]) - scale->near) / (scale->far - scale->near);
+    }
+}
+
+double comparison_error(const struct comparison *comparison)
+{
+    return fmax(comparison->worst->miss - NOISE_IN_A_MISS * comparison->noise, 0);
+}
+
+static void note_miss(struct comparison *comparison, const double *row, double miss)
+{
+    size_t place = WORST_ROWS;
+
+    while (place && miss >= comparison->worst[place - 1].miss)
+        place--;
+    if (place == WORST_ROWS || (miss && miss == comparison->worst[place].miss))
+        return;
+    memmove(comparison->worst + place + 1, comparison->worst + place,
+            (WORST_ROWS - 1 - place) * sizeof *comparison->worst);
+    comparison->worst[place].miss = miss;
+    memcpy(comparison->worst[place].row, row, layout_of(comparison)->index.depth * sizeof *row);
+}
+
+static int compare(struct comparison *comparison, size_t count, const double *rows,
+                   struct rankfs_error *error)
+{
+    const struct layout *layout = layout_of(comparison);
+    const size_t numbers = count * layout->outputs;
+    AUTO_FREE double *exact = calloc(2 * numbers + 1, sizeof *exact);
+    int status =
+        exact ? calls_get(comparison->calls, count, rows, exact, error) : fail_memory(error);
+
+    if (!status)
+        status = fit_values(comparison->fit, count, rows, exact + numbers, error);
+    for (size_t i = 0; !status && i < count; i++) {
+        double largest = 0;
+
+        for (size_t k = i * layout->outputs; k < (i + 1) * layout->outputs; k++) {
+            const double miss =
+                fabs(exact[numbers + k] - exact[k]) / (layout->log_values ? exact[k] : 1);
+
+            largest = fmax(largest, isnan(miss) ? INFINITY : miss);
+            comparison->size = fmax(comparison->size, layout->log_values ? 1 : fabs(exact[k]));
+        }
+        note_miss(comparison, rows + i * layout->index.depth, largest);
+    }
+    comparison->rows += count;
+    return status;
+}
+
+/* From 0 to 1, and the same every time. */
+static double random_share(const struct comparison *comparison, size_t row, size_t which)
+{
+    const uint64_t numbers[] = {row, which};
+
+    return (double)(hash_bytes(comparison->seed, numbers, sizeof numbers) >> 11) * 0x1p-53;
+}
+
+/*
+ * Each row lies a fixed step from the one before, and wraps round. The steps are the powers of a
+ * number that generalises the golden ratio, which leaves no wide gaps for any count of rows.
+ */
+static void spread_shares(const struct comparison *comparison, size_t row, double *shares)
+{
+    const size_t movers = layout_of(comparison)->mover_count;
+    double ratio = 1.5, step = 1;
+
+    for (int i = 0; i < 12; i++)
+        ratio = pow(1 + ratio, 1 / (double)(movers + 1));
+    for (size_t m = 0; m < movers; m++) {
+        step /= ratio;
+        shares[m] = fmod(random_share(comparison, 0, m) + (double)row * step, 1);
+    }
+}
+
+/* The first are corners: all of them, if they are few. The rest lie on edges and faces. */
+static void boundary_shares(const struct comparison *comparison, size_t row, double *shares)
+{
+    const size_t movers = layout_of(comparison)->mover_count;
+    const bool is_corner = row < MIN((size_t)1 << MIN(movers, 8), 2 * BOUNDARY_ROWS / 3);
+
+    for (size_t m = 0; m < movers; m++) {
+        shares[m] = random_share(comparison, row + 1, m);
+        if (is_corner && m < 5)
+            shares[m] = (double)(row >> m & 1);
+        else if (is_corner || m == row % movers || random_share(comparison, row + 1, ~m) < 0.3)
+            shares[m] = round(shares[m]);
+    }
+}
+
+int compare_spread_rows(struct comparison *comparison, struct rankfs_error *error)
+{
+    const size_t depth = layout_of(comparison)->index.depth;
+    const size_t spread =
+        MIN(MAX(comparison->fit->plan->entries / ENTRIES_FOR_A_ROW, FEWEST_ROWS), MOST_ROWS);
+    AUTO_FREE double *rows = calloc(spread + BOUNDARY_ROWS, depth * sizeof *rows);
+    double shares[RANKFS_MAX_DEPTH];
+
+    if (!rows)
+        return fail_memory(error);
+    for (size_t i = 0; i < spread + BOUNDARY_ROWS; i++) {
+        if (i < spread)
+            spread_shares(comparison, i, shares);
+        else
+            boundary_shares(comparison, i - spread, shares);
+        row_from_shares(comparison->fit, shares, rows + i * depth);
+    }
+    return compare(comparison, spread + BOUNDARY_ROWS, rows, error);
+}
+
+/* Moves a few arguments by about a cell, or else to an end, where errors tend to be largest. */
+static void nudge(const struct comparison *comparison, size_t row, double *shares)
+{
+    const struct layout *layout = layout_of(comparison);
+
+    for (size_t m = 0; m < layout->mover_count; m++) {
+        const double cells = (double)layout_group_at(layout, layout->movers[m])->axis.columns;
+        const double chance = random_share(comparison, ~row, 2 * m);
+        const double swing = 2 * random_share(comparison, ~row, 2 * m + 1) - 1;
+
+        if (m != row % layout->mover_count && chance * (double)layout->mover_count > 1.5)
+            continue;
+        if (layout->mover_count > 2 && random_share(comparison, ~row, ~m) < 0.4)
+            shares[m] = shares[m] < 0.5;
+        else
+            shares[m] = fmin(fmax(shares[m] + swing * fabs(swing) * 1.5 / cells, 0), 1);
+    }
+}
+
+int compare_near_worst(struct comparison *comparison, struct rankfs_error *error)
+{
+    const struct layout *layout = layout_of(comparison);
+    AUTO_FREE double *rows = calloc(ROWS_IN_A_STEP, layout->index.depth * sizeof *rows);
+    int status = rows ? 0 : fail_memory(error);
+
+    /* On a short axis alone, the spread rows are close enough to have met every peak. */
+    if (layout->mover_count == 1 && comparison->fit->plan->entries <= FEWEST_ROWS / 8)
+        return status;
+    for (size_t step = 0, idle = 0; !status && idle < IDLE_STEPS && step < MOST_STEPS; step++) {
+        const double before = comparison->worst->miss;
+        double shares[RANKFS_MAX_DEPTH];
+
+        for (size_t i = 0; i < ROWS_IN_A_STEP; i++) {
+            const size_t which = i % 2 ? i / 2 % WORST_ROWS : 0;
+
+            shares_from_row(
+                layout, comparison->worst[comparison->worst[which].miss ? which : 0].row, shares);
+            nudge(comparison, step * ROWS_IN_A_STEP + i, shares);
+            row_from_shares(comparison->fit, shares, rows + i * layout->index.depth);
+        }
+        status = compare(comparison, ROWS_IN_A_STEP, rows, error);
+        idle = comparison->worst->miss > 1.03 * before ? 0 : idle + 1;
+    }
+    return status;
+}
+
+int compare_earlier_calls(struct comparison *comparison, bool from_file, struct rankfs_error *error)
+{
+    const struct calls *calls = comparison->calls;
+    const size_t depth = layout_of(comparison)->index.depth;
+    const uint64_t slice = calls_slice_of(calls, comparison->worst->row);
+    AUTO_FREE double *rows = calloc(BATCH, depth * sizeof *rows);
+    int status = rows ? 0 : fail_memory(error);
+
+    for (uint32_t call = calls->chains[slice % CALLS_CHAINS]; !status && call != NO_CALL;) {
+        size_t count = 0;
+
+        for (; count < BATCH && call != NO_CALL; call = calls->notes[call].earlier) {
+            const struct call_note *note = &calls->notes[call];
+
+            if (note->slice == slice && note->round != calls->round && !note->round == from_file)
+                memcpy(rows + count++ * depth, calls->rows + call * depth, depth * sizeof *rows);
+        }
+        status = compare(comparison, count, rows, error);
+    }
+    return status;
+}
+
+/* The second difference of three noisy values has six times the variance of one. */
+int comparison_measure_noise(struct comparison *comparison, struct rankfs_error *error)
+{
+    const struct layout *layout = layout_of(comparison);
+    const size_t depth = layout->index.depth, outputs = layout->outputs,
+                 count = 3 * (size_t)NOISE_PLACES;
+    AUTO_FREE double *rows = calloc(count, (depth + outputs) * sizeof *rows);
+    double shares[RANKFS_MAX_DEPTH];
+
+    if (!rows)
+        return fail_memory(error);
+    for (size_t i = 0; i < count; i++) {
+        spread_shares(comparison, i / 3, shares);
+        for (size_t m = 0; m < layout->mover_count; m++)
+            shares[m] += NOISE_STEP * (double)(i % 3);
+        row_from_shares(comparison->fit, shares, rows + i * depth);
+    }
+    double *values = rows + count * depth;
+    const int status = calls_get(comparison->calls, count, rows, values, error);
+
+    for (size_t k = 0; !status && k < outputs; k++) {
+        double root_of_squares = 0;
+
+        for (const double *at = values + k; at < values + count * outputs; at += 3 * outputs)
+            root_of_squares = hypot(root_of_squares, (at[0] - 2 * at[outputs] + at[2 * outputs]) /
+                                                         (layout->log_values ? at[0] : 1));
+        comparison->noise = fmax(comparison->noise, root_of_squares / sqrt(6 * NOISE_PLACES));
+    }
+    return status;
+}

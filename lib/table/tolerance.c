@@ -1,0 +1,103 @@
+#include "lib/table/tolerance.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/base/names.h"
+#include "lib/base/number.h"
+#include "lib/table/blocks.h"
+#include "lib/table/comparison.h"
+#include "lib/table/inputs/recorded.h"
+#include "lib/table/known_error.h"
+
+/* With no function and no record, the error is taken to be this share of the tolerance. */
+#define ASSUMED_SHARE 0.75
+
+int tolerance_record(struct rankfs_table *table, struct fit *fit, double measured,
+                     struct rankfs_error *error)
+{
+    const struct layout *layout = fit->plan->layout;
+    const int status = fit_lay_out(fit, measured, error);
+
+    known_error_raise(table, fit->hash, measured);
+    if (!status && fit->plan->method == layout->method)
+        known_error_raise(table, known_error_subject(layout), measured + fit->dropped);
+    return status;
+}
+
+/* `place` says where, and `size` is that of the values. Either may be unknown: "" and 0. */
+static int refuse(const struct fit *fit, double measured, const char *place, double size,
+                  struct rankfs_error *error)
+{
+    const struct layout *layout = fit->plan->layout;
+    const bool is_rounding = layout->type == RANKFS_FLOAT32 && measured < 1e-6 * size;
+
+    return fail(error, EDOM,
+                "by `%s` the table cannot meet `tolerance = %s`: its %serror is %.2g%s%s. %s",
+                method_names[fit->plan->method], number_text(layout->tolerance).text,
+                layout->log_values ? "relative " : "", measured, *place ? " at " : "", place,
+                is_rounding ? "Set `type = float64`"
+                            : "Give it more columns, or raise the tolerance. `rankfs design "
+                              "--tolerance` finds the columns, or says why none will do");
+}
+
+static int measure(struct comparison *comparison, struct fit *fit, struct rankfs_error *error)
+{
+    struct rankfs_table *table = comparison->calls->table;
+    int status = fit_lay_out(fit, INFINITY, error);
+
+    if (!status)
+        status = compare_spread_rows(comparison, error);
+    if (!status)
+        status = compare_near_worst(comparison, error);
+    if (!status && comparison_error(comparison) > table->layout.tolerance)
+        status = comparison_measure_noise(comparison, error);
+    if (status == -ERANGE) /* which to a lookup would mean an integer that a double cannot hold */
+        return error ? (error->code = -EDOM) : -EDOM;
+    if (status)
+        return status;
+    /* The verdict may rest on an input that no entry does. */
+    if (table->store)
+        recorded_inputs_save(table, NULL);
+    const double measured = comparison_error(comparison);
+    status = tolerance_record(table, fit, measured, error);
+    if (status || measured <= table->layout.tolerance)
+        return status;
+    return refuse(fit, measured, row_text(&table->layout, comparison->worst->row).text,
+                  comparison->size, error);
+}
+
+static int check(struct rankfs_table *table, const struct request *request, struct fit *fit,
+                 struct rankfs_error *error)
+{
+    struct comparison comparison = {calls_open(table, request->one_thread, request->cancel),
+                                    .fit = fit};
+    const int status = comparison.calls ? measure(&comparison, fit, error) : fail_memory(error);
+
+    calls_close(comparison.calls);
+    return status;
+}
+
+int tolerance_finish_fit(struct rankfs_table *table, const struct request *request, struct fit *fit,
+                         struct rankfs_error *error)
+{
+    const double tolerance = table->layout.tolerance;
+    const double known = tolerance ? known_error_find(table, fit->hash) : 0;
+    const bool is_due = isnan(known) && table->function.compute;
+
+    if (known > tolerance)
+        return refuse(fit, known, "", 0, error);
+    if (is_due && request->stored_only)
+        return fail(error, ENODATA,
+                    "checking the tolerance must compute, which is not allowed here");
+    const int status = fit_convert(fit, error);
+
+    if (status || is_due)
+        return status ? status : check(table, request, fit, error);
+    if (tolerance && !isnan(known))
+        return tolerance_record(table, fit, known, error);
+    if (tolerance && !atomic_exchange(&table->told_of_tolerance, true))
+        table_notice(table, "`tolerance` has not been checked, since that takes the function");
+    return fit_lay_out(fit, ASSUMED_SHARE * tolerance, error);
+}
