@@ -317,8 +317,9 @@ const struct command design_command = {
     "CONFIG GRID --sample FILE [--error E | --size BYTES] | --tolerance T",
     "Finds the points, depth and method that suit the section's function and your\n"
     "queries. Prints a complete section on standard output, and a report on standard\n"
-    "error. It builds no table. With neither --error nor --size, it only reports the\n"
-    "trade-off. Ctrl-C ends the search, and prints the best grid so far.\n"
+    "error. With neither --error nor --size, it only reports the trade-off. Ctrl-C\n"
+    "ends the search, and prints the best grid so far. --tolerance keeps its calls,\n"
+    "so it can be resumed, and leaves the table full.\n"
     "\n"
     "  --sample FILE      typical queries, one to a row; thousands if you can\n"
     "  --error E          the smallest table whose mean absolute error is at most E\n"

@@ -29,8 +29,9 @@ static int pack(struct rankfs_table *table, struct packing *packing, size_t thre
 }
 
 /* Whoever gets the pack has no function, so a slice that nobody has read yet is checked now. */
-static void check_tolerance(char **argv)
+static void check_tolerance(char **argv, int operands)
 {
+    optind = operands;
     AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, RANKFS_NO_PRELOAD);
     struct rankfs_error error;
 
@@ -64,6 +65,7 @@ static int run(int argc, char **argv)
     if (packing.path && strcmp(packing.path, "-") == 0)
         return cli_usage(command, "a pack goes to a file, and not to standard output");
 
+    const int operands = optind;
     const unsigned flags =
         TABLE_SALVAGE | RANKFS_NO_COMPUTE | RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK;
     AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, flags);
@@ -71,7 +73,7 @@ static int run(int argc, char **argv)
         return EXIT_FAILURE;
 
     if (table->layout.tolerance && table->function.kind && table->store && !table->store->pack)
-        check_tolerance(argv);
+        check_tolerance(argv, operands);
 
     AUTO_FREE char *usual = format_string("%s" PACK_EXTENSION, table->shape.name);
     if (!packing.path)

@@ -80,9 +80,15 @@ static int fetch(void *context, size_t count, const uint64_t *ranks, void *entri
     return status;
 }
 
+/* Noise cannot be got rid of, and it shows at any row. The error at a kink is easy to miss. */
 static bool passes(const struct chooser *chooser)
 {
-    return comparison_error(&chooser->comparison) <= PASS_MARK * chooser->search.tolerance;
+    const double tolerance = chooser->search.tolerance;
+    const double mark = chooser->rough.kind == ROUGH_KINK
+                            ? PASS_MARK / 2
+                            : fmin(PASS_MARK + 2 * chooser->course.noise / tolerance, 0.85);
+
+    return comparison_error(&chooser->comparison) <= mark * tolerance;
 }
 
 /* Calls from the file come last, so that a search that is run again takes the same way. */

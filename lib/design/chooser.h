@@ -7,7 +7,7 @@
 #include "rankfs_host.h"
 
 /* A slice passes at this share of the tolerance, since other rows may be a little worse. */
-#define PASS_MARK 0.8
+#define PASS_MARK 0.55
 
 /* How the error of one slice has gone so far. */
 struct course {

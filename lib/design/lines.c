@@ -10,7 +10,7 @@
 #include "lib/base/util.h"
 
 /* The points of each size are among those of the next, so no call is wasted. */
-enum { FEWEST_CELLS = 8, SUSPECT_CELLS = 64, MOST_CELLS = MOST_POLYNOMIAL_COLUMNS };
+enum { FEWEST_CELLS = 8, SUSPECT_CELLS = 32, MOST_CELLS = MOST_POLYNOMIAL_COLUMNS };
 
 /* What the values along a line show. */
 struct terms {
@@ -82,8 +82,8 @@ static int find_terms(const struct line *line, size_t cells, struct terms *terms
 }
 
 /* It leaves the line's mover at its roughest place, so that the next line passes through that. */
-static int measure_line(struct line *line, size_t *columns, struct roughness *roughest,
-                        struct rankfs_error *error)
+static int measure_line(struct line *line, bool has_stalled, size_t *columns,
+                        struct roughness *roughest, struct rankfs_error *error)
 {
     const double tolerance = line->comparison->fit->plan->layout->tolerance;
     const double noise = 3 * line->comparison->noise;
@@ -93,29 +93,34 @@ static int measure_line(struct line *line, size_t *columns, struct roughness *ro
     int status;
 
     for (; !(status = find_terms(line, cells, &terms, error)); cells *= 2) {
-        if (terms.roughest <= tolerance / 2 + noise)
+        const bool is_enough = terms.roughest <= tolerance / (cells < MOST_CELLS ? 4 : 2) + noise;
+
+        if (is_enough && !has_stalled)
             break;
-        if (cells == SUSPECT_CELLS || cells == MOST_CELLS)
+        if (is_enough || cells == SUSPECT_CELLS || cells == MOST_CELLS)
             status = roughness_find(&rough, line, terms.angle, error);
         if (status)
             return status;
-        if (cells == MOST_CELLS)
+        if (!is_enough && cells == MOST_CELLS)
             rough.least_error = fmax(rough.least_error, 2 * terms.roughest);
         if (rough.least_error >= roughest->least_error)
             *roughest = rough;
-        if (rough.least_error > tolerance)
+        if (is_enough)
+            break;
+        if (rough.least_error > tolerance || cells == MOST_CELLS)
             return roughness_explain(&rough, line->comparison->fit->plan->layout, error);
     }
     while (!status && *columns <= cells && terms.tail[*columns] > tolerance + noise)
         ++*columns;
-    if (!status && cells > 2 * (size_t)FEWEST_CELLS)
-        line->shares[line->mover] =
-            share_at_angle(cells > SUSPECT_CELLS ? rough.angle : terms.angle);
+    if (!status && (rough.least_error || cells > SUSPECT_CELLS))
+        line->shares[line->mover] = share_at_angle(rough.angle);
+    else if (!status && cells == SUSPECT_CELLS)
+        line->shares[line->mover] = share_at_angle(terms.angle);
     return status;
 }
 
-int lines_measure(const struct comparison *comparison, size_t *columns, struct roughness *rough,
-                  struct rankfs_error *error)
+int lines_measure(const struct comparison *comparison, bool has_stalled, size_t *columns,
+                  struct roughness *rough, struct rankfs_error *error)
 {
     const struct layout *layout = comparison->fit->plan->layout;
     struct line line = {.comparison = comparison};
@@ -123,7 +128,7 @@ int lines_measure(const struct comparison *comparison, size_t *columns, struct r
 
     shares_from_row(layout, comparison->worst->row, line.shares);
     for (; !status && line.mover < layout->mover_count; line.mover++)
-        status = measure_line(&line, &columns[layout->group_of[layout->movers[line.mover]]], rough,
-                              error);
+        status = measure_line(&line, has_stalled,
+                              &columns[layout->group_of[layout->movers[line.mover]]], rough, error);
     return status;
 }

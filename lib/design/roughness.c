@@ -74,11 +74,16 @@ static int take_look(struct look *look, const struct line *line, double angle, d
     return status;
 }
 
+static bool is_resolved(const struct look *looks, size_t last)
+{
+    return last && looks[last - 1].difference > 60 * looks[last].difference;
+}
+
 static enum rough_kind kind_of(const struct look *looks, size_t last)
 {
     const struct look *first = &looks[1];
 
-    if (last < 2 || looks[last - 1].difference > 60 * looks[last].difference)
+    if (last < 2 || is_resolved(looks, last))
         return looks[MIN(last, 1)].is_rough_throughout ? ROUGH_SWINGS : ROUGH_PEAK;
     const double power =
         log(first->difference / looks[last].difference) / log(4) / (double)(last - 1);
@@ -106,14 +111,17 @@ int roughness_find(struct roughness *rough, const struct line *line, double angl
         if (status)
             return status;
         angle = looks[last].angle;
-        if (last + 1 == LOOKS || looks[last].difference < fmax(fit->plan->layout->tolerance / 10,
-                                                               1e-13 * looks[last].size))
+        if (last + 1 == LOOKS || (last > 1 && is_resolved(looks, last)) ||
+            looks[last].difference <
+                fmax(fit->plan->layout->tolerance / 1000, 1e-13 * looks[last].size))
             break;
     }
     there.shares[line->mover] = share_at_angle(angle);
     row_from_shares(fit, there.shares, row);
     *rough = (struct roughness){kind_of(looks, last), 0, line->mover, angle,
                                 row_text(fit->plan->layout, row)};
+    if (looks[MIN(last, 1)].difference < 40 * line->comparison->noise)
+        rough->kind = ROUGH_SWINGS; /* which is only the noise that is known already */
     if (rough->kind >= ROUGH_KINK)
         rough->least_error = ERROR_IN_A_DIFFERENCE * looks[1].difference;
     return 0;
@@ -139,9 +147,8 @@ int roughness_explain(const struct roughness *rough, const struct layout *layout
                     "along `%s` the function's values have noise of about %.1g, as if rounded: "
                     "compute and print more digits, or raise the tolerance",
                     name, 2 * rough->least_error);
-    return fail(error, ERANGE,
-                "the function has %s along `%s`, near %s: with %d columns the error is still about "
-                "%.1g. %s",
-                causes[rough->kind], name, rough->place.text, MOST_POLYNOMIAL_COLUMNS,
-                rough->least_error, cures[rough->kind]);
+    return fail(
+        error, ERANGE,
+        "the function has %s along `%s`, near %s, where a polynomial's error falls too slowly. %s",
+        causes[rough->kind], name, rough->place.text, cures[rough->kind]);
 }

@@ -13,15 +13,20 @@
 enum {
     FIRST_STOCK = 16, /* entries for each mover */
     MOST_STALLS = 3,
-    HOPELESS = 300, /* times the calls allowed */
+    MOST_FOR_A_KINK = 5000, /* entries */
+    HOPELESS = 300,         /* times the calls allowed */
 };
+
+static bool is_rough(const struct chooser *chooser)
+{
+    return chooser->rough.least_error > chooser->search.tolerance / 1000 &&
+           (chooser->rough.kind != ROUGH_NOISE || !chooser->extent.sparse);
+}
 
 int chooser_refuse_size(const struct chooser *chooser, double entries, struct rankfs_error *error)
 {
-    const struct roughness *rough = &chooser->rough;
-
-    if (rough->least_error > chooser->search.tolerance / 100)
-        return roughness_explain(rough, &chooser->layout, error);
+    if (is_rough(chooser))
+        return roughness_explain(&chooser->rough, &chooser->layout, error);
     return fail(error, E2BIG,
                 "the tolerance needs about %.2g entries, which takes more than the %" PRIu64
                 " calls allowed",
@@ -67,7 +72,7 @@ static int give_up(const struct chooser *chooser, struct rankfs_error *error)
 {
     const struct comparison *comparison = &chooser->comparison;
 
-    if (chooser->rough.least_error > chooser->search.tolerance / 100)
+    if (is_rough(chooser))
         return roughness_explain(&chooser->rough, &chooser->layout, error);
     if (comparison->noise > chooser->search.tolerance / 1000)
         return refuse_noise(chooser, comparison->noise, error);
@@ -96,7 +101,8 @@ static int follow_lines(struct chooser *chooser, bool has_stalled, bool *changed
         full.columns[g] = is_chosen(layout, 0, g) ? 2 : extent->columns[g];
     full.sparse = false;
     if (!status)
-        status = lines_measure(&chooser->comparison, full.columns, &chooser->rough, error);
+        status =
+            lines_measure(&chooser->comparison, has_stalled, full.columns, &chooser->rough, error);
     chooser->course.entries_at_lines = (double)chooser->plan.entries;
     for (size_t g = 0; !status && g < layout->group_count; g++) {
         full.columns[g] = MIN(full.columns[g], MOST_POLYNOMIAL_COLUMNS);
@@ -173,8 +179,17 @@ int chooser_steer(struct chooser *chooser, struct rankfs_error *error)
     int status =
         is_slow || is_unexplained ? follow_lines(chooser, has_stalled, &changed, error) : 0;
 
+    /* At a kink the error falls by a steady factor, however large the table is. */
+    const double steps = log(course->least_error / tolerance / PASS_MARK) / log(fmax(gain, 1.01));
+    const double needed =
+        changed ? extent_entries(&chooser->layout, &chooser->extent) : entries * pow(4, steps);
+
+    if (!status && is_rough(chooser) && (changed || gain ? needed : entries) > MOST_FOR_A_KINK)
+        return roughness_explain(&chooser->rough, &chooser->layout, error);
     if (status || changed)
         return status;
+    if (has_stalled && course->noise > tolerance / 50 && !chooser->extent.sparse)
+        return give_up(chooser, error);
     if (gain)
         course->stalls = has_stalled ? course->stalls + 1 : 0;
     if (course->stalls == MOST_STALLS)

@@ -272,7 +272,7 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
 {
     if ((unsigned)method > RANKFS_CHEBYSHEV)
         return fail(error, EINVAL, "%d is no method", (int)method);
-    if (layout->index.sparse && method != RANKFS_CHEBYSHEV && method != RANKFS_EXACT)
+    if (layout->index.sparse && method && method != RANKFS_CHEBYSHEV && method != RANKFS_EXACT)
         return fail(error, EINVAL, "`%s` needs keys that `sparse` leaves out: use `chebyshev`",
                     method_names[method]);
     for (size_t g = 0; method == RANKFS_QUADRATIC && g < layout->group_count; g++)

@@ -90,8 +90,8 @@ int fit_lay_out(struct fit *fit, double known, struct rankfs_error *error)
 {
     const struct plan *plan = fit->plan;
     const struct layout *layout = plan->layout;
-    /* Only part of what is left, since the effect of dropping is measured on a sample. */
-    const double allowance = plan->may_drop ? 0.75 * fmax(layout->tolerance - known, 0) : 0;
+    /* Only part of what is left, since both errors are measured on samples. */
+    const double allowance = plan->may_drop ? 0.75 * fmax(layout->tolerance - 1.3 * known, 0) : 0;
 
     if (plan->is_local) {
         fit->spline = (struct spline){layout->outputs, plan->entries, fit->numbers, plan->lines};

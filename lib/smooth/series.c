@@ -17,7 +17,11 @@
 
 enum {
     GRADES = 32, /* each spans a factor of sqrt(2). A row as large as the allowance gets GRADES */
-    SAMPLE_ROWS = 1024,
+    SAMPLE_ROWS = 1024,     /* at least */
+    SAMPLE_TERMS = 1 << 28, /* in all the rows together, past which it takes no more */
+
+    CORNER_MOVERS = 12, /* with more, the corners are too many to try them all */
+
 };
 
 /* A row of the matrix below. The cheapest come first. */
@@ -252,16 +256,15 @@ static void add_output(struct series *series, const struct matrix *matrix, size_
 
 /*
  * A random place on an axis. The generator is seeded, so that a table always drops the same terms.
- * The places crowd toward the ends, and a quarter lie exactly at an end, since many terms peak
- * together there.
+ * If `is_crowded`, they crowd toward the ends, and a quarter lie exactly at an end.
  */
-static double sample_place(const struct basis *basis, uint64_t *state)
+static double sample_place(const struct basis *basis, bool is_crowded, uint64_t *state)
 {
     *state = *state * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
 
     const double even = (double)(*state >> 11) * 0x1p-52 - 1;
     const double crowded = 1.1 * even * (1.5 - 0.5 * even * even);
-    return basis->middle + MAX(MIN(crowded, 1), -1) / basis->per_half;
+    return basis->middle + (is_crowded ? MAX(MIN(crowded, 1), -1) : even) / basis->per_half;
 }
 
 /*
@@ -274,7 +277,13 @@ static int count_small_grades(const struct plan *plan, const struct series *grad
     const struct movers *movers = &plan->movers;
     const size_t lanes = kernels()->lanes, depth = plan->layout->index.depth;
     double sums[KERNEL_MAX_LANES][GRADES], largest[GRADES] = {0};
+    /* Many terms peak together at a corner. The count is whole vectors, for any number of lanes. */
+    const size_t corners = MAX((size_t)1 << MIN(movers->count, CORNER_MOVERS), KERNEL_MAX_LANES);
+    /* The more terms there are, the narrower the peaks of their sum can be. */
+    const size_t rows = roundup(
+        MAX(MIN(8 * plan->entries, SAMPLE_TERMS / plan->entries), SAMPLE_ROWS), KERNEL_MAX_LANES);
     uint64_t state = 0;
+
     int small = GRADES;
     ARENA(arena);
     double *x = arena_take(&arena, depth * lanes * sizeof *x);
@@ -282,11 +291,18 @@ static int count_small_grades(const struct plan *plan, const struct series *grad
 
     if (arena.failed)
         return -1;
-    for (size_t row = 0; small && row < SAMPLE_ROWS; row += lanes) {
+    for (size_t row = 0; small && row < rows + corners; row += lanes) {
         for (size_t lane = 0; lane < lanes; lane++)
-            for (const struct mover *mover = movers->each; mover < movers->each + movers->count;
-                 mover++)
-                x[mover->position * lanes + lane] = sample_place(mover->basis, &state);
+            for (size_t m = 0; m < movers->count; m++) {
+                const struct basis *basis = movers->each[m].basis;
+                const double place = sample_place(basis, (row + lane) % 2, &state);
+                const bool is_far =
+                    m < CORNER_MOVERS ? (row + lane) >> m & 1 : place > basis->middle;
+
+                x[movers->each[m].position * lanes + lane] = row >= corners ? place
+                                                             : is_far       ? basis->axis->far
+                                                                            : basis->axis->near;
+            }
         kernels()->series(movers, graded, &(struct placed_rows){lanes, depth, x}, 0, scratch,
                           sums[0]);
         for (size_t lane = 0; lane < lanes; lane++) {
@@ -329,6 +345,8 @@ bool series_init(struct series *series, const struct plan *plan, const double *c
 
     *series = (struct series){0};
     *effect = 0;
+    allowance = ldexp(allowance, -(int)(MAX(plan->movers.count, CORNER_MOVERS) - CORNER_MOVERS));
+
     bool made =
         nodes_init(&nodes, plan) && matrix_init(&matrix, plan, &nodes) &&
         series_allocate(series, outputs, outputs * matrix.strips, outputs * matrix.most_cells);

@@ -6,7 +6,7 @@
 #include "lib/base/hash.h"
 
 /* docs/smooth.md states these. */
-enum { FEWEST_ROWS = 256, MOST_ROWS = 20000, ENTRIES_FOR_A_ROW = 16, BOUNDARY_ROWS = 48 };
+enum { FEWEST_ROWS = 256, MOST_ROWS = 20000, ENTRIES_FOR_A_ROW = 24, CORNERS = 32 };
 
 enum {
     BATCH = 4096,
@@ -14,6 +14,9 @@ enum {
     IDLE_STEPS = 3,      /* that find nothing worse, before those rows end */
     MOST_STEPS = 24,
     NOISE_PLACES = 12,
+    LIKELY_ROWS = 32,
+    TRIED_FOR_A_ROW = 256,
+
 };
 
 /* Among many rows near its peak, a miss has at least this many deviations of noise added to it. */
@@ -127,35 +130,95 @@ static void spread_shares(const struct comparison *comparison, size_t row, doubl
 static void boundary_shares(const struct comparison *comparison, size_t row, double *shares)
 {
     const size_t movers = layout_of(comparison)->mover_count;
-    const bool is_corner = row < MIN((size_t)1 << MIN(movers, 8), 2 * BOUNDARY_ROWS / 3);
+    const bool is_corner = row < MIN((size_t)1 << MIN(movers, 8), (size_t)CORNERS);
 
     for (size_t m = 0; m < movers; m++) {
         shares[m] = random_share(comparison, row + 1, m);
         if (is_corner && m < 5)
             shares[m] = (double)(row >> m & 1);
-        else if (is_corner || m == row % movers || random_share(comparison, row + 1, ~m) < 0.3)
+        else if (is_corner || random_share(comparison, row + 1, ~m) < 0.35)
             shares[m] = round(shares[m]);
+
+        else
+            shares[m] = (1 - cos(M_PI * shares[m])) / 2;
     }
 }
 
 int compare_spread_rows(struct comparison *comparison, struct rankfs_error *error)
 {
     const size_t depth = layout_of(comparison)->index.depth;
+    const size_t movers = layout_of(comparison)->mover_count;
     const size_t spread =
         MIN(MAX(comparison->fit->plan->entries / ENTRIES_FOR_A_ROW, FEWEST_ROWS), MOST_ROWS);
-    AUTO_FREE double *rows = calloc(spread + BOUNDARY_ROWS, depth * sizeof *rows);
+    const size_t count =
+        spread + MAX(spread / 2 - FEWEST_ROWS / 2, CORNERS * MIN(movers, 7) / 2 - CORNERS / 2 + 2);
+    AUTO_FREE double *rows = calloc(count, depth * sizeof *rows);
     double shares[RANKFS_MAX_DEPTH];
 
     if (!rows)
         return fail_memory(error);
-    for (size_t i = 0; i < spread + BOUNDARY_ROWS; i++) {
+    for (size_t i = 0; i < count; i++) {
         if (i < spread)
             spread_shares(comparison, i, shares);
         else
             boundary_shares(comparison, i - spread, shares);
         row_from_shares(comparison->fit, shares, rows + i * depth);
     }
-    return compare(comparison, spread + BOUNDARY_ROWS, rows, error);
+    return compare(comparison, count, rows, error);
+}
+
+/* A fit that has only the terms of the highest degrees. */
+static int fit_last_terms(struct fit *last, const struct fit *fit, struct rankfs_error *error)
+{
+    const struct plan *plan = fit->plan;
+    uint32_t key[RANKFS_MAX_DEPTH] = {0};
+    size_t longest = 2;
+
+    *last = (struct fit){plan,
+                         .numbers = calloc(plan->entries, plan->layout->outputs * sizeof(double))};
+    if (!last->numbers)
+        return fail_memory(error);
+    for (size_t m = 0; m < plan->keys.depth; m++)
+        longest = MAX(longest, plan->axes[m].columns);
+    for (size_t rank = 1; budget_next(&plan->keys, key); rank++)
+        if (budget_spent(&plan->keys, key, plan->keys.depth) >
+            plan->keys.limit * (1 - 1.5 / (double)longest))
+            for (size_t at = rank; at < plan->entries * plan->layout->outputs; at += plan->entries)
+                last->numbers[at] = fit->numbers[at];
+    return fit_lay_out(last, INFINITY, error);
+}
+
+/*
+ * The error of a sparse polynomial may be large in only a small part of the ranges. Its last terms
+ * add up to most in the same part, and finding where takes no calls.
+ */
+static int compare_likely_rows(struct comparison *comparison, struct rankfs_error *error)
+{
+    const struct layout *layout = layout_of(comparison);
+    const size_t depth = layout->index.depth, outputs = layout->outputs;
+    AUTO_FREE double *likely =
+        calloc(LIKELY_ROWS + TRIED_FOR_A_ROW, (depth + outputs) * sizeof *likely);
+    AUTO_FIT struct fit last;
+    double shares[RANKFS_MAX_DEPTH];
+    int status = fit_last_terms(&last, comparison->fit, error);
+
+    if (status || !likely)
+        return status ? status : fail_memory(error);
+    double *rows = likely + LIKELY_ROWS * depth, *values = rows + TRIED_FOR_A_ROW * depth;
+    for (size_t i = 0; !status && i < LIKELY_ROWS; i++) {
+        const double none = layout->log_values;
+        size_t largest = 0;
+
+        for (size_t row = 0; row < TRIED_FOR_A_ROW; row++) {
+            boundary_shares(comparison, MOST_ROWS + i * TRIED_FOR_A_ROW + row, shares);
+            row_from_shares(comparison->fit, shares, rows + row * depth);
+        }
+        status = fit_values(&last, TRIED_FOR_A_ROW, rows, values, error);
+        for (size_t at = 0; at < TRIED_FOR_A_ROW * outputs; at++)
+            largest = fabs(values[at] - none) > fabs(values[largest] - none) ? at : largest;
+        memcpy(likely + i * depth, rows + largest / outputs * depth, depth * sizeof *rows);
+    }
+    return status ? status : compare(comparison, LIKELY_ROWS, likely, error);
 }
 
 /* Moves a few arguments by about a cell, or else to an end, where errors tend to be largest. */
@@ -186,6 +249,8 @@ int compare_near_worst(struct comparison *comparison, struct rankfs_error *error
     /* On a short axis alone, the spread rows are close enough to have met every peak. */
     if (layout->mover_count == 1 && comparison->fit->plan->entries <= FEWEST_ROWS / 8)
         return status;
+    if (!status && layout->index.sparse && layout->mover_count > 1)
+        status = compare_likely_rows(comparison, error);
     for (size_t step = 0, idle = 0; !status && idle < IDLE_STEPS && step < MOST_STEPS; step++) {
         const double before = comparison->worst->miss;
         double shares[RANKFS_MAX_DEPTH];

@@ -12,7 +12,7 @@
 #include "lib/table/known_error.h"
 
 /* With no function and no record, the error is taken to be this share of the tolerance. */
-#define ASSUMED_SHARE 0.75
+#define ASSUMED_SHARE 0.55
 
 int tolerance_record(struct rankfs_table *table, struct fit *fit, double measured,
                      struct rankfs_error *error)

@@ -331,7 +331,7 @@ def test_the_readers_in_python_and_c_rank_keys_of_format_3(box, plugin, readers,
 
 @pytest.mark.parametrize("reader, unknown", [
     ("node read.js", 3), ("perl read.pl", 3), ("sh read.sh", 3), ("Rscript read.R", 3),
-    ("./read", 4), ("/usr/bin/python3 read.py", 4)])
+    ("./read", 5), ("/usr/bin/python3 read.py", 5)])
 def test_a_reader_refuses_a_format_that_it_does_not_know(box, plugin, readers, reader, unknown):
     with box.mount(configure(box, GRIDS["counts"], plugin=plugin)) as mount:
         box.write("grid.json", json.dumps(json.loads(mount.text("g/grid.json"))

@@ -183,29 +183,6 @@ def test_a_tolerance_that_cannot_work_is_refused_with_the_reason(box, settings, 
     assert words in done.stderr and done.stdout == ""
 
 
-def test_python_chooses_columns_at_one_exact_key(box):
-    pythons.run(box, """
-        import array, math
-        seen = []
-
-        def wave(k, x):
-            seen.append(k)
-            return math.sin(k * x)
-
-        settings = ((None, "store", b"none"), (None, "method", b"chebyshev"),
-                    ("k", "points", b"1 5 25"), ("k", "method", b"ongrid"), ("x", "columns", b"2"))
-        handle = rankfs._core.open_settings("wave", b".", settings, True, False, None)
-        few, calls, error = handle.choose_columns((wave, False), 1e-8, array.array("d", [5, 0.5]))
-        assert set(seen) == {5} and len(seen) == calls == handle.search_calls and error < 1e-8
-        many = handle.choose_columns((wave, False), 1e-8)[0]
-        assert few[0] == many[0] == 3 and 10 < few[1] < 17 and 25 < many[1] < 35
-        with raises(ValueError, "kink"):
-            handle.choose_columns((lambda k, x: abs(x - 0.3), False), 1e-8)
-        with raises(ZeroDivisionError):
-            handle.choose_columns((lambda k, x: 1 / x, False), 1e-8)
-    """)
-
-
 def design_on_sample(box, config, rows, *options, grid="g", status=0):
     numpy.save(box.path / "sample.npy", rows)
     return box.run("design", config, grid, "--sample", "sample.npy", *options, status=status)

@@ -121,10 +121,12 @@ def test_a_shortfall_of_another_method_is_told_apart(box, tolerance, is_met):
     config = formula_grid(box, "exp(3 * x[0])", depth=1, range="0 1", columns=14,
                           spacing="chebyshev", method="chebyshev", tolerance=tolerance)
     with box.mount(config) as mount:
-        mount.number("g/at/cubic/0.3")
-        assert "by `cubic` in place of its own `chebyshev`, the table" in mount.text("g/status")
-        mount.number("g/at/0.3")
-        assert mount.log().count("cannot meet") == (1 if is_met else 2)
+        assert mount.errno("g/at/cubic/0.3") == errno.EDOM
+        assert "by `cubic` the table cannot meet" in mount.text("g/status")
+        if is_met:
+            assert mount.number("g/at/0.3") == pytest.approx(numpy.exp(0.9), abs=tolerance)
+        else:
+            assert mount.errno("g/at/0.3") == errno.EDOM
 
 
 def test_every_description_of_a_grid_has_the_smooth_keys(box):

@@ -33,6 +33,15 @@ static double largest_error(struct rankfs_table *table, formula *f)
     return largest;
 }
 
+static void assert_refused(struct rankfs_table *table, const char *words)
+{
+    struct rankfs_error error;
+    double value;
+
+    ck_assert_int_eq(rankfs_eval(table, 1, (double[]){0.5, 0.5}, 2, &value, 1, 0, &error), -EDOM);
+    assert_says(error, words);
+}
+
 START_TEST(a_kink_or_a_pole_never_passes)
 {
     for (size_t trial = 0; trial < 200; trial++) {
@@ -49,9 +58,7 @@ START_TEST(a_kink_or_a_pole_never_passes)
         grid.tolerance = _i / 2 ? 1 : largest_error(table, kink) / 1.5;
         rankfs_close(table);
         table = open_subject(&subject, grid);
-        largest_error(table, subject.formula);
-        ck_assert_msg(strstr(subject.notice, "`rough` needs more columns"),
-                      "%zu columns, at %Lg: %s", groups[1].columns, trouble_at, subject.notice);
+        assert_refused(table, "cannot meet `tolerance");
         rankfs_close(table);
     }
 }
@@ -80,8 +87,7 @@ START_TEST(float32_is_blamed_for_its_rounding)
                                                     .method = RANKFS_CHEBYSHEV,
                                                     .tolerance = 1e-10});
 
-    largest_error(table, log_sum_exp);
-    ck_assert_ptr_nonnull(strstr(subject.notice, "float64"));
+    assert_refused(table, "float64");
     rankfs_close(table);
 }
 END_TEST
@@ -162,10 +168,36 @@ START_TEST(what_cannot_work_is_refused_with_the_reason)
 }
 END_TEST
 
+START_TEST(a_search_with_a_row_tries_only_its_slice)
+{
+    const size_t size = sizeof(struct rankfs_group);
+    struct rankfs_group groups[] = {{size, "exact", .columns = 100, .method = RANKFS_ONGRID},
+                                    {size, "smooth", .columns = 2, .depth = 3, .ordered = true}};
+    struct rankfs_grid grid = {.groups = groups, .group_count = 2, .method = RANKFS_CHEBYSHEV};
+    struct subject subject = {.formula = log_sum_exp};
+    struct rankfs_table *table = open_subject(&subject, grid);
+    const double row[] = {1, 0.1, 0.9, 0.3};
+    struct rankfs_column_search search = {sizeof search, 1e-8, row, 4, .sparse = _i};
+    size_t columns[2];
+    double value;
+
+    ck_assert(!rankfs_choose_columns(table, &search, columns, 2, NULL));
+    ck_assert(search.calls == subject.calls && search.calls < 3000 && search.sparse == (size_t)_i);
+    rankfs_close(table);
+    groups[1].columns = columns[1];
+    grid.sparse = search.sparse;
+    table = open_subject(&subject, grid);
+    ck_assert(!rankfs_eval(table, 1, row, 4, &value, 1, 0, NULL));
+    ck_assert(fabsl(value - value_of(log_sum_exp, row, 4, 0)) < 1e-8);
+    rankfs_close(table);
+}
+END_TEST
+
 void test_cases(TCase *cases)
 {
     tcase_add_loop_test(cases, a_kink_or_a_pole_never_passes, 0, 4);
     tcase_add_loop_test(cases, a_tolerance_that_is_met_says_nothing, 0, 2);
+    tcase_add_loop_test(cases, a_search_with_a_row_tries_only_its_slice, 0, 2);
     tcase_add_test(cases, float32_is_blamed_for_its_rounding);
     tcase_add_test(cases, a_value_that_will_not_do_is_named);
     tcase_add_test(cases, what_cannot_work_is_refused_with_the_reason);

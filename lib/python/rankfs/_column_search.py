@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import glob
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from . import _core
 from ._handles import path_of, shape_of
-from ._notes import Note, digest, note_at
+from ._notes import Note, digest, notes_in
 from ._options import IN_MEMORY, Settings
 from ._progress import progress
 from ._results import FLOAT, ResultKind
@@ -27,31 +26,32 @@ class ColumnSearch:
         self.open_names = [name for name, interval in function._parameters.intervals.items()
                            if not interval.columns]
 
+    def name_of(self, version: Version | None) -> str:
+        revision = version.settings[None, "revision"] if version else None
+        return "search " + digest(revision, self.function._parameters_json)
+
     def open(self, version: Version | None, kind: ResultKind, compute: bool = True) -> _core.Handle:
         function = self.function
         changes: Settings = dict(version.settings if version else IN_MEMORY)
         settings = {**function._options.settings, **changes}
         if settings.get((None, "store"), "").lower() != "none":
             changes[None, "store"] = ""
-        name = digest(settings.get((None, "revision")), function._parameters_json)
+        name = self.name_of(version)
         changes.update({
-            (None, "revision"): f"search {name}", (None, "sparse"): "no", (None, "preload"): "no",
+            (None, "revision"): name, (None, "sparse"): "no", (None, "preload"): "no",
             (None, "note"): Note([], name, kind, {}).text(),
             (None, "outputs"): function._outputs(len(kind.classes))})
         return function._open_grid(changes, compute, inputs=version.inputs if version else None)
 
     def earlier_kind(self, version: Version | None) -> ResultKind | None:
         """What the function returned to an earlier search, so that no call need be made twice."""
-        handle = self.open(version, FLOAT, compute=False)
-        path, own = path_of(handle), _core.about_store(handle)[1]
+        path = path_of(self.open(version, FLOAT, compute=False))
         if not (path and version):
             return None
         directory, name = os.path.split(path)
-        pattern = glob.escape(os.path.join(directory, name.rsplit("-", 2)[0])) + "-*"
-        notes = ((store, note_at(store)) for store in sorted(glob.glob(pattern)))
+        notes = notes_in(directory, name.rsplit("-", 2)[0] + "-", self.name_of(version))
         return next((note.kind for store, note in notes
-                     if note and note._replace(kind=FLOAT).text() == own
-                     and not version.inputs.match(os.fsencode(store))), None)
+                     if not version.inputs.match(os.fsencode(store))), None)
 
     def run(self, blank: Note, version: Version | None,
             try_kind: Callable[[], ResultKind]) -> tuple[Note, _core.Handle]:
