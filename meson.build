@@ -1,5 +1,5 @@
 project('rankfs', 'c',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'MIT',
   meson_version: '>= 1.0',
   default_options: ['c_std=c11', 'warning_level=2', 'buildtype=release'],
@@ -56,6 +56,7 @@ subdir('lib/python')
 if get_option('wheel')
   # xxHash's licence asks that its notice go wherever its code does.
   python.install_sources('docs/xxhash-licence.txt', pure: false, subdir: 'rankfs')
+  subdir('fs')
   subdir_done()
 endif
 
@@ -80,6 +81,9 @@ localised = custom_target(
 static_library('rankfs', localised, link_language: 'c', kwargs: library_arguments)
 
 install_subdir('lib/include', install_dir: get_option('includedir'), strip_directory: true)
+# These two are compiled by whoever uses them, so the build needs neither Fortran nor R.
+install_data('lib/fortran/rankfs.f90', install_dir: get_option('includedir'))
+install_subdir('lib/r', install_dir: get_option('datadir') / 'rankfs')
 import('pkgconfig').generate(shared,
   libraries_private: library_dependencies,
   description: 'Memo tables for functions of sorted arguments, with no keys stored')

@@ -61,34 +61,57 @@ static bool is_earlier(const struct config *config, const struct store *store)
     return ours;
 }
 
-static void visit_stores(const struct config *config, const char *grid, bool even_empty,
-                         void (*visit)(void *context, const struct store *store), void *context)
+int cache_visit_all(void (*visit)(void *context, const struct store *store), void *context,
+                    struct rankfs_error *error)
 {
-    AUTO_FREE char *cache = config->is_table ? NULL : cache_directory(NULL);
+    AUTO_FREE char *cache = cache_directory(error);
     AUTO_FREE struct dirent **entries = NULL;
     const int count = cache ? scandir(cache, &entries, NULL, alphasort) : 0;
 
+    if (count < 0 && errno != ENOENT)
+        return fail_errno(error, "cannot read the cache, %s", cache);
     for (int i = 0; i < count; i++) {
         AUTO_FREE struct dirent *entry = entries[i];
         AUTO_FREE char *path = format_string("%s/%s", cache, entry->d_name);
         AUTO_STORE struct store *store = NULL;
+        struct stat status;
 
-        if (path && *entry->d_name != '.' && entry->d_type != DT_LNK &&
-            store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0 && !store->pack &&
-            (!grid || strcmp(grid, store->description.grid) == 0) &&
-            (even_empty || store_total(store)) && is_earlier(config, store))
+        if (path && *entry->d_name != '.' && lstat(path, &status) == 0 && S_ISDIR(status.st_mode) &&
+            store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0)
             visit(context, store);
     }
+    return cache ? 0 : -EINVAL;
+}
+
+struct filter {
+    const struct config *config;
+    const char *grid;
+    bool even_empty;
+    void (*visit)(void *context, const struct store *store);
+    void *context;
+};
+
+static void visit_if_earlier(void *context, const struct store *store)
+{
+    const struct filter *filter = context;
+
+    if ((!filter->grid || strcmp(filter->grid, store->description.grid) == 0) &&
+        (filter->even_empty || store_total(store)) && is_earlier(filter->config, store))
+        filter->visit(filter->context, store);
 }
 
 void cache_visit_earlier(const struct config *config, const char *grid,
                          void (*visit)(void *context, const struct store *store), void *context)
 {
-    visit_stores(config, grid, false, visit, context);
+    if (!config->is_table)
+        cache_visit_all(visit_if_earlier, &(struct filter){config, grid, false, visit, context},
+                        NULL);
 }
 
 void cache_visit_unwanted(const struct config *config, const char *grid,
                           void (*visit)(void *context, const struct store *store), void *context)
 {
-    visit_stores(config, grid, true, visit, context);
+    if (!config->is_table)
+        cache_visit_all(visit_if_earlier, &(struct filter){config, grid, true, visit, context},
+                        NULL);
 }

@@ -5,8 +5,12 @@
 #include "lib/store/store.h"
 #include "mountopts/config.h"
 
+/* Calls `visit` with every store in the cache, opened read-only. */
+int cache_visit_all(void (*visit)(void *context, const struct store *store), void *context,
+                    struct rankfs_error *error);
+
 /*
- * Calls `visit` with each, opened read-only. A store counts if it is of `grid`, or with a NULL
+ * The same for some of them. A store counts if it is of `grid`, or with a NULL
  * `grid` of any; if this configuration has used it; and if none that ever did still leads to it.
  */
 void cache_visit_unwanted(const struct config *config, const char *grid,

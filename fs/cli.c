@@ -1,6 +1,7 @@
 #include "fs/cli.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -8,6 +9,7 @@
 #include <sys/stat.h>
 
 #include "fs/human.h"
+#include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/table/open.h"
 
@@ -233,4 +235,40 @@ void cli_guard_draft(const char *draft)
     unfinished = draft;
     if (draft)
         catch_signals(6);
+}
+
+static bool parse_size(const char *text, double *bytes)
+{
+    static const char letters[] = "kmgt";
+    const char *unit = number_parse(text, strchr(text, '\0'), bytes);
+
+    if (!unit)
+        return false;
+    if (*unit == ' ')
+        unit++;
+    const char lower_case = (char)(*unit | 0x20);
+    const char *letter = *unit ? strchr(letters, lower_case) : NULL;
+    if (letter) {
+        const bool is_binary = unit[1] == 'i';
+
+        *bytes *= pow(is_binary ? 1024 : 1000, (double)(letter - letters + 1));
+        unit += is_binary ? 2 : 1;
+    }
+    return *bytes >= 0 && *bytes <= RANKFS_MAX_BYTES && (!*unit || names_match("b", unit));
+}
+
+bool cli_size(const struct command *command, const char *name, double *bytes)
+{
+    if (parse_size(optarg, bytes))
+        return true;
+    cli_usage(command, "%s takes bytes, such as 500k, 2M or 1GiB, not `%s`", name, optarg);
+    return false;
+}
+
+json_t *json_text(const char *text)
+{
+    char fit[4096];
+
+    description_set_text(fit, sizeof fit, text);
+    return text ? json_string(fit) : json_null();
 }

@@ -3,6 +3,7 @@
 #define FS_CLI_H
 
 #include <getopt.h>
+#include <jansson.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 
@@ -21,7 +22,8 @@ struct command {
 };
 
 extern const struct command mount_command, info_command, query_command, build_command,
-    merge_command, import_command, verify_command, design_command, prune_command, pack_command;
+    merge_command, import_command, verify_command, design_command, prune_command, cache_command,
+    pack_command;
 
 /* Each prints "rankfs: ..." on standard error. The last three return the exit status for it. */
 PRINTF_LIKE(1, 2) void cli_say(const char *format, ...);
@@ -39,6 +41,7 @@ bool cli_operands(const struct command *command, int argc, int least, int most);
 bool cli_table_operands(const struct command *command, int argc, char **argv, int more);
 bool cli_count(const struct command *command, const char *option, uint64_t least, uint64_t most,
                uint64_t *count);
+bool cli_size(const struct command *command, const char *name, double *bytes); /* "1.5 GiB" */
 bool cli_positive(const struct command *command, const char *option, double *number);
 
 /* These return NULL having said why. A table's notices go to standard error. */
@@ -63,5 +66,8 @@ const atomic_bool *cli_catch_signals(void);
 
 /* Until this is called with NULL, a signal that ends the process removes the file first. */
 void cli_guard_draft(const char *draft);
+
+/* Any bytes as a string that JSON can hold, or null for NULL. */
+json_t *json_text(const char *text);
 
 #endif

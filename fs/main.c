@@ -9,8 +9,9 @@
 #include "lib/base/names.h"
 
 static const struct command *const commands[] = {
-    &mount_command, &info_command,   &query_command,  &build_command,  &pack_command,
-    &merge_command, &import_command, &verify_command, &design_command, &prune_command,
+    &mount_command,  &info_command,  &query_command,  &build_command,
+    &pack_command,   &merge_command, &import_command, &verify_command,
+    &design_command, &cache_command, &prune_command,
 };
 
 static void list_commands(FILE *out)

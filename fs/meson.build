@@ -1,17 +1,24 @@
 program_sources = files(
   'answers.c',
   'cache.c',
+  'cached_stores.c',
   'cli.c',
   'human.c',
   'progress.c',
   'shard.c',
 )
 
-foreach part : ['commands', 'daemon', 'design', 'rows']
+# pip installs a program that lacks only `mount`, rather than none.
+fuse = dependency('fuse3', version: '>= 3.12', required: not get_option('wheel'))
+has_fuse = fuse.found() and cc.has_header('fuse_lowlevel.h', args: '-DFUSE_USE_VERSION=312',
+                                          dependencies: fuse, required: not get_option('wheel'))
+if not has_fuse
+  fuse = dependency('', required: false)
+endif
+
+foreach part : ['commands', 'design', 'rows'] + (has_fuse ? ['daemon'] : [])
   subdir(part)
 endforeach
-
-fuse = dependency('fuse3', version: '>= 3.12')
 
 # All but main(), so that the fuzzers can reach the parsers.
 program_dependency = declare_dependency(
@@ -21,6 +28,9 @@ program_dependency = declare_dependency(
 # musl takes the size of a thread's stack from the program, and would otherwise give 128 KiB.
 rankfs = executable('rankfs', 'main.c', dependencies: program_dependency,
                     link_args: '-Wl,-z,stack-size=8388608', install: true)
+if get_option('wheel')
+  subdir_done()
+endif
 
 install_data('completion.bash', rename: 'rankfs',
              install_dir: get_option('datadir') / 'bash-completion' / 'completions')

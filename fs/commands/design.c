@@ -33,27 +33,6 @@ static uint64_t default_calls(const struct function *function)
     return function->kind == FUNCTION_PLUGIN ? PLUGIN_CALLS : COMMAND_CALLS;
 }
 
-/* "2M", "10kB", "1.5 GiB". */
-static bool parse_size(const char *text, double *bytes)
-{
-    static const char letters[] = "kmgt";
-    const char *unit = number_parse(text, strchr(text, '\0'), bytes);
-
-    if (!unit)
-        return false;
-    if (*unit == ' ')
-        unit++;
-    const char lower_case = (char)(*unit | 0x20);
-    const char *letter = *unit ? strchr(letters, lower_case) : NULL;
-    if (letter) {
-        const bool is_binary = unit[1] == 'i';
-
-        *bytes *= pow(is_binary ? 1024 : 1000, (double)(letter - letters + 1));
-        unit += is_binary ? 2 : 1;
-    }
-    return *bytes >= 1 && *bytes <= RANKFS_MAX_BYTES && (!*unit || names_match("b", unit));
-}
-
 static int open_function(struct design *design, const struct config *config,
                          const struct section *section, struct rankfs_error *error)
 {
@@ -229,10 +208,9 @@ static bool take_option(struct design *design, struct choices *choices, int opti
     case 'r':
         return cli_count(command, "--seed", 0, RANKFS_MAX_ENTRIES, &design->seed);
     case 's':
-        if (parse_size(optarg, &design->wanted_bytes))
-            return true;
-        cli_usage(command, "--size takes bytes, such as 500k, 2M or 1GiB, not `%s`", optarg);
-        return false;
+        if (!cli_size(command, "--size", &design->wanted_bytes))
+            return false;
+        return design->wanted_bytes >= 1 || !cli_usage(command, "--size takes one byte at least");
     case 'm':
         choices->method = MAX(names_find(method_names, optarg), 0);
         if (choices->method && choices->method != RANKFS_EXACT)

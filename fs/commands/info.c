@@ -14,14 +14,6 @@
 #include "lib/table/store_choice.h"
 
 /* A path need not be UTF-8, and JSON must be. */
-static json_t *json_text(const char *text)
-{
-    char fit[4096];
-
-    description_set_text(fit, sizeof fit, text);
-    return text ? json_string(fit) : json_null();
-}
-
 /* The function's inputs, less the entries of its record that only keep account of them. */
 static void list_inputs(const struct rankfs_table *table, struct record *listed)
 {

@@ -1,12 +1,13 @@
 program_sources += files(
   'build.c',
+  'cache.c',
   'design.c',
   'import.c',
   'info.c',
   'merge.c',
-  'mount.c',
   'pack.c',
   'prune.c',
   'query.c',
   'verify.c',
 )
+program_sources += files(has_fuse ? 'mount.c' : 'no_mount.c')

@@ -72,7 +72,8 @@ static int run(int argc, char **argv)
     if (!table)
         return EXIT_FAILURE;
 
-    if (table->layout.tolerance && table->function.kind && table->store && !table->store->pack)
+    if (table->layout.tolerance && table->function.kind &&
+        table_stored(table) == table->shape.entries && !table->store->pack)
         check_tolerance(argv, operands);
 
     AUTO_FREE char *usual = format_string("%s" PACK_EXTENSION, table->shape.name);

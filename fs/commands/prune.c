@@ -1,9 +1,12 @@
-/* rankfs prune: lists or removes the stores that earlier versions of a grid left in the cache. */
+/* rankfs prune: lists or removes stores in the cache that are out of date, or little used. */
+#include <math.h>
 #include <string.h>
 
 #include "fs/cache.h"
+#include "fs/cached_stores.h"
 #include "fs/cli.h"
 #include "fs/human.h"
+#include "lib/base/number.h"
 
 struct doomed {
     char **paths;
@@ -38,52 +41,118 @@ static bool remove_store(const char *path)
     return true;
 }
 
-static int run(int argc, char **argv)
+static int conclude(bool sure, size_t count, size_t removed, uint64_t bytes, const char *none)
 {
-    static const struct option options[] = {{"yes", no_argument, NULL, 'y'}, {0}};
+    if (!count)
+        cli_say("%s", none);
+    else if (!sure)
+        cli_say("nothing was removed: add --yes to remove these, and free %s",
+                size_text((double)bytes).text);
+    else
+        cli_say("removed %zu of %zu", removed, count);
+    return sure && removed < count ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static int prune_earlier(const char *path, const char *grid, bool sure)
+{
     struct doomed doomed = {0};
     struct rankfs_error error;
     size_t removed = 0;
-    bool sure = false;
+    AUTO_CONFIG struct config *config = config_read(path, &error);
 
-    for (int option; (option = cli_option(&prune_command, argc, argv, "y", options)) != -1;) {
-        if (option == '?')
-            return EXIT_USAGE;
-        sure = true;
-    }
-    if (!cli_operands(&prune_command, argc, 1, 2))
-        return EXIT_USAGE;
-    AUTO_CONFIG struct config *config = config_read(argv[optind], &error);
     if (!config)
         return cli_report(&error);
-
-    cache_visit_unwanted(config, argv[optind + 1], list_store, &doomed);
+    cache_visit_unwanted(config, grid, list_store, &doomed);
     for (size_t i = 0; i < doomed.count; i++) {
         removed += sure && remove_store(doomed.paths[i]);
         free(doomed.paths[i]);
     }
     free(doomed.paths);
-    if (!doomed.count)
-        cli_say("there are no earlier stores");
-    else if (!sure)
-        cli_say("nothing was removed: add --yes to remove these, and free %s",
-                size_text((double)doomed.bytes).text);
-    else
-        cli_say("removed %zu of %zu", removed, doomed.count);
-    return sure && removed < doomed.count ? EXIT_FAILURE : EXIT_SUCCESS;
+    return conclude(sure, doomed.count, removed, doomed.bytes, "there are no earlier stores");
+}
+
+static bool is_free(const char *path)
+{
+    AUTO_STORE struct store *store = NULL;
+
+    return store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0 && !store_is_in_use(store);
+}
+
+static int prune_least_used(double days, double most_bytes, bool sure)
+{
+    AUTO_CACHED_STORES struct cached_stores stores = {0};
+    const double too_old = (double)time(NULL) - days * 24 * 3600;
+    struct rankfs_error error;
+    uint64_t bytes = 0, freed = 0;
+    size_t count = 0, removed = 0;
+
+    if (cached_stores_list(&stores, &error))
+        return cli_report(&error);
+    for (size_t i = 0; i < stores.count; i++)
+        bytes += stores.each[i].is_named ? 0 : stores.each[i].bytes;
+    for (size_t i = 0; i < stores.count; i++) {
+        const struct cached_store *store = &stores.each[i];
+        const bool is_due =
+            (double)store->used.tv_sec <= too_old || (double)(bytes - freed) > most_bytes;
+
+        if (!is_due || store->is_named || !is_free(store->path))
+            continue;
+        cached_store_print(store);
+        count++;
+        freed += store->bytes;
+        removed += sure && remove_store(store->path);
+    }
+    return conclude(sure, count, removed, freed, "there is nothing to remove");
+}
+
+static bool take_days(double *days)
+{
+    const char *end = strchr(optarg, '\0');
+
+    if (number_parse(optarg, end, days) == end && *days >= 0)
+        return true;
+    return !cli_usage(&prune_command, "--older-than takes a number of days, not `%s`", optarg);
+}
+
+static int run(int argc, char **argv)
+{
+    static const struct option options[] = {{"yes", no_argument, NULL, 'y'},
+                                            {"older-than", required_argument, NULL, 'o'},
+                                            {"size", required_argument, NULL, 's'},
+                                            {0}};
+    double days = INFINITY, bytes = INFINITY;
+    bool sure = false;
+
+    for (int option; (option = cli_option(&prune_command, argc, argv, "y", options)) != -1;) {
+        if (option == '?' || (option == 'o' && !take_days(&days)) ||
+            (option == 's' && !cli_size(&prune_command, "--size", &bytes)))
+            return EXIT_USAGE;
+        sure |= option == 'y';
+    }
+    const bool has_limit = isfinite(days) || isfinite(bytes);
+
+    if (has_limit == (optind < argc))
+        return cli_usage(&prune_command, "give either a configuration, or --older-than or --size");
+    if (has_limit)
+        return prune_least_used(days, bytes, sure);
+    return cli_operands(&prune_command, argc, 1, 2)
+               ? prune_earlier(argv[optind], argv[optind + 1], sure)
+               : EXIT_USAGE;
 }
 
 const struct command prune_command = {
     "prune",
-    "remove the stores that a grid's earlier versions left in the cache",
-    "CONFIG [GRID] [--yes]",
-    "Lists them, and removes them only if told to. It never touches a store that is\n"
-    "open, one outside the cache, or one that any configuration which has used it\n"
-    "still leads to.\n"
+    "remove old stores from the cache",
+    "CONFIG [GRID] [--yes] | [--older-than DAYS] [--size BYTES] [--yes]",
+    "Lists them, and removes them only if told to. With a configuration, they are the\n"
+    "stores that its earlier versions left, and that no other still leads to. It never\n"
+    "touches a store that is open, or one that a `store` setting names.\n"
     "\n"
+    "  --older-than DAYS  those that have not been used for so long\n"
+    "  --size BYTES       the least recently used, until the rest fit, such as in 10G\n"
     "  -y, --yes          remove them\n"
     "\n"
     "Example:\n"
-    "  rankfs prune grids.ini --yes\n",
+    "  rankfs prune --older-than 30 --yes\n",
     run,
 };

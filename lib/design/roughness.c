@@ -95,6 +95,18 @@ static enum rough_kind kind_of(const struct look *looks, size_t last)
     return looks[last].size > 1.5 * first->size ? ROUGH_POLE : ROUGH_JUMP;
 }
 
+static bool is_at_tie(const struct line *line)
+{
+    const struct layout *layout = line->comparison->fit->plan->layout;
+    const struct group *own = layout_group_at(layout, layout->movers[line->mover]);
+
+    for (size_t m = 0; !own->ordered && m < layout->mover_count; m++)
+        if (m != line->mover && layout_group_at(layout, layout->movers[m]) == own &&
+            fabs(line->shares[m] - line->shares[line->mover]) < 1e-4)
+            return true;
+    return false;
+}
+
 int roughness_find(struct roughness *rough, const struct line *line, double angle,
                    struct rankfs_error *error)
 {
@@ -118,7 +130,7 @@ int roughness_find(struct roughness *rough, const struct line *line, double angl
     }
     there.shares[line->mover] = share_at_angle(angle);
     row_from_shares(fit, there.shares, row);
-    *rough = (struct roughness){kind_of(looks, last), 0, line->mover, angle,
+    *rough = (struct roughness){kind_of(looks, last), 0, is_at_tie(&there), line->mover, angle,
                                 row_text(fit->plan->layout, row)};
     if (looks[MIN(last, 1)].difference < 40 * line->comparison->noise)
         rough->kind = ROUGH_SWINGS; /* which is only the noise that is known already */
@@ -150,5 +162,6 @@ int roughness_explain(const struct roughness *rough, const struct layout *layout
     return fail(
         error, ERANGE,
         "the function has %s along `%s`, near %s, where a polynomial's error falls too slowly. %s",
-        causes[rough->kind], name, rough->place.text, cures[rough->kind]);
+        causes[rough->kind], name, rough->place.text,
+ rough->is_at_tie && rough->kind == ROUGH_KINK ? "Two sorted arguments are equal there. If their order matters, set `ordered = yes`, or in Python use sequence()" : cures[rough->kind]);
 }

@@ -14,7 +14,7 @@ extern "C" {
 /*
  * Some trouble fails no call, because the right value is still to be had: damage that was
  * recomputed, or a store that cannot be written. `notify` hears of it, one call at a time, starting
- * with anything found while opening. It also hears if the table cannot meet its `tolerance`. It
+ * with anything found while opening.  It
  * must not call into the table.
  */
 RANKFS_API void rankfs_on_notice(struct rankfs_table *table,

@@ -364,6 +364,27 @@ static PyObject *get_batches(PyObject *self, void *unused)
     return PyLong_FromSize_t(((struct handle *)self)->batches);
 }
 
+/* For compiled code: the table, and the calls that look up values, integers and gradients. */
+static PyObject *addresses(PyObject *self, PyObject *unused)
+{
+    (void)unused;
+    return Py_BuildValue("nnnn", (Py_ssize_t)((struct handle *)self)->table,
+                         (Py_ssize_t)rankfs_peek, (Py_ssize_t)rankfs_peek_integers,
+                         (Py_ssize_t)rankfs_gradient);
+}
+
+static PyObject *get_takes_points(PyObject *self, void *unused)
+{
+    const struct handle *handle = (struct handle *)self;
+    bool takes_points = handle->shape->method == RANKFS_ONGRID;
+
+    (void)unused;
+    for (size_t g = 0; g < handle->shape->group_count; g++)
+        takes_points &= rankfs_group_of(handle->table, g)->lead == RANKFS_LEAD_FREE &&
+                        rankfs_group_of(handle->table, g)->tail == RANKFS_TAIL_STRICT;
+    return PyBool_FromLong(takes_points);
+}
+
 static PyObject *get_search(PyObject *self, void *unused)
 {
     const struct handle *handle = (struct handle *)self;
@@ -412,6 +433,7 @@ static PyMethodDef methods[] = {
     {"unrank", unrank, METH_VARARGS, NULL},
     {"describe", describe, METH_NOARGS, NULL},
     {"choose_columns", handle_choose_columns, METH_VARARGS, NULL},
+    {"addresses", addresses, METH_NOARGS, NULL},
     {"take_calls", handle_take_calls, METH_VARARGS, NULL},
     {"guard", guard, METH_VARARGS, NULL},
     {"migrate", migrate, METH_VARARGS, NULL},
@@ -426,6 +448,7 @@ static PyGetSetDef properties[] = {
     {.name = "filled", .get = get_filled},
     {.name = "inherited", .get = get_inherited},
     {.name = "batches", .get = get_batches},
+    {.name = "takes_points", .get = get_takes_points},
     {.name = "search", .get = get_search},
     {.name = "calls", .get = get_calls},
     {.name = "circle", .get = get_circle},

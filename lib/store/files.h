@@ -12,6 +12,7 @@
 #define STORE_COMPLETE "complete"
 #define STORE_DAMAGED "damaged"
 #define STORE_ERRORS "errors"
+#define STORE_NAMED "named"
 #define STORE_CALLS "calls"
 #define STORE_JOURNAL "journal"
 #define STORE_LOCK "lock"

@@ -347,6 +347,13 @@ void store_close(struct store *store)
     free(store);
 }
 
+bool store_is_in_use(const struct store *store)
+{
+    struct flock lock = {.l_type = F_WRLCK, .l_start = LOCK_IN_USE, .l_len = 1};
+
+    return fcntl(store->lock, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+}
+
 int store_take_over(struct store *store, struct rankfs_error *error)
 {
     errno = store->unwritable;
@@ -378,7 +385,7 @@ int store_remove(struct store *store, struct rankfs_error *error)
         STORE_COMPLETE,      STORE_DAMAGED, STORE_CHECKSUMS, STORE_VALUES, STORE_STAGED_CHECKSUMS,
         STORE_STAGED_VALUES, STORE_SHARDS,  STORE_SOURCES,   STORE_LAYOUT, STORE_DESCRIPTION_COPY,
         STORE_DESCRIPTION,   STORE_USERS,   STORE_JOURNAL,   STORE_ERRORS, STORE_CALLS,
-        STORE_INPUTS,        STORE_LOCK,
+        STORE_NAMED,         STORE_INPUTS,  STORE_LOCK,
     };
     int status = store_take_over(store, error);
 

@@ -77,6 +77,9 @@ bool store_has_file(const struct store *store, const char *name);
 /* One of its small files, as a string to free. Sets errno and returns NULL on failure. */
 char *store_read_text(const struct store *store, const char *name);
 
+/* Whether anyone else has it open. */
+bool store_is_in_use(const struct store *store);
+
 /* Removes what rests on calls that are no entries: a search's calls, and the measured errors. */
 void store_forget_calls(const struct store *store);
 

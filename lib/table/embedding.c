@@ -3,6 +3,7 @@
 
 #include "lib/table/build.h"
 #include "lib/table/by_arguments.h"
+#include "lib/table/fits.h"
 #include "lib/table/obtain.h"
 
 static const struct request stored_only = {.stored_only = true};
@@ -49,10 +50,13 @@ int rankfs_fill(struct rankfs_table *table, size_t threads, const void **values,
     if (!preloaded && (table->flags & RANKFS_RECHECK))
         return fail(error, EINVAL, "a table opened with RANKFS_RECHECK maps nothing");
     image->eager_room = image->room;
-    const int status = table->store && !table->store->pack && table->function.compute
-                           ? table_build(table, (struct span){0, table->blocking.blocks}, &chore,
-                                         FAILURE_ENDS_ALL, error)
-                           : table_load_all(table, &chore, error);
+    const bool builds = table->store && !table->store->pack && table->function.compute;
+    int status = builds ? table_build(table, (struct span){0, table->blocking.blocks}, &chore,
+                                      FAILURE_ENDS_ALL, error)
+                        : table_load_all(table, &chore, error);
+
+    if (!status && !builds)
+        status = fits_check_all(table, &(struct request){.cancel = chore.cancel}, error);
 
     if (status)
         return status;

@@ -265,8 +265,7 @@ int fits_check_all(struct rankfs_table *table, const struct request *request,
     struct index slices;
     const struct fit *fit;
 
-    if (!layout->tolerance || !layout->mover_count || !table->function.compute ||
-        table_stored(table) < table->shape.entries)
+    if (!layout->tolerance || !layout->mover_count || !table->function.compute)
         return 0;
     int status = slices_init(&slices, layout, &cause);
     for (uint64_t n = 0, missed = 0; !status && n < slices.entries; n++) {

@@ -1,8 +1,10 @@
 #include "lib/table/open.h"
 
-#include <math.h>
+#include <fcntl.h>
 #include <string.h>
+#include <sys/stat.h>
 
+#include "lib/base/file.h"
 #include "lib/base/floating.h"
 #include "lib/base/isa.h"
 #include "lib/smooth/plan.h"
@@ -128,6 +130,20 @@ static int check_order(struct rankfs_table *table, const struct rankfs_grid *gri
     return status;
 }
 
+/* For `rankfs cache` and `rankfs prune`. A host names an old store of the cache only to migrate it.
+ */
+static void note_use(const struct rankfs_table *table, const struct rankfs_grid *grid)
+{
+    const struct store *store = table->store;
+
+    if (!table->in_cache || !store || store->pack)
+        return;
+    if (!(table->flags & RANKFS_READ_ONLY) || table->function.kind == FUNCTION_NONE)
+        utimensat(store->directory, STORE_LOCK, NULL, AT_SYMLINK_NOFOLLOW);
+    if (grid->store && !store->unwritable && !table->is_old && !store_has_file(store, STORE_NAMED))
+        file_create(store->directory, STORE_NAMED, "", 0);
+}
+
 static int open_parts(struct rankfs_table *table, struct rankfs_grid resolved, const char **culprit,
                       struct rankfs_error *error)
 {
@@ -173,6 +189,7 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid resolved, c
         status = blocks_open(table, error);
     if (status)
         return status;
+    note_use(table, grid);
     if (grid->recursive && table->function.compute) {
         table->workspace = workspace_create(table);
         if (!table->workspace)

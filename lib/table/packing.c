@@ -252,7 +252,7 @@ int table_pack(struct rankfs_table *table, struct packing *packing, const struct
     struct packer packer = {table, packing, .shape = {table->shape.type, table->shape.outputs, 1}};
     int status = check_ready(table, packing, error);
 
-    if (!status)
+    if (!status && table_stored(table) == table->shape.entries)
         status = fits_check_all(table, &(struct request){.cancel = chore->cancel}, error);
     if (status)
         return status;

@@ -71,7 +71,9 @@ static int measure(struct comparison *comparison, struct fit *fit, struct rankfs
 static int check(struct rankfs_table *table, const struct request *request, struct fit *fit,
                  struct rankfs_error *error)
 {
-    struct comparison comparison = {calls_open(table, request->one_thread, request->cancel),
+        /* A callback may be an interpreter's, which must stay on the caller's thread. */
+    const bool stays_here = request->one_thread || table->function.kind == FUNCTION_CALLBACK;
+    struct comparison comparison = {calls_open(table, stays_here, request->cancel),
                                     .fit = fit};
     const int status = comparison.calls ? measure(&comparison, fit, error) : fail_memory(error);
 

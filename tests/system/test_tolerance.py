@@ -194,3 +194,20 @@ def test_columns_that_are_given_are_kept_while_the_rest_are_chosen(box):
         with raises(ValueError, "`x` needs at least"):
             table(4)(0.2, 0.7)
     """)
+
+
+def test_python_checks_given_columns_and_sees_a_thin_layer(box):
+    pythons.run(box, """
+        import math
+
+        def table(domain, function, tolerance=1e-8):
+            return rankfs.memoize(domain, tolerance=tolerance)(function)
+
+        assert abs(table(rankfs.between(0, 1, 14), lambda x: math.sin(x))(0.3) - 0.29552021) < 1e-8
+        with raises(ValueError, "cannot meet"):
+            table(rankfs.between(0, 1, 4), lambda x: math.sin(x))(0.3)
+        with raises(ValueError, "along `t`"):
+            table(rankfs.between(0, 1e6), lambda t: t * math.exp(-t), 1e-3)(1)
+        with raises(ValueError, "sequence()"):
+            table(rankfs.multiset(rankfs.between(0, 1), 2), lambda v: v[0] + 2 * v[1])((0, 1))
+    """)

@@ -8,6 +8,7 @@ import functools
 import hashlib
 import os
 import random
+import sys
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -202,7 +203,10 @@ class MemoizedFunction(NamedTable):
         settings = {**options.settings, **parameters.settings(columns), **changes}
         if not settings.get((None, "store"), "none"):  # an empty one stands for the cache
             del settings[None, "store"]
-        return open_grid(self.name, options.directory, settings, compute, options.recheck, inputs)
+        handle = open_grid(self.name, options.directory, settings, compute, options.recheck, inputs)
+        if compute and (None, "store") not in settings:
+            note_origin(path_of(handle), self.__wrapped__)
+        return handle
 
     def _store_finder(self, version: Version | None) -> StoreFinder:
         changes, inputs = (version.settings, version.inputs) if version else (IN_MEMORY, None)
@@ -310,6 +314,14 @@ class MemoizedFunction(NamedTable):
         return self._together(answer)
 
     _finish_deferred = staticmethod(_deferred.finish)
+
+
+def note_origin(store: str | None, function: object) -> None:
+    """For `rankfs cache`, which says where the function of each store is."""
+    path = getattr(sys.modules.get(getattr(function, "__module__", "")), "__file__", None)
+    if store and path and not os.path.exists(os.path.join(store, "users")):
+        with contextlib.suppress(OSError), open(os.path.join(store, "users"), "xb") as users:
+            users.write(os.fsencode(os.path.abspath(path)) + b"\n")
 
 
 def content_of(path: str) -> str | None:

@@ -100,6 +100,20 @@ class NamedTable(_core.Function, HasStore):
         """The second derivatives, with rows and columns as in gradient()."""
         return self._differentiate("hessian", arguments, keywords)
 
+    def compiled(self, *, gradient: bool = False) -> Any:
+        """Fills the table, and returns a function with these parameters for numba's code to call.
+
+        It raises ValueError outside the domains.
+        """
+        from ._compiled import compiled
+
+        values, table = self._keep(self.table.values), self.table
+        if gradient:  # which says why, if the method has none
+            table.gradient([])
+        note = parse_note(_core.about_store(self._whole_handle())[1])
+        return compiled(table, values, self._parameters, note.kind if note else self._kind,
+                        gradient)
+
     def stored(self, /, *arguments: Any, **keywords: Any) -> bool:
         """Whether the table can answer this call without the function."""
         found = self._find(self._parameters.bind(arguments, keywords))

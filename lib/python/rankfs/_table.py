@@ -105,6 +105,15 @@ class Table(_core.Caller):
         """The second derivatives, as the last two axes of an array. It takes a row or rows."""
         return self._derivatives(2, arguments, method)
 
+    def compiled(self, *, gradient: bool = False) -> Any:
+        """Fills the table, and returns a function of `depth` numbers for numba's code to call."""
+        from ._compiled import compiled
+
+        values = self.values
+        if gradient:  # which says why, if the method has none
+            self.gradient([])
+        return compiled(self, values, None, None, gradient)
+
     def rank(self, *key: Any) -> Any:
         """The rank of a key of sorted columns, or an array of ranks for an array of keys."""
         self._check_keys_fit()

@@ -1,0 +1,30 @@
+/* Every store in the cache, whoever made it. */
+#ifndef FS_CACHED_STORES_H
+#define FS_CACHED_STORES_H
+
+#include <time.h>
+
+#include "lib/store/store.h"
+
+struct cached_store {
+    char *path, *name;
+    char *origin; /* the configuration or the Python file that has its function, or NULL */
+    uint64_t bytes;
+    struct timespec used;
+    bool is_named; /* by some `store` setting, so it is only in the cache's directory by chance */
+};
+
+struct cached_stores {
+    struct cached_store *each; /* the least recently used first */
+    size_t count;
+};
+
+int cached_stores_list(struct cached_stores *stores, struct rankfs_error *error);
+void cached_stores_free(struct cached_stores *stores);
+
+#define AUTO_CACHED_STORES __attribute__((cleanup(cached_stores_free)))
+
+/* One line on standard output. */
+void cached_store_print(const struct cached_store *store);
+
+#endif
