@@ -3,11 +3,13 @@
 A table calls the function once for each entry. Nothing is timed, so a busy machine does no harm.
 """
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy
 
+import smooth_jobs
 from smooth import HERE, Array, even_rows, find_peer
 from workshop import Row, Workshop, agree
 
@@ -43,6 +45,26 @@ def ask_scipy(shop: Workshop, peer: Path, columns: int) -> dict[str, Array]:
     return dict(numpy.load(shop.path / "theirs.npz"))
 
 
+def ask_for_tolerance(shop: Workshop, tolerance: float) -> tuple[int, Array]:
+    """The calls, with those of the search and its check, and the answers to rows.npy."""
+    config = shop.grid(f"searched{tolerance}", command="awk -f function.awk", batch="yes",
+                       depth=DEPTH, ordered="yes", revision=tolerance)
+    said = shop.run("sh", "-c", '"$@" 2>&1 >chosen.ini', "-", shop.rankfs, "design", config, "g",
+                    "--tolerance", tolerance)
+    shop.run(shop.rankfs, "query", "chosen.ini", "g", "rows.npy", "-o", "answers.npy")
+    calls = said.partition("That took ")[2].split()[0]
+    return int(calls.replace(",", "")), numpy.load(shop.path / "answers.npy").ravel()
+
+
+def measure_jobs(shop: Workshop) -> Iterator[Row]:
+    sys.path.insert(0, str(shop.build / "lib/python"))
+    for name, job in list(smooth_jobs.JOBS.items())[:1 if shop.small else None]:
+        calls, entries, error = smooth_jobs.run(job, store="none")
+        agree("the tolerance", True, error <= job.tolerance)
+        yield {"table": "Calls for a tolerance", "job": name, "tolerance": job.tolerance,
+               "calls": calls, "entries": entries, "largest error": error}
+
+
 def measure(shop: Workshop) -> Iterator[Row]:
     peer = find_peer(shop)
     rows = numpy.random.default_rng(1).uniform(LOW, HIGH, (500 if shop.small else 20000, DEPTH))
@@ -58,3 +80,10 @@ def measure(shop: Workshop) -> Iterator[Row]:
             errors = abs(values - truth)
             yield {"table": "Error against calls", "contender": name, "calls": columns ** DEPTH,
                    "mean error": errors.mean(), "largest error": errors.max()}
+    for tolerance in [1e-3] if shop.small else [1e-2, 1e-4, 1e-6, 1e-9, 1e-12]:
+        calls, values = ask_for_tolerance(shop, tolerance)
+        errors = abs(values - truth)
+        agree("the tolerance", True, errors.max() <= tolerance)
+        yield {"table": "Error against calls", "contender": "sparse, with its search",
+               "calls": calls, "mean error": errors.mean(), "largest error": errors.max()}
+    yield from measure_jobs(shop)

@@ -9,7 +9,8 @@ from pathlib import Path
 Lines = dict[str, list[tuple[float, float]]]
 
 LEFT, RIGHT, TOP, BOTTOM = 70, 480, 40, 320
-COLOURS = ["#1f5fa8", "#c4401f", "#2c8450", "#8a5bb0", "#b8860b", "#555555", "#d02f8f"]
+COLOURS = ["#1f5fa8", "#c4401f", "#2c8450", "#8a5bb0", "#b8860b", "#555555", "#d02f8f",
+           "#00838f", "#6d4c41"]
 
 
 def log_axis(numbers: list[float], start: int, end: int) -> tuple[Callable[[float], float], range]:
@@ -65,6 +66,10 @@ def main() -> None:
     methods: Lines = {}
     for row in results["calls"]["Error against calls"]:
         methods.setdefault(row["contender"], []).append((row["calls"], row["mean error"]))
+    for row in results["calls"]["Calls for a tolerance"]:
+        if row["job"].startswith("wing"):
+            methods.setdefault("wing weight: 10 arguments, largest error", []).append(
+                (row["calls"], row["largest error"]))
     (directory / "calls.svg").write_text(
         draw("Mean error on a smooth function of three arguments", "calls of the function",
              methods, dashed=["SciPy linear", "SciPy cubic"]))

@@ -18,6 +18,7 @@ import circles
 import commands
 import games
 import inputs
+import languages
 import last_release
 import memoized
 import module
@@ -57,6 +58,7 @@ SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "smooth": smooth.measure,
     "memoize": memoized.measure_decorator,
     "calls": calls.measure,
+    "languages": languages.measure,
     "script": scripts.measure_script,
     "inputs": inputs.measure,
     "recursion": lambda shop: [*scripts.measure_recursion(shop), *games.measure(shop)],

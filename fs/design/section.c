@@ -112,7 +112,10 @@ int section_print(const struct design *design, const struct section *section, FI
                 design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
         print_unchanged(section, out);
         fprintf(out, "method   = %s\n", method_names[chosen->method]);
+                if (layout.index.sparse)
+            fputs("sparse   = yes\n", out);
         if (design->grid.tolerance)
+
             print_setting(section_find(section, "tolerance"), out);
         /* Without this, `exact` would cut a row as the table does, and hide what that costs. */
         if (design->longest > chosen->shape.depth)

@@ -129,7 +129,10 @@ static int try_slice(struct chooser *chooser, uint64_t start, struct rankfs_erro
     chooser->search.largest_error = comparison_error(&chooser->comparison);
     if (passes(chooser)) {
         chooser->search.rows += chooser->comparison.rows;
-        return tolerance_record(chooser->calls->table, &fit, chooser->search.largest_error, error);
+        status = tolerance_try_dropping(&chooser->comparison, &fit, error);
+        return status ? status
+                      : tolerance_record(chooser->calls->table, &fit, chooser->search.largest_error,
+                                         error);
     }
     status = chooser_steer(chooser, error);
     if (!status)

@@ -130,8 +130,8 @@ int roughness_find(struct roughness *rough, const struct line *line, double angl
     }
     there.shares[line->mover] = share_at_angle(angle);
     row_from_shares(fit, there.shares, row);
-    *rough = (struct roughness){kind_of(looks, last), 0, is_at_tie(&there), line->mover, angle,
-                                row_text(fit->plan->layout, row)};
+    *rough = (struct roughness){kind_of(looks, last), 0,     is_at_tie(&there),
+                                line->mover,          angle, row_text(fit->plan->layout, row)};
     if (looks[MIN(last, 1)].difference < 40 * line->comparison->noise)
         rough->kind = ROUGH_SWINGS; /* which is only the noise that is known already */
     if (rough->kind >= ROUGH_KINK)
@@ -163,5 +163,8 @@ int roughness_explain(const struct roughness *rough, const struct layout *layout
         error, ERANGE,
         "the function has %s along `%s`, near %s, where a polynomial's error falls too slowly. %s",
         causes[rough->kind], name, rough->place.text,
- rough->is_at_tie && rough->kind == ROUGH_KINK ? "Two sorted arguments are equal there. If their order matters, set `ordered = yes`, or in Python use sequence()" : cures[rough->kind]);
+        rough->is_at_tie && rough->kind == ROUGH_KINK
+            ? "Two sorted arguments are equal there. If their order matters, set `ordered = yes`, "
+              "or in Python use sequence()"
+            : cures[rough->kind]);
 }

@@ -28,7 +28,7 @@ enum rough_kind { ROUGH_PEAK, ROUGH_SWINGS, ROUGH_KINK, ROUGH_JUMP, ROUGH_POLE, 
 struct roughness {
     enum rough_kind kind;
     double least_error; /* of the longest polynomial allowed; 0 if that may well be negligible */
-        bool is_at_tie; /* where two sorted arguments are equal */
+    bool is_at_tie;     /* where two sorted arguments are equal */
     size_t mover;
     double angle;
     struct row_text place;

@@ -11,12 +11,15 @@
 #include "lib/design/candidate.h"
 #include "lib/design/outcome.h"
 #include "lib/design/shape.h"
+#include "lib/design/trial.h"
 
 enum {
     FEWEST_CALLS = 500,    /* a round with fewer spares none for the smooth methods */
     MOST_ENTRIES = 200000, /* past which trying a grid takes too long */
     MOST_WORK = 400000,    /* products for one row */
-    MOST_COLUMNS = 256,
+        MOST_COLUMNS = 256,
+    FEWEST_FOR_SPARSE = 4, /* arguments */
+    MOST_TOLERANCES = 40,
     PATIENCE = 2, /* times that lengthening every axis may gain nothing */
 };
 
@@ -145,6 +148,58 @@ static void run_climb(struct climb *climb)
         continue;
 }
 
+static int ask_oracle(const struct rankfs_batch *batch)
+{
+    struct climb *climb = batch->context;
+    const struct call call = {batch->count, batch->arguments, batch->depth, batch->outputs, .values = batch->values};
+
+    if (climb->design->oracle.calls + batch->count > climb->last_call)
+        return -1;
+    climb->status = oracle_ask(&climb->design->oracle, &call, climb->error);
+    climb->design->oracle.failed |= climb->status != 0;
+    return climb->status;
+}
+
+/* Has the search for a tolerance choose the columns, and tries those on the sample. */
+static bool try_tolerance(struct climb *climb, struct shape shape, double tolerance)
+{
+    struct design *design = climb->design;
+    struct rankfs_column_search search = {sizeof search, tolerance, .threads = 1, .sparse = true};
+    struct shape_grid described;
+    struct rankfs_error refusal;
+    size_t columns[MOST_GROUPS];
+    struct layout layout;
+    const char *culprit;
+
+    shape_describe(design, &shape, NULL, RANKFS_CHEBYSHEV, &described);
+    struct rankfs_table *table = trial_table(&described.grid, ask_oracle, climb, &refusal);
+    const bool found = table && !rankfs_choose_columns(table, &search, columns, design->group_count, &refusal);
+
+    rankfs_close(table);
+    if (!found || !search.sparse)
+        return false;
+    for (size_t g = 0; g < design->group_count; g++)
+        described.groups[g].columns = shape.columns[g] = columns[g];
+    described.grid.sparse = true;
+    shape.sparse_entries = layout_init(&layout, &described.grid, &culprit, NULL) ? 0 : (double)layout.index.entries;
+    layout_free(&layout);
+    if (!shape.sparse_entries || is_too_large(climb, &shape))
+        return false;
+    climb->last_call += (uint64_t)shape.sparse_entries; /* the oracle remembers those */
+    try_shape(climb, &shape);
+    climb->last_call -= (uint64_t)shape.sparse_entries;
+    return !climb->ended;
+}
+
+/* With many arguments a full grid is soon too large, so ever tighter tolerances are searched for. */
+static void run_sparse_climb(struct climb *climb, double first_error)
+{
+    const struct shape first = shape_with(climb->design, 2, climb->design->most_depth);
+
+    for (int tries = 0; tries < MOST_TOLERANCES && try_tolerance(climb, first, ldexp(first_error, 3 - tries)); tries++)
+        continue;
+}
+
 /* Whether the error was still falling when the calls ran out, so that more of them might do. */
 static bool may_reach_target(const struct climb *climb)
 {
@@ -194,7 +249,15 @@ int smooth_search(struct design *design, struct outcome *outcome, double bytes,
         outcome->cut_short |= asked && climb.lacks_calls;
         /* A grid that the method refuses only ends its climb, unless there is no other to show. */
         if (climb.status && (design->oracle.failed || (asked && !climb.best)))
-            return climb.status;
+                        return climb.status;
+        if (methods[i] != RANKFS_CHEBYSHEV || design->most_depth < FEWEST_FOR_SPARSE || climb.status)
+            continue;
+        struct climb sparse = {design, outcome, error, RANKFS_CHEBYSHEV, bytes, .last_call = design->oracle.calls + share, .best = climb.best};
+
+        run_sparse_climb(&sparse, fmax(design->wanted_error, climb.best ? climb.best->screened.mean : 0));
+        if (sparse.status && sparse.status != -ECANCELED && design->oracle.failed)
+            return sparse.status;
     }
+
     return 0;
 }

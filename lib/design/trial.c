@@ -49,9 +49,7 @@ static int compute_values(struct trial *trial, trial_source *source, void *conte
         while (possible && rank < index->entries && call.count < ROWS_IN_A_CALL) {
             possible = index_possible(index, key);
             if (possible) {
-                for (size_t i = 0; i < index->depth; i++)
-                    rows[call.count * index->depth + i] = layout_point(layout, i, key[i]);
-                call.count++;
+                                layout_row(layout, key, rows + call.count++ * index->depth);
             }
             index_next(index, key, index->depth);
             rank++;
@@ -63,22 +61,30 @@ static int compute_values(struct trial *trial, trial_source *source, void *conte
     return 0;
 }
 
-int trial_open(struct trial *trial, const struct rankfs_grid *grid, trial_source *source,
-               void *context, struct rankfs_error *error)
+struct rankfs_table *trial_table(const struct rankfs_grid *grid, rankfs_compute *callback,
+                                 void *context, struct rankfs_error *error)
 {
     struct rankfs_grid own = *grid;
-    struct rankfs_error refusal;
     const char *culprit;
+
 
     own.function = own.plugin = own.symbol = own.command = own.run = own.answer = own.revision =
         NULL;
     own.depends = own.logs = own.templates = own.environment = NULL;
     own.unwatched = own.block = own.batch = own.preload = 0;
-    own.callback = copy_values;
-    own.context = trial;
+    own.callback = callback;
+ own.context = context;
     own.store = "none";
     own.workers = 1;
-    *trial = (struct trial){table_open(&own, 0, &culprit, &refusal), NULL};
+        return table_open(&own, 0, &culprit, error);
+}
+
+int trial_open(struct trial *trial, const struct rankfs_grid *grid, trial_source *source,
+               void *context, struct rankfs_error *error)
+{
+    struct rankfs_error refusal;
+
+    *trial = (struct trial){trial_table(grid, copy_values, trial, &refusal), NULL};
     if (trial->table)
         return compute_values(trial, source, context, error);
     error_set(error, -refusal.code, "%s", refusal.message);

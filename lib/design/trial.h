@@ -21,6 +21,10 @@ int trial_open(struct trial *trial, const struct rankfs_grid *grid, trial_source
                void *context, struct rankfs_error *error);
 void trial_close(struct trial *trial);
 
+/* The same grid as an ordinary table in memory, with a callback for its function. */
+struct rankfs_table *trial_table(const struct rankfs_grid *grid, rankfs_compute *callback,
+                                 void *context, struct rankfs_error *error);
+
 #define AUTO_TRIAL __attribute__((cleanup(trial_close)))
 
 #endif

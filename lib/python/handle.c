@@ -3,6 +3,7 @@
 
 #include "lib/python/callback.h"
 #include "lib/python/column_search.h"
+#include "lib/python/compiled.h"
 #include "lib/python/evaluation.h"
 #include "rankfs_config.h"
 
@@ -364,15 +365,6 @@ static PyObject *get_batches(PyObject *self, void *unused)
     return PyLong_FromSize_t(((struct handle *)self)->batches);
 }
 
-/* For compiled code: the table, and the calls that look up values, integers and gradients. */
-static PyObject *addresses(PyObject *self, PyObject *unused)
-{
-    (void)unused;
-    return Py_BuildValue("nnnn", (Py_ssize_t)((struct handle *)self)->table,
-                         (Py_ssize_t)rankfs_peek, (Py_ssize_t)rankfs_peek_integers,
-                         (Py_ssize_t)rankfs_gradient);
-}
-
 static PyObject *get_takes_points(PyObject *self, void *unused)
 {
     const struct handle *handle = (struct handle *)self;
@@ -433,7 +425,7 @@ static PyMethodDef methods[] = {
     {"unrank", unrank, METH_VARARGS, NULL},
     {"describe", describe, METH_NOARGS, NULL},
     {"choose_columns", handle_choose_columns, METH_VARARGS, NULL},
-    {"addresses", addresses, METH_NOARGS, NULL},
+    {"addresses", handle_addresses, METH_NOARGS, NULL},
     {"take_calls", handle_take_calls, METH_VARARGS, NULL},
     {"guard", guard, METH_VARARGS, NULL},
     {"migrate", migrate, METH_VARARGS, NULL},

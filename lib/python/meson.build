@@ -15,8 +15,8 @@ if not python_headers.found() or not cc.has_header('Python.h', dependencies: pyt
 endif
 
 python_sources = files('bindings.c', 'call.c', 'callback.c', 'caller.c', 'column_search.c',
-                       'entries.c', 'evaluation.c', 'handle.c', 'inputs.c', 'interrupts.c',
-                       'module.c', 'numbers.c')
+                       'compiled.c', 'entries.c', 'evaluation.c', 'handle.c', 'inputs.c',
+                       'interrupts.c', 'module.c', 'numbers.c')
 # A table that is called as its function is.
 python_sources += files('computing.c', 'descent.c', 'entry_cache.c', 'function.c',
                         'function_answer.c', 'function_results.c', 'function_run.c',

@@ -13,7 +13,7 @@ enum {
     ROWS_IN_A_STEP = 16, /* around the worst */
     IDLE_STEPS = 3,      /* that find nothing worse, before those rows end */
     MOST_STEPS = 24,
-        LAYER_ROWS = 30,
+    LAYER_ROWS = 30,
     NOISE_PLACES = 12,
     LIKELY_ROWS = 32,
     TRIED_FOR_A_ROW = 256,
@@ -161,7 +161,9 @@ int compare_spread_rows(struct comparison *comparison, struct rankfs_error *erro
     const size_t movers = layout_of(comparison)->mover_count;
     const size_t spread =
         MIN(MAX(comparison->fit->plan->entries / ENTRIES_FOR_A_ROW, FEWEST_ROWS), MOST_ROWS);
-    const size_t count = spread + LAYER_ROWS + MAX(spread / 2 - FEWEST_ROWS / 2, CORNERS * MIN(movers, 7) / 2 - CORNERS / 2 + 2);
+    const size_t count =
+        spread + LAYER_ROWS +
+        MAX(spread / 2 - FEWEST_ROWS / 2, CORNERS * MIN(movers, 7) / 2 - CORNERS / 2 + 2);
     AUTO_FREE double *rows = calloc(count, depth * sizeof *rows);
     double shares[RANKFS_MAX_DEPTH];
 
@@ -170,7 +172,7 @@ int compare_spread_rows(struct comparison *comparison, struct rankfs_error *erro
     for (size_t i = 0; i < count; i++) {
         if (i < spread)
             spread_shares(comparison, i, shares);
-                else if (i < spread + LAYER_ROWS)
+        else if (i < spread + LAYER_ROWS)
             layer_shares(comparison, i - spread, shares);
         else
             boundary_shares(comparison, i - spread - LAYER_ROWS, shares);
@@ -222,7 +224,8 @@ static int compare_likely_rows(struct comparison *comparison, struct rankfs_erro
         size_t largest = 0;
 
         for (size_t row = 0; row < TRIED_FOR_A_ROW; row++) {
-                        (i % 3 ? boundary_shares : spread_shares)(comparison, MOST_ROWS + i * TRIED_FOR_A_ROW + row, shares);
+            (i % 3 ? boundary_shares
+                   : spread_shares)(comparison, MOST_ROWS + i * TRIED_FOR_A_ROW + row, shares);
             row_from_shares(comparison->fit, shares, rows + row * depth);
         }
         status = fit_values(&last, TRIED_FOR_A_ROW, rows, values, error);

@@ -81,9 +81,10 @@ def test_loops_in_parallel_read_smooth_and_plain_tables(box):
         for place in 0, 4000, -1:
             wrong = xs.copy()
             wrong[place] = 1.5
-            with raises(Exception, ""):
+            with raises((ValueError, SystemError), ""):  # numba's own, with ours as its cause
                 loop(wrong)
-                (lambda: None)()
+        with raises((ValueError, SystemError), ""):
+            loop(xs + 2)
         with raises(ValueError, "outside"):
             pair(1, 2.5)
     """)

@@ -322,3 +322,45 @@ def test_every_job_with_circles_in_the_benchmarks_reaches_its_truth(box):
         shop = circles.Workshop(pathlib.Path("{harness.BUILD}"), pathlib.Path.cwd(), True)
         assert max(row["calls"] for row in circles.count_calls(shop)) <= 100
     """, env={"PYTHONPATH": str(harness.SOURCE / "bench")})
+
+
+def test_start_gives_the_limit_of_sweeps_or_a_refusal(box):
+    pythons.run(box, """
+        import contextlib
+
+        @rankfs.memoize(range(61), converge=1e-6, start=0)
+        def may_stop(i):
+            return 1.0 if i == 60 else max(0.5, 0.4 * may_stop(i + 1)
+                                           + 0.6 * may_stop(max(i - 1, 0)))
+
+        with contextlib.suppress(OSError):
+            assert abs(may_stop(0) - 1) < 1e-6
+
+        @rankfs.memoize(range(2), converge=1e-2, start=1000)
+        def cost(i):
+            return min(0.45 * cost(0) + 0.45 * cost(1), 80.0) if i else min(cost(1), cost(0), 70.0)
+
+        @rankfs.memoize(range(4), converge=1e-6, start=0)
+        def game(i):
+            if i == 0:
+                return max(0.04 + 0.18 * game(0) + 0.72 * game(2), game(1))
+            if i == 1:
+                return max(game(0), 0.04 + 0.3 * game(0) + 0.6 * game(1))
+            return min(game(3), 0.04 + 0.9 * game(0)) if i == 2 else game(2)
+
+        assert cost(0) < 1e-2 and abs(game(0) - 0.4) < 1e-6 and game(2) == 0
+    """)
+
+
+def test_rounding_that_adds_up_along_a_chain_of_circles_needs_a_type(box):
+    box.write("chain.awk", """
+        function ask(i, j,  answer) { print "?", i, j; getline answer; return answer }
+        { printf "%.17g\\n", $1 ? 1 / 6 + (ask($1 - 1, 0) + ask($1, 1 - $2)) / 2 : 0 }
+    """)
+    text = ("[g]\ncommand = awk -f chain.awk\nrecursive = yes\nconverge = 1e-3\n{}\n"
+            "[g/i]\nrange = 0 3000\ncolumns = 3001\n[g/j]\npoints = 0 1\n")
+    config = box.write("g.ini", text.format(""))
+    assert "`type = float64`" in box.run("query", config, "g", input="3000 0", status=1).stderr
+    config = box.write("g.ini", text.format("type = float32"))
+    miss = abs(float(box.run("query", config, "g", input="3000 0").stdout) - 1000)
+    assert 1e-3 < miss <= box.info(config)["largest_error"]

@@ -211,3 +211,15 @@ def test_a_larger_budget_is_advised_only_if_one_could_help(box):
     config = formula_grid(box, "sin(9 * (x[0] + x[1] + x[2]))", groups)
     assert "Raise the budget" in design_on_sample(box, config, rows, *options, status=1).stderr
     design_on_sample(box, config, rows, "--error", 1e-6, "--calls", 2_000_000)
+
+
+def test_a_sample_of_many_arguments_gets_a_sparse_table(box):
+    groups = {name: {"range": "0 1"} for name in "abcdefgh"}
+    formula = "exp(" + " + ".join(f"x[{i}] / {2 + i * i}" for i in range(8)) + ")"
+    done = design_on_sample(box, formula_grid(box, formula, groups),
+                            random_rows([0] * 8, [1] * 8, 2000), "--error", 1e-7, "--calls", 100_000)
+    config = box.write("designed.ini", done.stdout)
+    assert box.info(config)["sparse"] and box.info(config)["entries"] < 3000
+    rows = numpy.random.default_rng(1).random((2000, 8))
+    truth = numpy.exp(rows @ (1 / (2 + numpy.arange(8) ** 2)))
+    assert abs(query(box, (config, "g"), rows)[:, 0] - truth).mean() <= 1e-7

@@ -8,6 +8,7 @@
 #include "lib/grid/kernel/simd.h"
 
 enum { STRIP_VECTORS = STRIP_WIDTH / LANES, STRIPS_TOGETHER = LANES > 2 ? 4 : 2 };
+enum { PAIRED_COLUMNS = LANES == 8 ? STRIP_WIDTH : STRIP_WIDTH / 2 }; /* that fit in registers */
 
 /* One lane of vd_fma(). */
 INLINE double fused(double a, double b, double c)
@@ -187,6 +188,61 @@ static void store_jets(const struct sum *sum, int order, size_t rows, double *je
         store_hessians(sum, rows, jets);
 }
 
+/* Sums the columns of a strip from `first` on, for two vectors of rows. */
+INLINE void add_strip_twice(const struct series *series, const struct strip *strip, size_t first,
+                            const vd *restrict one, const vd *restrict other,
+                            vd totals[2][STRIP_WIDTH])
+{
+    vd columns[2][PAIRED_COLUMNS] = {0};
+
+    for (size_t row = first_row(series, strip), last = strip->end; row < last; row++) {
+        const vd nodes[] = {one[series->outer[row]], other[series->outer[row]]};
+
+        UNROLLED
+        for (size_t k = 0; k < PAIRED_COLUMNS; k++) {
+            const vd coefficient = vd_set(series->coefficients[row][first + k]);
+
+            columns[0][k] = vd_fma(coefficient, nodes[0], columns[0][k]);
+            columns[1][k] = vd_fma(coefficient, nodes[1], columns[1][k]);
+        }
+    }
+    UNROLLED
+    for (size_t k = 0; k < PAIRED_COLUMNS; k++) {
+        const size_t inner = strip->inner[first + k];
+
+        totals[0][first + k] = vd_fma(columns[0][k], one[inner], totals[0][first + k]);
+        totals[1][first + k] = vd_fma(columns[1][k], other[inner], totals[1][first + k]);
+    }
+}
+
+/* Two vectors share the load of each coefficient. The second has its nodes in place of the pulls.
+ */
+static void store_values_twice(const struct sum *sum, const vd *x, size_t stride, double *values)
+{
+    const struct series series = *sum->series;
+    struct sum second = *sum;
+
+    second.nodes = sum->pulls;
+    KERNEL(bases)(sum->movers, x, 0, sum->functions);
+    find_nodes(sum);
+    KERNEL(bases)(sum->movers, x + stride, 0, sum->functions);
+    find_nodes(&second);
+    for (size_t output = 0; output < series.outputs; output++) {
+        const struct strip *end = series.strips + series.strip_ends[output];
+        vd totals[2][STRIP_WIDTH] = {0};
+
+        for (const struct strip *strip = first_strip(&series, output); strip < end; strip++)
+            for (size_t first = 0; first < STRIP_WIDTH; first += PAIRED_COLUMNS)
+                add_strip_twice(&series, strip, first, sum->nodes, second.nodes, totals);
+        for (size_t v = 0; v < 2; v++) {
+            for (size_t k = 1; k < STRIP_WIDTH; k++)
+                totals[v][0] += totals[v][k];
+            store_lanes(values + v * LANES * series.outputs + output, series.outputs, LANES,
+                        totals[v], 1);
+        }
+    }
+}
+
 INLINE void add_row_alone(const struct series *series, size_t row, const double *nodes,
                           vd columns[STRIP_VECTORS])
 {
@@ -278,7 +334,12 @@ void KERNEL(series)(const struct movers *movers, const struct series *series,
     sum.nodes = sum.bends + movers->functions;
     sum.pulls = sum.nodes + series->node_count;
     sum.gradient = sum.pulls + series->node_count;
-    for (size_t row = 0; row < rows->count; row += LANES, x += rows->stride) {
+    size_t row = 0;
+
+    for (; order == 0 && row + 2 * (size_t)LANES <= rows->count;
+         row += 2 * (size_t)LANES, x += 2 * rows->stride)
+        store_values_twice(&sum, x, rows->stride, jets + row * pitch);
+    for (; row < rows->count; row += LANES, x += rows->stride) {
         KERNEL(bases)(movers, x, order, sum.functions);
         if (order == 0 && row + 1 == rows->count)
             store_values_alone(&sum, jets + row * pitch);

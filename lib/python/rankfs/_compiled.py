@@ -39,7 +39,8 @@ class Place(NamedTuple):
 class Writer:
     """Writes the function's body. At place i, `_c{i}` is the column and `_x{i}` is the point."""
 
-    def __init__(self) -> None:
+    def __init__(self, note_refusal: int) -> None:
+        self.note_refusal = note_refusal  # the address of a function in compiled.c
         self.lines: list[str] = []
         self.constants: dict[str, Any] = {}
 
@@ -49,7 +50,8 @@ class Writer:
         return name
 
     def require(self, condition: str, refusal: str) -> None:
-        self.lines += [f"if not ({condition}):", f"    raise ValueError({refusal!r})"]
+        self.lines += [f"if not ({condition}):", f"    _call({self.note_refusal})",
+                       f"    raise ValueError({refusal!r})"]
 
     def take(self, i: int, place: Place) -> None:
         given, domain = place.argument, place.domain
@@ -169,9 +171,10 @@ def whole_points(group: Group) -> Domain | None:
 def compiled(table: Table, values: Any, parameters: Parameters | None, kind: ResultKind | None,
              gradient: bool) -> Any:
     """`values` are those of the table, which is full."""
-    writer = Writer()
     with table._opened() as handle:
         shape = shape_of(handle)
+    own, peek, peek_integers, derive, note_refusal = handle.addresses()
+    writer = Writer(note_refusal)
     outside = f"{shape.name}: the arguments lie outside the table"
     if parameters:
         spelt, places = places_of_parameters(shape.name, parameters, writer)
@@ -182,7 +185,6 @@ def compiled(table: Table, values: Any, parameters: Parameters | None, kind: Res
         places = [Place(*pair, outside) for pair in zip(spelt, domains)]
     for i, place in enumerate(places):
         writer.take(i, place)
-    own, peek, peek_integers, derive = handle.addresses()
     is_whole = shape.format == "q" and not gradient
     if not gradient and suits_inline(shape, places):
         answers = writer.read_inline(shape, values, outside)

@@ -58,9 +58,23 @@ def typed_look_up(_: Any, function: Any, table: Any, row: Any, length: Any, answ
     return types.int32(function, table, row, length, answers, outputs), write
 
 
+def typed_call(_: Any, function: Any) -> Lowering | None:
+    """Calls a function that has no arguments and no result."""
+    if not isinstance(function, types.IntegerLiteral):
+        return None
+
+    def write(context: Any, builder: Any, *_: Any) -> Any:
+        address = context.add_dynamic_addr(builder, function.literal_value, "rankfs")
+        builder.call(builder.bitcast(address, ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
+        return context.get_dummy_value()
+
+    return types.none(function), write
+
+
 NUMBERS = "float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64".split()
 TOOLS = {"_at": intrinsic(typed_at), "_on_stack": intrinsic(typed_on_stack),
-         "_look_up": intrinsic(typed_look_up), "_search": numpy.searchsorted, "_bool": bool,
+         "_look_up": intrinsic(typed_look_up), "_call": intrinsic(typed_call),
+         "_search": numpy.searchsorted, "_bool": bool,
          **{f"_{name}": getattr(numpy, name) for name in NUMBERS}}
 
 

@@ -1,5 +1,6 @@
 #include "lib/table/circle/circle.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "lib/table/circle/settle.h"
@@ -28,9 +29,14 @@ static int finish(const struct sweeper *sweeper, const double *values, double bo
     const uint64_t *ranks = solver->members.items + sweeper->first;
     struct call call = solver->call;
     double row[RANKFS_MAX_DEPTH];
+    double rounding = 0;
     int status = 0;
 
+    for (size_t i = 0; solver->table->layout.type == RANKFS_FLOAT32 && i < sweeper->length; i++)
+        rounding = fmax(rounding, fabs(values[i] - (float)values[i]));
+    bound += rounding;
     call.rows = row;
+
     for (size_t i = 0; !status && i < sweeper->size; i++) {
         sweeper_row(sweeper, i, row);
         call.values = (double *)values + i * sweeper->outputs;

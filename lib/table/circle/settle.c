@@ -19,9 +19,10 @@
 #include "lib/table/circle/iterate.h"
 
 #define USUAL_STEPS 16.0   /* how much a circle magnifies an error, until a push has shown it */
+#define AT_REST 1e-20      /* of the error allowed: a change that counts as none, on the way to 0 */
 #define QUICK_STEPS 2000.0 /* up to this, doubles are at fault for an error, and not the circle */
 
-enum { FULL_DIGITS = 15, MOST_TRIES = 6, SAMPLES = 32, FEW_ESTIMATES = 16 };
+enum { FULL_DIGITS = 15, MOST_TRIES = 6, SAMPLES = 32, FEW_ESTIMATES = 16, MOST_ROUNDINGS = 512 };
 
 struct settling {
     struct iteration iteration;
@@ -33,6 +34,7 @@ struct settling {
     double steps;         /* how much the circle magnifies an error in each result */
     double change, noise; /* of the last sweep of the values */
     bool has_turned;      /* the rule changes signs */
+    bool seems_to_repel;  /* a free loop may too, so `start` is still tried */
     bool is_limited;      /* by rounding, or by a stall */
     double bound;
     size_t worst; /* the value that a push moved most */
@@ -219,7 +221,7 @@ static int refuse_repelling(const struct settling *settling)
 static int approach(struct settling *settling, double aim)
 {
     struct iteration *iteration = &settling->iteration;
-    const double goal = iteration->is_careful ? 0 : aim / settling->steps / 2;
+    const double goal = iteration->is_careful ? AT_REST * aim : aim / settling->steps / 2;
     int status = iterate(iteration, settling->values, (struct aim){.goal = goal});
 
     settling->change = settling->sweeper->change;
@@ -259,8 +261,10 @@ static int measure_steps(struct settling *settling, double size, double *distanc
 
     if (isfinite(*distance) && !iteration->is_careful &&
         ((!settling->has_turned && moves_against(settling)) ||
-         (isinf(without_signs) && !iteration->has_shrunk)))
-        return refuse_repelling(settling);
+         (isinf(without_signs) && !iteration->has_shrunk))) {
+        *distance = INFINITY;
+        settling->seems_to_repel = true;
+    }
     /* The push may have ended a quarter short, and lost as much to what the sweeps had left. */
     settling->steps = fmax(2 * *distance / size, isinf(without_signs) ? 1 : without_signs);
     return 0;
@@ -361,7 +365,21 @@ static int check_bound(const struct settling *settling, double total)
     const double noise = iteration_noise(&settling->iteration, settling->values);
     char cure[80] = ". Raise `converge`";
 
-    if (total <= settling->convergence->tolerance ||
+    const struct rankfs_table *table = settling->sweeper->solver->table;
+    const double tolerance = settling->convergence->tolerance;
+    const double size = fmax(largest_finite(settling->values, settling->sweeper->length), 1);
+    /* A circle's error includes the rounding of the stored values that it rests on. */
+    const double rounding = table->lacks_type ? MOST_ROUNDINGS * 0x1p-25 * size : INFINITY;
+    const bool is_narrow = table->layout.type == RANKFS_FLOAT32;
+
+    if (is_narrow && total > settling->bound + tolerance + rounding)
+        return sweeper_fail(
+            settling->sweeper, 0,
+            "rounding to `float32` has added up to as much as %.2g along a chain of "
+            "circles: set `type = float64`, or `type = float32` to allow it",
+            total);
+    if ((is_narrow ? settling->bound : total) <= tolerance ||
+
         (is_precise && settling->steps <= QUICK_STEPS &&
          settling->bound <= 256 * noise * settling->steps))
         return 0;
@@ -408,8 +426,14 @@ static int settle_closely(struct settling *settling, double *bound)
         start_again(settling, true);
         status = solve(settling);
     }
+    if (settling->seems_to_repel && (status ? status == -EIO : isinf(settling->bound)))
+        return refuse_repelling(settling);
     if (status)
         return status;
+    /* Nothing bounds the way onward among several solutions, so the values must have stopped. */
+    if (iteration->is_careful &&
+        settling->change > fmax(256 * settling->noise, AT_REST * settling->convergence->tolerance))
+        settling->bound = INFINITY;
     if (isinf(settling->bound))
         return iteration->is_careful ? refuse_unbounded(settling) : name_two_solutions(settling);
     *bound = settling->bound + settling->sweeper->rests_on;
