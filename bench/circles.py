@@ -1,4 +1,4 @@
-"""Circles: calls for each entry, and times beside plain solvers. Each includes the proof of its error."""
+"""Circles: calls for each entry, and times beside plain solvers, with the proof of the error."""
 
 import os
 import subprocess
@@ -101,7 +101,8 @@ def count_calls(shop: Workshop) -> Iterator[Row]:
 
 
 def income_chances() -> Array:
-    chances = 0.8 * numpy.eye(7) + 0.1 * numpy.eye(7, k=1) + 0.1 * numpy.eye(7, k=-1)
+    chances = numpy.eye(7) * 0.8
+    chances += 0.1 * numpy.eye(7, k=1) + 0.1 * numpy.eye(7, k=-1)
     chances[0, 0] = chances[-1, -1] = 0.9
     return chances
 

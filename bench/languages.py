@@ -54,7 +54,8 @@ def measure(shop: Workshop) -> Iterator[Row]:
         for _ in range(1 if shop.small else 3):
             theirs.append(json.loads(shop.run(shop.program("smooth"), "smooth", "rows", "c"))[way])
             seconds, total = map(float, shop.run(*words, "smooth", "rows", rows).split())
-            agree("the sum", True, math.isclose(total, numpy.fromfile(shop.path / "c")[:rows].sum()))
+            from_c = numpy.fromfile(shop.path / "c")[:rows].sum()
+            agree("the sum", True, math.isclose(total, from_c))
             ours.append(seconds)
         yield row_for(f"{name}, smooth", "a batch from C" if name == "R" else "one row from C",
                       min(ours), min(theirs))

@@ -36,7 +36,10 @@ def smooth(path: str, file: str, count: str) -> tuple[float, float]:
 
 
 def exact() -> tuple[float, float]:
-    table = rankfs.memoize(*[range(200)] * 3, vectorized=True)(lambda a, b, c: a * 0.5 + b * c)
+    @rankfs.memoize(range(200), range(200), range(200), vectorized=True)
+    def table(a: Any, b: Any, c: Any) -> Any:
+        return a * 0.5 + b * c
+
     lookup, rows = table.compiled(), numpy.random.default_rng(1).integers(0, 200, (2_000_000, 3))
 
     def ours(rows: Any) -> Any:

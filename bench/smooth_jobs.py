@@ -50,7 +50,7 @@ def option(spot: Array, strike: Array, time: Array, volatility: Array, rate: Arr
 
 def distance(redshift: Array, matter: Array, w: Array) -> Array:
     """The luminosity distance in Mpc, in a flat universe where H0 is 70."""
-    nodes, weights = numpy.polynomial.legendre.leggauss(40)
+    nodes, weights = numpy.polynomial.legendre.leggauss(40)  # type: ignore[no-untyped-call]
     scale = 1 + numpy.outer(nodes + 1, redshift) / 2
     rates = numpy.sqrt(matter * scale**3 + (1 - matter) * scale**(3 + 3 * w))
     far: Array = 299792.458 / 70 * (1 + redshift) * redshift / 2 * (weights @ (1 / rates))

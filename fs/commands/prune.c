@@ -143,10 +143,10 @@ static int run(int argc, char **argv)
 const struct command prune_command = {
     "prune",
     "remove old stores from the cache",
-    "CONFIG [GRID] [--yes] | [--older-than DAYS] [--size BYTES] [--yes]",
+    "[CONFIG [GRID] | --older-than DAYS | --size BYTES] [--yes]",
     "Lists them, and removes them only if told to. With a configuration, they are the\n"
-    "stores that its earlier versions left, and that no other still leads to. It never\n"
-    "touches a store that is open, or one that a `store` setting names.\n"
+    "stores that its earlier versions left, and that no other still leads to. It\n"
+    "never touches a store that is open, or one that a `store` setting names.\n"
     "\n"
     "  --older-than DAYS  those that have not been used for so long\n"
     "  --size BYTES       the least recently used, until the rest fit, such as in 10G\n"

@@ -112,7 +112,7 @@ int section_print(const struct design *design, const struct section *section, FI
                 design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
         print_unchanged(section, out);
         fprintf(out, "method   = %s\n", method_names[chosen->method]);
-                if (layout.index.sparse)
+        if (layout.index.sparse)
             fputs("sparse   = yes\n", out);
         if (design->grid.tolerance)
 

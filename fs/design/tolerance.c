@@ -65,6 +65,9 @@ static struct rankfs_table *open_draft(const struct config *config, const struct
     struct rankfs_table *table = table_open(grid, flags, &culprit, error);
     if (!table)
         config_blame(config, section, culprit, error);
+    else if (!columns && table->store)
+        store_add_line(table->store, STORE_USERS, config->real_path);
+
     return table;
 }
 

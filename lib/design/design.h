@@ -78,7 +78,7 @@ struct shape {
     uint16_t columns[MOST_GROUPS];
     /* Of a whole key. Only the last group's depth can change, or rows would mean other things. */
     size_t depth;
-        struct halving halving;
+    struct halving halving;
     double sparse_entries; /* or 0, unless it is a sparse grid */
 };
 

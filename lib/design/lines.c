@@ -16,7 +16,8 @@ enum { FEWEST_CELLS = 8, SUSPECT_CELLS = 32, MOST_CELLS = MOST_POLYNOMIAL_COLUMN
 struct terms {
     /* By n: the largest size of the terms from the nth on, over the points and the outputs. */
     double tail[MOST_CELLS + 2];
-    double roughest, angle; /* the most that the line seems to miss by, and where */
+    double roughest, angle; /* the largest that the last quarter of the terms come to, and where */
+    double start, miss;     /* the angle that the line was drawn through, and its error there */
 };
 
 /* A discrete cosine transform. The two end points count half, and so do the two end degrees. */
@@ -59,7 +60,8 @@ static void sum_terms(struct terms *terms, const double *values, size_t pitch, s
                 note_roughness(terms, fabs(sums[point]), M_PI * (double)point / (double)cells);
         }
     }
-    note_roughness(terms, fabs(at_angle - values[(cells + 1) * pitch]) / 2, angle);
+    terms->start = angle;
+    terms->miss = fmax(terms->miss, fabs(at_angle - values[(cells + 1) * pitch]));
 }
 
 static int find_terms(const struct line *line, size_t cells, struct terms *terms,
@@ -81,6 +83,17 @@ static int find_terms(const struct line *line, size_t cells, struct terms *terms
     return status;
 }
 
+/* A miss may only be the ripple of a jump elsewhere, which the last terms then point to. */
+static int look_closer(struct roughness *rough, const struct line *line, const struct terms *terms,
+                       struct rankfs_error *error)
+{
+    const int status = roughness_find(rough, line, terms->angle, error);
+
+    if (status || rough->least_error || terms->miss < 2 * terms->roughest)
+        return status;
+    return roughness_find(rough, line, terms->start, error);
+}
+
 /* It leaves the line's mover at its roughest place, so that the next line passes through that. */
 static int measure_line(struct line *line, bool has_stalled, size_t *columns,
                         struct roughness *roughest, struct rankfs_error *error)
@@ -93,16 +106,17 @@ static int measure_line(struct line *line, bool has_stalled, size_t *columns,
     int status;
 
     for (; !(status = find_terms(line, cells, &terms, error)); cells *= 2) {
-        const bool is_enough = terms.roughest <= tolerance / (cells < MOST_CELLS ? 4 : 2) + noise;
+        const double size = fmax(terms.roughest, terms.miss / 2);
+        const bool is_enough = size <= tolerance / (cells < MOST_CELLS ? 4 : 2) + noise;
 
         if (is_enough && !has_stalled)
             break;
         if (is_enough || cells == SUSPECT_CELLS || cells == MOST_CELLS)
-            status = roughness_find(&rough, line, terms.angle, error);
+            status = look_closer(&rough, line, &terms, error);
         if (status)
             return status;
         if (!is_enough && cells == MOST_CELLS)
-            rough.least_error = fmax(rough.least_error, 2 * terms.roughest);
+            rough.least_error = fmax(rough.least_error, 2 * size);
         if (rough.least_error >= roughest->least_error)
             *roughest = rough;
         if (is_enough)

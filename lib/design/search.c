@@ -254,6 +254,8 @@ static struct candidate *shift_columns(struct search *search, const struct candi
     const double cells = best->shape.columns[g] - 1;
     struct shape shape = best->shape;
 
+    shape.sparse_entries = 0;
+
     share_like(search, best);
     search->shares[g] = cells * pow(cells > 3 ? 1.5 : 2, way);
     return shape_fill(search->design, &shape, search->shares, bytes) ? candidate_for(search, &shape)

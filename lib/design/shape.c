@@ -83,7 +83,7 @@ static double group_entries(const struct rankfs_group *group)
 double shape_entries(const struct design *design, const struct shape *shape)
 {
     size_t halve_at[MOST_HALVINGS];
-        double entries = 1;
+    double entries = 1;
 
     if (shape->sparse_entries)
         return shape->sparse_entries;
@@ -183,10 +183,9 @@ void shape_describe(const struct design *design, const struct shape *shape,
     described->grid.groups = described->groups;
     described->grid.group_count = design->group_count;
     described->grid.method = method;
-        described->grid.longest = 0;
+    described->grid.longest = 0;
     described->grid.sparse = shape->sparse_entries != 0;
     described->grid.tolerance = 0; /* its check would go round the oracle */
-
 }
 
 int shape_layout(const struct design *design, const struct shape *shape,

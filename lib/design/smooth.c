@@ -17,10 +17,13 @@ enum {
     FEWEST_CALLS = 500,    /* a round with fewer spares none for the smooth methods */
     MOST_ENTRIES = 200000, /* past which trying a grid takes too long */
     MOST_WORK = 400000,    /* products for one row */
-        MOST_COLUMNS = 256,
-    FEWEST_FOR_SPARSE = 4, /* arguments */
-    MOST_TOLERANCES = 40,
-    PATIENCE = 2, /* times that lengthening every axis may gain nothing */
+    MOST_COLUMNS = 256,
+    FEWEST_FOR_SPARSE = 6, /* arguments */
+    DEEPEST_FOR_SPARSE = 3,
+    MOST_FOR_SPARSE = 20,
+    MOST_TOLERANCES = 24,
+    MOST_SEARCHED = 30000, /* calls for one tolerance, past which the search takes too long */
+    PATIENCE = 2,          /* times that lengthening every axis may gain nothing */
 };
 
 #define WORTHWHILE 0.85 /* the error after a step, against that before */
@@ -151,7 +154,8 @@ static void run_climb(struct climb *climb)
 static int ask_oracle(const struct rankfs_batch *batch)
 {
     struct climb *climb = batch->context;
-    const struct call call = {batch->count, batch->arguments, batch->depth, batch->outputs, .values = batch->values};
+    const struct call call = {batch->count, batch->arguments, batch->depth, batch->outputs,
+                              .values = batch->values};
 
     if (climb->design->oracle.calls + batch->count > climb->last_call)
         return -1;
@@ -164,7 +168,8 @@ static int ask_oracle(const struct rankfs_batch *batch)
 static bool try_tolerance(struct climb *climb, struct shape shape, double tolerance)
 {
     struct design *design = climb->design;
-    struct rankfs_column_search search = {sizeof search, tolerance, .threads = 1, .sparse = true};
+    struct rankfs_column_search search = {sizeof search, tolerance, .most_calls = MOST_SEARCHED,
+                                          .threads = 1, .sparse = true};
     struct shape_grid described;
     struct rankfs_error refusal;
     size_t columns[MOST_GROUPS];
@@ -173,7 +178,8 @@ static bool try_tolerance(struct climb *climb, struct shape shape, double tolera
 
     shape_describe(design, &shape, NULL, RANKFS_CHEBYSHEV, &described);
     struct rankfs_table *table = trial_table(&described.grid, ask_oracle, climb, &refusal);
-    const bool found = table && !rankfs_choose_columns(table, &search, columns, design->group_count, &refusal);
+    const bool found =
+        table && !rankfs_choose_columns(table, &search, columns, design->group_count, &refusal);
 
     rankfs_close(table);
     if (!found || !search.sparse)
@@ -181,7 +187,8 @@ static bool try_tolerance(struct climb *climb, struct shape shape, double tolera
     for (size_t g = 0; g < design->group_count; g++)
         described.groups[g].columns = shape.columns[g] = columns[g];
     described.grid.sparse = true;
-    shape.sparse_entries = layout_init(&layout, &described.grid, &culprit, NULL) ? 0 : (double)layout.index.entries;
+    shape.sparse_entries =
+        layout_init(&layout, &described.grid, &culprit, NULL) ? 0 : (double)layout.index.entries;
     layout_free(&layout);
     if (!shape.sparse_entries || is_too_large(climb, &shape))
         return false;
@@ -191,12 +198,26 @@ static bool try_tolerance(struct climb *climb, struct shape shape, double tolera
     return !climb->ended;
 }
 
-/* With many arguments a full grid is soon too large, so ever tighter tolerances are searched for. */
+/* A long sorted group has few keys as it is, and is slow to search. */
+static bool suits_sparse(const struct design *design)
+{
+    for (size_t g = 0; g < design->group_count; g++)
+        if (!design->groups[g].exact && !design->groups[g].described.ordered &&
+            design->groups[g].described.depth > DEEPEST_FOR_SPARSE)
+            return false;
+    return design->most_depth >= FEWEST_FOR_SPARSE && design->most_depth <= MOST_FOR_SPARSE &&
+           last_design_group(design)->described.tail != RANKFS_TAIL_PAD;
+}
+
+/* With many arguments a full grid is soon too large, so ever tighter tolerances are searched for.
+ */
 static void run_sparse_climb(struct climb *climb, double first_error)
 {
     const struct shape first = shape_with(climb->design, 2, climb->design->most_depth);
 
-    for (int tries = 0; tries < MOST_TOLERANCES && try_tolerance(climb, first, ldexp(first_error, 3 - tries)); tries++)
+    for (int tries = 0;
+         tries < MOST_TOLERANCES && try_tolerance(climb, first, first_error * pow(3, 2 - tries));
+         tries++)
         continue;
 }
 
@@ -249,12 +270,19 @@ int smooth_search(struct design *design, struct outcome *outcome, double bytes,
         outcome->cut_short |= asked && climb.lacks_calls;
         /* A grid that the method refuses only ends its climb, unless there is no other to show. */
         if (climb.status && (design->oracle.failed || (asked && !climb.best)))
-                        return climb.status;
-        if (methods[i] != RANKFS_CHEBYSHEV || design->most_depth < FEWEST_FOR_SPARSE || climb.status)
+            return climb.status;
+        if (methods[i] != RANKFS_CHEBYSHEV || !suits_sparse(design) || climb.status)
             continue;
-        struct climb sparse = {design, outcome, error, RANKFS_CHEBYSHEV, bytes, .last_call = design->oracle.calls + share, .best = climb.best};
+        struct climb sparse = {design,
+                               outcome,
+                               error,
+                               RANKFS_CHEBYSHEV,
+                               bytes,
+                               .last_call = design->oracle.calls + share,
+                               .best = climb.best};
 
-        run_sparse_climb(&sparse, fmax(design->wanted_error, climb.best ? climb.best->screened.mean : 0));
+        run_sparse_climb(&sparse,
+                         fmax(design->wanted_error, climb.best ? climb.best->screened.mean : 0));
         if (sparse.status && sparse.status != -ECANCELED && design->oracle.failed)
             return sparse.status;
     }

@@ -49,7 +49,7 @@ static int compute_values(struct trial *trial, trial_source *source, void *conte
         while (possible && rank < index->entries && call.count < ROWS_IN_A_CALL) {
             possible = index_possible(index, key);
             if (possible) {
-                                layout_row(layout, key, rows + call.count++ * index->depth);
+                layout_row(layout, key, rows + call.count++ * index->depth);
             }
             index_next(index, key, index->depth);
             rank++;
@@ -67,16 +67,15 @@ struct rankfs_table *trial_table(const struct rankfs_grid *grid, rankfs_compute 
     struct rankfs_grid own = *grid;
     const char *culprit;
 
-
     own.function = own.plugin = own.symbol = own.command = own.run = own.answer = own.revision =
         NULL;
     own.depends = own.logs = own.templates = own.environment = NULL;
     own.unwatched = own.block = own.batch = own.preload = 0;
     own.callback = callback;
- own.context = context;
+    own.context = context;
     own.store = "none";
     own.workers = 1;
-        return table_open(&own, 0, &culprit, error);
+    return table_open(&own, 0, &culprit, error);
 }
 
 int trial_open(struct trial *trial, const struct rankfs_grid *grid, trial_source *source,

@@ -10,7 +10,8 @@ module rankfs
     public :: rankfs_table, rankfs_open, rankfs_close, rankfs_eval, rankfs_gradient
 
     type :: rankfs_table
-        type(c_ptr), private :: handle = c_null_ptr
+        ! Copies of a table share this, and it is never freed, so that each sees the table close.
+        type(c_ptr), pointer, private :: handle => null()
         integer :: depth = 0, outputs = 0
     end type
 
@@ -123,6 +124,7 @@ contains
             name = trim(grid) // c_null_char
             named = c_loc(name)
         end if
+        allocate (table%handle)
         table%handle = c_open(trim(path) // c_null_char, named, 0, error)
         if (.not. c_associated(table%handle)) then
             call fail_as(error, .false., stat, errmsg)
@@ -136,9 +138,17 @@ contains
     subroutine rankfs_close(table)
         type(rankfs_table), intent(inout) :: table
 
+        if (.not. is_open(table)) return
         call c_close(table%handle)
-        table = rankfs_table()
+        table%handle = c_null_ptr
     end subroutine
+
+    logical function is_open(table)
+        type(rankfs_table), intent(in) :: table
+
+        is_open = associated(table%handle)
+        if (is_open) is_open = c_associated(table%handle)
+    end function
 
     ! `fits` says whether the answers have a place for each row, and in a gradient each argument.
     subroutine look_up(lookup, table, count, length, rows, outputs, answers, fits, stat, errmsg)
@@ -154,7 +164,7 @@ contains
         type(c_error) :: error
 
         if (present(stat)) stat = 0
-        if (.not. c_associated(table%handle)) then
+        if (.not. is_open(table)) then
             call fail("the table is not open", einval, stat, errmsg)
         else if (.not. fits) then
             call fail("the array for the answers does not match the rows", einval, stat, errmsg)

@@ -1,17 +1,39 @@
 /*
- * numba loses an exception that one of its own threads raises under prange, and the loop's result
- * is then silently incomplete. So such a refusal is raised again as soon as Python runs.
+ * numba may lose an exception that is raised under prange, and the loop's result is then silently
+ * incomplete. Such a loop has let go of the GIL. So a refusal that is made without the GIL is
+ * raised again as soon as Python runs, unless Python is dealing with it already.
  */
 #include "lib/python/compiled.h"
 
-enum { IN_PYTHONS_THREAD = 1, IN_ANOTHER = 2 };
+#include <frameobject.h>
 
-static atomic_int refusals; /* since Python last ran */
+static atomic_bool is_pending;
+
+/* numba runs some Python in order to return an array, and drops any exception from that. */
+static bool is_returning(void)
+{
+    OWNED PyObject *frame = (PyObject *)PyThreadState_GetFrame(PyThreadState_Get());
+
+    while (frame) {
+        OWNED PyObject *code = (PyObject *)PyFrame_GetCode((PyFrameObject *)frame);
+
+        if (PyUnicode_CompareWithASCIIString(((PyCodeObject *)code)->co_name, "_numba_unpickle") ==
+            0)
+            return true;
+        Py_SETREF(frame, (PyObject *)PyFrame_GetBack((PyFrameObject *)frame));
+    }
+    return false;
+}
 
 static int raise_if_lost(void *unused)
 {
-    (void)unused;
-    if (atomic_exchange(&refusals, 0) != IN_ANOTHER)
+    OWNED PyObject *type = NULL, *value = NULL, *traceback = NULL;
+
+    if (is_returning() && Py_AddPendingCall(raise_if_lost, unused) == 0)
+        return 0;
+    is_pending = false;
+    PyErr_GetExcInfo(&type, &value, &traceback);
+    if (type == PyExc_ValueError || type == PyExc_SystemError)
         return 0;
     PyErr_SetString(PyExc_ValueError,
                     "a parallel loop called a compiled table outside its domains, so the loop's "
@@ -21,10 +43,9 @@ static int raise_if_lost(void *unused)
 
 static void note_refusal(void)
 {
-    const int where = PyGILState_GetThisThreadState() ? IN_PYTHONS_THREAD : IN_ANOTHER;
-
-    if (!atomic_fetch_or(&refusals, where) && Py_AddPendingCall(raise_if_lost, NULL))
-        refusals = 0;
+    if (!PyGILState_Check() && !atomic_exchange(&is_pending, true) &&
+        Py_AddPendingCall(raise_if_lost, NULL))
+        is_pending = false;
 }
 
 PyObject *handle_addresses(PyObject *self, PyObject *unused)

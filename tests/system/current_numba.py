@@ -46,7 +46,8 @@ def test_every_call_in_exact_domains_has_the_functions_own_result(box):
         for domain, inside, is_sorted in [
                 (multiset(range(5), 3), triples, True), (subset(range(5), 3), sets, True),
                 (multiset(range(5), 3, sum=6), sums, True), (sequence(range(5), 3), triples, False),
-                (sequence(range(5), 3, sum=6), sums, False), (arrangement(range(5), 3), sets, False)]:
+                (sequence(range(5), 3, sum=6), sums, False),
+                (arrangement(range(5), 3), sets, False)]:
             outside = [t for t in triples if t not in inside][:9] + [(0, 1, 5), (1, 2, 3, 0)]
             check(lambda k, t: k + code(sorted(t) if is_sorted else t), [[1, 7], domain],
                   [(k, t) for k in (1, 7) for t in inside], [(1, t) for t in outside])
@@ -77,14 +78,14 @@ def test_loops_in_parallel_read_smooth_and_plain_tables(box):
 
         xs = numpy.linspace(0, 1, 9000)
         truth = [numpy.sin(2 + xs), 2 * xs, 9 * (1 + numpy.arange(9000) % 9)]
-        assert abs(loop(xs).T - truth).max() < 1e-8
-        for place in 0, 4000, -1:
+        for place in 0, 0, 4000, -1:
             wrong = xs.copy()
             wrong[place] = 1.5
             with raises((ValueError, SystemError), ""):  # numba's own, with ours as its cause
                 loop(wrong)
         with raises((ValueError, SystemError), ""):
             loop(xs + 2)
+        assert abs(loop(xs).T - truth).max() < 1e-8
         with raises(ValueError, "outside"):
             pair(1, 2.5)
     """)

@@ -194,7 +194,8 @@ def test_a_state_that_asks_many_questions_one_by_one_is_started_only_a_few_times
         return
     box.write("f.awk", 'function v(n,  a) { print "?", n; getline a; return a }\n'
                        '$1 { printf "%.17g\\n", 1 + v(0) / 2; next }\n'
-                       '{ printf "." >>"dots"; close("dots"); s = 0; for (i = 1; i <= 300; i++) s += v(i)\n'
+                       '{ printf "." >>"dots"; close("dots"); s = 0\n'
+                       'for (i = 1; i <= 300; i++) s += v(i)\n'
                        '  printf "%.17g\\n", s / 300 }\n')
     function = dict(command="awk -f f.awk") if kind == "command" else plugin(box, (
         "result = 0; if (n) result = 1 + value(0) / 2; else if (write(2, \".\", 1))"

@@ -216,8 +216,9 @@ def test_a_larger_budget_is_advised_only_if_one_could_help(box):
 def test_a_sample_of_many_arguments_gets_a_sparse_table(box):
     groups = {name: {"range": "0 1"} for name in "abcdefgh"}
     formula = "exp(" + " + ".join(f"x[{i}] / {2 + i * i}" for i in range(8)) + ")"
-    done = design_on_sample(box, formula_grid(box, formula, groups),
-                            random_rows([0] * 8, [1] * 8, 2000), "--error", 1e-7, "--calls", 100_000)
+    config, sample = formula_grid(box, formula, groups), random_rows([0] * 8, [1] * 8, 2000)
+    done = design_on_sample(box, config, sample, "--error", 1e-7, "--calls", 100_000,
+                            "--method", "chebyshev")
     config = box.write("designed.ini", done.stdout)
     assert box.info(config)["sparse"] and box.info(config)["entries"] < 3000
     rows = numpy.random.default_rng(1).random((2000, 8))

@@ -15,11 +15,13 @@ PAGE = (harness.SOURCE / "docs/languages.md").read_text()
 def installed(tmp_path_factory):
     """A sandbox in which the page's commands have been run, and what each printed."""
     box = harness.Sandbox(tmp_path_factory.mktemp("languages"))
-    box.shell("meson", "install", "-C", harness.BUILD, "--no-rebuild", "--destdir", box.path / "root")
+    box.shell("meson", "install", "-C", harness.BUILD, "--no-rebuild",
+              "--destdir", box.path / "root")
     found, = (box.path / "root").glob("**/rankfs.pc")
     found.write_text(found.read_text().replace("prefix=/", f"prefix={box.path}/root/", 1))
     (box.path / "library").mkdir()
-    box.environment |= PATH | {"PKG_CONFIG_PATH": str(found.parent), "R_LIBS": str(box.path / "library"),
+    box.environment |= PATH | {"PKG_CONFIG_PATH": str(found.parent),
+                               "R_LIBS": str(box.path / "library"),
                                "LD_LIBRARY_PATH": str(found.parents[1])}
     save_files(box, PAGE)
     steps = re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", PAGE, re.M)
@@ -50,7 +52,7 @@ def test_the_page_shows_what_happens(installed):
     box.write("shapes.f90", """
         program shapes
             use rankfs
-            type(rankfs_table) :: table
+            type(rankfs_table) :: table, copy
             double precision :: rows(2, 4) = 0.5, values(3, 4), slopes(2, 3, 4), few(3, 3)
             character(200) :: message
             call rankfs_open(table, "absent.ini", stat=i, errmsg=message)
@@ -63,12 +65,14 @@ def test_the_page_shows_what_happens(installed):
             call rankfs_eval(table, rows, few, i)
             call rankfs_eval(table, rows(:, 1), values(:2, 1), j)
             if (i == 0 .or. j == 0) error stop 3
+            copy = table
+            call rankfs_close(copy)
             call rankfs_close(table)
             call rankfs_eval(table, rows, values)
         end program
     """)
-    box.shell("sh", "-c", "gfortran -fcheck=all $(pkg-config --variable=includedir rankfs)/rankfs.f90"
-                          " shapes.f90 $(pkg-config --libs rankfs) -o shapes")
+    box.shell("sh", "-c", "gfortran $(pkg-config --variable=includedir rankfs)/rankfs.f90"
+                          " -fcheck=all shapes.f90 $(pkg-config --libs rankfs) -o shapes")
     done = box.shell("./shapes", status=1)
     assert "not open" in done.stderr
     assert list(map(float, done.stdout.split())) == [2, 3, 6, 600, 7, 1, 10, 100, 1000, 0, 0]
@@ -82,6 +86,7 @@ def test_the_page_shows_what_happens(installed):
         stopifnot(
           all.equal(rankfs_eval(g, rows), cbind(rows %*% c(1, 10), rows %*% c(100, 1000), 7)),
           rankfs_eval(g, data.frame(b = 0L, a = 1)) == c(1, 100, 7),
+          rankfs_gradient(g, c(b = 0, a = 1)) == c(10, 1, 1000, 100, 0, 0),
           rankfs_eval(g, c(b = 0, a = 1)) == c(1, 100, 7),
           rankfs_gradient(g, rows)[9999, , ] == c(1, 10, 100, 1000, 0, 0),
           dim(rankfs_gradient(g, c(0, 1))) == c(2, 3), dim(rankfs_eval(g, rows[0, ])) == c(0, 3),

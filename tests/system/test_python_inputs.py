@@ -206,7 +206,7 @@ USE_OLD = """
             m.square(0.3)
     else:
         assert abs(m.square(0.3) - 0.09 * k) < 1e-9
-        assert sum(function.cache_info().misses for function in (m.score, m.halves, m.walk)) <= 1
+        assert sum(function.cache_info().misses for function in (m.score, m.halves)) <= 1
 """
 
 
@@ -217,11 +217,15 @@ def old_project(box):
 
 def test_a_store_of_05a0d7c_is_found_with_one_call_to_learn_its_inputs(box):
     stores = old_project(box)
+    calls = []
     for _ in range(2):
-        run(box, USE_OLD)
-        assert len((box.path / "calls").read_text().split()) in (3, 4)  # walk may read nothing
-    assert sorted(box.cache.iterdir()) == stores
-    assert all((store / "inputs").exists() for store in stores)
+        run(box, USE_OLD.replace(", (m.walk, [1], k / 4)", ""))
+        calls.append(len((box.path / "calls").read_text().split()))
+    assert 256 < calls[0] == calls[1] < 300  # the one with a tolerance is checked, once
+    run(box, USE_OLD)
+    circles, = set(box.cache.iterdir()) - set(stores)
+    assert circles.name.startswith("walk")  # since nothing had bounded the old one's error
+    assert all((store / "inputs").exists() != store.name.startswith("walk") for store in stores)
     put(box, "factor", "3\n")
     run(box, "import memoized\nassert memoized.score((1, 1, 1)) == 30 and memoized.halves(2) == 6")
 

@@ -151,6 +151,6 @@ def test_an_opened_table_saves_a_partial_pack_only_if_asked(box):
         frame = {"k": [1, 0], "n": [3, 4]}  # `**` takes a DataFrame as such a mapping
         assert rankfs.open("all.rankfs")(**frame).tolist() == [2, 4 / 3]
         assert {name for name in dir(whole) if name[0] != "_"} == {
-            "close", "domains", "entries", "gradient", "hessian", "name", "save", "store", "stored",
-            "table", "values"}
+            "close", "compiled", "domains", "entries", "gradient", "hessian", "name", "save",
+            "store", "stored", "table", "values"}
     """)

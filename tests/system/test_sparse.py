@@ -76,7 +76,8 @@ def test_keys_rank_in_their_order_and_the_readers_agree(box, groups):
                 assert float(said) == values[rank]
         for first in {key[0] for key in keys}:
             under = [rank for rank, key in enumerate(keys) if key[0] == first]
-            assert list(numpy.fromfile(mount / f"g/slice/{harness.csv(first)}")) == list(values[under])
+            part = numpy.fromfile(mount / f"g/slice/{harness.csv(first)}")
+            assert list(part) == list(values[under])
         dearest = [max(part for part in parts) for parts in zip(*keys)]
         if tuple(dearest) not in keys:
             assert mount.errno(f"g/rank/{spell(dearest)}") == errno.EDOM

@@ -68,7 +68,7 @@ class LibraryFunction(MemoizedFunction):
         finder = self._store_finder(version)
         if not version:  # for Versions.aside(), of the current version
             return finder.open(self._note or self._plan(finder, None)[0], {})
-        found = finder.find(with_old)
+        found = finder.find(with_old and not self._has_circles)  # whose error was never bounded
         if found:
             self._note, place = found[0]
             handle = finder.open(self._note, place)

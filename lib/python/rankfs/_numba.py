@@ -80,4 +80,4 @@ TOOLS = {"_at": intrinsic(typed_at), "_on_stack": intrinsic(typed_on_stack),
 
 def compile_function(parameters: Sequence[str], body: Sequence[str], names: dict[str, Any]) -> Any:
     exec("\n    ".join([f"def lookup({', '.join(parameters)}):", *body]), names)
-    return numba.njit(nogil=True, forceinline=True, error_model="numpy")(names["lookup"])
+    return numba.njit(forceinline=True, error_model="numpy")(names["lookup"])

@@ -71,7 +71,7 @@ static void pass_on_notices(struct rankfs_table *table)
 }
 
 /* Which of R's columns each argument is in. */
-static size_t *order_of(struct rankfs_table *table, SEXP names, size_t length, int is_gradient)
+static size_t *order_of(struct rankfs_table *table, SEXP names, size_t length)
 {
     size_t *order = (size_t *)R_alloc(length, sizeof *order);
     const char **spelt = (const char **)R_alloc(length, sizeof *spelt);
@@ -79,7 +79,7 @@ static size_t *order_of(struct rankfs_table *table, SEXP names, size_t length, i
 
     for (size_t i = 0; i < length; i++)
         spelt[i] = Rf_isNull(names) ? "" : Rf_translateCharUTF8(STRING_ELT(names, (R_xlen_t)i));
-    if (rankfs_order_columns(table, spelt, length, is_gradient, order, &problem))
+    if (rankfs_order_columns(table, spelt, length, 0, order, &problem))
         Rf_errorcall(R_NilValue, "%s", problem.message);
     return order;
 }
@@ -92,7 +92,7 @@ static SEXP look_up(SEXP handle, SEXP matrix, SEXP names, SEXP gradient)
     const size_t count = Rf_nrows(matrix), length = Rf_ncols(matrix);
     const size_t outputs = shape->each ? length : shape->outputs;
     const size_t width = outputs * (is_gradient ? length : 1), most = 64 + PIECE / (1 + length);
-    const size_t *order = order_of(table, names, length, is_gradient);
+    const size_t *order = order_of(table, names, length);
     double *rows = (double *)R_alloc(most * length + 1, sizeof *rows);
     double *found = (double *)R_alloc(most * width + 1, sizeof *found);
     SEXP answers = PROTECT(Rf_allocVector(REALSXP, (R_xlen_t)(count * width)));
@@ -109,9 +109,12 @@ static SEXP look_up(SEXP handle, SEXP matrix, SEXP names, SEXP gradient)
         if ((is_gradient ? rankfs_gradient : rankfs_eval)(table, piece, rows, length, found,
                                                           outputs, RANKFS_DEFAULT, &problem))
             Rf_errorcall(R_NilValue, "row %zu: %s", first + problem.row + 1, problem.message);
-        for (size_t k = 0; k < width; k++)
+        for (size_t k = 0; k < width; k++) {
+            const size_t column = is_gradient ? k - k % length + order[k % length] : k;
+
             for (size_t row = 0; row < piece; row++)
-                to[k * count + first + row] = found[row * width + k];
+                to[column * count + first + row] = found[row * width + k];
+        }
         R_CheckUserInterrupt();
     }
     pass_on_notices(table);
