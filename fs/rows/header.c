@@ -196,19 +196,18 @@ int header_check_labels(const struct header *header, const struct column_names *
 {
     const struct cells *names = &header->names;
     AUTO_FREE size_t *others = calloc(names->count + 1, sizeof *others);
-    const char *label = NULL;
     char list[128] = "";
-    size_t count = 0;
+    size_t count = 0, label = SIZE_MAX;
 
     if (!others)
         return fail_memory(error);
     for (size_t i = 0; i < names->count; i++)
         if (!is_label(names->at[i]) || column_is_named(grid, names->at[i]))
             others[count++] = i;
-        else if (!label)
-            label = names->at[i];
+        else
+            label = MIN(label, i);
     /* If all are labels, those are the arguments. Words with blanks between may be a sentence. */
-    if (!label || !count ||
+    if (label == SIZE_MAX || !count ||
         (delimiter == ' ' && names->count != row->count && !is_identifier(names->at[0])))
         return 0;
     /* A list in --columns sets the order, so the one that is advised must have the grid's. */
@@ -226,7 +225,7 @@ int header_check_labels(const struct header *header, const struct column_names *
     return fail(error, EINVAL,
                 "the column `%s` seems to label the rows, and to be no argument: give --columns %s "
                 "to leave it out, or --columns 1- to keep it",
-                label, list);
+                names->at[label], list);
 }
 
 int header_follow_groups(const struct header *header, const struct column_names *grid,

@@ -20,7 +20,7 @@ enum { USUAL_CALLS = 4000000, FIRST_SLICES = 32, CALLS_IN_A_CHECK = 400 };
 static int lay_out(struct chooser *chooser, struct rankfs_error *error)
 {
     const struct layout *own = &chooser->calls->table->layout;
-    AUTO_FREE struct rankfs_group *groups = calloc(own->group_count, sizeof *groups);
+    AUTO_FREE struct rankfs_group *groups = calloc(RANKFS_MAX_DEPTH, sizeof *groups);
     const struct rankfs_grid grid = {
         .groups = groups,
         .group_count = own->group_count,

@@ -79,7 +79,7 @@ struct shape {
     /* Of a whole key. Only the last group's depth can change, or rows would mean other things. */
     size_t depth;
     struct halving halving;
-    double sparse_entries; /* or 0, unless it is a sparse grid */
+    uint64_t sparse_entries; /* or 0, unless it is a sparse grid */
 };
 
 struct errors {

@@ -9,7 +9,7 @@
 
 #include "lib/base/util.h"
 
-/* The points of each size are among those of the next, so no call is wasted. */
+/* Powers of two, so the points of each size are among those of the next. */
 enum { FEWEST_CELLS = 8, SUSPECT_CELLS = 32, MOST_CELLS = MOST_POLYNOMIAL_COLUMNS };
 
 /* What the values along a line show. */
@@ -27,9 +27,9 @@ static double coefficient(const double *values, size_t pitch, const double *cosi
     double sum = 0;
 
     for (size_t point = 0; point <= cells; point++)
-        sum +=
-            (point % cells ? 2 : 1) * values[point * pitch] * cosines[degree * point % (2 * cells)];
-    return sum / (double)(degree % cells ? cells : 2 * cells);
+        sum += (point && point < cells ? 2 : 1) * values[point * pitch] *
+               cosines[degree * point & (2 * cells - 1)];
+    return sum / (double)(degree && degree < cells ? cells : 2 * cells);
 }
 
 static void note_roughness(struct terms *terms, double size, double angle)
@@ -54,7 +54,7 @@ static void sum_terms(struct terms *terms, const double *values, size_t pitch, s
         at_angle += factor * cos((double)degree * angle);
         terms->tail[degree] = fmax(terms->tail[degree], terms->tail[degree + 1]);
         for (size_t point = 0; point <= cells; point++) {
-            sums[point] += factor * cosines[degree * point % (2 * cells)];
+            sums[point] += factor * cosines[degree * point & (2 * cells - 1)];
             terms->tail[degree] = fmax(terms->tail[degree], fabs(sums[point]));
             if (degree == cells - cells / 4 + 1)
                 note_roughness(terms, fabs(sums[point]), M_PI * (double)point / (double)cells);

@@ -147,8 +147,7 @@ int roughness_explain(const struct roughness *rough, const struct layout *layout
     static const char *const cures[] = {
         "Narrow the `range`, or use `method = cubic` with more points there",
         "Narrow the `range`",
-        "End the `range` at that place, or use `method = cubic`, which keeps the damage close to "
-        "it",
+        "End the `range` there, or use `method = cubic`, which keeps the damage close to it",
         "End the `range` short of that place",
         "End the `range` short of that place",
     };

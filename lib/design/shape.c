@@ -86,7 +86,7 @@ double shape_entries(const struct design *design, const struct shape *shape)
     double entries = 1;
 
     if (shape->sparse_entries)
-        return shape->sparse_entries;
+        return (double)shape->sparse_entries;
     for (size_t g = 0; g < design->group_count; g++) {
         const struct rankfs_group group = shape_group(design, shape, g, halve_at);
 

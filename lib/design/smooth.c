@@ -188,13 +188,13 @@ static bool try_tolerance(struct climb *climb, struct shape shape, double tolera
         described.groups[g].columns = shape.columns[g] = columns[g];
     described.grid.sparse = true;
     shape.sparse_entries =
-        layout_init(&layout, &described.grid, &culprit, NULL) ? 0 : (double)layout.index.entries;
+        layout_init(&layout, &described.grid, &culprit, NULL) ? 0 : layout.index.entries;
     layout_free(&layout);
     if (!shape.sparse_entries || is_too_large(climb, &shape))
         return false;
-    climb->last_call += (uint64_t)shape.sparse_entries; /* the oracle remembers those */
+    climb->last_call += shape.sparse_entries; /* the oracle remembers those */
     try_shape(climb, &shape);
-    climb->last_call -= (uint64_t)shape.sparse_entries;
+    climb->last_call -= shape.sparse_entries;
     return !climb->ended;
 }
 

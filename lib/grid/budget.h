@@ -60,7 +60,7 @@ static inline uint64_t budget_count(const struct budget *budget, size_t i, uint3
 /* The least column that position `i` may have. It may be the one past the last. */
 static inline uint32_t budget_least(const struct budget *budget, const uint32_t *key, size_t i)
 {
-    return i < budget->depth && budget->positions[i].follows ? key[i - 1] : 0;
+    return i && i < budget->depth && budget->positions[i].follows ? key[i - 1] : 0;
 }
 
 /* What the first `length` columns of a key cost. */

@@ -82,7 +82,7 @@ static int start_tile(struct job *job, const struct rows *rows, size_t row,
 static int rank_in_sparse(const struct layout *layout, const struct rows *row, uint64_t *rank,
                           struct rankfs_error *error)
 {
-    const struct sparse *sparse = layout->index.sparse;
+
     uint32_t key[RANKFS_MAX_DEPTH], columns[RANKFS_MAX_DEPTH];
     double sorted[RANKFS_MAX_DEPTH];
     const int status = rows_sort(layout, row, sorted, layout->index.depth, error);
@@ -90,7 +90,9 @@ static int rank_in_sparse(const struct layout *layout, const struct rows *row, u
     if (status)
         return status;
     for (size_t m = 0; m < layout->mover_count; m++) {
-        const struct axis *axis = &layout_group_at(layout, layout->movers[m])->axis;
+        const struct group *group = layout_group_at(layout, layout->movers[m]);
+        const struct axis *axis = &group->axis;
+
         const double argument = sorted[layout->movers[m]];
         size_t at = m, best = 0;
 
@@ -99,7 +101,9 @@ static int rank_in_sparse(const struct layout *layout, const struct rows *row, u
                 best = v;
         if (fabs(axis->points[best] - argument) > fmax(5.1e-6 * fabs(argument), 1e-12))
             return fail(error, EDOM, "%.17g is no point of this sparse grid", argument);
-        for (; sparse->budget.positions[at].follows && columns[at - 1] > best; at--)
+        for (; at && !group->ordered && layout->movers[at - 1] >= group->first &&
+               columns[at - 1] > best;
+             at--)
             columns[at] = columns[at - 1];
         columns[at] = best;
     }

@@ -223,7 +223,7 @@ static int find_weights(struct run_state *run, double worth, double discount)
     const double wanted =
         fmin(1000 * probing.share, 1e-2) * fmax(largest_finite(at, length), probing.smallest);
 
-    for (size_t i = 0; distance > 0 && distance < wanted && i < length; i++)
+    for (size_t i = 0; origin && distance > 0 && distance < wanted && i < length; i++)
         at[i] = isfinite(at[i]) ? origin[i] + (at[i] - origin[i]) * (wanted / distance) : at[i];
     const int found = newton_prepare(iteration->newton, at, &probing);
 

@@ -66,6 +66,7 @@ static size_t place_of(const struct newton *newton, size_t n)
 {
     const size_t outputs = newton->sweeper->outputs;
 
+    // NOLINTNEXTLINE(clang-analyzer-core.DivideZero): an entry has one output at least
     return newton->asked.list[n / outputs] * outputs + n % outputs;
 }
 
