@@ -44,7 +44,7 @@ static void note_roughness(struct terms *terms, double size, double angle)
 static void sum_terms(struct terms *terms, const double *values, size_t pitch, size_t cells,
                       double angle)
 {
-    double cosines[2 * MOST_CELLS], sums[MOST_CELLS + 1] = {0}, at_angle = 0;
+    double cosines[2 * MOST_CELLS] = {0}, sums[MOST_CELLS + 1] = {0}, at_angle = 0;
 
     for (size_t i = 0; i < 2 * cells; i++)
         cosines[i] = (double)cosl(acosl(-1) * i / cells);
