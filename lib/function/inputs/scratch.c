@@ -21,6 +21,8 @@ enum {
     /* What inotify has told since the file was last opened under a lock. */
     SEEN_READ = 8,
     SEEN_WRITE_FIRST = 16,
+    WAITED_IN_VAIN = 32, /* a call gave way for it, so later calls lock it before they begin */
+
 };
 
 /* And for an entry of writer->in_use or writer->made. */
@@ -88,7 +90,7 @@ static unsigned share(struct scratch *scratch, const char *path, unsigned set, u
 
 static bool needs_lock(unsigned shared)
 {
-    return !(shared & PLAIN) || shared & READ_BACK;
+    return !(shared & PLAIN) || shared & (READ_BACK | WAITED_IN_VAIN);
 }
 
 bool scratch_has(struct scratch *scratch, const char *path)
@@ -170,8 +172,10 @@ static void give_way(struct writer *writer, const char *path, pid_t thread)
 
     if (session > 1 && session != getsid(0))
         kill(-session, SIGKILL);
-    if (thread)
+    if (thread) {
         snprintf(writer->doubt, sizeof writer->doubt, "%s", path);
+        share(writer->scratch, path, WAITED_IN_VAIN, 0);
+    }
     writer->gave_way = true;
     /* The call will not get to tidy up, and another might take what it left for its own. */
     FOR_EACH_INPUT (file, &writer->in_use)
