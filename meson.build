@@ -85,7 +85,8 @@ install_subdir('lib/include', install_dir: get_option('includedir'), strip_direc
 install_data('lib/fortran/rankfs.f90', install_dir: get_option('includedir'))
 install_subdir('lib/r', install_dir: get_option('datadir') / 'rankfs')
 import('pkgconfig').generate(shared,
-  libraries_private: library_dependencies,
+  # KLU has no file for pkg-config to say what it needs.
+  libraries_private: [library_dependencies, '-lamd', '-lbtf', '-lcolamd', '-lsuitesparseconfig'],
   description: 'Memo tables for functions of sorted arguments, with no keys stored')
 
 documents = get_option('datadir') / 'doc' / 'rankfs'
