@@ -86,7 +86,8 @@ install_data('lib/fortran/rankfs.f90', install_dir: get_option('includedir'))
 install_subdir('lib/r', install_dir: get_option('datadir') / 'rankfs')
 import('pkgconfig').generate(shared,
   # KLU has no file for pkg-config to say what it needs.
-  libraries_private: [library_dependencies, '-lamd', '-lbtf', '-lcolamd', '-lsuitesparseconfig'],
+  libraries_private: ['-lklu', '-lamd', '-lbtf', '-lcolamd', '-lsuitesparseconfig',
+                      library_dependencies],
   description: 'Memo tables for functions of sorted arguments, with no keys stored')
 
 documents = get_option('datadir') / 'doc' / 'rankfs'
