@@ -2,6 +2,7 @@
 
 #include <float.h>
 #include <math.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -71,17 +72,24 @@ int answers_open(struct answers *answers, const char *path, enum rankfs_type typ
 {
     const char *extension = path ? strrchr(path, '.') : NULL;
     struct stat status;
+    sigset_t all, before;
 
     *answers = (struct answers){stdout, .type = type, .width = width};
     if (!path || strcmp(path, "-") == 0)
         return 0;
     answers->path = path;
     answers->as_array = extension && names_match(extension, ".npy");
-    answers->file = lstat(path, &status) || S_ISREG(status.st_mode)
-                        ? file_open_draft(path, &answers->draft)
-                        : fopen(path, answers->as_array ? "w+e" : "we");
-    if (answers->file && answers->draft)
-        cli_guard_draft(answers->draft);
+    if (lstat(path, &status) || S_ISREG(status.st_mode)) {
+        /* A signal must wait until its handler knows of the draft. */
+        sigfillset(&all);
+        pthread_sigmask(SIG_BLOCK, &all, &before);
+        answers->file = file_open_draft(path, &answers->draft);
+        if (answers->file && answers->draft)
+            cli_guard_draft(answers->draft);
+        pthread_sigmask(SIG_SETMASK, &before, NULL);
+    } else {
+        answers->file = fopen(path, answers->as_array ? "w+e" : "we");
+    }
     if (!answers->file || (answers->as_array && !write_header(answers)))
         return answers_close(answers, cannot_write(answers, error), error);
     return 0;
