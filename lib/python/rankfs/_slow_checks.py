@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
 
@@ -14,7 +15,7 @@ WORTH_A_WARNING = 0.2  # seconds in all
 
 class Stopwatch:
     def __init__(self) -> None:
-        self.latest = 0.0  # the seconds that a check took
+        self.quickest = math.inf  # the seconds of a check; any one may be slow by chance
         self.wasted = 0.0  # by how much checking has outweighed all else
         self.started = self.stopped = 0.0
         self.has_warned = False
@@ -24,10 +25,10 @@ class Stopwatch:
         for _ in range(0 if self.has_warned else 3):  # a first try is often slow by chance
             started = time.perf_counter()
             bindings_hold(bindings)
-            self.latest = time.perf_counter() - started
-            if not WORTH_TIMING < self.latest < 100 * WORTH_TIMING:
+            seconds = time.perf_counter() - started
+            if not WORTH_TIMING < seconds < 100 * WORTH_TIMING:
                 break
-        if self.has_warned or self.latest < WORTH_TIMING:
+        if self.has_warned or seconds < WORTH_TIMING:
             return bindings
         return Binding(self.start, NotImplemented), *bindings, Binding(self.stop, NotImplemented)
 
@@ -37,6 +38,7 @@ class Stopwatch:
     def stop(self) -> bool:
         now = time.perf_counter()
         self.wasted = max(self.wasted - (self.started - self.stopped), 0) + now - self.started
+        self.quickest = min(self.quickest, now - self.started)
         self.stopped = now
         return self.wasted > WORTH_A_WARNING
 
@@ -45,7 +47,7 @@ class Stopwatch:
             return
         self.has_warned = True
         name, seconds = checks.costliest()
-        if seconds > self.latest / 4:
+        if seconds > self.quickest / 4:
             text = (f"`{name}` has not changed takes most of the time. If it never changes during "
                     f"a run, say constant=[{name!r}]")
         else:
