@@ -304,6 +304,20 @@ def test_a_vectorized_function_gets_many_entries_of_a_circle_in_one_call(box):
     """)
 
 
+def test_a_batch_that_shares_its_questions_is_not_probed_entry_by_entry(box):
+    pythons.run(box, """
+        import numpy
+        points, sizes = numpy.arange(200), []
+        @rankfs.memoize(range(200), converge=1e-6, vectorized=True, ignore="sizes")
+        def value(n):
+            sizes.append(len(n))
+            return numpy.sin(n) + 0.98 * value(points)[(n + 1) % 200]
+        truth = numpy.linalg.solve(numpy.eye(200) - 0.98 * numpy.roll(numpy.eye(200), 1, 1),
+                                   numpy.sin(points))
+        assert abs(value(points) - truth).max() < 1e-6 and sizes.count(1) < 1000, sizes.count(1)
+    """)
+
+
 def test_python_shows_a_circle_on_a_terminal(box):
     box.write("slow.py", "import rankfs, time\n@rankfs.memoize(range(4000), converge=1e-9)\n"
                          "def f(n):\n    time.sleep(0.1 * (n == 0))\n"

@@ -40,6 +40,10 @@ def on_batches(function: Callable[..., object], name: str, is_exact: bool) -> Ca
     """Adapts a function of an array to the bytes that the callback has."""
     import numpy
 
+    # Once glibc has freed a block this large, it keeps the memory of smaller ones. Otherwise each
+    # batch's arrays are given back and faulted in again, which can take longer than the function.
+    numpy.empty(16 << 20, numpy.uint8)
+
     def compute(arguments: bytearray, depth: int, outputs: int, wants_integers: bool) -> object:
         rows = numpy.frombuffer(arguments).reshape(-1, depth)
         count = len(rows)

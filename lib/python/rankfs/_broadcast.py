@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ._arrays import has_masked
-from ._domains import FIXED, INTERVAL, LIST, Domain
+from ._domains import FIXED, INTERVAL, LIST, RANGE, Domain
 from ._parameters import Arguments, Parameters
 
 if TYPE_CHECKING:
@@ -49,18 +49,22 @@ def as_array(given: Any, domain: Domain) -> NDArray[Any]:
 
 
 class Calls:
-    """Many calls: for each parameter, a flat array for each of its values."""
+    """Many calls: for each parameter, an array for each of its values."""
 
     def __init__(self, parameters: Parameters, arguments: Arguments) -> None:
         import numpy
 
         self.parameters, self.arguments = parameters, arguments
-        parts = [self.split(domain, argument)
-                 for domain, argument in zip(parameters.domains, arguments)]
-        self.shape = numpy.broadcast_shapes(*(array.shape for part in parts for array in part))
-        self.count = int(numpy.prod(self.shape))
-        self.parts = [[numpy.broadcast_to(array, self.shape).reshape(-1) for array in part]
-                      for part in parts]
+        self.parts = [self.split(domain, argument)
+                      for domain, argument in zip(parameters.domains, arguments)]
+        self.shape = numpy.broadcast_shapes(*(array.shape for part in self.parts for array in part))
+        self.count = math.prod(self.shape)
+
+    def spread(self, array: NDArray[Any]) -> NDArray[Any]:
+        """An item for each call."""
+        import numpy
+
+        return numpy.broadcast_to(array, self.shape).reshape(-1)
 
     @staticmethod
     def split(domain: Domain, argument: Any) -> list[NDArray[Any]]:
@@ -77,7 +81,7 @@ class Calls:
     def each(self, chosen: Any = slice(None)) -> list[Arguments]:
         columns: list[Any] = []
         for domain, argument, part in zip(self.parameters.domains, self.arguments, self.parts):
-            lists = [array[chosen].tolist() for array in part]
+            lists = [self.spread(array)[chosen].tolist() for array in part]
             if not lists:
                 columns.append(itertools.repeat(argument))
             else:
@@ -98,7 +102,7 @@ class Calls:
         columns = [array for part in self.parts for array in part]
         if len(given) == 1 and type(given[0]) is numpy.ndarray:
             return given[0].reshape(self.count, len(columns))
-        return numpy.stack(columns, axis=-1) if columns else None
+        return numpy.stack(list(map(self.spread, columns)), axis=-1) if columns else None
 
     def rows(self, locate: Callable[[Arguments], Any]) -> NDArray[Any]:
         """The grid's row for each call. One that lies outside the domains has a NaN."""
@@ -114,7 +118,8 @@ class Calls:
             arrays = [(domain.item, array) for domain, part in zip(domains, self.parts)
                       for array in part]
             for place, (domain, array) in enumerate(arrays):
-                rows[:, place] = points_of(domain, array)
+                points = numpy.reshape(points_of(domain, array.reshape(-1)), array.shape)
+                rows[:, place] = self.spread(points)
         else:
             for row, found in zip(rows, map(locate, self.each())):
                 row[:] = found[0] if found else numpy.nan
@@ -135,13 +140,15 @@ def points_of(domain: Domain, array: NDArray[Any]) -> Any:
         is_inside = isinstance(value, (int, float)) and domain.low <= value <= domain.high
         return float(value) if is_inside else math.nan
 
-    if array.strides == (0,) and len(array):
-        return point_of(array[0])
     if array.dtype.kind not in "biuf":
         return list(map(point_of, array.tolist()))
     if domain.style == INTERVAL:
         numbers = array.astype(float, copy=False)
         return numpy.where((numbers >= domain.low) & (numbers <= domain.high), numbers, numpy.nan)
+    if array.dtype.kind == "i" and domain.style == RANGE and domain.is_numeric:
+        low, high = domain.values[0], domain.values[-1]
+        if len(domain.values) == high - low + 1:
+            return numpy.where((array >= low) & (array <= high), array, numpy.nan)
     distinct, places = numpy.unique(array, return_inverse=True)
     points = numpy.array(list(map(point_of, distinct.tolist())), float)[places]
     return numpy.where((array == 0) & numpy.signbit(array), numpy.nan, points)

@@ -198,8 +198,7 @@ static int find_changes(struct run_state *run, double *changes)
     return status;
 }
 
-/* A push is too small for probing to tell which of two tied moves it favours, so it is magnified.
- */
+/* A push is too small to show which of two tied moves it favours, so it is magnified. */
 static int find_weights(struct run_state *run, double worth, double discount)
 {
     struct iteration *iteration = run->iteration;
@@ -418,16 +417,18 @@ static bool suits_newton(const struct iteration *iteration, double sweeps_needed
 {
     const struct sweeper *sweeper = iteration->sweeper;
     const double sweeps = (double)sweeper_sweeps(sweeper);
-    const double allowed = (double)sweeper->solver->table->function.convergence.sweeps;
-    const double questions = (double)(sweeper->upward + sweeper->downward) / (double)sweeper->size;
-    const double cost = NEWTON_STEPS * (questions * (double)sweeper->outputs + 4);
+    const struct convergence *convergence = &sweeper->solver->table->function.convergence;
+    const double allowed = (double)convergence->sweeps;
+    const double cost = NEWTON_STEPS * (sweeper->questions * (double)sweeper->outputs + 4);
+    /* A large matrix is slow to factor, and a call for one entry is slow beside a batch. */
+    const bool is_large = sweeper->length >= LONG_ESTIMATES;
+    const double worth = is_large || convergence->in_batches ? 16 * cost : cost;
 
-    const double dearness =
-        sweeper->length >= LONG_ESTIMATES ? 16 : 1; /* a large matrix is slow to factor */
-
-    return !iteration->spurns_newton && sweeps_needed > cost * dearness &&
-           (at_once ? cost * dearness < LEAST_WORTH : sweeps > cost * dearness / 8) &&
-           sweeps + 2 * cost < allowed;
+    if (iteration->spurns_newton || sweeps + 2 * cost >= allowed)
+        return false;
+    if (at_once)
+        return !is_large && cost < LEAST_WORTH;
+    return sweeps_needed > fmin(worth, allowed - sweeps) && sweeps > fmin(worth / 8, allowed / 4);
 }
 
 // NOLINTNEXTLINE(readability-non-const-parameter): written through the run

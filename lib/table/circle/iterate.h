@@ -13,7 +13,8 @@ struct iteration {
     struct sweeper *sweeper;
     /* Never pass the limit of plain sweeps, for a circle that has several solutions. */
     bool is_careful;
-    double precision; /* of the rule's results, relative to the largest */
+    int digits;       /* that the rule's results have; 0 until that is known */
+    double precision; /* the same, relative to the largest */
     double smallest;  /* the size of an ordinary estimate */
     bool has_shrunk;  /* whether plain sweeps have been seen to change less and less */
 

@@ -7,22 +7,21 @@
  */
 #include "lib/table/circle/settle.h"
 
-#include <float.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/base/hash.h"
 #include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/table/circle/byproducts.h"
-#include "lib/table/circle/iterate.h"
+#include "lib/table/circle/digits.h"
+#include "lib/table/circle/exact.h"
 
 #define USUAL_STEPS 16.0   /* how much a circle magnifies an error, until a push has shown it */
 #define AT_REST 1e-20      /* of the error allowed: a change that counts as none, on the way to 0 */
 #define QUICK_STEPS 2000.0 /* up to this, doubles are at fault for an error, and not the circle */
 
-enum { FULL_DIGITS = 15, MOST_TRIES = 6, SAMPLES = 32, FEW_ESTIMATES = 16, MOST_ROUNDINGS = 512 };
+enum { MOST_TRIES = 6, FEW_ESTIMATES = 16, MOST_ROUNDINGS = 512 };
 
 struct settling {
     struct iteration iteration;
@@ -30,7 +29,6 @@ struct settling {
     const struct convergence *convergence;
     double *values, *pushed;
     int8_t *signs;
-    int digits;           /* that the rule's results have; 0 until that is known */
     double steps;         /* how much the circle magnifies an error in each result */
     double change, noise; /* of the last sweep of the values */
     bool has_turned;      /* the rule changes signs */
@@ -40,64 +38,6 @@ struct settling {
     size_t worst; /* the value that a push moved most */
 };
 
-static int digits_of(double number)
-{
-    char text[NUMBER_SIZE];
-    int digits = 0, zeros = 0;
-
-    /* Arithmetic in floats has about seven, however many it takes to print one as a double. */
-    number_format(text, number, (double)(float)number == number ? RANKFS_FLOAT32 : RANKFS_FLOAT64);
-    for (const char *at = text + strcspn(text, "123456789"); *at && *at != 'e'; at++) {
-        zeros += *at == '0';
-        if (*at > '0' && *at <= '9') {
-            digits += zeros + 1;
-            zeros = 0;
-        }
-    }
-    return (double)(float)number == number ? MIN(digits, 7) : digits;
-}
-
-/* Sets `*digits` to the most in an entry's results for two guesses, unless those are the same. */
-static int try_digits(struct settling *settling, size_t at, int *digits)
-{
-    struct sweeper *sweeper = settling->sweeper;
-    double *results = settling->iteration.before, found[2];
-    const double *guesses[] = {settling->pushed, settling->iteration.best};
-    int status = 0;
-
-    for (int n = 0; !status && n < 2; n++) {
-        status = sweeper_call(sweeper, guesses[n], at / sweeper->outputs, results, NULL);
-        found[n] = results[at % sweeper->outputs];
-    }
-    if (!status && fabs(found[0] - found[1]) > 0)
-        *digits = MAX(*digits, MAX(digits_of(found[0]), digits_of(found[1])));
-    return status;
-}
-
-/* Values with few digits may be exact or rounded. Only answers with many digits can tell. */
-static int count_digits(struct settling *settling)
-{
-    const size_t length = settling->sweeper->length, step = divide_up(length, SAMPLES);
-    const double largest = largest_finite(settling->values, length), size = largest ? largest : 1;
-    int digits = 0, status = 0;
-
-    for (size_t i = 0; digits < FULL_DIGITS && i < length; i += step)
-        digits = digits_of(settling->values[i]);
-    digits = digits < FULL_DIGITS ? 0 : digits;
-    for (size_t i = 0; !digits && i < length; i++) {
-        settling->pushed[i] = settling->values[i] + 0x1p-66 * size * (double)hash_number(1, i);
-        settling->iteration.best[i] =
-            settling->values[i] - 0x1p-66 * size * (double)hash_number(2, i);
-    }
-    for (size_t i = 0; !status && digits < FULL_DIGITS && i < length; i += step)
-        status = try_digits(settling, i, &digits);
-    /* So few are constants of the rule, between which it has only chosen. */
-    settling->digits = digits < 4 ? FULL_DIGITS : digits;
-    settling->iteration.precision =
-        settling->digits < FULL_DIGITS ? 5 * pow(10, -digits) : DBL_EPSILON / 2;
-    return status;
-}
-
 /* Sets `*settled`, and leaves the result in `pushed`. The signs say which way. */
 static int push_once(struct settling *settling, double size, bool finds_signs, bool *settled)
 {
@@ -106,8 +46,7 @@ static int push_once(struct settling *settling, double size, bool finds_signs, b
     struct push push = {size, settling->signs, settling->values};
     int status = finds_signs ? sweeper_sweep(sweeper, settling->pushed, &push, true) : 0;
 
-    /* Mixed signs may have found only a part of what mixes most slowly, so that part must be small.
-     */
+    /* Mixed signs may have found only a part of what mixes most slowly, so that must be small. */
     settling->has_turned |= finds_signs && memchr(settling->signs, -1, sweeper->length);
     const struct aim aim = {size / (settling->has_turned ? 16 : 4) + 2 * noise, &push,
                             settling->values, size * 0x1p40, true};
@@ -226,8 +165,8 @@ static int approach(struct settling *settling, double aim)
 
     settling->change = settling->sweeper->change;
     settling->is_limited = settling->change > goal;
-    if (!status && settling->digits < FULL_DIGITS)
-        status = count_digits(settling);
+    if (!status && settling->iteration.digits < FULL_DIGITS)
+        status = count_digits(&settling->iteration, settling->values, settling->pushed);
     settling->noise = iteration_noise(iteration, settling->values);
     settling->is_limited |= settling->noise > goal;
     return status;
@@ -238,7 +177,7 @@ static double size_of_push(const struct settling *settling)
 {
     const double short_enough = settling->convergence->tolerance / settling->steps / 4;
     const double margin =
-        settling->iteration.is_careful && settling->digits >= FULL_DIGITS
+        settling->iteration.is_careful && settling->iteration.digits >= FULL_DIGITS
             ? 0x1p20 * settling->noise
             : fmax(fmin(short_enough, 1024 * settling->noise), 32 * settling->noise);
 
@@ -286,8 +225,7 @@ static int solve(struct settling *settling)
     settling->steps = USUAL_STEPS;
     for (int tries = 0; !status && tries < MOST_TRIES; tries++) {
         status = approach(settling, aim);
-        /* A push says nothing of solutions that lie closer than it went, so a long one is repeated.
-         */
+        /* A push says nothing of solutions closer than it went, so a long one is repeated. */
         const bool pushes = !status && distance > tolerance && size_of_push(settling) < size / 2;
 
         if (pushes) {
@@ -301,20 +239,6 @@ static int solve(struct settling *settling)
             break;
     }
     return status;
-}
-
-static int refuse_several(const struct settling *settling, const double *other)
-{
-    const enum rankfs_type type = settling->sweeper->solver->layout->type;
-
-    return sweeper_fail(
-        settling->sweeper, settling->worst / settling->sweeper->outputs,
-        "its circle of %zu has several solutions, or mixes too slowly to tell: both "
-        "%s and %s fit here. Set `start`, to get the limit of sweeps from there: a "
-        "large number for a least cost, or 0 for a chance of reaching a goal",
-        settling->sweeper->size,
-        number_text(carrier_nearest(type, settling->values[settling->worst])).text,
-        number_text(carrier_nearest(type, other[settling->worst])).text);
 }
 
 static int refuse_unbounded(const struct settling *settling)
@@ -355,16 +279,17 @@ static int name_two_solutions(struct settling *settling)
     if (status || (status = solve_again(settling, other, &change)))
         return status;
     distance = largest_difference(other, values, length, &settling->worst);
-    return distance > tolerance && change < distance * 1e-5 ? refuse_several(settling, other)
-                                                            : refuse_unbounded(settling);
+    if (distance > tolerance && change < distance * 1e-5)
+        return sweeper_refuse_several(settling->sweeper, settling->worst, values[settling->worst],
+                                      other[settling->worst]);
+    return refuse_unbounded(settling);
 }
 
 static int check_bound(const struct settling *settling, double total)
 {
-    const bool is_precise = settling->digits >= FULL_DIGITS;
+    const bool is_precise = settling->iteration.digits >= FULL_DIGITS;
     const double noise = iteration_noise(&settling->iteration, settling->values);
     char cure[80] = ". Raise `converge`";
-
     const struct rankfs_table *table = settling->sweeper->solver->table;
     const double tolerance = settling->convergence->tolerance;
     const double size = fmax(largest_finite(settling->values, settling->sweeper->length), 1);
@@ -379,14 +304,13 @@ static int check_bound(const struct settling *settling, double total)
             "circles: set `type = float64`, or `type = float32` to allow it",
             total);
     if ((is_narrow ? settling->bound : total) <= tolerance ||
-
         (is_precise && settling->steps <= QUICK_STEPS &&
          settling->bound <= 256 * noise * settling->steps))
         return 0;
     if (!is_precise)
         snprintf(cure, sizeof cure,
                  ". The results have %d digits: give all 17, or raise `converge`",
-                 settling->digits);
+                 settling->iteration.digits);
     return sweeper_fail(
         settling->sweeper, settling->worst / settling->sweeper->outputs,
         "its circle of %zu has stalled with an error of up to %.2g, which is more than "
@@ -403,7 +327,9 @@ static int begin(struct settling *settling)
 
     sweeper_turn(sweeper);
     settling->iteration.smallest = size ? size : 1;
-    return status ? status : count_digits(settling);
+    if (!status && settling->convergence->in_batches) /* to count its questions */
+        status = sweeper_call(sweeper, settling->values, sweeper->size / 2, settling->pushed, NULL);
+    return status ? status : count_digits(&settling->iteration, settling->values, settling->pushed);
 }
 
 static void start_again(struct settling *settling, bool carefully)
@@ -458,62 +384,6 @@ static int settle_outputs(struct settling *settling, double *bound)
     return settle_closely(settling, bound);
 }
 
-/* Plain sweeps, until nothing changes. Those of `pushed` may end once they are back at the values.
- */
-static int sweep_to_rest(struct settling *settling, double *estimates, bool has_floats)
-{
-    struct sweeper *sweeper = settling->sweeper;
-    const bool is_pushed = estimates == settling->pushed;
-    const double near = has_floats ? 1e-9 * largest_finite(settling->values, sweeper->length) : 0;
-    int status = 0;
-
-    for (size_t sweeps = 1; !status; sweeps++) {
-        const bool looks = has_floats && !is_pushed && sweeps >= 16 && powerof2(sweeps);
-
-        if (looks)
-            memcpy(settling->iteration.before, estimates, sweeper->length * sizeof *estimates);
-        status = sweeper_sweep(sweeper, estimates, NULL, is_pushed);
-        if (sweeper->change == 0 ||
-            (is_pushed && has_floats &&
-             largest_difference(estimates, settling->values, sweeper->length, &settling->worst) <=
-                 fmax(near, 1e-300)))
-            break;
-        if (!status && looks)
-            status = MIN(iteration_find_endless(&settling->iteration, estimates), 0);
-        sweeper_turn(sweeper);
-    }
-    return status;
-}
-
-/* With no `start`, the values must also come back from 1 above and from 1 below. */
-static int settle_exactly(struct settling *settling, double *bound)
-{
-    const struct solver *solver = settling->sweeper->solver;
-    const enum rankfs_type type = solver->layout->type;
-    const bool has_floats = !type_is_integer(solver->table->layout.type);
-    const size_t length = settling->sweeper->length;
-    const double *values = settling->values;
-    int status = sweep_to_rest(settling, settling->values, has_floats);
-    const double near = has_floats ? fmax(1e-9 * largest_finite(values, length), 1e-300) : 0;
-
-    for (int way = 1; !status && !settling->convergence->has_start && way >= -1; way -= 2) {
-        for (size_t i = 0; i < length; i++)
-            settling->pushed[i] =
-                type == RANKFS_INT64
-                    ? int64_to_carrier(
-                          (int64_t)((uint64_t)int64_from_carrier(values[i]) + (uint64_t)way))
-                    : values[i] + way;
-        status = sweep_to_rest(settling, settling->pushed, has_floats);
-        for (size_t i = 0; !status && i < length; i++)
-            if (fabs(carrier_difference(type, settling->pushed[i], values[i])) > near) {
-                settling->worst = i;
-                return refuse_several(settling, settling->pushed);
-            }
-    }
-    *bound = settling->sweeper->rests_on;
-    return status;
-}
-
 // NOLINTNEXTLINE(readability-non-const-parameter): written through the settling
 int settle(struct sweeper *sweeper, double *estimates, double *bound)
 {
@@ -524,10 +394,13 @@ int settle(struct sweeper *sweeper, double *estimates, double *bound)
     AUTO_FREE double *pushed = sweeper_allocate(sweeper, sweeper->length, sizeof *pushed + 1);
     int status = pushed ? iteration_init(&settling.iteration, sweeper) : -ENOMEM;
 
-    if (!status) {
+    if (!status && is_exact) {
+        status = settle_exactly(&settling.iteration, estimates, pushed);
+        *bound = sweeper->rests_on;
+    } else if (!status) {
         settling.pushed = pushed;
         settling.signs = (int8_t *)(pushed + sweeper->length);
-        status = is_exact ? settle_exactly(&settling, bound) : settle_outputs(&settling, bound);
+        status = settle_outputs(&settling, bound);
     }
     iteration_free(&settling.iteration);
     return status;

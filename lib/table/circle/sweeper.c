@@ -145,6 +145,19 @@ int sweeper_fail(const struct sweeper *sweeper, size_t entry, const char *format
     return fail_at(sweeper->solver, sweeper->first + entry, reason);
 }
 
+int sweeper_refuse_several(const struct sweeper *sweeper, size_t place, double one, double other)
+{
+    const enum rankfs_type type = sweeper->solver->layout->type;
+
+    return sweeper_fail(
+        sweeper, place / sweeper->outputs,
+        "its circle of %zu has several solutions, or mixes too slowly to tell: both "
+        "%s and %s fit here. Set `start`, to get the limit of sweeps from there: a "
+        "large number for a least cost, or 0 for a chance of reaching a goal",
+        sweeper->size, number_text(carrier_nearest(type, one)).text,
+        number_text(carrier_nearest(type, other)).text);
+}
+
 /* Computes what a call has missed. Within a helper's thread it only gives up. */
 static int supply(struct solver *solver, size_t frame)
 {
@@ -230,6 +243,9 @@ int sweeper_call(struct sweeper *sweeper, const double *estimates, size_t entry,
     for (size_t k = 0; sweeper->left_out && k < sweeper->outputs; k++)
         results[k] = sweeper->left_out[k] ? 0 : results[k];
     sweeper->rests_on = MAX(sweeper->rests_on, plain.attempt.rests_on);
+    /* The entries of a batch may share their questions, so only a call for one shows how many. */
+    if (solver->table->function.convergence.in_batches)
+        sweeper->questions = MAX(sweeper->questions, (double)(view.upward + view.downward));
     return !status && view.grew ? CIRCLE_GREW : status;
 }
 
@@ -428,6 +444,8 @@ int sweeper_sweep(struct sweeper *sweeper, double *estimates, const struct push 
         sweeper->met_nan |= piece->met_nan;
         grew |= piece->grew;
     }
+    if (is_first)
+        sweeper->questions = (double)(sweeper->upward + sweeper->downward) / (double)sweeper->size;
     if (sweeper->calls >= SHOWN_CALLS) {
         sweeper->solver->table->circle.sweeps = sweeper_sweeps(sweeper);
         sweeper->solver->table->circle.change = sweeper->change;

@@ -25,6 +25,7 @@ struct sweeper {
     struct notes *notes;       /* for each piece */
     uint32_t *noted_at;        /* for each entry: where its notes start */
     uint64_t upward, downward; /* questions within the circle, in the first sweep */
+    double questions;          /* of those, for each entry */
     double *fresh;             /* what threads have computed, and do not yet show to each other */
     uint64_t memory;           /* that sweeper_allocate() has counted */
     float rests_on;            /* the largest error bound of a finished entry that was asked for */
@@ -72,6 +73,9 @@ void sweeper_row(const struct sweeper *sweeper, size_t entry, double *row);
 /* Fails with EIO, and names an entry before the reason. */
 PRINTF_LIKE(3, 4)
 int sweeper_fail(const struct sweeper *sweeper, size_t entry, const char *format, ...);
+
+/* The same, for two solutions that differ at this place among the estimates. */
+int sweeper_refuse_several(const struct sweeper *sweeper, size_t place, double one, double other);
 
 static inline size_t sweeper_sweeps(const struct sweeper *sweeper)
 {
