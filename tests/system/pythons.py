@@ -1,6 +1,10 @@
 """Running Python with the module as it was built, in a process of its own."""
 
 import functools
+import os
+import pty
+import re
+import select
 import subprocess
 import sys
 import textwrap
@@ -49,3 +53,19 @@ def run(box, code, *words, **options):
 def start(box, code, **options):
     box.environment |= environment()
     return box.start(write(box, code), program=sys.executable, **options)
+
+
+def run_until_shown(box, code, pattern):
+    """Fails unless the pattern comes up on its terminal."""
+    ours, theirs = pty.openpty()
+    process, shown = start(box, code, stderr=theirs), b""
+    os.close(theirs)
+    with open(ours, "rb", buffering=0) as terminal:
+        def shows():
+            nonlocal shown
+            if select.select([terminal], [], [], 0)[0]:
+                shown += terminal.read(4096)
+            return re.search(pattern, shown)
+
+        harness.wait_for(shows, 100)
+        process.kill()

@@ -3,8 +3,6 @@
 import json
 import math
 import os
-import pty
-import subprocess
 import sys
 
 import numpy
@@ -319,16 +317,17 @@ def test_a_batch_that_shares_its_questions_is_not_probed_entry_by_entry(box):
 
 
 def test_python_shows_a_circle_on_a_terminal(box):
-    box.write("slow.py", "import rankfs, time\n@rankfs.memoize(range(4000), converge=1e-9)\n"
-                         "def f(n):\n    time.sleep(0.1 * (n == 0))\n"
-                         "    return n + f((7 * n + 1) % 4000) / 99 + f((n + 1) % 4000) / 99"
-                         "\nf(0)\n")
-    ours, theirs = pty.openpty()
-    subprocess.run([sys.executable, "slow.py"], cwd=box.path, stderr=theirs, check=True,
-                   timeout=100, env=box.environment | pythons.environment())
-    assert b"a circle of 4,000, sweep" in os.read(ours, 99999)
-    os.close(ours)
-    os.close(theirs)
+    pythons.run_until_shown(box, """
+        import time
+        calls = []
+        @rankfs.memoize(range(4000), converge=1e-9, ignore="calls")
+        def f(n):
+            calls.append(n)
+            if len(calls) > 28000:
+                time.sleep(600)
+            return n + f((7 * n + 1) % 4000) / 3 + f((n + 1) % 4000) / 3
+        f(0)
+    """, rb"f: a circle of 4,000, sweep")
 
 
 def test_every_job_with_circles_in_the_benchmarks_reaches_its_truth(box):

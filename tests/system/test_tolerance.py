@@ -41,7 +41,7 @@ def test_narrow_peaks_and_noise(box):
             rankfs.memoize(unit, tolerance=1e-6, **keys)(
                 lambda x: x + numpy.exp(-((x - 0.25) / 0.002) ** 2))(0.25)
 
-        for a, b, width in random.uniform([0, 0, 0.03], [1, 1, 0.1], (12, 3)):
+        for a, b, width in random.uniform([0, 0, 0.03], [1, 1, 0.1], (60, 3)):
             def hill(x, y):
                 return numpy.exp(-((x - a) ** 2 + (y - b) ** 2) / width ** 2)
 
@@ -179,6 +179,21 @@ def test_a_search_in_python_makes_no_call_twice_unless_it_is_cleared(box):
     assert not repeats_in(box)
     pythons.run(box, SLOW_SEARCH, 1e-6)
     assert repeats_in(box) > 256
+
+
+def test_a_search_in_python_shows_its_calls_its_error_and_what_it_expects(box):
+    pythons.run_until_shown(box, """
+        import math, time
+        calls, unit = [], rankfs.between(0, 1)
+
+        @rankfs.memoize(unit, unit, tolerance=1e-12, ignore="calls")
+        def f(x, y):
+            calls.append(x)
+            if len(calls) > 500:
+                time.sleep(600)
+            return math.exp(math.sin(4 * x + 3 * y))
+        f(0.3, 0.4)
+    """, rb"f: choosing columns, \d+ calls, error \S+, about [\d,]+ in all")
 
 
 def test_columns_that_are_given_are_kept_while_the_rest_are_chosen(box):
