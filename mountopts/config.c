@@ -40,14 +40,6 @@ static struct setting *last_setting(const struct parser *parser)
     return section && section->count ? &section->settings[section->count - 1] : NULL;
 }
 
-const struct setting *section_find(const struct section *section, const char *key)
-{
-    for (size_t i = 0; key && i < section->count; i++)
-        if (strcmp(section->settings[i].key, key) == 0)
-            return &section->settings[i];
-    return NULL;
-}
-
 static bool is_comment(const char *text)
 {
     return *text == ';' || *text == '#';
@@ -102,30 +94,6 @@ const char *setting_quote(const struct setting *setting)
     return strchr(setting->value, '"') ? "'" : "\"";
 }
 
-static struct section *find_section(struct section *sections, size_t count, const char *name)
-{
-    for (size_t i = 0; i < count; i++)
-        if (strcmp(sections[i].grid.name, name) == 0)
-            return &sections[i];
-    return NULL;
-}
-
-static int append_section(struct parser *parser, struct section **sections, size_t *count,
-                          const char *name)
-{
-    struct section *more = reallocarray(*sections, *count + 1, sizeof *more);
-
-    if (!more)
-        return fail_memory(parser->error);
-    *sections = more;
-    parser->section = &more[(*count)++];
-    *parser->section = (struct section){
-        {sizeof(struct rankfs_grid), .name = strdup(name), .directory = parser->config->directory},
-        .line = parser->text.number,
-    };
-    return parser->section->grid.name ? 0 : fail_memory(parser->error);
-}
-
 /* A name is shown on terminals, where some characters would hide or reorder others. */
 static int check_shown(const char *name, struct rankfs_error *error)
 {
@@ -138,27 +106,32 @@ static int check_shown(const char *name, struct rankfs_error *error)
     return 0;
 }
 
+static int start_section(struct parser *parser, struct section **sections, size_t *count,
+                         const char *name)
+{
+    parser->section =
+        sections_add(sections, count, name, parser->config->directory, parser->text.number);
+    return parser->section ? 0 : fail_memory(parser->error);
+}
+
 static int add_grid(struct parser *parser, const char *name)
 {
     struct config *config = parser->config;
-    const struct section *earlier = find_section(config->sections, config->count, name);
-    int status = grid_check_name(name, parser->error);
+    const struct section *earlier = sections_find(config->sections, config->count, name);
 
-    if (!status)
-        status = check_shown(name, parser->error);
-    if (status)
-        return status;
+    if (grid_check_name(name, parser->error) || check_shown(name, parser->error))
+        return -EINVAL;
     if (earlier)
         return fail(parser->error, EINVAL, "[%s] is repeated: it is on line %zu too", name,
                     earlier->line);
     if (config->count == CONFIG_MAX_GRIDS)
         return fail(parser->error, EINVAL, "a file has at most %d grids", CONFIG_MAX_GRIDS);
-    return append_section(parser, &config->sections, &config->count, name);
+    return start_section(parser, &config->sections, &config->count, name);
 }
 
 static int add_group(struct parser *parser, const char *grid, const char *name)
 {
-    struct section *owner = find_section(parser->config->sections, parser->config->count, grid);
+    struct section *owner = sections_find(parser->config->sections, parser->config->count, grid);
 
     if (strlen(grid) > RANKFS_MAX_NAME || strlen(name) > RANKFS_MAX_NAME)
         return fail(parser->error, EINVAL, "the name of a grid or group must have 1 to %d bytes",
@@ -174,14 +147,14 @@ static int add_group(struct parser *parser, const char *grid, const char *name)
             parser->error, EINVAL,
             "[%s/%s] is a group of the grid [%s]: put that section, with the function, above it",
             grid, name, grid);
-    const struct section *earlier = find_section(owner->groups, owner->group_count, name);
+    const struct section *earlier = sections_find(owner->groups, owner->group_count, name);
     if (earlier)
         return fail(parser->error, EINVAL,
                     "[%s/%s] is repeated: it is on line %zu too. Give each group a name of its own",
                     grid, name, earlier->line);
     if (owner->group_count == RANKFS_MAX_DEPTH)
         return fail(parser->error, EINVAL, "a grid has at most %d groups", RANKFS_MAX_DEPTH);
-    return append_section(parser, &owner->groups, &owner->group_count, name);
+    return start_section(parser, &owner->groups, &owner->group_count, name);
 }
 
 static int add_section(struct parser *parser)
@@ -216,26 +189,14 @@ static int add_setting(struct parser *parser, const char *name)
         return -EINVAL;
     if (!section)
         return fail(parser->error, EINVAL, "`%s` comes before any [NAME] of a grid", key->name);
-    const struct setting *earlier = section_find(section, key->name);
-    if (earlier)
-        return fail(parser->error, EINVAL, "`%s` is repeated: it is on line %zu too", key->name,
-                    earlier->line);
-
-    struct setting *settings =
-        reallocarray(section->settings, section->count + 1, sizeof *settings);
-    if (!settings)
-        return fail_memory(parser->error);
-    section->settings = settings;
     if (key->form == VALUE_LIST && hides_numbers(separator + 1))
         return fail(parser->error, EINVAL,
                     "` ;` starts a comment, which here has only numbers: put blanks or commas "
                     "between them, or a word in the comment");
-    char *value = strdup(clean_value(separator + 1, key->form));
-    if (!value)
-        return fail_memory(parser->error);
-    settings[section->count++] = (struct setting){key->name, value, parser->text.number, NULL};
+    const char *value = clean_value(separator + 1, key->form);
+
     parser->value_size = strlen(value);
-    return 0;
+    return section_set(section, key->name, value, parser->text.number, parser->error);
 }
 
 static bool continues_list(const struct parser *parser)
@@ -341,72 +302,6 @@ static int parse(struct config *config, int fd, struct rankfs_error *error)
     return parser.status;
 }
 
-static int apply_settings(struct section *section, const char **culprit, struct rankfs_error *error)
-{
-    static const char *const replaced[] = {"columns", "range", "spacing"};
-
-    section->group = (struct rankfs_group){sizeof section->group, .name = section->grid.name};
-    if (!section->count)
-        return blame(culprit, NULL, error, "the section is empty");
-    for (size_t i = 0; i < COUNT_OF(replaced); i++)
-        if (section_find(section, "points") && section_find(section, replaced[i]))
-            return blame(culprit, replaced[i], error,
-                         "`points` replaces `%s`: give only one of them", replaced[i]);
-    for (size_t i = 0; i < section->count; i++) {
-        struct setting *setting = &section->settings[i];
-        const bool may_be_empty = strcmp(setting->key, "revision") == 0 ||
-                                  strcmp(setting->key, "logs") == 0 ||
-                                  strcmp(setting->key, "environment") == 0;
-        int status = *setting->value || may_be_empty
-                         ? key_find(setting->key, NULL)->apply(section, setting, error)
-                         : fail(error, EINVAL, "`%s` has no value", setting->key);
-
-        *culprit = setting->key;
-        if (status)
-            return status;
-    }
-    return 0;
-}
-
-static int apply_group(struct section *section, struct rankfs_group *group, const char **culprit,
-                       struct rankfs_error *error)
-{
-    for (size_t i = 0; i < section->count; i++) {
-        const char *key = section->settings[i].key;
-
-        if (key_find(key, NULL)->home == OF_GRID)
-            return blame(culprit, key, error,
-                         "`%s` belongs to the whole grid: move it up, above the groups", key);
-    }
-    int status = apply_settings(section, culprit, error);
-
-    *group = section->group;
-    group->depth = MAX(group->depth, 1);
-    group->method = section->grid.method;
-    return status;
-}
-
-int section_apply(struct section *section, const char **culprit, struct rankfs_error *error)
-{
-    const size_t count = section->group_count;
-    struct rankfs_group *groups = calloc(MAX(count, 1), sizeof *groups);
-    int status = groups ? apply_settings(section, culprit, error) : fail_memory(error);
-
-    section->grid.groups = groups;
-    section->grid.group_count = MAX(count, 1);
-    if (groups)
-        *groups = section->group;
-    for (size_t i = 0; !status && count && i < section->count; i++)
-        if (key_find(section->settings[i].key, NULL)->home == OF_AXIS)
-            status = blame(culprit, section->settings[i].key, error,
-                           "a grid with groups has no `%s` of its own: move it into a group",
-                           section->settings[i].key);
-    for (size_t g = 0; !status && g < count; g++)
-        status = error_at_row(error, apply_group(&section->groups[g], &groups[g], culprit, error),
-                              g + 1);
-    return status;
-}
-
 void config_blame(const struct config *config, const struct section *section, const char *culprit,
                   struct rankfs_error *error)
 {
@@ -459,20 +354,15 @@ static int read_file(struct config *config, const char *path, struct rankfs_erro
         return status;
     config->path = strdup(path);
     config->real_path = config->path ? path_resolve(NULL, path) : NULL;
-    config->directory = config->real_path ? strdup(config->real_path) : NULL;
-    if (!config->directory)
+    if (!config->real_path)
         return fail_errno(error, "%s", path);
 
-    char *slash = strrchr(config->directory, '/');
-    const bool is_in_root = slash == config->directory;
-    slash[is_in_root ? 1 : 0] = '\0';
     /* A pipe, such as /dev/stdin, lies in no directory of the user's. */
-    if (lseek(fd, 0, SEEK_CUR) < 0) {
-        free(config->directory);
-        config->directory = getcwd(NULL, 0);
-        if (!config->directory)
-            return fail_errno(error, "cannot find the working directory");
-    }
+    const size_t length = path_base(config->real_path) - config->real_path - 1;
+    config->directory =
+        lseek(fd, 0, SEEK_CUR) < 0 ? getcwd(NULL, 0) : strndup(config->real_path, MAX(length, 1));
+    if (!config->directory)
+        return fail_errno(error, "cannot find the directory of %s", path);
     return config_parse(config, fd, error);
 }
 
@@ -487,26 +377,11 @@ struct config *config_read(const char *path, struct rankfs_error *error)
     return config;
 }
 
-static void free_sections(struct section *sections, size_t count)
-{
-    for (struct section *section = sections; count--; section++) {
-        for (size_t i = 0; i < section->count; i++) {
-            free(section->settings[i].value);
-            free(section->settings[i].parsed);
-        }
-        free(section->settings);
-        free_sections(section->groups, section->group_count);
-        free((void *)section->grid.groups);
-        free((char *)section->grid.name);
-    }
-    free(sections);
-}
-
 void config_free(struct config *config)
 {
     if (!config)
         return;
-    free_sections(config->sections, config->count);
+    sections_free(config->sections, config->count);
     free(config->directory);
     free(config->real_path);
     free(config->path);

@@ -50,6 +50,16 @@ static inline void config_cleanup(struct config **config)
 /* The middle of config_read(), for a `config` that has its paths and no sections. */
 int config_parse(struct config *config, int fd, struct rankfs_error *error);
 
+/* For a list of grids or of groups. The first two may return NULL. `line` is 0 outside a file. */
+struct section *sections_find(struct section *sections, size_t count, const char *name);
+struct section *sections_add(struct section **sections, size_t *count, const char *name,
+                             const char *directory, size_t line);
+void sections_free(struct section *sections, size_t count);
+
+/* Adds a setting with a copy of `value`. `key` is the name that key_find() gives. */
+int section_set(struct section *section, const char *key, const char *value, size_t line,
+                struct rankfs_error *error);
+
 /* Fills in section->grid from its settings and its groups'. It lays blame as resolve.h says. */
 int section_apply(struct section *section, const char **culprit, struct rankfs_error *error);
 

@@ -1,1 +1,2 @@
-mountopts_sources = files('config.c', 'keywords.c', 'open.c', 'options.c', 'settings.c', 'text.c')
+mountopts_sources = files('config.c', 'keywords.c', 'open.c', 'options.c', 'section.c',
+                          'settings.c', 'text.c')

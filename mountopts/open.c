@@ -41,14 +41,10 @@ struct config *config_read_or_table(const char *path, struct rankfs_error *error
 
     struct rankfs_table *table = table_open_path(path, NULL, TABLE_NO_STORE, error);
     struct config *config = table ? calloc(1, sizeof *config) : NULL;
-    if (config) {
+    if (config)
         *config = (struct config){strdup(path), strdup(table->store_path), .is_table = true};
-        config->sections = calloc(1, sizeof *config->sections);
-    }
-    if (config && config->sections)
-        config->sections[config->count++].grid.name = strdup(table->shape.name);
-    const bool whole =
-        config && config->path && config->real_path && config->count && config->sections->grid.name;
+    const bool whole = config && config->path && config->real_path &&
+                       sections_add(&config->sections, &config->count, table->shape.name, NULL, 0);
 
     if (table && !whole)
         error_set(error, ENOMEM, "out of memory");

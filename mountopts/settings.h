@@ -20,14 +20,26 @@ enum key_home {
     OF_BOTH,
 };
 
+struct reading;
+
 struct key {
     const char *name;
     enum value_form form;
+    int (*read)(const struct reading *in);
     enum key_home home;
-    int (*apply)(struct section *section, struct setting *setting, struct rankfs_error *error);
+    size_t member; /* the offset in a section of what it sets */
+
+    /* For some ways of reading. */
+    double least, most;
+    const char *wanted; /* what a refusal says that the value must be */
+    const char *const *names;
+    bool may_be_empty;
 };
 
 /* In any letter case. Failing, it suggests the nearest. */
 const struct key *key_find(const char *name, struct rankfs_error *error);
+
+/* Puts its value in the section's `grid` or `group`. */
+int setting_apply(struct setting *setting, struct section *section, struct rankfs_error *error);
 
 #endif
