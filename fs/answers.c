@@ -32,15 +32,22 @@ static size_t format_answer(char *text, double value, enum rankfs_type type)
     return number_format(text, value, type == RANKFS_FLOAT32 && !fits ? RANKFS_FLOAT64 : type);
 }
 
-size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs_type type)
+void answers_print(FILE *out, size_t count, const double *values, size_t outputs,
+                   enum rankfs_type type)
 {
+    char text[1024 * NUMBER_SIZE];
     size_t used = 0;
 
-    for (size_t k = 0; k < outputs; k++) {
-        used += format_answer(line + used, values[k], type);
-        line[used++] = k + 1 < outputs ? ' ' : '\n';
-    }
-    return used;
+    for (size_t row = 0; row < count; row++)
+        for (size_t k = 0; k < outputs; k++) {
+            if (used > sizeof text - NUMBER_SIZE) {
+                fwrite(text, 1, used, out);
+                used = 0;
+            }
+            used += format_answer(text + used, *values++, type);
+            text[used++] = k + 1 < outputs ? ' ' : '\n';
+        }
+    fwrite(text, 1, used, out);
 }
 
 int answers_check_derivatives(size_t count, struct rankfs_error *error)
@@ -140,23 +147,6 @@ static void write_array(struct answers *answers, size_t count, const double *val
     }
 }
 
-static void write_lines(struct answers *answers, size_t count, const double *values, size_t outputs)
-{
-    char text[1024 * NUMBER_SIZE];
-    size_t used = 0;
-
-    for (size_t row = 0; row < count; row++)
-        for (size_t k = 0; k < outputs; k++) {
-            if (used > sizeof text - NUMBER_SIZE) {
-                fwrite(text, 1, used, answers->file);
-                used = 0;
-            }
-            used += format_answer(text + used, *values++, answers->type);
-            text[used++] = k + 1 < outputs ? ' ' : '\n';
-        }
-    fwrite(text, 1, used, answers->file);
-}
-
 int answers_write(struct answers *answers, size_t count, const double *values, size_t outputs,
                   struct rankfs_error *error)
 {
@@ -166,7 +156,10 @@ int answers_write(struct answers *answers, size_t count, const double *values, s
 
     if (status)
         return status;
-    (answers->as_array ? write_array : write_lines)(answers, count, values, outputs);
+    if (answers->as_array)
+        write_array(answers, count, values, outputs);
+    else
+        answers_print(answers->file, count, values, outputs, answers->type);
     answers->rows += count;
     return 0;
 }

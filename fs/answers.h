@@ -9,8 +9,9 @@
 /* The type whose digits an answer deserves. */
 enum rankfs_type answer_type(const struct rankfs_shape *shape, enum rankfs_method method);
 
-/* Writes a line and its newline, in room for NUMBER_SIZE bytes an output. Returns its length. */
-size_t answer_line(char *line, const double *values, size_t outputs, enum rankfs_type type);
+/* Prints `count` lines of `outputs` carriers. */
+void answers_print(FILE *out, size_t count, const double *values, size_t outputs,
+                   enum rankfs_type type);
 
 /* Refuses a row that has more derivatives than one line may. */
 int answers_check_derivatives(size_t count, struct rankfs_error *error);

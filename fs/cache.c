@@ -1,23 +1,14 @@
 #include "fs/cache.h"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "fs/cli.h"
+#include "fs/human.h"
 #include "lib/table/store_path.h"
 #include "lib/table/table.h"
-
-uint64_t store_disk_bytes(const struct store *store)
-{
-    struct stat values = {0}, checksums = {0};
-
-    if (store->pack)
-        return store->pack->header.file_size;
-    fstat(store->values, &values);
-    fstat(store->checksums, &checksums);
-    return (uint64_t)(values.st_blocks + checksums.st_blocks) * 512;
-}
 
 /* What cannot be read or opened just now may be mended, so it keeps its store. */
 static bool leads_to(const struct config *config, const struct store *store)
@@ -61,57 +52,119 @@ static bool is_earlier(const struct config *config, const struct store *store)
     return ours;
 }
 
-int cache_visit_all(void (*visit)(void *context, const struct store *store), void *context,
+static int compare_times(struct timespec a, struct timespec b)
+{
+    if (a.tv_sec != b.tv_sec)
+        return a.tv_sec > b.tv_sec ? 1 : -1;
+    return (a.tv_nsec > b.tv_nsec) - (a.tv_nsec < b.tv_nsec);
+}
+
+/* Opening a table touches its lock, and computing writes to its other files. */
+static void measure(struct cached_store *cached)
+{
+    DIR *directory = opendir(cached->path);
+    struct stat status;
+
+    for (const struct dirent *entry; directory && (entry = readdir(directory));) {
+        if (fstatat(dirfd(directory), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) ||
+            !S_ISREG(status.st_mode))
+            continue;
+        cached->bytes += (uint64_t)status.st_blocks * 512;
+        if (compare_times(status.st_mtim, cached->used) > 0)
+            cached->used = status.st_mtim;
+    }
+    if (directory)
+        closedir(directory);
+}
+
+/* The cache calls a store by its grid and a hash. */
+static bool has_cache_name(const struct store *store)
+{
+    const char *name = strrchr(store->path, '/') + 1;
+    const size_t length = strlen(store->description.grid);
+
+    return strncmp(name, store->description.grid, length) == 0 && name[length] == '-' &&
+           strspn(name + length + 1, "0123456789abcdef") == 16;
+}
+
+static int describe(struct cached_store *cached, const struct store *store,
                     struct rankfs_error *error)
+{
+    AUTO_FREE char *users = store_lines(store, STORE_USERS);
+
+    *cached = (struct cached_store){
+        strdup(store->path),
+        strdup(store->description.grid),
+        users && *users ? strndup(users, strcspn(users, "\n")) : NULL,
+        .is_named = !has_cache_name(store) || store_has_file(store, STORE_NAMED),
+    };
+    if (!cached->path || !cached->name)
+        return fail_memory(error);
+    measure(cached);
+    return 0;
+}
+
+static int by_use(const void *one, const void *other)
+{
+    const struct cached_store *a = one, *b = other;
+    const int order = compare_times(a->used, b->used);
+
+    return order ? order : strcmp(a->path, b->path);
+}
+
+int cached_stores_list(struct cached_stores *stores, const struct config *config, const char *grid,
+                       struct rankfs_error *error)
 {
     AUTO_FREE char *cache = cache_directory(error);
     AUTO_FREE struct dirent **entries = NULL;
-    const int count = cache ? scandir(cache, &entries, NULL, alphasort) : 0;
 
-    if (count < 0 && errno != ENOENT)
-        return fail_errno(error, "cannot read the cache, %s", cache);
+    if (!cache)
+        return -EINVAL;
+    const int count = scandir(cache, &entries, NULL, NULL);
+    if (count < 0)
+        return errno == ENOENT ? 0 : fail_errno(error, "cannot read the cache, %s", cache);
+
+    stores->each = calloc(count + 1, sizeof *stores->each);
+    int status = stores->each ? 0 : fail_memory(error);
     for (int i = 0; i < count; i++) {
         AUTO_FREE struct dirent *entry = entries[i];
         AUTO_FREE char *path = format_string("%s/%s", cache, entry->d_name);
         AUTO_STORE struct store *store = NULL;
-        struct stat status;
+        struct stat file;
 
-        if (path && *entry->d_name != '.' && lstat(path, &status) == 0 && S_ISDIR(status.st_mode) &&
-            store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0)
-            visit(context, store);
+        if (status || !path || *entry->d_name == '.' || lstat(path, &file) ||
+            !S_ISDIR(file.st_mode) || store_open(&store, path, NULL, STORE_READ_ONLY, NULL))
+            continue;
+        if ((!grid || strcmp(grid, store->description.grid) == 0) &&
+            (!config || is_earlier(config, store)))
+            status = describe(&stores->each[stores->count++], store, error);
     }
-    return cache ? 0 : -EINVAL;
+    if (!status)
+        qsort(stores->each, stores->count, sizeof *stores->each, by_use);
+    return status;
 }
 
-struct filter {
-    const struct config *config;
-    const char *grid;
-    bool even_empty;
-    void (*visit)(void *context, const struct store *store);
-    void *context;
-};
-
-static void visit_if_earlier(void *context, const struct store *store)
+void cached_stores_free(struct cached_stores *stores)
 {
-    const struct filter *filter = context;
-
-    if ((!filter->grid || strcmp(filter->grid, store->description.grid) == 0) &&
-        (filter->even_empty || store_total(store)) && is_earlier(filter->config, store))
-        filter->visit(filter->context, store);
+    for (size_t i = 0; i < stores->count; i++) {
+        free(stores->each[i].path);
+        free(stores->each[i].name);
+        free(stores->each[i].origin);
+    }
+    free(stores->each);
 }
 
-void cache_visit_earlier(const struct config *config, const char *grid,
-                         void (*visit)(void *context, const struct store *store), void *context)
+void cached_store_print(const struct cached_store *store)
 {
-    if (!config->is_table)
-        cache_visit_all(visit_if_earlier, &(struct filter){config, grid, false, visit, context},
-                        NULL);
-}
+    const char *origin = store->origin ? store->origin : "-";
+    char used[32], fields[3][PATH_MAX];
+    struct tm local;
 
-void cache_visit_unwanted(const struct config *config, const char *grid,
-                          void (*visit)(void *context, const struct store *store), void *context)
-{
-    if (!config->is_table)
-        cache_visit_all(visit_if_earlier, &(struct filter){config, grid, true, visit, context},
-                        NULL);
+    strftime(used, sizeof used, "%F %R", localtime_r(&store->used.tv_sec, &local));
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        snprintf(fields[i], PATH_MAX, "%s", (const char *[]){store->name, origin, store->path}[i]);
+        make_printable(fields[i]);
+    }
+    printf("%s\t%s\t%s\t%s\t%s\n", fields[0], fields[1], size_text((double)store->bytes).text, used,
+           fields[2]);
 }

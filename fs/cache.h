@@ -1,26 +1,37 @@
-/* The stores that earlier versions of a configuration's grids have left in the cache. */
+/* The stores in the cache. */
 #ifndef FS_CACHE_H
 #define FS_CACHE_H
+
+#include <time.h>
 
 #include "lib/store/store.h"
 #include "mountopts/config.h"
 
-/* Calls `visit` with every store in the cache, opened read-only. */
-int cache_visit_all(void (*visit)(void *context, const struct store *store), void *context,
-                    struct rankfs_error *error);
+struct cached_store {
+    char *path, *name;
+    char *origin; /* the configuration or the Python file that has its function, or NULL */
+    uint64_t bytes;
+    struct timespec used;
+    bool is_named; /* by some `store` setting, so it is only in the cache's directory by chance */
+};
+
+struct cached_stores {
+    struct cached_store *each; /* the least recently used first */
+    size_t count;
+};
 
 /*
- * The same for some of them. A store counts if it is of `grid`, or with a NULL
- * `grid` of any; if this configuration has used it; and if none that ever did still leads to it.
+ * Fills `stores`, which starts as zeros. With a `grid` it lists only those of that name. With a
+ * `config` it lists only the earlier ones: those that it has used, and to which no configuration
+ * that ever used them still leads.
  */
-void cache_visit_unwanted(const struct config *config, const char *grid,
-                          void (*visit)(void *context, const struct store *store), void *context);
+int cached_stores_list(struct cached_stores *stores, const struct config *config, const char *grid,
+                       struct rankfs_error *error);
+void cached_stores_free(struct cached_stores *stores);
 
-/* Of those, the ones that hold values. Each failed attempt at a script leaves one that does not. */
-void cache_visit_earlier(const struct config *config, const char *grid,
-                         void (*visit)(void *context, const struct store *store), void *context);
+#define AUTO_CACHED_STORES __attribute__((cleanup(cached_stores_free)))
 
-/* What its values and checksums take on disk. */
-uint64_t store_disk_bytes(const struct store *store);
+/* One line on standard output. */
+void cached_store_print(const struct cached_store *store);
 
 #endif

@@ -8,40 +8,32 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "fs/human.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/table/open.h"
 
-static void say(const char *format, va_list arguments) PRINTF_LIKE(1, 0);
-static void say(const char *format, va_list arguments)
+static atomic_bool use_syslog;
+
+void cli_use_syslog(void)
+{
+    openlog("rankfs", LOG_PID, LOG_DAEMON);
+    use_syslog = true;
+}
+
+void cli_log(int priority, const char *format, ...)
 {
     char line[2 * RANKFS_MAX_DEPTH * NUMBER_SIZE];
+    va_list arguments;
 
+    va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
     make_printable(line);
     fflush(stdout);
-    /* On a terminal, a progress bar may be on this line. */
-    fprintf(stderr, "%srankfs: %s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "", line);
-}
-
-#define SAY(format)                  \
-    do {                             \
-        va_list arguments;           \
-        va_start(arguments, format); \
-        say(format, arguments);      \
-        va_end(arguments);           \
-    } while (0)
-
-void cli_say(const char *format, ...)
-{
-    SAY(format);
-}
-
-int cli_fail(const char *format, ...)
-{
-    SAY(format);
-    return EXIT_FAILURE;
+    if (use_syslog)
+        syslog(priority, "%s", line);
+    else /* on a terminal, a progress bar may be on this line */
+        fprintf(stderr, "%srankfs: %s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "", line);
 }
 
 int cli_report(const struct rankfs_error *error)
@@ -49,9 +41,8 @@ int cli_report(const struct rankfs_error *error)
     return cli_fail("%s", error->message);
 }
 
-int cli_usage(const struct command *command, const char *format, ...)
+int cli_show_usage(const struct command *command)
 {
-    SAY(format);
     fprintf(stderr, "usage: rankfs %s %s\n`rankfs %s --help` says more.\n", command->name,
             command->synopsis, command->name);
     return EXIT_USAGE;
@@ -65,12 +56,12 @@ int cli_option(const struct command *command, int argc, char **argv, const char 
     snprintf(quiet, sizeof quiet, ":%s", letters);
     int option = getopt_long(argc, argv, quiet, options, NULL);
     if (option == ':')
-        cli_usage(command, "%s needs a value", argv[optind - 1]);
-    else if (option == '?' && optopt && strncmp(argv[optind - 1], "--", 2) != 0)
-        cli_usage(command, "unknown option -%c", optopt);
-    else if (option == '?')
-        cli_usage(command, "unknown option %s", argv[optind - 1]);
-    return option == ':' ? '?' : option;
+        exit(cli_usage(command, "%s needs a value", argv[optind - 1]));
+    if (option == '?' && optopt && strncmp(argv[optind - 1], "--", 2) != 0)
+        exit(cli_usage(command, "unknown option -%c", optopt));
+    if (option == '?')
+        exit(cli_usage(command, "unknown option %s", argv[optind - 1]));
+    return option;
 }
 
 bool cli_operands(const struct command *command, int argc, int least, int most)
@@ -80,24 +71,15 @@ bool cli_operands(const struct command *command, int argc, int least, int most)
     return argc - optind >= least && argc - optind <= most;
 }
 
-static bool is_name_of_table(const char *word, const char *path)
-{
-    struct rankfs_error error;
-    AUTO_CONFIG struct config *config = config_read_or_table(path, &error);
-
-    return config && strcmp(config->sections->grid.name, word) == 0;
-}
-
 /* Whether a table's path is followed by a grid's name, as a configuration's would be. */
 static bool has_needless_grid(int count, char **operands, int more)
 {
     struct stat status;
 
-    if (count < 2)
+    if (count < 2 || (count <= 1 + more && !stat(operands[1], &status) && !S_ISDIR(status.st_mode)))
         return false;
-    const bool may_be_file =
-        count <= 1 + more && !stat(operands[1], &status) && !S_ISDIR(status.st_mode);
-    return !may_be_file && is_name_of_table(operands[1], operands[0]);
+    AUTO_CONFIG struct config *config = config_read_or_table(operands[0], NULL);
+    return config && strcmp(config->sections->grid.name, operands[1]) == 0;
 }
 
 bool cli_table_operands(const struct command *command, int argc, char **argv, int more)
@@ -169,29 +151,13 @@ struct rankfs_table *cli_open_section(const struct config *config, const struct 
                                       unsigned flags)
 {
     struct rankfs_error error;
-    struct rankfs_table *table = config_open(config, section, flags, &error);
+    struct rankfs_table *table = section ? config_open(config, section, flags, &error) : NULL;
 
     if (table)
         rankfs_on_notice(table, notice, NULL);
-    else
+    else if (section)
         cli_report(&error);
     return table;
-}
-
-struct rankfs_table *cli_open(const char *path, const char *grid, unsigned flags)
-{
-    AUTO_CONFIG struct config *config = NULL;
-    const struct section *section = cli_find(&config, path, grid);
-
-    return section ? cli_open_section(config, section, flags) : NULL;
-}
-
-struct rankfs_table *cli_open_table(char **argv, unsigned flags)
-{
-    AUTO_CONFIG struct config *config = NULL;
-    const struct section *section = cli_find_table(&config, argv);
-
-    return section ? cli_open_section(config, section, flags) : NULL;
 }
 
 static atomic_bool signalled;

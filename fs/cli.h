@@ -6,6 +6,7 @@
 #include <jansson.h>
 #include <stdatomic.h>
 #include <stdbool.h>
+#include <syslog.h>
 
 #include "lib/base/error.h"
 #include "lib/base/util.h"
@@ -25,13 +26,18 @@ extern const struct command mount_command, info_command, query_command, build_co
     merge_command, import_command, verify_command, design_command, prune_command, cache_command,
     pack_command;
 
-/* Each prints "rankfs: ..." on standard error. The last three return the exit status for it. */
-PRINTF_LIKE(1, 2) void cli_say(const char *format, ...);
-PRINTF_LIKE(1, 2) int cli_fail(const char *format, ...);
-int cli_report(const struct rankfs_error *error);
-PRINTF_LIKE(2, 3) int cli_usage(const struct command *command, const char *format, ...);
+/* Prints "rankfs: ..." on standard error, or after cli_use_syslog(), sends it to syslog. */
+PRINTF_LIKE(2, 3) void cli_log(int priority, const char *format, ...);
+void cli_use_syslog(void);
 
-/* getopt_long() that reports an unknown option or a missing value itself, and then returns '?'. */
+/* All but the first of these give the exit status for what they have said. */
+#define cli_say(...) cli_log(LOG_NOTICE, __VA_ARGS__)
+#define cli_fail(...) (cli_log(LOG_ERR, __VA_ARGS__), EXIT_FAILURE)
+#define cli_usage(command, ...) (cli_log(LOG_ERR, __VA_ARGS__), cli_show_usage(command))
+int cli_report(const struct rankfs_error *error);
+int cli_show_usage(const struct command *command);
+
+/* getopt_long() that reports an unknown option or a missing value itself, and then exits. */
 int cli_option(const struct command *command, int argc, char **argv, const char *letters,
                const struct option *options);
 
@@ -48,11 +54,9 @@ bool cli_positive(const struct command *command, const char *option, double *num
 struct section *cli_find(struct config **config, const char *path, const char *grid);
 /* Takes `CONFIG GRID` or `TABLE` from the operands, and moves `optind` past that. */
 struct section *cli_find_table(struct config **config, char **argv);
+/* `section` is what one of those returned, even NULL. */
 struct rankfs_table *cli_open_section(const struct config *config, const struct section *section,
                                       unsigned flags);
-struct rankfs_table *cli_open(const char *path, const char *grid, unsigned flags);
-/* Opens what cli_find_table() finds. */
-struct rankfs_table *cli_open_table(char **argv, unsigned flags);
 
 #define AUTO_TABLE __attribute__((cleanup(table_cleanup)))
 

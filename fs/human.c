@@ -4,8 +4,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "lib/base/names.h"
 #include "lib/base/number.h"
-#include "lib/base/util.h"
+#include "lib/grid/layout.h"
 
 static struct short_text scaled(double amount, const char *const *units)
 {
@@ -81,4 +82,22 @@ void print_sum_setting(FILE *out, const double sum[2])
     fputs(number_text(sum[0]).text, out);
     if (sum[1] != sum[0])
         fprintf(out, " %s", number_text(sum[1]).text);
+}
+
+void print_group_summary(FILE *out, const struct group *group)
+{
+    const struct axis *axis = &group->axis;
+
+    fprintf(out, "%zu columns from %s to %s, depth %zu, lead %s, tail %s%s", axis->columns,
+            number_text(axis_end(axis, false)).text, number_text(axis_end(axis, true)).text,
+            group->depth, lead_names[group->lead], tail_names[group->tail],
+            group->ordered ? ", ordered" : "");
+    if (group->repeats)
+        fprintf(out, ", repeats %zu", group->repeats);
+    if (group->has_sum) {
+        fputs(", sum ", out);
+        print_sum_setting(out, group->sum);
+    }
+    if (group->logarithms.columns)
+        fputs(", log_axis", out);
 }

@@ -22,4 +22,9 @@ void print_quoted(FILE *out, const char *word);
 /* A group's `sum` as a configuration has it: one number, or LOW and HIGH. */
 void print_sum_setting(FILE *out, const double sum[2]);
 
+struct group;
+
+/* Its axis and its rules, with no newline. */
+void print_group_summary(FILE *out, const struct group *group);
+
 #endif

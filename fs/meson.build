@@ -1,7 +1,6 @@
 program_sources = files(
   'answers.c',
   'cache.c',
-  'cached_stores.c',
   'cli.c',
   'human.c',
   'progress.c',

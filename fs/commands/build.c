@@ -121,8 +121,7 @@ static int run(int argc, char **argv)
             which = optarg;
         else if (option == 'd')
             pattern = optarg;
-        else if (option == '?' ||
-                 !cli_count(&build_command, "--threads", 1, RANKFS_MAX_WORKERS, &threads))
+        else if (!cli_count(&build_command, "--threads", 1, RANKFS_MAX_WORKERS, &threads))
             return EXIT_USAGE;
     if (!cli_operands(&build_command, argc, 2, 2))
         return EXIT_USAGE;

@@ -1,7 +1,5 @@
 /* rankfs cache: lists every store in the cache. */
-#include <jansson.h>
-
-#include "fs/cached_stores.h"
+#include "fs/cache.h"
 #include "fs/cli.h"
 #include "fs/human.h"
 
@@ -34,14 +32,11 @@ static int run(int argc, char **argv)
     bool as_json = false;
     uint64_t bytes = 0;
 
-    for (int option; (option = cli_option(&cache_command, argc, argv, "", options)) != -1;) {
-        if (option == '?')
-            return EXIT_USAGE;
+    while (cli_option(&cache_command, argc, argv, "", options) != -1)
         as_json = true;
-    }
     if (!cli_operands(&cache_command, argc, 0, 0))
         return EXIT_USAGE;
-    if (cached_stores_list(&stores, &error))
+    if (cached_stores_list(&stores, NULL, NULL, &error))
         return cli_report(&error);
     if (as_json)
         return print_json(&stores);

@@ -43,11 +43,14 @@ static int encode(const struct layout *layout, const double *numbers, void *entr
     return 0;
 }
 
-static int note_losses(struct import *import, const double *numbers, struct rankfs_error *error)
+/* As encode(), for values from the file, whose digits may be lost. */
+static int encode_given(struct import *import, const double *numbers, void *entry,
+                        struct rankfs_error *error)
 {
     const struct layout *layout = &import->table->layout;
+    const int status = encode(layout, numbers, entry, error);
 
-    for (size_t k = 0; layout->type == RANKFS_FLOAT32 && k < layout->outputs; k++) {
+    for (size_t k = 0; !status && layout->type == RANKFS_FLOAT32 && k < layout->outputs; k++) {
         const double number = numbers[k];
 
         if (import->table->lacks_type && is_spoilt_by_float32(number))
@@ -58,7 +61,7 @@ static int note_losses(struct import *import, const double *numbers, struct rank
             (float)number != number)
             import->rounded = number;
     }
-    return 0;
+    return status;
 }
 
 static int encode_alike(const struct layout *layout, double number, void *entry,
@@ -162,9 +165,7 @@ static int place_row(struct import *import, struct row *row, struct rankfs_error
 
     if (status <= 0)
         return status;
-    status = encode(layout, entry.values, encoded, error);
-    if (!status)
-        status = note_losses(import, entry.values, error);
+    status = encode_given(import, entry.values, encoded, error);
     if (status)
         return status;
     if (is_seen(import, entry.rank))
@@ -186,13 +187,9 @@ static int place_values(struct import *import, const struct row *row, struct ran
             import->dropped += !memo_is_placeholder(layout, row->numbers + at);
             continue;
         }
-        int status = memo_carry(layout, row, at, layout->outputs, row->numbers + at, error);
-        if (!status)
-            status = encode(layout, row->numbers + at, encoded, error);
-        if (!status)
-            status = note_losses(import, row->numbers + at, error);
-        if (status)
-            return status;
+        if (memo_carry(&import->memo, row, at, layout->outputs, row->numbers + at, error) ||
+            encode_given(import, row->numbers + at, encoded, error))
+            return -EINVAL;
         put_entry(import, rank, encoded);
         import->distinct++;
     }
@@ -310,7 +307,6 @@ static int open_memo(struct import *import, const char *path, struct reader_opti
     reading->any_dimensions = true;
     reading->names = (struct column_names){layout->described, layout->group_count, layout->outputs,
                                            layout->each};
-    reading->integers = layout->type == RANKFS_INT64;
     /*
      * In rows of just this width, a column of labels would cause an error later: rows off the grid,
      * or missing keys. So the reader need not suspect one.
@@ -410,8 +406,9 @@ static int run(int argc, char **argv)
 
     const unsigned flags =
         TABLE_CREATE | RANKFS_NO_COMPUTE | RANKFS_NO_PRELOAD | (import.replace ? TABLE_REPLACE : 0);
-    AUTO_TABLE struct rankfs_table *table = import.table =
-        cli_open(argv[optind], argv[optind + 1], flags);
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find(&config, argv[optind], argv[optind + 1]);
+    AUTO_TABLE struct rankfs_table *table = import.table = cli_open_section(config, section, flags);
     if (!table)
         return EXIT_FAILURE;
     if (fill_text && table->shape.type == RANKFS_INT64) {

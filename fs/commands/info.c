@@ -1,7 +1,7 @@
 /* rankfs info: what each grid is and how much of it is stored, for people or as JSON. */
-#include <jansson.h>
 #include <math.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "fs/cache.h"
 #include "fs/cli.h"
@@ -13,7 +13,6 @@
 #include "lib/table/inputs/text.h"
 #include "lib/table/store_choice.h"
 
-/* A path need not be UTF-8, and JSON must be. */
 /* The function's inputs, less the entries of its record that only keep account of them. */
 static void list_inputs(const struct rankfs_table *table, struct record *listed)
 {
@@ -31,49 +30,61 @@ static void list_inputs(const struct rankfs_table *table, struct record *listed)
     }
 }
 
-/* Calls `tell` with each way in which an earlier store differs. */
-static void tell_differences(struct rankfs_table *table, const struct store *store,
-                             void (*tell)(void *context, const char *what), void *context)
+/* What its values and checksums take on disk. */
+static uint64_t disk_bytes(const struct store *store)
+{
+    struct stat values = {0}, checksums = {0};
+
+    if (!store || store->pack)
+        return store ? store->pack->header.file_size : 0;
+    fstat(store->values, &values);
+    fstat(store->checksums, &checksums);
+    return (uint64_t)(values.st_blocks + checksums.st_blocks) * 512;
+}
+
+/* Each way in which an earlier store differs. */
+static json_t *describe_differences(struct rankfs_table *table, const struct store *store)
 {
     AUTO_RECORD struct record differing = {0};
     struct rankfs_error error;
+    json_t *list = json_array();
 
     if (description_match(&store->description, &table->description, &error) ||
         (store_match_inputs(table, store, &differing, &error) && !differing.count))
-        tell(context, error.message);
+        json_array_append_new(list, json_text(error.message));
     FOR_EACH_INPUT (input, &differing)
         if (input->kind != INPUT_WORDS || differing.count == 1)
-            tell(context, input_text(input).text);
+            json_array_append_new(list, json_text(input_text(input).text));
+    return list;
 }
 
-struct earlier {
-    struct rankfs_table *table;
-    json_t *list;
-    size_t count;
-};
-
-static void add_text(void *list, const char *text)
+/* Those that hold values. Each failed attempt at a script leaves one that does not. */
+static json_t *describe_earlier(const struct config *config, struct rankfs_table *table)
 {
-    json_array_append_new(list, json_text(text));
+    AUTO_CACHED_STORES struct cached_stores stores = {0};
+    json_t *list = json_array();
+
+    if (config->is_table || cached_stores_list(&stores, config, table->shape.name, NULL))
+        return list;
+    for (size_t i = 0; i < stores.count; i++) {
+        AUTO_STORE struct store *store = NULL;
+
+        if (!store_open(&store, stores.each[i].path, NULL, STORE_READ_ONLY, NULL) &&
+            store_total(store))
+            json_array_append_new(list,
+                                  json_pack("{so sI sI ss so}", "store", json_text(store->path),
+                                            "stored", (json_int_t)store_total(store), "disk_bytes",
+                                            (json_int_t)disk_bytes(store), "function",
+                                            store->description.function_text, "differs",
+                                            describe_differences(table, store)));
+    }
+    return list;
 }
 
-static void add_earlier(void *context, const struct store *store)
+/* JSON has no infinity or NaN. */
+static json_t *json_finite(double number)
 {
-    const struct earlier *earlier = context;
-    json_t *differs = json_array();
-
-    tell_differences(earlier->table, store, add_text, differs);
-    json_array_append_new(earlier->list,
-                          json_pack("{so sI sI ss so}", "store", json_text(store->path), "stored",
-                                    (json_int_t)store_total(store), "disk_bytes",
-                                    (json_int_t)store_disk_bytes(store), "function",
-                                    store->description.function_text, "differs", differs));
-}
-
-/* JSON has no infinity. */
-static json_t *json_bound(double bound)
-{
-    return isfinite(bound) ? json_real(bound) : json_null();
+    return isfinite(number) ? json_real(number) : json_null();
 }
 
 static json_t *describe_group(const struct group *group)
@@ -101,7 +112,7 @@ static json_t *describe_function(const struct rankfs_table *table)
     list_inputs(table, &listed);
     FOR_EACH_INPUT (input, &listed) {
         if (input->kind == INPUT_FILE)
-            add_text(sources, input->name);
+            json_array_append_new(sources, json_text(input->name));
         json_array_append_new(inputs,
                               json_pack("{ss so sb}", "kind", input_kind_names[input->kind], "name",
                                         json_text(input->name), "present", input->value != 0));
@@ -130,27 +141,21 @@ static json_t *describe_answers(const struct rankfs_shape *shape)
     return json_pack("{ss ss sI sb sb s[oo] sb sb so}", "method", method_names[shape->method],
                      "type", type_names[shape->type], "outputs", (json_int_t)shape->outputs, "each",
                      shape->each != 0, "restore", shape->restore != 0, "bounds",
-                     json_bound(shape->bounds[0]), json_bound(shape->bounds[1]), "log_values",
+                     json_finite(shape->bounds[0]), json_finite(shape->bounds[1]), "log_values",
                      shape->log_values != 0, "sparse", shape->sparse != 0, "tolerance",
                      shape->tolerance ? json_real(shape->tolerance) : json_null());
 }
 
 static json_t *describe_store(const struct config *config, struct rankfs_table *table)
 {
-    json_t *earlier = json_array();
-
-    const double known_error = rankfs_known_error(table);
-
-    cache_visit_earlier(config, table->shape.name, add_earlier,
-                        &(struct earlier){table, earlier, 0});
-    return json_pack("{sI sI sI so sI sI sb so sb sf so}", "entries",
-                     (json_int_t)table->shape.entries, "bytes", (json_int_t)table_bytes(table),
-                     "block", (json_int_t)table->blocking.block, "store",
-                     json_text(table->store_path), "stored", (json_int_t)table_stored(table),
-                     "disk_bytes", (json_int_t)(table->store ? store_disk_bytes(table->store) : 0),
-                     "complete", table->store && store_is_sealed(table->store), "earlier", earlier,
-                     "pack", table->store && table->store->pack, "error", store_error(table->store),
-                     "largest_error", isfinite(known_error) ? json_real(known_error) : json_null());
+    return json_pack(
+        "{sI sI sI so sI sI sb so sb sf so}", "entries", (json_int_t)table->shape.entries, "bytes",
+        (json_int_t)table_bytes(table), "block", (json_int_t)table->blocking.block, "store",
+        json_text(table->store_path), "stored", (json_int_t)table_stored(table), "disk_bytes",
+        (json_int_t)disk_bytes(table->store), "complete",
+        table->store && store_is_sealed(table->store), "earlier", describe_earlier(config, table),
+        "pack", table->store && table->store->pack, "error", store_error(table->store),
+        "largest_error", json_finite(rankfs_known_error(table)));
 }
 
 static json_t *describe(const struct config *config, struct rankfs_table *table)
@@ -163,24 +168,17 @@ static json_t *describe(const struct config *config, struct rankfs_table *table)
     return grid;
 }
 
-static void print_difference(void *shown, const char *what)
+static void print_earlier(const json_t *store)
 {
     enum { MOST_SHOWN = 8 };
+    const json_t *differs = json_object_get(store, "differs");
 
-    if (++*(size_t *)shown <= MOST_SHOWN)
-        printf("    differs %s\n", what);
-    else if (*(size_t *)shown == MOST_SHOWN + 1)
+    printf("  earlier   %s (%s on disk)\n", json_string_value(json_object_get(store, "store")),
+           size_text(json_number_value(json_object_get(store, "disk_bytes"))).text);
+    for (size_t i = 0; i < MIN(json_array_size(differs), MOST_SHOWN); i++)
+        printf("    differs %s\n", json_string_value(json_array_get(differs, i)));
+    if (json_array_size(differs) > MOST_SHOWN)
         printf("    and more, which --json lists\n");
-}
-
-static void print_earlier(void *context, const struct store *store)
-{
-    struct earlier *earlier = context;
-
-    earlier->count++;
-    printf("  earlier   %s (%s on disk)\n", store->path,
-           size_text((double)store_disk_bytes(store)).text);
-    tell_differences(earlier->table, store, print_difference, &(size_t){0});
 }
 
 /* The directory of an installed file's package, as far as its path shows that. */
@@ -219,29 +217,11 @@ static void print_inputs(const struct rankfs_table *table)
     }
 }
 
-static void print_group(const struct group *group)
-{
-    const struct axis *axis = &group->axis;
-
-    printf("%zu columns from %s to %s, depth %zu, lead %s, tail %s%s", axis->columns,
-           number_text(axis_end(axis, false)).text, number_text(axis_end(axis, true)).text,
-           group->depth, lead_names[group->lead], tail_names[group->tail],
-           group->ordered ? ", ordered" : "");
-    if (group->repeats)
-        printf(", repeats %zu", group->repeats);
-    if (group->has_sum) {
-        fputs(", sum ", stdout);
-        print_sum_setting(stdout, group->sum);
-    }
-    if (group->logarithms.columns)
-        printf(", log_axis");
-}
-
 static void print_layout(const struct layout *layout)
 {
     printf("  grid      ");
     if (layout->group_count == 1)
-        print_group(layout->groups);
+        print_group_summary(stdout, layout->groups);
     else
         printf("%zu groups, depth %zu", layout->group_count, layout->index.depth);
     printf(", method %s", method_names[layout->method]);
@@ -262,7 +242,7 @@ static void print_layout(const struct layout *layout)
         printf(", longest %zu", layout->longest);
     for (size_t g = 0; layout->group_count > 1 && g < layout->group_count; g++) {
         printf("\n  group     %s: ", layout->groups[g].name);
-        print_group(&layout->groups[g]);
+        print_group_summary(stdout, &layout->groups[g]);
         if (layout->groups[g].on_grid)
             printf(", method ongrid");
     }
@@ -273,7 +253,7 @@ static void print_grid(const struct config *config, struct rankfs_table *table, 
 {
     const struct rankfs_shape *shape = &table->shape;
     const uint64_t stored = table_stored(table);
-    struct earlier stores = {.table = table};
+    json_auto_t *stores = describe_earlier(config, table);
 
     printf("[%s]\n  function  %s%s\n", shape->name, table->function.description,
            shape->recursive ? " (recursive)" : "");
@@ -283,15 +263,16 @@ static void print_grid(const struct config *config, struct rankfs_table *table, 
            type_names[shape->type], size_text((double)table_bytes(table)).text);
     printf("  stored    %s (%.4g%%), %s on disk\n", count_text(stored).text,
            100 * (double)stored / (double)shape->entries,
-           size_text(table->store ? (double)store_disk_bytes(table->store) : 0).text);
+           size_text((double)disk_bytes(table->store)).text);
     printf("  %-10s%s\n", store_noun(table->store), table->store_path ? table->store_path : "none");
     if (!isnan(rankfs_known_error(table)))
         printf("  accuracy  no error above %.2g\n", rankfs_known_error(table));
     if (store_error(table->store))
         printf("  error     each value was moved by at most %s\n",
                number_text(store_error(table->store)).text);
-    cache_visit_earlier(config, shape->name, print_earlier, &stores);
-    *earlier += stores.count;
+    for (size_t i = 0; i < json_array_size(stores); i++)
+        print_earlier(json_array_get(stores, i));
+    *earlier += json_array_size(stores);
 }
 
 static int run(int argc, char **argv)
@@ -303,11 +284,8 @@ static int run(int argc, char **argv)
     size_t earlier = 0;
     bool as_json = false;
 
-    for (int option; (option = cli_option(&info_command, argc, argv, "", options)) != -1;) {
-        if (option == '?')
-            return EXIT_USAGE;
+    while (cli_option(&info_command, argc, argv, "", options) != -1)
         as_json = true;
-    }
     if (!cli_operands(&info_command, argc, 1, 2))
         return EXIT_USAGE;
     AUTO_CONFIG struct config *config = config_read_or_table(argv[optind], &error);

@@ -51,39 +51,28 @@ static void note_shards(struct survey *survey, const struct store *store)
             survey->shards = MAX(survey->shards, shard.count);
 }
 
-struct source {
-    struct store *store;
-    bool is_old; /* an earlier release made it */
-};
-
-static void source_close(struct source *source)
-{
-    store_close(source->store);
-}
-
-#define AUTO_SOURCE __attribute__((cleanup(source_close)))
-
-static int open_source(struct source *source, const char *path, struct rankfs_table *table,
-                       const struct rankfs_grid *grid, bool adopt, struct rankfs_error *error)
+/* `*is_old` says that an earlier release made it. */
+static int open_source(struct store **source, bool *is_old, const char *path,
+                       struct rankfs_table *table, const struct rankfs_grid *grid, bool adopt,
+                       struct rankfs_error *error)
 {
     struct description any_function = table->description;
     struct rankfs_error cause;
 
     any_function.has_function = false;
-    const int status = adopt
-                           ? store_open(&source->store, path, &any_function, STORE_READ_ONLY, error)
-                           : store_open_for(table, grid, &source->store, path, STORE_READ_ONLY,
-                                            &source->is_old, error);
-    if (!status && store_error(source->store))
+    const int status =
+        adopt ? store_open(source, path, &any_function, STORE_READ_ONLY, error)
+              : store_open_for(table, grid, source, path, STORE_READ_ONLY, is_old, error);
+    if (!status && store_error(*source))
         return fail(error, EINVAL,
                     "pack %s was made with --error, so its values are not the function's own",
                     path);
     if (status || adopt)
         return status;
-    if (store_match_inputs(table, source->store, NULL, &cause))
+    if (store_match_inputs(table, *source, NULL, &cause))
         return fail(error, ESTALE, "%s %s: %s. If the values are the same, --adopt takes them",
-                    store_noun(source->store), path, cause.message);
-    return recorded_layout_match(table, source->store, error);
+                    store_noun(*source), path, cause.message);
+    return recorded_layout_match(table, *source, error);
 }
 
 /* With no function to match, the sources must at least match our store and each other. */
@@ -102,8 +91,7 @@ static int check_source(struct survey *survey, const struct rankfs_table *table,
     if (adopt)
         return 0;
     survey->first.layout = store->description.layout; /* each has matched the grid's already */
-    /* Stores that an earlier release made go together, though only some have been migrated since.
-     */
+    /* Stores that an earlier release made go together, though only some are migrated. */
     const bool were_alike = store->description.function == survey->first.former_function ||
                             store->description.former_function == survey->first.function;
     int status = has_no_function && !(were_alike && survey->first.has_function)
@@ -122,24 +110,23 @@ static int check_source(struct survey *survey, const struct rankfs_table *table,
 static bool survey_sources(struct survey *survey, struct rankfs_table *table, char **paths,
                            bool adopt)
 {
-    AUTO_SOURCE struct source own = {0};
+    AUTO_STORE struct store *own = NULL;
     struct rankfs_error error;
-    bool all_ours = true;
+    bool all_ours = true, is_old;
 
-    if (open_source(&own, table->store_path, table, survey->grid, false, NULL) == 0)
-        check_source(survey, table, own.store, false, NULL);
+    if (open_source(&own, &is_old, table->store_path, table, survey->grid, false, NULL) == 0)
+        check_source(survey, table, own, false, NULL);
     const size_t own_inputs = survey->inputs.count;
     for (; *paths; paths++) {
         AUTO_FREE char *path = path_resolve(NULL, *paths);
-        AUTO_SOURCE struct source source = {0};
+        AUTO_STORE struct store *store = NULL;
 
-        if (open_source(&source, *paths, table, survey->grid, adopt, &error) ||
-            check_source(survey, table, source.store, adopt, &error)) {
+        if (open_source(&store, &is_old, *paths, table, survey->grid, adopt, &error) ||
+            check_source(survey, table, store, adopt, &error)) {
             all_ours = false;
             cli_report(&error);
             continue;
         }
-        const struct store *store = source.store;
         uint64_t entries = store_total(store);
         survey->block = survey->block ? survey->block : store->description.block;
         survey->most = MAX(survey->most, entries);
@@ -156,15 +143,15 @@ static int merge_one(struct rankfs_table *table, const struct rankfs_grid *grid,
                      bool adopt, bool *pack_is_damaged, struct rankfs_error *error)
 {
     AUTO_FREE char *resolved = path_resolve(NULL, path);
-    AUTO_SOURCE struct source opened = {0};
+    AUTO_STORE struct store *source = NULL;
     struct merged merged = {0};
     struct progress progress;
+    bool is_old = false;
 
     if (resolved && strcmp(resolved, table->store_path) == 0)
         return 0;
-    int status = open_source(&opened, path, table, grid, adopt, error);
-    const struct store *source = opened.store;
-    if (!status && opened.is_old)
+    int status = open_source(&source, &is_old, path, table, grid, adopt, error);
+    if (!status && is_old)
         status = take_old_inputs(table, source, error);
     if (!status && adopt && records_inputs(table))
         status = inputs_adopt(table, source, error);
@@ -327,8 +314,6 @@ static int run(int argc, char **argv)
     bool adopt = false;
 
     for (int option; (option = cli_option(&merge_command, argc, argv, "", options)) != -1;) {
-        if (option == '?')
-            return EXIT_USAGE;
         if (option == 's')
             given_store = optarg;
         adopt |= option == 'a';

@@ -7,7 +7,6 @@
 
 #include "fs/cli.h"
 #include "fs/daemon/daemon.h"
-#include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/base/file.h"
 #include "lib/table/open.h"
@@ -22,7 +21,7 @@ static void become_ready(void *parent)
         return;
 
     AUTO_CLOSE int nothing = open("/dev/null", O_RDWR | O_CLOEXEC);
-    log_to_syslog();
+    cli_use_syslog();
     setsid();
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         dup2(nothing, fd);
@@ -104,8 +103,6 @@ static int run(int argc, char **argv)
     bool foreground = false, sloppy = false;
 
     for (int option; (option = cli_option(&mount_command, argc, argv, "fdso:", longs)) != -1;) {
-        if (option == '?')
-            return EXIT_USAGE;
         if (option == 'o' && mount_options_parse(&options, optarg, sloppy, &error))
             return cli_usage(&mount_command, "%s", error.message);
         foreground |= option == 'f';

@@ -29,10 +29,9 @@ static int pack(struct rankfs_table *table, struct packing *packing, size_t thre
 }
 
 /* Whoever gets the pack has no function, so a slice that nobody has read yet is checked now. */
-static void check_tolerance(char **argv, int operands)
+static void check_tolerance(const struct config *config, const struct section *section)
 {
-    optind = operands;
-    AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, RANKFS_NO_PRELOAD);
+    AUTO_TABLE struct rankfs_table *table = cli_open_section(config, section, RANKFS_NO_PRELOAD);
     struct rankfs_error error;
 
     if (table && fits_check_all(table, &(struct request){0}, &error))
@@ -53,7 +52,7 @@ static int run(int argc, char **argv)
     uint64_t threads = 0;
 
     for (int option; (option = cli_option(command, argc, argv, "o:", options)) != -1;) {
-        if (option == '?' || (option == 'e' && !cli_positive(command, "--error", &packing.error)) ||
+        if ((option == 'e' && !cli_positive(command, "--error", &packing.error)) ||
             (option == 't' && !cli_count(command, "--threads", 1, RANKFS_MAX_WORKERS, &threads)))
             return EXIT_USAGE;
         if (option == 'o')
@@ -65,16 +64,17 @@ static int run(int argc, char **argv)
     if (packing.path && strcmp(packing.path, "-") == 0)
         return cli_usage(command, "a pack goes to a file, and not to standard output");
 
-    const int operands = optind;
     const unsigned flags =
         TABLE_SALVAGE | RANKFS_NO_COMPUTE | RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK;
-    AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, flags);
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find_table(&config, argv);
+    AUTO_TABLE struct rankfs_table *table = cli_open_section(config, section, flags);
     if (!table)
         return EXIT_FAILURE;
 
     if (table->layout.tolerance && table->function.kind &&
         table_stored(table) == table->shape.entries && !table->store->pack)
-        check_tolerance(argv, operands);
+        check_tolerance(config, section);
 
     AUTO_FREE char *usual = format_string("%s" PACK_EXTENSION, table->shape.name);
     if (!packing.path)

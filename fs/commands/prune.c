@@ -3,33 +3,9 @@
 #include <string.h>
 
 #include "fs/cache.h"
-#include "fs/cached_stores.h"
 #include "fs/cli.h"
 #include "fs/human.h"
 #include "lib/base/number.h"
-
-struct doomed {
-    char **paths;
-    size_t count;
-    uint64_t bytes;
-};
-
-static void list_store(void *context, const struct store *store)
-{
-    struct doomed *doomed = context;
-    char **paths = reallocarray(doomed->paths, doomed->count + 1, sizeof *paths);
-
-    if (!paths)
-        return;
-    doomed->paths = paths;
-    if (!(paths[doomed->count] = strdup(store->path)))
-        return;
-    doomed->count++;
-    doomed->bytes += store_disk_bytes(store);
-    printf("%s\t%s\t%s entries of %s\n", store->path,
-           size_text((double)store_disk_bytes(store)).text, count_text(store_total(store)).text,
-           store->description.function_text);
-}
 
 static bool remove_store(const char *path)
 {
@@ -41,36 +17,6 @@ static bool remove_store(const char *path)
     return true;
 }
 
-static int conclude(bool sure, size_t count, size_t removed, uint64_t bytes, const char *none)
-{
-    if (!count)
-        cli_say("%s", none);
-    else if (!sure)
-        cli_say("nothing was removed: add --yes to remove these, and free %s",
-                size_text((double)bytes).text);
-    else
-        cli_say("removed %zu of %zu", removed, count);
-    return sure && removed < count ? EXIT_FAILURE : EXIT_SUCCESS;
-}
-
-static int prune_earlier(const char *path, const char *grid, bool sure)
-{
-    struct doomed doomed = {0};
-    struct rankfs_error error;
-    size_t removed = 0;
-    AUTO_CONFIG struct config *config = config_read(path, &error);
-
-    if (!config)
-        return cli_report(&error);
-    cache_visit_unwanted(config, grid, list_store, &doomed);
-    for (size_t i = 0; i < doomed.count; i++) {
-        removed += sure && remove_store(doomed.paths[i]);
-        free(doomed.paths[i]);
-    }
-    free(doomed.paths);
-    return conclude(sure, doomed.count, removed, doomed.bytes, "there are no earlier stores");
-}
-
 static bool is_free(const char *path)
 {
     AUTO_STORE struct store *store = NULL;
@@ -78,7 +24,9 @@ static bool is_free(const char *path)
     return store_open(&store, path, NULL, STORE_READ_ONLY, NULL) == 0 && !store_is_in_use(store);
 }
 
-static int prune_least_used(double days, double most_bytes, bool sure)
+/* With a configuration, every store listed is to go. Otherwise the two limits decide. */
+static int prune(const struct config *config, const char *grid, double days, double most_bytes,
+                 bool sure)
 {
     AUTO_CACHED_STORES struct cached_stores stores = {0};
     const double too_old = (double)time(NULL) - days * 24 * 3600;
@@ -86,7 +34,7 @@ static int prune_least_used(double days, double most_bytes, bool sure)
     uint64_t bytes = 0, freed = 0;
     size_t count = 0, removed = 0;
 
-    if (cached_stores_list(&stores, &error))
+    if (cached_stores_list(&stores, config, grid, &error))
         return cli_report(&error);
     for (size_t i = 0; i < stores.count; i++)
         bytes += stores.each[i].is_named ? 0 : stores.each[i].bytes;
@@ -95,14 +43,21 @@ static int prune_least_used(double days, double most_bytes, bool sure)
         const bool is_due =
             (double)store->used.tv_sec <= too_old || (double)(bytes - freed) > most_bytes;
 
-        if (!is_due || store->is_named || !is_free(store->path))
+        if (!config && (!is_due || store->is_named || !is_free(store->path)))
             continue;
         cached_store_print(store);
         count++;
         freed += store->bytes;
         removed += sure && remove_store(store->path);
     }
-    return conclude(sure, count, removed, freed, "there is nothing to remove");
+    if (!count)
+        cli_say("there is nothing to remove");
+    else if (!sure)
+        cli_say("nothing was removed: add --yes to remove these, and free %s",
+                size_text((double)freed).text);
+    else
+        cli_say("removed %zu of %zu", removed, count);
+    return sure && removed < count ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 static bool take_days(double *days)
@@ -121,10 +76,11 @@ static int run(int argc, char **argv)
                                             {"size", required_argument, NULL, 's'},
                                             {0}};
     double days = INFINITY, bytes = INFINITY;
+    struct rankfs_error error;
     bool sure = false;
 
     for (int option; (option = cli_option(&prune_command, argc, argv, "y", options)) != -1;) {
-        if (option == '?' || (option == 'o' && !take_days(&days)) ||
+        if ((option == 'o' && !take_days(&days)) ||
             (option == 's' && !cli_size(&prune_command, "--size", &bytes)))
             return EXIT_USAGE;
         sure |= option == 'y';
@@ -134,10 +90,12 @@ static int run(int argc, char **argv)
     if (has_limit == (optind < argc))
         return cli_usage(&prune_command, "give either a configuration, or --older-than or --size");
     if (has_limit)
-        return prune_least_used(days, bytes, sure);
-    return cli_operands(&prune_command, argc, 1, 2)
-               ? prune_earlier(argv[optind], argv[optind + 1], sure)
-               : EXIT_USAGE;
+        return prune(NULL, NULL, days, bytes, sure);
+    if (!cli_operands(&prune_command, argc, 1, 2))
+        return EXIT_USAGE;
+
+    AUTO_CONFIG struct config *config = config_read(argv[optind], &error);
+    return config ? prune(config, argv[optind + 1], days, bytes, sure) : cli_report(&error);
 }
 
 const struct command prune_command = {

@@ -238,18 +238,6 @@ static int run_query(struct query *query, const char *output, struct rankfs_erro
     return 0;
 }
 
-/* `exact` has no use for a store, unless the function asks its own table. */
-static struct rankfs_table *open_table(char **argv, enum rankfs_method method)
-{
-    AUTO_CONFIG struct config *config = NULL;
-    const struct section *section = cli_find_table(&config, argv);
-
-    if (!section)
-        return NULL;
-    return cli_open_section(
-        config, section, method == RANKFS_EXACT && !section->grid.recursive ? TABLE_NO_STORE : 0);
-}
-
 static bool is_same_file(const char *input, const char *output)
 {
     struct stat in, out;
@@ -313,7 +301,12 @@ static int run(int argc, char **argv)
             &query_command,
             "rows come from a file or standard input: try `echo %s | rankfs query ...`", file);
 
-    AUTO_TABLE struct rankfs_table *table = query.table = open_table(argv, query.method);
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find_table(&config, argv);
+    /* `exact` has no use for a store, unless the function asks its own table. */
+    const bool needs_none = section && query.method == RANKFS_EXACT && !section->grid.recursive;
+    AUTO_TABLE struct rankfs_table *table = query.table =
+        cli_open_section(config, section, needs_none ? TABLE_NO_STORE : 0);
     if (!table)
         return EXIT_FAILURE;
     if (query.check && table->function.kind == FUNCTION_NONE)

@@ -98,8 +98,7 @@ static int run(int argc, char **argv)
     double tolerance = 0;
 
     for (int option; (option = cli_option(command, argc, argv, "", options)) != -1;)
-        if (option == '?' ||
-            (option == 's' && !cli_count(command, "--sample", 1, RANKFS_MAX_ENTRIES, &samples)) ||
+        if ((option == 's' && !cli_count(command, "--sample", 1, RANKFS_MAX_ENTRIES, &samples)) ||
             (option == 'r' && !cli_positive(command, "--tolerance", &tolerance)) ||
             (option == 't' && !cli_count(command, "--threads", 1, RANKFS_MAX_WORKERS, &threads)))
             return EXIT_USAGE;
@@ -108,7 +107,9 @@ static int run(int argc, char **argv)
 
     const unsigned flags = TABLE_SALVAGE | RANKFS_READ_ONLY | RANKFS_NO_PRELOAD | RANKFS_RECHECK |
                            (samples ? 0 : RANKFS_NO_COMPUTE);
-    AUTO_TABLE struct rankfs_table *table = cli_open_table(argv, flags);
+    AUTO_CONFIG struct config *config = NULL;
+    const struct section *section = cli_find_table(&config, argv);
+    AUTO_TABLE struct rankfs_table *table = cli_open_section(config, section, flags);
     if (!table)
         return EXIT_FAILURE;
     if (!table->store)

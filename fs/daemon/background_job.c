@@ -176,9 +176,7 @@ int job_run(struct background_job *job, const struct node *node, bool (*give_up)
 
     pthread_mutex_lock(&lock);
     struct running *running = join(job, node);
-    /*
-     * Wait one tick before asking `give_up`, so that a client with many signals still progresses.
-     */
+    /* A tick comes before `give_up`, so that a client with many signals still progresses. */
     for (bool leaving = !running; !leaving && !running->done;) {
         wait_briefly(&running->ended, &lock, TICK);
         if (running->done)
@@ -196,10 +194,13 @@ int job_run(struct background_job *job, const struct node *node, bool (*give_up)
     return code;
 }
 
-bool job_has_thread(const struct served *grid, pid_t thread)
+bool is_own_function(const struct served *grid, pid_t thread)
 {
-    bool found = false;
+    struct function *function = &grid->table->function;
+    bool found = thread && function_has_thread(function, thread);
 
+    if (!thread || function->kind != FUNCTION_PLUGIN)
+        return found;
     pthread_mutex_lock(&lock);
     for (const struct running *running = joinable; running; running = running->next)
         found |= !running->done && running->thread == thread && running->asked.node->grid == grid;

@@ -30,8 +30,8 @@ struct background_job {
 int job_run(struct background_job *job, const struct node *node, bool (*give_up)(void *context),
             void *context);
 
-/* Whether this thread of the daemon is running a job for the grid. */
-bool job_has_thread(const struct served *grid, pid_t thread);
+/* Whether a client's thread is running the grid's function. One that we cannot see has the id 0. */
+bool is_own_function(const struct served *grid, pid_t thread);
 
 /* Waits up to `seconds` for all jobs to end, and says whether they did. Frees unclaimed results. */
 bool jobs_end(double seconds);

@@ -7,7 +7,6 @@
 #include "fs/cli.h"
 #include "fs/daemon/background_job.h"
 #include "fs/daemon/follow.h"
-#include "fs/daemon/log.h"
 #include "fs/daemon/mountpoint.h"
 #include "lib/base/file.h"
 #include "lib/table/open.h"
@@ -71,7 +70,7 @@ static PRINTF_LIKE(2, 0) void log_from_fuse(enum fuse_log_level level, const cha
     char line[512];
 
     vsnprintf(line, sizeof line, format, arguments);
-    log_line((int)level, "%.*s", (int)strcspn(line, "\n"), line); /* its levels are syslog's */
+    cli_log((int)level, "%.*s", (int)strcspn(line, "\n"), line); /* its levels are syslog's */
 }
 
 static struct fuse_session *new_session(struct daemon *daemon, const struct config *config,
@@ -139,11 +138,11 @@ static int mount_and_serve(struct daemon *daemon, const char *mountpoint,
         status = answer_first_request(daemon, mountpoint, error);
         if (!status) {
             ready(context);
-            log_line(LOG_INFO, "serving %zu grid%s on %s", daemon->tree.grid_count,
-                     daemon->tree.grid_count > 1 ? "s" : "", mountpoint);
+            cli_log(LOG_INFO, "serving %zu grid%s on %s", daemon->tree.grid_count,
+                    daemon->tree.grid_count > 1 ? "s" : "", mountpoint);
             status = serve(daemon, error);
-            log_line(status ? LOG_ERR : LOG_INFO, "%s: %s", mountpoint,
-                     status ? error->message : "unmounted");
+            cli_log(status ? LOG_ERR : LOG_INFO, "%s: %s", mountpoint,
+                    status ? error->message : "unmounted");
         }
         fuse_session_unmount(daemon->session);
     }

@@ -3,7 +3,6 @@
 #define FS_DAEMON_H
 
 #include "fs/daemon/keypath_cache.h"
-#include "fs/daemon/libfuse.h"
 #include "fs/daemon/streams.h"
 #include "fs/daemon/texts.h"
 #include "fs/daemon/tree.h"

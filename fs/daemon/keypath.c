@@ -154,9 +154,11 @@ static int place_columns(const struct group *group, const double *numbers, size_
     return 0;
 }
 
-static int pad_columns(const struct group *group, size_t count, uint32_t *key,
-                       struct rankfs_error *error)
+static int pad_columns(const struct layout *layout, const struct group *group, size_t count,
+                       uint32_t *key, struct rankfs_error *error)
 {
+    if (count < group->depth && layout->index.sparse)
+        return fail(error, EDOM, "a key of a sparse grid needs all its columns");
     if (count < group->depth && group->tail == RANKFS_TAIL_STRICT)
         return fail(error, EDOM, "`%s` has %zu columns under `tail = strict`, not %zu", group->name,
                     group->depth, count);
@@ -165,9 +167,8 @@ static int pad_columns(const struct group *group, size_t count, uint32_t *key,
     return 0;
 }
 
-/* Reads a name's columns into `key`. If `length` is NULL, the name must give a whole key. */
-static int read_columns(const struct layout *layout, const char *name, uint32_t *key,
-                        size_t *length, struct rankfs_error *error)
+int keypath_prefix(const struct layout *layout, const char *name, uint32_t key[RANKFS_MAX_DEPTH],
+                   size_t *length, struct rankfs_error *error)
 {
     struct keypath path;
     const double *numbers = path.numbers;
@@ -181,11 +182,8 @@ static int read_columns(const struct layout *layout, const char *name, uint32_t 
         return refuse_unfinished(&layout->groups[last], path.parts[last], error);
     for (size_t g = 0; !status && g <= last; numbers += path.parts[g++]) {
         status = place_columns(&layout->groups[g], numbers, path.parts[g], key, error);
-        if (!status && (g < last || !length) && layout->index.sparse &&
-            path.parts[g] < layout->groups[g].depth)
-            return fail(error, EDOM, "a key of a sparse grid needs all its columns");
         if (!status && (g < last || !length))
-            status = pad_columns(&layout->groups[g], path.parts[g], key, error);
+            status = pad_columns(layout, &layout->groups[g], path.parts[g], key, error);
     }
     if (status)
         return status;
@@ -194,17 +192,11 @@ static int read_columns(const struct layout *layout, const char *name, uint32_t 
     return index_check(&layout->index, key, length ? *length : layout->index.depth, error);
 }
 
-int keypath_prefix(const struct layout *layout, const char *name, uint32_t key[RANKFS_MAX_DEPTH],
-                   size_t *length, struct rankfs_error *error)
-{
-    return read_columns(layout, name, key, length, error);
-}
-
 int keypath_key(const struct layout *layout, const char *name, uint64_t *rank,
                 struct rankfs_error *error)
 {
     uint32_t key[RANKFS_MAX_DEPTH];
-    const int status = read_columns(layout, name, key, NULL, error);
+    const int status = keypath_prefix(layout, name, key, NULL, error);
 
     if (!status)
         *rank = index_rank(&layout->index, key);

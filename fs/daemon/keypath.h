@@ -21,7 +21,7 @@ struct keypath {
 int keypath_arguments(const struct layout *layout, const char *name, struct keypath *path,
                       struct rows *row, struct rankfs_error *error);
 
-/* The columns that start some key. A short group is padded if a colon ends it. */
+/* The start of a key, or all of one if `length` is NULL. A colon after a short group pads it. */
 int keypath_prefix(const struct layout *layout, const char *name, uint32_t key[RANKFS_MAX_DEPTH],
                    size_t *length, struct rankfs_error *error);
 

@@ -35,10 +35,18 @@ int node_read(const struct node *node, const struct request *request, uint64_t o
 {
     /* aligned_alloc() would leave gaps between buffers, and glibc's heap would keep growing. */
     char *buffer = malloc(size + PAGE);
-    int status =
-        buffer ? node->kind->read(node, request, offset, size, buffer + node_margin(buffer), error)
-               : fail_memory(error);
 
+    if (!buffer)
+        return fail_memory(error);
+    char *start = buffer + node_margin(buffer);
+    const size_t part = offset < node->header_size ? MIN(size, node->header_size - offset) : 0;
+    int status = 0;
+
+    if (part)
+        memcpy(start, node->header + offset, part);
+    if (part < size)
+        status = node->kind->read(node, request, offset + part - node->header_size, size - part,
+                                  start + part, error);
     if (status)
         free(buffer);
     else
@@ -64,6 +72,8 @@ struct node *node_copy(const struct node *model, const char *name)
                               memcpy(node + 1, name, size),
                               .number = model->number,
                               model->method,
+                              model->header,
+                              model->header_size,
                               model->place,
                               .generation = table_generation(model->grid->table)};
     return node;

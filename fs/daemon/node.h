@@ -8,7 +8,7 @@
 
 struct node;
 
-/* What a node is. A file has `text` or `read`, unless its text was put in the node beforehand. */
+/* What a node is. A small file has `text`, and a large one has `read`. */
 struct kind {
     mode_t mode;
 
@@ -25,10 +25,11 @@ struct kind {
     /* For a directory of key paths: the kind of any name in it. */
     const struct kind *children;
 
-    /* Prints the whole file. Under `stored_only` it may fail with ENODATA, to be asked again. */
+    /* Prints the whole file, or a large one's header. Under `stored_only` it may fail with ENODATA,
+     * to be asked again. */
     int (*text)(const struct node *node, const struct request *request, FILE *out,
                 struct rankfs_error *error);
-    /* Fills `buffer` with part of a large file, with the same rule. */
+    /* Fills `buffer` with part of what follows a large file's header, with the same rule. */
     int (*read)(const struct node *node, const struct request *request, uint64_t offset,
                 size_t size, void *buffer, struct rankfs_error *error);
 };
@@ -45,6 +46,8 @@ struct node {
     uint64_t id;     /* by which the kernel asks for it */
     uint64_t number; /* st_ino */
     enum rankfs_method method;
+    char *header; /* what comes before all that kind->read() gives; the tree frees it */
+    uint64_t header_size;
     uint64_t place;           /* its kind's own: where a slice starts in the values, for one */
     struct timespec modified; /* zero for the time of mounting */
     /* The table's generation when the node was made, or when its cached pages were dropped. */
@@ -59,7 +62,7 @@ struct node {
 int node_make_text(const struct node *node, const struct request *request, char **text,
                    uint64_t *size, struct rankfs_error *error);
 
-/* kind->read() into memory, after a margin. Free `*bytes`. */
+/* Part of the header and of kind->read() into memory, after a margin. Free `*bytes`. */
 int node_read(const struct node *node, const struct request *request, uint64_t offset, size_t size,
               char **bytes, struct rankfs_error *error);
 

@@ -8,10 +8,10 @@
 #include "fs/daemon/client.h"
 #include "fs/daemon/daemon.h"
 #include "fs/daemon/follow.h"
-#include "fs/daemon/reentry.h"
 #include "lib/base/hash.h"
 
 #define FOREVER 1e9 /* seconds */
+#define REENTRY_CURE "set `recursive = yes`, and let it ask the table directly"
 
 /* Readahead waits in one queue for the whole mount, which a slow grid must not be able to fill. */
 enum { MOST_BACKGROUND = 1024, DOT_ENTRIES = 2, TRIM_EVERY = 2048 };
@@ -318,9 +318,12 @@ static int carry_out(fuse_req_t request, const struct node *node, struct backgro
     int status = job->work(job, &stored_only, &error);
     if (status != -ENODATA)
         return status ? node_report(node, &error) : 0;
-    if (reentry_refuse(node, fuse_req_ctx(request)->pid, &error))
-        return node_report(node, &error);
-    return job_run(job, node, give_up, request);
+    if (!is_own_function(node->grid, fuse_req_ctx(request)->pid))
+        return job_run(job, node, give_up, request);
+    error_set(&error, EDEADLK,
+              "the function read its own grid through the mount, where it would wait for "
+              "itself: " REENTRY_CURE);
+    return node_report(node, &error);
 }
 
 /* Returns an errno, or 0 for a node that then needs a close_file(). */
@@ -364,6 +367,19 @@ static void close_file(struct daemon *daemon, struct node *node)
     release(daemon, node);
 }
 
+/*
+ * A read cannot always be refused. If the function wants a page that another client is waiting for,
+ * the kernel makes it wait without asking the daemon. So opening the file earns a warning.
+ */
+static void warn_of_reentry(struct served *grid, pid_t thread)
+{
+    if (!grid->reentered && is_own_function(grid, thread) &&
+        !atomic_exchange(&grid->reentered, true))
+        served_note(grid, TROUBLE_NOTICE,
+                    "the function opened its own table through the mount, where it may wait for "
+                    "itself: " REENTRY_CURE);
+}
+
 static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct daemon *daemon = fuse_req_userdata(request);
@@ -377,7 +393,7 @@ static void do_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fi
     else
         code = check_version(daemon, node, false);
     if (!code && node->kind->read)
-        reentry_warn(node, fuse_req_ctx(request)->pid);
+        warn_of_reentry(node->grid, fuse_req_ctx(request)->pid);
     if (!code && id >= KEYPATH_FIRST_ID)
         code = open_keypath(request, node);
     file->keep_cache = !code && (id >= KEYPATH_FIRST_ID || !has_stale_pages(node));

@@ -5,9 +5,8 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "fs/daemon/log.h"
+#include "fs/cli.h"
 #include "fs/daemon/statx.h"
-#include "fs/human.h"
 
 enum { LONGEST_LINE = 800, MOST_LOGGED_A_SECOND = 20 };
 
@@ -53,7 +52,7 @@ void served_note(struct served *grid, enum trouble kind, const char *format, ...
     pthread_mutex_unlock(&grid->lock);
 
     if (to_log)
-        log_line(troubles[kind].priority, "%s: %s", grid->table->shape.name, line);
+        cli_log(troubles[kind].priority, "%s: %s", grid->table->shape.name, line);
 }
 
 void served_print_troubles(struct served *grid, FILE *out)

@@ -23,7 +23,6 @@ struct served {
     uint64_t number; /* among the grid's versions */
     struct served *earlier;
     struct node *nodes;
-    size_t node_count;
 
     pthread_mutex_t lock; /* for the rest */
     uint64_t counts[TROUBLE_KINDS];

@@ -10,7 +10,9 @@
 #ifndef FS_TEXTS_H
 #define FS_TEXTS_H
 
-#include "fs/daemon/libfuse.h"
+#define FUSE_USE_VERSION 312
+#include <fuse_lowlevel.h>
+
 #include "fs/daemon/node.h"
 
 struct texts {

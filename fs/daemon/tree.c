@@ -85,7 +85,6 @@ static int make_nodes(struct tree *tree, struct served *version, struct rankfs_e
     version->nodes = calloc(ROWS, sizeof *version->nodes);
     if (!version->nodes)
         return fail_memory(error);
-    version->node_count = ROWS;
     for (size_t i = 0; i < ROWS; i++) {
         const uint64_t place = FIRST_PLACE + version->place * ROWS + i;
         const uint64_t id =
@@ -112,8 +111,10 @@ static int make_nodes(struct tree *tree, struct served *version, struct rankfs_e
 
 static void free_version(struct served *version)
 {
-    for (size_t i = 0; i < version->node_count; i++)
+    for (size_t i = 0; version->nodes && i < ROWS; i++) {
         free(version->nodes[i].text);
+        free(version->nodes[i].header);
+    }
     free(version->nodes);
     served_free(version);
 }

@@ -1,7 +1,6 @@
 /* Parsing the header of a .npy file, and decoding its rows. */
 #include "fs/rows/array.h"
 
-#include <float.h>
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
@@ -67,7 +66,7 @@ static int parse_shape(struct array_shape *shape, const char *at, struct rankfs_
         char *end;
 
         shape->sizes[shape->dimensions++] = strtoull(at, &end, 10);
-        at = skip_blanks(end + (*end == 'L')); /* Python 2 wrote long integers so */
+        at = skip_blanks(end);
         if (*at != ',')
             break;
         at = skip_blanks(at + 1);
@@ -234,8 +233,7 @@ bool array_same(const struct array *array, double element, double number)
            (isfinite(number) && fabs(element - number) < array_rounding(array) * fabs(number));
 }
 
-/* The bits in this column of the latest row, or 0 unless the array has 64-bit integers. */
-static uint64_t wide_integer(const struct array *array, size_t column)
+long double array_whole(const struct array *array, size_t column)
 {
     const size_t row = array->used - 1;
     const size_t at =
@@ -245,23 +243,8 @@ static uint64_t wide_integer(const struct array *array, size_t column)
     if (array->kind == 'f' || array->size != sizeof bits)
         return 0;
     memcpy(&bits, array->bytes + at * sizeof bits, sizeof bits);
-    return array->big_endian ? __builtin_bswap64(bits) : bits;
-}
-
-int64_t array_integer(const struct array *array, size_t column)
-{
-    const uint64_t bits = wide_integer(array, column);
-
-    return array->kind == 'i' || bits <= INT64_MAX ? (int64_t)bits : 0;
-}
-
-bool array_is_rounded(const struct array *array, size_t column)
-{
-    uint64_t magnitude = wide_integer(array, column);
-
-    if (array->kind == 'i' && magnitude > INT64_MAX)
-        magnitude = -magnitude;
-    return magnitude && magnitude >> __builtin_ctzll(magnitude) >> DBL_MANT_DIG;
+    bits = array->big_endian ? __builtin_bswap64(bits) : bits;
+    return array->kind == 'i' ? (long double)(int64_t)bits : (long double)bits;
 }
 
 static bool goes_on(const struct array *array, struct text *text)

@@ -30,11 +30,8 @@ double array_rounding(const struct array *array);
 /* Whether an element is what the array's type makes of `number`, which may be NaN. */
 bool array_same(const struct array *array, double element, double number);
 
-/* Whether the latest row has an integer in this column that a double cannot hold. */
-bool array_is_rounded(const struct array *array, size_t column);
-
-/* The 64-bit integer in this column of the latest row, if an int64 holds it, or else 0. */
-int64_t array_integer(const struct array *array, size_t column);
+/* The number in this column of the latest row, or 0 unless the array has 64-bit integers. */
+long double array_whole(const struct array *array, size_t column);
 
 /* As reader_next(), for one row of shape.width numbers. */
 int array_next(struct array *array, struct text *text, double *numbers, bool wait,

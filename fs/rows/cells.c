@@ -2,8 +2,6 @@
 #include "fs/rows/cells.h"
 
 #include <float.h>
-#include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/names.h"
@@ -91,13 +89,7 @@ int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_e
         at += strcspn(at, ends);
         more = *at;
         *at++ = '\0';
-
-        /* A spreadsheet puts an apostrophe before text, and some programs put one on each side. */
-        cell = text_trim(cell);
-        char *last = strchr(cell, '\0') - 1;
-        if (*cell == '\'' && last > cell && *last == '\'')
-            *last = '\0';
-        int status = add_cell(cells, cell + (*cell == '\''), error);
+        int status = add_cell(cells, text_trim(cell), error);
         if (status)
             return status;
     }
@@ -141,7 +133,7 @@ bool cell_is_missing(const char *cell)
 
 static bool looks_numeric(const char *cell)
 {
-    const char *at = cell + strspn(cell, "+-.,<>([{$\u20ac\u00a3\u00a5");
+    const char *at = cell + strspn(cell, "+-.,'<>([{$\u20ac\u00a3\u00a5");
 
     return (*at >= '0' && *at <= '9') || cell_is_missing(cell);
 }
@@ -166,31 +158,17 @@ enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double 
     return CELL_NUMBER;
 }
 
-bool cell_is_rounded_whole(const char *cell, char decimal, double value)
+long double cell_whole(const char *cell, char decimal)
 {
-    char held[DBL_MAX_10_EXP + 2];
-    const char *digit = held;
+    char plain[DBL_MAX_10_EXP + 3] = "", *out = plain;
 
-    if (!isfinite(value) || strpbrk(cell, "eExX"))
-        return false;
-    snprintf(held, sizeof held, "%.0f", fabs(value));
-    for (cell += strcspn(cell, "123456789"); *cell && *cell != decimal; cell++)
-        if (strchr(DIGITS, *cell) && *cell != *digit++)
-            return true;
-    return false;
-}
-
-int64_t cell_integer(const char *cell, char decimal)
-{
-    char plain[LONGEST_GROUPED], *out = plain;
-    int64_t integer;
-
-    if (strlen(cell) >= sizeof plain || strpbrk(cell, "eE") || (decimal && strchr(cell, decimal)))
+    if (strlen(cell) >= sizeof plain || strpbrk(cell, "eEdDfF") ||
+        (decimal && strchr(cell, decimal)))
         return 0;
     for (; *cell; cell++)
         if (!strchr(".,'", *cell))
             *out++ = *cell;
-    return number_parse_int64(plain, out, &integer) ? integer : 0;
+    return strtold(plain, NULL);
 }
 
 bool has_spaced_thousands(const char *line)

@@ -39,11 +39,8 @@ enum cell_kind {
  */
 enum cell_kind cell_read(const char *cell, char *decimal, bool in_doubt, double *value);
 
-/* Whether the cell spells out a whole number, and `value`, which was read from it, is another. */
-bool cell_is_rounded_whole(const char *cell, char decimal, double value);
-
-/* The int64 that a number's cell spells out in digits and thousands separators, or else 0. */
-int64_t cell_integer(const char *cell, char decimal);
+/* The whole number that a number's cell spells out in digits and thousands separators, or 0. */
+long double cell_whole(const char *cell, char decimal);
 
 /* With either decimal mark, so it is never CELL_AMBIGUOUS. */
 enum cell_kind cell_kind_of(const char *cell);

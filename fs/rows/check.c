@@ -7,33 +7,16 @@
 #include "fs/human.h"
 #include "lib/base/type.h"
 
-static void compare(struct check *check, double miss, uint64_t line)
+static void add_error(struct error_sizes *sizes, double miss, uint64_t line)
 {
     const double size = isnan(miss) ? INFINITY : fabs(miss);
 
-    check->sum += miss;
-    check->absolute_sum += size;
-    if (size > check->largest || !check->values) {
-        check->largest = size;
-        check->worst_line = line;
+    sizes->sum += size;
+    if (size > sizes->largest || !sizes->count) {
+        sizes->largest = size;
+        sizes->worst_line = line;
     }
-    check->values++;
-}
-
-/* An error has no relative size where the function is 0. */
-static void compare_relative(struct check *check, double miss, double exact, uint64_t line)
-{
-    if (exact == 0)
-        return;
-    const double ratio = miss == 0 ? 0 : fabs(miss / exact);
-    const double size = isnan(ratio) ? INFINITY : ratio;
-
-    check->relative_sum += size;
-    if (size > check->largest_relative || !check->relative_values) {
-        check->largest_relative = size;
-        check->worst_relative_line = line;
-    }
-    check->relative_values++;
+    sizes->count++;
 }
 
 void check_compare(struct check *check, const struct batch *batch)
@@ -55,30 +38,34 @@ void check_compare(struct check *check, const struct batch *batch)
                 /* The carrier of 0 is the same in every type. */
                 const double exact = carrier_difference(layout->type, batch->exact[i], 0);
 
-                compare(check, miss, row->line);
-                compare_relative(check, miss, exact, row->line);
+                check->signed_sum += miss;
+                add_error(&check->absolute, miss, row->line);
+                if (exact != 0)
+                    add_error(&check->relative, miss == 0 ? 0 : miss / exact, row->line);
             }
         }
     }
     check->rows += batch->count;
 }
 
+static void print_errors(const struct error_sizes *sizes, const char *name)
+{
+    fprintf(stderr, "mean %s: %.5e\n", name, sizes->sum / (double)sizes->count);
+    fprintf(stderr, "largest %s: %.5e (line %" PRIu64 ")\n", name, sizes->largest,
+            sizes->worst_line);
+}
+
 void check_report(const struct check *check)
 {
-    const double rows = (double)check->rows, values = (double)check->values;
+    const double rows = (double)check->rows, values = (double)check->absolute.count;
 
     fprintf(stderr, "rows: %" PRIu64 "\n", check->rows);
-    if (!check->values)
+    if (!values)
         return;
-    fprintf(stderr, "mean error: %.5e\n", check->absolute_sum / values);
-    fprintf(stderr, "largest error: %.5e (line %" PRIu64 ")\n", check->largest, check->worst_line);
-    fprintf(stderr, "bias: %+.5e (table less function)\n", check->sum / values);
-    if (check->relative_values) {
-        fprintf(stderr, "mean relative error: %.5e\n",
-                check->relative_sum / (double)check->relative_values);
-        fprintf(stderr, "largest relative error: %.5e (line %" PRIu64 ")\n",
-                check->largest_relative, check->worst_relative_line);
-    }
+    print_errors(&check->absolute, "error");
+    fprintf(stderr, "bias: %+.5e (table less function)\n", check->signed_sum / values);
+    if (check->relative.count)
+        print_errors(&check->relative, "relative error");
     if (check->unanswered)
         fprintf(stderr, "left out: %" PRIu64 " (NaN, for arguments past the table's depth)\n",
                 check->unanswered);

@@ -4,14 +4,17 @@
 
 #include "fs/rows/batch.h"
 
+struct error_sizes {
+    uint64_t count;
+    double sum, largest;
+    uint64_t worst_line;
+};
+
 /* It starts as zeros. */
 struct check {
-    uint64_t rows, values;
-    double sum, absolute_sum, largest;
-    uint64_t worst_line;
-    uint64_t relative_values; /* those at which the function is not 0 */
-    double relative_sum, largest_relative;
-    uint64_t worst_relative_line;
+    uint64_t rows;
+    struct error_sizes absolute, relative; /* the second leaves out where the function is 0 */
+    double signed_sum;
     uint64_t unanswered; /* values that only the function has, for arguments that the table cut */
     double table_seconds, function_seconds;
 };

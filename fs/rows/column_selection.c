@@ -91,18 +91,6 @@ int selection_match(struct column_selection *selection, const struct cells *head
     return 0;
 }
 
-size_t selection_widest(const struct column_selection *selection)
-{
-    size_t widest = 0;
-
-    for (size_t i = 0; i < selection->count; i++) {
-        const struct selected_columns *pick = &selection->list[i];
-
-        widest = MAX(widest, pick->end == RANKFS_MAX_LENGTH ? pick->first + 1 : pick->end);
-    }
-    return widest;
-}
-
 bool selection_next(const struct column_selection *selection, struct selection_walk *walk,
                     size_t width, size_t *column)
 {

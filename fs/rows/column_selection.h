@@ -27,9 +27,6 @@ void selection_free(struct column_selection *selection);
 int selection_match(struct column_selection *selection, const struct cells *header,
                     struct rankfs_error *error);
 
-/* How many columns a row must have for none of those selected to lie past its end. */
-size_t selection_widest(const struct column_selection *selection);
-
 /* Walks the picked columns of a row that has `width`. They may lie past its end. */
 struct selection_walk {
     size_t pick, column;

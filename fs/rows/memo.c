@@ -24,12 +24,19 @@ bool memo_is_placeholder(const struct layout *layout, const double *values)
     return true;
 }
 
-int memo_carry(const struct layout *layout, const struct row *row, size_t first, size_t count,
+int memo_carry(const struct memo *memo, const struct row *row, size_t first, size_t count,
                double *values, struct rankfs_error *error)
 {
-    for (size_t k = 0; layout->type == RANKFS_INT64 && k < count; k++) {
-        int64_t integer = fabs(values[k]) >= 0x1p53 ? row->integers[first + k] : 0;
+    for (size_t k = 0; k < count; k++) {
+        const long double whole =
+            fabs(values[k]) >= 0x1p53 ? reader_whole(memo->reader, row, first + k) : 0;
 
+        if (memo->layout->type != RANKFS_INT64) {
+            if (whole && whole != values[k])
+                reader_doubt(memo->reader, row->line, DOUBT_ROUNDED_WHOLE);
+            continue;
+        }
+        int64_t integer = whole >= -0x1p63 && whole < 0x1p63 ? (int64_t)whole : 0;
         if (!integer && !int64_from_double(values[k], &integer))
             return fail(error, EINVAL, "the value is %s, %s", number_text(values[k]).text,
                         int64_objection(values[k]));
@@ -167,7 +174,7 @@ int memo_read_row(const struct memo *memo, struct row *row, struct memo_entry *e
                                        breaks_repeats(layout, row);
         return is_impossible_key ? 0 : status;
     }
-    status = memo_carry(layout, row, first_value, count, values, error);
+    status = memo_carry(memo, row, first_value, count, values, error);
     if (!status)
         status = arrange_values(memo, row, order, values, given, entry, error);
     return status ? status : 1;
@@ -205,19 +212,17 @@ struct shape_text {
     char text[112];
 };
 
+/* As NumPy prints it. One that is too long is cut short. */
 static struct shape_text shape_text(const struct array_shape *shape)
 {
     struct shape_text out = {"("};
-    size_t used = 1, i = 0;
 
-    for (; i < shape->dimensions && used < sizeof out.text - 32; i++)
-        used += sprintf(out.text + used, "%s%" PRIu64, i ? ", " : "", shape->sizes[i]);
-    const char *ending = "";
-    if (i < shape->dimensions)
-        ending = ", ...";
-    else if (i == 1)
-        ending = ",";
-    snprintf(out.text + used, sizeof out.text - used, "%s)", ending);
+    for (size_t i = 0; i < shape->dimensions; i++)
+        snprintf(strchr(out.text, '\0'), sizeof out.text - strlen(out.text), "%" PRIu64 "%s",
+                 shape->sizes[i],
+                 i + 1 < shape->dimensions ? ", "
+                 : i                       ? ")"
+                                           : ",)");
     return out;
 }
 

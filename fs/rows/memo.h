@@ -25,7 +25,7 @@ int memo_read_row(const struct memo *memo, struct row *row, struct memo_entry *e
                   struct rankfs_error *error);
 
 /* Makes carriers of the numbers in `count` cells from `first` on, which `values` has as doubles. */
-int memo_carry(const struct layout *layout, const struct row *row, size_t first, size_t count,
+int memo_carry(const struct memo *memo, const struct row *row, size_t first, size_t count,
                double *values, struct rankfs_error *error);
 
 /* Returns 1 for an array of every entry's values, and 0 for one whose rows have arguments too. */

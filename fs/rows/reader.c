@@ -2,20 +2,20 @@
 #include "fs/rows/reader.h"
 
 #include <fcntl.h>
+#include <float.h>
 #include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "fs/rows/array.h"
 #include "fs/rows/text_parser.h"
-#include "lib/base/number.h"
 #include "lib/store/npy.h"
 
 enum { LEAST_NUMBERED_ROWS = 5 };
 
+_Static_assert(LDBL_MANT_DIG >= 64, "a long double must hold every 64-bit integer");
+
 struct reader {
-    const char *name;
     int fd;
     struct text text;
     struct array array; /* its shape has no dimensions if this is text */
@@ -24,9 +24,11 @@ struct reader {
 
     uint64_t rows, first_line;
     size_t first_length;
-    bool first_counts;     /* the first row is 0, 1, 2... */
+    bool first_counts;     /* the first row is 0, 1, 2..., or a lone 0 */
     bool numbered;         /* the rows so far start with one whole number after another */
     bool takes_any_length; /* so a column too many would not be noticed */
+    bool all_floats;       /* below a lone 0, each row is one number with a point or an exponent */
+    bool is_sweep;         /* each row starts further from 0 than the one before */
     double last_number;
 };
 
@@ -36,33 +38,15 @@ bool reader_option(struct reader_options *options, const struct command *command
         options->columns = optarg;
     if (option == OPTION_EMPTY)
         options->empty = optarg;
-    options->has_skip |= option == OPTION_SKIP;
-    if (option == OPTION_SKIP)
+    if (option == OPTION_SKIP) {
+        options->has_skip = true;
         return cli_count(command, "--skip", 0, RANKFS_MAX_ENTRIES, &options->skip);
+    }
     if (option != OPTION_DECIMAL)
-        return option != '?';
-    if (strcmp(optarg, "point") == 0 || strcmp(optarg, ".") == 0)
-        options->decimal = '.';
-    else if (strcmp(optarg, "comma") == 0 || strcmp(optarg, ",") == 0)
-        options->decimal = ',';
-    else
-        options->decimal = 0;
-    if (!options->decimal)
-        cli_usage(command, "--decimal takes `point` or `comma`");
-    return options->decimal;
-}
-
-static int open_array(struct reader *reader, struct rankfs_error *error)
-{
-    const struct text_parser *parser = &reader->parser;
-
-    if (parser->selection.unmatched)
-        return fail(error, EINVAL, "an array's columns have no names: pick them by number");
-    int status = array_open(&reader->array, &reader->text, error);
-    if (!status && reader->array.shape.dimensions > 2 && !parser->options.any_dimensions)
-        return fail(error, EINVAL, "the array has %zu dimensions: reshape it to rows and columns",
-                    reader->array.shape.dimensions);
-    return status;
+        return true;
+    options->decimal = strcmp(optarg, "comma") == 0 ? ',' : '.';
+    return options->decimal == ',' || strcmp(optarg, "point") == 0 ||
+           !cli_usage(command, "--decimal takes `point` or `comma`");
 }
 
 static int open_input(struct reader *reader, struct rankfs_error *error)
@@ -75,42 +59,43 @@ static int open_input(struct reader *reader, struct rankfs_error *error)
         strncmp(reader->text.buffer, "\x1f\x8b", 2) == 0)
         return fail(error, EINVAL,
                     "this is compressed, or a workbook: unpack it, or save it as CSV");
-    if (strncmp(reader->text.buffer, NPY_MAGIC, sizeof NPY_MAGIC - 1) == 0)
-        return open_array(reader, error);
-    return 0;
+    if (strncmp(reader->text.buffer, NPY_MAGIC, sizeof NPY_MAGIC - 1) != 0)
+        return 0;
+    if (reader->parser.selection.unmatched)
+        return fail(error, EINVAL, "an array's columns have no names: pick them by number");
+    status = array_open(&reader->array, &reader->text, error);
+    if (!status && reader->array.shape.dimensions > 2 && !reader->parser.options.any_dimensions)
+        return fail(error, EINVAL, "the array has %zu dimensions: reshape it to rows and columns",
+                    reader->array.shape.dimensions);
+    return status;
 }
 
 static int open_reader(struct reader *reader, const char *path,
                        const struct reader_options *options, struct rankfs_error *error)
 {
     const bool standard = !path || strcmp(path, "-") == 0;
+    const char *name = standard ? "standard input" : path;
 
-    reader->name = standard ? "standard input" : path;
     reader->fd =
         standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     if (reader->fd < 0)
-        return fail_errno(error, "cannot read %s", reader->name);
+        return fail_errno(error, "cannot read %s", name);
 
-    int status = text_parser_init(&reader->parser, reader->name, options, error);
+    int status = text_parser_init(&reader->parser, name, options, error);
     if (status)
         return status;
     status = open_input(reader, error);
     if (status)
-        error_prefix(error, "%s: ", reader->name);
+        error_prefix(error, "%s: ", name);
     return status;
 }
 
 struct reader *reader_open(const char *path, const struct reader_options *options,
                            struct rankfs_error *error)
 {
-    struct reader *reader = malloc(sizeof *reader);
+    struct reader *reader = calloc(1, sizeof *reader);
 
-    if (!reader) {
-        error_set(error, ENOMEM, "out of memory");
-        return NULL;
-    }
-    *reader = (struct reader){.fd = -1};
-    if (open_reader(reader, path, options, error)) {
+    if (reader ? open_reader(reader, path, options, error) : fail_memory(error)) {
         reader_close(reader);
         return NULL;
     }
@@ -133,6 +118,16 @@ const struct array_shape *reader_array(const struct reader *reader)
     return reader->array.shape.dimensions ? &reader->array.shape : NULL;
 }
 
+long double reader_whole(const struct reader *reader, const struct row *row, size_t cell)
+{
+    const struct text_parser *parser = &reader->parser;
+    const size_t column = row->columns ? row->columns[cell] : cell;
+
+    if (reader_array(reader))
+        return array_whole(&reader->array, column);
+    return parser->options.names.values ? cell_whole(parser->cells.at[column], parser->decimal) : 0;
+}
+
 size_t reader_names(const struct reader *reader)
 {
     return reader->parser.header.end_named - reader->parser.header.first_named;
@@ -140,13 +135,12 @@ size_t reader_names(const struct reader *reader)
 
 static void put_place(const struct reader *reader, uint64_t line, struct rankfs_error *error)
 {
-    error_prefix(error, "%s:%s%" PRIu64 ": ", reader->name, reader_array(reader) ? " row " : "",
-                 line);
+    error_prefix(error, "%s:%s%" PRIu64 ": ", reader->parser.name,
+                 reader_array(reader) ? " row " : "", line);
 }
 
 void reader_blame(const struct reader *reader, uint64_t line, struct rankfs_error *error)
 {
-
     if (line == reader->first_line && reader->first_counts && !strstr(error->message, "--skip"))
         error_suffix(error, ". If this line is a header, give --skip %" PRIu64, line);
     put_place(reader, line, error);
@@ -186,6 +180,17 @@ static bool counts_from_zero(const struct row *row)
     return true;
 }
 
+static int refuse_first_line(const struct reader *reader, struct row *row,
+                             struct rankfs_error *error)
+{
+    row->line = reader->first_line;
+    return fail(
+        error, EINVAL,
+        "this may be the header that pandas gives to columns with no names: give --skip %" PRIu64
+        " if it is, or --skip 0 if it is a row",
+        row->line);
+}
+
 /* Columns or rows that are numbered look like data. pandas gives every float a decimal point. */
 static int watch_numbering(struct reader *reader, struct row *row, size_t points,
                            struct rankfs_error *error)
@@ -196,30 +201,29 @@ static int watch_numbering(struct reader *reader, struct row *row, size_t points
     if (!reader->rows++) {
         reader->first_line = row->line;
         reader->first_length = row->length;
-        reader->first_counts = !points && !parser->options.has_skip && reader_names(reader) < 2 &&
-                               row->length > 1 && counts_from_zero(row);
+        reader->first_counts = !points && !parser->options.has_skip && counts_from_zero(row) &&
+                               (row->length > 1 ? reader_names(reader) < 2 : row->line == 1);
+        reader->all_floats = reader->first_counts && row->length == 1;
+        reader->is_sweep = true;
         reader->numbered = number == floor(number) && !parser->selection.list &&
                            row->length != parser->options.whole_width;
     } else {
         reader->numbered &= number == reader->last_number + 1 && row->length > 1;
+        reader->all_floats &= points && row->length == 1;
+        reader->is_sweep &= fabs(number) > fabs(reader->last_number);
     }
     reader->last_number = number;
     /* A frame that pandas has printed has its row numbers too, from 0. */
     const bool is_printed = number == 0 && row->length == reader->first_length + 1;
 
-    if (reader->rows != 2 || !reader->first_counts ||
+    if (reader->rows != 2 || !reader->first_counts || reader->first_length == 1 ||
         (row->length != reader->first_length && !is_printed))
         return 1;
     if (points < reader->first_length) {
         reader_doubt(reader, reader->first_line, DOUBT_NUMBERED_COLUMNS);
         return 1;
     }
-    row->line = reader->first_line;
-    return fail(
-        error, EINVAL,
-        "this may be the header that pandas gives to columns with no names: give --skip %" PRIu64
-        " if it is, or --skip 0 if it is a row",
-        row->line);
+    return refuse_first_line(reader, row, error);
 }
 
 /* A line that gets no answer puts every answer below it beside the wrong row. */
@@ -261,8 +265,6 @@ static int take_text_row(struct reader *reader, struct row *row, size_t points,
         return fail(error, EINVAL,
                     "this row has more numbers than the header has names: give --columns 1- to "
                     "read them all, or quote any decimal commas");
-    if (parser->rounded_whole)
-        reader_doubt(reader, row->line, DOUBT_ROUNDED_WHOLE);
     return watch_numbering(reader, row, points, error);
 }
 
@@ -270,6 +272,9 @@ static int end_text(struct reader *reader, struct row *row, struct rankfs_error 
 {
     if (reader->parser.empty_line && reader->parser.options.answered)
         reader_doubt(reader, reader->parser.empty_line, DOUBT_EMPTY_ROW);
+    /* R and awk write a sweep as 0, 0.1, 0.2, and pandas would have written that 0 as 0.0. */
+    if (reader->all_floats && !reader->is_sweep)
+        return refuse_first_line(reader, row, error);
     if (reader->numbered && reader->takes_any_length && reader->rows >= LEAST_NUMBERED_ROWS) {
         row->line = reader->first_line;
         return fail(error, EINVAL,
@@ -292,8 +297,8 @@ static int next_from_text(struct reader *reader, struct row *row, bool wait,
             return status ? status : end_text(reader, row, error);
         if (row->line <= reader->parser.options.skip)
             continue;
-        for (size_t i = 0; reader->rows < 2 && i < length; i++)
-            points += line[i] == '.';
+        for (size_t i = 0; (reader->rows < 2 || reader->all_floats) && i < length; i++)
+            points += line[i] == '.' || (line[i] == 'e' && reader->first_length == 1);
         status = text_parser_read(&reader->parser, line, length,
                                   reader->text.buffer + reader->text.start, row, error);
         if (status)
@@ -306,32 +311,24 @@ static int next_from_array(struct reader *reader, struct row *row, bool wait,
 {
     struct text_parser *parser = &reader->parser;
     const size_t width = reader->array.shape.width;
-    double *numbers = text_parser_room(parser, width);
+    double *numbers = parser->room->all;
     int status;
 
-    if (!numbers)
-        return fail_memory(error);
-    if (selection_widest(&parser->selection) > width)
-        return fail(error, EINVAL, "the array has only %zu columns", width);
     do {
         row->line = reader->array.read + 1;
         status = array_next(&reader->array, &reader->text, numbers, wait, error);
     } while (status > 0 && row->line <= parser->options.skip);
     if (status <= 0)
         return status;
-
-    struct selection_walk walk = {0};
-    for (size_t column;
-         parser->options.names.values && selection_next(&parser->selection, &walk, width, &column);)
-        if (parser->options.integers)
-            parser->whole.integers[column] = array_integer(&reader->array, column);
-        else if (array_is_rounded(&reader->array, column))
-            reader_doubt(reader, row->line, DOUBT_ROUNDED_WHOLE);
     row->rounding = array_rounding(&reader->array);
     for (size_t i = 0; parser->empty_is_number && i < width; i++)
         if (array_same(&reader->array, numbers[i], parser->empty_number))
             numbers[i] = parser->empty_number;
-    return text_parser_pick(parser, width, row, error);
+    status = text_parser_pick(parser, width, row, error);
+    for (size_t i = 0; row->columns && i < row->length; i++)
+        if (row->columns[i] >= width)
+            return fail(error, EINVAL, "the array has only %zu columns", width);
+    return status;
 }
 
 int reader_next(struct reader *reader, struct row *row, bool wait, struct rankfs_error *error)

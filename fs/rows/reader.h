@@ -27,7 +27,7 @@ enum { OPTION_COLUMNS = 256, OPTION_SKIP, OPTION_DECIMAL, OPTION_EMPTY };
     "  --decimal MARK     `point` or `comma`, where the file does not show which\n" \
     "  --empty WORD       what the file has in an empty cell, such as NA or -999\n"
 
-/* Takes one of READER_OPTIONS, or '?'. Returns false for wrong usage, which has been reported. */
+/* Takes one of READER_OPTIONS. Returns false for wrong usage, which has been reported. */
 bool reader_option(struct reader_options *options, const struct command *command, int option);
 
 struct reader;
@@ -49,6 +49,12 @@ static inline void reader_cleanup(struct reader **reader)
  * rather than block.
  */
 int reader_next(struct reader *reader, struct row *row, bool wait, struct rankfs_error *error);
+
+/*
+ * For a value of 2^53 or more in the latest row: the whole number that the file has, or 0 if it has
+ * a float. A long double holds any 64-bit integer.
+ */
+long double reader_whole(const struct reader *reader, const struct row *row, size_t cell);
 
 /* NULL unless it is a .npy file. */
 const struct array_shape *reader_array(const struct reader *reader);

@@ -15,11 +15,9 @@ struct row {
     double *numbers;     /* NaN in a gap */
     const uint8_t *gaps; /* an enum gap for each cell, or NULL if all are numbers */
     size_t length;
-    uint64_t line;   /* or the row of an array, counted from 1 */
-    double rounding; /* the relative error of an array of narrow floats, and otherwise 0 */
-
-    /* On request, for each number of 2^53 or more: the int64 that the file has, or else 0. */
-    const int64_t *integers;
+    uint64_t line;           /* or the row of an array, counted from 1 */
+    double rounding;         /* the relative error of an array of narrow floats, and otherwise 0 */
+    const uint32_t *columns; /* each cell's in the file, or NULL if that is its own place */
 };
 
 static inline enum gap row_gap(const struct row *row, size_t cell)
@@ -51,7 +49,6 @@ struct reader_options {
     size_t whole_width;  /* rows this wide have no column to spare for a label; 0 if unknown */
 
     struct column_names names; /* its groups must outlast the reader */
-    bool integers;             /* rows must have their `integers` */
 };
 
 #endif

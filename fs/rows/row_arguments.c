@@ -1,6 +1,4 @@
-/*
- * Dealing with a row's empty cells, and moving narrow floats onto the points that they stand for.
- */
+/* Dealing with a row's empty cells, and moving narrow floats onto their points. */
 #include "fs/rows/row_arguments.h"
 
 #include <math.h>

@@ -1,6 +1,4 @@
-/*
- * Parsing lines of text into rows: a quick path for plain numbers, and a careful one for the rest.
- */
+/* Lines of text into rows: a quick path for plain numbers, and a careful one for the rest. */
 #include "fs/rows/text_parser.h"
 
 #include <inttypes.h>
@@ -25,60 +23,40 @@ int text_parser_init(struct text_parser *parser, const char *name,
 
     *parser = (struct text_parser){name, *options, .decimal = options->decimal};
     parser->empty_is_number = empty && number_parse(empty, end, &parser->empty_number) == end;
-    return selection_parse(&parser->selection, options->columns, error);
+    parser->room = malloc(sizeof *parser->room);
+    return parser->room ? selection_parse(&parser->selection, options->columns, error)
+                        : fail_memory(error);
 }
 
 void text_parser_free(struct text_parser *parser)
 {
-    free(parser->whole.at);
-    free(parser->picked.at);
+    free(parser->room);
     free(parser->cells.at);
     selection_free(&parser->selection);
     header_free(&parser->header);
 }
 
-static bool make_room(struct numbers *numbers, size_t count)
-{
-    if (count <= numbers->room)
-        return true;
-    double *more = reallocarray(numbers->at, 2 * count, sizeof *more + sizeof(int64_t) + 1);
-    if (!more)
-        return false;
-    const struct numbers grown = {more, (int64_t *)(more + 2 * count),
-                                  (uint8_t *)(more + 4 * count), 2 * count};
-    memmove(grown.gaps, more + 2 * numbers->room, numbers->room);
-    memmove(grown.integers, more + numbers->room, numbers->room * sizeof *grown.integers);
-    *numbers = grown;
-    return true;
-}
-
-double *text_parser_room(struct text_parser *parser, size_t count)
-{
-    return make_room(&parser->whole, count) ? parser->whole.at : NULL;
-}
-
-static int add_cell(struct text_parser *parser, struct row *row, double number, int64_t integer,
+static int add_cell(struct text_parser *parser, struct row *row, size_t column, double number,
                     enum gap gap, struct rankfs_error *error)
 {
+    struct row_room *room = parser->room;
+
     if (row->length == RANKFS_MAX_LENGTH)
         return fail(error, EINVAL, "a row has at most %d numbers", RANKFS_MAX_LENGTH);
-    if (!make_room(&parser->picked, row->length + 1))
-        return fail_memory(error);
     if (!gap && parser->empty_is_number &&
         (number == parser->empty_number || (isnan(number) && isnan(parser->empty_number))))
         gap = GAP_EMPTY;
-    row->numbers = parser->picked.at;
-    row->gaps = parser->picked.gaps;
-    row->integers = parser->picked.integers;
-    parser->picked.integers[row->length] = integer;
-    parser->picked.gaps[row->length] = gap;
-    row->numbers[row->length++] = gap ? NAN : number;
+    room->columns[row->length] = column;
+    room->gaps[row->length] = gap;
+    room->picked[row->length++] = gap ? NAN : number;
     return 0;
 }
 
-static int finish_row(const struct text_parser *parser, const struct row *row,
-                      struct rankfs_error *error)
+static int finish_row(const struct text_parser *parser, struct row *row, struct rankfs_error *error)
 {
+    row->numbers = parser->room->picked;
+    row->gaps = parser->room->gaps;
+    row->columns = parser->room->columns;
     for (size_t i = 0; i < row->length; i++)
         if (row->gaps[i] != GAP_EMPTY)
             return 1;
@@ -101,30 +79,23 @@ int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
     struct selection_walk walk = {0};
 
     if (!parser->selection.list && !parser->empty_is_number) {
-        row->numbers = parser->whole.at;
-        row->integers = parser->whole.integers;
+        row->numbers = parser->room->all;
         row->length = width;
         return 1;
     }
     int status = check_width(parser, width, error);
     for (size_t column; !status && selection_next(&parser->selection, &walk, width, &column);)
-        status = column < width ? add_cell(parser, row, parser->whole.at[column],
-                                           parser->whole.integers[column], GAP_NONE, error)
-                                : add_cell(parser, row, NAN, 0, GAP_EMPTY, error);
+        status = column < width
+                     ? add_cell(parser, row, column, parser->room->all[column], GAP_NONE, error)
+                     : add_cell(parser, row, column, NAN, GAP_EMPTY, error);
     return status ? status : finish_row(parser, row, error);
-}
-
-/* Whether this number's text must be looked at, to see if reading it has lost digits. */
-static bool may_be_rounded(const struct text_parser *parser, double number)
-{
-    return parser->options.names.values && !parser->rounded_whole && fabs(number) >= 0x1p53;
 }
 
 /* The usual line: plain numbers and one delimiter. Returns how many, or 0 for any other line. */
 static size_t read_plain(const struct text_parser *parser, const char *at, const char *end)
 {
     const char delimiter = parser->delimiter;
-    double *numbers = parser->whole.at;
+    double *numbers = parser->room->all;
 
     /* With semicolons, 1.065 may be a thousand and more until something shows otherwise. */
     if (parser->decimal == ',' || (!parser->decimal && memchr(at, '.', end - at)))
@@ -133,7 +104,8 @@ static size_t read_plain(const struct text_parser *parser, const char *at, const
         while (*at == ' ')
             at++;
         at = number_parse(at, end, &numbers[count]);
-        if (!at || may_be_rounded(parser, numbers[count]))
+        /* reader_whole() needs the cell of a value that may have lost digits. */
+        if (!at || (parser->options.names.values && fabs(numbers[count]) >= 0x1p53))
             return 0;
         count++;
         if (at == end)
@@ -261,14 +233,10 @@ static int read_cell(struct text_parser *parser, size_t column, const char *ahea
         look_for_decimal(parser, ahead);
         kind = cell_read(cell, &parser->decimal, true, &value);
     }
-    if (kind == CELL_NUMBER && parser->options.integers)
-        return add_cell(parser, row, value, cell_integer(cell, parser->decimal), GAP_NONE, error);
-    if (kind == CELL_NUMBER && may_be_rounded(parser, value))
-        parser->rounded_whole = cell_is_rounded_whole(cell, parser->decimal, value);
     if (kind == CELL_NUMBER)
-        return add_cell(parser, row, value, 0, GAP_NONE, error);
+        return add_cell(parser, row, column, value, GAP_NONE, error);
     if (kind == CELL_EMPTY || names_match(cell, "NA"))
-        return add_cell(parser, row, NAN, 0, kind == CELL_EMPTY ? GAP_EMPTY : GAP_NA, error);
+        return add_cell(parser, row, column, NAN, kind == CELL_EMPTY ? GAP_EMPTY : GAP_NA, error);
     return refuse_cell(parser, column, kind, error);
 }
 
@@ -435,8 +403,6 @@ static int read_any_line(struct text_parser *parser, char *whole, const char *ah
 int text_parser_read(struct text_parser *parser, char *line, size_t length, const char *ahead,
                      struct row *row, struct rankfs_error *error)
 {
-    if (!text_parser_room(parser, MIN(length / 2 + 2, RANKFS_MAX_LENGTH)))
-        return fail_memory(error);
     const size_t width =
         parser->in_data && !parser->margin ? read_plain(parser, line, line + length) : 0;
 

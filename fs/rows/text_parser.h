@@ -8,11 +8,12 @@
 #include "fs/rows/header.h"
 #include "fs/rows/row.h"
 
-struct numbers {
-    double *at;
-    int64_t *integers; /* as in struct row; these and the gaps are in the same allocation */
-    uint8_t *gaps;
-    size_t room;
+/* Room for the longest row. Only the pages that are used take memory. */
+struct row_room {
+    double all[RANKFS_MAX_LENGTH]; /* before any columns are picked */
+    double picked[RANKFS_MAX_LENGTH];
+    uint32_t columns[RANKFS_MAX_LENGTH];
+    uint8_t gaps[RANKFS_MAX_LENGTH];
 };
 
 struct text_parser {
@@ -32,15 +33,14 @@ struct text_parser {
     bool in_data;   /* past the first row */
     char delimiter; /* until then, that of the latest heading; 0 while no line has had one */
     char decimal;
-    size_t margin;      /* columns on the left with no name and nothing in them */
-    bool rounded_whole; /* it has had a whole number that a double cannot hold */
+    size_t margin; /* columns on the left with no name and nothing in them */
 
     /* The first line of each kind that was passed over since the reader last cleared these. */
     uint64_t empty_line; /* has only empty cells */
     uint64_t blank_line; /* has no cells */
 
     struct cells cells;
-    struct numbers whole, picked;
+    struct row_room *room;
 };
 
 /* text_parser_free() is safe after a failure. */
@@ -58,11 +58,7 @@ int text_parser_read(struct text_parser *parser, char *line, size_t length, cons
 /* Fails for a file that has text but no rows, unless that text is one plain header. */
 int text_parser_end(struct text_parser *parser, struct row *row, struct rankfs_error *error);
 
-/*
- * For a row of an array: write its numbers into text_parser_room(), and then call
- * text_parser_pick(), which selects the columns and returns 1.
- */
-double *text_parser_room(struct text_parser *parser, size_t count);
+/* Makes a row of the columns selected from `width` numbers in room->all, and returns 1. */
 int text_parser_pick(struct text_parser *parser, size_t width, struct row *row,
                      struct rankfs_error *error);
 

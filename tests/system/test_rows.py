@@ -105,6 +105,9 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(ask, name):
     ("1\n\n2\n", 1, "rows:2: a blank line"),
     ("a,b\n1,5,2,5\n", 0, "rows:2: this row has more numbers"),
     ("0,1,2\n30.0,20.0,45.0\n", 1, "rows:1: this may be the header that pandas"),
+    ("0\n0.5\n1e-05\n", 3, "rows:1: this may be the header that pandas"),
+    ("0\n0.0\n0.5\n", 3, "--skip 1 if it is"),
+    ("'1','2'\n", 0, "rows:1: `'1'`"),
     ("[0.1 0.2\n 0.3]\n", 0, "rows:1: `[0.1`"),
     ("(5)\n", 0, "rows:1: `(5)`"),
     ("[1,2;3,4]\n", 0, "rows:1: `[1,2`"),
@@ -155,7 +158,8 @@ def test_a_header_alone_is_no_error_unless_it_holds_data(ask):
 
 @pytest.mark.parametrize("content, answers, says", [
     ("0,1,2\n30,20,45\n", 2, "input:1: read as a row of numbers"),
-    ("0\n0.5\n", 2, ""),
+    ("0\n0.5\n", 2, ""), ("0\n-0.1\n-0.2\n", 3, ""), ("0\n0.5\n0.25\n1\n", 4, ""),
+    ("0\n2\n1\n", 3, ""), ("x\n0\n0.5\n0.25\n", 3, ""),
     ("1,2\n,\n", 1, "input:2: a row of empty cells"),
     ("1,nan\n" * 3, 3, "input:1: NA or NaN"),
     ("0,1,2\n", 1, ""), ("0.0,1.0\n3,4\n", 2, ""), ("1,2\n\n3,4\n", 2, ""),
@@ -209,6 +213,7 @@ def test_options_settle_what_is_ambiguous(ask):
     assert ask("0,5 0,7\n0,1\n", "--decimal", "comma") == [[0.7, 0.5], [0.1]]
     assert ask("0,1\n5,6\n", "--skip", 1) == [[6, 5]]
     assert ask("0,1\n5.5,6.5\n", "--skip", 0) == [[1, 0], [6.5, 5.5]]
+    assert ask("0\n0.5\n0.25\n", "--skip", 0) == [[0], [0.5], [0.25]]
     assert ask("a,b\n1,2,3\n", "--columns", "1-") == [[3, 2, 1]]
 
 
@@ -259,6 +264,11 @@ def test_arrays_of_any_type_order_and_version(ask, dtype):
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_bad_arrays_are_refused(ask, content, says):
     assert says in ask(content, status=1)[1]
+
+
+@pytest.mark.parametrize("columns", ["1,3", "2-3", "3-"])
+def test_a_column_that_an_array_lacks_is_refused(ask, columns):
+    assert "only 2 columns" in ask(npy(numpy.zeros((2, 2))), "--columns", columns, status=1)[1]
 
 
 LUCE = dict(function="plackett-luce", columns=8, depth=16, lead="pinned")

@@ -7,12 +7,6 @@
 #define FILE_MODE (S_IFREG | 0444)
 #define DIRECTORY_MODE (S_IFDIR | 0555)
 
-/* How many of the `size` bytes from `offset` on lie in a header at the start of the file. */
-static inline size_t bytes_in_header(uint64_t offset, size_t size, size_t header_size)
-{
-    return offset < header_size ? MIN(size, header_size - offset) : 0;
-}
-
 extern const struct kind readme_file, grid_json_file, status_file, values_file, values_npy_file,
     table_tsv_file, stored_npy_link;
 extern const struct kind at_directory, exact_directory, gradient_directory, hessian_directory,

@@ -4,18 +4,10 @@
 #include "fs/answers.h"
 #include "fs/daemon/files/files.h"
 #include "fs/daemon/keypath.h"
-#include "lib/base/number.h"
 #include "lib/base/type.h"
 #include "lib/smooth/lookup.h"
 #include "lib/table/by_arguments.h"
 #include "lib/table/by_rank.h"
-
-static void print_values(const double *values, size_t count, enum rankfs_type type, FILE *out)
-{
-    char line[RANKFS_MAX_OUTPUTS * NUMBER_SIZE];
-
-    fwrite(line, 1, answer_line(line, values, count, type), out);
-}
 
 _Static_assert(KEYPATH_MAX_NUMBERS <= RANKFS_MAX_OUTPUTS, "there is room for an answer to each");
 
@@ -31,8 +23,8 @@ static int print_at(const struct node *node, const struct request *request, FILE
     if (!status)
         status = table_eval(table, request, &row, answers, node->method, error);
     if (!status)
-        print_values(answers, layout_answers(&table->layout, row.length),
-                     answer_type(&table->shape, node->method), out);
+        answers_print(out, 1, answers, layout_answers(&table->layout, row.length),
+                      answer_type(&table->shape, node->method));
     return status;
 }
 
@@ -51,12 +43,11 @@ static int print_derivatives(const struct node *node, const struct request *requ
     if (status)
         return status;
     AUTO_FREE double *numbers = calloc(count + 1, sizeof *numbers);
-    AUTO_FREE char *line = calloc(count + 1, NUMBER_SIZE);
-    if (!numbers || !line)
+    if (!numbers)
         return fail_memory(error);
     status = table_derive(table, request, &row, order, numbers, node->method, error);
     if (!status)
-        fwrite(line, 1, answer_line(line, numbers, count, RANKFS_FLOAT64), out);
+        answers_print(out, 1, numbers, count, RANKFS_FLOAT64);
     return status;
 }
 
@@ -85,7 +76,7 @@ static int print_entry(const struct node *node, const struct request *request, F
     if (status)
         return status;
     type_decode(table->shape.type, table->shape.outputs, entry, values);
-    print_values(values, table->shape.outputs, table->shape.type, out);
+    answers_print(out, 1, values, table->shape.outputs, table->shape.type);
     return 0;
 }
 

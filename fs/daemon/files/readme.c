@@ -69,27 +69,6 @@ static void print_command(FILE *out, const struct served *grid, const char *purp
     fputc('\n', out);
 }
 
-static void print_group(FILE *out, const struct group *group)
-{
-    const struct axis *axis = &group->axis;
-
-    fprintf(out, "%zu number%s, ", group->depth, group->depth == 1 ? "" : "s");
-    if (group->depth > 1)
-        fputs(group->ordered ? "each in its own place, " : "in any order, ", out);
-    fprintf(out, "on %zu points from %s to %s (lead = %s, tail = %s", axis->columns,
-            number_text(axis_end(axis, false)).text, number_text(axis_end(axis, true)).text,
-            lead_names[group->lead], tail_names[group->tail]);
-    if (group->repeats)
-        fprintf(out, ", repeats = %zu", group->repeats);
-    if (group->has_sum) {
-        fputs(", sum = ", out);
-        print_sum_setting(out, group->sum);
-    }
-    if (group->logarithms.columns)
-        fputs(", log_axis = yes", out);
-    fputs(group->on_grid ? ", method = ongrid)\n" : ")\n", out);
-}
-
 static void print_arguments(FILE *out, const struct layout *layout)
 {
     fputs("Arguments: ", out);
@@ -99,8 +78,10 @@ static void print_arguments(FILE *out, const struct layout *layout)
     for (size_t g = 0; g < layout->group_count; g++) {
         if (layout->group_count > 1)
             fprintf(out, "  %s: ", layout->groups[g].name);
-        print_group(out, &layout->groups[g]);
+        print_group_summary(out, &layout->groups[g]);
+        fputs(layout->groups[g].on_grid ? ", method ongrid\n" : "\n", out);
     }
+    fputs("A group has `depth` numbers, which may come in any order unless it is ordered.\n", out);
     if (layout->each)
         fputs("Answers: at/ gives one for each argument, in the order in which you give them.\n",
               out);

@@ -7,32 +7,26 @@
 #include "lib/base/type.h"
 #include "lib/table/by_rank.h"
 
-enum {
-    HEADER_ROOM = RANKFS_MAX_DEPTH * (RANKFS_MAX_NAME + sizeof "'_256") +
-                  RANKFS_MAX_OUTPUTS * sizeof "value4096" + 1
-};
-
-/* Writes the line of names, and returns its length. */
-static size_t make_header(const struct rankfs_table *table, char *header)
+static int print_header(const struct node *node, const struct request *request, FILE *out,
+                        struct rankfs_error *error)
 {
-    const struct rankfs_shape *shape = &table->shape;
-    size_t used = 0;
+    const struct layout *layout = &node->grid->table->layout;
 
-    for (size_t i = 0; i < shape->depth; i++) {
-        const struct group *group = layout_group_at(&table->layout, i);
+    (void)request, (void)error;
+    for (size_t i = 0; i < layout->index.depth; i++) {
+        const struct group *group = layout_group_at(layout, i);
 
         /* A spreadsheet would take a name such as =1+1 for a formula. */
-        if (table->layout.group_count > 1)
-            used += sprintf(header + used, "%s%s_%zu\t", strchr("=+-@\" ", *group->name) ? "'" : "",
-                            group->name, i - group->first + 1);
+        if (layout->group_count > 1)
+            fprintf(out, "%s%s_%zu\t", strchr("=+-@\" ", *group->name) ? "'" : "", group->name,
+                    i - group->first + 1);
         else
-            used += sprintf(header + used, "x%zu\t", i + 1);
+            fprintf(out, "x%zu\t", i + 1);
     }
-    if (shape->outputs < 2)
-        return used + sprintf(header + used, "value\n");
-    for (size_t k = 1; k < shape->outputs; k++)
-        used += sprintf(header + used, "value%zu\t", k);
-    return used + sprintf(header + used, "value%zu\n", shape->outputs);
+    for (size_t k = 1; k < layout->outputs; k++)
+        fprintf(out, "value%zu\t", k);
+    fprintf(out, "value%.0zu\n", layout->outputs > 1 ? layout->outputs : 0);
+    return 0;
 }
 
 /* The node's `place` is the width of the widest point. */
@@ -70,7 +64,6 @@ static int prepare(struct node *node, struct rankfs_error *error)
 {
     const struct rankfs_table *table = node->grid->table;
     const struct rankfs_shape *shape = &table->shape;
-    char header[HEADER_ROOM];
 
     for (size_t g = 0; g < table->layout.group_count; g++) {
         const size_t width = widest_point(&table->layout.groups[g].axis);
@@ -80,8 +73,9 @@ static int prepare(struct node *node, struct rankfs_error *error)
     if (shape->entries > RANKFS_MAX_BYTES / row_size(node))
         return fail(error, ENOENT, "no file can be that large");
     node->modified = node->grid->born;
-    node->size = make_header(table, header) + shape->entries * row_size(node);
-    return 0;
+    const int status = node_make_text(node, NULL, &node->header, &node->header_size, error);
+    node->size = node->header_size + shape->entries * row_size(node);
+    return status;
 }
 
 static char *put_cell(char *at, size_t width, double number, enum rankfs_type type)
@@ -115,9 +109,8 @@ static void put_rows(const struct node *node, uint64_t first, size_t count, cons
     }
 }
 
-/* `offset` counts from the first row. */
 static int read_rows(const struct node *node, const struct request *request, uint64_t offset,
-                     size_t size, char *buffer, struct rankfs_error *error)
+                     size_t size, void *buffer, struct rankfs_error *error)
 {
     struct rankfs_table *table = node->grid->table;
     const size_t width = row_size(node), entry_size = table->layout.entry_size;
@@ -136,19 +129,4 @@ static int read_rows(const struct node *node, const struct request *request, uin
     return 0;
 }
 
-static int read_part(const struct node *node, const struct request *request, uint64_t offset,
-                     size_t size, void *buffer, struct rankfs_error *error)
-{
-    char header[HEADER_ROOM];
-    const size_t header_size = make_header(node->grid->table, header);
-    const size_t part = bytes_in_header(offset, size, header_size);
-
-    if (part)
-        memcpy(buffer, header + offset, part);
-    if (part == size)
-        return 0;
-    return read_rows(node, request, offset + part - header_size, size - part, (char *)buffer + part,
-                     error);
-}
-
-const struct kind table_tsv_file = {FILE_MODE, prepare, .read = read_part};
+const struct kind table_tsv_file = {FILE_MODE, prepare, .text = print_header, .read = read_rows};

@@ -1,6 +1,4 @@
 /* values, values.npy and slice/: the table's bytes. */
-#include <string.h>
-
 #include "fs/daemon/files/files.h"
 #include "fs/daemon/keypath.h"
 #include "lib/store/npy.h"
@@ -10,7 +8,7 @@ static int prepare_values(struct node *node, struct rankfs_error *error)
 {
     (void)error;
     node->modified = node->grid->born;
-    node->size = table_bytes(node->grid->table);
+    node->size = node->header_size + table_bytes(node->grid->table);
     return 0;
 }
 
@@ -38,31 +36,18 @@ static int read_values(const struct node *node, const struct request *request, u
 
 static int prepare_npy(struct node *node, struct rankfs_error *error)
 {
-    (void)error;
-    node->modified = node->grid->born;
-    node->size = STORE_HEADER_SIZE + table_bytes(node->grid->table);
-    return 0;
-}
-
-static int read_npy(const struct node *node, const struct request *request, uint64_t offset,
-                    size_t size, void *buffer, struct rankfs_error *error)
-{
     const struct rankfs_shape *shape = &node->grid->table->shape;
-    const size_t part = bytes_in_header(offset, size, STORE_HEADER_SIZE);
-    char header[STORE_HEADER_SIZE];
 
-    if (part) {
-        npy_header(header, sizeof header, shape->type, shape->entries, shape->outputs);
-        memcpy(buffer, header + offset, part);
-    }
-    if (part == size)
-        return 0;
-    return read_values(node, request, offset + part - STORE_HEADER_SIZE, size - part,
-                       (char *)buffer + part, error);
+    node->header = malloc(STORE_HEADER_SIZE);
+    if (!node->header)
+        return fail_memory(error);
+    npy_header(node->header, STORE_HEADER_SIZE, shape->type, shape->entries, shape->outputs);
+    node->header_size = STORE_HEADER_SIZE;
+    return prepare_values(node, error);
 }
 
 static const struct kind slice_file = {FILE_MODE, prepare_slice, .read = read_values};
 
 const struct kind values_file = {FILE_MODE, prepare_values, .read = read_values};
-const struct kind values_npy_file = {FILE_MODE, prepare_npy, .read = read_npy};
+const struct kind values_npy_file = {FILE_MODE, prepare_npy, .read = read_values};
 const struct kind slice_directory = {DIRECTORY_MODE, .children = &slice_file};
