@@ -52,13 +52,6 @@ static bool is_earlier(const struct config *config, const struct store *store)
     return ours;
 }
 
-static int compare_times(struct timespec a, struct timespec b)
-{
-    if (a.tv_sec != b.tv_sec)
-        return a.tv_sec > b.tv_sec ? 1 : -1;
-    return (a.tv_nsec > b.tv_nsec) - (a.tv_nsec < b.tv_nsec);
-}
-
 /* Opening a table touches its lock, and computing writes to its other files. */
 static void measure(struct cached_store *cached)
 {
@@ -70,8 +63,7 @@ static void measure(struct cached_store *cached)
             !S_ISREG(status.st_mode))
             continue;
         cached->bytes += (uint64_t)status.st_blocks * 512;
-        if (compare_times(status.st_mtim, cached->used) > 0)
-            cached->used = status.st_mtim;
+        cached->used = MAX(cached->used, seconds_of(status.st_mtim));
     }
     if (directory)
         closedir(directory);
@@ -107,7 +99,7 @@ static int describe(struct cached_store *cached, const struct store *store,
 static int by_use(const void *one, const void *other)
 {
     const struct cached_store *a = one, *b = other;
-    const int order = compare_times(a->used, b->used);
+    const int order = by_number(&a->used, &b->used);
 
     return order ? order : strcmp(a->path, b->path);
 }
@@ -160,7 +152,7 @@ void cached_store_print(const struct cached_store *store)
     char used[32], fields[3][PATH_MAX];
     struct tm local;
 
-    strftime(used, sizeof used, "%F %R", localtime_r(&store->used.tv_sec, &local));
+    strftime(used, sizeof used, "%F %R", localtime_r(&(time_t){(time_t)store->used}, &local));
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
         snprintf(fields[i], PATH_MAX, "%s", (const char *[]){store->name, origin, store->path}[i]);
         make_printable(fields[i]);

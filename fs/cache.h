@@ -2,8 +2,6 @@
 #ifndef FS_CACHE_H
 #define FS_CACHE_H
 
-#include <time.h>
-
 #include "lib/store/store.h"
 #include "mountopts/config.h"
 
@@ -11,7 +9,7 @@ struct cached_store {
     char *path, *name;
     char *origin; /* the configuration or the Python file that has its function, or NULL */
     uint64_t bytes;
-    struct timespec used;
+    double used;   /* in seconds since 1970 */
     bool is_named; /* by some `store` setting, so it is only in the cache's directory by chance */
 };
 

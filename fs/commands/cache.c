@@ -12,7 +12,7 @@ static int print_json(const struct cached_stores *stores)
         char used[32];
         struct tm universal;
 
-        strftime(used, sizeof used, "%FT%TZ", gmtime_r(&at->used.tv_sec, &universal));
+        strftime(used, sizeof used, "%FT%TZ", gmtime_r(&(time_t){(time_t)at->used}, &universal));
         if (json_array_append_new(list, json_pack("{so so sI ss so}", "name", json_text(at->name),
                                                   "origin", json_text(at->origin), "bytes",
                                                   (json_int_t)at->bytes, "used", used, "path",

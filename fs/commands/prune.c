@@ -29,7 +29,7 @@ static int prune(const struct config *config, const char *grid, double days, dou
                  bool sure)
 {
     AUTO_CACHED_STORES struct cached_stores stores = {0};
-    const double too_old = (double)time(NULL) - days * 24 * 3600;
+    const double too_old = seconds_by(CLOCK_REALTIME) - days * 24 * 3600;
     struct rankfs_error error;
     uint64_t bytes = 0, freed = 0;
     size_t count = 0, removed = 0;
@@ -40,8 +40,7 @@ static int prune(const struct config *config, const char *grid, double days, dou
         bytes += stores.each[i].is_named ? 0 : stores.each[i].bytes;
     for (size_t i = 0; i < stores.count; i++) {
         const struct cached_store *store = &stores.each[i];
-        const bool is_due =
-            (double)store->used.tv_sec <= too_old || (double)(bytes - freed) > most_bytes;
+        const bool is_due = store->used <= too_old || (double)(bytes - freed) > most_bytes;
 
         if (!config && (!is_due || store->is_named || !is_free(store->path)))
             continue;
