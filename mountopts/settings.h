@@ -27,13 +27,13 @@ struct key {
     enum value_form form;
     int (*read)(const struct reading *in);
     enum key_home home;
+    bool may_be_empty;
     size_t member; /* the offset in a section of what it sets */
 
     /* For some ways of reading. */
     double least, most;
     const char *wanted; /* what a refusal says that the value must be */
     const char *const *names;
-    bool may_be_empty;
 };
 
 /* In any letter case. Failing, it suggests the nearest. */
