@@ -207,7 +207,7 @@ static int watch_numbering(struct reader *reader, struct row *row, size_t points
         reader->is_sweep = true;
         reader->numbered = number == floor(number) && !parser->selection.list &&
                            row->length != parser->options.whole_width;
-    } else {
+    } else if (reader->all_floats || reader->numbered) {
         reader->numbered &= number == reader->last_number + 1 && row->length > 1;
         reader->all_floats &= points && row->length == 1;
         reader->is_sweep &= fabs(number) > fabs(reader->last_number);

@@ -17,7 +17,7 @@ struct row {
     size_t length;
     uint64_t line;           /* or the row of an array, counted from 1 */
     double rounding;         /* the relative error of an array of narrow floats, and otherwise 0 */
-    const uint32_t *columns; /* each cell's in the file, or NULL if that is its own place */
+    const uint32_t *columns; /* where each cell is in the file, or NULL if none was moved */
 };
 
 static inline enum gap row_gap(const struct row *row, size_t cell)
