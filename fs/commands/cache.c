@@ -1,7 +1,5 @@
 /* rankfs cache: lists every store in the cache. */
-#include <jansson.h>
-
-#include "fs/cached_stores.h"
+#include "fs/cache.h"
 #include "fs/cli.h"
 #include "fs/human.h"
 
@@ -14,7 +12,7 @@ static int print_json(const struct cached_stores *stores)
         char used[32];
         struct tm universal;
 
-        strftime(used, sizeof used, "%FT%TZ", gmtime_r(&at->used.tv_sec, &universal));
+        strftime(used, sizeof used, "%FT%TZ", gmtime_r(&(time_t){(time_t)at->used}, &universal));
         if (json_array_append_new(list, json_pack("{so so sI ss so}", "name", json_text(at->name),
                                                   "origin", json_text(at->origin), "bytes",
                                                   (json_int_t)at->bytes, "used", used, "path",
@@ -34,14 +32,11 @@ static int run(int argc, char **argv)
     bool as_json = false;
     uint64_t bytes = 0;
 
-    for (int option; (option = cli_option(&cache_command, argc, argv, "", options)) != -1;) {
-        if (option == '?')
-            return EXIT_USAGE;
+    while (cli_option(&cache_command, argc, argv, "", options) != -1)
         as_json = true;
-    }
     if (!cli_operands(&cache_command, argc, 0, 0))
         return EXIT_USAGE;
-    if (cached_stores_list(&stores, &error))
+    if (cached_stores_list(&stores, NULL, NULL, &error))
         return cli_report(&error);
     if (as_json)
         return print_json(&stores);
