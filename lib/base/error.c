@@ -5,15 +5,6 @@
 #include <stdio.h>
 #include <string.h>
 
-static void append(struct rankfs_error *error, const char *text)
-{
-    size_t used = strlen(error->message);
-    size_t length = strnlen(text, sizeof error->message - 1 - used);
-
-    memcpy(error->message + used, text, length);
-    error->message[used + length] = '\0';
-}
-
 PRINTF_LIKE(3, 0)
 static void describe(struct rankfs_error *error, int code, const char *format, va_list arguments)
 {
@@ -43,8 +34,7 @@ int error_set_errno(struct rankfs_error *error, const char *format, ...)
     va_start(arguments, format);
     describe(error, code, format, arguments);
     va_end(arguments);
-    append(error, ": ");
-    append(error, strerror(code));
+    error_suffix(error, ": %s", strerror(code));
     return -code;
 }
 
@@ -59,7 +49,7 @@ void error_prefix(struct rankfs_error *error, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(error->message, sizeof error->message, format, arguments);
     va_end(arguments);
-    append(error, rest);
+    error_suffix(error, "%s", rest);
 }
 
 void error_suffix(struct rankfs_error *error, const char *format, ...)

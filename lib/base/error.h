@@ -3,6 +3,7 @@
 #define LIB_ERROR_H
 
 #include <errno.h>
+#include <stdbool.h>
 
 #include "rankfs.h"
 
@@ -27,6 +28,12 @@ PRINTF_LIKE(2, 3) void error_suffix(struct rankfs_error *error, const char *form
 static inline int error_negative(int status)
 {
     return status < 0 ? status : -EIO;
+}
+
+/* Whether an errno means a want of something that other threads or processes may be holding. */
+static inline bool is_shortage(int code)
+{
+    return code == ENOSPC || code == EMFILE || code == ENFILE || code == EAGAIN || code == ENOMEM;
 }
 
 /* Passes `status` on, and if it is a failure, names the row at fault. */

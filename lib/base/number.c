@@ -46,19 +46,12 @@ static locale_t plain_locale(void)
 
 static uint64_t bits_of(double value)
 {
-    uint64_t bits;
-
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
+    return int64_from_carrier(value);
 }
 
 static double power_of_two(int exponent)
 {
-    uint64_t bits = (uint64_t)(exponent + 1023) << 52;
-    double value;
-
-    memcpy(&value, &bits, sizeof value);
-    return value;
+    return int64_to_carrier((int64_t)(exponent + 1023) << 52);
 }
 
 /* digits / 10^decimals, correctly rounded. */

@@ -1,6 +1,8 @@
 /* Sharing a range of items among threads. */
 #include "lib/base/team.h"
 
+#include <signal.h>
+
 #include "lib/base/error.h"
 #include "lib/base/util.h"
 
@@ -12,13 +14,10 @@ struct shift {
     _Atomic uint64_t next;
     _Atomic uint64_t done;
     atomic_bool failed;
-    pthread_mutex_t lock;
-    pthread_cond_t left;
-    size_t working;
     struct rankfs_error error; /* the first */
 };
 
-void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds)
+static struct timespec time_after(double seconds)
 {
     struct timespec until;
 
@@ -26,7 +25,26 @@ void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double secon
     until.tv_nsec += (long)(seconds * 1e9);
     until.tv_sec += until.tv_nsec / 1000000000;
     until.tv_nsec %= 1000000000;
+    return until;
+}
+
+void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds)
+{
+    const struct timespec until = time_after(seconds);
+
     pthread_cond_timedwait(condition, lock, &until);
+}
+
+int start_without_signals(pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *),
+                          void *argument)
+{
+    sigset_t all, before;
+
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    const int failure = pthread_create(thread, attributes, run, argument);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return failure;
 }
 
 /* The next size for a piece of work, so that each takes some milliseconds. */
@@ -88,33 +106,25 @@ static void *member(void *argument)
 {
     struct shift *shift = argument;
     struct rankfs_error error = {0};
-    int status = work_shares(shift, &error);
 
-    pthread_mutex_lock(&shift->lock);
-    if (status && !atomic_exchange(&shift->failed, true))
+    if (work_shares(shift, &error) && !atomic_exchange(&shift->failed, true))
         shift->error = error;
-    shift->working--;
-    pthread_cond_signal(&shift->left);
-    pthread_mutex_unlock(&shift->lock);
     return NULL;
 }
 
-static void watch(struct shift *shift)
+static void join_with_ticks(struct shift *shift, pthread_t thread)
 {
-    pthread_mutex_lock(&shift->lock);
-    while (shift->working) {
-        wait_briefly(&shift->left, &shift->lock, 0.1);
-        pthread_mutex_unlock(&shift->lock);
+    for (int waiting = ETIMEDOUT; waiting == ETIMEDOUT;) {
+        const struct timespec until = time_after(0.1);
+
+        waiting = pthread_timedjoin_np(thread, NULL, &until);
         shift->team->tick(shift->team->context, shift->done);
-        pthread_mutex_lock(&shift->lock);
     }
-    pthread_mutex_unlock(&shift->lock);
 }
 
 int team_run(const struct team *team, struct rankfs_error *error)
 {
-    struct shift shift = {team, team->first, .lock = PTHREAD_MUTEX_INITIALIZER,
-                          .left = PTHREAD_COND_INITIALIZER};
+    struct shift shift = {team, .next = team->first};
     size_t wanted = MAX(MIN(MIN(team->threads, RANKFS_MAX_WORKERS), team->end - team->first), 1);
     pthread_t threads[RANKFS_MAX_WORKERS];
     pthread_attr_t attributes;
@@ -128,22 +138,17 @@ int team_run(const struct team *team, struct rankfs_error *error)
      * started, the others do its share.
      */
     const size_t to_start = team->tick ? wanted : wanted - 1;
-    pthread_mutex_lock(&shift.lock);
     while (started < to_start && !pthread_create(&threads[started], &attributes, member, &shift))
         started++;
     pthread_attr_destroy(&attributes);
-    bool watching = team->tick && started;
-    shift.working = started + !watching;
-    pthread_mutex_unlock(&shift.lock);
 
-    if (watching)
-        watch(&shift);
-    else
+    if (!team->tick || !started)
         member(&shift);
-    while (started)
-        pthread_join(threads[--started], NULL);
-    pthread_mutex_destroy(&shift.lock);
-    pthread_cond_destroy(&shift.left);
+    for (size_t i = 0; i < started; i++)
+        if (team->tick)
+            join_with_ticks(&shift, threads[i]);
+        else
+            pthread_join(threads[i], NULL);
     if (shift.failed && error)
         *error = shift.error;
     return shift.failed ? shift.error.code : 0;

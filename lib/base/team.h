@@ -43,4 +43,9 @@ void pace_shared(_Atomic size_t *shared, size_t size, double seconds, size_t mos
 /* pthread_cond_wait() for a caller that also has flags to watch. */
 void wait_briefly(pthread_cond_t *condition, pthread_mutex_t *lock, double seconds);
 
+/* pthread_create() for a thread that blocks every signal, since those belong to the host program.
+ */
+int start_without_signals(pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *),
+                          void *argument);
+
 #endif

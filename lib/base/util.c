@@ -17,11 +17,6 @@ char *format_string(const char *format, ...)
     return length < 0 ? NULL : text;
 }
 
-int by_text(const void *one, const void *other)
-{
-    return strcmp(*(const char *const *)one, *(const char *const *)other);
-}
-
 bool is_utf8(const char *text)
 {
     json_t *string = json_string(text); /* which refuses anything else */

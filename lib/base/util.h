@@ -60,9 +60,6 @@ static inline double seconds_now(void)
     return seconds_by(CLOCK_MONOTONIC);
 }
 
-/* For qsort() on strings: an order that no locale changes. */
-int by_text(const void *one, const void *other);
-
 /* For qsort() on doubles. */
 static inline int by_number(const void *one, const void *other)
 {

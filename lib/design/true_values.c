@@ -26,7 +26,7 @@ static int exact_values(struct design *design, const struct layout *layout, size
                         const double *rows, size_t length, double *values,
                         struct rankfs_error *error)
 {
-    return lookup_exact(layout, &design->oracle.as_function, NULL,
+    return lookup_exact(layout, &design->oracle.as_function, NULL, NULL,
                         &(struct rows){count, length, rows, NULL}, values, error);
 }
 

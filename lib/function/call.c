@@ -181,11 +181,18 @@ int function_settle(struct function *function, const atomic_bool *cancel,
     return function->settle(function->state, cancel, error);
 }
 
-/* A command's shell leads a session of its own. */
 bool function_has_thread(struct function *function, pid_t thread)
 {
-    return function->has_process ? function->has_process(function->state, getsid(thread))
-                                 : usage_is_in_mount(function->usage, thread);
+    if (!function->sessions)
+        return usage_is_in_mount(function->usage, thread);
+    const pid_t id = getsid(thread);
+    bool has = false;
+
+    pthread_mutex_lock(&function->lock);
+    for (const struct session *session = function->sessions; session; session = session->next)
+        has |= session->id == id;
+    pthread_mutex_unlock(&function->lock);
+    return has;
 }
 
 int function_hand_over(struct function *function, const struct call *call, size_t rows,

@@ -72,6 +72,12 @@ struct convergence {
     bool in_batches; /* a call may have many entries of a circle */
 };
 
+/* A command's shell leads a session of its own, which has all that it starts. */
+struct session {
+    pid_t id;
+    struct session *_Atomic next;
+};
+
 struct function {
     enum function_kind kind;
     char *description; /* for people: "entmax 1.5" */
@@ -97,12 +103,12 @@ struct function {
     pid_t owner;
     pthread_mutex_t lock;
     pthread_cond_t freed;
-    size_t busy; /* calls, where `workers` limits them */
+    size_t busy;                      /* calls, where `workers` limits them */
+    struct session *_Atomic sessions; /* of a command's processes */
 
     /* Each kind's own. `compute` is NULL where there is no function, or it was not loaded. */
     int (*compute)(struct function *function, const struct call *call, struct rankfs_error *error);
     int (*settle)(void *state, const atomic_bool *cancel, struct rankfs_error *error);
-    bool (*has_process)(void *state, pid_t pid);
     void (*release)(void *state);
     void *state;
 };

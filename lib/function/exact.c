@@ -6,9 +6,9 @@ enum {
     LEAST_BATCH = 2 * KERNEL_MAX_LANES,
 };
 
-int lookup_exact_for(const struct layout *layout, struct function *function,
-                     const atomic_bool *cancel, struct client *client, const struct rows *rows,
-                     double *answers, struct rankfs_error *error)
+int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
+                 struct client *client, const struct rows *rows, double *answers,
+                 struct rankfs_error *error)
 {
     const size_t width = rows_width(layout, rows), outputs = layout_answers(layout, width);
     const size_t batch = MIN(roundup(EXACT_NUMBERS / width + 1, LEAST_BATCH), MAX(rows->count, 1));
@@ -41,10 +41,4 @@ int lookup_exact_for(const struct layout *layout, struct function *function,
         intake_answer(&intake, layout, false, call.values, out);
     }
     return status;
-}
-
-int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
-                 const struct rows *rows, double *answers, struct rankfs_error *error)
-{
-    return lookup_exact_for(layout, function, cancel, NULL, rows, answers, error);
 }

@@ -7,14 +7,10 @@
 
 /*
  * Writes layout_answers() values for each row. The function gets up to layout->longest of the row's
- * arguments.
+ * arguments. A recursive function's questions go to `client`, which is otherwise NULL.
  */
 int lookup_exact(const struct layout *layout, struct function *function, const atomic_bool *cancel,
-                 const struct rows *rows, double *answers, struct rankfs_error *error);
-
-/* The same for a recursive function, whose questions go to `client`. */
-int lookup_exact_for(const struct layout *layout, struct function *function,
-                     const atomic_bool *cancel, struct client *client, const struct rows *rows,
-                     double *answers, struct rankfs_error *error);
+                 struct client *client, const struct rows *rows, double *answers,
+                 struct rankfs_error *error);
 
 #endif

@@ -1,14 +1,12 @@
 /* Opening and closing a grid's function, and making its fingerprint. */
 #include "lib/function/function.h"
 
-#include "lib/base/file.h"
 #include "lib/base/hash.h"
 #include "lib/base/machine.h"
 #include "lib/base/type.h"
 #include "lib/base/util.h"
-#include "lib/function/builtin/catalogue.h"
+#include "lib/function/builtin/builtin.h"
 #include "lib/function/command/command.h"
-#include "lib/function/command/run.h"
 #include "lib/function/inputs/declared.h"
 #include "lib/function/inputs/host.h"
 #include "lib/function/plugin.h"
@@ -55,6 +53,7 @@ static int open_kind(struct function *function, const struct rankfs_grid *grid,
 static int add_dependencies(struct function *function, const struct rankfs_grid *grid,
                             struct rankfs_error *error)
 {
+    AUTO_RECORD struct record found = {0};
     uint64_t hash = function->fingerprint;
     int status = 0;
 
@@ -66,8 +65,10 @@ static int add_dependencies(struct function *function, const struct rankfs_grid 
         status = declare_dependency(function->inputs, *name, &hash, error);
     if (function->kind != FUNCTION_COMMAND)
         function->fingerprint = hash;
-    if (!status && function->inputs && function->inputs->is_recorded)
-        status = declare_command(function->inputs, error);
+    if (!status && function->inputs && function->inputs->is_recorded) {
+        inputs_in_command(&function->inputs->project, &found);
+        status = declare_all(function->inputs, &found, error);
+    }
     if (!status && grid->callback && grid->inputs) { /* the host checks `depends` by itself */
         inputs_free(function->inputs);
         function->inputs = grid->inputs->inputs;
@@ -75,37 +76,31 @@ static int add_dependencies(struct function *function, const struct rankfs_grid 
     return status;
 }
 
-static size_t sweeps_of(const struct rankfs_grid *grid)
+static struct convergence convergence_of(const struct rankfs_grid *grid)
 {
-    return grid->sweeps ? grid->sweeps : DEFAULT_SWEEPS;
-}
+    const bool is_int64 = grid->type == RANKFS_INT64;
 
-static bool has_start(const struct rankfs_grid *grid)
-{
-    return grid->has_start || grid->start != 0;
-}
-
-static void allow_circles(struct function *function, const struct rankfs_grid *grid)
-{
-    const double start =
-        grid->type == RANKFS_INT64 ? int64_to_carrier((int64_t)grid->start) : grid->start;
-
-    function->convergence = (struct convergence){true,
-                                                 grid->converge,
-                                                 start,
-                                                 sweeps_of(grid),
-                                                 has_start(grid),
-                                                 grid->callback && grid->batch};
+    return (struct convergence){
+        .allowed = true,
+        .tolerance = grid->converge,
+        .start = is_int64 ? int64_to_carrier((int64_t)grid->start) : grid->start,
+        .sweeps = grid->sweeps ? grid->sweeps : DEFAULT_SWEEPS,
+        .has_start = grid->has_start || grid->start != 0,
+        .in_batches = grid->callback && grid->batch,
+    };
 }
 
 uint64_t function_hash_settings(uint64_t hash, const struct rankfs_grid *grid)
 {
-    const double settings[] = {grid->converge, grid->start, (double)sweeps_of(grid),
-                               has_start(grid), grid->callback && grid->batch};
-
     if (grid->revision && *grid->revision)
         hash = hash_text(hash, grid->revision);
-    return grid->has_converge ? hash_bytes(hash, settings, sizeof settings) : hash;
+    if (!grid->has_converge)
+        return hash;
+    const struct convergence circles = convergence_of(grid);
+    const double settings[] = {grid->converge, grid->start, (double)circles.sweeps,
+                               circles.has_start, circles.in_batches};
+
+    return hash_bytes(hash, settings, sizeof settings);
 }
 
 int function_open(struct function *function, const struct rankfs_grid *grid, bool load,
@@ -135,7 +130,7 @@ int function_open(struct function *function, const struct rankfs_grid *grid, boo
     if (!load)
         function->compute = NULL;
     if (grid->has_converge)
-        allow_circles(function, grid);
+        function->convergence = convergence_of(grid);
     function->fingerprint = function_hash_settings(function->fingerprint, grid);
     *culprit = "depends";
     status = add_dependencies(function, grid, error);

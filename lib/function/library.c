@@ -66,7 +66,7 @@ static void note_linked(void *handle, struct usage *usage, struct record *seen)
     if (dlinfo(handle, RTLD_DI_LINKMAP, &map) || record_find(seen, INPUT_FILE, map->l_name))
         return;
     if (seen->count && *map->l_name == '/')
-        usage_note_read(usage, map->l_name);
+        usage_note_open(usage, map->l_name, O_RDONLY);
     record_add(seen, &(struct input){INPUT_FILE, .name = map->l_name});
     for (const ElfW(Dyn) *entry = map->l_ld; entry->d_tag != DT_NULL; entry++)
         if (entry->d_tag == DT_STRTAB) /* only some loaders have moved this address */

@@ -11,8 +11,6 @@
 #include "lib/function/inputs/declared.h"
 #include "lib/function/library.h"
 
-#define DEFAULT_SYMBOL "rankfs_plugin"
-
 enum { PLUGIN_NESTING = 64 };
 
 /* A recursive plugin's first calls may all be given up, before they reach what reads its data. */
@@ -145,7 +143,8 @@ static void call_watched(struct asking *asking)
     struct plugin *plugin = asking->function->state;
 
     asking->is_watched = true;
-    if (usage_watch_once(asking->function->usage, call_plugin, asking))
+    errno = usage_watch_once(asking->function->usage, call_plugin, asking);
+    if (errno)
         asking->status = fail_errno(asking->error, "cannot start a thread to watch the plugin");
     else if (!asking->status && !asking->result)
         plugin->calls_to_watch = 0;
@@ -237,7 +236,7 @@ static struct plugin *create(struct function *function, enum function_kind kind)
 
 static const char *symbol_of(const struct rankfs_grid *grid)
 {
-    return grid->symbol ? grid->symbol : DEFAULT_SYMBOL;
+    return grid->symbol ? grid->symbol : "rankfs_plugin";
 }
 
 int plugin_load(struct function *function, const struct rankfs_grid *grid,

@@ -37,8 +37,8 @@ static int call_exactly(void *context, struct client *client, struct rankfs_erro
 {
     const struct exact *exact = context;
 
-    return lookup_exact_for(&exact->table->layout, &exact->table->function, exact->request->cancel,
-                            client, &exact->row, exact->answers, error);
+    return lookup_exact(&exact->table->layout, &exact->table->function, exact->request->cancel,
+                        client, &exact->row, exact->answers, error);
 }
 
 static int eval_exactly(struct rankfs_table *table, const struct request *request,
@@ -47,7 +47,7 @@ static int eval_exactly(struct rankfs_table *table, const struct request *reques
     const size_t width = layout_answers(&table->layout, rows->length);
 
     if (!table->function.recursive)
-        return lookup_exact(&table->layout, &table->function, request->cancel, rows, answers,
+        return lookup_exact(&table->layout, &table->function, request->cancel, NULL, rows, answers,
                             error);
     for (size_t i = 0; i < rows->count; i++) {
         const struct rows row = {1, rows->length, rows->arguments + i * rows->length, rows->parts};

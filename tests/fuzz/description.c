@@ -66,7 +66,7 @@ static void try_record(const char *text, size_t size)
 
     if (!inputs_parse(section, keep_input, &record))
         return;
-    AUTO_FREE char *written = inputs_format(&record);
+    AUTO_FREE char *written = inputs_format(&record, NULL);
     REQUIRE(inputs_parse(written, keep_input, &again) && again.count == record.count);
     FOR_EACH_INPUT (input, &record)
         REQUIRE(record_find(&again, input->kind, input->name)->value == input->value);

@@ -2,8 +2,7 @@
 #ifndef LIB_BUILTIN_H
 #define LIB_BUILTIN_H
 
-#include <stdbool.h>
-
+#include "lib/function/call.h"
 #include "lib/grid/resolve.h"
 
 /* What a built-in needs to know of its grid. */
@@ -48,6 +47,13 @@ extern const struct builtin builtin_plackett_luce;
 extern const struct builtin builtin_entmax;
 extern const struct builtin builtin_thurstone;
 extern const struct builtin builtin_bingham;
+
+/* Puts in the defaults of the one that a grid names, and refuses what makes no sense for it. */
+int builtin_resolve(struct rankfs_grid *grid, struct rankfs_group *own, const char **culprit,
+                    struct rankfs_error *error);
+
+int builtin_open(struct function *function, const struct rankfs_grid *grid,
+                 struct rankfs_error *error);
 
 /* For built-ins of scores that fall from a leader at 0. `far` is the default FAR. */
 int builtin_resolve_scores(struct rankfs_group *group, const char *name, double far,

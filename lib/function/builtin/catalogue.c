@@ -1,6 +1,4 @@
 /* The list of built-in functions, and the glue that makes one a grid's function. */
-#include "lib/function/builtin/catalogue.h"
-
 #include <math.h>
 #include <stdio.h>
 #include <string.h>

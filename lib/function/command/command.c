@@ -4,7 +4,6 @@
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
-#include "lib/base/number.h"
 #include "lib/function/command/count.h"
 #include "lib/function/command/missing.h"
 #include "lib/function/command/pool.h"
@@ -110,17 +109,6 @@ static enum verdict ask(struct progress *progress, struct exchange *exchange)
     return verdict == VERDICT_ANSWERED && exchange->process->child.ended ? VERDICT_LEFT : verdict;
 }
 
-static int explain(const struct exchange *exchange, struct rankfs_error *error)
-{
-    const struct dialogue *dialogue = &exchange->dialogue;
-    char complaints[240];
-
-    process_complaints(exchange->process, complaints, sizeof complaints);
-    return function_fail(exchange->call, exchange->first + dialogue->culprit, error, "%s%s%s",
-                         dialogue->error.message, *complaints ? "; its standard error: " : "",
-                         complaints);
-}
-
 /* A shortage of processes mostly strikes inside the shell, where only its message shows it. */
 static bool could_not_fork(const struct dialogue *dialogue, const struct rankfs_error *error)
 {
@@ -141,6 +129,15 @@ static int find_worker(struct progress *progress, struct rankfs_error *error)
         function_fail(progress->call, progress->done, error, "%s", cause.message));
 }
 
+static void drop_worker(struct progress *progress, const struct rankfs_error *reason)
+{
+    if (progress->withdrawn)
+        pool_withdraw(&progress->state->pool, progress->worker, reason);
+    else
+        pool_drop(&progress->state->pool, progress->worker);
+    progress->worker = NULL;
+}
+
 static int give_up(struct rankfs_error *error)
 {
     return fail(error, EINPROGRESS, "it asked for an entry that is not computed yet");
@@ -154,10 +151,8 @@ static bool has_forgotten(struct progress *progress, const struct exchange *misl
     const enum verdict verdict = exchange_run(&again, 1);
 
     free(again.text);
-    if (verdict != VERDICT_ANSWERED || again.process->child.ended) {
-        pool_drop(&progress->state->pool, progress->worker);
-        progress->worker = NULL;
-    }
+    if (verdict != VERDICT_ANSWERED || again.process->child.ended)
+        drop_worker(progress, NULL);
     return again.missed_again || !progress->worker;
 }
 
@@ -179,11 +174,7 @@ static int check_forgets(struct progress *progress, const struct exchange *misle
               "the command keeps the answers to its questions, so it must be started again "
               "whenever one is not computed yet. Let it ask every time");
     progress->withdrawn = times > 1;
-    if (progress->withdrawn)
-        pool_withdraw(pool, progress->worker, error);
-    else
-        pool_drop(pool, progress->worker);
-    progress->worker = NULL;
+    drop_worker(progress, error);
     if (function->notice && !function->convergence.allowed)
         function->notice(function->table, error->message);
     return -EINPROGRESS;
@@ -204,12 +195,11 @@ static int start_over(struct progress *progress, const struct exchange *exchange
                       struct rankfs_error *error)
 {
     struct pool *pool = &progress->state->pool;
-    const bool may_help = error->code == -EAGAIN || (process_is_shortage(error) &&
-                                                     pool_note_shortage(pool, progress->worker));
+    const bool may_help = error->code == -EAGAIN ||
+                          (is_shortage(-error->code) && pool_note_shortage(pool, progress->worker));
 
     progress->done = MAX(progress->done, exchange->handed);
-    pool_drop(pool, progress->worker);
-    progress->worker = NULL;
+    drop_worker(progress, error);
     if (may_help && ++progress->repeats <= MOST_REPEATS)
         return 0;
     return error_negative(
@@ -249,19 +239,17 @@ static int step(struct progress *progress, struct rankfs_error *error)
     if (verdict == VERDICT_STOPPED) {
         *error = dialogue->error;
         status = error->code;
-    } else if (!dialogue->proven && !took_turns && process_is_shortage(&dialogue->error)) {
+    } else if (!dialogue->proven && !took_turns && is_shortage(-dialogue->error.code)) {
         pool->one_count = true; /* and the row is asked again */
     } else if (verdict != VERDICT_LEFT) {
-        status = explain(&exchange, error);
+        status = function_fail(progress->call, exchange.first + dialogue->culprit, error, "%s",
+                               dialogue->error.message);
+        process_add_complaints(exchange.process, error);
         if (could_not_fork(dialogue, error) && pool_note_shortage(pool, progress->worker))
             status = 0;
     }
     progress->withdrawn = verdict == VERDICT_STRAY;
-    if (progress->withdrawn)
-        pool_withdraw(pool, progress->worker, error);
-    else
-        pool_drop(pool, progress->worker);
-    progress->worker = NULL;
+    drop_worker(progress, error);
     return !status && exchange.stand_ins ? give_up(error) : status;
 }
 
@@ -369,8 +357,7 @@ int command_open(struct function *function, const struct rankfs_grid *grid,
         return fail_memory(error);
     *state = (struct command_state){
         .pool.traits = {function,
-                        {project->command, project->directory, function->inputs, &function->aborted,
-                         false},
+                        {function, project->command, NULL},
                         .timeout = grid->timeout ? grid->timeout : DEFAULT_TIMEOUT},
         .pool.lock = PTHREAD_MUTEX_INITIALIZER,
         .pool.stirred = PTHREAD_COND_INITIALIZER,
@@ -380,7 +367,6 @@ int command_open(struct function *function, const struct rankfs_grid *grid,
         !grid->recursive && (grid->batch || is_python_server(grid->command, project->directory));
     function->compute = compute;
     function->settle = pool_settle;
-    function->has_process = pool_has_process;
     function->release = pool_free;
     function->description = format_string("command %s", grid->command);
     function->fingerprint = hash_text(hash_text(0, "command text"), grid->command);

@@ -12,7 +12,11 @@
 int command_open(struct function *function, const struct rankfs_grid *grid,
                  struct rankfs_error *error);
 
-/* The part of that which `run` shares. `words` is the command with its directory filled in. */
+/* The other kind, in run.c: a program that is started for each entry, in a directory of its own. */
+int run_open(struct function *function, const struct rankfs_grid *grid, const char **culprit,
+             struct rankfs_error *error);
+
+/* What those two share. `words` is the command with its directory filled in. */
 int command_open_inputs(struct function *function, const struct rankfs_grid *grid,
                         const char *words, struct rankfs_error *error);
 

@@ -82,10 +82,8 @@ static double patience_for(const struct process *process)
 
 static bool start_control(struct exchange *exchange, struct listener *control)
 {
-    struct command_traits *traits = exchange->traits;
-
-    control->traits = traits;
-    control->process = process_start(&traits->launch, &exchange->dialogue.error);
+    control->traits = exchange->traits;
+    control->process = process_start(&exchange->traits->launch, &exchange->dialogue.error);
     return control->process;
 }
 

@@ -2,9 +2,25 @@
 #ifndef LIB_EXCHANGE_H
 #define LIB_EXCHANGE_H
 
-#include "lib/function/command/command_traits.h"
+#include "lib/function/call.h"
 #include "lib/function/command/dialogue.h"
 #include "lib/function/command/process.h"
+
+/* What holds for each process of a command: its settings, and how it has been seen to behave. */
+struct command_traits {
+    /* These do not change. */
+    struct function *function;
+    struct launch launch;
+    double timeout;
+    bool batches; /* it may be sent many lines at a time */
+
+    atomic_bool proven;      /* a process has answered one question with one line, and ended */
+    atomic_bool stays;       /* it does not exit when its input ends */
+    _Atomic size_t farewell; /* lines of numbers that it prints at the end, even if unasked */
+    atomic_bool blocks;      /* it waits for input in read(), where the terminal shows it */
+    atomic_bool echoes;      /* it is a line editor, which repeats each question */
+    atomic_bool remembers;   /* it keeps the replies to its `?` lines, so none may be a stand-in */
+};
 
 struct exchange {
     /* The caller sets these, and the rest start at zero. */

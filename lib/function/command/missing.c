@@ -4,7 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/base/file.h"
 #include "lib/base/names.h"
 #include "lib/base/util.h"
 #include "lib/function/command/shell.h"
@@ -32,7 +31,7 @@ static bool may_be_a_script(const char *word, const char *before)
     if (!*word || *word == '-' || strpbrk(word, " ={(;:@*?$") || ends_with_flag(before, 'm') ||
         ends_with_flag(before, 'c') || ends_with_flag(before, 'e'))
         return false;
-    if (ends_with_flag(before, 'f') || strncmp(path_base(before), "python", strlen("python")) == 0)
+    if (ends_with_flag(before, 'f') || is_python(before))
         return true;
     /* Otherwise it needs an extension of one to three small letters. */
     return dot && dot > word && dot[1] && strlen(dot) <= 4 && !dot[1 + strspn(dot + 1, LOWER_CASE)];

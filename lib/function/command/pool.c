@@ -1,8 +1,6 @@
 /* Starting, lending out and retiring the processes of a command. */
 #include "lib/function/command/pool.h"
 
-#include <signal.h>
-
 #include "lib/function/command/count.h"
 
 /* A process that has answered this many spans is replaced, so that its list of them stays small. */
@@ -114,11 +112,10 @@ static int hire(struct pool *pool, struct worker **hired, struct rankfs_error *e
     worker->process = process_start(&traits->launch, error);
     pthread_mutex_lock(&pool->lock);
     if (worker->process) {
-        worker->pid = worker->process->child.pid;
         *hired = worker;
         return 0;
     }
-    const bool try_again = process_is_shortage(error) && note_shortage(pool, worker);
+    const bool try_again = is_shortage(-error->code) && note_shortage(pool, worker);
     unlist(pool, worker);
     return try_again ? 0 : -EIO;
 }
@@ -167,22 +164,18 @@ struct worker *pool_take(struct pool *pool, const atomic_bool *cancel, struct ra
     return worker;
 }
 
-static bool note_span(struct worker *worker, struct span span)
-{
-    struct span_list *given = &worker->given;
-    struct span *last = given->count ? &given->spans[given->count - 1] : NULL;
-    const bool overlaps_last = last && last->first <= span.first && span.first < last->end;
-
-    if (overlaps_last)
-        last->end = MAX(last->end, span.end);
-    return overlaps_last || span_list_append(given, span);
-}
-
 int worker_note(struct worker *worker, const struct call *call, struct rankfs_error *error)
 {
+    struct span_list *given = &worker->given;
+
     for (size_t i = 0; call->client && i < call->client->block_spans; i++) {
+        const struct span span = call->client->blocks[i];
+        struct span *last = given->count ? &given->spans[given->count - 1] : NULL;
+
         worker->recall = call->client->recall;
-        if (!note_span(worker, call->client->blocks[i]))
+        if (last && last->first <= span.first && span.first < last->end)
+            last->end = MAX(last->end, span.end);
+        else if (!span_list_append(given, span))
             return fail_memory(error);
     }
     return 0;
@@ -228,27 +221,14 @@ static void *watch(void *argument)
     return NULL;
 }
 
-/*
- * Starts the watcher with all signals blocked, since they belong to the host program. If it cannot
- * start, a stray line is still found when its process is next used.
- */
-static bool start_watching(struct pool *pool)
-{
-    sigset_t all, before;
-
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const bool started = pthread_create(&pool->watcher, NULL, watch, pool) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return started;
-}
-
 void pool_give_back(struct pool *pool, struct worker *worker)
 {
     pthread_mutex_lock(&pool->lock);
     worker->busy = false;
     pool->last_used = seconds_now();
-    pool->watching = pool->watching || start_watching(pool);
+    /* If it cannot start, a stray line is still found when its process is next used. */
+    if (!pool->watching)
+        pool->watching = start_without_signals(&pool->watcher, NULL, watch, pool) == 0;
     if (pool->dozing || pool->most)
         pthread_cond_broadcast(&pool->stirred);
     pthread_mutex_unlock(&pool->lock);
@@ -286,18 +266,6 @@ int pool_settle(void *state, const atomic_bool *cancel, struct rankfs_error *err
     if (reason.code)
         return fail(error, EIO, "%s", reason.message);
     return interrupted ? fail(error, EINTR, "interrupted") : 0;
-}
-
-bool pool_has_process(void *state, pid_t pid)
-{
-    struct pool *pool = state;
-
-    pthread_mutex_lock(&pool->lock);
-    const struct worker *worker = pool->workers;
-    while (worker && (!worker->pid || worker->pid != pid))
-        worker = worker->next;
-    pthread_mutex_unlock(&pool->lock);
-    return worker;
 }
 
 void pool_free(void *state)

@@ -5,12 +5,10 @@
 #ifndef LIB_POOL_H
 #define LIB_POOL_H
 
-#include "lib/function/command/command_traits.h"
-#include "lib/function/command/process.h"
+#include "lib/function/command/exchange.h"
 
 struct worker {
     struct process *process;
-    pid_t pid;
     bool busy;
     size_t departures;       /* the pool's, when this one was started */
     uint64_t inputs_version; /* when it started; under another, it may hold an edited file */
@@ -29,10 +27,9 @@ struct pool {
     size_t departures; /* how many have ended */
     size_t most;       /* that the system had room for, at `crowded_at` */
     double crowded_at;
-    atomic_bool
-        one_count;     /* counting lines lacked room for its second process, so they take turns */
-    double last_used;  /* when one last became idle */
-    pthread_t watcher; /* of the idle ones */
+    atomic_bool one_count; /* a count lacked room for its second process, so they take turns */
+    double last_used;      /* when one last became idle */
+    pthread_t watcher;     /* of the idle ones */
     bool watching, dozing, withdrawing, closing;
     struct rankfs_error stray; /* the latest reason for a withdrawal, if it has a code */
 };
@@ -60,9 +57,8 @@ void pool_give_back(struct pool *pool, struct worker *worker);
 void pool_drop(struct pool *pool, struct worker *worker);
 void pool_withdraw(struct pool *pool, struct worker *worker, const struct rankfs_error *reason);
 
-/* As function_settle() and function_has_process(). */
+/* As function_settle(). */
 int pool_settle(void *state, const atomic_bool *cancel, struct rankfs_error *error);
-bool pool_has_process(void *state, pid_t pid);
 
 void pool_free(void *state);
 

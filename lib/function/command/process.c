@@ -33,10 +33,11 @@ static int open_terminal(struct process *process, char *name, size_t size)
 
 static int spawn_on(struct process *process, const char *terminal, const struct launch *launch)
 {
+    struct function *function = launch->function;
     int ends[2];
 
-    if (usage_create(&process->usage, launch->inputs, launch->aborted,
-                     launch->owns_directory ? launch->directory : NULL) ||
+    if (usage_create(&process->usage, function->inputs, &function->aborted,
+                     launch->own_directory) ||
         pipe2(ends, O_CLOEXEC))
         return -1;
     process->errors = ends[0];
@@ -56,7 +57,8 @@ struct process *process_start(const struct launch *launch, struct rankfs_error *
         error_set(error, ENOMEM, "out of memory");
         return NULL;
     }
-    *process = (struct process){.child.keeper = -1, .terminal = -1, .theirs = -1, .errors = -1};
+    *process = (struct process){launch->function, .child.keeper = -1, .terminal = -1, .theirs = -1,
+                                .errors = -1};
     *process->heard = '\0';
     if (open_terminal(process, terminal, sizeof terminal)) {
         if (errno == ENOSPC)
@@ -68,22 +70,26 @@ struct process *process_start(const struct launch *launch, struct rankfs_error *
     } else if (spawn_on(process, terminal, launch)) {
         error_set_errno(error, "cannot start /bin/sh for the command");
     } else {
+        pthread_mutex_lock(&launch->function->lock);
+        process->session = (struct session){process->child.pid, launch->function->sessions};
+        launch->function->sessions = &process->session;
+        pthread_mutex_unlock(&launch->function->lock);
         return process;
     }
     process_forget(process);
     return NULL;
 }
 
-bool process_is_shortage(const struct rankfs_error *error)
-{
-    const int code = -error->code;
-
-    return code == ENOSPC || code == EMFILE || code == ENFILE || code == EAGAIN || code == ENOMEM;
-}
-
 void process_end(struct process *process)
 {
+    struct session *_Atomic *link = &process->function->sessions;
+
     child_kill(&process->child);
+    pthread_mutex_lock(&process->function->lock);
+    while (*link != &process->session)
+        link = &(*link)->next;
+    *link = process->session.next;
+    pthread_mutex_unlock(&process->function->lock);
     process_forget(process);
 }
 
@@ -227,8 +233,9 @@ static bool is_telling(const char *line)
            !matches_any(frames, text);
 }
 
-void process_complaints(struct process *process, char *text, size_t size)
+bool process_add_complaints(struct process *process, struct rankfs_error *error)
 {
+    enum { MOST_SHOWN = 239 };
     char joined[2 * sizeof process->complaints] = "", *next;
     const char *tail = joined;
     size_t used = 0;
@@ -244,7 +251,9 @@ void process_complaints(struct process *process, char *text, size_t size)
         if (is_telling(line))
             used += snprintf(joined + used, sizeof joined - used, "%s%s", used ? " | " : "",
                              line + strspn(line, " "));
-    while (strlen(tail) >= size && strstr(tail, " | "))
+    while (strlen(tail) > MOST_SHOWN && strstr(tail, " | "))
         tail = strstr(tail, " | ") + strlen(" | ");
-    snprintf(text, size, "%s", tail);
+    if (*tail)
+        error_suffix(error, "; its standard error: %.*s", MOST_SHOWN, tail);
+    return *tail;
 }

@@ -10,7 +10,10 @@
 #define LIB_PROCESS_H
 
 #include "lib/function/command/spawn.h"
-#include "rankfs.h"
+
+#define DEFAULT_TIMEOUT 60
+#define MOST_REPEATS 8 /* of a row whose files were disturbed */
+#define TICK 0.02      /* seconds between looks at the clock, the process and the abort flag */
 
 /* The most input that a terminal holds, and so its longest line. */
 #define TERMINAL_ROOM 4095
@@ -19,6 +22,8 @@
 #define HEARD_ROOM ((size_t)(RANKFS_MAX_OUTPUTS + 10) * 400)
 
 struct process {
+    struct function *function;
+    struct session session;
     struct child child;
     struct usage *usage;
     int terminal; /* our side */
@@ -39,9 +44,6 @@ struct process {
 
 /* It may first wait for a scratch file. */
 struct process *process_start(const struct launch *launch, struct rankfs_error *error);
-
-/* Whether process_start() failed for want of something that other processes may be holding. */
-bool process_is_shortage(const struct rankfs_error *error);
 
 /* Kills its group and frees it. */
 void process_end(struct process *process);
@@ -89,7 +91,7 @@ size_t process_send(const struct process *process, const char *text, size_t size
 /* Makes one read give the end of the input. */
 void process_end_input(struct process *process);
 
-/* Joins the last informative lines of the process's standard error into one line of `text`. */
-void process_complaints(struct process *process, char *text, size_t size);
+/* Adds the last informative lines of its standard error to a message. False if it has none. */
+bool process_add_complaints(struct process *process, struct rankfs_error *error);
 
 #endif

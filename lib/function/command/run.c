@@ -1,5 +1,4 @@
-#include "lib/function/command/run.h"
-
+/* A function that is a program, started once for each entry in a directory of its own. */
 #include <fcntl.h>
 #include <ftw.h>
 #include <regex.h>
@@ -8,27 +7,21 @@
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
+#include "lib/base/util.h"
 #include "lib/function/command/command.h"
-#include "lib/function/command/command_traits.h"
 #include "lib/function/command/lines.h"
 #include "lib/function/command/process.h"
 #include "lib/function/command/template.h"
 #include "lib/function/inputs/declared.h"
 #include "lib/grid/resolve.h"
 
-#define WITH_NO_INPUT "exec </dev/null; "
-
-enum { ANY_PROCESS = -2 };
-
 struct runner {
-    char *command;
     struct placeholders placeholders;
     struct record templates; /* by path */
     bool has_answer;
     regex_t answer;
     bool *is_output; /* for each of its groups: those inside another are not */
     double timeout;
-    _Atomic pid_t running[RANKFS_MAX_WORKERS]; /* the shells */
 };
 
 /* One run. */
@@ -140,43 +133,27 @@ static int read_answer(const struct run *run, int status, double *values, size_t
     return line_answer(run->answer, run->function->type, values, outputs, error);
 }
 
-static _Atomic pid_t *note_running(struct runner *runner, pid_t pid)
-{
-    for (size_t i = 0;; i = (i + 1) % COUNT_OF(runner->running))
-        if (atomic_compare_exchange_strong(&runner->running[i], &(pid_t){0}, pid))
-            return &runner->running[i];
-}
-
 /* Fails with EAGAIN, or with the code of a shortage, if the fault is not the program's. */
 static int run_program(struct run *run, double *values, size_t outputs, struct rankfs_error *error)
 {
     struct function *function = run->function;
-    AUTO_FREE char *command = template_text(&run->filling, run->runner->command);
-    const struct launch launch = {command, run->directory, function->inputs, &function->aborted,
-                                  true};
+    AUTO_FREE char *command = template_text(&run->filling, function->inputs->project.command);
+    const struct launch launch = {function, command, run->directory};
     struct process *process = command ? process_start(&launch, error) : NULL;
-    char complaints[240];
 
     if (!process)
         return command ? error_negative(error->code) : fail_memory(error);
-    _Atomic pid_t *running = note_running(run->runner, process->child.pid);
     int status = await_end(run, process, error);
     child_kill(&process->child);
-    *running = 0;
     usage_end_call(process->usage);
     if (!status)
         status = read_answer(run, process->child.status, values, outputs, error);
-    process_complaints(process, complaints, sizeof complaints);
-    if (status == -EIO && (*complaints || (process->child.status && *run->last))) {
-        const struct rankfs_error cause = *error;
-
-        error_set(error, EIO, "%s; its %s: %s", cause.message,
-                  *complaints ? "standard error" : "last line",
-                  *complaints ? complaints : run->last);
-    }
+    if (status == -EIO && !process_add_complaints(process, error) && process->child.status &&
+        *run->last)
+        error_suffix(error, "; its last line: %s", run->last);
     const int doubt =
         status ? usage_check(process->usage, error) : usage_commit(process->usage, error);
-    process_forget(process);
+    process_end(process);
     return doubt && status != -EINTR ? doubt : status;
 }
 
@@ -232,16 +209,6 @@ static int run_row(struct function *function, const struct call *call, size_t ro
     return status;
 }
 
-static bool is_running(void *state, pid_t pid)
-{
-    struct runner *runner = state;
-
-    for (size_t i = 0; i < COUNT_OF(runner->running); i++)
-        if (runner->running[i] && (pid == ANY_PROCESS || runner->running[i] == pid))
-            return true;
-    return false;
-}
-
 static int compute(struct function *function, const struct call *call, struct rankfs_error *error)
 {
     struct rankfs_error cause;
@@ -252,9 +219,9 @@ static int compute(struct function *function, const struct call *call, struct ra
             return -EINTR;
         status = run_row(function, call, row, &cause);
         /* If the system has no room for another process, it will once the others have ended. */
-        const bool is_crowded = status && status != -EAGAIN && process_is_shortage(&cause) &&
-                                is_running(function->state, ANY_PROCESS);
-        if (is_crowded || (status && process_is_shortage(&cause) && ++repeats <= MOST_REPEATS)) {
+        const bool is_crowded =
+            status && status != -EAGAIN && is_shortage(-cause.code) && function->sessions;
+        if (is_crowded || (status && is_shortage(-cause.code) && ++repeats <= MOST_REPEATS)) {
             usleep((useconds_t)(TICK * 1e6));
             status = 0;
         } else if (status) {
@@ -276,7 +243,6 @@ static void release(void *state)
         regfree(&runner->answer);
     record_free(&runner->templates);
     free(runner->is_output);
-    free(runner->command);
     free(runner);
 }
 
@@ -360,19 +326,16 @@ int run_open(struct function *function, const struct rankfs_grid *grid, const ch
     if (!runner || !here)
         return fail_errno(error, "cannot find the configuration's directory");
     function->compute = compute;
-    function->has_process = is_running;
     function->release = release;
     function->description = format_string("run %s", grid->run);
     function->fingerprint =
         hash_text(hash_text(hash_text(0, "run"), grid->run), grid->answer ? grid->answer : "");
     name_groups(function, grid);
-    runner->command = format_string(WITH_NO_INPUT "%s", grid->run);
     runner->timeout = grid->timeout ? grid->timeout : DEFAULT_TIMEOUT;
     runner->placeholders.here = here;
     AUTO_FREE char *words =
         template_text(&(struct filling){&runner->placeholders, .is_shell = true}, grid->run);
-    int status = runner->command && words ? command_open_inputs(function, grid, words, error)
-                                          : fail_memory(error);
+    int status = words ? command_open_inputs(function, grid, words, error) : fail_memory(error);
     if (status)
         return status;
     runner->placeholders.here = function->inputs->project.directory;

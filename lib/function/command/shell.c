@@ -4,7 +4,6 @@
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "lib/base/file.h"
 #include "lib/base/util.h"
@@ -116,9 +115,8 @@ bool is_absent(const char *directory, const char *name)
 char *regular_file(const char *directory, const char *name)
 {
     char *path = path_resolve(directory, name);
-    struct stat status;
 
-    if (path && stat(path, &status) == 0 && S_ISREG(status.st_mode))
+    if (path && file_stamp(path))
         return path;
     free(path);
     return NULL;

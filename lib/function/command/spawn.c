@@ -84,13 +84,15 @@ static int close_inherited(posix_spawn_file_actions_t *actions, int least)
     return code;
 }
 
-static int arrange_files(posix_spawn_file_actions_t *actions, const char *terminal, int errors,
-                         int keeper)
+static int arrange_files(posix_spawn_file_actions_t *actions, const char *terminal, bool has_input,
+                         int errors, int keeper)
 {
     if (posix_spawn_file_actions_adddup2(actions, errors, STDERR_FILENO) ||
         (keeper >= 0 && posix_spawn_file_actions_adddup2(actions, keeper, KEEPER_FD)) ||
         posix_spawn_file_actions_addopen(actions, STDIN_FILENO, terminal, O_RDWR, 0) ||
-        posix_spawn_file_actions_adddup2(actions, STDIN_FILENO, STDOUT_FILENO))
+        posix_spawn_file_actions_adddup2(actions, STDIN_FILENO, STDOUT_FILENO) ||
+        (!has_input &&
+         posix_spawn_file_actions_addopen(actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0)))
         return ENOMEM;
     return close_inherited(actions, KEEPER_FD + (keeper >= 0));
 }
@@ -123,12 +125,14 @@ static void spawn_shell(void *argument)
 int child_spawn(struct child *child, const struct launch *launch, struct usage *usage,
                 const char *terminal, int errors)
 {
+    const struct project *project = &launch->function->inputs->project;
+    const char *directory = launch->own_directory ? launch->own_directory : project->directory;
     const bool has_keeper = host_may_reap();
     char *const script = has_keeper ? KEEPER_SCRIPT : PLAIN_SCRIPT;
-    char *const words[] = {
-        "sh", "-c", script, "sh", (char *)launch->directory, (char *)launch->command, NULL};
+    char *const words[] = {"sh", "-c", script, "sh", (char *)directory, (char *)launch->command,
+                           NULL};
     posix_spawn_file_actions_t actions;
-    struct spawning spawning = {0, words, launch->inputs->project.environment, &actions, 0};
+    struct spawning spawning = {0, words, project->environment, &actions, 0};
     int ends[2] = {-1, -1};
 
     *child = (struct child){.keeper = -1};
@@ -143,17 +147,19 @@ int child_spawn(struct child *child, const struct launch *launch, struct usage *
 
     posix_spawn_file_actions_init(&actions);
     if (!code)
-        code = arrange_files(&actions, terminal, errors, theirs);
+        code = arrange_files(&actions, terminal, !launch->own_directory, errors, theirs);
 #if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 29)
     /* Where there is a process for each entry, the time of a second shell would show. */
     char *const one_shell[] = {"sh", "-c", (char *)launch->command, "sh", NULL};
-    if (!code && launch->owns_directory && !has_keeper) {
-        code = posix_spawn_file_actions_addchdir_np(&actions, launch->directory);
+    if (!code && launch->own_directory && !has_keeper) {
+        code = posix_spawn_file_actions_addchdir_np(&actions, directory);
         spawning.words = one_shell;
     }
 #endif
     if (!code)
-        code = usage_watch(usage, spawn_shell, &spawning) ? errno : spawning.code;
+        code = usage_watch(usage, spawn_shell, &spawning);
+    if (!code)
+        code = spawning.code;
     child->pid = code ? 0 : spawning.pid;
     posix_spawn_file_actions_destroy(&actions);
     return code;

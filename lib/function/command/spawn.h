@@ -2,10 +2,7 @@
 #ifndef LIB_SPAWN_H
 #define LIB_SPAWN_H
 
-#include <stdbool.h>
-#include <sys/types.h>
-
-#include "lib/function/inputs/usage.h"
+#include "lib/function/call.h"
 
 enum { STATUS_LOST = 1000 };
 
@@ -17,10 +14,9 @@ struct child {
 };
 
 struct launch {
-    const char *command, *directory;
-    struct inputs *inputs; /* which has its environment */
-    const atomic_bool *aborted;
-    bool owns_directory; /* which was made for it alone */
+    struct function *function;
+    const char *command;
+    const char *own_directory; /* made for a run, which has no standard input; otherwise NULL */
 };
 
 /*

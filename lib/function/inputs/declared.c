@@ -38,11 +38,8 @@ static int declare(struct inputs *inputs, enum input_kind kind, const char *path
     return 0;
 }
 
-int declare_file(struct inputs *inputs, const char *name, struct rankfs_error *error)
+int declare_file(struct inputs *inputs, const char *path, struct rankfs_error *error)
 {
-    char path[PATH_MAX];
-
-    declared_path(&inputs->project, name, path);
     return declare(inputs, INPUT_FILE, path, &(uint64_t){0}, error);
 }
 
@@ -133,17 +130,14 @@ int declare_mentions(struct inputs *inputs, const char *path, struct rankfs_erro
     return found.out_of_memory ? fail_memory(error) : 0;
 }
 
-int declare_command(struct inputs *inputs, struct rankfs_error *error)
+int declare_all(struct inputs *inputs, struct record *found, struct rankfs_error *error)
 {
-    AUTO_RECORD struct record found = {0};
-
-    inputs_in_command(&inputs->project, &found);
-    FOR_EACH_INPUT (input, &found) {
+    FOR_EACH_INPUT (input, found) {
         struct input *added = inputs_add_alone(inputs, input);
 
-        found.out_of_memory |= !added;
-        if (added)
-            added->declared |= input->kind == INPUT_VARIABLE;
+        if (!added)
+            return fail_memory(error);
+        added->declared |= input->kind == INPUT_VARIABLE || input->kind == INPUT_PACKAGE;
     }
-    return found.out_of_memory ? fail_memory(error) : 0;
+    return found->out_of_memory ? fail_memory(error) : 0;
 }

@@ -1,11 +1,10 @@
 #include "lib/function/inputs/host.h"
 
-#include <fcntl.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/file.h"
 #include "lib/base/util.h"
+#include "lib/function/inputs/declared.h"
 #include "lib/function/inputs/variables.h"
 
 /* In one block. The callback may set variables, and that is no change to its inputs. */
@@ -37,93 +36,51 @@ static bool declare(struct inputs *inputs, const char *text, const char *const *
     for (; packages && *packages; packages += 2)
         record_add(&found, &(struct input){INPUT_PACKAGE, (char *)packages[0],
                                            .value = hash_text(0, packages[1])});
-    FOR_EACH_INPUT (input, &found) {
-        input->declared = true;
-        found.out_of_memory |= !inputs_add_alone(inputs, input);
-    }
-    const struct input unwatched = {INPUT_SETTING, SETTING_UNWATCHED, .value = 1};
-    return !found.out_of_memory && (!project->unwatched || inputs_add_alone(inputs, &unwatched));
+    if (project->unwatched)
+        record_add(&found, &(struct input){INPUT_SETTING, SETTING_UNWATCHED, .value = 1});
+    return declare_all(inputs, &found, NULL) == 0;
 }
 
 struct rankfs_inputs *rankfs_inputs_create(const struct rankfs_grid *grid, const char *text,
                                            const char *const *packages, struct rankfs_error *error)
 {
-    struct rankfs_inputs *host = malloc(sizeof *host);
-    struct inputs *inputs = host ? inputs_create(grid, NULL, copy_environment(), error) : NULL;
+    struct inputs *inputs = inputs_create(grid, NULL, copy_environment(), error);
 
-    if (!host)
-        error_set(error, ENOMEM, "out of memory");
-    if (!inputs) {
-        free(host);
+    if (!inputs)
         return NULL;
-    }
-    *host = (struct rankfs_inputs){inputs, .lock = PTHREAD_MUTEX_INITIALIZER};
+    struct rankfs_inputs *host = calloc(1, sizeof *host);
+
     inputs->is_recorded = inputs->project.is_hosted = true;
-    if (declare(inputs, text, packages) &&
-        !usage_create(&host->usage, inputs, &host->aborted, NULL))
+    if (host && declare(inputs, text, packages) &&
+        usage_create(&host->usage, inputs, &host->aborted, NULL) == 0) {
+        host->inputs = inputs;
         return host;
-    rankfs_inputs_free(host);
+    }
+    inputs_free(inputs);
+    free(host);
     error_set(error, ENOMEM, "out of memory");
     return NULL;
-}
-
-static void stop_observers(struct rankfs_inputs *host, bool all)
-{
-    size_t kept = 0;
-
-    pthread_mutex_lock(&host->lock);
-    for (size_t i = 0; i < host->observer_count; i++)
-        if (all || observer_is_over(host->observers[i]))
-            observer_stop(host->observers[i], true);
-        else
-            host->observers[kept++] = host->observers[i];
-    host->observer_count = kept;
-    pthread_mutex_unlock(&host->lock);
 }
 
 void rankfs_inputs_free(struct rankfs_inputs *inputs)
 {
     if (!inputs)
         return;
-    stop_observers(inputs, true);
     usage_free(inputs->usage);
     inputs_free(inputs->inputs);
-    free(inputs->observers);
     free(inputs);
 }
 
 void rankfs_inputs_open(struct rankfs_inputs *inputs, const char *path, int flags)
 {
-    struct file_use use = {action_of_opening(flags), .was_relative = *path != '/',
-                           .may_create = flags & O_CREAT};
-    AUTO_FREE char *directory = use.was_relative ? getcwd(NULL, 0) : NULL;
-
-    snprintf(use.path, sizeof use.path, "%s/%s", directory ? directory : "", path);
-    usage_hear(inputs->usage, &use);
+    usage_note_open(inputs->usage, path, flags);
 }
 
 int rankfs_inputs_watch(struct rankfs_inputs *inputs, void (*work)(void *), void *argument,
                         struct rankfs_error *error)
 {
-    struct observer *observer = NULL;
-
-    if (usage_watch_apart(inputs->usage, work, argument, &observer))
-        return fail_errno(error, "cannot watch a program");
-    if (!observer)
-        return 0;
-    pthread_mutex_lock(&inputs->lock);
-    struct observer **more =
-        reallocarray(inputs->observers, inputs->observer_count + 1, sizeof(void *));
-    if (more) {
-        inputs->observers = more;
-        more[inputs->observer_count++] = observer;
-    } else {
-        observer_stop(observer, true);
-        inputs->inputs->refusal = ENOMEM;
-    }
-    pthread_mutex_unlock(&inputs->lock);
-    stop_observers(inputs, false);
-    return 0;
+    errno = usage_watch(inputs->usage, work, argument);
+    return errno ? fail_errno(error, "cannot watch a program") : 0;
 }
 
 static int refuse(const struct input_text *changed, struct rankfs_error *error)
@@ -178,8 +135,8 @@ int rankfs_inputs_confirm(struct rankfs_inputs *inputs, struct rankfs_error *err
         status = usage_commit(usage, error);
         usage_begin_call(usage);
     }
-    if (inputs->observer_count)
-        stop_observers(inputs, false);
+    if (usage && usage->observers.first)
+        observers_tidy(&usage->observers);
     if (!status && !inputs->inputs->was_called) {
         pthread_mutex_lock(&inputs->inputs->lock);
         inputs_note_call(inputs->inputs);

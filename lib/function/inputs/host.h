@@ -9,10 +9,6 @@ struct rankfs_inputs {
     struct inputs *inputs;
     struct usage *usage; /* NULL under `watch = no` */
     atomic_bool aborted; /* never set: a host waits for no scratch file */
-
-    pthread_mutex_t lock;
-    struct observer **observers; /* one for each program that may still be running */
-    _Atomic size_t observer_count;
 };
 
 #endif

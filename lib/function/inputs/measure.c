@@ -15,11 +15,6 @@
 /* The values of things that are there, and have no bytes to hash. */
 enum { PRESENT = 1, UNREADABLE };
 
-static bool lacks_resources(void)
-{
-    return errno == EMFILE || errno == ENFILE || errno == ENOMEM;
-}
-
 static uint64_t value_after_failure(void)
 {
     return errno == ENOENT || errno == ENOTDIR ? 0 : UNREADABLE;
@@ -56,7 +51,7 @@ static bool measure_file(const struct project *project, struct input *input)
     } else if (S_ISREG(status.st_mode) &&
                hash_file(input->name, UINT64_MAX, &input->value, &input->stamp, NULL)) {
         input->value = UNREADABLE;
-        return !lacks_resources();
+        return !is_shortage(errno);
     }
     return true;
 }
@@ -89,7 +84,7 @@ static bool measure_listing(const struct project *project, const struct record *
 
     input->value = listing ? PRESENT : value_after_failure();
     if (!listing)
-        return !lacks_resources();
+        return !is_shortage(errno);
     for (const struct dirent *entry; (entry = readdir(listing));) {
         const char *name = entry->d_name;
 
@@ -147,7 +142,7 @@ bool input_measure(const struct project *project, const struct record *outputs, 
     case INPUT_WORDS:
         text = read_words(input->name, &size);
         input->value = text ? variables_mentioned(project, text, size, NULL) : 0;
-        return text || !lacks_resources();
+        return text || !is_shortage(errno);
     case INPUT_PRESENCE:
         input->value = measure_presence(project, input->name);
         break;
@@ -270,7 +265,7 @@ void inputs_in_file(const struct project *project, const char *path, struct reco
     AUTO_FREE char *text = read_words(path, &size);
 
     if (!text) {
-        found->out_of_memory |= lacks_resources();
+        found->out_of_memory |= is_shortage(errno);
         return;
     }
     const uint64_t names = variables_mentioned(project, text, size, found);

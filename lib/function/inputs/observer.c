@@ -6,10 +6,7 @@
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <poll.h>
-#include <pthread.h>
 #include <semaphore.h>
-#include <signal.h>
-#include <stdatomic.h>
 #include <stddef.h>
 #include <stdio.h>
 #include <string.h>
@@ -18,6 +15,7 @@
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
+#include "lib/base/team.h"
 #include "lib/base/util.h"
 
 #if defined(__x86_64__)
@@ -94,6 +92,7 @@ struct observer {
     int listener, failure;
     pid_t worker;
     atomic_bool is_over, paused;
+    struct observer *next;
 
     pthread_mutex_t lock; /* for the rest */
     pthread_cond_t stopped;
@@ -298,30 +297,50 @@ static void *run_work(void *argument)
     return NULL;
 }
 
-/* Signals belong to the host program, so the listener blocks them all. */
-static int start_listener(struct observer *observer, const pthread_attr_t *attributes)
+static void enlist(struct observers *observers, struct observer *observer)
 {
-    sigset_t all, before;
-    pthread_t thread;
-
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const int failure = pthread_create(&thread, attributes, run_listener, observer);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (!failure)
-        pthread_detach(thread);
-    return failure;
+    observer->next = observers->first;
+    while (!atomic_compare_exchange_weak(&observers->first, &observer->next, observer))
+        ;
 }
 
-struct observer *observer_run(void (*work)(void *), void *argument, use_handler *handle,
-                              void *context)
+/* Before Linux 5.8, none is known to be over. */
+static void stop_some(struct observers *observers, bool only_those_over)
+{
+    for (struct observer *observer = atomic_exchange(&observers->first, NULL), *next; observer;
+         observer = next) {
+        next = observer->next;
+        if (only_those_over && !observer->is_over) {
+            enlist(observers, observer);
+            continue;
+        }
+        pthread_mutex_lock(&observer->lock);
+        observer->handle = NULL;
+        observer->threads_remain = observers->threads_remain;
+        pthread_cond_signal(&observer->stopped);
+        pthread_mutex_unlock(&observer->lock);
+    }
+}
+
+void observers_stop(struct observers *observers)
+{
+    stop_some(observers, false);
+}
+
+void observers_tidy(struct observers *observers)
+{
+    stop_some(observers, true);
+}
+
+int observers_run(struct observers *observers, void (*work)(void *), void *argument,
+                  use_handler *handle, void *context)
 {
     struct observer *observer = malloc(sizeof *observer);
     pthread_attr_t attributes;
-    pthread_t worker;
+    pthread_t worker, listener;
 
     if (!observer)
-        return NULL;
+        return ENOMEM;
     *observer = (struct observer){work,
                                   argument,
                                   .listener = -1,
@@ -336,32 +355,22 @@ struct observer *observer_run(void (*work)(void *), void *argument, use_handler 
     int failure = pthread_create(&worker, &attributes, run_work, observer);
     if (!failure) {
         pthread_attr_setstacksize(&attributes, LISTENER_STACK);
+        pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
         wait_for(&observer->filtered);
-        failure = observer->failure ? observer->failure : start_listener(observer, &attributes);
-        observer->failure = failure;
+        if (!observer->failure)
+            observer->failure =
+                start_without_signals(&listener, &attributes, run_listener, observer);
+        failure = observer->failure;
         sem_post(&observer->heard);
         pthread_join(worker, NULL);
     }
     pthread_attr_destroy(&attributes);
-    if (!failure)
-        return observer;
-    discard(observer);
-    errno = failure;
-    return NULL;
-}
-
-bool observer_is_over(const struct observer *observer)
-{
-    return observer->is_over;
-}
-
-void observer_stop(struct observer *observer, bool threads_remain)
-{
-    pthread_mutex_lock(&observer->lock);
-    observer->handle = NULL;
-    observer->threads_remain = threads_remain;
-    pthread_cond_signal(&observer->stopped);
-    pthread_mutex_unlock(&observer->lock);
+    observers_tidy(observers);
+    if (failure)
+        discard(observer);
+    else
+        enlist(observers, observer);
+    return failure;
 }
 
 bool observer_pause(bool paused)

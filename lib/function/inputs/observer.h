@@ -37,24 +37,28 @@ enum action action_of_opening(uint64_t flags);
 /* Returns 0 to let the system call go on, or an errno for it to fail with. */
 typedef int use_handler(void *context, struct file_use *use);
 
-struct observer;
+/* It starts as all zeros. Safe from many threads. */
+struct observers {
+    struct observer *_Atomic first;
+    bool threads_remain; /* which may go on opening files after their observer has stopped */
+};
 
 /*
- * Runs `work` and waits for it. What it has started is heard of until observer_stop(). If the
- * system refuses, this sets errno and returns NULL, and nothing is run.
+ * Runs `work` and waits for it. What it has started is heard of until observers_stop(). If the
+ * system refuses, this returns an errno, and nothing is run.
  */
-struct observer *observer_run(void (*work)(void *), void *argument, use_handler *handle,
-                              void *context);
+int observers_run(struct observers *observers, void (*work)(void *), void *argument,
+                  use_handler *handle, void *context);
 
-/* Whether all that it watched has ended. Before Linux 5.8 it cannot tell, and says no. */
-bool observer_is_over(const struct observer *observer);
+/* Frees the threads of those whose work has all ended. */
+void observers_tidy(struct observers *observers);
 
-/* The handler is not called after this. With `threads_remain`, they may go on opening files. */
-void observer_stop(struct observer *observer, bool threads_remain);
+/* No handler is called after this. */
+void observers_stop(struct observers *observers);
 
 /*
  * For work that calls back into rankfs, whose own files are no inputs. It takes effect only on a
- * thread that observer_run() made, and returns whether that thread was paused before.
+ * thread that observers_run() made, and returns whether that thread was paused before.
  */
 bool observer_pause(bool paused);
 

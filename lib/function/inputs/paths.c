@@ -1,6 +1,7 @@
 #include "lib/function/inputs/paths.h"
 
 #include <fnmatch.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -59,19 +60,21 @@ bool path_is_system(const struct project *project, const char *path)
     return is_in_system_directory(path) && *path_in_project(project, path) == '/';
 }
 
-/* Whether the directory that is the first `length` bytes of `path` has this name in it. */
-static bool directory_has(const char *path, size_t length, const char *name)
+bool path_exists(const char *format, ...)
 {
-    char inner[PATH_MAX + NAME_MAX];
+    char path[2 * PATH_MAX];
+    va_list arguments;
 
-    snprintf(inner, sizeof inner, "%.*s/%s", (int)length, path, name);
-    return access(inner, F_OK) == 0;
+    va_start(arguments, format);
+    vsnprintf(path, sizeof path, format, arguments);
+    va_end(arguments);
+    return access(path, F_OK) == 0;
 }
 
-static bool is_store(const char *path, size_t length)
+static bool is_store(const char *path, int length)
 {
-    return directory_has(path, length, "description.copy") &&
-           directory_has(path, length, "checksums");
+    return path_exists("%.*s/description.copy", length, path) &&
+           path_exists("%.*s/checksums", length, path);
 }
 
 bool path_is_cache(const char *path)
@@ -87,8 +90,8 @@ bool path_is_cache(const char *path)
         "*/rankfs/_*",          NULL,
     };
 
-    return matches_any(caches, path) || is_store(path, path_base(path) - path) ||
-           is_store(path, strlen(path));
+    return matches_any(caches, path) || is_store(path, (int)(path_base(path) - path)) ||
+           is_store(path, (int)strlen(path));
 }
 
 bool path_is_installed(const struct project *project, const char *path)
@@ -104,13 +107,14 @@ bool path_is_installed(const struct project *project, const char *path)
     if (matches_any(places, path_in_project(project, path)))
         return true;
     /* A virtual environment holds packages, unless the project itself lies in it. */
-    for (size_t length = strlen(path); length > 1; length--) {
+    for (int length = (int)strlen(path); length > 1; length--) {
         if (path[length] != '/')
             continue;
         if (strncmp(project->directory, path, length) == 0 &&
             strchr("/", project->directory[length]))
             break;
-        if (directory_has(path, length, "pyvenv.cfg") || directory_has(path, length, "conda-meta"))
+        if (path_exists("%.*s/pyvenv.cfg", length, path) ||
+            path_exists("%.*s/conda-meta", length, path))
             return true;
     }
     return false;

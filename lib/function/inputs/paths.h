@@ -40,6 +40,8 @@ bool path_is_code(const char *path);
 /* From the last dot of its last part, or "". */
 const char *path_ending(const char *path);
 
+__attribute__((format(printf, 1, 2))) bool path_exists(const char *format, ...);
+
 bool matches_any(const char *const *patterns, const char *text);
 
 #endif

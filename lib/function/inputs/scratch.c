@@ -5,7 +5,6 @@
 #include <stdalign.h>
 #include <stdio.h>
 #include <sys/inotify.h>
-#include <sys/stat.h>
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
@@ -22,7 +21,6 @@ enum {
     SEEN_READ = 8,
     SEEN_WRITE_FIRST = 16,
     WAITED_IN_VAIN = 32, /* a call gave way for it, so later calls lock it before they begin */
-
 };
 
 /* And for an entry of writer->in_use or writer->made. */
@@ -224,10 +222,7 @@ static void await_lock(struct writer *writer, const char *path, bool take, pid_t
 bool writer_init(struct writer *writer, struct scratch *scratch, const atomic_bool *aborted,
                  bool takes_locks)
 {
-    *writer = (struct writer){scratch, aborted, .locks = -1};
-    pthread_mutex_lock(&scratch->lock);
-    writer->id = ++scratch->writers;
-    pthread_mutex_unlock(&scratch->lock);
+    *writer = (struct writer){scratch, aborted, .id = ++scratch->writers, .locks = -1};
     if (takes_locks)
         writer->locks = open("/", O_RDONLY | O_CLOEXEC);
     return !takes_locks || writer->locks >= 0;

@@ -275,18 +275,15 @@ static int handle(void *context, struct file_use *use)
                : refusal;
 }
 
-void usage_hear(struct usage *usage, struct file_use *use)
+void usage_note_open(struct usage *usage, const char *path, int flags)
 {
+    struct file_use use = {action_of_opening(flags), .was_relative = *path != '/',
+                           .may_create = flags & O_CREAT};
+    AUTO_FREE char *directory = use.was_relative ? getcwd(NULL, 0) : NULL;
+
+    snprintf(use.path, sizeof use.path, "%s/%s", directory ? directory : "", path);
     if (usage)
-        handle(usage, use);
-}
-
-void usage_note_read(struct usage *usage, const char *path)
-{
-    struct file_use use = {.action = ACTION_READ};
-
-    snprintf(use.path, sizeof use.path, "%s", path);
-    usage_hear(usage, &use);
+        handle(usage, &use);
 }
 
 int usage_create(struct usage **created, struct inputs *inputs, const atomic_bool *aborted,
@@ -300,6 +297,7 @@ int usage_create(struct usage **created, struct inputs *inputs, const atomic_boo
                             &inputs->project,
                             own_directory,
                             getpid(),
+                            .observers.threads_remain = !inputs->restartable,
                             .lock = PTHREAD_MUTEX_INITIALIZER,
                             .has_news = true};
     if (!writer_init(&usage->writer, &inputs->scratch, aborted, inputs->restartable))
@@ -312,26 +310,25 @@ void usage_free(struct usage *usage)
 {
     if (!usage)
         return;
-    usage->writer.closing = true;
-    if (usage->observer && usage->owner == getpid())
-        observer_stop(usage->observer, false);
-    if (usage->owner == getpid())
+    usage->writer.closing = usage->writer.locks >= 0; /* a host's programs may be going on */
+    if (usage->owner == getpid()) {
+        observers_stop(&usage->observers);
         writer_unlock(&usage->writer);
+    }
     writer_free(&usage->writer);
     record_free(&usage->pending);
     free(usage);
 }
 
-int usage_watch_apart(struct usage *usage, void (*work)(void *), void *argument,
-                      struct observer **observer)
+static int watch_with(struct observers *observers, struct usage *usage, void (*work)(void *),
+                      void *argument)
 {
     if (usage && !usage->inputs->refusal) {
-        *observer = observer_run(work, argument, handle, usage);
-        if (*observer)
-            return 0;
-        if (errno == EMFILE || errno == ENFILE || errno == EAGAIN || errno == ENOMEM)
-            return -1;
-        usage->inputs->refusal = errno;
+        const int failure = observers_run(observers, work, argument, handle, usage);
+
+        if (!failure || is_shortage(failure))
+            return failure;
+        usage->inputs->refusal = failure;
     }
     work(argument);
     return 0;
@@ -339,12 +336,12 @@ int usage_watch_apart(struct usage *usage, void (*work)(void *), void *argument,
 
 int usage_watch(struct usage *usage, void (*work)(void *), void *argument)
 {
-    return usage_watch_apart(usage, work, argument, usage ? &usage->observer : NULL);
+    return watch_with(usage ? &usage->observers : NULL, usage, work, argument);
 }
 
 int usage_watch_once(struct usage *usage, void (*work)(void *), void *argument)
 {
-    struct observer *observer = NULL;
+    struct observers observers = {.threads_remain = true};
 
     /* A recursive plugin may be called again from within a call that is being watched. */
     if (observer_pause(false)) {
@@ -352,10 +349,9 @@ int usage_watch_once(struct usage *usage, void (*work)(void *), void *argument)
         observer_pause(true);
         return 0;
     }
-    const int status = usage_watch_apart(usage, work, argument, &observer);
-    if (observer)
-        observer_stop(observer, true);
-    return status;
+    const int failure = watch_with(&observers, usage, work, argument);
+    observers_stop(&observers);
+    return failure;
 }
 
 void usage_begin_call(struct usage *usage)

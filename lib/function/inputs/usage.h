@@ -14,7 +14,7 @@ struct usage {
     const struct project *project;
     const char *own_directory;
     pid_t owner;
-    struct observer *observer;
+    struct observers observers;
     atomic_bool hashing, has_news;
     _Atomic pid_t in_mount;
 
@@ -37,21 +37,16 @@ void usage_free(struct usage *usage);
 
 /*
  * Runs `work`, and watches whatever it starts until usage_free(). If the system does not allow
- * that, it sets inputs->refusal and runs it unwatched. Sets errno and returns -1 if it could not be
- * run.
+ * that, it sets inputs->refusal and runs it unwatched. Returns an errno if it could not be run.
  */
 int usage_watch(struct usage *usage, void (*work)(void *), void *argument);
 
 /* The same for code in this process, which is watched only while `work` runs. */
 int usage_watch_once(struct usage *usage, void (*work)(void *), void *argument);
 
-/* The same, but the caller stops `*observer`, which stays NULL if nothing is watched. */
-int usage_watch_apart(struct usage *usage, void (*work)(void *), void *argument,
-                      struct observer **observer);
-
-/* These count a use of a file, though it was unseen. */
-void usage_hear(struct usage *usage, struct file_use *use);
-void usage_note_read(struct usage *usage, const char *path);
+/* Counts a file that this process is about to open, with the flags of open(), though it is unseen.
+ */
+void usage_note_open(struct usage *usage, const char *path, int flags);
 
 /* These go round each call. A new process is already in its first. */
 void usage_begin_call(struct usage *usage);

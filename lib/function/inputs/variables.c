@@ -2,7 +2,6 @@
 
 #include <ctype.h>
 #include <stdio.h>
-#include <sys/stat.h>
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
@@ -136,14 +135,6 @@ bool is_on_a_search_path(const struct project *project, const char *directory)
     return false;
 }
 
-static bool has_name(const char *directory, const char *name, const char *ending)
-{
-    char path[2 * PATH_MAX];
-
-    snprintf(path, sizeof path, "%s/%s%s", directory, name, ending);
-    return access(path, F_OK) == 0;
-}
-
 uint64_t search_measure(const struct project *project, const char *name)
 {
     const size_t length = strcspn(name, "/");
@@ -153,11 +144,11 @@ uint64_t search_measure(const struct project *project, const char *name)
 
     while (next_directory(project, &rest, directory)) {
         const uint64_t with_this = hash_text(hash, path_in_project(project, directory));
-        bool found = has_name(directory, sought, "");
+        bool found = path_exists("%s/%s", directory, sought);
 
         for (size_t i = 0; !found && i < COUNT_OF(searches); i++)
             if (*searches[i].ending && strncmp(searches[i].variable, name, length) == 0)
-                found = has_name(directory, sought, searches[i].ending);
+                found = path_exists("%s/%s%s", directory, sought, searches[i].ending);
         if (found)
             return path_is_system(project, directory) ? hash : with_this;
         if (errno == ENOTDIR) /* an archive, such as a .jar, may have any name in it */
@@ -188,7 +179,7 @@ static void add_outermost_package(const struct project *project, const char *var
     while (name > path + 1) {
         snprintf(directory, sizeof directory, "%.*s", (int)(name - 1 - path), path);
         if (is_perl ? !isupper((unsigned char)*path_base(directory))
-                    : !has_name(directory, "__init__.py", ""))
+                    : !path_exists("%s/__init__.py", directory))
             break;
         name = path + (path_base(directory) - directory);
     }

@@ -98,5 +98,5 @@ char *inputs_for_pack(const struct store *store)
     }
     if (packed.count)
         qsort(packed.items, packed.count, sizeof *packed.items, by_kind_and_name);
-    return inputs_format(&packed);
+    return inputs_format(&packed, NULL);
 }

@@ -1,7 +1,6 @@
 #include "lib/table/inputs/recorded.h"
 
 #include <fcntl.h>
-#include <stdio.h>
 
 #include "lib/base/file.h"
 #include "lib/store/inputs_file.h"
@@ -9,39 +8,34 @@
 #include "lib/table/inputs/match.h"
 #include "lib/table/inputs/text.h"
 
-static int append(int fd, const struct record *record)
+static int append(int fd, const struct record *record, const struct project *project)
 {
-    AUTO_FREE char *text = inputs_format(record);
+    AUTO_FREE char *text = inputs_format(record, project);
 
     return text ? inputs_file_append(fd, text) : -1;
 }
 
-static int begin_record(const struct store *store, const struct record *record, bool replace)
+static int begin_record(const struct rankfs_table *table, const struct record *record, bool replace)
 {
-    AUTO_FREE char *text = inputs_format(record);
+    AUTO_FREE char *text = inputs_format(record, &table->function.inputs->project);
 
     if (!text)
         return -1;
-    return (replace ? file_replace : file_create)(store->directory, STORE_INPUTS, text,
+    return (replace ? file_replace : file_create)(table->store->directory, STORE_INPUTS, text,
                                                   strlen(text));
 }
 
 int recorded_inputs_append(const struct store *store, const struct record *record)
 {
-    if (!store_has_file(store, STORE_INPUTS) && begin_record(store, record, false) == 0)
+    AUTO_FREE char *text = inputs_format(record, NULL);
+
+    if (!text)
+        return -1;
+    if (!store_has_file(store, STORE_INPUTS) &&
+        file_create(store->directory, STORE_INPUTS, text, strlen(text)) == 0)
         return 0;
     AUTO_UNLOCK int fd = inputs_file_lock(store, true);
-    return fd < 0 ? -1 : append(fd, record);
-}
-
-static void list_for_store(const struct inputs *inputs, const struct record *record,
-                           struct record *stored)
-{
-    FOR_EACH_INPUT (input, record) {
-        const struct input one = input_for_store(&inputs->project, input);
-
-        record_add(stored, &one);
-    }
+    return fd < 0 ? -1 : inputs_file_append(fd, text);
 }
 
 /* Matches text that the table has not seen, and takes its inputs. The caller holds their lock. */
@@ -107,13 +101,12 @@ static int save_locked(struct rankfs_table *table, bool only_outputs, struct ran
     /* Those before `saved_up_to` are all in the store, so the work follows what is new. */
     for (size_t i = table->saved_up_to; i < inputs->record.count; i++) {
         const struct input *input = &inputs->record.items[i];
-        const struct input stored = input_for_store(&inputs->project, input);
 
         if (!record_find(&table->in_store, input->kind, input->name) &&
             (!only_outputs || input->kind == INPUT_OUTPUT))
-            record_add(&unsaved, &stored);
+            record_add(&unsaved, input);
     }
-    if ((unsaved.count || unsaved.out_of_memory) && append(fd, &unsaved))
+    if ((unsaved.count || unsaved.out_of_memory) && append(fd, &unsaved, &inputs->project))
         return fail_errno(error, "store %s cannot be written", table->store_path);
     if (only_outputs)
         return 0;
@@ -159,35 +152,25 @@ int recorded_inputs_save(struct rankfs_table *table, struct rankfs_error *error)
 /* A store is ours for the taking if we are told so, or if it holds nothing and nobody has it. */
 static int begin_afresh(struct rankfs_table *table, struct rankfs_error *error)
 {
+    const struct record none = {0}, *first = &none;
     int status = store_take_over(table->store, error);
 
     if (status)
         return status;
-    if (table->flags & TABLE_ADOPT)
+    if (table->flags & TABLE_ADOPT) {
         status = inputs_adopt(table, table->store, error);
-    else if (store_total(table->store))
+        first = &table->function.inputs->record;
+    } else if (store_total(table->store)) {
         status = -ESTALE;
-    AUTO_RECORD struct record first = {0};
-    if (table->flags & TABLE_ADOPT)
-        list_for_store(table->function.inputs, &table->function.inputs->record, &first);
-    if (!status && !(table->flags & TABLE_ADOPT))
+    } else {
         store_forget_calls(table->store);
-    if (!status && begin_record(table->store, &first, true))
+    }
+    if (!status && begin_record(table, first, true))
         status = fail_errno(error, "it cannot be written");
     if (!status)
         unlinkat(table->store->directory, STORE_SOURCES, 0);
     store_share(table->store);
     return status;
-}
-
-/* Otherwise a copied file, or a touched one, would be hashed at every opening. */
-static void refresh_stamps(struct rankfs_table *table, const struct record *stale)
-{
-    AUTO_RECORD struct record fresh = {0};
-
-    list_for_store(table->function.inputs, stale, &fresh);
-    if (fresh.count && !table->store->unwritable)
-        recorded_inputs_append(table->store, &fresh);
 }
 
 static int take_record(struct rankfs_table *table, struct rankfs_error *error)
@@ -204,9 +187,13 @@ static int take_record(struct rankfs_table *table, struct rankfs_error *error)
     pthread_mutex_lock(&match.inputs->lock);
     const int status = take_text(table, &match, text, error);
     pthread_mutex_unlock(&match.inputs->lock);
-    if (!status)
-        refresh_stamps(table, &match.stale);
-    return status;
+    if (status || !match.stale.count || table->store->unwritable)
+        return status;
+    /* Without its new stamp, a copied file or a touched one would be hashed at every opening. */
+    AUTO_UNLOCK int fd = inputs_file_lock(table->store, true);
+    if (fd >= 0)
+        append(fd, &match.stale, &match.inputs->project);
+    return 0;
 }
 
 static int hold_to_record(struct rankfs_table *table, struct rankfs_error *error)
@@ -219,7 +206,7 @@ static int hold_to_record(struct rankfs_table *table, struct rankfs_error *error
     const bool lacks_record = !store->unwritable && !store_has_file(store, STORE_INPUTS);
     /* No value may be added that a record would not vouch for. */
     if (lacks_record && !table->is_old && !store_total(store) &&
-        begin_record(store, &(struct record){0}, false) && errno != EEXIST)
+        begin_record(table, &(struct record){0}, false) && errno != EEXIST)
         store->unwritable = errno;
     status = take_record(table, error);
     if (status != -ESTALE || store_total(store))
@@ -255,10 +242,7 @@ int recorded_inputs_open(struct rankfs_table *table, struct rankfs_error *error)
 
 int recorded_inputs_begin(struct rankfs_table *table, struct rankfs_error *error)
 {
-    AUTO_RECORD struct record first = {0};
-
-    list_for_store(table->function.inputs, &table->function.inputs->record, &first);
-    if (begin_record(table->store, &first, false) && errno != EEXIST)
+    if (begin_record(table, &table->function.inputs->record, false) && errno != EEXIST)
         return fail_errno(error, "it cannot be written");
     keep_open(table);
     return save_locked(table, false, error);

@@ -6,7 +6,6 @@
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
-#include "lib/base/names.h"
 #include "lib/base/util.h"
 #include "lib/store/files.h"
 
@@ -17,7 +16,33 @@ const char *const input_kind_names[] = {
     "variable", "search",   "setting", "hidden", "package", NULL,
 };
 
-char *inputs_format(const struct record *record)
+/* An input as a store has it. Its name points into the original's. */
+static struct input input_for_store(const struct project *project, const struct input *input)
+{
+    const char *home = getenv("HOME");
+    struct input stored = *input;
+
+    if (!project || !is_named_by_path(input->kind))
+        return stored;
+    stored.name = (char *)path_in_project(project, input->name);
+    if (*stored.name != '/' && project->is_hosted && input->is_whole) {
+        stored.name = input->name;
+        stored.shared = strlen(project->directory);
+        return stored;
+    }
+    if (*stored.name != '/')
+        return stored;
+    for (size_t i = 0; input->name[i] && input->name[i] == project->directory[i]; i++)
+        if (input->name[i] == '/')
+            stored.shared = i;
+    for (const char *c = project->directory + stored.shared; *c; c++)
+        stored.up += *c == '/' && c[1];
+    if (home && *home == '/' && home[1] && path_within(input->name, home))
+        stored.home = strlen(home);
+    return stored;
+}
+
+char *inputs_format(const struct record *record, const struct project *project)
 {
     char *text = NULL;
     size_t size;
@@ -27,10 +52,12 @@ char *inputs_format(const struct record *record)
         return NULL;
     fputs(INPUTS_FIRST_LINE, out);
     FOR_EACH_INPUT (input, record) {
-        fprintf(out, "%s %" PRIx64 " %" PRIx64 " %x %x %x ", input_kind_names[input->kind],
-                input->value, input->young ? 0 : input->stamp, input->up, input->shared,
-                input->home);
-        for (const char *c = input->name; *c; c++)
+        const struct input stored = input_for_store(project, input);
+
+        fprintf(out, "%s %" PRIx64 " %" PRIx64 " %x %x %x ", input_kind_names[stored.kind],
+                stored.value, stored.young ? 0 : stored.stamp, stored.up, stored.shared,
+                stored.home);
+        for (const char *c = stored.name; *c; c++)
             if (*c == '\n' || *c == '\\')
                 fputs(*c == '\n' ? "\\n" : "\\\\", out);
             else
@@ -100,31 +127,6 @@ bool inputs_parse(const char *text, bool (*visit)(void *context, struct input *i
         text = next;
     } while (*text);
     return true;
-}
-
-struct input input_for_store(const struct project *project, const struct input *input)
-{
-    const char *directory = project->directory, *home = getenv("HOME");
-    struct input stored = *input;
-
-    if (!is_named_by_path(input->kind))
-        return stored;
-    stored.name = (char *)path_in_project(project, input->name);
-    if (*stored.name != '/' && project->is_hosted && input->is_whole) {
-        stored.name = input->name;
-        stored.shared = strlen(project->directory);
-        return stored;
-    }
-    if (*stored.name != '/')
-        return stored;
-    for (size_t i = 0; directory[i] && directory[i] == input->name[i]; i++)
-        if (directory[i] == '/')
-            stored.shared = i;
-    for (const char *c = directory + stored.shared; *c; c++)
-        stored.up += *c == '/' && c[1];
-    if (home && *home == '/' && home[1] && path_within(input->name, home))
-        stored.home = strlen(home);
-    return stored;
 }
 
 static bool add_at(const struct input *input, char *path, struct record *record)

@@ -10,18 +10,18 @@
 /* Indexed by enum input_kind, and ended by NULL. */
 extern const char *const input_kind_names[];
 
-/* One section with these inputs, as a string to free. NULL when out of memory. */
-char *inputs_format(const struct record *record);
+/*
+ * One section with these inputs, as a string to free. NULL when out of memory. `project` is NULL if
+ * their paths are already as a store has them.
+ */
+char *inputs_format(const struct record *record, const struct project *project);
 
 /* Visits each line of one section or more. False if the text is damaged, or if `visit` says so. */
 bool inputs_parse(const char *text, bool (*visit)(void *context, struct input *input),
                   void *context);
 
-/* An input as a store has it. Its name points into the original's. */
-struct input input_for_store(const struct project *project, const struct input *input);
-
 /*
- * The reverse: adds it to `record` by its absolute path. A file outside the project may have been
+ * Adds a store's input to `record` by its absolute path. A file outside the project may have been
  * reached from the project or from the home directory. If those have moved, it is added for each
  * place where the function might now find it. False if `record` has another value for it.
  */
