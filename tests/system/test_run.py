@@ -31,6 +31,7 @@ def runs(box):
     (dict(run="printf 'a {1} b {2}e1\\r\\n'", answer="a (.*) b ([0-9](e[0-9])?)$", outputs=2),
      "1 20"),
     (dict(run="echo '(a) 5 x'", answer=r"\([][:alpha:])]\) ([0-9])"), "5"),
+    (dict(run="echo 'x (4 5'", answer="[[:space:](]+([0-9]) ([0-9])", outputs=2), "4 5"),
     (dict(run="echo it is 42.", answer="[0-9]+"), "42"),
     (dict(run="seq 200000"), "200000"),
     (dict(run="echo ' 0.2D+01 2.0-131 -1.5+100'", outputs=3, type="float64"), "2 2e-131 -1.5e+100"),

@@ -250,7 +250,7 @@ static void release(void *state)
 static const char *skip_brackets(const char *at)
 {
     at += 1 + (at[1] == '^');
-    for (at++; *at != ']'; at++)
+    for (at += *at == ']'; *at != ']'; at++)
         if (*at == '[' && strchr(":.=", at[1]))
             at = strchr(at + 2, ']');
     return at;
