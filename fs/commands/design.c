@@ -4,7 +4,6 @@
 #include "fs/design/tolerance.h"
 #include "fs/progress.h"
 #include "fs/rows/row_arguments.h"
-#include "lib/design/outcome.h"
 #include "lib/design/rounds.h"
 #include "lib/design/sample.h"
 #include "lib/design/timing.h"

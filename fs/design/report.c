@@ -44,7 +44,7 @@ static void print_choice(const struct design *design, FILE *out)
         paragraph(out, "The best grid has %u columns at depth %zu, with method = %s.",
                   chosen->shape.columns[0], chosen->shape.depth, method_names[chosen->method]);
     }
-    if (chosen->shape.sparse_entries)
+    if (chosen->shape.sparse)
         paragraph(out, "It has sparse = yes.");
     paragraph(out, "Its %s entries take %s, and about %s to build with %zu worker%s.",
               count_text((uint64_t)entries).text, size_text(chosen->bytes).text,
@@ -185,9 +185,9 @@ static void print_list(const struct design *design, FILE *out)
         fprintf(out, "%c%9s %12s %6zu  %-10s %10.2e%c %s\n", chosen ? '*' : ' ',
                 size_text(candidate->bytes).text,
                 shape_columns_text(design, &candidate->shape).text, candidate->shape.depth,
-                candidate->shape.halving.first    ? "halved"
-                : candidate->shape.sparse_entries ? "sparse"
-                                                  : method_names[candidate->method],
+                candidate->shape.halving.first ? "halved"
+                : candidate->shape.sparse      ? "sparse"
+                                               : method_names[candidate->method],
                 candidate_errors(candidate)->mean, rough ? '~' : ' ',
                 list_remark(design, candidate));
         marked |= rough;

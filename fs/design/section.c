@@ -7,7 +7,7 @@
 #include "lib/base/file.h"
 #include "lib/base/names.h"
 #include "lib/base/number.h"
-#include "lib/design/candidate.h"
+#include "lib/design/knots.h"
 
 enum { LINE = 90 };
 

@@ -3,50 +3,18 @@
 
 #include <math.h>
 
+#include "lib/design/growth.h"
 #include "lib/design/knots.h"
-#include "lib/design/shape.h"
-#include "lib/grid/interpolate.h"
+#include "lib/smooth/lookup.h"
 
 enum { ROWS_AT_ONCE = 256 };
-
-int candidate_layout(const struct design *design, const struct candidate *candidate,
-                     struct layout *layout, struct rankfs_error *error)
-{
-    const double *points[MOST_GROUPS] = {0};
-    size_t total = 1;
-
-    *layout = (struct layout){0};
-    for (size_t g = 0; g < design->group_count; g++)
-        total += candidate->shape.columns[g];
-    AUTO_FREE double *room = malloc(total * sizeof *room);
-    if (!room)
-        return fail_memory(error);
-
-    double *next = room;
-    for (size_t g = 0; g < design->group_count; g++) {
-        if (has_knots(design, candidate, g)) {
-            knots_make_points(design, candidate, g, next);
-            points[g] = next;
-        } else if (!design->groups[g].exact && !method_is_smooth(candidate->method)) {
-            points[g] = design->groups[g].levels;
-        }
-        next += candidate->shape.columns[g];
-    }
-    return shape_layout(design, &candidate->shape, points, candidate->method, layout, error);
-}
-
-/* What a lookup reads in place of a store. */
-struct stand_in {
-    struct oracle *oracle;
-    const struct layout *layout;
-};
 
 /* What the table would hold at these ranks, rounding to its type included. */
 static int fetch_entries(void *context, size_t count, const uint64_t *ranks, void *entries,
                          struct rankfs_error *error)
 {
-    const struct stand_in *stand_in = context;
-    const struct layout *layout = stand_in->layout;
+    const struct trial *trial = context;
+    const struct layout *layout = &trial->layout;
     const size_t depth = layout->index.depth, total = count * layout->outputs;
     AUTO_FREE double *rows = malloc((count * depth + total + 1) * sizeof *rows);
     uint32_t key[RANKFS_MAX_DEPTH];
@@ -55,80 +23,108 @@ static int fetch_entries(void *context, size_t count, const uint64_t *ranks, voi
         return fail_memory(error);
     for (size_t row = 0; row < count; row++) {
         index_unrank(&layout->index, ranks[row], key);
-        for (size_t i = 0; i < depth; i++)
-            rows[row * depth + i] = layout_point(layout, i, key[i]);
+        layout_row(layout, key, rows + row * depth);
     }
     const struct call call = {count, rows, depth, layout->outputs, .values = rows + count * depth};
-    int status = oracle_ask(stand_in->oracle, &call, error);
+    const int status = oracle_ask(trial->oracle, &call, error);
 
-    return status ? status : function_encode(&stand_in->oracle->function, &call, entries, error);
+    return status
+               ? status
+               : function_encode(&(struct function){.type = layout->type}, &call, entries, error);
 }
 
-static int ask_oracle(void *context, const struct call *call, struct rankfs_error *error)
+int trial_open(struct trial *trial, struct design *design, const struct candidate *candidate,
+               struct rankfs_error *error)
 {
-    struct oracle *oracle = context;
-    const int status = oracle_ask(oracle, call, error);
+    *trial = (struct trial){&design->oracle, .source = {NULL, fetch_entries, trial}};
+    const int status = candidate_layout(design, candidate, &trial->layout, error);
 
-    oracle->failed |= status != 0;
-    return status;
+    if (status || !candidate->shape.smooth || !trial->layout.mover_count)
+        return status;
+    return plan_init(&trial->plan, &trial->layout, candidate->method, error);
 }
 
-static int open_trial(struct design *design, const struct candidate *candidate,
-                      trial_source *source, struct trial *trial, struct rankfs_error *error)
+void trial_close(struct trial *trial)
 {
-    struct shape_grid described;
-
-    shape_describe(design, &candidate->shape, NULL, candidate->method, &described);
-    return trial_open(trial, &described.grid, source, &design->oracle, error);
+    for (size_t i = 0; i < trial->fit_count; i++)
+        fit_free(&trial->fits[i]);
+    free(trial->fits);
+    plan_free(&trial->plan);
+    layout_free(&trial->layout);
 }
 
-static int make_up_values(void *context, const struct call *call, struct rankfs_error *error)
+static int find_fit(void *context, uint64_t start, const struct fit **found,
+                    struct rankfs_error *error)
 {
-    (void)context, (void)error;
-    for (size_t i = 0; i < call->count * call->outputs; i++)
-        call->values[i] = 2 + sin((double)(i * i));
-    return 0;
+    struct trial *trial = context;
+
+    for (size_t i = 0; i < trial->fit_count; i++)
+        if (trial->fits[i].start == start) {
+            *found = &trial->fits[i];
+            return 0;
+        }
+    struct fit *fits = reallocarray(trial->fits, trial->fit_count + 1, sizeof *fits);
+    if (!fits)
+        return fail_memory(error);
+    trial->fits = fits;
+
+    struct fit *fit = &fits[trial->fit_count++];
+    *found = fit;
+    return fit_make(fit, &trial->plan, &trial->source, start, error);
 }
 
-int candidate_open_for_timing(struct design *design, const struct candidate *candidate,
-                              struct trial *trial, struct rankfs_error *error)
+int trial_values(struct trial *trial, const struct rows *rows, double *values,
+                 struct rankfs_error *error)
 {
-    return open_trial(design, candidate, make_up_values, trial, error);
-}
+    const struct layout *layout = &trial->layout;
+    /* With no argument to interpolate, all methods agree. */
+    const enum rankfs_method method = layout->mover_count ? layout->method : RANKFS_NEAREST;
 
-/* A smooth method's answers rest on every entry, so its table is made whole. */
-static int smooth_values(struct design *design, const struct candidate *candidate,
-                         const struct row_set *set, double *values, struct rankfs_error *error)
-{
-    AUTO_TRIAL struct trial trial = {0};
-    const int status = open_trial(design, candidate, ask_oracle, &trial, error);
-
-    return status ? status
-                  : rankfs_eval(trial.table, set->count, set->rows, design->sample.width, values,
-                                design->sample.answers, RANKFS_DEFAULT, error);
+    if (!method_is_smooth(method))
+        return lookup_values(layout, &trial->source, method, rows, values, error);
+    return smooth_lookup(layout, &(struct fit_source){find_fit, trial}, NULL, method, 0, rows,
+                         values, error);
 }
 
 int candidate_values(struct design *design, const struct candidate *candidate,
                      const struct row_set *set, double *values, struct rankfs_error *error)
 {
-    if (method_is_smooth(candidate->method))
-        return smooth_values(design, candidate, set, values, error);
-
     const size_t answers = design->sample.answers, width = design->sample.width;
-    struct layout layout;
-    struct stand_in stand_in = {&design->oracle, &layout};
-    const struct source source = {NULL, fetch_entries, &stand_in};
-    int status = candidate_layout(design, candidate, &layout, error);
+    AUTO_TRIAL struct trial trial;
+    int status = trial_open(&trial, design, candidate, error);
 
     for (size_t row = 0; !status && row < set->count; row += ROWS_AT_ONCE) {
         const struct rows rows = {MIN(ROWS_AT_ONCE, set->count - row), width,
                                   set->rows + row * width, NULL};
 
-        status = lookup_values(&layout, &source, candidate->method, &rows, values + row * answers,
-                               error);
+        status = trial_values(&trial, &rows, values + row * answers, error);
     }
-    layout_free(&layout);
     return status;
+}
+
+int candidate_share_columns(struct design *design, const struct candidate *candidate,
+                            double *shares, struct rankfs_error *error)
+{
+    const struct sample *sample = &design->sample;
+    const struct rows row = {1, sample->width, sample->screening.rows, NULL};
+    struct extent extent = {.sparse = candidate->shape.sparse};
+    double values[RANKFS_MAX_OUTPUTS];
+    struct last_terms last;
+    AUTO_TRIAL struct trial trial;
+    int status = trial_open(&trial, design, candidate, error);
+
+    if (status || !trial.plan.may_drop)
+        return status;
+    status = trial_values(&trial, &row, values, error);
+    if (status)
+        return status;
+    for (size_t g = 0; g < design->group_count; g++)
+        extent.columns[g] = trial.layout.groups[g].axis.columns;
+    last_terms_measure(&last, trial.fits);
+    extent_grow(&extent, &trial.layout, &last, 0, 2 * (double)trial.plan.entries);
+    for (size_t g = 0; g < design->group_count; g++)
+        shares[g] = design->groups[g].exact ? 0 : (double)extent.columns[g] - 1;
+    return 0;
 }
 
 /* Returns how many of one row's answers count, and adds their errors to `*sum`. */

@@ -116,12 +116,8 @@ static int try_slice(struct chooser *chooser, uint64_t start, struct rankfs_erro
 
     chooser->calls->round++;
     int status =
-        fit_read(&fit, &chooser->plan, &(struct source){NULL, fetch, chooser}, start, error);
+        fit_make(&fit, &chooser->plan, &(struct source){NULL, fetch, chooser}, start, error);
 
-    if (!status)
-        status = fit_convert(&fit, error);
-    if (!status)
-        status = fit_lay_out(&fit, INFINITY, error);
     if (!status)
         status = compare_fit(chooser, &fit, error);
     if (status)

@@ -17,7 +17,8 @@
 #define LEAST_ROWS 3
 #define MOST_LEVELS 256
 #define MOST_LISTED_GRIDS 7
-#define LARGEST_TABLE 1e12 /* bytes, when only an error is asked for */
+#define MOST_SMOOTH_ENTRIES 200000 /* past which trying a grid takes too long */
+#define LARGEST_TABLE 1e12         /* bytes, when only an error is asked for */
 
 /* A group of arguments, and what the sample says of it. A plain grid has one group. */
 struct design_group {
@@ -79,7 +80,8 @@ struct shape {
     /* Of a whole key. Only the last group's depth can change, or rows would mean other things. */
     size_t depth;
     struct halving halving;
-    uint64_t sparse_entries; /* or 0, unless it is a sparse grid */
+    enum rankfs_method smooth; /* `cubic` or `chebyshev`, or 0 for any of the other methods */
+    bool sparse;
 };
 
 struct errors {

@@ -44,7 +44,7 @@ static int try_methods(struct design *design, struct candidate *candidate,
     int status = 0;
     bool better;
 
-    if (design->grid.method)
+    if (design->grid.method || candidate->shape.smooth)
         return 0;
     for (enum rankfs_method method = RANKFS_NEAREST; !status && method <= RANKFS_QUADRATIC;
          method++) {
@@ -94,7 +94,7 @@ int candidate_start(struct design *design, struct candidate *candidate,
     struct candidate trial = *candidate;
     bool better;
 
-    trial.method = design->grid.method;
+    trial.method = trial.shape.smooth ? trial.shape.smooth : design->grid.method;
     if (!trial.method)
         trial.method = model ? model->method : RANKFS_LINEAR;
     for (size_t g = 0; g < design->group_count; g++) {

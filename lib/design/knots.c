@@ -3,11 +3,13 @@
 
 #include <math.h>
 
+#include "lib/design/shape.h"
+
 bool has_knots(const struct design *design, const struct candidate *candidate, size_t g)
 {
     const struct design_group *group = &design->groups[g];
 
-    return !group->exact && !method_is_smooth(candidate->method) &&
+    return !group->exact && !candidate->shape.smooth &&
            candidate->shape.columns[g] != group->level_count;
 }
 
@@ -34,8 +36,8 @@ static double round_point(double point, double width)
     return decimals > 0 ? round(point * scale) / scale : round(point / scale) * scale;
 }
 
-void knots_make_points(const struct design *design, const struct candidate *candidate, size_t g,
-                       double *points)
+static void make_points(const struct design *design, const struct candidate *candidate, size_t g,
+                        double *points)
 {
     const size_t cells = candidate->shape.columns[g] - 1;
     const double *range = design->groups[g].described.range;
@@ -58,4 +60,30 @@ void knots_make_points(const struct design *design, const struct candidate *cand
     }
     points[0] = near;
     points[cells] = far;
+}
+
+int candidate_layout(const struct design *design, const struct candidate *candidate,
+                     struct layout *layout, struct rankfs_error *error)
+{
+    const double *points[MOST_GROUPS] = {0};
+    size_t total = 1;
+
+    *layout = (struct layout){0};
+    for (size_t g = 0; g < design->group_count; g++)
+        total += candidate->shape.columns[g];
+    AUTO_FREE double *room = malloc(total * sizeof *room);
+    if (!room)
+        return fail_memory(error);
+
+    double *next = room;
+    for (size_t g = 0; g < design->group_count; g++) {
+        if (has_knots(design, candidate, g)) {
+            make_points(design, candidate, g, next);
+            points[g] = next;
+        } else if (!design->groups[g].exact && !candidate->shape.smooth) {
+            points[g] = design->groups[g].levels;
+        }
+        next += candidate->shape.columns[g];
+    }
+    return shape_layout(design, &candidate->shape, points, candidate->method, layout, error);
 }

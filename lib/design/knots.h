@@ -13,8 +13,8 @@ size_t knot_count(const struct candidate *candidate, size_t g);
 /* The logarithm of the width of one cell, if the axis kept its spacing but had `cells` cells. */
 double knots_log_width(const struct candidate *candidate, size_t g, size_t cell, size_t cells);
 
-/* Writes a point for each column of group `g`. */
-void knots_make_points(const struct design *design, const struct candidate *candidate, size_t g,
-                       double *points);
+/* layout_free() is safe after a failure. */
+int candidate_layout(const struct design *design, const struct candidate *candidate,
+                     struct layout *layout, struct rankfs_error *error);
 
 #endif

@@ -9,7 +9,6 @@ lib_sources += files(
   'lines.c',
   'odd_rows.c',
   'oracle.c',
-  'outcome.c',
   'outlook.c',
   'profile.c',
   'roughness.c',
@@ -17,10 +16,8 @@ lib_sources += files(
   'sample.c',
   'search.c',
   'shape.c',
-  'smooth.c',
   'steer.c',
   'take_calls.c',
   'timing.c',
-  'trial.c',
   'true_values.c',
 )

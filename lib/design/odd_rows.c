@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "lib/design/candidate.h"
+#include "lib/design/knots.h"
 #include "lib/design/shape.h"
 #include "lib/grid/rows.h"
 

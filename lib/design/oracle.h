@@ -36,7 +36,6 @@ struct oracle {
     /* Set by Ctrl-C. Only judging goes on after that, and only for a moment. */
     const atomic_bool *interrupt;
     bool judging; /* whether the calls are for the rows held back, and not for the search */
-    bool failed;  /* whether a smooth grid failed because of a call, and not for its own shape */
 
     /* A hash table, which is emptied when it holds `capacity` answers of `outputs` values each. */
     struct memo_slot *slots;

@@ -10,19 +10,35 @@ struct reach {
     double bytes, error;
 };
 
-/* Of the candidates up to a size, leaving out those with a smooth method. */
-static struct reach reach_within(const struct outcome *outcome, double bytes)
+/* Of the candidates up to a size, whose shapes have this `smooth`. */
+static struct reach reach_within(const struct outcome *outcome, enum rankfs_method smooth,
+                                 double bytes)
 {
     struct reach reach = {0, INFINITY};
 
     for (size_t i = 0; i < outcome->count; i++) {
         const struct candidate *candidate = outcome->candidates[i];
 
-        if (candidate->bytes <= bytes && !method_is_smooth(candidate->method))
+        if (candidate->bytes <= bytes && candidate->shape.smooth == smooth)
             reach = (struct reach){fmax(reach.bytes, candidate->bytes),
                                    fmin(reach.error, candidate->screened.mean)};
     }
     return reach;
+}
+
+bool smooth_trend_reaches(const struct design *design, const struct outcome *outcome,
+                          enum rankfs_method method)
+{
+    const struct reach large = reach_within(outcome, method, INFINITY);
+    const struct reach small = reach_within(outcome, method, large.bytes / 4);
+
+    if (!small.bytes)
+        return false;
+    /* A polynomial's error falls ever faster with its size, so its trend so far counts double. */
+    const double power = log(large.error / small.error) / log(large.bytes / small.bytes) *
+                         (method == RANKFS_CHEBYSHEV ? 2 : 1);
+    const double bytes = MOST_SMOOTH_ENTRIES * (double)(design->sample.answers * sizeof(double));
+    return large.error * pow(bytes / large.bytes, power) <= design->wanted_error;
 }
 
 bool error_is_below_rounding(const struct design *design)
@@ -48,8 +64,8 @@ bool outcome_is_hopeless(const struct design *design, const struct outcome *outc
 {
     const double span = 30;       /* the least ratio of the two sizes that are compared */
     const double too_small = 1e5; /* bytes, below which there is no trend to go by */
-    const struct reach large = reach_within(outcome, INFINITY);
-    const struct reach small = reach_within(outcome, large.bytes / span);
+    const struct reach large = reach_within(outcome, 0, INFINITY);
+    const struct reach small = reach_within(outcome, 0, large.bytes / span);
     const bool is_below_rounding = error_is_below_rounding(design);
     /* Only `chebyshev` can get past the rounding, and only if it may choose the type. */
     const bool smooth_may_do =

@@ -9,7 +9,6 @@
 
 #include "lib/design/candidate.h"
 #include "lib/design/judge.h"
-#include "lib/design/outcome.h"
 #include "lib/design/profile.h"
 #include "lib/design/search.h"
 #include "lib/design/true_values.h"
@@ -107,6 +106,13 @@ static bool replaces(const struct design *design, const struct outcome *later)
 
     const struct errors *old = candidate_errors(earlier->chosen);
     return candidate_errors(later->chosen)->mean <= old->mean + 2 * old->standard_error;
+}
+
+void outcome_free(struct outcome *outcome)
+{
+    for (size_t i = 0; i < outcome->count; i++)
+        free(outcome->candidates[i]);
+    free(outcome->candidates);
 }
 
 int rounds_run(struct design *design, struct rankfs_error *error)

@@ -6,5 +6,6 @@
 
 /* Sets design->outcome. Fails with ECANCELED only if no grid was measured at all. */
 int rounds_run(struct design *design, struct rankfs_error *error);
+void outcome_free(struct outcome *outcome);
 
 #endif

@@ -9,17 +9,20 @@
  *
  * Several groups first share the columns by what the profile says that their axes cost. Later they
  * trade columns for as long as that helps.
+ *
+ * Each smooth method is searched first in the same way, but at the full depth and with a fixed
+ * share of the calls. Such a grid costs a call for every entry, so its sizes only double.
  */
 #include "lib/design/search.h"
 
 #include <math.h>
 #include <string.h>
 
+#include "lib/base/type.h"
 #include "lib/design/candidate.h"
 #include "lib/design/fitting.h"
-#include "lib/design/outcome.h"
+#include "lib/design/outlook.h"
 #include "lib/design/shape.h"
-#include "lib/design/smooth.h"
 
 #define FIRST_SIZE 100.0
 #define FAR_OFF 30.0   /* an error this many times the target lets the search skip a size */
@@ -38,6 +41,16 @@ enum {
     FITTED_RIVALS = 3,
 };
 
+/* For the smooth methods. */
+enum {
+    FEWEST_CALLS = 500,    /* a round with fewer spares none for them */
+    MOST_WORK = 400000,    /* products for one row */
+    STALLED_GROWTH = 32,   /* a size this many times larger that gains little ends the search */
+    FEWEST_FOR_SPARSE = 6, /* arguments */
+    MOST_FOR_SPARSE = 20,
+    DEEPEST_FOR_SPARSE = 3,
+};
+
 static const struct halving halvings[] = {{0, 0}, {3, 1}, {3, 2}, {5, 2},
                                           {4, 3}, {7, 3}, {6, 5}, {10, 5}};
 
@@ -45,14 +58,20 @@ struct search {
     struct design *design;
     struct outcome *outcome;
     struct rankfs_error *error;
+    struct shape least;      /* every shape that is tried has its `smooth` and `sparse` */
+    struct allowance budget; /* once there is some grid to show */
     int status;
-    size_t halving_count;       /* how many of `halvings` are in play */
     double shares[MOST_GROUPS]; /* each group's share of the cells; 0 for an exact group */
 };
 
+static bool same_kind(const struct shape *a, const struct shape *b)
+{
+    return a->smooth == b->smooth && a->sparse == b->sparse;
+}
+
 static bool same_shape(const struct shape *a, const struct shape *b)
 {
-    return memcmp(a, b, sizeof *a) == 0;
+    return same_kind(a, b) && memcmp(a, b, offsetof(struct shape, smooth)) == 0;
 }
 
 /* The fitted candidate most like this shape, or failing that any. */
@@ -68,7 +87,7 @@ static const struct candidate *model_for(const struct search *search, const stru
 
         for (size_t g = 0; g < search->design->group_count; g++)
             distance += fabs(log((double)other->shape.columns[g] / (double)shape->columns[g]));
-        if (distance < least && !method_is_smooth(other->method)) {
+        if (distance < least && !other->shape.smooth) {
             least = distance;
             model = other;
         }
@@ -76,12 +95,45 @@ static const struct candidate *model_for(const struct search *search, const stru
     return model;
 }
 
-/* The first grid may use every call. After that, a fifth are saved for the rows held back. */
-static void limit_search(struct design *design)
+/* Each candidate is allocated singly, so that pointers to it stay valid. */
+static struct candidate *outcome_add(struct outcome *outcome, const struct candidate *candidate)
 {
-    design->oracle.step_budget =
-        (struct allowance){design->round_calls - design->round_calls / 5, design->search_deadline};
-    design->oracle.judging = false;
+    struct candidate **all =
+        reallocarray(outcome->candidates, outcome->count + 1, sizeof(struct candidate *));
+
+    if (!all)
+        return NULL;
+    outcome->candidates = all;
+    struct candidate *copy = malloc(sizeof *copy);
+    if (!copy)
+        return NULL;
+    *copy = *candidate;
+    all[outcome->count++] = copy;
+    return copy;
+}
+
+static bool is_too_slow_to_try(const struct design *design, const struct shape *shape)
+{
+    const struct design_group *last = last_design_group(design);
+    const bool is_sorted = !last->described.ordered && shape->depth > last->first + 1;
+    const double depth = (double)shape->depth, entries = shape_entries(design, shape);
+    const double terms = shape->smooth == RANKFS_CUBIC ? fmin(pow(4, depth), entries) : entries;
+
+    return entries > MOST_SMOOTH_ENTRIES || terms * (is_sorted ? depth : 1) > MOST_WORK;
+}
+
+/* If the user named the method, there must be some grid to show, whatever it costs. */
+static bool can_try_smooth(struct search *search, const struct shape *shape)
+{
+    const struct design *design = search->design;
+
+    if (design->grid.method && !search->outcome->count)
+        return true;
+    if (is_too_slow_to_try(design, shape))
+        return false;
+    if ((double)design->oracle.calls + shape_entries(design, shape) > (double)search->budget.calls)
+        search->status = fail(search->error, ECANCELED, "the calls are used up");
+    return !search->status;
 }
 
 /* Finds or makes the candidate of a shape. NULL if it is new, and the search has had to stop. */
@@ -90,17 +142,16 @@ static struct candidate *candidate_for(struct search *search, const struct shape
     struct design *design = search->design;
 
     for (size_t i = 0; i < search->outcome->count; i++)
-        if (same_shape(&search->outcome->candidates[i]->shape, shape) &&
-            !method_is_smooth(search->outcome->candidates[i]->method))
+        if (same_shape(&search->outcome->candidates[i]->shape, shape))
             return search->outcome->candidates[i];
-    if (search->status)
+    if (search->status || (shape->smooth && !can_try_smooth(search, shape)))
         return NULL;
 
     struct candidate fresh = {*shape, .bytes = shape_bytes(design, shape)};
     search->status = candidate_start(design, &fresh, model_for(search, shape), search->error);
     if (!fresh.screened.rows)
         return NULL;
-    limit_search(design);
+    design->oracle.step_budget = search->budget;
 
     struct candidate *added = outcome_add(search->outcome, &fresh);
     if (!added)
@@ -146,9 +197,11 @@ static size_t list_shapes(const struct search *search, struct halving halving, d
     const struct design *design = search->design;
     size_t count = 0;
 
-    for (size_t depth = design->least_depth; depth <= design->most_depth; depth++) {
-        struct shape shape = {.depth = depth, .halving = halving};
+    for (size_t depth = search->least.depth; depth <= design->most_depth; depth++) {
+        struct shape shape = search->least;
 
+        shape.depth = depth;
+        shape.halving = halving;
         if (!shape_fill(design, &shape, search->shares, bytes))
             break;
         if (halving.first && !shape_is_halved(design, &shape))
@@ -167,14 +220,29 @@ static struct candidate *better_of(struct candidate *a, struct candidate *b)
     return !a || (b && b->screened.mean < a->screened.mean) ? b : a;
 }
 
+/* The most accurate grid so far within a size, among those of the kind that is being searched. */
 static struct candidate *best_tried(const struct search *search, double bytes)
 {
     struct candidate *best = NULL;
 
-    for (size_t i = 0; i < search->outcome->count; i++)
-        if (search->outcome->candidates[i]->bytes <= bytes)
-            best = better_of(best, search->outcome->candidates[i]);
+    for (size_t i = 0; i < search->outcome->count; i++) {
+        struct candidate *candidate = search->outcome->candidates[i];
+
+        if (candidate->bytes <= bytes && same_kind(&candidate->shape, &search->least))
+            best = better_of(best, candidate);
+    }
     return best;
+}
+
+/* The least error of any kind of grid within a size. */
+static double least_error(const struct outcome *outcome, double bytes)
+{
+    double least = INFINITY;
+
+    for (size_t i = 0; i < outcome->count; i++)
+        if (outcome->candidates[i]->bytes <= bytes)
+            least = fmin(least, outcome->candidates[i]->screened.mean);
+    return least;
 }
 
 /* Tries the shapes of one size: first at the best depth so far, then deeper, and then shallower. */
@@ -202,7 +270,9 @@ static void walk_depths(struct search *search, struct halving halving, double by
 
 static struct candidate *best_within(struct search *search, double bytes)
 {
-    for (size_t h = 0; h < search->halving_count; h++)
+    const bool may_halve = search->design->grid.method == RANKFS_NEAREST;
+
+    for (size_t h = 0; h < (may_halve ? COUNT_OF(halvings) : 1); h++)
         walk_depths(search, halvings[h], bytes);
     return best_tried(search, bytes);
 }
@@ -214,9 +284,10 @@ static struct candidate *best_within(struct search *search, double bytes)
 static void share_by_profile(struct search *search)
 {
     const struct design *design = search->design;
-    const double p = design->grid.method == RANKFS_NEAREST ? 1 : 2;
-    double most = 0;
+    double p = design->grid.method == RANKFS_NEAREST ? 1 : 2, most = 0;
 
+    if (search->least.smooth)
+        p = search->least.smooth == RANKFS_CUBIC ? 4 : 8;
     for (size_t g = 0; g < design->group_count; g++)
         most = fmax(most, design->profile.coarse_error[g]);
     for (size_t g = 0; g < design->group_count; g++) {
@@ -254,8 +325,6 @@ static struct candidate *shift_columns(struct search *search, const struct candi
     const double cells = best->shape.columns[g] - 1;
     struct shape shape = best->shape;
 
-    shape.sparse_entries = 0;
-
     share_like(search, best);
     search->shares[g] = cells * pow(cells > 3 ? 1.5 : 2, way);
     return shape_fill(search->design, &shape, search->shares, bytes) ? candidate_for(search, &shape)
@@ -287,8 +356,14 @@ static void trade_columns(struct search *search, double bytes)
 
     for (size_t g = 0; g < search->design->group_count; g++)
         rivals += search->shares[g] > 0;
-    if (!best || rivals < 2)
+    if (!best || rivals < 2 || search->status)
         return;
+    /* A polynomial's coefficients show where it lacks columns, with no other grid to try. */
+    if (best->shape.smooth == RANKFS_CHEBYSHEV) {
+        search->status =
+            candidate_share_columns(search->design, best, search->shares, search->error);
+        return;
+    }
     while (best != before) {
         before = best;
         for (size_t g = 0; g < search->design->group_count; g++)
@@ -329,6 +404,14 @@ static struct candidate *smallest_that_meets(struct search *search)
     return smallest;
 }
 
+static bool is_met_within(struct search *search, double bytes)
+{
+    const struct candidate *smallest =
+        search->design->wanted_error ? smallest_that_meets(search) : NULL;
+
+    return smallest && smallest->bytes <= bytes;
+}
+
 /* Tries sizes that grow tenfold. Returns the last size that did not meet the target error. */
 static double climb_sizes(struct search *search, double limit)
 {
@@ -346,12 +429,38 @@ static double climb_sizes(struct search *search, double limit)
             fit(search, best);
             fitted_at = bytes;
         }
-        if (wanted && smallest_that_meets(search))
+        if (is_met_within(search, bytes))
             break;
         missed = bytes;
         /* A small size costs about as many calls as a large one, so skip one that cannot do. */
         if (!calls_are_cheap && best && wanted && best->screened.mean > FAR_OFF * wanted)
             tens++;
+    }
+    return missed;
+}
+
+/* The same for a smooth method. It trades columns on the way, while that costs few of its calls. */
+static double double_sizes(struct search *search, double limit)
+{
+    const struct design *design = search->design;
+    const double first = shape_bytes(design, &search->least);
+    const double calls = (double)search->budget.calls - (double)design->oracle.calls;
+    double missed = 0;
+
+    for (int twos = 0; !search->status && missed < limit; twos++) {
+        const double bytes = fmin(ldexp(first, twos), limit);
+        const struct candidate *best = best_within(search, bytes);
+        const struct candidate *earlier = best_tried(search, bytes / STALLED_GROWTH);
+
+        if (!best || is_met_within(search, bytes))
+            break;
+        missed = bytes;
+        if (earlier && best->screened.mean >= 0.85 * earlier->screened.mean)
+            break;
+        const double calls_to_trade =
+            shape_entries(design, &best->shape) * (double)design->group_count;
+        if (best->shape.smooth == RANKFS_CHEBYSHEV || calls_to_trade < calls / 30)
+            trade_columns(search, bytes);
     }
     return missed;
 }
@@ -387,37 +496,22 @@ static void close_in(struct search *search, double missed)
 /* The screening rows are few, so the grids that come close on them are compared on all the rows. */
 static struct candidate *most_accurate(struct search *search, double bytes)
 {
-    struct candidate *first = best_tried(search, bytes), *best = first;
+    const double least = least_error(search->outcome, bytes);
+    struct candidate *best = NULL;
+    double ours = INFINITY;
 
-    for (size_t i = 0; first && i < search->outcome->count; i++) {
+    for (size_t i = 0; i < search->outcome->count; i++) {
         struct candidate *rival = search->outcome->candidates[i];
 
-        if (rival->bytes > bytes || rival->screened.mean > 1.1 * first->screened.mean)
+        if (rival->bytes > bytes || rival->screened.mean > 1.1 * least)
             continue;
-        const double theirs = confirmed_error(search, rival, 0),
-                     ours = confirmed_error(search, best, 0);
-        if (theirs < ours || (theirs == ours && rival->bytes < best->bytes))
+        const double theirs = confirmed_error(search, rival, 0);
+        if (!best || theirs < ours || (theirs == ours && rival->bytes < best->bytes)) {
             best = rival;
+            ours = theirs;
+        }
     }
     return best;
-}
-
-/* For the methods that read only the entries around a row. */
-static void search_local_methods(struct search *search, double limit)
-{
-    struct design *design = search->design;
-
-    share_by_profile(search);
-    /* With a size to fill and few calls, the sizes below it are not worth them. */
-    const double missed =
-        design->wanted_bytes && !design->oracle.function.quick ? 0 : climb_sizes(search, limit);
-
-    if (design->wanted_bytes && best_within(search, limit)) {
-        trade_columns(search, limit);
-        fit_rivals(search, limit, 1.8 * best_within(search, limit)->screened.mean);
-    }
-    if (design->wanted_error)
-        close_in(search, missed);
 }
 
 static double largest_size(const struct design *design)
@@ -427,37 +521,120 @@ static double largest_size(const struct design *design)
     return design->wanted_error ? LARGEST_TABLE : SHOWN_SIZE;
 }
 
-static void choose(struct search *search)
+static void search_sizes(struct search *search)
 {
     struct design *design = search->design;
     const double limit = largest_size(design);
+    double missed = 0;
 
-    if (!search->outcome->count)
-        search->status = smooth_search(design, search->outcome, limit, search->error);
-    if (!search->status && !method_is_smooth(design->grid.method))
-        search_local_methods(search, limit);
-    search->outcome->chosen = design->wanted_error ? smallest_that_meets(search) : NULL;
-    search->outcome->met = search->outcome->chosen || !design->wanted_error;
-    if (!search->outcome->chosen)
-        search->outcome->chosen = most_accurate(search, limit);
+    share_by_profile(search);
+    if (search->least.smooth)
+        missed = double_sizes(search, limit);
+    /* With a size to fill and few calls, the sizes below it are not worth them. */
+    else if (!design->wanted_bytes || design->oracle.function.quick)
+        missed = climb_sizes(search, limit);
+    if (design->wanted_bytes && best_within(search, limit)) {
+        trade_columns(search, limit);
+        best_within(search, limit);
+        fit_rivals(search, limit, 1.8 * least_error(search->outcome, limit));
+    }
+    if (design->wanted_error)
+        close_in(search, missed);
+}
+
+/* Arguments that take a few values, and whole-number answers, call for the points themselves. */
+static bool suits_smooth(const struct design *design, enum rankfs_method method)
+{
+    if (design->grid.method)
+        return design->grid.method == method;
+    for (size_t g = 0; g < design->group_count; g++)
+        if (design->groups[g].level_count)
+            return false;
+    return !type_is_integer(design->grid.type) && design->round_calls >= FEWEST_CALLS;
+}
+
+/* A long sorted group has few keys as it is, and is slow to search. */
+static bool suits_sparse(const struct design *design)
+{
+    for (size_t g = 0; g < design->group_count; g++)
+        if (!design->groups[g].exact && !design->groups[g].described.ordered &&
+            design->groups[g].described.depth > DEEPEST_FOR_SPARSE)
+            return false;
+    return design->most_depth >= FEWEST_FOR_SPARSE && design->most_depth <= MOST_FOR_SPARSE &&
+           last_design_group(design)->described.tail != RANKFS_TAIL_PAD;
+}
+
+static int search_smooth(struct design *design, struct outcome *outcome, enum rankfs_method method,
+                         bool sparse, struct rankfs_error *error)
+{
+    struct oracle *oracle = &design->oracle;
+    const bool is_named = design->grid.method == method;
+    const uint64_t share = is_named ? design->round_calls * 3 / 4 : design->round_calls / 8;
+    const size_t columns = method == RANKFS_CUBIC ? 4 : sparse ? 3 : 2;
+    struct search search = {
+        design,
+        outcome,
+        error,
+        shape_with(design, columns, design->most_depth),
+        .budget = {MIN(oracle->calls + share, oracle->total_budget.calls), design->search_deadline},
+    };
+
+    search.least.smooth = method;
+    search.least.sparse = sparse;
+    search_sizes(&search);
+    oracle->step_budget = oracle->total_budget;
+    if (search.status == -ECANCELED) {
+        outcome->smooth_may_reach |= smooth_trend_reaches(design, outcome, method);
+        outcome->cut_short |= is_named;
+    }
+    /* A grid or a value that the method refuses only ends its search, as a lack of calls does. */
+    const bool only_ended =
+        search.status == -ECANCELED || search.status == -EINVAL || search.status == -EDOM;
+    return only_ended && (outcome->count || !is_named) ? 0 : search.status;
+}
+
+static int search_smooth_methods(struct design *design, struct outcome *outcome,
+                                 struct rankfs_error *error)
+{
+    int status = 0;
+
+    if (suits_smooth(design, RANKFS_CHEBYSHEV) && suits_sparse(design))
+        status = search_smooth(design, outcome, RANKFS_CHEBYSHEV, true, error);
+    if (!status && suits_smooth(design, RANKFS_CHEBYSHEV))
+        status = search_smooth(design, outcome, RANKFS_CHEBYSHEV, false, error);
+    if (!status && suits_smooth(design, RANKFS_CUBIC))
+        status = search_smooth(design, outcome, RANKFS_CUBIC, false, error);
+    return status;
 }
 
 int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error)
 {
-    const bool may_halve = design->grid.method == RANKFS_NEAREST;
-    struct search search = {design, outcome, error,
-                            .halving_count = may_halve ? COUNT_OF(halvings) : 1};
+    const bool only_smooth = method_is_smooth(design->grid.method);
+    /* The first grid may use every call. After that, a fifth are saved for the rows held back. */
+    struct search search = {
+        design,
+        outcome,
+        error,
+        shape_with(design, 2, design->least_depth),
+        .budget = {design->round_calls - design->round_calls / 5, design->search_deadline},
+    };
 
+    design->oracle.judging = false;
     if (outcome->count)
-        limit_search(design);
-    choose(&search);
-    outcome->cut_short = search.status == -ECANCELED ||
-                         (outcome->cut_short && method_is_smooth(design->grid.method));
-    if (search.status && !(outcome->cut_short && outcome->chosen))
+        design->oracle.step_budget = search.budget;
+    else
+        search.status = search_smooth_methods(design, outcome, error);
+    if (!search.status && !only_smooth)
+        search_sizes(&search);
+    outcome->chosen = design->wanted_error ? smallest_that_meets(&search) : NULL;
+    outcome->met = outcome->chosen || !design->wanted_error;
+    if (!outcome->chosen)
+        outcome->chosen = most_accurate(&search, largest_size(design));
+    outcome->cut_short = search.status == -ECANCELED || (outcome->cut_short && only_smooth);
+    if (search.status && !(search.status == -ECANCELED && outcome->chosen))
         return search.status;
     if (outcome->chosen)
         return 0;
-    const struct shape least = shape_with(design, 2, design->least_depth);
     return fail(error, EDOM, "no grid is that small: the least has %.0f bytes. Raise --size",
-                shape_bytes(design, &least));
+                shape_bytes(design, &search.least));
 }

@@ -11,6 +11,8 @@
 /* A group whose share is less than this much of the largest gets no columns that are left over. */
 #define LEAST_SHARE 0.01
 
+enum { MOST_HALVINGS = 16, MOST_SMOOTH_COLUMNS = 256 };
+
 static size_t most_columns(const struct design_group *group)
 {
     if (group->exact)
@@ -61,18 +63,23 @@ static struct rankfs_group shape_group(const struct design *design, const struct
     return described;
 }
 
+static double indexed_entries(const struct rankfs_group *groups, size_t count, bool sparse)
+{
+    struct index index;
+    const double entries =
+        index_init(&index, groups, count, sparse, NULL) ? INFINITY : (double)index.entries;
+
+    index_free(&index);
+    return entries;
+}
+
 /* The search asks this very often, so it makes an index only where it has no formula. */
 static double group_entries(const struct rankfs_group *group)
 {
     double entries = 1;
 
-    if (group->halvings || group->repeats) {
-        struct index index;
-
-        entries = index_init(&index, group, 1, false, NULL) ? INFINITY : (double)index.entries;
-        index_free(&index);
-        return entries;
-    }
+    if (group->halvings || group->repeats)
+        return indexed_entries(group, 1, false);
     if (group->ordered)
         return pow((double)group->columns, (double)group->depth);
     for (size_t k = 1; k + (group->lead != RANKFS_LEAD_FREE) <= group->depth; k++)
@@ -82,17 +89,25 @@ static double group_entries(const struct rankfs_group *group)
 
 double shape_entries(const struct design *design, const struct shape *shape)
 {
+    struct rankfs_group groups[MOST_GROUPS];
     size_t halve_at[MOST_HALVINGS];
     double entries = 1;
 
-    if (shape->sparse_entries)
-        return (double)shape->sparse_entries;
     for (size_t g = 0; g < design->group_count; g++) {
-        const struct rankfs_group group = shape_group(design, shape, g, halve_at);
-
-        entries *= group_entries(&group);
+        groups[g] = shape_group(design, shape, g, halve_at);
+        entries *= group_entries(&groups[g]);
     }
+    if (shape->sparse)
+        return indexed_entries(groups, design->group_count, true);
     return entries > RANKFS_MAX_ENTRIES ? INFINITY : entries;
+}
+
+/* Chebyshev values are doubles, unless the section says otherwise. */
+static enum rankfs_type shape_type(const struct design *design, const struct shape *shape)
+{
+    const bool is_unsaid = !design->grid.has_type && design->grid.type == RANKFS_FLOAT32;
+
+    return shape->smooth == RANKFS_CHEBYSHEV && is_unsaid ? RANKFS_FLOAT64 : design->grid.type;
 }
 
 double shape_bytes(const struct design *design, const struct shape *shape)
@@ -100,15 +115,18 @@ double shape_bytes(const struct design *design, const struct shape *shape)
     const size_t outputs =
         design->grid.outputs == RANKFS_EACH ? shape->depth : design->grid.outputs;
 
-    return shape_entries(design, shape) * (double)(outputs * type_size(design->grid.type));
+    return shape_entries(design, shape) * (double)(outputs * type_size(shape_type(design, shape)));
 }
 
 static void scale_columns(const struct design *design, struct shape *shape, const double *shares,
                           double scale)
 {
+    const double most = shape->smooth ? MOST_SMOOTH_COLUMNS : RANKFS_MAX_COLUMNS;
+
     for (size_t g = 0; g < design->group_count; g++)
         if (shares[g] > 0)
-            shape->columns[g] = allowed_columns(design, g, 1 + round(scale * shares[g]));
+            shape->columns[g] =
+                allowed_columns(design, g, fmin(1 + round(scale * shares[g]), most));
 }
 
 /*
@@ -143,6 +161,9 @@ bool shape_fill(const struct design *design, struct shape *shape, const double *
     for (size_t g = 0; g < design->group_count; g++)
         left[g] = shares[g] / most;
     grow(design, shape, left, 0, bytes);
+    /* One axis of a sparse grid would take many columns that gain nothing. */
+    if (shape->sparse)
+        return true;
 
     /* Rounding leaves some room, which goes to each group in the order of their shares. */
     for (size_t turn = 0; turn < design->group_count; turn++) {
@@ -170,31 +191,27 @@ bool shape_is_halved(const struct design *design, const struct shape *shape)
     return false;
 }
 
-void shape_describe(const struct design *design, const struct shape *shape,
-                    const double *const *points, enum rankfs_method method,
-                    struct shape_grid *described)
-{
-    for (size_t g = 0; g < design->group_count; g++) {
-        described->groups[g] = shape_group(design, shape, g, described->halve_at[g]);
-        if (points && points[g])
-            described->groups[g].points = points[g];
-    }
-    described->grid = design->grid;
-    described->grid.groups = described->groups;
-    described->grid.group_count = design->group_count;
-    described->grid.method = method;
-    described->grid.longest = 0;
-    described->grid.sparse = shape->sparse_entries != 0;
-    described->grid.tolerance = 0; /* its check would go round the oracle */
-}
-
 int shape_layout(const struct design *design, const struct shape *shape,
                  const double *const *points, enum rankfs_method method, struct layout *layout,
                  struct rankfs_error *error)
 {
-    struct shape_grid described;
+    struct rankfs_grid grid = design->grid;
+    struct rankfs_group groups[MOST_GROUPS];
+    size_t halve_at[MOST_GROUPS][MOST_HALVINGS];
     const char *culprit;
 
-    shape_describe(design, shape, points, method, &described);
-    return layout_init(layout, &described.grid, &culprit, error);
+    for (size_t g = 0; g < design->group_count; g++) {
+        groups[g] = shape_group(design, shape, g, halve_at[g]);
+        if (points && points[g])
+            groups[g].points = points[g];
+    }
+    grid.groups = groups;
+    grid.method = method;
+    grid.sparse = shape->sparse;
+    grid.longest = 0;
+    grid.type = shape_type(design, shape);
+    /* With any tolerance, a polynomial's fit has Chebyshev's coefficients and not just the values.
+     */
+    grid.tolerance = method == RANKFS_CHEBYSHEV ? 1 : 0;
+    return layout_init(layout, &grid, &culprit, error);
 }

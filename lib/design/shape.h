@@ -21,19 +21,7 @@ bool shape_fill(const struct design *design, struct shape *shape, const double *
 /* Whether the shape's `halving` takes any column from any group. */
 bool shape_is_halved(const struct design *design, const struct shape *shape);
 
-enum { MOST_HALVINGS = 16 };
-
-/* A grid, and the arrays that it points to. */
-struct shape_grid {
-    struct rankfs_grid grid;
-    struct rankfs_group groups[MOST_GROUPS];
-    size_t halve_at[MOST_GROUPS][MOST_HALVINGS];
-};
-
 /* points[g] has the points of group g. If that or `points` is NULL, they are evenly spaced. */
-void shape_describe(const struct design *design, const struct shape *shape,
-                    const double *const *points, enum rankfs_method method,
-                    struct shape_grid *described);
 int shape_layout(const struct design *design, const struct shape *shape,
                  const double *const *points, enum rankfs_method method, struct layout *layout,
                  struct rankfs_error *error);

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "lib/design/candidate.h"
-#include "lib/grid/interpolate.h"
 
 enum { MOST_ROWS = 4096, MOST_SMOOTH_ROWS = 256, ROUNDS = 5, MOST_DUMMY_BYTES = 32 << 20 };
 
@@ -18,10 +17,8 @@ struct dummy_table {
 /* The chosen grid's lookup and the function, ready to be timed on the same rows. */
 struct contest {
     struct design *design;
-    struct layout layout;
-    struct source source;
-    struct trial trial; /* in place of the layout and the source, for a smooth method */
-    double *prepared;   /* the rows as the function gets them */
+    struct trial *trial;
+    double *prepared; /* the rows as the function gets them */
     double *values;
     size_t rows;
 };
@@ -56,13 +53,9 @@ static double time_rows(struct contest *contest, bool of_function, size_t batch)
 
             if (of_function)
                 function_compute(&contest->design->oracle.function, &call, NULL);
-            else if (contest->trial.table)
-                rankfs_eval(contest->trial.table, batch, call.rows, call.length, contest->values,
-                            call.outputs, RANKFS_DEFAULT, NULL);
             else
-                lookup_values(&contest->layout, &contest->source, contest->layout.method,
-                              &(struct rows){batch, call.length, call.rows, NULL}, contest->values,
-                              NULL);
+                trial_values(contest->trial, &(struct rows){batch, call.length, call.rows, NULL},
+                             contest->values, NULL);
         }
         least = fmin(least, (seconds_now() - started) / (double)contest->rows);
     }
@@ -87,37 +80,31 @@ static void time_both(struct contest *contest)
 
 int timing_measure(struct design *design, struct rankfs_error *error)
 {
-    const size_t size = (size_t)fmin(design->outcome.chosen->bytes, MOST_DUMMY_BYTES);
-    struct contest contest = {design, .rows = MIN(design->sample.searched.count, MOST_ROWS)};
-    const size_t width = design->sample.width;
-    AUTO_FREE double *values =
-        malloc(contest.rows * (design->sample.answers + width) * sizeof *values);
+    const struct candidate *chosen = design->outcome.chosen;
+    const struct sample *sample = &design->sample;
+    const size_t size = (size_t)fmin(chosen->bytes, MOST_DUMMY_BYTES);
+    const size_t rows =
+        MIN(sample->searched.count, chosen->shape.smooth ? MOST_SMOOTH_ROWS : MOST_ROWS);
+    AUTO_FREE double *prepared = calloc(rows, sample->width * sizeof *prepared);
+    AUTO_FREE double *values = calloc(rows, sample->answers * sizeof *values);
     AUTO_FREE char *bytes = malloc(size);
-    int status = candidate_layout(design, design->outcome.chosen, &contest.layout, error);
 
-    if (!status && (!values || !bytes))
-        status = fail_memory(error);
-    if (!status && method_is_smooth(contest.layout.method)) {
-        contest.rows = MIN(contest.rows, MOST_SMOOTH_ROWS);
-        status = candidate_open_for_timing(design, design->outcome.chosen, &contest.trial, error);
-    }
-    if (!status) {
-        contest.values = values;
-        contest.prepared = values + contest.rows * design->sample.answers;
-        status = rows_sort(&design->sample.row_layout,
-                           &(struct rows){contest.rows, width, design->sample.searched.rows, NULL},
-                           contest.prepared, width, error);
-    }
-    if (!status) {
-        const size_t entry_size = contest.layout.entry_size;
-        struct dummy_table dummy = {bytes, size / entry_size, entry_size};
-        const bool fits_whole = design->outcome.chosen->bytes <= MOST_DUMMY_BYTES;
+    if (!prepared || !values || !bytes)
+        return fail_memory(error);
+    AUTO_TRIAL struct trial trial;
+    int status = trial_open(&trial, design, chosen, error);
 
-        memset(bytes, 0x3f, size); /* an ordinary number in every type, and not a slow subnormal */
-        contest.source = (struct source){fits_whole ? bytes : NULL, fetch_dummy, &dummy};
-        time_both(&contest);
-    }
-    trial_close(&contest.trial);
-    layout_free(&contest.layout);
-    return status;
+    if (!status)
+        status = rows_sort(&sample->row_layout,
+                           &(struct rows){rows, sample->width, sample->searched.rows, NULL},
+                           prepared, sample->width, error);
+    if (status)
+        return status;
+    struct dummy_table dummy = {bytes, size / trial.layout.entry_size, trial.layout.entry_size};
+
+    memset(bytes, 0x3f, size); /* an ordinary number in every type, and not a slow subnormal */
+    trial.source =
+        (struct source){chosen->bytes <= MOST_DUMMY_BYTES ? bytes : NULL, fetch_dummy, &dummy};
+    time_both(&(struct contest){design, &trial, prepared, values, rows});
+    return 0;
 }

@@ -108,6 +108,16 @@ int fit_lay_out(struct fit *fit, double known, struct rankfs_error *error)
     return 0;
 }
 
+int fit_make(struct fit *fit, const struct plan *plan, const struct source *source, uint64_t start,
+             struct rankfs_error *error)
+{
+    int status = fit_read(fit, plan, source, start, error);
+
+    if (!status)
+        status = fit_convert(fit, error);
+    return status ? status : fit_lay_out(fit, INFINITY, error);
+}
+
 void fit_finish(struct fit *fit)
 {
     if (fit->plan->is_local)

@@ -1,6 +1,6 @@
 /*
- * A *fit* is the interpolant of one slice (see plan.h). It is made by the first four calls below,
- * in their order. After that it does not change, so it is safe from many threads.
+ * A *fit* is the interpolant of one slice (see plan.h). It is read, converted, laid out and
+ * finished, in that order. After that it does not change, so it is safe from many threads.
  */
 #ifndef LIB_SMOOTH_FIT_H
 #define LIB_SMOOTH_FIT_H
@@ -32,6 +32,10 @@ int fit_convert(struct fit *fit, struct rankfs_error *error);
 /* Drops the terms that the tolerance can spare, after the error that is `known`. May be repeated.
  */
 int fit_lay_out(struct fit *fit, double known, struct rankfs_error *error);
+
+/* The three calls above, with no terms dropped. */
+int fit_make(struct fit *fit, const struct plan *plan, const struct source *source, uint64_t start,
+             struct rankfs_error *error);
 
 /* Frees what only fit_lay_out() needs. */
 void fit_finish(struct fit *fit);

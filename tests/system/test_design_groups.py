@@ -124,7 +124,7 @@ def test_ordered_arguments_keep_their_places(box):
     found = Designed(box, "[g]\nplugin = f.so\nordered = yes\ndepth = 3\n",
                      lambda chance: [chance.random() for _ in range(3)],
                      lambda x: math.exp(x[0] - 2 * x[1]) * x[2], "--size", 4000)
-    assert found.bytes == 4000 and found.error < 2e-3 and "Warning" not in found.report
+    assert found.bytes == 8 * 7 ** 3 and found.error < 1e-5 and "Warning" not in found.report
 
 
 def test_only_the_last_group_is_cut_and_check_sees_the_cost(box):
