@@ -7,7 +7,6 @@
 #include "lib/base/type.h"
 #include "lib/grid/entry_check.h"
 #include "lib/smooth/series.h"
-#include "lib/smooth/sparse_transform.h"
 #include "lib/smooth/transform.h"
 
 enum { MOST_FETCHED = 1 << 14 }; /* values at a time */

@@ -232,7 +232,7 @@ static bool add_run(struct plan *plan, const struct run *whole)
         for (size_t v = 0; v < run->columns; v++)
             run->offsets[i * run->columns + v] =
                 index_offset(index, run->position + i, v) / table_step;
-    run->entries = run_keys(run, run->depth);
+    run->entries = (size_t)round(multisets(run->columns, run->depth));
     run->stride = 1;
     for (struct smooth_run *earlier = plan->runs; earlier < run; earlier++)
         earlier->stride *= run->entries;
@@ -392,36 +392,4 @@ uint64_t slices_start(const struct index *slices, const struct layout *layout, u
     for (size_t i = 0, taken = 0; i < layout->index.depth; i++)
         key[i] = layout_group_at(layout, i)->on_grid ? exact[taken++] : 0;
     return index_possible(&layout->index, key) ? index_sum_offsets(&layout->index, key) : NO_RANK;
-}
-
-/* Merges two sorted keys into one. */
-static void merge_keys(const uint32_t *left, size_t left_length, const uint32_t *right,
-                       size_t right_length, uint32_t *merged)
-{
-    size_t i = 0, j = 0;
-
-    while (i + j < left_length + right_length) {
-        const bool left_is_next = j == right_length || (i < left_length && left[i] < right[j]);
-
-        *merged++ = left_is_next ? left[i++] : right[j++];
-    }
-}
-
-uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t other)
-{
-    uint32_t *ranks = calloc(run_keys(run, one) * run_keys(run, other), sizeof *ranks);
-    uint32_t left[RANKFS_MAX_DEPTH] = {0}, right[RANKFS_MAX_DEPTH] = {0}, merged[RANKFS_MAX_DEPTH];
-    size_t count = 0;
-
-    if (!ranks)
-        return NULL;
-    do {
-        for (size_t j = 0; j < other; j++)
-            right[j] = 0;
-        do {
-            merge_keys(left, one, right, other, merged);
-            ranks[count++] = run_rank(run, merged, one + other);
-        } while (run_next(run, right, other));
-    } while (run_next(run, left, one));
-    return ranks;
 }

@@ -11,9 +11,7 @@
 #include "lib/grid/layout.h"
 #include "lib/smooth/basis.h"
 
-/*
- * The movers of one run. A key that is shorter than `depth` is ranked by the last movers' offsets.
- */
+/* The movers of one run. */
 struct smooth_run {
     const struct group *group;
     size_t position; /* of its first mover */
@@ -67,46 +65,5 @@ int slices_init(struct index *slices, const struct layout *layout, struct rankfs
 
 /* The `start` of the slice that has this number, or NO_RANK if `repeats` forbids its key. */
 uint64_t slices_start(const struct index *slices, const struct layout *layout, uint64_t number);
-
-static inline size_t run_rank(const struct smooth_run *run, const uint32_t *key, size_t length)
-{
-    const uint32_t *offsets = run->offsets + (run->depth - length) * run->columns;
-    size_t rank = 0;
-
-    for (size_t i = 0; i < length; i++)
-        rank += offsets[i * run->columns + key[i]];
-    return rank;
-}
-
-/* How many keys have this length. */
-static inline size_t run_keys(const struct smooth_run *run, size_t length)
-{
-    size_t last = 0;
-
-    for (size_t i = run->depth - length; i < run->depth; i++)
-        last += run->offsets[(i + 1) * run->columns - 1];
-    return last + 1;
-}
-
-/* Steps a key to the next in rank order. Returns false after the last. */
-static inline bool run_next(const struct smooth_run *run, uint32_t *key, size_t length)
-{
-    size_t end = length;
-
-    while (end && key[end - 1] + 1 == run->columns)
-        end--;
-    if (!end)
-        return false;
-    key[end - 1]++;
-    for (size_t i = end; i < length; i++)
-        key[i] = key[end - 1];
-    return true;
-}
-
-/*
- * Allocates a table that gives, for two keys, the rank of their columns sorted together. It has a
- * row for each key of length `one`, and a column for each key of length `other`.
- */
-uint32_t *run_merged_ranks(const struct smooth_run *run, size_t one, size_t other);
 
 #endif

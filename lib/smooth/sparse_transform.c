@@ -7,7 +7,7 @@
  * Part way through a sorted run, the numbers are symmetric in the converted arguments and also in
  * the rest. They are then ranked as if the run were two.
  */
-#include "lib/smooth/sparse_transform.h"
+#include "lib/smooth/transform.h"
 
 #include <string.h>
 

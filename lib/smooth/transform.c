@@ -53,31 +53,53 @@ static void convert_keys(struct run_transform *transform, const double *numbers,
         convert_keys(transform, stage->converted + j * line_width, length - 1, j);
 }
 
+/* `axes` are those of a sorted key of this length. */
+static bool stage_init(struct stage *stage, const struct budget_axis *axes, size_t length,
+                       size_t width)
+{
+    AUTO_BUDGET struct budget shorter = {0};
+    AUTO_BUDGET struct budget keys = {0};
+    uint32_t key[RANKFS_MAX_DEPTH] = {0}, longer[RANKFS_MAX_DEPTH];
+
+    if (!budget_init(&shorter, axes, length - 1, 0) || !budget_init(&keys, axes, length, 0))
+        return false;
+    stage->rest = shorter.entries;
+    stage->ranks = calloc(axes->columns * stage->rest, sizeof *stage->ranks);
+    stage->converted = calloc(axes->columns * stage->rest, width * sizeof *stage->converted);
+    for (size_t i = 0; stage->ranks && i < stage->rest; i++, budget_next(&shorter, key)) {
+        memcpy(longer + 1, key, (length - 1) * sizeof *key);
+        /* The added column rises, and so only ever moves toward the end of the key. */
+        for (size_t column = 0, at = 0; column < axes->columns; column++) {
+            for (; at + 1 < length && longer[at + 1] < column; at++)
+                longer[at] = longer[at + 1];
+            longer[at] = column;
+            stage->ranks[column * stage->rest + i] = budget_rank(&keys, longer);
+        }
+    }
+    return stage->ranks && stage->converted;
+}
+
 /* Converts a run that comes first, with `width` numbers for each of its keys. */
-static bool convert_sorted_run(const struct smooth_run *run, const double *values, size_t width,
-                               double *output)
+static bool convert_sorted_run(const struct smooth_run *run, const struct budget_axis *axes,
+                               const double *values, size_t width, double *output)
 {
     struct run_transform transform = {run, width, .output = output};
+    bool made = true;
+
+    for (size_t length = 1; made && length <= run->depth; length++)
+        made = stage_init(&transform.stages[length], axes, length, width);
     AUTO_FREE double *lines =
-        calloc(run->columns * run_keys(run, run->depth - 1) * width, sizeof *lines);
-    bool made = lines;
+        made ? calloc(run->columns * transform.stages[run->depth].rest, width * sizeof *lines)
+             : NULL;
 
-    for (size_t length = 1; made && length <= run->depth; length++) {
-        struct stage *stage = &transform.stages[length];
-
-        stage->rest = run_keys(run, length - 1);
-        stage->ranks = run_merged_ranks(run, 1, length - 1);
-        stage->converted = calloc(run->columns * stage->rest * width, sizeof(double));
-        made = stage->ranks && stage->converted;
-    }
     transform.lines = lines;
-    if (made)
+    if (lines)
         convert_keys(&transform, values, run->depth, 0);
     for (size_t length = 1; length <= run->depth; length++) {
         free(transform.stages[length].ranks);
         free(transform.stages[length].converted);
     }
-    return made;
+    return lines;
 }
 
 static void transpose(const double *restrict from, size_t rows, size_t columns, double *restrict to)
@@ -98,6 +120,7 @@ bool transform_slice(const struct plan *plan, double *values)
 {
     const size_t count = plan->entries * plan->layout->outputs;
     AUTO_FREE double *converted = malloc(count * sizeof *converted);
+    const struct budget_axis *axes = plan->axes;
 
     if (!converted)
         return false;
@@ -108,9 +131,10 @@ bool transform_slice(const struct plan *plan, double *values)
             memcpy(converted, values, count * sizeof *values);
         else if (run->depth == 1)
             conversion_apply(&run->conversion, values, width, converted);
-        else if (!convert_sorted_run(run, values, width, converted))
+        else if (!convert_sorted_run(run, axes, values, width, converted))
             return false;
         transpose(converted, run->entries, width, values);
+        axes += run->depth;
     }
     return true;
 }

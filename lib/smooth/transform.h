@@ -5,9 +5,10 @@
 #include "lib/smooth/plan.h"
 
 /*
- * Takes entries by rank, and leaves the coefficients by rank, one output after another. Returns
- * false when out of memory.
+ * These take entries by rank, and leave the coefficients by rank, one output after another. The
+ * first is for a full grid. They return false when out of memory.
  */
 bool transform_slice(const struct plan *plan, double *values);
+bool transform_sparse_slice(const struct plan *plan, double *values);
 
 #endif
