@@ -20,7 +20,7 @@ struct held_fit {
     uint64_t start;
     struct fit fit;
     _Atomic size_t holders; /* one for each reader, and one while it is in the cache */
-    struct held_fit *older, *newer;
+    struct held_fit *newer;
 };
 
 struct fits {
@@ -49,29 +49,6 @@ static void let_go(struct held_fit *held)
     }
 }
 
-static void take_off_list(struct fits *fits, struct held_fit *held)
-{
-    if (held->older)
-        held->older->newer = held->newer;
-    else
-        fits->oldest = held->newer;
-    if (held->newer)
-        held->newer->older = held->older;
-    else
-        fits->newest = held->older;
-}
-
-static void put_on_list(struct fits *fits, struct held_fit *held)
-{
-    held->older = fits->newest;
-    held->newer = NULL;
-    if (fits->newest)
-        fits->newest->newer = held;
-    else
-        fits->oldest = held;
-    fits->newest = held;
-}
-
 static size_t bytes_of(const struct held_fit *held)
 {
     return sizeof *held + held->fit.bytes;
@@ -79,10 +56,11 @@ static size_t bytes_of(const struct held_fit *held)
 
 static void evict_down_to(struct fits *fits, size_t bytes)
 {
-    for (struct held_fit *held = fits->oldest, *next; held && fits->bytes > bytes; held = next) {
-        next = held->newer;
+    while (fits->oldest && fits->bytes > bytes) {
+        struct held_fit *held = fits->oldest;
+
+        fits->oldest = held->newer;
         tdelete(held, &fits->tree, by_slice);
-        take_off_list(fits, held);
         fits->bytes -= bytes_of(held);
         let_go(held);
     }
@@ -120,8 +98,6 @@ static struct held_fit *hold_cached(struct fits *fits, uint64_t generation,
     struct held_fit **found = tfind(wanted, &fits->tree, by_slice);
     if (!found)
         return NULL;
-    take_off_list(fits, *found);
-    put_on_list(fits, *found);
     (*found)->holders++;
     return *found;
 }
@@ -136,7 +112,11 @@ static void cache_fit(struct fits *fits, uint64_t generation, struct held_fit *h
     evict_down_to(fits, MOST_BYTES - MIN(bytes_of(held), MOST_BYTES));
     if (!tsearch(held, &fits->tree, by_slice))
         return;
-    put_on_list(fits, held);
+    if (fits->oldest)
+        fits->newest->newer = held;
+    else
+        fits->oldest = held;
+    fits->newest = held;
     fits->bytes += bytes_of(held);
     held->holders++;
 }

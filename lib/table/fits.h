@@ -1,7 +1,7 @@
 /*
  * The cache of a table's fits (see lib/smooth/fit.h). A fit is made from the table's entries at
- * first use, and lasts for one generation. When the fits take too much memory, the least recently
- * used are freed. Safe from many threads.
+ * first use, and lasts for one generation. When the fits take too much memory, the oldest are
+ * freed. Safe from many threads.
  */
 #ifndef LIB_FITS_H
 #define LIB_FITS_H
