@@ -4,9 +4,7 @@
 #include "fs/design/tolerance.h"
 #include "fs/progress.h"
 #include "fs/rows/row_arguments.h"
-#include "lib/design/rounds.h"
 #include "lib/design/sample.h"
-#include "lib/design/timing.h"
 
 #include <math.h>
 #include <string.h>
@@ -133,10 +131,11 @@ static void show_progress(void *context, uint64_t calls)
 {
     struct monitor *monitor = context;
     struct progress *progress = &monitor->progress;
+    const struct candidate *best = monitor->design->outcome.chosen;
 
-    if (progress->visible && monitor->design->best_bytes)
+    if (progress->visible && best)
         snprintf(progress->note, sizeof progress->note, "best: %.1e in %s",
-                 monitor->design->best_error, size_text(monitor->design->best_bytes).text);
+                 candidate_errors(best)->mean, size_text(best->bytes).text);
     progress_update(progress, calls);
 }
 

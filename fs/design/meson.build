@@ -1,9 +1,7 @@
 program_sources += files(
   'conclusion.c',
-  'paragraph.c',
   'plot.c',
   'report.c',
-  'report_profile.c',
   'section.c',
   'tolerance.c',
 )

@@ -1,26 +1,16 @@
-/* Draws the error of each grid that was tried against its size, on logarithmic axes, as SVG. */
+/* Draws the error of each grid in the report's list against its size, on logarithmic axes, as SVG.
+ */
 #include "fs/design/plot.h"
 
 #include <math.h>
 
-#include "fs/design/report.h"
 #include "fs/human.h"
 
-enum { WIDTH = 720, HEIGHT = 470, LEFT = 75, RIGHT = 660, TOP = 50, BOTTOM = 385, MOST_TICKS = 10 };
+enum { WIDTH = 750, HEIGHT = 440, LEFT = 75, RIGHT = 660, TOP = 50, BOTTOM = 385, MOST_TICKS = 10 };
 
 #define LEAST_ERROR 1e-12 /* where an error of 0 is drawn */
 #define BLUE "#1f5fa8"
 #define RED "#c4401f"
-
-enum mark { CHOSEN, LISTED, TRIED, MARKS };
-
-static const struct {
-    const char *style, *meaning;
-} marks[MARKS] = {
-    [CHOSEN] = {"r='6' fill='" RED "'", "the best grid"},
-    [LISTED] = {"r='4' fill='" BLUE "'", "others in the report"},
-    [TRIED] = {"r='2' fill='#aaa'", "tried, on fewer rows"},
-};
 
 /* In powers of ten. */
 struct scale {
@@ -29,7 +19,6 @@ struct scale {
 
 struct plot {
     FILE *out;
-    const struct design *design;
     struct scale x, y;
 };
 
@@ -85,67 +74,18 @@ static void draw_axes(const struct plot *plot)
             (LEFT + RIGHT) / 2, (LEFT + RIGHT) / 2, BOTTOM + 40, (TOP + BOTTOM) / 2);
 }
 
-static void draw_target(FILE *out, int from, int to, double y)
+static void draw_target(const struct plot *plot, double error)
 {
-    fprintf(out, "<path d='M%d %.1fH%d' stroke='" RED "' stroke-dasharray='5'/>\n", from, y, to);
+    const double y = y_of(plot, error);
+
+    fprintf(plot->out,
+            "<path d='M%d %.1fH%d' stroke='" RED "' stroke-dasharray='5'/>\n"
+            "<text x='%d' y='%.1f' text-anchor='start' fill='" RED "'>--error %g</text>\n",
+            LEFT, y, RIGHT, LEFT + 6, y + 14, error);
 }
 
-static void draw_legend(const struct design *design, FILE *out)
+static void draw_line(const struct plot *plot, const struct outcome *outcome)
 {
-    const int y = HEIGHT - 18, pitch = (RIGHT - LEFT) / (MARKS + 1);
-    int x = LEFT + 10;
-
-    fputs("<g id='legend' text-anchor='start'>\n", out);
-    for (enum mark mark = 0; mark < MARKS; mark++, x += pitch)
-        fprintf(out, "<circle cx='%d' cy='%d' %s/><text x='%d' y='%d'>%s</text>\n", x, y,
-                marks[mark].style, x + 12, y + 4, marks[mark].meaning);
-    if (design->wanted_error) {
-        draw_target(out, x, x + 25, y);
-        fprintf(out, "<text x='%d' y='%d'>--error %g</text>\n", x + 32, y + 4,
-                design->wanted_error);
-    }
-    fputs("</g>\n", out);
-}
-
-static void draw_grid(const struct plot *plot, const struct candidate *candidate, enum mark mark)
-{
-    const double error = candidate_errors(candidate)->mean;
-
-    if (isfinite(error))
-        fprintf(plot->out,
-                "<circle cx='%.1f' cy='%.1f' %s><title>%s, %s columns, depth %zu: %.2e</title>"
-                "</circle>\n",
-                x_of(plot, candidate->bytes), y_of(plot, error), marks[mark].style,
-                size_text(candidate->bytes).text,
-                shape_columns_text(plot->design, &candidate->shape).text, candidate->shape.depth,
-                error);
-}
-
-/* The line falls to the right, so labels go on alternate sides of it to keep apart. */
-static void draw_label(const struct plot *plot, const struct candidate *candidate, bool below)
-{
-    const double error = candidate_errors(candidate)->mean;
-    const double x = x_of(plot, candidate->bytes) + (below ? -6 : 6);
-    const double y = y_of(plot, error) + (below ? 16 : -20);
-
-    if (isfinite(error))
-        fprintf(plot->out,
-                "<g text-anchor='%s'><text x='%.1f' y='%.1f'>%s</text>"
-                "<text x='%.1f' y='%.1f'>%.2e</text></g>\n",
-                below ? "end" : "start", x, y, size_text(candidate->bytes).text, x, y + 12, error);
-}
-
-static void draw_grids(const struct plot *plot, const struct outcome *outcome)
-{
-    /* The candidates and the list are both in order of size. */
-    size_t listed = 0;
-    for (size_t i = 0; i < outcome->count; i++) {
-        if (listed < outcome->listed_count && outcome->candidates[i] == outcome->listed[listed])
-            listed++;
-        else
-            draw_grid(plot, outcome->candidates[i], TRIED);
-    }
-
     fputs("<polyline fill='none' stroke='" BLUE "' stroke-width='2' points='", plot->out);
     for (size_t i = 0; i < outcome->listed_count; i++) {
         const double error = candidate_errors(outcome->listed[i])->mean;
@@ -155,27 +95,40 @@ static void draw_grids(const struct plot *plot, const struct outcome *outcome)
                     y_of(plot, error));
     }
     fputs("'/>\n", plot->out);
-    for (size_t i = 0; i < outcome->listed_count; i++) {
-        const struct candidate *candidate = outcome->listed[i];
+}
 
-        draw_grid(plot, candidate, candidate == outcome->chosen ? CHOSEN : LISTED);
-        draw_label(plot, candidate, i % 2);
-    }
+/* The line falls to the right, so labels go on alternate sides of it to keep apart. */
+static void draw_grid(const struct plot *plot, const struct outcome *outcome, size_t i)
+{
+    const struct candidate *candidate = outcome->listed[i];
+    const bool is_chosen = candidate == outcome->chosen, below = i % 2;
+    const double error = candidate_errors(candidate)->mean;
+
+    if (!isfinite(error))
+        return;
+    fprintf(plot->out,
+            "<g transform='translate(%.1f %.1f)' fill='%s'><circle r='%d'/>"
+            "<g transform='translate(%s)' text-anchor='%s'>"
+            "<text>%s</text><text y='12'>%.2e</text><text y='%d'>%s</text></g></g>\n",
+            x_of(plot, candidate->bytes), y_of(plot, error), is_chosen ? RED : BLUE,
+            is_chosen ? 6 : 4, below ? "-6 16" : "6 -20", below ? "end" : "start",
+            size_text(candidate->bytes).text, error, below ? 24 : -12,
+            is_chosen ? "the best grid" : "");
 }
 
 int plot_write(const struct design *design, const char *path, struct rankfs_error *error)
 {
     const struct outcome *outcome = &design->outcome;
     const struct scale empty = {99, -99};
-    struct plot plot = {fopen(path, "we"), design, empty, empty};
+    struct plot plot = {fopen(path, "we"), empty, empty};
 
     if (!plot.out)
         return fail_errno(error, "cannot write %s", path);
     widen(&plot.y, design->wanted_error ? design->wanted_error
                                         : fmin(candidate_errors(outcome->chosen)->mean, 1e9));
-    for (size_t i = 0; i < outcome->count; i++) {
-        widen(&plot.x, outcome->candidates[i]->bytes);
-        widen(&plot.y, candidate_errors(outcome->candidates[i])->mean);
+    for (size_t i = 0; i < outcome->listed_count; i++) {
+        widen(&plot.x, outcome->listed[i]->bytes);
+        widen(&plot.y, candidate_errors(outcome->listed[i])->mean);
     }
     fprintf(
         plot.out,
@@ -184,9 +137,10 @@ int plot_write(const struct design *design, const char *path, struct rankfs_erro
         WIDTH, HEIGHT);
     draw_axes(&plot);
     if (design->wanted_error)
-        draw_target(plot.out, LEFT, RIGHT, y_of(&plot, design->wanted_error));
-    draw_grids(&plot, outcome);
-    draw_legend(design, plot.out);
+        draw_target(&plot, design->wanted_error);
+    draw_line(&plot, outcome);
+    for (size_t i = 0; i < outcome->listed_count; i++)
+        draw_grid(&plot, outcome, i);
     fputs("</svg>\n", plot.out);
     const bool write_failed = ferror(plot.out);
     return fclose(plot.out) || write_failed ? fail_errno(error, "cannot write %s", path) : 0;

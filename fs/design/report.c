@@ -2,18 +2,39 @@
 #include "fs/design/report.h"
 
 #include <math.h>
+#include <stdarg.h>
+#include <string.h>
 
-#include "fs/design/paragraph.h"
-#include "fs/design/report_profile.h"
 #include "fs/human.h"
 #include "lib/base/names.h"
 #include "lib/design/outlook.h"
 #include "lib/design/shape.h"
+#include "rankfs_taper.h"
 
-enum { FEW_ROWS = 300 };
+enum { WIDTH = 80, FEW_ROWS = 300, MOST_LISTED = 8 };
 
 /* The function must be this many times slower than a lookup, or cache misses take back the gain. */
 #define WORTHWHILE 1.25
+
+/* As fprintf(), but it breaks long lines at blanks and ends the last line. */
+static PRINTF_LIKE(2, 3) void paragraph(FILE *out, const char *format, ...)
+{
+    char text[1024], *line = text;
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    while (strlen(line) > WIDTH) {
+        char *blank = memrchr(line, ' ', WIDTH + 1);
+
+        if (!blank)
+            break;
+        *blank = '\n';
+        line = blank + 1;
+    }
+    fprintf(out, "%s\n", text);
+}
 
 static void print_groups(const struct design *design, FILE *out)
 {
@@ -172,6 +193,19 @@ static void print_warnings(const struct design *design, FILE *out)
         paragraph(out, "%s", design->depth_remark);
 }
 
+/* Each group's columns, as in "12x4x7". */
+static struct short_text columns_text(const struct design *design, const struct shape *shape)
+{
+    struct short_text out = {{0}};
+    size_t used = 0, g = 0;
+
+    for (; g < design->group_count && used < sizeof out.text - sizeof "x65535..."; g++)
+        used += sprintf(out.text + used, g ? "x%u" : "%u", shape->columns[g]);
+    if (g < design->group_count)
+        memcpy(out.text + used, "...", sizeof "...");
+    return out;
+}
+
 static void print_list(const struct design *design, FILE *out)
 {
     const struct outcome *outcome = &design->outcome;
@@ -183,8 +217,8 @@ static void print_list(const struct design *design, FILE *out)
         const bool chosen = candidate == outcome->chosen, rough = !candidate->held_back.rows;
 
         fprintf(out, "%c%9s %12s %6zu  %-10s %10.2e%c %s\n", chosen ? '*' : ' ',
-                size_text(candidate->bytes).text,
-                shape_columns_text(design, &candidate->shape).text, candidate->shape.depth,
+                size_text(candidate->bytes).text, columns_text(design, &candidate->shape).text,
+                candidate->shape.depth,
                 candidate->shape.halving.first ? "halved"
                 : candidate->shape.sparse      ? "sparse"
                                                : method_names[candidate->method],
@@ -203,14 +237,76 @@ static void print_causes_of_error(const struct design *design, FILE *out)
     const double bias = candidate_errors(outcome->chosen)->bias;
 
     if (outcome->cut_error > 0)
-        paragraph(out,
-                  "Cutting rows to depth %zu costs %.1e, and the gaps between points %.1e. On "
-                  "average the table is too %s by %.1e.",
-                  outcome->chosen->shape.depth, outcome->cut_error, outcome->axis_error,
-                  bias < 0 ? "low" : "high", fabs(bias));
-    else if (bias != 0)
+        paragraph(out, "Cutting rows to depth %zu costs %.1e, and the gaps between points %.1e.",
+                  outcome->chosen->shape.depth, outcome->cut_error, outcome->axis_error);
+    if (bias != 0)
         paragraph(out, "On average the table is too %s by %.1e.", bias < 0 ? "low" : "high",
                   fabs(bias));
+}
+
+/* Writes the first few numbers as " 0.4 0.12 ...", and returns `text`. */
+static const char *list_numbers(char *text, const double *numbers, size_t count, bool whole)
+{
+    char *at = text;
+
+    *at = '\0';
+    for (size_t i = 0; i < MIN(count, MOST_LISTED); i++)
+        at += sprintf(at, whole && numbers[i] < 1e6 ? " %.0f" : " %.2g", numbers[i]);
+    if (count > MOST_LISTED)
+        sprintf(at, "...");
+    return text;
+}
+
+/* What --explain adds. */
+static void print_theory(const struct design *design, FILE *out)
+{
+    const struct profile *profile = &design->profile;
+    const size_t width = design->sample.width;
+    const double budget = design->wanted_error ? design->wanted_error
+                                               : candidate_errors(design->outcome.chosen)->mean;
+    double points[RANKFS_MAX_DEPTH], most = 0;
+    struct rankfs_penalty penalty;
+    char list[16 * (MOST_LISTED + 1)];
+
+    for (size_t i = 0; i < width; i++)
+        most = fmax(most, profile->influence[i]);
+    if (!isnan(profile->decay))
+        paragraph(out, "Each position has about r = %.2f times the influence of the one before.",
+                  profile->decay);
+
+    paragraph(out, "\nWater-filling gives each position points in proportion to its influence, "
+                   "which makes the smallest table that only rounds and does not interpolate.");
+    if (rankfs_water_fill(profile->influence, width, budget, points, NULL) == 0)
+        paragraph(out, "For an error of %.1e it needs this many points:%s", budget,
+                  list_numbers(list, points, width, true));
+
+    paragraph(out, "\nHalving gives each position half the points of the one before, whatever "
+                   "their influence, and `halve_at` does that at the depths that you list.");
+    if (rankfs_taper_penalty(profile->decay, 0.5, budget / most, &penalty, NULL) == 0)
+        paragraph(out, "Where water-filling needs N entries, it would need N to the power %.2f.",
+                  penalty.exact);
+    else
+        paragraph(out, "It suits influences that fall steadily, and these do not.");
+}
+
+static void print_influence(const struct design *design, FILE *out)
+{
+    const struct profile *profile = &design->profile;
+    const struct layout *row_layout = &design->sample.row_layout;
+    char list[16 * (MOST_LISTED + 1)];
+
+    paragraph(out, "Influence, or how far each argument moves the answer over its whole range:");
+    for (size_t g = 0; g < design->group_count; g++) {
+        const struct group *group = &row_layout->groups[g];
+
+        if (design->groups[g].exact)
+            continue;
+        fprintf(out, "  %s:%s", group->name,
+                list_numbers(list, profile->influence + group->first, group->depth, false));
+        if (profile->coarse_error[g] > 0)
+            fprintf(out, " (a coarse axis costs %.1e)", profile->coarse_error[g]);
+        fputc('\n', out);
+    }
 }
 
 void report_print(const struct design *design, FILE *out)
@@ -224,22 +320,10 @@ void report_print(const struct design *design, FILE *out)
     if (design->grid.method == RANKFS_ONGRID)
         return;
     if (design->profile.rows)
-        report_influence(design, out);
+        print_influence(design, out);
     if (design->explain && design->profile.rows)
-        report_theory(design, out);
+        print_theory(design, out);
     else if (design->explain)
         paragraph(out, "There were too few calls to measure what --explain shows. %s.",
                   report_budget_cure(design));
-}
-
-struct short_text shape_columns_text(const struct design *design, const struct shape *shape)
-{
-    struct short_text out = {{0}};
-    size_t used = 0, g = 0;
-
-    for (; g < design->group_count && used < sizeof out.text - sizeof "x65535..."; g++)
-        used += sprintf(out.text + used, g ? "x%u" : "%u", shape->columns[g]);
-    if (g < design->group_count)
-        memcpy(out.text + used, "...", sizeof "...");
-    return out;
 }

@@ -4,7 +4,6 @@
 
 #include <stdio.h>
 
-#include "fs/human.h"
 #include "lib/design/design.h"
 
 void report_print(const struct design *design, FILE *out);
@@ -12,8 +11,5 @@ void report_print(const struct design *design, FILE *out);
 /* Advice on how to get more rows, or more calls: a sentence without its full stop. */
 const char *report_rows_cure(const struct design *design);
 const char *report_budget_cure(const struct design *design);
-
-/* Each group's columns, as in "12x4x7". */
-struct short_text shape_columns_text(const struct design *design, const struct shape *shape);
 
 #endif

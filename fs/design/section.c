@@ -100,28 +100,36 @@ static void print_group(const struct section *whole, const struct layout *layout
         fprintf(out, "depth    = %zu\n", layout->described[g].depth);
 }
 
+/* All that follows the opening comment. `design` is NULL if the grid was chosen for a tolerance. */
+static void print_settings(const struct section *section, const struct layout *layout,
+                           const struct design *design, double tolerance, size_t longest, FILE *out)
+{
+    print_unchanged(section, out);
+    fprintf(out, "method   = %s\n", method_names[layout->method]);
+    if (tolerance)
+        fprintf(out, "tolerance = %s\n", number_text(tolerance).text);
+    if (layout->index.sparse)
+        fputs("sparse   = yes\n", out);
+    if (longest)
+        fprintf(out, "longest  = %zu\n", longest);
+    for (size_t g = 0; g < layout->group_count; g++)
+        print_group(section, layout, g,
+                    design ? design->groups[g].exact : layout->groups[g].on_grid, out);
+}
+
 int section_print(const struct design *design, const struct section *section, FILE *out,
                   struct rankfs_error *error)
 {
     const struct candidate *chosen = design->outcome.chosen;
+    /* Without this, `exact` would cut a row as the table does, and hide what that costs. */
+    const size_t longest = design->longest > chosen->shape.depth ? design->longest : 0;
     struct layout layout;
-    int status = candidate_layout(design, chosen, &layout, error);
+    const int status = candidate_layout(design, chosen, &layout, error);
 
     if (!status) {
         fprintf(out, "[%s]\n# %s, with a mean error of %.2e on rows like the sample's.\n",
                 design->grid.name, size_text(chosen->bytes).text, candidate_errors(chosen)->mean);
-        print_unchanged(section, out);
-        fprintf(out, "method   = %s\n", method_names[chosen->method]);
-        if (layout.index.sparse)
-            fputs("sparse   = yes\n", out);
-        if (design->grid.tolerance)
-
-            print_setting(section_find(section, "tolerance"), out);
-        /* Without this, `exact` would cut a row as the table does, and hide what that costs. */
-        if (design->longest > chosen->shape.depth)
-            fprintf(out, "longest  = %zu\n", design->longest);
-        for (size_t g = 0; g < design->group_count; g++)
-            print_group(section, &layout, g, design->groups[g].exact, out);
+        print_settings(section, &layout, design, design->grid.tolerance, longest, out);
     }
     layout_free(&layout);
     return status;
@@ -132,12 +140,5 @@ void section_print_for_tolerance(const struct section *section, const struct lay
 {
     fprintf(out, "[%s]\n# %s entries, with a largest error of %.1e where it was checked.\n",
             section->grid.name, count_text(layout->index.entries).text, search->largest_error);
-    print_unchanged(section, out);
-    fprintf(out, "method   = chebyshev\ntolerance = %s\n", number_text(search->tolerance).text);
-    if (layout->index.sparse)
-        fputs("sparse   = yes\n", out);
-    if (section->grid.longest)
-        fprintf(out, "longest  = %zu\n", section->grid.longest);
-    for (size_t g = 0; g < layout->group_count; g++)
-        print_group(section, layout, g, layout->groups[g].on_grid, out);
+    print_settings(section, layout, NULL, search->tolerance, section->grid.longest, out);
 }

@@ -10,12 +10,6 @@
 #include "lib/design/assumptions.h"
 #include "lib/table/open.h"
 
-/* The section's grid under `chebyshev`, with Chebyshev points for each interpolated group. */
-struct draft {
-    struct rankfs_grid grid;
-    struct rankfs_group groups[RANKFS_MAX_DEPTH];
-};
-
 /* If the group lists its points, the first and the last become its range. */
 static void replace_axis(struct rankfs_group *group, size_t columns)
 {
@@ -31,38 +25,31 @@ static void replace_axis(struct rankfs_group *group, size_t columns)
 }
 
 /*
- * If `columns` is NULL, each axis gets two. That is enough to open the function, and a store in the
- * cache that keeps the search's calls.
+ * Opens the section's grid under `chebyshev`. If `columns` is NULL, each axis gets two. That is
+ * enough to open the function, and a store in the cache that keeps the search's calls.
  */
 static struct rankfs_table *open_draft(const struct config *config, const struct section *section,
                                        const struct rankfs_column_search *search,
                                        const size_t *columns, const char *store, unsigned flags,
                                        struct rankfs_error *error)
 {
-    AUTO_FREE struct draft *draft = calloc(1, sizeof *draft);
+    struct rankfs_grid grid = section->grid;
+    struct rankfs_group groups[RANKFS_MAX_DEPTH];
     const char *culprit;
 
-    if (!draft) {
-        error_set(error, ENOMEM, "out of memory");
-        return NULL;
+    for (size_t g = 0; g < grid.group_count; g++) {
+        groups[g] = section->grid.groups[g];
+        if (groups[g].method != RANKFS_ONGRID && !groups[g].repeats && !groups[g].has_sum)
+            replace_axis(&groups[g], columns ? columns[g] : 2);
     }
-    struct rankfs_grid *grid = &draft->grid;
-    *grid = section->grid;
-    for (size_t g = 0; g < grid->group_count; g++) {
-        struct rankfs_group *group = &draft->groups[g];
+    grid.groups = groups;
+    grid.method = RANKFS_CHEBYSHEV;
+    grid.tolerance = search->tolerance;
+    grid.sparse = columns && search->sparse;
+    grid.store = store;
+    grid.preload = grid.tries_order = 0;
 
-        *group = section->grid.groups[g];
-        if (group->method != RANKFS_ONGRID && !group->repeats && !group->has_sum)
-            replace_axis(group, columns ? columns[g] : 2);
-        grid->groups = draft->groups;
-    }
-    grid->method = RANKFS_CHEBYSHEV;
-    grid->tolerance = search->tolerance;
-    grid->sparse = columns && search->sparse;
-    grid->store = store;
-    grid->preload = grid->tries_order = 0;
-
-    struct rankfs_table *table = table_open(grid, flags, &culprit, error);
+    struct rankfs_table *table = table_open(&grid, flags, &culprit, error);
     if (!table)
         config_blame(config, section, culprit, error);
     else if (!columns && table->store)

@@ -188,15 +188,3 @@ int candidate_measure(struct design *design, const struct candidate *candidate,
         *errors = compare(values, set, design->sample.answers);
     return status;
 }
-
-void candidate_show(struct design *design, const struct candidate *candidate)
-{
-    const struct candidate *chosen = design->outcome.chosen;
-    const double error = candidate_errors(candidate)->mean;
-
-    /* Until the first round has chosen a grid, the most accurate one counts as the best. */
-    if (chosen ? candidate != chosen : design->best_bytes && error >= design->best_error)
-        return;
-    design->best_error = error;
-    design->best_bytes = candidate->bytes;
-}

@@ -41,7 +41,4 @@ int candidate_share_columns(struct design *design, const struct candidate *candi
 int candidate_measure(struct design *design, const struct candidate *candidate,
                       const struct row_set *set, struct errors *errors, struct rankfs_error *error);
 
-/* Notes a grid for the progress bar, if it is the best so far. */
-void candidate_show(struct design *design, const struct candidate *candidate);
-
 #endif

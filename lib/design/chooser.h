@@ -3,7 +3,7 @@
 #define LIB_CHOOSER_H
 
 #include "lib/design/growth.h"
-#include "lib/design/roughness.h"
+#include "lib/design/lines.h"
 #include "rankfs_host.h"
 
 /* A slice passes at this share of the tolerance, since other rows may be a little worse. */

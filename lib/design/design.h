@@ -3,7 +3,7 @@
  * queries. It builds no table: it measures a grid's error by sending the sample's rows through the
  * same lookups that a table uses, with the function standing in for the store.
  *
- * The search runs in *rounds*, each with more calls than the last, and rounds.h is the place to
+ * The search runs in *rounds*, each with more calls than the last, and rounds.c is the place to
  * start reading. A grid that is tried is a *candidate*. Its *shape* is its columns and its depth.
  * A *cell* is the gap between two neighbouring points of an axis.
  */
@@ -149,10 +149,25 @@ struct design {
     bool tried_odd_rows;
     const char *lead_remark, *depth_remark; /* on what was decided for the user, or NULL */
 
-    struct outcome outcome;        /* of the best round so far */
-    double best_error, best_bytes; /* so far, to show while the search runs; 0 bytes at first */
+    struct outcome outcome; /* of the best round so far */
     struct timing timing;
 };
+
+/* Sets design->outcome. Fails with ECANCELED only if no grid was measured at all. */
+int rounds_run(struct design *design, struct rankfs_error *error);
+void outcome_free(struct outcome *outcome);
+
+/* A round's first step. Sets `least_depth`, and `profile` if the round has calls to spare. */
+int profile_measure(struct design *design, struct rankfs_error *error);
+
+/*
+ * Its second step. Adds candidates to the outcome, and sets its `chosen`, `met` and `cut_short`. A
+ * second call on the same outcome goes on from those, and passes over any that have been refuted.
+ */
+int search_run(struct design *design, struct outcome *outcome, struct rankfs_error *error);
+
+/* After the rounds. Sets design->timing, for the chosen grid. */
+int timing_measure(struct design *design, struct rankfs_error *error);
 
 static inline struct design_group *last_design_group(const struct design *design)
 {

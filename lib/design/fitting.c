@@ -31,7 +31,6 @@ static int consider(struct design *design, struct candidate *best, const struct 
         *best = *trial;
         best->screened = errors;
         best->searched = best->held_back = (struct errors){0};
-        candidate_show(design, best);
     }
     return status;
 }

@@ -81,6 +81,7 @@ struct job {
     const struct call *call;
     double deadline;
     _Atomic uint64_t done, nanoseconds;
+    const struct layout *layout; /* in place of a call, to check its assumptions */
 };
 
 static int check_time(const struct oracle *oracle, double deadline, struct rankfs_error *error)
@@ -217,35 +218,29 @@ int oracle_settle(struct oracle *oracle, struct rankfs_error *error)
     return status == -EINTR ? 0 : status;
 }
 
-struct assumption_job {
-    struct job job; /* the first member, because tick() takes the context for a job */
-    const struct layout *layout;
-};
-
 static int run_assumption_check(void *context, uint64_t first, size_t count, void *unused,
                                 struct rankfs_error *error)
 {
-    const struct assumption_job *assumption_job = context;
-    struct oracle *oracle = assumption_job->job.oracle;
+    const struct job *job = context;
 
     (void)first, (void)count, (void)unused, (void)error;
-    check_assumptions(&oracle->function, assumption_job->layout, &oracle->findings);
+    check_assumptions(&job->oracle->function, job->layout, &job->oracle->findings);
     return 0;
 }
 
 /* The check runs on a thread of its own, so that this thread can watch the clock and Ctrl-C. */
 void oracle_check_assumptions(struct oracle *oracle, const struct layout *layout)
 {
-    struct assumption_job assumption_job = {{.oracle = oracle}, layout};
+    struct job job = {oracle, .layout = layout};
+    const struct team team = {.threads = 1,
+                              .end = 1,
+                              .most = 1,
+                              .work = run_assumption_check,
+                              .tick = tick,
+                              .context = &job};
 
     if (oracle->calls + ASSUMPTIONS_MOST_CALLS > oracle->step_budget.calls)
         return;
-    team_run(&(struct team){.threads = 1,
-                            .end = 1,
-                            .most = 1,
-                            .work = run_assumption_check,
-                            .tick = tick,
-                            .context = &assumption_job},
-             NULL);
+    team_run(&team, NULL);
     oracle->calls += oracle->findings.calls;
 }

@@ -26,19 +26,24 @@ static struct reach reach_within(const struct outcome *outcome, enum rankfs_meth
     return reach;
 }
 
+/* The error at `bytes`, if it goes on falling as a power of size, as it did between two reaches. */
+static double extrapolate(struct reach small, struct reach large, double bytes)
+{
+    const double power = log(large.error / small.error) / log(large.bytes / small.bytes);
+
+    return large.error * pow(bytes / large.bytes, power);
+}
+
 bool smooth_trend_reaches(const struct design *design, const struct outcome *outcome,
                           enum rankfs_method method)
 {
     const struct reach large = reach_within(outcome, method, INFINITY);
     const struct reach small = reach_within(outcome, method, large.bytes / 4);
+    const double most = MOST_SMOOTH_ENTRIES * (double)(design->sample.answers * sizeof(double));
+    /* A polynomial's error falls ever faster with its size, so its growth counts twice. */
+    const double bytes = method == RANKFS_CHEBYSHEV ? most * most / large.bytes : most;
 
-    if (!small.bytes)
-        return false;
-    /* A polynomial's error falls ever faster with its size, so its trend so far counts double. */
-    const double power = log(large.error / small.error) / log(large.bytes / small.bytes) *
-                         (method == RANKFS_CHEBYSHEV ? 2 : 1);
-    const double bytes = MOST_SMOOTH_ENTRIES * (double)(design->sample.answers * sizeof(double));
-    return large.error * pow(bytes / large.bytes, power) <= design->wanted_error;
+    return small.bytes && extrapolate(small, large, bytes) <= design->wanted_error;
 }
 
 bool error_is_below_rounding(const struct design *design)
@@ -75,9 +80,6 @@ bool outcome_is_hopeless(const struct design *design, const struct outcome *outc
         return false;
     if (method_is_smooth(design->grid.method) || is_below_rounding)
         return true;
-    if (large.bytes < too_small || !small.bytes)
-        return false;
-
-    const double power = log(large.error / small.error) / log(large.bytes / small.bytes);
-    return large.error * pow(LARGEST_TABLE / large.bytes, power) > design->wanted_error;
+    return large.bytes >= too_small && small.bytes &&
+           extrapolate(small, large, LARGEST_TABLE) > design->wanted_error;
 }

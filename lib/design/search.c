@@ -13,8 +13,6 @@
  * Each smooth method is searched first in the same way, but at the full depth and with a fixed
  * share of the calls. Such a grid costs a call for every entry, so its sizes only double.
  */
-#include "lib/design/search.h"
-
 #include <math.h>
 #include <string.h>
 
@@ -590,7 +588,9 @@ static int search_smooth(struct design *design, struct outcome *outcome, enum ra
     /* A grid or a value that the method refuses only ends its search, as a lack of calls does. */
     const bool only_ended =
         search.status == -ECANCELED || search.status == -EINVAL || search.status == -EDOM;
-    return only_ended && (outcome->count || !is_named) ? 0 : search.status;
+    const bool leaves_nothing = is_named && !sparse && !outcome->count;
+
+    return only_ended && !leaves_nothing ? 0 : search.status;
 }
 
 static int search_smooth_methods(struct design *design, struct outcome *outcome,

@@ -8,7 +8,6 @@
 #include <string.h>
 
 #include "lib/design/chooser.h"
-#include "lib/design/lines.h"
 
 enum {
     FIRST_STOCK = 16, /* entries for each mover */

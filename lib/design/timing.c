@@ -1,6 +1,4 @@
 /* A table pays only if the function costs more than a lookup, so both are timed on the sample. */
-#include "lib/design/timing.h"
-
 #include <math.h>
 #include <string.h>
 
