@@ -71,7 +71,7 @@ int candidate_layout(const struct design *design, const struct candidate *candid
     *layout = (struct layout){0};
     for (size_t g = 0; g < design->group_count; g++)
         total += candidate->shape.columns[g];
-    AUTO_FREE double *room = malloc(total * sizeof *room);
+    AUTO_FREE double *room = calloc(total, sizeof *room);
     if (!room)
         return fail_memory(error);
 

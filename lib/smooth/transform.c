@@ -89,7 +89,7 @@ static bool convert_sorted_run(const struct smooth_run *run, const struct budget
     for (size_t length = 1; made && length <= run->depth; length++)
         made = stage_init(&transform.stages[length], axes, length, width);
     AUTO_FREE double *lines =
-        made ? calloc(run->columns * transform.stages[run->depth].rest, width * sizeof *lines)
+        made ? calloc(run->columns * transform.stages[run->depth].rest + 1, width * sizeof *lines)
              : NULL;
 
     transform.lines = lines;
