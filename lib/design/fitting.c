@@ -31,7 +31,6 @@ static int consider(struct design *design, struct candidate *best, const struct 
         *best = *trial;
         best->screened = errors;
         best->searched = best->held_back = (struct errors){0};
-        candidate_show(design, best);
     }
     return status;
 }
@@ -44,7 +43,7 @@ static int try_methods(struct design *design, struct candidate *candidate,
     int status = 0;
     bool better;
 
-    if (design->grid.method)
+    if (design->grid.method || candidate->shape.smooth)
         return 0;
     for (enum rankfs_method method = RANKFS_NEAREST; !status && method <= RANKFS_QUADRATIC;
          method++) {
@@ -94,7 +93,7 @@ int candidate_start(struct design *design, struct candidate *candidate,
     struct candidate trial = *candidate;
     bool better;
 
-    trial.method = design->grid.method;
+    trial.method = trial.shape.smooth ? trial.shape.smooth : design->grid.method;
     if (!trial.method)
         trial.method = model ? model->method : RANKFS_LINEAR;
     for (size_t g = 0; g < design->group_count; g++) {

@@ -7,7 +7,6 @@
 #include "lib/base/type.h"
 #include "lib/grid/entry_check.h"
 #include "lib/smooth/series.h"
-#include "lib/smooth/sparse_transform.h"
 #include "lib/smooth/transform.h"
 
 enum { MOST_FETCHED = 1 << 14 }; /* values at a time */
@@ -106,6 +105,16 @@ int fit_lay_out(struct fit *fit, double known, struct rankfs_error *error)
                  fit->series.step_ends[plan->movers.count - 1] * sizeof(struct step);
     fit->scratch = series_scratch(&plan->movers, &fit->series, kernels()->lanes);
     return 0;
+}
+
+int fit_make(struct fit *fit, const struct plan *plan, const struct source *source, uint64_t start,
+             struct rankfs_error *error)
+{
+    int status = fit_read(fit, plan, source, start, error);
+
+    if (!status)
+        status = fit_convert(fit, error);
+    return status ? status : fit_lay_out(fit, INFINITY, error);
 }
 
 void fit_finish(struct fit *fit)
