@@ -2,8 +2,9 @@
 #include "lib/python/bindings.h"
 
 #include <structmember.h>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
 
-#include "lib/python/array_hash.h"
 #include "lib/python/inputs.h"
 
 enum kind { VALUE, PAIRS, LIST, FUNCTION, CELL, CLASS, INPUTS, ARRAY, ITEMS, ATTRIBUTE, PROBE };
@@ -15,6 +16,35 @@ struct binding {
     PyObject *expected; /* where there is nothing, it is the holder */
     uint64_t number;    /* a dict's version when it last held, a hash, or a count */
 };
+
+/* How an ndarray begins. Every compiled user of NumPy has this built in, so it cannot change. */
+struct array {
+    PyObject ob_base;
+    const char *data;
+    int axes;
+    const Py_ssize_t *lengths, *strides;
+    PyObject *base, *dtype;
+};
+
+/* Good only within this process. A view counts by the memory from its lowest item to its highest.
+ */
+static uint64_t array_hash(PyObject *object, PyObject *item_size)
+{
+    const struct array *array = (struct array *)object;
+    Py_ssize_t low = 0, high = PyLong_AsSsize_t(item_size);
+    uint64_t form = 0;
+    bool is_empty = false;
+
+    for (int axis = 0; axis < array->axes; axis++) {
+        const Py_ssize_t shape[] = {array->lengths[axis], array->strides[axis]};
+        const Py_ssize_t reach = (shape[0] - 1) * shape[1];
+
+        *(reach < 0 ? &low : &high) += reach;
+        is_empty |= !shape[0];
+        form = XXH3_64bits_withSeed(shape, sizeof shape, form);
+    }
+    return is_empty ? form : form + XXH3_64bits(array->data + low, high - low);
+}
 
 /* Up to Python 3.11 a dict says when it has changed. After that, each check looks into it. */
 static inline uint64_t version_of(PyObject *dict)

@@ -1,5 +1,5 @@
 /* Runs the library's search for columns on behalf of Python. */
-#include "lib/python/column_search.h"
+#include "lib/python/handle.h"
 
 struct choosing {
     struct handle *handle; /* that the search is given */

@@ -3,8 +3,9 @@
  * incomplete. Such a loop has let go of the GIL. So a refusal that is made without the GIL is
  * raised again as soon as Python runs, unless Python is dealing with it already.
  */
-#include "lib/python/compiled.h"
+#include "lib/python/handle.h"
 
+/* This needs Python.h first. */
 #include <frameobject.h>
 
 static atomic_bool is_pending;
@@ -48,10 +49,11 @@ static void note_refusal(void)
         is_pending = false;
 }
 
+/* The table; the calls that look up values, integers and gradients; and the one for a refusal. */
 PyObject *handle_addresses(PyObject *self, PyObject *unused)
 {
     (void)unused;
-    return Py_BuildValue("nnnnn", (Py_ssize_t)((struct handle *)self)->table,
-                         (Py_ssize_t)rankfs_peek, (Py_ssize_t)rankfs_peek_integers,
-                         (Py_ssize_t)rankfs_gradient, (Py_ssize_t)note_refusal);
+    return Py_BuildValue("nnnnn", (Py_ssize_t)table_of(self), (Py_ssize_t)rankfs_peek,
+                         (Py_ssize_t)rankfs_peek_integers, (Py_ssize_t)rankfs_gradient,
+                         (Py_ssize_t)note_refusal);
 }

@@ -71,28 +71,21 @@ bool descent_has_room(void)
            (uintptr_t)__builtin_frame_address(0) > descent.stack_floor;
 }
 
-/* Up to Python 3.11, C can lower the count of frames, so that the function's own does not count. */
-static bool is_uncounted(size_t depth)
+PyObject *descent_call(const struct signature *signature, PyObject *function,
+                       PyObject *const *arguments)
 {
-    return PY_VERSION_HEX < 0x030c0000 && depth < DEEPEST &&
-           (uintptr_t)__builtin_frame_address(0) > descent.stack_floor;
-}
+    const size_t depth = descent.depth++;
+    /* Up to Python 3.11, C can lower the count of frames, so the function's own does not count. */
+    const bool is_uncounted = PY_VERSION_HEX < 0x030c0000 && depth < DEEPEST &&
+                              (uintptr_t)__builtin_frame_address(0) > descent.stack_floor;
 
-struct descent_step descent_step_down(void)
-{
-    const struct descent_step step = {descent.depth, is_uncounted(descent.depth)};
-
-    descent.depth++;
-    if (step.is_uncounted)
+    if (is_uncounted)
         Py_LeaveRecursiveCall();
-    return step;
-}
-
-void descent_step_up(struct descent_step step)
-{
-    descent.depth = step.depth;
-    if (step.is_uncounted)
+    PyObject *result = signature_call(signature, function, arguments);
+    if (is_uncounted)
         Py_EnterRecursiveCall("");
+    descent.depth = depth;
+    return result;
 }
 
 void descent_defer(PyObject *function, PyObject *key, PyObject *arguments)

@@ -9,6 +9,7 @@
 #define PYTHON_DESCENT_H
 
 #include "lib/python/call.h"
+#include "lib/python/parameters.h"
 
 struct descent {
     bool is_active;
@@ -37,14 +38,9 @@ void descent_end(const struct descent *outer);
 
 bool descent_has_room(void);
 
-struct descent_step {
-    size_t depth;
-    bool is_uncounted; /* the function's frame does not count toward Python's limit */
-};
-
-/* Around each call of a function. */
-struct descent_step descent_step_down(void);
-void descent_step_up(struct descent_step step);
+/* As signature_call(), one level further down. */
+PyObject *descent_call(const struct signature *signature, PyObject *function,
+                       PyObject *const *arguments);
 
 /* Adds a call to the chain, and raises Deferred unless something like Ctrl-C is on its way. */
 void descent_defer(PyObject *function, PyObject *key, PyObject *arguments);

@@ -6,7 +6,6 @@
 #include "lib/python/computing.h"
 #include "lib/python/descent.h"
 #include "lib/python/function_answer.h"
-#include "lib/python/function_results.h"
 #include "lib/python/handle.h"
 
 static bool check_arguments(const struct function *function, PyObject *arguments)
@@ -84,32 +83,28 @@ static PyObject *define(PyObject *self, PyObject *arguments)
     }
     function->callable = callable == Py_None ? NULL : object_retain(callable);
     function->signature.takes_any_equal = !function->callable;
+    function->vectorcall = function_call;
     Py_RETURN_NONE;
 }
 
 static PyObject *use(PyObject *self, PyObject *arguments)
 {
     struct function *function = (struct function *)self;
-    PyObject *handle = NULL, *bindings = NULL, *caches = NULL, *description = NULL;
+    PyObject *handle = NULL, *bindings = NULL, *caches = Py_None, *description = Py_None;
     struct result_kind kind = {0};
 
-    if (PyTuple_GET_SIZE(arguments) &&
-        !PyArg_ParseTuple(arguments, "O!O!OO", &handle_type, &handle, &PyTuple_Type, &bindings,
-                          &caches, &description))
-        return NULL;
-    if (caches == Py_None && !result_kind_read(description, &kind))
+    if (!PyArg_ParseTuple(arguments, "|O!O!OO", &handle_type, &handle, &PyTuple_Type, &bindings,
+                          &caches, &description) ||
+        (description != Py_None && !result_kind_read(description, &kind)))
         return NULL;
     if (handle != (PyObject *)function->handle)
         function_drop_results(function);
-    PyObject *old[] = {
-        object_exchange((PyObject **)&function->handle, handle),
-        object_exchange(&function->bindings, bindings),
-        object_exchange(&function->caches, caches),
-        object_exchange(&function->kind_description, description),
-    };
+    function->handle = (struct handle *)handle;
+    function->bindings = bindings;
+    function->caches = caches == Py_None ? NULL : caches;
     function->kind = kind;
-    for (size_t i = 0; i < Py_ARRAY_LENGTH(old); i++)
-        Py_XDECREF(old[i]);
+    /* This comes last, since giving up the old version can run any code. */
+    Py_XSETREF(function->version, object_retain(arguments));
     Py_RETURN_NONE;
 }
 
@@ -122,11 +117,15 @@ static PyObject *drop_results(PyObject *self, PyObject *unused)
 
 static PyObject *create(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
 {
-    struct function *function = (struct function *)callable_create(type, function_call);
+    struct function *function = (struct function *)type->tp_alloc(type, 0);
 
     (void)arguments, (void)keywords;
     if (!function)
         return NULL;
+    /* Before Python 3.12, a class written in Python does not inherit this flag by itself. */
+    if (type->tp_call == PyVectorcall_Call)
+        type->tp_flags |= Py_TPFLAGS_HAVE_VECTORCALL;
+    function->vectorcall = function_call_with_row;
     function->memory = PyDict_New();
     if (!function->memory)
         Py_CLEAR(function);
@@ -137,7 +136,7 @@ static int traverse(PyObject *self, visitproc visit, void *arg)
 {
     const struct function *function = (struct function *)self;
     PyObject *const held[] = {function->signature.description, function->callable,
-                              function->bindings, function->memory};
+                              function->version, function->memory};
 
     for (size_t i = 0; i < Py_ARRAY_LENGTH(held); i++)
         Py_VISIT(held[i]);
@@ -148,11 +147,11 @@ static int clear(PyObject *self)
 {
     struct function *function = (struct function *)self;
 
-    Py_CLEAR(function->handle);
+    function->vectorcall = function_call_with_row;
+    function->handle = NULL;
+    function->caches = NULL;
+    Py_CLEAR(function->version);
     Py_CLEAR(function->callable);
-    Py_CLEAR(function->bindings);
-    Py_CLEAR(function->caches);
-    Py_CLEAR(function->kind_description);
     signature_free(&function->signature);
     return 0;
 }
@@ -185,9 +184,13 @@ static PyMemberDef members[] = {
 };
 
 PyTypeObject function_type = {
-    CALLABLE_TYPE_SLOTS,
+    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
     .tp_name = "rankfs._core.Function",
     .tp_basicsize = sizeof(struct function),
+    .tp_flags =
+        Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL,
+    .tp_vectorcall_offset = offsetof(struct function, vectorcall),
+    .tp_call = PyVectorcall_Call,
     .tp_new = create,
     .tp_traverse = traverse,
     .tp_clear = clear,

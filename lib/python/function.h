@@ -1,21 +1,23 @@
 /*
- * The type Function, the base of a table that is called as its function is. It answers a call from
- * the table or from memory, or else calls the function and remembers the result. The subclasses in
- * rankfs/_named.py and rankfs/_function.py supply the tables, and take the unusual calls.
+ * The type Function, the base of every table in Python. At first it takes rows of numbers, as in
+ * rankfs/_table.py. Once it has parameters it is called as its function is, as in rankfs/_named.py:
+ * it answers from the table or from memory, or else calls the function and remembers the result.
+ * The subclasses supply the handles, and take the unusual calls.
  */
 #ifndef PYTHON_FUNCTION_H
 #define PYTHON_FUNCTION_H
 
-#include "lib/python/callable.h"
 #include "lib/python/entry_cache.h"
 #include "lib/python/parameters.h"
 
 struct function {
-    struct callable base;
+    PyObject ob_base;
+    vectorcallfunc vectorcall;
     struct signature signature;
     PyObject *callable; /* NULL for a table that was opened without its function */
 
     /* The function's current version, and the bindings that show whether it is still current. */
+    PyObject *version;     /* a tuple that owns `handle`, `bindings`, `caches` and `kind` */
     struct handle *handle; /* or NULL */
     PyObject *bindings;
     uint64_t epoch; /* advances when results are dropped, so calls in progress store none */
@@ -26,7 +28,6 @@ struct function {
      * the library answers and computes through `handle`, whose results are of one `kind`.
      */
     PyObject *caches;
-    PyObject *kind_description;
     struct result_kind kind;
 
     PyObject *memory; /* a dict of what no table holds: by rank, or by a tuple of arguments */

@@ -62,11 +62,10 @@ static PyObject *read_row(struct function *function, const double *row, size_t l
     void *values = room_take(&room, outputs);
 
     /* The function may move to another table while Python code runs. */
-    OWNED PyObject *held = object_retain((PyObject *)handle);
-    OWNED PyObject *description = object_retain(function->kind_description);
+    OWNED PyObject *version = object_retain(function->version);
     const struct result_kind kind = function->kind;
 
-    (void)held, (void)description;
+    (void)version;
     if (!values || (asker && (!handle->shape->recursive || outputs != kind.outputs)))
         return NULL;
     estimates_taken += handle->calls && handle->shape->recursive;
@@ -121,6 +120,22 @@ static bool are_hashable(PyObject *const *arguments, size_t count)
     return true;
 }
 
+/* Looks in the entry caches, and then in the dict. Returns NULL if absent, or with an exception. */
+static PyObject *recall(struct function *function, const struct place *place)
+{
+    for (Py_ssize_t i = 0; place->has_rank && i < function_cache_count(function); i++) {
+        OWNED PyObject *cache = object_retain(PyTuple_GET_ITEM(function->caches, i));
+        PyObject *result = entry_cache_get((struct entry_cache *)cache, place->rank);
+
+        if (result || PyErr_Occurred())
+            return result;
+    }
+    if (place->has_rank && !function->memory_has_ranks)
+        return NULL;
+    OWNED PyObject *name = call_name(function, place);
+    return object_retain(name ? PyDict_GetItemWithError(function->memory, name) : NULL);
+}
+
 PyObject *function_answer(struct function *function, PyObject *const *arguments)
 {
     const struct signature *signature = &function->signature;
@@ -145,13 +160,14 @@ PyObject *function_answer(struct function *function, PyObject *const *arguments)
         return PyObject_CallMethod((PyObject *)function, "_answer_other", "(N)",
                                    objects_tuple(arguments, signature->count));
 
-    result = recall_stored(function, &place);
-    if (!result && !PyErr_Occurred())
-        result = recall_remembered(function, &place);
+    result = recall(function, &place);
     function->hits += result != NULL;
     if (result || PyErr_Occurred())
         return result;
-    return is_computing ? function_run(function, &place) : function_run_outermost(function, &place);
+    if (is_computing)
+        return function_run(function, &place);
+    struct computing *computing = computing_begin(function);
+    return computing ? computing_end(computing, function_run(function, &place)) : NULL;
 }
 
 PyObject *function_call(PyObject *self, PyObject *const *given, size_t flagged, PyObject *names)
@@ -160,8 +176,6 @@ PyObject *function_call(PyObject *self, PyObject *const *given, size_t flagged, 
     const struct signature *signature = &function->signature;
     const Py_ssize_t count = PyVectorcall_NARGS(flagged);
 
-    if (!signature->depth)
-        return PyErr_Format(PyExc_TypeError, "this table has no parameters yet");
     if (!names && count == signature->count && count == signature->positional)
         return function_answer(function, given);
     OWNED PyObject *bound = signature_bind(signature, given, count, names);

@@ -7,7 +7,11 @@
 
 #include "lib/python/function.h"
 
-/* The type's vectorcall. */
+/* The vectorcall of a table with no parameters. What is not stored goes to the method `_answer`. */
+PyObject *function_call_with_row(PyObject *self, PyObject *const *arguments, size_t flagged,
+                                 PyObject *names);
+
+/* The vectorcall of a table that has parameters. */
 PyObject *function_call(PyObject *self, PyObject *const *given, size_t flagged, PyObject *names);
 
 /* Takes one argument for each parameter. Returns NULL with an exception set. */

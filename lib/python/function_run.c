@@ -1,8 +1,53 @@
-/* Runs a Function's own function, within a descent. */
+/* Runs a Function's own function, within a descent, and remembers its results. */
 #include "lib/python/function_run.h"
 
 #include "lib/python/computing.h"
 #include "lib/python/descent.h"
+
+PyObject *call_name(const struct function *function, const struct place *place)
+{
+    return place->has_rank ? PyLong_FromUnsignedLongLong(place->rank)
+                           : typed_keys(place->arguments, function->signature.count);
+}
+
+static PyObject *add_to_a_cache(struct function *function, uint64_t rank, PyObject *result)
+{
+    for (Py_ssize_t i = 0; i < function_cache_count(function); i++) {
+        OWNED PyObject *cache = object_retain(PyTuple_GET_ITEM(function->caches, i));
+        PyObject *stored = entry_cache_add((struct entry_cache *)cache, rank, result);
+
+        if (stored || PyErr_Occurred())
+            return stored;
+    }
+    return NULL;
+}
+
+/* Adds a new result, and returns it as every later call will get it, or NULL with an exception. */
+static PyObject *remember(struct function *function, const struct place *place, PyObject *result)
+{
+    const uint64_t epoch = function->epoch;
+    PyObject *stored = place->has_rank ? add_to_a_cache(function, place->rank, result) : NULL;
+
+    if (place->has_rank && !stored && !PyErr_Occurred()) {
+        OWNED PyObject *done =
+            PyObject_CallMethod((PyObject *)function, "_make_room", "(O)", result);
+
+        /* Try again even if Python made no store: another thread may have made one meanwhile. */
+        if (done && epoch == function->epoch)
+            stored = add_to_a_cache(function, place->rank, result);
+        if (!stored && !PyErr_Occurred() && epoch == function->epoch)
+            Py_XDECREF(PyObject_CallMethod((PyObject *)function, "_warn_of_misfit", "(O)", result));
+    }
+    if (stored || PyErr_Occurred())
+        return stored;
+    OWNED PyObject *name = call_name(function, place);
+    if (!name)
+        return NULL;
+    if (epoch == function->epoch && PyDict_SetItem(function->memory, name, result))
+        return NULL;
+    function->memory_has_ranks |= place->has_rank;
+    return object_retain(result);
+}
 
 /* Adds this call to the chain of those that will be made again. Always returns NULL. */
 static PyObject *defer(struct function *function, const struct place *place, PyObject *arguments)
@@ -43,10 +88,8 @@ static PyObject *compute(struct function *function, const struct place *place)
         return defer(function, place, arguments);
 
     const uint64_t epoch = function->epoch, estimates = estimates_taken;
-    const struct descent_step step = descent_step_down();
     OWNED PyObject *result =
-        signature_call(signature, function->callable, PySequence_Fast_ITEMS(arguments));
-    descent_step_up(step);
+        descent_call(signature, function->callable, PySequence_Fast_ITEMS(arguments));
     if (descent.chain)
         return defer(function, place, arguments);
     if (!result)
@@ -87,11 +130,4 @@ static PyObject *compute_outermost(struct function *function, const struct place
 PyObject *function_run(struct function *function, const struct place *place)
 {
     return descent_is_running() ? compute(function, place) : compute_outermost(function, place);
-}
-
-PyObject *function_run_outermost(struct function *function, const struct place *place)
-{
-    struct computing *computing = computing_begin(function);
-
-    return computing ? computing_end(computing, function_run(function, place)) : NULL;
 }

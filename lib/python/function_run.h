@@ -1,16 +1,25 @@
 /*
  * Running a Function's own Python function for a call whose result is absent, and remembering what
- * it returns. Both of these return the result, or NULL with an exception set.
+ * it returns. A result goes in an entry cache, and from there to a store, if the call has a rank
+ * and a table can hold the result. Any other goes in a dict.
  */
 #ifndef PYTHON_FUNCTION_RUN_H
 #define PYTHON_FUNCTION_RUN_H
 
-#include "lib/python/function_results.h"
+#include "lib/python/function.h"
 
-/* For a thread that is computing with this function already. */
+/* One call, with an argument for each parameter. */
+struct place {
+    PyObject *const *arguments;
+    uint32_t *key;
+    bool has_rank; /* which it does if every argument lies in its domain */
+    uint64_t rank;
+};
+
+/* A call's name, in the dict and among deferred calls: its rank, or its typed arguments. */
+PyObject *call_name(const struct function *function, const struct place *place);
+
+/* For a thread that is computing with this function. Returns NULL with an exception set. */
 PyObject *function_run(struct function *function, const struct place *place);
-
-/* For any other thread. It stores the new entries before it returns. */
-PyObject *function_run_outermost(struct function *function, const struct place *place);
 
 #endif

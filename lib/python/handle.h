@@ -11,6 +11,17 @@ extern PyTypeObject handle_type;
 PyObject *handle_open_config(PyObject *module, PyObject *arguments);
 PyObject *handle_open_settings(PyObject *module, PyObject *arguments);
 
+/* Its methods are in handle_methods.c, but for these, in column_search.c and compiled.c. */
+extern PyMethodDef handle_methods[];
+PyObject *handle_choose_columns(PyObject *self, PyObject *arguments);
+PyObject *handle_take_calls(PyObject *self, PyObject *arguments);
+PyObject *handle_addresses(PyObject *self, PyObject *unused);
+
+static inline struct rankfs_table *table_of(PyObject *handle)
+{
+    return ((struct handle *)handle)->table;
+}
+
 /* The bytes of one stored entry. */
 static inline size_t handle_entry_size(const struct handle *handle)
 {

@@ -35,17 +35,6 @@ static struct rankfs_inputs *inputs_of(PyObject *self)
     return ((struct python_inputs *)self)->inputs;
 }
 
-/* From a tuple of bytes, or None. The array is ended by NULL, and is to be freed. */
-static const char **strings_of(PyObject *tuple)
-{
-    const Py_ssize_t count = PyTuple_Check(tuple) ? PyTuple_GET_SIZE(tuple) : -1;
-    const char **strings = count < 0 ? NULL : calloc(count + 1, sizeof *strings);
-
-    for (Py_ssize_t i = 0; strings && i < count; i++)
-        strings[i] = PyBytes_AsString(PyTuple_GET_ITEM(tuple, i));
-    return strings;
-}
-
 static int begin(PyObject *self, PyObject *arguments, PyObject *keywords)
 {
     struct python_inputs *inputs = (struct python_inputs *)self;
@@ -65,7 +54,7 @@ static int begin(PyObject *self, PyObject *arguments, PyObject *keywords)
     inputs->owner = getpid();
     inputs->inputs = rankfs_inputs_create(&grid, text, lists[0], &error);
     for (size_t i = 0; i < Py_ARRAY_LENGTH(lists); i++)
-        free(lists[i]);
+        PyMem_Free(lists[i]);
     if (!inputs->inputs)
         PyErr_SetString(PyExc_OSError, error.message);
     return PyErr_Occurred() ? -1 : 0;

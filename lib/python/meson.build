@@ -14,13 +14,13 @@ if not python_headers.found() or not cc.has_header('Python.h', dependencies: pyt
   subdir_done()
 endif
 
-python_sources = files('bindings.c', 'call.c', 'callback.c', 'caller.c', 'column_search.c',
-                       'compiled.c', 'entries.c', 'evaluation.c', 'handle.c', 'inputs.c',
-                       'interrupts.c', 'module.c', 'numbers.c')
-# A table that is called as its function is.
+python_sources = files('bindings.c', 'call.c', 'callback.c', 'column_search.c', 'compiled.c',
+                       'evaluation.c', 'handle.c', 'handle_methods.c', 'inputs.c', 'interrupts.c',
+                       'module.c', 'numbers.c')
+# The base of Python's tables, which takes their calls.
 python_sources += files('computing.c', 'descent.c', 'entry_cache.c', 'function.c',
-                        'function_answer.c', 'function_results.c', 'function_run.c',
-                        'parameters.c', 'result_kind.c')
+                        'function_answer.c', 'function_row.c', 'function_run.c', 'parameters.c',
+                        'result_kind.c')
 
 # Debian's Meson names a directory that Python does not search, under any prefix but /usr.
 python_place = {'subdir': 'rankfs'}

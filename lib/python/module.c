@@ -1,8 +1,6 @@
 /* rankfs._core, the part of the module that is in C. rankfs/_core.pyi describes it. */
 #include "lib/python/bindings.h"
-#include "lib/python/caller.h"
 #include "lib/python/computing.h"
-#include "lib/python/entries.h"
 #include "lib/python/function.h"
 #include "lib/python/handle.h"
 
@@ -31,12 +29,10 @@ PyMODINIT_FUNC PyInit__core(void)
     PyObject *module = calls_init() ? PyModule_Create(&definition) : NULL;
 
     if (module &&
-        (PyModule_AddType(module, &handle_type) || PyModule_AddType(module, &caller_type) ||
+        (PyModule_AddType(module, &handle_type) ||
          PyModule_AddType(module, (PyTypeObject *)unsettled_error) ||
-         PyModule_AddType(module, (PyTypeObject *)deferred_error) ||
          PyModule_AddType(module, &function_type) || PyModule_AddType(module, &entry_cache_type) ||
          PyModule_AddType(module, &binding_type) || PyModule_AddType(module, &inputs_type) ||
-         PyModule_AddFunctions(module, entries_functions) ||
          PyModule_AddStringConstant(module, "version", rankfs_version())))
         Py_CLEAR(module);
     return module;

@@ -33,23 +33,26 @@ static inline PyObject *objects_tuple(PyObject *const *objects, size_t count)
     return tuple;
 }
 
+/*
+ * The strings of a tuple of bytes, and then NULL, for PyMem_Free(). Returns NULL for None, and
+ * otherwise only with an exception set.
+ */
+static inline const char **strings_of(PyObject *tuple)
+{
+    if (tuple == Py_None)
+        return NULL;
+    const char **strings = PyMem_Calloc(PyTuple_GET_SIZE(tuple) + 1, sizeof *strings);
+
+    for (Py_ssize_t i = 0; strings && i < PyTuple_GET_SIZE(tuple); i++)
+        strings[i] = PyBytes_AS_STRING(PyTuple_GET_ITEM(tuple, i));
+    return strings ? strings : (const char **)PyErr_NoMemory();
+}
+
 /* Takes a new reference to `object`, which may be NULL, and returns it. */
 static inline PyObject *object_retain(PyObject *object)
 {
     Py_XINCREF(object);
     return object;
-}
-
-/*
- * Puts `object` in a member, with NULL in place of None, and returns the old reference. Giving that
- * up can run any code, so the caller does it once all its members agree with each other.
- */
-static inline PyObject *object_exchange(PyObject **member, PyObject *object)
-{
-    PyObject *old = *member;
-
-    *member = object == Py_None ? NULL : object_retain(object);
-    return old;
 }
 
 #endif

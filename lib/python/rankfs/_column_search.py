@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from . import _core
-from ._handles import path_of, shape_of
 from ._notes import Note, digest, notes_in
 from ._options import IN_MEMORY, Settings
 from ._progress import progress
@@ -45,7 +44,7 @@ class ColumnSearch:
 
     def earlier_kind(self, version: Version | None) -> ResultKind | None:
         """What the function returned to an earlier search, so that no call need be made twice."""
-        path = path_of(self.open(version, FLOAT, compute=False))
+        path = self.open(version, FLOAT, compute=False).path
         if not (path and version):
             return None
         directory, name = os.path.split(path)
@@ -71,5 +70,4 @@ class ColumnSearch:
     def forget(self, version: Version | None) -> None:
         kind = self.earlier_kind(version) if self.open_names else None
         if kind:
-            handle = self.open(version, kind)
-            _core.forget(handle, 0, shape_of(handle).entries)
+            self.open(version, kind).forget()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from ctypes import CFUNCTYPE, POINTER, c_double, c_int, c_int64, c_size_t, c_ssize_t
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy
@@ -40,9 +41,9 @@ class Writer:
     """Writes the function's body. At place i, `_c{i}` is the column and `_x{i}` is the point."""
 
     def __init__(self, note_refusal: int) -> None:
-        self.note_refusal = note_refusal  # the address of a function in compiled.c
+        """`note_refusal` is the address of a function in compiled.c."""
         self.lines: list[str] = []
-        self.constants: dict[str, Any] = {}
+        self.constants: dict[str, Any] = {"_note_refusal": CFUNCTYPE(None)(note_refusal)}
 
     def constant(self, value: Any) -> str:
         name = f"_k{len(self.constants)}"
@@ -50,7 +51,7 @@ class Writer:
         return name
 
     def require(self, condition: str, refusal: str) -> None:
-        self.lines += [f"if not ({condition}):", f"    _call({self.note_refusal})",
+        self.lines += [f"if not ({condition}):", "    _note_refusal()",
                        f"    raise ValueError({refusal!r})"]
 
     def take(self, i: int, place: Place) -> None:
@@ -102,13 +103,17 @@ class Writer:
         self.lines.append(f"_values = _at({values.ctypes.data}, _{values.dtype})")
         return [f"_values[_rank * {shape.outputs} + {k}]" for k in range(shape.outputs)]
 
-    def call_library(self, addresses: Sequence[int], shape: Shape, count: int, is_whole: bool,
+    def call_library(self, function: int, table: int, shape: Shape, count: int, is_whole: bool,
                      refusal: str) -> list[str]:
+        """Takes the address of rankfs_peek(), or of another function with its parameters."""
+        answers = POINTER(c_int64) if is_whole else POINTER(c_double)
+        look_up = self.constant(CFUNCTYPE(c_int, c_ssize_t, c_size_t, POINTER(c_double), c_size_t,
+                                          answers, c_size_t, c_int, c_ssize_t)(function))
         self.lines.append(f"_row = _on_stack({shape.depth}, _float64)")
         self.lines.append(f"_out = _on_stack({count}, {'_int64' if is_whole else '_float64'})")
         self.lines += [f"_row[{i}] = _x{i}" for i in range(shape.depth)]
-        self.require(f"_look_up({addresses[0]}, {addresses[1]}, _row, {shape.depth}, _out, "
-                     f"{shape.outputs}) == 0", refusal)
+        self.require(f"not {look_up}({table}, 1, _row, {shape.depth}, _out, {shape.outputs}, 0, 0)",
+                     refusal)
         return [f"_out[{k}]" for k in range(count)]
 
 
@@ -171,6 +176,8 @@ def whole_points(group: Group) -> Domain | None:
 def compiled(table: Table, values: Any, parameters: Parameters | None, kind: ResultKind | None,
              gradient: bool) -> Any:
     """`values` are those of the table, which is full."""
+    if gradient:  # which says why, if the method has none
+        table.gradient([])
     with table._opened() as handle:
         shape = shape_of(handle)
     own, peek, peek_integers, derive, note_refusal = handle.addresses()
@@ -180,7 +187,7 @@ def compiled(table: Table, values: Any, parameters: Parameters | None, kind: Res
         spelt, places = places_of_parameters(shape.name, parameters, writer)
     else:
         spelt = [f"argument_{i}" for i in range(shape.depth)]
-        domains = [whole_points(group) if handle.takes_points else None
+        domains = [whole_points(group) if shape.takes_only_points else None
                    for group in shape.groups for _ in range(group.depth)]
         places = [Place(*pair, outside) for pair in zip(spelt, domains)]
     for i, place in enumerate(places):
@@ -191,7 +198,7 @@ def compiled(table: Table, values: Any, parameters: Parameters | None, kind: Res
     else:
         function = derive if gradient else peek_integers if is_whole else peek
         answers = writer.call_library(
-            (function, own), shape, shape.outputs * (shape.depth if gradient else 1), is_whole,
+            function, own, shape, shape.outputs * (shape.depth if gradient else 1), is_whole,
             f"{outside}, or it cannot answer them. Call it from Python to learn why")
     classes = kind.plain().classes if kind else ["int" if is_whole else "float"] * shape.outputs
     if gradient:

@@ -14,7 +14,7 @@ from ._domains import Domain, is_domain, not_a_domain
 from ._exact_function import ExactFunction
 from ._function import MemoizedFunction
 from ._library_function import LibraryFunction
-from ._options import read_options
+from ._options import Options
 from ._origins import package_of
 from ._parameters import Parameters, match_domains
 
@@ -127,7 +127,7 @@ def with_domains(function: Callable[..., object], domains: Sequence[object],
     keys = {key: value for key, value in keywords.items() if key not in by_name}
     chosen_class = complete_keys(function, parameters, keys)
     try:
-        memoized = chosen_class(function, parameters, read_options(home, **keys))
+        memoized = chosen_class(function, parameters, Options(home, **keys))
     except (TypeError, ValueError) as failure:
         # Only the library knows whether a parameter's name is a key too.
         for key in keys.keys() & signature.parameters.keys():

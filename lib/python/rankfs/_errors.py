@@ -4,16 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ._arrays import is_sequence
-
-
-class Comparison(NamedTuple):
-    arguments: tuple[Any, ...]
-    found: Any  # in the table
-    wanted: Any  # from the function
 
 
 class Errors(NamedTuple):
@@ -37,14 +31,14 @@ def errors_between(found: Any, wanted: Any) -> list[tuple[float, float]]:
     return [(math.inf, math.inf)]
 
 
-def summarize(comparisons: Iterable[Comparison]) -> Errors:
+def measure(calls: Sequence[Any], table: Callable[[Any], Any],
+            function: Callable[[Any], Any]) -> Errors:
     """The error of a call is the largest among its outputs."""
-    absolute, relative, places = [], [], []
-    for arguments, found, wanted in comparisons:
-        errors = errors_between(found, wanted)
+    absolute, relative = [], []
+    for call in calls:
+        errors = errors_between(table(call), function(call))
         absolute.append(max((error for error, _ in errors), default=0.0))
         relative.append(max((error for _, error in errors), default=0.0))
-        places.append(arguments)
     largest = max(absolute)
-    return Errors(len(places), sum(absolute) / len(places), largest, max(relative),
-                  places[absolute.index(largest)])
+    return Errors(len(calls), sum(absolute) / len(calls), largest, max(relative),
+                  calls[absolute.index(largest)])

@@ -14,10 +14,11 @@ from ._arrays import real_array, sole_row
 from ._exact_stores import ExactStores
 from ._function import MemoizedFunction
 from ._function_table import TRIES_TO_FILL, FunctionTable
-from ._handles import path_of, shape_of
+from ._handles import shape_of
 from ._options import IN_MEMORY
 from ._progress import progress
 from ._results import ResultKind
+from ._store_finder import StoreFinder
 from ._table import Table
 from ._versions import Version
 
@@ -39,16 +40,16 @@ class ExactFunction(MemoizedFunction):
     @property
     def store(self) -> str | None:
         handle = self._whole_handle()
-        left_out = self.cache_info().currsize - _core.count_stored(handle) - sum(
+        left_out = self.cache_info().currsize - handle.stored - sum(
             type(key) is not int for key in self._memory)
         if left_out > 0:
             warnings.warn(f"{left_out:,} results of {self.name} do not fit one table with the "
                           "rest, and are left out of its store", RuntimeWarning, stacklevel=2)
-        return path_of(handle)
+        return handle.path
 
     def _open(self, version: Version | None, with_old: bool) -> _core.Handle:
         """The handle only stands for the version, and ranks keys. The entries are in `_stores`."""
-        self._stores = ExactStores(self._store_finder(version), with_old)
+        self._stores = ExactStores(StoreFinder(self, version), with_old)
         return self._open_grid(IN_MEMORY, compute=False, inputs=version.inputs if version else None)
 
     def _migrate(self, version: Version) -> None:
@@ -96,13 +97,13 @@ class ExactFunction(MemoizedFunction):
 
     def _compute_span(self, first: int, count: int) -> None:
         self._together(lambda: [
-            self._answer_bound(self._parameters.at_key(_core.key_at(self._blank, rank)))
+            self._answer_bound(self._parameters.at_key(self._blank.key_at(rank)))
             for rank in range(first, first + count)])
 
     def _compute_all(self) -> None:
         entries, piece, first = self.entries, 64, 0
         for tries in itertools.count():
-            if sum(map(_core.count_stored, self._handles())) >= entries:
+            if sum(handle.stored for handle in self._handles()) >= entries:
                 break
             if tries == TRIES_TO_FILL:
                 raise RuntimeError(f"something that {self.name} uses keeps changing")
@@ -114,7 +115,7 @@ class ExactFunction(MemoizedFunction):
             if self._versions.version is version:
                 break
         for handle in self._handles():
-            if _core.count_stored(handle) == entries:  # this checks the store, and marks it full
+            if handle.stored == entries:  # this checks the store, and marks it full
                 handle.fill((self._compute_row, False), 1)
 
     def _compute_row(self, *row: float) -> Any:
@@ -169,7 +170,7 @@ class ExactTable(FunctionTable):
         self._owner.build()
         with self._opened() as handle:
             entries = shape_of(handle).entries
-            left_out = entries - _core.count_stored(handle)
+            left_out = entries - handle.stored
         if left_out:
             raise ValueError(f"{left_out:,} of the {entries:,} results of {self.name} do not fit "
                              "one table with the rest, by their type, their size or their length")

@@ -65,7 +65,7 @@ class ExactStores:
         """One store with all the results that have the commonest number of outputs."""
         if len(self.handles) == 1:
             return next(iter(self.handles.values()))
-        fullest = max(self.handles, key=lambda kind: _core.count_stored(self.handles[kind]))
+        fullest = max(self.handles, key=lambda kind: self.handles[kind].stored)
         outputs = len(fullest.classes)
         alike = [kind for kind in self.handles if len(kind.classes) == outputs]
         if len(alike) == 1:
@@ -82,16 +82,17 @@ def copy_entries(source: _core.Handle, target: _core.Handle) -> None:
     """An int that a float would round is left out."""
     shape = shape_of(source)
     letter, target_letter = shape.format, shape_of(target).format
-    left = _core.count_stored(source)
+    left = source.stored
     for first in range(0, shape.entries, TRANSFER):
-        content, flags = _core.read_stored(source, first)
-        if not any(flags):
+        present = bytearray(min(TRANSFER, shape.entries - first))
+        values = array.array(letter, [0]) * (len(present) * shape.outputs)
+        source.read_stored(first, values, present)
+        if not any(present):
             continue
-        values, present = array.array(letter, content), bytearray(flags)
-        left -= sum(flags)
+        left -= sum(present)
         if (letter, target_letter) == ("q", "d"):
             for place, value in enumerate(values):
                 present[place // shape.outputs] &= abs(value) <= EXACT_WHOLE
-        _core.put(target, first, array.array(target_letter, values).tobytes(), bytes(present))
+        target.put(first, array.array(target_letter, values), present)
         if left <= 0:
             break

@@ -14,18 +14,30 @@ from . import _core
 from ._adapters import refuse_rounding
 from ._arrays import real_array
 from ._domains import EXACT_WHOLE, INTERVAL, is_domain
-from ._handles import TRANSFER, Shape, open_grid, path_of, shape_of
+from ._handles import TRANSFER, Shape, open_grid, shape_of
 from ._named import NamedTable
 from ._notes import Note, digest, parameters_to_json
 from ._options import IN_MEMORY, spell_settings
 from ._parameters import Parameters, match_domains
 from ._results import ResultKind
-from ._table import HeldTable, Table
+from ._table import Table
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 WHOLE_CLASSES = {"b": "bool", "i": "int", "u": "int"}  # by the kind of a NumPy array
+
+
+class TableInMemory(Table):
+    def __init__(self, handle: _core.Handle) -> None:
+        self._handle, self._recheck = handle, False
+        self._describe(handle)
+
+    def __reduce__(self) -> str:
+        raise TypeError(f"{self.name} has no store, so another process cannot use it")
+
+    def _open(self) -> _core.Handle:
+        raise ValueError(f"{self.name} has no store, so another process cannot use it")
 
 
 def parameters_of_array(name: str, shape: Sequence[int], domains: Sequence[object],
@@ -83,9 +95,8 @@ def from_array(values: ArrayLike, /, *domains: object, name: str = "array",
                                            (None, "note"): note.text()}, True)
     for first in range(0, entries, TRANSFER):
         piece = entries_given[first:first + TRANSFER]
-        _core.put(handle, first, piece.tobytes(), b"\1" * len(piece))
-    path = path_of(handle)
-    return NamedTable(Table(path) if path else HeldTable(handle), note)
+        handle.put(first, piece, b"\1" * len(piece))
+    return NamedTable(Table(handle.path) if handle.path else TableInMemory(handle), note)
 
 
 def in_order_of_ranks(numbers: NDArray[Any], parameters: Parameters,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import errno
 import functools
-import hashlib
 import os
 import random
 import sys
@@ -14,16 +13,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _adapters, _core, _deferred
-from ._errors import Comparison, Errors, summarize
-from ._handles import open_grid, path_of, shape_of
+from ._errors import Errors, measure
+from ._handles import open_grid
 from ._named import NamedTable
-from ._notes import Note, digest, parameters_to_json
+from ._notes import parameters_to_json
 from ._options import IN_MEMORY, UNSEEN_KEYS, Options, Settings
 from ._origins import find_by_name, goes_by_its_name
 from ._parameters import Arguments, Parameters
 from ._random_rows import RandomRows
-from ._results import FLOAT
-from ._store_finder import StoreFinder
 from ._versions import Version, Versions
 
 if TYPE_CHECKING:
@@ -86,7 +83,7 @@ class MemoizedFunction(NamedTable):
 
     def cache_info(self) -> CacheInfo:
         """As under functools.cache. The counts of calls are this process's own."""
-        stored = sum(map(_core.count_stored, self._handles()))
+        stored = sum(handle.stored for handle in self._handles())
         return CacheInfo(self._hits, self._misses, None, stored + len(self._memory))
 
     def cache_parameters(self) -> dict[str, Any]:
@@ -102,7 +99,7 @@ class MemoizedFunction(NamedTable):
         self._drop_results()
         self._hits = self._misses = 0
         for handle in handles:
-            _core.forget(handle, 0, shape_of(handle).entries)
+            handle.forget()
 
     def forget(self, /, *arguments: Any, **keywords: Any) -> None:
         """Forgets the result of this call, but not those that were computed from it."""
@@ -117,7 +114,7 @@ class MemoizedFunction(NamedTable):
                              "belongs to that call. Use cache_clear()")
         self._memory.pop(found[1], None)
         for handle in self._handles(with_copies=True):
-            _core.forget(handle, found[1], 1)
+            handle.forget(found[1], 1)
 
     def check(self, n: int = 100, *, seed: int = 0) -> Errors:
         """The table's errors against the function, at `n` random places."""
@@ -125,9 +122,8 @@ class MemoizedFunction(NamedTable):
             raise ValueError("check() needs at least one call")
         self._refresh()
         generator, rows = random.Random(seed), RandomRows(self._handle or self._blank)
-        calls = (self._parameters.at_row(rows.draw(generator)) for _ in range(n))
-        return summarize(Comparison(call, self._answer_bound(call), self._answer_outside(call))
-                         for call in calls)
+        calls = [self._parameters.at_row(rows.draw(generator)) for _ in range(n)]
+        return measure(calls, self._answer_bound, self._answer_outside)
 
     def build(self, processes: int = 1) -> None:
         """Computes every entry that is absent. `processes` may be 0, for one on each core."""
@@ -150,7 +146,7 @@ class MemoizedFunction(NamedTable):
             self.build()
         super().save(path, error=error, partial=True)
         entries = self.entries
-        left_out = 0 if partial else entries - _core.count_stored(self._whole_handle())
+        left_out = 0 if partial else entries - self._whole_handle().stored
         if left_out:
             warnings.warn(f"{left_out:,} of the {entries:,} results of {self.name} do not fit "
                           f"its table and are left out, so {os.fspath(path)} is a partial pack "
@@ -205,36 +201,8 @@ class MemoizedFunction(NamedTable):
             del settings[None, "store"]
         handle = open_grid(self.name, options.directory, settings, compute, options.recheck, inputs)
         if compute and (None, "store") not in settings:
-            note_origin(path_of(handle), self.__wrapped__)
+            note_origin(handle.path, self.__wrapped__)
         return handle
-
-    def _store_finder(self, version: Version | None) -> StoreFinder:
-        changes, inputs = (version.settings, version.inputs) if version else (IN_MEMORY, None)
-        settings = {**self._options.settings, **changes}
-        name = digest(self._significant_settings({**changes, (None, "depends"): ""}),
-                      list(map(content_of, self._options.depends)))
-
-        def open_store(note: Note, place: Settings) -> _core.Handle:
-            contents = digest(self._parameters_json, note.kind, note.is_union,
-                              settings.get((None, "tolerance")))
-            revision = f"{settings.get((None, 'revision'), '')} {contents}"
-            sparse: Settings = {(None, "sparse"): "yes" if note.is_sparse else "no"}
-            return self._open_grid({
-                **changes, **place, **(sparse if note.columns else {}),
-                (None, "revision"): revision, (None, "note"): note.text(),
-                (None, "type"): self._asked_type or note.kind.usual_type,
-                (None, "outputs"): self._outputs(len(note.kind.classes))},
-                columns=note.columns, inputs=inputs)
-
-        path = settings.get((None, "store"))
-        if path is None:
-            path = path_of(self._open_grid(changes, compute=False))
-        elif path.lower() == "none":
-            path = None
-        else:
-            path = os.path.join(self._options.directory, os.path.expanduser(path))
-        blank = Note(self._parameters_json, name, FLOAT, {})
-        return StoreFinder(open_store, blank, path, self._is_named, inputs)
 
     def _outputs(self, count: int) -> str:
         """The setting, for results of that many values."""
@@ -322,13 +290,3 @@ def note_origin(store: str | None, function: object) -> None:
     if store and path and not os.path.exists(os.path.join(store, "users")):
         with contextlib.suppress(OSError), open(os.path.join(store, "users"), "xb") as users:
             users.write(os.fsencode(os.path.abspath(path)) + b"\n")
-
-
-def content_of(path: str) -> str | None:
-    if not os.path.isfile(path):
-        return None
-    with open(path, "rb") as file:
-        hashed = hashlib.sha256()
-        for piece in iter(lambda: file.read(1 << 20), b""):
-            hashed.update(piece)
-    return hashed.hexdigest()

@@ -46,7 +46,7 @@ class FunctionTable(Table):
 
     def _compute_span(self, first: int, count: int) -> None:
         with self._opened() as handle:
-            _core.compute_span(handle, self._function, first, count)
+            handle.compute_span(self._function, first, count)
 
     def _answer(self, *arguments: Any, **keywords: Any) -> Any:
         with contextlib.suppress(_core.Unsettled):

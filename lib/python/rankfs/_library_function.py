@@ -65,7 +65,7 @@ class LibraryFunction(MemoizedFunction):
         return "each" if self._options.settings.get((None, "outputs")) == "each" else str(count)
 
     def _open(self, version: Version | None, with_old: bool) -> _core.Handle:
-        finder = self._store_finder(version)
+        finder = StoreFinder(self, version)
         if not version:  # for Versions.aside(), of the current version
             return finder.open(self._note or self._plan(finder, None)[0], {})
         found = finder.find(with_old and not self._has_circles)  # whose error was never bounded

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import contextlib
 import enum
 import os
@@ -10,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from . import _broadcast, _core
-from ._handles import HasStore, shape_of
+from ._handles import shape_of
 from ._notes import Note, parameters_from_json, parse_note
 from ._parameters import Arguments, Parameters
 from ._random_rows import RandomRows
@@ -39,7 +40,7 @@ def matches_grid(parameters: Parameters, kind: ResultKind, table: Table) -> bool
     return noted == found and parameters.depth == table.depth and len(kind.classes) == table.outputs
 
 
-class NamedTable(_core.Function, HasStore):
+class NamedTable(_core.Function):
     """What open() makes of the store or pack of a memoized function, and what from_array() returns.
 
     Call it as the function is called. Arrays broadcast.
@@ -92,6 +93,11 @@ class NamedTable(_core.Function, HasStore):
         """The same table, which takes rows of numbers."""
         return self._current_table()
 
+    @property
+    def store(self) -> str | None:
+        """The path that `rankfs mount` and rankfs.open() take, or None if nothing is on disk."""
+        return self._whole_handle().path
+
     def gradient(self, /, *arguments: Any, **keywords: Any) -> Any:
         """The derivative in each argument that has a domain. An exact one gets NaN."""
         return self._differentiate("gradient", arguments, keywords)
@@ -108,16 +114,28 @@ class NamedTable(_core.Function, HasStore):
         from ._compiled import compiled
 
         values, table = self._keep(self.table.values), self.table
-        if gradient:  # which says why, if the method has none
-            table.gradient([])
-        note = parse_note(_core.about_store(self._whole_handle())[1])
+        note = parse_note(self._whole_handle().note)
         return compiled(table, values, self._parameters, note.kind if note else self._kind,
                         gradient)
 
     def stored(self, /, *arguments: Any, **keywords: Any) -> bool:
         """Whether the table can answer this call without the function."""
         found = self._find(self._parameters.bind(arguments, keywords))
-        return found is not None and self._has_stored(found[0])
+        return found is not None and any(handle.has_row(array.array("d", found[0]).tobytes())
+                                         for handle in self._handles())
+
+    def save(self, path: str | os.PathLike[str], *, error: float = 0,
+             partial: bool = False) -> None:
+        """Writes the table as a pack. It must be full, unless `partial` is given.
+
+        Each float may move by `error`, to save room.
+        """
+        handle = self._whole_handle()
+        absent = 0 if partial else self.entries - handle.stored
+        if absent:
+            raise ValueError(f"{self.name} lacks {absent:,} of its {self.entries:,} entries, and "
+                             "has no function to compute them. Say partial=True to pack the rest")
+        handle.pack(os.fsencode(path), partial, error)
 
     def close(self) -> None:
         self._use()
@@ -130,8 +148,7 @@ class NamedTable(_core.Function, HasStore):
         self.close()
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        note = parse_note(_core.about_store(self._table._index())[1])
-        return NamedTable, (self._table, note)
+        return NamedTable, (self._table, parse_note(self._whole_handle().note))
 
     def __repr__(self) -> str:
         parameters = self._parameters
@@ -147,7 +164,12 @@ class NamedTable(_core.Function, HasStore):
         """One that has the grid, and perhaps no entries."""
         return self._table._index()
 
+    def _handles(self, with_copies: bool = False) -> list[_core.Handle]:
+        """One for each store. `with_copies` adds the stores that only hold copies of entries."""
+        return [self._whole_handle()]
+
     def _whole_handle(self) -> _core.Handle:
+        """One that has all the stored entries."""
         return self._table._index()
 
     def _current_table(self) -> Table:
@@ -271,5 +293,5 @@ def open(config: str | os.PathLike[str], grid: str | None = None, *, recheck: bo
     every use, in case the store is damaged meanwhile.
     """
     table = Table(config, grid, recheck)
-    note = parse_note(_core.about_store(table._index())[1])
+    note = parse_note(table._index().note)
     return NamedTable(table, note) if note else table

@@ -123,7 +123,7 @@ def note_at(path: str) -> Note | None:
     """Of a store or a pack. It is only a hint, since opening the store checks what it says."""
     with contextlib.suppress(OSError, ValueError, AttributeError):
         if os.path.isfile(path):
-            return parse_note(_core.about_store(_core.open_config(os.fsencode(path), None))[1])
+            return parse_note(_core.open_config(os.fsencode(path), None).note)
         with open(os.path.join(path, "layout.json"), "rb") as file:
             return parse_note(json.load(file).get("note"))
     return None

@@ -4,27 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, Optional
+from typing import Any, Optional
 
 Settings = dict[tuple[Optional[str], str], str]  # by group and key; the grid's own group is None
 
 IN_MEMORY: Settings = {(None, "store"): "none"}
 UNSEEN_KEYS = ("store", "block", "workers", "preload", "timeout")  # they change no value
-
-
-class Options(NamedTuple):
-    name: str | None
-    settings: Settings
-    vectorized: bool
-    depends: list[str]
-    ignore: frozenset[str]
-    directory: str  # where a relative `store` starts
-    home: str  # the package that called memoize()
-    recheck: bool
-    constant: frozenset[str]
-    logs: list[str]
-    environment: list[str] | None
-    watch: bool
 
 
 def spell(key: str, value: Any) -> str:
@@ -55,18 +40,23 @@ def as_list(names: Any) -> list[str]:
     return list(map(os.fsdecode, [names] if isinstance(names, (str, os.PathLike)) else names))
 
 
-def read_options(home: str, /, *, vectorized: bool = False, name: str | None = None,
+class Options:
+    """The keywords of memoize(), other than domains. `home` is the package that called it."""
+
+    def __init__(self, home: str, /, *, vectorized: bool = False, name: str | None = None,
                  ignore: Iterable[str] = (), constant: Iterable[str] = (),
                  depends: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
                  logs: Iterable[str | os.PathLike[str]] | os.PathLike[str] = (),
                  environment: Iterable[str] | None = None, watch: bool | str = True,
-                 recheck: bool = False, **keys: Any) -> Options:
-    """Takes the keywords of memoize(), other than domains. `home` is the package that called it."""
-    settings, directory = spell_settings(keys), os.getcwd()
-    if not vectorized:
-        settings.setdefault((None, "block"), "1")
-    files = [os.path.join(directory, os.path.expanduser(path)) for path in as_list(depends)]
-    variables = None if environment is None else " ".join(as_list(environment)).split()
-    return Options(name, settings, bool(vectorized), files, frozenset(as_list(ignore)), directory,
-                   home, bool(recheck), frozenset(as_list(constant)), as_list(logs), variables,
-                   spell("watch", watch) != "no")
+                 recheck: bool = False, **keys: Any) -> None:
+        self.home, self.name = home, name
+        self.vectorized, self.recheck = bool(vectorized), bool(recheck)
+        self.settings = spell_settings(keys)
+        if not vectorized:
+            self.settings.setdefault((None, "block"), "1")
+        self.directory = os.getcwd()  # where a relative `store` starts
+        self.depends = [os.path.join(self.directory, os.path.expanduser(path))
+                        for path in as_list(depends)]
+        self.ignore, self.constant = frozenset(as_list(ignore)), frozenset(as_list(constant))
+        self.logs, self.watch = as_list(logs), spell("watch", watch) != "no"
+        self.environment = None if environment is None else " ".join(as_list(environment)).split()

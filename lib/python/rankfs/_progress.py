@@ -32,9 +32,9 @@ def draw(terminal: TextIO, label: str, source: Handle | Callable[[], int], total
     recent: collections.deque[tuple[float, int]] = collections.deque(maxlen=50)
     with contextlib.suppress(OSError):
         while not over.wait(SECONDS_BETWEEN):
-            now, count = time.monotonic(), source() if callable(source) else source.ready
-            size, sweeps, change = (0, 0, 0.0) if callable(source) else source.circle
-            calls, expected, error = (0, 0, 0.0) if callable(source) else source.search
+            now = time.monotonic()
+            count, (size, sweeps, change), (calls, expected, error) = (
+                (source(), (0, 0, 0.0), (0, 0, 0.0)) if callable(source) else source.progress)
             if not (size or total or calls):
                 continue
             if not recent or count != recent[-1][1]:

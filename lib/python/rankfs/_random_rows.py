@@ -8,8 +8,7 @@ import random
 from collections.abc import Sequence
 
 from . import _core
-from ._handles import Group
-from ._handles import shape_of
+from ._handles import Group, shape_of
 
 MOST_DRAWS = 100_000  # of a rank, in search of one whose key obeys `repeats`
 
@@ -25,7 +24,6 @@ class RandomRows:
 
     def __init__(self, handle: _core.Handle) -> None:
         self.handle, self.shape = handle, shape_of(handle)
-        self.movers = handle.interpolated_groups()
 
     def draw(self, generator: random.Random) -> tuple[float, ...]:
         """It moves one random key toward another, by less than a column.
@@ -33,9 +31,9 @@ class RandomRows:
         Whatever both keys obey then holds for the row too, such as an order, a `lead` or a `sum`.
         """
         starts, goals = self.draw_key(generator), self.draw_key(generator)
-        row = []
-        for group, movers, start, goal in zip(self.shape.groups, self.movers, starts, goals):
-            if movers and self.shape.sparse:  # whose keys crowd round the middle
+        shape, row = self.shape, []
+        for group, movers, start, goal in zip(shape.groups, shape.interpolated, starts, goals):
+            if movers and shape.sparse:  # whose keys crowd round the middle
                 row += [group.points[0]] * (group.depth - movers)
                 row += [generator.uniform(min(group.points), max(group.points))
                         for _ in range(movers)]
@@ -52,7 +50,7 @@ class RandomRows:
     def draw_key(self, generator: random.Random) -> Key:
         groups = self.shape.groups
         for _ in range(MOST_DRAWS):
-            columns = iter(_core.key_at(self.handle, generator.randrange(self.shape.entries)))
+            columns = iter(self.handle.key_at(generator.randrange(self.shape.entries)))
             key = [tuple(itertools.islice(columns, group.depth)) for group in groups]
             if all(map(obeys_repeats, groups, key)):
                 return key

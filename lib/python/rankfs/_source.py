@@ -11,9 +11,11 @@ import sys
 import warnings
 from collections.abc import Iterator
 from types import CodeType
-from typing import NamedTuple
+from typing import NamedTuple, Union
 
 from ._uses import READERS, Uses, find_uses
+
+Tree = Union[ast.FunctionDef, ast.Lambda]
 
 
 class Source(NamedTuple):
@@ -44,40 +46,29 @@ def spell(node: object) -> str:
     return f"{type(node).__name__}({','.join(fields)})"
 
 
-class ParsedFile:
-    """A file's functions, by their names and first lines."""
-
-    def __init__(self, lines: list[str], path: str) -> None:
-        self.lines = lines
-        self.codes: set[CodeType] = set()
-        self.trees: dict[tuple[str, int], list[ast.FunctionDef | ast.Lambda]] = {}
-        with warnings.catch_warnings(), contextlib.suppress(SyntaxError, ValueError):
-            warnings.simplefilter("ignore")
-            text = "".join(lines)
-            self.codes.update(nested(compile(text, path, "exec", dont_inherit=True)))
-            for node in ast.walk(ast.parse(text)):
-                if isinstance(node, ast.Lambda):
-                    self.trees.setdefault(("<lambda>", node.lineno), []).append(node)
-                elif isinstance(node, ast.FunctionDef):
-                    first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
-                    self.trees.setdefault((node.name, first), []).append(node)
-
-
 @functools.lru_cache(maxsize=16)
-def latest_parse(path: str) -> list[ParsedFile]:
-    """A place for the one parse of that file that is worth keeping."""
-    return []
+def parse(text: str, path: str) -> tuple[set[CodeType], dict[tuple[str, int], list[Tree]]]:
+    """All that a file compiles to, and its functions by their names and first lines."""
+    codes: set[CodeType] = set()
+    trees: dict[tuple[str, int], list[Tree]] = {}
+    with warnings.catch_warnings(), contextlib.suppress(SyntaxError, ValueError):
+        warnings.simplefilter("ignore")
+        codes.update(nested(compile(text, path, "exec", dont_inherit=True)))
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Lambda):
+                trees.setdefault(("<lambda>", node.lineno), []).append(node)
+            elif isinstance(node, ast.FunctionDef):
+                first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
+                trees.setdefault((node.name, first), []).append(node)
+    return codes, trees
 
 
-def find_tree(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
+def find_tree(code: CodeType) -> Tree | None:
     """Its syntax tree, if its file is there and still compiles to this very code."""
     linecache.checkcache(code.co_filename)
-    lines, latest = linecache.getlines(code.co_filename), latest_parse(code.co_filename)
-    if not latest or latest[0].lines is not lines:
-        latest[:] = [ParsedFile(lines, code.co_filename)]
-    file = latest[0]
-    found = file.trees.get((code.co_name, code.co_firstlineno), [])
-    return found[0] if len(found) == 1 and code in file.codes else None
+    codes, trees = parse("".join(linecache.getlines(code.co_filename)), code.co_filename)
+    found = trees.get((code.co_name, code.co_firstlineno), [])
+    return found[0] if len(found) == 1 and code in codes else None
 
 
 def spell_compiled(thing: object) -> str:

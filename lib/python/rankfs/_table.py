@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import contextlib
 import errno
+import hashlib
 import operator
 import os
 import threading
@@ -13,8 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from . import _core
 from ._arrays import has_masked, is_ragged, is_sequence, real_array, sole_row
-from ._handles import Group, identity_of, path_of, shape_of
-from ._long_axis import LongAxis
+from ._handles import Group, LongAxis, shape_of
 from ._progress import progress
 from ._signals import run_beside
 
@@ -29,11 +29,14 @@ Self = TypeVar("Self", bound="Table")
 PIECE = 1 << 18
 
 
-def flat_rows(given: NDArray[Any]) -> NDArray[Any]:
-    """An array of two dimensions, from one that has the arguments along its last."""
-    if not given.shape[-1]:
-        raise ValueError("the rows have no arguments")
-    return given.reshape(-1, given.shape[-1])
+def identity_of(path: str | None, opened_as: str) -> str | None:
+    """What tells a pack, or a store that is opened by its path, from another in its place."""
+    if path and os.path.isdir(opened_as):
+        path = os.path.join(path, "description.json")
+    if not path or not os.path.isfile(path):
+        return None
+    with open(path, "rb") as file:  # a pack's header has a checksum that covers all the rest
+        return hashlib.sha256(file.read(4096)).hexdigest()
 
 
 def check_within(least: int, most: int, end: int, what: str) -> None:
@@ -42,7 +45,7 @@ def check_within(least: int, most: int, end: int, what: str) -> None:
                          f"they run from 0 to {end - 1}")
 
 
-class Table(_core.Caller):
+class Table(_core.Function):
     """A grid opened with its values. Call it with one row of arguments, or an array of rows.
 
     It is safe from many threads, and opens itself again in another process.
@@ -63,9 +66,9 @@ class Table(_core.Caller):
         """`identity` is for another process, which must not open some other pack by that name."""
         self._identity = identity
         self._config, self._grid, self._recheck = os.path.join(os.getcwd(), config), grid, recheck
-        with self._opened() as handle:
-            if self._preload:
-                self._fill(handle, 0)
+        handle = self._index()
+        if shape_of(handle).preload:
+            self._fill(handle, 0)
 
     if TYPE_CHECKING:
         @overload
@@ -91,6 +94,12 @@ class Table(_core.Caller):
         values: NDArray[Any] = numpy.frombuffer(handle, self._format)  # type: ignore
         return values.reshape(self.entries, self.outputs) if self._several else values
 
+    @property
+    def error(self) -> float:
+        """The largest error that is known of the values so far, or NaN."""
+        with self._opened() as handle:
+            return handle.known_error
+
     def build(self, threads: int = 0) -> None:
         """Computes every entry that is absent. `threads` may be 0, for all cores."""
         if threads < 0:
@@ -109,10 +118,7 @@ class Table(_core.Caller):
         """Fills the table, and returns a function of `depth` numbers for numba's code to call."""
         from ._compiled import compiled
 
-        values = self.values
-        if gradient:  # which says why, if the method has none
-            self.gradient([])
-        return compiled(self, values, None, None, gradient)
+        return compiled(self, self.values, None, None, gradient)
 
     def rank(self, *key: Any) -> Any:
         """The rank of a key of sorted columns, or an array of ranks for an array of keys."""
@@ -135,10 +141,9 @@ class Table(_core.Caller):
         """The key of a rank, or an array of keys for an array of ranks."""
         self._check_keys_fit()
         if not is_sequence(rank):
-            rank, key = operator.index(rank), array.array("H", [0] * self.depth)
+            rank = operator.index(rank)
             check_within(rank, rank, self.entries, "rank")
-            self._index().unrank(array.array("Q", [rank]), key, self.depth)
-            return tuple(key)
+            return self._index().key_at(rank)
         import numpy
 
         ranks = real_array(rank, "ranks", "iu")
@@ -168,13 +173,9 @@ class Table(_core.Caller):
         shape = shape_of(handle)
         self.name, self.entries, self.groups = shape.name, shape.entries, shape.groups
         self.depth, self.outputs = shape.depth, shape.outputs
-        self._each, self._format, self._preload = shape.each, shape.format, shape.preload
+        self._each, self._format = shape.each, shape.format
         self._answer_format = "q" if shape.format == "q" else "d"
         self._several = self._each or self.outputs > 1
-
-    def _check_open(self) -> None:
-        if self._closed:
-            raise ValueError(f"the table {self.name} is closed")
 
     def _check_keys_fit(self) -> None:
         if any(isinstance(group.points, LongAxis) for group in self.groups):
@@ -183,18 +184,22 @@ class Table(_core.Caller):
 
     def _index(self) -> _core.Handle:
         """A handle that is good for ranking."""
-        self._check_open()
+        if self._closed:
+            raise ValueError(f"the table {self.name} is closed")
         handle = self._handle
         if handle is None or handle.inherited:
-            path = os.fsencode(self._config)
-            handle = _core.open_config(path, self._grid, self._recheck)
-            identity = identity_of(handle, self._config)
-            if self._identity not in (None, identity):
-                raise OSError(errno.ESTALE, f"{path_of(handle)} has been replaced since the table "
-                              "was opened")
-            self._handle, self._identity = handle, identity
+            handle = self._handle = self._open()
             self._describe(handle)
             self._use(handle, ())
+        return handle
+
+    def _open(self) -> _core.Handle:
+        handle = _core.open_config(os.fsencode(self._config), self._grid, self._recheck)
+        identity = identity_of(handle.path, self._config)
+        if self._identity not in (None, identity):
+            raise OSError(errno.ESTALE, f"{handle.path} has been replaced since the table "
+                          "was opened")
+        self._identity = identity
         return handle
 
     def _opened(self) -> contextlib.AbstractContextManager[_core.Handle]:
@@ -207,12 +212,6 @@ class Table(_core.Caller):
                 self._fill(handle, threads)
         return handle
 
-    @property
-    def error(self) -> float:
-        """The largest error that is known of the values so far, or NaN."""
-        with self._opened() as handle:
-            return handle.known_error
-
     def _fill(self, handle: _core.Handle, threads: int) -> None:
         with progress(self.name, handle, self.entries):
             if self._function[0]:  # it stays on the caller's thread, where signals can reach it
@@ -223,7 +222,7 @@ class Table(_core.Caller):
                 handle.fill(self._function, threads)
 
     def _answer(self, *arguments: Any, method: Method | None = None, **others: object) -> Any:
-        """Takes every call that Caller cannot answer by itself."""
+        """Takes every call that the C part cannot answer by itself."""
         if others:
             raise TypeError(f"{self.name} takes its arguments by position, not as "
                             f"`{next(iter(others))}=`")
@@ -246,23 +245,13 @@ class Table(_core.Caller):
 
     def _derivatives(self, order: int, arguments: Sequence[Any],
                      method: Method | None) -> NDArray[Any]:
-        import numpy
-
         if len(arguments) == 1:
             arguments = (self._in_group_order(arguments[0], by_argument=True),)
         row = sole_row(arguments)
         if row is not None and any(map(is_sequence, row)):
             raise TypeError(f"{self.name} takes real numbers, or one array that has rows of them")
         given = real_array(arguments[0] if row is None else row, "rows")
-        if row is None:
-            given = self._shaped_if_empty(given)
-        rows = flat_rows(given)
-        length = rows.shape[1]
-        outputs = (length if self._each else self.outputs,) if self._several else ()
-        numbers = numpy.empty((len(rows), *outputs, *[length] * order))
-        with self._opened() as handle:
-            self._evaluate(handle, rows, numbers, method, order, are_numbered=row is None)
-        return numbers.reshape(given.shape[:-1] + numbers.shape[1:])
+        return self._answer_rows(given, method, order, is_one_row=row is not None)
 
     def _in_group_order(self, given: Any, by_argument: bool = False) -> Any:
         """A DataFrame, a row of one, or a structured array as a plain array, if it names groups."""
@@ -274,52 +263,30 @@ class Table(_core.Caller):
             return given
         import numpy
 
+        order = numpy.empty(len(names), numpy.uintp)
         with self._opened() as handle:
-            order = handle.order_columns(tuple(map(str, names)), by_argument)
+            handle.order_columns(tuple(str(name).encode() for name in names), by_argument, order)
         if fields:
             return numpy.stack([real_array(given[names[i]], "rows") for i in order], axis=-1)
-        return real_array(given, "rows")[..., list(order)]
+        return real_array(given, "rows")[..., order]
 
-    def _answer_rows(self, given: NDArray[Any], method: Method | None) -> NDArray[Any]:
+    def _answer_rows(self, given: NDArray[Any], method: Method | None, order: int = 0,
+                     is_one_row: bool = False) -> NDArray[Any]:
+        """The values, or their derivatives of that order. The arguments lie along the last axis."""
         import numpy
 
-        given = self._shaped_if_empty(given)
-        rows = flat_rows(given)
+        if given.ndim == 1 and not is_one_row:  # an empty list of rows
+            given = given.reshape(0, self.depth)
+        length = given.shape[-1]
+        if not length:
+            raise ValueError("the rows have no arguments")
+        rows, step = given.reshape(-1, length), max(PIECE // length, 1)
         with self._opened() as handle:
-            values = numpy.empty((len(rows), rows.shape[1] if self._each else self.outputs),
-                                 self._answer_format)
-            self._evaluate(handle, rows, values, method)
-        return values.reshape(given.shape[:-1] + (values.shape[1:] if self._several else ()))
-
-    def _shaped_if_empty(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """An empty list of rows is the only one that makes an array of one dimension."""
-        return rows.reshape(0, self.depth) if rows.ndim == 1 else rows
-
-    def _evaluate(self, handle: _core.Handle, rows: NDArray[Any], answers: NDArray[Any],
-                  method: Method | None, order: int = 0, are_numbered: bool = True) -> None:
-        """Fills `answers` with derivatives of that order. An error names its row if numbered."""
-        import numpy
-
-        length = rows.shape[1]
-        step = max(PIECE // length, 1)
-        for first in range(0, len(rows), step):
-            piece = slice(first, first + step)
-            handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
-                        length, answers[piece], method, first if are_numbered else -1, order)
-
-
-class HeldTable(Table):
-    """A table that is only in this process's memory."""
-
-    def __init__(self, handle: _core.Handle) -> None:
-        self._handle, self._recheck = handle, False
-        self._describe(handle)
-
-    def __reduce__(self) -> str:
-        raise TypeError(f"{self.name} has no store, so another process cannot use it")
-
-    def _index(self) -> _core.Handle:
-        self._check_open()
-        if self._handle is None or self._handle.inherited:
-            raise ValueError(f"{self.name} has no store, so another process cannot use it")
-        return self._handle
+            outputs = (length if self._each else self.outputs,) if self._several else ()
+            answers = numpy.empty((len(rows), *outputs, *[length] * order),
+                                  "d" if order else self._answer_format)
+            for first in range(0, len(rows), step):
+                piece = slice(first, first + step)
+                handle.eval(self._function, numpy.require(rows[piece], numpy.float64, ["C", "A"]),
+                            length, answers[piece], method, -1 if is_one_row else first, order)
+        return answers.reshape(given.shape[:-1] + answers.shape[1:])

@@ -207,7 +207,8 @@ class Versions:
 
     def put_to_use(self, version: Version, handle: _core.Handle) -> None:
         checks, files = version.checks, version.files
-        handle.guard(files + checks.guards_alone, files + checks.guards_in_company)
+        handle.guards_alone = files + checks.guards_alone
+        handle.guards_in_company = files + checks.guards_in_company
         version.bindings = self.stopwatch.around(
             (_core.Binding(version.inputs, None), *files, *checks.bindings))
         version.handle, version.is_published = handle, False
