@@ -55,6 +55,23 @@ def test_every_call_in_exact_domains_has_the_functions_own_result(box):
     """)
 
 
+def test_no_call_gets_the_value_of_another(box):
+    run(box, """
+        def scale(n, mode=None, k=1):
+            return -1 if mode else n * k
+
+        with raises(TypeError, "cannot pass `mode`, so `k` would take its place"):
+            rankfs.memoize(n=range(4), k=range(4))(scale).compiled()
+        assert rankfs.memoize(n=range(4))(scale).compiled()(3) == 3
+
+        for few in [0, 5], range(20):
+            last_digit = rankfs.memoize([*few, 2 ** 53])(lambda n: n % 10).compiled()
+            assert last_digit(2 ** 53) == 2
+            with raises(ValueError, "is not in"):
+                last_digit(2 ** 53 + 1)
+    """)
+
+
 def test_loops_in_parallel_read_smooth_and_plain_tables(box):
     box.grid(command="awk '{ print $1 * $2, $1 + $2 }'", range="1 9", columns=9, depth=2, outputs=2,
              type="int16")

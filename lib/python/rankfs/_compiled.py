@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy
 
-from ._domains import FIXED, INTERVAL, RANGE, Domain, Whole
+from ._domains import EXACT_WHOLE, FIXED, INTERVAL, RANGE, Domain, Whole
 from ._handles import Group, Shape, shape_of
 from ._numba import TOOLS, compile_function
 from ._parameters import Parameters
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 MOST_SORTED_INLINE = 16
 LONGEST_COMPARED = 16  # of a list of values; a longer one is searched by halves
+PASSABLE = (int, float, str)  # by compiled code
 CLASSES = {"float": "float64", "int": "int64", "bool": "bool"}
 
 kept: list[object] = []  # compiled code has their addresses, and is never unloaded
@@ -62,6 +63,8 @@ class Writer:
             self.lines.append(f"_x{i} = _float64({given})")
             return
         values: Any = domain.values
+        if domain.is_numeric and EXACT_WHOLE in (-values[0], values[-1]):  # 2^53 + 1 rounds to it
+            self.require(f"abs({given}) <= {EXACT_WHOLE}", place.refusal)
         if domain.style == RANGE:
             self.require(f"{values[0]} <= {given} <= {values[-1]}", place.refusal)
             self.lines.append(f"_c{i} = (_int64({given}) - {values[0]}) // {values.step}")
@@ -106,9 +109,9 @@ class Writer:
     def call_library(self, function: int, table: int, shape: Shape, count: int, is_whole: bool,
                      refusal: str) -> list[str]:
         """Takes the address of rankfs_peek(), or of another function with its parameters."""
-        answers = POINTER(c_int64) if is_whole else POINTER(c_double)
+        number: Any = c_int64 if is_whole else c_double
         look_up = self.constant(CFUNCTYPE(c_int, c_ssize_t, c_size_t, POINTER(c_double), c_size_t,
-                                          answers, c_size_t, c_int, c_ssize_t)(function))
+                                          POINTER(number), c_size_t, c_int, c_ssize_t)(function))
         self.lines.append(f"_row = _on_stack({shape.depth}, _float64)")
         self.lines.append(f"_out = _on_stack({count}, {'_int64' if is_whole else '_float64'})")
         self.lines += [f"_row[{i}] = _x{i}" for i in range(shape.depth)]
@@ -140,21 +143,26 @@ def places_of_parameters(name: str, parameters: Parameters,
     """The function's own parameters, and the places that they fill."""
     spelt: list[str] = []
     places: list[Place] = []
+    left_out = None  # a parameter that has a position, and a value that compiled code cannot pass
     for parameter, domain in zip(parameters.all, parameters.domains):
         own, item = parameter.name, None if domain.is_loose else domain.item
         refusal = f"{name}: `{own}` is not in {domain!r}"
-        default = parameter.default
-        is_plain = isinstance(default, (int, float, str))
+        if domain.style == FIXED and (left_out or not isinstance(domain.values[0], PASSABLE)):
+            if parameter.kind != parameter.KEYWORD_ONLY:
+                left_out = left_out or own
+            continue
+        if left_out:
+            raise TypeError(f"{name}: compiled code cannot pass `{left_out}`, so `{own}` would "
+                            f"take its place. Put `{left_out}` last, or make it keyword-only")
         if parameter.kind == parameter.VAR_POSITIONAL:
             arguments = [f"{own}_{i}" for i in range(domain.length)]
             spelt += arguments
-        elif domain.style != FIXED or isinstance(domain.values[0], (int, float, str)):
+        else:
             arguments = [f"{own}[{i}]" for i in range(domain.length)] or [own]
-            spelt.append(f"{own}={writer.constant(default)}" if is_plain else own)
+            has_default = isinstance(parameter.default, PASSABLE)
+            spelt.append(f"{own}={writer.constant(parameter.default)}" if has_default else own)
             if domain.length:
                 writer.require(f"len({own}) == {domain.length}", refusal)
-        else:
-            continue
         if domain.style == FIXED:
             writer.require(f"{own} == {writer.constant(domain.values[0])}", refusal)
         else:
