@@ -276,3 +276,22 @@ def test_many_functions_need_few_files(box):
                 "for x in 1, 2, 1:\n"
                 " assert [globals()[f'f{n}'](x) for n in range(50)] == [*range(x, x + 50)]\n"
                 "files = [open(__file__) for _ in range(32)]")
+
+
+@pytest.mark.parametrize("keys", ["", "converge=0"])
+def test_a_recursive_function_that_is_dropped_closes_its_store(box, keys):
+    run(box, f"""
+        import gc
+
+        def count_down():
+            @rankfs.memoize(range(9), {keys})
+            def steps(n):
+                return steps(n - 1) + 1 if n else 0
+
+            return steps(5)
+
+        before = len(os.listdir("/proc/self/fd"))
+        assert count_down() == 5
+        gc.collect()
+        assert len(os.listdir("/proc/self/fd")) == before
+    """)
