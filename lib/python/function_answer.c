@@ -120,16 +120,23 @@ static bool are_hashable(PyObject *const *arguments, size_t count)
     return true;
 }
 
-/* Looks in the entry caches, and then in the dict. Returns NULL if absent, or with an exception. */
-static PyObject *recall(struct function *function, const struct place *place)
+/* These two return NULL if the result is absent, or with an exception set. */
+static PyObject *recall_stored(const struct function *function, uint64_t rank)
 {
-    for (Py_ssize_t i = 0; place->has_rank && i < function_cache_count(function); i++) {
-        OWNED PyObject *cache = object_retain(PyTuple_GET_ITEM(function->caches, i));
-        PyObject *result = entry_cache_get((struct entry_cache *)cache, place->rank);
+    for (Py_ssize_t i = 0; i < function_cache_count(function); i++) {
+        PyObject *cache = PyTuple_GET_ITEM(function->caches, i);
 
+        Py_INCREF(cache);
+        PyObject *result = entry_cache_get((struct entry_cache *)cache, rank);
+        Py_DECREF(cache);
         if (result || PyErr_Occurred())
             return result;
     }
+    return NULL;
+}
+
+static PyObject *recall_remembered(const struct function *function, const struct place *place)
+{
     if (place->has_rank && !function->memory_has_ranks)
         return NULL;
     OWNED PyObject *name = call_name(function, place);
@@ -160,7 +167,9 @@ PyObject *function_answer(struct function *function, PyObject *const *arguments)
         return PyObject_CallMethod((PyObject *)function, "_answer_other", "(N)",
                                    objects_tuple(arguments, signature->count));
 
-    result = recall(function, &place);
+    result = place.has_rank ? recall_stored(function, place.rank) : NULL;
+    if (!result && !PyErr_Occurred())
+        result = recall_remembered(function, &place);
     function->hits += result != NULL;
     if (result || PyErr_Occurred())
         return result;

@@ -1,5 +1,5 @@
 /* The quick path of a call that gives a row of numbers. */
-#include "lib/python/computing.h"
+#include "lib/python/bindings.h"
 #include "lib/python/evaluation.h"
 #include "lib/python/function_answer.h"
 
@@ -28,11 +28,11 @@ static PyObject *answer_quickly(const struct function *function, const double *r
         int64_t integers[MOST_NUMBERS];
     } values;
 
-    if (!function_is_unchanged(function))
+    if (!function->handle || !bindings_hold(function->bindings))
         return NULL;
-    const struct handle *handle = function->handle;
-    if (handle->shape->outputs > MOST_NUMBERS || handle->has_notices ||
-        handle_peek(handle, row, length, &values, method))
+    const struct handle *handle = function->handle; /* which those checks may have changed */
+    if (!handle || handle->forks != forks || handle->shape->outputs > MOST_NUMBERS ||
+        handle->has_notices || handle_peek(handle, row, length, &values, method))
         return NULL;
     const size_t outputs = handle_answers(handle, length);
     const bool several = outputs > 1 || handle->shape->each;

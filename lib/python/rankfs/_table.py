@@ -16,7 +16,6 @@ from . import _core
 from ._arrays import has_masked, is_ragged, is_sequence, real_array, sole_row
 from ._handles import Group, LongAxis, shape_of
 from ._progress import progress
-from ._signals import run_beside
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -27,6 +26,7 @@ Self = TypeVar("Self", bound="Table")
 # The most arguments in one call of the library. A large array goes in pieces of this size, so that
 # it is never copied whole, and handlers of signals can run in between.
 PIECE = 1 << 18
+SECONDS_BETWEEN_SIGNALS = 0.05  # a signal that comes to another thread does not end the wait
 
 
 def identity_of(path: str | None, opened_as: str) -> str | None:
@@ -43,6 +43,42 @@ def check_within(least: int, most: int, end: int, what: str) -> None:
     if least < 0 or most >= end:
         raise ValueError(f"there is no {what} {least if least < 0 else most}: "
                          f"they run from 0 to {end - 1}")
+
+
+def run_beside(work: Callable[[], None], handle: _core.Handle) -> None:
+    """Runs `work` on another thread and waits, so that Python can run its handlers of signals.
+
+    If one raises an exception, `handle` is interrupted.
+    """
+    failures: list[BaseException] = []
+    over = threading.Event()
+    # A handler may raise while the thread is starting. Whoever takes this first decides whether the
+    # work begins at all.
+    decision = threading.Lock()
+
+    def run() -> None:
+        try:
+            if decision.acquire(blocking=False):
+                work()
+        except BaseException as failure:
+            failures.append(failure)
+        over.set()
+
+    try:
+        threading.Thread(target=run, daemon=True).start()
+        while not over.wait(SECONDS_BETWEEN_SIGNALS):
+            pass
+    except BaseException:
+        if decision.acquire(blocking=False):
+            raise
+        handle.interrupt(True)
+        try:
+            over.wait()
+        finally:
+            handle.interrupt(False)
+        raise
+    if failures:
+        raise failures[0]
 
 
 class Table(_core.Function):

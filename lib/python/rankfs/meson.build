@@ -14,9 +14,9 @@ modules = ['__init__.py', '__main__.py', '_adapters.py', '_arrays.py', '_broadca
            '_function.py', '_function_table.py', '_handles.py', '_helpers.py', '_ignoring.py',
            '_inputs.py', '_library_function.py', '_named.py', '_notes.py', '_numba.py',
            '_objects.py', '_older_form.py', '_options.py', '_origins.py', '_packages.py',
-           '_parameters.py', '_progress.py', '_random_rows.py', '_results.py', '_signals.py',
-           '_slow_checks.py', '_source.py', '_store_finder.py', '_table.py', '_uses.py',
-           '_versions.py', '_workers.py', 'py.typed']
+           '_parameters.py', '_progress.py', '_random_rows.py', '_results.py', '_slow_checks.py',
+           '_source.py', '_store_finder.py', '_table.py', '_uses.py', '_versions.py', '_workers.py',
+           'py.typed']
 
 foreach name : modules
   if 'subdir' in python_place
