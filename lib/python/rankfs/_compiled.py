@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from ctypes import CFUNCTYPE, POINTER, c_double, c_int, c_int64, c_size_t, c_ssize_t
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy
 
-from ._domains import FIXED, INTERVAL, RANGE, Domain, Whole
+from ._domains import EXACT_WHOLE, FIXED, INTERVAL, RANGE, Domain, Whole
 from ._handles import Group, Shape, shape_of
 from ._numba import TOOLS, compile_function
 from ._parameters import Parameters
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 MOST_SORTED_INLINE = 16
 LONGEST_COMPARED = 16  # of a list of values; a longer one is searched by halves
+PASSABLE = (int, float, str)  # by compiled code
 CLASSES = {"float": "float64", "int": "int64", "bool": "bool"}
 
 kept: list[object] = []  # compiled code has their addresses, and is never unloaded
@@ -40,9 +42,9 @@ class Writer:
     """Writes the function's body. At place i, `_c{i}` is the column and `_x{i}` is the point."""
 
     def __init__(self, note_refusal: int) -> None:
-        self.note_refusal = note_refusal  # the address of a function in compiled.c
+        """`note_refusal` is the address of a function in compiled.c."""
         self.lines: list[str] = []
-        self.constants: dict[str, Any] = {}
+        self.constants: dict[str, Any] = {"_note_refusal": CFUNCTYPE(None)(note_refusal)}
 
     def constant(self, value: Any) -> str:
         name = f"_k{len(self.constants)}"
@@ -50,7 +52,7 @@ class Writer:
         return name
 
     def require(self, condition: str, refusal: str) -> None:
-        self.lines += [f"if not ({condition}):", f"    _call({self.note_refusal})",
+        self.lines += [f"if not ({condition}):", "    _note_refusal()",
                        f"    raise ValueError({refusal!r})"]
 
     def take(self, i: int, place: Place) -> None:
@@ -61,6 +63,8 @@ class Writer:
             self.lines.append(f"_x{i} = _float64({given})")
             return
         values: Any = domain.values
+        if domain.is_numeric and EXACT_WHOLE in (-values[0], values[-1]):  # 2^53 + 1 rounds to it
+            self.require(f"abs({given}) <= {EXACT_WHOLE}", place.refusal)
         if domain.style == RANGE:
             self.require(f"{values[0]} <= {given} <= {values[-1]}", place.refusal)
             self.lines.append(f"_c{i} = (_int64({given}) - {values[0]}) // {values.step}")
@@ -102,13 +106,17 @@ class Writer:
         self.lines.append(f"_values = _at({values.ctypes.data}, _{values.dtype})")
         return [f"_values[_rank * {shape.outputs} + {k}]" for k in range(shape.outputs)]
 
-    def call_library(self, addresses: Sequence[int], shape: Shape, count: int, is_whole: bool,
+    def call_library(self, function: int, table: int, shape: Shape, count: int, is_whole: bool,
                      refusal: str) -> list[str]:
+        """Takes the address of rankfs_peek(), or of another function with its parameters."""
+        number: Any = c_int64 if is_whole else c_double
+        look_up = self.constant(CFUNCTYPE(c_int, c_ssize_t, c_size_t, POINTER(c_double), c_size_t,
+                                          POINTER(number), c_size_t, c_int, c_ssize_t)(function))
         self.lines.append(f"_row = _on_stack({shape.depth}, _float64)")
         self.lines.append(f"_out = _on_stack({count}, {'_int64' if is_whole else '_float64'})")
         self.lines += [f"_row[{i}] = _x{i}" for i in range(shape.depth)]
-        self.require(f"_look_up({addresses[0]}, {addresses[1]}, _row, {shape.depth}, _out, "
-                     f"{shape.outputs}) == 0", refusal)
+        self.require(f"not {look_up}({table}, 1, _row, {shape.depth}, _out, {shape.outputs}, 0, 0)",
+                     refusal)
         return [f"_out[{k}]" for k in range(count)]
 
 
@@ -135,21 +143,26 @@ def places_of_parameters(name: str, parameters: Parameters,
     """The function's own parameters, and the places that they fill."""
     spelt: list[str] = []
     places: list[Place] = []
+    left_out = None  # a parameter that has a position, and a value that compiled code cannot pass
     for parameter, domain in zip(parameters.all, parameters.domains):
         own, item = parameter.name, None if domain.is_loose else domain.item
         refusal = f"{name}: `{own}` is not in {domain!r}"
-        default = parameter.default
-        is_plain = isinstance(default, (int, float, str))
+        if domain.style == FIXED and (left_out or not isinstance(domain.values[0], PASSABLE)):
+            if parameter.kind != parameter.KEYWORD_ONLY:
+                left_out = left_out or own
+            continue
+        if left_out:
+            raise TypeError(f"{name}: compiled code cannot pass `{left_out}`, so `{own}` would "
+                            f"take its place. Put `{left_out}` last, or make it keyword-only")
         if parameter.kind == parameter.VAR_POSITIONAL:
             arguments = [f"{own}_{i}" for i in range(domain.length)]
             spelt += arguments
-        elif domain.style != FIXED or isinstance(domain.values[0], (int, float, str)):
+        else:
             arguments = [f"{own}[{i}]" for i in range(domain.length)] or [own]
-            spelt.append(f"{own}={writer.constant(default)}" if is_plain else own)
+            has_default = isinstance(parameter.default, PASSABLE)
+            spelt.append(f"{own}={writer.constant(parameter.default)}" if has_default else own)
             if domain.length:
                 writer.require(f"len({own}) == {domain.length}", refusal)
-        else:
-            continue
         if domain.style == FIXED:
             writer.require(f"{own} == {writer.constant(domain.values[0])}", refusal)
         else:
@@ -171,6 +184,8 @@ def whole_points(group: Group) -> Domain | None:
 def compiled(table: Table, values: Any, parameters: Parameters | None, kind: ResultKind | None,
              gradient: bool) -> Any:
     """`values` are those of the table, which is full."""
+    if gradient:  # which says why, if the method has none
+        table.gradient([])
     with table._opened() as handle:
         shape = shape_of(handle)
     own, peek, peek_integers, derive, note_refusal = handle.addresses()
@@ -180,7 +195,7 @@ def compiled(table: Table, values: Any, parameters: Parameters | None, kind: Res
         spelt, places = places_of_parameters(shape.name, parameters, writer)
     else:
         spelt = [f"argument_{i}" for i in range(shape.depth)]
-        domains = [whole_points(group) if handle.takes_points else None
+        domains = [whole_points(group) if shape.takes_only_points else None
                    for group in shape.groups for _ in range(group.depth)]
         places = [Place(*pair, outside) for pair in zip(spelt, domains)]
     for i, place in enumerate(places):
@@ -191,7 +206,7 @@ def compiled(table: Table, values: Any, parameters: Parameters | None, kind: Res
     else:
         function = derive if gradient else peek_integers if is_whole else peek
         answers = writer.call_library(
-            (function, own), shape, shape.outputs * (shape.depth if gradient else 1), is_whole,
+            function, own, shape, shape.outputs * (shape.depth if gradient else 1), is_whole,
             f"{outside}, or it cannot answer them. Call it from Python to learn why")
     classes = kind.plain().classes if kind else ["int" if is_whole else "float"] * shape.outputs
     if gradient:
