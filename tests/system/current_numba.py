@@ -36,6 +36,9 @@ def test_every_call_in_exact_domains_has_the_functions_own_result(box):
               list(itertools.product(odd, squares, ["up", "down"])),
               [(2, 0, "up"), (11, 0, "up"), (1.5, 0, "up"), (numpy.nan, 0, "up"), (1, 0.3, "up"),
                (1, 1e9, "up"), (1, 0, "left"), (1, 0, "up", 3)])
+        check(lambda n, flag, x: n + 2 * flag + x, [range(3), bool, [-1.0, 0.0]],
+              [(0, False, 0.0), (1, True, -1.0)],
+              [(True, True, 0.0), (-0.0, True, 0.0), (1, 1, 0.0), (1, 0, 0.0), (1, True, -0.0)])
         triples = list(itertools.product(range(5), repeat=3))
         sets = [t for t in triples if len(set(t)) == 3]
         sums = [t for t in triples if sum(t) == 6]

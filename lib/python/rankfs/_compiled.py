@@ -55,6 +55,15 @@ class Writer:
         self.lines += [f"if not ({condition}):", "    _note_refusal()",
                        f"    raise ValueError({refusal!r})"]
 
+    def tell_apart(self, given: str, domain: Domain, refusal: str) -> None:
+        """A function may treat True and 1 differently, or -0.0 and 0, though they are equal."""
+        for number in 0, 1:
+            if number in domain.values:
+                own = domain.value_at(number)
+                self.require(f"{given} != {number} or (_is_bool({given}) == {type(own) is bool} "
+                             f"and _copysign(1, _float64({given})) == {math.copysign(1, own)})",
+                             refusal)
+
     def take(self, i: int, place: Place) -> None:
         given, domain = place.argument, place.domain
         if domain is None or domain.style == INTERVAL:
@@ -167,6 +176,9 @@ def places_of_parameters(name: str, parameters: Parameters,
             writer.require(f"{own} == {writer.constant(domain.values[0])}", refusal)
         else:
             places += [Place(argument, item, refusal) for argument in arguments]
+            if domain.item.style != INTERVAL and domain.item.is_numeric:
+                for argument in arguments:
+                    writer.tell_apart(argument, domain.item, refusal)
     # A default may not come before a parameter that has none, as a keyword's could.
     needed = max((i for i, word in enumerate(spelt) if "=" not in word), default=0)
     return [word.partition("=")[0] for word in spelt[:needed]] + spelt[needed:], places

@@ -1,7 +1,8 @@
-"""What compiled() needs of numba: pointers, and room on the stack."""
+"""What compiled() needs of numba: pointers, room on the stack, and the type of an argument."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,8 +39,16 @@ def typed_on_stack(_: Any, count: Any, element: Any) -> Lowering | None:
     return types.CPointer(element.instance_type)(count, element), write
 
 
+def typed_is_bool(_: Any, number: Any) -> Lowering:
+    def write(context: Any, *_: Any) -> Any:
+        return context.get_constant(types.boolean, isinstance(number, types.Boolean))
+
+    return types.boolean(number), write
+
+
 NUMBERS = "float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64".split()
 TOOLS = {"_at": intrinsic(typed_at), "_on_stack": intrinsic(typed_on_stack),
+         "_is_bool": intrinsic(typed_is_bool), "_copysign": math.copysign,
          "_search": numpy.searchsorted, "_bool": bool,
          **{f"_{name}": getattr(numpy, name) for name in NUMBERS}}
 
