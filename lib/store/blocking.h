@@ -52,6 +52,17 @@ static inline uint64_t block_of(const struct blocking *blocking, uint64_t rank)
                                      : rank / blocking->block;
 }
 
+static inline struct span ranks_in(const struct blocking *blocking, struct span blocks)
+{
+    return (struct span){blocks.first * blocking->block,
+                         MIN(blocks.end * blocking->block, blocking->entries)};
+}
+
+static inline struct span blocks_covering(const struct blocking *blocking, struct span ranks)
+{
+    return (struct span){block_of(blocking, ranks.first), block_of(blocking, ranks.end - 1) + 1};
+}
+
 /* The bytes in a whole block. */
 static inline size_t blocking_stride(const struct blocking *blocking)
 {

@@ -3,7 +3,6 @@
 
 #include <fcntl.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
@@ -57,33 +56,24 @@ void journal_end(int journal)
         return;
 }
 
-/* NULL unless the file starts with a whole record. */
-static struct journal_header *read_record(const struct store *store, int journal)
+/* Whether these bytes start with a whole record. */
+static bool is_sound(const struct store *store, const struct journal_header *record, size_t size)
 {
-    struct journal_header header;
-    struct stat status;
-
-    if (fstat(journal, &status) ||
-        file_read_at(journal, &header, sizeof header, 0) != sizeof header ||
-        header.count > (uint64_t)status.st_size)
-        return NULL;
-    const size_t size = record_size(store, header.count);
-    struct journal_header *record = size <= (uint64_t)status.st_size ? malloc(size) : NULL;
-
-    if (record && file_read_at(journal, record, size, 0) == (ssize_t)size &&
-        record->count == header.count && record->checksum == checksum_of(store, record, size))
-        return record;
-    free(record);
-    return NULL;
+    return size >= sizeof *record && record->count <= size &&
+           record_size(store, record->count) <= size &&
+           record->checksum == checksum_of(store, record, record_size(store, record->count));
 }
 
 void journal_replay(const struct store *store)
 {
     AUTO_CLOSE int journal =
         openat(store->directory, STORE_JOURNAL, O_RDWR | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
-    AUTO_FREE struct journal_header *record = journal < 0 ? NULL : read_record(store, journal);
+    const off_t size = lseek(journal, 0, SEEK_END);
+    AUTO_FREE struct journal_header *record = size > 0 ? malloc(size) : NULL;
 
-    if (!record || record->generation != store_generation(store) || store->blocking.block != 1)
+    if (!record || file_read_at(journal, record, size, 0) != size ||
+        !is_sound(store, record, size) || record->generation != store_generation(store) ||
+        store->blocking.block != 1)
         return;
     const uint64_t *ranks = (const uint64_t *)(record + 1);
     const char *entries = (const char *)(ranks + record->count);

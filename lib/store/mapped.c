@@ -45,19 +45,16 @@ static bool map_file(struct mapped_file *file, const struct store *store, int fd
     return true;
 }
 
-struct mapped *mapped_open(struct store *store)
+struct mapped *mapped_open(const struct store *store)
 {
-    const struct blocking *blocking = &store->blocking;
     struct mapped *mapped = store->unwritable ? NULL : calloc(1, sizeof *mapped);
 
     if (!mapped)
         return NULL;
     mapped->store = store;
     mapped->page_bits = __builtin_ctzl(sysconf(_SC_PAGESIZE));
-    if ((store->path || store_make_files(store) == 0) &&
-        map_file(&mapped->values, store, store->values,
-                 STORE_HEADER_SIZE + blocking->blocks * blocking->entry_size) &&
-        map_file(&mapped->sums, store, store->checksums, blocking->blocks * sizeof(uint64_t)))
+    if (map_file(&mapped->values, store, store->values, store_values_size(store)) &&
+        map_file(&mapped->sums, store, store->checksums, store->blocking.blocks * sizeof(uint64_t)))
         return mapped;
     mapped_close(mapped);
     return NULL;

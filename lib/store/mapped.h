@@ -13,7 +13,7 @@
 struct mapped;
 
 /* NULL if the store is not fit for it. Its blocks must be single entries. */
-struct mapped *mapped_open(struct store *store);
+struct mapped *mapped_open(const struct store *store);
 void mapped_close(struct mapped *mapped);
 
 /* Stores an entry, unless a sound one is there. Returns false if store_write() must be tried. */

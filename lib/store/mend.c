@@ -1,16 +1,10 @@
 /* Checking and repairing the sizes of a store's files, and the header of its values. */
-#include "lib/store/mend.h"
-
 #include <string.h>
 #include <sys/stat.h>
 
 #include "lib/base/file.h"
 #include "lib/store/npy.h"
-
-uint64_t store_values_size(const struct store *store)
-{
-    return STORE_HEADER_SIZE + store->blocking.entries * store->blocking.entry_size;
-}
+#include "lib/store/store.h"
 
 static bool has_size(int fd, uint64_t size)
 {

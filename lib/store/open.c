@@ -3,12 +3,11 @@
 #include <fnmatch.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 
 #include "lib/base/error.h"
 #include "lib/base/file.h"
-#include "lib/base/type.h"
-#include "lib/store/mend.h"
 #include "lib/store/store.h"
 
 /* Links are not followed, so that a store from elsewhere cannot aim our writes at other files. */
@@ -267,9 +266,9 @@ static int open_pack(struct store *store, const struct description *wanted, unsi
     store->values = open(store->path, FOR_READING);
     if (store->values < 0)
         return fail_errno(error, "cannot open it");
-    store->pack = pack_open(store->values, &store->description, error);
-    if (!store->pack)
-        return error->code;
+    const int status = pack_open(&store->pack, store->values, &store->description, error);
+    if (status)
+        return status;
 
     /* With nothing absent, a block may as well be a whole chunk, which is unpacked at once. */
     const struct pack_header *header = &store->pack->header;
@@ -314,19 +313,20 @@ int store_open(struct store **opened, const char *path, const struct description
     return status;
 }
 
-int store_open_memory(struct store **opened, const struct description *description,
-                      bool when_needed, struct rankfs_error *error)
+struct store *store_open_memory(const struct description *description)
 {
     struct store *store = allocate();
-    *opened = store;
 
     if (!store)
-        return fail_memory(error);
+        return NULL;
     store->description = *description;
     store->blocking = blocking_of(description, description->block);
-    if (!when_needed && store_make_files(store))
-        return fail_errno(error, "cannot make a store in memory");
-    return 0;
+    store->values = memfd_create("rankfs-values", MFD_CLOEXEC);
+    store->checksums = memfd_create("rankfs-checksums", MFD_CLOEXEC);
+    if (store->values >= 0 && store->checksums >= 0)
+        return store;
+    store_close(store);
+    return NULL;
 }
 
 void store_close(struct store *store)

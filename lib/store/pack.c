@@ -114,34 +114,30 @@ static int read_shape(struct pack *pack, struct description *description,
         return fail(error, EIO, "a size in its header is past the limits of the format");
     pack->shape =
         (struct chunk_shape){description->type, description->outputs, header->chunk_entries};
-    pack->entries = description->entries;
-    pack->chunks = divide_up(pack->entries, header->chunk_entries);
+    pack->chunks = blocking_of(description, header->chunk_entries);
 
     /* One more element ends the last page. */
-    pack->directory[header_pages(header)] = pack->chunks;
+    pack->directory[header_pages(header)] = pack->chunks.blocks;
     for (size_t page = 0; page < header_pages(header); page++)
         if (pack->directory[page] >= pack->directory[page + 1])
             return fail(error, EIO, "the directory of its index is out of order");
     return 0;
 }
 
-struct pack *pack_open(int fd, struct description *description, struct rankfs_error *error)
+int pack_open(struct pack **opened, int fd, struct description *description,
+              struct rankfs_error *error)
 {
-    struct pack *pack = malloc(sizeof *pack);
+    struct pack *pack = *opened = malloc(sizeof *pack);
 
-    if (!pack) {
-        error_set(error, ENOMEM, "out of memory");
-        return NULL;
-    }
+    if (!pack)
+        return fail_memory(error);
     *pack = (struct pack){.fd = fd, .trouble = "some entries are missing"};
     for (size_t i = 0; i < PACK_SLOTS; i++)
         pack->slots[i] = (struct pack_slot){PTHREAD_MUTEX_INITIALIZER, .chunk = NO_CHUNK};
-    if (read_header(pack, error) || read_front(pack, error) ||
-        read_shape(pack, description, error)) {
-        pack_close(pack);
-        return NULL;
-    }
-    return pack;
+    int status = read_header(pack, error);
+    if (!status)
+        status = read_front(pack, error);
+    return status ? status : read_shape(pack, description, error);
 }
 
 void pack_close(struct pack *pack)
@@ -259,23 +255,18 @@ static bool decode(struct pack *pack, const struct chunk_shape *shape, const cha
     return decoded;
 }
 
-static size_t entry_size_of(const struct pack *pack)
-{
-    return pack->shape.outputs * type_size(pack->shape.type);
-}
-
 /* This takes one read of the index, and one of the chunk. The caller holds the slot's lock. */
 static enum block_state unpack(struct pack *pack, uint64_t chunk, struct pack_slot *slot)
 {
     const struct index_answer answer = look_up(pack, chunk);
     const struct pack_record *record = &answer.record;
     const uint64_t start = header_chunks_start(&pack->header);
-    const size_t values_size = pack->shape.entries * entry_size_of(pack);
+    const size_t values_size = blocking_stride(&pack->chunks);
     struct chunk_shape shape = pack->shape;
 
     if (answer.state != BLOCK_GOOD)
         return answer.state;
-    shape.entries = MIN(shape.entries, pack->entries - chunk * shape.entries);
+    shape.entries = blocking_entries(&pack->chunks, chunk, 1);
     if (record->size > chunk_bound(&shape) || record->offset > pack->header.file_size - start)
         return damaged(pack, "a size in its index is past the limits of the format");
 
@@ -296,13 +287,14 @@ static enum block_state unpack(struct pack *pack, uint64_t chunk, struct pack_sl
     return BLOCK_GOOD;
 }
 
-static size_t count_present(struct pack *pack, uint64_t chunk, size_t entries)
+static size_t count_present(struct pack *pack, uint64_t chunk)
 {
+    const size_t entries = blocking_entries(&pack->chunks, chunk, 1);
     struct pack_slot *slot = &pack->slots[chunk % PACK_SLOTS];
     size_t present = 0;
 
     /* Only in a partial pack must a chunk be unpacked to tell. */
-    if (pack->header.stored == pack->entries)
+    if (pack->header.stored == pack->chunks.entries)
         return entries;
     pthread_mutex_lock(&slot->lock);
     if (slot->chunk == chunk || unpack(pack, chunk, slot) == BLOCK_GOOD)
@@ -316,17 +308,15 @@ static size_t count_present(struct pack *pack, uint64_t chunk, size_t entries)
 static uint64_t count_spared(struct pack *pack)
 {
     const uint64_t room = pack->size - MIN(header_chunks_start(&pack->header), pack->size);
-    const size_t per_chunk = pack->shape.entries;
     uint64_t total = 0;
 
-    for (uint64_t chunk = 0; room && chunk < pack->chunks;) {
+    for (uint64_t chunk = 0; room && chunk < pack->chunks.blocks;) {
         const struct index_answer answer = look_up(pack, chunk);
         const struct pack_record *record = &answer.record;
-        const size_t entries = MIN(per_chunk, pack->entries - chunk * per_chunk);
 
         if (answer.state == BLOCK_GOOD && record->offset <= room &&
             record->size <= room - record->offset)
-            total += (answer.end - chunk) * count_present(pack, chunk, entries);
+            total += (answer.end - chunk) * count_present(pack, chunk);
         chunk = answer.end;
     }
     return MIN(total, pack->header.stored);
@@ -384,32 +374,29 @@ void pack_read(struct pack *pack, const struct blocking *blocking, uint64_t firs
         buffer += part * size;
         rank += part;
     }
-    for (size_t i = 0; pack->header.stored == pack->entries && i < count; i++)
+    for (size_t i = 0; pack->header.stored == pack->chunks.entries && i < count; i++)
         if (states[i] == BLOCK_ABSENT)
             states[i] = damaged(pack, "some entries are missing");
 }
 
-bool pack_next_span(struct pack *pack, const struct blocking *blocking, uint64_t *first,
-                    uint64_t *end)
+bool pack_next_span(struct pack *pack, const struct blocking *blocking, struct span *span)
 {
     enum { MOST_LOOKUPS = 1024 }; /* for one span, so that its caller can show progress */
-    const size_t per_chunk = pack->shape.entries;
-    uint64_t start =
-        *first < blocking->blocks ? *first * blocking->block / per_chunk : pack->chunks;
-    uint64_t stop = start;
+    const uint64_t after = span->end, start = after * blocking->block / pack->chunks.block;
+    struct span chunks = {start, start};
 
-    for (size_t lookups = 0; stop < pack->chunks && lookups < MOST_LOOKUPS;) {
-        const struct index_answer answer = look_up(pack, stop);
+    for (size_t lookups = 0; chunks.end < pack->chunks.blocks && lookups < MOST_LOOKUPS;) {
+        const struct index_answer answer = look_up(pack, chunks.end);
 
-        if (answer.state == BLOCK_ABSENT && stop > start)
+        if (answer.state == BLOCK_ABSENT && lookups)
             break;
-        stop = answer.end;
+        chunks.end = answer.end;
         if (answer.state == BLOCK_ABSENT)
-            start = stop;
+            chunks.first = chunks.end;
         else
             lookups++;
     }
-    *first = MAX(*first, start * per_chunk / blocking->block);
-    *end = MIN(divide_up(stop * per_chunk, blocking->block), blocking->blocks);
-    return start < stop;
+    *span = blocks_covering(blocking, ranks_in(&pack->chunks, chunks));
+    span->first = MAX(span->first, after);
+    return chunks.first < chunks.end && span->first < span->end;
 }

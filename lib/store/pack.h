@@ -23,7 +23,7 @@ struct pack {
     int fd; /* not owned */
     struct pack_header header;
     struct chunk_shape shape; /* of every chunk but the last */
-    uint64_t entries, chunks;
+    struct blocking chunks;
     uint64_t size;           /* of the file, as it was found */
     _Atomic uint64_t spared; /* if it is cut short, one more than pack_total(); 0 until counted */
     char *texts[PACK_TEXTS];
@@ -41,8 +41,9 @@ struct pack {
  */
 bool pack_is_at(const char *path);
 
-/* Reads a bounded amount. Returns NULL on failure. `error` must not be NULL. */
-struct pack *pack_open(int fd, struct description *description, struct rankfs_error *error);
+/* Reads a bounded amount. Close `*opened` even if it fails. */
+int pack_open(struct pack **opened, int fd, struct description *description,
+              struct rankfs_error *error);
 void pack_close(struct pack *pack);
 
 /* The text that a store has in the file of this name, or NULL. */
@@ -54,7 +55,6 @@ uint64_t pack_total(struct pack *pack);
 /* As store_read() and store_next_span(). A block is good if all its entries are present. */
 void pack_read(struct pack *pack, const struct blocking *blocking, uint64_t first, size_t count,
                char *buffer, uint8_t *states);
-bool pack_next_span(struct pack *pack, const struct blocking *blocking, uint64_t *first,
-                    uint64_t *end);
+bool pack_next_span(struct pack *pack, const struct blocking *blocking, struct span *span);
 
 #endif

@@ -8,7 +8,7 @@
 #include "lib/store/files.h"
 #include "lib/store/pack.h"
 
-enum { LEAST_PAGE_RECORDS = 64, COPY_SIZE = 1 << 20 };
+enum { LEAST_PAGE_RECORDS = 64 };
 
 static int cannot_write(const struct pack_writer *writer, struct rankfs_error *error)
 {
@@ -30,7 +30,8 @@ static FILE *open_scratch(const char *path)
     return file;
 }
 
-int pack_writer_open(struct pack_writer *writer, const char *path, struct rankfs_error *error)
+int pack_writer_open(struct pack_writer *writer, const char *path, size_t largest,
+                     struct rankfs_error *error)
 {
     struct stat status;
 
@@ -41,17 +42,15 @@ int pack_writer_open(struct pack_writer *writer, const char *path, struct rankfs
     if (!may_be_replaced)
         return fail(error, EEXIST,
                     "%s exists and is no pack, so it is left alone: choose another name", path);
-    writer->chunks = open_scratch(path);
-    writer->records = writer->chunks ? open_scratch(path) : NULL;
-    return writer->records ? 0 : cannot_write(writer, error);
+    writer->latest_bytes = malloc(largest);
+    writer->scratch = open_scratch(path);
+    return writer->latest_bytes && writer->scratch ? 0 : cannot_write(writer, error);
 }
 
 void pack_writer_close(struct pack_writer *writer)
 {
-    if (writer->chunks)
-        fclose(writer->chunks);
-    if (writer->records)
-        fclose(writer->records);
+    if (writer->scratch)
+        fclose(writer->scratch);
     free(writer->latest_bytes);
 }
 
@@ -62,7 +61,8 @@ static bool end_record(struct pack_writer *writer)
     writer->header.identity =
         hash_bytes(writer->header.identity, &writer->latest, sizeof writer->latest);
     writer->header.records++;
-    return fwrite(&writer->latest, sizeof writer->latest, 1, writer->records) == 1;
+    return fwrite(&writer->latest, sizeof writer->latest, 1, writer->scratch) == 1 &&
+           fwrite(writer->latest_bytes, writer->latest.size, 1, writer->scratch) == 1;
 }
 
 int pack_writer_add(struct pack_writer *writer, uint64_t chunk, const char *bytes, size_t size,
@@ -76,54 +76,40 @@ int pack_writer_add(struct pack_writer *writer, uint64_t chunk, const char *byte
         latest->count++;
         return 0;
     }
-    char *copy = realloc(writer->latest_bytes, size);
-    if (!copy)
-        return fail_memory(error);
-    writer->latest_bytes = memcpy(copy, bytes, size);
-    if (!end_record(writer) || fwrite(bytes, size, 1, writer->chunks) != 1)
+    if (!end_record(writer))
         return cannot_write(writer, error);
+    memcpy(writer->latest_bytes, bytes, size);
     *latest = (struct pack_record){chunk, writer->chunks_size, 1, size,
                                    .chunk_checksum = hash_bytes(0, bytes, size)};
     writer->chunks_size += size;
     return 0;
 }
 
-/* Gives each record its checksum, and notes where each page starts. */
-static bool copy_index(struct pack_writer *writer, FILE *out, char *directory)
+/* Puts each record and chunk in its place, and notes where each page of the index starts. */
+static bool copy_scratch(struct pack_writer *writer, int fd, char *directory)
 {
     const struct pack_header *header = &writer->header;
+    const uint64_t index = header_index_start(header), chunks = header_chunks_start(header);
     struct pack_record record;
 
-    if (fseeko(writer->records, 0, SEEK_SET))
+    if (fseeko(writer->scratch, 0, SEEK_SET))
         return false;
     for (uint64_t place = 0; place < header->records; place++) {
-        if (fread(&record, sizeof record, 1, writer->records) != 1)
+        if (fread(&record, sizeof record, 1, writer->scratch) != 1 ||
+            fread(writer->latest_bytes, record.size, 1, writer->scratch) != 1)
             return false;
         if (place % header->page_records == 0)
             directory = mempcpy(directory, &record.first, sizeof record.first);
         record.checksum = record_checksum(header, &record, place);
-        if (fwrite(&record, sizeof record, 1, out) != 1)
-            return false;
-    }
-    return true;
-}
-
-static bool copy_chunks(struct pack_writer *writer, FILE *out)
-{
-    AUTO_FREE char *buffer = malloc(COPY_SIZE);
-
-    if (!buffer || fseeko(writer->chunks, 0, SEEK_SET))
-        return false;
-    for (uint64_t left = writer->chunks_size, part; left; left -= part) {
-        part = MIN(left, COPY_SIZE);
-        if (fread(buffer, part, 1, writer->chunks) != 1 || fwrite(buffer, part, 1, out) != 1)
+        if (file_write_at(fd, &record, sizeof record, index + place * sizeof record) ||
+            file_write_at(fd, writer->latest_bytes, record.size, chunks + record.offset))
             return false;
     }
     return true;
 }
 
 /* The header goes last, so that a draft which is left behind is no pack. */
-static bool write_file(struct pack_writer *writer, char *const texts[PACK_TEXTS], FILE *out)
+static bool write_file(struct pack_writer *writer, char *const texts[PACK_TEXTS], int fd)
 {
     struct pack_header *header = &writer->header;
     const size_t front_size = header_front_size(header);
@@ -134,13 +120,10 @@ static bool write_file(struct pack_writer *writer, char *const texts[PACK_TEXTS]
         return false;
     for (size_t i = 0; i < PACK_TEXTS; i++)
         directory = mempcpy(directory, texts[i], header->text_sizes[i]);
-    if (fseeko(out, (off_t)header_index_start(header), SEEK_SET) ||
-        !copy_index(writer, out, directory) || !copy_chunks(writer, out) || fflush(out))
+    if (!copy_scratch(writer, fd, directory))
         return false;
     header->front_checksum = hash_bytes(0, front, front_size);
     header->checksum = header_checksum(header);
-
-    const int fd = fileno(out);
     return file_write_at(fd, front, front_size, sizeof *header) == 0 && fdatasync(fd) == 0 &&
            file_write_at(fd, header, sizeof *header, 0) == 0 && fdatasync(fd) == 0;
 }
@@ -164,7 +147,7 @@ int pack_writer_finish(struct pack_writer *writer, char *const texts[PACK_TEXTS]
     FILE *out = file_open_draft(writer->path, &draft);
     if (!out)
         return cannot_write(writer, error);
-    int status = write_file(writer, texts, out) ? 0 : cannot_write(writer, error);
+    int status = write_file(writer, texts, fileno(out)) ? 0 : cannot_write(writer, error);
     const bool closed = fclose(out) == 0;
     if (!status && (!closed || rename(draft, writer->path)))
         status = cannot_write(writer, error);

@@ -2,13 +2,11 @@
 #include "lib/store/store.h"
 
 #include <fcntl.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
 #include "lib/base/file.h"
 #include "lib/base/hash.h"
-#include "lib/store/mend.h"
 
 enum {
     SUM_SIZE = sizeof(uint64_t),
@@ -196,45 +194,27 @@ void store_read(const struct store *store, uint64_t first, size_t count, void *b
     }
 }
 
-static int make_file(int *fd, const char *name)
+int store_write_checksums(const struct store *store, uint64_t first, size_t count,
+                          const char *buffer)
 {
-    if (__atomic_load_n(fd, __ATOMIC_ACQUIRE) >= 0)
-        return 0;
-    int made = memfd_create(name, MFD_CLOEXEC), none = -1;
-    if (made < 0)
-        return -1;
-    if (!__atomic_compare_exchange_n(fd, &none, made, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE))
-        close(made);
-    return 0;
-}
+    uint64_t sums[STORE_MAX_BLOCKS];
 
-int store_make_files(struct store *store)
-{
-    if (make_file(&store->values, "rankfs-values"))
-        return -1;
-    return make_file(&store->checksums, "rankfs-checksums");
+    for (size_t i = 0; i < count; i++)
+        sums[i] = store_checksum(store, first + i, buffer + i * blocking_stride(&store->blocking));
+    return file_write_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
 }
 
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer)
 {
-    const size_t stride = blocking_stride(&store->blocking);
-    uint64_t sums[STORE_MAX_BLOCKS];
-
-    if (store->unwritable) {
-        errno = store->unwritable;
-        return -1;
-    }
-    if (!store->path && store_make_files((struct store *)store))
-        return -1;
-    for (size_t i = 0; i < count; i++)
-        sums[i] = store_checksum(store, first + i, (const char *)buffer + i * stride);
-    if (file_write_at(store->values, buffer, blocking_bytes(&store->blocking, first, count),
+    errno = store->unwritable;
+    if (store->unwritable ||
+        file_write_at(store->values, buffer, blocking_bytes(&store->blocking, first, count),
                       offset_of(store, first)))
         return -1;
-    return file_write_at(store->checksums, sums, count * SUM_SIZE, first * SUM_SIZE);
+    return store_write_checksums(store, first, count, buffer);
 }
 
-int store_erase(struct store *store, uint64_t first, uint64_t end)
+int store_erase(struct store *store, struct span blocks)
 {
     static const uint64_t zeros[STORE_MAX_BLOCKS];
 
@@ -242,9 +222,11 @@ int store_erase(struct store *store, uint64_t first, uint64_t end)
     if (store->path && unlinkat(store->directory, STORE_COMPLETE, 0) == 0 &&
         file_sync_directory(store->directory))
         return -1;
-    for (uint64_t span_end; store_next_span(store, &first, &span_end) && first < end;)
-        for (size_t count; first < MIN(span_end, end); first += count) {
-            count = MIN(STORE_MAX_BLOCKS, MIN(span_end, end) - first);
+    for (struct span span = {.end = blocks.first};
+         store_next_span(store, &span) && span.first < blocks.end;)
+        for (uint64_t first = span.first, count; first < MIN(span.end, blocks.end);
+             first += count) {
+            count = MIN(STORE_MAX_BLOCKS, MIN(span.end, blocks.end) - first);
             if (file_write_at(store->checksums, zeros, count * SUM_SIZE, first * SUM_SIZE))
                 return -1;
         }
@@ -263,28 +245,28 @@ void store_prefetch(const struct store *store, uint64_t block)
                   (off_t)blocking_bytes(&store->blocking, block, 1), POSIX_FADV_WILLNEED);
 }
 
-bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end)
+bool store_next_span(const struct store *store, struct span *span)
 {
     if (store->pack)
-        return pack_next_span(store->pack, &store->blocking, first, end);
+        return pack_next_span(store->pack, &store->blocking, span);
 
-    off_t data = lseek(store->checksums, (off_t)(*first * SUM_SIZE), SEEK_DATA);
+    off_t data = lseek(store->checksums, (off_t)(span->end * SUM_SIZE), SEEK_DATA);
 
     if (data < 0 && (errno == ENXIO || errno == EBADF))
         return false;
     off_t hole = data < 0 ? -1 : lseek(store->checksums, data, SEEK_HOLE);
-    *first = MAX(*first, (uint64_t)MAX(data, 0) / SUM_SIZE);
-    *end = MIN(hole < 0 ? UINT64_MAX : divide_up(hole, SUM_SIZE), store->blocking.blocks);
-    return *first < *end;
+    span->first = MAX(span->end, (uint64_t)MAX(data, 0) / SUM_SIZE);
+    span->end = MIN(hole < 0 ? UINT64_MAX : divide_up(hole, SUM_SIZE), store->blocking.blocks);
+    return span->first < span->end;
 }
 
 uint64_t store_count(const struct store *store, uint64_t first, uint64_t end)
 {
-    uint64_t sums[STORE_MAX_BLOCKS], entries = 0, span_end;
+    uint64_t sums[STORE_MAX_BLOCKS], entries = 0, count;
 
-    while (store_next_span(store, &first, &span_end) && first < end)
-        for (size_t count; first < MIN(span_end, end); first += count) {
-            count = MIN(STORE_MAX_BLOCKS, MIN(span_end, end) - first);
+    for (struct span span = {.end = first}; store_next_span(store, &span) && span.first < end;)
+        for (first = span.first; first < MIN(span.end, end); first += count) {
+            count = MIN(STORE_MAX_BLOCKS, MIN(span.end, end) - first);
             entries += store_read_checksums(store, first, count, sums) * store->blocking.block;
             if (sums[count - 1]) /* it may be the last, which is short */
                 entries -= store->blocking.block -

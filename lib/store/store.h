@@ -60,9 +60,8 @@ enum {
 int store_open(struct store **opened, const char *path, const struct description *wanted,
                unsigned flags, struct rankfs_error *error);
 
-/* With `when_needed`, it takes no descriptors before its first write, and so cannot be mapped. */
-int store_open_memory(struct store **opened, const struct description *description,
-                      bool when_needed, struct rankfs_error *error);
+/* Sets errno and returns NULL on failure. */
+struct store *store_open_memory(const struct description *description);
 void store_close(struct store *store);
 
 #define AUTO_STORE __attribute__((cleanup(store_cleanup)))
@@ -76,6 +75,17 @@ bool store_has_file(const struct store *store, const char *name);
 
 /* One of its small files, as a string to free. Sets errno and returns NULL on failure. */
 char *store_read_text(const struct store *store, const char *name);
+
+static inline uint64_t store_values_size(const struct store *store)
+{
+    return STORE_HEADER_SIZE + store->blocking.entries * store->blocking.entry_size;
+}
+
+/* Says which size or header is wrong, or returns NULL if none is. */
+const char *store_find_wound(const struct store *store);
+
+/* Puts back the header and the sizes of the files. Sets errno and returns -1 on failure. */
+int store_mend(const struct store *store);
 
 /* Whether anyone else has it open. */
 bool store_is_in_use(const struct store *store);
@@ -142,9 +152,10 @@ static inline uint64_t store_generation(const struct store *store)
     return store->generation ? *store->generation : store_read_generation(store);
 }
 
-/* These set errno and return -1 on failure. store_make_files() is for a store in memory. */
-int store_make_files(struct store *store);
+/* These set errno and return -1 on failure. The second is for bytes that are in place already. */
 int store_write(const struct store *store, uint64_t first, size_t count, const void *buffer);
+int store_write_checksums(const struct store *store, uint64_t first, size_t count,
+                          const char *buffer);
 uint64_t store_checksum(const struct store *store, uint64_t block, const void *data);
 
 /* How many of these blocks, from the first on, follow each other and can go in one write. */
@@ -157,15 +168,20 @@ static inline size_t store_neighbours(const uint64_t *blocks, size_t count)
     return together;
 }
 
-/* Clears the checksums of the blocks from `first` to `end`, and leaves their bytes alone. */
-int store_erase(struct store *store, uint64_t first, uint64_t end);
+/* Clears the checksums of these blocks, and leaves their bytes alone. */
+int store_erase(struct store *store, struct span blocks);
 
 /* These start a read from the disk, and do not wait for it. Checksums are fetched by the page. */
 void store_prefetch(const struct store *store, uint64_t block);
 void store_prefetch_checksums(const struct store *store, uint64_t page, size_t pages);
 
-/* The next span of blocks from `*first` on in which any may be present. False at the end. */
-bool store_next_span(const struct store *store, uint64_t *first, uint64_t *end);
+/* Moves `span` on to the next blocks past its end among which any may be present. False if none. */
+bool store_next_span(const struct store *store, struct span *span);
+
+static inline bool store_is_empty(const struct store *store)
+{
+    return !store_next_span(store, &(struct span){0});
+}
 
 /*
  * Reads the checksums of `count` blocks, with 0 for any that cannot be read. Returns how many

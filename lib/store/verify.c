@@ -68,25 +68,25 @@ int store_verify(const struct store *store, const struct chore *chore, struct ve
 {
     const size_t most = blocks_per_transfer(&store->blocking);
     struct verify verify = {store, chore, 0, PTHREAD_MUTEX_INITIALIZER, report};
-    struct team team = {chore->threads ? chore->threads : core_count(),
-                        0,
-                        store->blocking.blocks,
-                        most,
-                        most * blocking_stride(&store->blocking),
-                        verify_share,
-                        chore->tick ? tick : NULL,
-                        &verify,
-                        chore->cancel};
+    struct team team = {
+        .threads = chore->threads ? chore->threads : core_count(),
+        .end = store->blocking.blocks,
+        .most = most,
+        .buffer_size = most * blocking_stride(&store->blocking),
+        .work = verify_share,
+        .tick = chore->tick ? tick : NULL,
+        .context = &verify,
+        .cancel = chore->cancel,
+    };
     int status = 0;
 
     *report = (struct verify_report){0};
     if (store->was_complete)
+        return team_run(&team, error);
+    for (struct span span = {0}; !status && store_next_span(store, &span);) {
+        team.first = verify.skipped = span.first;
+        team.end = span.end;
         status = team_run(&team, error);
-    else
-        for (; !status && store_next_span(store, &team.first, &team.end); team.first = team.end) {
-            verify.skipped = team.first;
-            status = team_run(&team, error);
-        }
-    pthread_mutex_destroy(&verify.lock);
+    }
     return status;
 }

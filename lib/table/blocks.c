@@ -5,7 +5,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "lib/base/names.h"
 #include "lib/store/mapped.h"
 #include "lib/table/inputs/recorded.h"
 #include "lib/table/known_error.h"
@@ -14,6 +13,15 @@ enum {
     BUILTIN_SPILL_LIMIT = 16 << 20,
     MOST_REPEATS = 8, /* of one request, while entries keep being withdrawn */
 };
+
+static struct store *open_spill(struct rankfs_table *table)
+{
+    struct store *made = table->spill ? NULL : store_open_memory(&table->description), *none = NULL;
+
+    if (made && !atomic_compare_exchange_strong(&table->spill, &none, made))
+        store_close(made);
+    return table->spill;
+}
 
 int blocks_open(struct rankfs_table *table, struct rankfs_error *error)
 {
@@ -31,11 +39,12 @@ int blocks_open(struct rankfs_table *table, struct rankfs_error *error)
     table->spill_limit = table->function.kind == FUNCTION_BUILTIN && maps_nothing
                              ? BUILTIN_SPILL_LIMIT
                              : memory_size() / 4;
-    const int status =
-        store_open_memory(&table->spill, &table->description, table->store != NULL, error);
-    if (!status && is_hosted(table) && table->blocking.block == 1 && !maps_nothing)
-        table->mapped = mapped_open(table->store ? table->store : table->spill);
-    return status;
+    /* Beside a store it is made on first use, since a mount may have thousands of tables. */
+    if (!table->store && !open_spill(table))
+        return fail_errno(error, "cannot make a store in memory");
+    if (is_hosted(table) && table->blocking.block == 1 && !maps_nothing)
+        table->mapped = mapped_open(table_home(table));
+    return 0;
 }
 
 void blocks_close(struct rankfs_table *table)
@@ -46,11 +55,11 @@ void blocks_close(struct rankfs_table *table)
     store_close(table->store);
 }
 
-static void offer(struct rankfs_table *table, const struct store *holder, uint64_t generation,
-                  uint64_t first, size_t count, const char *bytes)
+/* A mapped image shows the home store, so it cannot take a block that is held elsewhere. */
+static void offer(struct rankfs_table *table, bool is_at_home, uint64_t generation, uint64_t first,
+                  size_t count, const char *bytes)
 {
-    /* A mapped image shows the home store, so it cannot take a block that is held elsewhere. */
-    if (table->image.kind != IMAGE_MAPPED || holder == table_home(table))
+    if (is_at_home || table->image.kind != IMAGE_MAPPED)
         image_offer(&table->image, generation, first, count, bytes);
 }
 
@@ -70,7 +79,7 @@ bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char 
     const uint64_t generation = table->image.generation;
     const struct store *home = table_home(table);
     const bool try_image = source != FROM_DISK && !table->distrusted;
-    const bool try_spill = source != FROM_DISK && home != table->spill && table->spilled;
+    const bool try_spill = source != FROM_DISK && table->store && table->spilled;
     const bool for_image = table->image.kind != IMAGE_UNPACKED || source != IN_PASSING;
     bool all_good = true;
 
@@ -86,18 +95,16 @@ bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char 
 
     for (size_t i = 0, end; i < count; i = end) {
         char *bytes = buffer + i * blocking_stride(&table->blocking);
-        const struct store *holder = home;
+        const bool is_at_home = states[i] == BLOCK_GOOD;
         uint8_t in_spill = BLOCK_ABSENT;
 
-        end = states[i] == BLOCK_GOOD ? alike_until(states, i, count) : i + 1;
-        if (states[i] != BLOCK_GOOD && try_spill)
+        end = is_at_home ? alike_until(states, i, count) : i + 1;
+        if (!is_at_home && try_spill)
             store_read(table->spill, first + i, 1, bytes, &in_spill);
-        if (in_spill == BLOCK_GOOD) {
+        if (in_spill == BLOCK_GOOD)
             states[i] = BLOCK_GOOD;
-            holder = table->spill;
-        }
         if (states[i] == BLOCK_GOOD && for_image)
-            offer(table, holder, generation, first + i, end - i, bytes);
+            offer(table, is_at_home, generation, first + i, end - i, bytes);
         if (states[i] != BLOCK_GOOD && try_image && read_preloaded(&table->image, first + i, bytes))
             states[i] = BLOCK_GOOD;
         all_good &= states[i] == BLOCK_GOOD;
@@ -105,79 +112,31 @@ bool blocks_read(struct rankfs_table *table, uint64_t first, size_t count, char 
     return all_good;
 }
 
-/* Returns the store that took the blocks, or NULL. */
-static const struct store *spill(struct rankfs_table *table, uint64_t first, size_t count,
-                                 const void *buffer)
+/* Returns whether the blocks could be kept. */
+static bool spill(struct rankfs_table *table, uint64_t first, size_t count, const void *buffer)
 {
     const uint64_t bytes = blocking_bytes(&table->blocking, first, count);
 
-    if (table->spilled + bytes <= table->spill_limit &&
+    if (table->spilled + bytes <= table->spill_limit && open_spill(table) &&
         store_write(table->spill, first, count, buffer) == 0) {
         atomic_compare_exchange_strong(&table->spilled_under, &(uint64_t){0},
                                        1 + store_generation(table->store));
         table->spilled += bytes;
-        return table->spill;
+        return true;
     }
     if (table->function.kind != FUNCTION_BUILTIN && !atomic_exchange(&table->spill_full, true))
         table_notice(table, "no more values can be kept in memory, so some will be computed again");
-    return NULL;
+    return false;
 }
 
-/* Sets `*holder` to the store that took the blocks, or NULL. */
-static int write_somewhere(struct rankfs_table *table, const struct request *request,
-                           uint64_t first, size_t count, const void *buffer,
-                           const struct store **holder, struct rankfs_error *error)
+static int write_to_store(struct rankfs_table *table, uint64_t first, size_t count,
+                          const void *buffer, struct rankfs_error *error)
 {
-    struct rankfs_error cause;
+    const int status = recorded_inputs_save(table, error);
 
-    *holder = table->store;
-    if (table->store) {
-        int status = recorded_inputs_save(table, &cause);
-
-        if (!status && store_write(table->store, first, count, buffer) == 0)
-            return 0;
-        if (!status)
-            status = fail_errno(&cause, "store %s cannot be written", table->store_path);
-        if (request->must_store)
-            return fail(error, -status, "%s", cause.message);
-        if (status != -EBUSY && !atomic_exchange(&table->write_failed, true))
-            table_notice(table, "%s. New values are kept in memory only", cause.message);
-    }
-    /* A preloaded image will hold the blocks, so they need no other place in memory. */
-    *holder = table->image.kind == IMAGE_PRELOADED ? NULL : spill(table, first, count, buffer);
-    return 0;
-}
-
-/* Returns false if the store cannot take it. A block that another process has in hand is left. */
-static bool save_spilled(struct rankfs_table *table, uint64_t block, char *bytes)
-{
-    struct claim claim = {.first = block, .count = 1};
-    uint8_t on_disk, in_memory = BLOCK_ABSENT;
-
-    if (!claims_try(&table->claims, &claim, 0))
-        return true;
-    store_read(table->store, block, 1, bytes, &on_disk);
-    if (on_disk != BLOCK_GOOD)
-        store_read(table->spill, block, 1, bytes, &in_memory);
-    const bool saved = in_memory != BLOCK_GOOD || store_write(table->store, block, 1, bytes) == 0;
-    claims_release(&table->claims, &claim);
-    return saved;
-}
-
-void blocks_save_spill(struct rankfs_table *table)
-{
-    /* After a withdrawal, what is in memory may rest on entries that were wrong. */
-    if (!table->spilled || !table->store || table->store->unwritable || table->distrusted ||
-        table->spilled_under != 1 + store_generation(table->store) ||
-        recorded_inputs_save(table, NULL))
-        return;
-    AUTO_FREE char *bytes = malloc(blocking_stride(&table->blocking));
-    bool has_room = bytes;
-
-    for (uint64_t block = 0, end; has_room && store_next_span(table->spill, &block, &end);)
-        for (; has_room && block < end; block++)
-            has_room =
-                !store_count(table->spill, block, block + 1) || save_spilled(table, block, bytes);
+    if (!status && store_write(table->store, first, count, buffer))
+        return fail_errno(error, "store %s cannot be written", table->store_path);
+    return status;
 }
 
 int blocks_check_withdrawn(struct rankfs_table *table, uint64_t generation,
@@ -201,21 +160,47 @@ static int refuse_stale(struct rankfs_table *table, uint64_t generation, struct 
 int blocks_write(struct rankfs_table *table, const struct request *request, uint64_t generation,
                  uint64_t first, size_t count, const void *buffer, struct rankfs_error *error)
 {
-    const struct store *holder;
+    struct rankfs_error cause;
 
     if (table->distrusted || table_generation(table) != generation)
         return refuse_stale(table, generation, error);
-    const int status = write_somewhere(table, request, first, count, buffer, &holder, error);
-    if (status)
-        return status;
+    const int status = table->store ? write_to_store(table, first, count, buffer, &cause) : 0;
+    bool is_at_home = table->store && !status;
+
+    if (status && request->must_store)
+        return fail(error, -status, "%s", cause.message);
+    if (status && status != -EBUSY && !atomic_exchange(&table->write_failed, true))
+        table_notice(table, "%s. New values are kept in memory only", cause.message);
+    /* A preloaded image will hold the blocks, so they need no other place in memory. */
+    if (!is_at_home && table->image.kind != IMAGE_PRELOADED)
+        is_at_home = spill(table, first, count, buffer) && !table->store;
 
     /* A withdrawal that began during the write may have missed these blocks, so erase them here. */
     if (table_generation(table) != generation) {
         blocks_withdraw(table, &(struct span){first, first + count}, 1, NULL);
         return refuse_stale(table, generation, error);
     }
-    offer(table, holder, generation, first, count, buffer);
+    offer(table, is_at_home, generation, first, count, buffer);
     return 0;
+}
+
+int blocks_add(struct rankfs_table *table, const struct request *request, uint64_t generation,
+               uint64_t first, size_t count, const char *buffer, const uint8_t *offered, char *held,
+               uint8_t *states, struct rankfs_error *error)
+{
+    uint8_t is_new[STORE_MAX_BLOCKS];
+    int status = 0;
+
+    blocks_read(table, first, count, held, states, blocks_source(request));
+    for (size_t i = 0; i < count; i++)
+        is_new[i] = offered[i] == BLOCK_GOOD && states[i] != BLOCK_GOOD;
+    for (size_t i = 0, end; !status && i < count; i = end) {
+        end = alike_until(is_new, i, count);
+        if (is_new[i])
+            status = blocks_write(table, request, generation, first + i, end - i,
+                                  buffer + i * blocking_stride(&table->blocking), error);
+    }
+    return status;
 }
 
 bool blocks_write_mapped(struct rankfs_table *table, uint64_t generation, uint64_t first,
@@ -235,6 +220,33 @@ bool blocks_write_mapped(struct rankfs_table *table, uint64_t generation, uint64
     return false;
 }
 
+void blocks_save_spill(struct rankfs_table *table)
+{
+    const uint64_t generation = table_generation(table);
+    const size_t stride = blocking_stride(&table->blocking);
+
+    /* After a withdrawal, what is in memory may rest on entries that were wrong. */
+    if (!table->spilled || !table->store || table->store->unwritable ||
+        table->spilled_under != 1 + store_generation(table->store))
+        return;
+    AUTO_FREE char *bytes = malloc(2 * stride);
+    int status = bytes ? 0 : -ENOMEM;
+
+    for (struct span span = {0}; !status && store_next_span(table->spill, &span);)
+        for (uint64_t block = span.first; !status && block < span.end; block++) {
+            struct claim claim = {.first = block, .count = 1};
+            uint8_t in_memory, on_disk;
+
+            store_read(table->spill, block, 1, bytes, &in_memory);
+            /* A block that another process has in hand is left. */
+            if (in_memory != BLOCK_GOOD || !claims_try(&table->claims, &claim, 0))
+                continue;
+            status = blocks_add(table, &(struct request){.must_store = true}, generation, block, 1,
+                                bytes, &in_memory, bytes + stride, &on_disk, NULL);
+            claims_release(&table->claims, &claim);
+        }
+}
+
 /* Adds the entries that were there to `*entries`. Sets errno and returns -1 on failure. */
 static int erase(struct store *store, const struct span *blocks, size_t count, uint64_t *entries)
 {
@@ -242,7 +254,7 @@ static int erase(struct store *store, const struct span *blocks, size_t count, u
         const uint64_t stored = store_count(store, blocks[i].first, blocks[i].end);
 
         *entries += stored;
-        if (stored && store_erase(store, blocks[i].first, blocks[i].end))
+        if (stored && store_erase(store, blocks[i]))
             return -1;
     }
     return 0;

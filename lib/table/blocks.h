@@ -45,6 +45,14 @@ int blocks_write(struct rankfs_table *table, const struct request *request, uint
                  uint64_t first, size_t count, const void *buffer, struct rankfs_error *error);
 
 /*
+ * Writes those of the blocks that are good by `offered`, and that the table lacks. The caller has a
+ * claim on them. What the table had is left in `held` and `states`, as by blocks_read().
+ */
+int blocks_add(struct rankfs_table *table, const struct request *request, uint64_t generation,
+               uint64_t first, size_t count, const char *buffer, const uint8_t *offered, char *held,
+               uint8_t *states, struct rankfs_error *error);
+
+/*
  * As blocks_write(), for the single entries that are `present`, by lib/store/mapped.h. Returns
  * false if some may not have been stored.
  */

@@ -1,7 +1,5 @@
 #include "lib/table/build.h"
 
-#include <fcntl.h>
-
 #include "lib/store/verify.h"
 #include "lib/table/failures.h"
 #include "lib/table/fits.h"
@@ -85,64 +83,65 @@ static int check_ready(struct rankfs_table *table, struct span blocks, struct ra
  * A recursive function is quickest if the entries that it asks for are built first. So if it proves
  * to ask for higher ranks, the build starts again from the last block and works down.
  */
-static int run_team(const struct team *team, struct rankfs_error *error)
+static int build_once(struct build *build, uint64_t generation, struct rankfs_error *error)
 {
-    struct build *build = team->context;
+    struct rankfs_table *table = build->table;
+    const struct chore *chore = build->chore;
+    const struct team team = {
+        .threads = chore->threads ? chore->threads : table->function.fan_out,
+        .first = build->blocks.first,
+        .end = build->blocks.end,
+        .most = largest_share(table),
+        .buffer_size = largest_share(table) * blocking_stride(&table->blocking),
+        .work = build_share,
+        .tick = chore->tick ? tick : NULL,
+        .context = build,
+        .cancel = chore->cancel,
+    };
     int status;
 
     do {
-        build->descending = recursion_asks_upward(build->table);
+        build->descending = recursion_asks_upward(table);
         build->request.may_turn = !build->descending;
         if (build->failures)
-            failures_init(build->failures, build->table, build->blocks);
-        status = team_run(team, error);
-    } while (status == -ERESTART && build->request.may_turn && recursion_asks_upward(build->table));
-    return status;
-}
-
-static int build_once(struct rankfs_table *table, const struct team *team, uint64_t generation,
-                      struct rankfs_error *error)
-{
-    const int status = run_team(team, error);
-
+            failures_init(build->failures, table, build->blocks);
+        status = team_run(&team, error);
+    } while (status == -ERESTART && build->request.may_turn && recursion_asks_upward(table));
     if (status)
         return status;
     /* Ignore old errors about extra output: this build has computed those entries again. */
-    if (function_settle(&table->function, team->cancel, error) == -EINTR)
+    if (function_settle(&table->function, chore->cancel, error) == -EINTR)
         return -EINTR;
     return blocks_check_withdrawn(table, generation, error);
+}
+
+static int run_build(struct build *build, struct rankfs_error *error)
+{
+    struct reading reading = reading_begin(build->table);
+    int status;
+
+    build->request.threads = build->chore->threads;
+    build->request.one_thread = true;
+    do
+        status = build_once(build, reading.generation, error);
+    while (reading_is_stale(build->table, &reading, &status, error));
+    return status;
 }
 
 int table_build(struct rankfs_table *table, struct span blocks, const struct chore *chore,
                 enum on_failure on_failure, struct rankfs_error *error)
 {
-    const size_t most = largest_share(table);
     struct failures failures = {0};
     struct build build = {table,
-                          {.must_store = true,
-                           .threads = chore->threads,
-                           .one_thread = true,
-                           .cancel = chore->cancel},
+                          {.must_store = true, .cancel = chore->cancel},
                           chore,
-                          .blocks = blocks,
+                          blocks,
                           .failures = on_failure == FAILURE_IS_COUNTED ? &failures : NULL};
-    const struct team team = {chore->threads ? chore->threads : table->function.fan_out,
-                              blocks.first,
-                              blocks.end,
-                              most,
-                              most * blocking_stride(&table->blocking),
-                              build_share,
-                              chore->tick ? tick : NULL,
-                              &build,
-                              chore->cancel};
-    struct reading reading = reading_begin(table);
     int status = check_ready(table, blocks, error);
 
     if (status)
         return status;
-    do
-        status = build_once(table, &team, reading.generation, error);
-    while (reading_is_stale(table, &reading, &status, error));
+    status = run_build(&build, error);
     if (failures.count && !table->store->unwritable)
         store_sync(table->store, NULL);
     status = failures_report(&failures, status, error);
@@ -192,31 +191,13 @@ bool table_seal(struct rankfs_table *table, const atomic_bool *cancel)
 int table_load_all(struct rankfs_table *table, const struct chore *chore,
                    struct rankfs_error *error)
 {
-    const size_t most = largest_share(table);
-    struct build build = {table,
-                          {.threads = chore->threads, .one_thread = true},
-                          chore,
-                          .blocks = {0, table->blocking.blocks}};
-    const struct team team = {
-        .threads = chore->threads ? chore->threads : table->function.fan_out,
-        .end = table->blocking.blocks,
-        .most = most,
-        .buffer_size = most * blocking_stride(&table->blocking),
-        .work = build_share,
-        .context = &build,
-        .cancel = chore->cancel,
-    };
-    struct reading reading = reading_begin(table);
-    int status;
+    struct build build = {table, .chore = chore, .blocks = {0, table->blocking.blocks}};
 
     if (table->image.kind != IMAGE_PRELOADED && table->function.compute &&
         table_bytes(table) > table->spill_limit)
         return fail(error, ENOMEM, "the table, %.3g GB, is too large to keep with no `store`",
                     (double)table_bytes(table) / 1e9);
-    do
-        status = build_once(table, &team, reading.generation, error);
-    while (reading_is_stale(table, &reading, &status, error));
-    return status;
+    return run_build(&build, error);
 }
 
 int table_preload(struct rankfs_table *table, struct rankfs_error *error)

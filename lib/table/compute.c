@@ -18,8 +18,7 @@ enum { CALLBACK_NUMBERS = 16 * BATCH_NUMBERS };
 /* Rows of a call whose entries are neighbours. */
 struct segment {
     size_t row, count;
-    size_t place; /* of the first, counting entries through the order */
-    char *entries;
+    size_t place; /* of the first, in the order */
 };
 
 /* The state of filling one order, which may take several calls of the function. */
@@ -28,7 +27,7 @@ struct batch {
     struct rankfs_table *table;
     struct order *order;
     size_t stretch, within; /* where the next call starts */
-    size_t place;           /* the same, counting through the order */
+    size_t end;             /* the place after this call's last key */
 
     double *rows;
     struct call call;
@@ -69,39 +68,40 @@ static void add_rows(struct batch *batch, const struct stretch *stretch, size_t 
                batch->rows + batch->call.count * depth);
     for (size_t alike; count; count -= alike, swept += alike * depth) {
         const bool possible = layout_possible(layout, swept);
-        char *entries = stretch->entries + batch->within * layout->entry_size;
+        const size_t place = stretch->place + batch->within;
         double *rows = batch->rows + batch->call.count * depth;
 
         alike = rows_alike(layout, swept, count, possible);
         if (possible) {
-            *batch->segment++ = (struct segment){batch->call.count, alike, batch->place, entries};
+            *batch->segment++ = (struct segment){batch->call.count, alike, place};
             if (rows != swept)
                 memmove(rows, swept, alike * depth * sizeof *rows);
             batch->call.count += alike;
         } else {
-            table_write_impossible(batch->table, alike, entries);
+            table_write_impossible(batch->table, alike,
+                                   batch->order->entries + place * layout->entry_size);
         }
         batch->within += alike;
-        batch->place += alike;
     }
 }
 
 static void gather_rows(struct batch *batch, size_t most)
 {
-    const size_t end = batch->place + most;
-
     batch->segment = batch->segments;
     batch->call.count = 0;
-    while (batch->place < end && batch->stretch < batch->order->count) {
+    while (most && batch->stretch < batch->order->count) {
         const struct stretch *stretch = &batch->order->stretches[batch->stretch];
+        const size_t count = MIN(most, stretch->count - batch->within);
 
-        add_rows(batch, stretch, MIN(end - batch->place, stretch->count - batch->within));
+        add_rows(batch, stretch, count);
+        most -= count;
+        batch->end = stretch->place + batch->within;
         if (batch->within == stretch->count) {
             batch->stretch++;
             batch->within = 0;
         }
     }
-    *batch->segment = (struct segment){batch->call.count, 0, .place = batch->place};
+    *batch->segment = (struct segment){batch->call.count, 0, batch->end};
     batch->segment = batch->segments;
     batch->encoded = 0;
 }
@@ -177,9 +177,9 @@ static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
         part.count = MIN(end, segment->row + segment->count) - row;
         part.rows += row * part.length;
         part.values += row * part.outputs;
-        status =
-            table_encode(table, &part,
-                         segment->entries + (row - segment->row) * table->layout.entry_size, error);
+        status = table_encode(
+            table, &part, batch->order->entries + place_of(batch, row) * table->layout.entry_size,
+            error);
         batch->encoded += status ? error->row : part.count;
         batch->segment += batch->encoded == segment->row + segment->count;
     }
@@ -205,22 +205,6 @@ static size_t most_rows(const struct rankfs_table *table)
     return roundup(numbers / (table->shape.depth + table->shape.outputs) + 1, LEAST_BATCH);
 }
 
-static int fill_order(struct batch *batch, size_t total, size_t most, struct rankfs_error *error)
-{
-    int status = 0;
-
-    while (!status && batch->order->done < total) {
-        gather_rows(batch, most);
-        if (batch->call.count)
-            status = function_compute(&batch->table->function, &batch->call, error);
-        if (!status)
-            status = encode(batch, batch->call.count, error);
-    }
-    if (status)
-        batch->order->failed = place_of(batch, error->row);
-    return status;
-}
-
 int table_compute(struct rankfs_table *table, const struct request *request, struct order *order,
                   struct rankfs_error *error)
 {
@@ -241,9 +225,10 @@ int table_compute(struct rankfs_table *table, const struct request *request, str
         .rows = rows,
         .segments = segments,
     };
+    int status = 0;
 
     order->done = 0;
-    order->failed = 0;
+    order->failed = order->stretches->place;
     if (!rows || !segments)
         return fail_memory(error);
     batch.call = (struct call){0,
@@ -253,7 +238,15 @@ int table_compute(struct rankfs_table *table, const struct request *request, str
                                rows + most * depth + SWEEP_SLACK,
                                .cancel = request->cancel,
                                .client = &batch.client};
-    const int status = fill_order(&batch, total, most, &cause);
+    while (!status && batch.stretch < order->count) {
+        gather_rows(&batch, most);
+        if (batch.call.count)
+            status = function_compute(&table->function, &batch.call, &cause);
+        if (!status)
+            status = encode(&batch, batch.call.count, &cause);
+    }
+    if (status)
+        order->failed = MIN(place_of(&batch, cause.row), batch.end - 1);
     if (status && error)
         *error = cause;
     return status;

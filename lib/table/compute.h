@@ -8,21 +8,21 @@
 struct stretch {
     uint64_t first;
     size_t count;
-    char *entries;
+    size_t place; /* of the first, among the order's `entries` */
 };
 
 /* Entries to be computed together, and how far that has come. */
 struct order {
-    const struct stretch *stretches;
+    char *entries;
+    const struct stretch *stretches; /* in order of place */
     size_t count;
     /* These two are NULL unless the entries are to be stored. */
     const struct span *blocks; /* of each stretch */
     /* Called in the middle of a slow call, so that what is `done` need not wait for the rest. */
     int (*store_done)(struct order *order, struct rankfs_error *error);
 
-    /* Counting entries through the stretches: */
-    size_t done;   /* how many are written and good, even after a failure */
-    size_t failed; /* the one at fault */
+    size_t done;   /* the entries before this place are written and good, even after a failure */
+    size_t failed; /* the place of the one at fault */
 };
 
 /* Not for a recursive function, which recursion/ calls one row at a time. */

@@ -65,8 +65,7 @@ int rankfs_fill(struct rankfs_table *table, size_t threads, const void **values,
                     (double)table_bytes(table) / 1e9);
     /* Lookups turned readahead off. Whoever wants all the values is likely to go through them. */
     if (image->kind == IMAGE_MAPPED)
-        madvise(image->values - STORE_HEADER_SIZE, STORE_HEADER_SIZE + table_bytes(table),
-                MADV_NORMAL);
+        madvise(image->mapping, image->mapping_size, MADV_NORMAL);
     *values = image->values;
     return 0;
 }

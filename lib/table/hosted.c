@@ -2,9 +2,6 @@
  * The library's calls for a host that runs the function by itself, as Python's decorator does. It
  * reads what is stored, puts what it has computed, and may take entries back.
  */
-#include <inttypes.h>
-#include <string.h>
-
 #include "lib/base/machine.h"
 #include "lib/table/blocks.h"
 
@@ -80,8 +77,8 @@ int rankfs_forget(struct rankfs_table *table, uint64_t first, uint64_t count,
     if (table->store && table->store->unwritable)
         return fail(error, table->store->unwritable, "%s %s cannot be written",
                     store_noun(table->store), table->store_path);
-    const struct span blocks = {block_of(&table->blocking, first),
-                                block_of(&table->blocking, first + count - 1) + 1};
+    const struct span blocks =
+        blocks_covering(&table->blocking, (struct span){first, first + count});
     blocks_withdraw(table, &blocks, 1, NULL);
     return blocks_check_withdrawn(table, UINT64_MAX, error);
 }
@@ -121,34 +118,25 @@ int rankfs_read_stored(struct rankfs_table *table, uint64_t first, size_t count,
     return status;
 }
 
-/*
- * Writes each run of new entries. This way also holds them in memory if the store cannot be
- * written, and tells the user.
- */
-static int put_runs(struct rankfs_table *table, uint64_t generation, uint64_t first, size_t count,
-                    const char *values, const uint8_t *present, struct rankfs_error *error)
+/* This way also holds the entries in memory if the store cannot be written, and tells the user. */
+static int put_claimed(struct rankfs_table *table, uint64_t generation, uint64_t first,
+                       size_t count, const char *values, const uint8_t *present,
+                       struct rankfs_error *error)
 {
     enum { TRIES = 200 }; /* of a millisecond each, for a claim that another host's put holds */
-    const size_t size = table->layout.entry_size;
     struct claim claim = {.first = first, .count = count};
-    AUTO_FREE char *stored = malloc(count * size);
-    uint8_t is_new[RANKFS_MAX_TRANSFER];
+    AUTO_FREE char *held = malloc(count * table->layout.entry_size);
+    uint8_t offered[RANKFS_MAX_TRANSFER], states[RANKFS_MAX_TRANSFER];
     bool is_claimed = false;
-    int status = 0;
 
-    if (!stored)
+    if (!held)
         return fail_memory(error);
+    for (size_t i = 0; i < count; i++)
+        offered[i] = present[i] ? BLOCK_GOOD : BLOCK_ABSENT;
     for (int tries = 0; !is_claimed && tries < TRIES; tries++)
         is_claimed = claims_try(&table->claims, &claim, 1e-3);
-    blocks_read(table, first, count, stored, is_new, FROM_ANYWHERE);
-    for (size_t i = 0; i < count; i++)
-        is_new[i] = present[i] && is_new[i] != BLOCK_GOOD;
-    for (size_t i = 0, end; !status && i < count; i = end) {
-        end = alike_until(is_new, i, count);
-        if (is_new[i])
-            status = blocks_write(table, &(struct request){0}, generation, first + i, end - i,
-                                  values + i * size, error);
-    }
+    const int status = blocks_add(table, &(struct request){0}, generation, first, count, values,
+                                  offered, held, states, error);
     if (is_claimed)
         claims_release(&table->claims, &claim);
     return status;
@@ -176,5 +164,5 @@ int rankfs_put(struct rankfs_table *table, uint64_t generation, uint64_t first, 
     status = check_inputs(table->function.inputs, error);
     if (status || blocks_write_mapped(table, generation, first, count, values, present))
         return status;
-    return put_runs(table, generation, first, count, values, present, error);
+    return put_claimed(table, generation, first, count, values, present, error);
 }

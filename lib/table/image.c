@@ -10,48 +10,15 @@ enum {
     EAGER_BYTES = 256 << 20, /* of a pack, which stay unpacked even if they are read only once */
 };
 
-static void *reserve(size_t size)
+void *reserve_sparse(size_t size)
 {
     void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 
-    return memory == MAP_FAILED ? NULL : memory;
-}
-
-void *reserve_sparse(size_t size)
-{
-    void *memory = reserve(size);
-
-    if (memory)
-        madvise(memory, size, MADV_NOHUGEPAGE);
-    return memory;
-}
-
-/* The kernel gives huge pages only to aligned ranges. */
-static char *reserve_huge(size_t size)
-{
-    char *memory = reserve(size + HUGE_PAGE);
-
-    if (!memory)
+    if (memory == MAP_FAILED)
         return NULL;
-    const size_t before = -(uintptr_t)memory % HUGE_PAGE;
-    if (before)
-        munmap(memory, before);
-    munmap(memory + before + size, HUGE_PAGE - before);
-    madvise(memory + before, size, MADV_HUGEPAGE);
-    return memory + before;
-}
-
-static uint64_t values_size(const struct blocking *blocking)
-{
-    return blocking->entries * blocking->entry_size;
-}
-
-static size_t copy_size(const struct blocking *blocking)
-{
-    const uint64_t size = values_size(blocking);
-
-    return roundup(size, size < HUGE_PAGE / 8 ? (uint64_t)sysconf(_SC_PAGESIZE) : HUGE_PAGE);
+    madvise(memory, size, MADV_NOHUGEPAGE);
+    return memory;
 }
 
 static size_t bitmap_words(const struct blocking *blocking)
@@ -65,20 +32,22 @@ static size_t bitmaps_size(const struct blocking *blocking)
     return 2 * bitmap_words(blocking) * sizeof(uint64_t);
 }
 
-/* Takes over `values`, even if it fails. */
+/* Takes over the mapping, even if it fails. The values start at `offset` in it. */
 static bool start(struct image *image, enum image_kind kind, const struct blocking *blocking,
-                  char *values)
+                  char *mapping, size_t size, size_t offset)
 {
     uint64_t *bitmaps = reserve_sparse(bitmaps_size(blocking));
 
-    image->kind = kind;
-    image->blocking = *blocking;
-    image->values = values;
-    image->verified = (_Atomic uint64_t *)bitmaps;
     if (!bitmaps) {
-        image_free(image);
+        munmap(mapping, size);
         return false;
     }
+    image->kind = kind;
+    image->blocking = *blocking;
+    image->mapping = mapping;
+    image->mapping_size = size;
+    image->values = mapping + offset;
+    image->verified = (_Atomic uint64_t *)bitmaps;
     image->offered = bitmaps + bitmap_words(blocking);
     image->room = blocking->blocks;
     image->eager_room = blocking->blocks;
@@ -91,36 +60,36 @@ static bool start(struct image *image, enum image_kind kind, const struct blocki
 
 bool image_map(struct image *image, const struct store *store)
 {
-    const size_t size = STORE_HEADER_SIZE + values_size(&store->blocking);
+    const size_t size = store_values_size(store);
     char *mapping = mmap(NULL, size, PROT_READ, MAP_SHARED, store->values, 0);
 
     if (mapping == MAP_FAILED)
         return false;
     madvise(mapping, size, MADV_RANDOM);
-    return start(image, IMAGE_MAPPED, &store->blocking, mapping + STORE_HEADER_SIZE);
+    return start(image, IMAGE_MAPPED, &store->blocking, mapping, size, STORE_HEADER_SIZE);
 }
 
 bool image_allocate(struct image *image, enum image_kind kind, const struct blocking *blocking)
 {
-    char *values = kind == IMAGE_PRELOADED ? reserve_huge(copy_size(blocking))
-                                           : reserve_sparse(copy_size(blocking));
+    /* The kernel gives huge pages only to aligned ranges, so there is one to spare. */
+    const size_t bytes = blocking_bytes(blocking, 0, blocking->blocks);
+    const size_t size = roundup(bytes, HUGE_PAGE) + HUGE_PAGE;
+    char *mapping = reserve_sparse(size);
 
-    return values && start(image, kind, blocking, values);
+    if (!mapping)
+        return false;
+    const size_t offset = -(uintptr_t)mapping % HUGE_PAGE;
+    if (kind == IMAGE_PRELOADED && bytes >= HUGE_PAGE / 8)
+        madvise(mapping + offset, size - HUGE_PAGE, MADV_HUGEPAGE);
+    return start(image, kind, blocking, mapping, size, offset);
 }
 
-void image_free(struct image *image)
+void image_free(const struct image *image)
 {
-    const struct blocking *blocking = &image->blocking;
-
-    if (image->kind == IMAGE_MAPPED)
-        munmap(image->values - STORE_HEADER_SIZE, STORE_HEADER_SIZE + values_size(blocking));
-    else if (image->values)
-        munmap(image->values, copy_size(blocking));
-    if (image->verified)
-        munmap((void *)image->verified, bitmaps_size(blocking));
-    image->kind = IMAGE_NONE;
-    image->values = NULL;
-    image->verified = NULL;
+    if (image->kind == IMAGE_NONE)
+        return;
+    munmap(image->mapping, image->mapping_size);
+    munmap((void *)image->verified, bitmaps_size(&image->blocking));
 }
 
 static bool is_wanted(struct image *image, uint64_t block)
@@ -157,7 +126,8 @@ void image_offer(struct image *image, uint64_t generation, uint64_t first, size_
         if (is_wanted(image, first + i))
             take_block(image, first + i, bytes + i * blocking_stride(blocking));
     if (image->verified_count == blocking->blocks &&
-        (image->kind != IMAGE_MAPPED || values_size(blocking) <= LARGEST_WHOLE_MAPPING))
+        (image->kind != IMAGE_MAPPED ||
+         image->mapping_size <= STORE_HEADER_SIZE + LARGEST_WHOLE_MAPPING))
         image->whole = image->values;
     pthread_mutex_unlock(&image->lock);
 }

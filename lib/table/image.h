@@ -22,6 +22,8 @@ struct image {
     enum image_kind kind;
     struct blocking blocking;
     char *values;
+    char *mapping; /* in which the values lie */
+    size_t mapping_size;
     const void *_Atomic whole;   /* `values`, while any entry may be read there with no test */
     _Atomic uint64_t generation; /* the bits hold only while this is the table's generation */
     _Atomic uint64_t *verified;
@@ -38,7 +40,7 @@ void *reserve_sparse(size_t size);
 /* Each returns false, and leaves the image as it was, if there is no address space for it. */
 bool image_map(struct image *image, const struct store *store);
 bool image_allocate(struct image *image, enum image_kind kind, const struct blocking *blocking);
-void image_free(struct image *image);
+void image_free(const struct image *image);
 
 /* Takes blocks that were found sound under `generation`, unless that is out of date by now. */
 void image_offer(struct image *image, uint64_t generation, uint64_t first, size_t count,

@@ -6,17 +6,13 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "lib/base/file.h"
-#include "lib/store/mend.h"
+#include "lib/base/error.h"
 #include "lib/table/recorded_layout.h"
 
 struct staging {
     const struct rankfs_table *table;
-    struct store *store;
-    struct description description;
-    struct store staged; /* the store, but with the new files */
+    struct store staged; /* its store, but with the new files */
     char *mapping;
-    size_t size;
 };
 
 /* In this order: new checksums on their own are taken for those of the values in place. */
@@ -28,29 +24,25 @@ static void remove_files(const struct store *store)
     }
 }
 
-static int create_file(const struct store *store, const char *name)
-{
-    return openat(store->directory, name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-}
-
 static int create_files(struct staging *staging, struct rankfs_error *error)
 {
+    const int flags = O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC;
     struct store *staged = &staging->staged;
+    const size_t size = store_values_size(staged);
 
-    staged->values = create_file(staged, STORE_STAGED_VALUES);
+    staged->values = openat(staged->directory, STORE_STAGED_VALUES, flags, 0666);
     if (staged->values >= 0)
-        staged->checksums = create_file(staged, STORE_STAGED_CHECKSUMS);
+        staged->checksums = openat(staged->directory, STORE_STAGED_CHECKSUMS, flags, 0666);
     if (staged->checksums < 0 || store_mend(staged))
         return fail_errno(error, "store %s cannot be written", staged->path);
     /* Every byte is reserved, because a write to a mapping on a full disk is SIGBUS. */
-    errno = posix_fallocate(staged->values, 0, (off_t)staging->size);
+    errno = posix_fallocate(staged->values, 0, (off_t)size);
     if (errno)
         return fail_errno(error, "store %s cannot be written", staged->path);
 
-    void *mapping =
-        mmap(NULL, staging->size, PROT_READ | PROT_WRITE, MAP_SHARED, staged->values, 0);
+    void *mapping = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, staged->values, 0);
     if (mapping == MAP_FAILED)
-        return fail_errno(error, "cannot map a table of %zu bytes", staging->size);
+        return fail_errno(error, "cannot map a table of %zu bytes", size);
     staging->mapping = mapping;
     return 0;
 }
@@ -74,11 +66,8 @@ struct staging *staging_open(struct rankfs_table *table, struct rankfs_error *er
     }
     *staging = (struct staging){
         .table = table,
-        .store = store,
-        .description = table->description,
         .staged = {store->description, store->blocking, store->path, .directory = store->directory,
                    .values = -1, .checksums = -1},
-        .size = STORE_HEADER_SIZE + table_bytes(table),
     };
     remove_files(store); /* left by an import that was killed */
     if (store_check_room(store, table->shape.entries, error) || create_files(staging, error)) {
@@ -93,69 +82,62 @@ void *staging_values(const struct staging *staging)
     return staging->mapping + STORE_HEADER_SIZE;
 }
 
-static int check_agreement(const struct staging *staging, uint64_t first, size_t count,
-                           char *buffer, struct rankfs_error *error)
+static int check_agreement(const struct store *store, uint64_t first, size_t count,
+                           const char *values, char *buffer, struct rankfs_error *error)
 {
-    const struct blocking *blocking = &staging->store->blocking;
+    const struct blocking *blocking = &store->blocking;
     const size_t stride = blocking_stride(blocking);
-    const char *values = (char *)staging_values(staging) + first * stride;
     uint8_t states[STORE_MAX_BLOCKS];
 
-    store_read(staging->store, first, count, buffer, states);
+    store_read(store, first, count, buffer, states);
     for (size_t i = 0; i < count; i++)
         if (states[i] == BLOCK_GOOD && memcmp(buffer + i * stride, values + i * stride,
                                               blocking_bytes(blocking, first + i, 1)) != 0)
             return fail(error, EEXIST,
                         "store %s already holds other values, from rank %" PRIu64 " on",
-                        staging->store->path, (first + i) * blocking->block);
+                        store->path, (first + i) * blocking->block);
     return 0;
 }
 
 static int write_checksums(const struct staging *staging, bool replace, struct rankfs_error *error)
 {
-    const struct blocking *blocking = &staging->store->blocking;
+    const struct blocking *blocking = &staging->staged.blocking;
     const size_t stride = blocking_stride(blocking), most = blocks_per_transfer(blocking);
     AUTO_FREE char *buffer = malloc(most * stride);
-    uint64_t sums[STORE_MAX_BLOCKS];
     int status = buffer ? 0 : fail_memory(error);
 
     for (uint64_t first = 0; !status && first < blocking->blocks; first += most) {
-        size_t count = MIN(most, blocking->blocks - first);
+        const size_t count = MIN(most, blocking->blocks - first);
+        const char *values = (char *)staging_values(staging) + first * stride;
 
-        for (size_t i = 0; i < count; i++)
-            sums[i] = store_checksum(&staging->staged, first + i,
-                                     (char *)staging_values(staging) + (first + i) * stride);
-        if (file_write_at(staging->staged.checksums, sums, count * sizeof *sums,
-                          first * sizeof *sums))
-            return fail_errno(error, "store %s cannot be written", staging->store->path);
+        if (store_write_checksums(&staging->staged, first, count, values))
+            return fail_errno(error, "store %s cannot be written", staging->staged.path);
         if (!replace)
-            status = check_agreement(staging, first, count, buffer, error);
+            status = check_agreement(staging->table->store, first, count, values, buffer, error);
     }
-    return status;
+    return status ? status : store_sync(&staging->staged, error);
 }
 
 int staging_commit(struct staging *staging, bool replace, struct rankfs_error *error)
 {
-    const int directory = staging->store->directory;
+    const struct rankfs_table *table = staging->table;
+    const int directory = table->store->directory;
     int status = write_checksums(staging, replace, error);
 
-    if (!status)
-        status = store_sync(&staging->staged, error);
     if (status)
         return status;
     /* After a kill, no values may lie under a record that gives them another meaning. */
-    const bool changes_meaning =
-        replace && recorded_layout_match(staging->table, staging->store, NULL);
+    const bool changes_meaning = replace && recorded_layout_match(table, table->store, NULL);
     if (changes_meaning && unlinkat(directory, STORE_LAYOUT, 0))
-        return fail_errno(error, "store %s cannot be written", staging->store->path);
+        return fail_errno(error, "store %s cannot be written", table->store->path);
     /* Values that replace a function's are no longer that function's. */
-    if ((replace && description_write(&staging->description, directory)) ||
+    if ((replace && description_write(&table->description, directory)) ||
         (unlinkat(directory, STORE_COMPLETE, 0) && errno != ENOENT) ||
         renameat(directory, STORE_STAGED_VALUES, directory, STORE_VALUES) ||
         renameat(directory, STORE_STAGED_CHECKSUMS, directory, STORE_CHECKSUMS))
-        return fail_errno(error, "store %s cannot be written", staging->store->path);
+        return fail_errno(error, "store %s cannot be written", table->store->path);
     if (changes_meaning)
-        status = recorded_layout_write(staging->table, error);
+        status = recorded_layout_write(table, error);
     return status ? status : store_seal(&staging->staged, error);
 }
 
@@ -164,9 +146,9 @@ void staging_close(struct staging *staging)
     if (!staging)
         return;
     if (staging->mapping)
-        munmap(staging->mapping, staging->size);
+        munmap(staging->mapping, store_values_size(&staging->staged));
     close_descriptor(&staging->staged.values);
     close_descriptor(&staging->staged.checksums);
-    remove_files(staging->store);
+    remove_files(&staging->staged);
     free(staging);
 }

@@ -13,25 +13,18 @@ struct merge {
     uint64_t skipped; /* blocks in the spans before this one */
 };
 
-/* The source's blocks that cover some of ours. It may have been made with another `block`. */
-static struct span cover(const struct merge *merge, uint64_t first, size_t count)
-{
-    const struct blocking *ours = &merge->table->blocking;
-    const uint64_t rank = first * ours->block, theirs = merge->source->blocking.block;
-
-    return (struct span){rank / theirs,
-                         divide_up(rank + blocking_entries(ours, first, count), theirs)};
-}
-
-/* Reads the source for `count` of our blocks. Returns where in `buffer` the first one starts. */
-static const char *read_source(const struct merge *merge, uint64_t first, size_t count,
-                               char *buffer, uint8_t *states)
+/*
+ * Reads the source for some of our blocks, though it may have another `block`. Returns where in
+ * `buffer` the first one starts.
+ */
+static const char *read_source(const struct merge *merge, struct span blocks, char *buffer,
+                               uint8_t *states)
 {
     const struct blocking *ours = &merge->table->blocking, *theirs = &merge->source->blocking;
-    const struct span span = cover(merge, first, count);
+    const struct span ranks = ranks_in(ours, blocks), span = blocks_covering(theirs, ranks);
     uint8_t found[STORE_MAX_BLOCKS];
 
-    memset(states, BLOCK_GOOD, count);
+    memset(states, BLOCK_GOOD, blocks.end - blocks.first);
     for (uint64_t at = span.first; at < span.end; at += STORE_MAX_BLOCKS) {
         size_t part = MIN(STORE_MAX_BLOCKS, span.end - at);
 
@@ -41,38 +34,15 @@ static const char *read_source(const struct merge *merge, uint64_t first, size_t
             if (found[i] == BLOCK_GOOD)
                 continue;
             /* Each of our blocks that overlaps this one is no better than it. */
-            const uint64_t rank = (at + i) * theirs->block;
-            const uint64_t end = MIN(divide_up(rank + theirs->block, ours->block), first + count);
+            const struct span bad =
+                blocks_covering(ours, ranks_in(theirs, (struct span){at + i, at + i + 1}));
 
-            for (uint64_t block = MAX(rank / ours->block, first); block < end; block++)
-                states[block - first] = found[i];
+            for (uint64_t block = MAX(bad.first, blocks.first); block < MIN(bad.end, blocks.end);
+                 block++)
+                states[block - blocks.first] = found[i];
         }
     }
-    return buffer + (first * ours->block - span.first * theirs->block) * ours->entry_size;
-}
-
-/* Leaves `offered` good only for the blocks that we lack. */
-static void compare(const struct merge *merge, uint64_t first, size_t count, const char *theirs,
-                    char *ours, uint8_t *offered)
-{
-    const struct blocking *blocking = &merge->table->blocking;
-    const size_t stride = blocking_stride(blocking);
-    uint8_t held[STORE_MAX_BLOCKS];
-
-    blocks_read(merge->table, first, count, ours, held, FROM_DISK);
-    if (memchr(held, BLOCK_DAMAGED, count))
-        store_unseal(merge->table->store);
-    for (size_t i = 0; i < count; i++) {
-        uint64_t entries = blocking_entries(blocking, first + i, 1);
-
-        if (offered[i] == BLOCK_DAMAGED)
-            merge->merged->damaged += entries;
-        if (offered[i] != BLOCK_GOOD || held[i] != BLOCK_GOOD)
-            continue;
-        if (memcmp(ours + i * stride, theirs + i * stride, entries * blocking->entry_size) != 0)
-            merge->merged->differing += entries;
-        offered[i] = BLOCK_ABSENT;
-    }
+    return buffer + (ranks.first - span.first * theirs->block) * ours->entry_size;
 }
 
 static int merge_share(void *context, uint64_t first, size_t count, void *buffer,
@@ -80,26 +50,33 @@ static int merge_share(void *context, uint64_t first, size_t count, void *buffer
 {
     const struct merge *merge = context;
     struct rankfs_table *table = merge->table;
-    const size_t stride = blocking_stride(&table->blocking);
-    struct claim claim = {first, count, NULL};
-    uint8_t offered[STORE_MAX_BLOCKS];
-    const char *theirs = read_source(merge, first, count, (char *)buffer + count * stride, offered);
+    const size_t stride = blocking_stride(&table->blocking), size = table->blocking.entry_size;
     const struct request request = {.must_store = true, .cancel = merge->chore->cancel};
+    struct claim claim = {first, count, NULL};
+    uint8_t offered[STORE_MAX_BLOCKS], held[STORE_MAX_BLOCKS];
+    char *ours = buffer;
+    const char *theirs =
+        read_source(merge, (struct span){first, first + count}, ours + count * stride, offered);
     int status = obtain_claim(table, &request, &claim, error);
 
     if (status)
         return status;
-    compare(merge, first, count, theirs, buffer, offered);
-    for (size_t i = 0, end; !status && i < count; i = end) {
-        end = alike_until(offered, i, count);
-        if (offered[i] != BLOCK_GOOD)
-            continue;
-        status = blocks_write(table, &request, table_generation(table), first + i, end - i,
-                              theirs + i * stride, error);
-        if (!status)
-            merge->merged->copied += blocking_entries(&table->blocking, first + i, end - i);
-    }
+    status = blocks_add(table, &request, table_generation(table), first, count, theirs, offered,
+                        ours, held, error);
     claims_release(&table->claims, &claim);
+    if (memchr(held, BLOCK_DAMAGED, count))
+        store_unseal(table->store);
+    for (size_t i = 0; !status && i < count; i++) {
+        const uint64_t entries = blocking_entries(&table->blocking, first + i, 1);
+
+        if (offered[i] == BLOCK_DAMAGED)
+            merge->merged->damaged += entries;
+        else if (offered[i] == BLOCK_GOOD && held[i] != BLOCK_GOOD)
+            merge->merged->copied += entries;
+        else if (offered[i] == BLOCK_GOOD &&
+                 memcmp(ours + i * stride, theirs + i * stride, entries * size) != 0)
+            merge->merged->differing += entries;
+    }
     return status;
 }
 
@@ -128,10 +105,11 @@ int table_merge(struct rankfs_table *table, const struct store *source, const st
     int status = 0;
 
     known_errors_copy(table, source);
-    for (struct span span = {0}; !status && store_next_span(source, &span.first, &span.end);
-         span.first = span.end) {
-        team.first = MAX(span.first * theirs->block / ours->block, team.end);
-        team.end = MIN(divide_up(span.end * theirs->block, ours->block), ours->blocks);
+    for (struct span span = {0}; !status && store_next_span(source, &span);) {
+        const struct span blocks = blocks_covering(ours, ranks_in(theirs, span));
+
+        team.first = MAX(blocks.first, team.end);
+        team.end = blocks.end;
         status = team_run(&team, error);
         merge.skipped += team.end - team.first;
     }

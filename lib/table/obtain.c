@@ -28,7 +28,8 @@ struct work {
     struct stretch stretches[MOST_CLAIMS];
     struct span blocks[MOST_CLAIMS];
     uint64_t generation; /* when their computation began */
-    size_t written;      /* entries, counting through the stretches */
+    size_t written;      /* the place before which its entries are stored */
+    size_t size;         /* in blocks */
 };
 
 static uint64_t block_at(const struct load *load, size_t place)
@@ -79,35 +80,21 @@ static int store_done(struct order *order, struct rankfs_error *error)
     const size_t block = table->blocking.block;
     int status = 0;
 
-    for (size_t i = 0, before = 0; !status && i < order->count && before < order->done;
-         before += work->stretches[i++].count) {
+    for (size_t i = 0; !status && i < order->count; i++) {
         const struct stretch *stretch = &work->stretches[i];
-        /* These three count entries from the start of the stretch. */
-        const size_t from = work->written - MIN(before, work->written);
-        const size_t done = order->done - before;
-        const size_t to = done < stretch->count ? done - done % block : stretch->count;
+        const size_t from = MAX(work->written, stretch->place),
+                     end = stretch->place + stretch->count;
+        const size_t to = order->done < end ? order->done - order->done % block : end;
 
         if (to <= from)
             continue;
         status = blocks_write(table, work->load->request, work->generation,
-                              (stretch->first + from) / block, divide_up(to - from, block),
-                              stretch->entries + from * table->blocking.entry_size, error);
+                              block_at(work->load, from / block), divide_up(to - from, block),
+                              buffer_at(work->load, from / block), error);
         table->computed += status ? 0 : to - from;
-        work->written = before + to;
+        work->written = to;
     }
     return status;
-}
-
-static size_t place_of_failure(const struct work *work)
-{
-    const struct blocking *blocking = &work->load->table->blocking;
-    const struct stretch *stretch = work->stretches;
-    size_t entry = work->order.failed;
-
-    for (; stretch + 1 < work->stretches + work->order.count && entry >= stretch->count; stretch++)
-        entry -= stretch->count;
-    return (stretch->entries - work->load->buffer) / blocking_stride(blocking) +
-           MIN(entry, stretch->count - 1) / blocking->block;
 }
 
 static int do_work(struct work *work, struct rankfs_error *error)
@@ -129,14 +116,13 @@ static int do_work(struct work *work, struct rankfs_error *error)
     const int stored = store_done(&work->order, status ? NULL : error);
 
     if (status || stored) {
-        work->load->failed = place_of_failure(work);
+        work->load->failed = work->order.failed / table->blocking.block;
         if (status == -EIO && !stored && request.failed_block)
             *request.failed_block = block_at(work->load, work->load->failed);
         return status ? status : stored;
     }
-    pace_shared(&table->blocks_per_write, divide_up(work->written, table->blocking.block), seconds,
-                STORE_MAX_BLOCKS);
-    work->written = 0;
+    pace_shared(&table->blocks_per_write, work->size, seconds, STORE_MAX_BLOCKS);
+    work->size = 0;
     work->order.count = 0;
     return 0;
 }
@@ -153,9 +139,10 @@ static int add_work(struct work *work, size_t place, size_t count, struct rankfs
                      table->store_path, ranks_of(table, first, count).text);
     }
     work->blocks[work->order.count] = (struct span){first, first + count};
-    work->stretches[work->order.count++] =
-        (struct stretch){first * table->blocking.block,
-                         blocking_entries(&table->blocking, first, count), buffer_at(load, place)};
+    work->stretches[work->order.count++] = (struct stretch){
+        first * table->blocking.block, blocking_entries(&table->blocking, first, count),
+        place * table->blocking.block};
+    work->size += count;
     return work->order.count == MOST_CLAIMS ? do_work(work, error) : 0;
 }
 
@@ -220,7 +207,8 @@ static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_er
 {
     struct rankfs_table *table = load->table;
     struct claim claims[MOST_CLAIMS];
-    struct work work = {{work.stretches, 0, work.blocks, .store_done = store_done}, .load = load};
+    struct work work = {{load->buffer, work.stretches, 0, work.blocks, .store_done = store_done},
+                        .load = load};
     size_t held = 0, left = table->blocks_per_write;
     int status = 0;
 

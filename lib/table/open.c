@@ -121,8 +121,7 @@ static int check_order(struct rankfs_table *table, const struct rankfs_grid *gri
     const struct store *store = table->store;
     const bool is_due = grid->tries_order && table->function.compute && !grid->recursive &&
                         (grid->plugin || grid_has_command(grid)) && !table->layout.each &&
-                        (!store || store->created ||
-                         (!store->pack && !store_next_span(store, &(uint64_t){0}, &(uint64_t){0})));
+                        (!store || store->created || (!store->pack && store_is_empty(store)));
     const int status = is_due ? table_try_order(table, grid->tries_order, error) : 0;
 
     if (status && table->store && table->store->created)
@@ -183,8 +182,11 @@ static int open_parts(struct rankfs_table *table, struct rankfs_grid resolved, c
     status = table_find_store(table, grid, error);
     if (status || (flags & TABLE_NO_STORE))
         return status;
-    status = table_open_store(table, grid, error);
+    status = table->store_path ? table_open_store(table, grid, error) : 0;
     record_free(&table->measured);
+    /* A script that is missing is a change, but that is not what the user must hear. */
+    if (status == -ESTALE && table->function.warning)
+        return fail(error, ENOENT, "%s", table->function.warning);
     if (!status)
         status = blocks_open(table, error);
     if (status)
@@ -239,7 +241,7 @@ struct rankfs_table *table_open(const struct rankfs_grid *grid, unsigned flags,
         return table;
     /* The call that learns its inputs may have shown that the store is not the one. */
     const bool may_begin_anew =
-        table->spill && !grid->store && !(flags & TABLE_NO_OLD) && error->code == -ESTALE;
+        table->spill_limit && !grid->store && !(flags & TABLE_NO_OLD) && error->code == -ESTALE;
     const struct rankfs_error stale = *error;
     rankfs_close(table);
     table = may_begin_anew ? table_open(grid, flags | TABLE_NO_OLD, culprit, error) : NULL;

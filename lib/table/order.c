@@ -1,17 +1,16 @@
 #include "lib/table/order.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/floating.h"
-#include "lib/base/number.h"
 #include "lib/base/type.h"
+#include "lib/table/key_text.h"
 
 #define PRINTED_DIGITS 1e-5 /* relative, for a command that prints six */
 #define CANCELLATION 1e-12  /* absolute, for a sum that is 0 in one order */
 
-enum { ROWS_TRIED = 64, SHOWN = 160 };
+enum { ROWS_TRIED = 64 };
 
 static bool is_tried(const struct layout *layout, uint64_t groups, size_t g)
 {
@@ -71,22 +70,12 @@ static bool are_alike(enum rankfs_type type, double one, double other)
     return difference == 0 || difference <= PRINTED_DIGITS * fmin(fabs(a), fabs(b)) + CANCELLATION;
 }
 
-static const char *spell(const double *row, size_t length, char text[SHOWN])
-{
-    *text = '\0';
-    for (size_t i = 0; i < length; i++)
-        snprintf(strchr(text, '\0'), SHOWN - strlen(text), "%s%s", i ? " " : "",
-                 number_text(row[i]).text);
-    return text;
-}
-
 int table_try_order(struct rankfs_table *table, uint64_t groups, struct rankfs_error *error)
 {
     PLAIN_ARITHMETIC;
     const struct layout *layout = &table->layout;
     const size_t depth = layout->index.depth, outputs = layout->outputs;
     AUTO_FREE double *sorted = calloc(2 * (depth + outputs), sizeof *sorted);
-    char texts[2][SHOWN];
 
     if (!sorted)
         return fail_memory(error);
@@ -116,5 +105,5 @@ int table_try_order(struct rankfs_table *table, uint64_t groups, struct rankfs_e
                 "the grid sorts its arguments, but the function answers `%s` and `%s` differently. "
                 "Set `ordered = yes` if their order matters, or `ordered = no` if the function "
                 "expects sorted rows or is random",
-                spell(sorted, depth, texts[0]), spell(moved, depth, texts[1]));
+                arguments_text(sorted, depth).text, arguments_text(moved, depth).text);
 }

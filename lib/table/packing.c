@@ -1,7 +1,6 @@
 #include "lib/table/packing.h"
 
 #include <inttypes.h>
-#include <math.h>
 
 #include "lib/base/floating.h"
 #include "lib/grid/layout_text.h"
@@ -23,17 +22,17 @@ enum {
 struct packer {
     struct rankfs_table *table;
     struct packing *packing;
-    struct chunk_shape shape;
+    struct blocking chunks;
+    struct chunk_shape shape; /* of every chunk but the last */
     struct chunk_options options;
     struct pack_writer writer;
 
-    /* The batch in hand. */
+    /* The batch in hand. It is read in whole blocks, so a block has room before it and after it. */
     uint64_t first_chunk;
     char *values;
     uint8_t *present;
     char *packed;        /* chunk_bound() for each */
     size_t sizes[BATCH]; /* 0 for a chunk that has no entries */
-    char *blocks;        /* room for one transfer */
 };
 
 /* How to get the entries that a table lacks. A pack is only read, so no build can mend it. */
@@ -44,53 +43,43 @@ static const char *cure_for_gaps(const struct rankfs_table *table)
     return "`rankfs build` computes the rest";
 }
 
-static int refuse_block(const struct packer *packer, uint64_t rank, enum block_state state,
-                        struct rankfs_error *error)
-{
-    const struct rankfs_table *table = packer->table;
-
-    return fail(error, EIO, "%s %s %s rank %" PRIu64 ": %s, and --partial packs what is there",
-                store_noun(table->store), table->store_path,
-                state == BLOCK_DAMAGED ? "has damage at" : "lacks", rank, cure_for_gaps(table));
-}
-
-/* Puts a block's share of these ranks in the batch. */
-static int take_block(struct packer *packer, struct span ranks, uint64_t block, const char *bytes,
+/* Notes which entries of the batch's `ranks` a block has. */
+static int take_block(struct packer *packer, struct span ranks, uint64_t block,
                       enum block_state state, struct rankfs_error *error)
 {
-    const struct blocking *blocking = &packer->table->blocking;
-    const uint64_t start = block * blocking->block, from = MAX(start, ranks.first);
-    const size_t count = MIN(start + blocking->block, ranks.end) - from;
-    const size_t size = blocking->entry_size;
+    const struct rankfs_table *table = packer->table;
+    const uint64_t start = block * table->blocking.block, from = MAX(start, ranks.first);
+    const size_t count = MIN(start + table->blocking.block, ranks.end) - from;
+    const size_t size = table->blocking.entry_size;
 
-    if (state != BLOCK_GOOD) {
-        packer->packing->damaged += state == BLOCK_DAMAGED ? count : 0;
-        return packer->packing->partial ? 0 : refuse_block(packer, from, state, error);
+    memset(packer->present + (from - ranks.first), state == BLOCK_GOOD, count);
+    if (state == BLOCK_GOOD) {
+        packer->packing->stored += count;
+        return 0;
     }
-    memcpy(packer->values + (from - ranks.first) * size, bytes + (from - start) * size,
-           count * size);
-    memset(packer->present + (from - ranks.first), 1, count);
-    packer->packing->stored += count;
-    return 0;
+    memset(packer->values + (from - ranks.first) * size, 0, count * size);
+    packer->packing->damaged += state == BLOCK_DAMAGED ? count : 0;
+    if (packer->packing->partial)
+        return 0;
+    return fail(error, EIO, "%s %s %s rank %" PRIu64 ": %s, and --partial packs what is there",
+                store_noun(table->store), table->store_path,
+                state == BLOCK_DAMAGED ? "has damage at" : "lacks", from, cure_for_gaps(table));
 }
 
 static int read_batch(struct packer *packer, struct span ranks, struct rankfs_error *error)
 {
     const struct blocking *blocking = &packer->table->blocking;
-    const uint64_t end = divide_up(ranks.end, blocking->block);
+    const struct span blocks = blocks_covering(blocking, ranks);
+    char *bytes = packer->values - ranks.first % blocking->block * blocking->entry_size;
     uint8_t states[STORE_MAX_BLOCKS];
     int status = 0;
 
-    memset(packer->values, 0, (ranks.end - ranks.first) * blocking->entry_size);
-    memset(packer->present, 0, ranks.end - ranks.first);
-    for (uint64_t first = block_of(blocking, ranks.first); !status && first < end;) {
-        const size_t count = MIN(blocks_per_transfer(blocking), end - first);
-
-        blocks_read(packer->table, first, count, packer->blocks, states, IN_PASSING);
+    for (uint64_t first = blocks.first, count; !status && first < blocks.end; first += count) {
+        count = MIN(blocks_per_transfer(blocking), blocks.end - first);
+        blocks_read(packer->table, first, count, bytes, states, IN_PASSING);
         for (size_t i = 0; !status && i < count; i++)
-            status = take_block(packer, ranks, first + i,
-                                packer->blocks + i * blocking_stride(blocking), states[i], error);
-        first += count;
+            status = take_block(packer, ranks, first + i, states[i], error);
+        bytes += count * blocking_stride(blocking);
     }
     return status;
 }
@@ -100,22 +89,20 @@ static int compress_share(void *context, uint64_t first, size_t count, void *scr
 {
     PLAIN_ARITHMETIC;
     struct packer *packer = context;
-    const struct blocking *blocking = &packer->table->blocking;
-    const size_t per_chunk = packer->shape.entries;
     ZSTD_CCtx *encoder = ZSTD_createCCtx();
     bool failed = !encoder;
 
     for (size_t i = first; !failed && i < first + count; i++) {
-        const uint8_t *present = packer->present + i * per_chunk;
+        const uint8_t *present = packer->present + i * packer->chunks.block;
         struct chunk_shape shape = packer->shape;
 
-        shape.entries = MIN(per_chunk, blocking->entries - (packer->first_chunk + i) * per_chunk);
+        shape.entries = blocking_entries(&packer->chunks, packer->first_chunk + i, 1);
         packer->sizes[i] = 0;
         if (!memchr(present, 1, shape.entries))
             continue;
         packer->sizes[i] =
             chunk_encode(encoder, &shape, &packer->options,
-                         packer->values + i * per_chunk * blocking->entry_size, present, scratch,
+                         packer->values + i * blocking_stride(&packer->chunks), present, scratch,
                          packer->packed + i * chunk_bound(&packer->shape));
         failed = !packer->sizes[i];
     }
@@ -126,11 +113,8 @@ static int compress_share(void *context, uint64_t first, size_t count, void *scr
 static int pack_batch(struct packer *packer, uint64_t first_chunk, size_t count,
                       const struct chore *chore, struct rankfs_error *error)
 {
-    const size_t per_chunk = packer->shape.entries;
-    const struct span ranks = {
-        first_chunk * per_chunk,
-        MIN((first_chunk + count) * per_chunk, packer->table->blocking.entries),
-    };
+    const struct span ranks =
+        ranks_in(&packer->chunks, (struct span){first_chunk, first_chunk + count});
     const struct team team = {
         .threads = chore->threads ? chore->threads : core_count(),
         .end = count,
@@ -157,24 +141,18 @@ static int pack_batch(struct packer *packer, uint64_t first_chunk, size_t count,
 
 static int pack_chunks(struct packer *packer, const struct chore *chore, struct rankfs_error *error)
 {
-    const struct blocking *blocking = &packer->table->blocking;
-    const size_t per_chunk = packer->shape.entries;
-    struct span blocks = {0};
-    uint64_t chunk = 0;
+    const struct store *store = packer->table->store;
+    uint64_t chunk = 0, count;
     int status = 0;
 
-    while (!status && store_next_span(packer->table->store, &blocks.first, &blocks.end)) {
-        const uint64_t end =
-            divide_up(MIN(blocks.end * blocking->block, blocking->entries), per_chunk);
+    for (struct span blocks = {0}; !status && store_next_span(store, &blocks);) {
+        const struct span chunks =
+            blocks_covering(&packer->chunks, ranks_in(&store->blocking, blocks));
 
-        chunk = MAX(chunk, blocks.first * blocking->block / per_chunk);
-        while (!status && chunk < end) {
-            const size_t count = MIN(BATCH, end - chunk);
-
+        for (chunk = MAX(chunk, chunks.first); !status && chunk < chunks.end; chunk += count) {
+            count = MIN(BATCH, chunks.end - chunk);
             status = pack_batch(packer, chunk, count, chore, error);
-            chunk += count;
         }
-        blocks.first = blocks.end;
     }
     return status;
 }
@@ -258,22 +236,21 @@ int table_pack(struct rankfs_table *table, struct packing *packing, const struct
         return status;
     while (2 * packer.shape.entries * blocking->entry_size <= CHUNK_BYTES)
         packer.shape.entries *= 2;
+    packer.chunks = blocking_of(&table->description, packer.shape.entries);
     packer.options = options_for(table, packing->error);
     packing->stored = packing->damaged = 0;
 
     const size_t entries = BATCH * packer.shape.entries;
-    AUTO_FREE char *values = malloc(entries * blocking->entry_size);
+    AUTO_FREE char *values = malloc((entries + 2 * blocking->block) * blocking->entry_size);
     AUTO_FREE uint8_t *present = malloc(entries);
     AUTO_FREE char *packed = malloc(BATCH * chunk_bound(&packer.shape));
-    AUTO_FREE char *blocks = malloc(blocks_per_transfer(blocking) * blocking_stride(blocking));
-    if (!values || !present || !packed || !blocks)
+    if (!values || !present || !packed)
         return fail_memory(error);
-    packer.values = values;
+    packer.values = values + blocking_stride(blocking);
     packer.present = present;
     packer.packed = packed;
-    packer.blocks = blocks;
 
-    status = pack_writer_open(&packer.writer, packing->path, error);
+    status = pack_writer_open(&packer.writer, packing->path, chunk_bound(&packer.shape), error);
     if (!status)
         status = pack_chunks(&packer, chore, error);
     const bool is_short = !packing->partial && packing->stored < blocking->entries;

@@ -2,7 +2,6 @@
 
 #include "lib/base/file.h"
 #include "lib/base/names.h"
-#include <math.h>
 
 int recorded_layout_read(struct recorded_grid *recorded, const struct store *store,
                          struct rankfs_error *error)
@@ -66,13 +65,6 @@ static bool may_describe(const struct rankfs_table *table)
            !store->description.has_function;
 }
 
-static bool is_empty(const struct store *store)
-{
-    uint64_t first = 0, end;
-
-    return !store_next_span(store, &first, &end);
-}
-
 char *recorded_layout_note(const struct store *store)
 {
     AUTO_RECORDED_GRID struct recorded_grid recorded = {0};
@@ -85,7 +77,8 @@ char *recorded_layout_note(const struct store *store)
 int recorded_layout_open(struct rankfs_table *table, struct rankfs_error *error)
 {
     struct store *store = table->store;
-    const bool is_free = (table->flags & TABLE_ADOPT) || (may_describe(table) && is_empty(store));
+    const bool is_free =
+        (table->flags & TABLE_ADOPT) || (may_describe(table) && store_is_empty(store));
     const int status = is_free ? 0 : recorded_layout_match(table, store, error);
 
     /* The record stays true to the old values until they are gone. */

@@ -19,7 +19,7 @@ struct sampler {
     uint64_t passed;         /* stored entries before the block in hand */
     unsigned may_pass_zeros; /* so many, for a lone sample: few edits show in a value of 0 */
     unsigned short seed[3];
-    char *block; /* with room for one more entry after it */
+    char *block;
 };
 
 static bool agree(enum rankfs_type type, double stored, double computed, double tolerance,
@@ -32,26 +32,21 @@ static bool agree(enum rankfs_type type, double stored, double computed, double 
     return difference == 0 || fabs(difference) <= tolerance * size + slack;
 }
 
+/* An entry that is computed again. It passes a recursive function's questions on to `answerer`. */
 struct recomputation {
-    struct rankfs_table *table;
-    const struct request *request;
-    uint64_t rank;
-    char *entry;
-    double largest_answer; /* by magnitude, of those that a recursive function was given */
-};
-
-/* Passes a function's questions on, and notes how large the answers are. */
-struct listener {
     struct client client;
     struct client *answerer;
-    struct recomputation *job;
+    struct rankfs_table *table;
+    struct request request;
+    uint64_t rank;
+    double entry[RANKFS_MAX_OUTPUTS]; /* as it would be stored */
+    double largest_answer;            /* by magnitude */
 };
 
 static int pass_on(struct client *client, struct question *question, struct rankfs_error *error)
 {
-    const struct listener *listener = (struct listener *)client;
-    struct recomputation *job = listener->job;
-    const int status = listener->answerer->ask(listener->answerer, question, error);
+    struct recomputation *job = (struct recomputation *)client;
+    const int status = job->answerer->ask(job->answerer, question, error);
 
     for (size_t i = 0; !status && i < question->count * question->answers; i++) {
         const double size = fabs(carrier_nearest(job->table->layout.type, question->values[i]));
@@ -78,7 +73,6 @@ static double slack_of(const struct recomputation *job, double tolerance)
 static int recur_once(void *context, struct client *client, struct rankfs_error *error)
 {
     struct recomputation *job = context;
-    struct listener listener = {*client, client, job};
     struct rankfs_table *table = job->table;
     double row[RANKFS_MAX_DEPTH + SWEEP_SLACK], values[RANKFS_MAX_OUTPUTS];
     const struct call call = {1,
@@ -86,45 +80,48 @@ static int recur_once(void *context, struct client *client, struct rankfs_error 
                               table->shape.depth,
                               table->shape.outputs,
                               values,
-                              .cancel = job->request->cancel,
-                              .client = &listener.client};
+                              .cancel = job->request.cancel,
+                              .client = &job->client};
 
-    listener.client.ask = pass_on;
+    job->answerer = client;
+    job->client = *client;
+    job->client.ask = pass_on;
     job->largest_answer = 0;
     sweep_rows(&table->sweep, job->rank, 1, row);
     if (!layout_possible(&table->layout, row)) {
-        table_write_impossible(table, 1, job->entry);
+        table_write_impossible(table, 1, (char *)job->entry);
         return 0;
     }
     const int status = function_compute(&table->function, &call, error);
     return status ? status : table_encode(table, &call, job->entry, error);
 }
 
-static int recompute(struct recomputation *job, struct rankfs_error *error)
+static int recompute(struct recomputation *job, double *values, struct rankfs_error *error)
 {
-    struct order order = {&(struct stretch){job->rank, 1, job->entry}, .count = 1};
+    struct rankfs_table *table = job->table;
+    struct order order = {(char *)job->entry, &(struct stretch){job->rank, 1, 0}, .count = 1};
+    const int status = table->workspace
+                           ? recursion_call(table, &job->request, recur_once, job, error)
+                           : table_compute(table, &job->request, &order, error);
 
-    if (job->table->workspace)
-        return recursion_call(job->table, job->request, recur_once, job, error);
-    return table_compute(job->table, job->request, &order, error);
+    if (!status)
+        type_decode(table->layout.type, table->layout.outputs, job->entry, values);
+    return status;
 }
 
 static int compare_entry(struct sampler *sampler, uint64_t rank, const void *entry,
                          struct rankfs_error *error)
 {
     const struct layout *layout = &sampler->table->layout;
-    const struct request request = {.cancel = sampler->chore->cancel};
-    void *fresh = sampler->block + blocking_stride(&sampler->table->blocking);
     double stored[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
     struct drift *drift = sampler->drift;
     size_t k = 0;
-    struct recomputation job = {sampler->table, &request, rank, .entry = fresh};
-    int status = recompute(&job, error);
+    struct recomputation job = {.table = sampler->table, {.cancel = sampler->chore->cancel}, rank};
+    const int status = recompute(&job, computed, error);
 
     if (status)
         return status;
     type_decode(layout->type, layout->outputs, entry, stored);
-    type_decode(layout->type, layout->outputs, fresh, computed);
     const double slack = slack_of(&job, sampler->tolerance);
     while (k < layout->outputs &&
            agree(layout->type, stored[k], computed[k], sampler->tolerance, slack))
@@ -177,7 +174,7 @@ static int sample_block(struct sampler *sampler, uint64_t block, struct rankfs_e
 int table_resample(struct rankfs_table *table, uint64_t samples, double tolerance,
                    const struct chore *chore, struct drift *drift, struct rankfs_error *error)
 {
-    AUTO_FREE char *block = calloc(1, blocking_stride(&table->blocking) + table->layout.entry_size);
+    AUTO_FREE char *block = calloc(1, blocking_stride(&table->blocking));
     struct sampler sampler = {table,
                               chore,
                               drift,
@@ -186,38 +183,31 @@ int table_resample(struct rankfs_table *table, uint64_t samples, double toleranc
                               .may_pass_zeros = samples == 1 ? 1000 : 0,
                               .seed = {0, (unsigned short)getpid(), (unsigned short)time(NULL)},
                               .block = block};
-    uint64_t sums[STORE_MAX_BLOCKS], end;
+    uint64_t sums[STORE_MAX_BLOCKS];
     int status = block ? 0 : fail_memory(error);
 
     *drift = (struct drift){0};
     draw(&sampler);
     if (samples == 1) /* the first entries are often base cases, which use little */
         sampler.next = (sampler.next + (uint64_t)sampler.spacing) / 2;
-    for (uint64_t first = 0; !status && store_next_span(table->store, &first, &end);) {
-        const size_t count = MIN(STORE_MAX_BLOCKS, end - first);
-
-        store_read_checksums(table->store, first, count, sums);
-        for (size_t i = 0; !status && i < count; i++)
-            status = sums[i] ? sample_block(&sampler, first + i, error) : 0;
-        first += count;
+    for (struct span span = {0}; !status && store_next_span(table->store, &span);) {
+        span.end = MIN(span.end, span.first + STORE_MAX_BLOCKS);
+        store_read_checksums(table->store, span.first, span.end - span.first, sums);
+        for (uint64_t at = span.first; !status && at < span.end; at++)
+            status = sums[at - span.first] ? sample_block(&sampler, at, error) : 0;
     }
     return status ? status : function_settle(&table->function, chore->cancel, error);
 }
 
 bool table_repeats_itself(struct rankfs_table *table, const struct drifted *drifted, int times)
 {
-    const struct layout *layout = &table->layout;
-    double entry[RANKFS_MAX_OUTPUTS], computed[RANKFS_MAX_OUTPUTS];
-    struct recomputation job = {table, &(struct request){0}, drifted->rank, .entry = (char *)entry};
-    struct rankfs_error error;
+    struct recomputation job = {.table = table, .rank = drifted->rank};
+    double computed[RANKFS_MAX_OUTPUTS];
     bool repeats = true;
 
     for (; repeats && times > 0; times--) {
-        repeats = recompute(&job, &error) == 0;
-        if (repeats)
-            type_decode(layout->type, layout->outputs, entry, computed);
-        repeats =
-            repeats && agree(layout->type, drifted->computed, computed[drifted->output], 0, 0);
+        repeats = recompute(&job, computed, NULL) == 0 &&
+                  agree(table->layout.type, drifted->computed, computed[drifted->output], 0, 0);
         function_settle(&table->function, NULL, NULL); /* a new process may draw other numbers */
     }
     return repeats;

@@ -99,8 +99,8 @@ int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
     return table->store_path ? 0 : fail_memory(error);
 }
 
-static int open_store(struct rankfs_table *table, const struct rankfs_grid *grid,
-                      struct rankfs_error *error)
+int table_open_store(struct rankfs_table *table, const struct rankfs_grid *grid,
+                     struct rankfs_error *error)
 {
     const bool read_only = table->flags & RANKFS_READ_ONLY;
     const bool create = !read_only && (table->function.compute || (table->flags & TABLE_CREATE));
@@ -149,15 +149,4 @@ static int open_store(struct rankfs_table *table, const struct rankfs_grid *grid
                                         : strerror(table->store->unwritable));
     }
     return 0;
-}
-
-int table_open_store(struct rankfs_table *table, const struct rankfs_grid *grid,
-                     struct rankfs_error *error)
-{
-    const int status = table->store_path ? open_store(table, grid, error) : 0;
-
-    /* A script that is missing is a change, but that is not what the user must hear. */
-    if (status == -ESTALE && table->function.warning)
-        return fail(error, ENOENT, "%s", table->function.warning);
-    return status;
 }

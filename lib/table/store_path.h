@@ -11,7 +11,7 @@ char *cache_directory(struct rankfs_error *error);
 int table_find_store(struct rankfs_table *table, const struct rankfs_grid *grid,
                      struct rankfs_error *error);
 
-/* Opens that store, if there is one. */
+/* Opens the store at that path, if there is one. */
 int table_open_store(struct rankfs_table *table, const struct rankfs_grid *grid,
                      struct rankfs_error *error);
 

@@ -66,8 +66,8 @@ struct rankfs_table {
 
     /* The block layer's own. */
     struct image image;
-    struct store *spill; /* in memory: what was computed and could not go to disk */
-    uint64_t spill_limit;
+    struct store *_Atomic spill;      /* in memory, for what could not go to disk; or NULL */
+    uint64_t spill_limit;             /* bytes; 0 unless the table may compute */
     _Atomic uint64_t spilled;         /* bytes */
     _Atomic uint64_t own_withdrawals; /* our part of the generation, which needs no store */
     _Atomic uint64_t spilled_under;   /* 1 + the store's generation, when that began */
