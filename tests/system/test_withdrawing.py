@@ -62,7 +62,8 @@ def test_a_reader_sees_another_process_withdraw(box, reader):
 
 def test_a_withdrawal_that_cannot_be_written_is_an_error(box):
     box.write("f.sh", SCRIPT)
-    config = box.grid(command="sh f.sh", range="0 9", columns=10, depth=1, store="s", workers=1)
+    config = box.grid(command="sh f.sh", range="0 9", columns=10, depth=1, store="s", workers=1,
+                      logs="bad")
     box.write("refuse.c", """
         #define _GNU_SOURCE
         #include <errno.h>
