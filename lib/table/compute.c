@@ -18,16 +18,24 @@ enum { CALLBACK_NUMBERS = 16 * BATCH_NUMBERS };
 /* Rows of a call whose entries are neighbours. */
 struct segment {
     size_t row, count;
-    size_t place; /* of the first, in the order */
+    size_t place; /* of the first */
 };
 
-/* The state of filling one order, which may take several calls of the function. */
+/*
+ * The state of filling one order, which may take several calls of the function. Its places count
+ * the entries in the load's buffer, and not the blocks.
+ */
 struct batch {
     struct client client;
     struct rankfs_table *table;
-    struct order *order;
-    size_t stretch, within; /* where the next call starts */
-    size_t end;             /* the place after this call's last key */
+    const struct load *load;
+    struct span stretches[MOST_STRETCHES];
+    size_t count;
+    uint64_t generation; /* when it began */
+
+    size_t stretch, place; /* where the next call starts */
+    size_t done;           /* the entries before this place are good, even after a failure */
+    size_t stored;         /* and those before this are in the table */
 
     double *rows;
     struct call call;
@@ -57,31 +65,40 @@ void table_write_impossible(const struct rankfs_table *table, size_t count, char
         type_encode(layout->type, 1, &nothing, entries + i * size);
 }
 
+static uint64_t rank_at(const struct batch *batch, size_t place)
+{
+    const size_t block = batch->table->blocking.block;
+
+    return batch->load->blocks[place / block] * block + place % block;
+}
+
+static char *entry_at(const struct batch *batch, size_t place)
+{
+    return batch->load->buffer + place * batch->table->layout.entry_size;
+}
+
 /* Adds the next `count` keys of a stretch to the call, or those that are possible. */
-static void add_rows(struct batch *batch, const struct stretch *stretch, size_t count)
+static void add_rows(struct batch *batch, size_t count)
 {
     const struct layout *layout = &batch->table->layout;
     const size_t depth = batch->call.length;
-    const double *swept = batch->rows + batch->call.count * depth;
+    double *swept = batch->rows + batch->call.count * depth;
 
-    sweep_rows(&batch->table->sweep, stretch->first + batch->within, count,
-               batch->rows + batch->call.count * depth);
+    sweep_rows(&batch->table->sweep, rank_at(batch, batch->place), count, swept);
     for (size_t alike; count; count -= alike, swept += alike * depth) {
         const bool possible = layout_possible(layout, swept);
-        const size_t place = stretch->place + batch->within;
         double *rows = batch->rows + batch->call.count * depth;
 
         alike = rows_alike(layout, swept, count, possible);
         if (possible) {
-            *batch->segment++ = (struct segment){batch->call.count, alike, place};
+            *batch->segment++ = (struct segment){batch->call.count, alike, batch->place};
             if (rows != swept)
                 memmove(rows, swept, alike * depth * sizeof *rows);
             batch->call.count += alike;
         } else {
-            table_write_impossible(batch->table, alike,
-                                   batch->order->entries + place * layout->entry_size);
+            table_write_impossible(batch->table, alike, entry_at(batch, batch->place));
         }
-        batch->within += alike;
+        batch->place += alike;
     }
 }
 
@@ -89,19 +106,15 @@ static void gather_rows(struct batch *batch, size_t most)
 {
     batch->segment = batch->segments;
     batch->call.count = 0;
-    while (most && batch->stretch < batch->order->count) {
-        const struct stretch *stretch = &batch->order->stretches[batch->stretch];
-        const size_t count = MIN(most, stretch->count - batch->within);
+    for (size_t count; most && batch->stretch < batch->count; most -= count) {
+        const struct span stretch = batch->stretches[batch->stretch];
 
-        add_rows(batch, stretch, count);
-        most -= count;
-        batch->end = stretch->place + batch->within;
-        if (batch->within == stretch->count) {
-            batch->stretch++;
-            batch->within = 0;
-        }
+        batch->place = MAX(batch->place, stretch.first);
+        count = MIN(most, stretch.end - batch->place);
+        add_rows(batch, count);
+        batch->stretch += batch->place == stretch.end;
     }
-    *batch->segment = (struct segment){batch->call.count, 0, batch->end};
+    *batch->segment = (struct segment){batch->call.count, 0, batch->place};
     batch->segment = batch->segments;
     batch->encoded = 0;
 }
@@ -166,7 +179,6 @@ int table_encode(struct rankfs_table *table, const struct call *call, void *entr
 /* Turns the call's values into entries, as far as row `end`. */
 static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
 {
-    struct rankfs_table *table = batch->table;
     int status = 0;
 
     while (!status && batch->encoded < end) {
@@ -177,24 +189,44 @@ static int encode(struct batch *batch, size_t end, struct rankfs_error *error)
         part.count = MIN(end, segment->row + segment->count) - row;
         part.rows += row * part.length;
         part.values += row * part.outputs;
-        status = table_encode(
-            table, &part, batch->order->entries + place_of(batch, row) * table->layout.entry_size,
-            error);
+        status = table_encode(batch->table, &part, entry_at(batch, place_of(batch, row)), error);
         batch->encoded += status ? error->row : part.count;
         batch->segment += batch->encoded == segment->row + segment->count;
     }
-    batch->order->done = place_of(batch, batch->encoded);
+    batch->done = place_of(batch, batch->encoded);
     return error_at_row(error, status, batch->encoded);
 }
 
+/* Stores the blocks that have been finished since the last time. */
+static int store_done(struct batch *batch, struct rankfs_error *error)
+{
+    struct rankfs_table *table = batch->table;
+    const size_t block = table->blocking.block;
+    int status = 0;
+
+    for (size_t i = 0; !status && i < batch->count; i++) {
+        const size_t from = MAX(batch->stored, batch->stretches[i].first);
+        const size_t end = batch->stretches[i].end;
+        const size_t to = batch->done < end ? batch->done - batch->done % block : end;
+
+        if (to <= from)
+            continue;
+        status = blocks_write(table, batch->load->request, batch->generation,
+                              batch->load->blocks[from / block], divide_up(to - from, block),
+                              entry_at(batch, from), error);
+        table->computed += status ? 0 : to - from;
+        batch->stored = to;
+    }
+    return status;
+}
+
+/* Called in the middle of a slow call, so that what is done need not wait for the rest. */
 static int take(struct client *client, size_t rows, struct rankfs_error *error)
 {
     struct batch *batch = (struct batch *)client;
     const int status = encode(batch, rows, error);
 
-    if (status || !batch->order->store_done)
-        return status;
-    return batch->order->store_done(batch->order, error);
+    return status ? status : store_done(batch, error);
 }
 
 static size_t most_rows(const struct rankfs_table *table)
@@ -205,49 +237,69 @@ static size_t most_rows(const struct rankfs_table *table)
     return roundup(numbers / (table->shape.depth + table->shape.outputs) + 1, LEAST_BATCH);
 }
 
-int table_compute(struct rankfs_table *table, const struct request *request, struct order *order,
-                  struct rankfs_error *error)
+/* Makes the calls for `total` entries. On failure, error->row is the place of the one at fault. */
+static int make_calls(struct batch *batch, size_t total, struct rankfs_error *error)
 {
     PLAIN_ARITHMETIC;
-    const size_t depth = table->shape.depth, width = depth + table->shape.outputs;
+    struct rankfs_table *table = batch->table;
+    const struct request *request = batch->load->request;
+    const size_t depth = table->shape.depth, outputs = table->shape.outputs;
+    const size_t most = MIN(most_rows(table), total);
+    AUTO_FREE double *rows = batch->rows =
+        malloc((most * (depth + outputs) + SWEEP_SLACK) * sizeof *rows);
+    AUTO_FREE struct segment *segments = batch->segments = malloc((most + 1) * sizeof *segments);
+    int status = 0;
+
+    if (!rows || !segments)
+        return error_at_row(error, fail_memory(error), batch->stretches->first);
+    batch->call = (struct call){
+        0, rows, depth, outputs, rows + most * depth + SWEEP_SLACK, .client = &batch->client};
+    if (!request->whole_blocks || table->blocking.block == 1)
+        batch->call.cancel = request->cancel;
+    while (!status && batch->stretch < batch->count) {
+        gather_rows(batch, most);
+        if (batch->call.count)
+            status = function_compute(&table->function, &batch->call, error);
+        if (!status)
+            status = encode(batch, batch->call.count, error);
+    }
+    if (status)
+        error->row = MIN(place_of(batch, error->row), batch->place - 1);
+    return status;
+}
+
+int table_compute(struct load *load, const struct order *order, struct rankfs_error *error)
+{
+    struct rankfs_table *table = load->table;
+    const size_t block = table->blocking.block;
+    const double started = seconds_now();
+    struct span blocks[MOST_STRETCHES];
+    struct batch batch = {{NULL, take, {blocks_withdraw, table}, blocks, order->count},
+                          table,
+                          load,
+                          .count = order->count,
+                          .generation = table->image.generation};
     struct rankfs_error cause;
     size_t total = 0;
 
-    for (size_t i = 0; i < order->count; i++)
-        total += order->stretches[i].count;
-    const size_t most = MIN(most_rows(table), total);
-    AUTO_FREE double *rows = malloc((most * width + SWEEP_SLACK) * sizeof *rows);
-    AUTO_FREE struct segment *segments = malloc((most + 1) * sizeof *segments);
-    struct batch batch = {
-        {NULL, take, {blocks_withdraw, table}, order->blocks, order->blocks ? order->count : 0},
-        table,
-        order,
-        .rows = rows,
-        .segments = segments,
-    };
-    int status = 0;
+    for (size_t i = 0; i < order->count; i++) {
+        const struct span places = order->stretches[i];
 
-    order->done = 0;
-    order->failed = order->stretches->place;
-    if (!rows || !segments)
-        return fail_memory(error);
-    batch.call = (struct call){0,
-                               rows,
-                               depth,
-                               table->shape.outputs,
-                               rows + most * depth + SWEEP_SLACK,
-                               .cancel = request->cancel,
-                               .client = &batch.client};
-    while (!status && batch.stretch < order->count) {
-        gather_rows(&batch, most);
-        if (batch.call.count)
-            status = function_compute(&table->function, &batch.call, &cause);
-        if (!status)
-            status = encode(&batch, batch.call.count, &cause);
+        blocks[i] = (struct span){load->blocks[places.first], load->blocks[places.end - 1] + 1};
+        const size_t entries = span_entries(&table->blocking, blocks[i]);
+        batch.stretches[i] = (struct span){places.first * block, places.first * block + entries};
+        total += entries;
     }
-    if (status)
-        order->failed = MIN(place_of(&batch, cause.row), batch.end - 1);
-    if (status && error)
-        *error = cause;
-    return status;
+    const int status = make_calls(&batch, total, &cause);
+    const double seconds = seconds_now() - started;
+    const int stored = store_done(&batch, error);
+
+    if (!status && !stored) {
+        pace_shared(&table->blocks_per_write, divide_up(total, block), seconds, STORE_MAX_BLOCKS);
+        return 0;
+    }
+    load->failed = status ? cause.row / block : order->stretches->first;
+    if (status == -EIO && !stored && load->request->failed_block)
+        *load->request->failed_block = load->blocks[load->failed];
+    return status ? fail(error, -status, "%s", cause.message) : stored;
 }

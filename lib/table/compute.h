@@ -1,33 +1,32 @@
-/* Entries from the function, by rank. */
+/* Computing blocks with the function, and storing each as soon as it is done. */
 #ifndef LIB_COMPUTE_H
 #define LIB_COMPUTE_H
 
 #include "lib/table/table.h"
 
-/* Neighbouring entries, and where they are to be written. */
-struct stretch {
-    uint64_t first;
-    size_t count;
-    size_t place; /* of the first, among the order's `entries` */
+enum { MOST_STRETCHES = 64 };
+
+/* Blocks that are wanted, each with a place in a buffer. */
+struct load {
+    struct rankfs_table *table;
+    const struct request *request;
+    const uint64_t *blocks; /* rising */
+    char *buffer;
+    uint8_t *states;
+    _Atomic size_t failed; /* the place of a block that could not be computed */
 };
 
-/* Entries to be computed together, and how far that has come. */
+/* The places in a load that are computed together. Each stretch is of neighbouring blocks. */
 struct order {
-    char *entries;
-    const struct stretch *stretches; /* in order of place */
+    struct span stretches[MOST_STRETCHES];
     size_t count;
-    /* These two are NULL unless the entries are to be stored. */
-    const struct span *blocks; /* of each stretch */
-    /* Called in the middle of a slow call, so that what is `done` need not wait for the rest. */
-    int (*store_done)(struct order *order, struct rankfs_error *error);
-
-    size_t done;   /* the entries before this place are written and good, even after a failure */
-    size_t failed; /* the place of the one at fault */
 };
 
-/* Not for a recursive function, which recursion/ calls one row at a time. */
-int table_compute(struct rankfs_table *table, const struct request *request, struct order *order,
-                  struct rankfs_error *error);
+/*
+ * The caller has claims on the blocks. It is not for a recursive function, which recursion/ calls
+ * one row at a time.
+ */
+int table_compute(struct load *load, const struct order *order, struct rankfs_error *error);
 
 /* As function_encode(), and tells the user if the type loses much of a value. */
 int table_encode(struct rankfs_table *table, const struct call *call, void *entries,

@@ -10,33 +10,6 @@
 
 enum { MOST_CLAIMS = 64 }; /* held by one thread */
 
-/* Blocks that are wanted, each with a place in a buffer. */
-struct load {
-    struct rankfs_table *table;
-    const struct request *request;
-    uint64_t first;
-    const uint64_t *blocks; /* rising; NULL if they simply follow `first` */
-    char *buffer;
-    uint8_t *states;
-    _Atomic size_t failed; /* the place of a block that could not be computed */
-};
-
-/* The blocks of a load that are claimed and absent, and are computed together. */
-struct work {
-    struct order order;
-    struct load *load;
-    struct stretch stretches[MOST_CLAIMS];
-    struct span blocks[MOST_CLAIMS];
-    uint64_t generation; /* when their computation began */
-    size_t written;      /* the place before which its entries are stored */
-    size_t size;         /* in blocks */
-};
-
-static uint64_t block_at(const struct load *load, size_t place)
-{
-    return load->blocks ? load->blocks[place] : load->first + place;
-}
-
 static char *buffer_at(const struct load *load, size_t place)
 {
     return load->buffer + place * blocking_stride(&load->table->blocking);
@@ -47,7 +20,7 @@ static size_t stretch_end(const struct load *load, size_t place, size_t most)
 {
     size_t end = place + 1;
 
-    while (end < most && block_at(load, end) == block_at(load, end - 1) + 1 &&
+    while (end < most && load->blocks[end] == load->blocks[end - 1] + 1 &&
            (load->states[end] == BLOCK_GOOD) == (load->states[place] == BLOCK_GOOD))
         end++;
     return end;
@@ -72,98 +45,50 @@ static struct ranks_text ranks_of(const struct rankfs_table *table, uint64_t fir
     return ranks;
 }
 
-/* Stores the blocks that have been finished since the last time. */
-static int store_done(struct order *order, struct rankfs_error *error)
+/* Computes what is on order, if anything, and empties the order. */
+static int do_work(struct load *load, struct order *order, struct rankfs_error *error)
 {
-    struct work *work = (struct work *)order;
-    struct rankfs_table *table = work->load->table;
-    const size_t block = table->blocking.block;
-    int status = 0;
-
-    for (size_t i = 0; !status && i < order->count; i++) {
-        const struct stretch *stretch = &work->stretches[i];
-        const size_t from = MAX(work->written, stretch->place),
-                     end = stretch->place + stretch->count;
-        const size_t to = order->done < end ? order->done - order->done % block : end;
-
-        if (to <= from)
-            continue;
-        status = blocks_write(table, work->load->request, work->generation,
-                              block_at(work->load, from / block), divide_up(to - from, block),
-                              buffer_at(work->load, from / block), error);
-        table->computed += status ? 0 : to - from;
-        work->written = to;
-    }
+    if (!order->count)
+        return 0;
+    int status = function_check_cancel(&load->table->function, load->request->cancel, error);
+    if (!status)
+        status = table_compute(load, order, error);
+    order->count = 0;
     return status;
 }
 
-static int do_work(struct work *work, struct rankfs_error *error)
+static int add_work(struct load *load, struct order *order, size_t place, size_t count,
+                    struct rankfs_error *error)
 {
-    struct rankfs_table *table = work->load->table;
-    struct request request = *work->load->request;
-    const double started = seconds_now();
-
-    if (!work->order.count)
-        return 0;
-    int status = function_check_cancel(&table->function, request.cancel, error);
-    if (status)
-        return status;
-    if (request.whole_blocks && table->blocking.block > 1)
-        request.cancel = NULL;
-    work->generation = table->image.generation;
-    status = table_compute(table, &request, &work->order, error);
-    const double seconds = seconds_now() - started;
-    const int stored = store_done(&work->order, status ? NULL : error);
-
-    if (status || stored) {
-        work->load->failed = work->order.failed / table->blocking.block;
-        if (status == -EIO && !stored && request.failed_block)
-            *request.failed_block = block_at(work->load, work->load->failed);
-        return status ? status : stored;
-    }
-    pace_shared(&table->blocks_per_write, work->size, seconds, STORE_MAX_BLOCKS);
-    work->size = 0;
-    work->order.count = 0;
-    return 0;
-}
-
-static int add_work(struct work *work, size_t place, size_t count, struct rankfs_error *error)
-{
-    const struct load *load = work->load;
     struct rankfs_table *table = load->table;
-    const uint64_t first = block_at(load, place);
 
     if (table->store && memchr(load->states + place, BLOCK_DAMAGED, count)) {
         store_unseal(table->store);
         table_notice(table, "store %s has damage in %s. What was there is being computed again",
-                     table->store_path, ranks_of(table, first, count).text);
+                     table->store_path, ranks_of(table, load->blocks[place], count).text);
     }
-    work->blocks[work->order.count] = (struct span){first, first + count};
-    work->stretches[work->order.count++] = (struct stretch){
-        first * table->blocking.block, blocking_entries(&table->blocking, first, count),
-        place * table->blocking.block};
-    work->size += count;
-    return work->order.count == MOST_CLAIMS ? do_work(work, error) : 0;
+    order->stretches[order->count++] = (struct span){place, place + count};
+    return order->count == MOST_STRETCHES ? do_work(load, order, error) : 0;
 }
 
 /* Whoever had the claim before us may have done the work, so the store is read again under it. */
-static int add_claimed(struct work *work, size_t place, size_t count, struct rankfs_error *error)
+static int add_claimed(struct load *load, struct order *order, size_t place, size_t count,
+                       struct rankfs_error *error)
 {
-    const struct load *load = work->load;
     struct rankfs_table *table = load->table;
     const uint64_t generation = table->image.generation;
     int status = 0;
 
-    blocks_read(table, block_at(load, place), count, buffer_at(load, place), load->states + place,
+    blocks_read(table, load->blocks[place], count, buffer_at(load, place), load->states + place,
                 FROM_ANYWHERE);
     const bool may_be_unstored = table->spilled || table->image.kind == IMAGE_PRELOADED;
 
     for (size_t i = place, end; !status && i < place + count; i = end) {
         end = stretch_end(load, i, place + count);
         if (load->states[i] != BLOCK_GOOD)
-            status = add_work(work, i, end - i, error);
+            status = add_work(load, order, i, end - i, error);
         else if (load->request->must_store && may_be_unstored)
-            status = blocks_write(table, load->request, generation, block_at(load, i), end - i,
+            status = blocks_write(table, load->request, generation, load->blocks[i], end - i,
                                   buffer_at(load, i), error);
     }
     return status;
@@ -188,7 +113,7 @@ static int await_block(const struct load *load, size_t place, struct claim *clai
 {
     struct rankfs_table *table = load->table;
 
-    *claim = (struct claim){block_at(load, place), .count = 1};
+    *claim = (struct claim){load->blocks[place], .count = 1};
     for (int tries = 0; !claims_try(&table->claims, claim, claims_patience(tries)); tries++) {
         if (function_check_cancel(&table->function, load->request->cancel, error))
             return -EINTR;
@@ -207,8 +132,7 @@ static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_er
 {
     struct rankfs_table *table = load->table;
     struct claim claims[MOST_CLAIMS];
-    struct work work = {{load->buffer, work.stretches, 0, work.blocks, .store_done = store_done},
-                        .load = load};
+    struct order order = {0};
     size_t held = 0, left = table->blocks_per_write;
     int status = 0;
 
@@ -220,7 +144,7 @@ static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_er
             *place = next;
             continue;
         }
-        *claim = (struct claim){block_at(load, i), .count = next - i};
+        *claim = (struct claim){load->blocks[i], .count = next - i};
         if (!claims_try(&table->claims, claim, 0)) {
             if (held)
                 break;
@@ -232,10 +156,10 @@ static int obtain(struct load *load, size_t *place, size_t end, struct rankfs_er
         held++;
         left -= claim->count;
         *place += claim->count;
-        status = add_claimed(&work, i, claim->count, error);
+        status = add_claimed(load, &order, i, claim->count, error);
     }
     if (!status)
-        status = do_work(&work, error);
+        status = do_work(load, &order, error);
     while (held)
         claims_release(&table->claims, &claims[--held]);
     return status;
@@ -292,7 +216,7 @@ size_t obtain_threads(const struct rankfs_table *table, const struct request *re
 static int obtain_recursive(struct load *load, size_t count, struct rankfs_error *error)
 {
     for (size_t i = 0, end; i < count; i = end) {
-        const uint64_t first = block_at(load, i);
+        const uint64_t first = load->blocks[i];
 
         end = stretch_end(load, i, count);
         if (load->states[i] == BLOCK_GOOD)
@@ -323,15 +247,18 @@ int obtain_blocks(struct rankfs_table *table, const struct request *request, uin
                   size_t count, void *buffer, struct rankfs_error *error)
 {
     uint8_t states[STORE_MAX_BLOCKS];
-    struct load load = {table, request, first, NULL, buffer, .states = states};
+    uint64_t blocks[STORE_MAX_BLOCKS];
+    struct load load = {table, request, blocks, buffer, .states = states};
 
     if (!count || blocks_read(table, first, count, buffer, states, blocks_source(request)))
         return 0;
     if (request->stored_only || !table->function.compute) {
-        size_t bad = states[0] == BLOCK_GOOD ? stretch_end(&load, 0, count) : 0;
+        size_t bad = states[0] == BLOCK_GOOD ? alike_until(states, 0, count) : 0;
 
         return refuse(table, first + bad, states[bad], error);
     }
+    for (size_t i = 0; i < count; i++)
+        blocks[i] = first + i;
     return obtain_all(&load, count, obtain_threads(table, request), error);
 }
 
@@ -340,7 +267,7 @@ int obtain_scattered(struct rankfs_table *table, const struct request *request,
                      struct rankfs_error *error)
 {
     uint8_t states[STORE_MAX_BLOCKS];
-    struct load load = {table, request, 0, blocks, buffer, .states = states};
+    struct load load = {table, request, blocks, buffer, .states = states};
 
     memset(states, BLOCK_ABSENT, count);
     const int status = obtain_all(&load, count, 1, error);

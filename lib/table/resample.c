@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "lib/base/floating.h"
 #include "lib/base/type.h"
 #include "lib/table/blocks.h"
 #include "lib/table/compute.h"
@@ -70,8 +71,9 @@ static double slack_of(const struct recomputation *job, double tolerance)
                                 : 0;
 }
 
-static int recur_once(void *context, struct client *client, struct rankfs_error *error)
+static int call_again(void *context, struct client *client, struct rankfs_error *error)
 {
+    PLAIN_ARITHMETIC;
     struct recomputation *job = context;
     struct rankfs_table *table = job->table;
     double row[RANKFS_MAX_DEPTH + SWEEP_SLACK], values[RANKFS_MAX_OUTPUTS];
@@ -85,7 +87,7 @@ static int recur_once(void *context, struct client *client, struct rankfs_error 
 
     job->answerer = client;
     job->client = *client;
-    job->client.ask = pass_on;
+    job->client.ask = client->ask ? pass_on : NULL;
     job->largest_answer = 0;
     sweep_rows(&table->sweep, job->rank, 1, row);
     if (!layout_possible(&table->layout, row)) {
@@ -99,10 +101,10 @@ static int recur_once(void *context, struct client *client, struct rankfs_error 
 static int recompute(struct recomputation *job, double *values, struct rankfs_error *error)
 {
     struct rankfs_table *table = job->table;
-    struct order order = {(char *)job->entry, &(struct stretch){job->rank, 1, 0}, .count = 1};
+    struct client plain = {.recall = {blocks_withdraw, table}};
     const int status = table->workspace
-                           ? recursion_call(table, &job->request, recur_once, job, error)
-                           : table_compute(table, &job->request, &order, error);
+                           ? recursion_call(table, &job->request, call_again, job, error)
+                           : call_again(job, &plain, error);
 
     if (!status)
         type_decode(table->layout.type, table->layout.outputs, job->entry, values);
@@ -203,10 +205,11 @@ bool table_repeats_itself(struct rankfs_table *table, const struct drifted *drif
 {
     struct recomputation job = {.table = table, .rank = drifted->rank};
     double computed[RANKFS_MAX_OUTPUTS];
+    struct rankfs_error error;
     bool repeats = true;
 
     for (; repeats && times > 0; times--) {
-        repeats = recompute(&job, computed, NULL) == 0 &&
+        repeats = recompute(&job, computed, &error) == 0 &&
                   agree(table->layout.type, drifted->computed, computed[drifted->output], 0, 0);
         function_settle(&table->function, NULL, NULL); /* a new process may draw other numbers */
     }
