@@ -45,27 +45,23 @@ static bool encode_block(const struct rankfs_table *table, const struct calls *c
     return true;
 }
 
-/* What is stored already stays as it is. */
+/* What is stored already stays as it is. `buffer` has room for the blocks twice. */
 static int fill_blocks(struct rankfs_table *table, const struct calls *calls, struct claim *claim,
                        char *buffer, struct rankfs_error *error)
 {
     const size_t stride = blocking_stride(&table->blocking);
     const struct request request = {.cancel = &table->function.aborted};
-    uint8_t states[STORE_MAX_BLOCKS];
+    uint8_t offered[STORE_MAX_BLOCKS], states[STORE_MAX_BLOCKS];
     int status = obtain_claim(table, &request, claim, error);
 
     if (status)
         return status;
-    blocks_read(table, claim->first, claim->count, buffer, states, FROM_ANYWHERE);
     for (size_t i = 0; i < claim->count; i++)
-        states[i] = states[i] != BLOCK_GOOD &&
-                    encode_block(table, calls, claim->first + i, buffer + i * stride);
-    for (size_t i = 0, end; !status && i < claim->count; i = end) {
-        end = alike_until(states, i, claim->count);
-        if (states[i])
-            status = blocks_write(table, &request, table_generation(table), claim->first + i,
-                                  end - i, buffer + i * stride, error);
-    }
+        offered[i] = encode_block(table, calls, claim->first + i, buffer + i * stride)
+                         ? BLOCK_GOOD
+                         : BLOCK_ABSENT;
+    status = blocks_add(table, &request, table_generation(table), claim->first, claim->count,
+                        buffer, offered, buffer + claim->count * stride, states, error);
     claims_release(&table->claims, claim);
     return status;
 }
@@ -77,7 +73,7 @@ int rankfs_take_calls(struct rankfs_table *table, struct rankfs_table *searched,
     const struct blocking *blocking = &table->blocking;
     const struct calls *calls = searched->calls;
     const size_t most = blocks_per_transfer(blocking);
-    AUTO_FREE char *buffer = malloc(most * blocking_stride(blocking));
+    AUTO_FREE char *buffer = malloc(2 * most * blocking_stride(blocking));
     int status = buffer ? 0 : fail_memory(error);
 
     if (!calls || table->shape.depth != searched->shape.depth ||

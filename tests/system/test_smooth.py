@@ -160,7 +160,7 @@ def test_a_method_with_no_such_derivative_says_so(box):
 
 def test_check_reports_the_relative_error_and_leaves_out_zeros(box):
     config = formula_grid(box, "x[0] * x[0]", depth=1, points="0 1 2", type="float64")
-    report = box.run("query", config, "g", "--check", input="0\n1.5\n0.5\n").stderr
+    report = box.run("query", config, "g", "--check", "--skip", 0, input="0\n1.5\n0.5\n").stderr
     figures = dict(line.split(": ") for line in report.splitlines() if "relative" in line)
     assert figures["largest relative error"] == "1.00000e+00 (line 3)"
     assert float(figures["mean relative error"]) == pytest.approx((1 + 0.25 / 2.25) / 2, rel=1e-5)
