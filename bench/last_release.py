@@ -1,4 +1,4 @@
-"""Lookups, key paths and a stored Python call beside the last release's. 1.05 is the most wanted.
+"""Lookups, key paths, `query` and Python beside the last release's. 1.05 is the most wanted.
 
 Every ratio is this build's time over that release's.
 """
@@ -6,6 +6,7 @@ Every ratio is this build's time over that release's.
 import random
 import statistics
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 import releases
@@ -99,6 +100,27 @@ def key_paths(ours: Workshop, theirs: Workshop) -> Iterator[Row]:
                              reader(ours, directory))
 
 
+def queries(ours: Workshop, theirs: Workshop) -> Iterator[Row]:
+    count, chance = 500 if ours.small else 200_000, random.Random(1)
+    rows = ours.path / "rows.csv"
+    rows.write_text("".join("0" + "".join(f",{chance.random():.9g}" for _ in range(15)) + "\n"
+                            for _ in range(count)))
+
+    def asker(shop: Workshop, isa: str) -> Callable[[int], tuple[float, str]]:
+        config = shop.grid("query", function="plackett-luce", columns=8, depth=16, lead="pinned")
+        shop.run(shop.rankfs, "build", config, "g")
+
+        def ask(_: int) -> tuple[float, str]:
+            started = time.perf_counter()
+            answers = shop.run(shop.rankfs, "query", config, "g", rows, isa=isa)
+            return (time.perf_counter() - started) / count, answers
+        return ask
+
+    for isa in ours.paths():
+        yield take_turns(f"a row of CSV, {isa}", 1 if ours.small else 15, asker(theirs, isa),
+                         asker(ours, isa))
+
+
 def in_python(ours: Workshop, theirs: Workshop, case: str, source: str) -> Row:
     script = ours.path / f"{case}.py"
     script.write_text(source)
@@ -119,7 +141,10 @@ def measure(shop: Workshop) -> Iterator[Row]:
         return
     theirs = Workshop(build, shop.path / "last", shop.small)
     theirs.path.mkdir()
-    yield from shop.rows("lookups", "--last", shop.build / "librankfs.so", build / "librankfs.so")
+    for isa in shop.paths():
+        yield from shop.rows("lookups", "--last", shop.build / "librankfs.so",
+                             build / "librankfs.so", isa=isa)
+    yield from queries(shop, theirs)
     yield from key_paths(shop, theirs)
     yield in_python(shop, theirs, "a stored Python call", STORED_CALLS)
     yield in_python(shop, theirs, "a row of an array in Python", ARRAY_OF_ROWS)

@@ -1,7 +1,6 @@
 /* Parsing the -o options of a mount: which are rankfs's, which libfuse's, and which are ignored. */
 #include "mountopts/options.h"
 
-#include <stdio.h>
 #include <string.h>
 
 #include "lib/base/error.h"
@@ -9,36 +8,80 @@
 #include "lib/base/number.h"
 #include "lib/base/util.h"
 
+enum handling { PASS, LABEL, IGNORE, DEBUG, READAHEAD, CACHE };
+
 enum { MOST_READAHEAD_KIB = 1 << 20 };
 
-/* In these lists, a name that ends in '=' takes a value. */
-static const char *const known[] = {
-    "readahead=",   "cache=",  "debug",  "allow_other", "allow_root",
-    "auto_unmount", "fsname=", "noexec", NULL,
+/* A name that ends in '=' takes a value. */
+static const struct option_kind {
+    const char *name;
+    enum handling handling;
+} kinds[] = {
+    {"readahead=", READAHEAD},
+    {"cache=", CACHE},
+    {"debug", DEBUG},
+    {"allow_other", PASS},
+    {"allow_root", PASS},
+    {"auto_unmount", PASS},
+    {"fsname=", PASS},
+    {"noexec", PASS},
+    {"context=", LABEL},
+    {"fscontext=", LABEL},
+    {"defcontext=", LABEL},
+    {"rootcontext=", LABEL},
+    /* The mount is always read-only, with no devices, no set-user-ID files and fixed times. */
+    {"ro", IGNORE},
+    {"rw", IGNORE},
+    {"default_permissions", IGNORE},
+    {"subtype=", IGNORE},
+    {"dev", IGNORE},
+    {"nodev", IGNORE},
+    {"suid", IGNORE},
+    {"nosuid", IGNORE},
+    {"exec", IGNORE},
+    {"atime", IGNORE},
+    {"noatime", IGNORE},
+    {"relatime", IGNORE},
+    {"norelatime", IGNORE},
+    {"strictatime", IGNORE},
+    {"nostrictatime", IGNORE},
+    {"diratime", IGNORE},
+    {"nodiratime", IGNORE},
+    {"lazytime", IGNORE},
+    {"nolazytime", IGNORE},
+    {"sync", IGNORE},
+    {"async", IGNORE},
+    {"dirsync", IGNORE},
+    {"silent", IGNORE},
+    {"loud", IGNORE},
+    {"iversion", IGNORE},
+    {"noiversion", IGNORE},
+    {"nomand", IGNORE},
+    /* These are for mount(8) and systemd, which pass them on all the same. */
+    {"defaults", IGNORE},
+    {"auto", IGNORE},
+    {"noauto", IGNORE},
+    {"nofail", IGNORE},
+    {"_netdev", IGNORE},
+    {"user", IGNORE},
+    {"user=", IGNORE},
+    {"nouser", IGNORE},
+    {"users", IGNORE},
+    {"owner", IGNORE},
+    {"group", IGNORE},
+    {"comment=", IGNORE},
 };
 
-/* SELinux's. A kernel without it refuses them, so there we drop them, as mount(8) does. */
-static const char *const labels[] = {"context=", "fscontext=", "defcontext=", "rootcontext=", NULL};
+static const struct option_kind *find_kind(const char *option)
+{
+    size_t length = strcspn(option, "=");
 
-/* The mount is always read-only, with no devices, no set-user-ID files and fixed times. */
-static const char *const fixed[] = {
-    "ro",         "rw",          "default_permissions",
-    "subtype=",   "dev",         "nodev",
-    "suid",       "nosuid",      "exec",
-    "atime",      "noatime",     "relatime",
-    "norelatime", "strictatime", "nostrictatime",
-    "diratime",   "nodiratime",  "lazytime",
-    "nolazytime", "sync",        "async",
-    "dirsync",    "silent",      "loud",
-    "iversion",   "noiversion",  "nomand",
-    NULL,
-};
-
-/* These are for mount(8) and systemd, which pass them on all the same. */
-static const char *const of_fstab[] = {
-    "defaults", "auto",  "noauto", "nofail", "_netdev",  "user", "user=",
-    "nouser",   "users", "owner",  "group",  "comment=", NULL,
-};
+    length += option[length] == '=';
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        if (strlen(kinds[i].name) == length && strncmp(kinds[i].name, option, length) == 0)
+            return &kinds[i];
+    return NULL;
+}
 
 static int replace(char **text, char *with, struct rankfs_error *error)
 {
@@ -67,37 +110,26 @@ static int pass_on(struct mount_options *options, const char *option, struct ran
                    error);
 }
 
-static int take(struct mount_options *options, const char *option, bool sloppy,
+static int take(struct mount_options *options, const char *option, enum handling handling,
                 struct rankfs_error *error)
 {
     const char *value = option + strcspn(option, "=") + (strchr(option, '=') != NULL);
-    char name[32];
     uint64_t kib;
 
-    snprintf(name, sizeof name, "%.*s", (int)(value - option), option);
-    if (strcmp(name, "debug") == 0) {
-        options->debug = true;
-        return 0;
-    }
-    if (strcmp(name, "cache=") == 0)
+    options->debug |= handling == DEBUG;
+    /* A kernel without SELinux refuses a label, so it is dropped there, as mount(8) drops it. */
+    if (handling == PASS || (handling == LABEL && access("/sys/fs/selinux", F_OK) == 0))
+        return pass_on(options, option, error);
+    if (handling == CACHE)
         return *value ? replace(&options->cache, strdup(value), error)
                       : fail(error, EINVAL, "-o cache= needs a directory");
-    if (strcmp(name, "readahead=") == 0) {
-        if (!number_parse_count(value, 0, MOST_READAHEAD_KIB, &kib))
-            return fail(error, EINVAL, "-o readahead= takes KiB, from 0 to %d, not `%s`",
-                        MOST_READAHEAD_KIB, value);
-        options->readahead = MAX(kib, 4) << 10;
+    if (handling != READAHEAD)
         return 0;
-    }
-    if (names_find(known, name) >= 0)
-        return pass_on(options, option, error);
-    if (names_find(labels, name) >= 0)
-        return access("/sys/fs/selinux", F_OK) ? 0 : pass_on(options, option, error);
-    if (!*option || sloppy || names_find(fixed, name) >= 0 || names_find(of_fstab, name) >= 0 ||
-        strncasecmp(option, "x-", 2) == 0)
-        return 0;
-    return fail(error, EINVAL, "unknown mount option `%s`: did you mean `%s`?", option,
-                names_nearest(option, known, COUNT_OF(known) - 1, sizeof *known));
+    if (!number_parse_count(value, 0, MOST_READAHEAD_KIB, &kib))
+        return fail(error, EINVAL, "-o readahead= takes KiB, from 0 to %d, not `%s`",
+                    MOST_READAHEAD_KIB, value);
+    options->readahead = MAX(kib, 4) << 10;
+    return 0;
 }
 
 /* As strsep(), but a comma between quotes, as in an SELinux context, parts nothing. */
@@ -119,8 +151,15 @@ int mount_options_parse(struct mount_options *options, const char *list, bool sl
     AUTO_FREE char *copy = strdup(list);
     int status = copy ? 0 : fail_memory(error);
 
-    for (char *rest = copy, *option; !status && (option = next_option(&rest));)
-        status = take(options, option, sloppy, error);
+    for (char *rest = copy, *option; !status && (option = next_option(&rest));) {
+        const struct option_kind *kind = find_kind(option);
+
+        if (kind)
+            status = take(options, option, kind->handling, error);
+        else if (*option && !sloppy && strncasecmp(option, "x-", 2) != 0)
+            status = fail(error, EINVAL, "unknown mount option `%s`: did you mean `%s`?", option,
+                          names_nearest(option, &kinds->name, COUNT_OF(kinds), sizeof *kinds));
+    }
     return status;
 }
 

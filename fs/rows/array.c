@@ -66,7 +66,7 @@ static int parse_shape(struct array_shape *shape, const char *at, struct rankfs_
         char *end;
 
         shape->sizes[shape->dimensions++] = strtoull(at, &end, 10);
-        at = skip_blanks(end);
+        at = skip_blanks(end + (*end == 'L')); /* Python 2 wrote long integers so */
         if (*at != ',')
             break;
         at = skip_blanks(at + 1);

@@ -89,7 +89,13 @@ int cells_split(struct cells *cells, char *line, char delimiter, struct rankfs_e
         at += strcspn(at, ends);
         more = *at;
         *at++ = '\0';
-        int status = add_cell(cells, text_trim(cell), error);
+
+        /* A spreadsheet puts an apostrophe before text, and some programs put one on each side. */
+        cell = text_trim(cell);
+        char *last = strchr(cell, '\0') - 1;
+        if (*cell == '\'' && last > cell && *last == '\'')
+            *last = '\0';
+        int status = add_cell(cells, cell + (*cell == '\''), error);
         if (status)
             return status;
     }
@@ -133,7 +139,7 @@ bool cell_is_missing(const char *cell)
 
 static bool looks_numeric(const char *cell)
 {
-    const char *at = cell + strspn(cell, "+-.,'<>([{$\u20ac\u00a3\u00a5");
+    const char *at = cell + strspn(cell, "+-.,<>([{$\u20ac\u00a3\u00a5");
 
     return (*at >= '0' && *at <= '9') || cell_is_missing(cell);
 }
