@@ -27,10 +27,13 @@ static int fetch_entries(void *context, size_t count, const uint64_t *ranks, voi
     }
     const struct call call = {count, rows, depth, layout->outputs, .values = rows + count * depth};
     const int status = oracle_ask(trial->oracle, &call, error);
+    struct rankfs_error cause;
 
-    return status
-               ? status
-               : function_encode(&(struct function){.type = layout->type}, &call, entries, error);
+    if (status ||
+        !function_encode(&(struct function){.type = layout->type}, &call, entries, &cause))
+        return status;
+    /* A smooth grid needs entries that no row comes near, so such a value only rules it out. */
+    return fail(error, method_is_smooth(layout->method) ? EDOM : EIO, "%s", cause.message);
 }
 
 int trial_open(struct trial *trial, struct design *design, const struct candidate *candidate,
@@ -68,9 +71,14 @@ static int find_fit(void *context, uint64_t start, const struct fit **found,
         return fail_memory(error);
     trial->fits = fits;
 
-    struct fit *fit = &fits[trial->fit_count++];
+    struct fit *fit = &fits[trial->fit_count];
+    const int status = fit_make(fit, &trial->plan, &trial->source, start, error);
+
+    if (status)
+        fit_free(fit);
+    trial->fit_count += !status;
     *found = fit;
-    return fit_make(fit, &trial->plan, &trial->source, start, error);
+    return status;
 }
 
 int trial_values(struct trial *trial, const struct rows *rows, double *values,

@@ -13,8 +13,10 @@ lib_sources += files(
   'sample.c',
   'search.c',
   'shape.c',
+  'shares.c',
   'steer.c',
   'take_calls.c',
   'timing.c',
+  'tried.c',
   'true_values.c',
 )

@@ -7,9 +7,6 @@
  * bisects to find the smallest that does. Every step leaves a usable answer, so running out of
  * budget only makes the answer less sharp.
  *
- * Several groups first share the columns by what the profile says that their axes cost. Later they
- * trade columns for as long as that helps.
- *
  * Each smooth method is searched first in the same way, but at the full depth and with a fixed
  * share of the calls. Such a grid costs a call for every entry, so its sizes only double.
  */
@@ -20,29 +17,21 @@
 #include "lib/design/candidate.h"
 #include "lib/design/fitting.h"
 #include "lib/design/outlook.h"
-#include "lib/design/shape.h"
+#include "lib/design/shares.h"
 
 #define FIRST_SIZE 100.0
 #define FAR_OFF 30.0   /* an error this many times the target lets the search skip a size */
 #define SHOWN_SIZE 1e9 /* the largest size that is tried when nothing is asked for */
 
-/* A grid must be this many standard errors below the target, to meet it on fresh rows too. */
-#define MARGIN 3.0
-
-/* An axis counts as at least this share of the costliest one, so that any axis can get columns. */
-#define LEAST_WORTH 1e-6
-
 enum {
     PATIENCE = 2, /* depths in a row that may be worse before a walk ends */
     BISECTIONS = 6,
     LAST_ROUNDS = 6,
-    FITTED_RIVALS = 3,
 };
 
 /* For the smooth methods. */
 enum {
     FEWEST_CALLS = 500,    /* a round with fewer spares none for them */
-    MOST_WORK = 400000,    /* products for one row */
     STALLED_GROWTH = 32,   /* a size this many times larger that gains little ends the search */
     FEWEST_FOR_SPARSE = 6, /* arguments */
     MOST_FOR_SPARSE = 20,
@@ -51,142 +40,6 @@ enum {
 
 static const struct halving halvings[] = {{0, 0}, {3, 1}, {3, 2}, {5, 2},
                                           {4, 3}, {7, 3}, {6, 5}, {10, 5}};
-
-struct search {
-    struct design *design;
-    struct outcome *outcome;
-    struct rankfs_error *error;
-    struct shape least;      /* every shape that is tried has its `smooth` and `sparse` */
-    struct allowance budget; /* once there is some grid to show */
-    int status;
-    double shares[MOST_GROUPS]; /* each group's share of the cells; 0 for an exact group */
-};
-
-static bool same_kind(const struct shape *a, const struct shape *b)
-{
-    return a->smooth == b->smooth && a->sparse == b->sparse;
-}
-
-static bool same_shape(const struct shape *a, const struct shape *b)
-{
-    return same_kind(a, b) && memcmp(a, b, offsetof(struct shape, smooth)) == 0;
-}
-
-/* The fitted candidate most like this shape, or failing that any. */
-static const struct candidate *model_for(const struct search *search, const struct shape *shape)
-{
-    const struct candidate *model = NULL;
-    double least = INFINITY;
-
-    for (size_t i = 0; i < search->outcome->count; i++) {
-        const struct candidate *other = search->outcome->candidates[i];
-        double distance =
-            fabs(log((double)other->shape.depth / (double)shape->depth)) + 100 * !other->fitted;
-
-        for (size_t g = 0; g < search->design->group_count; g++)
-            distance += fabs(log((double)other->shape.columns[g] / (double)shape->columns[g]));
-        if (distance < least && !other->shape.smooth) {
-            least = distance;
-            model = other;
-        }
-    }
-    return model;
-}
-
-/* Each candidate is allocated singly, so that pointers to it stay valid. */
-static struct candidate *outcome_add(struct outcome *outcome, const struct candidate *candidate)
-{
-    struct candidate **all =
-        reallocarray(outcome->candidates, outcome->count + 1, sizeof(struct candidate *));
-
-    if (!all)
-        return NULL;
-    outcome->candidates = all;
-    struct candidate *copy = malloc(sizeof *copy);
-    if (!copy)
-        return NULL;
-    *copy = *candidate;
-    all[outcome->count++] = copy;
-    return copy;
-}
-
-static bool is_too_slow_to_try(const struct design *design, const struct shape *shape)
-{
-    const struct design_group *last = last_design_group(design);
-    const bool is_sorted = !last->described.ordered && shape->depth > last->first + 1;
-    const double depth = (double)shape->depth, entries = shape_entries(design, shape);
-    const double terms = shape->smooth == RANKFS_CUBIC ? fmin(pow(4, depth), entries) : entries;
-
-    return entries > MOST_SMOOTH_ENTRIES || terms * (is_sorted ? depth : 1) > MOST_WORK;
-}
-
-/* If the user named the method, there must be some grid to show, whatever it costs. */
-static bool can_try_smooth(struct search *search, const struct shape *shape)
-{
-    const struct design *design = search->design;
-
-    if (design->grid.method && !search->outcome->count)
-        return true;
-    if (is_too_slow_to_try(design, shape))
-        return false;
-    if ((double)design->oracle.calls + shape_entries(design, shape) > (double)search->budget.calls)
-        search->status = fail(search->error, ECANCELED, "the calls are used up");
-    return !search->status;
-}
-
-/* Finds or makes the candidate of a shape. NULL if it is new, and the search has had to stop. */
-static struct candidate *candidate_for(struct search *search, const struct shape *shape)
-{
-    struct design *design = search->design;
-
-    for (size_t i = 0; i < search->outcome->count; i++)
-        if (same_shape(&search->outcome->candidates[i]->shape, shape))
-            return search->outcome->candidates[i];
-    if (search->status || (shape->smooth && !can_try_smooth(search, shape)))
-        return NULL;
-
-    struct candidate fresh = {*shape, .bytes = shape_bytes(design, shape)};
-    search->status = candidate_start(design, &fresh, model_for(search, shape), search->error);
-    if (!fresh.screened.rows)
-        return NULL;
-    design->oracle.step_budget = search->budget;
-
-    struct candidate *added = outcome_add(search->outcome, &fresh);
-    if (!added)
-        search->status = fail_memory(search->error);
-    return added;
-}
-
-static void fit(struct search *search, struct candidate *candidate)
-{
-    if (candidate && !search->status && candidate_can_fit(search->design, candidate))
-        search->status = candidate_fit(search->design, candidate, search->error);
-}
-
-/*
- * A candidate's error on all the rows that the search may see, plus `margin` standard errors. If
- * the budget does not allow measuring that, it is estimated from the screening rows.
- */
-static double confirmed_error(struct search *search, struct candidate *candidate, double margin)
-{
-    const struct sample *sample = &search->design->sample;
-
-    if (!candidate->searched.rows && !search->status)
-        search->status = candidate_measure(search->design, candidate, &sample->searched,
-                                           &candidate->searched, search->error);
-    if (!candidate->searched.rows)
-        return candidate->screened.mean * (1 + margin / sqrt((double)sample->screening.count));
-    return candidate->searched.mean + margin * candidate->searched.standard_error;
-}
-
-static bool meets_target(struct search *search, struct candidate *candidate)
-{
-    const double wanted = search->design->wanted_error;
-
-    /* Confirming costs calls, so it is only for a grid that is near the target already. */
-    return candidate->screened.mean <= 1.1 * wanted && !is_refuted(search->design, candidate) &&
-           confirmed_error(search, candidate, MARGIN) <= wanted;
-}
 
 /* The shapes within a size to which neither a column nor depth can be added, shallowest first. */
 static size_t list_shapes(const struct search *search, struct halving halving, double bytes,
@@ -210,37 +63,6 @@ static size_t list_shapes(const struct search *search, struct halving halving, d
         shapes[count++] = shape;
     }
     return count;
-}
-
-/* Either may be NULL. A tie goes to `a`. */
-static struct candidate *better_of(struct candidate *a, struct candidate *b)
-{
-    return !a || (b && b->screened.mean < a->screened.mean) ? b : a;
-}
-
-/* The most accurate grid so far within a size, among those of the kind that is being searched. */
-static struct candidate *best_tried(const struct search *search, double bytes)
-{
-    struct candidate *best = NULL;
-
-    for (size_t i = 0; i < search->outcome->count; i++) {
-        struct candidate *candidate = search->outcome->candidates[i];
-
-        if (candidate->bytes <= bytes && same_kind(&candidate->shape, &search->least))
-            best = better_of(best, candidate);
-    }
-    return best;
-}
-
-/* The least error of any kind of grid within a size. */
-static double least_error(const struct outcome *outcome, double bytes)
-{
-    double least = INFINITY;
-
-    for (size_t i = 0; i < outcome->count; i++)
-        if (outcome->candidates[i]->bytes <= bytes)
-            least = fmin(least, outcome->candidates[i]->screened.mean);
-    return least;
 }
 
 /* Tries the shapes of one size: first at the best depth so far, then deeper, and then shallower. */
@@ -275,133 +97,6 @@ static struct candidate *best_within(struct search *search, double bytes)
     return best_tried(search, bytes);
 }
 
-/*
- * An axis of n cells costs about w / n^p, and makes a table of depth k about n^k times as large. So
- * the best n is in proportion to (w / k)^(1 / p).
- */
-static void share_by_profile(struct search *search)
-{
-    const struct design *design = search->design;
-    double p = design->grid.method == RANKFS_NEAREST ? 1 : 2, most = 0;
-
-    if (search->least.smooth)
-        p = search->least.smooth == RANKFS_CUBIC ? 4 : 8;
-    for (size_t g = 0; g < design->group_count; g++)
-        most = fmax(most, design->profile.coarse_error[g]);
-    for (size_t g = 0; g < design->group_count; g++) {
-        const double w = most ? fmax(design->profile.coarse_error[g] / most, LEAST_WORTH) : 1;
-
-        if (!design->groups[g].exact)
-            search->shares[g] = pow(w / (double)MAX(design->groups[g].described.depth, 1), 1 / p);
-    }
-}
-
-/*
- * Sets the shares to a candidate's numbers of cells. A group with one cell may need far less than
- * that, since no axis can be shorter. So such a group gets the profile's share, on the same scale.
- */
-static void share_like(struct search *search, const struct candidate *candidate)
-{
-    const uint16_t *columns = candidate->shape.columns;
-    double *shares = search->shares, scale = INFINITY;
-
-    share_by_profile(search);
-    for (size_t g = 0; g < search->design->group_count; g++)
-        if (shares[g] > 0 && columns[g] > 2)
-            scale = fmin(scale, (columns[g] - 1) / shares[g]);
-    if (isinf(scale))
-        return;
-    for (size_t g = 0; g < search->design->group_count; g++)
-        if (shares[g] > 0)
-            shares[g] = columns[g] > 2 ? columns[g] - 1 : fmin(scale * shares[g], 1);
-}
-
-/* The grid of this size with more cells in group `g` than `best` has, or fewer if `way` is -1. */
-static struct candidate *shift_columns(struct search *search, const struct candidate *best,
-                                       size_t g, int way, double bytes)
-{
-    const double cells = best->shape.columns[g] - 1;
-    struct shape shape = best->shape;
-
-    share_like(search, best);
-    search->shares[g] = cells * pow(cells > 3 ? 1.5 : 2, way);
-    return shape_fill(search->design, &shape, search->shares, bytes) ? candidate_for(search, &shape)
-                                                                     : NULL;
-}
-
-/* Repeats shift_columns() for as long as that helps, and returns the best grid. */
-static struct candidate *keep_shifting(struct search *search, struct candidate *best, size_t g,
-                                       int way, double bytes)
-{
-    const struct candidate *before;
-
-    do {
-        before = best;
-        best = better_of(best, shift_columns(search, best, g, way, bytes));
-    } while (best != before);
-    return best;
-}
-
-/*
- * Moves columns between groups. The profile measured only one method and few columns, so its shares
- * are only a start. Use a size near the final one: what suits a tiny table may not suit a large
- * one.
- */
-static void trade_columns(struct search *search, double bytes)
-{
-    struct candidate *best = best_tried(search, bytes), *before = NULL;
-    size_t rivals = 0;
-
-    for (size_t g = 0; g < search->design->group_count; g++)
-        rivals += search->shares[g] > 0;
-    if (!best || rivals < 2 || search->status)
-        return;
-    /* A polynomial's coefficients show where it lacks columns, with no other grid to try. */
-    if (best->shape.smooth == RANKFS_CHEBYSHEV) {
-        search->status =
-            candidate_share_columns(search->design, best, search->shares, search->error);
-        return;
-    }
-    while (best != before) {
-        before = best;
-        for (size_t g = 0; g < search->design->group_count; g++)
-            for (int way = -1; search->shares[g] > 0 && way <= 1; way += 2)
-                best = keep_shifting(search, best, g, way, bytes);
-    }
-    share_like(search, best);
-}
-
-/* Fits the best few grids within a size, since a spacing that was copied may not suit a grid. */
-static void fit_rivals(struct search *search, double bytes, double most_error)
-{
-    for (int round = 0; round < FITTED_RIVALS; round++) {
-        struct candidate *best = NULL;
-
-        for (size_t i = 0; i < search->outcome->count; i++) {
-            struct candidate *candidate = search->outcome->candidates[i];
-
-            if (candidate_can_fit(search->design, candidate) && candidate->bytes <= bytes &&
-                candidate->screened.mean < most_error)
-                best = better_of(best, candidate);
-        }
-        fit(search, best);
-    }
-}
-
-static struct candidate *smallest_that_meets(struct search *search)
-{
-    struct candidate *smallest = NULL;
-
-    /* The newest are likeliest to be the answer, and then no larger grid needs to be confirmed. */
-    for (size_t i = search->outcome->count; i-- > 0;) {
-        struct candidate *candidate = search->outcome->candidates[i];
-
-        if ((!smallest || candidate->bytes < smallest->bytes) && meets_target(search, candidate))
-            smallest = candidate;
-    }
-    return smallest;
-}
-
 static bool is_met_within(struct search *search, double bytes)
 {
     const struct candidate *smallest =
@@ -424,7 +119,7 @@ static double climb_sizes(struct search *search, double limit)
         /* Fitting takes many calls, so for a slow function it waits until the end. */
         if (calls_are_cheap && best && bytes >= 100 * fitted_at && !best->fitted &&
             best->shape.columns[0] > 3) {
-            fit(search, best);
+            fit_candidate(search, best);
             fitted_at = bytes;
         }
         if (is_met_within(search, bytes))
@@ -489,27 +184,6 @@ static void close_in(struct search *search, double missed)
         if (!smallest || smallest->bytes >= before)
             break;
     }
-}
-
-/* The screening rows are few, so the grids that come close on them are compared on all the rows. */
-static struct candidate *most_accurate(struct search *search, double bytes)
-{
-    const double least = least_error(search->outcome, bytes);
-    struct candidate *best = NULL;
-    double ours = INFINITY;
-
-    for (size_t i = 0; i < search->outcome->count; i++) {
-        struct candidate *rival = search->outcome->candidates[i];
-
-        if (rival->bytes > bytes || rival->screened.mean > 1.1 * least)
-            continue;
-        const double theirs = confirmed_error(search, rival, 0);
-        if (!best || theirs < ours || (theirs == ours && rival->bytes < best->bytes)) {
-            best = rival;
-            ours = theirs;
-        }
-    }
-    return best;
 }
 
 static double largest_size(const struct design *design)

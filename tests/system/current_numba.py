@@ -36,9 +36,14 @@ def test_every_call_in_exact_domains_has_the_functions_own_result(box):
               list(itertools.product(odd, squares, ["up", "down"])),
               [(2, 0, "up"), (11, 0, "up"), (1.5, 0, "up"), (numpy.nan, 0, "up"), (1, 0.3, "up"),
                (1, 1e9, "up"), (1, 0, "left"), (1, 0, "up", 3)])
-        check(lambda n, flag, x: n + 2 * flag + x, [range(3), bool, [-1.0, 0.0]],
-              [(0, False, 0.0), (1, True, -1.0)],
-              [(True, True, 0.0), (-0.0, True, 0.0), (1, 1, 0.0), (1, 0, 0.0), (1, True, -0.0)])
+        table = rankfs.memoize(range(3), bool, [-1.0, 0.0])(lambda n, flag, x: n + 2 * flag + x)
+        table.save("t.rankfs")
+        strict, saved = table.compiled(), rankfs.open("t.rankfs").compiled()
+        assert strict(0, False, 0.0) == 0 and strict(1, True, -1.0) == 2
+        for n, flag, x in (True, True, 0.0), (-0.0, True, 0.0), (1, 1, 0.0), (1, True, -0.0):
+            assert saved(n, flag, x) == n + 2  # as from Python, with no function to ask
+            with raises(ValueError, "lambda"):
+                strict(n, flag, x)
         triples = list(itertools.product(range(5), repeat=3))
         sets = [t for t in triples if len(set(t)) == 3]
         sums = [t for t in triples if sum(t) == 6]

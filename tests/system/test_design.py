@@ -55,6 +55,13 @@ def judge(box, fresh):
     return box.info("designed.ini")["bytes"], abs(misses).mean()
 
 
+def test_a_value_that_no_row_comes_near_does_not_end_the_search(box):
+    config = box.grid(command="awk '{ print exp($1) }'", range="0 100", columns=2, depth=1)
+    design(box, config, write_rows(box, "rows", lambda chance: [3 * chance.random()], 600),
+           "--error", 0.01)
+    assert judge(box, write_rows(box, "fresh", lambda chance: [3 * chance.random()]))[1] < 0.01
+
+
 LUCE = dict(function="plackett-luce", columns=2, depth=2)
 
 

@@ -147,7 +147,7 @@ def suits_inline(shape: Shape, places: Sequence[Place]) -> bool:
                     for group in shape.groups))
 
 
-def places_of_parameters(name: str, parameters: Parameters,
+def places_of_parameters(name: str, parameters: Parameters, has_function: bool,
                          writer: Writer) -> tuple[list[str], list[Place]]:
     """The function's own parameters, and the places that they fill."""
     spelt: list[str] = []
@@ -176,7 +176,7 @@ def places_of_parameters(name: str, parameters: Parameters,
             writer.require(f"{own} == {writer.constant(domain.values[0])}", refusal)
         else:
             places += [Place(argument, item, refusal) for argument in arguments]
-            if domain.item.style != INTERVAL and domain.item.is_numeric:
+            if has_function and domain.item.style != INTERVAL and domain.item.is_numeric:
                 for argument in arguments:
                     writer.tell_apart(argument, domain.item, refusal)
     # A default may not come before a parameter that has none, as a keyword's could.
@@ -194,7 +194,7 @@ def whole_points(group: Group) -> Domain | None:
 
 
 def compiled(table: Table, values: Any, parameters: Parameters | None, kind: ResultKind | None,
-             gradient: bool) -> Any:
+             gradient: bool, has_function: bool = False) -> Any:
     """`values` are those of the table, which is full."""
     if gradient:  # which says why, if the method has none
         table.gradient([])
@@ -204,7 +204,7 @@ def compiled(table: Table, values: Any, parameters: Parameters | None, kind: Res
     writer = Writer(note_refusal)
     outside = f"{shape.name}: the arguments lie outside the table"
     if parameters:
-        spelt, places = places_of_parameters(shape.name, parameters, writer)
+        spelt, places = places_of_parameters(shape.name, parameters, has_function, writer)
     else:
         spelt = [f"argument_{i}" for i in range(shape.depth)]
         domains = [whole_points(group) if shape.takes_only_points else None

@@ -116,7 +116,7 @@ class NamedTable(_core.Function):
         values, table = self._keep(self.table.values), self.table
         note = parse_note(self._whole_handle().note)
         return compiled(table, values, self._parameters, note.kind if note else self._kind,
-                        gradient)
+                        gradient, hasattr(self, "__wrapped__"))
 
     def stored(self, /, *arguments: Any, **keywords: Any) -> bool:
         """Whether the table can answer this call without the function."""
