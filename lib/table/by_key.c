@@ -9,7 +9,7 @@
 
 enum {
     STEP = 32,    /* keys ranked at a time from a table in memory */
-    AHEAD = 2,    /* steps between asking for an entry and reading it */
+    AHEAD = 4,    /* steps between asking for an entry and reading it */
     FEW = 256,    /* keys whose ranks go on the stack */
     TILE = 65536, /* keys ranked at a time otherwise: many, so that they share pages of checksums */
 };
@@ -121,8 +121,9 @@ static size_t get_from_memory(const struct layout *layout, const char *table, si
             kernel->rank(&layout->index, fresh, count - first, keys + first * depth, ring);
         if (done < fresh)
             return first + done;
+        /* Only as far as the second cache, which can wait for more lines at once than the first. */
         for (size_t i = 0; i < fresh; i++)
-            __builtin_prefetch(table + ring[i] * size);
+            __builtin_prefetch(table + ring[i] * size, 0, 2);
         for (size_t i = 0; first + (AHEAD + 1) * STEP <= count && i < STEP * depth; i += 32)
             __builtin_prefetch(keys + (first + AHEAD * STEP) * depth + i);
     }
