@@ -82,7 +82,6 @@ static int start_tile(struct job *job, const struct rows *rows, size_t row,
 static int rank_in_sparse(const struct layout *layout, const struct rows *row, uint64_t *rank,
                           struct rankfs_error *error)
 {
-
     uint32_t key[RANKFS_MAX_DEPTH], columns[RANKFS_MAX_DEPTH];
     double sorted[RANKFS_MAX_DEPTH];
     const int status = rows_sort(layout, row, sorted, layout->index.depth, error);
@@ -92,7 +91,6 @@ static int rank_in_sparse(const struct layout *layout, const struct rows *row, u
     for (size_t m = 0; m < layout->mover_count; m++) {
         const struct group *group = layout_group_at(layout, layout->movers[m]);
         const struct axis *axis = &group->axis;
-
         const double argument = sorted[layout->movers[m]];
         size_t at = m, best = 0;
 
@@ -171,15 +169,10 @@ int source_fetch(const struct source *source, const struct layout *layout, size_
     return 0;
 }
 
-static int fetch(const struct job *job, size_t count, const uint64_t *ranks,
-                 struct rankfs_error *error)
-{
-    return source_fetch(job->source, job->layout, count, ranks, job->fetched, error);
-}
-
 static int take_entries(const struct job *job, double *values, struct rankfs_error *error)
 {
-    int status = fetch(job, job->intake.count, job->stencil.ranks, error);
+    int status = source_fetch(job->source, job->layout, job->intake.count, job->stencil.ranks,
+                              job->fetched, error);
 
     if (!status)
         type_decode(job->layout->type, job->intake.count * job->layout->outputs, job->fetched,
@@ -248,7 +241,7 @@ static int combine(const struct job *job, double *values, bool *finite, struct r
         return 0;
     }
     const size_t used = list_wanted(job);
-    int status = fetch(job, used, job->wanted, error);
+    int status = source_fetch(job->source, layout, used, job->wanted, job->fetched, error);
 
     if (!status && job->decoded)
         type_decode(layout->type, used * layout->outputs, job->fetched, job->decoded);

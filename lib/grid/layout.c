@@ -28,10 +28,11 @@ static bool is_mixture(const struct rankfs_group *group, const struct axis *axis
            group->range[1] > 0 && group->range[1] == group->sum[1];
 }
 
-static int add_group(struct layout *layout, struct rankfs_group described, bool sparse,
-                     const char **culprit, struct rankfs_error *error)
+static int add_group(struct layout *layout, const struct rankfs_grid *grid, const char **culprit,
+                     struct rankfs_error *error)
 {
     const size_t g = layout->group_count;
+    struct rankfs_group described = grid_group(grid, g);
     struct group *group = &layout->groups[g];
     const size_t first = g ? group[-1].first + group[-1].depth : 0;
     int status = group_check_shape(&described, culprit, error);
@@ -46,6 +47,9 @@ static int add_group(struct layout *layout, struct rankfs_group described, bool 
         .depth = described.depth,
         .lead = described.lead,
         .tail = described.tail,
+        .one_of_several = grid->group_count > 1,
+        .has_default_range = !grid->function && !described.points && described.range[0] == 0 &&
+                             described.range[1] == 1,
         .listed = described.points != NULL,
         .pinned = described.lead != RANKFS_LEAD_FREE,
         .halved = described.halvings && described.columns > 2,
@@ -66,7 +70,7 @@ static int add_group(struct layout *layout, struct rankfs_group described, bool 
         layout->has_logarithms = true;
         status = axis_init_logarithms(&group->logarithms, &group->axis, error);
     }
-    if (!status && sparse && !group->on_grid && !described.has_sum &&
+    if (!status && grid->sparse && !group->on_grid && !described.has_sum &&
         described.depth > group->pinned)
         status = axis_nest(&group->axis, &described, error);
     layout->described[layout->group_count++] = described;
@@ -80,7 +84,6 @@ static void list_positions(struct layout *layout)
 
         layout->longest_axis = MAX(layout->longest_axis, group->axis.columns);
         group->rule = layout->index.positions[group->first].rule;
-        group->one_of_several = layout->group_count > 1;
         for (size_t i = 0; i < group->depth; i++) {
             layout->group_of[group->first + i] = g;
             if (i == 0 || group->ordered)
@@ -103,16 +106,9 @@ static int add_groups(struct layout *layout, const struct rankfs_grid *grid, con
     if (!layout->groups || !layout->described)
         return fail_memory(error);
     for (size_t g = 0; !status && g < count; g++)
-        status = blame_group(
-            g, add_group(layout, grid_group(grid, g), grid->sparse, culprit, error), error);
+        status = blame_group(g, add_group(layout, grid, culprit, error), error);
     if (status)
         return status;
-    for (size_t g = 0; !grid->function && g < count; g++) {
-        const struct rankfs_group group = grid_group(grid, g);
-
-        layout->groups[g].has_default_range =
-            !group.points && group.range[0] == 0 && group.range[1] == 1;
-    }
     status = index_init(&layout->index, layout->described, count, grid->sparse, error);
     *culprit = status == -EINVAL ? "sum" : "depth";
     if (status)
@@ -149,9 +145,8 @@ static uint64_t hash_spacing(uint64_t hash, const struct rankfs_group *group)
     return group_is_curved(group) ? hash_bytes(hash, curve, sizeof curve) : hash;
 }
 
-/* docs/store-format.md specifies this, and stores depend on it. Without `grid` it hashes every
- * point. */
-static uint64_t fingerprint(const struct layout *layout, const struct rankfs_grid *grid)
+/* docs/store-format.md specifies this, and stores depend on it. */
+static uint64_t fingerprint(const struct layout *layout, bool by_spacing)
 {
     uint64_t hash = hash_number(hash_text(0, type_dtype(layout->type)), layout->outputs);
 
@@ -164,7 +159,7 @@ static uint64_t fingerprint(const struct layout *layout, const struct rankfs_gri
         for (size_t i = 0; i < run->depth; i++)
             strides[i] = layout->index.positions[run->first + i].stride;
         hash = hash_bytes(hash_number(hash, group->pinned), strides, run->depth * sizeof *strides);
-        hash = !group->axis.points || (grid && !grid_group(grid, g).points)
+        hash = !group->axis.points || (by_spacing && !group->listed)
                    ? hash_spacing(hash, &layout->described[g])
                    : hash_bytes(hash, group->axis.points, group->axis.columns * sizeof(double));
         if (group->repeats && group->repeats < run->depth)
@@ -222,8 +217,8 @@ int layout_init(struct layout *layout, const struct rankfs_grid *grid, const cha
         return blame(culprit, "outputs", error, "the table would have more than 2^62 bytes");
     if (layout->each && !list_moves(layout))
         return fail_memory(error);
-    layout->fingerprint = fingerprint(layout, NULL);
-    layout->recipe = fingerprint(layout, grid);
+    layout->fingerprint = fingerprint(layout, false);
+    layout->recipe = fingerprint(layout, true);
     *culprit = "method";
     return layout_check_method(layout, layout->method, error);
 }
@@ -244,29 +239,6 @@ void layout_free(struct layout *layout)
     *layout = (struct layout){0};
 }
 
-/* What the smooth methods need of a grid's form. lib/smooth/plan.c has their limits of size. */
-static int check_smooth(const struct layout *layout, const char *method, struct rankfs_error *error)
-{
-    if (layout->each)
-        return fail(error, EINVAL,
-                    "`%s` needs outputs that stay put when arguments are swapped, and those of "
-                    "`outputs = each` move: use `quadratic`, or tabulate one output",
-                    method);
-    for (size_t g = 0; g < layout->group_count; g++) {
-        const struct group *group = &layout->groups[g];
-
-        if (group->on_grid)
-            continue;
-        if (group->rule)
-            return fail(error, EINVAL, "`%s` needs keys that `sum` leaves out: use `linear`",
-                        method);
-        if (group->halved)
-            return fail(error, EINVAL, "`%s` needs keys that `halve_at` leaves out: use `nearest`",
-                        method);
-    }
-    return 0;
-}
-
 int layout_check_method(const struct layout *layout, enum rankfs_method method,
                         struct rankfs_error *error)
 {
@@ -275,24 +247,25 @@ int layout_check_method(const struct layout *layout, enum rankfs_method method,
     if (layout->index.sparse && method && method != RANKFS_CHEBYSHEV && method != RANKFS_EXACT)
         return fail(error, EINVAL, "`%s` needs keys that `sparse` leaves out: use `chebyshev`",
                     method_names[method]);
-    for (size_t g = 0; method == RANKFS_QUADRATIC && g < layout->group_count; g++)
-        if (layout->groups[g].rule && !layout->groups[g].on_grid)
-            return fail(error, EINVAL,
-                        "`quadratic` needs keys that `sum` leaves out: use `linear`");
-    const bool interpolates =
-        method == RANKFS_LINEAR || method == RANKFS_QUADRATIC || method_is_smooth(method);
-    if (layout->type == RANKFS_INT64 && interpolates)
+    if (method != RANKFS_LINEAR && method != RANKFS_QUADRATIC && !method_is_smooth(method))
+        return 0;
+    if (layout->type == RANKFS_INT64)
         return fail(error, EINVAL,
                     "interpolating would round the values of `type = int64`: use `ongrid` or "
                     "`nearest`, or set `type = float64`");
-    if (method_is_smooth(method))
-        return check_smooth(layout, method_names[method], error);
-    if (!layout->index.halved || (method != RANKFS_LINEAR && method != RANKFS_QUADRATIC))
-        return 0;
-    for (size_t g = 0; g < layout->group_count; g++)
-        if (layout->groups[g].halved && !layout->groups[g].on_grid)
+    if (layout->each && method_is_smooth(method))
+        return fail(error, EINVAL,
+                    "`%s` needs outputs that stay put when arguments are swapped, and those of "
+                    "`outputs = each` move: use `quadratic`, or tabulate one output",
+                    method_names[method]);
+    for (const struct group *group = layout->groups; group <= last_group(layout); group++) {
+        if (group->rule && !group->on_grid && method != RANKFS_LINEAR)
+            return fail(error, EINVAL, "`%s` needs keys that `sum` leaves out: use `linear`",
+                        method_names[method]);
+        if (group->halved && !group->on_grid)
             return fail(error, EINVAL, "`%s` needs keys that `halve_at` leaves out: use `nearest`",
                         method_names[method]);
+    }
     return 0;
 }
 

@@ -60,35 +60,28 @@ static int eval_exactly(struct rankfs_table *table, const struct request *reques
     return 0;
 }
 
-static int look_up_smoothly(struct rankfs_table *table, const struct request *request,
-                            const struct rows *rows, int order, double *answers,
-                            enum rankfs_method method, struct rankfs_error *error)
-{
-    struct fetcher fetcher = {table, request};
-    struct fit_reader reader = {table, request, method, NULL};
-    const int status = smooth_lookup(&table->layout, &(struct fit_source){fits_find, &reader},
-                                     &(struct source){table->image.whole, fetch, &fetcher}, method,
-                                     order, rows, answers, error);
-
-    fits_release(&reader);
-    return status;
-}
-
 static int interpolate(struct rankfs_table *table, const struct request *request,
-                       const struct rows *rows, double *answers, enum rankfs_method method,
-                       struct rankfs_error *error)
+                       const struct rows *rows, int order, double *answers,
+                       enum rankfs_method method, struct rankfs_error *error)
 {
     const struct image *image = &table->image;
     struct fetcher fetcher = {table, request};
     const struct source source = {image->whole, fetch, &fetcher};
 
-    if (method_is_smooth(method) && table->layout.mover_count)
-        return look_up_smoothly(table, request, rows, 0, answers, method, error);
+    if (order || (method_is_smooth(method) && table->layout.mover_count)) {
+        struct fit_reader reader = {table, request, method, NULL};
+        const int status = smooth_lookup(&table->layout, &(struct fit_source){fits_find, &reader},
+                                         &source, method, order, rows, answers, error);
+
+        fits_release(&reader);
+        return status;
+    }
     if (method_is_smooth(method)) /* with no argument to interpolate, all methods agree */
         method = RANKFS_LINEAR;
-    /* One row of a table that is only partly verified, as a memo table mostly is. */
-    if (!source.values && image->values && rows->count == 1 && !rows->parts) {
-        const struct at_hand entries = {image->values, image->verified, table->blocking.block};
+    /* One row needs only its own blocks verified, and in a memo table most others are not. */
+    if (image->values && rows->count == 1 && !rows->parts) {
+        const struct at_hand entries = {image->values, source.values ? NULL : image->verified,
+                                        table->blocking.block};
 
         if (answer_one_row(&table->layout, &entries, method, rows->arguments, rows->length,
                            answers))
@@ -111,26 +104,6 @@ static int refuse_exact(const struct rankfs_table *table, const struct rows *row
                   : fail(error, ENODATA, "`exact` must compute, which is not allowed here");
 }
 
-int table_eval(struct rankfs_table *table, const struct request *request, const struct rows *rows,
-               double *answers, enum rankfs_method method, struct rankfs_error *error)
-{
-    PLAIN_ARITHMETIC;
-    int status = method ? layout_check_method(&table->layout, method, error) : 0;
-
-    if (status)
-        return status;
-    method = method ? method : table->layout.method;
-    if (method == RANKFS_EXACT && (!table->function.compute || request->stored_only))
-        return refuse_exact(table, rows, error);
-
-    struct reading reading = reading_begin(table);
-    do
-        status = method == RANKFS_EXACT ? eval_exactly(table, request, rows, answers, error)
-                                        : interpolate(table, request, rows, answers, method, error);
-    while (reading_is_stale(table, &reading, &status, error));
-    return status;
-}
-
 int table_derive(struct rankfs_table *table, const struct request *request, const struct rows *rows,
                  int order, double *answers, enum rankfs_method method, struct rankfs_error *error)
 {
@@ -138,14 +111,18 @@ int table_derive(struct rankfs_table *table, const struct request *request, cons
     int status = method ? layout_check_method(&table->layout, method, error) : 0;
 
     method = method ? method : table->layout.method;
-    if (!status)
+    if (!status && order)
         status = smooth_check_derivatives(&table->layout, method, order, error);
     if (status)
         return status;
+    if (method == RANKFS_EXACT && (!table->function.compute || request->stored_only))
+        return refuse_exact(table, rows, error);
 
     struct reading reading = reading_begin(table);
     do
-        status = look_up_smoothly(table, request, rows, order, answers, method, error);
+        status = method == RANKFS_EXACT
+                     ? eval_exactly(table, request, rows, answers, error)
+                     : interpolate(table, request, rows, order, answers, method, error);
     while (reading_is_stale(table, &reading, &status, error));
     return status;
 }

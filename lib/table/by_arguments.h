@@ -6,9 +6,17 @@
 #include "lib/grid/rows.h"
 #include "lib/table/table.h"
 
+/* Values if `order` is 0, gradients if 1, and Hessians if 2, as rankfs.h lays them out. */
+int table_derive(struct rankfs_table *table, const struct request *request, const struct rows *rows,
+                 int order, double *answers, enum rankfs_method method, struct rankfs_error *error);
+
 /* As rankfs_eval(). It writes layout_answers() carriers for each row. */
-int table_eval(struct rankfs_table *table, const struct request *request, const struct rows *rows,
-               double *answers, enum rankfs_method method, struct rankfs_error *error);
+static inline int table_eval(struct rankfs_table *table, const struct request *request,
+                             const struct rows *rows, double *answers, enum rankfs_method method,
+                             struct rankfs_error *error)
+{
+    return table_derive(table, request, rows, 0, answers, method, error);
+}
 
 /* The same for a caller of the library, who has room for `outputs` values of that form in a row. */
 static inline int table_eval_as(enum answer_form form, struct rankfs_table *table,
@@ -28,9 +36,5 @@ static inline int table_eval_as(enum answer_form form, struct rankfs_table *tabl
         return status;
     return carriers_convert(layout->type, form, rows->count, outputs, values, error);
 }
-
-/* The same for gradients if `order` is 1, and Hessians if it is 2, as rankfs.h lays them out. */
-int table_derive(struct rankfs_table *table, const struct request *request, const struct rows *rows,
-                 int order, double *answers, enum rankfs_method method, struct rankfs_error *error);
 
 #endif
