@@ -268,7 +268,7 @@ int axis_init(struct axis *axis, const struct rankfs_group *group, struct rankfs
         for (size_t v = 0; v < axis->columns; v++)
             axis->tolerance[v] = WHOLE_TOLERANCE;
     status = plan_search(axis, error);
-    axis->counts_by_one = axis->even_scale == 1;
+    axis->counts_by_one = axis->even_scale == 1 && fabs(axis->near) < 0x1p50;
     for (size_t v = 0; v < axis->columns; v++)
         axis->counts_by_one &= axis->ascending[v] == round(axis->near) + (double)v;
     return status;

@@ -40,7 +40,7 @@ struct axis {
     double guide_scale;
     size_t first_step;
     double even_scale; /* cells per unit if that places every point exactly, with no search; or 0 */
-    bool counts_by_one; /* its points are consecutive whole numbers, and `even_scale` is 1 */
+    bool counts_by_one; /* its points are consecutive whole numbers, below about 2^50 */
 };
 
 /* The group's defaults are filled in. Fails if the points are not finite, in order and distinct. */

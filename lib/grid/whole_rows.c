@@ -1,6 +1,5 @@
 #include "lib/grid/whole_rows.h"
 
-#include <math.h>
 #include <string.h>
 
 bool whole_rows_suit(const struct layout *layout)
@@ -15,8 +14,7 @@ bool whole_rows_suit(const struct layout *layout)
     for (size_t g = 0; g < layout->group_count; g++) {
         const struct group *group = &layout->groups[g];
 
-        suits &= group->axis.counts_by_one && fabs(group->axis.near) < 0x1p50;
-        suits &= !group->pinned && (group->rule || !group->repeats);
+        suits &= group->axis.counts_by_one && !group->pinned && (group->rule || !group->repeats);
     }
     return suits;
 }
@@ -151,8 +149,15 @@ static bool add_group(const struct index *index, const struct group *group, stru
     return add_by_columns(index, group, rows);
 }
 
-bool whole_rows_rank(const struct layout *layout, size_t count, const double *arguments,
-                     uint64_t *ranks)
+/* Both of these have every call inlined, since a call would cost as much as ranking a row. */
+__attribute__((flatten)) bool whole_row_add(const struct index *index, const struct group *group,
+                                            const double *arguments, uint64_t *rank)
+{
+    return add_group(index, group, (struct ranking){1, 0, arguments, rank});
+}
+
+__attribute__((flatten)) bool whole_rows_rank(const struct layout *layout, size_t count,
+                                              const double *arguments, uint64_t *ranks)
 {
     const struct ranking rows = {count, layout->index.depth, arguments, ranks};
 

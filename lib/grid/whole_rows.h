@@ -15,4 +15,8 @@ bool whole_rows_suit(const struct layout *layout);
 bool whole_rows_rank(const struct layout *layout, size_t count, const double *arguments,
                      uint64_t *ranks);
 
+/* The same for one row, and one group that has a rule and counts by one. It adds that share. */
+bool whole_row_add(const struct index *index, const struct group *group, const double *arguments,
+                   uint64_t *rank);
+
 #endif

@@ -7,6 +7,7 @@
 
 #include "lib/base/type.h"
 #include "lib/grid/kernel/cell_search.h"
+#include "lib/grid/whole_rows.h"
 
 enum { LONGEST = 32 };
 
@@ -19,10 +20,10 @@ INLINE bool is_sorted(const double *arguments, size_t given, double sign)
     return true;
 }
 
-/* Does for one run what prepare.c does for a bundle. Returns false if the row might be refused. */
-INLINE bool prepare(const struct group *group, const double *arguments, size_t given, size_t depth,
-                    vd *x)
+/* Does for one group what prepare.c does for a bundle. Returns false if it might be refused. */
+INLINE bool prepare_sorted(const struct group *group, const double *arguments, size_t given, vd *x)
 {
+    const size_t depth = group->depth;
     const struct axis *axis = &group->axis;
     const double near = axis->near, far = axis->far;
     /* Of a long row that is in order, only the start is needed. */
@@ -52,48 +53,75 @@ INLINE bool prepare(const struct group *group, const double *arguments, size_t g
     return true;
 }
 
+/* The same for an ordered group that has all its arguments. */
+INLINE bool prepare_ordered(const struct group *group, const double *arguments, vd *x)
+{
+    const double sign = group->axis.sign, near = group->axis.near, far = group->axis.far;
+    const double most = group->tail == RANKFS_TAIL_STRICT ? far : INFINITY;
+
+    for (size_t i = 0, depth = group->depth; i < depth; i++) {
+        const double argument = arguments[i] * sign;
+
+        if (!(argument >= near && argument <= most))
+            return false;
+        x[i] = vd_min(vd_set(argument), vd_set(far));
+    }
+    return true;
+}
+
 /* What is known of a row's simplex so far. linear.c explains tagged fractions and steps. */
 struct simplex {
     uint64_t rank; /* of the lower corner */
     size_t movers;
     vd tagged[LONGEST];
     uint64_t steps[LONGEST];
-    uint32_t columns[LONGEST]; /* by position, in a group that is ranked by its rule */
 };
 
 /*
- * Rounds a run's arguments, or adds them to the simplex as movers. `plain` is a constant, so a grid
- * that has no rule and no long axis pays nothing for those.
+ * Adds the share of a group whose arguments are rounded, or must be points. Here and below `plain`
+ * is a constant, so a grid that has no rule and no long axis pays nothing for those.
  */
-INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const struct run *run,
-                    enum rankfs_method method, vd *x, bool plain)
+INLINE bool add_rounded(struct simplex *simplex, const struct index *index,
+                        const struct group *group, vd *x, bool on_grid, bool plain)
 {
-    const struct group *group = run->group;
     const struct axis axis = group->axis;
-    const bool on_grid = group->on_grid || method == RANKFS_ONGRID;
-    const uint64_t *offsets = index_offsets(&layout->index, run->first + group->pinned);
-    const size_t depth = run->depth, pitch = layout->index.columns;
-    const bool by_rule = !plain && group->rule && on_grid;
-    const uint64_t step = plain ? 0 : layout->index.positions[run->first].step;
-    size_t movers = simplex->movers;
+    const struct rule *rule = !plain && on_grid ? group->rule : NULL;
+    const size_t first = group->first, depth = group->depth;
+    uint32_t columns[LONGEST];
     struct fault fault = {0};
     uint64_t rank = 0;
 
-    for (size_t i = group->pinned; (on_grid || method == RANKFS_NEAREST) && i < depth;
-         i++, offsets += pitch) {
+    for (size_t i = group->pinned; i < depth; i++) {
         const vi column = nearest(&axis, x[i], ANY_REACH);
 
-        if (by_rule)
-            simplex->columns[run->first + i] = column[0];
+        if (rule)
+            columns[i] = column[0];
         else
-            rank += step ? step * column[0] : offsets[column[0]];
+            rank += plain ? index_offsets(index, first + i)[column[0]]
+                          : index_offset(index, first + i, column[0]);
         if (on_grid)
             take_point((struct check){&fault, group, 0}, x, i, column, ANY_REACH);
     }
-    for (size_t i = group->pinned; !on_grid && method == RANKFS_LINEAR && i < depth;
-         i++, offsets += pitch) {
-        const struct place place = locate(&axis, x[i], ANY_REACH);
-        const uint64_t cell = place.cell[0];
+    if (rule)
+        rank = rule_rank(rule, columns);
+    simplex->rank += rule ? rank * rule->step : rank;
+    return !fault.kind && rank != NO_RANK;
+}
+
+INLINE void add_movers(struct simplex *simplex, const struct index *index,
+                       const struct group *group, const vd *x, bool evenly, bool plain)
+{
+    const struct axis axis = group->axis;
+    const uint64_t *offsets = index_offsets(index, group->first + group->pinned);
+    const size_t depth = group->depth, pitch = index->columns;
+    size_t movers = simplex->movers;
+    uint64_t rank = 0;
+
+    for (size_t i = group->pinned; i < depth; i++, offsets += pitch) {
+        const struct place place =
+            evenly ? locate_evenly(&axis, x[i]) : locate_by_search(&axis, x[i], ANY_REACH);
+        const uint64_t cell = place.cell[0],
+                       step = plain ? 0 : index->positions[group->first + i].step;
 
         rank += step ? step * cell : offsets[cell];
         simplex->steps[movers] = step ? step : offsets[cell + 1] - offsets[cell];
@@ -102,71 +130,47 @@ INLINE bool add_run(struct simplex *simplex, const struct layout *layout, const 
     }
     simplex->rank += rank;
     simplex->movers = movers;
-    return !fault.kind;
 }
 
-/* Finds the columns of an ordered group whose arguments must be points. */
-INLINE bool take_ordered(const struct group *group, const double *arguments, uint32_t *columns)
+/* As check_mixture() in rules.c, but returns false for a sum that is off by more than rounding. */
+static bool take_totals(const struct group *group, vd *x)
 {
-    const struct axis *axis = &group->axis;
-    struct fault fault = {0};
-
-    for (size_t i = 0; i < group->depth; i++) {
-        const double argument = arguments[i] * axis->sign;
-        vd x = vd_set(argument);
-
-        if (!(argument >= axis->near && argument <= axis->far))
-            return false;
-        if (axis->counts_by_one) {
-            columns[i] = (uint32_t)(argument - axis->near);
-            if (axis->near + columns[i] == argument)
-                continue;
-        }
-        const vi column = nearest(axis, x, ANY_REACH);
-        take_point((struct check){&fault, group, 0}, &x, 0, column, ANY_REACH);
-        columns[i] = column[0];
-    }
-    return !fault.kind;
-}
-
-/*
- * As check_mixture() in rules.c, but returns false for any sum that is off by more than rounding.
- */
-static bool add_mixture(struct simplex *simplex, const struct layout *layout,
-                        const struct run *runs, enum rankfs_method method, const double *shares)
-{
-    const struct group *group = runs->group;
     const double low = (double)group->rule->low * group->rule->unit, high = group->axis.far;
-    double total = 0;
+    vd total = vd_set(0);
 
     for (size_t i = 0; i < group->depth; i++) {
-        total += shares[i];
-        if (!(shares[i] >= 0 && total <= high * (1 + 1e-12)))
-            return false;
-        const double least = i + 1 < group->depth ? 0 : MIN(low, high);
-        vd x = vd_set(MAX(MIN(total, high), least));
-        add_run(simplex, layout, runs + i, method, &x, false);
+        total += x[i];
+        x[i] = vd_min(total, vd_set(high));
     }
-    return total >= low * (1 - 1e-12);
+    x[group->depth - 1] = vd_max(x[group->depth - 1], vd_set(MIN(low, high)));
+    return total[0] >= low * (1 - 1e-12) && total[0] <= high * (1 + 1e-12);
 }
 
-/* Takes the runs of a group that has a rule, and the group's own arguments. */
-static bool add_ruled_group(struct simplex *simplex, const struct layout *layout,
-                            const struct run *runs, enum rankfs_method method,
-                            const double *arguments, vd *x)
+/* Adds one group of a row that has `length` arguments. */
+INLINE bool add_group(struct simplex *simplex, const struct layout *layout,
+                      const struct group *group, enum rankfs_method method, const double *row,
+                      size_t length, bool plain)
 {
-    const struct group *group = runs->group;
-    uint32_t *columns = simplex->columns + group->first;
+    const bool on_grid = group->on_grid || method == RANKFS_ONGRID,
+               has_rule = !plain && group->rule;
+    const size_t given = group == last_group(layout) ? length - group->first : group->depth;
+    vd x[LONGEST];
 
-    if (!group->on_grid && method != RANKFS_ONGRID)
-        return add_mixture(simplex, layout, runs, method, arguments);
-    const bool on_points = group->ordered
-                               ? take_ordered(group, arguments, columns)
-                               : prepare(group, arguments, group->depth, group->depth, x) &&
-                                     add_run(simplex, layout, runs, method, x, false);
-    const uint64_t share = on_points ? rule_rank(group->rule, columns) : NO_RANK;
-    simplex->rank += share * group->rule->step;
-    return share != NO_RANK;
+    if (has_rule && on_grid && group->ordered && group->axis.counts_by_one &&
+        whole_row_add(&layout->index, group, row, &simplex->rank))
+        return true;
+    if (!(group->ordered ? prepare_ordered(group, row + group->first, x)
+                         : prepare_sorted(group, row + group->first, given, x)))
+        return false;
+    if (has_rule && !on_grid && !take_totals(group, x))
+        return false;
+    if (on_grid || method == RANKFS_NEAREST)
+        return add_rounded(simplex, &layout->index, group, x, on_grid, plain);
+    if (group->axis.even_scale) /* as a constant, it leaves no test in the loop */
+        add_movers(simplex, &layout->index, group, x, true, plain);
+    else
+        add_movers(simplex, &layout->index, group, x, false, plain);
+    return true;
 }
 
 /* Returns NULL if the entry's block has not been verified. */
@@ -219,11 +223,11 @@ INLINE bool sum_vertices(struct simplex *simplex, const struct layout *layout,
 /* Whether this file handles such a row, on such a grid, by this method. */
 INLINE bool is_usual(const struct layout *layout, enum rankfs_method method, size_t length)
 {
-    const struct run *last = layout->runs + layout->run_count - 1;
+    const struct group *last = last_group(layout);
 
     return length <= LONGEST && layout->index.depth <= LONGEST && length > last->first &&
            /* Only a sorted group with no rule may be short, or have arguments to spare. */
-           ((!last->group->ordered && !last->group->rule) || length == layout->index.depth) &&
+           ((!last->ordered && !last->rule) || length == layout->index.depth) &&
            /* These settings need steps that only the batch code has. */
            !layout->each && !layout->restore && !layout->index.halved && !layout->has_logarithms &&
            !layout->log_values &&
@@ -237,23 +241,13 @@ INLINE bool answer_row(const struct layout *layout, const struct at_hand *entrie
                        double *answer, bool plain)
 {
     struct simplex simplex;
-    vd x[LONGEST];
 
     if (!is_usual(layout, method, length))
         return false;
     simplex.rank = simplex.movers = 0;
-    FOR_EACH_RUN (run, layout) {
-        const size_t given = run + 1 < end_of_runs ? run->depth : length - run->first;
-
-        if (!plain && run->group->rule) {
-            if (!add_ruled_group(&simplex, layout, run, method, arguments + run->first, x))
-                return false;
-            run += run->group->ordered ? run->group->depth - 1 : 0;
-        } else if (!prepare(run->group, arguments + run->first, given, run->depth, x) ||
-                   !add_run(&simplex, layout, run, method, x, plain)) {
+    for (const struct group *group = layout->groups; group <= last_group(layout); group++)
+        if (!add_group(&simplex, layout, group, method, arguments, length, plain))
             return false;
-        }
-    }
     if (simplex.movers)
         return sum_vertices(&simplex, layout, entries, answer);
     const void *entry = entry_at(layout, entries, simplex.rank);
