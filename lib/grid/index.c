@@ -28,6 +28,7 @@ static struct position position_in(const struct rankfs_group *group, size_t i)
         .repeats = !set && !group_has_rule(group) && i >= group->repeats ? group->repeats : 0,
     };
 
+    at.slack = at.follows ? -at.rise : RANKFS_MAX_COLUMNS;
     if (i == 0 && group->lead > RANKFS_LEAD_FREE)
         at.most = 0;
     for (size_t h = 0; h < group->halvings; h++)
@@ -39,6 +40,17 @@ static struct position position_in(const struct rankfs_group *group, size_t i)
 static bool is_long(const struct position *at)
 {
     return at->columns > RANKFS_MAX_COLUMNS;
+}
+
+static enum checks checks_for(const struct position *at, bool is_first)
+{
+    if (at->rule || is_long(at) || at->in_budget)
+        return CHECK_RULES;
+    if (at->repeats)
+        return CHECK_REPEATS;
+    if (at->rise || !(at->follows || is_first))
+        return CHECK_RUNS;
+    return at->stride > 1 ? CHECK_HALVED : CHECK_SORTED;
 }
 
 static int add_group(struct index *index, const struct rankfs_group *group, bool sparse,
@@ -60,12 +72,11 @@ static int add_group(struct index *index, const struct rankfs_group *group, bool
         index->halved |= at.stride > 1;
         index->limited |= at.repeats > 0;
         index->has_long_axis |= is_long(&at);
-        index->is_plain &= !rule && !is_long(&at) && !at.in_budget;
-        index->just_sorted &= (at.follows || !index->depth) && !at.rise && !at.repeats;
+        index->checks = MAX(index->checks, checks_for(&at, !index->depth));
         index->columns = MAX(index->columns, is_long(&at) ? 0 : group->columns);
         index->positions[index->depth++] = at;
     }
-    index->just_sorted &= index->is_plain;
+    index->is_plain = index->checks < CHECK_RULES;
     return 0;
 }
 
@@ -133,54 +144,55 @@ static bool count_suffixes(struct index *index, uint64_t *after)
     return true;
 }
 
-/* Copies the offsets for the vector kernels, as a high and a low part if they are wide. */
-static bool split_offsets(struct index *index)
+/* Fills in the rows, with `size` bytes for each digit. Returns false if memory runs out. */
+static bool cut_offsets(const struct index *index, struct digits *digits, size_t size, size_t bits,
+                        uint64_t not_kept)
+{
+    const size_t count = digits->count, pitch = digits->pitch;
+    char *next = digits->rows = aligned_alloc(64, roundup(index->depth * count * pitch * size, 64));
+
+    for (size_t i = 0; next && i < index->depth; i++)
+        for (size_t d = 0; d < count; d++) {
+            const uint64_t *offsets = index->checked + i * index->columns;
+            const uint64_t mask = d + 1 < count ? (1U << bits) - 1 : UINT64_MAX;
+
+            for (size_t v = 0; v < pitch; v++, next += size) {
+                const bool is_kept = v < index->columns && offsets[v] != INDEX_NOT_KEPT;
+                const uint64_t digit = is_kept ? offsets[v] >> d * bits & mask : not_kept;
+
+                memcpy(next, &digit, size);
+            }
+        }
+    return next;
+}
+
+/* Makes the tables that rank keys of 16 bits. Returns false if memory runs out. */
+static bool copy_offsets(struct index *index)
 {
     const size_t columns = index->columns;
-    const bool wide = index->entries > INDEX_NOT_KEPT;
+    /* A short row is padded to 16, 32 or 64 columns, so that it is whole registers. */
+    const size_t pitch = columns > 32 && columns <= 64 ? 64 : roundup(columns, 16);
 
-    index->pitch = columns > 32 && columns <= 64 ? 64 : roundup(columns, 16);
-    const size_t size = index->depth * index->pitch * sizeof *index->high;
-    index->high = aligned_alloc(64, size);
-    index->low = wide ? aligned_alloc(64, size) : NULL;
-    if (!index->high || (wide && !index->low))
+    index->checked = calloc(index->depth * columns, sizeof *index->checked);
+    if (!index->checked)
         return false;
     for (size_t i = 0, at = 0; i < index->depth; i++)
-        for (size_t v = 0; v < index->pitch; v++, at++) {
-            const bool kept = index_keeps(index, i, v);
-            const uint64_t offset = kept ? index->offsets[i * columns + v] : 0;
-
-            index->high[at] = kept ? offset >> (wide ? INDEX_LOW_BITS : 0) : INDEX_NOT_KEPT;
-            if (wide)
-                index->low[at] = offset & ((1U << INDEX_LOW_BITS) - 1);
-        }
-    return true;
-}
-
-/* Copies a short axis's offsets into one plane for each byte. Returns false if memory runs out. */
-static bool slice_offsets(struct index *index)
-{
-    const size_t planes = index->entries >> 24 < INDEX_BYTE_NOT_KEPT ? 4 : 6;
-
-    index->planes = planes;
-    if (index->columns > INDEX_BYTE_REACH || index->entries >> 40 >= INDEX_BYTE_NOT_KEPT)
+        for (size_t v = 0; v < columns; v++, at++)
+            if (!index_keeps(index, i, v))
+                index->checked[at] = INDEX_NOT_KEPT;
+            else if (!index->positions[i].rule)
+                index->checked[at] = index->offsets[at];
+    if (!index->is_plain)
         return true;
-    uint8_t *byte = index->bytes = aligned_alloc(64, index->depth * planes * INDEX_BYTE_REACH);
-    for (size_t i = 0; byte && i < index->depth; i++)
-        for (size_t p = 0; p < planes; p++)
-            for (size_t v = 0; v < INDEX_BYTE_REACH; v++)
-                *byte++ = index_keeps(index, i, v) ? (uint8_t)(index_offsets(index, i)[v] >> 8 * p)
-                                                   : INDEX_BYTE_NOT_KEPT;
-    return byte;
-}
+    index->words = (struct digits){index->entries > 1U << 31 ? 2 : 1, pitch, NULL};
+    index->bytes = (struct digits){index->entries >> 24 < UINT8_MAX ? 4 : 6, pitch, NULL};
 
-static size_t longest_axis(const struct rankfs_group *groups, size_t count)
-{
-    size_t columns = 0;
-
-    for (size_t g = 0; g < count; g++)
-        columns = MAX(columns, groups[g].columns);
-    return columns;
+    /* On longer axes, neither is faster than scalar code. */
+    const bool suits_words = columns <= 64 || index->words.count == 1;
+    const bool suits_bytes = columns <= 32 && index->entries >> 40 < UINT8_MAX;
+    return (!suits_words ||
+            cut_offsets(index, &index->words, sizeof(uint32_t), INDEX_WORD_BITS, 1U << 31)) &&
+           (!suits_bytes || cut_offsets(index, &index->bytes, 1, 8, UINT8_MAX));
 }
 
 static int add_budget(struct index *index, const uint64_t *after, struct rankfs_error *error)
@@ -217,9 +229,10 @@ static int add_budget(struct index *index, const uint64_t *after, struct rankfs_
 int index_init(struct index *index, const struct rankfs_group *groups, size_t count, bool sparse,
                struct rankfs_error *error)
 {
-    uint64_t after[RANKFS_MAX_DEPTH];
+    uint64_t after[RANKFS_MAX_DEPTH] = {0};
+    size_t longest_axis = 0;
 
-    *index = (struct index){.columns = 2, .just_sorted = true, .is_plain = true};
+    *index = (struct index){.columns = 2, .is_plain = true};
     index->positions = calloc(RANKFS_MAX_DEPTH, sizeof *index->positions);
     index->rules = calloc(count, sizeof *index->rules);
     if (!index->positions || !index->rules)
@@ -229,6 +242,7 @@ int index_init(struct index *index, const struct rankfs_group *groups, size_t co
 
         if (status)
             return error_at_row(error, status, status == -EINVAL ? g : 0);
+        longest_axis = MAX(longest_axis, groups[g].columns);
     }
 
     uint64_t *table = calloc(1 + index->depth * index->columns + TABLE_SLACK, sizeof *table);
@@ -238,11 +252,9 @@ int index_init(struct index *index, const struct rankfs_group *groups, size_t co
     if (!count_suffixes(index, after))
         return fail(error, EOVERFLOW,
                     "%zu columns at depth %zu make more than 2^53 entries: lower one of them",
-                    longest_axis(groups, count), index->depth);
+                    longest_axis, index->depth);
     index->slices = index->entries;
-    if (!index->is_plain)
-        return add_budget(index, after, error);
-    return split_offsets(index) && slice_offsets(index) ? 0 : fail_memory(error);
+    return copy_offsets(index) ? add_budget(index, after, error) : fail_memory(error);
 }
 
 void index_free(struct index *index)
@@ -255,9 +267,9 @@ void index_free(struct index *index)
     if (index->sparse)
         budget_free(&index->sparse->budget);
     free(index->sparse);
-    free(index->high);
-    free(index->low);
-    free(index->bytes);
+    free(index->checked);
+    free(index->words.rows);
+    free(index->bytes.rows);
     *index = (struct index){0};
 }
 
@@ -345,29 +357,6 @@ int index_check(const struct index *index, const uint32_t *key, size_t length,
     return status;
 }
 
-uint64_t index_rank_checked(const struct index *index, const uint32_t *key)
-{
-    uint64_t rank = 0;
-
-    for (size_t i = 0; i < index->depth; i++) {
-        const struct position *at = &index->positions[i];
-
-        if (!index_keeps(index, i, key[i]) || (at->follows && key[i] < key[i - 1] + at->rise))
-            return NO_RANK;
-        rank += at->rule ? 0 : index_offset(index, i, key[i]);
-    }
-    for (const struct rule *rule = index->rules; rule < index->rules + index->rule_count; rule++) {
-        const uint64_t share = rule_rank(rule, key + rule->first);
-
-        if (share == NO_RANK)
-            return NO_RANK;
-        rank += share * rule->step;
-    }
-    if (!index_possible(index, key))
-        return NO_RANK;
-    return index->sparse ? sparse_rank(index->sparse, rank, key) : rank;
-}
-
 bool index_possible(const struct index *index, const uint32_t *key)
 {
     for (size_t i = 0; index->limited && i < index->depth; i++)
@@ -376,15 +365,26 @@ bool index_possible(const struct index *index, const uint32_t *key)
     return true;
 }
 
+/* Adds the shares of the groups that have a rule. Returns NO_RANK if one is broken. */
+static uint64_t add_rules(const struct index *index, const uint32_t *key, uint64_t sum)
+{
+    for (const struct rule *rule = index->rules; rule < index->rules + index->rule_count; rule++) {
+        const uint64_t share = rule_rank(rule, key + rule->first);
+
+        if (share == NO_RANK)
+            return NO_RANK;
+        sum += share * rule->step;
+    }
+    return sum;
+}
+
 uint64_t index_sum_offsets(const struct index *index, const uint32_t *key)
 {
-    uint64_t rank = 0;
+    uint64_t sum = 0;
 
     for (size_t i = 0; i < index->depth; i++)
-        rank += index->positions[i].rule ? 0 : index_offset(index, i, key[i]);
-    for (const struct rule *rule = index->rules; rule < index->rules + index->rule_count; rule++)
-        rank += rule_rank(rule, key + rule->first) * rule->step;
-    return rank;
+        sum += index->positions[i].rule ? 0 : index_offset(index, i, key[i]);
+    return add_rules(index, key, sum);
 }
 
 uint64_t index_rank(const struct index *index, const uint32_t *key)
@@ -392,6 +392,55 @@ uint64_t index_rank(const struct index *index, const uint32_t *key)
     const uint64_t sum = index_sum_offsets(index, key);
 
     return index->sparse ? sparse_rank(index->sparse, sum, key) : sum;
+}
+
+/* `checks` is a constant, so the usual grid pays nothing for the other kinds. */
+static inline __attribute__((always_inline)) size_t rank_keys(const struct index *index,
+                                                              size_t count, const uint16_t *keys,
+                                                              uint64_t *ranks, enum checks checks)
+{
+    const size_t columns = index->columns, depth = index->depth;
+    const uint64_t *checked = index->checked;
+    const struct position *positions = index->positions;
+    uint32_t key[RANKFS_MAX_DEPTH];
+
+    for (size_t k = 0; k < count; k++, keys += depth) {
+        uint64_t rank = 0;
+        int32_t previous = 0;
+
+#pragma GCC unroll 4
+        for (size_t i = 0; i < depth; i++) {
+            const int32_t slack = checks >= CHECK_RUNS ? positions[i].slack : 0;
+            const size_t repeats = checks >= CHECK_REPEATS ? positions[i].repeats : 0;
+
+            if (keys[i] + slack < previous || keys[i] >= columns ||
+                (repeats && keys[i] == keys[i - repeats]))
+                return k;
+            rank += checked[i * columns + keys[i]];
+            previous = keys[i];
+            if (checks == CHECK_RULES)
+                key[i] = keys[i];
+        }
+        if (checks == CHECK_RULES && rank < INDEX_NOT_KEPT)
+            rank = add_rules(index, key, rank);
+        if (checks == CHECK_RULES && rank < INDEX_NOT_KEPT && index->sparse)
+            rank = sparse_rank(index->sparse, rank, key);
+        if (rank >= INDEX_NOT_KEPT)
+            return k;
+        ranks[k] = rank;
+    }
+    return count;
+}
+
+size_t index_rank_keys(const struct index *index, size_t count, const uint16_t *keys,
+                       uint64_t *ranks)
+{
+    if (index->checks < CHECK_RUNS)
+        return rank_keys(index, count, keys, ranks, CHECK_SORTED);
+    if (!index->is_plain)
+        return rank_keys(index, count, keys, ranks, CHECK_RULES);
+    return index->limited ? rank_keys(index, count, keys, ranks, CHECK_REPEATS)
+                          : rank_keys(index, count, keys, ranks, CHECK_RUNS);
 }
 
 /* The first column whose offset reaches `wanted`. Offsets rise only at kept columns. */

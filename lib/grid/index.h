@@ -16,13 +16,20 @@
 /* Vector code loads whole registers from a table, so each has this many spare elements after it. */
 #define TABLE_SLACK 64
 
-/* The 32-bit tables split an offset here. 256 low parts still sum to less than 2^31. */
-#define INDEX_LOW_BITS 23
-#define INDEX_NOT_KEPT UINT32_C(0x80000000)
+/* The offsets of kept columns never add up to this, and RANKFS_MAX_DEPTH of it still fit a sum. */
+#define INDEX_NOT_KEPT (UINT64_C(1) << 55)
 
-/* The tables of bytes serve axes this short. No rank has this in its top byte. */
-#define INDEX_BYTE_REACH 32
-#define INDEX_BYTE_NOT_KEPT 0xff
+/* Where two words hold an offset, the first has this many bits. 256 of them sum to below 2^31. */
+#define INDEX_WORD_BITS 23
+
+/*
+ * The offsets cut into digits, for vector code. Each position has a row of `pitch` columns for each
+ * of `count` digits, lowest first. A column that is not kept has a top digit that no rank has.
+ */
+struct digits {
+    size_t count, pitch;
+    char *rows; /* or NULL */
+};
 
 struct position {
     uint64_t columns; /* of its axis */
@@ -33,10 +40,20 @@ struct position {
     bool in_budget; /* of a sparse grid. Its offsets are all 0, as if it kept one column */
     /* If not 0, a key whose column this far back is the same has a rank, but is impossible. */
     uint16_t repeats;
+    int32_t slack; /* `follows` and `rise` again: how far below the previous column it may be */
 
     /* Either of these takes the place of its row of offsets. */
     uint64_t step;           /* on a long axis, a column's offset is this times the column */
     const struct rule *rule; /* of its group */
+};
+
+/* What it takes to check a key. Each kind includes those before it. */
+enum checks {
+    CHECK_SORTED, /* that the key is sorted and in range */
+    CHECK_HALVED, /* many positions may leave columns out */
+    CHECK_RUNS,   /* each position has its own `follows` and `rise` */
+    CHECK_REPEATS,
+    CHECK_RULES, /* and the budget */
 };
 
 struct index {
@@ -46,10 +63,10 @@ struct index {
     struct sparse *sparse; /* or NULL */
     uint64_t slices;       /* what the offsets count: `entries`, unless the grid is sparse */
     bool halved;
-    bool limited;     /* whether some keys are impossible */
-    bool just_sorted; /* whether any sorted row of kept columns is a key, and no other */
+    bool limited; /* whether some keys are impossible */
     bool has_long_axis;
     bool is_plain; /* with no rule, long axis or budget, `offsets` alone rank its keys */
+    enum checks checks;
     struct position *positions;
     struct rule *rules;
     size_t rule_count;
@@ -58,20 +75,9 @@ struct index {
      * is one spare element before it. Under RULE_EVEN_SUM, v is a running total and not a column.
      */
     uint64_t *offsets;
-    /*
-     * The offsets again, for 32-bit lanes. `high` has INDEX_NOT_KEPT for a column that is not kept.
-     * Where every rank fits in 31 bits it holds the whole offset, and `low` is NULL.
-     * Short rows are padded to 16, 32 or 64 columns, so that each is whole aligned registers.
-     */
-    size_t pitch;
-    uint32_t *high;
-    uint32_t *low;
-    /*
-     * And for byte shuffles, or NULL: byte p of an offset is bytes[(i * planes + p) * REACH + v].
-     * There are 4 or 6 planes, and the last has INDEX_BYTE_NOT_KEPT for a column that is not kept.
-     */
-    size_t planes;
-    uint8_t *bytes;
+    /* The same, but INDEX_NOT_KEPT for a column that is not kept, and otherwise 0 under a rule. */
+    uint64_t *checked;
+    struct digits words, bytes; /* for AVX-512 and for AVX2, if the index is plain */
 };
 
 /*
@@ -89,8 +95,9 @@ bool index_keeps(const struct index *index, size_t position, size_t column);
 int index_check(const struct index *index, const uint32_t *key, size_t length,
                 struct rankfs_error *error);
 
-/* The rank of any `depth` columns, or NO_RANK if they are no possible key. */
-uint64_t index_rank_checked(const struct index *index, const uint32_t *key);
+/* Ranks keys of any columns, if no axis is long. Returns how many came before an invalid one. */
+size_t index_rank_keys(const struct index *index, size_t count, const uint16_t *keys,
+                       uint64_t *ranks);
 
 /* The rest take keys that have a rank. */
 bool index_possible(const struct index *index, const uint32_t *key);

@@ -66,16 +66,17 @@ static void add_windows(const struct index *index, uint64_t *terms)
 static uint64_t *make_terms(const struct rankfs_table *table)
 {
     const struct index *index = &table->layout.index;
+    const bool just_sorted = index->checks < CHECK_RUNS;
     uint64_t *terms = reserve_sparse(terms_size(table));
 
     for (size_t i = 0; terms && i < index->depth; i++) {
         const struct position *at = &index->positions[i];
-        uint64_t *row = terms + (i + (index->just_sorted ? 0 : index->depth)) * RANKFS_VIEW_STRIDE;
+        uint64_t *row = terms + (i + (just_sorted ? 0 : index->depth)) * RANKFS_VIEW_STRIDE;
 
         for (size_t v = 0; v < index->columns; v++)
             if (index_keeps(index, i, v))
                 row[v] = index_offsets(index, i)[v] + RANKFS_VIEW_MARK;
-        if (index->just_sorted)
+        if (just_sorted)
             continue;
         row[RANKFS_VIEW_FOLLOWS] = at->follows ? UINT16_MAX : 0;
         row[RANKFS_VIEW_RISE] = at->rise;

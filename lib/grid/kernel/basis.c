@@ -74,17 +74,17 @@ static void b_splines(const struct basis *basis, vd x, int order, vd *value, vd 
         value[j] = slope[j] = bend[j] = vd_set(0);
     for (size_t lane = 0; lane < LANES; lane++) {
         const struct piece *piece = &basis->pieces[cells[lane]];
-        const double scale = piece->per_width, t = (vd_lane(x, lane) - piece->start) * scale;
+        const double scale = piece->per_width, t = (x[lane] - piece->start) * scale;
 
         for (size_t k = 0, j = piece->first; k < MIN(basis->columns, SPLINE_SPAN); k++, j++) {
             const double a = piece->by_power[3][k], b = piece->by_power[2][k];
             const double c = piece->by_power[1][k], d = piece->by_power[0][k];
 
-            vd_lane(value[j], lane) = ((a * t + b) * t + c) * t + d;
+            value[j][lane] = ((a * t + b) * t + c) * t + d;
             if (order >= 1)
-                vd_lane(slope[j], lane) = ((3 * a * t + 2 * b) * t + c) * scale;
+                slope[j][lane] = ((3 * a * t + 2 * b) * t + c) * scale;
             if (order >= 2)
-                vd_lane(bend[j], lane) = (6 * a * t + 2 * b) * scale * scale;
+                bend[j][lane] = (6 * a * t + 2 * b) * scale * scale;
         }
     }
 }

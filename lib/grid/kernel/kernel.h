@@ -1,7 +1,7 @@
 /*
  * The inner loops of ranking and interpolation. Each source file here, except one_row.c and
- * plain.c, is compiled once for each vector path, against that path's simd.h. kernels() picks one
- * path's functions when the program runs.
+ * luce_plain.c, is compiled once for each vector path, against that path's simd.h. kernels() picks
+ * one path's functions when the program runs.
  *
  * A vector holds `lanes` rows side by side. In an array that has n items for each row, a row's item
  * i is at (vector * n + i) * lanes + lane.
@@ -154,12 +154,6 @@ static inline double within(const double bounds[2], double value)
 
     return bounds[1] < raised ? bounds[1] : raised;
 }
-
-/* As kernels()->rank, but one key at a time. It takes the keys that the vector code leaves over. */
-size_t rank_plain(const struct index *index, size_t count, const uint16_t *keys, uint64_t *ranks);
-
-/* Whether a key obeys `repeats`. Only an index that has `limited` set needs this check. */
-bool is_possible(const struct index *index, const uint16_t *key);
 
 /* Solves a row that the vector solver could not settle. Returns the logarithm of the value. */
 double luce_plain(const double *row, size_t length, double base, double sign);

@@ -1,4 +1,4 @@
-lib_sources += files('one_row.c', 'plain.c')
+lib_sources += files('luce_plain.c', 'one_row.c')
 kernel_sources += files(
   'arguments.c',
   'basis.c',

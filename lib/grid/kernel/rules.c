@@ -7,9 +7,8 @@
 
 #include "lib/grid/kernel/cell_search.h"
 
-enum {
-    SHORT_REACH = 32
-}; /* the longest table that AVX-512 can permute, and need not gather from */
+/* The longest table that AVX-512 can permute, and need not gather from. */
+enum { SHORT_REACH = 32 };
 
 /* A group's share of some ranks. It means nothing in a lane that is not `fine`. */
 struct share {
@@ -38,15 +37,12 @@ INLINE vi count_at(const uint64_t *counts, vi index)
     return vi_lookup(counts, index, ANY_REACH);
 }
 
-/* Sums of counts may wrap round, which is defined only for unsigned lanes. */
-typedef uint64_t wrapping __attribute__((vector_size(sizeof(vi))));
-
 /* `reach` is a constant, and no less than the offsets that one position has. */
 INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns, size_t reach)
 {
     const size_t pitch = rule->high + 2, depth = rule->depth;
     const uint64_t *offsets = rule->offsets;
-    wrapping rank = (wrapping)vi_set(0);
+    vu rank = {0};
     vi total = vi_set(0);
 
     for (size_t i = 0; i < depth; i++, offsets += pitch) {
@@ -54,7 +50,7 @@ INLINE struct share rank_even_sum(const struct rule *rule, const vi *columns, si
 
         /* Too high a total has no offset. Its lane reads the first, and is refused below. */
         const vi in_table = vi_where(vi_less(total, vi_set((int64_t)pitch)), total);
-        rank += (wrapping)vi_lookup(offsets, in_table, reach);
+        rank += (vu)vi_lookup(offsets, in_table, reach);
     }
     return (struct share){(vi)rank, is_between(total, rule->low, rule->high)};
 }
@@ -114,7 +110,7 @@ INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, b
 {
     const int64_t pitch = (int64_t)rule->columns + 1, state_size = pitch * (int64_t)rule->streaks;
     vi total = vi_set(0), least = vi_set(0), streak = vi_set(0);
-    wrapping rank = (wrapping)vi_set(0);
+    vu rank = {0};
     vm fine = every_lane();
 
     for (size_t i = 0; i < rule->depth; i++) {
@@ -126,7 +122,7 @@ INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, b
             const vi place = total - (int64_t)rule->least_totals[i];
             /* negative if the total has no counts */
             const vi outside = place | ((int64_t)rule->totals - 1 - place);
-            const vi live = place & ((vi)((wrapping)outside >> 63) - 1);
+            const vi live = place & ((vi)((vu)outside >> 63) - 1);
             const vi row = vi_times(live, vi_set(state_size));
             vi from = least;
 
@@ -134,7 +130,7 @@ INLINE struct share rank_by_totals(const struct rule *rule, const vi *columns, b
                 from += vi_select(vi_less(streak, vi_set(repeats)), vi_times(streak, vi_set(pitch)),
                                   vi_set(1));
             const vi lower_keys = count_at(counts, row + from) - count_at(counts, row + column);
-            rank += (wrapping)(repeats ? vi_select(same, vi_set(0), lower_keys) : lower_keys);
+            rank += (vu)(repeats ? vi_select(same, vi_set(0), lower_keys) : lower_keys);
         }
         if (repeats) {
             streak = vi_where(same, streak) + 1;
@@ -245,7 +241,7 @@ INLINE void load_keys(vi *columns, const uint16_t *keys, size_t depth)
                 break;
             UNROLLED
             for (size_t j = 0; j < LANE_COLUMNS; j++)
-                columns[position + j] = (vi)((wrapping)packed[k] >> 16 * j) & UINT16_MAX;
+                columns[position + j] = (vi)((vu)packed[k] >> 16 * j) & UINT16_MAX;
         }
     }
 }
@@ -324,7 +320,7 @@ size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t r
         if (!rank_keys(index, columns, ranks + done))
             break;
     }
-    return done + rank_plain(index, count - done, keys + done * depth, ranks + done);
+    return done;
 }
 
 void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals)

@@ -133,7 +133,7 @@ static void store_lanes(double *to, size_t pitch, size_t rows, const vd *vectors
 {
     for (size_t lane = 0; lane < rows; lane++)
         for (size_t i = 0; i < count; i++)
-            to[lane * pitch + i] = vd_lane(vectors[i], lane);
+            to[lane * pitch + i] = vectors[i][lane];
 }
 
 static void swap_functions(vd *one, vd *other, const struct mover *mover)
@@ -299,9 +299,9 @@ static double add_strips_alone(const struct series *series, size_t output, const
     for (; strip < end; strip++)
         add_together(series, strip, 1, nodes, totals);
 
-    double total = vd_lane(totals[0], 0);
+    double total = totals[0][0];
     for (size_t k = 1; k < STRIP_WIDTH; k++)
-        total += vd_lane(totals[k / LANES], k % LANES);
+        total += totals[k / LANES][k % LANES];
     return total;
 }
 
@@ -316,8 +316,7 @@ static void store_values_alone(const struct sum *sum, double *values)
     nodes[NODE_ZERO] = 0;
     nodes[NODE_ONE] = 1;
     for (const struct step *step = series->steps; step < end; step++)
-        nodes[step->to] =
-            fused(nodes[step->from], vd_lane(functions[step->factor], 0), nodes[step->addend]);
+        nodes[step->to] = fused(nodes[step->from], functions[step->factor][0], nodes[step->addend]);
     for (size_t output = 0; output < series->outputs; output++)
         values[output] = add_strips_alone(series, output, nodes);
 }

@@ -3,6 +3,7 @@
  * the way in, and nothing after that moves between lanes or depends on a neighbour.
  *
  *   vd, vi   LANES doubles, or 64-bit integers; they take C's operators
+ *   vu       as vi, but unsigned, so that a sum may wrap round
  *   vm       a flag for each of LANES
  *   vf, vw   2 * LANES floats, or 32-bit words
  *
@@ -19,6 +20,8 @@
 #ifndef LIB_SIMD_H
 #define LIB_SIMD_H
 
+#include <string.h>
+
 #include "lib/base/util.h"
 #include "lib/grid/kernel/kernel.h"
 
@@ -33,6 +36,73 @@
 #define UNROLLED _Pragma("GCC unroll 64")
 #endif
 #define ANY_REACH 65536
+
+/* X86() names the intrinsic that has this path's width. */
+#if defined(KERNEL_AVX512)
+#define LANES 8
+#define X86(name) _mm512_##name
+#elif defined(KERNEL_AVX2)
+#define LANES 4
+#define X86(name) _mm256_##name
+#else
+#define LANES 2
+#define X86(name) _mm_##name
+#endif
+
+typedef double vd __attribute__((vector_size(8 * LANES), may_alias));
+typedef long long vi __attribute__((vector_size(8 * LANES), may_alias));
+typedef unsigned long long vu __attribute__((vector_size(8 * LANES)));
+typedef float vf __attribute__((vector_size(8 * LANES)));
+typedef uint32_t vw __attribute__((vector_size(8 * LANES)));
+
+#define vd_abs(x) ((vd)((vi)(x)&INT64_MAX))
+#define vf_abs(x) ((vf)((vw)(x)&INT32_MAX))
+#define vi_shift_down(x, bits) ((vi)((vu)(x) >> (bits)))
+#define vi_lookup(table, index, reach) ((vi)vd_lookup((const void *)(table), index, reach))
+
+/* Taking away 0 copies a number to every lane. Adding it would turn -0 into 0. */
+#define vd_set(x) ((vd)((double)(x) - (vd){0}))
+#define vf_set(x) ((float)(x) - (vf){0})
+#define vi_set(x) ((vi)((long long)(x) - (vi){0}))
+
+INLINE vd vd_load(const double *from)
+{
+    vd x;
+
+    memcpy(&x, from, sizeof x);
+    return x;
+}
+
+/*
+ * A minimum or maximum must give its second operand if either is NaN, as those of x86 do. NEON's do
+ * not, so elsewhere they are a comparison and a select.
+ */
+#ifdef __SSE2__
+#include <immintrin.h>
+#define vi_times X86(mul_epu32) /* of numbers below 2^32 */
+#define vd_min X86(min_pd)
+#define vd_max X86(max_pd)
+#define vf_min X86(min_ps)
+#define vf_max X86(max_ps)
+#else
+#define vi_times(a, b) ((vi)((vu)(a) * (vu)(b)))
+#define vd_min(a, b) vd_select(vd_less(a, b), a, b)
+#define vd_max(a, b) vd_select(vd_less(b, a), a, b)
+#define vf_min(a, b) ((vf)pick((vm)((a) < (b)), (vm)(a), (vm)(b)))
+#define vf_max(a, b) ((vf)pick((vm)((b) < (a)), (vm)(a), (vm)(b)))
+#endif
+
+#if LANES > 2
+#define vd_fma X86(fmadd_pd)
+#define vf_fma X86(fmadd_ps)
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#define vd_fma(a, b, c) ((vd)vfmaq_f64(c, a, b))
+#define vf_fma(a, b, c) ((vf)vfmaq_f32(c, a, b))
+#else
+#define vd_fma(a, b, c) ((a) * (b) + (c))
+#define vf_fma(a, b, c) ((a) * (b) + (c))
+#endif
 
 #if defined(KERNEL_AVX512)
 #include "lib/grid/kernel/simd_avx512.h"
@@ -80,7 +150,7 @@ INLINE void require(struct check check, vm fine, enum fault_kind kind, vd on_axi
     const size_t lane = __builtin_ctz(bad);
     if (!check.fault->kind || check.row + lane < check.fault->row)
         *check.fault = (struct fault){kind, check.row + lane,
-                                      vd_lane(on_axis, lane) * check.group->axis.sign, check.group};
+                                      on_axis[lane] * check.group->axis.sign, check.group};
 }
 
 /*
@@ -145,7 +215,7 @@ vi KERNEL(rank_by_rule)(struct check check, vd *x);
  */
 void KERNEL(check_mixture)(struct check check, vd *x, bool to_totals);
 
-/* As KERNEL(rank), for an index that has a rule and no long axis. */
+/* As KERNEL(rank), for an index that has a rule. It may stop early, even at a valid key. */
 size_t KERNEL(rank_with_rules)(const struct index *index, size_t count, size_t readable,
                                const uint16_t *keys, uint64_t *ranks);
 

@@ -2,55 +2,17 @@
 #ifndef LIB_SIMD_AVX2_H
 #define LIB_SIMD_AVX2_H
 
-#include <immintrin.h>
+#include "lib/grid/kernel/simd_narrow.h"
 
-#define LANES 4
 #define COUNTED_COLUMNS 24
 
-typedef __m256d vd;
-typedef __m256i vi;
-typedef __m256d vm;
-typedef __m256 vf;
-typedef uint32_t vw __attribute__((vector_size(32)));
-
-#define vd_set _mm256_set1_pd
-#define vi_set _mm256_set1_epi64x
-#define vd_load _mm256_loadu_pd
-#define vd_lane(x, lane) ((x)[lane])
-#define vd_min _mm256_min_pd
-#define vd_max _mm256_max_pd
-#define vd_abs(x) _mm256_andnot_pd(vd_set(-0.0), x)
-#define vd_fma _mm256_fmadd_pd
 #define vd_floor _mm256_floor_pd
 #define vd_round(x) _mm256_round_pd(x, _MM_FROUND_NO_EXC)
-
-/* Adding 2^52 leaves a whole number in the low bits, which stands in for a conversion. */
-#define vd_to_index(x) ((vi)((x) + 0x1p52) - (vi)vd_set(0x1p52))
-#define vi_times _mm256_mul_epu32
-#define vi_shift_down(x, bits) _mm256_srl_epi64(x, _mm_cvtsi32_si128(bits))
-#define vd_scale(x, power) ((vd)((vi)(x) + _mm256_slli_epi64((vi)((power) + 0x1.8p52), 52)))
-
-#define vd_less(a, b) _mm256_cmp_pd(a, b, _CMP_LT_OQ)
-#define vd_at_most(a, b) _mm256_cmp_pd(a, b, _CMP_LE_OQ)
-#define vd_differ(a, b) _mm256_cmp_pd(a, b, _CMP_NEQ_UQ)
+#define vf_round(x) _mm256_round_ps(x, _MM_FROUND_NO_EXC)
 #define vi_less(a, b) ((vm)_mm256_cmpgt_epi64(b, a))
 #define vi_equal(a, b) ((vm)_mm256_cmpeq_epi64(a, b))
-#define vm_or _mm256_or_pd
-#define vm_and _mm256_and_pd
-#define vm_bits(m) ((unsigned)_mm256_movemask_pd(m))
-#define vd_select(m, a, b) _mm256_blendv_pd(b, a, m)
-#define vd_unless _mm256_andnot_pd
-#define vi_where(m, x) ((vi)(m) & (x))
-#define vi_select(m, a, b) ((vi)vd_select(m, (vd)(a), (vd)(b)))
-
-#define vf_set _mm256_set1_ps
-#define vf_min _mm256_min_ps
-#define vf_max _mm256_max_ps
-#define vf_abs(x) _mm256_andnot_ps(vf_set(-0.0F), x)
-#define vf_fma _mm256_fmadd_ps
-#define vf_round(x) _mm256_round_ps(x, _MM_FROUND_NO_EXC)
-#define vf_scale(x, power) ((vf)((vw)(x) + ((vw)_mm256_cvtps_epi32(power) << 23)))
-#define vf_where_less(a, b, x) _mm256_and_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ), x)
+#define vm_bits(m) ((unsigned)_mm256_movemask_pd((vd)(m)))
+#define vd_select(m, a, b) _mm256_blendv_pd(b, a, (vd)(m))
 #define vf_any(x) (!_mm256_testz_si256((vi)(x), (vi)(x)))
 
 INLINE vd vd_load_part(const double *from, size_t count)
@@ -66,16 +28,6 @@ INLINE vd vd_load_floats(const float *from, size_t count)
     const __m128i wanted = _mm_cmpgt_epi32(_mm_set1_epi32((int)count), _mm_setr_epi32(0, 1, 2, 3));
 
     return _mm256_cvtps_pd(count >= LANES ? _mm_loadu_ps(from) : _mm_maskload_ps(from, wanted));
-}
-
-/* A masked store is slow on AMD's processors. */
-INLINE void vd_store_part(double *to, vd x, size_t count)
-{
-    if (count >= LANES)
-        _mm256_storeu_pd(to, x);
-    else
-        for (size_t lane = 0; lane < count; lane++)
-            to[lane] = x[lane];
 }
 
 INLINE void vd_transpose(vd rows[4])
@@ -111,18 +63,13 @@ INLINE vd lookup_eight(const double *table, vi index)
     __asm__("" : "+m"(name))
 
 /* Four loads beat the gather instruction. */
-INLINE vd vd_lookup(const void *table, vi index, size_t reach)
+INLINE vd vd_lookup(const any_eight_bytes *table, vi index, size_t reach)
 {
-    typedef double any_eight_bytes __attribute__((may_alias));
-    const any_eight_bytes *bits = table;
-
     if (reach <= 8)
         return lookup_eight(table, index);
     SPILL(at, index);
-    return _mm256_setr_pd(bits[at[0]], bits[at[1]], bits[at[2]], bits[at[3]]);
+    return (vd){table[at[0]], table[at[1]], table[at[2]], table[at[3]]};
 }
-
-#define vi_lookup(table, index, reach) ((vi)vd_lookup(table, index, reach))
 
 INLINE void vi_lookup_row(vi *row, size_t count, const uint64_t *table, vi index, size_t reach)
 {

@@ -2,30 +2,13 @@
 #ifndef LIB_SIMD_AVX512_H
 #define LIB_SIMD_AVX512_H
 
-#include <immintrin.h>
-
-#define LANES 8
 #define COUNTED_COLUMNS 0
 
-typedef __m512d vd;
-typedef __m512i vi;
 typedef __mmask8 vm;
-typedef __m512 vf;
-typedef uint32_t vw __attribute__((vector_size(64)));
 
-#define vd_set _mm512_set1_pd
-#define vi_set _mm512_set1_epi64
-#define vd_load _mm512_loadu_pd
-#define vd_lane(x, lane) ((x)[lane])
-#define vd_min _mm512_min_pd
-#define vd_max _mm512_max_pd
-#define vd_abs _mm512_abs_pd
-#define vd_fma _mm512_fmadd_pd
 #define vd_floor _mm512_floor_pd
 #define vd_round(x) _mm512_roundscale_pd(x, _MM_FROUND_NO_EXC)
 #define vd_scale _mm512_scalef_pd /* x times 2 to a whole power */
-#define vi_times _mm512_mul_epu32 /* of numbers below 2^32 */
-#define vi_shift_down(x, bits) _mm512_srl_epi64(x, _mm_cvtsi32_si128(bits))
 #define vd_to_index _mm512_cvttpd_epi64
 
 #define vd_less(a, b) _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)
@@ -41,11 +24,6 @@ typedef uint32_t vw __attribute__((vector_size(64)));
 #define vi_where _mm512_maskz_mov_epi64
 #define vi_select(m, a, b) _mm512_mask_blend_epi64(m, b, a)
 
-#define vf_set _mm512_set1_ps
-#define vf_min _mm512_min_ps
-#define vf_max _mm512_max_ps
-#define vf_abs _mm512_abs_ps
-#define vf_fma _mm512_fmadd_ps
 #define vf_round(x) _mm512_roundscale_ps(x, _MM_FROUND_NO_EXC)
 #define vf_scale _mm512_scalef_ps
 #define vf_where_less(a, b, x) _mm512_maskz_mov_ps(_mm512_cmp_ps_mask(a, b, _CMP_LT_OQ), x)
@@ -97,8 +75,6 @@ INLINE vd vd_lookup(const double *table, vi index, size_t reach)
                      _mm512_permutex2var_pd(vd_load(table + 16), index, vd_load(table + 24)));
 }
 
-#define vi_lookup(table, index, reach) ((vi)vd_lookup((const double *)(table), index, reach))
-
 INLINE void vi_lookup_row(vi *row, size_t count, const uint64_t *table, vi index, size_t reach)
 {
     UNROLLED
@@ -129,52 +105,5 @@ INLINE vd vf_half(vf x, int half)
 {
     return _mm512_cvtps_pd(half ? _mm512_extractf32x8_ps(x, 1) : _mm512_castps512_ps256(x));
 }
-
-/* Sixteen bytes from every fourth row, each in a 128-bit lane. */
-INLINE vw vw_load_rows(const uint16_t *row, size_t stride)
-{
-    vi x = _mm512_castsi128_si512(_mm_loadu_si128((const void *)row));
-
-    x = _mm512_inserti32x4(x, _mm_loadu_si128((const void *)(row + 4 * stride)), 1);
-    x = _mm512_inserti32x4(x, _mm_loadu_si128((const void *)(row + 8 * stride)), 2);
-    return (vw)_mm512_inserti32x4(x, _mm_loadu_si128((const void *)(row + 12 * stride)), 3);
-}
-
-#define vw_mix_low(a, b) ((vw)_mm512_unpacklo_epi32((vi)(a), (vi)(b)))
-#define vw_mix_high(a, b) ((vw)_mm512_unpackhi_epi32((vi)(a), (vi)(b)))
-/* a - b in each 16 bits, or 0 if b is more */
-#define vw_excess(a, b) ((vw)_mm512_subs_epu16((vi)(a), (vi)(b)))
-/* adds 1 to each 16 bits, but stops at the largest */
-#define vw_step_up(x) ((vw)_mm512_adds_epu16((vi)(x), _mm512_set1_epi16(1)))
-#define vw_any_low_half(x) _mm512_test_epi32_mask((vi)(x), _mm512_set1_epi32(0xffff))
-#define vw_min(a, b) ((vw)_mm512_min_epu32((vi)(a), (vi)(b)))
-#define VW_REACH 64
-
-INLINE vw vw_lookup(const uint32_t *table, vw index, size_t reach)
-{
-    vi at = (vi)index;
-
-    if (reach <= 16)
-        return (vw)_mm512_permutexvar_epi32(at, _mm512_loadu_si512(table));
-    if (reach > VW_REACH)
-        return (vw)_mm512_i32gather_epi32(at, table, 4);
-
-    vi low =
-        _mm512_permutex2var_epi32(_mm512_loadu_si512(table), at, _mm512_loadu_si512(table + 16));
-    if (reach <= 32)
-        return (vw)low;
-    vi high = _mm512_permutex2var_epi32(_mm512_loadu_si512(table + 32), at,
-                                        _mm512_loadu_si512(table + 48));
-    return (vw)_mm512_mask_blend_epi32(_mm512_test_epi32_mask(at, _mm512_set1_epi32(32)), low,
-                                       high);
-}
-
-INLINE vi vw_half(vw x, int half)
-{
-    return _mm512_cvtepu32_epi64(half ? _mm512_extracti64x4_epi64((vi)x, 1)
-                                      : _mm512_castsi512_si256((vi)x));
-}
-
-#define vi_store(to, x) _mm512_storeu_si512(to, x)
 
 #endif

@@ -215,7 +215,7 @@ INLINE void store_rows(const struct spline_job *job, size_t count, int order, bo
                 const struct piece *piece = pieces + cells[lane];
 
                 corners[lane] += piece->first * mover.stride;
-                place_in_piece(&places[lane][m], piece, vd_lane(*along, lane), order);
+                place_in_piece(&places[lane][m], piece, (*along)[lane], order);
             }
         }
         for (size_t lane = 0; lane < MIN(LANES, rows - first); lane++) {

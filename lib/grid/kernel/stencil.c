@@ -124,7 +124,7 @@ static void take_logarithms(const struct bundle *bundle)
                 vd *x = bundle->x + v * bundle->stride + run->first + i;
 
                 for (size_t lane = 0; lane < LANES; lane++)
-                    vd_lane(*x, lane) = scale->sign * log(scale->sign * vd_lane(*x, lane));
+                    (*x)[lane] = scale->sign * log(scale->sign * (*x)[lane]);
                 *x = vd_min(vd_max(*x, vd_set(scale->near)), vd_set(scale->far));
             }
     }
