@@ -330,9 +330,9 @@ static int answer_tile(const struct job *job, double *answers, struct rankfs_err
 }
 
 /* Not inlined, so that one row does not pay for its frame. */
-__attribute__((noinline)) static int
-answer_batch(const struct layout *layout, const struct source *source, enum rankfs_method method,
-             const struct rows *rows, double *answers, struct rankfs_error *error)
+__attribute__((noinline)) int lookup_batch(const struct layout *layout, const struct source *source,
+                                           enum rankfs_method method, const struct rows *rows,
+                                           double *answers, struct rankfs_error *error)
 {
     const size_t each = layout_answers(layout, rows->length);
     ARENA(arena);
@@ -363,5 +363,5 @@ int lookup_values(const struct layout *layout, const struct source *source,
         answer_one_row(layout, &(struct at_hand){.values = source->values}, method, rows->arguments,
                        rows->length, answers))
         return 0;
-    return answer_batch(layout, source, method, rows, answers, error);
+    return lookup_batch(layout, source, method, rows, answers, error);
 }

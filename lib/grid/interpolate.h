@@ -31,6 +31,11 @@ int lookup_values(const struct layout *layout, const struct source *source,
                   enum rankfs_method method, const struct rows *rows, double *answers,
                   struct rankfs_error *error);
 
+/* The same, for a caller that has tried answer_one_row() itself. */
+int lookup_batch(const struct layout *layout, const struct source *source,
+                 enum rankfs_method method, const struct rows *rows, double *answers,
+                 struct rankfs_error *error);
+
 /* Copies the entries at `count` ranks out of a table in memory. */
 void gather_entries(const void *values, size_t entry_size, size_t count, const uint64_t *ranks,
                     void *entries);

@@ -87,7 +87,7 @@ static int interpolate(struct rankfs_table *table, const struct request *request
                            answers))
             return 0;
     }
-    return lookup_values(&table->layout, &source, method, rows, answers, error);
+    return lookup_batch(&table->layout, &source, method, rows, answers, error);
 }
 
 static int refuse_exact(const struct rankfs_table *table, const struct rows *rows,

@@ -68,8 +68,8 @@ INLINE vi count_cells(const struct axis *axis, vd x)
 {
     vi cell = vi_set(0);
 
-    for (size_t v = 1; v + 1 < axis->columns; v++)
-        cell -= vi_where(vd_at_most(vd_set(axis->ascending[v]), x), vi_set(-1));
+    for (size_t v = 2; v < axis->columns; v++)
+        cell -= vi_where(vd_at_most(vd_set(axis->ascending[v - 1]), x), vi_set(-1));
     return cell;
 }
 

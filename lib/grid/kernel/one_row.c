@@ -164,9 +164,12 @@ INLINE bool add_group(struct simplex *simplex, const struct layout *layout,
         return false;
     if (has_rule && !on_grid && !take_totals(group, x))
         return false;
-    if (on_grid || method == RANKFS_NEAREST)
-        return add_rounded(simplex, &layout->index, group, x, on_grid, plain);
-    if (group->axis.even_scale) /* as a constant, it leaves no test in the loop */
+    /* With constant flags, the loops have no tests of them. */
+    if (on_grid)
+        return add_rounded(simplex, &layout->index, group, x, true, plain);
+    if (method == RANKFS_NEAREST)
+        return add_rounded(simplex, &layout->index, group, x, false, plain);
+    if (group->axis.even_scale)
         add_movers(simplex, &layout->index, group, x, true, plain);
     else
         add_movers(simplex, &layout->index, group, x, false, plain);
