@@ -2,10 +2,13 @@
 
 import array
 import contextlib
+import fcntl
 import itertools
 import json
 import math
 import os
+import pty
+import select
 import signal
 import subprocess
 import textwrap
@@ -21,6 +24,7 @@ HEADERS = SOURCE / "lib" / "include"
 RANKFS = BUILD / "fs" / "rankfs"
 SANITIZED = bool(os.environ.get("RANKFS_SANITIZED"))
 PATIENCE = 300  # seconds that a mount may live
+SHORT_TIMEOUT = 5  # for a test that waits it out, and must not trip it early on a busy machine
 
 
 def need(available, what):
@@ -175,6 +179,36 @@ class Sandbox:
         self.processes.append(process)
         return process
 
+    def signal_once_shown(self, number, text, *words):
+        """Runs rankfs on a terminal, and signals it at `text`. Returns its status and what showed.
+
+        The kernel stops it whenever it writes there, so it cannot finish while we are held up.
+        """
+        ours, theirs = pty.openpty()
+        shown = bytearray()
+
+        def is_held_at_text():
+            assert process.poll() is None, shown
+            if state_of(process.pid) != "T":
+                return False
+            while select.select([ours], [], [], 0)[0]:
+                shown.extend(os.read(ours, 4096))
+            if text not in shown:
+                process.send_signal(signal.SIGCONT)
+            return text in shown
+
+        try:
+            fcntl.fcntl(ours, fcntl.F_SETSIG, signal.SIGSTOP)
+            process = self.start(*words, stderr=theirs, preexec_fn=lambda: claim_signals(ours))
+            wait_for(is_held_at_text, 120)
+            fcntl.fcntl(ours, fcntl.F_SETFL, 0)
+            process.send_signal(number)
+            process.send_signal(signal.SIGCONT)
+            return process.wait(20), bytes(shown)
+        finally:
+            os.close(ours)
+            os.close(theirs)
+
     def mount(self, config, *options, point="mnt"):
         need_fuse()
         mount = Mount(self, config, options, point)
@@ -227,9 +261,19 @@ def own_memory(pid):
     return sum(int(status[name].split()[0]) for name in ("RssAnon", "RssShmem")) * 1024 + in_files
 
 
+def claim_signals(fd):
+    """Has this process signalled whenever there is something to read from `fd`."""
+    fcntl.fcntl(fd, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(fd, fcntl.F_SETFL, os.O_ASYNC)
+
+
+def state_of(pid):
+    return Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()[0]
+
+
 def is_running(pid):
     try:
-        return Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()[0] != "Z"
+        return state_of(pid) != "Z"
     except (FileNotFoundError, ProcessLookupError):
         return False
 

@@ -1,7 +1,6 @@
 """build, merge, verify, info and prune."""
 
 import os
-import pty
 import shutil
 import signal
 
@@ -24,14 +23,9 @@ def test_build_fills_seals_and_then_has_nothing_to_do(box):
 
 def test_build_shows_progress_and_resumes_after_ctrl_c(box):
     config, truth = digits_grid(box, depth=9, spin=100000, block=50)
-    terminal, theirs = pty.openpty()
-    build = box.start("build", config, "g", "--threads", 1, stderr=theirs)
-    shown = b""
-    while b"s left" not in shown:
-        shown += os.read(terminal, 999)
-    build.send_signal(signal.SIGINT)
-    assert build.wait(20) == 1 and b"entries/s" in shown
-    os.close(terminal), os.close(theirs)
+    status, shown = box.signal_once_shown(signal.SIGINT, b"s left", "build", config, "g",
+                                          "--threads", 1)
+    assert status == 1 and b"entries/s" in shown
     stored = box.info(config)["stored"]
     assert 0 < stored < 48620
     assert f"{48620 - stored:,} were computed" in box.run("build", config, "g").stderr

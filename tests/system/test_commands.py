@@ -9,7 +9,7 @@ import numpy
 import pytest
 
 import harness
-from harness import csv, keys, wait_for
+from harness import SHORT_TIMEOUT, csv, keys, wait_for
 
 SMALL = dict(points="1 2 3", depth=2)
 LARGE = dict(points=csv(range(9)), depth=4, type="uint32", store="store")
@@ -90,7 +90,7 @@ def test_a_debugging_line_behind_a_pipeline_is_no_answer(box):
 @pytest.mark.parametrize("before", ["", "sleep 1; "])
 def test_a_script_that_looks_for_its_arguments_elsewhere_is_told(box, before):
     box.write("f.py", "import sys; print(sum(map(float, sys.argv[1:])))")
-    config = box.grid(command=f"{before}{PYTHON} f.py", timeout=3, **SMALL)
+    config = box.grid(command=f"{before}{PYTHON} f.py", timeout=60, **SMALL)
     said = box.run("query", config, "g", input="1 2", status=1).stderr
     assert "arguments, which come on standard input" in said and box.info(config)["stored"] == 0
 
@@ -266,8 +266,13 @@ def test_who_gets_batches_unasked_and_who_never(box, command, settings, batches)
 
 @pytest.mark.parametrize("batch, times", [("no", 1), ("yes", 0)])
 def test_build_names_batch_once_where_it_would_help(box, batch, times):
+    """The advice rests on the clock. A build that was held up may omit it, but never adds it."""
     config = box.grid(command="awk '{ print $1 }'", batch=batch, **LARGE | dict(depth=7))
-    assert box.run("build", config, "g").stderr.count("`batch = yes`") == times
+    for attempt in range(5):
+        said = box.run("build", config, "g", "--store", f"store-{attempt}").stderr
+        if said.count("`batch = yes`") >= times:
+            break
+    assert said.count("`batch = yes`") == times
 
 
 @pytest.mark.parametrize("extra, missing", [(1500, 1510), (1500, 1501), (1, 2), (2998, 2999)])
@@ -316,7 +321,8 @@ def test_a_command_that_answers_out_of_turn_gets_no_batches(box, command):
 ])
 @EITHER_WAY
 def test_a_failure_names_its_own_row(box, trouble, says, once, batch):
-    config = digits_grid(box, trouble, timeout=1, batch=batch)
+    config = digits_grid(box, trouble, timeout=SHORT_TIMEOUT if says == "timed out" else 60,
+                         batch=batch)
     said = box.run("build", config, "g", "--threads", 1, status=1).stderr
     may_name_the_batch = batch == "yes" and trouble in ("continue", "print(value); sys.exit(3)")
     assert says in said
@@ -344,8 +350,8 @@ def test_trouble_far_into_a_very_quick_script_shifts_nothing(box, trouble, says,
                 {trouble}
             print(line.replace(" ", ""), end="")
     """)
-    config = box.grid(command=f"{PYTHON} f.py", timeout=1 if says else 60, batch=batch,
-                      **LARGE | dict(depth=7))
+    config = box.grid(command=f"{PYTHON} f.py", batch=batch, **LARGE | dict(depth=7),
+                      timeout=SHORT_TIMEOUT if says == "timed out" else 60)
     said = box.run("build", config, "g", "--threads", 1, status=1 if says else 0).stderr
     truth = [int("".join(map(str, key))) for key in keys(9, 7)]
     assert all(truth[rank] == value for rank, value in stored(box).items())

@@ -13,7 +13,7 @@ import numpy
 import pytest
 
 import harness
-from harness import csv, keys, wait_for
+from harness import SHORT_TIMEOUT, csv, keys, wait_for
 
 AXIS = dict(points="0 1 2 3", depth=3)
 
@@ -82,7 +82,8 @@ def test_long_lines_pass_whole_in_both_directions(box):
 ])
 def test_a_failure_is_eio_with_its_reason_and_stores_nothing(box, mode, says):
     box.write("mode", mode)
-    with box.mount(logged_grid(box, timeout=2, type="uint8")) as mount:
+    timeout = SHORT_TIMEOUT if says == "timed out" else 60
+    with box.mount(logged_grid(box, timeout=timeout, type="uint8")) as mount:
         assert mount.errno("g/at/3,3,3") == errno.EIO
         status = mount.status("g")
         assert "at arguments 3 3 3" in status["error"] and says in status["error"]
@@ -116,7 +117,7 @@ def test_nodes_readline_may_echo(box):
 
 
 def test_a_command_that_holds_its_answer_back_is_told_so(box):
-    config = box.grid(command="sort", timeout=0.3, **AXIS)
+    config = box.grid(command="sort", timeout=SHORT_TIMEOUT, **AXIS)
     assert "must flush" in box.run("query", config, "g", input="1 2 3", status=1).stderr
 
 
@@ -145,11 +146,13 @@ def test_a_hung_command_holds_up_nobody_else(box):
 
 
 def test_an_interrupted_entry_is_finished_and_kept(box):
-    box.write("mode", "time.sleep(1)")
+    box.write("mode", "while os.path.exists('mode'): time.sleep(0.01)")
     with box.mount(logged_grid(box)) as mount:
         cat = box.start(mount / "g/at/3,3,3", program="cat")
         wait_for(lambda: calls(box))
         cat.kill()
+        assert cat.wait(20) == -signal.SIGKILL
+        os.remove(box.path / "mode")
         assert mount.text("g/at/3,3,3") == "9\n" and len(calls(box)) == 1
 
 

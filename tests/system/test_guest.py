@@ -159,11 +159,16 @@ def test_preloading_goes_by_the_memory_limit(box, membership, files):
     assert "too large to preload in the 0.01 GB" in done.stderr
 
 
+# Its first three rounds of calls go in step, so a thread that is held up misses none of them.
 THREADS = """
     #define _GNU_SOURCE
     #include <rankfs_plugin.h>
     #include <unistd.h>
+    static _Atomic int begun;
     static int compute(const struct rankfs_batch *b) {
+        int round = begun++ / MOST + 1;
+        for (int waits = 0; round <= 3 && begun < round * MOST && waits < 10000; waits++)
+            usleep(1000);
         usleep(20000);
         for (size_t i = 0; i < b->count; i++)
             b->values[i] = gettid();
@@ -181,8 +186,8 @@ THREADS = """
     ("2:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, 1024),
 ])
 def test_threads_go_by_the_processor_limit(box, membership, files, cores):
-    box.plugin("threads", THREADS)
     most = min(cores, len(os.sched_getaffinity(0)))
+    box.plugin("threads", THREADS.replace("MOST", str(most)))
     config = box.grid(plugin="threads.so", columns=16 * most, depth=1, block=1, type="uint32",
                       store="s")
     in_cgroup(box, membership, files, "build", config, "g")

@@ -3,8 +3,6 @@
 import json
 import math
 import os
-import pty
-import select
 import shutil
 import signal
 
@@ -109,15 +107,8 @@ def large_store(box, side):
 def test_pack_shows_progress_and_leaves_nothing_if_it_is_stopped(box, ending):
     large_store(box, 2800)
     earlier = dice_pack(box).read_bytes()
-    terminal, theirs = pty.openpty()
-    process = box.start("pack", "store", "--threads", 1, stderr=theirs)
-    shown = b""
-    while b"left" not in shown:
-        assert select.select([terminal], [], [], 60)[0]
-        shown += os.read(terminal, 999)
-    process.send_signal(ending)
-    assert process.wait(20) != 0 and b"packing [" in shown
-    os.close(terminal), os.close(theirs)
+    status, shown = box.signal_once_shown(ending, b"left", "pack", "store", "--threads", 1)
+    assert status != 0 and b"packing [" in shown
     assert [path.read_bytes() for path in box.path.glob("g.rankfs*")] == [earlier]
 
 

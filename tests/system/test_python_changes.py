@@ -210,8 +210,9 @@ def test_a_function_with_no_source_may_keep_a_log_beside_other_threads(box):
 
 def test_a_costly_check_is_named_once(box):
     run(box, """
-        import numpy, warnings
+        import numpy, time, warnings
 
+        time.perf_counter = time.thread_time  # so that a stall does not pass for a costly check
         k, big = 2, numpy.ones(3_000_000)
 
         @rankfs.memoize(range(9999))

@@ -29,6 +29,8 @@ def test_kill_9_at_100_moments_of_building_and_serving(box):
             with open(box.path / "copy", "wb") as copy:
                 cat = box.start(mount / "g/values", program="cat", stdout=copy,
                                 stderr=subprocess.DEVNULL)
+            if moment % 8 == 1:  # on a slow machine, every sleep may end before the work begins
+                harness.wait_for(lambda: mount.status("g")["stored"] != "0")
             time.sleep(chance.uniform(0, 0.03))
             mount.kill()
             cat.wait(20)

@@ -142,10 +142,10 @@ def test_a_killed_search_repeats_only_the_calls_in_flight_on_its_workers(box):
     config = logged_grid(box, 0.011, workers=8)
     for made in 40, 200:
         search = box.start("design", config, "g", "--tolerance", 1e-3)
-        harness.wait_for(lambda: len(calls_in(box)) > made)
+        harness.wait_for(lambda: len(calls_in(box)) > made and
+                         len({worker for worker, _ in calls_in(box)}) >= 8)
         search.kill()
         search.wait()
-        assert len({worker for worker, _ in calls_in(box)}) >= 8
     design(box, config, 1e-3)
     assert repeats_in(box) <= 2 * 8
 
