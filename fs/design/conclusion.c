@@ -52,7 +52,10 @@ static int check_result(const struct design *design)
     if (!isfinite(errors->mean))
         return cli_fail("the function is not finite at some points of the best grid: narrow the "
                         "`range`, or try --method nearest");
-    if (!design->outcome.met || (wanted && errors->mean - 2 * errors->standard_error > wanted))
+    /* One huge miss makes the standard error huge too, which must not excuse it. */
+    const double chance = fmin(2 * errors->standard_error, wanted / 2);
+
+    if (!design->outcome.met || (wanted && errors->mean > wanted + chance))
         return fail_target(design);
     if (wanted && errors->mean > wanted)
         cli_say("the rows held back miss the target, though by no more than chance could");

@@ -11,6 +11,7 @@
 #include "lib/base/names.h"
 #include "lib/base/type.h"
 #include "lib/design/chooser.h"
+#include "lib/table/extremes.h"
 #include "lib/table/known_error.h"
 #include "lib/table/tolerance.h"
 
@@ -102,6 +103,8 @@ static int compare_fit(struct chooser *chooser, const struct fit *fit, struct ra
 
     if (!status && passes(chooser))
         status = compare_earlier_calls(comparison, false, error);
+    if (!status && passes(chooser))
+        status = compare_at_extremes(comparison, error);
     if (!status && passes(chooser))
         status = compare_near_worst(comparison, error);
     if (!status && passes(chooser))

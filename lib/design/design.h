@@ -109,8 +109,9 @@ struct outcome {
     struct candidate **candidates; /* by size, once they are judged */
     size_t count;
     struct candidate *chosen;
-    bool met;              /* whether the chosen grid is what was asked for */
-    bool cut_short;        /* whether the budget ended the search */
+    double least_bytes; /* of a grid that may be chosen, once several smaller ones were refuted */
+    bool met;           /* whether the chosen grid is what was asked for */
+    bool cut_short;     /* whether the budget ended the search */
     bool smooth_may_reach; /* whether more calls might let a smooth method reach the wanted error */
 
     /* For the report, by size: the chosen grid, and a few that no smaller grid beats. */

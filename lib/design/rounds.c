@@ -167,6 +167,9 @@ static int choose_again(struct design *design, struct outcome *outcome, struct r
 
         if (!outcome->met || !is_refuted(design, before))
             break;
+        /* Grids of about one size tend to miss on the same rows. */
+        if (choices > MOST_CHOICES / 2)
+            outcome->least_bytes = 2 * before->bytes;
         status = search_run(design, outcome, error);
         if (!status && outcome->met)
             status = judge_choice(design, outcome->chosen, error);

@@ -134,7 +134,8 @@ static bool meets_target(struct search *search, struct candidate *candidate)
     const double wanted = search->design->wanted_error;
 
     /* Confirming costs calls, so it is only for a grid that is near the target already. */
-    return candidate->screened.mean <= 1.1 * wanted && !is_refuted(search->design, candidate) &&
+    return candidate->bytes >= search->outcome->least_bytes &&
+           candidate->screened.mean <= 1.1 * wanted && !is_refuted(search->design, candidate) &&
            confirmed_error(search, candidate, MARGIN) <= wanted;
 }
 

@@ -17,7 +17,6 @@ enum {
     NOISE_PLACES = 12,
     LIKELY_ROWS = 32,
     TRIED_FOR_A_ROW = 256,
-
 };
 
 /* Among many rows near its peak, a miss has at least this many deviations of noise added to it. */
@@ -75,8 +74,8 @@ static void note_miss(struct comparison *comparison, const double *row, double m
     memcpy(comparison->worst[place].row, row, layout_of(comparison)->index.depth * sizeof *row);
 }
 
-static int compare(struct comparison *comparison, size_t count, const double *rows,
-                   struct rankfs_error *error)
+int compare_rows(struct comparison *comparison, size_t count, const double *rows, double *misses,
+                 struct rankfs_error *error)
 {
     const struct layout *layout = layout_of(comparison);
     const size_t numbers = count * layout->outputs;
@@ -91,9 +90,11 @@ static int compare(struct comparison *comparison, size_t count, const double *ro
 
         for (size_t k = i * layout->outputs; k < (i + 1) * layout->outputs; k++) {
             const double miss =
-                fabs(exact[numbers + k] - exact[k]) / (layout->log_values ? exact[k] : 1);
+                (exact[k] - exact[numbers + k]) / (layout->log_values ? exact[k] : 1);
 
-            largest = fmax(largest, isnan(miss) ? INFINITY : miss);
+            if (misses)
+                misses[k] = miss;
+            largest = fmax(largest, isnan(miss) ? INFINITY : fabs(miss));
             comparison->size = fmax(comparison->size, layout->log_values ? 1 : fabs(exact[k]));
         }
         note_miss(comparison, rows + i * layout->index.depth, largest);
@@ -114,7 +115,7 @@ static double random_share(const struct comparison *comparison, size_t row, size
  * Each row lies a fixed step from the one before, and wraps round. The steps are the powers of a
  * number that generalises the golden ratio, which leaves no wide gaps for any count of rows.
  */
-static void spread_shares(const struct comparison *comparison, size_t row, double *shares)
+void spread_shares(const struct comparison *comparison, size_t row, double *shares)
 {
     const size_t movers = layout_of(comparison)->mover_count;
     double ratio = 1.5, step = 1;
@@ -139,7 +140,6 @@ static void boundary_shares(const struct comparison *comparison, size_t row, dou
             shares[m] = (double)(row >> m & 1);
         else if (is_corner || random_share(comparison, row + 1, ~m) < 0.35)
             shares[m] = round(shares[m]);
-
         else
             shares[m] = (1 - cos(M_PI * shares[m])) / 2;
     }
@@ -155,14 +155,28 @@ static void layer_shares(const struct comparison *comparison, size_t row, double
         shares[m] = m % 2 == turn ? random_share(comparison, 0, m) : row % 2 ? 1 - depth : depth;
 }
 
+/* Close to a corner, at any scale down to the finest cells: a ratio of arguments is rough there. */
+static void corner_shares(const struct comparison *comparison, size_t row, double *shares)
+{
+    const double scale = exp2(-3 - 9 * random_share(comparison, MOST_ROWS + row, SIZE_MAX));
+
+    for (size_t m = 0; m < layout_of(comparison)->mover_count; m++) {
+        const double depth = scale * (0.5 + random_share(comparison, MOST_ROWS + row, m));
+
+        /* Every other row is by the corner where all arguments are at the same end. */
+        shares[m] = row >> (row % 2 ? 1 + m % 8 : 1) & 1 ? 1 - depth : depth;
+    }
+}
+
 int compare_spread_rows(struct comparison *comparison, struct rankfs_error *error)
 {
     const size_t depth = layout_of(comparison)->index.depth;
     const size_t movers = layout_of(comparison)->mover_count;
     const size_t spread =
         MIN(MAX(comparison->fit->plan->entries / ENTRIES_FOR_A_ROW, FEWEST_ROWS), MOST_ROWS);
+    const size_t close = MIN(comparison->fit->plan->entries / ENTRIES_FOR_A_ROW, MOST_ROWS) / 4;
     const size_t count =
-        spread + LAYER_ROWS +
+        spread + LAYER_ROWS + close +
         MAX(spread / 2 - FEWEST_ROWS / 2, CORNERS * MIN(movers, 7) / 2 - CORNERS / 2 + 2);
     AUTO_FREE double *rows = calloc(count, depth * sizeof *rows);
     double shares[RANKFS_MAX_DEPTH];
@@ -174,11 +188,13 @@ int compare_spread_rows(struct comparison *comparison, struct rankfs_error *erro
             spread_shares(comparison, i, shares);
         else if (i < spread + LAYER_ROWS)
             layer_shares(comparison, i - spread, shares);
+        else if (i < spread + LAYER_ROWS + close)
+            corner_shares(comparison, i - spread - LAYER_ROWS, shares);
         else
-            boundary_shares(comparison, i - spread - LAYER_ROWS, shares);
+            boundary_shares(comparison, i - spread - LAYER_ROWS - close, shares);
         row_from_shares(comparison->fit, shares, rows + i * depth);
     }
-    return compare(comparison, count, rows, error);
+    return compare_rows(comparison, count, rows, NULL, error);
 }
 
 /* A fit that has only the terms of the highest degrees. */
@@ -233,7 +249,7 @@ static int compare_likely_rows(struct comparison *comparison, struct rankfs_erro
             largest = fabs(values[at] - none) > fabs(values[largest] - none) ? at : largest;
         memcpy(likely + i * depth, rows + largest / outputs * depth, depth * sizeof *rows);
     }
-    return status ? status : compare(comparison, LIKELY_ROWS, likely, error);
+    return status ? status : compare_rows(comparison, LIKELY_ROWS, likely, NULL, error);
 }
 
 /* Moves a few arguments by about a cell, or else to an end, where errors tend to be largest. */
@@ -245,13 +261,17 @@ static void nudge(const struct comparison *comparison, size_t row, double *share
         const double cells = (double)layout_group_at(layout, layout->movers[m])->axis.columns;
         const double chance = random_share(comparison, ~row, 2 * m);
         const double swing = 2 * random_share(comparison, ~row, 2 * m + 1) - 1;
+        const double step = swing * fabs(swing) * 1.5 / cells;
 
         if (m != row % layout->mover_count && chance * (double)layout->mover_count > 1.5)
             continue;
         if (layout->mover_count > 2 && random_share(comparison, ~row, ~m) < 0.4)
             shares[m] = shares[m] < 0.5;
+        else if (layout->described[layout->group_of[layout->movers[m]]].spacing ==
+                 RANKFS_SPACING_CHEBYSHEV)
+            shares[m] = (1 - cos(acos(fmin(fmax(1 - 2 * shares[m], -1), 1)) + M_PI * step)) / 2;
         else
-            shares[m] = fmin(fmax(shares[m] + swing * fabs(swing) * 1.5 / cells, 0), 1);
+            shares[m] = fmin(fmax(shares[m] + step, 0), 1);
     }
 }
 
@@ -278,7 +298,7 @@ int compare_near_worst(struct comparison *comparison, struct rankfs_error *error
             nudge(comparison, step * ROWS_IN_A_STEP + i, shares);
             row_from_shares(comparison->fit, shares, rows + i * layout->index.depth);
         }
-        status = compare(comparison, ROWS_IN_A_STEP, rows, error);
+        status = compare_rows(comparison, ROWS_IN_A_STEP, rows, NULL, error);
         idle = comparison->worst->miss > 1.03 * before ? 0 : idle + 1;
     }
     return status;
@@ -301,7 +321,7 @@ int compare_earlier_calls(struct comparison *comparison, bool from_file, struct 
             if (note->slice == slice && note->round != calls->round && !note->round == from_file)
                 memcpy(rows + count++ * depth, calls->rows + call * depth, depth * sizeof *rows);
         }
-        status = compare(comparison, count, rows, error);
+        status = compare_rows(comparison, count, rows, NULL, error);
     }
     return status;
 }

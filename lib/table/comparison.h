@@ -25,6 +25,11 @@ struct comparison {
 /* The largest miss, less what noise in the function is sure to have added to it. */
 double comparison_error(const struct comparison *comparison);
 
+/* `misses`, unless NULL, gets by how much the function is above the fit, for each row and output.
+ */
+int compare_rows(struct comparison *comparison, size_t count, const double *rows, double *misses,
+                 struct rankfs_error *error);
+
 /* Compares at well-spread rows, and on the boundary. A larger slice has these rows and more. */
 int compare_spread_rows(struct comparison *comparison, struct rankfs_error *error);
 
@@ -44,5 +49,8 @@ int comparison_measure_noise(struct comparison *comparison, struct rankfs_error 
 /* A row of the fit's slice. `shares` say how far each mover lies from NEAR to FAR, from 0 to 1. */
 void row_from_shares(const struct fit *fit, const double *shares, double *row);
 void shares_from_row(const struct layout *layout, const double *row, double *shares);
+
+/* Those of one of the well-spread rows. */
+void spread_shares(const struct comparison *comparison, size_t row, double *shares);
 
 #endif

@@ -8,6 +8,7 @@ lib_sources += files(
   'comparison.c',
   'compute.c',
   'embedding.c',
+  'extremes.c',
   'failures.c',
   'fits.c',
   'migration/foreign_points.c',

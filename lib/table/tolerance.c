@@ -8,7 +8,7 @@
 #include "lib/base/names.h"
 #include "lib/base/number.h"
 #include "lib/table/blocks.h"
-
+#include "lib/table/extremes.h"
 #include "lib/table/inputs/recorded.h"
 #include "lib/table/known_error.h"
 
@@ -39,6 +39,8 @@ int tolerance_try_dropping(const struct comparison *passed, struct fit *fit,
 
     if (!status)
         status = compare_spread_rows(&dropped, error);
+    if (!status)
+        status = compare_at_extremes(&dropped, error);
     if (!status)
         status = compare_near_worst(&dropped, error);
     if (status || comparison_error(&dropped) > 0.8 * tolerance)
@@ -85,6 +87,8 @@ static int measure(struct comparison *comparison, struct fit *fit, struct rankfs
 
     if (!status)
         status = compare_spread_rows(comparison, error);
+    if (!status)
+        status = compare_at_extremes(comparison, error);
     if (!status)
         status = compare_near_worst(comparison, error);
     if (!status && comparison_error(comparison) > table->layout.tolerance)

@@ -457,3 +457,12 @@ def test_a_build_goes_on_with_the_processes_that_are_left(box, room, status):
     command = f"{room} awk '{{ print $1 $2 $3 $4 }}' || {{ echo 'sh: Cannot fork' >&2; exit 2; }}"
     done = box.run("build", box.grid(command=command, **LARGE), "g", "--threads", 4, status=status)
     assert "Cannot fork" in done.stderr if status else list(stored(box).values()) == TRUTH
+
+
+@pytest.mark.parametrize("script, answer", [
+    ("cat | { sleep 0.05; echo 42; while read x; do sleep 0.05; echo $x; done; }", ""),
+    ("awk '{ print $1 } END { print NR }'", "2\n")], ids=["greeting", "summary"])
+def test_a_slow_start_does_not_confuse_a_greeting_with_a_summary(box, script, answer):
+    box.write("f.sh", f"[ -e once ] && sleep 1; touch once; {script}\n")
+    config = box.grid(command="sh f.sh", logs="once", workers=1, points="1 2 3", depth=1)
+    assert box.run("query", config, "g", input="2\n", status=0 if answer else 1).stdout == answer

@@ -14,6 +14,7 @@ import numpy
 import pytest
 
 import harness
+from smooth import formula_grid
 
 
 def workload(count):
@@ -60,6 +61,14 @@ def test_a_value_that_no_row_comes_near_does_not_end_the_search(box):
     design(box, config, write_rows(box, "rows", lambda chance: [3 * chance.random()], 600),
            "--error", 0.01)
     assert judge(box, write_rows(box, "fresh", lambda chance: [3 * chance.random()]))[1] < 0.01
+
+
+def test_one_huge_miss_on_the_rows_held_back_is_not_put_down_to_chance(box):
+    config = formula_grid(box, "1 / hypot(x[0], x[1])", range="0.001 1", depth=2)
+    numpy.save(box.path / "rows.npy",
+               numpy.random.default_rng(0).uniform(0.001, 1, (6, 103000, 2))[5, :3000])
+    report = design(box, config, "rows.npy", "--error", 0.01).stderr
+    assert float(re.search(r"held back: mean error (\S+)", report)[1]) <= 0.01
 
 
 LUCE = dict(function="plackett-luce", columns=2, depth=2)

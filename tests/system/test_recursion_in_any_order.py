@@ -315,7 +315,8 @@ def test_a_chain_too_deep_for_the_memory_is_a_clear_error(box):
     config = line_grid(box, 10**7, **plugin(box, "result = 1 + value(n - 1);"), type="uint32")
     for megabytes, says in (110, "`ulimit -v`"), (250, "entries unfinished"):
         done = box.shell("prlimit", f"--as={megabytes << 20}", RANKFS, "query", config, "g",
-                         input="9999999", status=1)
+                         input="9999999", status=1,
+                         env={"MALLOC_ARENA_MAX": "1"})  # each takes 64 MB of addresses, by chance
         assert says in done.stderr
 
 

@@ -61,6 +61,38 @@ def test_narrow_peaks_and_noise(box):
     """)
 
 
+def test_the_tip_of_a_cusp_and_a_rough_corner_are_met_or_refused(box):
+    pythons.run(box, """
+        import numpy
+        random = numpy.random.default_rng(3)
+
+        def meets(function, domain, tolerance, rows):
+            table = rankfs.memoize(domain, tolerance=tolerance, vectorized=True)(function)
+            try:
+                miss = abs(table(rows) - function(rows)).max()
+            except ValueError as refusal:
+                assert "a kink" in str(refusal), refusal
+                return False
+            assert miss <= tolerance, (rows[0], miss)
+            return True
+
+        def cusp(shape, depth):
+            tip = random.uniform(0.1, 0.9, (1, depth))
+            return meets(lambda x: shape(numpy.linalg.norm(x - tip, axis=1)),
+                         rankfs.sequence(rankfs.between(0, 1), depth), 0.2, tip)
+
+        assert sum(cusp(shape, depth) for depth in (2, 3, 4) for _ in range(4)
+                   for shape in (lambda r: r, lambda r: numpy.exp(-3 * r))) >= 8
+
+        def entropy(x):
+            shares = x / x.sum(axis=1)[:, None]
+            return -(shares * numpy.log(shares)).sum(axis=1)
+
+        meets(entropy, rankfs.sequence(rankfs.between(0.001, 1), 3), 0.05,
+              10 ** random.uniform(-3, -1, (3000, 3)))
+    """)
+
+
 @pytest.mark.parametrize("formula, settings", [
     ("cos(16 * acos(x[0]))", dict(range="-1 1", columns=9, method="chebyshev")),
     ("sin(20 * M_PI * x[0])", dict(columns=21, method="cubic"))])

@@ -5,7 +5,8 @@
 
 #define GRACE 0.3         /* seconds for a process to finish, beyond the time of its answers */
 #define MOST_PATIENCE 30. /* for one that may never finish */
-#define PARTING 2.        /* for any, once the request is cancelled */
+#define SLOW_START 3. /* for a control process to come to read, since an event loop never does */
+#define PARTING 2.    /* for any, once the request is cancelled */
 
 #define TO_THE_END SIZE_MAX
 
@@ -87,6 +88,18 @@ static bool start_control(struct exchange *exchange, struct listener *control)
     return control->process;
 }
 
+/* A process may be slow to start by chance, and its silence until then shows nothing. */
+static int await_reading(struct listener *control)
+{
+    const double deadline = seconds_now() + SLOW_START;
+    int status = 0;
+
+    while (!status && !control->ending.lines && !is_over(&control->ending) &&
+           !process_is_reading(control->process) && seconds_now() < deadline)
+        status = listen_for(control, TICK, 0);
+    return status;
+}
+
 /*
  * Starts a control process and asks it nothing. Some commands never exit. Others print a summary at
  * the end, which looks just like an answer that a greeting has pushed one line late. The control
@@ -99,7 +112,10 @@ static enum verdict ask_nothing(struct exchange *exchange, struct listener *cont
 
     if (!start_control(exchange, control))
         return VERDICT_FAILED;
-    const int status = listen_for(control, patience, 0);
+    int status = await_reading(control);
+
+    if (!status)
+        status = listen_for(control, patience, 0);
     if (control->ending.lines)
         verdict =
             dialogue_fail(&exchange->dialogue, VERDICT_STRAY,
