@@ -20,6 +20,7 @@ namespace
 {
 
 constexpr size_t AHEAD = 32;
+constexpr int FIRST_CACHE = 3, SECOND_CACHE = 2; // how far a prefetch brings its line
 
 // Hands out huge pages, never takes them back, and so knows what a container needs.
 struct Arena {
@@ -79,11 +80,12 @@ class Flat
         *find(key) = {~key, value};
     }
     // GCC drops a call that does nothing but prefetch, unless it is inlined first.
+    template <int CACHE = FIRST_CACHE>
     __attribute__((always_inline)) void prefetch(uint64_t key) const
     {
-        __builtin_prefetch(slots + (mix(key) & mask));
-        __builtin_prefetch(slots +
-                           ((mix(key) + 2) & mask)); // a probe often crosses into the next line
+        __builtin_prefetch(slots + (mix(key) & mask), 0, CACHE);
+        // A probe often crosses into the next line.
+        __builtin_prefetch(slots + ((mix(key) + 2) & mask), 0, CACHE);
     }
     std::pair<uint64_t, float> *find(uint64_t key) const
     {
@@ -157,8 +159,9 @@ template <size_t DEPTH> class Contest
 
         // Those that are close take turns, so that a busy moment of the machine falls on both.
         for (int turn = 0; turn < 4; turn++) {
-            floor = std::min(
-                {floor, time([&] { read_ranks(0); }), time([&] { read_ranks(4 * AHEAD); })});
+            floor =
+                std::min({floor, time([&] { read_ranks(0); }), time([&] { read_ranks(4 * AHEAD); }),
+                          time([&] { read_ranks<SECOND_CACHE>(4 * AHEAD); })});
             batch = std::min(batch, time(get));
             single = std::min(single, time([&] { look_through_view(); }));
             rival_single = std::min(rival_single, time([&] { look_up(rival); }));
@@ -185,6 +188,9 @@ template <size_t DEPTH> class Contest
         if constexpr (requires { map.prefetch(0); })
             for (size_t ahead : {AHEAD / 2, AHEAD, 2 * AHEAD})
                 batch = std::min(batch, time([&] { look_ahead(map, ahead); }));
+        if constexpr (std::is_same_v<Map, Flat>)
+            for (size_t ahead : {AHEAD, 2 * AHEAD, 4 * AHEAD})
+                batch = std::min(batch, time([&] { look_ahead<SECOND_CACHE>(map, ahead); }));
         report(name, batch, single, static_cast<double>(arena.used), seconds);
     }
 
@@ -209,11 +215,11 @@ template <size_t DEPTH> class Contest
              static_cast<size_t>(entries), name, batch, single, bytes / 1e6, seconds);
     }
 
-    void read_ranks(size_t ahead)
+    template <int CACHE = FIRST_CACHE> void read_ranks(size_t ahead)
     {
         for (size_t i = 0; i < count; i++) {
             if (ahead && i + ahead < count)
-                __builtin_prefetch(values + ranks[i + ahead]);
+                __builtin_prefetch(values + ranks[i + ahead], 0, CACHE);
             answers[i] = values[ranks[i]];
         }
     }
@@ -255,16 +261,20 @@ template <size_t DEPTH> class Contest
             answers[i] = map.find(pack<DEPTH>(keys + i * DEPTH))->second;
     }
 
-    template <class Map> void look_ahead(const Map &map, size_t ahead)
+    template <int CACHE = FIRST_CACHE, class Map> void look_ahead(const Map &map, size_t ahead)
     {
-        uint64_t ring[2 * AHEAD];
+        uint64_t ring[4 * AHEAD];
 
         for (size_t i = 0; i < count + ahead; i++) {
             uint64_t &packed = ring[i & (ahead - 1)];
 
             if (i >= ahead)
                 answers[i - ahead] = map.find(packed)->second;
-            map.prefetch(packed = pack<DEPTH>(keys + i * DEPTH));
+            packed = pack<DEPTH>(keys + i * DEPTH);
+            if constexpr (CACHE == FIRST_CACHE)
+                map.prefetch(packed);
+            else
+                map.template prefetch<CACHE>(packed);
         }
     }
 
