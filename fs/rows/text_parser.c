@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "fs/cli.h"
 #include "lib/base/names.h"
@@ -23,14 +24,19 @@ int text_parser_init(struct text_parser *parser, const char *name,
 
     *parser = (struct text_parser){name, *options, .decimal = options->decimal};
     parser->empty_is_number = empty && number_parse(empty, end, &parser->empty_number) == end;
-    parser->room = malloc(sizeof *parser->room);
-    return parser->room ? selection_parse(&parser->selection, options->columns, error)
-                        : fail_memory(error);
+    void *room = mmap(NULL, sizeof *parser->room, PROT_READ | PROT_WRITE,
+                      MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (room == MAP_FAILED)
+        return fail_memory(error);
+    parser->room = room;
+    return selection_parse(&parser->selection, options->columns, error);
 }
 
 void text_parser_free(struct text_parser *parser)
 {
-    free(parser->room);
+    if (parser->room)
+        munmap(parser->room, sizeof *parser->room);
     free(parser->cells.at);
     selection_free(&parser->selection);
     header_free(&parser->header);
