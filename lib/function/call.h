@@ -45,6 +45,7 @@ struct client {
     struct recall recall;
     const struct span *blocks; /* where the answers go */
     size_t block_spans;
+    size_t estimates; /* given by `ask` while a circle is found, since the row was last begun */
 };
 
 struct call {

@@ -232,7 +232,7 @@ static int compute_share(void *context, uint64_t first, size_t count, void *buff
     struct rankfs_table *table = calls->table;
     const struct span no_blocks = {0};
     struct share share = {
-        {NULL, take_finished, {blocks_withdraw, table}, &no_blocks, 1}, calls, first, 0};
+        {NULL, take_finished, {blocks_withdraw, table}, &no_blocks, 1, 0}, calls, first, 0};
     const struct call call = {count,
                               row_at(calls, first),
                               table->shape.depth,

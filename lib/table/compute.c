@@ -274,7 +274,7 @@ int table_compute(struct load *load, const struct order *order, struct rankfs_er
     const size_t block = table->blocking.block;
     const double started = seconds_now();
     struct span blocks[MOST_STRETCHES];
-    struct batch batch = {{NULL, take, {blocks_withdraw, table}, blocks, order->count},
+    struct batch batch = {{NULL, take, {blocks_withdraw, table}, blocks, order->count, 0},
                           table,
                           load,
                           .count = order->count,

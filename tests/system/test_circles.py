@@ -287,6 +287,32 @@ def test_python_helpers_and_partners_hold_no_estimate(box):
     """)
 
 
+@pytest.mark.parametrize("rule", [
+    "0.9 + 0.45 * value(n) + 0.45 * kept(n)",  # the same entry, both ways
+    "0.9 + 0.45 * kept(0) + 0.45 * value((n + 1) % 50)",  # only the first call asks for it
+    "0.9 + 0.9 * kept(0) if n else value(0) / 3 + kept(0) / 3 + value(1) / 3",  # 1 never asks
+])
+def test_a_dictionary_that_would_keep_an_estimate_is_refused_and_spoils_no_store(box, rule):
+    program = f"""
+        seen, keeps = {{}}, sys.argv[1] == "keeps"
+        def kept(n):
+            if n not in seen or not keeps:
+                seen[n] = value(n)
+            return seen[n]
+        @rankfs.memoize(range(50), converge=1e-9, store="store", ignore=["keeps", "seen"])
+        def value(n):
+            return {rule}
+        for n in 0, 1, 0:
+            if keeps:
+                with raises(OSError, "keeps the answers"):
+                    value(n)
+            else:
+                assert abs(value(n) - 9) < 1e-9
+    """
+    pythons.run(box, program, "keeps")
+    pythons.run(box, program, "forgets")
+
+
 def test_a_vectorized_function_gets_many_entries_of_a_circle_in_one_call(box):
     pythons.run(box, """
         import numpy

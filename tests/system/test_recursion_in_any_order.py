@@ -368,6 +368,19 @@ def test_a_command_that_keeps_an_estimate_is_refused_though_it_missed_nothing(bo
     assert box.info(config)["stored"] == 0
 
 
+@pytest.mark.parametrize("kind", ["plugin", "nested", "command"])
+def test_a_helper_that_keeps_one_estimate_is_refused(box, kind):
+    function = (command(box, "first = functools.cache(lambda: value(0))\n"
+                             "def f(n): return 1 + first() / 4 + value((n + 1) % 9) / 4")
+                if kind == "command" else
+                plugin(box, "static double first = -1; if (first < 0) first = value(0);"
+                            "result = 1 + first / 4 + value(fmod(n + 1, 9)) / 4;",
+                       kind == "nested"))
+    config = line_grid(box, 9, **function, converge=1e-9, workers=1)
+    assert "keeps the answers" in query(box, config, [0], status=1).stderr
+    assert box.info(config)["stored"] == 0
+
+
 def test_a_command_whose_questions_follow_the_estimates_is_not_taken_for_a_cache(box):
     function = command(box, """def f(n):
         if n:

@@ -221,6 +221,8 @@ static int step(struct progress *progress, struct rankfs_error *error)
 
     if (status)
         return status;
+    if (progress->call->client)
+        progress->call->client->estimates = 0;
     struct exchange exchange = {&pool->traits, progress->worker->process, progress->call,
                                 .first = progress->done};
     const enum verdict verdict = ask(progress, &exchange);

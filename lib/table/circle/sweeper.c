@@ -13,6 +13,7 @@
 #include "lib/base/team.h"
 #include "lib/base/type.h"
 #include "lib/table/key_text.h"
+#include "lib/table/recursion/repeat.h"
 #include "lib/table/recursion/results.h"
 
 enum {
@@ -186,9 +187,7 @@ static inline int call_rule(struct noted_attempt *noted, struct call *call)
 
         /* It asked something for this key before, or the key would be on no circle. */
         if (!status && !attempt->asked)
-            return fail_at(solver, estimates->first + estimates->entry,
-                           "the function keeps the answers to its questions, so it cannot follow "
-                           "a circle's estimates. Let it ask every time");
+            return fail_at(solver, estimates->first + estimates->entry, KEEPS_ANSWERS);
 
         /* A guess may be one that the rule cannot take, which counts as a NaN. */
         if (status == -EIO && call->is_guessed && !attempt->failure &&

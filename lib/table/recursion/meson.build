@@ -1,6 +1,7 @@
 lib_sources += files(
   'questions.c',
   'recursion.c',
+  'repeat.c',
   'results.c',
   'search.c',
   'solver.c',

@@ -60,6 +60,7 @@ static int give_member(struct attempt *attempt, uint64_t rank, char *entry,
     if (attempt->estimates)
         attempt->estimates->grew = true;
     frame->reaches = MIN(frame->reaches, place);
+    attempt->client.estimates++;
     give_start(solver, entry);
     return 0;
 }
@@ -242,6 +243,7 @@ int attempt_ask(struct client *client, struct question *question, struct rankfs_
 {
     struct attempt *attempt = (struct attempt *)client;
     struct solver *solver = attempt->solver;
+    const size_t estimates = client->estimates;
     int status = answer(attempt, question, error);
 
     while (!status && attempt->missed && !attempt->given_up) {
@@ -263,6 +265,7 @@ int attempt_ask(struct client *client, struct question *question, struct rankfs_
             attempt->rank = NO_RANK; /* other entries are above it on the path now */
             return GIVEN_UP;
         }
+        client->estimates = estimates;
         status = answer(attempt, question, error);
     }
     question->may_go_on = !status && attempt->given_up && may_go_on(attempt);
@@ -316,7 +319,7 @@ int attempt_call(struct attempt *attempt, struct call *call)
     if (status)
         return status;
     attempt->client =
-        (struct client){attempt->client.ask, NULL, {turn_withdraw, turn}, &in_history, 1};
+        (struct client){attempt->client.ask, NULL, {turn_withdraw, turn}, &in_history, 1, 0};
     call->client = &attempt->client;
     call->held = solver->call.held;
     status = call->held ? function->compute(function, call, &cause)

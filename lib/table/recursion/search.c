@@ -5,6 +5,7 @@
 #include "lib/table/circle/circle.h"
 #include "lib/table/compute.h"
 #include "lib/table/recursion/questions.h"
+#include "lib/table/recursion/repeat.h"
 #include "lib/table/recursion/results.h"
 
 #define SPIN_SECONDS 200e-6 /* of a wait for another thread, before it starts to sleep */
@@ -42,7 +43,8 @@ static int try_entry(struct solver *solver)
         table_write_impossible(table, 1, workspace_entry(solver->workspace, rank));
         return finish_entry(solver);
     }
-    int status = attempt_call(&attempt, &call);
+    int status = table->function.convergence.allowed ? repeat_call(&attempt, &call)
+                                                     : attempt_call(&attempt, &call);
     if (status)
         return status;
 

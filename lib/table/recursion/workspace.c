@@ -138,6 +138,10 @@ static bool begin_turn(struct workspace *workspace)
     if (others_came || workspace->spoiled || generation != workspace->generation ||
         version != workspace->inputs_version)
         empty(workspace);
+    if (version != workspace->inputs_version) {
+        workspace->estimates_checked = 0;
+        workspace->function_has_cache = false;
+    }
     workspace->generation = generation;
     workspace->inputs_version = version;
     workspace->spoiled = false;

@@ -37,6 +37,10 @@ struct workspace {
     uint64_t generation, inputs_version;
     atomic_bool spoiled;
 
+    /* Of the function under these inputs. A cache, once found, may still hold estimates. */
+    _Atomic size_t estimates_checked;
+    atomic_bool function_has_cache;
+
     atomic_bool asks_upward;      /* the function has needed an entry of higher rank than its own */
     _Atomic uint64_t patch_bytes; /* that the patches take */
     _Atomic uint64_t stack_bytes; /* that the seats' own lists take */
