@@ -422,7 +422,8 @@ static bool suits_newton(const struct iteration *iteration, double sweeps_needed
     const double cost = NEWTON_STEPS * (sweeper->questions * (double)sweeper->outputs + 4);
     /* A large matrix is slow to factor, and a call for one entry is slow beside a batch. */
     const bool is_large = sweeper->length >= LONG_ESTIMATES;
-    const double worth = is_large || convergence->in_batches ? 16 * cost : cost;
+    const double beside_threads = sweeper->fresh ? 3 : 1; /* which can share only sweeps */
+    const double worth = (is_large || convergence->in_batches ? 16 : beside_threads) * cost;
 
     if (iteration->spurns_newton || sweeps + 2 * cost >= allowed)
         return false;

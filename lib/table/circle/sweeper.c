@@ -368,7 +368,10 @@ static int help(void *context, uint64_t first, size_t count, void *buffer,
     for (size_t i; !status && !pass->stopped && (i = pass->taken++) < pass->count;) {
         while (pass->shown < i - i % pass->per_wave && !pass->stopped)
             sched_yield();
-        status = pass->stopped ? GIVEN_UP : sweep_piece(pass, &helper, &pass->pieces[i]);
+        struct piece piece = pass->pieces[i]; /* whose cache line another thread's piece shares */
+
+        status = pass->stopped ? GIVEN_UP : sweep_piece(pass, &helper, &piece);
+        pass->pieces[i] = piece;
         if (!status)
             show_wave(pass, ++pass->finished);
     }

@@ -8,8 +8,8 @@
 #include "lib/grid/whole_rows.h"
 #include "lib/table/recursion/results.h"
 
-enum { TOGETHER = 64 };      /* rows, so that their terms stay in the first cache */
-enum { FEW_ARGUMENTS = 96 }; /* in a question; more repay the setting up of vector code */
+enum { TOGETHER = 64 };       /* rows, so that their terms stay in the first cache */
+enum { FEW_ARGUMENTS = 256 }; /* in a question; more repay the setting up of vector code */
 
 /* With no `converge`, the members are just the entries on the path. */
 static int refuse_circle(const struct solver *solver, uint64_t rank, struct rankfs_error *error)
