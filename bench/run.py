@@ -30,6 +30,12 @@ import smooth
 from workshop import Row, Workshop, agree
 
 
+def measure_tables(shop: Workshop) -> list[Row]:
+    return shop.rows("tables") + shop.rows("tables", "sweep") + [
+        row | {"table": f"head-to-head, {isa}"}
+        for isa in shop.paths()[1:2] for row in shop.rows("tables", isa=isa)]
+
+
 def measure_functions(shop: Workshop) -> list[Row]:
     rows = shop.rows("functions") + [
         row for isa in shop.paths()[1:] for row in shop.rows("functions", "brief", isa=isa)]
@@ -47,7 +53,7 @@ def measure_lookups(shop: Workshop) -> list[Row]:
 
 SUITES: dict[str, Callable[[Workshop], Iterable[Row]]] = {
     "rank": lambda shop: [row for isa in shop.paths() for row in shop.rows("ranks", isa=isa)],
-    "tables": lambda shop: shop.rows("tables") + shop.rows("tables", "sweep"),
+    "tables": measure_tables,
     "functions": measure_functions,
     "lookups": measure_lookups,
     "rules": lambda shop: [row for isa in shop.paths() for row in shop.rows("rules", isa=isa)],

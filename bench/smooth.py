@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy
 
+import releases
 from workshop import Row, Workshop, agree
 
 Array = numpy.ndarray[Any, Any]
@@ -43,7 +44,7 @@ def find_peer(shop: Workshop) -> Path | None:
 
 
 def race(shop: Workshop, peer: Path | None, store: str, rows: Array, values: Array, low: Array,
-         high: Array) -> Race:
+         high: Array, isa: str = "") -> Race:
     """Takes them in turns, so that a busy moment falls on both alike."""
     rows.tofile(shop.path / "rows")
     numpy.savez(shop.path / "case.npz", values=values, rows=rows, low=low, high=high)
@@ -51,7 +52,7 @@ def race(shop: Workshop, peer: Path | None, store: str, rows: Array, values: Arr
     theirs: list[dict[str, float]] = []
     version = ""
     for _ in range(1 if shop.small else 3):
-        ours.append(json.loads(shop.run(shop.program("smooth"), store, "rows", "ours")))
+        ours.append(json.loads(shop.run(shop.program("smooth"), store, "rows", "ours", isa=isa)))
         if peer:
             report = json.loads(shop.run(peer, HERE / "smooth_peer.py", "case.npz", "theirs.npz"))
             theirs.append(report["seconds"])
@@ -103,14 +104,29 @@ def measure_cubic(shop: Workshop, peer: Path | None, depth: int, columns: int) -
     return speeds(f"cubic, {depth} arguments on {columns} points", result)
 
 
-def measure_option(shop: Workshop, peer: Path | None) -> Iterator[Row]:
-    shutil.copy(shop.program("option.so"), shop.path)
+def build_option(shop: Workshop, plugin: Path) -> None:
+    shutil.copy(plugin, shop.path)
     draft = (HERE.parent / "examples/functions/option.ini").read_text()
     (shop.path / "draft.ini").write_text(
         draft.replace("option.so\n", "option.so\nstore = option\n"))
     (shop.path / "option.ini").write_text(
         shop.run(shop.rankfs, "design", "draft.ini", "option", "--tolerance", "1e-5"))
     shop.run(shop.rankfs, "build", "option.ini", "option")
+
+
+def time_last_release(shop: Workshop, build: Path) -> float:
+    """Seconds for a row of the table that it designs, on the rows of the latest race."""
+    theirs = Workshop(build, shop.path / "last", shop.small)
+    theirs.path.mkdir()
+    build_option(theirs, shop.program("option.so"))
+    theirs.run("cc", "-O2", f"-I{build.parent}/lib/include", HERE / "smooth.c", "-o", "smooth",
+               f"-L{build}", f"-Wl,-rpath,{build}", "-lrankfs", "-lm")
+    return float(min(json.loads(theirs.run("./smooth", "option", "../rows", "answers"))["value"]
+                     for _ in range(3)))
+
+
+def measure_option(shop: Workshop, peer: Path | None) -> Iterator[Row]:
+    build_option(shop, shop.program("option.so"))
 
     def exact(rows: Array) -> Array:
         numpy.save(shop.path / "X.npy", rows)
@@ -121,10 +137,15 @@ def measure_option(shop: Workshop, peer: Path | None) -> Iterator[Row]:
 
     rows = random_rows(shop, OPTION_LOW, OPTION_HIGH)
     values = exact(even_rows(OPTION_LOW, OPTION_HIGH, 10)).reshape([10] * 5)
-    result = race(shop, peer, "option", rows, values, OPTION_LOW, OPTION_HIGH)
     truth = exact(rows)
-    agree("the price", True, numpy.allclose(result.our_answers, truth, 0, 1e-5))
-    yield speeds("Black-Scholes by chebyshev at 1e-5", result)
+    for isa in reversed(shop.paths()[:2]):
+        result = race(shop, peer, "option", rows, values, OPTION_LOW, OPTION_HIGH, isa)
+        agree("the price", True, numpy.allclose(result.our_answers, truth, 0, 1e-5))
+        yield speeds(f"Black-Scholes by chebyshev at 1e-5, {isa}", result)
+    if not shop.small and (build := releases.build_of(shop, releases.LAST)):
+        seconds = time_last_release(shop, build)
+        yield {"table": "Black-Scholes beside the last release", "peer ns": seconds * 1e9,
+               "ns": result.ours["value"] * 1e9, "ratio": result.ours["value"] / seconds}
 
     entries = json.loads(shop.run(shop.rankfs, "info", "option.ini", "--json"))[0]["entries"]
     for name, answers in {"rankfs": result.our_answers, **result.their_answers}.items():
