@@ -19,10 +19,10 @@ enum {
     GRADES = 32, /* each spans a factor of sqrt(2). A row as large as the allowance gets GRADES */
     SAMPLE_ROWS = 1024,     /* at least */
     SAMPLE_TERMS = 1 << 28, /* in all the rows together, past which it takes no more */
-
-    CORNER_MOVERS = 12, /* with more, the corners are too many to try them all */
-
+    CORNER_MOVERS = 12,     /* with more, the corners are too many to try them all */
 };
+
+#define KEPT_TERM 0x1p-8 /* of the allowance: about the least that stays */
 
 /* A row of the matrix below. The cheapest come first. */
 struct matrix_row {
@@ -160,16 +160,16 @@ static int by_falling_size(const void *one, const void *other)
     return (a->node > b->node) - (a->node < b->node);
 }
 
-/* Columns of a like size share a strip, since they tend to need the same rows. */
+/* Columns with about as many terms that will stay share a strip: they tend to need the same rows.
+ */
 static void sort_columns(struct matrix *matrix, const double *coefficients, double allowance)
 {
     for (struct column *at = matrix->columns; at < matrix->columns + matrix->column_count; at++) {
-        double size = 0;
+        const double scale = sqrt(matrix->nodes->arrangements[at->node]) / (KEPT_TERM * allowance);
 
+        at->size = allowance ? 0 : (double)at->height;
         for (size_t row = 0; allowance && row < at->height; row++)
-            size += fabs(coefficients[matrix->ranks[at->first + row]]);
-        at->size =
-            allowance ? size * sqrt(matrix->nodes->arrangements[at->node]) : (double)at->height;
+            at->size += MIN(fabs(coefficients[matrix->ranks[at->first + row]]) * scale, 1);
     }
     qsort(matrix->columns, matrix->column_count, sizeof *matrix->columns, by_falling_size);
 }
