@@ -32,8 +32,9 @@ static int finish(const struct sweeper *sweeper, const double *values, double bo
     double rounding = 0;
     int status = 0;
 
+    /* This order passes over the NaN of an infinite value. fmax() crashes GCC 12 for ARM here. */
     for (size_t i = 0; solver->table->layout.type == RANKFS_FLOAT32 && i < sweeper->length; i++)
-        rounding = fmax(rounding, fabs(values[i] - (float)values[i]));
+        rounding = MAX(fabs(values[i] - (float)values[i]), rounding);
     bound += rounding;
     call.rows = row;
 
