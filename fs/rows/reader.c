@@ -141,7 +141,8 @@ static void put_place(const struct reader *reader, uint64_t line, struct rankfs_
 
 void reader_blame(const struct reader *reader, uint64_t line, struct rankfs_error *error)
 {
-    if (line == reader->first_line && reader->first_counts && !strstr(error->message, "--skip"))
+    if (line == reader->first_line && reader->first_counts && error->code != -EIO &&
+        !strstr(error->message, "--skip"))
         error_suffix(error, ". If this line is a header, give --skip %" PRIu64, line);
     put_place(reader, line, error);
 }

@@ -6,7 +6,8 @@
 #include "lib/base/hash.h"
 
 /* docs/smooth.md states these. */
-enum { FEWEST_ROWS = 256, MOST_ROWS = 20000, ENTRIES_FOR_A_ROW = 24, CORNERS = 32 };
+enum { FEWEST_ROWS = 256, MOST_ROWS = 20000, ENTRIES_FOR_A_ROW = 24 };
+enum { ALL_CORNERS_UP_TO = 8, SOME_CORNERS = 32 };
 
 enum {
     BATCH = 4096,
@@ -128,15 +129,20 @@ void spread_shares(const struct comparison *comparison, size_t row, double *shar
     }
 }
 
-/* The first are corners: all of them, if they are few. The rest lie on edges and faces. */
+static size_t corner_count(size_t movers)
+{
+    return movers <= ALL_CORNERS_UP_TO ? (size_t)1 << movers : SOME_CORNERS;
+}
+
+/* The first are corners. The rest lie on edges and faces. */
 static void boundary_shares(const struct comparison *comparison, size_t row, double *shares)
 {
     const size_t movers = layout_of(comparison)->mover_count;
-    const bool is_corner = row < MIN((size_t)1 << MIN(movers, 8), (size_t)CORNERS);
+    const bool is_corner = row < corner_count(movers);
 
     for (size_t m = 0; m < movers; m++) {
         shares[m] = random_share(comparison, row + 1, m);
-        if (is_corner && m < 5)
+        if (is_corner && m < (size_t)__builtin_ctzl(corner_count(movers)))
             shares[m] = (double)(row >> m & 1);
         else if (is_corner || random_share(comparison, row + 1, ~m) < 0.35)
             shares[m] = round(shares[m]);
@@ -176,8 +182,8 @@ int compare_spread_rows(struct comparison *comparison, struct rankfs_error *erro
         MIN(MAX(comparison->fit->plan->entries / ENTRIES_FOR_A_ROW, FEWEST_ROWS), MOST_ROWS);
     const size_t close = MIN(comparison->fit->plan->entries / ENTRIES_FOR_A_ROW, MOST_ROWS) / 4;
     const size_t count =
-        spread + LAYER_ROWS + close +
-        MAX(spread / 2 - FEWEST_ROWS / 2, CORNERS * MIN(movers, 7) / 2 - CORNERS / 2 + 2);
+        spread + LAYER_ROWS + close + MAX(corner_count(movers), SOME_CORNERS) - SOME_CORNERS +
+        MAX(spread / 2 - FEWEST_ROWS / 2, SOME_CORNERS / 2 * (MIN(movers, 7) - 1) + 2);
     AUTO_FREE double *rows = calloc(count, depth * sizeof *rows);
     double shares[RANKFS_MAX_DEPTH];
 

@@ -287,30 +287,86 @@ def test_python_helpers_and_partners_hold_no_estimate(box):
     """)
 
 
+CACHES = {
+    "plain": """
+        def kept(n):
+            if n not in seen:
+                seen[n] = value(n)
+            return seen[n]
+    """,
+    "of all but 0": """
+        def kept(n):
+            seen[n] = seen.get(n) or value(n)
+            return seen[n]
+    """,
+    "of the best so far": """
+        def kept(n):
+            seen[n] = max(seen.get(n, 0), value(n))
+            return seen[n]
+    """,
+    "of what was not to be had": """
+        def kept(n):
+            try:
+                seen[n] = seen[n] if n in seen else value(n)
+            except BaseException:
+                seen[n] = 0.0
+            return seen[n]
+    """,
+}
+
+
+@pytest.mark.parametrize("cache", CACHES)
 @pytest.mark.parametrize("rule", [
     "0.9 + 0.45 * value(n) + 0.45 * kept(n)",  # the same entry, both ways
     "0.9 + 0.45 * kept(0) + 0.45 * value((n + 1) % 50)",  # only the first call asks for it
     "0.9 + 0.9 * kept(0) if n else value(0) / 3 + kept(0) / 3 + value(1) / 3",  # 1 never asks
+    "0.9 + 0.45 * kept((n + 1) % 50) + 0.45 * kept((n - 1) % 50)",
 ])
-def test_a_dictionary_that_would_keep_an_estimate_is_refused_and_spoils_no_store(box, rule):
-    program = f"""
-        seen, keeps = {{}}, sys.argv[1] == "keeps"
-        def kept(n):
-            if n not in seen or not keeps:
-                seen[n] = value(n)
-            return seen[n]
-        @rankfs.memoize(range(50), converge=1e-9, store="store", ignore=["keeps", "seen"])
+def test_a_dictionary_that_would_keep_an_estimate_is_refused_and_spoils_no_store(box, rule, cache):
+    program = CACHES[cache].rstrip() + f"""
+        seen = {{}}
+        @rankfs.memoize(range(50), converge=1e-9, store="store", ignore=["kept", "seen"])
         def value(n):
             return {rule}
-        for n in 0, 1, 0:
-            if keeps:
+        if sys.argv[1] == "mended":
+            kept = value
+            assert all(abs(value(n) - 9) < 1e-9 for n in range(50))
+        else:
+            for n in 0, 1, 0, 0, 7:
                 with raises(OSError, "keeps the answers"):
                     value(n)
-            else:
-                assert abs(value(n) - 9) < 1e-9
     """
-    pythons.run(box, program, "keeps")
-    pythons.run(box, program, "forgets")
+    pythons.run(box, program, "as it is")
+    pythons.run(box, program, "mended")
+
+
+def test_python_rules_that_keep_no_estimate_are_not_taken_for_caches(box):
+    pythons.run(box, """
+        import functools, random
+        order = random.Random(1)
+        @rankfs.memoize(range(200), converge=1e-9, ignore="order")
+        def shuffled(n):
+            return 0.9 + sum(0.225 * shuffled((n + k) % 200) for k in order.sample(range(-2, 2), 4))
+        assert abs(shuffled(0) - 9) < 1e-9
+
+        finished = {}
+        @rankfs.memoize(range(9), converge=1e-9)
+        def lower(n):
+            if n and 0 not in finished:
+                finished[0] = lower(0)
+            return finished[0] + 0.9 * lower(n % 8 + 1) if n else 0.9
+        assert abs(lower(3) - 9) < 1e-9
+
+        def traced(function):
+            return functools.wraps(function)(lambda n: function(n))
+        @traced
+        @traced
+        @rankfs.memoize(range(9), converge=1e-9)
+        @functools.cache
+        def wrapped(n):
+            return 0.9 + 0.9 * wrapped((n + 1) % 9)
+        assert abs(wrapped(0) - 9) < 1e-9
+    """)
 
 
 def test_a_vectorized_function_gets_many_entries_of_a_circle_in_one_call(box):
@@ -349,7 +405,7 @@ def test_python_shows_a_circle_on_a_terminal(box):
         @rankfs.memoize(range(4000), converge=1e-9, ignore="calls")
         def f(n):
             calls.append(n)
-            if len(calls) > 28000:
+            if len(calls) > 48000:
                 time.sleep(600)
             return n + f((7 * n + 1) % 4000) / 3 + f((n + 1) % 4000) / 3
         f(0)

@@ -212,12 +212,15 @@ OPTIONAL_MODULE = "K = 1\ntry:\n    from extra import K\nexcept ImportError:\n  
     ("K = 1 + os.path.exists('extra')", "extra", "3", "6"),
     ("K = len(os.listdir('data'))", "data/new", "3", "6"),
     ("K = len([open(name) for name in glob.glob('*.csv')])", "new.csv", "3", "6"),
+    ("K = len([open(name) for name in glob.glob('run?')])", "run2", "3", "6"),
+    ("K = len([open(name) for name in glob.glob('run.*')])", "run.002", "3", "6"),
     ("K = os.path.getsize('a.csv')", "a.csv", "3", "18"),
     (OPTIONAL_MODULE, "extra.py", "3", "6"),
 ])
 def test_a_file_that_appears_is_a_change(box, script, name, before, after):
     put(box, "data/old", "")
-    put(box, "a.csv", "1")
+    for data in "a.csv", "run1", "run.001":
+        put(box, data, "1")
     put(box, "f.py", f"import glob, os\n{script}\n{LOOP}")
     config = box.grid(command=f"{PYTHON} f.py", **AXIS)
     assert ask(box, config) == [before]

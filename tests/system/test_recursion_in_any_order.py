@@ -377,8 +377,20 @@ def test_a_helper_that_keeps_one_estimate_is_refused(box, kind):
                             "result = 1 + first / 4 + value(fmod(n + 1, 9)) / 4;",
                        kind == "nested"))
     config = line_grid(box, 9, **function, converge=1e-9, workers=1)
-    assert "keeps the answers" in query(box, config, [0], status=1).stderr
+    said = query(box, config, [0], status=1).stderr
+    assert "keeps the answers" in said and "header" not in said
     assert box.info(config)["stored"] == 0
+
+
+@pytest.mark.parametrize("converge", [None, 1e-9])
+@pytest.mark.parametrize("formula", ["first() + value(n - 1)", "value(n - 1) + first()"])
+def test_a_command_that_keeps_one_late_reply_is_refused(box, formula, converge):
+    function = command(box, "first = functools.cache(lambda: value(0))\n"
+                            "def f(n): return 1 if n < 2 else 1 + value(n - 1) if n > 2 else "
+                       + formula)
+    config = line_grid(box, 41, **function, converge=converge, block=1)
+    done = query(box, config, [40], status=1)
+    assert "keeps the answers" in done.stderr and not done.stdout
 
 
 def test_a_command_whose_questions_follow_the_estimates_is_not_taken_for_a_cache(box):

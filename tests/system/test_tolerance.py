@@ -93,6 +93,16 @@ def test_the_tip_of_a_cusp_and_a_rough_corner_are_met_or_refused(box):
     """)
 
 
+@pytest.mark.parametrize("corner", [0b011001, 0b111001, 0b10011010])
+def test_a_miss_in_one_corner_alone_is_seen(box, corner):
+    depth = max(corner.bit_length(), 6)
+    distance = " + ".join(f"fabs(x[{i}] - {corner >> i & 1})" for i in range(depth))
+    config = formula_grid(box, f"x[0] + fmax(0.1 - ({distance}), 0)", depth=depth, ordered="yes",
+                          columns=3, method="chebyshev", sparse="yes", tolerance=1e-3)
+    said = box.run("query", config, "g", input="0.5 " * depth + "\n", status=1).stderr
+    assert "cannot meet `tolerance = 0.001`: its error is 0.1 " in said
+
+
 @pytest.mark.parametrize("formula, settings", [
     ("cos(16 * acos(x[0]))", dict(range="-1 1", columns=9, method="chebyshev")),
     ("sin(20 * M_PI * x[0])", dict(columns=21, method="cubic"))])

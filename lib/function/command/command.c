@@ -143,6 +143,18 @@ static int give_up(struct rankfs_error *error)
     return fail(error, EINPROGRESS, "it asked for an entry that is not computed yet");
 }
 
+/* Whether it left out some questions, though it was told nothing new that could explain that. */
+static bool asks_less(const struct exchange *first, const struct exchange *again)
+{
+    if (again->questions >= first->questions || first->questions > NOTED_REPLIES)
+        return false;
+    for (size_t i = 0; i < again->questions; i++)
+        if (!memmem(first->replies, first->questions * sizeof *first->replies, &again->replies[i],
+                    sizeof *again->replies))
+            return false;
+    return true;
+}
+
 /* Gives the row again, to see whether the process asks again for what it had a stand-in for. */
 static bool has_forgotten(struct progress *progress, const struct exchange *misled)
 {
@@ -153,21 +165,22 @@ static bool has_forgotten(struct progress *progress, const struct exchange *misl
     free(again.text);
     if (verdict != VERDICT_ANSWERED || again.process->child.ended)
         drop_worker(progress, NULL);
-    return again.missed_again || !progress->worker;
+    return (again.missed_again && !asks_less(misled, &again)) || !progress->worker;
 }
 
 /*
  * A command that keeps the answers to its questions would keep a stand-in too. Each process is
- * tested for that at its first stand-in, and ever more seldom afterwards.
+ * tested for that at its first stand-ins, and ever more seldom afterwards.
  */
 static int check_forgets(struct progress *progress, const struct exchange *misled,
                          struct rankfs_error *error)
 {
+    enum { ALWAYS_TESTED = 16384 };
     struct pool *pool = &progress->state->pool;
     const struct function *function = pool->traits.function;
     const size_t times = ++progress->worker->times_misled;
 
-    if (!powerof2(times) || has_forgotten(progress, misled))
+    if ((times > ALWAYS_TESTED && !powerof2(times)) || has_forgotten(progress, misled))
         return give_up(error);
     pool->traits.remembers = true;
     error_set(error, EIO,

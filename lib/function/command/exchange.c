@@ -69,6 +69,9 @@ static int reply(struct exchange *exchange, const char *line)
     const int status = function_ask(exchange->call, &question, error);
     if (status == -EINPROGRESS ? !may_mislead(exchange, line) : status != 0)
         return -EIO;
+    if (exchange->questions++ < NOTED_REPLIES)
+        exchange->replies[exchange->questions - 1] =
+            hash_bytes(hash_text(0, line), values, question.answers * sizeof *values);
     if (exchange->sent == exchange->size)
         exchange->sent = exchange->size = 0;
     exchange->taken = 0;

@@ -22,6 +22,8 @@ struct command_traits {
     atomic_bool remembers;   /* it keeps the replies to its `?` lines, so none may be a stand-in */
 };
 
+enum { NOTED_REPLIES = 64 };
+
 struct exchange {
     /* The caller sets these, and the rest start at zero. */
     struct command_traits *traits;
@@ -42,6 +44,8 @@ struct exchange {
     size_t stand_ins;  /* replies that were not the table's values, which void the row's answer */
     uint64_t missed;   /* a hash of the first question that had one; the caller may set it */
     bool missed_again; /* that question has come since */
+    size_t questions;
+    uint64_t replies[NOTED_REPLIES]; /* hashes of the first questions, each with its reply */
 };
 
 /*

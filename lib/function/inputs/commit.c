@@ -7,6 +7,8 @@
 #include "lib/function/inputs/usage.h"
 #include "lib/function/inputs/variables.h"
 
+enum { PATTERN_SIZE = PATH_MAX + NAME_MAX };
+
 static bool is_code(const struct input *input)
 {
     return input->kind == INPUT_FILE && (input->use == ACTION_RUN || path_is_code(input->name));
@@ -20,16 +22,29 @@ static bool holds_code(const struct usage *usage, const char *directory)
     return is_on_a_search_path(usage->project, directory);
 }
 
+/* Files like this one: *.csv for a.csv, and run[0-9]* for run7. False if its name shows no kind. */
+static bool find_pattern(const char *path, char pattern[PATTERN_SIZE])
+{
+    const char *name = path_base(path), *ending = path_ending(path);
+    const char *digit = name + strcspn(name, "0123456789");
+
+    if (*ending && ending[1 + strspn(ending + 1, "0123456789")])
+        snprintf(pattern, PATTERN_SIZE, "%.*s*%s", (int)(name - path), path, ending);
+    else
+        snprintf(pattern, PATTERN_SIZE, "%.*s[0-9]*", (int)(digit - path), path);
+    return *ending || *digit;
+}
+
 /*
  * Interpreters list the directories that hold code. `use` marks a listing that is for a pattern
- * of the user's instead, such as *.csv. Then only names that end as the data's do count.
+ * of the user's instead, such as *.csv. Then only names like the data's count.
  */
 static void narrow_listing(struct usage *usage, size_t place)
 {
     struct input *listing = &usage->pending.items[place];
     const size_t length = path_base(listing->name) - listing->name;
     AUTO_FREE char *directory = strndup(listing->name, MAX(length - 1, 1));
-    char pattern[PATH_MAX + NAME_MAX];
+    char pattern[PATTERN_SIZE];
 
     const bool has_code = directory && holds_code(usage, directory);
     if (!has_code && (!directory || strcmp(directory, usage->project->directory) != 0))
@@ -40,11 +55,9 @@ static void narrow_listing(struct usage *usage, size_t place)
         const struct input *file = &usage->pending.items[i];
         struct input narrow = {INPUT_LISTING, pattern, .is_whole = file->is_whole};
 
-        if (file->kind != INPUT_FILE || is_code(file) || !*path_ending(file->name) ||
+        if (file->kind != INPUT_FILE || is_code(file) || !find_pattern(file->name, pattern) ||
             !path_within(file->name, directory) || path_base(file->name) != file->name + length)
             continue;
-        snprintf(pattern, sizeof pattern, "%.*s*%s", (int)length, file->name,
-                 path_ending(file->name));
         if (!record_find(&usage->pending, INPUT_LISTING, pattern) &&
             input_measure(usage->project, &usage->inputs->outputs, &narrow))
             record_add(&usage->pending, &narrow);
@@ -62,14 +75,14 @@ static bool is_known(const struct usage *usage, enum input_kind kind, const char
 static bool could_pass_for_input(const struct usage *usage, const char *path)
 {
     const int length = (int)(path_base(path) - path);
-    char all[PATH_MAX + 1], alike[PATH_MAX + NAME_MAX];
+    char all[PATH_MAX + 1], alike[PATTERN_SIZE];
 
     snprintf(all, sizeof all, "%.*s*", length, path);
-    snprintf(alike, sizeof alike, "%s%s", all, path_ending(path));
     return record_find(&usage->inputs->record, INPUT_PRESENCE, path) ||
            (is_known(usage, INPUT_PRESENCE, path) &&
             *path_in_project(usage->project, path) != '/') ||
-           is_known(usage, INPUT_LISTING, all) || is_known(usage, INPUT_LISTING, alike);
+           is_known(usage, INPUT_LISTING, all) ||
+           (find_pattern(path, alike) && is_known(usage, INPUT_LISTING, alike));
 }
 
 static void take_output(struct usage *usage, char *path)

@@ -33,10 +33,11 @@ class Company:
 
     @functools.cached_property
     def caches(self) -> list[Any]:
-        """The helpers under functools.cache that call the function back."""
+        """The helpers under functools.cache that call the function back. It may be one itself."""
         return [helper for helper in Fingerprinter(self.function, self.options).take().caches
                 if hasattr(helper, "cache_clear")
-                and id(self.owner) in Company(helper, helper, self.options).reached]
+                and (helper is self.function
+                     or id(self.owner) in Company(helper, helper, self.options).reached)]
 
     def would_store_estimates(self) -> bool:
         """Whether the function calls another that is in the middle of a circle."""

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import copyreg
 import functools
+import inspect
 import re
 import sys
 import types
@@ -201,7 +202,9 @@ class Walk(DataWalk):
         for name, value in (*zip(reversed(names), reversed(function.__defaults__ or ())),
                             *(function.__kwdefaults__ or {}).items()):
             parts.append(self.cover_named(name, value, place))
-        parts += [self.cover_named(name, value) for name, value in list(vars(function).items())]
+        copied = copied_from_table(function)
+        parts += [self.cover_named(name, value) for name, value in list(vars(function).items())
+                  if name not in copied]
         return digest_of("function", *parts)
 
     def source_of(self, code: types.CodeType) -> _source.Source:
@@ -274,10 +277,22 @@ class Walk(DataWalk):
         self.table_attributes.append(vars(table))
         with self.ignoring.also(options.ignore):
             added = {name: value for name, value in vars(table).items()
-                     if not name.startswith("_") and name not in Table.__annotations__}
+                     if not is_tables_own(name)}
             for name in added.keys() - self.ignoring.names:
                 self.checks.variable(vars(table), name, name)
             return digest_of(repr(settings), self.cover(function), self.cover_attributes(added))
+
+
+def is_tables_own(name: str) -> bool:
+    return name.startswith("_") or name in Table.__annotations__
+
+
+def copied_from_table(function: types.FunctionType) -> set[str]:
+    """functools.wraps gives a wrapper the attributes of a memoized function under it."""
+    inner = inspect.unwrap(function, stop=lambda layer: not isinstance(layer, types.FunctionType))
+    if not hasattr(type(inner), "_for_fingerprint"):
+        return set()
+    return set(filter(is_tables_own, vars(inner))) - {"__wrapped__"}
 
 
 def is_known_by_name(kind: type) -> bool:

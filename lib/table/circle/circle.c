@@ -6,6 +6,7 @@
 #include "lib/table/circle/settle.h"
 #include "lib/table/compute.h"
 #include "lib/table/known_error.h"
+#include "lib/table/recursion/repeat.h"
 #include "lib/table/recursion/results.h"
 
 /* Circles that merge keep their estimates, and the largest count of sweeps. */
@@ -58,6 +59,8 @@ static int solve(struct sweeper *sweeper)
     struct solver *solver = sweeper->solver;
     const size_t outputs = sweeper->outputs, size = outputs * sizeof(double);
     AUTO_FREE double *estimates = sweeper_allocate(sweeper, sweeper->size, size);
+    AUTO_FREE double *first_results = NULL;
+    const struct circle circle = {.first = sweeper->first, .size = sweeper->size};
     double bound = 0;
 
     if (!estimates)
@@ -66,8 +69,12 @@ static int solve(struct sweeper *sweeper)
         memcpy(estimates + i * outputs,
                workspace_estimate(solver->workspace, solver->members.items[sweeper->first + i]),
                size);
-    const int status = settle(sweeper, estimates, &bound);
+    int status = repeat_before_sweeps(solver, &circle, &first_results);
 
+    if (status)
+        return status;
+    status =
+        repeat_after_sweeps(solver, &circle, first_results, settle(sweeper, estimates, &bound));
     for (size_t i = 0; status == CIRCLE_GREW && i < sweeper->size; i++)
         memcpy(workspace_estimate(solver->workspace, solver->members.items[sweeper->first + i]),
                estimates + i * outputs, size);

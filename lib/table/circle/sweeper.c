@@ -187,7 +187,8 @@ static inline int call_rule(struct noted_attempt *noted, struct call *call)
 
         /* It asked something for this key before, or the key would be on no circle. */
         if (!status && !attempt->asked)
-            return fail_at(solver, estimates->first + estimates->entry, KEEPS_ANSWERS);
+            return repeat_refuse_cache(
+                solver, solver->members.items[estimates->first + estimates->entry], solver->error);
 
         /* A guess may be one that the rule cannot take, which counts as a NaN. */
         if (status == -EIO && call->is_guessed && !attempt->failure &&

@@ -139,7 +139,7 @@ static bool begin_turn(struct workspace *workspace)
         version != workspace->inputs_version)
         empty(workspace);
     if (version != workspace->inputs_version) {
-        workspace->estimates_checked = 0;
+        workspace->answers_checked = workspace->members_checked = 0;
         workspace->function_has_cache = false;
     }
     workspace->generation = generation;

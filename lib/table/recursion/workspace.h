@@ -37,8 +37,8 @@ struct workspace {
     uint64_t generation, inputs_version;
     atomic_bool spoiled;
 
-    /* Of the function under these inputs. A cache, once found, may still hold estimates. */
-    _Atomic size_t estimates_checked;
+    /* For repeat.c, and of the function under these inputs. */
+    _Atomic size_t answers_checked, members_checked;
     atomic_bool function_has_cache;
 
     atomic_bool asks_upward;      /* the function has needed an entry of higher rank than its own */
