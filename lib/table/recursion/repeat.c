@@ -17,7 +17,8 @@ int repeat_refuse_cache(const struct solver *solver, uint64_t rank, struct rankf
     solver->workspace->function_has_cache = true;
     return fail(error, EIO,
                 "at arguments %s: the function keeps the answers to its questions, or is random, "
-                "so it cannot follow a circle's estimates. Let it and its helpers ask every time, in a fixed order",
+                "so it cannot follow a circle's estimates. Let it and its helpers ask every time, "
+                "in a fixed order",
                 key_text(solver->table, rank).text);
 }
 
