@@ -179,6 +179,7 @@ static PyMethodDef methods[] = {
 static PyMemberDef members[] = {
     {"_memory", T_OBJECT, offsetof(struct function, memory), READONLY, NULL},
     {"_hits", T_ULONGLONG, offsetof(struct function, hits), 0, NULL},
+    {"_asides", T_INT, offsetof(struct function, asides), 0, NULL},
     {"_misses", T_ULONGLONG, offsetof(struct function, misses), 0, NULL},
     {0},
 };

@@ -33,6 +33,7 @@ struct function {
     PyObject *memory; /* a dict of what no table holds: by rank, or by a tuple of arguments */
     bool memory_has_ranks;
     unsigned long long hits, misses;
+    int asides; /* calls that are using a table in memory: see Versions.aside() */
 };
 
 extern PyTypeObject function_type;

@@ -91,11 +91,13 @@ __attribute__((noinline)) static PyObject *answer_by_library(struct function *fu
     double row[RANKFS_MAX_DEPTH];
     uint64_t rank;
     int status = 0;
-    const size_t length = function_find_row(function, arguments, row, &rank, asker);
+    /* The solver of a table in memory must hear every question, though this one may have it. */
+    const bool is_aside = !asker && function->asides;
+    const size_t length = function_find_row(function, arguments, row, &rank, asker || is_aside);
 
     if (!length)
         return NULL;
-    PyObject *result = read_row(function, row, length, asker, &status);
+    PyObject *result = is_aside ? NULL : read_row(function, row, length, asker, &status);
     if (result || PyErr_Occurred() || (is_outside(status) && !function->signature.is_product))
         return result;
     return PyObject_CallMethod((PyObject *)function, "_answer_row", "(N)",

@@ -166,7 +166,8 @@ def test_a_package_in_a_virtual_environment_is_an_input(box):
     path = f"{box.path}/{{}}/bin:/usr/bin:/bin".format
     for k in (1, 2):
         put(box, package("one"), f"K = {k} # EDITED")
-        assert ask(box, config, env={"PATH": path("one")}) == [str(3 * k)]
+        with_bytecode = {"PATH": path("one"), "PYTHONDONTWRITEBYTECODE": ""}
+        assert ask(box, config, env=with_bytecode) == [str(3 * k)]
     assert ask(box, config, env={"PATH": path("two")}) == ["21"]
     box.environment |= {"PATH": f"/nowhere:{path('one')}", "EDITED": "a package's word"}
     assert box.info(config)["stored"] == 1

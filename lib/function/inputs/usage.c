@@ -98,12 +98,16 @@ static bool is_stale_bytecode(const struct usage *usage, const char *path,
     char source[PATH_MAX + 4];
     struct stat original;
 
-    if (!cache || strcmp(path_ending(path), ".pyc") != 0 || path_is_installed(usage->project, path))
+    if (!cache || strcmp(path_ending(path), ".pyc") != 0)
         return false;
     snprintf(source, sizeof source, "%.*s/%.*s.py", (int)(cache - path), path,
              (int)strcspn(name, "."), name);
-    return stat(source, &original) == 0 &&
-           seconds_of(status->st_mtim) <= seconds_of(original.st_ctim);
+    if (stat(source, &original))
+        return false;
+    /* An installer links and copies sources, which is no edit. */
+    if (path_is_installed(usage->project, path))
+        return seconds_of(status->st_mtim) < seconds_of(original.st_mtim);
+    return seconds_of(status->st_mtim) <= seconds_of(original.st_ctim);
 }
 
 static int hear(struct usage *usage, struct file_use *use);

@@ -85,6 +85,7 @@ class EntryCache:
 class Function:
     _hits: int
     _misses: int
+    _asides: int
     @property
     def _memory(self) -> dict[object, Any]: ...
     def _define(self, parameters: tuple[Any, ...], function: Callable[..., object] | None,

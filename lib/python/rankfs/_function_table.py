@@ -51,5 +51,9 @@ class FunctionTable(Table):
     def _answer(self, *arguments: Any, **keywords: Any) -> Any:
         with contextlib.suppress(_core.Unsettled):
             return super()._answer(*arguments, **keywords)
-        with self._versions.aside():  # the result could not safely be stored
-            return super()._answer(*arguments, **keywords)
+        self._owner._asides += 1
+        try:
+            with self._versions.aside():  # the result could not safely be stored
+                return super()._answer(*arguments, **keywords)
+        finally:
+            self._owner._asides -= 1

@@ -175,6 +175,8 @@ class LibraryFunction(MemoizedFunction):
             return self._parameters.call(self._scalar_function, self._parameters.at_row(row))
         if self._company.would_store_estimates():
             return self._bypass(row)
+        if self._versions.spare.get():  # past the C part, which would read the stored table
+            return self._kind.make(self._table._answer(*row))
         self._refresh()
         if not (self._has_circles and self._handle):
             return super()._answer_row(row)

@@ -136,7 +136,7 @@ int repeat_before_sweeps(struct solver *solver, const struct circle *circle, dou
     if (solver->workspace->members_checked >= CHECKED_MEMBERS)
         return 0;
     solver->workspace->members_checked += count;
-    *results = calloc(count * outputs, sizeof **results);
+    *results = calloc((count + 1) * outputs, sizeof **results); /* and room for a later call */
     int status = *results ? 0 : fail_memory(solver->error);
 
     for (size_t i = 0; !status && i < count; i++)
@@ -144,15 +144,16 @@ int repeat_before_sweeps(struct solver *solver, const struct circle *circle, dou
     return status;
 }
 
-int repeat_after_sweeps(struct solver *solver, const struct circle *circle, const double *results,
+int repeat_after_sweeps(struct solver *solver, const struct circle *circle, double *results,
                         int status)
 {
     struct rankfs_error *error = solver->error, cause;
-    double again[RANKFS_MAX_OUTPUTS];
     int failure = 0;
 
     if (!results || (status && status != -EIO))
         return status;
+    double *again = results + sample_size(circle) * solver->layout->outputs;
+
     solver->error = &cause;
     for (size_t i = 0; !failure && i < sample_size(circle); i++) {
         const uint64_t rank = sampled_rank(solver, circle, i);

@@ -18,7 +18,7 @@ int repeat_call(struct attempt *attempt, struct call *call);
 int repeat_before_sweeps(struct solver *solver, const struct circle *circle, double **results);
 
 /* Returns `status`, which is that of the sweeps, unless the check finds a cache. */
-int repeat_after_sweeps(struct solver *solver, const struct circle *circle, const double *results,
+int repeat_after_sweeps(struct solver *solver, const struct circle *circle, double *results,
                         int status);
 
 /* The cache may still hold estimates, so nothing more is computed until the function changes. */
